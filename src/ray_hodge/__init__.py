@@ -1,0 +1,36 @@
+"""ray-hodge groups trips by the side on which they passed each obstacle. docs/python.md is the guide.
+
+The names below are the whole public interface. They load on first use, so that a region's process and
+`ray-hodge --help` import only what they need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ray_hodge.errors import EngineError, InputError
+
+if TYPE_CHECKING:
+    from ray_hodge.api import Network, Result, RouteClass, Trip, build, classify, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "EngineError",
+    "InputError",
+    "Network",
+    "Result",
+    "RouteClass",
+    "Trip",
+    "build",
+    "classify",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("ray_hodge.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,83 @@
+"""Array types, and helpers for ragged data: rows of any length, stored end to end with their offsets."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which has no stubs
+
+
+def offsets_of(lengths: ArrayLike) -> Ints:
+    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+
+
+def rows_of(offsets: Ints) -> Ints:
+    """The row of each item."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """range(start, start + length) for each pair, end to end."""
+    offsets = offsets_of(lengths)
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+
+
+def groups_of(labels: Ints, count: int) -> list[Ints]:
+    """For each label below `count`, the ascending indices that bear it."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
+
+
+def cross(first: Floats, second: Floats) -> Floats:
+    return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Polylines. Line i is points[offsets[i]:offsets[i + 1]]."""
+
+    points: Floats
+    offsets: Ints
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def first(self) -> Floats:
+        return self.points[self.offsets[:-1]]
+
+    @property
+    def last(self) -> Floats:
+        return self.points[self.offsets[1:] - 1]
+
+    def boxes(self) -> tuple[Floats, Floats]:
+        """The low and the high corner of each line's bounding box."""
+        starts = self.offsets[:-1]
+        return np.minimum.reduceat(self.points, starts), np.maximum.reduceat(self.points, starts)
+
+    def segments(self) -> Ints:
+        """The index of each segment's first point."""
+        return np.delete(np.arange(len(self.points)), self.offsets[1:] - 1)
+
+    def slices(self, starts: Ints, stops: Ints) -> Self:
+        return type(self)(self.points[ranges(starts, stops - starts)], offsets_of(stops - starts))
+
+    def take(self, rows: Ints) -> Self:
+        return self.slices(self.offsets[rows], self.offsets[rows + 1])
+
+    def between(self, first: Floats, last: Floats) -> Self:
+        """Each line with one more point before it and one after it."""
+        offsets = offsets_of(self.sizes + 2)
+        points = np.empty((offsets[-1], 2))
+        points[offsets[:-1]], points[offsets[1:] - 1] = first, last
+        points[ranges(offsets[:-1] + 1, self.sizes)] = self.points
+        return type(self)(points, offsets)

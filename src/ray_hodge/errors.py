@@ -1,0 +1,9 @@
+"""Errors, split by whose fault they are."""
+
+
+class InputError(ValueError):
+    """An input cannot be used. The message names the place and the cure."""
+
+
+class EngineError(RuntimeError):
+    """The input was fine, but Ray or a region failed or missed its deadline."""

@@ -1,0 +1,23 @@
+"""What the program tells the user while it works: progress at INFO, notes on the input at WARNING."""
+
+import logging
+import unicodedata
+from collections.abc import Sequence
+
+log = logging.getLogger("ray_hodge")
+
+
+def counted(count: int, noun: str) -> str:
+    ending = "" if count == 1 else "es" if noun.endswith(("s", "x")) else "s"
+    return f"{count:,} {noun}{ending}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Names as prose: "a, b and c", or "a, b and 7 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a name from a file cannot command the terminal."""
+    return "".join(ascii(each)[1:-1] if unicodedata.category(each) == "Cc" else each for each in text)

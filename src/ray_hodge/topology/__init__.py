@@ -1,0 +1,1 @@
+"""Orientable triangulated surfaces, their cuts and their forms. Arrays in, arrays out."""

@@ -1,0 +1,116 @@
+"""Cuts: an integer basis of the closed 1-forms, from a tree-cotree split.
+
+A tree of faces grows from one edge of each component's outer ring (or from any face, if it has no
+boundary). A spanning tree of the edges that it does not cross leaves some over: the seam of each other
+ring, and two edges for each handle. Each left-over edge gives a cut, which runs from there through the
+tree of faces to its root.
+
+Cuts run side by side in bundles. A tour of the tree of faces meets the left-over half-edges, the
+*tips*, in an order in which every bundle is a range. So what a half-edge crosses is two *marks* (i, j):
+the tips from i up to j, or down and reversed if j < i. A path is summed by counting +1 at each j and -1
+at each i, at a cost that does not depend on the number of cuts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ray_hodge.arrays import Bools, Ints, Sparse, ranges, rows_of
+from ray_hodge.topology.surface import Surface, following, graph_of, order_cycles
+
+
+@dataclass(frozen=True)
+class Cuts:
+    marks: Ints  # (half-edges, 2)
+    tip_cut: Ints
+    tip_sign: Ints
+    # The ring of each cut, or -1 for a handle's. A cut counts +1 for a turn with its ring on the left.
+    cut_ring: Ints
+
+    def __len__(self) -> int:
+        return len(self.cut_ring)
+
+    @property
+    def mark_count(self) -> int:
+        return len(self.tip_cut) + 1
+
+    def _tips_to_cuts(self) -> Sparse:
+        tips = len(self.tip_cut)
+        return sparse.csr_array((self.tip_sign, (np.arange(tips), self.tip_cut)), shape=(tips, len(self)))
+
+    def at_marks(self, chosen: Ints) -> Ints:
+        """A (marks, chosen cuts) table whose row j minus row i is what the marks (i, j) cross."""
+        steps = self._tips_to_cuts()[:, chosen].toarray()
+        return np.vstack([np.zeros((1, len(chosen)), np.int64), steps.cumsum(axis=0)])
+
+    def crossed(self, counts: Sparse) -> Sparse:
+        """From (paths, marks) counts to the (paths, cuts) net crossings, never through a dense array."""
+        counts = counts.sorted_indices()
+        level = -np.cumsum(counts.data).astype(np.int64)  # each row sums to 0, so rows do not mix
+        runs = np.flatnonzero(level)
+        lengths = counts.indices[runs + 1] - counts.indices[runs]
+        rows = np.repeat(rows_of(counts.indptr)[runs], lengths)
+        tips = sparse.csr_array(
+            (np.repeat(level[runs], lengths), (rows, ranges(counts.indices[runs], lengths))),
+            shape=(counts.shape[0], len(self.tip_cut)),
+        )
+        return tips @ self._tips_to_cuts()
+
+
+def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
+    """`outer_rings` holds one ring of each component that has a boundary. The other rings are holes."""
+    seams = surface.rings.seams
+    holes = np.setdiff1d(np.arange(len(seams)), outer_rings)
+    roots = 3 * np.unique(surface.face_component, return_index=True)[1]
+    roots[surface.face_component[seams[outer_rings] // 3]] = seams[outer_rings]
+
+    in_tree = _tree_of_faces(surface, roots // 3)
+    handles = _handle_edges(surface, in_tree)
+    tips = np.concatenate([seams[holes], handles, surface.twins[handles]])
+    is_tip = np.zeros(len(in_tree), bool)
+    is_tip[tips] = True
+
+    tour = order_cycles(following(np.where(in_tree, surface.twins, np.arange(len(in_tree)))), roots)
+    before = np.empty(len(tour), np.int64)
+    before[tour] = np.cumsum(is_tip[tour]) - is_tip[tour]
+    marks = np.column_stack([before, np.where(in_tree, before[surface.twins], before + is_tip)])
+    marks[seams[outer_rings], 1] = before[following(seams[outer_rings])]
+    marks[marks[:, 0] == marks[:, 1]] = 0
+
+    handle_cuts = len(holes) + np.arange(len(handles))
+    tip_cut = np.concatenate([np.arange(len(holes)), handle_cuts, handle_cuts])
+    tip_sign = np.repeat([-1, 1, -1], [len(holes), len(handles), len(handles)])
+    order = np.argsort(before[tips])
+    return Cuts(marks, tip_cut[order], tip_sign[order], np.concatenate([holes, np.full(len(handles), -1)]))
+
+
+def _tree_of_faces(surface: Surface, root_faces: Ints) -> Bools:
+    """The half-edges that a breadth-first forest of faces crosses."""
+    count, dual = len(surface.faces), surface.dual.tocoo()
+    tails = np.concatenate([dual.row, np.full(len(root_faces), count)])
+    graph = graph_of(tails, np.concatenate([dual.col, root_faces]), count + 1)
+    parent = csgraph.breadth_first_order(graph, count)[1][:count]
+    leads_to_parent = surface.twins.reshape(-1, 3) // 3 == parent[:, None]
+    children = np.flatnonzero(parent < count)
+    upward = 3 * children + leads_to_parent[children].argmax(axis=1)
+    in_tree = np.zeros(len(surface.twins), bool)
+    in_tree[upward] = in_tree[surface.twins[upward]] = True
+    return in_tree
+
+
+def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:
+    """The inner edges left over by a spanning forest that avoids the tree of faces.
+
+    Each ring counts as one node, so that the forest holds all of it but its seam.
+    """
+    rings, size = surface.rings, surface.node_count
+    node = np.arange(size)
+    node[surface.tails[rings.half_edges]] = surface.tails[rings.seams][rows_of(rings.offsets)]
+    spare = surface.edges[(surface.twins[surface.edges] >= 0) & ~in_tree[surface.edges]]
+    low, high = np.sort([node[surface.tails[spare]], node[surface.heads[spare]]], axis=0)
+    single = np.unique(low * size + high, return_index=True)[1]
+    # An edge's weight is its number plus 1, to know it again in the result.
+    graph = sparse.csr_array((single + 1.0, (low[single], high[single])), shape=(size, size))
+    return np.delete(spare, csgraph.minimum_spanning_tree(graph).data.astype(np.int64) - 1)

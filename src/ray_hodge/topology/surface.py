@@ -1,0 +1,127 @@
+"""An oriented triangulated surface, as half-edges.
+
+Half-edge 3f + k runs from corner k of face f to the next corner, with the face on its left. The same
+number names the corner where it starts. Nothing here knows a coordinate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ray_hodge.arrays import Ints, Sparse, offsets_of
+from ray_hodge.errors import InputError
+
+
+def following(half_edges: Ints) -> Ints:
+    """The next half-edge round the same face."""
+    return half_edges + np.where(half_edges % 3 == 2, -2, 1)
+
+
+def graph_of(tails: Ints, heads: Ints, size: int) -> Sparse:
+    return sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+
+
+def components_of(tails: Ints, heads: Ints, size: int) -> Ints:
+    return csgraph.connected_components(graph_of(tails, heads, size), directed=False)[1].astype(np.int64)
+
+
+def order_cycles(successor: Ints, lasts: Ints) -> Ints:
+    """The items of a permutation, cycle after cycle. Cycle i is the one that ends with lasts[i]."""
+    if not len(lasts):
+        return lasts
+    chain = successor.copy()
+    chain[lasts] = np.roll(successor[lasts], -1)
+    graph = graph_of(np.arange(len(chain)), chain, len(chain))
+    return csgraph.breadth_first_order(graph, successor[lasts[0]], return_predecessors=False).astype(np.int64)
+
+
+def find_twins(faces: Ints) -> Ints:
+    """For each half-edge, the one that runs the other way, or -1 on the boundary."""
+    tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    edge = np.minimum(tails, heads) * (tails.max() + 1) + np.maximum(tails, heads)
+    key = 2 * edge + (tails < heads)
+    order = np.argsort(key)
+    if len(repeated := order[1:][np.diff(key[order]) == 0]):
+        raise InputError(
+            f"two faces run the same way along the edge from node {tails[repeated[0]]} to node "
+            f"{heads[repeated[0]]}. Give a manifold surface whose faces all turn the same way."
+        )
+    paired = np.flatnonzero(np.diff(edge[order]) == 0)
+    twins = np.full(len(tails), -1)
+    twins[order[paired]], twins[order[paired + 1]] = order[paired + 1], order[paired]
+    return twins
+
+
+@dataclass(frozen=True)
+class Rings:
+    """The boundary loops. Ring i is half_edges[offsets[i]:offsets[i + 1]], in order of travel."""
+
+    half_edges: Ints
+    offsets: Ints
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def seams(self) -> Ints:
+        """Each ring's last half-edge: the only one that a cut crosses."""
+        return self.half_edges[self.offsets[1:] - 1]
+
+
+@dataclass(frozen=True)
+class Surface:
+    faces: Ints
+    twins: Ints
+
+    @property
+    def node_count(self) -> int:
+        return int(self.faces.max()) + 1
+
+    @property
+    def tails(self) -> Ints:
+        return self.faces.ravel()
+
+    @cached_property
+    def heads(self) -> Ints:
+        return np.roll(self.faces, -1, axis=1).ravel()
+
+    @cached_property
+    def edges(self) -> Ints:
+        """One half-edge for each edge."""
+        return np.flatnonzero(self.twins < np.arange(len(self.twins)))
+
+    @cached_property
+    def dual(self) -> Sparse:
+        """The graph of faces that share an edge."""
+        inner = np.flatnonzero(self.twins >= 0)
+        return graph_of(inner // 3, self.twins[inner] // 3, len(self.faces))
+
+    @cached_property
+    def face_component(self) -> Ints:
+        return csgraph.connected_components(self.dual, directed=False)[1].astype(np.int64)
+
+    @cached_property
+    def rings(self) -> Rings:
+        boundary = np.flatnonzero(self.twins < 0)
+        leaving = np.empty(self.node_count, np.int64)
+        leaving[self.tails[boundary]] = np.arange(len(boundary))
+        successor = leaving[self.heads[boundary]]
+        ring = components_of(np.arange(len(boundary)), successor, len(boundary))
+        _, lasts, sizes = np.unique(ring, return_index=True, return_counts=True)
+        return Rings(boundary[order_cycles(successor, lasts)], offsets_of(sizes))
+
+
+def make_surface(faces: Ints, twins: Ints) -> tuple[Surface, Ints]:
+    """The surface of these faces, and the node of `faces` that each of its nodes came from.
+
+    Unused nodes go. A node where fans of faces meet at a point becomes one node for each fan.
+    """
+    inner = np.flatnonzero(twins >= 0)
+    fan = components_of(inner, following(twins[inner]), len(twins))
+    origin = np.empty(fan.max() + 1, np.int64)
+    origin[fan] = faces.ravel()
+    order = np.argsort(origin, kind="stable")
+    return Surface(np.argsort(order)[fan].reshape(-1, 3), twins), origin[order]
