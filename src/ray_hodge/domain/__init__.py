@@ -1,0 +1,1 @@
+"""From features to free space, a mesh, regions and shards."""

@@ -1,0 +1,94 @@
+"""The user's coordinates, and the plane in which all geometry is done.
+
+Degrees are scaled to metres about the domain's centre. That map is affine, so a line that is straight in
+longitude and latitude stays straight, as GeoJSON has it. Other coordinates are used as they are.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import pyproj
+import shapely
+
+from ray_hodge.arrays import Floats
+from ray_hodge.errors import InputError
+
+LOCAL = "local"
+DEGREES = "EPSG:4326"
+MAX_COORDINATE = 1e10
+_METRES_PER_DEGREE = 111_195.0
+_CIRCLE_SIDES = 128
+
+
+def could_be_degrees(points: Floats) -> bool:
+    return bool((np.abs(points) <= [180, 90]).all())
+
+
+def crs_named(text: str, place: str) -> str:
+    """The usual name of a coordinate system."""
+    if text.strip().lower() == LOCAL:
+        return LOCAL
+    try:
+        crs = pyproj.CRS(text)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"{place}: {text!r} is not a known coordinate system. "
+            "Give a code such as EPSG:32616, or 'local' for plain x and y."
+        ) from None
+    return DEGREES if crs.equals(DEGREES, ignore_axis_order=True) else crs.to_string()
+
+
+def convert(points: Floats, source: str, target: str) -> Floats:
+    if source == target or LOCAL in (source, target):
+        return points
+    return np.column_stack(_transformer(source, target).transform(*points.T))
+
+
+@cache
+def _transformer(source: str, target: str) -> Any:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+@dataclass(frozen=True)
+class Frame:
+    crs: str
+    guessed: bool  # neither the domain nor the user named it
+    centre: tuple[float, float] | None = None  # only for degrees
+    metres_per_unit: float = 1.0
+
+    @classmethod
+    def around(cls, points: Floats, crs: str, guessed: bool) -> Self:
+        if crs == LOCAL:
+            return cls(crs, guessed)
+        if not (system := pyproj.CRS(crs)).is_geographic:
+            return cls(crs, guessed, None, system.axis_info[0].unit_conversion_factor)
+        lon, lat = (points.min(axis=0) + points.max(axis=0)) / 2 if len(points) else (0, 0)
+        return cls(crs, guessed, (float(lon), float(lat)))
+
+    @property
+    def _scale(self) -> Floats:
+        assert self.centre
+        return _METRES_PER_DEGREE * np.array([math.cos(math.radians(self.centre[1])), 1])
+
+    def to_plane(self, points: Floats) -> Floats:
+        if self.centre is None:
+            return points
+        offsets = points - self.centre
+        offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)
+        return offsets * self._scale
+
+    def from_plane(self, points: Floats) -> Floats:
+        return points if self.centre is None else points / self._scale + self.centre
+
+    def circle(self, centre: Floats, metres: float) -> shapely.Polygon:
+        """A disc in the plane, from its centre in the user's coordinates."""
+        bearings = np.linspace(0, 360, _CIRCLE_SIDES, endpoint=False)
+        if self.centre is None:
+            unit = np.column_stack([np.sin(np.radians(bearings)), np.cos(np.radians(bearings))])
+            return shapely.Polygon(centre + unit * metres / self.metres_per_unit)
+        lon, lat, distance = np.tile([*centre, metres], (_CIRCLE_SIDES, 1)).T
+        rim = pyproj.Geod(ellps="WGS84").fwd(lon, lat, bearings, distance)[:2]
+        return shapely.Polygon(self.to_plane(np.column_stack(rim)))

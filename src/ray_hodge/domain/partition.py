@@ -1,0 +1,44 @@
+"""The partition of a mesh's faces into balanced regions, connected where the free space is."""
+
+import numpy as np
+import pymetis
+from scipy.sparse import csgraph
+
+from ray_hodge.arrays import Ints
+from ray_hodge.domain.mesh import Mesh
+from ray_hodge.notes import counted, log
+from ray_hodge.topology.surface import Surface, graph_of
+
+_LEAST_FACES = 24  # in a region; with fewer, METIS leaves some empty or in pieces
+
+
+def partition(mesh: Mesh, regions: int, seed: int) -> Ints:
+    """The region of each face. A blocked face goes with the nearest free one."""
+    usable = max(1, min(regions, mesh.free_faces // _LEAST_FACES))
+    free = _split(mesh.surface, usable, seed)
+    if free.max() + 1 < regions:
+        log.warning(f"this mesh has room for {counted(free.max() + 1, 'region')}, not {regions:,}")
+
+    blocked = np.arange(3 * mesh.free_faces, len(mesh.twins))
+    blocked = blocked[mesh.twins[blocked] >= 0]
+    region = np.concatenate([free, np.full(len(mesh.faces) - len(free), -1)])
+    if len(blocked):
+        beside = mesh.twins[blocked] // 3
+        graph = graph_of(beside, blocked // 3, len(mesh.faces))
+        shore = np.unique(beside[beside < len(free)])
+        nearest = csgraph.dijkstra(graph, indices=shore, return_predecessors=True, min_only=True)[2]
+        region[len(free) :] = free[nearest[len(free) :]]
+    return region
+
+
+def _split(surface: Surface, regions: int, seed: int) -> Ints:
+    if regions == 1:
+        return np.zeros(len(surface.faces), np.int64)
+    # METIS keeps regions connected only in a connected graph, so chain the components.
+    firsts = np.unique(surface.face_component, return_index=True)[1]
+    chain = graph_of(firsts[:-1], firsts[1:], len(surface.faces))
+    graph = (surface.dual + chain + chain.T).tocsr()
+    options = pymetis.Options(seed=seed % 2**31, contig=1)
+    adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
+    parts = pymetis.part_graph(regions, adjacency, recursive=False, options=options).vertex_part
+    return np.unique(parts, return_inverse=True)[1]
