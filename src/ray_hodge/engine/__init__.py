@@ -1,0 +1,1 @@
+"""Where regions run: as Ray actors, or together in this process."""

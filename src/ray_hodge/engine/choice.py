@@ -1,0 +1,41 @@
+"""Which engine runs the regions, and how many of them suit this machine."""
+
+import os
+from dataclasses import dataclass
+
+import psutil
+
+from ray_hodge.engine.base import Engine
+from ray_hodge.engine.local import LocalEngine
+from ray_hodge.engine.on_ray import RayEngine
+from ray_hodge.errors import InputError
+from ray_hodge.notes import log
+
+MAX_REGIONS = 1024
+_ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work
+
+
+@dataclass(frozen=True)
+class EngineChoice:
+    name: str
+    address: str | None
+
+    def __post_init__(self) -> None:
+        if self.name not in ("ray", "local"):
+            raise InputError(f"there is no engine {self.name!r}. Use 'ray' or 'local'.")
+        if self.name == "local" and self.address:
+            raise InputError("--address names a Ray cluster, which --engine local does not use. Leave one out.")
+
+    def regions(self, wanted: int | None) -> int:
+        if wanted is None:
+            cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            return max(2, min(cpus, 8))
+        most = MAX_REGIONS
+        if self.name == "ray" and (self.address or os.environ.get("RAY_ADDRESS") or "local") == "local":
+            most = max(2, min(64, int(psutil.virtual_memory().total / 2 / _ACTOR_BYTES)))
+        if wanted > most:
+            log.warning(f"using {most:,} regions, the most that this engine runs here, and not {wanted:,}")
+        return min(wanted, most)
+
+    def start(self, regions: int, seed: int) -> Engine:
+        return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address)

@@ -1,0 +1,199 @@
+"""Starting Ray without touching the network, joining a cluster, and leaving either as it was found.
+
+By default a Ray head listens on every interface and probes cloud metadata addresses. All that stops it
+is here, and this is the only module that may import Ray first.
+"""
+
+import logging
+import os
+import secrets
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import psutil
+
+from ray_hodge.errors import EngineError, InputError
+from ray_hodge.notes import log
+
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_MAX_TEMP_PATH = 43  # bytes, for Ray's socket paths to fit
+_CONNECT_SECONDS = 10
+_EXIT_SECONDS = 5
+
+_lock = threading.Lock()
+_ours = ExitStack()  # undoes the Ray that this module started or joined
+_users = 0
+
+
+@contextmanager
+def ray_running(address: str | None) -> Iterator[None]:
+    """Ray, for the length of the block. One that the caller has started is used as it is, and left running."""
+    global _users
+    try:
+        with _lock:
+            _users += 1
+            if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+                address = address or os.environ.get("RAY_ADDRESS") or "local"
+                with _signals_deferred():
+                    _ours.enter_context(_embedded() if address == "local" else _joined(address))
+        yield
+    finally:
+        with _lock, _signals_deferred():
+            _users -= 1
+            if not _users:
+                _ours.close()
+
+
+@contextmanager
+def _embedded() -> Iterator[None]:
+    log.info("Starting Ray")
+    private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(_short_temporary_folder()))
+        ray = stack.enter_context(_ray_with(_QUIET | private | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+        # Ray skips its cloud probes if HOME holds this file. The other two keep what Python finds through HOME.
+        (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+        home = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
+
+        before = set(psutil.Process().children())
+        started: list[psutil.Process] = []
+        stack.callback(_shut_down, ray, started)
+        try:
+            with _environment(home):
+                _init(ray, "local", include_dashboard=False, _temp_dir=str(folder))
+        finally:
+            started += set(psutil.Process().children()) - before
+        yield
+
+
+@contextmanager
+def _joined(address: str) -> Iterator[None]:
+    if address != "auto":
+        _check_reachable(address)
+    log.info(f"Joining Ray at {address}")
+    with _ray_with(_QUIET) as ray:
+        try:
+            _init(ray, address)
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself retries a wrong address for many minutes."""
+    try:
+        parts = urlsplit(address if "//" in address else f"//{address}")
+        if parts.scheme or not parts.hostname or not parts.port:
+            raise ValueError(address)
+    except ValueError:
+        raise InputError(f"{address!r} is no Ray address. Give the head's HOST:PORT, or 'auto'.") from None
+    try:
+        socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise InputError(
+            f"no Ray cluster answers at {address} ({error.strerror or error}). "
+            "Check --address and RAY_ADDRESS, or leave both out to run on this machine."
+        ) from None
+
+
+def _init(ray: Any, address: str, **options: Any) -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
+    except Exception as error:
+        raise EngineError(f"Ray did not start: {error}\nTo run without it, use --engine local.") from error
+
+
+def _shut_down(ray: Any, started: list[psutil.Process]) -> None:
+    """Ray's own shutdown does not wait for its workers and agents."""
+    family = list(started)
+    for process in started:
+        with suppress(psutil.NoSuchProcess):
+            family += process.children(recursive=True)
+    ray.shutdown(wait_for_processes=True)
+    for process in family:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    psutil.wait_procs([process for process in family if _is_alive(process)], _EXIT_SECONDS, None)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+
+
+@contextmanager
+def _ray_with(settings: dict[str, str]) -> Iterator[Any]:
+    try:
+        with _environment(settings):
+            import ray
+
+            _reread_settings()
+            yield ray
+    finally:
+        _reread_settings()
+
+
+def _reread_settings() -> None:
+    """Ray reads these from the environment only once, which may have been before we set them."""
+    from ray import _raylet
+    from ray._private import ray_constants as constants
+
+    usual = not constants.IS_WINDOWS_OR_OSX
+    constants.ENABLE_RAY_CLUSTER = constants.env_bool(constants.ENABLE_RAY_CLUSTERS_ENV_VAR, usual)
+    constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
+    _raylet.Config.initialize("")
+    _raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    fits = len(os.fsencode(tempfile.gettempdir())) + len("/ray-hodge-12345678") <= _MAX_TEMP_PATH
+    return tempfile.TemporaryDirectory(prefix="ray-hodge-", dir=None if fits else "/tmp", ignore_cleanup_errors=True)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Ctrl-C halfway through Ray's start or end would orphan processes, so it takes effect afterwards.
+
+    This also puts back the SIGTERM handler, which Ray replaces.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
