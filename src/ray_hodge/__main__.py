@@ -1,0 +1,3 @@
+from ray_hodge.cli.main import main
+
+main()

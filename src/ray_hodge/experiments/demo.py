@@ -1,0 +1,44 @@
+"""The demo: the museum's inputs as files, their classes, and a picture."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ray_hodge.api import Result, classify
+from ray_hodge.api.options import Options
+from ray_hodge.domain.frame import LOCAL
+from ray_hodge.errors import InputError
+from ray_hodge.experiments import museum
+from ray_hodge.files.geojson import write_geojson
+from ray_hodge.files.text import replacing
+from ray_hodge.notes import log
+from ray_hodge.report.picture import draw_classes
+
+VISITORS = 400
+DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl", "classes.png"
+
+
+def write_inputs(folder: Path, seed: int) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made a folder ({error.strerror}). Choose another with --out.") from None
+    write_geojson(folder / DOMAIN, museum.floor_plan(), LOCAL)
+    visitors = museum.visitors(VISITORS, seed)
+    x, y = np.vstack([visitor.points for visitor in visitors]).T
+    names = np.repeat([visitor.name for visitor in visitors], [len(visitor.times) for visitor in visitors])
+    times = pl.from_epoch(pl.Series(np.concatenate([visitor.times for visitor in visitors]), dtype=pl.Int64))
+    with replacing(folder / TRACKS) as temporary:
+        pl.DataFrame({"track": names, "time": times, "x": x, "y": y}).write_csv(temporary, datetime_format="%FT%TZ")
+
+
+def run_demo(folder: Path, options: Options) -> Result:
+    log.info(f"Generating a museum and {VISITORS} visitors")
+    write_inputs(folder, options.get("seed") or 0)
+    options = options | {"nodes": options.get("nodes") or museum.NODES}
+    result = classify(folder / DOMAIN, folder / TRACKS, **options)
+    result.save(folder / TRIPS)
+    log.info("Drawing the classes")
+    draw_classes(folder / PICTURE, result._plan, result.classes, result.trips)
+    return result

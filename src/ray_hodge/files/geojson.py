@@ -1,0 +1,102 @@
+"""Domains, areas and gates in GeoJSON."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import shapely
+from shapely.geometry import mapping, shape
+
+from ray_hodge.domain.features import Feature, Layer, Role
+from ray_hodge.domain.frame import DEGREES, crs_named
+from ray_hodge.errors import InputError
+from ray_hodge.files.text import check_file_writable, read_utf8, replacing
+from ray_hodge.notes import counted, log
+
+GEOJSON_SUFFIXES = ".geojson", ".json"
+_GEOMETRIES = "Point MultiPoint LineString MultiLineString Polygon MultiPolygon GeometryCollection".split()  # noqa: SIM905
+
+
+def read_geojson(path: Path) -> Layer:
+    try:
+        document = json.loads(read_utf8(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
+            "Give a GeoJSON file; the domain comes before the tracks."
+        ) from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} nests too deeply, or holds too long a number. Give a GeoJSON file.") from None
+    return layer_from(document, str(path))
+
+
+def layer_from(document: Any, origin: str) -> Layer:
+    kind = document.get("type") if isinstance(document, dict) else None
+    if kind == "FeatureCollection" and isinstance(document.get("features"), list):
+        items = document["features"]
+    elif kind == "Feature":
+        items = [document]
+    elif kind in _GEOMETRIES:
+        items = [{"geometry": document}]
+    else:
+        raise InputError(f'{origin} is not GeoJSON. It needs "type": "FeatureCollection" and a list of "features".')
+    features = [_feature(item, f"{origin}, feature {number}") for number, item in enumerate(items, 1)]
+    if None in features:
+        log.warning(f"{origin}: left out {counted(features.count(None), 'feature')} with no geometry")
+    return Layer(origin, [feature for feature in features if feature], _declared_crs(document, origin))
+
+
+def _declared_crs(document: dict[str, Any], origin: str) -> str | None:
+    match document.get("crs"):
+        case None:
+            return None
+        case str(name) | {"properties": {"name": str(name)}}:
+            return crs_named(name, origin)
+        case {"properties": {"code": int(code)}}:
+            return crs_named(f"EPSG:{code}", origin)
+    raise InputError(f'{origin}: its "crs" has no name. Remove it, and name the coordinate system with --crs.')
+
+
+def _feature(item: Any, place: str) -> Feature | None:
+    if not isinstance(item, dict) or "geometry" not in item or not isinstance(item.get("properties") or {}, dict):
+        raise InputError(f'{place} is no GeoJSON feature. It needs a "geometry", and an object for "properties".')
+    if item["geometry"] is None:
+        return None
+    given = {str(key).strip().lower(): value for key, value in (item.get("properties") or {}).items()}
+    name, role, radius = (_text(given.get(key)) for key in ("name", "role", "radius"))
+    place += f" ({name})" if name else ""
+    try:
+        geometry = shape(item["geometry"])
+    except (shapely.errors.ShapelyError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{place}: the geometry cannot be read ({error}). Correct its type and coordinates.") from None
+    known = {each: each for each in get_args(Role)}
+    if role and role.lower() not in known:
+        raise InputError(f"{place}: the role {role!r} is unknown. Use obstacle, area or gate.")
+    try:
+        metres = float(radius) if radius and shapely.get_dimensions(geometry) == 0 else None
+    except ValueError:
+        raise InputError(f"{place}: the radius {radius!r} is no number. Give plain metres, such as 250.") from None
+    return Feature(place, geometry, name, known.get((role or "").lower()), metres)
+
+
+def _text(value: Any) -> str | None:
+    # JSON can spell half a surrogate pair, which no output could hold.
+    return None if value is None else str(value).strip().encode(errors="replace").decode() or None
+
+
+def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
+    """One feature a line, to be easy to edit."""
+    check_file_writable(path, *GEOJSON_SUFFIXES)
+    lines = []
+    for feature in features:
+        properties = {"role": feature.role, "name": feature.name, "radius": feature.radius}
+        given = {key: value for key, value in properties.items() if value is not None}
+        item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
+        lines.append(json.dumps(item, ensure_ascii=False))
+    declared = "" if crs == DEGREES else f'"crs": {json.dumps({"type": "name", "properties": {"name": crs}})}, '
+    body = ",\n".join(lines)
+    with replacing(path) as temporary:
+        temporary.write_text(f'{{"type": "FeatureCollection", {declared}"features": [\n{body}\n]}}\n', "utf-8")

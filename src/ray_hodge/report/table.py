@@ -1,0 +1,45 @@
+"""The table of classes, as text for a terminal."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+
+from ray_hodge.notes import counted, listed, printable
+from ray_hodge.trips.records import RouteClass, Trip
+
+MOST_CLASSES = 40  # for one pair of gates
+MOST_PAIRS = 40
+
+
+def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str]) -> str:
+    pairs = [list(group) for _, group in groupby(classes, lambda each: (each.source, each.target))]
+    lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair)]
+    if rest := pairs[MOST_PAIRS:]:
+        left_out = counted(sum(each.count for pair in rest for each in pair), "trip")
+        lines += [f"Not shown: {left_out} between {counted(len(rest), 'more pair')} of gates. -o FILE has all.", ""]
+
+    tracks = len({trip.track for trip in trips})
+    total = counted(tracks + len(no_trip), "track")
+    lines.append(f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}, from {tracks:,} of {total}.")
+    if doubts := Counter(name for trip in trips for name in trip.uncertain):
+        names = listed([f"{name} ({count:,})" for name, count in doubts.most_common()])
+        count = counted(sum(each.uncertain for each in classes), "trip")
+        lines.append(f"Uncertain: {count}, whose lines cut through the middle of {names}.")
+    if reasons := Counter(no_trip.values()).most_common():
+        lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")
+    return "\n".join(map(printable, lines))
+
+
+def _pair_lines(classes: list[RouteClass]) -> list[str]:
+    total = sum(each.count for each in classes)
+    lines = [
+        f"{classes[0].source} → {classes[0].target}: {counted(total, 'trip')}",
+        f"{'trips':>8}  {'share':>6}  {'uncertain':>9}  {'class':12}  route",
+    ]
+    for each in classes[:MOST_CLASSES]:
+        doubts = f"{each.uncertain:,}" if each.uncertain else ""
+        lines.append(f"{each.count:8,}  {each.share:6.1%}  {doubts:>9}  {each.class_id}  {each.label}")
+    if rest := classes[MOST_CLASSES:]:
+        count = sum(each.count for each in rest)
+        lines.append(f"{count:8,}  {count / total:6.1%}  {'':25}in {counted(len(rest), 'more class')}; -o FILE has all")
+    return [*lines, ""]

@@ -1,0 +1,1 @@
+"""Built networks on disk."""

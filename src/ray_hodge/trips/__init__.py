@@ -1,0 +1,1 @@
+"""From tracks to trips, and from sums to classes."""

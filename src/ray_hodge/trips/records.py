@@ -1,0 +1,86 @@
+"""What a classification gives: trips, and the classes that they fall into."""
+
+import hashlib
+import json
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from ray_hodge.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trip:
+    track: str
+    trip: int  # counts up from 1 within its track
+    source: str
+    target: str
+    start: datetime
+    end: datetime
+    class_id: str
+    label: str
+    winding: dict[str, int]
+    h: dict[str, float]
+    uncertain: list[str]
+    line: Floats = field(repr=False, compare=False)  # from gate to gate, in the domain's coordinates
+
+    def record(self) -> dict[str, Any]:
+        """The trip as it is written to a file."""
+        return {
+            "track": self.track,
+            "trip": self.trip,
+            "source": self.source,
+            "target": self.target,
+            "start": _iso(self.start),
+            "end": _iso(self.end),
+            "class": self.class_id,
+            "label": self.label,
+            "winding": self.winding,
+            "h": self.h,
+            "uncertain": self.uncertain,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouteClass:
+    class_id: str
+    source: str
+    target: str
+    label: str
+    winding: dict[str, int]
+    count: int
+    share: float  # of the trips from this source to this target
+    uncertain: int  # how many of its trips are
+
+
+def class_id(source: str, target: str, winding: dict[str, int]) -> str:
+    """Users store these ids, so the recipe must never change."""
+    return hashlib.sha256(json.dumps([source, target, sorted(winding.items())]).encode()).hexdigest()[:12]
+
+
+def classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
+    """The busiest pair of gates first, and within it the largest class."""
+    members = defaultdict(list)
+    for trip in trips:
+        members[trip.class_id].append(trip)
+    between = Counter((trip.source, trip.target) for trip in trips)
+    classes = [
+        RouteClass(
+            class_id=first.class_id,
+            source=first.source,
+            target=first.target,
+            label=first.label,
+            winding=first.winding,
+            count=1 + len(others),
+            share=(1 + len(others)) / between[first.source, first.target],
+            uncertain=sum(bool(trip.uncertain) for trip in (first, *others)),
+        )
+        for first, *others in members.values()
+    ]
+    return sorted(classes, key=lambda c: (-between[c.source, c.target], c.source, c.target, -c.count, c.label))
+
+
+def _iso(time: datetime) -> str:
+    return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds").replace("+00:00", "Z")
