@@ -1,7 +1,6 @@
 """The three ways in."""
 
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 from ray_hodge.api.inputs import Given, PathLike, as_tracks
 from ray_hodge.api.network import Network
@@ -17,12 +16,7 @@ def classify(domain: Given, tracks: Given, **options: Unpack[Options]) -> Result
     engine = checked_engine(options)
     read = as_tracks(tracks)
     log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-    given: Any = domain
-    prepared = (
-        from_network(Path(given), options, engine, read)
-        if is_network(domain)
-        else from_domain(domain, options, engine, read)
-    )
+    prepared = (from_network if is_network(domain) else from_domain)(domain, options, engine, read)
     placed = read.in_plane((prepared if isinstance(prepared, Layout) else prepared.layout).plan)
     with Network(prepared, engine, options.get("seed") or 0) as network:
         return network._classify(placed)
@@ -30,14 +24,12 @@ def classify(domain: Given, tracks: Given, **options: Unpack[Options]) -> Result
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
     """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    given: Any = domain
-    if is_network(domain):
-        return load(given, **options)
     engine = checked_engine(options)
-    return Network(from_domain(domain, options, engine, None), engine, options.get("seed") or 0)
+    prepared = (from_network if is_network(domain) else from_domain)(domain, options, engine, None)
+    return Network(prepared, engine, options.get("seed") or 0)
 
 
 def load(folder: PathLike, **options: Unpack[Options]) -> Network:
     """Open a stored network. Its regions start when they are first needed."""
     engine = checked_engine(options)
-    return Network(from_network(Path(folder), options, engine, None), engine, options.get("seed") or 0)
+    return Network(from_network(folder, options, engine, None), engine, options.get("seed") or 0)

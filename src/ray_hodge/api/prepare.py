@@ -38,9 +38,9 @@ def from_domain(domain: Any, options: Options, engine: EngineChoice, tracks: Tra
     return _new_layout(as_layer(domain, "domain"), degrees_likely, options, engine, tracks)
 
 
-def from_network(folder: Path, options: Options, engine: EngineChoice, tracks: Tracks | None) -> Layout | Built:
+def from_network(folder: Any, options: Options, engine: EngineChoice, tracks: Tracks | None) -> Layout | Built:
     """The stored forms, unless the options need others."""
-    built = load_network(folder)
+    built = load_network(Path(folder))
     layout = built.layout
     in_degrees = layout.plan.frame.centre is not None
     degrees_likely = tracks.axes == "lon, lat" if tracks and tracks.axes else in_degrees

@@ -100,7 +100,8 @@ class Layer:
         roles = [likely(feature) for feature in bare]
         taken = [f"{area.name or area.place} for the area"] if area else []
         taken += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
-        log.warning(f"{self.origin}: of {counted(len(bare), 'feature')} with no role, took {listed(taken)}")
+        say = log.info if set(roles) == {"obstacle"} else log.warning
+        say(f"{self.origin}: of {counted(len(bare), 'feature')} with no role, took {listed(taken)}")
         return replace(self, features=[replace(f, role=f.role or likely(f)) for f in self.features])
 
 

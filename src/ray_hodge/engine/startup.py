@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import psutil
@@ -26,6 +27,7 @@ from ray_hodge.errors import EngineError, InputError
 from ray_hodge.notes import log
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_SET_BY_RAY = "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"
 _MAX_TEMP_PATH = 43  # bytes, for Ray's socket paths to fit
 _CONNECT_SECONDS = 10
 _EXIT_SECONDS = 5
@@ -84,7 +86,13 @@ def _joined(address: str) -> Iterator[None]:
     log.info(f"Joining Ray at {address}")
     with _ray_with(_QUIET) as ray:
         try:
-            _init(ray, address)
+            # One attempt, not twenty. And left to itself, Ray swaps "localhost" for the address that has a
+            # route to a public DNS server.
+            with (
+                _environment({"RAY_gcs_server_port_wait_time_s": "1"}),
+                patch("ray._private.services.resolve_ip_for_localhost", lambda host: host),
+            ):
+                _init(ray, address)
             yield
         finally:
             ray.shutdown()
@@ -112,7 +120,7 @@ def _init(ray: Any, address: str, **options: Any) -> None:
         with warnings.catch_warnings(action="ignore"):
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
     except Exception as error:
-        raise EngineError(f"Ray did not start: {error}\nTo run without it, use --engine local.") from error
+        raise EngineError(f"Ray ({address}) cannot be used: {error}\nTo run without it, use --engine local.") from error
 
 
 def _shut_down(ray: Any, started: list[psutil.Process]) -> None:
@@ -138,7 +146,7 @@ def _is_alive(process: psutil.Process) -> bool:
 @contextmanager
 def _ray_with(settings: dict[str, str]) -> Iterator[Any]:
     try:
-        with _environment(settings):
+        with _environment(settings, also_restore=_SET_BY_RAY):
             import ray
 
             _reread_settings()
@@ -160,8 +168,8 @@ def _reread_settings() -> None:
 
 
 @contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
+def _environment(values: dict[str, str], also_restore: tuple[str, ...] = ()) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in (*values, *also_restore)}
     os.environ.update(values)
     try:
         yield

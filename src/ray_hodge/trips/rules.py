@@ -96,10 +96,12 @@ def _rows(values: Sparse) -> list[dict[int, Any]]:
 def _uncertain(totals: Totals, layout: Layout) -> list[list[str]]:
     """The area always counts: the other way along its edge changes the winding about every landmark."""
     plan, along = layout.plan, layout.mesh.ring_obstacle
+    punctures = [number for number, each in enumerate(plan.obstacles) if each.geometry.geom_type == "Point"]
+    doubts = _by_landmark(totals.doubts.multiply(~np.isin(along, punctures)), along, layout)
     of_area = totals.doubts @ (along == AREA) > 0
     return [
         sorted([plan.obstacles[obstacle].name for obstacle in row] + ([plan.area.name] if left and plan.area else []))
-        for row, left in zip(_rows(_by_landmark(totals.doubts, along, layout)), of_area, strict=True)
+        for row, left in zip(_rows(doubts), of_area, strict=True)
     ]
 
 

@@ -60,20 +60,26 @@ class Tracks:
         if len(wild := np.flatnonzero(~(np.abs(placed) <= MAX_COORDINATE).all(axis=1))):
             raise InputError(f"{self.origin}: {self._about(wild[0])}, far outside {frame.crs}. Correct or remove it.")
 
-        tracks = replace(self, lines=Lines(placed, self.lines.offsets))
-        if (plan.obstacles or plan.area or plan.gates) and not _near(tracks.lines, plan):
-            swapped = points[:, ::-1]
-            if in_degrees and could_be_degrees(swapped):
-                swapped = convert(swapped, DEGREES, frame.crs)
+        if plan.obstacles or plan.area or plan.gates:
+            self._check_near(plan, placed, in_degrees)
+        return replace(self, lines=Lines(placed, self.lines.offsets))
+
+    def _check_near(self, plan: Plan, placed: Floats, in_degrees: bool) -> None:
+        if (remoteness := _remoteness(Lines(placed, self.lines.offsets), plan)) <= 1:
+            return
+        swapped = self.lines.points[:, ::-1]
+        if in_degrees and could_be_degrees(swapped):
+            swapped = convert(swapped, DEGREES, plan.frame.crs)
+        x, y = plan.frame.from_plane(plan.box(0)).mean(axis=0)
+        places = f"the domain, which lies about ({x:.7g}, {y:.7g}), while {self._about(0)}"
+        if _remoteness(Lines(plan.frame.to_plane(swapped), self.lines.offsets), plan) <= 0.1:
+            cure = "Their two coordinates seem to be swapped: exchange the names of those columns."
+        elif remoteness > 10:
             cure = "Check that both cover the same place, in the same coordinate system (--crs)."
-            if _near(Lines(frame.to_plane(swapped), self.lines.offsets), plan):
-                cure = "Their two coordinates seem to be swapped: exchange the names of those columns."
-            x, y = frame.from_plane(plan.box(0)).mean(axis=0)
-            raise InputError(
-                f"{self.origin}: the tracks are nowhere near the domain, which lies about ({x:.7g}, {y:.7g}), "
-                f"while {self._about(0)}. {cure}"
-            )
-        return tracks
+        else:
+            log.warning(f"{self.origin}: no track comes close to {places}")
+            return
+        raise InputError(f"{self.origin}: the tracks are nowhere near {places}. {cure}")
 
     def _about(self, fix: int) -> str:
         name = self.names[int(np.searchsorted(self.lines.offsets, fix, "right")) - 1]
@@ -81,10 +87,10 @@ class Tracks:
         return f"track {name!r} has a fix at ({x:.7g}, {y:.7g})"
 
 
-def _near(lines: Lines, plan: Plan) -> bool:
-    """Whether some track comes within its own size, or the domain's, of an obstacle or gate."""
+def _remoteness(lines: Lines, plan: Plan) -> float:
+    """The least gap between a track's box and the domain's, as a multiple of the larger's size."""
     bounds = np.reshape([plan.extent, *(gate.geometry.bounds for gate in plan.gates)], (-1, 2))
     low, high = lines.boxes()
     gaps = np.maximum(0, np.maximum(low - bounds.max(axis=0), bounds.min(axis=0) - high))
     sizes = np.maximum(np.hypot(*(high - low).T), np.hypot(*np.ptp(bounds, axis=0)))
-    return bool((np.hypot(*gaps.T) <= sizes).any())
+    return float((np.hypot(*gaps.T) / sizes).min())

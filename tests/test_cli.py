@@ -1,0 +1,78 @@
+"""The commands, run as a user runs them."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from support.programs import run
+
+import ray_hodge
+
+LOCAL = "--engine", "local"
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["--help"], ["classify", "-h"]])
+def test_help_and_version_load_nothing_heavy(arguments):
+    done = run(*arguments, command=[sys.executable, "-X", "importtime", "-m", "ray_hodge"])
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "typer" in loaded
+    assert not loaded & {"ray", "numba", "numpy"}
+    assert ("Usage" if arguments != ["--version"] else f"ray-hodge {ray_hodge.__version__}") in done.stdout
+
+
+def test_build_info_export_classify(files, tmp_path):
+    domain, tracks = files
+    assert run("build", domain, "-o", "net", "--nodes", 800, "--regions", 3, *LOCAL, cwd=tmp_path).returncode == 0
+    info = json.loads(run("info", "net", "--json", cwd=tmp_path).stdout)
+    assert (info["betti"], info["regions"], info["nodes"] - info["edges"] + info["faces"]) == (1, 3, 0)
+    assert 0 < info["steps"] < info["rounds"] <= info["messages"]
+    assert info["seconds"]["solve"] > 0
+
+    assert run("export", "net", "-o", "net.npz", cwd=tmp_path).returncode == 0
+    with np.load(tmp_path / "net.npz") as arrays:
+        assert {name: array.shape for name, array in arrays.items()} == {
+            "points": (info["nodes"], 2),
+            "faces": (info["faces"], 3),
+            "edges": (info["edges"], 2),
+            "forms": (info["edges"], 1),
+            "weights": (info["edges"],),
+            "names": (1,),
+        }
+
+    gates = "--gate", "In=0,0,1", "--gate", "Out=20,0,1"
+    done = run("classify", "net", tracks, "-o", "trips.jsonl", "--landmarks", "Isle", *gates, *LOCAL, cwd=tmp_path)
+    north, south = map(json.loads, (tmp_path / "trips.jsonl").read_text().splitlines())
+    assert done.stdout.splitlines() == [
+        "In → Out: 2 trips",
+        "   trips   share  uncertain  class         route",
+        f"       1   50.0%             {north['class']}  north of Isle",
+        f"       1   50.0%             {south['class']}  south of Isle (the direct way)",
+        "",
+        "2 trips in 2 classes, from 2 of 2 tracks.",
+    ]
+    assert "Read 2 tracks with 6 fixes" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("classify domain.geojson none.csv -o out.csv", "none.csv: no such file"),
+        ("classify none.geojson tracks.csv -o out.csv", "none.geojson: no such file"),
+        ("classify domain.geojson tracks.csv -o out.csv --gate Pub=10,1,1", "inside the obstacle 'Isle'"),
+        ("classify domain.geojson tracks.csv --gate Pub=10,1", "Write NAME=X,Y,RADIUS"),
+        ("classify domain.geojson tracks.csv -o tracks.csv", "would be overwritten"),
+        ("classify domain.geojson tracks.csv -o none/out.csv", "there is no folder none"),
+        ("classify domain.geojson tracks.csv -o out.xyz", "End it in .jsonl or .csv"),
+        ("build domain.geojson -o net --address nowhere", "Give the head's HOST:PORT"),
+        ("info .", "is no network"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message_and_no_output(arguments, message, files, tmp_path):
+    done = run(*arguments.split(), cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.splitlines()[-1].startswith("Error: ")
+    assert message in done.stderr.splitlines()[-1]
+    assert "Starting Ray" not in done.stderr
+    assert set(tmp_path.iterdir()) == set(files)

@@ -1,0 +1,49 @@
+"""The package works away from its checkout. Its dependencies come from the tests' own environment."""
+
+import shutil
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+from support import needs
+from support.programs import run
+
+ROOT = Path(__file__).parents[1]
+
+
+def must(*command, **options):
+    done = run(command=list(map(str, command)), **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wheel(project):
+    must(sys.executable, "-m", "build", "--no-isolation", project)  # by way of the source distribution
+    return next(project.glob("dist/*.whl"))
+
+
+def git_url(project):
+    needs.programs("git")
+    identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"
+    for arguments in (["init"], ["add", "."], [*identity, "commit", "-m", "test"]):
+        must("git", *arguments, cwd=project)
+    return f"git+{project.as_uri()}"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_the_demo_runs_from_an_install(source, tmp_path):
+    project, home = tmp_path / "project", tmp_path / "venv"
+    shutil.copytree(ROOT / "src", project / "src")
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, project)
+    venv.create(home, symlinks=True)
+    (packages,) = home.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python = home / "bin" / "python"
+    must(python, "-m", "pip", "install", "--no-index", "--no-deps", "--no-build-isolation", "-I", source(project))
+    shutil.rmtree(project)
+
+    assert must(python, "-c", "import ray_hodge; print(ray_hodge.__file__)", cwd=tmp_path).startswith(str(packages))
+    assert "400 trips in 32 classes" in must(home / "bin" / "ray-hodge", "demo", cwd=tmp_path)

@@ -1,0 +1,44 @@
+"""Real ships and vehicles, judged by an outside check that uses plane geometry alone."""
+
+import json
+import sys
+from collections import Counter
+
+import pytest
+from support import needs
+from support.programs import run
+
+import ray_hodge
+
+CITIES = {"new-york": ("harbour.geojson", "ships.csv.gz", 1105), "chicago": ("blocks.geojson", "vehicles.csv.gz", 129)}
+
+
+def inputs(city):
+    return [needs.shared_folder() / "data" / city / name for name in CITIES[city][:2]]
+
+
+@pytest.mark.parametrize("city", CITIES)
+def test_no_faults_on_ray_and_the_same_classes_on_any_mesh(city, tmp_path):
+    paths, output = inputs(city), tmp_path / "trips.jsonl"
+    assert run("classify", *paths, "-o", output, "--regions", 2).returncode == 0
+    check = run(*paths, output, command=[sys.executable, str(needs.shared_folder() / "checks" / "reference.py")])
+    assert check.stdout == f"{CITIES[city][2]} trips judged, 0 faults\n"
+
+    expected = [
+        (trip["track"], trip["class"], trip["uncertain"]) for trip in map(json.loads, output.read_text().splitlines())
+    ]
+    for options in ({"regions": 7}, {"regions": 32, "engine": "local"}, {"nodes": 60_000, "engine": "local"}):
+        trips = ray_hodge.classify(*paths, **options).trips
+        assert [(trip.track, trip.class_id, trip.uncertain) for trip in trips] == expected
+
+
+def test_roosevelt_island_as_the_only_landmark():
+    def sides(**options):
+        trips = ray_hodge.classify(*inputs("new-york"), engine="local", **options).trips
+        return [trip for trip in trips if (trip.source, trip.target) == ("23rd Street", "Hell Gate")]
+
+    east = Counter(trip.winding.get("Roosevelt Island", 0) for trip in sides())
+    assert Counter(trip.label for trip in sides(landmarks=["Roosevelt Island"])) == {
+        "east of Roosevelt Island": east[1],
+        "west of Roosevelt Island (the direct way)": east[0],
+    }
