@@ -33,6 +33,7 @@ def read(tmp_path, content):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", ";"),
         CLEAN.replace(",", "\t"),
+        "".join(f"\t{line}\n" for line in CLEAN.replace(",", "\t").splitlines()),
         CLEAN.replace(",", ", "),
         CLEAN.replace("track,time,x,y", '"Track",TIME,X,Y'),
         "\n" + CLEAN.replace("\n", "\n\n") + ",,,\n",

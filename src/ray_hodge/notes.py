@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 log = logging.getLogger("ray_hodge")
+_LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
 
 
 def counted(count: int, noun: str) -> str:
@@ -14,7 +15,8 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 5) -> str:
     """Names as prose: "a, b and c", or "a, b and 7 more"."""
-    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    shown = [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names[:most]]
+    shown += [f"{len(names) - most:,} more"] if len(names) > most else []
     return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
 
 

@@ -53,7 +53,7 @@ def demo(
 @app.command()
 def classify(
     domain: Annotated[Path, Argument(metavar="DOMAIN|NETWORK", help="A GeoJSON file, or a folder made by build.")],
-    tracks: Annotated[list[Path], Argument(metavar="TRACKS...", help="CSV with track, time, and lon, lat or x, y.")],
+    tracks: Annotated[list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y.")],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="The trips, as .jsonl or .csv.")
     ] = None,

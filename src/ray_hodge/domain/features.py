@@ -98,7 +98,7 @@ class Layer:
             return "area" if feature is area else "gate" if feature.radius and not feature.is_polygon else "obstacle"
 
         roles = [likely(feature) for feature in bare]
-        taken = [f"{area.name or area.place} for the area"] if area else []
+        taken = [f"{area.name or 'the outermost'} for the area"] if area else []
         taken += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
         say = log.info if set(roles) == {"obstacle"} else log.warning
         say(f"{self.origin}: of {counted(len(bare), 'feature')} with no role, took {listed(taken)}")

@@ -11,7 +11,7 @@ import polars as pl
 
 from ray_hodge.errors import InputError
 from ray_hodge.files.text import read_utf8
-from ray_hodge.notes import listed
+from ray_hodge.notes import counted, listed
 from ray_hodge.trips.tracks import TIME_RANGE, Tracks
 
 _AXES = "lon, lat", "x, y"
@@ -32,7 +32,7 @@ def read_tracks(paths: Sequence[Path]) -> Tracks:
     names = fixes["track"].unique(maintain_order=True)
     track = fixes["track"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
     points = fixes.select("x", "y").to_numpy(order="c")
-    origin = listed([str(path) for path in paths], 3)
+    origin = str(paths[0]) + (f" and {counted(len(paths) - 1, 'more file')}" if paths[1:] else "")
     return Tracks.in_order(origin, names.to_list(), track, fixes["time"].to_numpy(), points, files[0].axes)
 
 
@@ -41,7 +41,7 @@ class _CsvFile:
         self.path = path
         data = read_utf8(path)
         data = data if b"\n" in data else data.replace(b"\r", b"\n")
-        body = data.lstrip()
+        body = data.lstrip(b"\r\n ")
         self._blank_lines = data.count(b"\n", 0, len(data) - len(body))
         first_line = io.BytesIO(body).readline(100_000).decode(errors="replace").splitlines()[0]
         self._separator = max(",;\t|", key=first_line.count)

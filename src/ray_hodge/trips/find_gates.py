@@ -9,9 +9,9 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.notes import log
 from ray_hodge.trips.tracks import Tracks
 
-MAX_GATES = 12
+MAX_GATES = 6  # each more cuts trips shorter, until none has a choice of way
 _RADIUS = 0.06  # of the size of a typical moving track
-_LEAST_SHARE = 0.02  # of all ends, for a gate beyond the first two
+_LEAST_SHARE = 0.04  # of all ends, for a gate beyond the first two
 _MOST_ENDS = 4000  # more are thinned evenly
 
 
