@@ -34,6 +34,7 @@ def test_build_info_export_classify(files, tmp_path):
     with np.load(tmp_path / "net.npz") as arrays:
         assert {name: array.shape for name, array in arrays.items()} == {
             "points": (info["nodes"], 2),
+            "ids": (info["nodes"],),
             "faces": (info["faces"], 3),
             "edges": (info["edges"], 2),
             "forms": (info["edges"], 1),

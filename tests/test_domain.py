@@ -71,7 +71,7 @@ def test_a_lake_is_free_space_of_its_own():
     tracks = {"north": NORTH, "round both": [(0, 0), (10, 8), (10, 30), (11, 8), (20, 0)], "out": [(0, 0), (-20, 0)]}
     result = classify(layer, tracks, gates={**GATES, "Sea": (-20, 0, 1)})
     assert windings(result) == {"north": {"Rock": -1}, "round both": {"Rock": -1}}
-    assert result.no_trip == {"out": "between gates that no free space joins"}
+    assert result.no_trip == {"out": "between anchors that no free space joins"}
 
 
 def test_a_polygon_that_crosses_itself_is_repaired(caplog):
@@ -107,6 +107,9 @@ def test_the_mesh_has_about_the_nodes_asked_for(nodes):
         ({"area": box(9, 0, 10, 1)}, "the obstacles cover the whole"),
         ({"landmarks": ["Isel"]}, "no obstacle is named 'Isel'. Use names such as 'Isle'"),
         ({"crs": "EPSG:0"}, "not a known coordinate system"),
+        ({"crs": "EPSG:5703"}, "no system for maps"),
+        ({"range": 5, "domain": "plan.geojson"}, "has no use for --range"),
+        ({"epsilon": 1e-3}, "but --solver gossip has no use for --epsilon"),
         ({"nodes": 10**9}, "from 1 to 20,000,000"),
         ({"forms": "some"}, "or all"),
         ({"regions": 0}, "from 1 up"),
@@ -171,3 +174,29 @@ def test_tracks_nowhere_near_the_domain(shift, order, message, tmp_path):
     line = (np.array([(-74.1, 40.6), (-73.9, 40.8)]) + shift)[:, ::order]
     with pytest.raises(InputError, match=message):
         classify(box(-74, 40.7, -73.9, 40.75), write_tracks(tmp_path / "t.csv", "lon,lat", {"t": line}), gates=None)
+
+
+def test_without_roles_an_island_with_a_pier_is_no_area():
+    assert info({"Pier": box(11, 0, 12.5, 1), **ISLAND})["obstacles"] == ["Isle+Pier"]
+    assert info({"Post": Point(12, 0), **ISLAND})["obstacles"] == ["Isle+Post"]
+
+
+def test_a_domain_across_the_antimeridian():
+    isle = shapely.multipolygons([box(179.9, -17, 180, -16.7), box(-180, -17, -179.9, -16.7)])
+    tracks = {name: [(179.7, -16.9), (-179.99, lat), (-179.7, -16.9)] for name, lat in (("north", -16), ("south", -18))}
+    gates = {"West": (179.7, -16.9, 1000), "East": (-179.7, -16.9, 1000)}
+    assert windings(classify({"Isle": isle}, tracks, gates=gates, crs="EPSG:4326")) == {
+        "north": {"Isle": -1},
+        "south": {},
+    }
+
+
+def test_a_gate_in_other_coordinates_is_named(tmp_path):
+    tracks = write_tracks(tmp_path / "t.csv", "lon,lat", {"t": NORTH})
+    with pytest.raises(InputError, match=r"gates\['Far'\]: these coordinates cannot be degrees"):
+        classify(ISLAND, tracks, gates={"Far": (5e5, 6e6, 100)})
+
+
+def test_a_gate_that_no_track_comes_to_is_noted(caplog):
+    classify(gates={**GATES, "Typo": (60, 5, 1)})
+    assert "no track comes to Typo" in caplog.text

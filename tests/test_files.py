@@ -11,6 +11,7 @@ from ray_hodge import InputError
 from ray_hodge.files import text
 from ray_hodge.files.geojson import read_geojson
 from ray_hodge.files.track_csv import read_tracks
+from ray_hodge.trips.tracks import Reading
 
 CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060,3,-4\n"
 
@@ -18,7 +19,7 @@ CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060
 def read(tmp_path, content):
     path = tmp_path / "tracks.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    tracks = read_tracks([path])
+    tracks = read_tracks([path], Reading())
     return tracks.names, tracks.times.tolist(), tracks.lines.points.tolist()
 
 
@@ -53,7 +54,7 @@ def test_spellings_of_one_table(content, tmp_path):
     ("content", "message"),
     [
         ("", "is empty"),
-        ("track,time,x,y\n", "a header but no fixes"),
+        ("track,time,x,y\n", "a header but no rows"),
         (CLEAN.replace(",y", ",z"), "line 1: there is no column y, only 'track', 'time', 'x' and 'z'. Name the"),
         (CLEAN.replace("x,y", "x,y,x"), "two columns are named x"),
         (CLEAN.replace("-4", "four"), "line 4: y 'four' is no number"),

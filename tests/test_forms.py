@@ -9,6 +9,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from support.domains import scattered_stars
+from support.harmonic import assert_harmonic, exported, incidence, summed_along
 from support.plane import turns
 
 import ray_hodge
@@ -17,39 +18,13 @@ STARS = scattered_stars(np.random.default_rng(0), 20)
 GATES = {"A": (0, 0, 0.1), "B": (50, 40, 0.1)}
 
 
-def exported(network, folder):
-    network.export(folder / "network.npz")
-    with np.load(folder / "network.npz") as arrays:
-        return dict(arrays)
-
-
-def incidence(arrays):
-    edges = arrays["edges"]
-    return sparse.csr_array((np.tile([-1.0, 1.0], len(edges)), (np.repeat(np.arange(len(edges)), 2), edges.ravel())))
-
-
-def summed_along(arrays, tails, heads):
-    """The forms on each of these directed edges."""
-    numbers = sparse.csr_array(
-        (np.arange(len(arrays["edges"])) + 1, arrays["edges"].T), shape=(len(arrays["points"]),) * 2
-    )
-    signed = (numbers - numbers.T)[np.asarray(tails), np.asarray(heads)]
-    assert signed.all()
-    return np.sign(signed)[:, None] * arrays["forms"][np.abs(signed) - 1]
-
-
-def assert_harmonic(arrays):
-    faces = arrays["faces"]
-    curl = sum(summed_along(arrays, faces[:, k - 1], faces[:, k]) for k in range(3))
-    divergence = incidence(arrays).T @ (arrays["weights"][:, None] * arrays["forms"])
-    assert np.abs(curl).max() < 1e-7
-    assert np.abs(divergence).max() < 1e-7
-
-
-@pytest.fixture(scope="module", params=[1, 2, 7, 32])
+@pytest.fixture(
+    scope="module", params=[(1, "cuts"), (2, "cuts"), (7, "cuts"), (32, "cuts"), (1, "random"), (7, "random")]
+)
 def arrays(request, tmp_path_factory):
-    with ray_hodge.build(STARS, gates=GATES, nodes=3000, regions=request.param, engine="local") as network:
-        assert network.info()["regions"] == request.param
+    regions, basis = request.param
+    with ray_hodge.build(STARS, gates=GATES, nodes=3000, regions=regions, basis=basis, engine="local") as network:
+        assert network.info()["regions"] == regions
         return exported(network, tmp_path_factory.mktemp("forms"))
 
 
@@ -80,7 +55,7 @@ def test_forms_match_a_central_solve_from_angles(arrays):
     centres = shapely.get_coordinates(shapely.point_on_surface([STARS[name] for name in arrays["names"]])) @ [1, 1j]
     ends = (arrays["points"] @ [1, 1j])[arrays["edges"], None] - centres
     angles = np.angle(ends[:, 1] / ends[:, 0]) / (2 * np.pi)
-    d = incidence(arrays)[:, 1:]
+    d = incidence(arrays["edges"])[:, 1:]
     delta = d.T @ sparse.diags_array(arrays["weights"])
     central = angles - d @ spsolve((delta @ d).tocsc(), delta @ angles)
     assert np.abs(arrays["forms"] - central).max() < 1e-7
@@ -140,3 +115,19 @@ def test_free_space_in_many_pieces(tmp_path):
         ) as network:
             assert network.info()["betti"] == 6
         assert_harmonic(exported(network, tmp_path))
+
+
+def test_half_weights_equal_a_solve_on_the_explicit_double_cover(tmp_path):
+    with ray_hodge.build(STARS, nodes=600, regions=1, engine="local") as network:
+        arrays = exported(network, tmp_path)
+    cover = ray_hodge.double_cover(arrays["faces"])
+    assert len(cover.origin) - len(cover.edges) + len(cover.faces) == 2 - 2 * len(STARS)
+    assert (np.bincount(cover.face_edges.ravel()) == 2).all()
+    assert len(np.unique(np.sort(cover.edges), axis=0)) < len(cover.edges)  # some edges share both ends
+    assert (np.sort(cover.edges[cover.face_edges[:, 0]]) == np.sort(cover.faces[:, :2])).all()
+
+    centres = shapely.get_coordinates(shapely.point_on_surface([STARS[name] for name in arrays["names"]])) @ [1, 1j]
+    ends = (arrays["points"] @ [1, 1j])[cover.origin[cover.edges], None] - centres
+    angles, d = np.angle(ends[:, 1] / ends[:, 0]) / (2 * np.pi), incidence(cover.edges)[:, 1:]
+    on_cover = angles - d @ spsolve((d.T @ d).tocsc(), d.T @ angles)
+    assert np.abs(on_cover - summed_along(arrays, *cover.origin[cover.edges].T)).max() < 1e-9

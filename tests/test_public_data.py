@@ -3,9 +3,12 @@
 import json
 import sys
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from support import needs
+from support.harmonic import assert_harmonic, exported
 from support.programs import run
 
 import ray_hodge
@@ -42,3 +45,24 @@ def test_roosevelt_island_as_the_only_landmark():
         "east of Roosevelt Island": east[1],
         "west of Roosevelt Island (the direct way)": east[0],
     }
+
+
+def test_a_random_basis_on_ray_gives_the_default_classes():
+    default = ray_hodge.classify(*inputs("chicago"), engine="local").trips
+    random = ray_hodge.classify(*inputs("chicago"), basis="random", regions=3).trips
+    assert len(default) == 129
+    assert random == [replace(trip, h=pytest.approx(trip.h, abs=1e-6)) for trip in default]
+
+
+BETTI = {"knot1": 2, "torus_quad": 2, "eight": 4, "elephant": 6, "holes": 6, "elephant-with-holes": 111, "sphere": 0}
+
+
+@pytest.mark.parametrize("basis", ["cuts", "random"])
+@pytest.mark.parametrize("name", BETTI)
+def test_meshes_have_their_betti_number_and_a_harmonic_basis(name, basis, tmp_path):
+    (path,) = (needs.shared_folder() / "data" / "meshes").glob(f"{name}.*")
+    with ray_hodge.build(path, forms="all", basis=basis, regions=4, engine="local") as network:
+        arrays = exported(network, tmp_path)
+    assert network.info()["betti"] == arrays["forms"].shape[1] == BETTI[name]
+    assert_harmonic(arrays)
+    assert not BETTI[name] or np.linalg.matrix_rank(arrays["forms"], tol=1e-4) == BETTI[name]

@@ -95,7 +95,7 @@ class TestOnARunningRay:
     def test_an_exception_in_a_region_reaches_the_client(self):
         engine = on_ray.RayEngine(1)
         try:
-            engine.send(0, Load("no shard", None))
+            engine.send(0, Load("no shard", None, None))
             with pytest.raises(EngineError, match=r"(?s)region 0 failed.*AttributeError"):
                 engine.receive()
         finally:

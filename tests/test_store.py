@@ -1,6 +1,7 @@
 """Stored networks."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def test_a_loaded_network_is_the_one_that_was_saved(tmp_path, caplog):
 
 def test_format_version_1_opens():
     """Written by the first release, from this file's domain. It must never be written again."""
-    folder = Path(__file__).parent / "stored" / "version-1"
+    folder = Path(__file__).parent / "stored" / "version-1" / "plan"
     result = from_store(folder)
     assert windings(result) == BOTH
     north, south = result.trips
@@ -56,7 +57,19 @@ def test_format_version_1_opens():
     assert windings(from_store(folder, nodes=200)) == BOTH
 
 
-@pytest.mark.parametrize("options", [{"regions": 5}, {"nodes": 900}, {"area": box(-5, -10, 25, 10)}, {"forms": 1}])
+def test_format_version_1_opens_with_floors_and_with_sensors():
+    """The building of test_buildings, and the field of test_sensors with a random basis."""
+    folder = Path(__file__).parent / "stored" / "version-1"
+    loop = [(1, 5, 1), (6, 8, 1), (6, 8, 2), (6, 2, 2), (6, 2, 1), (1, 5, 1)]
+    assert windings(ray_hodge.classify(folder / "building", [loop], engine="local")) == {"0": {"North": 1, "South": -1}}
+    with ray_hodge.load(folder / "sensors", engine="local") as network:
+        assert network.t_tuple([(2, 1), (6, 1), (6, 5), (2, 5), (2, 1)]).h == {"hole 1": pytest.approx(1)}
+        assert (0, 0) in network.graph()
+
+
+@pytest.mark.parametrize(
+    "options", [{"basis": "random"}, {"regions": 5}, {"nodes": 900}, {"area": box(-5, -10, 25, 10)}, {"forms": 1}]
+)
 def test_options_apply_to_a_stored_network_and_leave_it_as_it_was(stored, options):
     before = {path: path.read_bytes() for path in stored.iterdir()}
     assert windings(from_store(stored, **options)) == BOTH
@@ -81,10 +94,8 @@ def test_a_guess_of_degrees_gives_way_to_tracks_with_x_and_y(files, tmp_path, ca
     with ray_hodge.build(domain, engine="local") as network:
         network.save(tmp_path / "net")
         assert network.info()["crs"] == "EPSG:4326"
-    assert (
-        ray_hodge.classify(tmp_path / "net", tracks, engine="local").trips
-        == ray_hodge.classify(domain, tracks, engine="local").trips
-    )
+    stored, fresh = (ray_hodge.classify(each, tracks, engine="local").trips for each in (tmp_path / "net", domain))
+    assert [replace(trip, h={}) for trip in stored] == [replace(trip, h={}) for trip in fresh]  # h follows the mesh
     assert "is built anew" in caplog.text
 
 

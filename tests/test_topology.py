@@ -7,7 +7,7 @@ from support.surfaces import connected_sum, grid, side_by_side, torus
 
 from ray_hodge.errors import InputError
 from ray_hodge.topology.cuts import find_cuts
-from ray_hodge.topology.forms import edge_ends, harmonic_forms, inner_product_weights, laplace_problem
+from ray_hodge.topology.forms import edge_ends, gradient, inner_product_weights
 from ray_hodge.topology.surface import find_twins, make_surface
 
 TETRAHEDRON = np.array([(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)])
@@ -38,8 +38,8 @@ def test_forms_are_a_basis_of_the_harmonic_forms(name):
     surface, cuts = surface_and_cuts(np.random.default_rng(1).permutation(faces))
     assert len(cuts) == betti
     at_marks = cuts.at_marks(np.arange(betti))
-    laplacian, divergence = laplace_problem(surface.faces, cuts.marks, at_marks)
-    forms = harmonic_forms(surface, cuts.marks, at_marks, np.linalg.pinv(laplacian.toarray()) @ divergence)
+    z, d = at_marks[cuts.marks[:, 1]] - at_marks[cuts.marks[:, 0]], gradient(surface.faces).toarray()
+    forms = (z - d @ np.linalg.pinv(d) @ z)[surface.edges]
 
     along = {}
     net_flow = np.zeros((surface.node_count, betti))

@@ -19,6 +19,7 @@ def check(obstacles, lines, dice, area=None):
     lines = [line for line in lines if not near_gate.intersects(shapely.LineString(line[1:-1]))]
     assert lines
     options = {"nodes": int(dice.choice([1, 200, 900])), "regions": int(dice.integers(1, 9))}
+    options["basis"] = str(dice.choice(["cuts", "random"]))
     domain = collection(*(feature(shape, name=name, role="obstacle") for name, shape in obstacles.items()))
     result = classify(domain, lines, gates=gates, area=area, crs="local", **options)
     assert [(trip.winding, trip.uncertain) for trip in result.trips] == [
@@ -79,3 +80,29 @@ def test_adding_fixes_along_a_track_never_changes_its_class(seed):
     for plain, *denser in zip(trips[::3], trips[1::3], trips[2::3], strict=True):
         for trip in denser:
             assert (trip.class_id, trip.uncertain, trip.h) == (plain.class_id, plain.uncertain, pytest.approx(plain.h))
+
+
+@pytest.mark.parametrize("nodes", [1, 500, 1000, 2000])
+def test_a_line_through_the_point_where_two_obstacles_touch(nodes):
+    """The fix at that point is in the obstacle, which the line enters from the south-east and leaves by the east."""
+    domain = {"a": shapely.box(4, 5, 6, 7), "b": shapely.box(2, 4, 4, 5)}
+    gates = {"A": (3, 10, 1), "B": (7, 7, 0.5)}
+    through, just_inside = ([(3, 10), (10, 8), (10, 2), (4 + by, 5 + by), (7, 7)] for by in (0, 0.01))
+    one, other = classify(domain, [through, just_inside], gates=gates, nodes=nodes).trips
+    assert (one.winding, one.uncertain) == (other.winding, other.uncertain) == ({}, [])
+
+
+@given(seeds)
+@settings(max_examples=20)
+def test_neither_the_mesh_nor_more_fixes_matter_among_obstacles_that_touch(seed):
+    dice = np.random.default_rng(seed)
+    cells = {f"{x},{y}": shapely.box(x, y, x + 1, y + 1) for x, y in dice.integers(1, 6, (9, 2)).tolist()}
+    domain = collection(*(feature(cell, name=name, role="obstacle") for name, cell in cells.items()))
+    lines = np.array([[(-2, -2), *dice.integers(0, 8, (5, 2)), (9, 9)] for _ in range(12)])
+    halved = np.insert(lines * 1.0, range(1, 7), (lines[:, 1:] + lines[:, :-1]) / 2, axis=1)
+    gates = {"A": (-2, -2, 0.1), "B": (9, 9, 0.1)}
+    results = [
+        classify(domain, each, gates=gates, crs="local", nodes=n)
+        for each, n in ((lines, 1), (lines, 700), (halved, 300))
+    ]
+    assert len({tuple((trip.class_id, *trip.uncertain) for trip in result.trips) for result in results}) == 1

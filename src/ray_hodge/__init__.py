@@ -10,18 +10,38 @@ from typing import TYPE_CHECKING, Any
 from ray_hodge.errors import EngineError, InputError
 
 if TYPE_CHECKING:
-    from ray_hodge.api import Network, Result, RouteClass, Trip, build, classify, load
+    from ray_hodge.api import (
+        Decomposition,
+        DoubleCover,
+        Network,
+        Result,
+        RouteClass,
+        Trip,
+        TTuple,
+        build,
+        class_numbers,
+        classify,
+        decompose,
+        double_cover,
+        load,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
+    "Decomposition",
+    "DoubleCover",
     "EngineError",
     "InputError",
     "Network",
     "Result",
     "RouteClass",
+    "TTuple",
     "Trip",
     "build",
+    "class_numbers",
     "classify",
+    "decompose",
+    "double_cover",
     "load",
 ]
 

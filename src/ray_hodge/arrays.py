@@ -1,5 +1,6 @@
 """Array types, and helpers for ragged data: rows of any length, stored end to end with their offsets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -33,16 +34,31 @@ def groups_of(labels: Ints, count: int) -> list[Ints]:
     return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
 
 
+def best_of_each(labels: Ints, scores: Floats) -> Ints:
+    """For each label that occurs, the index of its highest score."""
+    order = np.lexsort([-scores, labels])
+    return order[np.unique(labels[order], return_index=True)[1]]
+
+
 def cross(first: Floats, second: Floats) -> Floats:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Polylines. Line i is points[offsets[i]:offsets[i + 1]]."""
+    """Sequences of points, of nodes or of letters. Line i is points[offsets[i]:offsets[i + 1]]."""
 
-    points: Floats
+    points: NDArray[Any]
     offsets: Ints
+
+    @classmethod
+    def pairs(cls, first: NDArray[Any], last: NDArray[Any]) -> Self:
+        return cls(first[:0], np.zeros(len(first) + 1, np.int64)).between(first, last)
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        sizes = np.concatenate([part.sizes for part in parts])
+        return cls(np.concatenate([part.points for part in parts]), offsets_of(sizes))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -52,11 +68,11 @@ class Lines:
         return np.diff(self.offsets)
 
     @property
-    def first(self) -> Floats:
+    def first(self) -> NDArray[Any]:
         return self.points[self.offsets[:-1]]
 
     @property
-    def last(self) -> Floats:
+    def last(self) -> NDArray[Any]:
         return self.points[self.offsets[1:] - 1]
 
     def boxes(self) -> tuple[Floats, Floats]:
@@ -66,7 +82,11 @@ class Lines:
 
     def segments(self) -> Ints:
         """The index of each segment's first point."""
-        return np.delete(np.arange(len(self.points)), self.offsets[1:] - 1)
+        return np.delete(np.arange(len(self.points)), self.offsets[1:][self.sizes > 0] - 1)
+
+    def reversed(self) -> Self:
+        backwards = type(self)(self.points[::-1], self.offsets[-1] - self.offsets[::-1])
+        return backwards.take(np.arange(len(self))[::-1])
 
     def slices(self, starts: Ints, stops: Ints) -> Self:
         return type(self)(self.points[ranges(starts, stops - starts)], offsets_of(stops - starts))
@@ -74,10 +94,10 @@ class Lines:
     def take(self, rows: Ints) -> Self:
         return self.slices(self.offsets[rows], self.offsets[rows + 1])
 
-    def between(self, first: Floats, last: Floats) -> Self:
+    def between(self, first: NDArray[Any], last: NDArray[Any]) -> Self:
         """Each line with one more point before it and one after it."""
         offsets = offsets_of(self.sizes + 2)
-        points = np.empty((offsets[-1], 2))
+        points = np.empty((offsets[-1], *self.points.shape[1:]), self.points.dtype)
         points[offsets[:-1]], points[offsets[1:] - 1] = first, last
         points[ranges(offsets[:-1] + 1, self.sizes)] = self.points
         return type(self)(points, offsets)

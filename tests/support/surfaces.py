@@ -31,3 +31,21 @@ def connected_sum(first, second):
     renamed = np.arange(second.max() + 1)
     renamed[second[0]] = first[-1][::-1]
     return np.vstack([first[:-1], renamed[second[1:]]])
+
+
+def flat_grid(rows, columns, without=()):
+    """A domain in which node `row * (columns + 1) + column` is at (column, row)."""
+    return {
+        "points": np.indices((rows + 1, columns + 1)).reshape(2, -1).T[:, ::-1],
+        "faces": grid(rows, columns, without=without),
+    }
+
+
+def ring_doughnut(without=()):
+    """A domain whose node `8 * row + column` is row / 6 of the way round the tube, and column / 7 round the axis."""
+    tube, axis = np.indices((6, 8)).reshape(2, -1) * 2 * np.pi / [[6], [7]]
+    radius = 3 + np.cos(tube)
+    return {
+        "points": np.column_stack([radius * np.cos(axis), radius * np.sin(axis), np.sin(tube)]),
+        "faces": torus(without),
+    }

@@ -1,35 +1,81 @@
-"""The three ways in."""
+"""The ways in."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
-from ray_hodge.api.inputs import Given, PathLike, as_tracks
-from ray_hodge.api.network import Network
-from ray_hodge.api.options import Options, checked_engine
-from ray_hodge.api.prepare import from_domain, from_network, is_network
+import numpy as np
+
+from ray_hodge.api.decomposition import Decomposition, flow_on_edges
+from ray_hodge.api.domains import open_domain, open_network
+from ray_hodge.api.inputs import Given, PathLike, as_tracks, is_path
+from ray_hodge.api.network import Network, flow_of, placed
+from ray_hodge.api.options import ClassifyOptions, Options, checked, engine_of, refuse, rules_of
+from ray_hodge.api.prepare import prepare, reading_for
 from ray_hodge.api.result import Result
+from ray_hodge.domain.features import Layer
 from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.surfaces import triangulated
+from ray_hodge.errors import InputError
+from ray_hodge.files.meshes import polygons_from
 from ray_hodge.notes import counted, log
+from ray_hodge.topology.cover import DoubleCover, cover_of
+from ray_hodge.topology.surface import find_twins, make_surface
+from ray_hodge.trips.classes import check_rules
 
 
-def classify(domain: Given, tracks: Given, **options: Unpack[Options]) -> Result:
+def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -> Result:
     """Group the trips in `tracks` by the side on which they passed each obstacle of a domain or stored network."""
-    engine = checked_engine(options)
-    read = as_tracks(tracks)
+    given = checked(options, ClassifyOptions)
+    engine, rules = engine_of(given), rules_of(given)
+    if rules.ends == "nodes":
+        refuse(given, ["gates"], "--ends nodes")
+    opened = open_domain(domain, given)
+    read = as_tracks(tracks, reading_for(opened))
     log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-    prepared = (from_network if is_network(domain) else from_domain)(domain, options, engine, read)
-    placed = read.in_plane((prepared if isinstance(prepared, Layout) else prepared.layout).plan)
-    with Network(prepared, engine, options.get("seed") or 0) as network:
-        return network._classify(placed)
+    prepared = prepare(opened, is_path(domain), given, read, find_gates=rules.ends == "gates")
+    layout = prepared if isinstance(prepared, Layout) else prepared.layout
+    check_rules(rules, layout)
+    on_domain = placed(layout, read)
+    with Network(prepared, engine) as network:
+        return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer))
 
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
     """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    engine = checked_engine(options)
-    prepared = (from_network if is_network(domain) else from_domain)(domain, options, engine, None)
-    return Network(prepared, engine, options.get("seed") or 0)
+    given = checked(options, Options)
+    return Network(prepare(open_domain(domain, given), is_path(domain), given, None, False), engine_of(given))
 
 
 def load(folder: PathLike, **options: Unpack[Options]) -> Network:
     """Open a stored network. Its regions start when they are first needed."""
-    engine = checked_engine(options)
-    return Network(from_network(folder, options, engine, None), engine, options.get("seed") or 0)
+    given = checked(options, Options)
+    return Network(prepare(open_network(folder, given), True, given, None, False), engine_of(given))
+
+
+def double_cover(faces: Any) -> DoubleCover:
+    """Two copies of a triangle mesh, sewn together along its boundary. With k holes, it has k handles."""
+    polygons = polygons_from(faces, "faces")
+    if (polygons.sizes != 3).any():
+        raise InputError(f"faces: face {(polygons.sizes != 3).argmax()} is no triangle. Cut it into triangles.")
+    count = int(polygons.points.max(initial=0)) + 1
+    triangles, _ = triangulated(polygons, count, "faces")
+    surface, kept = make_surface(triangles, find_twins(triangles))
+    cover = cover_of(surface)
+    node = np.concatenate([kept, count + np.arange(len(cover.origin) - len(kept))])  # unused numbers stay unused
+    origin = np.concatenate([np.arange(count), kept[cover.origin[len(kept) :]]])
+    return DoubleCover(node[cover.faces], node[cover.edges], cover.face_edges, origin)
+
+
+def decompose(
+    domain: Given, flow: Any = None, *, tracks: Given | None = None, **options: Unpack[Options]
+) -> Decomposition:
+    """`Network.decompose` in one call, without solving for a basis."""
+    if (flow is None) == (tracks is None):
+        raise TypeError("give either a flow or tracks")
+    given = checked(options, Options) | {"forms": 0, "basis": "cuts"}
+    opened = open_domain(domain, given)
+    read = None if tracks is None else as_tracks(tracks, reading_for(opened))
+    prepared = prepare(opened, is_path(domain), given, read, find_gates=False)
+    layout = prepared if isinstance(prepared, Layout) else prepared.layout
+    on_edges = flow_of(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
+    with Network(prepared, engine_of(given)) as network:
+        return network._decompose(on_edges)

@@ -6,23 +6,36 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
+import networkx as nx
 import numpy as np
 
+from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
 from ray_hodge.api.inputs import Given, PathLike, as_tracks
+from ray_hodge.api.options import RuleOptions, checked, rules_of
+from ray_hodge.api.prepare import reading_for
 from ray_hodge.api.result import Result
+from ray_hodge.api.t_tuples import TTuple
+from ray_hodge.api.views import as_networkx, described, write_export
+from ray_hodge.arrays import Floats, Lines
 from ray_hodge.client.client import Client
+from ray_hodge.client.forms import Built
 from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.shards import Sharding
+from ray_hodge.domain.node_gates import with_node_gates
+from ray_hodge.domain.plan import Plan
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.errors import EngineError
-from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.errors import EngineError, InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.store.folder import save_network
-from ray_hodge.store.packing import Built
-from ray_hodge.topology.forms import edge_ends, harmonic_forms, inner_product_weights
-from ray_hodge.trips.find_gates import find_gates
+from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
+from ray_hodge.trips.classes import Rules, check_rules, threshold
+from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
+from ray_hodge.trips.floors import placed_on
+from ray_hodge.trips.flows import flow_along, nodes_passed
+from ray_hodge.trips.legs import Ways
+from ray_hodge.trips.on_graph import OnGraph, placed_on_nodes
+from ray_hodge.trips.on_plan import OnPlan
 from ray_hodge.trips.rules import find_trips
 from ray_hodge.trips.tracks import Tracks
 
@@ -30,19 +43,16 @@ from ray_hodge.trips.tracks import Tracks
 class Network:
     """Made by `build` or `load`. Leaving its `with` block ends the regions, and a Ray started for them."""
 
-    def __init__(self, prepared: Layout | Built, engine: EngineChoice, seed: int) -> None:
+    def __init__(self, prepared: Layout | Built, engine: EngineChoice) -> None:
         self._layout = layout = prepared if isinstance(prepared, Layout) else prepared.layout
-        self._engine, self._seed = engine, seed
+        self._engine = engine
         self._client: Client | None = None
         self._lock = threading.Lock()
         self._running = ExitStack()
         self._close = weakref.finalize(self, self._running.close)
         if isinstance(prepared, Layout):
             with self._closed_on_failure():
-                client = self._start()
-                nodes = layout.mesh.surface.node_count
-                log.info(f"Solving for {counted(len(layout.forms), 'form')} on {nodes:,} nodes")
-                prepared = Built(layout, *client.solve())
+                prepared = self._solved(self._start(), layout)
         self._built = prepared
 
     def __enter__(self) -> Self:
@@ -52,34 +62,40 @@ class Network:
         self.close()
 
     def close(self) -> None:
-        """`info`, `save` and `export` still work afterwards."""
+        """`info`, `save`, `export` and `graph` still work afterwards."""
         self._close()
 
-    def classify(self, tracks: Given) -> Result:
+    def classify(self, tracks: Given, **options: Unpack[RuleOptions]) -> Result:
         """If the network has no gates, they are found from these tracks."""
-        return self._classify(as_tracks(tracks).in_plane(self._layout.plan))
+        rules = rules_of(checked(options, RuleOptions))
+        check_rules(rules, self._layout)
+        return self._classify(self._placed(tracks), rules, find_gates=True)
+
+    def t_tuple(self, path: Any, mu: float | None = None) -> TTuple:
+        """The T-tuple of one track, between the nodes nearest its ends."""
+        rules = rules_of(checked({"ends": "nodes", "mu": mu}, RuleOptions))
+        result = self._classify(self._placed({"path": path}), rules, find_gates=False)
+        if not result.trips:
+            raise InputError(
+                f"the path has no T-tuple: {result.no_trip['path']}. Give two fixes or more, in one piece."
+            )
+        (trip,) = result.trips
+        return TTuple(trip.source, trip.target, trip.h, trip.winding, result.mu)
+
+    def decompose(self, flow: Any = None, *, tracks: Given | None = None) -> Decomposition:
+        """Split a flow on the edges, or the net flow of some tracks, into gradient, curl and harmonic parts."""
+        if (flow is None) == (tracks is None):
+            raise TypeError("give either a flow or tracks")
+        layout = self._layout
+        return self._decompose(flow_on_edges(layout, flow) if tracks is None else flow_of(layout, self._placed(tracks)))
 
     def info(self) -> dict[str, Any]:
         """The network's size and names, and what solving it cost."""
-        layout, cost = self._layout, self._built.cost
-        surface, plan = layout.mesh.surface, layout.plan
-        return {
-            "nodes": surface.node_count,
-            "edges": len(surface.edges),
-            "faces": len(surface.faces),
-            "betti": len(layout.mesh.cuts),
-            "regions": layout.regions,
-            "forms": len(layout.forms),
-            "steps": cost.steps,
-            "residual": cost.residual,
-            "rounds": cost.rounds,
-            "messages": cost.messages,
-            "seconds": {"solve": cost.seconds},
-            "crs": plan.frame.crs,
-            "gates": [gate.name for gate in plan.gates],
-            "obstacles": [obstacle.name for obstacle in plan.obstacles],
-            "landmarks": [plan.obstacles[number].name for number in layout.landmark_numbers],
-        }
+        return described(self._built)
+
+    def graph(self) -> nx.DiGraph:
+        """Nodes with `pos`, and each edge in both directions with `h`: its weight in each form, by name."""
+        return as_networkx(self._built)
 
     def save(self, folder: PathLike) -> None:
         """Store the network, for `load`. One that is there already is replaced in one step."""
@@ -87,41 +103,69 @@ class Network:
 
     def export(self, path: PathLike) -> None:
         """Write the mesh and each form's edge weights to an .npz file."""
-        check_file_writable(Path(path), ".npz")
-        layout = self._layout
-        mesh, surface = layout.mesh, layout.mesh.surface
-        at_marks = mesh.cuts.at_marks(layout.form_cuts)
-        with replacing(Path(path)) as temporary, temporary.open("wb") as file:
-            np.savez(
-                file,
-                points=layout.plan.frame.from_plane(mesh.points[: surface.node_count]),
-                faces=surface.faces,
-                edges=edge_ends(surface),
-                forms=harmonic_forms(surface, mesh.cuts.marks, at_marks, self._built.potentials),
-                weights=inner_product_weights(surface),
-                names=np.array([layout.plan.obstacles[number].name for number in layout.forms], str),
-            )
+        write_export(self._built, Path(path))
 
-    def _classify(self, tracks: Tracks) -> Result:
-        layout, gates = self._layout, self._layout.source.having("gate")
-        if not gates:
-            gates = find_gates(layout.plan, tracks)
-            layout = replace(layout, plan=layout.plan.with_gates(gates))
-        with self._lock, self._closed_on_failure():
-            if not self._close.alive:
-                raise EngineError("this network is closed. Classify inside its `with` block, or load it again.")
-            if not (client := self._client):
-                client = self._start()
-                client.load(self._built.potentials)
+    def _placed(self, tracks: Given) -> Tracks:
+        return placed(self._layout, as_tracks(tracks, reading_for(self._built)))
+
+    def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool) -> Result:
+        domain, mesh, gates = self._layout.domain, self._layout.mesh, self._layout.source.having("gate")
+        if find_gates and rules.ends == "gates" and not domain.gates:
+            if isinstance(domain, Plan):
+                assert tracks.floors is not None
+                gates = gates_on_plan(domain, tracks.lines, tracks.floors)
+                domain = domain.with_gates(gates)
+            else:
+                lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
+                found = gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets))
+                domain = with_node_gates(domain, mesh.points[: mesh.real_nodes], found)
+        rules = replace(rules, mu=threshold(self._built, rules.mu))
+        with self._regions() as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            trips, no_trip = find_trips(client, layout, tracks)
-        return Result(trips, no_trip, layout.plan, gates)
+            ways: Ways = (
+                OnPlan(client, domain, mesh, tracks, gates)
+                if isinstance(domain, Plan)
+                else OnGraph(client, domain, mesh, tracks)
+            )
+            return Result(*find_trips(self._built, ways, tracks, rules), domain, ways, rules.mu)
+
+    def _decompose(self, flow: Floats) -> Decomposition:
+        surface = self._layout.mesh.surface
+        scale = np.abs(flow).max() or 1.0  # the solvers' tolerances are for values of about 1
+        with self._regions() as client:
+            log.info(f"Decomposing a flow on {counted(len(flow), 'edge')}")
+            parts = client.split(on_half_edges(surface, flow[:, None] / scale))
+        gradient, curl = (scale * part[surface.edges, 0] for part in (parts.gradient, parts.curl))
+        edges = edge_ends(surface), node_ids(self._layout), inner_product_weights(surface)
+        return Decomposition(*edges, flow, gradient, curl, flow - gradient - curl)
 
     def _start(self) -> Client:
         layout = self._layout
-        engine = self._running.enter_context(closing(self._engine.start(layout.regions, self._seed)))
-        self._client = Client(engine, layout.plan, Sharding(layout.mesh, layout.face_region), layout.form_cuts)
+        engine = self._running.enter_context(closing(self._engine.start(layout.regions, layout.method.seed)))
+        self._client = Client(engine, layout)
         return self._client
+
+    @staticmethod
+    def _solved(client: Client, layout: Layout) -> Built:
+        random, nodes = layout.method.basis == "random", layout.mesh.surface.node_count
+        log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
+        built = client.solve()
+        if random and built.count != layout.mesh.betti:
+            log.warning(
+                f"the rank test found {built.count:,} forms, but by Euler's formula there are {layout.mesh.betti:,}. "
+                "Lower --epsilon, or use the default solver"
+            )
+        return built
+
+    @contextmanager
+    def _regions(self) -> Iterator[Client]:
+        with self._lock, self._closed_on_failure():
+            if not self._close.alive:
+                raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
+            if not (client := self._client):
+                client = self._start()
+                client.load(self._built.weights)
+            yield client
 
     @contextmanager
     def _closed_on_failure(self) -> Iterator[None]:
@@ -130,3 +174,14 @@ class Network:
         except BaseException:
             self.close()
             raise
+
+
+def placed(layout: Layout, tracks: Tracks) -> Tracks:
+    domain = layout.domain
+    return placed_on(domain, tracks) if isinstance(domain, Plan) else placed_on_nodes(domain, layout.mesh, tracks)
+
+
+def flow_of(layout: Layout, tracks: Tracks) -> Floats:
+    """How often placed tracks go along each edge, less how often against it."""
+    paths = nodes_passed(layout.domain, layout.mesh, tracks) if isinstance(layout.domain, Plan) else tracks.lines
+    return flow_along(layout.mesh, paths, np.ones(len(paths)), bridge=True)

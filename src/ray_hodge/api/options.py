@@ -1,13 +1,24 @@
 """The keyword options of `classify`, `build` and `load`. docs/commands.md explains each."""
 
-from collections.abc import Sequence
-from numbers import Integral
-from typing import Literal, TypedDict
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, Literal, TypedDict
 
 from ray_hodge.api.inputs import Given
 from ray_hodge.domain.layout import MAX_NODES, FormCount
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import InputError
+from ray_hodge.notes import listed
+from ray_hodge.region.shard import Method
+from ray_hodge.trips.classes import Rules
+
+
+class RuleOptions(TypedDict, total=False):
+    by: Literal["homology", "homotopy"] | None
+    ends: Literal["gates", "nodes"] | None
+    mu: float | None
 
 
 class Options(TypedDict, total=False):
@@ -19,22 +30,78 @@ class Options(TypedDict, total=False):
     nodes: int | None
     regions: int | None
     seed: int | None
-    engine: Literal["ray", "local"]
+    basis: Literal["cuts", "random"] | None
+    solver: Literal["condensed", "gossip"] | None
+    epsilon: float | None
+    engine: Literal["ray", "local"] | None
     address: str | None
+    range: float | None
+    edges: Given | None
+    hole_sides: int | None
+    mark: Mapping[str, Sequence[float]] | None
+    fill: Sequence[str | Sequence[float]] | None
 
 
-_RANGES = {"forms": (0, MAX_NODES), "nodes": (1, MAX_NODES), "regions": (1, 10**18), "seed": (0, 2**64)}
+class ClassifyOptions(Options, RuleOptions, total=False):
+    pass
 
 
-def checked_engine(options: Options) -> EngineChoice:
-    """Checks every option that can be checked alone."""
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise TypeError(f"there is no option {min(unknown)!r}. The options are {', '.join(Options.__annotations__)}.")
-    for name, (least, most) in _RANGES.items():
-        value = options.get(name)
-        if value is None or (name, value) == ("forms", "all"):
+_WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3}  # with the least of each
+_POSITIVE = "epsilon", "mu", "range"
+_CHOICES = {
+    "basis": ("cuts", "random"),
+    "solver": ("condensed", "gossip"),
+    "engine": ("ray", "local"),
+    "by": ("homology", "homotopy"),
+    "ends": ("gates", "nodes"),
+}
+
+
+def checked(options: Mapping[str, Any], kind: type) -> Any:
+    """The options that are given. Checks each that can be checked alone."""
+    known = kind.__annotations__
+    if unknown := options.keys() - known.keys():
+        raise TypeError(f"there is no option {min(unknown)!r}. The options are {', '.join(known)}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    for name, value in given.items():
+        most = MAX_NODES if name in ("forms", "nodes") else math.inf
+        if name in _CHOICES and value not in _CHOICES[name]:
+            cure = f"Use {' or '.join(map(repr, _CHOICES[name]))}"
+        elif name in _POSITIVE and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            cure = "Give a number above 0"
+        elif name == "epsilon" and value < 1e-13:
+            cure = "Give 1e-13 or more, as rounding alone changes values by less"
+        elif name in _WHOLE and not (isinstance(value, Integral) and _WHOLE[name] <= int(value) <= most):
+            if (name, value) == ("forms", "all"):
+                continue
+            cure = f"Give a whole number from {_WHOLE[name]} {'up' if most == math.inf else f'to {most:,}'}"
+            cure += ", or all" * (name == "forms")
+        else:
             continue
-        if not isinstance(value, Integral) or not least <= int(value) <= most:
-            limit = f"from {least} to {most:,}" if most == MAX_NODES else f"from {least} up"
-            raise InputError(f"--{name} is {value!r}. Give a whole number {limit}{', or all' * (name == 'forms')}.")
-    return EngineChoice(options.get("engine", "ray"), options.get("address"))
+        raise InputError(f"{flag(name)} is {value!r}. {cure}.")
+    return given
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def refuse(options: Mapping[str, Any], names: Sequence[str], what: str) -> None:
+    if given := [flag(name) for name in names if name in options]:
+        raise InputError(f"{what} has no use for {listed(given)}. Leave {'them' if given[1:] else 'it'} out.")
+
+
+def engine_of(options: Options) -> EngineChoice:
+    return EngineChoice(options.get("engine") or "ray", options.get("address"))
+
+
+def method_of(options: Mapping[str, Any], usual: Method) -> Method:
+    kinds = {"basis": str, "solver": str, "epsilon": float, "seed": int}
+    changes: Any = {name: kind(options[name]) for name, kind in kinds.items() if name in options}
+    if (method := replace(usual, **changes)).solver != "gossip":
+        refuse(options, ["epsilon"], "any solver but --solver gossip")
+    return method
+
+
+def rules_of(options: Mapping[str, Any]) -> Rules:
+    return Rules(**{name: options[name] for name in RuleOptions.__annotations__ if name in options})

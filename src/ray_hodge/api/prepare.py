@@ -4,96 +4,138 @@ Every fault of the input comes to light here, before any process is started.
 """
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ray_hodge.api.inputs import as_layer, as_layers, is_path
-from ray_hodge.api.options import Options
-from ray_hodge.arrays import Ints
+from ray_hodge.api.inputs import as_layers, as_node_gates
+from ray_hodge.api.options import Options, engine_of, flag, method_of
+from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import crs_named
+from ray_hodge.domain.frame import LOCAL, could_be_degrees, crs_named
+from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout, landmarks_named
-from ray_hodge.domain.mesh import make_mesh
+from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.partition import partition
-from ray_hodge.domain.plan import Plan, make_plan
-from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.plan_mesh import mesh_of_plan
+from ray_hodge.domain.planning import furnished, make_plan
 from ray_hodge.notes import counted, log
-from ray_hodge.store.folder import load_network
-from ray_hodge.store.packing import Built
-from ray_hodge.trips.find_gates import find_gates
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.region.shard import Method, Weights
+from ray_hodge.trips.find_gates import gates_on_plan
+from ray_hodge.trips.floors import placed_on
+from ray_hodge.trips.tracks import Reading, Tracks
 
+Opened = Layer | tuple[Graph, Mesh] | Built
 _SHAPE_THE_MESH = "area", "crs", "nodes"
 
 
-def is_network(domain: Any) -> bool:
-    return is_path(domain) and Path(domain).is_dir()
+def reading_for(opened: Opened) -> Reading:
+    if isinstance(opened, Layer):
+        return Reading(floors=bool(opened.floors))
+    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
+    if isinstance(domain, Plan):
+        return Reading(floors=bool(domain.floors))
+    return Reading(nodes=True, dimensions=mesh.points.shape[1])
 
 
-def from_domain(domain: Any, options: Options, engine: EngineChoice, tracks: Tracks | None) -> Layout:
+def prepare(
+    opened: Opened, from_file: bool, options: Options, tracks: Tracks | None, find_gates: bool
+) -> Layout | Built:
+    """A stored network keeps its forms, unless the options need others."""
     # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
-    degrees_likely = tracks.axes == "lon, lat" if tracks and tracks.axes else is_path(domain)
-    return _new_layout(as_layer(domain, "domain"), degrees_likely, options, engine, tracks)
+    degrees_likely = opened.layout.domain.frame.centre is not None if isinstance(opened, Built) else from_file
+    if tracks and tracks.axes:
+        degrees_likely = tracks.axes == "lon, lat"
+    if isinstance(opened, Layer):
+        if from_file and not (degrees_likely or opened.crs or "crs" in options) and could_be_degrees(opened.points):
+            log.warning(
+                f"took {opened.origin} to be in plain x and y, like the tracks. For degrees, use --crs EPSG:4326"
+            )
+        return _from_layer(opened, degrees_likely, options, tracks if find_gates else None, Method())
+    if isinstance(opened, tuple):
+        graph, mesh = opened
+        return _laid_out(Layer("", [], LOCAL), _with_gates(graph, mesh, options), mesh, options, Method())
 
-
-def from_network(folder: Any, options: Options, engine: EngineChoice, tracks: Tracks | None) -> Layout | Built:
-    """The stored forms, unless the options need others."""
-    built = load_network(Path(folder))
-    layout = built.layout
-    in_degrees = layout.plan.frame.centre is not None
-    degrees_likely = tracks.axes == "lon, lat" if tracks and tracks.axes else in_degrees
-    causes = [f"--{name}" for name in _SHAPE_THE_MESH if options.get(name) is not None]
-    if layout.plan.frame.guessed and layout.source.frame(degrees_likely).crs != layout.plan.frame.crs:
+    layout = opened.layout
+    frame, stored = layout.domain.frame, len(layout.forms)
+    limit = stored if stored < len(layout.possible_forms) else max(stored, DEFAULT_FORMS)
+    causes = [flag(name) for name in _SHAPE_THE_MESH if name in options]
+    if isinstance(layout.domain, Plan) and frame.guessed and layout.source.frame(degrees_likely).crs != frame.crs:
         causes.append("the tracks' kind of coordinates (build it with --crs to settle that)")
-    if causes:
-        log.warning(f"{folder} is built anew for this run, because of {' and '.join(causes)}")
-        kept: Options = {"regions": layout.regions, "forms": max(len(layout.forms), DEFAULT_FORMS)}
-        if layout.landmarks is not None:
-            kept["landmarks"] = [layout.plan.obstacles[number].name for number in layout.landmarks]
-        merged: Any = kept | {name: value for name, value in options.items() if value is not None}
-        return _new_layout(layout.source, degrees_likely, merged, engine, tracks)
+    if not causes:
+        return _revised(opened, options, limit)
+    log.warning(f"{layout.source.origin} is built anew for this run, because of {' and '.join(causes)}")
+    kept: Any = {"regions": layout.regions, "forms": limit, "nodes": layout.mesh.real_nodes}
+    if layout.landmarks is not None:
+        kept["landmarks"] = [layout.domain.names[number] for number in layout.landmarks]
+    return _from_layer(layout.source, degrees_likely, kept | options, tracks if find_gates else None, layout.method)
 
-    if (gates := options.get("gates")) is not None:
-        source = layout.source.replacing("gate", as_layers(gates, "gates"))
-        layout = replace(layout, source=source, plan=layout.plan.with_gates(source.having("gate")))
-    if (regions := engine.regions(options.get("regions") or layout.regions)) != layout.regions:
-        layout = replace(layout, face_region=partition(layout.mesh, regions, options.get("seed") or 0))
-    if (landmarks := _landmarks(layout.plan, options)) is not None:
-        layout = replace(layout, landmarks=landmarks)
-    if landmarks is not None or options.get("forms") is not None:
-        forms = options.get("forms")
-        layout = layout.with_forms(max(len(layout.forms), DEFAULT_FORMS) if forms is None else forms)
+
+def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
+    layout = built.layout
+    domain, method = layout.domain, method_of(options, layout.method)
+    if isinstance(domain, Graph):
+        layout = replace(layout, domain=_with_gates(domain, layout.mesh, options))
+    elif "gates" in options:
+        source = layout.source.replacing("gate", as_layers(options["gates"], "gates"))
+        layout = replace(layout, source=source, domain=domain.with_gates(source.having("gate")))
+    if (regions := engine_of(options).regions(options.get("regions") or layout.regions)) != layout.regions:
+        layout = replace(layout, face_region=partition(layout.mesh, regions, method.seed))
+    if "landmarks" in options:
+        layout = replace(layout, landmarks=_landmarks(domain, options))
+    if options.keys() & {"landmarks", "forms", "basis"}:
+        layout = replace(layout, method=method).with_forms(_form_count(options, form_limit))
+
+    if replace(method, seed=0) != replace(built.layout.method, seed=0):
+        return replace(layout, method=method)
+    layout = replace(layout, method=built.layout.method)
+    if built.weights.dense is not None:
+        return replace(built, layout=layout)
     if not np.isin(layout.forms, built.layout.forms).all():
         return layout
-    return Built(layout, built.potentials[:, np.searchsorted(built.layout.forms, layout.forms)], built.cost)
+    potentials = built.weights.potentials[:, np.searchsorted(built.layout.forms, layout.forms)]
+    return replace(built, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
 
 
-def _new_layout(
-    source: Layer, degrees_likely: bool, options: Options, engine: EngineChoice, tracks: Tracks | None
-) -> Layout:
-    if (crs := options.get("crs")) is not None:
-        source = replace(source, crs=crs_named(str(crs), "--crs"))
-    if (area := options.get("area")) is not None:
-        source = source.replacing("area", as_layers(area, "area"))
+def _from_layer(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None, usual: Method) -> Layout:
+    if "crs" in options:
+        source = replace(source, crs=crs_named(str(options["crs"]), "--crs"))
+    if "area" in options:
+        source = source.replacing("area", as_layers(options["area"], "area"))
     source = source.with_roles()
-    if (gates := options.get("gates")) is not None:
-        source = source.replacing("gate", as_layers(gates, "gates"))
+    if "gates" in options:
+        source = source.replacing("gate", as_layers(options["gates"], "gates"))
     plan = make_plan(source, source.frame(degrees_likely))
-    landmarks = _landmarks(plan, options)
+    _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
-        source = replace(source, features=[*source.features, *find_gates(plan, tracks.in_plane(plan))])
-        plan = Plan.of(plan.frame, plan.obstacles, plan.area, source.having("gate"))
-
+        placed = placed_on(plan, tracks)
+        assert placed.floors is not None
+        source = replace(source, features=[*source.features, *gates_on_plan(plan, placed.lines, placed.floors)])
+        plan = furnished(plan, source)
     log.info(f"Meshing {counted(len(plan.obstacles), 'obstacle')}")
-    seed, forms = options.get("seed") or 0, options.get("forms")
-    mesh = make_mesh(plan, options.get("nodes"), seed)
-    face_region = partition(mesh, engine.regions(options.get("regions")), seed)
-    layout = Layout(source, plan, mesh, face_region, landmarks, np.empty(0, np.int64))
-    return layout.with_forms(DEFAULT_FORMS if forms is None else forms)
+    mesh = mesh_of_plan(plan, options.get("nodes"), method_of(options, usual).seed)
+    return _laid_out(source, plan, mesh, options, usual)
 
 
-def _landmarks(plan: Plan, options: Options) -> Ints | None:
+def _laid_out(source: Layer, domain: Plan | Graph, mesh: Mesh, options: Options, usual: Method) -> Layout:
+    method = method_of(options, usual)
+    face_region = partition(mesh, engine_of(options).regions(options.get("regions")), method.seed)
+    layout = Layout(source, domain, mesh, face_region, method, _landmarks(domain, options), np.empty(0, np.int64))
+    return layout.with_forms(_form_count(options, DEFAULT_FORMS))
+
+
+def _with_gates(graph: Graph, mesh: Mesh, options: Options) -> Graph:
+    if "gates" not in options:
+        return graph
+    return with_node_gates(graph, mesh.points[: mesh.real_nodes], as_node_gates(options["gates"]))
+
+
+def _form_count(options: Options, usual: int) -> Any:
+    return options.get("forms", usual)
+
+
+def _landmarks(domain: Plan | Graph, options: Options) -> Any:
     names = options.get("landmarks")
-    return None if names is None else landmarks_named(plan, [names] if isinstance(names, str) else names)
+    return None if names is None else landmarks_named(domain.names, [names] if isinstance(names, str) else names)

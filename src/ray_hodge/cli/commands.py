@@ -3,17 +3,20 @@
 import json
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
-from ray_hodge.cli import flags
+from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, RUNNING, with_flags
 from ray_hodge.errors import InputError
+from ray_hodge.experiments import NAMES
 from ray_hodge.notes import counted, listed, log, printable
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+_DOMAINS = "GeoJSON obstacles, a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
+DomainOrNetwork = Annotated[Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a folder made by build.")]
 StoredNetwork = Annotated[Path, Argument(metavar="NETWORK", help="A folder made by build.")]
 
 
@@ -33,16 +36,12 @@ def program(
 
 
 @app.command()
+@with_flags("nodes", "basis", *RUNNING)
 def demo(
+    options: Any,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for its files.")] = Path("ray-hodge-demo"),
-    nodes: flags.Nodes = None,
-    regions: flags.Regions = None,
-    seed: flags.Seed = 0,
-    engine: flags.Engine = "ray",
-    address: flags.Address = None,
 ) -> None:
     """Generate a museum and its visitors, classify them, and draw the classes."""
-    options = flags.options_from(locals())
     from ray_hodge.experiments.demo import DOMAIN, PICTURE, TRACKS, TRIPS, run_demo
 
     print(run_demo(out, options))
@@ -51,38 +50,24 @@ def demo(
 
 
 @app.command()
+@with_flags(*CLASSIFYING)
 def classify(
-    domain: Annotated[Path, Argument(metavar="DOMAIN|NETWORK", help="A GeoJSON file, or a folder made by build.")],
-    tracks: Annotated[list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y.")],
+    options: Any,
+    domain: DomainOrNetwork,
+    tracks: Annotated[
+        list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
+    ],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="The trips, as .jsonl or .csv.")
     ] = None,
     save_gates: Annotated[Path | None, Option(metavar="FILE", help="The gates used or found, as .geojson.")] = None,
-    gates: flags.Gates = None,
-    gate: flags.Gate = None,
-    area: flags.Area = None,
-    crs: flags.Crs = None,
-    landmarks: flags.Landmarks = None,
-    forms: flags.Forms = None,
-    nodes: flags.Nodes = None,
-    regions: flags.Regions = None,
-    seed: flags.Seed = 0,
-    engine: flags.Engine = "ray",
-    address: flags.Address = None,
 ) -> None:
     """Cut tracks into trips between gates, and count the trips by route."""
-    options = flags.options_from(locals())
     from ray_hodge.files.geojson import GEOJSON_SUFFIXES
-    from ray_hodge.files.text import check_file_writable
     from ray_hodge.files.trip_files import TRIP_SUFFIXES
 
-    inputs = {path.resolve() for path in (domain, *tracks, gates, area) if path}
-    for path, suffixes in ((output, TRIP_SUFFIXES), (save_gates, GEOJSON_SUFFIXES)):
-        if path:
-            check_file_writable(path, *suffixes)
-            if path.resolve() in inputs:
-                raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
-
+    _check_output(output, TRIP_SUFFIXES, domain, *tracks, options.get("edges"))
+    _check_output(save_gates, GEOJSON_SUFFIXES, domain, options.get("area"), *options.get("gates", []))
     result = ray_hodge.classify(domain, tracks, **options)
     if save_gates:
         result.save_gates(save_gates)
@@ -94,23 +79,13 @@ def classify(
 
 
 @app.command()
+@with_flags(*BUILDING)
 def build(
-    domain: Annotated[Path, Argument(metavar="DOMAIN", help="A GeoJSON file of obstacles, area and gates.")],
+    options: Any,
+    domain: Annotated[Path, Argument(metavar="DOMAIN", help=f"{_DOMAINS}.")],
     output: Annotated[Path, Option("--output", "-o", metavar="NETWORK", help="The folder to store it in.")],
-    gates: flags.Gates = None,
-    gate: flags.Gate = None,
-    area: flags.Area = None,
-    crs: flags.Crs = None,
-    landmarks: flags.Landmarks = None,
-    forms: flags.Forms = None,
-    nodes: flags.Nodes = None,
-    regions: flags.Regions = None,
-    seed: flags.Seed = 0,
-    engine: flags.Engine = "ray",
-    address: flags.Address = None,
 ) -> None:
     """Mesh a domain, solve for its forms, and store the network."""
-    options = flags.options_from(locals())
     from ray_hodge.store.folder import check_can_save
 
     check_can_save(output)
@@ -140,6 +115,61 @@ def export(
     log.info(f"Wrote the mesh and its forms to {output}")
 
 
+@app.command()
+@with_flags(*MESHING)
+def decompose(
+    options: Any,
+    domain: DomainOrNetwork,
+    flow: Annotated[
+        Path, Argument(metavar="FLOW", help="Tracks; CSV with source, target and flow; or .npz with flow.")
+    ],
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="The parts, as .npz or .csv.")] = None,
+) -> None:
+    """Split a flow into its gradient, curl and harmonic parts."""
+    from ray_hodge.api.decomposition import FLOW_SUFFIXES
+    from ray_hodge.files.graph_csv import is_tracks
+
+    _check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
+    if flow.suffix.lower() != ".npz" and is_tracks(flow):
+        parts = ray_hodge.decompose(domain, tracks=flow, **options)
+    else:
+        parts = ray_hodge.decompose(domain, flow, **options)
+    if output:
+        parts.save(output)
+        log.info(f"Wrote the parts to {output}")
+    print(parts)
+
+
+@app.command()
+@with_flags("gates", "gate", "crs", "regions", "seed", "engine", "address")
+def reproduce(
+    options: Any,
+    experiments: Annotated[
+        list[str] | None, Argument(metavar="EXPERIMENT", help=f"Any of {', '.join(NAMES)}. Default: all.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the plots.")] = Path("ray-hodge-paper"),
+    domain: Annotated[
+        Path | None, Option(metavar="FILE", help="For tables 3 and 4, in place of a generated city.")
+    ] = None,
+    tracks: Annotated[list[Path] | None, Option(metavar="FILE", help="The tracks in that domain.")] = None,
+) -> None:
+    """Run the paper's experiments, and print our figures beside its own."""
+    from ray_hodge.experiments.reproduce import run_experiments
+
+    for report in run_experiments(experiments or NAMES, out, options, domain, tracks):
+        print(report, end="\n\n", flush=True)
+    print(f"Plots and these tables are in {out}")
+
+
+def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:
+    from ray_hodge.files.text import check_file_writable
+
+    if path:
+        check_file_writable(path, *suffixes)
+        if path.resolve() in {each.resolve() for each in inputs if isinstance(each, Path)}:
+            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+
+
 def _print_info(network: "ray_hodge.Network") -> None:
     about = network.info()
     amounts = {
@@ -148,7 +178,7 @@ def _print_info(network: "ray_hodge.Network") -> None:
     }
     rows = {
         "Mesh": "{node}, {edge}, {face}, in {region}".format_map(amounts),
-        "Holes": f"{about['betti']:,}, with {amounts['form']}",
+        "Betti": f"{about['betti']:,}, with {amounts['form']}" + " (real-valued)" * (not about["canonical"]),
         "Solve": "{step}, {round}, {message}".format_map(amounts) + f", {about['seconds']['solve']:.2f} s",
         "CRS": about["crs"],
         "Gates": listed(about["gates"], 12) or "none; classify will find them",

@@ -1,6 +1,9 @@
 """The flags that several commands share, and their translation to the API's options."""
 
 import csv
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,100 +11,108 @@ from typer import Option
 
 from ray_hodge.errors import InputError
 
-_DOMAIN, _NETWORK = "Domain", "Network"
-
-Gates = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="GeoJSON gates, in place of the domain's.", rich_help_panel=_DOMAIN),
-]
-Gate = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME=X,Y,RADIUS",
-        help="A round gate, in place of the domain's; the radius is in metres. Repeat it for more.",
-        rich_help_panel=_DOMAIN,
+_DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
+# The panel of the help, the type, the placeholder and the help.
+_FLAGS: dict[str, tuple[str, Any, str, str]] = {
+    "gates": (_DOMAIN, Path, "FILE", "GeoJSON gates, in place of the domain's."),
+    "gate": (
+        _DOMAIN,
+        list[str],
+        "NAME=X,Y,RADIUS",
+        "A round gate, in place of the domain's; the radius is in metres. Also NAME=X,Y,Z,RADIUS with a height or a "
+        "floor, and NAME=@ID,... for nodes. Repeat it for more.",
     ),
-]
-Area = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="A GeoJSON polygon that tracks stay in.", rich_help_panel=_DOMAIN),
-]
-Crs = Annotated[
-    str | None,
-    Option(
-        "--crs",
-        metavar="CRS",
-        help="The domain's coordinates: EPSG:32616, say, or local.",
-        rich_help_panel=_DOMAIN,
-    ),
-]
-Landmarks = Annotated[
-    str | None,
-    Option(metavar="NAME,...", help="Only these obstacles tell classes apart.", rich_help_panel=_DOMAIN),
-]
-Forms = Annotated[
-    str | None,
-    Option(
-        metavar="N|all",
-        help="How many landmarks get a value in h.",
-        show_default="the 64 largest",
-        rich_help_panel=_NETWORK,
-    ),
-]
-Nodes = Annotated[
-    int | None,
-    Option(
-        metavar="N",
-        help="About how many nodes the mesh has. Classes do not depend on it.",
-        rich_help_panel=_NETWORK,
-    ),
-]
-Regions = Annotated[
-    int | None,
-    Option(
-        metavar="N",
-        help="How many regions.",
-        show_default="one a core, from 2 to 8",
-        rich_help_panel=_NETWORK,
-    ),
-]
-Seed = Annotated[int, Option(metavar="N", help="For everything random.", rich_help_panel=_NETWORK)]
-Engine = Annotated[
-    Literal["ray", "local"],
-    Option(help="Regions as Ray actors, or all in this process.", rich_help_panel=_NETWORK),
-]
-Address = Annotated[
-    str | None,
-    Option(metavar="HOST:PORT", help="A Ray cluster to run on; also RAY_ADDRESS.", rich_help_panel=_NETWORK),
-]
+    "area": (_DOMAIN, Path, "FILE", "A GeoJSON polygon that tracks stay in."),
+    "crs": (_DOMAIN, str, "CODE", "The domain's coordinates: EPSG:32616, say, or local."),
+    "range": (_SENSORS, float, "METRES", "Sensors this close are linked."),
+    "edges": (_SENSORS, Path, "FILE", "The links, as CSV with source and target."),
+    "hole_sides": (_SENSORS, int, "N", "A face with this many sides is a hole. Default: 8."),
+    "mark": (_SENSORS, list[str], "NAME=X,Y", "The face at this point is a hole. Repeat it for more."),
+    "fill": (_SENSORS, list[str], "NAME|X,Y", "This face is no hole. Repeat it for more."),
+    "landmarks": (_CLASSES, str, "NAME,...", "Only these obstacles tell classes apart."),
+    "by": (_CLASSES, Literal["homology", "homotopy"], "", "Homotopy minds the order of turns too. Default: homology."),
+    "ends": (_CLASSES, Literal["gates", "nodes"], "", "With nodes, a whole track is one trip. Default: gates."),
+    "mu": (_CLASSES, float, "X", "The threshold for real-valued forms. Default: from the measured error."),
+    "forms": (_NETWORK, str, "N|all", "How many landmarks get a value in h. Default: the 64 largest."),
+    "nodes": (_NETWORK, int, "N", "About how many nodes the mesh has."),
+    "regions": (_NETWORK, int, "N", "How many regions. Default: one a core, from 2 to 8."),
+    "basis": (_NETWORK, Literal["cuts", "random"], "", "With random, the regions discover the holes. Default: cuts."),
+    "solver": (_NETWORK, Literal["condensed", "gossip"], "", "Gossip is the paper's, and slow. Default: condensed."),
+    "epsilon": (_NETWORK, float, "X", "Gossip stops when no value changes by this much. Default: 1e-8."),
+    "seed": (_NETWORK, int, "N", "For everything random. Default: 0."),
+    "engine": (_NETWORK, Literal["ray", "local"], "", "Regions as Ray actors, or in this process. Default: ray."),
+    "address": (_NETWORK, str, "HOST:PORT", "A Ray cluster to run on; also RAY_ADDRESS."),
+}
+RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
+MESHING = "area", "crs", "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
+BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
+CLASSIFYING = "by", "ends", "mu", *BUILDING
 
 
-def options_from(flags: dict[str, Any]) -> Any:
-    """`flags` holds a command's arguments by name."""
-    options = {name: flags.get(name) for name in ("area", "crs", "nodes", "regions", "seed", "engine", "address")}
-    gates = [flags["gates"]] if flags.get("gates") else []
-    gates += [_gate(text) for text in flags.get("gate") or []]
-    options["gates"] = gates or None
-    if (names := flags.get("landmarks")) is not None:
-        options["landmarks"] = _names(names)
-    if (forms := flags.get("forms")) is not None:
-        options["forms"] = int(forms) if forms.isdecimal() and len(forms) < 20 else forms
-    return options
+def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these flags in place of its `options` argument, which gets their values as the API takes them."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            flags = {name: value for name in names if (value := arguments.pop(name)) is not None}
+            command(options=_options(flags), **arguments)
+
+        parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+        for name, (panel, kind, placeholder, text) in _FLAGS.items():
+            option = Option(metavar=placeholder or None, help=text, rich_help_panel=panel)
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+            parameter = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            parameters += [parameter] if name in names else []
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate
 
 
-def _names(text: str) -> list[str]:
-    names = [name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])]
-    if not any(names):
-        raise InputError("--landmarks is empty. Name at least one obstacle, or leave it out for all.")
-    return [name for name in names if name]
+def _options(flags: dict[str, Any]) -> dict[str, Any]:
+    if gates := [flags[name] for name in ("gates",) if name in flags] + list(map(_gate, flags.pop("gate", []))):
+        flags["gates"] = gates
+    if "landmarks" in flags:
+        flags["landmarks"] = _names(flags["landmarks"], "--landmarks")
+    if (forms := flags.get("forms", "")).isdecimal() and len(forms) < 20:
+        flags["forms"] = int(forms)
+    if "mark" in flags:
+        flags["mark"] = dict(map(_mark, flags["mark"]))
+    if "fill" in flags:
+        flags["fill"] = [_numbers(text) if len(_numbers(text)) == 2 else text for text in flags["fill"]]
+    return flags
 
 
-def _gate(text: str) -> dict[str, tuple[float, float, float]]:
-    name, _, numbers = text.rpartition("=")
+def _names(text: str, flag: str) -> list[str]:
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    if not (names := [name.strip() for name in cells if name.strip()]):
+        raise InputError(f"{flag} names nothing. Give at least one name, or leave it out.")
+    return names
+
+
+def _numbers(text: str) -> tuple[float, ...]:
     try:
-        x, y, radius = map(float, numbers.split(","))
+        return tuple(map(float, text.split(",")))
     except ValueError:
-        name = ""
-    if not name.strip():
+        return ()
+
+
+def _gate(text: str) -> dict[str, Any]:
+    name, _, ids = text.partition("=@")
+    if ids and name.strip():
+        return {name.strip(): _names(ids, "--gate")}
+    name, _, place = text.rpartition("=")
+    cells = place.split(",")
+    level = [cells.pop(2).strip()] if len(cells) == 4 else []
+    if not name.strip() or len(numbers := _numbers(",".join(cells))) != 3:
         raise InputError(f"--gate {text!r} cannot be read. Write NAME=X,Y,RADIUS, such as Pier=-74.01,40.70,250.")
-    return {name.strip(): (x, y, radius)}
+    return {name.strip(): (*numbers[:2], *level, numbers[2])}
+
+
+def _mark(text: str) -> tuple[str, tuple[float, ...]]:
+    name, _, place = text.rpartition("=")
+    if len(point := _numbers(place)) != 2:
+        raise InputError(f"--mark {text!r} cannot be read. Write NAME=X,Y, such as Pond=12,40.")
+    return name.strip() or f"face at {place}", point

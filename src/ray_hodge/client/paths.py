@@ -1,11 +1,13 @@
 """Getting paths ready for the regions: inside the mesh, and in short pieces with a known first face."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.domain.frame import MAX_COORDINATE
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.region.walk import locate
 
@@ -35,32 +37,73 @@ class Pieces:
     corners: Ints  # of the mesh, where each starts
 
 
+def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
+    """The path of each piece, and the index of its first point."""
+    counts = np.maximum(paths.sizes - 2, 0) // PIECE_FIXES + 1
+    path = rows_of(offsets_of(counts))
+    return path, paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
+
+
+def _pieces(paths: Lines, path: Ints, starts: Ints, corners: Ints) -> Pieces:
+    stops = np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1])
+    return Pieces(path, paths.slices(starts, stops), corners)
+
+
 class Locator:
+    """Finds points of a plan in its mesh, and nodes among the corners."""
+
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
-        nodes, corners = np.unique(mesh.faces, return_index=True)
-        self._tree, self._near = KDTree(mesh.points[nodes], balanced_tree=False), corners // 3
+        self._nodes, corners = np.unique(mesh.faces, return_index=True)
+        self._corner = np.zeros(len(mesh.points), np.int64)
+        self._corner[self._nodes] = corners
         self._component = np.full(len(mesh.faces), -1)
-        self._component[: mesh.free_faces] = mesh.surface.face_component
+        self._component[: len(mesh.sheet.faces)] = mesh.sheet.face_component
 
-    def corners(self, points: Floats) -> Ints:
+    @cached_property
+    def _all(self) -> KDTree:
+        return KDTree(_lifted(self._mesh.points[self._nodes], self._mesh.floor[self._nodes]), balanced_tree=False)
+
+    @cached_property
+    def _real(self) -> KDTree:
+        return KDTree(_lifted(self._mesh.points, self._mesh.floor)[: self._mesh.real_nodes], balanced_tree=False)
+
+    def nearest_nodes(self, points: Floats, floors: Ints) -> Ints:
+        """Among those that a path can use."""
+        return self._real.query(_lifted(points, floors))[1]
+
+    def beside(self, nodes: Ints) -> Floats:
+        """A point inside a free face, for which each of these nodes is the nearest corner."""
+        mesh = self._mesh
+        centres = mesh.points[mesh.faces[self._corner[nodes] // 3]].mean(axis=1)
+        return mesh.points[nodes] + 1e-4 * (centres - mesh.points[nodes])
+
+    def corners(self, points: Floats, floors: Ints) -> Ints:
         """The nearest corner of the face that holds each point."""
-        mesh, near = self._mesh, self._near[self._tree.query(points)[1]]
+        mesh, near = self._mesh, self._corner[self._nodes[self._all.query(_lifted(points, floors))[1]]] // 3
         return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), near)
 
     def components(self, corners: Ints) -> Ints:
-        """The piece of the free space that each corner is in, or -1."""
+        """The piece of a floor's free space that each corner is in, or -1."""
         return self._component[corners // 3]
 
-    def pieces(self, paths: Lines) -> Pieces:
+    def pieces_of_lines(self, paths: Lines, floors: Ints) -> Pieces:
         """Paths start in the free space. They are cut only where they are in that same piece of it."""
-        counts = (paths.sizes - 2) // PIECE_FIXES + 1
-        offsets = offsets_of(counts)
-        path = rows_of(offsets)
-        starts = paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
-        corners = self.corners(paths.points[starts])
+        path, starts = _in_pieces(paths)
+        corners = self.corners(paths.points[starts], floors[path])
         components = self.components(corners)
-        usable = components == components[offsets[:-1]][path]
-        path, starts = path[usable], starts[usable]
-        stops = np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1])
-        return Pieces(path, paths.slices(starts, stops), corners[usable])
+        usable = components == components[np.searchsorted(path, path)]
+        return _pieces(paths, path[usable], starts[usable], corners[usable])
+
+    def pieces_of_nodes(self, paths: Lines) -> Pieces:
+        """Each node of a path is its last, or a neighbour of it."""
+        moved = np.diff(paths.points, prepend=-1) != 0
+        moved[paths.offsets[:-1]] = True
+        paths = Lines(paths.points[moved], offsets_of(moved)[paths.offsets])
+        path, starts = _in_pieces(paths)
+        return _pieces(paths, path, starts, self._corner[paths.points[starts]])
+
+
+def _lifted(points: Floats, floors: Ints) -> Floats:
+    """With the floors further apart than any two points of one."""
+    return np.column_stack([points, 100 * MAX_COORDINATE * floors])

@@ -12,8 +12,9 @@ from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, conver
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, listed, log
 
-Role: TypeAlias = Literal["obstacle", "area", "gate"]
+Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
 MAX_VERTICES = 5_000_000
+_INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Feature:
     name: str | None = None
     role: Role | None = None
     radius: float | None = None  # of a point, in metres
+    floors: tuple[str, ...] = ()  # that it is on, or that a ladder joins; none means all
 
     def __post_init__(self) -> None:
         if not (np.abs(shapely.get_coordinates(self.geometry)) <= MAX_COORDINATE).all():
@@ -46,6 +48,15 @@ class Layer:
     @property
     def points(self) -> Floats:
         return shapely.get_coordinates([feature.geometry for feature in self.features])
+
+    @property
+    def floors(self) -> list[str]:
+        """From the lowest up, if they are numbers; or else as they come."""
+        names = list(dict.fromkeys(floor for f in self.features if f.role != "ladder" for floor in f.floors))
+        try:
+            return sorted(names, key=float)
+        except ValueError:
+            return names
 
     def having(self, role: Role) -> list[Feature]:
         return [feature for feature in self.features if feature.role == role]
@@ -78,13 +89,15 @@ class Layer:
         points = self.points
         if len(points) > MAX_VERTICES:
             raise InputError(f"{self.origin} has {len(points):,} vertices. Simplify it to {MAX_VERTICES:,}.")
-        crs = self.crs or (DEGREES if degrees_likely and could_be_degrees(points) else LOCAL)
+        ground = replace(self, features=[f for f in self.features if f.role != "gate"] or self.features).points
+        crs = self.crs or (DEGREES if degrees_likely and could_be_degrees(ground) else LOCAL)
         frame = Frame.around(points, crs, guessed=self.crs is None)
-        if frame.centre and not (np.abs(points) <= [360, 90]).all():
-            raise InputError(
-                f"{self.origin}: the coordinates cannot be degrees, as {crs} has them. "
-                "Name their coordinate system with --crs, or use --crs local."
-            )
+        for feature in self.features if frame.centre else ():
+            if not (np.abs(shapely.get_coordinates(feature.geometry)) <= [360, 90]).all():
+                raise InputError(
+                    f"{feature.place}: these coordinates cannot be degrees, as the domain's are ({crs}). "
+                    "Correct them, or name the domain's coordinate system with --crs."
+                )
         return frame
 
     def with_roles(self) -> Self:
@@ -92,13 +105,22 @@ class Layer:
         bare = [feature for feature in self.features if feature.role is None]
         if not bare:
             return self
-        area = None if self.having("area") else _surrounding(bare, self.having("obstacle"))
+        areas: list[Feature] = []
+        for floors in dict.fromkeys(feature.floors for feature in bare):
+            here = replace(
+                self, features=[f for f in self.features if not f.floors or not floors or f.floors == floors]
+            )
+            if not here.having("area") and not any(not area.floors for area in areas):
+                area = _surrounding([f for f in here.features if f.role is None], here.having("obstacle"))
+                areas += [area] if area and area.floors == floors else []
 
         def likely(feature: Feature) -> Role:
-            return "area" if feature is area else "gate" if feature.radius and not feature.is_polygon else "obstacle"
+            if any(feature is area for area in areas):
+                return "area"
+            return "gate" if feature.radius and not feature.is_polygon else "obstacle"
 
         roles = [likely(feature) for feature in bare]
-        taken = [f"{area.name or 'the outermost'} for the area"] if area else []
+        taken = [f"{area.name or 'the outermost'} for the area" for area in areas]
         taken += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
         say = log.info if set(roles) == {"obstacle"} else log.warning
         say(f"{self.origin}: of {counted(len(bare), 'feature')} with no role, took {listed(taken)}")
@@ -120,4 +142,13 @@ def _surrounding(bare: list[Feature], obstacles: list[Feature]) -> Feature | Non
     others = [f.geometry for f in (*bare, *obstacles) if f is not largest and not f.radius]
     if not others:
         return largest if shapely.get_num_interior_rings(shapely.get_parts(largest.geometry)).any() else None
-    return largest if shapely.intersects(filled(largest.geometry), shapely.point_on_surface(others)).all() else None
+    whole, shapes = filled(largest.geometry), shapely.make_valid(others)
+    shapely.prepare(whole)
+    jutting = shapes[~shapely.contains(whole, shapes)]
+    mostly_inside = shapely.area(shapely.intersection(whole, jutting)) > _INSIDE * shapely.area(jutting)
+    return largest if mostly_inside.all() else None
+
+
+def floor_name(value: object) -> str:
+    """1, 1.0 and "1" are one floor."""
+    return str(value).strip().removesuffix(".0")

@@ -38,6 +38,8 @@ def crs_named(text: str, place: str) -> str:
             f"{place}: {text!r} is not a known coordinate system. "
             "Give a code such as EPSG:32616, or 'local' for plain x and y."
         ) from None
+    if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
+        raise InputError(f"{place}: {text} ({crs.name}) is no system for maps. Give a geographic or projected one.")
     return DEGREES if crs.equals(DEGREES, ignore_axis_order=True) else crs.to_string()
 
 
@@ -65,6 +67,8 @@ class Frame:
             return cls(crs, guessed)
         if not (system := pyproj.CRS(crs)).is_geographic:
             return cls(crs, guessed, None, system.axis_info[0].unit_conversion_factor)
+        if len(points) and np.ptp(points[:, 0]) > 180 and np.ptp(points[:, 0] % 360) < 90:  # across the antimeridian
+            points = np.column_stack([points[:, 0] % 360, points[:, 1]])
         lon, lat = (points.min(axis=0) + points.max(axis=0)) / 2 if len(points) else (0, 0)
         return cls(crs, guessed, (float(lon), float(lat)))
 
@@ -76,9 +80,8 @@ class Frame:
     def to_plane(self, points: Floats) -> Floats:
         if self.centre is None:
             return points
-        offsets = points - self.centre
-        offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)
-        return offsets * self._scale
+        turns = np.round((points - self.centre) / 360) * [1, 0]
+        return (points - 360 * turns - self.centre) * self._scale
 
     def from_plane(self, points: Floats) -> Floats:
         return points if self.centre is None else points / self._scale + self.centre

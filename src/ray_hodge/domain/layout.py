@@ -9,25 +9,31 @@ import numpy as np
 
 from ray_hodge.arrays import Ints
 from ray_hodge.domain.features import Layer
+from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
 from ray_hodge.errors import InputError
 from ray_hodge.notes import listed, log
+from ray_hodge.region.shard import Method
 
 FormCount: TypeAlias = int | Literal["all"]
 DEFAULT_FORMS = 64
 MAX_NODES = 20_000_000
 MAX_VALUES = 400_000_000  # nodes times forms: 3.2 GB of potentials
+MAX_RANDOM_VALUES = 20_000_000  # draws take some 20 times the room
 
 
 @dataclass(frozen=True)
 class Layout:
-    source: Layer  # as the user gave it, to build again from
-    plan: Plan
+    """Obstacles, holes, handles and ladders are known by their number among the domain's `names`."""
+
+    source: Layer  # a plan as the user gave it, to build again from
+    domain: Plan | Graph
     mesh: Mesh
     face_region: Ints
-    landmarks: Ints | None  # obstacle numbers, or None for all
-    forms: Ints  # the obstacle of each form
+    method: Method
+    landmarks: Ints | None  # None for all
+    forms: Ints  # those that get a value in h
 
     @property
     def regions(self) -> int:
@@ -35,21 +41,29 @@ class Layout:
 
     @property
     def landmark_numbers(self) -> Ints:
-        return np.arange(len(self.plan.obstacles)) if self.landmarks is None else self.landmarks
+        return np.arange(len(self.domain.names)) if self.landmarks is None else self.landmarks
 
     @property
     def form_cuts(self) -> Ints:
-        order = np.argsort(self.mesh.cut_obstacle)
-        return order[np.searchsorted(self.mesh.cut_obstacle[order], self.forms)]
+        order = np.argsort(self.mesh.cut_name)
+        return order[np.searchsorted(self.mesh.cut_name[order], self.forms)]
+
+    @property
+    def possible_forms(self) -> Ints:
+        return np.intersect1d(self.landmark_numbers, np.delete(self.mesh.cut_name, self.mesh.bands.spare_cuts))
 
     def with_forms(self, count: FormCount) -> Self:
-        """With a form for each of the largest landmarks that are holes."""
-        holes = np.intersect1d(self.landmark_numbers, self.mesh.cut_obstacle)
-        if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, holes)):
-            names = listed([self.plan.obstacles[number].name for number in idle])
+        """With a form for each of the largest landmarks that can have one."""
+        mesh, nodes = self.mesh, self.mesh.surface.node_count
+        if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, mesh.cut_name)):
+            names = listed([self.domain.names[number] for number in idle])
             log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
-        forms = holes if count == "all" else holes[:count]
-        nodes = self.mesh.surface.node_count
+        forms = self.possible_forms[: None if count == "all" else count]
+        if self.method.basis == "random" and (nodes * mesh.betti > MAX_RANDOM_VALUES or mesh.betti > 1000):
+            raise InputError(
+                f"{mesh.betti:,} holes on {nodes:,} nodes are too many for --basis random, which takes up to 1,000 "
+                f"holes and {MAX_RANDOM_VALUES:,} holes times nodes. Use --basis cuts."
+            )
         if nodes * len(forms) > MAX_VALUES:
             raise InputError(
                 f"{len(forms):,} forms on {nodes:,} nodes are more than the limit of {MAX_VALUES:,} values. "
@@ -58,13 +72,13 @@ class Layout:
         return replace(self, forms=forms)
 
 
-def landmarks_named(plan: Plan, names: Sequence[str]) -> Ints:
+def landmarks_named(known: Sequence[str], names: Sequence[str]) -> Ints:
     """A name also finds the merged obstacle that it is part of."""
-    number = {part: i for i, obstacle in enumerate(plan.obstacles) for part in obstacle.name.split("+")}
-    number |= {obstacle.name: i for i, obstacle in enumerate(plan.obstacles)}
+    number = {part: i for i, name in enumerate(known) for part in name.split("+")}
+    number |= {name: i for i, name in enumerate(known)}
     for name in names:
         if name not in number:
-            likely = get_close_matches(name, number, cutoff=0.5) or [obstacle.name for obstacle in plan.obstacles]
+            likely = get_close_matches(name, number, cutoff=0.5) or known
             cure = f"Use names such as {listed([repr(n) for n in likely[:3]])}." if likely else "The domain has none."
             raise InputError(f"--landmarks: no obstacle is named {name!r}. {cure}")
     return np.unique(np.array([number[name] for name in names], np.int64))

@@ -19,6 +19,7 @@ from ray_hodge.topology.surface import components_of
 class Shape:
     name: str
     geometry: shapely.Geometry
+    floor: int = 0
 
 
 def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:

@@ -1,21 +1,26 @@
-"""The plan: a domain in the plane, with disjoint obstacles, the free space between them, and gates."""
+"""The plan: a domain in the plane, with disjoint obstacles, the free space between them, and gates.
+
+A building is a plan with several floors, which ladders join. Its free space is that of each of its `storeys`.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import shapely
 
 from ray_hodge.arrays import Floats
-from ray_hodge.domain.features import Feature, Layer
+from ray_hodge.domain.features import Feature
 from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.obstacles import Shape, area_and_its_holes, disjoint, named_obstacles, parts_in_plane
+from ray_hodge.domain.obstacles import Shape, parts_in_plane
 from ray_hodge.errors import InputError
+from ray_hodge.notes import listed
 
 _PUNCTURE = 1000  # half the side of the square that stands for a point obstacle, in tolerances
+_PLUG = 300  # the same for the square that closes a pinch
 _CLEARANCE = 1000  # how far inside the free space an anchor is, in tolerances
 
 
@@ -24,27 +29,44 @@ class Gate:
     name: str
     geometry: shapely.Geometry
     anchor: tuple[float, float]
+    floor: int = 0
+
+
+@dataclass(frozen=True)
+class Ladder:
+    name: str
+    floors: tuple[int, int]  # the lower, then the upper
+    feet: tuple[tuple[float, float], tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Plan:
     frame: Frame
     obstacles: Sequence[Shape]  # largest first; a puncture is a point
-    area: Shape | None
-    extent: tuple[float, float, float, float]  # holds the area, or else every obstacle and the first gates
+    areas: Sequence[Shape]  # at most one a floor
+    extent: tuple[float, float, float, float]  # holds the areas; and where there is none, all else that was given
     gates: Sequence[Gate] = ()
+    floors: Sequence[str] = ()
+    ladders: Sequence[Ladder] = ()
 
-    @classmethod
-    def of(cls, frame: Frame, obstacles: Sequence[Shape], area: Shape | None, gates: Sequence[Feature]) -> Self:
-        shapes = [shape.geometry for shape in ([area] if area else obstacles)]
-        if not area:
-            shapes += [part for gate in gates for part in parts_in_plane(gate, frame)]
-        x0, y0, x1, y1 = shapely.total_bounds(shapes).tolist() if shapes else (0.0, 0.0, 0.0, 0.0)
-        lone_point = (x0, y0) == (x1, y1)
-        plan = cls(frame, obstacles, area, (x0 - lone_point, y0 - lone_point, x1 + lone_point, y1 + lone_point))
-        if area and plan.free.is_empty:
-            raise InputError(f"the obstacles cover the whole of {area.name}. Check the features' roles.")
-        return plan.with_gates(gates)
+    @property
+    def names(self) -> list[str]:
+        """Of all that a trip can wind about."""
+        return [shape.name for shape in self.obstacles] + [ladder.name for ladder in self.ladders]
+
+    @cached_property
+    def storeys(self) -> list[Self]:
+        """Each floor as a plan of its own."""
+        if not self.floors:
+            return [self]
+
+        def on(floor: int, shapes: Sequence[Any]) -> list[Any]:
+            return [shape for shape in shapes if shape.floor == floor]
+
+        return [
+            type(self)(self.frame, on(floor, self.obstacles), on(floor, self.areas), self.extent, on(floor, self.gates))
+            for floor in range(len(self.floors))
+        ]
 
     @property
     def size(self) -> float:
@@ -81,18 +103,38 @@ class Plan:
 
     @cached_property
     def free(self) -> shapely.Geometry:
-        whole = self.area.geometry if self.area else shapely.box(*self.box(0.1).ravel())
+        whole = self.areas[0].geometry if self.areas else shapely.box(*self.box(0.1).ravel())
         free = whole.difference(shapely.multipolygons(shapely.get_parts(self.solids))) if self.solids else whole
+        # A line through a point where two outlines meet would be on both at once, so such points are plugged.
+        corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(free)), return_index=True)
+        points, visits = np.unique(
+            corners[1:][(ring[1:] == ring[:-1]) & np.diff(corners, axis=0).any(axis=1)], axis=0, return_counts=True
+        )
+        if len(pinches := points[visits > 1]):
+            half = _PLUG * self.tolerance
+            free = free.difference(shapely.union_all(shapely.box(*(pinches - half).T, *(pinches + half).T)))
         shapely.prepare(free)
         return free
 
     def allows(self, geometry: shapely.Geometry) -> bool:
         """Whether some of a gate is free."""
-        beyond_rim = self.area is None and not shapely.box(*self.reach.ravel()).covers(geometry)
+        beyond_rim = not self.areas and not shapely.box(*self.reach.ravel()).covers(geometry)
         return beyond_rim or bool(self.free.intersects(geometry) and not self.free.touches(geometry))
 
+    def floor_numbers(self, feature: Feature) -> list[int]:
+        for floor in feature.floors:
+            if floor not in self.floors:
+                cure = f"The floors are {listed(self.floors)}." if self.floors else "The domain has no floors."
+                raise InputError(f"{feature.place}: nothing else is on floor {floor}. {cure}")
+        return sorted({self.floors.index(floor) for floor in feature.floors}) or list(range(len(self.storeys)))
+
     def with_gates(self, features: Sequence[Feature]) -> Self:
-        gates = [self._gate(feature, number) for number, feature in enumerate(features, 1)]
+        gates = []
+        for number, feature in enumerate(features, 1):
+            floors = self.floor_numbers(feature)
+            if len(floors) > 1:
+                raise InputError(f"{feature.place}: a gate is on one floor. Give it a floor: {listed(self.floors)}.")
+            gates.append(replace(self.storeys[floors[0]]._gate(feature, number), floor=floors[0]))
         for name, uses in Counter(gate.name for gate in gates).items():
             if uses > 1:
                 place = [f.place for f, gate in zip(features, gates, strict=True) if gate.name == name][1]
@@ -110,21 +152,14 @@ class Plan:
             centre = shapely.transform(feature.geometry, self.frame.to_plane)
         else:
             centre = geometry.centroid
-        anchor = self._nearest_free(centre)
+        anchor = self.nearest_free(centre)
         return Gate(name, geometry, (anchor.x, anchor.y))
 
-    def _nearest_free(self, point: shapely.Point) -> shapely.Point:
+    def nearest_free(self, point: shapely.Point) -> shapely.Point:
         clearance = _CLEARANCE * self.tolerance
-        outside = self.area is None and not shapely.box(*self.reach.ravel()).covers(point)
+        outside = not self.areas and not shapely.box(*self.reach.ravel()).covers(point)
         if outside or self.free.contains(point.buffer(clearance)):
             return point
         around = point.buffer(2 * self.free.distance(point) + 1000 * clearance)
         inner = self.free.intersection(around).buffer(-clearance)
         return shapely.get_point(shapely.shortest_line(inner or self.free.buffer(-clearance), point), 0)
-
-
-def make_plan(layer: Layer, frame: Frame) -> Plan:
-    """Every feature of the layer must have its role."""
-    area, holes = area_and_its_holes(layer.having("area"), frame)
-    obstacles = disjoint(named_obstacles(layer.having("obstacle"), frame) + holes)
-    return Plan.of(frame, obstacles, area, layer.having("gate"))

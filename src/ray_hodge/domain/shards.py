@@ -1,106 +1,180 @@
-"""Cutting a partitioned mesh into the shards that its regions are given."""
+"""Cutting a partitioned mesh into the shards that its regions are given, and putting their results together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of, rows_of
-from ray_hodge.domain.mesh import Mesh
-from ray_hodge.region.shard import Patch, Shard
+from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of, ranges
+from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.sides import Sides
+from ray_hodge.region.shard import Boundary, Links, Patch, Shard, Weights, edge_keys
 from ray_hodge.topology.surface import following
-
-
-class Sides:
-    """The half-edges along the outlines: first those with the free space on their left, then their twins."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        surface, rings = mesh.surface, mesh.surface.rings
-        free, ring = rings.half_edges, rows_of(rings.offsets)
-        lengths = np.hypot(*(mesh.points[surface.heads[free]] - mesh.points[surface.tails[free]]).T)
-        self.ring_length = np.add.reduceat(lengths, rings.offsets[:-1])
-        # Starting each ring from 0 keeps a tiny ring's places exact beside a long one's.
-        steps = lengths.copy()
-        steps[rings.offsets[1:] - 1] -= self.ring_length
-        starts = np.cumsum(steps) - steps
-        starts -= starts[rings.offsets[:-1]][ring]
-        span = np.column_stack([starts, starts + lengths])
-
-        self.blocked = mesh.twins[free]
-        self.ring, self.span = np.tile(ring, 2), np.vstack([span, span[:, ::-1]])
-        self.of_half_edge = np.full(len(mesh.twins), -1)
-        self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(2 * len(free))
-        self.of_node = np.full(len(mesh.points), -1)
-        self.of_node[surface.tails[free]] = np.arange(len(free))
 
 
 class Sharding:
     """How the mesh's numbers translate to each region's own."""
 
-    def __init__(self, mesh: Mesh, face_region: Ints) -> None:
-        self.mesh, self.face_region = mesh, face_region
-        self.count = int(face_region.max()) + 1
-        self._faces = groups_of(face_region, self.count)
-        self._local_face = np.empty(len(face_region), np.int64)
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._mesh, self._face_region = layout, layout.mesh, layout.face_region
+        mesh, self.count = layout.mesh, layout.regions
+        self._faces = groups_of(layout.face_region, self.count)
+        self._local_face = np.empty(len(mesh.faces), np.int64)
         self._local_face[np.concatenate(self._faces)] = np.concatenate([np.arange(len(f)) for f in self._faces])
-        self.free_nodes = [np.unique(mesh.faces[faces[faces < mesh.free_faces]]) for faces in self._faces]
+        self._free_faces = [faces[faces < mesh.free_faces] for faces in self._faces]
+        self._free_nodes = [np.unique(mesh.faces[faces]) for faces in self._free_faces]
+        self.free_half_edges = [_half_edges(faces) for faces in self._free_faces]
+        self._sides = Sides(mesh)
 
     def addresses(self, corners: Ints) -> Ints:
         """The region that has each of the mesh's corners, and the corner's number there."""
-        return np.column_stack([self.face_region[corners // 3], 3 * self._local_face[corners // 3] + corners % 3])
+        return np.column_stack([self._face_region[corners // 3], 3 * self._local_face[corners // 3] + corners % 3])
 
-    def shards(self, at_marks: Ints, tolerance: float) -> Iterator[Shard]:
-        sides = Sides(self.mesh)
-        across = following(self.mesh.twins)
-        across[sides.blocked] = self.mesh.twins[sides.blocked]  # come back to a side's tail, as it is left
-        unreachable = np.flatnonzero(self.mesh.twins < 0)
-        across[unreachable] = unreachable
-        nodes = np.concatenate(self.free_nodes)
-        holders = sparse.csr_array((np.ones(len(nodes)), nodes, offsets_of([len(n) for n in self.free_nodes])))
-        holders = holders.T.tocsr()
+    def shards(self, weights: Weights | None) -> Iterator[tuple[Shard, Weights | None]]:
+        """Each region's shard, and its part of the weights."""
+        layout, mesh, sides = self._layout, self._mesh, self._sides
+        with_cuts, domain = layout.method.basis == "cuts", layout.domain
+        at_marks = mesh.cuts.at_marks(layout.form_cuts) if with_cuts else None
+        across = np.where(mesh.twins < 0, np.arange(len(mesh.twins)), following(mesh.twins))
+        across[sides.blocked] = mesh.twins[sides.blocked]  # come back to a side's tail, as it is left
+        beyond = [mesh.surface.twins[half_edges] // 3 for half_edges in self.free_half_edges]
+        with_halo = [
+            np.concatenate([own, np.setdiff1d(far[far >= 0], own)])
+            for own, far in zip(self._free_faces, beyond, strict=True)
+        ]
+        shared, shared_faces = _in_common(self._free_nodes), _in_common(with_halo)
+        for one, other in [] if with_cuts else self._bridges(shared):
+            shared[one][other] = shared[other][one] = shared_faces[one][other] = shared_faces[other][one] = across[:0]
 
         for region, faces in enumerate(self._faces):
-            half_edges = (3 * faces[:, None] + np.arange(3)).ravel()
+            half_edges, free = _half_edges(faces), self.free_half_edges[region]
             targets = self.addresses(across[half_edges])
             leaving = targets[:, 0] != region
-            local_across = np.where(leaving, -np.cumsum(leaving), targets[:, 1])
-            patch = self._patch(region, half_edges, local_across, sides, tolerance)
-            held = holders[self.free_nodes[region]].T.tocsr()
-            shared = {
-                other: held.indices[held.indptr[other] : held.indptr[other + 1]].astype(np.int64)
-                for other in np.flatnonzero(np.diff(held.indptr)).tolist()
-                if other != region
-            }
-            yield Shard(patch, int((faces < self.mesh.free_faces).sum()), targets[leaving], shared, at_marks)
+            exits, links = targets[leaving], None
+            if not isinstance(domain, Plan) or domain.floors:
+                links, exits = self._links(region, exits)
+            patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
+            rows = np.concatenate([half_edges, mesh.sheet.rings.seams[patch.rings]])
+            shard = Shard(
+                patch=patch,
+                free_faces=len(free) // 3,
+                node_ids=self._free_nodes[region],
+                exits=exits,
+                shared=shared[region],
+                beyond=np.where(beyond[region] < 0, -1, _places(beyond[region], with_halo[region])),
+                shared_faces=shared_faces[region],
+                boundary=self._boundary(free),
+                links=links,
+                marks=_rows_or_zero(mesh.cuts.marks, rows) if with_cuts else None,
+                at_marks=at_marks,
+            )
+            dense = None if not weights or weights.dense is None else _rows_or_zero(weights.dense, rows)
+            yield shard, weights and Weights(weights.potentials[shard.node_ids], dense)
 
-    def _patch(self, region: int, half_edges: Ints, across: Ints, sides: Sides, tolerance: float) -> Patch:
-        mesh, cuts = self.mesh, self.mesh.cuts
+    def assembled(self, parts: Sequence[Weights]) -> Weights:
+        potentials = np.empty((self._mesh.surface.node_count, parts[0].potentials.shape[1]))
+        for nodes, part in zip(self._free_nodes, parts, strict=True):
+            potentials[nodes] = part.potentials
+        dense = [part.dense for part in parts if part.dense is not None]
+        return Weights(potentials, self.on_half_edges(dense) if dense else None)
+
+    def on_half_edges(self, parts: Sequence[Floats]) -> Floats:
+        whole = np.empty((3 * self._mesh.free_faces, parts[0].shape[1]))
+        for half_edges, part in zip(self.free_half_edges, parts, strict=True):
+            whole[half_edges] = part[: len(half_edges)]
+        return whole
+
+    def _patch(self, region: int, half_edges: Ints, across: Ints) -> Patch:
+        mesh, sides, layout = self._mesh, self._sides, self._layout
         corners = mesh.faces.ravel()[half_edges]
-        nodes = np.concatenate([self.free_nodes[region], np.setdiff1d(corners, self.free_nodes[region])])
-        order = np.argsort(nodes)
-        free = half_edges < len(cuts.marks)
-        marks = np.zeros((len(half_edges), 2), np.int64)
-        marks[free] = cuts.marks[half_edges[free]]
+        nodes = np.concatenate([self._free_nodes[region], np.setdiff1d(corners, self._free_nodes[region])])
         used = np.concatenate([[-1], sides.of_half_edge[half_edges], sides.of_node[nodes]])
         kept, side = np.unique(used, return_inverse=True)
+        rings = np.unique(sides.ring[kept[1:]])
+        with_cuts = layout.method.basis == "cuts"
         return Patch(
             points=mesh.points[nodes],
-            corners=order[np.searchsorted(nodes[order], corners)],
+            corners=_places(corners, nodes),
             across=across,
-            marks=marks,
+            weighted=_rows_or_zero(mesh.cuts.marks, half_edges).sum(axis=1) > 0 if with_cuts else half_edges >= 0,
             side=side[1 : 1 + len(half_edges)] - 1,
             node_side=side[1 + len(half_edges) :] - 1,
             side_ring=sides.ring[kept[1:]],
             side_span=sides.span[kept[1:]],
-            ring_length=sides.ring_length,
-            ring_marks=cuts.marks[mesh.surface.rings.seams],
-            mark_count=cuts.mark_count,
-            tolerance=tolerance,
+            rings=rings,
+            ring_length=sides.ring_length[rings],
+            tolerance=layout.domain.tolerance if isinstance(layout.domain, Plan) else 0.0,
         )
 
-    def assembled(self, parts: list[Floats]) -> Floats:
-        """Values on the whole surface, from those on each region's free nodes."""
-        whole = np.empty((self.mesh.surface.node_count, parts[0].shape[1]))
-        for nodes, part in zip(self.free_nodes, parts, strict=True):
-            whole[nodes] = part
-        return whole
+    def _boundary(self, free: Ints) -> Boundary:
+        side = self._sides.of_half_edge[free]
+        own = np.flatnonzero(side >= 0)
+        own = own[np.argsort(side[own])]
+        ring = self._sides.ring[side[own]]
+        return Boundary(own, ring, side[own], np.isin(ring, self._mesh.cuts.cut_ring))
+
+    @cached_property
+    def _directed(self) -> tuple[Ints, Ints, Ints]:
+        """Each directed edge's key, a half-edge along it or else against it, and its first corner."""
+        surface = self._mesh.surface
+        along, against = np.arange(len(surface.twins)), np.flatnonzero(surface.twins < 0)
+        half_edges, corners = np.concatenate([along, against]), np.concatenate([along, following(against)])
+        keys = edge_keys(surface.tails[corners], np.concatenate([surface.heads, surface.tails[against]]))
+        order = np.argsort(keys)
+        return keys[order], half_edges[order], corners[order]
+
+    def _links(self, region: int, exits: Ints) -> tuple[Links, Ints]:
+        keys, half_edges, corners = self._directed
+        first, stop = (
+            np.searchsorted(keys, edge_keys(self._free_nodes[region] + step, keys[:1] * 0)) for step in (0, 1)
+        )
+        rows = ranges(first, stop - first)
+        owner, local = self.addresses(half_edges[rows]).T
+        away = owner != region
+        links = Links(
+            keys[rows], np.where(away, -len(exits) - np.cumsum(away), local), half_edges[rows] == corners[rows]
+        )
+        return links, np.vstack([exits, self.addresses(corners[rows[away]])])
+
+    def _bridges(self, shared: list[dict[int, Ints]]) -> list[tuple[int, int]]:
+        """Pairs of regions that join the region graph into one, so that one rank test counts all holes.
+
+        They meet across blocked faces if they can. Only the pieces of a mesh that do not meet at all are chained.
+        """
+        cost = 3 * np.eye(self.count, k=1)
+        inner = np.flatnonzero(self._mesh.twins >= 0)
+        cost[self._face_region[inner // 3], self._face_region[self._mesh.twins[inner] // 3]] = 2
+        for region, others in enumerate(shared):
+            cost[region, list(others)] = 1
+        tree = csgraph.minimum_spanning_tree(np.triu(cost, 1)).tocoo()
+        return list(zip(tree.row[tree.data > 1].tolist(), tree.col[tree.data > 1].tolist(), strict=True))
+
+
+def _half_edges(faces: Ints) -> Ints:
+    return (3 * faces[:, None] + np.arange(3)).ravel()
+
+
+def _places(items: Ints, among: Ints) -> Ints:
+    order = np.argsort(among)
+    return order[np.searchsorted(among[order], items)]
+
+
+def _rows_or_zero(table: np.ndarray, rows: Ints) -> np.ndarray:
+    """Tables have rows for free half-edges only."""
+    return table[np.minimum(rows, len(table) - 1)] * (rows < len(table))[:, None]
+
+
+def _in_common(held: list[Ints]) -> list[dict[int, Ints]]:
+    """For each region, the places in its list of the items that each other region holds too, by ascending item."""
+    items = np.concatenate(held)
+    holders = sparse.csr_array((np.ones(len(items)), items, offsets_of([len(each) for each in held]))).T.tocsr()
+    result = []
+    for region, own in enumerate(held):
+        order = np.argsort(own)
+        common = holders[own[order]].T.tocsr()
+        places = np.split(order[common.indices], common.indptr[1:-1])
+        result.append({other: rows for other, rows in enumerate(places) if len(rows) and other != region})
+    return result

@@ -68,10 +68,9 @@ class Outlines:
         return origin + scale * np.column_stack([ranges(enter, leave - enter) + rows % 2 / 2, rows])
 
 
-def triangulate(plan: Plan, nodes: int | None, seed: int) -> tuple[Floats, Ints, Bools]:
-    """Points, counter-clockwise faces, and which faces are free. About `nodes` points are free."""
+def triangulate(plan: Plan, anchors: Floats, nodes: int | None, seed: int) -> tuple[Floats, Ints, Bools]:
+    """Points, counter-clockwise faces, and which faces are free. About `nodes` are free, with the anchors."""
     outlines = Outlines(plan)
-    anchors = np.array([gate.anchor for gate in plan.gates]).reshape(-1, 2)
     anchors = np.unique(anchors[shapely.contains_xy(plan.free, anchors)], axis=0)
     points, edges = _scatter(outlines, anchors, plan.free.area, nodes, seed)
 

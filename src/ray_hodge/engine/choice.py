@@ -1,6 +1,7 @@
 """Which engine runs the regions, and how many of them suit this machine."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import psutil
@@ -8,6 +9,7 @@ import psutil
 from ray_hodge.engine.base import Engine
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray import RayEngine
+from ray_hodge.engine.startup import ray_running
 from ray_hodge.errors import InputError
 from ray_hodge.notes import log
 
@@ -21,8 +23,6 @@ class EngineChoice:
     address: str | None
 
     def __post_init__(self) -> None:
-        if self.name not in ("ray", "local"):
-            raise InputError(f"there is no engine {self.name!r}. Use 'ray' or 'local'.")
         if self.name == "local" and self.address:
             raise InputError("--address names a Ray cluster, which --engine local does not use. Leave one out.")
 
@@ -36,6 +36,10 @@ class EngineChoice:
         if wanted > most:
             log.warning(f"using {most:,} regions, the most that this engine runs here, and not {wanted:,}")
         return min(wanted, most)
+
+    def kept_ready(self) -> AbstractContextManager[None]:
+        """One Ray for all the networks that start in the block."""
+        return ray_running(self.address) if self.name == "ray" else nullcontext()
 
     def start(self, regions: int, seed: int) -> Engine:
         return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address)

@@ -8,10 +8,10 @@ import polars as pl
 from ray_hodge.api import Result, classify
 from ray_hodge.api.options import Options
 from ray_hodge.domain.frame import LOCAL
-from ray_hodge.errors import InputError
+from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.files.geojson import write_geojson
-from ray_hodge.files.text import replacing
+from ray_hodge.files.text import make_folder, replacing
 from ray_hodge.notes import log
 from ray_hodge.report.picture import draw_classes
 
@@ -20,10 +20,7 @@ DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl"
 
 
 def write_inputs(folder: Path, seed: int) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made a folder ({error.strerror}). Choose another with --out.") from None
+    make_folder(folder)
     write_geojson(folder / DOMAIN, museum.floor_plan(), LOCAL)
     visitors = museum.visitors(VISITORS, seed)
     x, y = np.vstack([visitor.points for visitor in visitors]).T
@@ -40,5 +37,6 @@ def run_demo(folder: Path, options: Options) -> Result:
     result = classify(folder / DOMAIN, folder / TRACKS, **options)
     result.save(folder / TRIPS)
     log.info("Drawing the classes")
-    draw_classes(folder / PICTURE, result._plan, result.classes, result.trips)
+    assert isinstance(result._domain, Plan)
+    draw_classes(folder / PICTURE, result._domain, result.classes, result.trips)
     return result

@@ -4,6 +4,7 @@ From west to east, five halls alternate with five pairs of rooms. A free-standin
 there are 2⁵ simple routes from the entrance to the exit. Lengths are in metres.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,8 +20,8 @@ WALLS = 5
 _PITCH, _HALL, _DEPTH, _HALF_WALL = 12, 5, 20, 0.15
 _EAST = WALLS * _PITCH
 _DOORS = {"south": (2.5, 4.5), "north": (_DEPTH - 4.5, _DEPTH - 2.5)}
-_ENTRANCE, _EXIT, _GATE_RADIUS = (2.2, 9.0), (58.2, 7.0), 0.8
-_FIRST_ROOM, _LAST_ROOM = "hall 1", f"south {WALLS}"
+ENTRANCE, EXIT, _GATE_RADIUS = (2.2, 9.0), (58.2, 7.0), 0.8
+FIRST_ROOM, LAST_ROOM = "hall 1", f"south {WALLS}"
 _ELBOW_ROOM = 0.4
 _OPENING = 1_767_261_600  # 2026-01-01T10:00:00Z
 
@@ -49,7 +50,7 @@ def floor_plan() -> list[Feature]:
         walls.append(Feature("museum", shapely.union_all(parts), f"Wall {number}", "obstacle"))
     gates = [
         Feature("museum", shapely.Point(place), name, "gate", _GATE_RADIUS)
-        for name, place in (("Entrance", _ENTRANCE), ("Exit", _EXIT))
+        for name, place in (("Entrance", ENTRANCE), ("Exit", EXIT))
     ]
     return [Feature("museum", floor, "Museum", "area"), *walls, *gates]
 
@@ -65,19 +66,23 @@ def room_graph() -> nx.Graph:
             graph.add_edge(f"hall {number}", f"{side} {number}", door=(0, west, _DOORS[side]))
             if number < WALLS:
                 graph.add_edge(f"{side} {number}", f"hall {number + 1}", door=(0, east, _DOORS[side]))
-    graph.add_edge(f"north {WALLS}", _LAST_ROOM, door=(1, _DEPTH / 2, (_EAST - 2, _EAST)))
+    graph.add_edge(f"north {WALLS}", LAST_ROOM, door=(1, _DEPTH / 2, (_EAST - 2, _EAST)))
     return graph
+
+
+def simple_routes(graph: nx.Graph) -> list[tuple[str, ...]]:
+    return sorted(map(tuple, nx.all_simple_paths(graph, FIRST_ROOM, LAST_ROOM)))
 
 
 def visitors(count: int, seed: int) -> list[Visitor]:
     """By the paper's two levels: a sequence of rooms, then a random point in each. Every route gets some."""
     dice, graph = np.random.default_rng(seed), room_graph()
-    routes = sorted(map(tuple, nx.all_simple_paths(graph, _FIRST_ROOM, _LAST_ROOM)))
+    routes = simple_routes(graph)
     popular = dice.choice(len(routes), count, p=dice.dirichlet(np.full(len(routes), 2)))
     chosen = dice.permutation(np.concatenate([np.tile(np.arange(len(routes)), 3), popular])[:count])
     made = []
     for number, route in enumerate(chosen, 1):
-        corners = _corners(graph, _with_side_trips(graph, routes[route], dice), dice)
+        corners = walk_through(graph, _with_side_trips(graph, routes[route], dice), ENTRANCE, EXIT, dice)
         passed = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
         marks = np.union1d(passed, np.arange(0, passed[-1], 2))  # a fix every 2 m, and at each turn
         points = np.column_stack([np.interp(marks, passed, along) for along in corners.T])
@@ -92,22 +97,28 @@ def _with_side_trips(graph: nx.Graph, route: tuple[str, ...], dice: np.random.Ge
     for room in route[:-1]:
         rooms.append(room)
         other = str(dice.choice(sorted(graph[room])))
-        if dice.random() < 0.03 and {room, other}.isdisjoint({_FIRST_ROOM, _LAST_ROOM}):
+        if dice.random() < 0.03 and {room, other}.isdisjoint({FIRST_ROOM, LAST_ROOM}):
             rooms += [other, room]
     return [*rooms, route[-1]]
 
 
-def _corners(graph: nx.Graph, rooms: list[str], dice: np.random.Generator) -> Floats:
-    """A point in each room, joined by taut lines through the doors."""
+def walk_through(
+    graph: nx.Graph,
+    rooms: Sequence[str],
+    first: Sequence[float],
+    last: Sequence[float],
+    dice: np.random.Generator | None,
+) -> Floats:
+    """A point in each room, joined by taut lines through the doors. With no dice, it is the room's centre."""
     boxes = np.array([graph.nodes[room]["box"] for room in rooms])
-    stops = dice.uniform(boxes[:, 0] + 2 * _ELBOW_ROOM, boxes[:, 1] - 2 * _ELBOW_ROOM)
-    corners = [np.array(_ENTRANCE), stops[0]]
+    stops = dice.uniform(boxes[:, 0] + 2 * _ELBOW_ROOM, boxes[:, 1] - 2 * _ELBOW_ROOM) if dice else boxes.mean(axis=1)
+    corners = [np.array(first), stops[0]]
     for (room, following), (start, stop) in zip(pairwise(rooms), pairwise(stops), strict=True):
         axis, wall, (low, high) = graph.edges[room, following]["door"]
-        run, elbow = stop - start, dice.uniform(1, 2) * _ELBOW_ROOM
+        run, elbow = stop - start, (dice.uniform(1, 2) if dice else 2) * _ELBOW_ROOM
         for face in wall + np.sign(run[axis]) * _ELBOW_ROOM * np.array([-1, 1]):
             point = start + run * (face - start[axis]) / run[axis]
             point[1 - axis] = np.clip(point[1 - axis], low + elbow, high - elbow)
             corners.append(point)
         corners.append(stop)
-    return np.array([*corners, _EXIT])
+    return np.array([*corners, last])

@@ -8,13 +8,13 @@ from typing import Any, get_args
 import shapely
 from shapely.geometry import mapping, shape
 
-from ray_hodge.domain.features import Feature, Layer, Role
+from ray_hodge.domain.features import Feature, Layer, Role, floor_name
 from ray_hodge.domain.frame import DEGREES, crs_named
 from ray_hodge.errors import InputError
 from ray_hodge.files.text import check_file_writable, read_utf8, replacing
 from ray_hodge.notes import counted, log
 
-GEOJSON_SUFFIXES = ".geojson", ".json"
+GEOJSON_SUFFIXES = (".geojson",)
 _GEOMETRIES = "Point MultiPoint LineString MultiLineString Polygon MultiPolygon GeometryCollection".split()  # noqa: SIM905
 
 
@@ -72,14 +72,17 @@ def _feature(item: Any, place: str) -> Feature | None:
         geometry = shape(item["geometry"])
     except (shapely.errors.ShapelyError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{place}: the geometry cannot be read ({error}). Correct its type and coordinates.") from None
-    known = {each: each for each in get_args(Role)}
+    known: dict[str, Any] = {each: each for each in get_args(Role)} | {"stairs": "ladder", "lift": "ladder"}
     if role and role.lower() not in known:
-        raise InputError(f"{place}: the role {role!r} is unknown. Use obstacle, area or gate.")
+        raise InputError(f"{place}: the role {role!r} is unknown. Use obstacle, area, gate, stairs or ladder.")
     try:
         metres = float(radius) if radius and shapely.get_dimensions(geometry) == 0 else None
     except ValueError:
         raise InputError(f"{place}: the radius {radius!r} is no number. Give plain metres, such as 250.") from None
-    return Feature(place, geometry, name, known.get((role or "").lower()), metres)
+    floors = given.get("floors", given.get("floor"))
+    floors = floors if isinstance(floors, list) else (_text(floors) or "").split(",")
+    named = tuple(floor_name(text) for floor in floors if (text := _text(floor)))
+    return Feature(place, geometry, name, known.get((role or "").lower()), metres, named)
 
 
 def _text(value: Any) -> str | None:
@@ -92,7 +95,8 @@ def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
     check_file_writable(path, *GEOJSON_SUFFIXES)
     lines = []
     for feature in features:
-        properties = {"role": feature.role, "name": feature.name, "radius": feature.radius}
+        properties: dict[str, Any] = {"role": feature.role, "name": feature.name, "radius": feature.radius}
+        properties |= {"floors": feature.floors} if feature.floors[1:] else {"floor": (*feature.floors, None)[0]}
         given = {key: value for key, value in properties.items() if value is not None}
         item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))

@@ -17,7 +17,7 @@ _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 def read_utf8(path: Path) -> bytes:
-    data = _unpacked(path)
+    data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding != "utf-8" or not data.isascii():
         try:
@@ -32,7 +32,7 @@ def read_utf8(path: Path) -> bytes:
     return data
 
 
-def _unpacked(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     too_large = InputError(f"{path} holds more than {MAX_BYTES // 2**30} GiB. Split it into several files.")
     try:
         if path.stat().st_size > MAX_BYTES:
@@ -51,6 +51,13 @@ def _unpacked(path: Path) -> bytes:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from None
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made a folder ({error.strerror}). Choose another with --out.") from None
 
 
 def check_writable(path: Path) -> None:

@@ -18,14 +18,14 @@ def write_trips(path: Path, trips: Sequence[Trip]) -> None:
     records = (trip.record() for trip in trips)
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".csv":
-            writer = csv.writer(file)
-            writer.writerow(_COLUMNS)
-            writer.writerows([_cell(record[column]) for column in _COLUMNS] for record in records)
+            writer, columns = csv.writer(file), list(trips[0].record()) if trips else _COLUMNS
+            writer.writerow(columns)
+            writer.writerows([cell(record[column]) for column in columns] for record in records)
         else:
             file.writelines(json.dumps(record) + "\n" for record in records)
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
     if isinstance(value, dict | list):
         return json.dumps(value, ensure_ascii=False)
     # A spreadsheet would run such text as a formula.

@@ -1,4 +1,4 @@
-"""The nodes that a region shares with its neighbours, and the exchange of values on them."""
+"""The nodes, or faces, that a region shares with its neighbours, and the exchange of values on them."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ray_hodge.arrays import Floats, Ints, Sparse, groups_of
-from ray_hodge.region.rounds import Program, exchange
+from ray_hodge.region.rounds import Program, T, exchange
 
 _SOFTENING = 1e-2  # makes the stiffness of a stretch definite when it is a part's whole border
 
@@ -28,10 +28,15 @@ class Border:
 
     def add_up(self, values: Floats) -> Program[Floats]:
         """Each node's values summed over the regions that hold it. They all get the very same bits."""
+        return (yield from self.add_up_telling(values, None))[0]
+
+    def add_up_telling(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
+        """`add_up`, with news for the neighbours in the same message. Returns theirs too, and this region's."""
+        parts = yield from self._gather([values, news], {n: [values[rows], news] for n, rows in self.rows.items()})
         total = np.zeros_like(values)
-        for rows, part in (yield from self._gather(values, {n: values[rows] for n, rows in self.rows.items()})):
+        for rows, (part, _) in parts:
             total[rows] += part
-        return total
+        return total, [heard for _, (_, heard) in parts]
 
     def add_up_sparse(self, values: Sparse) -> Program[Sparse]:
         parts = yield from self._gather(values, {n: values[rows] for n, rows in self.rows.items()})

@@ -4,25 +4,35 @@ Every message is safe to deliver twice, and in any order.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import msgpack
 import numpy as np
 from scipy import sparse
 
 from ray_hodge.arrays import Floats, Ints, Lines
-from ray_hodge.region.shard import Patch, Shard
-from ray_hodge.region.walkers import Sums, Walkers
+from ray_hodge.region.shard import Boundary, Links, Method, Patch, Shard, Weights
+from ray_hodge.region.sums import Sums
+from ray_hodge.region.walkers import Walkers
 
 CLIENT = -1
 
 
 @dataclass(frozen=True)
 class Load:
-    """Client to region. Without potentials, the region solves for them with its neighbours."""
+    """Client to region. Without weights, the region solves for them with its neighbours."""
 
     shard: Shard
-    potentials: Floats | None
+    method: Method
+    weights: Weights | None
+
+
+@dataclass(frozen=True)
+class Split:
+    """Client to region: flows on its half-edges, to decompose with its neighbours."""
+
+    job: int  # counts up from 1, and the last has ended everywhere
+    flows: Floats
 
 
 @dataclass(frozen=True)
@@ -36,13 +46,34 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Solved:
-    """Region to client: its part of the forms, to be stored, and what they cost."""
+class Basis:
+    """One region's part of the forms."""
 
-    sender: int
-    potentials: Floats
+    weights: Weights
     steps: int
     residual: float
+    # Only for random forms: the ring of each, if they are canonical; and the most that the sum round a simple loop
+    # with no hole in it can be.
+    rings: Ints | None = None
+    error: float = 0.0
+
+
+@dataclass(frozen=True)
+class Parts:
+    """One region's part of a decomposition, as (free half-edges, flows)."""
+
+    gradient: Floats
+    curl: Floats
+    steps: Ints  # (2, flows): for f and for g
+
+
+@dataclass(frozen=True)
+class Done:
+    """Region to client: the result of a job, and what all its jobs have cost. Job 0 is the basis."""
+
+    sender: int
+    job: int
+    result: Basis | Parts
     depth: int
     messages: int
 
@@ -54,6 +85,7 @@ class Walk:
     sender: int
     query: int
     walkers: Walkers
+    tip_letters: Ints | None  # to spell words with
 
 
 @dataclass(frozen=True)
@@ -66,10 +98,10 @@ class Answer:
     sums: Sums
 
 
-Message: TypeAlias = Load | Share | Solved | Walk | Answer
+Message: TypeAlias = Load | Split | Share | Done | Walk | Answer
 Outbox: TypeAlias = list[tuple[int, Message]]
 
-_RECORDS = (Load, Share, Solved, Walk, Answer, Shard, Patch, Walkers, Sums, Lines)
+_RECORDS = (*get_args(Message), Basis, Boundary, Lines, Links, Method, Parts, Patch, Shard, Sums, Walkers, Weights)
 _MAKERS: dict[str, Any] = {record.__name__: record for record in _RECORDS} | {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
     "sparse": lambda shape, *arrays: sparse.csr_array(arrays, shape=tuple(shape)),

@@ -4,24 +4,14 @@ Ties are broken as if every track were moved by (ε, ε²), for an infinitely sm
 edge, no line ever meets a node, and all answers are consistent with one real picture.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-import numba
 import numpy as np
 
-F = TypeVar("F", bound=Callable[..., Any])
+from ray_hodge.kernels import compiled
+
 Point = tuple[float, float]
 
 _ROUNDING = 4e-16  # bounds the relative error of the plain determinant
 _SPLITTER = 2.0**27 + 1
-
-
-def compiled(function: F) -> F:
-    try:
-        return numba.njit(cache=True)(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(function)
 
 
 @compiled

@@ -28,11 +28,11 @@ Program: TypeAlias = Generator[Round, dict[int, Any], T]
 
 
 class Runner(Generic[T]):
-    """Runs one region's program as far as the shares that have arrived allow."""
+    """Runs one region's programs, one after another, as far as the shares that have arrived allow."""
 
     def __init__(self, region: int) -> None:
         self.region = region
-        self.result: T | None = None
+        self.result: T | None = None  # of the program that ended last, until the caller clears it
         self.depth = 0
         self._program: Program[T] | None = None
         self._expected: Sequence[int] = ()
@@ -88,11 +88,12 @@ class Tree:
 
     rank: int
     size: int
+    diameter: int  # of the region graph
     parent: list[int]  # empty at the root
     children: list[int]
 
     def total(self, *parts: Any) -> Program[list[Any]]:
-        """Sum each dense or sparse array over all regions. All get the very same bits, so all decide alike."""
+        """Sum each array, or join each list, over all regions. All get the very same bits, so all decide alike."""
         from_children = yield Round({}, self.children)
         sums = [sum(others, part) for part, *others in zip(parts, *from_children.values(), strict=True)]
         from_parent = yield Round(dict.fromkeys(self.parent, sums), self.parent)
@@ -128,4 +129,5 @@ def agree_on_tree(region: int, neighbours: Iterable[int]) -> Program[Tree]:
     parents = csgraph.breadth_first_order(graph, int(reach.argmin()))[1]
     rank = members.index(region)
     parent = [members[parents[rank]]] if parents[rank] >= 0 else []
-    return Tree(rank, len(members), parent, [members[child] for child in np.flatnonzero(parents == rank)])
+    children = [members[child] for child in np.flatnonzero(parents == rank)]
+    return Tree(rank, len(members), int(reach.max()), parent, children)

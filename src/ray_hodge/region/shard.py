@@ -1,9 +1,13 @@
-"""What a region is given: its own faces, and where they meet its neighbours'."""
+"""What a region is given: its own faces, and where they meet its neighbours'. Nodes and corners are numbered within it.
+
+A form is z - df, with f on the nodes. z has a row for each half-edge, then one for the seam of each ring that passes
+through the region. With cuts, z is given by marks. Without, the regions find it, and it is dense.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from ray_hodge.arrays import Floats, Ints
+from ray_hodge.arrays import Bools, Floats, Ints
 
 
 class Patch(NamedTuple):
@@ -12,23 +16,66 @@ class Patch(NamedTuple):
     points: Floats
     corners: Ints  # the node where each half-edge starts
     across: Ints  # the corner that crossing a half-edge leads to, or ~i for the shard's exit i
-    marks: Ints  # the cuts that going along a half-edge crosses; see topology.cuts
+    weighted: Bools  # whether z may be other than 0 on a half-edge
     side: Ints  # a half-edge's row in the two tables of outline sides, or -1
     node_side: Ints  # the side that starts at a node, or -1
     side_ring: Ints
     side_span: Floats  # how far along its ring a side starts and ends
+    rings: Ints  # those that pass through, in ascending order
     ring_length: Floats
-    ring_marks: Ints  # the marks of each ring's seam
-    mark_count: int
     tolerance: float
 
 
 @dataclass(frozen=True)
-class Shard:
-    """Nodes and corners are numbered within the shard."""
+class Boundary:
+    """The boundary marks: the region's half-edges along rings, in order of travel."""
 
+    half_edges: Ints
+    ring: Ints
+    rank: Ints  # counts up along each ring, to its seam
+    of_hole: Bools
+
+
+@dataclass(frozen=True)
+class Links:
+    """The edges at the region's nodes, for paths that are given as nodes."""
+
+    keys: Ints  # in ascending order: see `edge_keys`
+    half_edges: Ints  # the region's half-edge that runs along or against each, or ~i for exit i
+    forward: Bools
+
+
+@dataclass(frozen=True)
+class Shard:
     patch: Patch
     free_faces: int
+    node_ids: Ints  # the mesh's number for each free node
     exits: Ints  # (exits, 2): a neighbour, and a corner there
     shared: dict[int, Ints]  # the free nodes in common with each neighbour, in the order that it has too
-    at_marks: Ints  # (marks, forms): see Cuts.at_marks
+    beyond: Ints  # the face beyond each free half-edge, or -1. From free_faces up, these are the halo
+    shared_faces: dict[int, Ints]
+    boundary: Boundary
+    links: Links | None
+    marks: Ints | None  # the cuts that each row of z crosses: see topology.cuts
+    at_marks: Ints | None  # (marks, forms): see Cuts.at_marks
+
+
+@dataclass(frozen=True)
+class Weights:
+    """With the marks, if there are any, these are the edge weights."""
+
+    potentials: Floats  # f: (free nodes, forms)
+    dense: Floats | None  # z, where there are no cuts
+
+
+@dataclass(frozen=True)
+class Method:
+    basis: Literal["cuts", "random"] = "cuts"
+    solver: Literal["condensed", "gossip"] = "condensed"
+    epsilon: float = 1e-8  # gossip stops when no value changes by this much
+    damping: float = 0.9
+    seed: int = 0
+
+
+def edge_keys(tails: Ints, heads: Ints) -> Ints:
+    return tails << 32 | heads

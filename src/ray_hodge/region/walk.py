@@ -2,26 +2,26 @@
 
 A walker stands on a corner of the face that its line is in. Before the line leaves the face, the walker
 steps along an edge to a node of the edge that the line will cross. Those steps are an edge path of the
-line's class, and the walker tallies their marks.
+line's class. The walk reports those that carry some weight, in order, and `walkers` adds them up.
 
-Where the line leaves the free space, the walker notes the ring and how far along it that was, and tallies
-nothing until the line meets the same ring again. Only a ring's seam crosses a cut, so the shorter way round
-adds the seam's marks or nothing. Free space is closed: a line that only touches its ring is back, if only
+Where the line leaves the free space, the walker notes the ring and how far along it that was, and takes
+no step until the line meets the same ring again. Only a ring's seam carries weight, so the shorter way round
+is a step along the seam or nothing. Free space is closed: a line that only touches its ring is back, if only
 for a moment.
-
-A tally has one column for each mark, then two for each ring: its doubtful detours, and the distance gone
-along it with the obstacle on the left, less that with it on the right.
 """
 
 import math
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints
-from ray_hodge.region.predicates import Point, compiled, fix_is_left, node_is_left, turn
+from ray_hodge.arrays import Bools, Floats, Ints
+from ray_hodge.kernels import compiled
+from ray_hodge.region.predicates import Point, fix_is_left, node_is_left, turn
 from ray_hodge.region.shard import Patch
 
-Tally = list[tuple[int, int, float]]  # walker, column, amount
+# A walker, a row of the patch's weights, and how often it went along that; or for a detour, a walker, ~ring, and the
+# distance gone with the obstacle on the left.
+Events = list[tuple[int, int, float]]
 FREE = -1  # the ring of a walker that is in the free space
 
 
@@ -62,33 +62,22 @@ def _way_out(points: Floats, corners: Ints, face: int, start: Point, stop: Point
 
 
 @compiled
-def _count(tally: Tally, walker: int, marks: Ints, row: int, times: float) -> None:
-    if marks[row, 0] != marks[row, 1]:
-        tally.append((walker, marks[row, 0], -times))
-        tally.append((walker, marks[row, 1], times))
-
-
-@compiled
-def _step(tally: Tally, walker: int, marks: Ints, corner: int, to: int) -> None:
+def _step(events: Events, walker: int, weighted: Bools, corner: int, to: int) -> None:
     """Go along the edge between two corners of a face."""
-    if to == _next(corner):
-        _count(tally, walker, marks, corner, 1.0)
-    elif to != corner:
-        _count(tally, walker, marks, to, -1.0)
+    edge, times = (corner, 1.0) if to == _next(corner) else (to, -1.0)
+    if to != corner and weighted[edge]:
+        events.append((walker, edge, times))
 
 
 @compiled
-def _detour(tally: Tally, walker: int, patch: Patch, ring: int, left_at: float, back_at: float) -> None:
+def _detour(events: Events, walker: int, patch: Patch, ring: int, left_at: float, back_at: float) -> None:
     """Go the shorter way along a ring. In a tie go against it, which keeps the obstacle on the left."""
-    length = patch.ring_length[ring]
+    number = int(np.searchsorted(patch.rings, ring))
+    length = patch.ring_length[number]
     laps = np.floor((left_at - back_at - patch.tolerance) / length + 0.5)
-    way = back_at - left_at + laps * length
     if laps != 0:
-        _count(tally, walker, patch.ring_marks, ring, laps)
-    column = patch.mark_count + 2 * ring
-    if abs(way) > length / 3 + patch.tolerance:
-        tally.append((walker, column, 1.0))
-    tally.append((walker, column + 1, -way))
+        events.append((walker, len(patch.corners) + number, laps))
+    events.append((walker, ~ring, left_at - back_at - laps * length))
 
 
 @compiled
@@ -129,11 +118,11 @@ def _fix_on_ring(patch: Patch, face: int, fix: Point, ring: int) -> float:
 def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings: Ints, places: Floats) -> Floats:
     """Move each walker from fixes[at] until it reaches fixes[end - 1] or leaves the patch.
 
-    Updates `at`, `corners`, `rings` and `places`, and returns the tally as rows of walker, column, amount.
+    Updates `at`, `corners`, `rings` and `places`, and returns the events as rows.
     A walker that arrives ends on the corner nearest its last fix. One that leaves has the corner ~exit.
     """
-    points, nodes, across, marks, sides = patch.points, patch.corners, patch.across, patch.marks, patch.side
-    tally = [(0, 0, 0.0) for _ in range(0)]
+    points, nodes, across, weighted, sides = patch.points, patch.corners, patch.across, patch.weighted, patch.side
+    events = [(0, 0, 0.0) for _ in range(0)]
     for walker in range(len(at)):
         fix, corner, ring, place = at[walker], corners[walker], rings[walker], places[walker]
         while corner >= 0 and fix < ends[walker] - 1:
@@ -145,12 +134,12 @@ def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings
                 else:
                     touch = _along_ring(patch, edge, _crossing_share(points, nodes, edge, start, stop), ring)
                 if not math.isnan(touch):
-                    _detour(tally, walker, patch, ring, place, touch)
+                    _detour(events, walker, patch, ring, place, touch)
                     place = touch
                 if edge >= 0 and sides[edge] >= 0 and patch.side_ring[sides[edge]] == ring:
                     ring = FREE
             elif edge >= 0:
-                _step(tally, walker, marks, corner, edge)
+                _step(events, walker, weighted, corner, edge)
                 if sides[edge] >= 0:
                     ring = patch.side_ring[sides[edge]]
                     place = _along_ring(patch, edge, _crossing_share(points, nodes, edge, start, stop), ring)
@@ -160,13 +149,13 @@ def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings
                 corner = across[edge]
         if corner >= 0 and ring == FREE:
             last = _nearest_corner(points, nodes, corner // 3, _point(fixes, fix))
-            _step(tally, walker, marks, corner, last)
+            _step(events, walker, weighted, corner, last)
             corner = last
         at[walker], corners[walker], rings[walker], places[walker] = fix, corner, ring, place
 
-    rows = np.empty((len(tally), 3))
-    for row in range(len(tally)):
-        rows[row, 0], rows[row, 1], rows[row, 2] = tally[row]
+    rows = np.empty((len(events), 3))
+    for row in range(len(events)):
+        rows[row, 0], rows[row, 1], rows[row, 2] = events[row]
     return rows
 
 

@@ -1,7 +1,8 @@
 """A picture of the classes: all trips together, then each of the largest classes alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,37 +27,60 @@ _WIDTH = 14  # inches
 _INK, _FLOOR = "#2b2f36", "#f7f5f0"
 
 
-def draw_classes(path: Path, plan: Plan, classes: Sequence[RouteClass], trips: Sequence[Trip]) -> None:
+def colour(number: int) -> Any:
+    return hsv_to_rgb([(0.58 + 0.382 * number) % 1, 0.85, 0.85 - 0.12 * (number % 3)])
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=100)
+
+
+def draw_classes(
+    path: Path,
+    plan: Plan,
+    classes: Sequence[RouteClass],
+    trips: Sequence[Trip],
+    simplified: Mapping[str, Floats] | None = None,
+    title: str = "",
+) -> None:
+    """A class with a simplified route shows that over its trips."""
     lines: dict[str, list[Floats]] = {each.class_id: [] for each in classes}
     for trip in trips:
         lines[trip.class_id].append(plan.frame.to_plane(trip.line))
-    colours = {key: hsv_to_rgb([(0.58 + 0.382 * i) % 1, 0.85, 0.85 - 0.12 * (i % 3)]) for i, key in enumerate(lines)}
+    colours = {key: colour(number) for number, key in enumerate(lines)}
     shown = classes[:_MOST_PANELS]
     rows = math.ceil(len(shown) / _COLUMNS)
+    if not plan.areas and trips:  # show where most of the tracks go, too
+        corners = np.quantile(np.vstack([line for group in lines.values() for line in group]), [0.001, 0.999], axis=0)
+        corners = np.vstack([corners, plan.box(0)])
+        plan = replace(plan, extent=(*corners.min(axis=0), *corners.max(axis=0)))
     width, height = np.ptp(plan.box(0.01), axis=0)
-    heights = [_WIDTH * height / width + 0.4, *[_WIDTH / _COLUMNS * height / width + 0.25] * rows]
+    heights = [min(_WIDTH * height / width, 9) + 0.4, *[_WIDTH / _COLUMNS * height / width + 0.25] * rows]
 
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
         grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=heights)
         whole = figure.add_subplot(grid[0, :])
-        _draw_plan(whole, plan, 2.5)
+        draw_plan(whole, plan, 2.5)
         for key, group in lines.items():
             whole.add_collection(LineCollection(group, colors=colours[key], linewidths=0.6, alpha=0.5))
         _write_names(whole, plan)
-        whole.set_title(f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}", fontsize=15, loc="left")
+        title += f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}"
+        whole.set_title(title, fontsize=15, loc="left")
         for number, each in enumerate(shown):
             panel = figure.add_subplot(grid[1 + number // _COLUMNS, number % _COLUMNS])
-            _draw_plan(panel, plan, 0.8)
-            panel.add_collection(LineCollection(lines[each.class_id], colors=colours[each.class_id], linewidths=0.5))
+            draw_plan(panel, plan, 0.8)
+            style = {"colors": colours[each.class_id], "linewidths": 0.5, "alpha": 0.15 if simplified else 1}
+            panel.add_collection(LineCollection(lines[each.class_id], **style))
+            if simplified:
+                panel.plot(*simplified[each.class_id].T, color=colours[each.class_id], linewidth=2)
             panel.set_title(f"{each.class_id}: {counted(each.count, 'trip')}", fontsize=9, loc="left", pad=2)
-        with replacing(path) as temporary:
-            figure.savefig(temporary, dpi=100)
+        save_figure(figure, path)
 
 
-def _draw_plan(axes: Axes, plan: Plan, stroke: float) -> None:
-    if plan.area:
-        _fill(axes, plan.area.geometry, facecolor=_FLOOR, edgecolor=_INK, linewidth=stroke)
+def draw_plan(axes: Axes, plan: Plan, stroke: float) -> None:
+    _fill(axes, [area.geometry for area in plan.areas], facecolor=_FLOOR, edgecolor=_INK, linewidth=stroke)
     _fill(axes, plan.solids, facecolor=_INK, edgecolor=_INK, linewidth=stroke / 2, zorder=3)
     _fill(axes, [gate.geometry for gate in plan.gates], facecolor="white", edgecolor=_INK, zorder=4)
     low, high = plan.box(0.01)

@@ -11,7 +11,7 @@ MOST_CLASSES = 40  # for one pair of gates
 MOST_PAIRS = 40
 
 
-def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str]) -> str:
+def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int) -> str:
     pairs = [list(group) for _, group in groupby(classes, lambda each: (each.source, each.target))]
     lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair)]
     if rest := pairs[MOST_PAIRS:]:
@@ -24,7 +24,9 @@ def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: M
     if doubts := Counter(name for trip in trips for name in trip.uncertain):
         names = listed([f"{name} ({count:,})" for name, count in doubts.most_common()])
         count = counted(sum(each.uncertain for each in classes), "trip")
-        lines.append(f"Uncertain: {count}, whose lines cut through the middle of {names}.")
+        lines.append(f"Uncertain: {count}, about {names}.")
+    if bridged:
+        lines.append(f"Bridged: {counted(bridged, 'gap')} in the tracks, by shortest edge paths.")
     if reasons := Counter(no_trip.values()).most_common():
         lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")
     return "\n".join(map(printable, lines))
@@ -43,3 +45,10 @@ def _pair_lines(classes: list[RouteClass]) -> list[str]:
         count = sum(each.count for each in rest)
         lines.append(f"{count:8,}  {count / total:6.1%}  {'':25}in {counted(len(rest), 'more class')}; -o FILE has all")
     return [*lines, ""]
+
+
+def aligned(rows: Sequence[Sequence[object]]) -> str:
+    """Cells in columns: the first to the left, and the others to the right."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells)

@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ray_hodge.client.forms import Built
 from ray_hodge.errors import InputError
 from ray_hodge.files.text import check_writable, replacing
-from ray_hodge.store.packing import Built, pack, unpack
+from ray_hodge.store.packing import pack, unpack
 
 FORMAT = "ray-hodge network"
 VERSION = 1

@@ -6,9 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 from ray_hodge.arrays import Floats
+
+Word: TypeAlias = list[tuple[str, int]]
+LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +25,14 @@ class Trip:
     class_id: str
     label: str
     winding: dict[str, int]
+    word: Word | None = None  # only by homotopy
     h: dict[str, float]
     uncertain: list[str]
     line: Floats = field(repr=False, compare=False)  # from gate to gate, in the domain's coordinates
 
     def record(self) -> dict[str, Any]:
         """The trip as it is written to a file."""
+        by_homotopy = self.word is not None or LONG_WORD in self.uncertain
         return {
             "track": self.track,
             "trip": self.trip,
@@ -38,6 +43,7 @@ class Trip:
             "class": self.class_id,
             "label": self.label,
             "winding": self.winding,
+            **({"word": self.word and [list(letter) for letter in self.word]} if by_homotopy else {}),
             "h": self.h,
             "uncertain": self.uncertain,
         }
@@ -50,14 +56,15 @@ class RouteClass:
     target: str
     label: str
     winding: dict[str, int]
+    word: Word | None
     count: int
     share: float  # of the trips from this source to this target
     uncertain: int  # how many of its trips are
 
 
-def class_id(source: str, target: str, winding: dict[str, int]) -> str:
-    """Users store these ids, so the recipe must never change."""
-    return hashlib.sha256(json.dumps([source, target, sorted(winding.items())]).encode()).hexdigest()[:12]
+def class_id(source: str, target: str, way: Any) -> str:
+    """Users store these ids, so the recipe must never change. `way` is the sorted winding, or {"word": word}."""
+    return hashlib.sha256(json.dumps([source, target, way]).encode()).hexdigest()[:12]
 
 
 def classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
@@ -73,6 +80,7 @@ def classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
             target=first.target,
             label=first.label,
             winding=first.winding,
+            word=first.word,
             count=1 + len(others),
             share=(1 + len(others)) / between[first.source, first.target],
             uncertain=sum(bool(trip.uncertain) for trip in (first, *others)),

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 
@@ -16,16 +16,33 @@ TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What a domain makes of tracks."""
+
+    nodes: bool = False  # they may be sequences of ids
+    floors: bool = False
+    dimensions: int = 2
+
+
+@dataclass(frozen=True)
 class Tracks:
     origin: str  # for messages
     names: Sequence[str]
-    lines: Lines
+    lines: Lines  # of points, or of node ids as text
     times: Floats  # of each fix, in seconds since 1970
-    axes: str | None  # "lon, lat" or "x, y" as a file has them; None for the domain's own coordinates
+    axes: str | None  # such as "lon, lat", as a file has them; None for the domain's own coordinates
+    floors: NDArray[Any] | None = None  # of each fix: as text, and in the plane as numbers
 
     @classmethod
     def in_order(
-        cls, origin: str, names: Sequence[str], track: Ints, times: Floats, points: Floats, axes: str | None
+        cls,
+        origin: str,
+        names: Sequence[str],
+        track: Ints,
+        times: Floats,
+        points: NDArray[Any],
+        axes: str | None,
+        floors: NDArray[np.str_] | None,
     ) -> Self:
         """From fixes in any order. Of a track's fixes with the same time, the first counts."""
         steps = np.diff(track)
@@ -36,10 +53,15 @@ class Tracks:
                 log.warning(f"{origin}: left out {counted(repeated.sum(), 'fix')} with the time of an earlier one")
             order = order[~repeated]
             track, times, points = track[order], times[order], points[order]
-        return cls(origin, names, Lines(points, offsets_of(np.bincount(track))), times, axes)
+            floors = None if floors is None else floors[order]
+        return cls(origin, names, Lines(points, offsets_of(np.bincount(track))), times, axes, floors)
 
-    def in_plane(self, plan: Plan) -> Self:
-        frame, points = plan.frame, self.lines.points
+    def name_at(self, fix: int) -> str:
+        return self.names[int(np.searchsorted(self.lines.offsets, fix, "right")) - 1]
+
+    def in_plane(self, frame: Frame, bounds: Floats) -> Self:
+        """`bounds` are points that span the domain, if it has any."""
+        points = self.lines.points
         if self.axes == "lon, lat" and frame.crs == LOCAL and frame.guessed:
             raise InputError(
                 f"{self.origin} has longitudes and latitudes, but the domain's coordinates are not degrees. "
@@ -60,19 +82,19 @@ class Tracks:
         if len(wild := np.flatnonzero(~(np.abs(placed) <= MAX_COORDINATE).all(axis=1))):
             raise InputError(f"{self.origin}: {self._about(wild[0])}, far outside {frame.crs}. Correct or remove it.")
 
-        if plan.obstacles or plan.area or plan.gates:
-            self._check_near(plan, placed, in_degrees)
+        if len(bounds):
+            self._check_near(frame, bounds, placed, in_degrees)
         return replace(self, lines=Lines(placed, self.lines.offsets))
 
-    def _check_near(self, plan: Plan, placed: Floats, in_degrees: bool) -> None:
-        if (remoteness := _remoteness(Lines(placed, self.lines.offsets), plan)) <= 1:
+    def _check_near(self, frame: Frame, bounds: Floats, placed: Floats, in_degrees: bool) -> None:
+        if (remoteness := _remoteness(Lines(placed, self.lines.offsets), bounds)) <= 1:
             return
         swapped = self.lines.points[:, ::-1]
         if in_degrees and could_be_degrees(swapped):
-            swapped = convert(swapped, DEGREES, plan.frame.crs)
-        x, y = plan.frame.from_plane(plan.box(0)).mean(axis=0)
+            swapped = convert(swapped, DEGREES, frame.crs)
+        x, y = frame.from_plane(bounds).mean(axis=0)[:2]
         places = f"the domain, which lies about ({x:.7g}, {y:.7g}), while {self._about(0)}"
-        if _remoteness(Lines(plan.frame.to_plane(swapped), self.lines.offsets), plan) <= 0.1:
+        if _remoteness(Lines(frame.to_plane(swapped), self.lines.offsets), bounds) <= 0.1:
             cure = "Their two coordinates seem to be swapped: exchange the names of those columns."
         elif remoteness > 10:
             cure = "Check that both cover the same place, in the same coordinate system (--crs)."
@@ -82,15 +104,13 @@ class Tracks:
         raise InputError(f"{self.origin}: the tracks are nowhere near {places}. {cure}")
 
     def _about(self, fix: int) -> str:
-        name = self.names[int(np.searchsorted(self.lines.offsets, fix, "right")) - 1]
-        x, y = self.lines.points[fix]
-        return f"track {name!r} has a fix at ({x:.7g}, {y:.7g})"
+        place = ", ".join(f"{value:.7g}" for value in self.lines.points[fix])
+        return f"track {self.name_at(fix)!r} has a fix at ({place})"
 
 
-def _remoteness(lines: Lines, plan: Plan) -> float:
+def _remoteness(lines: Lines, bounds: Floats) -> float:
     """The least gap between a track's box and the domain's, as a multiple of the larger's size."""
-    bounds = np.reshape([plan.extent, *(gate.geometry.bounds for gate in plan.gates)], (-1, 2))
     low, high = lines.boxes()
     gaps = np.maximum(0, np.maximum(low - bounds.max(axis=0), bounds.min(axis=0) - high))
-    sizes = np.maximum(np.hypot(*(high - low).T), np.hypot(*np.ptp(bounds, axis=0)))
-    return float((np.hypot(*gaps.T) / sizes).min())
+    sizes = np.maximum(np.linalg.norm(high - low, axis=1), np.linalg.norm(np.ptp(bounds, axis=0)))
+    return float((np.linalg.norm(gaps, axis=1) / np.maximum(sizes, 1e-300)).min())

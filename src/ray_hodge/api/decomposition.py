@@ -1,0 +1,115 @@
+"""A flow, from whatever the user has, and its three parts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_hodge.api.inputs import PathLike, is_path
+from ray_hodge.arrays import Floats, Ints, Lines
+from ray_hodge.domain.frame import LOCAL, Frame
+from ray_hodge.domain.graph import Graph, id_array
+from ray_hodge.domain.layout import Layout
+from ray_hodge.errors import InputError
+from ray_hodge.files.graph_csv import read_flow, write_edge_values
+from ray_hodge.files.meshes import read_arrays
+from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.notes import counted, log
+from ray_hodge.trips.flows import edge_numbers, flow_along
+
+FLOW_SUFFIXES = ".npz", ".csv"
+_MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """flow = gradient + curl + harmonic, each from edges[:, 0] to edges[:, 1]. The parts are orthogonal."""
+
+    edges: Ints
+    ids: NDArray[Any]  # of each node
+    weights: Floats  # of the inner product
+    flow: Floats
+    gradient: Floats
+    curl: Floats
+    harmonic: Floats
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """Of the flow's energy."""
+        total = self.weights @ self.flow**2
+        return {name: float(self.weights @ getattr(self, name) ** 2 / total) if total else 0.0 for name in _MEANINGS}
+
+    def __str__(self) -> str:
+        rows = [f"{name:9} {share:7.2%}  {_MEANINGS[name]}" for name, share in self.shares.items()]
+        return "\n".join([f"Shares of the energy of a flow on {counted(len(self.edges), 'edge')}:", *rows])
+
+    def save(self, path: PathLike) -> None:
+        """Write the flow and its parts as .npz or .csv."""
+        check_file_writable(Path(path), *FLOW_SUFFIXES)
+        parts = {name: getattr(self, name) for name in ("flow", *_MEANINGS, "weights")}
+        if Path(path).suffix.lower() == ".csv":
+            write_edge_values(Path(path), self.ids[self.edges], parts)
+            return
+        with replacing(Path(path)) as temporary, temporary.open("wb") as file:
+            np.savez(file, edges=self.edges, ids=storable(self.ids), **parts)
+
+
+def node_ids(layout: Layout) -> NDArray[Any]:
+    domain, count = layout.domain, layout.mesh.surface.node_count
+    if not isinstance(domain, Graph):
+        return np.arange(count)
+    virtual = [f"virtual {number}" for number in range(count - len(domain.ids))]
+    return np.concatenate([domain.ids.astype(object), id_array(virtual)]) if virtual else domain.ids
+
+
+def storable(ids: NDArray[Any]) -> NDArray[Any]:
+    return np.array([str(each) for each in ids]) if ids.dtype == object else ids
+
+
+def flow_on_edges(layout: Layout, given: Any) -> Floats:
+    """From a value for each edge, values by pairs of ids, or a file of either."""
+    mesh, ids = layout.mesh, node_ids(layout)
+    lookup, origin = Graph(Frame(LOCAL, False), ids, (), 0).nodes_named, str(given) if is_path(given) else "flow"
+    pairs, values = None, given
+    if is_path(given) and Path(given).suffix.lower() == ".npz":
+        arrays = read_arrays(Path(given), "flow")
+        pairs, values = arrays.get("edges"), arrays["flow"]
+    elif is_path(given):
+        pairs, values = read_flow(Path(given), lookup)
+    elif isinstance(given, Mapping):
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
+            raise InputError("flow: give each value under its edge, as a pair of node ids.")
+        texts = np.array([str(node) for pair in given for node in pair], str)
+        pairs, values = lookup(texts).reshape(-1, 2), list(given.values())
+        if (pairs < 0).any():
+            raise InputError(f"flow: the network has no node {texts[pairs.argmin()]}. Check the id.")
+
+    count = len(mesh.surface.edges if pairs is None else pairs)
+    try:
+        values = np.asarray(values, float)
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.shape != (count,) or not (np.abs(values) < 1e150).all():
+        raise InputError(
+            f"{origin}: the flow must be {count:,} finite numbers, one for each edge, in the order of `export`."
+        )
+    if pairs is None:
+        return values
+    if pairs.shape != (count, 2) or pairs.dtype.kind not in "iu" or not ((pairs >= 0) & (pairs < len(ids))).all():
+        raise InputError(
+            f"{origin}: `edges` must be pairs of node numbers below {len(ids):,}, as `export` writes them."
+        )
+    pairs = pairs.astype(np.int64)
+    if len(missing := np.flatnonzero(edge_numbers(mesh, pairs) < 0)):
+        if not (isinstance(layout.domain, Graph) and layout.domain.radio) or pairs[missing].max() >= mesh.real_nodes:
+            tail, head = ids[pairs[missing[0]]]
+            raise InputError(
+                f"{origin}: the mesh has no edge from node {tail} to node {head}. `export` lists its edges."
+            )
+        log.warning(
+            f"{origin}: the flow on {counted(len(missing), 'link')} outside the planar subgraph takes shortest paths"
+        )
+    return flow_along(mesh, Lines.pairs(*pairs.T), values, bridge=len(missing) > 0)

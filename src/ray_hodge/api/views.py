@@ -1,0 +1,78 @@
+"""A built network as facts, as arrays and as a graph."""
+
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ray_hodge.api.decomposition import node_ids, storable
+from ray_hodge.arrays import Floats
+from ray_hodge.client.forms import Built
+from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.plan import Plan
+from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.topology.forms import edge_ends, inner_product_weights
+
+
+def described(built: Built) -> dict[str, Any]:
+    layout, cost = built.layout, built.cost
+    surface, names = layout.mesh.surface, list(layout.domain.names)
+    return {
+        "nodes": surface.node_count,
+        "edges": len(surface.edges),
+        "faces": len(surface.faces),
+        "betti": built.count if layout.method.basis == "random" else layout.mesh.betti,
+        "regions": layout.regions,
+        "forms": len(built.form_names),
+        "basis": layout.method.basis,
+        "solver": layout.method.solver,
+        "canonical": built.columns is not None,
+        "steps": cost.steps,
+        "residual": cost.residual,
+        "rounds": cost.rounds,
+        "messages": cost.messages,
+        "seconds": {"solve": cost.seconds},
+        "crs": layout.domain.frame.crs,
+        "gates": [gate.name for gate in layout.domain.gates],
+        "obstacles": names,
+        "landmarks": [names[number] for number in layout.landmark_numbers],
+    }
+
+
+def write_export(built: Built, path: Path) -> None:
+    check_file_writable(path, ".npz")
+    surface = built.layout.mesh.surface
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(
+            file,
+            points=_points(built.layout),
+            ids=storable(node_ids(built.layout)),
+            faces=surface.faces,
+            edges=edge_ends(surface),
+            forms=built.on_edges(),
+            weights=inner_product_weights(surface),
+            names=np.array(built.form_names, str),
+        )
+
+
+def as_networkx(built: Built) -> nx.DiGraph:
+    mesh, ids, names = built.layout.mesh, node_ids(built.layout), built.form_names
+    edges = edge_ends(mesh.surface)
+    real = edges.max(axis=1) < mesh.real_nodes
+    edges, forms = np.vstack([edges[real], edges[real, ::-1]]), built.on_edges()[real]
+    graph = nx.DiGraph(names=names)
+    places = _points(built.layout)[: mesh.real_nodes].tolist()
+    graph.add_nodes_from((node, {"pos": tuple(place)}) for node, place in zip(ids.tolist(), places, strict=False))
+    rows = zip(ids[edges].tolist(), np.vstack([forms, -forms]).tolist(), strict=True)
+    graph.add_edges_from((*ends, {"h": dict(zip(names, row, strict=True))}) for ends, row in rows)
+    return graph
+
+
+def _points(layout: Layout) -> Floats:
+    """In the user's coordinates. In a building, the third is the floor's number from 0."""
+    count, domain = layout.mesh.surface.node_count, layout.domain
+    points = domain.frame.from_plane(layout.mesh.points[:count])
+    return (
+        np.column_stack([points, layout.mesh.floor[:count]]) if isinstance(domain, Plan) and domain.floors else points
+    )

@@ -1,0 +1,100 @@
+"""The client's copy of the forms that the regions found, and how to read sums of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ray_hodge.arrays import Floats, Ints, Sparse
+from ray_hodge.domain.layout import Layout
+from ray_hodge.region.shard import Weights
+from ray_hodge.region.sums import KINDS, MARK, Sums
+from ray_hodge.topology.forms import difference, edge_ends
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What solving for the forms took."""
+
+    steps: int
+    residual: float
+    rounds: int
+    messages: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Built:
+    layout: Layout
+    weights: Weights
+    columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
+    error: float  # the most that a sum round a simple loop with no hole in it can be
+    cost: Cost
+
+    @property
+    def count(self) -> int:
+        return int(self.weights.potentials.shape[1])
+
+    @property
+    def _shown(self) -> Ints:
+        if self.columns is None:
+            return np.arange(self.count)
+        order = np.argsort(self.columns)
+        return order[np.searchsorted(self.columns[order], self.layout.forms)]
+
+    @property
+    def form_names(self) -> list[str]:
+        """Of the forms in h."""
+        if self.columns is None:
+            return [f"form {number + 1}" for number in range(self.count)]
+        return [self.layout.domain.names[number] for number in self.layout.forms]
+
+    @property
+    def gap(self) -> float:
+        """The least by which two classes differ in some form.
+
+        A loop that is not trivial crosses some cut, an integer form of norm at most √edges. So its sums of orthonormal
+        forms have a length of at least 1/√edges.
+        """
+        edges = len(self.layout.mesh.surface.edges)
+        return 1.0 if self.columns is not None else float(1 / np.sqrt(edges * max(self.count, 1)))
+
+    def on_edges(self) -> Floats:
+        """The forms in h, as (edges, forms)."""
+        mesh, weights = self.layout.mesh, self.weights
+        surface = mesh.surface
+        if weights.dense is None:
+            at_marks = mesh.cuts.at_marks(self.layout.form_cuts)
+            z = difference(mesh.cuts.marks[surface.edges], len(at_marks)) @ at_marks
+        else:
+            z = weights.dense[surface.edges]
+        return (z - difference(edge_ends(surface), surface.node_count) @ weights.potentials)[:, self._shown]
+
+    def h(self, sums: Sums) -> Floats:
+        if self.weights.dense is not None:
+            return sums.values[:, self._shown]
+        return sums.values + self._crossings(sums)[:, self.layout.form_cuts].toarray()
+
+    def windings(self, sums: Sums, less: Sums | None = None) -> Sparse:
+        """(paths, landmarks by their name's number): the turns beyond those of other paths with the same ends.
+
+        With no others, the cuts that each path crosses, if there are any.
+        """
+        if self.weights.dense is None:
+            crossings = self._crossings(sums) - self._crossings(less) if less else self._crossings(sums)
+            return self.by_landmark(crossings, self.layout.mesh.cut_name)
+        if self.columns is None or not less:
+            return sparse.csr_array((len(sums), len(self.layout.domain.names)), dtype=np.int64)
+        return self.by_landmark(sparse.csr_array(np.rint(sums.values - less.values).astype(np.int64)), self.columns)
+
+    def by_ring(self, sums: Sums, kind: int) -> Sparse:
+        return sums.tally[:, kind::KINDS][:, : len(self.layout.mesh.ring_name)]
+
+    def by_landmark(self, values: Sparse, name: Ints) -> Sparse:
+        """Columns added up by their name, for those that are landmarks."""
+        kept = np.flatnonzero(np.isin(name, self.layout.landmark_numbers))
+        shape = len(name), len(self.layout.domain.names)
+        return values @ sparse.csr_array((np.ones(len(kept), np.int64), (kept, name[kept])), shape=shape)
+
+    def _crossings(self, sums: Sums) -> Sparse:
+        return self.layout.mesh.cuts.crossed(sums.tally[:, MARK::KINDS])

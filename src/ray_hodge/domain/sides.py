@@ -1,0 +1,30 @@
+"""The half-edges along a mesh's rings, and how far along its ring each is."""
+
+import numpy as np
+
+from ray_hodge.arrays import rows_of
+from ray_hodge.domain.mesh import Mesh
+
+
+class Sides:
+    """First those with the free space on their left, in order of travel; then their twins in blocked faces."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        sheet, rings = mesh.sheet, mesh.sheet.rings
+        free, ring = rings.half_edges, rows_of(rings.offsets)
+        lengths = np.linalg.norm(mesh.points[sheet.heads[free]] - mesh.points[sheet.tails[free]], axis=1)
+        self.ring_length = np.bincount(ring, lengths).astype(float)
+        # Starting each ring from 0 keeps a tiny ring's places exact beside a long one's.
+        steps = lengths.copy()
+        steps[rings.offsets[1:] - 1] -= self.ring_length
+        starts = np.cumsum(steps) - steps
+        starts -= starts[rings.offsets[:-1]][ring]
+        span = np.column_stack([starts, starts + lengths])
+
+        backed = mesh.twins[free] >= 0
+        self.free_count, self.blocked = len(free), mesh.twins[free][backed]
+        self.ring, self.span = np.concatenate([ring, ring[backed]]), np.vstack([span, span[backed, ::-1]])
+        self.of_half_edge = np.full(len(mesh.twins), -1)
+        self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(len(self.ring))
+        self.of_node = np.full(len(mesh.points), -1)
+        self.of_node[sheet.tails[free]] = np.arange(len(free))

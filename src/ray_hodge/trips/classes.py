@@ -1,0 +1,87 @@
+"""The three ways to tell a trip's class: by its winding, by its word, and by real-valued sums with a threshold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ray_hodge.arrays import Floats, Ints, Lines, Sparse, groups_of
+from ray_hodge.client.forms import Built
+from ray_hodge.domain.layout import Layout
+from ray_hodge.errors import InputError
+from ray_hodge.notes import log
+from ray_hodge.topology.words import TOO_LONG, inverses, products
+from ray_hodge.trips.records import Word
+
+_ROUNDING = 1e-12  # the least error that a sum is taken to have
+
+
+@dataclass(frozen=True)
+class Rules:
+    by: str = "homology"
+    ends: str = "gates"
+    mu: float | None = None
+
+
+def check_rules(rules: Rules, layout: Layout) -> None:
+    if rules.by == "homotopy" and layout.mesh.is_closed:
+        raise InputError(
+            "--by homotopy is not offered on a closed surface, where reduced words do not tell classes apart. "
+            "Use --by homology, or remove a face from each closed piece."
+        )
+    if rules.by == "homotopy" and layout.method.basis == "random":
+        raise InputError("--by homotopy spells words from cuts, which --basis random does not have. Use --basis cuts.")
+
+
+def as_dicts(values: Sparse) -> list[dict[int, Any]]:
+    values.eliminate_zeros()
+    listed = values.tolil()
+    return [dict(zip(*row, strict=True)) for row in zip(listed.rows, listed.data, strict=True)]
+
+
+def tip_letters(layout: Layout) -> Ints:
+    """The letter of each tip: its name's number plus 1, or none if that is no landmark."""
+    cuts = layout.mesh.cuts
+    name = layout.mesh.cut_name[cuts.tip_cut]
+    return cuts.tip_sign * (name + 1) * np.isin(name, layout.landmark_numbers)
+
+
+def loop_words(words: Lines, direct: Lines, names: list[str]) -> list[Word | None]:
+    """The word of each trip and then its direct way backwards; None if it is too long."""
+    loops = products(Lines.stacked([words, inverses(direct)]), np.tile(np.arange(len(words)), 2), len(words))
+    return [
+        None if TOO_LONG in word else [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in word.tolist()]
+        for word in np.split(loops.points, loops.offsets[1:-1])
+    ]
+
+
+def threshold(built: Built, mu: float | None) -> float | None:
+    """μ, if the forms are real-valued: by default the geometric mean of the error and the gap between classes."""
+    error, gap = max(built.error, _ROUNDING), built.gap
+    if 4 * error > gap:
+        log.warning(
+            f"no safe μ exists, so classes may be wrong: sums may be off by {error:.1e}, and two classes may be as "
+            f"close as {gap:.1e}. Lower --epsilon, or use the default solver or basis"
+        )
+    elif mu is not None and built.columns is None and not error < mu < gap:
+        log.warning(f"μ = {mu:g} may give wrong classes. It is safe from {error:.1e} to {gap:.1e}")
+    if built.columns is not None:
+        if mu is not None:
+            log.warning("--mu is not used, as these forms give whole numbers")
+        return None
+    if mu is None:
+        mu = float(np.sqrt(error * gap))
+        log.info(f"The forms are real-valued, so classes use the threshold μ = {mu:.1e}")
+    return mu
+
+
+def grouped_by_threshold(offsets: Floats, pair: Ints, mu: float) -> Floats:
+    """For each trip, the offsets from the direct way that its class has: 0, or those of the first trip within μ."""
+    shared = np.zeros_like(offsets)
+    for rows in groups_of(pair, int(pair.max()) + 1):
+        centre = np.zeros(offsets.shape[1])
+        while len(rows):
+            near = (np.abs(offsets[rows] - centre) < mu).all(axis=1)
+            shared[rows[near]], rows = centre, rows[~near]
+            centre = offsets[rows[0]] if len(rows) else centre
+    return shared

@@ -1,0 +1,87 @@
+"""Tracks in a building: each fix's floor, and the ladders by which a track must have changed floors."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.domain.features import floor_name
+from ray_hodge.domain.plan import Plan
+from ray_hodge.errors import InputError
+from ray_hodge.notes import listed
+from ray_hodge.trips.tracks import Tracks
+
+
+def placed_on(plan: Plan, tracks: Tracks) -> Tracks:
+    """In the plan's plane, with floors as numbers."""
+    bounds = [plan.extent] * bool(plan.obstacles or plan.areas) + [gate.geometry.bounds for gate in plan.gates]
+    tracks = tracks.in_plane(plan.frame, np.reshape(bounds, (-1, 2)))
+    if tracks.floors is None:
+        return replace(tracks, floors=np.zeros(len(tracks.times), np.int64))
+    names, first, which = np.unique(tracks.floors, return_index=True, return_inverse=True)
+    for name, fix in zip(names, first, strict=True):
+        if floor_name(name) not in plan.floors:
+            raise InputError(
+                f"{tracks.origin}: track {tracks.name_at(fix)!r} is on floor {name}, but the domain's floors are "
+                f"{listed(plan.floors, 12)}. Use the same names in both."
+            )
+    floors = np.array([plan.floors.index(floor_name(name)) for name in names])[which]
+    return _with_climbs(plan, replace(tracks, floors=floors))
+
+
+def feet_of(plan: Plan) -> Floats:
+    """Rows of x, y and floor. Ladder i goes up from row 2i to row 2i + 1."""
+    rows = [(*foot, floor) for ladder in plan.ladders for foot, floor in zip(ladder.feet, ladder.floors, strict=True)]
+    return np.reshape(rows, (-1, 3)).astype(float)
+
+
+def _with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
+    """Between fixes on different floors, the feet of the ladders that make the shortest way by straight lines."""
+    assert tracks.floors is not None
+    points, feet = np.column_stack([tracks.lines.points, tracks.floors]), feet_of(plan)
+    gaps = tracks.lines.segments()
+    gaps = gaps[points[gaps, 2] != points[gaps + 1, 2]]
+    if not len(gaps):
+        return tracks
+
+    def distances(places: Floats) -> Floats:
+        flat = np.linalg.norm(places[:, None, :2] - feet[:, :2], axis=2)
+        return np.where(places[:, None, 2] == feet[:, 2], flat + plan.tolerance, np.inf)
+
+    between, lower = distances(feet), np.arange(0, len(feet), 2)
+    between[lower, lower + 1] = np.linalg.norm(feet[lower, :2] - feet[lower + 1, :2], axis=1) + 1000 * plan.tolerance
+    best, entry, leave = np.full(len(gaps), np.inf), np.zeros_like(gaps), np.zeros_like(gaps)
+    if len(feet):
+        between, before = csgraph.shortest_path(
+            csgraph.csgraph_from_dense(between), directed=False, return_predecessors=True
+        )
+        to_feet, from_feet = distances(points[gaps]), distances(points[gaps + 1])
+        for foot in range(len(feet)):
+            totals = to_feet[:, foot, None] + between[foot] + from_feet
+            better = totals.min(axis=1) < best
+            best[better], entry[better], leave[better] = totals.min(axis=1)[better], foot, totals.argmin(axis=1)[better]
+    if np.isinf(best).any():
+        fix = gaps[best.argmax()]
+        one, other = (plan.floors[floor] for floor in tracks.floors[fix : fix + 2])
+        raise InputError(
+            f"{tracks.origin}: track {tracks.name_at(fix)!r} goes from floor {one} to floor {other}, which no ladders "
+            'join. Add a feature with "role": "stairs" and those "floors".'
+        )
+
+    pairs, pair = np.unique(np.column_stack([entry, leave]), axis=0, return_inverse=True)
+    ways = [_way(before, *each) for each in pairs.tolist()]
+    added = Lines(np.concatenate(ways), offsets_of([len(way) for way in ways])).take(pair)
+    gap = gaps[rows_of(added.offsets)]
+    share = ranges(np.ones_like(gaps), added.sizes) / np.repeat(added.sizes + 1, added.sizes)
+    times = np.insert(tracks.times, gap + 1, tracks.times[gap] + share * (tracks.times[gap + 1] - tracks.times[gap]))
+    points = np.insert(points, gap + 1, feet[added.points], axis=0)
+    lines = Lines(points[:, :2].copy(), tracks.lines.offsets + np.searchsorted(gap, tracks.lines.offsets))
+    return replace(tracks, lines=lines, times=times, floors=points[:, 2].astype(np.int64))
+
+
+def _way(before: Ints, start: int, stop: int) -> list[int]:
+    way = [stop]
+    while way[-1] != start:
+        way.append(before[start, way[-1]])
+    return way[::-1]
