@@ -120,6 +120,7 @@ def test_gates_are_found_on_their_floors():
         (building(), {}, "goes from floor 1 to floor 2, which no ladders join"),
         (building(*LADDERS), {"tracks": [[(1, 5, 7)]]}, "is on floor 7, but the domain's floors are 1 and 2"),
         (building(*LADDERS), {"tracks": [[(1, 5), (2, 5)]]}, "rows of x, y, floor"),
+        (building(*LADDERS), {"landmarks": ["North"], "basis": "random"}, "--landmarks cannot be kept to"),
         (building(*LADDERS), {"gates": {"In": (1, 5, 0.5)}}, "a gate is on one floor"),
         (building(feature(Point(1, 1), role="ladder", floors=[1, 3])), {}, "nothing else is on floor 3"),
         (building(feature(Point(1, 1), role="ladder", floor=1)), {}, "two floors or more"),
@@ -128,3 +129,25 @@ def test_gates_are_found_on_their_floors():
 def test_bad_buildings(domain, options, message):
     with pytest.raises(InputError, match=message):
         ray_hodge.classify(domain, **{"tracks": TRACKS} | options, **LOCAL)
+
+
+def test_a_lift_is_ridden_past_a_floor():
+    ladders = feature(Point(6, 9), role="lift", name="L"), feature(Point(6, 1), role="stairs", name="S")
+    ride = [(1, 5, 1), (6, 9, 1), (6, 9, 3), (19, 9, 3), (19, 5, 3)]
+    (trip,) = ray_hodge.classify(building(*ladders, floors=(1, 2, 3)), [ride], **LOCAL).trips
+    assert "up L (1 to 2) and L (2 to 3)" in trip.label
+
+
+def test_fixes_halfway_up_a_long_flight_belong_to_it():
+    ladders = (
+        feature(LineString([(5, 9), (15, 9)]), role="stairs", name="L"),
+        feature(Point(10, 1), role="stairs", name="M"),
+    )
+    walk = [(1, 5, 1), *((x, 9, 1 + (x > 10)) for x in range(5, 16)), (19, 5, 2)]
+    (trip,) = ray_hodge.classify(building(*ladders), [walk], **LOCAL).trips
+    assert "up L" in trip.label
+
+
+def test_a_ladder_far_outside_is_noted(caplog):
+    ray_hodge.build(building(feature(Point(900, 900), role="ladder")), **LOCAL).close()
+    assert "moved far to the nearest free point" in caplog.text

@@ -67,6 +67,7 @@ def test_build_info_export_classify(files, tmp_path):
         ("classify domain.geojson tracks.csv -o none/out.csv", "there is no folder none"),
         ("classify domain.geojson tracks.csv -o out.xyz", "End it in .jsonl or .csv"),
         ("build domain.geojson -o net --address nowhere", "Give the head's HOST:PORT"),
+        ("build tracks.csv -o net --mark P=1,1 --mark P=2,2", "two faces are named 'P'"),
         ("info .", "is no network"),
     ],
 )

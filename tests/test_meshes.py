@@ -28,6 +28,13 @@ FILES = {
     ).encode(),
     "relative.obj": (OBJ_POINTS + "".join(f"f {' '.join(str(n - 8) for n in f)}\n" for f in FRAME)).encode(),
     "frame.ply": (PLY.format("ascii") + ROWS).encode(),
+    "windows.ply": (PLY.format("ascii") + ROWS).replace("\n", "\r\n").encode("utf-8-sig"),
+    "textured.ply": PLY.format("binary_big_endian")
+    .replace("vertex_indices", "vertex_index\nproperty list uint8 float32 texcoord\nproperty uchar red")
+    .replace("element vertex", "comment no end_header\nelement edge 0\nproperty int vertex1\nelement vertex")
+    .encode()
+    + np.array(POINTS, ">f4").tobytes()
+    + b"".join(struct.pack(f">B{len(f)}iB2fB", len(f), *f, 2, 0.5, 0.5, 255) for f in FRAME),
     "binary.ply": PLY.format("binary_little_endian").encode()
     + np.array(POINTS, "<f4").tobytes()
     + b"".join(struct.pack(f"<B{len(f)}i", len(f), *f) for f in FRAME),
@@ -92,9 +99,9 @@ def test_what_is_no_orientable_surface_is_refused(faces, message):
         ("a.off", FILES["frame.off"][:-12], "line 3: it promises 8 nodes and 5 faces"),
         ("a.off", FILES["frame.off"].replace(b"3 0 0", b"3 x 0"), "line 6: expected 3 numbers"),
         ("a.obj", OBJ_POINTS.encode(), "there are no faces"),
-        ("a.ply", FILES["frame.ply"][:40], "header does not end"),
-        ("a.ply", FILES["frame.ply"][:-25], "cannot be read as PLY"),
-        ("a.ply", FILES["binary.ply"][:-25], "cannot be read as PLY"),
+        ("a.ply", FILES["frame.ply"][:40], "no header from ply to end_header"),
+        ("a.ply", FILES["frame.ply"][:-25], "its face data is cut short"),
+        ("a.ply", FILES["binary.ply"][:-25], "its face data is cut short"),
         ("a.npz", b"PK", "cannot be read"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -153,3 +160,8 @@ def test_the_command_with_tracks_of_nodes(tmp_path):
     )
     assert "  clockwise round hole 1\n" in done.stdout
     assert "Bridged: 3 gaps" in done.stdout
+
+
+def test_one_track_may_be_an_array_of_points():
+    (trip,) = ray_hodge.classify(flat_grid(3, 3), np.array([(0, 0), (3.0, 0)]), ends="nodes", **LOCAL).trips
+    assert (trip.source, trip.target) == ("0", "3")

@@ -90,6 +90,10 @@ class TestDecomposition:
         with pytest.raises(InputError, match=message):
             ray_hodge.decompose(flat_grid(2, 2), flow, **LOCAL)
 
+    def test_gossip_that_stops_too_soon_is_noted(self, caplog):
+        ray_hodge.decompose(flat_grid(9, 9), tracks=[[0, 99]], solver="gossip", epsilon=1e-2, **LOCAL)
+        assert "gossip stopped too soon" in caplog.text
+
     def test_the_command(self, tmp_path):
         np.savez(tmp_path / "mesh.npz", **flat_grid(2, 2))
         (tmp_path / "flow.csv").write_text("source,target,flow\n0,1,2\n1,4,2\n0,4,-2\n")

@@ -141,3 +141,10 @@ def test_tables_of_sensors_edges_and_detections(tmp_path):
 def test_bad_networks(domain, options, message):
     with pytest.raises(InputError, match=message):
         ray_hodge.classify(domain, **{"tracks": {"t": ABOVE}} | options, **LOCAL)
+
+
+def test_one_track_may_be_ids_as_text():
+    (trip,) = ray_hodge.classify(
+        {"a": (0, 0), "b": (1, 0), "c": (0, 1)}, ["a", "c"], range=2, ends="nodes", **LOCAL
+    ).trips
+    assert (trip.source, trip.target) == ("a", "c")

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from ray_hodge.api.inputs import as_layer, is_path
-from ray_hodge.api.options import Options, refuse
+from ray_hodge.api.options import Options, flag, refuse
 from ray_hodge.arrays import Floats, Ints
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
@@ -20,10 +20,16 @@ from ray_hodge.domain.surfaces import surface_domain
 from ray_hodge.errors import InputError
 from ray_hodge.files.graph_csv import read_edges, read_sensors
 from ray_hodge.files.meshes import mesh_from, mesh_suffix, read_mesh
+from ray_hodge.notes import listed
 from ray_hodge.store.folder import load_network
 
 SENSOR_OPTIONS = "range", "edges", "hole_sides", "mark", "fill"
 PLAN_OPTIONS = "area", "nodes"
+_CURES = {
+    "domain": "In a networkx graph, give every node `pos`, or x and y.",
+    "--mark": "Give a point for each name, such as {'Pond': (3, 4)}.",
+    "--fill": "Give a list of names or points, such as ['hole 1', (3, 4)].",
+}
 
 
 def is_network(domain: Any) -> bool:
@@ -53,7 +59,10 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | B
 def open_network(folder: Any, options: Options) -> Built:
     built = load_network(Path(folder))
     fixed = (*PLAN_OPTIONS, "crs") if isinstance(built.layout.domain, Graph) else ()
-    refuse(options, (*SENSOR_OPTIONS, *fixed), "this stored network")
+    if given := [flag(name) for name in (*SENSOR_OPTIONS, *fixed) if name in options]:
+        raise InputError(
+            f"{listed(given)} cannot change the stored network {folder}. Give the domain's own file instead."
+        )
     return built
 
 
@@ -102,9 +111,7 @@ def _points(given: Any, place: str) -> Floats:
             return points
     except (TypeError, ValueError):
         pass
-    raise InputError(
-        f"{place}: each position must be two numbers. In a networkx graph, give every node `pos`, or x and y."
-    )
+    raise InputError(f"{place}: each position must be two numbers. {_CURES[place]}")
 
 
 def _hole_choice(options: Options) -> HoleChoice:

@@ -65,8 +65,12 @@ def as_tracks(given: Any, reading: Reading) -> Tracks:
         given = list(given)
     paths = given if isinstance(given, list) else [given]
     if paths and all(is_path(path) for path in paths):
-        return read_tracks([Path(path) for path in paths], reading)
-
+        files = [Path(path) for path in paths]
+        if not (reading.nodes and files[1:]) or any(file.suffix or file.exists() for file in files):
+            return read_tracks(files, reading)
+        given = [given]  # ids as text
+    if reading.nodes and isinstance(given, np.ndarray) and given.ndim == 2:
+        given = [given]
     if reading.nodes and isinstance(given, list) and given and isinstance(given[0], list | np.ndarray):
         given = dict(enumerate(given))  # several tracks of ids look like one of points
     items = _items(given, "tracks")

@@ -137,7 +137,12 @@ class Network:
             parts = client.split(on_half_edges(surface, flow[:, None] / scale))
         gradient, curl = (scale * part[surface.edges, 0] for part in (parts.gradient, parts.curl))
         edges = edge_ends(surface), node_ids(self._layout), inner_product_weights(surface)
-        return Decomposition(*edges, flow, gradient, curl, flow - gradient - curl)
+        found = Decomposition(*edges, flow, gradient, curl, flow - gradient - curl)
+        if flow.any() and abs((total := sum(found.shares.values())) - 1) > 1e-4:
+            log.warning(
+                f"gossip stopped too soon: the shares add up to {total:.2%}, and each may be far off. Lower --epsilon"
+            )
+        return found
 
     def _start(self) -> Client:
         layout = self._layout

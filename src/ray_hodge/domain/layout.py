@@ -64,6 +64,12 @@ class Layout:
                 f"{mesh.betti:,} holes on {nodes:,} nodes are too many for --basis random, which takes up to 1,000 "
                 f"holes and {MAX_RANDOM_VALUES:,} holes times nodes. Use --basis cuts."
             )
+        if self.method.basis == "random" and mesh.betti > (mesh.cuts.cut_ring >= 0).sum():
+            why = "with handles or loops of ladders, random forms stay real-valued and belong to no landmark"
+            if self.landmarks is not None:
+                raise InputError(f"--landmarks cannot be kept to: {why}. Use --basis cuts.")
+            if len(forms) < mesh.betti:
+                log.warning(f"h has all {mesh.betti:,} forms: {why}")
         if nodes * len(forms) > MAX_VALUES:
             raise InputError(
                 f"{len(forms):,} forms on {nodes:,} nodes are more than the limit of {MAX_VALUES:,} values. "

@@ -12,8 +12,10 @@ from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import area_and_its_holes, disjoint, named_obstacles, parts_in_plane
 from ray_hodge.domain.plan import Ladder, Plan
 from ray_hodge.errors import InputError
+from ray_hodge.notes import log
 
 MAX_FLOORS = 200
+_FAR = 0.1  # of the plan's size; a ladder in a stairwell moves less
 
 
 def make_plan(layer: Layer, frame: Frame) -> Plan:
@@ -65,6 +67,8 @@ def _ladders(plan: Plan, features: Sequence[Feature]) -> list[Ladder]:
             along = shape.geom_type == "LineString"
             place = shape.interpolate(step / (len(floors) - 1), normalized=True) if along else shape.centroid
             feet[floor] = plan.storeys[floor].nearest_free(place).coords[0]
+            if place.distance(shapely.Point(feet[floor])) > _FAR * plan.size:
+                log.warning(f"{feature.place}: on floor {plan.floors[floor]}, moved far to the nearest free point")
         for low, high in pairwise(floors):
             name = feature.name or f"ladder {number}"
             name += f" ({plan.floors[low]} to {plan.floors[high]})" if len(floors) > 2 else ""

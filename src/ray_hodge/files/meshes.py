@@ -1,6 +1,7 @@
 """Surface meshes in OFF, OBJ, PLY and .npz, as points and polygons.
 
-meshio reads PLY. Its OFF reader takes triangles only, and its OBJ reader no file with more normals than points.
+meshio is not used, as it refuses ordinary files of each kind: OFF with quadrilaterals, OBJ with more normals than
+points, and PLY with `vertex_index` or texture coordinates.
 """
 
 import io
@@ -13,6 +14,7 @@ import numpy as np
 
 from ray_hodge.arrays import Floats, Lines, offsets_of
 from ray_hodge.errors import InputError
+from ray_hodge.files.ply import read_ply
 from ray_hodge.files.text import MAX_BYTES, read_bytes, read_utf8
 
 MESH_SUFFIXES = ".off", ".obj", ".ply", ".npz"
@@ -29,7 +31,7 @@ def read_mesh(path: Path) -> tuple[Floats, Lines]:
             arrays = read_arrays(path, "points", "faces")
             return mesh_from(arrays["points"], arrays["faces"], str(path))
         case ".ply":
-            return _read_ply(path)
+            return read_ply(path)
         case suffix:
             numbered = enumerate(read_utf8(path).decode().splitlines(), 1)
             rows = [(number, words) for number, line in numbered if (words := line.partition("#")[0].split())]
@@ -74,20 +76,6 @@ def polygons_from(faces: Any, origin: str) -> Lines:
     except (TypeError, ValueError):
         raise InputError(f"{origin}: `faces` must be rows of node numbers.") from None
     return Lines(corners.astype(np.int64), offsets_of(sizes))
-
-
-def _read_ply(path: Path) -> tuple[Floats, Lines]:
-    import meshio
-
-    data = read_bytes(path)
-    if b"end_header" not in data:  # meshio would wait for it for ever
-        raise InputError(f"{path} is no PLY file, as its header does not end. Export it again.")
-    try:
-        mesh = meshio.ply._ply.read_buffer(io.BytesIO(data))
-    except Exception as error:
-        raise InputError(f"{path} cannot be read as PLY ({error!r}). Export it again.") from None
-    blocks = [polygons_from(np.asarray(block.data), str(path)) for block in mesh.cells] or [polygons_from([], "")]
-    return np.asarray(mesh.points, float), Lines.stacked(blocks)
 
 
 def _numbers(path: Path, number: int, words: list[str], kind: Any, count: int) -> list[Any]:

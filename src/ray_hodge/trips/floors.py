@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
@@ -53,14 +54,17 @@ def _with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
     between[lower, lower + 1] = np.linalg.norm(feet[lower, :2] - feet[lower + 1, :2], axis=1) + 1000 * plan.tolerance
     best, entry, leave = np.full(len(gaps), np.inf), np.zeros_like(gaps), np.zeros_like(gaps)
     if len(feet):
-        between, before = csgraph.shortest_path(
-            csgraph.csgraph_from_dense(between), directed=False, return_predecessors=True
-        )
+        graph = sparse.csr_array(np.where(np.isfinite(between), between, 0))
+        between, before = csgraph.shortest_path(graph, directed=False, return_predecessors=True)
         to_feet, from_feet = distances(points[gaps]), distances(points[gaps + 1])
         for foot in range(len(feet)):
             totals = to_feet[:, foot, None] + between[foot] + from_feet
             better = totals.min(axis=1) < best
             best[better], entry[better], leave[better] = totals.min(axis=1)[better], foot, totals.argmin(axis=1)[better]
+    for foot in range(len(feet)):  # the fixes may be on the flight itself
+        totals = _by_flight(points[gaps], points[gaps + 1], feet[foot], feet[foot ^ 1])
+        better = totals < best
+        best[better], entry[better], leave[better] = totals[better], foot, foot ^ 1
     if np.isinf(best).any():
         fix = gaps[best.argmax()]
         one, other = (plan.floors[floor] for floor in tracks.floors[fix : fix + 2])
@@ -78,6 +82,17 @@ def _with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
     points = np.insert(points, gap + 1, feet[added.points], axis=0)
     lines = Lines(points[:, :2].copy(), tracks.lines.offsets + np.searchsorted(gap, tracks.lines.offsets))
     return replace(tracks, lines=lines, times=times, floors=points[:, 2].astype(np.int64))
+
+
+def _by_flight(starts: Floats, stops: Floats, near: Floats, far: Floats) -> Floats:
+    """The length of the way on to a flight, along it, and off it; infinite unless it joins those two floors."""
+    run = (far - near)[:2]
+    on, off = (
+        near[:2] + run * np.clip((each[:, :2] - near[:2]) @ run / (run @ run or 1), 0, 1)[:, None]
+        for each in (starts, stops)
+    )
+    length = np.linalg.norm(np.diff([starts[:, :2], on, off, stops[:, :2]], axis=0), axis=2).sum(axis=0)
+    return np.where((starts[:, 2] == near[2]) & (stops[:, 2] == far[2]), length, np.inf)
 
 
 def _way(before: Ints, start: int, stop: int) -> list[int]:

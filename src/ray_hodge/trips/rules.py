@@ -126,6 +126,7 @@ def _reasons(tracks: Tracks, legs: Legs, passable: Bools, visitors: Ints) -> lis
     """Why each track would have no trip."""
     number = np.arange(len(tracks.names))
     reasons = {
+        "only at nodes with no links": tracks.lines.sizes == 0,
         "a single fix": tracks.lines.sizes == 1,
         "never at a gate": ~np.isin(number, visitors),
         "between anchors that no free space joins": np.isin(number, legs.track[~passable]),
