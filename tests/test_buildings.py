@@ -4,7 +4,7 @@ import json
 
 import pytest
 from shapely import LineString, Point, box
-from support.domains import collection, feature
+from support.domains import ISLAND, NORTH, SOUTH, classify, collection, feature, windings
 from support.harmonic import assert_harmonic, exported
 from support.programs import run
 
@@ -151,3 +151,10 @@ def test_fixes_halfway_up_a_long_flight_belong_to_it():
 def test_a_ladder_far_outside_is_noted(caplog):
     ray_hodge.build(building(feature(Point(900, 900), role="ladder")), **LOCAL).close()
     assert "moved far to the nearest free point" in caplog.text
+
+
+@pytest.mark.parametrize("properties", [{"floor": 3}, {"floors": 12}])
+def test_a_plan_of_one_floor_takes_tracks_with_none(properties, files):
+    domain = collection(feature(ISLAND["Isle"], name="Isle", **properties), feature(box(40, 0, 41, 1), floors=5))
+    for tracks in (files[1], {"north": NORTH, "south": SOUTH}):
+        assert windings(classify(domain, tracks, crs="local")) == {"north": {"Isle": -1}, "south": {}}

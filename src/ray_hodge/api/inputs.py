@@ -82,7 +82,7 @@ def as_tracks(given: Any, reading: Reading) -> Tracks:
         raise InputError("tracks: some are ids, and some are points. Give all as one or the other.")
     points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
     track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
-    return Tracks.in_order("tracks", names, track, times, points, None, floors if reading.floors else None)
+    return Tracks.in_order("tracks", names, track, times, points, None, floors if len(floors) else None)
 
 
 def _items(given: Any, origin: str) -> list[tuple[str | None, Any, str]]:
@@ -126,16 +126,16 @@ def _feature(value: Any, name: str | None, place: str) -> Feature:
 
 def _fixes(value: Any, place: str, reading: Reading) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
     """Points or ids, times, and floors."""
-    size, floors = reading.dimensions, np.empty(0, str)
+    size, floors, has_floors = reading.dimensions, np.empty(0, str), reading.floors > 1
     if reading.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
         return np.array([str(each) for each in value]), np.arange(len(value), dtype=float), floors
     if isinstance(value, shapely.LineString | shapely.Point):
-        value = shapely.get_coordinates(value, include_z=size == 3 or reading.floors)
-    if reading.floors and isinstance(value, list | tuple | np.ndarray) and (table := np.array(value, object)).ndim == 2:
+        value = shapely.get_coordinates(value, include_z=size == 3 or has_floors)
+    if has_floors and isinstance(value, list | tuple | np.ndarray) and (table := np.array(value, object)).ndim == 2:
         value, floors = np.delete(table, np.s_[2:3], axis=1), table[:, 2:3].ravel().astype(str)
     fixes = _array(value)
-    if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or reading.floors > len(floors):
-        row = "x, y, floor" if reading.floors else "x, y, z" if size == 3 else "x, y"
+    if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or has_floors > len(floors):
+        row = "x, y, floor" if has_floors else "x, y, z" if size == 3 else "x, y"
         raise InputError(f"{place} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
     times = fixes[:, size] if fixes.shape[1] > size else np.arange(len(fixes), dtype=float)
     usable = np.isfinite(fixes).all(axis=1) & (times >= TIME_RANGE[0]) & (times <= TIME_RANGE[1])

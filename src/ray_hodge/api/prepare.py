@@ -33,10 +33,10 @@ _SHAPE_THE_MESH = "area", "crs", "nodes"
 
 def reading_for(opened: Opened) -> Reading:
     if isinstance(opened, Layer):
-        return Reading(floors=bool(opened.floors))
+        return Reading(floors=len(opened.floors))
     domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
     if isinstance(domain, Plan):
-        return Reading(floors=bool(domain.floors))
+        return Reading(floors=len(domain.floors))
     return Reading(nodes=True, dimensions=mesh.points.shape[1])
 
 

@@ -79,10 +79,16 @@ def _feature(item: Any, place: str) -> Feature | None:
         metres = float(radius) if radius and shapely.get_dimensions(geometry) == 0 else None
     except ValueError:
         raise InputError(f"{place}: the radius {radius!r} is no number. Give plain metres, such as 250.") from None
-    floors = given.get("floors", given.get("floor"))
+    kind = known.get((role or "").lower())
+    return Feature(place, geometry, name, kind, metres, _floors(given, kind))
+
+
+def _floors(given: dict[str, Any], role: Role | None) -> tuple[str, ...]:
+    floors = given.get("floors")
+    if floors is None or not (role == "ladder" or isinstance(floors, list)):  # a city block's `floors` is its height
+        floors = given.get("floor")
     floors = floors if isinstance(floors, list) else (_text(floors) or "").split(",")
-    named = tuple(floor_name(text) for floor in floors if (text := _text(floor)))
-    return Feature(place, geometry, name, known.get((role or "").lower()), metres, named)
+    return tuple(floor_name(text) for floor in floors if (text := _text(floor)))
 
 
 def _text(value: Any) -> str | None:

@@ -18,7 +18,7 @@ def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     """Rows with the same `track` are one track, whatever file they are in."""
     choices = [[name] for name in _ID_COLUMNS] if reading.nodes else []
     choices += [["x", "y", "z"]] if reading.dimensions == 3 else [["lon", "lat"], ["x", "y"]]
-    others = ["track", "time", *["floor"] * reading.floors]
+    others = ["track", "time", *["floor"] * (reading.floors > 1)]
     places = ", or ".join(" and ".join(choice) for choice in choices)
     tables = [Table(path, "fix", f"Name the columns {', '.join(others)}, and {places}.") for path in paths]
     axes = tables[0].choose(*choices)
@@ -40,6 +40,7 @@ def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
         points = texts(axes[0]).to_numpy().astype(str)
     else:
         points = np.vstack([np.column_stack([table.numbers(axis) for axis in axes]) for table in tables])
-    floors = texts("floor").to_numpy().astype(str) if reading.floors else None
+    has_floors = reading.floors and all("floor" in table.header for table in tables)
+    floors = texts("floor").to_numpy().astype(str) if has_floors else None
     origin = str(paths[0]) + (f" and {counted(len(paths) - 1, 'more file')}" if paths[1:] else "")
     return Tracks.in_order(origin, names.to_list(), track, times, points, ", ".join(axes), floors)

@@ -81,7 +81,7 @@ def with_order(label: str, word: Word) -> str:
     letters = [f"{'+' if sign > 0 else '-'}{listed([name])}" for name, sign in word[:_MOST_LETTERS]]
     more = f" and {len(word) - _MOST_LETTERS:,} more" if len(word) > _MOST_LETTERS else ""
     net = label.removesuffix(" (the direct way)").replace("the direct way", "no net turn")
-    return f"{net}, in the order {', '.join(letters)}{more}"
+    return f"{net}; cuts crossed: {', '.join(letters)}{more}"
 
 
 def _times(turns: int) -> str:

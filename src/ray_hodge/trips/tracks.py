@@ -20,7 +20,7 @@ class Reading:
     """What a domain makes of tracks."""
 
     nodes: bool = False  # they may be sequences of ids
-    floors: bool = False
+    floors: int = 0  # with only one, tracks need not name it
     dimensions: int = 2
 
 
