@@ -154,6 +154,8 @@ class Network:
     def _solved(client: Client, layout: Layout) -> Built:
         random, nodes = layout.method.basis == "random", layout.mesh.surface.node_count
         log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
+        if layout.method.solver == "gossip":
+            log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")
         built = client.solve()
         if random and built.count != layout.mesh.betti:
             log.warning(
