@@ -34,6 +34,12 @@ def groups_of(labels: Ints, count: int) -> list[Ints]:
     return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
 
 
+def places_of(items: NDArray[Any], among: NDArray[Any]) -> Ints:
+    """Where each item is among distinct, unsorted values. One that is not there gets some other's place."""
+    order = np.argsort(among)
+    return order[np.minimum(np.searchsorted(among[order], items), len(among) - 1)]
+
+
 def best_of_each(labels: Ints, scores: Floats) -> Ints:
     """For each label that occurs, the index of its highest score."""
     order = np.lexsort([-scores, labels])
@@ -83,6 +89,16 @@ class Lines:
     def segments(self) -> Ints:
         """The index of each segment's first point."""
         return np.delete(np.arange(len(self.points)), self.offsets[1:][self.sizes > 0] - 1)
+
+    def moves(self) -> Ints:
+        """In lines of nodes, the segments that go to another node."""
+        segments = self.segments()
+        return segments[self.points[segments] != self.points[segments + 1]]
+
+    def split_by(self, labels: NDArray[Any]) -> tuple[Self, Ints]:
+        """The stretches whose points have one label, and the line of each."""
+        offsets = np.union1d(self.offsets, np.flatnonzero(np.diff(labels)) + 1)
+        return type(self)(self.points, offsets), rows_of(self.offsets)[offsets[:-1]]
 
     def reversed(self) -> Self:
         backwards = type(self)(self.points[::-1], self.offsets[-1] - self.offsets[::-1])

@@ -1,25 +1,15 @@
 """The public functions and classes, which `ray_hodge` exports."""
 
-from ray_hodge.api.decomposition import Decomposition
-from ray_hodge.api.functions import build, classify, decompose, double_cover, load
-from ray_hodge.api.network import Network
-from ray_hodge.api.result import Result
-from ray_hodge.api.t_tuples import TTuple, class_numbers
-from ray_hodge.topology.cover import DoubleCover
-from ray_hodge.trips.records import RouteClass, Trip
-
-__all__ = [
-    "Decomposition",
-    "DoubleCover",
-    "Network",
-    "Result",
-    "RouteClass",
-    "TTuple",
-    "Trip",
-    "build",
-    "class_numbers",
-    "classify",
-    "decompose",
-    "double_cover",
-    "load",
-]
+from ray_hodge.api.decomposition import Decomposition as Decomposition
+from ray_hodge.api.functions import build as build
+from ray_hodge.api.functions import classify as classify
+from ray_hodge.api.functions import decompose as decompose
+from ray_hodge.api.functions import double_cover as double_cover
+from ray_hodge.api.functions import load as load
+from ray_hodge.api.network import Network as Network
+from ray_hodge.api.result import Result as Result
+from ray_hodge.api.t_tuples import TTuple as TTuple
+from ray_hodge.api.t_tuples import class_numbers as class_numbers
+from ray_hodge.topology.cover import DoubleCover as DoubleCover
+from ray_hodge.trips.records import RouteClass as RouteClass
+from ray_hodge.trips.records import Trip as Trip

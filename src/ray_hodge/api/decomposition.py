@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.api.inputs import PathLike, is_path
 from ray_hodge.arrays import Floats, Ints, Lines
-from ray_hodge.domain.frame import LOCAL, Frame
-from ray_hodge.domain.graph import Graph, id_array
+from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.layout import Layout
 from ray_hodge.errors import InputError
 from ray_hodge.files.graph_csv import read_flow, write_edge_values
@@ -66,13 +66,13 @@ def node_ids(layout: Layout) -> NDArray[Any]:
 
 
 def storable(ids: NDArray[Any]) -> NDArray[Any]:
-    return np.array([str(each) for each in ids]) if ids.dtype == object else ids
+    return id_texts(ids) if ids.dtype == object else ids
 
 
 def flow_on_edges(layout: Layout, given: Any) -> Floats:
     """From a value for each edge, values by pairs of ids, or a file of either."""
     mesh, ids = layout.mesh, node_ids(layout)
-    lookup, origin = Graph(Frame(LOCAL, False), ids, (), 0).nodes_named, str(given) if is_path(given) else "flow"
+    lookup, origin = partial(find_ids, id_texts(ids)), str(given) if is_path(given) else "flow"
     pairs, values = None, given
     if is_path(given) and Path(given).suffix.lower() == ".npz":
         arrays = read_arrays(Path(given), "flow")

@@ -1,6 +1,7 @@
 """Telling what kind of domain was given, and reading it."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ray_hodge.arrays import Floats, Ints
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named
-from ray_hodge.domain.graph import Graph, id_array
+from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.sensors import HOLE_SIDES, HoleChoice, Sensors, sensor_domain
 from ray_hodge.domain.surfaces import surface_domain
@@ -93,7 +94,7 @@ def _sensors(domain: Any, options: Options) -> Sensors:
 
 
 def _edges(given: Any, ids: Any) -> Ints:
-    lookup = Graph(Frame(LOCAL, False), ids, (), 0).nodes_named
+    lookup = partial(find_ids, id_texts(ids))
     if is_path(given):
         return read_edges(Path(given), lookup)
     try:

@@ -9,10 +9,9 @@ from ray_hodge.api.domains import open_domain, open_network
 from ray_hodge.api.inputs import Given, PathLike, as_tracks, is_path
 from ray_hodge.api.network import Network, flow_of, placed
 from ray_hodge.api.options import ClassifyOptions, Options, checked, engine_of, refuse, rules_of
-from ray_hodge.api.prepare import prepare, reading_for
+from ray_hodge.api.prepare import layout_of, prepare, reading_for
 from ray_hodge.api.result import Result
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.surfaces import triangulated
 from ray_hodge.errors import InputError
 from ray_hodge.files.meshes import polygons_from
@@ -32,7 +31,7 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
     read = as_tracks(tracks, reading_for(opened))
     log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
     prepared = prepare(opened, is_path(domain), given, read, find_gates=rules.ends == "gates")
-    layout = prepared if isinstance(prepared, Layout) else prepared.layout
+    layout = layout_of(prepared)
     check_rules(rules, layout)
     on_domain = placed(layout, read)
     with Network(prepared, engine) as network:
@@ -75,7 +74,7 @@ def decompose(
     opened = open_domain(domain, given)
     read = None if tracks is None else as_tracks(tracks, reading_for(opened))
     prepared = prepare(opened, is_path(domain), given, read, find_gates=False)
-    layout = prepared if isinstance(prepared, Layout) else prepared.layout
+    layout = layout_of(prepared)
     on_edges = flow_of(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
     with Network(prepared, engine_of(given)) as network:
         return network._decompose(on_edges)

@@ -36,15 +36,13 @@ def as_layer(given: Any, origin: str) -> Layer:
 
 
 def as_layers(given: Any, origin: str) -> list[Layer]:
-    several = isinstance(given, list | tuple) and all(is_path(item) or isinstance(item, Mapping) for item in given)
-    return [as_layer(item, origin) for item in (given if several else [given])]
+    return [as_layer(item, origin) for item in _sources(given)]
 
 
 def as_node_gates(given: Any) -> list[Feature | NodeIds]:
     """On a graph, a gate may also be a node's id, or a list or set of ids."""
-    several = isinstance(given, list | tuple) and all(is_path(item) or isinstance(item, Mapping) for item in given)
     gates: list[Feature | NodeIds] = []
-    for item in given if several else [given]:
+    for item in _sources(given):
         if not isinstance(item, Mapping) or isinstance(item.get("type"), str):
             gates += as_layer(item, "gates").only("gate").features
             continue
@@ -83,6 +81,12 @@ def as_tracks(given: Any, reading: Reading) -> Tracks:
     points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
     track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
     return Tracks.in_order("tracks", names, track, times, points, None, floors if len(floors) else None)
+
+
+def _sources(given: Any) -> list[Any]:
+    """Several files or mappings, or the one thing given."""
+    several = isinstance(given, list | tuple) and all(is_path(item) or isinstance(item, Mapping) for item in given)
+    return list(given) if several else [given]
 
 
 def _items(given: Any, origin: str) -> list[tuple[str | None, Any, str]]:

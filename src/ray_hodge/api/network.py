@@ -14,7 +14,7 @@ import numpy as np
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
 from ray_hodge.api.inputs import Given, PathLike, as_tracks
 from ray_hodge.api.options import RuleOptions, checked, rules_of
-from ray_hodge.api.prepare import reading_for
+from ray_hodge.api.prepare import layout_of, reading_for
 from ray_hodge.api.result import Result
 from ray_hodge.api.t_tuples import TTuple
 from ray_hodge.api.views import as_networkx, described, write_export
@@ -44,7 +44,7 @@ class Network:
     """Made by `build` or `load`. Leaving its `with` block ends the regions, and a Ray started for them."""
 
     def __init__(self, prepared: Layout | Built, engine: EngineChoice) -> None:
-        self._layout = layout = prepared if isinstance(prepared, Layout) else prepared.layout
+        self._layout = layout = layout_of(prepared)
         self._engine = engine
         self._client: Client | None = None
         self._lock = threading.Lock()

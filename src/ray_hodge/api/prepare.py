@@ -73,6 +73,10 @@ def prepare(
     return _from_layer(layout.source, degrees_likely, kept | options, tracks if find_gates else None, layout.method)
 
 
+def layout_of(prepared: Layout | Built) -> Layout:
+    return prepared if isinstance(prepared, Layout) else prepared.layout
+
+
 def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
     layout = built.layout
     domain, method = layout.domain, method_of(options, layout.method)

@@ -79,10 +79,11 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
     if (forms := flags.get("forms", "")).isdecimal() and len(forms) < 20:
         flags["forms"] = int(forms)
     if "mark" in flags:
-        names = [name for name, _ in map(_mark, flags["mark"])]
+        marks = list(map(_mark, flags["mark"]))
+        names = [name for name, _ in marks]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"--mark: two faces are named {twice[0]!r}. Give each its own name.")
-        flags["mark"] = dict(map(_mark, flags["mark"]))
+        flags["mark"] = dict(marks)
     if "fill" in flags:
         flags["fill"] = [_numbers(text) if len(_numbers(text)) == 2 else text for text in flags["fill"]]
     return flags

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.arrays import Floats, Ints, Sparse
+from ray_hodge.arrays import Floats, Ints, Sparse, places_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.region.shard import Weights
 from ray_hodge.region.sums import KINDS, MARK, Sums
@@ -39,8 +39,7 @@ class Built:
     def _shown(self) -> Ints:
         if self.columns is None:
             return np.arange(self.count)
-        order = np.argsort(self.columns)
-        return order[np.searchsorted(self.columns[order], self.layout.forms)]
+        return places_of(self.layout.forms, self.columns)
 
     @property
     def form_names(self) -> list[str]:

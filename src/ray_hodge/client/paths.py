@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
-from ray_hodge.domain.frame import MAX_COORDINATE
+from ray_hodge.domain.frame import FLOORS_APART
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.region.walk import locate
 
@@ -105,5 +105,4 @@ class Locator:
 
 
 def _lifted(points: Floats, floors: Ints) -> Floats:
-    """With the floors further apart than any two points of one."""
-    return np.column_stack([points, 100 * MAX_COORDINATE * floors])
+    return np.column_stack([points, FLOORS_APART * floors])

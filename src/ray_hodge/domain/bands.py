@@ -67,8 +67,7 @@ def _band_words(mesh: Mesh, feet: Ints, ends: Ints) -> Lines:
     _, first, room = np.unique(mesh.router.component[feet.ravel()], return_index=True, return_inverse=True)
     stops = np.column_stack([feet.ravel()[first[room]], feet.ravel(), ends.ravel()])
     paths = mesh.router.bridged(Lines(stops.ravel(), 3 * np.arange(2 * count + 1)))[0]
-    steps = paths.segments()
-    steps = steps[paths.points[steps] != paths.points[steps + 1]]
+    steps = paths.moves()
 
     numbered = sparse.csr_array((np.arange(len(sheet.twins)) + 1, (sheet.tails, sheet.heads)))
     along, against = (numbered[paths.points[steps + i], paths.points[steps + 1 - i]] for i in (0, 1))

@@ -58,6 +58,10 @@ class Layer:
         except ValueError:
             return names
 
+    @property
+    def _likely_crs(self) -> str:
+        return self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
+
     def having(self, role: Role) -> list[Feature]:
         return [feature for feature in self.features if feature.role == role]
 
@@ -74,12 +78,12 @@ class Layer:
         """This layer with all its features of one role replaced by those of other layers."""
         if old := self.having(role):
             log.warning(f"{self.origin}: its {counted(len(old), role)} gave way to what you passed")
-        crs = self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
+        crs = self._likely_crs
         new = [feature for layer in layers for feature in layer.only(role).converted(crs)]
         return replace(self, features=[*(f for f in self.features if f.role != role), *new])
 
     def converted(self, crs: str) -> list[Feature]:
-        own = self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
+        own = self._likely_crs
         return [
             replace(f, geometry=shapely.transform(f.geometry, lambda points: convert(points, own, crs)))
             for f in self.features

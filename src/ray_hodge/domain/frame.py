@@ -19,6 +19,7 @@ from ray_hodge.errors import InputError
 LOCAL = "local"
 DEGREES = "EPSG:4326"
 MAX_COORDINATE = 1e10
+FLOORS_APART = 100 * MAX_COORDINATE  # as one more coordinate: further than any two points of one floor
 _METRES_PER_DEGREE = 111_195.0
 _CIRCLE_SIDES = 128
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Ints
+from ray_hodge.arrays import Ints, places_of
 from ray_hodge.domain.frame import Frame
 
 UNKNOWN, UNLINKED = -1, -2
@@ -40,15 +40,24 @@ class Graph:
     gates: Sequence[NodeGate] = field(default=())
 
     @cached_property
-    def texts(self) -> NDArray[np.str_]:
-        return self.ids.astype(str) if self.ids.dtype != object else np.array(list(map(str, self.ids)))
+    def _texts(self) -> NDArray[np.str_]:
+        return id_texts(self.ids)
 
     def nodes_named(self, texts: NDArray[np.str_]) -> Ints:
         """The node of each id, or UNKNOWN, or UNLINKED."""
-        order = np.argsort(self.texts)
-        found = order[np.minimum(np.searchsorted(self.texts[order], texts), len(order) - 1)]
-        missing = np.where(np.isin(texts, np.array(self.unlinked, str)), UNLINKED, UNKNOWN)
-        return np.where(self.texts[found] == texts, found, missing)
+        nodes = find_ids(self._texts, texts)
+        return np.where((nodes == UNKNOWN) & np.isin(texts, np.array(self.unlinked, str)), UNLINKED, nodes)
+
+
+def id_texts(ids: NDArray[Any]) -> NDArray[np.str_]:
+    """Ids are looked up by their text."""
+    return ids.astype(str) if ids.dtype != object else np.array(list(map(str, ids)))
+
+
+def find_ids(known: NDArray[np.str_], texts: NDArray[np.str_]) -> Ints:
+    """The place of each text among the known ones, or UNKNOWN."""
+    found = places_of(texts, known)
+    return np.where(known[found] == texts, found, UNKNOWN)
 
 
 def id_array(ids: Sequence[Any]) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from ray_hodge.arrays import Ints
+from ray_hodge.arrays import Ints, places_of
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
@@ -45,8 +45,7 @@ class Layout:
 
     @property
     def form_cuts(self) -> Ints:
-        order = np.argsort(self.mesh.cut_name)
-        return order[np.searchsorted(self.mesh.cut_name[order], self.forms)]
+        return places_of(self.forms, self.mesh.cut_name)
 
     @property
     def possible_forms(self) -> Ints:

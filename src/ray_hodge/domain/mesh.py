@@ -85,6 +85,13 @@ def ring_areas(surface: Surface, points: Floats) -> Floats:
     return np.bincount(ring, cross(tails, heads)).astype(float)
 
 
+def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
+    """The length of each ring, and of each half-edge along them."""
+    sides = surface.rings.half_edges
+    lengths = np.linalg.norm(points[surface.heads[sides]] - points[surface.tails[sides]], axis=1)
+    return np.bincount(rows_of(surface.rings.offsets), lengths).astype(float), lengths
+
+
 def outer_rings(surface: Surface, scores: Floats) -> Ints:
     """In each component, the ring with the highest score."""
     return best_of_each(surface.face_component[surface.rings.seams // 3], scores)

@@ -49,7 +49,7 @@ class Plan:
     floors: Sequence[str] = ()
     ladders: Sequence[Ladder] = ()
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """Of all that a trip can wind about."""
         return [shape.name for shape in self.obstacles] + [ladder.name for ladder in self.ladders]

@@ -1,20 +1,16 @@
 """A planar subgraph of a graph that is laid out in the plane, and its faces."""
 
 import numpy as np
-import pythoncdt
 import shapely
 
 from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.domain.delaunay import mesher_of, triangles_of
 from ray_hodge.topology.surface import components_of, order_cycles
 
 
 def edges_in_range(points: Floats, reach: float) -> Ints:
     """The Delaunay edges that are radio links. They do not cross, and they connect whatever the links connect."""
-    mesher = pythoncdt.Triangulation(
-        pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-    )
-    mesher.insert_vertices(np.ascontiguousarray(points))
-    faces = mesher.triangles_array()["vertices"].astype(np.int64) - 3  # the library puts three nodes before ours
+    faces = triangles_of(mesher_of(points))
     edges = np.unique(np.sort(np.column_stack([faces.ravel(), np.roll(faces, 1, axis=1).ravel()])), axis=0)
     edges = edges[edges[:, 0] >= 0]
     return edges[np.hypot(*(points[edges[:, 0]] - points[edges[:, 1]]).T) <= reach]

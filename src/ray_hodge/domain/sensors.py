@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, rows_of
 from ray_hodge.domain.frame import MAX_COORDINATE, Frame
-from ray_hodge.domain.graph import Graph, Radio
+from ray_hodge.domain.graph import Graph, Radio, id_texts
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.planar import edges_in_range, faces_of, uncrossed
 from ray_hodge.domain.surfaces import mesh_of_surface
@@ -85,7 +85,7 @@ def sensor_domain(sensors: Sensors, choice: HoleChoice) -> tuple[Graph, Mesh]:
 def _check(sensors: Sensors, points: Floats) -> None:
     if len(wild := np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))):
         raise InputError(f"{sensors.origin}: sensor {sensors.ids[wild[0]]} has no usable position. Correct it.")
-    for values, fault in ((np.array(list(map(str, sensors.ids))), "id"), (points @ [1, 1j], "position")):
+    for values, fault in ((id_texts(sensors.ids), "id"), (points @ [1, 1j], "position")):
         order = np.argsort(values, kind="stable")
         if len(same := np.flatnonzero(values[order[1:]] == values[order[:-1]])):
             first, second = sensors.ids[order[same[0] : same[0] + 2]]

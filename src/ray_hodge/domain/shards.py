@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of, ranges
+from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of, places_of, ranges
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
@@ -64,7 +64,7 @@ class Sharding:
                 node_ids=self._free_nodes[region],
                 exits=exits,
                 shared=shared[region],
-                beyond=np.where(beyond[region] < 0, -1, _places(beyond[region], with_halo[region])),
+                beyond=np.where(beyond[region] < 0, -1, places_of(beyond[region], with_halo[region])),
                 shared_faces=shared_faces[region],
                 boundary=self._boundary(free),
                 links=links,
@@ -97,7 +97,7 @@ class Sharding:
         with_cuts = layout.method.basis == "cuts"
         return Patch(
             points=mesh.points[nodes],
-            corners=_places(corners, nodes),
+            corners=places_of(corners, nodes),
             across=across,
             weighted=_rows_or_zero(mesh.cuts.marks, half_edges).sum(axis=1) > 0 if with_cuts else half_edges >= 0,
             side=side[1 : 1 + len(half_edges)] - 1,
@@ -155,11 +155,6 @@ class Sharding:
 
 def _half_edges(faces: Ints) -> Ints:
     return (3 * faces[:, None] + np.arange(3)).ravel()
-
-
-def _places(items: Ints, among: Ints) -> Ints:
-    order = np.argsort(among)
-    return order[np.searchsorted(among[order], items)]
 
 
 def _rows_or_zero(table: np.ndarray, rows: Ints) -> np.ndarray:

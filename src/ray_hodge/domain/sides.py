@@ -3,7 +3,7 @@
 import numpy as np
 
 from ray_hodge.arrays import rows_of
-from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.mesh import Mesh, ring_lengths
 
 
 class Sides:
@@ -12,8 +12,7 @@ class Sides:
     def __init__(self, mesh: Mesh) -> None:
         sheet, rings = mesh.sheet, mesh.sheet.rings
         free, ring = rings.half_edges, rows_of(rings.offsets)
-        lengths = np.linalg.norm(mesh.points[sheet.heads[free]] - mesh.points[sheet.tails[free]], axis=1)
-        self.ring_length = np.bincount(ring, lengths).astype(float)
+        self.ring_length, lengths = ring_lengths(sheet, mesh.points)
         # Starting each ring from 0 keeps a tiny ring's places exact beside a long one's.
         steps = lengths.copy()
         steps[rings.offsets[1:] - 1] -= self.ring_length
@@ -22,7 +21,7 @@ class Sides:
         span = np.column_stack([starts, starts + lengths])
 
         backed = mesh.twins[free] >= 0
-        self.free_count, self.blocked = len(free), mesh.twins[free][backed]
+        self.blocked = mesh.twins[free][backed]
         self.ring, self.span = np.concatenate([ring, ring[backed]]), np.vstack([span, span[backed, ::-1]])
         self.of_half_edge = np.full(len(mesh.twins), -1)
         self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(len(self.ring))

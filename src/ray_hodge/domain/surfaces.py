@@ -5,7 +5,7 @@ import numpy as np
 from ray_hodge.arrays import Floats, Ints, Lines, cross, rows_of
 from ray_hodge.domain.frame import LOCAL, MAX_COORDINATE, Frame
 from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.mesh import AREA, Mesh, outer_rings, ring_areas
+from ray_hodge.domain.mesh import AREA, Mesh, outer_rings, ring_areas, ring_lengths
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.topology.cuts import find_cuts
@@ -51,7 +51,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
     ids, points = kept[kept < given], points[kept]
     if len(ids) < given:
         log.warning(f"{origin}: left out {counted(given - len(ids), 'node')} that no face uses")
-    sizes = np.abs(ring_areas(surface, points)) if flat else _ring_lengths(surface, points)
+    sizes = np.abs(ring_areas(surface, points)) if flat else ring_lengths(surface, points)[0]
     outer = outer_rings(surface, sizes)
     holes = np.setdiff1d(np.arange(len(sizes)), outer)
     holes = holes[np.argsort(-sizes[holes], kind="stable")]
@@ -70,9 +70,3 @@ def mesh_of_surface(points: Floats, surface: Surface, real_nodes: int, outer: In
     cut_name = np.concatenate([ring_name[cuts.cut_ring[: len(holes)]], np.arange(len(holes), len(cuts))])
     floor = np.zeros(len(points), np.int64)
     return Mesh(points, floor, surface.faces, surface.twins, len(surface.faces), real_nodes, cuts, cut_name, ring_name)
-
-
-def _ring_lengths(surface: Surface, points: Floats) -> Floats:
-    sides = surface.rings.half_edges
-    lengths = np.linalg.norm(points[surface.heads[sides]] - points[surface.tails[sides]], axis=1)
-    return np.bincount(rows_of(surface.rings.offsets), lengths).astype(float)

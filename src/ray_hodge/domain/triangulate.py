@@ -3,17 +3,16 @@
 import math
 
 import numpy as np
-import pythoncdt
 import shapely
 from scipy.spatial import KDTree
 
 from ray_hodge.arrays import Bools, Floats, Ints, offsets_of, ranges, rows_of
+from ray_hodge.domain.delaunay import mesher_of, triangles_of
 from ray_hodge.domain.plan import Plan
 from ray_hodge.notes import log
 
 _INNER_NODES = 5000  # by default, beyond the outlines' own vertices
 _ROW_HEIGHT = math.sqrt(3) / 2
-_SUPER_TRIANGLE = 3  # nodes that the library puts before ours
 
 
 class Outlines:
@@ -77,13 +76,10 @@ def triangulate(plan: Plan, anchors: Floats, nodes: int | None, seed: int) -> tu
     corners = shapely.get_coordinates(shapely.box(*plan.box(0.2).ravel()))[:4]
     sides = len(points) + np.array([[0, 1], [1, 2], [2, 3], [3, 0]])
     points = np.vstack([points, corners])
-    mesher = pythoncdt.Triangulation(
-        pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
-    )
-    mesher.insert_vertices(points)
+    mesher = mesher_of(points)
     mesher.insert_edges(np.vstack([edges, sides]).astype(np.uintc))
     depth = np.array(mesher.calculate_triangle_depths())  # how many outlines, and the box, lie outside a face
-    faces = mesher.triangles_array()["vertices"].astype(np.int64) - _SUPER_TRIANGLE
+    faces = triangles_of(mesher)
     return points, faces[depth > 0], depth[depth > 0] % 2 == 0
 
 

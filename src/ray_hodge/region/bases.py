@@ -14,9 +14,8 @@ from ray_hodge.topology.forms import difference
 MAX_DRAWS = 1024
 _FIRST_DRAWS = 16
 _SPARE_DRAWS = 8  # beyond the rank; with these, a true singular value is all but never under the floor
-_FLOOR = (
-    1e-2  # for singular values. A draw has about 0.3 of each unit harmonic form, and the solver's error is far less
-)
+# For singular values. A draw has about 0.3 of each unit harmonic form, and the solver's error is far less.
+_FLOOR = 1e-2
 
 
 def find_basis(region: int, shard: Shard, method: Method) -> Program[Basis]:

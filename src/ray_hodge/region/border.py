@@ -38,6 +38,12 @@ class Border:
             total[rows] += part
         return total, [heard for _, (_, heard) in parts]
 
+    def counted_once(self, values: Floats) -> Program[Floats]:
+        """Shares of values on all unknowns, added up and scaled so that all regions' squares sum to the true norm."""
+        scaled = values.copy()
+        scaled[self.nodes] = (yield from self.add_up(values[self.nodes])) / np.sqrt(self.holders)
+        return scaled
+
     def add_up_sparse(self, values: Sparse) -> Program[Sparse]:
         parts = yield from self._gather(values, {n: values[rows] for n, rows in self.rows.items()})
         spread = sparse.eye_array(len(self.nodes), format="csr")
@@ -47,7 +53,7 @@ class Border:
         """This region's weight in an average of border values. The regions' weights add up to the identity.
 
         On each stretch that the same regions hold, it is this region's stiffness over theirs together, as
-        matrices ("deluxe" scaling). Plain weights need ten times the steps where thin faces fan out from a
+        matrices ("deluxe" scaling). Plain weights need several times the steps where thin faces fan out from a
         detailed shore.
         """
         stiffness = np.zeros_like(schur)

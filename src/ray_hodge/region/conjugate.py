@@ -41,8 +41,7 @@ class ConjugateGradients:
     def solve(self, load: Floats) -> Program[Solution]:
         tree, border, local, share, coarse = self._tree, self._border, self._local, self._share, self._coarse
         condensed = local.condensed(load)
-        counted_once = load.copy()
-        counted_once[border.nodes] = (yield from border.add_up(load[border.nodes])) / np.sqrt(border.holders)
+        counted_once = yield from border.counted_once(load)
         scale, coarse_load = yield from tree.total(_dot(counted_once, counted_once), coarse.T @ condensed)
         values = coarse @ (self._coarse_inverse @ coarse_load)
         direction = np.zeros_like(values)

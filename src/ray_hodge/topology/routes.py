@@ -24,9 +24,8 @@ class Router:
 
         A gap between components stays.
         """
-        nodes, gaps = paths.points, paths.segments()
-        tails, heads = nodes[gaps], nodes[gaps + 1]
-        gaps = gaps[(tails != heads) & (self.component[tails] == self.component[heads])]
+        nodes, gaps = paths.points, paths.moves()
+        gaps = gaps[self.component[nodes[gaps]] == self.component[nodes[gaps + 1]]]
         if len(gaps):
             gaps = gaps[self._graph[nodes[gaps], nodes[gaps + 1]] == 0]
         if not len(gaps):

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ray_hodge.arrays import Floats, Ints, Lines
 from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import MAX_COORDINATE, Frame
+from ray_hodge.domain.frame import FLOORS_APART, Frame
 from ray_hodge.domain.plan import Plan
 from ray_hodge.notes import log
 
@@ -16,7 +16,6 @@ MAX_GATES = 6  # each more cuts trips shorter, until none has a choice of way
 _RADIUS = 0.06  # of the size of a typical moving track
 _LEAST_SHARE = 0.04  # of all ends, for a gate beyond the first two
 _MOST_ENDS = 4000  # more are thinned evenly
-_APART = 100 * MAX_COORDINATE  # floors
 
 
 def gates_on_plan(plan: Plan, tracks: Lines, floors: Ints) -> list[Feature]:
@@ -24,7 +23,7 @@ def gates_on_plan(plan: Plan, tracks: Lines, floors: Ints) -> list[Feature]:
         centre = np.median(cluster, axis=0)
         return (
             centre
-            if plan.storeys[round(centre[2] / _APART)].allows(shapely.Point(centre[:2]).buffer(0.9 * radius))
+            if plan.storeys[round(centre[2] / FLOORS_APART)].allows(shapely.Point(centre[:2]).buffer(0.9 * radius))
             else None
         )
 
@@ -49,7 +48,7 @@ def _discs(
     moving = np.flatnonzero(sizes > 2 * radius)
     moving = moving[:: 1 + 2 * len(moving) // _MOST_ENDS]
     fixes = np.concatenate([tracks.offsets[moving], tracks.offsets[moving + 1] - 1])
-    ends = np.column_stack([tracks.points[fixes], _APART * floors[fixes]])
+    ends = np.column_stack([tracks.points[fixes], FLOORS_APART * floors[fixes]])
     least = max(2, _LEAST_SHARE * len(ends))
     metres = float(f"{radius * frame.metres_per_unit:.2g}")
     decimals = 2 - int(np.floor(np.log10(radius))) + (5 if frame.centre else 0)  # a hundredth of the radius
@@ -64,7 +63,7 @@ def _discs(
         densest = ends[counts.argmax()]
         if (centre := place(ends[tree.query_ball_point(densest, radius)], radius)) is not None:
             name, point = f"gate {len(gates) + 1}", frame.from_plane(centre[:-1]).round(decimals)
-            floor = floor_names[round(centre[-1] / _APART) :][:1]
+            floor = floor_names[round(centre[-1] / FLOORS_APART) :][:1]
             gates.append(Feature("a gate that was found", shapely.Point(point), name, "gate", metres, tuple(floor)))
             flags.append(f"  --gate '{name}={','.join([*(f'{x:.10g}' for x in point), *floor, f'{metres:g}'])}'")
         ends = ends[np.linalg.norm(ends - (densest if centre is None else centre), axis=1) > 2.2 * radius]

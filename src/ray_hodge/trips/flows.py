@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, places_of, ranges, rows_of
 from ray_hodge.client.paths import Locator, pressed_into
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
@@ -17,16 +17,14 @@ _MOST_SAMPLES = 20_000_000
 def edge_numbers(mesh: Mesh, pairs: Ints) -> Ints:
     """The edge between each pair of nodes, or -1."""
     keys, wanted = (edge_keys(*np.sort(ends).T) for ends in (edge_ends(mesh.surface), pairs))
-    order = np.argsort(keys)
-    found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    found = places_of(wanted, keys)
     return np.where(keys[found] == wanted, found, -1)
 
 
 def flow_along(mesh: Mesh, paths: Lines, amounts: Floats, bridge: bool) -> Floats:
     """The net amount on each edge."""
     paths = mesh.router.bridged(paths)[0] if bridge else paths
-    steps = paths.segments()
-    steps = steps[paths.points[steps] != paths.points[steps + 1]]
+    steps = paths.moves()
     pairs = np.column_stack([paths.points[steps], paths.points[steps + 1]])
     edge = edge_numbers(mesh, pairs)
     if (edge < 0).any():
@@ -38,11 +36,8 @@ def flow_along(mesh: Mesh, paths: Lines, amounts: Floats, bridge: bool) -> Float
 def nodes_passed(plan: Plan, mesh: Mesh, tracks: Tracks) -> Lines:
     """The nearest nodes to points all along each track, where it is in free space."""
     assert tracks.floors is not None
-    offsets = np.union1d(tracks.lines.offsets, np.flatnonzero(np.diff(tracks.floors)) + 1)
-    lines, track = (
-        pressed_into(Lines(tracks.lines.points, offsets), plan.reach),
-        rows_of(tracks.lines.offsets)[offsets[:-1]],
-    )
+    stretches, track = tracks.lines.split_by(tracks.floors)
+    lines = pressed_into(stretches, plan.reach)
     runs = np.diff(lines.points, axis=0, append=0)
     runs[lines.offsets[1:] - 1] = 0
     lengths = np.hypot(*runs.T)
@@ -53,7 +48,7 @@ def nodes_passed(plan: Plan, mesh: Mesh, tracks: Tracks) -> Lines:
     fix = rows_of(offsets_of(counts))
     points = lines.points[fix] + runs[fix] * (ranges(np.zeros_like(counts), counts) / counts[fix])[:, None]
     stretch, locator = rows_of(lines.offsets)[fix], Locator(mesh)
-    corners = locator.corners(points, tracks.floors[offsets[:-1]][stretch])
+    corners = locator.corners(points, tracks.floors[stretches.offsets[:-1]][stretch])
     free = locator.components(corners) >= 0
     sizes = np.bincount(track[stretch[free]], minlength=len(tracks.lines))
     return Lines(mesh.faces.ravel()[corners[free]], offsets_of(sizes))

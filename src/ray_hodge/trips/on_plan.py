@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, rows_of
+from ray_hodge.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.client.client import Client
 from ray_hodge.client.paths import pressed_into
 from ray_hodge.domain.features import Feature
@@ -45,12 +45,12 @@ class OnPlan:
         return Legs(np.arange(len(tracks)), end[: len(tracks)], end[len(tracks) :], *times, tracks)
 
     def passable(self, legs: Legs) -> Bools:
-        stretches, leg = _by_floor(self._anchored(legs))
+        stretches, leg = self._stretches(legs)
         parted = self._components(stretches.first) != self._components(stretches.last)
         return ~np.isin(np.arange(len(legs.track)), leg[parted])
 
     def along(self, legs: Legs, tip_letters: Ints | None) -> Sums:
-        stretches, leg = _by_floor(self._anchored(legs))
+        stretches, leg = self._stretches(legs)
         sums = self._along_lines(stretches, tip_letters)
         if not len(climbs := np.flatnonzero(leg[1:] == leg[:-1])):
             return sums
@@ -80,8 +80,10 @@ class OnPlan:
         points = self._plan.frame.from_plane(legs.lines.points[:, :2])
         return np.column_stack([points, legs.lines.points[:, 2]]) if self._plan.floors else points
 
-    def _anchored(self, legs: Legs) -> Lines:
-        return legs.lines.between(self._anchors[legs.source], self._anchors[legs.target])
+    def _stretches(self, legs: Legs) -> tuple[Lines, Ints]:
+        """From anchor to anchor, the stretches on one floor, and the leg of each."""
+        lines = legs.lines.between(self._anchors[legs.source], self._anchors[legs.target])
+        return lines.split_by(lines.points[:, 2])
 
     def _corners(self, points: Floats) -> Ints:
         return self._client.locator.corners(np.clip(points[:, :2], *self._plan.reach), points[:, 2].astype(np.int64))
@@ -96,9 +98,3 @@ class OnPlan:
 
     def _along_nodes(self, paths: Lines, tip_letters: Ints | None) -> Sums:
         return self._client.sum_along(self._client.locator.pieces_of_nodes(paths), len(paths), tip_letters)
-
-
-def _by_floor(lines: Lines) -> tuple[Lines, Ints]:
-    """The stretches on one floor, and the line of each."""
-    offsets = np.union1d(lines.offsets, np.flatnonzero(np.diff(lines.points[:, 2])) + 1)
-    return Lines(lines.points, offsets), rows_of(lines.offsets)[offsets[:-1]]
