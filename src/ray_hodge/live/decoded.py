@@ -1,0 +1,49 @@
+"""What every wire format is decoded to, and the decoder of our own JSON."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
+NO_JSON = "not a JSON object"
+
+
+@dataclass
+class Decoded:
+    """Records have `track`, `time`, and a place. `intake` checks their values, so a decoder need not.
+
+    Reasons are a few fixed phrases, never the sender's text, as they become labels of metrics.
+    """
+
+    records: list[dict[str, Any]] = field(default_factory=list)
+    rejected: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def nothing(cls, reason: str) -> Self:
+        return cls([], Counter([reason]))
+
+    def extend(self, other: Self) -> None:
+        self.records += other.records
+        self.rejected += other.rejected
+
+
+def json_of(data: bytes) -> Any:
+    """Numbers stay text, so that a long id keeps its digits. None if it is no JSON."""
+    try:
+        return json.loads(data, parse_int=str, parse_float=str, parse_constant=str)
+    except (RecursionError, ValueError):
+        return None
+
+
+def decode_json(data: bytes) -> Decoded:
+    """An object, an array of objects, or an object on each line."""
+    values = json_of(data)
+    if values is None:
+        lines = list(filter(bytes.strip, data.splitlines()))
+        values = json_of(b"[%b]" % b",".join(lines))
+        if values is None or len(values) != len(lines):
+            values = list(map(json_of, lines))
+    values = values if isinstance(values, list) else [values]
+    records = list(filter(dict.__instancecheck__, values))
+    return Decoded(records, +Counter({NO_JSON: len(values) - len(records)}))
