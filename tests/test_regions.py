@@ -12,9 +12,9 @@ from ray_hodge.client import client as client_module
 from ray_hodge.client.paths import PIECE_FIXES
 from ray_hodge.engine import choice
 from ray_hodge.engine.local import LocalEngine
-from ray_hodge.errors import EngineError
-from ray_hodge.region.messages import CLIENT, Answer, Done, Load, Share, Split, Walk
+from ray_hodge.region.messages import Answer, Call, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
 
+CLIENT = -1
 REGIONS = 12
 DICE = np.random.default_rng(4)
 STARS = scattered_stars(DICE, 10)
@@ -65,20 +65,26 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
 
     kinds = Counter()
     for sender, receiver, message in sent:
+        content = (
+            message.request if isinstance(message, Call) else message.body if isinstance(message, Reply) else message
+        )
         kinds[
-            "client" if sender == CLIENT else "region", "client" if receiver == CLIENT else "region", type(message)
+            "client" if sender == CLIENT else "region", "client" if receiver == CLIENT else "region", type(content)
         ] += 1
         assert CLIENT in (sender, receiver) or (sender, receiver) in adjacent
     assert kinds.keys() == {
+        ("client", "region", Probe),
+        ("region", "client", State),
         ("client", "region", Load),
         ("region", "region", Share),
         ("region", "client", Done),
-        ("client", "region", Split),
+        ("client", "region", Job),
+        ("client", "region", Forget),
         ("client", "region", Walk),
         ("region", "region", Walk),
         ("region", "client", Answer),
     }
-    assert kinds["client", "region", Load] == kinds["client", "region", Split] == REGIONS
+    assert kinds["client", "region", Load] == kinds["client", "region", Job] / 2 == REGIONS
     solving = sent[: next(i for i, (_, _, message) in enumerate(sent) if isinstance(message, Walk))]
     assert sum(isinstance(message, Share) for _, _, message in solving) == network.info()["messages"]
     assert len(trips) == len(LINES)
@@ -132,8 +138,3 @@ def test_a_long_track_travels_in_pieces_and_windows(monkeypatch):
     assert max(len(lines.points) for lines in walks) < 3000 + 2 * PIECE_FIXES
     (short,) = run([corners])[1]
     assert (trip.winding, trip.h) == (short.winding, pytest.approx(short.h))
-
-
-def test_regions_that_cannot_answer_are_an_error_and_no_hang():
-    with pytest.raises(EngineError, match="fell silent"):
-        LocalEngine(2).receive()

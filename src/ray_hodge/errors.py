@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class EngineError(RuntimeError):
     """The input was fine, but Ray or a region failed or missed its deadline."""
+
+
+class UnavailableError(EngineError):
+    """It cannot be done now, for the reason given. Asking again later is safe."""

@@ -2,9 +2,10 @@
 
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, Unpack
 
@@ -21,22 +22,27 @@ from ray_hodge.api.views import as_networkx, described, write_export
 from ray_hodge.arrays import Floats, Lines
 from ray_hodge.client.client import Client
 from ray_hodge.client.forms import Built
+from ray_hodge.client.paths import Locator
+from ray_hodge.domain.features import Feature
+from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.plan import Plan
+from ray_hodge.engine.base import Engine
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import EngineError, InputError
 from ray_hodge.notes import counted, log
+from ray_hodge.region.shard import Weights
 from ray_hodge.store.folder import save_network
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
+from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
 from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.flows import flow_along, nodes_passed
-from ray_hodge.trips.legs import Ways
 from ray_hodge.trips.on_graph import OnGraph, placed_on_nodes
 from ray_hodge.trips.on_plan import OnPlan
-from ray_hodge.trips.rules import find_trips
+from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -45,14 +51,16 @@ class Network:
 
     def __init__(self, prepared: Layout | Built, engine: EngineChoice) -> None:
         self._layout = layout = layout_of(prepared)
-        self._engine = engine
+        self._choice = engine
+        self._engine: Engine | None = None
         self._client: Client | None = None
         self._lock = threading.Lock()
         self._running = ExitStack()
         self._close = weakref.finalize(self, self._running.close)
         if isinstance(prepared, Layout):
             with self._closed_on_failure():
-                prepared = self._solved(self._start(), layout)
+                self._client = self._connect(None)
+                prepared = self._solved(self._client, layout)
         self._built = prepared
 
     def __enter__(self) -> Self:
@@ -122,12 +130,17 @@ class Network:
         rules = replace(rules, mu=threshold(self._built, rules.mu))
         with self._regions() as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            ways: Ways = (
-                OnPlan(client, domain, mesh, tracks, gates)
-                if isinstance(domain, Plan)
-                else OnGraph(client, domain, mesh, tracks)
-            )
-            return Result(*find_trips(self._built, ways, tracks, rules), domain, ways, rules.mu)
+            judge = self._judge(domain, gates, rules)
+            return Result(*find_trips(client, judge, tracks), domain, judge.ways, rules.mu)
+
+    def _judge(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Judge:
+        mesh, locator = self._layout.mesh, self._locator
+        ways = OnPlan(locator, domain, mesh, gates) if isinstance(domain, Plan) else OnGraph(locator, domain, mesh)
+        return Judge(self._built, ways, rules)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self._layout.mesh)
 
     def _decompose(self, flow: Floats) -> Decomposition:
         surface = self._layout.mesh.surface
@@ -144,11 +157,11 @@ class Network:
             )
         return found
 
-    def _start(self) -> Client:
+    def _connect(self, weights: Weights | None) -> Client:
         layout = self._layout
-        engine = self._running.enter_context(closing(self._engine.start(layout.regions, layout.method.seed)))
-        self._client = Client(engine, layout)
-        return self._client
+        if not self._engine:
+            self._engine = self._running.enter_context(closing(self._choice.start(layout.regions, layout.method.seed)))
+        return Client(self._engine.connect(), layout, weights)
 
     @staticmethod
     def _solved(client: Client, layout: Layout) -> Built:
@@ -169,10 +182,8 @@ class Network:
         with self._lock, self._closed_on_failure():
             if not self._close.alive:
                 raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
-            if not (client := self._client):
-                client = self._start()
-                client.load(self._built.weights)
-            yield client
+            self._client = self._client or self._connect(self._built.weights)
+            yield self._client
 
     @contextmanager
     def _closed_on_failure(self) -> Iterator[None]:

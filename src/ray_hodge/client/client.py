@@ -1,47 +1,46 @@
 """The client gives the regions their shards and their questions, and waits. It relays nothing."""
 
 import time
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, groups_of
+from ray_hodge.arrays import Bools, Floats, Ints, groups_of
+from ray_hodge.client.caller import Caller
 from ray_hodge.client.forms import Built, Cost
-from ray_hodge.client.paths import Locator, Pieces
+from ray_hodge.client.queries import Query
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.shards import Sharding
-from ray_hodge.engine.base import Engine
-from ray_hodge.region.messages import CLIENT, Answer, Done, Load, Parts, Split, Walk
+from ray_hodge.engine.base import Port
+from ray_hodge.errors import EngineError
+from ray_hodge.notes import log
+from ray_hodge.region.answers import Answers
+from ray_hodge.region.messages import Call, Done, Forget, Holding, Job, Load, Parts, Refusal, Walk
 from ray_hodge.region.shard import Weights
 from ray_hodge.region.sums import KINDS, Sums
 from ray_hodge.region.walkers import Walkers
 
 WINDOW_FIXES = 500_000  # in the network at one time, which bounds every queue in it
+_MOST_STARTS = 5  # of one job
 
 
 class Client:
-    def __init__(self, engine: Engine, layout: Layout) -> None:
-        self.engine, self._layout, self._sharding = engine, layout, Sharding(layout)
-        self._query = self._job = self._forms = 0
-
-    @cached_property
-    def locator(self) -> Locator:
-        return Locator(self._layout.mesh)
-
-    def load(self, weights: Weights | None) -> None:
-        self._forms = weights.potentials.shape[1] if weights else 0
-        for region, (shard, own) in enumerate(self._sharding.shards(weights)):
-            self.engine.send(region, Load(shard, self._layout.method, own))
+    def __init__(self, port: Port, layout: Layout, weights: Weights | None) -> None:
+        self.port, self._layout, self._sharding, self._weights = port, layout, Sharding(layout), weights
+        self.caller = Caller(port, layout.regions, self._load_of, Holding.WEIGHTS if weights else Holding.SHARD)
 
     def solve(self) -> Built:
         """Have the regions find the forms. Returns a copy, to be stored."""
-        layout, started = self._layout, time.perf_counter()
-        self.load(None)
-        done = self._wait_for_all()
+        layout, caller = self._layout, self.caller
+        caller.wanted = Holding.NOTHING  # the time that actors take to start is no part of the cost
+        caller.until(lambda: all(health.state for health in caller.health))
+        started = time.perf_counter()
+        caller.want(Holding.SHARD)
+        done = self._run(lambda _: Job(None))
         bases: list[Any] = [each.result for each in done]
-        weights = self._sharding.assembled([basis.weights for basis in bases])
-        self._forms, rings = weights.potentials.shape[1], bases[0].rings
+        self._weights = weights = self._sharding.assembled([basis.weights for basis in bases])
+        caller.wanted, rings = Holding.WEIGHTS, bases[0].rings
         columns = layout.forms if weights.dense is None else None if rings is None else layout.mesh.ring_name[rings]
         cost = Cost(
             steps=max(basis.steps for basis in bases),
@@ -54,53 +53,78 @@ class Client:
 
     def split(self, flows: Floats) -> Parts:
         """Have the regions decompose flows, given and returned as (half-edges, flows)."""
-        self._job += 1
-        for region, half_edges in enumerate(self._sharding.free_half_edges):
-            self.engine.send(region, Split(self._job, flows[half_edges]))
-        parts: list[Any] = [each.result for each in self._wait_for_all()]
-        whole = self._sharding.on_half_edges
+        half_edges, whole = self._sharding.free_half_edges, self._sharding.on_half_edges
+        parts: list[Any] = [each.result for each in self._run(lambda region: Job(flows[half_edges[region]]))]
         steps = np.max([part.steps for part in parts], axis=0)
         return Parts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
 
-    def sum_along(self, pieces: Pieces, paths: int, tip_letters: Ints | None = None) -> Sums:
+    def sum_along(self, query: Query, tip_letters: Ints | None = None) -> Sums:
         """With letters, the regions spell each path's word too."""
-        answers = [Answer(CLIENT, 0, np.empty(0, np.int64), self._zero(0))]
-        window = pieces.lines.offsets[:-1] // WINDOW_FIXES
-        for rows in groups_of(window, int(window.max(initial=-1)) + 1):
-            answers += self._ask(pieces, rows, tip_letters)
-        order = np.argsort(np.concatenate([answer.pieces for answer in answers]))
-        return Sums.stacked([answer.sums for answer in answers]).take(order).joined(pieces.path, paths)
+        answers, window = Answers(self.zero(0)), np.cumsum(query.sizes) // WINDOW_FIXES
+        for number in np.unique(window):
+            self._ask(query, window == number, tip_letters, answers)
+        return answers.in_order().sums.joined(query.path, query.count)
 
-    def _zero(self, count: int) -> Sums:
-        mesh = self._layout.mesh
-        return Sums.zero(count, KINDS * max(mesh.cuts.mark_count, len(mesh.ring_name)), self._forms)
+    def send_walking(self, query: Query, wanted: Bools, asker: int, number: int | str, letters: Ints | None) -> None:
+        """Send each wanted piece to the region where it starts."""
+        for pieces in query.parts:
+            rows = np.flatnonzero(wanted[pieces.numbers])
+            regions, corners = self._sharding.addresses(pieces.corners[rows]).T
+            for region, among in enumerate(groups_of(regions, self._sharding.count)):
+                if len(here := rows[among]):
+                    start = corners[among], pieces.rings[here], pieces.places[here], self.zero(len(here))
+                    walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start)
+                    self.port.send(region, Walk(asker, number, walkers, letters))
 
-    def _wait_for_all(self) -> list[Done]:
-        done: dict[int, Done] = {}
-        while len(done) < self._sharding.count:
-            done |= {
-                each.sender: each for each in self.engine.receive() if isinstance(each, Done) and each.job == self._job
-            }
-        return [done[region] for region in sorted(done)]
+    def zero(self, count: int) -> Sums:
+        mesh, forms = self._layout.mesh, self._weights.potentials.shape[1] if self._weights else 0
+        return Sums.zero(count, KINDS * max(mesh.cuts.mark_count, len(mesh.ring_name)), forms)
 
-    def _ask(self, pieces: Pieces, rows: Ints, tip_letters: Ints | None) -> list[Answer]:
-        """Send each piece to the region where it starts, and wait for exactly one answer to each."""
-        self._query += 1
-        regions, corners = self._sharding.addresses(pieces.corners[rows]).T
-        for region, here in enumerate(groups_of(regions, self._sharding.count)):
-            if len(here):
-                walkers = Walkers.starting(
-                    rows[here], pieces.lines.take(rows[here]), corners[here], self._zero(len(here))
-                )
-                self.engine.send(region, Walk(CLIENT, self._query, walkers, tip_letters))
+    def _load_of(self, region: int) -> Load:
+        shard, weights = self._sharding.shard(region, self._weights)
+        return Load(shard, self._layout.method, weights)
 
-        waiting = np.zeros(len(pieces.path), bool)
-        waiting[rows] = True
-        answers = []
-        while waiting.any():
-            for answer in self.engine.receive():
-                if isinstance(answer, Answer) and answer.query == self._query:
-                    new = np.flatnonzero(waiting[answer.pieces])
-                    waiting[answer.pieces] = False
-                    answers.append(Answer(answer.sender, answer.query, answer.pieces[new], answer.sums.take(new)))
-        return answers
+    def _ask(self, query: Query, wanted: Bools, letters: Ints | None, answers: Answers) -> None:
+        def waiting() -> Bools:
+            return wanted & ~answers.answered(len(wanted))
+
+        call = self.caller.open(
+            lambda number: self.send_walking(query, waiting(), self.port.address, number, letters),
+            lambda _, answer: answers.add(answer),
+            patience=2.0,
+        )
+        self.caller.until(lambda: not waiting().any())
+        self.caller.close(call)
+
+    def _run(self, job_of: Callable[[int], Job]) -> list[Done]:
+        for _ in range(_MOST_STARTS):
+            if not isinstance(outcome := self._attempt(job_of), Refusal):
+                return outcome
+            log.warning(f"{outcome.reason}, so all start again")
+        raise EngineError(f"{_MOST_STARTS} times, {outcome.reason}. Raise --epsilon, or use the default solver.")
+
+    def _attempt(self, job_of: Callable[[int], Job]) -> list[Done] | Refusal:
+        """A region that dies after its reply does the job again, as its neighbours may yet need its shares."""
+        health = self.caller.health
+        replies: dict[int, tuple[int, Done]] = {}
+        refusals: list[Refusal] = []
+
+        def waiting() -> list[int]:
+            return [r for r, each in enumerate(health) if r not in replies or replies[r][0] != each.deaths]
+
+        def send(number: int) -> None:
+            for region in waiting():
+                self.port.send(region, Call(number, job_of(region)))
+
+        def hear(region: int, body: Done | Refusal) -> None:
+            if isinstance(body, Refusal):
+                refusals.append(body)
+            else:
+                replies[region] = health[region].deaths, body
+
+        call = self.caller.open(send, hear, patience=2.0)
+        self.caller.until(lambda: bool(refusals) or not waiting())
+        self.caller.close(call)
+        for region in range(len(health)):
+            self.port.send(region, Forget(call))
+        return refusals[0] if refusals else [replies[region][1] for region in range(len(health))]

@@ -1,15 +1,15 @@
 """Getting paths ready for the regions: inside the mesh, and in short pieces with a known first face."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.client.queries import Pieces, Query
 from ray_hodge.domain.frame import FLOORS_APART
 from ray_hodge.domain.mesh import Mesh
-from ray_hodge.region.walk import locate
+from ray_hodge.region.walk import FREE, locate
 
 PIECE_FIXES = 128
 
@@ -30,13 +30,6 @@ def pressed_into(lines: Lines, box: Floats) -> Lines:
     return Lines(np.clip(points, box[0], box[1]), lines.offsets + np.searchsorted(segments[row], lines.offsets))
 
 
-@dataclass(frozen=True)
-class Pieces:
-    path: Ints
-    lines: Lines
-    corners: Ints  # of the mesh, where each starts
-
-
 def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
     """The path of each piece, and the index of its first point."""
     counts = np.maximum(paths.sizes - 2, 0) // PIECE_FIXES + 1
@@ -44,9 +37,12 @@ def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
     return path, paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
 
 
-def _pieces(paths: Lines, path: Ints, starts: Ints, corners: Ints) -> Pieces:
+def _query(paths: Lines, path: Ints, starts: Ints, corners: Ints, rings: Ints, places: Floats) -> Query:
     stops = np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1])
-    return Pieces(path, paths.slices(starts, stops), corners)
+    rings = np.where(starts == paths.offsets[path], rings[path], FREE)
+    return Query(
+        len(paths), path, [Pieces(np.arange(len(path)), paths.slices(starts, stops), corners, rings, places[path])]
+    )
 
 
 class Locator:
@@ -83,25 +79,28 @@ class Locator:
         mesh, near = self._mesh, self._corner[self._nodes[self._all.query(_lifted(points, floors))[1]]] // 3
         return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), near)
 
-    def components(self, corners: Ints) -> Ints:
-        """The piece of a floor's free space that each corner is in, or -1."""
+    def components(self, corners: Ints, rings: Ints | None = None) -> Ints:
+        """The piece of a floor's free space that each corner is in, or -1; or that a walker left by a ring."""
+        if rings is not None:
+            corners = np.where(rings == FREE, corners, self._mesh.sheet.rings.seams[rings])
         return self._component[corners // 3]
 
-    def pieces_of_lines(self, paths: Lines, floors: Ints) -> Pieces:
-        """Paths start in the free space. They are cut only where they are in that same piece of it."""
+    def query_of_lines(self, paths: Lines, floors: Ints, rings: Ints, places: Floats) -> Query:
+        """Paths start in the free space, or blocked at a place on a ring. They are cut only where they are free."""
         path, starts = _in_pieces(paths)
         corners = self.corners(paths.points[starts], floors[path])
-        components = self.components(corners)
-        usable = components == components[np.searchsorted(path, path)]
-        return _pieces(paths, path[usable], starts[usable], corners[usable])
+        first = starts == paths.offsets[path]
+        usable = first | (self.components(corners) == self.components(corners[first], rings)[path])
+        return _query(paths, path[usable], starts[usable], corners[usable], rings, places)
 
-    def pieces_of_nodes(self, paths: Lines) -> Pieces:
+    def query_of_nodes(self, paths: Lines) -> Query:
         """Each node of a path is its last, or a neighbour of it."""
         moved = np.diff(paths.points, prepend=-1) != 0
         moved[paths.offsets[:-1]] = True
         paths = Lines(paths.points[moved], offsets_of(moved)[paths.offsets])
         path, starts = _in_pieces(paths)
-        return _pieces(paths, path, starts, self._corner[paths.points[starts]])
+        free = np.full(len(paths), FREE), np.zeros(len(paths))
+        return _query(paths, path, starts, self._corner[paths.points[starts]], *free)
 
 
 def _lifted(points: Floats, floors: Ints) -> Floats:

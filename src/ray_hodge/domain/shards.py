@@ -1,6 +1,6 @@
 """Cutting a partitioned mesh into the shards that its regions are given, and putting their results together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,46 +33,60 @@ class Sharding:
         """The region that has each of the mesh's corners, and the corner's number there."""
         return np.column_stack([self._face_region[corners // 3], 3 * self._local_face[corners // 3] + corners % 3])
 
-    def shards(self, weights: Weights | None) -> Iterator[tuple[Shard, Weights | None]]:
-        """Each region's shard, and its part of the weights."""
-        layout, mesh, sides = self._layout, self._mesh, self._sides
+    def shard(self, region: int, weights: Weights | None) -> tuple[Shard, Weights | None]:
+        """A region's shard, and its part of the weights."""
+        layout, mesh = self._layout, self._mesh
         with_cuts, domain = layout.method.basis == "cuts", layout.domain
-        at_marks = mesh.cuts.at_marks(layout.form_cuts) if with_cuts else None
-        across = np.where(mesh.twins < 0, np.arange(len(mesh.twins)), following(mesh.twins))
-        across[sides.blocked] = mesh.twins[sides.blocked]  # come back to a side's tail, as it is left
-        beyond = [mesh.surface.twins[half_edges] // 3 for half_edges in self.free_half_edges]
-        with_halo = [
-            np.concatenate([own, np.setdiff1d(far[far >= 0], own)])
-            for own, far in zip(self._free_faces, beyond, strict=True)
-        ]
-        shared, shared_faces = _in_common(self._free_nodes), _in_common(with_halo)
-        for one, other in [] if with_cuts else self._bridges(shared):
-            shared[one][other] = shared[other][one] = shared_faces[one][other] = shared_faces[other][one] = across[:0]
+        half_edges, free = _half_edges(self._faces[region]), self.free_half_edges[region]
+        targets = self.addresses(self._across[half_edges])
+        leaving = targets[:, 0] != region
+        exits, links = targets[leaving], None
+        if not isinstance(domain, Plan) or domain.floors:
+            links, exits = self._links(region, exits)
+        patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
+        rows = np.concatenate([half_edges, mesh.sheet.rings.seams[patch.rings]])
+        beyond, (shared, shared_faces) = self._beyond[region], self._shared
+        shard = Shard(
+            patch=patch,
+            free_faces=len(free) // 3,
+            node_ids=self._free_nodes[region],
+            exits=exits,
+            shared=shared[region],
+            beyond=np.where(beyond < 0, -1, places_of(beyond, self._with_halo[region])),
+            shared_faces=shared_faces[region],
+            boundary=self._boundary(free),
+            links=links,
+            marks=_rows_or_zero(mesh.cuts.marks, rows) if with_cuts else None,
+            at_marks=mesh.cuts.at_marks(layout.form_cuts) if with_cuts else None,
+        )
+        dense = None if not weights or weights.dense is None else _rows_or_zero(weights.dense, rows)
+        return shard, weights and Weights(weights.potentials[shard.node_ids], dense)
 
-        for region, faces in enumerate(self._faces):
-            half_edges, free = _half_edges(faces), self.free_half_edges[region]
-            targets = self.addresses(across[half_edges])
-            leaving = targets[:, 0] != region
-            exits, links = targets[leaving], None
-            if not isinstance(domain, Plan) or domain.floors:
-                links, exits = self._links(region, exits)
-            patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
-            rows = np.concatenate([half_edges, mesh.sheet.rings.seams[patch.rings]])
-            shard = Shard(
-                patch=patch,
-                free_faces=len(free) // 3,
-                node_ids=self._free_nodes[region],
-                exits=exits,
-                shared=shared[region],
-                beyond=np.where(beyond[region] < 0, -1, places_of(beyond[region], with_halo[region])),
-                shared_faces=shared_faces[region],
-                boundary=self._boundary(free),
-                links=links,
-                marks=_rows_or_zero(mesh.cuts.marks, rows) if with_cuts else None,
-                at_marks=at_marks,
-            )
-            dense = None if not weights or weights.dense is None else _rows_or_zero(weights.dense, rows)
-            yield shard, weights and Weights(weights.potentials[shard.node_ids], dense)
+    @cached_property
+    def _across(self) -> Ints:
+        twins, blocked = self._mesh.twins, self._sides.blocked
+        across = np.where(twins < 0, np.arange(len(twins)), following(twins))
+        across[blocked] = twins[blocked]  # come back to a side's tail, as it is left
+        return across
+
+    @cached_property
+    def _beyond(self) -> list[Ints]:
+        return [self._mesh.surface.twins[half_edges] // 3 for half_edges in self.free_half_edges]
+
+    @cached_property
+    def _with_halo(self) -> list[Ints]:
+        return [
+            np.concatenate([own, np.setdiff1d(far[far >= 0], own)])
+            for own, far in zip(self._free_faces, self._beyond, strict=True)
+        ]
+
+    @cached_property
+    def _shared(self) -> tuple[list[dict[int, Ints]], list[dict[int, Ints]]]:
+        """Nodes, and faces."""
+        nodes, faces, none = _in_common(self._free_nodes), _in_common(self._with_halo), np.empty(0, np.int64)
+        for one, other in [] if self._layout.method.basis == "cuts" else self._bridges(nodes):
+            nodes[one][other] = nodes[other][one] = faces[one][other] = faces[other][one] = none
+        return nodes, faces
 
     def assembled(self, parts: Sequence[Weights]) -> Weights:
         potentials = np.empty((self._mesh.surface.node_count, parts[0].potentials.shape[1]))

@@ -1,59 +1,95 @@
-"""The Ray actor: a thin shell that carries bytes to and from one region."""
+"""The Ray actor: a thin shell that carries bytes to and from one life of a region."""
 
 import asyncio
 import os
+import time
 import traceback
+from collections import deque
 from contextlib import suppress
-from functools import cache
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import ray
 
-from ray_hodge.region.messages import CLIENT, decode, encode
-from ray_hodge.region.region import Region
+from ray_hodge.engine.directory import NAMESPACE, actor_name, claim_life
+from ray_hodge.engine.host import TICK_SECONDS, Host
+from ray_hodge.region.codec import encode
+from ray_hodge.region.messages import Envelope, Failure
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.state.folder import open_journal
 
-NAMESPACE = "ray-hodge"
+POLL_SECONDS = 30
+_MOST_LETTERS = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
+_MOST_MAILBOXES = 256
 
 
-def actor_name(network: str, region: int) -> str:
-    return f"{network}/region-{region}"
-
-
-@cache
-def _neighbour(name: str) -> Any:
-    return ray.get_actor(name, NAMESPACE)
+@dataclass
+class _Mailbox:
+    letters: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MOST_LETTERS))
+    news: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class RegionActor:
     def __init__(self, network: str, number: int) -> None:
-        self._network = network
-        self._region = Region(number)
-        self._for_client: list[bytes] = []
-        self._failure: str | None = None
-        self._handled = 0
-        self._news = asyncio.Event()
-
-    async def process(self) -> tuple[str, int]:
-        return ray.util.get_node_ip_address(), os.getpid()
+        life, host = claim_life(network, number), ray.util.get_node_ip_address()
+        homes = Homes(partial(open_journal, life=life, host=host))
+        self._network, self._host = network, Host(number, life, (host, os.getpid()), homes, self._send)
+        self._inbox: list[bytes] = []
+        self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
+        self._neighbours: dict[int, tuple[Any, asyncio.Task[None]]] = {}
+        self._timer: asyncio.Handle | None = None
 
     async def deliver(self, data: bytes) -> None:
-        """Nobody waits for this call, so no cycle of regions can deadlock."""
-        try:
-            for receiver, message in self._region.handle(decode(data)):
-                if receiver == CLIENT:
-                    self._for_client.append(encode(message))
-                else:
-                    _neighbour(actor_name(self._network, receiver)).deliver.remote(encode(message))
-        except Exception:
-            self._failure = traceback.format_exc()
-        self._handled += 1
-        if self._for_client or self._failure:
-            self._news.set()
+        """Nobody waits for this call, so no cycle of regions can deadlock. All that come together share a commit."""
+        self._inbox.append(data)
+        if len(self._inbox) == 1:
+            asyncio.get_running_loop().call_soon(self._step)
 
-    async def collect(self, seconds: float) -> tuple[list[bytes], int, str | None]:
-        """Messages for the client as soon as there are any, the number handled so far, and any failure."""
+    async def collect(self, client: int) -> list[bytes]:
+        """A client's letters, as soon as there are any."""
+        mailbox = self._mailbox(client)
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._news.wait(), seconds)
-        self._news.clear()
-        messages, self._for_client = self._for_client, []
-        return messages, self._handled, self._failure
+            async with asyncio.timeout(POLL_SECONDS):
+                await mailbox.news.wait()
+        mailbox.news.clear()
+        return [mailbox.letters.popleft() for _ in range(len(mailbox.letters))]
+
+    def _step(self) -> None:
+        deliveries, self._inbox = self._inbox, []
+        try:
+            self._host.step(deliveries, time.monotonic())
+        except Exception:
+            self._host.homes.close()
+            failure = encode(Envelope(self._host.number, self._host.life, [Failure(traceback.format_exc())]))
+            for client in [address for address in self._mailboxes if address < 0]:
+                self._send(client, failure)
+        if self._timer:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._step)
+
+    def _mailbox(self, client: int) -> _Mailbox:
+        mailbox = self._mailboxes[client] = self._mailboxes.pop(client, None) or _Mailbox()
+        if len(self._mailboxes) > _MOST_MAILBOXES:
+            del self._mailboxes[next(iter(self._mailboxes))]
+        return mailbox
+
+    def _send(self, receiver: int, data: bytes) -> None:
+        if receiver < 0:
+            mailbox = self._mailbox(receiver)
+            mailbox.letters.append(data)
+            mailbox.news.set()
+            return
+        # While a neighbour is dead or swamped, its messages are lost, and asked for again later.
+        with suppress(ValueError, ray.exceptions.PendingCallsLimitExceeded):
+            if receiver not in self._neighbours:
+                actor = ray.get_actor(actor_name(self._network, receiver), NAMESPACE)
+                self._neighbours[receiver] = actor, asyncio.create_task(self._watch(receiver, actor))
+            self._neighbours[receiver][0].deliver.remote(data)
+
+    async def _watch(self, number: int, actor: Any) -> None:
+        """A call that is always open fails when the neighbour dies. Its next life is then found by name."""
+        with suppress(ray.exceptions.RayError):
+            while True:
+                await actor.collect.remote(0)
+        del self._neighbours[number]

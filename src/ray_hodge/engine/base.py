@@ -1,16 +1,30 @@
-"""What the client needs of a place where regions run."""
+"""What a client needs of a place where regions run."""
 
 from typing import Protocol
 
-from ray_hodge.region.messages import Message
+from ray_hodge.region.messages import Envelope, Message
+
+
+class Port(Protocol):
+    """One client's connection to every region. Only `wake` may be called from a second thread."""
+
+    address: int
+
+    def now(self) -> float: ...
+
+    def send(self, region: int, message: Message) -> None:
+        """Hand a message over, without waiting. It may be lost."""
+
+    def receive(self, seconds: float) -> list[Envelope]:
+        """What has come, as soon as anything has; or nothing, after this long or on `wake`."""
+
+    def wake(self) -> None: ...
 
 
 class Engine(Protocol):
-    def send(self, region: int, message: Message) -> None:
-        """Hand a message to a region, without waiting."""
+    identity: str  # of this running network
 
-    def receive(self) -> list[Message]:
-        """The next messages for the client. Raises EngineError if none can come, or none comes in time."""
+    def connect(self) -> Port: ...
 
     def close(self) -> None:
-        """End the regions, and whatever was started for them."""
+        """End the regions, unless they are detached, and whatever was started for them."""

@@ -1,41 +1,92 @@
 """All regions in this process, under a seeded scheduler. Messages are encoded just as they are on Ray."""
 
+import os
 import random
+import secrets
+import threading
+import time
 from collections.abc import Callable
+from functools import partial
 
-from ray_hodge.errors import EngineError
-from ray_hodge.region.messages import CLIENT, Message, decode, encode
-from ray_hodge.region.region import Region
+from ray_hodge.engine.host import Host
+from ray_hodge.region.codec import decode, encode
+from ray_hodge.region.messages import Envelope, Message
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.state.folder import open_journal
 
 Observer = Callable[[int, int, Message], None]  # sender, receiver, message
+_HOST = "localhost"
 
 
 class LocalEngine:
-    """Delivers waiting messages in random order, and each a second time with the chance `repeat`."""
+    """Delivers waiting messages in random order, and each a second time with the chance `repeat`.
+
+    Regions work on the thread of whichever client is waiting.
+    """
 
     def __init__(self, regions: int, seed: int = 0, repeat: float = 0.0, observer: Observer | None = None) -> None:
-        self.regions = [Region(number) for number in range(regions)]
-        self._dice = random.Random(seed)
-        self._repeat = repeat
-        self._observer = observer
+        self.identity = secrets.token_hex(6)
+        self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
+        self._lock = threading.RLock()
         self._waiting: list[tuple[int, bytes]] = []
+        self._ports: dict[int, LocalPort] = {}
+        homes = partial(open_journal, life=0, host=_HOST)
+        self._hosts = [Host(n, 0, (_HOST, os.getpid()), Homes(homes), self.post) for n in range(regions)]
 
-    def send(self, region: int, message: Message) -> None:
-        self._post(CLIENT, region, message)
-
-    def receive(self) -> list[Message]:
-        while self._waiting:
-            receiver, data = self._waiting.pop(self._dice.randrange(len(self._waiting)))
-            if receiver == CLIENT:
-                return [decode(data)]
-            for to, message in self.regions[receiver].handle(decode(data)):
-                self._post(receiver, to, message)
-        raise EngineError("the regions fell silent before they had answered")
+    def connect(self) -> "LocalPort":
+        with self._lock:
+            port = self._ports[~len(self._ports)] = LocalPort(self, ~len(self._ports))
+        return port
 
     def close(self) -> None:
-        self.regions, self._waiting = [], []
+        with self._lock:
+            for host in self._hosts:
+                host.homes.close()
+            self._hosts, self._waiting = [], []
 
-    def _post(self, sender: int, receiver: int, message: Message) -> None:
-        if self._observer:
-            self._observer(sender, receiver, message)
-        self._waiting += [(receiver, encode(message))] * (2 if self._dice.random() < self._repeat else 1)
+    def post(self, receiver: int, data: bytes) -> None:
+        with self._lock:
+            if self._observer:
+                envelope = decode(data)
+                for message in envelope.messages:
+                    self._observer(envelope.sender, receiver, message)
+            self._waiting += [(receiver, data)] * (2 if self._dice.random() < self._repeat else 1)
+
+    def deliver_one(self) -> bool:
+        with self._lock:
+            if not (self._waiting and self._hosts):
+                return False
+            receiver, data = self._waiting.pop(self._dice.randrange(len(self._waiting)))
+            if receiver < 0:
+                self._ports[receiver].arrive(decode(data))
+            else:
+                self._hosts[receiver].step([data], time.monotonic())
+            return True
+
+
+class LocalPort:
+    def __init__(self, engine: LocalEngine, address: int) -> None:
+        self._engine, self.address = engine, address
+        self._arrived: list[Envelope] = []
+        self._news = threading.Event()
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def send(self, region: int, message: Message) -> None:
+        self._engine.post(region, encode(Envelope(self.address, 0, [message])))
+
+    def receive(self, seconds: float) -> list[Envelope]:
+        while not self._arrived and self._engine.deliver_one():
+            pass
+        if not self._arrived:
+            self._news.wait(seconds)
+        self._news.clear()
+        return [self._arrived.pop(0) for _ in range(len(self._arrived))]
+
+    def wake(self) -> None:
+        self._news.set()
+
+    def arrive(self, envelope: Envelope) -> None:
+        self._arrived.append(envelope)
+        self._news.set()

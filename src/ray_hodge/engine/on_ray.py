@@ -1,85 +1,108 @@
-"""Each region in its own Ray actor."""
+"""Each region in its own Ray actor. One that dies, for whatever reason, is made again by a client that notices."""
 
+import queue
 import secrets
 import time
-from contextlib import ExitStack
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
 from typing import Any
 
+from ray_hodge.engine.directory import NAMESPACE, actor_name, forget_lives
 from ray_hodge.engine.startup import ray_running
-from ray_hodge.errors import EngineError
-from ray_hodge.region.messages import Message, decode, encode
+from ray_hodge.region.codec import decode, encode
+from ray_hodge.region.messages import Envelope, Gone, Message
 
-START_SECONDS = 120  # and a second more for each region
-STALL_SECONDS = 600  # with no region handling any message
-_POLL_SECONDS = 5
+_MOST_CALLS = 1000  # waiting for one actor, at one sender
+_REMAKE_SECONDS = 0.2  # between attempts
 
 
 class RayEngine:
     def __init__(self, regions: int, address: str | None = None) -> None:
+        self.identity, self.regions = secrets.token_hex(6), regions
         with ExitStack() as stack:
             stack.enter_context(ray_running(address))
             import ray
 
-            from ray_hodge.engine.actor import NAMESPACE, RegionActor, actor_name
+            from ray_hodge.engine.actor import RegionActor
 
-            self._ray = ray
-            self._actors: list[Any] = []
-            stack.callback(self._kill_actors)
-            network = secrets.token_hex(6)
+            self.ray = ray
             # A sliver of a CPU keeps regions off a head that offers none.
-            remote = ray.remote(num_cpus=0.01, scheduling_strategy="SPREAD")(RegionActor)
-            for number in range(regions):
-                named = remote.options(name=actor_name(network, number), namespace=NAMESPACE)
-                self._actors.append(named.remote(network, number))
-            self.processes = self._wait_for_start()  # each region's host and process id
-            self._handled = [0] * regions
-            self._polls = {self._poll(region): region for region in range(regions)}
+            options = {"num_cpus": 0.01, "scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS}
+            self._class = ray.remote(**options)(RegionActor)
+            self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
+            stack.callback(self._kill_actors)
             self._stack = stack.pop_all()
 
-    def send(self, region: int, message: Message) -> None:
-        self._actors[region].deliver.remote(encode(message))
-
-    def receive(self) -> list[Message]:
-        deadline = time.monotonic() + STALL_SECONDS
-        while time.monotonic() < deadline:
-            for poll in self._ray.wait(list(self._polls), timeout=_POLL_SECONDS)[0]:
-                region = self._polls[poll]
-                messages, handled, failure = self._result(poll, region)
-                if failure:
-                    raise EngineError(f"region {region} failed:\n{failure}")
-                del self._polls[poll]
-                self._polls[self._poll(region)] = region
-                if handled > self._handled[region]:
-                    self._handled[region], deadline = handled, time.monotonic() + STALL_SECONDS
-                if messages:
-                    return [decode(data) for data in messages]
-        raise EngineError(f"no region has handled a message for {STALL_SECONDS} s. Check Ray's hosts for load.")
+    def connect(self) -> "RayPort":
+        return RayPort(self)
 
     def close(self) -> None:
         self._stack.close()
 
-    def _poll(self, region: int) -> Any:
-        return self._actors[region].collect.remote(_POLL_SECONDS)
-
-    def _wait_for_start(self) -> list[tuple[str, int]]:
-        calls = [actor.process.remote() for actor in self._actors]
-        seconds = START_SECONDS + len(calls)
-        if late := self._ray.wait(calls, num_returns=len(calls), timeout=seconds)[1]:
-            raise EngineError(
-                f"region {calls.index(late[0])} did not start in {seconds} s. "
-                "Check that the cluster has a free CPU, or ask for fewer --regions."
-            )
-        return [self._result(call, region) for region, call in enumerate(calls)]
-
-    def _result(self, call: Any, region: int) -> Any:
-        try:
-            return self._ray.get(call, timeout=STALL_SECONDS)
-        except self._ray.exceptions.RayError as error:
-            raise EngineError(
-                f"region {region} died. If it never started, check that every host has ray-hodge. Ray says: {error}"
-            ) from error
+    def actor(self, region: int) -> Any:
+        """The region's actor, made if there is none."""
+        named = self._class.options(name=actor_name(self.identity, region), namespace=NAMESPACE, get_if_exists=True)
+        actor = named.remote(self.identity, region)
+        if region not in self._actors or actor != self._actors[region]:
+            self._actors[region] = actor
+        return actor
 
     def _kill_actors(self) -> None:
-        if self._ray.is_initialized():
-            for actor in self._actors:
-                self._ray.kill(actor)
+        if self.ray.is_initialized():
+            for actor in self._actors.values():
+                self.ray.kill(actor)
+            forget_lives(self.identity)
+
+
+class RayPort:
+    """One call to each actor is always open. It brings that region's letters, or the news of its death."""
+
+    def __init__(self, engine: RayEngine) -> None:
+        self.address, self._engine, self._errors = ~secrets.randbits(62), engine, engine.ray.exceptions
+        self._returned: queue.SimpleQueue[tuple[int, Future[list[bytes]]] | None] = queue.SimpleQueue()
+        self._actors = [engine.actor(region) for region in range(engine.regions)]
+        self._dead: dict[int, tuple[float, str]] = {}  # when to look for each again, and what Ray said
+        for region in range(engine.regions):
+            self._poll(region)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def send(self, region: int, message: Message) -> None:
+        with suppress(self._errors.PendingCallsLimitExceeded):
+            self._actors[region].deliver.remote(encode(Envelope(self.address, 0, [message])))
+
+    def receive(self, seconds: float) -> list[Envelope]:
+        envelopes: list[Envelope] = []
+        with suppress(queue.Empty):
+            first = self._returned.get(timeout=min(seconds, _REMAKE_SECONDS / 4) if self._dead else seconds)
+            for returned in [first, *(self._returned.get() for _ in range(self._returned.qsize()))]:
+                envelopes += self._collected(*returned) if returned else []
+        for region in [region for region, (due, _) in self._dead.items() if due <= self.now()]:
+            envelopes += self._look_again(region, self._dead.pop(region)[1])
+        return envelopes
+
+    def wake(self) -> None:
+        if self._returned.empty():
+            self._returned.put(None)
+
+    def _poll(self, region: int) -> None:
+        try:
+            call = self._actors[region].collect.remote(self.address)
+        except self._errors.PendingCallsLimitExceeded as error:
+            self._dead[region] = self.now() + _REMAKE_SECONDS, str(error)
+        else:
+            call.future().add_done_callback(lambda future: self._returned.put((region, future)))
+
+    def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
+        if error := future.exception():
+            self._dead[region] = self.now() + _REMAKE_SECONDS / 4, str(error)
+            return []
+        self._poll(region)
+        return list(map(decode, future.result()))
+
+    def _look_again(self, region: int, reason: str) -> list[Envelope]:
+        """Ray may not have buried the actor yet, or may only have lost touch with it."""
+        old, self._actors[region] = self._actors[region], self._engine.actor(region)
+        self._poll(region)
+        return [] if old == self._actors[region] else [Envelope(region, -1, [Gone(reason)])]

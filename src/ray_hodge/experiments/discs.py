@@ -64,7 +64,7 @@ def run_trials(layout: Layout, epsilon: float | None, trials: int, options: Any,
     surface = layout.mesh.surface
     forms = random_forms(surface.tails, surface.heads, range(trials), layout.method.seed)
     with closing(engine_of(options).start(layout.regions, layout.method.seed)) as engine:
-        client = Client(engine, layout)
+        client = Client(engine.connect(), layout, None)
         client.solve()
         parts = client.split(forms)
     harmonic = forms - parts.gradient - parts.curl

@@ -1,26 +1,28 @@
-"""Everything that regions and the client say, and its encoding: msgpack, with arrays as raw bytes.
+"""Everything that regions and clients say, but for what concerns live targets.
 
-Every message is safe to deliver twice, and in any order.
+Regions are numbered from 0, and clients have negative addresses. Every message may be lost, delivered twice, or
+overtaken: a client repeats a call until it has its reply, and a region asks again for a share that it misses.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any, TypeAlias, get_args
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, TypeAlias
 
-import msgpack
-import numpy as np
-from scipy import sparse
-
-from ray_hodge.arrays import Floats, Ints, Lines
-from ray_hodge.region.shard import Boundary, Links, Method, Patch, Shard, Weights
+from ray_hodge.arrays import Floats, Ints
+from ray_hodge.region.shard import Method, Shard, Weights
 from ray_hodge.region.sums import Sums
 from ray_hodge.region.walkers import Walkers
 
-CLIENT = -1
+
+class Holding(IntEnum):
+    NOTHING = 0
+    SHARD = 1
+    WEIGHTS = 2
 
 
 @dataclass(frozen=True)
 class Load:
-    """Client to region. Without weights, the region solves for them with its neighbours."""
+    """Client to a region that holds less than it should."""
 
     shard: Shard
     method: Method
@@ -28,21 +30,81 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Split:
-    """Client to region: flows on its half-edges, to decompose with its neighbours."""
+class Probe:
+    """Client to region, for its state."""
 
-    job: int  # counts up from 1, and the last has ended everywhere
-    flows: Floats
+
+@dataclass(frozen=True)
+class State:
+    holding: int
+    rounds: int  # rises while the region's jobs advance
+    host: str
+    pid: int
+
+
+@dataclass(frozen=True)
+class Gone:
+    """Engine to client: this region has died, and an empty one is on its way."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Failure:
+    """To a client: a fault that no restart will mend."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Call:
+    number: int  # counts up at each client
+    request: Any
+
+
+@dataclass(frozen=True)
+class Reply:
+    number: int | str  # of a call, or of a home's wave
+    body: Any
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A reply: the call cannot be served now."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call to every region, which works on it with its neighbours: to decompose flows, or else to find the basis."""
+
+    flows: Floats | None
+
+
+@dataclass(frozen=True)
+class Forget:
+    """Client to region: this job has ended everywhere, so nobody will ask for its shares."""
+
+    number: int
 
 
 @dataclass(frozen=True)
 class Share:
     """Region to neighbour: its values for one round."""
 
-    sender: int
+    job: str
     number: int  # counts up on the link from this sender to this neighbour
     depth: int  # the longest chain of messages that ends with this one
-    values: Any
+    values: bytes
+
+
+@dataclass(frozen=True)
+class Missing:
+    """Region to neighbour: send your shares again, from this one on."""
+
+    job: str
+    number: int
 
 
 @dataclass(frozen=True)
@@ -69,10 +131,8 @@ class Parts:
 
 @dataclass(frozen=True)
 class Done:
-    """Region to client: the result of a job, and what all its jobs have cost. Job 0 is the basis."""
+    """The reply to a job, with what it cost."""
 
-    sender: int
-    job: int
     result: Basis | Parts
     depth: int
     messages: int
@@ -82,54 +142,28 @@ class Done:
 class Walk:
     """Client or region to region: pieces of paths, with their sums so far."""
 
-    sender: int
-    query: int
+    asker: int  # gets the answers: a client, or the region of a home
+    number: int | str
     walkers: Walkers
     tip_letters: Ints | None  # to spell words with
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Region to client: the pieces that ended here."""
+    """A reply to a walk: the pieces that ended in one region, and where on a ring any are that ended blocked."""
 
-    sender: int
-    query: int
     pieces: Ints
     sums: Sums
+    rings: Ints
+    places: Floats
 
 
-Message: TypeAlias = Load | Split | Share | Done | Walk | Answer
+Message: TypeAlias = Load | Probe | State | Gone | Failure | Call | Reply | Forget | Share | Missing | Walk
 Outbox: TypeAlias = list[tuple[int, Message]]
 
-_RECORDS = (*get_args(Message), Basis, Boundary, Lines, Links, Method, Parts, Patch, Shard, Sums, Walkers, Weights)
-_MAKERS: dict[str, Any] = {record.__name__: record for record in _RECORDS} | {
-    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
-    "sparse": lambda shape, *arrays: sparse.csr_array(arrays, shape=tuple(shape)),
-}
-_TAG = "!"
 
-
-def encode(message: Message) -> bytes:
-    return msgpack.packb(message, default=_flatten, strict_types=True)
-
-
-def decode(data: bytes) -> Message:
-    return msgpack.unpackb(data, object_hook=_restore, strict_map_key=False)
-
-
-def _flatten(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, np.ndarray):
-        return {_TAG: ["array", value.dtype.str, list(value.shape), value.tobytes()]}
-    if isinstance(value, sparse.csr_array):
-        return {_TAG: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
-    parts = value if isinstance(value, Patch) else [getattr(value, field.name) for field in fields(value)]
-    return {_TAG: [type(value).__name__, *parts]}
-
-
-def _restore(mapping: dict[Any, Any]) -> Any:
-    if _TAG not in mapping:
-        return mapping
-    kind, *parts = mapping[_TAG]
-    return _MAKERS[kind](*parts)
+@dataclass(frozen=True)
+class Envelope:
+    sender: int
+    life: int  # how often the sending region had been started before
+    messages: list[Message]

@@ -1,72 +1,129 @@
-"""The region: a message goes in, and messages to send come out. Both engines run this one class."""
+"""The region: a message or a tick goes in, and messages to send come out. Both engines run this one class."""
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
+from ray_hodge.arrays import Floats
 from ray_hodge.region.bases import find_basis
 from ray_hodge.region.hodge import decompose
-from ray_hodge.region.messages import CLIENT, Answer, Basis, Done, Load, Message, Outbox, Parts, Share, Split, Walk
-from ray_hodge.region.rounds import Runner
+from ray_hodge.region.messages import (
+    Answer,
+    Basis,
+    Call,
+    Forget,
+    Holding,
+    Job,
+    Load,
+    Message,
+    Missing,
+    Outbox,
+    Probe,
+    Reply,
+    Share,
+    State,
+    Walk,
+)
+from ray_hodge.region.runner import Runner
 from ray_hodge.region.shard import Shard, Weights
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.region.targets.visits import Visit
+from ray_hodge.region.walk import FREE
+from ray_hodge.region.walkers import Walkers
+
+_MOST_EARLY = 256  # messages that wait for the shard
+_ABANDONED_SECONDS = 900  # after which a job's client must have died
 
 
 class Region:
-    def __init__(self, number: int) -> None:
-        self.number = number
+    def __init__(self, number: int, life: int, process: tuple[str, int], homes: Homes) -> None:
+        self.number, self._life, self._process, self._homes = number, life, process, homes
         self._load: Load | None = None
         self._weights: Weights | None = None
-        self._runner: Runner[Basis | Parts] = Runner(number)
-        self._job = 0
-        self._early: list[Walk | Split] = []  # they came before the weights were here
+        self._jobs: dict[str, Runner] = {}
+        self._early: deque[tuple[int, Message]] = deque(maxlen=_MOST_EARLY)
 
-    def handle(self, message: Message) -> Outbox:
-        outbox: Outbox = []
-        match message:
-            case Load() if self._load is None:
-                self._load, self._weights = message, message.weights
-                if message.weights is None:
-                    outbox += self._runner.start(find_basis(self.number, message.shard, message.method))
-            case Share():
-                outbox += self._runner.receive(message)
-            case Walk() | Split():
-                self._early.append(message)
-
-        outbox += self._finished()
-        while self._early and self._load and self._weights:
-            match self._early.pop():
-                case Walk() as walk:
-                    outbox += self._walk(walk, self._load.shard, self._weights)
-                case Split(job, flows) if job > self._job:
-                    self._job = job
-                    outbox += self._runner.start(decompose(self.number, self._load.shard, self._load.method, flows))
-                    outbox += self._finished()
+    def handle(self, sender: int, message: Message, now: float) -> Outbox:
+        held = self._holding
+        outbox = self._handle(sender, message, now)
+        for runner in self._jobs.values():
+            if not self._weights and runner.done and isinstance(runner.done.result, Basis):
+                self._weights = runner.done.result.weights
+        if self._holding > held:
+            early, self._early = self._early, deque(maxlen=_MOST_EARLY)
+            outbox += [sent for each in early for sent in self.handle(*each, now)]
         return outbox
 
-    def _finished(self) -> Outbox:
-        runner = self._runner
-        result, runner.result = runner.result, None
-        if isinstance(result, Basis):
-            self._weights = result.weights
-        return [(CLIENT, Done(self.number, self._job, result, runner.depth, runner.messages))] if result else []
+    def tick(self, now: float) -> Outbox:
+        self._homes.tick(now)
+        self._jobs = {job: runner for job, runner in self._jobs.items() if now - runner.touched < _ABANDONED_SECONDS}
+        return [sent for runner in self._jobs.values() for sent in runner.tick(now)]
 
-    def _walk(self, message: Walk, shard: Shard, weights: Weights) -> Outbox:
+    @property
+    def _holding(self) -> Holding:
+        return Holding.WEIGHTS if self._weights else Holding.SHARD if self._load else Holding.NOTHING
+
+    def _handle(self, sender: int, message: Message, now: float) -> Outbox:
+        match message:
+            case Load():
+                self._load, self._weights = self._load or message, self._weights or message.weights
+            case Forget(number):
+                self._jobs.pop(f"{sender}.{number}", None)
+            case Probe():
+                pass
+            case Share(job):
+                return self._runner(job, now).receive(sender, message, now)
+            case Missing(job, number):
+                return self._jobs[job].send_again(sender, number) if job in self._jobs else []
+            case Call(_, Job(flows)) if self._load:
+                return self._start(sender, message, self._load, flows, now)
+            case Walk() if self._load and self._weights:
+                return self._walk(sender, message, self._load.shard, self._weights)
+            case Call(number, Visit() as visit):
+                return self._homes.visit(sender, number, visit, now)
+            case Reply(str(wave), Answer() as answer):
+                return self._homes.answer(wave, answer)
+            case _:
+                self._early.append((sender, message))
+                return []
+        return [(sender, State(self._holding, sum(runner.rounds for runner in self._jobs.values()), *self._process))]
+
+    def _runner(self, job: str, now: float) -> Runner:
+        if job not in self._jobs:
+            self._jobs[job] = Runner(job, now)
+        return self._jobs[job]
+
+    def _start(self, client: int, call: Call, load: Load, flows: Floats | None, now: float) -> Outbox:
+        given = self.number, load.shard, load.method
+        runner = self._runner(f"{client}.{call.number}", now)
+        rejoining = runner.ask(load.shard.shared) if self._life and not runner.rounds else []
+        return rejoining + runner.start(
+            client, call, find_basis(*given) if flows is None else decompose(*given, flows), now
+        )
+
+    def _walk(self, sender: int, message: Walk, shard: Shard, weights: Weights) -> Outbox:
         """Walking changes nothing in the region, so a repeat only repeats an answer."""
-        walkers, nodes = message.walkers, shard.patch.corners
-        if message.sender == CLIENT:
-            walkers = replace(walkers, sums=replace(walkers.sums, values=weights.potentials[nodes[walkers.corners]]))
+        walkers = _with_potentials(message.walkers, 1, shard, weights) if sender < 0 else message.walkers
         walkers = walkers.walked(shard, weights, message.tip_letters)
 
         outbox: Outbox = []
         if len(rows := np.flatnonzero(walkers.corners >= 0)):
-            sums = walkers.sums.take(rows)
-            sums = replace(sums, values=sums.values - weights.potentials[nodes[walkers.corners[rows]]])
-            outbox.append((CLIENT, Answer(self.number, message.query, walkers.pieces[rows], sums)))
+            ended = _with_potentials(walkers.take(rows), -1, shard, weights)
+            answer = Answer(ended.pieces, ended.sums, ended.rings, ended.places)
+            outbox.append((message.asker, Reply(message.number, answer)))
 
         leaving = np.flatnonzero(walkers.corners < 0)
         neighbours, corners = shard.exits[~walkers.corners[leaving]].T
         for neighbour in np.unique(neighbours).tolist():
             bound = neighbours == neighbour
             forwarded = replace(walkers.take(leaving[bound]), corners=corners[bound])
-            outbox.append((neighbour, replace(message, sender=self.number, walkers=forwarded)))
+            outbox.append((neighbour, replace(message, walkers=forwarded)))
         return outbox
+
+
+def _with_potentials(walkers: Walkers, sign: int, shard: Shard, weights: Weights) -> Walkers:
+    """f where each walker stands. A blocked one has none, at the end of one piece as at the start of the next."""
+    free, values = walkers.rings == FREE, walkers.sums.values.copy()
+    values[free] += sign * weights.potentials[shard.patch.corners[walkers.corners[free]]]
+    return replace(walkers, sums=replace(walkers.sums, values=values))

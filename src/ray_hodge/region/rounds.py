@@ -4,15 +4,13 @@ Every region runs the same program, written as a generator that yields a `Round`
 Shares are numbered along each link, so neither repeats nor the order of arrival can affect any value.
 """
 
-from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from ray_hodge.region.messages import Outbox, Share
 from ray_hodge.topology.surface import graph_of
 
 T = TypeVar("T")
@@ -25,56 +23,6 @@ class Round:
 
 
 Program: TypeAlias = Generator[Round, dict[int, Any], T]
-
-
-class Runner(Generic[T]):
-    """Runs one region's programs, one after another, as far as the shares that have arrived allow."""
-
-    def __init__(self, region: int) -> None:
-        self.region = region
-        self.result: T | None = None  # of the program that ended last, until the caller clears it
-        self.depth = 0
-        self._program: Program[T] | None = None
-        self._expected: Sequence[int] = ()
-        self._sent: Counter[int] = Counter()
-        self._used: Counter[int] = Counter()
-        self._inbox: dict[tuple[int, int], Share] = {}
-
-    @property
-    def messages(self) -> int:
-        return self._sent.total()
-
-    def start(self, program: Program[T]) -> Outbox:
-        self._program = program
-        return self._resume(None) + self._advance()
-
-    def receive(self, share: Share) -> Outbox:
-        if share.number >= self._used[share.sender]:
-            self._inbox[share.sender, share.number] = share
-        return self._advance()
-
-    def _advance(self) -> Outbox:
-        outbox: Outbox = []
-        while self._program and all((who, self._used[who]) in self._inbox for who in self._expected):
-            shares = [self._inbox.pop((who, self._used[who])) for who in self._expected]
-            self._used.update(self._expected)
-            self.depth = max([self.depth, *(share.depth for share in shares)])
-            outbox += self._resume({share.sender: share.values for share in shares})
-        return outbox
-
-    def _resume(self, received: dict[int, Any] | None) -> Outbox:
-        assert self._program
-        try:
-            talk = next(self._program) if received is None else self._program.send(received)
-        except StopIteration as end:
-            self._program, self.result = None, end.value
-            return []
-        outbox: Outbox = [
-            (to, Share(self.region, self._sent[to], self.depth + 1, values)) for to, values in talk.send.items()
-        ]
-        self._sent.update(talk.send.keys())
-        self._expected = talk.expect
-        return outbox
 
 
 def exchange(values: dict[int, T]) -> Program[dict[int, T]]:

@@ -9,7 +9,7 @@ from scipy import sparse
 from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.region.shard import Links, Shard, Weights, edge_keys
 from ray_hodge.region.sums import DETOUR, DOUBT, KINDS, MARK, Sums
-from ray_hodge.region.walk import FREE, walk
+from ray_hodge.region.walk import walk
 from ray_hodge.topology.surface import following
 from ray_hodge.topology.words import products, spelt
 
@@ -22,10 +22,6 @@ class Walkers:
     rings: Ints  # the ring by which each has left the free space, or FREE
     places: Floats  # how far along that ring
     sums: Sums
-
-    @classmethod
-    def starting(cls, pieces: Ints, lines: Lines, corners: Ints, sums: Sums) -> Self:
-        return cls(pieces, lines, corners, np.full(len(pieces), FREE), np.zeros(len(pieces)), sums)
 
     def take(self, rows: Ints) -> Self:
         state = self.corners[rows], self.rings[rows], self.places[rows]

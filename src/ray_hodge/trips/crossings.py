@@ -6,48 +6,44 @@ import shapely
 from ray_hodge.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.domain.plan import Plan
 from ray_hodge.notes import listed, log
-from ray_hodge.trips.legs import Legs
+from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.trips.legs import Legs, legs_of
+
+_BEFORE = -1  # in place of a share: the track had left this gate before its first fix
 
 
-def legs_between_gates(plan: Plan, tracks: Lines, times: Floats) -> tuple[Legs, Ints]:
-    """The legs, and each visit of a track to a gate as a pair. Points are x, y and floor."""
-    points, segments = tracks.points, tracks.segments()
-    starts, stops = points[segments], points[segments + 1]
-    low, high = np.minimum(starts, stops), np.maximum(starts, stops)
-    climbs = segments[low[:, 2] != high[:, 2]]
-    found, visits = [np.empty((0, 4))], [np.empty((0, 2), np.int64)]
-    for gate, outline in enumerate(_outlines(plan)):
-        floor = plan.gates[gate].floor
+class Outline:
+    """Of a gate. Points are x, y and floor."""
 
-        def inside(fixes: Ints, outline: shapely.Geometry = outline, floor: int = floor) -> Bools:
-            return shapely.contains_xy(outline, points[fixes, :2]) & (points[fixes, 2] == floor)
+    def __init__(self, shape: shapely.Geometry, floor: int) -> None:
+        self._shape, self._floor = shape, floor
+        corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(shape)), return_index=True)
+        sides = np.flatnonzero(ring[1:] == ring[:-1])
+        self._sides = corners[np.column_stack([sides, sides + 1])]
+        self._tree = shapely.STRtree(shapely.linestrings(self._sides))
 
-        x0, y0, x1, y1 = outline.bounds
+    def holds(self, points: Floats) -> Bools:
+        return shapely.contains_xy(self._shape, points[:, :2]) & (points[:, 2] == self._floor)
+
+    def is_near(self, low: Floats, high: Floats) -> Bools:
+        """Of boxes."""
+        x0, y0, x1, y1 = self._shape.bounds
         near = (low[:, 0] <= x1) & (high[:, 0] >= x0) & (low[:, 1] <= y1) & (high[:, 1] >= y0)
-        near &= (low[:, 2] == floor) & (high[:, 2] == floor)
-        crossings = _crossings(outline, points[:, :2], segments[near])
-        found.append(np.column_stack([*crossings, np.full(len(crossings[0]), gate)]))
-        for end in (0, 1):  # a ladder that starts or ends in the gate
-            by_ladder = climbs[inside(climbs + end)]
-            found.append(np.column_stack([by_ladder, np.tile([end, end, gate], (len(by_ladder), 1))]))
-        from_here = np.flatnonzero(inside(tracks.offsets[:-1]))
-        visits.append(np.column_stack([from_here, np.full(len(from_here), gate)]))
-    table = np.vstack(found)
-    table = table[np.lexsort([table[:, 1], table[:, 0]])]
-    share, (segment, entering, gates) = table[:, 1], table[:, [0, 2, 3]].T.astype(np.int64)
-    track = np.searchsorted(tracks.offsets, segment, "right") - 1
+        return near & (low[:, 2] == self._floor) & (high[:, 2] == self._floor)
 
-    leave = np.flatnonzero((entering[:-1] < entering[1:]) & (track[:-1] == track[1:]))
-    enter = leave + 1
-    places = points[segment] + share[:, None] * (points[segment + 1] - points[segment])
-    places[share == 1] = points[segment[share == 1] + 1]
-    when = times[segment] + share * (times[segment + 1] - times[segment])
-    lines = tracks.slices(segment[leave] + 1, segment[enter] + 1).between(places[leave], places[enter])
-    legs = Legs(track[leave], gates[leave], gates[enter], when[leave], when[enter], lines)
-    return legs, np.vstack([*visits, np.column_stack([track, gates])])
+    def crossings(self, points: Floats, segments: Ints) -> tuple[Ints, Floats, Bools]:
+        """Each segment that crosses the outline, the share of it that lies before, and whether it enters."""
+        points = points[:, :2]
+        segment, side = self._tree.query(shapely.linestrings(points[np.column_stack([segments, segments + 1])]))
+        start, stop = points[segments[segment]], points[segments[segment] + 1]
+        tail, head = self._sides[side, 0], self._sides[side, 1]
+        before, after = cross(head - tail, start - tail), cross(head - tail, stop - tail)
+        between = (cross(stop - start, tail - start) > 0) != (cross(stop - start, head - start) > 0)
+        hit = between & ((before > 0) != (after > 0))
+        return segments[segment[hit]], before[hit] / (before - after)[hit], after[hit] > 0
 
 
-def _outlines(plan: Plan) -> list[shapely.Geometry]:
+def outlines_of(plan: Plan) -> list[Outline]:
     """The gates grown by a hair, so that a fix on an edge is inside. Where they overlap, the smaller counts."""
     shapes = [gate.geometry for gate in plan.gates]
     hair = 4 * max(plan.tolerance, 1e-14 * np.abs(shapely.bounds(shapes)).max(initial=0))
@@ -60,18 +56,44 @@ def _outlines(plan: Plan) -> list[shapely.Geometry]:
             overlaps.append(f"{plan.gates[other].name} with {plan.gates[gate].name}")
     if overlaps:
         log.warning(f"where gates overlap, the smaller counts: {listed(overlaps)}")
-    return list(shapely.orient_polygons(grown))
+    return [Outline(shape, gate.floor) for shape, gate in zip(shapely.orient_polygons(grown), plan.gates, strict=True)]
 
 
-def _crossings(outline: shapely.Geometry, points: Floats, segments: Ints) -> tuple[Ints, Floats, Bools]:
-    """Each segment that crosses the outline, the share of it that lies before, and whether it enters."""
-    corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(outline)), return_index=True)
-    sides = np.flatnonzero(ring[1:] == ring[:-1])
-    tree = shapely.STRtree(shapely.linestrings(corners[np.column_stack([sides, sides + 1])]))
-    segment, side = tree.query(shapely.linestrings(points[np.column_stack([segments, segments + 1])]))
-    start, stop = points[segments[segment]], points[segments[segment] + 1]
-    tail, head = corners[sides[side]], corners[sides[side] + 1]
-    before, after = cross(head - tail, start - tail), cross(head - tail, stop - tail)
-    between = (cross(stop - start, tail - start) > 0) != (cross(stop - start, head - start) > 0)
-    hit = between & ((before > 0) != (after > 0))
-    return segments[segment[hit]], before[hit] / (before - after)[hit], after[hit] > 0
+def legs_between_gates(
+    outlines: list[Outline], tracks: Lines, times: Floats, carried: Carried | None
+) -> tuple[Legs, Ints]:
+    """The legs, and each visit of a track to a gate as a pair."""
+    points, segments = tracks.points, tracks.segments()
+    starts, stops = points[segments], points[segments + 1]
+    low, high = np.minimum(starts, stops), np.maximum(starts, stops)
+    climbs = segments[low[:, 2] != high[:, 2]]
+    found, visits = [np.empty((0, 4))], [np.empty((0, 2), np.int64)]
+
+    def note(segment: Ints, share: Floats | int, entering: Bools | int, gate: Ints | int) -> None:
+        found.append(np.column_stack(np.broadcast_arrays(segment, share, entering, gate)))
+
+    for gate, outline in enumerate(outlines):
+        note(*outline.crossings(points, segments[outline.is_near(low, high)]), gate)
+        for end in (0, 1) if len(climbs) else ():  # a ladder that starts or ends in the gate
+            note(climbs[outline.holds(points[climbs + end])], end, end, gate)
+        if not carried:
+            from_here = np.flatnonzero(outline.holds(tracks.first))
+            visits.append(np.column_stack([from_here, np.full(len(from_here), gate)]))
+    if carried:
+        under_way = carried.source != NO_GATE
+        note(tracks.offsets[:-1][under_way], _BEFORE, 0, carried.source[under_way])
+        note(tracks.offsets[1:] - 1, 0, 1, NO_GATE)
+    table = np.vstack(found)
+    table = table[np.lexsort([table[:, 1], table[:, 0]])]
+    share, (segment, entering, gates) = np.maximum(table[:, 1], 0), table[:, [0, 2, 3]].T.astype(np.int64)
+    track, following = np.searchsorted(tracks.offsets, segment, "right") - 1, segment + (share > 0)
+
+    leave = np.flatnonzero((entering[:-1] < entering[1:]) & (track[:-1] == track[1:]))
+    enter = leave + 1
+    places = points[segment] + share[:, None] * (points[following] - points[segment])
+    places[share == 1] = points[following[share == 1]]
+    when = times[segment] + share * (times[following] - times[segment])
+    lines = tracks.slices(segment[leave] + 1, segment[enter] + 1).between(places[leave], places[enter])
+    ends = np.array([leave, enter])
+    legs = legs_of(track[leave], gates[ends], when[ends], lines, table[leave, 1] == _BEFORE, carried)
+    return legs, np.vstack([*visits, np.column_stack([track, gates])])

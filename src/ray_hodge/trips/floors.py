@@ -11,6 +11,7 @@ from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.plan import Plan
 from ray_hodge.errors import InputError
 from ray_hodge.notes import listed
+from ray_hodge.topology.surface import components_of
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -28,7 +29,7 @@ def placed_on(plan: Plan, tracks: Tracks) -> Tracks:
                 f"{listed(plan.floors, 12)}. Use the same names in both."
             )
     floors = np.array([plan.floors.index(floor_name(name)) for name in names])[which]
-    return _with_climbs(plan, replace(tracks, floors=floors))
+    return with_climbs(plan, replace(tracks, floors=floors))
 
 
 def feet_of(plan: Plan) -> Floats:
@@ -37,7 +38,13 @@ def feet_of(plan: Plan) -> Floats:
     return np.reshape(rows, (-1, 3)).astype(float)
 
 
-def _with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
+def linked_floors(plan: Plan) -> Ints:
+    """For each floor, a number that it shares with those that ladders lead to."""
+    ends = np.reshape([ladder.floors for ladder in plan.ladders], (-1, 2)).astype(np.int64)
+    return components_of(ends[:, 0], ends[:, 1], len(plan.storeys))
+
+
+def with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
     """Between fixes on different floors, the feet of the ladders that make the shortest way by straight lines."""
     assert tracks.floors is not None
     points, feet = np.column_stack([tracks.lines.points, tracks.floors]), feet_of(plan)

@@ -2,52 +2,82 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ray_hodge.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
-from ray_hodge.region.sums import Sums
+from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.trips.tracks import Tracks
 
 
 @dataclass(frozen=True)
 class Legs:
-    """In order of track, then time."""
+    """In order of track, then time. In a live feed, a leg may have begun before its line does, or go on after it."""
 
     track: Ints
     source: Ints
-    target: Ints
+    target: Ints  # NO_GATE if it goes on
     start: Floats
     end: Floats
     lines: Lines
+    before: Carried  # with NO_GATE if it begins here
+
+    @property
+    def resumed(self) -> Bools:
+        return self.before.source != NO_GATE
+
+    @property
+    def ended(self) -> Bools:
+        return self.target != NO_GATE
 
     def take(self, rows: Ints) -> Self:
         ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows]
-        return type(self)(self.track[rows], *ends, self.lines.take(rows))
+        return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows))
+
+    def anchored(self, anchors: NDArray[Any]) -> Lines:
+        """The lines, joined to the anchors of the gates where they begin and end."""
+        first, last = anchors[self.source], anchors[self.target]
+        first[self.resumed], last[~self.ended] = self.lines.first[self.resumed], self.lines.last[~self.ended]
+        return self.lines.between(first, last)
+
+
+def legs_of(track: Ints, gates: Ints, times: Floats, lines: Lines, resumed: Bools, carried: Carried | None) -> Legs:
+    """`gates` and `times` are (2, legs): where and when each leaves, and enters."""
+    before = carried.take_where(track, resumed) if carried else Carried.nothing(len(track))
+    return Legs(track, gates[0], gates[1], np.where(resumed, before.start, times[0]), times[1], lines, before)
+
+
+def whole_tracks(track: Ints, ends: Ints, times: Floats, lines: Lines) -> Legs:
+    return legs_of(track, ends.reshape(2, -1), times.reshape(2, -1), lines, np.zeros(len(track), bool), None)
 
 
 class Ways(Protocol):
-    """Tracks on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
+    """How tracks go on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
 
     gates: Sequence[Feature]
     end_names: Sequence[str]
     bridged: int  # gaps in the tracks
 
-    def between_gates(self) -> tuple[Legs, Ints]:
-        """The legs, and each visit of a track to a gate as a pair."""
+    def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
+        """The legs, and each visit of a track to a gate as a pair. With `carried`, the tracks are parts of live ones."""
 
-    def between_nodes(self) -> Legs:
+    def between_nodes(self, tracks: Tracks) -> Legs:
         """Each whole track."""
 
     def passable(self, legs: Legs) -> Bools:
-        """Whether each leg's anchors are joined by free space."""
+        """Whether each leg's anchors are joined by free space, as far as it has come."""
 
-    def along(self, legs: Legs, tip_letters: Ints | None) -> Sums:
+    def along(self, legs: Legs) -> Query:
         """From anchor to anchor."""
 
-    def direct(self, pairs: Ints, tip_letters: Ints | None) -> Sums: ...
+    def direct(self, pairs: Ints) -> Query: ...
 
     def straight(self, source: int, target: int) -> Floats | None:
         """The two ends of the direct way, if it is a straight line."""
 
-    def drawn(self, legs: Legs) -> Floats:
-        """The legs' points in the user's coordinates."""
+    def drawn(self, points: NDArray[Any]) -> Floats:
+        """The points of legs, in the user's coordinates."""

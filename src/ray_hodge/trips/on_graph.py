@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
-from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
+from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import UNKNOWN, Graph
 from ray_hodge.domain.mesh import Mesh
@@ -15,8 +15,8 @@ from ray_hodge.domain.node_gates import as_features
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.region.shard import edge_keys
-from ray_hodge.region.sums import Sums
-from ray_hodge.trips.legs import Legs
+from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.trips.legs import Legs, legs_of, whole_tracks
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -40,65 +40,70 @@ def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
 
 
 class OnGraph:
-    def __init__(self, client: Client, graph: Graph, mesh: Mesh, tracks: Tracks) -> None:
-        self._client, self._graph, self._mesh = client, graph, mesh
-        self._paths, places = mesh.router.bridged(tracks.lines)
-        self._times = (
-            np.interp(np.arange(len(self._paths.points)), places, tracks.times) if len(places) else tracks.times
-        )
+    def __init__(self, locator: Locator, graph: Graph, mesh: Mesh) -> None:
+        self._locator, self._graph, self._mesh = locator, graph, mesh
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
+        self.bridged = 0
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
+        self._gate_of = np.full(mesh.real_nodes, NO_GATE)
+        for number, gate in sorted(enumerate(graph.gates), key=lambda each: -len(each[1].nodes)):
+            self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
 
-        gaps = np.flatnonzero(np.diff(places) > 1)
-        ends = np.sort([tracks.lines.points[gaps], tracks.lines.points[gaps + 1]], axis=0)
-        if radio := graph.radio:  # a link that the planar subgraph left out is no missed detection
-            in_reach = np.linalg.norm(mesh.points[ends[0]] - mesh.points[ends[1]], axis=1) <= radio.reach
-            gaps = gaps[~(in_reach | np.isin(edge_keys(*ends), edge_keys(*radio.edges.T)))]
-        self.bridged = len(gaps)
-        if self.bridged:
-            what = "missed detection" if graph.radio else "gap"
-            log.warning(f"bridged {counted(self.bridged, what)} by shortest edge paths")
+    def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
+        paths, times = self._bridged(tracks)
+        gates = self._gate_of[paths.points]
+        marked, resumed = gates != NO_GATE, np.zeros(len(gates), bool)
+        if carried:  # a leg that is under way is at no gate
+            first = paths.offsets[:-1][carried.source != NO_GATE]
+            gates[first] = carried.source[carried.source != NO_GATE]
+            marked[first] = resumed[first] = marked[paths.offsets[1:] - 1] = True
+        at = np.flatnonzero(marked)
+        track = rows_of(paths.offsets)[at]
+        parted = (np.diff(at) > 1) | (np.diff(gates[at]) != 0) | resumed[at[:-1]]
+        leave = np.flatnonzero((np.diff(track) == 0) & parted)
+        ends = at[np.array([leave, leave + 1])]
+        legs = legs_of(
+            track[leave], gates[ends], times[ends], paths.slices(ends[0], ends[1] + 1), resumed[ends[0]], carried
+        )
+        return legs, np.column_stack([track, gates[at]])
 
-    def between_gates(self) -> tuple[Legs, Ints]:
-        paths, gate_of = self._paths, np.full(self._mesh.real_nodes, -1)
-        for number, gate in sorted(enumerate(self._graph.gates), key=lambda each: -len(each[1].nodes)):
-            gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
-        at = np.flatnonzero(gate_of[paths.points] >= 0)
-        track, gates = rows_of(paths.offsets)[at], gate_of[paths.points[at]]
-        leave = np.flatnonzero((np.diff(track) == 0) & ((np.diff(at) > 1) | (np.diff(gates) != 0)))
-        first, last = at[leave], at[leave + 1]
-        ends = gates[leave], gates[leave + 1], self._times[first], self._times[last]
-        return Legs(track[leave], *ends, paths.slices(first, last + 1)), np.column_stack([track, gates])
-
-    def between_nodes(self) -> Legs:
-        track = np.flatnonzero(self._paths.sizes)
-        first, last = self._paths.offsets[track], self._paths.offsets[track + 1] - 1
-        self._anchors, end = np.unique(self._paths.points[np.concatenate([first, last])], return_inverse=True)
+    def between_nodes(self, tracks: Tracks) -> Legs:
+        paths, times = self._bridged(tracks)
+        track = np.flatnonzero(paths.sizes)
+        fixes = np.concatenate([paths.offsets[track], paths.offsets[track + 1] - 1])
+        self._anchors, end = np.unique(paths.points[fixes], return_inverse=True)
         self.end_names = [str(name) for name in self._graph.ids[self._anchors]]
-        ends = end[: len(track)], end[len(track) :], self._times[first], self._times[last]
-        return Legs(track, *ends, self._paths.take(track))
+        return whole_tracks(track, end, times[fixes], paths.take(track))
 
     def passable(self, legs: Legs) -> Bools:
-        paths = self._anchored(legs)
+        paths = legs.anchored(self._anchors)
         component, leg = self._mesh.router.component[paths.points], rows_of(paths.offsets)
         return ~np.isin(np.arange(len(paths)), leg[component != component[paths.offsets[leg]]])
 
-    def along(self, legs: Legs, tip_letters: Ints | None) -> Sums:
-        return self._sums(self._anchored(legs), tip_letters)
+    def along(self, legs: Legs) -> Query:
+        return self._query(legs.anchored(self._anchors))
 
-    def direct(self, pairs: Ints, tip_letters: Ints | None) -> Sums:
-        return self._sums(Lines.pairs(*self._anchors[pairs.T]), tip_letters)
+    def direct(self, pairs: Ints) -> Query:
+        return self._query(Lines.pairs(*self._anchors[pairs.T]))
 
     def straight(self, source: int, target: int) -> None:
         return None
 
-    def drawn(self, legs: Legs) -> Floats:
-        return self._graph.frame.from_plane(self._mesh.points[legs.lines.points])
+    def drawn(self, points: Ints) -> Floats:
+        return self._graph.frame.from_plane(self._mesh.points[points])
 
-    def _anchored(self, legs: Legs) -> Lines:
-        return legs.lines.between(self._anchors[legs.source], self._anchors[legs.target])
+    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats]:
+        """Paths along edges, and the time at each of their nodes."""
+        mesh, nodes = self._mesh, tracks.lines.points
+        paths, places = mesh.router.bridged(tracks.lines)
+        gaps = np.flatnonzero(np.diff(places) > 1)
+        ends = np.sort([nodes[gaps], nodes[gaps + 1]], axis=0)
+        if radio := self._graph.radio:  # a link that the planar subgraph left out is no missed detection
+            in_reach = np.linalg.norm(mesh.points[ends[0]] - mesh.points[ends[1]], axis=1) <= radio.reach
+            gaps = gaps[~(in_reach | np.isin(edge_keys(*ends), edge_keys(*radio.edges.T)))]
+        self.bridged += len(gaps)
+        return paths, np.interp(np.arange(len(paths.points)), places, tracks.times) if len(places) else tracks.times
 
-    def _sums(self, paths: Lines, tip_letters: Ints | None) -> Sums:
-        pieces = self._client.locator.pieces_of_nodes(self._mesh.router.bridged(paths)[0])
-        return self._client.sum_along(pieces, len(paths), tip_letters)
+    def _query(self, paths: Lines) -> Query:
+        return self._locator.query_of_nodes(self._mesh.router.bridged(paths)[0])

@@ -5,7 +5,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeAlias
 
 from ray_hodge.arrays import Floats
@@ -38,8 +38,8 @@ class Trip:
             "trip": self.trip,
             "source": self.source,
             "target": self.target,
-            "start": _iso(self.start),
-            "end": _iso(self.end),
+            "start": iso(self.start),
+            "end": iso(self.end),
             "class": self.class_id,
             "label": self.label,
             "winding": self.winding,
@@ -90,5 +90,10 @@ def classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
     return sorted(classes, key=lambda c: (-between[c.source, c.target], c.source, c.target, -c.count, c.label))
 
 
-def _iso(time: datetime) -> str:
+def moment(seconds: float) -> datetime:
+    """To the millisecond."""
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(1000 * seconds))
+
+
+def iso(time: datetime) -> str:
     return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds").replace("+00:00", "Z")

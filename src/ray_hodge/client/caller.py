@@ -1,0 +1,157 @@
+"""A client's side of every conversation: calls are repeated until they are answered, and empty regions are refilled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ray_hodge.engine.base import Port
+from ray_hodge.errors import EngineError
+from ray_hodge.notes import listed, log
+from ray_hodge.region.messages import Envelope, Failure, Gone, Holding, Load, Probe, Reply, State
+
+RETURN_SECONDS = 120  # for a region to start, or start again; and a second more for each region
+STALL_SECONDS = 600  # with no progress anywhere
+MOST_DEATHS = 20  # of one region, during one call
+PROBE_SECONDS = 2.0
+SILENT_SECONDS = 3 * PROBE_SECONDS  # after which a region counts as down
+_LONGEST_PATIENCE = 8.0
+
+
+@dataclass
+class Health:
+    away_since: float | None  # while it is dead, or holds less than it should
+    heard: float
+    life: int = -1
+    buried: bool = False  # that life is over, so what it still has under way is ignored
+    deaths: int = 0
+    state: State | None = None
+    reason: str = ""  # of its last death
+    probed: float = -math.inf
+    loaded: float = -math.inf
+
+    def is_up(self, now: float) -> bool:
+        return self.away_since is None and now - self.heard < SILENT_SECONDS
+
+
+@dataclass
+class _Open:
+    send: Callable[[int], None]
+    hear: Callable[[int, Any], None]
+    patience: float
+    due: float
+
+
+class Caller:
+    def __init__(self, port: Port, regions: int, load_of: Callable[[int], Load], wanted: Holding) -> None:
+        self.port, self._load_of, self.wanted = port, load_of, wanted
+        self.health = [Health(port.now(), port.now()) for _ in range(regions)]
+        self._calls: dict[int, _Open] = {}
+        self._number = 0
+        self._progressed = port.now()
+
+    def open(self, send: Callable[[int], None], hear: Callable[[int, Any], None], patience: float = 1.0) -> int:
+        """Until it is closed, `send` is given the call's number now and after each silence, and `hear` each reply."""
+        self._number += 1
+        self._calls[self._number] = _Open(send, hear, patience, self.port.now() + patience)
+        send(self._number)
+        return self._number
+
+    def close(self, number: int) -> None:
+        self._calls.pop(number, None)
+
+    def want(self, holding: Holding) -> None:
+        """Load the regions that are known to hold less."""
+        self.wanted = holding
+        for region, health in enumerate(self.health):
+            if health.state:
+                self._learn(region, health.state, self.port.now())
+
+    def step(self, seconds: float) -> None:
+        """Wait for news, for this long at most, and do what is due."""
+        now = self.port.now()
+        for region, health in enumerate(self.health):
+            if now - health.probed >= PROBE_SECONDS:
+                health.probed = now
+                self.port.send(region, Probe())
+        due = min([now + seconds, now + PROBE_SECONDS / 2, *(call.due for call in self._calls.values())])
+        for envelope in self.port.receive(max(0.0, due - now)):
+            self._hear(envelope)
+        now = self.port.now()
+        for number, call in list(self._calls.items()):
+            if call.due <= now:
+                call.patience = min(2 * call.patience, max(call.patience, _LONGEST_PATIENCE))
+                call.due = now + call.patience
+                call.send(number)
+
+    def until(self, finished: Callable[[], bool]) -> None:
+        """Raises EngineError, naming the region, if one stays away or keeps dying."""
+        began = self._progressed = self.port.now()
+        deaths, limit = [health.deaths for health in self.health], RETURN_SECONDS + len(self.health)
+        while not finished():
+            now = self.port.now()
+            for region, health in enumerate(self.health):
+                if health.deaths - deaths[region] >= MOST_DEATHS:
+                    raise EngineError(
+                        f"region {region} died {MOST_DEATHS} times. Check that every host has ray-hodge and enough "
+                        f"memory. Ray says: {health.reason}"
+                    )
+                if health.away_since is not None and now - max(began, health.away_since) > limit:
+                    raise EngineError(
+                        f"region {region} did not {'come back' if health.deaths else 'start'} in {limit} s. "
+                        "Check that the cluster has a free CPU, or ask for fewer --regions."
+                    )
+            if now - self._progressed > STALL_SECONDS:
+                down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(now)]
+                raise EngineError(
+                    f"nothing has advanced for {STALL_SECONDS} s{f', and {listed(down)} is silent' if down else ''}. "
+                    "Check the load on Ray's hosts, and the links between them."
+                )
+            self.step(PROBE_SECONDS)
+
+    def _hear(self, envelope: Envelope) -> None:
+        region, now = envelope.sender, self.port.now()
+        health = self.health[region]
+        for message in envelope.messages:
+            if isinstance(message, Gone):
+                self._died(region, message.reason)
+            elif envelope.life > health.life or (envelope.life == health.life and not health.buried):
+                if envelope.life > health.life >= 0 and not health.buried:
+                    self._died(region, "it was started again")
+                health.life, health.heard, health.buried = envelope.life, now, False
+                self._take(region, message, now)
+
+    def _died(self, region: int, reason: str) -> None:
+        health = self.health[region]
+        log.warning(f"region {region} died, and is being started again")
+        health.deaths, health.reason, health.buried, health.state = health.deaths + 1, reason, True, None
+        health.probed = health.loaded = -math.inf
+        health.away_since = self.port.now() if health.away_since is None else health.away_since
+
+    def _take(self, region: int, message: Any, now: float) -> None:
+        match message:
+            case Failure(reason):
+                raise EngineError(f"region {region} failed:\n{reason}")
+            case Reply(int(number), body) if call := self._calls.get(number):
+                call.due, self._progressed = now + call.patience, now
+                call.hear(region, body)
+            case State():
+                self._learn(region, message, now)
+
+    def _learn(self, region: int, state: State, now: float) -> None:
+        health = self.health[region]
+        if health.state and state.holding < health.state.holding:  # overtaken
+            return
+        if health.state and state.rounds > health.state.rounds:
+            self._progressed = now
+        health.state = state
+        if state.holding < self.wanted:
+            health.away_since = now if health.away_since is None else health.away_since
+            if now - health.loaded >= PROBE_SECONDS:
+                self.port.send(region, self._load_of(region))
+                health.loaded = self.port.now()
+        elif health.away_since is not None:
+            health.away_since, self._progressed = None, now
+            if health.deaths:
+                for call in self._calls.values():
+                    call.due = now

@@ -1,0 +1,46 @@
+"""A query: paths, cut into the pieces that regions walk. Batch and live feeds send the same ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ray_hodge.arrays import Floats, Ints, Lines
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """All of points, or all of nodes."""
+
+    numbers: Ints
+    lines: Lines
+    corners: Ints  # of the mesh, where each starts
+    rings: Ints  # see Walkers
+    places: Floats
+
+
+@dataclass(frozen=True)
+class Query:
+    count: int
+    path: Ints  # of each piece. They are numbered in order of travel, path by path
+    parts: Sequence[Pieces]
+
+    @classmethod
+    def stacked(cls, first: Self, second: Self) -> Self:
+        later = [replace(part, numbers=part.numbers + len(first.path)) for part in second.parts]
+        return cls(first.count + second.count, np.append(first.path, second.path + first.count), [*first.parts, *later])
+
+    @property
+    def sizes(self) -> Ints:
+        sizes = np.empty(len(self.path), np.int64)
+        for part in self.parts:
+            sizes[part.numbers] = part.lines.sizes
+        return sizes
+
+    def joined(self, order: Ints, path: Ints, count: int) -> Self:
+        """`count` longer paths: these in another order, and the longer one that each then belongs to."""
+        place = np.argsort(order)[self.path]
+        number = np.argsort(np.argsort(place, kind="stable"))
+        parts = [replace(part, numbers=number[part.numbers]) for part in self.parts]
+        return type(self)(count, path[np.sort(place)], parts)

@@ -1,0 +1,62 @@
+"""One life of a region, in either engine: bytes in, one commit, and only then bytes out."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+
+from ray_hodge.errors import UnavailableError
+from ray_hodge.region.codec import decode, encode
+from ray_hodge.region.messages import Call, Envelope, Message, Outbox, Refusal, Reply
+from ray_hodge.region.region import Region
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.region.targets.visits import Visit
+
+TICK_SECONDS = 0.25
+
+
+class Host:
+    def __init__(
+        self, number: int, life: int, process: tuple[str, int], homes: Homes, send: Callable[[int, bytes], None]
+    ) -> None:
+        self.number, self.life, self.homes, self._send = number, life, homes, send
+        self._region = Region(number, life, process, homes)
+        self._lives: dict[int, int] = {}  # the latest that is known, of each other region
+
+    def step(self, deliveries: Iterable[bytes], now: float) -> None:
+        """Handle all that has come, and a tick."""
+        inbox = [
+            (envelope.sender, message)
+            for envelope in map(decode, deliveries)
+            if self._is_current(envelope)
+            for message in envelope.messages
+        ]
+        try:
+            self._store_and_send(self._handled(inbox, now))
+        except UnavailableError as error:
+            self.homes.close()
+            visits = [(who, each) for who, each in inbox if isinstance(each, Call) and isinstance(each.request, Visit)]
+            self._post([(gateway, Reply(call.number, Refusal(str(error)))) for gateway, call in visits])
+
+    def _is_current(self, envelope: Envelope) -> bool:
+        if envelope.sender < 0:
+            return True
+        self._lives[envelope.sender] = max(envelope.life, self._lives.get(envelope.sender, 0))
+        return envelope.life == self._lives[envelope.sender]
+
+    def _handled(self, inbox: list[tuple[int, Message]], now: float) -> Outbox:
+        outbox: Outbox = []
+        waiting = deque(inbox)
+        while waiting:
+            for receiver, message in self._region.handle(*waiting.popleft(), now):
+                (waiting if receiver == self.number else outbox).append((receiver, message))
+        return outbox + self._region.tick(now)
+
+    def _store_and_send(self, outbox: Outbox) -> None:
+        self.homes.commit()
+        self._post(outbox)
+
+    def _post(self, outbox: Outbox) -> None:
+        bound = defaultdict(list)
+        for receiver, message in outbox:
+            bound[receiver].append(message)
+        for receiver, messages in bound.items():
+            self._send(receiver, encode(Envelope(self.number, self.life, messages)))

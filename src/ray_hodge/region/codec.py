@@ -1,0 +1,52 @@
+"""Messages as bytes: msgpack, with arrays raw. Only the records of these modules can be decoded."""
+
+from dataclasses import fields, is_dataclass
+from enum import IntEnum
+from typing import Any
+
+import msgpack
+import numpy as np
+from scipy import sparse
+
+from ray_hodge import arrays
+from ray_hodge.region import messages, shard, sums, walkers
+from ray_hodge.region.shard import Patch
+from ray_hodge.region.targets import visits
+
+_MAKERS: dict[str, Any] = {
+    name: record
+    for module in (arrays, messages, shard, sums, visits, walkers)
+    for name, record in vars(module).items()
+    if is_dataclass(record) or record is Patch
+} | {
+    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
+    "sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape)),
+}
+
+
+def encode(value: Any) -> bytes:
+    return msgpack.packb(value, default=_flatten, strict_types=True)
+
+
+def decode(data: bytes) -> Any:
+    return msgpack.unpackb(data, object_hook=_restore, strict_map_key=False)
+
+
+def _flatten(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, IntEnum):
+        return int(value)
+    if isinstance(value, np.ndarray):
+        return {None: ["array", value.dtype.str, list(value.shape), value.tobytes()]}
+    if isinstance(value, sparse.csr_array):
+        return {None: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
+    parts = value if isinstance(value, Patch) else [getattr(value, field.name) for field in fields(value)]
+    return {None: [type(value).__name__, *parts]}
+
+
+def _restore(mapping: dict[Any, Any]) -> Any:
+    if None not in mapping:
+        return mapping
+    kind, *parts = mapping[None]
+    return _MAKERS[kind](*parts)

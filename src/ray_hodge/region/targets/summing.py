@@ -1,0 +1,64 @@
+"""A wave at its home: the regions' answers, added to the running sums."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_hodge.arrays import Bools, Lines, offsets_of
+from ray_hodge.region.answers import Answers
+from ray_hodge.region.sums import Sums
+from ray_hodge.region.targets.sketches import extend_sketches
+from ray_hodge.region.targets.table import Table
+from ray_hodge.region.targets.visits import NO_GATE, Gather, Gathered, Wave
+
+
+class Summing:
+    def __init__(self, number: str, table: Table, fixes: NDArray[Any]) -> None:
+        """`fixes` are by target and time."""
+        self._table = table
+        self.rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
+        self._last = fixes[firsts + counts - 1]
+        known = ~np.isnan(table["place"][self.rows, 0])
+        places = np.insert(fixes["place"], firsts[known], table["place"][self.rows[known]], axis=0)
+        times = np.insert(fixes["time"], firsts[known], table["time"][self.rows[known]])
+        about = table.names_of(self.rows), table["trips"][self.rows]
+        self.wave = Wave(number, *about, Lines(places, offsets_of(counts + known)), times, table.carried(self.rows))
+        self.answers = Answers(table.sums(self.rows[:0]))
+        self._gathered: Gathered | None = None
+
+    def gathered(self, gather: Gather) -> Gathered | None:
+        """None while pieces are out, unless there is a hurry. The first result stands."""
+        answered = self.answers.answered(len(gather.path))
+        if self._gathered or not (gather.hurry or answered.all()):
+            return self._gathered
+        table, rows, resumed = self._table, self.rows[gather.owner], np.flatnonzero(gather.resumed)
+        self._gather, self._answer = gather, self.answers.in_order()
+        self._sums = Sums.stacked([table.sums(rows[resumed]), self._answer.sums]).joined(
+            np.concatenate([resumed, gather.path[self._answer.pieces]]), gather.paths
+        )
+        self._sketches, self._sizes = table["sketch"][rows], table["sketch_size"][rows] * gather.resumed
+        extend_sketches(self._sketches, self._sizes, gather.drawn.points, gather.drawn.offsets)
+
+        ended = np.flatnonzero(gather.ended)
+        used = np.arange(self._sketches.shape[1]) < self._sizes[ended, None]
+        self._gathered = Gathered(
+            np.bincount(gather.path[~answered], minlength=gather.paths) == 0,
+            self._sums.take(np.concatenate([ended, np.arange(len(rows), gather.paths)])),
+            Lines(self._sketches[ended][used], offsets_of(self._sizes[ended])),
+        )
+        return self._gathered
+
+    def advance(self, done: Bools) -> None:
+        """Move these targets on to their last fix in the wave."""
+        table, gather, rows = self._table, self._gather, self.rows[done]
+        table["time"][rows], table["place"][rows] = self._last["time"][done], self._last["place"][done]
+        table["source"][rows] = NO_GATE
+
+        legs = np.flatnonzero(~gather.ended & done[gather.owner])
+        rows = self.rows[gather.owner[legs]]
+        last_piece = np.searchsorted(gather.path[self._answer.pieces], legs, "right") - 1
+        table["source"][rows], table["start"][rows] = gather.source[legs], gather.start[legs]
+        table["ring"][rows], table["ring_place"][rows] = self._answer.rings[last_piece], self._answer.places[last_piece]
+        table["sketch"][rows], table["sketch_size"][rows] = self._sketches[legs], self._sizes[legs]
+        table.set_sums(rows, self._sums.take(legs))
