@@ -1,0 +1,88 @@
+// The class table: the busiest pair of gates first, and within it the largest class.
+
+const FIRST_CLASSES = 8; // of a pair, until more are asked for
+const FIRST_PAIRS = 30;
+const MORE = 100;
+
+class ClassTable {
+  #classes = [];
+  #chosen = null;
+  #mostPairs = FIRST_PAIRS;
+  #morePairs = button("more", () => {
+    this.#mostPairs += MORE;
+    this.#render();
+  });
+  #pairs;
+
+  // `onChoose` gets the id of the class that was clicked, or null if that was the chosen one.
+  constructor(container, { colourOf, onChoose }) {
+    Object.assign(this, { colourOf, onChoose });
+    this.#pairs = new Rows(element("div"), (pair) => pair.key, (pair) => this.#pairRow(pair));
+    container.append(this.#pairs.parent, this.#morePairs);
+    this.#render();
+  }
+
+  show(classes, chosen) {
+    [this.#classes, this.#chosen] = [classes, chosen];
+    this.#render();
+  }
+
+  #render() {
+    const pairs = pairsOf(this.#classes);
+    const hasChosen = (pair) => pair.classes.some((each) => each.class === this.#chosen);
+    const shown = pairs.filter((pair, i) => i < this.#mostPairs || hasChosen(pair));
+    this.#pairs.show(shown);
+    this.#morePairs.hidden = shown.length === pairs.length;
+    setText(this.#morePairs, `${counted(pairs.length - shown.length, "more pair")} of gates`);
+  }
+
+  #pairRow({ source, target }) {
+    let mostClasses = FIRST_CLASSES;
+    const total = element("span", "total");
+    const rows = new Rows(element("div"), (each) => each.class, (each) => this.#classRow(each));
+    const more = button("more", () => {
+      mostClasses += MORE;
+      this.#render();
+    });
+    const heading = element("h3", "", element("span", "gates", `${source} → ${target}`), total);
+    const update = ({ classes, count }) => {
+      const shown = classes.filter((each, i) => i < mostClasses || each.class === this.#chosen);
+      setText(total, counted(count, "trip"));
+      rows.show(shown.map((each) => ({ ...each, share: each.count / count })));
+      more.hidden = shown.length === classes.length;
+      setText(more, counted(classes.length - shown.length, "more class", "more classes"));
+    };
+    return { node: element("section", "pair", heading, rows.parent, more), update };
+  }
+
+  #classRow({ class: id, label }) {
+    const [count, share, bar, doubts, offRoute] = ["count", "share", "bar", "doubts", "off-route"].map((name) =>
+      element("span", name),
+    );
+    const notes = element("span", "notes", element("code", "", id), offRoute, doubts);
+    const cells = [element("span", "label", label), count, share, notes, element("span", "gauge", bar)];
+    const choose = () => this.onChoose(id === this.#chosen ? null : id);
+    const node = button("class", choose, swatch(this.colourOf(id)), ...cells);
+    bar.style.background = this.colourOf(id);
+    const update = (each) => {
+      node.ariaPressed = id === this.#chosen;
+      setText(count, formatted(each.count));
+      setText(share, `${(100 * each.share).toFixed(1)}%`);
+      setText(doubts, each.uncertain ? `${formatted(each.uncertain)} uncertain` : "");
+      setText(offRoute, each.off_route ? `${formatted(each.off_route)} off route` : "");
+      bar.style.width = `${100 * each.share}%`;
+    };
+    return { node, update };
+  }
+}
+
+function pairsOf(classes) {
+  const pairs = new Map();
+  for (const each of [...classes].sort((a, b) => b.count - a.count || (a.class < b.class ? -1 : 1))) {
+    const key = JSON.stringify([each.source, each.target]);
+    if (!pairs.has(key)) pairs.set(key, { key, source: each.source, target: each.target, count: 0, classes: [] });
+    pairs.get(key).classes.push(each);
+    pairs.get(key).count += each.count;
+  }
+  return [...pairs.values()].sort((a, b) => b.count - a.count || (a.key < b.key ? -1 : 1));
+}
