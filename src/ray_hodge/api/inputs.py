@@ -130,7 +130,7 @@ def _feature(value: Any, name: str | None, place: str) -> Feature:
 
 def _fixes(value: Any, place: str, reading: Reading) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
     """Points or ids, times, and floors."""
-    size, floors, has_floors = reading.dimensions, np.empty(0, str), reading.floors > 1
+    size, floors, has_floors = reading.dimensions or 2, np.empty(0, str), reading.floors > 1
     if reading.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
         return np.array([str(each) for each in value]), np.arange(len(value), dtype=float), floors
     if isinstance(value, shapely.LineString | shapely.Point):

@@ -1,5 +1,6 @@
 """A network with its regions."""
 
+import secrets
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
@@ -14,9 +15,11 @@ import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
 from ray_hodge.api.inputs import Given, PathLike, as_tracks
-from ray_hodge.api.options import RuleOptions, checked, rules_of
+from ray_hodge.api.options import RuleOptions, StreamOptions, checked, rules_of
 from ray_hodge.api.prepare import layout_of, reading_for
 from ray_hodge.api.result import Result
+from ray_hodge.api.stream import Stream
+from ray_hodge.api.streaming import open_stream
 from ray_hodge.api.t_tuples import TTuple
 from ray_hodge.api.views import as_networkx, described, write_export
 from ray_hodge.arrays import Floats, Lines
@@ -56,7 +59,9 @@ class Network:
         self._client: Client | None = None
         self._lock = threading.Lock()
         self._running = ExitStack()
-        self._close = weakref.finalize(self, self._running.close)
+        self._streams = ExitStack()
+        self._close = weakref.finalize(self, _end, self._streams, self._running)
+        self._owner = secrets.token_hex(6)
         if isinstance(prepared, Layout):
             with self._closed_on_failure():
                 self._client = self._connect(None)
@@ -78,6 +83,10 @@ class Network:
         rules = rules_of(checked(options, RuleOptions))
         check_rules(rules, self._layout)
         return self._classify(self._placed(tracks), rules, find_gates=True)
+
+    def stream(self, state: PathLike | None = None, **options: Unpack[StreamOptions]) -> Stream:
+        """Classify fixes as they come. With a `state` folder, a later stream carries on where this one stops."""
+        return self._streams.enter_context(open_stream(self, state, checked(options, StreamOptions)))
 
     def t_tuple(self, path: Any, mu: float | None = None) -> TTuple:
         """The T-tuple of one track, between the nodes nearest its ends."""
@@ -159,6 +168,8 @@ class Network:
 
     def _connect(self, weights: Weights | None) -> Client:
         layout = self._layout
+        if not self._close.alive:
+            raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
         if not self._engine:
             self._engine = self._running.enter_context(closing(self._choice.start(layout.regions, layout.method.seed)))
         return Client(self._engine.connect(), layout, weights)
@@ -180,10 +191,13 @@ class Network:
     @contextmanager
     def _regions(self) -> Iterator[Client]:
         with self._lock, self._closed_on_failure():
-            if not self._close.alive:
-                raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
-            self._client = self._client or self._connect(self._built.weights)
+            if not (self._client and self._close.alive):
+                self._client = self._connect(self._built.weights)
             yield self._client
+
+    def _another_client(self) -> Client:
+        with self._lock, self._closed_on_failure():
+            return self._connect(self._built.weights)
 
     @contextmanager
     def _closed_on_failure(self) -> Iterator[None]:
@@ -192,6 +206,11 @@ class Network:
         except BaseException:
             self.close()
             raise
+
+
+def _end(streams: ExitStack, regions: ExitStack) -> None:
+    with regions:
+        streams.close()
 
 
 def placed(layout: Layout, tracks: Tracks) -> Tracks:

@@ -42,12 +42,20 @@ class Options(TypedDict, total=False):
     fill: Sequence[str | Sequence[float]] | None
 
 
+class StreamOptions(TypedDict, total=False):
+    by: Literal["homology", "homotopy"] | None
+    reorder: float | None
+    expire: float | None
+    max_targets: int | None
+    expect: Any
+
+
 class ClassifyOptions(Options, RuleOptions, total=False):
     pass
 
 
-_WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3}  # with the least of each
-_POSITIVE = "epsilon", "mu", "range"
+_WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}  # with the least of each
+_POSITIVE = "epsilon", "mu", "range", "expire"
 _CHOICES = {
     "basis": ("cuts", "random"),
     "solver": ("condensed", "gossip"),
@@ -69,6 +77,8 @@ def checked(options: Mapping[str, Any], kind: type) -> Any:
             cure = f"Use {' or '.join(map(repr, _CHOICES[name]))}"
         elif name in _POSITIVE and not (isinstance(value, Real) and 0 < float(value) < math.inf):
             cure = "Give a number above 0"
+        elif name == "reorder" and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+            cure = "Give a number of seconds, from 0 up"
         elif name == "epsilon" and value < 1e-13:
             cure = "Give 1e-13 or more, as rounding alone changes values by less"
         elif name in _WHOLE and not (isinstance(value, Integral) and _WHOLE[name] <= int(value) <= most):

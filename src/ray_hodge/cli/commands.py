@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
+from ray_hodge.cli import live
 from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, RUNNING, with_flags
 from ray_hodge.errors import InputError
 from ray_hodge.experiments import NAMES
@@ -40,8 +41,13 @@ def program(
 def demo(
     options: Any,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for its files.")] = Path("ray-hodge-demo"),
+    is_live: Annotated[bool, Option("--live", help="Serve a map on which they walk. Writes no files.")] = False,
+    port: live.Port = live.PORT,
 ) -> None:
     """Generate a museum and its visitors, classify them, and draw the classes."""
+    if is_live:
+        live.live_demo(options, port)
+        return
     from ray_hodge.experiments.demo import DOMAIN, PICTURE, TRACKS, TRIPS, run_demo
 
     print(run_demo(out, options))
@@ -159,6 +165,10 @@ def reproduce(
     for report in run_experiments(experiments or NAMES, out, options, domain, tracks):
         print(report, end="\n\n", flush=True)
     print(f"Plots and these tables are in {out}")
+
+
+for command in (live.serve, live.replay):
+    app.command()(command)
 
 
 def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:

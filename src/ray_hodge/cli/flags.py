@@ -12,6 +12,7 @@ from typer import Option
 from ray_hodge.errors import InputError
 
 _DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
+_LIVE = "Live"
 # The panel of the help, the type, the placeholder and the help.
 _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "gates": (_DOMAIN, Path, "FILE", "GeoJSON gates, in place of the domain's."),
@@ -33,6 +34,10 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "by": (_CLASSES, Literal["homology", "homotopy"], "", "Homotopy minds the order of turns too. Default: homology."),
     "ends": (_CLASSES, Literal["gates", "nodes"], "", "With nodes, a whole track is one trip. Default: gates."),
     "mu": (_CLASSES, float, "X", "The threshold for real-valued forms. Default: from the measured error."),
+    "reorder": (_LIVE, float, "SECONDS", "How far behind its track's newest a fix may come. Default: 3."),
+    "expire": (_LIVE, float, "SECONDS", "A target that is silent for this long loses its open trip. Default: a day."),
+    "max_targets": (_LIVE, int, "N", "How many targets at one time. Default: 200,000."),
+    "expect": (_LIVE, Path, "FILE", "The allowed routes, as example tracks or class ids. Others raise an alert."),
     "forms": (_NETWORK, str, "N|all", "How many landmarks get a value in h. Default: the 64 largest."),
     "nodes": (_NETWORK, int, "N", "About how many nodes the mesh has."),
     "regions": (_NETWORK, int, "N", "How many regions. Default: one a core, from 2 to 8."),
@@ -46,6 +51,7 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
 MESHING = "area", "crs", "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
+STREAMING = "by", "reorder", "expire", "max_targets", "expect"
 CLASSIFYING = "by", "ends", "mu", *BUILDING
 
 

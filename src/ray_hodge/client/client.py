@@ -97,11 +97,12 @@ class Client:
         self.caller.close(call)
 
     def _run(self, job_of: Callable[[int], Job]) -> list[Done]:
-        for _ in range(_MOST_STARTS):
-            if not isinstance(outcome := self._attempt(job_of), Refusal):
-                return outcome
+        starts = 0
+        while isinstance(outcome := self._attempt(job_of), Refusal):
+            if (starts := starts + 1) == _MOST_STARTS:
+                raise EngineError(f"{starts} times, {outcome.reason}. Raise --epsilon, or use the default solver.")
             log.warning(f"{outcome.reason}, so all start again")
-        raise EngineError(f"{_MOST_STARTS} times, {outcome.reason}. Raise --epsilon, or use the default solver.")
+        return outcome
 
     def _attempt(self, job_of: Callable[[int], Job]) -> list[Done] | Refusal:
         """A region that dies after its reply does the job again, as its neighbours may yet need its shares."""

@@ -78,6 +78,10 @@ class Frame:
         assert self.centre
         return _METRES_PER_DEGREE * np.array([math.cos(math.radians(self.centre[1])), 1])
 
+    def suits(self, axes: str | None) -> bool:
+        """Whether tracks with these columns can be meant for a domain whose coordinates were guessed."""
+        return not self.guessed or axes != ("x, y" if self.centre else "lon, lat" if self.crs == LOCAL else "")
+
     def to_plane(self, points: Floats) -> Floats:
         if self.centre is None:
             return points

@@ -69,7 +69,8 @@ class RegionActor:
         self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._step)
 
     def _mailbox(self, client: int) -> _Mailbox:
-        mailbox = self._mailboxes[client] = self._mailboxes.pop(client, None) or _Mailbox()
+        mailbox = self._mailboxes.pop(client) if client in self._mailboxes else _Mailbox()
+        self._mailboxes[client] = mailbox
         if len(self._mailboxes) > _MOST_MAILBOXES:
             del self._mailboxes[next(iter(self._mailboxes))]
         return mailbox

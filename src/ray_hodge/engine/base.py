@@ -22,8 +22,6 @@ class Port(Protocol):
 
 
 class Engine(Protocol):
-    identity: str  # of this running network
-
     def connect(self) -> Port: ...
 
     def close(self) -> None:

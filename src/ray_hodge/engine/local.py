@@ -2,7 +2,6 @@
 
 import os
 import random
-import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -25,7 +24,6 @@ class LocalEngine:
     """
 
     def __init__(self, regions: int, seed: int = 0, repeat: float = 0.0, observer: Observer | None = None) -> None:
-        self.identity = secrets.token_hex(6)
         self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
         self._lock = threading.RLock()
         self._waiting: list[tuple[int, bytes]] = []

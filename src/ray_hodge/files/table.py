@@ -55,7 +55,7 @@ class Table:
 
     def times(self, name: str) -> Floats:
         cure = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
-        return self._checked(name, _seconds(self._column(name)), "time", cure).to_numpy()
+        return self._checked(name, seconds_of(self._column(name)), "time", cure).to_numpy()
 
     def place(self, row: int) -> str:
         """Of a row among those that are not blank."""
@@ -118,7 +118,7 @@ class Table:
         )
 
 
-def _seconds(text: pl.Series) -> pl.Series:
+def seconds_of(text: pl.Series) -> pl.Series:
     """Seconds since 1970, or null. A time with no offset is UTC."""
     seconds = text.cast(pl.Float64, strict=False)
     seconds = seconds.zip_with(seconds.abs() < _MILLISECONDS_FROM, seconds / 1000)

@@ -11,13 +11,16 @@ from ray_hodge.files.table import Table
 from ray_hodge.notes import counted
 from ray_hodge.trips.tracks import Reading, Tracks
 
-_ID_COLUMNS = "node", "sensor"
+ID_COLUMNS = "node", "sensor"
 
 
 def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     """Rows with the same `track` are one track, whatever file they are in."""
-    choices = [[name] for name in _ID_COLUMNS] if reading.nodes else []
-    choices += [["x", "y", "z"]] if reading.dimensions == 3 else [["lon", "lat"], ["x", "y"]]
+    choices = [[name] for name in ID_COLUMNS] if reading.nodes else []
+    if reading.dimensions is None:
+        choices = [["lon", "lat"], ["x", "y", "z"], ["x", "y"], *choices]
+    else:
+        choices += [["x", "y", "z"]] if reading.dimensions == 3 else [["lon", "lat"], ["x", "y"]]
     others = ["track", "time", *["floor"] * (reading.floors > 1)]
     places = ", or ".join(" and ".join(choice) for choice in choices)
     tables = [Table(path, "fix", f"Name the columns {', '.join(others)}, and {places}.") for path in paths]
@@ -36,7 +39,7 @@ def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     names = of_fixes.unique(maintain_order=True)
     track = of_fixes.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
     times = np.concatenate([table.times("time") for table in tables])
-    if axes[0] in _ID_COLUMNS:
+    if axes[0] in ID_COLUMNS:
         points = texts(axes[0]).to_numpy().astype(str)
     else:
         points = np.vstack([np.column_stack([table.numbers(axis) for axis in axes]) for table in tables])

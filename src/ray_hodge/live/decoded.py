@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from ray_hodge.live.reasons import NO_JSON
+
 MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
-NO_JSON = "not a JSON object"
 
 
 @dataclass

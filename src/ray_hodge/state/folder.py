@@ -26,6 +26,7 @@ _OURS = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journa
 @dataclass(frozen=True)
 class StateFolder:
     path: Path
+    owner: str
     identity: str
     homes: int  # fixed when the folder is made, whatever regions serve it later
 
@@ -76,7 +77,7 @@ def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[
     if alone := _locked(lock, fcntl.LOCK_EX):
         if not (path / MANIFEST).exists():
             _make(path, network, homes)
-        folder = _read(path, network)
+        folder = _read(path, claim["owner"], network)
         lock.truncate(0)
         json.dump(claim, lock)
         lock.flush()
@@ -87,7 +88,7 @@ def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[
         raise InputError(f"{path} is in use by another server. Stop that one, or give --state another folder.")
     if others := [name for name in claim if theirs.get(name) != claim[name]]:
         raise InputError(f"{path} is in use by a gateway with another {listed(others)}. Give both the same.")
-    return folder if alone else _read(path, network)
+    return folder if alone else _read(path, claim["owner"], network)
 
 
 def _locked(lock: IO[str], kind: int) -> bool:
@@ -102,7 +103,7 @@ def _make(path: Path, network: Mapping[str, str], homes: int) -> None:
     """The manifest comes last, so a crash leaves a folder that counts as new."""
     if any(each.stat().st_size and _was_opened(each) for each in path.glob("home-*.sqlite")):
         raise InputError(f"the live state in {path} is damaged: {MANIFEST} is missing. Restore it from a backup.")
-    folder = StateFolder(path, secrets.token_hex(4), homes)
+    folder = StateFolder(path, "", secrets.token_hex(4), homes)
     for journal in folder.journals:
         with closing(sqlite3.connect(journal)) as connection:
             connection.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
@@ -125,7 +126,7 @@ def _was_opened(journal: Path) -> bool:
         return bool(made and connection.execute("SELECT epoch FROM holder").fetchone()[0])
 
 
-def _read(path: Path, network: Mapping[str, str]) -> StateFolder:
+def _read(path: Path, owner: str, network: Mapping[str, str]) -> StateFolder:
     def damaged(fault: str) -> InputError:
         return InputError(f"the live state in {path} is damaged: {fault}. Restore the folder from a backup.")
 
@@ -140,7 +141,7 @@ def _read(path: Path, network: Mapping[str, str]) -> StateFolder:
                 "Upgrade ray-hodge."
             )
         case {"version": 1, "id": str(identity), "homes": int(homes), "network": dict(theirs)} if homes > 0:
-            folder = StateFolder(path.resolve(), identity, homes)
+            folder = StateFolder(path.resolve(), owner, identity, homes)
         case _:
             raise damaged(f"{MANIFEST} cannot be read")
     if others := [name for name in network if theirs.get(name) != network[name]]:

@@ -28,7 +28,7 @@ CREATE TABLE counts (name TEXT PRIMARY KEY, amount INTEGER NOT NULL);
 CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, class TEXT NOT NULL, record TEXT NOT NULL,
                      line BLOB NOT NULL);
 CREATE INDEX events_by_class ON events (class);
-CREATE TABLE classes (class TEXT PRIMARY KEY, source TEXT, target TEXT, label TEXT, way TEXT, count INTEGER,
+CREATE TABLE classes (class TEXT PRIMARY KEY, source TEXT, target TEXT, label TEXT, count INTEGER,
                       uncertain INTEGER, off_route INTEGER);
 CREATE INDEX classes_by_count ON classes (count);
 CREATE TABLE late (number INTEGER PRIMARY KEY, track TEXT NOT NULL, time REAL NOT NULL, place TEXT NOT NULL,
@@ -38,13 +38,13 @@ CREATE TABLE retired (track TEXT PRIMARY KEY, time REAL NOT NULL, trips INTEGER 
 _COUNT_CLASSES = """
 INSERT INTO classes
 SELECT class, json_extract(record, '$.source'), json_extract(record, '$.target'), json_extract(record, '$.label'),
-       json_extract(record, '$.winding', '$.word'), kind = 'trip',
-       kind = 'trip' AND json_array_length(record, '$.uncertain') > 0, kind = 'off-route'
+       kind = 'trip', kind = 'trip' AND json_array_length(record, '$.uncertain') > 0, kind = 'off-route'
 FROM events WHERE number > ? ORDER BY number
 ON CONFLICT (class) DO UPDATE
-SET count = count + excluded.count, uncertain = uncertain + excluded.uncertain, off_route = off_route + excluded.off_route
+SET count = count + excluded.count, uncertain = uncertain + excluded.uncertain,
+    off_route = off_route + excluded.off_route
 """
-_CLASS_FIELDS = "class", "source", "target", "label", "way", "count", "uncertain", "off_route"
+_CLASS_FIELDS = "class", "source", "target", "label", "count", "uncertain", "off_route"
 _MOST_CLASSES = 2000
 _LOCK_SECONDS = 5
 

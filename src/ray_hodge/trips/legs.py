@@ -56,14 +56,15 @@ def whole_tracks(track: Ints, ends: Ints, times: Floats, lines: Lines) -> Legs:
 
 
 class Ways(Protocol):
-    """How tracks go on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
+    """Tracks on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
 
     gates: Sequence[Feature]
     end_names: Sequence[str]
     bridged: int  # gaps in the tracks
+    drawn_width: int
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        """The legs, and each visit of a track to a gate as a pair. With `carried`, the tracks are parts of live ones."""
+        """The legs, and each visit of a track to a gate as a pair. With `carried`, they are parts of live ones."""
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         """Each whole track."""

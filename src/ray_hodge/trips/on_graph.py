@@ -44,7 +44,7 @@ class OnGraph:
         self._locator, self._graph, self._mesh = locator, graph, mesh
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
-        self.bridged = 0
+        self.bridged, self.drawn_width = 0, mesh.points.shape[1]
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
         self._gate_of = np.full(mesh.real_nodes, NO_GATE)
         for number, gate in sorted(enumerate(graph.gates), key=lambda each: -len(each[1].nodes)):

@@ -29,6 +29,7 @@ class OnPlan:
         self._locator, self._plan, self._mesh = locator, plan, mesh
         self.gates: Sequence[Feature] = [replace(f, name=gate.name) for f, gate in zip(gates, plan.gates, strict=True)]
         self.end_names: Sequence[str] = [gate.name for gate in plan.gates]
+        self.drawn_width = 3 if plan.floors else 2
         self._anchors = np.reshape([(*gate.anchor, gate.floor) for gate in plan.gates], (-1, 3))
 
     @cached_property

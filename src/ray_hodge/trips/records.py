@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from ray_hodge.arrays import Floats
 
@@ -29,6 +29,13 @@ class Trip:
     h: dict[str, float]
     uncertain: list[str]
     line: Floats = field(repr=False, compare=False)  # from gate to gate, in the domain's coordinates
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
+        start, end = (datetime.fromisoformat(record[key]) for key in ("start", "end"))
+        word = record.get("word") and [(name, sign) for name, sign in record["word"]]
+        same = {key: record[key] for key in ("track", "trip", "source", "target", "label", "winding", "h", "uncertain")}
+        return cls(start=start, end=end, class_id=record["class"], word=word, line=line, **same)
 
     def record(self) -> dict[str, Any]:
         """The trip as it is written to a file."""

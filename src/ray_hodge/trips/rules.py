@@ -65,7 +65,7 @@ class Judge:
             yield track, trip
 
     def _classes(self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints) -> Iterator[tuple[bool, dict[str, Any]]]:
-        """For each leg, whether its class is that of the direct way, and the fields of a trip that the class decides."""
+        """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
         built, ways, rules = self.built, self.ways, self.rules
         names, against = list(built.layout.domain.names), direct.take(pair)
         windings, crossings = as_dicts(built.windings(sums, against)), as_dicts(built.windings(direct))

@@ -21,7 +21,7 @@ class Reading:
 
     nodes: bool = False  # they may be sequences of ids
     floors: int = 0  # with only one, tracks need not name it
-    dimensions: int = 2
+    dimensions: int | None = 2  # None if there is no domain yet
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,12 @@ class Tracks:
     def in_plane(self, frame: Frame, bounds: Floats) -> Self:
         """`bounds` are points that span the domain, if it has any."""
         points = self.lines.points
-        if self.axes == "lon, lat" and frame.crs == LOCAL and frame.guessed:
+        if self.axes == "lon, lat" and not frame.suits(self.axes):
             raise InputError(
                 f"{self.origin} has longitudes and latitudes, but the domain's coordinates are not degrees. "
                 "Name the domain's coordinate system with --crs."
             )
-        if self.axes == "x, y" and frame.centre and frame.guessed:
+        if not frame.suits(self.axes):
             raise InputError(
                 f"{self.origin} has plain x and y, but the network took its domain to be in degrees. "
                 "Build it with --crs local, or name the columns lon and lat."

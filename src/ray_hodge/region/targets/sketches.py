@@ -27,15 +27,14 @@ def extend_sketches(sketches: Floats, sizes: Ints, points: Floats, offsets: Ints
             if size == len(line):
                 least, area = 1, np.inf
                 for middle in range(1, size - 1):
-                    if (bend := _bend(line, middle)) < area:
+                    bend = _bend(line, middle)
+                    if bend < area:
                         least, area = middle, bend
                 size -= 1
                 for moved in range(least, size):
                     for axis in range(line.shape[1]):
                         line[moved, axis] = line[moved + 1, axis]
-            is_new = size == 0
             for axis in range(line.shape[1]):
                 line[size, axis] = points[point, axis]
-                is_new |= line[size, axis] != line[size - 1, axis]
-            size += is_new
+            size += 1
         sizes[row] = size

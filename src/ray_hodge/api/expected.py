@@ -1,0 +1,66 @@
+"""The allowed routes of a stream, from whatever names them."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ray_hodge.api.inputs import is_path
+from ray_hodge.api.result import Result
+from ray_hodge.domain.layout import Layout
+from ray_hodge.errors import InputError
+from ray_hodge.files.route_files import CLASS_ID, read_routes
+from ray_hodge.live.alerts import Route, routes_behind
+from ray_hodge.notes import counted, listed, log
+from ray_hodge.trips.records import RouteClass, Trip, class_id
+
+
+def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any], Result]) -> list[Route]:
+    origin, named = str(given) if is_path(given) else "expect", None
+    if _is_route(given):
+        named = [given]
+    elif is_path(given):
+        named = read_routes(Path(given))
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+        given = given if hasattr(given, "ndim") else list(given)
+        named = given if all(map(_is_route, given)) else None
+    if named is None:
+        result = classify(given)
+        for track, reason in result.no_trip.items():
+            raise InputError(f"{origin}: the example {track!r} makes no trip ({reason}). Draw it from gate to gate.")
+        named = result.classes
+    if not named:
+        raise InputError(f"{origin} names no route. Give at least one, or leave it out.")
+
+    keys = {each if isinstance(each, str) else _fields(each)["class"] for each in named}
+    routes = {route.class_id: route for each in named if (route := _spelt_out(each, layout, by))}
+    routes |= {route.class_id: route for route in routes_behind(keys - routes.keys(), layout, by)}
+    if unknown := sorted(keys - routes.keys()):
+        raise InputError(
+            f"{origin}: no route was found behind {listed(unknown)}. An id is a hash, and only simple routes can be "
+            "told from it. Give a trip's record or an example track instead, from the same gates, landmarks and --by."
+        )
+    pairs = sorted({f"{route.source} → {route.target}" for route in routes.values()})
+    log.info(f"Expecting {counted(len(routes), 'route')}, for {listed(pairs)}")
+    return list(routes.values())
+
+
+def _is_route(value: Any) -> bool:
+    return bool(CLASS_ID.fullmatch(value)) if isinstance(value, str) else isinstance(value, Trip | RouteClass)
+
+
+def _fields(value: Any) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else vars(value) | {"class": value.class_id}
+
+
+def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
+    """If its fields give its id, and belong to this network."""
+    try:
+        fields = _fields(value)
+        source, target, winding = fields["source"], fields["target"], dict(fields["winding"])
+        word = [(name, sign) for name, sign in fields["word"]] if by == "homotopy" else None
+        fits = class_id(source, target, {"word": word} if word else sorted(winding.items())) == fields["class"]
+        fits &= {source, target} <= {gate.name for gate in layout.domain.gates}
+    except (KeyError, TypeError, ValueError):
+        return None
+    fits &= winding.keys() <= {layout.domain.names[number] for number in layout.landmark_numbers}
+    return Route(fields["class"], source, target, winding, word) if fits else None

@@ -1,0 +1,104 @@
+"""The commands for live feeds."""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import ray_hodge
+from ray_hodge.cli.flags import STREAMING, with_flags
+from ray_hodge.errors import InputError
+from ray_hodge.notes import counted, log
+
+if TYPE_CHECKING:
+    from ray_hodge.live.feeds.base import Feed
+
+PORT = 8420
+Port = Annotated[int, Option(metavar="N", min=0, max=65535, help="The server's port; 0 takes a free one.")]
+Token = Annotated[str | None, Option(metavar="TEXT", envvar="RAY_HODGE_TOKEN", help="The server's secret.")]
+
+
+@with_flags(*STREAMING, "gates", "gate", "landmarks", "forms", "regions", "engine", "address")
+def serve(
+    options: Any,
+    network: Annotated[str, Argument(metavar="NETWORK", help="A folder made by build.")],
+    state: Annotated[Path, Option(metavar="DIR", help="The folder that keeps fixes, targets and trips.")],
+    feed: Annotated[
+        list[str] | None,
+        Option(metavar="URL", help="mqtt://, ais+tcp://, ais+udp://, gtfs+https://, or - for standard input."),
+    ] = None,
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Where to listen. All but loopback need a token.")
+    ] = "127.0.0.1",
+    port: Port = PORT,
+    token: Token = None,
+) -> None:
+    """Classify live feeds, and show them on a map."""
+    from ray_hodge.live.feeds.choice import feed_at
+    from ray_hodge.live.server import serving
+
+    streaming = {name: options.pop(name) for name in STREAMING if name in options}
+    with serving.listening(host, port, token) as listener, ray_hodge.load(network, **options) as loaded:
+        _check_feeds([feed_at(url, "") for url in feed or []], loaded)
+        with loaded.stream(state, **streaming) as stream:
+            feeds = [feed_at(url, stream._running.gateway.folder.identity) for url in feed or []]
+            serving.serve(stream._running, listener, token, feeds)
+
+
+def replay(
+    tracks: Annotated[
+        list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
+    ],
+    to: Annotated[str, Option(metavar="URL", help="The server's address.")],
+    speed: Annotated[str, Option(metavar="X|max", help="Times real speed. With max or 0, flat out.")] = "1",
+    token: Token = None,
+) -> None:
+    """Play tracks into a server."""
+    from ray_hodge.files.track_csv import read_tracks
+    from ray_hodge.live.replay import replay as play
+    from ray_hodge.trips.tracks import Reading
+
+    factor = _factor(speed)
+    receipt = play(read_tracks(tracks, Reading(nodes=True, floors=1, dimensions=None)), to, token, factor)
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in receipt.rejected.items())
+    if not receipt.accepted + receipt.repeated + receipt.late:
+        raise InputError(f"the server rejected every fix ({reasons}). In one batch, {receipt.problem}")
+    if reasons:
+        log.warning(f"the server rejected some fixes. In one batch, {receipt.problem}")
+    counts = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
+    print(f"{counts}, {sum(receipt.rejected.values()):,} rejected" + f" ({reasons})" * bool(reasons))
+
+
+def live_demo(options: Any, port: int) -> None:
+    from ray_hodge.domain.frame import LOCAL
+    from ray_hodge.experiments import museum
+    from ray_hodge.experiments.visitors import Visitors
+    from ray_hodge.files.geojson import write_geojson
+    from ray_hodge.live.server import serving
+
+    with serving.listening("127.0.0.1", port, None) as listener, tempfile.TemporaryDirectory() as folder:
+        write_geojson(domain := Path(folder, "museum.geojson"), museum.floor_plan(), LOCAL)
+        with ray_hodge.build(domain, **{"nodes": museum.NODES} | options) as network:
+            stream = network.stream(reorder=0, expire=5)
+            log.info("Open the address below in a browser. Ctrl-C ends the demo")
+            serving.serve(stream._running, listener, None, [Visitors(options.get("seed", 0))])
+
+
+def _check_feeds(feeds: list["Feed"], network: "ray_hodge.Network") -> None:
+    for each in feeds:
+        if each.needs_degrees and network.info()["crs"] == "local":
+            raise InputError(
+                f"the feed {each.name} gives longitudes and latitudes, but the network has plain x and y. "
+                "Build it with --crs."
+            )
+
+
+def _factor(speed: str) -> float:
+    try:
+        if (factor := math.inf if speed == "max" else float(speed) or math.inf) >= 1e-3:
+            return factor
+    except ValueError:
+        pass
+    raise InputError(f"--speed is {speed!r}. Give a number such as 1 or 60, or max.")

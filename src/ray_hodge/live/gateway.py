@@ -1,0 +1,130 @@
+"""The gateway: it carries fixes to their homes, and keeps waves moving. It holds nothing that matters.
+
+It has no thread and no socket of its own. Whoever calls `step` drives it: a thread, or the simulation.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from ray_hodge.client.client import Client
+from ray_hodge.client.paths import Locator
+from ray_hodge.errors import UnavailableError
+from ray_hodge.live.alerts import Watch
+from ray_hodge.live.decoded import Decoded
+from ray_hodge.live.intake import Intake
+from ray_hodge.live.links import Link, Timers
+from ray_hodge.live.promises import Promise, spawn
+from ray_hodge.live.storing import Receipt, Storing
+from ray_hodge.live.waves import Waves
+from ray_hodge.notes import log
+from ray_hodge.region.targets.visits import Setup
+from ray_hodge.state.folder import StateFolder
+from ray_hodge.trips.rules import Judge
+
+_HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none
+_RETRY_SECONDS = 0.25
+_TROUBLE_SECONDS = 2  # of failed waves, before the user is told
+
+
+@dataclass(frozen=True)
+class Settings:
+    reorder: float = 3.0
+    expire: float = 86_400.0
+    max_targets: int = 200_000
+
+
+class Gateway:
+    def __init__(
+        self, client: Client, judge: Judge, locator: Locator, folder: StateFolder, settings: Settings, watch: Watch
+    ) -> None:
+        self.client, self.judge, self.folder, self.watch = client, judge, folder, watch
+        self.timers = Timers(client.port.now)
+        self.rejected: Counter[str] = Counter()  # since this gateway started
+        self.on_event: Callable[[], object] = lambda: None
+        layout, zero = judge.built.layout, client.zero(0)
+        intake = Intake(layout, locator)
+        # Homes fill unevenly, so each has some room to spare.
+        most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / folder.homes) + 10)
+        sizes = most, intake.place_width, judge.ways.drawn_width, zero.tally.shape[1], zero.values.shape[1]
+        self.links = [
+            Link(
+                client.caller,
+                self.timers,
+                home % layout.regions,
+                Setup(str(path), folder.owner, settings.reorder, settings.expire, *sizes),
+                lambda: self.on_event(),
+            )
+            for home, path in enumerate(folder.journals)
+        ]
+        self._storing = Storing(intake, self.links, self._stir)
+        self._naps: list[Promise[None]] = [Promise() for _ in self.links]
+        self._settling: list[list[tuple[bool, Promise[None]]]] = [[] for _ in self.links]
+        self._pumps: list[Promise[None]] = []
+
+    async def open(self) -> None:
+        """Once the regions are up. Raises UnavailableError if a home cannot be opened."""
+        for visit in [link.visit(None, seconds=120) for link in self.links]:
+            await visit
+        self._pumps = [spawn(self._pump(home)) for home in range(len(self.links))]
+
+    def step(self, seconds: float) -> None:
+        """Wait for news, for this long at most, and do what is due. Raises whatever has stopped a wave for good."""
+        self._storing.dispatch()
+        self.client.caller.step(min(seconds, self.timers.seconds_free))
+        self.timers.fire()
+        for pump in self._pumps:
+            if pump.done():
+                pump.result()
+
+    async def store(self, decoded: Decoded) -> Receipt:
+        receipt = await self._storing.store(decoded)
+        self.rejected.update(receipt.rejected)
+        return receipt
+
+    async def settle(self, flush: bool, seconds: float) -> None:
+        """Wait until every fix that may go on is summed. With `flush`, held ones go on too."""
+        late, waits = UnavailableError(f"fixes are still being summed after {seconds:g} s"), []
+        for home, settling in enumerate(self._settling):
+            waits.append(Promise[None]())
+            settling.append((flush, waits[-1]))
+            self._stir(home)
+
+        def give_up() -> None:
+            for wait in waits:
+                wait.fail(late)
+
+        self.timers.after(seconds, give_up)
+        for wait in waits:
+            await wait
+
+    def _stir(self, home: int) -> None:
+        self._naps[home].keep(None)
+
+    async def _pump(self, home: int) -> None:
+        link, failing_since = self.links[home], None
+        waves = Waves(self.client, self.judge, self.watch, link)
+        while True:
+            nap = self._naps[home] = Promise()
+            settling = self._settling[home] = [each for each in self._settling[home] if not each[1].done()]
+            waiting, flush = list(settling), any(flush for flush, _ in settling)
+            try:
+                moved, failing_since = await waves.run_one(flush), None
+            except UnavailableError as error:
+                failing_since = self.timers.now() if failing_since is None else failing_since
+                if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:
+                    link.trouble = str(error)
+                    log.warning(f"home {home} is out of service, and its fixes are refused: {error}")
+                await self.timers.sleep(_RETRY_SECONDS)
+                continue
+            if link.trouble:
+                link.trouble = None
+                log.info(f"Home {home} is back in service")
+            if not moved:
+                for flush, promise in waiting:
+                    if not (flush and link.status.pending):
+                        promise.keep(None)
+                self.timers.after(_HELD_SECONDS if link.status.pending else _IDLE_SECONDS, partial(nap.keep, None))
+                await nap

@@ -1,0 +1,37 @@
+"""What running sums depend on, so that a state folder is never used with another network."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ray_hodge.client.forms import Built
+from ray_hodge.domain.plan import Plan
+
+
+def identity_of(built: Built, by: str) -> dict[str, str]:
+    """State folders store these digests, so the recipe must never change. The regions play no part in it."""
+    layout = built.layout
+    domain, mesh, potentials = layout.domain, layout.mesh, built.weights.potentials
+    if isinstance(domain, Plan):  # a disc's corners may differ in their last bits between machines
+        places = [np.round(np.divide([*gate.anchor, *gate.geometry.bounds], domain.size), 7) for gate in domain.gates]
+        gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places
+    else:
+        gates = [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
+    return {
+        "mesh": _digest(mesh.points, mesh.faces, mesh.cuts.marks, list(domain.names)),
+        "gates": _digest(*gates),
+        "landmarks": _digest(layout.landmark_numbers),
+        "forms": _digest(layout.method.basis, layout.forms, np.round(potentials.mean(axis=0), 4)),
+        "--by": by,
+    }
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(
+            (part.astype("<f8") + 0.0).tobytes() if isinstance(part, np.ndarray) else json.dumps(part).encode()
+        )
+    return digest.hexdigest()[:16]

@@ -1,0 +1,82 @@
+"""A gateway's link to each home: visits that end in a reply or an error, by a deadline."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from ray_hodge.client.caller import Caller
+from ray_hodge.errors import UnavailableError
+from ray_hodge.live.promises import Promise
+from ray_hodge.region.messages import Call, Refusal
+from ray_hodge.region.targets.visits import Setup, Status, Visit, Visited
+
+VISIT_SECONDS = 10.0  # long enough for a region to be started again
+
+
+class Timers:
+    def __init__(self, now: Callable[[], float]) -> None:
+        self.now, self._order = now, count()
+        self._due: list[tuple[float, int, Callable[[], None]]] = []
+
+    def after(self, seconds: float, act: Callable[[], None]) -> None:
+        heapq.heappush(self._due, (self.now() + seconds, next(self._order), act))
+
+    def sleep(self, seconds: float) -> Promise[None]:
+        """Keeping the promise ends it early."""
+        promise: Promise[None] = Promise()
+        self.after(seconds, lambda: promise.keep(None))
+        return promise
+
+    @property
+    def seconds_free(self) -> float:
+        return max(0.0, self._due[0][0] - self.now()) if self._due else float("inf")
+
+    def fire(self) -> None:
+        now = self.now()
+        while self._due and self._due[0][0] <= now:
+            heapq.heappop(self._due)[2]()
+
+
+class Link:
+    def __init__(
+        self, caller: Caller, timers: Timers, region: int, setup: Setup, on_event: Callable[[], object]
+    ) -> None:
+        self.region, self.status = region, Status(0, 0, 0, {})
+        self.trouble: str | None = None  # why the last visit failed
+        self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
+        self._promises: dict[int, Promise[Any]] = {}
+
+    @property
+    def is_up(self) -> bool:
+        return self._caller.health[self.region].is_up(self._timers.now())
+
+    def visit(
+        self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0, again: Any = None
+    ) -> Promise[Any]:
+        """`again` is sent in the request's place after a silence."""
+        requests, promise = [again or request, request], Promise[Any]()
+
+        def send(call: int) -> None:
+            sent = requests.pop() if requests[1:] else requests[0]
+            self._caller.port.send(self.region, Call(call, Visit(self._setup, sent)))
+
+        call = self._caller.open(send, lambda _, reply: self._end(call, reply), patience)
+        self._promises[call] = promise
+        silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
+        self._timers.after(seconds, lambda: self._end(call, silence))
+        return promise
+
+    def _end(self, call: int, reply: Visited | Refusal) -> None:
+        if not (promise := self._promises.pop(call, None)):
+            return
+        self._caller.close(call)
+        if isinstance(reply, Refusal):
+            promise.fail(UnavailableError(reply.reason))
+            return
+        last_event = self.status.last_event
+        if reply.status.last_event >= last_event:
+            self.status = reply.status
+        if self.status.last_event > last_event:
+            self._on_event()
+        promise.keep(reply.body)

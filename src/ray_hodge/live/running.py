@@ -1,0 +1,71 @@
+"""A gateway on a thread of its own, for callers on other threads."""
+
+import asyncio
+import threading
+from collections import deque
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+from ray_hodge.errors import EngineError, UnavailableError
+from ray_hodge.live.gateway import Gateway
+from ray_hodge.live.promises import Promise, spawn
+from ray_hodge.live.reading import Reader
+
+T = TypeVar("T")
+MOST_ASKED = 5000  # at one time
+_STOP_SECONDS = 60
+
+
+class Running:
+    def __init__(self, gateway: Gateway) -> None:
+        self.gateway, self.reader = gateway, Reader(gateway)
+        self.ended: Promise[None] = Promise()  # with an error, if the gateway fails
+        self._lock = threading.Lock()
+        self._new: deque[tuple[Coroutine[Any, Any, Any], Promise[Any]]] = deque()
+        self._open: set[Promise[Any]] = set()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="ray-hodge gateway", daemon=True)
+        self._thread.start()
+
+    def submit(self, work: Coroutine[Any, Any, T]) -> Promise[T]:
+        """The promise is always kept or broken: the gateway's own waits have deadlines."""
+        promise: Promise[T] = Promise()
+        with self._lock:
+            if self.ended.done() or len(self._open) >= MOST_ASKED:
+                work.close()
+                promise.fail(self._why_ended() if self.ended.done() else UnavailableError("too much is asked at once"))
+                return promise
+            self._open.add(promise)
+            promise.add_done_callback(self._open.discard)
+            self._new.append((work, promise))
+        self.gateway.client.port.wake()
+        return promise
+
+    async def ask(self, work: Coroutine[Any, Any, T]) -> T:
+        """From an event loop."""
+        return await asyncio.wrap_future(self.submit(work))
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.gateway.client.port.wake()
+        if threading.current_thread() is not self._thread:
+            self._thread.join(_STOP_SECONDS)
+
+    def _run(self) -> None:
+        failure = None
+        try:
+            while not self._stopping:
+                for _ in range(len(self._new)):
+                    spawn(*self._new.popleft())
+                self.gateway.step(1)
+        except Exception as error:
+            failure = error
+        with self._lock:
+            self.ended.fail(failure) if failure else self.ended.keep(None)
+        for work, _ in self._new:
+            work.close()
+        for promise in list(self._open):
+            promise.fail(self._why_ended())
+
+    def _why_ended(self) -> BaseException:
+        return self.ended.exception() or EngineError("this stream is closed. Use it inside its `with` block.")

@@ -1,0 +1,68 @@
+"""Server-sent events. A reader is a cursor into the homes' logs, so nothing is queued for it."""
+
+import asyncio
+from contextlib import suppress
+
+from aiohttp import web
+
+from ray_hodge.errors import EngineError
+from ray_hodge.live.running import Running
+from ray_hodge.live.server.guard import refusal
+
+MOST_READERS = 100
+WRITE_SECONDS = 10  # after which a reader that takes nothing is dropped
+_HEARTBEAT_SECONDS = 10
+_RETRY_SECONDS = 0.2
+
+
+class Events:
+    def __init__(self, running: Running) -> None:
+        self._ask, self._reader = running.ask, running.reader
+        self._wakers: set[asyncio.Event] = set()
+        self._closed = False
+        loop = asyncio.get_running_loop()
+        running.gateway.on_event = lambda: self._closed or loop.call_soon_threadsafe(self._wake)
+
+    def close(self) -> None:
+        self._closed = True
+        self._wake()
+
+    async def stream(self, request: web.Request) -> web.StreamResponse:
+        if len(self._wakers) >= MOST_READERS:
+            return refusal(503, f"{MOST_READERS} readers are connected already.")
+        self._wakers.add(waker := asyncio.Event())
+        try:
+            end = await self._ask(self._reader.end())
+            after = request.headers.get("Last-Event-ID") or request.query.get("after") or end
+            self._reader.has_news(after)  # a bad cursor is refused while there can still be a status
+            response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
+            with suppress(ConnectionError, EngineError):
+                await response.prepare(request)
+                await self._follow(response, after, waker)
+        except TimeoutError:
+            if request.transport:
+                request.transport.abort()
+        finally:
+            self._wakers.discard(waker)
+        return response
+
+    async def _follow(self, response: web.StreamResponse, after: str, waker: asyncio.Event) -> None:
+        text = f"id: {after}\n\n"  # so that a reader that is cut off before its first event misses none
+        while not self._closed:
+            async with asyncio.timeout(WRITE_SECONDS):
+                await response.write(text.encode())
+            waker.clear()
+            if not self._reader.has_news(after):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(waker.wait(), _HEARTBEAT_SECONDS)
+            page = await self._ask(self._reader.news(after))
+            text = (
+                "".join(f"id: {at}\nevent: {each.kind}\ndata: {each.record}\n\n" for at, each in page.items) or ":\n\n"
+            )
+            if not page.items and self._reader.has_news(after):  # at a home that is down
+                await asyncio.sleep(_RETRY_SECONDS)
+            after = page.after
+
+    def _wake(self) -> None:
+        for waker in self._wakers:
+            waker.set()

@@ -1,0 +1,107 @@
+"""Who may ask, and how much at once."""
+
+import base64
+import ipaddress
+import secrets
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ray_hodge.errors import EngineError, InputError
+from ray_hodge.live.decoded import MAX_BODY
+
+MOST_REQUESTS = 1000  # at one time
+MOST_BYTES = 4 * MAX_BODY  # in their bodies together
+OPEN_ROUTE = "/healthz"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().removesuffix(".") == "localhost"
+
+
+def refusal(status: int, message: str, **more: Any) -> web.Response:
+    headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status)
+    return web.json_response({"error": message, **more}, status=status, headers=headers)
+
+
+class Guard:
+    def __init__(self, token: str | None) -> None:
+        self._token = token
+        self._requests = self._bytes = 0
+
+    @web.middleware
+    async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path != OPEN_ROUTE and (refused := self._refusal(request)) is not None:
+            return refused
+        packed = "Content-Encoding" in request.headers or request.content_length is None
+        size = (MAX_BODY if packed else request.content_length or 0) * request.body_exists
+        if size > MAX_BODY:
+            return _too_large()
+        if self._requests >= MOST_REQUESTS or self._bytes + size > MOST_BYTES:
+            return refusal(503, "too many requests are open at once. Send it again.")
+        self._requests, self._bytes = self._requests + 1, self._bytes + size
+        try:
+            return await handler(request)
+        except InputError as error:
+            return refusal(400, str(error))
+        except EngineError as error:
+            return refusal(503, f"{str(error).rstrip('.')}. Sending it again is safe.")
+        except web.HTTPRequestEntityTooLarge:
+            return _too_large()
+        finally:
+            self._requests, self._bytes = self._requests - 1, self._bytes - size
+
+    def _refusal(self, request: web.Request) -> web.Response | None:
+        if _is_from_another_site(request):
+            return refusal(403, "pages of other sites may not use this server.")
+        if self._token is None:
+            # Another site could point its own name at 127.0.0.1, and so count as this one.
+            if not is_loopback(_split(f"//{request.host}")[1]):
+                return refusal(403, "with no --token, this server answers only as localhost or 127.0.0.1.")
+        elif not any(secrets.compare_digest(_raw(offer), _raw(self._token)) for offer in _offered_tokens(request)):
+            return refusal(401, "give the token as ?token=..., as a Bearer token, or as the Basic password.")
+        return None
+
+
+def _too_large() -> web.Response:
+    return refusal(413, f"a body may hold {MAX_BODY // 2**20} MiB. Send the fixes in several requests.")
+
+
+def _is_from_another_site(request: web.Request) -> bool:
+    """Browsers say where a request comes from, and apps do not. A link from elsewhere may open the map, and no more."""
+    headers = request.headers
+    if request.method == "GET" and request.path == "/" and request.query.keys() <= {"token"}:
+        return False
+    if "Sec-Fetch-Site" in headers:
+        return headers["Sec-Fetch-Site"] not in ("same-origin", "none")
+    return any(_split(headers[name])[0] != request.host.lower() for name in ("Origin", "Referer") if name in headers)
+
+
+def _split(url: str) -> tuple[str, str]:
+    """The host with its port, and without."""
+    try:
+        return urlsplit(url).netloc.lower(), urlsplit(url).hostname or ""
+    except ValueError:
+        return "", ""
+
+
+def _offered_tokens(request: web.Request) -> Iterator[str]:
+    for token in request.query.getall("token", [])[:1]:
+        yield from (token, token.replace(" ", "+"))
+    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        yield value.strip()
+    elif scheme.lower() == "basic":
+        with suppress(ValueError):
+            yield base64.b64decode(value).decode().partition(":")[2]
+
+
+def _raw(text: str) -> bytes:
+    return text.encode(errors="surrogatepass")

@@ -1,0 +1,143 @@
+"""The server's life: listen, serve until a signal, drain."""
+
+import asyncio
+import logging
+import signal
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+
+from aiohttp import web
+
+from ray_hodge.errors import InputError, UnavailableError
+from ray_hodge.live.decoded import MAX_BODY
+from ray_hodge.live.feeds.base import Feed
+from ray_hodge.live.running import Running
+from ray_hodge.live.server.events import Events
+from ray_hodge.live.server.guard import OPEN_ROUTE, Guard, is_loopback
+from ray_hodge.live.server.taking import Taking
+from ray_hodge.live.server.telling import Telling
+from ray_hodge.notes import log
+
+DRAIN_SECONDS = 12  # for open requests, and again for stored fixes
+_IDLE_SECONDS = 75  # for a connection that asks nothing
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
+_HEADERS |= {"Cross-Origin-Resource-Policy": "same-origin", "Server": "ray-hodge"}
+
+
+def listening(host: str, port: int, token: str | None) -> socket.socket:
+    """Bound before the regions start, so that a fault shows at once. It accepts nothing until it is served."""
+    if token is not None and not (token.isascii() and token.isprintable() and token and " " not in token):
+        raise InputError("--token must be letters, digits and punctuation. Make one with: openssl rand -hex 16")
+    if token is None and not is_loopback(host):
+        raise InputError(f"other machines could reach --host {host}. Give a --token too, or set RAY_HODGE_TOKEN.")
+    try:
+        family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", "no host has that name")
+        raise InputError(f"cannot listen on {host}, port {port} ({reason}). Choose another --host or --port.") from None
+    return listener
+
+
+def serve(running: Running, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+    """Until SIGTERM or Ctrl-C. Raises what stops the gateway."""
+    asyncio.run(_serve(running, listener, token, feeds))
+
+
+async def _serve(running: Running, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            loop.add_signal_handler(number, stop.set)
+    running.ended.add_done_callback(lambda _: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+    taking, events = Taking(running), Events(running)
+    silent = logging.getLogger("ray_hodge.http")  # aiohttp would print a traceback for each malformed request
+    silent.addFilter(lambda record: "Error handling request" not in record.getMessage() or _is_ours(record))
+    runner = web.AppRunner(
+        _application(taking, Telling(running, feeds), events, Guard(token)),
+        access_log=None,
+        logger=silent,
+        shutdown_timeout=DRAIN_SECONDS,
+        keepalive_timeout=_IDLE_SECONDS,
+    )
+    await runner.setup()
+    await web.SockSite(runner, listener, backlog=1024).start()
+    host, port = listener.getsockname()[:2]
+    print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
+    feeding = [asyncio.create_task(_feed(feed, taking, stop)) for feed in feeds]
+    try:
+        await stop.wait()
+    finally:
+        log.info("Stopping")
+        for task in feeding:
+            task.cancel()
+        ends = await asyncio.gather(*feeding, return_exceptions=True)
+        settling = asyncio.create_task(_settle(running, events))
+        await runner.cleanup()
+        await settling
+        await _settle(running, events)
+    if running.ended.done():
+        running.ended.result()
+    for end in ends:
+        if isinstance(end, Exception):
+            raise end
+
+
+async def _feed(feed: Feed, taking: Taking, stop: asyncio.Event) -> None:
+    try:
+        await feed.run(taking)
+    except Exception:
+        stop.set()
+        raise
+
+
+def _is_ours(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and type(record.exc_info[1]).__module__.startswith("aiohttp"))
+
+
+async def _settle(running: Running, events: Events) -> None:
+    """Readers hear of the last trips before they are let go. Whatever is left stays stored."""
+    if not running.ended.done() and all(link.is_up and not link.trouble for link in running.gateway.links):
+        with suppress(UnavailableError):
+            await running.ask(running.gateway.settle(False, DRAIN_SECONDS))
+    events.close()
+
+
+def _application(taking: Taking, telling: Telling, events: Events, guard: Guard) -> web.Application:
+    async def root(request: web.Request) -> web.Response:
+        """Traccar Client is often given just a host and a port."""
+        return await (taking.osmand if request.query.keys() & {"id", "deviceid"} else telling.page)(request)
+
+    async def healthy(_: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS)
+
+    application = web.Application(middlewares=[guard.middleware], client_max_size=MAX_BODY)
+    application.on_response_prepare.append(add_headers)
+    application.add_routes(
+        [
+            web.post("/fixes", taking.fixes),
+            web.post("/owntracks", taking.owntracks),
+            web.post("/osmand", taking.osmand),
+            web.get("/osmand", taking.osmand, allow_head=False),
+            web.post("/", taking.osmand),
+            web.get("/", root),
+            web.get("/trips", telling.trips),
+            web.get("/alerts", telling.alerts),
+            web.get("/late", telling.late),
+            web.get("/targets/{track:.+}", telling.target),
+            web.get("/events", events.stream, allow_head=False),
+            web.get("/status", telling.status),
+            web.get("/metrics", telling.metrics),
+            web.get(OPEN_ROUTE, healthy),
+            web.get("/map/scene", telling.map_scene),
+            web.get("/map/now", telling.map_now),
+            web.get("/map/trips", telling.map_trips),
+        ]
+    )
+    return application

@@ -1,0 +1,139 @@
+"""Getting records to their homes. All that come while a home is busy go in its next message, and share its commit."""
+
+import time
+import zlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ray_hodge.arrays import Ints, groups_of, offsets_of
+from ray_hodge.errors import UnavailableError
+from ray_hodge.live.decoded import Decoded
+from ray_hodge.live.intake import FAULTS, SOUND, Intake
+from ray_hodge.live.links import Link
+from ray_hodge.live.promises import Promise, spawn
+from ray_hodge.live.reasons import TOO_MANY_TARGETS
+from ray_hodge.region.targets.visits import Fixes, Verdict
+
+MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
+_WAITING, _FAILED = -1, -2
+_REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of the fixes that were sent. All but the rejected are stored."""
+
+    accepted: int
+    repeated: int
+    late: int
+    rejected: dict[str, int]  # by reason
+    problem: str | None = field(default=None, compare=False)  # about the first that was rejected
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        accepted, repeated, late = (
+            sum(getattr(part, name) for part in parts) for name in ("accepted", "repeated", "late")
+        )
+        rejected = sum((Counter(part.rejected) for part in parts), Counter())
+        return cls(
+            accepted, repeated, late, dict(rejected), next((part.problem for part in parts if part.problem), None)
+        )
+
+
+class _Batch:
+    """Requests that were read together. Each is answered as soon as its own fixes have their outcomes."""
+
+    def __init__(self, requests: Sequence[tuple[Decoded, Promise[Receipt]]], faults: Ints) -> None:
+        self.outcomes = np.where(faults == SOUND, _WAITING, Verdict.NO_ROOM + 1 + faults)
+        self.failure: UnavailableError | None = None
+        bounds = offsets_of([len(decoded.records) for decoded, _ in requests]).tolist()
+        self._open = [
+            (decoded.rejected, promise, self.outcomes[first:stop])
+            for (decoded, promise), first, stop in zip(requests, bounds, bounds[1:], strict=False)
+        ]
+
+    def answer(self) -> None:
+        for rejected, promise, outcomes in self._open:
+            if (least := outcomes.min(initial=0)) >= 0:
+                promise.keep(_receipt(outcomes, rejected))
+            elif least == _FAILED and self.failure:
+                promise.fail(self.failure)
+        self._open = [each for each in self._open if not each[1].done()]
+
+
+def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
+    accepted, repeated, late, *others = np.bincount(outcomes, minlength=Verdict.NO_ROOM + len(_REASONS)).tolist()
+    rejected, problem = undecoded + Counter(dict(zip(_REASONS, others, strict=True))), None
+    if any(others):
+        reason = _REASONS[outcomes[first := (outcomes >= Verdict.NO_ROOM).argmax()] - Verdict.NO_ROOM]
+        problem = f"fix {first + 1}: {reason}. {FAULTS.get(reason, 'Raise --max-targets, or lower --expire')}."
+    return Receipt(accepted, repeated, late, dict(rejected), problem)
+
+
+class Storing:
+    def __init__(self, intake: Intake, links: Sequence[Link], on_stored: Callable[[int], None]) -> None:
+        self._intake, self._links, self._on_stored = intake, links, on_stored
+        self._requests: list[tuple[Decoded, Promise[Receipt]]] = []
+        self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
+        self._sending: dict[int, Promise[None]] = {}
+        self._unread = 0
+        self._queued = [0] * len(links)
+
+    def store(self, decoded: Decoded) -> Promise[Receipt]:
+        promise: Promise[Receipt] = Promise()
+        if self._unread and self._unread + len(decoded.records) > MOST_WAITING:
+            promise.fail(UnavailableError("fixes come faster than they are read"))
+        else:
+            self._requests.append((decoded, promise))
+            self._unread += len(decoded.records)
+        return promise
+
+    def dispatch(self) -> None:
+        """Read all that has come since the last time."""
+        for sending in self._sending.values():
+            if sending.done():
+                sending.result()
+        if not self._requests:
+            return
+        requests, self._requests, self._unread = self._requests, [], 0
+        fixes, faults = self._intake.read([each for decoded, _ in requests for each in decoded.records], time.time())
+        batch, sound = _Batch(requests, faults), np.flatnonzero(faults == SOUND)
+        homes = homes_of(fixes.names, len(self._links))[fixes.track]
+        for home, rows in enumerate(groups_of(homes, len(self._links))):
+            if len(rows):
+                self._enqueue(home, fixes.take(rows), batch, sound[rows])
+        batch.answer()
+
+    def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, places: Ints) -> None:
+        if self._queued[home] and self._queued[home] + len(places) > MOST_WAITING / len(self._links):
+            batch.outcomes[places], batch.failure = _FAILED, UnavailableError("fixes come faster than they are stored")
+            return
+        self._queues[home].append((fixes, batch, places))
+        self._queued[home] += len(places)
+        if home not in self._sending or self._sending[home].done():
+            self._sending[home] = spawn(self._send(home))
+
+    async def _send(self, home: int) -> None:
+        queue = self._queues[home]
+        while sent := queue[:]:
+            try:
+                verdicts = await self._links[home].visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
+                failure = None
+                self._on_stored(home)
+            except UnavailableError as error:  # those behind fail too, so that none overtakes another
+                sent, failure = queue[:], error
+                verdicts = np.full(self._queued[home], _FAILED)
+            del queue[: len(sent)]
+            self._queued[home] -= len(verdicts)
+            for (_, batch, places), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
+                batch.outcomes[places], batch.failure = verdicts[first : first + len(places)], failure or batch.failure
+                batch.answer()
+
+
+def homes_of(names: Sequence[str], homes: int) -> Ints:
+    """Stored state rests on this, so it must never change."""
+    return np.fromiter(map(zlib.crc32, map(str.encode, names)), np.int64, len(names)) % homes

@@ -1,0 +1,97 @@
+"""A gateway's part in a wave: the geometry and the naming that the client does for a batch. It sums nothing."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from ray_hodge.arrays import Bools, Ints, Lines
+from ray_hodge.client.client import Client
+from ray_hodge.domain.plan import Plan
+from ray_hodge.live.alerts import Watch
+from ray_hodge.live.links import Link
+from ray_hodge.region.targets.visits import Commit, Event, Gather, Gathered, Take, Wave
+from ray_hodge.state.journal import OFF_ROUTE, TRIP
+from ray_hodge.trips.floors import linked_floors, with_climbs
+from ray_hodge.trips.legs import Legs
+from ray_hodge.trips.rules import Judge, pairs_of
+from ray_hodge.trips.tracks import Tracks
+
+_PATIENCE, _LONGEST_PATIENCE = 1.0, 16.0  # seconds, for a wave's pieces to be walked
+_HASTE = 0.2  # the same, while a region is known to be down
+
+
+class Waves:
+    """Of one home."""
+
+    def __init__(self, client: Client, judge: Judge, watch: Watch, link: Link) -> None:
+        self._client, self._judge, self._watch, self._link = client, judge, watch, link
+        self._domain = domain = judge.built.layout.domain
+        self._linked = linked_floors(domain) if isinstance(domain, Plan) else None
+        self._patience = _PATIENCE
+
+    async def run_one(self, flush: bool) -> bool:
+        """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
+        wave: Wave | None = await self._link.visit(Take(flush))
+        if not wave:
+            return False
+        legs, abandoned = self._legs(wave)
+        query, ways = self._judge.query(legs), self._judge.ways
+        everything = np.ones(len(query.path), bool)
+        self._client.send_walking(query, everything, self._link.region, wave.number, self._judge.letters)
+
+        drawn = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
+        about = legs.track, legs.resumed, legs.ended, legs.source, legs.start
+        gather = Gather(wave.number, query.count, query.path, *about, drawn)
+        all_up = all(health.away_since is None for health in self._client.caller.health)
+        patience = self._patience if all_up else _HASTE
+        gathered: Gathered = await self._link.visit(
+            gather, 2 * _LONGEST_PATIENCE, patience, replace(gather, hurry=True)
+        )
+        slow = all_up and not gathered.walked.all()
+        self._patience = min(2 * self._patience, _LONGEST_PATIENCE) if slow else max(self._patience / 2, _PATIENCE)
+
+        await self._link.visit(self._outcome(wave, legs, abandoned, gathered))
+        return True
+
+    def _legs(self, wave: Wave) -> tuple[Legs, Ints]:
+        """The legs that may become trips, and for each target how many may not."""
+        ways, (tracks, owner) = self._judge.ways, self._tracks(wave)
+        is_first, is_last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+        legs = ways.between_gates(tracks, wave.carried.take_where(owner, is_first))[0]
+        sound = ways.passable(legs) & (legs.ended | is_last[legs.track])
+        legs = replace(legs, track=owner[legs.track])
+        return legs.take(np.flatnonzero(sound)), np.bincount(legs.track[~sound], minlength=len(wave.names))
+
+    def _tracks(self, wave: Wave) -> tuple[Tracks, Ints]:
+        """A track is broken where it changes between floors that no ladders join. Returns each part's target too."""
+        places = wave.lines.points
+        if not isinstance(self._domain, Plan) or self._linked is None:
+            nodes = Lines(places[:, 0].astype(np.int64), wave.lines.offsets)
+            return Tracks("", wave.names, nodes, wave.times, None), np.arange(len(nodes))
+        floors = places[:, 2].astype(np.int64)
+        lines, owner = Lines(places[:, :2], wave.lines.offsets).split_by(self._linked[floors])
+        return with_climbs(self._domain, Tracks("", [], lines, wave.times, None, floors)), owner
+
+    def _outcome(self, wave: Wave, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
+        done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)
+        trips, events = np.zeros(len(done), np.int64), []
+        if len(kept := np.flatnonzero(done[legs.track[ended]])):
+            pairs_needed = np.unique(pairs_of(legs)[1][kept])
+            sums = gathered.sums.take(np.concatenate([kept, len(ended) + pairs_needed]))
+            found = self._judge.trips(
+                legs.take(ended[kept]), sums, gathered.sketches.take(kept), wave.names, wave.trips
+            )
+            for target, trip in found:
+                trips[target] += 1
+                events.append(Event(TRIP, trip.class_id, json.dumps(trip.record()), trip.line.astype("<f8").tobytes()))
+                if alert := self._watch.alert(trip):
+                    events.append(Event(OFF_ROUTE, trip.class_id, json.dumps(alert), b""))
+        return Commit(wave.number, done, trips, abandoned * done, events)
+
+
+def _walked_targets(legs: Legs, walked: Bools, count: int) -> Bools:
+    """Those whose legs have all been walked, and their direct ways too."""
+    complete = walked[: len(legs.track)].copy()
+    complete[legs.ended] &= walked[len(legs.track) + pairs_of(legs)[1]]
+    return np.bincount(legs.track[~complete], minlength=count) == 0
