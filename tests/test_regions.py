@@ -91,8 +91,8 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
 
     # The client relays no partial sum: what it sends has summed nothing, and regions pass on what has.
     walks = [(sender, message.walkers.sums) for sender, _, message in sent if isinstance(message, Walk)]
-    assert not any(sums.tally.nnz or sums.values.any() for sender, sums in walks if sender == CLIENT)
-    assert any(sums.tally.nnz for sender, sums in walks if sender != CLIENT)
+    assert not any(len(sums.tally.amounts) or sums.values.any() for sender, sums in walks if sender == CLIENT)
+    assert any(len(sums.tally.amounts) for sender, sums in walks if sender != CLIENT)
 
 
 def test_each_face_is_in_one_shard_and_no_shard_is_large():

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 from support.surfaces import connected_sum, grid, side_by_side, torus
 
 from ray_hodge.errors import InputError
+from ray_hodge.tally import Tally
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.forms import edge_ends, gradient, inner_product_weights
 from ray_hodge.topology.surface import find_twins, make_surface
@@ -56,14 +56,16 @@ def test_forms_are_a_basis_of_the_harmonic_forms(name):
 def test_counting_marks_equals_adding_crossings_edge_by_edge(name):
     _, cuts = surface_and_cuts(SURFACES[name][0])
     paths = np.random.default_rng(2).integers(len(cuts.marks), size=(20, 60))
-    counts = np.zeros((20, cuts.mark_count))
+    counts = np.zeros((20, len(cuts.tip_cut) + 1))
     for row, (before, after) in enumerate(cuts.marks[paths].transpose(0, 2, 1)):
         np.add.at(counts[row], before, -1)
         np.add.at(counts[row], after, 1)
     table = cuts.at_marks(np.arange(len(cuts)))
     plain = (table[cuts.marks[paths, 1]] - table[cuts.marks[paths, 0]]).sum(axis=1)
     assert plain.any()
-    assert (cuts.crossed(sparse.csr_array(counts)).toarray() == plain).all()
+    assert (
+        cuts.crossed(Tally.summed(len(counts), (*counts.nonzero(), counts[counts != 0]))).dense(len(cuts)) == plain
+    ).all()
 
 
 def test_three_faces_on_one_edge_are_refused():

@@ -14,18 +14,21 @@ Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which has no stubs
 
 
 def offsets_of(lengths: ArrayLike) -> Ints:
-    return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    sizes = np.asarray(lengths)
+    offsets = np.zeros(sizes.size + 1, np.int64)
+    sizes.cumsum(dtype=np.int64, out=offsets[1:])
+    return offsets
 
 
 def rows_of(offsets: Ints) -> Ints:
     """The row of each item."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    return np.arange(len(offsets) - 1).repeat(offsets[1:] - offsets[:-1])
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """range(start, start + length) for each pair, end to end."""
     offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(lengths)
 
 
 def groups_of(labels: Ints, count: int) -> list[Ints]:
@@ -71,7 +74,7 @@ class Lines:
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def first(self) -> NDArray[Any]:

@@ -149,6 +149,7 @@ class Caller:
             health.away_since = now if health.away_since is None else health.away_since
             if now - health.loaded >= PROBE_SECONDS:
                 self.port.send(region, self._load_of(region))
+                self.port.flush()
                 health.loaded = self.port.now()
         elif health.away_since is not None:
             health.away_since, self._progressed = None, now

@@ -18,7 +18,7 @@ from ray_hodge.notes import log
 from ray_hodge.region.answers import Answers
 from ray_hodge.region.messages import Call, Done, Forget, Holding, Job, Load, Parts, Refusal, Walk
 from ray_hodge.region.shard import Weights
-from ray_hodge.region.sums import KINDS, Sums
+from ray_hodge.region.sums import Sums
 from ray_hodge.region.walkers import Walkers
 
 WINDOW_FIXES = 500_000  # in the network at one time, which bounds every queue in it
@@ -60,7 +60,7 @@ class Client:
 
     def sum_along(self, query: Query, tip_letters: Ints | None = None) -> Sums:
         """With letters, the regions spell each path's word too."""
-        answers, window = Answers(self.zero(0)), np.cumsum(query.sizes) // WINDOW_FIXES
+        answers, window = Answers(self._zero(0)), np.cumsum(query.sizes) // WINDOW_FIXES
         for number in np.unique(window):
             self._ask(query, window == number, tip_letters, answers)
         return answers.in_order().sums.joined(query.path, query.count)
@@ -72,13 +72,12 @@ class Client:
             regions, corners = self._sharding.addresses(pieces.corners[rows]).T
             for region, among in enumerate(groups_of(regions, self._sharding.count)):
                 if len(here := rows[among]):
-                    start = corners[among], pieces.rings[here], pieces.places[here], self.zero(len(here))
+                    start = corners[among], pieces.rings[here], pieces.places[here], self._zero(len(here))
                     walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start)
                     self.port.send(region, Walk(asker, number, walkers, letters))
 
-    def zero(self, count: int) -> Sums:
-        mesh, forms = self._layout.mesh, self._weights.potentials.shape[1] if self._weights else 0
-        return Sums.zero(count, KINDS * max(mesh.cuts.mark_count, len(mesh.ring_name)), forms)
+    def _zero(self, count: int) -> Sums:
+        return Sums.zero(count, self._weights.potentials.shape[1] if self._weights else 0)
 
     def _load_of(self, region: int) -> Load:
         shard, weights = self._sharding.shard(region, self._weights)
@@ -128,4 +127,5 @@ class Client:
         self.caller.close(call)
         for region in range(len(health)):
             self.port.send(region, Forget(call))
+        self.port.flush()
         return refusals[0] if refusals else [replies[region][1] for region in range(len(health))]

@@ -1,14 +1,15 @@
 """The client's copy of the forms that the regions found, and how to read sums of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ray_hodge.arrays import Floats, Ints, Sparse, places_of
+from ray_hodge.arrays import Floats, Ints, places_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.region.shard import Weights
-from ray_hodge.region.sums import KINDS, MARK, Sums
+from ray_hodge.region.sums import MARK, Sums
+from ray_hodge.tally import Tally
 from ray_hodge.topology.forms import difference, edge_ends
 
 
@@ -72,10 +73,11 @@ class Built:
     def h(self, sums: Sums) -> Floats:
         if self.weights.dense is not None:
             return sums.values[:, self._shown]
-        return sums.values + self._crossings(sums)[:, self.layout.form_cuts].toarray()
+        crossings = self._crossings(sums)
+        return sums.values + crossings.moved(self._form_of_cut[crossings.columns]).dense(self.count)
 
-    def windings(self, sums: Sums, less: Sums | None = None) -> Sparse:
-        """(paths, landmarks by their name's number): the turns beyond those of other paths with the same ends.
+    def windings(self, sums: Sums, less: Sums | None = None) -> Tally:
+        """By the number of each landmark's name: the turns beyond those of other paths with the same ends.
 
         With no others, the cuts that each path crosses, if there are any.
         """
@@ -83,17 +85,20 @@ class Built:
             crossings = self._crossings(sums) - self._crossings(less) if less else self._crossings(sums)
             return self.by_landmark(crossings, self.layout.mesh.cut_name)
         if self.columns is None or not less:
-            return sparse.csr_array((len(sums), len(self.layout.domain.names)), dtype=np.int64)
-        return self.by_landmark(sparse.csr_array(np.rint(sums.values - less.values).astype(np.int64)), self.columns)
+            return Tally.zero(len(sums))
+        rows, forms = (turns := np.rint(sums.values - less.values)).nonzero()
+        return self.by_landmark(Tally.summed(len(sums), (rows, forms, turns[rows, forms])), self.columns)
 
-    def by_ring(self, sums: Sums, kind: int) -> Sparse:
-        return sums.tally[:, kind::KINDS][:, : len(self.layout.mesh.ring_name)]
-
-    def by_landmark(self, values: Sparse, name: Ints) -> Sparse:
+    def by_landmark(self, values: Tally, name: Ints) -> Tally:
         """Columns added up by their name, for those that are landmarks."""
-        kept = np.flatnonzero(np.isin(name, self.layout.landmark_numbers))
-        shape = len(name), len(self.layout.domain.names)
-        return values @ sparse.csr_array((np.ones(len(kept), np.int64), (kept, name[kept])), shape=shape)
+        names = name[values.columns]
+        return values.moved(np.where(np.isin(names, self.layout.landmark_numbers), names, -1))
 
-    def _crossings(self, sums: Sums) -> Sparse:
-        return self.layout.mesh.cuts.crossed(sums.tally[:, MARK::KINDS])
+    @cached_property
+    def _form_of_cut(self) -> Ints:
+        forms = np.full(len(self.layout.mesh.cuts), -1)
+        forms[self.layout.form_cuts] = np.arange(self.count)
+        return forms
+
+    def _crossings(self, sums: Sums) -> Tally:
+        return self.layout.mesh.cuts.crossed(sums.of_kind(MARK))

@@ -46,8 +46,10 @@ class RegionActor:
         if len(self._inbox) == 1:
             asyncio.get_running_loop().call_soon(self._step)
 
-    async def collect(self, client: int) -> list[bytes]:
+    async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
         """A client's letters, as soon as there are any."""
+        if data:
+            await self.deliver(data)
         mailbox = self._mailbox(client)
         with suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):

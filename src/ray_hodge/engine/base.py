@@ -13,7 +13,9 @@ class Port(Protocol):
     def now(self) -> float: ...
 
     def send(self, region: int, message: Message) -> None:
-        """Hand a message over, without waiting. It may be lost."""
+        """Hand a message over, without waiting. It leaves by the next `flush` or `receive`, and may be lost."""
+
+    def flush(self) -> None: ...
 
     def receive(self, seconds: float) -> list[Envelope]:
         """What has come, as soon as anything has; or nothing, after this long or on `wake`."""

@@ -4,6 +4,7 @@ import os
 import random
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
@@ -65,6 +66,7 @@ class LocalEngine:
 class LocalPort:
     def __init__(self, engine: LocalEngine, address: int) -> None:
         self._engine, self.address = engine, address
+        self._outgoing: dict[int, list[Message]] = defaultdict(list)
         self._arrived: list[Envelope] = []
         self._news = threading.Event()
 
@@ -72,9 +74,15 @@ class LocalPort:
         return time.monotonic()
 
     def send(self, region: int, message: Message) -> None:
-        self._engine.post(region, encode(Envelope(self.address, 0, [message])))
+        self._outgoing[region].append(message)
+
+    def flush(self) -> None:
+        while self._outgoing:
+            region, messages = self._outgoing.popitem()
+            self._engine.post(region, encode(Envelope(self.address, 0, messages)))
 
     def receive(self, seconds: float) -> list[Envelope]:
+        self.flush()
         while not self._arrived and self._engine.deliver_one():
             pass
         if not self._arrived:

@@ -3,8 +3,10 @@
 import queue
 import secrets
 import time
+from collections import defaultdict
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from ray_hodge.engine.directory import NAMESPACE, actor_name, forget_lives
@@ -13,7 +15,7 @@ from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Gone, Message
 
 _MOST_CALLS = 1000  # waiting for one actor, at one sender
-_REMAKE_SECONDS = 0.2  # between attempts
+_REMAKE_SECONDS = 0.05  # between attempts
 
 
 class RayEngine:
@@ -55,27 +57,41 @@ class RayEngine:
 
 
 class RayPort:
-    """One call to each actor is always open. It brings that region's letters, or the news of its death."""
+    """One call to each actor is kept open. It brings that region's letters, or the news of its death.
+
+    Calls are what costs, so all that is bound for a region goes in one, and if possible in the one that is kept open.
+    """
 
     def __init__(self, engine: RayEngine) -> None:
         self.address, self._engine, self._errors = ~secrets.randbits(62), engine, engine.ray.exceptions
         self._returned: queue.SimpleQueue[tuple[int, Future[list[bytes]]] | None] = queue.SimpleQueue()
         self._actors = [engine.actor(region) for region in range(engine.regions)]
+        self._outgoing: dict[int, list[Message]] = defaultdict(list)
+        self._unpolled = set(range(engine.regions))
         self._dead: dict[int, tuple[float, str]] = {}  # when to look for each again, and what Ray said
-        for region in range(engine.regions):
-            self._poll(region)
 
     def now(self) -> float:
         return time.monotonic()
 
     def send(self, region: int, message: Message) -> None:
-        with suppress(self._errors.PendingCallsLimitExceeded):
-            self._actors[region].deliver.remote(encode(Envelope(self.address, 0, [message])))
+        self._outgoing[region].append(message)
+
+    def flush(self) -> None:
+        for region in self._unpolled | self._outgoing.keys():
+            messages, actor = self._outgoing.pop(region, None), self._actors[region]
+            data = messages and encode(Envelope(self.address, 0, messages))
+            with suppress(self._errors.PendingCallsLimitExceeded):
+                if region in self._unpolled:
+                    actor.collect.remote(self.address, data).future().add_done_callback(partial(self._return, region))
+                    self._unpolled.remove(region)
+                else:
+                    actor.deliver.remote(data)
 
     def receive(self, seconds: float) -> list[Envelope]:
+        self.flush()
         envelopes: list[Envelope] = []
         with suppress(queue.Empty):
-            first = self._returned.get(timeout=min(seconds, _REMAKE_SECONDS / 4) if self._dead else seconds)
+            first = self._returned.get(timeout=min(seconds, _REMAKE_SECONDS) if self._dead else seconds)
             for returned in [first, *(self._returned.get() for _ in range(self._returned.qsize()))]:
                 envelopes += self._collected(*returned) if returned else []
         for region in [region for region, (due, _) in self._dead.items() if due <= self.now()]:
@@ -86,23 +102,18 @@ class RayPort:
         if self._returned.empty():
             self._returned.put(None)
 
-    def _poll(self, region: int) -> None:
-        try:
-            call = self._actors[region].collect.remote(self.address)
-        except self._errors.PendingCallsLimitExceeded as error:
-            self._dead[region] = self.now() + _REMAKE_SECONDS, str(error)
-        else:
-            call.future().add_done_callback(lambda future: self._returned.put((region, future)))
+    def _return(self, region: int, future: Future[list[bytes]]) -> None:
+        self._returned.put((region, future))
 
     def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
         if error := future.exception():
-            self._dead[region] = self.now() + _REMAKE_SECONDS / 4, str(error)
+            self._dead[region] = self.now() + _REMAKE_SECONDS, str(error)
             return []
-        self._poll(region)
+        self._unpolled.add(region)
         return list(map(decode, future.result()))
 
     def _look_again(self, region: int, reason: str) -> list[Envelope]:
         """Ray may not have buried the actor yet, or may only have lost touch with it."""
         old, self._actors[region] = self._actors[region], self._engine.actor(region)
-        self._poll(region)
+        self._unpolled.add(region)
         return [] if old == self._actors[region] else [Envelope(region, -1, [Gone(reason)])]

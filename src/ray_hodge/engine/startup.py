@@ -60,6 +60,7 @@ def ray_running(address: str | None) -> Iterator[None]:
 def _embedded() -> Iterator[None]:
     log.info("Starting Ray")
     private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
+    private["RAY_worker_niceness"] = "0"  # or a busy gateway starves the regions that it waits for
     with ExitStack() as stack:
         folder = Path(stack.enter_context(_short_temporary_folder()))
         ray = stack.enter_context(_ray_with(_QUIET | private | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))

@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ray_hodge.arrays import Floats
@@ -120,8 +121,7 @@ class Table:
 
 def seconds_of(text: pl.Series) -> pl.Series:
     """Seconds since 1970, or null. A time with no offset is UTC."""
-    seconds = text.cast(pl.Float64, strict=False)
-    seconds = seconds.zip_with(seconds.abs() < _MILLISECONDS_FROM, seconds / 1000)
+    seconds = pl.Series(epoch_seconds(text.cast(pl.Float64, strict=False).to_numpy()), nan_to_null=True)
     if seconds.null_count():
         iso = text.str.to_uppercase().str.replace(" ", "T", literal=True).str.replace(r" ?UTC$", "Z")
         iso = iso.set(~iso.str.contains(_ISO).fill_null(False), None)
@@ -130,3 +130,9 @@ def seconds_of(text: pl.Series) -> pl.Series:
                 parsed = iso.str.to_datetime(form, time_unit="us", time_zone="UTC", strict=False)
                 seconds = seconds.fill_null(parsed.dt.epoch("us") / 1e6)
     return seconds.set(~seconds.is_between(*TIME_RANGE).fill_null(False), None)
+
+
+def epoch_seconds(numbers: Floats) -> Floats:
+    """From seconds or milliseconds. NaN for what is neither."""
+    seconds = np.where(np.abs(numbers) < _MILLISECONDS_FROM, numbers, numbers / 1000)
+    return np.where((seconds >= TIME_RANGE[0]) & (seconds <= TIME_RANGE[1]), seconds + 0.0, np.nan)

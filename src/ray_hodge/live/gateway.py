@@ -44,11 +44,11 @@ class Gateway:
         self.timers = Timers(client.port.now)
         self.rejected: Counter[str] = Counter()  # since this gateway started
         self.on_event: Callable[[], object] = lambda: None
-        layout, zero = judge.built.layout, client.zero(0)
+        layout = judge.built.layout
         intake = Intake(layout, locator)
         # Homes fill unevenly, so each has some room to spare.
         most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / folder.homes) + 10)
-        sizes = most, intake.place_width, judge.ways.drawn_width, zero.tally.shape[1], zero.values.shape[1]
+        sizes = most, intake.place_width, judge.ways.drawn_width, judge.built.count
         self.links = [
             Link(
                 client.caller,
@@ -59,7 +59,7 @@ class Gateway:
             )
             for home, path in enumerate(folder.journals)
         ]
-        self._storing = Storing(intake, self.links, self._stir)
+        self._storing = Storing(intake, self.links, self.timers, self._stir)
         self._naps: list[Promise[None]] = [Promise() for _ in self.links]
         self._settling: list[list[tuple[bool, Promise[None]]]] = [[] for _ in self.links]
         self._pumps: list[Promise[None]] = []

@@ -1,17 +1,19 @@
 """A gateway's link to each home: visits that end in a reply or an error, by a deadline."""
 
 import heapq
+from collections import deque
 from collections.abc import Callable
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 from ray_hodge.client.caller import Caller
 from ray_hodge.errors import UnavailableError
 from ray_hodge.live.promises import Promise
 from ray_hodge.region.messages import Call, Refusal
-from ray_hodge.region.targets.visits import Setup, Status, Visit, Visited
+from ray_hodge.region.targets.visits import Event, Setup, Status, Visit, Visited
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
+_RECENT_EVENTS = 500
 
 
 class Timers:
@@ -46,6 +48,8 @@ class Link:
         self.trouble: str | None = None  # why the last visit failed
         self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
         self._promises: dict[int, Promise[Any]] = {}
+        self._recent: deque[list[Any]] = deque(maxlen=_RECENT_EVENTS)
+        self._noted = 0
 
     @property
     def is_up(self) -> bool:
@@ -66,6 +70,18 @@ class Link:
         silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
         self._timers.after(seconds, lambda: self._end(call, silence))
         return promise
+
+    def note_events(self, before: int, events: list[Event]) -> None:
+        """This gateway's latest, so that readers who keep up cost no visit."""
+        if before != self._noted:
+            self._recent.clear()
+        self._recent.extend([number, event] for number, event in enumerate(events, before + 1))
+        self._noted = before + len(events)
+
+    def recent_events(self, after: int) -> list[list[Any]]:
+        """Those that follow an event, if they are here."""
+        skipped = after - (self._noted - len(self._recent))
+        return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
 
     def _end(self, call: int, reply: Visited | Refusal) -> None:
         if not (promise := self._promises.pop(call, None)):

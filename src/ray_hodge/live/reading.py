@@ -49,13 +49,15 @@ class Reader:
 
     async def news(self, after: str) -> Page:
         """From the homes that are known to have more, and answer. Readers at one place share a visit."""
-        numbers, visits = cursor_numbers(self._folder, after), {}
+        numbers, recent, visits = cursor_numbers(self._folder, after), {}, {}
         self._shared = {key: visit for key, visit in self._shared.items() if not visit.done()}
         for home, link in enumerate(self._links):
-            if link.status.last_event > numbers[home] and link.is_up:
+            if own := link.recent_events(numbers[home]):
+                recent[home] = own
+            elif link.status.last_event > numbers[home] and link.is_up:
                 key = home, Read(numbers[home], math.ceil(PAGE / len(self._links)))
                 visits[home] = self._shared[key] = self._shared.get(key) or link.visit(key[1], _GLANCE_SECONDS)
-        return self._page(numbers, await _those_that_answer(visits), 2 * PAGE)
+        return self._page(numbers, recent | await _those_that_answer(visits))
 
     def has_news(self, after: str) -> bool:
         """As far as is known here. Any thread may ask."""

@@ -5,6 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -13,12 +14,13 @@ from ray_hodge.arrays import Ints, groups_of, offsets_of
 from ray_hodge.errors import UnavailableError
 from ray_hodge.live.decoded import Decoded
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
-from ray_hodge.live.links import Link
+from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.reasons import TOO_MANY_TARGETS
 from ray_hodge.region.targets.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
+_LINGER_SECONDS = 0.05  # for a busy home, before the others get their fixes without it
 _WAITING, _FAILED = -1, -2
 _REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
 
@@ -75,8 +77,9 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 
 
 class Storing:
-    def __init__(self, intake: Intake, links: Sequence[Link], on_stored: Callable[[int], None]) -> None:
-        self._intake, self._links, self._on_stored = intake, links, on_stored
+    def __init__(self, intake: Intake, links: Sequence[Link], timers: Timers, on_stored: Callable[[int], None]) -> None:
+        self._intake, self._links, self._timers, self._on_stored = intake, links, timers, on_stored
+        self._linger = timers.sleep(0)
         self._requests: list[tuple[Decoded, Promise[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Promise[None]] = {}
@@ -97,16 +100,21 @@ class Storing:
         for sending in self._sending.values():
             if sending.done():
                 sending.result()
-        if not self._requests:
+        if not self._requests or (self._busy and not self._linger.done()):
             return
+        self._linger = self._timers.sleep(_LINGER_SECONDS)
         requests, self._requests, self._unread = self._requests, [], 0
-        fixes, faults = self._intake.read([each for decoded, _ in requests for each in decoded.records], time.time())
+        fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)), time.time())
         batch, sound = _Batch(requests, faults), np.flatnonzero(faults == SOUND)
         homes = homes_of(fixes.names, len(self._links))[fixes.track]
         for home, rows in enumerate(groups_of(homes, len(self._links))):
             if len(rows):
                 self._enqueue(home, fixes.take(rows), batch, sound[rows])
         batch.answer()
+
+    @property
+    def _busy(self) -> bool:
+        return any(self._queued)
 
     def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, places: Ints) -> None:
         if self._queued[home] and self._queued[home] + len(places) > MOST_WAITING / len(self._links):

@@ -10,6 +10,7 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.live.alerts import Watch
 from ray_hodge.live.links import Link
+from ray_hodge.live.promises import Promise
 from ray_hodge.region.targets.visits import Commit, Event, Gather, Gathered, Take, Wave
 from ray_hodge.state.journal import OFF_ROUTE, TRIP
 from ray_hodge.trips.floors import linked_floors, with_climbs
@@ -29,12 +30,14 @@ class Waves:
         self._domain = domain = judge.built.layout.domain
         self._linked = linked_floors(domain) if isinstance(domain, Plan) else None
         self._patience = _PATIENCE
+        self._next: Promise[Wave | None] | None = None  # asked for in the same message as the last commit
 
     async def run_one(self, flush: bool) -> bool:
-        """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
-        wave: Wave | None = await self._link.visit(Take(flush))
+        """Whether there may be more. Targets whose pieces do not come back in time wait for the next."""
+        early, self._next = self._next, None
+        wave: Wave | None = await (early or self._link.visit(Take(flush)))
         if not wave:
-            return False
+            return early is not None
         legs, abandoned = self._legs(wave)
         query, ways = self._judge.query(legs), self._judge.ways
         everything = np.ones(len(query.path), bool)
@@ -51,7 +54,9 @@ class Waves:
         slow = all_up and not gathered.walked.all()
         self._patience = min(2 * self._patience, _LONGEST_PATIENCE) if slow else max(self._patience / 2, _PATIENCE)
 
-        await self._link.visit(self._outcome(wave, legs, abandoned, gathered))
+        commit = self._outcome(wave, legs, abandoned, gathered)
+        committing, self._next = self._link.visit(commit), self._link.visit(Take(flush))
+        self._link.note_events(await committing, commit.events)
         return True
 
     def _legs(self, wave: Wave) -> tuple[Legs, Ints]:

@@ -8,14 +8,14 @@ import msgpack
 import numpy as np
 from scipy import sparse
 
-from ray_hodge import arrays
+from ray_hodge import arrays, tally
 from ray_hodge.region import messages, shard, sums, walkers
 from ray_hodge.region.shard import Patch
 from ray_hodge.region.targets import visits
 
 _MAKERS: dict[str, Any] = {
     name: record
-    for module in (arrays, messages, shard, sums, visits, walkers)
+    for module in (arrays, messages, shard, sums, tally, visits, walkers)
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
 } | {

@@ -1,7 +1,7 @@
 """Pieces of paths on their way through the network, a batch at a time."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.region.shard import Links, Shard, Weights, edge_keys
 from ray_hodge.region.sums import DETOUR, DOUBT, KINDS, MARK, Sums
 from ray_hodge.region.walk import walk
+from ray_hodge.tally import Tally
 from ray_hodge.topology.surface import following
 from ray_hodge.topology.words import products, spelt
 
@@ -64,7 +65,7 @@ def _added(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_lette
     walker, row, times = events[is_step].T.astype(np.int64)
     detoured, ring, way = events[~is_step, 0], ~events[~is_step, 1].astype(np.int64), events[~is_step, 2]
     doubtful = np.abs(way) > patch.ring_length[np.searchsorted(patch.rings, ring)] / 3 + patch.tolerance
-    entries = [(detoured, KINDS * ring + DOUBT, doubtful), (detoured, KINDS * ring + DETOUR, way)]
+    entries: list[Any] = [(detoured, KINDS * ring + DOUBT, doubtful), (detoured, KINDS * ring + DETOUR, way)]
 
     if weights.dense is not None:
         values = (
@@ -76,7 +77,4 @@ def _added(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_lette
         if tip_letters is not None:
             owner = np.concatenate([np.arange(len(sums)), walker])
             words = products(Lines.stacked([words, spelt(marks, tip_letters)]), owner, len(sums))
-    rows, columns, amounts = (np.concatenate(part) for part in zip(*entries, strict=True))
-    return Sums(
-        sums.tally + sparse.csr_array((amounts, (rows.astype(np.int64), columns)), sums.tally.shape), values, words
-    )
+    return Sums(Tally.summed(len(sums), sums.tally.entries(), *entries), values, words)

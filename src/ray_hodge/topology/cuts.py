@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Bools, Ints, Sparse, ranges, rows_of
+from ray_hodge.arrays import Bools, Ints, ranges, rows_of
+from ray_hodge.tally import Tally
 from ray_hodge.topology.surface import Surface, following, graph_of, order_cycles
 
 
@@ -32,31 +33,18 @@ class Cuts:
     def __len__(self) -> int:
         return len(self.cut_ring)
 
-    @property
-    def mark_count(self) -> int:
-        return len(self.tip_cut) + 1
-
-    def _tips_to_cuts(self) -> Sparse:
-        tips = len(self.tip_cut)
-        return sparse.csr_array((self.tip_sign, (np.arange(tips), self.tip_cut)), shape=(tips, len(self)))
-
     def at_marks(self, chosen: Ints) -> Ints:
         """A (marks, chosen cuts) table whose row j minus row i is what the marks (i, j) cross."""
-        steps = self._tips_to_cuts()[:, chosen].toarray()
+        steps = self.tip_sign[:, None] * (self.tip_cut[:, None] == chosen)
         return np.vstack([np.zeros((1, len(chosen)), np.int64), steps.cumsum(axis=0)])
 
-    def crossed(self, counts: Sparse) -> Sparse:
-        """From (paths, marks) counts to the (paths, cuts) net crossings, never through a dense array."""
-        counts = counts.sorted_indices()
-        level = -np.cumsum(counts.data).astype(np.int64)  # each row sums to 0, so rows do not mix
+    def crossed(self, counts: Tally) -> Tally:
+        """From counts by mark to the net crossings by cut, never through a dense array."""
+        level = -counts.amounts.cumsum()  # each row sums to 0, so rows do not mix
         runs = np.flatnonzero(level)
-        lengths = counts.indices[runs + 1] - counts.indices[runs]
-        rows = np.repeat(rows_of(counts.indptr)[runs], lengths)
-        tips = sparse.csr_array(
-            (np.repeat(level[runs], lengths), (rows, ranges(counts.indices[runs], lengths))),
-            shape=(counts.shape[0], len(self.tip_cut)),
-        )
-        return tips @ self._tips_to_cuts()
+        lengths = counts.columns[runs + 1] - counts.columns[runs]
+        tips, rows = ranges(counts.columns[runs], lengths), rows_of(counts.offsets)[runs].repeat(lengths)
+        return Tally.summed(len(counts), (rows, self.tip_cut[tips], level[runs].repeat(lengths) * self.tip_sign[tips]))
 
 
 def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:

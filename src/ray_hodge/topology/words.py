@@ -33,10 +33,12 @@ def inverses(words: Lines) -> Lines:
 
 def products(words: Lines, owner: Ints, count: int) -> Lines:
     """For each owner below `count`, the reduced product of its words, in their order here. The letter 0 is none."""
+    if not len(words.points):
+        return empty_words(count)
     order = np.argsort(owner, kind="stable")
     ordered = words.take(order)
     bounds = ordered.offsets[np.searchsorted(owner[order], np.arange(count + 1))]
-    return Lines(*_reduced(ordered.points, bounds, MAX_LETTERS)) if len(ordered.points) else empty_words(count)
+    return Lines(*_reduced(ordered.points, bounds, MAX_LETTERS))
 
 
 @compiled

@@ -1,11 +1,10 @@
 """The three ways to tell a trip's class: by its winding, by its word, and by real-valued sums with a threshold."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, Sparse, groups_of
+from ray_hodge.arrays import Floats, Ints, Lines, groups_of
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.layout import Layout
 from ray_hodge.errors import InputError
@@ -31,12 +30,6 @@ def check_rules(rules: Rules, layout: Layout) -> None:
         )
     if rules.by == "homotopy" and layout.method.basis == "random":
         raise InputError("--by homotopy spells words from cuts, which --basis random does not have. Use --basis cuts.")
-
-
-def as_dicts(values: Sparse) -> list[dict[int, Any]]:
-    values.eliminate_zeros()
-    listed = values.tolil()
-    return [dict(zip(*row, strict=True)) for row in zip(listed.rows, listed.data, strict=True)]
 
 
 def tip_letters(layout: Layout) -> Ints:

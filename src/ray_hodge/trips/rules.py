@@ -12,7 +12,8 @@ from ray_hodge.client.queries import Query
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.sums import DETOUR, DOUBT, Sums
-from ray_hodge.trips.classes import Rules, as_dicts, grouped_by_threshold, loop_words, tip_letters
+from ray_hodge.tally import Tally
+from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller, with_order
 from ray_hodge.trips.legs import Legs, Ways
 from ray_hodge.trips.records import LONG_WORD, Trip, class_id, moment
@@ -68,15 +69,15 @@ class Judge:
         """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
         built, ways, rules = self.built, self.ways, self.rules
         names, against = list(built.layout.domain.names), direct.take(pair)
-        windings, crossings = as_dicts(built.windings(sums, against)), as_dicts(built.windings(direct))
-        detours = as_dicts(built.by_landmark(built.by_ring(direct, DETOUR), built.layout.mesh.ring_name))
+        windings, crossings = _whole(built.windings(sums, against)), _whole(built.windings(direct))
+        detours = built.by_landmark(direct.of_kind(DETOUR), built.layout.mesh.ring_name).dicts()
         words = loop_words(sums.words, against.words, names) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
         labels: dict[str, str] = {}
         for leg, number in enumerate(pair.tolist()):
             source, target = (ways.end_names[end] for end in pairs[number])
-            winding = dict(sorted((names[name], int(turns)) for name, turns in windings[leg].items()))
+            winding = dict(sorted((names[name], turns) for name, turns in windings[leg].items()))
             word, too_long = (words[leg], words[leg] is None) if words else (None, False)
             way: Any = sorted(winding.items())
             if too_long or word:
@@ -95,7 +96,7 @@ class Judge:
     def _uncertain(self, sums: Sums) -> list[list[str]]:
         if not (names := self._doubtful_names):
             return [[] for _ in range(len(sums))]
-        rows = as_dicts(self.built.by_ring(sums, DOUBT))
+        rows = sums.of_kind(DOUBT).dicts()
         return [sorted({name for ring in row if (name := names[ring])}) for row in rows]
 
     @cached_property
@@ -115,3 +116,7 @@ class Judge:
         mesh = layout.mesh
         floors = mesh.floor[mesh.sheet.tails[mesh.sheet.rings.seams]]
         return list(map(name_of, mesh.ring_name.tolist(), floors.tolist()))
+
+
+def _whole(turns: Tally) -> list[dict[int, int]]:
+    return [{name: int(each) for name, each in row.items()} for row in turns.dicts()]

@@ -79,6 +79,7 @@ class Home:
                 lease.waiting = call, request
                 return self._gathered(lease)
             case Commit() if lease:
+                body = self.journal.last_event
                 self._commit(lease.summing, request)
             case Fixes() if self._is_full():
                 return [(gateway, Reply(call, Refusal("fixes come faster than they are summed")))]

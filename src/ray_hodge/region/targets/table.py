@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ray_hodge.arrays import Ints, Lines
 from ray_hodge.region.sums import Sums
 from ray_hodge.region.targets.sketches import SKETCH_POINTS
 from ray_hodge.region.targets.visits import NO_GATE, Carried, Setup
+from ray_hodge.tally import Tally
 
 
 class Table:
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
         # Stored under these names.
         self._kept: list[Any] = [
             ("time", "f8"),  # of the last summed fix
@@ -36,7 +35,7 @@ class Table:
         self._room = np.zeros(0, [*self._kept, ("heard", "f8"), ("key", "u8")])
         self.names: list[str] = []
         self._row: dict[str, int] = {}
-        self._sparse = Sums.zero(0, setup.columns, 0)  # tallies and words, which have no fixed size
+        self._sparse = Sums.zero(0, 0)  # tallies and words, which have no fixed size
 
     def __len__(self) -> int:
         return len(self.names)
@@ -61,7 +60,7 @@ class Table:
             self._room[:first] = old[:first]
         self._row.update(zip(names, range(first, size), strict=True))
         self.names += names
-        self._sparse = Sums.stacked([self._sparse, Sums.zero(len(names), self._setup.columns, 0)])
+        self._sparse = Sums.stacked([self._sparse, Sums.zero(len(names), 0)])
         new = self._room[first:size]
         new["time"], new["trips"] = np.reshape([retired.get(name, (-np.inf, 0)) for name in names], (-1, 2)).T
         new["newest"] = new["horizon"] = new["time"]
@@ -76,7 +75,7 @@ class Table:
         return Carried(*(self[column][rows] for column in ("source", "start", "ring", "ring_place")))
 
     def sums(self, rows: Ints) -> Sums:
-        return Sums(self._sparse.tally[rows], self["values"][rows], self._sparse.words.take(rows))
+        return Sums(self._sparse.tally.take(rows), self["values"][rows], self._sparse.words.take(rows))
 
     def set_sums(self, rows: Ints, sums: Sums) -> None:
         self["values"][rows] = sums.values
@@ -86,13 +85,13 @@ class Table:
 
     def entry(self, rows: Ints) -> dict[str, Any]:
         """For the journal: names and plain arrays."""
-        tally, words = self._sparse.tally[rows], self._sparse.words.take(rows)
+        tally, words = self._sparse.tally.take(rows), self._sparse.words.take(rows)
         return {
             "targets": self.names_of(rows),
             **{column: self[column][rows] for column, *_ in self._kept},
-            "tally": tally.data,
-            "tally_columns": tally.indices,
-            "tally_offsets": tally.indptr,
+            "tally": tally.amounts,
+            "tally_columns": tally.columns,
+            "tally_offsets": tally.offsets,
             "letters": words.points,
             "letter_offsets": words.offsets,
         }
@@ -102,6 +101,5 @@ class Table:
         rows = self.rows_of(entry["targets"])
         for column, *_ in self._kept:
             self[column][rows] = entry[column]
-        parts = entry["tally"], entry["tally_columns"], entry["tally_offsets"]
-        tally = sparse.csr_array(parts, shape=(len(rows), self._setup.columns))
+        tally = Tally(entry["tally_offsets"], entry["tally_columns"], entry["tally"])
         self.set_sums(rows, Sums(tally, entry["values"], Lines(entry["letters"], entry["letter_offsets"])))

@@ -30,7 +30,6 @@ class Setup:
     most_targets: int
     place_width: int  # of a fix: x, y and floor in the plane, or a node
     drawn_width: int  # of a point as the user sees it
-    columns: int
     forms: int
 
 
@@ -158,6 +157,8 @@ class Event:
 
 @dataclass(frozen=True)
 class Commit:
+    """The reply is the number of the event before these."""
+
     wave: str
     done: Bools  # of each target. The fixes of the others stay in the queue
     trips: Ints  # how many more each has made
