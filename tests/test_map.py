@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from support.browser import PHONE, browser_tab
 from support.domains import NORTH, SOUTH
 from support.programs import wait_until
-from support.server import Server, island_network
+from support.server import Server, fixes, island_network
 
 expect.set_options(timeout=20_000)
 
@@ -20,10 +20,6 @@ SHOWS_COLOUR = """(colour) => {
     return false;
   });
 }"""
-
-
-def fixes(track, line):
-    return [{"track": track, "time": 1_700_000_000 + 60 * i, "x": x, "y": y} for i, (x, y) in enumerate(line)]
 
 
 @pytest.fixture(scope="module")
