@@ -59,7 +59,7 @@ class Gateway:
             )
             for home, path in enumerate(folder.journals)
         ]
-        self._storing = Storing(intake, self.links, self.timers, self._stir)
+        self._storing = Storing(intake, self.links, self._stir)
         self._naps: list[Promise[None]] = [Promise() for _ in self.links]
         self._settling: list[list[tuple[bool, Promise[None]]]] = [[] for _ in self.links]
         self._pumps: list[Promise[None]] = []

@@ -2,7 +2,8 @@
 
 import heapq
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count, islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from ray_hodge.region.messages import Call, Refusal
 from ray_hodge.region.targets.visits import Event, Setup, Status, Visit, Visited
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
+_LINGER_SECONDS = 0.06
 _RECENT_EVENTS = 500
 
 
@@ -50,6 +52,7 @@ class Link:
         self._promises: dict[int, Promise[Any]] = {}
         self._recent: deque[list[Any]] = deque(maxlen=_RECENT_EVENTS)
         self._noted = 0
+        self._in_wave, self._boarding = False, Promise[None]()
 
     @property
     def is_up(self) -> bool:
@@ -70,6 +73,21 @@ class Link:
         silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
         self._timers.after(seconds, lambda: self._end(call, silence))
         return promise
+
+    async def next_commit(self) -> None:
+        """If a wave is under way, wait a moment for its end, to share its message and its write to the disk."""
+        if self._in_wave:
+            self._boarding = self._timers.sleep(_LINGER_SECONDS)
+            await self._boarding
+
+    @contextmanager
+    def wave(self) -> Iterator[None]:
+        self._in_wave = True
+        try:
+            yield
+        finally:
+            self._in_wave = False
+            self._boarding.keep(None)
 
     def note_events(self, before: int, events: list[Event]) -> None:
         """This gateway's latest, so that readers who keep up cost no visit."""

@@ -14,13 +14,13 @@ from ray_hodge.arrays import Ints, groups_of, offsets_of
 from ray_hodge.errors import UnavailableError
 from ray_hodge.live.decoded import Decoded
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
-from ray_hodge.live.links import Link, Timers
+from ray_hodge.live.links import Link
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.reasons import TOO_MANY_TARGETS
 from ray_hodge.region.targets.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
-_LINGER_SECONDS = 0.05  # for a busy home, before the others get their fixes without it
+_FEW = 1000  # fixes, which are not worth a message and a commit of their own
 _WAITING, _FAILED = -1, -2
 _REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
 
@@ -77,9 +77,8 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 
 
 class Storing:
-    def __init__(self, intake: Intake, links: Sequence[Link], timers: Timers, on_stored: Callable[[int], None]) -> None:
-        self._intake, self._links, self._timers, self._on_stored = intake, links, timers, on_stored
-        self._linger = timers.sleep(0)
+    def __init__(self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None]) -> None:
+        self._intake, self._links, self._on_sent = intake, links, on_sent
         self._requests: list[tuple[Decoded, Promise[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Promise[None]] = {}
@@ -100,9 +99,8 @@ class Storing:
         for sending in self._sending.values():
             if sending.done():
                 sending.result()
-        if not self._requests or (self._busy and not self._linger.done()):
+        if not self._requests:
             return
-        self._linger = self._timers.sleep(_LINGER_SECONDS)
         requests, self._requests, self._unread = self._requests, [], 0
         fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)), time.time())
         batch, sound = _Batch(requests, faults), np.flatnonzero(faults == SOUND)
@@ -111,10 +109,6 @@ class Storing:
             if len(rows):
                 self._enqueue(home, fixes.take(rows), batch, sound[rows])
         batch.answer()
-
-    @property
-    def _busy(self) -> bool:
-        return any(self._queued)
 
     def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, places: Ints) -> None:
         if self._queued[home] and self._queued[home] + len(places) > MOST_WAITING / len(self._links):
@@ -126,12 +120,15 @@ class Storing:
             self._sending[home] = spawn(self._send(home))
 
     async def _send(self, home: int) -> None:
-        queue = self._queues[home]
-        while sent := queue[:]:
+        queue, link = self._queues[home], self._links[home]
+        while queue:
+            if self._queued[home] < _FEW:
+                await link.next_commit()
+            sent = queue[:]
+            storing = link.visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
+            self._on_sent(home)
             try:
-                verdicts = await self._links[home].visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
-                failure = None
-                self._on_stored(home)
+                verdicts, failure = await storing, None
             except UnavailableError as error:  # those behind fail too, so that none overtakes another
                 sent, failure = queue[:], error
                 verdicts = np.full(self._queued[home], _FAILED)

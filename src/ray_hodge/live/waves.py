@@ -33,11 +33,17 @@ class Waves:
         self._next: Promise[Wave | None] | None = None  # asked for in the same message as the last commit
 
     async def run_one(self, flush: bool) -> bool:
-        """Whether there may be more. Targets whose pieces do not come back in time wait for the next."""
-        early, self._next = self._next, None
-        wave: Wave | None = await (early or self._link.visit(Take(flush)))
-        if not wave:
-            return early is not None
+        """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
+        taking, self._next = self._next or self._link.visit(Take(flush)), None
+        with self._link.wave():
+            if not (wave := await taking):
+                return False
+            commit = await self._summed(wave)
+        committing, self._next = self._link.visit(commit), self._link.visit(Take(flush))
+        self._link.note_events(await committing, commit.events)
+        return True
+
+    async def _summed(self, wave: Wave) -> Commit:
         legs, abandoned = self._legs(wave)
         query, ways = self._judge.query(legs), self._judge.ways
         everything = np.ones(len(query.path), bool)
@@ -53,11 +59,7 @@ class Waves:
         )
         slow = all_up and not gathered.walked.all()
         self._patience = min(2 * self._patience, _LONGEST_PATIENCE) if slow else max(self._patience / 2, _PATIENCE)
-
-        commit = self._outcome(wave, legs, abandoned, gathered)
-        committing, self._next = self._link.visit(commit), self._link.visit(Take(flush))
-        self._link.note_events(await committing, commit.events)
-        return True
+        return self._outcome(wave, legs, abandoned, gathered)
 
     def _legs(self, wave: Wave) -> tuple[Legs, Ints]:
         """The legs that may become trips, and for each target how many may not."""
