@@ -1,5 +1,6 @@
 """The commands for live feeds."""
 
+import gc
 import math
 import tempfile
 from pathlib import Path
@@ -44,6 +45,7 @@ def serve(
         _check_feeds([feed_at(url, "") for url in feed or []], loaded)
         with loaded.stream(state, **streaming) as stream:
             feeds = [feed_at(url, stream._running.gateway.folder.identity) for url in feed or []]
+            gc.freeze()  # or each full collection, of all that the libraries have loaded, holds fixes up
             serving.serve(stream._running, listener, token, feeds)
 
 

@@ -81,7 +81,7 @@ class Plan:
         """The low and high corner of the extent, grown by a share of its size."""
         return np.reshape(self.extent, (2, 2)) + margin * self.size * np.array([[-1], [1]])
 
-    @property
+    @cached_property
     def reach(self) -> Floats:
         """A box round every outline and inside the mesh. Paths are pressed into it, which keeps their class."""
         return self.box(0.05)

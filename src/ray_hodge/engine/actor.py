@@ -1,6 +1,7 @@
 """The Ray actor: a thin shell that carries bytes to and from one life of a region."""
 
 import asyncio
+import gc
 import os
 import time
 import traceback
@@ -39,6 +40,7 @@ class RegionActor:
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
         self._neighbours: dict[int, tuple[Any, asyncio.Task[None]]] = {}
         self._timer: asyncio.Handle | None = None
+        gc.freeze()
 
     async def deliver(self, data: bytes) -> None:
         """Nobody waits for this call, so no cycle of regions can deadlock. All that come together share a commit."""

@@ -30,7 +30,7 @@ class RayEngine:
             self.ray = ray
             # A sliver of a CPU keeps regions off a head that offers none.
             options = {"num_cpus": 0.01, "scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS}
-            self._class = ray.remote(**options)(RegionActor)
+            self._class = ray.remote(**options, enable_task_events=False)(RegionActor)
             self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
             stack.callback(self._kill_actors)
             self._stack = stack.pop_all()

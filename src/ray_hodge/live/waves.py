@@ -15,7 +15,7 @@ from ray_hodge.region.targets.visits import Commit, Event, Gather, Gathered, Tak
 from ray_hodge.state.journal import OFF_ROUTE, TRIP
 from ray_hodge.trips.floors import linked_floors, with_climbs
 from ray_hodge.trips.legs import Legs
-from ray_hodge.trips.rules import Judge, pairs_of
+from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 _PATIENCE, _LONGEST_PATIENCE = 1.0, 16.0  # seconds, for a wave's pieces to be walked
@@ -84,7 +84,7 @@ class Waves:
         done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)
         trips, events = np.zeros(len(done), np.int64), []
         if len(kept := np.flatnonzero(done[legs.track[ended]])):
-            pairs_needed = np.unique(pairs_of(legs)[1][kept])
+            pairs_needed = np.unique(legs.pairs[1][kept])
             sums = gathered.sums.take(np.concatenate([kept, len(ended) + pairs_needed]))
             found = self._judge.trips(
                 legs.take(ended[kept]), sums, gathered.sketches.take(kept), wave.names, wave.trips
@@ -100,5 +100,5 @@ class Waves:
 def _walked_targets(legs: Legs, walked: Bools, count: int) -> Bools:
     """Those whose legs have all been walked, and their direct ways too."""
     complete = walked[: len(legs.track)].copy()
-    complete[legs.ended] &= walked[len(legs.track) + pairs_of(legs)[1]]
+    complete[legs.ended] &= walked[len(legs.track) + legs.pairs[1]]
     return np.bincount(legs.track[~complete], minlength=count) == 0

@@ -22,6 +22,7 @@ _MAKERS: dict[str, Any] = {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
     "sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape)),
 }
+_FIELDS = {kind: [field.name for field in fields(kind)] for kind in _MAKERS.values() if is_dataclass(kind)}
 
 
 def encode(value: Any) -> bytes:
@@ -41,7 +42,7 @@ def _flatten(value: Any) -> Any:
         return {None: ["array", value.dtype.str, list(value.shape), value.tobytes()]}
     if isinstance(value, sparse.csr_array):
         return {None: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
-    parts = value if isinstance(value, Patch) else [getattr(value, field.name) for field in fields(value)]
+    parts = value if isinstance(value, Patch) else [getattr(value, name) for name in _FIELDS[type(value)]]
     return {None: [type(value).__name__, *parts]}
 
 

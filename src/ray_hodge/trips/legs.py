@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -33,6 +34,12 @@ class Legs:
     @property
     def ended(self) -> Bools:
         return self.target != NO_GATE
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The sources and targets of the legs that have ended, each pair once; and the pair of each such leg."""
+        keys, pair = np.unique((self.source.astype(np.int64) << 32 | self.target)[self.ended], return_inverse=True)
+        return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), pair
 
     def take(self, rows: Ints) -> Self:
         ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows]

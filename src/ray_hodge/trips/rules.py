@@ -1,7 +1,7 @@
 """The rules that turn legs and their sums into trips and classes, in batch and live. docs/concepts.md states them."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,7 @@ from ray_hodge.trips.labels import DirectWay, Labeller, with_order
 from ray_hodge.trips.legs import Legs, Ways
 from ray_hodge.trips.records import LONG_WORD, Trip, class_id, moment
 
-
-def pairs_of(legs: Legs) -> tuple[Ints, Ints]:
-    """The sources and targets of the legs that have ended, each pair once; and the pair of each such leg."""
-    return np.unique(np.column_stack([legs.source, legs.target])[legs.ended], axis=0, return_inverse=True)
+_MOST_LABELS = 10_000
 
 
 class Judge:
@@ -31,11 +28,12 @@ class Judge:
         self.built, self.ways, self.rules = built, ways, rules
         self.letters = tip_letters(built.layout) if rules.by == "homotopy" else None
         self._labeller = Labeller(built.layout.domain)
+        self._labels: dict[str, str] = {}  # by class
 
     def query(self, legs: Legs) -> Query:
         """The legs, then the direct way of each pair."""
         along = self.ways.along(legs)
-        return Query.stacked(along, self.ways.direct(pairs_of(legs)[0])) if legs.ended.any() else along
+        return Query.stacked(along, self.ways.direct(legs.pairs[0])) if legs.ended.any() else along
 
     def trips(
         self, legs: Legs, sums: Sums, lines: Lines, names: Sequence[str], made: Ints
@@ -44,7 +42,7 @@ class Judge:
 
         `made` is each track's count of trips before these.
         """
-        count, (pairs, pair) = len(legs.track), pairs_of(legs)
+        count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
         classes, doubts = self._classes(sums, direct, pairs, pair), self._uncertain(sums)
         form_names, h = self.built.form_names, (self.built.h(sums).round(12) + 0.0).tolist()
@@ -69,12 +67,17 @@ class Judge:
         """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
         built, ways, rules = self.built, self.ways, self.rules
         names, against = list(built.layout.domain.names), direct.take(pair)
-        windings, crossings = _whole(built.windings(sums, against)), _whole(built.windings(direct))
-        detours = built.by_landmark(direct.of_kind(DETOUR), built.layout.mesh.ring_name).dicts()
+        windings = _whole(built.windings(sums, against))
         words = loop_words(sums.words, against.words, names) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
-        labels: dict[str, str] = {}
+        @cache
+        def direct_ways() -> list[DirectWay]:
+            detours = built.by_landmark(direct.of_kind(DETOUR), built.layout.mesh.ring_name).dicts()
+            lines = [ways.straight(*each) for each in pairs]
+            return list(map(DirectWay, lines, detours, _whole(built.windings(direct))))
+
+        labels = self._labels = self._labels if len(self._labels) < _MOST_LABELS else {}
         for leg, number in enumerate(pair.tolist()):
             source, target = (ways.end_names[end] for end in pairs[number])
             winding = dict(sorted((names[name], turns) for name, turns in windings[leg].items()))
@@ -85,8 +88,7 @@ class Judge:
             elif offsets is not None and rules.mu and offsets[leg].any():
                 way = {"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()}
             if (key := class_id(source, target, way)) not in labels:
-                direct_way = DirectWay(ways.straight(*pairs[number]), detours[number], crossings[number])
-                labels[key] = with_order(self._labeller.label(windings[leg], direct_way), word or [])
+                labels[key] = with_order(self._labeller.label(windings[leg], direct_ways()[number]), word or [])
                 if way and offsets is not None:
                     shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6])
                     labels[key] = f"the direct way's h plus ({shown}{', …' * (offsets.shape[1] > 6)})"
