@@ -2,10 +2,20 @@
 
 import logging
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 log = logging.getLogger("ray_hodge")
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    before, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = before
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,7 +12,6 @@ from ray_hodge.live.decoded import Decoded
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.running import Running
 from ray_hodge.live.storing import Receipt
-from ray_hodge.region.targets.visits import Event
 from ray_hodge.state.journal import TRIP
 from ray_hodge.trips.records import Trip
 
@@ -57,7 +56,7 @@ class Stream:
         trips: list[Trip] = []
         after = "0"
         while (page := self._ask(self._reader.events(after, TRIP))).items:
-            trips += [self._trip(event) for _, event in page.items]
+            trips += [self._reader.trip_of(event) for _, event in page.items]
             after = page.after
         return trips
 
@@ -86,9 +85,6 @@ class Stream:
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.2)
-
-    def _trip(self, event: Event) -> Trip:
-        return Trip.from_record(json.loads(event.record), self._reader.line_of(event))
 
     def _notify(self) -> None:
         with self._news:

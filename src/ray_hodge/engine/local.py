@@ -15,7 +15,7 @@ from ray_hodge.region.targets.homes import Homes
 from ray_hodge.state.folder import open_journal
 
 Observer = Callable[[int, int, Message], None]  # sender, receiver, message
-_HOST = "localhost"
+HOST = "localhost"
 
 
 class LocalEngine:
@@ -29,12 +29,12 @@ class LocalEngine:
         self._lock = threading.RLock()
         self._waiting: list[tuple[int, bytes]] = []
         self._ports: dict[int, LocalPort] = {}
-        homes = partial(open_journal, life=0, host=_HOST)
-        self._hosts = [Host(n, 0, (_HOST, os.getpid()), Homes(homes), self.post) for n in range(regions)]
+        homes = partial(open_journal, life=0, host=HOST)
+        self._hosts = [Host(n, 0, (HOST, os.getpid()), Homes(homes), self.post) for n in range(regions)]
 
     def connect(self) -> "LocalPort":
         with self._lock:
-            port = self._ports[~len(self._ports)] = LocalPort(self, ~len(self._ports))
+            port = self._ports[~len(self._ports)] = LocalPort(~len(self._ports), self.post, self.deliver_one)
         return port
 
     def close(self) -> None:
@@ -64,8 +64,8 @@ class LocalEngine:
 
 
 class LocalPort:
-    def __init__(self, engine: LocalEngine, address: int) -> None:
-        self._engine, self.address = engine, address
+    def __init__(self, address: int, post: Callable[[int, bytes], None], deliver_one: Callable[[], bool]) -> None:
+        self.address, self._post, self._deliver_one = address, post, deliver_one
         self._outgoing: dict[int, list[Message]] = defaultdict(list)
         self._arrived: list[Envelope] = []
         self._news = threading.Event()
@@ -79,14 +79,14 @@ class LocalPort:
     def flush(self) -> None:
         while self._outgoing:
             region, messages = self._outgoing.popitem()
-            self._engine.post(region, encode(Envelope(self.address, 0, messages)))
+            self._post(region, encode(Envelope(self.address, 0, messages)))
 
     def receive(self, seconds: float) -> list[Envelope]:
         self.flush()
-        while not self._arrived and self._engine.deliver_one():
+        while not self._arrived and self._deliver_one():
             pass
         if not self._arrived:
-            self._news.wait(seconds)
+            self._wait(seconds)
         self._news.clear()
         return [self._arrived.pop(0) for _ in range(len(self._arrived))]
 
@@ -96,3 +96,6 @@ class LocalPort:
     def arrive(self, envelope: Envelope) -> None:
         self._arrived.append(envelope)
         self._news.set()
+
+    def _wait(self, seconds: float) -> None:
+        self._news.wait(seconds)

@@ -19,10 +19,10 @@ VISITORS = 400
 DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl", "classes.png"
 
 
-def write_inputs(folder: Path, seed: int) -> None:
+def write_inputs(folder: Path, seed: int, count: int = VISITORS) -> None:
     make_folder(folder)
     write_geojson(folder / DOMAIN, museum.floor_plan(), LOCAL)
-    visitors = museum.visitors(VISITORS, seed)
+    visitors = museum.visitors(count, seed)
     x, y = np.vstack([visitor.points for visitor in visitors]).T
     names = np.repeat([visitor.name for visitor in visitors], [len(visitor.times) for visitor in visitors])
     times = pl.from_epoch(pl.Series(np.concatenate([visitor.times for visitor in visitors]), dtype=pl.Int64))

@@ -19,7 +19,7 @@ from ray_hodge.live.promises import Promise
 from ray_hodge.live.storing import homes_of
 from ray_hodge.region.targets.visits import NO_GATE, Event, Find, Found, Read, ReadLate, Survey, Surveyed
 from ray_hodge.region.walk import FREE
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import Trip, iso, moment
 
 PAGE = 1000
 _GLANCE_SECONDS = 1.0  # for an answer that can do without a home
@@ -129,6 +129,9 @@ class Reader:
 
     def line_of(self, event: Event) -> Floats:
         return np.frombuffer(event.line, "<f8").reshape(-1, self._ways.drawn_width)
+
+    def trip_of(self, event: Event) -> Trip:
+        return Trip.from_record(json.loads(event.record), self.line_of(event))
 
     def drawable(self, event: Event) -> dict[str, Any]:
         record = json.loads(event.record)

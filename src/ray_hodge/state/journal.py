@@ -82,6 +82,10 @@ class SqliteJournal:
             self.close()
             raise
 
+    @property
+    def is_writing(self) -> bool:
+        return self._connection.in_transaction
+
     def entries(self) -> Iterator[dict[str, Any]]:
         for (number,) in self._run("SELECT number FROM entries ORDER BY number"):
             yield _unpacked(self._run("SELECT data FROM entries WHERE number = ?", number)[0][0])
@@ -137,7 +141,7 @@ class SqliteJournal:
         return {name: (time, trips) for name, time, trips in rows}
 
     def commit(self) -> None:
-        if self._connection.in_transaction:
+        if self.is_writing:
             self._run("COMMIT")
 
     def close(self) -> None:
@@ -149,7 +153,7 @@ class SqliteJournal:
             raise UnavailableError(f"{self._name} has been opened by another copy of this region")
 
     def _write(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
-        if not self._connection.in_transaction:
+        if not self.is_writing:
             self._run("BEGIN IMMEDIATE")
             self.check_epoch()
         try:

@@ -16,6 +16,10 @@ class Homes:
         self._journals: dict[str, Journal] = {}
         self._homes: dict[str, Home] = {}
 
+    @property
+    def is_writing(self) -> bool:
+        return any(journal.is_writing for journal in self._journals.values())
+
     def visit(self, gateway: int, call: int, visit: Visit, now: float) -> Outbox:
         if (path := visit.setup.path) not in self._homes:
             self._journals[path] = self._open_journal(visit.setup)

@@ -1,0 +1,60 @@
+"""Seeded runs of a trial on the simulated engine."""
+
+import random
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+
+from ray_hodge.chaos.trial import PHASES, Errors, Feeding, Trial
+from ray_hodge.engine.simulated import SimulatedEngine, Weather
+from ray_hodge.notes import muted
+
+_BATCHES = 5
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int
+    errors: Errors
+    crash: str | None
+    faults: Counter[str]
+    kills: dict[str, int]  # by phase
+    trace: int
+
+
+def simulate(trial: Trial, seed: int) -> Run:
+    dice, errors, crash, kills = random.Random(seed), Errors(), None, dict.fromkeys(PHASES, 0)
+    feeding = Feeding(_BATCHES, dice.choice([1, 2]), dice.choice([0, 5]), dice.choice([0, 0.3]), dice)
+    with muted(), closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), Weather.drawn(dice))) as engine:
+        steps = _steps_in(trial)
+        for phase, work in _phases(trial, engine, feeding).items():
+            engine.plan_faults(steps[phase])
+            try:
+                errors += work()
+            except Exception as error:
+                crash = f"{phase}: {type(error).__name__}: {error}"
+                break
+            finally:
+                kills[phase] = engine.faults["kill"] - sum(kills.values())
+    return Run(seed, errors, crash, +engine.faults, kills, engine.trace)
+
+
+def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
+    return {
+        "solve": lambda: trial.solve(trial.client(engine.connect(), "solve"), rounding=0),
+        "batch": lambda: trial.batch(trial.client(engine.connect(), "batch")),
+        "live": lambda: trial.live(lambda: trial.client(engine.connect(), "live"), feeding),
+    }
+
+
+@cache
+def _steps_in(trial: Trial) -> dict[str, int]:
+    """In calm weather, so that faults can be spread over each phase."""
+    steps: dict[str, int] = {}
+    with closing(SimulatedEngine(trial.layout.regions, 0, Weather())) as engine:
+        for phase, work in _phases(trial, engine, Feeding(_BATCHES)).items():
+            work()
+            steps[phase] = engine.steps - sum(steps.values())
+    return steps

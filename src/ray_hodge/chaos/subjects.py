@@ -1,0 +1,54 @@
+"""What chaos works on: the user's network and tracks, or the demo's museum."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ray_hodge.api.domains import open_domain
+from ray_hodge.api.inputs import as_tracks
+from ray_hodge.api.options import ClassifyOptions, checked, rules_of
+from ray_hodge.api.prepare import layout_of, prepare, reading_for
+from ray_hodge.chaos.trial import Trial
+from ray_hodge.experiments import demo, museum
+from ray_hodge.notes import muted
+
+# Seeds go round these. They are small, as a fault is likelier to meet a rare state in many short runs.
+_SMALL = {"nodes": 150}
+_SMALL_VISITORS = 8
+_VARIANTS: list[dict[str, Any]] = [
+    {"regions": 2},
+    {"regions": 3, "by": "homotopy"},
+    {"regions": 5},
+    {"regions": 3, "basis": "random"},
+    {"regions": 3, "solver": "gossip", "epsilon": 1e-4},
+    {"regions": 4},
+    {"regions": 2, "basis": "random", "solver": "gossip", "epsilon": 1e-5},
+    {"regions": 1},
+]
+
+
+def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
+    given = checked(options, ClassifyOptions)
+    opened = open_domain(domain, given)
+    read = as_tracks(tracks, reading_for(opened))
+    return Trial(layout_of(prepare(opened, True, given, read, find_gates=True)), read, rules_of(given))
+
+
+def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Trial:
+    with tempfile.TemporaryDirectory() as name:
+        demo.write_inputs(folder := Path(name), 0, visitors)
+        return trial_of(folder / demo.DOMAIN, [folder / demo.TRACKS], {"nodes": museum.NODES, "regions": 4} | options)
+
+
+def small_museums(options: dict[str, Any]) -> Callable[[int], Trial]:
+    """By seed. Flags that choose a method take the place of the variants."""
+    variants = [{}] if options.keys() & {"basis", "solver", "epsilon", "by"} else _VARIANTS
+
+    @cache
+    def variant(number: int) -> Trial:
+        with muted():
+            return museum_trial(_SMALL | variants[number] | options, _SMALL_VISITORS)
+
+    return lambda seed: variant(seed % len(variants))

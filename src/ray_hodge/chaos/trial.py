@@ -1,0 +1,188 @@
+"""The work that is disturbed, in its three phases, and how its answers are compared with undisturbed ones."""
+
+import math
+import random
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ray_hodge.api.network import Network, placed
+from ray_hodge.client.client import Client
+from ray_hodge.domain.layout import Layout
+from ray_hodge.engine.base import Port
+from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.errors import InputError, UnavailableError
+from ray_hodge.live.alerts import Watch
+from ray_hodge.live.decoded import Decoded
+from ray_hodge.live.gateway import Gateway, Settings
+from ray_hodge.live.promises import Promise, spawn
+from ray_hodge.live.reading import Reader
+from ray_hodge.live.replay import table_of
+from ray_hodge.state.folder import StateFolder, held
+from ray_hodge.state.journal import TRIP
+from ray_hodge.trips.batch import find_trips
+from ray_hodge.trips.classes import Rules, check_rules
+from ray_hodge.trips.records import Trip
+from ray_hodge.trips.tracks import Tracks
+
+T = TypeVar("T")
+PHASES = "solve", "batch", "live"
+_ROUNDING = 1e-9  # a running sum is added up in other pieces
+_PATIENCE_SECONDS = 600
+_MOST_SENT = 20_000  # fixes at a time
+
+
+@dataclass
+class Errors:
+    """Trips. A fix that the homes did not count exactly once, and a form that differs, are wrong too."""
+
+    lost: int = 0
+    repeated: int = 0
+    wrong: int = 0
+
+    def __bool__(self) -> bool:
+        return bool(self.lost or self.repeated or self.wrong)
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(self.lost + other.lost, self.repeated + other.repeated, self.wrong + other.wrong)
+
+
+@dataclass
+class Feeding:
+    """How fixes reach the gateways."""
+
+    batches: int
+    gateways: int = 1
+    reorder: float = 0.0
+    mischief: float = 0.0  # the chance, for each batch, that an old one is sent again, and that its gateway is killed
+    dice: random.Random = field(default_factory=lambda: random.Random(0))
+    parent: Path | None = None  # of the state folder
+
+
+class Trial:
+    """The undisturbed answers come from the plain local engine. Live trips must equal the batch ones too."""
+
+    def __init__(self, layout: Layout, tracks: Tracks, rules: Rules) -> None:
+        check_rules(rules, layout)
+        if not layout.domain.gates:
+            raise InputError("the network has no gates, which live feeds need. Give --gates or --gate.")
+        self.layout, self._tracks, self._fixes = layout, placed(layout, tracks), table_of(tracks).to_dicts()
+        with Network(layout, EngineChoice("local", None)) as network:
+            self._built, self._locator = network._built, network._locator
+            if self._built.columns is None:
+                raise InputError("live feeds need whole-number classes, which these random forms lack. Use cuts.")
+            self.trips = network._classify(self._tracks, rules, find_gates=False).trips
+            self._judge = network._judge(layout.domain, layout.source.having("gate"), rules)
+        if not self.trips:
+            raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
+
+    def client(self, port: Port, phase: str) -> Client:
+        return Client(port, self.layout, None if phase == "solve" else self._built.weights)
+
+    def solve(self, client: Client, rounding: float) -> Errors:
+        found, expected = client.solve().on_edges(), self._built.on_edges()
+        if found.shape != expected.shape:
+            return Errors(wrong=max(found.shape[1], expected.shape[1]))
+        return Errors(wrong=int((~(np.abs(found - expected) <= rounding).all(axis=0)).sum()))
+
+    def batch(self, client: Client) -> Errors:
+        return compared(find_trips(client, self._judge, self._tracks)[0], self.trips)
+
+    def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
+        with (
+            tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path,
+            held(Path(path), {}, self.layout.regions, "chaos", {}) as folder,
+        ):
+            feed = _Feed(lambda: self._gateway(connect(), folder, feeding.reorder), feeding)
+            size = min(math.ceil(len(self._fixes) / feeding.batches), _MOST_SENT)
+            rejected = feed.send([self._fixes[at : at + size] for at in range(0, len(self._fixes), size)])
+            feed.ask(lambda gateway: gateway.settle(True, 30))
+            trips, stored = feed.ask(_stored_in)
+        return compared(trips, self.trips) + Errors(wrong=abs(len(self._fixes) - rejected - stored))
+
+    def _gateway(self, client: Client, folder: StateFolder, reorder: float) -> Gateway:
+        return Gateway(client, self._judge, self._locator, folder, Settings(reorder), Watch([]))
+
+
+class _Feed:
+    """A sender that tries until it is acknowledged. It drives the gateways in turn, on this thread."""
+
+    def __init__(self, make: Callable[[], Gateway], feeding: Feeding) -> None:
+        self._make, self._feeding, self._dice = make, feeding, feeding.dice
+        self._gateways: list[Gateway] = []
+        for _ in range(feeding.gateways):
+            self._add_gateway()
+
+    def send(self, batches: Sequence[list[dict[str, Any]]]) -> int:
+        """Returns how many fixes were rejected."""
+        rejected = 0
+        for number, batch in enumerate(batches):
+            if self._dice.random() < self._feeding.mischief:
+                self._kill_gateway_with(batch)
+            rejected += sum(self._store(batch).values())
+            if self._dice.random() < self._feeding.mischief:
+                self._store(self._dice.choice(batches[: number + 1]))
+        return rejected
+
+    def ask(self, work: Callable[[Gateway], Coroutine[Any, Any, T]], gateway: Gateway | None = None) -> T:
+        now = self._gateways[0].timers.now
+        deadline = now() + _PATIENCE_SECONDS
+        while True:
+            asked = gateway or self._dice.choice(self._gateways)
+            try:
+                return self._wait(spawn(work(asked)))
+            except UnavailableError:
+                if now() > deadline:
+                    raise
+                self._wait(asked.timers.sleep(0.2))
+
+    def _store(self, batch: list[dict[str, Any]]) -> dict[str, int]:
+        return self.ask(lambda gateway: gateway.store(Decoded(batch))).rejected
+
+    def _add_gateway(self) -> None:
+        self._gateways.append(self._make())
+        self.ask(Gateway.open, self._gateways[-1])
+
+    def _kill_gateway_with(self, batch: list[dict[str, Any]]) -> None:
+        victim = self._dice.choice(self._gateways)
+        spawn(victim.store(Decoded(batch)))
+        self._wait(victim.timers.sleep(self._dice.uniform(0, 0.05)))
+        self._gateways.remove(victim)
+        self._add_gateway()
+
+    def _wait(self, promise: Promise[T]) -> T:
+        while not promise.done():
+            for gateway in self._gateways:
+                gateway.step(0.25)
+        return promise.result()
+
+
+async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:
+    """The trip log, and the count of fixes that were accepted."""
+    reader, trips, after = Reader(gateway), [], "0"
+    while (page := await reader.events(after, TRIP)).items:
+        trips += [reader.trip_of(event) for _, event in page.items]
+        after = page.after
+    return trips, sum(link.status.counts.get("accepted", 0) for link in gateway.links)
+
+
+def compared(found: Sequence[Trip], expected: Sequence[Trip]) -> Errors:
+    """A trip is known by its track and its start."""
+    wanted = {(trip.track, trip.start): trip for trip in expected}
+    seen = Counter((trip.track, trip.start) for trip in found)
+    return Errors(
+        lost=len(wanted.keys() - seen.keys()),
+        repeated=seen.total() - len(seen),
+        wrong=sum(not _same(trip, wanted.get((trip.track, trip.start))) for trip in found),
+    )
+
+
+def _same(trip: Trip, other: Trip | None) -> bool:
+    if not other or trip.record() | {"h": list(trip.h)} != other.record() | {"h": list(other.h)}:
+        return False
+    return all(abs(trip.h[name] - other.h[name]) <= _ROUNDING for name in trip.h)

@@ -1,0 +1,232 @@
+"""The local engine with a virtual clock and a hostile world. Regions, journals and clients are the real ones.
+
+All chance comes from one seed, so a seed replays a run exactly.
+"""
+
+import heapq
+import random
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Self
+
+from ray_hodge.engine.host import TICK_SECONDS, Host
+from ray_hodge.engine.local import HOST, LocalPort
+from ray_hodge.errors import UnavailableError
+from ray_hodge.region.codec import decode
+from ray_hodge.region.messages import Envelope, Gone
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.region.targets.journal import Journal
+from ray_hodge.region.targets.visits import Setup
+from ray_hodge.state.folder import open_journal
+
+_LATENCY = 0.0005, 0.003
+_LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline and a wave's lease
+_ZOMBIE_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Weather:
+    """The chance of each fault, for each message or commit."""
+
+    drop: float = 0.0
+    repeat: float = 0.0
+    delay: float = 0.0
+    disk: float = 0.0
+
+    @classmethod
+    def drawn(cls, dice: random.Random) -> Self:
+        """Each kind is absent from half of the runs, as one kind of fault can hide another."""
+        return cls(*(dice.choice([0, dice.uniform(0, most)]) for most in (0.08, 0.2, 0.05, 0.05)))
+
+
+class _Killed(BaseException):
+    """Unwinds a step, wherever it has got to."""
+
+
+class _Life:
+    """One process of a region. A cut-off one that was given up for dead runs on beside its successor."""
+
+    def __init__(self, engine: "SimulatedEngine", region: int, life: int) -> None:
+        self.alive, self.cut_off = True, False
+        self.doom: int | None = None  # the commits and sends that it has left
+        self.inbox: list[bytes] = []
+        self._engine = engine
+        homes = _FrailHomes(partial(open_journal, life=life, host=HOST), self._before_commit)
+        self.host = Host(region, life, (HOST, 0), homes, self._send)
+
+    def _send(self, receiver: int, data: bytes) -> None:
+        self._near_death()
+        if not self.cut_off:
+            self._engine.post(receiver, data, self.host.number)
+
+    def _before_commit(self) -> None:
+        self._near_death()
+        if self.host.homes.is_writing and self._engine.chance("disk"):
+            raise UnavailableError("the simulated disk is full")
+
+    def _near_death(self) -> None:
+        if self.doom == 0:
+            raise _Killed
+        self.doom = self.doom and self.doom - 1
+
+
+class _FrailHomes(Homes):
+    def __init__(self, opener: Callable[[Setup], Journal], before_commit: Callable[[], None]) -> None:
+        super().__init__(opener)
+        self._before_commit = before_commit
+
+    def commit(self) -> None:
+        self._before_commit()
+        super().commit()
+
+
+class SimulatedEngine:
+    def __init__(self, regions: int, seed: int, weather: Weather) -> None:
+        self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
+        self.faults: Counter[str] = Counter()
+        self.trace = 0  # a checksum of who did what when
+        self._dice, self._weather, self._order = random.Random(seed), weather, count()
+        self._due: list[tuple[float, int, Callable[[], object]]] = []
+        self._planned: list[tuple[int, int, Callable[[], object]]] = []  # by step
+        self._ports: list[SimulatedPort] = []
+        self._mail = False
+        self._sides: list[set[int]] = []  # each is cut off from all else
+        self._lives: list[list[_Life]] = [[] for _ in range(regions)]
+        for region in range(regions):
+            self._start(region)
+
+    def connect(self) -> "SimulatedPort":
+        self._ports.append(SimulatedPort(self, ~len(self._ports)))
+        return self._ports[-1]
+
+    def close(self) -> None:
+        for lives in self._lives:
+            for life in lives:
+                life.host.homes.close()
+
+    def chance(self, fault: str) -> bool:
+        happens = self._dice.random() < getattr(self._weather, fault)
+        self.faults[fault] += happens
+        return bool(happens)
+
+    def plan_faults(self, steps: int) -> None:
+        """A few kills and partitions, somewhere in the next steps, in place of any that are still planned."""
+        dice, self._planned = self._dice, []
+        for _ in range(dice.randint(0, 3)):
+            victims = dice.sample(range(len(self._lives)), dice.choice([1, 1, dice.randint(1, len(self._lives))]))
+            act: Callable[[], object] = partial(dice.choice([self._doom, self._doom, self._cut, self._split]), victims)
+            heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
+
+    def kill(self, region: int, away: float) -> None:
+        """Its next life starts after that many seconds."""
+        if (life := self._lives[region][-1]).alive and not life.cut_off:
+            self.faults["kill"] += 1
+            self._end(life)
+            self._replace(region, away)
+
+    def post(self, receiver: int, data: bytes, sender: int = -1) -> None:
+        if any((sender in side) != (receiver in side) for side in self._sides) or self.chance("drop"):
+            return
+        for _ in range(1 + self.chance("repeat")):
+            seconds = self._dice.uniform(*_LATENCY) + (self._fault_seconds() if self.chance("delay") else 0)
+            if receiver < 0:
+                self._after(seconds, partial(self._hand_over, receiver, decode(data)))
+            else:  # a sender may not know of the latest life yet
+                lives = [life for life in self._lives[receiver] if life.alive] or self._lives[receiver]
+                self._after(seconds, partial(self._arrive, self._dice.choice(lives), data))
+
+    def run(self, seconds: float) -> None:
+        """Until some client has mail, or for this long."""
+        deadline, self._mail = self.time + seconds, False
+        while self._due and self._due[0][0] <= deadline and not self._mail:
+            self.time, _, act = heapq.heappop(self._due)
+            act()
+        self.time = self.time if self._mail else deadline + 1e-9
+
+    def _after(self, seconds: float, act: Callable[[], object]) -> None:
+        heapq.heappush(self._due, (self.time + seconds, next(self._order), act))
+
+    def _fault_seconds(self) -> float:
+        return _LONGEST_FAULT * self._dice.random() ** 3
+
+    def _hand_over(self, client: int, envelope: Envelope) -> None:
+        self._ports[~client].arrive(envelope)
+        self._mail = True
+
+    def _arrive(self, life: _Life, data: bytes) -> None:
+        """Messages that come close together share a step, as on Ray."""
+        life.inbox.append(data)
+        self._after(self._dice.uniform(0, _LATENCY[0]), partial(self._step, life))
+
+    def _tick(self, life: _Life) -> None:
+        if life.alive:
+            self._step(life)
+            self._after(TICK_SECONDS, partial(self._tick, life))
+
+    def _step(self, life: _Life) -> None:
+        deliveries, life.inbox = life.inbox, []
+        if not life.alive:
+            return
+        if deliveries:
+            self.steps += 1
+            self.trace = zlib.crc32(f"{self.time} {life.host.number} {len(deliveries)}".encode(), self.trace)
+            while self._planned and self._planned[0][0] < self.steps:
+                heapq.heappop(self._planned)[2]()
+        try:
+            life.host.step(deliveries, self.time)
+        except _Killed:
+            if life is self._lives[life.host.number][-1]:
+                self.kill(life.host.number, self._dice.uniform(0.05, 3))
+            self._end(life)
+
+    def _start(self, region: int) -> None:
+        self._lives[region].append(life := _Life(self, region, len(self._lives[region])))
+        self._after(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, life))
+        if life.host.life and self._dice.random() < 0.25:
+            self.faults["kill while recovering"] += 1
+            life.doom = self._dice.randrange(20)
+
+    def _end(self, life: _Life) -> None:
+        life.alive = False
+        life.host.homes.close()
+
+    def _replace(self, region: int, away: float) -> None:
+        """Clients are told as they are on Ray: before they hear from the next life, unless they missed the death."""
+        for port in self._ports:
+            if self._dice.random() < 0.8:
+                self._after(away, partial(self._hand_over, port.address, Envelope(region, -1, [Gone("simulated")])))
+        self._after(away, partial(self._start, region))
+
+    def _doom(self, victims: list[int]) -> None:
+        for region in victims:
+            self._lives[region][-1].doom = self._dice.randrange(4)
+
+    def _split(self, side: list[int]) -> None:
+        self.faults["partition"] += 1
+        self._sides.append(members := set(side))
+        self._after(self._fault_seconds(), partial(self._sides.remove, members))
+
+    def _cut(self, victims: list[int]) -> None:
+        """The region is given up for dead and replaced. Later it comes back, and knows nothing of that."""
+        if (life := self._lives[victims[0]][-1]).alive and not life.cut_off:
+            self.faults["zombie"] += 1
+            life.cut_off, away = True, self._fault_seconds()
+            self._replace(victims[0], away)
+            self._after(away + self._fault_seconds(), partial(setattr, life, "cut_off", False))
+            self._after(away + self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, life))
+
+
+class SimulatedPort(LocalPort):
+    def __init__(self, engine: SimulatedEngine, address: int) -> None:
+        super().__init__(address, engine.post, lambda: False)
+        self._world = engine
+
+    def now(self) -> float:
+        return self._world.time
+
+    def _wait(self, seconds: float) -> None:
+        self._world.run(seconds)
