@@ -125,3 +125,9 @@ class Server:
         """Once nothing is pending."""
         wait_until(lambda: not self.status()["pending"])
         return sorted(self.lines("/trips"), key=lambda trip: (trip["track"], trip["trip"]))
+
+
+class Demo(Server):
+    def __init__(self, *flags, **options):
+        super().__init__(None, None, **options)
+        self._command = [*COMMAND, "demo", "--live", *flags]
