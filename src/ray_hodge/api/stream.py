@@ -1,10 +1,12 @@
 """Live classification from Python. `ray-hodge serve` puts the same behind HTTP."""
 
 import json
+import re
 import threading
 import time
 from collections.abc import Coroutine, Iterable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from ray_hodge.errors import InputError, UnavailableError
@@ -28,6 +30,7 @@ class Stream:
         gateway.on_event = self._notify
         self._running = Running(gateway)
         self._gateway, self._reader, self._resources = gateway, self._running.reader, resources
+        self._running.ended.add_done_callback(lambda _: self._notify())
         resources.callback(self._running.stop)
 
     def __enter__(self) -> Self:
@@ -42,10 +45,11 @@ class Stream:
 
     def send(self, fixes: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> Receipt:
         """Returns once they are stored. Each is a dict with `track`, `time`, and `lon` and `lat` or `x` and `y`."""
-        records: list[Any] = [fixes] if isinstance(fixes, Mapping) else list(fixes)
+        records: list[Any] = list(fixes) if isinstance(fixes, Iterable) and not isinstance(fixes, Mapping) else [fixes]
         if not all(issubclass(kind, Mapping) for kind in set(map(type, records))):
             raise InputError("fixes: give a dict for each, such as {'track': 'bus 7', 'time': 0, 'x': 1, 'y': 2}.")
-        return Receipt.total([self._stored(records[at : at + _CHUNK]) for at in range(0, len(records), _CHUNK)])
+        starts = range(0, len(records), _CHUNK)
+        return Receipt.total([_renumbered(self._stored(records[at : at + _CHUNK]), at) for at in starts])
 
     def flush(self) -> None:
         """Let the held fixes go on, and wait until every stored fix is summed."""
@@ -65,6 +69,15 @@ class Stream:
         while (page := self._ask(self._reader.events(after, None))).items or self._await_news(after, wait):
             yield from ({"id": at, "event": each.kind, "data": json.loads(each.record)} for at, each in page.items)
             after = page.after
+
+    def late(self) -> list[dict[str, Any]]:
+        """The fixes that came too late to be summed, in the domain's coordinates."""
+        fixes: list[dict[str, Any]] = []
+        after = "0"
+        while (page := self._ask(self._reader.late(after))).items:
+            fixes += [fix for _, fix in page.items]
+            after = page.after
+        return fixes
 
     def target(self, track: str) -> dict[str, Any] | None:
         """Its place, source gate and running sum. None if it was never seen."""
@@ -91,5 +104,17 @@ class Stream:
             self._news.notify_all()
 
     def _await_news(self, after: str, seconds: float) -> bool:
+        """Closing the stream ends the wait, and the gateway's failure is raised."""
+        ended = self._running.ended
         with self._news:
-            return self._news.wait_for(lambda: self._reader.has_news(after), seconds)
+            woken = self._news.wait_for(lambda: ended.done() or self._reader.has_news(after), seconds)
+        if ended.done():
+            ended.result()
+            return False
+        return woken
+
+
+def _renumbered(receipt: Receipt, before: int) -> Receipt:
+    """Its problem names a fix by its place in the whole send."""
+    problem = receipt.problem and re.sub(r"(?<=^fix )\d+", lambda found: str(before + int(found[0])), receipt.problem)
+    return replace(receipt, problem=problem)
