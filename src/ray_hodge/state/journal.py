@@ -6,6 +6,7 @@ from a copy that is cut off but still running. Each opening raises the file's ep
 
 import json
 import sqlite3
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -23,7 +24,7 @@ TRIP, OFF_ROUTE = "trip", "off-route"
 SCHEMA = """
 CREATE TABLE holder (epoch INTEGER NOT NULL, owner TEXT NOT NULL, life INTEGER NOT NULL);
 INSERT INTO holder VALUES (0, '', 0);
-CREATE TABLE entries (number INTEGER PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE entries (number INTEGER PRIMARY KEY, data BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE counts (name TEXT PRIMARY KEY, amount INTEGER NOT NULL);
 CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, class TEXT NOT NULL, record TEXT NOT NULL,
                      line BLOB NOT NULL);
@@ -62,7 +63,7 @@ def connect(path: Path) -> sqlite3.Connection:
         for setting in ("journal_mode = TRUNCATE", "synchronous = FULL", "secure_delete = OFF"):
             connection.execute(f"PRAGMA {setting}")
     except sqlite3.Error as error:
-        raise UnavailableError(f"{path} cannot be opened ({error})") from None
+        raise _failure(str(path), "opened", error) from None
     return connection
 
 
@@ -88,10 +89,14 @@ class SqliteJournal:
 
     def entries(self) -> Iterator[dict[str, Any]]:
         for (number,) in self._run("SELECT number FROM entries ORDER BY number"):
-            yield _unpacked(self._run("SELECT data FROM entries WHERE number = ?", number)[0][0])
+            ((data, checksum),) = self._run("SELECT CAST(data AS BLOB), checksum FROM entries WHERE number = ?", number)
+            if zlib.crc32(data) != checksum:
+                raise _damaged(self._name, f"entry {number} does not match its checksum")
+            yield _unpacked(data)
 
     def append(self, entry: dict[str, Any]) -> None:
-        self._write("INSERT INTO entries (data) VALUES (?)", [[_packed(entry)]])
+        data = _packed(entry)
+        self._write("INSERT INTO entries (data, checksum) VALUES (?, ?)", [[data, zlib.crc32(data)]])
 
     def clear(self) -> None:
         self._write("DELETE FROM entries", [[]])
@@ -159,13 +164,23 @@ class SqliteJournal:
         try:
             self._connection.executemany(statement, rows)
         except sqlite3.Error as error:
-            raise UnavailableError(f"{self._name} cannot be written ({error})") from None
+            raise _failure(self._name, "written", error) from None
 
     def _run(self, statement: str, *values: Any) -> list[Any]:
         try:
             return self._connection.execute(statement, values).fetchall()
         except sqlite3.Error as error:
-            raise UnavailableError(f"{self._name} cannot be used ({error})") from None
+            raise _failure(self._name, "used", error) from None
+
+
+def _failure(name: str, doing: str, error: sqlite3.Error) -> UnavailableError:
+    if type(error) is sqlite3.DatabaseError or "no such table" in str(error):  # it is malformed, or empty
+        return _damaged(name, str(error))
+    return UnavailableError(f"{name} cannot be {doing} ({error})")
+
+
+def _damaged(name: str, fault: str) -> UnavailableError:
+    return UnavailableError(f"{name} is damaged: {fault}. Restore the folder from a backup")
 
 
 def _packed(entry: dict[str, Any]) -> bytes:
