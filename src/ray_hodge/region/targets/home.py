@@ -143,6 +143,10 @@ class Home:
             self.journal.add_late(fixes.take(late))
             self._queue.remember(keys := self._queue.keys(rows[late], fixes.times[late]))
             self._log({"seen": keys}, len(keys))
+            # The clock or a flush made these late, which replaying the fixes alone would not bring back.
+            in_window = late[fixes.times[late] >= self._table["newest"][rows[late]] - self._setup.reorder]
+            if len(released := np.unique(rows[in_window])):
+                self._log(self._table.entry(released), 10 * len(released))
         stored = Verdict.ACCEPTED, Verdict.REPEATED, Verdict.LATE
         self.journal.count({verdict.name.lower(): int((verdicts == verdict).sum()) for verdict in stored})
         return verdicts
