@@ -6,6 +6,7 @@ It has no thread and no socket of its own. Whoever calls `step` drives it: a thr
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -66,6 +67,9 @@ class Gateway:
 
     async def open(self) -> None:
         """Once the regions are up. Raises UnavailableError if a home cannot be opened."""
+        for visit in [link.visit(None) for link in self.links]:
+            with suppress(UnavailableError):  # a region may first have to drop what it knew from an earlier stream
+                await visit
         for visit in [link.visit(None, seconds=120) for link in self.links]:
             await visit
         self._pumps = [spawn(self._pump(home)) for home in range(len(self.links))]
