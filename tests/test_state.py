@@ -1,0 +1,235 @@
+"""State folders: carrying on from one, and refusing the wrong one."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from shapely import box
+from support.domains import GATES, ISLAND, NORTH, SOUTH
+from support.programs import wait_until
+from support.server import fixes, island_network
+from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
+
+import ray_hodge
+from ray_hodge import InputError, Receipt
+from ray_hodge.region.targets import home
+
+THERE_AND_BACK = fixes("ferry", [*NORTH, (10, -8), (5, -8), (0, 0)])
+BOTH_TRIPS = [("ferry", 1, "West", {"Isle": -1}), ("ferry", 2, "East", {})]
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    return island_network(tmp_path_factory.mktemp("island"))
+
+
+@contextmanager
+def opened(network, state, loading=None, **options):
+    """On new regions, which know only what is on the disk."""
+    with ray_hodge.load(network, engine="local", **loading or {}) as loaded, loaded.stream(state, **options) as stream:
+        yield stream
+
+
+@pytest.fixture
+def state(network, tmp_path):
+    """The ferry has made one trip, and is on its way back."""
+    with opened(network, tmp_path / "state") as stream:
+        summed(stream, THERE_AND_BACK[:4])
+    return tmp_path / "state"
+
+
+def test_a_restart_carries_on_mid_trip_and_emits_no_trip_again(network, tmp_path):
+    with opened(network, tmp_path) as stream:
+        summed(stream, THERE_AND_BACK[:4])
+        (event,), before = stream.events(), stream.target("ferry")
+    with opened(network, tmp_path) as stream:
+        stream.flush()
+        assert (list(stream.events()), stream.target("ferry")) == ([event], before)
+        assert summed(stream, THERE_AND_BACK) == Receipt(2, 4, 0, {})
+        assert [each["data"]["trip"] for each in stream.events(event["id"])] == [2]
+        assert outline(stream) == BOTH_TRIPS
+        assert [stream.status()[key] for key in ("accepted", "repeated", "trips")] == [6, 4, 2]
+
+
+@pytest.mark.parametrize(("by", "compact_seconds"), [("homology", HOUR), ("homotopy", HOUR), ("homotopy", 0)])
+def test_a_restart_after_every_fix_and_on_other_regions_gives_the_batch(tmp_path, monkeypatch, by, compact_seconds):
+    """Some targets are then inside an obstacle, and some fixes are still pending."""
+    monkeypatch.setattr(home, "_COMPACT_SECONDS", compact_seconds)
+    places = [(0, 0), (20, 0), (10, 1), (4, 6)]
+    tracks = wanderers(np.random.default_rng(1), places, -9, 25, count=60, length=9)
+    obstacles = ISLAND | {"Rock": box(2, 4, 6, 9)}
+    with ray_hodge.build(obstacles, gates=GATES, nodes=300, regions=3, engine="local") as built:
+        built.save(tmp_path / "net")
+        batch = built.classify(tracks, by=by).trips
+    events, after = [], "0"
+    for number, step in enumerate(zip(*(as_fixes(*each, ("x", "y")) for each in tracks.items()), strict=True)):
+        with opened(tmp_path / "net", tmp_path / "state", {"regions": 4 - number % 4}, by=by, reorder=HOUR) as stream:
+            assert stream.send(step) == Receipt(60, 0, 0, {})
+            if number % 3:
+                stream.flush()
+            else:
+                assert stream.status()["pending"] >= 60
+            events += stream.events(after)
+            after, trips = events[-1]["id"] if events else after, stream.trips()
+    assert_same(trips, batch)
+    assert len(events) == len(batch) > 20
+
+
+def test_held_and_late_fixes_outlive_a_restart(network, tmp_path):
+    first, second, third, *_ = THERE_AND_BACK
+    late = first | {"time": 0}
+    with opened(network, tmp_path, reorder=HOUR) as stream:
+        stream.send([first, third])
+        assert stream.send(late).late == 1
+    with opened(network, tmp_path, reorder=HOUR) as stream:
+        assert stream.status()["pending"] == 2
+        assert summed(stream, [second, third, late]) == Receipt(1, 2, 0, {})
+        assert outline(stream) == BOTH_TRIPS[:1]
+        assert stream.late() == [late | {"time": "1970-01-01T00:00:00Z"}]
+
+
+def test_a_fix_that_was_too_late_before_a_restart_is_too_late_after_it(network, tmp_path):
+    """The ferry's first three fixes are summed, and end no trip."""
+    first, second, third, fourth = fixes("ferry", [(0, 0), (10, 8), (18, 3), (20, 0)])
+    with opened(network, tmp_path, reorder=HOUR) as stream:
+        summed(stream, [first, second, third])
+        assert stream.send(second | {"time": second["time"] + 1, "y": -8}).late == 1
+    with opened(network, tmp_path, reorder=HOUR) as stream:
+        assert summed(stream, [second | {"time": second["time"] + 1, "y": -8}, fourth]) == Receipt(1, 1, 0, {})
+        assert outline(stream) == BOTH_TRIPS[:1]
+
+
+def test_an_expired_targets_last_time_and_count_outlive_a_restart(network, state):
+    with opened(network, state, expire=0.2, reorder=0) as stream:
+        wait_until(lambda: stream.status()["expired"] == 1)
+    with opened(network, state) as stream:
+        assert stream.target("ferry")["expired"]
+        assert summed(stream, THERE_AND_BACK + fixes("ferry", SOUTH, 6)) == Receipt(5, 4, 0, {})
+        assert outline(stream) == [BOTH_TRIPS[0], ("ferry", 2, "West", {})]
+
+
+def test_a_folder_may_be_moved(network, state):
+    with opened(network, state.rename(state.with_name("other place?#%20"))) as stream:
+        summed(stream, THERE_AND_BACK[4:])
+        assert outline(stream) == BOTH_TRIPS
+
+
+def test_a_running_network_takes_up_what_another_has_stored_meanwhile(network, tmp_path):
+    with ray_hodge.load(network, engine="local") as running:
+        with running.stream(tmp_path) as stream:
+            summed(stream, THERE_AND_BACK[:2])
+        with opened(network, tmp_path) as stream:
+            summed(stream, THERE_AND_BACK[2:4])
+        with running.stream(tmp_path) as stream:
+            summed(stream, THERE_AND_BACK[4:])
+            assert outline(stream) == BOTH_TRIPS
+
+
+def test_a_backup_may_be_restored_under_a_running_network(network, state):
+    backup = shutil.copytree(state, state.with_name("backup"))
+    with ray_hodge.load(network, engine="local") as running:
+        for _ in range(2):
+            shutil.rmtree(state)
+            shutil.copytree(backup, state)
+            with running.stream(state) as stream:
+                assert summed(stream, THERE_AND_BACK) == Receipt(2, 4, 0, {})
+    with opened(network, state) as stream:
+        assert outline(stream) == BOTH_TRIPS
+
+
+def test_a_folder_in_use_is_refused_and_its_holder_goes_on(network, state):
+    with opened(network, state) as stream:
+        with pytest.raises(InputError, match="state is in use by another server"), opened(network, state):
+            pass
+        summed(stream, THERE_AND_BACK[4:])
+        assert outline(stream) == BOTH_TRIPS
+
+
+def test_streams_of_one_network_share_a_folder_if_their_settings_agree(network, state):
+    with ray_hodge.load(network, engine="local") as running, running.stream(state) as one:
+        with pytest.raises(InputError, match="in use by a gateway with another --reorder"):
+            running.stream(state, reorder=1)
+        other = running.stream(state)
+        summed(other, THERE_AND_BACK[:5])
+        summed(one, THERE_AND_BACK)
+        assert outline(one) == outline(other) == BOTH_TRIPS
+
+
+def contents(state):
+    return {path.name: path.read_bytes() for path in state.iterdir() if path.name != "lock"}
+
+
+@pytest.mark.parametrize(
+    ("loading", "options", "difference"),
+    [
+        ({"nodes": 500}, {}, "mesh"),
+        ({"gates": GATES | {"East": (20, 0, 2)}}, {}, "gates"),
+        ({"basis": "random"}, {}, "forms"),
+        ({}, {"by": "homotopy"}, "--by"),
+    ],
+)
+def test_another_networks_folder_is_refused_and_left_as_it_was(network, state, loading, options, difference):
+    before = contents(state)
+    with (
+        pytest.raises(InputError, match=f"state belongs to another network: it differs in its {difference}"),
+        opened(network, state, loading, **options),
+    ):
+        pass
+    assert contents(state) == before
+
+
+def edit_manifest(**changes):
+    return lambda path: path.write_text(json.dumps(json.loads(path.read_text()) | changes))
+
+
+def edit_entries(change):
+    def harm(path):
+        with closing(sqlite3.connect(path)) as connection, connection:
+            for number, data in connection.execute("SELECT number, data FROM entries").fetchall():
+                connection.execute("UPDATE entries SET data = ? WHERE number = ?", (change(data), number))
+
+    return harm
+
+
+def cut_to(size):
+    return lambda path: path.write_bytes(path.read_bytes()[:size])
+
+
+HARMS = {
+    "newer": ("state.json", edit_manifest(version=99), "has format version 99.*Upgrade ray-hodge"),
+    "no manifest": ("state.json", Path.unlink, "is damaged: state.json is missing"),
+    "short manifest": ("state.json", cut_to(30), "is damaged: state.json cannot be read"),
+    "no homes": ("state.json", edit_manifest(homes=0), "is damaged: state.json cannot be read"),
+    "no journal": ("*.sqlite", Path.unlink, r"is damaged: home-\w+-0.sqlite is missing"),
+    "empty journal": ("*.sqlite", cut_to(0), "is damaged.*backup"),
+    "short journal": ("*.sqlite", cut_to(9000), "is damaged.*backup"),
+    "no database": ("*.sqlite", lambda path: path.write_text("noise " * 999), "is damaged.*backup"),
+    "short entry": ("*.sqlite", edit_entries(lambda data: data[:-9]), "is damaged.*backup"),
+    "changed entry": (
+        "*.sqlite",
+        edit_entries(lambda data: data.replace(np.float64(-8).tobytes(), np.float64(8).tobytes())),
+        "is damaged.*backup",
+    ),
+}
+
+
+@pytest.mark.parametrize(("pattern", "harm", "message"), HARMS.values(), ids=HARMS)
+def test_a_damaged_or_newer_folder_is_refused(network, state, pattern, harm, message):
+    before = contents(state)
+    for path in state.glob(pattern):
+        harm(path)
+    assert contents(state) != before
+    with pytest.raises(InputError, match=message), opened(network, state):
+        pass
+
+
+def test_what_is_no_state_folder_is_not_written_to(network, tmp_path):
+    (notes := tmp_path / "notes.txt").write_text("mine")
+    for path, message in ((tmp_path, "holds other files"), (notes, "cannot hold live state")):
+        with pytest.raises(InputError, match=message), opened(network, path):
+            pass
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
