@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import pty
+import select
 import socket
 import struct
 import subprocess
@@ -548,6 +549,23 @@ async def test_an_open_pipe_or_terminal_is_read_at_once_and_does_not_hold_up_the
             writer.write(ours("a") + b"\n" + ours("unfinished")[:9])
             await until(lambda: sink.records)
         assert (sink.tracks, os.get_blocking(reading)) == (["a"], True)
+
+
+@in_a_loop
+async def test_a_feed_that_is_told_to_finish_stores_what_it_has_queued():
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb"), os.fdopen(writing, "wb", buffering=0) as writer:
+        feed, sink = StdinFeed(reading), RecordingSink()
+        sink.open.clear()
+        task = asyncio.create_task(feed.run(sink))
+        writer.write(ours("being stored") + b"\n")
+        await until(lambda: sink.waiting)
+        writer.write(ours("queued") + b"\n")
+        await until(lambda: not select.select([reading], [], [], 0)[0])
+        feed.finish()
+        sink.open.set()
+        await asyncio.wait_for(task, 20)
+    assert sink.tracks == ["being stored", "queued"]
 
 
 @in_a_loop

@@ -1,12 +1,16 @@
 """A real `ray-hodge serve` on loopback, and the means to ask it."""
 
+import gzip
+import http.client
 import json
 import select
 import signal
 import subprocess
 import tempfile
+import time
 import urllib.error
 import urllib.request
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -31,6 +35,17 @@ def island_network(folder):
     return folder / "network"
 
 
+def _events(lines):
+    """Heartbeats would keep the socket's timeout away for ever."""
+    event, deadline = {}, time.monotonic() + 120
+    for line in lines:
+        assert time.monotonic() < deadline, "waited too long"
+        name, _, value = line.decode().rstrip("\n").partition(": ")
+        event[name] = value
+        if name == "data":
+            yield {"id": event["id"], "event": event["event"], "data": json.loads(value)}
+
+
 @dataclass
 class Response:
     status: int
@@ -46,7 +61,7 @@ class Server:
 
     def __init__(self, network, state, *flags, command=COMMAND, **options):
         self._command = [*command, "serve", network, "--state", state, "--engine", "local", "--reorder", 0, *flags]
-        self._options, self._port = {"env": environment()} | options, 0
+        self._options, self.port = {"env": environment()} | options, 0
         self.token = flags[flags.index("--token") + 1] if "--token" in flags else None
         self._errors = tempfile.TemporaryFile("a+")  # noqa: SIM115
 
@@ -74,13 +89,13 @@ class Server:
 
     def start(self):
         """Again on the same port."""
-        command = list(map(str, [*self._command, "--port", self._port]))
+        command = list(map(str, [*self._command, "--port", self.port]))
         self.process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=self._errors, text=True, **self._options)
         with self.process.stdout as output:
             line = output.readline() if select.select([output], [], [], 180)[0] else ""
         assert line.startswith("Serving at "), self.errors
         self.url = line.split()[-1]
-        self._port = urlsplit(self.url).port
+        self.port = urlsplit(self.url).port
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)
@@ -102,7 +117,20 @@ class Server:
         except urllib.error.HTTPError as error:
             response = error
         with response:
-            return Response(response.status, response.headers, response.read().decode())
+            unpack = gzip.decompress if response.headers["Content-Encoding"] else bytes
+            return Response(response.status, response.headers, unpack(response.read()).decode())
+
+    def connection(self):
+        return http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+
+    @contextmanager
+    def events(self, after=None):
+        """From now, or after an id."""
+        with closing(self.connection()) as connection:
+            connection.request("GET", "/events", headers={"Last-Event-ID": after} if after else {})
+            response = connection.getresponse()
+            assert (response.status, response.headers["Content-Type"]) == (200, "text/event-stream")
+            yield _events(response)
 
     def post(self, records):
         response = self.request("/fixes", json.dumps(records).encode())

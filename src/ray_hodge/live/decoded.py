@@ -1,13 +1,16 @@
 """What every wire format is decoded to, and the decoder of our own JSON."""
 
 import json
+import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from ray_hodge.live.reasons import NO_JSON
 
 MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
+_BETWEEN_OBJECTS = re.compile(rb"}[ \t]*+[\r\n]\s*+{")  # never inside a string, which holds no line break
 
 
 @dataclass
@@ -38,13 +41,17 @@ def json_of(data: bytes) -> Any:
 
 
 def decode_json(data: bytes) -> Decoded:
-    """An object, an array of objects, or an object on each line."""
+    """An object, an array of objects, or objects that each begin a line. One broken line spoils no other."""
     values = json_of(data)
     if values is None:
-        lines = list(filter(bytes.strip, data.splitlines()))
-        values = json_of(b"[%b]" % b",".join(lines))
-        if values is None or len(values) != len(lines):
-            values = list(map(json_of, lines))
+        if (encoding := json.detect_encoding(data)) != "utf-8":
+            with suppress(UnicodeError):
+                data = data.decode(encoding).encode()
+        joined, joints = _BETWEEN_OBJECTS.subn(b"},{", data)
+        values = json_of(b"[%b]" % joined)
+        if values is None or len(values) != joints + 1:
+            lines = filter(None, map(bytes.strip, data.splitlines()))
+            values = [json_of(line) if line.endswith(b"}") else None for line in lines]
     values = values if isinstance(values, list) else [values]
     records = list(filter(dict.__instancecheck__, values))
     return Decoded(records, +Counter({NO_JSON: len(values) - len(records)}))

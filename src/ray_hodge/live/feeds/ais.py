@@ -1,6 +1,7 @@
 """AIS from a TCP server, or from datagrams sent to us."""
 
 import asyncio
+import ipaddress
 import socket
 import time
 from contextlib import suppress
@@ -10,6 +11,7 @@ from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.lines import Lines
 from ray_hodge.live.feeds.nmea import MAX_LINE, AisDecoder
 from ray_hodge.live.feeds.waiting import readable
+from ray_hodge.notes import log
 
 SILENT_SECONDS = 300.0  # a ship at anchor reports every three minutes
 _READ_BYTES = 2**16
@@ -52,6 +54,8 @@ class AisUdpFeed(_AisFeed):
             with suppress(OSError):
                 listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _KERNEL_BUFFER)
             listener.bind(address)
+            if not ipaddress.ip_address(address[0]).is_loopback:
+                log.warning(f"UDP carries no token, so whoever can reach {self.name} can send fixes. Use a firewall.")
             self._note_connected()
             decoder = AisDecoder()
             while True:

@@ -38,17 +38,24 @@ class Feed(ABC):
         self.error: str | None = None  # the last failure, which stays when the connection is back
         self._connected_at = 0.0
         self._loss_logged = False
+        self._receiving: asyncio.Task[None] | None = None
 
     async def run(self, sink: Sink) -> None:
         """Until cancelled, or until the source has ended and all is stored. Raises only what the sink raises."""
         backlog = Backlog()
-        receiving = asyncio.create_task(self._keep_receiving(backlog))
+        receiving = self._receiving = asyncio.create_task(self._keep_receiving(backlog))
+        receiving.add_done_callback(lambda _: backlog.close())
         try:
             await backlog.drain(sink.store)
         finally:
             receiving.cancel()
             self.connected = False
             await asyncio.wait([receiving])
+
+    def finish(self) -> None:
+        """Take no more from the source. `run` returns once what has come is stored."""
+        if self._receiving:
+            self._receiving.cancel()
 
     @abstractmethod
     async def _receive(self, backlog: Backlog) -> None:
@@ -66,7 +73,6 @@ class Feed(ABC):
                 await asyncio.sleep(max(self._least_pause, pause_after(failures)))
             else:
                 self.connected = False
-                backlog.close()
                 return
 
     def _note_connected(self) -> None:

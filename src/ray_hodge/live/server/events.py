@@ -23,6 +23,9 @@ class Events:
         loop = asyncio.get_running_loop()
         running.gateway.on_event = lambda: self._closed or loop.call_soon_threadsafe(self._wake)
 
+    def readers(self) -> int:
+        return len(self._wakers)
+
     def close(self) -> None:
         self._closed = True
         self._wake()
@@ -48,9 +51,11 @@ class Events:
 
     async def _follow(self, response: web.StreamResponse, after: str, waker: asyncio.Event) -> None:
         text = f"id: {after}\n\n"  # so that a reader that is cut off before its first event misses none
-        while not self._closed:
+        while True:
             async with asyncio.timeout(WRITE_SECONDS):
                 await response.write(text.encode())
+            if self._closed and not self._reader.has_news(after):
+                return
             waker.clear()
             if not self._reader.has_news(after):
                 with suppress(TimeoutError):

@@ -1,9 +1,10 @@
 """Who may ask, and how much at once."""
 
+import asyncio
 import base64
 import ipaddress
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
@@ -35,6 +36,13 @@ class Guard:
     def __init__(self, token: str | None) -> None:
         self._token = token
         self._requests = self._bytes = 0
+        self._closed = False
+
+    async def close(self, staying: Callable[[], int]) -> None:
+        """Let no more in, and wait until all are answered but those that stay."""
+        self._closed = True
+        while self._requests > staying():
+            await asyncio.sleep(0.02)
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -44,6 +52,8 @@ class Guard:
         size = (MAX_BODY if packed else request.content_length or 0) * request.body_exists
         if size > MAX_BODY:
             return _too_large()
+        if self._closed:
+            return refusal(503, "the server is stopping. Send it again.")
         if self._requests >= MOST_REQUESTS or self._bytes + size > MOST_BYTES:
             return refusal(503, "too many requests are open at once. Send it again.")
         self._requests, self._bytes = self._requests + 1, self._bytes + size

@@ -19,7 +19,8 @@ from ray_hodge.live.server.taking import Taking
 from ray_hodge.live.server.telling import Telling
 from ray_hodge.notes import log
 
-DRAIN_SECONDS = 12  # for open requests, and again for stored fixes
+DRAIN_SECONDS = 12  # for open requests and feeds, and again for stored fixes
+_PARTING_SECONDS = 1  # for readers to take their last events
 _IDLE_SECONDS = 75  # for a connection that asks nothing
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
 _HEADERS |= {"Cross-Origin-Resource-Policy": "same-origin", "Server": "ray-hodge"}
@@ -53,14 +54,14 @@ async def _serve(running: Running, listener: socket.socket, token: str | None, f
         if signal.getsignal(number) != signal.SIG_IGN:
             loop.add_signal_handler(number, stop.set)
     running.ended.add_done_callback(lambda _: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
-    taking, events = Taking(running), Events(running)
+    taking, events, guard = Taking(running), Events(running), Guard(token)
     silent = logging.getLogger("ray_hodge.http")  # aiohttp would print a traceback for each malformed request
     silent.addFilter(lambda record: "Error handling request" not in record.getMessage() or _is_ours(record))
     runner = web.AppRunner(
-        _application(taking, Telling(running, feeds), events, Guard(token)),
+        _application(taking, Telling(running, feeds), events, guard),
         access_log=None,
         logger=silent,
-        shutdown_timeout=DRAIN_SECONDS,
+        shutdown_timeout=_PARTING_SECONDS,
         keepalive_timeout=_IDLE_SECONDS,
     )
     await runner.setup()
@@ -69,16 +70,20 @@ async def _serve(running: Running, listener: socket.socket, token: str | None, f
     print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
     feeding = [asyncio.create_task(_feed(feed, taking, stop)) for feed in feeds]
     try:
+        await asyncio.sleep(0)  # a feed must have begun before it can be finished
         await stop.wait()
     finally:
         log.info("Stopping")
-        for task in feeding:
+        for feed in feeds:
+            feed.finish()
+        # Before the runner's own cleanup, which reads no more of a body that is on its way.
+        draining = [*feeding, asyncio.create_task(guard.close(events.readers))]
+        await asyncio.wait(draining, timeout=DRAIN_SECONDS)
+        for task in draining:
             task.cancel()
-        ends = await asyncio.gather(*feeding, return_exceptions=True)
-        settling = asyncio.create_task(_settle(running, events))
-        await runner.cleanup()
-        await settling
+        ends = await asyncio.gather(*draining, return_exceptions=True)
         await _settle(running, events)
+        await runner.cleanup()
     if running.ended.done():
         running.ended.result()
     for end in ends:
