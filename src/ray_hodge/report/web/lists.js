@@ -4,7 +4,7 @@ const MOST_ROWS = 50;
 const BY_NAME = new Intl.Collator("en", { numeric: true });
 
 const tripKey = ({ track, trip }) => `${trip} ${track}`;
-const whereFrom = ({ source }) => (source === null ? "not yet at a gate" : `from ${source}`);
+const whereFrom = ({ source }) => (source === null ? "no trip under way" : `from ${source}`);
 
 function ago(seconds) {
   if (seconds < 2) return "just now";
