@@ -144,6 +144,15 @@ def test_a_bad_fix_is_counted_and_its_neighbours_are_stored(server, change, reas
     assert receipt["problem"].startswith(f"fix 2: {reason}. ")
 
 
+def test_a_broken_array_stores_nothing_and_a_broken_line_spoils_no_other(server):
+    rows = list(map(json.dumps, fixes("cut short", NORTH)))
+    response = server.request("/fixes", ("[\n" + ",\n".join(rows)).encode())
+    assert (response.status, response.json()["accepted"]) == (400, 0)
+    receipt = server.request("/fixes", "\n".join([rows[0][:9], *rows]).encode()).json()
+    assert (receipt["accepted"], receipt["rejected"]) == (3, {"not a JSON object": 1})
+    assert receipt["problem"] == response.json()["error"]
+
+
 def test_a_late_fix_is_kept_and_shown_but_changes_no_trip(server):
     server.post(fixes("tardy", NORTH))
     late = {"track": "tardy", "time": EPOCH + 61, "x": 10, "y": -8}

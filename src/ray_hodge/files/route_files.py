@@ -1,7 +1,6 @@
 """The allowed routes in a file: class ids, trip records, or example tracks."""
 
 import csv
-import io
 import json
 import re
 from pathlib import Path
@@ -11,38 +10,70 @@ from ray_hodge.errors import InputError
 from ray_hodge.files.text import read_utf8
 
 CLASS_ID = re.compile(r"[0-9a-f]{12}")
+_TITLE_LINES = 20
+_Lines = list[tuple[int, str]]  # each with its number
 _CURE = "Give class ids, one a line; or trips as classify writes them; or a CSV of example tracks."
 
 
 def read_routes(path: Path) -> list[Any] | None:
     """Class ids as text, and trip records as dicts. None if the file holds tracks."""
     text = read_utf8(path).decode()
-    lines = [(number, line.strip()) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
-    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    lines = [(number, line.strip(" ")) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
+    lines = [(number, line) for number, line in lines if line.strip() and not line.startswith(("#", "//", "```"))]
     if not lines:
         raise InputError(f"{path} names no route. {_CURE}")
-    header = set(re.findall(r"[a-z]+", lines[0][1].lower()))
     try:
-        if lines[0][1].startswith("["):
-            return [_route(each, f"{path}, item {n}") for n, each in enumerate(json.loads(text), 1)]
-        if lines[0][1].startswith("{"):
-            return [_route(json.loads(line), f"{path}, line {n}") for n, line in lines]
-        if "class" in header:
-            separator = max(",;\t", key=lines[0][1].count)
-            rows = csv.DictReader(io.StringIO("\n".join(line for _, line in lines)), delimiter=separator)
-            rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or []]
-            return [_route(_with_json(row), f"{path}, row {n}") for n, row in enumerate(rows, 1) if any(row.values())]
+        return _from_json(path, lines) if lines[0][1].lstrip().startswith(("[", "{")) else _from_rows(path, lines)
+    except InputError:
+        raise
     except (csv.Error, RecursionError, ValueError) as error:
-        raise (
-            error if isinstance(error, InputError) else InputError(f"{path} cannot be read ({error}). {_CURE}")
-        ) from None
-    if "time" in header:
+        raise InputError(f"{path} cannot be read ({error}). {_CURE}") from None
+
+
+def _from_json(path: Path, lines: _Lines) -> list[Any] | None:
+    """An array, one object, or an object on each line."""
+    try:
+        whole = json.loads("\n".join(line for _, line in lines))
+    except ValueError as error:
+        if not (lines[0][1].startswith("{") and lines[0][1].endswith("}")):
+            number = lines[getattr(error, "lineno", 1) - 1][0]
+            raise InputError(f"{path}, line {number}: this is not valid JSON. {_CURE}") from None
+        return [_route(_json(line, f"{path}, line {n}"), f"{path}, line {n}") for n, line in lines]
+    if isinstance(whole, dict) and whole.get("type") in ("Feature", "FeatureCollection"):
         return None
-    return [_route(re.split(r"[\s,;#]", line)[0], f"{path}, line {n}") for n, line in lines]
+    return [
+        _route(each, f"{path}, item {n}") for n, each in enumerate([whole] if isinstance(whole, dict) else whole, 1)
+    ]
 
 
-def _with_json(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {key: json.loads(row[key]) for key in ("winding", "word") if row.get(key)}
+def _from_rows(path: Path, lines: _Lines) -> list[Any] | None:
+    """Ids, each with a remark if it likes; or a table with a `class` column, under a title if it likes."""
+    firsts = [(number, re.split(r"[\s,;#]", line)[0].strip("\"'")) for number, line in lines]
+    if CLASS_ID.fullmatch(firsts[0][1].lower()):
+        return [_route(first, f"{path}, line {n}") for n, first in firsts if first]
+    for at, (_, line) in enumerate(lines[:_TITLE_LINES]):
+        separator = max(",;\t", key=line.count)
+        header = [name.strip('" ').lower() for name in line.split(separator)]
+        if "time" in header:
+            return None
+        if "class" in header:
+            rows = csv.DictReader((line + "\n" for _, line in lines[at + 1 :]), header, delimiter=separator)
+            found = ((row, f"{path}, line {lines[at + rows.line_num][0]}") for row in rows if any(row.values()))
+            return [_route(_with_json(row, place), place) for row, place in found]
+    if any(re.search(r"[,;\t<]", line) for _, line in lines[:_TITLE_LINES]):
+        return None
+    return [_route(first, f"{path}, line {n}") for n, first in firsts]
+
+
+def _json(text: str, place: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        raise InputError(f"{place}: {text[:40]!r} is not valid JSON. {_CURE}") from None
+
+
+def _with_json(row: dict[str, Any], place: str) -> dict[str, Any]:
+    return row | {key: _json(row[key], place) for key in ("winding", "word") if row.get(key)}
 
 
 def _route(value: Any, place: str) -> Any:

@@ -47,6 +47,8 @@ def decode_json(data: bytes) -> Decoded:
         if (encoding := json.detect_encoding(data)) != "utf-8":
             with suppress(UnicodeError):
                 data = data.decode(encoding).encode()
+        if data.lstrip().startswith(b"["):  # storing only its last fix would make the others late
+            return Decoded.nothing(NO_JSON)
         joined, joints = _BETWEEN_OBJECTS.subn(b"},{", data)
         values = json_of(b"[%b]" % joined)
         if values is None or len(values) != joints + 1:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
@@ -10,7 +10,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 from ray_hodge.errors import InputError, UnavailableError
 from ray_hodge.live.decoded import Decoded, decode_json
 from ray_hodge.live.phones import decode_osmand, decode_owntracks
-from ray_hodge.live.reasons import TOO_MANY_TARGETS
+from ray_hodge.live.reasons import NO_JSON, TOO_MANY_TARGETS
 from ray_hodge.live.running import Running
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.storing import Receipt
@@ -18,7 +18,7 @@ from ray_hodge.notes import log
 
 BODY_SECONDS = 30
 _RETRY_SECONDS = 0.5
-_JSON_CURE = 'Send a JSON array, or JSON lines, of {"track", "time", "lon", "lat"} or with "x" and "y".'
+_JSON_CURE = f'{NO_JSON}. Send an array, or lines, of {{"track", "time", "lon", "lat"}} or with "x" and "y".'
 
 
 class Taking:
@@ -28,10 +28,12 @@ class Taking:
 
     async def fixes(self, request: web.Request) -> web.Response:
         receipt = await self._stored(decode_json(await _body(request)))
+        if receipt.rejected and not receipt.problem:
+            receipt = replace(receipt, problem=_JSON_CURE)
         if TOO_MANY_TARGETS in receipt.rejected:
             return refusal(503, "there is no room for more targets. The others' fixes are stored.", **asdict(receipt))
         if receipt.rejected and not receipt.accepted + receipt.repeated + receipt.late:
-            return refusal(400, receipt.problem or _JSON_CURE, **asdict(receipt))
+            return refusal(400, str(receipt.problem), **asdict(receipt))
         return web.json_response(asdict(receipt))
 
     async def osmand(self, request: web.Request) -> web.Response:
