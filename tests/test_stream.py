@@ -422,8 +422,11 @@ def test_closing_a_stream_ends_the_wait_for_events(island):
         stream.send(at(0, (0, 0)))
 
 
-def test_a_trip_off_the_expected_route_raises_an_alert(island):
-    with island.stream(expect={"usual": SOUTH}) as stream:
+@pytest.mark.parametrize("form", ["tracks", "ids", "trips", "classes"])
+def test_a_trip_off_the_expected_route_raises_an_alert(island, form):
+    usual = island.classify([SOUTH])
+    forms = {"tracks": [SOUTH], "ids": [usual.trips[0].class_id], "trips": usual.trips, "classes": usual.classes}
+    with island.stream(expect=forms[form]) as stream:
         summed(stream, fixes("barge", SOUTH) + fixes("back", NORTH[::-1]) + fixes("ferry", NORTH))
         (alert,) = [event["data"] for event in stream.events() if event["event"] == "off-route"]
         assert (alert["track"], alert["obstacles"]) == ("ferry", ["Isle"])
