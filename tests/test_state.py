@@ -233,3 +233,44 @@ def test_what_is_no_state_folder_is_not_written_to(network, tmp_path):
         with pytest.raises(InputError, match=message), opened(network, path):
             pass
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_format_version_1_opens_whole(tmp_path):
+    """Written by the first release, by homotopy, on test_store's plan. It must never be written again.
+
+    It was sent the first `count` fixes of each line below, with the north route expected. The wreck has expired, and
+    the yacht's fixes are held. The ferry and the tug are stored as running sums, and the tug is inside Isle.
+    """
+    stored = Path(__file__).parent / "stored" / "version-1"
+    lines = {
+        "wreck": (4, [*SOUTH, (10, 8), (0, 0), *NORTH[1:]]),
+        "ferry": (5, [*NORTH, (18, 5), (6, 7), (0, 0)]),
+        "tug": (3, [(0, 0), (6, 3.5), (10, 3.5), (14, 3.5), (14, -1), (20, 0)]),
+        "yacht": (2, SOUTH),
+    }
+    with opened(stored / "plan", shutil.copytree(stored / "live", tmp_path / "state"), by="homotopy") as stream:
+        totals = {"accepted": 14, "late": 1, "trips": 2, "off_route": 1, "expired": 1, "abandoned": 1, "targets": 3}
+        assert stream.status().items() >= totals.items()
+        assert [event["data"]["obstacles"] for event in stream.events() if event["event"] == "off-route"] == [
+            ["Isle", "Rock"]
+        ]
+        assert stream.late() == [{"track": "ferry", "time": "1970-01-01T00:00:00Z", "x": 1, "y": 2}]
+        assert [stream.target(name)["source"] for name in ("ferry", "tug", "wreck")] == ["East", "West", None]
+
+        old = [fix for name, (count, line) in lines.items() for fix in fixes(name, line)[:count]]
+        assert stream.send(old) == Receipt(0, 14, 0, {})
+        summed(stream, [fix for name, (count, line) in lines.items() for fix in fixes(name, line)[count:]])
+        north = {"Isle": -1, "Rock": -1}
+        assert outline(stream) == [
+            ("ferry", 1, "West", north),
+            ("ferry", 2, "East", {"Isle": 1, "Rock": 1}),
+            ("tug", 1, "West", {"Isle": -1}),
+            ("wreck", 1, "West", {}),
+            ("wreck", 2, "West", north),
+            ("yacht", 1, "West", {}),
+        ]
+        trips = [trip for trip in stream.trips() if trip.track != "wreck"]
+    tracks = {name: [(f["x"], f["y"], f["time"]) for f in fixes(name, line)] for name, (_, line) in lines.items()}
+    batch = ray_hodge.classify(stored / "plan", tracks, by="homotopy", engine="local").trips
+    assert_same(trips, [trip for trip in batch if trip.track != "wreck"])
+    assert all(trip.line[0].tolist() == pytest.approx(GATES[trip.source][:2], abs=1.01) for trip in trips)
