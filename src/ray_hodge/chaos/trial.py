@@ -32,7 +32,7 @@ from ray_hodge.trips.tracks import Tracks
 
 T = TypeVar("T")
 PHASES = "solve", "batch", "live"
-_ROUNDING = 1e-9  # a running sum is added up in other pieces
+ROUNDING = 1e-9
 _PATIENCE_SECONDS = 600
 _MOST_SENT = 20_000  # fixes at a time
 
@@ -91,7 +91,7 @@ class Trial:
         return Errors(wrong=int((~(np.abs(found - expected) <= rounding).all(axis=0)).sum()))
 
     def batch(self, client: Client) -> Errors:
-        return compared(find_trips(client, self._judge, self._tracks)[0], self.trips)
+        return compared(find_trips(client, self._judge, self._tracks)[0], self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
         with (
@@ -103,7 +103,9 @@ class Trial:
             rejected = feed.send([self._fixes[at : at + size] for at in range(0, len(self._fixes), size)])
             feed.ask(lambda gateway: gateway.settle(True, 30))
             trips, stored = feed.ask(_stored_in)
-        return compared(trips, self.trips) + Errors(wrong=abs(len(self._fixes) - rejected - stored))
+        # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
+        errors = compared(trips, self.trips, ROUNDING + self._built.error)
+        return errors + Errors(wrong=abs(len(self._fixes) - rejected - stored))
 
     def _gateway(self, client: Client, folder: StateFolder, reorder: float) -> Gateway:
         return Gateway(client, self._judge, self._locator, folder, Settings(reorder), Watch([]))
@@ -171,18 +173,18 @@ async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:
     return trips, sum(link.status.counts.get("accepted", 0) for link in gateway.links)
 
 
-def compared(found: Sequence[Trip], expected: Sequence[Trip]) -> Errors:
+def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
     """A trip is known by its track and its start."""
     wanted = {(trip.track, trip.start): trip for trip in expected}
     seen = Counter((trip.track, trip.start) for trip in found)
     return Errors(
         lost=len(wanted.keys() - seen.keys()),
         repeated=seen.total() - len(seen),
-        wrong=sum(not _same(trip, wanted.get((trip.track, trip.start))) for trip in found),
+        wrong=sum(not _same(trip, wanted.get((trip.track, trip.start)), h_error) for trip in found),
     )
 
 
-def _same(trip: Trip, other: Trip | None) -> bool:
+def _same(trip: Trip, other: Trip | None, h_error: float) -> bool:
     if not other or trip.record() | {"h": list(trip.h)} != other.record() | {"h": list(other.h)}:
         return False
-    return all(abs(trip.h[name] - other.h[name]) <= _ROUNDING for name in trip.h)
+    return all(abs(trip.h[name] - other.h[name]) <= h_error for name in trip.h)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
-from ray_hodge.cli import live
+from ray_hodge.cli import chaos, live
 from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, RUNNING, with_flags
 from ray_hodge.errors import InputError
 from ray_hodge.experiments import NAMES
@@ -167,7 +167,7 @@ def reproduce(
     print(f"Plots and these tables are in {out}")
 
 
-for command in (live.serve, live.replay):
+for command in (live.serve, live.replay, chaos.chaos):
     app.command()(command)
 
 

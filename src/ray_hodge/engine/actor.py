@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+import signal
 import time
 import traceback
 from collections import deque
@@ -39,6 +40,7 @@ class RegionActor:
         self._inbox: list[bytes] = []
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
         self._neighbours: dict[int, tuple[Any, asyncio.Task[None]]] = {}
+        self._heard: dict[int, float] = {}  # when each neighbour's open call last returned
         self._timer: asyncio.Handle | None = None
         gc.freeze()
 
@@ -58,6 +60,10 @@ class RegionActor:
                 await mailbox.news.wait()
         mailbox.news.clear()
         return [mailbox.letters.popleft() for _ in range(len(mailbox.letters))]
+
+    async def die(self) -> None:
+        """For `chaos`, which cannot signal a process on another host."""
+        os.kill(os.getpid(), signal.SIGKILL)
 
     def _step(self) -> None:
         deliveries, self._inbox = self._inbox, []
@@ -85,16 +91,19 @@ class RegionActor:
             mailbox.letters.append(data)
             mailbox.news.set()
             return
-        # While a neighbour is dead or swamped, its messages are lost, and asked for again later.
-        with suppress(ValueError, ray.exceptions.PendingCallsLimitExceeded):
+        # While a neighbour is dead or frozen, its messages are lost, not queued, and are asked for again later.
+        with suppress(ValueError):
             if receiver not in self._neighbours:
                 actor = ray.get_actor(actor_name(self._network, receiver), NAMESPACE)
                 self._neighbours[receiver] = actor, asyncio.create_task(self._watch(receiver, actor))
-            self._neighbours[receiver][0].deliver.remote(data)
+                self._heard[receiver] = time.monotonic()
+            if time.monotonic() - self._heard[receiver] < 2 * POLL_SECONDS:
+                self._neighbours[receiver][0].deliver.remote(data)
 
     async def _watch(self, number: int, actor: Any) -> None:
         """A call that is always open fails when the neighbour dies. Its next life is then found by name."""
         with suppress(ray.exceptions.RayError):
             while True:
                 await actor.collect.remote(0)
+                self._heard[number] = time.monotonic()
         del self._neighbours[number]

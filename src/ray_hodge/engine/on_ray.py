@@ -1,7 +1,9 @@
 """Each region in its own Ray actor. One that dies, for whatever reason, is made again by a client that notices."""
 
+import os
 import queue
 import secrets
+import signal
 import time
 from collections import defaultdict
 from concurrent.futures import Future
@@ -10,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ray_hodge.engine.directory import NAMESPACE, actor_name, forget_lives
-from ray_hodge.engine.startup import ray_running
+from ray_hodge.engine.startup import ray_ends_with_its_user, ray_running
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Gone, Message
 
@@ -49,8 +51,19 @@ class RayEngine:
             self._actors[region] = actor
         return actor
 
+    def kill(self, region: int, process: tuple[str, int] | None) -> None:
+        """With SIGKILL, if its host and process id are given; or else through Ray."""
+        if not process:
+            self.ray.kill(self._actors[region])
+        elif process[0] == self.ray.util.get_node_ip_address():
+            with suppress(ProcessLookupError):
+                os.kill(process[1], signal.SIGKILL)
+        else:
+            self._actors[region].die.remote()
+
     def _kill_actors(self) -> None:
-        if self.ray.is_initialized():
+        """Not if Ray ends anyway: a signal to the whole process group may have ended its head already."""
+        if self.ray.is_initialized() and not ray_ends_with_its_user():
             for actor in self._actors.values():
                 self.ray.kill(actor)
             forget_lives(self.identity)
@@ -107,6 +120,8 @@ class RayPort:
 
     def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
         if error := future.exception():
+            if isinstance(error, self._errors.ActorDiedError):
+                self._engine.ray.kill(self._actors[region])  # or it keeps its name
             self._dead[region] = self.now() + _REMAKE_SECONDS, str(error)
             return []
         self._unpolled.add(region)

@@ -34,7 +34,7 @@ _EXIT_SECONDS = 5
 
 _lock = threading.Lock()
 _ours = ExitStack()  # undoes the Ray that this module started or joined
-_users = 0
+_users, _is_embedded = 0, False
 
 
 @contextmanager
@@ -56,8 +56,14 @@ def ray_running(address: str | None) -> Iterator[None]:
                 _ours.close()
 
 
+def ray_ends_with_its_user() -> bool:
+    """Whether Ray was started here, and has one user left."""
+    return _users == 1 and _is_embedded
+
+
 @contextmanager
 def _embedded() -> Iterator[None]:
+    global _is_embedded
     log.info("Starting Ray")
     private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
     private["RAY_worker_niceness"] = "0"  # or a busy gateway starves the regions that it waits for
@@ -77,7 +83,11 @@ def _embedded() -> Iterator[None]:
                 _init(ray, "local", include_dashboard=False, _temp_dir=str(folder))
         finally:
             started += set(psutil.Process().children()) - before
-        yield
+        _is_embedded = True
+        try:
+            yield
+        finally:
+            _is_embedded = False
 
 
 @contextmanager
@@ -118,7 +128,8 @@ def _check_reachable(address: str) -> None:
 
 def _init(ray: Any, address: str, **options: Any) -> None:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        # Ray would print each death of an actor on standard output, among the results.
+        with warnings.catch_warnings(action="ignore"), patch("ray._private.worker.listen_error_messages"):
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
     except Exception as error:
         raise EngineError(f"Ray ({address}) cannot be used: {error}\nTo run without it, use --engine local.") from error

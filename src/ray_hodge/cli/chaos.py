@@ -1,0 +1,50 @@
+"""The command that checks recovery."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from ray_hodge.cli.flags import BUILDING, with_flags
+from ray_hodge.errors import InputError
+
+
+@with_flags("by", *BUILDING)
+def chaos(
+    options: Any,
+    domain: Annotated[
+        Path | None, Argument(metavar="[DOMAIN|NETWORK]", help="Your own, in place of the demo's museum.")
+    ] = None,
+    tracks: Annotated[list[Path] | None, Argument(metavar="[TRACKS]...", help="The tracks in that domain.")] = None,
+    kills: Annotated[
+        int | None, Option(metavar="N", min=1, help="On Ray: how many must land, over all phases. Default: 12.")
+    ] = None,
+    runs: Annotated[
+        int | None, Option(metavar="N", min=1, help="With --engine local: how many seeds to simulate. Default: 100.")
+    ] = None,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="On a cluster: a shared folder, for live state while it runs.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Kill regions while they work, and check that no answer changes."""
+    from ray_hodge.api.options import Options, checked, engine_of, refuse
+    from ray_hodge.chaos import reports, subjects
+
+    given = {name: value for name, value in {"kills": kills, "runs": runs, "state": state}.items() if value}
+    seed, engine = checked({"seed": options.pop("seed", 0)}, Options)["seed"], engine_of(options)
+    refuse(given, ["kills", "state"] if engine.name == "local" else ["runs"], f"chaos with --engine {engine.name}")
+    if domain and not tracks:
+        raise InputError(f"chaos needs tracks for {domain}. Give their files after it, or give neither for the demo.")
+    if state and not (state.is_dir() and os.access(state, os.W_OK)):
+        raise InputError(f"--state {state} is no folder that can be written. Give one that every host shares.")
+
+    own = subjects.trial_of(domain, tracks, options) if domain and tracks else None
+    if engine.name == "local":
+        report = reports.simulated((lambda _: own) if own else subjects.small_museums(options), runs or 100, seed)
+    else:
+        report = reports.on_ray(own or subjects.museum_trial(options), engine.address, kills or 12, seed, state)
+    print(json.dumps(report, indent=2) if as_json else reports.as_text(report))
+    raise Exit(0 if report["passed"] else 1)
