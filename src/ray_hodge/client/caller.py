@@ -102,12 +102,16 @@ class Caller:
                         "Check that the cluster has a free CPU, or ask for fewer --regions."
                     )
             if now - self._progressed > STALL_SECONDS:
-                down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(now)]
                 raise EngineError(
-                    f"nothing has advanced for {STALL_SECONDS} s{f', and {listed(down)} is silent' if down else ''}. "
+                    f"nothing has advanced for {STALL_SECONDS} s: {self.silence()}. "
                     "Check the load on Ray's hosts, and the links between them."
                 )
             self.step(PROBE_SECONDS)
+
+    def silence(self) -> str:
+        """Names the regions that are down."""
+        down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(self.port.now())]
+        return f"{listed(down)} {'are' if down[1:] else 'is'} silent" if down else "yet every region answers"
 
     def _hear(self, envelope: Envelope) -> None:
         region, now = envelope.sender, self.port.now()

@@ -1,14 +1,12 @@
-"""One life of a region, in either engine: bytes in, one commit, and only then bytes out."""
+"""One life of a region, in either engine: bytes in, one commit for each home, and only then bytes out."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
-from ray_hodge.errors import UnavailableError
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.messages import Call, Envelope, Message, Outbox, Refusal, Reply
+from ray_hodge.region.messages import Envelope, Message, Outbox
 from ray_hodge.region.region import Region
 from ray_hodge.region.targets.homes import Homes
-from ray_hodge.region.targets.visits import Visit
 
 TICK_SECONDS = 0.25
 
@@ -29,12 +27,8 @@ class Host:
             if self._is_current(envelope)
             for message in envelope.messages
         ]
-        try:
-            self._store_and_send(self._handled(inbox, now))
-        except UnavailableError as error:
-            self.homes.close()
-            visits = [(who, each) for who, each in inbox if isinstance(each, Call) and isinstance(each.request, Visit)]
-            self._post([(gateway, Reply(call.number, Refusal(str(error)))) for gateway, call in visits])
+        outbox = self._handled(inbox, now)
+        self._post(outbox + self.homes.commit(now))
 
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:
@@ -49,10 +43,6 @@ class Host:
             for receiver, message in self._region.handle(*waiting.popleft(), now):
                 (waiting if receiver == self.number else outbox).append((receiver, message))
         return outbox + self._region.tick(now)
-
-    def _store_and_send(self, outbox: Outbox) -> None:
-        self.homes.commit()
-        self._post(outbox)
 
     def _post(self, outbox: Outbox) -> None:
         bound = defaultdict(list)

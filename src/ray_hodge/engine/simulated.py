@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import Self
+from typing import Any, Self
 
 from ray_hodge.engine.host import TICK_SECONDS, Host
 from ray_hodge.engine.local import HOST, LocalPort
@@ -19,9 +19,8 @@ from ray_hodge.errors import UnavailableError
 from ray_hodge.region.codec import decode
 from ray_hodge.region.messages import Envelope, Gone
 from ray_hodge.region.targets.homes import Homes
-from ray_hodge.region.targets.journal import Journal
-from ray_hodge.region.targets.visits import Setup
 from ray_hodge.state.folder import open_journal
+from ray_hodge.state.journal import SqliteJournal
 
 _LATENCY = 0.0005, 0.003
 _LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline and a wave's lease
@@ -55,7 +54,7 @@ class _Life:
         self.doom: int | None = None  # the commits and sends that it has left
         self.inbox: list[bytes] = []
         self._engine = engine
-        homes = _FrailHomes(partial(open_journal, life=life, host=HOST), self._before_commit)
+        homes = Homes(partial(open_journal, life=life, host=HOST, make=partial(_FrailJournal, self._at_commit)))
         self.host = Host(region, life, (HOST, 0), homes, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
@@ -63,10 +62,10 @@ class _Life:
         if not self.cut_off:
             self._engine.post(receiver, data, self.host.number)
 
-    def _before_commit(self) -> None:
+    def _at_commit(self) -> None:
         self._near_death()
-        if self.host.homes.is_writing and self._engine.chance("disk"):
-            raise UnavailableError("the simulated disk is full")
+        if self._engine.chance("disk"):
+            raise UnavailableError("the simulated disk has failed")
 
     def _near_death(self) -> None:
         if self.doom == 0:
@@ -74,14 +73,18 @@ class _Life:
         self.doom = self.doom and self.doom - 1
 
 
-class _FrailHomes(Homes):
-    def __init__(self, opener: Callable[[Setup], Journal], before_commit: Callable[[], None]) -> None:
-        super().__init__(opener)
-        self._before_commit = before_commit
+class _FrailJournal(SqliteJournal):
+    """A commit may fail before it is stored, or after."""
+
+    def __init__(self, at_commit: Callable[[], None], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._at_commit = at_commit
 
     def commit(self) -> None:
-        self._before_commit()
-        super().commit()
+        if self._connection.in_transaction:
+            self._at_commit()
+            super().commit()
+            self._at_commit()
 
 
 class SimulatedEngine:

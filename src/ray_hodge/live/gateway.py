@@ -6,7 +6,6 @@ It has no thread and no socket of its own. Whoever calls `step` drives it: a thr
 import math
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,7 +54,7 @@ class Gateway:
                 client.caller,
                 self.timers,
                 home % layout.regions,
-                Setup(str(path), folder.owner, settings.reorder, settings.expire, *sizes),
+                Setup(str(path), folder.term, settings.reorder, settings.expire, *sizes),
                 lambda: self.on_event(),
             )
             for home, path in enumerate(folder.journals)
@@ -67,9 +66,6 @@ class Gateway:
 
     async def open(self) -> None:
         """Once the regions are up. Raises UnavailableError if a home cannot be opened."""
-        for visit in [link.visit(None) for link in self.links]:
-            with suppress(UnavailableError):  # a region may first have to drop what it knew from an earlier stream
-                await visit
         for visit in [link.visit(None, seconds=120) for link in self.links]:
             await visit
         self._pumps = [spawn(self._pump(home)) for home in range(len(self.links))]
@@ -90,15 +86,16 @@ class Gateway:
 
     async def settle(self, flush: bool, seconds: float) -> None:
         """Wait until every fix that may go on is summed. With `flush`, held ones go on too."""
-        late, waits = UnavailableError(f"fixes are still being summed after {seconds:g} s"), []
+        waits: list[Promise[None]] = []
         for home, settling in enumerate(self._settling):
             waits.append(Promise[None]())
             settling.append((flush, waits[-1]))
             self._stir(home)
 
         def give_up() -> None:
+            causes = [link.trouble for link in self.links if link.trouble] or [self.client.caller.silence()]
             for wait in waits:
-                wait.fail(late)
+                wait.fail(UnavailableError(f"fixes are still not summed after {seconds:g} s: {causes[0]}"))
 
         self.timers.after(seconds, give_up)
         for wait in waits:

@@ -56,7 +56,6 @@ class Region:
         return outbox
 
     def tick(self, now: float) -> Outbox:
-        self._homes.tick(now)
         self._jobs = {job: runner for job, runner in self._jobs.items() if now - runner.touched < _ABANDONED_SECONDS}
         return [sent for runner in self._jobs.values() for sent in runner.tick(now)]
 
@@ -81,9 +80,11 @@ class Region:
             case Walk() if self._load and self._weights:
                 return self._walk(sender, message, self._load.shard, self._weights)
             case Call(number, Visit() as visit):
-                return self._homes.visit(sender, number, visit, now)
+                self._homes.visit(sender, number, visit, now)
+                return []
             case Reply(str(wave), Answer() as answer):
-                return self._homes.answer(wave, answer)
+                self._homes.answer(wave, answer)
+                return []
             case _:
                 self._early.append((sender, message))
                 return []

@@ -6,7 +6,8 @@ import os
 import re
 import secrets
 import sqlite3
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,19 +15,21 @@ from typing import IO, Any
 
 from ray_hodge.errors import InputError, UnavailableError
 from ray_hodge.notes import listed
+from ray_hodge.region.targets.journal import Journal
 from ray_hodge.region.targets.visits import Setup
 from ray_hodge.state.journal import SCHEMA, SqliteJournal, connect
 
 FORMAT = "ray-hodge live state"
 VERSION = 1
 MANIFEST, _LOCK = "state.json", "lock"
+_CLAIM_SECONDS = 10
 _OURS = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journal)?|lost\+found")
 
 
 @dataclass(frozen=True)
 class StateFolder:
     path: Path
-    owner: str
+    term: str
     identity: str
     homes: int  # fixed when the folder is made, whatever regions serve it later
 
@@ -58,37 +61,44 @@ def held(
         yield folder
 
 
-def open_journal(setup: Setup, life: int, host: str) -> SqliteJournal:
+def open_journal(setup: Setup, life: int, host: str, make: Callable[..., SqliteJournal] = SqliteJournal) -> Journal:
     """In a region, which must see the very folder that its gateways hold."""
     path = Path(setup.path)
     try:
-        owner = json.loads((path.parent / _LOCK).read_bytes())["owner"]
-    except (LookupError, OSError, ValueError):
-        owner = None
-    if owner != setup.owner:
+        term = json.loads((path.parent / _LOCK).read_bytes())["term"]
+    except (LookupError, OSError, TypeError, ValueError):
+        term = None
+    if term != setup.term:
         raise UnavailableError(
             f"the host {host} does not see the state folder {path.parent}. "
             "On a cluster, --state must be a shared folder, at the same path on every host"
         )
-    return SqliteJournal(connect(path), str(path), owner, life)
+    return make(connect(path), str(path), term, life)
 
 
 def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[str, str], homes: int) -> StateFolder:
-    if alone := _locked(lock, fcntl.LOCK_EX):
-        if not (path / MANIFEST).exists():
-            _make(path, network, homes)
-        folder = _read(path, claim["owner"], network)
-        lock.truncate(0)
-        json.dump(claim, lock)
-        lock.flush()
-        os.fsync(lock.fileno())
-    lock.seek(0)
-    theirs = json.loads(lock.read() or "{}") if _locked(lock, fcntl.LOCK_SH) else {}
+    """The first gateway prepares the folder under an exclusive lock. Then all who hold it share the lock."""
+    theirs: dict[str, Any] = {}
+    deadline = time.monotonic() + _CLAIM_SECONDS
+    while not theirs and time.monotonic() < deadline:
+        if _locked(lock, fcntl.LOCK_EX):
+            if not (path / MANIFEST).exists():
+                _make(path, network, homes)
+            _read(path, "", network)
+            lock.truncate(0)
+            json.dump(claim | {"term": secrets.token_hex(8)}, lock)
+            lock.flush()
+            os.fsync(lock.fileno())
+        if _locked(lock, fcntl.LOCK_SH):
+            lock.seek(0)
+            theirs = json.loads(lock.read() or "{}")
+        else:
+            time.sleep(0.05)
     if theirs.get("owner") != claim["owner"]:
         raise InputError(f"{path} is in use by another server. Stop that one, or give --state another folder.")
     if others := [name for name in claim if theirs.get(name) != claim[name]]:
         raise InputError(f"{path} is in use by a gateway with another {listed(others)}. Give both the same.")
-    return folder if alone else _read(path, claim["owner"], network)
+    return _read(path, theirs["term"], network)
 
 
 def _locked(lock: IO[str], kind: int) -> bool:
@@ -126,7 +136,7 @@ def _was_opened(journal: Path) -> bool:
         return bool(made and connection.execute("SELECT epoch FROM holder").fetchone()[0])
 
 
-def _read(path: Path, owner: str, network: Mapping[str, str]) -> StateFolder:
+def _read(path: Path, term: str, network: Mapping[str, str]) -> StateFolder:
     def damaged(fault: str) -> InputError:
         return InputError(f"the live state in {path} is damaged: {fault}. Restore the folder from a backup.")
 
@@ -141,7 +151,7 @@ def _read(path: Path, owner: str, network: Mapping[str, str]) -> StateFolder:
                 "Upgrade ray-hodge."
             )
         case {"version": 1, "id": str(identity), "homes": int(homes), "network": dict(theirs)} if homes > 0:
-            folder = StateFolder(path.resolve(), owner, identity, homes)
+            folder = StateFolder(path.resolve(), term, identity, homes)
         case _:
             raise damaged(f"{MANIFEST} cannot be read")
     if others := [name for name in network if theirs.get(name) != network[name]]:

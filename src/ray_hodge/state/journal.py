@@ -68,24 +68,20 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 class SqliteJournal:
-    def __init__(self, connection: sqlite3.Connection, name: str, owner: str, life: int) -> None:
+    def __init__(self, connection: sqlite3.Connection, name: str, term: str, life: int) -> None:
         self._connection, self._name = connection, name
         try:
             self._run("BEGIN IMMEDIATE")
-            ((epoch, last_owner, last_life),) = self._run("SELECT * FROM holder")
-            if last_owner == owner and last_life > life:
+            ((epoch, last_term, last_life),) = self._run("SELECT * FROM holder")
+            if last_term == term and last_life > life:
                 raise UnavailableError(f"{name} belongs to a later life of this region")
             self.epoch: int = epoch + 1
-            self._run("UPDATE holder SET epoch = ?, owner = ?, life = ?", self.epoch, owner, life)
+            self._run("UPDATE holder SET epoch = ?, owner = ?, life = ?", self.epoch, term, life)
             self.last_event: int = self._run("SELECT coalesce(max(number), 0) FROM events")[0][0]
             self.counts: dict[str, int] = dict(self._run("SELECT * FROM counts"))
         except BaseException:
             self.close()
             raise
-
-    @property
-    def is_writing(self) -> bool:
-        return self._connection.in_transaction
 
     def entries(self) -> Iterator[dict[str, Any]]:
         for (number,) in self._run("SELECT number FROM entries ORDER BY number"):
@@ -146,7 +142,7 @@ class SqliteJournal:
         return {name: (time, trips) for name, time, trips in rows}
 
     def commit(self) -> None:
-        if self.is_writing:
+        if self._connection.in_transaction:
             self._run("COMMIT")
 
     def close(self) -> None:
@@ -158,7 +154,7 @@ class SqliteJournal:
             raise UnavailableError(f"{self._name} has been opened by another copy of this region")
 
     def _write(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
-        if not self.is_writing:
+        if not self._connection.in_transaction:
             self._run("BEGIN IMMEDIATE")
             self.check_epoch()
         try:

@@ -1,8 +1,11 @@
-"""The homes in one region. Each opens at its first visit, from its journal."""
+"""The homes in one region. Each opens at its first visit, from its journal. Its replies wait for its commit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
-from ray_hodge.region.messages import Answer, Outbox
+from ray_hodge.errors import UnavailableError
+from ray_hodge.region.messages import Answer, Outbox, Refusal, Reply
 from ray_hodge.region.targets.home import Home
 from ray_hodge.region.targets.journal import Journal
 from ray_hodge.region.targets.visits import Setup, Visit
@@ -10,37 +13,75 @@ from ray_hodge.region.targets.visits import Setup, Visit
 _DESERTED_SECONDS = 300  # with no gateway, after which a home is closed
 
 
+@dataclass
+class _Opened:
+    term: str
+    home: Home
+    replies: Outbox = field(default_factory=list)
+
+
 class Homes:
     def __init__(self, open_journal: Callable[[Setup], Journal]) -> None:
         self._open_journal = open_journal
-        self._journals: dict[str, Journal] = {}
-        self._homes: dict[str, Home] = {}
+        self._opened: dict[str, _Opened] = {}
+        self._ready: Outbox = []
 
-    @property
-    def is_writing(self) -> bool:
-        return any(journal.is_writing for journal in self._journals.values())
+    def visit(self, gateway: int, call: int, visit: Visit, now: float) -> None:
+        setup = visit.setup
+        with self._closed_on_failure(setup.path, [(gateway, call)]):
+            opened = self._opened.get(setup.path)
+            if not opened or opened.term != setup.term:  # the folder may have been restored between two terms
+                opened = self._open(setup, now)
+            opened.home.journal.check_epoch()
+            opened.replies += opened.home.visit(gateway, call, visit, now)
 
-    def visit(self, gateway: int, call: int, visit: Visit, now: float) -> Outbox:
-        if (path := visit.setup.path) not in self._homes:
-            self._journals[path] = self._open_journal(visit.setup)
-            self._homes[path] = Home(visit.setup, self._journals[path], now)
-        self._journals[path].check_epoch()
-        return self._homes[path].visit(gateway, call, visit, now)
+    def answer(self, wave: str, answer: Answer) -> None:
+        for opened in self._opened.values():
+            opened.replies += opened.home.answer(wave, answer)
 
-    def answer(self, wave: str, answer: Answer) -> Outbox:
-        return [sent for home in self._homes.values() for sent in home.answer(wave, answer)]
-
-    def tick(self, now: float) -> None:
-        for path in [path for path, home in self._homes.items() if now - home.visited > _DESERTED_SECONDS]:
-            del self._homes[path]
-            self._journals.pop(path).close()
-
-    def commit(self) -> None:
-        for journal in self._journals.values():
-            journal.commit()
+    def commit(self, now: float) -> Outbox:
+        """Store what the homes have done. Returns the replies that may now leave."""
+        for path, opened in list(self._opened.items()):
+            self._commit(path)
+            if now - opened.home.visited > _DESERTED_SECONDS:
+                self._close(path)
+        ready, self._ready = self._ready, []
+        return ready
 
     def close(self) -> None:
-        """After a failed write, what they remember is ahead of the disk. So they start again from the disk."""
-        while self._journals:
-            self._journals.popitem()[1].close()
-        self._homes.clear()
+        """What was not committed is lost, with its replies."""
+        for path in list(self._opened):
+            self._close(path)
+
+    def _open(self, setup: Setup, now: float) -> _Opened:
+        if setup.path in self._opened:
+            self._commit(setup.path)
+            self._close(setup.path)
+        journal = self._open_journal(setup)
+        try:
+            opened = self._opened[setup.path] = _Opened(setup.term, Home(setup, journal, now))
+        except BaseException:
+            journal.close()
+            raise
+        return opened
+
+    def _commit(self, path: str) -> None:
+        with self._closed_on_failure(path, []):
+            (opened := self._opened[path]).home.journal.commit()
+            self._ready += opened.replies
+            opened.replies = []
+
+    def _close(self, path: str) -> Outbox:
+        if not (opened := self._opened.pop(path, None)):
+            return []
+        opened.home.journal.close()
+        return opened.replies
+
+    @contextmanager
+    def _closed_on_failure(self, path: str, calls: list[tuple[int, int | str]]) -> Iterator[None]:
+        """After a failed write, what a home remembers is ahead of its disk. So it starts again from the disk."""
+        try:
+            yield
+        except UnavailableError as error:
+            calls += [(gateway, reply.number) for gateway, reply in self._close(path) if isinstance(reply, Reply)]
+            self._ready += [(gateway, Reply(call, Refusal(str(error)))) for gateway, call in calls]

@@ -16,10 +16,6 @@ class Journal(Protocol):
     last_event: int
     counts: dict[str, int]
 
-    @property
-    def is_writing(self) -> bool:
-        """Whether there is anything to commit."""
-
     def entries(self) -> Iterator[dict[str, Any]]: ...
 
     def append(self, entry: dict[str, Any]) -> None: ...

@@ -24,7 +24,7 @@ class Setup:
     """All that is needed to open a home. It comes with every visit, as the region may be new."""
 
     path: str  # of its journal
-    owner: str  # the running network that holds the state folder
+    term: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
     reorder: float
     expire: float
     most_targets: int
