@@ -26,6 +26,9 @@ if TYPE_CHECKING:
         decompose,
         double_cover,
         load,
+        running,
+        start,
+        stop,
     )
 
 __version__ = "0.1.0"
@@ -47,6 +50,9 @@ __all__ = [
     "decompose",
     "double_cover",
     "load",
+    "running",
+    "start",
+    "stop",
 ]
 
 

@@ -1,18 +1,22 @@
 """The ways in."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
+from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges
 from ray_hodge.api.domains import open_domain, open_network
 from ray_hodge.api.inputs import Given, PathLike, as_tracks, is_path
 from ray_hodge.api.network import Network, flow_of, placed
 from ray_hodge.api.options import ClassifyOptions, Options, checked, engine_of, refuse, rules_of
-from ray_hodge.api.prepare import layout_of, prepare, reading_for
+from ray_hodge.api.prepare import Opened, layout_of, prepare, reading_for
 from ray_hodge.api.result import Result
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.surfaces import triangulated
+from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import InputError
 from ray_hodge.files.meshes import polygons_from
 from ray_hodge.notes import counted, log
@@ -24,13 +28,13 @@ from ray_hodge.trips.classes import check_rules
 def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -> Result:
     """Group the trips in `tracks` by the side on which they passed each obstacle of a domain or stored network."""
     given = checked(options, ClassifyOptions)
-    engine, rules = engine_of(given), rules_of(given)
+    rules = rules_of(given)
     if rules.ends == "nodes":
         refuse(given, ["gates"], "--ends nodes")
-    opened = open_domain(domain, given)
+    opened, engine = _open(domain, given)
     read = as_tracks(tracks, reading_for(opened))
     log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-    prepared = prepare(opened, is_path(domain), given, read, find_gates=rules.ends == "gates")
+    prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
     layout = layout_of(prepared)
     check_rules(rules, layout)
     on_domain = placed(layout, read)
@@ -40,14 +44,28 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
     """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    given = checked(options, Options)
-    return Network(prepare(open_domain(domain, given), is_path(domain), given, None, False), engine_of(given))
+    return _network(domain, checked(options, Options), open_domain)
 
 
 def load(folder: PathLike, **options: Unpack[Options]) -> Network:
-    """Open a stored network. Its regions start when they are first needed."""
-    given = checked(options, Options)
-    return Network(prepare(open_network(folder, given), True, given, None, False), engine_of(given))
+    """Open a stored network, whose regions start when they are first needed; or attach to "ray:NAME"."""
+    return _network(folder, checked(options, Options), open_network)
+
+
+def start(domain: Given, name: str, **options: Unpack[Options]) -> Network:
+    """Run a domain or a stored network on a cluster as "ray:NAME", until `stop`. Returns it attached."""
+    name, engine = detached.checked_name(name), engine_of(checked(options, Options))
+    with detached.on_cluster(engine):
+        detached.check_free(name)
+        with build(domain, **options) as private:
+            listing = detached.publish(private._built, name)
+        try:
+            network = Network(private._built, replace(engine, detached=listing))
+            network._another_client()
+        except BaseException:
+            detached.end(listing)
+            raise
+    return network
 
 
 def double_cover(faces: Any) -> DoubleCover:
@@ -70,11 +88,25 @@ def decompose(
     """`Network.decompose` in one call, without solving for a basis."""
     if (flow is None) == (tracks is None):
         raise TypeError("give either a flow or tracks")
-    given = checked(options, Options) | {"forms": 0, "basis": "cuts"}
-    opened = open_domain(domain, given)
+    given = checked(options, Options)
+    opened, engine = _open(domain, given)
     read = None if tracks is None else as_tracks(tracks, reading_for(opened))
-    prepared = prepare(opened, is_path(domain), given, read, find_gates=False)
+    prepared = prepare(
+        opened, is_path(domain), given | {"forms": 0, "basis": "cuts"}, read, False, bool(engine.detached)
+    )
     layout = layout_of(prepared)
     on_edges = flow_of(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
-    with Network(prepared, engine_of(given)) as network:
+    with Network(prepared, engine) as network:
         return network._decompose(on_edges)
+
+
+def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:
+    if detached.is_detached(domain):
+        return detached.attach(domain, options)
+    engine = engine_of(options)
+    return read(domain, options), engine
+
+
+def _network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
+    opened, engine = _open(domain, options, read)
+    return Network(prepare(opened, is_path(domain), options, None, False, bool(engine.detached)), engine)

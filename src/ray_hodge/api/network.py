@@ -50,7 +50,7 @@ from ray_hodge.trips.tracks import Tracks
 
 
 class Network:
-    """Made by `build` or `load`. Leaving its `with` block ends the regions, and a Ray started for them."""
+    """Leaving its `with` block ends the regions, unless they are detached, and a Ray started for them."""
 
     def __init__(self, prepared: Layout | Built, engine: EngineChoice) -> None:
         self._layout = layout = layout_of(prepared)
@@ -61,7 +61,7 @@ class Network:
         self._running = ExitStack()
         self._streams = ExitStack()
         self._close = weakref.finalize(self, _end, self._streams, self._running)
-        self._owner = secrets.token_hex(6)
+        self._owner = engine.detached.identity if engine.detached else secrets.token_hex(6)
         if isinstance(prepared, Layout):
             with self._closed_on_failure():
                 self._client = self._connect(None)
@@ -196,8 +196,11 @@ class Network:
             yield self._client
 
     def _another_client(self) -> Client:
+        """Once every region holds its weights."""
         with self._lock, self._closed_on_failure():
-            return self._connect(self._built.weights)
+            client = self._connect(self._built.weights)
+        client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
+        return client
 
     @contextmanager
     def _closed_on_failure(self) -> Iterator[None]:

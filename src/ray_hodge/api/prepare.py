@@ -41,9 +41,11 @@ def reading_for(opened: Opened) -> Reading:
 
 
 def prepare(
-    opened: Opened, from_file: bool, options: Options, tracks: Tracks | None, find_gates: bool
+    opened: Opened, from_file: bool, options: Options, tracks: Tracks | None, find_gates: bool, is_running: bool = False
 ) -> Layout | Built:
-    """A stored network keeps its forms, unless the options need others."""
+    """A stored network keeps its forms, unless the options need others. One that is running keeps all but gates."""
+    if is_running and isinstance(opened, Built):
+        return replace(opened, layout=_regated(opened.layout, options))
     # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
     degrees_likely = opened.layout.domain.frame.centre is not None if isinstance(opened, Built) else from_file
     if tracks and tracks.axes:
@@ -77,14 +79,18 @@ def layout_of(prepared: Layout | Built) -> Layout:
     return prepared if isinstance(prepared, Layout) else prepared.layout
 
 
+def _regated(layout: Layout, options: Options) -> Layout:
+    if isinstance(layout.domain, Graph):
+        return replace(layout, domain=_with_gates(layout.domain, layout.mesh, options))
+    if "gates" not in options:
+        return layout
+    source = layout.source.replacing("gate", as_layers(options["gates"], "gates"))
+    return replace(layout, source=source, domain=layout.domain.with_gates(source.having("gate")))
+
+
 def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
-    layout = built.layout
+    layout = _regated(built.layout, options)
     domain, method = layout.domain, method_of(options, layout.method)
-    if isinstance(domain, Graph):
-        layout = replace(layout, domain=_with_gates(domain, layout.mesh, options))
-    elif "gates" in options:
-        source = layout.source.replacing("gate", as_layers(options["gates"], "gates"))
-        layout = replace(layout, source=source, domain=domain.with_gates(source.having("gate")))
     if (regions := engine_of(options).regions(options.get("regions") or layout.regions)) != layout.regions:
         layout = replace(layout, face_region=partition(layout.mesh, regions, method.seed))
     if "landmarks" in options:

@@ -42,7 +42,6 @@ def open_stream(network: "Network", state: PathLike | None, options: dict[str, A
         agreed = {"--reorder": settings.reorder, "--expire": settings.expire, "--expect": watch.class_ids}
         folder = stack.enter_context(held(path, identity_of(built, rules.by), layout.regions, network._owner, agreed))
         client = network._another_client()
-        client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         judge = network._judge(layout.domain, layout.source.having("gate"), rules)
         stream = Stream(gateway := Gateway(client, judge, network._locator, folder, settings, watch), stack.pop_all())
     try:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
-from ray_hodge.cli import chaos, live
+from ray_hodge.cli import chaos, cluster, live
 from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, RUNNING, with_flags
 from ray_hodge.errors import InputError
 from ray_hodge.experiments import NAMES
@@ -17,8 +17,10 @@ from ray_hodge.notes import counted, listed, log, printable
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _DOMAINS = "GeoJSON obstacles, a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
-DomainOrNetwork = Annotated[Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a folder made by build.")]
-StoredNetwork = Annotated[Path, Argument(metavar="NETWORK", help="A folder made by build.")]
+DomainOrNetwork = Annotated[
+    Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a network, as made by build or start.")
+]
+StoredNetwork = Annotated[Path, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -102,9 +104,12 @@ def build(
 
 
 @app.command()
-def info(network: StoredNetwork, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False) -> None:
+@with_flags("address")
+def info(
+    options: Any, network: StoredNetwork, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
+) -> None:
     """Describe a stored network."""
-    stored = ray_hodge.load(network, engine="local")
+    stored = _opened(network, options)
     if as_json:
         print(json.dumps(stored.info(), indent=2))
     else:
@@ -112,12 +117,14 @@ def info(network: StoredNetwork, as_json: Annotated[bool, Option("--json", help=
 
 
 @app.command()
+@with_flags("address")
 def export(
+    options: Any,
     network: StoredNetwork,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="Where to write them.")],
 ) -> None:
     """Write a stored network's mesh and edge weights as NumPy arrays."""
-    ray_hodge.load(network, engine="local").export(output)
+    _opened(network, options).export(output)
     log.info(f"Wrote the mesh and its forms to {output}")
 
 
@@ -167,8 +174,16 @@ def reproduce(
     print(f"Plots and these tables are in {out}")
 
 
-for command in (live.serve, live.replay, chaos.chaos):
+for command in (live.serve, live.replay, chaos.chaos, cluster.start, cluster.stop):
     app.command()(command)
+app.command("list")(cluster.list_running)
+
+
+def _opened(network: Path, options: Any) -> "ray_hodge.Network":
+    """To be read, with no region started."""
+    from ray_hodge.api.detached import is_detached
+
+    return ray_hodge.load(network, **options) if is_detached(network) else ray_hodge.load(network, engine="local")
 
 
 def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:

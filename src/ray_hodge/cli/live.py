@@ -24,7 +24,7 @@ Token = Annotated[str | None, Option(metavar="TEXT", envvar="RAY_HODGE_TOKEN", h
 @with_flags(*STREAMING, "gates", "gate", "landmarks", "forms", "regions", "engine", "address")
 def serve(
     options: Any,
-    network: Annotated[str, Argument(metavar="NETWORK", help="A folder made by build.")],
+    network: Annotated[str, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")],
     state: Annotated[Path, Option(metavar="DIR", help="The folder that keeps fixes, targets and trips.")],
     feed: Annotated[
         list[str] | None,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import psutil
 
 from ray_hodge.engine.base import Engine
+from ray_hodge.engine.directory import Listing
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray import RayEngine
 from ray_hodge.engine.startup import ray_running
@@ -21,6 +22,7 @@ _ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work
 class EngineChoice:
     name: str
     address: str | None
+    detached: Listing | None = None  # whose regions are used, in place of new ones
 
     def __post_init__(self) -> None:
         if self.name == "local" and self.address:
@@ -42,4 +44,4 @@ class EngineChoice:
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
     def start(self, regions: int, seed: int) -> Engine:
-        return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address)
+        return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address, self.detached)

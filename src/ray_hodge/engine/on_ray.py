@@ -11,8 +11,9 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-from ray_hodge.engine.directory import NAMESPACE, actor_name, forget_lives
+from ray_hodge.engine.directory import NAMESPACE, Listing, actor_name, forget, listed
 from ray_hodge.engine.startup import ray_ends_with_its_user, ray_running
+from ray_hodge.errors import EngineError
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Gone, Message
 
@@ -21,8 +22,9 @@ _REMAKE_SECONDS = 0.05  # between attempts
 
 
 class RayEngine:
-    def __init__(self, regions: int, address: str | None = None) -> None:
-        self.identity, self.regions = secrets.token_hex(6), regions
+    def __init__(self, regions: int, address: str | None = None, detached: Listing | None = None) -> None:
+        self.identity = detached.identity if detached else secrets.token_hex(6)
+        self.regions, self._detached = regions, detached
         with ExitStack() as stack:
             stack.enter_context(ray_running(address))
             import ray
@@ -32,9 +34,10 @@ class RayEngine:
             self.ray = ray
             # A sliver of a CPU keeps regions off a head that offers none.
             options = {"num_cpus": 0.01, "scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS}
+            options |= {"lifetime": "detached"} if detached else {}
             self._class = ray.remote(**options, enable_task_events=False)(RegionActor)
             self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
-            stack.callback(self._kill_actors)
+            stack.callback(self._leave)
             self._stack = stack.pop_all()
 
     def connect(self) -> "RayPort":
@@ -47,6 +50,9 @@ class RayEngine:
         """The region's actor, made if there is none."""
         named = self._class.options(name=actor_name(self.identity, region), namespace=NAMESPACE, get_if_exists=True)
         actor = named.remote(self.identity, region)
+        if self._detached and listed(self._detached.name) != self._detached:  # checked last, so that none is left
+            end_regions(self.identity)
+            raise EngineError(f"the network {self._detached.name} has been stopped. Start it again.")
         if region not in self._actors or actor != self._actors[region]:
             self._actors[region] = actor
         return actor
@@ -61,12 +67,27 @@ class RayEngine:
         else:
             self._actors[region].die.remote()
 
-    def _kill_actors(self) -> None:
-        """Not if Ray ends anyway: a signal to the whole process group may have ended its head already."""
-        if self.ray.is_initialized() and not ray_ends_with_its_user():
-            for actor in self._actors.values():
-                self.ray.kill(actor)
-            forget_lives(self.identity)
+    def _leave(self) -> None:
+        # If Ray ends anyway, a signal to the whole process group may have ended its head already.
+        if self.ray.is_initialized() and not (self._detached or ray_ends_with_its_user()):
+            end_regions(self.identity)
+
+
+def actors_of(network: str) -> list[str]:
+    """The names of those that are not dead."""
+    import ray
+
+    named: Any = ray.util.list_named_actors(all_namespaces=True)
+    return [each["name"] for each in named if each["namespace"] == NAMESPACE and each["name"].startswith(f"{network}/")]
+
+
+def end_regions(network: str) -> None:
+    import ray
+
+    for name in actors_of(network):
+        with suppress(ValueError):
+            ray.kill(ray.get_actor(name, NAMESPACE))
+    forget(network)
 
 
 class RayPort:

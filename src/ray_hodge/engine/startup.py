@@ -44,7 +44,7 @@ def ray_running(address: str | None) -> Iterator[None]:
     try:
         with _lock:
             _users += 1
-            if not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+            if not is_ray_running():
                 address = address or os.environ.get("RAY_ADDRESS") or "local"
                 with _signals_deferred():
                     _ours.enter_context(_embedded() if address == "local" else _joined(address))
@@ -54,6 +54,10 @@ def ray_running(address: str | None) -> Iterator[None]:
             _users -= 1
             if not _users:
                 _ours.close()
+
+
+def is_ray_running() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 def ray_ends_with_its_user() -> bool:

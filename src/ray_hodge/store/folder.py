@@ -13,13 +13,12 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 
 from ray_hodge.client.forms import Built
 from ray_hodge.errors import InputError
 from ray_hodge.files.text import check_writable, replacing
-from ray_hodge.store.packing import pack, unpack
+from ray_hodge.store.packing import read_packed, write_packed
 
 FORMAT = "ray-hodge network"
 VERSION = 1
@@ -54,10 +53,9 @@ def save_network(built: Built, folder: Path) -> None:
 
 
 def _write(built: Built, folder: Path) -> None:
-    about, arrays = pack(built)
     staged = folder / f"data-{secrets.token_hex(8)}.npz"
     with replacing(staged) as temporary:
-        np.savez(temporary, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+        write_packed(built, temporary)
         checksum = _checksum(temporary)
     manifest = {"format": FORMAT, "version": VERSION, "data": staged.name, "sha256": checksum}
     with replacing(folder / MANIFEST) as temporary:
@@ -90,8 +88,7 @@ def load_network(folder: Path) -> Built:
     try:
         if _checksum(folder / name) != checksum:
             raise damaged(f"{name} does not match its checksum")
-        with np.load(folder / name, allow_pickle=False) as arrays:
-            return unpack(json.loads(arrays["about"].tobytes()), arrays, str(folder))
+        return read_packed(folder / name, str(folder))
     except InputError:
         raise
     except OSError as error:

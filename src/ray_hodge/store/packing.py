@@ -1,8 +1,10 @@
-"""A built network as plain JSON values and named arrays."""
+"""A built network as one .npz file: plain JSON values, and named arrays."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import shapely
@@ -22,7 +24,17 @@ from ray_hodge.topology.cuts import Cuts
 Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
 
 
-def pack(built: Built) -> Packed:
+def write_packed(built: Built, file: Path | IO[bytes]) -> None:
+    about, arrays = _pack(built)
+    np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+
+
+def read_packed(file: Path | IO[bytes], origin: str) -> Built:
+    with np.load(file, allow_pickle=False) as arrays:
+        return _unpack(json.loads(arrays["about"].tobytes()), arrays, origin)
+
+
+def _pack(built: Built) -> Packed:
     layout, mesh = built.layout, built.layout.mesh
     domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
     features = [
@@ -54,7 +66,7 @@ def pack(built: Built) -> Packed:
     }
 
 
-def unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> Built:
+def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> Built:
     def numbers(key: str) -> Ints | None:
         return None if about[key] is None else np.array(about[key], np.int64)
 

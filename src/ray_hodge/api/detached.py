@@ -1,0 +1,109 @@
+"""Networks that run on a cluster under a name, and outlive their clients."""
+
+import io
+import os
+import re
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import ray_hodge
+from ray_hodge.api.inputs import is_path
+from ray_hodge.api.options import Options, RuleOptions, engine_of, flag
+from ray_hodge.client.forms import Built
+from ray_hodge.engine import directory, on_ray
+from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.engine.directory import Listing
+from ray_hodge.engine.startup import is_ray_running, ray_running
+from ray_hodge.errors import InputError
+from ray_hodge.notes import listed
+from ray_hodge.store.packing import read_packed, write_packed
+from ray_hodge.trips.records import iso, moment
+
+PREFIX = "ray:"
+_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
+_CLIENTS_OWN = {"gates", "engine", "address", *RuleOptions.__annotations__}
+
+
+def is_detached(domain: Any) -> bool:
+    return is_path(domain) and str(domain).startswith(PREFIX)
+
+
+def running(*, address: str | None = None) -> list[dict[str, Any]]:
+    """The detached networks of a cluster. `alive` counts regions: a dead one is made again by the next client."""
+    with on_cluster(EngineChoice("ray", address)):
+        return [
+            {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
+            | {"alive": len(on_ray.actors_of(listing.identity))}
+            for listing in directory.listings()
+        ]
+
+
+def stop(name: str, *, address: str | None = None) -> None:
+    """End a detached network's regions. Its clients get an error. State folders are left as they are."""
+    name = checked_name(name)
+    with on_cluster(EngineChoice("ray", address)):
+        end(_found(name))
+
+
+def end(listing: Listing) -> None:
+    directory.withdraw(listing)
+    on_ray.end_regions(listing.identity)
+
+
+def attach(domain: Any, options: Options) -> tuple[Built, EngineChoice]:
+    name, engine = checked_name(str(domain)), engine_of(options)
+    if fixed := [flag(option) for option in options if option not in _CLIENTS_OWN]:
+        raise InputError(f"{listed(fixed)} cannot change the running network {name}. Start another with it.")
+    with on_cluster(engine):
+        listing = _found(name)
+        if listing.version != ray_hodge.__version__:
+            raise InputError(
+                f"the network {name} runs ray-hodge {listing.version}, and this is {ray_hodge.__version__}. "
+                "Use that version, or stop the network and start it again."
+            )
+        if not (packed := directory.fetch(listing)):
+            raise InputError(f"the network {name} has just been stopped. Start it again.")
+    return read_packed(io.BytesIO(packed), PREFIX + name), EngineChoice("ray", engine.address, listing)
+
+
+def publish(built: Built, name: str) -> Listing:
+    write_packed(built, packed := io.BytesIO())
+    about = built.layout.regions, built.layout.mesh.real_nodes, iso(moment(round(time.time()))), ray_hodge.__version__
+    listing = Listing(name, secrets.token_hex(6), *about, len(packed.getbuffer()))
+    if not directory.publish(listing, packed.getvalue()):
+        raise _taken(name)
+    return listing
+
+
+def check_free(name: str) -> None:
+    if directory.listed(name):
+        raise _taken(name)
+
+
+def checked_name(name: str) -> str:
+    if not _NAME.fullmatch(name := str(name).removeprefix(PREFIX)):
+        raise InputError(f"{name!r} cannot name a network. Use up to 63 letters, digits, dots, dashes and underscores.")
+    return name
+
+
+@contextmanager
+def on_cluster(engine: EngineChoice) -> Iterator[None]:
+    address = engine.address or os.environ.get("RAY_ADDRESS") or "local"
+    if engine.name == "local" or (address == "local" and not is_ray_running()):
+        raise InputError("a detached network runs on a Ray cluster. Give its --address, or set RAY_ADDRESS.")
+    with ray_running(engine.address):
+        yield
+
+
+def _found(name: str) -> Listing:
+    if not (listing := directory.listed(name)):
+        others = listed([each.name for each in directory.listings()]) or "none"
+        raise InputError(f"the cluster runs no network named {name}. It runs {others}. See ray-hodge start.")
+    return listing
+
+
+def _taken(name: str) -> InputError:
+    return InputError(f"a network named {name} is running already. Stop it, or choose another name.")
