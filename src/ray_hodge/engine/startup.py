@@ -135,6 +135,10 @@ def _init(ray: Any, address: str, **options: Any) -> None:
         # Ray would print each death of an actor on standard output, among the results.
         with warnings.catch_warnings(action="ignore"), patch("ray._private.worker.listen_error_messages"):
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
+    except ray.exceptions.AuthenticationError:
+        raise InputError(
+            f"the Ray cluster at {address} wants its token. Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN to its secret."
+        ) from None
     except Exception as error:
         raise EngineError(f"Ray ({address}) cannot be used: {error}\nTo run without it, use --engine local.") from error
 
