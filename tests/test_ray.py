@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sys
+from contextlib import closing
 from dataclasses import replace
 
 import psutil
@@ -13,9 +14,10 @@ from support.programs import alive, run, wait_until
 
 import ray_hodge
 from ray_hodge import EngineError, InputError
-from ray_hodge.engine import on_ray
+from ray_hodge.client import caller
+from ray_hodge.engine.on_ray import RayEngine
 from ray_hodge.engine.startup import ray_running
-from ray_hodge.region.messages import Load
+from ray_hodge.region.messages import Call, Holding, Job, Load
 
 TRACKS = {"north": NORTH, "south": SOUTH}
 
@@ -25,7 +27,9 @@ def build(regions=2):
 
 
 def processes(network):
-    return [psutil.Process(pid) for _, pid in network._client.engine.processes]
+    regions = network._client.caller
+    regions.until(lambda: all(health.state for health in regions.health))
+    return [psutil.Process(health.state.pid) for health in regions.health]
 
 
 def test_ray_is_ended_and_all_is_put_back_even_when_started_twice():
@@ -72,31 +76,55 @@ class TestOnARunningRay:
         assert f"Joining Ray at {address}" in done.stderr
         assert "2 trips in 2 classes" in done.stdout
 
-    def test_a_killed_region_is_an_error_that_names_it(self):
+    def test_a_killed_region_is_made_again_and_the_others_live_on(self):
         with build() as network:
-            victim = processes(network)[1]
+            expected, (other, victim) = network.classify(TRACKS).trips, processes(network)
             victim.kill()
             wait_until(lambda: not alive([victim]))
-            with pytest.raises(EngineError, match="region 1 died"):
-                network.classify(TRACKS)
+            assert network.classify(TRACKS).trips == expected
+            assert processes(network)[0] == other
+            assert processes(network)[1] != victim
 
-    def test_a_frozen_region_meets_the_deadline(self, monkeypatch):
+    def test_a_frozen_region_is_named_by_the_deadline(self, monkeypatch):
         with build() as network:
             victim = processes(network)[0]
             victim.suspend()
-            monkeypatch.setattr(on_ray, "STALL_SECONDS", 1)
+            monkeypatch.setattr(caller, "STALL_SECONDS", caller.SILENT_SECONDS + 2)
             try:
-                with pytest.raises(EngineError, match="no region has handled a message"):
+                with pytest.raises(EngineError, match="region 0 is silent"):
                     network.classify(TRACKS)
             finally:
                 for process in alive([victim]):
                     process.kill()
 
     def test_an_exception_in_a_region_reaches_the_client(self):
-        engine = on_ray.RayEngine(1)
-        try:
-            engine.send(0, Load("no shard", None, None))
+        with closing(RayEngine(1)) as engine:
+            client = caller.Caller(engine.connect(), 1, None, Holding.NOTHING)
+            client.port.send(0, Load("no shard", None, None))
+            client.open(lambda number: client.port.send(0, Call(number, Job(None))), None)
             with pytest.raises(EngineError, match=r"(?s)region 0 failed.*AttributeError"):
-                engine.receive()
+                client.until(lambda: False)
+
+    def test_a_detached_network_from_python(self, ray):
+        with ray_hodge.start(ISLAND, "isle", gates=GATES, nodes=300, regions=2) as network:
+            expected, regions = network.classify(TRACKS).trips, processes(network)
+        try:
+            assert [(each["name"], each["alive"]) for each in ray_hodge.running()] == [("isle", 2)]
+            assert ray_hodge.classify("ray:isle", TRACKS).trips == expected
+            assert ray_hodge.decompose("ray:isle", tracks=TRACKS).shares["harmonic"] > 0
+            with ray_hodge.load("ray:isle", gates={"A": (0, 0, 2), "B": (20, 0, 2)}) as network:
+                assert [trip.winding for trip in network.classify(TRACKS).trips] == [{"Isle": -1}, {}]
+                assert processes(network) == regions
         finally:
-            engine.close()
+            ray_hodge.stop("isle")
+        wait_until(lambda: not alive(regions))
+        assert ray_hodge.running() == []
+        assert not ray.experimental.internal_kv._internal_kv_list("", namespace="ray-hodge")
+
+
+def test_a_detached_network_needs_a_cluster():
+    for attempt in (lambda: ray_hodge.start(ISLAND, "isle"), lambda: ray_hodge.load("ray:isle"), ray_hodge.running):
+        with pytest.raises(InputError, match="runs on a Ray cluster"):
+            attempt()
+    with pytest.raises(InputError, match="cannot name a network"):
+        ray_hodge.stop("../isle")

@@ -1,0 +1,142 @@
+"""Seeded faults on the simulated engine, and proof that the simulation notices a broken protocol."""
+
+import json
+import random
+from collections import Counter
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.programs import run
+
+from ray_hodge import EngineError
+from ray_hodge.chaos.simulation import simulate
+from ray_hodge.chaos.subjects import small_museums
+from ray_hodge.chaos.trial import Errors, Feeding, compared
+from ray_hodge.engine.host import Host
+from ray_hodge.engine.simulated import SimulatedEngine, Weather
+from ray_hodge.region import hodge, runner
+from ray_hodge.region.answers import Answers
+from ray_hodge.region.targets.homes import Homes
+from ray_hodge.region.targets.queue import Queue
+from ray_hodge.state.journal import SqliteJournal
+
+TRIAL = small_museums({"engine": "local"})
+FOUR_REGIONS, GOSSIP = 5, 4  # seeds of those variants
+
+
+def test_200_seeds_pass():
+    done = run("chaos", "--engine", "local", "--runs", 200, "--json", timeout=590)
+    report = json.loads(done.stdout)
+    assert (done.returncode, report["failures"]) == (0, [])
+    assert min(report["kills"].values()) >= 50
+    kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie"}
+    assert report["faults"].keys() == kinds
+    assert min(report["faults"].values()) >= 50
+
+
+def test_a_seed_replays_exactly():
+    first, again = ([simulate(TRIAL(seed), seed) for seed in range(4)] for _ in range(2))
+    assert first == again
+    assert len({each.trace for each in first}) == 4
+
+
+def no_fix_is_a_repeat(patch):
+    patch.setattr(Queue, "_repeated", lambda _, rows, *__: np.zeros(len(rows), bool))
+
+
+def every_answer_counts(patch):
+    add = Answers.add
+
+    def add_anyway(self, answer):
+        self.answered(answer.pieces.max() + 1)[answer.pieces] = False
+        add(self, answer)
+
+    patch.setattr(Answers, "add", add_anyway)
+
+
+def send_before_storing(patch):
+    commit = Homes.commit
+
+    def post_first(self, now):
+        for opened in self._opened.values():
+            self.host._post(opened.replies)
+            opened.replies = []
+        return commit(self, now)
+
+    step = Host.step
+    patch.setattr(Host, "step", lambda self, *rest: (setattr(self.homes, "host", self), step(self, *rest)))
+    patch.setattr(Homes, "commit", post_first)
+
+
+def old_copies_may_write(patch):
+    patch.setattr(SqliteJournal, "check_epoch", lambda _: None)
+
+
+@pytest.mark.parametrize("spoil", [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write])
+def test_the_simulation_fails_if(spoil, monkeypatch):
+    def fails(seed):
+        outcome = simulate(TRIAL(FOUR_REGIONS), seed)
+        return bool(outcome.errors or outcome.crash)
+
+    fails(0)  # measures the calm run first
+    with monkeypatch.context() as patch:
+        spoil(patch)
+        seed = next(filter(fails, range(200)))
+    assert not fails(seed)
+
+
+def test_lost_repeated_and_wrong_trips_are_told_apart():
+    first, second, third, *rest = trips = TRIAL(0).trips
+    assert compared(trips[::-1], trips, 0) == Errors()
+    found = [second, second, replace(third, class_id="other"), *rest, replace(first, track="ghost")]
+    assert compared(found, trips, 0) == Errors(lost=1, repeated=1, wrong=2)
+    assert compared([replace(first, h={name: h + 1e-6 for name, h in first.h.items()})], [first], 1e-9).wrong == 1
+
+
+class Calm(SimulatedEngine):
+    """Only the test's own faults."""
+
+    def __init__(self, trial):
+        super().__init__(trial.layout.regions, 0, Weather())
+
+    def at_step(self, step, act):
+        self._planned.append((step, len(self._planned), act))
+
+
+@pytest.mark.parametrize("victim", range(4))
+def test_any_region_may_die_and_the_others_keep_their_factorisations(victim, monkeypatch):
+    trial, factorised, prepare = TRIAL(FOUR_REGIONS), Counter(), hodge.Hodge.__init__
+    monkeypatch.setattr(
+        hodge.Hodge, "__init__", lambda self, region, *rest: factorised.update([region]) or prepare(self, region, *rest)
+    )
+    with closing(Calm(trial)) as engine:
+        engine.at_step(80, lambda: engine.kill(victim, 1))
+        assert not trial.solve(trial.client(engine.connect(), "solve"), rounding=0)
+    assert factorised.pop(victim) >= 2
+    assert list(factorised.values()) == [1, 1, 1]
+
+
+def test_a_job_starts_afresh_if_the_shares_to_replay_are_gone(monkeypatch, caplog):
+    trial = TRIAL(GOSSIP)
+    monkeypatch.setattr(runner, "KEPT_BYTES", 10_000)
+    with closing(Calm(trial)) as engine:
+        engine.at_step(500, lambda: engine.kill(1, 1))
+        assert not trial.solve(trial.client(engine.connect(), "solve"), rounding=0)
+    assert "so all start again" in caplog.text
+
+
+@pytest.mark.parametrize("phase", ["solve", "batch", "live"])
+def test_a_region_that_cannot_return_is_named_by_a_deadline(phase):
+    trial = TRIAL(FOUR_REGIONS)
+    with closing(Calm(trial)) as engine:
+        engine.at_step(6, lambda: engine.kill(2, 1e9))
+        work = {
+            "solve": lambda connect: trial.solve(connect(), 0),
+            "batch": lambda connect: trial.batch(connect()),
+            "live": lambda connect: trial.live(connect, Feeding(5, dice=random.Random(0))),
+        }[phase]
+        with pytest.raises(EngineError, match="region 2 "):
+            work(lambda: trial.client(engine.connect(), phase))
+        assert engine.time < 800
