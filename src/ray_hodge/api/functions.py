@@ -37,7 +37,7 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
     prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
     layout = layout_of(prepared)
     check_rules(rules, layout)
-    on_domain = placed(layout, read)
+    on_domain = placed(layout, read, rules.limits)
     with Network(prepared, engine) as network:
         return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer))
 

@@ -40,6 +40,7 @@ from ray_hodge.store.folder import save_network
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
+from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.flows import flow_along, nodes_passed
@@ -82,7 +83,7 @@ class Network:
         """If the network has no gates, they are found from these tracks."""
         rules = rules_of(checked(options, RuleOptions))
         check_rules(rules, self._layout)
-        return self._classify(self._placed(tracks), rules, find_gates=True)
+        return self._classify(self._placed(tracks, rules.limits), rules, find_gates=True)
 
     def stream(self, state: PathLike | None = None, **options: Unpack[StreamOptions]) -> Stream:
         """Classify fixes as they come. With a `state` folder, a later stream carries on where this one stops."""
@@ -122,8 +123,8 @@ class Network:
         """Write the mesh and each form's edge weights to an .npz file."""
         write_export(self._built, Path(path))
 
-    def _placed(self, tracks: Given) -> Tracks:
-        return placed(self._layout, as_tracks(tracks, reading_for(self._built)))
+    def _placed(self, tracks: Given, limits: Limits | None = None) -> Tracks:
+        return placed(self._layout, as_tracks(tracks, reading_for(self._built)), limits)
 
     def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool) -> Result:
         domain, mesh, gates = self._layout.domain, self._layout.mesh, self._layout.source.having("gate")
@@ -140,7 +141,7 @@ class Network:
         with self._regions() as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
             judge = self._judge(domain, gates, rules)
-            return Result(*find_trips(client, judge, tracks), domain, judge.ways, rules.mu)
+            return Result(*find_trips(client, judge, tracks), tracks.ledger, domain, judge.ways, rules.mu)
 
     def _judge(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Judge:
         mesh, locator = self._layout.mesh, self._locator
@@ -216,9 +217,10 @@ def _end(streams: ExitStack, regions: ExitStack) -> None:
         streams.close()
 
 
-def placed(layout: Layout, tracks: Tracks) -> Tracks:
-    domain = layout.domain
-    return placed_on(domain, tracks) if isinstance(domain, Plan) else placed_on_nodes(domain, layout.mesh, tracks)
+def placed(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
+    if isinstance(domain := layout.domain, Plan):
+        return placed_on(domain, tracks, limits or Limits())
+    return placed_on_nodes(domain, layout.mesh, tracks, limits or Limits())
 
 
 def flow_of(layout: Layout, tracks: Tracks) -> Floats:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any, Literal, TypedDict
 
@@ -13,9 +15,15 @@ from ray_hodge.errors import InputError
 from ray_hodge.notes import listed
 from ray_hodge.region.shard import Method
 from ray_hodge.trips.classes import Rules
+from ray_hodge.trips.cleaning import Limits
 
 
-class RuleOptions(TypedDict, total=False):
+class CleaningOptions(TypedDict, total=False):
+    max_speed: float | str | None
+    max_gap: float | str | None
+
+
+class RuleOptions(CleaningOptions, total=False):
     by: Literal["homology", "homotopy"] | None
     ends: Literal["gates", "nodes"] | None
     mu: float | None
@@ -42,7 +50,7 @@ class Options(TypedDict, total=False):
     fill: Sequence[str | Sequence[float]] | None
 
 
-class StreamOptions(TypedDict, total=False):
+class StreamOptions(CleaningOptions, total=False):
     by: Literal["homology", "homotopy"] | None
     reorder: float | None
     expire: float | None
@@ -56,6 +64,10 @@ class ClassifyOptions(Options, RuleOptions, total=False):
 
 _WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}  # with the least of each
 _POSITIVE = "epsilon", "mu", "range", "expire"
+_UNITS: dict[str, dict[str, float]] = {
+    "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
+    "max_gap": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
+}
 _CHOICES = {
     "basis": ("cuts", "random"),
     "solver": ("condensed", "gossip"),
@@ -114,4 +126,20 @@ def method_of(options: Mapping[str, Any], usual: Method) -> Method:
 
 
 def rules_of(options: Mapping[str, Any]) -> Rules:
-    return Rules(**{name: options[name] for name in RuleOptions.__annotations__ if name in options})
+    limits = Limits(_quantity(options, "max_speed"), _quantity(options, "max_gap"))
+    return Rules(**{name: options[name] for name in ("by", "ends", "mu") if name in options}, limits=limits)
+
+
+def _quantity(options: Mapping[str, Any], name: str) -> float:
+    if name not in options:
+        return math.inf
+    units, value = _UNITS[name], options[name]
+    text = str(value.total_seconds() if isinstance(value, timedelta) else value).replace(" ", "").lower()
+    unit = max((each for each in units if text.endswith(each)), key=len, default="")
+    with suppress(ValueError):
+        if 0 < (number := float(text.removesuffix(unit)) * units.get(unit, 1)) < math.inf:
+            return number
+    first, *others = units
+    raise InputError(
+        f"{flag(name)} is {value!r}. Give a number above 0, in {first} or followed by {' or '.join(others)}."
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.api.inputs import as_layers, as_node_gates
-from ray_hodge.api.options import Options, engine_of, flag, method_of
+from ray_hodge.api.options import Options, engine_of, flag, method_of, rules_of
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import LOCAL, could_be_degrees, crs_named
@@ -120,7 +120,7 @@ def _from_layer(source: Layer, degrees_likely: bool, options: Options, tracks: T
     plan = make_plan(source, source.frame(degrees_likely))
     _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
-        placed = placed_on(plan, tracks)
+        placed = placed_on(plan, tracks, rules_of(options).limits)
         assert placed.floors is not None
         source = replace(source, features=[*source.features, *gates_on_plan(plan, placed.lines, placed.floors)])
         plan = furnished(plan, source)

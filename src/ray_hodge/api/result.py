@@ -10,6 +10,7 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.files.geojson import write_geojson
 from ray_hodge.files.trip_files import write_trips
 from ray_hodge.report.table import class_table
+from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.legs import Ways
 from ray_hodge.trips.records import RouteClass, Trip, classes_of
 
@@ -18,11 +19,19 @@ class Result:
     """Every track has a trip in `trips`, or a reason in `no_trip`. Printed, it is the table of classes."""
 
     def __init__(
-        self, trips: list[Trip], no_trip: dict[str, str], domain: Plan | Graph, ways: Ways, mu: float | None
+        self,
+        trips: list[Trip],
+        no_trip: dict[str, str],
+        ledger: Ledger,
+        domain: Plan | Graph,
+        ways: Ways,
+        mu: float | None,
     ) -> None:
         self.trips = trips
         self.classes: list[RouteClass] = classes_of(trips)
         self.no_trip = no_trip
+        self.fixes_read, self.fixes_used, self.dropped = ledger.read, ledger.used, dict(ledger.dropped)
+        self._ledger = ledger
         self.bridged, self.mu = ways.bridged, mu
         self.gates: dict[str, shapely.Geometry] = {str(gate.name): gate.geometry for gate in ways.gates}
         if isinstance(domain, Plan):
@@ -30,7 +39,7 @@ class Result:
         self._domain, self._gate_features = domain, ways.gates
 
     def __str__(self) -> str:
-        return class_table(self.classes, self.trips, self.no_trip, self.bridged)
+        return class_table(self.classes, self.trips, self.no_trip, self.bridged, self._ledger)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.trips)} trips in {len(self.classes)} classes>"

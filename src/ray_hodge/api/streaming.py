@@ -40,6 +40,7 @@ def open_stream(network: "Network", state: PathLike | None, options: dict[str, A
     with ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ray-hodge-")) if state is None else state)
         agreed = {"--reorder": settings.reorder, "--expire": settings.expire, "--expect": watch.class_ids}
+        agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap}
         folder = stack.enter_context(held(path, identity_of(built, rules.by), layout.regions, network._owner, agreed))
         client = network._another_client()
         judge = network._judge(layout.domain, layout.source.having("gate"), rules)

@@ -23,7 +23,7 @@ _VARIANTS: list[dict[str, Any]] = [
     {"regions": 5},
     {"regions": 3, "basis": "random"},
     {"regions": 3, "solver": "gossip", "epsilon": 1e-4},
-    {"regions": 4},
+    {"regions": 4, "max_speed": 0.95},
     {"regions": 2, "basis": "random", "solver": "gossip", "epsilon": 1e-5},
     {"regions": 1},
 ]

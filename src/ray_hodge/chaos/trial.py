@@ -71,7 +71,8 @@ class Trial:
         check_rules(rules, layout)
         if not layout.domain.gates:
             raise InputError("the network has no gates, which live feeds need. Give --gates or --gate.")
-        self.layout, self._tracks, self._fixes = layout, placed(layout, tracks), table_of(tracks).to_dicts()
+        self.layout, self._tracks = layout, placed(layout, tracks, rules.limits)
+        self._fixes = table_of(tracks).to_dicts()
         with Network(layout, EngineChoice("local", None)) as network:
             self._built, self._locator = network._built, network._locator
             if self._built.columns is None:

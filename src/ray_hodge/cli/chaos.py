@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ray_hodge.cli.flags import BUILDING, with_flags
+from ray_hodge.cli.flags import BUILDING, CLEANING, with_flags
 from ray_hodge.errors import InputError
 
 
-@with_flags("by", *BUILDING)
+@with_flags("by", *CLEANING, *BUILDING)
 def chaos(
     options: Any,
     domain: Annotated[

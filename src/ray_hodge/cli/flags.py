@@ -12,7 +12,7 @@ from typer import Option
 from ray_hodge.errors import InputError
 
 _DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
-_LIVE = "Live"
+_TRACKS, _LIVE = "Tracks", "Live"
 # The panel of the help, the type, the placeholder and the help.
 _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "gates": (_DOMAIN, Path, "FILE", "GeoJSON gates, in place of the domain's."),
@@ -34,6 +34,8 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "by": (_CLASSES, Literal["homology", "homotopy"], "", "Homotopy minds the order of turns too. Default: homology."),
     "ends": (_CLASSES, Literal["gates", "nodes"], "", "With nodes, a whole track is one trip. Default: gates."),
     "mu": (_CLASSES, float, "X", "The threshold for real-valued forms. Default: from the measured error."),
+    "max_speed": (_TRACKS, str, "SPEED", "Drop a fix that is reached faster: m/s, or such as 40kn or 120km/h."),
+    "max_gap": (_TRACKS, str, "TIME", "No trip goes on across a longer silence: seconds, or such as 30min or 2h."),
     "reorder": (_LIVE, float, "SECONDS", "How far behind its track's newest a fix may come. Default: 3."),
     "expire": (_LIVE, float, "SECONDS", "A target that is silent for this long loses its open trip. Default: a day."),
     "max_targets": (_LIVE, int, "N", "How many targets at one time. Default: 200,000."),
@@ -51,8 +53,9 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
 MESHING = "area", "crs", "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
-STREAMING = "by", "reorder", "expire", "max_targets", "expect"
-CLASSIFYING = "by", "ends", "mu", *BUILDING
+CLEANING = "max_speed", "max_gap"
+STREAMING = "by", *CLEANING, "reorder", "expire", "max_targets", "expect"
+CLASSIFYING = "by", "ends", "mu", *CLEANING, *BUILDING
 
 
 def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

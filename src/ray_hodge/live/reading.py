@@ -23,7 +23,7 @@ from ray_hodge.trips.records import Trip, iso, moment
 
 PAGE = 1000
 _GLANCE_SECONDS = 1.0  # for an answer that can do without a home
-_COUNTS = {name: name for name in ("accepted", "repeated", "late", "expired", "abandoned")}
+_COUNTS = {name: name for name in ("accepted", "repeated", "late", "too_fast", "expired", "abandoned")}
 _COUNTS |= {"trips": "trip", "off_route": "off-route"}
 _CLASS_TOTALS = "count", "uncertain", "off_route"
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Ints, Lines
+from ray_hodge.arrays import Bools, Ints, Lines, offsets_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.live.alerts import Watch
@@ -13,6 +13,7 @@ from ray_hodge.live.links import Link
 from ray_hodge.live.promises import Promise
 from ray_hodge.region.targets.visits import Commit, Event, Gather, Gathered, Take, Wave
 from ray_hodge.state.journal import OFF_ROUTE, TRIP
+from ray_hodge.trips.cleaning import Sifted, sifted
 from ray_hodge.trips.floors import linked_floors, with_climbs
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.rules import Judge
@@ -44,7 +45,8 @@ class Waves:
         return True
 
     async def _summed(self, wave: Wave) -> Commit:
-        legs, abandoned = self._legs(wave)
+        clean = sifted(self._in_metres(wave.lines), wave.times, self._judge.rules.limits, wave.doubts)
+        legs, abandoned = self._legs(wave, clean)
         query, ways = self._judge.query(legs), self._judge.ways
         everything = np.ones(len(query.path), bool)
         self._client.send_walking(query, everything, self._link.region, wave.number, self._judge.letters)
@@ -59,28 +61,32 @@ class Waves:
         )
         slow = all_up and not gathered.walked.all()
         self._patience = min(2 * self._patience, _LONGEST_PATIENCE) if slow else max(self._patience / 2, _PATIENCE)
-        return self._outcome(wave, legs, abandoned, gathered)
+        return self._outcome(wave, clean, legs, abandoned, gathered)
 
-    def _legs(self, wave: Wave) -> tuple[Legs, Ints]:
+    def _in_metres(self, lines: Lines) -> Lines:
+        places, nodes = lines.points, self._judge.built.layout.mesh.points
+        points = places[:, :2] if isinstance(self._domain, Plan) else nodes[places[:, 0].astype(np.int64)]
+        return Lines(points * self._domain.frame.metres_per_unit, lines.offsets)
+
+    def _legs(self, wave: Wave, clean: Sifted) -> tuple[Legs, Ints]:
         """The legs that may become trips, and for each target how many may not."""
-        ways, (tracks, owner) = self._judge.ways, self._tracks(wave)
+        ways, (tracks, owner) = self._judge.ways, self._tracks(wave, clean)
         is_first, is_last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
         legs = ways.between_gates(tracks, wave.carried.take_where(owner, is_first))[0]
         sound = ways.passable(legs) & (legs.ended | is_last[legs.track])
         legs = replace(legs, track=owner[legs.track])
         return legs.take(np.flatnonzero(sound)), np.bincount(legs.track[~sound], minlength=len(wave.names))
 
-    def _tracks(self, wave: Wave) -> tuple[Tracks, Ints]:
-        """A track is broken where it changes between floors that no ladders join. Returns each part's target too."""
-        places = wave.lines.points
+    def _tracks(self, wave: Wave, clean: Sifted) -> tuple[Tracks, Ints]:
+        """The stretches, and the target of each. A track breaks between floors that no ladders join, too."""
+        (lines, owner), times = clean.stretches(wave.lines), wave.times[clean.kept]
         if not isinstance(self._domain, Plan) or self._linked is None:
-            nodes = Lines(places[:, 0].astype(np.int64), wave.lines.offsets)
-            return Tracks("", wave.names, nodes, wave.times, None), np.arange(len(nodes))
-        floors = places[:, 2].astype(np.int64)
-        lines, owner = Lines(places[:, :2], wave.lines.offsets).split_by(self._linked[floors])
-        return with_climbs(self._domain, Tracks("", [], lines, wave.times, None, floors)), owner
+            return Tracks("", [], Lines(lines.points[:, 0].astype(np.int64), lines.offsets), times, None), owner
+        floors = lines.points[:, 2].astype(np.int64)
+        lines, stretch = Lines(lines.points[:, :2], lines.offsets).split_by(self._linked[floors])
+        return with_climbs(self._domain, Tracks("", [], lines, times, None, floors)), owner[stretch]
 
-    def _outcome(self, wave: Wave, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
+    def _outcome(self, wave: Wave, clean: Sifted, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
         done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)
         trips, events = np.zeros(len(done), np.int64), []
         if len(kept := np.flatnonzero(done[legs.track[ended]])):
@@ -94,7 +100,10 @@ class Waves:
                 events.append(Event(TRIP, trip.class_id, json.dumps(trip.record()), trip.line.astype("<f8").tobytes()))
                 if alert := self._watch.alert(trip):
                     events.append(Event(OFF_ROUTE, trip.class_id, json.dumps(alert), b""))
-        return Commit(wave.number, done, trips, abandoned * done, events)
+        ends = offsets_of(clean.kept)[wave.lines.offsets]
+        dropped = np.maximum(0, wave.lines.sizes - np.diff(ends) - (wave.doubts.run > 0))
+        last = np.flatnonzero(clean.kept)[ends[1:] - 1]
+        return Commit(wave.number, done, trips, abandoned * done, dropped * done, last, clean.doubts, events)
 
 
 def _walked_targets(legs: Legs, walked: Bools, count: int) -> Bools:

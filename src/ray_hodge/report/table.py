@@ -5,13 +5,16 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from ray_hodge.notes import counted, listed, printable
+from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_CLASSES = 40  # for one pair of gates
 MOST_PAIRS = 40
 
 
-def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int) -> str:
+def class_table(
+    classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int, ledger: Ledger
+) -> str:
     pairs = [list(group) for _, group in groupby(classes, lambda each: (each.source, each.target))]
     lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair)]
     if rest := pairs[MOST_PAIRS:]:
@@ -29,6 +32,10 @@ def class_table(classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: M
         lines.append(f"Bridged: {counted(bridged, 'gap')} in the tracks, by shortest edge paths.")
     if reasons := Counter(no_trip.values()).most_common():
         lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")
+    dropped = "".join(f"; {count:,} {reason}" for reason, count in ledger.dropped.items())
+    lines.append(f"Fixes: {ledger.read:,} read: {ledger.used:,} used{dropped}.")
+    if ledger.breaks:
+        lines.append(f"Breaks: {ledger.breaks:,}, at gaps and jumps. No trip goes on across one.")
     return "\n".join(map(printable, lines))
 
 

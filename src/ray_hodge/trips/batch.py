@@ -1,5 +1,7 @@
 """Whole tracks to trips, and a reason for each track that has none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ray_hodge.arrays import Bools, Ints, Lines
@@ -15,7 +17,11 @@ from ray_hodge.trips.tracks import Tracks
 
 def find_trips(client: Client, judge: Judge, tracks: Tracks) -> tuple[list[Trip], dict[str, str]]:
     ways, domain = judge.ways, judge.built.layout.domain
+    if tracks.ledger.suspicion:
+        log.warning(tracks.ledger.suspicion)
+    owner = np.arange(len(tracks.names)) if tracks.owner is None else tracks.owner
     all_legs, visitors = _legs(judge, tracks)
+    all_legs = replace(all_legs, track=owner[all_legs.track])
     if ways.bridged:
         what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"
         log.warning(f"bridged {counted(ways.bridged, what)} by shortest edge paths")
@@ -32,9 +38,10 @@ def find_trips(client: Client, judge: Judge, tracks: Tracks) -> tuple[list[Trip]
         ]
     if long := sum(LONG_WORD in trip.uncertain for trip in trips):
         log.warning(f"the words of {counted(long, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count")
-    reason = _reasons(tracks, all_legs, passable, visitors)
+    reason = _reasons(tracks, owner, all_legs, passable, owner[visitors])
     travelled = {trip.track for trip in trips}
-    return trips, {name: why for name, why in zip(tracks.names, reason, strict=True) if name not in travelled}
+    no_trip = {name: why for name, why in zip(tracks.names, reason, strict=True) if name not in travelled}
+    return trips, no_trip | dict.fromkeys(tracks.ledger.emptied, "no usable fix")
 
 
 def _legs(judge: Judge, tracks: Tracks) -> tuple[Legs, Ints]:
@@ -50,13 +57,14 @@ def _legs(judge: Judge, tracks: Tracks) -> tuple[Legs, Ints]:
     return legs, visits[:, 0]
 
 
-def _reasons(tracks: Tracks, legs: Legs, passable: Bools, visitors: Ints) -> list[str]:
+def _reasons(tracks: Tracks, owner: Ints, legs: Legs, passable: Bools, visitors: Ints) -> list[str]:
     """Why each track would have no trip."""
-    number = np.arange(len(tracks.names))
+    number, sizes = np.arange(len(tracks.names)), np.bincount(owner, tracks.lines.sizes)
     reasons = {
-        "only at nodes with no links": tracks.lines.sizes == 0,
-        "a single fix": tracks.lines.sizes == 1,
+        "only at nodes with no links": sizes == 0,
+        "a single fix": sizes == 1,
         "never at a gate": ~np.isin(number, visitors),
+        "broken by a gap or a jump": np.bincount(owner) > 1,
         "between anchors that no free space joins": np.isin(number, legs.track[~passable]),
         "back to the same gate, round no landmark": np.isin(number, legs.track),
     }

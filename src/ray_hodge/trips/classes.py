@@ -1,6 +1,6 @@
 """The three ways to tell a trip's class: by its winding, by its word, and by real-valued sums with a threshold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.errors import InputError
 from ray_hodge.notes import log
 from ray_hodge.topology.words import TOO_LONG, inverses, products
+from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.records import Word
 
 _ROUNDING = 1e-12  # the least error that a sum is taken to have
@@ -20,6 +21,7 @@ class Rules:
     by: str = "homology"
     ends: str = "gates"
     mu: float | None = None
+    limits: Limits = field(default_factory=Limits)
 
 
 def check_rules(rules: Rules, layout: Layout) -> None:

@@ -12,13 +12,15 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.errors import InputError
 from ray_hodge.notes import listed
 from ray_hodge.topology.surface import components_of
+from ray_hodge.trips.cleaning import Limits, cleaned
 from ray_hodge.trips.tracks import Tracks
 
 
-def placed_on(plan: Plan, tracks: Tracks) -> Tracks:
-    """In the plan's plane, with floors as numbers."""
+def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
+    """In the plan's plane and cleaned, with floors as numbers."""
     bounds = [plan.extent] * bool(plan.obstacles or plan.areas) + [gate.geometry.bounds for gate in plan.gates]
     tracks = tracks.in_plane(plan.frame, np.reshape(bounds, (-1, 2)))
+    tracks = cleaned(tracks, tracks.lines.points * plan.frame.metres_per_unit, limits)
     if tracks.floors is None:
         return replace(tracks, floors=np.zeros(len(tracks.times), np.int64))
     names, first, which = np.unique(tracks.floors, return_index=True, return_inverse=True)

@@ -16,11 +16,18 @@ from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.region.shard import edge_keys
 from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.trips.cleaning import Limits, cleaned
 from ray_hodge.trips.legs import Legs, legs_of, whole_tracks
 from ray_hodge.trips.tracks import Tracks
 
 
-def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
+def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks, limits: Limits) -> Tracks:
+    """Speeds are between nodes, which are all that a live feed keeps of its fixes."""
+    tracks = _as_nodes(graph, mesh, tracks)
+    return cleaned(tracks, mesh.points[tracks.lines.points] * graph.frame.metres_per_unit, limits)
+
+
+def _as_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
     """Each fix as a node: the one with its id, or the nearest."""
     lines = tracks.lines
     if lines.points.ndim == 2:
@@ -36,7 +43,9 @@ def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
         )
     if not (kept := nodes >= 0).all():
         log.warning(f"{tracks.origin}: left out {counted((~kept).sum(), 'fix')} at nodes that have no links")
-    return replace(tracks, lines=Lines(nodes[kept], offsets_of(kept)[lines.offsets]), times=tracks.times[kept])
+    lines = Lines(nodes[kept], offsets_of(kept)[lines.offsets])
+    ledger = tracks.ledger.less("node with no links", int((~kept).sum()))
+    return replace(tracks, lines=lines, times=tracks.times[kept], ledger=ledger)
 
 
 class OnGraph:

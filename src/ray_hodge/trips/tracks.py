@@ -1,7 +1,7 @@
 """Tracks: fixes in time order, as they were read and as they lie in a plan's plane."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from ray_hodge.arrays import Floats, Ints, Lines, offsets_of
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
+from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit
 
@@ -32,6 +34,8 @@ class Tracks:
     times: Floats  # of each fix, in seconds since 1970
     axes: str | None  # such as "lon, lat", as a file has them; None for the domain's own coordinates
     floors: NDArray[Any] | None = None  # of each fix: as text, and in the plane as numbers
+    owner: Ints | None = None  # once they are cleaned, lines are stretches, each of this track
+    ledger: Ledger = field(default_factory=Ledger)
 
     @classmethod
     def in_order(
@@ -43,21 +47,27 @@ class Tracks:
         points: NDArray[Any],
         axes: str | None,
         floors: NDArray[np.str_] | None,
+        ledger: Ledger | None = None,
     ) -> Self:
         """From fixes in any order. Of a track's fixes with the same time, the first counts."""
+        ledger = ledger or Ledger(len(times))
         steps = np.diff(track)
         if not ((steps > 0) | (steps == 0) & (np.diff(times) > 0)).all():
             order = np.lexsort([times, track])
             repeated = np.append(False, (np.diff(track[order]) == 0) & (np.diff(times[order]) == 0))
             if repeated.any():
                 log.warning(f"{origin}: left out {counted(repeated.sum(), 'fix')} with the time of an earlier one")
-            order = order[~repeated]
+            order, ledger = order[~repeated], ledger.less("repeated time", int(repeated.sum()))
             track, times, points = track[order], times[order], points[order]
             floors = None if floors is None else floors[order]
-        return cls(origin, names, Lines(points, offsets_of(np.bincount(track))), times, axes, floors)
+        return cls(origin, names, Lines(points, offsets_of(np.bincount(track))), times, axes, floors, None, ledger)
 
     def name_at(self, fix: int) -> str:
-        return self.names[int(np.searchsorted(self.lines.offsets, fix, "right")) - 1]
+        line = int(np.searchsorted(self.lines.offsets, fix, "right")) - 1
+        return self.names[line if self.owner is None else self.owner[line]]
+
+    def time_of(self, fix: int) -> str:
+        return iso(moment(self.times[fix]))
 
     def in_plane(self, frame: Frame, bounds: Floats) -> Self:
         """`bounds` are points that span the domain, if it has any."""

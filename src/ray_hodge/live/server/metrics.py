@@ -26,6 +26,7 @@ class _Snapshot(Collector):
         table: list[Any] = [
             (counter, "fixes", "Fixes that were stored, or were there already", "outcome", outcomes),
             (counter, "rejected", "Messages that gave no fix, at this gateway", "reason", status["rejected"]),
+            (counter, "too_fast_fixes", "Stored fixes that --max-speed dropped", None, status["too_fast"]),
             (counter, "trips", "Trips that have ended", None, status["trips"]),
             (counter, "off_route", "Off-route alerts", None, status["off_route"]),
             (counter, "expired_targets", "Targets that fell idle", None, status["expired"]),

@@ -179,13 +179,13 @@ class Home:
 
     def _commit(self, summing: Summing, commit: Commit) -> None:
         self._lease, self._takeovers = None, 0
-        summing.advance(commit.done)
+        summing.advance(commit)
         self._table["trips"][summing.rows] += commit.trips
         self._queue.drop_summed()
-        if len(noticed := summing.rows[commit.trips + commit.abandoned > 0]):
+        if len(noticed := summing.rows[commit.trips + commit.abandoned + commit.dropped > 0]):
             self._log(self._table.entry(noticed), 10 * len(noticed))
             self.journal.add_events(commit.events)
-            self.journal.count({"abandoned": int(commit.abandoned.sum())})
+            self.journal.count({"abandoned": int(commit.abandoned.sum()), "too_fast": int(commit.dropped.sum())})
 
     def _tidy(self, now: float) -> None:
         """Between waves, idle targets expire and the journal is compacted."""
@@ -247,11 +247,12 @@ class Home:
             return last and Found(*last, 0, None, Carried.nothing(1), table.sums(rows[:0]))
         place = None if np.isnan(table["place"][row, 0]) else table["place"][row]
         pending = int((self._queue.fixes["row"] == row).sum())
-        return Found(table["time"][row], table["trips"][row], pending, place, table.carried(rows), table.sums(rows))
+        about = table["place_time"][row], table["trips"][row], pending, place
+        return Found(*about, table.carried(rows), table.sums(rows))
 
     def _survey(self, most: int, now: float) -> Surveyed:
         table = self._table
         rows = np.flatnonzero(~np.isnan(table["place"][:, 0]))
         rows = rows[np.argsort(-table["heard"][rows], kind="stable")[:most]]
-        about = table["time"][rows], table["place"][rows], table["source"][rows], now - table["heard"][rows]
+        about = table["place_time"][rows], table["place"][rows], table["source"][rows], now - table["heard"][rows]
         return Surveyed(table.names_of(rows), *about, self.journal.classes())

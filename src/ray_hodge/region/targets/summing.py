@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Bools, Lines, offsets_of
+from ray_hodge.arrays import Lines, offsets_of
 from ray_hodge.region.answers import Answers
 from ray_hodge.region.sums import Sums
 from ray_hodge.region.targets.sketches import extend_sketches
 from ray_hodge.region.targets.table import Table
-from ray_hodge.region.targets.visits import NO_GATE, Gather, Gathered, Wave
+from ray_hodge.region.targets.visits import NO_GATE, Commit, Doubts, Gather, Gathered, Wave
 
 
 class Summing:
@@ -19,11 +19,14 @@ class Summing:
         self._table = table
         self.rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
         self._last = fixes[firsts + counts - 1]
-        known = ~np.isnan(table["place"][self.rows, 0])
-        places = np.insert(fixes["place"], firsts[known], table["place"][self.rows[known]], axis=0)
-        times = np.insert(fixes["time"], firsts[known], table["time"][self.rows[known]])
+        doubts = Doubts(table["run"][self.rows], table["trusted"][self.rows])
+        known, doubted = ~np.isnan(table["place"][self.rows, 0]), doubts.run > 0
+        at, summed, dropped = np.concatenate([firsts[known], firsts[doubted]]), self.rows[known], self.rows[doubted]
+        places = np.insert(fixes["place"], at, np.vstack([table["place"][summed], table["doubted"][dropped]]), axis=0)
+        times = np.insert(fixes["time"], at, np.concatenate([table["place_time"][summed], table["time"][dropped]]))
         about = table.names_of(self.rows), table["trips"][self.rows]
-        self.wave = Wave(number, *about, Lines(places, offsets_of(counts + known)), times, table.carried(self.rows))
+        lines = Lines(places, offsets_of(counts + known + doubted))
+        self.wave = Wave(number, *about, lines, times, table.carried(self.rows), doubts)
         self.answers = Answers(table.sums(self.rows[:0]))
         self._gathered: Gathered | None = None
 
@@ -49,10 +52,13 @@ class Summing:
         )
         return self._gathered
 
-    def advance(self, done: Bools) -> None:
-        """Move these targets on to their last fix in the wave."""
-        table, gather, rows = self._table, self._gather, self.rows[done]
-        table["time"][rows], table["place"][rows] = self._last["time"][done], self._last["place"][done]
+    def advance(self, commit: Commit) -> None:
+        """Move the targets that are done on to their last fix in the wave."""
+        table, gather, done = self._table, self._gather, commit.done
+        rows, last = self.rows[done], commit.last[done]
+        table["time"][rows], table["doubted"][rows] = self._last["time"][done], self._last["place"][done]
+        table["place_time"][rows], table["place"][rows] = self.wave.times[last], self.wave.lines.points[last]
+        table["run"][rows], table["trusted"][rows] = commit.doubts.run[done], commit.doubts.trusted[done]
         table["source"][rows] = NO_GATE
 
         legs = np.flatnonzero(~gather.ended & done[gather.owner])

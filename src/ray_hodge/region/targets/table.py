@@ -19,8 +19,12 @@ class Table:
     def __init__(self, setup: Setup) -> None:
         # Stored under these names.
         self._kept: list[Any] = [
-            ("time", "f8"),  # of the last summed fix
-            ("place", "f8", (setup.place_width,)),  # NaN if there is none
+            ("time", "f8"),  # of the last fix that was summed or dropped
+            ("place", "f8", (setup.place_width,)),  # of the last that was summed. NaN if there is none
+            ("place_time", "f8"),
+            ("doubted", "f8", (setup.place_width,)),  # the place at `time`
+            ("run", "i8"),  # see Doubts
+            ("trusted", "?"),
             ("trips", "i8"),
             ("newest", "f8"),  # the latest time that is stored
             ("horizon", "f8"),  # fixes up to this time go on, and any that come with such a time are too late
@@ -63,7 +67,7 @@ class Table:
         self._sparse = Sums.stacked([self._sparse, Sums.zero(len(names), 0)])
         new = self._room[first:size]
         new["time"], new["trips"] = np.reshape([retired.get(name, (-np.inf, 0)) for name in names], (-1, 2)).T
-        new["newest"] = new["horizon"] = new["time"]
+        new["newest"] = new["horizon"] = new["place_time"] = new["time"]
         new["place"], new["source"], new["heard"] = np.nan, NO_GATE, now
         new["key"] = np.frombuffer(b"".join(hashlib.sha256(name.encode()).digest()[:8] for name in names), "<u8")
 

@@ -113,8 +113,16 @@ class Carried:
 
 
 @dataclass(frozen=True)
+class Doubts:
+    """For each track, how its latest fixes stand with the speed limit."""
+
+    run: Ints  # how many in a row were dropped, but agree with each other
+    trusted: Bools  # whether the last one that was kept agrees with any other
+
+
+@dataclass(frozen=True)
 class Wave:
-    """Each target's last summed fix, if it has one, and those that follow."""
+    """Each target's last summed fix, if it has one; its latest, if that was dropped; and those that follow."""
 
     number: str
     names: list[str]
@@ -122,6 +130,7 @@ class Wave:
     lines: Lines
     times: Floats
     carried: Carried
+    doubts: Doubts
 
 
 @dataclass(frozen=True)
@@ -163,6 +172,9 @@ class Commit:
     done: Bools  # of each target. The fixes of the others stay in the queue
     trips: Ints  # how many more each has made
     abandoned: Ints  # how many of its legs cannot become trips
+    dropped: Ints  # how many more of its fixes were too fast
+    last: Ints  # the last that was kept, among the wave's
+    doubts: Doubts
     events: list[Event]
 
 

@@ -1,0 +1,134 @@
+"""--max-speed and --max-gap. A fix is judged only by those before it, so batch and live tracks come out the same."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
+from ray_hodge.kernels import compiled
+from ray_hodge.region.targets.visits import Doubts
+from ray_hodge.trips.tracks import Tracks
+
+TOO_FAST = "too fast"
+JUMP_FIXES = 5  # in a row, that agree with each other but not with the track. It then goes on from the last
+
+
+@dataclass(frozen=True)
+class Limits:
+    speed: float = math.inf  # metres a second
+    gap: float = math.inf  # seconds
+
+
+@dataclass(frozen=True)
+class Sifted:
+    kept: Bools  # of each fix
+    begins: Bools  # whether it begins a stretch: no line leads to it
+    doubts: Doubts  # of each track, after its last fix
+
+    def stretches(self, lines: Lines) -> tuple[Lines, Ints]:
+        """The kept points, and the line that each stretch of them is part of. An empty line is one empty stretch."""
+        bounds = offsets_of(self.kept)[lines.offsets]
+        breaks = np.setdiff1d(np.flatnonzero(self.begins[self.kept]), bounds)
+        offsets = np.concatenate([bounds, breaks])
+        owner = np.concatenate([np.arange(len(bounds)), np.searchsorted(bounds, breaks, "right") - 1])
+        order = np.argsort(offsets, kind="stable")
+        return Lines(lines.points[self.kept], offsets[order]), owner[order][:-1]
+
+
+def sifted(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Sifted:
+    """With `before`, each line starts with the last fix that was kept, and then the last that was doubted, if any."""
+    kept, begins = np.ones(len(times), bool), np.zeros(len(times), bool)
+    if limits == Limits():
+        return Sifted(kept, begins, Doubts(np.zeros(len(metres), np.int64), metres.sizes > 1))
+    before = before or Doubts(np.zeros(len(metres), np.int64), np.zeros(len(metres), bool))
+    after = Doubts(before.run.copy(), before.trusted.copy())
+    points = np.ascontiguousarray(metres.points, float)
+    _sift(points, times, metres.offsets, limits.speed, limits.gap, after.run, after.trusted, kept, begins)
+    return Sifted(kept, begins, after)
+
+
+def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
+    """`metres` is where each fix lies."""
+    at = Lines(metres, tracks.lines.offsets)
+    found = sifted(at, tracks.times, limits)
+    lines, owner = found.stretches(tracks.lines)
+    ledger = tracks.ledger.less(TOO_FAST, int((~found.kept).sum()))
+    ledger = replace(ledger, breaks=len(lines) - len(tracks.lines))
+    if math.isinf(limits.speed):
+        ledger = replace(ledger, suspicion=_suspicion(tracks, at))
+    floors = None if tracks.floors is None else tracks.floors[found.kept]
+    return replace(tracks, lines=lines, times=tracks.times[found.kept], floors=floors, owner=owner, ledger=ledger)
+
+
+@compiled
+def _sift(
+    points: Floats,
+    times: Floats,
+    offsets: Ints,
+    speed: float,
+    gap: float,
+    run: Ints,
+    trusted: Bools,
+    kept: Bools,
+    begins: Bools,
+) -> None:
+    def follows(earlier: int, later: int) -> bool:
+        square, seconds = 0.0, times[later] - times[earlier]
+        for axis in range(points.shape[1]):
+            square += (points[later, axis] - points[earlier, axis]) ** 2
+        return bool(seconds <= gap and math.sqrt(square) / seconds <= speed)
+
+    for track in range(len(run)):
+        last = offsets[track]  # that was kept
+        for fix in range(last + 1, offsets[track + 1]):
+            if follows(last, fix):
+                trusted[track] = True
+            elif times[fix] - times[last] > gap:
+                begins[fix], trusted[track] = True, False
+            elif fix == offsets[track] + 1 and run[track]:  # doubted before
+                kept[fix] = False
+                continue
+            elif not (run[track] and follows(fix - 1, fix)):
+                kept[fix], run[track] = False, 1
+                continue
+            elif not trusted[track]:  # two agree, against one that stood alone
+                kept[last], kept[fix - 1], begins[fix - 1], trusted[track] = False, True, True, True
+            elif run[track] + 1 < JUMP_FIXES:
+                kept[fix], run[track] = False, run[track] + 1
+                continue
+            else:
+                begins[fix] = True
+            last, run[track] = fix, 0
+
+
+def _suspicion(tracks: Tracks, metres: Lines) -> str | None:
+    """About fixes that lie far off their track, and are reached far faster than nearly all others."""
+    steps = metres.segments()
+    if len(steps) < 4:
+        return None
+    lengths = np.linalg.norm(metres.points[steps + 1] - metres.points[steps], axis=1)
+    speeds = lengths / (tracks.times[steps + 1] - tracks.times[steps])
+    rank = max(1, min(int(0.95 * len(steps)), len(steps) - 5))
+    usual_length, usual_speed = (np.partition(values, rank)[rank] for values in (lengths, speeds))
+    is_leap = (lengths > 20 * usual_length) & (speeds > 20 * usual_speed) & (usual_length > 0)
+    if not is_leap.any():
+        return None
+
+    leaps, others = (np.zeros(len(tracks.times), np.int64) for _ in range(2))
+    for ends in (steps, steps + 1):
+        leaps[ends] += is_leap
+        others[ends] += ~is_leap
+    if not len(wild := np.flatnonzero((leaps > 0) & (others == 0))):
+        return None
+    fastest = np.zeros(len(leaps))
+    fastest[steps] = speeds
+    fastest[steps + 1] = np.maximum(fastest[steps + 1], speeds)
+    worst = wild[np.lexsort([fastest[wild], leaps[wild]])[-1]]
+    track = rows_of(metres.offsets)[worst]
+    more = f", and {len(wild) - 1:,} more look wild" if len(wild) > 1 else ""
+    return (
+        f"{tracks.origin}: track {tracks.names[track]!r} leaps to its fix at {tracks.time_of(worst)} at "
+        f"{fastest[worst]:,.0f} m/s, while most steps are under {usual_speed:.3g} m/s{more}. One wild fix can change a "
+        "class: set --max-speed to drop such fixes"
+    )

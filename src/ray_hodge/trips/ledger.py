@@ -1,0 +1,21 @@
+"""What became of the rows that were read: each is a fix that is used, or is counted under a reason."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Ledger:
+    read: int = 0
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    emptied: Sequence[str] = ()  # the tracks of which no row was usable
+    breaks: int = 0  # in tracks, by --max-gap and --max-speed
+    suspicion: str | None = None  # of a wild fix
+
+    @property
+    def used(self) -> int:
+        return self.read - sum(self.dropped.values())
+
+    def less(self, reason: str, count: int) -> Self:
+        return replace(self, dropped={**self.dropped, reason: self.dropped.get(reason, 0) + count}) if count else self
