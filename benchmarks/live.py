@@ -14,7 +14,7 @@ from aiohttp import web
 
 import ray_hodge
 from benchmarks import town
-from ray_hodge.live.decoded import MAX_BODY, decode_json
+from ray_hodge.files.wire.decoded import MAX_BODY, decode_json
 
 BATCH = 5000
 _TIMEOUT = aiohttp.ClientTimeout(total=1800)

@@ -52,6 +52,7 @@ def test_build_info_export_classify(files, tmp_path):
         f"       1   50.0%             {south['class']}  south of Isle (the direct way)",
         "",
         "2 trips in 2 classes, from 2 of 2 tracks.",
+        "Fixes: 6 read: 6 used.",
     ]
     assert "Read 2 tracks with 6 fixes" in done.stderr
 

@@ -35,8 +35,9 @@ from support.feeds import (
 )
 
 from ray_hodge.errors import InputError
-from ray_hodge.live.decoded import MAX_BODY, Decoded
-from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt, nmea
+from ray_hodge.files.wire import nmea
+from ray_hodge.files.wire.decoded import MAX_BODY, Decoded
+from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
 from ray_hodge.live.feeds.choice import feed_at
 from ray_hodge.live.feeds.lines import Lines
 from ray_hodge.live.feeds.stdin import StdinFeed

@@ -8,9 +8,9 @@ import pytest
 from support.domains import NORTH, classify
 
 from ray_hodge import InputError
-from ray_hodge.files import text
+from ray_hodge.files import sources, writing
 from ray_hodge.files.geojson import read_geojson
-from ray_hodge.files.track_csv import read_tracks
+from ray_hodge.files.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import Reading
 
 CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060,3,-4\n"
@@ -67,7 +67,7 @@ def test_spellings_of_one_table(content, tmp_path):
         (CLEAN.replace("1.5", "1,5"), "line 2: there are 5 cells for 4 columns"),
         (CLEAN.replace("Å", '"Å'), "line 3: a quotation mark"),
         (CLEAN.encode("cp1252"), "line 3: this is not UTF-8"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "packed, but damaged"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_place(content, message, tmp_path):
@@ -76,8 +76,8 @@ def test_a_bad_table_is_refused_with_its_place(content, message, tmp_path):
 
 
 def test_the_size_limit_is_on_what_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 1000)
-    with pytest.raises(InputError, match="Split it"):
+    monkeypatch.setattr(sources, "MAX_BYTES", 1000)
+    with pytest.raises(InputError, match="split it"):
         read(tmp_path, gzip.compress(CLEAN.encode() * 100))
 
 
@@ -140,7 +140,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path.write_text("old")
 
     def fill_the_disk():
-        with text.replacing(path) as temporary:
+        with writing.replacing(path) as temporary:
             temporary.write_text("half")
             raise OSError(28, "No space left on device")
 

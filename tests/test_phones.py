@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ray_hodge.live.decoded import Decoded
+from ray_hodge.files.wire.decoded import Decoded
 from ray_hodge.live.phones import decode_osmand, decode_owntracks
 
 NOW = 1_700_000_123.5

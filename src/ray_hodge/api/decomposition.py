@@ -16,7 +16,7 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.errors import InputError
 from ray_hodge.files.graph_csv import read_flow, write_edge_values
 from ray_hodge.files.meshes import read_arrays
-from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.files.writing import check_file_writable, replacing
 from ray_hodge.notes import counted, log
 from ray_hodge.trips.flows import edge_numbers, flow_along
 

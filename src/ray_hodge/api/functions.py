@@ -9,11 +9,12 @@ import numpy as np
 from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges
 from ray_hodge.api.domains import open_domain, open_network
-from ray_hodge.api.inputs import Given, PathLike, as_tracks, is_path
+from ray_hodge.api.inputs import Given, PathLike, is_path
 from ray_hodge.api.network import Network, flow_of, placed
-from ray_hodge.api.options import ClassifyOptions, Options, checked, engine_of, refuse, rules_of
-from ray_hodge.api.prepare import Opened, layout_of, prepare, reading_for
+from ray_hodge.api.options import ClassifyOptions, FlowOptions, Options, checked, engine_of, refuse, rules_of
+from ray_hodge.api.prepare import Opened, layout_of, prepare
 from ray_hodge.api.result import Result
+from ray_hodge.api.track_inputs import as_tracks, reading_for
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.surfaces import triangulated
 from ray_hodge.engine.choice import EngineChoice
@@ -32,7 +33,7 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
     if rules.ends == "nodes":
         refuse(given, ["gates"], "--ends nodes")
     opened, engine = _open(domain, given)
-    read = as_tracks(tracks, reading_for(opened))
+    read = as_tracks(tracks, reading_for(opened, given))
     log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
     prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
     layout = layout_of(prepared)
@@ -83,14 +84,14 @@ def double_cover(faces: Any) -> DoubleCover:
 
 
 def decompose(
-    domain: Given, flow: Any = None, *, tracks: Given | None = None, **options: Unpack[Options]
+    domain: Given, flow: Any = None, *, tracks: Given | None = None, **options: Unpack[FlowOptions]
 ) -> Decomposition:
     """`Network.decompose` in one call, without solving for a basis."""
     if (flow is None) == (tracks is None):
         raise TypeError("give either a flow or tracks")
-    given = checked(options, Options)
+    given = checked(options, FlowOptions)
     opened, engine = _open(domain, given)
-    read = None if tracks is None else as_tracks(tracks, reading_for(opened))
+    read = None if tracks is None else as_tracks(tracks, reading_for(opened, given))
     prepared = prepare(
         opened, is_path(domain), given | {"forms": 0, "basis": "cuts"}, read, False, bool(engine.detached)
     )

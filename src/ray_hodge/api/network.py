@@ -3,7 +3,7 @@
 import secrets
 import threading
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -14,13 +14,14 @@ import networkx as nx
 import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
-from ray_hodge.api.inputs import Given, PathLike, as_tracks
+from ray_hodge.api.inputs import Given, PathLike
 from ray_hodge.api.options import RuleOptions, StreamOptions, checked, rules_of
-from ray_hodge.api.prepare import layout_of, reading_for
+from ray_hodge.api.prepare import layout_of
 from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.api.streaming import open_stream
 from ray_hodge.api.t_tuples import TTuple
+from ray_hodge.api.track_inputs import as_tracks, reading_for
 from ray_hodge.api.views import as_networkx, described, write_export
 from ray_hodge.arrays import Floats, Lines
 from ray_hodge.client.client import Client
@@ -81,9 +82,9 @@ class Network:
 
     def classify(self, tracks: Given, **options: Unpack[RuleOptions]) -> Result:
         """If the network has no gates, they are found from these tracks."""
-        rules = rules_of(checked(options, RuleOptions))
+        rules = rules_of(given := checked(options, RuleOptions))
         check_rules(rules, self._layout)
-        return self._classify(self._placed(tracks, rules.limits), rules, find_gates=True)
+        return self._classify(self._placed(tracks, given), rules, find_gates=True)
 
     def stream(self, state: PathLike | None = None, **options: Unpack[StreamOptions]) -> Stream:
         """Classify fixes as they come. With a `state` folder, a later stream carries on where this one stops."""
@@ -92,7 +93,7 @@ class Network:
     def t_tuple(self, path: Any, mu: float | None = None) -> TTuple:
         """The T-tuple of one track, between the nodes nearest its ends."""
         rules = rules_of(checked({"ends": "nodes", "mu": mu}, RuleOptions))
-        result = self._classify(self._placed({"path": path}), rules, find_gates=False)
+        result = self._classify(self._placed({"path": path}, {}), rules, find_gates=False)
         if not result.trips:
             raise InputError(
                 f"the path has no T-tuple: {result.no_trip['path']}. Give two fixes or more, in one piece."
@@ -105,7 +106,9 @@ class Network:
         if (flow is None) == (tracks is None):
             raise TypeError("give either a flow or tracks")
         layout = self._layout
-        return self._decompose(flow_on_edges(layout, flow) if tracks is None else flow_of(layout, self._placed(tracks)))
+        return self._decompose(
+            flow_on_edges(layout, flow) if tracks is None else flow_of(layout, self._placed(tracks, {}))
+        )
 
     def info(self) -> dict[str, Any]:
         """The network's size and names, and what solving it cost."""
@@ -123,8 +126,8 @@ class Network:
         """Write the mesh and each form's edge weights to an .npz file."""
         write_export(self._built, Path(path))
 
-    def _placed(self, tracks: Given, limits: Limits | None = None) -> Tracks:
-        return placed(self._layout, as_tracks(tracks, reading_for(self._built)), limits)
+    def _placed(self, tracks: Given, options: Mapping[str, Any]) -> Tracks:
+        return placed(self._layout, as_tracks(tracks, reading_for(self._built, options)), rules_of(options).limits)
 
     def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool) -> Result:
         domain, mesh, gates = self._layout.domain, self._layout.mesh, self._layout.source.having("gate")

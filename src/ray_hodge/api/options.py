@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypedDict
 
 from ray_hodge.api.inputs import Given
+from ray_hodge.domain.frame import crs_named
 from ray_hodge.domain.layout import MAX_NODES, FormCount
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import InputError
@@ -23,7 +24,20 @@ class CleaningOptions(TypedDict, total=False):
     max_gap: float | str | None
 
 
-class RuleOptions(CleaningOptions, total=False):
+class TrackOptions(TypedDict, total=False):
+    track_column: str | None
+    time_column: str | None
+    x_column: str | None
+    y_column: str | None
+    floor_column: str | None
+    tracks_crs: str | None
+    dates: Literal["day-first", "month-first"] | None
+    timezone: str | None
+    sheet: str | None
+    encoding: str | None
+
+
+class RuleOptions(CleaningOptions, TrackOptions, total=False):
     by: Literal["homology", "homotopy"] | None
     ends: Literal["gates", "nodes"] | None
     mu: float | None
@@ -33,6 +47,11 @@ class Options(TypedDict, total=False):
     gates: Given | None
     area: Given | None
     crs: str | None
+    bbox: Sequence[float] | None
+    min_size: float | None
+    wall_width: float | None
+    layer: str | None
+    name_field: str | None
     landmarks: Sequence[str] | None
     forms: FormCount | None
     nodes: int | None
@@ -58,12 +77,16 @@ class StreamOptions(CleaningOptions, total=False):
     expect: Any
 
 
+class FlowOptions(Options, TrackOptions, total=False):
+    pass
+
+
 class ClassifyOptions(Options, RuleOptions, total=False):
     pass
 
 
 _WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}  # with the least of each
-_POSITIVE = "epsilon", "mu", "range", "expire"
+_POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width"
 _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
     "max_gap": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
@@ -73,6 +96,7 @@ _CHOICES = {
     "solver": ("condensed", "gossip"),
     "engine": ("ray", "local"),
     "by": ("homology", "homotopy"),
+    "dates": ("day-first", "month-first"),
     "ends": ("gates", "nodes"),
 }
 
@@ -123,6 +147,11 @@ def method_of(options: Mapping[str, Any], usual: Method) -> Method:
     if (method := replace(usual, **changes)).solver != "gossip":
         refuse(options, ["epsilon"], "any solver but --solver gossip")
     return method
+
+
+def hints_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    hints = {name: str(options[name]) for name in TrackOptions.__annotations__ if name in options}
+    return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})
 
 
 def rules_of(options: Mapping[str, Any]) -> Rules:

@@ -25,19 +25,10 @@ from ray_hodge.notes import counted, log
 from ray_hodge.region.shard import Method, Weights
 from ray_hodge.trips.find_gates import gates_on_plan
 from ray_hodge.trips.floors import placed_on
-from ray_hodge.trips.tracks import Reading, Tracks
+from ray_hodge.trips.tracks import Tracks
 
 Opened = Layer | tuple[Graph, Mesh] | Built
 _SHAPE_THE_MESH = "area", "crs", "nodes"
-
-
-def reading_for(opened: Opened) -> Reading:
-    if isinstance(opened, Layer):
-        return Reading(floors=len(opened.floors))
-    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
-    if isinstance(domain, Plan):
-        return Reading(floors=len(domain.floors))
-    return Reading(nodes=True, dimensions=mesh.points.shape[1])
 
 
 def prepare(

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from ray_hodge.errors import InputError, UnavailableError
-from ray_hodge.live.decoded import Decoded
+from ray_hodge.files.wire.decoded import Decoded
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.running import Running
 from ray_hodge.live.storing import Receipt

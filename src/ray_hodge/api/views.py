@@ -11,7 +11,7 @@ from ray_hodge.arrays import Floats
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.files.writing import check_file_writable, replacing
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
 
 

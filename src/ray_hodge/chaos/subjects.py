@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.api.domains import open_domain
-from ray_hodge.api.inputs import as_tracks
 from ray_hodge.api.options import ClassifyOptions, checked, rules_of
-from ray_hodge.api.prepare import layout_of, prepare, reading_for
+from ray_hodge.api.prepare import layout_of, prepare
+from ray_hodge.api.track_inputs import as_tracks, reading_for
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.experiments import demo, museum
 from ray_hodge.notes import muted
@@ -32,7 +32,7 @@ _VARIANTS: list[dict[str, Any]] = [
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
     given = checked(options, ClassifyOptions)
     opened = open_domain(domain, given)
-    read = as_tracks(tracks, reading_for(opened))
+    read = as_tracks(tracks, reading_for(opened, given))
     return Trial(layout_of(prepare(opened, True, given, read, find_gates=True)), read, rules_of(given))
 
 

@@ -17,8 +17,8 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.base import Port
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import InputError, UnavailableError
+from ray_hodge.files.wire.decoded import Decoded
 from ray_hodge.live.alerts import Watch
-from ray_hodge.live.decoded import Decoded
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.reading import Reader

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ray_hodge.cli.flags import BUILDING, CLEANING, with_flags
+from ray_hodge.cli.flags import BUILDING, CLEANING, READING, with_flags
 from ray_hodge.errors import InputError
 
 
-@with_flags("by", *CLEANING, *BUILDING)
+@with_flags("by", *READING, *CLEANING, *BUILDING)
 def chaos(
     options: Any,
     domain: Annotated[

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
 from ray_hodge.cli import chaos, cluster, live
-from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, RUNNING, with_flags
+from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, READING, RUNNING, with_flags
 from ray_hodge.errors import InputError
 from ray_hodge.experiments import NAMES
 from ray_hodge.notes import counted, listed, log, printable
@@ -129,7 +129,7 @@ def export(
 
 
 @app.command()
-@with_flags(*MESHING)
+@with_flags(*READING, *MESHING)
 def decompose(
     options: Any,
     domain: DomainOrNetwork,
@@ -187,7 +187,7 @@ def _opened(network: Path, options: Any) -> "ray_hodge.Network":
 
 
 def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:
-    from ray_hodge.files.text import check_file_writable
+    from ray_hodge.files.writing import check_file_writable
 
     if path:
         check_file_writable(path, *suffixes)

@@ -25,6 +25,21 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     ),
     "area": (_DOMAIN, Path, "FILE", "A GeoJSON polygon that tracks stay in."),
     "crs": (_DOMAIN, str, "CODE", "The domain's coordinates: EPSG:32616, say, or local."),
+    "bbox": (_DOMAIN, str, "WEST,SOUTH,EAST,NORTH", "Use only this part of the domain's file."),
+    "min_size": (_DOMAIN, float, "METRES", "Ignore obstacles that are less across."),
+    "wall_width": (_DOMAIN, float, "METRES", "The thickness of walls that are drawn as lines."),
+    "layer": (_DOMAIN, str, "NAME", "The layer to use, of a file with several."),
+    "name_field": (_DOMAIN, str, "NAME", "The property that names the features."),
+    "track_column": (_TRACKS, str, "NAME", "The column that says which track a row is part of."),
+    "time_column": (_TRACKS, str, "NAME", "The column of times."),
+    "x_column": (_TRACKS, str, "NAME", "The column of longitudes, or of x."),
+    "y_column": (_TRACKS, str, "NAME", "The column of latitudes, or of y."),
+    "floor_column": (_TRACKS, str, "NAME", "The column of floors."),
+    "tracks_crs": (_TRACKS, str, "CODE", "The tracks' coordinates, if they are neither degrees nor the domain's."),
+    "dates": (_TRACKS, Literal["day-first", "month-first"], "", "For dates such as 03/04/2020."),
+    "timezone": (_TRACKS, str, "NAME", "Of times with no offset, such as Europe/Oslo. Default: UTC."),
+    "sheet": (_TRACKS, str, "NAME", "The sheet of a workbook."),
+    "encoding": (_TRACKS, str, "NAME", "Of text that is not Unicode, such as cp1251."),
     "range": (_SENSORS, float, "METRES", "Sensors this close are linked."),
     "edges": (_SENSORS, Path, "FILE", "The links, as CSV with source and target."),
     "hole_sides": (_SENSORS, int, "N", "A face with this many sides is a hole. Default: 8."),
@@ -51,11 +66,13 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "address": (_NETWORK, str, "HOST:PORT", "A Ray cluster to run on; also RAY_ADDRESS."),
 }
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
-MESHING = "area", "crs", "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
+SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field"
+READING = tuple(name for name, (panel, *_) in _FLAGS.items() if panel == _TRACKS and not name.startswith("max_"))
+MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
 CLEANING = "max_speed", "max_gap"
 STREAMING = "by", *CLEANING, "reorder", "expire", "max_targets", "expect"
-CLASSIFYING = "by", "ends", "mu", *CLEANING, *BUILDING
+CLASSIFYING = "by", "ends", "mu", *READING, *CLEANING, *BUILDING
 
 
 def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -87,6 +104,8 @@ def _options(flags: dict[str, Any]) -> dict[str, Any]:
         flags["landmarks"] = _names(flags["landmarks"], "--landmarks")
     if (forms := flags.get("forms", "")).isdecimal() and len(forms) < 20:
         flags["forms"] = int(forms)
+    if "bbox" in flags:
+        flags["bbox"] = _numbers(flags["bbox"]) or flags["bbox"]
     if "mark" in flags:
         marks = list(map(_mark, flags["mark"]))
         names = [name for name, _ in marks]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import ray_hodge
-from ray_hodge.cli.flags import STREAMING, with_flags
+from ray_hodge.cli.flags import READING, STREAMING, with_flags
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 
@@ -49,7 +49,9 @@ def serve(
             serving.serve(stream._running, listener, token, feeds)
 
 
+@with_flags(*READING)
 def replay(
+    options: Any,
     tracks: Annotated[
         list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
     ],
@@ -58,12 +60,14 @@ def replay(
     token: Token = None,
 ) -> None:
     """Play tracks into a server."""
-    from ray_hodge.files.track_csv import read_tracks
+    from ray_hodge.api.options import hints_of
+    from ray_hodge.files.tracks.reading import read_tracks
     from ray_hodge.live.replay import replay as play
     from ray_hodge.trips.tracks import Reading
 
     factor = _factor(speed)
-    receipt = play(read_tracks(tracks, Reading(nodes=True, floors=1, dimensions=None)), to, token, factor)
+    reading = Reading(nodes=True, floors=1, dimensions=None, holds_origin=True, hints=hints_of(options))
+    receipt = play(read_tracks(tracks, reading), to, token, factor)
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in receipt.rejected.items())
     if not receipt.accepted + receipt.repeated + receipt.late:
         raise InputError(f"the server rejected every fix ({reasons}). In one batch, {receipt.problem}")

@@ -28,6 +28,13 @@ def could_be_degrees(points: Floats) -> bool:
     return bool((np.abs(points) <= [180, 90]).all())
 
 
+def near_origin(points: Floats) -> bool:
+    """Whether these are drawn about (0, 0), as a made-up domain is. Elsewhere, such a fix means that there was none."""
+    return bool(
+        len(points) and np.abs(points).max() < 30 and np.abs(points).min(axis=0).max() <= np.ptp(points, axis=0).max()
+    )
+
+
 def crs_named(text: str, place: str) -> str:
     """The usual name of a coordinate system."""
     if text.strip().lower() == LOCAL:
@@ -81,6 +88,10 @@ class Frame:
     def suits(self, axes: str | None) -> bool:
         """Whether tracks with these columns can be meant for a domain whose coordinates were guessed."""
         return not self.guessed or axes != ("x, y" if self.centre else "lon, lat" if self.crs == LOCAL else "")
+
+    def holds_origin(self, points: Floats) -> bool:
+        """For a domain with these points in the plane."""
+        return self.crs == LOCAL or bool(self.centre and near_origin(self.from_plane(points)))
 
     def to_plane(self, points: Floats) -> Floats:
         if self.centre is None:

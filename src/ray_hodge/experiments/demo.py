@@ -11,7 +11,7 @@ from ray_hodge.domain.frame import LOCAL
 from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.files.geojson import write_geojson
-from ray_hodge.files.text import make_folder, replacing
+from ray_hodge.files.writing import make_folder, replacing
 from ray_hodge.notes import log
 from ray_hodge.report.picture import draw_classes
 

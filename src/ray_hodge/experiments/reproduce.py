@@ -12,7 +12,8 @@ from ray_hodge.experiments.convergence import figures_6_and_7, table_1
 from ray_hodge.experiments.galleries import one_floor, three_floors
 from ray_hodge.experiments.taxis import tables_3_and_4
 from ray_hodge.experiments.threshold import figure_8
-from ray_hodge.files.text import make_folder, read_bytes, replacing
+from ray_hodge.files.sources import read_source
+from ray_hodge.files.writing import make_folder, replacing
 from ray_hodge.notes import listed, log
 
 _OF_THE_DOMAIN = "gates", "crs"
@@ -31,7 +32,7 @@ def run_experiments(
         refuse(options, _OF_THE_DOMAIN, "the generated city")
     for path in (domain, *tracks) if domain and tracks else ():
         if not path.exists():
-            read_bytes(path)  # fails now, and not after the other experiments
+            path.is_dir() or read_source(path)  # fails now, and not after the other experiments
     running = {name: value for name, value in options.items() if name not in _OF_THE_DOMAIN}
     experiments = [
         partial(each, folder, running) for each in (table_1, figures_6_and_7, figure_8, one_floor, three_floors)

@@ -11,7 +11,9 @@ from shapely.geometry import mapping, shape
 from ray_hodge.domain.features import Feature, Layer, Role, floor_name
 from ray_hodge.domain.frame import DEGREES, crs_named
 from ray_hodge.errors import InputError
-from ray_hodge.files.text import check_file_writable, read_utf8, replacing
+from ray_hodge.files.documents import json_values
+from ray_hodge.files.sources import read_source
+from ray_hodge.files.writing import check_file_writable, replacing
 from ray_hodge.notes import counted, log
 
 GEOJSON_SUFFIXES = (".geojson",)
@@ -19,18 +21,8 @@ _GEOMETRIES = "Point MultiPoint LineString MultiLineString Polygon MultiPolygon 
 
 
 def read_geojson(path: Path) -> Layer:
-    try:
-        document = json.loads(read_utf8(path))
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
-            "Give a GeoJSON file; the domain comes before the tracks."
-        ) from None
-    except InputError:
-        raise
-    except (RecursionError, ValueError):
-        raise InputError(f"{path} nests too deeply, or holds too long a number. Give a GeoJSON file.") from None
-    return layer_from(document, str(path))
+    values = json_values(read_source(path), "Give a GeoJSON file; the domain comes before the tracks.")
+    return layer_from(values[0] if len(values) == 1 else {"type": "FeatureCollection", "features": values}, str(path))
 
 
 def layer_from(document: Any, origin: str) -> Layer:
@@ -46,10 +38,10 @@ def layer_from(document: Any, origin: str) -> Layer:
     features = [_feature(item, f"{origin}, feature {number}") for number, item in enumerate(items, 1)]
     if None in features:
         log.warning(f"{origin}: left out {counted(features.count(None), 'feature')} with no geometry")
-    return Layer(origin, [feature for feature in features if feature], _declared_crs(document, origin))
+    return Layer(origin, [feature for feature in features if feature], declared_crs(document, origin))
 
 
-def _declared_crs(document: dict[str, Any], origin: str) -> str | None:
+def declared_crs(document: dict[str, Any], origin: str) -> str | None:
     match document.get("crs"):
         case None:
             return None

@@ -10,30 +10,33 @@ from numpy.typing import NDArray
 
 from ray_hodge.arrays import Floats, Ints
 from ray_hodge.errors import InputError
+from ray_hodge.files.sources import read_source
 from ray_hodge.files.table import Table
-from ray_hodge.files.text import replacing
 from ray_hodge.files.trip_files import cell
+from ray_hodge.files.writing import replacing
 
 Lookup = Callable[[NDArray[np.str_]], Ints]  # from ids to nodes, or to numbers below 0
 
 
 def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
     """Ids, positions, and whether those are longitudes and latitudes."""
-    table = Table(path, "sensor", "A CSV domain lists sensors: name the columns id, and x and y or lon and lat.")
+    table = Table(
+        read_source(path), "sensor", "A CSV domain lists sensors: name the columns id, and x and y or lon and lat."
+    )
     (name,), axes = table.choose(["id"], ["sensor"], ["node"]), table.choose(["x", "y"], ["lon", "lat"])
     return table.texts(name).to_numpy(), np.column_stack([table.numbers(axis) for axis in axes]), axes[0] == "lon"
 
 
 def read_edges(path: Path, lookup: Lookup) -> Ints:
-    return _ends(Table(path, "edge", "Name the columns source and target."), lookup)
+    return _ends(Table(read_source(path), "edge", "Name the columns source and target."), lookup)
 
 
 def is_tracks(path: Path) -> bool:
-    return "track" in Table(path, "", "").header
+    return "track" in Table(read_source(path), "", "").header
 
 
 def read_flow(path: Path, lookup: Lookup) -> tuple[Ints, Floats]:
-    table = Table(path, "edge", "Name the columns source, target and flow; or give tracks.")
+    table = Table(read_source(path), "edge", "Name the columns source, target and flow; or give tracks.")
     table.choose(["source", "target", "flow"])
     return _ends(table, lookup), table.numbers("flow")
 

@@ -15,7 +15,8 @@ import numpy as np
 from ray_hodge.arrays import Floats, Lines, offsets_of
 from ray_hodge.errors import InputError
 from ray_hodge.files.ply import read_ply
-from ray_hodge.files.text import MAX_BYTES, read_bytes, read_utf8
+from ray_hodge.files.sources import MAX_BYTES, read_source
+from ray_hodge.files.text import read_utf8
 
 MESH_SUFFIXES = ".off", ".obj", ".ply", ".npz"
 
@@ -39,7 +40,7 @@ def read_mesh(path: Path) -> tuple[Floats, Lines]:
 
 
 def read_arrays(path: Path, *needed: str) -> dict[str, Any]:
-    data = io.BytesIO(read_bytes(path))
+    data = io.BytesIO(read_source(path).data)
     try:
         if sum(member.file_size for member in zipfile.ZipFile(data).infolist()) > MAX_BYTES:
             raise InputError(f"{path} holds more than {MAX_BYTES // 2**30} GiB. Use a smaller mesh.")

@@ -8,7 +8,8 @@ import numpy as np
 
 from ray_hodge.arrays import Floats, Lines, offsets_of
 from ray_hodge.errors import InputError
-from ray_hodge.files.text import read_bytes, read_utf8
+from ray_hodge.files.sources import read_source
+from ray_hodge.files.text import read_utf8
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
 _TYPES |= {"double": "f8"}
@@ -17,7 +18,7 @@ Property = tuple[str, np.dtype[Any] | None, np.dtype[Any]]  # its name, the type
 
 
 def read_ply(path: Path) -> tuple[Floats, Lines]:
-    data = read_bytes(path)
+    data = read_source(path).data
     if b"format binary" not in data[:100_000]:
         data = b"\n".join([*read_utf8(path).splitlines(), b""])
     if not data.startswith(b"ply") or not (end := re.search(rb"^end_header[ \t]*\r?\n", data, re.MULTILINE)):

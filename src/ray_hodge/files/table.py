@@ -4,7 +4,6 @@ import csv
 import io
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ import polars as pl
 
 from ray_hodge.arrays import Floats
 from ray_hodge.errors import InputError
-from ray_hodge.files.text import read_utf8
+from ray_hodge.files.sources import Source
+from ray_hodge.files.text import utf8_of
 from ray_hodge.notes import listed
 from ray_hodge.trips.tracks import TIME_RANGE
 
@@ -24,9 +24,9 @@ _ISO_FORMATS = "%FT%T%.f%#z", "%FT%T%.f", "%FT%R%#z", "%FT%R", "%F"
 class Table:
     """`row` says what a row is, and `cure` which columns the table should have."""
 
-    def __init__(self, path: Path, row: str, cure: str) -> None:
-        self.path, self._row, self._cure = path, row, cure
-        data = read_utf8(path)
+    def __init__(self, source: Source, row: str, cure: str) -> None:
+        self.path, self._row, self._cure = source.name, row, cure
+        data = utf8_of(source)
         data = data if b"\n" in data else data.replace(b"\r", b"\n")
         self._body = data.lstrip(b"\r\n ")
         self._blank_lines = data.count(b"\n", 0, len(data) - len(self._body))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.files.text import check_file_writable, replacing
+from ray_hodge.files.writing import check_file_writable, replacing
 from ray_hodge.trips.records import Trip
 
 TRIP_SUFFIXES = ".jsonl", ".csv"

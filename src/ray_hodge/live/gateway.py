@@ -12,8 +12,8 @@ from functools import partial
 from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
 from ray_hodge.errors import UnavailableError
+from ray_hodge.files.wire.decoded import Decoded
 from ray_hodge.live.alerts import Watch
-from ray_hodge.live.decoded import Decoded
 from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.promises import Promise, spawn

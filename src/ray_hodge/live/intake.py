@@ -12,8 +12,8 @@ from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.track_csv import ID_COLUMNS
-from ray_hodge.live import reasons
+from ray_hodge.files.tracks.rows import ID_COLUMNS
+from ray_hodge.files.wire import reasons
 from ray_hodge.live.columns import Columns
 from ray_hodge.region.targets.visits import Fixes
 
@@ -39,6 +39,7 @@ class Intake:
     def __init__(self, layout: Layout, locator: Locator) -> None:
         self._domain, self._locator = layout.domain, locator
         self._dimensions = layout.mesh.points.shape[1]
+        self._holds_origin = self._domain.frame.holds_origin(layout.mesh.points)
         self.place_width = 3 if isinstance(self._domain, Plan) else 1
 
     def read(self, records: Sequence[Mapping[str, Any]], today: float) -> tuple[Fixes, Ints]:
@@ -84,7 +85,7 @@ class Intake:
             given, degrees = columns.points(["lon", "lat"])
             given &= ~(plain & (frame.crs == LOCAL))
             points[given] = convert(degrees[given], DEGREES, frame.crs)
-            wrong[given], none[given] = not frame.suits("lon, lat"), ~degrees[given].any(axis=1)
+            wrong[given], none[given] = not frame.suits("lon, lat"), ~(degrees[given].any(axis=1) | self._holds_origin)
             wild[given] = (np.abs(degrees[given]) > [360, 90]).any(axis=1) & (frame.crs != LOCAL)
         with np.errstate(invalid="ignore", over="ignore"):
             points = frame.to_plane(points)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qsl
 
-from ray_hodge.live.decoded import Decoded, decode_json, json_of
-from ray_hodge.live.reasons import ENCRYPTED, NO_ID, NO_JSON, NO_LOCATION, NO_POSITION, TOO_LONG
+from ray_hodge.files.wire.decoded import Decoded, decode_json, json_of
+from ray_hodge.files.wire.reasons import ENCRYPTED, NO_ID, NO_JSON, NO_LOCATION, NO_POSITION, TOO_LONG
 
 _MILLISECONDS_FROM = 2**31
 _MAX_FORM_FIELDS = 1000

@@ -12,11 +12,11 @@ import numpy as np
 
 from ray_hodge.arrays import Ints, groups_of, offsets_of
 from ray_hodge.errors import UnavailableError
-from ray_hodge.live.decoded import Decoded
+from ray_hodge.files.wire.decoded import Decoded
+from ray_hodge.files.wire.reasons import TOO_MANY_TARGETS
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
 from ray_hodge.live.promises import Promise, spawn
-from ray_hodge.live.reasons import TOO_MANY_TARGETS
 from ray_hodge.region.targets.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone

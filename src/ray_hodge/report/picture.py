@@ -18,7 +18,7 @@ from matplotlib.path import Path as Outline
 
 from ray_hodge.arrays import Floats
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.text import replacing
+from ray_hodge.files.writing import replacing
 from ray_hodge.notes import counted
 from ray_hodge.trips.records import RouteClass, Trip
 

@@ -17,7 +17,7 @@ import shapely
 
 from ray_hodge.client.forms import Built
 from ray_hodge.errors import InputError
-from ray_hodge.files.text import check_writable, replacing
+from ray_hodge.files.writing import check_writable, replacing
 from ray_hodge.store.packing import read_packed, write_packed
 
 FORMAT = "ray-hodge network"

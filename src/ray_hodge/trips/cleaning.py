@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
+from ray_hodge.errors import InputError
 from ray_hodge.kernels import compiled
 from ray_hodge.region.targets.visits import Doubts
 from ray_hodge.trips.tracks import Tracks
@@ -50,6 +51,11 @@ def sifted(metres: Lines, times: Floats, limits: Limits, before: Doubts | None =
 
 def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
     """`metres` is where each fix lies."""
+    if tracks.ledger.untimed and limits != Limits():
+        raise InputError(
+            f"{tracks.origin}: track {tracks.ledger.untimed[0]!r} has no times, which --max-speed and --max-gap need. "
+            "Leave those out, or name the --time-column."
+        )
     at = Lines(metres, tracks.lines.offsets)
     found = sifted(at, tracks.times, limits)
     lines, owner = found.stretches(tracks.lines)

@@ -10,6 +10,7 @@ class Ledger:
     read: int = 0
     dropped: Mapping[str, int] = field(default_factory=dict)
     emptied: Sequence[str] = ()  # the tracks of which no row was usable
+    untimed: Sequence[str] = ()  # the tracks that have no times at all
     breaks: int = 0  # in tracks, by --max-gap and --max-speed
     suspicion: str | None = None  # of a wild fix
 

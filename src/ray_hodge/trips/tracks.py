@@ -1,6 +1,6 @@
 """Tracks: fixes in time order, as they were read and as they lie in a plan's plane."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -24,6 +24,8 @@ class Reading:
     nodes: bool = False  # they may be sequences of ids
     floors: int = 0  # with only one, tracks need not name it
     dimensions: int | None = 2  # None if there is no domain yet
+    holds_origin: bool = False  # whether a longitude and latitude of 0 can be meant
+    hints: Mapping[str, Any] = field(default_factory=dict)  # the user's options for reading
 
 
 @dataclass(frozen=True)

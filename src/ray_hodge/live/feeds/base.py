@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import Protocol
 
-from ray_hodge.live.decoded import Decoded
+from ray_hodge.files.wire.decoded import Decoded
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.notes import log
 

@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from ray_hodge.errors import EngineError, InputError
-from ray_hodge.live.decoded import MAX_BODY
+from ray_hodge.files.wire.decoded import MAX_BODY
 
 MOST_REQUESTS = 1000  # at one time
 MOST_BYTES = 4 * MAX_BODY  # in their bodies together

@@ -10,7 +10,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from ray_hodge.errors import InputError, UnavailableError
-from ray_hodge.live.decoded import MAX_BODY
+from ray_hodge.files.wire.decoded import MAX_BODY
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.running import Running
 from ray_hodge.live.server.events import Events

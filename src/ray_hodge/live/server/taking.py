@@ -8,9 +8,9 @@ from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
 from ray_hodge.errors import InputError, UnavailableError
-from ray_hodge.live.decoded import Decoded, decode_json
+from ray_hodge.files.wire.decoded import Decoded, decode_json
+from ray_hodge.files.wire.reasons import NO_JSON, TOO_MANY_TARGETS
 from ray_hodge.live.phones import decode_osmand, decode_owntracks
-from ray_hodge.live.reasons import NO_JSON, TOO_MANY_TARGETS
 from ray_hodge.live.running import Running
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.storing import Receipt

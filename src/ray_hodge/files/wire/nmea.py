@@ -4,8 +4,11 @@ A line is `\\tags*hh\\!AIVDM,count,number,sequence,channel,payload,fill*hh`, the
 Checksums, fragments and times are handled here, with bounded state. pyais unpacks the payload.
 """
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import reduce
@@ -14,8 +17,8 @@ from typing import Any
 
 import pyais
 
-from ray_hodge.live import reasons
-from ray_hodge.live.decoded import Decoded
+from ray_hodge.files.wire import reasons
+from ray_hodge.files.wire.decoded import Decoded
 
 MAX_LINE = 1024
 MAX_UNFINISHED = 256
@@ -28,6 +31,8 @@ _REPORT_LENGTHS = {b"1": 28, b"2": 28, b"3": 28, b"B": 28, b"C": 52, b"K": 16}
 # Some receivers append fields of their own after the checksum.
 _LINE = re.compile(rb"((?:\\[^\\]*\\)*)[!$]([^*]*\*[0-9A-Fa-f]{2})(?:,.*)?")
 _SENTENCE = re.compile(rb"[A-Z]{2}VD[MO],(\d),(\d),(\d*,\w?),([0-W`-w]*),[0-5]?")
+_LOGGED = re.compile(rb"([^\\!$]*)((?:\\[^\\]*\\)*[!$][^*]*\*[0-9A-Fa-f]{2})(.*)")
+_STAMP = re.compile(rb"\b(1\d{9}(?:\d{3}|\.\d+)?)\b|(\d{4}-\d\d-\d\d[T ][\d:.]{8,}(?:Z|[+-]\d\d:?\d\d)?)")
 
 
 class _Rejected(Exception):
@@ -58,6 +63,18 @@ class AisDecoder:
                     decoded.records.append(self._fix_in(message))
             except _Rejected as rejection:
                 decoded.rejected[rejection.args[0]] += 1
+        return decoded
+
+    def decode_log(self, lines: Iterable[bytes]) -> Decoded:
+        """A logger may have put its time before or after each sentence. A fix with no time has None."""
+        decoded = Decoded()
+        for line in lines:
+            logged, sentence = _logged_time(line)
+            part = self.decode([sentence], math.nan)
+            for record in part.records:
+                record["time"] = logged if math.isnan(record["time"]) else record["time"]
+            decoded.extend(part)
+        decoded.rejected += Counter({reasons.INCOMPLETE: len(self._unfinished)})
         return decoded
 
     def _message_ended_by(self, line: bytes, now: float, sender: str, decoded: Decoded) -> _Message | None:
@@ -113,8 +130,20 @@ class AisDecoder:
 
     def _distinct(self, arrival: float) -> float:
         """Two reports of one ship in one read would otherwise share a time, and pass for a repeat."""
-        self._last_arrival = max(arrival, self._last_arrival + _TICK)
+        self._last_arrival = max(arrival, self._last_arrival + _TICK)  # NaN stays NaN
         return self._last_arrival
+
+
+def _logged_time(line: bytes) -> tuple[float | None, bytes]:
+    if not (parts := _LOGGED.fullmatch(line[: MAX_LINE + 1].strip())):
+        return None, line
+    if stamp := _STAMP.search(parts[1] + b" " + parts[3]):
+        with suppress(ValueError):
+            if stamp[1]:
+                return float(stamp[1]) / (1000 if float(stamp[1]) >= _MILLISECONDS_FROM else 1), parts[2]
+            time = datetime.fromisoformat(stamp[2].decode())
+            return time.replace(tzinfo=time.tzinfo or UTC).timestamp(), parts[2]
+    return None, parts[2]
 
 
 def _checked(text: bytes) -> bytes:

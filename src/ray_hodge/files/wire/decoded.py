@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from ray_hodge.live.reasons import NO_JSON
+from ray_hodge.files.wire.reasons import NO_JSON
 
 MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
 _BETWEEN_OBJECTS = re.compile(rb"}[ \t]*+[\r\n]\s*+{")  # never inside a string, which holds no line break

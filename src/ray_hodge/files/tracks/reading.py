@@ -1,0 +1,70 @@
+"""Telling a file's format from its content, and reading all that was named."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ray_hodge.errors import InputError
+from ray_hodge.files.sources import Source, files_in, members, read_source
+from ray_hodge.files.tracks.json_tracks import read_json_tracks
+from ray_hodge.files.tracks.logs import read_ais, read_gtfs
+from ray_hodge.files.tracks.rows import Rows, tracks_of
+from ray_hodge.files.tracks.tables import read_table_tracks
+from ray_hodge.files.tracks.xml_tracks import read_xml_tracks
+from ray_hodge.notes import listed, log
+from ray_hodge.trips.tracks import Reading, Tracks
+
+# In a folder or an archive, files with other names are passed over, unless they are AIS or GTFS-Realtime.
+_SUFFIXES = re.compile(r"\.(csv|tsv|tab|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
+_AIS = re.compile(rb"[!$][A-Z]{2}VD[MO],\d,\d,")
+_GTFS = re.compile(rb"\n[\x05-\x7f]\n\x03[12]\.0")  # a header that begins with its version
+_JSON = re.compile(rb'[\s\x1e]*(\{\s*["}]|\[\s*[\[{\]])')
+_XML = re.compile(rb"\s*<(\?xml|!--|!doctype|gpx|kml)", re.IGNORECASE)
+
+
+def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
+    """Rows with the same id are one track, whatever file they are in."""
+    return tracks_of([_rows(source, reading) for path in paths for source in _sources(path)], reading)
+
+
+def _sources(path: Path) -> Iterator[Source]:
+    passed_over: list[str] = []
+    found = 0
+
+    def opened(source: Source, is_named: bool) -> Iterator[Source]:
+        if source.is_archive:
+            yield from (each for member in members(source) for each in opened(member, False))
+        elif is_named or _SUFFIXES.fullmatch(source.suffix) or _AIS.search(_head(source)) or _GTFS.match(source.data):
+            yield source
+        else:
+            passed_over.append(source.name.removeprefix(f"{path}/"))
+
+    for file in files_in(path) if path.is_dir() else [path]:
+        for source in opened(read_source(file), file == path):
+            found += 1
+            yield source
+    if not found:
+        holds = f"only {listed(passed_over)}" if passed_over else "no files"
+        raise InputError(
+            f"{path} holds {holds}. Give files of tracks, such as CSV, xlsx, Parquet, GPX, KML or GeoJSON."
+        )
+    if passed_over:
+        log.warning(f"{path}: passed over {listed(passed_over)}, as no files of tracks")
+
+
+def _rows(source: Source, reading: Reading) -> Rows:
+    head = _head(source)
+    if _GTFS.match(source.data):
+        return read_gtfs(source)
+    if _XML.match(head):
+        return read_xml_tracks(source, reading)
+    if _JSON.match(head):
+        return read_json_tracks(source, reading)
+    if _AIS.search(head) and not source.data.startswith((b"PK", b"PAR1")):
+        return read_ais(source)
+    return read_table_tracks(source, reading)
+
+
+def _head(source: Source) -> bytes:
+    """The first letters, in any encoding."""
+    return source.data[:16_384].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")

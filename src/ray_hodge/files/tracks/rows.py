@@ -1,0 +1,135 @@
+"""From rows as they were read, to tracks. Every row becomes a fix, or is counted under a reason."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from ray_hodge.domain.frame import DEGREES, LOCAL, convert
+from ray_hodge.errors import InputError
+from ray_hodge.files.wire.reasons import NO_ID, NO_POSITION
+from ray_hodge.notes import counted, listed, log
+from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.tracks import Reading, Tracks
+
+ID_COLUMNS = "node", "sensor"
+NO_TIME = "no time"
+_TRACK, _TIME = pl.col("track"), pl.col("time")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Of one file or frame, in its order.
+
+    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`. Times and coordinates are
+    floats, the others are text, and an empty cell is null.
+    """
+
+    origin: str
+    table: pl.DataFrame
+    axes: tuple[str, ...]  # lon, lat; x, y; x, y, z; node; or sensor
+    crs: str | None = None  # of x and y, if the file names it
+    has_ids: bool = True  # if not, the same name in another file is another track
+    dropped: Mapping[str, int] = field(default_factory=dict)  # rows that are not in the table, by reason
+
+
+def tracks_of(parts: Sequence[Rows], reading: Reading) -> Tracks:
+    parts = _named_apart([_in_known_axes(part, reading) for part in parts])
+    origin = parts[0].origin + (f" and {counted(len(parts) - 1, 'more file')}" if parts[1:] else "")
+    if other := next((part for part in parts if part.axes != parts[0].axes), None):
+        raise InputError(
+            f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(parts[0].axes)}. "
+            "Classify them apart, or give --tracks-crs."
+        )
+    axes = list(parts[0].axes)
+    has_floors = bool(reading.floors) and all("floor" in part.table.columns for part in parts)
+    if reading.floors > 1 and not has_floors:
+        raise InputError(f"{origin} names no floors, which a building needs. Give a table with a floor column.")
+    table = pl.concat([part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in parts])
+    dropped = sum((Counter(part.dropped) for part in parts), Counter())
+    ledger, names = Ledger(len(table) + dropped.total(), dict(dropped)), table["track"].unique(maintain_order=True)
+
+    faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading)}
+    for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if has_floors else {})).items():
+        count, table = len(table), table.filter(~fault)
+        ledger = ledger.less(reason, count - len(table))
+    if table["time"].null_count():
+        ledger = replace(
+            ledger, untimed=table.filter(_TIME.count().over("track") == 0)["track"].unique().sort().to_list()
+        )
+    count, table = len(table), _with_times(table, origin)
+    ledger = ledger.less(NO_TIME, count - len(table))
+    if ledger.dropped:
+        reasons = listed([f"{count:,} ({reason})" for reason, count in ledger.dropped.items()], 12)
+        if table.is_empty():
+            raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
+        log.warning(f"{origin}: of {counted(ledger.read, 'row')}, left out {reasons}")
+
+    used = table["track"].unique(maintain_order=True)
+    ledger = replace(ledger, emptied=names.filter(~names.is_in(used.implode())).drop_nulls().to_list())
+    track = table["track"].cast(pl.Enum(used)).to_physical().to_numpy().astype(np.int64)
+    points = table[axes[0]].to_numpy().astype(str) if axes[0] in ID_COLUMNS else table[axes].to_numpy(order="c")
+    floors = table["floor"].to_numpy().astype(str) if has_floors else None
+    times = table["time"].to_numpy()
+    return Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, ledger)
+
+
+def _in_known_axes(part: Rows, reading: Reading) -> Rows:
+    """Coordinates in a named system become longitudes and latitudes, which every domain with a CRS takes."""
+    crs = reading.hints.get("tracks_crs") or part.crs
+    if not crs or len(part.axes) != 2:
+        return part
+    axes, table = ("x", "y") if crs == LOCAL else ("lon", "lat"), part.table
+    given = table[list(part.axes)].to_numpy()
+    points = convert(given, crs, DEGREES)
+    if (wild := np.isfinite(given).all(axis=1) & ~np.isfinite(points).all(axis=1)).any():
+        x, y = given[wild.argmax()]
+        raise InputError(f"{part.origin}: the fix at ({x:.7g}, {y:.7g}) lies outside {crs}. Check --tracks-crs.")
+    columns = [
+        pl.Series(axis, values).set(pl.Series(~np.isfinite(values)), None)
+        for axis, values in zip(axes, points.T, strict=True)
+    ]
+    return replace(part, table=table.drop(part.axes).with_columns(columns), axes=axes)
+
+
+def _named_apart(parts: list[Rows]) -> list[Rows]:
+    """Two recordings that are both called "Morning ride" are two tracks."""
+    if len(parts) == 1 or all(part.has_ids for part in parts):
+        return parts
+    seen = pl.concat([part.table["track"].unique() for part in parts])
+    shared = _TRACK.is_in(seen.filter(seen.is_duplicated()).implode())
+
+    def apart(part: Rows) -> Rows:
+        name = pl.when(shared).then(pl.lit(f"{part.origin}: ".encode(errors="replace").decode()) + _TRACK)
+        return part if part.has_ids else replace(part, table=part.table.with_columns(track=name.otherwise(_TRACK)))
+
+    return list(map(apart, parts))
+
+
+def _has_no_position(axes: list[str], reading: Reading) -> pl.Expr:
+    missing = pl.any_horizontal(pl.col(axes).is_null())
+    if axes != ["lon", "lat"]:
+        return missing
+    lon, lat = pl.col("lon"), pl.col("lat")
+    unset = (lon == 0) & (lat == 0) & (not reading.holds_origin)  # what receivers write before their first fix
+    return missing | (lon == 181) | (lat == 91) | unset
+
+
+def _with_times(table: pl.DataFrame, origin: str) -> pl.DataFrame:
+    """Rows with no time take their place in the file, if their track's other rows are in order there."""
+    if not table["time"].null_count():
+        return table
+    row, steps = pl.int_range(pl.len()).cast(pl.Float64), _TIME.drop_nulls().diff()
+    known_row, sign = pl.when(_TIME.is_not_null()).then(row), pl.when((steps < 0).any()).then(-1).otherwise(1)
+    after, before = (
+        getattr(_TIME, fill)() + sign * (row - getattr(known_row, fill)()) for fill in ("forward_fill", "backward_fill")
+    )
+    guessed = pl.coalesce(_TIME.interpolate(), after, before, row)
+    timed = table.with_columns(
+        time=pl.when((steps < 0).any() & (steps > 0).any()).then(_TIME).otherwise(guessed).over("track")
+    )
+    if count := table["time"].null_count() - timed["time"].null_count():
+        log.warning(f"{origin}: took {counted(count, 'fix')} with no time in file order, with made-up times")
+    return timed.drop_nulls("time")

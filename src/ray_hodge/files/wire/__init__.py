@@ -1,0 +1,1 @@
+"""Messages as trackers send them, in a feed or in a log of one."""
