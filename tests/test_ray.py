@@ -1,9 +1,11 @@
 """Regions as Ray actors."""
 
+import http.server
 import os
 import signal
 import socket
 import sys
+import threading
 from contextlib import closing
 from dataclasses import replace
 
@@ -11,6 +13,7 @@ import psutil
 import pytest
 from support.domains import GATES, ISLAND, NORTH, SOUTH, classify
 from support.programs import alive, run, wait_until
+from support.server import Server, island_network
 
 import ray_hodge
 from ray_hodge import EngineError, InputError
@@ -50,6 +53,22 @@ def test_an_address_where_nothing_listens():
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Ray cluster answers at"):
             classify(engine="ray", address=f"127.0.0.1:{unused.getsockname()[1]}")
+
+
+def test_an_address_where_something_else_listens():
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        with pytest.raises(InputError, match=r"no Ray cluster answers at .* \(something else does\)"):
+            classify(engine="ray", address=f"127.0.0.1:{server.server_port}")
+
+
+def test_a_server_whose_private_ray_dies_says_so_and_exits(tmp_path):
+    with Server(island_network(tmp_path), tmp_path / "state", "--engine", "ray") as server:
+        family = server.process.children(recursive=True)
+        next(process for process in family if process.name() == "raylet").kill()
+        assert server.process.wait(120) == 1
+        assert "raylet process has died" in server.errors
+    wait_until(lambda: not alive(family))
 
 
 class TestOnARunningRay:

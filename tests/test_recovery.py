@@ -1,5 +1,6 @@
 """What goes on while a region is away, and what its earlier lives can no longer do."""
 
+import shutil
 from contextlib import closing
 
 import numpy as np
@@ -8,7 +9,8 @@ from support.domains import GATES, ISLAND, NORTH, SOUTH
 from support.server import fixes
 
 import ray_hodge
-from ray_hodge import EngineError
+from ray_hodge import EngineError, InputError
+from ray_hodge.api import stream as stream_module
 from ray_hodge.engine import choice
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import SimulatedEngine, Weather
@@ -70,9 +72,27 @@ def test_a_running_network_reads_a_folder_that_was_restored_between_streams(tmp_
             stream.flush()
             backup = {path: path.read_bytes() for path in tmp_path.iterdir()}
             stream.send(fixes("undone", SOUTH))
+            stream.flush()
+            cursor = list(stream.events())[-1]["id"]
         for path, content in backup.items():
             path.write_bytes(content)
         with network.stream(tmp_path, reorder=0) as stream:
+            with pytest.raises(InputError, match="past the end of this log"):
+                list(stream.events(cursor))
             assert stream.send(fixes("undone", SOUTH)).accepted == 3
             stream.flush()
             assert sorted(trip.track for trip in stream.trips()) == ["kept", "undone"]
+
+
+def test_a_folder_that_goes_back_in_time_under_a_gateway_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(stream_module, "PATIENCE_SECONDS", 1)
+    state, snapshot = tmp_path / "state", tmp_path / "snapshot"
+    network = ray_hodge.build(ISLAND, gates=GATES, nodes=300, regions=1, engine="local")
+    with network, network.stream(state, reorder=0) as stream:
+        shutil.copytree(state, snapshot)
+        stream.send(fixes("ship", NORTH))
+        stream.flush()
+        state.rename(tmp_path / "gone")
+        snapshot.rename(state)
+        with pytest.raises(UnavailableError, match="replaced by an older copy"):
+            stream.send(fixes("tug", SOUTH))

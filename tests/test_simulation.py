@@ -18,6 +18,7 @@ from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import SimulatedEngine, Weather
 from ray_hodge.region import hodge, runner
 from ray_hodge.region.answers import Answers
+from ray_hodge.region.targets import home
 from ray_hodge.region.targets.homes import Homes
 from ray_hodge.region.targets.queue import Queue
 from ray_hodge.state.journal import SqliteJournal
@@ -125,6 +126,21 @@ def test_a_job_starts_afresh_if_the_shares_to_replay_are_gone(monkeypatch, caplo
         engine.at_step(500, lambda: engine.kill(1, 1))
         assert not trial.solve(trial.client(engine.connect(), "solve"), rounding=0)
     assert "so all start again" in caplog.text
+
+
+@pytest.mark.parametrize("longest_stall", [home.LONGEST_STALL, 0])
+def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, monkeypatch):
+    trial = TRIAL(2)
+    fixes = trial._fixes
+    swapped = sorted(fixes, key=lambda fix, dice=random.Random(0): fix["time"] + dice.uniform(0, 19))  # noqa: B008
+    monkeypatch.setattr(trial, "_fixes", swapped)
+    monkeypatch.setattr(home, "LONGEST_STALL", longest_stall)
+    with closing(Calm(trial)) as engine:
+        for number in range(5):
+            engine.at_step(150 * (number + 1), lambda number=number: engine.kill(number, 30))
+        errors = trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(100, reorder=20))
+    assert engine.faults["kill"] >= 3
+    assert bool(errors) == (not longest_stall)
 
 
 @pytest.mark.parametrize("phase", ["solve", "batch", "live"])

@@ -112,6 +112,7 @@ SAME = {
     ),
     "records": json.dumps([{"track": "Åsa", "time": time, "lon": x, "lat": y} for (x, y), time in FIXES], indent=1),
     "a last comma": collection(*AS_POINTS).replace("}]", "},]"),
+    "a comment": "// exported\n" + collection(*AS_POINTS),
     "gzip": gzip.compress(CSV.encode(), mtime=0),
     "bzip2": bz2.compress(GPX.encode()),
     "xz": lzma.compress(KML.encode()),

@@ -36,7 +36,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
     with on_cluster(EngineChoice("ray", address)):
         return [
             {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
-            | {"alive": len(on_ray.actors_of(listing.identity))}
+            | {"alive": on_ray.count_alive(listing.identity)}
             for listing in directory.listings()
         ]
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ray_hodge.engine.directory import NAMESPACE, Listing, actor_name, forget, listed
-from ray_hodge.engine.startup import ray_ends_with_its_user, ray_running
+from ray_hodge.engine.startup import check_private_ray, ray_ends_with_its_user, ray_running
 from ray_hodge.errors import EngineError
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Gone, Message
@@ -48,6 +48,7 @@ class RayEngine:
 
     def actor(self, region: int) -> Any:
         """The region's actor, made if there is none."""
+        check_private_ray()
         named = self._class.options(name=actor_name(self.identity, region), namespace=NAMESPACE, get_if_exists=True)
         actor = named.remote(self.identity, region)
         if self._detached and listed(self._detached.name) != self._detached:  # checked last, so that none is left
@@ -73,7 +74,7 @@ class RayEngine:
             end_regions(self.identity)
 
 
-def actors_of(network: str) -> list[str]:
+def _actors_of(network: str) -> list[str]:
     """The names of those that are not dead."""
     import ray
 
@@ -81,10 +82,17 @@ def actors_of(network: str) -> list[str]:
     return [each["name"] for each in named if each["namespace"] == NAMESPACE and each["name"].startswith(f"{network}/")]
 
 
+def count_alive(network: str) -> int:
+    """Without those that wait for a host."""
+    from ray._private.state import actors
+
+    return sum(each["Name"].startswith(f"{network}/") for each in actors(actor_state_name="ALIVE").values())
+
+
 def end_regions(network: str) -> None:
     import ray
 
-    for name in actors_of(network):
+    for name in _actors_of(network):
         with suppress(ValueError):
             ray.kill(ray.get_actor(name, NAMESPACE))
     forget(network)

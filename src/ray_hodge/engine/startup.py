@@ -30,6 +30,7 @@ _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _SET_BY_RAY = "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"
 _MAX_TEMP_PATH = 43  # bytes, for Ray's socket paths to fit
 _CONNECT_SECONDS = 10
+_HTTP2_PREFACE, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0", b"\4"
 _EXIT_SECONDS = 5
 
 _lock = threading.Lock()
@@ -46,6 +47,8 @@ def ray_running(address: str | None) -> Iterator[None]:
             _users += 1
             if not is_ray_running():
                 address = address or os.environ.get("RAY_ADDRESS") or "local"
+                if address not in ("local", "auto"):
+                    _check_reachable(address)
                 with _signals_deferred():
                     _ours.enter_context(_embedded() if address == "local" else _joined(address))
         yield
@@ -58,6 +61,14 @@ def ray_running(address: str | None) -> Iterator[None]:
 
 def is_ray_running() -> bool:
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def check_private_ray() -> None:
+    """Nothing would start its node again."""
+    if _is_embedded:
+        for kind, _ in sys.modules["ray"]._private.worker._global_node.dead_processes():
+            if kind in ("raylet", "gcs_server"):
+                raise EngineError(f"Ray's {kind} process has died. Check that there is enough memory, and start again.")
 
 
 def ray_ends_with_its_user() -> bool:
@@ -96,8 +107,6 @@ def _embedded() -> Iterator[None]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    if address != "auto":
-        _check_reachable(address)
     log.info(f"Joining Ray at {address}")
     with _ray_with(_QUIET) as ray:
         try:
@@ -114,7 +123,7 @@ def _joined(address: str) -> Iterator[None]:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself retries a wrong address for many minutes."""
+    """Ray itself retries a wrong address for many minutes. Its head speaks HTTP/2."""
     try:
         parts = urlsplit(address if "//" in address else f"//{address}")
         if parts.scheme or not parts.hostname or not parts.port:
@@ -122,7 +131,11 @@ def _check_reachable(address: str) -> None:
     except ValueError:
         raise InputError(f"{address!r} is no Ray address. Give the head's HOST:PORT, or 'auto'.") from None
     try:
-        socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS).close()
+        with socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS) as connection:
+            if os.environ.get("RAY_USE_TLS", "0").lower() in ("0", "false"):
+                connection.sendall(_HTTP2_PREFACE)
+                if connection.recv(4, socket.MSG_WAITALL)[3:] != _HTTP2_SETTINGS:
+                    raise OSError("something else does")
     except OSError as error:
         raise InputError(
             f"no Ray cluster answers at {address} ({error.strerror or error}). "

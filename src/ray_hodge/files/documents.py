@@ -13,7 +13,7 @@ from ray_hodge.files.sources import Source
 from ray_hodge.files.text import utf8_of
 from ray_hodge.notes import log
 
-_STRING_OR_LAST_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])')
+_STRING_OR_LITTER = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])|^\s?(?://|#|```).*', re.MULTILINE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})""")
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
@@ -25,8 +25,8 @@ def json_values(source: Source, cure: str, encoding: str | None = None) -> list[
         return _values(text)
     except json.JSONDecodeError as error:
         with suppress(RecursionError, ValueError):
-            values = _values(_STRING_OR_LAST_COMMA.sub(r"\1", text))
-            log.warning(f"{source.name}, line {error.lineno}: passed over a comma before a closing bracket")
+            values = _values(_STRING_OR_LITTER.sub(r"\1", text))
+            log.warning(f"{source.name}, line {error.lineno}: passed over a comment, or a comma before a bracket")
             return values
         place = f"{source.name}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: this is not JSON ({error.msg}). {cure}") from None

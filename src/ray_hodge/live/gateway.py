@@ -20,7 +20,7 @@ from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.storing import Receipt, Storing
 from ray_hodge.live.waves import Waves
 from ray_hodge.notes import log
-from ray_hodge.region.targets.visits import Setup
+from ray_hodge.region.targets.visits import Setup, Take
 from ray_hodge.state.folder import StateFolder
 from ray_hodge.trips.rules import Judge
 
@@ -59,7 +59,7 @@ class Gateway:
             )
             for home, path in enumerate(folder.journals)
         ]
-        self._storing = Storing(intake, self.links, self._stir)
+        self._storing = Storing(intake, self.links, self._stir, self.timers.now)
         self._naps: list[Promise[None]] = [Promise() for _ in self.links]
         self._settling: list[list[tuple[bool, Promise[None]]]] = [[] for _ in self.links]
         self._pumps: list[Promise[None]] = []
@@ -112,7 +112,7 @@ class Gateway:
             settling = self._settling[home] = [each for each in self._settling[home] if not each[1].done()]
             waiting, flush = list(settling), any(flush for flush, _ in settling)
             try:
-                moved, failing_since = await waves.run_one(flush), None
+                moved, failing_since = await waves.run_one(Take(flush, self._storing.is_stalled())), None
             except UnavailableError as error:
                 failing_since = self.timers.now() if failing_since is None else failing_since
                 if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:

@@ -66,7 +66,7 @@ class Link:
 
         def send(call: int) -> None:
             sent = requests.pop() if requests[1:] else requests[0]
-            self._caller.port.send(self.region, Call(call, Visit(self._setup, sent)))
+            self._caller.port.send(self.region, Call(call, Visit(self._setup, sent, self.status.progress)))
 
         call = self._caller.open(send, lambda _, reply: self._end(call, reply), patience)
         self._promises[call] = promise
@@ -109,7 +109,7 @@ class Link:
             promise.fail(UnavailableError(reply.reason))
             return
         last_event = self.status.last_event
-        if reply.status.last_event >= last_event:
+        if reply.status.progress >= self.status.progress:
             self.status = reply.status
         if self.status.last_event > last_event:
             self._on_event()

@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from ray_hodge.arrays import Floats
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
-from ray_hodge.errors import UnavailableError
+from ray_hodge.errors import InputError, UnavailableError
 from ray_hodge.live.cursors import cursor_numbers, cursor_text
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.promises import Promise
@@ -45,7 +46,12 @@ class Reader:
         """From every home. A page is empty only at the end."""
         numbers, share = cursor_numbers(self._folder, after), math.ceil(most / len(self._links))
         visits = [link.visit(Read(number, share, kind)) for link, number in zip(self._links, numbers, strict=True)]
-        return self._page(numbers, {home: await visit for home, visit in enumerate(visits)}, most)
+        rows = {home: await visit for home, visit in enumerate(visits)}
+        self._refuse_if_ahead(numbers, rows)
+        return self._page(numbers, rows, most)
+
+    async def check(self, after: str) -> None:
+        self._refuse_if_ahead(cursor_numbers(self._folder, after), await self._glance(None))
 
     async def news(self, after: str) -> Page:
         """From the homes that are known to have more, and answer. Readers at one place share a visit."""
@@ -136,6 +142,10 @@ class Reader:
     def drawable(self, event: Event) -> dict[str, Any]:
         record = json.loads(event.record)
         return {key: value for key, value in record.items() if key != "h"} | {"line": self.line_of(event).tolist()}
+
+    def _refuse_if_ahead(self, numbers: list[int], just_heard: Iterable[int]) -> None:
+        if any(numbers[home] > self._links[home].status.last_event for home in just_heard):
+            raise InputError("that place is past the end of this log, which must have been restored. Give 0 to begin.")
 
     def _status(self) -> dict[str, Any]:
         counts, now = sum((Counter(link.status.counts) for link in self._links), Counter()), self._gateway.timers.now()

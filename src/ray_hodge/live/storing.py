@@ -21,6 +21,7 @@ from ray_hodge.region.targets.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
 _FEW = 1000  # fixes, which are not worth a message and a commit of their own
+_STALL_SECONDS = 0.5
 _WAITING, _FAILED = -1, -2
 _REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
 
@@ -77,13 +78,22 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 
 
 class Storing:
-    def __init__(self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None]) -> None:
+    def __init__(
+        self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None], now: Callable[[], float]
+    ) -> None:
         self._intake, self._links, self._on_sent = intake, links, on_sent
         self._requests: list[tuple[Decoded, Promise[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Promise[None]] = {}
         self._unread = 0
         self._queued = [0] * len(links)
+        self._now, self._failed = now, now()  # a gateway that has just started was away too
+        self._sent_at: dict[int, float] = {}
+
+    def is_stalled(self) -> bool:
+        """Whether some sender has been waiting for a while, or has just been refused."""
+        now = self._now()
+        return now - self._failed < _STALL_SECONDS or any(now - at > _STALL_SECONDS for at in self._sent_at.values())
 
     def store(self, decoded: Decoded) -> Promise[Receipt]:
         promise: Promise[Receipt] = Promise()
@@ -126,13 +136,14 @@ class Storing:
                 await link.next_commit()
             sent = queue[:]
             storing = link.visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
+            self._sent_at[home] = self._now()
             self._on_sent(home)
             try:
                 verdicts, failure = await storing, None
             except UnavailableError as error:  # those behind fail too, so that none overtakes another
-                sent, failure = queue[:], error
+                sent, failure, self._failed = queue[:], error, self._now()
                 verdicts = np.full(self._queued[home], _FAILED)
-            del queue[: len(sent)]
+            del queue[: len(sent)], self._sent_at[home]
             self._queued[home] -= len(verdicts)
             for (_, batch, places), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
                 batch.outcomes[places], batch.failure = verdicts[first : first + len(places)], failure or batch.failure

@@ -33,14 +33,14 @@ class Waves:
         self._patience = _PATIENCE
         self._next: Promise[Wave | None] | None = None  # asked for in the same message as the last commit
 
-    async def run_one(self, flush: bool) -> bool:
+    async def run_one(self, take: Take) -> bool:
         """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
-        taking, self._next = self._next or self._link.visit(Take(flush)), None
+        taking, self._next = self._next or self._link.visit(take), None
         with self._link.wave():
             if not (wave := await taking):
                 return False
             commit = await self._summed(wave)
-        committing, self._next = self._link.visit(commit), self._link.visit(Take(flush))
+        committing, self._next = self._link.visit(commit), self._link.visit(take)
         self._link.note_events(await committing, commit.events)
         return True
 
@@ -54,7 +54,7 @@ class Waves:
         drawn = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
         about = legs.track, legs.resumed, legs.ended, legs.source, legs.start
         gather = Gather(wave.number, query.count, query.path, *about, drawn)
-        all_up = all(health.away_since is None for health in self._client.caller.health)
+        all_up = all(health.is_up(self._client.port.now()) for health in self._client.caller.health)
         patience = self._patience if all_up else _HASTE
         gathered: Gathered = await self._link.visit(
             gather, 2 * _LONGEST_PATIENCE, patience, replace(gather, hurry=True)

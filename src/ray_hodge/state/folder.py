@@ -70,8 +70,8 @@ def open_journal(setup: Setup, life: int, host: str, make: Callable[..., SqliteJ
         term = None
     if term != setup.term:
         raise UnavailableError(
-            f"the host {host} does not see the state folder {path.parent}. "
-            "On a cluster, --state must be a shared folder, at the same path on every host"
+            f"the host {host} does not see the state folder {path.parent}. If it was removed or replaced, restart the "
+            "server. On a cluster, --state must be a shared folder, at the same path on every host"
         )
     return make(connect(path), str(path), term, life)
 

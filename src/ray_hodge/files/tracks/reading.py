@@ -18,7 +18,7 @@ from ray_hodge.trips.tracks import Reading, Tracks
 _SUFFIXES = re.compile(r"\.(csv|tsv|tab|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
 _AIS = re.compile(rb"[!$][A-Z]{2}VD[MO],\d,\d,")
 _GTFS = re.compile(rb"\n[\x05-\x7f]\n\x03[12]\.0")  # a header that begins with its version
-_JSON = re.compile(rb'[\s\x1e]*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON = re.compile(rb'(?:[\s\x1e]|(?://|#|```).*\n)*+(\{\s*["}]|\[\s*[\[{\]])')
 _XML = re.compile(rb"\s*<(\?xml|!--|!doctype|gpx|kml)", re.IGNORECASE)
 
 

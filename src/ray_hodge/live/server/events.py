@@ -35,9 +35,10 @@ class Events:
             return refusal(503, f"{MOST_READERS} readers are connected already.")
         self._wakers.add(waker := asyncio.Event())
         try:
-            end = await self._ask(self._reader.end())
-            after = request.headers.get("Last-Event-ID") or request.query.get("after") or end
-            self._reader.has_news(after)  # a bad cursor is refused while there can still be a status
+            if after := request.headers.get("Last-Event-ID") or request.query.get("after"):
+                await self._ask(self._reader.check(after))  # while a refusal can still have its status
+            else:
+                after = await self._ask(self._reader.end())
             response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
             with suppress(ConnectionError, EngineError):
                 await response.prepare(request)

@@ -40,6 +40,7 @@ from ray_hodge.region.targets.visits import (
 MOST_PENDING = 200_000  # fixes that are ready and waiting; and ten times as many with those that are held
 WAVE_FIXES = 50_000
 LEASE_SECONDS = 2  # before another gateway may take a wave over. It doubles for as long as none is finished
+LONGEST_STALL, _RESEND_SECONDS = 60, 1
 COMPACT_FIXES = 200_000  # at most about this many are summed again after a restart
 _COMPACT_ENTRIES, _COMPACT_SECONDS = 1000, 60
 _ENTRY_TARGETS = 10_000
@@ -65,6 +66,7 @@ class Home:
         self._receipts: dict[int, tuple[int, Ints]] = {}
         self._waves = self._takeovers = self._entries = self._fixes_logged = 0
         self._compacted = self._swept = now
+        self._stalled = -np.inf
         for entry in journal.entries():
             self._replay(entry, now)
         self._queue.drop_summed()
@@ -72,6 +74,9 @@ class Home:
     def visit(self, gateway: int, call: int, visit: Visit, now: float) -> Outbox:
         self._setup, self.visited = visit.setup, now
         lease, body = self._lease, None
+        if self._status().progress < visit.progress:
+            fault = f"{visit.setup.path} has been replaced by an older copy. To accept the loss, restart the server"
+            return [(gateway, Reply(call, Refusal(fault)))]
         match request := visit.request:
             case Gather(wave) | Commit(wave) if not lease or lease.summing.wave.number != wave:
                 return [(gateway, Reply(call, _STALE))]
@@ -97,7 +102,8 @@ class Home:
 
     def _look(self, gateway: int, call: int, request: Any, now: float) -> Any:
         match request:
-            case Take(flush):
+            case Take(flush, stalled):
+                self._stalled = now if stalled else self._stalled
                 return self._take(gateway, call, flush, now)
             case Find(name):
                 return self._find(name)
@@ -110,8 +116,10 @@ class Home:
         return None
 
     def _reply(self, gateway: int, call: int, body: Any) -> Outbox:
-        status = Status(len(self._queue), len(self._table), self.journal.last_event, dict(self.journal.counts))
-        return [(gateway, Reply(call, Visited(status, body)))]
+        return [(gateway, Reply(call, Visited(self._status(), body)))]
+
+    def _status(self) -> Status:
+        return Status(len(self._queue), len(self._table), self.journal.last_event, dict(self.journal.counts))
 
     def _is_full(self) -> bool:
         fixes = self._queue.fixes
@@ -164,12 +172,18 @@ class Home:
             self._takeovers += gateway != lease.gateway
         self._lease = None
         self._tidy(now)
-        if not len(fixes := self._queue.ready(np.inf if flush else now - self._setup.reorder, WAVE_FIXES)):
+        if not len(fixes := self._queue.ready(np.inf if flush else self._silent_since(now), WAVE_FIXES)):
             return None
         self._waves += 1
         summing = Summing(f"{self._setup.path} {self.journal.epoch} {self._waves}", self._table, fixes)
         self._lease = _Lease(summing, gateway, call, now + LEASE_SECONDS * 2 ** min(self._takeovers, 5))
         return summing.wave
+
+    def _silent_since(self, now: float) -> float:
+        """A sender that was kept waiting gets time to catch up, before its tracks' held fixes go on."""
+        reorder = self._setup.reorder
+        is_in_doubt = reorder and now - self._stalled < reorder + _RESEND_SECONDS
+        return now - reorder - (LONGEST_STALL if is_in_doubt else 0)
 
     def _gathered(self, lease: _Lease) -> Outbox:
         if not (lease.waiting and (gathered := lease.summing.gathered(lease.waiting[1]))):

@@ -37,6 +37,7 @@ class Setup:
 class Visit:
     setup: Setup
     request: Any  # None, for the status alone
+    progress: int  # the most that the gateway has been told of
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Status:
     targets: int
     last_event: int
     counts: dict[str, int]
+
+    @property
+    def progress(self) -> int:
+        """It never falls, unless the journal is swapped for an older one."""
+        return self.last_event + self.counts.get("accepted", 0)
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,7 @@ class Fixes:
 @dataclass(frozen=True)
 class Take:
     flush: bool  # even the fixes that are held for reordering
+    stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
 
 
 @dataclass(frozen=True)
