@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ray_hodge.api.expected import allowed_routes
 from ray_hodge.api.inputs import PathLike
 from ray_hodge.api.options import rules_of
@@ -44,6 +46,8 @@ def open_stream(network: "Network", state: PathLike | None, options: dict[str, A
         folder = stack.enter_context(held(path, identity_of(built, rules.by), layout.regions, network._owner, agreed))
         client = network._another_client()
         judge = network._judge(layout.domain, layout.source.having("gate"), rules)
+        # On a new installation, the first walk is compiled. Better now than while a sender waits.
+        client.sum_along(judge.ways.direct(np.zeros((1, 2), np.int64)), judge.letters)
         stream = Stream(gateway := Gateway(client, judge, network._locator, folder, settings, watch), stack.pop_all())
     try:
         stream._ask(gateway.open())
