@@ -47,9 +47,9 @@ def test_build_info_export_classify(files, tmp_path):
     north, south = map(json.loads, (tmp_path / "trips.jsonl").read_text().splitlines())
     assert done.stdout.splitlines() == [
         "In → Out: 2 trips",
-        "   trips   share  uncertain  class         route",
-        f"       1   50.0%             {north['class']}  north of Isle",
-        f"       1   50.0%             {south['class']}  south of Isle (the direct way)",
+        "   trips   share  uncertain  class         route                           duration  length  typical",
+        f"       1   50.0%             {north['class']}  north of Isle                    0:01:51  23.6 m  north #1",
+        f"       1   50.0%             {south['class']}  south of Isle (the direct way)   0:01:51  23.6 m  south #1",
         "",
         "2 trips in 2 classes, from 2 of 2 tracks.",
         "Fixes: 6 read: 6 used.",
@@ -66,7 +66,7 @@ def test_build_info_export_classify(files, tmp_path):
         ("classify domain.geojson tracks.csv --gate Pub=10,1", "Write NAME=X,Y,RADIUS"),
         ("classify domain.geojson tracks.csv -o tracks.csv", "would be overwritten"),
         ("classify domain.geojson tracks.csv -o none/out.csv", "there is no folder none"),
-        ("classify domain.geojson tracks.csv -o out.xyz", "End it in .jsonl or .csv"),
+        ("classify domain.geojson tracks.csv -o out.xyz", "End it in .jsonl or .csv or .geojson or .gpkg or .parquet"),
         ("build domain.geojson -o net --address nowhere", "Give the head's HOST:PORT"),
         ("build tracks.csv -o net --mark P=1,1 --mark P=2,2", "two faces are named 'P'"),
         ("info .", "is no network"),

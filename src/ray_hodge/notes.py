@@ -4,18 +4,43 @@ import logging
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
-log = logging.getLogger("ray_hodge")
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
+_kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+class _Log(logging.LoggerAdapter[logging.Logger]):
+    """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
+
+    def warning(self, msg: object, *args: object, **kwargs: Any) -> None:
+        if (notes := _kept.get()) is not None:
+            notes.append(str(msg) % args if args else str(msg))
+        self.logger.warning(msg, *args, stacklevel=2, **kwargs)
+
+
+log = _Log(logging.getLogger("ray_hodge"))
+
+
+@contextmanager
+def keeping_notes() -> Iterator[list[str]]:
+    """The notes of this thread until the block ends, but for those that an inner block keeps."""
+    notes: list[str] = []
+    token = _kept.set(notes)
+    try:
+        yield notes
+    finally:
+        _kept.reset(token)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
-    before, log.disabled = log.disabled, True
+    before, log.logger.disabled = log.logger.disabled, True
     try:
         yield
     finally:
-        log.disabled = before
+        log.logger.disabled = before
 
 
 def counted(count: int, noun: str) -> str:
@@ -25,9 +50,13 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], most: int = 5) -> str:
     """Names as prose: "a, b and c", or "a, b and 7 more"."""
-    shown = [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…" for name in names[:most]]
+    shown = [clipped(name, _LONGEST_NAME) for name in names[:most]]
     shown += [f"{len(names) - most:,} more"] if len(names) > most else []
     return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def printable(text: str) -> str:

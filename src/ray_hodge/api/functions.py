@@ -1,6 +1,6 @@
 """The ways in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -20,7 +20,8 @@ from ray_hodge.domain.surfaces import triangulated
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import InputError
 from ray_hodge.files.meshes import polygons_from
-from ray_hodge.notes import counted, log
+from ray_hodge.notes import counted, keeping_notes, log
+from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.topology.cover import DoubleCover, cover_of
 from ray_hodge.topology.surface import find_twins, make_surface
 from ray_hodge.trips.classes import check_rules
@@ -28,19 +29,26 @@ from ray_hodge.trips.classes import check_rules
 
 def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -> Result:
     """Group the trips in `tracks` by the side on which they passed each obstacle of a domain or stored network."""
-    given = checked(options, ClassifyOptions)
-    rules = rules_of(given)
-    if rules.ends == "nodes":
-        refuse(given, ["gates"], "--ends nodes")
-    opened, engine = _open(domain, given)
-    read = as_tracks(tracks, reading_for(opened, given))
-    log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-    prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
-    layout = layout_of(prepared)
-    check_rules(rules, layout)
-    on_domain = placed(layout, read, rules.limits)
-    with Network(prepared, engine) as network:
-        return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer))
+    return classify_for(domain, tracks, checked(options, ClassifyOptions), [])
+
+
+def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures: Sequence[Picture]) -> Result:
+    """Pictures that cannot be drawn are refused before any region starts."""
+    with keeping_notes() as notes:
+        rules = rules_of(given)
+        if rules.ends == "nodes":
+            refuse(given, ["gates"], "--ends nodes")
+        opened, engine = _open(domain, given)
+        read = as_tracks(tracks, reading_for(opened, given))
+        log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
+        prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
+        layout = layout_of(prepared)
+        check_rules(rules, layout)
+        for picture in pictures:
+            picture.check(layout)
+        on_domain = placed(layout, read, rules.limits)
+        with Network(prepared, engine) as network:
+            return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes)
 
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
@@ -109,5 +117,7 @@ def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_doma
 
 
 def _network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
-    opened, engine = _open(domain, options, read)
-    return Network(prepare(opened, is_path(domain), options, None, False, bool(engine.detached)), engine)
+    with keeping_notes() as notes:
+        opened, engine = _open(domain, options, read)
+        prepared = prepare(opened, is_path(domain), options, None, False, bool(engine.detached))
+    return Network(prepared, engine, notes)

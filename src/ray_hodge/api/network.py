@@ -35,7 +35,7 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.engine.base import Engine
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.errors import EngineError, InputError
-from ray_hodge.notes import counted, log
+from ray_hodge.notes import counted, keeping_notes, log
 from ray_hodge.region.shard import Weights
 from ray_hodge.store.folder import save_network
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
@@ -54,7 +54,8 @@ from ray_hodge.trips.tracks import Tracks
 class Network:
     """Leaving its `with` block ends the regions, unless they are detached, and a Ray started for them."""
 
-    def __init__(self, prepared: Layout | Built, engine: EngineChoice) -> None:
+    def __init__(self, prepared: Layout | Built, engine: EngineChoice, notes: Sequence[str] = ()) -> None:
+        self._notes = list(notes)  # from reading and building, which every result repeats
         self._layout = layout = layout_of(prepared)
         self._choice = engine
         self._engine: Engine | None = None
@@ -65,9 +66,10 @@ class Network:
         self._close = weakref.finalize(self, _end, self._streams, self._running)
         self._owner = engine.detached.identity if engine.detached else secrets.token_hex(6)
         if isinstance(prepared, Layout):
-            with self._closed_on_failure():
+            with self._closed_on_failure(), keeping_notes() as solving:
                 self._client = self._connect(None)
                 prepared = self._solved(self._client, layout)
+            self._notes += solving
         self._built = prepared
 
     def __enter__(self) -> Self:
@@ -83,8 +85,9 @@ class Network:
     def classify(self, tracks: Given, **options: Unpack[RuleOptions]) -> Result:
         """If the network has no gates, they are found from these tracks."""
         rules = rules_of(given := checked(options, RuleOptions))
-        check_rules(rules, self._layout)
-        return self._classify(self._placed(tracks, given), rules, find_gates=True)
+        with keeping_notes() as notes:
+            check_rules(rules, self._layout)
+            return self._classify(self._placed(tracks, given), rules, find_gates=True, notes=notes)
 
     def stream(self, state: PathLike | None = None, **options: Unpack[StreamOptions]) -> Stream:
         """Classify fixes as they come. With a `state` folder, a later stream carries on where this one stops."""
@@ -129,7 +132,8 @@ class Network:
     def _placed(self, tracks: Given, options: Mapping[str, Any]) -> Tracks:
         return placed(self._layout, as_tracks(tracks, reading_for(self._built, options)), rules_of(options).limits)
 
-    def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool) -> Result:
+    def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = ()) -> Result:
+        """`notes` are being kept, and so grow until the result is made."""
         domain, mesh, gates = self._layout.domain, self._layout.mesh, self._layout.source.having("gate")
         if find_gates and rules.ends == "gates" and not domain.gates:
             if isinstance(domain, Plan):
@@ -144,7 +148,9 @@ class Network:
         with self._regions() as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
             judge = self._judge(domain, gates, rules)
-            return Result(*find_trips(client, judge, tracks), tracks.ledger, domain, judge.ways, rules.mu)
+            trips, no_trip = find_trips(client, judge, tracks)
+        built = replace(self._built, layout=replace(self._layout, domain=domain))
+        return Result(trips, no_trip, tracks.ledger, built, judge.ways, rules.mu, [*self._notes, *notes])
 
     def _judge(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Judge:
         mesh, locator = self._layout.mesh, self._locator

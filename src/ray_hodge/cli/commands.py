@@ -50,10 +50,11 @@ def demo(
     if is_live:
         live.live_demo(options, port)
         return
-    from ray_hodge.experiments.demo import DOMAIN, PICTURE, TRACKS, TRIPS, run_demo
+    from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
 
     print(run_demo(out, options))
-    print(f"\nPicture: {out / PICTURE}\nTrips:   {out / TRIPS}\nThe same from its input files, to copy for your own:")
+    print(f"\nReport:  {out / REPORT}\nPicture: {out / PICTURE}\nTrips:   {out / TRIPS}")
+    print("The same from its input files, to copy for your own:")
     print(" ", shlex.join(["ray-hodge", "classify", str(out / DOMAIN), str(out / TRACKS)]))
 
 
@@ -65,24 +66,56 @@ def classify(
     tracks: Annotated[
         list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
     ],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="The trips, as .jsonl or .csv.")
+    outputs: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The trips, as .jsonl, .csv, .geojson, .gpkg or .parquet. Repeat it for more.",
+        ),
+    ] = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="One page with a map, to show to others.")] = None,
+    picture: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[KIND=]FILE",
+            help="A .png or .svg of classes (the default), traffic, regions or form:LANDMARK. Repeat it for more.",
+        ),
     ] = None,
     save_gates: Annotated[Path | None, Option(metavar="FILE", help="The gates used or found, as .geojson.")] = None,
 ) -> None:
     """Cut tracks into trips between gates, and count the trips by route."""
+    from ray_hodge.api.functions import classify_for
+    from ray_hodge.api.options import ClassifyOptions, checked
     from ray_hodge.files.geojson import GEOJSON_SUFFIXES
     from ray_hodge.files.trip_files import TRIP_SUFFIXES
+    from ray_hodge.report.page import REPORT_SUFFIXES
+    from ray_hodge.report.pictures.choice import PICTURE_SUFFIXES, Picture
 
-    _check_output(output, TRIP_SUFFIXES, domain, *tracks, options.get("edges"))
-    _check_output(save_gates, GEOJSON_SUFFIXES, domain, options.get("area"), *options.get("gates", []))
-    result = ray_hodge.classify(domain, tracks, **options)
+    pictures = [Picture.parsed(text) for text in picture or []]
+    wanted: list[tuple[Path | None, tuple[str, ...]]] = [(report, REPORT_SUFFIXES), (save_gates, GEOJSON_SUFFIXES)]
+    wanted += [(path, TRIP_SUFFIXES) for path in outputs or []] + [(each.path, PICTURE_SUFFIXES) for each in pictures]
+    for path, suffixes in wanted:
+        _check_output(
+            path, suffixes, domain, *tracks, options.get("edges"), options.get("area"), *options.get("gates", [])
+        )
+        if path and sum(path.resolve() == other.resolve() for other, _ in wanted if other) > 1:
+            raise InputError(f"{path} is named for two outputs. Give each its own name.")
+
+    result = classify_for(domain, tracks, checked(options, ClassifyOptions), pictures)
     if save_gates:
         result.save_gates(save_gates)
         log.info(f"Wrote {counted(len(result.gates), 'gate')} to {save_gates}")
-    if output:
+    for output in outputs or []:
         result.save(output)
         log.info(f"Wrote {counted(len(result.trips), 'trip')} to {output}")
+    if report:
+        result.save_report(report, f"{listed([path.name for path in tracks], 2)} in {domain.name}")
+        log.info(f"Wrote the report to {report}")
+    for each in pictures:
+        result.save_picture(each.path, each.kind, each.landmark)
+        log.info(f"Drew the {each.kind} in {each.path}")
     print(result)
 
 

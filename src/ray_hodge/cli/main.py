@@ -22,9 +22,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
     handler = logging.StreamHandler()
     handler.setFormatter(_Progress())
-    log.addHandler(handler)
+    log.logger.addHandler(handler)
     log.setLevel(logging.INFO)
-    log.propagate = False
+    log.logger.propagate = False
     # As an exception, so that the regions are ended on the way out.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:

@@ -1,4 +1,4 @@
-"""The demo: the museum's inputs as files, their classes, and a picture."""
+"""The demo: the museum's inputs as files, their classes, a picture and a report."""
 
 from pathlib import Path
 
@@ -10,13 +10,14 @@ from ray_hodge.api.options import Options
 from ray_hodge.domain.frame import LOCAL
 from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
+from ray_hodge.experiments.drawing import draw_classes
 from ray_hodge.files.geojson import write_geojson
 from ray_hodge.files.writing import make_folder, replacing
 from ray_hodge.notes import log
-from ray_hodge.report.picture import draw_classes
 
 VISITORS = 400
 DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl", "classes.png"
+REPORT = "report.html"
 
 
 def write_inputs(folder: Path, seed: int, count: int = VISITORS) -> None:
@@ -36,6 +37,7 @@ def run_demo(folder: Path, options: Options) -> Result:
     options = options | {"nodes": options.get("nodes") or museum.NODES}
     result = classify(folder / DOMAIN, folder / TRACKS, **options)
     result.save(folder / TRIPS)
+    result.save_report(folder / REPORT, "Visitors in a generated museum")
     log.info("Drawing the classes")
     assert isinstance(result._domain, Plan)
     draw_classes(folder / PICTURE, result._domain, result.classes, result.trips)

@@ -17,8 +17,8 @@ from ray_hodge.domain.frame import LOCAL
 from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.demo import VISITORS
+from ray_hodge.experiments.drawing import colour, draw_classes, draw_plan, save_figure
 from ray_hodge.files.geojson import write_geojson
-from ray_hodge.report.picture import colour, draw_classes, draw_plan, save_figure
 from ray_hodge.report.table import aligned
 
 FLOORS = "1", "2", "3"

@@ -43,7 +43,7 @@ def run_experiments(
     with engine_of(options).kept_ready():
         for name in names:
             log.info(f"Running {name}")
-            level = log.level
+            level = log.logger.level
             log.setLevel("WARNING")  # each builds many networks
             try:
                 report = by_name[name]()

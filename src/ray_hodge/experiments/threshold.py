@@ -14,7 +14,7 @@ from ray_hodge.api.track_inputs import as_tracks
 from ray_hodge.arrays import Floats
 from ray_hodge.domain.layout import Layout
 from ray_hodge.experiments.discs import disc, laid_out, run_trials
-from ray_hodge.report.picture import colour, save_figure
+from ray_hodge.experiments.drawing import colour, save_figure
 from ray_hodge.report.table import aligned
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.trips.tracks import Reading

@@ -1,10 +1,19 @@
-"""The live map as one page that asks for no other file, put together from the sources in web/."""
+"""The live map and the report, each as one page that asks for no other file, put together from the sources in web/."""
 
 import base64
 import hashlib
+import html
+import json
 from functools import cache
 from importlib.resources import files
+from pathlib import Path
 from string import Template
+
+from ray_hodge.files.writing import check_file_writable, replacing
+from ray_hodge.report.contents import contents_of
+from ray_hodge.report.findings import Findings
+
+REPORT_SUFFIXES = ".html", ".htm"
 
 # These draw what they are given, and know of no server.
 _DRAWING_SCRIPTS = ("dom.js", "colours.js", "view.js", "gestures.js", "scene.js", "targets.js", "map.js", "table.js")
@@ -14,20 +23,32 @@ _LIVE_SCRIPTS = ("connection.js", "lists.js", "live.js")
 @cache
 def live_page() -> tuple[str, str]:
     """The HTML, and the Content-Security-Policy header to send with it."""
-    style = _sources("map.css", "live.css")
-    script = f'"use strict";\n{_sources(*_DRAWING_SCRIPTS, *_LIVE_SCRIPTS)}'
-    policy = (
+    return _page("live", _LIVE_SCRIPTS, ("connect-src 'self'", "frame-ancestors 'none'"))
+
+
+def write_report(path: Path, findings: Findings, title: str) -> None:
+    check_file_writable(path, *REPORT_SUFFIXES)
+    # With no "<" in it, no name can end the element that holds the data.
+    data = json.dumps(contents_of(findings), separators=(",", ":")).replace("<", "\\u003c")
+    page, _ = _page("report", ("report.js",), (), title=html.escape(title), data=data)
+    with replacing(path) as temporary:
+        temporary.write_bytes(page.encode(errors="replace"))
+
+
+def _page(name: str, scripts: tuple[str, ...], rules: tuple[str, ...], **fields: str) -> tuple[str, str]:
+    style = _sources("map.css", "page.css", f"{name}.css")
+    script = f'"use strict";\n{_sources(*_DRAWING_SCRIPTS, *scripts)}'
+    common = (
         "default-src 'none'",
         f"script-src {_hash(script)}",
         f"style-src {_hash(style)}",
         "img-src data:",
-        "connect-src 'self'",
         "base-uri 'none'",
         "form-action 'none'",
-        "frame-ancestors 'none'",
         "require-trusted-types-for 'script'",  # the browser then refuses to parse any string as HTML
     )
-    return Template(_sources("live.html")).substitute(style=style, script=script), "; ".join(policy)
+    policy = "; ".join(common + rules)
+    return Template(_sources(f"{name}.html")).substitute(fields, style=style, script=script, policy=policy), policy
 
 
 def _sources(*names: str) -> str:

@@ -62,12 +62,12 @@ class _Pen:
         return self.lines(*rings_of_shapes(shapes), len(shapes), most_points)
 
 
-def scene_of(layout: Layout) -> Json:
+def scene_of(layout: Layout, with_regions: bool = True) -> Json:
     domain, mesh = layout.domain, layout.mesh
     points = mesh.points[:, :2]
     box = domain.box(0) if isinstance(domain, Plan) else np.array([points.min(axis=0), points.max(axis=0)])
     pen = _Pen(domain.frame, math.dist(*box) or 1.0)
-    upper = _upper_faces(mesh)
+    upper = upper_faces(mesh)
     scene = _plan(layout, domain, pen) if isinstance(domain, Plan) else _graph(layout, domain, upper, pen)
     floors = max(1, len(scene["floors"]))
     return scene | {
@@ -75,8 +75,8 @@ def scene_of(layout: Layout) -> Json:
         "degrees": domain.frame.centre is not None,
         "x_scale": float(pen.units[1] / pen.units[0]),
         "metres_per_unit": float(domain.frame.metres_per_unit / pen.units[1]),  # of y
-        "borders": _borders(layout, upper, floors, pen),
-        "regions": _regions(layout, upper, floors, pen),
+        "borders": _borders(layout, upper, floors, pen) if with_regions else [[]] * floors,
+        "regions": _regions(layout, upper, floors, pen) if with_regions else [],
     }
 
 
@@ -153,7 +153,7 @@ def _graph(layout: Layout, graph: Graph, upper: Bools, pen: _Pen) -> Json:
     }
 
 
-def _upper_faces(mesh: Mesh) -> Bools:
+def upper_faces(mesh: Mesh) -> Bools:
     """In space, the faces that turn the way that those on top do. In the plane, all."""
     faces = mesh.sheet.faces
     if mesh.points.shape[1] == 2:

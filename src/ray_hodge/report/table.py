@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 
-from ray_hodge.notes import counted, listed, printable
+from ray_hodge.notes import clipped, counted, listed, printable
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_CLASSES = 40  # for one pair of gates
 MOST_PAIRS = 40
+_WIDTH = 120
+_LONGEST_TRACK = 24
 
 
 def class_table(
@@ -41,17 +43,38 @@ def class_table(
 
 def _pair_lines(classes: list[RouteClass]) -> list[str]:
     total = sum(each.count for each in classes)
-    lines = [
-        f"{classes[0].source} → {classes[0].target}: {counted(total, 'trip')}",
-        f"{'trips':>8}  {'share':>6}  {'uncertain':>9}  {'class':12}  route",
-    ]
+    rows = [(f"{'trips':>8}  {'share':>6}  {'uncertain':>9}  {'class':12}  route", "duration", "length", "typical")]
     for each in classes[:MOST_CLASSES]:
         doubts = f"{each.uncertain:,}" if each.uncertain else ""
-        lines.append(f"{each.count:8,}  {each.share:6.1%}  {doubts:>9}  {each.class_id}  {each.label}")
+        route = f"{each.count:8,}  {each.share:6.1%}  {doubts:>9}  {each.class_id}  {printable(each.label)}"
+        typical = f"{clipped(printable(each.typical.track), _LONGEST_TRACK)} #{each.typical.trip}"
+        rows.append((route, duration_text(each.median_duration), length_text(each.median_length), typical))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    room = min(widths[0], _WIDTH - sum(widths[1:]) - 6)
+    lines = [f"{classes[0].source} → {classes[0].target}: {counted(total, 'trip')}"]
+    for route, duration, length, typical in rows:
+        if len(route) > room:  # a label is never cut, so its figures go on the next line
+            lines.append(route)
+        lines.append(
+            f"{route if len(route) <= room else '':{room}}  {duration:>{widths[1]}}  {length:>{widths[2]}}  {typical}"
+        )
     if rest := classes[MOST_CLASSES:]:
         count = sum(each.count for each in rest)
         lines.append(f"{count:8,}  {count / total:6.1%}  {'':25}in {counted(len(rest), 'more class')}; -o FILE has all")
     return [*lines, ""]
+
+
+def duration_text(seconds: float | None) -> str:
+    if seconds is None:
+        return "no times"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def length_text(metres: float) -> str:
+    """To three figures."""
+    rounded = float(f"{metres:.3g}")
+    return f"{rounded:g} m" if rounded < 1000 else f"{rounded / 1000:,g} km"
 
 
 def aligned(rows: Sequence[Sequence[object]]) -> str:

@@ -3,15 +3,18 @@
 import hashlib
 import json
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self, TypeAlias
+
+import numpy as np
 
 from ray_hodge.arrays import Floats
 
 Word: TypeAlias = list[tuple[str, int]]
 LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
+_FIELDS = "track", "trip", "source", "target", "start", "end", "class", "label", "winding", "h", "uncertain"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +70,13 @@ class RouteClass:
     count: int
     share: float  # of the trips from this source to this target
     uncertain: int  # how many of its trips are
+    median_duration: float | None  # in seconds; None if its tracks have no times
+    median_length: float  # in metres
+    typical: Trip = field(repr=False)
+
+
+def fields_of(trips: Sequence[Trip]) -> list[str]:
+    return list(trips[0].record() if trips else _FIELDS)
 
 
 def class_id(source: str, target: str, way: Any) -> str:
@@ -74,27 +84,43 @@ def class_id(source: str, target: str, way: Any) -> str:
     return hashlib.sha256(json.dumps([source, target, way]).encode()).hexdigest()[:12]
 
 
-def classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
-    """The busiest pair of gates first, and within it the largest class."""
+def classes_of(trips: Sequence[Trip], lengths: Floats, untimed: Collection[str] = ()) -> list[RouteClass]:
+    """The busiest pair of gates first, and within it the largest class. The times of `untimed` tracks are made up."""
     members = defaultdict(list)
-    for trip in trips:
-        members[trip.class_id].append(trip)
+    for number, trip in enumerate(trips):
+        members[trip.class_id].append(number)
     between = Counter((trip.source, trip.target) for trip in trips)
+    durations = np.array(
+        [np.nan if trip.track in untimed else (trip.end - trip.start).total_seconds() for trip in trips]
+    )
     classes = [
-        RouteClass(
-            class_id=first.class_id,
-            source=first.source,
-            target=first.target,
-            label=first.label,
-            winding=first.winding,
-            word=first.word,
-            count=1 + len(others),
-            share=(1 + len(others)) / between[first.source, first.target],
-            uncertain=sum(bool(trip.uncertain) for trip in (first, *others)),
-        )
-        for first, *others in members.values()
+        _class_of([trips[row] for row in rows], durations[rows], lengths[rows], between) for rows in members.values()
     ]
     return sorted(classes, key=lambda c: (-between[c.source, c.target], c.source, c.target, -c.count, c.label))
+
+
+def _class_of(trips: list[Trip], durations: Floats, lengths: Floats, between: Counter[tuple[str, str]]) -> RouteClass:
+    first, timed = trips[0], durations[~np.isnan(durations)]
+    duration, length = float(np.median(timed)) if len(timed) else None, float(np.median(lengths))
+    is_uncertain = [bool(trip.uncertain) for trip in trips]
+    # Rounded, so that the two trips on either side of a median tie on every machine.
+    off = np.abs(lengths - length) / (length or 1) + np.nan_to_num(np.abs(durations - (duration or 0))) / (
+        duration or 1
+    )
+    return RouteClass(
+        class_id=first.class_id,
+        source=first.source,
+        target=first.target,
+        label=first.label,
+        winding=first.winding,
+        word=first.word,
+        count=len(trips),
+        share=len(trips) / between[first.source, first.target],
+        uncertain=sum(is_uncertain),
+        median_duration=duration,
+        median_length=length,
+        typical=trips[np.lexsort([off.round(9), np.isnan(durations), is_uncertain])[0]],
+    )
 
 
 def moment(seconds: float) -> datetime:

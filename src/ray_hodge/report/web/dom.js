@@ -3,6 +3,7 @@
 const NUMBERS = new Intl.NumberFormat("en");
 const formatted = (number) => NUMBERS.format(number);
 const counted = (count, one, many = `${one}s`) => `${formatted(count)} ${count === 1 ? one : many}`;
+const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
 function element(tag, className, ...children) {

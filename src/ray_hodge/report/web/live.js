@@ -2,7 +2,6 @@
 
 const KEPT_TRIPS = 1500;
 const CONNECTION_TEXTS = { live: "Live", lost: "Reconnecting…", locked: "Token needed" };
-const byId = (id) => document.getElementById(id);
 
 // The latest trips or alerts, each once.
 class Recent {

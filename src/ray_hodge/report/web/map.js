@@ -80,6 +80,7 @@ class RouteMap {
     this.#redraw("ground", "borders", "marks");
   }
 
+  // A trip that is `bold` stands out from those before it.
   setTrips(trips) {
     this.#trips = trips.map((trip) => this.#shapeOf(trip));
     this.#redraw("trips");
@@ -165,7 +166,8 @@ class RouteMap {
       if (last?.floor === floor) last.line.push(x, y);
       else stretches.push({ floor, line: [...(last?.line.slice(-2) ?? []), x, y] });
     }
-    return { colour: this.colourOf(trip.class), stretches, box: boxOf(stretches.map(({ line }) => line)) };
+    const box = boxOf(stretches.map(({ line }) => line));
+    return { colour: this.colourOf(trip.class), bold: trip.bold, stretches, box };
   }
 
   #redraw(...layers) {
@@ -210,12 +212,16 @@ class RouteMap {
 
   #drawNewTrips({ context, view }) {
     const { width, alpha } = this.#tripStyle;
-    for (const { colour, stretches, box } of this.#trips.slice(this.#tripsDrawn)) {
+    for (const { colour, bold, stretches, box } of this.#trips.slice(this.#tripsDrawn)) {
       if (!view.shows(box)) continue;
       for (const { floor, line } of stretches) {
         const here = floor === this.#floor;
         context.globalAlpha = here ? alpha : alpha / 6;
         paint(context, view, [line], { stroke: colour, width: here ? width : 1 });
+        if (!(bold && here)) continue;
+        context.globalAlpha = 1;
+        paint(context, view, [line], { stroke: INK.text, width: 5.5 });
+        paint(context, view, [line], { stroke: colour, width: 3 });
       }
     }
     this.#tripsDrawn = this.#trips.length;

@@ -55,11 +55,11 @@ class ClassTable {
     return { node: element("section", "pair", heading, rows.parent, more), update };
   }
 
-  #classRow({ class: id, label }) {
+  #classRow({ class: id, label, figures }) {
     const [count, share, bar, doubts, offRoute] = ["count", "share", "bar", "doubts", "off-route"].map((name) =>
       element("span", name),
     );
-    const notes = element("span", "notes", element("code", "", id), offRoute, doubts);
+    const notes = element("span", "notes", element("code", "", id), element("span", "", ...(figures ? [figures] : [])), offRoute, doubts);
     const cells = [element("span", "label", label), count, share, notes, element("span", "gauge", bar)];
     const choose = () => this.onChoose(id === this.#chosen ? null : id);
     const node = button("class", choose, swatch(this.colourOf(id)), ...cells);
@@ -82,7 +82,7 @@ function pairsOf(classes) {
     const key = JSON.stringify([each.source, each.target]);
     if (!pairs.has(key)) pairs.set(key, { key, source: each.source, target: each.target, count: 0, classes: [] });
     pairs.get(key).classes.push(each);
-    pairs.get(key).count += each.count;
+    pairs.get(key).count = each.pair_count ?? pairs.get(key).count + each.count; // a report may leave classes out
   }
   return [...pairs.values()].sort((a, b) => b.count - a.count || (a.key < b.key ? -1 : 1));
 }

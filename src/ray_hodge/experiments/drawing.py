@@ -1,4 +1,4 @@
-"""A picture of the classes: all trips together, then each of the largest classes alone."""
+"""Figures for the demo and the paper. The classes are drawn all together, then each of the largest alone."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,0 +1,25 @@
+"""What a report or a picture is made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ray_hodge.arrays import Floats
+from ray_hodge.client.forms import Built
+from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.records import RouteClass, Trip
+
+
+@dataclass(frozen=True)
+class Findings:
+    built: Built  # with the gates that were used
+    trips: Sequence[Trip]
+    lengths: Floats
+    classes: Sequence[RouteClass]
+    no_trip: Mapping[str, str]
+    ledger: Ledger
+    notes: Sequence[str]
+
+    @property
+    def largest_first(self) -> list[RouteClass]:
+        """The order in which classes get their colours, as on the live map."""
+        return sorted(self.classes, key=lambda each: -each.count)

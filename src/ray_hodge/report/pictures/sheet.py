@@ -1,0 +1,163 @@
+"""A sheet: a figure with a map of each floor, drawn from the scene, and room on the right for a key."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+
+from ray_hodge.arrays import Floats
+from ray_hodge.notes import clipped, printable
+from ray_hodge.report.scene import Json, Line
+from ray_hodge.report.table import length_text
+
+# As in web/colours.js, so that a class looks the same in a picture and in the report.
+COLOURS = (
+    "#1f6fd6", "#f07f13", "#12a071", "#c93c9b", "#7250d4", "#14aecb",
+    "#9a5b24", "#8fae12", "#f2708a", "#173f86", "#d9ab00", "#0b6660",
+)  # fmt: skip
+INK, FAINT = "#1c2430", "#66707f"
+GROUND, FIELD, OBSTACLES, LINES, MARKS = range(5)  # from the bottom up
+_MAPS = 10.0, 8.5  # the most inches that the maps take, across and down
+_LEAST_HEIGHT = 3.0
+_MARGIN, _HEAD, _GAP = 0.3, 0.95, 0.35
+_MOST_NAMES = 14
+
+
+class Sheet:
+    def __init__(self, scene: Json, window: Floats, title: str, subtitle: str, key: tuple[float, float]) -> None:
+        """`window` is the low and high corner of what is shown, and `key` the inches that the key needs."""
+        self.scene, scale = scene, np.array([scene["x_scale"], 1])
+        size = np.ptp(window, axis=0) * scale
+        size = np.maximum(size, 0.4 * size.max() or 1) + 0.12 * size.max()
+        floors = max(1, len(scene["floors"]))
+        columns = max(range(1, floors + 1), key=lambda n: (_MAPS / (size * [n, math.ceil(floors / n)])).min())
+        grid = np.array([columns, math.ceil(floors / columns)])
+        self.inches = (_MAPS / (size * grid)).min()  # for a unit of y
+        if floors == 1:
+            size[1] = max(size[1], max(key[1], _LEAST_HEIGHT) / self.inches)
+        self.window = window.mean(axis=0) + np.outer([-0.5, 0.5], size / scale)
+        panel, top = size * self.inches, _HEAD + 0.2 * (floors > 1)
+        across, down = grid * (panel + _GAP) - _GAP
+        self._size = np.array([max(across + key[0] + 3 * _MARGIN, 8), max(down, key[1]) + top + _MARGIN])
+        self.figure = Figure(figsize=(self._size[0], self._size[1]))
+        self.key_at = across + 2 * _MARGIN, top
+        self.figure.text(*self.at(_MARGIN, 0.42), label(title, 70), fontsize=16, weight="bold", color=INK)
+        self.figure.text(*self.at(_MARGIN, 0.72), subtitle, fontsize=10, color=FAINT)
+        corners = [(_MARGIN, top) + (panel + _GAP) * divmod(floor, columns)[::-1] for floor in range(floors)]
+        self.maps = [self.axes(left, upper, *panel) for left, upper in corners]
+        for floor, axes in enumerate(self.maps):
+            self._draw_ground(axes, floor)
+            self._draw_marks(axes, floor)
+        self._draw_scale(self.maps[-1], size[0])
+
+    def at(self, left: float, top: float) -> tuple[float, float]:
+        """From inches, to shares of the figure."""
+        return left / self._size[0], 1 - top / self._size[1]
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        return self.figure.add_axes((*self.at(left, top + height), width / self._size[0], height / self._size[1]))
+
+    def add_key(self, handles: Sequence[Any], texts: Sequence[str]) -> None:
+        place = {"loc": "upper left", "bbox_to_anchor": self.at(*self.key_at), "borderaxespad": 0, "borderpad": 0}
+        style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelspacing": 0.9, "labelcolor": INK, **place}
+        if handles:
+            self.figure.legend(handles, texts, **style)
+
+    def _on(self, floor: int, kind: str) -> list[Json]:
+        return [item for item in self.scene[kind] if item["floor"] == floor]
+
+    def _draw_ground(self, axes: Axes, floor: int) -> None:
+        areas, obstacles = self._on(floor, "areas"), self._on(floor, "obstacles")
+        axes.set(xlim=self.window[:, 0], ylim=self.window[:, 1], xticks=[], yticks=[])
+        axes.set_facecolor("#e9ebee" if areas else "#fbfcfd")
+        axes.spines[:].set_color("#d5dae2")
+        if self.scene["floors"]:
+            axes.set_title(label(f"Floor {self.scene['floors'][floor]}", 30), loc="left", fontsize=10, pad=4)
+        _fill(axes, areas, facecolor="#fbfcfd", edgecolor="none", zorder=GROUND)
+        _fill(axes, areas, facecolor="none", edgecolor="#566070", linewidth=1, zorder=OBSTACLES)
+        edges = np.reshape(self.scene["edges"], (-1, 2, 2))
+        axes.add_collection(LineCollection(list(edges), colors="#d5dae2", linewidths=0.4, zorder=GROUND))
+        for landmark, fill, rim in (False, "#e7e4dc", "#c3beb1"), (True, "#d8d1bf", "#8f866e"):
+            these = [each for each in obstacles if each["landmark"] == landmark]
+            _fill(axes, these, facecolor=fill, edgecolor=rim, linewidth=0.6, zorder=OBSTACLES)
+            _dots(axes, [each["place"] for each in these if not each["rings"]], fill, rim)
+
+    def _draw_marks(self, axes: Axes, floor: int) -> None:
+        gates = self._on(floor, "gates")
+        _fill(axes, gates, facecolor="#1c243014", edgecolor=INK, linewidth=1, zorder=MARKS)
+        ladders = [
+            {"name": each["name"], "place": each["feet"][each["floors"].index(floor)]}
+            for each in self.scene["ladders"]
+            if floor in each["floors"]
+        ]
+        _dots(axes, [each["place"] for each in gates + ladders], "white", INK)
+        plate = {"color": "white", "bbox": {"boxstyle": "round,pad=0.3", "facecolor": INK, "edgecolor": "none"}}
+        halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
+        seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
+        names = [(each, plate, (-15, 15)) for each in gates] + [(each, halo, (11, -11)) for each in ladders]
+        names += [(each, halo, (0, 13, -13) if self._span(each) > 0.3 else (11, -11)) for each in seen[:_MOST_NAMES]]
+        self._write(axes, [name for name in names if self._shows(name[0]["place"])])
+
+    def _write(self, axes: Axes, names: Sequence[tuple[Json, Any, tuple[int, ...]]]) -> None:
+        """Each at the first of its heights, in points, where it covers no earlier one."""
+        taken: list[tuple[float, float, float]] = []
+        points = 72 * self.inches * np.array([self.scene["x_scale"], 1])
+        width = np.ptp(self.window[:, 0]) * points[0]
+        for item, style, rises in names:
+            text = label(item["name"], 28)
+            (x, y), half = (item["place"] - self.window[0]) * points, 2.7 * len(text) + 4
+            left = min(max(x, half), width - half)
+            free = [r for r in rises if all(abs(left - a) > half + h or abs(y + r - b) > 13 for a, b, h in taken)]
+            if free:
+                taken.append((left, y + free[0], half))
+                where = {"xytext": (left - x, free[0]), "textcoords": "offset points", "ha": "center", "va": "center"}
+                axes.annotate(text, item["place"], fontsize=8.5, zorder=MARKS + 1, **where, **style)
+
+    def _shows(self, place: Line) -> bool:
+        return bool(((self.window[0] <= place) & (place <= self.window[1])).all())
+
+    def _span(self, item: Json) -> float:
+        """In inches."""
+        return self.inches * np.ptp(corners_of([item]) * [self.scene["x_scale"], 1], axis=0).max()
+
+    def _draw_scale(self, axes: Axes, width: float) -> None:
+        across = width * self.scene["metres_per_unit"]
+        power = 10 ** math.floor(math.log10(across / 5))
+        metres = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= across / 5)
+        style: dict[str, Any] = {"transform": axes.transAxes, "color": INK, "zorder": MARKS}
+        axes.plot([0.02, 0.02 + metres / across], [0.02, 0.02], linewidth=2, solid_capstyle="butt", **style)
+        axes.text(0.02, 0.028, length_text(metres), fontsize=8, va="bottom", **style)
+
+
+def label(text: str, most: int) -> str:
+    """XML has no way to hold a control character."""
+    return clipped(printable(text), most)
+
+
+def corners_of(items: Sequence[Json]) -> Floats:
+    """The points of a scene's gates or obstacles."""
+    return np.concatenate([[], *(line for item in items for line in (item["place"], *item["rings"]))]).reshape(-1, 2)
+
+
+def box_of(points: Floats) -> Floats:
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def whole_window(scene: Json) -> Floats:
+    return box_of(np.vstack([np.reshape(scene["bounds"], (2, 2)), corners_of(scene["gates"])]))
+
+
+def _fill(axes: Axes, items: Sequence[Json], **style: Any) -> None:
+    if rings := [Outline(np.reshape(ring, (-1, 2)), closed=True) for item in items for ring in item["rings"]]:
+        axes.add_artist(PathPatch(Outline.make_compound_path(*rings), **style))
+
+
+def _dots(axes: Axes, places: Sequence[Line], fill: str, rim: str) -> None:
+    axes.plot(*np.reshape(places, (-1, 2)).T, "o", markersize=4.5, color=fill, markeredgecolor=rim, zorder=MARKS)

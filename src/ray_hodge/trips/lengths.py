@@ -1,0 +1,36 @@
+"""How long trips are, in metres on the ground."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyproj
+
+from ray_hodge.arrays import Floats, Lines, offsets_of, rows_of
+from ray_hodge.domain.frame import LOCAL, Frame, convert
+from ray_hodge.domain.graph import Graph
+from ray_hodge.domain.plan import Plan
+from ray_hodge.trips.records import Trip
+
+
+def lines_of(trips: Sequence[Trip]) -> Lines:
+    points = np.concatenate([trip.line for trip in trips]) if trips else np.empty((0, 2))
+    return Lines(points, offsets_of([len(trip.line) for trip in trips]))
+
+
+def lengths_of(trips: Sequence[Trip], domain: Plan | Graph) -> Floats:
+    lines = lines_of(trips)
+    points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points  # a floor's number is no height
+    firsts = lines.segments()
+    return np.bincount(rows_of(lines.offsets)[firsts], _steps(points, domain.frame)[firsts], len(lines))
+
+
+def _steps(points: Floats, frame: Frame) -> Floats:
+    """From each point to the next; on the ellipsoid if possible, as a projection's metres may be far from true."""
+    flat = np.linalg.norm(np.diff(frame.to_plane(points), axis=0), axis=1) * frame.metres_per_unit
+    globe = None if frame.crs == LOCAL else pyproj.CRS(frame.crs).geodetic_crs
+    if globe is None or not (ellipsoid := globe.get_geod()) or not len(flat):
+        return flat
+    degrees_per_unit = np.degrees(globe.axis_info[0].unit_conversion_factor)
+    lon, lat = degrees_per_unit * convert(points[:, :2], frame.crs, globe.to_string()).T
+    true = np.asarray(ellipsoid.line_lengths(lon, lat))
+    return np.where(np.isfinite(true), true, flat)
