@@ -21,7 +21,7 @@ def lengths_of(trips: Sequence[Trip], domain: Plan | Graph) -> Floats:
     lines = lines_of(trips)
     points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points  # a floor's number is no height
     firsts = lines.segments()
-    return np.bincount(rows_of(lines.offsets)[firsts], _steps(points, domain.frame)[firsts], len(lines))
+    return np.bincount(rows_of(lines.offsets)[firsts], _steps(points, domain.frame)[firsts], len(lines)).astype(float)
 
 
 def _steps(points: Floats, frame: Frame) -> Floats:

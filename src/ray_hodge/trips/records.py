@@ -102,7 +102,7 @@ def classes_of(trips: Sequence[Trip], lengths: Floats, untimed: Collection[str] 
 def _class_of(trips: list[Trip], durations: Floats, lengths: Floats, between: Counter[tuple[str, str]]) -> RouteClass:
     first, timed = trips[0], durations[~np.isnan(durations)]
     duration, length = float(np.median(timed)) if len(timed) else None, float(np.median(lengths))
-    is_uncertain = [bool(trip.uncertain) for trip in trips]
+    is_uncertain = np.array([bool(trip.uncertain) for trip in trips])
     # Rounded, so that the two trips on either side of a median tie on every machine.
     off = np.abs(lengths - length) / (length or 1) + np.nan_to_num(np.abs(durations - (duration or 0))) / (
         duration or 1
@@ -116,7 +116,7 @@ def _class_of(trips: list[Trip], durations: Floats, lengths: Floats, between: Co
         word=first.word,
         count=len(trips),
         share=len(trips) / between[first.source, first.target],
-        uncertain=sum(is_uncertain),
+        uncertain=int(is_uncertain.sum()),
         median_duration=duration,
         median_length=length,
         typical=trips[np.lexsort([off.round(9), np.isnan(durations), is_uncertain])[0]],

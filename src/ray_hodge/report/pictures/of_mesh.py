@@ -34,7 +34,7 @@ def draw_regions(layout: Layout, scene: Json) -> Sheet:
     for floor, (axes, faces, corners) in enumerate(_floors(layout, sheet)):
         colours = tints[layout.face_region[faces] % len(tints)]
         patches = PolyCollection(
-            corners, facecolors=colours, edgecolors=colours * [0.86, 0.86, 0.86, 1], linewidths=0.2
+            list(corners), facecolors=colours, edgecolors=colours * [0.86, 0.86, 0.86, 1], linewidths=0.2
         )
         axes.add_collection(patches).set(zorder=FIELD, rasterized=True)
         borders = [np.reshape(line, (-1, 2)) for line in scene["borders"][floor]]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +28,7 @@ _MAPS = 10.0, 8.5  # the most inches that the maps take, across and down
 _LEAST_HEIGHT = 3.0
 _MARGIN, _HEAD, _GAP = 0.3, 0.95, 0.35
 _MOST_NAMES = 14
+_Name: TypeAlias = tuple[Json, Any, tuple[float, ...]]  # what is named, the style, and the heights to try
 
 
 class Sheet:
@@ -101,23 +102,31 @@ class Sheet:
         plate = {"color": "white", "bbox": {"boxstyle": "round,pad=0.3", "facecolor": INK, "edgecolor": "none"}}
         halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
         seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
-        names = [(each, plate, (-15, 15)) for each in gates] + [(each, halo, (11, -11)) for each in ladders]
+        drops = [min(36 * self._span(each), 60) + 10 for each in gates]
+        names: list[_Name] = [(each, plate, (-drop, drop)) for each, drop in zip(gates, drops, strict=True)]
+        names += [(each, halo, (11, -11)) for each in ladders]
         names += [(each, halo, (0, 13, -13) if self._span(each) > 0.3 else (11, -11)) for each in seen[:_MOST_NAMES]]
         self._write(axes, [name for name in names if self._shows(name[0]["place"])])
 
-    def _write(self, axes: Axes, names: Sequence[tuple[Json, Any, tuple[int, ...]]]) -> None:
+    def _write(self, axes: Axes, names: Sequence[_Name]) -> None:
         """Each at the first of its heights, in points, where it covers no earlier one."""
         taken: list[tuple[float, float, float]] = []
         points = 72 * self.inches * np.array([self.scene["x_scale"], 1])
-        width = np.ptp(self.window[:, 0]) * points[0]
+        width, height = np.ptp(self.window, axis=0) * points
         for item, style, rises in names:
             text = label(item["name"], 28)
             (x, y), half = (item["place"] - self.window[0]) * points, 2.7 * len(text) + 4
             left = min(max(x, half), width - half)
+            rises = tuple(rise for rise in rises if 5 < y + rise < height - 5)
             free = [r for r in rises if all(abs(left - a) > half + h or abs(y + r - b) > 13 for a, b, h in taken)]
             if free:
                 taken.append((left, y + free[0], half))
-                where = {"xytext": (left - x, free[0]), "textcoords": "offset points", "ha": "center", "va": "center"}
+                where: Any = {
+                    "xytext": (left - x, free[0]),
+                    "textcoords": "offset points",
+                    "ha": "center",
+                    "va": "center",
+                }
                 axes.annotate(text, item["place"], fontsize=8.5, zorder=MARKS + 1, **where, **style)
 
     def _shows(self, place: Line) -> bool:
