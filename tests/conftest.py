@@ -2,6 +2,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support.domains import island_files
 
+from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.trips.tracks import Reading
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -16,3 +19,14 @@ def no_cluster(monkeypatch):
 @pytest.fixture
 def files(tmp_path):
     return island_files(tmp_path)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Tracks, from a file with this content."""
+
+    def read(content, name="tracks", **reading):
+        (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_tracks([path], Reading(**reading))
+
+    return read

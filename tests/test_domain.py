@@ -121,9 +121,9 @@ def test_bad_options_say_what_to_do(options, message):
         classify(**options)
 
 
-def test_a_line_is_no_obstacle():
-    with pytest.raises(InputError, match=r"domain\['Fence'\]: this obstacle is a LineString"):
-        classify({"Fence": shapely.LineString([(10, -1), (10, 4)])})
+def test_a_line_is_no_gate():
+    with pytest.raises(InputError, match=r"gates\['Bar'\]: this gate is a LineString"):
+        classify(gates={"Bar": shapely.LineString([(0, -1), (0, 4)])})
 
 
 def write_tracks(path, header, lines):

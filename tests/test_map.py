@@ -2,24 +2,12 @@
 
 import pytest
 from playwright.sync_api import expect
-from support.browser import PHONE, browser_tab
+from support.browser import PHONE, SHOWS_COLOUR, browser_tab
 from support.domains import NORTH, SOUTH
 from support.programs import wait_until
 from support.server import Server, fixes, island_network
 
 expect.set_options(timeout=20_000)
-
-# Whether any canvas has a pixel of about this colour.
-SHOWS_COLOUR = """(colour) => {
-  const wanted = colour.match(/\\d+/g).map(Number);
-  return [...document.querySelectorAll("canvas")].some((canvas) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    for (let i = 0; i < data.length; i += 4) {
-      if (data[i + 3] > 100 && wanted.every((value, k) => Math.abs(data[i + k] - value) < 8)) return true;
-    }
-    return false;
-  });
-}"""
 
 
 @pytest.fixture(scope="module")

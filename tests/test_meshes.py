@@ -158,7 +158,7 @@ def test_the_command_with_tracks_of_nodes(tmp_path):
     done = run(
         "classify", "mesh.npz", "tracks.csv", "--gate", "A=@4", "--gate", "B=3,1,0.1", "--engine", "local", cwd=tmp_path
     )
-    assert "  clockwise round hole 1\n" in done.stdout
+    assert "  clockwise round hole 1  " in done.stdout
     assert "Bridged: 3 gaps" in done.stdout
 
 

@@ -15,6 +15,7 @@ import pytest
 from support import needs
 from support.feeds import nmea_line
 from support.programs import run
+from support.tables import plain
 
 from ray_hodge import InputError
 from ray_hodge.files import sources
@@ -69,19 +70,6 @@ def tarred(name, content):
         (member := tarfile.TarInfo(name)).size = len(content)
         archive.addfile(member, io.BytesIO(content))
     return data.getvalue()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="tracks", **reading):
-        (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_tracks([path], Reading(**reading))
-
-    return read
-
-
-def plain(tracks):
-    return tracks.names, tracks.times.tolist(), tracks.lines.points.tolist()
 
 
 AS_POINTS = [feature("Point", place, track="Åsa", time=time) for place, time in FIXES]

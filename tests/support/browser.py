@@ -20,6 +20,18 @@ FLAGS = [
 DESKTOP = {"viewport": {"width": 1440, "height": 900}}
 PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True, "device_scale_factor": 2}
 
+# Whether any canvas has a pixel of about this colour.
+SHOWS_COLOUR = """(colour) => {
+  const wanted = colour.match(/\\d+/g).map(Number);
+  return [...document.querySelectorAll("canvas")].some((canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    for (let i = 0; i < data.length; i += 4) {
+      if (data[i + 3] > 100 && wanted.every((value, k) => Math.abs(data[i + k] - value) < 8)) return true;
+    }
+    return false;
+  });
+}"""
+
 
 @dataclass
 class Tab:

@@ -8,10 +8,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ray_hodge.api.inputs import as_layer, is_path
+from ray_hodge.api.inputs import as_layer, choice_of, is_path
 from ray_hodge.api.options import Options, flag, refuse
 from ray_hodge.arrays import Floats, Ints
 from ray_hodge.client.forms import Built
+from ray_hodge.domain.cropping import checked_box
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named
 from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
@@ -19,13 +20,15 @@ from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.sensors import HOLE_SIDES, HoleChoice, Sensors, sensor_domain
 from ray_hodge.domain.surfaces import surface_domain
 from ray_hodge.errors import InputError
+from ray_hodge.files.domains.reading import is_table_of_shapes
 from ray_hodge.files.graph_csv import read_edges, read_sensors
 from ray_hodge.files.meshes import mesh_from, mesh_suffix, read_mesh
 from ray_hodge.notes import listed
 from ray_hodge.store.folder import load_network
 
 SENSOR_OPTIONS = "range", "edges", "hole_sides", "mark", "fill"
-PLAN_OPTIONS = "area", "nodes"
+FILE_OPTIONS = "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
+PLAN_OPTIONS = "area", "nodes", *FILE_OPTIONS
 _CURES = {
     "domain": "In a networkx graph, give every node `pos`, or x and y.",
     "--mark": "Give a point for each name, such as {'Pond': (3, 4)}.",
@@ -46,20 +49,23 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | B
         if name:
             return surface_domain(*read_mesh(Path(domain)), str(domain))
         return surface_domain(*mesh_from(domain["points"], domain["faces"], "domain"), "domain")
-    if (
-        name.endswith((".csv", ".tsv"))
-        or isinstance(domain, nx.Graph)
-        or (not name and options.keys() & {"range", "edges"})
-    ):
+    has_links = bool(options.keys() & {"range", "edges"})
+    is_table = name.endswith((".csv", ".tsv")) and (has_links or not is_table_of_shapes(Path(domain)))
+    if is_table or isinstance(domain, nx.Graph) or (not name and has_links):
         refuse(options, PLAN_OPTIONS, "a sensor network")
         return sensor_domain(_sensors(domain, options), _hole_choice(options))
     refuse(options, SENSOR_OPTIONS, "a domain of obstacles")
-    return as_layer(domain, "domain")
+    if "bbox" in options:
+        checked_box(options["bbox"])
+    layer = as_layer(domain, "domain", choice_of(options))
+    if "bbox" not in options:
+        layer.check_size()
+    return layer
 
 
 def open_network(folder: Any, options: Options) -> Built:
     built = load_network(Path(folder))
-    fixed = (*PLAN_OPTIONS, "crs") if isinstance(built.layout.domain, Graph) else ()
+    fixed = (*PLAN_OPTIONS, "crs") if isinstance(built.layout.domain, Graph) else FILE_OPTIONS
     if given := [flag(name) for name in (*SENSOR_OPTIONS, *fixed) if name in options]:
         raise InputError(
             f"{listed(given)} cannot change the stored network {folder}. Give the domain's own file instead."

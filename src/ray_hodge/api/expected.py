@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ray_hodge.api.frames import is_frame
 from ray_hodge.api.inputs import is_path
 from ray_hodge.api.result import Result
 from ray_hodge.domain.layout import Layout
@@ -20,7 +21,7 @@ def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any]
         named = [given]
     elif is_path(given):
         named = read_routes(Path(given))
-    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+    elif isinstance(given, Iterable) and not (isinstance(given, Mapping) or is_frame(given)):
         given = given if hasattr(given, "ndim") else list(given)
         named = given if all(map(_is_route, given)) else None
     if named is None:

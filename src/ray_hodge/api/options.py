@@ -52,6 +52,7 @@ class Options(TypedDict, total=False):
     wall_width: float | None
     layer: str | None
     name_field: str | None
+    role_field: str | None
     landmarks: Sequence[str] | None
     forms: FormCount | None
     nodes: int | None

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.api.inputs import as_layers, as_node_gates
+from ray_hodge.api.inputs import as_layers, as_node_gates, choice_of
 from ray_hodge.api.options import Options, engine_of, flag, method_of, rules_of
+from ray_hodge.arrays import Floats
 from ray_hodge.client.forms import Built
+from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import LOCAL, could_be_degrees, crs_named
+from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, could_be_degrees, crs_named, is_geographic
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout, landmarks_named
 from ray_hodge.domain.mesh import Mesh
@@ -21,6 +23,7 @@ from ray_hodge.domain.partition import partition
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.plan_mesh import mesh_of_plan
 from ray_hodge.domain.planning import furnished, make_plan
+from ray_hodge.domain.sizing import with_walls, without_specks
 from ray_hodge.notes import counted, log
 from ray_hodge.region.shard import Method, Weights
 from ray_hodge.trips.find_gates import gates_on_plan
@@ -46,6 +49,8 @@ def prepare(
             log.warning(
                 f"took {opened.origin} to be in plain x and y, like the tracks. For degrees, use --crs EPSG:4326"
             )
+        if tracks and tracks.axes == "lon, lat" and not opened.crs and _runs_past_180(opened.points):
+            opened = replace(opened, crs=DEGREES)
         return _from_layer(opened, degrees_likely, options, tracks if find_gates else None, Method())
     if isinstance(opened, tuple):
         graph, mesh = opened
@@ -66,6 +71,11 @@ def prepare(
     return _from_layer(layout.source, degrees_likely, kept | options, tracks if find_gates else None, layout.method)
 
 
+def _runs_past_180(points: Floats) -> bool:
+    """As longitudes do that are written across the antimeridian without a jump."""
+    return not could_be_degrees(points) and bool((np.abs(np.abs(points) - [225, 0]) <= [135, 90]).all())
+
+
 def layout_of(prepared: Layout | Built) -> Layout:
     return prepared if isinstance(prepared, Layout) else prepared.layout
 
@@ -75,7 +85,7 @@ def _regated(layout: Layout, options: Options) -> Layout:
         return replace(layout, domain=_with_gates(layout.domain, layout.mesh, options))
     if "gates" not in options:
         return layout
-    source = layout.source.replacing("gate", as_layers(options["gates"], "gates"))
+    source = layout.source.replacing("gate", as_layers(options["gates"], "gates", choice_of(options, "gate")))
     return replace(layout, source=source, domain=layout.domain.with_gates(source.having("gate")))
 
 
@@ -100,15 +110,29 @@ def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
     return replace(built, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
 
 
-def _from_layer(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None, usual: Method) -> Layout:
+def _shaped(source: Layer, degrees_likely: bool, options: Options) -> tuple[Layer, Frame]:
     if "crs" in options:
         source = replace(source, crs=crs_named(str(options["crs"]), "--crs"))
     if "area" in options:
-        source = source.replacing("area", as_layers(options["area"], "area"))
-    source = source.with_roles()
+        source = source.replacing("area", as_layers(options["area"], "area", choice_of(options, "area")))
+    crs = source.crs_in_use(degrees_likely)
+    source = source.continuous(crs).with_roles()  # before cropping, after which a coast may surround its islands
+    if is_geographic(crs):
+        source.note_long_edges()
+    if "bbox" in options:
+        source = cropped(source, checked_box(options["bbox"]), crs)
     if "gates" in options:
-        source = source.replacing("gate", as_layers(options["gates"], "gates"))
-    plan = make_plan(source, source.frame(degrees_likely))
+        source = source.replacing("gate", as_layers(options["gates"], "gates", choice_of(options, "gate")))
+    source.check_size()
+    source, frame = with_walls(source, options.get("wall_width")), source.frame(degrees_likely)
+    if metres := options.get("min_size"):
+        source = without_specks(source, frame, metres)
+    return source, frame
+
+
+def _from_layer(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None, usual: Method) -> Layout:
+    source, frame = _shaped(source, degrees_likely, options)
+    plan = make_plan(source, frame)
     _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
         placed = placed_on(plan, tracks, rules_of(options).limits)

@@ -8,23 +8,28 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from ray_hodge.api.frames import is_frame, rows_of_any_frame, says_where
 from ray_hodge.api.inputs import array_of, is_path, items_of
 from ray_hodge.api.options import hints_of
 from ray_hodge.api.prepare import Opened
 from ray_hodge.arrays import Floats, offsets_of, rows_of
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import near_origin
+from ray_hodge.domain.frame import LOCAL, near_origin
 from ray_hodge.domain.plan import Plan
 from ray_hodge.errors import InputError
+from ray_hodge.files.sources import Source
+from ray_hodge.files.tracks.json_tracks import rows_of_json
 from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.files.tracks.rows import Rows, tracks_of
 from ray_hodge.trips.tracks import TIME_RANGE, Reading, Tracks
 
 
 def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
     hints = hints_of(options)
     if isinstance(opened, Layer):
-        return Reading(floors=len(opened.floors), holds_origin=near_origin(opened.points), hints=hints)
+        is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
+        return Reading(floors=len(opened.floors), holds_origin=is_local or near_origin(opened.points), hints=hints)
     domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
     holds_origin = domain.frame.holds_origin(mesh.points)
     if isinstance(domain, Plan):
@@ -33,18 +38,57 @@ def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
 
 
 def as_tracks(given: Any, reading: Reading) -> Tracks:
-    if not (is_path(given) or isinstance(given, Mapping | np.ndarray)) and isinstance(given, Iterable):
+    if isinstance(given, Iterable) and not (
+        is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)
+    ):
         given = list(given)
-    paths = given if isinstance(given, list) else [given]
-    if paths and all(is_path(path) for path in paths):
-        files = [Path(path) for path in paths]
-        if not (reading.nodes and files[1:]) or any(file.suffix or file.exists() for file in files):
-            return read_tracks(files, reading)
-        given = [given]  # ids as text
-    if reading.nodes and isinstance(given, np.ndarray) and given.ndim == 2:
-        given = [given]
-    if reading.nodes and isinstance(given, list) and given and isinstance(given[0], list | np.ndarray):
-        given = dict(enumerate(given))  # several tracks of ids look like one of points
+    several = given if isinstance(given, list) else [given]
+    if _are_files(several, reading):
+        return read_tracks([Path(path) for path in several], reading)
+    if parts := _tables(given, reading):
+        return tracks_of(parts, reading)
+    return _of_arrays(_on_nodes(given) if reading.nodes else given, reading)
+
+
+def _are_files(several: list[Any], reading: Reading) -> bool:
+    if not several or not all(map(is_path, several)):
+        return False
+    could_be_ids = reading.nodes and len(several) > 1
+    return not could_be_ids or any(Path(each).suffix or Path(each).exists() for each in several)
+
+
+def _tables(given: Any, reading: Reading) -> list[Rows]:
+    """Of whatever names its columns. Nothing for shapes and arrays."""
+    if is_frame(given):
+        return rows_of_any_frame(given, "tracks", reading)
+    if _is_json(given):
+        return [rows_of_json(Source("tracks", b""), dict(given) if isinstance(given, Mapping) else given, reading)]
+    named = given if isinstance(given, Mapping) else dict(enumerate(given)) if isinstance(given, list) else {}
+    if not all(is_frame(frame) and says_where(frame, reading) for frame in named.values()):
+        return []
+    return [
+        rows
+        for name, frame in named.items()
+        for rows in rows_of_any_frame(frame, f"tracks[{name!r}]", reading, str(name))
+    ]
+
+
+def _is_json(given: Any) -> bool:
+    """GeoJSON, or a list of features or of fixes."""
+    if isinstance(given, Mapping):
+        return isinstance(given.get("type"), str)
+    return isinstance(given, list) and bool(given) and all(isinstance(each, dict) for each in given)
+
+
+def _on_nodes(given: Any) -> Any:
+    """Tracks of ids, told from one track of points, which they look like."""
+    is_list = isinstance(given, list) and bool(given)
+    if (isinstance(given, np.ndarray) and given.ndim == 2) or (is_list and all(map(is_path, given))):
+        return {0: given}
+    return dict(enumerate(given)) if is_list and isinstance(given[0], list | np.ndarray) else given
+
+
+def _of_arrays(given: Any, reading: Reading) -> Tracks:
     items = items_of(given, "tracks")
     names = [str(number) if name is None else name for number, (name, _, _) in enumerate(items)]
     if not names or len(set(names)) < len(names):

@@ -16,7 +16,7 @@ from ray_hodge.notes import counted, listed, log, printable
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_DOMAINS = "GeoJSON obstacles, a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
+_DOMAINS = "Obstacles (GeoJSON, GeoPackage, Shapefile, KML, WKT), a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
 DomainOrNetwork = Annotated[
     Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a network, as made by build or start.")
 ]
@@ -64,7 +64,10 @@ def classify(
     options: Any,
     domain: DomainOrNetwork,
     tracks: Annotated[
-        list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
+        list[Path],
+        Argument(
+            metavar="TRACKS", help="CSV, xlsx, Parquet, GPX, KML, JSON or AIS logs; folders or archives of them; or -."
+        ),
     ],
     outputs: Annotated[
         list[Path] | None,
@@ -173,10 +176,11 @@ def decompose(
 ) -> None:
     """Split a flow into its gradient, curl and harmonic parts."""
     from ray_hodge.api.decomposition import FLOW_SUFFIXES
+    from ray_hodge.api.options import FlowOptions, checked, hints_of
     from ray_hodge.files.graph_csv import is_tracks
 
     _check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
-    if flow.suffix.lower() != ".npz" and is_tracks(flow):
+    if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options, FlowOptions))):
         parts = ray_hodge.decompose(domain, tracks=flow, **options)
     else:
         parts = ray_hodge.decompose(domain, flow, **options)

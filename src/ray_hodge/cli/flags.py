@@ -15,7 +15,7 @@ _DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", 
 _TRACKS, _LIVE = "Tracks", "Live"
 # The panel of the help, the type, the placeholder and the help.
 _FLAGS: dict[str, tuple[str, Any, str, str]] = {
-    "gates": (_DOMAIN, Path, "FILE", "GeoJSON gates, in place of the domain's."),
+    "gates": (_DOMAIN, Path, "FILE", "A file of gates, in place of the domain's."),
     "gate": (
         _DOMAIN,
         list[str],
@@ -23,13 +23,14 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
         "A round gate, in place of the domain's; the radius is in metres. Also NAME=X,Y,Z,RADIUS with a height or a "
         "floor, and NAME=@ID,... for nodes. Repeat it for more.",
     ),
-    "area": (_DOMAIN, Path, "FILE", "A GeoJSON polygon that tracks stay in."),
+    "area": (_DOMAIN, Path, "FILE", "A file with the polygon that tracks stay in."),
     "crs": (_DOMAIN, str, "CODE", "The domain's coordinates: EPSG:32616, say, or local."),
     "bbox": (_DOMAIN, str, "WEST,SOUTH,EAST,NORTH", "Use only this part of the domain's file."),
     "min_size": (_DOMAIN, float, "METRES", "Ignore obstacles that are less across."),
     "wall_width": (_DOMAIN, float, "METRES", "The thickness of walls that are drawn as lines."),
     "layer": (_DOMAIN, str, "NAME", "The layer to use, of a file with several."),
     "name_field": (_DOMAIN, str, "NAME", "The property that names the features."),
+    "role_field": (_DOMAIN, str, "NAME", "The property that gives their roles, or none."),
     "track_column": (_TRACKS, str, "NAME", "The column that says which track a row is part of."),
     "time_column": (_TRACKS, str, "NAME", "The column of times."),
     "x_column": (_TRACKS, str, "NAME", "The column of longitudes, or of x."),
@@ -66,7 +67,7 @@ _FLAGS: dict[str, tuple[str, Any, str, str]] = {
     "address": (_NETWORK, str, "HOST:PORT", "A Ray cluster to run on; also RAY_ADDRESS."),
 }
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
-SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field"
+SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
 READING = tuple(name for name, (panel, *_) in _FLAGS.items() if panel == _TRACKS and not name.startswith("max_"))
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING

@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from ray_hodge.arrays import Floats
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees
+from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees, is_geographic
+from ray_hodge.domain.meridians import about, have_long_edges, middle_across
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, listed, log
 
 Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
-MAX_VERTICES = 5_000_000
+MAX_VERTICES, MAX_FEATURES = 5_000_000, 500_000
 _INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
 
 
@@ -23,7 +24,7 @@ class Feature:
     geometry: shapely.Geometry
     name: str | None = None
     role: Role | None = None
-    radius: float | None = None  # of a point, in metres
+    radius: float | None = None  # in metres: of a point, or half the width of a wall
     floors: tuple[str, ...] = ()  # that it is on, or that a ladder joins; none means all
 
     def __post_init__(self) -> None:
@@ -46,8 +47,12 @@ class Layer:
     crs: str | None = None
 
     @property
+    def geometries(self) -> list[shapely.Geometry]:
+        return [feature.geometry for feature in self.features]
+
+    @property
     def points(self) -> Floats:
-        return shapely.get_coordinates([feature.geometry for feature in self.features])
+        return shapely.get_coordinates(self.geometries)
 
     @property
     def floors(self) -> list[str]:
@@ -59,7 +64,7 @@ class Layer:
             return names
 
     @property
-    def _likely_crs(self) -> str:
+    def likely_crs(self) -> str:
         return self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
 
     def having(self, role: Role) -> list[Feature]:
@@ -78,24 +83,49 @@ class Layer:
         """This layer with all its features of one role replaced by those of other layers."""
         if old := self.having(role):
             log.warning(f"{self.origin}: its {counted(len(old), role)} gave way to what you passed")
-        crs = self._likely_crs
+        crs = self.likely_crs
         new = [feature for layer in layers for feature in layer.only(role).converted(crs)]
         return replace(self, features=[*(f for f in self.features if f.role != role), *new])
 
     def converted(self, crs: str) -> list[Feature]:
-        own = self._likely_crs
+        own = self.likely_crs
         return [
             replace(f, geometry=shapely.transform(f.geometry, lambda points: convert(points, own, crs)))
             for f in self.features
         ]
 
+    def check_size(self) -> None:
+        vertices = int(shapely.get_num_coordinates(self.geometries).sum())
+        for count, most, what in (vertices, MAX_VERTICES, "vertices"), (len(self.features), MAX_FEATURES, "features"):
+            if count > most:
+                raise InputError(
+                    f"{self.origin} has {count:,} {what}, and the limit is {most:,}. "
+                    "Crop it with --bbox, or simplify it."
+                )
+
+    def crs_in_use(self, degrees_likely: bool) -> str:
+        ground = replace(self, features=[f for f in self.features if f.role != "gate"] or self.features)
+        return self.crs or (DEGREES if degrees_likely and could_be_degrees(ground.points) else LOCAL)
+
+    def continuous(self, crs: str) -> Self:
+        """With no jump of longitude at the antimeridian."""
+        if not is_geographic(crs) or (middle := middle_across(self.geometries)) is None:
+            return self
+        moved = shapely.transform(self.geometries, lambda points: about(points, middle))
+        return replace(
+            self, features=[replace(f, geometry=g) for f, g in zip(self.features, moved, strict=True)], crs=crs
+        )
+
+    def note_long_edges(self) -> None:
+        if (is_long := have_long_edges(self.geometries)).any():
+            log.warning(
+                f"{self.features[int(is_long.argmax())].place}: took an edge of over 180° of longitude as it is "
+                "written. If it is meant to cross the antimeridian, split the shape there"
+            )
+
     def frame(self, degrees_likely: bool) -> Frame:
-        points = self.points
-        if len(points) > MAX_VERTICES:
-            raise InputError(f"{self.origin} has {len(points):,} vertices. Simplify it to {MAX_VERTICES:,}.")
-        ground = replace(self, features=[f for f in self.features if f.role != "gate"] or self.features).points
-        crs = self.crs or (DEGREES if degrees_likely and could_be_degrees(ground) else LOCAL)
-        frame = Frame.around(points, crs, guessed=self.crs is None)
+        crs = self.crs_in_use(degrees_likely)
+        frame = Frame.around(self.continuous(crs).points, crs, guessed=self.crs is None, is_continuous=True)
         for feature in self.features if frame.centre else ():
             if not (np.abs(shapely.get_coordinates(feature.geometry)) <= [360, 90]).all():
                 raise InputError(
@@ -133,7 +163,7 @@ class Layer:
 
 def filled(geometry: shapely.Geometry) -> shapely.Geometry:
     """Polygons without their holes."""
-    shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(geometry)))
+    shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(shapely.get_parts(geometry))))
     return shapely.union_all(shapely.make_valid(shells))
 
 
@@ -146,10 +176,15 @@ def _surrounding(bare: list[Feature], obstacles: list[Feature]) -> Feature | Non
     others = [f.geometry for f in (*bare, *obstacles) if f is not largest and not f.radius]
     if not others:
         return largest if shapely.get_num_interior_rings(shapely.get_parts(largest.geometry)).any() else None
+    if not shapely.intersects(largest.geometry.envelope, shapely.envelope(others)).all():
+        return None
     whole, shapes = filled(largest.geometry), shapely.make_valid(others)
     shapely.prepare(whole)
     jutting = shapes[~shapely.contains(whole, shapes)]
     mostly_inside = shapely.area(shapely.intersection(whole, jutting)) > _INSIDE * shapely.area(jutting)
+    lines = shapely.get_dimensions(jutting) == 1
+    inside = shapely.length(shapely.intersection(whole, jutting[lines]))
+    mostly_inside[lines] = inside > _INSIDE * shapely.length(jutting[lines])
     return largest if mostly_inside.all() else None
 
 

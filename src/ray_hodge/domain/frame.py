@@ -5,6 +5,7 @@ longitude and latitude stays straight, as GeoJSON has it. Other coordinates are 
 """
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
@@ -12,8 +13,10 @@ from typing import Any, Self
 import numpy as np
 import pyproj
 import shapely
+from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
 from ray_hodge.arrays import Floats
+from ray_hodge.domain.meridians import narrowest
 from ray_hodge.errors import InputError
 
 LOCAL = "local"
@@ -22,6 +25,10 @@ MAX_COORDINATE = 1e10
 FLOORS_APART = 100 * MAX_COORDINATE  # as one more coordinate: further than any two points of one floor
 _METRES_PER_DEGREE = 111_195.0
 _CIRCLE_SIDES = 128
+_NAMES_A_FILE = re.compile(
+    r"""(grids|file|model)\s*=(?!\s*@null(?![^\s"]))|init\s*=(?!\s*(epsg|esri):\d+(?!\S))|PARAMETERFILE|PROJ4_GRIDS""",
+    re.IGNORECASE,
+)
 
 
 def could_be_degrees(points: Floats) -> bool:
@@ -39,22 +46,45 @@ def crs_named(text: str, place: str) -> str:
     """The usual name of a coordinate system."""
     if text.strip().lower() == LOCAL:
         return LOCAL
+    is_users = place.startswith("--")
     try:
-        crs = pyproj.CRS(text)
-    except pyproj.exceptions.CRSError:
+        crs = None if not is_users and _NAMES_A_FILE.search(text) else pyproj.CRS(text)
+    except (pyproj.exceptions.CRSError, RecursionError, UnicodeError):
         raise InputError(
-            f"{place}: {text!r} is not a known coordinate system. "
-            "Give a code such as EPSG:32616, or 'local' for plain x and y."
+            f"{place}: {text[:80]!r} is not a known coordinate system. "
+            f"Give {'' if is_users else '--crs '}a code such as EPSG:32616, or 'local' for plain x and y."
         ) from None
+    if crs is None or (not is_users and _NAMES_A_FILE.search(crs.to_wkt())):
+        raise InputError(f"{place}: the coordinate system names another file, which is not opened. Give --crs a code.")
     if not (crs.is_geographic or crs.is_projected or crs.is_engineering):
-        raise InputError(f"{place}: {text} ({crs.name}) is no system for maps. Give a geographic or projected one.")
+        raise InputError(
+            f"{place}: {text[:80]} ({crs.name}) is no system for maps. Give a geographic or projected one."
+        )
+    if crs.is_engineering and crs.axis_info[0].unit_conversion_factor == 1:
+        return LOCAL
     return DEGREES if crs.equals(DEGREES, ignore_axis_order=True) else crs.to_string()
+
+
+@cache
+def is_geographic(crs: str) -> bool:
+    return crs != LOCAL and pyproj.CRS(crs).is_geographic
 
 
 def convert(points: Floats, source: str, target: str) -> Floats:
     if source == target or LOCAL in (source, target):
         return points
-    return np.column_stack(_transformer(source, target).transform(*points.T))
+    # With PROJ_NETWORK set, a file's datum would decide which grids are downloaded.
+    if was_online := is_network_enabled():
+        set_network_enabled(False)
+    try:
+        return np.column_stack(_transformer(source, target).transform(*points.T))
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"nothing converts {source[:60]} to {target[:60]}. Name the right ones with --crs and --tracks-crs."
+        ) from None
+    finally:
+        if was_online:
+            set_network_enabled(True)
 
 
 @cache
@@ -70,13 +100,15 @@ class Frame:
     metres_per_unit: float = 1.0
 
     @classmethod
-    def around(cls, points: Floats, crs: str, guessed: bool) -> Self:
+    def around(cls, points: Floats, crs: str, guessed: bool, is_continuous: bool = False) -> Self:
         if crs == LOCAL:
             return cls(crs, guessed)
         if not (system := pyproj.CRS(crs)).is_geographic:
             return cls(crs, guessed, None, system.axis_info[0].unit_conversion_factor)
-        if len(points) and np.ptp(points[:, 0]) > 180 and np.ptp(points[:, 0] % 360) < 90:  # across the antimeridian
-            points = np.column_stack([points[:, 0] % 360, points[:, 1]])
+        if len(points) and np.ptp(points[:, 0]) > 180 and not is_continuous:
+            west, width = narrowest(points[:, 0], points[:, 0])
+            if width < 180:  # across the antimeridian
+                points = np.array([[west, points[:, 1].min()], [west + width, points[:, 1].max()]])
         lon, lat = (points.min(axis=0) + points.max(axis=0)) / 2 if len(points) else (0, 0)
         return cls(crs, guessed, (float(lon), float(lat)))
 
@@ -84,6 +116,11 @@ class Frame:
     def _scale(self) -> Floats:
         assert self.centre
         return _METRES_PER_DEGREE * np.array([math.cos(math.radians(self.centre[1])), 1])
+
+    @property
+    def turn(self) -> float:
+        """The length of a parallel in the plane."""
+        return 360 * float(self._scale[0])
 
     def suits(self, axes: str | None) -> bool:
         """Whether tracks with these columns can be meant for a domain whose coordinates were guessed."""

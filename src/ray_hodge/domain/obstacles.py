@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from ray_hodge.arrays import Ints, groups_of
 from ray_hodge.domain.features import Feature, filled
@@ -22,34 +23,47 @@ class Shape:
     floor: int = 0
 
 
+def parts_of(geometry: shapely.Geometry) -> NDArray[np.object_]:
+    """Single points, lines and polygons."""
+    parts = shapely.get_parts(geometry)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts = shapely.get_parts(parts)
+    return parts[~shapely.is_empty(parts)]
+
+
 def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
-    """A feature's valid polygons and its points. A point with a radius is a disc."""
+    """A feature's valid polygons and its points. A point with a radius is a disc, and a line with one is a wall."""
     parts = []
-    for part in shapely.get_parts(shapely.get_parts(shapely.force_2d(feature.geometry))):
-        if part.is_empty:
-            continue
-        if part.geom_type == "Point" and feature.radius:
+    for part in parts_of(shapely.force_2d(feature.geometry)):
+        kind, placed = part.geom_type, shapely.transform(part, frame.to_plane)
+        if kind == "Point" and feature.radius:
             parts.append(frame.circle(shapely.get_coordinates(part)[0], feature.radius))
-        elif part.geom_type == "Point" and feature.role == "obstacle":
-            parts.append(shapely.transform(part, frame.to_plane))
-        elif part.geom_type == "Polygon":
-            parts += _repaired(shapely.transform(part, frame.to_plane), feature.place)
+        elif kind == "Point" and feature.role == "obstacle":
+            parts.append(placed)
+        elif kind == "Polygon":
+            parts += mended(placed, feature.place)
+        elif feature.radius and feature.role == "obstacle":
+            # Square ends close the corner where two walls meet, and the hairline gaps of a drawing.
+            half = feature.radius / frame.metres_per_unit
+            parts += list(parts_of(placed.buffer(half, cap_style="square", join_style="mitre", mitre_limit=2)))
+        elif kind != "Point" and part.is_closed and len(part.coords) > 3:
+            log.warning(f"{feature.place}: took a closed line for the outline of this {feature.role}")
+            parts += mended(shapely.Polygon(placed.coords), feature.place)
         else:
             raise InputError(
-                f"{feature.place}: this {feature.role} is a {part.geom_type}, which encloses nothing. "
+                f"{feature.place}: this {feature.role} is a {kind}, which encloses nothing. "
                 "Draw it as a polygon, or as a point with a radius in metres."
             )
-    if not parts:
+    if not parts and feature.role != "obstacle":
         raise InputError(f"{feature.place}: this {feature.role} has no extent. Redraw it or remove it.")
     return parts
 
 
-def _repaired(polygon: shapely.Polygon, place: str) -> list[shapely.Polygon]:
-    if polygon.is_valid:
-        return [polygon]
-    log.warning(f"{place}: repaired a polygon ({shapely.is_valid_reason(polygon).split('[')[0].lower()})")
-    parts = shapely.get_parts(shapely.make_valid(polygon, method="structure", keep_collapsed=False))
-    return [part for part in parts if not part.is_empty]
+def mended(part: shapely.Geometry, place: str) -> list[shapely.Geometry]:
+    if part.geom_type != "Polygon" or part.is_valid:
+        return [part]
+    log.warning(f"{place}: repaired a polygon ({shapely.is_valid_reason(part).split('[')[0].lower()})")
+    return list(parts_of(shapely.make_valid(part, method="structure", keep_collapsed=False)))
 
 
 def area_and_its_holes(features: Sequence[Feature], frame: Frame) -> tuple[Shape | None, list[Shape]]:
@@ -65,13 +79,19 @@ def area_and_its_holes(features: Sequence[Feature], frame: Frame) -> tuple[Shape
 
 
 def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
-    shapes, split = [], []
+    shapes, split, flat = [], [], []
     for number, feature in enumerate(features, 1):
         name, parts = feature.name or f"obstacle {number}", parts_in_plane(feature, frame)
+        flat += [name] * (not parts)
         if len(parts) > 1:
+            drawn = shapely.area(parts).sum()
             parts = [shapely.union_all([parts[i] for i in group]) for group in _touching(parts)]
+            if not feature.radius and shapely.area(parts).sum() < (1 - 1e-9) * drawn:
+                log.warning(f"{feature.place}: repaired a polygon (its parts overlap)")
             split += [name] * (len(parts) > 1)
         shapes += _numbered(name, parts)
+    if flat:
+        log.warning(f"left out {counted(len(flat), 'obstacle')} with no extent: {listed(flat)}")
     if split:
         log.warning(f"numbered the parts of {listed(split)} by falling area")
     return shapes

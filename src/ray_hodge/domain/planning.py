@@ -12,7 +12,7 @@ from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import area_and_its_holes, disjoint, named_obstacles, parts_in_plane
 from ray_hodge.domain.plan import Ladder, Plan
 from ray_hodge.errors import InputError
-from ray_hodge.notes import log
+from ray_hodge.notes import counted, log
 
 MAX_FLOORS = 200
 _FAR = 0.1  # of the plan's size; a ladder in a stairwell moves less
@@ -23,6 +23,8 @@ def make_plan(layer: Layer, frame: Frame) -> Plan:
     floors = layer.floors
     if len(floors) > MAX_FLOORS:
         raise InputError(f"{layer.origin} has {len(floors):,} floors, and the limit is {MAX_FLOORS}. Check `floor`.")
+    if high := sum(feature.geometry.has_z for feature in layer.features if feature.role != "ladder"):
+        log.warning(f"{layer.origin}: passed over the Z values of {counted(high, 'feature')}")
     obstacles, areas = [], []
     for floor, name in enumerate(floors or [""]):
         here = replace(layer, features=[f for f in layer.features if not f.floors or name in f.floors])

@@ -7,17 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.errors import InputError
-from ray_hodge.files.text import read_utf8
+from ray_hodge.files.sources import read_source
+from ray_hodge.files.tables.header import key_of
+from ray_hodge.files.tables.parquet import is_parquet
+from ray_hodge.files.tables.workbook import is_workbook
+from ray_hodge.files.text import utf8_of
+from ray_hodge.files.tracks.reading import is_table
 
 CLASS_ID = re.compile(r"[0-9a-f]{12}")
 _TITLE_LINES = 20
+_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff \t\r\n"
+_PLACES = {"geometry", "temporalgeometry", "features", "coordinates", "lat", "latitude", "y"}
 _Lines = list[tuple[int, str]]  # each with its number
-_CURE = "Give class ids, one a line; or trips as classify writes them; or a CSV of example tracks."
+_CURE = "Give class ids, one a line; or trips as classify writes them; or a file of example tracks."
 
 
 def read_routes(path: Path) -> list[Any] | None:
     """Class ids as text, and trip records as dicts. None if the file holds tracks."""
-    text = read_utf8(path).decode()
+    if path.is_dir() or is_workbook(source := read_source(path)) or is_parquet(source):
+        return None
+    if not is_table(source) and not source.data.replace(b"\0", b"").lstrip(_BEFORE_JSON).startswith((b"[", b"{")):
+        return None
+    text = utf8_of(source).decode()
     lines = [(number, line.strip(" ")) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
     lines = [(number, line) for number, line in lines if line.strip() and not line.startswith(("#", "//", "```"))]
     if not lines:
@@ -38,12 +49,19 @@ def _from_json(path: Path, lines: _Lines) -> list[Any] | None:
         if not (lines[0][1].startswith("{") and lines[0][1].endswith("}")):
             number = lines[getattr(error, "lineno", 1) - 1][0]
             raise InputError(f"{path}, line {number}: this is not valid JSON. {_CURE}") from None
+        if _is_track(_json(lines[0][1], f"{path}, line {lines[0][0]}")):
+            return None
         return [_route(_json(line, f"{path}, line {n}"), f"{path}, line {n}") for n, line in lines]
-    if isinstance(whole, dict) and whole.get("type") in ("Feature", "FeatureCollection"):
+    if _is_track(whole[0] if isinstance(whole, list) and whole else whole):
         return None
     return [
         _route(each, f"{path}, item {n}") for n, each in enumerate([whole] if isinstance(whole, dict) else whole, 1)
     ]
+
+
+def _is_track(value: Any) -> bool:
+    """Or a fix of one."""
+    return isinstance(value, dict) and "class" not in value and bool(_PLACES & set(map(key_of, value)))
 
 
 def _from_rows(path: Path, lines: _Lines) -> list[Any] | None:
@@ -54,13 +72,13 @@ def _from_rows(path: Path, lines: _Lines) -> list[Any] | None:
     for at, (_, line) in enumerate(lines[:_TITLE_LINES]):
         separator = max(",;\t", key=line.count)
         header = [name.strip('" ').lower() for name in line.split(separator)]
-        if "time" in header:
+        if "time" in header or ("class" in header and "winding" not in header and _PLACES & set(map(key_of, header))):
             return None
         if "class" in header:
             rows = csv.DictReader((line + "\n" for _, line in lines[at + 1 :]), header, delimiter=separator)
             found = ((row, f"{path}, line {lines[at + rows.line_num][0]}") for row in rows if any(row.values()))
             return [_route(_with_json(row, place), place) for row, place in found]
-    if any(re.search(r"[,;\t<]", line) for _, line in lines[:_TITLE_LINES]):
+    if any(re.search(r"[,;\t|<]", line) for _, line in lines[:_TITLE_LINES]):
         return None
     return [_route(first, f"{path}, line {n}") for n, first in firsts]
 

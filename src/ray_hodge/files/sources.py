@@ -104,6 +104,11 @@ def check_unpacked_size(archive: Source) -> None:
         raise _too_large(archive.name)
 
 
+def check_size(source: Source, unpacked: int) -> None:
+    if unpacked > _most_from(len(source.data)):
+        raise _too_large(source.name)
+
+
 def _streams_in(archive: Source) -> Iterator[tuple[str, IO[bytes]]]:
     if archive.is_zip:
         check_unpacked_size(archive)

@@ -58,7 +58,7 @@ def contents_of(findings: Findings) -> Json:
             for row, stretches in zip(kept, lines, strict=True)
         ],
         "unit": unit,
-        "error": length_text(error),
+        "error": length_text(math.ceil(100 * error) / 100),
         "rare_share": RARE_SHARE,
         "rare": [{"trip": place[row], "why": _why_rare(by_id[trips[row].class_id])} for row in rare[:MOST_LISTED]],
         "uncertain": [{"trip": place[row], "why": listed(trips[row].uncertain, 3)} for row in uncertain[:MOST_LISTED]],

@@ -7,14 +7,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees
+from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit
+BAD_POSITION = "bad position"
+_SWAPPED = "Their two coordinates seem to be swapped: name the right columns with --x-column and --y-column."
+_ELSEWHERE = (
+    "Check that both cover the same place. If the tracks are in another coordinate system, name it with --tracks-crs; "
+    "--crs names the domain's, and --x-column and --y-column the columns."
+)
 
 
 @dataclass(frozen=True)
@@ -85,31 +91,70 @@ class Tracks:
                 "Build it with --crs local, or name the columns lon and lat."
             )
         in_degrees = self.axes == "lon, lat" and frame.crs != LOCAL
-        if (in_degrees or frame.centre) and len(wild := np.flatnonzero((np.abs(points) > [360, 90]).any(axis=1))):
-            raise InputError(
-                f"{self.origin}: {self._about(wild[0])}, which is no longitude and latitude. "
-                "Check that the two are not swapped, and that the domain is in the same coordinate system (--crs)."
-            )
-        placed = frame.to_plane(convert(points, DEGREES, frame.crs) if in_degrees else points)
-        if len(wild := np.flatnonzero(~(np.abs(placed) <= MAX_COORDINATE).all(axis=1))):
-            raise InputError(f"{self.origin}: {self._about(wild[0])}, far outside {frame.crs}. Correct or remove it.")
-
+        placed = _placed(points, frame, in_degrees)
+        if (is_wild := np.isnan(placed[:, 0])).mean() >= 0.5:
+            what = "which is no longitude and latitude" if in_degrees or frame.centre else "far outside any map"
+            cure = _SWAPPED if _share_inside(_placed(points[:, ::-1], frame, in_degrees), bounds) else _ELSEWHERE
+            raise InputError(f"{self.origin}: {self._about(int(is_wild.argmax()))}, {what}. {cure}")
+        if is_wild.any():
+            count, first = counted(is_wild.sum(), "fix"), self._about(int(is_wild.argmax()))
+            log.warning(f"{self.origin}: left out {count} that no map of the domain can hold; {first}")
+            return self._without(is_wild).in_plane(frame, bounds)
         if len(bounds):
             self._check_near(frame, bounds, placed, in_degrees)
         return replace(self, lines=Lines(placed, self.lines.offsets))
 
+    def round_the_back(self, frame: Frame) -> Self:
+        """In the plane, a step across the meridian opposite the domain would cut through it. It goes by the pole."""
+        if not frame.centre:
+            return self
+        points, steps = self.lines.points, self.lines.segments()
+        steps = steps[np.abs(points[steps + 1, 0] - points[steps, 0]) > 0.75 * frame.turn]
+        if not len(steps):
+            return self
+        before, after = points[steps], points[steps + 1]
+        edge = np.sign(before[:, 0]) * frame.turn / 2
+        share = (edge - before[:, 0]) / np.where(width := after[:, 0] + 2 * edge - before[:, 0], width, 1)
+        y = before[:, 1] + share * (after[:, 1] - before[:, 1])
+        pole = np.full(len(steps), frame.to_plane(np.array([[0.0, 90.0]]))[0, 1])
+        added = np.column_stack([edge, y, edge, pole, -edge, pole, -edge, y]).reshape(-1, 2)
+        at = np.repeat(steps, 4)
+        times = self.times[at] + np.repeat(share, 4) * (self.times[at + 1] - self.times[at])
+        lines = Lines(
+            np.insert(points, at + 1, added, axis=0), self.lines.offsets + np.searchsorted(at, self.lines.offsets)
+        )
+        floors = None if self.floors is None else np.insert(self.floors, at + 1, self.floors[at])
+        return replace(self, lines=lines, times=np.insert(self.times, at + 1, times), floors=floors)
+
+    def _without(self, is_wild: Bools) -> Self:
+        sizes = np.diff(offsets_of(~is_wild)[self.lines.offsets])
+        emptied = [self.names[track] for track in np.flatnonzero(sizes == 0).tolist()]
+        ledger = replace(self.ledger.less(BAD_POSITION, int(is_wild.sum())), emptied=[*self.ledger.emptied, *emptied])
+        return replace(
+            self,
+            names=[self.names[track] for track in np.flatnonzero(sizes).tolist()],
+            lines=Lines(self.lines.points[~is_wild], offsets_of(sizes[sizes > 0])),
+            times=self.times[~is_wild],
+            floors=None if self.floors is None else self.floors[~is_wild],
+            ledger=ledger,
+        )
+
     def _check_near(self, frame: Frame, bounds: Floats, placed: Floats, in_degrees: bool) -> None:
-        if (remoteness := _remoteness(Lines(placed, self.lines.offsets), bounds)) <= 1:
+        remoteness = _remoteness(Lines(placed, self.lines.offsets), bounds)
+        on_a_map = in_degrees or bool(frame.centre)
+        if remoteness <= 1 and not (on_a_map and remoteness):
             return
-        swapped = self.lines.points[:, ::-1]
-        if in_degrees and could_be_degrees(swapped):
-            swapped = convert(swapped, DEGREES, frame.crs)
+        swapped = _placed(self.lines.points[:, ::-1], frame, in_degrees)
         x, y = frame.from_plane(bounds).mean(axis=0)[:2]
         places = f"the domain, which lies about ({x:.7g}, {y:.7g}), while {self._about(0)}"
-        if _remoteness(Lines(frame.to_plane(swapped), self.lines.offsets), bounds) <= 0.1:
-            cure = "Their two coordinates seem to be swapped: exchange the names of those columns."
+        if remoteness <= 1:
+            if _share_inside(swapped, bounds) <= 0.5:
+                return
+            cure = _SWAPPED
+        elif _remoteness(Lines(np.nan_to_num(swapped, nan=MAX_COORDINATE), self.lines.offsets), bounds) <= 0.1:
+            cure = _SWAPPED
         elif remoteness > 10:
-            cure = "Check that both cover the same place, in the same coordinate system (--crs)."
+            cure = _ELSEWHERE
         else:
             log.warning(f"{self.origin}: no track comes close to {places}")
             return
@@ -118,6 +163,24 @@ class Tracks:
     def _about(self, fix: int) -> str:
         place = ", ".join(f"{value:.7g}" for value in self.lines.points[fix])
         return f"track {self.name_at(fix)!r} has a fix at ({place})"
+
+
+def _placed(points: Floats, frame: Frame, in_degrees: bool) -> Floats:
+    """In the plane, or NaN."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        placed = frame.to_plane(convert(points, DEGREES, frame.crs) if in_degrees else points)
+    is_sound = np.abs(placed) <= MAX_COORDINATE
+    if in_degrees or frame.centre:
+        is_sound &= np.abs(points) <= [360, 90]
+    return placed if is_sound.all() else np.where(is_sound.all(axis=1, keepdims=True), placed, np.nan)
+
+
+def _share_inside(points: Floats, bounds: Floats) -> float:
+    """Of the domain's box, with as much again on each side."""
+    if not len(bounds):
+        return 0
+    low, high = bounds.min(axis=0), bounds.max(axis=0)
+    return float((np.abs(points - (low + high) / 2) <= 1.5 * (high - low)).all(axis=1).mean())
 
 
 def _remoteness(lines: Lines, bounds: Floats) -> float:

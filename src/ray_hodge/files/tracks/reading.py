@@ -27,6 +27,13 @@ def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     return tracks_of([_rows(source, reading) for path in paths for source in _sources(path)], reading)
 
 
+def is_table(source: Source) -> bool:
+    """Or else an archive, or a format that is for tracks alone."""
+    head = _head(source)
+    is_log = _GTFS.match(source.data) or (_AIS.search(head) and not source.data.startswith((b"PK", b"PAR1")))
+    return not (source.is_archive or is_log or _XML.match(head) or _JSON.match(head))
+
+
 def _sources(path: Path) -> Iterator[Source]:
     passed_over: list[str] = []
     found = 0

@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.errors import InputError
+from ray_hodge.files.iso_times import seconds_of
 from ray_hodge.files.sources import Source
-from ray_hodge.files.table import seconds_of
 from ray_hodge.files.tracks.rows import Rows
 
 

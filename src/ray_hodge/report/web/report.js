@@ -23,6 +23,7 @@ function countRow(reason, count, all, examples) {
 class ReportPage {
   #palette = new Palette();
   #tripRows = new Map();
+  #chosenTrip = null;
 
   constructor(data) {
     const { scene, unit, classes } = (this.data = data);
@@ -56,11 +57,12 @@ class ReportPage {
     this.#show([{ ...trip, bold: true }], trip.class, `${trip.name} · ${trip.figures}`, trip);
     setText(byId("drawn"), "1 trip drawn");
     if (this.data.scene.floors.length) this.map.showFloor(trip.line[0][2]);
-    this.map.fitTrips();
   }
 
   #show(trips, id, label, trip) {
     this.map.setTrips(trips);
+    if (trip || this.#chosenTrip) this.map.fitTrips(); // a view of one trip may show nothing of the others
+    this.#chosenTrip = trip;
     this.table.show(this.data.classes, id);
     for (const [row, own] of this.#tripRows) row.ariaPressed = own === trip;
     byId("filter").hidden = !label;

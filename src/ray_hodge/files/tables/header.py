@@ -1,0 +1,29 @@
+"""Column names, and finding the row that holds them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+TITLE_ROWS = 200  # at most, above the header
+
+
+def words_of(name: str) -> list[str]:
+    """Without case, accents, punctuation or a unit in brackets."""
+    plain = "".join(each for each in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(each))
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=.)[(\[].*[)\]]", "", plain))
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def key_of(name: str) -> str:
+    return "".join(words_of(name))
+
+
+def header_among(rows: Sequence[Sequence[str | None]], known: Collection[str]) -> tuple[int, int]:
+    """How many known names the likeliest header has, and which row it is."""
+    filled = [[cell for cell in row[:1000] if cell and cell.strip()] for row in rows[:TITLE_ROWS]]
+    names = [{key_of(cell) for cell in row if any(map(str.isalpha, cell))} for row in filled]
+    scores = [sum(name in known for name in row) for row in names]
+    if (best := max(scores, default=0)) >= 2:
+        return best, scores.index(best)
+    widest = max(map(len, filled), default=0)
+    return next(((scores[at], at) for at, row in enumerate(filled) if 2 * len(row) > widest), (0, 0))

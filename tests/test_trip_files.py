@@ -1,0 +1,44 @@
+"""Writing trips."""
+
+import csv
+import json
+
+import pytest
+from support.domains import NORTH, classify
+
+from ray_hodge import InputError
+from ray_hodge.files import writing
+
+
+def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
+    result = classify()
+    for name in ("trips.csv", "trips.jsonl"):
+        result.save(tmp_path / name)
+    records = [json.loads(line) for line in (tmp_path / "trips.jsonl").read_text().splitlines()]
+    assert list(records[0]) == "track trip source target start end class label winding h uncertain".split()  # noqa: SIM905
+    rows = list(csv.DictReader((tmp_path / "trips.csv").read_text().splitlines()))
+    assert [
+        row | {key: json.loads(row[key]) for key in ("trip", "winding", "h", "uncertain")} for row in rows
+    ] == records
+
+
+def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
+    result = classify(tracks={"=1+1": NORTH, "-5": NORTH}, gates={"@A\x1b[2J": (0, 0, 1), "B": (20, 0, 1)})
+    result.save(tmp_path / "trips.csv")
+    rows = list(csv.reader((tmp_path / "trips.csv").read_text().splitlines()))
+    assert [(row[0], row[2][:3]) for row in rows[1:]] == [("'=1+1", "'@A"), ("-5", "'@A")]
+    assert str(result).startswith(r"@A\x1b[2J → B: 2 trips")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "trips.csv"
+    path.write_text("old")
+
+    def fill_the_disk():
+        with writing.replacing(path) as temporary:
+            temporary.write_text("half")
+            raise OSError(28, "No space left on device")
+
+    with pytest.raises(InputError, match="No space left"):
+        fill_the_disk()
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
