@@ -5,8 +5,12 @@ import sys
 from collections import Counter
 from dataclasses import replace
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from support import needs
 from support.harmonic import assert_harmonic, exported
 from support.programs import run
@@ -66,3 +70,51 @@ def test_meshes_have_their_betti_number_and_a_harmonic_basis(name, basis, tmp_pa
     assert network.info()["betti"] == arrays["forms"].shape[1] == BETTI[name]
     assert_harmonic(arrays)
     assert not BETTI[name] or np.linalg.matrix_rank(arrays["forms"], tol=1e-4) == BETTI[name]
+
+
+def test_the_boroughs_in_feet_split_the_ships_as_the_harbour_does():
+    harbour, ships = inputs("new-york")
+
+    def turns(domain, island):
+        trips = ray_hodge.classify(domain, ships, gates=harbour, landmarks=[island], engine="local").trips
+        return {(trip.track, trip.trip): (trip.source, trip.target, trip.winding.get(island, 0)) for trip in trips}
+
+    expected = turns(harbour, "Roosevelt Island")
+    assert Counter(turn for _, _, turn in expected.values())[1] > 100
+    assert turns(harbour.with_name("nybb_16a.zip"), "Manhattan 4") == expected
+
+
+def test_an_hour_of_ships_as_published_needs_no_flags():
+    folder = inputs("new-york")[0].parent
+    result = ray_hodge.classify(folder / "nybb_16a.zip", next(folder.glob("NYHarbor*")), engine="local")
+    assert result.fixes_read == 8689 == result.fixes_used + sum(result.dropped.values())
+    assert len(result.trips) > 10
+
+
+def holes_in(free):
+    """Rings that touch are one."""
+    count = 0
+    for rings in map(shapely.get_rings, shapely.get_parts(free)):
+        first, second = shapely.STRtree(rings).query(rings, "intersects")
+        count += connected_components(coo_array((np.ones(len(first)), (first, second))))[0] - 1
+    return count
+
+
+@pytest.mark.parametrize("floor", ["F1", "B1"])
+def test_a_malls_plan_has_the_holes_of_its_free_space(floor):
+    path = needs.shared_folder() / "data" / "mall" / f"floor-{floor}.geojson"
+    outline, *shops = geopandas.read_file(path).make_valid()
+    with ray_hodge.build(path, engine="local") as network:
+        assert network.info()["betti"] == holes_in(outline - shapely.union_all(shops))
+
+
+def test_the_world_cropped_to_the_aegean():
+    path, bounds = needs.shared_folder() / "data" / "shorelines" / "GSHHS_l_L1.zip", (22.5, 35, 28.5, 41)
+    land = geopandas.read_file(path, bbox=bounds).make_valid()
+    (naxos,) = land[land.contains(shapely.Point(25.47, 37.05))]
+    round_naxos = shapely.orient_polygons(naxos.buffer(0.02)).exterior.coords[:]
+    with ray_hodge.build(path, bbox=bounds, engine="local") as network:
+        assert network.info()["betti"] == holes_in(shapely.box(*bounds) - land.union_all())
+        (trip,) = network.classify([round_naxos], ends="nodes").trips
+    assert shapely.LineString(round_naxos).disjoint(land.union_all())
+    assert list(trip.winding.values()) == [1]

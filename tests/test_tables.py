@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import re
 import zipfile
 from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
@@ -285,11 +284,11 @@ def test_a_random_table_in_a_random_dialect_reads_back(read, fixes, data):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "track"), [("formats/csv/*.csv*", None), ("new-york/NYHarbor_*.csv.gz", "MMSI")], ids=["buses", "ships"]
+    ("pattern", "ids", "time"),
+    [("formats/csv/*.csv", ["vehicle_id", "trip_id"], "timestamp"), ("new-york/NYHarbor*", ["MMSI"], "BaseDateTime")],
 )
-def test_the_public_tables_need_no_flags(pattern, track):
+def test_the_public_tables_need_no_flags(pattern, ids, time):
     (path,) = (needs.shared_folder() / "data").glob(pattern)
     rows, tracks = pd.read_csv(path, dtype=str), read_tracks([path], Reading())
-    assert tracks.ledger.read == len(rows) == len(tracks.times) + tracks.ledger.dropped.get("repeated time", 0)
-    assert not track or set(tracks.names) == set(rows[track])
-    assert re.fullmatch("lon, lat", tracks.axes)
+    assert (tracks.ledger.read, len(tracks.times)) == (len(rows), len(rows.drop_duplicates([*ids, time])))
+    assert (len(tracks.names), tracks.axes) == (len(rows.drop_duplicates(ids)), "lon, lat")

@@ -136,6 +136,13 @@ def test_labels_follow_the_compass():
     assert [trip.label for trip in result.trips] == ["east of Isle (the direct way)", "west of Isle"]
 
 
+def test_moored_tracks_do_not_shrink_the_gates_that_are_found():
+    dice = np.random.default_rng(5)
+    tracks = [np.add(line, dice.normal(0, 0.2, (3, 2))) for line in [NORTH] * 10 + [SOUTH] * 5]
+    tracks += list(dice.normal((3, 9), 0.01, (85, 3, 2)))
+    assert [each.count for each in classify(tracks=tracks, gates=None).classes] == [10, 5]
+
+
 def test_gates_are_found_where_tracks_start_and_end(tmp_path, caplog):
     dice = np.random.default_rng(5)
     tracks = [np.add(line, dice.normal(0, 0.2, (3, 2))) for line in [NORTH] * 30 + [SOUTH] * 10]

@@ -13,6 +13,7 @@ from ray_hodge.trips.tracks import Tracks
 
 TOO_FAST = "too fast"
 JUMP_FIXES = 5  # in a row, that agree with each other but not with the track. It then goes on from the last
+_LEAP = 8  # times the length and the speed that 95% of steps stay under
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def _suspicion(tracks: Tracks, metres: Lines) -> str | None:
     speeds = lengths / (tracks.times[steps + 1] - tracks.times[steps])
     rank = max(1, min(int(0.95 * len(steps)), len(steps) - 5))
     usual_length, usual_speed = (np.partition(values, rank)[rank] for values in (lengths, speeds))
-    is_leap = (lengths > 20 * usual_length) & (speeds > 20 * usual_speed) & (usual_length > 0)
+    is_leap = (lengths > _LEAP * usual_length) & (speeds > _LEAP * usual_speed) & (usual_length > 0)
     if not is_leap.any():
         return None
 

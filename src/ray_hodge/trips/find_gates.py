@@ -37,14 +37,19 @@ def gates_on_nodes(frame: Frame, tracks: Lines) -> list[Feature]:
     return _discs(tracks, np.zeros(len(tracks.points), np.int64), frame, [], place)
 
 
+def _moving_size(sizes: Floats) -> float:
+    """Fleets hold many tracks that hardly move, and a harbour at night holds little else. Those tell no routes."""
+    quartile, decile = np.quantile(sizes, 0.75), np.quantile(sizes, 0.9, method="lower")
+    return float(decile if decile > 4 * quartile else quartile)
+
+
 def _discs(
     tracks: Lines, floors: Ints, frame: Frame, floor_names: list[str], place: Callable[[Floats, float], Floats | None]
 ) -> list[Feature]:
     """Discs round the densest clusters of track ends, the busiest first."""
     low, high = tracks.boxes()
     sizes = np.linalg.norm(high - low, axis=1)
-    # The upper quartile, as fleets hold many tracks that hardly move. Those say nothing of routes.
-    radius = _RADIUS * np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 1.0
+    radius = _RADIUS * _moving_size(sizes[sizes > 0]) if sizes.any() else 1.0
     moving = np.flatnonzero(sizes > 2 * radius)
     moving = moving[:: 1 + 2 * len(moving) // _MOST_ENDS]
     fixes = np.concatenate([tracks.offsets[moving], tracks.offsets[moving + 1] - 1])

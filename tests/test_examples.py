@@ -1,0 +1,45 @@
+"""The guide and the examples. Of the made-up boats, 9 pass north of both islands, 5 south, and 2 between them."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from support.programs import run
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_guide_prints_what_it_says(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    steps = re.findall(r"```sh\n(.*?)```.*?```text\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.S)
+    first, last = (run(*shlex.split(command.replace("\\\n", ""))[1:], cwd=tmp_path) for command, _ in steps)
+    assert all(line in first.stderr for line in steps[0][1].splitlines())
+    assert "in 4 classes" in first.stdout
+    assert "One wild fix can change a class" in first.stderr
+    assert last.stdout == steps[1][1]
+    assert all((tmp_path / name).stat().st_size for name in ("first.html", "boats.html", "boats.gpkg", "boats.png"))
+
+
+def test_frames(tmp_path):
+    done = run(ROOT / "examples" / "frames.py", command=[sys.executable], cwd=tmp_path)
+    assert re.findall(r"(\w+) of Seal Island\D+(\d+)", done.stdout) == [("north", "9"), ("south", "7")]
+    assert "Boats past Seal Island" in (tmp_path / "boats.html").read_text("utf-8")
+
+
+def test_alerts(tmp_path):
+    done = run(ROOT / "examples" / "alerts.py", command=[sys.executable], cwd=tmp_path)
+    events = sorted(line.split(": ")[:2] for line in done.stdout.splitlines())
+    assert events == [["off-route", "stray"], ["trip", "ferry"], ["trip", "stray"]]
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+                assert anchor in anchors, f"{page.name}: {file}#{anchor}"
