@@ -1,6 +1,7 @@
 """Whatever was given as tracks: files, data frames, shapely lines or arrays."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ray_hodge.api.prepare import Opened
 from ray_hodge.arrays import Floats, offsets_of, rows_of
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import LOCAL, near_origin
+from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
 from ray_hodge.domain.plan import Plan
 from ray_hodge.errors import InputError
 from ray_hodge.files.sources import Source
@@ -38,6 +39,8 @@ def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
 
 
 def as_tracks(given: Any, reading: Reading) -> Tracks:
+    if (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
+        reading = replace(reading, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **reading.hints})
     if isinstance(given, Iterable) and not (
         is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)
     ):
@@ -98,7 +101,10 @@ def _of_arrays(given: Any, reading: Reading) -> Tracks:
         raise InputError("tracks: some are ids, and some are points. Give all as one or the other.")
     points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
     track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
-    return Tracks.in_order("tracks", names, track, times, points, None, floors if len(floors) else None)
+    axes, crs = None, reading.hints.get("tracks_crs")
+    if crs and crs != LOCAL and points.shape[1:] == (2,):
+        axes, points = "lon, lat", convert(points, crs, DEGREES)
+    return Tracks.in_order("tracks", names, track, times, points, axes, floors if len(floors) else None)
 
 
 def _fixes(value: Any, place: str, reading: Reading) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:

@@ -52,9 +52,7 @@ def serve(
 @with_flags(*READING)
 def replay(
     options: Any,
-    tracks: Annotated[
-        list[Path], Argument(metavar="TRACKS", help="CSV with track, time, and lon, lat or x, y or node.")
-    ],
+    tracks: Annotated[list[Path], Argument(metavar="TRACKS", help="Files or folders, as for classify.")],
     to: Annotated[str, Option(metavar="URL", help="The server's address.")],
     speed: Annotated[str, Option(metavar="X|max", help="Times real speed. With max or 0, flat out.")] = "1",
     token: Token = None,

@@ -92,6 +92,19 @@ def _transformer(source: str, target: str) -> Any:
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
+def _stretch(system: pyproj.CRS, points: Floats) -> float:
+    """Of a projection amid these points, unless it is slight. At 60°, a metre of Web Mercator is half a real one."""
+    if not system.is_projected or not len(points):
+        return 1.0
+    try:
+        projection = pyproj.Proj(system)
+        x, y = (points.min(axis=0) + points.max(axis=0))[:2] / 2
+        stretch = math.sqrt(abs(projection.get_factors(*projection(x, y, inverse=True)).areal_scale))
+    except pyproj.exceptions.ProjError:
+        return 1.0
+    return stretch if 0.01 < abs(stretch - 1) < 20 and stretch else 1.0
+
+
 @dataclass(frozen=True)
 class Frame:
     crs: str
@@ -104,7 +117,7 @@ class Frame:
         if crs == LOCAL:
             return cls(crs, guessed)
         if not (system := pyproj.CRS(crs)).is_geographic:
-            return cls(crs, guessed, None, system.axis_info[0].unit_conversion_factor)
+            return cls(crs, guessed, None, system.axis_info[0].unit_conversion_factor / _stretch(system, points))
         if len(points) and np.ptp(points[:, 0]) > 180 and not is_continuous:
             west, width = narrowest(points[:, 0], points[:, 0])
             if width < 180:  # across the antimeridian

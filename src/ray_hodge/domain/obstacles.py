@@ -34,6 +34,8 @@ def parts_of(geometry: shapely.Geometry) -> NDArray[np.object_]:
 def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
     """A feature's valid polygons and its points. A point with a radius is a disc, and a line with one is a wall."""
     parts = []
+    if feature.role == "gate" and frame.centre and (np.abs(feature.geometry.bounds[1::2]) > np.float64(90)).any():
+        raise InputError(f"{feature.place}: this gate has a latitude beyond 90°. Give longitude, then latitude.")
     for part in parts_of(shapely.force_2d(feature.geometry)):
         kind, placed = part.geom_type, shapely.transform(part, frame.to_plane)
         if kind == "Point" and feature.radius:

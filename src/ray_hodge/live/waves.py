@@ -84,7 +84,9 @@ class Waves:
             return Tracks("", [], Lines(lines.points[:, 0].astype(np.int64), lines.offsets), times, None), owner
         floors = lines.points[:, 2].astype(np.int64)
         lines, stretch = Lines(lines.points[:, :2], lines.offsets).split_by(self._linked[floors])
-        return with_climbs(self._domain, Tracks("", [], lines, times, None, floors)), owner[stretch]
+        return with_climbs(
+            self._domain, Tracks("", [], lines, times, None, floors).round_the_back(self._domain.frame)
+        ), owner[stretch]
 
     def _outcome(self, wave: Wave, clean: Sifted, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
         done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)

@@ -24,6 +24,7 @@ def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
     if tracks.floors is None:
         return replace(tracks, floors=np.zeros(len(tracks.times), np.int64))
     names, first, which = np.unique(tracks.floors, return_index=True, return_inverse=True)
+    names = np.array([name or plan.floors[0] for name in names])  # empty only if there is no other floor
     for name, fix in zip(names, first, strict=True):
         if floor_name(name) not in plan.floors:
             raise InputError(

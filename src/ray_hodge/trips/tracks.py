@@ -88,7 +88,7 @@ class Tracks:
         if not frame.suits(self.axes):
             raise InputError(
                 f"{self.origin} has plain x and y, but the network took its domain to be in degrees. "
-                "Build it with --crs local, or name the columns lon and lat."
+                "If they are degrees, give --tracks-crs EPSG:4326; if not, build it with --crs local."
             )
         in_degrees = self.axes == "lon, lat" and frame.crs != LOCAL
         placed = _placed(points, frame, in_degrees)
@@ -140,7 +140,13 @@ class Tracks:
         )
 
     def _check_near(self, frame: Frame, bounds: Floats, placed: Floats, in_degrees: bool) -> None:
-        remoteness = _remoteness(Lines(placed, self.lines.offsets), bounds)
+        gaps = _remoteness(Lines(placed, self.lines.offsets), bounds)
+        remoteness = gaps.min()
+        if remoteness <= 1 and (far := np.flatnonzero(gaps > 10)).size:
+            turned = _placed(self.lines.first[far, ::-1], frame, in_degrees)
+            if _share_inside(turned, bounds) > 0.5:
+                first = self._about(self.lines.offsets[far[0]])
+                log.warning(f"{self.origin}: the coordinates of {counted(len(far), 'track')} seem swapped; {first}")
         on_a_map = in_degrees or bool(frame.centre)
         if remoteness <= 1 and not (on_a_map and remoteness):
             return
@@ -151,7 +157,7 @@ class Tracks:
             if _share_inside(swapped, bounds) <= 0.5:
                 return
             cure = _SWAPPED
-        elif _remoteness(Lines(np.nan_to_num(swapped, nan=MAX_COORDINATE), self.lines.offsets), bounds) <= 0.1:
+        elif _remoteness(Lines(np.nan_to_num(swapped, nan=MAX_COORDINATE), self.lines.offsets), bounds).min() <= 0.1:
             cure = _SWAPPED
         elif remoteness > 10:
             cure = _ELSEWHERE
@@ -183,9 +189,9 @@ def _share_inside(points: Floats, bounds: Floats) -> float:
     return float((np.abs(points - (low + high) / 2) <= 1.5 * (high - low)).all(axis=1).mean())
 
 
-def _remoteness(lines: Lines, bounds: Floats) -> float:
-    """The least gap between a track's box and the domain's, as a multiple of the larger's size."""
+def _remoteness(lines: Lines, bounds: Floats) -> Floats:
+    """The gap between each track's box and the domain's, as a multiple of the larger's size."""
     low, high = lines.boxes()
     gaps = np.maximum(0, np.maximum(low - bounds.max(axis=0), bounds.min(axis=0) - high))
     sizes = np.maximum(np.linalg.norm(high - low, axis=1), np.linalg.norm(np.ptp(bounds, axis=0)))
-    return float((np.linalg.norm(gaps, axis=1) / np.maximum(sizes, 1e-300)).min())
+    return np.linalg.norm(gaps, axis=1) / np.maximum(sizes, 1e-300)

@@ -39,7 +39,19 @@ def read_delimited(source: Source, known: Collection[str], encoding: str | None)
         return f"{source.name}, line {above + row + 2 + sum(breaks)}"
 
     table = Table.of(source.name, [name or "" for name in frame.row(0)], frame.slice(1).get_columns(), locate)
+    if b'"' in body and len(frame) < body.count(b"\n") + (not body.endswith(b"\n")):
+        _check_no_rows_swallowed(table, separator)
     return replace(table, separator=separator)
+
+
+def _check_no_rows_swallowed(table: Table, separator: str) -> None:
+    """Two stray quotation marks, such as those for inches, make one cell of all the lines between them."""
+    whole_row = rf"\n([^\n{re.escape(separator)}]*[{re.escape(separator)}]){{{len(table.header) - 1}}}"
+    for column in range(len(table.header)) if len(table.header) > 2 else ():
+        cells = table.column(column)
+        is_rows = cells.str.contains(whole_row) & cells.str.contains(rf"\d[{re.escape(separator)}]-?\d")
+        cure = "Remove the stray quotation marks, or double them."
+        table.refuse(column, is_rows.fill_null(False), "runs on over whole rows", cure)
 
 
 def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int]:

@@ -1,10 +1,12 @@
 """A column of times, as seconds since 1970. The whole column decides what one cell cannot."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
+from ray_hodge.errors import InputError
 from ray_hodge.files.tables.dates import DAY, parts_of
 from ray_hodge.files.tables.header import key_of
 from ray_hodge.files.tables.table import Table, without_missing
@@ -14,7 +16,11 @@ from ray_hodge.trips.tracks import TIME_RANGE
 
 _CURE = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
 _CLOCK = r"(?i)^\d\d?:\d\d(:[\d.,]+)?\s*([ap]\.?m\.?)?\s*(z|utc|[-+][\d:]+)?$"
+_DIGITS_CLOCK = r"^((([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)[0-5]\d|[0-5]?\d)(\.\d+)?$"
+_UNITS = {"ms|msec|millis(econds?)?": 1e-3, "[u\u00b5\u03bc]s|micros(econds?)?": 1e-6, "ns|nanos(econds?)?": 1e-9}
+_UNITS |= {"min(ute)?s?": 60.0, "h|hrs?|hours?": 3600.0}
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?$"
+_RECENT = 3e8  # seconds since 1970
 _EXCEL_1970, _EXCEL_DAYS = 25_569, (29_000, 73_000)  # about 1980 to 2100
 
 
@@ -29,7 +35,7 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
         given = table.texts(column)
         seconds, is_local, given = _plain(given) or _spelt(table, column, given, track, hints.get("dates"))
     else:
-        given = without_missing(table.texts(column))
+        given = _with_colons(without_missing(table.texts(column)))
         days = without_missing(table.texts(date)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
         day, _, days = _spelt(table, date, days, track, hints.get("dates"))
         table.refuse(
@@ -48,8 +54,27 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
     return seconds
 
 
-def holds_times_of_day(table: Table, column: int) -> bool:
-    return bool(table.texts(column).drop_nulls().head(100).str.contains(_CLOCK).any())
+def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) -> bool:
+    """Numbers as small as 235959 beside several dates are no count from 1970."""
+    texts = table.texts(column).drop_nulls()
+    if texts.head(100).str.contains(_CLOCK).any():
+        return True
+    if not len(texts) or not texts.str.contains(r"^\d{1,6}(\.\d+)?$").all():
+        return False
+    if texts.str.contains(_DIGITS_CLOCK).all() and texts.str.contains(r"^0\d{5}|^(09|[12]\d)\d{4}").any():
+        return True
+    if not is_chosen and table.texts(date).drop_nulls().n_unique() > 1:
+        raise InputError(
+            f"{table.locate(-1)}: {table.header[column]} has numbers such as {texts[0]}, and {table.header[date]} has "
+            "several days. Write times of day as 14:27:40, or leave the days out with --time-column."
+        )
+    return False
+
+
+def _with_colons(clocks: pl.Series) -> pl.Series:
+    """For HHMMSS, which a spreadsheet robs of its leading zeros."""
+    padded = ("00000" + clocks).str.replace(r"^0*(\d\d)(\d\d)(\d\d(\.\d+)?)$", "$1:$2:$3")
+    return padded.zip_with(clocks.str.contains(_DIGITS_CLOCK).fill_null(False), clocks)
 
 
 def _plain(texts: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
@@ -77,12 +102,17 @@ def _spelt(
     numbers, name = numbers.set(is_compact, None), table.header[column]
     words = texts.set(numbers.is_not_null(), None)
 
-    is_excel = _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
-    if is_excel:
+    unit = next((size for units, size in _UNITS.items() if re.search(rf"(?i)[\s_(\[]({units})[)\]]?$", name)), None)
+    is_excel = not unit and _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
+    if unit:
+        seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
+    elif is_excel:
         log.warning(f"{table.name}: took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
         seconds = ((numbers - _EXCEL_1970) * DAY).round(3)
     else:
         seconds = numbers / 1000.0 ** sum((numbers.abs() >= least).cast(pl.Int32) for least in (1e11, 1e14, 1e17))
+    if (seconds == 0).any() and (seconds.filter(seconds != 0) > _RECENT).mean() == 1:  # a clock that was not set yet
+        seconds, texts = seconds.set(unset := (seconds == 0).fill_null(False), None), texts.set(unset, None)
     is_local = numbers.is_not_null() & is_excel
     if not words.count():
         return seconds, is_local, texts

@@ -8,7 +8,7 @@ import polars as pl
 from ray_hodge.errors import InputError
 from ray_hodge.files.tables.header import key_of, words_of
 from ray_hodge.files.tables.table import Table
-from ray_hodge.files.tracks.rows import ID_COLUMNS
+from ray_hodge.files.tracks.rows import ID_COLUMNS, NoTracksError
 from ray_hodge.notes import listed
 from ray_hodge.trips.tracks import Reading
 
@@ -75,10 +75,11 @@ class Columns:
         choices = self._choices()
         nearest = max(choices, key=lambda axes: sum(bool(self._usual(axis)) for axis in axes) / len(axes))
         places = ", or ".join(" and ".join(axes) for axes in choices)
-        return self._table.lacks(
+        error = self._table.lacks(
             listed([axis for axis in nearest if not self._usual(axis)]),
             f"Name the columns track, time, and {places}; or give --x-column and --y-column.",
         )
+        return error if any(map(self._usual, (*nearest, "time"))) else NoTracksError(str(error))
 
     def is_flagged(self, role: str) -> bool:
         return f"{role}_column" in self._hints
@@ -93,13 +94,17 @@ class Columns:
         return self._usual(role)
 
     def track(self) -> list[int]:
-        """No column, one, or those of a vehicle and of its trips, if trips are numbered within each vehicle."""
-        if self.is_flagged("track") or self._exact("track"):
+        """No column, one, or those of a vehicle and of its trips."""
+        if self.is_flagged("track"):
             return [] if (column := self.one("track")) is None else [column]
-        trips, movers = (next(filter(None, self._groups(role, self._is_filled)), []) for role in ("trip", "mover"))
-        if trips:
+        movers = next(filter(None, self._groups("mover", self._is_filled)), [])
+        if exact := self._exact("track"):
+            self._check_no_heading(column := self._only("track", exact), movers)
+            return [column]
+        if trips := next(filter(None, self._groups("trip", self._is_filled)), []):
             trip = self._same("trip", trips)
-            return next(([mover, trip] for mover in movers if self._count(mover, trip) > self._count(trip)), [trip])
+            self._check_no_heading(trip, movers)
+            return [max(movers, key=lambda mover: self._count(mover, trip)), trip] if movers else [trip]
         if found := movers or next(filter(None, self._groups("label", self._recurs)), []):
             return [self._same("mover", found)]
         others = [at for at, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
@@ -178,6 +183,18 @@ class Columns:
         """Columns that part the rows alike are no rivals."""
         is_alike = not found[1:] or {self._count(at) for at in found} == {self._count(*found)}
         return found[0] if is_alike else self._only(role, found)
+
+    def _check_no_heading(self, column: int, movers: Sequence[int]) -> None:
+        """In aviation and in gpsd, the track is the course over ground."""
+        if not movers or key_of(self._table.header[column]) != "track":
+            return
+        courses = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
+        is_course = len(courses) and courses.is_between(0, 360).fill_null(False).all()
+        if is_course and self._count(column, movers[0]) > max(self._count(column), self._count(movers[0])):
+            raise InputError(
+                f"{self._table.locate(-1)}: {self._named([column])} may be a course in degrees, and "
+                f"{self._named(movers[:1])} the track. Choose with --track-column."
+            )
 
     def _named(self, columns: Sequence[int]) -> str:
         return listed([repr(self._table.header[at]) for at in columns], 12)

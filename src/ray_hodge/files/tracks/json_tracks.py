@@ -13,13 +13,14 @@ from ray_hodge.files.documents import json_values
 from ray_hodge.files.geojson import declared_crs
 from ray_hodge.files.sources import Source
 from ray_hodge.files.tracks.recordings import Recording, rows_of_recordings
-from ray_hodge.files.tracks.rows import Rows
+from ray_hodge.files.tracks.rows import NoTracksError, Rows
 from ray_hodge.files.tracks.tables import rows_of_frame
 from ray_hodge.notes import counted, listed, log
 from ray_hodge.trips.tracks import Reading
 
 _NAMES = "track", "track_id", "traj_id", "trajectory_id", "trip_id", "mmsi", "vehicle_id", "name", "id"
 _TIMES = "datetimes", "coordtimes", "times", "timestamps", "time"
+_DOMAIN_ROLES = "gate", "obstacle", "area"
 _LINES = {"LineString", "MultiLineString", "MovingPoint"}
 
 
@@ -37,12 +38,14 @@ def rows_of_json(source: Source, document: Any, reading: Reading) -> Rows:
     if not any("geometry" in item or "temporalGeometry" in item for item in items):
         return rows_of_frame(_frame(items), source, reading)
 
+    if any(_properties(item).get("role") in _DOMAIN_ROLES for item in items):
+        raise NoTracksError(f"{source.name} holds gates or obstacles. Give tracks; the domain comes before them.")
     shapes = [item.get("temporalGeometry") or item.get("geometry") for item in items]
     kinds = [str(shape.get("type")) if isinstance(shape, dict) else None for shape in shapes]
     wanted = _LINES if _LINES & set(kinds) else {"Point", None}
     others = Counter(kind or "empty" for kind in kinds if kind not in wanted)
     if wanted is not _LINES and "Point" not in kinds:
-        raise InputError(
+        raise NoTracksError(
             f"{source.name} holds no lines and no points, only {listed([kind or 'empty' for kind in set(kinds)])} "
             "features. Give tracks; the domain comes before them."
         )

@@ -8,14 +8,16 @@ from ray_hodge.errors import InputError
 from ray_hodge.files.sources import Source, files_in, members, read_source
 from ray_hodge.files.tracks.json_tracks import read_json_tracks
 from ray_hodge.files.tracks.logs import read_ais, read_gtfs
-from ray_hodge.files.tracks.rows import Rows, tracks_of
+from ray_hodge.files.tracks.rows import NoTracksError, Rows, tracks_of
 from ray_hodge.files.tracks.tables import read_table_tracks
 from ray_hodge.files.tracks.xml_tracks import read_xml_tracks
 from ray_hodge.notes import listed, log
 from ray_hodge.trips.tracks import Reading, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are AIS or GTFS-Realtime.
-_SUFFIXES = re.compile(r"\.(csv|tsv|tab|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
+_SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
+_HEADER = re.compile(rb"(?i)\b(lat|latitude|y|northing)\b.*\n.*\d[,;\t| ]")
+_LAYERS = {b"SQLite format 3\0": "GeoPackage or another SQLite file", b"\0\0\x27\x0a": "Shapefile"}
 _AIS = re.compile(rb"[!$][A-Z]{2}VD[MO],\d,\d,")
 _GTFS = re.compile(rb"\n[\x05-\x7f]\n\x03[12]\.0")  # a header that begins with its version
 _JSON = re.compile(rb'(?:[\s\x1e]|(?://|#|```).*\n)*+(\{\s*["}]|\[\s*[\[{\]])')
@@ -24,7 +26,7 @@ _XML = re.compile(rb"\s*<(\?xml|!--|!doctype|gpx|kml)", re.IGNORECASE)
 
 def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     """Rows with the same id are one track, whatever file they are in."""
-    return tracks_of([_rows(source, reading) for path in paths for source in _sources(path)], reading)
+    return tracks_of([rows for path in paths for rows in _rows_at(path, reading)], reading)
 
 
 def is_table(source: Source) -> bool:
@@ -34,22 +36,24 @@ def is_table(source: Source) -> bool:
     return not (source.is_archive or is_log or _XML.match(head) or _JSON.match(head))
 
 
-def _sources(path: Path) -> Iterator[Source]:
+def _rows_at(path: Path, reading: Reading) -> Iterator[Rows]:
     passed_over: list[str] = []
     found = 0
 
-    def opened(source: Source, is_named: bool) -> Iterator[Source]:
+    def opened(source: Source, is_named: bool) -> Iterator[Rows]:
         if source.is_archive:
             yield from (each for member in members(source) for each in opened(member, False))
-        elif is_named or _SUFFIXES.fullmatch(source.suffix) or _AIS.search(_head(source)) or _GTFS.match(source.data):
-            yield source
+        elif is_named:
+            yield _rows(source, reading)
+        elif rows := _rows_if_tracks(source, reading):
+            yield rows
         else:
             passed_over.append(source.name.removeprefix(f"{path}/"))
 
     for file in files_in(path) if path.is_dir() else [path]:
-        for source in opened(read_source(file), file == path):
+        for rows in opened(read_source(file), file == path):
             found += 1
-            yield source
+            yield rows
     if not found:
         holds = f"only {listed(passed_over)}" if passed_over else "no files"
         raise InputError(
@@ -59,8 +63,26 @@ def _sources(path: Path) -> Iterator[Source]:
         log.warning(f"{path}: passed over {listed(passed_over)}, as no files of tracks")
 
 
+def _rows_if_tracks(source: Source, reading: Reading) -> Rows | None:
+    """A faulty file of tracks is an error still, unless it is plain text, which may be anything."""
+    if not (_SUFFIXES.fullmatch(source.suffix) or _AIS.search(_head(source)) or _GTFS.match(source.data)):
+        return None
+    try:
+        return _rows(source, reading)
+    except NoTracksError:
+        return None
+    except InputError:
+        if source.suffix == ".txt" and not _HEADER.search(_head(source)[:1000]):
+            return None
+        raise
+
+
 def _rows(source: Source, reading: Reading) -> Rows:
     head = _head(source)
+    if kind := next((name for magic, name in _LAYERS.items() if source.data.startswith(magic)), None):
+        raise InputError(
+            f"{source.name} is a {kind}, which is read as a domain only. Export its tracks as GeoJSON, CSV or Parquet."
+        )
     if _GTFS.match(source.data):
         return read_gtfs(source)
     if _XML.match(head):

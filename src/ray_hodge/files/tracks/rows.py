@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from ray_hodge.domain.frame import DEGREES, LOCAL, convert
+from ray_hodge.arrays import Floats
+from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.errors import InputError
 from ray_hodge.files.wire.reasons import NO_ID, NO_POSITION
 from ray_hodge.notes import counted, listed, log
@@ -19,12 +20,16 @@ NO_TIME = "no time"
 _TRACK, _TIME = pl.col("track"), pl.col("time")
 
 
+class NoTracksError(InputError):
+    """The file is sound, but about something else. In a folder, it is passed over."""
+
+
 @dataclass(frozen=True)
 class Rows:
     """Of one file or frame, in its order.
 
-    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`. Times and coordinates are
-    floats, the others are text, and an empty cell is null.
+    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor` and `mover`.
+    Times and coordinates are floats, the others are text, and an empty cell is null.
     """
 
     origin: str
@@ -36,7 +41,7 @@ class Rows:
 
 
 def tracks_of(parts: Sequence[Rows], reading: Reading) -> Tracks:
-    parts = _named_apart([_in_known_axes(part, reading) for part in parts])
+    parts = _named_apart(_with_movers([_in_known_axes(part, reading) for part in parts]))
     origin = parts[0].origin + (f" and {counted(len(parts) - 1, 'more file')}" if parts[1:] else "")
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
         raise InputError(
@@ -52,6 +57,8 @@ def tracks_of(parts: Sequence[Rows], reading: Reading) -> Tracks:
     ledger, names = Ledger(len(table) + dropped.total(), dict(dropped)), table["track"].unique(maintain_order=True)
 
     faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading)}
+    if has_floors and reading.floors == 1:
+        table = table.with_columns(pl.col("floor").fill_null(""))
     for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if has_floors else {})).items():
         count, table = len(table), table.filter(~fault)
         ledger = ledger.less(reason, count - len(table))
@@ -83,15 +90,33 @@ def _in_known_axes(part: Rows, reading: Reading) -> Rows:
         return part
     axes, table = ("x", "y") if crs == LOCAL else ("lon", "lat"), part.table
     given = table[list(part.axes)].to_numpy()
+    is_given = np.isfinite(given).all(axis=1)
+    if part.axes == axes == ("lon", "lat") and not is_geographic(crs) and could_be_degrees(_middle(given[is_given])):
+        log.warning(f"{part.origin} has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}")
+        return part
     points = convert(given, crs, DEGREES)
-    if (wild := np.isfinite(given).all(axis=1) & ~np.isfinite(points).all(axis=1)).any():
+    if (wild := is_given & ~np.isfinite(points).all(axis=1)).sum() > is_given.sum() / 2:
         x, y = given[wild.argmax()]
         raise InputError(f"{part.origin}: the fix at ({x:.7g}, {y:.7g}) lies outside {crs}. Check --tracks-crs.")
+    points[wild] = MAX_COORDINATE  # to be counted as a bad position
     columns = [
         pl.Series(axis, values).set(pl.Series(~np.isfinite(values)), None)
         for axis, values in zip(axes, points.T, strict=True)
     ]
     return replace(part, table=table.drop(part.axes).with_columns(columns), axes=axes)
+
+
+def _middle(points: Floats) -> Floats:
+    return np.median(points, axis=0) if len(points) else points
+
+
+def _with_movers(parts: list[Rows]) -> list[Rows]:
+    """If trips are numbered within each vehicle, in any one file or across them, the vehicle joins their names."""
+    pairs = [part.table.select("mover", "track").unique() for part in parts if "mover" in part.table.columns]
+    if not pairs or pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all():
+        return parts
+    name = pl.concat_str("mover", "track", separator="/")
+    return [replace(p, table=p.table.with_columns(track=name)) if "mover" in p.table.columns else p for p in parts]
 
 
 def _named_apart(parts: list[Rows]) -> list[Rows]:

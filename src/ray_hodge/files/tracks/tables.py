@@ -86,16 +86,18 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
     _say(table, {"track": ids, "time": [date, time], "floor": [floor], **{axis: [at] for axis, at in axes.items()}})
 
     if ids:
-        track = pl.select(pl.concat_str([pl.lit(_ids(table, at)) for at in ids], separator="/")).to_series()
+        *mover, track = (_ids(table, at) for at in ids)
+        place = place.with_columns(mover=mover[0]) if mover else place
     else:
         log.warning(f"{table.name}: no column names the tracks, so took all rows for one. If not, give --track-column")
         track = pl.repeat(source.stem, len(table), eager=True)
     if time is None:
         times = pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
     else:
-        times = times_in(table, time, date, track, reading.hints)
+        whose = place["mover"].fill_null("") + "/" + track if ids[1:] else track
+        times = times_in(table, time, date, whose, reading.hints)
     fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
-    return Rows(source.name, fixes, tuple(place.columns), has_ids=bool(ids))
+    return Rows(source.name, fixes, tuple(axis for axis in place.columns if axis != "mover"), has_ids=bool(ids))
 
 
 def _time_columns(table: Table, columns: Columns) -> tuple[int | None, int | None]:
@@ -103,7 +105,10 @@ def _time_columns(table: Table, columns: Columns) -> tuple[int | None, int | Non
     time = columns.one("time")
     if time is None:
         return (None if columns.is_flagged("time") else columns.one("date")), None
-    return time, columns.one("date") if columns.all("date") and holds_times_of_day(table, time) else None
+    dates = [at for at in columns.all("date") if at != time]
+    return time, columns.one("date") if dates and holds_times_of_day(
+        table, time, dates[0], columns.is_flagged("time")
+    ) else None
 
 
 def _floor_column(table: Table, reading: Reading) -> int | None:
@@ -152,7 +157,11 @@ def _in_likely_axes(rows: Rows, reading: Reading) -> Rows:
     if len(rows.axes) != 2:
         return rows
     middle = rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
-    axes = ("lon", "lat") if could_be_degrees(middle) and not reading.holds_origin else ("x", "y")
+    axes = (
+        ("lon", "lat")
+        if could_be_degrees(middle) and (reading.dimensions is None or not reading.holds_origin)
+        else ("x", "y")
+    )
     if axes[0] == "lon" and "tracks_crs" not in reading.hints:
         log.info(f"{rows.origin}: took the coordinates for degrees. If they are not, give --tracks-crs local")
     return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)

@@ -7,7 +7,7 @@ from ray_hodge.errors import InputError
 from ray_hodge.files.documents import xml_root
 from ray_hodge.files.sources import Source
 from ray_hodge.files.tracks.recordings import Recording, rows_of_recordings
-from ray_hodge.files.tracks.rows import Rows
+from ray_hodge.files.tracks.rows import NoTracksError, Rows
 from ray_hodge.notes import counted, log
 from ray_hodge.trips.tracks import Reading
 
@@ -20,7 +20,7 @@ def read_xml_tracks(source: Source, reading: Reading) -> Rows:
     if not (recordings := [each for each in recordings if each.x]):
         holds = f"waypoints only ({waypoints:,})" if waypoints else "no track, route or line"
         links = " Its links to other files are not followed." * (root.find(".//networklink") is not None)
-        raise InputError(f"{source.name} holds {holds}. Give a file with recorded tracks.{links}")
+        raise NoTracksError(f"{source.name} holds {holds}. Give a file with recorded tracks.{links}")
     if waypoints:
         log.warning(f"{source.name}: passed over {counted(waypoints, 'waypoint')}, as no part of a track")
     return rows_of_recordings(source, recordings)
