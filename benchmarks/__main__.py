@@ -2,17 +2,32 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import live
+from benchmarks import basis, classify, commands, live, messages, page
 
-BENCHMARKS = {"live-rate": live.rate, "live-latency": live.latency}
+BENCHMARKS = {
+    "basis": basis.large,
+    "small-basis": basis.small,
+    "steps": basis.steps,
+    "classify": classify.against_angle_sums,
+    "live-rate": live.rate,
+    "live-latency": live.latency,
+    "demo": commands.demo,
+    "recovery": commands.recovery,
+    "more-nodes": basis.growth,
+    "more-fixes": classify.growth,
+    "more-targets": live.growth,
+    "messages": messages.by_regions,
+}
 
-parser = argparse.ArgumentParser("scripts/benchmark")
+parser = argparse.ArgumentParser("scripts/benchmark", description="Measures, and rewrites docs/performance.md.")
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")
-parser.add_argument("--tiny", action="store_true", help="for the answers only")
+parser.add_argument("--tiny", action="store_true", help="for the answers only; writes nothing")
 arguments = parser.parse_args()
 if unknown := set(arguments.names) - BENCHMARKS.keys():
     parser.error(f"there is no benchmark {min(unknown)}")
 for name in arguments.names or BENCHMARKS:
     with tempfile.TemporaryDirectory() as folder:
-        for what, figure in BENCHMARKS[name](Path(folder), arguments.tiny).items():
-            print(f"{name:14} {what:48} {figure}", flush=True)
+        found = BENCHMARKS[name](Path(folder), arguments.tiny)
+    print(f"{name}\n\n{found}\n", flush=True)
+    if not arguments.tiny:
+        page.write(name, found)

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -10,11 +11,11 @@ from contextlib import contextmanager
 import aiohttp
 import numpy as np
 import psutil
-from aiohttp import web
 
 import ray_hodge
 from benchmarks import town
-from ray_hodge.files.wire.decoded import MAX_BODY, decode_json
+from benchmarks.measuring import memory_of
+from benchmarks.page import Found, gigabytes, seconds, times
 
 BATCH = 5000
 _TIMEOUT = aiohttp.ClientTimeout(total=1800)
@@ -56,51 +57,69 @@ async def settled(session):
     raise TimeoutError("fixes stay pending")
 
 
-def rate(folder, tiny):
-    """Batches in which every fix is another target's, two in flight, with the default --reorder."""
-    fleet, seconds = (town.Fleet(300), 150) if tiny else (town.Fleet(10_000), 500)
-    count, batch = fleet.size * seconds, min(BATCH, fleet.size // 2)
+async def flood(url, fleet, count, sample=lambda _: None):
+    """Batches in which every fix is another target's, two in flight. Gives the seconds that it took, and the status."""
+    batch = min(BATCH, fleet.size // 2)
+    firsts = iter(range(0, count, batch))
 
-    async def flood(url, count, sample=lambda _: None):
-        firsts = iter(range(0, count, batch))
+    async def send():
+        for first in firsts:
+            await post(session, fleet.body(first, first + batch))
+            sample(first + batch)
 
-        async def send():
-            for first in firsts:
-                await post(session, fleet.body(first, first + batch))
-                sample(first + batch)
+    async with aiohttp.ClientSession(url, timeout=_TIMEOUT) as session:
+        began = time.perf_counter()
+        await asyncio.gather(send(), send())
+        status = await settled(session)
+        return time.perf_counter() - began, status
 
-        async with aiohttp.ClientSession(url, timeout=_TIMEOUT) as session:
-            began = time.perf_counter()
-            await asyncio.gather(send(), send())
-            status = await settled(session)
-            return count / (time.perf_counter() - began), status
 
-    with started("benchmarks.live") as (_, url):
-        discarding, _ = asyncio.run(flood(url, count // 5))
+def classified(folder, fleet, length):
+    """The seconds for so many fixes of each target; and after each fifth, the memory and the state folder's size."""
+    count, memory, stored = fleet.size * length, [], []
     with serving(folder) as (process, url):
-        megabytes, stored = [], []
 
         def sample(sent):
             if sent % (count // 5) == 0:
-                megabytes.append(sum(each.memory_full_info().pss for each in [process, *process.children(True)]) / 1e6)
-                stored.append(sum(path.stat().st_size for path in (folder / "state").iterdir()) / 1e6)
+                memory.append(memory_of(process)[0])
+                stored.append(sum(path.stat().st_size for path in (folder / "state").iterdir()))
 
-        classifying, status = asyncio.run(flood(url, count, sample))
-    assert (status["accepted"], status["late"], status["trips"]) == (count, 0, fleet.trips(seconds)), status
-    return {
-        "fixes, targets, trips": f"{count:,}, {fleet.size:,}, {status['trips']:,}",
-        "fixes a second, stored and classified": f"{classifying:,.0f}",
-        "fixes a second, parsed and discarded": f"{discarding:,.0f}",
-        "ratio": f"1/{discarding / classifying:.1f}",
-        "MB of memory after each fifth (summed PSS)": ", ".join(f"{size:,.0f}" for size in megabytes),
-        "MB in the state folder after each fifth": ", ".join(f"{size:,.0f}" for size in stored),
-    }
+        took, status = asyncio.run(flood(url, fleet, count, sample))
+    assert (status["accepted"], status["late"], status["trips"]) == (count, 0, fleet.trips(length)), status
+    shutil.rmtree(folder / "state")
+    return took, memory, stored
+
+
+def rate(folder, tiny):
+    fleet, length = (town.Fleet(300), 150) if tiny else (town.Fleet(10_000), 500)
+    count = fleet.size * length
+    with started("benchmarks.peers.discard") as (_, url):
+        discarding, _ = asyncio.run(flood(url, fleet, count))
+    took, memory, stored = classified(folder, fleet, length)
+    sizes = [", ".join(f"{size / 1e6:,.0f}" for size in each) for each in (memory, stored)]
+    return Found(
+        [
+            ["", "Fixes a second", "Ratio", "MB of memory after each fifth", "MB stored"],
+            ["Stored and classified", f"{count / took:,.0f}", f"1/{took / discarding:.1f}", *sizes],
+            ["Parsed and discarded", f"{count / discarding:,.0f}", "", "", ""],
+        ]
+    )
+
+
+def growth(folder, tiny):
+    rows, first = [["Targets", "Fixes", "Time", "Growth", "Memory", "Growth"]], None
+    for targets in (20, 200) if tiny else (2000, 20_000):
+        took, memory, _ = classified(folder, town.Fleet(targets), length := 10 if tiny else 120)
+        first = first or (took, max(memory))
+        cost = seconds(took), times(took / first[0]), gigabytes(max(memory)), times(max(memory) / first[1])
+        rows.append([f"{targets:,}", f"{targets * length:,}", *cost])
+    return Found(rows)
 
 
 def latency(folder, tiny):
     """2,000 fixes a second in 50 requests, each sent when it is due, whether or not the last has been answered."""
-    fleet, batch, period, seconds = (town.Fleet(100), 40, 0.02, 10) if tiny else (town.Fleet(10_000), 40, 0.02, 40)
-    warm, timed = fleet.size * (town.STEPS + 1), 100 if tiny else round(seconds / period)
+    fleet, batch, period = town.Fleet(100 if tiny else 10_000), 40, 0.02
+    warm, timed = fleet.size * (town.STEPS + 1), 100 if tiny else 2000
 
     async def run(url):
         delays, due = [], {}
@@ -135,21 +154,5 @@ def latency(folder, tiny):
 
     with serving(folder, "--reorder", 0) as (_, url):
         delays = asyncio.run(run(url))
-    figures = ", ".join(f"{each:.0f}" for each in np.percentile(delays, [50, 99, 100]))
-    return {"events": f"{len(delays):,}", "ms from fix to event: median, 99th, longest": figures}
-
-
-def discard():
-    async def take(request):
-        return web.json_response({"accepted": len(decode_json(await request.read()).records)})
-
-    async def status(_):
-        return web.json_response({"pending": 0})
-
-    application = web.Application(client_max_size=MAX_BODY)
-    application.add_routes([web.post("/fixes", take), web.get("/status", status)])
-    web.run_app(application, host="127.0.0.1", port=0, print=lambda text: print(text.split()[3], flush=True))
-
-
-if __name__ == "__main__":
-    discard()
+    figures = [f"{each:.0f} ms" for each in np.percentile(delays, [50, 99, 100])]
+    return Found([["Events", "Median", "99th percentile", "Longest"], [f"{len(delays):,}", *figures]])

@@ -1,13 +1,17 @@
 """The benchmarks check their own answers. At a tiny size, that is all that they show."""
 
+import re
 import sys
 from pathlib import Path
 
+import pytest
 from support.programs import run
 
+ROOT = Path(__file__).parents[1]
 
-def test_the_benchmarks_run_and_get_the_right_answers():
-    done = run("--tiny", command=[sys.executable, "-m", "benchmarks"], cwd=Path(__file__).parents[1], timeout=590)
+
+@pytest.mark.parametrize("name", re.findall(r"<!-- /(?!machine)(\S+) -->", (ROOT / "docs/performance.md").read_text()))
+def test_each_table_of_the_performance_page_comes_from_right_answers(name):
+    done = run(name, "--tiny", command=[sys.executable, "-m", "benchmarks"], cwd=ROOT, timeout=590)
     assert done.returncode == 0, done.stderr
-    assert "fixes a second, stored and classified" in done.stdout
-    assert "ms from fix to event" in done.stdout
+    assert done.stdout.count("\n| ") >= 3

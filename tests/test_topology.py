@@ -63,9 +63,8 @@ def test_counting_marks_equals_adding_crossings_edge_by_edge(name):
     table = cuts.at_marks(np.arange(len(cuts)))
     plain = (table[cuts.marks[paths, 1]] - table[cuts.marks[paths, 0]]).sum(axis=1)
     assert plain.any()
-    assert (
-        cuts.crossed(Tally.summed(len(counts), (*counts.nonzero(), counts[counts != 0]))).dense(len(cuts)) == plain
-    ).all()
+    crossed = cuts.crossed(Tally.summed(len(counts), (*counts.nonzero(), counts[counts != 0])))
+    assert crossed.dicts() == [{cut: row[cut] for cut in row.nonzero()[0]} for row in plain]
 
 
 def test_three_faces_on_one_edge_are_refused():

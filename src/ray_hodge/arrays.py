@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which has no stubs
+BLOCK = 250_000
 
 
 def offsets_of(lengths: ArrayLike) -> Ints:
@@ -28,7 +30,15 @@ def rows_of(offsets: Ints) -> Ints:
 def ranges(starts: Ints, lengths: Ints) -> Ints:
     """range(start, start + length) for each pair, end to end."""
     offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(lengths)
+    items = np.arange(offsets[-1])
+    items += (starts - offsets[:-1]).repeat(lengths)
+    return items
+
+
+def blocks_of(offsets: Ints, size: int = BLOCK) -> list[slice]:
+    """Runs of rows with about so many items. Work on one at a time needs little memory, and stays in the cache."""
+    firsts = np.unique(offsets[:-1] // size, return_index=True)[1].tolist()
+    return [slice(first, stop) for first, stop in pairwise([*firsts, len(offsets) - 1])]
 
 
 def groups_of(labels: Ints, count: int) -> list[Ints]:
@@ -100,15 +110,15 @@ class Lines:
 
     def split_by(self, labels: NDArray[Any]) -> tuple[Self, Ints]:
         """The stretches whose points have one label, and the line of each."""
-        offsets = np.union1d(self.offsets, np.flatnonzero(np.diff(labels)) + 1)
-        return type(self)(self.points, offsets), rows_of(self.offsets)[offsets[:-1]]
+        offsets = np.union1d(self.offsets, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
+        return type(self)(self.points, offsets), np.searchsorted(self.offsets, offsets[:-1], "right") - 1
 
     def reversed(self) -> Self:
         backwards = type(self)(self.points[::-1], self.offsets[-1] - self.offsets[::-1])
         return backwards.take(np.arange(len(self))[::-1])
 
     def slices(self, starts: Ints, stops: Ints) -> Self:
-        return type(self)(self.points[ranges(starts, stops - starts)], offsets_of(stops - starts))
+        return type(self)(self.points.take(ranges(starts, stops - starts), axis=0), offsets_of(stops - starts))
 
     def take(self, rows: Ints) -> Self:
         return self.slices(self.offsets[rows], self.offsets[rows + 1])
@@ -116,7 +126,9 @@ class Lines:
     def between(self, first: NDArray[Any], last: NDArray[Any]) -> Self:
         """Each line with one more point before it and one after it."""
         offsets = offsets_of(self.sizes + 2)
-        points = np.empty((offsets[-1], *self.points.shape[1:]), self.points.dtype)
+        if len(self.points):
+            points = self.points.take(ranges(self.offsets[:-1] - 1, self.sizes + 2), axis=0, mode="clip")
+        else:
+            points = np.empty((offsets[-1], *self.points.shape[1:]), self.points.dtype)
         points[offsets[:-1]], points[offsets[1:] - 1] = first, last
-        points[ranges(offsets[:-1] + 1, self.sizes)] = self.points
         return type(self)(points, offsets)

@@ -3,35 +3,49 @@
 import logging
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_held: ContextVar[list[tuple[int, str]] | None] = ContextVar("held", default=None)
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
     """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
 
-    def warning(self, msg: object, *args: object, **kwargs: Any) -> None:
-        if (notes := _kept.get()) is not None:
-            notes.append(str(msg) % args if args else str(msg))
-        self.logger.warning(msg, *args, stacklevel=2, **kwargs)
+    def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        text = str(msg) % args if args else str(msg)
+        if (held := _held.get()) is not None:
+            held.append((level, text))
+            return
+        if level == logging.WARNING and (notes := _kept.get()) is not None:
+            notes.append(text)
+        self.logger.log(level, msg, *args, stacklevel=2, **kwargs)
 
 
 log = _Log(logging.getLogger("ray_hodge"))
 
 
-@contextmanager
-def keeping_notes() -> Iterator[list[str]]:
+def keeping_notes() -> AbstractContextManager[list[str]]:
     """The notes of this thread until the block ends, but for those that an inner block keeps."""
-    notes: list[str] = []
-    token = _kept.set(notes)
+    return _collecting(_kept)
+
+
+def holding_back() -> AbstractContextManager[list[tuple[int, str]]]:
+    """All that this thread would tell until the block ends, with its level."""
+    return _collecting(_held)
+
+
+@contextmanager
+def _collecting(variable: ContextVar[list[Any] | None]) -> Iterator[list[Any]]:
+    found: list[Any] = []
+    token = variable.set(found)
     try:
-        yield notes
+        yield found
     finally:
-        _kept.reset(token)
+        variable.reset(token)
 
 
 @contextmanager

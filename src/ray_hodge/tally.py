@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Self
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ray_hodge.arrays import Floats, Ints, offsets_of, ranges, rows_of
 
@@ -29,10 +30,11 @@ class Tally:
         if not len(rows):
             return cls.zero(count)
         keys = rows.astype(np.int64) << 32 | columns
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
+        if (keys[1:] < keys[:-1]).any():
+            order = keys.argsort(kind="stable")
+            keys, amounts = keys[order], amounts[order]
         firsts = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
-        totals = np.add.reduceat(amounts[order].astype(float), firsts)
+        totals = np.add.reduceat(amounts.astype(float), firsts)
         keys = keys[firsts[totals != 0]]
         return cls(keys.searchsorted(np.arange(count + 1) << 32), keys & 0xFFFFFFFF, totals[totals != 0])
 
@@ -64,11 +66,8 @@ class Tally:
         kept = columns >= 0
         return self.summed(len(self), (rows_of(self.offsets)[kept], columns[kept], self.amounts[kept]))
 
-    def dense(self, width: int) -> Floats:
-        values = np.zeros((len(self), width))
-        values[rows_of(self.offsets), self.columns] = self.amounts
-        return values
-
-    def dicts(self) -> list[dict[int, float]]:
-        columns, amounts = self.columns.tolist(), self.amounts.tolist()
-        return [dict(zip(columns[a:b], amounts[a:b], strict=True)) for a, b in pairwise(self.offsets.tolist())]
+    def dicts(self, keys: NDArray[Any] | None = None, kind: type = float) -> list[dict[Any, Any]]:
+        """By column, or by the key that each column has."""
+        columns = (self.columns if keys is None else keys[self.columns]).tolist()
+        entries = zip(columns, self.amounts.astype(kind).tolist(), strict=True)
+        return [dict(islice(entries, size)) for size in self.sizes.tolist()]

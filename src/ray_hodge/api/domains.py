@@ -1,11 +1,11 @@
 """Telling what kind of domain was given, and reading it."""
 
+import sys
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from ray_hodge.api.inputs import as_layer, choice_of, is_path
@@ -51,7 +51,7 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | B
         return surface_domain(*mesh_from(domain["points"], domain["faces"], "domain"), "domain")
     has_links = bool(options.keys() & {"range", "edges"})
     is_table = name.endswith((".csv", ".tsv")) and (has_links or not is_table_of_shapes(Path(domain)))
-    if is_table or isinstance(domain, nx.Graph) or (not name and has_links):
+    if is_table or _is_networkx(domain) or (not name and has_links):
         refuse(options, PLAN_OPTIONS, "a sensor network")
         return sensor_domain(_sensors(domain, options), _hole_choice(options))
     refuse(options, SENSOR_OPTIONS, "a domain of obstacles")
@@ -77,7 +77,7 @@ def _sensors(domain: Any, options: Options) -> Sensors:
     origin, edges, in_degrees = "domain", options.get("edges"), False
     if is_path(domain):
         origin, (ids, points, in_degrees) = str(domain), read_sensors(Path(domain))
-    elif isinstance(domain, nx.Graph):
+    elif _is_networkx(domain):
         ids, in_degrees = id_array(list(domain)), all("lon" in about for about in domain.nodes.values())
         axes = ("lon", "lat") if in_degrees else ("x", "y")
         points = _points(
@@ -133,3 +133,8 @@ def _hole_choice(options: Options) -> HoleChoice:
             for each in ([fills] if isinstance(fills, str) else fills)
         ],
     )
+
+
+def _is_networkx(value: Any) -> bool:
+    """Without importing it, which is slow."""
+    return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)

@@ -1,6 +1,7 @@
 """The ways in."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -23,7 +24,6 @@ from ray_hodge.files.meshes import polygons_from
 from ray_hodge.notes import counted, keeping_notes, log
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.topology.cover import DoubleCover, cover_of
-from ray_hodge.topology.surface import find_twins, make_surface
 from ray_hodge.trips.classes import check_rules
 
 
@@ -34,7 +34,7 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
 
 def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures: Sequence[Picture]) -> Result:
     """Pictures that cannot be drawn are refused before any region starts."""
-    with keeping_notes() as notes:
+    with keeping_notes() as notes, _warming_up(domain, given):
         rules = rules_of(given)
         if rules.ends == "nodes":
             refuse(given, ["gates"], "--ends nodes")
@@ -47,13 +47,15 @@ def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures:
         for picture in pictures:
             picture.check(layout)
         on_domain = placed(layout, read, rules.limits)
+        del read
         with Network(prepared, engine) as network:
             return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes)
 
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
     """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    return _network(domain, checked(options, Options), open_domain)
+    with _warming_up(domain, given := checked(options, Options)):
+        return _network(domain, given, open_domain)
 
 
 def load(folder: PathLike, **options: Unpack[Options]) -> Network:
@@ -83,8 +85,7 @@ def double_cover(faces: Any) -> DoubleCover:
     if (polygons.sizes != 3).any():
         raise InputError(f"faces: face {(polygons.sizes != 3).argmax()} is no triangle. Cut it into triangles.")
     count = int(polygons.points.max(initial=0)) + 1
-    triangles, _ = triangulated(polygons, count, "faces")
-    surface, kept = make_surface(triangles, find_twins(triangles))
+    surface, kept, _ = triangulated(polygons, count, "faces")
     cover = cover_of(surface)
     node = np.concatenate([kept, count + np.arange(len(cover.origin) - len(kept))])  # unused numbers stay unused
     origin = np.concatenate([np.arange(count), kept[cover.origin[len(kept) :]]])
@@ -107,6 +108,10 @@ def decompose(
     on_edges = flow_of(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
     with Network(prepared, engine) as network:
         return network._decompose(on_edges)
+
+
+def _warming_up(domain: Any, options: Options) -> AbstractContextManager[None]:
+    return nullcontext() if detached.is_detached(domain) else engine_of(options).warming_up()
 
 
 def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:

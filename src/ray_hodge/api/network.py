@@ -8,9 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
-import networkx as nx
 import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
@@ -49,6 +48,9 @@ from ray_hodge.trips.on_graph import OnGraph, placed_on_nodes
 from ray_hodge.trips.on_plan import OnPlan
 from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Network:
@@ -117,7 +119,7 @@ class Network:
         """The network's size and names, and what solving it cost."""
         return described(self._built)
 
-    def graph(self) -> nx.DiGraph:
+    def graph(self) -> "nx.DiGraph":
         """Nodes with `pos`, and each edge in both directions with `h`: its weight in each form, by name."""
         return as_networkx(self._built)
 

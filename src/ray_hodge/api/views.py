@@ -1,9 +1,8 @@
 """A built network as facts, as arrays and as a graph."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from ray_hodge.api.decomposition import node_ids, storable
@@ -13,6 +12,9 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.files.writing import check_file_writable, replacing
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def described(built: Built) -> dict[str, Any]:
@@ -56,7 +58,9 @@ def write_export(built: Built, path: Path) -> None:
         )
 
 
-def as_networkx(built: Built) -> nx.DiGraph:
+def as_networkx(built: Built) -> "nx.DiGraph":
+    import networkx as nx  # which is slow
+
     mesh, ids, names = built.layout.mesh, node_ids(built.layout), built.form_names
     edges = edge_ends(mesh.surface)
     real = edges.max(axis=1) < mesh.real_nodes

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ray_hodge.region.shard import Weights
 from ray_hodge.region.sums import Sums
 from ray_hodge.region.walkers import Walkers
 
-WINDOW_FIXES = 500_000  # in the network at one time, which bounds every queue in it
+WINDOW_FIXES = 500_000  # of one query in the network at one time, which bounds every queue in it
 _MOST_STARTS = 5  # of one job
 
 
@@ -60,10 +61,20 @@ class Client:
 
     def sum_along(self, query: Query, tip_letters: Ints | None = None) -> Sums:
         """With letters, the regions spell each path's word too."""
+        return self.start_summing(query, tip_letters)()
+
+    def start_summing(self, query: Query, tip_letters: Ints | None) -> Callable[[], Sums]:
+        """The regions set to work, and the function that is returned waits for them."""
         answers, window = Answers(self._zero(0)), np.cumsum(query.sizes) // WINDOW_FIXES
-        for number in np.unique(window):
-            self._ask(query, window == number, tip_letters, answers)
-        return answers.in_order().sums.joined(query.path, query.count)
+        asked = (self._ask(query, window == number, tip_letters, answers) for number in np.unique(window))
+        first = list(islice(asked, 1))
+
+        def finish() -> Sums:
+            for wait in chain(first, asked):
+                wait()
+            return answers.in_order().sums.joined(query.path, query.count)
+
+        return finish
 
     def send_walking(self, query: Query, wanted: Bools, asker: int, number: int | str, letters: Ints | None) -> None:
         """Send each wanted piece to the region where it starts."""
@@ -83,7 +94,7 @@ class Client:
         shard, weights = self._sharding.shard(region, self._weights)
         return Load(shard, self._layout.method, weights)
 
-    def _ask(self, query: Query, wanted: Bools, letters: Ints | None, answers: Answers) -> None:
+    def _ask(self, query: Query, wanted: Bools, letters: Ints | None, answers: Answers) -> Callable[[], None]:
         def waiting() -> Bools:
             return wanted & ~answers.answered(len(wanted))
 
@@ -92,8 +103,13 @@ class Client:
             lambda _, answer: answers.add(answer),
             patience=2.0,
         )
-        self.caller.until(lambda: not waiting().any())
-        self.caller.close(call)
+        self.port.flush()
+
+        def wait() -> None:
+            self.caller.until(lambda: not waiting().any())
+            self.caller.close(call)
+
+        return wait
 
     def _run(self, job_of: Callable[[int], Job]) -> list[Done]:
         starts = 0

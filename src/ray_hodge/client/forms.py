@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ray_hodge.arrays import Floats, Ints, places_of
 from ray_hodge.domain.layout import Layout
@@ -73,8 +74,9 @@ class Built:
     def h(self, sums: Sums) -> Floats:
         if self.weights.dense is not None:
             return sums.values[:, self._shown]
-        crossings = self._crossings(sums)
-        return sums.values + crossings.moved(self._form_of_cut[crossings.columns]).dense(self.count)
+        marks = sums.of_kind(MARK)
+        counts = sparse.csr_array((marks.amounts, marks.columns, marks.offsets), (len(sums), len(self._at_marks)))
+        return sums.values + counts @ self._at_marks
 
     def windings(self, sums: Sums, less: Sums | None = None) -> Tally:
         """By the number of each landmark's name: the turns beyond those of other paths with the same ends.
@@ -82,8 +84,8 @@ class Built:
         With no others, the cuts that each path crosses, if there are any.
         """
         if self.weights.dense is None:
-            crossings = self._crossings(sums) - self._crossings(less) if less else self._crossings(sums)
-            return self.by_landmark(crossings, self.layout.mesh.cut_name)
+            marks = sums.of_kind(MARK) - less.of_kind(MARK) if less else sums.of_kind(MARK)
+            return self.by_landmark(self.layout.mesh.cuts.crossed(marks), self.layout.mesh.cut_name)
         if self.columns is None or not less:
             return Tally.zero(len(sums))
         rows, forms = (turns := np.rint(sums.values - less.values)).nonzero()
@@ -91,14 +93,8 @@ class Built:
 
     def by_landmark(self, values: Tally, name: Ints) -> Tally:
         """Columns added up by their name, for those that are landmarks."""
-        names = name[values.columns]
-        return values.moved(np.where(np.isin(names, self.layout.landmark_numbers), names, -1))
+        return values.moved(np.where(np.isin(name, self.layout.landmark_numbers), name, -1)[values.columns])
 
     @cached_property
-    def _form_of_cut(self) -> Ints:
-        forms = np.full(len(self.layout.mesh.cuts), -1)
-        forms[self.layout.form_cuts] = np.arange(self.count)
-        return forms
-
-    def _crossings(self, sums: Sums) -> Tally:
-        return self.layout.mesh.cuts.crossed(sums.of_kind(MARK))
+    def _at_marks(self) -> Floats:
+        return self.layout.mesh.cuts.at_marks(self.layout.form_cuts).astype(float)

@@ -16,7 +16,8 @@ PIECE_FIXES = 128
 
 def pressed_into(lines: Lines, box: Floats) -> Lines:
     """Each point of each line moved to the nearest point of a box. What is inside does not move."""
-    outside = ((lines.points < box[0]) | (lines.points > box[1])).any(axis=1)
+    (x, y), (low, high) = lines.points.T, box
+    outside = (x < low[0]) | (x > high[0]) | (y < low[1]) | (y > high[1])
     if not outside.any():
         return lines
     segments = lines.segments()

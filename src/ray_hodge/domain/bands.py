@@ -6,7 +6,6 @@ one more, which counts +1 for going up.
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -32,10 +31,10 @@ def with_bands(mesh: Mesh, plan: Plan) -> Mesh:
     marks[:, [1, 3]], marks[:, [2, 5]] = upwards, upwards[:, :, ::-1]
     new_cuts = len(cuts) + np.arange(count)
 
-    joined, spare = nx.utils.UnionFind(), []
+    piece, spare = np.arange(sheet.face_component.max() + 1), []
     for cut, (low, high) in zip(new_cuts, sheet.face_component[sides // 3].tolist(), strict=True):
-        if joined[low] != joined[high]:
-            joined.union(low, high)
+        if piece[low] != piece[high]:
+            piece[piece == piece[high]] = piece[low]
             spare.append(cut)
     stops = np.column_stack([feet[:, 0], a1, b2, feet[:, 1]])
     climbs = mesh.router.bridged(Lines(stops.ravel(), 4 * np.arange(count + 1)))[0]

@@ -35,10 +35,11 @@ def _split(surface: Surface, regions: int, seed: int) -> Ints:
     if regions == 1:
         return np.zeros(len(surface.faces), np.int64)
     # METIS keeps regions connected only in a connected graph, so chain the components.
-    firsts = np.unique(surface.face_component, return_index=True)[1]
-    chain = graph_of(firsts[:-1], firsts[1:], len(surface.faces))
-    graph = (surface.dual + chain + chain.T).tocsr()
+    firsts, graph = surface.first_faces, surface.dual
+    if len(firsts) > 1:
+        chain = graph_of(firsts[:-1], firsts[1:], len(surface.faces))
+        graph = (graph + chain + chain.T).tocsr()
     options = pymetis.Options(seed=seed % 2**31, contig=1)
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    parts = pymetis.part_graph(regions, adjacency, recursive=False, options=options).vertex_part
-    return np.unique(parts, return_inverse=True)[1]
+    parts = np.asarray(pymetis.part_graph(regions, adjacency, recursive=False, options=options).vertex_part)
+    return np.cumsum(np.bincount(parts) > 0)[parts] - 1

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of, places_of, ranges
+from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
@@ -25,7 +25,7 @@ class Sharding:
         self._local_face = np.empty(len(mesh.faces), np.int64)
         self._local_face[np.concatenate(self._faces)] = np.concatenate([np.arange(len(f)) for f in self._faces])
         self._free_faces = [faces[faces < mesh.free_faces] for faces in self._faces]
-        self._free_nodes = [np.unique(mesh.faces[faces]) for faces in self._free_faces]
+        self._free_nodes = [_distinct(mesh.faces.take(faces, axis=0)) for faces in self._free_faces]
         self.free_half_edges = [_half_edges(faces) for faces in self._free_faces]
         self._sides = Sides(mesh)
 
@@ -43,7 +43,7 @@ class Sharding:
         exits, links = targets[leaving], None
         if not isinstance(domain, Plan) or domain.floors:
             links, exits = self._links(region, exits)
-        patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
+        marks, patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
         rows = np.concatenate([half_edges, mesh.sheet.rings.seams[patch.rings]])
         beyond, (shared, shared_faces) = self._beyond[region], self._shared
         shard = Shard(
@@ -52,11 +52,11 @@ class Sharding:
             node_ids=self._free_nodes[region],
             exits=exits,
             shared=shared[region],
-            beyond=np.where(beyond < 0, -1, places_of(beyond, self._with_halo[region])),
+            beyond=np.where(beyond < 0, -1, _numbered(beyond, self._with_halo[region])),
             shared_faces=shared_faces[region],
             boundary=self._boundary(free),
-            links=links,
-            marks=_rows_or_zero(mesh.cuts.marks, rows) if with_cuts else None,
+            links_away=links,
+            marks=marks,
             at_marks=mesh.cuts.at_marks(layout.form_cuts) if with_cuts else None,
         )
         dense = None if not weights or weights.dense is None else _rows_or_zero(weights.dense, rows)
@@ -76,8 +76,8 @@ class Sharding:
     @cached_property
     def _with_halo(self) -> list[Ints]:
         return [
-            np.concatenate([own, np.setdiff1d(far[far >= 0], own)])
-            for own, far in zip(self._free_faces, self._beyond, strict=True)
+            np.concatenate([own, np.unique(far[(far >= 0) & (self._face_region[far] != region)])])
+            for region, (own, far) in enumerate(zip(self._free_faces, self._beyond, strict=True))
         ]
 
     @cached_property
@@ -101,19 +101,22 @@ class Sharding:
             whole[half_edges] = part[: len(half_edges)]
         return whole
 
-    def _patch(self, region: int, half_edges: Ints, across: Ints) -> Patch:
+    def _patch(self, region: int, half_edges: Ints, across: Ints) -> tuple[Ints | None, Patch]:
         mesh, sides, layout = self._mesh, self._sides, self._layout
         corners = mesh.faces.ravel()[half_edges]
-        nodes = np.concatenate([self._free_nodes[region], np.setdiff1d(corners, self._free_nodes[region])])
-        used = np.concatenate([[-1], sides.of_half_edge[half_edges], sides.of_node[nodes]])
-        kept, side = np.unique(used, return_inverse=True)
+        free, blocked = self._free_nodes[region], _distinct(corners[len(self.free_half_edges[region]) :])
+        nodes = np.concatenate([free, blocked[~np.isin(blocked, free)]])
+        used = np.concatenate([[-1], sides.of_half_edge[half_edges], sides.of_node[nodes]]) + 1
+        side, kept = _numbered(used, _distinct(used)), _distinct(used) - 1
         rings = np.unique(sides.ring[kept[1:]])
-        with_cuts = layout.method.basis == "cuts"
-        return Patch(
-            points=mesh.points[nodes],
-            corners=places_of(corners, nodes),
+        marks = None
+        if layout.method.basis == "cuts":
+            marks = _rows_or_zero(mesh.cuts.marks, np.concatenate([half_edges, mesh.sheet.rings.seams[rings]]))
+        return marks, Patch(
+            points=mesh.points.take(nodes, axis=0),
+            corners=_numbered(corners, nodes),
             across=across,
-            weighted=_rows_or_zero(mesh.cuts.marks, half_edges).sum(axis=1) > 0 if with_cuts else half_edges >= 0,
+            weighted=half_edges >= 0 if marks is None else (marks[: len(half_edges)] @ [1, 1]) > 0,
             side=side[1 : 1 + len(half_edges)] - 1,
             node_side=side[1 + len(half_edges) :] - 1,
             side_ring=sides.ring[kept[1:]],
@@ -131,27 +134,21 @@ class Sharding:
         return Boundary(own, ring, side[own], np.isin(ring, self._mesh.cuts.cut_ring))
 
     @cached_property
-    def _directed(self) -> tuple[Ints, Ints, Ints]:
-        """Each directed edge's key, a half-edge along it or else against it, and its first corner."""
-        surface = self._mesh.surface
-        along, against = np.arange(len(surface.twins)), np.flatnonzero(surface.twins < 0)
+    def _from_borders(self) -> tuple[Ints, Ints, Ints]:
+        """Of each directed edge from a shared node: its key, a half-edge along or else against it, and its corner."""
+        surface, is_shared = self._mesh.surface, np.bincount(np.concatenate(self._free_nodes)) > 1
+        along, against = np.flatnonzero(is_shared[surface.tails]), surface.rings.half_edges
+        against = against[is_shared[surface.heads[against]]]
         half_edges, corners = np.concatenate([along, against]), np.concatenate([along, following(against)])
-        keys = edge_keys(surface.tails[corners], np.concatenate([surface.heads, surface.tails[against]]))
-        order = np.argsort(keys)
-        return keys[order], half_edges[order], corners[order]
+        keys = edge_keys(surface.tails[corners], np.concatenate([surface.heads[along], surface.tails[against]]))
+        return keys, half_edges, corners
 
     def _links(self, region: int, exits: Ints) -> tuple[Links, Ints]:
-        keys, half_edges, corners = self._directed
-        first, stop = (
-            np.searchsorted(keys, edge_keys(self._free_nodes[region] + step, keys[:1] * 0)) for step in (0, 1)
-        )
-        rows = ranges(first, stop - first)
-        owner, local = self.addresses(half_edges[rows]).T
-        away = owner != region
-        links = Links(
-            keys[rows], np.where(away, -len(exits) - np.cumsum(away), local), half_edges[rows] == corners[rows]
-        )
-        return links, np.vstack([exits, self.addresses(corners[rows[away]])])
+        keys, half_edges, corners = self._from_borders
+        away = np.flatnonzero(self._face_region[half_edges // 3] != region)
+        away = away[np.isin(keys[away] >> 32, self._free_nodes[region])]
+        links = Links(keys[away], ~(len(exits) + np.arange(len(away))), half_edges[away] == corners[away])
+        return links, np.vstack([exits, self.addresses(corners[away])])
 
     def _bridges(self, shared: list[dict[int, Ints]]) -> list[tuple[int, int]]:
         """Pairs of regions that join the region graph into one, so that one rank test counts all holes.
@@ -171,19 +168,41 @@ def _half_edges(faces: Ints) -> Ints:
     return (3 * faces[:, None] + np.arange(3)).ravel()
 
 
+def _distinct(numbers: Ints) -> Ints:
+    """`np.unique`, for numbers that are no larger than the mesh."""
+    is_there = np.zeros(numbers.max(initial=0) + 1, bool)
+    is_there[numbers] = True
+    return np.flatnonzero(is_there)
+
+
+def _numbered(numbers: Ints, among: Ints) -> Ints:
+    """`places_of`, for the same."""
+    place = np.zeros(among.max(initial=0) + 1, np.int64)
+    place[among] = np.arange(len(among))
+    return place[numbers]
+
+
 def _rows_or_zero(table: np.ndarray, rows: Ints) -> np.ndarray:
     """Tables have rows for free half-edges only."""
-    return table[np.minimum(rows, len(table) - 1)] * (rows < len(table))[:, None]
+    taken = table.take(rows, axis=0, mode="clip")
+    taken[rows >= len(table)] = 0
+    return taken
 
 
 def _in_common(held: list[Ints]) -> list[dict[int, Ints]]:
     """For each region, the places in its list of the items that each other region holds too, by ascending item."""
-    items = np.concatenate(held)
-    holders = sparse.csr_array((np.ones(len(items)), items, offsets_of([len(each) for each in held]))).T.tocsr()
+    is_shared = np.bincount(np.concatenate(held)) > 1
+    places = [np.flatnonzero(is_shared[own]) for own in held]
+    places = [rows[np.argsort(own[rows])] for own, rows in zip(held, places, strict=True)]
+    items = np.unique(np.concatenate([own[rows] for own, rows in zip(held, places, strict=True)]), return_inverse=True)[
+        1
+    ]
+    offsets = offsets_of([len(rows) for rows in places])
+    holders = sparse.csr_array((np.ones(len(items)), items, offsets), shape=(len(held), len(items))).T.tocsr()
     result = []
-    for region, own in enumerate(held):
-        order = np.argsort(own)
-        common = holders[own[order]].T.tocsr()
-        places = np.split(order[common.indices], common.indptr[1:-1])
-        result.append({other: rows for other, rows in enumerate(places) if len(rows) and other != region})
+    for region, own in enumerate(places):
+        common = holders[items[offsets[region] : offsets[region + 1]]].T.tocsr()
+        others = np.flatnonzero(np.diff(common.indptr)).tolist()
+        rows = {other: own[common.indices[common.indptr[other] : common.indptr[other + 1]]] for other in others}
+        result.append({other: shared for other, shared in rows.items() if other != region})
     return result

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, cross, rows_of
+from ray_hodge.arrays import Floats, Ints, Lines, rows_of
 from ray_hodge.domain.frame import LOCAL, MAX_COORDINATE, Frame
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import AREA, Mesh, outer_rings, ring_areas, ring_lengths
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
 from ray_hodge.topology.cuts import find_cuts
-from ray_hodge.topology.polygons import check_no_pinch, oriented, triangles
+from ray_hodge.topology.polygons import check_no_pinch, oriented, triangles, twins_if_plain
 from ray_hodge.topology.surface import Surface, find_twins, make_surface
 
 
-def triangulated(polygons: Lines, node_count: int, origin: str) -> tuple[Ints, Ints]:
-    """Checked and oriented triangles, and the polygons that got a node at their centre."""
+def triangulated(polygons: Lines, node_count: int, origin: str) -> tuple[Surface, Ints, Ints]:
+    """Checked and oriented triangles, the given number of each node, and the polygons that got one at their centre."""
     try:
         if not len(polygons):
             raise InputError("there are no faces. Give a surface, not only points or lines.")
@@ -23,32 +23,34 @@ def triangulated(polygons: Lines, node_count: int, origin: str) -> tuple[Ints, I
         if len(wild := np.flatnonzero((polygons.points < 0) | (polygons.points >= node_count))):
             face, node = rows_of(polygons.offsets)[wild[0]], polygons.points[wild[0]]
             raise InputError(f"face {face} has node {node}, but the nodes are 0 to {node_count - 1}. Correct it.")
-        polygons, reversed_count = oriented(polygons)
-        faces, starred = triangles(polygons, node_count)
-        check_no_pinch(faces)
+        if (twins := twins_if_plain(polygons)) is None:
+            polygons, reversed_count = oriented(polygons)
+            faces, starred = triangles(polygons, node_count)
+            twins = find_twins(faces)
+        else:
+            faces, starred, reversed_count = polygons.points.reshape(-1, 3), np.empty(0, np.int64), 0
+        surface, kept = make_surface(faces, twins)
+        check_no_pinch(surface, kept)
     except InputError as error:
         raise InputError(f"{origin}: {error} (Nodes and faces count from 0.)") from None
     if reversed_count:
         log.warning(f"{origin}: reversed {counted(reversed_count, 'face')}, so that all turn the same way")
-    return faces, starred
+    return surface, kept, starred
 
 
 def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph, Mesh]:
     if len(wild := np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))):
         raise InputError(f"{origin}: node {wild[0]} has a coordinate that is no number, or beyond ±1e10. Correct it.")
     given = len(points)
-    faces, starred = triangulated(polygons, given, origin)
+    surface, kept, starred = triangulated(polygons, given, origin)
     if len(starred):
         corners = polygons.take(starred)
         points = np.vstack(
             [points, np.add.reduceat(points[corners.points], corners.offsets[:-1]) / corners.sizes[:, None]]
         )
-    flat = points.shape[1] == 2
-    if flat and cross(points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]).sum() < 0:
-        faces = faces[:, ::-1].copy()
-
-    surface, kept = make_surface(faces, find_twins(faces))
-    ids, points = kept[kept < given], points[kept]
+    flat, ids, points = points.shape[1] == 2, kept[kept < given], points[kept]
+    if flat and ring_areas(surface, points).sum() < 0:
+        surface = surface.mirrored()
     if len(ids) < given:
         log.warning(f"{origin}: left out {counted(given - len(ids), 'node')} that no face uses")
     sizes = np.abs(ring_areas(surface, points)) if flat else ring_lengths(surface, points)[0]
@@ -69,4 +71,6 @@ def mesh_of_surface(points: Floats, surface: Surface, real_nodes: int, outer: In
     ring_name[holes] = np.arange(len(holes))
     cut_name = np.concatenate([ring_name[cuts.cut_ring[: len(holes)]], np.arange(len(holes), len(cuts))])
     floor = np.zeros(len(points), np.int64)
-    return Mesh(points, floor, surface.faces, surface.twins, len(surface.faces), real_nodes, cuts, cut_name, ring_name)
+    mesh = Mesh(points, floor, surface.faces, surface.twins, len(surface.faces), real_nodes, cuts, cut_name, ring_name)
+    vars(mesh)["sheet"] = surface  # with all that it has worked out
+    return mesh

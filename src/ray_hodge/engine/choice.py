@@ -10,7 +10,7 @@ from ray_hodge.engine.base import Engine
 from ray_hodge.engine.directory import Listing
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray import RayEngine
-from ray_hodge.engine.startup import ray_running
+from ray_hodge.engine.startup import ray_running, ray_soon
 from ray_hodge.errors import InputError
 from ray_hodge.notes import log
 
@@ -42,6 +42,10 @@ class EngineChoice:
     def kept_ready(self) -> AbstractContextManager[None]:
         """One Ray for all the networks that start in the block."""
         return ray_running(self.address) if self.name == "ray" else nullcontext()
+
+    def warming_up(self) -> AbstractContextManager[None]:
+        """Ray starts while the block reads and meshes."""
+        return ray_soon(self.address) if self.name == "ray" else nullcontext()
 
     def start(self, regions: int, seed: int) -> Engine:
         return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address, self.detached)

@@ -29,6 +29,8 @@ class Host:
         ]
         outbox = self._handled(inbox, now)
         self._post(outbox + self.homes.commit(now))
+        while self._region.is_paused:
+            self._post(self._region.go_on(now))
 
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:

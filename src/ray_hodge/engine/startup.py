@@ -15,7 +15,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -32,31 +32,67 @@ _MAX_TEMP_PATH = 43  # bytes, for Ray's socket paths to fit
 _CONNECT_SECONDS = 10
 _HTTP2_PREFACE, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0", b"\4"
 _EXIT_SECONDS = 5
+_HEAD_START_SECONDS = 0.3
 
 _lock = threading.Lock()
 _ours = ExitStack()  # undoes the Ray that this module started or joined
-_users, _is_embedded = 0, False
+_users: set[object] = set()
+_is_embedded = False
 
 
 @contextmanager
 def ray_running(address: str | None) -> Iterator[None]:
     """Ray, for the length of the block. One that the caller has started is used as it is, and left running."""
-    global _users
-    try:
+    with _as_a_user():
         with _lock:
-            _users += 1
             if not is_ray_running():
-                address = address or os.environ.get("RAY_ADDRESS") or "local"
+                address = _address_in_use(address)
                 if address not in ("local", "auto"):
                     _check_reachable(address)
                 with _signals_deferred():
                     _ours.enter_context(_embedded() if address == "local" else _joined(address))
         yield
+
+
+@contextmanager
+def ray_soon(address: str | None) -> Iterator[None]:
+    """If the block takes a while, a private Ray starts beside it. Quick work, and so most bad input, starts none."""
+    left, ended = threading.Event(), threading.Event()
+
+    def start() -> None:
+        left.wait(_HEAD_START_SECONDS)
+        with _lock:
+            if left.is_set() or is_ray_running():
+                return
+            _ours.callback(ended.set)
+            with suppress(Exception):  # `ray_running` will meet it again, and raise it
+                _ours.enter_context(_embedded())
+        ended.wait()  # Ray's processes die with the thread that started them
+
+    with _as_a_user():
+        try:
+            if _address_in_use(address) == "local":
+                threading.Thread(target=start, name="ray-hodge start", daemon=True).start()
+            yield
+        finally:
+            left.set()
+
+
+@contextmanager
+def _as_a_user() -> Iterator[None]:
+    user = object()
+    try:
+        _users.add(user)
+        yield
     finally:
-        with _lock, _signals_deferred():
-            _users -= 1
+        with _signals_deferred(), _lock:
+            _users.discard(user)
             if not _users:
                 _ours.close()
+
+
+def _address_in_use(address: str | None) -> str:
+    return address or os.environ.get("RAY_ADDRESS") or "local"
 
 
 def is_ray_running() -> bool:
@@ -73,7 +109,7 @@ def check_private_ray() -> None:
 
 def ray_ends_with_its_user() -> bool:
     """Whether Ray was started here, and has one user left."""
-    return _users == 1 and _is_embedded
+    return len(_users) == 1 and _is_embedded
 
 
 @contextmanager
@@ -82,6 +118,7 @@ def _embedded() -> Iterator[None]:
     log.info("Starting Ray")
     private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
     private["RAY_worker_niceness"] = "0"  # or a busy gateway starves the regions that it waits for
+    private["RAY_preload_python_modules"] = "ray_hodge.engine.actor"  # while the client is still preparing
     with ExitStack() as stack:
         folder = Path(stack.enter_context(_short_temporary_folder()))
         ray = stack.enter_context(_ray_with(_QUIET | private | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
@@ -162,7 +199,11 @@ def _shut_down(ray: Any, started: list[psutil.Process]) -> None:
     for process in started:
         with suppress(psutil.NoSuchProcess):
             family += process.children(recursive=True)
-    ray.shutdown(wait_for_processes=True)
+    node = ray._private.worker._global_node
+    kill = node and node.kill_all_processes
+    # A private Ray has nothing to save, and its graceful end takes over a second.
+    with patch.object(node, "kill_all_processes", lambda **_: kill(False, False, True)) if node else nullcontext():
+        ray.shutdown(wait_for_processes=True)
     for process in family:
         with suppress(psutil.NoSuchProcess):
             process.kill()

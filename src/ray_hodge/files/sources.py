@@ -8,7 +8,7 @@ import sys
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -79,6 +79,18 @@ def read_source(path: Path) -> Source:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from None
 
 
+def pieces_of(path: Path, size: int) -> Generator[bytes, None, None]:
+    """Whole lines, uncompressed."""
+    left = _most_from(path.stat().st_size)
+    with path.open("rb") as file, _unpacking(str(path)):
+        opener = _opener_for(file.peek(16))
+        stream = opener(file) if opener else file
+        while piece := stream.read(size) + stream.readline(size):
+            if (left := left - len(piece)) < 0 or path.stat().st_size > MAX_BYTES or len(piece) == 2 * size:
+                raise _too_large(str(path))
+            yield piece
+
+
 def files_in(folder: Path) -> list[Path]:
     """At any depth, without hidden ones."""
     return sorted(path for path in folder.rglob("*") if path.is_file() and not _is_hidden(path.relative_to(folder)))
@@ -125,12 +137,16 @@ def _streams_in(archive: Source) -> Iterator[tuple[str, IO[bytes]]]:
 
 def _uncompressed(source: Source, most: int | None = None) -> Source:
     most = _most_from(len(source.data)) if most is None else most
-    while opener := next((each for magic, each in _COMPRESSIONS.items() if source.data.startswith(magic)), None):
+    while opener := _opener_for(source.data):
         with _unpacking(source.name):
             source = Source(source.name, _bounded(opener(io.BytesIO(source.data)), source.name, most), _deeper(source))
     if kind := next((each for magic, each in _UNSUPPORTED.items() if source.data.startswith(magic)), None):
         raise InputError(f"{source.name} is packed with {kind}. Unpack it, or use gzip, bzip2, xz or zip.")
     return source
+
+
+def _opener_for(data: bytes) -> Callable[[IO[bytes]], Any] | None:
+    return next((each for magic, each in _COMPRESSIONS.items() if data.startswith(magic)), None)
 
 
 def _bounded(stream: IO[bytes], name: str, most: int | None = None) -> bytes:

@@ -7,7 +7,7 @@ from ray_hodge.arrays import Floats, Ints
 from ray_hodge.errors import EngineError
 from ray_hodge.region.hodge import Hodge
 from ray_hodge.region.messages import Basis
-from ray_hodge.region.rounds import Program, agree_on_tree
+from ray_hodge.region.rounds import PAUSE, Program, agree_on_tree
 from ray_hodge.region.shard import Boundary, Method, Shard, Weights
 from ray_hodge.topology.forms import difference
 
@@ -24,6 +24,7 @@ def find_basis(region: int, shard: Shard, method: Method) -> Program[Basis]:
     hodge = Hodge(region, (yield from agree_on_tree(region, shard.shared)), shard, method)
     if shard.marks is None or shard.at_marks is None:
         return (yield from _random_basis(hodge, shard, method.seed))
+    yield PAUSE
     z = difference(shard.marks[: 3 * shard.free_faces], len(shard.at_marks))
     solution = yield from hodge.potentials((hodge.on_nodes.adjoint @ z) @ shard.at_marks)
     return Basis(Weights(solution.values, None), hodge.steps, hodge.residual)

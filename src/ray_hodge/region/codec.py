@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ray_hodge import arrays, tally
@@ -22,6 +23,7 @@ _MAKERS: dict[str, Any] = {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
     "sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape)),
 }
+_COPIED_BYTES = 2**16
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _MAKERS.values() if is_dataclass(kind)}
 
 
@@ -39,11 +41,15 @@ def _flatten(value: Any) -> Any:
     if isinstance(value, IntEnum):
         return int(value)
     if isinstance(value, np.ndarray):
-        return {None: ["array", value.dtype.str, list(value.shape), value.tobytes()]}
+        return {None: ["array", value.dtype.str, list(value.shape), _raw(value)]}
     if isinstance(value, sparse.csr_array):
         return {None: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
     parts = value if isinstance(value, Patch) else [getattr(value, name) for name in _FIELDS[type(value)]]
     return {None: [type(value).__name__, *parts]}
+
+
+def _raw(array: NDArray[Any]) -> bytes | memoryview:
+    return array.data.cast("B") if array.nbytes > _COPIED_BYTES and array.flags.c_contiguous else array.tobytes()
 
 
 def _restore(mapping: dict[Any, Any]) -> Any:

@@ -15,7 +15,7 @@ from ray_hodge.arrays import Bools, Floats
 from ray_hodge.errors import EngineError
 from ray_hodge.region.condense import Condensed
 from ray_hodge.region.problem import Problem, Solution
-from ray_hodge.region.rounds import Program, Tree
+from ray_hodge.region.rounds import PAUSE, Program, Tree
 
 TOLERANCE = 1e-9  # of the residual, relative to the load, for each form
 MAX_STEPS = 500
@@ -24,7 +24,7 @@ MAX_STEPS = 500
 class ConjugateGradients:
     def __init__(self, tree: Tree, problem: Problem) -> None:
         self._tree, self._border = tree, problem.border
-        self._local = Condensed(problem.laplacian, problem.border.nodes)
+        self._local = Condensed(problem.laplacian, problem.border.nodes, problem.points)
 
     def prepare(self) -> Program[None]:
         """Set up the coarse problem: one function for each connected part of each region, its share of the border."""
@@ -40,7 +40,8 @@ class ConjugateGradients:
 
     def solve(self, load: Floats) -> Program[Solution]:
         tree, border, local, share, coarse = self._tree, self._border, self._local, self._share, self._coarse
-        condensed = local.condensed(load)
+        yield PAUSE
+        eliminated, condensed = local.eliminated(load)
         counted_once = yield from border.counted_once(load)
         scale, coarse_load = yield from tree.total(_dot(counted_once, counted_once), coarse.T @ condensed)
         values = coarse @ (self._coarse_inverse @ coarse_load)
@@ -57,7 +58,8 @@ class ConjugateGradients:
             )
             relative = np.sqrt(error / np.maximum(scale, 1))
             if (done := relative <= TOLERANCE).all():
-                return Solution(local.extend(load, condensed, values), np.full(len(scale), step), relative.max())
+                yield PAUSE
+                return Solution(local.extend(eliminated, values), np.full(len(scale), step), relative.max())
 
             # The sums above were taken before the coarse correction, so add its effect on each.
             correction = self._coarse_inverse @ (coarse_residual - coarse_flux)

@@ -16,6 +16,7 @@ class Problem:
     operator: Sparse
     degree: Floats  # this region's share of each unknown's neighbours
     border: Border
+    points: Floats  # about where each unknown is, which only speeds the solver up
 
     @cached_property
     def adjoint(self) -> Sparse:

@@ -45,8 +45,17 @@ class Region:
         self._early: deque[tuple[int, Message]] = deque(maxlen=_MOST_EARLY)
 
     def handle(self, sender: int, message: Message, now: float) -> Outbox:
-        held = self._holding
-        outbox = self._handle(sender, message, now)
+        return self._settled(self._holding, self._handle(sender, message, now), now)
+
+    @property
+    def is_paused(self) -> bool:
+        return any(runner.is_paused for runner in self._jobs.values())
+
+    def go_on(self, now: float) -> Outbox:
+        """With the jobs that have paused, once their shares have been sent."""
+        return self._settled(self._holding, [sent for each in self._jobs.values() for sent in each.go_on(now)], now)
+
+    def _settled(self, held: Holding, outbox: Outbox, now: float) -> Outbox:
         for runner in self._jobs.values():
             if not self._weights and runner.done and isinstance(runner.done.result, Basis):
                 self._weights = runner.done.result.weights

@@ -25,6 +25,10 @@ class Round:
 Program: TypeAlias = Generator[Round, dict[int, Any], T]
 
 
+PAUSE = Round({}, ())
+"""Yielded before long work, so that shares leave first. Or the neighbours would wait, and then work, in turn."""
+
+
 def exchange(values: dict[int, T]) -> Program[dict[int, T]]:
     """Give each neighbour its value, and get one back from each."""
     return (yield Round(values, sorted(values)))

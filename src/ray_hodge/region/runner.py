@@ -11,7 +11,7 @@ from typing import Any
 
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Basis, Call, Done, Missing, Outbox, Parts, Refusal, Reply, Share
-from ray_hodge.region.rounds import Program
+from ray_hodge.region.rounds import PAUSE, Program
 
 KEPT_BYTES = 256 * 2**20  # of sent shares. If older ones are missed, the client starts the job afresh
 PATIENCE = 0.5  # seconds of waiting before a region asks for a share
@@ -22,6 +22,7 @@ class Runner:
 
     def __init__(self, job: str, now: float) -> None:
         self.done: Done | None = None
+        self.is_paused = False
         self.touched = self._waiting_since = now
         self._job, self._depth = job, 0
         self._caller: tuple[int, int] | None = None  # a client, and the number of its call
@@ -51,6 +52,10 @@ class Runner:
             self._inbox[sender, share.number] = share
         return self._advance(now)
 
+    def go_on(self, now: float) -> Outbox:
+        self.is_paused = False
+        return self._advance(now)
+
     def send_again(self, neighbour: int, first: int) -> Outbox:
         if first < self._first_kept[neighbour]:
             return self._reply(Refusal("a restarted region needs older shares than its neighbours keep"))
@@ -71,7 +76,11 @@ class Runner:
 
     def _advance(self, now: float) -> Outbox:
         outbox: Outbox = []
-        while self._program and all((who, self._used[who]) in self._inbox for who in self._expected):
+        while (
+            self._program
+            and not self.is_paused
+            and all((who, self._used[who]) in self._inbox for who in self._expected)
+        ):
             shares = {who: self._inbox.pop((who, self._used[who])) for who in self._expected}
             self._used.update(self._expected)
             self._depth = max([self._depth, *(share.depth for share in shares.values())])
@@ -86,7 +95,7 @@ class Runner:
         except StopIteration as end:
             self._program, self.done = None, Done(end.value, self._depth, self._sent.total())
             return self._reply(self.done)
-        self._expected = talk.expect
+        self._expected, self.is_paused = talk.expect, talk is PAUSE
         return [(to, self._share(to, values)) for to, values in talk.send.items()]
 
     def _share(self, to: int, values: Any) -> Share:

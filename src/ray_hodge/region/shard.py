@@ -5,9 +5,13 @@ through the region. With cuts, z is given by marks. Without, the regions find it
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from ray_hodge.arrays import Bools, Floats, Ints
+from ray_hodge.topology.surface import following
 
 
 class Patch(NamedTuple):
@@ -38,9 +42,9 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Links:
-    """The edges at the region's nodes, for paths that are given as nodes."""
+    """Edges from the region's nodes, for paths that are given as nodes."""
 
-    keys: Ints  # in ascending order: see `edge_keys`
+    keys: Ints  # see `edge_keys`
     half_edges: Ints  # the region's half-edge that runs along or against each, or ~i for exit i
     forward: Bools
 
@@ -55,9 +59,20 @@ class Shard:
     beyond: Ints  # the face beyond each free half-edge, or -1. From free_faces up, these are the halo
     shared_faces: dict[int, Ints]
     boundary: Boundary
-    links: Links | None
+    links_away: Links | None  # those that lead into other regions' faces
     marks: Ints | None  # the cuts that each row of z crosses: see topology.cuts
     at_marks: Ints | None  # (marks, forms): see Cuts.at_marks
+
+    @cached_property
+    def links(self) -> Links:
+        """All of them, in order of their keys."""
+        away, along = self.links_away, np.arange(len(self.beyond))
+        assert away
+        against, tails = np.flatnonzero(self.beyond < 0), self.node_ids[self.patch.corners[along]]
+        heads = tails[following(along)]
+        keys = np.concatenate([edge_keys(tails, heads), edge_keys(heads[against], tails[against]), away.keys])
+        forward, order = np.concatenate([along >= 0, against < 0, away.forward]), np.argsort(keys)
+        return Links(keys[order], np.concatenate([along, against, away.half_edges])[order], forward[order])
 
 
 @dataclass(frozen=True)

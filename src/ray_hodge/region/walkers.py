@@ -35,7 +35,6 @@ class Walkers:
         if self.lines.points.ndim == 2:
             events = walk(shard.patch, self.lines.points, at, ends, corners, rings, places)
         else:
-            assert shard.links
             events = _follow(shard.links, self.lines, at, corners)
         sums = _added(self.sums, events, shard, weights, tip_letters)
         return type(self)(self.pieces, self.lines.slices(at, ends), corners, rings, places, sums)

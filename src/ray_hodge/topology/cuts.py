@@ -19,7 +19,7 @@ from scipy.sparse import csgraph
 
 from ray_hodge.arrays import Bools, Ints, ranges, rows_of
 from ray_hodge.tally import Tally
-from ray_hodge.topology.surface import Surface, following, graph_of, order_cycles
+from ray_hodge.topology.surface import Surface, following, order_cycles
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
     """`outer_rings` holds one ring of each component that has a boundary. The other rings are holes."""
     seams = surface.rings.seams
     holes = np.setdiff1d(np.arange(len(seams)), outer_rings)
-    roots = 3 * np.unique(surface.face_component, return_index=True)[1]
+    roots = 3 * surface.first_faces
     roots[surface.face_component[seams[outer_rings] // 3]] = seams[outer_rings]
 
     in_tree = _tree_of_faces(surface, roots // 3)
@@ -76,9 +76,11 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
 
 def _tree_of_faces(surface: Surface, root_faces: Ints) -> Bools:
     """The half-edges that a breadth-first forest of faces crosses."""
-    count, dual = len(surface.faces), surface.dual.tocoo()
-    tails = np.concatenate([dual.row, np.full(len(root_faces), count)])
-    graph = graph_of(tails, np.concatenate([dual.col, root_faces]), count + 1)
+    count, dual = len(surface.faces), surface.dual
+    heads = np.append(dual.indices, np.sort(root_faces).astype(np.int32))  # one more node leads to the roots
+    graph = sparse.csr_array(
+        (np.ones(len(heads)), heads, np.append(dual.indptr, np.int32(len(heads)))), (count + 1,) * 2
+    )
     parent = csgraph.breadth_first_order(graph, count)[1][:count]
     leads_to_parent = surface.twins.reshape(-1, 3) // 3 == parent[:, None]
     children = np.flatnonzero(parent < count)
@@ -94,6 +96,8 @@ def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:
     Each ring counts as one node, so that the forest holds all of it but its seam.
     """
     rings, size = surface.rings, surface.node_count
+    if size - len(surface.edges) + len(surface.faces) + len(rings) == 2 * (surface.face_component.max() + 1):
+        return np.empty(0, np.int64)  # by Euler's formula
     node = np.arange(size)
     node[surface.tails[rings.half_edges]] = surface.tails[rings.seams][rows_of(rings.offsets)]
     spare = surface.edges[(surface.twins[surface.edges] >= 0) & ~in_tree[surface.edges]]

@@ -1,11 +1,13 @@
 """From polygon faces that may turn either way to an oriented triangulated surface."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csgraph
 
 from ray_hodge.arrays import Bools, Ints, Lines, best_of_each, rows_of
 from ray_hodge.errors import InputError
-from ray_hodge.topology.surface import components_of, find_twins, graph_of, make_surface
+from ray_hodge.topology.surface import Surface, components_of, find_twins, graph_of
 
 
 def next_corners(polygons: Lines) -> Ints:
@@ -13,6 +15,14 @@ def next_corners(polygons: Lines) -> Ints:
     following = np.arange(1, len(polygons.points) + 1)
     following[polygons.offsets[1:] - 1] = polygons.offsets[:-1]
     return following
+
+
+def twins_if_plain(polygons: Lines) -> Ints | None:
+    """Of triangles that turn alike already, as most meshes' do. Mending others takes several times as long."""
+    if (polygons.sizes == 3).all() and (polygons.points != polygons.points[next_corners(polygons)]).all():
+        with suppress(InputError):
+            return find_twins(polygons.points.reshape(-1, 3))
+    return None
 
 
 def oriented(polygons: Lines) -> tuple[Lines, int]:
@@ -74,8 +84,8 @@ def triangles(polygons: Lines, node_count: int) -> tuple[Ints, Ints]:
     return np.column_stack([apex, tails, heads])[in_fan | in_star], starred
 
 
-def check_no_pinch(faces: Ints) -> None:
-    surface, origin = make_surface(faces, find_twins(faces))
+def check_no_pinch(surface: Surface, origin: Ints) -> None:
+    """Of what `make_surface` gives."""
     if len(pinched := np.flatnonzero(np.diff(origin) == 0)):
         corner = best_of_each(surface.tails, (surface.twins < 0).astype(float))[pinched[0]]
         raise InputError(

@@ -17,11 +17,13 @@ from ray_hodge.errors import InputError
 
 def following(half_edges: Ints) -> Ints:
     """The next half-edge round the same face."""
-    return half_edges + np.where(half_edges % 3 == 2, -2, 1)
+    after = half_edges + 1
+    return after - 3 * (after // 3 * 3 == after)  # NumPy divides far faster than it takes remainders
 
 
 def graph_of(tails: Ints, heads: Ints, size: int) -> Sparse:
-    return sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    ends = tails.astype(np.int32), heads.astype(np.int32)  # as csgraph wants them
+    return sparse.csr_array((np.ones(len(tails)), ends), shape=(size, size))
 
 
 def components_of(tails: Ints, heads: Ints, size: int) -> Ints:
@@ -42,14 +44,14 @@ def find_twins(faces: Ints) -> Ints:
     """For each half-edge, the one that runs the other way, or -1 on the boundary."""
     tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     edge = np.minimum(tails, heads) * (tails.max() + 1) + np.maximum(tails, heads)
-    key = 2 * edge + (tails < heads)
-    order = np.argsort(key)
-    if len(repeated := order[1:][np.diff(key[order]) == 0]):
+    order = np.argsort(key := 2 * edge + (tails < heads))
+    key = key[order]
+    if len(repeated := order[1:][key[1:] == key[:-1]]):
         raise InputError(
             f"two faces run the same way along the edge from node {tails[repeated[0]]} to node "
             f"{heads[repeated[0]]}. Give a manifold surface whose faces all turn the same way."
         )
-    paired = np.flatnonzero(np.diff(edge[order]) == 0)
+    paired = np.flatnonzero(key[1:] ^ key[:-1] == 1)
     twins = np.full(len(tails), -1)
     twins[order[paired]], twins[order[paired + 1]] = order[paired + 1], order[paired]
     return twins
@@ -96,12 +98,20 @@ class Surface:
     @cached_property
     def dual(self) -> Sparse:
         """The graph of faces that share an edge."""
-        inner = np.flatnonzero(self.twins >= 0)
-        return graph_of(inner // 3, self.twins[inner] // 3, len(self.faces))
+        is_inner, size = self.twins >= 0, len(self.faces)
+        beyond, starts = (self.twins[is_inner] // 3).astype(np.int32), offsets_of(is_inner)[::3].astype(np.int32)
+        graph = sparse.csr_array((np.ones(len(beyond)), beyond, starts), shape=(size, size))
+        graph.sum_duplicates()
+        return graph
 
     @cached_property
     def face_component(self) -> Ints:
         return csgraph.connected_components(self.dual, directed=False)[1].astype(np.int64)
+
+    @property
+    def first_faces(self) -> Ints:
+        """Of each component. They are numbered in that order."""
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.face_component), prepend=-1))
 
     @cached_property
     def rings(self) -> Rings:
@@ -112,6 +122,11 @@ class Surface:
         ring = components_of(np.arange(len(boundary)), successor, len(boundary))
         _, lasts, sizes = np.unique(ring, return_index=True, return_counts=True)
         return Rings(boundary[order_cycles(successor, lasts)], offsets_of(sizes))
+
+    def mirrored(self) -> "Surface":
+        """With every face turning the other way."""
+        image = np.arange(len(self.twins)).reshape(-1, 3)[:, [1, 0, 2]].ravel()
+        return Surface(self.faces[:, ::-1].copy(), np.where(self.twins < 0, -1, image[self.twins])[image])
 
 
 def make_surface(faces: Ints, twins: Ints) -> tuple[Surface, Ints]:

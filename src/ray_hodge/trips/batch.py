@@ -1,10 +1,11 @@
 """Whole tracks to trips, and a reason for each track that has none."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import chain, pairwise
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Ints, Lines
+from ray_hodge.arrays import BLOCK, Bools, Ints, Lines
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
 from ray_hodge.notes import counted, listed, log
@@ -15,57 +16,79 @@ from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 
+@dataclass
+class _Seen:
+    """Of each track, what may explain why it has no trip; and the gates that some track comes to."""
+
+    at_gate: Bools
+    left_gate: Bools
+    parted: Ints  # its legs between anchors that no free space joins
+    gates: set[int] = field(default_factory=set)
+
+
 def find_trips(client: Client, judge: Judge, tracks: Tracks) -> tuple[list[Trip], dict[str, str]]:
-    ways, domain = judge.ways, judge.built.layout.domain
+    ways, domain, count = judge.ways, judge.built.layout.domain, len(tracks.names)
     if tracks.ledger.suspicion:
         log.warning(tracks.ledger.suspicion)
-    owner = np.arange(len(tracks.names)) if tracks.owner is None else tracks.owner
-    all_legs, visitors = _legs(judge, tracks)
-    all_legs = replace(all_legs, track=owner[all_legs.track])
+    seen, made = _Seen(np.zeros(count, bool), np.zeros(count, bool), np.zeros(count, np.int64)), np.zeros(count, int)
+    # A threshold compares each trip with all before it, and end nodes are numbered anew in each block.
+    is_divisible = judge.rules.mu is None and judge.rules.ends == "gates"
+    blocks = tracks.in_blocks(BLOCK if is_divisible else len(tracks.times) + 1)
+    all_legs = (legs for block in blocks if len((legs := _legs(judge, block, seen)).track))
+    walking = ((legs, client.start_summing(judge.query(legs), judge.letters)) for legs in all_legs)
+    trips = []
+    for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is judged
+        assert each
+        legs, sums = each
+        lines = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
+        trips += [trip for _, trip in judge.trips(legs, sums(), lines, tracks.names, made)]
+
+    idle = [name for gate, name in enumerate(ways.end_names) if gate not in seen.gates]
+    if idle and judge.rules.ends == "gates":
+        log.warning(f"no track comes to {listed(idle)}. Check the place and size")
     if ways.bridged:
         what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"
         log.warning(f"bridged {counted(ways.bridged, what)} by shortest edge paths")
-    passable = ways.passable(all_legs)
-    if not passable.all():
-        log.warning(f"left out {counted((~passable).sum(), 'passage')} between anchors that no free space joins")
-    legs, trips = all_legs.take(np.flatnonzero(passable)), []
-
-    if len(legs.track):
-        sums = client.sum_along(judge.query(legs), judge.letters)
-        lines = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
-        trips = [
-            trip for _, trip in judge.trips(legs, sums, lines, tracks.names, np.zeros(len(tracks.names), np.int64))
-        ]
+    if parted := int(seen.parted.sum()):
+        log.warning(f"left out {counted(parted, 'passage')} between anchors that no free space joins")
     if long := sum(LONG_WORD in trip.uncertain for trip in trips):
         log.warning(f"the words of {counted(long, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count")
-    reason = _reasons(tracks, owner, all_legs, passable, owner[visitors])
     travelled = {trip.track for trip in trips}
-    no_trip = {name: why for name, why in zip(tracks.names, reason, strict=True) if name not in travelled}
+    no_trip = {
+        name: why for name, why in zip(tracks.names, _reasons(tracks, seen), strict=True) if name not in travelled
+    }
     return trips, no_trip | dict.fromkeys(tracks.ledger.emptied, "no usable fix")
 
 
-def _legs(judge: Judge, tracks: Tracks) -> tuple[Legs, Ints]:
-    """The legs, and the tracks that come to a gate."""
-    ways = judge.ways
+def _legs(judge: Judge, tracks: Tracks, seen: _Seen) -> Legs:
+    """Those that can be trips."""
+    ways, owner = judge.ways, tracks.owner
+    assert owner is not None
     if judge.rules.ends == "nodes":
         legs = ways.between_nodes(tracks)
         legs = legs.take(np.flatnonzero(tracks.lines.sizes[legs.track] > 1))
-        return legs, legs.track
-    legs, visits = ways.between_gates(tracks)
-    if len(idle := np.setdiff1d(np.arange(len(ways.end_names)), visits[:, 1])):
-        log.warning(f"no track comes to {listed([ways.end_names[gate] for gate in idle])}. Check the place and size")
-    return legs, visits[:, 0]
+        seen.at_gate[owner[legs.track]] = True
+    else:
+        legs, visits = ways.between_gates(tracks)
+        seen.at_gate[owner[visits[:, 0]]] = True
+        seen.gates.update(np.unique(visits[:, 1]).tolist())
+    legs = replace(legs, track=owner[legs.track])
+    passable = ways.passable(legs)
+    seen.left_gate[legs.track] = True
+    np.add.at(seen.parted, legs.track[~passable], 1)
+    return legs.take(np.flatnonzero(passable))
 
 
-def _reasons(tracks: Tracks, owner: Ints, legs: Legs, passable: Bools, visitors: Ints) -> list[str]:
+def _reasons(tracks: Tracks, seen: _Seen) -> list[str]:
     """Why each track would have no trip."""
-    number, sizes = np.arange(len(tracks.names)), np.bincount(owner, tracks.lines.sizes)
+    owner = np.arange(len(tracks.names)) if tracks.owner is None else tracks.owner
+    sizes = np.bincount(owner, tracks.lines.sizes)
     reasons = {
         "only at nodes with no links": sizes == 0,
         "a single fix": sizes == 1,
-        "never at a gate": ~np.isin(number, visitors),
+        "never at a gate": ~seen.at_gate,
         "broken by a gap or a jump": np.bincount(owner) > 1,
-        "between anchors that no free space joins": np.isin(number, legs.track[~passable]),
-        "back to the same gate, round no landmark": np.isin(number, legs.track),
+        "between anchors that no free space joins": seen.parted > 0,
+        "back to the same gate, round no landmark": seen.left_gate,
     }
     return np.select(list(reasons.values()), list(reasons), "at one gate only").tolist()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
+from ray_hodge.arrays import BLOCK, Bools, Floats, Ints, Lines
 from ray_hodge.errors import InputError
 from ray_hodge.kernels import compiled
 from ray_hodge.region.targets.visits import Doubts
@@ -30,12 +30,12 @@ class Sifted:
 
     def stretches(self, lines: Lines) -> tuple[Lines, Ints]:
         """The kept points, and the line that each stretch of them is part of. An empty line is one empty stretch."""
-        bounds = offsets_of(self.kept)[lines.offsets]
+        bounds = lines.offsets - np.searchsorted(np.flatnonzero(~self.kept), lines.offsets)
         breaks = np.setdiff1d(np.flatnonzero(self.begins[self.kept]), bounds)
         offsets = np.concatenate([bounds, breaks])
         owner = np.concatenate([np.arange(len(bounds)), np.searchsorted(bounds, breaks, "right") - 1])
         order = np.argsort(offsets, kind="stable")
-        return Lines(lines.points[self.kept], offsets[order]), owner[order][:-1]
+        return Lines(lines.points.compress(self.kept, axis=0), offsets[order]), owner[order][:-1]
 
 
 def sifted(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Sifted:
@@ -58,6 +58,8 @@ def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
             "Leave those out, or name the --time-column."
         )
     at = Lines(metres, tracks.lines.offsets)
+    if limits == Limits():
+        return replace(tracks, ledger=replace(tracks.ledger, suspicion=_suspicion(tracks, at)))
     found = sifted(at, tracks.times, limits)
     lines, owner = found.stretches(tracks.lines)
     ledger = tracks.ledger.less(TOO_FAST, int((~found.kept).sum()))
@@ -111,31 +113,36 @@ def _sift(
 
 def _suspicion(tracks: Tracks, metres: Lines) -> str | None:
     """About fixes that lie far off their track, and are reached far faster than nearly all others."""
-    steps = metres.segments()
-    if len(steps) < 4:
-        return None
-    lengths = np.linalg.norm(metres.points[steps + 1] - metres.points[steps], axis=1)
-    speeds = lengths / (tracks.times[steps + 1] - tracks.times[steps])
-    rank = max(1, min(int(0.95 * len(steps)), len(steps) - 5))
-    usual_length, usual_speed = (np.partition(values, rank)[rank] for values in (lengths, speeds))
-    is_leap = (lengths > _LEAP * usual_length) & (speeds > _LEAP * usual_speed) & (usual_length > 0)
-    if not is_leap.any():
-        return None
+    points, times, lasts = metres.points, tracks.times, metres.offsets[1:] - 1
 
-    leaps, others = (np.zeros(len(tracks.times), np.int64) for _ in range(2))
-    for ends in (steps, steps + 1):
-        leaps[ends] += is_leap
-        others[ends] += ~is_leap
-    if not len(wild := np.flatnonzero((leaps > 0) & (others == 0))):
+    def measured(firsts: Ints) -> tuple[Ints, Floats, Floats]:
+        """Those that begin a step, with its length and its speed."""
+        firsts = firsts[~np.isin(firsts, lasts)]
+        runs = points.take(firsts + 1, axis=0) - points.take(firsts, axis=0)
+        lengths = np.sqrt(np.einsum("ij,ij->i", runs, runs))
+        return firsts, lengths, lengths / (times[firsts + 1] - times[firsts])
+
+    sample, *values = measured(np.arange(0, len(times), 1 + len(times) // BLOCK))
+    if len(sample) < 4:
         return None
-    fastest = np.zeros(len(leaps))
-    fastest[steps] = speeds
-    fastest[steps + 1] = np.maximum(fastest[steps + 1], speeds)
-    worst = wild[np.lexsort([fastest[wild], leaps[wild]])[-1]]
-    track = rows_of(metres.offsets)[worst]
+    rank = max(1, min(int(0.95 * len(sample)), len(sample) - 5))
+    usual_length, usual_speed = (np.partition(each, rank)[rank] for each in values)
+    if not usual_length:
+        return None
+    blocks = (np.square(np.diff(points[at : at + BLOCK + 1], axis=0)) for at in range(0, len(times), BLOCK))
+    is_long = np.concatenate([np.einsum("ij->i", squares) > (_LEAP * usual_length) ** 2 for squares in blocks])
+    leaps, _, speeds = measured(np.flatnonzero(is_long))
+    leaps, speeds = leaps[speeds > _LEAP * usual_speed], speeds[speeds > _LEAP * usual_speed]
+
+    fixes, fix, counts = np.unique(np.concatenate([leaps, leaps + 1]), return_inverse=True, return_counts=True)
+    if not len(wild := np.flatnonzero(counts + np.isin(fixes, metres.offsets) + np.isin(fixes, lasts) == 2)):
+        return None
+    fastest = np.zeros(len(fixes))
+    np.maximum.at(fastest, fix, np.tile(speeds, 2))
+    worst = wild[np.lexsort([fastest[wild], counts[wild]])[-1]]
     more = f", and {len(wild) - 1:,} more look wild" if len(wild) > 1 else ""
     return (
-        f"{tracks.origin}: track {tracks.names[track]!r} leaps to its fix at {tracks.time_of(worst)} at "
-        f"{fastest[worst]:,.0f} m/s, while most steps are under {usual_speed:.3g} m/s{more}. One wild fix can change a "
-        "class: set --max-speed to drop such fixes"
+        f"{tracks.origin}: track {tracks.name_at(fixes[worst])!r} leaps to its fix at "
+        f"{tracks.time_of(fixes[worst])} at {fastest[worst]:,.0f} m/s, while most steps are under {usual_speed:.3g} m/s"
+        f"{more}. One wild fix can change a class: set --max-speed to drop such fixes"
     )

@@ -26,10 +26,10 @@ class Outline:
         return shapely.contains_xy(self._shape, points[:, :2]) & (points[:, 2] == self._floor)
 
     def is_near(self, low: Floats, high: Floats) -> Bools:
-        """Of boxes."""
+        """Of boxes, with a row for each axis."""
         x0, y0, x1, y1 = self._shape.bounds
-        near = (low[:, 0] <= x1) & (high[:, 0] >= x0) & (low[:, 1] <= y1) & (high[:, 1] >= y0)
-        return near & (low[:, 2] == self._floor) & (high[:, 2] == self._floor)
+        near = (low[0] <= x1) & (high[0] >= x0) & (low[1] <= y1) & (high[1] >= y0)
+        return near & (low[2] == self._floor) & (high[2] == self._floor)
 
     def crossings(self, points: Floats, segments: Ints) -> tuple[Ints, Floats, Bools]:
         """Each segment that crosses the outline, the share of it that lies before, and whether it enters."""
@@ -63,17 +63,19 @@ def legs_between_gates(
     outlines: list[Outline], tracks: Lines, times: Floats, carried: Carried | None
 ) -> tuple[Legs, Ints]:
     """The legs, and each visit of a track to a gate as a pair."""
-    points, segments = tracks.points, tracks.segments()
-    starts, stops = points[segments], points[segments + 1]
-    low, high = np.minimum(starts, stops), np.maximum(starts, stops)
-    climbs = segments[low[:, 2] != high[:, 2]]
+    points, columns = tracks.points, tracks.points.T.copy()
+    low, high = np.minimum(columns[:, :-1], columns[:, 1:]), np.maximum(columns[:, :-1], columns[:, 1:])
+    is_segment = np.ones(len(points) + 1, bool)
+    is_segment[tracks.offsets] = False
+    is_segment = is_segment[1:-1]
+    climbs = np.flatnonzero(is_segment & (low[2] != high[2]))
     found, visits = [np.empty((0, 4))], [np.empty((0, 2), np.int64)]
 
     def note(segment: Ints, share: Floats | int, entering: Bools | int, gate: Ints | int) -> None:
         found.append(np.column_stack(np.broadcast_arrays(segment, share, entering, gate)))
 
     for gate, outline in enumerate(outlines):
-        note(*outline.crossings(points, segments[outline.is_near(low, high)]), gate)
+        note(*outline.crossings(points, np.flatnonzero(is_segment & outline.is_near(low, high))), gate)
         for end in (0, 1) if len(climbs) else ():  # a ladder that starts or ends in the gate
             note(climbs[outline.holds(points[climbs + end])], end, end, gate)
         if not carried:

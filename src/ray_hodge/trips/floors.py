@@ -20,7 +20,8 @@ def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
     """In the plan's plane and cleaned, with floors as numbers."""
     bounds = [plan.extent] * bool(plan.obstacles or plan.areas) + [gate.geometry.bounds for gate in plan.gates]
     tracks = tracks.in_plane(plan.frame, np.reshape(bounds, (-1, 2)))
-    tracks = cleaned(tracks, tracks.lines.points * plan.frame.metres_per_unit, limits).round_the_back(plan.frame)
+    points, unit = tracks.lines.points, plan.frame.metres_per_unit
+    tracks = cleaned(tracks, points if unit == 1 else points * unit, limits).round_the_back(plan.frame)
     if tracks.floors is None:
         return replace(tracks, floors=np.zeros(len(tracks.times), np.int64))
     names, first, which = np.unique(tracks.floors, return_index=True, return_inverse=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats, cross
+from ray_hodge.arrays import Floats, Ints, cross
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
 from ray_hodge.notes import listed
@@ -19,8 +19,9 @@ _MOST_LETTERS = 8
 
 @dataclass(frozen=True)
 class DirectWay:
-    ends: Floats | None  # if it is a straight line
-    detours: dict[int, float]  # how far it goes along each landmark that it cuts, with that on the left
+    in_the_way: dict[int, str]  # the side on which it passes the obstacles that every label names
+    other_side: Ints  # for each name, the turn that passes it on the other side; or 0 if it is not abreast
+    sides: dict[int, str]  # by that turn
     crossings: dict[int, int]  # of cuts; for a ladder, how often it goes up
 
 
@@ -32,47 +33,55 @@ class Labeller:
         self._inside = shapely.get_coordinates(shapely.point_on_surface(solids))
         self._outline, self._diameter = shapely.length(solids), 2 * shapely.minimum_bounding_radius(solids)
 
-    def label(self, winding: dict[int, int], direct: DirectWay) -> str:
-        words = {} if direct.ends is None else self._sides(winding, direct.ends, direct.detours)
-        for number, turns in winding.items():
-            if number < self._holes:
-                words.setdefault(number, f"{_times(turns)}{'counter-' * (turns > 0)}clockwise round")
-            elif not self._is_plan:
-                words[number] = f"{_times(turns)}{'forwards' if turns > 0 else 'backwards'} over"
-        for ladder in range(self._holes, len(self._names)) if self._is_plan else ():
-            if climbs := winding.get(ladder, 0) + direct.crossings.get(ladder, 0):
-                words[ladder] = f"{_times(climbs)}{'up' if climbs > 0 else 'down'}"
-        phrases = self._phrases(words)
-        if winding:
-            return phrases or "not by the direct way's ladders"
-        return f"{phrases} (the direct way)" if phrases else "the direct way"
-
-    def _sides(self, winding: dict[int, int], ends: Floats, detours: dict[int, float]) -> dict[int, str]:
-        way = ends[1] - ends[0]
+    def direct_way(self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int]) -> DirectWay:
+        """With `ends` if it is straight. `detours` is how far it goes along each landmark, with that on the left."""
+        other_side = np.zeros(len(self._names), np.int64)
+        if ends is None:
+            return DirectWay({}, other_side, {}, crossings)
+        way, offsets = ends[1] - ends[0], self._inside - ends[0]
+        leftness, ahead = cross(way, offsets), offsets @ way
+        abreast = (ahead > 0) & (ahead < way @ way)
+        leftness[list(detours)], abreast[list(detours)] = list(detours.values()), True
+        other_side[: self._holes] = np.where(leftness > 0, -1, 1) * abreast
+        sides = {1: _side(way, True), -1: _side(way, False)}
         # Every label names the landmarks in the way, but for a mainland whose shore the direct way only clips.
         in_the_way = [
-            obstacle
+            (obstacle, sides[1 if length > 0 else -1])
             for obstacle, length in sorted(detours.items())
             if self._diameter[obstacle] < np.hypot(*way) or abs(length) > self._outline[obstacle] / 10
         ]
-        words = {each: _side(way, detours[each] > 0) for each in in_the_way[:_MOST_NAMES] if each not in winding}
-        for obstacle in (number for number in winding if number < self._holes):
-            offset = self._inside[obstacle] - ends[0]
-            on_left = detours.get(obstacle, cross(way, offset)) > 0
-            abreast = obstacle in detours or 0 < way @ offset < way @ way
-            if abreast and winding[obstacle] == (-1 if on_left else 1):
-                words[obstacle] = _side(way, not on_left)
-        return words
+        return DirectWay(dict(in_the_way[:_MOST_NAMES]), other_side, sides, crossings)
 
-    def _phrases(self, words: dict[int, str]) -> str:
+    def label(self, numbers: Ints, turns: Ints, direct: DirectWay) -> str:
+        """Of the winding with these turns about the names with these numbers."""
+        named: dict[str, list[int]] = defaultdict(list)
+        is_side, holes = direct.other_side[numbers] == turns, np.searchsorted(numbers, self._holes)
+        for turn, phrase in direct.sides.items():
+            named[phrase] += numbers[is_side & (turns == turn)].tolist()
+        for obstacle, phrase in direct.in_the_way.items():
+            named[phrase] += [] if obstacle in numbers else [obstacle]
+        for at in np.flatnonzero(~is_side[:holes]).tolist():
+            named[f"{_times(turns[at])}{'counter-' * int(turns[at] > 0)}clockwise round"].append(numbers[at])
+        others = dict(zip(numbers[holes:].tolist(), turns[holes:].tolist(), strict=True))
+        for number in range(self._holes, len(self._names)) if self._is_plan else others:
+            if not self._is_plan:
+                named[f"{_times(others[number])}{'forwards' if others[number] > 0 else 'backwards'} over"].append(
+                    number
+                )
+            elif climbs := others.get(number, 0) + direct.crossings.get(number, 0):
+                named[f"{_times(climbs)}{'up' if climbs > 0 else 'down'}"].append(number)
+        phrases = self._phrases(named)
+        if len(numbers):
+            return phrases or "not by the direct way's ladders"
+        return f"{phrases} (the direct way)" if phrases else "the direct way"
+
+    def _phrases(self, named: dict[str, list[int]]) -> str:
         """The largest obstacles are named first, and the smallest are only counted."""
-        names = defaultdict(list)
-        for number in sorted(words):
-            names[words[number]].append(self._names[number])
-        return "; ".join(
-            f"{phrase} {listed(sorted(each[:_MOST_NAMES]) + each[_MOST_NAMES:], _MOST_NAMES)}"
-            for phrase, each in names.items()
-        )
+        phrases = []
+        for numbers, phrase in sorted((sorted(each), phrase) for phrase, each in named.items() if each):
+            names = sorted(self._names[number] for number in numbers[:_MOST_NAMES])
+            phrases.append(f"{phrase} {listed(names + [''] * (len(numbers) - len(names)), _MOST_NAMES)}")
+        return "; ".join(phrases)
 
 
 def with_order(label: str, word: Word) -> str:

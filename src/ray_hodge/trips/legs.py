@@ -42,6 +42,8 @@ class Legs:
         return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), pair
 
     def take(self, rows: Ints) -> Self:
+        if np.array_equal(rows, np.arange(len(self.track))):
+            return self
         ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows]
         return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows))
 

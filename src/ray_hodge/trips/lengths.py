@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyproj
 
-from ray_hodge.arrays import Floats, Lines, offsets_of, rows_of
+from ray_hodge.arrays import Floats, Lines, blocks_of, offsets_of
 from ray_hodge.domain.frame import LOCAL, Frame, convert
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
@@ -18,15 +18,21 @@ def lines_of(trips: Sequence[Trip]) -> Lines:
 
 
 def lengths_of(trips: Sequence[Trip], domain: Plan | Graph) -> Floats:
-    lines = lines_of(trips)
+    blocks = blocks_of(offsets_of([len(trip.line) for trip in trips]))
+    return np.concatenate([np.empty(0), *(_lengths(lines_of(trips[block]), domain) for block in blocks)])
+
+
+def _lengths(lines: Lines, domain: Plan | Graph) -> Floats:
     points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points  # a floor's number is no height
-    firsts = lines.segments()
-    return np.bincount(rows_of(lines.offsets)[firsts], _steps(points, domain.frame)[firsts], len(lines)).astype(float)
+    steps = np.append(_steps(points, domain.frame), 0)
+    steps[lines.offsets[1:] - 1] = 0
+    return np.add.reduceat(steps, lines.offsets[:-1])
 
 
 def _steps(points: Floats, frame: Frame) -> Floats:
     """From each point to the next; on the ellipsoid if possible, as a projection's metres may be far from true."""
-    flat = np.linalg.norm(np.diff(frame.to_plane(points), axis=0), axis=1) * frame.metres_per_unit
+    runs = np.diff(frame.to_plane(points), axis=0)
+    flat = np.sqrt(np.einsum("ij,ij->i", runs, runs)) * frame.metres_per_unit
     globe = None if frame.crs == LOCAL else pyproj.CRS(frame.crs).geodetic_crs
     if globe is None or not (ellipsoid := globe.get_geod()) or not len(flat):
         return flat

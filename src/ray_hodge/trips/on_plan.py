@@ -85,7 +85,7 @@ class OnPlan:
 
     def drawn(self, points: Floats) -> Floats:
         places = self._plan.frame.from_plane(points[:, :2])
-        return np.column_stack([places, points[:, 2]]) if self._plan.floors else places
+        return np.column_stack([places, points[:, 2]]) if self._plan.floors else np.ascontiguousarray(places)
 
     def _stretches(self, legs: Legs) -> tuple[Lines, Ints, Carried]:
         """From anchor to anchor, the stretches on one floor, the leg of each, and how each begins."""
@@ -101,7 +101,7 @@ class OnPlan:
         return self._locator.components(self._corners(points))
 
     def _along_lines(self, lines: Lines, before: Carried) -> Query:
-        flat = pressed_into(Lines(lines.points[:, :2], lines.offsets), self._plan.reach)
+        flat = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
         return self._locator.query_of_lines(flat, lines.first[:, 2].astype(np.int64), before.rings, before.places)
 
 

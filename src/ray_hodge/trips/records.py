@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections import Counter, defaultdict
+import math
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -10,7 +11,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ray_hodge.arrays import Floats
+from ray_hodge.arrays import Floats, Ints, offsets_of
 
 Word: TypeAlias = list[tuple[str, int]]
 LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
@@ -86,41 +87,54 @@ def class_id(source: str, target: str, way: Any) -> str:
 
 def classes_of(trips: Sequence[Trip], lengths: Floats, untimed: Collection[str] = ()) -> list[RouteClass]:
     """The busiest pair of gates first, and within it the largest class. The times of `untimed` tracks are made up."""
-    members = defaultdict(list)
-    for number, trip in enumerate(trips):
-        members[trip.class_id].append(number)
-    between = Counter((trip.source, trip.target) for trip in trips)
-    durations = np.array(
-        [np.nan if trip.track in untimed else (trip.end - trip.start).total_seconds() for trip in trips]
+    if not trips:
+        return []
+    ids: dict[str, int] = {}
+    group = np.array([ids.setdefault(trip.class_id, len(ids)) for trip in trips])
+    between, counts = Counter((trip.source, trip.target) for trip in trips), np.bincount(group)
+    seconds = np.array([np.nan if trip.track in untimed else (trip.end - trip.start).total_seconds() for trip in trips])
+    is_uncertain = np.array([bool(trip.uncertain) for trip in trips])
+    duration, length = _medians(seconds, group), _medians(lengths, group)
+    # Rounded, so that the two trips on either side of a median tie on every machine.
+    off = (_departures(lengths, length[group]) + _departures(seconds, duration[group])).round(9)
+    typical = np.lexsort([off, np.isnan(seconds), is_uncertain, group])[offsets_of(counts)[:-1]]
+    columns = (
+        np.unique(group, return_index=True)[1],
+        typical,
+        counts,
+        np.bincount(group, is_uncertain),
+        duration,
+        length,
     )
     classes = [
-        _class_of([trips[row] for row in rows], durations[rows], lengths[rows], between) for rows in members.values()
+        RouteClass(
+            class_id=(first := trips[at]).class_id,
+            source=first.source,
+            target=first.target,
+            label=first.label,
+            winding=first.winding,
+            word=first.word,
+            count=count,
+            share=count / between[first.source, first.target],
+            uncertain=int(doubts),
+            median_duration=None if math.isnan(lasting) else lasting,
+            median_length=metres,
+            typical=trips[best],
+        )
+        for at, best, count, doubts, lasting, metres in zip(*(column.tolist() for column in columns), strict=True)
     ]
     return sorted(classes, key=lambda c: (-between[c.source, c.target], c.source, c.target, -c.count, c.label))
 
 
-def _class_of(trips: list[Trip], durations: Floats, lengths: Floats, between: Counter[tuple[str, str]]) -> RouteClass:
-    first, timed = trips[0], durations[~np.isnan(durations)]
-    duration, length = float(np.median(timed)) if len(timed) else None, float(np.median(lengths))
-    is_uncertain = np.array([bool(trip.uncertain) for trip in trips])
-    # Rounded, so that the two trips on either side of a median tie on every machine.
-    off = np.abs(lengths - length) / (length or 1) + np.nan_to_num(np.abs(durations - (duration or 0))) / (
-        duration or 1
-    )
-    return RouteClass(
-        class_id=first.class_id,
-        source=first.source,
-        target=first.target,
-        label=first.label,
-        winding=first.winding,
-        word=first.word,
-        count=len(trips),
-        share=len(trips) / between[first.source, first.target],
-        uncertain=int(is_uncertain.sum()),
-        median_duration=duration,
-        median_length=length,
-        typical=trips[np.lexsort([off.round(9), np.isnan(durations), is_uncertain])[0]],
-    )
+def _medians(values: Floats, group: Ints) -> Floats:
+    """Of each group's values that are not NaN."""
+    ordered, firsts = values[np.lexsort([values, group])], offsets_of(np.bincount(group))[:-1]
+    known = np.bincount(group, ~np.isnan(values)).astype(np.int64)
+    return (ordered[firsts + np.maximum(known - 1, 0) // 2] + ordered[firsts + known // 2]) / 2
+
+
+def _departures(values: Floats, medians: Floats) -> Floats:
+    return np.nan_to_num(np.abs(values - medians) / np.where(medians == 0, 1, medians))
 
 
 def moment(seconds: float) -> datetime:

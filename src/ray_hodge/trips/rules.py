@@ -12,7 +12,6 @@ from ray_hodge.client.queries import Query
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.sums import DETOUR, DOUBT, Sums
-from ray_hodge.tally import Tally
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller, with_order
 from ray_hodge.trips.legs import Legs, Ways
@@ -29,6 +28,8 @@ class Judge:
         self.letters = tip_letters(built.layout) if rules.by == "homotopy" else None
         self._labeller = Labeller(built.layout.domain)
         self._labels: dict[str, str] = {}  # by class
+        names = np.array(built.layout.domain.names, object)
+        self._sorted_names, self._rank = np.sort(names), np.argsort(np.argsort(names))
 
     def query(self, legs: Legs) -> Query:
         """The legs, then the direct way of each pair."""
@@ -47,7 +48,8 @@ class Judge:
         classes, doubts = self._classes(sums, direct, pairs, pair), self._uncertain(sums)
         form_names, h = self.built.form_names, (self.built.h(sums).round(12) + 0.0).tolist()
 
-        numbers = made.tolist()
+        numbers = dict(zip(legs.track.tolist(), made[legs.track].tolist(), strict=True))
+        starts, ends, offsets = legs.start.tolist(), legs.end.tolist(), lines.offsets.tolist()
         for leg, (track, (trivial, fields)) in enumerate(zip(legs.track.tolist(), classes, strict=True)):
             if trivial and fields["source"] == fields["target"] and self.rules.ends == "gates":
                 continue
@@ -55,10 +57,10 @@ class Judge:
             trip = Trip(
                 track=names[track],
                 trip=numbers[track],
-                start=moment(legs.start[leg]),
-                end=moment(legs.end[leg]),
+                start=moment(starts[leg]),
+                end=moment(ends[leg]),
                 h=dict(zip(form_names, h[leg], strict=True)),
-                line=lines.points[lines.offsets[leg] : lines.offsets[leg + 1]],
+                line=lines.points[offsets[leg] : offsets[leg + 1]],
                 **fields | {"uncertain": doubts[leg] + fields["uncertain"]},
             )
             yield track, trip
@@ -67,7 +69,8 @@ class Judge:
         """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
         built, ways, rules = self.built, self.ways, self.rules
         names, against = list(built.layout.domain.names), direct.take(pair)
-        windings = _whole(built.windings(sums, against))
+        turns = built.windings(sums, against)
+        by_name = turns.moved(self._rank[turns.columns]).dicts(self._sorted_names, int)
         words = loop_words(sums.words, against.words, names) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
@@ -75,20 +78,22 @@ class Judge:
         def direct_ways() -> list[DirectWay]:
             detours = built.by_landmark(direct.of_kind(DETOUR), built.layout.mesh.ring_name).dicts()
             lines = [ways.straight(*each) for each in pairs]
-            return list(map(DirectWay, lines, detours, _whole(built.windings(direct))))
+            return list(map(self._labeller.direct_way, lines, detours, built.windings(direct).dicts(kind=int)))
 
+        ends = [(ways.end_names[source], ways.end_names[target]) for source, target in pairs.tolist()]
         labels = self._labels = self._labels if len(self._labels) < _MOST_LABELS else {}
         for leg, number in enumerate(pair.tolist()):
-            source, target = (ways.end_names[end] for end in pairs[number])
-            winding = dict(sorted((names[name], turns) for name, turns in windings[leg].items()))
+            (source, target), winding = ends[number], by_name[leg]
             word, too_long = (words[leg], words[leg] is None) if words else (None, False)
-            way: Any = sorted(winding.items())
+            way: Any = list(winding.items())
             if too_long or word:
                 way = {LONG_WORD: way} if too_long else {"word": word}
             elif offsets is not None and rules.mu and offsets[leg].any():
                 way = {"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()}
             if (key := class_id(source, target, way)) not in labels:
-                labels[key] = with_order(self._labeller.label(windings[leg], direct_ways()[number]), word or [])
+                row = slice(turns.offsets[leg], turns.offsets[leg + 1])
+                label = self._labeller.label(turns.columns[row], turns.amounts[row].astype(int), direct_ways()[number])
+                labels[key] = with_order(label, word or [])
                 if way and offsets is not None:
                     shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6])
                     labels[key] = f"the direct way's h plus ({shown}{', …' * (offsets.shape[1] > 6)})"
@@ -118,7 +123,3 @@ class Judge:
         mesh = layout.mesh
         floors = mesh.floor[mesh.sheet.tails[mesh.sheet.rings.seams]]
         return list(map(name_of, mesh.ring_name.tolist(), floors.tolist()))
-
-
-def _whole(turns: Tally) -> list[dict[int, int]]:
-    return [{name: int(each) for name, each in row.items()} for row in turns.dicts()]

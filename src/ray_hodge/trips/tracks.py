@@ -1,13 +1,13 @@
 """Tracks: fixes in time order, as they were read and as they lie in a plan's plane."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, rows_of
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
 from ray_hodge.errors import InputError
 from ray_hodge.notes import counted, log
@@ -57,18 +57,34 @@ class Tracks:
         floors: NDArray[np.str_] | None,
         ledger: Ledger | None = None,
     ) -> Self:
-        """From fixes in any order. Of a track's fixes with the same time, the first counts."""
-        ledger = ledger or Ledger(len(times))
-        steps = np.diff(track)
-        if not ((steps > 0) | (steps == 0) & (np.diff(times) > 0)).all():
-            order = np.lexsort([times, track])
-            repeated = np.append(False, (np.diff(track[order]) == 0) & (np.diff(times[order]) == 0))
-            if repeated.any():
-                log.warning(f"{origin}: left out {counted(repeated.sum(), 'fix')} with the time of an earlier one")
-            order, ledger = order[~repeated], ledger.less("repeated time", int(repeated.sum()))
-            track, times, points = track[order], times[order], points[order]
-            floors = None if floors is None else floors[order]
-        return cls(origin, names, Lines(points, offsets_of(np.bincount(track))), times, axes, floors, None, ledger)
+        """From fixes in any order, whose arrays it sorts. Of a track's fixes with the same time, the first counts."""
+        ledger, sizes = ledger or Ledger(len(times)), np.bincount(track)
+        columns = [times, *np.atleast_2d(points.T), *([] if floors is None else [floors])]
+        if (track[1:] < track[:-1]).any():
+            _rearrange(columns, np.argsort(track, kind="stable"))
+        offsets, kept = offsets_of(sizes), np.ones(len(times), bool)
+        for block in blocks_of(offsets):
+            fixes, own = slice(offsets[block.start], offsets[block.stop]), rows_of(offsets_of(sizes[block]))
+            if ((np.diff(times[fixes]) <= 0) & (is_step := np.diff(own) == 0)).any():
+                _rearrange([column[fixes] for column in columns], np.lexsort([times[fixes], own]))
+                kept[fixes][1:] = ~is_step | (np.diff(times[fixes]) > 0)
+                sizes[block] = np.bincount(own[kept[fixes]], minlength=len(sizes[block]))
+        if repeated := len(times) - (count := int(sizes.sum())):
+            log.warning(f"{origin}: left out {counted(repeated, 'fix')} with the time of an earlier one")
+            _rearrange(columns, np.flatnonzero(kept))
+        lines, floors = Lines(points[:count], offsets_of(sizes)), None if floors is None else floors[:count]
+        return cls(origin, names, lines, times[:count], axes, floors, None, ledger.less("repeated time", repeated))
+
+    def in_blocks(self, size: int) -> Iterator[Self]:
+        """Whole tracks, with about so many fixes at a time. Each line keeps its track's number as its `owner`."""
+        owner = np.arange(len(self.lines)) if self.owner is None else self.owner
+        firsts, offsets = np.searchsorted(owner, np.arange(len(self.names) + 1)), self.lines.offsets
+        for block in blocks_of(offsets[firsts], size):
+            first, stop = firsts[block.start], firsts[block.stop]
+            fixes = slice(offsets[first], offsets[stop])
+            lines = Lines(self.lines.points[fixes], offsets[first : stop + 1] - offsets[first])
+            floors = None if self.floors is None else self.floors[fixes]
+            yield replace(self, lines=lines, times=self.times[fixes], floors=floors, owner=owner[first:stop])
 
     def name_at(self, fix: int) -> str:
         line = int(np.searchsorted(self.lines.offsets, fix, "right")) - 1
@@ -106,7 +122,7 @@ class Tracks:
 
     def round_the_back(self, frame: Frame) -> Self:
         """In the plane, a step across the meridian opposite the domain would cut through it. It goes by the pole."""
-        if not frame.centre:
+        if not frame.centre or np.ptp(self.lines.points[:, 0]) <= 0.75 * frame.turn:
             return self
         points, steps = self.lines.points, self.lines.segments()
         steps = steps[np.abs(points[steps + 1, 0] - points[steps, 0]) > 0.75 * frame.turn]
@@ -171,14 +187,24 @@ class Tracks:
         return f"track {self.name_at(fix)!r} has a fix at ({place})"
 
 
+def _rearrange(columns: Sequence[NDArray[Any]], order: Ints) -> None:
+    for column in columns:
+        column[: len(order)] = column[order]
+
+
 def _placed(points: Floats, frame: Frame, in_degrees: bool) -> Floats:
     """In the plane, or NaN."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        placed = frame.to_plane(convert(points, DEGREES, frame.crs) if in_degrees else points)
-    is_sound = np.abs(placed) <= MAX_COORDINATE
-    if in_degrees or frame.centre:
-        is_sound &= np.abs(points) <= [360, 90]
-    return placed if is_sound.all() else np.where(is_sound.all(axis=1, keepdims=True), placed, np.nan)
+    on_a_map = in_degrees or bool(frame.centre)
+    if not on_a_map and -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
+        return points
+    placed = np.empty(points.shape)
+    for first in range(0, len(points), BLOCK):
+        given, block = points[first : first + BLOCK], placed[first : first + BLOCK]
+        with np.errstate(invalid="ignore", over="ignore"):
+            block[:] = frame.to_plane(convert(given, DEGREES, frame.crs) if in_degrees else given)
+        if not (is_sound := (np.abs(block) <= MAX_COORDINATE) & (not on_a_map or np.abs(given) <= [360, 90])).all():
+            block[~is_sound.all(axis=1)] = np.nan
+    return placed
 
 
 def _share_inside(points: Floats, bounds: Floats) -> float:

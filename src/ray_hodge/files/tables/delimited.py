@@ -8,6 +8,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import polars as pl
 
 from ray_hodge.errors import InputError
@@ -54,6 +55,13 @@ def _check_no_rows_swallowed(table: Table, separator: str) -> None:
         table.refuse(column, is_rows.fill_null(False), "runs on over whole rows", cure)
 
 
+def is_header(line: bytes, known: Collection[str]) -> bool:
+    """Whether this is plainly one, and no JSON, XML or binary data."""
+    text = line[:_LONGEST_HEADER].decode("utf-8-sig", errors="replace")
+    is_plain = not re.search(r"^\s*[{\[<]|[\x00-\x08]|\r.", text) and len(line) < _LONGEST_HEADER
+    return is_plain and any(header_among([_cells(text, mark)], known)[0] >= 3 for mark in _SEPARATORS)
+
+
 def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int]:
     """The separator, and how many lines lie above the header."""
     if declared := _DECLARED.fullmatch(lines[0] if lines else ""):
@@ -76,7 +84,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 def _regular(body: bytes, separator: str, source: Source) -> pl.DataFrame | None:
     width = len(_cells(io.BytesIO(body).readline(_LONGEST_HEADER).decode(errors="replace"), separator))
-    check_size(source, width * body.count(b"\n"))  # short rows are filled up
+    check_size(
+        source, width * int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
+    )  # short rows are filled up
     if separator == " " or (b'"' in body and f'{separator} "'.encode() in body):
         return None
     try:

@@ -18,6 +18,9 @@ _ANGLE = (
 
 def numbers_in(table: Table, columns: Sequence[int], are_degrees: bool = False) -> list[pl.Series]:
     """Null where a cell is empty. The columns share their decimal mark, so one may settle it for another."""
+    plain = [table.column(each).cast(pl.Float64, strict=False) for each in columns if table.separator]
+    if plain and all(numbers.is_finite().sum() == len(numbers) for numbers in plain):
+        return plain
     given = [table.column(each) if table.column(each).dtype.is_numeric() else table.texts(each) for each in columns]
     read = [column.cast(pl.Float64, strict=False) for column in given]
     if any(numbers.null_count() > column.null_count() for numbers, column in zip(read, given, strict=True)):

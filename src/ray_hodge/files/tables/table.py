@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import polars as pl
@@ -53,6 +54,15 @@ class Table:
 
     def texts(self, number: int) -> pl.Series:
         """Null where a cell is empty."""
+        if number not in self._texts:
+            self._texts[number] = self._stripped(number)
+        return self._texts[number]
+
+    @cached_property
+    def _texts(self) -> dict[int, pl.Series]:
+        return {}
+
+    def _stripped(self, number: int) -> pl.Series:
         column = self.column(number)
         if column.dtype.is_float():  # as pandas makes of whole numbers with a gap
             return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
@@ -66,10 +76,11 @@ class Table:
 
     def labels(self, number: int) -> pl.Series:
         """Texts that compare as they look."""
-        texts = self.texts(number)
-        if texts.str.contains(r'^="|[^\x00-\x7f]').any():
-            return texts.str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
-        return texts
+        texts = self.column(number)
+        given = texts.unique() if texts.dtype == pl.String else None
+        if given is not None and not given.str.contains(r'^$|^\s|\s$|^="|[^\x00-\x7f]').any():
+            return texts
+        return self.texts(number).str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
 
     def refuse(self, number: int, bad: pl.Series, fault: str, cure: str) -> None:
         """If any cell of this column is bad."""

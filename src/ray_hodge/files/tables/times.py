@@ -20,13 +20,17 @@ _DIGITS_CLOCK = r"^((([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)[0-5]\d|[0-5]?\d)(\.\d+)?$
 _UNITS = {"ms|msec|millis(econds?)?": 1e-3, "[u\u00b5\u03bc]s|micros(econds?)?": 1e-6, "ns|nanos(econds?)?": 1e-9}
 _UNITS |= {"min(ute)?s?": 60.0, "h|hrs?|hours?": 3600.0}
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?$"
-_RECENT = 3e8  # seconds since 1970
+_RECENT, _FAR_OFF = 3e8, 1e10  # between these, a number can only be seconds since 1970
 _EXCEL_1970, _EXCEL_DAYS = 25_569, (29_000, 73_000)  # about 1980 to 2100
 
 
 def times_in(table: Table, column: int, date: int | None, track: pl.Series, hints: Mapping[str, Any]) -> pl.Series:
     """Null where a cell is empty. `date` is the column of days, if `column` holds times of day."""
     given = table.column(column)
+    if date is None and given.dtype == pl.String and not _unit_in(table.header[column]):
+        counted = given.cast(pl.Float64, strict=False)
+        if counted.is_between(_RECENT, _FAR_OFF).sum() == len(given):
+            return counted
     if isinstance(given.dtype, pl.Duration):
         return given.dt.total_microseconds() / 1e6
     if isinstance(given.dtype, pl.Datetime):
@@ -102,7 +106,7 @@ def _spelt(
     numbers, name = numbers.set(is_compact, None), table.header[column]
     words = texts.set(numbers.is_not_null(), None)
 
-    unit = next((size for units, size in _UNITS.items() if re.search(rf"(?i)[\s_(\[]({units})[)\]]?$", name)), None)
+    unit = _unit_in(name)
     is_excel = not unit and _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
     if unit:
         seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
@@ -126,6 +130,11 @@ def _spelt(
         day = parts.with_columns(track=track).select(midnights * float(DAY)).to_series()
     spelt = day + parts["clock"] - parts["offset"].fill_null(0)
     return seconds.fill_null(spelt), is_local | (spelt.is_not_null() & parts["offset"].is_null()), texts
+
+
+def _unit_in(name: str) -> float | None:
+    """In seconds."""
+    return next((size for units, size in _UNITS.items() if re.search(rf"(?i)[\s_(\[]({units})[)\]]?$", name)), None)
 
 
 def _number(texts: pl.Series) -> pl.Series:

@@ -8,6 +8,7 @@ from ray_hodge.errors import InputError
 from ray_hodge.files.sources import Source, files_in, members, read_source
 from ray_hodge.files.tracks.json_tracks import read_json_tracks
 from ray_hodge.files.tracks.logs import read_ais, read_gtfs
+from ray_hodge.files.tracks.pieces import rows_in_pieces
 from ray_hodge.files.tracks.rows import NoTracksError, Rows, tracks_of
 from ray_hodge.files.tracks.tables import read_table_tracks
 from ray_hodge.files.tracks.xml_tracks import read_xml_tracks
@@ -26,7 +27,7 @@ _XML = re.compile(rb"\s*<(\?xml|!--|!doctype|gpx|kml)", re.IGNORECASE)
 
 def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
     """Rows with the same id are one track, whatever file they are in."""
-    return tracks_of([rows for path in paths for rows in _rows_at(path, reading)], reading)
+    return tracks_of((rows for path in paths for rows in _rows_at(path, reading)), reading)
 
 
 def is_table(source: Source) -> bool:
@@ -51,7 +52,8 @@ def _rows_at(path: Path, reading: Reading) -> Iterator[Rows]:
             passed_over.append(source.name.removeprefix(f"{path}/"))
 
     for file in files_in(path) if path.is_dir() else [path]:
-        for rows in opened(read_source(file), file == path):
+        is_wanted = file == path or any(map(_SUFFIXES.fullmatch, file.suffixes))
+        for rows in (is_wanted and rows_in_pieces(file, reading)) or opened(read_source(file), file == path):
             found += 1
             yield rows
     if not found:

@@ -1,13 +1,15 @@
 """From rows as they were read, to tracks. Every row becomes a fix, or is counted under a reason."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from ray_hodge.arrays import Floats
+from ray_hodge.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.errors import InputError
 from ray_hodge.files.wire.reasons import NO_ID, NO_POSITION
@@ -15,6 +17,7 @@ from ray_hodge.notes import counted, listed, log
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.tracks import Reading, Tracks
 
+T = TypeVar("T")
 ID_COLUMNS = "node", "sensor"
 NO_TIME = "no time"
 _TRACK, _TIME = pl.col("track"), pl.col("time")
@@ -39,48 +42,74 @@ class Rows:
     has_ids: bool = True  # if not, the same name in another file is another track
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows that are not in the table, by reason
 
+    def compact(self) -> Self:
+        """With each id stored once."""
+        ids = [name for name in ("track", "mover") if name in self.table.columns]
+        return replace(self, table=self.table.with_columns(pl.col(ids).cast(pl.Categorical)))
 
-def tracks_of(parts: Sequence[Rows], reading: Reading) -> Tracks:
-    parts = _named_apart(_with_movers([_in_known_axes(part, reading) for part in parts]))
-    origin = parts[0].origin + (f" and {counted(len(parts) - 1, 'more file')}" if parts[1:] else "")
+
+def tracks_of(given: Iterable[Rows], reading: Reading) -> Tracks:
+    parts = _named_apart(_with_movers([_in_known_axes(part.compact(), reading) for part in _used_up(list(given))]))
+    more = len({part.origin for part in parts}) - 1
+    origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
         raise InputError(
-            f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(parts[0].axes)}. "
+            f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(axes)}. "
             "Classify them apart, or give --tracks-crs."
         )
-    axes = list(parts[0].axes)
     has_floors = bool(reading.floors) and all("floor" in part.table.columns for part in parts)
     if reading.floors > 1 and not has_floors:
         raise InputError(f"{origin} names no floors, which a building needs. Give a table with a floor column.")
-    table = pl.concat([part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in parts])
     dropped = sum((Counter(part.dropped) for part in parts), Counter())
-    ledger, names = Ledger(len(table) + dropped.total(), dict(dropped)), table["track"].unique(maintain_order=True)
+    tables = [part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in _used_up(parts)]
+    ledger, names = Ledger(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
 
     faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading)}
-    if has_floors and reading.floors == 1:
-        table = table.with_columns(pl.col("floor").fill_null(""))
-    for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if has_floors else {})).items():
-        count, table = len(table), table.filter(~fault)
-        ledger = ledger.less(reason, count - len(table))
-    if table["time"].null_count():
-        ledger = replace(
-            ledger, untimed=table.filter(_TIME.count().over("track") == 0)["track"].unique().sort().to_list()
-        )
-    count, table = len(table), _with_times(table, origin)
-    ledger = ledger.less(NO_TIME, count - len(table))
+    for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if reading.floors > 1 else {})).items():
+        count, tables = sum(map(len, tables)), [table.filter(~fault) for table in _used_up(tables)]
+        ledger = ledger.less(reason, count - sum(map(len, tables)))
+    if any(table["time"].null_count() for table in tables):
+        whole = pl.concat(tables)
+        untimed = whole.filter(_TIME.count().over("track") == 0)["track"].unique().cast(pl.String).sort().to_list()
+        tables = [_with_times(whole, origin)]
+        ledger = replace(ledger, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
     if ledger.dropped:
         reasons = listed([f"{count:,} ({reason})" for reason, count in ledger.dropped.items()], 12)
-        if table.is_empty():
+        if not any(map(len, tables)):
             raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
         log.warning(f"{origin}: of {counted(ledger.read, 'row')}, left out {reasons}")
 
-    used = table["track"].unique(maintain_order=True)
-    ledger = replace(ledger, emptied=names.filter(~names.is_in(used.implode())).drop_nulls().to_list())
-    track = table["track"].cast(pl.Enum(used)).to_physical().to_numpy().astype(np.int64)
-    points = table[axes[0]].to_numpy().astype(str) if axes[0] in ID_COLUMNS else table[axes].to_numpy(order="c")
-    floors = table["floor"].to_numpy().astype(str) if has_floors else None
-    times = table["time"].to_numpy()
+    used = _names_in(tables)
+    ledger = replace(ledger, emptied=names.filter(~names.is_in(used.implode())).to_list())
+    floors = pl.concat([t["floor"] for t in tables]).fill_null("").to_numpy().astype(str) if has_floors else None
+    track, times, points = _arrays_of(tables, used, axes)
     return Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, ledger)
+
+
+def _used_up(items: list[T]) -> Iterator[T]:
+    """The list lets go of each as it is taken, so that a large input is never held twice."""
+    items.reverse()
+    while items:
+        yield items.pop()
+
+
+def _names_in(tables: list[pl.DataFrame]) -> pl.Series:
+    each = [table["track"].unique(maintain_order=True) for table in tables]
+    return pl.concat(each).unique(maintain_order=True).drop_nulls()
+
+
+def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) -> tuple[Ints, Floats, NDArray[Any]]:
+    """Each fix's track, time and place."""
+    codes, offsets = names.to_physical().to_numpy(), offsets_of([len(table) for table in tables])
+    number = np.zeros(codes.max(initial=0) + 1, np.int64)
+    number[codes] = np.arange(len(names))
+    track, times, points = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), np.empty((offsets[-1], len(axes)))
+    ids = pl.concat([table[axes[0]] for table in tables]).to_numpy().astype(str) if axes[0] in ID_COLUMNS else None
+    for table, rows in zip(_used_up(tables), map(slice, offsets, offsets[1:]), strict=True):
+        track[rows], times[rows] = number[table["track"].to_physical().to_numpy()], table["time"].to_numpy()
+        for axis, name in enumerate(axes if ids is None else ()):
+            points[rows, axis] = table[name].to_numpy()
+    return track, times, points if ids is None else ids
 
 
 def _in_known_axes(part: Rows, reading: Reading) -> Rows:
@@ -115,7 +144,7 @@ def _with_movers(parts: list[Rows]) -> list[Rows]:
     pairs = [part.table.select("mover", "track").unique() for part in parts if "mover" in part.table.columns]
     if not pairs or pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all():
         return parts
-    name = pl.concat_str("mover", "track", separator="/")
+    name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/").cast(pl.Categorical)
     return [replace(p, table=p.table.with_columns(track=name)) if "mover" in p.table.columns else p for p in parts]
 
 
@@ -124,13 +153,13 @@ def _named_apart(parts: list[Rows]) -> list[Rows]:
     if len(parts) == 1 or all(part.has_ids for part in parts):
         return parts
     seen = pl.concat([part.table["track"].unique() for part in parts])
-    shared = _TRACK.is_in(seen.filter(seen.is_duplicated()).implode())
+    shared, text = _TRACK.is_in(seen.filter(seen.is_duplicated()).implode()), _TRACK.cast(pl.String)
 
     def apart(part: Rows) -> Rows:
-        name = pl.when(shared).then(pl.lit(f"{part.origin}: ".encode(errors="replace").decode()) + _TRACK)
-        return part if part.has_ids else replace(part, table=part.table.with_columns(track=name.otherwise(_TRACK)))
+        name = pl.when(shared).then(pl.lit(f"{part.origin}: ".encode(errors="replace").decode()) + text)
+        return part if part.has_ids else replace(part, table=part.table.with_columns(track=name.otherwise(text)))
 
-    return list(map(apart, parts))
+    return [apart(part).compact() for part in parts]
 
 
 def _has_no_position(axes: list[str], reading: Reading) -> pl.Expr:

@@ -120,8 +120,9 @@ def _floor_column(table: Table, reading: Reading) -> int | None:
 
 def _ids(table: Table, column: int) -> pl.Series:
     ids = table.labels(column)
-    ids = ids.set(ids.is_in(_NO_ID).fill_null(False), None)
     distinct = ids.unique(maintain_order=True)
+    if distinct.is_in(_NO_ID).any():
+        ids = ids.set(ids.is_in(_NO_ID).fill_null(False), None)
     if rounded := distinct.filter(distinct.str.contains(r"^\d[.,]\d+[eE]\+?\d\d$")).first():
         log.warning(f"{table.name}: the id {rounded!s} was rounded, which may join tracks. Save ids as text")
     if (distinct == "NA").any():

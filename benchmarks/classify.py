@@ -1,0 +1,77 @@
+"""`classify` as a whole command, from CSV to a file of trips."""
+
+import json
+import time
+
+import numpy as np
+
+from benchmarks import city
+from benchmarks.measuring import run, side_by_side
+from benchmarks.page import Found, gigabytes, seconds, times
+
+_DTW_SAMPLE = 100
+
+
+def turns_in(path, obstacles):
+    rows = []
+    with path.open() as file:
+        for trip in map(json.loads, file):
+            assert (trip["track"], trip["source"], trip["target"]) == (f"drive {len(rows)}", "West", "East")
+            rows.append(np.zeros(obstacles, np.int8))
+            rows[-1][[int(name.split()[1]) for name in trip["winding"]]] = list(trip["winding"].values())
+    return np.array(rows)
+
+
+def angle_sums(folder, tracks, obstacles):
+    np.save(centres := folder / f"centres-{obstacles}.npy", city.centres(obstacles))
+    return "benchmarks.peers.angle_sums", centres, tracks, folder / f"turns-{obstacles}.npy"
+
+
+def against_angle_sums(folder, tiny):
+    count = 20 if tiny else 11_000
+    tracks, commands = city.write_drives(folder / "drives.csv", count), {}
+    for obstacles in 1000, 10:
+        ours = "ray_hodge", "classify", city.network(folder, obstacles), tracks
+        commands[obstacles, "ray-hodge, on Ray"] = *ours, "-o", folder / f"ray-{obstacles}.jsonl"
+        commands[obstacles, "ray-hodge, local"] = *ours, "--engine", "local", "-o", folder / f"local-{obstacles}.jsonl"
+        commands[obstacles, "NumPy angle sums"] = angle_sums(folder, tracks, obstacles)
+    runs = dict(zip(commands, side_by_side(commands.values(), 1 if tiny else 3), strict=True))
+
+    rows, bars = [["Obstacles", "", "Time", "Against ours on Ray"]], {}
+    for (obstacles, name), done in runs.items():
+        if "ray-hodge" in name:
+            expected = np.load(folder / f"turns-{obstacles}.npy")
+            assert expected.any()
+            assert np.array_equal(turns_in(commands[obstacles, name][-1], obstacles), expected)
+        ratio = done.seconds / runs[obstacles, "ray-hodge, on Ray"].seconds
+        rows.append([f"{obstacles:,}", name, seconds(done.seconds), times(ratio)])
+        bars.setdefault(f"{obstacles:,} obstacles", {})[name] = done.seconds
+    sample = min(count, _DTW_SAMPLE)
+    all_pairs = _dtw_seconds(sample) * count * (count - 1) / (sample * (sample - 1))
+    rows.append(["any", f"DTW of all pairs, scaled up from {sample} tracks", seconds(all_pairs), ""])
+    many, few = (runs[obstacles, "ray-hodge, on Ray"].seconds for obstacles in (1000, 10))
+    return Found([*rows, ["1,000 against 10", "ray-hodge, on Ray", "", times(many / few)]], bars)
+
+
+def _dtw_seconds(count):
+    """Distances alone: clustering them would come on top, and need a threshold."""
+    from dtaidistance import dtw_ndim
+
+    lines = city.drives(0, count)["x", "y"].to_numpy(order="c").reshape(count, city.FIXES, 2).copy()
+    began = time.perf_counter()
+    assert np.isfinite(dtw_ndim.distance_matrix_fast(lines, ndim=2)).all()
+    return time.perf_counter() - began
+
+
+def growth(folder, tiny):
+    rows, first, obstacles = [["Fixes", "Tracks", "Time", "Growth", "Memory", "Growth"]], None, 100
+    network, output = city.network(folder, obstacles), folder / "trips.jsonl"
+    for count in (5, 50) if tiny else (11_000, 110_000):
+        tracks = city.write_drives(folder / "drives.csv", count)
+        done = run("ray_hodge", "classify", network, tracks, "-o", output, watch=True)
+        run(*(peer := angle_sums(folder, tracks, obstacles)))
+        assert np.array_equal(turns_in(output, obstacles), np.load(peer[-1]))
+        first = first or done
+        sizes = f"{count * city.FIXES:,}", f"{count:,}", seconds(done.seconds), times(done.seconds / first.seconds)
+        rows.append([*sizes, gigabytes(done.memory), times(done.memory / first.memory)])
+    return Found(rows)

@@ -1,0 +1,17 @@
+"""Ray's own start, some empty actors, and its own end. It is kept off the network as ours is. Usage: ACTORS"""
+
+import sys
+
+from ray_hodge.engine.startup import ray_running
+
+with ray_running("local"):
+    import ray
+
+    @ray.remote(num_cpus=0.01)
+    class Empty:
+        def greet(self):
+            return True
+
+    actors = [Empty.remote() for _ in range(int(sys.argv[1]))]
+    assert all(ray.get([actor.greet.remote() for actor in actors], timeout=120))
+    ray.shutdown()
