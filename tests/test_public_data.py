@@ -118,3 +118,22 @@ def test_the_world_cropped_to_the_aegean():
         (trip,) = network.classify([round_naxos], ends="nodes").trips
     assert shapely.LineString(round_naxos).disjoint(land.union_all())
     assert list(trip.winding.values()) == [1]
+
+
+def test_all_the_worlds_shorelines_give_exact_windings():
+    """A loop in open water winds once about just the land that it encloses."""
+    path = needs.shared_folder() / "data" / "shorelines" / "GSHHS_l_L1.zip"
+    land = shapely.make_valid(np.asarray(geopandas.read_file(path).geometry))
+    groups = shapely.get_parts(shapely.union_all(shapely.buffer(land, 0.3, quad_segs=2)))
+    groups = groups[shapely.within(groups, shapely.box(-179, -65, 179, 85))]
+    loops = shapely.get_exterior_ring(shapely.orient_polygons(groups))
+    with ray_hodge.build(path, engine="local", forms=4) as network:
+        trips = network.classify([loop.coords[:] for loop in loops], ends="nodes").trips
+    assert (len(land), len(trips)) == (5706, len(loops))
+    tree, most = shapely.STRtree(land), 0
+    for trip, loop in zip(trips, loops, strict=True):
+        enclosed = [f"obstacle {row + 1}" for row in tree.query(shapely.Polygon(loop), "contains")]
+        assert set(trip.winding.values()) == {1}
+        assert sorted(part for name in trip.winding for part in name.split("+")) == sorted(enclosed)
+        most = max(most, len(enclosed))
+    assert most > 500

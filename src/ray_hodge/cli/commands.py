@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,9 +51,12 @@ def demo(
     if is_live:
         live.live_demo(options, port)
         return
-    from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
+    from ray_hodge.engine.startup import ray_soon
 
-    print(run_demo(out, options))
+    with ray_soon(options.get("address")) if options.get("engine", "ray") == "ray" else nullcontext():
+        from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
+
+        print(run_demo(out, options))
     print(f"\nReport:  {out / REPORT}\nPicture: {out / PICTURE}\nTrips:   {out / TRIPS}")
     print("The same from its input files, to copy for your own:")
     print(" ", shlex.join(["ray-hodge", "classify", str(out / DOMAIN), str(out / TRACKS)]))

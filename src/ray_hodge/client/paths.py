@@ -12,6 +12,7 @@ from ray_hodge.domain.mesh import Mesh
 from ray_hodge.region.walk import FREE, locate
 
 PIECE_FIXES = 128
+_ROUGHLY = 2  # a search may start from a node that is up to three times as far as the nearest
 
 
 def pressed_into(lines: Lines, box: Floats) -> Lines:
@@ -77,7 +78,8 @@ class Locator:
 
     def corners(self, points: Floats, floors: Ints) -> Ints:
         """The nearest corner of the face that holds each point."""
-        mesh, near = self._mesh, self._corner[self._nodes[self._all.query(_lifted(points, floors))[1]]] // 3
+        mesh, nodes = self._mesh, self._all.query(_lifted(points, floors), eps=_ROUGHLY)[1]
+        near = self._corner[self._nodes[nodes]] // 3
         return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), near)
 
     def components(self, corners: Ints, rings: Ints | None = None) -> Ints:

@@ -96,7 +96,8 @@ def _address_in_use(address: str | None) -> str:
 
 
 def is_ray_running() -> bool:
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+    is_initialized = getattr(sys.modules.get("ray"), "is_initialized", None)  # another thread may be importing it
+    return bool(is_initialized and is_initialized())
 
 
 def check_private_ray() -> None:

@@ -56,26 +56,28 @@ def draw_classes(
         corners = np.vstack([corners, plan.box(0)])
         plan = replace(plan, extent=(*corners.min(axis=0), *corners.max(axis=0)))
     width, height = np.ptp(plan.box(0.01), axis=0)
-    heights = [min(_WIDTH * height / width, 9) + 0.4, *[_WIDTH / _COLUMNS * height / width + 0.25] * rows]
+    # Titles have rows of their own: a layout engine would draw all twice.
+    heights = [0.45, min(_WIDTH * height / width, 9), 0.15, *[0.25, _WIDTH / _COLUMNS * height / width] * rows, 0.05]
 
     with matplotlib.rc_context({"text.parse_math": False}):
-        figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
-        grid = figure.add_gridspec(1 + rows, _COLUMNS, height_ratios=heights)
-        whole = figure.add_subplot(grid[0, :])
+        figure = Figure(figsize=(_WIDTH, sum(heights)))
+        margins: dict[str, Any] = {"left": 0.005, "right": 0.995, "top": 1, "bottom": 0, "hspace": 0, "wspace": 0.03}
+        grid = figure.add_gridspec(len(heights), _COLUMNS, height_ratios=heights, **margins)
+        whole = figure.add_subplot(grid[1, :])
         draw_plan(whole, plan, 2.5)
         for key, group in lines.items():
             whole.add_collection(LineCollection(group, colors=colours[key], linewidths=0.6, alpha=0.5))
         _write_names(whole, plan)
         title += f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}"
-        whole.set_title(title, fontsize=15, loc="left")
+        whole.set_title(title, fontsize=15, loc="left", y=1)
         for number, each in enumerate(shown):
-            panel = figure.add_subplot(grid[1 + number // _COLUMNS, number % _COLUMNS])
+            panel = figure.add_subplot(grid[4 + number // _COLUMNS * 2, number % _COLUMNS])
             draw_plan(panel, plan, 0.8)
             style = {"colors": colours[each.class_id], "linewidths": 0.5, "alpha": 0.15 if simplified else 1}
             panel.add_collection(LineCollection(lines[each.class_id], **style))
             if simplified:
                 panel.plot(*simplified[each.class_id].T, color=colours[each.class_id], linewidth=2)
-            panel.set_title(f"{each.class_id}: {counted(each.count, 'trip')}", fontsize=9, loc="left", pad=2)
+            panel.set_title(f"{each.class_id}: {counted(each.count, 'trip')}", fontsize=9, loc="left", pad=2, y=1)
         save_figure(figure, path)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from numbers import Integral, Real
-from operator import methodcaller
+from operator import itemgetter, methodcaller
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ class Columns:
     def labels(self, key: str) -> tuple[list[str], Ints]:
         """The distinct texts, with "" for none, and which of them each record has."""
         texts = _texts(self._values(key))
-        distinct = list(dict.fromkeys(texts))
+        if len(distinct := list(dict.fromkeys(texts))) == len(texts):
+            return distinct, np.arange(len(texts))
         number = dict(zip(distinct, range(len(distinct)), strict=True))
         return distinct, np.fromiter(map(number.__getitem__, texts), np.int64, len(texts))
 
@@ -47,6 +48,8 @@ class Columns:
         return given, points
 
     def _values(self, key: str) -> list[Any]:
+        with suppress(KeyError):
+            return list(map(itemgetter(key), self._records))
         return list(map(methodcaller("get", key), self._records))
 
 

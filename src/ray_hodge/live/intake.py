@@ -48,7 +48,9 @@ class Intake:
         (names, track), times = columns.labels("track"), columns.times("time")
         places, found = self._places(columns)
         lengths = np.fromiter(map(len, names), np.int64, len(names))
-        controls = np.fromiter(map(bool, map(_CONTROL.search, names)), bool, len(names))
+        controls = np.zeros(len(names), bool)
+        if _CONTROL.search("".join(names)):
+            controls[:] = list(map(bool, map(_CONTROL.search, names)))
         found |= {
             reasons.NO_ID: lengths[track] == 0,
             reasons.BAD_ID: (controls | (lengths > MAX_ID))[track],

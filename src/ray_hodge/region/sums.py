@@ -35,7 +35,7 @@ class Sums:
         return len(self.values)
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(self.tally.take(rows), self.values[rows], self.words.take(rows))
+        return type(self)(self.tally.take(rows), self.values.take(rows, axis=0), self.words.take(rows))
 
     def joined(self, path: Ints, count: int) -> Self:
         """The sums of `count` paths, each made of its rows here, in their order."""

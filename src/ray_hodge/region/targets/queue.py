@@ -33,7 +33,7 @@ class Queue:
     def add(self, rows: Ints, times: Floats, places: Floats, reorder: float, now: float) -> None:
         table, new = self._table, np.empty(len(rows), self.fixes.dtype)
         new["row"], new["time"], new["place"] = rows, times, places
-        self.fixes = np.concatenate([self.fixes, new])
+        self.fixes = np.concatenate([self.fixes.view(np.uint8), new.view(np.uint8)]).view(new.dtype)  # far quicker
         np.maximum.at(table["newest"], rows, times)
         just_before = np.nextafter(table["newest"][rows] - reorder, -np.inf)
         table["horizon"][rows] = np.maximum(table["horizon"][rows], just_before)
@@ -44,15 +44,15 @@ class Queue:
         table = self._table
         silent = table["heard"] <= silent_since
         table["horizon"][silent] = table["newest"][silent]
-        fixes = self.fixes[self.fixes["time"] <= table["horizon"][self.fixes["row"]]]
-        fixes = fixes[np.lexsort([fixes["time"], fixes["row"]])]
+        fixes = self.fixes.compress(self.fixes["time"] <= table["horizon"][self.fixes["row"]])
+        fixes = fixes.take(np.lexsort([fixes["time"], fixes["row"]]))
         if len(fixes) <= most:
             return fixes
         counts = np.unique(fixes["row"], return_counts=True)[1]
         return fixes[np.sort(np.argsort(ranges(0 * counts, counts), kind="stable")[:most])]
 
     def drop_summed(self) -> None:
-        self.fixes = self.fixes[self.fixes["time"] > self._table["time"][self.fixes["row"]]]
+        self.fixes = self.fixes.compress(self.fixes["time"] > self._table["time"][self.fixes["row"]])
 
     def keys(self, rows: Ints, times: Floats) -> Keys:
         return self._table["key"][rows] ^ np.ascontiguousarray(times).view(np.uint64)

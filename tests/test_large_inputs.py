@@ -1,0 +1,99 @@
+"""What is done in pieces, or by a quicker way, for large inputs gives what the plain way does."""
+
+import gzip
+import threading
+
+import numpy as np
+import psutil
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import Delaunay
+from support.domains import NORTH, SOUTH, classify
+from support.programs import alive, wait_until
+from support.tables import plain
+
+from ray_hodge import InputError
+from ray_hodge.engine.startup import is_ray_running, ray_running, ray_soon
+from ray_hodge.files.tracks import pieces
+from ray_hodge.region.ordering import low_fill_order
+from ray_hodge.topology.forms import gradient
+from ray_hodge.trips import batch
+from ray_hodge.trips.tracks import Reading
+
+HEADER = "vehicle_id,time,x,y\n"
+FIXES = [(f"v{n % 7}", 16e8 + n * 37 % 500, n, -n) for n in range(500)]
+LINES = [f"{name},{time:.0f},{x},{y}\n" for name, time, x, y in FIXES]
+
+
+@pytest.fixture
+def in_pieces(monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_table_in_pieces(pack, in_pieces, read, tmp_path, caplog):
+    caplog.set_level("INFO", "ray_hodge")
+    tracks = read(pack((HEADER + "".join([*LINES, "v0,1600000000,9,9\n", "v1,1600000999,,\n"])).encode()))
+    assert caplog.text.count("took vehicle_id for track") == 1
+    assert len(pieces.rows_in_pieces(tmp_path / "tracks", Reading())) > 10
+    ordered = sorted(FIXES)
+    assert plain(tracks) == ([f"v{n}" for n in range(7)], [f[1] for f in ordered], [list(f[2:]) for f in ordered])
+    assert tracks.ledger.dropped == {"no position": 1, "repeated time": 1}
+
+
+def test_a_fault_in_a_late_piece_has_its_true_line(in_pieces, read):
+    with pytest.raises(InputError, match="line 402: x 'four' is no number"):
+        read(HEADER + "".join([*LINES[:400], "v0,1,four,0\n", *LINES[400:]]))
+
+
+def test_what_only_the_whole_file_settles(in_pieces, read):
+    days = [f"a,{day:02}/02/2020 00:{minute:02}:00,0,0\n" for day in (1, 13) for minute in range(60)]
+    assert np.ptp(read(HEADER + "".join(days)).times) == 12 * 86_400 + 59 * 60
+    clocks = [f"a,{hour % 24:02}:{minute:02}:00,0,0\n" for hour in range(20, 28) for minute in range(60)]
+    assert (np.diff(read(HEADER + "".join(clocks)).times) == 60).all()
+
+
+def test_blocks_of_tracks_give_the_same_trips_and_reasons(monkeypatch):
+    there_and_back = [(x, y, 10 * n + 1000 * (n > 3)) for n, (x, y) in enumerate(NORTH + SOUTH[::-1] + NORTH)]
+    tracks = {"north": NORTH, "idle": [(5, 5), (6, 6)], "broken": there_and_back, "south": SOUTH, "one": [(0, 0)]}
+    whole = classify(tracks=tracks, max_gap=100)
+    monkeypatch.setattr(batch, "BLOCK", 2)
+    in_blocks = classify(tracks=tracks, max_gap=100)
+    assert (in_blocks.trips, in_blocks.no_trip, in_blocks.notes) == (whole.trips, whole.no_trip, whole.notes)
+    assert [(trip.track, trip.trip) for trip in whole.trips] == [
+        ("north", 1),
+        ("broken", 1),
+        ("broken", 2),
+        ("south", 1),
+    ]
+
+
+@pytest.mark.parametrize("places", ["true", "shuffled", "all alike"])
+def test_the_factors_stay_sparse_whatever_the_coordinates(places):
+    """By George's bound for a grid, nested dissection leaves 31/8 n log n entries in each factor."""
+    size, dice = 10_000, np.random.default_rng(0)
+    d = gradient(Delaunay(points := dice.random((size, 2))).simplices)
+    matrix = (d.T @ d + sparse.eye_array(size)).tocsr()
+    order = low_fill_order(matrix, {"true": points, "shuffled": dice.permutation(points)}.get(places, 0 * points))
+    assert sorted(order) == list(range(size))
+    factors = splu(matrix[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    assert factors.U.nnz < 31 / 8 * size * np.log2(size)
+
+
+def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
+    before, family = set(psutil.Process().children(recursive=True)), set()
+
+    def work():
+        with ray_soon(None):
+            wait_until(is_ray_running)
+            with ray_running(None):
+                family.update(set(psutil.Process().children(recursive=True)) - before)
+            assert is_ray_running()
+            raise InputError("too late")
+
+    with pytest.raises(InputError):
+        work()
+    assert family
+    assert not alive(family)
+    wait_until(lambda: "ray-hodge start" not in [thread.name for thread in threading.enumerate()])
