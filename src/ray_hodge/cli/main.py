@@ -1,5 +1,6 @@
 """The program's edges: progress and errors on standard error, signals, and exit codes."""
 
+import gc
 import io
 import logging
 import os
@@ -34,6 +35,7 @@ def main() -> None:
         try:
             app(prog_name="ray-hodge")
         finally:
+            gc.freeze()  # or Python's last collections take most of a second
             sys.stdout.flush()
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)

@@ -13,6 +13,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -208,7 +209,9 @@ def _shut_down(ray: Any, started: list[psutil.Process]) -> None:
     for process in family:
         with suppress(psutil.NoSuchProcess):
             process.kill()
-    psutil.wait_procs([process for process in family if _is_alive(process)], _EXIT_SECONDS, None)
+    deadline = time.monotonic() + _EXIT_SECONDS
+    while any(map(_is_alive, family)) and time.monotonic() < deadline:
+        time.sleep(0.01)
 
 
 def _is_alive(process: psutil.Process) -> bool:
