@@ -1,6 +1,8 @@
 """What is done in pieces, or by a quicker way, for large inputs gives what the plain way does."""
 
 import gzip
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -16,6 +18,7 @@ from support.tables import plain
 from ray_hodge import InputError
 from ray_hodge.engine.startup import is_ray_running, ray_running, ray_soon
 from ray_hodge.files.tracks import pieces
+from ray_hodge.files.tracks.reading import read_tracks
 from ray_hodge.region.ordering import low_fill_order
 from ray_hodge.topology.forms import gradient
 from ray_hodge.trips import batch
@@ -52,6 +55,21 @@ def test_what_only_the_whole_file_settles(in_pieces, read):
     assert np.ptp(read(HEADER + "".join(days)).times) == 12 * 86_400 + 59 * 60
     clocks = [f"a,{hour % 24:02}:{minute:02}:00,0,0\n" for hour in range(20, 28) for minute in range(60)]
     assert (np.diff(read(HEADER + "".join(clocks)).times) == 60).all()
+
+
+def test_pieces_that_would_be_read_differently(in_pieces, read):
+    commas = [f"a;{16e8 + n:.0f};583.100,5;0\n" for n in range(100)]
+    grouped = [f"a;{17e8 + n:.0f};583.400;0\n" for n in range(200)]
+    assert set(read(HEADER.replace(",", ";") + "".join(commas + grouped)).lines.points[:, 0]) == {583_100.5, 583_400}
+    days = [f"a,{day}/2020 00:{minute:02}:00,0,0\n" for day in ("13/02", "02/14") for minute in range(60)]
+    with pytest.raises(InputError):
+        read(HEADER + "".join(days))
+
+
+def test_a_large_backup_in_a_folder_is_passed_over(in_pieces, tmp_path):
+    (tmp_path / "fixes.csv").write_text(HEADER + LINES[0])
+    (tmp_path / "fixes.csv.bak").write_text(HEADER + "".join(LINES))
+    assert len(read_tracks([tmp_path], Reading()).times) == 1
 
 
 def test_blocks_of_tracks_give_the_same_trips_and_reasons(monkeypatch):
@@ -97,3 +115,23 @@ def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
     assert family
     assert not alive(family)
     wait_until(lambda: "ray-hodge start" not in [thread.name for thread in threading.enumerate()])
+
+
+def test_sigterm_to_the_whole_group_after_ray_has_started_in_the_background():
+    program = """
+import os, signal, sys, time
+from ray_hodge.engine import on_ray, startup
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+with startup.ray_soon(None):
+    while not startup.is_ray_running():
+        time.sleep(0.1)
+    engine = on_ray.RayEngine(1)
+    try:
+        os.killpg(0, signal.SIGTERM)
+        time.sleep(60)
+    finally:
+        engine.close()
+"""
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, start_new_session=True)
+    assert (done.returncode, "SIGTERM received" in done.stderr) == (143, False)

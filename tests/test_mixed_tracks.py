@@ -7,6 +7,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from support import domains
 
 import ray_hodge
 from ray_hodge import InputError
@@ -64,7 +65,11 @@ def test_stray_quotation_marks_swallow_no_rows(read):
 
 def test_what_is_no_tracks_in_a_folder_is_passed_over(tmp_path, caplog):
     gate = {"type": "Feature", "properties": {"role": "gate"}, "geometry": {"type": "Point", "coordinates": [0, 0]}}
-    others = {"vehicles_csv": "vehicle,colour\na,red\n", "gates_geojson": json.dumps(gate), "readme_txt": "Hello."}
+    others = {
+        "vehicles_csv": "vehicle,colour\na,red\n",
+        "gates_geojson": json.dumps(gate),
+        "readme_txt": "x and y\n2 of them",
+    }
     assert read_tracks(folder_of(tmp_path, fixes_txt=FIXES, **others), Reading()).names == ["a"]
     assert "passed over gates.geojson, readme.txt and vehicles.csv" in caplog.text
     with pytest.raises(InputError, match="no column y"):
@@ -87,6 +92,11 @@ def test_a_series_of_lines_brings_its_system():
     lines = geopandas.GeoSeries([shapely.LineString(NORTH)], crs=4326).to_crs(32632)
     result = ray_hodge.classify({"Isle": ISLAND}, lines, crs="EPSG:4326", gates=GATES, engine="local")
     assert [trip.label for trip in result.trips] == ["north of Isle"]
+
+
+def test_a_series_of_lines_stays_as_it_is_on_a_domain_with_no_system():
+    lines = geopandas.GeoSeries([shapely.LineString(domains.NORTH)], crs=32632)
+    assert [trip.label for trip in domains.classify(tracks=lines).trips] == ["north of Isle"]
 
 
 def test_metres_in_web_mercator_are_true():

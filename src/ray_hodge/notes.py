@@ -1,13 +1,16 @@
 """What the program tells the user while it works: progress at INFO, notes on the input at WARNING."""
 
 import logging
+import threading
 import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
+_filtering = threading.RLock()
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 _held: ContextVar[list[tuple[int, str]] | None] = ContextVar("held", default=None)
 
@@ -55,6 +58,13 @@ def muted() -> Iterator[None]:
         yield
     finally:
         log.logger.disabled = before
+
+
+@contextmanager
+def ignoring_warnings() -> Iterator[None]:
+    """Python's own, from libraries. Its filters are global, so threads take turns."""
+    with _filtering, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def counted(count: int, noun: str) -> str:

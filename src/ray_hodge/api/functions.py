@@ -34,7 +34,10 @@ def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -
 
 def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures: Sequence[Picture]) -> Result:
     """Pictures that cannot be drawn are refused before any region starts."""
-    with keeping_notes() as notes, _warming_up(domain, given):
+    with (
+        keeping_notes() as notes,
+        _warming_up(given, domain, *(tracks if isinstance(tracks, list | tuple) else [tracks])),
+    ):
         rules = rules_of(given)
         if rules.ends == "nodes":
             refuse(given, ["gates"], "--ends nodes")
@@ -54,7 +57,7 @@ def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures:
 
 def build(domain: Given, **options: Unpack[Options]) -> Network:
     """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    with _warming_up(domain, given := checked(options, Options)):
+    with _warming_up(given := checked(options, Options), domain):
         return _network(domain, given, open_domain)
 
 
@@ -110,8 +113,10 @@ def decompose(
         return network._decompose(on_edges)
 
 
-def _warming_up(domain: Any, options: Options) -> AbstractContextManager[None]:
-    return nullcontext() if detached.is_detached(domain) else engine_of(options).warming_up()
+def _warming_up(options: Options, domain: Any, *tracks: Any) -> AbstractContextManager[None]:
+    """Only for files: reading anything else may run the caller's code."""
+    are_files = all(map(is_path, (domain, *tracks))) and not detached.is_detached(domain)
+    return engine_of(options).warming_up() if are_files else nullcontext()
 
 
 def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:

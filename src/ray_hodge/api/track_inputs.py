@@ -30,16 +30,21 @@ def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
-        return Reading(floors=len(opened.floors), holds_origin=is_local or near_origin(opened.points), hints=hints)
+        holds_origin, has_crs = (
+            is_local or near_origin(opened.points),
+            not is_local and bool(options.get("crs", opened.crs)),
+        )
+        return Reading(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
     domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
     holds_origin = domain.frame.holds_origin(mesh.points)
+    common = Reading(holds_origin=holds_origin, has_crs=domain.frame.crs != LOCAL, hints=hints)
     if isinstance(domain, Plan):
-        return Reading(floors=len(domain.floors), holds_origin=holds_origin, hints=hints)
-    return Reading(nodes=True, dimensions=mesh.points.shape[1], holds_origin=holds_origin, hints=hints)
+        return replace(common, floors=len(domain.floors))
+    return replace(common, nodes=True, dimensions=mesh.points.shape[1])
 
 
 def as_tracks(given: Any, reading: Reading) -> Tracks:
-    if (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
+    if reading.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
         reading = replace(reading, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **reading.hints})
     if isinstance(given, Iterable) and not (
         is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)

@@ -14,7 +14,6 @@ import sys
 import tempfile
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -25,7 +24,7 @@ from urllib.parse import urlsplit
 import psutil
 
 from ray_hodge.errors import EngineError, InputError
-from ray_hodge.notes import log
+from ray_hodge.notes import ignoring_warnings, log
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 _SET_BY_RAY = "PYTHONBREAKPOINT", "RAY_CLIENT_MODE"
@@ -37,14 +36,14 @@ _HEAD_START_SECONDS = 0.3
 
 _lock = threading.Lock()
 _ours = ExitStack()  # undoes the Ray that this module started or joined
-_users: set[object] = set()
+_users: dict[object, bool] = {}  # whether each has begun to use it
 _is_embedded = False
 
 
 @contextmanager
 def ray_running(address: str | None) -> Iterator[None]:
     """Ray, for the length of the block. One that the caller has started is used as it is, and left running."""
-    with _as_a_user():
+    with _as_a_user(True):
         with _lock:
             if not is_ray_running():
                 address = _address_in_use(address)
@@ -57,7 +56,10 @@ def ray_running(address: str | None) -> Iterator[None]:
 
 @contextmanager
 def ray_soon(address: str | None) -> Iterator[None]:
-    """If the block takes a while, a private Ray starts beside it. Quick work, and so most bad input, starts none."""
+    """If the block takes a while, a private Ray starts beside it. Quick work, and so most bad input, starts none.
+
+    The block must run none of the caller's code, as HOME is changed meanwhile, and new processes are taken for Ray's.
+    """
     left, ended = threading.Event(), threading.Event()
 
     def start() -> None:
@@ -70,7 +72,7 @@ def ray_soon(address: str | None) -> Iterator[None]:
                 _ours.enter_context(_embedded())
         ended.wait()  # Ray's processes die with the thread that started them
 
-    with _as_a_user():
+    with _as_a_user(False):
         try:
             if _address_in_use(address) == "local":
                 threading.Thread(target=start, name="ray-hodge start", daemon=True).start()
@@ -80,14 +82,14 @@ def ray_soon(address: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def _as_a_user() -> Iterator[None]:
+def _as_a_user(has_begun: bool) -> Iterator[None]:
     user = object()
     try:
-        _users.add(user)
+        _users[user] = has_begun
         yield
     finally:
         with _signals_deferred(), _lock:
-            _users.discard(user)
+            _users.pop(user, None)
             if not _users:
                 _ours.close()
 
@@ -111,7 +113,7 @@ def check_private_ray() -> None:
 
 def ray_ends_with_its_user() -> bool:
     """Whether Ray was started here, and has one user left."""
-    return len(_users) == 1 and _is_embedded
+    return sum(list(_users.values())) == 1 and _is_embedded
 
 
 @contextmanager
@@ -120,14 +122,16 @@ def _embedded() -> Iterator[None]:
     log.info("Starting Ray")
     private = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token"}
     private["RAY_worker_niceness"] = "0"  # or a busy gateway starves the regions that it waits for
+    private["RAY_DISABLE_FAILURE_SIGNAL_HANDLER"] = "1"  # it takes SIGTERM, and only the main thread can take that back
     private["RAY_preload_python_modules"] = "ray_hodge.engine.actor"  # while the client is still preparing
     with ExitStack() as stack:
         folder = Path(stack.enter_context(_short_temporary_folder()))
         ray = stack.enter_context(_ray_with(_QUIET | private | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
-        # Ray skips its cloud probes if HOME holds this file. The other two keep what Python finds through HOME.
+        # Ray skips its cloud probes if HOME holds this file. The others keep what Python finds through HOME.
         (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
-        cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-        home = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase(), "XDG_CACHE_HOME": cache}
+        home = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+        for name, usual in {"XDG_CACHE_HOME": "~/.cache", "XDG_CONFIG_HOME": "~/.config"}.items():
+            home[name] = os.environ.get(name) or os.path.expanduser(usual)  # noqa: PTH111 (never raises)
 
         before = set(psutil.Process().children())
         started: list[psutil.Process] = []
@@ -185,7 +189,7 @@ def _check_reachable(address: str) -> None:
 def _init(ray: Any, address: str, **options: Any) -> None:
     try:
         # Ray would print each death of an actor on standard output, among the results.
-        with warnings.catch_warnings(action="ignore"), patch("ray._private.worker.listen_error_messages"):
+        with ignoring_warnings(), patch("ray._private.worker.listen_error_messages"):
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR, **options)
     except ray.exceptions.AuthenticationError:
         raise InputError(
@@ -241,6 +245,7 @@ def _reread_settings() -> None:
     usual = not constants.IS_WINDOWS_OR_OSX
     constants.ENABLE_RAY_CLUSTER = constants.env_bool(constants.ENABLE_RAY_CLUSTERS_ENV_VAR, usual)
     constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = constants.env_bool("RAY_ENABLE_UV_RUN_RUNTIME_ENV", True)
+    constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = constants.env_bool("RAY_DISABLE_FAILURE_SIGNAL_HANDLER", False)
     _raylet.Config.initialize("")
     _raylet.AuthenticationTokenLoader.instance().reset_cache()
 

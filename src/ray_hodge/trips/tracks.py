@@ -31,6 +31,7 @@ class Reading:
     floors: int = 0  # with only one, tracks need not name it
     dimensions: int | None = 2  # None if there is no domain yet
     holds_origin: bool = False  # whether a longitude and latitude of 0 can be meant
+    has_crs: bool = True  # whether the domain names its system, so that shapes in another can be converted
     hints: Mapping[str, Any] = field(default_factory=dict)  # the user's options for reading
 
 
@@ -122,7 +123,7 @@ class Tracks:
 
     def round_the_back(self, frame: Frame) -> Self:
         """In the plane, a step across the meridian opposite the domain would cut through it. It goes by the pole."""
-        if not frame.centre or np.ptp(self.lines.points[:, 0]) <= 0.75 * frame.turn:
+        if not frame.centre or not len(self.times) or np.ptp(self.lines.points[:, 0]) <= 0.75 * frame.turn:
             return self
         points, steps = self.lines.points, self.lines.segments()
         steps = steps[np.abs(points[steps + 1, 0] - points[steps, 0]) > 0.75 * frame.turn]

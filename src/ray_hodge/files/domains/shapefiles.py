@@ -4,7 +4,6 @@ import codecs
 import io
 import re
 import struct
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +15,7 @@ from ray_hodge.domain.frame import crs_named
 from ray_hodge.errors import InputError
 from ray_hodge.files.domains.records import Choice, Record, Records, check_count
 from ray_hodge.files.sources import Source
-from ray_hodge.notes import log
+from ray_hodge.notes import ignoring_warnings, log
 
 MAGIC = b"\0\0\x27\x0a"
 COMPANIONS = ".dbf", ".prj", ".cpg", ".shx"
@@ -38,7 +37,7 @@ def read_shapefile(shp: Source, companions: Mapping[str, Source], choice: Choice
         if 2 * int.from_bytes(shp.data[24:28]) > len(shp.data):
             raise ValueError
         index = io.BytesIO(companions[".shx"].data) if ".shx" in companions else None
-        with warnings.catch_warnings(action="ignore"), shapefile.Reader(shp=io.BytesIO(shp.data), shx=index) as reader:
+        with ignoring_warnings(), shapefile.Reader(shp=io.BytesIO(shp.data), shx=index) as reader:
             check_count(len(reader), shp.name)
             if rows is not None and len(rows) != len(reader):
                 raise InputError(
@@ -65,7 +64,7 @@ def _rows(dbf: Source, cpg: Source | None) -> list[dict[str, Any] | None]:
             # Writers cut a text at its field's width, even in the middle of a letter.
             errors = "strict" if encoding == "utf-8" and not cpg else "replace"
             with (
-                warnings.catch_warnings(action="ignore"),
+                ignoring_warnings(),
                 shapefile.Reader(dbf=io.BytesIO(dbf.data), encoding=encoding, encodingErrors=errors) as reader,
             ):
                 rows = [row if row is None else row.as_dict() for row in reader.iterRecords(deleted_as_None=True)]

@@ -64,7 +64,9 @@ def parts_of(table: Table, column: int, texts: pl.Series, order: str | None) -> 
     clock = pl.when(hour.is_null() & has_date).then(0.0).when(pl.coalesce("minute", "half").is_not_null()).then(clock)
     zone = 3600 * pl.col("zone").replace_strict(_ZONES, default=None, return_dtype=pl.Float64)
     shift = (3600 * number("hours") + 60 * number("minutes").fill_null(0)) * (1 - 2 * (pl.col("sign") == "-"))
-    parts = parts.with_columns(day=_day(_is_day_first(table, column, parts, order)))
+    is_day_first = _is_day_first(table, column, parts, order)
+    log.debug(f"{table.name}: dates in words, with the day first: {is_day_first}")
+    parts = parts.with_columns(day=_day(is_day_first))
     is_sound = (has_date == pl.col("day").is_not_null()) & (pl.col("zone").is_null() == zone.is_null())
     return parts.select("day", clock=pl.when(is_sound & (clock <= DAY)).then(clock), offset=pl.coalesce(shift, zone))
 

@@ -52,6 +52,8 @@ def _spelt(table: Table, columns: Sequence[int], given: list[pl.Series], are_deg
         marks = ["."]
     elif not marks and table.separator == ";" and not cells.str.contains(".", literal=True).any():
         marks = [","]
+    if marks != ["."]:
+        log.debug(f"{table.name}: decimal marks {marks}")
     read = []
     for column, texts in zip(columns, given, strict=True):
         either = texts.str.contains(_EITHER).fill_null(False)

@@ -109,6 +109,10 @@ def _spelt(
     unit = _unit_in(name)
     is_excel = not unit and _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
     if unit:
+        if numbers.count() and numbers.is_between(_RECENT, _FAR_OFF).all():
+            log.warning(
+                f"{table.name}: took {name} in its unit, though it looks like seconds. If it is, rename it time"
+            )
         seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
     elif is_excel:
         log.warning(f"{table.name}: took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")

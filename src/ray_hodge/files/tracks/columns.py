@@ -189,7 +189,7 @@ class Columns:
         if not movers or key_of(self._table.header[column]) != "track":
             return
         courses = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
-        is_course = len(courses) and courses.is_between(0, 360).fill_null(False).all()
+        is_course = len(courses) and courses.is_between(0, 360).fill_null(False).all() and (courses > 50).any()
         if is_course and self._count(column, movers[0]) > max(self._count(column), self._count(movers[0])):
             raise InputError(
                 f"{self._table.locate(-1)}: {self._named([column])} may be a course in degrees, and "

@@ -19,7 +19,8 @@ PIECE_BYTES = 2**24
 def rows_in_pieces(path: Path, reading: Reading) -> list[Rows] | None:
     """None if the file is to be read whole: it is small, or in some piece there is a fault or a guess.
 
-    The whole file then settles the guess, or gives the fault its line.
+    Pieces must tell the same of how they were read, down to DEBUG. Otherwise the whole file settles the
+    guess, or gives the fault its line.
     """
     if "timezone" in reading.hints or not path.is_file() or path.stat().st_size < PIECE_BYTES:
         return None

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ray_hodge.errors import InputError
 from ray_hodge.files.sources import Source, files_in, members, read_source
+from ray_hodge.files.tables.delimited import is_header
+from ray_hodge.files.tracks.columns import known_names
 from ray_hodge.files.tracks.json_tracks import read_json_tracks
 from ray_hodge.files.tracks.logs import read_ais, read_gtfs
 from ray_hodge.files.tracks.pieces import rows_in_pieces
@@ -17,7 +19,6 @@ from ray_hodge.trips.tracks import Reading, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are AIS or GTFS-Realtime.
 _SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
-_HEADER = re.compile(rb"(?i)\b(lat|latitude|y|northing)\b.*\n.*\d[,;\t| ]")
 _LAYERS = {b"SQLite format 3\0": "GeoPackage or another SQLite file", b"\0\0\x27\x0a": "Shapefile"}
 _AIS = re.compile(rb"[!$][A-Z]{2}VD[MO],\d,\d,")
 _GTFS = re.compile(rb"\n[\x05-\x7f]\n\x03[12]\.0")  # a header that begins with its version
@@ -52,7 +53,7 @@ def _rows_at(path: Path, reading: Reading) -> Iterator[Rows]:
             passed_over.append(source.name.removeprefix(f"{path}/"))
 
     for file in files_in(path) if path.is_dir() else [path]:
-        is_wanted = file == path or any(map(_SUFFIXES.fullmatch, file.suffixes))
+        is_wanted = file == path or _SUFFIXES.fullmatch(Source(file.name, b"").suffix)
         for rows in (is_wanted and rows_in_pieces(file, reading)) or opened(read_source(file), file == path):
             found += 1
             yield rows
@@ -74,7 +75,7 @@ def _rows_if_tracks(source: Source, reading: Reading) -> Rows | None:
     except NoTracksError:
         return None
     except InputError:
-        if source.suffix == ".txt" and not _HEADER.search(_head(source)[:1000]):
+        if source.suffix == ".txt" and not is_header(_head(source).partition(b"\n")[0], known_names(reading.hints)):
             return None
         raise
 

@@ -13,7 +13,7 @@ from ray_hodge.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.errors import InputError
 from ray_hodge.files.wire.reasons import NO_ID, NO_POSITION
-from ray_hodge.notes import counted, listed, log
+from ray_hodge.notes import counted, holding_back, listed, log
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.tracks import Reading, Tracks
 
@@ -49,7 +49,11 @@ class Rows:
 
 
 def tracks_of(given: Iterable[Rows], reading: Reading) -> Tracks:
-    parts = _named_apart(_with_movers([_in_known_axes(part.compact(), reading) for part in _used_up(list(given))]))
+    read = [part.compact() for part in given]
+    with holding_back() as notes:
+        parts = _named_apart(_with_movers([_in_known_axes(part, reading) for part in _used_up(read)]))
+    for level, note in dict.fromkeys(notes):  # once for a file, in however many pieces
+        log.log(level, note)
     more = len({part.origin for part in parts}) - 1
     origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
