@@ -53,7 +53,7 @@ def demo(
         return
     from ray_hodge.engine.startup import ray_soon
 
-    with ray_soon(options.get("address")) if options.get("engine", "ray") == "ray" else nullcontext():
+    with ray_soon(options.get("address"), at_once=True) if options.get("engine", "ray") == "ray" else nullcontext():
         from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
 
         print(run_demo(out, options))

@@ -55,7 +55,7 @@ def ray_running(address: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def ray_soon(address: str | None) -> Iterator[None]:
+def ray_soon(address: str | None, at_once: bool = False) -> Iterator[None]:
     """If the block takes a while, a private Ray starts beside it. Quick work, and so most bad input, starts none.
 
     The block must run none of the caller's code, as HOME is changed meanwhile, and new processes are taken for Ray's.
@@ -63,7 +63,8 @@ def ray_soon(address: str | None) -> Iterator[None]:
     left, ended = threading.Event(), threading.Event()
 
     def start() -> None:
-        left.wait(_HEAD_START_SECONDS)
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # or a child that is being forked raises it too
+        left.wait(0 if at_once else _HEAD_START_SECONDS)
         with _lock:
             if left.is_set() or is_ray_running():
                 return
@@ -75,6 +76,8 @@ def ray_soon(address: str | None) -> Iterator[None]:
     with _as_a_user(False):
         try:
             if _address_in_use(address) == "local":
+                with _ray_with(_QUIET) if at_once else nullcontext():
+                    pass  # imported here, as two threads that import the same packages can deadlock
                 threading.Thread(target=start, name="ray-hodge start", daemon=True).start()
             yield
         finally:
