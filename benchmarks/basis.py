@@ -107,7 +107,7 @@ def steps(folder, tiny):
             with ray_hodge.build(mesh, regions=count, engine="local") as network:
                 about = network.info()
             assert about["residual"] <= 1e-9
-            row.append(f"{about['steps']} steps, {seconds(about['seconds']['solve'])}")
+            row.append(about["steps"])
         rows.append(row)
     return Found(rows)
 

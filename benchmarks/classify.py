@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks import city
-from benchmarks.measuring import run, side_by_side
+from benchmarks.measuring import run
 from benchmarks.page import Found, gigabytes, seconds, times
 
 _DTW_SAMPLE = 100
@@ -35,7 +35,8 @@ def against_angle_sums(folder, tiny):
         commands[obstacles, "ray-hodge, on Ray"] = *ours, "-o", folder / f"ray-{obstacles}.jsonl"
         commands[obstacles, "ray-hodge, local"] = *ours, "--engine", "local", "-o", folder / f"local-{obstacles}.jsonl"
         commands[obstacles, "NumPy angle sums"] = angle_sums(folder, tracks, obstacles)
-    runs = dict(zip(commands, side_by_side(commands.values(), 1 if tiny else 3), strict=True))
+    run("ray_hodge", "demo", "--engine", "local", "--out", folder)  # which compiles the kernels
+    runs = {name: run(*command) for name, command in commands.items()}
 
     rows, bars = [["Obstacles", "", "Time", "Against ours on Ray"]], {}
     for (obstacles, name), done in runs.items():
