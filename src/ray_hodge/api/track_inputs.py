@@ -30,10 +30,8 @@ def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
-        holds_origin, has_crs = (
-            is_local or near_origin(opened.points),
-            not is_local and bool(options.get("crs", opened.crs)),
-        )
+        holds_origin = is_local or near_origin(opened.points)
+        has_crs = not is_local and bool(options.get("crs", opened.crs))
         return Reading(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
     domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
     holds_origin = domain.frame.holds_origin(mesh.points)

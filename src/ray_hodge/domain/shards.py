@@ -107,7 +107,8 @@ class Sharding:
         free, blocked = self._free_nodes[region], _distinct(corners[len(self.free_half_edges[region]) :])
         nodes = np.concatenate([free, blocked[~np.isin(blocked, free)]])
         used = np.concatenate([[-1], sides.of_half_edge[half_edges], sides.of_node[nodes]]) + 1
-        side, kept = _numbered(used, _distinct(used)), _distinct(used) - 1
+        distinct = _distinct(used)
+        side, kept = _numbered(used, distinct), distinct - 1
         rings = np.unique(sides.ring[kept[1:]])
         marks = None
         if layout.method.basis == "cuts":
@@ -194,9 +195,8 @@ def _in_common(held: list[Ints]) -> list[dict[int, Ints]]:
     is_shared = np.bincount(np.concatenate(held)) > 1
     places = [np.flatnonzero(is_shared[own]) for own in held]
     places = [rows[np.argsort(own[rows])] for own, rows in zip(held, places, strict=True)]
-    items = np.unique(np.concatenate([own[rows] for own, rows in zip(held, places, strict=True)]), return_inverse=True)[
-        1
-    ]
+    shared_items = np.concatenate([own[rows] for own, rows in zip(held, places, strict=True)])
+    items = np.unique(shared_items, return_inverse=True)[1]
     offsets = offsets_of([len(rows) for rows in places])
     holders = sparse.csr_array((np.ones(len(items)), items, offsets), shape=(len(held), len(items))).T.tocsr()
     result = []

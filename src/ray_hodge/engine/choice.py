@@ -10,7 +10,7 @@ from ray_hodge.engine.base import Engine
 from ray_hodge.engine.directory import Listing
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray import RayEngine
-from ray_hodge.engine.startup import ray_running, ray_soon
+from ray_hodge.engine.startup import address_in_use, ray_running, ray_soon
 from ray_hodge.errors import InputError
 from ray_hodge.notes import log
 
@@ -33,7 +33,7 @@ class EngineChoice:
             cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             return max(2, min(cpus, 8))
         most = MAX_REGIONS
-        if self.name == "ray" and (self.address or os.environ.get("RAY_ADDRESS") or "local") == "local":
+        if self.name == "ray" and address_in_use(self.address) == "local":
             most = max(2, min(64, int(psutil.virtual_memory().total / 2 / _ACTOR_BYTES)))
         if wanted > most:
             log.warning(f"using {most:,} regions, the most that this engine runs here, and not {wanted:,}")

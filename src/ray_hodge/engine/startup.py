@@ -46,7 +46,7 @@ def ray_running(address: str | None) -> Iterator[None]:
     with _as_a_user(True):
         with _lock:
             if not is_ray_running():
-                address = _address_in_use(address)
+                address = address_in_use(address)
                 if address not in ("local", "auto"):
                     _check_reachable(address)
                 with _signals_deferred():
@@ -75,7 +75,7 @@ def ray_soon(address: str | None, at_once: bool = False) -> Iterator[None]:
 
     with _as_a_user(False):
         try:
-            if _address_in_use(address) == "local":
+            if address_in_use(address) == "local":
                 with _ray_with(_QUIET) if at_once else nullcontext():
                     pass  # imported here, as two threads that import the same packages can deadlock
                 threading.Thread(target=start, name="ray-hodge start", daemon=True).start()
@@ -97,7 +97,7 @@ def _as_a_user(has_begun: bool) -> Iterator[None]:
                 _ours.close()
 
 
-def _address_in_use(address: str | None) -> str:
+def address_in_use(address: str | None) -> str:
     return address or os.environ.get("RAY_ADDRESS") or "local"
 
 

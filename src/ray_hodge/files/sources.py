@@ -81,13 +81,15 @@ def read_source(path: Path) -> Source:
 
 def pieces_of(path: Path, size: int) -> Generator[bytes, None, None]:
     """Whole lines, uncompressed, and at least so many bytes of them."""
-    left = _most_from(path.stat().st_size)
+    if (packed := path.stat().st_size) > MAX_BYTES:
+        raise _too_large(str(path))
+    left = _most_from(packed)
     with path.open("rb") as file, _unpacking(str(path)):
         opener = _opener_for(file.peek(16))
         stream = opener(file) if opener else file
         last = b""
         while piece := stream.read(size) + stream.readline(size):
-            if (left := left - len(piece)) < 0 or path.stat().st_size > MAX_BYTES or len(piece) == 2 * size:
+            if (left := left - len(piece)) < 0 or len(piece) == 2 * size:
                 raise _too_large(str(path))
             if last and len(piece) >= size:
                 yield last

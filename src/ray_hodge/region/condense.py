@@ -68,7 +68,7 @@ def _upper_factor(matrix: Sparse) -> Sparse:
     return factors.U
 
 
-# SuperLU's own substitutions take the forms one by one and go both ways each time, which is ten times the work.
+# SuperLU's own substitutions go both ways each time. The solver needs each way only once.
 @compiled
 def _forward(starts: Ints, rows: Ints, entries: Floats, diagonal: Floats, inner: int, values: Floats) -> None:
     for column in range(len(values)):

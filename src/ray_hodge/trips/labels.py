@@ -63,13 +63,13 @@ class Labeller:
         for at in np.flatnonzero(~is_side[:holes]).tolist():
             named[f"{_times(turns[at])}{'counter-' * int(turns[at] > 0)}clockwise round"].append(numbers[at])
         others = dict(zip(numbers[holes:].tolist(), turns[holes:].tolist(), strict=True))
-        for number in range(self._holes, len(self._names)) if self._is_plan else others:
-            if not self._is_plan:
-                named[f"{_times(others[number])}{'forwards' if others[number] > 0 else 'backwards'} over"].append(
-                    number
-                )
-            elif climbs := others.get(number, 0) + direct.crossings.get(number, 0):
-                named[f"{_times(climbs)}{'up' if climbs > 0 else 'down'}"].append(number)
+        if self._is_plan:
+            for ladder in range(self._holes, len(self._names)):
+                if climbs := others.get(ladder, 0) + direct.crossings.get(ladder, 0):
+                    named[f"{_times(climbs)}{'up' if climbs > 0 else 'down'}"].append(ladder)
+        else:
+            for cut, turn in others.items():
+                named[f"{_times(turn)}{'forwards' if turn > 0 else 'backwards'} over"].append(cut)
         phrases = self._phrases(named)
         if len(numbers):
             return phrases or "not by the direct way's ladders"
