@@ -35,7 +35,7 @@ def git_url(project):
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_the_demo_runs_from_an_install(source, tmp_path):
     project, home = tmp_path / "project", tmp_path / "venv"
-    shutil.copytree(ROOT / "src", project / "src")
+    shutil.copytree(ROOT / "ray_hodge", project / "ray_hodge")
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, project)
     venv.create(home, symlinks=True)
