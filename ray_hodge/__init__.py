@@ -7,7 +7,7 @@ The names below are the whole public interface. They load on first use, so that 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ray_hodge.errors import EngineError, InputError
+from ray_hodge.base.errors import EngineError, InputError
 
 if TYPE_CHECKING:
     from ray_hodge.api import (

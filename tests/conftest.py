@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support.domains import island_files
 
-from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import Reading
 
 settings.register_profile(

@@ -8,7 +8,7 @@ from support.domains import GATES
 from support.server import Server, fixes
 
 import ray_hodge
-from ray_hodge.errors import InputError
+from ray_hodge.base.errors import InputError
 
 ISLANDS = {"Ash": shapely.box(5, -1, 7, 3), "Birch": shapely.box(13, -1, 15, 3)}
 

@@ -98,7 +98,7 @@ def test_speeds_are_in_metres_whatever_the_coordinates():
     ],
 )
 def test_units(options, limits):
-    found = ray_hodge.api.options.rules_of(options).limits
+    found = ray_hodge.api.inputs.options.rules_of(options).limits
     assert (found.speed, found.gap) == pytest.approx(limits, 1e-5)
 
 

@@ -14,8 +14,8 @@ from support.programs import run
 import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.domain import features
-from ray_hodge.files.domains.reading import read_layer
-from ray_hodge.files.domains.records import Choice
+from ray_hodge.formats.domains.reading import read_layer
+from ray_hodge.formats.domains.records import Choice
 
 ATOLL = shapely.box(5.08, 59.98, 5.12, 60.04) - shapely.box(5.09, 60, 5.11, 60.02)
 GATES = {"West": shapely.box(4.99, 59.99, 5.01, 60.01), "East": shapely.box(5.19, 59.99, 5.21, 60.01)}

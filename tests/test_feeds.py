@@ -34,9 +34,9 @@ from support.feeds import (
     until,
 )
 
-from ray_hodge.errors import InputError
-from ray_hodge.files.wire import nmea
-from ray_hodge.files.wire.decoded import MAX_BODY, Decoded
+from ray_hodge.base.errors import InputError
+from ray_hodge.formats.feeds import nmea
+from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
 from ray_hodge.live.feeds.choice import feed_at
 from ray_hodge.live.feeds.lines import Lines
@@ -146,7 +146,7 @@ def test_a_missing_extra_says_what_to_install_and_stops_no_other_feed():
     script = """if True:
         import sys
         sys.modules.update(paho=None, pyais=None, google=None)
-        from ray_hodge.errors import InputError
+        from ray_hodge.base.errors import InputError
         from ray_hodge.live.feeds.choice import feed_at
         for url in "-", "mqtt://localhost", "udp://:1", "http://localhost":
             try:

@@ -16,10 +16,10 @@ from support.programs import alive, wait_until
 from support.tables import plain
 
 from ray_hodge import InputError
-from ray_hodge.engine.startup import is_ray_running, ray_running, ray_soon
-from ray_hodge.files.tracks import pieces
-from ray_hodge.files.tracks.reading import read_tracks
-from ray_hodge.region.ordering import low_fill_order
+from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running, ray_soon
+from ray_hodge.formats.tracks import pieces
+from ray_hodge.formats.tracks.reading import read_tracks
+from ray_hodge.region.solver.ordering import low_fill_order
 from ray_hodge.topology.forms import gradient
 from ray_hodge.trips import batch
 from ray_hodge.trips.tracks import Reading
@@ -120,12 +120,13 @@ def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
 def test_sigterm_to_the_whole_group_after_ray_has_started_in_the_background():
     program = """
 import os, signal, sys, time
-from ray_hodge.engine import on_ray, startup
+from ray_hodge.engine.on_ray.engine import RayEngine
+from ray_hodge.engine.on_ray import startup
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
 with startup.ray_soon(None):
     while not startup.is_ray_running():
         time.sleep(0.1)
-    engine = on_ray.RayEngine(1)
+    engine = RayEngine(1)
     try:
         os.killpg(0, signal.SIGTERM)
         time.sleep(60)

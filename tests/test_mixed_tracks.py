@@ -11,7 +11,7 @@ from support import domains
 
 import ray_hodge
 from ray_hodge import InputError
-from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import Reading
 
 FIXES = "track,time,x,y\na,1,0,0\na,2,1,1\n"

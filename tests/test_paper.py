@@ -12,7 +12,7 @@ import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.experiments import convergence
 from ray_hodge.experiments.discs import disc_with_holes, run_trials
-from ray_hodge.region.bases import random_forms
+from ray_hodge.region.solver.bases import random_forms
 
 LOCAL = {"engine": "local"}
 

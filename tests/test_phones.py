@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ray_hodge.files.wire.decoded import Decoded
-from ray_hodge.live.phones import decode_osmand, decode_owntracks
+from ray_hodge.formats.feeds.decoded import Decoded
+from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks
 
 NOW = 1_700_000_123.5
 FORM = "application/x-www-form-urlencoded"

@@ -12,7 +12,7 @@ from support import results
 from support.domains import ISLAND, NORTH, SOUTH, classify
 
 from ray_hodge import InputError
-from ray_hodge.arrays import Lines, offsets_of
+from ray_hodge.base.arrays import Lines, offsets_of
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.of_mesh import turns_at_corners
 from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places

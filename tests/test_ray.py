@@ -18,8 +18,8 @@ from support.server import Server, island_network
 import ray_hodge
 from ray_hodge import EngineError, InputError
 from ray_hodge.client import caller
-from ray_hodge.engine.on_ray import RayEngine
-from ray_hodge.engine.startup import ray_running
+from ray_hodge.engine.on_ray.engine import RayEngine
+from ray_hodge.engine.on_ray.startup import ray_running
 from ray_hodge.region.messages import Call, Holding, Job, Load
 
 TRACKS = {"north": NORTH, "south": SOUTH}

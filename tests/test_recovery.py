@@ -11,15 +11,15 @@ from support.server import fixes
 import ray_hodge
 from ray_hodge import EngineError, InputError
 from ray_hodge.api import stream as stream_module
+from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine import choice
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import SimulatedEngine, Weather
-from ray_hodge.errors import UnavailableError
+from ray_hodge.journal.folder import held, open_journal
 from ray_hodge.region.codec import encode
+from ray_hodge.region.homes.homes import Homes
+from ray_hodge.region.homes.visits import Setup
 from ray_hodge.region.messages import Envelope, Probe
-from ray_hodge.region.targets.homes import Homes
-from ray_hodge.region.targets.visits import Setup
-from ray_hodge.state.folder import held, open_journal
 
 
 def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):

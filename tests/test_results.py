@@ -21,7 +21,7 @@ from support.programs import run
 
 import ray_hodge
 from ray_hodge import InputError
-from ray_hodge.notes import keeping_notes, log
+from ray_hodge.base.notes import keeping_notes, log
 
 LAYERS = [".geojson", ".gpkg", ".parquet"]
 BOW_TIE = shapely.Polygon([(8, -2), (12, 4), (12, -2), (8, 4)])

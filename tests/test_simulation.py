@@ -16,12 +16,12 @@ from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, Feeding, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import SimulatedEngine, Weather
-from ray_hodge.region import hodge, runner
-from ray_hodge.region.answers import Answers
-from ray_hodge.region.targets import home
-from ray_hodge.region.targets.homes import Homes
-from ray_hodge.region.targets.queue import Queue
-from ray_hodge.state.journal import SqliteJournal
+from ray_hodge.journal.sqlite import SqliteJournal
+from ray_hodge.region.homes import home
+from ray_hodge.region.homes.homes import Homes
+from ray_hodge.region.homes.queue import Queue
+from ray_hodge.region.queries.answers import Answers
+from ray_hodge.region.solver import hodge, runner
 
 TRIAL = small_museums({"engine": "local"})
 FOUR_REGIONS, GOSSIP = 5, 4  # seeds of those variants

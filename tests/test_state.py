@@ -16,7 +16,7 @@ from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
 
 import ray_hodge
 from ray_hodge import InputError, Receipt
-from ray_hodge.region.targets import home
+from ray_hodge.region.homes import home
 
 THERE_AND_BACK = fixes("ferry", [*NORTH, (10, -8), (5, -8), (0, 0)])
 BOTH_TRIPS = [("ferry", 1, "West", {"Isle": -1}), ("ferry", 2, "East", {})]

@@ -19,7 +19,7 @@ from test_sensors import ABOVE, field
 
 import ray_hodge
 from ray_hodge import EngineError, InputError, Receipt
-from ray_hodge.region.targets import home, queue
+from ray_hodge.region.homes import home, queue
 from ray_hodge.topology.words import MAX_LETTERS
 
 LOCAL = {"engine": "local", "regions": 3}

@@ -20,8 +20,8 @@ from support.domains import classify
 from support.tables import delimited, plain, workbook
 
 from ray_hodge import InputError
-from ray_hodge.files import sources
-from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.formats import sources
+from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import Reading
 
 CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060,3,-4\n"

@@ -18,8 +18,8 @@ from support.programs import run
 from support.tables import plain
 
 from ray_hodge import InputError
-from ray_hodge.files import sources
-from ray_hodge.files.tracks.reading import read_tracks
+from ray_hodge.formats import sources
+from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import Reading
 
 POINTS = [[5.5, 60.25], [5.75, 60.5], [6.0, 60.0]]

@@ -7,7 +7,7 @@ import pytest
 from support.domains import NORTH, classify
 
 from ray_hodge import InputError
-from ray_hodge.files import writing
+from ray_hodge.formats import writing
 
 
 def test_csv_and_json_lines_carry_the_same_fields(tmp_path):

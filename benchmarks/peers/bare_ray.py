@@ -2,7 +2,7 @@
 
 import sys
 
-from ray_hodge.engine.startup import ray_running
+from ray_hodge.engine.on_ray.startup import ray_running
 
 with ray_running("local"):
     import ray

@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from ray_hodge.files.wire.decoded import MAX_BODY, decode_json
+from ray_hodge.formats.feeds.decoded import MAX_BODY, decode_json
 
 
 async def take(request):

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.api.inputs import PathLike, is_path
-from ray_hodge.arrays import Floats, Ints, Lines
+from ray_hodge.api.inputs.shapes import PathLike, is_path
+from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.layout import Layout
-from ray_hodge.errors import InputError
-from ray_hodge.files.graph_csv import read_flow, write_edge_values
-from ray_hodge.files.meshes import read_arrays
-from ray_hodge.files.writing import check_file_writable, replacing
-from ray_hodge.notes import counted, log
+from ray_hodge.formats.domains.graph_csv import read_flow, write_edge_values
+from ray_hodge.formats.domains.meshes import read_arrays
+from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.trips.flows import edge_numbers, flow_along
 
 FLOW_SUFFIXES = ".npz", ".csv"

@@ -10,16 +10,17 @@ from contextlib import contextmanager
 from typing import Any
 
 import ray_hodge
-from ray_hodge.api.inputs import is_path
-from ray_hodge.api.options import Options, RuleOptions, engine_of, flag
+from ray_hodge.api.inputs.options import Options, RuleOptions, engine_of, flag
+from ray_hodge.api.inputs.shapes import is_path
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed
 from ray_hodge.client.forms import Built
-from ray_hodge.engine import directory, on_ray
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.engine.directory import Listing
-from ray_hodge.engine.startup import is_ray_running, ray_running
-from ray_hodge.errors import InputError
-from ray_hodge.notes import listed
-from ray_hodge.store.packing import read_packed, write_packed
+from ray_hodge.engine.on_ray import directory
+from ray_hodge.engine.on_ray.directory import Listing
+from ray_hodge.engine.on_ray.engine import count_alive, end_regions
+from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
+from ray_hodge.formats.network.packing import read_packed, write_packed
 from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"
@@ -36,7 +37,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
     with on_cluster(EngineChoice("ray", address)):
         return [
             {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
-            | {"alive": on_ray.count_alive(listing.identity)}
+            | {"alive": count_alive(listing.identity)}
             for listing in directory.listings()
         ]
 
@@ -50,7 +51,7 @@ def stop(name: str, *, address: str | None = None) -> None:
 
 def end(listing: Listing) -> None:
     directory.withdraw(listing)
-    on_ray.end_regions(listing.identity)
+    end_regions(listing.identity)
 
 
 def attach(domain: Any, options: Options) -> tuple[Built, EngineChoice]:

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.api.frames import is_frame
-from ray_hodge.api.inputs import is_path
+from ray_hodge.api.inputs.frames import is_frame
+from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.result import Result
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.layout import Layout
-from ray_hodge.errors import InputError
-from ray_hodge.files.route_files import CLASS_ID, read_routes
+from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
 from ray_hodge.live.alerts import Route, routes_behind
-from ray_hodge.notes import counted, listed, log
 from ray_hodge.trips.records import RouteClass, Trip, class_id
 
 

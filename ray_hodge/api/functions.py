@@ -9,19 +9,19 @@ import numpy as np
 
 from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges
-from ray_hodge.api.domains import open_domain, open_network
-from ray_hodge.api.inputs import Given, PathLike, is_path
+from ray_hodge.api.inputs.domains import open_domain, open_network
+from ray_hodge.api.inputs.options import ClassifyOptions, FlowOptions, Options, checked, engine_of, refuse, rules_of
+from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
+from ray_hodge.api.inputs.shapes import Given, PathLike, is_path
+from ray_hodge.api.inputs.tracks import as_tracks, reading_for
 from ray_hodge.api.network import Network, flow_of, placed
-from ray_hodge.api.options import ClassifyOptions, FlowOptions, Options, checked, engine_of, refuse, rules_of
-from ray_hodge.api.prepare import Opened, layout_of, prepare
 from ray_hodge.api.result import Result
-from ray_hodge.api.track_inputs import as_tracks, reading_for
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, keeping_notes, log
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.surfaces import triangulated
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.errors import InputError
-from ray_hodge.files.meshes import polygons_from
-from ray_hodge.notes import counted, keeping_notes, log
+from ray_hodge.formats.domains.meshes import polygons_from
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.topology.cover import DoubleCover, cover_of
 from ray_hodge.trips.classes import check_rules

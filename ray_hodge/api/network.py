@@ -13,16 +13,18 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
-from ray_hodge.api.inputs import Given, PathLike
-from ray_hodge.api.options import RuleOptions, StreamOptions, checked, rules_of
-from ray_hodge.api.prepare import layout_of
+from ray_hodge.api.inputs.options import RuleOptions, StreamOptions, checked, rules_of
+from ray_hodge.api.inputs.prepare import layout_of
+from ray_hodge.api.inputs.shapes import Given, PathLike
+from ray_hodge.api.inputs.tracks import as_tracks, reading_for
 from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.api.streaming import open_stream
 from ray_hodge.api.t_tuples import TTuple
-from ray_hodge.api.track_inputs import as_tracks, reading_for
 from ray_hodge.api.views import as_networkx, described, write_export
-from ray_hodge.arrays import Floats, Lines
+from ray_hodge.base.arrays import Floats, Lines
+from ray_hodge.base.errors import EngineError, InputError
+from ray_hodge.base.notes import counted, keeping_notes, log
 from ray_hodge.client.client import Client
 from ray_hodge.client.forms import Built
 from ray_hodge.client.paths import Locator
@@ -33,10 +35,8 @@ from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.plan import Plan
 from ray_hodge.engine.base import Engine
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.errors import EngineError, InputError
-from ray_hodge.notes import counted, keeping_notes, log
+from ray_hodge.formats.network.folder import save_network
 from ray_hodge.region.shard import Weights
-from ray_hodge.store.folder import save_network
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold

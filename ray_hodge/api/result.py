@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 import shapely
 
-from ray_hodge.api.inputs import PathLike
+from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.geojson import write_geojson
-from ray_hodge.files.trip_files import write_trips
-from ray_hodge.files.trip_frames import frame_of
+from ray_hodge.formats.geojson import write_geojson
+from ray_hodge.formats.results.trip_files import write_trips
+from ray_hodge.formats.results.trip_frames import frame_of
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.page import write_report
 from ray_hodge.report.pictures.choice import Kind, Picture

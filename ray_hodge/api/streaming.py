@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ray_hodge.api.expected import allowed_routes
-from ray_hodge.api.inputs import PathLike
-from ray_hodge.api.options import rules_of
+from ray_hodge.api.inputs.options import rules_of
+from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.api.stream import Stream
-from ray_hodge.errors import InputError, UnavailableError
+from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.journal.folder import held
 from ray_hodge.live.alerts import Watch
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.identity import identity_of
-from ray_hodge.state.folder import held
 from ray_hodge.trips.classes import check_rules
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
-from ray_hodge.errors import InputError
+from ray_hodge.base.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ray_hodge.api.decomposition import node_ids, storable
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
 from ray_hodge.client.forms import Built
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
 
 if TYPE_CHECKING:

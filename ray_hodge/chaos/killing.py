@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ray_hodge.base.errors import EngineError
+from ray_hodge.base.notes import log, muted
 from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Feeding, Trial
 from ray_hodge.client.client import Client
-from ray_hodge.engine.on_ray import RayEngine, RayPort
-from ray_hodge.errors import EngineError
-from ray_hodge.notes import log, muted
+from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
 from ray_hodge.region.messages import Call, Envelope, Gone, Holding, Message, Reply, State, Walk
 
 _BATCHES = 40

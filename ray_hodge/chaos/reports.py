@@ -9,11 +9,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ray_hodge.base.notes import counted, log, printable
 from ray_hodge.chaos.killing import Killer
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.trial import PHASES, Errors, Trial
-from ray_hodge.engine.on_ray import RayEngine
-from ray_hodge.notes import counted, log, printable
+from ray_hodge.engine.on_ray.engine import RayEngine
 
 _REPORT_SECONDS = 10
 _SHOWN_FAILURES = 10

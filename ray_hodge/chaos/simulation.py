@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 
+from ray_hodge.base.notes import muted
 from ray_hodge.chaos.trial import PHASES, Errors, Feeding, Trial
 from ray_hodge.engine.simulated import SimulatedEngine, Weather
-from ray_hodge.notes import muted
 
 _BATCHES = 5
 

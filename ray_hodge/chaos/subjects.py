@@ -6,13 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.api.domains import open_domain
-from ray_hodge.api.options import ClassifyOptions, checked, rules_of
-from ray_hodge.api.prepare import layout_of, prepare
-from ray_hodge.api.track_inputs import as_tracks, reading_for
+from ray_hodge.api.inputs.domains import open_domain
+from ray_hodge.api.inputs.options import ClassifyOptions, checked, rules_of
+from ray_hodge.api.inputs.prepare import layout_of, prepare
+from ray_hodge.api.inputs.tracks import as_tracks, reading_for
+from ray_hodge.base.notes import muted
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.experiments import demo, museum
-from ray_hodge.notes import muted
 
 # Seeds go round these. They are small, as a fault is likelier to meet a rare state in many short runs.
 _SMALL = {"nodes": 150}

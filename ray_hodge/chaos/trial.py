@@ -12,19 +12,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ray_hodge.api.network import Network, placed
+from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.client.client import Client
 from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.base import Port
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.errors import InputError, UnavailableError
-from ray_hodge.files.wire.decoded import Decoded
+from ray_hodge.formats.feeds.decoded import Decoded
+from ray_hodge.journal.folder import StateFolder, held
+from ray_hodge.journal.sqlite import TRIP
 from ray_hodge.live.alerts import Watch
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.reading import Reader
 from ray_hodge.live.replay import table_of
-from ray_hodge.state.folder import StateFolder, held
-from ray_hodge.state.journal import TRIP
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules
 from ray_hodge.trips.records import Trip

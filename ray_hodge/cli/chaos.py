@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from ray_hodge.base.errors import InputError
 from ray_hodge.cli.flags import BUILDING, CLEANING, READING, with_flags
-from ray_hodge.errors import InputError
 
 
 @with_flags("by", *READING, *CLEANING, *BUILDING)
@@ -30,7 +30,7 @@ def chaos(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Kill regions while they work, and check that no answer changes."""
-    from ray_hodge.api.options import Options, checked, engine_of, refuse
+    from ray_hodge.api.inputs.options import Options, checked, engine_of, refuse
     from ray_hodge.chaos import reports, subjects
 
     given = {name: value for name, value in {"kills": kills, "runs": runs, "state": state}.items() if value}

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import ray_hodge
+from ray_hodge.base.notes import printable
 from ray_hodge.cli.flags import BUILDING, with_flags
-from ray_hodge.notes import printable
 
 
 @with_flags(*(name for name in BUILDING if name != "engine"))

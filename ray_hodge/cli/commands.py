@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log, printable
 from ray_hodge.cli import chaos, cluster, live
 from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, READING, RUNNING, with_flags
-from ray_hodge.errors import InputError
 from ray_hodge.experiments import NAMES
-from ray_hodge.notes import counted, listed, log, printable
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -51,7 +51,7 @@ def demo(
     if is_live:
         live.live_demo(options, port)
         return
-    from ray_hodge.engine.startup import ray_soon
+    from ray_hodge.engine.on_ray.startup import ray_soon
 
     with ray_soon(options.get("address"), at_once=True) if options.get("engine", "ray") == "ray" else nullcontext():
         from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
@@ -94,9 +94,9 @@ def classify(
 ) -> None:
     """Cut tracks into trips between gates, and count the trips by route."""
     from ray_hodge.api.functions import classify_for
-    from ray_hodge.api.options import ClassifyOptions, checked
-    from ray_hodge.files.geojson import GEOJSON_SUFFIXES
-    from ray_hodge.files.trip_files import TRIP_SUFFIXES
+    from ray_hodge.api.inputs.options import ClassifyOptions, checked
+    from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
+    from ray_hodge.formats.results.trip_files import TRIP_SUFFIXES
     from ray_hodge.report.page import REPORT_SUFFIXES
     from ray_hodge.report.pictures.choice import PICTURE_SUFFIXES, Picture
 
@@ -134,7 +134,7 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="NETWORK", help="The folder to store it in.")],
 ) -> None:
     """Mesh a domain, solve for its forms, and store the network."""
-    from ray_hodge.store.folder import check_can_save
+    from ray_hodge.formats.network.folder import check_can_save
 
     check_can_save(output)
     with ray_hodge.build(domain, **options) as network:
@@ -180,8 +180,8 @@ def decompose(
 ) -> None:
     """Split a flow into its gradient, curl and harmonic parts."""
     from ray_hodge.api.decomposition import FLOW_SUFFIXES
-    from ray_hodge.api.options import FlowOptions, checked, hints_of
-    from ray_hodge.files.graph_csv import is_tracks
+    from ray_hodge.api.inputs.options import FlowOptions, checked, hints_of
+    from ray_hodge.formats.domains.graph_csv import is_tracks
 
     _check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
     if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options, FlowOptions))):
@@ -228,7 +228,7 @@ def _opened(network: Path, options: Any) -> "ray_hodge.Network":
 
 
 def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:
-    from ray_hodge.files.writing import check_file_writable
+    from ray_hodge.formats.writing import check_file_writable
 
     if path:
         check_file_writable(path, *suffixes)

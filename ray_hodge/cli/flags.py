@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Option
 
-from ray_hodge.errors import InputError
+from ray_hodge.base.errors import InputError
 
 _DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
 _TRACKS, _LIVE = "Tracks", "Live"

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import ray_hodge
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.cli.flags import READING, STREAMING, with_flags
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, log
 
 if TYPE_CHECKING:
     from ray_hodge.live.feeds.base import Feed
@@ -58,8 +58,8 @@ def replay(
     token: Token = None,
 ) -> None:
     """Play tracks into a server."""
-    from ray_hodge.api.options import hints_of
-    from ray_hodge.files.tracks.reading import read_tracks
+    from ray_hodge.api.inputs.options import hints_of
+    from ray_hodge.formats.tracks.reading import read_tracks
     from ray_hodge.live.replay import replay as play
     from ray_hodge.trips.tracks import Reading
 
@@ -79,7 +79,7 @@ def live_demo(options: Any, port: int) -> None:
     from ray_hodge.domain.frame import LOCAL
     from ray_hodge.experiments import museum
     from ray_hodge.experiments.visitors import Visitors
-    from ray_hodge.files.geojson import write_geojson
+    from ray_hodge.formats.geojson import write_geojson
     from ray_hodge.live.server import serving
 
     with serving.listening("127.0.0.1", port, None) as listener, tempfile.TemporaryDirectory() as folder:

@@ -7,9 +7,9 @@ import os
 import signal
 import sys
 
+from ray_hodge.base.errors import EngineError, InputError
+from ray_hodge.base.notes import log, printable
 from ray_hodge.cli.commands import app
-from ray_hodge.errors import EngineError, InputError
-from ray_hodge.notes import log, printable
 
 
 class _Progress(logging.Formatter):

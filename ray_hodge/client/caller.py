@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ray_hodge.base.errors import EngineError
+from ray_hodge.base.notes import listed, log
 from ray_hodge.engine.base import Port
-from ray_hodge.errors import EngineError
-from ray_hodge.notes import listed, log
 from ray_hodge.region.messages import Envelope, Failure, Gone, Holding, Load, Probe, Reply, State
 
 RETURN_SECONDS = 120  # for a region to start, or start again; and a second more for each region

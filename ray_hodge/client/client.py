@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Floats, Ints, groups_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
+from ray_hodge.base.errors import EngineError
+from ray_hodge.base.notes import log
 from ray_hodge.client.caller import Caller
 from ray_hodge.client.forms import Built, Cost
 from ray_hodge.client.queries import Query
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.shards import Sharding
 from ray_hodge.engine.base import Port
-from ray_hodge.errors import EngineError
-from ray_hodge.notes import log
-from ray_hodge.region.answers import Answers
 from ray_hodge.region.messages import Call, Done, Forget, Holding, Job, Load, Parts, Refusal, Walk
+from ray_hodge.region.queries.answers import Answers
+from ray_hodge.region.queries.sums import Sums
+from ray_hodge.region.queries.walkers import Walkers
 from ray_hodge.region.shard import Weights
-from ray_hodge.region.sums import Sums
-from ray_hodge.region.walkers import Walkers
 
 WINDOW_FIXES = 500_000  # of one query in the network at one time, which bounds every queue in it
 _MOST_STARTS = 5  # of one job

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.arrays import Floats, Ints, places_of
+from ray_hodge.base.arrays import Floats, Ints, places_of
+from ray_hodge.base.tally import Tally
 from ray_hodge.domain.layout import Layout
+from ray_hodge.region.queries.sums import MARK, Sums
 from ray_hodge.region.shard import Weights
-from ray_hodge.region.sums import MARK, Sums
-from ray_hodge.tally import Tally
 from ray_hodge.topology.forms import difference, edge_ends
 
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.client.queries import Pieces, Query
 from ray_hodge.domain.frame import FLOORS_APART
 from ray_hodge.domain.mesh import Mesh
-from ray_hodge.region.walk import FREE, locate
+from ray_hodge.region.queries.walk import FREE, locate
 
 PIECE_FIXES = 128
 _ROUGHLY = 2  # a search may start from a node that is up to three times as far as the nearest

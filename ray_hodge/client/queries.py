@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines
+from ray_hodge.base.arrays import Floats, Ints, Lines
 
 
 @dataclass(frozen=True)

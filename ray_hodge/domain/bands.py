@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.arrays import Ints, Lines, offsets_of, rows_of
+from ray_hodge.base.arrays import Ints, Lines, offsets_of, rows_of
+from ray_hodge.base.errors import InputError
 from ray_hodge.domain.mesh import Bands, Mesh
 from ray_hodge.domain.plan import Plan
-from ray_hodge.errors import InputError
 from ray_hodge.topology.cuts import Cuts
 from ray_hodge.topology.words import TOO_LONG, inverses, products, spelt
 

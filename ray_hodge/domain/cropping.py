@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, is_geographic
 from ray_hodge.domain.obstacles import mended, parts_of
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, listed, log
 
 BBOX = "bbox"
 _MARGIN = 0.01  # of the box's size. Land is cut this far outside, so that rounding leaves no channel behind it

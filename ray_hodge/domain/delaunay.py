@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pythoncdt
 
-from ray_hodge.arrays import Floats, Ints
+from ray_hodge.base.arrays import Floats, Ints
 
 _SUPER_TRIANGLE = 3  # nodes that the library puts before ours
 

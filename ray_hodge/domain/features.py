@@ -7,11 +7,11 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert, could_be_degrees, is_geographic
 from ray_hodge.domain.meridians import about, have_long_edges, middle_across
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, listed, log
 
 Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
 MAX_VERTICES, MAX_FEATURES = 5_000_000, 500_000

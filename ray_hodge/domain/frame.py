@@ -15,9 +15,9 @@ import pyproj
 import shapely
 from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
+from ray_hodge.base.errors import InputError
 from ray_hodge.domain.meridians import narrowest
-from ray_hodge.errors import InputError
 
 LOCAL = "local"
 DEGREES = "EPSG:4326"

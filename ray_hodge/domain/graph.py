@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Ints, places_of
+from ray_hodge.base.arrays import Ints, places_of
 from ray_hodge.domain.frame import Frame
 
 UNKNOWN, UNLINKED = -1, -2

@@ -7,13 +7,13 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from ray_hodge.arrays import Ints, places_of
+from ray_hodge.base.arrays import Ints, places_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
-from ray_hodge.errors import InputError
-from ray_hodge.notes import listed, log
 from ray_hodge.region.shard import Method
 
 FormCount: TypeAlias = int | Literal["all"]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Bools, Floats
+from ray_hodge.base.arrays import Bools, Floats
 
 
 def narrowest(west: Floats, east: Floats) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, best_of_each, cross, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, best_of_each, cross, rows_of
 from ray_hodge.topology.cuts import Cuts
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.topology.routes import Router

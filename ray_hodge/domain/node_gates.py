@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Floats, Ints
+from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.base.errors import InputError
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph, NodeGate
-from ray_hodge.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Ints, groups_of
+from ray_hodge.base.arrays import Ints, groups_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.features import Feature, filled
 from ray_hodge.domain.frame import Frame
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, listed, log
 from ray_hodge.topology.surface import components_of
 
 

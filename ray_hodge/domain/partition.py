@@ -4,9 +4,9 @@ import numpy as np
 import pymetis
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Ints
+from ray_hodge.base.arrays import Ints
+from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.mesh import Mesh
-from ray_hodge.notes import counted, log
 from ray_hodge.topology.surface import Surface, graph_of
 
 _LEAST_FACES = 24  # in a region; with fewer, METIS leaves some empty or in pieces

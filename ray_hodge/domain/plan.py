@@ -12,12 +12,12 @@ from typing import Any, Self
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import Shape, parts_in_plane
-from ray_hodge.errors import InputError
-from ray_hodge.notes import listed
 
 _PUNCTURE = 1000  # half the side of the square that stands for a point obstacle, in tolerances
 _PLUG = 300  # the same for the square that closes a pinch

@@ -3,12 +3,12 @@
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats, Ints, best_of_each, cross, offsets_of, rows_of
+from ray_hodge.base.arrays import Floats, Ints, best_of_each, cross, offsets_of, rows_of
+from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.bands import with_bands
 from ray_hodge.domain.mesh import AREA, Mesh, outer_rings, ring_areas, twins_among
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.triangulate import triangulate
-from ray_hodge.notes import listed, log
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.surface import Surface, find_twins, make_surface
 

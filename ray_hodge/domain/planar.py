@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.domain.delaunay import mesher_of, triangles_of
 from ray_hodge.topology.surface import components_of, order_cycles
 

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import shapely
 
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import area_and_its_holes, disjoint, named_obstacles, parts_in_plane
 from ray_hodge.domain.plan import Ladder, Plan
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, log
 
 MAX_FLOORS = 200
 _FAR = 0.1  # of the plan's size; a ladder in a stairwell moves less

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, rows_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.frame import MAX_COORDINATE, Frame
 from ray_hodge.domain.graph import Graph, Radio, id_texts
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.planar import edges_in_range, faces_of, uncrossed
 from ray_hodge.domain.surfaces import mesh_of_surface
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, listed, log
 from ray_hodge.topology.polygons import next_corners
 from ray_hodge.topology.surface import components_of, find_twins, make_surface
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Floats, Ints, groups_of, offsets_of
+from ray_hodge.base.arrays import Floats, Ints, groups_of, offsets_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides

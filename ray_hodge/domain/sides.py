@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ray_hodge.arrays import rows_of
+from ray_hodge.base.arrays import rows_of
 from ray_hodge.domain.mesh import Mesh, ring_lengths
 
 

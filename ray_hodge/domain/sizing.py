@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from ray_hodge.base.notes import counted, log, muted
 from ray_hodge.domain.cropping import is_cropped
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import parts_in_plane, parts_of
-from ray_hodge.notes import counted, log, muted
 from ray_hodge.topology.surface import components_of
 
 WALL_WIDTH = 0.2  # metres: an inner wall, which leaves any door open

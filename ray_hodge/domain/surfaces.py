@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.frame import LOCAL, MAX_COORDINATE, Frame
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import AREA, Mesh, outer_rings, ring_areas, ring_lengths
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, log
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.polygons import check_no_pinch, oriented, triangles, twins_if_plain
 from ray_hodge.topology.surface import Surface, find_twins, make_surface

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Bools, Floats, Ints, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, offsets_of, ranges, rows_of
+from ray_hodge.base.notes import log
 from ray_hodge.domain.delaunay import mesher_of, triangles_of
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import log
 
 _INNER_NODES = 5000  # by default, beyond the outlines' own vertices
 _ROW_HEIGHT = math.sqrt(3) / 2

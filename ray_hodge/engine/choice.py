@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import psutil
 
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import log
 from ray_hodge.engine.base import Engine
-from ray_hodge.engine.directory import Listing
 from ray_hodge.engine.local import LocalEngine
-from ray_hodge.engine.on_ray import RayEngine
-from ray_hodge.engine.startup import address_in_use, ray_running, ray_soon
-from ray_hodge.errors import InputError
-from ray_hodge.notes import log
+from ray_hodge.engine.on_ray.directory import Listing
+from ray_hodge.engine.on_ray.engine import RayEngine
+from ray_hodge.engine.on_ray.startup import address_in_use, ray_running, ray_soon
 
 MAX_REGIONS = 1024
 _ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work

@@ -4,9 +4,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
 from ray_hodge.region.codec import decode, encode
+from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Message, Outbox
 from ray_hodge.region.region import Region
-from ray_hodge.region.targets.homes import Homes
 
 TICK_SECONDS = 0.25
 

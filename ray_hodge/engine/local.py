@@ -9,10 +9,10 @@ from collections.abc import Callable
 from functools import partial
 
 from ray_hodge.engine.host import Host
+from ray_hodge.journal.folder import open_journal
 from ray_hodge.region.codec import decode, encode
+from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Message
-from ray_hodge.region.targets.homes import Homes
-from ray_hodge.state.folder import open_journal
 
 Observer = Callable[[int, int, Message], None]  # sender, receiver, message
 HOST = "localhost"

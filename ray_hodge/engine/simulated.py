@@ -13,14 +13,14 @@ from functools import partial
 from itertools import count
 from typing import Any, Self
 
+from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine.host import TICK_SECONDS, Host
 from ray_hodge.engine.local import HOST, LocalPort
-from ray_hodge.errors import UnavailableError
+from ray_hodge.journal.folder import open_journal
+from ray_hodge.journal.sqlite import SqliteJournal
 from ray_hodge.region.codec import decode
+from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Gone
-from ray_hodge.region.targets.homes import Homes
-from ray_hodge.state.folder import open_journal
-from ray_hodge.state.journal import SqliteJournal
 
 _LATENCY = 0.0005, 0.003
 _LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline and a wave's lease

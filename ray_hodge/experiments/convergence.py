@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
 from ray_hodge.experiments.discs import disc_with_holes, run_trials
 from ray_hodge.experiments.drawing import save_figure
 from ray_hodge.report.table import aligned

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.api import Result, classify
-from ray_hodge.api.options import Options
+from ray_hodge.api.inputs.options import Options
+from ray_hodge.base.notes import log
 from ray_hodge.domain.frame import LOCAL
 from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.drawing import draw_classes
-from ray_hodge.files.geojson import write_geojson
-from ray_hodge.files.writing import make_folder, replacing
-from ray_hodge.notes import log
+from ray_hodge.formats.geojson import write_geojson
+from ray_hodge.formats.writing import make_folder, replacing
 
 VISITORS = 400
 DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl", "classes.png"

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
-from ray_hodge.api.domains import open_domain
-from ray_hodge.api.options import engine_of
-from ray_hodge.api.prepare import prepare
-from ray_hodge.arrays import Floats, Ints, offsets_of, rows_of
+from ray_hodge.api.inputs.domains import open_domain
+from ray_hodge.api.inputs.options import engine_of
+from ray_hodge.api.inputs.prepare import prepare
+from ray_hodge.base.arrays import Floats, Ints, offsets_of, rows_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.layout import Layout
-from ray_hodge.region.bases import random_forms
+from ray_hodge.region.solver.bases import random_forms
 from ray_hodge.topology.forms import gradient
 
 

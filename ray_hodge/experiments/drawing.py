@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
+from ray_hodge.base.notes import counted
 from ray_hodge.domain.plan import Plan
-from ray_hodge.files.writing import replacing
-from ray_hodge.notes import counted
+from ray_hodge.formats.writing import replacing
 from ray_hodge.trips.records import RouteClass, Trip
 
 _COLUMNS, _MOST_PANELS = 8, 32

@@ -11,14 +11,14 @@ import shapely
 from matplotlib.figure import Figure
 
 from ray_hodge.api import build, double_cover
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.frame import LOCAL
 from ray_hodge.domain.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.demo import VISITORS
 from ray_hodge.experiments.drawing import colour, draw_classes, draw_plan, save_figure
-from ray_hodge.files.geojson import write_geojson
+from ray_hodge.formats.geojson import write_geojson
 from ray_hodge.report.table import aligned
 
 FLOORS = "1", "2", "3"

@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.features import Feature
 
 NODES = 3600

@@ -5,16 +5,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.api.options import Options, checked, engine_of, refuse
-from ray_hodge.errors import InputError
+from ray_hodge.api.inputs.options import Options, checked, engine_of, refuse
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed, log
 from ray_hodge.experiments import NAMES
 from ray_hodge.experiments.convergence import figures_6_and_7, table_1
 from ray_hodge.experiments.galleries import one_floor, three_floors
 from ray_hodge.experiments.taxis import tables_3_and_4
 from ray_hodge.experiments.threshold import figure_8
-from ray_hodge.files.sources import read_source
-from ray_hodge.files.writing import make_folder, replacing
-from ray_hodge.notes import listed, log
+from ray_hodge.formats.sources import read_source
+from ray_hodge.formats.writing import make_folder, replacing
 
 _OF_THE_DOMAIN = "gates", "crs"
 

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from ray_hodge.api import Result, classify
+from ray_hodge.base.errors import InputError
 from ray_hodge.domain.plan import Plan
-from ray_hodge.errors import InputError
 from ray_hodge.experiments.drawing import draw_classes
 from ray_hodge.report.table import aligned
 from ray_hodge.trips.records import RouteClass

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 from ray_hodge.api import build
+from ray_hodge.api.inputs.tracks import as_tracks
 from ray_hodge.api.network import flow_of, placed
-from ray_hodge.api.track_inputs import as_tracks
-from ray_hodge.arrays import Floats
+from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.layout import Layout
 from ray_hodge.experiments.discs import disc, laid_out, run_trials
 from ray_hodge.experiments.drawing import colour, save_figure

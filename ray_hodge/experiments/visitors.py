@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from ray_hodge.experiments import museum
-from ray_hodge.files.wire.decoded import Decoded
+from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import Feed
 

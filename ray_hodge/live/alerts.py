@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ray_hodge.base.notes import listed
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import listed
 from ray_hodge.trips.records import Trip, Word, class_id
 
 _GUESSES = 1_000_000  # at the route behind a class id: a few seconds

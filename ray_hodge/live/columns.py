@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ray_hodge.arrays import Bools, Floats, Ints
-from ray_hodge.files.iso_times import epoch_seconds, seconds_of
+from ray_hodge.base.arrays import Bools, Floats, Ints
+from ray_hodge.formats.iso_times import epoch_seconds, seconds_of
 
 _UNREADABLE = "\0"  # no id, number or time has this
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ray_hodge.errors import InputError
-from ray_hodge.state.folder import StateFolder
+from ray_hodge.base.errors import InputError
+from ray_hodge.journal.folder import StateFolder
 
 
 def cursor_text(folder: StateFolder, numbers: Sequence[int]) -> str:

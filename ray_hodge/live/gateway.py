@@ -9,19 +9,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from ray_hodge.base.errors import UnavailableError
+from ray_hodge.base.notes import log
 from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
-from ray_hodge.errors import UnavailableError
-from ray_hodge.files.wire.decoded import Decoded
+from ray_hodge.formats.feeds.decoded import Decoded
+from ray_hodge.journal.folder import StateFolder
 from ray_hodge.live.alerts import Watch
 from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.storing import Receipt, Storing
 from ray_hodge.live.waves import Waves
-from ray_hodge.notes import log
-from ray_hodge.region.targets.visits import Setup, Take
-from ray_hodge.state.folder import StateFolder
+from ray_hodge.region.homes.visits import Setup, Take
 from ray_hodge.trips.rules import Judge
 
 _HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none

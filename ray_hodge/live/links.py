@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from itertools import count, islice
 from typing import Any
 
+from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
-from ray_hodge.errors import UnavailableError
 from ray_hodge.live.promises import Promise
+from ray_hodge.region.homes.visits import Event, Setup, Status, Visit, Visited
 from ray_hodge.region.messages import Call, Refusal
-from ray_hodge.region.targets.visits import Event, Setup, Status, Visit, Visited
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
 _LINGER_SECONDS = 0.06

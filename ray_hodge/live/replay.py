@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 import numpy as np
 import polars as pl
 
-from ray_hodge.arrays import rows_of
-from ray_hodge.errors import EngineError, InputError
+from ray_hodge.base.arrays import rows_of
+from ray_hodge.base.errors import EngineError, InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.live.storing import Receipt
-from ray_hodge.notes import counted, log
 from ray_hodge.trips.tracks import Tracks
 
 RETRY_SECONDS = 120  # for a server that is busy, or has gone away

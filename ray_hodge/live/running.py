@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
-from ray_hodge.errors import EngineError, UnavailableError
+from ray_hodge.base.errors import EngineError, UnavailableError
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.live.reading import Reader

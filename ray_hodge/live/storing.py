@@ -10,14 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from ray_hodge.arrays import Ints, groups_of, offsets_of
-from ray_hodge.errors import UnavailableError
-from ray_hodge.files.wire.decoded import Decoded
-from ray_hodge.files.wire.reasons import TOO_MANY_TARGETS
+from ray_hodge.base.arrays import Ints, groups_of, offsets_of
+from ray_hodge.base.errors import UnavailableError
+from ray_hodge.formats.feeds.decoded import Decoded
+from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
 from ray_hodge.live.promises import Promise, spawn
-from ray_hodge.region.targets.visits import Fixes, Verdict
+from ray_hodge.region.homes.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
 _FEW = 1000  # fixes, which are not worth a message and a commit of their own

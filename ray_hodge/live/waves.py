@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Ints, Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Ints, Lines, offsets_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
+from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.alerts import Watch
 from ray_hodge.live.links import Link
 from ray_hodge.live.promises import Promise
-from ray_hodge.region.targets.visits import Commit, Event, Gather, Gathered, Take, Wave
-from ray_hodge.state.journal import OFF_ROUTE, TRIP
+from ray_hodge.region.homes.visits import Commit, Event, Gather, Gathered, Take, Wave
 from ray_hodge.trips.cleaning import Sifted, sifted
 from ray_hodge.trips.floors import linked_floors, with_climbs
 from ray_hodge.trips.legs import Legs

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ray_hodge import arrays, tally
-from ray_hodge.region import messages, shard, sums, walkers
+from ray_hodge.base import arrays, tally
+from ray_hodge.region import messages, shard
+from ray_hodge.region.homes import visits
+from ray_hodge.region.queries import sums, walkers
 from ray_hodge.region.shard import Patch
-from ray_hodge.region.targets import visits
 
 _MAKERS: dict[str, Any] = {
     name: record

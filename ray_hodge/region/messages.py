@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-from ray_hodge.arrays import Floats, Ints
+from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.region.queries.sums import Sums
+from ray_hodge.region.queries.walkers import Walkers
 from ray_hodge.region.shard import Method, Shard, Weights
-from ray_hodge.region.sums import Sums
-from ray_hodge.region.walkers import Walkers
 
 
 class Holding(IntEnum):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ray_hodge.arrays import Floats
-from ray_hodge.region.bases import find_basis
-from ray_hodge.region.hodge import decompose
+from ray_hodge.base.arrays import Floats
+from ray_hodge.region.homes.homes import Homes
+from ray_hodge.region.homes.visits import Visit
 from ray_hodge.region.messages import (
     Answer,
     Basis,
@@ -25,12 +25,12 @@ from ray_hodge.region.messages import (
     State,
     Walk,
 )
-from ray_hodge.region.runner import Runner
+from ray_hodge.region.queries.walk import FREE
+from ray_hodge.region.queries.walkers import Walkers
 from ray_hodge.region.shard import Shard, Weights
-from ray_hodge.region.targets.homes import Homes
-from ray_hodge.region.targets.visits import Visit
-from ray_hodge.region.walk import FREE
-from ray_hodge.region.walkers import Walkers
+from ray_hodge.region.solver.bases import find_basis
+from ray_hodge.region.solver.hodge import decompose
+from ray_hodge.region.solver.runner import Runner
 
 _MOST_EARLY = 256  # messages that wait for the shard
 _ABANDONED_SECONDS = 900  # after which a job's client must have died

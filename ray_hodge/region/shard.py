@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ray_hodge.arrays import Bools, Floats, Ints
+from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.topology.surface import following
 
 

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Lines, groups_of, offsets_of, rows_of
-from ray_hodge.notes import clipped, listed
+from ray_hodge.base.arrays import Lines, groups_of, offsets_of, rows_of
+from ray_hodge.base.notes import clipped, listed
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.outlines import points_of
 from ray_hodge.report.scene import Json, scene_of

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, rows_of
 from ray_hodge.topology.surface import Surface, components_of, order_cycles
 
 _LEAST_POINTS = 5  # that a line may count on: a closed square

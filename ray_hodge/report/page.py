@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from ray_hodge.files.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.report.contents import contents_of
 from ray_hodge.report.findings import Findings
 

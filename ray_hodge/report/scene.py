@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, groups_of, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, groups_of, rows_of
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout

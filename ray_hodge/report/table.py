@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import groupby
 
-from ray_hodge.notes import clipped, counted, listed, printable
+from ray_hodge.base.notes import clipped, counted, listed, printable
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.records import RouteClass, Trip
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ray_hodge.arrays import Ints
+from ray_hodge.base.arrays import Ints
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.topology.surface import Surface, make_surface
 

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Bools, Ints, ranges, rows_of
-from ray_hodge.tally import Tally
+from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
+from ray_hodge.base.tally import Tally
 from ray_hodge.topology.surface import Surface, following, order_cycles
 
 

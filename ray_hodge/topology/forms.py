@@ -10,7 +10,7 @@ So a 1-form is kept as a value on each half-edge, and the inner product of two i
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.arrays import Floats, Ints, Sparse
+from ray_hodge.base.arrays import Floats, Ints, Sparse
 from ray_hodge.topology.surface import Surface
 
 

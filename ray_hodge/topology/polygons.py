@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Bools, Ints, Lines, best_of_each, rows_of
-from ray_hodge.errors import InputError
+from ray_hodge.base.arrays import Bools, Ints, Lines, best_of_each, rows_of
+from ray_hodge.base.errors import InputError
 from ray_hodge.topology.surface import Surface, components_of, find_twins, graph_of
 
 

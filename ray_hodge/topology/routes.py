@@ -6,8 +6,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges
-from ray_hodge.kernels import compiled
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges
+from ray_hodge.base.kernels import compiled
 from ray_hodge.topology.surface import components_of
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Ints, Sparse, offsets_of
-from ray_hodge.errors import InputError
+from ray_hodge.base.arrays import Ints, Sparse, offsets_of
+from ray_hodge.base.errors import InputError
 
 
 def following(half_edges: Ints) -> Ints:

@@ -6,8 +6,8 @@ becomes the one letter TOO_LONG, and so does any word that holds it.
 
 import numpy as np
 
-from ray_hodge.arrays import Ints, Lines, offsets_of, ranges, rows_of
-from ray_hodge.kernels import compiled
+from ray_hodge.base.arrays import Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.kernels import compiled
 
 MAX_LETTERS = 1000
 TOO_LONG = 2**62

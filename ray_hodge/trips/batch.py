@@ -5,10 +5,10 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from ray_hodge.arrays import BLOCK, Bools, Ints, Lines
+from ray_hodge.base.arrays import BLOCK, Bools, Ints, Lines
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
-from ray_hodge.notes import counted, listed, log
 from ray_hodge.topology.words import MAX_LETTERS
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.records import LONG_WORD, Trip

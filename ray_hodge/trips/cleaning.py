@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ray_hodge.arrays import BLOCK, Bools, Floats, Ints, Lines
-from ray_hodge.errors import InputError
-from ray_hodge.kernels import compiled
-from ray_hodge.region.targets.visits import Doubts
+from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.kernels import compiled
+from ray_hodge.region.homes.visits import Doubts
 from ray_hodge.trips.tracks import Tracks
 
 TOO_FAST = "too fast"

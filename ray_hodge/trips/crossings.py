@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines, cross
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
+from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import listed, log
-from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.region.homes.visits import NO_GATE, Carried
 from ray_hodge.trips.legs import Legs, legs_of
 
 _BEFORE = -1  # in place of a share: the track had left this gate before its first fix

@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Floats, Ints, Lines
+from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.notes import log
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.frame import FLOORS_APART, Frame
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import log
 
 MAX_GATES = 6  # each more cuts trips shorter, until none has a choice of way
 _RADIUS = 0.06  # of the size of a typical moving track

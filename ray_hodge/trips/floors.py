@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed
 from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.plan import Plan
-from ray_hodge.errors import InputError
-from ray_hodge.notes import listed
 from ray_hodge.topology.surface import components_of
 from ray_hodge.trips.cleaning import Limits, cleaned
 from ray_hodge.trips.tracks import Tracks

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, places_of, ranges, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, places_of, ranges, rows_of
+from ray_hodge.base.notes import counted, log
 from ray_hodge.client.paths import Locator, pressed_into
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import counted, log
 from ray_hodge.region.shard import edge_keys
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.trips.tracks import Tracks

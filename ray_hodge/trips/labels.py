@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ray_hodge.arrays import Floats, Ints, cross
+from ray_hodge.base.arrays import Floats, Ints, cross
+from ray_hodge.base.notes import listed
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import listed
 from ray_hodge.trips.records import Word
 
 _COMPASS = "east", "north", "west", "south"

@@ -8,10 +8,10 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
-from ray_hodge.region.targets.visits import NO_GATE, Carried
+from ray_hodge.region.homes.visits import NO_GATE, Carried
 from ray_hodge.trips.tracks import Tracks
 
 

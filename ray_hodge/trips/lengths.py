@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyproj
 
-from ray_hodge.arrays import Floats, Lines, blocks_of, offsets_of
+from ray_hodge.base.arrays import Floats, Lines, blocks_of, offsets_of
 from ray_hodge.domain.frame import LOCAL, Frame, convert
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.client.paths import Locator, pressed_into
 from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.targets.visits import Carried
+from ray_hodge.region.homes.visits import Carried
 from ray_hodge.trips.crossings import Outline, legs_between_gates, outlines_of
 from ray_hodge.trips.floors import feet_of
 from ray_hodge.trips.legs import Legs, whole_tracks

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from ray_hodge.arrays import Floats, Ints, offsets_of
+from ray_hodge.base.arrays import Floats, Ints, offsets_of
 
 Word: TypeAlias = list[tuple[str, int]]
 LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word

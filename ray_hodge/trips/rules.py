@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.arrays import Ints, Lines
+from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.client.forms import Built
 from ray_hodge.client.queries import Query
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.sums import DETOUR, DOUBT, Sums
+from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller, with_order
 from ray_hodge.trips.legs import Legs, Ways

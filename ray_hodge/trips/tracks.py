@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, rows_of
+from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, rows_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
-from ray_hodge.errors import InputError
-from ray_hodge.notes import counted, log
 from ray_hodge.trips.ledger import Ledger
 from ray_hodge.trips.records import iso, moment
 

@@ -6,12 +6,12 @@ import socket
 import time
 from contextlib import suppress
 
-from ray_hodge.files.wire.nmea import MAX_LINE, AisDecoder
+from ray_hodge.base.notes import log
+from ray_hodge.formats.feeds.nmea import MAX_LINE, AisDecoder
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.lines import Lines
 from ray_hodge.live.feeds.waiting import readable
-from ray_hodge.notes import log
 
 SILENT_SECONDS = 300.0  # a ship at anchor reports every three minutes
 _READ_BYTES = 2**16

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from ray_hodge.files.wire.decoded import Decoded
-from ray_hodge.files.wire.reasons import QUEUE_FULL
+from ray_hodge.formats.feeds.decoded import Decoded
+from ray_hodge.formats.feeds.reasons import QUEUE_FULL
 
 MAX_BYTES = 2**20  # as they came over the wire. The message that crosses this is still let in.
 _LEAST_BYTES = 64  # so that empty messages fill it too

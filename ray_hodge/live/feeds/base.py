@@ -9,9 +9,9 @@ import time
 from abc import ABC, abstractmethod
 from typing import Protocol
 
-from ray_hodge.files.wire.decoded import Decoded
+from ray_hodge.base.notes import log
+from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.live.feeds.backlog import Backlog
-from ray_hodge.notes import log
 
 CONNECT_SECONDS = 10.0
 FIRST_PAUSE = 0.5

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import SplitResult, unquote, urlsplit
 
-from ray_hodge.errors import InputError
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import printable
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.feeds.stdin import StdinFeed
-from ray_hodge.notes import printable
 
 _FORMS = "mqtt://HOST/TOPIC, mqtts://HOST/TOPIC, ais+tcp://HOST:PORT, ais+udp://HOST:PORT, gtfs+https://HOST/PATH or -"
 _DEFAULT_TOPIC = "owntracks/+/+"

@@ -5,9 +5,9 @@ import time
 
 import aiohttp
 
-from ray_hodge.files.wire.decoded import MAX_BODY, Decoded
-from ray_hodge.files.wire.gtfs import decode_gtfs
-from ray_hodge.files.wire.reasons import NO_GTFS, TOO_LONG
+from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
+from ray_hodge.formats.feeds.gtfs import decode_gtfs
+from ray_hodge.formats.feeds.reasons import NO_GTFS, TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import Feed, FeedError
 

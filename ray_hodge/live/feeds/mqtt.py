@@ -23,12 +23,12 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersi
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from ray_hodge.files.wire.decoded import MAX_BODY, Decoded, decode_json
-from ray_hodge.files.wire.reasons import TOO_LONG
+from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
+from ray_hodge.formats.feeds.phones import owntracks_fix
+from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.waiting import in_thread, watching
-from ray_hodge.live.phones import owntracks_fix
 
 KEEPALIVE_SECONDS = 30
 _SESSION_SECONDS = 7 * 24 * 3600

@@ -4,13 +4,13 @@ import asyncio
 import os
 from contextlib import suppress
 
-from ray_hodge.files.wire.decoded import MAX_BODY, Decoded, decode_json
-from ray_hodge.files.wire.reasons import TOO_LONG
+from ray_hodge.base.notes import log
+from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
+from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import Feed, in_words
 from ray_hodge.live.feeds.lines import Lines
 from ray_hodge.live.feeds.waiting import readable
-from ray_hodge.notes import log
 
 _READ_BYTES = 2**16
 

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ray_hodge.errors import EngineError, InputError
-from ray_hodge.files.wire.decoded import MAX_BODY
+from ray_hodge.base.errors import EngineError, InputError
+from ray_hodge.formats.feeds.decoded import MAX_BODY
 
 MOST_REQUESTS = 1000  # at one time
 MOST_BYTES = 4 * MAX_BODY  # in their bodies together

@@ -7,14 +7,14 @@ from dataclasses import asdict, replace
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 
-from ray_hodge.errors import InputError, UnavailableError
-from ray_hodge.files.wire.decoded import Decoded, decode_json
-from ray_hodge.files.wire.reasons import NO_JSON, TOO_MANY_TARGETS
-from ray_hodge.live.phones import decode_osmand, decode_owntracks
+from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.base.notes import log
+from ray_hodge.formats.feeds.decoded import Decoded, decode_json
+from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks
+from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_MANY_TARGETS
 from ray_hodge.live.running import Running
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.storing import Receipt
-from ray_hodge.notes import log
 
 BODY_SECONDS = 30
 _RETRY_SECONDS = 0.5

@@ -9,7 +9,8 @@ from typing import Any
 
 from aiohttp import web
 
-from ray_hodge.errors import InputError
+from ray_hodge.base.errors import InputError
+from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.reading import PAGE, Page
 from ray_hodge.live.running import Running
@@ -17,7 +18,6 @@ from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of
-from ray_hodge.state.journal import OFF_ROUTE, TRIP
 
 _LARGEST_PAGE = 10_000
 _MAP_TARGETS, _MAP_TRIPS = 5000, 1000

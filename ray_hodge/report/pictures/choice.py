@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self, TypeAlias, cast, get_args
 
+from ray_hodge.base.errors import InputError
 from ray_hodge.domain.layout import Layout, landmarks_named
 from ray_hodge.domain.plan import Plan
-from ray_hodge.errors import InputError
-from ray_hodge.files.writing import check_file_writable
+from ray_hodge.formats.writing import check_file_writable
 
 Kind: TypeAlias = Literal["classes", "traffic", "regions", "form"]
 PICTURE_SUFFIXES = ".png", ".svg"

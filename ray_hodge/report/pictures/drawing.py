@@ -5,7 +5,7 @@ import warnings
 
 import matplotlib.style
 
-from ray_hodge.files.writing import replacing
+from ray_hodge.formats.writing import replacing
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.of_mesh import draw_form, draw_regions

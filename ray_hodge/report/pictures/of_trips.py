@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from ray_hodge.arrays import Floats, Lines
+from ray_hodge.base.arrays import Floats, Lines
+from ray_hodge.base.notes import counted
 from ray_hodge.domain.plan import Plan
-from ray_hodge.notes import counted
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.sheet import COLOURS, LINES, Sheet, box_of, corners_of, label, whole_window
 from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places

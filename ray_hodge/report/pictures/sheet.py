@@ -12,8 +12,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from ray_hodge.arrays import Floats
-from ray_hodge.notes import clipped, printable
+from ray_hodge.base.arrays import Floats
+from ray_hodge.base.notes import clipped, printable
 from ray_hodge.report.scene import Json, Line
 from ray_hodge.report.table import length_text
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 
 _MOST_SAMPLES = 3_000_000
 

@@ -1,0 +1,1 @@
+"""What callers hand over: domains, tracks and options, checked and put in the program's own types."""

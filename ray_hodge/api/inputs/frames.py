@@ -1,0 +1,101 @@
+"""Tracks in frames of polars, pandas, GeoPandas and MovingPandas. The last three are known by their members alone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.domain.frame import crs_named
+from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tracks.columns import Columns
+from ray_hodge.formats.tracks.rows import Rows
+from ray_hodge.formats.tracks.tables import names_place, rows_of_frame, rows_of_shapes
+from ray_hodge.trips.tracks import Reading
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or _trajectories(value) is not None
+
+
+def says_where(frame: Any, reading: Reading) -> bool:
+    """If not, it may still be an array."""
+    if _trajectories(frame) is not None or _geometry(frame) is not None:
+        return True
+    return bool(Columns(Table.of_frame("tracks", _as_polars(frame.head(0))), reading).place())
+
+
+def rows_of_any_frame(frame: Any, place: str, reading: Reading, name: str | None = None) -> list[Rows]:
+    """`name` is the track's, if no column has one."""
+    if (trajectories := _trajectories(frame)) is not None:
+        if not trajectories:
+            raise InputError(f"{place} holds no trajectories. Give at least one.")
+        return [_of_trajectory(each, place, reading) for each in trajectories]
+    source, geometry, cells = Source(place, b""), _geometry(frame), _as_polars(frame)
+    table = Table.of_frame(place, cells, None if geometry is None else len(geometry))
+    if name is not None and not Columns(table, reading).track():
+        cells = cells.with_columns(track=pl.repeat(name, len(table), eager=True))
+        table = Table.of_frame(place, cells)
+    if geometry is None or names_place(reading):
+        return [rows_of_frame(cells, source, reading)]
+    return [rows_of_shapes(table, np.asarray(geometry), _crs(geometry, place), source, reading)]
+
+
+def _is_pandas(value: Any) -> bool:
+    return all(hasattr(type(value), member) for member in ("iloc", "columns"))
+
+
+def _trajectories(value: Any) -> list[Any] | None:
+    if hasattr(type(value), "to_traj_gdf"):
+        return list(getattr(value, "trajectories", [value]))
+    return None
+
+
+def _geometry(frame: Any) -> Any:
+    name = frame.active_geometry_name if hasattr(type(frame), "active_geometry_name") else None
+    return frame[name] if name is not None and name in frame.columns else None
+
+
+def _crs(geometry: Any, place: str) -> str | None:
+    return None if geometry.crs is None else crs_named(geometry.crs.to_string(), place)
+
+
+def _of_trajectory(trajectory: Any, place: str, reading: Reading) -> Rows:
+    """MovingPandas keeps the time on the local clock, and the zone beside it."""
+    zone, geometry = getattr(trajectory, "df_orig_tz", None), trajectory.df.geometry
+    hints = {"track_column": "track", "time_column": "time"} | ({"timezone": str(zone)} if zone else {})
+    reading = replace(reading, hints={**reading.hints, **hints})
+    times = _series(trajectory.df.index.to_series())
+    cells = _as_polars(trajectory.df).with_columns(time=times) if reading.floors else times.to_frame("time")
+    table = Table.of_frame(f"{place}, trajectory {trajectory.id}", cells.with_columns(track=pl.lit(str(trajectory.id))))
+    return rows_of_shapes(table, np.asarray(geometry), _crs(geometry, place), Source(place, b""), reading)
+
+
+def _as_polars(frame: Any) -> pl.DataFrame:
+    """Column by column, as polars' own conversion needs pyarrow."""
+    if not _is_pandas(frame):
+        return frame.lazy().collect()
+    if len(set(map(str, frame.columns))) < len(frame.columns):
+        raise InputError("tracks: two columns have one name. Rename one.")
+    geometry = _geometry(frame)
+    columns = {str(name): column for name, column in frame.items() if geometry is None or name != geometry.name}
+    for level, name in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        if name is not None or index.dtype.kind == "M":
+            columns.setdefault("time" if name is None else str(name), index.to_series())
+    return pl.DataFrame({name: _series(column) for name, column in columns.items()})
+
+
+def _series(column: Any) -> pl.Series:
+    if column.dtype.kind == "M":
+        if column.dt.tz is None:
+            return pl.Series(column.to_numpy("datetime64[us]"))
+        return _series(column.dt.tz_convert("UTC").dt.tz_localize(None)).dt.replace_time_zone("UTC")
+    if column.dtype.kind == "m":
+        return pl.Series(column.to_numpy("timedelta64[us]"))
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return pl.Series(column.to_numpy())
+    texts = pl.Series(list(map(str, column.tolist())), dtype=pl.String, strict=False)
+    return texts.set(pl.Series(column.isna().to_numpy()), None)

@@ -1,0 +1,131 @@
+"""Whatever was given as tracks: files, data frames, shapely lines or arrays."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from ray_hodge.api.inputs.frames import is_frame, rows_of_any_frame, says_where
+from ray_hodge.api.inputs.options import hints_of
+from ray_hodge.api.inputs.prepare import Opened
+from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
+from ray_hodge.base.arrays import Floats, offsets_of, rows_of
+from ray_hodge.base.errors import InputError
+from ray_hodge.client.forms import Built
+from ray_hodge.domain.features import Layer
+from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
+from ray_hodge.domain.plan import Plan
+from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tracks.json_tracks import rows_of_json
+from ray_hodge.formats.tracks.reading import read_tracks
+from ray_hodge.formats.tracks.rows import Rows, tracks_of
+from ray_hodge.trips.tracks import TIME_RANGE, Reading, Tracks
+
+
+def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
+    hints = hints_of(options)
+    if isinstance(opened, Layer):
+        is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
+        holds_origin = is_local or near_origin(opened.points)
+        has_crs = not is_local and bool(options.get("crs", opened.crs))
+        return Reading(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
+    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
+    holds_origin = domain.frame.holds_origin(mesh.points)
+    common = Reading(holds_origin=holds_origin, has_crs=domain.frame.crs != LOCAL, hints=hints)
+    if isinstance(domain, Plan):
+        return replace(common, floors=len(domain.floors))
+    return replace(common, nodes=True, dimensions=mesh.points.shape[1])
+
+
+def as_tracks(given: Any, reading: Reading) -> Tracks:
+    if reading.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
+        reading = replace(reading, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **reading.hints})
+    if isinstance(given, Iterable) and not (
+        is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)
+    ):
+        given = list(given)
+    several = given if isinstance(given, list) else [given]
+    if _are_files(several, reading):
+        return read_tracks([Path(path) for path in several], reading)
+    if parts := _tables(given, reading):
+        return tracks_of(parts, reading)
+    return _of_arrays(_on_nodes(given) if reading.nodes else given, reading)
+
+
+def _are_files(several: list[Any], reading: Reading) -> bool:
+    if not several or not all(map(is_path, several)):
+        return False
+    could_be_ids = reading.nodes and len(several) > 1
+    return not could_be_ids or any(Path(each).suffix or Path(each).exists() for each in several)
+
+
+def _tables(given: Any, reading: Reading) -> list[Rows]:
+    """Of whatever names its columns. Nothing for shapes and arrays."""
+    if is_frame(given):
+        return rows_of_any_frame(given, "tracks", reading)
+    if _is_json(given):
+        return [rows_of_json(Source("tracks", b""), dict(given) if isinstance(given, Mapping) else given, reading)]
+    named = given if isinstance(given, Mapping) else dict(enumerate(given)) if isinstance(given, list) else {}
+    if not all(is_frame(frame) and says_where(frame, reading) for frame in named.values()):
+        return []
+    return [
+        rows
+        for name, frame in named.items()
+        for rows in rows_of_any_frame(frame, f"tracks[{name!r}]", reading, str(name))
+    ]
+
+
+def _is_json(given: Any) -> bool:
+    """GeoJSON, or a list of features or of fixes."""
+    if isinstance(given, Mapping):
+        return isinstance(given.get("type"), str)
+    return isinstance(given, list) and bool(given) and all(isinstance(each, dict) for each in given)
+
+
+def _on_nodes(given: Any) -> Any:
+    """Tracks of ids, told from one track of points, which they look like."""
+    is_list = isinstance(given, list) and bool(given)
+    if (isinstance(given, np.ndarray) and given.ndim == 2) or (is_list and all(map(is_path, given))):
+        return {0: given}
+    return dict(enumerate(given)) if is_list and isinstance(given[0], list | np.ndarray) else given
+
+
+def _of_arrays(given: Any, reading: Reading) -> Tracks:
+    items = items_of(given, "tracks")
+    names = [str(number) if name is None else name for number, (name, _, _) in enumerate(items)]
+    if not names or len(set(names)) < len(names):
+        raise InputError("tracks: give at least one track, and each a name of its own.")
+    fixes = [_fixes(value, place, reading) for _, value, place in items]
+    if len({points.ndim for points, _, _ in fixes}) > 1:
+        raise InputError("tracks: some are ids, and some are points. Give all as one or the other.")
+    points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
+    track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
+    axes, crs = None, reading.hints.get("tracks_crs")
+    if crs and crs != LOCAL and points.shape[1:] == (2,):
+        axes, points = "lon, lat", convert(points, crs, DEGREES)
+    return Tracks.in_order("tracks", names, track, times, points, axes, floors if len(floors) else None)
+
+
+def _fixes(value: Any, place: str, reading: Reading) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
+    """Points or ids, times, and floors."""
+    size, floors, has_floors = reading.dimensions or 2, np.empty(0, str), reading.floors > 1
+    if reading.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
+        return np.array([str(each) for each in value]), np.arange(len(value), dtype=float), floors
+    if isinstance(value, shapely.LineString | shapely.Point):
+        value = shapely.get_coordinates(value, include_z=size == 3 or has_floors)
+    if has_floors and isinstance(value, list | tuple | np.ndarray) and (table := np.array(value, object)).ndim == 2:
+        value, floors = np.delete(table, np.s_[2:3], axis=1), table[:, 2:3].ravel().astype(str)
+    fixes = array_of(value)
+    if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or has_floors > len(floors):
+        row = "x, y, floor" if has_floors else "x, y, z" if size == 3 else "x, y"
+        raise InputError(f"{place} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
+    times = fixes[:, size] if fixes.shape[1] > size else np.arange(len(fixes), dtype=float)
+    usable = np.isfinite(fixes).all(axis=1) & (times >= TIME_RANGE[0]) & (times <= TIME_RANGE[1])
+    if not usable.all():
+        bad = usable.argmin()
+        raise InputError(f"{place}, row {bad}: {fixes[bad]} is no fix. Give numbers, with times in seconds since 1970.")
+    return fixes[:, :size], times, floors

@@ -1,0 +1,1 @@
+"""Regions as Ray actors. No other package imports Ray."""

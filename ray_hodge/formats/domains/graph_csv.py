@@ -1,0 +1,116 @@
+"""Tables of sensors, of edges, and of flows on edges."""
+
+import csv
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import counted, listed, log, muted
+from ray_hodge.formats.results.trip_files import cell
+from ray_hodge.formats.sources import STDIN, read_source
+from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.numbers import numbers_in
+from ray_hodge.formats.tables.opening import open_table
+from ray_hodge.formats.tables.remarks import without_remarks
+from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tracks.columns import known_names
+from ray_hodge.formats.tracks.reading import is_table
+from ray_hodge.formats.writing import replacing
+
+Lookup = Callable[[NDArray[np.str_]], Ints]  # from ids to nodes, or to numbers below 0
+_IDS = ("id",), ("sensor",), ("node",), ("sensorid",), ("nodeid",), ("name",)
+_AXES = ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"), ("easting", "northing")
+_ENDS = ("source", "target"), ("from", "to")
+_KNOWN = {name for names in (*_IDS, *_AXES, *_ENDS, ("flow",)) for name in names}
+
+
+def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
+    """Ids, positions, and whether those are longitudes and latitudes."""
+    table = open_table(read_source(path), _KNOWN, {})
+    cure = "A CSV domain lists sensors: name the columns id, and x and y or lon and lat."
+    (name,), axes = _choose(table, _IDS, cure), _choose(table, _AXES, cure)
+    table, in_degrees = _data(table, [name, *axes], axes, "sensor"), key_of(table.header[axes[1]]).startswith("lat")
+    return _ids(table, name), _numbers(table, axes, in_degrees), in_degrees
+
+
+def read_edges(path: Path, lookup: Lookup) -> Ints:
+    table = open_table(read_source(path), _KNOWN, {})
+    ends = _choose(table, _ENDS, "Name the columns source and target.")
+    return _nodes(_data(table, ends, [], "edge"), ends, lookup)
+
+
+def is_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
+    """Or else a flow. Standard input can be read only once, so it is taken for tracks."""
+    if path.is_dir() or str(path) == STDIN or any(option.endswith("_column") for option in hints):
+        return True
+    if not is_table(source := read_source(path)):
+        return True
+    with muted():
+        names = set(map(key_of, open_table(source, _KNOWN | known_names(hints), hints).header))
+    is_flow = "flow" in names or names >= {"source", "target"}
+    return "track" in names or (not is_flow and bool(names & known_names(hints)))
+
+
+def read_flow(path: Path, lookup: Lookup) -> tuple[Ints, Floats]:
+    table = open_table(read_source(path), _KNOWN, {})
+    cure = "Name the columns source, target and flow; or give tracks."
+    columns = _choose(table, [(*ends, "flow") for ends in _ENDS], cure)
+    table = _data(table, columns, columns[2:], "edge")
+    return _nodes(table, columns[:2], lookup), _numbers(table, columns[2:])[:, 0]
+
+
+def _choose(table: Table, choices: Sequence[Sequence[str]], cure: str) -> list[int]:
+    """The first of these sets of columns that the table has."""
+    exact = [name.lower() for name in table.header]
+    header = [name if key_of(name) in exact else key_of(name) for name in exact]
+    wanted = max(choices, key=lambda names: sum(name in header for name in names) / len(names))
+    if missing := [name for name in wanted if name not in header]:
+        raise table.lacks(listed(missing), cure)
+    if twice := [name for name in wanted if header.count(name) > 1]:
+        raise InputError(f"{table.locate(-1)}: two columns are named {twice[0]}. Rename one.")
+    return [header.index(name) for name in wanted]
+
+
+def _data(table: Table, needed: list[int], numeric: list[int], row: str) -> Table:
+    table, dropped = without_remarks(table, needed, numeric)
+    if dropped:
+        log.warning(f"{table.name}: passed over {counted(sum(dropped.values()), 'row')} ({listed(list(dropped))})")
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows. Add one for each {row}.")
+    return table
+
+
+def _ids(table: Table, column: int) -> NDArray[Any]:
+    ids = table.labels(column)
+    table.refuse(column, ids.is_null(), "", f"Give every row its {table.header[column]}.")
+    return ids.to_numpy()
+
+
+def _numbers(table: Table, columns: list[int], are_degrees: bool = False) -> Floats:
+    found = numbers_in(table, columns, are_degrees)
+    for column, numbers in zip(columns, found, strict=True):
+        table.refuse(column, numbers.is_null(), "is no number", "Write a number, or remove the row.")
+    return np.column_stack(found)
+
+
+def _nodes(table: Table, ends: list[int], lookup: Lookup) -> Ints:
+    ids = np.column_stack([_ids(table, column).astype(str) for column in ends])
+    nodes = lookup(ids.ravel()).reshape(-1, 2)
+    if (nodes < 0).any():
+        row, end = np.argwhere(nodes < 0)[0]
+        raise InputError(f"{table.place(int(row))}: the network has no node {str(ids[row, end])!r}. Check the id.")
+    return nodes
+
+
+def write_edge_values(path: Path, ends: NDArray[Any], values: Mapping[str, Floats]) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["source", "target", *values])
+        writer.writerows(
+            zip(*(map(cell, map(str, ids)) for ids in ends.T), *(v.tolist() for v in values.values()), strict=True)
+        )

@@ -1,0 +1,97 @@
+"""What phone apps send: OsmAnd, Traccar Client and OwnTracks. No input makes these raise."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import parse_qsl
+
+from ray_hodge.formats.feeds.decoded import Decoded, decode_json, json_of
+from ray_hodge.formats.feeds.reasons import ENCRYPTED, NO_ID, NO_JSON, NO_LOCATION, NO_POSITION, TOO_LONG
+
+_MILLISECONDS_FROM = 2**31
+_MAX_FORM_FIELDS = 1000
+# An unescaped "+" in a URL arrives as a space.
+_SPACE_BEFORE_OFFSET = re.compile(r"(\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$")
+
+
+def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now: float) -> Decoded:
+    """A fix in the query, in a form, or as JSON. The body's fields win over the query's."""
+    body = body.strip()
+    if body.startswith((b"{", b"[")) or (body and "json" in content_type.lower()):
+        return _osmand_json(json_of(body), query, now)
+    try:
+        form = parse_qsl(body.decode(errors="replace"), max_num_fields=_MAX_FORM_FIELDS)
+    except ValueError:
+        return Decoded.nothing(TOO_LONG)
+    fields = {**query, **dict(form)}
+    if fields.get("valid", "").lower() in ("false", "0"):
+        return Decoded.nothing(NO_POSITION)
+    lat, _, lon = fields.get("location", "").partition(",")
+    time = _osmand_time(fields.get("timestamp"), now)
+    return _fix(_osmand_id(fields), time, fields.get("lon") or lon, fields.get("lat") or lat)
+
+
+def decode_owntracks(data: bytes, topic: str | None, user: str | None, device: str | None) -> Decoded:
+    """One message or an array. The app posts an empty body when a friend is deleted."""
+    messages = decode_json(data)
+    decoded = Decoded([], messages.rejected)
+    for message in messages.records:
+        decoded.extend(owntracks_fix(message, topic, user, device))
+    return decoded
+
+
+def owntracks_fix(
+    message: Mapping[str, Any], topic: str | None, user: str | None = None, device: str | None = None
+) -> Decoded:
+    if message.get("_type") != "location":
+        return Decoded.nothing(ENCRYPTED if message.get("_type") == "encrypted" else NO_LOCATION)
+    # Never `tid`: it is two letters, which different phones share.
+    track = f"{user}/{device}" if user and device else _track_in(topic) or _track_in(message.get("topic"))
+    return _fix(track, message.get("tst"), message.get("lon"), message.get("lat"))
+
+
+def _fix(track: Any, time: Any, lon: Any, lat: Any) -> Decoded:
+    if lon in (None, "") or lat in (None, ""):
+        return Decoded.nothing(NO_POSITION)
+    if not track:
+        return Decoded.nothing(NO_ID)
+    return Decoded([{"track": track, "time": time, "lon": lon, "lat": lat}])
+
+
+def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
+    if not isinstance(message, dict):
+        return Decoded.nothing(NO_JSON)
+    track = message.get("device_id") or _osmand_id(query)
+    locations = message.get("location")
+    decoded = Decoded()
+    for location in locations if locations and isinstance(locations, list) else [locations]:
+        coords = _member(location, "coords")
+        time = _osmand_time(_member(location, "timestamp"), now)
+        decoded.extend(_fix(track, time, _member(coords, "longitude"), _member(coords, "latitude")))
+    return decoded
+
+
+def _osmand_id(fields: Mapping[str, str]) -> str | None:
+    return fields.get("id") or fields.get("deviceid")
+
+
+def _osmand_time(stamp: Any, now: float) -> Any:
+    if stamp in (None, ""):
+        return now
+    if not isinstance(stamp, str):
+        return stamp
+    try:
+        number = float(stamp)
+    except ValueError:
+        return _SPACE_BEFORE_OFFSET.sub(r"\1+\2", stamp)
+    return number / 1000 if number >= _MILLISECONDS_FROM else number
+
+
+def _member(value: Any, name: str) -> Any:
+    return value.get(name) if isinstance(value, dict) else None
+
+
+def _track_in(topic: Any) -> str | None:
+    """The last two levels, as the app lets its user change what comes before them."""
+    levels = topic.rsplit("/", 2)[-2:] if isinstance(topic, str) else []
+    return "/".join(levels) if len(levels) == 2 and all(levels) else None

@@ -1,0 +1,165 @@
+"""A built network as one .npz file: plain JSON values, and named arrays."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import shapely
+
+from ray_hodge.base.arrays import Ints, Lines, offsets_of
+from ray_hodge.client.forms import Built, Cost
+from ray_hodge.domain.features import Feature, Layer
+from ray_hodge.domain.frame import Frame
+from ray_hodge.domain.graph import Graph, NodeGate, Radio, id_array
+from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.mesh import Bands, Mesh
+from ray_hodge.domain.obstacles import Shape
+from ray_hodge.domain.plan import Gate, Ladder, Plan
+from ray_hodge.region.shard import Method, Weights
+from ray_hodge.topology.cuts import Cuts
+
+Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
+
+
+def write_packed(built: Built, file: Path | IO[bytes]) -> None:
+    about, arrays = _pack(built)
+    np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+
+
+def read_packed(file: Path | IO[bytes], origin: str) -> Built:
+    with np.load(file, allow_pickle=False) as arrays:
+        return _unpack(json.loads(arrays["about"].tobytes()), arrays, origin)
+
+
+def _pack(built: Built) -> Packed:
+    layout, mesh = built.layout, built.layout.mesh
+    domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
+    features = [
+        {"name": f.name, "role": f.role, "radius": f.radius, "floors": f.floors} for f in layout.source.features
+    ]
+    about = domain | {
+        "source": {"crs": layout.source.crs, "features": features},
+        "frame": asdict(layout.domain.frame),
+        "method": asdict(layout.method),
+        "landmarks": None if layout.landmarks is None else layout.landmarks.tolist(),
+        "forms": layout.forms.tolist(),
+        "columns": None if built.columns is None else built.columns.tolist(),
+        "free_faces": mesh.free_faces,
+        "real_nodes": mesh.real_nodes,
+        "error": built.error,
+        "cost": asdict(built.cost),
+    }
+    return about, arrays | {
+        **_shapes_packed("source", layout.source.features),
+        **{name: getattr(mesh, name) for name in ("points", "floor", "faces", "twins", "cut_name", "ring_name")},
+        **{name: getattr(mesh.cuts, name) for name in ("marks", "tip_cut", "tip_sign", "cut_ring")},
+        "band_seams": mesh.bands.seams,
+        "climb_nodes": mesh.bands.climbs.points,
+        "climb_offsets": mesh.bands.climbs.offsets,
+        "spare_cuts": mesh.bands.spare_cuts,
+        "face_region": layout.face_region,
+        "potentials": built.weights.potentials,
+        **({} if built.weights.dense is None else {"dense": built.weights.dense}),
+    }
+
+
+def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> Built:
+    def numbers(key: str) -> Ints | None:
+        return None if about[key] is None else np.array(about[key], np.int64)
+
+    frame = Frame(**_with_tuples(about["frame"]))
+    domain = (
+        _unpack_plan(about["plan"], arrays, frame) if "plan" in about else _unpack_graph(about["graph"], arrays, frame)
+    )
+    shapes = _with_shapes("source", about["source"]["features"], arrays)
+    source = Layer(origin, [Feature(origin, **item) for item in shapes], about["source"]["crs"])
+    mesh = Mesh(
+        **{name: arrays[name] for name in ("points", "floor", "faces", "twins", "cut_name", "ring_name")},
+        free_faces=about["free_faces"],
+        real_nodes=about["real_nodes"],
+        cuts=Cuts(arrays["marks"], arrays["tip_cut"], arrays["tip_sign"], arrays["cut_ring"]),
+        bands=Bands(arrays["band_seams"], Lines(arrays["climb_nodes"], arrays["climb_offsets"]), arrays["spare_cuts"]),
+    )
+    forms = np.array(about["forms"], np.int64)
+    layout = Layout(source, domain, mesh, arrays["face_region"], Method(**about["method"]), numbers("landmarks"), forms)
+    weights = Weights(arrays["potentials"], arrays.get("dense"))
+    return Built(layout, weights, numbers("columns"), about["error"], Cost(**about["cost"]))
+
+
+def _pack_plan(plan: Plan) -> Packed:
+    about = {
+        "extent": plan.extent,
+        "floors": plan.floors,
+        "areas": [{"name": area.name, "floor": area.floor} for area in plan.areas],
+        "obstacles": [{"name": obstacle.name, "floor": obstacle.floor} for obstacle in plan.obstacles],
+        "gates": [{"name": gate.name, "anchor": gate.anchor, "floor": gate.floor} for gate in plan.gates],
+        "ladders": [asdict(ladder) for ladder in plan.ladders],
+    }
+    shapes = _shapes_packed("areas", plan.areas) | _shapes_packed("obstacles", plan.obstacles)
+    return {"plan": about}, shapes | _shapes_packed("gates", plan.gates)
+
+
+def _unpack_plan(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Frame) -> Plan:
+    return Plan(
+        frame,
+        [Shape(**item) for item in _with_shapes("obstacles", about["obstacles"], arrays)],
+        [Shape(**item) for item in _with_shapes("areas", about["areas"], arrays)],
+        tuple(about["extent"]),
+        [Gate(**item) for item in _with_shapes("gates", about["gates"], arrays)],
+        about["floors"],
+        [Ladder(**_with_tuples(item)) for item in about["ladders"]],
+    )
+
+
+def _pack_graph(graph: Graph) -> Packed:
+    about = {
+        "ids": [_plain(name) for name in graph.ids] if graph.ids.dtype == object else None,
+        "names": graph.names,
+        "holes": graph.holes,
+        "reach": graph.radio and graph.radio.reach,
+        "unlinked": graph.unlinked,
+        "gates": [{"name": gate.name, "nodes": gate.nodes.tolist(), "anchor": gate.anchor} for gate in graph.gates],
+    }
+    arrays = {"radio_edges": graph.radio.edges} if graph.radio else {}
+    return {"graph": about}, arrays | ({"ids": graph.ids} if about["ids"] is None else {})
+
+
+def _unpack_graph(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Frame) -> Graph:
+    return Graph(
+        frame,
+        arrays["ids"] if about["ids"] is None else id_array(_tupled(about["ids"])),
+        about["names"],
+        about["holes"],
+        None if about["reach"] is None else Radio(about["reach"], arrays["radio_edges"]),
+        about["unlinked"],
+        [NodeGate(gate["name"], np.array(gate["nodes"], np.int64), gate["anchor"]) for gate in about["gates"]],
+    )
+
+
+def _plain(name: Any) -> Any:
+    """An id as it is, if JSON can hold it; or else as the text that it is looked up by."""
+    parts = name if isinstance(name, tuple) else [name]
+    return name if all(type(part) in (int, float, str) for part in parts) else str(name)
+
+
+def _tupled(value: Any) -> Any:
+    return tuple(map(_tupled, value)) if isinstance(value, list) else value
+
+
+def _with_tuples(item: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _tupled(value) for key, value in item.items()}
+
+
+def _with_shapes(name: str, items: list[Any], arrays: Mapping[str, Any]) -> list[dict[str, Any]]:
+    parts = np.split(arrays[f"{name}_wkb"], arrays[f"{name}_offsets"][1:])[:-1]
+    shapes = shapely.from_wkb([part.tobytes() for part in parts])
+    return [_with_tuples(item) | {"geometry": shape} for item, shape in zip(items, shapes, strict=True)]
+
+
+def _shapes_packed(name: str, items: Sequence[Feature | Shape | Gate]) -> dict[str, Any]:
+    parts = [item.geometry.wkb for item in items]
+    data = np.frombuffer(b"".join(parts), np.uint8)
+    return {f"{name}_wkb": data, f"{name}_offsets": offsets_of([len(part) for part in parts])}

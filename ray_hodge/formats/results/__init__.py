@@ -1,0 +1,1 @@
+"""Trips as files and data frames, and allowed routes read back from them."""

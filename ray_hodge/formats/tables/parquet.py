@@ -1,0 +1,81 @@
+"""Parquet and GeoParquet. Polars gets the bytes and never a name, so there is nothing for it to fetch."""
+
+import io
+import json
+from typing import Any
+
+import polars as pl
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.domain.frame import DEGREES, crs_named
+from ray_hodge.formats.sources import Source, check_size
+from ray_hodge.formats.tables.faults import unreadable_as
+from ray_hodge.formats.tables.table import Table
+
+_CURE = "Copy or export it again."
+
+
+def is_parquet(source: Source) -> bool:
+    return source.data.startswith(b"PAR1") and (source.data.endswith(b"PAR1") or b"\0" in source.data[:1000])
+
+
+def read_parquet(source: Source) -> Table:
+    with unreadable_as(source, "Parquet", _CURE):
+        # By Thrift's field numbers: row groups, their chunks; a chunk's file, and its counts of values and bytes.
+        chunks = [chunk for group in _footer(source.data)[4] for chunk in group[1]]
+        if any(chunk.get(1) for chunk in chunks):
+            raise InputError(f"{source.name} points to other files, which are not followed. Give those files.")
+        check_size(source, sum(max(8 * chunk[3][5], chunk[3][6], 0) for chunk in chunks))
+        frame = pl.read_parquet(io.BytesIO(source.data))
+        frame = frame.with_columns(
+            column.ext.storage() for column in frame if isinstance(column.dtype, pl.BaseExtension)
+        )
+        return Table.of_frame(source.name, frame)
+
+
+def geometry_of(source: Source) -> tuple[str, str | None] | None:
+    """A GeoParquet file's column of shapes, and their coordinate system."""
+    with unreadable_as(source, "GeoParquet", _CURE):
+        if not (about := json.loads(pl.read_parquet_metadata(io.BytesIO(source.data)).get("geo", "{}"))):
+            return None
+        crs = about["columns"][about["primary_column"]].get("crs", DEGREES)
+        return about["primary_column"], crs and crs_named(crs if isinstance(crs, str) else json.dumps(crs), source.name)
+
+
+def _footer(data: bytes) -> dict[int, Any]:
+    """In Thrift's compact protocol. Polars does not tell the sizes before it unpacks."""
+    if not data.endswith(b"PAR1"):
+        raise ValueError("its end is missing")
+    stream = io.BytesIO(data[-8 - int.from_bytes(data[-8:-4], "little") : -8])
+
+    def unsigned() -> int:
+        number = 0
+        for shift in range(0, 70, 7):
+            number |= ((byte := stream.read(1)[0]) & 127) << shift
+            if byte < 128:
+                break
+        return number
+
+    def value(kind: int) -> Any:
+        match kind:
+            case 1 | 2 | 3:
+                return stream.read(1)[0]
+            case 4 | 5 | 6:
+                return ((number := unsigned()) >> 1) ^ -(number & 1)
+            case 7:
+                return stream.read(8)[7]
+            case 8:
+                return stream.read(unsigned())
+            case 9 | 10:
+                size, item = divmod(stream.read(1)[0], 16)
+                return [value(item) for _ in range(unsigned() if size == 15 else size)]
+            case 12:
+                fields, field = {}, 0
+                while byte := stream.read(1)[0]:
+                    step, item = divmod(byte, 16)
+                    field = field + step if step else value(4)
+                    fields[field] = item == 1 if item < 3 else value(item)
+                return fields
+        raise ValueError("its footer is damaged")
+
+    return value(12)

@@ -1,0 +1,96 @@
+"""A table of any format, with errors that name the place."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import polars as pl
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed
+
+MISSING = "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n", "-", "--", "\N{EM DASH}"
+ROW = "row"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns go by their numbers, as names may be repeated or missing."""
+
+    name: str
+    header: Sequence[str]
+    cells: pl.DataFrame  # text, unless the format has types; and last, each row's first number
+    locate: Callable[[int], str]  # from that number, or -1 for the header, to a place
+    is_typed: bool = False  # by a program, so that it has no remarks among its rows
+    separator: str | None = None
+
+    @classmethod
+    def of(cls, name: str, header: Sequence[str], columns: Sequence[pl.Series], locate: Callable[[int], str]) -> Self:
+        cells = pl.DataFrame([column.alias(str(number)) for number, column in enumerate(columns)])
+        return cls(
+            name, [each.strip() for each in header], cells.with_columns(pl.int_range(pl.len()).alias(ROW)), locate
+        )
+
+    @classmethod
+    def of_frame(cls, name: str, frame: pl.DataFrame, length: int | None = None) -> Self:
+        """`length` is for a frame that may have no columns."""
+        table = cls.of(name, frame.columns, frame.get_columns(), lambda n: name if n < 0 else f"{name}, row {n + 1}")
+        cells = table.cells if frame.width else pl.select(pl.int_range(length or 0).alias(ROW))
+        return replace(table, cells=cells, is_typed=True)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def place(self, row: int) -> str:
+        return self.locate(self.cells[ROW][row])
+
+    def lacks(self, what: str, cure: str) -> InputError:
+        others = listed([repr(name[:40]) for name in self.header if name], 12)
+        return InputError(f"{self.locate(-1)}: there is no column {what}{f', only {others}' if others else ''}. {cure}")
+
+    def column(self, number: int) -> pl.Series:
+        return self.cells.to_series(number)
+
+    def texts(self, number: int) -> pl.Series:
+        """Null where a cell is empty."""
+        if number not in self._texts:
+            self._texts[number] = self._stripped(number)
+        return self._texts[number]
+
+    @cached_property
+    def _texts(self) -> dict[int, pl.Series]:
+        return {}
+
+    def _stripped(self, number: int) -> pl.Series:
+        column = self.column(number)
+        if column.dtype.is_float():  # as pandas makes of whole numbers with a gap
+            return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        try:
+            column = column.cast(pl.String).str.strip_chars()
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"{self.name}: the column {self.header[number]!r} holds {column.dtype}. Give text or numbers."
+            ) from None
+        return column.set(empty, None) if (empty := (column == "").fill_null(False)).any() else column
+
+    def labels(self, number: int) -> pl.Series:
+        """Texts that compare as they look."""
+        texts = self.column(number)
+        given = texts.unique() if texts.dtype == pl.String else None
+        if given is not None and not given.str.contains(r'^$|^\s|\s$|^="|[^\x00-\x7f]').any():
+            return texts
+        return self.texts(number).str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
+
+    def refuse(self, number: int, bad: pl.Series, fault: str, cure: str) -> None:
+        """If any cell of this column is bad."""
+        if count := int(bad.sum()):
+            row = int(bad.arg_true()[0])
+            text = self.texts(number)[row]
+            fault = "is empty" if text is None else f"{text[:40]!r} {fault}"
+            others = f" (the first of {count:,} such rows)" if count > 1 else ""
+            raise InputError(f"{self.place(row)}: {self.header[number]} {fault}{others}. {cure}")
+
+
+def without_missing(texts: pl.Series) -> pl.Series:
+    return texts.set(texts.str.to_lowercase().is_in(MISSING).fill_null(False), None)

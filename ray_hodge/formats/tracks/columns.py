@@ -1,0 +1,211 @@
+"""Which column is which: by a flag, else by our own name for it, else by its usual names."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed
+from ray_hodge.formats.tables.header import key_of, words_of
+from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tracks.rows import ID_COLUMNS, NoTracksError
+from ray_hodge.trips.tracks import Reading
+
+NONE = "none"  # as a flag's value: do without this column
+_MOVERS = (
+    "vehicle device vessel ship boat bus taxi car truck user person animal individual tag agent object target unit"
+)
+# Of each role's groups of names, the first that the table has counts.
+_USUAL = {
+    "trip": (
+        "track trackid trackname trackno tracknumber trackfid traj trajid trajectory trajectoryid",
+        "trip tripid tripno tripnumber journey journeyid voyage voyageid flightid rideid",
+    ),
+    "mover": (
+        "mmsi icao24 individuallocalidentifier",
+        " ".join(f"{name}id" for name in _MOVERS.split()) + " assetid trackerid visitorid vehicleref imei uid",
+        _MOVERS.removesuffix(" unit") + " visitor tracker",
+        "vesselname shipname vehiclename devicename",
+        "callsign",
+        "imo",
+    ),
+    "label": ("id identifier", "name"),
+    "time": (
+        "time timestamp datetime basedatetime t ts tst epoch unixtime timeutc utctime datetimeutc timestamputc utc "
+        "timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora",
+    ),
+    "date": ("date dateutc utcdate datum fecha", "day"),
+    "lon": ("lon lng long longitude longitud longitudine langengrad laengengrad",),
+    "lat": ("lat latitude latitud latitudine breitengrad",),
+    "x": ("x easting xcoord xcoordinate coordx posx xpos positionx pointx utmx xm",),
+    "y": ("y northing ycoord ycoordinate coordy posy ypos positiony pointy utmy ym",),
+    "z": ("z zcoord zcoordinate coordz posz zpos positionz pointz zm",),
+    "floor": ("floor floorid floorname floorno floornumber storey", "level"),
+    "node": ("node nodeid",),
+    "sensor": ("sensor sensorid",),
+    "shape": ("geometry geom wkt thegeom wktgeom point shape location position",),
+}
+_WORDS = {"time": "time timestamp datetime", "lon": _USUAL["lon"][0], "lat": _USUAL["lat"][0]}  # in longer names
+_FLAGS = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
+_OPTIONS = "track_column", "time_column", "x_column", "y_column", "floor_column"
+
+
+def known_names(hints: Mapping[str, Any]) -> set[str]:
+    usual = {name for groups in _USUAL.values() for group in groups for name in group.split()}
+    return usual | {key_of(hints[option]) for option in _OPTIONS if option in hints}
+
+
+class Columns:
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table, self._reading, self._hints = table, reading, reading.hints
+        self._taken = {key_of(self._hints[option]) for option in _OPTIONS if option in self._hints}
+
+    def place(self) -> dict[str, int]:
+        """The columns by axis. Empty if there is no whole set."""
+        if self.is_flagged("x") or self.is_flagged("y"):
+            return self._flagged_place()
+        for candidates in (self._exact, self._usual):
+            for axes in self._choices():
+                if all(map(candidates, axes)):
+                    return {axis: self._only(axis, self._exact(axis) or self._usual(axis)) for axis in axes}
+        return {}
+
+    def no_place(self) -> InputError:
+        choices = self._choices()
+        nearest = max(choices, key=lambda axes: sum(bool(self._usual(axis)) for axis in axes) / len(axes))
+        places = ", or ".join(" and ".join(axes) for axes in choices)
+        error = self._table.lacks(
+            listed([axis for axis in nearest if not self._usual(axis)]),
+            f"Name the columns track, time, and {places}; or give --x-column and --y-column.",
+        )
+        return error if any(map(self._usual, (*nearest, "time"))) else NoTracksError(str(error))
+
+    def is_flagged(self, role: str) -> bool:
+        return f"{role}_column" in self._hints
+
+    def one(self, role: str) -> int | None:
+        if self.is_flagged(role):
+            return self._flagged(role)
+        found = self._exact(role) or self._usual(role)
+        return self._only(role, found) if found else None
+
+    def all(self, role: str) -> list[int]:
+        return self._usual(role)
+
+    def track(self) -> list[int]:
+        """No column, one, or those of a vehicle and of its trips."""
+        if self.is_flagged("track"):
+            return [] if (column := self.one("track")) is None else [column]
+        movers = next(filter(None, self._groups("mover", self._is_filled)), [])
+        if exact := self._exact("track"):
+            self._check_no_heading(column := self._only("track", exact), movers)
+            return [column]
+        if trips := next(filter(None, self._groups("trip", self._is_filled)), []):
+            trip = self._same("trip", trips)
+            self._check_no_heading(trip, movers)
+            return [max(movers, key=lambda mover: self._count(mover, trip)), trip] if movers else [trip]
+        if found := movers or next(filter(None, self._groups("label", self._recurs)), []):
+            return [self._same("mover", found)]
+        others = [at for at, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
+        others = [at for at in others if at not in self._usual("node") + self._usual("sensor") + self._usual("floor")]
+        if others := [at for at in others if self._recurs(at) and self._count(at) > 1]:
+            raise InputError(
+                f"{self._table.locate(-1)}: {self._named(others)} may tell tracks apart. "
+                f"Choose with --track-column, or give --track-column {NONE} if all rows are one track."
+            )
+        return []
+
+    def line_names(self) -> int | None:
+        """Where each row is a whole track, so that no name need recur."""
+        found = self._usual("trip") + self._usual("mover") + self._usual("label")
+        return self.one("track") if self.is_flagged("track") or self._exact("track") else next(iter(found), None)
+
+    def _choices(self) -> list[tuple[str, ...]]:
+        ids: list[tuple[str, ...]] = [(name,) for name in ID_COLUMNS] if self._reading.nodes else []
+        if self._reading.dimensions is None:
+            return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
+        return [*ids, ("x", "y", "z")] if self._reading.dimensions == 3 else [*ids, ("lon", "lat"), ("x", "y")]
+
+    def _flagged_place(self) -> dict[str, int]:
+        """The axes are `first` and `second` if the names do not say what they are."""
+        found = {}
+        for axis, other in (("x", "lon"), ("y", "lat")):
+            column = self.one(axis) if self.is_flagged(axis) or not self._usual(other) else self.one(other)
+            if column is None:
+                raise self._table.lacks(f"{other} or {axis}", f"Give --{axis}-column too.")
+            found[axis] = column
+        if self._reading.dimensions == 3:
+            if (z := self.one("z")) is None:
+                raise self._table.lacks("z", "A surface needs it: name it so.")
+            return found | {"z": z}
+        names = [self._table.header[column] for column in found.values()]
+        words = {word for name in names for word in (*words_of(name), key_of(name))}
+        for axes in (("lon", "lat"), ("x", "y")):
+            if all(words & set(_USUAL[axis][0].split()) for axis in axes):
+                return dict(zip(axes, found.values(), strict=True))
+        return dict(zip(("first", "second"), found.values(), strict=True))
+
+    def _flagged(self, role: str) -> int | None:
+        name, header = self._hints[f"{role}_column"], self._table.header
+        spellings: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
+        for spelt in spellings:
+            if spelt(name) and (found := [at for at, each in enumerate(header) if spelt(each) == spelt(name)]):
+                return self._only(role, found)
+        if name.lower() == NONE:
+            return None
+        raise self._table.lacks(repr(name), f"Check --{role}-column.")
+
+    def _exact(self, role: str) -> list[int]:
+        return [at for at, name in enumerate(self._table.header) if name.lower() == role and role not in self._taken]
+
+    def _usual(self, role: str) -> list[int]:
+        return next(filter(None, self._groups(role, lambda _: True)), [])
+
+    def _groups(self, role: str, fits: Callable[[int], bool]) -> Iterator[list[int]]:
+        free = {at: name for at, name in enumerate(self._table.header) if key_of(name) not in self._taken}
+        for group in _USUAL[role]:
+            yield [at for at, name in free.items() if key_of(name) in group.split() and fits(at)]
+        words = set(_WORDS.get(role, "").split())
+        yield [at for at, name in free.items() if words & set(words_of(name)) and "zone" not in words_of(name)]
+
+    def _only(self, role: str, found: Sequence[int]) -> int:
+        if not found[1:]:
+            return found[0]
+        place, names, flag = self._table.locate(-1), self._table.header, f"{_FLAGS.get(role, role)}_column"
+        if len({names[at].lower() for at in found}) == 1:
+            raise InputError(f"{place}: two columns are named {names[found[0]].lower()}. Rename one.")
+        cure = f"Choose with --{flag.replace('_', '-')}" if flag in _OPTIONS else f"Name the right one {role}"
+        what = "track" if flag == "track_column" else role
+        raise InputError(f"{place}: {self._named(found)} could each be the {what}. {cure}.")
+
+    def _same(self, role: str, found: list[int]) -> int:
+        """Columns that part the rows alike are no rivals."""
+        is_alike = not found[1:] or {self._count(at) for at in found} == {self._count(*found)}
+        return found[0] if is_alike else self._only(role, found)
+
+    def _check_no_heading(self, column: int, movers: Sequence[int]) -> None:
+        """In aviation and in gpsd, the track is the course over ground."""
+        if not movers or key_of(self._table.header[column]) != "track":
+            return
+        courses = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
+        is_course = len(courses) and courses.is_between(0, 360).fill_null(False).all() and (courses > 50).any()
+        if is_course and self._count(column, movers[0]) > max(self._count(column), self._count(movers[0])):
+            raise InputError(
+                f"{self._table.locate(-1)}: {self._named([column])} may be a course in degrees, and "
+                f"{self._named(movers[:1])} the track. Choose with --track-column."
+            )
+
+    def _named(self, columns: Sequence[int]) -> str:
+        return listed([repr(self._table.header[at]) for at in columns], 12)
+
+    def _count(self, *columns: int) -> int:
+        return pl.DataFrame([self._table.texts(at) for at in columns]).drop_nulls().n_unique()
+
+    def _is_filled(self, column: int) -> bool:
+        return self._table.texts(column).count() > 0
+
+    def _recurs(self, column: int) -> bool:
+        """A column with a new value in each row counts rows, and not tracks."""
+        filled = self._table.texts(column).count()
+        return 2 * filled > len(self._table) and (filled == 1 or self._count(column) < 0.9 * filled)

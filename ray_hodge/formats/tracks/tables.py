@@ -1,0 +1,168 @@
+"""Tracks in tables and data frames: one row a fix, or one row a line."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+import shapely
+from numpy.typing import NDArray
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.base.notes import listed, log
+from ray_hodge.domain.frame import could_be_degrees, crs_named
+from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tables.numbers import numbers_in
+from ray_hodge.formats.tables.opening import open_table
+from ray_hodge.formats.tables.parquet import geometry_of, is_parquet
+from ray_hodge.formats.tables.remarks import without_remarks
+from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tables.times import holds_times_of_day, times_in
+from ray_hodge.formats.tracks.columns import Columns, known_names
+from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
+from ray_hodge.formats.tracks.rows import ID_COLUMNS, Rows
+from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
+from ray_hodge.trips.tracks import Reading
+
+_NO_ID = "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", "<NA>", "\\N"  # but NA, Nan or None may be a name
+
+
+def read_table_tracks(source: Source, reading: Reading) -> Rows:
+    table = open_table(source, known_names(reading.hints), reading.hints)
+    geometry = geometry_of(source) if is_parquet(source) else None
+    if geometry and geometry[0] in table.header and not names_place(reading):
+        shapes, _ = shapes_in(table, table.header.index(geometry[0]))
+        return rows_of_shapes(table, shapes, geometry[1], source, reading)
+    return _rows(table, source, reading)
+
+
+def rows_of_frame(frame: pl.DataFrame, source: Source, reading: Reading, place: pl.DataFrame | None = None) -> Rows:
+    """`place` has the axes, for rows whose geometry says where they are."""
+    if place is None:
+        return _rows(Table.of_frame(source.name, frame), source, reading)
+    return _at(place, {}, Table.of_frame(source.name, frame, len(place)), source, reading)
+
+
+def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: Source, reading: Reading) -> Rows:
+    """With a point or a line for each row."""
+    if are_lines(shapes, source.name):
+        rows = _of_lines(table, shapes, source, reading)
+    else:
+        place = points_of(shapes, ("x", "y", "z") if reading.dimensions == 3 else ("x", "y"))
+        rows = _at(place, {}, table, source, reading)
+    return replace(rows, crs=crs) if crs else _in_likely_axes(rows, reading)
+
+
+def names_place(reading: Reading) -> bool:
+    return bool({"x_column", "y_column"} & reading.hints.keys())
+
+
+def _rows(table: Table, source: Source, reading: Reading) -> Rows:
+    columns = Columns(table, reading)
+    axes = columns.place()
+    if not axes:
+        shape = next((at for at in (*columns.all("shape"), *range(len(table.header))) if holds_shapes(table, at)), None)
+        if shape is None:
+            raise columns.no_place()
+        table, dropped = without_remarks(table, [shape], [])
+        shapes, crs = shapes_in(table, shape)
+        rows = rows_of_shapes(table, shapes, crs and crs_named(crs, source.name), source, reading)
+        return replace(rows, dropped=dropped)
+
+    numeric = [] if axes.keys() & ID_COLUMNS else list(axes.values())
+    time = _time_columns(table, columns)[0]
+    table, dropped = without_remarks(table, [*axes.values(), *([] if time is None else [time])], numeric)
+    values = numbers_in(table, numeric, "lon" in axes) if numeric else [table.labels(at) for at in axes.values()]
+    place = pl.DataFrame(dict(zip(axes, values, strict=True)))
+    rows = replace(_at(place, axes, table, source, reading), dropped=dropped)
+    return _in_likely_axes(rows, reading) if "first" in axes else rows
+
+
+def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: Reading) -> Rows:
+    if not len(table):
+        raise InputError(f"{table.name} has a header but no rows. Add one for each fix.")
+    columns = Columns(table, reading)
+    ids, (time, date), floor = columns.track(), _time_columns(table, columns), _floor_column(table, reading)
+    _say(table, {"track": ids, "time": [date, time], "floor": [floor], **{axis: [at] for axis, at in axes.items()}})
+
+    if ids:
+        *mover, track = (_ids(table, at) for at in ids)
+        place = place.with_columns(mover=mover[0]) if mover else place
+    else:
+        log.warning(f"{table.name}: no column names the tracks, so took all rows for one. If not, give --track-column")
+        track = pl.repeat(source.stem, len(table), eager=True)
+    if time is None:
+        times = pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
+    else:
+        whose = place["mover"].fill_null("") + "/" + track if ids[1:] else track
+        times = times_in(table, time, date, whose, reading.hints)
+    fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
+    return Rows(source.name, fixes, tuple(axis for axis in place.columns if axis != "mover"), has_ids=bool(ids))
+
+
+def _time_columns(table: Table, columns: Columns) -> tuple[int | None, int | None]:
+    """Of times; and of dates, if those are times of day."""
+    time = columns.one("time")
+    if time is None:
+        return (None if columns.is_flagged("time") else columns.one("date")), None
+    dates = [at for at in columns.all("date") if at != time]
+    return time, columns.one("date") if dates and holds_times_of_day(
+        table, time, dates[0], columns.is_flagged("time")
+    ) else None
+
+
+def _floor_column(table: Table, reading: Reading) -> int | None:
+    floor = Columns(table, reading).one("floor") if reading.floors else None
+    if floor is None and reading.floors > 1:
+        raise table.lacks("floor", "A building needs it: name it so, or give --floor-column.")
+    return floor
+
+
+def _ids(table: Table, column: int) -> pl.Series:
+    ids = table.labels(column)
+    distinct = ids.unique(maintain_order=True)
+    if distinct.is_in(_NO_ID).any():
+        ids = ids.set(ids.is_in(_NO_ID).fill_null(False), None)
+    if rounded := distinct.filter(distinct.str.contains(r"^\d[.,]\d+[eE]\+?\d\d$")).first():
+        log.warning(f"{table.name}: the id {rounded!s} was rounded, which may join tracks. Save ids as text")
+    if (distinct == "NA").any():
+        log.warning(f"{table.name}: took NA for the name of a track. Leave the cell empty if there is none")
+    return ids
+
+
+def _say(table: Table, roles: Mapping[str, Sequence[int | None]]) -> None:
+    names = {role: " with ".join(table.header[at] for at in found if at is not None) for role, found in roles.items()}
+    said = {"first": "x", "second": "y"}
+    if taken := [
+        f"{name} for {said.get(role, role)}" for role, name in names.items() if name.lower() not in (role, "")
+    ]:
+        log.info(f"{table.name}: took {listed(taken, 6)}")
+
+
+def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: Reading) -> Rows:
+    if reading.dimensions == 3:
+        raise InputError(f"{source.name} holds lines, but a surface needs a row for each fix, with x, y and z.")
+    names, floors = (
+        [None] * len(table) if column is None else table.labels(column).to_list()
+        for column in (Columns(table, reading).line_names(), _floor_column(table, reading))
+    )
+    recordings = [
+        Recording(name, points[:, 0].tolist(), points[:, 1].tolist(), [None] * len(points), floor)
+        for name, floor, points in zip(names, floors, map(shapely.get_coordinates, lines), strict=True)
+    ]
+    return rows_of_recordings(source, recordings)
+
+
+def _in_likely_axes(rows: Rows, reading: Reading) -> Rows:
+    """For coordinates that say neither what they are, nor in what system."""
+    if len(rows.axes) != 2:
+        return rows
+    middle = rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
+    axes = (
+        ("lon", "lat")
+        if could_be_degrees(middle) and (reading.dimensions is None or not reading.holds_origin)
+        else ("x", "y")
+    )
+    if axes[0] == "lon" and "tracks_crs" not in reading.hints:
+        log.info(f"{rows.origin}: took the coordinates for degrees. If they are not, give --tracks-crs local")
+    return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)

@@ -1,0 +1,86 @@
+"""The fixes that a home has stored but not yet summed, and the rules for repeats, order and lateness."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_hodge.base.arrays import Bools, Floats, Ints, ranges
+from ray_hodge.region.homes.table import Table
+from ray_hodge.region.homes.visits import Setup, Verdict
+
+REMEMBERED = 500_000  # fixes. An older one that is sent again cannot be told from a late one, and is as harmless
+Keys = NDArray[np.uint64]
+
+
+class Queue:
+    def __init__(self, table: Table, setup: Setup) -> None:
+        self._table = table
+        self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (setup.place_width,))])
+        self._seen = np.zeros(REMEMBERED, np.uint64)  # a ring
+        self._seen_count = 0
+
+    def __len__(self) -> int:
+        return len(self.fixes)
+
+    def judge(self, rows: Ints, times: Floats) -> Ints:
+        """Fixes that come together are not late against each other. Of those with one time, the first counts."""
+        late = times <= self._table["horizon"][rows]
+        verdicts = np.where(late, Verdict.LATE, Verdict.ACCEPTED)
+        verdicts[self._repeated(rows, times, late)] = Verdict.REPEATED
+        return verdicts
+
+    def add(self, rows: Ints, times: Floats, places: Floats, reorder: float, now: float) -> None:
+        table, new = self._table, np.empty(len(rows), self.fixes.dtype)
+        new["row"], new["time"], new["place"] = rows, times, places
+        self.fixes = np.concatenate([self.fixes.view(np.uint8), new.view(np.uint8)]).view(new.dtype)  # far quicker
+        np.maximum.at(table["newest"], rows, times)
+        just_before = np.nextafter(table["newest"][rows] - reorder, -np.inf)
+        table["horizon"][rows] = np.maximum(table["horizon"][rows], just_before)
+        table["heard"][rows] = now
+
+    def ready(self, silent_since: float, most: int) -> NDArray[Any]:
+        """The fixes that may go on, by target and time. If they are too many, each target's first come first."""
+        table = self._table
+        silent = table["heard"] <= silent_since
+        table["horizon"][silent] = table["newest"][silent]
+        fixes = self.fixes.compress(self.fixes["time"] <= table["horizon"][self.fixes["row"]])
+        fixes = fixes.take(np.lexsort([fixes["time"], fixes["row"]]))
+        if len(fixes) <= most:
+            return fixes
+        counts = np.unique(fixes["row"], return_counts=True)[1]
+        return fixes[np.sort(np.argsort(ranges(0 * counts, counts), kind="stable")[:most])]
+
+    def drop_summed(self) -> None:
+        self.fixes = self.fixes.compress(self.fixes["time"] > self._table["time"][self.fixes["row"]])
+
+    def keys(self, rows: Ints, times: Floats) -> Keys:
+        return self._table["key"][rows] ^ np.ascontiguousarray(times).view(np.uint64)
+
+    def remember(self, keys: Keys) -> None:
+        keys = keys[-len(self._seen) :]
+        self._seen[(self._seen_count + np.arange(len(keys))) % len(self._seen)] = keys
+        self._seen_count += len(keys)
+
+    def remembered(self) -> Keys:
+        """The oldest first."""
+        return np.roll(self._seen[: self._seen_count], -self._seen_count)
+
+    def _repeated(self, rows: Ints, times: Floats, late: Bools) -> Bools:
+        keys, newest = self.keys(rows, times), self._table["newest"][rows]
+        repeated = np.ones(len(keys), bool)
+        repeated[np.unique(keys, return_index=True)[1]] = False
+        repeated |= times == newest
+        if (behind := ~repeated & (times < newest)).any():
+            repeated[behind] = _among(keys[behind], self.keys(self.fixes["row"], self.fixes["time"]))
+        if (old := ~repeated & late).any():
+            repeated[old] = _among(keys[old], self._seen[: self._seen_count])
+        return repeated
+
+
+def _among(few: Keys, many: Keys) -> Bools:
+    """`np.isin`, without sorting the many: most are ruled out by a table of the few's hashes."""
+    spread, shift = np.uint64(0x9E3779B97F4A7C15), np.uint64(46)
+    table = np.zeros(2**18, bool)
+    table[few * spread >> shift] = True
+    return np.isin(few, many[table[many * spread >> shift]])

@@ -1,0 +1,109 @@
+"""The state of a home's targets, a row each. No part of a row grows with the track."""
+
+import hashlib
+from collections.abc import Mapping
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_hodge.base.arrays import Ints, Lines
+from ray_hodge.base.tally import Tally
+from ray_hodge.region.homes.sketches import SKETCH_POINTS
+from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
+from ray_hodge.region.queries.sums import Sums
+
+
+class Table:
+    def __init__(self, setup: Setup) -> None:
+        # Stored under these names.
+        self._kept: list[Any] = [
+            ("time", "f8"),  # of the last fix that was summed or dropped
+            ("place", "f8", (setup.place_width,)),  # of the last that was summed. NaN if there is none
+            ("place_time", "f8"),
+            ("doubted", "f8", (setup.place_width,)),  # the place at `time`
+            ("run", "i8"),  # see Doubts
+            ("trusted", "?"),
+            ("trips", "i8"),
+            ("newest", "f8"),  # the latest time that is stored
+            ("horizon", "f8"),  # fixes up to this time go on, and any that come with such a time are too late
+            ("source", "i8"),  # the rest is about the leg under way
+            ("start", "f8"),
+            ("ring", "i8"),
+            ("ring_place", "f8"),
+            ("values", "f8", (setup.forms,)),
+            ("sketch", "f8", (SKETCH_POINTS, setup.drawn_width)),
+            ("sketch_size", "i8"),
+        ]
+        self._room = np.zeros(0, [*self._kept, ("heard", "f8"), ("key", "u8")])
+        self.names: list[str] = []
+        self._row: dict[str, int] = {}
+        self._sparse = Sums.zero(0, 0)  # tallies and words, which have no fixed size
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self._room[column][: len(self.names)]
+
+    def rows_of(self, names: list[str]) -> Ints:
+        """-1 for a name that is not here."""
+        return np.fromiter(map(self._row.get, names, repeat(-1)), np.int64, len(names))
+
+    def names_of(self, rows: Ints) -> list[str]:
+        return list(map(self.names.__getitem__, rows.tolist()))
+
+    def unknown(self, names: list[str]) -> list[str]:
+        return list(dict.fromkeys(map(names.__getitem__, np.flatnonzero(self.rows_of(names) < 0).tolist())))
+
+    def add(self, names: list[str], retired: Mapping[str, tuple[float, int]], now: float) -> None:
+        first, size = len(self), len(self) + len(names)
+        if size > len(self._room):
+            old, self._room = self._room, np.zeros(2 * size, self._room.dtype)
+            self._room[:first] = old[:first]
+        self._row.update(zip(names, range(first, size), strict=True))
+        self.names += names
+        self._sparse = Sums.stacked([self._sparse, Sums.zero(len(names), 0)])
+        new = self._room[first:size]
+        new["time"], new["trips"] = np.reshape([retired.get(name, (-np.inf, 0)) for name in names], (-1, 2)).T
+        new["newest"] = new["horizon"] = new["place_time"] = new["time"]
+        new["place"], new["source"], new["heard"] = np.nan, NO_GATE, now
+        new["key"] = np.frombuffer(b"".join(hashlib.sha256(name.encode()).digest()[:8] for name in names), "<u8")
+
+    def keep(self, rows: Ints) -> None:
+        self._room, self._sparse, self.names = self._room[rows], self._sparse.take(rows), self.names_of(rows)
+        self._row = dict(zip(self.names, range(len(rows)), strict=True))
+
+    def carried(self, rows: Ints) -> Carried:
+        return Carried(*(self[column][rows] for column in ("source", "start", "ring", "ring_place")))
+
+    def sums(self, rows: Ints) -> Sums:
+        return Sums(self._sparse.tally.take(rows), self["values"][rows], self._sparse.words.take(rows))
+
+    def set_sums(self, rows: Ints, sums: Sums) -> None:
+        self["values"][rows] = sums.values
+        source = np.arange(len(self))
+        source[rows] = len(self) + np.arange(len(rows))
+        self._sparse = Sums.stacked([self._sparse, Sums(sums.tally, sums.values[:, :0], sums.words)]).take(source)
+
+    def entry(self, rows: Ints) -> dict[str, Any]:
+        """For the journal: names and plain arrays."""
+        tally, words = self._sparse.tally.take(rows), self._sparse.words.take(rows)
+        return {
+            "targets": self.names_of(rows),
+            **{column: self[column][rows] for column, *_ in self._kept},
+            "tally": tally.amounts,
+            "tally_columns": tally.columns,
+            "tally_offsets": tally.offsets,
+            "letters": words.points,
+            "letter_offsets": words.offsets,
+        }
+
+    def restore(self, entry: Mapping[str, Any]) -> None:
+        """The targets must be here."""
+        rows = self.rows_of(entry["targets"])
+        for column, *_ in self._kept:
+            self[column][rows] = entry[column]
+        tally = Tally(entry["tally_offsets"], entry["tally_columns"], entry["tally"])
+        self.set_sums(rows, Sums(tally, entry["values"], Lines(entry["letters"], entry["letter_offsets"])))

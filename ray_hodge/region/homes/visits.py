@@ -1,0 +1,235 @@
+"""What a gateway asks of a home, and what it hears back.
+
+Fixes move on in waves. A gateway takes those that are ready (`Take`), cuts them into legs as for a batch, and sends
+the pieces walking. The regions answer to the home, which adds them to the running sums (`Gather`). The gateway names
+the trips that have ended, and the home stores those together with their targets' new state (`Commit`). Until then
+nothing has changed, so a wave that is lost is simply taken again.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.region.queries.sums import Sums
+from ray_hodge.region.queries.walk import FREE
+
+NO_GATE = -1
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is needed to open a home. It comes with every visit, as the region may be new."""
+
+    path: str  # of its journal
+    term: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
+    reorder: float
+    expire: float
+    most_targets: int
+    place_width: int  # of a fix: x, y and floor in the plane, or a node
+    drawn_width: int  # of a point as the user sees it
+    forms: int
+
+
+@dataclass(frozen=True)
+class Visit:
+    setup: Setup
+    request: Any  # None, for the status alone
+    progress: int  # the most that the gateway has been told of
+
+
+@dataclass(frozen=True)
+class Status:
+    pending: int
+    targets: int
+    last_event: int
+    counts: dict[str, int]
+
+    @property
+    def progress(self) -> int:
+        """It never falls, unless the journal is swapped for an older one."""
+        return self.last_event + self.counts.get("accepted", 0)
+
+
+@dataclass(frozen=True)
+class Visited:
+    status: Status
+    body: Any
+
+
+class Verdict(IntEnum):
+    ACCEPTED = 0
+    REPEATED = 1
+    LATE = 2
+    NO_ROOM = 3  # for one more target
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """As a request: store these. The reply is a verdict on each."""
+
+    names: list[str]
+    track: Ints
+    times: Floats
+    places: Floats
+
+    @classmethod
+    def stacked(cls, parts: list[Self]) -> Self:
+        """A name may then occur twice."""
+        firsts = np.cumsum([0, *(len(part.names) for part in parts[:-1])])
+        return cls(
+            [name for part in parts for name in part.names],
+            np.concatenate([part.track + first for part, first in zip(parts, firsts, strict=True)]),
+            np.concatenate([part.times for part in parts]),
+            np.vstack([part.places for part in parts]),
+        )
+
+    def take(self, rows: Ints) -> Self:
+        used, track = np.unique(self.track[rows], return_inverse=True)
+        return type(self)(list(map(self.names.__getitem__, used.tolist())), track, self.times[rows], self.places[rows])
+
+
+@dataclass(frozen=True)
+class Take:
+    flush: bool  # even the fixes that are held for reordering
+    stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
+
+
+@dataclass(frozen=True)
+class Carried:
+    """For each track, the leg that was under way at its first fix."""
+
+    source: Ints  # or NO_GATE
+    start: Floats
+    rings: Ints  # see Walkers
+    places: Floats
+
+    @classmethod
+    def nothing(cls, count: int) -> Self:
+        return cls(np.full(count, NO_GATE), np.zeros(count), np.full(count, FREE), np.zeros(count))
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.source[rows], self.start[rows], self.rings[rows], self.places[rows])
+
+    def take_where(self, rows: Ints, wanted: Bools) -> Self:
+        """And nothing elsewhere."""
+        taken = self.take(rows)
+        return replace(taken, source=np.where(wanted, taken.source, NO_GATE), rings=np.where(wanted, taken.rings, FREE))
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """For each track, how its latest fixes stand with the speed limit."""
+
+    run: Ints  # how many in a row were dropped, but agree with each other
+    trusted: Bools  # whether the last one that was kept agrees with any other
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Each target's last summed fix, if it has one; its latest, if that was dropped; and those that follow."""
+
+    number: str
+    names: list[str]
+    trips: Ints  # so far
+    lines: Lines
+    times: Floats
+    carried: Carried
+    doubts: Doubts
+
+
+@dataclass(frozen=True)
+class Gather:
+    """The first paths are legs. Any others are direct ways."""
+
+    wave: str
+    paths: int
+    path: Ints  # of each piece
+    owner: Ints  # of each leg, among the wave's targets
+    resumed: Bools  # whether it goes on from the running sum
+    ended: Bools
+    source: Ints
+    start: Floats
+    drawn: Lines
+    hurry: bool = False  # reply at once, with what has come
+
+
+@dataclass(frozen=True)
+class Gathered:
+    walked: Bools  # of each path, whether all its pieces came
+    sums: Sums  # of the legs that ended, then of the direct ways
+    sketches: Lines  # of the legs that ended
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: str
+    class_id: str
+    record: str  # JSON
+    line: bytes  # a trip's sketch, as doubles
+
+
+@dataclass(frozen=True)
+class Commit:
+    """The reply is the number of the event before these."""
+
+    wave: str
+    done: Bools  # of each target. The fixes of the others stay in the queue
+    trips: Ints  # how many more each has made
+    abandoned: Ints  # how many of its legs cannot become trips
+    dropped: Ints  # how many more of its fixes were too fast
+    last: Ints  # the last that was kept, among the wave's
+    doubts: Doubts
+    events: list[Event]
+
+
+@dataclass(frozen=True)
+class Find:
+    name: str
+
+
+@dataclass(frozen=True)
+class Found:
+    time: float  # of the last summed fix
+    trips: int
+    pending: int
+    place: Floats | None  # None if it has expired, or has no summed fix
+    carried: Carried
+    sums: Sums
+
+
+@dataclass(frozen=True)
+class Survey:
+    """For the map: the targets that were heard last, and the totals of the classes."""
+
+    most: int
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    names: list[str]
+    times: Floats
+    places: Floats
+    sources: Ints
+    idle: Floats
+    classes: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Read:
+    """The reply is a list of numbers and events."""
+
+    after: int | None  # None for the latest
+    most: int
+    kind: str | None = None
+    class_id: str | None = None
+
+
+@dataclass(frozen=True)
+class ReadLate:
+    """The reply is a list of numbers, tracks, times and places."""
+
+    after: int
+    most: int

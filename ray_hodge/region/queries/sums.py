@@ -1,0 +1,51 @@
+"""What is summed along paths. Sums add up when paths are joined, so they can be forwarded and cut into pieces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.tally import Tally
+from ray_hodge.topology.words import empty_words, products
+
+# A tally has three kinds of column, in turn: a count at each mark; each ring's doubtful detours; and the distance gone
+# along each ring with the obstacle on the left.
+MARK, DOUBT, DETOUR, KINDS = range(4)
+
+
+@dataclass(frozen=True)
+class Sums:
+    tally: Tally
+    values: Floats  # (paths, forms): z - df, but for what the marks cross
+    words: Lines
+
+    @classmethod
+    def zero(cls, count: int, forms: int) -> Self:
+        return cls(Tally.zero(count), np.zeros((count, forms)), empty_words(count))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        tally = Tally.stacked([part.tally for part in parts])
+        return cls(tally, np.vstack([part.values for part in parts]), Lines.stacked([part.words for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.tally.take(rows), self.values.take(rows, axis=0), self.words.take(rows))
+
+    def joined(self, path: Ints, count: int) -> Self:
+        """The sums of `count` paths, each made of its rows here, in their order."""
+        rows, columns, amounts = self.tally.entries()
+        join = sparse.csc_array((np.ones(len(path)), path, np.arange(len(path) + 1)), shape=(count, len(path)))
+        return type(self)(
+            Tally.summed(count, (path[rows], columns, amounts)), join @ self.values, products(self.words, path, count)
+        )
+
+    def of_kind(self, kind: int) -> Tally:
+        """By mark, or by ring."""
+        number, kinds = np.divmod(self.tally.columns, KINDS)
+        return self.tally.moved(np.where(kinds == kind, number, -1))

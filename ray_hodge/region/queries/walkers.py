@@ -1,0 +1,79 @@
+"""Pieces of paths on their way through the network, a batch at a time."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.tally import Tally
+from ray_hodge.region.queries.sums import DETOUR, DOUBT, KINDS, MARK, Sums
+from ray_hodge.region.queries.walk import walk
+from ray_hodge.region.shard import Links, Shard, Weights, edge_keys
+from ray_hodge.topology.surface import following
+from ray_hodge.topology.words import products, spelt
+
+
+@dataclass(frozen=True)
+class Walkers:
+    pieces: Ints  # the client's number for each
+    lines: Lines  # the points or nodes that are left to walk, from the start of the current segment
+    corners: Ints
+    rings: Ints  # the ring by which each has left the free space, or FREE
+    places: Floats  # how far along that ring
+    sums: Sums
+
+    def take(self, rows: Ints) -> Self:
+        state = self.corners[rows], self.rings[rows], self.places[rows]
+        return type(self)(self.pieces[rows], self.lines.take(rows), *state, self.sums.take(rows))
+
+    def walked(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
+        """These walkers, each at its end or at an exit of the shard. With letters, they spell words too."""
+        at, ends = self.lines.offsets[:-1].copy(), self.lines.offsets[1:]
+        corners, rings, places = self.corners.copy(), self.rings.copy(), self.places.copy()
+        if self.lines.points.ndim == 2:
+            events = walk(shard.patch, self.lines.points, at, ends, corners, rings, places)
+        else:
+            events = _follow(shard.links, self.lines, at, corners)
+        sums = _added(self.sums, events, shard, weights, tip_letters)
+        return type(self)(self.pieces, self.lines.slices(at, ends), corners, rings, places, sums)
+
+
+def _follow(links: Links, paths: Lines, at: Ints, corners: Ints) -> Floats:
+    """What `walk` does, for paths of nodes."""
+    segments = paths.segments()
+    walker, keys = rows_of(paths.offsets)[segments], edge_keys(paths.points[segments], paths.points[segments + 1])
+    link = np.minimum(np.searchsorted(links.keys, keys), len(links.keys) - 1)
+    elsewhere = np.flatnonzero((links.keys[link] != keys) | (links.half_edges[link] < 0))
+    leaving, first = np.unique(walker[elsewhere], return_index=True)
+
+    starts, counts = offsets_of(paths.sizes - 1)[:-1], paths.sizes - 1
+    counts[leaving] = elsewhere[first] - starts[leaving]
+    at += counts
+    last = link[(starts + counts - 1)[counts > 0]]
+    corners[counts > 0] = np.where(links.forward[last], following(links.half_edges[last]), links.half_edges[last])
+    corners[leaving] = links.half_edges[link[elsewhere[first]]]
+    taken = ranges(starts, counts)
+    return np.column_stack([walker[taken], links.half_edges[link[taken]], 2.0 * links.forward[link[taken]] - 1])
+
+
+def _added(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Sums:
+    patch, values, words = shard.patch, sums.values, sums.words
+    is_step = events[:, 1] >= 0
+    walker, row, times = events[is_step].T.astype(np.int64)
+    detoured, ring, way = events[~is_step, 0], ~events[~is_step, 1].astype(np.int64), events[~is_step, 2]
+    doubtful = np.abs(way) > patch.ring_length[np.searchsorted(patch.rings, ring)] / 3 + patch.tolerance
+    entries: list[Any] = [(detoured, KINDS * ring + DOUBT, doubtful), (detoured, KINDS * ring + DETOUR, way)]
+
+    if weights.dense is not None:
+        values = (
+            values + sparse.csr_array((times, (walker, row)), shape=(len(sums), len(weights.dense))) @ weights.dense
+        )
+    if shard.marks is not None:
+        marks = np.where(times[:, None] > 0, shard.marks[row], shard.marks[row, ::-1])
+        entries += [(walker, KINDS * marks[:, end] + MARK, np.full(len(row), 2 * end - 1)) for end in (0, 1)]
+        if tip_letters is not None:
+            owner = np.concatenate([np.arange(len(sums)), walker])
+            words = products(Lines.stacked([words, spelt(marks, tip_letters)]), owner, len(sums))
+    return Sums(Tally.summed(len(sums), sums.tally.entries(), *entries), values, words)

@@ -1,0 +1,1 @@
+"""How regions solve for the forms together, in rounds of exchange with their neighbours."""

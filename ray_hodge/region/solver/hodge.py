@@ -1,0 +1,58 @@
+"""The Hodge decomposition ω = df + δg + h, as one region takes part in it. Both bases and `decompose` use it."""
+
+import numpy as np
+
+from ray_hodge.base.arrays import Floats
+from ray_hodge.region.messages import Parts
+from ray_hodge.region.shard import Method, Shard
+from ray_hodge.region.solver.border import Border
+from ray_hodge.region.solver.conjugate import ConjugateGradients
+from ray_hodge.region.solver.gossip import Gossip
+from ray_hodge.region.solver.problem import Problem, Solution, Solver
+from ray_hodge.region.solver.rounds import PAUSE, Program, Tree, agree_on_tree
+from ray_hodge.topology.forms import cogradient, gradient
+
+
+class Hodge:
+    def __init__(self, region: int, tree: Tree, shard: Shard, method: Method) -> None:
+        self.tree, self._region, self._shard, self._method = tree, region, shard, method
+        self.steps, self.residual = 0, 0.0
+        corners = shard.patch.corners[: 3 * shard.free_faces]
+        d = gradient(corners.reshape(-1, 3))
+        self.on_nodes = Problem(
+            d, np.bincount(corners).astype(float), Border(region, shard.shared), shard.patch.points[: d.shape[1]]
+        )
+        self._solvers: dict[str, Solver] = {}
+
+    def potentials(self, load: Floats) -> Program[Solution]:
+        """f, from this region's share of δω."""
+        return (yield from self._solve("nodes", self.on_nodes, load))
+
+    def split(self, forms: Floats) -> Program[Parts]:
+        shard = self._shard
+        size = max(shard.free_faces, int(shard.beyond.max()) + 1)
+        degree = np.where(np.arange(size) < shard.free_faces, 3.0, 0.0)
+        points = np.zeros((size, shard.patch.points.shape[1]))  # the halo is all on the border
+        points[: shard.free_faces] = shard.patch.points[shard.patch.corners[: 3 * shard.free_faces : 3]]
+        on_faces = Problem(cogradient(shard.beyond, size), degree, Border(self._region, shard.shared_faces), points)
+        f = yield from self.potentials(self.on_nodes.adjoint @ forms)
+        g = yield from self._solve("faces", on_faces, on_faces.adjoint @ forms)
+        return Parts(self.on_nodes.operator @ f.values, on_faces.operator @ g.values, np.array([f.steps, g.steps]))
+
+    def _solve(self, name: str, problem: Problem, load: Floats) -> Program[Solution]:
+        if name not in self._solvers:
+            yield PAUSE
+            gossip = self._method.solver == "gossip"
+            self._solvers[name] = (
+                Gossip(self.tree, problem, self._method) if gossip else ConjugateGradients(self.tree, problem)
+            )
+            yield from self._solvers[name].prepare()
+        solution = yield from self._solvers[name].solve(load)
+        self.steps += int(solution.steps.max())
+        self.residual = max(self.residual, float(solution.residual))
+        return solution
+
+
+def decompose(region: int, shard: Shard, method: Method, flows: Floats) -> Program[Parts]:
+    tree = yield from agree_on_tree(region, shard.shared)
+    return (yield from Hodge(region, tree, shard, method).split(flows))
