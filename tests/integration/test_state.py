@@ -241,7 +241,7 @@ def test_format_version_1_opens_whole(tmp_path):
     It was sent the first `count` fixes of each line below, with the north route expected. The wreck has expired, and
     the yacht's fixes are held. The ferry and the tug are stored as running sums, and the tug is inside Isle.
     """
-    stored = Path(__file__).parent / "stored" / "version-1"
+    stored = Path(__file__).parents[1] / "stored" / "version-1"
     lines = {
         "wreck": (4, [*SOUTH, (10, 8), (0, 0), *NORTH[1:]]),
         "ferry": (5, [*NORTH, (18, 5), (6, 7), (0, 0)]),

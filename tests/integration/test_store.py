@@ -49,7 +49,7 @@ def test_a_loaded_network_is_the_one_that_was_saved(tmp_path, caplog):
 
 def test_format_version_1_opens():
     """Written by the first release, from this file's domain. It must never be written again."""
-    folder = Path(__file__).parent / "stored" / "version-1" / "plan"
+    folder = Path(__file__).parents[1] / "stored" / "version-1" / "plan"
     result = from_store(folder)
     assert windings(result) == BOTH
     north, south = result.trips
@@ -59,7 +59,7 @@ def test_format_version_1_opens():
 
 def test_format_version_1_opens_with_floors_and_with_sensors():
     """The building of test_buildings, and the field of test_sensors with a random basis."""
-    folder = Path(__file__).parent / "stored" / "version-1"
+    folder = Path(__file__).parents[1] / "stored" / "version-1"
     loop = [(1, 5, 1), (6, 8, 1), (6, 8, 2), (6, 2, 2), (6, 2, 1), (1, 5, 1)]
     assert windings(ray_hodge.classify(folder / "building", [loop], engine="local")) == {"0": {"North": 1, "South": -1}}
     with ray_hodge.load(folder / "sensors", engine="local") as network:

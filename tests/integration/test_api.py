@@ -75,7 +75,7 @@ print([name for name in os.environ if name.startswith("RAY")], "ray" in sys.modu
 
 
 def test_the_examples_in_the_guide_print_what_it_says(tmp_path):
-    guide = (Path(__file__).parents[1] / "docs" / "python.md").read_text("utf-8")
+    guide = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
     script = "\n".join(re.findall(r"```python\n(.*?)```", guide, re.DOTALL))
     done = run(command=[sys.executable, "-c", script], cwd=tmp_path)
     assert (done.stderr, done.stdout) == ("", "".join(re.findall(r"```text\n(.*?)```", guide, re.DOTALL)))

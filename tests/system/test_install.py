@@ -10,7 +10,7 @@ import pytest
 from support import needs
 from support.programs import run
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def must(*command, **options):

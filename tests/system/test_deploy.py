@@ -19,7 +19,7 @@ from support.programs import run
 
 from ray_hodge.cli.commands import app
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 TOKENS = {"RAY_AUTH_TOKEN": "for-ray", "RAY_HODGE_TOKEN": "for-the-gateway"}
 SECRET = {"auth_token": TOKENS["RAY_AUTH_TOKEN"], "gateway_token": TOKENS["RAY_HODGE_TOKEN"]}

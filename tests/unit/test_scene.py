@@ -19,7 +19,7 @@ from ray_hodge.report import scene as limits
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of
 
-STORED = Path(__file__).parent / "stored" / "version-1"
+STORED = Path(__file__).parents[1] / "stored" / "version-1"
 
 
 def layout_of(domain, **options):

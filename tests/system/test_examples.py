@@ -8,7 +8,7 @@ from pathlib import Path
 
 from support.programs import run
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def test_the_guide_prints_what_it_says(tmp_path):

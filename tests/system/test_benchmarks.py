@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from support.programs import run
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize("name", re.findall(r"<!-- /(?!machine)(\S+) -->", (ROOT / "docs/performance.md").read_text()))
