@@ -14,7 +14,7 @@ from ray_hodge.api.inputs.options import Options, RuleOptions, engine_of, flag
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
 from ray_hodge.engine.on_ray.directory import Listing

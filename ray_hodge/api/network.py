@@ -26,8 +26,8 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import counted, keeping_notes, log
 from ray_hodge.client.client import Client
-from ray_hodge.client.forms import Built
 from ray_hodge.client.paths import Locator
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout
@@ -40,13 +40,13 @@ from ray_hodge.region.shard import Weights
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
+from ray_hodge.trips.classifier import Judge
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.flows import flow_along, nodes_passed
 from ray_hodge.trips.on_graph import OnGraph, placed_on_nodes
 from ray_hodge.trips.on_plan import OnPlan
-from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import shapely
 
 from ray_hodge.api.inputs.shapes import PathLike
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.geojson import write_geojson
 from ray_hodge.formats.results.trip_files import write_trips
@@ -16,7 +16,7 @@ from ray_hodge.report.findings import Findings
 from ray_hodge.report.page import write_report
 from ray_hodge.report.pictures.choice import Kind, Picture
 from ray_hodge.report.table import class_table
-from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.audit import Ledger
 from ray_hodge.trips.legs import Ways
 from ray_hodge.trips.lengths import lengths_of
 from ray_hodge.trips.records import RouteClass, Trip, classes_of

@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.sqlite import TRIP
+from ray_hodge.live.dispatcher import Receipt
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.running import Running
-from ray_hodge.live.storing import Receipt
+from ray_hodge.live.gateway_thread import Running
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")

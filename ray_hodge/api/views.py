@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_hodge.api.decomposition import node_ids, storable
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.writing import check_file_writable, replacing

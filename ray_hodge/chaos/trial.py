@@ -21,9 +21,9 @@ from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder, held
 from ray_hodge.journal.sqlite import TRIP
 from ray_hodge.live.alerts import Watch
+from ray_hodge.live.futures import Promise, spawn
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.live.promises import Promise, spawn
-from ray_hodge.live.reading import Reader
+from ray_hodge.live.reader import Reader
 from ray_hodge.live.replay import table_of
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules

@@ -11,8 +11,8 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.client.caller import Caller
-from ray_hodge.client.forms import Built, Cost
 from ray_hodge.client.queries import Query
+from ray_hodge.client.solved_network import Built, Cost
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.shards import Sharding
 from ray_hodge.engine.base import Port

@@ -16,13 +16,13 @@ from ray_hodge.client.paths import Locator
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder
 from ray_hodge.live.alerts import Watch
+from ray_hodge.live.dispatcher import Receipt, Storing
+from ray_hodge.live.futures import Promise, spawn
 from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
-from ray_hodge.live.promises import Promise, spawn
-from ray_hodge.live.storing import Receipt, Storing
 from ray_hodge.live.waves import Waves
 from ray_hodge.region.homes.visits import Setup, Take
-from ray_hodge.trips.rules import Judge
+from ray_hodge.trips.classifier import Judge
 
 _HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none
 _RETRY_SECONDS = 0.25

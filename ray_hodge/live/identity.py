@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.plan import Plan
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
-from ray_hodge.live.promises import Promise
+from ray_hodge.live.futures import Promise
 from ray_hodge.region.homes.visits import Event, Setup, Status, Visit, Visited
 from ray_hodge.region.messages import Call, Refusal
 

@@ -10,13 +10,13 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.alerts import Watch
+from ray_hodge.live.futures import Promise
 from ray_hodge.live.links import Link
-from ray_hodge.live.promises import Promise
 from ray_hodge.region.homes.visits import Commit, Event, Gather, Gathered, Take, Wave
+from ray_hodge.trips.classifier import Judge
 from ray_hodge.trips.cleaning import Sifted, sifted
 from ray_hodge.trips.floors import linked_floors, with_climbs
 from ray_hodge.trips.legs import Legs
-from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 _PATIENCE, _LONGEST_PATIENCE = 1.0, 16.0  # seconds, for a wave's pieces to be walked

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ray_hodge.base import arrays, tally
+from ray_hodge.base import arrays, sparse_rows
 from ray_hodge.region import messages, shard
 from ray_hodge.region.homes import visits
 from ray_hodge.region.queries import sums, walkers
@@ -17,7 +17,7 @@ from ray_hodge.region.shard import Patch
 
 _MAKERS: dict[str, Any] = {
     name: record
-    for module in (arrays, messages, shard, sums, tally, visits, walkers)
+    for module in (arrays, messages, shard, sparse_rows, sums, visits, walkers)
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
 } | {

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.forms import Built
-from ray_hodge.trips.ledger import Ledger
+from ray_hodge.client.solved_network import Built
+from ray_hodge.trips.audit import Ledger
 from ray_hodge.trips.records import RouteClass, Trip
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from ray_hodge.base.notes import clipped, counted, listed, printable
-from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.audit import Ledger
 from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_CLASSES = 40  # for one pair of gates

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.topology.surface import Surface, following, order_cycles
 
 

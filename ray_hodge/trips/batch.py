@@ -10,9 +10,9 @@ from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
 from ray_hodge.topology.words import MAX_LETTERS
+from ray_hodge.trips.classifier import Judge
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.records import LONG_WORD, Trip
-from ray_hodge.trips.rules import Judge
 from ray_hodge.trips.tracks import Tracks
 
 

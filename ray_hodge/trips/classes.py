@@ -7,7 +7,7 @@ import numpy as np
 from ray_hodge.base.arrays import Floats, Ints, Lines, groups_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.layout import Layout
 from ray_hodge.topology.words import TOO_LONG, inverses, products
 from ray_hodge.trips.cleaning import Limits

@@ -11,7 +11,7 @@ from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
-from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.audit import Ledger
 from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit

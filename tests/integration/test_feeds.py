@@ -39,7 +39,7 @@ from ray_hodge.formats.feeds import nmea
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
 from ray_hodge.live.feeds.choice import feed_at
-from ray_hodge.live.feeds.lines import Lines
+from ray_hodge.live.feeds.line_splitter import Lines
 from ray_hodge.live.feeds.stdin import StdinFeed
 
 NOW = 1_700_000_000

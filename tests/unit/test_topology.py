@@ -5,7 +5,7 @@ import pytest
 from support.surfaces import connected_sum, grid, side_by_side, torus
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.forms import edge_ends, gradient, inner_product_weights
 from ray_hodge.topology.surface import find_twins, make_surface

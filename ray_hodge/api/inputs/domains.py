@@ -13,7 +13,7 @@ from ray_hodge.api.inputs.shapes import as_layer, choice_of, is_path
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.cropping import checked_box
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named

@@ -12,7 +12,7 @@ from ray_hodge.api.inputs.options import Options, engine_of, flag, method_of, ru
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, choice_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted, log
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, could_be_degrees, crs_named, is_geographic

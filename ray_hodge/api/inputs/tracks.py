@@ -15,7 +15,7 @@ from ray_hodge.api.inputs.prepare import Opened
 from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
 from ray_hodge.domain.plan import Plan

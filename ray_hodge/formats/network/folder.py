@@ -16,7 +16,7 @@ from typing import Any
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.client.forms import Built
+from ray_hodge.client.solved_network import Built
 from ray_hodge.formats.network.packing import read_packed, write_packed
 from ray_hodge.formats.writing import check_writable, replacing
 

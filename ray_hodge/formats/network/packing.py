@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Ints, Lines, offsets_of
-from ray_hodge.client.forms import Built, Cost
+from ray_hodge.client.solved_network import Built, Cost
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph, NodeGate, Radio, id_array

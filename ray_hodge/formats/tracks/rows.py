@@ -14,7 +14,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, holding_back, listed, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.formats.feeds.reasons import NO_ID, NO_POSITION
-from ray_hodge.trips.ledger import Ledger
+from ray_hodge.trips.audit import Ledger
 from ray_hodge.trips.tracks import Reading, Tracks
 
 T = TypeVar("T")

@@ -9,7 +9,7 @@ from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import Feed, in_words
-from ray_hodge.live.feeds.lines import Lines
+from ray_hodge.live.feeds.line_splitter import Lines
 from ray_hodge.live.feeds.waiting import readable
 
 _READ_BYTES = 2**16

@@ -6,7 +6,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.live.running import Running
+from ray_hodge.live.gateway_thread import Running
 from ray_hodge.live.server.guard import refusal
 
 MOST_READERS = 100

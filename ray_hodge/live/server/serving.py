@@ -13,11 +13,11 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import MAX_BODY
 from ray_hodge.live.feeds.base import Feed
-from ray_hodge.live.running import Running
+from ray_hodge.live.gateway_thread import Running
 from ray_hodge.live.server.events import Events
 from ray_hodge.live.server.guard import OPEN_ROUTE, Guard, is_loopback
-from ray_hodge.live.server.taking import Taking
-from ray_hodge.live.server.telling import Telling
+from ray_hodge.live.server.read_endpoints import Telling
+from ray_hodge.live.server.write_endpoints import Taking
 
 DRAIN_SECONDS = 12  # for open requests and feeds, and again for stored fixes
 _PARTING_SECONDS = 1  # for readers to take their last events

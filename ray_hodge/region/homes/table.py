@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Ints, Lines
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.region.homes.sketches import SKETCH_POINTS
 from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
 from ray_hodge.region.queries.sums import Sums

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.topology.words import empty_words, products
 
 # A tally has three kinds of column, in turn: a count at each mark; each ring's doubtful detours; and the distance gone

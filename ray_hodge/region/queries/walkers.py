@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.region.queries.sums import DETOUR, DOUBT, KINDS, MARK, Sums
 from ray_hodge.region.queries.walk import walk
 from ray_hodge.region.shard import Links, Shard, Weights, edge_keys

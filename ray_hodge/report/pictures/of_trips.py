@@ -14,7 +14,7 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.base.notes import counted
 from ray_hodge.domain.plan import Plan
 from ray_hodge.report.findings import Findings
-from ray_hodge.report.pictures.sheet import COLOURS, LINES, Sheet, box_of, corners_of, label, whole_window
+from ray_hodge.report.pictures.canvas import COLOURS, LINES, Sheet, box_of, corners_of, label, whole_window
 from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places
 from ray_hodge.report.scene import Json
 from ray_hodge.report.table import duration_text, length_text

@@ -15,9 +15,9 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
 from ray_hodge.live.cursors import cursor_numbers, cursor_text
+from ray_hodge.live.dispatcher import homes_of
+from ray_hodge.live.futures import Promise
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.promises import Promise
-from ray_hodge.live.storing import homes_of
 from ray_hodge.region.homes.visits import NO_GATE, Event, Find, Found, Read, ReadLate, Survey, Surveyed
 from ray_hodge.region.queries.walk import FREE
 from ray_hodge.trips.records import Trip, iso, moment

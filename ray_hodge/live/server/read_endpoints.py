@@ -12,8 +12,8 @@ from aiohttp import web
 from ray_hodge.base.errors import InputError
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.feeds.base import Feed
-from ray_hodge.live.reading import PAGE, Page
-from ray_hodge.live.running import Running
+from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.reader import PAGE, Page
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
 from ray_hodge.report.page import live_page

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Ints, Lines
-from ray_hodge.client.forms import Built
 from ray_hodge.client.queries import Query
+from ray_hodge.client.solved_network import Built
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, places_of
-from ray_hodge.base.tally import Tally
+from ray_hodge.base.sparse_rows import Tally
 from ray_hodge.domain.layout import Layout
 from ray_hodge.region.queries.sums import MARK, Sums
 from ray_hodge.region.shard import Weights

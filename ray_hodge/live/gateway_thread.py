@@ -7,9 +7,9 @@ from collections.abc import Coroutine
 from typing import Any, TypeVar
 
 from ray_hodge.base.errors import EngineError, UnavailableError
+from ray_hodge.live.futures import Promise, spawn
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.promises import Promise, spawn
-from ray_hodge.live.reading import Reader
+from ray_hodge.live.reader import Reader
 
 T = TypeVar("T")
 MOST_ASKED = 5000  # at one time

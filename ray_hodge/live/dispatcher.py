@@ -14,9 +14,9 @@ from ray_hodge.base.arrays import Ints, groups_of, offsets_of
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS
+from ray_hodge.live.futures import Promise, spawn
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
-from ray_hodge.live.promises import Promise, spawn
 from ray_hodge.region.homes.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone

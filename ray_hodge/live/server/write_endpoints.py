@@ -12,9 +12,9 @@ from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded, decode_json
 from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks
 from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_MANY_TARGETS
-from ray_hodge.live.running import Running
+from ray_hodge.live.dispatcher import Receipt
+from ray_hodge.live.gateway_thread import Running
 from ray_hodge.live.server.guard import refusal
-from ray_hodge.live.storing import Receipt
 
 BODY_SECONDS = 30
 _RETRY_SECONDS = 0.5
