@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, settings
 from support.domains import island_files
 
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -27,6 +27,6 @@ def read(tmp_path):
 
     def read(content, name="tracks", **reading):
         (path := tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_tracks([path], Reading(**reading))
+        return read_tracks([path], ReadContext(**reading))
 
     return read

@@ -14,7 +14,7 @@ from ray_hodge.api.result import Result as Result
 from ray_hodge.api.stream import Stream as Stream
 from ray_hodge.api.t_tuples import TTuple as TTuple
 from ray_hodge.api.t_tuples import class_numbers as class_numbers
-from ray_hodge.live.dispatcher import Receipt as Receipt
+from ray_hodge.live.receipt import Receipt as Receipt
 from ray_hodge.topology.cover import DoubleCover as DoubleCover
 from ray_hodge.trips.records import RouteClass as RouteClass
 from ray_hodge.trips.records import Trip as Trip

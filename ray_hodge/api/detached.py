@@ -14,7 +14,7 @@ from ray_hodge.api.inputs.options import Options, RuleOptions, engine_of, flag
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
 from ray_hodge.engine.on_ray.directory import Listing
@@ -54,7 +54,7 @@ def end(listing: Listing) -> None:
     end_regions(listing.identity)
 
 
-def attach(domain: Any, options: Options) -> tuple[Built, EngineChoice]:
+def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
     name, engine = checked_name(str(domain)), engine_of(options)
     if fixed := [flag(option) for option in options if option not in _CLIENTS_OWN]:
         raise InputError(f"{listed(fixed)} cannot change the running network {name}. Start another with it.")
@@ -70,9 +70,9 @@ def attach(domain: Any, options: Options) -> tuple[Built, EngineChoice]:
     return read_packed(io.BytesIO(packed), PREFIX + name), EngineChoice("ray", engine.address, listing)
 
 
-def publish(built: Built, name: str) -> Listing:
-    write_packed(built, packed := io.BytesIO())
-    about = built.layout.regions, built.layout.mesh.real_nodes, iso(moment(round(time.time()))), ray_hodge.__version__
+def publish(solved: SolvedNetwork, name: str) -> Listing:
+    write_packed(solved, packed := io.BytesIO())
+    about = solved.layout.regions, solved.layout.mesh.real_nodes, iso(moment(round(time.time()))), ray_hodge.__version__
     listing = Listing(name, secrets.token_hex(6), *about, len(packed.getbuffer()))
     if not directory.publish(listing, packed.getvalue()):
         raise _taken(name)

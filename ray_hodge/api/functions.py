@@ -13,7 +13,7 @@ from ray_hodge.api.inputs.domains import open_domain, open_network
 from ray_hodge.api.inputs.options import ClassifyOptions, FlowOptions, Options, checked, engine_of, refuse, rules_of
 from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
 from ray_hodge.api.inputs.shapes import Given, PathLike, is_path
-from ray_hodge.api.inputs.tracks import as_tracks, reading_for
+from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.api.network import Network, flow_of, placed
 from ray_hodge.api.result import Result
 from ray_hodge.base.errors import InputError
@@ -42,7 +42,7 @@ def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures:
         if rules.ends == "nodes":
             refuse(given, ["gates"], "--ends nodes")
         opened, engine = _open(domain, given)
-        read = as_tracks(tracks, reading_for(opened, given))
+        read = as_tracks(tracks, read_context_for(opened, given))
         log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
         prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
         layout = layout_of(prepared)
@@ -72,9 +72,9 @@ def start(domain: Given, name: str, **options: Unpack[Options]) -> Network:
     with detached.on_cluster(engine):
         detached.check_free(name)
         with build(domain, **options) as private:
-            listing = detached.publish(private._built, name)
+            listing = detached.publish(private._solved, name)
         try:
-            network = Network(private._built, replace(engine, detached=listing))
+            network = Network(private._solved, replace(engine, detached=listing))
             network._another_client()
         except BaseException:
             detached.end(listing)
@@ -103,7 +103,7 @@ def decompose(
         raise TypeError("give either a flow or tracks")
     given = checked(options, FlowOptions)
     opened, engine = _open(domain, given)
-    read = None if tracks is None else as_tracks(tracks, reading_for(opened, given))
+    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, given))
     prepared = prepare(
         opened, is_path(domain), given | {"forms": 0, "basis": "cuts"}, read, False, bool(engine.detached)
     )

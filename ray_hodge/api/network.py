@@ -16,7 +16,7 @@ from ray_hodge.api.decomposition import Decomposition, flow_on_edges, node_ids
 from ray_hodge.api.inputs.options import RuleOptions, StreamOptions, checked, rules_of
 from ray_hodge.api.inputs.prepare import layout_of
 from ray_hodge.api.inputs.shapes import Given, PathLike
-from ray_hodge.api.inputs.tracks import as_tracks, reading_for
+from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.api.streaming import open_stream
@@ -27,7 +27,7 @@ from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import counted, keeping_notes, log
 from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout
@@ -40,13 +40,13 @@ from ray_hodge.region.shard import Weights
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
-from ray_hodge.trips.classifier import Judge
+from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.flows import flow_along, nodes_passed
-from ray_hodge.trips.on_graph import OnGraph, placed_on_nodes
-from ray_hodge.trips.on_plan import OnPlan
+from ray_hodge.trips.on_graph import GraphSegmenter, placed_on_nodes
+from ray_hodge.trips.on_plan import PlanSegmenter
 from ray_hodge.trips.tracks import Tracks
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
 class Network:
     """Leaving its `with` block ends the regions, unless they are detached, and a Ray started for them."""
 
-    def __init__(self, prepared: Layout | Built, engine: EngineChoice, notes: Sequence[str] = ()) -> None:
+    def __init__(self, prepared: Layout | SolvedNetwork, engine: EngineChoice, notes: Sequence[str] = ()) -> None:
         self._notes = list(notes)  # from reading and building, which every result repeats
         self._layout = layout = layout_of(prepared)
         self._choice = engine
@@ -70,9 +70,9 @@ class Network:
         if isinstance(prepared, Layout):
             with self._closed_on_failure(), keeping_notes() as solving:
                 self._client = self._connect(None)
-                prepared = self._solved(self._client, layout)
+                prepared = self._solve(self._client, layout)
             self._notes += solving
-        self._built = prepared
+        self._solved = prepared
 
     def __enter__(self) -> Self:
         return self
@@ -117,22 +117,24 @@ class Network:
 
     def info(self) -> dict[str, Any]:
         """The network's size and names, and what solving it cost."""
-        return described(self._built)
+        return described(self._solved)
 
     def graph(self) -> "nx.DiGraph":
         """Nodes with `pos`, and each edge in both directions with `h`: its weight in each form, by name."""
-        return as_networkx(self._built)
+        return as_networkx(self._solved)
 
     def save(self, folder: PathLike) -> None:
         """Store the network, for `load`. One that is there already is replaced in one step."""
-        save_network(self._built, Path(folder))
+        save_network(self._solved, Path(folder))
 
     def export(self, path: PathLike) -> None:
         """Write the mesh and each form's edge weights to an .npz file."""
-        write_export(self._built, Path(path))
+        write_export(self._solved, Path(path))
 
     def _placed(self, tracks: Given, options: Mapping[str, Any]) -> Tracks:
-        return placed(self._layout, as_tracks(tracks, reading_for(self._built, options)), rules_of(options).limits)
+        return placed(
+            self._layout, as_tracks(tracks, read_context_for(self._solved, options)), rules_of(options).limits
+        )
 
     def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = ()) -> Result:
         """`notes` are being kept, and so grow until the result is made."""
@@ -146,18 +148,22 @@ class Network:
                 lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
                 found = gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets))
                 domain = with_node_gates(domain, mesh.points[: mesh.real_nodes], found)
-        rules = replace(rules, mu=threshold(self._built, rules.mu))
+        rules = replace(rules, mu=threshold(self._solved, rules.mu))
         with self._regions() as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            judge = self._judge(domain, gates, rules)
-            trips, no_trip = find_trips(client, judge, tracks)
-        built = replace(self._built, layout=replace(self._layout, domain=domain))
-        return Result(trips, no_trip, tracks.ledger, built, judge.ways, rules.mu, [*self._notes, *notes])
+            classifier = self._classifier(domain, gates, rules)
+            trips, no_trip = find_trips(client, classifier, tracks)
+        solved = replace(self._solved, layout=replace(self._layout, domain=domain))
+        return Result(trips, no_trip, tracks.audit, solved, classifier.segmenter, rules.mu, [*self._notes, *notes])
 
-    def _judge(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Judge:
+    def _classifier(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Classifier:
         mesh, locator = self._layout.mesh, self._locator
-        ways = OnPlan(locator, domain, mesh, gates) if isinstance(domain, Plan) else OnGraph(locator, domain, mesh)
-        return Judge(self._built, ways, rules)
+        segmenter = (
+            PlanSegmenter(locator, domain, mesh, gates)
+            if isinstance(domain, Plan)
+            else GraphSegmenter(locator, domain, mesh)
+        )
+        return Classifier(self._solved, segmenter, rules)
 
     @cached_property
     def _locator(self) -> Locator:
@@ -187,30 +193,30 @@ class Network:
         return Client(self._engine.connect(), layout, weights)
 
     @staticmethod
-    def _solved(client: Client, layout: Layout) -> Built:
+    def _solve(client: Client, layout: Layout) -> SolvedNetwork:
         random, nodes = layout.method.basis == "random", layout.mesh.surface.node_count
         log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
         if layout.method.solver == "gossip":
             log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")
-        built = client.solve()
-        if random and built.count != layout.mesh.betti:
+        solved = client.solve()
+        if random and solved.count != layout.mesh.betti:
             log.warning(
-                f"the rank test found {built.count:,} forms, but by Euler's formula there are {layout.mesh.betti:,}. "
+                f"the rank test found {solved.count:,} forms, but by Euler's formula there are {layout.mesh.betti:,}. "
                 "Lower --epsilon, or use the default solver"
             )
-        return built
+        return solved
 
     @contextmanager
     def _regions(self) -> Iterator[Client]:
         with self._lock, self._closed_on_failure():
             if not (self._client and self._close.alive):
-                self._client = self._connect(self._built.weights)
+                self._client = self._connect(self._solved.weights)
             yield self._client
 
     def _another_client(self) -> Client:
         """Once every region holds its weights."""
         with self._lock, self._closed_on_failure():
-            client = self._connect(self._built.weights)
+            client = self._connect(self._solved.weights)
         client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         return client
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import shapely
 
 from ray_hodge.api.inputs.shapes import PathLike
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.geojson import write_geojson
 from ray_hodge.formats.results.trip_files import write_trips
@@ -16,8 +16,8 @@ from ray_hodge.report.findings import Findings
 from ray_hodge.report.page import write_report
 from ray_hodge.report.pictures.choice import Kind, Picture
 from ray_hodge.report.table import class_table
-from ray_hodge.trips.audit import Ledger
-from ray_hodge.trips.legs import Ways
+from ray_hodge.trips.audit import FixAudit
+from ray_hodge.trips.legs import Segmenter
 from ray_hodge.trips.lengths import lengths_of
 from ray_hodge.trips.records import RouteClass, Trip, classes_of
 
@@ -29,28 +29,28 @@ class Result:
         self,
         trips: list[Trip],
         no_trip: dict[str, str],
-        ledger: Ledger,
-        built: Built,
-        ways: Ways,
+        audit: FixAudit,
+        solved: SolvedNetwork,
+        segmenter: Segmenter,
         mu: float | None,
         notes: Sequence[str],
     ) -> None:
-        domain = built.layout.domain
-        self._built = built
+        domain = solved.layout.domain
+        self._solved = solved
         self.notes = list(dict.fromkeys(notes))
         self.trips = trips
-        self.classes: list[RouteClass] = classes_of(trips, lengths_of(trips, domain), set(ledger.untimed))
+        self.classes: list[RouteClass] = classes_of(trips, lengths_of(trips, domain), set(audit.untimed))
         self.no_trip = no_trip
-        self.fixes_read, self.fixes_used, self.dropped = ledger.read, ledger.used, dict(ledger.dropped)
-        self._ledger = ledger
-        self.bridged, self.mu = ways.bridged, mu
-        self.gates: dict[str, shapely.Geometry] = {str(gate.name): gate.geometry for gate in ways.gates}
+        self.fixes_read, self.fixes_used, self.dropped = audit.read, audit.used, dict(audit.dropped)
+        self._audit = audit
+        self.bridged, self.mu = segmenter.bridged, mu
+        self.gates: dict[str, shapely.Geometry] = {str(gate.name): gate.geometry for gate in segmenter.gates}
         if isinstance(domain, Plan):
             self.gates = {gate.name: shapely.transform(gate.geometry, domain.frame.from_plane) for gate in domain.gates}
-        self._domain, self._gate_features = domain, ways.gates
+        self._domain, self._gate_features = domain, segmenter.gates
 
     def __str__(self) -> str:
-        return class_table(self.classes, self.trips, self.no_trip, self.bridged, self._ledger)
+        return class_table(self.classes, self.trips, self.no_trip, self.bridged, self._audit)
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.trips)} trips in {len(self.classes)} classes>"
@@ -80,4 +80,4 @@ class Result:
     @property
     def _findings(self) -> Findings:
         lengths = lengths_of(self.trips, self._domain)
-        return Findings(self._built, self.trips, lengths, self.classes, self.no_trip, self._ledger, self.notes)
+        return Findings(self._solved, self.trips, lengths, self.classes, self.no_trip, self._audit, self.notes)

@@ -12,9 +12,9 @@ from typing import Any, Self, TypeVar
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.sqlite import TRIP
-from ray_hodge.live.dispatcher import Receipt
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.receipt import Receipt
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
@@ -28,10 +28,10 @@ class Stream:
     def __init__(self, gateway: Gateway, resources: ExitStack) -> None:
         self._news = threading.Condition()
         gateway.on_event = self._notify
-        self._running = Running(gateway)
-        self._gateway, self._reader, self._resources = gateway, self._running.reader, resources
-        self._running.ended.add_done_callback(lambda _: self._notify())
-        resources.callback(self._running.stop)
+        self._thread = GatewayThread(gateway)
+        self._gateway, self._reader, self._resources = gateway, self._thread.reader, resources
+        self._thread.ended.add_done_callback(lambda _: self._notify())
+        resources.callback(self._thread.stop)
 
     def __enter__(self) -> Self:
         return self
@@ -87,7 +87,7 @@ class Stream:
         return self._ask(self._reader.status())
 
     def _ask(self, work: Coroutine[Any, Any, T]) -> T:
-        return self._running.submit(work).result()
+        return self._thread.submit(work).result()
 
     def _stored(self, records: list[Any]) -> Receipt:
         deadline = time.monotonic() + PATIENCE_SECONDS
@@ -105,7 +105,7 @@ class Stream:
 
     def _await_news(self, after: str, seconds: float) -> bool:
         """Closing the stream ends the wait, and the gateway's failure is raised."""
-        ended = self._running.ended
+        ended = self._thread.ended
         with self._news:
             woken = self._news.wait_for(lambda: ended.done() or self._reader.has_news(after), seconds)
         if ended.done():

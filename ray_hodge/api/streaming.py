@@ -13,7 +13,7 @@ from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.api.stream import Stream
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.journal.folder import held
-from ray_hodge.live.alerts import Watch
+from ray_hodge.live.alerts import RouteWatch
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.identity import identity_of
 from ray_hodge.trips.classes import check_rules
@@ -24,12 +24,12 @@ if TYPE_CHECKING:
 
 def open_stream(network: "Network", state: PathLike | None, options: dict[str, Any]) -> Stream:
     """What can be refused without the regions is refused before they start."""
-    built, rules = network._built, rules_of(options)
-    layout = built.layout
+    solved, rules = network._solved, rules_of(options)
+    layout = solved.layout
     check_rules(rules, layout)
     if not layout.domain.gates:
         raise InputError("the network has no gates, and live feeds cannot find them. Give --gates or --gate.")
-    if built.columns is None:
+    if solved.columns is None:
         raise InputError("live feeds need whole-number classes, which these random forms lack. Use --basis cuts.")
     settings = Settings(**{name: options[name] for name in Settings.__annotations__ if name in options})
     routes = []
@@ -37,18 +37,20 @@ def open_stream(network: "Network", state: PathLike | None, options: dict[str, A
         routes = allowed_routes(
             options["expect"], layout, rules.by, lambda tracks: network.classify(tracks, by=options.get("by"))
         )
-    watch = Watch(routes)
+    watch = RouteWatch(routes)
 
     with ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ray-hodge-")) if state is None else state)
         agreed = {"--reorder": settings.reorder, "--expire": settings.expire, "--expect": watch.class_ids}
         agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap}
-        folder = stack.enter_context(held(path, identity_of(built, rules.by), layout.regions, network._owner, agreed))
+        folder = stack.enter_context(held(path, identity_of(solved, rules.by), layout.regions, network._owner, agreed))
         client = network._another_client()
-        judge = network._judge(layout.domain, layout.source.having("gate"), rules)
+        classifier = network._classifier(layout.domain, layout.source.having("gate"), rules)
         # On a new installation, the first walk is compiled. Better now than while a sender waits.
-        client.sum_along(judge.ways.direct(np.zeros((1, 2), np.int64)), judge.letters)
-        stream = Stream(gateway := Gateway(client, judge, network._locator, folder, settings, watch), stack.pop_all())
+        client.sum_along(classifier.segmenter.direct(np.zeros((1, 2), np.int64)), classifier.letters)
+        stream = Stream(
+            gateway := Gateway(client, classifier, network._locator, folder, settings, watch), stack.pop_all()
+        )
     try:
         stream._ask(gateway.open())
     except BaseException as error:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_hodge.api.decomposition import node_ids, storable
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.writing import check_file_writable, replacing
@@ -17,19 +17,19 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-def described(built: Built) -> dict[str, Any]:
-    layout, cost = built.layout, built.cost
+def described(solved: SolvedNetwork) -> dict[str, Any]:
+    layout, cost = solved.layout, solved.cost
     surface, names = layout.mesh.surface, list(layout.domain.names)
     return {
         "nodes": surface.node_count,
         "edges": len(surface.edges),
         "faces": len(surface.faces),
-        "betti": built.count if layout.method.basis == "random" else layout.mesh.betti,
+        "betti": solved.count if layout.method.basis == "random" else layout.mesh.betti,
         "regions": layout.regions,
-        "forms": len(built.form_names),
+        "forms": len(solved.form_names),
         "basis": layout.method.basis,
         "solver": layout.method.solver,
-        "canonical": built.columns is not None,
+        "canonical": solved.columns is not None,
         "steps": cost.steps,
         "residual": cost.residual,
         "rounds": cost.rounds,
@@ -42,31 +42,31 @@ def described(built: Built) -> dict[str, Any]:
     }
 
 
-def write_export(built: Built, path: Path) -> None:
+def write_export(solved: SolvedNetwork, path: Path) -> None:
     check_file_writable(path, ".npz")
-    surface = built.layout.mesh.surface
+    surface = solved.layout.mesh.surface
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(
             file,
-            points=_points(built.layout),
-            ids=storable(node_ids(built.layout)),
+            points=_points(solved.layout),
+            ids=storable(node_ids(solved.layout)),
             faces=surface.faces,
             edges=edge_ends(surface),
-            forms=built.on_edges(),
+            forms=solved.on_edges(),
             weights=inner_product_weights(surface),
-            names=np.array(built.form_names, str),
+            names=np.array(solved.form_names, str),
         )
 
 
-def as_networkx(built: Built) -> "nx.DiGraph":
+def as_networkx(solved: SolvedNetwork) -> "nx.DiGraph":
     import networkx as nx  # which is slow
 
-    mesh, ids, names = built.layout.mesh, node_ids(built.layout), built.form_names
+    mesh, ids, names = solved.layout.mesh, node_ids(solved.layout), solved.form_names
     edges = edge_ends(mesh.surface)
     real = edges.max(axis=1) < mesh.real_nodes
-    edges, forms = np.vstack([edges[real], edges[real, ::-1]]), built.on_edges()[real]
+    edges, forms = np.vstack([edges[real], edges[real, ::-1]]), solved.on_edges()[real]
     graph = nx.DiGraph(names=names)
-    places = _points(built.layout)[: mesh.real_nodes].tolist()
+    places = _points(solved.layout)[: mesh.real_nodes].tolist()
     graph.add_nodes_from((node, {"pos": tuple(place)}) for node, place in zip(ids.tolist(), places, strict=False))
     rows = zip(ids[edges].tolist(), np.vstack([forms, -forms]).tolist(), strict=True)
     graph.add_edges_from((*ends, {"h": dict(zip(names, row, strict=True))}) for ends, row in rows)

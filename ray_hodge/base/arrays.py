@@ -47,7 +47,7 @@ def groups_of(labels: Ints, count: int) -> list[Ints]:
     return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
 
 
-def places_of(items: NDArray[Any], among: NDArray[Any]) -> Ints:
+def indices_in(items: NDArray[Any], among: NDArray[Any]) -> Ints:
     """Where each item is among distinct, unsorted values. One that is not there gets some other's place."""
     order = np.argsort(among)
     return order[np.minimum(np.searchsorted(among[order], items), len(among) - 1)]

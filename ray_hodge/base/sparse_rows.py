@@ -12,7 +12,7 @@ from ray_hodge.base.arrays import Floats, Ints, offsets_of, ranges, rows_of
 
 
 @dataclass(frozen=True)
-class Tally:
+class SparseRows:
     """Within a row the columns ascend, and no amount is 0."""
 
     offsets: Ints

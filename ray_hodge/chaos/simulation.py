@@ -9,7 +9,7 @@ from functools import cache
 
 from ray_hodge.base.notes import muted
 from ray_hodge.chaos.trial import PHASES, Errors, Feeding, Trial
-from ray_hodge.engine.simulated import SimulatedEngine, Weather
+from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 
 _BATCHES = 5
 
@@ -27,7 +27,10 @@ class Run:
 def simulate(trial: Trial, seed: int) -> Run:
     dice, errors, crash, kills = random.Random(seed), Errors(), None, dict.fromkeys(PHASES, 0)
     feeding = Feeding(_BATCHES, dice.choice([1, 2]), dice.choice([0, 5]), dice.choice([0, 0.3]), dice)
-    with muted(), closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), Weather.drawn(dice))) as engine:
+    with (
+        muted(),
+        closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))) as engine,
+    ):
         steps = _steps_in(trial)
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])
@@ -53,7 +56,7 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str
 def _steps_in(trial: Trial) -> dict[str, int]:
     """In calm weather, so that faults can be spread over each phase."""
     steps: dict[str, int] = {}
-    with closing(SimulatedEngine(trial.layout.regions, 0, Weather())) as engine:
+    with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:
         for phase, work in _phases(trial, engine, Feeding(_BATCHES)).items():
             work()
             steps[phase] = engine.steps - sum(steps.values())

@@ -9,7 +9,7 @@ from typing import Any
 from ray_hodge.api.inputs.domains import open_domain
 from ray_hodge.api.inputs.options import ClassifyOptions, checked, rules_of
 from ray_hodge.api.inputs.prepare import layout_of, prepare
-from ray_hodge.api.inputs.tracks import as_tracks, reading_for
+from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.base.notes import muted
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.experiments import demo, museum
@@ -32,7 +32,7 @@ _VARIANTS: list[dict[str, Any]] = [
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
     given = checked(options, ClassifyOptions)
     opened = open_domain(domain, given)
-    read = as_tracks(tracks, reading_for(opened, given))
+    read = as_tracks(tracks, read_context_for(opened, given))
     return Trial(layout_of(prepare(opened, True, given, read, find_gates=True)), read, rules_of(given))
 
 

@@ -20,8 +20,8 @@ from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder, held
 from ray_hodge.journal.sqlite import TRIP
-from ray_hodge.live.alerts import Watch
-from ray_hodge.live.futures import Promise, spawn
+from ray_hodge.live.alerts import RouteWatch
+from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.reader import Reader
 from ray_hodge.live.replay import table_of
@@ -74,25 +74,25 @@ class Trial:
         self.layout, self._tracks = layout, placed(layout, tracks, rules.limits)
         self._fixes = table_of(tracks).to_dicts()
         with Network(layout, EngineChoice("local", None)) as network:
-            self._built, self._locator = network._built, network._locator
-            if self._built.columns is None:
+            self._solved, self._locator = network._solved, network._locator
+            if self._solved.columns is None:
                 raise InputError("live feeds need whole-number classes, which these random forms lack. Use cuts.")
             self.trips = network._classify(self._tracks, rules, find_gates=False).trips
-            self._judge = network._judge(layout.domain, layout.source.having("gate"), rules)
+            self._classifier = network._classifier(layout.domain, layout.source.having("gate"), rules)
         if not self.trips:
             raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
 
     def client(self, port: Port, phase: str) -> Client:
-        return Client(port, self.layout, None if phase == "solve" else self._built.weights)
+        return Client(port, self.layout, None if phase == "solve" else self._solved.weights)
 
     def solve(self, client: Client, rounding: float) -> Errors:
-        found, expected = client.solve().on_edges(), self._built.on_edges()
+        found, expected = client.solve().on_edges(), self._solved.on_edges()
         if found.shape != expected.shape:
             return Errors(wrong=max(found.shape[1], expected.shape[1]))
         return Errors(wrong=int((~(np.abs(found - expected) <= rounding).all(axis=0)).sum()))
 
     def batch(self, client: Client) -> Errors:
-        return compared(find_trips(client, self._judge, self._tracks)[0], self.trips, ROUNDING)
+        return compared(find_trips(client, self._classifier, self._tracks)[0], self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
         with (
@@ -105,11 +105,11 @@ class Trial:
             feed.ask(lambda gateway: gateway.settle(True, 30))
             trips, stored = feed.ask(_stored_in)
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
-        errors = compared(trips, self.trips, ROUNDING + self._built.error)
+        errors = compared(trips, self.trips, ROUNDING + self._solved.error)
         return errors + Errors(wrong=abs(len(self._fixes) - rejected - stored))
 
     def _gateway(self, client: Client, folder: StateFolder, reorder: float) -> Gateway:
-        return Gateway(client, self._judge, self._locator, folder, Settings(reorder), Watch([]))
+        return Gateway(client, self._classifier, self._locator, folder, Settings(reorder), RouteWatch([]))
 
 
 class _Feed:
@@ -158,11 +158,11 @@ class _Feed:
         self._gateways.remove(victim)
         self._add_gateway()
 
-    def _wait(self, promise: Promise[T]) -> T:
-        while not promise.done():
+    def _wait(self, future: Future[T]) -> T:
+        while not future.done():
             for gateway in self._gateways:
                 gateway.step(0.25)
-        return promise.result()
+        return future.result()
 
 
 async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:

@@ -44,9 +44,9 @@ def serve(
     with serving.listening(host, port, token) as listener, ray_hodge.load(network, **options) as loaded:
         _check_feeds([feed_at(url, "") for url in feed or []], loaded)
         with loaded.stream(state, **streaming) as stream:
-            feeds = [feed_at(url, stream._running.gateway.folder.identity) for url in feed or []]
+            feeds = [feed_at(url, stream._thread.gateway.folder.identity) for url in feed or []]
             gc.freeze()  # or each full collection, of all that the libraries have loaded, holds fixes up
-            serving.serve(stream._running, listener, token, feeds)
+            serving.serve(stream._thread, listener, token, feeds)
 
 
 @with_flags(*READING)
@@ -61,10 +61,10 @@ def replay(
     from ray_hodge.api.inputs.options import hints_of
     from ray_hodge.formats.tracks.reading import read_tracks
     from ray_hodge.live.replay import replay as play
-    from ray_hodge.trips.tracks import Reading
+    from ray_hodge.trips.tracks import ReadContext
 
     factor = _factor(speed)
-    reading = Reading(nodes=True, floors=1, dimensions=None, holds_origin=True, hints=hints_of(options))
+    reading = ReadContext(nodes=True, floors=1, dimensions=None, holds_origin=True, hints=hints_of(options))
     receipt = play(read_tracks(tracks, reading), to, token, factor)
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in receipt.rejected.items())
     if not receipt.accepted + receipt.repeated + receipt.late:
@@ -87,7 +87,7 @@ def live_demo(options: Any, port: int) -> None:
         with ray_hodge.build(domain, **{"nodes": museum.NODES} | options) as network:
             stream = network.stream(reorder=0, expire=5)
             log.info("Open the address below in a browser. Ctrl-C ends the demo")
-            serving.serve(stream._running, listener, None, [Visitors(options.get("seed", 0))])
+            serving.serve(stream._thread, listener, None, [Visitors(options.get("seed", 0))])
 
 
 def _check_feeds(feeds: list["Feed"], network: "ray_hodge.Network") -> None:

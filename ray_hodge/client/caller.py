@@ -22,7 +22,7 @@ _LONGEST_PATIENCE = 8.0
 class Health:
     away_since: float | None  # while it is dead, or holds less than it should
     heard: float
-    life: int = -1
+    incarnation: int = -1
     buried: bool = False  # that life is over, so what it still has under way is ignored
     deaths: int = 0
     state: State | None = None
@@ -119,10 +119,12 @@ class Caller:
         for message in envelope.messages:
             if isinstance(message, Gone):
                 self._died(region, message.reason)
-            elif envelope.life > health.life or (envelope.life == health.life and not health.buried):
-                if envelope.life > health.life >= 0 and not health.buried:
+            elif envelope.incarnation > health.incarnation or (
+                envelope.incarnation == health.incarnation and not health.buried
+            ):
+                if envelope.incarnation > health.incarnation >= 0 and not health.buried:
                     self._died(region, "it was started again")
-                health.life, health.heard, health.buried = envelope.life, now, False
+                health.incarnation, health.heard, health.buried = envelope.incarnation, now, False
                 self._take(region, message, now)
 
     def _died(self, region: int, reason: str) -> None:

@@ -12,7 +12,7 @@ from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.client.caller import Caller
 from ray_hodge.client.queries import Query
-from ray_hodge.client.solved_network import Built, Cost
+from ray_hodge.client.solved_network import Cost, SolvedNetwork
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.shards import Sharding
 from ray_hodge.engine.base import Port
@@ -31,7 +31,7 @@ class Client:
         self.port, self._layout, self._sharding, self._weights = port, layout, Sharding(layout), weights
         self.caller = Caller(port, layout.regions, self._load_of, Holding.WEIGHTS if weights else Holding.SHARD)
 
-    def solve(self) -> Built:
+    def solve(self) -> SolvedNetwork:
         """Have the regions find the forms. Returns a copy, to be stored."""
         layout, caller = self._layout, self.caller
         caller.wanted = Holding.NOTHING  # the time that actors take to start is no part of the cost
@@ -50,7 +50,7 @@ class Client:
             messages=sum(each.messages for each in done),
             seconds=time.perf_counter() - started,
         )
-        return Built(layout, weights, columns, bases[0].error, cost)
+        return SolvedNetwork(layout, weights, columns, bases[0].error, cost)
 
     def split(self, flows: Floats) -> Parts:
         """Have the regions decompose flows, given and returned as (half-edges, flows)."""
@@ -83,7 +83,7 @@ class Client:
             regions, corners = self._sharding.addresses(pieces.corners[rows]).T
             for region, among in enumerate(groups_of(regions, self._sharding.count)):
                 if len(here := rows[among]):
-                    start = corners[among], pieces.rings[here], pieces.places[here], self._zero(len(here))
+                    start = corners[among], pieces.rings[here], pieces.arc_lengths[here], self._zero(len(here))
                     walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start)
                     self.port.send(region, Walk(asker, number, walkers, letters))
 

@@ -39,11 +39,11 @@ def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
     return path, paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
 
 
-def _query(paths: Lines, path: Ints, starts: Ints, corners: Ints, rings: Ints, places: Floats) -> Query:
+def _query(paths: Lines, path: Ints, starts: Ints, corners: Ints, rings: Ints, arc_lengths: Floats) -> Query:
     stops = np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1])
     rings = np.where(starts == paths.offsets[path], rings[path], FREE)
     return Query(
-        len(paths), path, [Pieces(np.arange(len(path)), paths.slices(starts, stops), corners, rings, places[path])]
+        len(paths), path, [Pieces(np.arange(len(path)), paths.slices(starts, stops), corners, rings, arc_lengths[path])]
     )
 
 
@@ -56,7 +56,7 @@ class Locator:
         self._corner = np.zeros(len(mesh.points), np.int64)
         self._corner[self._nodes] = corners
         self._component = np.full(len(mesh.faces), -1)
-        self._component[: len(mesh.sheet.faces)] = mesh.sheet.face_component
+        self._component[: len(mesh.floor_surface.faces)] = mesh.floor_surface.face_component
 
     @cached_property
     def _all(self) -> KDTree:
@@ -85,16 +85,16 @@ class Locator:
     def components(self, corners: Ints, rings: Ints | None = None) -> Ints:
         """The piece of a floor's free space that each corner is in, or -1; or that a walker left by a ring."""
         if rings is not None:
-            corners = np.where(rings == FREE, corners, self._mesh.sheet.rings.seams[rings])
+            corners = np.where(rings == FREE, corners, self._mesh.floor_surface.rings.seams[rings])
         return self._component[corners // 3]
 
-    def query_of_lines(self, paths: Lines, floors: Ints, rings: Ints, places: Floats) -> Query:
+    def query_of_lines(self, paths: Lines, floors: Ints, rings: Ints, arc_lengths: Floats) -> Query:
         """Paths start in the free space, or blocked at a place on a ring. They are cut only where they are free."""
         path, starts = _in_pieces(paths)
         corners = self.corners(paths.points[starts], floors[path])
         first = starts == paths.offsets[path]
         usable = first | (self.components(corners) == self.components(corners[first], rings)[path])
-        return _query(paths, path[usable], starts[usable], corners[usable], rings, places)
+        return _query(paths, path[usable], starts[usable], corners[usable], rings, arc_lengths)
 
     def query_of_nodes(self, paths: Lines) -> Query:
         """Each node of a path is its last, or a neighbour of it."""

@@ -17,7 +17,7 @@ class Pieces:
     lines: Lines
     corners: Ints  # of the mesh, where each starts
     rings: Ints  # see Walkers
-    places: Floats
+    arc_lengths: Floats
 
 
 @dataclass(frozen=True)

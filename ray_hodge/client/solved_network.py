@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.base.arrays import Floats, Ints, places_of
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.arrays import Floats, Ints, indices_in
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.domain.layout import Layout
 from ray_hodge.region.queries.sums import MARK, Sums
 from ray_hodge.region.shard import Weights
@@ -26,7 +26,7 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Built:
+class SolvedNetwork:
     layout: Layout
     weights: Weights
     columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
@@ -41,7 +41,7 @@ class Built:
     def _shown(self) -> Ints:
         if self.columns is None:
             return np.arange(self.count)
-        return places_of(self.layout.forms, self.columns)
+        return indices_in(self.layout.forms, self.columns)
 
     @property
     def form_names(self) -> list[str]:
@@ -78,7 +78,7 @@ class Built:
         counts = sparse.csr_array((marks.amounts, marks.columns, marks.offsets), (len(sums), len(self._at_marks)))
         return sums.values + counts @ self._at_marks
 
-    def windings(self, sums: Sums, less: Sums | None = None) -> Tally:
+    def windings(self, sums: Sums, less: Sums | None = None) -> SparseRows:
         """By the number of each landmark's name: the turns beyond those of other paths with the same ends.
 
         With no others, the cuts that each path crosses, if there are any.
@@ -87,11 +87,11 @@ class Built:
             marks = sums.of_kind(MARK) - less.of_kind(MARK) if less else sums.of_kind(MARK)
             return self.by_landmark(self.layout.mesh.cuts.crossed(marks), self.layout.mesh.cut_name)
         if self.columns is None or not less:
-            return Tally.zero(len(sums))
+            return SparseRows.zero(len(sums))
         rows, forms = (turns := np.rint(sums.values - less.values)).nonzero()
-        return self.by_landmark(Tally.summed(len(sums), (rows, forms, turns[rows, forms])), self.columns)
+        return self.by_landmark(SparseRows.summed(len(sums), (rows, forms, turns[rows, forms])), self.columns)
 
-    def by_landmark(self, values: Tally, name: Ints) -> Tally:
+    def by_landmark(self, values: SparseRows, name: Ints) -> SparseRows:
         """Columns added up by their name, for those that are landmarks."""
         return values.moved(np.where(np.isin(name, self.layout.landmark_numbers), name, -1)[values.columns])
 

@@ -18,9 +18,9 @@ from ray_hodge.topology.words import TOO_LONG, inverses, products, spelt
 
 
 def with_bands(mesh: Mesh, plan: Plan) -> Mesh:
-    sheet, cuts, count = mesh.sheet, mesh.cuts, len(plan.ladders)
+    floor_surface, cuts, count = mesh.floor_surface, mesh.cuts, len(plan.ladders)
     feet, sides = _feet_and_sides(mesh, plan)
-    (a1, a2), (b1, b2) = sheet.tails[sides].T, sheet.heads[sides].T
+    (a1, a2), (b1, b2) = floor_surface.tails[sides].T, floor_surface.heads[sides].T
     faces = np.column_stack([b1, a1, b2, b1, b2, a2]).reshape(-1, 3)
     first = 3 * mesh.free_faces + 6 * np.arange(count)  # each band's half-edges: floor, up, down, up, floor, down
     seams = np.column_stack([first, sides[:, 0], first + 4, sides[:, 1], first + 2, first + 3]).reshape(-1, 2)
@@ -31,8 +31,8 @@ def with_bands(mesh: Mesh, plan: Plan) -> Mesh:
     marks[:, [1, 3]], marks[:, [2, 5]] = upwards, upwards[:, :, ::-1]
     new_cuts = len(cuts) + np.arange(count)
 
-    piece, spare = np.arange(sheet.face_component.max() + 1), []
-    for cut, (low, high) in zip(new_cuts, sheet.face_component[sides // 3].tolist(), strict=True):
+    piece, spare = np.arange(floor_surface.face_component.max() + 1), []
+    for cut, (low, high) in zip(new_cuts, floor_surface.face_component[sides // 3].tolist(), strict=True):
         if piece[low] != piece[high]:
             piece[piece == piece[high]] = piece[low]
             spare.append(cut)
@@ -62,13 +62,13 @@ def _band_words(mesh: Mesh, feet: Ints, ends: Ints) -> Lines:
     Where a floor's cuts run is an accident of the mesh. Without this, going up one ladder and down its neighbour could
     count as a turn round some far wall.
     """
-    sheet, cuts, count = mesh.sheet, mesh.cuts, len(feet)
+    floor_surface, cuts, count = mesh.floor_surface, mesh.cuts, len(feet)
     _, first, room = np.unique(mesh.router.component[feet.ravel()], return_index=True, return_inverse=True)
     stops = np.column_stack([feet.ravel()[first[room]], feet.ravel(), ends.ravel()])
     paths = mesh.router.bridged(Lines(stops.ravel(), 3 * np.arange(2 * count + 1)))[0]
     steps = paths.moves()
 
-    numbered = sparse.csr_array((np.arange(len(sheet.twins)) + 1, (sheet.tails, sheet.heads)))
+    numbered = sparse.csr_array((np.arange(len(floor_surface.twins)) + 1, (floor_surface.tails, floor_surface.heads)))
     along, against = (numbered[paths.points[steps + i], paths.points[steps + 1 - i]] for i in (0, 1))
     marks = np.where(along[:, None] > 0, cuts.marks[along - 1], cuts.marks[against - 1, ::-1])
     to_band = products(spelt(marks, cuts.tip_sign * (cuts.tip_cut + 1)), rows_of(paths.offsets)[steps], 2 * count)
@@ -81,19 +81,23 @@ def _band_words(mesh: Mesh, feet: Ints, ends: Ints) -> Lines:
 
 def _feet_and_sides(mesh: Mesh, plan: Plan) -> tuple[Ints, Ints]:
     """For each ladder and each of its two floors, the node at its foot and the half-edge that it leans on."""
-    sheet = mesh.sheet
-    vacant = np.setdiff1d(sheet.rings.half_edges, sheet.rings.seams)
+    floor_surface = mesh.floor_surface
+    vacant = np.setdiff1d(floor_surface.rings.half_edges, floor_surface.rings.seams)
     feet, sides = np.empty((2, len(plan.ladders), 2), np.int64)
     for number, ladder in enumerate(plan.ladders):
         for end, (floor, foot) in enumerate(zip(ladder.floors, ladder.feet, strict=True)):
             distance = np.where(mesh.floor == floor, np.hypot(*(mesh.points - foot).T), np.inf)[: mesh.real_nodes]
             feet[number, end] = distance.argmin()
-            near = vacant[mesh.router.component[sheet.tails[vacant]] == mesh.router.component[feet[number, end]]]
+            near = vacant[
+                mesh.router.component[floor_surface.tails[vacant]] == mesh.router.component[feet[number, end]]
+            ]
             if not len(near):
                 raise InputError(
                     f"the mesh has no room for {ladder.name} on floor {plan.floors[floor]}. Raise --nodes."
                 )
-            side = sides[number, end] = near[distance[sheet.tails[near]].argmin()]
-            taken = [sheet.tails[side], sheet.heads[side]]
-            vacant = vacant[~(np.isin(sheet.tails[vacant], taken) | np.isin(sheet.heads[vacant], taken))]
+            side = sides[number, end] = near[distance[floor_surface.tails[near]].argmin()]
+            taken = [floor_surface.tails[side], floor_surface.heads[side]]
+            vacant = vacant[
+                ~(np.isin(floor_surface.tails[vacant], taken) | np.isin(floor_surface.heads[vacant], taken))
+            ]
     return feet, sides

@@ -66,7 +66,7 @@ def cropped(layer: Layer, box: Sequence[float], crs: str) -> Layer:
             f"--bbox holds nothing of {layer.origin}, which spans {lies}. Give west, south, east and north."
         )
     log.warning(f"{layer.origin}: --bbox kept {len(kept):,} of {counted(len(layer.features), 'feature')}")
-    if lost := [f.name or f.place for f in left if f.role in ("gate", "ladder")]:
+    if lost := [f.name or f.where for f in left if f.role in ("gate", "ladder")]:
         log.warning(f"{layer.origin}: left out {listed(lost)}, outside --bbox")
     bare = [
         (floor,) for floor in result.floors if not any(floor in (f.floors or [floor]) for f in result.having("area"))
@@ -102,7 +102,7 @@ def _inside(feature: Feature, window: shapely.Polygon, wider: shapely.Polygon) -
         if window.covers(envelope := shapely.envelope(part)):
             found.append(part)
         elif window.intersects(envelope):
-            for whole in mended(part, feature.place):
+            for whole in mended(part, feature.where):
                 cut = parts_of(whole.intersection(limit))
                 same = shapely.get_dimensions(cut) == shapely.get_dimensions(whole)
                 found += list(cut[same & shapely.intersects(window, cut)])

@@ -20,7 +20,7 @@ _INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are
 
 @dataclass(frozen=True)
 class Feature:
-    place: str  # where it came from, for messages
+    where: str  # where it came from, for messages
     geometry: shapely.Geometry
     name: str | None = None
     role: Role | None = None
@@ -29,9 +29,9 @@ class Feature:
 
     def __post_init__(self) -> None:
         if not (np.abs(shapely.get_coordinates(self.geometry)) <= MAX_COORDINATE).all():
-            raise InputError(f"{self.place}: a coordinate is no number, or is beyond ±1e10. Correct it.")
+            raise InputError(f"{self.where}: a coordinate is no number, or is beyond ±1e10. Correct it.")
         if self.radius is not None and not 0 < self.radius <= MAX_COORDINATE:
-            raise InputError(f"{self.place}: the radius is {self.radius:g}. Give metres above 0.")
+            raise InputError(f"{self.where}: the radius is {self.radius:g}. Give metres above 0.")
 
     @property
     def is_polygon(self) -> bool:
@@ -119,7 +119,7 @@ class Layer:
     def note_long_edges(self) -> None:
         if (is_long := have_long_edges(self.geometries)).any():
             log.warning(
-                f"{self.features[int(is_long.argmax())].place}: took an edge of over 180° of longitude as it is "
+                f"{self.features[int(is_long.argmax())].where}: took an edge of over 180° of longitude as it is "
                 "written. If it is meant to cross the antimeridian, split the shape there"
             )
 
@@ -129,7 +129,7 @@ class Layer:
         for feature in self.features if frame.centre else ():
             if not (np.abs(shapely.get_coordinates(feature.geometry)) <= [360, 90]).all():
                 raise InputError(
-                    f"{feature.place}: these coordinates cannot be degrees, as the domain's are ({crs}). "
+                    f"{feature.where}: these coordinates cannot be degrees, as the domain's are ({crs}). "
                     "Correct them, or name the domain's coordinate system with --crs."
                 )
         return frame

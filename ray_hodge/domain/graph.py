@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Ints, places_of
+from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.domain.frame import Frame
 
 UNKNOWN, UNLINKED = -1, -2
@@ -56,7 +56,7 @@ def id_texts(ids: NDArray[Any]) -> NDArray[np.str_]:
 
 def find_ids(known: NDArray[np.str_], texts: NDArray[np.str_]) -> Ints:
     """The place of each text among the known ones, or UNKNOWN."""
-    found = places_of(texts, known)
+    found = indices_in(texts, known)
     return np.where(known[found] == texts, found, UNKNOWN)
 
 

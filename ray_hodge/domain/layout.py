@@ -7,7 +7,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from ray_hodge.base.arrays import Ints, places_of
+from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.features import Layer
@@ -45,7 +45,7 @@ class Layout:
 
     @property
     def form_cuts(self) -> Ints:
-        return places_of(self.forms, self.mesh.cut_name)
+        return indices_in(self.forms, self.mesh.cut_name)
 
     @property
     def possible_forms(self) -> Ints:

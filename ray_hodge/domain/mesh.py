@@ -43,7 +43,7 @@ class Mesh:
     bands: Bands = field(default_factory=Bands)
 
     @cached_property
-    def sheet(self) -> Surface:
+    def floor_surface(self) -> Surface:
         """The surface without bands. Its rings are the outlines."""
         count = self.free_faces - 2 * len(self.bands.climbs)
         return Surface(self.faces[:count], twins_among(self.twins, count))
@@ -51,7 +51,7 @@ class Mesh:
     @cached_property
     def surface(self) -> Surface:
         if not len(self.bands.seams):
-            return self.sheet
+            return self.floor_surface
         twins = twins_among(self.twins, self.free_faces)
         twins[self.bands.seams] = self.bands.seams[:, ::-1]
         return Surface(self.faces[: self.free_faces], twins)

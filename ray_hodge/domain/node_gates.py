@@ -17,7 +17,7 @@ from ray_hodge.domain.graph import Graph, NodeGate
 
 @dataclass(frozen=True)
 class NodeIds:
-    place: str
+    where: str
     name: str
     ids: Sequence[Any]
 
@@ -28,7 +28,7 @@ def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | Nod
     for number, each in enumerate(wanted, 1):
         nodes = np.unique(_named(graph, each) if isinstance(each, NodeIds) else _within(graph, points, each))
         if not len(nodes):
-            raise InputError(f"{each.place}: this gate holds no node. Move it, or widen it.")
+            raise InputError(f"{each.where}: this gate holds no node. Move it, or widen it.")
         anchor = nodes[np.linalg.norm(points[nodes] - points[nodes].mean(axis=0), axis=1).argmin()]
         gates.append(NodeGate(each.name or f"gate {number}", nodes, int(anchor)))
     for name, uses in Counter(gate.name for gate in gates).items():
@@ -46,7 +46,7 @@ def as_features(graph: Graph, points: Floats) -> list[Feature]:
 def _named(graph: Graph, gate: NodeIds) -> Ints:
     nodes = graph.nodes_named(np.array([str(each) for each in gate.ids], str))
     if (nodes < 0).any():
-        raise InputError(f"{gate.place}: the network has no node {gate.ids[int(nodes.argmin())]}. Check the id.")
+        raise InputError(f"{gate.where}: the network has no node {gate.ids[int(nodes.argmin())]}. Check the id.")
     return nodes
 
 

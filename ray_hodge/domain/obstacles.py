@@ -35,7 +35,7 @@ def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
     """A feature's valid polygons and its points. A point with a radius is a disc, and a line with one is a wall."""
     parts = []
     if feature.role == "gate" and frame.centre and (np.abs(feature.geometry.bounds[1::2]) > np.float64(90)).any():
-        raise InputError(f"{feature.place}: this gate has a latitude beyond 90°. Give longitude, then latitude.")
+        raise InputError(f"{feature.where}: this gate has a latitude beyond 90°. Give longitude, then latitude.")
     for part in parts_of(shapely.force_2d(feature.geometry)):
         kind, placed = part.geom_type, shapely.transform(part, frame.to_plane)
         if kind == "Point" and feature.radius:
@@ -43,21 +43,21 @@ def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
         elif kind == "Point" and feature.role == "obstacle":
             parts.append(placed)
         elif kind == "Polygon":
-            parts += mended(placed, feature.place)
+            parts += mended(placed, feature.where)
         elif feature.radius and feature.role == "obstacle":
             # Square ends close the corner where two walls meet, and the hairline gaps of a drawing.
             half = feature.radius / frame.metres_per_unit
             parts += list(parts_of(placed.buffer(half, cap_style="square", join_style="mitre", mitre_limit=2)))
         elif kind != "Point" and part.is_closed and len(part.coords) > 3:
-            log.warning(f"{feature.place}: took a closed line for the outline of this {feature.role}")
-            parts += mended(shapely.Polygon(placed.coords), feature.place)
+            log.warning(f"{feature.where}: took a closed line for the outline of this {feature.role}")
+            parts += mended(shapely.Polygon(placed.coords), feature.where)
         else:
             raise InputError(
-                f"{feature.place}: this {feature.role} is a {kind}, which encloses nothing. "
+                f"{feature.where}: this {feature.role} is a {kind}, which encloses nothing. "
                 "Draw it as a polygon, or as a point with a radius in metres."
             )
     if not parts and feature.role != "obstacle":
-        raise InputError(f"{feature.place}: this {feature.role} has no extent. Redraw it or remove it.")
+        raise InputError(f"{feature.where}: this {feature.role} has no extent. Redraw it or remove it.")
     return parts
 
 
@@ -89,7 +89,7 @@ def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
             drawn = shapely.area(parts).sum()
             parts = [shapely.union_all([parts[i] for i in group]) for group in _touching(parts)]
             if not feature.radius and shapely.area(parts).sum() < (1 - 1e-9) * drawn:
-                log.warning(f"{feature.place}: repaired a polygon (its parts overlap)")
+                log.warning(f"{feature.where}: repaired a polygon (its parts overlap)")
             split += [name] * (len(parts) > 1)
         shapes += _numbered(name, parts)
     if flat:

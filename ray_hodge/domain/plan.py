@@ -125,7 +125,7 @@ class Plan:
         for floor in feature.floors:
             if floor not in self.floors:
                 cure = f"The floors are {listed(self.floors)}." if self.floors else "The domain has no floors."
-                raise InputError(f"{feature.place}: nothing else is on floor {floor}. {cure}")
+                raise InputError(f"{feature.where}: nothing else is on floor {floor}. {cure}")
         return sorted({self.floors.index(floor) for floor in feature.floors}) or list(range(len(self.storeys)))
 
     def with_gates(self, features: Sequence[Feature]) -> Self:
@@ -133,11 +133,11 @@ class Plan:
         for number, feature in enumerate(features, 1):
             floors = self.floor_numbers(feature)
             if len(floors) > 1:
-                raise InputError(f"{feature.place}: a gate is on one floor. Give it a floor: {listed(self.floors)}.")
+                raise InputError(f"{feature.where}: a gate is on one floor. Give it a floor: {listed(self.floors)}.")
             gates.append(replace(self.storeys[floors[0]]._gate(feature, number), floor=floors[0]))
         for name, uses in Counter(gate.name for gate in gates).items():
             if uses > 1:
-                place = [f.place for f, gate in zip(features, gates, strict=True) if gate.name == name][1]
+                place = [f.where for f, gate in zip(features, gates, strict=True) if gate.name == name][1]
                 raise InputError(f"{place}: another gate is named {name!r} too. Give each its own name.")
         return replace(self, gates=gates)
 
@@ -147,7 +147,7 @@ class Plan:
         if not self.allows(geometry):
             covering = [obstacle.name for obstacle in self.obstacles if obstacle.geometry.intersects(geometry)]
             where = f"inside the obstacle {covering[0]!r}" if covering else "outside the area"
-            raise InputError(f"{feature.place}: the gate {name!r} lies {where}. Move it to free space, or widen it.")
+            raise InputError(f"{feature.where}: the gate {name!r} lies {where}. Move it to free space, or widen it.")
         if feature.geometry.geom_type == "Point":
             centre = shapely.transform(feature.geometry, self.frame.to_plane)
         else:

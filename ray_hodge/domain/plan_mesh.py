@@ -14,16 +14,19 @@ from ray_hodge.topology.surface import Surface, find_twins, make_surface
 
 
 def mesh_of_plan(plan: Plan, nodes: int | None, seed: int) -> Mesh:
-    sheets = []
+    triangulations = []
     for floor, storey in enumerate(plan.storeys):
         feet = [
             foot for ladder in plan.ladders for on, foot in zip(ladder.floors, ladder.feet, strict=True) if on == floor
         ]
         anchors = np.reshape([*(gate.anchor for gate in storey.gates), *feet], (-1, 2))
-        sheets.append(triangulate(storey, anchors, nodes and -(-nodes // len(plan.storeys)), seed))
-    starts = offsets_of([len(points) for points, _, _ in sheets])
-    points, free = np.vstack([sheet[0] for sheet in sheets]), np.concatenate([sheet[2] for sheet in sheets])
-    faces = np.vstack([sheet[1] + start for sheet, start in zip(sheets, starts, strict=False)])
+        triangulations.append(triangulate(storey, anchors, nodes and -(-nodes // len(plan.storeys)), seed))
+    starts = offsets_of([len(points) for points, _, _ in triangulations])
+    points, free = (
+        np.vstack([triangulation[0] for triangulation in triangulations]),
+        np.concatenate([triangulation[2] for triangulation in triangulations]),
+    )
+    faces = np.vstack([triangulation[1] + start for triangulation, start in zip(triangulations, starts, strict=False)])
 
     faces, free_faces = np.vstack([faces[free], faces[~free]]), int(free.sum())
     twins = find_twins(faces)

@@ -62,7 +62,7 @@ def _ladders(plan: Plan, features: Sequence[Feature]) -> list[Ladder]:
     for number, feature in enumerate(features, 1):
         floors = plan.floor_numbers(feature)
         if len(floors) < 2 or feature.geometry.is_empty:
-            raise InputError(f'{feature.place}: a ladder needs a place, and two floors or more: "floors": [1, 2].')
+            raise InputError(f'{feature.where}: a ladder needs a place, and two floors or more: "floors": [1, 2].')
         shape = shapely.transform(shapely.force_2d(feature.geometry), plan.frame.to_plane)
         feet = {}
         for step, floor in enumerate(floors):
@@ -70,13 +70,13 @@ def _ladders(plan: Plan, features: Sequence[Feature]) -> list[Ladder]:
             place = shape.interpolate(step / (len(floors) - 1), normalized=True) if along else shape.centroid
             feet[floor] = plan.storeys[floor].nearest_free(place).coords[0]
             if place.distance(shapely.Point(feet[floor])) > _FAR * plan.size:
-                log.warning(f"{feature.place}: on floor {plan.floors[floor]}, moved far to the nearest free point")
+                log.warning(f"{feature.where}: on floor {plan.floors[floor]}, moved far to the nearest free point")
         for low, high in pairwise(floors):
             name = feature.name or f"ladder {number}"
             name += f" ({plan.floors[low]} to {plan.floors[high]})" if len(floors) > 2 else ""
             if name in replace(plan, ladders=ladders).names:
                 raise InputError(
-                    f"{feature.place}: something else is named {name!r} too. Give the ladder its own name."
+                    f"{feature.where}: something else is named {name!r} too. Give the ladder its own name."
                 )
             ladders.append(Ladder(name, (low, high), (feet[low], feet[high])))
     return ladders

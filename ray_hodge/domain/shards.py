@@ -44,7 +44,7 @@ class Sharding:
         if not isinstance(domain, Plan) or domain.floors:
             links, exits = self._links(region, exits)
         marks, patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
-        rows = np.concatenate([half_edges, mesh.sheet.rings.seams[patch.rings]])
+        rows = np.concatenate([half_edges, mesh.floor_surface.rings.seams[patch.rings]])
         beyond, (shared, shared_faces) = self._beyond[region], self._shared
         shard = Shard(
             patch=patch,
@@ -112,7 +112,7 @@ class Sharding:
         rings = np.unique(sides.ring[kept[1:]])
         marks = None
         if layout.method.basis == "cuts":
-            marks = _rows_or_zero(mesh.cuts.marks, np.concatenate([half_edges, mesh.sheet.rings.seams[rings]]))
+            marks = _rows_or_zero(mesh.cuts.marks, np.concatenate([half_edges, mesh.floor_surface.rings.seams[rings]]))
         return marks, Patch(
             points=mesh.points.take(nodes, axis=0),
             corners=_numbered(corners, nodes),

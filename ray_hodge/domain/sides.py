@@ -10,9 +10,9 @@ class Sides:
     """First those with the free space on their left, in order of travel; then their twins in blocked faces."""
 
     def __init__(self, mesh: Mesh) -> None:
-        sheet, rings = mesh.sheet, mesh.sheet.rings
+        floor_surface, rings = mesh.floor_surface, mesh.floor_surface.rings
         free, ring = rings.half_edges, rows_of(rings.offsets)
-        self.ring_length, lengths = ring_lengths(sheet, mesh.points)
+        self.ring_length, lengths = ring_lengths(floor_surface, mesh.points)
         # Starting each ring from 0 keeps a tiny ring's places exact beside a long one's.
         steps = lengths.copy()
         steps[rings.offsets[1:] - 1] -= self.ring_length
@@ -26,10 +26,10 @@ class Sides:
         self.of_half_edge = np.full(len(mesh.twins), -1)
         self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(len(self.ring))
         self.of_node = np.full(len(mesh.points), -1)
-        self.of_node[sheet.tails[free]] = np.arange(len(free))
-        self._offsets, self._tails = rings.offsets, sheet.tails[free]
+        self.of_node[floor_surface.tails[free]] = np.arange(len(free))
+        self._offsets, self._tails = rings.offsets, floor_surface.tails[free]
 
-    def node_before(self, ring: int, place: float) -> int:
+    def node_before(self, ring: int, arc_length: float) -> int:
         """The last node that a ring passes before this place on it."""
         first, stop = self._offsets[ring : ring + 2]
-        return int(self._tails[first + max(0, np.searchsorted(self.span[first:stop, 0], place) - 1)])
+        return int(self._tails[first + max(0, np.searchsorted(self.span[first:stop, 0], arc_length) - 1)])

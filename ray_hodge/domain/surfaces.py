@@ -72,5 +72,5 @@ def mesh_of_surface(points: Floats, surface: Surface, real_nodes: int, outer: In
     cut_name = np.concatenate([ring_name[cuts.cut_ring[: len(holes)]], np.arange(len(holes), len(cuts))])
     floor = np.zeros(len(points), np.int64)
     mesh = Mesh(points, floor, surface.faces, surface.twins, len(surface.faces), real_nodes, cuts, cut_name, ring_name)
-    vars(mesh)["sheet"] = surface  # with all that it has worked out
+    vars(mesh)["floor_surface"] = surface  # with all that it has worked out
     return mesh

@@ -13,11 +13,11 @@ TICK_SECONDS = 0.25
 
 class Host:
     def __init__(
-        self, number: int, life: int, process: tuple[str, int], homes: Homes, send: Callable[[int, bytes], None]
+        self, number: int, incarnation: int, process: tuple[str, int], homes: Homes, send: Callable[[int, bytes], None]
     ) -> None:
-        self.number, self.life, self.homes, self._send = number, life, homes, send
-        self._region = Region(number, life, process, homes)
-        self._lives: dict[int, int] = {}  # the latest that is known, of each other region
+        self.number, self.incarnation, self.homes, self._send = number, incarnation, homes, send
+        self._region = Region(number, incarnation, process, homes)
+        self._incarnations: dict[int, int] = {}  # the latest that is known, of each other region
 
     def step(self, deliveries: Iterable[bytes], now: float) -> None:
         """Handle all that has come, and a tick."""
@@ -35,8 +35,8 @@ class Host:
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:
             return True
-        self._lives[envelope.sender] = max(envelope.life, self._lives.get(envelope.sender, 0))
-        return envelope.life == self._lives[envelope.sender]
+        self._incarnations[envelope.sender] = max(envelope.incarnation, self._incarnations.get(envelope.sender, 0))
+        return envelope.incarnation == self._incarnations[envelope.sender]
 
     def _handled(self, inbox: list[tuple[int, Message]], now: float) -> Outbox:
         outbox: Outbox = []
@@ -51,4 +51,4 @@ class Host:
         for receiver, message in outbox:
             bound[receiver].append(message)
         for receiver, messages in bound.items():
-            self._send(receiver, encode(Envelope(self.number, self.life, messages)))
+            self._send(receiver, encode(Envelope(self.number, self.incarnation, messages)))

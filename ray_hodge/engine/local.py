@@ -29,7 +29,7 @@ class LocalEngine:
         self._lock = threading.RLock()
         self._waiting: list[tuple[int, bytes]] = []
         self._ports: dict[int, LocalPort] = {}
-        homes = partial(open_journal, life=0, host=HOST)
+        homes = partial(open_journal, incarnation=0, host=HOST)
         self._hosts = [Host(n, 0, (HOST, os.getpid()), Homes(homes), self.post) for n in range(regions)]
 
     def connect(self) -> "LocalPort":

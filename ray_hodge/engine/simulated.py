@@ -28,7 +28,7 @@ _ZOMBIE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
-class Weather:
+class FaultRates:
     """The chance of each fault, for each message or commit."""
 
     drop: float = 0.0
@@ -46,16 +46,18 @@ class _Killed(BaseException):
     """Unwinds a step, wherever it has got to."""
 
 
-class _Life:
+class _Incarnation:
     """One process of a region. A cut-off one that was given up for dead runs on beside its successor."""
 
-    def __init__(self, engine: "SimulatedEngine", region: int, life: int) -> None:
+    def __init__(self, engine: "SimulatedEngine", region: int, incarnation: int) -> None:
         self.alive, self.cut_off = True, False
         self.doom: int | None = None  # the commits and sends that it has left
         self.inbox: list[bytes] = []
         self._engine = engine
-        homes = Homes(partial(open_journal, life=life, host=HOST, make=partial(_FrailJournal, self._at_commit)))
-        self.host = Host(region, life, (HOST, 0), homes, self._send)
+        homes = Homes(
+            partial(open_journal, incarnation=incarnation, host=HOST, make=partial(_FrailJournal, self._at_commit))
+        )
+        self.host = Host(region, incarnation, (HOST, 0), homes, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
         self._near_death()
@@ -88,17 +90,17 @@ class _FrailJournal(SqliteJournal):
 
 
 class SimulatedEngine:
-    def __init__(self, regions: int, seed: int, weather: Weather) -> None:
+    def __init__(self, regions: int, seed: int, fault_rates: FaultRates) -> None:
         self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
         self.faults: Counter[str] = Counter()
         self.trace = 0  # a checksum of who did what when
-        self._dice, self._weather, self._order = random.Random(seed), weather, count()
+        self._dice, self._fault_rates, self._order = random.Random(seed), fault_rates, count()
         self._due: list[tuple[float, int, Callable[[], object]]] = []
         self._planned: list[tuple[int, int, Callable[[], object]]] = []  # by step
         self._ports: list[SimulatedPort] = []
         self._mail = False
         self._sides: list[set[int]] = []  # each is cut off from all else
-        self._lives: list[list[_Life]] = [[] for _ in range(regions)]
+        self._incarnations: list[list[_Incarnation]] = [[] for _ in range(regions)]
         for region in range(regions):
             self._start(region)
 
@@ -107,12 +109,12 @@ class SimulatedEngine:
         return self._ports[-1]
 
     def close(self) -> None:
-        for lives in self._lives:
-            for life in lives:
-                life.host.homes.close()
+        for incarnations in self._incarnations:
+            for incarnation in incarnations:
+                incarnation.host.homes.close()
 
     def chance(self, fault: str) -> bool:
-        happens = self._dice.random() < getattr(self._weather, fault)
+        happens = self._dice.random() < getattr(self._fault_rates, fault)
         self.faults[fault] += happens
         return bool(happens)
 
@@ -120,15 +122,17 @@ class SimulatedEngine:
         """A few kills and partitions, somewhere in the next steps, in place of any that are still planned."""
         dice, self._planned = self._dice, []
         for _ in range(dice.randint(0, 3)):
-            victims = dice.sample(range(len(self._lives)), dice.choice([1, 1, dice.randint(1, len(self._lives))]))
+            victims = dice.sample(
+                range(len(self._incarnations)), dice.choice([1, 1, dice.randint(1, len(self._incarnations))])
+            )
             act: Callable[[], object] = partial(dice.choice([self._doom, self._doom, self._cut, self._split]), victims)
             heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
 
     def kill(self, region: int, away: float) -> None:
         """Its next life starts after that many seconds."""
-        if (life := self._lives[region][-1]).alive and not life.cut_off:
+        if (incarnation := self._incarnations[region][-1]).alive and not incarnation.cut_off:
             self.faults["kill"] += 1
-            self._end(life)
+            self._end(incarnation)
             self._replace(region, away)
 
     def post(self, receiver: int, data: bytes, sender: int = -1) -> None:
@@ -139,8 +143,10 @@ class SimulatedEngine:
             if receiver < 0:
                 self._after(seconds, partial(self._hand_over, receiver, decode(data)))
             else:  # a sender may not know of the latest life yet
-                lives = [life for life in self._lives[receiver] if life.alive] or self._lives[receiver]
-                self._after(seconds, partial(self._arrive, self._dice.choice(lives), data))
+                incarnations = [
+                    incarnation for incarnation in self._incarnations[receiver] if incarnation.alive
+                ] or self._incarnations[receiver]
+                self._after(seconds, partial(self._arrive, self._dice.choice(incarnations), data))
 
     def run(self, seconds: float) -> None:
         """Until some client has mail, or for this long."""
@@ -160,42 +166,42 @@ class SimulatedEngine:
         self._ports[~client].arrive(envelope)
         self._mail = True
 
-    def _arrive(self, life: _Life, data: bytes) -> None:
+    def _arrive(self, incarnation: _Incarnation, data: bytes) -> None:
         """Messages that come close together share a step, as on Ray."""
-        life.inbox.append(data)
-        self._after(self._dice.uniform(0, _LATENCY[0]), partial(self._step, life))
+        incarnation.inbox.append(data)
+        self._after(self._dice.uniform(0, _LATENCY[0]), partial(self._step, incarnation))
 
-    def _tick(self, life: _Life) -> None:
-        if life.alive:
-            self._step(life)
-            self._after(TICK_SECONDS, partial(self._tick, life))
+    def _tick(self, incarnation: _Incarnation) -> None:
+        if incarnation.alive:
+            self._step(incarnation)
+            self._after(TICK_SECONDS, partial(self._tick, incarnation))
 
-    def _step(self, life: _Life) -> None:
-        deliveries, life.inbox = life.inbox, []
-        if not life.alive:
+    def _step(self, incarnation: _Incarnation) -> None:
+        deliveries, incarnation.inbox = incarnation.inbox, []
+        if not incarnation.alive:
             return
         if deliveries:
             self.steps += 1
-            self.trace = zlib.crc32(f"{self.time} {life.host.number} {len(deliveries)}".encode(), self.trace)
+            self.trace = zlib.crc32(f"{self.time} {incarnation.host.number} {len(deliveries)}".encode(), self.trace)
             while self._planned and self._planned[0][0] < self.steps:
                 heapq.heappop(self._planned)[2]()
         try:
-            life.host.step(deliveries, self.time)
+            incarnation.host.step(deliveries, self.time)
         except _Killed:
-            if life is self._lives[life.host.number][-1]:
-                self.kill(life.host.number, self._dice.uniform(0.05, 3))
-            self._end(life)
+            if incarnation is self._incarnations[incarnation.host.number][-1]:
+                self.kill(incarnation.host.number, self._dice.uniform(0.05, 3))
+            self._end(incarnation)
 
     def _start(self, region: int) -> None:
-        self._lives[region].append(life := _Life(self, region, len(self._lives[region])))
-        self._after(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, life))
-        if life.host.life and self._dice.random() < 0.25:
+        self._incarnations[region].append(incarnation := _Incarnation(self, region, len(self._incarnations[region])))
+        self._after(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, incarnation))
+        if incarnation.host.incarnation and self._dice.random() < 0.25:
             self.faults["kill while recovering"] += 1
-            life.doom = self._dice.randrange(20)
+            incarnation.doom = self._dice.randrange(20)
 
-    def _end(self, life: _Life) -> None:
-        life.alive = False
-        life.host.homes.close()
+    def _end(self, incarnation: _Incarnation) -> None:
+        incarnation.alive = False
+        incarnation.host.homes.close()
 
     def _replace(self, region: int, away: float) -> None:
         """Clients are told as they are on Ray: before they hear from the next life, unless they missed the death."""
@@ -206,7 +212,7 @@ class SimulatedEngine:
 
     def _doom(self, victims: list[int]) -> None:
         for region in victims:
-            self._lives[region][-1].doom = self._dice.randrange(4)
+            self._incarnations[region][-1].doom = self._dice.randrange(4)
 
     def _split(self, side: list[int]) -> None:
         self.faults["partition"] += 1
@@ -215,12 +221,12 @@ class SimulatedEngine:
 
     def _cut(self, victims: list[int]) -> None:
         """The region is given up for dead and replaced. Later it comes back, and knows nothing of that."""
-        if (life := self._lives[victims[0]][-1]).alive and not life.cut_off:
+        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.cut_off:
             self.faults["zombie"] += 1
-            life.cut_off, away = True, self._fault_seconds()
+            incarnation.cut_off, away = True, self._fault_seconds()
             self._replace(victims[0], away)
-            self._after(away + self._fault_seconds(), partial(setattr, life, "cut_off", False))
-            self._after(away + self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, life))
+            self._after(away + self._fault_seconds(), partial(setattr, incarnation, "cut_off", False))
+            self._after(away + self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, incarnation))
 
 
 class SimulatedPort(LocalPort):

@@ -17,7 +17,7 @@ from ray_hodge.experiments.discs import disc, laid_out, run_trials
 from ray_hodge.experiments.drawing import colour, save_figure
 from ray_hodge.report.table import aligned
 from ray_hodge.topology.forms import edge_ends
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 _HOLES, _GAPS, _PATHS_A_CLASS = np.array([(0, -0.5), (0, 0), (0, 0.5)]), (-0.8, -0.25, 0.25, 0.8), 5
 _SOLVERS = {"gossip, ε = 5e-3": 5e-3, "gossip, ε = 5e-4": 5e-4, "gossip, ε = 1e-6": 1e-6, "default solver": None}
@@ -33,7 +33,7 @@ def figure_8(folder: Path, options: Any) -> str:
     for axes, nodes in zip(figure.subplots(1, 2), (3000, 85), strict=True):
         mesh = disc(_HOLES, 0.13, nodes, options.get("seed", 0))
         layout = laid_out(mesh, options)
-        flows = np.array([flow_of(layout, placed(layout, as_tracks([line], Reading()))) for line in lines])
+        flows = np.array([flow_of(layout, placed(layout, as_tracks([line], ReadContext()))) for line in lines])
         for row, epsilon in zip(rows[1:], _SOLVERS.values(), strict=True):
             forms = run_trials(layout, epsilon, len(_HOLES), options, layout.method.damping).harmonic[
                 layout.mesh.surface.edges

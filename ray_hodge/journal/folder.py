@@ -29,7 +29,7 @@ _OURS = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journa
 @dataclass(frozen=True)
 class StateFolder:
     path: Path
-    term: str
+    claim_id: str
     identity: str
     homes: int  # fixed when the folder is made, whatever regions serve it later
 
@@ -61,19 +61,21 @@ def held(
         yield folder
 
 
-def open_journal(setup: Setup, life: int, host: str, make: Callable[..., SqliteJournal] = SqliteJournal) -> Journal:
+def open_journal(
+    setup: Setup, incarnation: int, host: str, make: Callable[..., SqliteJournal] = SqliteJournal
+) -> Journal:
     """In a region, which must see the very folder that its gateways hold."""
     path = Path(setup.path)
     try:
-        term = json.loads((path.parent / _LOCK).read_bytes())["term"]
+        claim_id = json.loads((path.parent / _LOCK).read_bytes())["term"]
     except (LookupError, OSError, TypeError, ValueError):
-        term = None
-    if term != setup.term:
+        claim_id = None
+    if claim_id != setup.claim_id:
         raise UnavailableError(
             f"the host {host} does not see the state folder {path.parent}. If it was removed or replaced, restart the "
             "server. On a cluster, --state must be a shared folder, at the same path on every host"
         )
-    return make(connect(path), str(path), term, life)
+    return make(connect(path), str(path), claim_id, incarnation)
 
 
 def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[str, str], homes: int) -> StateFolder:
@@ -136,7 +138,7 @@ def _was_opened(journal: Path) -> bool:
         return bool(made and connection.execute("SELECT epoch FROM holder").fetchone()[0])
 
 
-def _read(path: Path, term: str, network: Mapping[str, str]) -> StateFolder:
+def _read(path: Path, claim_id: str, network: Mapping[str, str]) -> StateFolder:
     def damaged(fault: str) -> InputError:
         return InputError(f"the live state in {path} is damaged: {fault}. Restore the folder from a backup.")
 
@@ -151,7 +153,7 @@ def _read(path: Path, term: str, network: Mapping[str, str]) -> StateFolder:
                 "Upgrade ray-hodge."
             )
         case {"version": 1, "id": str(identity), "homes": int(homes), "network": dict(theirs)} if homes > 0:
-            folder = StateFolder(path.resolve(), term, identity, homes)
+            folder = StateFolder(path.resolve(), claim_id, identity, homes)
         case _:
             raise damaged(f"{MANIFEST} cannot be read")
     if others := [name for name in network if theirs.get(name) != network[name]]:

@@ -68,15 +68,15 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 class SqliteJournal:
-    def __init__(self, connection: sqlite3.Connection, name: str, term: str, life: int) -> None:
+    def __init__(self, connection: sqlite3.Connection, name: str, claim_id: str, incarnation: int) -> None:
         self._connection, self._name = connection, name
         try:
             self._run("BEGIN IMMEDIATE")
-            ((epoch, last_term, last_life),) = self._run("SELECT * FROM holder")
-            if last_term == term and last_life > life:
-                raise UnavailableError(f"{name} belongs to a later life of this region")
+            ((epoch, last_claim_id, last_incarnation),) = self._run("SELECT * FROM holder")
+            if last_claim_id == claim_id and last_incarnation > incarnation:
+                raise UnavailableError(f"{name} belongs to a later incarnation of this region")
             self.epoch: int = epoch + 1
-            self._run("UPDATE holder SET epoch = ?, owner = ?, life = ?", self.epoch, term, life)
+            self._run("UPDATE holder SET epoch = ?, owner = ?, life = ?", self.epoch, claim_id, incarnation)
             self.last_event: int = self._run("SELECT coalesce(max(number), 0) FROM events")[0][0]
             self.counts: dict[str, int] = dict(self._run("SELECT * FROM counts"))
         except BaseException:

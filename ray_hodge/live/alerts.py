@@ -27,7 +27,7 @@ class Route:
     word: Word | None
 
 
-class Watch:
+class RouteWatch:
     def __init__(self, routes: Iterable[Route]) -> None:
         self._allowed: dict[tuple[str, str], dict[str, Route]] = defaultdict(dict)
         for route in routes:

@@ -16,7 +16,7 @@ from ray_hodge.formats.iso_times import epoch_seconds, seconds_of
 _UNREADABLE = "\0"  # no id, number or time has this
 
 
-class Columns:
+class RecordColumns:
     def __init__(self, records: Sequence[Mapping[str, Any]]) -> None:
         self._records, self._keys = records, set().union(*records)
 

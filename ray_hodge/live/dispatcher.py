@@ -4,9 +4,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from itertools import chain
-from typing import Self
 
 import numpy as np
 
@@ -14,9 +12,10 @@ from ray_hodge.base.arrays import Ints, groups_of, offsets_of
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS
-from ray_hodge.live.futures import Promise, spawn
+from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
+from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
@@ -26,45 +25,24 @@ _WAITING, _FAILED = -1, -2
 _REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
 
 
-@dataclass(frozen=True)
-class Receipt:
-    """What became of the fixes that were sent. All but the rejected are stored."""
-
-    accepted: int
-    repeated: int
-    late: int
-    rejected: dict[str, int]  # by reason
-    problem: str | None = field(default=None, compare=False)  # about the first that was rejected
-
-    @classmethod
-    def total(cls, parts: Sequence[Self]) -> Self:
-        accepted, repeated, late = (
-            sum(getattr(part, name) for part in parts) for name in ("accepted", "repeated", "late")
-        )
-        rejected = sum((Counter(part.rejected) for part in parts), Counter())
-        return cls(
-            accepted, repeated, late, dict(rejected), next((part.problem for part in parts if part.problem), None)
-        )
-
-
 class _Batch:
     """Requests that were read together. Each is answered as soon as its own fixes have their outcomes."""
 
-    def __init__(self, requests: Sequence[tuple[Decoded, Promise[Receipt]]], faults: Ints) -> None:
+    def __init__(self, requests: Sequence[tuple[Decoded, Future[Receipt]]], faults: Ints) -> None:
         self.outcomes = np.where(faults == SOUND, _WAITING, Verdict.NO_ROOM + 1 + faults)
         self.failure: UnavailableError | None = None
         bounds = offsets_of([len(decoded.records) for decoded, _ in requests]).tolist()
         self._open = [
-            (decoded.rejected, promise, self.outcomes[first:stop])
-            for (decoded, promise), first, stop in zip(requests, bounds, bounds[1:], strict=False)
+            (decoded.rejected, future, self.outcomes[first:stop])
+            for (decoded, future), first, stop in zip(requests, bounds, bounds[1:], strict=False)
         ]
 
     def answer(self) -> None:
-        for rejected, promise, outcomes in self._open:
+        for rejected, future, outcomes in self._open:
             if (least := outcomes.min(initial=0)) >= 0:
-                promise.keep(_receipt(outcomes, rejected))
+                future.resolve(_receipt(outcomes, rejected))
             elif least == _FAILED and self.failure:
-                promise.fail(self.failure)
+                future.reject(self.failure)
         self._open = [each for each in self._open if not each[1].done()]
 
 
@@ -77,14 +55,14 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
     return Receipt(accepted, repeated, late, dict(rejected), problem)
 
 
-class Storing:
+class Dispatcher:
     def __init__(
         self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None], now: Callable[[], float]
     ) -> None:
         self._intake, self._links, self._on_sent = intake, links, on_sent
-        self._requests: list[tuple[Decoded, Promise[Receipt]]] = []
+        self._requests: list[tuple[Decoded, Future[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
-        self._sending: dict[int, Promise[None]] = {}
+        self._sending: dict[int, Future[None]] = {}
         self._unread = 0
         self._queued = [0] * len(links)
         self._now, self._failed = now, now()  # a gateway that has just started was away too
@@ -95,14 +73,14 @@ class Storing:
         now = self._now()
         return now - self._failed < _STALL_SECONDS or any(now - at > _STALL_SECONDS for at in self._sent_at.values())
 
-    def store(self, decoded: Decoded) -> Promise[Receipt]:
-        promise: Promise[Receipt] = Promise()
+    def store(self, decoded: Decoded) -> Future[Receipt]:
+        future: Future[Receipt] = Future()
         if self._unread and self._unread + len(decoded.records) > MOST_WAITING:
-            promise.fail(UnavailableError("fixes come faster than they are read"))
+            future.reject(UnavailableError("fixes come faster than they are read"))
         else:
-            self._requests.append((decoded, promise))
+            self._requests.append((decoded, future))
             self._unread += len(decoded.records)
-        return promise
+        return future
 
     def dispatch(self) -> None:
         """Read all that has come since the last time."""

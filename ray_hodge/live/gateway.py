@@ -15,14 +15,15 @@ from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder
-from ray_hodge.live.alerts import Watch
-from ray_hodge.live.dispatcher import Receipt, Storing
-from ray_hodge.live.futures import Promise, spawn
+from ray_hodge.live.alerts import RouteWatch
+from ray_hodge.live.dispatcher import Dispatcher
+from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
+from ray_hodge.live.receipt import Receipt
 from ray_hodge.live.waves import Waves
 from ray_hodge.region.homes.visits import Setup, Take
-from ray_hodge.trips.classifier import Judge
+from ray_hodge.trips.classifier import Classifier
 
 _HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none
 _RETRY_SECONDS = 0.25
@@ -38,31 +39,37 @@ class Settings:
 
 class Gateway:
     def __init__(
-        self, client: Client, judge: Judge, locator: Locator, folder: StateFolder, settings: Settings, watch: Watch
+        self,
+        client: Client,
+        classifier: Classifier,
+        locator: Locator,
+        folder: StateFolder,
+        settings: Settings,
+        watch: RouteWatch,
     ) -> None:
-        self.client, self.judge, self.folder, self.watch = client, judge, folder, watch
+        self.client, self.classifier, self.folder, self.watch = client, classifier, folder, watch
         self.timers = Timers(client.port.now)
         self.rejected: Counter[str] = Counter()  # since this gateway started
         self.on_event: Callable[[], object] = lambda: None
-        layout = judge.built.layout
+        layout = classifier.solved.layout
         intake = Intake(layout, locator)
         # Homes fill unevenly, so each has some room to spare.
         most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / folder.homes) + 10)
-        sizes = most, intake.place_width, judge.ways.drawn_width, judge.built.count
+        sizes = most, intake.place_width, classifier.segmenter.drawn_width, classifier.solved.count
         self.links = [
             Link(
                 client.caller,
                 self.timers,
                 home % layout.regions,
-                Setup(str(path), folder.term, settings.reorder, settings.expire, *sizes),
+                Setup(str(path), folder.claim_id, settings.reorder, settings.expire, *sizes),
                 lambda: self.on_event(),
             )
             for home, path in enumerate(folder.journals)
         ]
-        self._storing = Storing(intake, self.links, self._stir, self.timers.now)
-        self._naps: list[Promise[None]] = [Promise() for _ in self.links]
-        self._settling: list[list[tuple[bool, Promise[None]]]] = [[] for _ in self.links]
-        self._pumps: list[Promise[None]] = []
+        self._dispatcher = Dispatcher(intake, self.links, self._stir, self.timers.now)
+        self._naps: list[Future[None]] = [Future() for _ in self.links]
+        self._settling: list[list[tuple[bool, Future[None]]]] = [[] for _ in self.links]
+        self._pumps: list[Future[None]] = []
 
     async def open(self) -> None:
         """Once the regions are up. Raises UnavailableError if a home cannot be opened."""
@@ -72,7 +79,7 @@ class Gateway:
 
     def step(self, seconds: float) -> None:
         """Wait for news, for this long at most, and do what is due. Raises whatever has stopped a wave for good."""
-        self._storing.dispatch()
+        self._dispatcher.dispatch()
         self.client.caller.step(min(seconds, self.timers.seconds_free))
         self.timers.fire()
         for pump in self._pumps:
@@ -80,39 +87,39 @@ class Gateway:
                 pump.result()
 
     async def store(self, decoded: Decoded) -> Receipt:
-        receipt = await self._storing.store(decoded)
+        receipt = await self._dispatcher.store(decoded)
         self.rejected.update(receipt.rejected)
         return receipt
 
     async def settle(self, flush: bool, seconds: float) -> None:
         """Wait until every fix that may go on is summed. With `flush`, held ones go on too."""
-        waits: list[Promise[None]] = []
+        waits: list[Future[None]] = []
         for home, settling in enumerate(self._settling):
-            waits.append(Promise[None]())
+            waits.append(Future[None]())
             settling.append((flush, waits[-1]))
             self._stir(home)
 
         def give_up() -> None:
             causes = [link.trouble for link in self.links if link.trouble] or [self.client.caller.silence()]
             for wait in waits:
-                wait.fail(UnavailableError(f"fixes are still not summed after {seconds:g} s: {causes[0]}"))
+                wait.reject(UnavailableError(f"fixes are still not summed after {seconds:g} s: {causes[0]}"))
 
         self.timers.after(seconds, give_up)
         for wait in waits:
             await wait
 
     def _stir(self, home: int) -> None:
-        self._naps[home].keep(None)
+        self._naps[home].resolve(None)
 
     async def _pump(self, home: int) -> None:
         link, failing_since = self.links[home], None
-        waves = Waves(self.client, self.judge, self.watch, link)
+        waves = Waves(self.client, self.classifier, self.watch, link)
         while True:
-            nap = self._naps[home] = Promise()
+            nap = self._naps[home] = Future()
             settling = self._settling[home] = [each for each in self._settling[home] if not each[1].done()]
             waiting, flush = list(settling), any(flush for flush, _ in settling)
             try:
-                moved, failing_since = await waves.run_one(Take(flush, self._storing.is_stalled())), None
+                moved, failing_since = await waves.run_one(Take(flush, self._dispatcher.is_stalled())), None
             except UnavailableError as error:
                 failing_since = self.timers.now() if failing_since is None else failing_since
                 if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:
@@ -124,8 +131,8 @@ class Gateway:
                 link.trouble = None
                 log.info(f"Home {home} is back in service")
             if not moved:
-                for flush, promise in waiting:
+                for flush, future in waiting:
                     if not (flush and link.status.pending):
-                        promise.keep(None)
-                self.timers.after(_HELD_SECONDS if link.status.pending else _IDLE_SECONDS, partial(nap.keep, None))
+                        future.resolve(None)
+                self.timers.after(_HELD_SECONDS if link.status.pending else _IDLE_SECONDS, partial(nap.resolve, None))
                 await nap

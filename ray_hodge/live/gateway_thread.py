@@ -7,7 +7,7 @@ from collections.abc import Coroutine
 from typing import Any, TypeVar
 
 from ray_hodge.base.errors import EngineError, UnavailableError
-from ray_hodge.live.futures import Promise, spawn
+from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.reader import Reader
 
@@ -16,30 +16,30 @@ MOST_ASKED = 5000  # at one time
 _STOP_SECONDS = 60
 
 
-class Running:
+class GatewayThread:
     def __init__(self, gateway: Gateway) -> None:
         self.gateway, self.reader = gateway, Reader(gateway)
-        self.ended: Promise[None] = Promise()  # with an error, if the gateway fails
+        self.ended: Future[None] = Future()  # with an error, if the gateway fails
         self._lock = threading.Lock()
-        self._new: deque[tuple[Coroutine[Any, Any, Any], Promise[Any]]] = deque()
-        self._open: set[Promise[Any]] = set()
+        self._new: deque[tuple[Coroutine[Any, Any, Any], Future[Any]]] = deque()
+        self._open: set[Future[Any]] = set()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="ray-hodge gateway", daemon=True)
         self._thread.start()
 
-    def submit(self, work: Coroutine[Any, Any, T]) -> Promise[T]:
+    def submit(self, work: Coroutine[Any, Any, T]) -> Future[T]:
         """The promise is always kept or broken: the gateway's own waits have deadlines."""
-        promise: Promise[T] = Promise()
+        future: Future[T] = Future()
         with self._lock:
             if self.ended.done() or len(self._open) >= MOST_ASKED:
                 work.close()
-                promise.fail(self._why_ended() if self.ended.done() else UnavailableError("too much is asked at once"))
-                return promise
-            self._open.add(promise)
-            promise.add_done_callback(self._open.discard)
-            self._new.append((work, promise))
+                future.reject(self._why_ended() if self.ended.done() else UnavailableError("too much is asked at once"))
+                return future
+            self._open.add(future)
+            future.add_done_callback(self._open.discard)
+            self._new.append((work, future))
         self.gateway.client.port.wake()
-        return promise
+        return future
 
     async def ask(self, work: Coroutine[Any, Any, T]) -> T:
         """From an event loop."""
@@ -61,11 +61,11 @@ class Running:
         except Exception as error:
             failure = error
         with self._lock:
-            self.ended.fail(failure) if failure else self.ended.keep(None)
+            self.ended.reject(failure) if failure else self.ended.resolve(None)
         for work, _ in self._new:
             work.close()
-        for promise in list(self._open):
-            promise.fail(self._why_ended())
+        for future in list(self._open):
+            future.reject(self._why_ended())
 
     def _why_ended(self) -> BaseException:
         return self.ended.exception() or EngineError("this stream is closed. Use it inside its `with` block.")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.plan import Plan
 
 
-def identity_of(built: Built, by: str) -> dict[str, str]:
+def identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
     """State folders store these digests, so the recipe must never change. The regions play no part in it."""
-    layout = built.layout
-    domain, mesh, potentials = layout.domain, layout.mesh, built.weights.potentials
+    layout = solved.layout
+    domain, mesh, potentials = layout.domain, layout.mesh, solved.weights.potentials
     if isinstance(domain, Plan):  # a disc's corners may differ in their last bits between machines
         places = [np.round(np.divide([*gate.anchor, *gate.geometry.bounds], domain.size), 7) for gate in domain.gates]
         gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places

@@ -14,7 +14,7 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.feeds import reasons
 from ray_hodge.formats.tracks.rows import ID_COLUMNS
-from ray_hodge.live.columns import Columns
+from ray_hodge.live.columns import RecordColumns
 from ray_hodge.region.homes.visits import Fixes
 
 MAX_ID = 128  # characters
@@ -44,7 +44,7 @@ class Intake:
 
     def read(self, records: Sequence[Mapping[str, Any]], today: float) -> tuple[Fixes, Ints]:
         """The sound fixes, and for each record its place among `FAULTS`, or SOUND."""
-        columns = Columns(records)
+        columns = RecordColumns(records)
         (names, track), times = columns.labels("track"), columns.times("time")
         places, found = self._places(columns)
         lengths = np.fromiter(map(len, names), np.int64, len(names))
@@ -62,7 +62,7 @@ class Intake:
         sound = faults == SOUND
         return Fixes(names, track[sound], times[sound], places[sound]), faults
 
-    def _places(self, columns: Columns) -> tuple[Floats, dict[str, Bools]]:
+    def _places(self, columns: RecordColumns) -> tuple[Floats, dict[str, Bools]]:
         domain, (points, found) = self._domain, self._points(columns)
         if isinstance(domain, Plan):
             floors = self._floors(domain, columns) if domain.floors else np.zeros(len(points))
@@ -77,7 +77,7 @@ class Intake:
             found = {reason: holds & ~named for reason, holds in found.items()}
         return nodes[:, None], found | {reasons.UNKNOWN_NODE: nodes < 0}
 
-    def _points(self, columns: Columns) -> tuple[Floats, dict[str, Bools]]:
+    def _points(self, columns: RecordColumns) -> tuple[Floats, dict[str, Bools]]:
         """In the plane."""
         frame = self._domain.frame
         plain, points = columns.points("xyz"[: self._dimensions])
@@ -95,7 +95,7 @@ class Intake:
         return points, {reasons.WRONG_AXES: wrong, reasons.NO_POSITION: none, reasons.BAD_POSITION: wild}
 
     @staticmethod
-    def _floors(plan: Plan, columns: Columns) -> Floats:
+    def _floors(plan: Plan, columns: RecordColumns) -> Floats:
         number = {name: floor for floor, name in enumerate(plan.floors)} | ({} if plan.floors[1:] else {"": 0})
         texts, which = columns.labels("floor")
         return np.array([number.get(floor_name(text), -1) for text in texts], float)[which]

@@ -9,7 +9,7 @@ from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
-from ray_hodge.live.futures import Promise
+from ray_hodge.live.futures import Future
 from ray_hodge.region.homes.visits import Event, Setup, Status, Visit, Visited
 from ray_hodge.region.messages import Call, Refusal
 
@@ -26,11 +26,11 @@ class Timers:
     def after(self, seconds: float, act: Callable[[], None]) -> None:
         heapq.heappush(self._due, (self.now() + seconds, next(self._order), act))
 
-    def sleep(self, seconds: float) -> Promise[None]:
+    def sleep(self, seconds: float) -> Future[None]:
         """Keeping the promise ends it early."""
-        promise: Promise[None] = Promise()
-        self.after(seconds, lambda: promise.keep(None))
-        return promise
+        future: Future[None] = Future()
+        self.after(seconds, lambda: future.resolve(None))
+        return future
 
     @property
     def seconds_free(self) -> float:
@@ -49,10 +49,10 @@ class Link:
         self.region, self.status = region, Status(0, 0, 0, {})
         self.trouble: str | None = None  # why the last visit failed
         self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
-        self._promises: dict[int, Promise[Any]] = {}
+        self._futures: dict[int, Future[Any]] = {}
         self._recent: deque[list[Any]] = deque(maxlen=_RECENT_EVENTS)
         self._noted = 0
-        self._in_wave, self._boarding = False, Promise[None]()
+        self._in_wave, self._boarding = False, Future[None]()
 
     @property
     def is_up(self) -> bool:
@@ -60,19 +60,19 @@ class Link:
 
     def visit(
         self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0, again: Any = None
-    ) -> Promise[Any]:
+    ) -> Future[Any]:
         """`again` is sent in the request's place after a silence."""
-        requests, promise = [again or request, request], Promise[Any]()
+        requests, future = [again or request, request], Future[Any]()
 
         def send(call: int) -> None:
             sent = requests.pop() if requests[1:] else requests[0]
             self._caller.port.send(self.region, Call(call, Visit(self._setup, sent, self.status.progress)))
 
         call = self._caller.open(send, lambda _, reply: self._end(call, reply), patience)
-        self._promises[call] = promise
+        self._futures[call] = future
         silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
         self._timers.after(seconds, lambda: self._end(call, silence))
-        return promise
+        return future
 
     async def next_commit(self) -> None:
         """If a wave is under way, wait a moment for its end, to share its message and its write to the disk."""
@@ -87,7 +87,7 @@ class Link:
             yield
         finally:
             self._in_wave = False
-            self._boarding.keep(None)
+            self._boarding.resolve(None)
 
     def note_events(self, before: int, events: list[Event]) -> None:
         """This gateway's latest, so that readers who keep up cost no visit."""
@@ -102,15 +102,15 @@ class Link:
         return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
 
     def _end(self, call: int, reply: Visited | Refusal) -> None:
-        if not (promise := self._promises.pop(call, None)):
+        if not (future := self._futures.pop(call, None)):
             return
         self._caller.close(call)
         if isinstance(reply, Refusal):
-            promise.fail(UnavailableError(reply.reason))
+            future.reject(UnavailableError(reply.reason))
             return
         last_event = self.status.last_event
         if reply.status.progress >= self.status.progress:
             self.status = reply.status
         if self.status.last_event > last_event:
             self._on_event()
-        promise.keep(reply.body)
+        future.resolve(reply.body)

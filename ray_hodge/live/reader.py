@@ -16,7 +16,7 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
 from ray_hodge.live.cursors import cursor_numbers, cursor_text
 from ray_hodge.live.dispatcher import homes_of
-from ray_hodge.live.futures import Promise
+from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.region.homes.visits import NO_GATE, Event, Find, Found, Read, ReadLate, Survey, Surveyed
 from ray_hodge.region.queries.walk import FREE
@@ -38,9 +38,9 @@ class Page:
 class Reader:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, self._links, self._folder = gateway, gateway.links, gateway.folder
-        self._built, self._ways = gateway.judge.built, gateway.judge.ways
-        self._sides = Sides(self._built.layout.mesh)
-        self._shared: dict[tuple[int, Read], Promise[Any]] = {}
+        self._solved, self._segmenter = gateway.classifier.solved, gateway.classifier.segmenter
+        self._sides = Sides(self._solved.layout.mesh)
+        self._shared: dict[tuple[int, Read], Future[Any]] = {}
 
     async def events(self, after: str, kind: str | None, most: int = PAGE) -> Page:
         """From every home. A page is empty only at the end."""
@@ -101,8 +101,8 @@ class Reader:
             return None
         about = {"track": name} | self._fix(found.time, found.place) | {"source": None, "start": None, "h": None}
         if (source := found.carried.source[0]) != NO_GATE:
-            h = dict(zip(self._built.form_names, (self._running_h(found).round(12) + 0.0).tolist(), strict=True))
-            about |= {"source": self._ways.end_names[source], "start": iso(moment(found.carried.start[0])), "h": h}
+            h = dict(zip(self._solved.form_names, (self._running_h(found).round(12) + 0.0).tolist(), strict=True))
+            about |= {"source": self._segmenter.end_names[source], "start": iso(moment(found.carried.start[0])), "h": h}
         return about | {"trips": found.trips, "pending": found.pending, "expired": not len(found.sums)}
 
     async def status(self) -> dict[str, Any]:
@@ -113,7 +113,7 @@ class Reader:
     async def survey(self, most: int) -> dict[str, Any]:
         """The status, the targets that were heard last, and the totals of the classes."""
         homes: dict[int, Surveyed] = await self._glance(Survey(math.ceil(most / len(self._links))))
-        targets, gates = [], [*self._ways.end_names, None]
+        targets, gates = [], [*self._segmenter.end_names, None]
         classes: dict[str, dict[str, Any]] = {}
         for each in homes.values():
             columns = each.times.tolist(), self._drawn(each.places).tolist(), each.sources.tolist(), each.idle.tolist()
@@ -134,7 +134,7 @@ class Reader:
         return status | {"target_count": status["targets"], "targets": targets, "classes": list(classes.values())}
 
     def line_of(self, event: Event) -> Floats:
-        return np.frombuffer(event.line, "<f8").reshape(-1, self._ways.drawn_width)
+        return np.frombuffer(event.line, "<f8").reshape(-1, self._segmenter.drawn_width)
 
     def trip_of(self, event: Event) -> Trip:
         return Trip.from_record(json.loads(event.record), self.line_of(event))
@@ -154,7 +154,7 @@ class Reader:
                 "id": region,
                 "host": health.state and health.state.host,
                 "pid": health.state and health.state.pid,
-                "restarts": max(0, health.life + health.buried),
+                "restarts": max(0, health.incarnation + health.buried),
                 "up": health.is_up(now),
             }
             for region, health in enumerate(self._gateway.client.caller.health)
@@ -180,14 +180,14 @@ class Reader:
         return Page(items, cursor_text(self._folder, numbers))
 
     def _drawn(self, places: Floats) -> Floats:
-        return self._ways.drawn(places if places.shape[1] > 1 else places[:, 0].astype(np.int64))
+        return self._segmenter.drawn(places if places.shape[1] > 1 else places[:, 0].astype(np.int64))
 
     def _fix(self, time: float, place: Floats | None) -> dict[str, Any]:
         """In the domain's coordinates."""
         fix: dict[str, Any] = {"time": iso(moment(time)) if math.isfinite(time) else None}
         if place is None:
             return fix
-        domain, point = self._built.layout.domain, self._drawn(place[None])[0].tolist()
+        domain, point = self._solved.layout.domain, self._drawn(place[None])[0].tolist()
         if domain.frame.centre:
             fix |= {"lon": round((point[0] + 180) % 360 - 180, 9), "lat": round(point[1], 9)}
         else:
@@ -198,13 +198,13 @@ class Reader:
 
     def _running_h(self, found: Found) -> Floats:
         """For a target inside an obstacle, up to where it went in."""
-        h, ring = self._built.h(found.sums)[0], found.carried.rings[0]
+        h, ring = self._solved.h(found.sums)[0], found.carried.rings[0]
         if ring == FREE:
             return h
-        return h - self._built.weights.potentials[self._sides.node_before(ring, found.carried.places[0])]
+        return h - self._solved.weights.potentials[self._sides.node_before(ring, found.carried.arc_lengths[0])]
 
 
-async def _those_that_answer(visits: dict[int, Promise[Any]]) -> dict[int, Any]:
+async def _those_that_answer(visits: dict[int, Future[Any]]) -> dict[int, Any]:
     replies = {}
     for home, visit in visits.items():
         with suppress(UnavailableError):

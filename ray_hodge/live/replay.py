@@ -14,7 +14,7 @@ import polars as pl
 from ray_hodge.base.arrays import rows_of
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import counted, log
-from ray_hodge.live.dispatcher import Receipt
+from ray_hodge.live.receipt import Receipt
 from ray_hodge.trips.tracks import Tracks
 
 RETRY_SECONDS = 120  # for a server that is busy, or has gone away

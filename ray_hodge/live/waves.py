@@ -9,12 +9,12 @@ from ray_hodge.base.arrays import Bools, Ints, Lines, offsets_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
-from ray_hodge.live.alerts import Watch
-from ray_hodge.live.futures import Promise
+from ray_hodge.live.alerts import RouteWatch
+from ray_hodge.live.futures import Future
 from ray_hodge.live.links import Link
 from ray_hodge.region.homes.visits import Commit, Event, Gather, Gathered, Take, Wave
-from ray_hodge.trips.classifier import Judge
-from ray_hodge.trips.cleaning import Sifted, sifted
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.cleaning import Cleaned, clean_fixes
 from ray_hodge.trips.floors import linked_floors, with_climbs
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.tracks import Tracks
@@ -26,12 +26,12 @@ _HASTE = 0.2  # the same, while a region is known to be down
 class Waves:
     """Of one home."""
 
-    def __init__(self, client: Client, judge: Judge, watch: Watch, link: Link) -> None:
-        self._client, self._judge, self._watch, self._link = client, judge, watch, link
-        self._domain = domain = judge.built.layout.domain
+    def __init__(self, client: Client, classifier: Classifier, watch: RouteWatch, link: Link) -> None:
+        self._client, self._classifier, self._watch, self._link = client, classifier, watch, link
+        self._domain = domain = classifier.solved.layout.domain
         self._linked = linked_floors(domain) if isinstance(domain, Plan) else None
         self._patience = _PATIENCE
-        self._next: Promise[Wave | None] | None = None  # asked for in the same message as the last commit
+        self._next: Future[Wave | None] | None = None  # asked for in the same message as the last commit
 
     async def run_one(self, take: Take) -> bool:
         """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
@@ -45,13 +45,13 @@ class Waves:
         return True
 
     async def _summed(self, wave: Wave) -> Commit:
-        clean = sifted(self._in_metres(wave.lines), wave.times, self._judge.rules.limits, wave.doubts)
+        clean = clean_fixes(self._in_metres(wave.lines), wave.times, self._classifier.rules.limits, wave.doubts)
         legs, abandoned = self._legs(wave, clean)
-        query, ways = self._judge.query(legs), self._judge.ways
+        query, segmenter = self._classifier.query(legs), self._classifier.segmenter
         everything = np.ones(len(query.path), bool)
-        self._client.send_walking(query, everything, self._link.region, wave.number, self._judge.letters)
+        self._client.send_walking(query, everything, self._link.region, wave.number, self._classifier.letters)
 
-        drawn = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
+        drawn = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
         about = legs.track, legs.resumed, legs.ended, legs.source, legs.start
         gather = Gather(wave.number, query.count, query.path, *about, drawn)
         all_up = all(health.is_up(self._client.port.now()) for health in self._client.caller.health)
@@ -64,20 +64,20 @@ class Waves:
         return self._outcome(wave, clean, legs, abandoned, gathered)
 
     def _in_metres(self, lines: Lines) -> Lines:
-        places, nodes = lines.points, self._judge.built.layout.mesh.points
+        places, nodes = lines.points, self._classifier.solved.layout.mesh.points
         points = places[:, :2] if isinstance(self._domain, Plan) else nodes[places[:, 0].astype(np.int64)]
         return Lines(points * self._domain.frame.metres_per_unit, lines.offsets)
 
-    def _legs(self, wave: Wave, clean: Sifted) -> tuple[Legs, Ints]:
+    def _legs(self, wave: Wave, clean: Cleaned) -> tuple[Legs, Ints]:
         """The legs that may become trips, and for each target how many may not."""
-        ways, (tracks, owner) = self._judge.ways, self._tracks(wave, clean)
+        segmenter, (tracks, owner) = self._classifier.segmenter, self._tracks(wave, clean)
         is_first, is_last = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
-        legs = ways.between_gates(tracks, wave.carried.take_where(owner, is_first))[0]
-        sound = ways.passable(legs) & (legs.ended | is_last[legs.track])
+        legs = segmenter.between_gates(tracks, wave.carried.take_where(owner, is_first))[0]
+        sound = segmenter.passable(legs) & (legs.ended | is_last[legs.track])
         legs = replace(legs, track=owner[legs.track])
         return legs.take(np.flatnonzero(sound)), np.bincount(legs.track[~sound], minlength=len(wave.names))
 
-    def _tracks(self, wave: Wave, clean: Sifted) -> tuple[Tracks, Ints]:
+    def _tracks(self, wave: Wave, clean: Cleaned) -> tuple[Tracks, Ints]:
         """The stretches, and the target of each. A track breaks between floors that no ladders join, too."""
         (lines, owner), times = clean.stretches(wave.lines), wave.times[clean.kept]
         if not isinstance(self._domain, Plan) or self._linked is None:
@@ -88,13 +88,13 @@ class Waves:
             self._domain, Tracks("", [], lines, times, None, floors).round_the_back(self._domain.frame)
         ), owner[stretch]
 
-    def _outcome(self, wave: Wave, clean: Sifted, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
+    def _outcome(self, wave: Wave, clean: Cleaned, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
         done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)
         trips, events = np.zeros(len(done), np.int64), []
         if len(kept := np.flatnonzero(done[legs.track[ended]])):
             pairs_needed = np.unique(legs.pairs[1][kept])
             sums = gathered.sums.take(np.concatenate([kept, len(ended) + pairs_needed]))
-            found = self._judge.trips(
+            found = self._classifier.trips(
                 legs.take(ended[kept]), sums, gathered.sketches.take(kept), wave.names, wave.trips
             )
             for target, trip in found:

@@ -155,7 +155,7 @@ class Answer:
     pieces: Ints
     sums: Sums
     rings: Ints
-    places: Floats
+    arc_lengths: Floats
 
 
 Message: TypeAlias = Load | Probe | State | Gone | Failure | Call | Reply | Forget | Share | Missing | Walk
@@ -165,5 +165,5 @@ Outbox: TypeAlias = list[tuple[int, Message]]
 @dataclass(frozen=True)
 class Envelope:
     sender: int
-    life: int  # how often the sending region had been started before
+    incarnation: int  # how often the sending region had been started before
     messages: list[Message]

@@ -37,8 +37,8 @@ _ABANDONED_SECONDS = 900  # after which a job's client must have died
 
 
 class Region:
-    def __init__(self, number: int, life: int, process: tuple[str, int], homes: Homes) -> None:
-        self.number, self._life, self._process, self._homes = number, life, process, homes
+    def __init__(self, number: int, incarnation: int, process: tuple[str, int], homes: Homes) -> None:
+        self.number, self._incarnation, self._process, self._homes = number, incarnation, process, homes
         self._load: Load | None = None
         self._weights: Weights | None = None
         self._jobs: dict[str, Runner] = {}
@@ -107,7 +107,7 @@ class Region:
     def _start(self, client: int, call: Call, load: Load, flows: Floats | None, now: float) -> Outbox:
         given = self.number, load.shard, load.method
         runner = self._runner(f"{client}.{call.number}", now)
-        rejoining = runner.ask(load.shard.shared) if self._life and not runner.rounds else []
+        rejoining = runner.ask(load.shard.shared) if self._incarnation and not runner.rounds else []
         return rejoining + runner.start(
             client, call, find_basis(*given) if flows is None else decompose(*given, flows), now
         )
@@ -120,7 +120,7 @@ class Region:
         outbox: Outbox = []
         if len(rows := np.flatnonzero(walkers.corners >= 0)):
             ended = _with_potentials(walkers.take(rows), -1, shard, weights)
-            answer = Answer(ended.pieces, ended.sums, ended.rings, ended.places)
+            answer = Answer(ended.pieces, ended.sums, ended.rings, ended.arc_lengths)
             outbox.append((message.asker, Reply(message.number, answer)))
 
         leaving = np.flatnonzero(walkers.corners < 0)

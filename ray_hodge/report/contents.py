@@ -26,7 +26,7 @@ _RESOLUTION = 1e-5  # of the trips' typical extent
 
 
 def contents_of(findings: Findings) -> Json:
-    trips, ledger = findings.trips, findings.ledger
+    trips, audit = findings.trips, findings.audit
     classes = findings.largest_first[:MOST_CLASSES]
     by_id = {each.class_id: each for each in findings.classes}
     row_of = {(trip.track, trip.trip): row for row, trip in enumerate(trips)}
@@ -36,9 +36,9 @@ def contents_of(findings: Findings) -> Json:
     uncertain = [row for row, trip in enumerate(trips) if trip.uncertain]
     kept = _sample(len(trips), {*typical, *rare[:MOST_LISTED], *uncertain[:MOST_LISTED]})
     place = {row: number for number, row in enumerate(kept)}
-    scene = scene_of(findings.built.layout, with_regions=False)
+    scene = scene_of(findings.solved.layout, with_regions=False)
     lines, unit, error = _packed([trips[row] for row in kept], scene)
-    untimed = set(ledger.untimed)
+    untimed = set(audit.untimed)
     timed = [trip for trip in trips if trip.track not in untimed]
     return {
         "scene": scene,
@@ -46,7 +46,7 @@ def contents_of(findings: Findings) -> Json:
             "trips": len(trips),
             "classes": len(findings.classes),
             "tracks": len({trip.track for trip in trips}) + len(findings.no_trip),
-            "fixes": ledger.read,
+            "fixes": audit.read,
             "rare": len(rare),
             "uncertain": len(uncertain),
             "notes": len(findings.notes),
@@ -62,8 +62,8 @@ def contents_of(findings: Findings) -> Json:
         "rare_share": RARE_SHARE,
         "rare": [{"trip": place[row], "why": _why_rare(by_id[trips[row].class_id])} for row in rare[:MOST_LISTED]],
         "uncertain": [{"trip": place[row], "why": listed(trips[row].uncertain, 3)} for row in uncertain[:MOST_LISTED]],
-        "fixes": [["used", ledger.used], *([reason, int(count)] for reason, count in ledger.dropped.items())],
-        "breaks": int(ledger.breaks),
+        "fixes": [["used", audit.used], *([reason, int(count)] for reason, count in audit.dropped.items())],
+        "breaks": int(audit.breaks),
         "no_trip": _by_reason(findings),
         "notes": [clipped(note, 1000) for note in findings.notes[:MOST_LISTED]],
     }

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.solved_network import Built
-from ray_hodge.trips.audit import Ledger
+from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.records import RouteClass, Trip
 
 
 @dataclass(frozen=True)
 class Findings:
-    built: Built  # with the gates that were used
+    solved: SolvedNetwork  # with the gates that were used
     trips: Sequence[Trip]
     lengths: Floats
     classes: Sequence[RouteClass]
     no_trip: Mapping[str, str]
-    ledger: Ledger
+    audit: FixAudit
     notes: Sequence[str]
 
     @property

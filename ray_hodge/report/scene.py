@@ -155,7 +155,7 @@ def _graph(layout: Layout, graph: Graph, upper: Bools, pen: _Pen) -> Json:
 
 def upper_faces(mesh: Mesh) -> Bools:
     """In space, the faces that turn the way that those on top do. In the plane, all."""
-    faces = mesh.sheet.faces
+    faces = mesh.floor_surface.faces
     if mesh.points.shape[1] == 2:
         return np.ones(len(faces), bool)
     first, second, third = (mesh.points[corners] for corners in faces.T)
@@ -166,13 +166,13 @@ def upper_faces(mesh: Mesh) -> Bools:
 
 def _beside(mesh: Mesh, faces: Bools, half_edges: Ints) -> Bools:
     """Whether each has one of the faces on either side, or is on the boundary."""
-    twins = mesh.sheet.twins[half_edges]
+    twins = mesh.floor_surface.twins[half_edges]
     return (twins < 0) | faces[half_edges // 3] | faces[twins // 3]
 
 
 def _shadows(mesh: Mesh, patch: Ints, upper: Bools) -> tuple[Lines, Ints]:
     """Rings round what each patch of faces covers, and the patch of each."""
-    rings, side = rings_of_patches(mesh.sheet, 2 * patch + upper)
+    rings, side = rings_of_patches(mesh.floor_surface, 2 * patch + upper)
     # An underside's rings turn the other way, and would cancel those above them.
     above, below = np.flatnonzero(side % 2), np.flatnonzero(side % 2 == 0)
     rings = Lines.stacked([rings.take(above), rings.take(below).reversed()])
@@ -181,10 +181,10 @@ def _shadows(mesh: Mesh, patch: Ints, upper: Bools) -> tuple[Lines, Ints]:
 
 def _borders(layout: Layout, upper: Bools, floors: int, pen: _Pen) -> list[list[Line]]:
     """For each floor, the lines between its regions."""
-    mesh, sheet, region = layout.mesh, layout.mesh.sheet, layout.face_region
-    sides = sheet.edges[sheet.twins[sheet.edges] >= 0]
-    sides = sides[(region[sides // 3] != region[sheet.twins[sides] // 3]) & _beside(mesh, upper, sides)]
-    ends = np.column_stack([sheet.tails[sides], sheet.heads[sides]])
+    mesh, floor_surface, region = layout.mesh, layout.mesh.floor_surface, layout.face_region
+    sides = floor_surface.edges[floor_surface.twins[floor_surface.edges] >= 0]
+    sides = sides[(region[sides // 3] != region[floor_surface.twins[sides] // 3]) & _beside(mesh, upper, sides)]
+    ends = np.column_stack([floor_surface.tails[sides], floor_surface.heads[sides]])
     by_floor = [joined(mesh.points[ends[rows], :2]) for rows in groups_of(mesh.floor[ends[:, 0]], floors)]
     floor = np.repeat(np.arange(floors), [len(lines) for lines in by_floor])
     return pen.lines(Lines.stacked(by_floor), floor, floors, MOST_POINTS // 4)
@@ -192,7 +192,7 @@ def _borders(layout: Layout, upper: Bools, floors: int, pen: _Pen) -> list[list[
 
 def _regions(layout: Layout, upper: Bools, floors: int, pen: _Pen) -> list[Json]:
     """One entry for each floor that a region has faces on."""
-    mesh, faces = layout.mesh, layout.mesh.sheet.faces
+    mesh, faces = layout.mesh, layout.mesh.floor_surface.faces
     keys, firsts, patch = np.unique(
         layout.face_region[: len(faces)] * floors + mesh.floor[faces[:, 0]], return_index=True, return_inverse=True
     )

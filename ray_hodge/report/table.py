@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from ray_hodge.base.notes import clipped, counted, listed, printable
-from ray_hodge.trips.audit import Ledger
+from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_CLASSES = 40  # for one pair of gates
@@ -15,7 +15,7 @@ _LONGEST_TRACK = 24
 
 
 def class_table(
-    classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int, ledger: Ledger
+    classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int, audit: FixAudit
 ) -> str:
     pairs = [list(group) for _, group in groupby(classes, lambda each: (each.source, each.target))]
     lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair)]
@@ -34,10 +34,10 @@ def class_table(
         lines.append(f"Bridged: {counted(bridged, 'gap')} in the tracks, by shortest edge paths.")
     if reasons := Counter(no_trip.values()).most_common():
         lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")
-    dropped = "".join(f"; {count:,} {reason}" for reason, count in ledger.dropped.items())
-    lines.append(f"Fixes: {ledger.read:,} read: {ledger.used:,} used{dropped}.")
-    if ledger.breaks:
-        lines.append(f"Breaks: {ledger.breaks:,}, at gaps and jumps. No trip goes on across one.")
+    dropped = "".join(f"; {count:,} {reason}" for reason, count in audit.dropped.items())
+    lines.append(f"Fixes: {audit.read:,} read: {audit.used:,} used{dropped}.")
+    if audit.breaks:
+        lines.append(f"Breaks: {audit.breaks:,}, at gaps and jumps. No trip goes on across one.")
     return "\n".join(map(printable, lines))
 
 

@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.surface import Surface, following, order_cycles
 
 
@@ -38,13 +38,15 @@ class Cuts:
         steps = self.tip_sign[:, None] * (self.tip_cut[:, None] == chosen)
         return np.vstack([np.zeros((1, len(chosen)), np.int64), steps.cumsum(axis=0)])
 
-    def crossed(self, counts: Tally) -> Tally:
+    def crossed(self, counts: SparseRows) -> SparseRows:
         """From counts by mark to the net crossings by cut, never through a dense array."""
         level = -counts.amounts.cumsum()  # each row sums to 0, so rows do not mix
         runs = np.flatnonzero(level)
         lengths = counts.columns[runs + 1] - counts.columns[runs]
         tips, rows = ranges(counts.columns[runs], lengths), rows_of(counts.offsets)[runs].repeat(lengths)
-        return Tally.summed(len(counts), (rows, self.tip_cut[tips], level[runs].repeat(lengths) * self.tip_sign[tips]))
+        return SparseRows.summed(
+            len(counts), (rows, self.tip_cut[tips], level[runs].repeat(lengths) * self.tip_sign[tips])
+        )
 
 
 def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:

@@ -6,7 +6,7 @@ from typing import Self
 
 
 @dataclass(frozen=True)
-class Ledger:
+class FixAudit:
     read: int = 0
     dropped: Mapping[str, int] = field(default_factory=dict)
     emptied: Sequence[str] = ()  # the tracks of which no row was usable

@@ -10,7 +10,7 @@ from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
 from ray_hodge.topology.words import MAX_LETTERS
-from ray_hodge.trips.classifier import Judge
+from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.records import LONG_WORD, Trip
 from ray_hodge.trips.tracks import Tracks
@@ -26,29 +26,29 @@ class _Seen:
     gates: set[int] = field(default_factory=set)
 
 
-def find_trips(client: Client, judge: Judge, tracks: Tracks) -> tuple[list[Trip], dict[str, str]]:
-    ways, domain, count = judge.ways, judge.built.layout.domain, len(tracks.names)
-    if tracks.ledger.suspicion:
-        log.warning(tracks.ledger.suspicion)
+def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[list[Trip], dict[str, str]]:
+    segmenter, domain, count = classifier.segmenter, classifier.solved.layout.domain, len(tracks.names)
+    if tracks.audit.suspicion:
+        log.warning(tracks.audit.suspicion)
     seen, made = _Seen(np.zeros(count, bool), np.zeros(count, bool), np.zeros(count, np.int64)), np.zeros(count, int)
     # A threshold compares each trip with all before it, and end nodes are numbered anew in each block.
-    is_divisible = judge.rules.mu is None and judge.rules.ends == "gates"
+    is_divisible = classifier.rules.mu is None and classifier.rules.ends == "gates"
     blocks = tracks.in_blocks(BLOCK if is_divisible else len(tracks.times) + 1)
-    all_legs = (legs for block in blocks if len((legs := _legs(judge, block, seen)).track))
-    walking = ((legs, client.start_summing(judge.query(legs), judge.letters)) for legs in all_legs)
+    all_legs = (legs for block in blocks if len((legs := _legs(classifier, block, seen)).track))
+    walking = ((legs, client.start_summing(classifier.query(legs), classifier.letters)) for legs in all_legs)
     trips = []
     for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is judged
         assert each
         legs, sums = each
-        lines = Lines(ways.drawn(legs.lines.points), legs.lines.offsets)
-        trips += [trip for _, trip in judge.trips(legs, sums(), lines, tracks.names, made)]
+        lines = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
+        trips += [trip for _, trip in classifier.trips(legs, sums(), lines, tracks.names, made)]
 
-    idle = [name for gate, name in enumerate(ways.end_names) if gate not in seen.gates]
-    if idle and judge.rules.ends == "gates":
+    idle = [name for gate, name in enumerate(segmenter.end_names) if gate not in seen.gates]
+    if idle and classifier.rules.ends == "gates":
         log.warning(f"no track comes to {listed(idle)}. Check the place and size")
-    if ways.bridged:
+    if segmenter.bridged:
         what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"
-        log.warning(f"bridged {counted(ways.bridged, what)} by shortest edge paths")
+        log.warning(f"bridged {counted(segmenter.bridged, what)} by shortest edge paths")
     if parted := int(seen.parted.sum()):
         log.warning(f"left out {counted(parted, 'passage')} between anchors that no free space joins")
     if long := sum(LONG_WORD in trip.uncertain for trip in trips):
@@ -57,23 +57,23 @@ def find_trips(client: Client, judge: Judge, tracks: Tracks) -> tuple[list[Trip]
     no_trip = {
         name: why for name, why in zip(tracks.names, _reasons(tracks, seen), strict=True) if name not in travelled
     }
-    return trips, no_trip | dict.fromkeys(tracks.ledger.emptied, "no usable fix")
+    return trips, no_trip | dict.fromkeys(tracks.audit.emptied, "no usable fix")
 
 
-def _legs(judge: Judge, tracks: Tracks, seen: _Seen) -> Legs:
+def _legs(classifier: Classifier, tracks: Tracks, seen: _Seen) -> Legs:
     """Those that can be trips."""
-    ways, owner = judge.ways, tracks.owner
+    segmenter, owner = classifier.segmenter, tracks.owner
     assert owner is not None
-    if judge.rules.ends == "nodes":
-        legs = ways.between_nodes(tracks)
+    if classifier.rules.ends == "nodes":
+        legs = segmenter.between_nodes(tracks)
         legs = legs.take(np.flatnonzero(tracks.lines.sizes[legs.track] > 1))
         seen.at_gate[owner[legs.track]] = True
     else:
-        legs, visits = ways.between_gates(tracks)
+        legs, visits = segmenter.between_gates(tracks)
         seen.at_gate[owner[visits[:, 0]]] = True
         seen.gates.update(np.unique(visits[:, 1]).tolist())
     legs = replace(legs, track=owner[legs.track])
-    passable = ways.passable(legs)
+    passable = segmenter.passable(legs)
     seen.left_gate[legs.track] = True
     np.add.at(seen.parted, legs.track[~passable], 1)
     return legs.take(np.flatnonzero(passable))

@@ -7,7 +7,7 @@ import numpy as np
 from ray_hodge.base.arrays import Floats, Ints, Lines, groups_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.layout import Layout
 from ray_hodge.topology.words import TOO_LONG, inverses, products
 from ray_hodge.trips.cleaning import Limits
@@ -50,17 +50,17 @@ def loop_words(words: Lines, direct: Lines, names: list[str]) -> list[Word | Non
     ]
 
 
-def threshold(built: Built, mu: float | None) -> float | None:
+def threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
     """μ, if the forms are real-valued: by default the geometric mean of the error and the gap between classes."""
-    error, gap = max(built.error, _ROUNDING), built.gap
+    error, gap = max(solved.error, _ROUNDING), solved.gap
     if 4 * error > gap:
         log.warning(
             f"no safe μ exists, so classes may be wrong: sums may be off by {error:.1e}, and two classes may be as "
             f"close as {gap:.1e}. Lower --epsilon, or use the default solver or basis"
         )
-    elif mu is not None and built.columns is None and not error < mu < gap:
+    elif mu is not None and solved.columns is None and not error < mu < gap:
         log.warning(f"μ = {mu:g} may give wrong classes. It is safe from {error:.1e} to {gap:.1e}")
-    if built.columns is not None:
+    if solved.columns is not None:
         if mu is not None:
             log.warning("--mu is not used, as these forms give whole numbers")
         return None

@@ -8,33 +8,33 @@ import numpy as np
 
 from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.client.queries import Query
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller, with_order
-from ray_hodge.trips.legs import Legs, Ways
+from ray_hodge.trips.legs import Legs, Segmenter
 from ray_hodge.trips.records import LONG_WORD, Trip, class_id, moment
 
 _MOST_LABELS = 10_000
 
 
-class Judge:
+class Classifier:
     """`rules.mu` is set if the forms are real-valued."""
 
-    def __init__(self, built: Built, ways: Ways, rules: Rules) -> None:
-        self.built, self.ways, self.rules = built, ways, rules
-        self.letters = tip_letters(built.layout) if rules.by == "homotopy" else None
-        self._labeller = Labeller(built.layout.domain)
+    def __init__(self, solved: SolvedNetwork, segmenter: Segmenter, rules: Rules) -> None:
+        self.solved, self.segmenter, self.rules = solved, segmenter, rules
+        self.letters = tip_letters(solved.layout) if rules.by == "homotopy" else None
+        self._labeller = Labeller(solved.layout.domain)
         self._labels: dict[str, str] = {}  # by class
-        names = np.array(built.layout.domain.names, object)
+        names = np.array(solved.layout.domain.names, object)
         self._sorted_names, self._rank = np.sort(names), np.argsort(np.argsort(names))
 
     def query(self, legs: Legs) -> Query:
         """The legs, then the direct way of each pair."""
-        along = self.ways.along(legs)
-        return Query.stacked(along, self.ways.direct(legs.pairs[0])) if legs.ended.any() else along
+        along = self.segmenter.along(legs)
+        return Query.stacked(along, self.segmenter.direct(legs.pairs[0])) if legs.ended.any() else along
 
     def trips(
         self, legs: Legs, sums: Sums, lines: Lines, names: Sequence[str], made: Ints
@@ -46,7 +46,7 @@ class Judge:
         count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
         classes, doubts = self._classes(sums, direct, pairs, pair), self._uncertain(sums)
-        form_names, h = self.built.form_names, (self.built.h(sums).round(12) + 0.0).tolist()
+        form_names, h = self.solved.form_names, (self.solved.h(sums).round(12) + 0.0).tolist()
 
         numbers = dict(zip(legs.track.tolist(), made[legs.track].tolist(), strict=True))
         starts, ends, offsets = legs.start.tolist(), legs.end.tolist(), lines.offsets.tolist()
@@ -67,20 +67,20 @@ class Judge:
 
     def _classes(self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints) -> Iterator[tuple[bool, dict[str, Any]]]:
         """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
-        built, ways, rules = self.built, self.ways, self.rules
-        names, against = list(built.layout.domain.names), direct.take(pair)
-        turns = built.windings(sums, against)
+        solved, segmenter, rules = self.solved, self.segmenter, self.rules
+        names, against = list(solved.layout.domain.names), direct.take(pair)
+        turns = solved.windings(sums, against)
         by_name = turns.moved(self._rank[turns.columns]).dicts(self._sorted_names, int)
         words = loop_words(sums.words, against.words, names) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
         @cache
         def direct_ways() -> list[DirectWay]:
-            detours = built.by_landmark(direct.of_kind(DETOUR), built.layout.mesh.ring_name).dicts()
-            lines = [ways.straight(*each) for each in pairs]
-            return list(map(self._labeller.direct_way, lines, detours, built.windings(direct).dicts(kind=int)))
+            detours = solved.by_landmark(direct.of_kind(DETOUR), solved.layout.mesh.ring_name).dicts()
+            lines = [segmenter.straight(*each) for each in pairs]
+            return list(map(self._labeller.direct_way, lines, detours, solved.windings(direct).dicts(kind=int)))
 
-        ends = [(ways.end_names[source], ways.end_names[target]) for source, target in pairs.tolist()]
+        ends = [(segmenter.end_names[source], segmenter.end_names[target]) for source, target in pairs.tolist()]
         labels = self._labels = self._labels if len(self._labels) < _MOST_LABELS else {}
         for leg, number in enumerate(pair.tolist()):
             (source, target), winding = ends[number], by_name[leg]
@@ -109,7 +109,7 @@ class Judge:
     @cached_property
     def _doubtful_names(self) -> list[str | None]:
         """By ring. An area always counts: the other way along its edge changes the winding about every landmark."""
-        layout = self.built.layout
+        layout = self.solved.layout
         if not isinstance(plan := layout.domain, Plan):
             return []
         landmarks, areas = set(layout.landmark_numbers.tolist()), {area.floor: area.name for area in plan.areas}
@@ -121,5 +121,5 @@ class Judge:
             return obstacle.name if number in landmarks and obstacle.geometry.geom_type != "Point" else None
 
         mesh = layout.mesh
-        floors = mesh.floor[mesh.sheet.tails[mesh.sheet.rings.seams]]
+        floors = mesh.floor[mesh.floor_surface.tails[mesh.floor_surface.rings.seams]]
         return list(map(name_of, mesh.ring_name.tolist(), floors.tolist()))

@@ -23,7 +23,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Sifted:
+class Cleaned:
     kept: Bools  # of each fix
     begins: Bools  # whether it begins a stretch: no line leads to it
     doubts: Doubts  # of each track, after its last fix
@@ -38,40 +38,40 @@ class Sifted:
         return Lines(lines.points.compress(self.kept, axis=0), offsets[order]), owner[order][:-1]
 
 
-def sifted(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Sifted:
+def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Cleaned:
     """With `before`, each line starts with the last fix that was kept, and then the last that was doubted, if any."""
     kept, begins = np.ones(len(times), bool), np.zeros(len(times), bool)
     if limits == Limits():
-        return Sifted(kept, begins, Doubts(np.zeros(len(metres), np.int64), metres.sizes > 1))
+        return Cleaned(kept, begins, Doubts(np.zeros(len(metres), np.int64), metres.sizes > 1))
     before = before or Doubts(np.zeros(len(metres), np.int64), np.zeros(len(metres), bool))
     after = Doubts(before.run.copy(), before.trusted.copy())
     points = np.ascontiguousarray(metres.points, float)
-    _sift(points, times, metres.offsets, limits.speed, limits.gap, after.run, after.trusted, kept, begins)
-    return Sifted(kept, begins, after)
+    _clean(points, times, metres.offsets, limits.speed, limits.gap, after.run, after.trusted, kept, begins)
+    return Cleaned(kept, begins, after)
 
 
 def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
     """`metres` is where each fix lies."""
-    if tracks.ledger.untimed and limits != Limits():
+    if tracks.audit.untimed and limits != Limits():
         raise InputError(
-            f"{tracks.origin}: track {tracks.ledger.untimed[0]!r} has no times, which --max-speed and --max-gap need. "
+            f"{tracks.origin}: track {tracks.audit.untimed[0]!r} has no times, which --max-speed and --max-gap need. "
             "Leave those out, or name the --time-column."
         )
     at = Lines(metres, tracks.lines.offsets)
     if limits == Limits():
-        return replace(tracks, ledger=replace(tracks.ledger, suspicion=_suspicion(tracks, at)))
-    found = sifted(at, tracks.times, limits)
+        return replace(tracks, audit=replace(tracks.audit, suspicion=_suspicion(tracks, at)))
+    found = clean_fixes(at, tracks.times, limits)
     lines, owner = found.stretches(tracks.lines)
-    ledger = tracks.ledger.less(TOO_FAST, int((~found.kept).sum()))
-    ledger = replace(ledger, breaks=len(lines) - len(tracks.lines))
+    audit = tracks.audit.less(TOO_FAST, int((~found.kept).sum()))
+    audit = replace(audit, breaks=len(lines) - len(tracks.lines))
     if math.isinf(limits.speed):
-        ledger = replace(ledger, suspicion=_suspicion(tracks, at))
+        audit = replace(audit, suspicion=_suspicion(tracks, at))
     floors = None if tracks.floors is None else tracks.floors[found.kept]
-    return replace(tracks, lines=lines, times=tracks.times[found.kept], floors=floors, owner=owner, ledger=ledger)
+    return replace(tracks, lines=lines, times=tracks.times[found.kept], floors=floors, owner=owner, audit=audit)
 
 
 @compiled
-def _sift(
+def _clean(
     points: Floats,
     times: Floats,
     offsets: Ints,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, places_of, ranges, rows_of
+from ray_hodge.base.arrays import Floats, Ints, Lines, indices_in, offsets_of, ranges, rows_of
 from ray_hodge.base.notes import counted, log
 from ray_hodge.client.paths import Locator, pressed_into
 from ray_hodge.domain.mesh import Mesh
@@ -17,7 +17,7 @@ _MOST_SAMPLES = 20_000_000
 def edge_numbers(mesh: Mesh, pairs: Ints) -> Ints:
     """The edge between each pair of nodes, or -1."""
     keys, wanted = (edge_keys(*np.sort(ends).T) for ends in (edge_ends(mesh.surface), pairs))
-    found = places_of(wanted, keys)
+    found = indices_in(wanted, keys)
     return np.where(keys[found] == wanted, found, -1)
 
 

@@ -64,7 +64,7 @@ def whole_tracks(track: Ints, ends: Ints, times: Floats, lines: Lines) -> Legs:
     return legs_of(track, ends.reshape(2, -1), times.reshape(2, -1), lines, np.zeros(len(track), bool), None)
 
 
-class Ways(Protocol):
+class Segmenter(Protocol):
     """Tracks on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
 
     gates: Sequence[Feature]

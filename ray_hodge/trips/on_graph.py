@@ -44,11 +44,11 @@ def _as_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
     if not (kept := nodes >= 0).all():
         log.warning(f"{tracks.origin}: left out {counted((~kept).sum(), 'fix')} at nodes that have no links")
     lines = Lines(nodes[kept], offsets_of(kept)[lines.offsets])
-    ledger = tracks.ledger.less("node with no links", int((~kept).sum()))
-    return replace(tracks, lines=lines, times=tracks.times[kept], ledger=ledger)
+    audit = tracks.audit.less("node with no links", int((~kept).sum()))
+    return replace(tracks, lines=lines, times=tracks.times[kept], audit=audit)
 
 
-class OnGraph:
+class GraphSegmenter:
     def __init__(self, locator: Locator, graph: Graph, mesh: Mesh) -> None:
         self._locator, self._graph, self._mesh = locator, graph, mesh
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)

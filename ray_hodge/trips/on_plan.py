@@ -20,7 +20,7 @@ from ray_hodge.trips.legs import Legs, whole_tracks
 from ray_hodge.trips.tracks import Tracks
 
 
-class OnPlan:
+class PlanSegmenter:
     """Points are x, y and floor."""
 
     bridged = 0
@@ -102,7 +102,7 @@ class OnPlan:
 
     def _along_lines(self, lines: Lines, before: Carried) -> Query:
         flat = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
-        return self._locator.query_of_lines(flat, lines.first[:, 2].astype(np.int64), before.rings, before.places)
+        return self._locator.query_of_lines(flat, lines.first[:, 2].astype(np.int64), before.rings, before.arc_lengths)
 
 
 def _with_floors(tracks: Tracks) -> Lines:

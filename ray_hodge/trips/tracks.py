@@ -11,7 +11,7 @@ from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
-from ray_hodge.trips.audit import Ledger
+from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit
@@ -24,7 +24,7 @@ _ELSEWHERE = (
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadContext:
     """What a domain makes of tracks."""
 
     nodes: bool = False  # they may be sequences of ids
@@ -44,7 +44,7 @@ class Tracks:
     axes: str | None  # such as "lon, lat", as a file has them; None for the domain's own coordinates
     floors: NDArray[Any] | None = None  # of each fix: as text, and in the plane as numbers
     owner: Ints | None = None  # once they are cleaned, lines are stretches, each of this track
-    ledger: Ledger = field(default_factory=Ledger)
+    audit: FixAudit = field(default_factory=FixAudit)
 
     @classmethod
     def in_order(
@@ -56,10 +56,10 @@ class Tracks:
         points: NDArray[Any],
         axes: str | None,
         floors: NDArray[np.str_] | None,
-        ledger: Ledger | None = None,
+        audit: FixAudit | None = None,
     ) -> Self:
         """From fixes in any order, whose arrays it sorts. Of a track's fixes with the same time, the first counts."""
-        ledger, sizes = ledger or Ledger(len(times)), np.bincount(track)
+        audit, sizes = audit or FixAudit(len(times)), np.bincount(track)
         columns = [times, *np.atleast_2d(points.T), *([] if floors is None else [floors])]
         if (track[1:] < track[:-1]).any():
             _rearrange(columns, np.argsort(track, kind="stable"))
@@ -74,7 +74,7 @@ class Tracks:
             log.warning(f"{origin}: left out {counted(repeated, 'fix')} with the time of an earlier one")
             _rearrange(columns, np.flatnonzero(kept))
         lines, floors = Lines(points[:count], offsets_of(sizes)), None if floors is None else floors[:count]
-        return cls(origin, names, lines, times[:count], axes, floors, None, ledger.less("repeated time", repeated))
+        return cls(origin, names, lines, times[:count], axes, floors, None, audit.less("repeated time", repeated))
 
     def in_blocks(self, size: int) -> Iterator[Self]:
         """Whole tracks, with about so many fixes at a time. Each line keeps its track's number as its `owner`."""
@@ -146,14 +146,14 @@ class Tracks:
     def _without(self, is_wild: Bools) -> Self:
         sizes = np.diff(offsets_of(~is_wild)[self.lines.offsets])
         emptied = [self.names[track] for track in np.flatnonzero(sizes == 0).tolist()]
-        ledger = replace(self.ledger.less(BAD_POSITION, int(is_wild.sum())), emptied=[*self.ledger.emptied, *emptied])
+        audit = replace(self.audit.less(BAD_POSITION, int(is_wild.sum())), emptied=[*self.audit.emptied, *emptied])
         return replace(
             self,
             names=[self.names[track] for track in np.flatnonzero(sizes).tolist()],
             lines=Lines(self.lines.points[~is_wild], offsets_of(sizes[sizes > 0])),
             times=self.times[~is_wild],
             floors=None if self.floors is None else self.floors[~is_wild],
-            ledger=ledger,
+            audit=audit,
         )
 
     def _check_near(self, frame: Frame, bounds: Floats, placed: Floats, in_degrees: bool) -> None:

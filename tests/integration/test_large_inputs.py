@@ -22,7 +22,7 @@ from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.region.solver.ordering import low_fill_order
 from ray_hodge.topology.forms import gradient
 from ray_hodge.trips import batch
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 HEADER = "vehicle_id,time,x,y\n"
 FIXES = [(f"v{n % 7}", 16e8 + n * 37 % 500, n, -n) for n in range(500)]
@@ -39,10 +39,10 @@ def test_a_table_in_pieces(pack, in_pieces, read, tmp_path, caplog):
     caplog.set_level("INFO", "ray_hodge")
     tracks = read(pack((HEADER + "".join([*LINES, "v0,1600000000,9,9\n", "v1,1600000999,,\n"])).encode()))
     assert caplog.text.count("took vehicle_id for track") == 1
-    assert len(pieces.rows_in_pieces(tmp_path / "tracks", Reading())) > 10
+    assert len(pieces.rows_in_pieces(tmp_path / "tracks", ReadContext())) > 10
     ordered = sorted(FIXES)
     assert plain(tracks) == ([f"v{n}" for n in range(7)], [f[1] for f in ordered], [list(f[2:]) for f in ordered])
-    assert tracks.ledger.dropped == {"no position": 1, "repeated time": 1}
+    assert tracks.audit.dropped == {"no position": 1, "repeated time": 1}
 
 
 def test_a_fault_in_a_late_piece_has_its_true_line(in_pieces, read):
@@ -69,7 +69,7 @@ def test_pieces_that_would_be_read_differently(in_pieces, read):
 def test_a_large_backup_in_a_folder_is_passed_over(in_pieces, tmp_path):
     (tmp_path / "fixes.csv").write_text(HEADER + LINES[0])
     (tmp_path / "fixes.csv.bak").write_text(HEADER + "".join(LINES))
-    assert len(read_tracks([tmp_path], Reading()).times) == 1
+    assert len(read_tracks([tmp_path], ReadContext()).times) == 1
 
 
 def test_blocks_of_tracks_give_the_same_trips_and_reasons(monkeypatch):

@@ -123,7 +123,7 @@ def test_repeats_and_any_order_of_delivery_change_no_bit(seed, options):
     network, trips, sent = run(**options)
     other_network, other_trips, other_sent = run(seed=seed, repeat=0.05, **options)
     assert len(other_sent) > len(sent)  # repeated walkers were forwarded again
-    assert (other_network._built.on_edges() == network._built.on_edges()).all()
+    assert (other_network._solved.on_edges() == network._solved.on_edges()).all()
     assert other_trips == trips
 
 

@@ -15,7 +15,7 @@ from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, Feeding, compared
 from ray_hodge.engine.host import Host
-from ray_hodge.engine.simulated import SimulatedEngine, Weather
+from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.sqlite import SqliteJournal
 from ray_hodge.region.homes import home
 from ray_hodge.region.homes.homes import Homes
@@ -100,7 +100,7 @@ class Calm(SimulatedEngine):
     """Only the test's own faults."""
 
     def __init__(self, trial):
-        super().__init__(trial.layout.regions, 0, Weather())
+        super().__init__(trial.layout.regions, 0, FaultRates())
 
     def at_step(self, step, act):
         self._planned.append((step, len(self._planned), act))

@@ -1,4 +1,4 @@
-"""What goes on while a region is away, and what its earlier lives can no longer do."""
+"""What goes on while a region is away, and what its earlier incarnations can no longer do."""
 
 import shutil
 from contextlib import closing
@@ -14,7 +14,7 @@ from ray_hodge.api import stream as stream_module
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine import choice
 from ray_hodge.engine.host import Host
-from ray_hodge.engine.simulated import SimulatedEngine, Weather
+from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.folder import held, open_journal
 from ray_hodge.region.codec import encode
 from ray_hodge.region.homes.homes import Homes
@@ -23,7 +23,7 @@ from ray_hodge.region.messages import Envelope, Probe
 
 
 def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
-    monkeypatch.setattr(choice, "LocalEngine", lambda regions, seed: SimulatedEngine(regions, seed, Weather()))
+    monkeypatch.setattr(choice, "LocalEngine", lambda regions, seed: SimulatedEngine(regions, seed, FaultRates()))
     with ray_hodge.build(ISLAND, gates=GATES, nodes=2000, regions=12, engine="local") as network:
         layout, engine = network._layout, network._engine
         centres = layout.mesh.points[layout.mesh.faces].mean(axis=1)
@@ -43,15 +43,15 @@ def test_messages_from_an_earlier_life_are_ignored():
     sent = []
     host = Host(0, 0, ("localhost", 0), Homes(None), lambda receiver, _: sent.append(receiver))
     answered = []
-    for life in (0, 2, 1, 2, 0):
-        host.step([encode(Envelope(1, life, [Probe()]))], 0)
+    for incarnation in (0, 2, 1, 2, 0):
+        host.step([encode(Envelope(1, incarnation, [Probe()]))], 0)
         answered.append(bool(sent and sent.pop()))
     assert answered == [True, True, False, True, False]
 
 
 def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(tmp_path):
     with held(tmp_path, {}, 1, "network", {}) as folder:
-        setup = Setup(str(folder.journals[0]), folder.term, 0, 1, 1, 3, 2, 0)
+        setup = Setup(str(folder.journals[0]), folder.claim_id, 0, 1, 1, 3, 2, 0)
         with closing(open_journal(setup, 0, "old host")) as old:
             old.append({"by": "old"})
             old.commit()
@@ -60,7 +60,7 @@ def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(tmp_path):
                 with pytest.raises(UnavailableError, match="opened by another copy"):
                     old.append({"by": "old, too late"})
                 old.close()
-                with pytest.raises(UnavailableError, match="a later life"):
+                with pytest.raises(UnavailableError, match="a later incarnation"):
                     open_journal(setup, 0, "old host")
                 assert list(new.entries()) == [{"by": "old"}]
 

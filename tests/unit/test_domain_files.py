@@ -15,7 +15,7 @@ import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.domain import features
 from ray_hodge.formats.domains.reading import read_layer
-from ray_hodge.formats.domains.records import Choice
+from ray_hodge.formats.domains.records import LayerOptions
 
 ATOLL = shapely.box(5.08, 59.98, 5.12, 60.04) - shapely.box(5.09, 60, 5.11, 60.02)
 GATES = {"West": shapely.box(4.99, 59.99, 5.01, 60.01), "East": shapely.box(5.19, 59.99, 5.21, 60.01)}
@@ -81,7 +81,9 @@ def test_fields_are_found_or_named(tmp_path):
     with pytest.raises(InputError, match=r"'harbour' is unknown.*--role-field"):
         read_layer(path)
     assert windings(classify(path, tmp_path, role_field="use")) == SIDES
-    assert [each.name for each in read_layer(path, Choice(name_field="code", role_field="none")).features] == [*"abc"]
+    assert [each.name for each in read_layer(path, LayerOptions(name_field="code", role_field="none")).features] == [
+        *"abc"
+    ]
 
 
 def test_a_shapefile_in_a_code_page_and_with_parts_missing(tmp_path, caplog):

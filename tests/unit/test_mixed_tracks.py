@@ -12,7 +12,7 @@ from support import domains
 import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 FIXES = "track,time,x,y\na,1,0,0\na,2,1,1\n"
 ISLAND = shapely.box(10.01, 59.99, 10.02, 60.01)
@@ -29,7 +29,7 @@ def folder_of(path, **files):
 def test_a_trip_number_that_two_vehicles_share_keeps_them_apart_across_files(tmp_path):
     header = "vehicle_id,trip_id,time,x,y\n"
     folder = folder_of(tmp_path, a_csv=header + "a,1,1,0,0\n", b_csv=header + "b,1,2,0,0\na,1,2,0,0\n")
-    tracks = read_tracks(folder, Reading())
+    tracks = read_tracks(folder, ReadContext())
     assert (tracks.names, tracks.lines.sizes.tolist()) == (["a/1", "b/1"], [2, 1])
 
 
@@ -70,10 +70,10 @@ def test_what_is_no_tracks_in_a_folder_is_passed_over(tmp_path, caplog):
         "gates_geojson": json.dumps(gate),
         "readme_txt": "x and y\n2 of them",
     }
-    assert read_tracks(folder_of(tmp_path, fixes_txt=FIXES, **others), Reading()).names == ["a"]
+    assert read_tracks(folder_of(tmp_path, fixes_txt=FIXES, **others), ReadContext()).names == ["a"]
     assert "passed over gates.geojson, readme.txt and vehicles.csv" in caplog.text
     with pytest.raises(InputError, match="no column y"):
-        read_tracks(folder_of(tmp_path, faulty_csv=FIXES.replace("y", "why")), Reading())
+        read_tracks(folder_of(tmp_path, faulty_csv=FIXES.replace("y", "why")), ReadContext())
 
 
 def test_a_geopackage_as_tracks_is_named(read):
@@ -84,7 +84,7 @@ def test_a_geopackage_as_tracks_is_named(read):
 def test_a_projected_system_is_not_applied_to_degrees(tmp_path):
     x, y = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform(10, 60)
     files = {"a_csv": f"track,time,x,y\na,1,{x},{y}\n", "b_csv": "track,time,lon,lat\nb,1,10,60\n"}
-    tracks = read_tracks(folder_of(tmp_path, **files), Reading(hints={"tracks_crs": "EPSG:32632"}))
+    tracks = read_tracks(folder_of(tmp_path, **files), ReadContext(hints={"tracks_crs": "EPSG:32632"}))
     assert tracks.lines.points == pytest.approx(np.array([[10, 60]] * 2))
 
 

@@ -22,7 +22,7 @@ from support.tables import delimited, plain, workbook
 from ray_hodge import InputError
 from ray_hodge.formats import sources
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060,3,-4\n"
 EXPECTED = ["007", "Å"], [16e8, 16e8 + 60, 16e8], [[1.5, 2], [3, -4], [5, 6]]
@@ -65,7 +65,7 @@ SAME = {
 def test_spellings_of_one_table(name, read):
     tracks = read(SAME[name])
     assert plain(tracks) == EXPECTED
-    assert tracks.ledger.read == 3 + sum(tracks.ledger.dropped.values())
+    assert tracks.audit.read == 3 + sum(tracks.audit.dropped.values())
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_with_no_times_the_order_of_the_file_counts(read, caplog):
 def test_rows_with_no_position_or_id_are_counted(read):
     cells = ["0,0", "0.0,0.0", "181,91", ",", "NaN,60", "5,N/A", "5,60"]
     tracks = read("mmsi,time,lon,lat\n,9,5,60\n" + "".join(f"1,{time},{place}\n" for time, place in enumerate(cells)))
-    assert (tracks.ledger.read, tracks.ledger.dropped, len(tracks.times)) == (8, {"no id": 1, "no position": 6}, 1)
+    assert (tracks.audit.read, tracks.audit.dropped, len(tracks.times)) == (8, {"no id": 1, "no position": 6}, 1)
 
 
 def test_a_track_may_continue_in_another_file(tmp_path):
@@ -280,7 +280,7 @@ def test_a_random_table_in_a_random_dialect_reads_back(read, fixes, data):
     names = np.repeat(tracks.names, tracks.lines.sizes).tolist()
     found = zip(names, tracks.times.tolist(), map(tuple, tracks.lines.points.tolist()), strict=True)
     assert {(name, time): place for name, time, place in found} == fixes
-    assert tracks.ledger.read == len(fixes)
+    assert tracks.audit.read == len(fixes)
 
 
 @pytest.mark.parametrize(
@@ -289,6 +289,6 @@ def test_a_random_table_in_a_random_dialect_reads_back(read, fixes, data):
 )
 def test_the_public_tables_need_no_flags(pattern, ids, time):
     (path,) = (needs.shared_folder() / "data").glob(pattern)
-    rows, tracks = pd.read_csv(path, dtype=str), read_tracks([path], Reading())
-    assert (tracks.ledger.read, len(tracks.times)) == (len(rows), len(rows.drop_duplicates([*ids, time])))
+    rows, tracks = pd.read_csv(path, dtype=str), read_tracks([path], ReadContext())
+    assert (tracks.audit.read, len(tracks.times)) == (len(rows), len(rows.drop_duplicates([*ids, time])))
     assert (len(tracks.names), tracks.axes) == (len(rows.drop_duplicates(ids)), "lon, lat")

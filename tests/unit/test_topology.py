@@ -5,7 +5,7 @@ import pytest
 from support.surfaces import connected_sum, grid, side_by_side, torus
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.forms import edge_ends, gradient, inner_product_weights
 from ray_hodge.topology.surface import find_twins, make_surface
@@ -63,7 +63,7 @@ def test_counting_marks_equals_adding_crossings_edge_by_edge(name):
     table = cuts.at_marks(np.arange(len(cuts)))
     plain = (table[cuts.marks[paths, 1]] - table[cuts.marks[paths, 0]]).sum(axis=1)
     assert plain.any()
-    crossed = cuts.crossed(Tally.summed(len(counts), (*counts.nonzero(), counts[counts != 0])))
+    crossed = cuts.crossed(SparseRows.summed(len(counts), (*counts.nonzero(), counts[counts != 0])))
     assert crossed.dicts() == [{cut: row[cut] for cut in row.nonzero()[0]} for row in plain]
 
 

@@ -20,7 +20,7 @@ from support.tables import plain
 from ray_hodge import InputError
 from ray_hodge.formats import sources
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 POINTS = [[5.5, 60.25], [5.75, 60.5], [6.0, 60.0]]
 TIMES = ["2020-09-13T12:26:40Z", "2020-09-13T14:27:40+02:00", "2020-09-13T12:28:40.000Z"]
@@ -112,7 +112,7 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_one_track_in_every_format(name, read):
     tracks = read(SAME[name])
-    assert (plain(tracks), tracks.axes, tracks.ledger.read) == (EXPECTED, "lon, lat", 3)
+    assert (plain(tracks), tracks.axes, tracks.audit.read) == (EXPECTED, "lon, lat", 3)
 
 
 def test_lines_in_a_named_system_become_degrees_and_others_stay_plain(read):
@@ -143,7 +143,7 @@ def gpx(*times):
 )
 def test_fixes_with_no_time_keep_their_place_in_the_file(times, order, dropped, read, caplog):
     tracks = read(gpx(*times))
-    assert (tracks.lines.points[:, 0].tolist(), tracks.ledger.dropped) == (order, dropped)
+    assert (tracks.lines.points[:, 0].tolist(), tracks.audit.dropped) == (order, dropped)
     assert "no time" in caplog.text
 
 
@@ -152,8 +152,8 @@ def test_every_row_is_used_or_counted(read):
     features = [feature("Point", place, track="ship", time=time) for time, place in enumerate(places)]
     features += [features[-1], feature("Point", [5, 60], time=1), feature("Point", [0, 0], track="ghost", time=1)]
     tracks = read(collection(*features))
-    assert tracks.ledger.dropped == {"no id": 1, "no position": 6, "repeated time": 1}
-    assert (tracks.ledger.read, tracks.ledger.used, len(tracks.times), tracks.ledger.emptied) == (10, 2, 2, ["ghost"])
+    assert tracks.audit.dropped == {"no id": 1, "no position": 6, "repeated time": 1}
+    assert (tracks.audit.read, tracks.audit.used, len(tracks.times), tracks.audit.emptied) == (10, 2, 2, ["ghost"])
     assert len(read(collection(*features), holds_origin=True).times) == 5
 
 
@@ -161,7 +161,7 @@ def test_recordings_of_one_name_stay_apart_and_ids_join(tmp_path, caplog):
     for name, content in {"a.gpx": GPX, "deep/b.gpx": GPX, ".hidden.gpx": "?", "notes.txt": "Hello"}.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content)
-    assert read_tracks([tmp_path], Reading()).names == [f"{tmp_path}/a.gpx: Åsa", f"{tmp_path}/deep/b.gpx: Åsa"]
+    assert read_tracks([tmp_path], ReadContext()).names == [f"{tmp_path}/a.gpx: Åsa", f"{tmp_path}/deep/b.gpx: Åsa"]
     assert "passed over notes.txt" in caplog.text
 
 
@@ -171,7 +171,7 @@ def test_an_ais_log_takes_its_times_from_tags_or_from_the_logger(read):
     lines = [nmea_line(payload, time=1_600_000_000).strip(), b"2020-09-13 12:27:40 " + bare, bare + b",1600000120"]
     tracks = read(b"\r\n".join([*lines, b"noise"]))
     assert (tracks.names, tracks.times.tolist()) == (["367309370"], EXPECTED[1])
-    assert tracks.ledger.dropped == {"not an AIS sentence": 1}
+    assert tracks.audit.dropped == {"not an AIS sentence": 1}
 
 
 def test_standard_input(files):
@@ -246,9 +246,9 @@ def test_the_public_samples_give_as_many_fixes_as_they_hold():
     for name, reason in refused.items():
         expected.pop(path := next(formats.rglob(name)), None)
         with pytest.raises(InputError, match=reason):
-            read_tracks([path], Reading())
+            read_tracks([path], ReadContext())
     assert len(expected) == 15
-    assert {path: len(read_tracks([path], Reading()).times) for path in expected} == expected
+    assert {path: len(read_tracks([path], ReadContext()).times) for path in expected} == expected
 
 
 def test_the_public_ais_logs_give_the_positions_that_pyais_finds():
@@ -260,4 +260,4 @@ def test_the_public_ais_logs_give_the_positions_that_pyais_finds():
             if message.is_valid and message.ais_id in (1, 2, 3, 18, 19, 27) and len(message.payload) >= 16:
                 report = message.decode()
                 expected += [(report.lon, report.lat)] * (report.lon != 181 and report.lat != 91)
-        assert sorted(map(tuple, read_tracks([path], Reading()).lines.points.tolist())) == sorted(expected)
+        assert sorted(map(tuple, read_tracks([path], ReadContext()).lines.points.tolist())) == sorted(expected)

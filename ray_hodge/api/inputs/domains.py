@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.api.inputs.options import Options, flag, refuse
-from ray_hodge.api.inputs.shapes import as_layer, choice_of, is_path
+from ray_hodge.api.inputs.shapes import as_layer, is_path, layer_options_of
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.cropping import checked_box
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named
@@ -40,7 +40,7 @@ def is_network(domain: Any) -> bool:
     return is_path(domain) and Path(domain).is_dir()
 
 
-def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | Built:
+def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | SolvedNetwork:
     if is_network(domain):
         return open_network(domain, options)
     name = Path(domain).name.lower().removesuffix(".gz") if is_path(domain) else ""
@@ -57,20 +57,20 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | B
     refuse(options, SENSOR_OPTIONS, "a domain of obstacles")
     if "bbox" in options:
         checked_box(options["bbox"])
-    layer = as_layer(domain, "domain", choice_of(options))
+    layer = as_layer(domain, "domain", layer_options_of(options))
     if "bbox" not in options:
         layer.check_size()
     return layer
 
 
-def open_network(folder: Any, options: Options) -> Built:
-    built = load_network(Path(folder))
-    fixed = (*PLAN_OPTIONS, "crs") if isinstance(built.layout.domain, Graph) else FILE_OPTIONS
+def open_network(folder: Any, options: Options) -> SolvedNetwork:
+    solved = load_network(Path(folder))
+    fixed = (*PLAN_OPTIONS, "crs") if isinstance(solved.layout.domain, Graph) else FILE_OPTIONS
     if given := [flag(name) for name in (*SENSOR_OPTIONS, *fixed) if name in options]:
         raise InputError(
             f"{listed(given)} cannot change the stored network {folder}. Give the domain's own file instead."
         )
-    return built
+    return solved
 
 
 def _sensors(domain: Any, options: Options) -> Sensors:

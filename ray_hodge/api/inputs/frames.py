@@ -10,24 +10,24 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import crs_named
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.tracks.columns import Columns
+from ray_hodge.formats.tracks.columns import ColumnMatcher
 from ray_hodge.formats.tracks.rows import Rows
-from ray_hodge.formats.tracks.tables import names_place, rows_of_frame, rows_of_shapes
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.formats.tracks.tables import names_axes, rows_of_frame, rows_of_shapes
+from ray_hodge.trips.tracks import ReadContext
 
 
 def is_frame(value: Any) -> bool:
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or _trajectories(value) is not None
 
 
-def says_where(frame: Any, reading: Reading) -> bool:
+def says_where(frame: Any, reading: ReadContext) -> bool:
     """If not, it may still be an array."""
     if _trajectories(frame) is not None or _geometry(frame) is not None:
         return True
-    return bool(Columns(Table.of_frame("tracks", _as_polars(frame.head(0))), reading).place())
+    return bool(ColumnMatcher(Table.of_frame("tracks", _as_polars(frame.head(0))), reading).axes())
 
 
-def rows_of_any_frame(frame: Any, place: str, reading: Reading, name: str | None = None) -> list[Rows]:
+def rows_of_any_frame(frame: Any, place: str, reading: ReadContext, name: str | None = None) -> list[Rows]:
     """`name` is the track's, if no column has one."""
     if (trajectories := _trajectories(frame)) is not None:
         if not trajectories:
@@ -35,10 +35,10 @@ def rows_of_any_frame(frame: Any, place: str, reading: Reading, name: str | None
         return [_of_trajectory(each, place, reading) for each in trajectories]
     source, geometry, cells = Source(place, b""), _geometry(frame), _as_polars(frame)
     table = Table.of_frame(place, cells, None if geometry is None else len(geometry))
-    if name is not None and not Columns(table, reading).track():
+    if name is not None and not ColumnMatcher(table, reading).track():
         cells = cells.with_columns(track=pl.repeat(name, len(table), eager=True))
         table = Table.of_frame(place, cells)
-    if geometry is None or names_place(reading):
+    if geometry is None or names_axes(reading):
         return [rows_of_frame(cells, source, reading)]
     return [rows_of_shapes(table, np.asarray(geometry), _crs(geometry, place), source, reading)]
 
@@ -62,7 +62,7 @@ def _crs(geometry: Any, place: str) -> str | None:
     return None if geometry.crs is None else crs_named(geometry.crs.to_string(), place)
 
 
-def _of_trajectory(trajectory: Any, place: str, reading: Reading) -> Rows:
+def _of_trajectory(trajectory: Any, place: str, reading: ReadContext) -> Rows:
     """MovingPandas keeps the time on the local clock, and the zone beside it."""
     zone, geometry = getattr(trajectory, "df_orig_tz", None), trajectory.df.geometry
     hints = {"track_column": "track", "time_column": "time"} | ({"timezone": str(zone)} if zone else {})

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.api.inputs.options import Options, engine_of, flag, method_of, rules_of
-from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, choice_of
+from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted, log
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, could_be_degrees, crs_named, is_geographic
@@ -30,18 +30,18 @@ from ray_hodge.trips.find_gates import gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.tracks import Tracks
 
-Opened = Layer | tuple[Graph, Mesh] | Built
+Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork
 _SHAPE_THE_MESH = "area", "crs", "nodes"
 
 
 def prepare(
     opened: Opened, from_file: bool, options: Options, tracks: Tracks | None, find_gates: bool, is_running: bool = False
-) -> Layout | Built:
+) -> Layout | SolvedNetwork:
     """A stored network keeps its forms, unless the options need others. One that is running keeps all but gates."""
-    if is_running and isinstance(opened, Built):
+    if is_running and isinstance(opened, SolvedNetwork):
         return replace(opened, layout=_regated(opened.layout, options))
     # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
-    degrees_likely = opened.layout.domain.frame.centre is not None if isinstance(opened, Built) else from_file
+    degrees_likely = opened.layout.domain.frame.centre is not None if isinstance(opened, SolvedNetwork) else from_file
     if tracks and tracks.axes:
         degrees_likely = tracks.axes == "lon, lat"
     if isinstance(opened, Layer):
@@ -76,7 +76,7 @@ def _runs_past_180(points: Floats) -> bool:
     return not could_be_degrees(points) and bool((np.abs(np.abs(points) - [225, 0]) <= [135, 90]).all())
 
 
-def layout_of(prepared: Layout | Built) -> Layout:
+def layout_of(prepared: Layout | SolvedNetwork) -> Layout:
     return prepared if isinstance(prepared, Layout) else prepared.layout
 
 
@@ -85,12 +85,12 @@ def _regated(layout: Layout, options: Options) -> Layout:
         return replace(layout, domain=_with_gates(layout.domain, layout.mesh, options))
     if "gates" not in options:
         return layout
-    source = layout.source.replacing("gate", as_layers(options["gates"], "gates", choice_of(options, "gate")))
+    source = layout.source.replacing("gate", as_layers(options["gates"], "gates", layer_options_of(options, "gate")))
     return replace(layout, source=source, domain=layout.domain.with_gates(source.having("gate")))
 
 
-def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
-    layout = _regated(built.layout, options)
+def _revised(solved: SolvedNetwork, options: Options, form_limit: int) -> Layout | SolvedNetwork:
+    layout = _regated(solved.layout, options)
     domain, method = layout.domain, method_of(options, layout.method)
     if (regions := engine_of(options).regions(options.get("regions") or layout.regions)) != layout.regions:
         layout = replace(layout, face_region=partition(layout.mesh, regions, method.seed))
@@ -99,22 +99,22 @@ def _revised(built: Built, options: Options, form_limit: int) -> Layout | Built:
     if options.keys() & {"landmarks", "forms", "basis"}:
         layout = replace(layout, method=method).with_forms(_form_count(options, form_limit))
 
-    if replace(method, seed=0) != replace(built.layout.method, seed=0):
+    if replace(method, seed=0) != replace(solved.layout.method, seed=0):
         return replace(layout, method=method)
-    layout = replace(layout, method=built.layout.method)
-    if built.weights.dense is not None:
-        return replace(built, layout=layout)
-    if not np.isin(layout.forms, built.layout.forms).all():
+    layout = replace(layout, method=solved.layout.method)
+    if solved.weights.dense is not None:
+        return replace(solved, layout=layout)
+    if not np.isin(layout.forms, solved.layout.forms).all():
         return layout
-    potentials = built.weights.potentials[:, np.searchsorted(built.layout.forms, layout.forms)]
-    return replace(built, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
+    potentials = solved.weights.potentials[:, np.searchsorted(solved.layout.forms, layout.forms)]
+    return replace(solved, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
 
 
 def _shaped(source: Layer, degrees_likely: bool, options: Options) -> tuple[Layer, Frame]:
     if "crs" in options:
         source = replace(source, crs=crs_named(str(options["crs"]), "--crs"))
     if "area" in options:
-        source = source.replacing("area", as_layers(options["area"], "area", choice_of(options, "area")))
+        source = source.replacing("area", as_layers(options["area"], "area", layer_options_of(options, "area")))
     crs = source.crs_in_use(degrees_likely)
     source = source.continuous(crs).with_roles()  # before cropping, after which a coast may surround its islands
     if is_geographic(crs):
@@ -122,7 +122,7 @@ def _shaped(source: Layer, degrees_likely: bool, options: Options) -> tuple[Laye
     if "bbox" in options:
         source = cropped(source, checked_box(options["bbox"]), crs)
     if "gates" in options:
-        source = source.replacing("gate", as_layers(options["gates"], "gates", choice_of(options, "gate")))
+        source = source.replacing("gate", as_layers(options["gates"], "gates", layer_options_of(options, "gate")))
     source.check_size()
     source, frame = with_walls(source, options.get("wall_width")), source.frame(degrees_likely)
     if metres := options.get("min_size"):

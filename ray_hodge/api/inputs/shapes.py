@@ -17,7 +17,7 @@ from ray_hodge.domain.frame import crs_named
 from ray_hodge.domain.node_gates import NodeIds
 from ray_hodge.formats.domains.geojson import records_in
 from ray_hodge.formats.domains.reading import read_layer
-from ray_hodge.formats.domains.records import Choice, layer_of
+from ray_hodge.formats.domains.records import LayerOptions, layer_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -34,16 +34,16 @@ def is_path(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
-def choice_of(options: Mapping[str, Any], role: Role | None = None) -> Choice:
+def layer_options_of(options: Mapping[str, Any], role: Role | None = None) -> LayerOptions:
     """For the domain; or with a role, for a file of gates or areas."""
     layer, names, roles = (
         str(options[key]) if key in options else None for key in ("layer", "name_field", "role_field")
     )
     crs = crs_named(str(options["crs"]), "--crs") if "crs" in options and not role else None
-    return Choice(layer, names, roles, crs, role)
+    return LayerOptions(layer, names, roles, crs, role)
 
 
-def as_layer(given: Any, origin: str, choice: Choice) -> Layer:
+def as_layer(given: Any, origin: str, choice: LayerOptions) -> Layer:
     if is_path(given):
         return read_layer(Path(given), choice)
     if choice.layer and not choice.role:
@@ -65,7 +65,7 @@ def as_layer(given: Any, origin: str, choice: Choice) -> Layer:
     return Layer(origin, [_feature(value, name, place) for name, value, place in items_of(given, origin)])
 
 
-def as_layers(given: Any, origin: str, choice: Choice) -> list[Layer]:
+def as_layers(given: Any, origin: str, choice: LayerOptions) -> list[Layer]:
     return [as_layer(item, origin, choice) for item in _sources(given)]
 
 
@@ -84,7 +84,7 @@ def as_node_gates(given: Any) -> list[Feature | NodeIds]:
     gates: list[Feature | NodeIds] = []
     for item in _sources(given):
         if not isinstance(item, Mapping) or isinstance(item.get("type"), str):
-            gates += as_layer(item, "gates", Choice(role="gate")).only("gate").features
+            gates += as_layer(item, "gates", LayerOptions(role="gate")).only("gate").features
             continue
         for name, value, place in items_of(item, "gates"):
             if not isinstance(value, tuple | shapely.Geometry):
@@ -136,7 +136,7 @@ def _feature(value: Any, name: str | None, place: str) -> Feature:
     if isinstance(value, shapely.Geometry):
         return Feature(place, value, name)
     if _is_foreign(value):
-        shapes = [item.geometry for item in records_in(value.__geo_interface__, place, Choice()).items]
+        shapes = [item.geometry for item in records_in(value.__geo_interface__, place, LayerOptions()).items]
         if getattr(value, "crs", None):
             raise InputError(f"{place} has a coordinate system of its own. Give it alone, and not among other shapes.")
         return Feature(place, shapes[0] if len(shapes) == 1 and shapes[0] else shapely.GeometryCollection(shapes), name)

@@ -15,7 +15,7 @@ from ray_hodge.api.inputs.prepare import Opened
 from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
 from ray_hodge.domain.plan import Plan
@@ -23,25 +23,25 @@ from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows, tracks_of
-from ray_hodge.trips.tracks import TIME_RANGE, Reading, Tracks
+from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
 
-def reading_for(opened: Opened, options: Mapping[str, Any]) -> Reading:
+def read_context_for(opened: Opened, options: Mapping[str, Any]) -> ReadContext:
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
         holds_origin = is_local or near_origin(opened.points)
         has_crs = not is_local and bool(options.get("crs", opened.crs))
-        return Reading(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
-    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, Built) else opened
+        return ReadContext(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
+    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, SolvedNetwork) else opened
     holds_origin = domain.frame.holds_origin(mesh.points)
-    common = Reading(holds_origin=holds_origin, has_crs=domain.frame.crs != LOCAL, hints=hints)
+    common = ReadContext(holds_origin=holds_origin, has_crs=domain.frame.crs != LOCAL, hints=hints)
     if isinstance(domain, Plan):
         return replace(common, floors=len(domain.floors))
     return replace(common, nodes=True, dimensions=mesh.points.shape[1])
 
 
-def as_tracks(given: Any, reading: Reading) -> Tracks:
+def as_tracks(given: Any, reading: ReadContext) -> Tracks:
     if reading.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
         reading = replace(reading, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **reading.hints})
     if isinstance(given, Iterable) and not (
@@ -56,14 +56,14 @@ def as_tracks(given: Any, reading: Reading) -> Tracks:
     return _of_arrays(_on_nodes(given) if reading.nodes else given, reading)
 
 
-def _are_files(several: list[Any], reading: Reading) -> bool:
+def _are_files(several: list[Any], reading: ReadContext) -> bool:
     if not several or not all(map(is_path, several)):
         return False
     could_be_ids = reading.nodes and len(several) > 1
     return not could_be_ids or any(Path(each).suffix or Path(each).exists() for each in several)
 
 
-def _tables(given: Any, reading: Reading) -> list[Rows]:
+def _tables(given: Any, reading: ReadContext) -> list[Rows]:
     """Of whatever names its columns. Nothing for shapes and arrays."""
     if is_frame(given):
         return rows_of_any_frame(given, "tracks", reading)
@@ -94,7 +94,7 @@ def _on_nodes(given: Any) -> Any:
     return dict(enumerate(given)) if is_list and isinstance(given[0], list | np.ndarray) else given
 
 
-def _of_arrays(given: Any, reading: Reading) -> Tracks:
+def _of_arrays(given: Any, reading: ReadContext) -> Tracks:
     items = items_of(given, "tracks")
     names = [str(number) if name is None else name for number, (name, _, _) in enumerate(items)]
     if not names or len(set(names)) < len(names):
@@ -110,7 +110,7 @@ def _of_arrays(given: Any, reading: Reading) -> Tracks:
     return Tracks.in_order("tracks", names, track, times, points, axes, floors if len(floors) else None)
 
 
-def _fixes(value: Any, place: str, reading: Reading) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
+def _fixes(value: Any, place: str, reading: ReadContext) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
     """Points or ids, times, and floors."""
     size, floors, has_floors = reading.dimensions or 2, np.empty(0, str), reading.floors > 1
     if reading.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:

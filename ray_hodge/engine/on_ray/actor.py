@@ -15,7 +15,7 @@ from typing import Any
 import ray
 
 from ray_hodge.engine.host import TICK_SECONDS, Host
-from ray_hodge.engine.on_ray.directory import NAMESPACE, actor_name, claim_life
+from ray_hodge.engine.on_ray.directory import NAMESPACE, actor_name, claim_incarnation
 from ray_hodge.journal.folder import open_journal
 from ray_hodge.region.codec import encode
 from ray_hodge.region.homes.homes import Homes
@@ -34,9 +34,9 @@ class _Mailbox:
 
 class RegionActor:
     def __init__(self, network: str, number: int) -> None:
-        life, host = claim_life(network, number), ray.util.get_node_ip_address()
-        homes = Homes(partial(open_journal, life=life, host=host))
-        self._network, self._host = network, Host(number, life, (host, os.getpid()), homes, self._send)
+        incarnation, host = claim_incarnation(network, number), ray.util.get_node_ip_address()
+        homes = Homes(partial(open_journal, incarnation=incarnation, host=host))
+        self._network, self._host = network, Host(number, incarnation, (host, os.getpid()), homes, self._send)
         self._inbox: list[bytes] = []
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
         self._neighbours: dict[int, tuple[Any, asyncio.Task[None]]] = {}
@@ -71,7 +71,7 @@ class RegionActor:
             self._host.step(deliveries, time.monotonic())
         except Exception:
             self._host.homes.close()
-            failure = encode(Envelope(self._host.number, self._host.life, [Failure(traceback.format_exc())]))
+            failure = encode(Envelope(self._host.number, self._host.incarnation, [Failure(traceback.format_exc())]))
             for client in [address for address in self._mailboxes if address < 0]:
                 self._send(client, failure)
         if self._timer:

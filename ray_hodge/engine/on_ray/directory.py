@@ -26,13 +26,13 @@ def actor_name(network: str, region: int) -> str:
     return f"{network}/region-{region}"
 
 
-def claim_life(network: str, region: int) -> int:
+def claim_incarnation(network: str, region: int) -> int:
     """A number above that of every earlier life of this region, whoever started it."""
     prefix = f"{network}/lives/{region}/"
-    life = len(_keys(prefix))
-    while not _put_new(f"{prefix}{life}", b""):
-        life += 1
-    return life
+    incarnation = len(_keys(prefix))
+    while not _put_new(f"{prefix}{incarnation}", b""):
+        incarnation += 1
+    return incarnation
 
 
 def forget(network: str) -> None:

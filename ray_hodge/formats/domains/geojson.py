@@ -8,7 +8,7 @@ from shapely.geometry import shape
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.documents import json_values
-from ray_hodge.formats.domains.records import Choice, Record, Records, check_count
+from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.geojson import declared_crs
 from ray_hodge.formats.sources import Source
 
@@ -16,13 +16,13 @@ _GEOMETRIES = "Point MultiPoint LineString MultiLineString Polygon MultiPolygon 
 _FAULTS = shapely.errors.ShapelyError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
-def read_geojson(source: Source, choice: Choice) -> Records:
+def read_geojson(source: Source, choice: LayerOptions) -> Records:
     values = json_values(source, "Give a GeoJSON file; the domain comes before the tracks.")
     document = values[0] if len(values) == 1 else {"type": "FeatureCollection", "features": values}
     return records_in(document, source.name, choice)
 
 
-def records_in(document: Any, origin: str, choice: Choice) -> Records:
+def records_in(document: Any, origin: str, choice: LayerOptions) -> Records:
     kind = document.get("type") if isinstance(document, Mapping) else None
     if kind == "FeatureCollection" and isinstance(document.get("features"), list | tuple):
         items = document["features"]

@@ -10,14 +10,14 @@ import shapely
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import crs_named
-from ray_hodge.formats.domains.records import Choice, Layers, Record, Records, check_count
+from ray_hodge.formats.domains.records import LayerOptions, Layers, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 
 MAGIC = b"SQLite format 3\0"
 _ENVELOPE_BYTES = 0, 32, 48, 48, 64
 
 
-def geopackage_layers(source: Source, choice: Choice) -> Layers:
+def geopackage_layers(source: Source, choice: LayerOptions) -> Layers:
     with _opened(source) as database:
         if not all(_is_table(database, name) for name in ("gpkg_geometry_columns", "gpkg_spatial_ref_sys")):
             raise InputError(f"{source.name} is a database, but no GeoPackage of shapes. Export the layer as one.")
@@ -25,7 +25,7 @@ def geopackage_layers(source: Source, choice: Choice) -> Layers:
     return {str(table): partial(_read, source, str(table), str(column), srs, choice) for table, column, srs in found}
 
 
-def _read(source: Source, table: str, column: str, srs: Any, choice: Choice) -> Records:
+def _read(source: Source, table: str, column: str, srs: Any, choice: LayerOptions) -> Records:
     origin, quoted = f"{source.name}, layer {table}", '"{}"'.format(table.replace('"', '""'))
     with _opened(source) as database:
         if not _is_table(database, table):

@@ -103,7 +103,7 @@ def _nodes(table: Table, ends: list[int], lookup: Lookup) -> Ints:
     nodes = lookup(ids.ravel()).reshape(-1, 2)
     if (nodes < 0).any():
         row, end = np.argwhere(nodes < 0)[0]
-        raise InputError(f"{table.place(int(row))}: the network has no node {str(ids[row, end])!r}. Check the id.")
+        raise InputError(f"{table.where(int(row))}: the network has no node {str(ids[row, end])!r}. Check the id.")
     return nodes
 
 

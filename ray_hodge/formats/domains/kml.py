@@ -11,13 +11,13 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.frame import DEGREES
 from ray_hodge.formats.documents import xml_root
-from ray_hodge.formats.domains.records import Choice, Record, Records, check_count, role_named
+from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count, role_named
 from ray_hodge.formats.sources import Source
 
 _NO_HEIGHT = re.compile(r"(?<!\S)([^\s,]+,[^\s,]+)(?!\S)")
 
 
-def read_kml(source: Source, choice: Choice) -> Records:
+def read_kml(source: Source, choice: LayerOptions) -> Records:
     root = xml_root(source)
     if root.tag not in ("kml", "document", "folder", "placemark"):
         raise InputError(

@@ -12,7 +12,7 @@ from ray_hodge.domain.features import Layer
 from ray_hodge.formats.domains import geopackage, shapefiles
 from ray_hodge.formats.domains.geojson import read_geojson
 from ray_hodge.formats.domains.kml import read_kml
-from ray_hodge.formats.domains.records import Choice, Layers, layer_of, role_named
+from ray_hodge.formats.domains.records import LayerOptions, Layers, layer_of, role_named
 from ray_hodge.formats.domains.wkt import holds_wkt, read_wkt
 from ray_hodge.formats.sources import Source, members, read_source
 
@@ -20,8 +20,8 @@ _SUFFIXES = ".shp", ".gpkg", ".kml", ".geojson", ".json", ".wkt"  # that count i
 _FORMATS = "Give GeoJSON, a GeoPackage, a Shapefile, KML or WKT; the domain comes before the tracks."
 
 
-def read_layer(path: Path, choice: Choice | None = None) -> Layer:
-    choice, source = choice or Choice(), read_source(path)
+def read_layer(path: Path, choice: LayerOptions | None = None) -> Layer:
+    choice, source = choice or LayerOptions(), read_source(path)
     layers = _in_archive(source, choice) if source.is_archive else _layers(source, _beside(path, source), choice)
     if not layers:
         raise InputError(f"{source.name} holds no layer of shapes. {_FORMATS}")
@@ -39,7 +39,7 @@ def is_table_of_shapes(path: Path) -> bool:
     return holds_wkt(read_source(path))
 
 
-def _layers(source: Source, companions: Mapping[str, Source], choice: Choice) -> Layers:
+def _layers(source: Source, companions: Mapping[str, Source], choice: LayerOptions) -> Layers:
     if source.data.startswith(geopackage.MAGIC):
         return geopackage.geopackage_layers(source, choice)
     if source.data.startswith(shapefiles.MAGIC) and source.suffix != ".shx":
@@ -55,7 +55,7 @@ def _layers(source: Source, companions: Mapping[str, Source], choice: Choice) ->
     raise InputError(f"{source.name} {'is in no known format' if source.data else 'is empty'}. {_FORMATS}")
 
 
-def _in_archive(archive: Source, choice: Choice) -> Layers:
+def _in_archive(archive: Source, choice: LayerOptions) -> Layers:
     inside, layers = members(archive), Layers()
     vectors = [
         each
@@ -82,7 +82,7 @@ def _beside(path: Path, source: Source) -> dict[str, Source]:
     return {file.suffix.lower(): read_source(file) for file in files if file.is_file()}
 
 
-def _chosen(names: Sequence[str], choice: Choice, source: Source) -> Sequence[str]:
+def _chosen(names: Sequence[str], choice: LayerOptions, source: Source) -> Sequence[str]:
     """Layers that are named for roles, such as "obstacles" and "gates", are read together."""
     if choice.role and (own := [name for name in names if role_named(name) == choice.role]):
         return own

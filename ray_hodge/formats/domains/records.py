@@ -18,7 +18,7 @@ _LIKE_A_NAME = re.compile(r"(?<!file)name|^(title|label|nom|nome|nombre|naam|nav
 
 
 @dataclass(frozen=True)
-class Choice:
+class LayerOptions:
     """What the user says about a file."""
 
     layer: str | None = None
@@ -30,7 +30,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Record:
-    place: str
+    where: str
     geometry: shapely.Geometry | None
     properties: Mapping[Any, Any]
 
@@ -57,7 +57,7 @@ def role_named(layer: str) -> Role | None:
     return _ROLES.get(name) or _ROLES.get(name.removesuffix("s"))
 
 
-def layer_of(records: Records, choice: Choice, usual_role: Role | None = None) -> Layer:
+def layer_of(records: Records, choice: LayerOptions, usual_role: Role | None = None) -> Layer:
     origin = records.origin
     items = [item for item in records.items if item.geometry is not None and not item.geometry.is_empty]
     if empty := len(records.items) - len(items):
@@ -75,7 +75,7 @@ def layer_of(records: Records, choice: Choice, usual_role: Role | None = None) -
     return Layer(origin, features, records.crs)
 
 
-def _name_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: Choice, origin: str) -> str:
+def _name_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: LayerOptions, origin: str) -> str:
     if choice.name_field and (not choice.role or _key(choice.name_field) in fields):
         return _field(choice.name_field, "--name-field", fields, origin)
     if any(_text(row.get("name")) for row in rows):
@@ -89,7 +89,7 @@ def _name_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: Choi
     return best
 
 
-def _role_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: Choice, origin: str) -> str:
+def _role_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: LayerOptions, origin: str) -> str:
     """Empty if the file's properties mean something else."""
     if not choice.role_field:
         return "role"
@@ -107,7 +107,7 @@ def _field(name: str, flag: str, fields: dict[str, str], origin: str) -> str:
 
 def _feature(item: Record, name: str | None, given: dict[str, Any], role_field: str, usual: Role | None) -> Feature:
     role, radius = _text(given.get(role_field)), _text(given.get("radius"))
-    place = item.place + (f" ({name})" if name else "")
+    place = item.where + (f" ({name})" if name else "")
     way_out = f"If the file means something else by it, give --role-field {NO_ROLES}."
     if role and role.lower() not in _ROLES:
         raise InputError(

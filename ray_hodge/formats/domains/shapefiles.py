@@ -14,7 +14,7 @@ import shapely
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import ignoring_warnings, log
 from ray_hodge.domain.frame import crs_named
-from ray_hodge.formats.domains.records import Choice, Record, Records, check_count
+from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 
 MAGIC = b"\0\0\x27\x0a"
@@ -23,7 +23,7 @@ _DAMAGE = shapefile.ShapefileException, struct.error, AssertionError, LookupErro
 _POINTS, _LINES, _POLYGONS = (1, 8, 11, 18, 21, 28), (3, 13, 23), (5, 15, 25)
 
 
-def read_shapefile(shp: Source, companions: Mapping[str, Source], choice: Choice) -> Records:
+def read_shapefile(shp: Source, companions: Mapping[str, Source], choice: LayerOptions) -> Records:
     """`companions` are by suffix."""
     if missing := [suffix for suffix in (".dbf", ".prj")[: 1 if choice.crs else 2] if suffix not in companions]:
         lacks = " or ".join("names" if suffix == ".dbf" else "coordinate system" for suffix in missing)

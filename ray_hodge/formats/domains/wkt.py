@@ -10,7 +10,7 @@ import shapely
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import crs_named
-from ray_hodge.formats.domains.records import Choice, Record, Records, check_count
+from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.text import utf8_of
 
@@ -23,7 +23,7 @@ def holds_wkt(source: Source) -> bool:
     return bool(_START.search(source.data[:_HEAD_BYTES].replace(b"\0", b"").decode("latin-1")))
 
 
-def read_wkt(source: Source, choice: Choice) -> Records:
+def read_wkt(source: Source, choice: LayerOptions) -> Records:
     text = re.sub(r"\r\n?", "\n", utf8_of(source).decode())
     is_bare = _START.match(re.sub(r"(?m)^\s*#.*", "", text[:_HEAD_BYTES]).lstrip())
     records, codes, unclosed = [], set(), 0

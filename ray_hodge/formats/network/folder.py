@@ -16,7 +16,7 @@ from typing import Any
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.formats.network.packing import read_packed, write_packed
 from ray_hodge.formats.writing import check_writable, replacing
 
@@ -36,15 +36,15 @@ def _holds_network(folder: Path) -> bool:
     return any(_DATA_NAME.fullmatch(path.name) for path in folder.iterdir()) or _manifest(folder) is not None
 
 
-def save_network(built: Built, folder: Path) -> None:
+def save_network(solved: SolvedNetwork, folder: Path) -> None:
     check_can_save(folder)
     if folder.exists():
-        _write(built, folder)
+        _write(solved, folder)
         return
     temporary = folder.with_name(f".{secrets.token_hex(6)}.network")
     try:
         temporary.mkdir()
-        _write(built, temporary)
+        _write(solved, temporary)
         temporary.rename(folder)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another place.") from None
@@ -52,10 +52,10 @@ def save_network(built: Built, folder: Path) -> None:
         shutil.rmtree(temporary, ignore_errors=True)
 
 
-def _write(built: Built, folder: Path) -> None:
+def _write(solved: SolvedNetwork, folder: Path) -> None:
     staged = folder / f"data-{secrets.token_hex(8)}.npz"
     with replacing(staged) as temporary:
-        write_packed(built, temporary)
+        write_packed(solved, temporary)
         checksum = _checksum(temporary)
     manifest = {"format": FORMAT, "version": VERSION, "data": staged.name, "sha256": checksum}
     with replacing(folder / MANIFEST) as temporary:
@@ -65,7 +65,7 @@ def _write(built: Built, folder: Path) -> None:
             path.unlink()
 
 
-def load_network(folder: Path) -> Built:
+def load_network(folder: Path) -> SolvedNetwork:
     if not folder.is_dir():
         fault = "is a file, not a network's folder" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {fault}. Make a network with: ray-hodge build DOMAIN -o NETWORK")

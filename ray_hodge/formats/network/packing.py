@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Ints, Lines, offsets_of
-from ray_hodge.client.solved_network import Built, Cost
+from ray_hodge.client.solved_network import Cost, SolvedNetwork
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph, NodeGate, Radio, id_array
@@ -24,18 +24,18 @@ from ray_hodge.topology.cuts import Cuts
 Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
 
 
-def write_packed(built: Built, file: Path | IO[bytes]) -> None:
-    about, arrays = _pack(built)
+def write_packed(solved: SolvedNetwork, file: Path | IO[bytes]) -> None:
+    about, arrays = _pack(solved)
     np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
 
 
-def read_packed(file: Path | IO[bytes], origin: str) -> Built:
+def read_packed(file: Path | IO[bytes], origin: str) -> SolvedNetwork:
     with np.load(file, allow_pickle=False) as arrays:
         return _unpack(json.loads(arrays["about"].tobytes()), arrays, origin)
 
 
-def _pack(built: Built) -> Packed:
-    layout, mesh = built.layout, built.layout.mesh
+def _pack(solved: SolvedNetwork) -> Packed:
+    layout, mesh = solved.layout, solved.layout.mesh
     domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
     features = [
         {"name": f.name, "role": f.role, "radius": f.radius, "floors": f.floors} for f in layout.source.features
@@ -46,11 +46,11 @@ def _pack(built: Built) -> Packed:
         "method": asdict(layout.method),
         "landmarks": None if layout.landmarks is None else layout.landmarks.tolist(),
         "forms": layout.forms.tolist(),
-        "columns": None if built.columns is None else built.columns.tolist(),
+        "columns": None if solved.columns is None else solved.columns.tolist(),
         "free_faces": mesh.free_faces,
         "real_nodes": mesh.real_nodes,
-        "error": built.error,
-        "cost": asdict(built.cost),
+        "error": solved.error,
+        "cost": asdict(solved.cost),
     }
     return about, arrays | {
         **_shapes_packed("source", layout.source.features),
@@ -61,12 +61,12 @@ def _pack(built: Built) -> Packed:
         "climb_offsets": mesh.bands.climbs.offsets,
         "spare_cuts": mesh.bands.spare_cuts,
         "face_region": layout.face_region,
-        "potentials": built.weights.potentials,
-        **({} if built.weights.dense is None else {"dense": built.weights.dense}),
+        "potentials": solved.weights.potentials,
+        **({} if solved.weights.dense is None else {"dense": solved.weights.dense}),
     }
 
 
-def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> Built:
+def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> SolvedNetwork:
     def numbers(key: str) -> Ints | None:
         return None if about[key] is None else np.array(about[key], np.int64)
 
@@ -86,7 +86,7 @@ def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) ->
     forms = np.array(about["forms"], np.int64)
     layout = Layout(source, domain, mesh, arrays["face_region"], Method(**about["method"]), numbers("landmarks"), forms)
     weights = Weights(arrays["potentials"], arrays.get("dense"))
-    return Built(layout, weights, numbers("columns"), about["error"], Cost(**about["cost"]))
+    return SolvedNetwork(layout, weights, numbers("columns"), about["error"], Cost(**about["cost"]))
 
 
 def _pack_plan(plan: Plan) -> Packed:

@@ -104,7 +104,7 @@ def _is_day_first(table: Table, column: int, parts: pl.DataFrame, order: str | N
     table.refuse(column, signs["short"], "may begin or end with its year", f"Write the year in full. Or: {cure}")
     day_first, month_first = signs["day"].any(), signs["month"].any()
     if day_first and month_first:
-        other = table.place(int(signs["day"].arg_true()[0])).rpartition(", ")[2]
+        other = table.where(int(signs["day"].arg_true()[0])).rpartition(", ")[2]
         table.refuse(column, signs["month"], f"has its month first, but {other} its day", "Write all dates one way.")
     if not (day_first or month_first):
         table.refuse(column, signs["either"], "may have its day or its month first", cure)

@@ -62,7 +62,7 @@ def _spelt(table: Table, columns: Sequence[int], given: list[pl.Series], are_deg
             table.refuse(column, either, "may have a decimal mark, or one between thousands", cure)
         elif (grouped := either & ~texts.str.contains(marks[0], literal=True)).any():
             row = int(grouped.arg_true()[0])
-            log.warning(f"{table.place(row)}: took the mark in {texts[row]!r} to part thousands, as in other rows")
+            log.warning(f"{table.where(row)}: took the mark in {texts[row]!r} to part thousands, as in other rows")
         first, second = ",." if marks == [","] else ".,"
         read.append(_with_mark(texts, first).fill_null(_with_mark(texts, second)))
     return read

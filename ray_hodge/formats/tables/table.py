@@ -42,7 +42,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def place(self, row: int) -> str:
+    def where(self, row: int) -> str:
         return self.locate(self.cells[ROW][row])
 
     def lacks(self, what: str, cure: str) -> InputError:
@@ -89,7 +89,7 @@ class Table:
             text = self.texts(number)[row]
             fault = "is empty" if text is None else f"{text[:40]!r} {fault}"
             others = f" (the first of {count:,} such rows)" if count > 1 else ""
-            raise InputError(f"{self.place(row)}: {self.header[number]} {fault}{others}. {cure}")
+            raise InputError(f"{self.where(row)}: {self.header[number]} {fault}{others}. {cure}")
 
 
 def without_missing(texts: pl.Series) -> pl.Series:

@@ -71,4 +71,4 @@ def note_clock_change(table: Table, local: pl.Series, track: pl.Series) -> None:
     rows = rows.filter((time - 3 * DAY) % (7 * DAY) < 4 * 3600)  # 1970 began on a Thursday
     rows = rows.filter(pl.from_epoch(time.cast(pl.Int64)).dt.month().is_in([4, 10, 11]))
     if len(back := rows.filter(time.diff().over("track").is_between(-3600, 0, closed="left"))):
-        log.warning(f"{table.place(back['row'][0])}: the time goes back. If clocks did that night, give --timezone")
+        log.warning(f"{table.where(back['row'][0])}: the time goes back. If clocks did that night, give --timezone")

@@ -10,7 +10,7 @@ from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.header import key_of, words_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import ID_COLUMNS, NoTracksError
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 NONE = "none"  # as a flag's value: do without this column
 _MOVERS = (
@@ -56,22 +56,22 @@ def known_names(hints: Mapping[str, Any]) -> set[str]:
     return usual | {key_of(hints[option]) for option in _OPTIONS if option in hints}
 
 
-class Columns:
-    def __init__(self, table: Table, reading: Reading) -> None:
+class ColumnMatcher:
+    def __init__(self, table: Table, reading: ReadContext) -> None:
         self._table, self._reading, self._hints = table, reading, reading.hints
         self._taken = {key_of(self._hints[option]) for option in _OPTIONS if option in self._hints}
 
-    def place(self) -> dict[str, int]:
+    def axes(self) -> dict[str, int]:
         """The columns by axis. Empty if there is no whole set."""
         if self.is_flagged("x") or self.is_flagged("y"):
-            return self._flagged_place()
+            return self._flagged_axes()
         for candidates in (self._exact, self._usual):
             for axes in self._choices():
                 if all(map(candidates, axes)):
                     return {axis: self._only(axis, self._exact(axis) or self._usual(axis)) for axis in axes}
         return {}
 
-    def no_place(self) -> InputError:
+    def no_axes_error(self) -> InputError:
         choices = self._choices()
         nearest = max(choices, key=lambda axes: sum(bool(self._usual(axis)) for axis in axes) / len(axes))
         places = ", or ".join(" and ".join(axes) for axes in choices)
@@ -127,7 +127,7 @@ class Columns:
             return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
         return [*ids, ("x", "y", "z")] if self._reading.dimensions == 3 else [*ids, ("lon", "lat"), ("x", "y")]
 
-    def _flagged_place(self) -> dict[str, int]:
+    def _flagged_axes(self) -> dict[str, int]:
         """The axes are `first` and `second` if the names do not say what they are."""
         found = {}
         for axis, other in (("x", "lon"), ("y", "lat")):

@@ -16,7 +16,7 @@ from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import rows_of_frame
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 _NAMES = "track", "track_id", "traj_id", "trajectory_id", "trip_id", "mmsi", "vehicle_id", "name", "id"
 _TIMES = "datetimes", "coordtimes", "times", "timestamps", "time"
@@ -24,12 +24,12 @@ _DOMAIN_ROLES = "gate", "obstacle", "area"
 _LINES = {"LineString", "MultiLineString", "MovingPoint"}
 
 
-def read_json_tracks(source: Source, reading: Reading) -> Rows:
+def read_json_tracks(source: Source, reading: ReadContext) -> Rows:
     values = json_values(source, "Correct it, or export it again.", reading.hints.get("encoding"))
     return rows_of_json(source, values[0] if len(values) == 1 else values, reading)
 
 
-def rows_of_json(source: Source, document: Any, reading: Reading) -> Rows:
+def rows_of_json(source: Source, document: Any, reading: ReadContext) -> Rows:
     items = _items(document)
     if not items or not all(isinstance(item, dict) for item in items):
         raise InputError(
@@ -91,13 +91,13 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
     return feature["properties"] if isinstance(feature.get("properties"), dict) else {}
 
 
-def _of_points(source: Source, features: list[tuple[int, Any, Any]], reading: Reading) -> Rows:
+def _of_points(source: Source, features: list[tuple[int, Any, Any]], reading: ReadContext) -> Rows:
     points = [_points(source, number, [(shape or {}).get("coordinates") or []])[0] for number, _, shape in features]
     place = _frame([{"lon": x, "lat": y} for x, y in points]).cast(pl.Float64, strict=False)
     return rows_of_frame(_frame([_properties(feature) for _, feature, _ in features]), source, reading, place)
 
 
-def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: Reading) -> Rows:
+def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: ReadContext) -> Rows:
     recordings = []
     names, times_keys = (
         [given.lower()] if (given := reading.hints.get(option)) else usual

@@ -11,12 +11,12 @@ from ray_hodge.formats.tables.delimited import is_header
 from ray_hodge.formats.tracks.columns import known_names
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.formats.tracks.tables import read_table_tracks
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 PIECE_BYTES = 2**24
 
 
-def rows_in_pieces(path: Path, reading: Reading) -> list[Rows] | None:
+def rows_in_pieces(path: Path, reading: ReadContext) -> list[Rows] | None:
     """None if the file is to be read whole: it is small, or in some piece there is a fault or a guess.
 
     Pieces must tell the same of how they were read, down to DEBUG. Otherwise the whole file settles the

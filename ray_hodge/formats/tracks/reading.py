@@ -15,7 +15,7 @@ from ray_hodge.formats.tracks.pieces import rows_in_pieces
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows, tracks_of
 from ray_hodge.formats.tracks.tables import read_table_tracks
 from ray_hodge.formats.tracks.xml_tracks import read_xml_tracks
-from ray_hodge.trips.tracks import Reading, Tracks
+from ray_hodge.trips.tracks import ReadContext, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are AIS or GTFS-Realtime.
 _SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
@@ -26,7 +26,7 @@ _JSON = re.compile(rb'(?:[\s\x1e]|(?://|#|```).*\n)*+(\{\s*["}]|\[\s*[\[{\]])')
 _XML = re.compile(rb"\s*<(\?xml|!--|!doctype|gpx|kml)", re.IGNORECASE)
 
 
-def read_tracks(paths: Sequence[Path], reading: Reading) -> Tracks:
+def read_tracks(paths: Sequence[Path], reading: ReadContext) -> Tracks:
     """Rows with the same id are one track, whatever file they are in."""
     return tracks_of((rows for path in paths for rows in _rows_at(path, reading)), reading)
 
@@ -38,7 +38,7 @@ def is_table(source: Source) -> bool:
     return not (source.is_archive or is_log or _XML.match(head) or _JSON.match(head))
 
 
-def _rows_at(path: Path, reading: Reading) -> Iterator[Rows]:
+def _rows_at(path: Path, reading: ReadContext) -> Iterator[Rows]:
     passed_over: list[str] = []
     found = 0
 
@@ -66,7 +66,7 @@ def _rows_at(path: Path, reading: Reading) -> Iterator[Rows]:
         log.warning(f"{path}: passed over {listed(passed_over)}, as no files of tracks")
 
 
-def _rows_if_tracks(source: Source, reading: Reading) -> Rows | None:
+def _rows_if_tracks(source: Source, reading: ReadContext) -> Rows | None:
     """A faulty file of tracks is an error still, unless it is plain text, which may be anything."""
     if not (_SUFFIXES.fullmatch(source.suffix) or _AIS.search(_head(source)) or _GTFS.match(source.data)):
         return None
@@ -80,7 +80,7 @@ def _rows_if_tracks(source: Source, reading: Reading) -> Rows | None:
         raise
 
 
-def _rows(source: Source, reading: Reading) -> Rows:
+def _rows(source: Source, reading: ReadContext) -> Rows:
     head = _head(source)
     if kind := next((name for magic, name in _LAYERS.items() if source.data.startswith(magic)), None):
         raise InputError(

@@ -14,8 +14,8 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, holding_back, listed, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.formats.feeds.reasons import NO_ID, NO_POSITION
-from ray_hodge.trips.audit import Ledger
-from ray_hodge.trips.tracks import Reading, Tracks
+from ray_hodge.trips.audit import FixAudit
+from ray_hodge.trips.tracks import ReadContext, Tracks
 
 T = TypeVar("T")
 ID_COLUMNS = "node", "sensor"
@@ -48,7 +48,7 @@ class Rows:
         return replace(self, table=self.table.with_columns(pl.col(ids).cast(pl.Categorical)))
 
 
-def tracks_of(given: Iterable[Rows], reading: Reading) -> Tracks:
+def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     read = [part.compact() for part in given]
     with holding_back() as notes:
         parts = _named_apart(_with_movers([_in_known_axes(part, reading) for part in _used_up(read)]))
@@ -66,28 +66,28 @@ def tracks_of(given: Iterable[Rows], reading: Reading) -> Tracks:
         raise InputError(f"{origin} names no floors, which a building needs. Give a table with a floor column.")
     dropped = sum((Counter(part.dropped) for part in parts), Counter())
     tables = [part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in _used_up(parts)]
-    ledger, names = Ledger(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
+    audit, names = FixAudit(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
 
     faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading)}
     for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if reading.floors > 1 else {})).items():
         count, tables = sum(map(len, tables)), [table.filter(~fault) for table in _used_up(tables)]
-        ledger = ledger.less(reason, count - sum(map(len, tables)))
+        audit = audit.less(reason, count - sum(map(len, tables)))
     if any(table["time"].null_count() for table in tables):
         whole = pl.concat(tables)
         untimed = whole.filter(_TIME.count().over("track") == 0)["track"].unique().cast(pl.String).sort().to_list()
         tables = [_with_times(whole, origin)]
-        ledger = replace(ledger, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
-    if ledger.dropped:
-        reasons = listed([f"{count:,} ({reason})" for reason, count in ledger.dropped.items()], 12)
+        audit = replace(audit, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
+    if audit.dropped:
+        reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
         if not any(map(len, tables)):
             raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
-        log.warning(f"{origin}: of {counted(ledger.read, 'row')}, left out {reasons}")
+        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
 
     used = _names_in(tables)
-    ledger = replace(ledger, emptied=names.filter(~names.is_in(used.implode())).to_list())
+    audit = replace(audit, emptied=names.filter(~names.is_in(used.implode())).to_list())
     floors = pl.concat([t["floor"] for t in tables]).fill_null("").to_numpy().astype(str) if has_floors else None
     track, times, points = _arrays_of(tables, used, axes)
-    return Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, ledger)
+    return Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, audit)
 
 
 def _used_up(items: list[T]) -> Iterator[T]:
@@ -116,7 +116,7 @@ def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) ->
     return track, times, points if ids is None else ids
 
 
-def _in_known_axes(part: Rows, reading: Reading) -> Rows:
+def _in_known_axes(part: Rows, reading: ReadContext) -> Rows:
     """Coordinates in a named system become longitudes and latitudes, which every domain with a CRS takes."""
     crs = reading.hints.get("tracks_crs") or part.crs
     if not crs or len(part.axes) != 2:
@@ -166,7 +166,7 @@ def _named_apart(parts: list[Rows]) -> list[Rows]:
     return [apart(part).compact() for part in parts]
 
 
-def _has_no_position(axes: list[str], reading: Reading) -> pl.Expr:
+def _has_no_position(axes: list[str], reading: ReadContext) -> pl.Expr:
     missing = pl.any_horizontal(pl.col(axes).is_null())
     if axes != ["lon", "lat"]:
         return missing

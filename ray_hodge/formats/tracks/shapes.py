@@ -39,7 +39,7 @@ def shapes_in(table: Table, column: int) -> tuple[NDArray[Any], str | None]:
         shapes = shapely.from_wkt(known.to_numpy(), on_invalid="ignore")
     if (bad := cells.is_not_null().to_numpy() & shapely.is_missing(shapes)).any():
         raise InputError(
-            f"{table.place(int(bad.argmax()))}: {table.header[column]} is no point or line. Write it as POINT (x y)."
+            f"{table.where(int(bad.argmax()))}: {table.header[column]} is no point or line. Write it as POINT (x y)."
         )
     return shapes, crs
 

@@ -18,32 +18,32 @@ from ray_hodge.formats.tables.parquet import geometry_of, is_parquet
 from ray_hodge.formats.tables.remarks import without_remarks
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tables.times import holds_times_of_day, times_in
-from ray_hodge.formats.tracks.columns import Columns, known_names
+from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import ID_COLUMNS, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 _NO_ID = "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", "<NA>", "\\N"  # but NA, Nan or None may be a name
 
 
-def read_table_tracks(source: Source, reading: Reading) -> Rows:
+def read_table_tracks(source: Source, reading: ReadContext) -> Rows:
     table = open_table(source, known_names(reading.hints), reading.hints)
     geometry = geometry_of(source) if is_parquet(source) else None
-    if geometry and geometry[0] in table.header and not names_place(reading):
+    if geometry and geometry[0] in table.header and not names_axes(reading):
         shapes, _ = shapes_in(table, table.header.index(geometry[0]))
         return rows_of_shapes(table, shapes, geometry[1], source, reading)
     return _rows(table, source, reading)
 
 
-def rows_of_frame(frame: pl.DataFrame, source: Source, reading: Reading, place: pl.DataFrame | None = None) -> Rows:
+def rows_of_frame(frame: pl.DataFrame, source: Source, reading: ReadContext, place: pl.DataFrame | None = None) -> Rows:
     """`place` has the axes, for rows whose geometry says where they are."""
     if place is None:
         return _rows(Table.of_frame(source.name, frame), source, reading)
     return _at(place, {}, Table.of_frame(source.name, frame, len(place)), source, reading)
 
 
-def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: Source, reading: Reading) -> Rows:
+def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: Source, reading: ReadContext) -> Rows:
     """With a point or a line for each row."""
     if are_lines(shapes, source.name):
         rows = _of_lines(table, shapes, source, reading)
@@ -53,17 +53,17 @@ def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: 
     return replace(rows, crs=crs) if crs else _in_likely_axes(rows, reading)
 
 
-def names_place(reading: Reading) -> bool:
+def names_axes(reading: ReadContext) -> bool:
     return bool({"x_column", "y_column"} & reading.hints.keys())
 
 
-def _rows(table: Table, source: Source, reading: Reading) -> Rows:
-    columns = Columns(table, reading)
-    axes = columns.place()
+def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
+    columns = ColumnMatcher(table, reading)
+    axes = columns.axes()
     if not axes:
         shape = next((at for at in (*columns.all("shape"), *range(len(table.header))) if holds_shapes(table, at)), None)
         if shape is None:
-            raise columns.no_place()
+            raise columns.no_axes_error()
         table, dropped = without_remarks(table, [shape], [])
         shapes, crs = shapes_in(table, shape)
         rows = rows_of_shapes(table, shapes, crs and crs_named(crs, source.name), source, reading)
@@ -78,10 +78,10 @@ def _rows(table: Table, source: Source, reading: Reading) -> Rows:
     return _in_likely_axes(rows, reading) if "first" in axes else rows
 
 
-def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: Reading) -> Rows:
+def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: ReadContext) -> Rows:
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Add one for each fix.")
-    columns = Columns(table, reading)
+    columns = ColumnMatcher(table, reading)
     ids, (time, date), floor = columns.track(), _time_columns(table, columns), _floor_column(table, reading)
     _say(table, {"track": ids, "time": [date, time], "floor": [floor], **{axis: [at] for axis, at in axes.items()}})
 
@@ -100,7 +100,7 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
     return Rows(source.name, fixes, tuple(axis for axis in place.columns if axis != "mover"), has_ids=bool(ids))
 
 
-def _time_columns(table: Table, columns: Columns) -> tuple[int | None, int | None]:
+def _time_columns(table: Table, columns: ColumnMatcher) -> tuple[int | None, int | None]:
     """Of times; and of dates, if those are times of day."""
     time = columns.one("time")
     if time is None:
@@ -111,8 +111,8 @@ def _time_columns(table: Table, columns: Columns) -> tuple[int | None, int | Non
     ) else None
 
 
-def _floor_column(table: Table, reading: Reading) -> int | None:
-    floor = Columns(table, reading).one("floor") if reading.floors else None
+def _floor_column(table: Table, reading: ReadContext) -> int | None:
+    floor = ColumnMatcher(table, reading).one("floor") if reading.floors else None
     if floor is None and reading.floors > 1:
         raise table.lacks("floor", "A building needs it: name it so, or give --floor-column.")
     return floor
@@ -139,12 +139,12 @@ def _say(table: Table, roles: Mapping[str, Sequence[int | None]]) -> None:
         log.info(f"{table.name}: took {listed(taken, 6)}")
 
 
-def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: Reading) -> Rows:
+def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadContext) -> Rows:
     if reading.dimensions == 3:
         raise InputError(f"{source.name} holds lines, but a surface needs a row for each fix, with x, y and z.")
     names, floors = (
         [None] * len(table) if column is None else table.labels(column).to_list()
-        for column in (Columns(table, reading).line_names(), _floor_column(table, reading))
+        for column in (ColumnMatcher(table, reading).line_names(), _floor_column(table, reading))
     )
     recordings = [
         Recording(name, points[:, 0].tolist(), points[:, 1].tolist(), [None] * len(points), floor)
@@ -153,7 +153,7 @@ def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: Readin
     return rows_of_recordings(source, recordings)
 
 
-def _in_likely_axes(rows: Rows, reading: Reading) -> Rows:
+def _in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
     """For coordinates that say neither what they are, nor in what system."""
     if len(rows.axes) != 2:
         return rows

@@ -9,10 +9,10 @@ from ray_hodge.formats.documents import xml_root
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows
-from ray_hodge.trips.tracks import Reading
+from ray_hodge.trips.tracks import ReadContext
 
 
-def read_xml_tracks(source: Source, reading: Reading) -> Rows:
+def read_xml_tracks(source: Source, reading: ReadContext) -> Rows:
     root = xml_root(source, reading.hints.get("encoding"))
     if root.tag not in ("gpx", "kml", "document"):
         raise InputError(f"{source.name} is XML, but neither GPX nor KML: its root is <{root.tag[:40]}>. Convert it.")

@@ -10,7 +10,7 @@ from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.nmea import MAX_LINE, AisDecoder
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
-from ray_hodge.live.feeds.line_splitter import Lines
+from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.waiting import readable
 
 SILENT_SECONDS = 300.0  # a ship at anchor reports every three minutes
@@ -33,7 +33,7 @@ class AisTcpFeed(_AisFeed):
             reader, writer = await asyncio.open_connection(self.host, self.port)
         try:
             self._note_connected()
-            lines, decoder = Lines(MAX_LINE), AisDecoder()
+            lines, decoder = LineSplitter(MAX_LINE), AisDecoder()
             while True:
                 await backlog.room()
                 piece = await _read(reader)

@@ -1,7 +1,7 @@
 """Whole lines from a stream that arrives in arbitrary pieces."""
 
 
-class Lines:
+class LineSplitter:
     """A line over the limit comes out cut to one byte over it, so memory is bounded and the caller can tell."""
 
     def __init__(self, limit: int) -> None:

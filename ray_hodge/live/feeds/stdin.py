@@ -9,7 +9,7 @@ from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import Feed, in_words
-from ray_hodge.live.feeds.line_splitter import Lines
+from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.waiting import readable
 
 _READ_BYTES = 2**16
@@ -32,7 +32,7 @@ class StdinFeed(Feed):
 
     async def _receive(self, backlog: Backlog) -> None:
         self._note_connected()
-        lines = Lines(MAX_BODY)
+        lines = LineSplitter(MAX_BODY)
         while True:
             await backlog.room()
             piece = await self._read()

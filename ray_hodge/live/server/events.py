@@ -6,7 +6,7 @@ from contextlib import suppress
 from aiohttp import web
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.server.guard import refusal
 
 MOST_READERS = 100
@@ -16,12 +16,12 @@ _RETRY_SECONDS = 0.2
 
 
 class Events:
-    def __init__(self, running: Running) -> None:
-        self._ask, self._reader = running.ask, running.reader
+    def __init__(self, thread: GatewayThread) -> None:
+        self._ask, self._reader = thread.ask, thread.reader
         self._wakers: set[asyncio.Event] = set()
         self._closed = False
         loop = asyncio.get_running_loop()
-        running.gateway.on_event = lambda: self._closed or loop.call_soon_threadsafe(self._wake)
+        thread.gateway.on_event = lambda: self._closed or loop.call_soon_threadsafe(self._wake)
 
     def readers(self) -> int:
         return len(self._wakers)

@@ -12,7 +12,7 @@ from aiohttp import web
 from ray_hodge.base.errors import InputError
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.feeds.base import Feed
-from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.reader import PAGE, Page
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
@@ -23,10 +23,10 @@ _LARGEST_PAGE = 10_000
 _MAP_TARGETS, _MAP_TRIPS = 5000, 1000
 
 
-class Telling:
-    def __init__(self, running: Running, feeds: Sequence[Feed]) -> None:
-        self._ask, self._reader, self._feeds = running.ask, running.reader, feeds
-        self._layout, self._run = running.gateway.judge.built.layout, secrets.token_hex(4)
+class ReadEndpoints:
+    def __init__(self, thread: GatewayThread, feeds: Sequence[Feed]) -> None:
+        self._ask, self._reader, self._feeds = thread.ask, thread.reader, feeds
+        self._layout, self._run = thread.gateway.classifier.solved.layout, secrets.token_hex(4)
 
     async def trips(self, request: web.Request) -> web.Response:
         return await self._events(request, TRIP)

@@ -13,11 +13,11 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import MAX_BODY
 from ray_hodge.live.feeds.base import Feed
-from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.server.events import Events
 from ray_hodge.live.server.guard import OPEN_ROUTE, Guard, is_loopback
-from ray_hodge.live.server.read_endpoints import Telling
-from ray_hodge.live.server.write_endpoints import Taking
+from ray_hodge.live.server.read_endpoints import ReadEndpoints
+from ray_hodge.live.server.write_endpoints import WriteEndpoints
 
 DRAIN_SECONDS = 12  # for open requests and feeds, and again for stored fixes
 _PARTING_SECONDS = 1  # for readers to take their last events
@@ -43,22 +43,22 @@ def listening(host: str, port: int, token: str | None) -> socket.socket:
     return listener
 
 
-def serve(running: Running, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+def serve(thread: GatewayThread, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
     """Until SIGTERM or Ctrl-C. Raises what stops the gateway."""
-    asyncio.run(_serve(running, listener, token, feeds))
+    asyncio.run(_serve(thread, listener, token, feeds))
 
 
-async def _serve(running: Running, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+async def _serve(thread: GatewayThread, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             loop.add_signal_handler(number, stop.set)
-    running.ended.add_done_callback(lambda _: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
-    taking, events, guard = Taking(running), Events(running), Guard(token)
+    thread.ended.add_done_callback(lambda _: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+    writes, events, guard = WriteEndpoints(thread), Events(thread), Guard(token)
     silent = logging.getLogger("ray_hodge.http")  # aiohttp would print a traceback for each malformed request
     silent.addFilter(lambda record: "Error handling request" not in record.getMessage() or _is_ours(record))
     runner = web.AppRunner(
-        _application(taking, Telling(running, feeds), events, guard),
+        _application(writes, ReadEndpoints(thread, feeds), events, guard),
         access_log=None,
         logger=silent,
         shutdown_timeout=_PARTING_SECONDS,
@@ -68,7 +68,7 @@ async def _serve(running: Running, listener: socket.socket, token: str | None, f
     await web.SockSite(runner, listener, backlog=1024).start()
     host, port = listener.getsockname()[:2]
     print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
-    feeding = [asyncio.create_task(_feed(feed, taking, stop)) for feed in feeds]
+    feeding = [asyncio.create_task(_feed(feed, writes, stop)) for feed in feeds]
     try:
         await asyncio.sleep(0)  # a feed must have begun before it can be finished
         await stop.wait()
@@ -82,18 +82,18 @@ async def _serve(running: Running, listener: socket.socket, token: str | None, f
         for task in draining:
             task.cancel()
         ends = await asyncio.gather(*draining, return_exceptions=True)
-        await _settle(running, events)
+        await _settle(thread, events)
         await runner.cleanup()
-    if running.ended.done():
-        running.ended.result()
+    if thread.ended.done():
+        thread.ended.result()
     for end in ends:
         if isinstance(end, Exception):
             raise end
 
 
-async def _feed(feed: Feed, taking: Taking, stop: asyncio.Event) -> None:
+async def _feed(feed: Feed, writes: WriteEndpoints, stop: asyncio.Event) -> None:
     try:
-        await feed.run(taking)
+        await feed.run(writes)
     except Exception:
         stop.set()
         raise
@@ -103,18 +103,18 @@ def _is_ours(record: logging.LogRecord) -> bool:
     return not (record.exc_info and type(record.exc_info[1]).__module__.startswith("aiohttp"))
 
 
-async def _settle(running: Running, events: Events) -> None:
+async def _settle(thread: GatewayThread, events: Events) -> None:
     """Readers hear of the last trips before they are let go. Whatever is left stays stored."""
-    if not running.ended.done() and all(link.is_up and not link.trouble for link in running.gateway.links):
+    if not thread.ended.done() and all(link.is_up and not link.trouble for link in thread.gateway.links):
         with suppress(UnavailableError):
-            await running.ask(running.gateway.settle(False, DRAIN_SECONDS))
+            await thread.ask(thread.gateway.settle(False, DRAIN_SECONDS))
     events.close()
 
 
-def _application(taking: Taking, telling: Telling, events: Events, guard: Guard) -> web.Application:
+def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, guard: Guard) -> web.Application:
     async def root(request: web.Request) -> web.Response:
         """Traccar Client is often given just a host and a port."""
-        return await (taking.osmand if request.query.keys() & {"id", "deviceid"} else telling.page)(request)
+        return await (writes.osmand if request.query.keys() & {"id", "deviceid"} else reads.page)(request)
 
     async def healthy(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -126,23 +126,23 @@ def _application(taking: Taking, telling: Telling, events: Events, guard: Guard)
     application.on_response_prepare.append(add_headers)
     application.add_routes(
         [
-            web.post("/fixes", taking.fixes),
-            web.post("/owntracks", taking.owntracks),
-            web.post("/osmand", taking.osmand),
-            web.get("/osmand", taking.osmand, allow_head=False),
-            web.post("/", taking.osmand),
+            web.post("/fixes", writes.fixes),
+            web.post("/owntracks", writes.owntracks),
+            web.post("/osmand", writes.osmand),
+            web.get("/osmand", writes.osmand, allow_head=False),
+            web.post("/", writes.osmand),
             web.get("/", root),
-            web.get("/trips", telling.trips),
-            web.get("/alerts", telling.alerts),
-            web.get("/late", telling.late),
-            web.get("/targets/{track:.+}", telling.target),
+            web.get("/trips", reads.trips),
+            web.get("/alerts", reads.alerts),
+            web.get("/late", reads.late),
+            web.get("/targets/{track:.+}", reads.target),
             web.get("/events", events.stream, allow_head=False),
-            web.get("/status", telling.status),
-            web.get("/metrics", telling.metrics),
+            web.get("/status", reads.status),
+            web.get("/metrics", reads.metrics),
             web.get(OPEN_ROUTE, healthy),
-            web.get("/map/scene", telling.map_scene),
-            web.get("/map/now", telling.map_now),
-            web.get("/map/trips", telling.map_trips),
+            web.get("/map/scene", reads.map_scene),
+            web.get("/map/now", reads.map_now),
+            web.get("/map/trips", reads.map_trips),
         ]
     )
     return application

@@ -12,8 +12,8 @@ from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded, decode_json
 from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks
 from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_MANY_TARGETS
-from ray_hodge.live.dispatcher import Receipt
-from ray_hodge.live.gateway_thread import Running
+from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.receipt import Receipt
 from ray_hodge.live.server.guard import refusal
 
 BODY_SECONDS = 30
@@ -21,9 +21,9 @@ _RETRY_SECONDS = 0.5
 _JSON_CURE = f'{NO_JSON}. Send an array, or lines, of {{"track", "time", "lon", "lat"}} or with "x" and "y".'
 
 
-class Taking:
-    def __init__(self, running: Running) -> None:
-        self._running = running
+class WriteEndpoints:
+    def __init__(self, thread: GatewayThread) -> None:
+        self._thread = thread
         self._told: set[str] = set()
 
     async def fixes(self, request: web.Request) -> web.Response:
@@ -62,7 +62,7 @@ class Taking:
         return receipt
 
     async def _stored(self, decoded: Decoded) -> Receipt:
-        receipt = await self._running.ask(self._running.gateway.store(decoded))
+        receipt = await self._thread.ask(self._thread.gateway.store(decoded))
         for reason in sorted(receipt.rejected.keys() - self._told):
             cure = (receipt.problem or "").partition(f": {reason}")[2] or "."
             log.warning(f"rejected a message: {reason}{cure} /status counts any more")

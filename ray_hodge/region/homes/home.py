@@ -15,7 +15,7 @@ from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.queue import Queue
 from ray_hodge.region.homes.summing import Summing
-from ray_hodge.region.homes.table import Table
+from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import (
     Carried,
     Commit,
@@ -60,7 +60,7 @@ class _Lease:
 class Home:
     def __init__(self, setup: Setup, journal: Journal, now: float) -> None:
         self._setup, self.journal, self.visited = setup, journal, now
-        self._table = Table(setup)
+        self._table = TargetTable(setup)
         self._queue = Queue(self._table, setup)
         self._lease: _Lease | None = None
         self._receipts: dict[int, tuple[int, Ints]] = {}
@@ -142,7 +142,7 @@ class Home:
         self._admit(self._table.unknown(fixes.names)[: max(0, self._setup.most_targets - len(self._table))], now)
         rows = self._table.rows_of(fixes.names)[fixes.track]
         verdicts = np.full(len(rows), Verdict.NO_ROOM)
-        verdicts[rows >= 0] = self._queue.judge(rows[rows >= 0], fixes.times[rows >= 0])
+        verdicts[rows >= 0] = self._queue.verdicts(rows[rows >= 0], fixes.times[rows >= 0])
         if len(new := np.flatnonzero(verdicts == Verdict.ACCEPTED)):
             self._log_fixes(rows[new], fixes.times[new], fixes.places[new])
             self._queue.add(rows[new], fixes.times[new], fixes.places[new], self._setup.reorder, now)

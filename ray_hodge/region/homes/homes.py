@@ -15,7 +15,7 @@ _DESERTED_SECONDS = 300  # with no gateway, after which a home is closed
 
 @dataclass
 class _Opened:
-    term: str
+    claim_id: str
     home: Home
     replies: Outbox = field(default_factory=list)
 
@@ -30,7 +30,7 @@ class Homes:
         setup = visit.setup
         with self._closed_on_failure(setup.path, [(gateway, call)]):
             opened = self._opened.get(setup.path)
-            if not opened or opened.term != setup.term:  # the folder may have been restored between two terms
+            if not opened or opened.claim_id != setup.claim_id:  # the folder may have been restored between two terms
                 opened = self._open(setup, now)
             opened.home.journal.check_epoch()
             opened.replies += opened.home.visit(gateway, call, visit, now)
@@ -59,7 +59,7 @@ class Homes:
             self._close(setup.path)
         journal = self._open_journal(setup)
         try:
-            opened = self._opened[setup.path] = _Opened(setup.term, Home(setup, journal, now))
+            opened = self._opened[setup.path] = _Opened(setup.claim_id, Home(setup, journal, now))
         except BaseException:
             journal.close()
             raise

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, ranges
-from ray_hodge.region.homes.table import Table
+from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import Setup, Verdict
 
 REMEMBERED = 500_000  # fixes. An older one that is sent again cannot be told from a late one, and is as harmless
@@ -14,7 +14,7 @@ Keys = NDArray[np.uint64]
 
 
 class Queue:
-    def __init__(self, table: Table, setup: Setup) -> None:
+    def __init__(self, table: TargetTable, setup: Setup) -> None:
         self._table = table
         self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (setup.place_width,))])
         self._seen = np.zeros(REMEMBERED, np.uint64)  # a ring
@@ -23,7 +23,7 @@ class Queue:
     def __len__(self) -> int:
         return len(self.fixes)
 
-    def judge(self, rows: Ints, times: Floats) -> Ints:
+    def verdicts(self, rows: Ints, times: Floats) -> Ints:
         """Fixes that come together are not late against each other. Of those with one time, the first counts."""
         late = times <= self._table["horizon"][rows]
         verdicts = np.where(late, Verdict.LATE, Verdict.ACCEPTED)

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Lines, offsets_of
 from ray_hodge.region.homes.sketches import extend_sketches
-from ray_hodge.region.homes.table import Table
+from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import NO_GATE, Commit, Doubts, Gather, Gathered, Wave
 from ray_hodge.region.queries.answers import Answers
 from ray_hodge.region.queries.sums import Sums
 
 
 class Summing:
-    def __init__(self, number: str, table: Table, fixes: NDArray[Any]) -> None:
+    def __init__(self, number: str, table: TargetTable, fixes: NDArray[Any]) -> None:
         """`fixes` are by target and time."""
         self._table = table
         self.rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
@@ -65,6 +65,9 @@ class Summing:
         rows = self.rows[gather.owner[legs]]
         last_piece = np.searchsorted(gather.path[self._answer.pieces], legs, "right") - 1
         table["source"][rows], table["start"][rows] = gather.source[legs], gather.start[legs]
-        table["ring"][rows], table["ring_place"][rows] = self._answer.rings[last_piece], self._answer.places[last_piece]
+        table["ring"][rows], table["ring_place"][rows] = (
+            self._answer.rings[last_piece],
+            self._answer.arc_lengths[last_piece],
+        )
         table["sketch"][rows], table["sketch_size"][rows] = self._sketches[legs], self._sizes[legs]
         table.set_sums(rows, self._sums.take(legs))

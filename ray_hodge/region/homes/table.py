@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Ints, Lines
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.region.homes.sketches import SKETCH_POINTS
 from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
 from ray_hodge.region.queries.sums import Sums
 
 
-class Table:
+class TargetTable:
     def __init__(self, setup: Setup) -> None:
         # Stored under these names.
         self._kept: list[Any] = [
@@ -105,5 +105,5 @@ class Table:
         rows = self.rows_of(entry["targets"])
         for column, *_ in self._kept:
             self[column][rows] = entry[column]
-        tally = Tally(entry["tally_offsets"], entry["tally_columns"], entry["tally"])
+        tally = SparseRows(entry["tally_offsets"], entry["tally_columns"], entry["tally"])
         self.set_sums(rows, Sums(tally, entry["values"], Lines(entry["letters"], entry["letter_offsets"])))

@@ -24,7 +24,7 @@ class Setup:
     """All that is needed to open a home. It comes with every visit, as the region may be new."""
 
     path: str  # of its journal
-    term: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
+    claim_id: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
     reorder: float
     expire: float
     most_targets: int
@@ -104,14 +104,14 @@ class Carried:
     source: Ints  # or NO_GATE
     start: Floats
     rings: Ints  # see Walkers
-    places: Floats
+    arc_lengths: Floats
 
     @classmethod
     def nothing(cls, count: int) -> Self:
         return cls(np.full(count, NO_GATE), np.zeros(count), np.full(count, FREE), np.zeros(count))
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(self.source[rows], self.start[rows], self.rings[rows], self.places[rows])
+        return type(self)(self.source[rows], self.start[rows], self.rings[rows], self.arc_lengths[rows])
 
     def take_where(self, rows: Ints, wanted: Bools) -> Self:
         """And nothing elsewhere."""

@@ -20,7 +20,7 @@ class Answers:
         self._answered[answer.pieces] = True
         if len(new):
             self._answers.append(
-                Answer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.places[new])
+                Answer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.arc_lengths[new])
             )
 
     def answered(self, count: int) -> Bools:
@@ -30,8 +30,8 @@ class Answers:
         return self._answered[:count]
 
     def in_order(self) -> Answer:
-        columns = zip(*((each.pieces, each.rings, each.places) for each in self._answers), strict=True)
-        pieces, rings, places = map(np.concatenate, columns)
+        columns = zip(*((each.pieces, each.rings, each.arc_lengths) for each in self._answers), strict=True)
+        pieces, rings, arc_lengths = map(np.concatenate, columns)
         order = np.argsort(pieces)
         sums = Sums.stacked([each.sums for each in self._answers])
-        return Answer(pieces[order], sums.take(order), rings[order], places[order])
+        return Answer(pieces[order], sums.take(order), rings[order], arc_lengths[order])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.words import empty_words, products
 
 # A tally has three kinds of column, in turn: a count at each mark; each ring's doubtful detours; and the distance gone
@@ -18,17 +18,17 @@ MARK, DOUBT, DETOUR, KINDS = range(4)
 
 @dataclass(frozen=True)
 class Sums:
-    tally: Tally
+    tally: SparseRows
     values: Floats  # (paths, forms): z - df, but for what the marks cross
     words: Lines
 
     @classmethod
     def zero(cls, count: int, forms: int) -> Self:
-        return cls(Tally.zero(count), np.zeros((count, forms)), empty_words(count))
+        return cls(SparseRows.zero(count), np.zeros((count, forms)), empty_words(count))
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
-        tally = Tally.stacked([part.tally for part in parts])
+        tally = SparseRows.stacked([part.tally for part in parts])
         return cls(tally, np.vstack([part.values for part in parts]), Lines.stacked([part.words for part in parts]))
 
     def __len__(self) -> int:
@@ -42,10 +42,12 @@ class Sums:
         rows, columns, amounts = self.tally.entries()
         join = sparse.csc_array((np.ones(len(path)), path, np.arange(len(path) + 1)), shape=(count, len(path)))
         return type(self)(
-            Tally.summed(count, (path[rows], columns, amounts)), join @ self.values, products(self.words, path, count)
+            SparseRows.summed(count, (path[rows], columns, amounts)),
+            join @ self.values,
+            products(self.words, path, count),
         )
 
-    def of_kind(self, kind: int) -> Tally:
+    def of_kind(self, kind: int) -> SparseRows:
         """By mark, or by ring."""
         number, kinds = np.divmod(self.tally.columns, KINDS)
         return self.tally.moved(np.where(kinds == kind, number, -1))

@@ -108,23 +108,23 @@ def _fix_on_ring(patch: Patch, face: int, fix: Point, ring: int) -> float:
         x, y = head[0] - tail[0], head[1] - tail[1]
         share = min(1.0, max(0.0, ((fix[0] - tail[0]) * x + (fix[1] - tail[1]) * y) / (x * x + y * y)))
         if _distance(fix, (tail[0] + share * x, tail[1] + share * y)) <= patch.tolerance:
-            place = _along_ring(patch, edge, share, ring)
-            if not math.isnan(place):
-                return place
+            arc_length = _along_ring(patch, edge, share, ring)
+            if not math.isnan(arc_length):
+                return arc_length
     return math.nan
 
 
 @compiled
-def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings: Ints, places: Floats) -> Floats:
+def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings: Ints, arc_lengths: Floats) -> Floats:
     """Move each walker from fixes[at] until it reaches fixes[end - 1] or leaves the patch.
 
-    Updates `at`, `corners`, `rings` and `places`, and returns the events as rows.
+    Updates `at`, `corners`, `rings` and `arc_lengths`, and returns the events as rows.
     A walker that arrives ends on the corner nearest its last fix. One that leaves has the corner ~exit.
     """
     points, nodes, across, weighted, sides = patch.points, patch.corners, patch.across, patch.weighted, patch.side
     events = [(0, 0, 0.0) for _ in range(0)]
     for walker in range(len(at)):
-        fix, corner, ring, place = at[walker], corners[walker], rings[walker], places[walker]
+        fix, corner, ring, arc_length = at[walker], corners[walker], rings[walker], arc_lengths[walker]
         while corner >= 0 and fix < ends[walker] - 1:
             start, stop = _point(fixes, fix), _point(fixes, fix + 1)
             edge = _way_out(points, nodes, corner // 3, start, stop)
@@ -134,15 +134,15 @@ def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings
                 else:
                     touch = _along_ring(patch, edge, _crossing_share(points, nodes, edge, start, stop), ring)
                 if not math.isnan(touch):
-                    _detour(events, walker, patch, ring, place, touch)
-                    place = touch
+                    _detour(events, walker, patch, ring, arc_length, touch)
+                    arc_length = touch
                 if edge >= 0 and sides[edge] >= 0 and patch.side_ring[sides[edge]] == ring:
                     ring = FREE
             elif edge >= 0:
                 _step(events, walker, weighted, corner, edge)
                 if sides[edge] >= 0:
                     ring = patch.side_ring[sides[edge]]
-                    place = _along_ring(patch, edge, _crossing_share(points, nodes, edge, start, stop), ring)
+                    arc_length = _along_ring(patch, edge, _crossing_share(points, nodes, edge, start, stop), ring)
             if edge < 0:
                 fix += 1
             else:
@@ -151,7 +151,7 @@ def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings
             last = _nearest_corner(points, nodes, corner // 3, _point(fixes, fix))
             _step(events, walker, weighted, corner, last)
             corner = last
-        at[walker], corners[walker], rings[walker], places[walker] = fix, corner, ring, place
+        at[walker], corners[walker], rings[walker], arc_lengths[walker] = fix, corner, ring, arc_length
 
     rows = np.empty((len(events), 3))
     for row in range(len(events)):

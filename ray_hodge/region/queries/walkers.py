@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
-from ray_hodge.base.sparse_rows import Tally
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.region.queries.sums import DETOUR, DOUBT, KINDS, MARK, Sums
 from ray_hodge.region.queries.walk import walk
 from ray_hodge.region.shard import Links, Shard, Weights, edge_keys
@@ -21,23 +21,23 @@ class Walkers:
     lines: Lines  # the points or nodes that are left to walk, from the start of the current segment
     corners: Ints
     rings: Ints  # the ring by which each has left the free space, or FREE
-    places: Floats  # how far along that ring
+    arc_lengths: Floats  # how far along that ring
     sums: Sums
 
     def take(self, rows: Ints) -> Self:
-        state = self.corners[rows], self.rings[rows], self.places[rows]
+        state = self.corners[rows], self.rings[rows], self.arc_lengths[rows]
         return type(self)(self.pieces[rows], self.lines.take(rows), *state, self.sums.take(rows))
 
     def walked(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
         """These walkers, each at its end or at an exit of the shard. With letters, they spell words too."""
         at, ends = self.lines.offsets[:-1].copy(), self.lines.offsets[1:]
-        corners, rings, places = self.corners.copy(), self.rings.copy(), self.places.copy()
+        corners, rings, arc_lengths = self.corners.copy(), self.rings.copy(), self.arc_lengths.copy()
         if self.lines.points.ndim == 2:
-            events = walk(shard.patch, self.lines.points, at, ends, corners, rings, places)
+            events = walk(shard.patch, self.lines.points, at, ends, corners, rings, arc_lengths)
         else:
             events = _follow(shard.links, self.lines, at, corners)
         sums = _added(self.sums, events, shard, weights, tip_letters)
-        return type(self)(self.pieces, self.lines.slices(at, ends), corners, rings, places, sums)
+        return type(self)(self.pieces, self.lines.slices(at, ends), corners, rings, arc_lengths, sums)
 
 
 def _follow(links: Links, paths: Lines, at: Ints, corners: Ints) -> Floats:
@@ -76,4 +76,4 @@ def _added(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_lette
         if tip_letters is not None:
             owner = np.concatenate([np.arange(len(sums)), walker])
             words = products(Lines.stacked([words, spelt(marks, tip_letters)]), owner, len(sums))
-    return Sums(Tally.summed(len(sums), sums.tally.entries(), *entries), values, words)
+    return Sums(SparseRows.summed(len(sums), sums.tally.entries(), *entries), values, words)

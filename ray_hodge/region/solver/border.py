@@ -28,9 +28,9 @@ class Border:
 
     def add_up(self, values: Floats) -> Program[Floats]:
         """Each node's values summed over the regions that hold it. They all get the very same bits."""
-        return (yield from self.add_up_telling(values, None))[0]
+        return (yield from self.add_up_with_news(values, None))[0]
 
-    def add_up_telling(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
+    def add_up_with_news(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
         """`add_up`, with news for the neighbours in the same message. Returns theirs too, and this region's."""
         parts = yield from self._gather([values, news], {n: [values[rows], news] for n, rows in self.rows.items()})
         total = np.zeros_like(values)

@@ -35,7 +35,7 @@ class Gossip:
 
         for step in range(1, MAX_ROUNDS):
             change = load - laplacian @ iterates[-1]
-            change[border.nodes], heard = yield from border.add_up_telling(change[border.nodes], moved)
+            change[border.nodes], heard = yield from border.add_up_with_news(change[border.nodes], moved)
             change *= self._rate
             iterates.append(iterates[-1] + change)
             moving = (np.abs(change, out=change) >= self._method.epsilon).any(axis=0)

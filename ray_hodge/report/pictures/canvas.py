@@ -31,7 +31,7 @@ _MOST_NAMES = 14
 _Name: TypeAlias = tuple[Json, Any, tuple[float, ...]]  # what is named, the style, and the heights to try
 
 
-class Sheet:
+class Canvas:
     def __init__(self, scene: Json, window: Floats, title: str, subtitle: str, key: tuple[float, float]) -> None:
         """`window` is the low and high corner of what is shown, and `key` the inches that the key needs."""
         self.scene, scale = scene, np.array([scene["x_scale"], 1])

@@ -21,16 +21,16 @@ _drawing = threading.Lock()  # matplotlib's settings are those of the whole proc
 
 
 def draw(picture: Picture, findings: Findings) -> None:
-    layout = findings.built.layout
+    layout = findings.solved.layout
     picture.check(layout)
     scene = scene_of(layout, with_regions=picture.kind == "regions")
     with _drawing, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # one for each letter; docs/results.md says to use SVG
         if picture.kind == "form":
-            sheet = draw_form(findings.built, picture.form(layout), scene)
+            canvas = draw_form(findings.solved, picture.form(layout), scene)
         elif picture.kind == "regions":
-            sheet = draw_regions(layout, scene)
+            canvas = draw_regions(layout, scene)
         else:
-            sheet = (draw_classes if picture.kind == "classes" else draw_traffic)(findings, scene)
+            canvas = (draw_classes if picture.kind == "classes" else draw_traffic)(findings, scene)
         with replacing(picture.path) as temporary:
-            sheet.figure.savefig(temporary, format=picture.path.suffix.lower()[1:], dpi=150)
+            canvas.figure.savefig(temporary, format=picture.path.suffix.lower()[1:], dpi=150)

@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import counted
-from ray_hodge.client.solved_network import Built
+from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.layout import Layout
-from ray_hodge.report.pictures.canvas import COLOURS, FIELD, INK, Sheet, box_of, corners_of, label, whole_window
+from ray_hodge.report.pictures.canvas import COLOURS, FIELD, INK, Canvas, box_of, corners_of, label, whole_window
 from ray_hodge.report.scene import Json, upper_faces
 from ray_hodge.topology.forms import edge_ends
 
@@ -24,14 +24,14 @@ _MOST_IN_KEY = 24
 _HUES = hsv_to_rgb(np.column_stack([(np.arange(120) / 120 + 0.55) % 1, np.full(120, 0.42), np.full(120, 0.97)]))
 
 
-def draw_regions(layout: Layout, scene: Json) -> Sheet:
-    sizes = np.bincount(layout.face_region[: len(layout.mesh.sheet.faces)], minlength=layout.regions)
+def draw_regions(layout: Layout, scene: Json) -> Canvas:
+    sizes = np.bincount(layout.face_region[: len(layout.mesh.floor_surface.faces)], minlength=layout.regions)
     nodes, named = layout.mesh.surface.node_count, min(layout.regions, _MOST_IN_KEY)
     title = f"{counted(layout.regions, 'region')} on a mesh of {counted(nodes, 'node')}"
     subtitle = "Each region holds its own faces, and talks only to its neighbours."
-    sheet = Sheet(scene, whole_window(scene), title, subtitle, (2.3, 0.26 * named))
+    canvas = Canvas(scene, whole_window(scene), title, subtitle, (2.3, 0.26 * named))
     tints = 0.55 + 0.45 * to_rgba_array(list(COLOURS))
-    for floor, (axes, faces, corners) in enumerate(_floors(layout, sheet)):
+    for floor, (axes, faces, corners) in enumerate(_floors(layout, canvas)):
         colours = tints[layout.face_region[faces] % len(tints)]
         patches = PolyCollection(
             list(corners), facecolors=colours, edgecolors=colours * [0.86, 0.86, 0.86, 1], linewidths=0.2
@@ -41,23 +41,23 @@ def draw_regions(layout: Layout, scene: Json) -> Sheet:
         axes.add_collection(LineCollection(borders, colors=INK, linewidths=1, zorder=FIELD))
     for region in scene["regions"]:
         ring = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": INK, "linewidth": 0.6}
-        axes = sheet.maps[region["floor"]]
+        axes = canvas.maps[region["floor"]]
         axes.annotate(str(region["id"]), region["place"], ha="center", va="center", fontsize=8, bbox=ring, zorder=9)
-    sheet.add_key(
+    canvas.add_key(
         [Patch(color=tints[region % len(tints)]) for region in range(named)],
         [f"region {region}: {counted(sizes[region], 'face')}" for region in range(named)],
     )
-    return sheet
+    return canvas
 
 
-def draw_form(built: Built, form: int, scene: Json) -> Sheet:
-    layout, name = built.layout, built.form_names[form]
+def draw_form(solved: SolvedNetwork, form: int, scene: Json) -> Canvas:
+    layout, name = solved.layout, solved.form_names[form]
     subtitle = f"Colour is the form's sum along a path, in turns. Each line crossed adds 1/{_STEPS} of a turn."
-    sheet = Sheet(scene, _window(scene, name), f"The harmonic form of {label(name, 40)}", subtitle, (1.0, 3.0))
-    turns = turns_at_corners(built, form)
+    canvas = Canvas(scene, _window(scene, name), f"The harmonic form of {label(name, 40)}", subtitle, (1.0, 3.0))
+    turns = turns_at_corners(solved, form)
     # The colours go round three times, as a face's corners may lie on both sides of a whole turn.
     colours, norm = ListedColormap(np.tile(_HUES, (3, 1))), Normalize(-1, 2)
-    for axes, faces, corners in _floors(layout, sheet):
+    for axes, faces, corners in _floors(layout, canvas):
         if not len(faces):
             continue
         x, y = corners.reshape(-1, 2).T
@@ -67,15 +67,17 @@ def draw_form(built: Built, form: int, scene: Json) -> Sheet:
         )
         levels = (np.arange(-_STEPS, 2 * _STEPS) + 0.5) / _STEPS
         axes.tricontour(apart, values, levels, colors=INK, linewidths=0.6, linestyles="solid", alpha=0.7, zorder=FIELD)
-    bar = sheet.figure.colorbar(shades, sheet.axes(*sheet.key_at, 0.2, 2.8), ticks=np.linspace(0, 1, 5), label="turns")
+    bar = canvas.figure.colorbar(
+        shades, canvas.axes(*canvas.key_at, 0.2, 2.8), ticks=np.linspace(0, 1, 5), label="turns"
+    )
     bar.ax.set_ylim(0, 1)
-    return sheet
+    return canvas
 
 
-def turns_at_corners(built: Built, form: int) -> Floats:
+def turns_at_corners(solved: SolvedNetwork, form: int) -> Floats:
     """The form summed up to each face's corners. Sums along two paths differ by whole turns, so any path will do."""
-    surface = built.layout.mesh.surface
-    (tails, heads), values, count = edge_ends(surface).T, built.on_edges()[:, form], surface.node_count
+    surface = solved.layout.mesh.surface
+    (tails, heads), values, count = edge_ends(surface).T, solved.on_edges()[:, form], surface.node_count
     ends = np.concatenate([tails, heads]), np.concatenate([heads, tails])
     links = csr_array((np.ones(2 * len(tails)), ends), (count, count))
     along = csr_array((np.concatenate([values, -values]), ends), (count, count))
@@ -85,18 +87,18 @@ def turns_at_corners(built: Built, form: int) -> Floats:
     sums = along[parent, np.arange(count)]
     while (parent != parent[parent]).any():
         sums, parent = sums + sums[parent], parent[parent]
-    first, second, third = built.layout.mesh.sheet.faces.T
+    first, second, third = solved.layout.mesh.floor_surface.faces.T
     return (sums[first] % 1)[:, None] + np.column_stack([0 * first, along[first, second], along[first, third]])
 
 
-def _floors(layout: Layout, sheet: Sheet) -> Iterator[tuple[Axes, Ints, Floats]]:
+def _floors(layout: Layout, canvas: Canvas) -> Iterator[tuple[Axes, Ints, Floats]]:
     """Each map, the faces that show on it from the lowest up, and their corners."""
-    mesh, faces = layout.mesh, layout.mesh.sheet.faces
+    mesh, faces = layout.mesh, layout.mesh.floor_surface.faces
     corners = layout.domain.frame.from_plane(mesh.points[:, :2])[faces]
-    shows = ((corners.max(axis=1) >= sheet.window[0]) & (corners.min(axis=1) <= sheet.window[1])).all(axis=1)
+    shows = ((corners.max(axis=1) >= canvas.window[0]) & (corners.min(axis=1) <= canvas.window[1])).all(axis=1)
     order = np.argsort(mesh.points[faces, 2:].sum(axis=(1, 2)), kind="stable")
     order = order[(shows & upper_faces(mesh))[order]]
-    for floor, axes in enumerate(sheet.maps):
+    for floor, axes in enumerate(canvas.maps):
         here = order[mesh.floor[faces[order, 0]] == floor]
         yield axes, here, corners[here]
 

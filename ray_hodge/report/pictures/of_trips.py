@@ -14,7 +14,7 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.base.notes import counted
 from ray_hodge.domain.plan import Plan
 from ray_hodge.report.findings import Findings
-from ray_hodge.report.pictures.canvas import COLOURS, LINES, Sheet, box_of, corners_of, label, whole_window
+from ray_hodge.report.pictures.canvas import COLOURS, LINES, Canvas, box_of, corners_of, label, whole_window
 from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places
 from ray_hodge.report.scene import Json
 from ray_hodge.report.table import duration_text, length_text
@@ -27,7 +27,7 @@ _PLACES_ACROSS = 50
 _WIDEST = 10.0  # points
 
 
-def draw_classes(findings: Findings, scene: Json) -> Sheet:
+def draw_classes(findings: Findings, scene: Json) -> Canvas:
     trips, classes = findings.trips, findings.largest_first
     named, others = classes[: len(COLOURS)], classes[len(COLOURS) :]
     colour = {each.class_id: COLOURS[number] for number, each in enumerate(named)}
@@ -39,27 +39,27 @@ def draw_classes(findings: Findings, scene: Json) -> Sheet:
     subtitle = "Bold lines are typical trips. Durations and lengths are medians."
     subtitle += f" An even sample of {len(drawn):,} is drawn." * (len(drawn) < len(trips))
     height = sum(0.15 * (text.count("\n") + 1) + 0.13 for text in texts)
-    sheet = Sheet(scene, _window(trips, scene), title, subtitle, (4.2, height))
+    canvas = Canvas(scene, _window(trips, scene), title, subtitle, (4.2, height))
     drawn = sorted(drawn, key=lambda trip: trip.class_id in colour)
     alpha = float(np.clip(6 / math.sqrt(len(drawn) or 1), 0.12, 0.7))
-    _draw_lines(sheet, drawn, [colour.get(trip.class_id, _OTHERS) for trip in drawn], linewidths=0.7, alpha=alpha)
+    _draw_lines(canvas, drawn, [colour.get(trip.class_id, _OTHERS) for trip in drawn], linewidths=0.7, alpha=alpha)
     casing = [withStroke(linewidth=3.4, foreground="white")]
-    _draw_lines(sheet, [c.typical for c in named[::-1]], [*colour.values()][::-1], linewidths=2, path_effects=casing)
-    sheet.add_key(
+    _draw_lines(canvas, [c.typical for c in named[::-1]], [*colour.values()][::-1], linewidths=2, path_effects=casing)
+    canvas.add_key(
         [Line2D([], [], color=each, linewidth=3) for each in [*colour.values(), _OTHERS][: len(texts)]], texts
     )
-    return sheet
+    return canvas
 
 
-def draw_traffic(findings: Findings, scene: Json) -> Sheet:
+def draw_traffic(findings: Findings, scene: Json) -> Canvas:
     trips, window = findings.trips, _window(findings.trips, scene)
     subtitle = "A line's width is the number of trips that pass there, in either direction."
-    sheet = Sheet(scene, window, f"Traffic of {counted(len(trips), 'trip')}", subtitle, (1.5, 1.5))
+    canvas = Canvas(scene, window, f"Traffic of {counted(len(trips), 'trip')}", subtitle, (1.5, 1.5))
     if not trips:
-        return sheet
+        return canvas
     lines, scale = _on_floors(trips, scene), np.array([scene["x_scale"], 1, 1])
-    if isinstance(findings.built.layout.domain, Plan):
-        window = sheet.window * scale[:2]
+    if isinstance(findings.solved.layout.domain, Plan):
+        window = canvas.window * scale[:2]
         spacing = np.ptp(window, axis=0).max() / _PLACES_ACROSS
         ends, counts = links_between_places(Lines(lines.points * scale, lines.offsets), window, spacing)
         ends = ends / scale
@@ -74,7 +74,7 @@ def draw_traffic(findings: Findings, scene: Json) -> Sheet:
         return np.maximum(widest * count / most, 0.4), (1 - depth) * [0.62, 0.76, 0.93] + depth * [0.06, 0.25, 0.58]
 
     order = np.argsort(counts, kind="stable")
-    for floor, axes in enumerate(sheet.maps):
+    for floor, axes in enumerate(canvas.maps):
         here = order[(ends[order, :, 2] == floor).all(axis=1)]
         widths, colours = style(counts[here])
         links = LineCollection(list(ends[here, :, :2]), linewidths=widths, colors=colours, capstyle="round")
@@ -83,8 +83,8 @@ def draw_traffic(findings: Findings, scene: Json) -> Sheet:
     handles = [
         Line2D([], [], linewidth=style(level)[0], color=style(level)[1], solid_capstyle="butt") for level in levels
     ]
-    sheet.add_key(handles, [counted(level, "trip") for level in levels])
-    return sheet
+    canvas.add_key(handles, [counted(level, "trip") for level in levels])
+    return canvas
 
 
 def _described(route: RouteClass) -> str:
@@ -116,13 +116,13 @@ def _on_floors(trips: Sequence[Trip], scene: Json) -> Lines:
     return Lines(np.column_stack([lines.points[:, :2], floors]), lines.offsets)
 
 
-def _draw_lines(sheet: Sheet, trips: Sequence[Trip], colours: Sequence[str], **style: Any) -> None:
+def _draw_lines(canvas: Canvas, trips: Sequence[Trip], colours: Sequence[str], **style: Any) -> None:
     if not trips:
         return
-    lines = _on_floors(trips, sheet.scene)
+    lines = _on_floors(trips, canvas.scene)
     stretches, trip = lines.split_by(lines.points[:, 2])
     parts = np.split(stretches.points[:, :2], stretches.offsets[1:-1])
-    for floor, axes in enumerate(sheet.maps):
+    for floor, axes in enumerate(canvas.maps):
         here = np.flatnonzero(stretches.first[:, 2] == floor)
         drawn = LineCollection([parts[row] for row in here], colors=[colours[row] for row in trip[here]], **style)
         drawn.set(zorder=LINES, capstyle="round", joinstyle="round")

@@ -1,0 +1,27 @@
+"""The answer to a sender of fixes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What became of the fixes that were sent. All but the rejected are stored."""
+
+    accepted: int
+    repeated: int
+    late: int
+    rejected: dict[str, int]  # by reason
+    problem: str | None = field(default=None, compare=False)  # about the first that was rejected
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        accepted, repeated, late = (
+            sum(getattr(part, name) for part in parts) for name in ("accepted", "repeated", "late")
+        )
+        rejected = sum((Counter(part.rejected) for part in parts), Counter())
+        return cls(
+            accepted, repeated, late, dict(rejected), next((part.problem for part in parts if part.problem), None)
+        )
