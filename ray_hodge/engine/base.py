@@ -1,4 +1,4 @@
-"""What a client needs of a place where regions run."""
+"""What a client needs of an engine, which is where regions run."""
 
 from typing import Protocol
 
@@ -18,12 +18,14 @@ class Port(Protocol):
     def flush(self) -> None: ...
 
     def receive(self, seconds: float) -> list[Envelope]:
-        """What has come, as soon as anything has; or nothing, after this long or on `wake`."""
+        """Wait for envelopes, and return those that have come; or none, after this long or on `wake`."""
 
     def wake(self) -> None: ...
 
 
 class Engine(Protocol):
+    """The running regions of one network."""
+
     def connect(self) -> Port: ...
 
     def close(self) -> None:

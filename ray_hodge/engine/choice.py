@@ -20,6 +20,8 @@ _ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work
 
 @dataclass(frozen=True)
 class EngineChoice:
+    """The engine that the user asked for, before it is started."""
+
     name: str
     address: str | None
     detached: Listing | None = None  # whose regions are used, in place of new ones
@@ -29,6 +31,7 @@ class EngineChoice:
             raise InputError("--address names a Ray cluster, which --engine local does not use. Leave one out.")
 
     def regions(self, wanted: int | None) -> int:
+        """How many regions to run: as many as are wanted and fit, or by default one for each core."""
         if wanted is None:
             cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             return max(2, min(cpus, 8))
@@ -40,11 +43,11 @@ class EngineChoice:
         return min(wanted, most)
 
     def kept_ready(self) -> AbstractContextManager[None]:
-        """One Ray for all the networks that start in the block."""
+        """Keep one Ray for all the networks that start in the block."""
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
     def warming_up(self) -> AbstractContextManager[None]:
-        """Ray starts while the block reads and meshes."""
+        """Start Ray while the block reads and meshes."""
         return ray_soon(self.address) if self.name == "ray" else nullcontext()
 
     def start(self, regions: int, seed: int) -> Engine:

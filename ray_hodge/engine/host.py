@@ -1,4 +1,4 @@
-"""One life of a region, in either engine: bytes in, one commit for each home, and only then bytes out."""
+"""One incarnation of a region, in either engine: bytes in, one commit for each home, and only then bytes out."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
@@ -12,6 +12,8 @@ TICK_SECONDS = 0.25
 
 
 class Host:
+    """Decodes envelopes for a region, drops those of earlier incarnations, and encodes what it sends."""
+
     def __init__(
         self, number: int, incarnation: int, process: tuple[str, int], homes: Homes, send: Callable[[int, bytes], None]
     ) -> None:

@@ -7,6 +7,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from itertools import count
+from weakref import WeakValueDictionary
 
 from ray_hodge.engine.host import Host
 from ray_hodge.journal.folder import open_journal
@@ -28,13 +30,14 @@ class LocalEngine:
         self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
         self._lock = threading.RLock()
         self._waiting: list[tuple[int, bytes]] = []
-        self._ports: dict[int, LocalPort] = {}
-        homes = partial(open_journal, incarnation=0, host=HOST)
-        self._hosts = [Host(n, 0, (HOST, os.getpid()), Homes(homes), self.post) for n in range(regions)]
+        self._ports: WeakValueDictionary[int, LocalPort] = WeakValueDictionary()
+        self._addresses = count(-1, -1)
+        self._hosts = [self._new_host(region, incarnation=0) for region in range(regions)]
 
     def connect(self) -> "LocalPort":
         with self._lock:
-            port = self._ports[~len(self._ports)] = LocalPort(~len(self._ports), self.post, self.deliver_one)
+            port = LocalPort(next(self._addresses), self.post, self.deliver_one)
+            self._ports[port.address] = port
         return port
 
     def close(self) -> None:
@@ -52,18 +55,33 @@ class LocalEngine:
             self._waiting += [(receiver, data)] * (2 if self._dice.random() < self._repeat else 1)
 
     def deliver_one(self) -> bool:
+        """Deliver one waiting envelope, and say whether there was any."""
         with self._lock:
             if not (self._waiting and self._hosts):
                 return False
             receiver, data = self._waiting.pop(self._dice.randrange(len(self._waiting)))
-            if receiver < 0:
-                self._ports[receiver].arrive(decode(data))
-            else:
-                self._hosts[receiver].step([data], time.monotonic())
+            if receiver >= 0:
+                self._step(self._hosts[receiver], data)
+            elif port := self._ports.get(receiver):
+                port.arrive(decode(data))
             return True
+
+    def _new_host(self, region: int, incarnation: int) -> Host:
+        homes = Homes(partial(open_journal, incarnation=incarnation, host=HOST))
+        return Host(region, incarnation, (HOST, os.getpid()), homes, self.post)
+
+    def _step(self, host: Host, data: bytes) -> None:
+        try:
+            host.step([data], time.monotonic())
+        except BaseException:  # such as Ctrl-C. Half a step may have left any state, so it counts as a death
+            host.homes.close()
+            self._hosts[host.number] = self._new_host(host.number, host.incarnation + 1)
+            raise
 
 
 class LocalPort:
+    """A client's connection to the local engine. While it waits, it delivers everyone's messages."""
+
     def __init__(self, address: int, post: Callable[[int, bytes], None], deliver_one: Callable[[], bool]) -> None:
         self.address, self._post, self._deliver_one = address, post, deliver_one
         self._outgoing: dict[int, list[Message]] = defaultdict(list)

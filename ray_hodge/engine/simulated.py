@@ -76,7 +76,7 @@ class _Incarnation:
 
 
 class _FrailJournal(SqliteJournal):
-    """A commit may fail before it is stored, or after."""
+    """A journal whose commits may fail, before they are stored or after."""
 
     def __init__(self, at_commit: Callable[[], None], *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -90,6 +90,8 @@ class _FrailJournal(SqliteJournal):
 
 
 class SimulatedEngine:
+    """Runs every region on one thread as a queue of timed events, and injects the faults."""
+
     def __init__(self, regions: int, seed: int, fault_rates: FaultRates) -> None:
         self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
         self.faults: Counter[str] = Counter()
@@ -119,7 +121,7 @@ class SimulatedEngine:
         return bool(happens)
 
     def plan_faults(self, steps: int) -> None:
-        """A few kills and partitions, somewhere in the next steps, in place of any that are still planned."""
+        """Plan a few kills and partitions within the next steps, in place of any that are still planned."""
         dice, self._planned = self._dice, []
         for _ in range(dice.randint(0, 3)):
             victims = dice.sample(
@@ -129,7 +131,7 @@ class SimulatedEngine:
             heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
 
     def kill(self, region: int, away: float) -> None:
-        """Its next life starts after that many seconds."""
+        """Kill a region. Its next incarnation starts after `away` seconds."""
         if (incarnation := self._incarnations[region][-1]).alive and not incarnation.cut_off:
             self.faults["kill"] += 1
             self._end(incarnation)
@@ -142,14 +144,14 @@ class SimulatedEngine:
             seconds = self._dice.uniform(*_LATENCY) + (self._fault_seconds() if self.chance("delay") else 0)
             if receiver < 0:
                 self._after(seconds, partial(self._hand_over, receiver, decode(data)))
-            else:  # a sender may not know of the latest life yet
+            else:  # a sender may not know of the latest incarnation yet
                 incarnations = [
                     incarnation for incarnation in self._incarnations[receiver] if incarnation.alive
                 ] or self._incarnations[receiver]
                 self._after(seconds, partial(self._arrive, self._dice.choice(incarnations), data))
 
     def run(self, seconds: float) -> None:
-        """Until some client has mail, or for this long."""
+        """Advance the clock until some client has mail, or by this much."""
         deadline, self._mail = self.time + seconds, False
         while self._due and self._due[0][0] <= deadline and not self._mail:
             self.time, _, act = heapq.heappop(self._due)
@@ -167,7 +169,7 @@ class SimulatedEngine:
         self._mail = True
 
     def _arrive(self, incarnation: _Incarnation, data: bytes) -> None:
-        """Messages that come close together share a step, as on Ray."""
+        """Put an envelope in an inbox. Those that come close together share a step, as on Ray."""
         incarnation.inbox.append(data)
         self._after(self._dice.uniform(0, _LATENCY[0]), partial(self._step, incarnation))
 
@@ -204,7 +206,7 @@ class SimulatedEngine:
         incarnation.host.homes.close()
 
     def _replace(self, region: int, away: float) -> None:
-        """Clients are told as they are on Ray: before they hear from the next life, unless they missed the death."""
+        """Plan a region's next incarnation. As on Ray, clients are told first, unless they missed the death."""
         for port in self._ports:
             if self._dice.random() < 0.8:
                 self._after(away, partial(self._hand_over, port.address, Envelope(region, -1, [Gone("simulated")])))
@@ -220,7 +222,7 @@ class SimulatedEngine:
         self._after(self._fault_seconds(), partial(self._sides.remove, members))
 
     def _cut(self, victims: list[int]) -> None:
-        """The region is given up for dead and replaced. Later it comes back, and knows nothing of that."""
+        """Cut a region off until it is replaced. Later it comes back, and knows nothing of that."""
         if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.cut_off:
             self.faults["zombie"] += 1
             incarnation.cut_off, away = True, self._fault_seconds()

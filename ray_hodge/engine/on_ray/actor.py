@@ -1,4 +1,4 @@
-"""The Ray actor: a thin shell that carries bytes to and from one life of a region."""
+"""The Ray actor: a thin shell that carries bytes to and from one incarnation of a region."""
 
 import asyncio
 import gc
@@ -22,17 +22,19 @@ from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Failure
 
 POLL_SECONDS = 30
-_MOST_LETTERS = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
+_MOST_ENVELOPES = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
 _MOST_MAILBOXES = 256
 
 
 @dataclass
 class _Mailbox:
-    letters: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MOST_LETTERS))
+    envelopes: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MOST_ENVELOPES))
     news: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class RegionActor:
+    """Feeds a `Host` with messages and ticks, and sends on what it says. Clients collect theirs from mailboxes."""
+
     def __init__(self, network: str, number: int) -> None:
         incarnation, host = claim_incarnation(network, number), ray.util.get_node_ip_address()
         homes = Homes(partial(open_journal, incarnation=incarnation, host=host))
@@ -45,13 +47,13 @@ class RegionActor:
         gc.freeze()
 
     async def deliver(self, data: bytes) -> None:
-        """Nobody waits for this call, so no cycle of regions can deadlock. All that come together share a commit."""
+        """Take in an envelope. Nobody waits for this, so no cycle can deadlock. Those in one step share a commit."""
         self._inbox.append(data)
         if len(self._inbox) == 1:
             asyncio.get_running_loop().call_soon(self._step)
 
     async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
-        """A client's letters, as soon as there are any."""
+        """A client's envelopes, as soon as there are any."""
         if data:
             await self.deliver(data)
         mailbox = self._mailbox(client)
@@ -59,10 +61,10 @@ class RegionActor:
             async with asyncio.timeout(POLL_SECONDS):
                 await mailbox.news.wait()
         mailbox.news.clear()
-        return [mailbox.letters.popleft() for _ in range(len(mailbox.letters))]
+        return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
     async def die(self) -> None:
-        """For `chaos`, which cannot signal a process on another host."""
+        """Kill this process for `chaos`, which cannot signal one on another host."""
         os.kill(os.getpid(), signal.SIGKILL)
 
     def _step(self) -> None:
@@ -88,7 +90,7 @@ class RegionActor:
     def _send(self, receiver: int, data: bytes) -> None:
         if receiver < 0:
             mailbox = self._mailbox(receiver)
-            mailbox.letters.append(data)
+            mailbox.envelopes.append(data)
             mailbox.news.set()
             return
         # While a neighbour is dead or frozen, its messages are lost, not queued, and are asked for again later.
@@ -101,7 +103,7 @@ class RegionActor:
                 self._neighbours[receiver][0].deliver.remote(data)
 
     async def _watch(self, number: int, actor: Any) -> None:
-        """A call that is always open fails when the neighbour dies. Its next life is then found by name."""
+        """Keep a call open, which fails when the neighbour dies. Its next incarnation is then found by name."""
         with suppress(ray.exceptions.RayError):
             while True:
                 await actor.collect.remote(0)

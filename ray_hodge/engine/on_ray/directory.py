@@ -27,7 +27,7 @@ def actor_name(network: str, region: int) -> str:
 
 
 def claim_incarnation(network: str, region: int) -> int:
-    """A number above that of every earlier life of this region, whoever started it."""
+    """A number above that of every earlier incarnation of this region, whoever started it."""
     prefix = f"{network}/lives/{region}/"
     incarnation = len(_keys(prefix))
     while not _put_new(f"{prefix}{incarnation}", b""):
@@ -40,7 +40,7 @@ def forget(network: str) -> None:
 
 
 def publish(listing: Listing, packed: bytes) -> bool:
-    """Whether the name was free. The listing comes last, so whoever finds it finds the network whole."""
+    """List a network, and say whether its name was free. The listing comes last, so no reader finds half of one."""
     is_published = False
     try:
         for part, first in enumerate(range(0, len(packed), _PART_BYTES)):
@@ -67,7 +67,7 @@ def listings() -> list[Listing]:
 
 
 def fetch(listing: Listing) -> bytes | None:
-    """None if it has been stopped meanwhile."""
+    """A listed network in its packed form, or None if it has been stopped meanwhile."""
     parts = range(math.ceil(listing.size / _PART_BYTES))
     packed = b"".join(_get(f"{listing.identity}/packed/{part}") or b"" for part in parts)
     return packed if len(packed) == listing.size else None

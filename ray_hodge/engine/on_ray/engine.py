@@ -13,7 +13,8 @@ from typing import Any
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.on_ray.directory import NAMESPACE, Listing, actor_name, forget, listed
-from ray_hodge.engine.on_ray.startup import check_private_ray, ray_ends_with_its_user, ray_running
+from ray_hodge.engine.on_ray.private import check_private_ray
+from ray_hodge.engine.on_ray.startup import ray_ends_with_its_user, ray_running
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Gone, Message
 
@@ -22,6 +23,8 @@ _REMAKE_SECONDS = 0.05  # between attempts
 
 
 class RayEngine:
+    """The actors of one network: its own, or those of a detached network."""
+
     def __init__(self, regions: int, address: str | None = None, detached: Listing | None = None) -> None:
         self.identity = detached.identity if detached else secrets.token_hex(6)
         self.regions, self._detached = regions, detached
@@ -32,8 +35,8 @@ class RayEngine:
             from ray_hodge.engine.on_ray.actor import RegionActor
 
             self.ray = ray
-            # A sliver of a CPU keeps regions off a head that offers none.
-            options = {"num_cpus": 0.01, "scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS}
+            self._node = ray._private.worker.global_worker.node  # new with each `ray.init`
+            options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS}
             options |= {"lifetime": "detached"} if detached else {}
             self._class = ray.remote(**options, enable_task_events=False)(RegionActor)
             self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
@@ -46,10 +49,17 @@ class RayEngine:
     def close(self) -> None:
         self._stack.close()
 
+    def check_connected(self) -> None:
+        """Raise EngineError if the Ray in which the regions were started has been shut down."""
+        if not self._is_connected:
+            raise EngineError("Ray has been shut down under this network. Close networks before ray.shutdown().")
+
     def actor(self, region: int) -> Any:
         """The region's actor, made if there is none."""
+        self.check_connected()
         check_private_ray()
-        named = self._class.options(name=actor_name(self.identity, region), namespace=NAMESPACE, get_if_exists=True)
+        name, placement = actor_name(self.identity, region), _placement(self.ray.nodes())
+        named = self._class.options(name=name, namespace=NAMESPACE, get_if_exists=True, **placement)
         actor = named.remote(self.identity, region)
         if self._detached and listed(self._detached.name) != self._detached:  # checked last, so that none is left
             end_regions(self.identity)
@@ -59,7 +69,7 @@ class RayEngine:
         return actor
 
     def kill(self, region: int, process: tuple[str, int] | None) -> None:
-        """With SIGKILL, if its host and process id are given; or else through Ray."""
+        """Kill a region: with SIGKILL if its host and process id are given, or else through Ray."""
         if not process:
             self.ray.kill(self._actors[region])
         elif process[0] == self.ray.util.get_node_ip_address():
@@ -68,14 +78,29 @@ class RayEngine:
         else:
             self._actors[region].die.remote()
 
+    @property
+    def _is_connected(self) -> bool:
+        return self.ray.is_initialized() and self.ray._private.worker.global_worker.node is self._node
+
     def _leave(self) -> None:
         # If Ray ends anyway, a signal to the whole process group may have ended its head already.
-        if self.ray.is_initialized() and not (self._detached or ray_ends_with_its_user()):
+        if self._is_connected and not (self._detached or ray_ends_with_its_user()):
             end_regions(self.identity)
 
 
+def _placement(nodes: list[dict[str, Any]]) -> dict[str, Any]:
+    """Ray's options that put a region on a node that offers a CPU, even if tasks hold them all."""
+    alive = [node for node in nodes if node["Alive"]]
+    barred = [node["NodeID"] for node in alive if not node["Resources"].get("CPU")]
+    if len(barred) == len(alive):
+        return {"num_cpus": 0.01}  # wait for such a node, and ask an autoscaler for one
+    # With no resource at all, Ray would place it at random, and not spread it.
+    selector = {"ray.io/node-id": f"!in({','.join(barred)})"} if barred else {}
+    return {"num_cpus": 0, "memory": 1, "label_selector": selector}
+
+
 def _actors_of(network: str) -> list[str]:
-    """The names of those that are not dead."""
+    """The names of a network's actors that are not dead."""
     import ray
 
     named: Any = ray.util.list_named_actors(all_namespaces=True)
@@ -83,7 +108,7 @@ def _actors_of(network: str) -> list[str]:
 
 
 def count_alive(network: str) -> int:
-    """Without those that wait for a host."""
+    """How many of a network's actors run, without those that wait for a host."""
     from ray._private.state import actors
 
     return sum(each["Name"].startswith(f"{network}/") for each in actors(actor_state_name="ALIVE").values())
@@ -99,8 +124,9 @@ def end_regions(network: str) -> None:
 
 
 class RayPort:
-    """One call to each actor is kept open. It brings that region's letters, or the news of its death.
+    """A client's connection to the actors.
 
+    One call to each is kept open, and brings that region's messages or the news of its death.
     Calls are what costs, so all that is bound for a region goes in one, and if possible in the one that is kept open.
     """
 
@@ -119,6 +145,7 @@ class RayPort:
         self._outgoing[region].append(message)
 
     def flush(self) -> None:
+        self._engine.check_connected()
         for region in self._unpolled | self._outgoing.keys():
             messages, actor = self._outgoing.pop(region, None), self._actors[region]
             data = messages and encode(Envelope(self.address, 0, messages))
@@ -149,6 +176,7 @@ class RayPort:
 
     def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
         if error := future.exception():
+            self._engine.check_connected()
             if isinstance(error, self._errors.ActorDiedError):
                 self._engine.ray.kill(self._actors[region])  # or it keeps its name
             self._dead[region] = self.now() + _REMAKE_SECONDS, str(error)
@@ -157,7 +185,7 @@ class RayPort:
         return list(map(decode, future.result()))
 
     def _look_again(self, region: int, reason: str) -> list[Envelope]:
-        """Ray may not have buried the actor yet, or may only have lost touch with it."""
+        """Find a failed region's actor anew, and report a death if it is another. Ray may only have lost touch."""
         old, self._actors[region] = self._actors[region], self._engine.actor(region)
         self._unpolled.add(region)
         return [] if old == self._actors[region] else [Envelope(region, -1, [Gone(reason)])]
