@@ -11,7 +11,7 @@ from xml.parsers import expat
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.text import utf8_of
+from ray_hodge.formats.text import is_utf8, utf8_of
 
 _STRING_OR_LITTER = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])|^\s?(?://|#|```).*', re.MULTILINE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})""")
@@ -49,7 +49,7 @@ class _RootReached(Exception):
 def xml_root(source: Source, encoding: str | None = None) -> Element:
     """Tags are in lower case, and have no namespace."""
     declared = _DECLARED_ENCODING.match(source.data)
-    if declared and not declared[1].lower().startswith(b"utf") and not _is_utf8(source.data):
+    if declared and not declared[1].lower().startswith(b"utf") and not is_utf8(source.data):
         encoding = encoding or declared[1].decode()
     data = utf8_of(source, encoding).lstrip()
     try:
@@ -62,12 +62,8 @@ def xml_root(source: Source, encoding: str | None = None) -> Element:
     return root
 
 
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="replace").encode() == data
-
-
 def _refuse_entities(data: bytes, name: str) -> None:
-    """They can be declared only before the root."""
+    """Refuse XML that declares entities, which it can do only before the root."""
 
     def refuse(*_: object) -> None:
         raise InputError(f"{name} declares XML entities, which are not expanded. Remove its DOCTYPE.")

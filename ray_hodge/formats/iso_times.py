@@ -25,6 +25,6 @@ def seconds_of(text: pl.Series) -> pl.Series:
 
 
 def epoch_seconds(numbers: Floats) -> Floats:
-    """From seconds or milliseconds. NaN for what is neither."""
+    """Convert seconds or milliseconds since 1970 to seconds, with NaN for what is neither."""
     seconds = np.where(np.abs(numbers) < _MILLISECONDS_FROM, numbers, numbers / 1000)
     return np.where((seconds >= TIME_RANGE[0]) & (seconds <= TIME_RANGE[1]), seconds + 0.0, np.nan)

@@ -98,7 +98,7 @@ def pieces_of(path: Path, size: int) -> Generator[bytes, None, None]:
 
 
 def files_in(folder: Path) -> list[Path]:
-    """At any depth, without hidden ones."""
+    """The files in a folder at any depth, without hidden ones."""
     return sorted(path for path in folder.rglob("*") if path.is_file() and not _is_hidden(path.relative_to(folder)))
 
 
@@ -115,7 +115,7 @@ def members(archive: Source) -> list[Source]:
 
 
 def check_unpacked_size(archive: Source) -> None:
-    """Of a zip file that a library will unpack."""
+    """Refuse a zip file that would be too large once a library has unpacked it."""
     with _unpacking(archive.name):
         listing = zipfile.ZipFile(io.BytesIO(archive.data)).infolist()
     if sum(member.file_size for member in listing) > _most_from(len(archive.data)) or len(listing) > MAX_MEMBERS:

@@ -19,7 +19,7 @@ def read_utf8(path: Path) -> bytes:
 
 
 def utf8_of(source: Source, encoding: str | None = None) -> bytes:
-    """`encoding` is what the user or the file says."""
+    """The text of a source, as UTF-8. `encoding` is what the user or the file says."""
     data = source.data
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _wide(data))
     if encoding or not data.isascii():
@@ -43,6 +43,10 @@ def utf8_of(source: Source, encoding: str | None = None) -> bytes:
     return data
 
 
+def is_utf8(data: bytes) -> bool:
+    return data.isascii() or data.decode(errors="ignore").encode() == data
+
+
 def _wide(data: bytes) -> str | None:
     """UTF-16 with no mark shows in its digits and separators, of which every second byte is 0."""
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
@@ -55,7 +59,6 @@ def _from_western(data: bytes) -> bytes:
     """Lines that are UTF-8 stay so, as in a file that was put together from two."""
 
     def line(match: re.Match[bytes]) -> bytes:
-        is_utf8 = match[0].decode(errors="ignore").encode() == match[0]
-        return match[0] if is_utf8 else match[0].decode("latin-1").translate(_WESTERN).encode()
+        return match[0] if is_utf8(match[0]) else match[0].decode("latin-1").translate(_WESTERN).encode()
 
     return re.sub(rb"[\x80-\xff][^\r\n]*", line, data)

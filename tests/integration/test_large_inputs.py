@@ -66,6 +66,24 @@ def test_pieces_that_would_be_read_differently(in_pieces, read):
         read(HEADER + "".join(days))
 
 
+def test_pieces_return_their_decisions_and_log_none(in_pieces, read, tmp_path, caplog):
+    caplog.set_level("DEBUG", "ray_hodge")
+    rows = [f"a;13/02/2020 00:{n // 60:02}:{n % 60:02};{n},5;0\n" for n in range(200)]
+    (path := tmp_path / "fixes.csv").write_text(HEADER.replace(",", ";") + "".join(rows))
+    parts = pieces.rows_in_pieces(path, ReadContext())
+    assert len(parts) > 3
+    assert {tuple(each.choice for each in part.decisions) for part in parts} == {
+        ("decimal marks [',']", "columns", "day first")
+    }
+    assert not caplog.records
+
+
+def test_a_late_piece_in_another_encoding_is_noted_once_with_its_true_line(in_pieces, read, caplog):
+    tracks = read((HEADER + "".join([*LINES[:400], "Sj\xf8,1600000000,0,0\n", *LINES[400:]])).encode("cp1252"))
+    assert "Sj\xf8" in tracks.names
+    assert caplog.text.count("is not UTF-8") == caplog.text.count("line 402 is not UTF-8") == 1
+
+
 def test_a_large_backup_in_a_folder_is_passed_over(in_pieces, tmp_path):
     (tmp_path / "fixes.csv").write_text(HEADER + LINES[0])
     (tmp_path / "fixes.csv.bak").write_text(HEADER + "".join(LINES))
@@ -99,6 +117,7 @@ def test_the_factors_stay_sparse_whatever_the_coordinates(places):
     assert factors.U.nnz < 31 / 8 * size * np.log2(size)
 
 
+@pytest.mark.full
 def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
     before, family = set(psutil.Process().children(recursive=True)), set()
 
@@ -117,6 +136,7 @@ def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
     wait_until(lambda: "ray-hodge start" not in [thread.name for thread in threading.enumerate()])
 
 
+@pytest.mark.full
 def test_sigterm_to_the_whole_group_after_ray_has_started_in_the_background():
     program = """
 import os, signal, sys, time

@@ -59,7 +59,7 @@ def _shape(geometry: Any) -> shapely.Geometry:
 
 
 def _flat(coordinates: Any) -> Any:
-    """For the rare shape in which only some positions have a height, or all have a fourth number."""
+    """Keep x and y alone, as some positions of a shape may have a height or a fourth number."""
     return [_flat(each) for each in coordinates] if isinstance(coordinates[0], list | tuple) else coordinates[:2]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log, muted
+from ray_hodge.formats.decisions import tell
 from ray_hodge.formats.results.trip_files import cell
 from ray_hodge.formats.sources import STDIN, read_source
 from ray_hodge.formats.tables.header import key_of
@@ -45,7 +46,7 @@ def read_edges(path: Path, lookup: Lookup) -> Ints:
 
 
 def is_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
-    """Or else a flow. Standard input can be read only once, so it is taken for tracks."""
+    """Whether a path holds tracks, and not a flow. Standard input, which cannot be read twice, does."""
     if path.is_dir() or str(path) == STDIN or any(option.endswith("_column") for option in hints):
         return True
     if not is_table(source := read_source(path)):
@@ -93,6 +94,7 @@ def _ids(table: Table, column: int) -> NDArray[Any]:
 
 def _numbers(table: Table, columns: list[int], are_degrees: bool = False) -> Floats:
     found = numbers_in(table, columns, are_degrees)
+    tell(table.decisions)
     for column, numbers in zip(columns, found, strict=True):
         table.refuse(column, numbers.is_null(), "is no number", "Write a number, or remove the row.")
     return np.column_stack(found)

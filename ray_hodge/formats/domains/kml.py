@@ -53,7 +53,7 @@ def read_kml(source: Source, choice: LayerOptions) -> Records:
 
 
 def _geometry(mark: Element) -> tuple[shapely.Geometry | None, bool]:
-    """And whether a ring was left open."""
+    """A placemark's geometry, and whether a ring was left open."""
     parts = [shapely.Point(_points(each.find("coordinates"))) for each in mark.iter("point")]
     lines = [*mark.iter("linestring"), *mark.findall("linearring"), *mark.findall(".//multigeometry/linearring")]
     parts += [shapely.LineString(_points(each.find("coordinates"))) for each in lines]

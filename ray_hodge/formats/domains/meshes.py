@@ -56,7 +56,7 @@ def read_arrays(path: Path, *needed: str) -> dict[str, Any]:
 
 
 def mesh_from(points: Any, faces: Any, origin: str) -> tuple[Floats, Lines]:
-    """From an array of points, and an array or lists of faces."""
+    """Check a mesh that is given as an array of points, and an array or lists of faces."""
     try:
         places = np.asarray(points, float)
         if places.ndim != 2 or places.shape[1] not in (2, 3):

@@ -90,7 +90,7 @@ def _name_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: Laye
 
 
 def _role_field(rows: list[dict[str, Any]], fields: dict[str, str], choice: LayerOptions, origin: str) -> str:
-    """Empty if the file's properties mean something else."""
+    """The property that holds the roles, or "" if the file's properties mean something else."""
     if not choice.role_field:
         return "role"
     if choice.role and _key(choice.role_field) not in fields:

@@ -24,7 +24,7 @@ _POINTS, _LINES, _POLYGONS = (1, 8, 11, 18, 21, 28), (3, 13, 23), (5, 15, 25)
 
 
 def read_shapefile(shp: Source, companions: Mapping[str, Source], choice: LayerOptions) -> Records:
-    """`companions` are by suffix."""
+    """Read a Shapefile. `companions` are its other files, by suffix."""
     if missing := [suffix for suffix in (".dbf", ".prj")[: 1 if choice.crs else 2] if suffix not in companions]:
         lacks = " or ".join("names" if suffix == ".dbf" else "coordinate system" for suffix in missing)
         log.warning(f"{shp.name} has no {' or '.join(missing)} file beside it, and so no {lacks}")
@@ -57,7 +57,7 @@ def read_shapefile(shp: Source, companions: Mapping[str, Source], choice: LayerO
 
 
 def _rows(dbf: Source, cpg: Source | None) -> list[dict[str, Any] | None]:
-    """None for a row that was deleted."""
+    """The rows of a dBase table, with None for one that was deleted."""
     check_count(int.from_bytes(dbf.data[4:8], "little") if dbf.data[:1] == b"\3" else 0, dbf.name)
     for encoding in [_code_page(cpg)] if cpg else ["utf-8", "cp1252"]:
         try:
@@ -89,7 +89,7 @@ def _code_page(cpg: Source) -> str:
 
 
 def _geometry(item: Any, place: str) -> tuple[shapely.Geometry | None, bool]:
-    """And whether a ring was left open."""
+    """A shape's geometry, and whether a ring was left open."""
     if not item.shapeType or not len(item.points):
         return None, False
     points = np.array(item.points, float)[:, :2]

@@ -36,7 +36,7 @@ _STAMP = re.compile(rb"\b(1\d{9}(?:\d{3}|\.\d+)?)\b|(\d{4}-\d\d-\d\d[T ][\d:.]{8
 
 
 class _Rejected(Exception):
-    """Its argument is the reason."""
+    """A sentence cannot be used, for the reason given."""
 
 
 @dataclass

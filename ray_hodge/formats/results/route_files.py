@@ -60,7 +60,7 @@ def _from_json(path: Path, lines: _Lines) -> list[Any] | None:
 
 
 def _is_track(value: Any) -> bool:
-    """Or a fix of one."""
+    """Whether a JSON value is a track, or a fix of one."""
     return isinstance(value, dict) and "class" not in value and bool(_PLACES & set(map(key_of, value)))
 
 

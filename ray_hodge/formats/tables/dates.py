@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from ray_hodge.base.notes import log
 from ray_hodge.formats.tables.table import Table
 
 DAY = 86_400
@@ -46,7 +45,7 @@ _PARTS = (
 
 
 def parts_of(table: Table, column: int, texts: pl.Series, order: str | None) -> pl.DataFrame:
-    """In seconds: `day` since 1970, `clock` since midnight, and `offset` from UTC.
+    """Part times into seconds: `day` since 1970, `clock` since midnight, and `offset` from UTC.
 
     `clock` is null where the text is no time. The others are null where it does not give them.
     """
@@ -65,7 +64,7 @@ def parts_of(table: Table, column: int, texts: pl.Series, order: str | None) -> 
     zone = 3600 * pl.col("zone").replace_strict(_ZONES, default=None, return_dtype=pl.Float64)
     shift = (3600 * number("hours") + 60 * number("minutes").fill_null(0)) * (1 - 2 * (pl.col("sign") == "-"))
     is_day_first = _is_day_first(table, column, parts, order)
-    log.debug(f"{table.name}: dates in words, with the day first: {is_day_first}")
+    table.decide("day first" if is_day_first else "month first")
     parts = parts.with_columns(day=_day(is_day_first))
     is_sound = (has_date == pl.col("day").is_not_null()) & (pl.col("zone").is_null() == zone.is_null())
     return parts.select("day", clock=pl.when(is_sound & (clock <= DAY)).then(clock), offset=pl.coalesce(shift, zone))
@@ -109,5 +108,5 @@ def _is_day_first(table: Table, column: int, parts: pl.DataFrame, order: str | N
     if not (day_first or month_first):
         table.refuse(column, signs["either"], "may have its day or its month first", cure)
     elif signs["either"].any():
-        log.info(f"{table.name}: took dates to be {'day' if day_first else 'month'}-first, as some can only be")
+        table.decide("date order", f"took dates to be {'day' if day_first else 'month'}-first, as some can only be")
     return day_first

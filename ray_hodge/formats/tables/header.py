@@ -8,7 +8,7 @@ TITLE_ROWS = 200  # at most, above the header
 
 
 def words_of(name: str) -> list[str]:
-    """Without case, accents, punctuation or a unit in brackets."""
+    """The words of a column's name, without case, accents, punctuation or a unit in brackets."""
     plain = "".join(each for each in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(each))
     plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=.)[(\[].*[)\]]", "", plain))
     return re.findall(r"[^\W_]+", plain.casefold())

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ray_hodge.base.notes import log
 from ray_hodge.formats.tables.table import Table, without_missing
 
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -17,7 +16,7 @@ _ANGLE = (
 
 
 def numbers_in(table: Table, columns: Sequence[int], are_degrees: bool = False) -> list[pl.Series]:
-    """Null where a cell is empty. The columns share their decimal mark, so one may settle it for another."""
+    """Read columns as numbers, with null where a cell is empty. One column may settle the decimal mark for all."""
     plain = [table.column(each).cast(pl.Float64, strict=False) for each in columns if table.separator]
     if plain and all(numbers.is_finite().sum() == len(numbers) for numbers in plain):
         return plain
@@ -53,7 +52,7 @@ def _spelt(table: Table, columns: Sequence[int], given: list[pl.Series], are_deg
     elif not marks and table.separator == ";" and not cells.str.contains(".", literal=True).any():
         marks = [","]
     if marks != ["."]:
-        log.debug(f"{table.name}: decimal marks {marks}")
+        table.decide(f"decimal marks {marks}")
     read = []
     for column, texts in zip(columns, given, strict=True):
         either = texts.str.contains(_EITHER).fill_null(False)
@@ -62,7 +61,7 @@ def _spelt(table: Table, columns: Sequence[int], given: list[pl.Series], are_deg
             table.refuse(column, either, "may have a decimal mark, or one between thousands", cure)
         elif (grouped := either & ~texts.str.contains(marks[0], literal=True)).any():
             row = int(grouped.arg_true()[0])
-            log.warning(f"{table.where(row)}: took the mark in {texts[row]!r} to part thousands, as in other rows")
+            table.guess("thousands", f"took the mark in {texts[row]!r} to part thousands, as in other rows", row)
         first, second = ",." if marks == [","] else ".,"
         read.append(_with_mark(texts, first).fill_null(_with_mark(texts, second)))
     return read

@@ -43,7 +43,7 @@ def geometry_of(source: Source) -> tuple[str, str | None] | None:
 
 
 def _footer(data: bytes) -> dict[int, Any]:
-    """In Thrift's compact protocol. Polars does not tell the sizes before it unpacks."""
+    """Parse a Parquet file's footer, in Thrift's compact protocol. Polars tells no sizes before it unpacks."""
     if not data.endswith(b"PAR1"):
         raise ValueError("its end is missing")
     stream = io.BytesIO(data[-8 - int.from_bytes(data[-8:-4], "little") : -8])

@@ -16,7 +16,7 @@ _UNIT = r"(?i)^[(\[]?(utc|s|ms|sec(ond)?s?|m|met(er|re)s?|ft|°.?|deg\w*|decimal
 
 
 def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int]) -> tuple[Table, dict[str, int]]:
-    """And how many rows went, for each reason. A row of data fills the `needed` columns, of which some are numeric.
+    """Drop remarks, and count them by reason. A row of data fills the `needed` columns, some of them `numeric`.
 
     Only what is plainly a remark goes: a faulty row of data stays, to be refused with its place.
     """

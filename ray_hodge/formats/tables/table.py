@@ -1,7 +1,7 @@
-"""A table of any format, with errors that name the place."""
+"""A table of any format, with errors that name the line."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,6 +9,7 @@ import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
+from ray_hodge.formats.decisions import Decision
 
 MISSING = "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n", "-", "--", "\N{EM DASH}"
 ROW = "row"
@@ -16,14 +17,15 @@ ROW = "row"
 
 @dataclass(frozen=True)
 class Table:
-    """Columns go by their numbers, as names may be repeated or missing."""
+    """The cells of a file or frame. Columns go by their numbers, as names may be repeated or missing."""
 
     name: str
     header: Sequence[str]
     cells: pl.DataFrame  # text, unless the format has types; and last, each row's first number
-    locate: Callable[[int], str]  # from that number, or -1 for the header, to a place
+    locate: Callable[[int], str]  # from that number, or -1 for the header, to a file and line
     is_typed: bool = False  # by a program, so that it has no remarks among its rows
     separator: str | None = None
+    decisions: list[Decision] = field(default_factory=list)  # made so far in reading its cells; copies share the list
 
     @classmethod
     def of(cls, name: str, header: Sequence[str], columns: Sequence[pl.Series], locate: Callable[[int], str]) -> Self:
@@ -34,13 +36,21 @@ class Table:
 
     @classmethod
     def of_frame(cls, name: str, frame: pl.DataFrame, length: int | None = None) -> Self:
-        """`length` is for a frame that may have no columns."""
+        """Wrap a data frame. `length` is for a frame that may have no columns."""
         table = cls.of(name, frame.columns, frame.get_columns(), lambda n: name if n < 0 else f"{name}, row {n + 1}")
         cells = table.cells if frame.width else pl.select(pl.int_range(length or 0).alias(ROW))
         return replace(table, cells=cells, is_typed=True)
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def decide(self, choice: str, note: str = "") -> None:
+        """Record a choice that the cells settle."""
+        self.decisions.append(Decision(choice, note and f"{self.name}: {note}"))
+
+    def guess(self, choice: str, note: str, row: int | None = None) -> None:
+        """Record a choice that the user should check, with the row that shows it."""
+        self.decisions.append(Decision(choice, f"{self.name if row is None else self.where(row)}: {note}", True))
 
     def where(self, row: int) -> str:
         return self.locate(self.cells[ROW][row])
@@ -53,7 +63,7 @@ class Table:
         return self.cells.to_series(number)
 
     def texts(self, number: int) -> pl.Series:
-        """Null where a cell is empty."""
+        """A column as stripped text, with null where a cell is empty."""
         if number not in self._texts:
             self._texts[number] = self._stripped(number)
         return self._texts[number]
@@ -75,7 +85,7 @@ class Table:
         return column.set(empty, None) if (empty := (column == "").fill_null(False)).any() else column
 
     def labels(self, number: int) -> pl.Series:
-        """Texts that compare as they look."""
+        """A column of names, in which those that look the same are the same."""
         texts = self.column(number)
         given = texts.unique() if texts.dtype == pl.String else None
         if given is not None and not given.str.contains(r'^$|^\s|\s$|^="|[^\x00-\x7f]').any():
@@ -83,7 +93,7 @@ class Table:
         return self.texts(number).str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
 
     def refuse(self, number: int, bad: pl.Series, fault: str, cure: str) -> None:
-        """If any cell of this column is bad."""
+        """Raise an error that names the first bad cell of a column, if there is one."""
         if count := int(bad.sum()):
             row = int(bad.arg_true()[0])
             text = self.texts(number)[row]

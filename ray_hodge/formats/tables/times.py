@@ -7,7 +7,6 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import log
 from ray_hodge.formats.tables.dates import DAY, parts_of
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table, without_missing
@@ -25,7 +24,7 @@ _EXCEL_1970, _EXCEL_DAYS = 25_569, (29_000, 73_000)  # about 1980 to 2100
 
 
 def times_in(table: Table, column: int, date: int | None, track: pl.Series, hints: Mapping[str, Any]) -> pl.Series:
-    """Null where a cell is empty. `date` is the column of days, if `column` holds times of day."""
+    """Read a column of times, with null where a cell is empty. `date` has the days, if `column` has times of day."""
     given = table.column(column)
     if date is None and given.dtype == pl.String and not _unit_in(table.header[column]):
         counted = given.cast(pl.Float64, strict=False)
@@ -59,7 +58,7 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
 
 
 def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) -> bool:
-    """Numbers as small as 235959 beside several dates are no count from 1970."""
+    """Whether a column has times of day. Numbers as small as 235959 beside several dates are no count from 1970."""
     texts = table.texts(column).drop_nulls()
     if texts.head(100).str.contains(_CLOCK).any():
         return True
@@ -76,13 +75,13 @@ def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) ->
 
 
 def _with_colons(clocks: pl.Series) -> pl.Series:
-    """For HHMMSS, which a spreadsheet robs of its leading zeros."""
+    """Put colons into HHMMSS, which a spreadsheet robs of its leading zeros."""
     padded = ("00000" + clocks).str.replace(r"^0*(\d\d)(\d\d)(\d\d(\.\d+)?)$", "$1:$2:$3")
     return padded.zip_with(clocks.str.contains(_DIGITS_CLOCK).fill_null(False), clocks)
 
 
 def _plain(texts: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
-    """The quick way, for a column that is all in one form of ISO 8601."""
+    """Read quickly a column that is all in one form of ISO 8601."""
     for form in (f"%Y-%m-%d{mark}%H:%M:%S{end}" for mark in "T " for end in ("", "Z", "%.f", "%.fZ", "%.f%#z")):
         if texts.drop_nulls().head(100).str.to_datetime(form, strict=False).null_count() == 0:
             seconds = texts.str.to_datetime(form, time_unit="us", strict=False).dt.epoch("us") / 1e6
@@ -110,12 +109,10 @@ def _spelt(
     is_excel = not unit and _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
     if unit:
         if numbers.count() and numbers.is_between(_RECENT, _FAR_OFF).all():
-            log.warning(
-                f"{table.name}: took {name} in its unit, though it looks like seconds. If it is, rename it time"
-            )
+            table.guess("unit", f"took {name} in its unit, though it looks like seconds. If it is, rename it time")
         seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
     elif is_excel:
-        log.warning(f"{table.name}: took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
+        table.guess("Excel days", f"took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
         seconds = ((numbers - _EXCEL_1970) * DAY).round(3)
     else:
         seconds = numbers / 1000.0 ** sum((numbers.abs() >= least).cast(pl.Int32) for least in (1e11, 1e14, 1e17))
@@ -128,7 +125,7 @@ def _spelt(
     parts = parts_of(table, column, words, order)
     day = parts["day"]
     if not day.count() and not numbers.count() and parts["clock"].count():
-        log.warning(f"{table.name}: {name} has times of day but no dates, so took each track to begin on 1970-01-01")
+        table.guess("no dates", f"{name} has times of day but no dates, so took each track to begin on 1970-01-01")
         step = pl.col("clock").forward_fill().diff().fill_null(0)
         midnights = ((step < -DAY / 2).cast(pl.Int64) - (step > DAY * 0.9).cast(pl.Int64)).cum_sum().over("track")
         day = parts.with_columns(track=track).select(midnights * float(DAY)).to_series()
@@ -137,12 +134,12 @@ def _spelt(
 
 
 def _unit_in(name: str) -> float | None:
-    """In seconds."""
+    """The seconds in the unit that a column's name ends with, if any."""
     return next((size for units, size in _UNITS.items() if re.search(rf"(?i)[\s_(\[]({units})[)\]]?$", name)), None)
 
 
 def _number(texts: pl.Series) -> pl.Series:
-    """With a decimal comma, or with marks between thousands where there are too many for anything else."""
+    """Read numbers with a decimal comma, or with marks that are too many to part anything but thousands."""
     is_grouped = texts.str.contains(r"^\d{1,3}([,.\s']\d{3}){2,}$") & ~texts.str.contains(r",.*\.|\..*,|[\s'].*[.,]")
     plain = texts.str.replace_all(r"[,.\s']", "").zip_with(is_grouped.fill_null(False), texts)
     plain = plain.str.replace(r"^(\d{1,3}),(\d{3}),(\d{3}),(\d{3})\.", "$1$2$3$4.")
@@ -152,7 +149,7 @@ def _number(texts: pl.Series) -> pl.Series:
 
 
 def _are_excel_days(numbers: pl.Series, track: pl.Series, are_dates: bool) -> bool:
-    """As seconds, such numbers would be hundreds of fixes a second, or have a finer clock than any receiver."""
+    """Whether numbers are Excel's days. As seconds, they would be hundreds of fixes a second, or too fine a clock."""
     if not numbers.count() or not numbers.is_between(*_EXCEL_DAYS).all():
         return False
     step = pl.col("number").sort().diff().over("track")

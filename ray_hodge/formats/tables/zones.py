@@ -7,7 +7,7 @@ import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import counted
 from ray_hodge.formats.tables.dates import DAY
 from ray_hodge.formats.tables.table import Table
 
@@ -42,9 +42,8 @@ def in_utc(table: Table, column: int, local: pl.Series, track: pl.Series, zone: 
             )
     fault = f"came twice in {zone}, and the order of the rows does not tell which is meant"
     table.refuse(column, pl.Series(is_unclear), fault, "Add offsets to the times, or keep the rows as recorded.")
-    log.warning(
-        f"{table.name}: took {counted(int(twice.sum()), 'fix')} in file order, in the hour that came twice in {zone}"
-    )
+    fixes = counted(int(twice.sum()), "fix")
+    table.guess("repeated hour", f"took {fixes} in file order, in the hour that came twice in {zone}")
     return late.zip_with(pl.Series(is_late), early)
 
 
@@ -65,10 +64,10 @@ def _second_pass(local: Floats, twice: Bools) -> Bools | None:
 
 
 def note_clock_change(table: Table, local: pl.Series, track: pl.Series) -> None:
-    """Of times with no zone that go back as clocks do: by up to an hour, early on a Sunday in spring or autumn."""
+    """Note times with no zone that go back as clocks do: by up to an hour, early on a Sunday in spring or autumn."""
     time = pl.col("local")
     rows = pl.DataFrame({"track": track, "local": local}).with_row_index("row")
     rows = rows.filter((time - 3 * DAY) % (7 * DAY) < 4 * 3600)  # 1970 began on a Thursday
     rows = rows.filter(pl.from_epoch(time.cast(pl.Int64)).dt.month().is_in([4, 10, 11]))
     if len(back := rows.filter(time.diff().over("track").is_between(-3600, 0, closed="left"))):
-        log.warning(f"{table.where(back['row'][0])}: the time goes back. If clocks did that night, give --timezone")
+        table.guess("no zone", "the time goes back. If clocks did that night, give --timezone", back["row"][0])

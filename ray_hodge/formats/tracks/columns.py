@@ -94,7 +94,7 @@ class ColumnMatcher:
         return self._usual(role)
 
     def track(self) -> list[int]:
-        """No column, one, or those of a vehicle and of its trips."""
+        """The columns that name a track: none, one, or those of a vehicle and of its trips."""
         if self.is_flagged("track"):
             return [] if (column := self.one("track")) is None else [column]
         movers = next(filter(None, self._groups("mover", self._is_filled)), [])
@@ -117,7 +117,7 @@ class ColumnMatcher:
         return []
 
     def line_names(self) -> int | None:
-        """Where each row is a whole track, so that no name need recur."""
+        """The column of names in a table with a whole track in each row, where no name need recur."""
         found = self._usual("trip") + self._usual("mover") + self._usual("label")
         return self.one("track") if self.is_flagged("track") or self._exact("track") else next(iter(found), None)
 
@@ -185,7 +185,7 @@ class ColumnMatcher:
         return found[0] if is_alike else self._only(role, found)
 
     def _check_no_heading(self, column: int, movers: Sequence[int]) -> None:
-        """In aviation and in gpsd, the track is the course over ground."""
+        """Refuse a column named "track" that may be the course over ground, as in aviation and in gpsd."""
         if not movers or key_of(self._table.header[column]) != "track":
             return
         courses = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)

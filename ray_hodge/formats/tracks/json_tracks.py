@@ -76,7 +76,7 @@ def _items(document: Any) -> list[Any]:
 
 
 def _frame(records: list[dict[str, Any]]) -> pl.DataFrame:
-    """All as text, as in a CSV file, so that a long id keeps its digits."""
+    """Put records in a frame as text, like a CSV file's, so that a long id keeps its digits."""
 
     def text(value: Any) -> str | None:
         return None if value is None or isinstance(value, dict | list) else str(value).encode(errors="replace").decode()

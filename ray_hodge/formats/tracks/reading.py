@@ -32,7 +32,7 @@ def read_tracks(paths: Sequence[Path], reading: ReadContext) -> Tracks:
 
 
 def is_table(source: Source) -> bool:
-    """Or else an archive, or a format that is for tracks alone."""
+    """Whether a source is a table, and neither an archive nor in a format for tracks alone."""
     head = _head(source)
     is_log = _GTFS.match(source.data) or (_AIS.search(head) and not source.data.startswith((b"PK", b"PAR1")))
     return not (source.is_archive or is_log or _XML.match(head) or _JSON.match(head))

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, holding_back, listed, log
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
+from ray_hodge.formats.decisions import Decision, tell
 from ray_hodge.formats.feeds.reasons import NO_ID, NO_POSITION
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.tracks import ReadContext, Tracks
@@ -29,7 +30,7 @@ class NoTracksError(InputError):
 
 @dataclass(frozen=True)
 class Rows:
-    """Of one file or frame, in its order.
+    """The fixes of one file or frame, in its order.
 
     The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor` and `mover`.
     Times and coordinates are floats, the others are text, and an empty cell is null.
@@ -41,19 +42,22 @@ class Rows:
     crs: str | None = None  # of x and y, if the file names it
     has_ids: bool = True  # if not, the same name in another file is another track
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows that are not in the table, by reason
+    decisions: tuple[Decision, ...] = ()
+
+    def deciding(self, decision: Decision) -> Self:
+        return replace(self, decisions=(*self.decisions, decision))
 
     def compact(self) -> Self:
-        """With each id stored once."""
+        """The same rows, with each id stored once."""
         ids = [name for name in ("track", "mover") if name in self.table.columns]
         return replace(self, table=self.table.with_columns(pl.col(ids).cast(pl.Categorical)))
 
 
 def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
-    read = [part.compact() for part in given]
-    with holding_back() as notes:
-        parts = _named_apart(_with_movers([_in_known_axes(part, reading) for part in _used_up(read)]))
-    for level, note in dict.fromkeys(notes):  # once for a file, in however many pieces
-        log.log(level, note)
+    """Join the rows of all files into tracks, and tell how they were read and what was left out."""
+    parts = [_in_known_axes(part.compact(), reading) for part in given]
+    tell(decision for part in parts for decision in part.decisions)
+    parts = _named_apart(_with_movers(parts))
     more = len({part.origin for part in parts}) - 1
     origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
@@ -91,7 +95,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
 
 
 def _used_up(items: list[T]) -> Iterator[T]:
-    """The list lets go of each as it is taken, so that a large input is never held twice."""
+    """Take the items out of a list one by one, so that a large input is never held twice."""
     items.reverse()
     while items:
         yield items.pop()
@@ -103,7 +107,7 @@ def _names_in(tables: list[pl.DataFrame]) -> pl.Series:
 
 
 def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) -> tuple[Ints, Floats, NDArray[Any]]:
-    """Each fix's track, time and place."""
+    """Each fix's track, time and position."""
     codes, offsets = names.to_physical().to_numpy(), offsets_of([len(table) for table in tables])
     number = np.zeros(codes.max(initial=0) + 1, np.int64)
     number[codes] = np.arange(len(names))
@@ -125,8 +129,8 @@ def _in_known_axes(part: Rows, reading: ReadContext) -> Rows:
     given = table[list(part.axes)].to_numpy()
     is_given = np.isfinite(given).all(axis=1)
     if part.axes == axes == ("lon", "lat") and not is_geographic(crs) and could_be_degrees(_middle(given[is_given])):
-        log.warning(f"{part.origin} has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}")
-        return part
+        note = f"{part.origin} has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
+        return part.deciding(Decision("degrees", note, is_guess=True))
     points = convert(given, crs, DEGREES)
     if (wild := is_given & ~np.isfinite(points).all(axis=1)).sum() > is_given.sum() / 2:
         x, y = given[wild.argmax()]
@@ -144,7 +148,7 @@ def _middle(points: Floats) -> Floats:
 
 
 def _with_movers(parts: list[Rows]) -> list[Rows]:
-    """If trips are numbered within each vehicle, in any one file or across them, the vehicle joins their names."""
+    """Put the vehicle in each track's name, if trips are numbered within each vehicle."""
     pairs = [part.table.select("mover", "track").unique() for part in parts if "mover" in part.table.columns]
     if not pairs or pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all():
         return parts
@@ -153,7 +157,7 @@ def _with_movers(parts: list[Rows]) -> list[Rows]:
 
 
 def _named_apart(parts: list[Rows]) -> list[Rows]:
-    """Two recordings that are both called "Morning ride" are two tracks."""
+    """Keep apart the recordings of different files that share a name, such as "Morning ride"."""
     if len(parts) == 1 or all(part.has_ids for part in parts):
         return parts
     seen = pl.concat([part.table["track"].unique() for part in parts])

@@ -23,7 +23,7 @@ def holds_shapes(table: Table, column: int) -> bool:
 
 
 def shapes_in(table: Table, column: int) -> tuple[NDArray[Any], str | None]:
-    """With None for an empty cell; and the coordinate system, if the cells name one."""
+    """The shapes in a column, with None for an empty cell; and their CRS, if the cells name one."""
     cells, crs = table.column(column), None
     if isinstance(cells.dtype, pl.Struct):
         return shapely.points(cells.struct.unnest().to_numpy()[:, :3]), None
@@ -45,7 +45,7 @@ def shapes_in(table: Table, column: int) -> tuple[NDArray[Any], str | None]:
 
 
 def are_lines(shapes: NDArray[Any], name: str) -> bool:
-    """Or else points."""
+    """Whether the shapes are lines, and not points."""
     given = shapes[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))]
     kinds = np.unique(shapely.get_type_id(given))
     if not kinds.any() or np.isin(kinds, _LINES).all():

@@ -9,8 +9,9 @@ import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import listed
 from ray_hodge.domain.frame import could_be_degrees, crs_named
+from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.opening import open_table
@@ -37,14 +38,14 @@ def read_table_tracks(source: Source, reading: ReadContext) -> Rows:
 
 
 def rows_of_frame(frame: pl.DataFrame, source: Source, reading: ReadContext, place: pl.DataFrame | None = None) -> Rows:
-    """`place` has the axes, for rows whose geometry says where they are."""
+    """The rows of a data frame. `place` has the coordinates, if a geometry gave them."""
     if place is None:
         return _rows(Table.of_frame(source.name, frame), source, reading)
     return _at(place, {}, Table.of_frame(source.name, frame, len(place)), source, reading)
 
 
 def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: Source, reading: ReadContext) -> Rows:
-    """With a point or a line for each row."""
+    """The rows of a table that has a point or a line in each."""
     if are_lines(shapes, source.name):
         rows = _of_lines(table, shapes, source, reading)
     else:
@@ -83,13 +84,14 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
         raise InputError(f"{table.name} has a header but no rows. Add one for each fix.")
     columns = ColumnMatcher(table, reading)
     ids, (time, date), floor = columns.track(), _time_columns(table, columns), _floor_column(table, reading)
-    _say(table, {"track": ids, "time": [date, time], "floor": [floor], **{axis: [at] for axis, at in axes.items()}})
+    axis_columns = {axis: [at] for axis, at in axes.items()}
+    _record_roles(table, {"track": ids, "time": [date, time], "floor": [floor], **axis_columns})
 
     if ids:
         *mover, track = (_ids(table, at) for at in ids)
         place = place.with_columns(mover=mover[0]) if mover else place
     else:
-        log.warning(f"{table.name}: no column names the tracks, so took all rows for one. If not, give --track-column")
+        table.guess("one track", "no column names the tracks, so took all rows for one. If not, give --track-column")
         track = pl.repeat(source.stem, len(table), eager=True)
     if time is None:
         times = pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
@@ -97,11 +99,12 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
         whose = place["mover"].fill_null("") + "/" + track if ids[1:] else track
         times = times_in(table, time, date, whose, reading.hints)
     fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
-    return Rows(source.name, fixes, tuple(axis for axis in place.columns if axis != "mover"), has_ids=bool(ids))
+    named = tuple(axis for axis in place.columns if axis != "mover")
+    return Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
 
 
 def _time_columns(table: Table, columns: ColumnMatcher) -> tuple[int | None, int | None]:
-    """Of times; and of dates, if those are times of day."""
+    """The column of times, and that of dates if the times are times of day."""
     time = columns.one("time")
     if time is None:
         return (None if columns.is_flagged("time") else columns.one("date")), None
@@ -124,19 +127,19 @@ def _ids(table: Table, column: int) -> pl.Series:
     if distinct.is_in(_NO_ID).any():
         ids = ids.set(ids.is_in(_NO_ID).fill_null(False), None)
     if rounded := distinct.filter(distinct.str.contains(r"^\d[.,]\d+[eE]\+?\d\d$")).first():
-        log.warning(f"{table.name}: the id {rounded!s} was rounded, which may join tracks. Save ids as text")
+        table.guess("rounded ids", f"the id {rounded!s} was rounded, which may join tracks. Save ids as text")
     if (distinct == "NA").any():
-        log.warning(f"{table.name}: took NA for the name of a track. Leave the cell empty if there is none")
+        table.guess("NA is a name", "took NA for the name of a track. Leave the cell empty if there is none")
     return ids
 
 
-def _say(table: Table, roles: Mapping[str, Sequence[int | None]]) -> None:
+def _record_roles(table: Table, roles: Mapping[str, Sequence[int | None]]) -> None:
     names = {role: " with ".join(table.header[at] for at in found if at is not None) for role, found in roles.items()}
     said = {"first": "x", "second": "y"}
     if taken := [
         f"{name} for {said.get(role, role)}" for role, name in names.items() if name.lower() not in (role, "")
     ]:
-        log.info(f"{table.name}: took {listed(taken, 6)}")
+        table.decide("columns", f"took {listed(taken, 6)}")
 
 
 def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadContext) -> Rows:
@@ -154,7 +157,7 @@ def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadCo
 
 
 def _in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
-    """For coordinates that say neither what they are, nor in what system."""
+    """Name the axes of coordinates that say neither what they are, nor in what system."""
     if len(rows.axes) != 2:
         return rows
     middle = rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
@@ -164,5 +167,6 @@ def _in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
         else ("x", "y")
     )
     if axes[0] == "lon" and "tracks_crs" not in reading.hints:
-        log.info(f"{rows.origin}: took the coordinates for degrees. If they are not, give --tracks-crs local")
+        note = f"{rows.origin}: took the coordinates for degrees. If they are not, give --tracks-crs local"
+        rows = rows.deciding(Decision("degrees", note))
     return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)
