@@ -10,27 +10,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.api.inputs.shapes import PathLike, is_path
+from ray_hodge.api.public import public
 from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.domains.graph_csv import read_flow, write_edge_values
 from ray_hodge.formats.domains.meshes import read_arrays
 from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.flows import edge_numbers, flow_along
+from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
+from ray_hodge.trips.tracks import Tracks
 
 FLOW_SUFFIXES = ".npz", ".csv"
 _MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
-    """flow = gradient + curl + harmonic, each from edges[:, 0] to edges[:, 1]. The parts are orthogonal."""
+    """A flow on a mesh's edges, as the sum of three orthogonal parts. Printed, it is their shares.
+
+    Attributes:
+        edges: Pairs of node numbers. Every value is from the first node to the second.
+        ids: The id of each node.
+        weights: Each edge's weight in the inner product.
+        flow: The flow on each edge.
+        gradient: The part that goes from sources to sinks.
+        curl: The part that goes in small loops.
+        harmonic: The part that goes round holes and handles.
+    """
 
     edges: Ints
-    ids: NDArray[Any]  # of each node
-    weights: Floats  # of the inner product
+    ids: NDArray[Any]
+    weights: Floats
     flow: Floats
     gradient: Floats
     curl: Floats
@@ -38,7 +51,7 @@ class Decomposition:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Of the flow's energy."""
+        """Each part's share of the flow's energy, by its name."""
         total = self.weights @ self.flow**2
         return {name: float(self.weights @ getattr(self, name) ** 2 / total) if total else 0.0 for name in _MEANINGS}
 
@@ -46,8 +59,17 @@ class Decomposition:
         rows = [f"{name:9} {share:7.2%}  {_MEANINGS[name]}" for name, share in self.shares.items()]
         return "\n".join([f"Shares of the energy of a flow on {counted(len(self.edges), 'edge')}:", *rows])
 
+    def __repr__(self) -> str:
+        shares = ", ".join(f"{share:.1%} {name}" for name, share in self.shares.items())
+        return f"<Decomposition of a flow on {counted(len(self.edges), 'edge')}: {shares}>"
+
+    @public
     def save(self, path: PathLike) -> None:
-        """Write the flow and its parts as .npz or .csv."""
+        """Write the flow and its parts as .npz or .csv.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
         check_file_writable(Path(path), *FLOW_SUFFIXES)
         parts = {name: getattr(self, name) for name in ("flow", *_MEANINGS, "weights")}
         if Path(path).suffix.lower() == ".csv":
@@ -69,8 +91,19 @@ def storable(ids: NDArray[Any]) -> NDArray[Any]:
     return id_texts(ids) if ids.dtype == object else ids
 
 
+def check_flow_or_tracks(flow: Any, tracks: Any) -> None:
+    if (flow is None) == (tracks is None):
+        raise TypeError("give either a flow or tracks")
+
+
+def flow_of_tracks(layout: Layout, tracks: Tracks) -> Floats:
+    """How often placed tracks go along each edge, less how often against it."""
+    paths = nodes_passed(layout.domain, layout.mesh, tracks) if isinstance(layout.domain, Plan) else tracks.lines
+    return flow_along(layout.mesh, paths, np.ones(len(paths)), bridge=True)
+
+
 def flow_on_edges(layout: Layout, given: Any) -> Floats:
-    """From a value for each edge, values by pairs of ids, or a file of either."""
+    """The flow on each edge, from a value for each, values by pairs of ids, or a file of either."""
     mesh, ids = layout.mesh, node_ids(layout)
     lookup, origin = partial(find_ids, id_texts(ids)), str(given) if is_path(given) else "flow"
     pairs, values = None, given

@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import ray_hodge
-from ray_hodge.api.inputs.options import Options, RuleOptions, engine_of, flag
+from ray_hodge.api.inputs.options import Options, engine_of
 from ray_hodge.api.inputs.shapes import is_path
+from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
+from ray_hodge.base.options import TRIP_RULES, flag
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
@@ -25,15 +27,28 @@ from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
-_CLIENTS_OWN = {"gates", "engine", "address", *RuleOptions.__annotations__}
+_CLIENTS_OWN = {"gates", "engine", "address", *TRIP_RULES}
 
 
 def is_detached(domain: Any) -> bool:
     return is_path(domain) and str(domain).startswith(PREFIX)
 
 
+@public
 def running(*, address: str | None = None) -> list[dict[str, Any]]:
-    """The detached networks of a cluster. `alive` counts regions: a dead one is made again by the next client."""
+    """List the networks that `start` has left running on a cluster.
+
+    Returns:
+        A dict for each, with its `name`, `nodes`, `regions`, `started` and `version`, and how many regions are
+        `alive`. A dead one is made again by the next client.
+
+    Raises:
+        InputError: No cluster answers.
+
+    Example:
+        >>> [network["name"] for network in ray_hodge.running(address="head:6379")]  # doctest: +SKIP
+        ['isle']
+    """
     with on_cluster(EngineChoice("ray", address)):
         return [
             {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
@@ -42,8 +57,19 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
         ]
 
 
+@public
 def stop(name: str, *, address: str | None = None) -> None:
-    """End a detached network's regions. Its clients get an error. State folders are left as they are."""
+    """End a network that `start` has left running. Its clients get an error, and state folders stay as they are.
+
+    Args:
+        name: As given to `start`.
+
+    Raises:
+        InputError: No cluster answers, or it runs no network of that name.
+
+    Example:
+        >>> ray_hodge.stop("isle", address="head:6379")  # doctest: +SKIP
+    """
     name = checked_name(name)
     with on_cluster(EngineChoice("ray", address)):
         end(_found(name))
@@ -72,8 +98,15 @@ def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
 
 def publish(solved: SolvedNetwork, name: str) -> Listing:
     write_packed(solved, packed := io.BytesIO())
-    about = solved.layout.regions, solved.layout.mesh.real_nodes, iso(moment(round(time.time()))), ray_hodge.__version__
-    listing = Listing(name, secrets.token_hex(6), *about, len(packed.getbuffer()))
+    listing = Listing(
+        name=name,
+        identity=secrets.token_hex(6),
+        regions=solved.layout.regions,
+        nodes=solved.layout.mesh.real_nodes,
+        started=iso(moment(round(time.time()))),
+        version=ray_hodge.__version__,
+        size=len(packed.getbuffer()),
+    )
     if not directory.publish(listing, packed.getvalue()):
         raise _taken(name)
     return listing

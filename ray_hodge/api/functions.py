@@ -1,89 +1,330 @@
-"""The ways in."""
+"""The public functions. Each lists its options, so that `help()` and editors show them; `pipeline` does the work."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from typing import Any, Literal
 
 import numpy as np
 
-from ray_hodge.api import detached
-from ray_hodge.api.decomposition import Decomposition, flow_on_edges
+from ray_hodge.api import pipeline
+from ray_hodge.api.decomposition import Decomposition
 from ray_hodge.api.inputs.domains import open_domain, open_network
-from ray_hodge.api.inputs.options import ClassifyOptions, FlowOptions, Options, checked, engine_of, refuse, rules_of
-from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
-from ray_hodge.api.inputs.shapes import Given, PathLike, is_path
-from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
-from ray_hodge.api.network import Network, flow_of, placed
+from ray_hodge.api.inputs.options import checked
+from ray_hodge.api.inputs.shapes import Given, PathLike
+from ray_hodge.api.network import Network
+from ray_hodge.api.public import public
 from ray_hodge.api.result import Result
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, keeping_notes, log
-from ray_hodge.domain.features import Layer
 from ray_hodge.domain.surfaces import triangulated
-from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.domains.meshes import polygons_from
-from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.topology.cover import DoubleCover, cover_of
-from ray_hodge.trips.classes import check_rules
 
 
-def classify(domain: Given, tracks: Given, **options: Unpack[ClassifyOptions]) -> Result:
-    """Group the trips in `tracks` by the side on which they passed each obstacle of a domain or stored network."""
-    return classify_for(domain, tracks, checked(options, ClassifyOptions), [])
+@public
+def classify(
+    domain: Given,
+    tracks: Given,
+    *,
+    gates: Given | None = None,
+    landmarks: Sequence[str] | None = None,
+    by: Literal["homology", "homotopy"] | None = None,
+    max_speed: float | str | None = None,
+    max_gap: float | str | timedelta | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    ends: Literal["gates", "nodes"] | None = None,
+    mu: float | None = None,
+    track_column: str | None = None,
+    time_column: str | None = None,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    floor_column: str | None = None,
+    tracks_crs: str | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    forms: int | Literal["all"] | None = None,
+    basis: Literal["cuts", "random"] | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    range: float | None = None,
+    edges: Given | None = None,
+    hole_sides: int | None = None,
+    mark: Mapping[str, Sequence[float]] | None = None,
+    fill: Sequence[str | Sequence[float]] | None = None,
+    nodes: int | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+) -> Result:
+    """Cut tracks into trips between gates, and group the trips by the side on which they passed each obstacle.
+
+    It starts the regions and ends them again. To ask several times, use `build`.
+
+    Args:
+        domain: The obstacles: a file, GeoJSON, a GeoDataFrame, or shapes by name. Or a mesh, a sensor
+            network, a stored network's folder, or "ray:NAME".
+        tracks: A file or several; a pandas, polars, GeoPandas or MovingPandas frame; or tracks by
+            name, each a LineString or rows of x, y and perhaps seconds.
+
+    Returns:
+        The trips, their classes, and a reason for each track that made no trip.
+
+    Raises:
+        InputError: An input or an option cannot be used. The message names the place and the cure.
+        EngineError: Ray failed, or a region could not return.
+
+    Example:
+        >>> island = {"Isle": [(8, -2), (12, -2), (12, 4), (8, 4)]}
+        >>> gates = {"West": (0, 0, 1), "East": (20, 0, 1)}
+        >>> result = ray_hodge.classify(island, {"ferry": [(0, 0), (10, 8), (20, 0)]}, gates=gates, engine="local")
+        >>> result.trips[0].label
+        'north of Isle'
+    """
+    return pipeline.classify(domain, tracks, checked(locals()))
 
 
-def classify_for(domain: Given, tracks: Given, given: ClassifyOptions, pictures: Sequence[Picture]) -> Result:
-    """Pictures that cannot be drawn are refused before any region starts."""
-    with (
-        keeping_notes() as notes,
-        _warming_up(given, domain, *(tracks if isinstance(tracks, list | tuple) else [tracks])),
-    ):
-        rules = rules_of(given)
-        if rules.ends == "nodes":
-            refuse(given, ["gates"], "--ends nodes")
-        opened, engine = _open(domain, given)
-        read = as_tracks(tracks, read_context_for(opened, given))
-        log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-        prepared = prepare(opened, is_path(domain), given, read, rules.ends == "gates", bool(engine.detached))
-        layout = layout_of(prepared)
-        check_rules(rules, layout)
-        for picture in pictures:
-            picture.check(layout)
-        on_domain = placed(layout, read, rules.limits)
-        del read
-        with Network(prepared, engine) as network:
-            return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes)
+@public
+def build(
+    domain: Given,
+    *,
+    gates: Given | None = None,
+    landmarks: Sequence[str] | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    forms: int | Literal["all"] | None = None,
+    basis: Literal["cuts", "random"] | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    range: float | None = None,
+    edges: Given | None = None,
+    hole_sides: int | None = None,
+    mark: Mapping[str, Sequence[float]] | None = None,
+    fill: Sequence[str | Sequence[float]] | None = None,
+    nodes: int | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+) -> Network:
+    """Mesh a domain, start its regions, and have them solve for the forms.
+
+    Args:
+        domain: As for `classify`.
+
+    Returns:
+        The running network. Use it in a `with` block, which ends the regions.
+
+    Raises:
+        InputError: The domain or an option cannot be used.
+        EngineError: Ray failed, or a region could not return.
+
+    Example:
+        >>> island = {"Isle": [(8, -2), (12, -2), (12, 4), (8, 4)]}
+        >>> with ray_hodge.build(island, gates={"West": (0, 0, 1), "East": (20, 0, 1)}, engine="local") as network:
+        ...     network.classify([[(0, 0), (10, 8), (20, 0)]]).trips[0].winding
+        ...     network.save("isle.network")
+        {'Isle': -1}
+    """
+    return pipeline.network(domain, checked(locals()), open_domain)
 
 
-def build(domain: Given, **options: Unpack[Options]) -> Network:
-    """Mesh a domain, start its regions, and have them solve for the forms. Use the result in a `with` block."""
-    with _warming_up(given := checked(options, Options), domain):
-        return _network(domain, given, open_domain)
+@public
+def load(
+    folder: PathLike,
+    *,
+    gates: Given | None = None,
+    landmarks: Sequence[str] | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    forms: int | Literal["all"] | None = None,
+    basis: Literal["cuts", "random"] | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    range: float | None = None,
+    edges: Given | None = None,
+    hole_sides: int | None = None,
+    mark: Mapping[str, Sequence[float]] | None = None,
+    fill: Sequence[str | Sequence[float]] | None = None,
+    nodes: int | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+) -> Network:
+    """Open a stored network, or attach to one that runs on a cluster.
+
+    Options that need another mesh or other forms have it solved again, and leave the folder as it is.
+    Those for reading a domain's file are refused.
+
+    Args:
+        folder: As written by `Network.save`; or "ray:NAME", as given to `start`.
+
+    Returns:
+        The network, whose regions start when they are first needed.
+
+    Raises:
+        InputError: The folder holds no sound network, or an option cannot change it.
+        EngineError: Ray failed, or a region could not return.
+
+    Example:
+        >>> ray_hodge.load("isle.network").info()["gates"]
+        ['West', 'East']
+    """
+    return pipeline.network(folder, checked(locals()), open_network)
 
 
-def load(folder: PathLike, **options: Unpack[Options]) -> Network:
-    """Open a stored network, whose regions start when they are first needed; or attach to "ray:NAME"."""
-    return _network(folder, checked(options, Options), open_network)
+@public
+def start(
+    domain: Given,
+    name: str,
+    *,
+    gates: Given | None = None,
+    landmarks: Sequence[str] | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    forms: int | Literal["all"] | None = None,
+    basis: Literal["cuts", "random"] | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    range: float | None = None,
+    edges: Given | None = None,
+    hole_sides: int | None = None,
+    mark: Mapping[str, Sequence[float]] | None = None,
+    fill: Sequence[str | Sequence[float]] | None = None,
+    nodes: int | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+) -> Network:
+    """Run a network on a Ray cluster, where it stays until `stop`.
+
+    Args:
+        domain: As for `classify`.
+        name: Others then attach to it as "ray:NAME".
+
+    Returns:
+        The network, attached. Closing it leaves the regions running.
+
+    Raises:
+        InputError: No cluster answers, the name is taken, or the domain or an option cannot be used.
+        EngineError: Ray failed, or a region could not start.
+
+    Example:
+        >>> ray_hodge.start("isle.network", "isle", address="head:6379").close()  # doctest: +SKIP
+        >>> ray_hodge.classify("ray:isle", "ferries.csv", address="head:6379")  # doctest: +SKIP
+    """
+    return pipeline.start(domain, name, checked(locals()))
 
 
-def start(domain: Given, name: str, **options: Unpack[Options]) -> Network:
-    """Run a domain or a stored network on a cluster as "ray:NAME", until `stop`. Returns it attached."""
-    name, engine = detached.checked_name(name), engine_of(checked(options, Options))
-    with detached.on_cluster(engine):
-        detached.check_free(name)
-        with build(domain, **options) as private:
-            listing = detached.publish(private._solved, name)
-        try:
-            network = Network(private._solved, replace(engine, detached=listing))
-            network._another_client()
-        except BaseException:
-            detached.end(listing)
-            raise
-    return network
+@public
+def decompose(
+    domain: Given,
+    flow: Any = None,
+    *,
+    tracks: Given | None = None,
+    gates: Given | None = None,
+    landmarks: Sequence[str] | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    forms: int | Literal["all"] | None = None,
+    basis: Literal["cuts", "random"] | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    range: float | None = None,
+    edges: Given | None = None,
+    hole_sides: int | None = None,
+    mark: Mapping[str, Sequence[float]] | None = None,
+    fill: Sequence[str | Sequence[float]] | None = None,
+    nodes: int | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+    track_column: str | None = None,
+    time_column: str | None = None,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    floor_column: str | None = None,
+    tracks_crs: str | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Decomposition:
+    """Split a flow into gradient, curl and harmonic parts, in one call and without solving for a basis.
+
+    Args:
+        domain: As for `classify`.
+        flow: A file; a value for each edge, in the order of `Network.export`; or values by pairs of ids.
+        tracks: In place of a flow, tracks as for `classify`. Their net flow is split.
+
+    Returns:
+        The flow and its three parts, on each edge.
+
+    Raises:
+        TypeError: Both a flow and tracks are given, or neither.
+        InputError: An input or an option cannot be used.
+        EngineError: Ray failed, or a region could not return.
+
+    Example:
+        >>> round_the_isle = [(6, -4), (14, -4), (14, 6), (6, 6), (6, -4)]
+        >>> ray_hodge.decompose("isle.network", tracks=[round_the_isle], engine="local").shares["harmonic"] > 0
+        True
+    """
+    return pipeline.decompose(domain, flow, tracks, checked(locals()))
 
 
+@public
 def double_cover(faces: Any) -> DoubleCover:
-    """Two copies of a triangle mesh, sewn together along its boundary. With k holes, it has k handles."""
+    """Sew two copies of a triangle mesh together along its boundary. With k holes, the result has k handles.
+
+    Args:
+        faces: Rows of three node numbers.
+
+    Returns:
+        The closed surface, and the given node under each of its nodes.
+
+    Raises:
+        InputError: The faces are not the triangles of an orientable surface.
+
+    Example:
+        >>> len(ray_hodge.double_cover([(0, 1, 3), (1, 2, 3), (2, 0, 3)]).faces)
+        6
+    """
     polygons = polygons_from(faces, "faces")
     if (polygons.sizes != 3).any():
         raise InputError(f"faces: face {(polygons.sizes != 3).argmax()} is no triangle. Cut it into triangles.")
@@ -93,41 +334,3 @@ def double_cover(faces: Any) -> DoubleCover:
     node = np.concatenate([kept, count + np.arange(len(cover.origin) - len(kept))])  # unused numbers stay unused
     origin = np.concatenate([np.arange(count), kept[cover.origin[len(kept) :]]])
     return DoubleCover(node[cover.faces], node[cover.edges], cover.face_edges, origin)
-
-
-def decompose(
-    domain: Given, flow: Any = None, *, tracks: Given | None = None, **options: Unpack[FlowOptions]
-) -> Decomposition:
-    """`Network.decompose` in one call, without solving for a basis."""
-    if (flow is None) == (tracks is None):
-        raise TypeError("give either a flow or tracks")
-    given = checked(options, FlowOptions)
-    opened, engine = _open(domain, given)
-    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, given))
-    prepared = prepare(
-        opened, is_path(domain), given | {"forms": 0, "basis": "cuts"}, read, False, bool(engine.detached)
-    )
-    layout = layout_of(prepared)
-    on_edges = flow_of(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
-    with Network(prepared, engine) as network:
-        return network._decompose(on_edges)
-
-
-def _warming_up(options: Options, domain: Any, *tracks: Any) -> AbstractContextManager[None]:
-    """Only for files: reading anything else may run the caller's code."""
-    are_files = all(map(is_path, (domain, *tracks))) and not detached.is_detached(domain)
-    return engine_of(options).warming_up() if are_files else nullcontext()
-
-
-def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:
-    if detached.is_detached(domain):
-        return detached.attach(domain, options)
-    engine = engine_of(options)
-    return read(domain, options), engine
-
-
-def _network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
-    with keeping_notes() as notes:
-        opened, engine = _open(domain, options, read)
-        prepared = prepare(opened, is_path(domain), options, None, False, bool(engine.detached))
-    return Network(prepared, engine, notes)

@@ -7,6 +7,8 @@ from typing import Any, Literal
 import shapely
 
 from ray_hodge.api.inputs.shapes import PathLike
+from ray_hodge.api.public import public
+from ray_hodge.base.notes import counted
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.geojson import write_geojson
@@ -23,7 +25,28 @@ from ray_hodge.trips.records import RouteClass, Trip, classes_of
 
 
 class Result:
-    """Every track has a trip in `trips`, or a reason in `no_trip`. Printed, it is the table of classes."""
+    """The trips that some tracks made, and their classes. Every track has a trip, or a reason for having none.
+
+    Printed, it is the table of classes. In a notebook, it shows that table and a map.
+
+    Attributes:
+        trips: Each `Trip`, by track and then by time.
+        classes: Each `RouteClass`: the busiest pair of gates first, and within it the largest class.
+        no_trip: The reason, by the name of each track that made no trip.
+        gates: Each gate's shape by its name, whether it was given or found.
+        notes: What was assumed, repaired or left out on the way.
+        fixes_read: How many rows were read.
+        fixes_used: How many of them became fixes.
+        dropped: How many did not, by reason.
+        bridged: On a surface or among sensors, how many gaps were bridged by shortest edge paths.
+        mu: The threshold between classes, if the forms are real-valued.
+
+    Example:
+        >>> result = network.classify({"ferry": [(0, 0), (10, 8), (20, 0)], "idle": [(5, 9)]})
+        >>> result.to_frame()["label"].to_list(), result.no_trip
+        (['north of Isle'], {'idle': 'a single fix'})
+        >>> result.save_report("routes.html")
+    """
 
     def __init__(
         self,
@@ -49,32 +72,74 @@ class Result:
             self.gates = {gate.name: shapely.transform(gate.geometry, domain.frame.from_plane) for gate in domain.gates}
         self._domain, self._gate_features = domain, segmenter.gates
 
+    @public
     def __str__(self) -> str:
         return class_table(self.classes, self.trips, self.no_trip, self.bridged, self._audit)
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self.trips)} trips in {len(self.classes)} classes>"
+        tracks = len({trip.track for trip in self.trips})
+        found = f"{counted(len(self.trips), 'trip')} in {counted(len(self.classes), 'class')}"
+        return f"<Result: {found}, from {tracks:,} of {counted(tracks + len(self.no_trip), 'track')}>"
 
+    @public
+    def _repr_html_(self) -> str:
+        from ray_hodge.report.notebook import notebook_html  # matplotlib is slow to import
+
+        return notebook_html(self._findings, self.bridged)
+
+    @public
     def save(self, path: PathLike) -> None:
-        """Write the trips as .jsonl or .csv; or with their lines as .geojson, .gpkg or .parquet."""
+        """Write the trips as .jsonl or .csv; or with their lines as .geojson, .gpkg or .parquet.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
         write_trips(Path(path), self.trips, self._domain.frame)
 
+    @public
     def to_frame(self, library: Literal["polars", "pandas", "geopandas"] = "polars") -> Any:
-        """The trips as a data frame. With GeoPandas, it has their lines."""
+        """The trips as a data frame, with a row for each. Lists and objects are JSON text.
+
+        Args:
+            library: Whose frame. That of GeoPandas has the trips' lines too.
+
+        Raises:
+            InputError: That library is not installed.
+        """
         return frame_of(self.trips, self._domain.frame, library)
 
+    @public
     def save_report(self, path: PathLike, title: str = "Trips by route") -> None:
-        """Write one .html page, which needs no other file and no network."""
+        """Write one .html page with a map and the table, which needs no other file and no network.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
         write_report(Path(path), self._findings, title)
 
+    @public
     def save_picture(self, path: PathLike, kind: Kind = "classes", landmark: str | None = None) -> None:
-        """Draw a .png or .svg. A "form" is that of the `landmark`, or else of the largest."""
+        """Draw a .png or .svg picture.
+
+        Args:
+            path: The file.
+            kind: "classes", "traffic", "regions" or "form".
+            landmark: Whose form to draw. Default: the largest.
+
+        Raises:
+            InputError: There is no such picture, or the file cannot be written.
+        """
         from ray_hodge.report.pictures.drawing import draw  # matplotlib is slow to import
 
         draw(Picture(Path(path), kind, landmark), self._findings)
 
+    @public
     def save_gates(self, path: PathLike) -> None:
-        """Write the gates as GeoJSON, to edit and to pass as `gates`."""
+        """Write the gates as .geojson, to edit and to pass as `gates`.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
         write_geojson(Path(path), self._gate_features, self._domain.frame.crs)
 
     @property

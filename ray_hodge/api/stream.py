@@ -9,7 +9,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
+from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.base.notes import counted
+from ray_hodge.base.spelling import respelt
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.sqlite import TRIP
 from ray_hodge.live.gateway import Gateway
@@ -23,7 +26,19 @@ _CHUNK = 50_000
 
 
 class Stream:
-    """Made by `Network.stream`. Any thread may use it. Leaving its `with` block frees the state folder."""
+    """Classifies fixes as they come, and keeps the trips. Get one from `Network.stream`.
+
+    Any thread may use it. Leaving its `with` block frees the state folder. Once it is closed, its methods
+    raise EngineError.
+
+    Example:
+        >>> line = [(0, 0), (10, 8), (20, 0)]
+        >>> with network.stream() as stream:
+        ...     _ = stream.send({"track": "ferry", "time": 60 * n, "x": x, "y": y} for n, (x, y) in enumerate(line))
+        ...     stream.flush()
+        ...     [event["data"]["label"] for event in stream.events()]
+        ['north of Isle']
+    """
 
     def __init__(self, gateway: Gateway, resources: ExitStack) -> None:
         self._news = threading.Condition()
@@ -39,12 +54,32 @@ class Stream:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __repr__(self) -> str:
+        statuses = [link.status for link in self._gateway.links]  # as last heard, so that it never waits
+        trips, pending = sum(each.counts.get(TRIP, 0) for each in statuses), sum(each.pending for each in statuses)
+        state = "closed" if self._thread.ended.done() else "open"
+        counts = f"{counted(trips, 'trip')}, {counted(pending, 'fix')} pending"
+        return f"<Stream: {counts}; {state}, with its state in {self._gateway.folder.path}>"
+
     def close(self) -> None:
-        """Fixes that are still pending stay stored, and go on when the folder is next opened."""
+        """Stop the stream and free its folder. Pending fixes stay stored, and go on when that is next opened."""
         self._resources.close()
 
+    @public
     def send(self, fixes: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> Receipt:
-        """Returns once they are stored. Each is a dict with `track`, `time`, and `lon` and `lat` or `x` and `y`."""
+        """Store fixes, and return once they are on the disk. Sending one again is always safe.
+
+        Args:
+            fixes: A dict or many, each with `track`, `time`, and `lon` and `lat` or `x` and `y`. They are
+                stored 50,000 at a time, so put a longer list in time order.
+
+        Returns:
+            How many were accepted, repeated, late and rejected.
+
+        Raises:
+            InputError: Something else than dicts was given.
+            EngineError: They could not be stored within 120 s. The stream stays open.
+        """
         records: list[Any] = list(fixes) if isinstance(fixes, Iterable) and not isinstance(fixes, Mapping) else [fixes]
         if not all(issubclass(kind, Mapping) for kind in set(map(type, records))):
             raise InputError("fixes: give a dict for each, such as {'track': 'bus 7', 'time': 0, 'x': 1, 'y': 2}.")
@@ -52,11 +87,17 @@ class Stream:
         return Receipt.total([_renumbered(self._stored(records[at : at + _CHUNK]), at) for at in starts])
 
     def flush(self) -> None:
-        """Let the held fixes go on, and wait until every stored fix is summed."""
-        self._ask(self._gateway.settle(True, PATIENCE_SECONDS))
+        """Stop holding the fixes that are stored now for reordering, and wait until they are summed.
+
+        Fixes that other threads send meanwhile are held as usual.
+
+        Raises:
+            EngineError: They were not summed within 120 s. The stream stays open.
+        """
+        self._ask(self._gateway.flush(PATIENCE_SECONDS))
 
     def trips(self) -> list[Trip]:
-        """All that have ended, in order within each track. A trip's `line` is thinned to 64 points."""
+        """Every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points."""
         trips: list[Trip] = []
         after = "0"
         while (page := self._ask(self._reader.events(after, TRIP))).items:
@@ -65,7 +106,18 @@ class Stream:
         return trips
 
     def events(self, after: str = "0", wait: float = 0) -> Iterator[dict[str, Any]]:
-        """Each has its `id` to resume after, its `event` kind, and its `data`. Ends when none has come for `wait` s."""
+        """Follow the log of trips and alerts.
+
+        Args:
+            after: The `id` of the last event that was seen, or "0" for the beginning.
+            wait: It ends when no event has come for so many seconds, or when the stream closes.
+
+        Yields:
+            Dicts with the `id`, the kind of `event` ("trip" or "off-route"), and its record as `data`.
+
+        Raises:
+            InputError: `after` is no id of this log.
+        """
         while (page := self._ask(self._reader.events(after, None))).items or self._await_news(after, wait):
             yield from ({"id": at, "event": each.kind, "data": json.loads(each.record)} for at, each in page.items)
             after = page.after
@@ -80,12 +132,14 @@ class Stream:
         return fixes
 
     def target(self, track: str) -> dict[str, Any] | None:
-        """Its place, source gate and running sum. None if it was never seen."""
+        """A track's place, source gate and running sum, as of its last summed fix; or None if it was never seen."""
         return self._ask(self._reader.target(str(track)))
 
     def status(self) -> dict[str, Any]:
+        """Counts of fixes, targets and trips, and each region's health, as the server's `/status` has them."""
         return self._ask(self._reader.status())
 
+    @public
     def _ask(self, work: Coroutine[Any, Any, T]) -> T:
         return self._thread.submit(work).result()
 
@@ -103,8 +157,9 @@ class Stream:
         with self._news:
             self._news.notify_all()
 
+    @public
     def _await_news(self, after: str, seconds: float) -> bool:
-        """Closing the stream ends the wait, and the gateway's failure is raised."""
+        """Wait for an event, and say whether one came. Closing the stream ends the wait, and a failure is raised."""
         ended = self._thread.ended
         with self._news:
             woken = self._news.wait_for(lambda: ended.done() or self._reader.has_news(after), seconds)
@@ -115,6 +170,6 @@ class Stream:
 
 
 def _renumbered(receipt: Receipt, before: int) -> Receipt:
-    """Its problem names a fix by its place in the whole send."""
+    """A chunk's receipt, with the fix that its problem names counted from the start of the whole send."""
     problem = receipt.problem and re.sub(r"(?<=^fix )\d+", lambda found: str(before + int(found[0])), receipt.problem)
-    return replace(receipt, problem=problem)
+    return replace(receipt, problem=problem and respelt(problem))

@@ -10,7 +10,15 @@ from ray_hodge.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class TTuple:
-    """A path's end nodes, and the sum of each form along it. Two from one network are equal if their class is."""
+    """A path's end nodes, and the sum of each form along it. Get one from `Network.t_tuple`.
+
+    Two from one network are equal if their class is. Subtracting them gives the turns of the loop that they make.
+
+    Attributes:
+        source: The id of the first node.
+        target: The id of the last node.
+        h: The sum of each form, by its name.
+    """
 
     source: str
     target: str
@@ -41,6 +49,18 @@ class TTuple:
 
 
 def class_numbers(t_tuples: Iterable[TTuple]) -> list[int]:
-    """The paper's compact form: the r classes between one pair of ends are numbered from 0 to r - 1, as they come."""
+    """Number the classes between each pair of ends from 0, as they come. This is the paper's compact form.
+
+    Args:
+        t_tuples: From one network.
+
+    Returns:
+        The number of each one's class.
+
+    Example:
+        >>> north, south = (network.t_tuple([(0, 0), (10, y), (20, 0)]) for y in (8, -8))
+        >>> ray_hodge.class_numbers([south, north, south])
+        [0, 1, 0]
+    """
     seen: dict[tuple[str, str], dict[TTuple, int]] = defaultdict(dict)
     return [(known := seen[each.source, each.target]).setdefault(each, len(known)) for each in t_tuples]

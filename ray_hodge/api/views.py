@@ -1,4 +1,4 @@
-"""A built network as facts, as arrays and as a graph."""
+"""A solved network as facts, as arrays and as a graph."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,7 +74,7 @@ def as_networkx(solved: SolvedNetwork) -> "nx.DiGraph":
 
 
 def _points(layout: Layout) -> Floats:
-    """In the user's coordinates. In a building, the third is the floor's number from 0."""
+    """The nodes in the user's coordinates. In a building, the third is the floor's number from 0."""
     count, domain = layout.mesh.surface.node_count, layout.domain
     points = domain.frame.from_plane(layout.mesh.points[:count])
     return (

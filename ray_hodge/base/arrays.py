@@ -42,19 +42,19 @@ def blocks_of(offsets: Ints, size: int = BLOCK) -> list[slice]:
 
 
 def groups_of(labels: Ints, count: int) -> list[Ints]:
-    """For each label below `count`, the ascending indices that bear it."""
+    """The ascending indices that bear each label below `count`."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
 
 
 def indices_in(items: NDArray[Any], among: NDArray[Any]) -> Ints:
-    """Where each item is among distinct, unsorted values. One that is not there gets some other's place."""
+    """The index of each item among distinct, unsorted values. One that is not there gets some other's."""
     order = np.argsort(among)
     return order[np.minimum(np.searchsorted(among[order], items), len(among) - 1)]
 
 
 def best_of_each(labels: Ints, scores: Floats) -> Ints:
-    """For each label that occurs, the index of its highest score."""
+    """The index of the highest score of each label that occurs."""
     order = np.lexsort([-scores, labels])
     return order[np.unique(labels[order], return_index=True)[1]]
 
@@ -104,7 +104,7 @@ class Lines:
         return np.delete(np.arange(len(self.points)), self.offsets[1:][self.sizes > 0] - 1)
 
     def moves(self) -> Ints:
-        """In lines of nodes, the segments that go to another node."""
+        """The segments that go to another node, in lines of nodes."""
         segments = self.segments()
         return segments[self.points[segments] != self.points[segments + 1]]
 

@@ -10,4 +10,4 @@ class EngineError(RuntimeError):
 
 
 class UnavailableError(EngineError):
-    """It cannot be done now, for the reason given. Asking again later is safe."""
+    """Something cannot be done now, for the reason given. Asking again later is safe."""

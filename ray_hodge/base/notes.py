@@ -5,54 +5,44 @@ import threading
 import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+from ray_hodge.base.spelling import respelt
 
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
 _filtering = threading.RLock()
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-_held: ContextVar[list[tuple[int, str]] | None] = ContextVar("held", default=None)
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
     """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
 
     def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
-        text = str(msg) % args if args else str(msg)
-        if (held := _held.get()) is not None:
-            held.append((level, text))
-            return
+        text = respelt(str(msg) % args if args else str(msg))
         if level == logging.WARNING and (notes := _kept.get()) is not None:
             notes.append(text)
-        self.logger.log(level, msg, *args, stacklevel=2, **kwargs)
+        self.logger.log(level, text, stacklevel=2, **kwargs)
 
 
 log = _Log(logging.getLogger("ray_hodge"))
 
 
-def keeping_notes() -> AbstractContextManager[list[str]]:
-    """The notes of this thread until the block ends, but for those that an inner block keeps."""
-    return _collecting(_kept)
-
-
-def holding_back() -> AbstractContextManager[list[tuple[int, str]]]:
-    """All that this thread would tell until the block ends, with its level."""
-    return _collecting(_held)
-
-
 @contextmanager
-def _collecting(variable: ContextVar[list[Any] | None]) -> Iterator[list[Any]]:
-    found: list[Any] = []
-    token = variable.set(found)
+def keeping_notes() -> Iterator[list[str]]:
+    """Collect this thread's notes until the block ends, but for those that an inner block collects."""
+    notes: list[str] = []
+    token = _kept.set(notes)
     try:
-        yield found
+        yield notes
     finally:
-        variable.reset(token)
+        _kept.reset(token)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
+    """Log nothing until the block ends."""
     before, log.logger.disabled = log.logger.disabled, True
     try:
         yield
@@ -62,12 +52,13 @@ def muted() -> Iterator[None]:
 
 @contextmanager
 def ignoring_warnings() -> Iterator[None]:
-    """Python's own, from libraries. Its filters are global, so threads take turns."""
+    """Hide the warnings of libraries until the block ends. Python's filters are global, so threads take turns."""
     with _filtering, warnings.catch_warnings(action="ignore"):
         yield
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 fix", or "1,200 fixes"."""
     ending = "" if count == 1 else "es" if noun.endswith(("s", "x")) else "s"
     return f"{count:,} {noun}{ending}"
 

@@ -25,7 +25,7 @@ class SparseRows:
 
     @classmethod
     def summed(cls, count: int, *entries: tuple[Ints, Ints, Floats]) -> Self:
-        """From rows, columns and amounts, in any order."""
+        """Add up entries given as rows, columns and amounts, in any order."""
         rows, columns, amounts = map(np.concatenate, zip(*entries, strict=True))
         if not len(rows):
             return cls.zero(count)
@@ -62,12 +62,12 @@ class SparseRows:
         return type(self)(offsets_of(sizes), self.columns[kept], self.amounts[kept])
 
     def moved(self, columns: Ints) -> Self:
-        """With each entry in a new column, or left out where that is negative."""
+        """Move each entry to a new column, or leave it out where that is negative."""
         kept = columns >= 0
         return self.summed(len(self), (rows_of(self.offsets)[kept], columns[kept], self.amounts[kept]))
 
     def dicts(self, keys: NDArray[Any] | None = None, kind: type = float) -> list[dict[Any, Any]]:
-        """By column, or by the key that each column has."""
+        """Each row as a dict of amounts by column, or by the key that each column has."""
         columns = (self.columns if keys is None else keys[self.columns]).tolist()
         entries = zip(columns, self.amounts.astype(kind).tolist(), strict=True)
         return [dict(islice(entries, size)) for size in self.sizes.tolist()]

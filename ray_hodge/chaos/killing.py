@@ -20,6 +20,8 @@ _MOST_MISSES = 20  # rounds in a row in which no kill lands
 
 @dataclass
 class Kill:
+    """One kill of one region, and what came of it."""
+
     phase: str
     region: int
     how: str
@@ -63,7 +65,7 @@ class Killer:
             self._take_aim()
 
     def seconds_free(self) -> float:
-        """Until the next strike, after any that is due."""
+        """Make any strike that is due, and return the seconds until the next."""
         if self._strike_at is not None and self._strike_at <= time.monotonic():
             self._strike_at, regions = None, self._trial.layout.regions
             count = 1 + (self._dice.random() < _TOGETHER and min(regions, self._wanted - self._landed) > 1)
@@ -96,7 +98,7 @@ class Killer:
         return self._began is not None and self._landed + unseen < self._wanted
 
     def _round(self) -> float:
-        """Returns how long the work took."""
+        """Do the phase's work once, and return how long it took."""
         trial, self.rounds[self._phase] = self._trial, self.rounds[self._phase] + 1
         work: dict[str, Callable[[], Errors]] = {
             "solve": lambda: trial.solve(self._connect(), ROUNDING),

@@ -54,7 +54,7 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str
 
 @cache
 def _steps_in(trial: Trial) -> dict[str, int]:
-    """In calm weather, so that faults can be spread over each phase."""
+    """Count the steps of each phase of an undisturbed run, so that faults can be spread over them."""
     steps: dict[str, int] = {}
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:
         for phase, work in _phases(trial, engine, Feeding(_BATCHES)).items():

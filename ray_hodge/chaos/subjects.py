@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.api.inputs.domains import open_domain
-from ray_hodge.api.inputs.options import ClassifyOptions, checked, rules_of
+from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import layout_of, prepare
 from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.base.notes import muted
@@ -30,7 +30,7 @@ _VARIANTS: list[dict[str, Any]] = [
 
 
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
-    given = checked(options, ClassifyOptions)
+    given = checked(options)
     opened = open_domain(domain, given)
     read = as_tracks(tracks, read_context_for(opened, given))
     return Trial(layout_of(prepare(opened, True, given, read, find_gates=True)), read, rules_of(given))
@@ -43,7 +43,7 @@ def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Tria
 
 
 def small_museums(options: dict[str, Any]) -> Callable[[int], Trial]:
-    """By seed. Flags that choose a method take the place of the variants."""
+    """A function from a seed to its trial. Flags that choose a method take the place of the variants."""
     variants = [{}] if options.keys() & {"basis", "solver", "epsilon", "by"} else _VARIANTS
 
     @cache

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ray_hodge.api.network import Network, placed
+from ray_hodge.api.inputs.tracks import placed
+from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.client.client import Client
 from ray_hodge.domain.layout import Layout
@@ -39,7 +40,7 @@ _MOST_SENT = 20_000  # fixes at a time
 
 @dataclass
 class Errors:
-    """Trips. A fix that the homes did not count exactly once, and a form that differs, are wrong too."""
+    """Counts of trips that went wrong. A fix that the homes miscounted, and a form that differs, count too."""
 
     lost: int = 0
     repeated: int = 0
@@ -65,7 +66,7 @@ class Feeding:
 
 
 class Trial:
-    """The undisturbed answers come from the plain local engine. Live trips must equal the batch ones too."""
+    """Some work and its undisturbed answers, from the plain local engine. Live trips must equal the batch's."""
 
     def __init__(self, layout: Layout, tracks: Tracks, rules: Rules) -> None:
         check_rules(rules, layout)
@@ -102,7 +103,7 @@ class Trial:
             feed = _Feed(lambda: self._gateway(connect(), folder, feeding.reorder), feeding)
             size = min(math.ceil(len(self._fixes) / feeding.batches), _MOST_SENT)
             rejected = feed.send([self._fixes[at : at + size] for at in range(0, len(self._fixes), size)])
-            feed.ask(lambda gateway: gateway.settle(True, 30))
+            feed.ask(lambda gateway: gateway.flush(30))
             trips, stored = feed.ask(_stored_in)
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
         errors = compared(trips, self.trips, ROUNDING + self._solved.error)
@@ -122,7 +123,7 @@ class _Feed:
             self._add_gateway()
 
     def send(self, batches: Sequence[list[dict[str, Any]]]) -> int:
-        """Returns how many fixes were rejected."""
+        """Send every batch, and return how many fixes were rejected."""
         rejected = 0
         for number, batch in enumerate(batches):
             if self._dice.random() < self._feeding.mischief:
@@ -175,7 +176,7 @@ async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:
 
 
 def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
-    """A trip is known by its track and its start."""
+    """Count the trips that are lost, repeated or wrong. A trip is known by its track and its start."""
     wanted = {(trip.track, trip.start): trip for trip in expected}
     seen = Counter((trip.track, trip.start) for trip in found)
     return Errors(

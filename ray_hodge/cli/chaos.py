@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.cli.flags import BUILDING, CLEANING, READING, with_flags
+from ray_hodge.base.options import BUILDING, CLEANING, READING
+from ray_hodge.cli.flags import with_flags
 
 
 @with_flags("by", *READING, *CLEANING, *BUILDING)
@@ -30,11 +31,11 @@ def chaos(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Kill regions while they work, and check that no answer changes."""
-    from ray_hodge.api.inputs.options import Options, checked, engine_of, refuse
+    from ray_hodge.api.inputs.options import checked, engine_of, refuse
     from ray_hodge.chaos import reports, subjects
 
     given = {name: value for name, value in {"kills": kills, "runs": runs, "state": state}.items() if value}
-    seed, engine = checked({"seed": options.pop("seed", 0)}, Options)["seed"], engine_of(options)
+    seed, engine = checked({"seed": options.pop("seed", 0)})["seed"], engine_of(options)
     refuse(given, ["kills", "state"] if engine.name == "local" else ["runs"], f"chaos with --engine {engine.name}")
     if domain and not tracks:
         raise InputError(f"chaos needs tracks for {domain}. Give their files after it, or give neither for the demo.")

@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 import ray_hodge
 from ray_hodge.base.notes import printable
-from ray_hodge.cli.flags import BUILDING, with_flags
+from ray_hodge.base.options import BUILDING
+from ray_hodge.cli.flags import with_flags
 
 
 @with_flags(*(name for name in BUILDING if name != "engine"))

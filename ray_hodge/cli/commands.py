@@ -11,8 +11,9 @@ from typer import Argument, Exit, Option, Typer
 import ray_hodge
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log, printable
+from ray_hodge.base.options import BUILDING, CLASSIFYING, MESHING, READING, RUNNING
 from ray_hodge.cli import chaos, cluster, live
-from ray_hodge.cli.flags import BUILDING, CLASSIFYING, MESHING, READING, RUNNING, with_flags
+from ray_hodge.cli.flags import with_flags
 from ray_hodge.experiments import NAMES
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -93,8 +94,8 @@ def classify(
     save_gates: Annotated[Path | None, Option(metavar="FILE", help="The gates used or found, as .geojson.")] = None,
 ) -> None:
     """Cut tracks into trips between gates, and count the trips by route."""
-    from ray_hodge.api.functions import classify_for
-    from ray_hodge.api.inputs.options import ClassifyOptions, checked
+    from ray_hodge.api import pipeline
+    from ray_hodge.api.inputs.options import checked
     from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
     from ray_hodge.formats.results.trip_files import TRIP_SUFFIXES
     from ray_hodge.report.page import REPORT_SUFFIXES
@@ -110,7 +111,7 @@ def classify(
         if path and sum(path.resolve() == other.resolve() for other, _ in wanted if other) > 1:
             raise InputError(f"{path} is named for two outputs. Give each its own name.")
 
-    result = classify_for(domain, tracks, checked(options, ClassifyOptions), pictures)
+    result = pipeline.classify(domain, tracks, checked(options), pictures)
     if save_gates:
         result.save_gates(save_gates)
         log.info(f"Wrote {counted(len(result.gates), 'gate')} to {save_gates}")
@@ -180,11 +181,11 @@ def decompose(
 ) -> None:
     """Split a flow into its gradient, curl and harmonic parts."""
     from ray_hodge.api.decomposition import FLOW_SUFFIXES
-    from ray_hodge.api.inputs.options import FlowOptions, checked, hints_of
+    from ray_hodge.api.inputs.options import checked, hints_of
     from ray_hodge.formats.domains.graph_csv import is_tracks
 
     _check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
-    if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options, FlowOptions))):
+    if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options))):
         parts = ray_hodge.decompose(domain, tracks=flow, **options)
     else:
         parts = ray_hodge.decompose(domain, flow, **options)
@@ -221,7 +222,7 @@ app.command("list")(cluster.list_running)
 
 
 def _opened(network: Path, options: Any) -> "ray_hodge.Network":
-    """To be read, with no region started."""
+    """Open a network to read it, with no region started."""
     from ray_hodge.api.detached import is_detached
 
     return ray_hodge.load(network, **options) if is_detached(network) else ray_hodge.load(network, engine="local")

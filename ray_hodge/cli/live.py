@@ -11,7 +11,8 @@ from typer import Argument, Option
 import ray_hodge
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
-from ray_hodge.cli.flags import READING, STREAMING, with_flags
+from ray_hodge.base.options import READING, STREAMING
+from ray_hodge.cli.flags import with_flags
 
 if TYPE_CHECKING:
     from ray_hodge.live.feeds.base import Feed

@@ -20,22 +20,26 @@ _LONGEST_PATIENCE = 8.0
 
 @dataclass
 class Health:
+    """What a client knows of one region."""
+
     away_since: float | None  # while it is dead, or holds less than it should
-    heard: float
+    heard: float  # when it last sent anything
     incarnation: int = -1
-    buried: bool = False  # that life is over, so what it still has under way is ignored
+    buried: bool = False  # that incarnation is over, so what it still has under way is ignored
     deaths: int = 0
     state: State | None = None
     reason: str = ""  # of its last death
-    probed: float = -math.inf
-    loaded: float = -math.inf
+    probed: float = -math.inf  # when it was last asked for its state
+    loaded: float = -math.inf  # when it was last sent its shard
 
     def is_up(self, now: float) -> bool:
         return self.away_since is None and now - self.heard < SILENT_SECONDS
 
 
 @dataclass
-class _Open:
+class _OpenCall:
+    """A call that is not closed yet."""
+
     send: Callable[[int], None]
     hear: Callable[[int, Any], None]
     patience: float
@@ -43,17 +47,19 @@ class _Open:
 
 
 class Caller:
+    """Keeps calls open until they are closed, probes each region, and loads any that holds too little."""
+
     def __init__(self, port: Port, regions: int, load_of: Callable[[int], Load], wanted: Holding) -> None:
         self.port, self._load_of, self.wanted = port, load_of, wanted
         self.health = [Health(port.now(), port.now()) for _ in range(regions)]
-        self._calls: dict[int, _Open] = {}
+        self._calls: dict[int, _OpenCall] = {}
         self._number = 0
         self._progressed = port.now()
 
     def open(self, send: Callable[[int], None], hear: Callable[[int, Any], None], patience: float = 1.0) -> int:
-        """Until it is closed, `send` is given the call's number now and after each silence, and `hear` each reply."""
+        """Open a call. `send` is given its number now and after each silence, and `hear` is given each reply."""
         self._number += 1
-        self._calls[self._number] = _Open(send, hear, patience, self.port.now() + patience)
+        self._calls[self._number] = _OpenCall(send, hear, patience, self.port.now() + patience)
         send(self._number)
         return self._number
 
@@ -85,7 +91,7 @@ class Caller:
                 call.send(number)
 
     def until(self, finished: Callable[[], bool]) -> None:
-        """Raises EngineError, naming the region, if one stays away or keeps dying."""
+        """Step until finished. Raises EngineError, naming the region, if one stays away or keeps dying."""
         began = self._progressed = self.port.now()
         deaths, limit = [health.deaths for health in self.health], RETURN_SECONDS + len(self.health)
         while not finished():
@@ -109,7 +115,7 @@ class Caller:
             self.step(PROBE_SECONDS)
 
     def silence(self) -> str:
-        """Names the regions that are down."""
+        """A phrase that names the regions that are down."""
         down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(self.port.now())]
         return f"{listed(down)} {'are' if down[1:] else 'is'} silent" if down else "yet every region answers"
 

@@ -27,6 +27,8 @@ _MOST_STARTS = 5  # of one job
 
 
 class Client:
+    """Asks a network's regions to solve, to decompose flows and to sum along paths."""
+
     def __init__(self, port: Port, layout: Layout, weights: Weights | None) -> None:
         self.port, self._layout, self._sharding, self._weights = port, layout, Sharding(layout), weights
         self.caller = Caller(port, layout.regions, self._load_of, Holding.WEIGHTS if weights else Holding.SHARD)
@@ -60,11 +62,11 @@ class Client:
         return Parts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
 
     def sum_along(self, query: Query, tip_letters: Ints | None = None) -> Sums:
-        """With letters, the regions spell each path's word too."""
+        """Have the regions sum the forms along each path. With letters, they spell its word too."""
         return self.start_summing(query, tip_letters)()
 
     def start_summing(self, query: Query, tip_letters: Ints | None) -> Callable[[], Sums]:
-        """The regions set to work, and the function that is returned waits for them."""
+        """Set the regions to work on a query, and return a function that waits for its sums."""
         answers, window = Answers(self._zero(0)), np.cumsum(query.sizes) // WINDOW_FIXES
         asked = (self._ask(query, window == number, tip_letters, answers) for number in np.unique(window))
         first = list(islice(asked, 1))
@@ -120,7 +122,7 @@ class Client:
         return outcome
 
     def _attempt(self, job_of: Callable[[int], Job]) -> list[Done] | Refusal:
-        """A region that dies after its reply does the job again, as its neighbours may yet need its shares."""
+        """Run a job once on all regions. One that dies after its reply repeats it, as others may need its shares."""
         health = self.caller.health
         replies: dict[int, tuple[int, Done]] = {}
         refusals: list[Refusal] = []

@@ -67,7 +67,7 @@ class Locator:
         return KDTree(_lifted(self._mesh.points, self._mesh.floor)[: self._mesh.real_nodes], balanced_tree=False)
 
     def nearest_nodes(self, points: Floats, floors: Ints) -> Ints:
-        """Among those that a path can use."""
+        """The node nearest each point, among those that a path can use."""
         return self._real.query(_lifted(points, floors))[1]
 
     def beside(self, nodes: Ints) -> Floats:
@@ -89,7 +89,7 @@ class Locator:
         return self._component[corners // 3]
 
     def query_of_lines(self, paths: Lines, floors: Ints, rings: Ints, arc_lengths: Floats) -> Query:
-        """Paths start in the free space, or blocked at a place on a ring. They are cut only where they are free."""
+        """A query for paths of points, cut only where they are free. One may start blocked, some way along a ring."""
         path, starts = _in_pieces(paths)
         corners = self.corners(paths.points[starts], floors[path])
         first = starts == paths.offsets[path]
@@ -97,7 +97,7 @@ class Locator:
         return _query(paths, path[usable], starts[usable], corners[usable], rings, arc_lengths)
 
     def query_of_nodes(self, paths: Lines) -> Query:
-        """Each node of a path is its last, or a neighbour of it."""
+        """A query for paths of nodes, each of which is the one before it or a neighbour of that."""
         moved = np.diff(paths.points, prepend=-1) != 0
         moved[paths.offsets[:-1]] = True
         paths = Lines(paths.points[moved], offsets_of(moved)[paths.offsets])

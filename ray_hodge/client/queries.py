@@ -11,7 +11,7 @@ from ray_hodge.base.arrays import Floats, Ints, Lines
 
 @dataclass(frozen=True)
 class Pieces:
-    """All of points, or all of nodes."""
+    """Pieces of paths of one kind: lines of points, or lines of nodes."""
 
     numbers: Ints
     lines: Lines
@@ -22,6 +22,8 @@ class Pieces:
 
 @dataclass(frozen=True)
 class Query:
+    """Paths to be summed along."""
+
     count: int
     path: Ints  # of each piece. They are numbered in order of travel, path by path
     parts: Sequence[Pieces]
@@ -39,8 +41,8 @@ class Query:
         return sizes
 
     def joined(self, order: Ints, path: Ints, count: int) -> Self:
-        """`count` longer paths: these in another order, and the longer one that each then belongs to."""
-        place = np.argsort(order)[self.path]
-        number = np.argsort(np.argsort(place, kind="stable"))
+        """Join the paths into `count` longer ones. Taken in `order`, each belongs to the one that `path` gives."""
+        rank = np.argsort(order)[self.path]
+        number = np.argsort(np.argsort(rank, kind="stable"))
         parts = [replace(part, numbers=number[part.numbers]) for part in self.parts]
-        return type(self)(count, path[np.sort(place)], parts)
+        return type(self)(count, path[np.sort(rank)], parts)

@@ -27,6 +27,8 @@ class Cost:
 
 @dataclass(frozen=True)
 class SolvedNetwork:
+    """A layout with its forms: all that is stored of a network."""
+
     layout: Layout
     weights: Weights
     columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
@@ -45,7 +47,7 @@ class SolvedNetwork:
 
     @property
     def form_names(self) -> list[str]:
-        """Of the forms in h."""
+        """The names of the forms in h."""
         if self.columns is None:
             return [f"form {number + 1}" for number in range(self.count)]
         return [self.layout.domain.names[number] for number in self.layout.forms]
@@ -72,6 +74,7 @@ class SolvedNetwork:
         return (z - difference(edge_ends(surface), surface.node_count) @ weights.potentials)[:, self._shown]
 
     def h(self, sums: Sums) -> Floats:
+        """The sum of each harmonic form along each path, as (paths, forms)."""
         if self.weights.dense is not None:
             return sums.values[:, self._shown]
         marks = sums.of_kind(MARK)
@@ -79,7 +82,7 @@ class SolvedNetwork:
         return sums.values + counts @ self._at_marks
 
     def windings(self, sums: Sums, less: Sums | None = None) -> SparseRows:
-        """By the number of each landmark's name: the turns beyond those of other paths with the same ends.
+        """Each path's turns about each landmark, by its name's number, beyond those of another with the same ends.
 
         With no others, the cuts that each path crosses, if there are any.
         """
@@ -92,7 +95,7 @@ class SolvedNetwork:
         return self.by_landmark(SparseRows.summed(len(sums), (rows, forms, turns[rows, forms])), self.columns)
 
     def by_landmark(self, values: SparseRows, name: Ints) -> SparseRows:
-        """Columns added up by their name, for those that are landmarks."""
+        """Add up the columns that have one name, and keep those of landmarks."""
         return values.moved(np.where(np.isin(name, self.layout.landmark_numbers), name, -1)[values.columns])
 
     @cached_property

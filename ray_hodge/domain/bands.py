@@ -80,7 +80,7 @@ def _band_words(mesh: Mesh, feet: Ints, ends: Ints) -> Lines:
 
 
 def _feet_and_sides(mesh: Mesh, plan: Plan) -> tuple[Ints, Ints]:
-    """For each ladder and each of its two floors, the node at its foot and the half-edge that it leans on."""
+    """The node at each foot of each ladder, and the half-edge that it leans on."""
     floor_surface = mesh.floor_surface
     vacant = np.setdiff1d(floor_surface.rings.half_edges, floor_surface.rings.seams)
     feet, sides = np.empty((2, len(plan.ladders), 2), np.int64)

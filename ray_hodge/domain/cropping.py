@@ -19,7 +19,7 @@ _MARGIN = 0.01  # of the box's size. Land is cut this far outside, so that round
 
 
 def is_cropped(area: str | None) -> bool:
-    """By its name, which is all that a stored network keeps."""
+    """Whether an area is the box of a crop. Its name tells, which is all that a stored network keeps."""
     return area == BBOX or (area or "").endswith(f" in {BBOX}")
 
 
@@ -76,7 +76,7 @@ def cropped(layer: Layer, box: Sequence[float], crs: str) -> Layer:
 
 
 def _window(layer: Layer, box: Sequence[float], crs: str) -> shapely.Polygon:
-    """In the layer's coordinates."""
+    """The box to crop to, in the layer's coordinates."""
     west, south, east, north = box
     if crs != LOCAL and (np.abs(box) <= [360, 90, 360, 90]).all():
         degrees = shapely.box(west, south, east + 360 * (east < west), north)

@@ -56,7 +56,7 @@ class Layer:
 
     @property
     def floors(self) -> list[str]:
-        """From the lowest up, if they are numbers; or else as they come."""
+        """The names of the floors: from the lowest up if they are numbers, or else as they come."""
         names = list(dict.fromkeys(floor for f in self.features if f.role != "ladder" for floor in f.floors))
         try:
             return sorted(names, key=float)
@@ -80,7 +80,7 @@ class Layer:
         return replace(self, features=chosen)
 
     def replacing(self, role: Role, layers: Sequence["Layer"]) -> Self:
-        """This layer with all its features of one role replaced by those of other layers."""
+        """Replace all features of one role by those of other layers."""
         if old := self.having(role):
             log.warning(f"{self.origin}: its {counted(len(old), role)} gave way to what you passed")
         crs = self.likely_crs
@@ -108,7 +108,7 @@ class Layer:
         return self.crs or (DEGREES if degrees_likely and could_be_degrees(ground.points) else LOCAL)
 
     def continuous(self, crs: str) -> Self:
-        """With no jump of longitude at the antimeridian."""
+        """Shift longitudes so that they do not jump at the antimeridian."""
         if not is_geographic(crs) or (middle := middle_across(self.geometries)) is None:
             return self
         moved = shapely.transform(self.geometries, lambda points: about(points, middle))

@@ -93,7 +93,7 @@ def _transformer(source: str, target: str) -> Any:
 
 
 def _stretch(system: pyproj.CRS, points: Floats) -> float:
-    """Of a projection amid these points, unless it is slight. At 60°, a metre of Web Mercator is half a real one."""
+    """A projection's scale amid these points, unless it is near 1. At 60°, Web Mercator's metre is half a real one."""
     if not system.is_projected or not len(points):
         return 1.0
     try:
@@ -140,7 +140,7 @@ class Frame:
         return not self.guessed or axes != ("x, y" if self.centre else "lon, lat" if self.crs == LOCAL else "")
 
     def holds_origin(self, points: Floats) -> bool:
-        """For a domain with these points in the plane."""
+        """Whether a longitude and latitude of 0 can be meant, in a domain with these points in the plane."""
         return self.crs == LOCAL or bool(self.centre and near_origin(self.from_plane(points)))
 
     def to_plane(self, points: Floats) -> Floats:

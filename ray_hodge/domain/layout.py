@@ -52,7 +52,7 @@ class Layout:
         return np.intersect1d(self.landmark_numbers, np.delete(self.mesh.cut_name, self.mesh.bands.spare_cuts))
 
     def with_forms(self, count: FormCount) -> Self:
-        """With a form for each of the largest landmarks that can have one."""
+        """Choose a form for each of the largest landmarks that can have one."""
         mesh, nodes = self.mesh, self.mesh.surface.node_count
         if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, mesh.cut_name)):
             names = listed([self.domain.names[number] for number in idle])

@@ -93,5 +93,5 @@ def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
 
 
 def outer_rings(surface: Surface, scores: Floats) -> Ints:
-    """In each component, the ring with the highest score."""
+    """The ring with the highest score in each component."""
     return best_of_each(surface.face_component[surface.rings.seams // 3], scores)

@@ -23,7 +23,7 @@ class NodeIds:
 
 
 def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | NodeIds]) -> Graph:
-    """`points` are those of the real nodes."""
+    """Add gates to a graph, as sets of its nodes. `points` are those of the real nodes."""
     gates = []
     for number, each in enumerate(wanted, 1):
         nodes = np.unique(_named(graph, each) if isinstance(each, NodeIds) else _within(graph, points, each))

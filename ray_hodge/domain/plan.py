@@ -51,7 +51,7 @@ class Plan:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of all that a trip can wind about."""
+        """The names of all that a trip can wind about."""
         return [shape.name for shape in self.obstacles] + [ladder.name for ladder in self.ladders]
 
     @cached_property

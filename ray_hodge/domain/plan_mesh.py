@@ -1,4 +1,4 @@
-"""The mesh of a plan: on each floor, the surface of the free space inside a convex sheet of blocked faces."""
+"""The mesh of a plan: on each floor, the surface of the free space inside a convex border of blocked faces."""
 
 import numpy as np
 import shapely
@@ -54,7 +54,7 @@ def mesh_of_plan(plan: Plan, nodes: int | None, seed: int) -> Mesh:
 
 
 def _obstacles_along(plan: Plan, surface: Surface, outer: Ints, behind: Floats, ring_floor: Ints) -> Ints:
-    """`behind` holds the corners of the blocked face behind each half-edge of the rings."""
+    """Match the rings with obstacles. `behind` has the corners of the blocked face behind each half-edge of a ring."""
     found = np.full(len(surface.rings), AREA)
     sizes = cross(behind[:, 1] - behind[:, 0], behind[:, 2] - behind[:, 0])
     inside = shapely.points(behind[best_of_each(rows_of(surface.rings.offsets), sizes)].mean(axis=1))

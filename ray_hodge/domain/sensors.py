@@ -27,7 +27,7 @@ HOLE_SIDES = 8
 
 @dataclass(frozen=True)
 class Sensors:
-    """With either edges or a reach."""
+    """Sensors and their positions, linked either by given edges or by a radio's reach."""
 
     origin: str
     ids: NDArray[Any]

@@ -136,7 +136,7 @@ class Sharding:
 
     @cached_property
     def _from_borders(self) -> tuple[Ints, Ints, Ints]:
-        """Of each directed edge from a shared node: its key, a half-edge along or else against it, and its corner."""
+        """The directed edges from shared nodes: each one's key, a half-edge along or against it, and its corner."""
         surface, is_shared = self._mesh.surface, np.bincount(np.concatenate(self._free_nodes)) > 1
         along, against = np.flatnonzero(is_shared[surface.tails]), surface.rings.half_edges
         against = against[is_shared[surface.heads[against]]]
@@ -170,14 +170,14 @@ def _half_edges(faces: Ints) -> Ints:
 
 
 def _distinct(numbers: Ints) -> Ints:
-    """`np.unique`, for numbers that are no larger than the mesh."""
+    """The distinct numbers, sorted. It is quicker than `np.unique` as they are no larger than the mesh."""
     is_there = np.zeros(numbers.max(initial=0) + 1, bool)
     is_there[numbers] = True
     return np.flatnonzero(is_there)
 
 
 def _numbered(numbers: Ints, among: Ints) -> Ints:
-    """`places_of`, for the same."""
+    """The index of each number among distinct ones, by a table, as they are no larger than the mesh."""
     place = np.zeros(among.max(initial=0) + 1, np.int64)
     place[among] = np.arange(len(among))
     return place[numbers]
@@ -191,7 +191,7 @@ def _rows_or_zero(table: np.ndarray, rows: Ints) -> np.ndarray:
 
 
 def _in_common(held: list[Ints]) -> list[dict[int, Ints]]:
-    """For each region, the places in its list of the items that each other region holds too, by ascending item."""
+    """Where each region's list has the items that each other region holds too, by ascending item."""
     is_shared = np.bincount(np.concatenate(held)) > 1
     places = [np.flatnonzero(is_shared[own]) for own in held]
     places = [rows[np.argsort(own[rows])] for own, rows in zip(held, places, strict=True)]

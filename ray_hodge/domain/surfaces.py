@@ -65,7 +65,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
 
 
 def mesh_of_surface(points: Floats, surface: Surface, real_nodes: int, outer: Ints, holes: Ints) -> Mesh:
-    """`holes` are the other rings, in the order of their names."""
+    """Find the cuts of a surface, to make its mesh. `holes` are the inner rings, in the order of their names."""
     cuts = find_cuts(surface, outer)
     ring_name = np.full(len(surface.rings), AREA)
     ring_name[holes] = np.arange(len(holes))

@@ -75,7 +75,7 @@ def simple_routes(graph: nx.Graph) -> list[tuple[str, ...]]:
 
 
 def visitors(count: int, seed: int) -> list[Visitor]:
-    """By the paper's two levels: a sequence of rooms, then a random point in each. Every route gets some."""
+    """Generate visitors as the paper does: a sequence of rooms, then a random point in each. Every route gets some."""
     dice, graph = np.random.default_rng(seed), room_graph()
     routes = simple_routes(graph)
     popular = dice.choice(len(routes), count, p=dice.dirichlet(np.full(len(routes), 2)))

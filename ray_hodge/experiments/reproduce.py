@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.api.inputs.options import Options, checked, engine_of, refuse
+from ray_hodge.api.inputs.options import checked, engine_of, refuse
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.experiments import NAMES
@@ -23,7 +23,7 @@ def run_experiments(
     names: Sequence[str], folder: Path, options: Any, domain: Path | None, tracks: Sequence[Path] | None
 ) -> Iterator[str]:
     """Each one's report, which is also written to the folder, with its plots."""
-    options = checked(options, Options)
+    options = checked(options)
     if unknown := [name for name in names if name not in NAMES]:
         raise InputError(f"there is no experiment {unknown[0]!r}. They are {listed(NAMES, len(NAMES))}.")
     if (domain is None) != (not tracks):

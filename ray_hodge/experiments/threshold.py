@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 from ray_hodge.api import build
-from ray_hodge.api.inputs.tracks import as_tracks
-from ray_hodge.api.network import flow_of, placed
+from ray_hodge.api.decomposition import flow_of_tracks
+from ray_hodge.api.inputs.tracks import as_tracks, placed
 from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.layout import Layout
 from ray_hodge.experiments.discs import disc, laid_out, run_trials
@@ -33,7 +33,7 @@ def figure_8(folder: Path, options: Any) -> str:
     for axes, nodes in zip(figure.subplots(1, 2), (3000, 85), strict=True):
         mesh = disc(_HOLES, 0.13, nodes, options.get("seed", 0))
         layout = laid_out(mesh, options)
-        flows = np.array([flow_of(layout, placed(layout, as_tracks([line], ReadContext()))) for line in lines])
+        flows = np.array([flow_of_tracks(layout, placed(layout, as_tracks([line], ReadContext()))) for line in lines])
         for row, epsilon in zip(rows[1:], _SOLVERS.values(), strict=True):
             forms = run_trials(layout, epsilon, len(_HOLES), options, layout.method.damping).harmonic[
                 layout.mesh.surface.edges
@@ -58,7 +58,7 @@ def figure_8(folder: Path, options: Any) -> str:
 
 
 def _path(gap: float, dice: np.random.Generator) -> Floats:
-    """From west to east, straight through one gap."""
+    """A path from west to east, straight through one gap."""
     west, east = ((side * dice.uniform(0.45, 0.65), dice.uniform(-0.3, 0.3) + 0.4 * gap) for side in (-1, 1))
     height = gap + dice.uniform(-0.04, 0.04)
     corners = np.array([(-0.9, 0), west, (-0.25, height), (0.25, height), east, (0.9, 0)])

@@ -22,7 +22,7 @@ class Visitors(Feed):
         self._cast = museum.visitors(_CAST, seed)
 
     async def _receive(self, backlog: Backlog) -> None:
-        """It begins with a full house. Every corner of a walk is sent, so nobody cuts through a wall."""
+        """Send the visitors' fixes, from a full house on. Every corner is sent, so nobody cuts through a wall."""
         self._note_connected()
         opening, walking = time.time() - 60, {}
         told, numbers = opening, count(1)

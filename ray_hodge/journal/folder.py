@@ -64,7 +64,7 @@ def held(
 def open_journal(
     setup: Setup, incarnation: int, host: str, make: Callable[..., SqliteJournal] = SqliteJournal
 ) -> Journal:
-    """In a region, which must see the very folder that its gateways hold."""
+    """Open a home's journal in its region, which must see the very folder that its gateways hold."""
     path = Path(setup.path)
     try:
         claim_id = json.loads((path.parent / _LOCK).read_bytes())["term"]

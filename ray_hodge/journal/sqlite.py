@@ -51,7 +51,7 @@ _LOCK_SECONDS = 5
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    """To a file that is there."""
+    """Connect to a journal that exists already."""
     try:
         connection = sqlite3.connect(
             f"{path.absolute().as_uri()}?mode=rw",

@@ -35,7 +35,7 @@ class RouteWatch:
         self.class_ids = sorted(key for routes in self._allowed.values() for key in routes)
 
     def alert(self, trip: Trip) -> dict[str, Any] | None:
-        """It names the obstacles by which the trip differs from the allowed route that is most like it."""
+        """The alert for a trip off its route, with the obstacles by which it differs from the nearest allowed one."""
         allowed = self._allowed.get((trip.source, trip.target))
         if not allowed or trip.class_id in allowed:
             return None

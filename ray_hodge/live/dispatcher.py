@@ -4,7 +4,9 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +58,8 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 
 
 class Dispatcher:
+    """Turns records into fixes, and sends them to their homes in order, with one message out for each home."""
+
     def __init__(
         self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None], now: Callable[[], float]
     ) -> None:
@@ -63,8 +67,9 @@ class Dispatcher:
         self._requests: list[tuple[Decoded, Future[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Future[None]] = {}
-        self._unread = 0
-        self._queued = [0] * len(links)
+        self._barriers: list[list[Future[Any]]] = [[] for _ in links]  # see `hold_until`
+        self._unread = 0  # records in `_requests`
+        self._queued = [0] * len(links)  # fixes in each of `_queues`
         self._now, self._failed = now, now()  # a gateway that has just started was away too
         self._sent_at: dict[int, float] = {}
 
@@ -82,8 +87,12 @@ class Dispatcher:
             self._unread += len(decoded.records)
         return future
 
+    def hold_until(self, home: int, visit: Future[Any]) -> None:
+        """Send a home no more fixes until a visit has ended, so that none overtakes it."""
+        self._barriers[home] = [each for each in self._barriers[home] if not each.done()] + [visit]
+
     def dispatch(self) -> None:
-        """Read all that has come since the last time."""
+        """Read the records that have come since the last call, and queue them for their homes."""
         for sending in self._sending.values():
             if sending.done():
                 sending.result()
@@ -98,12 +107,12 @@ class Dispatcher:
                 self._enqueue(home, fixes.take(rows), batch, sound[rows])
         batch.answer()
 
-    def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, places: Ints) -> None:
-        if self._queued[home] and self._queued[home] + len(places) > MOST_WAITING / len(self._links):
-            batch.outcomes[places], batch.failure = _FAILED, UnavailableError("fixes come faster than they are stored")
+    def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, rows: Ints) -> None:
+        if self._queued[home] and self._queued[home] + len(rows) > MOST_WAITING / len(self._links):
+            batch.outcomes[rows], batch.failure = _FAILED, UnavailableError("fixes come faster than they are stored")
             return
-        self._queues[home].append((fixes, batch, places))
-        self._queued[home] += len(places)
+        self._queues[home].append((fixes, batch, rows))
+        self._queued[home] += len(rows)
         if home not in self._sending or self._sending[home].done():
             self._sending[home] = spawn(self._send(home))
 
@@ -112,6 +121,9 @@ class Dispatcher:
         while queue:
             if self._queued[home] < _FEW:
                 await link.next_commit()
+            while self._barriers[home]:
+                with suppress(UnavailableError):
+                    await self._barriers[home].pop()
             sent = queue[:]
             storing = link.visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
             self._sent_at[home] = self._now()
@@ -123,11 +135,11 @@ class Dispatcher:
                 verdicts = np.full(self._queued[home], _FAILED)
             del queue[: len(sent)], self._sent_at[home]
             self._queued[home] -= len(verdicts)
-            for (_, batch, places), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
-                batch.outcomes[places], batch.failure = verdicts[first : first + len(places)], failure or batch.failure
+            for (_, batch, rows), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
+                batch.outcomes[rows], batch.failure = verdicts[first : first + len(rows)], failure or batch.failure
                 batch.answer()
 
 
 def homes_of(names: Sequence[str], homes: int) -> Ints:
-    """Stored state rests on this, so it must never change."""
+    """The home of each track. Stored state rests on this hash, so it must never change."""
     return np.fromiter(map(zlib.crc32, map(str.encode, names)), np.int64, len(names)) % homes

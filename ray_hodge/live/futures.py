@@ -30,7 +30,7 @@ class Future(futures.Future[T]):
 
 
 def spawn(work: Coroutine[Any, Any, T], future: Future[T] | None = None) -> Future[T]:
-    """Run a coroutine that awaits only promises, each part on the thread that keeps the promise before it."""
+    """Run a coroutine that awaits only futures, each part on the thread that resolves the future before it."""
     outcome = future or Future()
 
     def resume(_: object = None) -> None:

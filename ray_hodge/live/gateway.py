@@ -22,22 +22,27 @@ from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.live.waves import Waves
-from ray_hodge.region.homes.visits import Setup, Take
+from ray_hodge.region.homes.visits import BeginFlush, Newest, Release, Setup, Take
 from ray_hodge.trips.classifier import Classifier
 
 _HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none
 _RETRY_SECONDS = 0.25
+_FIRST_POLL_SECONDS = 0.002  # of a flush. It doubles, up to _HELD_SECONDS
 _TROUBLE_SECONDS = 2  # of failed waves, before the user is told
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The user's limits on live work, with their defaults."""
+
     reorder: float = 3.0
     expire: float = 86_400.0
     max_targets: int = 200_000
 
 
 class Gateway:
+    """One client of a state folder's homes, with a pump for each that runs its waves."""
+
     def __init__(
         self,
         client: Client,
@@ -68,11 +73,11 @@ class Gateway:
         ]
         self._dispatcher = Dispatcher(intake, self.links, self._stir, self.timers.now)
         self._naps: list[Future[None]] = [Future() for _ in self.links]
-        self._settling: list[list[tuple[bool, Future[None]]]] = [[] for _ in self.links]
+        self._settling: list[list[Future[None]]] = [[] for _ in self.links]  # wait for each pump to fall idle
         self._pumps: list[Future[None]] = []
 
     async def open(self) -> None:
-        """Once the regions are up. Raises UnavailableError if a home cannot be opened."""
+        """Open every home, once the regions are up. Raises UnavailableError if one cannot be opened."""
         for visit in [link.visit(None, seconds=120) for link in self.links]:
             await visit
         self._pumps = [spawn(self._pump(home)) for home in range(len(self.links))]
@@ -91,14 +96,22 @@ class Gateway:
         self.rejected.update(receipt.rejected)
         return receipt
 
-    async def settle(self, flush: bool, seconds: float) -> None:
-        """Wait until every fix that may go on is summed. With `flush`, held ones go on too."""
-        waits: list[Future[None]] = []
-        for home, settling in enumerate(self._settling):
-            waits.append(Future[None]())
-            settling.append((flush, waits[-1]))
-            self._stir(home)
+    async def flush(self, seconds: float) -> None:
+        """Let the fixes that are held now go on, and wait until they are summed. Later ones are held as usual."""
+        waits = [Future[None]() for _ in self.links]
+        for home, wait in enumerate(waits):
+            spawn(self._flush(home, wait), wait)
+        await self._all_within(seconds, waits)
 
+    async def settle(self, seconds: float) -> None:
+        """Wait until every fix that is not held is summed."""
+        waits = [Future[None]() for _ in self.links]
+        for home, wait in enumerate(waits):
+            self._settling[home].append(wait)
+            self._stir(home)
+        await self._all_within(seconds, waits)
+
+    async def _all_within(self, seconds: float, waits: list[Future[None]]) -> None:
         def give_up() -> None:
             causes = [link.trouble for link in self.links if link.trouble] or [self.client.caller.silence()]
             for wait in waits:
@@ -108,6 +121,21 @@ class Gateway:
         for wait in waits:
             await wait
 
+    async def _flush(self, home: int, flushed: Future[None]) -> None:
+        """Flush one home, until that is done or given up. The mark is kept here, so the home may restart."""
+        link, pause = self.links[home], _FIRST_POLL_SECONDS
+        left: Newest | None = None
+        while (left is None or left.names) and not flushed.done():
+            try:
+                if left is None:
+                    self._dispatcher.hold_until(home, visit := link.visit(BeginFlush()))
+                    left = await visit
+                elif (left := await link.visit(Release(left))).names:
+                    self._stir(home)
+                    await self.timers.sleep(pause := min(2 * pause, _HELD_SECONDS))
+            except UnavailableError:
+                await self.timers.sleep(_RETRY_SECONDS)
+
     def _stir(self, home: int) -> None:
         self._naps[home].resolve(None)
 
@@ -116,10 +144,10 @@ class Gateway:
         waves = Waves(self.client, self.classifier, self.watch, link)
         while True:
             nap = self._naps[home] = Future()
-            settling = self._settling[home] = [each for each in self._settling[home] if not each[1].done()]
-            waiting, flush = list(settling), any(flush for flush, _ in settling)
+            settling = self._settling[home] = [each for each in self._settling[home] if not each.done()]
+            waiting = list(settling)
             try:
-                moved, failing_since = await waves.run_one(Take(flush, self._dispatcher.is_stalled())), None
+                moved, failing_since = await waves.run_one(Take(self._dispatcher.is_stalled())), None
             except UnavailableError as error:
                 failing_since = self.timers.now() if failing_since is None else failing_since
                 if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:
@@ -131,8 +159,7 @@ class Gateway:
                 link.trouble = None
                 log.info(f"Home {home} is back in service")
             if not moved:
-                for flush, future in waiting:
-                    if not (flush and link.status.pending):
-                        future.resolve(None)
+                for future in waiting:
+                    future.resolve(None)
                 self.timers.after(_HELD_SECONDS if link.status.pending else _IDLE_SECONDS, partial(nap.resolve, None))
                 await nap

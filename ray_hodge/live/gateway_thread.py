@@ -1,6 +1,7 @@
 """A gateway on a thread of its own, for callers on other threads."""
 
 import asyncio
+import contextvars
 import threading
 from collections import deque
 from collections.abc import Coroutine
@@ -17,6 +18,8 @@ _STOP_SECONDS = 60
 
 
 class GatewayThread:
+    """Steps a gateway until it is stopped or fails, and runs other threads' coroutines between the steps."""
+
     def __init__(self, gateway: Gateway) -> None:
         self.gateway, self.reader = gateway, Reader(gateway)
         self.ended: Future[None] = Future()  # with an error, if the gateway fails
@@ -24,11 +27,12 @@ class GatewayThread:
         self._new: deque[tuple[Coroutine[Any, Any, Any], Future[Any]]] = deque()
         self._open: set[Future[Any]] = set()
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="ray-hodge gateway", daemon=True)
+        context = contextvars.copy_context()  # so that its notes name options as its opener does
+        self._thread = threading.Thread(target=context.run, args=[self._run], name="ray-hodge gateway", daemon=True)
         self._thread.start()
 
     def submit(self, work: Coroutine[Any, Any, T]) -> Future[T]:
-        """The promise is always kept or broken: the gateway's own waits have deadlines."""
+        """Run a coroutine on the gateway's thread. The future always ends, as the gateway's waits have deadlines."""
         future: Future[T] = Future()
         with self._lock:
             if self.ended.done() or len(self._open) >= MOST_ASKED:
@@ -42,7 +46,7 @@ class GatewayThread:
         return future
 
     async def ask(self, work: Coroutine[Any, Any, T]) -> T:
-        """From an event loop."""
+        """Submit a coroutine from an event loop, and await its result."""
         return await asyncio.wrap_future(self.submit(work))
 
     def stop(self) -> None:

@@ -78,7 +78,7 @@ class Intake:
         return nodes[:, None], found | {reasons.UNKNOWN_NODE: nodes < 0}
 
     def _points(self, columns: RecordColumns) -> tuple[Floats, dict[str, Bools]]:
-        """In the plane."""
+        """The fixes' points in the plane, and which fixes are faulty, by reason."""
         frame = self._domain.frame
         plain, points = columns.points("xyz"[: self._dimensions])
         wrong, none = plain & (not frame.suits("x, y")), ~plain

@@ -19,6 +19,8 @@ _RECENT_EVENTS = 500
 
 
 class Timers:
+    """Calls that are due at some time, on a clock that may be simulated."""
+
     def __init__(self, now: Callable[[], float]) -> None:
         self.now, self._order = now, count()
         self._due: list[tuple[float, int, Callable[[], None]]] = []
@@ -27,7 +29,7 @@ class Timers:
         heapq.heappush(self._due, (self.now() + seconds, next(self._order), act))
 
     def sleep(self, seconds: float) -> Future[None]:
-        """Keeping the promise ends it early."""
+        """A future that resolves after this long. Resolving it sooner ends the sleep."""
         future: Future[None] = Future()
         self.after(seconds, lambda: future.resolve(None))
         return future
@@ -43,6 +45,8 @@ class Timers:
 
 
 class Link:
+    """Sends visits to one home, and keeps its latest status and events."""
+
     def __init__(
         self, caller: Caller, timers: Timers, region: int, setup: Setup, on_event: Callable[[], object]
     ) -> None:
@@ -61,7 +65,7 @@ class Link:
     def visit(
         self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0, again: Any = None
     ) -> Future[Any]:
-        """`again` is sent in the request's place after a silence."""
+        """Send a request until it is answered. After a silence, `again` is sent instead, if it is given."""
         requests, future = [again or request, request], Future[Any]()
 
         def send(call: int) -> None:
@@ -75,7 +79,7 @@ class Link:
         return future
 
     async def next_commit(self) -> None:
-        """If a wave is under way, wait a moment for its end, to share its message and its write to the disk."""
+        """Wait a moment for the end of a wave that is under way, to share its message and its write to the disk."""
         if self._in_wave:
             self._boarding = self._timers.sleep(_LINGER_SECONDS)
             await self._boarding
@@ -90,14 +94,14 @@ class Link:
             self._boarding.resolve(None)
 
     def note_events(self, before: int, events: list[Event]) -> None:
-        """This gateway's latest, so that readers who keep up cost no visit."""
+        """Keep the events that this gateway has just committed, so that readers who keep up cost no visit."""
         if before != self._noted:
             self._recent.clear()
         self._recent.extend([number, event] for number, event in enumerate(events, before + 1))
         self._noted = before + len(events)
 
     def recent_events(self, after: int) -> list[list[Any]]:
-        """Those that follow an event, if they are here."""
+        """The kept events that follow one; or none, if they do not reach back that far."""
         skipped = after - (self._noted - len(self._recent))
         return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
 

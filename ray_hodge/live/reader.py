@@ -43,7 +43,7 @@ class Reader:
         self._shared: dict[tuple[int, Read], Future[Any]] = {}
 
     async def events(self, after: str, kind: str | None, most: int = PAGE) -> Page:
-        """From every home. A page is empty only at the end."""
+        """Read a page of events from every home. A page is empty only at the end."""
         numbers, share = cursor_numbers(self._folder, after), math.ceil(most / len(self._links))
         visits = [link.visit(Read(number, share, kind)) for link, number in zip(self._links, numbers, strict=True)]
         rows = {home: await visit for home, visit in enumerate(visits)}
@@ -54,7 +54,7 @@ class Reader:
         self._refuse_if_ahead(cursor_numbers(self._folder, after), await self._glance(None))
 
     async def news(self, after: str) -> Page:
-        """From the homes that are known to have more, and answer. Readers at one place share a visit."""
+        """Read a page from the homes that are known to have more. Readers at one cursor share a visit."""
         numbers, recent, visits = cursor_numbers(self._folder, after), {}, {}
         self._shared = {key: visit for key, visit in self._shared.items() if not visit.done()}
         for home, link in enumerate(self._links):
@@ -66,7 +66,7 @@ class Reader:
         return self._page(numbers, recent | await _those_that_answer(visits))
 
     def has_news(self, after: str) -> bool:
-        """As far as is known here. Any thread may ask."""
+        """Whether any home is known to have events after a cursor. Any thread may ask."""
         numbers = cursor_numbers(self._folder, after)
         return any(link.status.last_event > number for link, number in zip(self._links, numbers, strict=True))
 
@@ -183,7 +183,7 @@ class Reader:
         return self._segmenter.drawn(places if places.shape[1] > 1 else places[:, 0].astype(np.int64))
 
     def _fix(self, time: float, place: Floats | None) -> dict[str, Any]:
-        """In the domain's coordinates."""
+        """A fix as users see it, in the domain's coordinates."""
         fix: dict[str, Any] = {"time": iso(moment(time)) if math.isfinite(time) else None}
         if place is None:
             return fix
@@ -197,7 +197,7 @@ class Reader:
         return fix | {"node": str(domain.ids[int(place[0])])}
 
     def _running_h(self, found: Found) -> Floats:
-        """For a target inside an obstacle, up to where it went in."""
+        """The sums of a target's trip so far. For one inside an obstacle, they end where it went in."""
         h, ring = self._solved.h(found.sums)[0], found.carried.rings[0]
         if ring == FREE:
             return h

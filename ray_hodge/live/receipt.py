@@ -8,16 +8,25 @@ from typing import Self
 
 @dataclass(frozen=True)
 class Receipt:
-    """What became of the fixes that were sent. All but the rejected are stored."""
+    """What became of the fixes that were sent. All but the rejected are stored.
+
+    Attributes:
+        accepted: How many will be classified.
+        repeated: How many had been sent before.
+        late: How many came after the window for reordering had closed.
+        rejected: How many were faulty, by reason.
+        problem: What was wrong with the first that was rejected.
+    """
 
     accepted: int
     repeated: int
     late: int
-    rejected: dict[str, int]  # by reason
-    problem: str | None = field(default=None, compare=False)  # about the first that was rejected
+    rejected: dict[str, int]
+    problem: str | None = field(default=None, compare=False)
 
     @classmethod
     def total(cls, parts: Sequence[Self]) -> Self:
+        """Add up the receipts of several batches."""
         accepted, repeated, late = (
             sum(getattr(part, name) for part in parts) for name in ("accepted", "repeated", "late")
         )

@@ -24,7 +24,7 @@ _HASTE = 0.2  # the same, while a region is known to be down
 
 
 class Waves:
-    """Of one home."""
+    """Runs the waves of one home, one after another."""
 
     def __init__(self, client: Client, classifier: Classifier, watch: RouteWatch, link: Link) -> None:
         self._client, self._classifier, self._watch, self._link = client, classifier, watch, link
@@ -34,7 +34,7 @@ class Waves:
         self._next: Future[Wave | None] | None = None  # asked for in the same message as the last commit
 
     async def run_one(self, take: Take) -> bool:
-        """Whether there was one. Targets whose pieces do not come back in time wait for the next."""
+        """Run a wave, and say whether there was one. Targets whose pieces come back late wait for the next."""
         taking, self._next = self._next or self._link.visit(take), None
         with self._link.wave():
             if not (wave := await taking):
@@ -109,7 +109,7 @@ class Waves:
 
 
 def _walked_targets(legs: Legs, walked: Bools, count: int) -> Bools:
-    """Those whose legs have all been walked, and their direct ways too."""
+    """Which targets have had all their legs walked, and their direct ways too."""
     complete = walked[: len(legs.track)].copy()
     complete[legs.ended] &= walked[len(legs.track) + legs.pairs[1]]
     return np.bincount(legs.track[~complete], minlength=count) == 0

@@ -51,7 +51,7 @@ class Gone:
 
 @dataclass(frozen=True)
 class Failure:
-    """To a client: a fault that no restart will mend."""
+    """A region tells a client of a fault that no restart will mend."""
 
     reason: str
 

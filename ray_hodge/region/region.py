@@ -52,7 +52,7 @@ class Region:
         return any(runner.is_paused for runner in self._jobs.values())
 
     def go_on(self, now: float) -> Outbox:
-        """With the jobs that have paused, once their shares have been sent."""
+        """Resume the jobs that paused so that their shares could be sent."""
         return self._settled(self._holding, [sent for each in self._jobs.values() for sent in each.go_on(now)], now)
 
     def _settled(self, held: Holding, outbox: Outbox, now: float) -> Outbox:

@@ -65,7 +65,7 @@ class Shard:
 
     @cached_property
     def links(self) -> Links:
-        """All of them, in order of their keys."""
+        """The shard's directed edges, in order of their keys."""
         away, along = self.links_away, np.arange(len(self.beyond))
         assert away
         against, tails = np.flatnonzero(self.beyond < 0), self.node_ids[self.patch.corners[along]]
@@ -77,7 +77,7 @@ class Shard:
 
 @dataclass(frozen=True)
 class Weights:
-    """With the marks, if there are any, these are the edge weights."""
+    """A region's part of the solution. With the marks, if there are any, it gives the edge weights."""
 
     potentials: Floats  # f: (free nodes, forms)
     dense: Floats | None  # z, where there are no cuts

@@ -154,7 +154,7 @@ def _graph(layout: Layout, graph: Graph, upper: Bools, pen: _Pen) -> Json:
 
 
 def upper_faces(mesh: Mesh) -> Bools:
-    """In space, the faces that turn the way that those on top do. In the plane, all."""
+    """Which faces to draw: all in the plane, and in space those that turn the way that those on top do."""
     faces = mesh.floor_surface.faces
     if mesh.points.shape[1] == 2:
         return np.ones(len(faces), bool)
@@ -180,7 +180,7 @@ def _shadows(mesh: Mesh, patch: Ints, upper: Bools) -> tuple[Lines, Ints]:
 
 
 def _borders(layout: Layout, upper: Bools, floors: int, pen: _Pen) -> list[list[Line]]:
-    """For each floor, the lines between its regions."""
+    """The lines between the regions of each floor."""
     mesh, floor_surface, region = layout.mesh, layout.mesh.floor_surface, layout.face_region
     sides = floor_surface.edges[floor_surface.twins[floor_surface.edges] >= 0]
     sides = sides[(region[sides // 3] != region[floor_surface.twins[sides] // 3]) & _beside(mesh, upper, sides)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from ray_hodge.base.notes import clipped, counted, listed, printable
+from ray_hodge.base.spelling import respelt
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.records import RouteClass, Trip
 
@@ -18,11 +19,19 @@ def class_table(
     classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int, audit: FixAudit
 ) -> str:
     pairs = [list(group) for _, group in groupby(classes, lambda each: (each.source, each.target))]
-    lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair)]
+    whole = respelt("-o FILE")
+    lines = [line for pair in pairs[:MOST_PAIRS] for line in _pair_lines(pair, whole)]
     if rest := pairs[MOST_PAIRS:]:
         left_out = counted(sum(each.count for pair in rest for each in pair), "trip")
-        lines += [f"Not shown: {left_out} between {counted(len(rest), 'more pair')} of gates. -o FILE has all.", ""]
+        lines += [f"Not shown: {left_out} between {counted(len(rest), 'more pair')} of gates. {whole} has all.", ""]
+    return "\n".join(map(printable, lines + summary_lines(classes, trips, no_trip, bridged, audit)))
 
+
+def summary_lines(
+    classes: Sequence[RouteClass], trips: Sequence[Trip], no_trip: Mapping[str, str], bridged: int, audit: FixAudit
+) -> list[str]:
+    """The totals below the table, which account for every track and every fix."""
+    lines = []
     tracks = len({trip.track for trip in trips})
     total = counted(tracks + len(no_trip), "track")
     lines.append(f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}, from {tracks:,} of {total}.")
@@ -38,10 +47,10 @@ def class_table(
     lines.append(f"Fixes: {audit.read:,} read: {audit.used:,} used{dropped}.")
     if audit.breaks:
         lines.append(f"Breaks: {audit.breaks:,}, at gaps and jumps. No trip goes on across one.")
-    return "\n".join(map(printable, lines))
+    return lines
 
 
-def _pair_lines(classes: list[RouteClass]) -> list[str]:
+def _pair_lines(classes: list[RouteClass], whole: str) -> list[str]:
     total = sum(each.count for each in classes)
     rows = [(f"{'trips':>8}  {'share':>6}  {'uncertain':>9}  {'class':12}  route", "duration", "length", "typical")]
     for each in classes[:MOST_CLASSES]:
@@ -60,7 +69,7 @@ def _pair_lines(classes: list[RouteClass]) -> list[str]:
         )
     if rest := classes[MOST_CLASSES:]:
         count = sum(each.count for each in rest)
-        lines.append(f"{count:8,}  {count / total:6.1%}  {'':25}in {counted(len(rest), 'more class')}; -o FILE has all")
+        lines.append(f"{count:8,}  {count / total:6.1%}  {'':25}in {counted(len(rest), 'more class')}; {whole} has all")
     return [*lines, ""]
 
 
@@ -72,7 +81,7 @@ def duration_text(seconds: float | None) -> str:
 
 
 def length_text(metres: float) -> str:
-    """To three figures."""
+    """A length in m or km, to three figures."""
     rounded = float(f"{metres:.3g}")
     return f"{rounded:g} m" if rounded < 1000 else f"{rounded / 1000:,g} km"
 

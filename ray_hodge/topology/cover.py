@@ -10,12 +10,22 @@ from ray_hodge.topology.surface import Surface, make_surface
 
 
 class DoubleCover(NamedTuple):
-    """A closed surface. Edges are listed, as an inner edge between boundary nodes gets a twin with the same ends."""
+    """A closed surface, made of two copies of a mesh.
 
-    faces: Ints  # the given faces, then their mirror images
+    Attributes:
+        faces: The given faces, then their mirror images.
+        edges: The ends of each edge. An inner edge between boundary nodes gets a twin with the same ends.
+        face_edges: For each face, the edge from each corner to the next.
+        origin: The given node that each node is, or mirrors.
+    """
+
+    faces: Ints
     edges: Ints
-    face_edges: Ints  # for each face, the edge from each corner to the next
-    origin: Ints  # the given node that each node is, or mirrors
+    face_edges: Ints
+    origin: Ints
+
+    def __repr__(self) -> str:
+        return f"<DoubleCover: {len(self.origin):,} nodes, {len(self.edges):,} edges, {len(self.faces):,} faces>"
 
 
 def cover_of(surface: Surface) -> DoubleCover:

@@ -39,7 +39,7 @@ class Cuts:
         return np.vstack([np.zeros((1, len(chosen)), np.int64), steps.cumsum(axis=0)])
 
     def crossed(self, counts: SparseRows) -> SparseRows:
-        """From counts by mark to the net crossings by cut, never through a dense array."""
+        """Convert counts by mark to net crossings by cut, never through a dense array."""
         level = -counts.amounts.cumsum()  # each row sums to 0, so rows do not mix
         runs = np.flatnonzero(level)
         lengths = counts.columns[runs + 1] - counts.columns[runs]
@@ -50,7 +50,7 @@ class Cuts:
 
 
 def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
-    """`outer_rings` holds one ring of each component that has a boundary. The other rings are holes."""
+    """Find a cut for each hole and two for each handle. `outer_rings` has one ring of each bounded component."""
     seams = surface.rings.seams
     holes = np.setdiff1d(np.arange(len(seams)), outer_rings)
     roots = 3 * surface.first_faces

@@ -11,14 +11,14 @@ from ray_hodge.topology.surface import Surface, components_of, find_twins, graph
 
 
 def next_corners(polygons: Lines) -> Ints:
-    """For each corner, the index of the next round its polygon."""
+    """The index of the next corner round its polygon, for each corner."""
     following = np.arange(1, len(polygons.points) + 1)
     following[polygons.offsets[1:] - 1] = polygons.offsets[:-1]
     return following
 
 
 def twins_if_plain(polygons: Lines) -> Ints | None:
-    """Of triangles that turn alike already, as most meshes' do. Mending others takes several times as long."""
+    """The twins of triangles that turn alike already, or else None. Mending takes several times as long."""
     if (polygons.sizes == 3).all() and (polygons.points != polygons.points[next_corners(polygons)]).all():
         with suppress(InputError):
             return find_twins(polygons.points.reshape(-1, 3))
@@ -85,10 +85,10 @@ def triangles(polygons: Lines, node_count: int) -> tuple[Ints, Ints]:
 
 
 def check_no_pinch(surface: Surface, origin: Ints) -> None:
-    """Of what `make_surface` gives."""
+    """Refuse a surface from `make_surface` in which an edge starts where two fans of faces meet in one point."""
     if len(pinched := np.flatnonzero(np.diff(origin) == 0)):
         corner = best_of_each(surface.tails, (surface.twins < 0).astype(float))[pinched[0]]
         raise InputError(
-            f"the edge from node {origin[pinched[0]]} to node {origin[surface.heads[corner]]} starts where two sheets "
-            "of faces meet in one point, so the mesh is not manifold. Give each sheet a node of its own there."
+            f"the edge from node {origin[pinched[0]]} to node {origin[surface.heads[corner]]} starts where two fans "
+            "of faces meet in one point, so the mesh is not manifold. Give each fan a node of its own there."
         )

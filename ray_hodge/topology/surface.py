@@ -41,7 +41,7 @@ def order_cycles(successor: Ints, lasts: Ints) -> Ints:
 
 
 def find_twins(faces: Ints) -> Ints:
-    """For each half-edge, the one that runs the other way, or -1 on the boundary."""
+    """The half-edge that runs against each half-edge, or -1 on the boundary."""
     tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
     edge = np.minimum(tails, heads) * (tails.max() + 1) + np.maximum(tails, heads)
     order = np.argsort(key := 2 * edge + (tails < heads))
@@ -110,7 +110,7 @@ class Surface:
 
     @property
     def first_faces(self) -> Ints:
-        """Of each component. They are numbered in that order."""
+        """The first face of each component. Components are numbered in that order."""
         return np.flatnonzero(np.diff(np.maximum.accumulate(self.face_component), prepend=-1))
 
     @cached_property
@@ -124,7 +124,7 @@ class Surface:
         return Rings(boundary[order_cycles(successor, lasts)], offsets_of(sizes))
 
     def mirrored(self) -> "Surface":
-        """With every face turning the other way."""
+        """The same surface, with every face turning the other way."""
         image = np.arange(len(self.twins)).reshape(-1, 3)[:, [1, 0, 2]].ravel()
         return Surface(self.faces[:, ::-1].copy(), np.where(self.twins < 0, -1, image[self.twins])[image])
 

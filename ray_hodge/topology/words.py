@@ -32,7 +32,7 @@ def inverses(words: Lines) -> Lines:
 
 
 def products(words: Lines, owner: Ints, count: int) -> Lines:
-    """For each owner below `count`, the reduced product of its words, in their order here. The letter 0 is none."""
+    """Multiply and reduce the words of each owner below `count`, in their order here. The letter 0 is none."""
     if not len(words.points):
         return empty_words(count)
     order = np.argsort(owner, kind="stable")

@@ -18,7 +18,7 @@ from ray_hodge.trips.tracks import Tracks
 
 @dataclass
 class _Seen:
-    """Of each track, what may explain why it has no trip; and the gates that some track comes to."""
+    """What may explain why each track has no trip; and the gates that some track comes to."""
 
     at_gate: Bools
     left_gate: Bools
@@ -37,7 +37,7 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[
     all_legs = (legs for block in blocks if len((legs := _legs(classifier, block, seen)).track))
     walking = ((legs, client.start_summing(classifier.query(legs), classifier.letters)) for legs in all_legs)
     trips = []
-    for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is judged
+    for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is classified
         assert each
         legs, sums = each
         lines = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
@@ -61,7 +61,7 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[
 
 
 def _legs(classifier: Classifier, tracks: Tracks, seen: _Seen) -> Legs:
-    """Those that can be trips."""
+    """Cut tracks into the legs that can be trips, and note in `seen` what became of the rest."""
     segmenter, owner = classifier.segmenter, tracks.owner
     assert owner is not None
     if classifier.rules.ends == "nodes":

@@ -71,7 +71,7 @@ def threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
 
 
 def grouped_by_threshold(offsets: Floats, pair: Ints, mu: float) -> Floats:
-    """For each trip, the offsets from the direct way that its class has: 0, or those of the first trip within μ."""
+    """The offsets of each trip's class from the direct way: 0, or those of the first trip within μ."""
     shared = np.zeros_like(offsets)
     for rows in groups_of(pair, int(pair.max()) + 1):
         centre = np.zeros(offsets.shape[1])

@@ -21,7 +21,7 @@ _MOST_LABELS = 10_000
 
 
 class Classifier:
-    """`rules.mu` is set if the forms are real-valued."""
+    """Turns legs and their sums into trips. `rules.mu` is set if the forms are real-valued."""
 
     def __init__(self, solved: SolvedNetwork, segmenter: Segmenter, rules: Rules) -> None:
         self.solved, self.segmenter, self.rules = solved, segmenter, rules
@@ -66,7 +66,7 @@ class Classifier:
             yield track, trip
 
     def _classes(self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints) -> Iterator[tuple[bool, dict[str, Any]]]:
-        """For each leg, whether its class is the direct way's, and the fields of a trip that the class decides."""
+        """Yield whether each leg's class is the direct way's, and the fields of a trip that the class decides."""
         solved, segmenter, rules = self.solved, self.segmenter, self.rules
         names, against = list(solved.layout.domain.names), direct.take(pair)
         turns = solved.windings(sums, against)
@@ -108,7 +108,7 @@ class Classifier:
 
     @cached_property
     def _doubtful_names(self) -> list[str | None]:
-        """By ring. An area always counts: the other way along its edge changes the winding about every landmark."""
+        """The name that a detour along each ring puts in doubt. An area's always counts: it changes every winding."""
         layout = self.solved.layout
         if not isinstance(plan := layout.domain, Plan):
             return []

@@ -39,7 +39,7 @@ class Cleaned:
 
 
 def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Cleaned:
-    """With `before`, each line starts with the last fix that was kept, and then the last that was doubted, if any."""
+    """Find the fixes to keep. With `before`, a line starts with the last kept fix, then the last doubted one if any."""
     kept, begins = np.ones(len(times), bool), np.zeros(len(times), bool)
     if limits == Limits():
         return Cleaned(kept, begins, Doubts(np.zeros(len(metres), np.int64), metres.sizes > 1))
@@ -51,7 +51,7 @@ def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: Doubts | N
 
 
 def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
-    """`metres` is where each fix lies."""
+    """Drop the fixes that are too fast, and break tracks at gaps. `metres` is where each fix lies."""
     if tracks.audit.untimed and limits != Limits():
         raise InputError(
             f"{tracks.origin}: track {tracks.audit.untimed[0]!r} has no times, which --max-speed and --max-gap need. "
@@ -112,11 +112,11 @@ def _clean(
 
 
 def _suspicion(tracks: Tracks, metres: Lines) -> str | None:
-    """About fixes that lie far off their track, and are reached far faster than nearly all others."""
+    """A warning about fixes that lie far off their track, and are reached far faster than nearly all others."""
     points, times, lasts = metres.points, tracks.times, metres.offsets[1:] - 1
 
     def measured(firsts: Ints) -> tuple[Ints, Floats, Floats]:
-        """Those that begin a step, with its length and its speed."""
+        """Keep the fixes that begin a step, and give each step's length and speed."""
         firsts = firsts[~np.isin(firsts, lasts)]
         runs = points.take(firsts + 1, axis=0) - points.take(firsts, axis=0)
         lengths = np.sqrt(np.einsum("ij,ij->i", runs, runs))

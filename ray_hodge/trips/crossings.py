@@ -13,7 +13,7 @@ _BEFORE = -1  # in place of a share: the track had left this gate before its fir
 
 
 class Outline:
-    """Of a gate. Points are x, y and floor."""
+    """The outline of a gate, to test tracks against. Points are x, y and floor."""
 
     def __init__(self, shape: shapely.Geometry, floor: int) -> None:
         self._shape, self._floor = shape, floor
@@ -26,7 +26,7 @@ class Outline:
         return shapely.contains_xy(self._shape, points[:, :2]) & (points[:, 2] == self._floor)
 
     def is_near(self, low: Floats, high: Floats) -> Bools:
-        """Of boxes, with a row for each axis."""
+        """Whether each box meets the gate's. The corners have a row for each axis."""
         x0, y0, x1, y1 = self._shape.bounds
         near = (low[0] <= x1) & (high[0] >= x0) & (low[1] <= y1) & (high[1] >= y0)
         return near & (low[2] == self._floor) & (high[2] == self._floor)

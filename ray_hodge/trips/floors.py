@@ -17,7 +17,7 @@ from ray_hodge.trips.tracks import Tracks
 
 
 def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
-    """In the plan's plane and cleaned, with floors as numbers."""
+    """Put tracks in the plan's plane and clean them, with floors as numbers."""
     bounds = [plan.extent] * bool(plan.obstacles or plan.areas) + [gate.geometry.bounds for gate in plan.gates]
     tracks = tracks.in_plane(plan.frame, np.reshape(bounds, (-1, 2)))
     points, unit = tracks.lines.points, plan.frame.metres_per_unit
@@ -43,13 +43,13 @@ def feet_of(plan: Plan) -> Floats:
 
 
 def linked_floors(plan: Plan) -> Ints:
-    """For each floor, a number that it shares with those that ladders lead to."""
+    """Number the floors so that those which ladders join share a number."""
     ends = np.reshape([ladder.floors for ladder in plan.ladders], (-1, 2)).astype(np.int64)
     return components_of(ends[:, 0], ends[:, 1], len(plan.storeys))
 
 
 def with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
-    """Between fixes on different floors, the feet of the ladders that make the shortest way by straight lines."""
+    """Add, between fixes on different floors, the feet of the ladders that make the shortest way."""
     assert tracks.floors is not None
     points, feet = np.column_stack([tracks.lines.points, tracks.floors]), feet_of(plan)
     gaps = tracks.lines.segments()

@@ -34,7 +34,7 @@ class Labeller:
         self._outline, self._diameter = shapely.length(solids), 2 * shapely.minimum_bounding_radius(solids)
 
     def direct_way(self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int]) -> DirectWay:
-        """With `ends` if it is straight. `detours` is how far it goes along each landmark, with that on the left."""
+        """Describe a direct way. It has `ends` if it is straight, and `detours` with each landmark on the left."""
         other_side = np.zeros(len(self._names), np.int64)
         if ends is None:
             return DirectWay({}, other_side, {}, crossings)
@@ -53,7 +53,7 @@ class Labeller:
         return DirectWay(dict(in_the_way[:_MOST_NAMES]), other_side, sides, crossings)
 
     def label(self, numbers: Ints, turns: Ints, direct: DirectWay) -> str:
-        """Of the winding with these turns about the names with these numbers."""
+        """Put in words the winding with these turns about the names with these numbers."""
         named: dict[str, list[int]] = defaultdict(list)
         is_side, holes = direct.other_side[numbers] == turns, np.searchsorted(numbers, self._holes)
         for turn, phrase in direct.sides.items():

@@ -17,7 +17,7 @@ from ray_hodge.trips.tracks import Tracks
 
 @dataclass(frozen=True)
 class Legs:
-    """In order of track, then time. In a live feed, a leg may have begun before its line does, or go on after it."""
+    """Stretches of tracks between gates, by track and time. A live one may begin before its line, or go on after it."""
 
     track: Ints
     source: Ints
@@ -55,7 +55,7 @@ class Legs:
 
 
 def legs_of(track: Ints, gates: Ints, times: Floats, lines: Lines, resumed: Bools, carried: Carried | None) -> Legs:
-    """`gates` and `times` are (2, legs): where and when each leaves, and enters."""
+    """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
     before = carried.take_where(track, resumed) if carried else Carried.nothing(len(track))
     return Legs(track, gates[0], gates[1], np.where(resumed, before.start, times[0]), times[1], lines, before)
 
@@ -82,7 +82,7 @@ class Segmenter(Protocol):
         """Whether each leg's anchors are joined by free space, as far as it has come."""
 
     def along(self, legs: Legs) -> Query:
-        """From anchor to anchor."""
+        """The query that walks each leg from anchor to anchor."""
 
     def direct(self, pairs: Ints) -> Query: ...
 

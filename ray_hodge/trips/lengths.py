@@ -30,7 +30,7 @@ def _lengths(lines: Lines, domain: Plan | Graph) -> Floats:
 
 
 def _steps(points: Floats, frame: Frame) -> Floats:
-    """From each point to the next; on the ellipsoid if possible, as a projection's metres may be far from true."""
+    """The metres from each point to the next; on the ellipsoid if possible, as a projection's may be far from true."""
     runs = np.diff(frame.to_plane(points), axis=0)
     flat = np.sqrt(np.einsum("ij,ij->i", runs, runs)) * frame.metres_per_unit
     globe = None if frame.crs == LOCAL else pyproj.CRS(frame.crs).geodetic_crs

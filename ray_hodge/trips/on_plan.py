@@ -88,7 +88,7 @@ class PlanSegmenter:
         return np.column_stack([places, points[:, 2]]) if self._plan.floors else np.ascontiguousarray(places)
 
     def _stretches(self, legs: Legs) -> tuple[Lines, Ints, Carried]:
-        """From anchor to anchor, the stretches on one floor, the leg of each, and how each begins."""
+        """Split legs, from anchor to anchor, into stretches on one floor. Give the leg of each, and how it begins."""
         lines = legs.anchored(self._anchors)
         stretches, leg = lines.split_by(lines.points[:, 2])
         is_first = np.diff(leg, prepend=-1) != 0

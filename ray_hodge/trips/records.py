@@ -20,8 +20,26 @@ _FIELDS = "track", "trip", "source", "target", "start", "end", "class", "label",
 
 @dataclass(frozen=True, kw_only=True)
 class Trip:
+    """One passage of a track from a gate to a gate, with its class.
+
+    Attributes:
+        track: The name of its track.
+        trip: Its number within its track, from 1.
+        source: The gate that it left.
+        target: The gate that it entered.
+        start: When it left, in UTC.
+        end: When it entered, in UTC.
+        class_id: The id of its class, which is the same in every run and release.
+        label: Its class in plain words.
+        winding: Its counter-clockwise turns about each landmark beyond those of the direct way, where not 0.
+        word: The cuts that it crossed, in order and with signs. Only if classes are by homotopy.
+        h: The sum of each harmonic form along it.
+        uncertain: The obstacles that its line cut through, so that the side is a guess.
+        line: Its points from gate to gate, in the domain's coordinates.
+    """
+
     track: str
-    trip: int  # counts up from 1 within its track
+    trip: int
     source: str
     target: str
     start: datetime
@@ -29,13 +47,14 @@ class Trip:
     class_id: str
     label: str
     winding: dict[str, int]
-    word: Word | None = None  # only by homotopy
+    word: Word | None = None
     h: dict[str, float]
     uncertain: list[str]
-    line: Floats = field(repr=False, compare=False)  # from gate to gate, in the domain's coordinates
+    line: Floats = field(repr=False, compare=False)
 
     @classmethod
     def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
+        """Make a trip from its record and its line."""
         start, end = (datetime.fromisoformat(record[key]) for key in ("start", "end"))
         word = record.get("word") and [(name, sign) for name, sign in record["word"]]
         same = {key: record[key] for key in ("track", "trip", "source", "target", "label", "winding", "h", "uncertain")}
@@ -62,6 +81,18 @@ class Trip:
 
 @dataclass(frozen=True, kw_only=True)
 class RouteClass:
+    """The trips between two gates that passed every landmark on the same side.
+
+    Attributes:
+        class_id: The id that its trips share. They share `source`, `target`, `label`, `winding` and `word` too.
+        count: The number of its trips.
+        share: Their share of the trips from this source to this target.
+        uncertain: How many of them are uncertain.
+        median_duration: In seconds, or None if its tracks have no times.
+        median_length: In metres.
+        typical: The trip that is nearest to both medians, and certain if any is.
+    """
+
     class_id: str
     source: str
     target: str
@@ -69,10 +100,10 @@ class RouteClass:
     winding: dict[str, int]
     word: Word | None
     count: int
-    share: float  # of the trips from this source to this target
-    uncertain: int  # how many of its trips are
-    median_duration: float | None  # in seconds; None if its tracks have no times
-    median_length: float  # in metres
+    share: float
+    uncertain: int
+    median_duration: float | None
+    median_length: float
     typical: Trip = field(repr=False)
 
 
@@ -81,12 +112,12 @@ def fields_of(trips: Sequence[Trip]) -> list[str]:
 
 
 def class_id(source: str, target: str, way: Any) -> str:
-    """Users store these ids, so the recipe must never change. `way` is the sorted winding, or {"word": word}."""
+    """The id of a class, whose recipe must never change. `way` is the sorted winding, or {"word": word}."""
     return hashlib.sha256(json.dumps([source, target, way]).encode()).hexdigest()[:12]
 
 
 def classes_of(trips: Sequence[Trip], lengths: Floats, untimed: Collection[str] = ()) -> list[RouteClass]:
-    """The busiest pair of gates first, and within it the largest class. The times of `untimed` tracks are made up."""
+    """Group trips, the busiest pair of gates and its largest class first. `untimed` tracks have made-up times."""
     if not trips:
         return []
     ids: dict[str, int] = {}
@@ -127,7 +158,7 @@ def classes_of(trips: Sequence[Trip], lengths: Floats, untimed: Collection[str] 
 
 
 def _medians(values: Floats, group: Ints) -> Floats:
-    """Of each group's values that are not NaN."""
+    """The median of each group's values that are not NaN."""
     ordered, firsts = values[np.lexsort([values, group])], offsets_of(np.bincount(group))[:-1]
     known = np.bincount(group, ~np.isnan(values)).astype(np.int64)
     return (ordered[firsts + np.maximum(known - 1, 0) // 2] + ordered[firsts + known // 2]) / 2
@@ -138,7 +169,7 @@ def _departures(values: Floats, medians: Floats) -> Floats:
 
 
 def moment(seconds: float) -> datetime:
-    """To the millisecond."""
+    """Convert seconds since 1970 to a time in UTC, to the millisecond."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(1000 * seconds))
 
 

@@ -58,7 +58,7 @@ class Tracks:
         floors: NDArray[np.str_] | None,
         audit: FixAudit | None = None,
     ) -> Self:
-        """From fixes in any order, whose arrays it sorts. Of a track's fixes with the same time, the first counts."""
+        """Make tracks of fixes in any order, sorting them in place. Of fixes with one time, the first counts."""
         audit, sizes = audit or FixAudit(len(times)), np.bincount(track)
         columns = [times, *np.atleast_2d(points.T), *([] if floors is None else [floors])]
         if (track[1:] < track[:-1]).any():
@@ -95,7 +95,7 @@ class Tracks:
         return iso(moment(self.times[fix]))
 
     def in_plane(self, frame: Frame, bounds: Floats) -> Self:
-        """`bounds` are points that span the domain, if it has any."""
+        """Convert the tracks to a frame's plane. `bounds` are points that span the domain, if it has any."""
         points = self.lines.points
         if self.axes == "lon, lat" and not frame.suits(self.axes):
             raise InputError(
@@ -122,7 +122,7 @@ class Tracks:
         return replace(self, lines=Lines(placed, self.lines.offsets))
 
     def round_the_back(self, frame: Frame) -> Self:
-        """In the plane, a step across the meridian opposite the domain would cut through it. It goes by the pole."""
+        """Lead a step across the meridian opposite the domain by the pole, as in the plane it would cut through it."""
         if not frame.centre or not len(self.times) or np.ptp(self.lines.points[:, 0]) <= 0.75 * frame.turn:
             return self
         points, steps = self.lines.points, self.lines.segments()
@@ -194,7 +194,7 @@ def _rearrange(columns: Sequence[NDArray[Any]], order: Ints) -> None:
 
 
 def _placed(points: Floats, frame: Frame, in_degrees: bool) -> Floats:
-    """In the plane, or NaN."""
+    """Convert points to the plane, with NaN for those that no map can hold."""
     on_a_map = in_degrees or bool(frame.centre)
     if not on_a_map and -MAX_COORDINATE <= points.min() <= points.max() <= MAX_COORDINATE:
         return points
@@ -209,7 +209,7 @@ def _placed(points: Floats, frame: Frame, in_degrees: bool) -> Floats:
 
 
 def _share_inside(points: Floats, bounds: Floats) -> float:
-    """Of the domain's box, with as much again on each side."""
+    """The share of points inside the domain's box, with as much again on each side."""
     if not len(bounds):
         return 0
     low, high = bounds.min(axis=0), bounds.max(axis=0)

@@ -46,8 +46,8 @@ def test_bad_objects_are_named(arguments, message):
 
 
 def test_a_mistyped_option_is_not_ignored():
-    with pytest.raises(TypeError, match="no option 'landmark'"):
-        classify(landmark=["Isle"])
+    with pytest.raises(TypeError, match="unexpected keyword argument 'landmrks'"):
+        classify(landmrks=["Isle"])
 
 
 def test_a_network_answers_many_times_until_it_is_closed():
@@ -74,6 +74,7 @@ print([name for name in os.environ if name.startswith("RAY")], "ray" in sys.modu
     assert run(command=[sys.executable, "-c", script]).stdout == "True\n[] False\n"
 
 
+@pytest.mark.full
 def test_the_examples_in_the_guide_print_what_it_says(tmp_path):
     guide = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
     script = "\n".join(re.findall(r"```python\n(.*?)```", guide, re.DOTALL))

@@ -6,7 +6,7 @@ import pytest
 from shapely import LineString, Point, box
 from support.domains import ISLAND, NORTH, SOUTH, classify, collection, feature, windings
 from support.harmonic import assert_harmonic, exported
-from support.programs import run
+from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
@@ -103,7 +103,7 @@ def test_a_floor_with_no_fix_is_passed_on_the_way(tmp_path):
         "stairs,3,19,5,roof",
     ]
     (tmp_path / "visits.csv").write_text("\n".join(["track,time,x,y,floor", *rows]))
-    table = run("classify", "house.geojson", "visits.csv", "--engine", "local", cwd=tmp_path).stdout
+    table = invoke("classify", "house.geojson", "visits.csv", "--engine", "local", cwd=tmp_path).stdout
     assert "up Lift (1 to 2) and Lift (2 to roof)" in table
     assert "up Lift (1 to 2) and ladder 2" in table
 
@@ -120,7 +120,7 @@ def test_gates_are_found_on_their_floors():
         (building(), {}, "goes from floor 1 to floor 2, which no ladders join"),
         (building(*LADDERS), {"tracks": [[(1, 5, 7)]]}, "is on floor 7, but the domain's floors are 1 and 2"),
         (building(*LADDERS), {"tracks": [[(1, 5), (2, 5)]]}, "rows of x, y, floor"),
-        (building(*LADDERS), {"landmarks": ["North"], "basis": "random"}, "--landmarks cannot be kept to"),
+        (building(*LADDERS), {"landmarks": ["North"], "basis": "random"}, "`landmarks` cannot be kept to"),
         (building(*LADDERS), {"gates": {"In": (1, 5, 0.5)}}, "a gate is on one floor"),
         (building(feature(Point(1, 1), role="ladder", floors=[1, 3])), {}, "nothing else is on floor 3"),
         (building(feature(Point(1, 1), role="ladder", floor=1)), {}, "two floors or more"),

@@ -5,10 +5,11 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support.domains import GATES, ISLAND, classify, windings
-from support.programs import run
+from support.effort import examples
+from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
@@ -37,7 +38,7 @@ def test_one_wild_fix_changes_the_class_and_is_named(caplog):
     wild[12, :2], wild[14, :2] = (7.5, -6), (12.5, -6)
     assert windings(classify(tracks={"tug": wild})) == {"tug": {"Isle": -1}}
     assert "track 'tug' leaps to its fix at 1970-01-01T00:13:00Z" in caplog.text
-    assert "--max-speed" in caplog.text
+    assert "`max_speed`" in caplog.text
 
 
 def test_ordinary_tracks_raise_no_suspicion(caplog):
@@ -104,7 +105,7 @@ def test_units(options, limits):
 
 @pytest.mark.parametrize("value", [0, -1, "fast", "nan", "5 parsecs", ""])
 def test_a_limit_that_is_none(value):
-    with pytest.raises(InputError, match=r"--max-speed is .* m/s or followed by km/h"):
+    with pytest.raises(InputError, match=r"`max_speed` is .* m/s or followed by km/h"):
         classify(max_speed=value)
 
 
@@ -114,7 +115,7 @@ def island():
         yield network
 
 
-@settings(max_examples=25)
+@examples(25)
 @given(st.integers(0, 2**32))
 def test_live_equals_batch_however_the_fixes_are_sent_and_across_a_restart(island, tmp_path_factory, seed):
     dice, state, tracks = np.random.default_rng(seed), tmp_path_factory.mktemp("state"), {}
@@ -145,6 +146,6 @@ def test_live_equals_batch_however_the_fixes_are_sent_and_across_a_restart(islan
 def test_the_flags_and_the_count(files):
     domain, tracks = files
     tracks.write_text(tracks.read_text() + "south,30,10,9000\nsouth,60,1,1\n")
-    done = run("classify", domain, tracks, "--engine", "local", "--max-speed", "10kn", "--max-gap", "2h")
+    done = invoke("classify", domain, tracks, "--engine", "local", "--max-speed", "10kn", "--max-gap", "2h")
     assert "2 trips in 2 classes" in done.stdout
     assert "Fixes: 8 read: 6 used; 1 repeated time; 1 too fast." in done.stdout

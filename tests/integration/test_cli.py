@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.programs import run
+from support.programs import invoke, run
 
 import ray_hodge
 
@@ -24,13 +24,13 @@ def test_help_and_version_load_nothing_heavy(arguments):
 
 def test_build_info_export_classify(files, tmp_path):
     domain, tracks = files
-    assert run("build", domain, "-o", "net", "--nodes", 800, "--regions", 3, *LOCAL, cwd=tmp_path).returncode == 0
-    info = json.loads(run("info", "net", "--json", cwd=tmp_path).stdout)
+    assert invoke("build", domain, "-o", "net", "--nodes", 800, "--regions", 3, *LOCAL, cwd=tmp_path).returncode == 0
+    info = json.loads(invoke("info", "net", "--json", cwd=tmp_path).stdout)
     assert (info["betti"], info["regions"], info["nodes"] - info["edges"] + info["faces"]) == (1, 3, 0)
     assert 0 < info["steps"] < info["rounds"] <= info["messages"]
     assert info["seconds"]["solve"] > 0
 
-    assert run("export", "net", "-o", "net.npz", cwd=tmp_path).returncode == 0
+    assert invoke("export", "net", "-o", "net.npz", cwd=tmp_path).returncode == 0
     with np.load(tmp_path / "net.npz") as arrays:
         assert {name: array.shape for name, array in arrays.items()} == {
             "points": (info["nodes"], 2),
@@ -43,7 +43,7 @@ def test_build_info_export_classify(files, tmp_path):
         }
 
     gates = "--gate", "In=0,0,1", "--gate", "Out=20,0,1"
-    done = run("classify", "net", tracks, "-o", "trips.jsonl", "--landmarks", "Isle", *gates, *LOCAL, cwd=tmp_path)
+    done = invoke("classify", "net", tracks, "-o", "trips.jsonl", "--landmarks", "Isle", *gates, *LOCAL, cwd=tmp_path)
     north, south = map(json.loads, (tmp_path / "trips.jsonl").read_text().splitlines())
     assert done.stdout.splitlines() == [
         "In → Out: 2 trips",
@@ -73,7 +73,7 @@ def test_build_info_export_classify(files, tmp_path):
     ],
 )
 def test_bad_input_exits_2_with_one_message_and_no_output(arguments, message, files, tmp_path):
-    done = run(*arguments.split(), cwd=tmp_path)
+    done = invoke(*arguments.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.splitlines()[-1].startswith("Error: ")
     assert message in done.stderr.splitlines()[-1]

@@ -108,8 +108,8 @@ def test_the_mesh_has_about_the_nodes_asked_for(nodes):
         ({"landmarks": ["Isel"]}, "no obstacle is named 'Isel'. Use names such as 'Isle'"),
         ({"crs": "EPSG:0"}, "not a known coordinate system"),
         ({"crs": "EPSG:5703"}, "no system for maps"),
-        ({"range": 5, "domain": "plan.geojson"}, "has no use for --range"),
-        ({"epsilon": 1e-3}, "but --solver gossip has no use for --epsilon"),
+        ({"range": 5, "domain": "plan.geojson"}, "has no use for `range`"),
+        ({"epsilon": 1e-3}, 'but `solver="gossip"` has no use for `epsilon`'),
         ({"nodes": 10**9}, "from 1 to 20,000,000"),
         ({"forms": "some"}, "or all"),
         ({"regions": 0}, "from 1 up"),
@@ -149,7 +149,7 @@ def test_a_projected_domain_takes_tracks_in_degrees_and_radii_in_metres(crs, ori
     result = classify(domain, tracks, gates=gates, crs=crs)
     assert windings(result) == {"north": {"Isle": -1}, "south": {}}
     assert np.ptp(result.gates["West"].bounds[::2]) == pytest.approx(60 * metre, rel=1e-4)
-    with pytest.raises(InputError, match="Name the domain's coordinate system with --crs"):
+    with pytest.raises(InputError, match="Name the domain's coordinate system with `crs`"):
         classify(domain, tracks, gates=gates)
 
 

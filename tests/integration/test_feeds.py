@@ -39,7 +39,7 @@ from ray_hodge.formats.feeds import nmea
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
 from ray_hodge.live.feeds.choice import feed_at
-from ray_hodge.live.feeds.line_splitter import Lines
+from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.stdin import StdinFeed
 
 NOW = 1_700_000_000
@@ -167,7 +167,7 @@ def test_pauses_double_up_to_a_cap_with_jitter():
 
 @given(st.lists(st.text("ab\n", min_size=1, max_size=9).map(str.encode)))
 def test_lines_do_not_depend_on_the_pieces(pieces):
-    lines = Lines(4)
+    lines = LineSplitter(4)
     found = [line for piece in [*pieces, b""] for line in lines.split(piece)]
     assert found == [line[:5] for line in b"".join(pieces).split(b"\n")]
 

@@ -89,6 +89,7 @@ def test_h_is_the_plain_sum_of_edge_weights_along_a_path_of_the_class(tmp_path):
 
 
 @pytest.mark.parametrize("regions", [4, 16, 64])
+@pytest.mark.full
 def test_at_most_30_steps_at_100_000_nodes(regions, tmp_path):
     with ray_hodge.build(STARS, nodes=100_000, regions=regions, engine="local") as network:
         info = network.info()

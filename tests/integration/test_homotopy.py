@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from shapely import Point, box
 from support.domains import classify, scattered_stars
+from support.effort import examples
 from support.plane import Outline, exact
 from support.surfaces import ring_doughnut
 
@@ -57,7 +58,7 @@ def word_by_rays(line, centres):
 
 
 @given(st.integers(0, 2**32))
-@settings(max_examples=8)
+@examples(8)
 def test_classes_refine_homology_and_agree_with_an_independent_reduction(seed):
     dice = np.random.default_rng(seed)
     stars = (
@@ -106,5 +107,5 @@ def test_a_word_past_the_cap_is_flagged(caplog):
 
 
 def test_words_need_cuts():
-    with pytest.raises(InputError, match="Use --basis cuts"):
+    with pytest.raises(InputError, match='Use `basis="cuts"`'):
         classify(by="homotopy", basis="random")

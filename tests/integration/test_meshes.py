@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.domains import GATES, ISLAND, NORTH, SOUTH
 from support.harmonic import assert_harmonic, exported, summed_along
-from support.programs import run
+from support.programs import invoke
 from support.surfaces import connected_sum, flat_grid, grid, ring_doughnut, side_by_side, torus
 
 import ray_hodge
@@ -81,7 +81,7 @@ MOEBIUS = [(0, 1, 2), (1, 2, 3), (2, 3, 4), (3, 4, 0), (4, 0, 1)]
     ("faces", "message"),
     [
         ([(0, 1, 2), (1, 0, 3), (0, 1, 4)], "the edge from node 0 to node 1 has 3 faces, so the mesh is not manifold"),
-        ([(0, 1, 2), (0, 3, 4)], r"the edge from node 0 to node \d starts where two sheets .* not manifold"),
+        ([(0, 1, 2), (0, 3, 4)], r"the edge from node 0 to node \d starts where two fans .* not manifold"),
         (MOEBIUS, r"the edge from node \d to node \d joins faces .* not orientable"),
         ([(0, 1, 1)], "face 0 has node 1 twice"),
         ([(0, 1, -1)], "face 0 has node -1"),
@@ -155,7 +155,7 @@ def test_the_command_with_tracks_of_nodes(tmp_path):
     (tmp_path / "tracks.csv").write_text(
         "track,time,node\n" + "".join(f"t,{i},{n}\n" for i, n in enumerate([4, 12, 15, 7]))
     )
-    done = run(
+    done = invoke(
         "classify", "mesh.npz", "tracks.csv", "--gate", "A=@4", "--gate", "B=3,1,0.1", "--engine", "local", cwd=tmp_path
     )
     assert "  clockwise round hole 1  " in done.stdout

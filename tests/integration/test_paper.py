@@ -5,7 +5,7 @@ import pytest
 import shapely
 from support.domains import GATES, ISLAND, NORTH, SOUTH, classify, scattered_stars, windings
 from support.harmonic import assert_harmonic, curl_matrix, exported, incidence
-from support.programs import run
+from support.programs import invoke
 from support.surfaces import flat_grid, grid, ring_doughnut, torus
 
 import ray_hodge
@@ -97,9 +97,9 @@ class TestDecomposition:
     def test_the_command(self, tmp_path):
         np.savez(tmp_path / "mesh.npz", **flat_grid(2, 2))
         (tmp_path / "flow.csv").write_text("source,target,flow\n0,1,2\n1,4,2\n0,4,-2\n")
-        done = run("decompose", "mesh.npz", "flow.csv", "-o", "parts.npz", "--engine", "local", cwd=tmp_path)
+        done = invoke("decompose", "mesh.npz", "flow.csv", "-o", "parts.npz", "--engine", "local", cwd=tmp_path)
         assert "harmonic    0.00%" in done.stdout
-        again = run("decompose", "mesh.npz", "parts.npz", "-o", "parts.csv", "--engine", "local", cwd=tmp_path)
+        again = invoke("decompose", "mesh.npz", "parts.npz", "-o", "parts.csv", "--engine", "local", cwd=tmp_path)
         assert again.stdout == done.stdout
         with np.load(tmp_path / "parts.npz") as parts:
             assert sorted(np.abs(parts["flow"])) == [0] * 13 + [2] * 3
@@ -156,6 +156,7 @@ class TestRandomBasis:
     """Sections 4.3 and 4.4."""
 
     @pytest.mark.parametrize("holes", [0, 1, 3, 7, 20, 50])
+    @pytest.mark.full
     def test_the_regions_count_the_holes_for_each_of_20_seeds(self, holes):
         stars = scattered_stars(np.random.default_rng(holes), holes, side=8)
         for seed in range(20):
@@ -229,7 +230,7 @@ def test_with_ends_at_nodes_a_whole_track_is_one_trip(tmp_path):
 
 
 def test_6_reproduce(tmp_path):
-    done = run("reproduce", "figure-8", "museum", "floors", "tables-3-4", "--out", tmp_path, "--engine", "local")
+    done = invoke("reproduce", "figure-8", "museum", "floors", "tables-3-4", "--out", tmp_path, "--engine", "local")
     rows = {" ".join(line.split()) for line in done.stdout.splitlines()}
     assert {"classes 32 32", "handles of the double cover 20 20"} <= rows
     assert "[5, 5, 5, 5] at 3,000 nodes, [5, 5, 5, 5] at 85 nodes" in done.stdout

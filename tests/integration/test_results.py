@@ -17,7 +17,7 @@ import pytest
 import shapely
 from support import results
 from support.domains import GATES, ISLAND, NORTH, classify
-from support.programs import run
+from support.programs import invoke, run
 
 import ray_hodge
 from ray_hodge import InputError
@@ -191,7 +191,7 @@ def test_threads_keep_their_own_notes():
 
 def test_one_run_writes_many_outputs(files, tmp_path):
     outputs = "-o a.csv -o a.parquet --report a.html --picture a.png --picture form:Isle=a.svg"
-    done = run("classify", *files, *outputs.split(), "--engine", "local", "--nodes", 300, cwd=tmp_path)
+    done = invoke("classify", *files, *outputs.split(), "--engine", "local", "--nodes", 300, cwd=tmp_path)
     assert done.returncode == 0
     assert {path.name for path in {*tmp_path.iterdir()} - {*files}} == {
         "a.csv",
@@ -214,7 +214,7 @@ def test_one_run_writes_many_outputs(files, tmp_path):
     ],
 )
 def test_a_bad_output_is_refused_before_the_work(arguments, message, files, tmp_path):
-    done = run("classify", "domain.geojson", "tracks.csv", "-o", "good.csv", *arguments.split(), cwd=tmp_path)
+    done = invoke("classify", "domain.geojson", "tracks.csv", "-o", "good.csv", *arguments.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr.splitlines()[-1]
     assert "Starting Ray" not in done.stderr

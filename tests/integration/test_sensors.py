@@ -6,11 +6,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from support.effort import examples
 from support.harmonic import assert_harmonic, exported
 from support.plane import turns
-from support.programs import run
+from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
@@ -68,7 +69,7 @@ def test_a_missed_detection_is_bridged_and_counted():
 
 
 @given(st.integers(0, 2**32))
-@settings(max_examples=15)
+@examples(15)
 def test_random_networks_with_crossing_links_dead_ends_and_loose_pieces(tmp_path_factory, seed):
     dice = np.random.default_rng(seed)
     points, reach = dice.uniform(0, 10, (200, 2)), dice.uniform(0.7, 1.5)
@@ -116,7 +117,7 @@ def test_tables_of_sensors_edges_and_detections(tmp_path):
     (tmp_path / "seen.csv").write_text("track,time,sensor\nb,2.5,lost\n" + "".join(rows))
     arguments = "classify", "sensors.csv", "seen.csv", "--gate", "W=@003", "--gate", "E=8,3,0.5", "--engine", "local"
     for links in (("--edges", "edges.csv"), ("--range", "1")):
-        done = run(*arguments, *links, "--mark", "Pond=4,3", cwd=tmp_path)
+        done = invoke(*arguments, *links, "--mark", "Pond=4,3", cwd=tmp_path)
         assert "2 trips in 2 classes" in done.stdout
         assert "round Pond" in done.stdout
         assert "left out 1 fix at nodes that have no links" in done.stderr

@@ -61,9 +61,9 @@ def test_land_that_the_box_cuts_cannot_be_gone_round(tmp_path):
         assert network.info()["betti"] == 1
         network.save(tmp_path / "network")
     assert windings(classify(tmp_path / "network", nodes=500)) == SIDES
-    with pytest.raises(InputError, match="--bbox"):
+    with pytest.raises(InputError, match="`bbox`"):
         classify(tmp_path / "network", bbox=(0, 0, 1, 1))
-    with pytest.raises(InputError, match="--bbox holds nothing of domain, which spans 8, -2, 101, 101"):
+    with pytest.raises(InputError, match="`bbox` holds nothing of domain, which spans 8, -2, 101, 101"):
         classify(world, bbox=(200, 200, 300, 300))
 
 
@@ -104,6 +104,6 @@ def test_tracks_that_are_swapped_or_in_another_system_are_told_so(tmp_path):
         classify(isle, table(tmp_path, tracks, "lat,lon"), gates=gates)
     to_metres = pyproj.Transformer.from_crs(4326, 32736, always_xy=True).itransform
     in_metres = table(tmp_path, {name: list(to_metres(line)) for name, line in tracks.items()}, "x,y")
-    with pytest.raises(InputError, match="--tracks-crs"):
+    with pytest.raises(InputError, match="`tracks_crs`"):
         classify(isle, in_metres, gates=gates, crs="EPSG:4326")
     assert windings(classify(isle, in_metres, gates=gates, tracks_crs="EPSG:32736")) == SIDES

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.programs import run
+from support.programs import invoke
 
 from ray_hodge import EngineError
 from ray_hodge.chaos.simulation import simulate
@@ -27,8 +27,9 @@ TRIAL = small_museums({"engine": "local"})
 FOUR_REGIONS, GOSSIP = 5, 4  # seeds of those variants
 
 
+@pytest.mark.full
 def test_200_seeds_pass():
-    done = run("chaos", "--engine", "local", "--runs", 200, "--json", timeout=590)
+    done = invoke("chaos", "--engine", "local", "--runs", 200, "--json")
     report = json.loads(done.stdout)
     assert (done.returncode, report["failures"]) == (0, [])
     assert min(report["kills"].values()) >= 50
@@ -40,6 +41,7 @@ def test_200_seeds_pass():
 def test_a_seed_replays_exactly():
     first, again = ([simulate(TRIAL(seed), seed) for seed in range(4)] for _ in range(2))
     assert first == again
+    assert not any(each.errors or each.crash for each in first)
     assert len({each.trace for each in first}) == 4
 
 
@@ -75,6 +77,7 @@ def old_copies_may_write(patch):
     patch.setattr(SqliteJournal, "check_epoch", lambda _: None)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("spoil", [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write])
 def test_the_simulation_fails_if(spoil, monkeypatch):
     def fails(seed):
@@ -128,6 +131,7 @@ def test_a_job_starts_afresh_if_the_shares_to_replay_are_gone(monkeypatch, caplo
     assert "so all start again" in caplog.text
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("longest_stall", [home.LONGEST_STALL, 0])
 def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, monkeypatch):
     trial = TRIAL(2)
@@ -143,7 +147,7 @@ def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, m
     assert bool(errors) == (not longest_stall)
 
 
-@pytest.mark.parametrize("phase", ["solve", "batch", "live"])
+@pytest.mark.parametrize("phase", ["solve", "batch", pytest.param("live", marks=pytest.mark.full)])
 def test_a_region_that_cannot_return_is_named_by_a_deadline(phase):
     trial = TRIAL(FOUR_REGIONS)
     with closing(Calm(trial)) as engine:

@@ -151,7 +151,7 @@ def test_a_folder_in_use_is_refused_and_its_holder_goes_on(network, state):
 
 def test_streams_of_one_network_share_a_folder_if_their_settings_agree(network, state):
     with ray_hodge.load(network, engine="local") as running, running.stream(state) as one:
-        with pytest.raises(InputError, match="in use by a gateway with another --reorder"):
+        with pytest.raises(InputError, match="in use by a gateway with another `reorder`"):
             running.stream(state, reorder=1)
         other = running.stream(state)
         summed(other, THERE_AND_BACK[:5])
@@ -169,7 +169,7 @@ def contents(state):
         ({"nodes": 500}, {}, "mesh"),
         ({"gates": GATES | {"East": (20, 0, 2)}}, {}, "gates"),
         ({"basis": "random"}, {}, "forms"),
-        ({}, {"by": "homotopy"}, "--by"),
+        ({}, {"by": "homotopy"}, "`by`"),
     ],
 )
 def test_another_networks_folder_is_refused_and_left_as_it_was(network, state, loading, options, difference):

@@ -438,7 +438,7 @@ def test_targets_beyond_the_limit_are_refused_until_others_expire():
         with network.stream(max_targets=3) as stream:
             receipt = summed(stream, [fix for name in "abcde" for fix in fixes(name, NORTH[:2])])
             assert receipt == Receipt(6, 0, 0, {"too many targets": 4})
-            assert receipt.problem.startswith("fix 7: too many targets. Raise --max-targets")
+            assert receipt.problem.startswith("fix 7: too many targets. Raise `max_targets`")
             assert summed(stream, fixes("a", NORTH)) == Receipt(1, 2, 0, {})
             assert (stream.target("d"), stream.status()["targets"], len(stream.trips())) == (None, 3, 1)
         with network.stream(max_targets=1, expire=0.2, reorder=0) as stream:
@@ -517,11 +517,11 @@ def test_a_network_without_gates_is_refused():
 def test_real_valued_forms_are_refused():
     with ray_hodge.build(ring_doughnut(), gates={"A": 0}, basis="random", **LOCAL) as network:
         assert not network.info()["canonical"]
-        with pytest.raises(InputError, match=r"need whole-number classes.*Use --basis cuts"):
+        with pytest.raises(InputError, match=r'need whole-number classes.*Use `basis="cuts"`'):
             network.stream()
 
 
 @pytest.mark.parametrize("options", [{"reorder": -1}, {"expire": 0}, {"max_targets": 0.5}, {"by": "colour"}])
 def test_bad_options(island, options):
-    with pytest.raises(InputError, match=f"^--{next(iter(options)).replace('_', '-')} is"):
+    with pytest.raises(InputError, match=f"^`{next(iter(options))}` is"):
         island.stream(**options)

@@ -150,7 +150,7 @@ def test_gates_are_found_where_tracks_start_and_end(tmp_path, caplog):
     assert [each.count for each in found.classes] == [30, 10]
     centres = sorted(gate.centroid.coords[0] for gate in found.gates.values())
     assert np.allclose(centres, [gate[:2] for gate in GATES.values()], atol=0.2)
-    assert "--gate 'gate 1=" in caplog.text
+    assert "'gate 1': (" in caplog.text
 
     found.save_gates(tmp_path / "gates.geojson")
     assert classify(tracks=tracks, gates=tmp_path / "gates.geojson").trips == found.trips

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support.domains import classify, collection, feature, scattered_stars, star
+from support.effort import examples
 from support.plane import winding_and_doubts
 
 seeds = st.integers(0, 2**32)
@@ -28,7 +29,7 @@ def check(obstacles, lines, dice, area=None):
 
 
 @given(seeds)
-@settings(max_examples=25)
+@examples(25)
 def test_random_lines_through_random_obstacles(seed):
     dice = np.random.default_rng(seed)
     reach = dice.choice([30, 60, 1e4])
@@ -37,7 +38,7 @@ def test_random_lines_through_random_obstacles(seed):
 
 
 @given(seeds)
-@settings(max_examples=25)
+@examples(25)
 def test_lines_that_leave_a_random_area(seed):
     dice = np.random.default_rng(seed)
     area = shapely.union(star(dice, (25, 25), 90), shapely.box(-1, -1, 51, 51))
@@ -46,7 +47,7 @@ def test_lines_that_leave_a_random_area(seed):
 
 
 @given(seeds)
-@settings(max_examples=40)
+@examples(40)
 def test_lines_on_a_grid_that_run_along_sides_and_through_corners(seed):
     dice = np.random.default_rng(seed)
     shapes = [
@@ -65,7 +66,7 @@ def test_lines_on_a_grid_that_run_along_sides_and_through_corners(seed):
 
 
 @given(seeds)
-@settings(max_examples=20)
+@examples(20)
 def test_adding_fixes_along_a_track_never_changes_its_class(seed):
     dice = np.random.default_rng(seed)
     tracks = {}
@@ -93,7 +94,7 @@ def test_a_line_through_the_point_where_two_obstacles_touch(nodes):
 
 
 @given(seeds)
-@settings(max_examples=20)
+@examples(20)
 def test_neither_the_mesh_nor_more_fixes_matter_among_obstacles_that_touch(seed):
     dice = np.random.default_rng(seed)
     cells = {f"{x},{y}": shapely.box(x, y, x + 1, y + 1) for x, y in dice.integers(1, 6, (9, 2)).tolist()}

@@ -1,12 +1,15 @@
 """Running the command, and watching the processes that it starts."""
 
+import io
 import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 
 import psutil
+
+from ray_hodge.cli.main import run_command
 
 COMMAND = [sys.executable, "-m", "ray_hodge"]
 # A network namespace with loopback and nothing else. The command keeps the process id.
@@ -15,6 +18,16 @@ SEALED = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"
 
 def environment(**more):
     return {name: value for name, value in os.environ.items() if not name.startswith("RAY_")} | more
+
+
+def invoke(*arguments, cwd="."):
+    """Run a command in this process, which saves seconds of imports. The result is like that of `run`."""
+    with chdir(cwd), redirect_stdout(io.StringIO()) as output, redirect_stderr(io.StringIO()) as errors:
+        try:
+            run_command(list(map(str, arguments)))
+        except SystemExit as end:
+            code = end.code
+    return subprocess.CompletedProcess(arguments, code, output.getvalue(), errors.getvalue())
 
 
 def run(*arguments, command=COMMAND, timeout=300, **options):

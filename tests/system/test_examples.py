@@ -6,6 +6,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import nbformat
+from nbclient import NotebookClient
 from support.programs import run
 
 ROOT = Path(__file__).parents[2]
@@ -32,6 +34,18 @@ def test_alerts(tmp_path):
     done = run(ROOT / "examples" / "alerts.py", command=[sys.executable], cwd=tmp_path)
     events = sorted(line.split(": ")[:2] for line in done.stdout.splitlines())
     assert events == [["off-route", "stray"], ["trip", "ferry"], ["trip", "stray"]]
+
+
+def test_the_notebook(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    notebook = nbformat.read(tmp_path / "tour.ipynb", 4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+    assert shown[0]["text/plain"].startswith("<Result: 16 trips in 3 classes")
+    assert "<table" in shown[0]["text/html"]
+    assert "data:image/png" in shown[0]["text/html"]
+    assert shown[-1]["text/plain"] == "[('ferry', {'Isle': -1})]"
 
 
 def test_every_link_in_the_manual_leads_somewhere():

@@ -9,7 +9,7 @@ import geopandas
 import pytest
 import shapely
 from support.domains import collection, feature, windings
-from support.programs import run
+from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
@@ -70,7 +70,7 @@ def test_layers_are_chosen_or_give_the_roles(tmp_path):
     PLACES[1:].drop(columns="role").to_crs(32632).to_file(path, layer="Gates")
     assert windings(classify(path, tmp_path)) == SIDES
     PLACES.to_file(path, layer="all of it")
-    with pytest.raises(InputError, match=r"has the layers .*all of it.* Choose one with --layer"):
+    with pytest.raises(InputError, match=r"has the layers .*all of it.* Choose one with `layer`"):
         classify(path, tmp_path)
     assert windings(classify(path, tmp_path, layer="all of it")) == SIDES
 
@@ -116,7 +116,7 @@ def test_a_small_limit_on_vertices_holds_after_cropping(tmp_path, monkeypatch):
     far = feature(shapely.Point(50, 50).buffer(1), role="obstacle")
     (path := tmp_path / "world.json").write_text(json.dumps(collection(*json.loads(PLACES.to_json())["features"], far)))
     monkeypatch.setattr(features, "MAX_VERTICES", 50)
-    with pytest.raises(InputError, match=r"85 vertices, and the limit is 50. Crop it with --bbox"):
+    with pytest.raises(InputError, match=r"85 vertices, and the limit is 50. Crop it with `bbox`"):
         classify(path, tmp_path)
     assert windings(classify(path, tmp_path, bbox=(4.9, 59.9, 5.3, 60.1))) == SIDES
 
@@ -124,7 +124,7 @@ def test_a_small_limit_on_vertices_holds_after_cropping(tmp_path, monkeypatch):
 def test_the_command_takes_a_zipped_shapefile_and_a_box(tmp_path):
     (tmp_path / "tracks.csv").write_text(TRACKS)
     flags = ["--bbox", "4.9,59.9,5.3,60.1", "--min-size", "5", "--nodes", "300", "--engine", "local"]
-    assert "north of Ærø" in run("classify", written(tmp_path, "zip", 32632), tmp_path / "tracks.csv", *flags).stdout
+    assert "north of Ærø" in invoke("classify", written(tmp_path, "zip", 32632), tmp_path / "tracks.csv", *flags).stdout
 
 
 def point(**properties):

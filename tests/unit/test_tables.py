@@ -13,10 +13,11 @@ import pandas as pd
 import polars as pl
 import pyproj
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support import needs
 from support.domains import classify
+from support.effort import examples
 from support.tables import delimited, plain, workbook
 
 from ray_hodge import InputError
@@ -255,7 +256,7 @@ SECONDS = st.integers(0, 15 * 86_400).map(lambda seconds: 1_600_000_000 + second
 FIXES = st.dictionaries(st.tuples(IDS, SECONDS), st.tuples(DEGREES, DEGREES), min_size=1, max_size=12)
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(FIXES, st.data())
 def test_a_random_table_in_a_random_dialect_reads_back(read, fixes, data):
     def pick(*choices):

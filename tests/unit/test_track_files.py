@@ -14,7 +14,7 @@ import pyproj
 import pytest
 from support import needs
 from support.feeds import nmea_line
-from support.programs import run
+from support.programs import invoke, run
 from support.tables import plain
 
 from ray_hodge import InputError
@@ -181,8 +181,8 @@ def test_standard_input(files):
 
 def test_limits_need_times(files):
     files[1].write_text(collection(feature("LineString", [[0, 0], [10, 8], [20, 0]])))
-    assert "1 trip in 1 class" in run("classify", *files, "--engine", "local").stdout
-    assert "has no times" in run("classify", *files, "--engine", "local", "--max-speed", 5).stderr
+    assert "1 trip in 1 class" in invoke("classify", *files, "--engine", "local").stdout
+    assert "has no times" in invoke("classify", *files, "--engine", "local", "--max-speed", 5).stderr
 
 
 def nested(times):

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.api.inputs.options import Options, flag, refuse
+from ray_hodge.api.inputs.options import Options, refuse
 from ray_hodge.api.inputs.shapes import as_layer, is_path, layer_options_of
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
+from ray_hodge.base.options import flag
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.cropping import checked_box
 from ray_hodge.domain.features import Layer
@@ -112,13 +113,13 @@ def _edges(given: Any, ids: Any) -> Ints:
     return nodes.reshape(-1, 2)
 
 
-def _points(given: Any, place: str) -> Floats:
+def _points(given: Any, where: str) -> Floats:
     try:
         if (points := np.asarray(given, float)).ndim == 2 and points.shape[1] == 2 and np.isfinite(points).all():
             return points
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{place}: each position must be two numbers. {_CURES[place]}")
+    raise InputError(f"{where}: each position must be two numbers. {_CURES[where]}")
 
 
 def _hole_choice(options: Options) -> HoleChoice:
@@ -136,5 +137,5 @@ def _hole_choice(options: Options) -> HoleChoice:
 
 
 def _is_networkx(value: Any) -> bool:
-    """Without importing it, which is slow."""
+    """Whether this is a networkx graph, found without importing networkx, which is slow."""
     return "networkx" in sys.modules and isinstance(value, sys.modules["networkx"].Graph)

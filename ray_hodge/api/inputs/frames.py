@@ -20,27 +20,27 @@ def is_frame(value: Any) -> bool:
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or _trajectories(value) is not None
 
 
-def says_where(frame: Any, reading: ReadContext) -> bool:
-    """If not, it may still be an array."""
+def says_where(frame: Any, context: ReadContext) -> bool:
+    """Whether a frame has a geometry or named coordinates. If not, it may still be an array."""
     if _trajectories(frame) is not None or _geometry(frame) is not None:
         return True
-    return bool(ColumnMatcher(Table.of_frame("tracks", _as_polars(frame.head(0))), reading).axes())
+    return bool(ColumnMatcher(Table.of_frame("tracks", _as_polars(frame.head(0))), context).axes())
 
 
-def rows_of_any_frame(frame: Any, place: str, reading: ReadContext, name: str | None = None) -> list[Rows]:
-    """`name` is the track's, if no column has one."""
+def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | None = None) -> list[Rows]:
+    """The rows of a frame of any library. `name` is the track's, if no column has one."""
     if (trajectories := _trajectories(frame)) is not None:
         if not trajectories:
-            raise InputError(f"{place} holds no trajectories. Give at least one.")
-        return [_of_trajectory(each, place, reading) for each in trajectories]
-    source, geometry, cells = Source(place, b""), _geometry(frame), _as_polars(frame)
-    table = Table.of_frame(place, cells, None if geometry is None else len(geometry))
-    if name is not None and not ColumnMatcher(table, reading).track():
+            raise InputError(f"{where} holds no trajectories. Give at least one.")
+        return [_of_trajectory(each, where, context) for each in trajectories]
+    source, geometry, cells = Source(where, b""), _geometry(frame), _as_polars(frame)
+    table = Table.of_frame(where, cells, None if geometry is None else len(geometry))
+    if name is not None and not ColumnMatcher(table, context).track():
         cells = cells.with_columns(track=pl.repeat(name, len(table), eager=True))
-        table = Table.of_frame(place, cells)
-    if geometry is None or names_axes(reading):
-        return [rows_of_frame(cells, source, reading)]
-    return [rows_of_shapes(table, np.asarray(geometry), _crs(geometry, place), source, reading)]
+        table = Table.of_frame(where, cells)
+    if geometry is None or names_axes(context):
+        return [rows_of_frame(cells, source, context)]
+    return [rows_of_shapes(table, np.asarray(geometry), _crs(geometry, where), source, context)]
 
 
 def _is_pandas(value: Any) -> bool:
@@ -58,23 +58,23 @@ def _geometry(frame: Any) -> Any:
     return frame[name] if name is not None and name in frame.columns else None
 
 
-def _crs(geometry: Any, place: str) -> str | None:
-    return None if geometry.crs is None else crs_named(geometry.crs.to_string(), place)
+def _crs(geometry: Any, where: str) -> str | None:
+    return None if geometry.crs is None else crs_named(geometry.crs.to_string(), where)
 
 
-def _of_trajectory(trajectory: Any, place: str, reading: ReadContext) -> Rows:
-    """MovingPandas keeps the time on the local clock, and the zone beside it."""
+def _of_trajectory(trajectory: Any, where: str, context: ReadContext) -> Rows:
+    """The rows of a MovingPandas trajectory, which keeps the time on the local clock and the zone beside it."""
     zone, geometry = getattr(trajectory, "df_orig_tz", None), trajectory.df.geometry
     hints = {"track_column": "track", "time_column": "time"} | ({"timezone": str(zone)} if zone else {})
-    reading = replace(reading, hints={**reading.hints, **hints})
+    context = replace(context, hints={**context.hints, **hints})
     times = _series(trajectory.df.index.to_series())
-    cells = _as_polars(trajectory.df).with_columns(time=times) if reading.floors else times.to_frame("time")
-    table = Table.of_frame(f"{place}, trajectory {trajectory.id}", cells.with_columns(track=pl.lit(str(trajectory.id))))
-    return rows_of_shapes(table, np.asarray(geometry), _crs(geometry, place), Source(place, b""), reading)
+    cells = _as_polars(trajectory.df).with_columns(time=times) if context.floors else times.to_frame("time")
+    table = Table.of_frame(f"{where}, trajectory {trajectory.id}", cells.with_columns(track=pl.lit(str(trajectory.id))))
+    return rows_of_shapes(table, np.asarray(geometry), _crs(geometry, where), Source(where, b""), context)
 
 
 def _as_polars(frame: Any) -> pl.DataFrame:
-    """Column by column, as polars' own conversion needs pyarrow."""
+    """Convert a frame column by column, as polars' own conversion needs pyarrow."""
     if not _is_pandas(frame):
         return frame.lazy().collect()
     if len(set(map(str, frame.columns))) < len(frame.columns):

@@ -1,4 +1,4 @@
-"""The keyword options of `classify`, `build` and `load`. docs/commands.md explains each."""
+"""Checking the values of options, and turning them into the program's own types."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,85 +6,19 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from numbers import Integral, Real
-from typing import Any, Literal, TypedDict
+from typing import Any, TypeAlias
 
-from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
+from ray_hodge.base.options import OPTIONS, READING, flag
 from ray_hodge.domain.frame import crs_named
-from ray_hodge.domain.layout import MAX_NODES, FormCount
+from ray_hodge.domain.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.region.shard import Method
 from ray_hodge.trips.classes import Rules
 from ray_hodge.trips.cleaning import Limits
 
-
-class CleaningOptions(TypedDict, total=False):
-    max_speed: float | str | None
-    max_gap: float | str | None
-
-
-class TrackOptions(TypedDict, total=False):
-    track_column: str | None
-    time_column: str | None
-    x_column: str | None
-    y_column: str | None
-    floor_column: str | None
-    tracks_crs: str | None
-    dates: Literal["day-first", "month-first"] | None
-    timezone: str | None
-    sheet: str | None
-    encoding: str | None
-
-
-class RuleOptions(CleaningOptions, TrackOptions, total=False):
-    by: Literal["homology", "homotopy"] | None
-    ends: Literal["gates", "nodes"] | None
-    mu: float | None
-
-
-class Options(TypedDict, total=False):
-    gates: Given | None
-    area: Given | None
-    crs: str | None
-    bbox: Sequence[float] | None
-    min_size: float | None
-    wall_width: float | None
-    layer: str | None
-    name_field: str | None
-    role_field: str | None
-    landmarks: Sequence[str] | None
-    forms: FormCount | None
-    nodes: int | None
-    regions: int | None
-    seed: int | None
-    basis: Literal["cuts", "random"] | None
-    solver: Literal["condensed", "gossip"] | None
-    epsilon: float | None
-    engine: Literal["ray", "local"] | None
-    address: str | None
-    range: float | None
-    edges: Given | None
-    hole_sides: int | None
-    mark: Mapping[str, Sequence[float]] | None
-    fill: Sequence[str | Sequence[float]] | None
-
-
-class StreamOptions(CleaningOptions, total=False):
-    by: Literal["homology", "homotopy"] | None
-    reorder: float | None
-    expire: float | None
-    max_targets: int | None
-    expect: Any
-
-
-class FlowOptions(Options, TrackOptions, total=False):
-    pass
-
-
-class ClassifyOptions(Options, RuleOptions, total=False):
-    pass
-
+Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not given
 
 _WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}  # with the least of each
 _POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width"
@@ -92,26 +26,15 @@ _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
     "max_gap": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
 }
-_CHOICES = {
-    "basis": ("cuts", "random"),
-    "solver": ("condensed", "gossip"),
-    "engine": ("ray", "local"),
-    "by": ("homology", "homotopy"),
-    "dates": ("day-first", "month-first"),
-    "ends": ("gates", "nodes"),
-}
 
 
-def checked(options: Mapping[str, Any], kind: type) -> Any:
-    """The options that are given. Checks each that can be checked alone."""
-    known = kind.__annotations__
-    if unknown := options.keys() - known.keys():
-        raise TypeError(f"there is no option {min(unknown)!r}. The options are {', '.join(known)}.")
-    given = {name: value for name, value in options.items() if value is not None}
+def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are given among some arguments, each checked as far as it can be alone."""
+    given = {name: value for name, value in arguments.items() if name in OPTIONS and value is not None}
     for name, value in given.items():
         most = MAX_NODES if name in ("forms", "nodes") else math.inf
-        if name in _CHOICES and value not in _CHOICES[name]:
-            cure = f"Use {' or '.join(map(repr, _CHOICES[name]))}"
+        if (choices := OPTIONS[name].choices) and value not in choices:
+            cure = f"Use {' or '.join(map(repr, choices))}"
         elif name in _POSITIVE and not (isinstance(value, Real) and 0 < float(value) < math.inf):
             cure = "Give a number above 0"
         elif name == "reorder" and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
@@ -129,11 +52,8 @@ def checked(options: Mapping[str, Any], kind: type) -> Any:
     return given
 
 
-def flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def refuse(options: Mapping[str, Any], names: Sequence[str], what: str) -> None:
+def refuse(options: Options, names: Sequence[str], what: str) -> None:
+    """Raise InputError if any of these options is given, as `what` has no use for them."""
     if given := [flag(name) for name in names if name in options]:
         raise InputError(f"{what} has no use for {listed(given)}. Leave {'them' if given[1:] else 'it'} out.")
 
@@ -142,7 +62,7 @@ def engine_of(options: Options) -> EngineChoice:
     return EngineChoice(options.get("engine") or "ray", options.get("address"))
 
 
-def method_of(options: Mapping[str, Any], usual: Method) -> Method:
+def method_of(options: Options, usual: Method) -> Method:
     kinds = {"basis": str, "solver": str, "epsilon": float, "seed": int}
     changes: Any = {name: kind(options[name]) for name, kind in kinds.items() if name in options}
     if (method := replace(usual, **changes)).solver != "gossip":
@@ -150,17 +70,18 @@ def method_of(options: Mapping[str, Any], usual: Method) -> Method:
     return method
 
 
-def hints_of(options: Mapping[str, Any]) -> dict[str, Any]:
-    hints = {name: str(options[name]) for name in TrackOptions.__annotations__ if name in options}
+def hints_of(options: Options) -> dict[str, Any]:
+    """The options for reading tracks, as the readers take them."""
+    hints = {name: str(options[name]) for name in READING if name in options}
     return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})
 
 
-def rules_of(options: Mapping[str, Any]) -> Rules:
+def rules_of(options: Options) -> Rules:
     limits = Limits(_quantity(options, "max_speed"), _quantity(options, "max_gap"))
     return Rules(**{name: options[name] for name in ("by", "ends", "mu") if name in options}, limits=limits)
 
 
-def _quantity(options: Mapping[str, Any], name: str) -> float:
+def _quantity(options: Options, name: str) -> float:
     if name not in options:
         return math.inf
     units, value = _UNITS[name], options[name]

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.api.inputs.options import Options, engine_of, flag, method_of, rules_of
+from ray_hodge.api.inputs.options import Options, engine_of, method_of, rules_of
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted, log
+from ray_hodge.base.options import flag
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
@@ -37,7 +38,7 @@ _SHAPE_THE_MESH = "area", "crs", "nodes"
 def prepare(
     opened: Opened, from_file: bool, options: Options, tracks: Tracks | None, find_gates: bool, is_running: bool = False
 ) -> Layout | SolvedNetwork:
-    """A stored network keeps its forms, unless the options need others. One that is running keeps all but gates."""
+    """The layout to be solved; or a stored network, if its forms suit the options. A running one changes only gates."""
     if is_running and isinstance(opened, SolvedNetwork):
         return replace(opened, layout=_regated(opened.layout, options))
     # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
@@ -72,7 +73,7 @@ def prepare(
 
 
 def _runs_past_180(points: Floats) -> bool:
-    """As longitudes do that are written across the antimeridian without a jump."""
+    """Whether these look like longitudes that are written across the antimeridian without a jump."""
     return not could_be_degrees(points) and bool((np.abs(np.abs(points) - [225, 0]) <= [135, 90]).all())
 
 

@@ -35,7 +35,7 @@ def is_path(value: Any) -> bool:
 
 
 def layer_options_of(options: Mapping[str, Any], role: Role | None = None) -> LayerOptions:
-    """For the domain; or with a role, for a file of gates or areas."""
+    """The options for reading the domain; or with a role, for reading a file of gates or areas."""
     layer, names, roles = (
         str(options[key]) if key in options else None for key in ("layer", "name_field", "role_field")
     )
@@ -62,7 +62,7 @@ def as_layer(given: Any, origin: str, choice: LayerOptions) -> Layer:
     ):
         features = [getattr(item, "__geo_interface__", item) for item in given]
         return as_layer({"type": "FeatureCollection", "features": features}, origin, choice)
-    return Layer(origin, [_feature(value, name, place) for name, value, place in items_of(given, origin)])
+    return Layer(origin, [_feature(value, name, where) for name, value, where in items_of(given, origin)])
 
 
 def as_layers(given: Any, origin: str, choice: LayerOptions) -> list[Layer]:
@@ -70,7 +70,7 @@ def as_layers(given: Any, origin: str, choice: LayerOptions) -> list[Layer]:
 
 
 def _is_foreign(given: Any) -> bool:
-    """Such as a GeoDataFrame, which would build its whole interface if it were asked for it."""
+    """Whether another library's object has a geo interface. A GeoDataFrame would build all of it for `hasattr`."""
     return not isinstance(given, shapely.Geometry) and "__geo_interface__" in dir(given)
 
 
@@ -80,21 +80,21 @@ def _are_features(items: list[Any]) -> bool:
 
 
 def as_node_gates(given: Any) -> list[Feature | NodeIds]:
-    """On a graph, a gate may also be a node's id, or a list or set of ids."""
+    """Gates on a graph, where one may also be a node's id, or a list or set of ids."""
     gates: list[Feature | NodeIds] = []
     for item in _sources(given):
         if not isinstance(item, Mapping) or isinstance(item.get("type"), str):
             gates += as_layer(item, "gates", LayerOptions(role="gate")).only("gate").features
             continue
-        for name, value, place in items_of(item, "gates"):
+        for name, value, where in items_of(item, "gates"):
             if not isinstance(value, tuple | shapely.Geometry):
                 gates.append(
-                    NodeIds(place, str(name), list(value) if isinstance(value, list | set | np.ndarray) else [value])
+                    NodeIds(where, str(name), list(value) if isinstance(value, list | set | np.ndarray) else [value])
                 )
             elif isinstance(value, tuple) and (numbers := array_of(value)).shape == (4,):
-                gates.append(Feature(place, shapely.Point(numbers[:3]), name, radius=float(numbers[3])))
+                gates.append(Feature(where, shapely.Point(numbers[:3]), name, radius=float(numbers[3])))
             else:
-                gates.append(_feature(value, name, place))
+                gates.append(_feature(value, name, where))
     return gates
 
 
@@ -107,7 +107,7 @@ def _sources(given: Any) -> list[Any]:
 
 
 def items_of(given: Any, origin: str) -> list[tuple[str | None, Any, str]]:
-    """The name, value and place of one thing, of each in a sequence, or of each in a mapping."""
+    """The name, value and description of one thing, of each in a sequence, or of each in a mapping."""
     if isinstance(given, Mapping):
         return [(str(name), value, f"{origin}[{name!r}]") for name, value in given.items()]
     if not isinstance(given, Iterable):
@@ -132,19 +132,19 @@ def array_of(value: Any) -> Floats:
         return np.empty(0)
 
 
-def _feature(value: Any, name: str | None, place: str) -> Feature:
+def _feature(value: Any, name: str | None, where: str) -> Feature:
     if isinstance(value, shapely.Geometry):
-        return Feature(place, value, name)
+        return Feature(where, value, name)
     if _is_foreign(value):
-        shapes = [item.geometry for item in records_in(value.__geo_interface__, place, LayerOptions()).items]
+        shapes = [item.geometry for item in records_in(value.__geo_interface__, where, LayerOptions()).items]
         if getattr(value, "crs", None):
-            raise InputError(f"{place} has a coordinate system of its own. Give it alone, and not among other shapes.")
-        return Feature(place, shapes[0] if len(shapes) == 1 and shapes[0] else shapely.GeometryCollection(shapes), name)
+            raise InputError(f"{where} has a coordinate system of its own. Give it alone, and not among other shapes.")
+        return Feature(where, shapes[0] if len(shapes) == 1 and shapes[0] else shapely.GeometryCollection(shapes), name)
     if isinstance(value, tuple) and len(value) == 4 and all(np.isscalar(each) for each in value):
-        return replace(_feature((*value[:2], value[3]), name, place), floors=(floor_name(value[2]),))
+        return replace(_feature((*value[:2], value[3]), name, where), floors=(floor_name(value[2]),))
     match (numbers := array_of(value)).shape:
         case (3,):
-            return Feature(place, shapely.Point(numbers[:2]), name, radius=float(numbers[2]))
+            return Feature(where, shapely.Point(numbers[:2]), name, radius=float(numbers[2]))
         case (corners, 2) if corners >= 3 and np.isfinite(numbers).all():
-            return Feature(place, shapely.Polygon(numbers), name)
-    raise InputError(f"{place} is no shape. Give a shapely geometry, an (n, 2) array of corners, or (x, y, radius).")
+            return Feature(where, shapely.Polygon(numbers), name)
+    raise InputError(f"{where} is no shape. Give a shapely geometry, an (n, 2) array of corners, or (x, y, radius).")

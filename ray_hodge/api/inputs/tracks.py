@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.api.inputs.frames import is_frame, rows_of_any_frame, says_where
-from ray_hodge.api.inputs.options import hints_of
+from ray_hodge.api.inputs.options import Options, hints_of
 from ray_hodge.api.inputs.prepare import Opened
 from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
@@ -18,15 +18,19 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
+from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows, tracks_of
+from ray_hodge.trips.cleaning import Limits
+from ray_hodge.trips.floors import placed_on
+from ray_hodge.trips.on_graph import placed_on_nodes
 from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
 
-def read_context_for(opened: Opened, options: Mapping[str, Any]) -> ReadContext:
+def read_context_for(opened: Opened, options: Options) -> ReadContext:
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
@@ -41,79 +45,79 @@ def read_context_for(opened: Opened, options: Mapping[str, Any]) -> ReadContext:
     return replace(common, nodes=True, dimensions=mesh.points.shape[1])
 
 
-def as_tracks(given: Any, reading: ReadContext) -> Tracks:
-    if reading.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
-        reading = replace(reading, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **reading.hints})
+def as_tracks(given: Any, context: ReadContext) -> Tracks:
+    if context.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
+        context = replace(context, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **context.hints})
     if isinstance(given, Iterable) and not (
         is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)
     ):
         given = list(given)
     several = given if isinstance(given, list) else [given]
-    if _are_files(several, reading):
-        return read_tracks([Path(path) for path in several], reading)
-    if parts := _tables(given, reading):
-        return tracks_of(parts, reading)
-    return _of_arrays(_on_nodes(given) if reading.nodes else given, reading)
+    if _are_files(several, context):
+        return read_tracks([Path(path) for path in several], context)
+    if parts := _tables(given, context):
+        return tracks_of(parts, context)
+    return _of_arrays(_on_nodes(given) if context.nodes else given, context)
 
 
-def _are_files(several: list[Any], reading: ReadContext) -> bool:
+def _are_files(several: list[Any], context: ReadContext) -> bool:
     if not several or not all(map(is_path, several)):
         return False
-    could_be_ids = reading.nodes and len(several) > 1
+    could_be_ids = context.nodes and len(several) > 1
     return not could_be_ids or any(Path(each).suffix or Path(each).exists() for each in several)
 
 
-def _tables(given: Any, reading: ReadContext) -> list[Rows]:
-    """Of whatever names its columns. Nothing for shapes and arrays."""
+def _tables(given: Any, context: ReadContext) -> list[Rows]:
+    """The rows of an input that names its columns; or none, for shapes and arrays."""
     if is_frame(given):
-        return rows_of_any_frame(given, "tracks", reading)
+        return rows_of_any_frame(given, "tracks", context)
     if _is_json(given):
-        return [rows_of_json(Source("tracks", b""), dict(given) if isinstance(given, Mapping) else given, reading)]
+        return [rows_of_json(Source("tracks", b""), dict(given) if isinstance(given, Mapping) else given, context)]
     named = given if isinstance(given, Mapping) else dict(enumerate(given)) if isinstance(given, list) else {}
-    if not all(is_frame(frame) and says_where(frame, reading) for frame in named.values()):
+    if not all(is_frame(frame) and says_where(frame, context) for frame in named.values()):
         return []
     return [
         rows
         for name, frame in named.items()
-        for rows in rows_of_any_frame(frame, f"tracks[{name!r}]", reading, str(name))
+        for rows in rows_of_any_frame(frame, f"tracks[{name!r}]", context, str(name))
     ]
 
 
 def _is_json(given: Any) -> bool:
-    """GeoJSON, or a list of features or of fixes."""
+    """Whether this is GeoJSON, or a list of features or of fixes."""
     if isinstance(given, Mapping):
         return isinstance(given.get("type"), str)
     return isinstance(given, list) and bool(given) and all(isinstance(each, dict) for each in given)
 
 
 def _on_nodes(given: Any) -> Any:
-    """Tracks of ids, told from one track of points, which they look like."""
+    """Number the tracks on a graph, so that lists of ids are not taken for one track of points."""
     is_list = isinstance(given, list) and bool(given)
     if (isinstance(given, np.ndarray) and given.ndim == 2) or (is_list and all(map(is_path, given))):
         return {0: given}
     return dict(enumerate(given)) if is_list and isinstance(given[0], list | np.ndarray) else given
 
 
-def _of_arrays(given: Any, reading: ReadContext) -> Tracks:
+def _of_arrays(given: Any, context: ReadContext) -> Tracks:
     items = items_of(given, "tracks")
     names = [str(number) if name is None else name for number, (name, _, _) in enumerate(items)]
     if not names or len(set(names)) < len(names):
         raise InputError("tracks: give at least one track, and each a name of its own.")
-    fixes = [_fixes(value, place, reading) for _, value, place in items]
+    fixes = [_fixes(value, where, context) for _, value, where in items]
     if len({points.ndim for points, _, _ in fixes}) > 1:
         raise InputError("tracks: some are ids, and some are points. Give all as one or the other.")
     points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
     track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
-    axes, crs = None, reading.hints.get("tracks_crs")
+    axes, crs = None, context.hints.get("tracks_crs")
     if crs and crs != LOCAL and points.shape[1:] == (2,):
         axes, points = "lon, lat", convert(points, crs, DEGREES)
     return Tracks.in_order("tracks", names, track, times, points, axes, floors if len(floors) else None)
 
 
-def _fixes(value: Any, place: str, reading: ReadContext) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
-    """Points or ids, times, and floors."""
-    size, floors, has_floors = reading.dimensions or 2, np.empty(0, str), reading.floors > 1
-    if reading.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
+def _fixes(value: Any, where: str, context: ReadContext) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
+    """One track's points or ids, its times, and its floors."""
+    size, floors, has_floors = context.dimensions or 2, np.empty(0, str), context.floors > 1
+    if context.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
         return np.array([str(each) for each in value]), np.arange(len(value), dtype=float), floors
     if isinstance(value, shapely.LineString | shapely.Point):
         value = shapely.get_coordinates(value, include_z=size == 3 or has_floors)
@@ -122,10 +126,17 @@ def _fixes(value: Any, place: str, reading: ReadContext) -> tuple[NDArray[Any], 
     fixes = array_of(value)
     if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or has_floors > len(floors):
         row = "x, y, floor" if has_floors else "x, y, z" if size == 3 else "x, y"
-        raise InputError(f"{place} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
+        raise InputError(f"{where} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
     times = fixes[:, size] if fixes.shape[1] > size else np.arange(len(fixes), dtype=float)
     usable = np.isfinite(fixes).all(axis=1) & (times >= TIME_RANGE[0]) & (times <= TIME_RANGE[1])
     if not usable.all():
         bad = usable.argmin()
-        raise InputError(f"{place}, row {bad}: {fixes[bad]} is no fix. Give numbers, with times in seconds since 1970.")
+        raise InputError(f"{where}, row {bad}: {fixes[bad]} is no fix. Give numbers, with times in seconds since 1970.")
     return fixes[:, :size], times, floors
+
+
+def placed(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
+    """Tracks as they were read, cleaned and put in the plan's plane or on the graph's nodes."""
+    if isinstance(domain := layout.domain, Plan):
+        return placed_on(domain, tracks, limits or Limits())
+    return placed_on_nodes(domain, layout.mesh, tracks, limits or Limits())

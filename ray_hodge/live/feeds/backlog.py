@@ -39,7 +39,7 @@ class Backlog:
         self._added.set()
 
     def add_or_drop(self, decoded: Decoded, size: int) -> None:
-        """For a sender that cannot be made to wait."""
+        """Add fixes if there is room, and else count them as dropped. It is for senders that cannot be made to wait."""
         if self.full:
             decoded.rejected[QUEUE_FULL] += len(decoded.records)
             decoded.records = []

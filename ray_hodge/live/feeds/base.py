@@ -41,7 +41,7 @@ class Feed(ABC):
         self._receiving: asyncio.Task[None] | None = None
 
     async def run(self, sink: Sink) -> None:
-        """Until cancelled, or until the source has ended and all is stored. Raises only what the sink raises."""
+        """Feed the sink until cancelled, or until the source has ended and all is stored. Only the sink may raise."""
         backlog = Backlog()
         receiving = self._receiving = asyncio.create_task(self._keep_receiving(backlog))
         receiving.add_done_callback(lambda _: backlog.close())
@@ -94,7 +94,7 @@ def pause_after(failures: int) -> float:
 
 
 def in_words(error: BaseException) -> str:
-    """Never a library's own message, which may quote the URL with its key."""
+    """Describe an error in our own words, as a library's message may quote the URL with its key."""
     match getattr(error, "os_error", None) or getattr(error, "certificate_error", error):  # aiohttp wraps these
         case FeedError():
             return str(error)

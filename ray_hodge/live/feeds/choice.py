@@ -18,11 +18,11 @@ _DEFAULT_EVERY = 15.0
 
 
 class _BadUrl(Exception):
-    """Its argument says what to do, and holds no part of the URL."""
+    """A feed's URL is faulty. The message says what to do, and holds no part of the URL."""
 
 
 def feed_at(url: str, identity: str) -> Feed:
-    """`identity` stands for the state folder, so that a broker knows the server again after a restart."""
+    """The feed that a URL names. By `identity`, the state folder's, a broker knows the server after a restart."""
     if url in ("-", "stdin:"):
         return StdinFeed()
     try:
@@ -108,7 +108,7 @@ def _name(parts: SplitResult, path: str) -> str:
 
 
 def _without_secrets(url: str) -> str:
-    """For a URL that may not parse: all up to the last @ may be a password, and all after a ? a key."""
+    """Hide all of a URL up to its last @ and after a ?, which may be a password and a key. It need not parse."""
     scheme, rest = re.split(r"(?<=://)", url, maxsplit=1) if re.match(r"[\w+]+://", url) else ("", url)
     return printable(scheme + rest.partition("?")[0][rest.rfind("@") + 1 :])
 

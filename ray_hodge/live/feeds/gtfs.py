@@ -41,7 +41,7 @@ class GtfsFeed(Feed):
                 await asyncio.sleep(due - time.monotonic())
 
     async def _poll(self, session: aiohttp.ClientSession) -> bytes | None:
-        """None if the body, once decompressed, is too long."""
+        """Fetch the feed once. Return None if the body, once decompressed, is too long."""
         async with asyncio.timeout(POLL_SECONDS), session.get(self._url) as response:
             if response.status != 200:
                 raise FeedError(f"the server answered with status {response.status}")

@@ -1,4 +1,4 @@
-"""The server's life: listen, serve until a signal, drain."""
+"""Running the server: listen, serve until a signal, drain."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ _HEADERS |= {"Cross-Origin-Resource-Policy": "same-origin", "Server": "ray-hodge
 
 
 def listening(host: str, port: int, token: str | None) -> socket.socket:
-    """Bound before the regions start, so that a fault shows at once. It accepts nothing until it is served."""
+    """Bind the server's socket, which accepts nothing yet. Done before the regions start, a fault shows at once."""
     if token is not None and not (token.isascii() and token.isprintable() and token and " " not in token):
         raise InputError("--token must be letters, digits and punctuation. Make one with: openssl rand -hex 16")
     if token is None and not is_loopback(host):
@@ -44,7 +44,7 @@ def listening(host: str, port: int, token: str | None) -> socket.socket:
 
 
 def serve(thread: GatewayThread, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
-    """Until SIGTERM or Ctrl-C. Raises what stops the gateway."""
+    """Serve until SIGTERM or Ctrl-C. Raises what stops the gateway."""
     asyncio.run(_serve(thread, listener, token, feeds))
 
 
@@ -104,16 +104,16 @@ def _is_ours(record: logging.LogRecord) -> bool:
 
 
 async def _settle(thread: GatewayThread, events: Events) -> None:
-    """Readers hear of the last trips before they are let go. Whatever is left stays stored."""
+    """Let readers hear of the last trips, and then let them go. Whatever is left stays stored."""
     if not thread.ended.done() and all(link.is_up and not link.trouble for link in thread.gateway.links):
         with suppress(UnavailableError):
-            await thread.ask(thread.gateway.settle(False, DRAIN_SECONDS))
+            await thread.ask(thread.gateway.settle(DRAIN_SECONDS))
     events.close()
 
 
 def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, guard: Guard) -> web.Application:
     async def root(request: web.Request) -> web.Response:
-        """Traccar Client is often given just a host and a port."""
+        """Show the map, or take a fix from a Traccar Client that was given just a host and a port."""
         return await (writes.osmand if request.query.keys() & {"id", "deviceid"} else reads.page)(request)
 
     async def healthy(_: web.Request) -> web.Response:

@@ -47,7 +47,7 @@ class WriteEndpoints:
         return web.json_response([])
 
     async def store(self, decoded: Decoded) -> None:
-        """For feeds, which wait for as long as the store does."""
+        """Store a feed's fixes, waiting for as long as that takes."""
         while True:
             try:
                 await self._stored(decoded)

@@ -17,14 +17,17 @@ from ray_hodge.region.homes.queue import Queue
 from ray_hodge.region.homes.summing import Summing
 from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import (
+    BeginFlush,
     Carried,
     Commit,
     Find,
     Fixes,
     Found,
     Gather,
+    Newest,
     Read,
     ReadLate,
+    Release,
     Setup,
     Status,
     Survey,
@@ -50,6 +53,8 @@ _STALE = Refusal("the wave has been taken again")
 
 @dataclass
 class _Lease:
+    """A wave that one gateway is working on."""
+
     summing: Summing
     gateway: int
     call: int
@@ -58,15 +63,21 @@ class _Lease:
 
 
 class Home:
+    """Stores, orders and sums the fixes of the targets whose names hash to it."""
+
     def __init__(self, setup: Setup, journal: Journal, now: float) -> None:
-        self._setup, self.journal, self.visited = setup, journal, now
-        self._table = TargetTable(setup)
-        self._queue = Queue(self._table, setup)
-        self._lease: _Lease | None = None
-        self._receipts: dict[int, tuple[int, Ints]] = {}
-        self._waves = self._takeovers = self._entries = self._fixes_logged = 0
-        self._compacted = self._swept = now
-        self._stalled = -np.inf
+        self._setup = setup  # of the latest visit
+        self.journal = journal  # replayed, it gives every stored fix and no trip twice
+        self.visited = now  # when a gateway last came
+        self._table = TargetTable(setup)  # a row for each target. Rows move only while there is no lease
+        self._queue = Queue(self._table, setup)  # the stored fixes that are later than their target's `time`
+        self._lease: _Lease | None = None  # at most one wave is out, and only its commit moves targets on
+        self._receipts: dict[int, tuple[int, Ints]] = {}  # each gateway's latest call to store, and its verdicts
+        self._waves = 0  # handed out. With the journal's epoch, this names each wave uniquely
+        self._takeovers = 0  # by other gateways, since the last commit
+        self._entries = self._fixes_logged = 0  # in the journal, since it was last compacted
+        self._compacted = self._swept = now  # when it was last compacted, and when idle targets last expired
+        self._stalled = -np.inf  # when a gateway last kept its senders waiting
         for entry in journal.entries():
             self._replay(entry, now)
         self._queue.drop_summed()
@@ -91,7 +102,7 @@ class Home:
             case Fixes():
                 return self._reply(gateway, call, self._store_once(gateway, call, request, now))
             case _:
-                body = self._look(gateway, call, request, now)
+                body = self._answer_to(gateway, call, request, now)
         return self._reply(gateway, call, body)
 
     def answer(self, wave: str, answer: Answer) -> Outbox:
@@ -100,11 +111,16 @@ class Home:
         self._lease.summing.answers.add(answer)
         return self._gathered(self._lease)
 
-    def _look(self, gateway: int, call: int, request: Any, now: float) -> Any:
+    def _answer_to(self, gateway: int, call: int, request: Any, now: float) -> Any:
         match request:
-            case Take(flush, stalled):
+            case Take(stalled):
                 self._stalled = now if stalled else self._stalled
-                return self._take(gateway, call, flush, now)
+                return self._take(gateway, call, now)
+            case BeginFlush():
+                rows = np.unique(self._queue.fixes["row"])
+                return Newest(self._table.names_of(rows), self._table["newest"][rows])
+            case Release(newest):
+                return self._queue.release(newest)
             case Find(name):
                 return self._find(name)
             case Survey(most):
@@ -129,7 +145,7 @@ class Home:
         return bool(ready >= MOST_PENDING or len(fixes) >= 10 * MOST_PENDING)
 
     def _store_once(self, gateway: int, call: int, fixes: Fixes, now: float) -> Ints:
-        """Storing twice would be harmless, but for the counts."""
+        """Store fixes, or repeat the verdicts on a repeated call. Storing twice would spoil only the counts."""
         last = self._receipts.pop(gateway, None)
         if not last or call > last[0]:
             last = call, self._store(fixes, now)
@@ -163,7 +179,7 @@ class Home:
         if names:
             self._table.add(names, self.journal.retired(names), now)
 
-    def _take(self, gateway: int, call: int, flush: bool, now: float) -> Wave | None:
+    def _take(self, gateway: int, call: int, now: float) -> Wave | None:
         if lease := self._lease:
             if gateway == lease.gateway and call <= lease.call:
                 return lease.summing.wave
@@ -172,7 +188,7 @@ class Home:
             self._takeovers += gateway != lease.gateway
         self._lease = None
         self._tidy(now)
-        if not len(fixes := self._queue.ready(np.inf if flush else self._silent_since(now), WAVE_FIXES)):
+        if not len(fixes := self._queue.ready(self._silent_since(now), WAVE_FIXES)):
             return None
         self._waves += 1
         summing = Summing(f"{self._setup.path} {self.journal.epoch} {self._waves}", self._table, fixes)
@@ -180,7 +196,7 @@ class Home:
         return summing.wave
 
     def _silent_since(self, now: float) -> float:
-        """A sender that was kept waiting gets time to catch up, before its tracks' held fixes go on."""
+        """Since when a track must be silent for its held fixes to go on. A sender kept waiting gets longer."""
         reorder = self._setup.reorder
         is_in_doubt = reorder and now - self._stalled < reorder + _RESEND_SECONDS
         return now - reorder - (LONGEST_STALL if is_in_doubt else 0)
@@ -202,7 +218,7 @@ class Home:
             self.journal.count({"abandoned": int(commit.abandoned.sum()), "too_fast": int(commit.dropped.sum())})
 
     def _tidy(self, now: float) -> None:
-        """Between waves, idle targets expire and the journal is compacted."""
+        """Expire idle targets and compact the journal, if either is due. Only between waves, as rows move."""
         due = self._fixes_logged >= max(COMPACT_FIXES, 10 * len(self._table)) or self._entries >= _COMPACT_ENTRIES
         if now - self._swept >= min(_COMPACT_SECONDS, self._setup.expire / 2):
             self._swept = now
@@ -237,7 +253,7 @@ class Home:
         self._log({"tracks": self._table.names_of(used), "track": track, "times": times, "places": places}, len(rows))
 
     def _log(self, entry: dict[str, Any], weight: int) -> None:
-        """`weight` is the entry's size, in fixes."""
+        """Append an entry to the journal. `weight` is its size, in fixes."""
         self.journal.append(entry)
         self._entries, self._fixes_logged = self._entries + 1, self._fixes_logged + weight
 

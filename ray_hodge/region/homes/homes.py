@@ -21,6 +21,8 @@ class _Opened:
 
 
 class Homes:
+    """Passes visits to homes, and holds their replies back until their journals have committed."""
+
     def __init__(self, open_journal: Callable[[Setup], Journal]) -> None:
         self._open_journal = open_journal
         self._opened: dict[str, _Opened] = {}
@@ -30,7 +32,7 @@ class Homes:
         setup = visit.setup
         with self._closed_on_failure(setup.path, [(gateway, call)]):
             opened = self._opened.get(setup.path)
-            if not opened or opened.claim_id != setup.claim_id:  # the folder may have been restored between two terms
+            if not opened or opened.claim_id != setup.claim_id:  # the folder may have been restored between two claims
                 opened = self._open(setup, now)
             opened.home.journal.check_epoch()
             opened.replies += opened.home.visit(gateway, call, visit, now)
@@ -49,7 +51,7 @@ class Homes:
         return ready
 
     def close(self) -> None:
-        """What was not committed is lost, with its replies."""
+        """Close every home. What was not committed is lost, with its replies."""
         for path in list(self._opened):
             self._close(path)
 
@@ -79,7 +81,7 @@ class Homes:
 
     @contextmanager
     def _closed_on_failure(self, path: str, calls: list[tuple[int, int | str]]) -> Iterator[None]:
-        """After a failed write, what a home remembers is ahead of its disk. So it starts again from the disk."""
+        """Close a home whose write fails, and refuse its calls. Its memory is ahead of its disk, so it must reopen."""
         try:
             yield
         except UnavailableError as error:

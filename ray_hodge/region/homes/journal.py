@@ -7,8 +7,9 @@ from ray_hodge.region.homes.visits import Event, Fixes, Read, ReadLate
 
 
 class Journal(Protocol):
-    """Writes last only once the engine commits them, which it does before it sends anything that followed from them.
+    """A home's durable log of fixes, targets and events.
 
+    Writes last only once the engine commits them, which it does before it sends anything that followed from them.
     Any method may raise UnavailableError.
     """
 
@@ -46,4 +47,4 @@ class Journal(Protocol):
     def commit(self) -> None: ...
 
     def close(self) -> None:
-        """Whatever was not committed is lost."""
+        """Close it, and lose whatever was not committed."""

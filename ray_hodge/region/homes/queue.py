@@ -7,13 +7,15 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, ranges
 from ray_hodge.region.homes.table import TargetTable
-from ray_hodge.region.homes.visits import Setup, Verdict
+from ray_hodge.region.homes.visits import Newest, Setup, Verdict
 
 REMEMBERED = 500_000  # fixes. An older one that is sent again cannot be told from a late one, and is as harmless
 Keys = NDArray[np.uint64]
 
 
 class Queue:
+    """Holds each fix until its target's horizon has passed it, and remembers recent ones to tell repeats."""
+
     def __init__(self, table: TargetTable, setup: Setup) -> None:
         self._table = table
         self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (setup.place_width,))])
@@ -24,7 +26,10 @@ class Queue:
         return len(self.fixes)
 
     def verdicts(self, rows: Ints, times: Floats) -> Ints:
-        """Fixes that come together are not late against each other. Of those with one time, the first counts."""
+        """Whether each new fix is accepted, repeated or late.
+
+        Fixes that come together are not late against each other. Of those with one time, the first counts.
+        """
         late = times <= self._table["horizon"][rows]
         verdicts = np.where(late, Verdict.LATE, Verdict.ACCEPTED)
         verdicts[self._repeated(rows, times, late)] = Verdict.REPEATED
@@ -51,6 +56,14 @@ class Queue:
         counts = np.unique(fixes["row"], return_counts=True)[1]
         return fixes[np.sort(np.argsort(ranges(0 * counts, counts), kind="stable")[:most])]
 
+    def release(self, newest: Newest) -> Newest:
+        """Let the fixes up to these go on, and return those of them that are not summed yet."""
+        table, rows = self._table, self._table.rows_of(newest.names)
+        rows, times = rows[rows >= 0], newest.times[rows >= 0]  # a target expires only with nothing pending
+        table["horizon"][rows] = np.maximum(table["horizon"][rows], times)
+        is_pending = table["time"][rows] < times
+        return Newest(table.names_of(rows[is_pending]), times[is_pending])
+
     def drop_summed(self) -> None:
         self.fixes = self.fixes.compress(self.fixes["time"] > self._table["time"][self.fixes["row"]])
 
@@ -63,7 +76,7 @@ class Queue:
         self._seen_count += len(keys)
 
     def remembered(self) -> Keys:
-        """The oldest first."""
+        """The keys of recent fixes, the oldest first."""
         return np.roll(self._seen[: self._seen_count], -self._seen_count)
 
     def _repeated(self, rows: Ints, times: Floats, late: Bools) -> Bools:
@@ -79,7 +92,7 @@ class Queue:
 
 
 def _among(few: Keys, many: Keys) -> Bools:
-    """`np.isin`, without sorting the many: most are ruled out by a table of the few's hashes."""
+    """Whether each of a few values is among many. A table of the few's hashes saves sorting the many."""
     spread, shift = np.uint64(0x9E3779B97F4A7C15), np.uint64(46)
     table = np.zeros(2**18, bool)
     table[few * spread >> shift] = True

@@ -15,7 +15,7 @@ from ray_hodge.region.queries.sums import Sums
 
 class Summing:
     def __init__(self, number: str, table: TargetTable, fixes: NDArray[Any]) -> None:
-        """`fixes` are by target and time."""
+        """Begin a wave, with `fixes` in order of target and time."""
         self._table = table
         self.rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
         self._last = fixes[firsts + counts - 1]
@@ -31,7 +31,7 @@ class Summing:
         self._gathered: Gathered | None = None
 
     def gathered(self, gather: Gather) -> Gathered | None:
-        """None while pieces are out, unless there is a hurry. The first result stands."""
+        """The wave's sums, or None while pieces are out and there is no hurry. The first result stands."""
         answered = self.answers.answered(len(gather.path))
         if self._gathered or not (gather.hurry or answered.all()):
             return self._gathered

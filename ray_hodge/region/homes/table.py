@@ -16,6 +16,8 @@ from ray_hodge.region.queries.sums import Sums
 
 
 class TargetTable:
+    """Columns by name, as arrays that can be written through."""
+
     def __init__(self, setup: Setup) -> None:
         # Stored under these names.
         self._kept: list[Any] = [
@@ -48,7 +50,7 @@ class TargetTable:
         return self._room[column][: len(self.names)]
 
     def rows_of(self, names: list[str]) -> Ints:
-        """-1 for a name that is not here."""
+        """The row of each name, or -1 if it is not here."""
         return np.fromiter(map(self._row.get, names, repeat(-1)), np.int64, len(names))
 
     def names_of(self, rows: Ints) -> list[str]:
@@ -88,7 +90,7 @@ class TargetTable:
         self._sparse = Sums.stacked([self._sparse, Sums(sums.tally, sums.values[:, :0], sums.words)]).take(source)
 
     def entry(self, rows: Ints) -> dict[str, Any]:
-        """For the journal: names and plain arrays."""
+        """Some targets as a journal entry, of names and plain arrays."""
         tally, words = self._sparse.tally.take(rows), self._sparse.words.take(rows)
         return {
             "targets": self.names_of(rows),
@@ -101,7 +103,7 @@ class TargetTable:
         }
 
     def restore(self, entry: Mapping[str, Any]) -> None:
-        """The targets must be here."""
+        """Set targets, which must be here, to their state in a journal entry."""
         rows = self.rows_of(entry["targets"])
         for column, *_ in self._kept:
             self[column][rows] = entry[column]

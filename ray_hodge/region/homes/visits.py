@@ -21,7 +21,7 @@ NO_GATE = -1
 
 @dataclass(frozen=True)
 class Setup:
-    """All that is needed to open a home. It comes with every visit, as the region may be new."""
+    """The settings that open a home. They come with every visit, as the region may be new."""
 
     path: str  # of its journal
     claim_id: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
@@ -35,6 +35,8 @@ class Setup:
 
 @dataclass(frozen=True)
 class Visit:
+    """A gateway's request to a home."""
+
     setup: Setup
     request: Any  # None, for the status alone
     progress: int  # the most that the gateway has been told of
@@ -49,12 +51,14 @@ class Status:
 
     @property
     def progress(self) -> int:
-        """It never falls, unless the journal is swapped for an older one."""
+        """A count of the home's work. It never falls, unless the journal is swapped for an older one."""
         return self.last_event + self.counts.get("accepted", 0)
 
 
 @dataclass(frozen=True)
 class Visited:
+    """A home's reply to a visit."""
+
     status: Status
     body: Any
 
@@ -68,7 +72,7 @@ class Verdict(IntEnum):
 
 @dataclass(frozen=True)
 class Fixes:
-    """As a request: store these. The reply is a verdict on each."""
+    """A batch of fixes. Sent to a home, it asks for them to be stored, and the reply is a verdict on each."""
 
     names: list[str]
     track: Ints
@@ -77,7 +81,7 @@ class Fixes:
 
     @classmethod
     def stacked(cls, parts: list[Self]) -> Self:
-        """A name may then occur twice."""
+        """Several batches as one, in which a name may occur twice."""
         firsts = np.cumsum([0, *(len(part.names) for part in parts[:-1])])
         return cls(
             [name for part in parts for name in part.names],
@@ -92,14 +96,35 @@ class Fixes:
 
 
 @dataclass(frozen=True)
+class Newest:
+    """The time of the newest stored fix of some targets, which marks what a flush must wait for."""
+
+    names: list[str]
+    times: Floats
+
+
+@dataclass(frozen=True)
+class BeginFlush:
+    """Asks for the `Newest` of each target that has fixes pending. It changes nothing."""
+
+
+@dataclass(frozen=True)
+class Release:
+    """Stop holding the fixes up to these. The reply is the part of `newest` that is not summed yet."""
+
+    newest: Newest
+
+
+@dataclass(frozen=True)
 class Take:
-    flush: bool  # even the fixes that are held for reordering
+    """Asks for a wave of the fixes that are ready."""
+
     stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
 
 
 @dataclass(frozen=True)
 class Carried:
-    """For each track, the leg that was under way at its first fix."""
+    """The leg that was under way at each track's first fix."""
 
     source: Ints  # or NO_GATE
     start: Floats
@@ -114,14 +139,14 @@ class Carried:
         return type(self)(self.source[rows], self.start[rows], self.rings[rows], self.arc_lengths[rows])
 
     def take_where(self, rows: Ints, wanted: Bools) -> Self:
-        """And nothing elsewhere."""
+        """The legs at these rows where they are wanted, and no leg elsewhere."""
         taken = self.take(rows)
         return replace(taken, source=np.where(wanted, taken.source, NO_GATE), rings=np.where(wanted, taken.rings, FREE))
 
 
 @dataclass(frozen=True)
 class Doubts:
-    """For each track, how its latest fixes stand with the speed limit."""
+    """How the latest fixes of each track stand with the speed limit."""
 
     run: Ints  # how many in a row were dropped, but agree with each other
     trusted: Bools  # whether the last one that was kept agrees with any other
@@ -129,7 +154,10 @@ class Doubts:
 
 @dataclass(frozen=True)
 class Wave:
-    """Each target's last summed fix, if it has one; its latest, if that was dropped; and those that follow."""
+    """A batch of fixes on lease to a gateway.
+
+    A target's line has its last summed fix, if any; its latest, if that was dropped; and those that follow.
+    """
 
     number: str
     names: list[str]
@@ -142,7 +170,7 @@ class Wave:
 
 @dataclass(frozen=True)
 class Gather:
-    """The first paths are legs. Any others are direct ways."""
+    """Asks for the sums of a wave's paths. The first paths are legs, and any others are direct ways."""
 
     wave: str
     paths: int
@@ -173,7 +201,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Commit:
-    """The reply is the number of the event before these."""
+    """Asks for a wave's outcome to be stored. The reply is the number of the event before these."""
 
     wave: str
     done: Bools  # of each target. The fixes of the others stay in the queue
@@ -187,6 +215,8 @@ class Commit:
 
 @dataclass(frozen=True)
 class Find:
+    """Asks for one target's state."""
+
     name: str
 
 
@@ -202,7 +232,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Survey:
-    """For the map: the targets that were heard last, and the totals of the classes."""
+    """Asks for what the map shows: the targets that were heard last, and the totals of the classes."""
 
     most: int
 
@@ -219,7 +249,7 @@ class Surveyed:
 
 @dataclass(frozen=True)
 class Read:
-    """The reply is a list of numbers and events."""
+    """Asks for a page of the event log. The reply is a list of numbers and events."""
 
     after: int | None  # None for the latest
     most: int
@@ -229,7 +259,7 @@ class Read:
 
 @dataclass(frozen=True)
 class ReadLate:
-    """The reply is a list of numbers, tracks, times and places."""
+    """Asks for a page of late fixes. The reply is a list of numbers, tracks, times and places."""
 
     after: int
     most: int

@@ -24,7 +24,7 @@ class Answers:
             )
 
     def answered(self, count: int) -> Bools:
-        """Of the first pieces."""
+        """Which of the first `count` pieces have been answered."""
         if count > len(self._answered):
             self._answered = np.append(self._answered, np.zeros(count - len(self._answered), bool))
         return self._answered[:count]

@@ -45,7 +45,7 @@ def _exact_turn(a: Point, b: Point, c: Point) -> float:
 
 @compiled
 def turn(a: Point, b: Point, c: Point) -> float:
-    """About twice the area of the triangle, with the exact sign: positive if c is left of a-b."""
+    """Twice the area of a triangle, roughly, but with the exact sign: positive if c is left of a-b."""
     first, second = (b[0] - a[0]) * (c[1] - a[1]), (b[1] - a[1]) * (c[0] - a[0])
     if abs(first - second) > _ROUNDING * (abs(first) + abs(second)):
         return first - second

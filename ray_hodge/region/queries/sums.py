@@ -48,6 +48,6 @@ class Sums:
         )
 
     def of_kind(self, kind: int) -> SparseRows:
-        """By mark, or by ring."""
+        """The columns of one kind, by mark or by ring."""
         number, kinds = np.divmod(self.tally.columns, KINDS)
         return self.tally.moved(np.where(kinds == kind, number, -1))

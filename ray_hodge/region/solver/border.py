@@ -31,7 +31,7 @@ class Border:
         return (yield from self.add_up_with_news(values, None))[0]
 
     def add_up_with_news(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
-        """`add_up`, with news for the neighbours in the same message. Returns theirs too, and this region's."""
+        """Add up border values, with news for the neighbours in the same message. Return all the news too."""
         parts = yield from self._gather([values, news], {n: [values[rows], news] for n, rows in self.rows.items()})
         total = np.zeros_like(values)
         for rows, (part, _) in parts:
@@ -50,7 +50,7 @@ class Border:
         return sum(spread[:, rows] @ part for rows, part in parts)
 
     def share(self, schur: Floats) -> Program[Floats]:
-        """This region's weight in an average of border values. The regions' weights add up to the identity.
+        """Find this region's weight in an average of border values. The regions' weights add up to the identity.
 
         On each stretch that the same regions hold, it is this region's stiffness over theirs together, as
         matrices ("deluxe" scaling). Plain weights need several times the steps where thin faces fan out from a

@@ -15,7 +15,7 @@ from ray_hodge.region.solver.ordering import low_fill_order
 
 
 class Condensed:
-    """`schur @ x` = the condensed load is this region's share of the equations for the border values x."""
+    """A region's equations with its interior eliminated: `schur @ x` = the condensed load, for border values x."""
 
     def __init__(self, laplacian: Sparse, border: Ints, points: Floats) -> None:
         size = laplacian.shape[0]

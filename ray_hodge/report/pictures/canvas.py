@@ -1,4 +1,4 @@
-"""A sheet: a figure with a map of each floor, drawn from the scene, and room on the right for a key."""
+"""A canvas: a figure with a map of each floor, drawn from the scene, and room on the right for a key."""
 
 import math
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ _Name: TypeAlias = tuple[Json, Any, tuple[float, ...]]  # what is named, the sty
 
 class Canvas:
     def __init__(self, scene: Json, window: Floats, title: str, subtitle: str, key: tuple[float, float]) -> None:
-        """`window` is the low and high corner of what is shown, and `key` the inches that the key needs."""
+        """Lay out a figure. `window` has the low and high corner of what is shown, and `key` the key's inches."""
         self.scene, scale = scene, np.array([scene["x_scale"], 1])
         size = np.ptp(window, axis=0) * scale
         size = np.maximum(size, 0.4 * size.max() or 1) + 0.12 * size.max()
@@ -59,7 +59,7 @@ class Canvas:
         self._draw_scale(self.maps[-1], size[0])
 
     def at(self, left: float, top: float) -> tuple[float, float]:
-        """From inches, to shares of the figure."""
+        """Convert a position from inches to shares of the figure."""
         return left / self._size[0], 1 - top / self._size[1]
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
@@ -109,7 +109,7 @@ class Canvas:
         self._write(axes, [name for name in names if self._shows(name[0]["place"])])
 
     def _write(self, axes: Axes, names: Sequence[_Name]) -> None:
-        """Each at the first of its heights, in points, where it covers no earlier one."""
+        """Write each name at the first of its heights, in points, where it covers no earlier one."""
         taken: list[tuple[float, float, float]] = []
         points = 72 * self.inches * np.array([self.scene["x_scale"], 1])
         width, height = np.ptp(self.window, axis=0) * points
@@ -133,7 +133,7 @@ class Canvas:
         return bool(((self.window[0] <= place) & (place <= self.window[1])).all())
 
     def _span(self, item: Json) -> float:
-        """In inches."""
+        """The width of an item, in inches."""
         return self.inches * np.ptp(corners_of([item]) * [self.scene["x_scale"], 1], axis=0).max()
 
     def _draw_scale(self, axes: Axes, width: float) -> None:

@@ -31,7 +31,7 @@ class Picture:
 
     @classmethod
     def parsed(cls, text: str) -> Self:
-        """From FILE, KIND=FILE or form:LANDMARK=FILE. A landmark's name may hold "=", and so may a folder's."""
+        """Parse FILE, KIND=FILE or form:LANDMARK=FILE. A landmark's name may hold "=", and so may a folder's."""
         what, _, file = text.rpartition("=") if text.startswith("form:") else text.partition("=")
         if "=" not in text or (not what.startswith("form:") and Path(what).name != what):
             return cls(Path(text), "classes")
@@ -45,7 +45,7 @@ class Picture:
             self.form(layout)
 
     def form(self, layout: Layout) -> int:
-        """Its place among the layout's forms."""
+        """The number of the picture's form among the layout's."""
         mesh, forms, names = layout.mesh, layout.forms.tolist(), layout.domain.names
         if layout.method.basis == "random" and mesh.betti > (mesh.cuts.cut_ring >= 0).sum():
             raise InputError(f"{self.path}: here, random forms belong to no landmark. Use --basis cuts.")

@@ -110,7 +110,7 @@ def _window(trips: Sequence[Trip], scene: Json) -> Floats:
 
 
 def _on_floors(trips: Sequence[Trip], scene: Json) -> Lines:
-    """With x, y and floor."""
+    """The trips' lines, with x, y and floor."""
     lines = lines_of(trips)
     floors = lines.points[:, 2] if scene["floors"] else np.zeros(len(lines.points))
     return Lines(np.column_stack([lines.points[:, :2], floors]), lines.offsets)

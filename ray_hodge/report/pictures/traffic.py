@@ -9,7 +9,7 @@ _MOST_SAMPLES = 3_000_000
 
 
 def links_between_nodes(lines: Lines) -> tuple[Floats, Ints]:
-    """Both ends of each link, and its trips, for lines that go from node to node."""
+    """Count the trips on each link of lines that go from node to node, and give its two ends."""
     places, place = np.unique(lines.points, axis=0, return_inverse=True)
     return _links(places, Lines(place.ravel(), lines.offsets))
 

@@ -54,7 +54,7 @@ def _fields(value: Any) -> Mapping[str, Any]:
 
 
 def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
-    """If its fields give its id, and belong to this network."""
+    """The route in a record, if its fields give its id and belong to this network."""
     try:
         fields = _fields(value)
         source, target, winding = fields["source"], fields["target"], dict(fields["winding"])

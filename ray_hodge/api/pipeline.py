@@ -1,0 +1,93 @@
+"""From a caller's inputs to a network, a result or a decomposition. All input is checked before a region starts."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Any
+
+from ray_hodge.api import detached
+from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges
+from ray_hodge.api.inputs.domains import open_domain
+from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of
+from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
+from ray_hodge.api.inputs.shapes import Given, is_path
+from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
+from ray_hodge.api.network import Network
+from ray_hodge.api.result import Result
+from ray_hodge.base.notes import counted, keeping_notes, log
+from ray_hodge.domain.features import Layer
+from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.report.pictures.choice import Picture
+from ray_hodge.trips.classes import check_rules
+
+
+def classify(domain: Given, tracks: Given, options: Options, pictures: Sequence[Picture] = ()) -> Result:
+    """Classify tracks on a network that ends with the call. The `pictures` are only checked, to be drawn later."""
+    with (
+        keeping_notes() as notes,
+        _warming_up(options, domain, *(tracks if isinstance(tracks, list | tuple) else [tracks])),
+    ):
+        rules = rules_of(options)
+        if rules.ends == "nodes":
+            refuse(options, ["gates"], "--ends nodes")
+        opened, engine = _open(domain, options)
+        read = as_tracks(tracks, read_context_for(opened, options))
+        log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
+        prepared = prepare(opened, is_path(domain), options, read, rules.ends == "gates", bool(engine.detached))
+        layout = layout_of(prepared)
+        check_rules(rules, layout)
+        for picture in pictures:
+            picture.check(layout)
+        on_domain = placed(layout, read, rules.limits)
+        del read
+        with Network(prepared, engine) as network:
+            return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes)
+
+
+def network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
+    """The network of a domain or a folder, which `read` opens."""
+    with _warming_up(options, domain) if read is open_domain else nullcontext():
+        with keeping_notes() as notes:
+            opened, engine = _open(domain, options, read)
+            prepared = prepare(opened, is_path(domain), options, None, False, bool(engine.detached))
+        return Network(prepared, engine, notes)
+
+
+def start(domain: Given, name: str, options: Options) -> Network:
+    name, engine = detached.checked_name(name), engine_of(options)
+    with detached.on_cluster(engine):
+        detached.check_free(name)
+        with network(domain, options, open_domain) as private:
+            listing = detached.publish(solved := private._solved, name)
+        try:
+            attached = Network(solved, replace(engine, detached=listing))
+            attached._regions.new_client(solved.weights)
+        except BaseException:
+            detached.end(listing)
+            raise
+    return attached
+
+
+def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) -> Decomposition:
+    check_flow_or_tracks(flow, tracks)
+    opened, engine = _open(domain, options)
+    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, options))
+    no_forms = {**options, "forms": 0, "basis": "cuts"}
+    prepared = prepare(opened, is_path(domain), no_forms, read, False, bool(engine.detached))
+    layout = layout_of(prepared)
+    on_edges = flow_of_tracks(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
+    with Network(prepared, engine) as network:
+        return network._decompose(on_edges)
+
+
+def _warming_up(options: Options, domain: Any, *tracks: Any) -> AbstractContextManager[None]:
+    """Start Ray beside the block, if all inputs are files. Reading anything else may run the caller's code."""
+    are_files = all(map(is_path, (domain, *tracks))) and not detached.is_detached(domain)
+    return engine_of(options).warming_up() if are_files else nullcontext()
+
+
+def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:
+    if detached.is_detached(domain):
+        return detached.attach(domain, options)
+    engine = engine_of(options)
+    return read(domain, options), engine

@@ -1,0 +1,146 @@
+"""Every option, once: it is a flag on the command line, and a keyword in Python."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+_DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
+_TRACKS, _LIVE = "Tracks", "Live"
+
+
+@dataclass(frozen=True)
+class Option:
+    """How one option is typed and explained."""
+
+    panel: str  # of the command's help
+    kind: Any  # the flag's type
+    placeholder: str
+    help: str
+    python_help: str = ""  # where the keyword takes other values than the flag
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
+
+
+OPTIONS = {
+    "gates": Option(
+        _DOMAIN,
+        Path,
+        "FILE",
+        "A file of gates, in place of the domain's.",
+        "Where trips start and end, in place of the domain's: a file, a GeoDataFrame, or shapes by name, such as "
+        "{'Pier': (x, y, radius in metres)}. With none at all, classifying finds them.",
+    ),
+    "gate": Option(
+        _DOMAIN,
+        list[str],
+        "NAME=X,Y,RADIUS",
+        "A round gate, in place of the domain's; the radius is in metres. Also NAME=X,Y,Z,RADIUS with a height or a "
+        "floor, and NAME=@ID,... for nodes. Repeat it for more.",
+    ),
+    "area": Option(
+        _DOMAIN,
+        Path,
+        "FILE",
+        "A file with the polygon that tracks stay in.",
+        "The polygon that tracks stay in, or a file with it.",
+    ),
+    "crs": Option(_DOMAIN, str, "CODE", "The domain's coordinates: EPSG:32616, say, or local."),
+    "bbox": Option(
+        _DOMAIN,
+        str,
+        "WEST,SOUTH,EAST,NORTH",
+        "Use only this part of the domain's file.",
+        "Use only this part of the domain: (west, south, east, north).",
+    ),
+    "min_size": Option(_DOMAIN, float, "METRES", "Ignore obstacles that are fewer metres across."),
+    "wall_width": Option(_DOMAIN, float, "METRES", "The thickness, in metres, of walls that are drawn as lines."),
+    "layer": Option(_DOMAIN, str, "NAME", "The layer to use, of a file with several."),
+    "name_field": Option(_DOMAIN, str, "NAME", "The property that names the features."),
+    "role_field": Option(_DOMAIN, str, "NAME", "The property that gives the features' roles, or none."),
+    "track_column": Option(_TRACKS, str, "NAME", "The column that says which track a row is part of."),
+    "time_column": Option(_TRACKS, str, "NAME", "The column of times."),
+    "x_column": Option(_TRACKS, str, "NAME", "The column of longitudes, or of x."),
+    "y_column": Option(_TRACKS, str, "NAME", "The column of latitudes, or of y."),
+    "floor_column": Option(_TRACKS, str, "NAME", "The column of floors."),
+    "tracks_crs": Option(
+        _TRACKS, str, "CODE", "The tracks' coordinates, if they are neither degrees nor the domain's."
+    ),
+    "dates": Option(_TRACKS, Literal["day-first", "month-first"], "", "The order in dates such as 03/04/2020."),
+    "timezone": Option(_TRACKS, str, "NAME", "The zone of times with no offset, such as Europe/Oslo. Default: UTC."),
+    "sheet": Option(_TRACKS, str, "NAME", "The sheet of a workbook."),
+    "encoding": Option(_TRACKS, str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
+    "range": Option(_SENSORS, float, "METRES", "Sensors within so many metres are linked."),
+    "edges": Option(
+        _SENSORS,
+        Path,
+        "FILE",
+        "The links, as CSV with source and target.",
+        "The links between sensors: pairs of ids, or a CSV file with source and target.",
+    ),
+    "hole_sides": Option(_SENSORS, int, "N", "Among sensors, a face with this many sides is a hole. Default: 8."),
+    "mark": Option(
+        _SENSORS,
+        list[str],
+        "NAME=X,Y",
+        "The face at this point is a hole. Repeat it for more.",
+        "Among sensors, the faces at these points are holes, such as {'Pond': (3, 4)}.",
+    ),
+    "fill": Option(
+        _SENSORS,
+        list[str],
+        "NAME|X,Y",
+        "This face is no hole. Repeat it for more.",
+        "Among sensors, these faces are no holes: names or points, such as ['hole 1', (3, 4)].",
+    ),
+    "landmarks": Option(_CLASSES, str, "NAME,...", "Only the obstacles with these names tell classes apart."),
+    "by": Option(
+        _CLASSES, Literal["homology", "homotopy"], "", "Homotopy minds the order of turns too. Default: homology."
+    ),
+    "ends": Option(_CLASSES, Literal["gates", "nodes"], "", "With nodes, a whole track is one trip. Default: gates."),
+    "mu": Option(_CLASSES, float, "X", "The threshold for real-valued forms. Default: from the measured error."),
+    "max_speed": Option(_TRACKS, str, "SPEED", "Drop a fix that is reached faster: m/s, or such as 40kn or 120km/h."),
+    "max_gap": Option(
+        _TRACKS, str, "TIME", "No trip goes on across a longer silence: seconds, or such as 30min or 2h."
+    ),
+    "reorder": Option(_LIVE, float, "SECONDS", "How many seconds behind its track's newest a fix may be. Default: 3."),
+    "expire": Option(
+        _LIVE, float, "SECONDS", "A target that is silent for so many seconds loses its open trip. Default: a day."
+    ),
+    "max_targets": Option(_LIVE, int, "N", "How many targets at one time. Default: 200,000."),
+    "expect": Option(
+        _LIVE,
+        Path,
+        "FILE",
+        "The allowed routes, as example tracks or class ids. Others raise an alert.",
+        "The allowed routes: example tracks, class ids, Trips or RouteClasses, or a file. Others raise an alert.",
+    ),
+    "forms": Option(_NETWORK, str, "N|all", "How many landmarks get a value in h, or all. Default: the 64 largest."),
+    "nodes": Option(_NETWORK, int, "N", "About how many nodes the mesh has."),
+    "regions": Option(_NETWORK, int, "N", "How many regions. Default: one a core, from 2 to 8."),
+    "basis": Option(
+        _NETWORK, Literal["cuts", "random"], "", "With random, the regions discover the holes. Default: cuts."
+    ),
+    "solver": Option(
+        _NETWORK, Literal["condensed", "gossip"], "", "Gossip is the paper's, and slow. Default: condensed."
+    ),
+    "epsilon": Option(_NETWORK, float, "X", "Gossip stops when no value changes by this much. Default: 1e-8."),
+    "seed": Option(_NETWORK, int, "N", "The seed of everything random. Default: 0."),
+    "engine": Option(_NETWORK, Literal["ray", "local"], "", "Regions as Ray actors, or in this process. Default: ray."),
+    "address": Option(_NETWORK, str, "HOST:PORT", "A Ray cluster to run on, as HOST:PORT; also RAY_ADDRESS."),
+}
+
+RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
+SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
+CLEANING = "max_speed", "max_gap"
+READING = tuple(name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in CLEANING)
+MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
+BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
+STREAMING = "by", *CLEANING, "reorder", "expire", "max_targets", "expect"
+TRIP_RULES = "by", "ends", "mu", *READING, *CLEANING
+CLASSIFYING = *TRIP_RULES, *BUILDING
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

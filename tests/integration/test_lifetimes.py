@@ -1,0 +1,100 @@
+"""When networks and streams end, and what an interrupt or a flush leaves alone."""
+
+import os
+import signal
+import time
+import weakref
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support.domains import GATES, ISLAND, NORTH, SOUTH, windings
+from support.programs import wait_until
+from support.server import EPOCH, fixes, island_network
+
+import ray_hodge
+from ray_hodge import EngineError, Receipt
+from ray_hodge.live.waves import Waves
+from ray_hodge.region.region import Region
+
+TRACKS = {"north": NORTH, "south": SOUTH}
+
+
+@pytest.fixture
+def network():
+    with ray_hodge.build(ISLAND, gates=GATES, nodes=300, regions=2, engine="local") as network:
+        yield network
+
+
+def test_a_stream_keeps_its_network_until_it_closes(tmp_path):
+    network = ray_hodge.load(island_network(tmp_path), engine="local")
+    reference = weakref.ref(network)
+    with network.stream() as stream:
+        del network
+        assert stream.send(fixes("ferry", NORTH)).accepted == 3
+        stream.flush()
+        assert [trip.winding for trip in stream.trips()] == [{"Isle": -1}]
+    assert reference() is None
+
+
+def test_closing_a_network_closes_its_streams_and_frees_their_folders(network, tmp_path):
+    stream = network.stream(tmp_path / "state")
+    network.save(tmp_path / "network")
+    network.close()
+    with pytest.raises(EngineError, match="closed"):
+        stream.send(fixes("ferry", NORTH))
+    with ray_hodge.load(tmp_path / "network", engine="local").stream(tmp_path / "state") as again:
+        assert again.status()["accepted"] == 0
+
+
+@pytest.mark.parametrize("call", ["classify", "t_tuple", "decompose"])
+def test_ctrl_c_ends_one_call_and_leaves_the_network_and_its_streams(network, call, monkeypatch):
+    handle = Region.handle
+
+    def interrupted(region, sender, message, now):
+        if type(message).__name__ in ("Walk", "Share"):  # halfway through a region's step
+            monkeypatch.undo()
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(10)
+        return handle(region, sender, message, now)
+
+    work = {
+        "classify": lambda: network.classify(TRACKS),
+        "t_tuple": lambda: network.t_tuple(NORTH),
+        "decompose": lambda: network.decompose(tracks=TRACKS),
+    }[call]
+    with network.stream(reorder=0) as stream:
+        stream.send(fixes("ferry", NORTH[:2]))
+        stream.flush()
+        monkeypatch.setattr(Region, "handle", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            work()
+
+        assert windings(network.classify(TRACKS)) == {"north": {"Isle": -1}, "south": {}}
+        stream.send(fixes("ferry", NORTH[2:], 2))
+        stream.flush()
+        assert [trip.winding for trip in stream.trips()] == [{"Isle": -1}]
+
+
+def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypatch):
+    summed, paused = Waves._summed, []
+
+    async def slowly(waves, wave):
+        """The flush's first wave takes a while, as a large one does."""
+        if not paused:
+            paused.append(wave)
+            await waves._link._timers.sleep(0.5)
+        return await summed(waves, wave)
+
+    def at(seconds):
+        return {"track": "ferry", "time": EPOCH + seconds, "x": 5, "y": 9}
+
+    monkeypatch.setattr(Waves, "_summed", slowly)
+    with network.stream(reorder=3600) as stream, ThreadPoolExecutor(1) as pool:
+        stream.send(at(0))
+        flush = pool.submit(stream.flush)
+        wait_until(lambda: paused)
+        stream.send(at(20))
+        assert not flush.done()
+        flush.result(60)
+        assert stream.send(at(10)) == Receipt(1, 0, 0, {})
+        assert stream.target("ferry")["pending"] == 2
