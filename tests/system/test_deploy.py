@@ -4,6 +4,7 @@ import configparser
 import json
 import os
 import re
+import resource
 import shlex
 import shutil
 import sys
@@ -25,13 +26,14 @@ TOKENS = {"RAY_AUTH_TOKEN": "for-ray", "RAY_HODGE_TOKEN": "for-the-gateway"}
 SECRET = {"auth_token": TOKENS["RAY_AUTH_TOKEN"], "gateway_token": TOKENS["RAY_HODGE_TOKEN"]}
 NODE_IP = "127.0.0.9"
 STAND_IN = """
-import json, os, sys
+import json, os, resource, sys
 from pathlib import Path
 
 words = [Path(sys.argv[0]).name, *sys.argv[1:]]
 has_bootstrap = (Path.home() / "ray_bootstrap_config.yaml").is_file()
+call = {"words": words, "env": dict(os.environ), "has_bootstrap": has_bootstrap}
 with open("calls", "a") as calls:
-    print(json.dumps({"words": words, "env": dict(os.environ), "has_bootstrap": has_bootstrap}), file=calls)
+    print(json.dumps(call | {"open_files": resource.getrlimit(resource.RLIMIT_NOFILE)}), file=calls)
 match words:
     case ["hostname", "-i"]:
         print("127.0.0.9")
@@ -157,6 +159,14 @@ def test_every_node_has_the_token_on_and_probes_and_reports_off(nodes, host):
             assert calls[-1]["env"]["RAY_HODGE_TOKEN"] == TOKENS["RAY_HODGE_TOKEN"]
 
 
+@pytest.mark.parametrize("ceiling", [2000, None])
+def test_a_node_may_open_65536_files_or_as_many_as_the_system_allows(ceiling, host):
+    ceiling = ceiling or min(resource.getrlimit(resource.RLIMIT_NOFILE)[1] % 2**63, 100_000)
+    limited = f"ulimit -S -n 1024 && ulimit -H -n {ceiling} && exec start-host head"
+    _, (node,) = host(["sh", "-c", limited], **TOKENS, NODE_IP=NODE_IP)
+    assert node["open_files"] == [min(65_536, ceiling), ceiling]
+
+
 def network(host, *arguments, **env):
     code, calls = host(["start-network", *arguments], **env)
     return code, [call["words"][1] for call in calls if call["words"][1] != "list"]
@@ -239,7 +249,15 @@ def test_the_image_gets_all_that_it_installs(tmp_path):
     must(sys.executable, "-m", "build", "--wheel", "--no-isolation", tmp_path)
 
 
+def test_the_image_takes_pymetis_from_a_stage_that_may_compile_it():
+    builder, image = (DEPLOY / "Dockerfile").read_text().split("\nFROM ")[1:]
+    assert "slim" not in builder
+    assert "--only-binary" not in builder
+    (folder,) = re.findall(r"pip wheel .*--wheel-dir (\S+) .* pymetis", builder)
+    assert image.index(f"{folder}/*.whl") < image.index("'/source[feeds]'")
+
+
 def test_the_scripts_and_the_unit_are_well_formed():
     needs.programs("shellcheck", "systemd-analyze")
-    must("shellcheck", "--severity", "warning", *DEPLOY.glob("start-*"))
+    must("shellcheck", "--severity", "warning", *DEPLOY.glob("start-*"), *ROOT.glob("scripts/*"), ROOT / ".ci/run")
     assert "ray-hodge-host" not in must("systemd-analyze", "verify", DEPLOY / "ray-hodge-host.service").stderr

@@ -1,5 +1,6 @@
 """The package works away from its checkout. Its dependencies come from the tests' own environment."""
 
+import os
 import shutil
 import sys
 import sysconfig
@@ -47,3 +48,27 @@ def test_the_demo_runs_from_an_install(source, tmp_path):
 
     assert must(python, "-c", "import ray_hodge; print(ray_hodge.__file__)", cwd=tmp_path).startswith(str(packages))
     assert "400 trips in 32 classes" in must(home / "bin" / "ray-hodge", "demo", cwd=tmp_path)
+
+
+STAND_IN = """#!/bin/sh
+case "$*" in
+"-m venv"*) mkdir -p .venv/bin && cp "$0" .venv/bin/python ;;
+*" ray") exit {lacks_ray} ;;
+*" -e "*) echo {name} >chosen ;;
+esac
+"""
+
+
+@pytest.mark.parametrize("has_ray", ["python3.12", None])
+def test_setup_passes_over_a_python_for_which_ray_has_no_wheel(has_ray, tmp_path):
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    for name in ("pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    for name in ("python3", "python3.13", "python3.12", "python3.11", "python"):
+        (tmp_path / name).write_text(STAND_IN.format(name=name, lacks_ray=int(name != has_ray)))
+        (tmp_path / name).chmod(0o755)
+    done = run(command=[tmp_path / "scripts/setup"], env={"PATH": f"{tmp_path}:{os.defpath}"})
+    if has_ray:
+        assert (done.returncode, (tmp_path / "chosen").read_text()) == (0, "python3.12\n")
+    else:
+        assert (done.returncode, "for which Ray has a wheel" in done.stderr) == (2, True)
