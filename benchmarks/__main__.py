@@ -8,7 +8,7 @@ BENCHMARKS = {
     "basis": basis.large,
     "small-basis": basis.small,
     "steps": basis.steps,
-    "classify": classify.against_angle_sums,
+    "classify": classify.against_ray_crossings,
     "live-rate": live.rate,
     "live-latency": live.latency,
     "demo": commands.demo,

@@ -1,6 +1,8 @@
 """Finding the forms, on a plate with 20 round holes."""
 
 import json
+import sys
+from importlib.util import find_spec
 
 import numpy as np
 import shapely
@@ -12,7 +14,7 @@ from benchmarks.peers.central import cuts
 
 HOLES = 20
 PATIENCE = 60  # seconds, for a peer on a small mesh
-_SOLVERS = {"splu": "SciPy splu", "cholmod": "CHOLMOD", "pyamg": "PyAMG"}
+_SOLVERS = {"cholmod": "CHOLMOD", "splu": "SciPy splu", "pyamg": "PyAMG"}
 
 
 def plate(folder, nodes):
@@ -57,6 +59,9 @@ def large(folder, tiny):
     ]
     bars = {"Solve": {"ray-hodge": solve}, "Whole command": {"ray-hodge": whole.seconds}}
     for solver, name in _SOLVERS.items():
+        if tiny and solver == "cholmod" and not find_spec("sksparse"):  # it needs SuiteSparse and a compiler
+            print("Left out CHOLMOD, as scikit-sparse is not installed", file=sys.stderr)
+            continue
         done, theirs = centrally(solver, mesh)
         off = difference(ours, theirs)
         bars["Solve"][name], bars["Whole command"][name] = own, total = done.said["seconds"], done.seconds

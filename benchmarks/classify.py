@@ -22,19 +22,19 @@ def turns_in(path, obstacles):
     return np.array(rows)
 
 
-def angle_sums(folder, tracks, obstacles):
+def ray_crossings(folder, tracks, obstacles):
     np.save(centres := folder / f"centres-{obstacles}.npy", city.centres(obstacles))
-    return "benchmarks.peers.angle_sums", centres, tracks, folder / f"turns-{obstacles}.npy"
+    return "benchmarks.peers.ray_crossings", centres, tracks, folder / f"turns-{obstacles}.npy"
 
 
-def against_angle_sums(folder, tiny):
+def against_ray_crossings(folder, tiny):
     count = 20 if tiny else 11_000
     tracks, commands = city.write_drives(folder / "drives.csv", count), {}
     for obstacles in 1000, 10:
         ours = "ray_hodge", "classify", city.network(folder, obstacles), tracks
         commands[obstacles, "ray-hodge, on Ray"] = *ours, "-o", folder / f"ray-{obstacles}.jsonl"
         commands[obstacles, "ray-hodge, local"] = *ours, "--engine", "local", "-o", folder / f"local-{obstacles}.jsonl"
-        commands[obstacles, "NumPy angle sums"] = angle_sums(folder, tracks, obstacles)
+        commands[obstacles, "NumPy ray crossings"] = ray_crossings(folder, tracks, obstacles)
     run("ray_hodge", "demo", "--engine", "local", "--out", folder)  # which compiles the kernels
     runs = {name: run(*command) for name, command in commands.items()}
 
@@ -70,7 +70,7 @@ def growth(folder, tiny):
     for count in (5, 50) if tiny else (11_000, 110_000):
         tracks = city.write_drives(folder / "drives.csv", count)
         done = run("ray_hodge", "classify", network, tracks, "-o", output, watch=True)
-        run(*(peer := angle_sums(folder, tracks, obstacles)))
+        run(*(peer := ray_crossings(folder, tracks, obstacles)))
         assert np.array_equal(turns_in(output, obstacles), np.load(peer[-1]))
         first = first or done
         sizes = f"{count * city.FIXES:,}", f"{count:,}", seconds(done.seconds), times(done.seconds / first.seconds)

@@ -16,11 +16,9 @@ def by_splu(matrix, loads):
 
 
 def by_cholmod(matrix, loads):
-    from cholespy import CholeskySolverD, MatrixType
+    from sksparse.cholmod import cholesky
 
-    indptr, indices, values = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), np.empty_like(loads)
-    CholeskySolverD(len(loads), indptr, indices, matrix.data, MatrixType.CSR).solve(loads, values)
-    return values
+    return cholesky(sparse.csc_matrix(matrix))(loads)
 
 
 def by_pyamg(matrix, loads):

@@ -1,6 +1,7 @@
 """Each track's turns about each obstacle, beyond those of the straight way. Usage: CENTRES.npy TRACKS.csv OUT.npy
 
-It knows no gates, no outlines and no dirty rows: each track must be one trip, in order, that cuts no obstacle.
+It counts the crossings of a ray that runs north from each obstacle. It knows no gates, no outlines and no dirty
+rows: each track must be one trip, in order, that cuts no obstacle.
 """
 
 import sys
@@ -8,14 +9,30 @@ import sys
 import numpy as np
 import polars as pl
 
-centres, table = np.load(sys.argv[1]), pl.read_csv(sys.argv[2])
-x, y = table["x"].to_numpy(), table["y"].to_numpy()
-bounds = np.append(0, table["track"].rle().struct.field("len").cum_sum())
+BLOCK = 200  # tracks at a time, which keeps the work in the cache
+
+centres, table = np.load(sys.argv[1]), pl.read_csv(sys.argv[2], schema_overrides={"track": pl.Categorical})
+by_x = np.argsort(centres[:, 0])
+centre_x, centre_y = centres[by_x].T.copy()
+bounds = np.append(0, table["track"].to_physical().rle().struct.field("len").cum_sum()).astype(int)
+all_x, all_y = table["x"].to_numpy(), table["y"].to_numpy()
 turns = np.empty((len(bounds) - 1, len(centres)), np.int8)
-for track in range(len(turns)):  # a little at a time, which keeps the work in the cache
-    loop = np.append(np.arange(bounds[track], bounds[track + 1]), bounds[track])
-    for first in range(0, len(centres), 32):
-        some = centres[first : first + 32]
-        steps = np.diff(np.arctan2(y[loop] - some[:, 1:], x[loop] - some[:, :1]))
-        turns[track, first : first + 32] = -np.rint(steps / (2 * np.pi)).sum(axis=1)
+for first in range(0, len(turns), BLOCK):
+    starts = bounds[first : first + BLOCK + 1]
+    x, y, starts = all_x[starts[0] : starts[-1]], all_y[starts[0] : starts[-1]], starts - starts[0]
+    following = np.arange(1, len(x) + 1)
+    following[starts[1:] - 1] = starts[:-1]  # the straight way back closes each track
+    passed = np.searchsorted(centre_x, x)
+    tail = np.flatnonzero(passed != passed[following])
+    head = following[tail]
+    low, counts = np.minimum(passed[tail], passed[head]), np.abs(passed[head] - passed[tail])
+    obstacle = np.arange(counts.sum()) + (low - counts.cumsum() + counts).repeat(counts)
+    slope = (y[head] - y[tail]) / (x[head] - x[tail])
+    is_north = (y[tail] - slope * x[tail]).repeat(counts) + slope.repeat(counts) * centre_x[obstacle] > centre_y[
+        obstacle
+    ]
+    row = (np.searchsorted(starts, tail, "right") - 1) * len(centres)
+    signs = np.sign(x[tail] - x[head]).repeat(counts) * is_north
+    sums = np.bincount(row.repeat(counts) + obstacle, signs, (len(starts) - 1) * len(centres))
+    turns[first : first + BLOCK, by_x] = sums.reshape(-1, len(centres))
 np.save(sys.argv[3], turns)
