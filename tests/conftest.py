@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
 from support.domains import island_files
@@ -5,10 +8,31 @@ from support.domains import island_files
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import ReadContext
 
-settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("seeded")
+SYSTEM = Path(__file__).parent / "system"
+QUICK_SYSTEM_TESTS = {"test_museum.py"}  # the one real run on Ray
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also the system tests, and those marked full")
+
+
+def pytest_configure(config):
+    seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+    settings.register_profile("seeded", seeded, max_examples=100 if config.getoption("all") else 20)
+    settings.load_profile("seeded")
+    if config.getoption("numprocesses"):  # for the workers, which keep the cores busy themselves
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_ignore_collect(collection_path, config):
+    is_full = collection_path.parent == SYSTEM and collection_path.name not in QUICK_SYSTEM_TESTS
+    return True if is_full and not config.getoption("all") else None
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("all"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("full")])
+        items[:] = [item for item in items if not item.get_closest_marker("full")]
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ import json
 import sys
 
 import pytest
-from support.programs import run
+from support.programs import invoke, run
 
 
 def test_a_short_run_on_ray():
@@ -18,7 +18,7 @@ def test_a_short_run_on_ray():
 
 
 def test_the_simulation_on_a_users_files(files):
-    done = run("chaos", *files, "--engine", "local", "--runs", 3, "--nodes", 200, "--by", "homotopy")
+    done = invoke("chaos", *files, "--engine", "local", "--runs", 3, "--nodes", 200, "--by", "homotopy")
     assert done.returncode == 0
     assert done.stdout.endswith("12 trips checked: 0 lost, 0 repeated, 0 wrong. Passed.\n")
 
@@ -45,6 +45,6 @@ def test_a_lost_trip_is_reported_with_its_seed(files):
     ],
 )
 def test_what_is_refused(flags, message):
-    done = run("chaos", *flags)
+    done = invoke("chaos", *flags)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 
 import shapely
-from support.programs import run
+from support.programs import invoke, run
 
 from ray_hodge.experiments import demo, museum
 
@@ -36,6 +36,6 @@ def test_the_demo_tells_all_32_routes_apart_on_ray(tmp_path):
     assert len(classes) == len(set.union(*classes.values())) == 32
     assert {len(ids) for ids in classes.values()} == {1}
 
-    again = run("classify", tmp_path / "museum.geojson", tmp_path / "visitors.csv", "--engine", "local")
+    again = invoke("classify", tmp_path / "museum.geojson", tmp_path / "visitors.csv", "--engine", "local")
     assert again.stdout.count("\n") > 32
     assert done.stdout.startswith(again.stdout)

@@ -30,7 +30,7 @@ def build(regions=2):
 
 
 def processes(network):
-    regions = network._client.caller
+    regions = network._regions._client.caller
     regions.until(lambda: all(health.state for health in regions.health))
     return [psutil.Process(health.state.pid) for health in regions.health]
 

@@ -25,7 +25,7 @@ from ray_hodge.region.messages import Envelope, Probe
 def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
     monkeypatch.setattr(choice, "LocalEngine", lambda regions, seed: SimulatedEngine(regions, seed, FaultRates()))
     with ray_hodge.build(ISLAND, gates=GATES, nodes=2000, regions=12, engine="local") as network:
-        layout, engine = network._layout, network._engine
+        layout, engine = network._layout, network._regions._engine
         centres = layout.mesh.points[layout.mesh.faces].mean(axis=1)
         on_north = int(layout.face_region[np.linalg.norm(centres - (10, 5.5), axis=1).argmin()])
         north, south = {"north": [(0, 0), (8, 5.5), (12, 5.5), (20, 0)]}, {"south": [(0, 0), (10, -3), (20, 0)]}
@@ -39,7 +39,7 @@ def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
             network.classify(north)
 
 
-def test_messages_from_an_earlier_life_are_ignored():
+def test_messages_from_an_earlier_incarnation_are_ignored():
     sent = []
     host = Host(0, 0, ("localhost", 0), Homes(None), lambda receiver, _: sent.append(receiver))
     answered = []

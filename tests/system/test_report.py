@@ -1,0 +1,131 @@
+"""The report, opened from its file in headless Chromium."""
+
+import copy
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+from playwright.sync_api import expect
+from support import needs, results
+from support.browser import DESKTOP, PHONE, SHOWS_COLOUR, browser_tab
+from support.domains import ISLAND, NORTH, SOUTH, classify
+
+import ray_hodge
+
+expect.set_options(timeout=20_000)
+
+
+@contextmanager
+def opened(result, folder, device=DESKTOP, **options):
+    """The page must ask for nothing, raise no error, and fit the screen."""
+    result.save_report(path := folder / "report.html", **options)
+    assert path.stat().st_size < 5_000_000
+    with browser_tab(device) as tab:
+        tab.page.goto(path.as_uri())
+        expect(tab.page.locator(".map-scale")).not_to_be_empty()
+        yield tab.page
+        assert tab.page.evaluate("document.documentElement.scrollWidth") <= device["viewport"]["width"]
+        assert (tab.errors, tab.dialogs, tab.requests) == ([], [], [path.as_uri()])
+
+
+def is_drawn(page, row):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate(SHOWS_COLOUR, row.locator(".swatch").evaluate("(node) => node.style.background"))
+
+
+def test_the_table_filters_the_map_and_the_lists_find_their_trips(tmp_path):
+    tracks = {f"ferry {n}": NORTH for n in range(24)} | {"stray": SOUTH, "idle": [(0, 5), (1, 6)]}
+    tracks["cutter"] = [(0, 0), (7, 1.1), (13, 1.1), (20, 0)]
+    with opened(classify(tracks=tracks), tmp_path) as page:
+        north, south = page.locator(".class").all()
+        expect(north).to_contain_text("median 0:00:02, 23.6 m · typical ferry 0 #1")
+        assert (is_drawn(page, north), is_drawn(page, south)) == (True, True)
+        north.click()
+        expect(page.locator("#drawn")).to_have_text("25 trips drawn")
+        assert (is_drawn(page, north), is_drawn(page, south)) == (True, False)
+
+        expect(page.locator("#uncertain strong")).to_have_text(["cutter #1"])
+        expect(page.locator("#rare strong")).to_have_text(["stray #1"])
+        page.locator("#rare button").click()
+        assert (is_drawn(page, north), is_drawn(page, south)) == (False, True)
+        page.get_by_role("button", name="Show all").click()
+        expect(page.locator("#drawn")).to_have_text("26 trips drawn")
+        expect(page.locator("#tracks .row")).to_have_text(
+            ["made a trip26 · 96.3%", "no trip: never at a gate1 · 3.7%idle"]
+        )
+
+
+def test_it_says_what_was_dropped_and_repaired(files, tmp_path):
+    with files[1].open("a") as tracks:
+        tracks.write("north,60,11,8\n")
+    result = classify({"Tie": shapely.Polygon([(8, -2), (12, 4), (12, -2), (8, 4)])}, files[1])
+    with opened(result, tmp_path) as page:
+        expect(page.locator("#fixes-read")).to_have_text("7 fixes read")
+        expect(page.locator("#fixes .aside")).to_have_text(["6 · 85.7%", "1 · 14.3%"])
+        expect(page.locator("#notes")).to_contain_text("repaired a polygon (self-intersection)")
+
+
+def test_names_stay_text(tmp_path):
+    title = "</title>$script" + results.AWKWARD[1]
+    with opened(results.awkward(), tmp_path, PHONE, title=title) as page:
+        assert page.title() == page.locator("h1").text_content() == title
+        expect(page.locator(".gates")).to_have_text(f"=1+1 → {results.AWKWARD[1]}")
+        expect(page.locator(".class").filter(has_text="north of $x$")).to_contain_text("typical <!-- <b>&amp; #1")
+        assert (page.locator("script").count(), page.locator("b").count()) == (2, 0)
+
+
+@pytest.mark.parametrize("kind", results.EVERY_KIND[1:])
+def test_every_kind_of_domain(kind, tmp_path):
+    result = kind()
+    with opened(result, tmp_path) as page:
+        assert [is_drawn(page, row) for row in page.locator(".class").all()] == [True] * len(result.classes)
+
+
+def test_packed_lines_come_back_where_they_were(tmp_path):
+    result = results.antimeridian()
+    with opened(result, tmp_path) as page:
+        line = page.evaluate("""() => {
+          const { trips, unit, scene } = JSON.parse(document.getElementById("data").textContent);
+          return unpacked(trips[0].stretches, unit, scene.x_scale);
+        }""")
+    assert np.array(line)[:, :2] == pytest.approx(result.trips[0].line, abs=1e-5)
+
+
+def test_classes_that_are_left_out_still_count_in_the_shares(monkeypatch, tmp_path):
+    monkeypatch.setattr("ray_hodge.report.contents.MOST_CLASSES", 1)
+    with opened(classify(ISLAND, [NORTH, NORTH, NORTH, SOUTH]), tmp_path) as page:
+        expect(page.locator(".share")).to_have_text(["75.0%"])
+        expect(page.locator("#thinning")).to_contain_text("The table has the 1 largest")
+
+
+@pytest.fixture(scope="module", params=[None, ["Roosevelt Island"]])
+def new_york(request):
+    folder = needs.shared_folder() / "data" / "new-york"
+    return ray_hodge.classify(
+        folder / "harbour.geojson", folder / "ships.csv.gz", landmarks=request.param, engine="local"
+    )
+
+
+@pytest.mark.parametrize("device", [DESKTOP, PHONE])
+def test_new_york(new_york, device, tmp_path):
+    with opened(new_york, tmp_path, device) as page:
+        expect(page.locator("#total-tracks")).to_have_text("513")
+        expect(page.locator("#drawn")).to_have_text(f"{len(new_york.trips):,} trips drawn")
+        row = page.locator(".class").filter(has_text="east of Roosevelt Island").first
+        row.click()
+        expect(page.locator("#drawn")).to_have_text(f"{row.locator('.count').inner_text()} trips drawn")
+        expect(page.locator("#map")).to_be_in_viewport(ratio=0.9)
+        assert is_drawn(page, row)
+
+
+def test_forty_times_new_york_is_thinned_and_says_so(new_york, tmp_path):
+    many, dice = copy.copy(new_york), np.random.default_rng(0)
+    many.trips = new_york.trips + [
+        replace(trip, track=f"{trip.track} {n}", line=trip.line + dice.normal(0, 1e-4, trip.line.shape))
+        for n in range(39)
+        for trip in new_york.trips
+    ]
+    with opened(many, tmp_path) as page:
+        expect(page.locator("#thinning")).to_contain_text(f"The map has 3,000 of {len(many.trips):,} trips")
