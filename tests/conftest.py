@@ -1,8 +1,10 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import reference
 from support.domains import island_files
 
 from ray_hodge.formats.tracks.reading import read_tracks
@@ -10,6 +12,7 @@ from ray_hodge.trips.tracks import ReadContext
 
 SYSTEM = Path(__file__).parent / "system"
 QUICK_SYSTEM_TESTS = {"test_museum.py"}  # the one real run on Ray
+LONGEST = {f"test_{name}.py" for name in ("benchmarks", "cluster", "public_data", "replay", "simulation", "stream")}
 
 
 def pytest_addoption(parser):
@@ -30,6 +33,7 @@ def pytest_ignore_collect(collection_path, config):
 
 
 def pytest_collection_modifyitems(config, items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)  # so that no process is left alone with one at the end
     if not config.getoption("all"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("full")])
         items[:] = [item for item in items if not item.get_closest_marker("full")]
@@ -38,6 +42,12 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture(autouse=True)
 def no_cluster(monkeypatch):
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
+
+
+@pytest.fixture(scope="session")
+def verdict(tmp_path_factory, worker_id):
+    base = tmp_path_factory.getbasetemp()
+    return partial(reference.verdict, folder=base if worker_id == "master" else base.parent)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from ray_hodge import EngineError
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, Feeding, compared
+from ray_hodge.client import caller
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.sqlite import SqliteJournal
@@ -77,6 +78,9 @@ def old_copies_may_write(patch):
     patch.setattr(SqliteJournal, "check_epoch", lambda _: None)
 
 
+LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring an old copy to write
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("spoil", [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write])
 def test_the_simulation_fails_if(spoil, monkeypatch):
@@ -87,7 +91,7 @@ def test_the_simulation_fails_if(spoil, monkeypatch):
     fails(0)  # measures the calm run first
     with monkeypatch.context() as patch:
         spoil(patch)
-        seed = next(filter(fails, range(200)))
+        seed = next(filter(fails, [*LIKELY_SEEDS.get(spoil, []), *range(200)]))
     assert not fails(seed)
 
 
@@ -148,7 +152,9 @@ def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, m
 
 
 @pytest.mark.parametrize("phase", ["solve", "batch", pytest.param("live", marks=pytest.mark.full)])
-def test_a_region_that_cannot_return_is_named_by_a_deadline(phase):
+def test_a_region_that_cannot_return_is_named_by_a_deadline(phase, monkeypatch):
+    if phase == "live":  # the other homes work on meanwhile, which is slow to simulate
+        monkeypatch.setattr(caller, "RETURN_SECONDS", 15)
     trial = TRIAL(FOUR_REGIONS)
     with closing(Calm(trial)) as engine:
         engine.at_step(6, lambda: engine.kill(2, 1e9))

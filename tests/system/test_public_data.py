@@ -1,7 +1,6 @@
 """Real ships and vehicles, judged by an outside check that uses plane geometry alone."""
 
 import json
-import sys
 from collections import Counter
 from dataclasses import replace
 
@@ -25,15 +24,13 @@ def inputs(city):
 
 
 @pytest.mark.parametrize("city", CITIES)
-def test_no_faults_on_ray_and_the_same_classes_on_any_mesh(city, tmp_path):
+def test_no_faults_on_ray_and_the_same_classes_on_any_mesh(city, verdict, tmp_path):
     paths, output = inputs(city), tmp_path / "trips.jsonl"
     assert run("classify", *paths, "-o", output, "--regions", 2).returncode == 0
-    check = run(*paths, output, command=[sys.executable, str(needs.shared_folder() / "checks" / "reference.py")])
-    assert check.stdout == f"{CITIES[city][2]} trips judged, 0 faults\n"
+    records = list(map(json.loads, output.read_text().splitlines()))
+    assert verdict(*paths, records) == (CITIES[city][2], [])
 
-    expected = [
-        (trip["track"], trip["class"], trip["uncertain"]) for trip in map(json.loads, output.read_text().splitlines())
-    ]
+    expected = [(trip["track"], trip["class"], trip["uncertain"]) for trip in records]
     for options in ({"regions": 7}, {"regions": 32, "engine": "local"}, {"nodes": 60_000, "engine": "local"}):
         trips = ray_hodge.classify(*paths, **options).trips
         assert [(trip.track, trip.class_id, trip.uncertain) for trip in trips] == expected
@@ -103,7 +100,9 @@ def holes_in(free):
 @pytest.mark.parametrize("floor", ["F1", "B1"])
 def test_a_malls_plan_has_the_holes_of_its_free_space(floor):
     path = needs.shared_folder() / "data" / "mall" / f"floor-{floor}.geojson"
-    outline, *shops = geopandas.read_file(path).make_valid()
+    # Not through GDAL, which would fetch the coordinate systems that these features link to.
+    features = json.loads(path.read_bytes())["features"]
+    outline, *shops = shapely.make_valid([shapely.geometry.shape(feature["geometry"]) for feature in features])
     with ray_hodge.build(path, engine="local") as network:
         assert network.info()["betti"] == holes_in(outline - shapely.union_all(shops))
 

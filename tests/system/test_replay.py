@@ -2,9 +2,7 @@
 
 import csv
 import gzip
-import json
 import signal
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -24,7 +22,7 @@ import ray_hodge
 class City:
     def __init__(self, name, domain, tracks, folder):
         self.domain, self.tracks = (needs.shared_folder() / "data" / name / each for each in (domain, tracks))
-        self.network, self.state, self._output = folder / "network", folder / "state", folder / "trips.jsonl"
+        self.network, self.state = folder / "network", folder / "state"
         with ray_hodge.build(self.domain, regions=2, engine="local") as network:
             network.save(self.network)
             self.batch = [trip.record() for trip in network.classify(self.tracks).trips]
@@ -39,12 +37,6 @@ class City:
         assert (status["trips"], status["late"], status["rejected"]) == (len(batch), 0, {})
         assert status["accepted"] == len({(fix["track"], fix["time"]) for fix in self.fixes})
         return trips
-
-    def verdict(self, trips):
-        """Of the outside check, which uses plane geometry alone."""
-        self._output.write_text("".join(json.dumps(trip) + "\n" for trip in trips))
-        reference = [sys.executable, str(needs.shared_folder() / "checks" / "reference.py")]
-        return run(self.domain, self.tracks, self._output, command=reference).stdout
 
 
 @pytest.fixture(scope="module")
@@ -63,11 +55,11 @@ def replaying(*arguments):
                 each.kill()
 
 
-def test_new_york_on_ray(new_york, tmp_path):
+def test_new_york_on_ray(new_york, verdict, tmp_path):
     with Server(new_york.network, tmp_path, "--engine", "ray", "--reorder", 3) as server:
         played = run("replay", new_york.tracks, "--to", server.url, "--speed", "max")
         assert played.stdout == "172,679 fixes accepted, 0 repeated, 0 late, 0 rejected\n", played.stderr
-        assert new_york.verdict(new_york.check(server)) == "1105 trips judged, 0 faults\n"
+        assert verdict(new_york.domain, new_york.tracks, new_york.check(server)) == (1105, [])
         assert len({server.process.pid, *(region["pid"] for region in server.status()["regions"])}) == 3
 
 
@@ -105,7 +97,7 @@ def test_new_york_on_ray_with_the_server_killed_halfway(new_york, tmp_path):
         wait_until(lambda: not alive(orphans))
 
 
-def test_chicago_shuffled_inside_the_window(tmp_path):
+def test_chicago_shuffled_inside_the_window(verdict, tmp_path):
     """All vehicles set off together, so that a fix and the one that overtakes it are seldom in one request."""
     city = City("chicago", "blocks.geojson", "vehicles.csv.gz", tmp_path)
     starts = {fix["track"]: float(fix["time"]) for fix in reversed(city.fixes)}
@@ -120,7 +112,7 @@ def test_chicago_shuffled_inside_the_window(tmp_path):
                 newest[fix["track"]] = max(newest.get(fix["track"], 0), float(fix["time"]))
         assert overtaken > len(order) / 3
         assert server.status()["pending"]
-        assert city.verdict(city.check(server)) == "129 trips judged, 0 faults\n"
+        assert verdict(city.domain, city.tracks, city.check(server)) == (129, [])
 
 
 @pytest.fixture(scope="module")
