@@ -14,7 +14,6 @@ from ray_hodge import EngineError
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, Feeding, compared
-from ray_hodge.client import caller
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.sqlite import SqliteJournal
@@ -153,8 +152,7 @@ def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, m
 
 @pytest.mark.parametrize("phase", ["solve", "batch", pytest.param("live", marks=pytest.mark.full)])
 def test_a_region_that_cannot_return_is_named_by_a_deadline(phase, monkeypatch):
-    if phase == "live":  # the other homes work on meanwhile, which is slow to simulate
-        monkeypatch.setattr(caller, "RETURN_SECONDS", 15)
+    monkeypatch.setattr("ray_hodge.chaos.trial._PATIENCE_SECONDS", 60)  # the sender's, which is slow to simulate
     trial = TRIAL(FOUR_REGIONS)
     with closing(Calm(trial)) as engine:
         engine.at_step(6, lambda: engine.kill(2, 1e9))
