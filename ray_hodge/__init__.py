@@ -1,4 +1,4 @@
-"""ray-hodge groups trips by the side on which they passed each obstacle. docs/python.md is the guide.
+"""ray-hodge finds routes in tracks, by the side on which trips passed each obstacle. docs/python.md is the guide.
 
 The names below are the whole public interface. They load on first use, so that a region's process and
 `ray-hodge --help` import only what they need.
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         decompose,
         double_cover,
         load,
+        routes,
         running,
         start,
         stop,
@@ -50,6 +51,7 @@ __all__ = [
     "decompose",
     "double_cover",
     "load",
+    "routes",
     "running",
     "start",
     "stop",

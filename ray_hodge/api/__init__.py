@@ -8,6 +8,7 @@ from ray_hodge.api.functions import classify as classify
 from ray_hodge.api.functions import decompose as decompose
 from ray_hodge.api.functions import double_cover as double_cover
 from ray_hodge.api.functions import load as load
+from ray_hodge.api.functions import routes as routes
 from ray_hodge.api.functions import start as start
 from ray_hodge.api.network import Network as Network
 from ray_hodge.api.result import Result as Result

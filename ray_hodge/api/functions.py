@@ -14,10 +14,71 @@ from ray_hodge.api.inputs.shapes import Given, PathLike
 from ray_hodge.api.network import Network
 from ray_hodge.api.public import public
 from ray_hodge.api.result import Result
+from ray_hodge.api.routing import find_routes
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.surfaces import triangulated
 from ray_hodge.formats.domains.meshes import polygons_from
 from ray_hodge.topology.cover import DoubleCover, cover_of
+
+
+@public
+def routes(
+    tracks: Given,
+    *,
+    map: Given | None = None,
+    detail: int | Literal["all"] | None = None,
+    gates: Given | None = None,
+    landmark: Given | None = None,
+    carry: Sequence[str] | None = None,
+    max_speed: float | str | None = None,
+    max_gap: float | str | timedelta | None = None,
+    engine: Literal["ray", "local"] | None = None,
+    address: str | None = None,
+    regions: int | None = None,
+    track_column: str | None = None,
+    time_column: str | None = None,
+    x_column: str | None = None,
+    y_column: str | None = None,
+    floor_column: str | None = None,
+    tracks_crs: str | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    crs: str | None = None,
+    area: Given | None = None,
+    bbox: Sequence[float] | None = None,
+    min_size: float | None = None,
+    wall_width: float | None = None,
+    layer: str | None = None,
+    name_field: str | None = None,
+    role_field: str | None = None,
+    solver: Literal["condensed", "gossip"] | None = None,
+    epsilon: float | None = None,
+    seed: int | None = None,
+) -> Result:
+    """Find the main ways that things go, and where they part, from their tracks alone.
+
+    It finds gates where tracks start, stop and end, and holes in the traffic between each two. The regions
+    then classify the trips against those, as against any domain. `Result.save_domain` keeps what was found.
+
+    Args:
+        tracks: As for `classify`.
+
+    Returns:
+        The trips, their classes, and a reason for each track that made no trip. If the tracks show no shared
+        ends or no choice of way, its table says so.
+
+    Raises:
+        InputError: An input or an option cannot be used. The message names the place and the cure.
+        EngineError: Ray failed, or a region could not return.
+
+    Example:
+        >>> tracks = [[(0, 0), (500, side * (300 + n)), (1000, 0)] for n in range(10) for side in (1, 1, -1)]
+        >>> [(each.label, each.count) for each in ray_hodge.routes(tracks, engine="local").classes]
+        [('north of hole 1', 20), ('south of hole 1', 10)]
+    """
+    return find_routes(tracks, checked(locals()))
 
 
 @public
@@ -27,6 +88,7 @@ def classify(
     *,
     gates: Given | None = None,
     landmarks: Sequence[str] | None = None,
+    landmark: Given | None = None,
     by: Literal["homology", "homotopy"] | None = None,
     max_speed: float | str | None = None,
     max_gap: float | str | timedelta | None = None,
@@ -37,6 +99,7 @@ def classify(
     regions: int | None = None,
     ends: Literal["gates", "nodes"] | None = None,
     mu: float | None = None,
+    carry: Sequence[str] | None = None,
     track_column: str | None = None,
     time_column: str | None = None,
     x_column: str | None = None,
@@ -98,6 +161,7 @@ def build(
     *,
     gates: Given | None = None,
     landmarks: Sequence[str] | None = None,
+    landmark: Given | None = None,
     crs: str | None = None,
     area: Given | None = None,
     engine: Literal["ray", "local"] | None = None,
@@ -149,6 +213,7 @@ def load(
     *,
     gates: Given | None = None,
     landmarks: Sequence[str] | None = None,
+    landmark: Given | None = None,
     crs: str | None = None,
     area: Given | None = None,
     engine: Literal["ray", "local"] | None = None,
@@ -201,6 +266,7 @@ def start(
     *,
     gates: Given | None = None,
     landmarks: Sequence[str] | None = None,
+    landmark: Given | None = None,
     crs: str | None = None,
     area: Given | None = None,
     engine: Literal["ray", "local"] | None = None,
@@ -252,6 +318,7 @@ def decompose(
     tracks: Given | None = None,
     gates: Given | None = None,
     landmarks: Sequence[str] | None = None,
+    landmark: Given | None = None,
     crs: str | None = None,
     area: Given | None = None,
     engine: Literal["ray", "local"] | None = None,

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges, node_ids
-from ray_hodge.api.inputs.options import Options, checked, rules_of
-from ray_hodge.api.inputs.prepare import layout_of
+from ray_hodge.api.inputs.options import checked, rules_of
+from ray_hodge.api.inputs.prepare import about_tracks, layout_of
 from ray_hodge.api.inputs.shapes import Given, PathLike
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.public import public
@@ -28,18 +28,18 @@ from ray_hodge.base.notes import counted, keeping_notes, listed, log
 from ray_hodge.client.client import Client
 from ray_hodge.client.paths import Locator
 from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
 from ray_hodge.domain.features import Feature
-from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.plan import Plan
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.network.folder import save_network
+from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.find_gates import gates_on_nodes, gates_on_plan
 from ray_hodge.trips.on_graph import GraphSegmenter
 from ray_hodge.trips.on_plan import PlanSegmenter
 from ray_hodge.trips.tracks import Tracks
@@ -102,6 +102,7 @@ class Network:
         max_gap: float | str | timedelta | None = None,
         ends: Literal["gates", "nodes"] | None = None,
         mu: float | None = None,
+        carry: Sequence[str] | None = None,
         track_column: str | None = None,
         time_column: str | None = None,
         x_column: str | None = None,
@@ -132,7 +133,12 @@ class Network:
         rules = rules_of(options := checked(locals()))
         with keeping_notes() as notes:
             check_rules(rules, self._layout)
-            return self._classify(self._placed(tracks, options), rules, find_gates=True, notes=notes)
+            layout, read = self._layout, as_tracks(tracks, read_context_for(self._solved, options))
+            if isinstance(layout.domain, Plan) and not layout.source.features:
+                layout = replace(layout, domain=replace(layout.domain, frame=about_tracks(layout.domain.frame, read)))
+            on_domain = placed(layout, read, rules.limits)
+            del read
+            return Result(self._classify(on_domain, rules, find_gates=True, notes=notes, layout=layout))
 
     @public
     def stream(
@@ -166,7 +172,7 @@ class Network:
             1
         """
         options, layout = checked(locals()), self._layout
-        classifier = self._classifier(layout.domain, layout.source.having("gate"), rules_of(options))
+        classifier = self._classifier(layout, layout.source.having("gate"), rules_of(options))
         return open_stream(
             self._regions,
             classifier,
@@ -194,7 +200,7 @@ class Network:
             {'Isle': 1}
         """
         rules = rules_of(checked({"ends": "nodes", "mu": mu}))
-        result = self._classify(self._placed({"path": path}, {}), rules, find_gates=False)
+        result = Result(self._classify(self._placed({"path": path}), rules, find_gates=False))
         if not result.trips:
             raise InputError(
                 f"the path has no T-tuple: {result.no_trip['path']}. Give two fixes or more, in one piece."
@@ -222,7 +228,7 @@ class Network:
         check_flow_or_tracks(flow, tracks)
         layout = self._layout
         return self._decompose(
-            flow_on_edges(layout, flow) if tracks is None else flow_of_tracks(layout, self._placed(tracks, {}))
+            flow_on_edges(layout, flow) if tracks is None else flow_of_tracks(layout, self._placed(tracks))
         )
 
     def info(self) -> dict[str, Any]:
@@ -256,39 +262,38 @@ class Network:
         """
         write_export(self._solved, Path(path))
 
-    def _placed(self, tracks: Given, options: Options) -> Tracks:
-        return placed(
-            self._layout, as_tracks(tracks, read_context_for(self._solved, options)), rules_of(options).limits
-        )
+    def _placed(self, tracks: Given) -> Tracks:
+        return placed(self._layout, as_tracks(tracks, read_context_for(self._solved, {})))
 
-    def _classify(self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = ()) -> Result:
-        """Classify tracks that are already placed. `notes` may still grow, until the result is made."""
-        domain, mesh, gates = self._layout.domain, self._layout.mesh, self._layout.source.having("gate")
+    def _classify(
+        self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = (), layout: Layout | None = None
+    ) -> Findings:
+        """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile."""
+        layout = layout or self._layout
+        domain, mesh, gates = layout.domain, layout.mesh, layout.source.having("gate")
         if find_gates and rules.ends == "gates" and not domain.gates:
             if isinstance(domain, Plan):
-                assert tracks.floors is not None
-                gates = gates_on_plan(domain, tracks.lines, tracks.floors)
-                domain = domain.with_gates(gates)
+                domain = domain.with_gates(gates := gates_on_plan(domain, tracks, at_least=2))
             else:
                 lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
-                found = gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets))
-                domain = with_node_gates(domain, mesh.points[: mesh.real_nodes], found)
+                gates = gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets), tracks.times)
+                domain = with_node_gates(domain, mesh.points[: mesh.real_nodes], gates)
+            tell_of(gates)
         rules = replace(rules, mu=threshold(self._solved, rules.mu))
         with self._regions.client(self._solved.weights) as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            classifier = self._classifier(domain, gates, rules)
+            classifier = self._classifier(replace(layout, domain=domain), gates, rules)
             trips, no_trip = find_trips(client, classifier, tracks)
-        solved = replace(self._solved, layout=replace(self._layout, domain=domain))
-        return Result(trips, no_trip, tracks.audit, solved, classifier.segmenter, rules.mu, [*self._notes, *notes])
+        return findings_of(classifier, tracks, trips, no_trip, [*self._notes, *notes])
 
-    def _classifier(self, domain: Plan | Graph, gates: Sequence[Feature], rules: Rules) -> Classifier:
-        mesh, locator = self._layout.mesh, self._locator
+    def _classifier(self, layout: Layout, gates: Sequence[Feature], rules: Rules) -> Classifier:
+        domain, mesh, locator = layout.domain, layout.mesh, self._locator
         segmenter = (
             PlanSegmenter(locator, domain, mesh, gates)
             if isinstance(domain, Plan)
             else GraphSegmenter(locator, domain, mesh)
         )
-        return Classifier(self._solved, segmenter, rules)
+        return Classifier(replace(self._solved, layout=layout), segmenter, rules)
 
     @cached_property
     def _locator(self) -> Locator:

@@ -1,6 +1,6 @@
 """From a caller's inputs to a network, a result or a decomposition. All input is checked before a region starts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -16,16 +16,16 @@ from ray_hodge.api.network import Network
 from ray_hodge.api.result import Result
 from ray_hodge.base.notes import counted, keeping_notes, log
 from ray_hodge.domain.features import Layer
+from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.trips.classes import check_rules
 
 
-def classify(domain: Given, tracks: Given, options: Options, pictures: Sequence[Picture] = ()) -> Result:
-    """Classify tracks on a network that ends with the call. The `pictures` are only checked, to be drawn later."""
+def classify(domain: Given, tracks: Given, options: Options, check: Callable[[Layout], None] | None = None) -> Result:
+    """Classify tracks on a network that ends with the call. `check` may refuse the layout before a region starts."""
     with (
         keeping_notes() as notes,
-        _warming_up(options, domain, *(tracks if isinstance(tracks, list | tuple) else [tracks])),
+        warming_up(options, domain, tracks),
     ):
         rules = rules_of(options)
         if rules.ends == "nodes":
@@ -36,17 +36,17 @@ def classify(domain: Given, tracks: Given, options: Options, pictures: Sequence[
         prepared = prepare(opened, is_path(domain), options, read, rules.ends == "gates", bool(engine.detached))
         layout = layout_of(prepared)
         check_rules(rules, layout)
-        for picture in pictures:
-            picture.check(layout)
+        if check:
+            check(layout)
         on_domain = placed(layout, read, rules.limits)
         del read
         with Network(prepared, engine) as network:
-            return network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes)
+            return Result(network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes))
 
 
 def network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
     """The network of a domain or a folder, which `read` opens."""
-    with _warming_up(options, domain) if read is open_domain else nullcontext():
+    with warming_up(options, domain) if read is open_domain else nullcontext():
         with keeping_notes() as notes:
             opened, engine = _open(domain, options, read)
             prepared = prepare(opened, is_path(domain), options, None, False, bool(engine.detached))
@@ -80,9 +80,10 @@ def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) 
         return network._decompose(on_edges)
 
 
-def _warming_up(options: Options, domain: Any, *tracks: Any) -> AbstractContextManager[None]:
+def warming_up(options: Options, *inputs: Any) -> AbstractContextManager[None]:
     """Start Ray beside the block, if all inputs are files. Reading anything else may run the caller's code."""
-    are_files = all(map(is_path, (domain, *tracks))) and not detached.is_detached(domain)
+    each = [item for given in inputs for item in (given if isinstance(given, list | tuple) and given else [given])]
+    are_files = all(map(is_path, each)) and not any(map(detached.is_detached, each))
     return engine_of(options).warming_up() if are_files else nullcontext()
 
 

@@ -1,6 +1,5 @@
-"""What `classify` returns."""
+"""What `routes` and `classify` return."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,20 +7,18 @@ import shapely
 
 from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.api.public import public
+from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted
-from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.domain.features import Layer
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.geojson import write_geojson
-from ray_hodge.formats.results.trip_files import write_trips
+from ray_hodge.formats.results.trip_files import write_classes, write_trips
 from ray_hodge.formats.results.trip_frames import frame_of
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.page import write_report
 from ray_hodge.report.pictures.choice import Kind, Picture
 from ray_hodge.report.table import class_table
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.legs import Segmenter
-from ray_hodge.trips.lengths import lengths_of
-from ray_hodge.trips.records import RouteClass, Trip, classes_of
+from ray_hodge.trips.records import RouteClass, Trip
 
 
 class Result:
@@ -48,33 +45,20 @@ class Result:
         >>> result.save_report("routes.html")
     """
 
-    def __init__(
-        self,
-        trips: list[Trip],
-        no_trip: dict[str, str],
-        audit: FixAudit,
-        solved: SolvedNetwork,
-        segmenter: Segmenter,
-        mu: float | None,
-        notes: Sequence[str],
-    ) -> None:
-        domain = solved.layout.domain
-        self._solved = solved
-        self.notes = list(dict.fromkeys(notes))
-        self.trips = trips
-        self.classes: list[RouteClass] = classes_of(trips, lengths_of(trips, domain), set(audit.untimed))
-        self.no_trip = no_trip
+    def __init__(self, findings: Findings, found: Layer | None = None) -> None:
+        audit, segmenter = findings.audit, findings.classifier.segmenter
+        self._findings, self._domain, self._found = findings, findings.solved.layout.domain, found
+        self.trips: list[Trip] = findings.trips
+        self.classes: list[RouteClass] = findings.classes
+        self.no_trip, self.notes = dict(findings.no_trip), list(findings.notes)
         self.fixes_read, self.fixes_used, self.dropped = audit.read, audit.used, dict(audit.dropped)
-        self._audit = audit
-        self.bridged, self.mu = segmenter.bridged, mu
+        self.bridged, self.mu = segmenter.bridged, findings.classifier.rules.mu
         self.gates: dict[str, shapely.Geometry] = {str(gate.name): gate.geometry for gate in segmenter.gates}
-        if isinstance(domain, Plan):
-            self.gates = {gate.name: shapely.transform(gate.geometry, domain.frame.from_plane) for gate in domain.gates}
-        self._domain, self._gate_features = domain, segmenter.gates
+        if isinstance(plan := self._domain, Plan):
+            self.gates = {gate.name: shapely.transform(gate.geometry, plan.frame.from_plane) for gate in plan.gates}
 
-    @public
     def __str__(self) -> str:
-        return class_table(self.classes, self.trips, self.no_trip, self.bridged, self._audit)
+        return self.table()
 
     def __repr__(self) -> str:
         tracks = len({trip.track for trip in self.trips})
@@ -85,7 +69,12 @@ class Result:
     def _repr_html_(self) -> str:
         from ray_hodge.report.notebook import notebook_html  # matplotlib is slow to import
 
-        return notebook_html(self._findings, self.bridged)
+        return notebook_html(self._findings)
+
+    @public
+    def table(self, full: bool = False) -> str:
+        """The table of classes, as wide as the terminal. It fills one screen, unless it is `full`."""
+        return class_table(self._findings, full)
 
     @public
     def save(self, path: PathLike) -> None:
@@ -95,6 +84,15 @@ class Result:
             InputError: The name has another ending, or the file cannot be written.
         """
         write_trips(Path(path), self.trips, self._domain.frame)
+
+    @public
+    def save_classes(self, path: PathLike) -> None:
+        """Write the table of classes as .csv or .jsonl, with a row for each.
+
+        Raises:
+            InputError: The name has another ending, or the file cannot be written.
+        """
+        write_classes(Path(path), self.classes)
 
     @public
     def to_frame(self, library: Literal["polars", "pandas", "geopandas"] = "polars") -> Any:
@@ -109,13 +107,18 @@ class Result:
         return frame_of(self.trips, self._domain.frame, library)
 
     @public
-    def save_report(self, path: PathLike, title: str = "Trips by route") -> None:
+    def save_report(self, path: PathLike, title: str = "Trips by route", tiles: str | None = None) -> None:
         """Write one .html page with a map and the table, which needs no other file and no network.
+
+        Args:
+            path: The file.
+            title: Its heading.
+            tiles: For a background map, "osm" or an address with {z}, {x} and {y}. The page then asks that server.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
         """
-        write_report(Path(path), self._findings, title)
+        write_report(Path(path), self._findings, title, tiles)
 
     @public
     def save_picture(self, path: PathLike, kind: Kind = "classes", landmark: str | None = None) -> None:
@@ -140,9 +143,15 @@ class Result:
         Raises:
             InputError: The name has another ending, or the file cannot be written.
         """
-        write_geojson(Path(path), self._gate_features, self._domain.frame.crs)
+        write_geojson(Path(path), self._findings.classifier.segmenter.gates, self._domain.frame.crs)
 
-    @property
-    def _findings(self) -> Findings:
-        lengths = lengths_of(self.trips, self._domain)
-        return Findings(self._solved, self.trips, lengths, self.classes, self.no_trip, self._audit, self.notes)
+    @public
+    def save_domain(self, path: PathLike) -> None:
+        """Write the gates and landmarks that `routes` found as .geojson. `classify` gives the same classes with it.
+
+        Raises:
+            InputError: This result is not from `routes`, or the file cannot be written.
+        """
+        if self._found is None:
+            raise InputError("only routes finds a domain. To keep the gates of this result, use --save-gates.")
+        write_geojson(Path(path), self._found.features, self._domain.frame.crs)

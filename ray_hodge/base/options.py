@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 _DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
-_TRACKS, _LIVE = "Tracks", "Live"
+_TRACKS, _LIVE, _ROUTES = "Tracks", "Live", "Routes"
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,19 @@ class Option:
 
 
 OPTIONS = {
+    "map": Option(
+        _ROUTES,
+        Path,
+        "DOMAIN",
+        "Real obstacles, which block and lend their names. Only those that matter count.",
+        "Real obstacles, as `classify` takes them. They block and lend their names, and only those that matter count.",
+    ),
+    "detail": Option(
+        _ROUTES,
+        str,
+        "N|all",
+        "Landmarks for each pair of gates: from 1, the biggest choice, to all. Default: the main choices.",
+    ),
     "gates": Option(
         _DOMAIN,
         Path,
@@ -37,7 +50,14 @@ OPTIONS = {
         list[str],
         "NAME=X,Y,RADIUS",
         "A round gate, in place of the domain's; the radius is in metres. Also NAME=X,Y,Z,RADIUS with a height or a "
-        "floor, and NAME=@ID,... for nodes. Repeat it for more.",
+        "floor, NAME=X,Y:X,Y for a line, and NAME=@ID,... for nodes. Repeat it for more.",
+    ),
+    "landmark": Option(
+        _DOMAIN,
+        list[str],
+        "NAME=X,Y|FILE",
+        "A point that tells classes apart, or a table of them with name, x and y. Repeat it for more.",
+        "Points that tell classes apart, such as {'Tower': (x, y)}; or a table or a file of them.",
     ),
     "area": Option(
         _DOMAIN,
@@ -64,6 +84,12 @@ OPTIONS = {
     "x_column": Option(_TRACKS, str, "NAME", "The column of longitudes, or of x."),
     "y_column": Option(_TRACKS, str, "NAME", "The column of latitudes, or of y."),
     "floor_column": Option(_TRACKS, str, "NAME", "The column of floors."),
+    "carry": Option(
+        _TRACKS,
+        str,
+        "NAME,...",
+        "Columns of the tracks to copy into the trips, and to break the shares down by.",
+    ),
     "tracks_crs": Option(
         _TRACKS, str, "CODE", "The tracks' coordinates, if they are neither degrees nor the domain's."
     ),
@@ -134,12 +160,15 @@ OPTIONS = {
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
 SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
 CLEANING = "max_speed", "max_gap"
-READING = tuple(name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in CLEANING)
+READING = tuple(
+    name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in (*CLEANING, "carry")
+)
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
-BUILDING = "gates", "gate", "landmarks", "forms", "basis", *MESHING
+BUILDING = "gates", "gate", "landmark", "landmarks", "forms", "basis", *MESHING
 STREAMING = "by", *CLEANING, "reorder", "expire", "max_targets", "expect"
-TRIP_RULES = "by", "ends", "mu", *READING, *CLEANING
+TRIP_RULES = "by", "ends", "mu", "carry", *READING, *CLEANING
 CLASSIFYING = *TRIP_RULES, *BUILDING
+ROUTING = "map", "detail", "gates", "gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING
 
 
 def flag(name: str) -> str:

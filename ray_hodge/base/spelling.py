@@ -12,6 +12,7 @@ _in_python: ContextVar[bool | None] = ContextVar("in Python", default=None)
 
 _KEYWORDS = {flag(name): name for name in OPTIONS} | {"--gate": "gates", "--state": "state"}
 _METHODS = {"-o FILE": "Result.save", "--save-gates": "Result.save_gates", "--report": "Result.save_report"}
+_METHODS |= {"--full-table": "Result.table(full=True)", "--save-domain": "Result.save_domain", "--tiles": "tiles"}
 _VALUES = {"local", "none", "all", *(choice for option in OPTIONS.values() for choice in option.choices)}
 _GATE = re.compile(r"--gate '(.+)=(.+)'$")
 # Users' own text is quoted, or part of a path, and so does not follow a space or a bracket.

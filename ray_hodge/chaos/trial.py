@@ -5,7 +5,7 @@ import random
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,6 +34,7 @@ from ray_hodge.trips.tracks import Tracks
 T = TypeVar("T")
 PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9
+_LENGTH_ROUNDING = 1e-5  # metres
 _PATIENCE_SECONDS = 600
 _MOST_SENT = 20_000  # fixes at a time
 
@@ -79,7 +80,7 @@ class Trial:
             if self._solved.columns is None:
                 raise InputError("live feeds need whole-number classes, which these random forms lack. Use cuts.")
             self.trips = network._classify(self._tracks, rules, find_gates=False).trips
-            self._classifier = network._classifier(layout.domain, layout.source.having("gate"), rules)
+            self._classifier = network._classifier(layout, layout.source.having("gate"), rules)
         if not self.trips:
             raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
 
@@ -187,6 +188,12 @@ def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) ->
 
 
 def _same(trip: Trip, other: Trip | None, h_error: float) -> bool:
-    if not other or trip.record() | {"h": list(trip.h)} != other.record() | {"h": list(other.h)}:
+    """Whether two trips agree. A label and `rare` depend on the other trips, so they need not."""
+    if not other or replace(trip, h=other.h) != other or list(trip.h) != list(other.h):
+        return False
+    if abs((trip.length or 0) - (other.length or 0)) > _LENGTH_ROUNDING or other.longest_gap not in (
+        trip.longest_gap,
+        None,
+    ):
         return False
     return all(abs(trip.h[name] - other.h[name]) <= h_error for name in trip.h)

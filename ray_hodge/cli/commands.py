@@ -9,11 +9,11 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
-from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log, printable
-from ray_hodge.base.options import BUILDING, CLASSIFYING, MESHING, READING, RUNNING
+from ray_hodge.base.options import BUILDING, CLASSIFYING, MESHING, READING, ROUTING, RUNNING
 from ray_hodge.cli import chaos, cluster, live
 from ray_hodge.cli.flags import with_flags
+from ray_hodge.cli.outputs import PANEL, check_output, with_outputs
 from ray_hodge.experiments import NAMES
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -21,6 +21,12 @@ app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable
 _DOMAINS = "Obstacles (GeoJSON, GeoPackage, Shapefile, KML, WKT), a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
 DomainOrNetwork = Annotated[
     Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a network, as made by build or start.")
+]
+TrackFiles = Annotated[
+    list[Path],
+    Argument(
+        metavar="TRACKS", help="CSV, xlsx, Parquet, GPX, KML, JSON or AIS logs; folders or archives of them; or -."
+    ),
 ]
 StoredNetwork = Annotated[Path, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")]
 
@@ -37,7 +43,7 @@ def program(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Group trips by the side on which they passed each obstacle. Try: ray-hodge demo"""
+    """Group trips by the side on which they passed each obstacle. Try: ray-hodge routes TRACKS, or ray-hodge demo"""
 
 
 @app.command()
@@ -64,67 +70,38 @@ def demo(
 
 
 @app.command()
-@with_flags(*CLASSIFYING)
-def classify(
+@with_flags(*ROUTING)
+@with_outputs
+def routes(
     options: Any,
-    domain: DomainOrNetwork,
-    tracks: Annotated[
-        list[Path],
-        Argument(
-            metavar="TRACKS", help="CSV, xlsx, Parquet, GPX, KML, JSON or AIS logs; folders or archives of them; or -."
-        ),
-    ],
-    outputs: Annotated[
-        list[Path] | None,
-        Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="The trips, as .jsonl, .csv, .geojson, .gpkg or .parquet. Repeat it for more.",
-        ),
+    outputs: Any,
+    tracks: TrackFiles,
+    save_domain: Annotated[
+        Path | None,
+        Option(metavar="FILE.geojson", help="The gates and landmarks, to rename and to reuse.", rich_help_panel=PANEL),
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="One page with a map, to show to others.")] = None,
-    picture: Annotated[
-        list[str] | None,
-        Option(
-            metavar="[KIND=]FILE",
-            help="A .png or .svg of classes (the default), traffic, regions or form:LANDMARK. Repeat it for more.",
-        ),
-    ] = None,
-    save_gates: Annotated[Path | None, Option(metavar="FILE", help="The gates used or found, as .geojson.")] = None,
 ) -> None:
-    """Cut tracks into trips between gates, and count the trips by route."""
+    """Find the main ways that things go, and where they part, from their tracks alone."""
+    from ray_hodge.api.inputs.options import checked
+    from ray_hodge.api.routing import find_routes
+
+    outputs.domain = save_domain
+    outputs.check(tracks, options)
+    result = find_routes(tracks, checked(options), outputs.check_layout)
+    outputs.write(result, f"Routes in {listed([path.name for path in tracks], 2)}")
+
+
+@app.command()
+@with_flags(*CLASSIFYING)
+@with_outputs
+def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackFiles) -> None:
+    """Cut tracks into trips between gates, and count the trips by the side on which they passed each obstacle."""
     from ray_hodge.api import pipeline
     from ray_hodge.api.inputs.options import checked
-    from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
-    from ray_hodge.formats.results.trip_files import TRIP_SUFFIXES
-    from ray_hodge.report.page import REPORT_SUFFIXES
-    from ray_hodge.report.pictures.choice import PICTURE_SUFFIXES, Picture
 
-    pictures = [Picture.parsed(text) for text in picture or []]
-    wanted: list[tuple[Path | None, tuple[str, ...]]] = [(report, REPORT_SUFFIXES), (save_gates, GEOJSON_SUFFIXES)]
-    wanted += [(path, TRIP_SUFFIXES) for path in outputs or []] + [(each.path, PICTURE_SUFFIXES) for each in pictures]
-    for path, suffixes in wanted:
-        _check_output(
-            path, suffixes, domain, *tracks, options.get("edges"), options.get("area"), *options.get("gates", [])
-        )
-        if path and sum(path.resolve() == other.resolve() for other, _ in wanted if other) > 1:
-            raise InputError(f"{path} is named for two outputs. Give each its own name.")
-
-    result = pipeline.classify(domain, tracks, checked(options), pictures)
-    if save_gates:
-        result.save_gates(save_gates)
-        log.info(f"Wrote {counted(len(result.gates), 'gate')} to {save_gates}")
-    for output in outputs or []:
-        result.save(output)
-        log.info(f"Wrote {counted(len(result.trips), 'trip')} to {output}")
-    if report:
-        result.save_report(report, f"{listed([path.name for path in tracks], 2)} in {domain.name}")
-        log.info(f"Wrote the report to {report}")
-    for each in pictures:
-        result.save_picture(each.path, each.kind, each.landmark)
-        log.info(f"Drew the {each.kind} in {each.path}")
-    print(result)
+    outputs.check([domain, *tracks], options)
+    result = pipeline.classify(domain, tracks, checked(options), outputs.check_layout)
+    outputs.write(result, f"{listed([path.name for path in tracks], 2)} in {domain.name}")
 
 
 @app.command()
@@ -184,7 +161,7 @@ def decompose(
     from ray_hodge.api.inputs.options import checked, hints_of
     from ray_hodge.formats.domains.graph_csv import is_tracks
 
-    _check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
+    check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
     if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options))):
         parts = ray_hodge.decompose(domain, tracks=flow, **options)
     else:
@@ -226,15 +203,6 @@ def _opened(network: Path, options: Any) -> "ray_hodge.Network":
     from ray_hodge.api.detached import is_detached
 
     return ray_hodge.load(network, **options) if is_detached(network) else ray_hodge.load(network, engine="local")
-
-
-def _check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:
-    from ray_hodge.formats.writing import check_file_writable
-
-    if path:
-        check_file_writable(path, *suffixes)
-        if path.resolve() in {each.resolve() for each in inputs if isinstance(each, Path)}:
-            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
 
 
 def _print_info(network: "ray_hodge.Network") -> None:

@@ -4,12 +4,13 @@ import csv
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.options import OPTIONS
+from ray_hodge.base.options import OPTIONS, flag
 
 
 def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -37,10 +38,12 @@ def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., Non
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
     if gates := [flags[name] for name in ("gates",) if name in flags] + list(map(_gate, flags.pop("gate", []))):
         flags["gates"] = gates
-    if "landmarks" in flags:
-        flags["landmarks"] = _names(flags["landmarks"], "--landmarks")
-    if (forms := flags.get("forms", "")).isdecimal() and len(forms) < 20:
-        flags["forms"] = int(forms)
+    flags |= {name: _names(flags[name], flag(name)) for name in ("landmarks", "carry") if name in flags}
+    for name in ("forms", "detail"):
+        if (number := flags.get(name, "")).isdecimal() and len(number) < 20:
+            flags[name] = int(number)
+    if "landmark" in flags:
+        flags["landmark"] = list(map(_landmark, flags["landmark"]))
     if "bbox" in flags:
         flags["bbox"] = _numbers(flags["bbox"]) or flags["bbox"]
     if "mark" in flags:
@@ -69,15 +72,29 @@ def _numbers(text: str) -> tuple[float, ...]:
 
 
 def _gate(text: str) -> dict[str, Any]:
+    import shapely  # which --help can do without
+
     name, _, ids = text.partition("=@")
     if ids and name.strip():
         return {name.strip(): _names(ids, "--gate")}
     name, _, numbers_text = text.rpartition("=")
+    corners = [_numbers(each) for each in numbers_text.split(":")]
+    if name.strip() and corners[1:] and all(len(corner) == 2 for corner in corners):
+        return {name.strip(): shapely.LineString(corners)}
     cells = numbers_text.split(",")
     level = [cells.pop(2).strip()] if len(cells) == 4 else []
     if not name.strip() or len(numbers := _numbers(",".join(cells))) != 3:
         raise InputError(f"--gate {text!r} cannot be read. Write NAME=X,Y,RADIUS, such as Pier=-74.01,40.70,250.")
     return {name.strip(): (*numbers[:2], *level, numbers[2])}
+
+
+def _landmark(text: str) -> Path | dict[str, tuple[float, ...]]:
+    name, _, numbers_text = text.rpartition("=")
+    if name.strip() and len(point := _numbers(numbers_text)) == 2:
+        return {name.strip(): point}
+    if not Path(text).exists():
+        raise InputError(f"--landmark {text!r} is no file and no point. Write NAME=X,Y, such as Tower=-74.01,40.70.")
+    return Path(text)
 
 
 def _mark(text: str) -> tuple[str, tuple[float, ...]]:

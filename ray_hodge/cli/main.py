@@ -7,18 +7,22 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import log, printable
+from ray_hodge.base.progress import Reach, displaying
 from ray_hodge.base.spelling import naming_options
 from ray_hodge.cli.commands import app
 
 
-class _Progress(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
+class _Messages(logging.Handler):
+    """Writes to whatever standard error is now, as a progress bar takes its place to keep below the messages."""
+
+    def emit(self, record: logging.LogRecord) -> None:
         kind = "Note: " if record.levelno >= logging.WARNING else ""
-        return f"{record.relativeCreated / 1000:5.1f} s  {kind}{printable(record.getMessage())}"
+        with suppress(OSError, ValueError):  # it may be closed
+            sys.stderr.write(f"{record.relativeCreated / 1000:5.1f} s  {kind}{printable(record.getMessage())}\n")
 
 
 def main() -> None:
@@ -42,7 +46,8 @@ def main() -> None:
 def run_command(arguments: list[str]) -> None:
     """Run one command line. It ends by raising SystemExit."""
     try:
-        with _progress_on_standard_error(), naming_options(as_keywords=False):
+        bars = _bar if sys.stderr.isatty() else None
+        with _progress_on_standard_error(), displaying(bars), naming_options(as_keywords=False):
             app(arguments, prog_name="ray-hodge")
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
@@ -53,10 +58,20 @@ def run_command(arguments: list[str]) -> None:
 
 
 @contextmanager
+def _bar(work: str, total: float | None) -> Iterator[Reach]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True, soft_wrap=True, highlight=False)
+    with Progress(console=console, transient=True, redirect_stdout=False, refresh_per_second=4) as bars:
+        task = bars.add_task(work, total=total)
+        yield lambda done: bars.update(task, completed=done)
+
+
+@contextmanager
 def _progress_on_standard_error() -> Iterator[None]:
-    logger, handler = log.logger, logging.StreamHandler()
+    logger, handler = log.logger, _Messages()
     level, propagate = logger.level, logger.propagate
-    handler.setFormatter(_Progress())
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logger.propagate = False

@@ -10,6 +10,7 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
+from ray_hodge.base.progress import progress
 from ray_hodge.client.caller import Caller
 from ray_hodge.client.queries import Query
 from ray_hodge.client.solved_network import Cost, SolvedNetwork
@@ -141,7 +142,8 @@ class Client:
                 replies[region] = health[region].deaths, body
 
         call = self.caller.open(send, hear, patience=2.0)
-        self.caller.until(lambda: bool(refusals) or not waiting())
+        with progress("Solving"):
+            self.caller.until(lambda: bool(refusals) or not waiting())
         self.caller.close(call)
         for region in range(len(health)):
             self.port.send(region, Forget(call))

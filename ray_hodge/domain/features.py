@@ -14,6 +14,8 @@ from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, conver
 from ray_hodge.domain.meridians import about, have_long_edges, middle_across
 
 Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
+Pairs: TypeAlias = tuple[tuple[str, str], ...]  # sources and targets, by the keys or the names of gates
+NO_PAIRS = "none"
 MAX_VERTICES, MAX_FEATURES = 5_000_000, 500_000
 _INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
 
@@ -26,12 +28,17 @@ class Feature:
     role: Role | None = None
     radius: float | None = None  # in metres: of a point, or half the width of a wall
     floors: tuple[str, ...] = ()  # that it is on, or that a ladder joins; none means all
+    min_stop: float | None = None  # of a gate: a track that stays for fewer seconds only passes it
+    key: str | None = None  # of a gate: `counts_for` may call it so, which lets it be renamed
+    counts_for: Pairs | None = None  # of an obstacle: the only pairs of gates whose classes it tells apart
 
     def __post_init__(self) -> None:
         if not (np.abs(shapely.get_coordinates(self.geometry)) <= MAX_COORDINATE).all():
             raise InputError(f"{self.where}: a coordinate is no number, or is beyond ±1e10. Correct it.")
         if self.radius is not None and not 0 < self.radius <= MAX_COORDINATE:
             raise InputError(f"{self.where}: the radius is {self.radius:g}. Give metres above 0.")
+        if self.min_stop is not None and not 0 <= self.min_stop <= MAX_COORDINATE:
+            raise InputError(f"{self.where}: min_stop is {self.min_stop:g}. Give seconds, from 0 up.")
 
     @property
     def is_polygon(self) -> bool:
@@ -83,9 +90,15 @@ class Layer:
         """Replace all features of one role by those of other layers."""
         if old := self.having(role):
             log.warning(f"{self.origin}: its {counted(len(old), role)} gave way to what you passed")
+        if not self.features and not self.crs and layers:  # an empty domain is in the system of what it gets
+            self = replace(self, crs=layers[0].crs)
         crs = self.likely_crs
         new = [feature for layer in layers for feature in layer.only(role).converted(crs)]
         return replace(self, features=[*(f for f in self.features if f.role != role), *new])
+
+    def adding(self, role: Role, layer: "Layer") -> Self:
+        """Add the features of another layer, in one role."""
+        return replace(self, features=[*self.features, *layer.only(role).converted(self.likely_crs)])
 
     def converted(self, crs: str) -> list[Feature]:
         own = self.likely_crs

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -32,16 +33,21 @@ class Layout:
     mesh: Mesh
     face_region: Ints
     method: Method
-    landmarks: Ints | None  # None for all
+    landmarks: Ints | None  # those that the user named; None if that is left to the domain
     forms: Ints  # those that get a value in h
 
     @property
     def regions(self) -> int:
         return int(self.face_region.max()) + 1
 
-    @property
+    @cached_property
     def landmark_numbers(self) -> Ints:
-        return np.arange(len(self.domain.names)) if self.landmarks is None else self.landmarks
+        """The names that tell apart the classes of some pair of gates."""
+        if self.landmarks is not None:
+            return self.landmarks
+        obstacles = self.domain.obstacles if isinstance(self.domain, Plan) else []
+        idle = [number for number, obstacle in enumerate(obstacles) if obstacle.counts_for == ()]
+        return np.delete(np.arange(len(self.domain.names)), idle)
 
     @property
     def form_cuts(self) -> Ints:

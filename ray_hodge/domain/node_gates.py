@@ -26,6 +26,8 @@ def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | Nod
     """Add gates to a graph, as sets of its nodes. `points` are those of the real nodes."""
     gates = []
     for number, each in enumerate(wanted, 1):
+        if isinstance(each, Feature) and each.min_stop:
+            raise InputError(f"{each.where}: min_stop is for gates among obstacles, and not on nodes. Remove it.")
         nodes = np.unique(_named(graph, each) if isinstance(each, NodeIds) else _within(graph, points, each))
         if not len(nodes):
             raise InputError(f"{each.where}: this gate holds no node. Move it, or widen it.")

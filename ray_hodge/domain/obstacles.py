@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Ints, groups_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
-from ray_hodge.domain.features import Feature, filled
+from ray_hodge.domain.features import Feature, Pairs, filled
 from ray_hodge.domain.frame import Frame
 from ray_hodge.topology.surface import components_of
+
+_LINE_GATE = 1e-6  # half the width of a gate that is a line, as a share of its length
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Shape:
     name: str
     geometry: shapely.Geometry
     floor: int = 0
+    counts_for: Pairs | None = None  # None for all
 
 
 def parts_of(geometry: shapely.Geometry) -> NDArray[np.object_]:
@@ -48,6 +51,8 @@ def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
             # Square ends close the corner where two walls meet, and the hairline gaps of a drawing.
             half = feature.radius / frame.metres_per_unit
             parts += list(parts_of(placed.buffer(half, cap_style="square", join_style="mitre", mitre_limit=2)))
+        elif feature.role == "gate" and is_open_line(part):
+            parts.append(placed.buffer(_LINE_GATE * placed.length, cap_style="flat", join_style="bevel"))
         elif kind != "Point" and part.is_closed and len(part.coords) > 3:
             log.warning(f"{feature.where}: took a closed line for the outline of this {feature.role}")
             parts += mended(shapely.Polygon(placed.coords), feature.where)
@@ -59,6 +64,10 @@ def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
     if not parts and feature.role != "obstacle":
         raise InputError(f"{feature.where}: this {feature.role} has no extent. Redraw it or remove it.")
     return parts
+
+
+def is_open_line(geometry: shapely.Geometry) -> bool:
+    return geometry.geom_type == "LineString" and not geometry.is_closed
 
 
 def mended(part: shapely.Geometry, place: str) -> list[shapely.Geometry]:
@@ -77,7 +86,7 @@ def area_and_its_holes(features: Sequence[Feature], frame: Frame) -> tuple[Shape
     holes = [hole for hole in shapely.get_parts(whole.difference(drawn)) if not hole.is_empty]
     if holes:
         log.warning(f"took {counted(len(holes), 'hole')} in {name} for obstacles")
-    return Shape(name, whole), _numbered(f"{name} hole", holes)
+    return Shape(name, whole), _numbered(f"{name} hole", [Shape(name, hole) for hole in holes])
 
 
 def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
@@ -91,7 +100,7 @@ def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
             if not feature.radius and shapely.area(parts).sum() < (1 - 1e-9) * drawn:
                 log.warning(f"{feature.where}: repaired a polygon (its parts overlap)")
             split += [name] * (len(parts) > 1)
-        shapes += _numbered(name, parts)
+        shapes += _numbered(name, [Shape(name, part, counts_for=feature.counts_for) for part in parts])
     if flat:
         log.warning(f"left out {counted(len(flat), 'obstacle')} with no extent: {listed(flat)}")
     if split:
@@ -108,7 +117,9 @@ def disjoint(shapes: list[Shape]) -> list[Shape]:
             merged.append(shapes[group[0]])
         else:
             joined.append("+".join(sorted(shapes[i].name for i in group)))
-            merged.append(Shape(joined[-1], shapely.union_all([shapes[i].geometry for i in group])))
+            pairs = [shapes[i].counts_for for i in group]
+            counts_for = None if None in pairs else tuple(pair for each in pairs for pair in each or ())
+            merged.append(Shape(joined[-1], shapely.union_all([shapes[i].geometry for i in group]), 0, counts_for))
     if joined:
         log.warning(f"obstacles that intersect count as one: {listed(joined)}")
     return sorted(_distinctly_named(merged), key=lambda shape: (-shape.geometry.area, shape.name))
@@ -122,17 +133,17 @@ def _touching(geometries: Sequence[shapely.Geometry]) -> list[Ints]:
     return groups_of(labels, int(labels.max()) + 1)
 
 
-def _numbered(name: str, parts: Sequence[shapely.Geometry]) -> list[Shape]:
+def _numbered(name: str, parts: Sequence[Shape]) -> list[Shape]:
     if len(parts) == 1:
-        return [Shape(name, parts[0])]
-    order = np.argsort([-part.area for part in parts], kind="stable")
-    return [Shape(f"{name} {number}", parts[i]) for number, i in enumerate(order, 1)]
+        return [replace(parts[0], name=name)]
+    order = np.argsort([-part.geometry.area for part in parts], kind="stable")
+    return [replace(parts[i], name=f"{name} {number}") for number, i in enumerate(order, 1)]
 
 
 def _distinctly_named(shapes: list[Shape]) -> list[Shape]:
     named = defaultdict(list)
     for shape in shapes:
-        named[shape.name].append(shape.geometry)
+        named[shape.name].append(shape)
     if len(named) == len(shapes):
         return shapes
     repeated = listed([name for name, parts in named.items() if len(parts) > 1])

@@ -17,7 +17,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.obstacles import Shape, parts_in_plane
+from ray_hodge.domain.obstacles import Shape, is_open_line, parts_in_plane, parts_of
 
 _PUNCTURE = 1000  # half the side of the square that stands for a point obstacle, in tolerances
 _PLUG = 300  # the same for the square that closes a pinch
@@ -30,6 +30,8 @@ class Gate:
     geometry: shapely.Geometry
     anchor: tuple[float, float]
     floor: int = 0
+    min_stop: float = 0.0  # seconds. A track that stays for less only passes it
+    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,10 @@ class Plan:
             if uses > 1:
                 place = [f.where for f, gate in zip(features, gates, strict=True) if gate.name == name][1]
                 raise InputError(f"{place}: another gate is named {name!r} too. Give each its own name.")
+        for key, uses in Counter(gate.key for gate in gates if gate.key).items():
+            if uses > 1:
+                place = [feature.where for feature in features if feature.key == key][1]
+                raise InputError(f"{place}: another gate has the gate_key {key!r} too. Change it, or leave it empty.")
         return replace(self, gates=gates)
 
     def _gate(self, feature: Feature, number: int) -> Gate:
@@ -150,10 +156,12 @@ class Plan:
             raise InputError(f"{feature.where}: the gate {name!r} lies {where}. Move it to free space, or widen it.")
         if feature.geometry.geom_type == "Point":
             centre = shapely.transform(feature.geometry, self.frame.to_plane)
+        elif len(parts := parts_of(feature.geometry)) == 1 and is_open_line(parts[0]):
+            centre = shapely.transform(parts[0], self.frame.to_plane).interpolate(0.5, normalized=True)
         else:
             centre = geometry.centroid
         anchor = self.nearest_free(centre)
-        return Gate(name, geometry, (anchor.x, anchor.y))
+        return Gate(name, geometry, (anchor.x, anchor.y), min_stop=feature.min_stop or 0.0, key=feature.key)
 
     def nearest_free(self, point: shapely.Point) -> shapely.Point:
         clearance = _CLEARANCE * self.tolerance

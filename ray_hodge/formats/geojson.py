@@ -1,7 +1,7 @@
 """Writing features as GeoJSON, and the `crs` member that its readers share."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,25 @@ from shapely.geometry import mapping
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import DEGREES, crs_named
+from ray_hodge.domain.frame import DEGREES, LOCAL, crs_named
+from ray_hodge.domain.relevance import pairs_text
 from ray_hodge.formats.writing import check_file_writable, replacing
 
 GEOJSON_SUFFIXES = (".geojson",)
+# GDAL takes a file with no system, or with one that it does not know, to be in degrees.
+_LOCAL_SYSTEM = 'LOCAL_CS["local",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
+
+
+def system_named(crs: str) -> str:
+    """A coordinate system as other programs know it."""
+    return _LOCAL_SYSTEM if crs == LOCAL else crs
+
+
+def collection_text(features: Iterable[str], crs: str) -> str:
+    """A FeatureCollection with one feature a line, to be easy to edit."""
+    system = {"type": "name", "properties": {"name": system_named(crs)}}
+    declared, body = "" if crs == DEGREES else f'"crs": {json.dumps(system)}, ', ",\n".join(features)
+    return f'{{"type": "FeatureCollection", {declared}"features": [\n{body}\n]}}\n'
 
 
 def declared_crs(document: dict[str, Any], origin: str) -> str | None:
@@ -27,16 +42,15 @@ def declared_crs(document: dict[str, Any], origin: str) -> str | None:
 
 
 def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
-    """One feature a line, to be easy to edit."""
     check_file_writable(path, *GEOJSON_SUFFIXES)
     lines = []
     for feature in features:
         properties: dict[str, Any] = {"role": feature.role, "name": feature.name, "radius": feature.radius}
         properties |= {"floors": feature.floors} if feature.floors[1:] else {"floor": (*feature.floors, None)[0]}
+        properties |= {"gate_key": feature.key, "min_stop": feature.min_stop}
+        properties["counts_for"] = None if feature.counts_for is None else pairs_text(feature.counts_for)
         given = {key: value for key, value in properties.items() if value is not None}
         item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))
-    declared = "" if crs == DEGREES else f'"crs": {json.dumps({"type": "name", "properties": {"name": crs}})}, '
-    body = ",\n".join(lines)
     with replacing(path) as temporary:
-        temporary.write_text(f'{{"type": "FeatureCollection", {declared}"features": [\n{body}\n]}}\n', "utf-8")
+        temporary.write_text(collection_text(lines, crs), "utf-8")

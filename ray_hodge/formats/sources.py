@@ -79,8 +79,8 @@ def read_source(path: Path) -> Source:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from None
 
 
-def pieces_of(path: Path, size: int) -> Generator[bytes, None, None]:
-    """Whole lines, uncompressed, and at least so many bytes of them."""
+def pieces_of(path: Path, size: int) -> Generator[tuple[bytes, float], None, None]:
+    """Yield whole lines, uncompressed and at least so many bytes of them, with the share of the file that is read."""
     if (packed := path.stat().st_size) > MAX_BYTES:
         raise _too_large(str(path))
     left = _most_from(packed)
@@ -92,9 +92,9 @@ def pieces_of(path: Path, size: int) -> Generator[bytes, None, None]:
             if (left := left - len(piece)) < 0 or len(piece) == 2 * size:
                 raise _too_large(str(path))
             if last and len(piece) >= size:
-                yield last
+                yield last, file.tell() / packed
             last = piece if len(piece) >= size else last + piece
-        yield last
+        yield last, 1.0
 
 
 def files_in(folder: Path) -> list[Path]:

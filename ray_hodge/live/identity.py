@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 
 
@@ -17,15 +18,25 @@ def identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
     if isinstance(domain, Plan):  # a disc's corners may differ in their last bits between machines
         places = [np.round(np.divide([*gate.anchor, *gate.geometry.bounds], domain.size), 7) for gate in domain.gates]
         gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places
+        if any(gate.min_stop for gate in domain.gates):
+            gates.append([gate.min_stop for gate in domain.gates])
     else:
         gates = [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
     return {
         "mesh": _digest(mesh.points, mesh.faces, mesh.cuts.marks, list(domain.names)),
         "gates": _digest(*gates),
-        "landmarks": _digest(layout.landmark_numbers),
+        "landmarks": _digest(layout.landmark_numbers, *_pairs(layout)),
         "forms": _digest(layout.method.basis, layout.forms, np.round(potentials.mean(axis=0), 4)),
         "--by": by,
     }
+
+
+def _pairs(layout: Layout) -> list[Any]:
+    """The pairs that each landmark counts for, and the keys of the gates; or nothing if all count everywhere."""
+    plan = layout.domain
+    if not isinstance(plan, Plan) or layout.landmarks is not None or not any(o.counts_for for o in plan.obstacles):
+        return []
+    return [[obstacle.counts_for for obstacle in plan.obstacles], [gate.key for gate in plan.gates]]
 
 
 def _digest(*parts: Any) -> str:

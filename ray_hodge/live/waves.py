@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ray_hodge.base.arrays import Bools, Ints, Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
@@ -44,16 +44,50 @@ class Waves:
         self._link.note_events(await committing, commit.events)
         return True
 
-    async def _summed(self, wave: Wave) -> Commit:
-        clean = clean_fixes(self._in_metres(wave.lines), wave.times, self._classifier.rules.limits, wave.doubts)
+    async def _summed(self, whole: Wave) -> Commit:
+        wave, rows, patience = self._decided(whole)
+        commit = await self._walked(wave)
+        return replace(commit, last=rows[commit.last], until=rows[commit.until], patience=patience)
+
+    def _decided(self, wave: Wave) -> tuple[Wave, Ints, Floats]:
+        """Leave out the fixes that cannot tell yet whether their target stops in a gate or only passes.
+
+        Returns the rest, their rows in the wave, and for each target the silence that would show that it stopped.
+        """
+        rows, patience = np.arange(len(wave.times)), np.zeros(len(wave.names))
+        if not isinstance(self._domain, Plan) or not any(gate.min_stop for gate in self._domain.gates):
+            return wave, rows, patience
+        tracks, owner = self._tracks(wave, self._cleaned(wave))
+        since, patience = (each[np.diff(owner, append=-1) != 0] for each in self._classifier.segmenter.waiting(tracks))
+        since[wave.has_ended], patience[wave.has_ended] = np.inf, 0
+        is_decided = wave.times < since[rows_of(wave.lines.offsets)]
+        lines = Lines(wave.lines.points[is_decided], offsets_of(is_decided)[wave.lines.offsets])
+        return replace(wave, lines=lines, times=wave.times[is_decided]), rows[is_decided], patience
+
+    def _cleaned(self, wave: Wave) -> Cleaned:
+        return clean_fixes(self._in_metres(wave.lines), wave.times, self._classifier.rules.limits, wave.doubts)
+
+    async def _walked(self, wave: Wave) -> Commit:
+        clean = self._cleaned(wave)
         legs, abandoned = self._legs(wave, clean)
         query, segmenter = self._classifier.query(legs), self._classifier.segmenter
         everything = np.ones(len(query.path), bool)
         self._client.send_walking(query, everything, self._link.region, wave.number, self._classifier.letters)
 
         drawn = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
-        about = legs.track, legs.resumed, legs.ended, legs.source, legs.start
-        gather = Gather(wave.number, query.count, query.path, *about, drawn)
+        gather = Gather(
+            wave=wave.number,
+            paths=query.count,
+            path=query.path,
+            owner=legs.track,
+            resumed=legs.resumed,
+            ended=legs.ended,
+            source=legs.source,
+            start=legs.start,
+            length=legs.lengths(drawn, self._domain),
+            longest_gap=legs.longest_gap,
+            drawn=drawn,
+        )
         all_up = all(health.is_up(self._client.port.now()) for health in self._client.caller.health)
         patience = self._patience if all_up else _HASTE
         gathered: Gathered = await self._link.visit(
@@ -61,7 +95,7 @@ class Waves:
         )
         slow = all_up and not gathered.walked.all()
         self._patience = min(2 * self._patience, _LONGEST_PATIENCE) if slow else max(self._patience / 2, _PATIENCE)
-        return self._outcome(wave, clean, legs, abandoned, gathered)
+        return self._outcome(wave, clean, legs, gather.length, abandoned, gathered)
 
     def _in_metres(self, lines: Lines) -> Lines:
         places, nodes = lines.points, self._classifier.solved.layout.mesh.points
@@ -88,14 +122,17 @@ class Waves:
             self._domain, Tracks("", [], lines, times, None, floors).round_the_back(self._domain.frame)
         ), owner[stretch]
 
-    def _outcome(self, wave: Wave, clean: Cleaned, legs: Legs, abandoned: Ints, gathered: Gathered) -> Commit:
+    def _outcome(
+        self, wave: Wave, clean: Cleaned, legs: Legs, lengths: Floats, abandoned: Ints, gathered: Gathered
+    ) -> Commit:
         done, ended = _walked_targets(legs, gathered.walked, len(wave.names)), np.flatnonzero(legs.ended)
         trips, events = np.zeros(len(done), np.int64), []
         if len(kept := np.flatnonzero(done[legs.track[ended]])):
             pairs_needed = np.unique(legs.pairs[1][kept])
             sums = gathered.sums.take(np.concatenate([kept, len(ended) + pairs_needed]))
+            rows, sketches = ended[kept], gathered.sketches.take(kept)
             found = self._classifier.trips(
-                legs.take(ended[kept]), sums, gathered.sketches.take(kept), wave.names, wave.trips
+                legs.take(rows), sums, sketches, lengths[rows], wave.names, wave.trips, label=True
             )
             for target, trip in found:
                 trips[target] += 1
@@ -105,7 +142,18 @@ class Waves:
         ends = offsets_of(clean.kept)[wave.lines.offsets]
         dropped = np.maximum(0, wave.lines.sizes - np.diff(ends) - (wave.doubts.run > 0))
         last = np.flatnonzero(clean.kept)[ends[1:] - 1]
-        return Commit(wave.number, done, trips, abandoned * done, dropped * done, last, clean.doubts, events)
+        return Commit(
+            wave=wave.number,
+            done=done,
+            trips=trips,
+            abandoned=abandoned * done,
+            dropped=dropped * done,
+            last=last,
+            until=wave.lines.offsets[1:] - 1,
+            patience=np.zeros(len(done)),
+            doubts=clean.doubts,
+            events=events,
+        )
 
 
 def _walked_targets(legs: Legs, walked: Bools, count: int) -> Bools:

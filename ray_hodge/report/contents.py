@@ -3,65 +3,59 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import shapely
 
-from ray_hodge.base.arrays import Lines, groups_of, offsets_of, rows_of
+from ray_hodge.base.arrays import Floats, Lines, groups_of, offsets_of, rows_of
 from ray_hodge.base.notes import clipped, listed
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.outlines import points_of
-from ray_hodge.report.scene import Json, scene_of
-from ray_hodge.report.table import duration_text, length_text
+from ray_hodge.report.scene import FEW_GATES, Json, scene_of
+from ray_hodge.report.shares import shares_of
+from ray_hodge.report.totals import advice_lines
+from ray_hodge.report.units import duration_text, length_text
 from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import RouteClass, Trip, iso
 
-MOST_CLASSES = 1000
+MOST_CLASSES = 1000  # of the level that was asked for; the others get a fifth of these limits
 MOST_TRIPS = 3000
 MOST_LISTED = 200  # of rare trips, of uncertain trips, and of notes
 MOST_POINTS = 120_000
-RARE_SHARE = 0.05
 _RESOLUTION = 1e-5  # of the trips' typical extent
+_Key: TypeAlias = tuple[str, datetime, datetime, str]  # of a trip, at any level of detail
 
 
 def contents_of(findings: Findings) -> Json:
-    trips, audit = findings.trips, findings.audit
-    classes = findings.largest_first[:MOST_CLASSES]
-    by_id = {each.class_id: each for each in findings.classes}
-    row_of = {(trip.track, trip.trip): row for row, trip in enumerate(trips)}
-    typical = [row_of[each.typical.track, each.typical.trip] for each in classes]
-    rare = [row for row, trip in enumerate(trips) if _is_rare(by_id[trip.class_id])]
-    rare.sort(key=lambda row: by_id[trips[row].class_id].share)
-    uncertain = [row for row, trip in enumerate(trips) if trip.uncertain]
-    kept = _sample(len(trips), {*typical, *rare[:MOST_LISTED], *uncertain[:MOST_LISTED]})
-    place = {row: number for number, row in enumerate(kept)}
-    scene = scene_of(findings.solved.layout, with_regions=False)
-    lines, unit, error = _packed([trips[row] for row in kept], scene)
-    untimed = set(audit.untimed)
-    timed = [trip for trip in trips if trip.track not in untimed]
+    audit, chosen = findings.audit, findings.level
+    levels = {level.name: level.findings() for level in findings.levels} or {chosen: findings}
+    lists = {name: _Listed(each, 1 if name == chosen else 5) for name, each in levels.items()}
+    finest = list(levels.values())[-1]
+    trips = {_key(trip): trip for each in (finest, findings) for trip in each.trips}
+    kept = _sample(list(trips), {_key(trip) for each in lists.values() for trip in each.trips})
+    scene = scene_of(finest.solved.layout, with_regions=False, traffic=findings.lines_box)
+    lines, unit, error = _packed([*(trips[key].line for key in kept), *findings.idle_lines], scene)
+    if len(scene["gates"]) > FEW_GATES and findings.busy_box is not None:
+        scene["opening"] = findings.busy_box.ravel().tolist()
+    timed = [trip for trip in findings.trips if trip.duration is not None]
     return {
         "scene": scene,
         "totals": {
-            "trips": len(trips),
-            "classes": len(findings.classes),
-            "tracks": len({trip.track for trip in trips}) + len(findings.no_trip),
+            "tracks": len({trip.track for trip in findings.trips}) + len(findings.no_trip),
+            "idle": len(findings.no_trip),
             "fixes": audit.read,
-            "rare": len(rare),
-            "uncertain": len(uncertain),
             "notes": len(findings.notes),
         },
         "period": [iso(min(trip.start for trip in timed)), iso(max(trip.end for trip in timed))] if timed else None,
-        "classes": [_class(each) | {"typical": place[row]} for each, row in zip(classes, typical, strict=True)],
-        "trips": [
-            _trip(trips[row], findings.lengths[row], trips[row].track not in untimed) | {"stretches": stretches}
-            for row, stretches in zip(kept, lines, strict=True)
-        ],
+        "levels": [_level(name, each, lists[name], kept) for name, each in levels.items()],
+        "level": list(levels).index(chosen),
+        "trips": [_trip(trips[key]) | {"stretches": stretches} for key, stretches in zip(kept, lines, strict=False)],
+        "idle": lines[len(kept) :],
         "unit": unit,
         "error": length_text(math.ceil(100 * error) / 100),
-        "rare_share": RARE_SHARE,
-        "rare": [{"trip": place[row], "why": _why_rare(by_id[trips[row].class_id])} for row in rare[:MOST_LISTED]],
-        "uncertain": [{"trip": place[row], "why": listed(trips[row].uncertain, 3)} for row in uncertain[:MOST_LISTED]],
         "fixes": [["used", audit.used], *([reason, int(count)] for reason, count in audit.dropped.items())],
         "breaks": int(audit.breaks),
         "no_trip": _by_reason(findings),
@@ -69,8 +63,42 @@ def contents_of(findings: Findings) -> Json:
     }
 
 
-def _is_rare(route: RouteClass) -> bool:
-    return route.share < RARE_SHARE or route.count == 1
+class _Listed:
+    """The classes and trips that one level lists."""
+
+    def __init__(self, findings: Findings, fewer: int) -> None:
+        self.by_id = {each.class_id: each for each in findings.classes}
+        self.classes = findings.largest_first[: MOST_CLASSES // fewer]
+        rare = sorted((trip for trip in findings.trips if trip.rare), key=lambda trip: self.by_id[trip.class_id].share)
+        self.rare = rare[: MOST_LISTED // fewer]
+        self.uncertain = [trip for trip in findings.trips if trip.uncertain][: MOST_LISTED // fewer]
+        self.trips = [*(each.typical for each in self.classes), *self.rare, *self.uncertain]
+
+
+def _level(name: str, findings: Findings, own: _Listed, kept: Sequence[_Key]) -> Json:
+    place, trips = {key: number for number, key in enumerate(kept)}, {_key(trip): trip for trip in findings.trips}
+    names = findings.classifier.labeller.wording.names
+    return {
+        "name": name,
+        "landmarks": [names[number] for number in findings.solved.layout.landmark_numbers] if name else None,
+        "deciding": [names[number] for number in sorted(findings.summary.deciding)],
+        "totals": {
+            "trips": len(findings.trips),
+            "classes": len(findings.classes),
+            "rare": sum(bool(trip.rare) for trip in findings.trips),
+            "uncertain": sum(bool(trip.uncertain) for trip in findings.trips),
+        },
+        "advice": advice_lines(findings),
+        "classes": [_class(each) | {"typical": place[_key(each.typical)]} for each in own.classes],
+        "trip_classes": [trips[key].class_id if key in trips else None for key in kept],
+        "rare": [{"trip": place[_key(trip)], "why": _why_rare(own.by_id[trip.class_id])} for trip in own.rare],
+        "uncertain": [{"trip": place[_key(trip)], "why": listed(trip.uncertain, 3)} for trip in own.uncertain],
+        "shares": shares_of(findings.trips, findings.classes),
+    }
+
+
+def _key(trip: Trip) -> _Key:
+    return trip.track, trip.start, trip.end, trip.source
 
 
 def _why_rare(route: RouteClass) -> str:
@@ -81,11 +109,12 @@ def _route(route: RouteClass) -> str:
     return f"{clipped(route.source, 80)} → {clipped(route.target, 80)}: {clipped(route.label, 300)}"
 
 
-def _sample(count: int, needed: set[int]) -> list[int]:
-    """The rows that are needed, and an even sample of the others."""
-    others = np.setdiff1d(np.arange(count), list(needed))
-    room = min(len(others), MOST_TRIPS - len(needed))
-    return sorted([*needed, *others[np.arange(room) * len(others) // max(room, 1)].tolist()])
+def _sample(keys: list[_Key], needed: set[_Key]) -> list[_Key]:
+    """The trips that are needed, and an even sample of the others."""
+    others = [key for key in keys if key not in needed]
+    room = min(len(others), max(MOST_TRIPS - len(needed), MOST_TRIPS // 3))
+    kept = needed | {others[number * len(others) // room] for number in range(room)}
+    return [key for key in keys if key in kept]
 
 
 def _class(route: RouteClass) -> Json:
@@ -97,16 +126,17 @@ def _class(route: RouteClass) -> Json:
         "label": clipped(route.label, 300),
         "count": route.count,
         "pair_count": round(route.count / route.share),
+        "rare": route.rare,
         "uncertain": route.uncertain,
         "figures": f"median {duration}{length_text(route.median_length)} · "
         f"typical {clipped(route.typical.track, 80)} #{route.typical.trip}",
     }
 
 
-def _trip(trip: Trip, length: float, is_timed: bool) -> Json:
-    times = [f"{trip.start:%Y-%m-%d %H:%M} UTC", duration_text((trip.end - trip.start).total_seconds())] * is_timed
-    name = f"{clipped(trip.track, 80)} #{trip.trip}"
-    return {"name": name, "class": trip.class_id, "figures": " · ".join([*times, length_text(length)])}
+def _trip(trip: Trip) -> Json:
+    times = [] if trip.duration is None else [f"{trip.start:%Y-%m-%d %H:%M} UTC", duration_text(trip.duration)]
+    figures = [*times, length_text(trip.length or 0), *(clipped(value, 40) for value in trip.columns.values() if value)]
+    return {"name": f"{clipped(trip.track, 80)} #{trip.trip}", "figures": " · ".join(figures)}
 
 
 def _by_reason(findings: Findings) -> list[tuple[str, int, str]]:
@@ -116,8 +146,8 @@ def _by_reason(findings: Findings) -> list[tuple[str, int, str]]:
     return sorted(((reason, len(names), listed(names)) for reason, names in tracks.items()), key=lambda row: -row[1])
 
 
-def _packed(trips: Sequence[Trip], scene: Json) -> tuple[list[list[list[int]]], float, float]:
-    """Each trip's stretches; the unit that they are in; and how many metres they may be off.
+def _packed(trips: Sequence[Floats], scene: Json) -> tuple[list[list[list[int]]], float, float]:
+    """Each line's stretches; the unit that they are in; and how many metres they may be off.
 
     A stretch is its floor, then x and y of its first point, then the steps to its other points.
     """

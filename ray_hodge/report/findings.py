@@ -1,25 +1,110 @@
-"""What a report or a picture is made from."""
+"""What a classification found: all that a table, a report or a picture is made from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.audit import FixAudit
+from ray_hodge.trips.batch import NOT_ROUND
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.crossings import with_floors
+from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import RouteClass, Trip
+from ray_hodge.trips.summary import Summary, summary_of
+from ray_hodge.trips.tracks import Tracks
+
+MOST_IDLE = 500  # tracks with no trip whose lines are kept
+_MOST_IDLE_POINTS = 2000  # of each
+
+
+class Level(NamedTuple):
+    """A level of detail, whose findings are made when they are asked for."""
+
+    name: str
+    findings: Callable[[], "Findings"]
 
 
 @dataclass(frozen=True)
 class Findings:
-    solved: SolvedNetwork  # with the gates that were used
-    trips: Sequence[Trip]
-    lengths: Floats
-    classes: Sequence[RouteClass]
-    no_trip: Mapping[str, str]
+    classifier: Classifier  # with the gates that were used
+    solved: SolvedNetwork  # with the landmarks that count
+    unlabelled: Sequence[Trip]
+    no_trip: Mapping[str, str]  # the reason, by track
+    idle_lines: Sequence[Floats]  # of an even sample of those tracks
     audit: FixAudit
     notes: Sequence[str]
+    verdict: Sequence[str] = ()  # of discovery, if it found no routes
+    levels: Sequence[Level] = ()  # from coarse to fine, if the landmarks were found
+    level: str = ""  # the name of this one
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summary_of(self.unlabelled, self.classifier)
+
+    @property
+    def trips(self) -> list[Trip]:
+        return self.summary.trips
+
+    @property
+    def classes(self) -> list[RouteClass]:
+        return self.summary.classes
 
     @property
     def largest_first(self) -> list[RouteClass]:
-        """The order in which classes get their colours, as on the live map."""
-        return sorted(self.classes, key=lambda each: -each.count)
+        """The order in which classes get their colours: the main routes first, and of those the real choices."""
+        mains = Counter((each.source, each.target) for each in self.classes if not each.rare)
+        return sorted(self.classes, key=lambda each: (each.rare, mains[each.source, each.target] < 2, -each.count))
+
+    @cached_property
+    def lines_box(self) -> Floats | None:
+        """The low and high corner of where most of the trips, and of the tracks without one, go."""
+        lines = [*(trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // MOST_IDLE]), *self.idle_lines]
+        return _box(lines, 0.02)
+
+    @cached_property
+    def busy_box(self) -> Floats | None:
+        """The low and high corner of where nine trips in ten go."""
+        return _box([trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // 5000]], 0.05)
+
+    def with_trips(self, trips: Sequence[Trip], landmarks: Sequence[str], verdict: Sequence[str]) -> Self:
+        """The same tracks with fewer landmarks, by which some round trips may be no trips."""
+        layout, travelled = self.solved.layout, {trip.track for trip in trips}
+        lost = {trip.track: trip.line for trip in self.unlabelled if trip.track not in travelled}
+        layout = replace(layout, landmarks=np.flatnonzero(np.isin(layout.domain.names, landmarks)))
+        return replace(
+            self,
+            solved=replace(self.solved, layout=layout),
+            unlabelled=trips,
+            no_trip={**self.no_trip, **dict.fromkeys(lost, NOT_ROUND)},
+            idle_lines=[*self.idle_lines, *lost.values()][:MOST_IDLE],
+            verdict=verdict,
+        )
+
+
+def _box(lines: Sequence[Floats], share: float) -> Floats | None:
+    """The box round some lines, but for a share of them on each side."""
+    if not lines:
+        return None
+    low, high = (corners[:, :2] for corners in lines_of(lines).boxes())
+    return np.array([np.quantile(low, share, 0, method="lower"), np.quantile(high, 1 - share, 0, method="higher")])
+
+
+def findings_of(
+    classifier: Classifier, tracks: Tracks, trips: list[Trip], no_trip: dict[str, str], notes: Sequence[str]
+) -> Findings:
+    lines = with_floors(tracks) if isinstance(classifier.solved.layout.domain, Plan) else tracks.lines
+    is_idle = np.array([name in no_trip for name in tracks.names], bool)
+    rows = np.flatnonzero((is_idle if tracks.owner is None else is_idle[tracks.owner]) & (lines.sizes > 0))
+    idle_lines = [
+        classifier.segmenter.drawn(lines.points[start : stop : 1 + (stop - start) // _MOST_IDLE_POINTS].copy())
+        for row in rows[:: 1 + (len(rows) - 1) // MOST_IDLE or 1]
+        for start, stop in [lines.offsets[row : row + 2]]
+    ]
+    return Findings(classifier, classifier.solved, trips, no_trip, idle_lines, tracks.audit, list(dict.fromkeys(notes)))

@@ -10,7 +10,8 @@ from ray_hodge.base.notes import counted
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.drawing import draw
-from ray_hodge.report.table import duration_text, length_text, summary_lines
+from ray_hodge.report.totals import advice_lines, total_lines
+from ray_hodge.report.units import duration_text, length_text
 from ray_hodge.trips.records import RouteClass
 
 MOST_ROWS = 20
@@ -18,10 +19,10 @@ _TEXTS, _FIGURES = ("from", "to", "route", "class"), ("trips", "share", "uncerta
 _NO_MATH = "tex2jax_ignore mathjax_ignore"  # or a name between dollar signs would be typeset
 
 
-def notebook_html(findings: Findings, bridged: int) -> str:
-    classes = findings.classes
+def notebook_html(findings: Findings) -> str:
+    classes = sorted(findings.classes, key=lambda each: each.rare) if findings.classes[MOST_ROWS:] else findings.classes
     rows = [_row("th", (*_TEXTS, *_FIGURES)), *(_row("td", _cells(each)) for each in classes[:MOST_ROWS])]
-    lines = summary_lines(classes, findings.trips, findings.no_trip, bridged, findings.audit)
+    lines = total_lines(findings) + advice_lines(findings)
     if rest := classes[MOST_ROWS:]:
         lines.insert(0, f"Not shown: {counted(len(rest), 'more class')}. Result.classes has all.")
     table = f"<table>{''.join(rows)}</table>" if classes else ""

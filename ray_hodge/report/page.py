@@ -9,28 +9,37 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+import numpy as np
+
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.report.contents import contents_of
 from ray_hodge.report.findings import Findings
+from ray_hodge.report.tiles import tiles_for
 
 REPORT_SUFFIXES = ".html", ".htm"
 
 # These draw what they are given, and know of no server.
 _DRAWING_SCRIPTS = ("dom.js", "colours.js", "view.js", "gestures.js", "scene.js", "targets.js", "map.js", "table.js")
+_REPORT_SCRIPTS = ("tiles.js", "shares.js", "report.js")
+_OWN_IMAGES = "img-src data:"
 _LIVE_SCRIPTS = ("connection.js", "lists.js", "live.js")
 
 
 @cache
 def live_page() -> tuple[str, str]:
     """The HTML, and the Content-Security-Policy header to send with it."""
-    return _page("live", _LIVE_SCRIPTS, ("connect-src 'self'", "frame-ancestors 'none'"))
+    return _page("live", _LIVE_SCRIPTS, (_OWN_IMAGES, "connect-src 'self'", "frame-ancestors 'none'"))
 
 
-def write_report(path: Path, findings: Findings, title: str) -> None:
+def write_report(path: Path, findings: Findings, title: str, tiles: str | None = None) -> None:
     check_file_writable(path, *REPORT_SUFFIXES)
+    contents, frame = contents_of(findings), findings.solved.layout.domain.frame
+    shown = frame.to_plane(np.reshape(contents["scene"]["bounds"], (2, 2)))
+    contents["tiles"] = tiles_for(tiles, frame, shown) if tiles else None
+    images = f"img-src data: {contents['tiles']['origin']}" if tiles else _OWN_IMAGES
     # With no "<" in it, no name can end the element that holds the data.
-    data = json.dumps(contents_of(findings), separators=(",", ":")).replace("<", "\\u003c")
-    page, _ = _page("report", ("report.js",), (), title=html.escape(title), data=data)
+    data = json.dumps(contents, separators=(",", ":")).replace("<", "\\u003c")
+    page, _ = _page("report", _REPORT_SCRIPTS, (images,), title=html.escape(title), data=data)
     with replacing(path) as temporary:
         temporary.write_bytes(page.encode(errors="replace"))
 
@@ -42,7 +51,6 @@ def _page(name: str, scripts: tuple[str, ...], rules: tuple[str, ...], **fields:
         "default-src 'none'",
         f"script-src {_hash(script)}",
         f"style-src {_hash(style)}",
-        "img-src data:",
         "base-uri 'none'",
         "form-action 'none'",
         "require-trusted-types-for 'script'",  # the browser then refuses to parse any string as HTML

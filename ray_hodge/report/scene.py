@@ -5,9 +5,9 @@ A `floor` is a place in `floors`, or 0 if there are none.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,9 +20,11 @@ from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.mesh import AREA, Mesh
+from ray_hodge.domain.obstacles import Shape
 from ray_hodge.domain.plan import Plan
 from ray_hodge.report.outlines import closed, joined, rings_of_patches, rings_of_shapes, thinned
 from ray_hodge.topology.forms import edge_ends
+from ray_hodge.trips.wording import Wording
 
 Json: TypeAlias = dict[str, Any]
 Line: TypeAlias = list[float]
@@ -31,6 +33,7 @@ MOST_OBSTACLES = 10_000
 MOST_POINTS = 100_000  # in the obstacles' outlines; each other kind of line gets a part of this
 MOST_EDGES = 30_000
 MOST_GATE_NODES = 200
+FEW_GATES = 12  # of more, a map opens on the traffic, and names only the gates of the main choices
 _RESOLUTION = 1e-6  # of the domain's size
 _LABEL_TRIALS = 20_000
 
@@ -62,14 +65,24 @@ class _Pen:
         return self.lines(*rings_of_shapes(shapes), len(shapes), most_points)
 
 
-def scene_of(layout: Layout, with_regions: bool = True) -> Json:
+def scene_of(
+    layout: Layout, with_regions: bool = True, deciding: Collection[int] = (), traffic: Floats | None = None
+) -> Json:
+    """Describe a layout. Labels name the `deciding` landmarks, and a plan with no area grows to hold the `traffic`."""
     domain, mesh = layout.domain, layout.mesh
     points = mesh.points[:, :2]
     box = domain.box(0) if isinstance(domain, Plan) else np.array([points.min(axis=0), points.max(axis=0)])
+    if isinstance(domain, Plan) and traffic is not None and not domain.areas:
+        corners = np.vstack([domain.frame.to_plane(traffic), *([box] if domain.obstacles or domain.gates else [])])
+        box = np.array([corners.min(axis=0), corners.max(axis=0)])
+        box += np.array([[-1], [1]]) * np.equal(*box).all()
     pen = _Pen(domain.frame, math.dist(*box) or 1.0)
     upper = upper_faces(mesh)
     scene = _plan(layout, domain, pen) if isinstance(domain, Plan) else _graph(layout, domain, upper, pen)
-    floors = max(1, len(scene["floors"]))
+    floors, named = max(1, len(scene["floors"])), {domain.names[number] for number in deciding}
+    short = dict(zip(domain.names, Wording(layout).names, strict=True))
+    for obstacle in scene["obstacles"]:
+        obstacle |= {"name": short[obstacle["name"]], "deciding": obstacle["name"] in named}
     return scene | {
         "bounds": pen.line(box),
         "degrees": domain.frame.centre is not None,
@@ -89,6 +102,11 @@ def _shown(layout: Layout, count: int) -> tuple[list[int], list[bool]]:
 
 def _plan(layout: Layout, plan: Plan, pen: _Pen) -> Json:
     numbers, landmarks = _shown(layout, len(plan.obstacles))
+    # A hole that was found in the traffic is nothing unless it counts.
+    is_real = [
+        is_landmark or not _is_hole(plan.obstacles[n]) for n, is_landmark in zip(numbers, landmarks, strict=True)
+    ]
+    numbers, landmarks = list(compress(numbers, is_real)), list(compress(landmarks, is_real))
     obstacles = [plan.obstacles[number] for number in numbers]
     shapes = [obstacle.geometry for obstacle in obstacles]
     places = np.reshape(pen.line(shapely.get_coordinates(shapely.point_on_surface(shapes))), (-1, 2)).tolist()
@@ -99,11 +117,12 @@ def _plan(layout: Layout, plan: Plan, pen: _Pen) -> Json:
         "areas": [{"floor": area.floor, "rings": rings} for area, rings in zip(plan.areas, area_rings, strict=True)],
         "obstacles": [
             {"name": obstacle.name, "floor": obstacle.floor, "landmark": landmark, "place": place, "rings": rings}
+            | ({"found": True} if _is_hole(obstacle) else {})
             for obstacle, landmark, place, rings in zip(
                 obstacles, landmarks, places, pen.rings(shapes, MOST_POINTS), strict=True
             )
         ],
-        "obstacles_left_out": len(plan.obstacles) - len(obstacles),
+        "obstacles_left_out": len(plan.obstacles) - len(is_real),
         "gates": [
             {"name": gate.name, "floor": gate.floor, "place": pen.line(gate.anchor), "rings": rings, "nodes": []}
             for gate, rings in zip(plan.gates, gate_rings, strict=True)
@@ -114,6 +133,10 @@ def _plan(layout: Layout, plan: Plan, pen: _Pen) -> Json:
         ],
         "edges": [],
     }
+
+
+def _is_hole(obstacle: Shape) -> bool:
+    return obstacle.geometry.geom_type == "Point" and obstacle.counts_for is not None
 
 
 def _graph(layout: Layout, graph: Graph, upper: Bools, pen: _Pen) -> Json:

@@ -4,9 +4,11 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 
 import numpy as np
+import polars as pl
 
 from ray_hodge.base.arrays import BLOCK, Bools, Ints, Lines
 from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.progress import progress
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
 from ray_hodge.topology.words import MAX_LETTERS
@@ -14,6 +16,8 @@ from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.records import LONG_WORD, Trip
 from ray_hodge.trips.tracks import Tracks
+
+NOT_ROUND = "back to the same gate, round no landmark"
 
 
 @dataclass
@@ -37,11 +41,17 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[
     all_legs = (legs for block in blocks if len((legs := _legs(classifier, block, seen)).track))
     walking = ((legs, client.start_summing(classifier.query(legs), classifier.letters)) for legs in all_legs)
     trips = []
-    for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is classified
-        assert each
-        legs, sums = each
-        lines = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
-        trips += [trip for _, trip in classifier.trips(legs, sums(), lines, tracks.names, made)]
+    with progress("Classifying", count) as reach:
+        for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is named
+            assert each
+            legs, sums = each
+            lines = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
+            found = classifier.trips(legs, sums(), lines, legs.lengths(lines, domain), tracks.names, made, label=False)
+            trips += [trip for _, trip in found]
+            reach(legs.track[-1])
+    trips = _with_columns(trips, tracks)
+    if untimed := set(tracks.audit.untimed):
+        trips = [replace(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
 
     idle = [name for gate, name in enumerate(segmenter.end_names) if gate not in seen.gates]
     if idle and classifier.rules.ends == "gates":
@@ -58,6 +68,22 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[
         name: why for name, why in zip(tracks.names, _reasons(tracks, seen), strict=True) if name not in travelled
     }
     return trips, no_trip | dict.fromkeys(tracks.audit.emptied, "no usable fix")
+
+
+def _with_columns(trips: list[Trip], tracks: Tracks) -> list[Trip]:
+    """Give each trip the value that each carried column had at its start, or else its track's first."""
+    if not tracks.columns or not trips:
+        return trips
+    starts = pl.DataFrame({"track": [trip.track for trip in trips], "time": [trip.start.timestamp() for trip in trips]})
+    values = []
+    for changes in tracks.columns.values():
+        earlier, later = (
+            starts.join_asof(changes, on="time", by="track", strategy=way, check_sortedness=False)["value"]
+            for way in ("backward", "forward")
+        )
+        values.append(earlier.fill_null(later).to_list())
+    rows = zip(trips, *values, strict=True)
+    return [replace(trip, columns=dict(zip(tracks.columns, row, strict=True))) for trip, *row in rows]
 
 
 def _legs(classifier: Classifier, tracks: Tracks, seen: _Seen) -> Legs:
@@ -89,6 +115,6 @@ def _reasons(tracks: Tracks, seen: _Seen) -> list[str]:
         "never at a gate": ~seen.at_gate,
         "broken by a gap or a jump": np.bincount(owner) > 1,
         "between anchors that no free space joins": seen.parted > 0,
-        "back to the same gate, round no landmark": seen.left_gate,
+        NOT_ROUND: seen.left_gate,
     }
     return np.select(list(reasons.values()), list(reasons), "at one gate only").tolist()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints, Lines, groups_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, groups_of, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
 from ray_hodge.client.solved_network import SolvedNetwork
@@ -41,9 +41,16 @@ def tip_letters(layout: Layout) -> Ints:
     return cuts.tip_sign * (name + 1) * np.isin(name, layout.landmark_numbers)
 
 
-def loop_words(words: Lines, direct: Lines, names: list[str]) -> list[Word | None]:
-    """The word of each trip and then its direct way backwards; None if it is too long."""
-    loops = products(Lines.stacked([words, inverses(direct)]), np.tile(np.arange(len(words)), 2), len(words))
+def loop_words(words: Lines, direct: Lines, names: list[str], counted: Bools | None) -> list[Word | None]:
+    """The word of each trip and then its direct way backwards; None if it is too long.
+
+    `counted` tells for each trip which names count, if not all that the words hold.
+    """
+    both, trip = Lines.stacked([words, inverses(direct)]), np.tile(np.arange(len(words)), 2)
+    if counted is not None:
+        letters = np.flatnonzero(both.points != TOO_LONG)
+        both.points[letters] *= counted[trip[rows_of(both.offsets)[letters]], np.abs(both.points[letters]) - 1]
+    loops = products(both, trip, len(words))
     return [
         None if TOO_LONG in word else [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in word.tolist()]
         for word in np.split(loops.points, loops.offsets[1:-1])

@@ -1,19 +1,20 @@
 """The rules that turn legs and their sums into trips and classes, in batch and live. docs/concepts.md states them."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ray_hodge.base.arrays import Ints, Lines
+from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
 from ray_hodge.client.queries import Query
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.relevance import Relevance
 from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
-from ray_hodge.trips.labels import DirectWay, Labeller, with_order
+from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
 from ray_hodge.trips.records import LONG_WORD, Trip, class_id, moment
 
@@ -26,7 +27,8 @@ class Classifier:
     def __init__(self, solved: SolvedNetwork, segmenter: Segmenter, rules: Rules) -> None:
         self.solved, self.segmenter, self.rules = solved, segmenter, rules
         self.letters = tip_letters(solved.layout) if rules.by == "homotopy" else None
-        self._labeller = Labeller(solved.layout.domain)
+        self.labeller, self.relevance = Labeller(solved.layout), Relevance(solved.layout)
+        self.direct_ways: dict[tuple[str, str], DirectWay] = {}  # by the source and target of each trip so far
         self._labels: dict[str, str] = {}  # by class
         names = np.array(solved.layout.domain.names, object)
         self._sorted_names, self._rank = np.sort(names), np.argsort(np.argsort(names))
@@ -37,19 +39,20 @@ class Classifier:
         return Query.stacked(along, self.segmenter.direct(legs.pairs[0])) if legs.ended.any() else along
 
     def trips(
-        self, legs: Legs, sums: Sums, lines: Lines, names: Sequence[str], made: Ints
+        self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, names: Sequence[str], made: Ints, label: bool
     ) -> Iterator[tuple[int, Trip]]:
         """Each trip with its track's number, from legs that have ended, and the sums of their `query`.
 
-        `made` is each track's count of trips before these.
+        `made` is each track's count of trips before these. Without `label`, labels are left for a summary to make.
         """
         count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
-        classes, doubts = self._classes(sums, direct, pairs, pair), self._uncertain(sums)
+        classes, doubts = self._classes(sums, direct, pairs, pair, label), self._uncertain(sums, pairs[pair])
         form_names, h = self.solved.form_names, (self.solved.h(sums).round(12) + 0.0).tolist()
 
         numbers = dict(zip(legs.track.tolist(), made[legs.track].tolist(), strict=True))
         starts, ends, offsets = legs.start.tolist(), legs.end.tolist(), lines.offsets.tolist()
+        metres, gaps = (np.where(np.isnan(each), None, each.round(6)).tolist() for each in (lengths, legs.longest_gap))  # type: ignore[call-overload]
         for leg, (track, (trivial, fields)) in enumerate(zip(legs.track.tolist(), classes, strict=True)):
             if trivial and fields["source"] == fields["target"] and self.rules.ends == "gates":
                 continue
@@ -57,30 +60,36 @@ class Classifier:
             trip = Trip(
                 track=names[track],
                 trip=numbers[track],
-                start=moment(starts[leg]),
-                end=moment(ends[leg]),
+                start=(start := moment(starts[leg])),
+                end=(end := moment(ends[leg])),
+                duration=(end - start).total_seconds(),
+                length=metres[leg],
+                longest_gap=gaps[leg],
                 h=dict(zip(form_names, h[leg], strict=True)),
                 line=lines.points[offsets[leg] : offsets[leg + 1]],
                 **fields | {"uncertain": doubts[leg] + fields["uncertain"]},
             )
             yield track, trip
 
-    def _classes(self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints) -> Iterator[tuple[bool, dict[str, Any]]]:
+    def _classes(
+        self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints, label: bool
+    ) -> Iterator[tuple[bool, dict[str, Any]]]:
         """Yield whether each leg's class is the direct way's, and the fields of a trip that the class decides."""
-        solved, segmenter, rules = self.solved, self.segmenter, self.rules
-        names, against = list(solved.layout.domain.names), direct.take(pair)
-        turns = solved.windings(sums, against)
-        by_name = turns.moved(self._rank[turns.columns]).dicts(self._sorted_names, int)
-        words = loop_words(sums.words, against.words, names) if rules.by == "homotopy" else None
+        solved, rules, against = self.solved, self.rules, direct.take(pair)
+        ends = [
+            (self.segmenter.end_names[source], self.segmenter.end_names[target]) for source, target in pairs.tolist()
+        ]
+        self._learn_direct_ways(ends, pairs, direct)
+        turns, counted = solved.windings(sums, against), None
+        columns = self._rank[turns.columns]
+        if not self.relevance.is_uniform:
+            counted = np.array([self.relevance.between(*each) for each in ends])[pair]
+            columns[~counted[rows_of(turns.offsets), turns.columns]] = -1
+        by_name = turns.moved(columns).dicts(self._sorted_names, int)
+        names = list(solved.layout.domain.names)
+        words = loop_words(sums.words, against.words, names, counted) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
-        @cache
-        def direct_ways() -> list[DirectWay]:
-            detours = solved.by_landmark(direct.of_kind(DETOUR), solved.layout.mesh.ring_name).dicts()
-            lines = [segmenter.straight(*each) for each in pairs]
-            return list(map(self._labeller.direct_way, lines, detours, solved.windings(direct).dicts(kind=int)))
-
-        ends = [(segmenter.end_names[source], segmenter.end_names[target]) for source, target in pairs.tolist()]
         labels = self._labels = self._labels if len(self._labels) < _MOST_LABELS else {}
         for leg, number in enumerate(pair.tolist()):
             (source, target), winding = ends[number], by_name[leg]
@@ -90,21 +99,35 @@ class Classifier:
                 way = {LONG_WORD: way} if too_long else {"word": word}
             elif offsets is not None and rules.mu and offsets[leg].any():
                 way = {"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()}
-            if (key := class_id(source, target, way)) not in labels:
-                row = slice(turns.offsets[leg], turns.offsets[leg + 1])
-                label = self._labeller.label(turns.columns[row], turns.amounts[row].astype(int), direct_ways()[number])
-                labels[key] = with_order(label, word or [])
-                if way and offsets is not None:
-                    shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6])
-                    labels[key] = f"the direct way's h plus ({shown}{', …' * (offsets.shape[1] > 6)})"
-            fields = {"source": source, "target": target, "class_id": key, "label": labels[key]}
+            key = class_id(source, target, way)
+            if offsets is not None:
+                shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6]) + ", …" * (offsets.shape[1] > 6)
+                labels[key] = f"the direct way's h plus ({shown})" if way else "the direct way's h"
+            elif label and key not in labels:
+                labels[key] = self.labeller.label(key, winding, word, self.direct_ways[source, target])
+            fields = {"source": source, "target": target, "class_id": key, "label": labels.get(key, "")}
             yield not way, fields | {"winding": winding, "word": word, "uncertain": [LONG_WORD] * too_long}
 
-    def _uncertain(self, sums: Sums) -> list[list[str]]:
+    def _learn_direct_ways(self, ends: list[tuple[str, str]], pairs: Ints, direct: Sums) -> None:
+        if not (new := [number for number, each in enumerate(ends) if each not in self.direct_ways]):
+            return
+        solved = self.solved
+        detours = solved.by_landmark(direct.of_kind(DETOUR), solved.layout.mesh.ring_name).dicts()
+        crossings = solved.windings(direct).dicts(kind=int)
+        for number in new:
+            line, counted = self.segmenter.straight(*pairs[number]), self.relevance.between(*ends[number])
+            self.direct_ways[ends[number]] = self.labeller.direct_way(line, detours[number], crossings[number], counted)
+
+    def _uncertain(self, sums: Sums, gates: Ints) -> list[list[str]]:
+        """The names that each leg's detours put in doubt. `gates` has each leg's source and target."""
         if not (names := self._doubtful_names):
             return [[] for _ in range(len(sums))]
-        rows = sums.of_kind(DOUBT).dicts()
-        return [sorted({name for ring in row if (name := names[ring])}) for row in rows]
+        doubts = [sorted({name for ring in row if (name := names[ring])}) for row in sums.of_kind(DOUBT).dicts()]
+        number = self.labeller.wording.number
+        for leg in () if self.relevance.is_uniform else np.flatnonzero(list(map(len, doubts))):
+            counted = self.relevance.between(*(self.segmenter.end_names[gate] for gate in gates[leg]))
+            doubts[leg] = [name for name in doubts[leg] if name not in number or counted[number[name]]]
+        return doubts
 
     @cached_property
     def _doubtful_names(self) -> list[str | None]:

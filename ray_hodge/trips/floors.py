@@ -89,10 +89,7 @@ def with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
     added = Lines(np.concatenate(ways), offsets_of([len(way) for way in ways])).take(pair)
     gap = gaps[rows_of(added.offsets)]
     share = ranges(np.ones_like(gaps), added.sizes) / np.repeat(added.sizes + 1, added.sizes)
-    times = np.insert(tracks.times, gap + 1, tracks.times[gap] + share * (tracks.times[gap + 1] - tracks.times[gap]))
-    points = np.insert(points, gap + 1, feet[added.points], axis=0)
-    lines = Lines(points[:, :2].copy(), tracks.lines.offsets + np.searchsorted(gap, tracks.lines.offsets))
-    return replace(tracks, lines=lines, times=times, floors=points[:, 2].astype(np.int64))
+    return tracks.inserting(gap, feet[added.points, :2], share, feet[added.points, 2].astype(np.int64))
 
 
 def _by_flight(starts: Floats, stops: Floats, near: Floats, far: Floats) -> Floats:

@@ -1,102 +1,80 @@
-"""A class in plain words. A label depends on the domain and the class alone, never on the other trips."""
+"""A class in plain words, from the domain alone: for live trips, and where there is no other class to tell it from."""
 
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Floats, Ints, cross
-from ray_hodge.base.notes import listed
-from ray_hodge.domain.graph import Graph
+from ray_hodge.base.arrays import Bools, Floats, cross
+from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.records import Word
+from ray_hodge.trips.wording import NOT_BY, Wording, rightwards, with_order
 
-_COMPASS = "east", "north", "west", "south"
+ONLY_WAY = "the only way"
 _MOST_NAMES = 5  # in one phrase
-_MOST_LETTERS = 8
 
 
 @dataclass(frozen=True)
 class DirectWay:
-    in_the_way: dict[int, str]  # the side on which it passes the obstacles that every label names
-    other_side: Ints  # for each name, the turn that passes it on the other side; or 0 if it is not abreast
+    """How the direct way between two gates stands to the landmarks, which are known by their numbers."""
+
+    ends: Floats | None  # if it is a straight line
+    other_side: NDArray[Any]  # for each name, the turn that passes it on the other side; or 0 if it is not abreast
     sides: dict[int, str]  # by that turn
+    in_the_way: list[int]  # those that every label names
+    nearest: list[int]  # the one that is named if no other is
     crossings: dict[int, int]  # of cuts; for a ladder, how often it goes up
+    has_choice: bool  # whether any landmark counts
 
 
 class Labeller:
-    def __init__(self, domain: Plan | Graph) -> None:
-        self._names, self._is_plan = domain.names, isinstance(domain, Plan)
-        self._holes = len(domain.obstacles) if isinstance(domain, Plan) else domain.holes
-        solids = domain.solids if isinstance(domain, Plan) else []
-        self._inside = shapely.get_coordinates(shapely.point_on_surface(solids))
+    def __init__(self, layout: Layout) -> None:
+        self.wording = Wording(layout)
+        solids = layout.domain.solids if isinstance(layout.domain, Plan) else []
+        self.inside = shapely.get_coordinates(shapely.point_on_surface(solids))  # a point of each obstacle
         self._outline, self._diameter = shapely.length(solids), 2 * shapely.minimum_bounding_radius(solids)
 
-    def direct_way(self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int]) -> DirectWay:
-        """Describe a direct way. It has `ends` if it is straight, and `detours` with each landmark on the left."""
-        other_side = np.zeros(len(self._names), np.int64)
+    def direct_way(
+        self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int], counted: Bools
+    ) -> DirectWay:
+        """Describe a direct way. `detours` is how far it goes along each landmark, with that on its left."""
+        other_side, holes = np.zeros(len(counted), np.int8), self.wording.holes
         if ends is None:
-            return DirectWay({}, other_side, {}, crossings)
-        way, offsets = ends[1] - ends[0], self._inside - ends[0]
+            return DirectWay(None, other_side, {}, [], [], crossings, bool(counted.any()))
+        way, offsets = ends[1] - ends[0], self.inside - ends[0]
         leftness, ahead = cross(way, offsets), offsets @ way
         abreast = (ahead > 0) & (ahead < way @ way)
         leftness[list(detours)], abreast[list(detours)] = list(detours.values()), True
-        other_side[: self._holes] = np.where(leftness > 0, -1, 1) * abreast
-        sides = {1: _side(way, True), -1: _side(way, False)}
-        # Every label names the landmarks in the way, but for a mainland whose shore the direct way only clips.
+        other_side[:holes] = np.where(leftness > 0, -1, 1) * (abreast & counted[:holes])
+        sides = {turn: self.wording.side(turn * rightwards(way), ends.mean(axis=0)) for turn in (1, -1)}
+        # A mainland whose shore the direct way only clips is not in its way.
         in_the_way = [
-            (obstacle, sides[1 if length > 0 else -1])
+            obstacle
             for obstacle, length in sorted(detours.items())
-            if self._diameter[obstacle] < np.hypot(*way) or abs(length) > self._outline[obstacle] / 10
+            if counted[obstacle]
+            and (self._diameter[obstacle] < np.hypot(*way) or abs(length) > self._outline[obstacle] / 10)
         ]
-        return DirectWay(dict(in_the_way[:_MOST_NAMES]), other_side, sides, crossings)
+        beside = np.flatnonzero(other_side)
+        nearest = beside[np.argsort(np.abs(leftness[beside]))[:1]].tolist()
+        return DirectWay(ends, other_side, sides, in_the_way[:_MOST_NAMES], nearest, crossings, bool(counted.any()))
 
-    def label(self, numbers: Ints, turns: Ints, direct: DirectWay) -> str:
-        """Put in words the winding with these turns about the names with these numbers."""
-        named: dict[str, list[int]] = defaultdict(list)
-        is_side, holes = direct.other_side[numbers] == turns, np.searchsorted(numbers, self._holes)
-        for turn, phrase in direct.sides.items():
-            named[phrase] += numbers[is_side & (turns == turn)].tolist()
-        for obstacle, phrase in direct.in_the_way.items():
-            named[phrase] += [] if obstacle in numbers else [obstacle]
-        for at in np.flatnonzero(~is_side[:holes]).tolist():
-            named[f"{_times(turns[at])}{'counter-' * int(turns[at] > 0)}clockwise round"].append(numbers[at])
-        others = dict(zip(numbers[holes:].tolist(), turns[holes:].tolist(), strict=True))
-        if self._is_plan:
-            for ladder in range(self._holes, len(self._names)):
-                if climbs := others.get(ladder, 0) + direct.crossings.get(ladder, 0):
-                    named[f"{_times(climbs)}{'up' if climbs > 0 else 'down'}"].append(ladder)
-        else:
-            for cut, turn in others.items():
-                named[f"{_times(turn)}{'forwards' if turn > 0 else 'backwards'} over"].append(cut)
-        phrases = self._phrases(named)
-        if len(numbers):
-            return phrases or "not by the direct way's ladders"
-        return f"{phrases} (the direct way)" if phrases else "the direct way"
+    def label(self, key: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
+        """The label of the class with this id. If it only counts some landmarks, it ends in a part of the id."""
+        wording = self.wording
+        turns = dict.fromkeys(direct.in_the_way, 0) | {wording.number[name]: turn for name, turn in winding.items()}
+        if isinstance(wording.domain, Plan):
+            turns = {number: 0 for number in direct.crossings if number >= wording.holes} | turns
+        clauses = [(n, self.phrase(n, turn, direct)) for n, turn in (turns or dict.fromkeys(direct.nearest, 0)).items()]
+        label = wording.joined([each for each in clauses if each[1] != NOT_BY] or clauses, _MOST_NAMES)
+        label = with_order(label, word or []) or ("the direct way" if direct.has_choice else ONLY_WAY)
+        return f"{label} ({key[:4]})" if " more" in label and len(clauses) + len(word or []) > _MOST_NAMES else label
 
-    def _phrases(self, named: dict[str, list[int]]) -> str:
-        """The largest obstacles are named first, and the smallest are only counted."""
-        phrases = []
-        for numbers, phrase in sorted((sorted(each), phrase) for phrase, each in named.items() if each):
-            names = sorted(self._names[number] for number in numbers[:_MOST_NAMES])
-            phrases.append(f"{phrase} {listed(names + [''] * (len(numbers) - len(names)), _MOST_NAMES)}")
-        return "; ".join(phrases)
-
-
-def with_order(label: str, word: Word) -> str:
-    if len(word) < 2:
-        return label
-    letters = [f"{'+' if sign > 0 else '-'}{listed([name])}" for name, sign in word[:_MOST_LETTERS]]
-    more = f" and {len(word) - _MOST_LETTERS:,} more" if len(word) > _MOST_LETTERS else ""
-    net = label.removesuffix(" (the direct way)").replace("the direct way", "no net turn")
-    return f"{net}; cuts crossed: {', '.join(letters)}{more}"
-
-
-def _times(turns: int) -> str:
-    return {1: "", 2: "twice "}.get(abs(turns), f"{abs(turns)} times ")
-
-
-def _side(way: Floats, obstacle_on_left: bool) -> str:
-    quarter_turns = np.arctan2(way[1], way[0]) / (np.pi / 2) + (-1 if obstacle_on_left else 1)
-    return f"{_COMPASS[int(np.floor(quarter_turns + 0.5)) % 4]} of"
+    def phrase(self, number: int, turns: int, direct: DirectWay) -> str:
+        """How a trip with these turns passed a landmark, as seen from the direct way."""
+        if (other := int(direct.other_side[number])) and turns in (0, other):
+            return direct.sides[turns or -other]
+        return self.wording.turning(number, turns, direct.crossings.get(number, 0))

@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
+from ray_hodge.domain.graph import Graph
+from ray_hodge.domain.plan import Plan
 from ray_hodge.region.homes.visits import NO_GATE, Carried
+from ray_hodge.trips.lengths import lengths_of
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -24,6 +27,7 @@ class Legs:
     target: Ints  # NO_GATE if it goes on
     start: Floats
     end: Floats
+    longest_gap: Floats  # the most seconds between two fixes, so far
     lines: Lines
     before: Carried  # with NO_GATE if it begins here
 
@@ -44,8 +48,12 @@ class Legs:
     def take(self, rows: Ints) -> Self:
         if np.array_equal(rows, np.arange(len(self.track))):
             return self
-        ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows]
+        ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows], self.longest_gap[rows]
         return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows))
+
+    def lengths(self, drawn: Lines, domain: Plan | Graph) -> Floats:
+        """The metres of each leg so far, from its line in the user's coordinates."""
+        return lengths_of(drawn, domain) + np.where(self.resumed, self.before.length, 0)
 
     def anchored(self, anchors: NDArray[Any]) -> Lines:
         """The lines, joined to the anchors of the gates where they begin and end."""
@@ -54,14 +62,28 @@ class Legs:
         return self.lines.between(first, last)
 
 
-def legs_of(track: Ints, gates: Ints, times: Floats, lines: Lines, resumed: Bools, carried: Carried | None) -> Legs:
+def legs_of(
+    track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, carried: Carried | None
+) -> Legs:
     """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
     before = carried.take_where(track, resumed) if carried else Carried.nothing(len(track))
-    return Legs(track, gates[0], gates[1], np.where(resumed, before.start, times[0]), times[1], lines, before)
+    start, gaps = np.where(resumed, before.start, times[0]), np.maximum(gaps, np.where(resumed, before.longest_gap, 0))
+    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before)
 
 
-def whole_tracks(track: Ints, ends: Ints, times: Floats, lines: Lines) -> Legs:
-    return legs_of(track, ends.reshape(2, -1), times.reshape(2, -1), lines, np.zeros(len(track), bool), None)
+def whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
+    """A leg for each of some tracks. `ends` has all their sources, then all their targets."""
+    fixes = np.array([tracks.lines.offsets[track], tracks.lines.offsets[track + 1] - 1])
+    gaps, resumed = longest(tracks.gaps, *fixes), np.zeros(len(track), bool)
+    return legs_of(track, ends.reshape(2, -1), tracks.times[fixes], gaps, lines, resumed, None)
+
+
+def longest(gaps: Floats, first: Ints, stop: Ints) -> Floats:
+    """The largest of gaps[first:stop], or 0, for ranges in ascending order."""
+    if not len(first):
+        return np.empty(0)
+    bounds = np.column_stack([first, np.minimum(stop, len(gaps) - 1)]).ravel()
+    return np.where(first < stop, np.maximum.reduceat(gaps, bounds)[::2], 0)
 
 
 class Segmenter(Protocol):
@@ -74,6 +96,12 @@ class Segmenter(Protocol):
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
         """The legs, and each visit of a track to a gate as a pair. With `carried`, they are parts of live ones."""
+
+    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
+        """Find the tracks that end in a gate, too soon to tell whether they stop there.
+
+        Returns the time of each track's first fix in that gate, or infinity; and the gate's `min_stop`.
+        """
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         """Each whole track."""

@@ -17,7 +17,7 @@ from ray_hodge.domain.node_gates import as_features
 from ray_hodge.region.homes.visits import NO_GATE, Carried
 from ray_hodge.region.shard import edge_keys
 from ray_hodge.trips.cleaning import Limits, cleaned
-from ray_hodge.trips.legs import Legs, legs_of, whole_tracks
+from ray_hodge.trips.legs import Legs, legs_of, longest, whole_tracks
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -60,7 +60,7 @@ class GraphSegmenter:
             self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        paths, times = self._bridged(tracks)
+        paths, times, gaps = self._bridged(tracks)
         gates = self._gate_of[paths.points]
         marked, resumed = gates != NO_GATE, np.zeros(len(gates), bool)
         if carried:  # a leg that is under way is at no gate
@@ -72,18 +72,20 @@ class GraphSegmenter:
         parted = (np.diff(at) > 1) | (np.diff(gates[at]) != 0) | resumed[at[:-1]]
         leave = np.flatnonzero((np.diff(track) == 0) & parted)
         ends = at[np.array([leave, leave + 1])]
-        legs = legs_of(
-            track[leave], gates[ends], times[ends], paths.slices(ends[0], ends[1] + 1), resumed[ends[0]], carried
-        )
+        lines, gaps = paths.slices(ends[0], ends[1] + 1), longest(gaps, *ends)
+        legs = legs_of(track[leave], gates[ends], times[ends], gaps, lines, resumed[ends[0]], carried)
         return legs, np.column_stack([track, gates[at]])
 
+    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
+        return np.full(len(tracks.lines), np.inf), np.zeros(len(tracks.lines))
+
     def between_nodes(self, tracks: Tracks) -> Legs:
-        paths, times = self._bridged(tracks)
+        paths = self._bridged(tracks)[0]
         track = np.flatnonzero(paths.sizes)
         fixes = np.concatenate([paths.offsets[track], paths.offsets[track + 1] - 1])
         self._anchors, end = np.unique(paths.points[fixes], return_inverse=True)
         self.end_names = [str(name) for name in self._graph.ids[self._anchors]]
-        return whole_tracks(track, end, times[fixes], paths.take(track))
+        return whole_tracks(track, end, tracks, paths.take(track))
 
     def passable(self, legs: Legs) -> Bools:
         paths = legs.anchored(self._anchors)
@@ -102,8 +104,8 @@ class GraphSegmenter:
     def drawn(self, points: Ints) -> Floats:
         return self._graph.frame.from_plane(self._mesh.points[points])
 
-    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats]:
-        """Paths along edges, and the time at each of their nodes."""
+    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats]:
+        """Paths along edges; and for each of their nodes, the time and the gap between the fixes about it."""
         mesh, nodes = self._mesh, tracks.lines.points
         paths, places = mesh.router.bridged(tracks.lines)
         gaps = np.flatnonzero(np.diff(places) > 1)
@@ -112,7 +114,10 @@ class GraphSegmenter:
             in_reach = np.linalg.norm(mesh.points[ends[0]] - mesh.points[ends[1]], axis=1) <= radio.reach
             gaps = gaps[~(in_reach | np.isin(edge_keys(*ends), edge_keys(*radio.edges.T)))]
         self.bridged += len(gaps)
-        return paths, np.interp(np.arange(len(paths.points)), places, tracks.times) if len(places) else tracks.times
+        if not len(places):
+            return paths, tracks.times, tracks.times
+        steps = np.arange(len(paths.points))
+        return paths, np.interp(steps, places, tracks.times), tracks.gaps[np.searchsorted(places, steps, "right") - 1]
 
     def _query(self, paths: Lines) -> Query:
         return self._locator.query_of_nodes(self._mesh.router.bridged(paths)[0])

@@ -14,7 +14,7 @@ from ray_hodge.domain.features import Feature
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.homes.visits import Carried
-from ray_hodge.trips.crossings import Outline, legs_between_gates, outlines_of
+from ray_hodge.trips.crossings import Outline, legs_between_gates, outlines_of, waiting_in_gates, with_floors
 from ray_hodge.trips.floors import feet_of
 from ray_hodge.trips.legs import Legs, whole_tracks
 from ray_hodge.trips.tracks import Tracks
@@ -37,16 +37,19 @@ class PlanSegmenter:
         return outlines_of(self._plan)
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        return legs_between_gates(self._outlines, _with_floors(tracks), tracks.times, carried)
+        return legs_between_gates(self._outlines, tracks, carried)
+
+    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
+        return waiting_in_gates(self._outlines, tracks)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        lines, locator = _with_floors(tracks), self._locator
+        lines, locator = with_floors(tracks), self._locator
         fixes = np.concatenate([lines.offsets[:-1], lines.offsets[1:] - 1])
         ends = lines.points[fixes]
         nodes, end = np.unique(locator.nearest_nodes(ends[:, :2], ends[:, 2].astype(np.int64)), return_inverse=True)
         self.end_names = nodes.astype(str).tolist()
         self._anchors = np.column_stack([locator.beside(nodes), self._mesh.floor[nodes]])
-        return whole_tracks(np.arange(len(lines)), end, tracks.times[fixes], lines)
+        return whole_tracks(np.arange(len(lines)), end, tracks, lines)
 
     def passable(self, legs: Legs) -> Bools:
         stretches, leg, before = self._stretches(legs)
@@ -103,8 +106,3 @@ class PlanSegmenter:
     def _along_lines(self, lines: Lines, before: Carried) -> Query:
         flat = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
         return self._locator.query_of_lines(flat, lines.first[:, 2].astype(np.int64), before.rings, before.arc_lengths)
-
-
-def _with_floors(tracks: Tracks) -> Lines:
-    assert tracks.floors is not None
-    return Lines(np.column_stack([tracks.lines.points, tracks.floors]), tracks.lines.offsets)

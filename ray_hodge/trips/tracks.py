@@ -45,6 +45,25 @@ class Tracks:
     floors: NDArray[Any] | None = None  # of each fix: as text, and in the plane as numbers
     owner: Ints | None = None  # once they are cleaned, lines are stretches, each of this track
     audit: FixAudit = field(default_factory=FixAudit)
+    true_gaps: Floats | None = None  # see `gaps`. It is set once points are put in between the fixes
+    columns: Mapping[str, Any] = field(default_factory=dict)  # that are carried: frames of track, time and new value
+
+    @property
+    def gaps(self) -> Floats:
+        """The seconds from the fix at or before each point to the next fix. A track's last has no meaning."""
+        return np.diff(self.times, append=0) if self.true_gaps is None else self.true_gaps
+
+    def inserting(self, after: Ints, points: Floats, shares: Floats, floors: Ints | None) -> Self:
+        """Put in points after some fixes, each at a share of the time to the next."""
+        times = self.times[after] + shares * (self.times[after + 1] - self.times[after])
+        offsets = self.lines.offsets + np.searchsorted(after, self.lines.offsets)
+        return replace(
+            self,
+            lines=Lines(np.insert(self.lines.points, after + 1, points, axis=0), offsets),
+            times=np.insert(self.times, after + 1, times),
+            floors=None if self.floors is None or floors is None else np.insert(self.floors, after + 1, floors),
+            true_gaps=np.insert(self.gaps, after + 1, self.gaps[after]),
+        )
 
     @classmethod
     def in_order(
@@ -84,8 +103,9 @@ class Tracks:
             first, stop = firsts[block.start], firsts[block.stop]
             fixes = slice(offsets[first], offsets[stop])
             lines = Lines(self.lines.points[fixes], offsets[first : stop + 1] - offsets[first])
-            floors = None if self.floors is None else self.floors[fixes]
-            yield replace(self, lines=lines, times=self.times[fixes], floors=floors, owner=owner[first:stop])
+            floors, gaps = (None if each is None else each[fixes] for each in (self.floors, self.true_gaps))
+            times = self.times[fixes]
+            yield replace(self, lines=lines, times=times, floors=floors, owner=owner[first:stop], true_gaps=gaps)
 
     def name_at(self, fix: int) -> str:
         line = int(np.searchsorted(self.lines.offsets, fix, "right")) - 1
@@ -136,12 +156,7 @@ class Tracks:
         pole = np.full(len(steps), frame.to_plane(np.array([[0.0, 90.0]]))[0, 1])
         added = np.column_stack([edge, y, edge, pole, -edge, pole, -edge, y]).reshape(-1, 2)
         at = np.repeat(steps, 4)
-        times = self.times[at] + np.repeat(share, 4) * (self.times[at + 1] - self.times[at])
-        lines = Lines(
-            np.insert(points, at + 1, added, axis=0), self.lines.offsets + np.searchsorted(at, self.lines.offsets)
-        )
-        floors = None if self.floors is None else np.insert(self.floors, at + 1, self.floors[at])
-        return replace(self, lines=lines, times=np.insert(self.times, at + 1, times), floors=floors)
+        return self.inserting(at, added, np.repeat(share, 4), None if self.floors is None else self.floors[at])
 
     def _without(self, is_wild: Bools) -> Self:
         sizes = np.diff(offsets_of(~is_wild)[self.lines.offsets])

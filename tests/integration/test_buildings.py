@@ -68,11 +68,8 @@ def test_ladders_and_each_floors_obstacles_have_named_windings(tmp_path):
     assert [third.h[name] - first.h[name] for name in first.h] == pytest.approx(
         [(third - first)[name] for name in first.h]
     )
-    assert (
-        ["up North" in label for label in labels]
-        == ["up South" not in label for label in labels]
-        == [True, False, False, False]
-    )
+    north, south = "north of Pillar (floor 2)", "south of Pillar (floor 2)"
+    assert labels == [f"{north}; up North", f"{north}; up South", south, south]
 
 
 def test_up_one_ladder_and_down_the_other_is_a_round_trip():
@@ -104,8 +101,8 @@ def test_a_floor_with_no_fix_is_passed_on_the_way(tmp_path):
     ]
     (tmp_path / "visits.csv").write_text("\n".join(["track,time,x,y,floor", *rows]))
     table = invoke("classify", "house.geojson", "visits.csv", "--engine", "local", cwd=tmp_path).stdout
-    assert "up Lift (1 to 2) and Lift (2 to roof)" in table
-    assert "up Lift (1 to 2) and ladder 2" in table
+    assert "  up Lift (2 to roof)  " in table
+    assert "  up ladder 2  " in table
 
 
 def test_gates_are_found_on_their_floors():

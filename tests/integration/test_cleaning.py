@@ -1,6 +1,5 @@
 """--max-speed and --max-gap, and the count of fixes."""
 
-import json
 from datetime import timedelta
 
 import numpy as np
@@ -10,6 +9,7 @@ from hypothesis import strategies as st
 from support.domains import GATES, ISLAND, classify, windings
 from support.effort import examples
 from support.programs import invoke
+from support.results import as_live
 
 import ray_hodge
 from ray_hodge import InputError
@@ -137,9 +137,8 @@ def test_live_equals_batch_however_the_fixes_are_sent_and_across_a_restart(islan
                 stream.send(fixes[first:stop])
                 stream.flush()
             trips, status = stream.trips(), stream.status()
-    assert sorted(json.dumps(trip.record() | {"h": 0}) for trip in trips) == sorted(
-        json.dumps(trip.record() | {"h": 0}) for trip in batch.trips
-    )
+    live, expected = (sorted(each, key=lambda trip: (trip.track, trip.trip)) for each in (trips, batch.trips))
+    assert [trip.record() for trip in live] == [as_live(trip.record()) for trip in expected]
     assert status["too_fast"] == batch.dropped.get("too fast", 0)
 
 

@@ -1,7 +1,11 @@
 """The commands, run as a user runs them."""
 
 import json
+import os
+import pty
+import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -46,10 +50,10 @@ def test_build_info_export_classify(files, tmp_path):
     done = invoke("classify", "net", tracks, "-o", "trips.jsonl", "--landmarks", "Isle", *gates, *LOCAL, cwd=tmp_path)
     north, south = map(json.loads, (tmp_path / "trips.jsonl").read_text().splitlines())
     assert done.stdout.splitlines() == [
+        " trips  share  route          duration  length  class",
         "In → Out: 2 trips",
-        "   trips   share  uncertain  class         route                           duration  length  typical",
-        f"       1   50.0%             {north['class']}  north of Isle                    0:01:51  23.6 m  north #1",
-        f"       1   50.0%             {south['class']}  south of Isle (the direct way)   0:01:51  23.6 m  south #1",
+        f"     1  50.0%  north of Isle   0:01:51  23.6 m  {north['class']}",
+        f"     1  50.0%  south of Isle   0:01:51  23.6 m  {south['class']}",
         "",
         "2 trips in 2 classes, from 2 of 2 tracks.",
         "Fixes: 6 read: 6 used.",
@@ -79,3 +83,20 @@ def test_bad_input_exits_2_with_one_message_and_no_output(arguments, message, fi
     assert message in done.stderr.splitlines()[-1]
     assert "Starting Ray" not in done.stderr
     assert set(tmp_path.iterdir()) == set(files)
+
+
+@pytest.mark.full
+def test_a_terminal_gets_progress_bars_and_whole_notes(files):
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "ray_hodge", "classify", *files, *LOCAL]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        with os.fdopen(screen, "rb", buffering=0) as reading, suppress(OSError):  # it ends with an error on Linux
+            while text := reading.read(4096):
+                shown += text
+        assert b"2 trips in 2 classes" in process.stdout.read()
+    assert "Classifying" in shown.decode()
+    assert "Walking 2 tracks through the regions" in shown.decode()

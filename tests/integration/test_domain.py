@@ -80,7 +80,7 @@ def test_a_polygon_that_crosses_itself_is_repaired(caplog):
 
 
 def test_no_obstacles():
-    assert [(each.count, each.label) for each in classify([]).classes] == [(2, "the direct way")]
+    assert [(each.count, each.label) for each in classify([]).classes] == [(2, "the only way")]
 
 
 def test_more_regions_than_the_mesh_can_use(caplog):
@@ -121,9 +121,9 @@ def test_bad_options_say_what_to_do(options, message):
         classify(**options)
 
 
-def test_a_line_is_no_gate():
-    with pytest.raises(InputError, match=r"gates\['Bar'\]: this gate is a LineString"):
-        classify(gates={"Bar": shapely.LineString([(0, -1), (0, 4)])})
+def test_a_point_with_no_radius_is_no_gate():
+    with pytest.raises(InputError, match=r"gates\['Bar'\]: this gate is a Point"):
+        classify(gates={"Bar": shapely.Point(0, -1)})
 
 
 def write_tracks(path, header, lines):

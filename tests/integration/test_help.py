@@ -43,6 +43,7 @@ def test_a_function_explains_each_argument_and_has_an_example(name):
     ("name", "group"),
     [
         ("classify", options.CLASSIFYING),
+        ("routes", options.ROUTING),
         ("build", options.BUILDING),
         ("Network.classify", options.TRIP_RULES),
         ("Network.stream", options.STREAMING),

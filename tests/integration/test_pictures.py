@@ -67,7 +67,7 @@ def test_the_traffic_over_a_line_is_the_trips_that_cross_it():
 @pytest.mark.parametrize("basis", ["cuts", "random"])
 def test_a_forms_colours_follow_the_angle_about_its_landmark(basis):
     rings = {"Isle": Point(10, 0).buffer(2)}
-    solved = classify(rings, area=(10, 0, 12), basis=basis, nodes=1500)._solved
+    solved = classify(rings, area=(10, 0, 12), basis=basis, nodes=1500)._findings.solved
     mesh = solved.layout.mesh
     x, y = (mesh.points[mesh.floor_surface.faces] - [10, 0]).transpose(2, 0, 1)
     off = np.exp(1j * (2 * np.pi * turns_at_corners(solved, 0) - np.arctan2(y, x)))

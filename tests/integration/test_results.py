@@ -43,12 +43,13 @@ def detour(y, seconds):
     return np.column_stack([[(0, 0), (1, 0), (2, 0), (2, y), (18, y), (18, 0), (19, 0), (20, 0)], times])
 
 
-def test_a_class_has_its_medians_and_the_trip_nearest_to_them():
+def test_a_class_has_its_medians_and_the_trip_nearest_to_them(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     result = classify(tracks={"quick": detour(5, 10), "usual": detour(7, 70), "slow": detour(30, 4000)})
     (route,) = result.classes
     assert (route.median_duration, route.median_length) == (pytest.approx(70), pytest.approx(32))
     assert route.typical is result.trips[1]
-    assert str(result).splitlines()[2].endswith("north of Isle   0:01:10    32 m  usual #1")
+    assert str(result).splitlines()[2].endswith(f"north of Isle   0:01:10    32 m  {route.class_id}  usual #1")
 
 
 def test_an_uncertain_trip_is_not_typical_if_another_is_certain():
@@ -68,9 +69,10 @@ def test_made_up_times_give_no_duration(tmp_path):
 def test_a_long_label_is_whole_and_its_figures_fit_the_terminal():
     name = "the long and winding island of the " + "very " * 5 + "far north"
     lines = str(classify({name: ISLAND["Isle"]}, [NORTH])).splitlines()
-    assert lines[2].endswith(f"north of {name}")
-    assert lines[3].split() == ["0:00:02", "23.6", "m", "0", "#1"]
-    assert max(len(lines[1]), len(lines[3])) <= 120
+    *start, duration, length, unit, _ = lines[2].split()
+    assert " ".join(start[2:] + " ".join(lines[3 : lines.index("")]).split()) == f"north of {name}"
+    assert (duration, length, unit) == ("0:00:02", "23.6", "m")
+    assert max(map(len, lines)) <= 80
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -272,5 +273,8 @@ def test_format_version_1_opens_whole(tmp_path):
         trips = [trip for trip in stream.trips() if trip.track != "wreck"]
     tracks = {name: [(f["x"], f["y"], f["time"]) for f in fixes(name, line)] for name, (_, line) in lines.items()}
     batch = ray_hodge.classify(stored / "plan", tracks, by="homotopy", engine="local").trips
-    assert_same(trips, [trip for trip in batch if trip.track != "wreck"])
+    expected = [trip for trip in batch if trip.track != "wreck"]
+    trips, expected = (sorted(each, key=lambda trip: (trip.track, trip.trip)) for each in (trips, expected))
+    assert [replace(trip, h=pytest.approx(trip.h, abs=1e-9)) for trip in trips] == expected
+    assert {trip.length for trip in trips if (trip.track, trip.trip) == ("tug", 1)} == {None}  # it was under way
     assert all(trip.line[0].tolist() == pytest.approx(GATES[trip.source][:2], abs=1.01) for trip in trips)

@@ -67,6 +67,19 @@ def test_format_version_1_opens_with_floors_and_with_sensors():
         assert (0, 0) in network.graph()
 
 
+def test_format_version_2_opens():
+    """The Isle counts from West to East only, and trips pass Mid unless they stay for 30 s. Never write it again."""
+    folder = Path(__file__).parents[1] / "stored" / "version-2" / "plan"
+    stopping = [(0, 0, 0), (10, 8, 10), (10, 8, 50), (20, 0, 60)]
+    trips = ray_hodge.classify(folder, [NORTH, NORTH[::-1], stopping], engine="local").trips
+    assert [(trip.source, trip.target, trip.winding) for trip in trips] == [
+        ("West", "East", {"Isle": -1}),
+        ("East", "West", {}),
+        ("West", "Mid", {}),
+        ("Mid", "East", {}),
+    ]
+
+
 @pytest.mark.parametrize(
     "options", [{"basis": "random"}, {"regions": 5}, {"nodes": 900}, {"area": box(-5, -10, 25, 10)}, {"forms": 1}]
 )

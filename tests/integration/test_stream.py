@@ -12,6 +12,7 @@ from shapely import Point, box
 from support.domains import GATES, ISLAND, NORTH, SOUTH, feature, scattered_stars
 from support.plane import turns, winding_and_doubts
 from support.programs import wait_until
+from support.results import as_live
 from support.server import EPOCH, fixes
 from support.surfaces import ring_doughnut
 from test_buildings import LADDERS, building
@@ -42,10 +43,9 @@ def as_fixes(name, line, keys):
 
 
 def assert_same(live, batch):
-    """Whole records. Only `h` is rounded, as it is added up in another order."""
     live, batch = (sorted(trips, key=lambda trip: (trip.track, trip.trip)) for trips in (live, batch))
-    assert [trip.record() | {"h": 0} for trip in live] == [trip.record() | {"h": 0} for trip in batch]
-    assert [trip.h for trip in live] == [pytest.approx(trip.h, abs=1e-9) for trip in batch]
+    assert [trip.record() for trip in live] == [as_live(trip.record()) for trip in batch]
+    assert len({(t.source, t.target, t.label) for t in live}) == len({trip.class_id for trip in live})
 
 
 def assert_live_is_batch(network, tracks, keys=("x", "y"), by=None):

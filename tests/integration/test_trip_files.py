@@ -15,11 +15,11 @@ def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
     for name in ("trips.csv", "trips.jsonl"):
         result.save(tmp_path / name)
     records = [json.loads(line) for line in (tmp_path / "trips.jsonl").read_text().splitlines()]
-    assert list(records[0]) == "track trip source target start end class label winding h uncertain".split()  # noqa: SIM905
+    fields = "track trip source target start end class label winding h uncertain duration length longest_gap rare"
+    assert list(records[0]) == fields.split()
     rows = list(csv.DictReader((tmp_path / "trips.csv").read_text().splitlines()))
-    assert [
-        row | {key: json.loads(row[key]) for key in ("trip", "winding", "h", "uncertain")} for row in rows
-    ] == records
+    typed = "trip", *fields.split()[8:]
+    assert [row | {key: json.loads(row[key]) for key in typed} for row in rows] == records
 
 
 def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
@@ -27,7 +27,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(tmp_path):
     result.save(tmp_path / "trips.csv")
     rows = list(csv.reader((tmp_path / "trips.csv").read_text().splitlines()))
     assert [(row[0], row[2][:3]) for row in rows[1:]] == [("'=1+1", "'@A"), ("-5", "'@A")]
-    assert str(result).startswith(r"@A\x1b[2J → B: 2 trips")
+    assert str(result).splitlines()[1].startswith(r"@A\x1b[2J → B: 2 trips")
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

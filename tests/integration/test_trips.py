@@ -79,7 +79,7 @@ def test_a_line_through_an_obstacle_takes_the_shorter_way(height, winding, uncer
 
 def test_a_tie_keeps_the_obstacle_on_the_left_in_both_directions():
     line = [(0, 0), (5, 1), (15, 1), (20, 0)]
-    assert (only_trip(line).label, only_trip(line[::-1]).label) == ("south of Isle (the direct way)", "north of Isle")
+    assert (only_trip(line).label, only_trip(line[::-1]).label) == ("south of Isle", "north of Isle")
 
 
 def test_a_track_far_outside_the_mesh_keeps_its_winding():
@@ -120,7 +120,7 @@ def test_the_class_id_is_a_hash_of_source_target_and_winding():
     ("line", "label"),
     [
         (NORTH, "north of Isle"),
-        (SOUTH[::-1], "south of Isle (the direct way)"),
+        (SOUTH[::-1], "south of Isle"),
         (ROUND, "counter-clockwise round Isle"),
         ([*ROUND[:4], (5, 0), *ROUND[1:]][::-1], "twice clockwise round Isle"),
         ([(0, 0), (-4, 5), (-9, 0), (-4, -5), *SOUTH[1:]], "south of Isle; counter-clockwise round Buoy"),
@@ -133,7 +133,7 @@ def test_labels(line, label):
 def test_labels_follow_the_compass():
     tracks = {"east": [(0, 0), (8, 10), (0, 20)], "west": [(0, 0), (-8, 10), (0, 20)]}
     result = classify({"Isle": box(-4, 8, 2, 12)}, tracks, gates={"S": (0, 0, 1), "N": (0, 20, 1)})
-    assert [trip.label for trip in result.trips] == ["east of Isle (the direct way)", "west of Isle"]
+    assert [trip.label for trip in result.trips] == ["east of Isle", "west of Isle"]
 
 
 def test_moored_tracks_do_not_shrink_the_gates_that_are_found():

@@ -1,7 +1,10 @@
 """Results on every kind of domain."""
 
+from unittest.mock import ANY
+
 import networkx as nx
 import numpy as np
+import pytest
 from shapely import Point, box
 
 import ray_hodge
@@ -9,6 +12,12 @@ from support.domains import ISLAND, NORTH, SOUTH, classify, collection, feature
 from support.surfaces import ring_doughnut
 
 AWKWARD = ["=1+1", "</script><script>alert(1)</script>", "$x$", "<!-- <b>&amp;", "$\\frac$"]
+
+
+def as_live(record):
+    """A record without what depends on the other trips, and with room for sums that are added in another order."""
+    near = {"h": pytest.approx(record["h"], abs=1e-9), "length": pytest.approx(record["length"], abs=1e-5)}
+    return {key: value for key, value in record.items() if key != "rare"} | near | {"label": ANY}
 
 
 def awkward():

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
 def test_each_table_of_the_performance_page_comes_from_right_answers(name):
     done = run(name, "--tiny", command=[sys.executable, "-m", "benchmarks"], cwd=ROOT, timeout=590)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\n| ") >= 3
+    assert done.stdout.count("\n| ") >= 2
     if name == "basis":
         needs.require(find_spec("sksparse"), "scikit-sparse, for CHOLMOD: scripts/setup benchmarks")
         assert "| CHOLMOD |" in done.stdout

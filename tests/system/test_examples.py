@@ -17,8 +17,7 @@ def test_the_guide_prints_what_it_says(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     steps = re.findall(r"```sh\n(.*?)```.*?```text\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.S)
     first, last = (run(*shlex.split(command.replace("\\\n", ""))[1:], cwd=tmp_path) for command, _ in steps)
-    assert all(line in first.stderr for line in steps[0][1].splitlines())
-    assert "in 4 classes" in first.stdout
+    assert first.stdout == steps[0][1]
     assert "One wild fix can change a class" in first.stderr
     assert last.stdout == steps[1][1]
     assert all((tmp_path / name).stat().st_size for name in ("first.html", "boats.html", "boats.gpkg", "boats.png"))

@@ -1,6 +1,7 @@
 """Real ships and vehicles, judged by an outside check that uses plane geometry alone."""
 
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from support.harmonic import assert_harmonic, exported
 from support.programs import run
 
 import ray_hodge
+from benchmarks.traffic import adjusted_rand_index
 
 CITIES = {"new-york": ("harbour.geojson", "ships.csv.gz", 1105), "chicago": ("blocks.geojson", "vehicles.csv.gz", 129)}
 
@@ -44,7 +46,7 @@ def test_roosevelt_island_as_the_only_landmark():
     east = Counter(trip.winding.get("Roosevelt Island", 0) for trip in sides())
     assert Counter(trip.label for trip in sides(landmarks=["Roosevelt Island"])) == {
         "east of Roosevelt Island": east[1],
-        "west of Roosevelt Island (the direct way)": east[0],
+        "west of Roosevelt Island": east[0],
     }
 
 
@@ -53,6 +55,48 @@ def test_a_random_basis_on_ray_gives_the_default_classes():
     random = ray_hodge.classify(*inputs("chicago"), basis="random", regions=3).trips
     assert len(default) == 129
     assert random == [replace(trip, h=pytest.approx(trip.h, abs=1e-6)) for trip in default]
+
+
+def test_chicago_with_only_its_gates():
+    blocks, vehicles = inputs("chicago")
+    truth = ray_hodge.classify(blocks, vehicles, engine="local").trips
+    found = {(t.track, t.start): t.class_id for t in ray_hodge.routes(vehicles, gates=blocks, engine="local").trips}
+    assert (
+        adjusted_rand_index([found.get((t.track, t.start), t.start) for t in truth], [t.class_id for t in truth])
+        >= 0.93
+    )
+
+
+def test_new_yorks_islands_are_found_from_its_ships(tmp_path):
+    harbour, ships = inputs("new-york")
+    land = geopandas.read_file(harbour).set_index("name").geometry
+    sides = {"Roosevelt Island": ("23rd Street", "Hell Gate"), "Governors Island": ("Brooklyn Bridge", "Upper Bay")}
+
+    def holes(result):
+        result.save_domain(tmp_path / "found.geojson")
+        return geopandas.read_file(tmp_path / "found.geojson").query("role == 'obstacle'").set_index("name")
+
+    found = holes(gated := ray_hodge.routes(ships, gates=harbour, detail=2, engine="local"))
+    for island, ends in sides.items():
+        for pair in ends, ends[::-1]:
+            deciding = {name for each in gated.classes if (each.source, each.target) == pair for name in each.winding}
+            assert found.loc[list(deciding)].within(land[island]).any()
+
+    found = holes(alone := ray_hodge.routes(ships))
+    assert all(found.within(land[island]).any() for island in sides)
+    again = ray_hodge.classify(tmp_path / "found.geojson", ships, engine="local")
+    assert [(t.track, t.trip, t.class_id) for t in again.trips] == [(t.track, t.trip, t.class_id) for t in alone.trips]
+
+    labels = {each.label for each in ray_hodge.routes(ships, map=harbour, engine="local").classes}
+    assert {"east of Roosevelt Island", "west of Roosevelt Island"} <= labels
+
+
+def test_athens_as_published():
+    done = run("routes", needs.shared_folder() / "data" / "athens" / "tracks_athens_small.zip", "--engine", "local")
+    lines = done.stdout.splitlines()
+    assert int(re.search(r"of 129 tracks. (\d+)% are on main routes", done.stdout)[1]) >= 70
+    assert (max(map(len, lines)) <= 80, len(lines) < 24) == (True, True)
+    assert done.stderr.count("Note:") <= 4
 
 
 BETTI = {"knot1": 2, "torus_quad": 2, "eight": 4, "elephant": 6, "holes": 6, "elephant-with-holes": 111, "sphere": 0}

@@ -14,6 +14,7 @@ import pytest
 from support import needs
 from support.feeds import free_port, http_server
 from support.programs import COMMAND, alive, environment, run, wait_until
+from support.results import as_live
 from support.server import Demo, Server, island_network
 
 import ray_hodge
@@ -30,10 +31,9 @@ class City:
             self.fixes = list(csv.DictReader(file))
 
     def check(self, server):
-        """Sums that are added in another order differ in their last bits."""
         trips, status = server.trips(), server.status()
         batch = sorted(self.batch, key=lambda trip: (trip["track"], trip["trip"]))
-        assert trips == [trip | {"h": pytest.approx(trip["h"], abs=1e-9)} for trip in batch]
+        assert trips == list(map(as_live, batch))
         assert (status["trips"], status["late"], status["rejected"]) == (len(batch), 0, {})
         assert status["accepted"] == len({(fix["track"], fix["time"]) for fix in self.fixes})
         return trips

@@ -1,18 +1,23 @@
 """The report, opened from its file in headless Chromium."""
 
-import copy
+import io
+import re
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
+import pyproj
 import pytest
 import shapely
+from PIL import Image
 from playwright.sync_api import expect
 from support import needs, results
 from support.browser import DESKTOP, PHONE, SHOWS_COLOUR, browser_tab
 from support.domains import ISLAND, NORTH, SOUTH, classify
 
 import ray_hodge
+from benchmarks import traffic
 
 expect.set_options(timeout=20_000)
 
@@ -100,6 +105,59 @@ def test_classes_that_are_left_out_still_count_in_the_shares(monkeypatch, tmp_pa
         expect(page.locator("#thinning")).to_contain_text("The table has the 1 largest")
 
 
+def test_the_detail_the_shares_and_the_tracks_with_no_trip(tmp_path):
+    tracks, truth = traffic.street_grid(150, 1)
+    fixes = traffic.table(tracks | {"idle": np.array([(100, 1500, 0), (900, 1900, 90.0)])})
+    fixes = fixes.with_columns(kind=pl.col("track").is_in([name for name in truth if truth[name] == 0]).cast(str))
+    levels = [ray_hodge.routes(fixes, detail=detail, carry=["kind"], engine="local") for detail in (None, 1, "all")]
+    with opened(levels[0], tmp_path) as page:
+        for result, key in zip(levels, ("Shift", "Home", "End"), strict=True):
+            page.locator("#detail").press(key)
+            expect(page.locator("#total-classes")).to_have_text(str(len(result.classes)))
+            expect(page.locator(".class code").first).to_have_text(result.classes[0].class_id)
+            expect(page.locator("#drawn")).to_have_text("150 trips drawn")
+
+        by_time, by_kind = page.locator(".chart").all()
+        assert sum(map(int, by_time.locator(".total").all_inner_texts())) == 150
+        count = list(truth.values()).count(0)
+        expect(by_kind.locator(".total")).to_have_text([str(150 - count), str(count)])
+
+        def shows_idle():
+            page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            return page.evaluate(SHOWS_COLOUR, "rgb(179, 166, 204)")
+
+        page.locator(".class").first.click()
+        assert not shows_idle()
+        page.get_by_label("1 track with no trip").check()
+        assert shows_idle()
+
+
+@pytest.mark.parametrize("make", [results.antimeridian, results.projected])
+def test_tiles_are_asked_for_only_when_told_and_lie_where_the_trips_do(make, tmp_path):
+    result, asked, picture = make(), [], io.BytesIO()
+    Image.new("RGB", (256, 256), (0, 0, 0)).save(picture, "png")
+    result.save_report(path := tmp_path / "report.html", tiles="http://127.0.0.1:9/{z}/{x}/{y}.png")
+    with browser_tab(DESKTOP) as tab:
+        tab.page.route(
+            "**/*.png", lambda route: (asked.append(route.request.url), route.fulfill(body=picture.getvalue()))
+        )
+        tab.page.goto(path.as_uri())
+        for _ in range(100):
+            if washed := (np.asarray(Image.open(io.BytesIO(tab.page.screenshot())))[..., 0] == 140).mean() > 0.2:
+                break
+            tab.page.wait_for_timeout(100)
+        assert (washed, tab.errors) == (True, [])
+    tiles = [tuple(map(int, re.findall(r"\d+", url)[-3:])) for url in asked]
+    crs, zoom = result._domain.frame.crs, tiles[-1][0]
+    x, y = (
+        np.array(pyproj.Transformer.from_crs(crs, 3857, always_xy=True).transform(*result.trips[0].line[1]))
+        / 40_075_016.7
+    )
+    assert (zoom, int((0.5 + x) * 2**zoom), int((0.5 - y) * 2**zoom)) in tiles
+    with pytest.raises(ray_hodge.InputError, match="where on Earth"):
+        classify().save_report(path, tiles="osm")
+
+
 @pytest.fixture(scope="module", params=[None, ["Roosevelt Island"]])
 def new_york(request):
     folder = needs.shared_folder() / "data" / "new-york"
@@ -121,11 +179,12 @@ def test_new_york(new_york, device, tmp_path):
 
 
 def test_forty_times_new_york_is_thinned_and_says_so(new_york, tmp_path):
-    many, dice = copy.copy(new_york), np.random.default_rng(0)
-    many.trips = new_york.trips + [
+    dice = np.random.default_rng(0)
+    trips = new_york.trips + [
         replace(trip, track=f"{trip.track} {n}", line=trip.line + dice.normal(0, 1e-4, trip.line.shape))
         for n in range(39)
         for trip in new_york.trips
     ]
+    many = ray_hodge.Result(replace(new_york._findings, unlabelled=trips))
     with opened(many, tmp_path) as page:
         expect(page.locator("#thinning")).to_contain_text(f"The map has 3,000 of {len(many.trips):,} trips")

@@ -48,7 +48,7 @@ def is_filled(item, point):
 def test_obstacles_landmarks_and_gates_are_where_they_were_given():
     found = scene(ISLAND | {"Buoy": Point(4, 3)}, gates=GATES, landmarks=["Buoy"], nodes=300)
     buoy, isle = found["obstacles"]
-    assert buoy == {"name": "Buoy", "floor": 0, "landmark": True, "place": [4, 3], "rings": []}
+    assert buoy == {"name": "Buoy", "floor": 0, "landmark": True, "place": [4, 3], "rings": [], "deciding": False}
     assert (isle["name"], isle["landmark"]) == ("Isle", False)
     assert polygons(isle)[0].equals(ISLAND["Isle"])
     assert {gate["name"]: gate["place"] for gate in found["gates"]} == {"West": [0, 0], "East": [20, 0]}

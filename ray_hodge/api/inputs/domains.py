@@ -29,7 +29,7 @@ from ray_hodge.formats.network.folder import load_network
 
 SENSOR_OPTIONS = "range", "edges", "hole_sides", "mark", "fill"
 FILE_OPTIONS = "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
-PLAN_OPTIONS = "area", "nodes", *FILE_OPTIONS
+PLAN_OPTIONS = "area", "nodes", "landmark", *FILE_OPTIONS
 _CURES = {
     "domain": "In a networkx graph, give every node `pos`, or x and y.",
     "--mark": "Give a point for each name, such as {'Pond': (3, 4)}.",

@@ -20,11 +20,15 @@ def is_frame(value: Any) -> bool:
     return isinstance(value, pl.DataFrame | pl.LazyFrame) or _is_pandas(value) or _trajectories(value) is not None
 
 
+def has_geometry(frame: Any) -> bool:
+    return _geometry(frame) is not None
+
+
 def says_where(frame: Any, context: ReadContext) -> bool:
     """Whether a frame has a geometry or named coordinates. If not, it may still be an array."""
     if _trajectories(frame) is not None or _geometry(frame) is not None:
         return True
-    return bool(ColumnMatcher(Table.of_frame("tracks", _as_polars(frame.head(0))), context).axes())
+    return bool(ColumnMatcher(Table.of_frame("tracks", as_polars(frame.head(0))), context).axes())
 
 
 def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | None = None) -> list[Rows]:
@@ -33,7 +37,7 @@ def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | 
         if not trajectories:
             raise InputError(f"{where} holds no trajectories. Give at least one.")
         return [_of_trajectory(each, where, context) for each in trajectories]
-    source, geometry, cells = Source(where, b""), _geometry(frame), _as_polars(frame)
+    source, geometry, cells = Source(where, b""), _geometry(frame), as_polars(frame)
     table = Table.of_frame(where, cells, None if geometry is None else len(geometry))
     if name is not None and not ColumnMatcher(table, context).track():
         cells = cells.with_columns(track=pl.repeat(name, len(table), eager=True))
@@ -68,12 +72,16 @@ def _of_trajectory(trajectory: Any, where: str, context: ReadContext) -> Rows:
     hints = {"track_column": "track", "time_column": "time"} | ({"timezone": str(zone)} if zone else {})
     context = replace(context, hints={**context.hints, **hints})
     times = _series(trajectory.df.index.to_series())
-    cells = _as_polars(trajectory.df).with_columns(time=times) if context.floors else times.to_frame("time")
+    cells = (
+        as_polars(trajectory.df).with_columns(time=times)
+        if context.floors or "carry" in context.hints
+        else times.to_frame("time")
+    )
     table = Table.of_frame(f"{where}, trajectory {trajectory.id}", cells.with_columns(track=pl.lit(str(trajectory.id))))
     return rows_of_shapes(table, np.asarray(geometry), _crs(geometry, where), Source(where, b""), context)
 
 
-def _as_polars(frame: Any) -> pl.DataFrame:
+def as_polars(frame: Any) -> pl.DataFrame:
     """Convert a frame column by column, as polars' own conversion needs pyarrow."""
     if not _is_pandas(frame):
         return frame.lazy().collect()

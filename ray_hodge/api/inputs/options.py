@@ -20,7 +20,8 @@ from ray_hodge.trips.cleaning import Limits
 
 Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not given
 
-_WHOLE = {"forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}  # with the least of each
+# With the least of each.
+_WHOLE = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}
 _POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width"
 _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
@@ -42,10 +43,10 @@ def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
         elif name == "epsilon" and value < 1e-13:
             cure = "Give 1e-13 or more, as rounding alone changes values by less"
         elif name in _WHOLE and not (isinstance(value, Integral) and _WHOLE[name] <= int(value) <= most):
-            if (name, value) == ("forms", "all"):
+            if name in ("detail", "forms") and value == "all":
                 continue
             cure = f"Give a whole number from {_WHOLE[name]} {'up' if most == math.inf else f'to {most:,}'}"
-            cure += ", or all" * (name == "forms")
+            cure += ", or all" * (name in ("detail", "forms"))
         else:
             continue
         raise InputError(f"{flag(name)} is {value!r}. {cure}.")
@@ -72,7 +73,9 @@ def method_of(options: Options, usual: Method) -> Method:
 
 def hints_of(options: Options) -> dict[str, Any]:
     """The options for reading tracks, as the readers take them."""
-    hints = {name: str(options[name]) for name in READING if name in options}
+    hints: dict[str, Any] = {name: str(options[name]) for name in READING if name in options}
+    if carry := options.get("carry"):
+        hints["carry"] = list(dict.fromkeys([carry] if isinstance(carry, str) else map(str, carry)))
     return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})
 
 

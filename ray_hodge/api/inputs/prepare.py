@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ray_hodge.api.inputs.landmarks import as_landmarks, placed_by_user
 from ray_hodge.api.inputs.options import Options, engine_of, method_of, rules_of
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted, log
 from ray_hodge.base.options import flag
 from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.discovery.gates import gates_on_plan, tell_of
 from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, could_be_degrees, crs_named, is_geographic
+from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, convert, could_be_degrees, crs_named, is_geographic
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout, landmarks_named
 from ray_hodge.domain.mesh import Mesh
@@ -27,12 +29,11 @@ from ray_hodge.domain.plan_mesh import mesh_of_plan
 from ray_hodge.domain.planning import furnished, make_plan
 from ray_hodge.domain.sizing import with_walls, without_specks
 from ray_hodge.region.shard import Method, Weights
-from ray_hodge.trips.find_gates import gates_on_plan
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.tracks import Tracks
 
 Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork
-_SHAPE_THE_MESH = "area", "crs", "nodes"
+_SHAPE_THE_MESH = "area", "crs", "nodes", "landmark"
 
 
 def prepare(
@@ -41,18 +42,10 @@ def prepare(
     """The layout to be solved; or a stored network, if its forms suit the options. A running one changes only gates."""
     if is_running and isinstance(opened, SolvedNetwork):
         return replace(opened, layout=_regated(opened.layout, options))
-    # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
-    degrees_likely = opened.layout.domain.frame.centre is not None if isinstance(opened, SolvedNetwork) else from_file
-    if tracks and tracks.axes:
-        degrees_likely = tracks.axes == "lon, lat"
     if isinstance(opened, Layer):
-        if from_file and not (degrees_likely or opened.crs or "crs" in options) and could_be_degrees(opened.points):
-            log.warning(
-                f"took {opened.origin} to be in plain x and y, like the tracks. For degrees, use --crs EPSG:4326"
-            )
-        if tracks and tracks.axes == "lon, lat" and not opened.crs and _runs_past_180(opened.points):
-            opened = replace(opened, crs=DEGREES)
-        return _from_layer(opened, degrees_likely, options, tracks if find_gates else None, Method())
+        return _from_layer(
+            *shaped(opened, from_file, options, tracks), options, tracks if find_gates else None, Method()
+        )
     if isinstance(opened, tuple):
         graph, mesh = opened
         return _laid_out(Layer("", [], LOCAL), _with_gates(graph, mesh, options), mesh, options, Method())
@@ -60,16 +53,50 @@ def prepare(
     layout = opened.layout
     frame, stored = layout.domain.frame, len(layout.forms)
     limit = stored if stored < len(layout.possible_forms) else max(stored, DEFAULT_FORMS)
+    degrees_likely = _are_degrees(tracks, frame.centre is not None)
     causes = [flag(name) for name in _SHAPE_THE_MESH if name in options]
     if isinstance(layout.domain, Plan) and frame.guessed and layout.source.frame(degrees_likely).crs != frame.crs:
         causes.append("the tracks' kind of coordinates (build it with --crs to settle that)")
+    if not causes and tracks and isinstance(layout.domain, Plan) and not layout.source.features:
+        opened = replace(
+            opened, layout=replace(layout, domain=replace(layout.domain, frame=about_tracks(frame, tracks)))
+        )
     if not causes:
         return _revised(opened, options, limit)
     log.warning(f"{layout.source.origin} is built anew for this run, because of {' and '.join(causes)}")
     kept: Any = {"regions": layout.regions, "forms": limit, "nodes": layout.mesh.real_nodes}
     if layout.landmarks is not None:
         kept["landmarks"] = [layout.domain.names[number] for number in layout.landmarks]
-    return _from_layer(layout.source, degrees_likely, kept | options, tracks if find_gates else None, layout.method)
+    source, frame = _shaped(layout.source, degrees_likely, options, tracks)
+    return _from_layer(source, frame, kept | options, tracks if find_gates else None, layout.method)
+
+
+def shaped(opened: Layer, from_file: bool, options: Options, tracks: Tracks | None) -> tuple[Layer, Frame]:
+    """A layer as the options change it, with every feature in its role; and its frame."""
+    # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
+    degrees_likely, is_named = _are_degrees(tracks, from_file), opened.crs or "crs" in options
+    if from_file and opened.features and not (degrees_likely or is_named) and could_be_degrees(opened.points):
+        log.warning(f"took {opened.origin} to be in plain x and y, like the tracks. For degrees, use --crs EPSG:4326")
+    if tracks and tracks.axes == "lon, lat" and not opened.crs and _runs_past_180(opened.points):
+        opened = replace(opened, crs=DEGREES)
+    return _shaped(opened, degrees_likely, options, tracks)
+
+
+def about_tracks(frame: Frame, tracks: Tracks) -> Frame:
+    """The frame of an empty domain, moved to where the tracks are, so that its metres are true there."""
+    points = tracks.lines.points[:: 1 + len(tracks.times) // 1000]
+    if tracks.axes == "lon, lat" or frame.centre:
+        points = points[(np.abs(points) <= [360, 90]).all(axis=1)]
+    if not len(points):
+        return frame
+    middle = np.quantile(points, 0.5, axis=0, method="nearest", keepdims=True)
+    return Frame.around(
+        convert(middle, DEGREES, frame.crs) if tracks.axes == "lon, lat" else middle, frame.crs, frame.guessed
+    )
+
+
+def _are_degrees(tracks: Tracks | None, otherwise: bool) -> bool:
+    return tracks.axes == "lon, lat" if tracks and tracks.axes else otherwise
 
 
 def _runs_past_180(points: Floats) -> bool:
@@ -111,7 +138,7 @@ def _revised(solved: SolvedNetwork, options: Options, form_limit: int) -> Layout
     return replace(solved, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
 
 
-def _shaped(source: Layer, degrees_likely: bool, options: Options) -> tuple[Layer, Frame]:
+def _shaped(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None) -> tuple[Layer, Frame]:
     if "crs" in options:
         source = replace(source, crs=crs_named(str(options["crs"]), "--crs"))
     if "area" in options:
@@ -124,22 +151,29 @@ def _shaped(source: Layer, degrees_likely: bool, options: Options) -> tuple[Laye
         source = cropped(source, checked_box(options["bbox"]), crs)
     if "gates" in options:
         source = source.replacing("gate", as_layers(options["gates"], "gates", layer_options_of(options, "gate")))
+    for layer in as_landmarks(options.get("landmark", [])):
+        source = source.adding("obstacle", layer)
     source.check_size()
     source, frame = with_walls(source, options.get("wall_width")), source.frame(degrees_likely)
     if metres := options.get("min_size"):
         source = without_specks(source, frame, metres)
-    return source, frame
+    return source, about_tracks(frame, tracks) if tracks and not source.features else frame
 
 
-def _from_layer(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None, usual: Method) -> Layout:
-    source, frame = _shaped(source, degrees_likely, options)
+def _from_layer(source: Layer, frame: Frame, options: Options, tracks: Tracks | None, usual: Method) -> Layout:
     plan = make_plan(source, frame)
+    if "landmarks" in options:
+        named = options["landmarks"]
+        options = options | {"landmarks": [*([named] if isinstance(named, str) else named), *placed_by_user(source)]}
     _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
-        placed = placed_on(plan, tracks, rules_of(options).limits)
-        assert placed.floors is not None
-        source = replace(source, features=[*source.features, *gates_on_plan(plan, placed.lines, placed.floors)])
+        tell_of(gates := gates_on_plan(plan, placed_on(plan, tracks, rules_of(options).limits), at_least=2))
+        source = replace(source, features=[*source.features, *gates])
         plan = furnished(plan, source)
+    return meshed(source, plan, options, usual)
+
+
+def meshed(source: Layer, plan: Plan, options: Options, usual: Method) -> Layout:
     log.info(f"Meshing {counted(len(plan.obstacles), 'obstacle')}")
     mesh = mesh_of_plan(plan, options.get("nodes"), method_of(options, usual).seed)
     return _laid_out(source, plan, mesh, options, usual)

@@ -145,6 +145,8 @@ def _feature(value: Any, name: str | None, where: str) -> Feature:
     match (numbers := array_of(value)).shape:
         case (3,):
             return Feature(where, shapely.Point(numbers[:2]), name, radius=float(numbers[2]))
+        case (2, 2) if np.isfinite(numbers).all() and where.startswith("gates"):
+            return Feature(where, shapely.LineString(numbers), name)
         case (corners, 2) if corners >= 3 and np.isfinite(numbers).all():
             return Feature(where, shapely.Polygon(numbers), name)
     raise InputError(f"{where} is no shape. Give a shapely geometry, an (n, 2) array of corners, or (x, y, radius).")

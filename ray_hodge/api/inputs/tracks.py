@@ -57,6 +57,8 @@ def as_tracks(given: Any, context: ReadContext) -> Tracks:
         return read_tracks([Path(path) for path in several], context)
     if parts := _tables(given, context):
         return tracks_of(parts, context)
+    if "carry" in context.hints:
+        raise InputError("--carry needs tracks with columns, such as a table or a frame. Leave it out.")
     return _of_arrays(_on_nodes(given) if context.nodes else given, context)
 
 

@@ -1,4 +1,4 @@
-"""Tables of sensors, of edges, and of flows on edges."""
+"""Tables of sensors, of landmarks, of edges, and of flows on edges."""
 
 import csv
 from collections.abc import Callable, Mapping, Sequence
@@ -32,10 +32,25 @@ _KNOWN = {name for names in (*_IDS, *_AXES, *_ENDS, ("flow",)) for name in names
 
 def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
     """Ids, positions, and whether those are longitudes and latitudes."""
-    table = open_table(read_source(path), _KNOWN, {})
     cure = "A CSV domain lists sensors: name the columns id, and x and y or lon and lat."
-    (name,), axes = _choose(table, _IDS, cure), _choose(table, _AXES, cure)
-    table, in_degrees = _data(table, [name, *axes], axes, "sensor"), key_of(table.header[axes[1]]).startswith("lat")
+    return _named_points(open_table(read_source(path), _KNOWN, {}), _IDS, "sensor", cure)
+
+
+def read_places(path: Path) -> tuple[NDArray[Any], Floats, bool]:
+    return places_in(open_table(read_source(path), _KNOWN, {}))
+
+
+def places_in(table: Table) -> tuple[NDArray[Any], Floats, bool]:
+    """The names and positions of landmarks, and whether those are longitudes and latitudes."""
+    names = ("name",), ("landmark",), ("place",), ("label",), ("id",)
+    return _named_points(table, names, "landmark", "Name the columns name, and x and y or lon and lat.")
+
+
+def _named_points(
+    table: Table, names: Sequence[Sequence[str]], row: str, cure: str
+) -> tuple[NDArray[Any], Floats, bool]:
+    (name,), axes = _choose(table, names, cure), _choose(table, _AXES, cure)
+    table, in_degrees = _data(table, [name, *axes], axes, row), key_of(table.header[axes[1]]).startswith("lat")
     return _ids(table, name), _numbers(table, axes, in_degrees), in_degrees
 
 

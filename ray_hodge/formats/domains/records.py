@@ -10,6 +10,7 @@ import shapely
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.features import Feature, Layer, Role, floor_name
+from ray_hodge.domain.relevance import pairs_in
 
 MAX_RECORDS = 2_000_000  # of one file, before it is cropped
 NO_ROLES = "none"
@@ -113,16 +114,33 @@ def _feature(item: Record, name: str | None, given: dict[str, Any], role_field: 
         raise InputError(
             f"{place}: the role {role!r} is unknown. Use obstacle, area, gate, stairs or ladder. {way_out}"
         )
-    metres = None
-    if radius and shapely.get_dimensions(item.geometry) == 0:
+
+    def number(what: str, text: str | None, unit: str) -> float | None:
         try:
-            metres = float(re.sub(r",(?=\d\d?$)", ".", radius))  # 1,500 could be either
+            return None if text is None else float(re.sub(r",(?=\d\d?$)", ".", text))  # 1,500 could be either
         except ValueError:
             raise InputError(
-                f"{place}: the radius {radius!r} is no number. Give plain metres, such as 250. {way_out}"
+                f"{place}: {what} {text!r} is no number. Give plain {unit}, such as 250. {way_out}"
             ) from None
-    kind = _ROLES[role.lower()] if role else usual
-    return Feature(place, item.geometry, name, kind, metres, _floors(given, kind))
+
+    kind, key, pairs = (
+        _ROLES[role.lower()] if role else usual,
+        _text(given.get("gate_key")),
+        _text(given.get("counts_for")),
+    )
+    return Feature(
+        place,
+        item.geometry,
+        name,
+        kind,
+        radius=number("the radius", radius, "metres")
+        if radius and shapely.get_dimensions(item.geometry) == 0
+        else None,
+        floors=_floors(given, kind),
+        min_stop=number("min_stop", _text(given.get("min_stop")), "seconds"),
+        key=key and key.removesuffix(".0"),  # a column of numbers with gaps may come back as decimals
+        counts_for=pairs_in(pairs, place) if pairs else None,
+    )
 
 
 def _floors(given: dict[str, Any], role: Role | None) -> tuple[str, ...]:
@@ -138,5 +156,5 @@ def _key(field: Any) -> str:
 
 
 def _text(value: Any) -> str | None:
-    # JSON can spell half a surrogate pair, which no output could hold.
-    return None if value is None else str(value).strip().encode(errors="replace").decode() or None
+    # JSON can spell half a surrogate pair, which no output could hold. NaN is how some libraries write an empty cell.
+    return None if value is None or value != value else str(value).strip().encode(errors="replace").decode() or None

@@ -37,9 +37,7 @@ def read_packed(file: Path | IO[bytes], origin: str) -> SolvedNetwork:
 def _pack(solved: SolvedNetwork) -> Packed:
     layout, mesh = solved.layout, solved.layout.mesh
     domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
-    features = [
-        {"name": f.name, "role": f.role, "radius": f.radius, "floors": f.floors} for f in layout.source.features
-    ]
+    features = _fields(layout.source.features, "name", "role", "radius", "floors", "min_stop", "key", "counts_for")
     about = domain | {
         "source": {"crs": layout.source.crs, "features": features},
         "frame": asdict(layout.domain.frame),
@@ -93,9 +91,9 @@ def _pack_plan(plan: Plan) -> Packed:
     about = {
         "extent": plan.extent,
         "floors": plan.floors,
-        "areas": [{"name": area.name, "floor": area.floor} for area in plan.areas],
-        "obstacles": [{"name": obstacle.name, "floor": obstacle.floor} for obstacle in plan.obstacles],
-        "gates": [{"name": gate.name, "anchor": gate.anchor, "floor": gate.floor} for gate in plan.gates],
+        "areas": _fields(plan.areas, "name", "floor"),
+        "obstacles": _fields(plan.obstacles, "name", "floor", "counts_for"),
+        "gates": _fields(plan.gates, "name", "anchor", "floor", "min_stop", "key"),
         "ladders": [asdict(ladder) for ladder in plan.ladders],
     }
     shapes = _shapes_packed("areas", plan.areas) | _shapes_packed("obstacles", plan.obstacles)
@@ -137,6 +135,11 @@ def _unpack_graph(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Fr
         about["unlinked"],
         [NodeGate(gate["name"], np.array(gate["nodes"], np.int64), gate["anchor"]) for gate in about["gates"]],
     )
+
+
+def _fields(items: Sequence[Any], *names: str) -> list[dict[str, Any]]:
+    """Some fields of each item. Those that an earlier format version lacks are read back as their defaults."""
+    return [{name: getattr(item, name) for name in names} for item in items]
 
 
 def _plain(name: Any) -> Any:

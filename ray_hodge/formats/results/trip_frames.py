@@ -9,15 +9,18 @@ import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import Frame
-from ray_hodge.formats.results.trip_layers import shapes_of, system_of
+from ray_hodge.formats.geojson import system_named
+from ray_hodge.formats.results.trip_layers import shapes_of
 from ray_hodge.trips.records import Trip, fields_of
+
+_TYPES = {"trip": pl.Int64, "duration": pl.Float64, "length": pl.Float64, "longest_gap": pl.Float64, "rare": pl.Boolean}
 
 
 def table_of(trips: Sequence[Trip]) -> pl.DataFrame:
     """Lists and objects are JSON text, so that the columns' types do not depend on the domain."""
     records = [trip.record() for trip in trips]
     columns = {name: [_flat(record.get(name)) for record in records] for name in fields_of(trips)}
-    table = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String) | {"trip": pl.Int64})
+    table = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String) | _TYPES)
     moment = pl.Datetime("ms", "UTC")
     return table.with_columns(
         start=pl.Series([trip.start for trip in trips], dtype=moment),
@@ -40,7 +43,7 @@ def frame_of(trips: Sequence[Trip], frame: Frame, library: str) -> Any:
     plain = plain.assign(**{name: plain[name].dt.tz_localize("UTC") for name in ("start", "end")})
     if library == "pandas":
         return plain
-    return module.GeoDataFrame(plain, geometry=shapes_of(trips, frame), crs=system_of(frame))
+    return module.GeoDataFrame(plain, geometry=shapes_of(trips, frame), crs=system_named(frame.crs))
 
 
 def _flat(value: Any) -> Any:

@@ -12,21 +12,15 @@ import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, rows_of
-from ray_hodge.domain.frame import DEGREES, LOCAL, Frame
+from ray_hodge.domain.frame import Frame
+from ray_hodge.formats.geojson import collection_text, system_named
 from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import Trip
-
-# A file with no system would be taken to be in degrees.
-_LOCAL_SYSTEM = 'LOCAL_CS["local",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
-
-
-def system_of(frame: Frame) -> str:
-    return _LOCAL_SYSTEM if frame.crs == LOCAL else frame.crs
 
 
 def shapes_of(trips: Sequence[Trip], frame: Frame) -> NDArray[Any]:
     """LineStrings. If one crosses the antimeridian it is cut there, and all are MultiLineStrings, as a layer's are."""
-    lines = lines_of(trips)
+    lines = lines_of([trip.line for trip in trips])
     if not trips:
         return np.empty(0, object)
     rows = rows_of(lines.offsets)
@@ -55,13 +49,11 @@ def _cut_at_antimeridian(points: Floats, rows: NDArray[Any]) -> tuple[NDArray[An
 
 
 def as_geojson(trips: Sequence[Trip], frame: Frame) -> bytes:
-    features = ",\n".join(
+    features = (
         f'{{"type": "Feature", "properties": {json.dumps(trip.record())}, "geometry": {geometry}}}'
         for trip, geometry in zip(trips, shapely.to_geojson(shapes_of(trips, frame)), strict=True)
     )
-    system = {"type": "name", "properties": {"name": system_of(frame)}}
-    declared = "" if frame.crs == DEGREES else f'"crs": {json.dumps(system)}, '
-    return f'{{"type": "FeatureCollection", {declared}"features": [\n{features}\n]}}\n'.encode()
+    return collection_text(features, frame.crs).encode()
 
 
 def as_geopackage(table: pl.DataFrame, shapes: NDArray[Any], frame: Frame) -> bytes:
@@ -76,7 +68,7 @@ def as_geopackage(table: pl.DataFrame, shapes: NDArray[Any], frame: Frame) -> by
         driver="GPKG",
         layer="trips",
         geometry_type=_type_of(shapes),
-        crs=system_of(frame),
+        crs=system_named(frame.crs),
         gdal_tz_offsets={name: np.full(len(table), 100) for name in ("start", "end")},  # 100 is GDAL's code for UTC
         dataset_options={"VERSION": "1.2"},  # older QGIS warns of later versions
     )
@@ -84,7 +76,7 @@ def as_geopackage(table: pl.DataFrame, shapes: NDArray[Any], frame: Frame) -> by
 
 
 def as_geoparquet(table: pl.DataFrame, shapes: NDArray[Any], frame: Frame) -> bytes:
-    system = pyproj.CRS(system_of(frame)).to_json_dict()
+    system = pyproj.CRS(system_named(frame.crs)).to_json_dict()
     column = {"encoding": "WKB", "geometry_types": [_type_of(shapes)], "crs": system}
     about = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
     file, geometry = io.BytesIO(), pl.Series(shapely.to_wkb(shapes, flavor="iso").tolist(), dtype=pl.Binary)

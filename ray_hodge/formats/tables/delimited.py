@@ -19,6 +19,7 @@ from ray_hodge.formats.text import utf8_of
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([\t -~])"?[,;\s]*', re.IGNORECASE)
+_NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?\s*")
 _LONGEST_HEADER = 100_000
 
 
@@ -27,8 +28,13 @@ def read_delimited(source: Source, known: Collection[str], encoding: str | None)
     if data.count(b"\r", 0, _LONGEST_HEADER) > data.count(b"\n", 0, _LONGEST_HEADER) + 1 or b"\n" not in data:
         data = re.sub(rb"\r+\n|\r", b"\n", data) if b"\n" in data else data.replace(b"\r", b"\n")
     lines = list(islice(io.BytesIO(data), TITLE_ROWS))
-    separator, above = _dialect([line[:_LONGEST_HEADER].decode(errors="replace") for line in lines], known)
+    texts = [line[:_LONGEST_HEADER].decode(errors="replace") for line in lines]
+    separator, above, score = _dialect(texts, known)
+    if bare := score < 2 and _bare_rows(texts):
+        separator, above, width = bare
     body = data[sum(map(len, lines[:above])) :]
+    if bare:
+        body, above = separator.join(f"column{n + 1}" for n in range(width)).encode() + b"\n" + body, above - 1
     if separator == " ":
         body = re.sub(rb"(?m)^ +| +(?=\r?$)", b"", body)
     frame = _regular(body, separator, source)
@@ -42,7 +48,7 @@ def read_delimited(source: Source, known: Collection[str], encoding: str | None)
     table = Table.of(source.name, [name or "" for name in frame.row(0)], frame.slice(1).get_columns(), locate)
     if b'"' in body and len(frame) < body.count(b"\n") + (not body.endswith(b"\n")):
         _check_no_rows_swallowed(table, separator)
-    return replace(table, separator=separator)
+    return replace(table, separator=separator, has_header=not bare)
 
 
 def _check_no_rows_swallowed(table: Table, separator: str) -> None:
@@ -62,10 +68,10 @@ def is_header(line: bytes, known: Collection[str]) -> bool:
     return is_plain and any(header_among([_cells(text, mark)], known)[0] >= 3 for mark in _SEPARATORS)
 
 
-def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int]:
-    """The separator, and how many lines lie above the header."""
+def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int, int]:
+    """The separator, how many lines lie above the header, and how many known names that has."""
     if declared := _DECLARED.fullmatch(lines[0] if lines else ""):
-        return declared[1], 1 + header_among([_cells(line, declared[1]) for line in lines[1:]], known)[1]
+        return declared[1], 1 + header_among([_cells(line, declared[1]) for line in lines[1:]], known)[1], len(known)
 
     def trial(separator: str) -> tuple[int, int, str, int]:
         rows = [_cells(line, separator) for line in lines] or [[]]
@@ -75,7 +81,24 @@ def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int]:
     best = max(map(trial, _SEPARATORS), key=lambda each: each[:2])
     if best[0] < 2 and (spaced := trial(" "))[0] >= 2 and best[1] < 2:
         best = spaced
-    return best[2:]
+    return best[2], best[3], best[0]
+
+
+def _bare_rows(lines: list[str]) -> tuple[str, int, int] | None:
+    """The separator, the lines above, and the width of rows of numbers that have no header; or None if they have."""
+    for separator in ";\t|, ":
+        rows = [_cells(line.strip(" \r\n"), separator) for line in lines]
+        numeric = [tuple(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows]
+        usual, count = next(iter(Counter(filter(None, numeric)).most_common(1)), ((), 0))
+        if sum(usual) < 2 or count < min(len(rows) / 2, 3):
+            continue
+        like = [len(row) == len(usual) and sum(map(min, row, usual)) >= 2 for row in numeric]
+        first = like.index(True)
+        if rows[first] == list(map(str, range(len(usual)))):  # as pandas writes a frame with no names
+            return separator, first + 1, len(usual)
+        is_named = any(abs(len(row) - len(usual)) < 2 <= len(row) and not any(row) for row in numeric[:first][-3:])
+        return None if is_named else (separator, first, len(usual))
+    return None
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -25,6 +25,7 @@ class Table:
     locate: Callable[[int], str]  # from that number, or -1 for the header, to a file and line
     is_typed: bool = False  # by a program, so that it has no remarks among its rows
     separator: str | None = None
+    has_header: bool = True  # if not, its columns are named "column1" and so on
     decisions: list[Decision] = field(default_factory=list)  # made so far in reading its cells; copies share the list
 
     @classmethod
@@ -46,11 +47,11 @@ class Table:
 
     def decide(self, choice: str, note: str = "") -> None:
         """Record a choice that the cells settle."""
-        self.decisions.append(Decision(choice, note and f"{self.name}: {note}"))
+        self.decisions.append(Decision(choice, self.name, note))
 
     def guess(self, choice: str, note: str, row: int | None = None) -> None:
         """Record a choice that the user should check, with the row that shows it."""
-        self.decisions.append(Decision(choice, f"{self.name if row is None else self.where(row)}: {note}", True))
+        self.decisions.append(Decision(choice, self.name if row is None else self.where(row), note, True))
 
     def where(self, row: int) -> str:
         return self.locate(self.cells[ROW][row])

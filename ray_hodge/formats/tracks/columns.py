@@ -121,6 +121,11 @@ class ColumnMatcher:
         found = self._usual("trip") + self._usual("mover") + self._usual("label")
         return self.one("track") if self.is_flagged("track") or self._exact("track") else next(iter(found), None)
 
+    def carried(self) -> dict[str, int]:
+        """The columns of --carry that this table has, by the names that were given."""
+        found = {name: self._named_so(name) for name in self._hints.get("carry", ())}
+        return {name: columns[0] for name, columns in found.items() if columns}
+
     def _choices(self) -> list[tuple[str, ...]]:
         ids: list[tuple[str, ...]] = [(name,) for name in ID_COLUMNS] if self._reading.nodes else []
         if self._reading.dimensions is None:
@@ -147,14 +152,20 @@ class ColumnMatcher:
         return dict(zip(("first", "second"), found.values(), strict=True))
 
     def _flagged(self, role: str) -> int | None:
-        name, header = self._hints[f"{role}_column"], self._table.header
-        spellings: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
-        for spelt in spellings:
-            if spelt(name) and (found := [at for at, each in enumerate(header) if spelt(each) == spelt(name)]):
-                return self._only(role, found)
+        if found := self._named_so(name := self._hints[f"{role}_column"]):
+            return self._only(role, found)
         if name.lower() == NONE:
             return None
         raise self._table.lacks(repr(name), f"Check --{role}-column.")
+
+    def _named_so(self, name: str) -> list[int]:
+        """The columns that a user means by a name, or else by a number from 1."""
+        header = self._table.header
+        spellings: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
+        for spelt in spellings:
+            if spelt(name) and (found := [at for at, each in enumerate(header) if spelt(each) == spelt(name)]):
+                return found
+        return [at for at in range(len(header)) if name.strip() == str(at + 1)]
 
     def _exact(self, role: str) -> list[int]:
         return [at for at, name in enumerate(self._table.header) if name.lower() == role and role not in self._taken]

@@ -123,7 +123,10 @@ def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: Rea
             )
         name = next((str(about[key]) for key in names if about.get(key) is not None), None)
         floor = None if about.get("floor") is None else floor_name(about["floor"])
-        recordings.append(Recording(name, [x for x, _ in points], [y for _, y in points], times, floor))
+        carried = {
+            key: str(about[key.lower()]) for key in reading.hints.get("carry", ()) if about.get(key.lower()) is not None
+        }
+        recordings.append(Recording(name, [x for x, _ in points], [y for _, y in points], times, floor, carried))
     if not any(each.x for each in recordings):
         raise InputError(f"{source.name} holds only empty lines. Export it again.")
     return rows_of_recordings(source, recordings)

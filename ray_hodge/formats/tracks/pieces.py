@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ray_hodge.base.errors import InputError
+from ray_hodge.base.progress import progress
 from ray_hodge.formats.sources import Source, pieces_of
 from ray_hodge.formats.tables.delimited import is_header
 from ray_hodge.formats.text import is_utf8
@@ -25,8 +26,9 @@ def rows_in_pieces(path: Path, reading: ReadContext) -> list[Rows] | None:
         return None
     parts, header = list[Rows](), b""
     try:
-        with closing(pieces_of(path, PIECE_BYTES)) as pieces:
-            for piece in pieces:
+        with closing(pieces_of(path, PIECE_BYTES)) as pieces, progress("Reading", 1) as reach:
+            for piece, share in pieces:
+                reach(share)
                 source = Source(str(path), header + piece)
                 header = header or piece[: piece.find(b"\n") + 1]
                 if not is_header(header, known_names(reading.hints)) or not _stands_alone(piece, reading):

@@ -14,11 +14,12 @@ from ray_hodge.formats.tracks.logs import read_ais, read_gtfs
 from ray_hodge.formats.tracks.pieces import rows_in_pieces
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows, tracks_of
 from ray_hodge.formats.tracks.tables import read_table_tracks
+from ray_hodge.formats.tracks.unnamed import NO_HEADER
 from ray_hodge.formats.tracks.xml_tracks import read_xml_tracks
 from ray_hodge.trips.tracks import ReadContext, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are AIS or GTFS-Realtime.
-_SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
+_SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|plt|xls[xm]?|ods|parquet|pq|gpx|kml|(geo|nd)?jsonl?)")
 _LAYERS = {b"SQLite format 3\0": "GeoPackage or another SQLite file", b"\0\0\x27\x0a": "Shapefile"}
 _AIS = re.compile(rb"[!$][A-Z]{2}VD[MO],\d,\d,")
 _GTFS = re.compile(rb"\n[\x05-\x7f]\n\x03[12]\.0")  # a header that begins with its version
@@ -40,7 +41,7 @@ def is_table(source: Source) -> bool:
 
 def _rows_at(path: Path, reading: ReadContext) -> Iterator[Rows]:
     passed_over: list[str] = []
-    found = 0
+    found, unnamed = 0, list[Rows]()
 
     def opened(source: Source, is_named: bool) -> Iterator[Rows]:
         if source.is_archive:
@@ -55,8 +56,16 @@ def _rows_at(path: Path, reading: ReadContext) -> Iterator[Rows]:
     for file in files_in(path) if path.is_dir() else [path]:
         is_wanted = file == path or _SUFFIXES.fullmatch(Source(file.name, b"").suffix)
         for rows in (is_wanted and rows_in_pieces(file, reading)) or opened(read_source(file), file == path):
-            found += 1
-            yield rows
+            if rows.origin != str(path) and any(each.choice == NO_HEADER for each in rows.decisions):
+                unnamed.append(rows.compact())
+            else:
+                found += 1
+                yield rows
+    if found:  # beside files that say what they are, a bare table of numbers may be anything
+        passed_over += [rows.origin.removeprefix(f"{path}/") for rows in unnamed]
+    else:
+        found = len(unnamed)
+        yield from unnamed
     if not found:
         holds = f"only {listed(passed_over)}" if passed_over else "no files"
         raise InputError(

@@ -1,8 +1,8 @@
 """What GPX, KML and GeoJSON lines have in common: named sequences of points, perhaps with times."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.iso_times import seconds_of
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.tracks.rows import Rows
+from ray_hodge.formats.tracks.rows import CARRIED, Rows
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Recording:
     y: Sequence[Any]
     times: Sequence[Any]  # None where there is none
     floor: str | None = None
+    carried: Mapping[str, str | None] = field(default_factory=dict)
 
 
 def rows_of_recordings(source: Source, recordings: Sequence[Recording]) -> Rows:
@@ -29,8 +30,8 @@ def rows_of_recordings(source: Source, recordings: Sequence[Recording]) -> Rows:
     def each_fix(values: list[str | None]) -> pl.Series:
         return pl.select(pl.Series(values, dtype=pl.String).repeat_by(sizes).filter(sizes > 0).explode()).to_series()
 
-    def column(field: str, kind: str) -> pl.Series:
-        values = [None if value is None else str(value) for each in recordings for value in getattr(each, field)]
+    def column(part: str, kind: str) -> pl.Series:
+        values = [None if value is None else str(value) for each in recordings for value in getattr(each, part)]
         texts = pl.Series(values, dtype=pl.String).str.strip_chars().replace("", None)
         read = seconds_of(texts) if kind == "time" else texts.str.replace(",", ".").cast(pl.Float64, strict=False)
         if (unread := read.is_null() & texts.is_not_null()).any():
@@ -48,6 +49,8 @@ def rows_of_recordings(source: Source, recordings: Sequence[Recording]) -> Rows:
     )
     if any(each.floor for each in recordings):
         table = table.with_columns(floor=each_fix([each.floor for each in recordings]))
+    for name in dict.fromkeys(name for each in recordings for name in each.carried):
+        table = table.with_columns(each_fix([each.carried.get(name) for each in recordings]).alias(CARRIED + name))
     # Some programs stamp every point with one time, when they have none.
     time = pl.col("time")
     is_stamp = ((time.max() - time.min() < 1e-3) & (time.count() > 2)).over("track")

@@ -16,11 +16,12 @@ from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, coul
 from ray_hodge.formats.decisions import Decision, tell
 from ray_hodge.formats.feeds.reasons import NO_ID, NO_POSITION
 from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.tracks import ReadContext, Tracks
+from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
 T = TypeVar("T")
 ID_COLUMNS = "node", "sensor"
 NO_TIME = "no time"
+CARRIED = "carried "  # before the name of a column of --carry
 _TRACK, _TIME = pl.col("track"), pl.col("time")
 
 
@@ -32,7 +33,7 @@ class NoTracksError(InputError):
 class Rows:
     """The fixes of one file or frame, in its order.
 
-    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor` and `mover`.
+    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`, `mover` and carried ones.
     Times and coordinates are floats, the others are text, and an empty cell is null.
     """
 
@@ -49,7 +50,7 @@ class Rows:
 
     def compact(self) -> Self:
         """The same rows, with each id stored once."""
-        ids = [name for name in ("track", "mover") if name in self.table.columns]
+        ids = [name for name in self.table.columns if name in ("track", "mover") or name.startswith(CARRIED)]
         return replace(self, table=self.table.with_columns(pl.col(ids).cast(pl.Categorical)))
 
 
@@ -68,6 +69,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     has_floors = bool(reading.floors) and all("floor" in part.table.columns for part in parts)
     if reading.floors > 1 and not has_floors:
         raise InputError(f"{origin} names no floors, which a building needs. Give a table with a floor column.")
+    columns = {name: _changes_of(name, parts, origin) for name in reading.hints.get("carry", ())}
     dropped = sum((Counter(part.dropped) for part in parts), Counter())
     tables = [part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in _used_up(parts)]
     audit, names = FixAudit(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
@@ -91,7 +93,23 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     audit = replace(audit, emptied=names.filter(~names.is_in(used.implode())).to_list())
     floors = pl.concat([t["floor"] for t in tables]).fill_null("").to_numpy().astype(str) if has_floors else None
     track, times, points = _arrays_of(tables, used, axes)
-    return Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, audit)
+    tracks = Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, audit)
+    return replace(tracks, columns=columns)
+
+
+def _changes_of(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
+    """Each time that a track's value in a carried column changes. An empty cell changes nothing."""
+    value = pl.col("value")
+    tables = [p.table.select("track", "time", value=CARRIED + name) for p in parts if CARRIED + name in p.table.columns]
+    if not tables:
+        raise InputError(f"{origin} has no column {name!r}. Check --carry.")
+    if len(tables) < len(parts):
+        lacking = [part.origin for part in parts if CARRIED + name not in part.table.columns]
+        log.warning(f"{listed(list(dict.fromkeys(lacking)))}: there is no column {name!r} to carry")
+    rows = pl.concat(tables).drop_nulls(["track", "value"]).with_columns(_TIME.fill_null(TIME_RANGE[0]))
+    rows = rows.sort(_TRACK.to_physical(), "time", maintain_order=True)
+    changes = rows.filter(_TRACK.ne_missing(_TRACK.shift()) | value.ne_missing(value.shift()))
+    return changes.with_columns(pl.col("track", "value").cast(pl.String))
 
 
 def _used_up(items: list[T]) -> Iterator[T]:
@@ -129,8 +147,8 @@ def _in_known_axes(part: Rows, reading: ReadContext) -> Rows:
     given = table[list(part.axes)].to_numpy()
     is_given = np.isfinite(given).all(axis=1)
     if part.axes == axes == ("lon", "lat") and not is_geographic(crs) and could_be_degrees(_middle(given[is_given])):
-        note = f"{part.origin} has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
-        return part.deciding(Decision("degrees", note, is_guess=True))
+        note = f"it has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
+        return part.deciding(Decision("degrees", part.origin, note, is_guess=True))
     points = convert(given, crs, DEGREES)
     if (wild := is_given & ~np.isfinite(points).all(axis=1)).sum() > is_given.sum() / 2:
         x, y = given[wild.argmax()]

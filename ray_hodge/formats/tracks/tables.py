@@ -21,8 +21,9 @@ from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tables.times import holds_times_of_day, times_in
 from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
-from ray_hodge.formats.tracks.rows import ID_COLUMNS, Rows
+from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
+from ray_hodge.formats.tracks.unnamed import with_names
 from ray_hodge.trips.tracks import ReadContext
 
 _NO_ID = "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", "<NA>", "\\N"  # but NA, Nan or None may be a name
@@ -30,6 +31,7 @@ _NO_ID = "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", "<NA>", "\\N"  # bu
 
 def read_table_tracks(source: Source, reading: ReadContext) -> Rows:
     table = open_table(source, known_names(reading.hints), reading.hints)
+    table = table if table.has_header else with_names(table, reading)
     geometry = geometry_of(source) if is_parquet(source) else None
     if geometry and geometry[0] in table.header and not names_axes(reading):
         shapes, _ = shapes_in(table, table.header.index(geometry[0]))
@@ -99,6 +101,7 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
         whose = place["mover"].fill_null("") + "/" + track if ids[1:] else track
         times = times_in(table, time, date, whose, reading.hints)
     fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
+    fixes = fixes.with_columns(table.labels(at).alias(CARRIED + name) for name, at in columns.carried().items())
     named = tuple(axis for axis in place.columns if axis != "mover")
     return Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
 
@@ -149,9 +152,11 @@ def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadCo
         [None] * len(table) if column is None else table.labels(column).to_list()
         for column in (ColumnMatcher(table, reading).line_names(), _floor_column(table, reading))
     )
+    carried = {name: table.labels(at).to_list() for name, at in ColumnMatcher(table, reading).carried().items()}
     recordings = [
-        Recording(name, points[:, 0].tolist(), points[:, 1].tolist(), [None] * len(points), floor)
-        for name, floor, points in zip(names, floors, map(shapely.get_coordinates, lines), strict=True)
+        Recording(names[row], x, y, [None] * len(x), floors[row], {name: each[row] for name, each in carried.items()})
+        for row, line in enumerate(lines)
+        for x, y in [shapely.get_coordinates(line).T.tolist()]
     ]
     return rows_of_recordings(source, recordings)
 
@@ -167,6 +172,6 @@ def _in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
         else ("x", "y")
     )
     if axes[0] == "lon" and "tracks_crs" not in reading.hints:
-        note = f"{rows.origin}: took the coordinates for degrees. If they are not, give --tracks-crs local"
-        rows = rows.deciding(Decision("degrees", note))
+        note = "took the coordinates for degrees. If they are not, give --tracks-crs local"
+        rows = rows.deciding(Decision("degrees", rows.origin, note))
     return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)

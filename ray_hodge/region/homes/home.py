@@ -7,6 +7,7 @@ give no trip twice. From time to time all targets are written, in place of all t
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,11 +139,8 @@ class Home:
         return Status(len(self._queue), len(self._table), self.journal.last_event, dict(self.journal.counts))
 
     def _is_full(self) -> bool:
-        fixes = self._queue.fixes
-        if len(fixes) < MOST_PENDING:
-            return False
-        ready = (fixes["time"] <= self._table["horizon"][fixes["row"]]).sum()
-        return bool(ready >= MOST_PENDING or len(fixes) >= 10 * MOST_PENDING)
+        pending = len(self._queue)
+        return pending >= MOST_PENDING and (pending >= 10 * MOST_PENDING or self._queue.count_ready() >= MOST_PENDING)
 
     def _store_once(self, gateway: int, call: int, fixes: Fixes, now: float) -> Ints:
         """Store fixes, or repeat the verdicts on a repeated call. Storing twice would spoil only the counts."""
@@ -188,10 +186,12 @@ class Home:
             self._takeovers += gateway != lease.gateway
         self._lease = None
         self._tidy(now)
-        if not len(fixes := self._queue.ready(self._silent_since(now), WAVE_FIXES)):
+        silent_since = self._silent_since(now)
+        if not len(fixes := self._queue.ready(silent_since, WAVE_FIXES)):
             return None
         self._waves += 1
-        summing = Summing(f"{self._setup.path} {self.journal.epoch} {self._waves}", self._table, fixes)
+        number = f"{self._setup.path} {self.journal.epoch} {self._waves}"
+        summing = Summing(number, self._table, fixes, partial(self._queue.has_ended, silent_since=silent_since))
         self._lease = _Lease(summing, gateway, call, now + LEASE_SECONDS * 2 ** min(self._takeovers, 5))
         return summing.wave
 

@@ -45,22 +45,45 @@ class Queue:
         table["heard"][rows] = now
 
     def ready(self, silent_since: float, most: int) -> NDArray[Any]:
-        """The fixes that may go on, by target and time. If they are too many, each target's first come first."""
+        """The fixes that may go on, by target and time. If they are too many, each target's first come first.
+
+        Parked fixes go on only with a later one, or when their track has ended, and do not count towards `most`.
+        """
         table = self._table
         silent = table["heard"] <= silent_since
         table["horizon"][silent] = table["newest"][silent]
         fixes = self.fixes.compress(self.fixes["time"] <= table["horizon"][self.fixes["row"]])
+        is_parked = fixes["time"] <= table["parked"][fixes["row"]]
+        parked = np.bincount(fixes["row"][is_parked], minlength=len(table))
+        if parked.any():
+            moves = self.has_ended(np.arange(len(table)), table["parked"], silent_since)
+            moves[fixes["row"][~is_parked]] = True
+            fixes, most = fixes.compress(moves[fixes["row"]]), most + parked[moves].sum()
         fixes = fixes.take(np.lexsort([fixes["time"], fixes["row"]]))
         if len(fixes) <= most:
             return fixes
-        counts = np.unique(fixes["row"], return_counts=True)[1]
-        return fixes[np.sort(np.argsort(ranges(0 * counts, counts), kind="stable")[:most])]
+        rows, counts = np.unique(fixes["row"], return_counts=True)
+        return fixes[np.sort(np.argsort(ranges(-parked[rows], counts), kind="stable")[:most])]
+
+    def has_ended(self, rows: Ints, times: Floats, silent_since: float) -> Bools:
+        """Whether some tracks are taken to end at these times: a flush asks for it, or they are parked and silent."""
+        table = self._table
+        patience, flushed = table["patience"][rows], table["flushed"][rows]
+        is_silent = (
+            (patience > 0) & (table["heard"][rows] + patience <= silent_since) & (times == table["newest"][rows])
+        )
+        return is_silent | ((table["time"][rows] < flushed) & (flushed <= times))
+
+    def count_ready(self) -> int:
+        rows, times = self.fixes["row"], self.fixes["time"]
+        return int(((self._table["parked"][rows] < times) & (times <= self._table["horizon"][rows])).sum())
 
     def release(self, newest: Newest) -> Newest:
         """Let the fixes up to these go on, and return those of them that are not summed yet."""
         table, rows = self._table, self._table.rows_of(newest.names)
         rows, times = rows[rows >= 0], newest.times[rows >= 0]  # a target expires only with nothing pending
         table["horizon"][rows] = np.maximum(table["horizon"][rows], times)
+        table["flushed"][rows] = np.maximum(table["flushed"][rows], times)
         is_pending = table["time"][rows] < times
         return Newest(table.names_of(rows[is_pending]), times[is_pending])
 

@@ -1,11 +1,12 @@
 """A wave at its home: the regions' answers, added to the running sums."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.sketches import extend_sketches
 from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import NO_GATE, Commit, Doubts, Gather, Gathered, Wave
@@ -14,11 +15,13 @@ from ray_hodge.region.queries.sums import Sums
 
 
 class Summing:
-    def __init__(self, number: str, table: TargetTable, fixes: NDArray[Any]) -> None:
+    def __init__(
+        self, number: str, table: TargetTable, fixes: NDArray[Any], has_ended: Callable[[Ints, Floats], Bools]
+    ) -> None:
         """Begin a wave, with `fixes` in order of target and time."""
         self._table = table
         self.rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
-        self._last = fixes[firsts + counts - 1]
+        self._newest = fixes["time"][firsts + counts - 1]
         doubts = Doubts(table["run"][self.rows], table["trusted"][self.rows])
         known, doubted = ~np.isnan(table["place"][self.rows, 0]), doubts.run > 0
         at, summed, dropped = np.concatenate([firsts[known], firsts[doubted]]), self.rows[known], self.rows[doubted]
@@ -26,7 +29,9 @@ class Summing:
         times = np.insert(fixes["time"], at, np.concatenate([table["place_time"][summed], table["time"][dropped]]))
         about = table.names_of(self.rows), table["trips"][self.rows]
         lines = Lines(places, offsets_of(counts + known + doubted))
-        self.wave = Wave(number, *about, lines, times, table.carried(self.rows), doubts)
+        self.wave = Wave(
+            number, *about, lines, times, table.carried(self.rows), doubts, has_ended(self.rows, self._newest)
+        )
         self.answers = Answers(table.sums(self.rows[:0]))
         self._gathered: Gathered | None = None
 
@@ -55,8 +60,10 @@ class Summing:
     def advance(self, commit: Commit) -> None:
         """Move the targets that are done on to their last fix in the wave."""
         table, gather, done = self._table, self._gather, commit.done
-        rows, last = self.rows[done], commit.last[done]
-        table["time"][rows], table["doubted"][rows] = self._last["time"][done], self._last["place"][done]
+        rows, last, until = self.rows[done], commit.last[done], commit.until[done]
+        table["time"][rows], table["doubted"][rows] = self.wave.times[until], self.wave.lines.points[until]
+        table["patience"][rows] = commit.patience[done]
+        table["parked"][rows] = np.where(commit.patience > 0, self._newest, -np.inf)[done]
         table["place_time"][rows], table["place"][rows] = self.wave.times[last], self.wave.lines.points[last]
         table["run"][rows], table["trusted"][rows] = commit.doubts.run[done], commit.doubts.trusted[done]
         table["source"][rows] = NO_GATE
@@ -65,6 +72,7 @@ class Summing:
         rows = self.rows[gather.owner[legs]]
         last_piece = np.searchsorted(gather.path[self._answer.pieces], legs, "right") - 1
         table["source"][rows], table["start"][rows] = gather.source[legs], gather.start[legs]
+        table["length"][rows], table["longest_gap"][rows] = gather.length[legs], gather.longest_gap[legs]
         table["ring"][rows], table["ring_place"][rows] = (
             self._answer.rings[last_piece],
             self._answer.arc_lengths[last_piece],

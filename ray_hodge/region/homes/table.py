@@ -14,6 +14,8 @@ from ray_hodge.region.homes.sketches import SKETCH_POINTS
 from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
 from ray_hodge.region.queries.sums import Sums
 
+_CARRIED = "source", "start", "ring", "ring_place", "length", "longest_gap"
+
 
 class TargetTable:
     """Columns by name, as arrays that can be written through."""
@@ -32,13 +34,22 @@ class TargetTable:
             ("horizon", "f8"),  # fixes up to this time go on, and any that come with such a time are too late
             ("source", "i8"),  # the rest is about the leg under way
             ("start", "f8"),
+            ("length", "f8"),
+            ("longest_gap", "f8"),
             ("ring", "i8"),
             ("ring_place", "f8"),
             ("values", "f8", (setup.forms,)),
             ("sketch", "f8", (SKETCH_POINTS, setup.drawn_width)),
             ("sketch_size", "i8"),
         ]
-        self._room = np.zeros(0, [*self._kept, ("heard", "f8"), ("key", "u8")])
+        passing: list[Any] = [
+            ("heard", "f8"),  # when its last fix came, by the home's clock
+            ("key", "u8"),
+            ("parked", "f8"),  # fixes up to this time wait in a gate, to show whether the target stops there
+            ("patience", "f8"),  # the seconds of silence after which it has
+            ("flushed", "f8"),  # the time up to which a flush wants fixes summed
+        ]
+        self._room = np.zeros(0, [*self._kept, *passing])
         self.names: list[str] = []
         self._row: dict[str, int] = {}
         self._sparse = Sums.zero(0, 0)  # tallies and words, which have no fixed size
@@ -71,6 +82,7 @@ class TargetTable:
         new["time"], new["trips"] = np.reshape([retired.get(name, (-np.inf, 0)) for name in names], (-1, 2)).T
         new["newest"] = new["horizon"] = new["place_time"] = new["time"]
         new["place"], new["source"], new["heard"] = np.nan, NO_GATE, now
+        new["parked"], new["patience"], new["flushed"] = -np.inf, 0, -np.inf
         new["key"] = np.frombuffer(b"".join(hashlib.sha256(name.encode()).digest()[:8] for name in names), "<u8")
 
     def keep(self, rows: Ints) -> None:
@@ -78,7 +90,7 @@ class TargetTable:
         self._row = dict(zip(self.names, range(len(rows)), strict=True))
 
     def carried(self, rows: Ints) -> Carried:
-        return Carried(*(self[column][rows] for column in ("source", "start", "ring", "ring_place")))
+        return Carried(*(self[column][rows] for column in _CARRIED))
 
     def sums(self, rows: Ints) -> Sums:
         return Sums(self._sparse.tally.take(rows), self["values"][rows], self._sparse.words.take(rows))
@@ -106,6 +118,6 @@ class TargetTable:
         """Set targets, which must be here, to their state in a journal entry."""
         rows = self.rows_of(entry["targets"])
         for column, *_ in self._kept:
-            self[column][rows] = entry[column]
+            self[column][rows] = entry.get(column, np.nan)  # release 0.1 stored no length and no longest gap
         tally = SparseRows(entry["tally_offsets"], entry["tally_columns"], entry["tally"])
         self.set_sums(rows, Sums(tally, entry["values"], Lines(entry["letters"], entry["letter_offsets"])))

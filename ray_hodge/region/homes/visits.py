@@ -130,13 +130,16 @@ class Carried:
     start: Floats
     rings: Ints  # see Walkers
     arc_lengths: Floats
+    length: Floats  # in metres so far. This and the next are NaN for a leg that release 0.1 began
+    longest_gap: Floats
 
     @classmethod
     def nothing(cls, count: int) -> Self:
-        return cls(np.full(count, NO_GATE), np.zeros(count), np.full(count, FREE), np.zeros(count))
+        start, arc_lengths, length, longest_gap = np.zeros((4, count))
+        return cls(np.full(count, NO_GATE), start, np.full(count, FREE), arc_lengths, length, longest_gap)
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(self.source[rows], self.start[rows], self.rings[rows], self.arc_lengths[rows])
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
     def take_where(self, rows: Ints, wanted: Bools) -> Self:
         """The legs at these rows where they are wanted, and no leg elsewhere."""
@@ -166,6 +169,7 @@ class Wave:
     times: Floats
     carried: Carried
     doubts: Doubts
+    has_ended: Bools  # whether each track is taken to end here, as it is silent or flushed
 
 
 @dataclass(frozen=True)
@@ -180,6 +184,8 @@ class Gather:
     ended: Bools
     source: Ints
     start: Floats
+    length: Floats
+    longest_gap: Floats
     drawn: Lines
     hurry: bool = False  # reply at once, with what has come
 
@@ -209,6 +215,8 @@ class Commit:
     abandoned: Ints  # how many of its legs cannot become trips
     dropped: Ints  # how many more of its fixes were too fast
     last: Ints  # the last that was kept, among the wave's
+    until: Ints  # the last that was dealt with. Any after it are in a gate, and wait to show if the target stops there
+    patience: Floats  # the seconds of silence after which it has stopped; 0 if no fix waits
     doubts: Doubts
     events: list[Event]
 

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import clipped, printable
 from ray_hodge.report.scene import Json, Line
-from ray_hodge.report.table import length_text
+from ray_hodge.report.units import length_text
 
 # As in web/colours.js, so that a class looks the same in a picture and in the report.
 COLOURS = (
@@ -88,7 +88,7 @@ class Canvas:
         for landmark, fill, rim in (False, "#e7e4dc", "#c3beb1"), (True, "#d8d1bf", "#8f866e"):
             these = [each for each in obstacles if each["landmark"] == landmark]
             _fill(axes, these, facecolor=fill, edgecolor=rim, linewidth=0.6, zorder=OBSTACLES)
-            _dots(axes, [each["place"] for each in these if not each["rings"]], fill, rim)
+            _dots(axes, [each["place"] for each in these if not each["rings"]], rim, "white")
 
     def _draw_marks(self, axes: Axes, floor: int) -> None:
         gates = self._on(floor, "gates")
@@ -102,11 +102,14 @@ class Canvas:
         plate = {"color": "white", "bbox": {"boxstyle": "round,pad=0.3", "facecolor": INK, "edgecolor": "none"}}
         halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
         seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
+        seen = [each for each in seen if each["deciding"]] or seen[:_MOST_NAMES]
         drops = [min(36 * self._span(each), 60) + 10 for each in gates]
         names: list[_Name] = [(each, plate, (-drop, drop)) for each, drop in zip(gates, drops, strict=True)]
         names += [(each, halo, (11, -11)) for each in ladders]
-        names += [(each, halo, (0, 13, -13) if self._span(each) > 0.3 else (11, -11)) for each in seen[:_MOST_NAMES]]
-        self._write(axes, [name for name in names if self._shows(name[0]["place"])])
+        names += [
+            (each, halo, (0, 13, -13) if self._span(each) > 0.3 else (11, -11)) for each in seen[: 4 * _MOST_NAMES]
+        ]
+        self._write(axes, [name for name in names if name[0]["name"] and self._shows(name[0]["place"])])
 
     def _write(self, axes: Axes, names: Sequence[_Name]) -> None:
         """Write each name at the first of its heights, in points, where it covers no earlier one."""

@@ -23,7 +23,7 @@ _drawing = threading.Lock()  # matplotlib's settings are those of the whole proc
 def draw(picture: Picture, findings: Findings) -> None:
     layout = findings.solved.layout
     picture.check(layout)
-    scene = scene_of(layout, with_regions=picture.kind == "regions")
+    scene = scene_of(layout, picture.kind == "regions", findings.summary.deciding, findings.lines_box)
     with _drawing, matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # one for each letter; docs/results.md says to use SVG
         if picture.kind == "form":

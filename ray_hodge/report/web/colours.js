@@ -13,6 +13,7 @@ const INK = {
   landmark: "#d8d1bf",
   landmarkRim: "#8f866e",
   landmarkText: "#574f3b",
+  idle: "#b3a6cc",
   gate: "#1c243014",
   trouble: "#c22a2a",
   troubleWash: "#c22a2a26",

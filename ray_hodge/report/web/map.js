@@ -23,6 +23,8 @@ class RouteMap {
   #pointer = null;
   #health = null;
   #trips = [];
+  #idleTracks = [];
+  #background = null;
   #tripsDrawn = 0;
   #tripStyle = null;
   #takenByNames = [];
@@ -78,6 +80,21 @@ class RouteMap {
     if (this.#health && JSON.stringify([...health]) === JSON.stringify([...this.#health])) return;
     this.#health = health;
     this.#redraw("ground", "borders", "marks");
+  }
+
+  // `background.draw(context, view)` paints under the domain.
+  setBackground(background) {
+    this.#background = background;
+  }
+
+  redrawGround() {
+    this.#redraw("ground");
+  }
+
+  // Lines that lie faintly under the trips.
+  setIdleTracks(lines) {
+    this.#idleTracks = lines.flatMap((line) => this.#stretchesOf(line));
+    this.redrawGround();
   }
 
   // A trip that is `bold` stands out from those before it.
@@ -158,14 +175,19 @@ class RouteMap {
     return { x: x - 360 * turns, y, floor: floors.length ? (third ?? 0) : 0 };
   }
 
-  // A trip as a flat line for each stretch on one floor.
-  #shapeOf(trip) {
+  // A flat line for each stretch on one floor.
+  #stretchesOf(line) {
     const stretches = [];
-    for (const { x, y, floor } of trip.line.map((point) => this.#spotOf(point))) {
+    for (const { x, y, floor } of line.map((point) => this.#spotOf(point))) {
       const last = stretches.at(-1);
       if (last?.floor === floor) last.line.push(x, y);
       else stretches.push({ floor, line: [...(last?.line.slice(-2) ?? []), x, y] });
     }
+    return stretches;
+  }
+
+  #shapeOf(trip) {
+    const stretches = this.#stretchesOf(trip.line);
     const box = boxOf(stretches.map(({ line }) => line));
     return { colour: this.colourOf(trip.class), bold: trip.bold, stretches, box };
   }
@@ -187,7 +209,7 @@ class RouteMap {
     if (!slides) this.#drawnAt = now;
     const isDue = (name) => this.#stale.delete(name) || (this.#layers[name].view !== view && !slides);
 
-    if (isDue("ground")) this.#storey.drawGround(ground.cleared(view), view, this.#health);
+    if (isDue("ground")) this.#drawGround(ground.cleared(view), view);
     if (isDue("borders")) {
       const context = borders.cleared(view);
       if (this.#health) this.#storey.drawBorders(context, view);
@@ -208,6 +230,17 @@ class RouteMap {
     const behind = [ground, trips, borders].filter((layer) => layer.view !== view);
     for (const layer of behind) layer.slideTo(view);
     if (behind.length || now < this.#targets.restsAt) this.#redraw();
+  }
+
+  #drawGround(context, view) {
+    this.#background?.draw(context, view);
+    context.globalAlpha = this.#background ? 0.55 : 1;
+    context.fillStyle = "white"; // a wash, so that colour still means a class
+    if (this.#background) context.fillRect(0, 0, view.width, view.height);
+    this.#storey.drawGround(context, view, this.#health);
+    context.globalAlpha = 0.6;
+    for (const { floor, line } of this.#idleTracks) if (floor === this.#floor) paint(context, view, [line], { stroke: INK.idle });
+    context.globalAlpha = 1;
   }
 
   #drawNewTrips({ context, view }) {
@@ -257,6 +290,7 @@ const wholeBox = (scene) => boxOf([scene.bounds, ...gateLines(scene)]);
 
 // The gates' surroundings, if they are a small part of the domain, as a harbour is of a coast.
 function openingBox(scene) {
+  if (scene.opening) return scene.opening;
   const span = ([x0, y0, x1, y1]) => Math.max((x1 - x0) * scene.x_scale, y1 - y0);
   const [whole, gates] = [wholeBox(scene), boxOf(gateLines(scene))];
   if (scene.gates.length < 2 || scene.floors.length || span(gates) > 0.4 * span(whole)) return whole;

@@ -2,6 +2,7 @@
 
 const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
 const FEW_OBSTACLES = 20; // these are all named; of more, those that are large on the screen
+const FEW_GATES = 12; // of more on the screen, those that are `minor` go unnamed
 const MOST_NAMES = 120;
 const LONGEST_NAME = 32;
 const NARROW = 500; // pixels; a map this narrow has no room to name the regions that are up
@@ -89,11 +90,10 @@ class Storey {
       if (health?.get(region.id)?.up !== false) continue;
       paint(context, view, region.rings, { fill: INK.troubleWash, stroke: INK.trouble, width: 1.5 });
     }
-    for (const { box, rings, place, landmark } of this.obstacles) {
+    for (const { box, rings, landmark } of this.obstacles) {
       if (!view.shows(box)) continue;
       const [fill, stroke] = landmark ? [INK.landmark, INK.landmarkRim] : [INK.obstacle, INK.obstacleRim];
-      if (rings.length) paint(context, view, rings, { fill, stroke });
-      else dot(context, view.pixelOf(place), 3.5, fill, stroke);
+      paint(context, view, rings, { fill, stroke });
     }
   }
 
@@ -121,12 +121,16 @@ class Storey {
       for (let i = 0; i < nodes.length; i += 2) dot(context, view.pixelOf(nodes.slice(i, i + 2)), 3, "white", INK.text);
       dot(context, view.pixelOf(place), 3.5, "white", INK.text, 2);
     }
+    for (const { rings, place, landmark } of this.obstacles) {
+      if (!rings.length) dot(context, view.pixelOf(place), 4.5, landmark ? INK.landmarkText : INK.obstacleRim, "white");
+    }
     const regions = this.regions.filter(({ id }) => health?.has(id));
     for (const { id, place } of regions.filter(({ id }) => !health.get(id).up)) {
       const style = { colour: "white", plate: INK.trouble, font: "600 12px", drops: [0, 22, -22] };
       names.write(`Region ${id} is down`, view.pixelOf(place), style);
     }
-    for (const { name, place, box } of this.gates) {
+    const seen = this.gates.filter(({ box }) => view.shows(box));
+    for (const { name, place, box } of seen.filter(({ minor }) => !minor || seen.length <= FEW_GATES)) {
       const drop = Math.min(((box[3] - box[1]) * view.zoom) / 2, 40) + 17;
       const style = { colour: "white", plate: INK.text, font: "600 12px", drops: [drop, -drop] };
       names.write(name, view.pixelOf(place), style);
@@ -160,8 +164,8 @@ class Storey {
     const seen = this.obstacles.filter(({ box }) => view.shows(box));
     const fewLandmarks = seen.filter(({ landmark }) => landmark).length <= FEW_OBSTACLES;
     const span = ({ box }) => view.zoom * Math.max((box[2] - box[0]) * view.xScale, box[3] - box[1]);
-    const isNamed = (each) => seen.length <= FEW_OBSTACLES || (each.landmark && fewLandmarks) || span(each) > 60;
-    for (const obstacle of seen.filter(isNamed).slice(0, MOST_NAMES)) {
+    const isNamed = (each) => each.deciding || seen.length <= FEW_OBSTACLES || (each.landmark && fewLandmarks) || span(each) > 60;
+    for (const obstacle of seen.filter(isNamed).sort((a, b) => b.deciding - a.deciding).slice(0, MOST_NAMES)) {
       const style = obstacle.landmark ? { colour: INK.landmarkText, font: "600 12px" } : { colour: INK.faint };
       const drops = span(obstacle) < 30 ? [-18, 18] : [0, -20, 20];
       names.write(obstacle.name, view.pixelOf(obstacle.place), { ...style, drops });

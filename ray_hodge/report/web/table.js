@@ -1,4 +1,4 @@
-// The class table: the busiest pair of gates first, and within it the largest class.
+// The class table: pairs of gates with a real choice first, then the busiest; and within each the largest class.
 
 const FIRST_CLASSES = 8; // of a pair, until more are asked for
 const FIRST_PAIRS = 30;
@@ -37,20 +37,22 @@ class ClassTable {
   }
 
   #pairRow({ source, target }) {
-    let mostClasses = FIRST_CLASSES;
+    let extra = 0;
     const total = element("span", "total");
     const rows = new Rows(element("div"), (each) => each.class, (each) => this.#classRow(each));
     const more = button("more", () => {
-      mostClasses += MORE;
+      extra += MORE;
       this.#render();
     });
     const heading = element("h3", "", element("span", "gates", `${source} → ${target}`), total);
-    const update = ({ classes, count }) => {
-      const shown = classes.filter((each, i) => i < mostClasses || each.class === this.#chosen);
+    const update = ({ classes, count, mains }) => {
+      const first = mains && classes.length > FIRST_CLASSES ? Math.min(mains, MORE) : FIRST_CLASSES;
+      const shown = classes.filter((each, i) => i < first + extra || each.class === this.#chosen);
       setText(total, counted(count, "trip"));
       rows.show(shown.map((each) => ({ ...each, share: each.count / count })));
       more.hidden = shown.length === classes.length;
-      setText(more, counted(classes.length - shown.length, "more class", "more classes"));
+      const kind = classes[shown.length]?.rare ? "rare" : "more";
+      setText(more, counted(classes.length - shown.length, `${kind} class`, `${kind} classes`));
     };
     return { node: element("section", "pair", heading, rows.parent, more), update };
   }
@@ -80,9 +82,10 @@ function pairsOf(classes) {
   const pairs = new Map();
   for (const each of [...classes].sort((a, b) => b.count - a.count || (a.class < b.class ? -1 : 1))) {
     const key = JSON.stringify([each.source, each.target]);
-    if (!pairs.has(key)) pairs.set(key, { key, source: each.source, target: each.target, count: 0, classes: [] });
+    if (!pairs.has(key)) pairs.set(key, { key, source: each.source, target: each.target, count: 0, mains: 0, classes: [] });
     pairs.get(key).classes.push(each);
+    pairs.get(key).mains += each.rare === false; // only a report knows
     pairs.get(key).count = each.pair_count ?? pairs.get(key).count + each.count; // a report may leave classes out
   }
-  return [...pairs.values()].sort((a, b) => b.count - a.count || (a.key < b.key ? -1 : 1));
+  return [...pairs.values()].sort((a, b) => (b.mains > 1) - (a.mains > 1) || b.count - a.count || (a.key < b.key ? -1 : 1));
 }

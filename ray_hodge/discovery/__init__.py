@@ -1,0 +1,1 @@
+"""Gates, holes and their ranking, from tracks alone. It only writes a domain: the regions do the classifying."""
