@@ -2,9 +2,11 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import basis, classify, commands, live, messages, page
+from benchmarks import basis, classify, commands, live, messages, page, routes
 
 BENCHMARKS = {
+    "routes": routes.scores,
+    "more-tracks": routes.growth,
     "basis": basis.large,
     "small-basis": basis.small,
     "steps": basis.steps,

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
-_PACKAGES = "ray numpy scipy numba polars pymetis scikit-sparse pyamg TopoNetX dtaidistance".split()  # noqa: SIM905
+_PACKAGES = "ray numpy scipy numba polars pymetis scikit-sparse pyamg TopoNetX dtaidistance scikit-learn".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True)
