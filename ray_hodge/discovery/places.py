@@ -96,7 +96,7 @@ def _grown(place: Place, tree: KDTree, sizes: Floats, others: list[Place]) -> Pl
 def _zones(
     clusters: list[Place], radius: float, tree: KDTree, sizes: Floats, is_free: Callable[[Place], bool]
 ) -> list[Place]:
-    """Widen the busiest clusters to a radius, as far as their journeys are long enough. Others stay if there is room."""
+    """Widen the busiest clusters to a radius, if their journeys are long enough. Others stay if there is room."""
     wide = []
     for cluster in clusters:
         held = tree.query_ball_point(cluster.centre, cluster.radius)
