@@ -31,7 +31,7 @@ def classify(domain: Given, tracks: Given, options: Options, check: Callable[[La
         if rules.ends == "nodes":
             refuse(options, ["gates"], "--ends nodes")
         opened, engine = _open(domain, options)
-        read = as_tracks(tracks, read_context_for(opened, options))
+        read = as_tracks(tracks, read_context_for(opened, options, is_path(domain)))
         log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
         prepared = prepare(opened, is_path(domain), options, read, rules.ends == "gates", bool(engine.detached))
         layout = layout_of(prepared)
@@ -71,7 +71,7 @@ def start(domain: Given, name: str, options: Options) -> Network:
 def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) -> Decomposition:
     check_flow_or_tracks(flow, tracks)
     opened, engine = _open(domain, options)
-    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, options))
+    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, options, is_path(domain)))
     no_forms = {**options, "forms": 0, "basis": "cuts"}
     prepared = prepare(opened, is_path(domain), no_forms, read, False, bool(engine.detached))
     layout = layout_of(prepared)

@@ -33,7 +33,7 @@ def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None]
     """Find routes on a network that ends with the call. `check` may refuse the layout before a region starts."""
     with keeping_notes() as notes, warming_up(options, tracks, *filter(is_path, [options.get("map")])):
         rules, detail, opened = rules_of(options), options.get("detail"), _open_map(options)
-        read = as_tracks(tracks, read_context_for(opened, options))
+        read = as_tracks(tracks, read_context_for(opened, options, "map" not in options or is_path(options["map"])))
         log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
         source, frame = shaped(opened, is_path(options.get("map")), options, read)
         plan = make_plan(source, frame)
@@ -71,7 +71,7 @@ def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None]
 
 def _open_map(options: Options) -> Layer:
     if "map" not in options:
-        refuse(options, FILE_OPTIONS[:3], "routes without --map")
+        refuse(options, FILE_OPTIONS[:4], "routes without --map")
         return Layer("the tracks' domain", [])
     opened = open_domain(options["map"], options)
     if not isinstance(opened, Layer) or opened.floors[1:]:

@@ -47,7 +47,7 @@ def open_stream(
     settings = Settings(**{name: options[name] for name in Settings.__annotations__ if name in options})
     watch = RouteWatch(allowed_routes(options["expect"], layout, rules.by, classify) if "expect" in options else [])
     agreed = {"--reorder": settings.reorder, "--expire": settings.expire, "--expect": watch.class_ids}
-    agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap}
+    agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap, "--max-error": settings.max_error}
 
     resources = ExitStack()
     resources.callback(lambda _: regions.streams.discard(resources), keep_alive)

@@ -74,6 +74,11 @@ def clipped(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
+def composed(text: str) -> str:
+    """Text in one Unicode form, so that an accent typed with its letter and one stored apart are the same."""
+    return unicodedata.normalize("NFC", text)
+
+
 def printable(text: str) -> str:
     """Control characters spelt out, so that a name from a file cannot command the terminal."""
     return "".join(ascii(each)[1:-1] if unicodedata.category(each) == "Cc" else each for each in text)

@@ -76,6 +76,7 @@ OPTIONS = {
     ),
     "min_size": Option(_DOMAIN, float, "METRES", "Ignore obstacles that are fewer metres across."),
     "wall_width": Option(_DOMAIN, float, "METRES", "The thickness, in metres, of walls that are drawn as lines."),
+    "roads": Option(_DOMAIN, bool, "", "The domain's lines are roads: the blocks between them are the obstacles."),
     "layer": Option(_DOMAIN, str, "NAME", "The layer to use, of a file with several."),
     "name_field": Option(_DOMAIN, str, "NAME", "The property that names the features."),
     "role_field": Option(_DOMAIN, str, "NAME", "The property that gives the features' roles, or none."),
@@ -93,9 +94,11 @@ OPTIONS = {
     "tracks_crs": Option(
         _TRACKS, str, "CODE", "The tracks' coordinates, if they are neither degrees nor the domain's."
     ),
-    "dates": Option(_TRACKS, Literal["day-first", "month-first"], "", "The order in dates such as 03/04/2020."),
+    "dates": Option(
+        _TRACKS, Literal["day-first", "month-first", "year-first"], "", "The order in dates such as 03/04/2020."
+    ),
     "timezone": Option(_TRACKS, str, "NAME", "The zone of times with no offset, such as Europe/Oslo. Default: UTC."),
-    "sheet": Option(_TRACKS, str, "NAME", "The sheet of a workbook."),
+    "sheet": Option(_TRACKS, str, "NAME", "The sheet of a workbook, or the layer of a GeoPackage."),
     "encoding": Option(_TRACKS, str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
     "range": Option(_SENSORS, float, "METRES", "Sensors within so many metres are linked."),
     "edges": Option(
@@ -130,6 +133,7 @@ OPTIONS = {
     "max_gap": Option(
         _TRACKS, str, "TIME", "No trip goes on across a longer silence: seconds, or such as 30min or 2h."
     ),
+    "max_error": Option(_TRACKS, float, "METRES", "Drop a fix whose reported accuracy is worse than so many metres."),
     "reorder": Option(_LIVE, float, "SECONDS", "How many seconds behind its track's newest a fix may be. Default: 3."),
     "expire": Option(
         _LIVE, float, "SECONDS", "A target that is silent for so many seconds loses its open trip. Default: a day."
@@ -158,14 +162,14 @@ OPTIONS = {
 }
 
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
-SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
+SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "roads", "layer", "name_field", "role_field"
 CLEANING = "max_speed", "max_gap"
 READING = tuple(
     name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in (*CLEANING, "carry")
 )
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmark", "landmarks", "forms", "basis", *MESHING
-STREAMING = "by", *CLEANING, "reorder", "expire", "max_targets", "expect"
+STREAMING = "by", *CLEANING, "max_error", "reorder", "expire", "max_targets", "expect"
 TRIP_RULES = "by", "ends", "mu", "carry", *READING, *CLEANING
 CLASSIFYING = *TRIP_RULES, *BUILDING
 ROUTING = "map", "detail", "gates", "gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING

@@ -24,7 +24,8 @@ def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., Non
 
         parameters = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
         for name, each in OPTIONS.items():
-            option = Option(metavar=each.placeholder or None, help=each.help, rich_help_panel=each.panel)
+            spelling = [flag(name)] if each.kind is bool else []  # with no --no-… beside it
+            option = Option(*spelling, metavar=each.placeholder or None, help=each.help, rich_help_panel=each.panel)
             annotation = Annotated[each.kind | None, option]  # type: ignore[name-defined]
             parameter = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
             parameters += [parameter] if name in names else []

@@ -65,7 +65,15 @@ def replay(
     from ray_hodge.trips.tracks import ReadContext
 
     factor = _factor(speed)
-    reading = ReadContext(nodes=True, floors=1, dimensions=None, holds_origin=True, hints=hints_of(options))
+    reading = ReadContext(
+        nodes=True,
+        floors=1,
+        dimensions=None,
+        holds_origin=True,
+        is_open=True,
+        keeps_accuracy=True,
+        hints=hints_of(options),
+    )
     receipt = play(read_tracks(tracks, reading), to, token, factor)
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in receipt.rejected.items())
     if not receipt.accepted + receipt.repeated + receipt.late:

@@ -17,6 +17,7 @@ Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
 Pairs: TypeAlias = tuple[tuple[str, str], ...]  # sources and targets, by the keys or the names of gates
 NO_PAIRS = "none"
 MAX_VERTICES, MAX_FEATURES = 5_000_000, 500_000
+_ASHORE = 0.02  # of the fixes near an island, at most
 _INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
 
 
@@ -147,8 +148,8 @@ class Layer:
                 )
         return frame
 
-    def with_roles(self) -> Self:
-        """Every feature with a role: its own, or the likely one."""
+    def with_roles(self, fixes: Floats, gates: Sequence[shapely.Geometry]) -> Self:
+        """Every feature with a role: its own, or the likely one. No area has the fixes or the gates outside it."""
         bare = [feature for feature in self.features if feature.role is None]
         if not bare:
             return self
@@ -159,7 +160,7 @@ class Layer:
             )
             if not here.having("area") and not any(not area.floors for area in areas):
                 area = _surrounding([f for f in here.features if f.role is None], here.having("obstacle"))
-                areas += [area] if area and area.floors == floors else []
+                areas += [area] if area and area.floors == floors and not _is_island(area, fixes, gates) else []
 
         def likely(feature: Feature) -> Role:
             if any(feature is area for area in areas):
@@ -199,6 +200,14 @@ def _surrounding(bare: list[Feature], obstacles: list[Feature]) -> Feature | Non
     inside = shapely.length(shapely.intersection(whole, jutting[lines]))
     mostly_inside[lines] = inside > _INSIDE * shapely.length(jutting[lines])
     return largest if mostly_inside.all() else None
+
+
+def _is_island(feature: Feature, fixes: Floats, gates: Sequence[shapely.Geometry]) -> bool:
+    """Whether the fixes about a polygon keep off it, or else all the gates."""
+    whole, (low, high) = filled(feature.geometry), np.reshape(feature.geometry.bounds, (2, 2))
+    if len(near := fixes[(np.abs(fixes - (low + high) / 2) <= 1.5 * (high - low)).all(axis=1)]):
+        return bool(shapely.intersects_xy(whole, *near.T).mean() < _ASHORE)
+    return len(gates) > 1 and not shapely.intersects(whole, gates).any()
 
 
 def floor_name(value: object) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import composed, listed, log
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
@@ -85,6 +85,7 @@ class Layout:
 
 def landmarks_named(known: Sequence[str], names: Sequence[str]) -> Ints:
     """A name also finds the merged obstacle that it is part of."""
+    known, names = list(map(composed, known)), list(map(composed, names))
     number = {part: i for i, name in enumerate(known) for part in name.split("+")}
     number |= {name: i for i, name in enumerate(known)}
     for name in names:

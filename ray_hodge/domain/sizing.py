@@ -10,6 +10,7 @@ from ray_hodge.domain.cropping import is_cropped
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.obstacles import parts_in_plane, parts_of
+from ray_hodge.domain.roads import blocks_in
 from ray_hodge.topology.surface import components_of
 
 WALL_WIDTH = 0.2  # metres: an inner wall, which leaves any door open
@@ -26,6 +27,10 @@ def with_walls(layer: Layer, width: float | None) -> Layer:
             features[number], walls = replace(feature, radius=(width or WALL_WIDTH) / 2), walls + 1
     if walls:
         cure = "" if width else ". --wall-width changes that"
+        if (blocks := blocks_in(layer)) > 1:
+            cure += (
+                f". They enclose {counted(blocks, 'block')} that no track can enter: if they are roads, give --roads"
+            )
         log.warning(f"{layer.origin}: took {counted(walls, 'line')} for walls {width or WALL_WIDTH:g} m thick{cure}")
     elif width:
         log.warning(f"{layer.origin} has no lines, so --wall-width changes nothing")

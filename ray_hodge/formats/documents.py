@@ -42,10 +42,6 @@ def _values(text: str) -> list[Any]:
     return values
 
 
-class _RootReached(Exception):
-    pass
-
-
 def xml_root(source: Source, encoding: str | None = None) -> Element:
     """Tags are in lower case, and have no namespace."""
     declared = _DECLARED_ENCODING.match(source.data)
@@ -53,25 +49,22 @@ def xml_root(source: Source, encoding: str | None = None) -> Element:
         encoding = encoding or declared[1].decode()
     data = utf8_of(source, encoding).lstrip()
     try:
-        _refuse_entities(data, source.name)
-        root = ElementTree.fromstring(data, ElementTree.XMLParser(encoding="utf-8"))
-    except (ElementTree.ParseError, expat.ExpatError) as error:
+        root = _parsed(data, source.name)
+    except expat.ExpatError as error:
         raise InputError(f"{source.name} is not well-formed XML ({error}). Export or download it again.") from None
     for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
+        element.tag = element.tag.rpartition(":")[2].lower()
     return root
 
 
-def _refuse_entities(data: bytes, name: str) -> None:
-    """Refuse XML that declares entities, which it can do only before the root."""
+def _parsed(data: bytes, name: str) -> Element:
+    """Parse without namespaces, as many programs use prefixes that they never declare."""
 
     def refuse(*_: object) -> None:
         raise InputError(f"{name} declares XML entities, which are not expanded. Remove its DOCTYPE.")
 
-    def stop(*_: object) -> None:
-        raise _RootReached
-
-    parser = expat.ParserCreate("utf-8")
-    parser.EntityDeclHandler, parser.StartElementHandler = refuse, stop
-    with suppress(_RootReached):
-        parser.Parse(data, True)
+    parser, tree = expat.ParserCreate("utf-8"), ElementTree.TreeBuilder()
+    parser.buffer_text, parser.EntityDeclHandler = True, refuse
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = tree.start, tree.end, tree.data
+    parser.Parse(data, True)
+    return tree.close()

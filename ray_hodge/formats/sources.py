@@ -16,6 +16,11 @@ from typing import IO, Any
 
 from ray_hodge.base.errors import InputError
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 STDIN = "-"
 MAX_BYTES = 4 * 2**30  # of one file or archive, after unpacking
 MAX_RATIO, _ANY_RATIO_BYTES = 300, 2**28  # real tracks pack to no less than about a fiftieth
@@ -23,12 +28,22 @@ MAX_NESTING = 4  # of archives and compressions
 MAX_MEMBERS = 100_000
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
-_COMPRESSED_SUFFIXES = ".gz", ".gzip", ".bz2", ".xz"
-_UNSUPPORTED = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf\x27\x1c": "7-Zip", b"Rar!\x1a\x07": "RAR"}
-_DAMAGE = EOFError, OSError, ValueError, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error
+_COMPRESSED_SUFFIXES = ".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd"
+_UNSUPPORTED = {b"\x04\x22\x4d\x18": "LZ4", b"7z\xbc\xaf\x27\x1c": "7-Zip", b"Rar!\x1a\x07": "RAR"}
+_DAMAGE = (
+    EOFError,
+    OSError,
+    ValueError,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    zstd.ZstdError,
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,11 @@ class Source:
     @property
     def suffix(self) -> str:
         return self._file.suffix.lower()
+
+    @property
+    def head(self) -> bytes:
+        """The first letters, in any encoding."""
+        return self.data[:16_384].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
 
     @property
     def is_zip(self) -> bool:
@@ -147,7 +167,7 @@ def _uncompressed(source: Source, most: int | None = None) -> Source:
         with _unpacking(source.name):
             source = Source(source.name, _bounded(opener(io.BytesIO(source.data)), source.name, most), _deeper(source))
     if kind := next((each for magic, each in _UNSUPPORTED.items() if source.data.startswith(magic)), None):
-        raise InputError(f"{source.name} is packed with {kind}. Unpack it, or use gzip, bzip2, xz or zip.")
+        raise InputError(f"{source.name} is packed with {kind}. Unpack it, or use gzip, bzip2, xz, Zstandard or zip.")
     return source
 
 

@@ -38,6 +38,7 @@ class Settings:
     reorder: float = 3.0
     expire: float = 86_400.0
     max_targets: int = 200_000
+    max_error: float = math.inf
 
 
 class Gateway:
@@ -57,7 +58,7 @@ class Gateway:
         self.rejected: Counter[str] = Counter()  # since this gateway started
         self.on_event: Callable[[], object] = lambda: None
         layout = classifier.solved.layout
-        intake = Intake(layout, locator)
+        intake = Intake(layout, locator, settings.max_error)
         # Homes fill unevenly, so each has some room to spare.
         most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / folder.homes) + 10)
         sizes = most, intake.place_width, classifier.segmenter.drawn_width, classifier.solved.count

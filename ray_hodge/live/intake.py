@@ -13,7 +13,7 @@ from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.feeds import reasons
-from ray_hodge.formats.tracks.rows import ID_COLUMNS
+from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
 from ray_hodge.live.columns import RecordColumns
 from ray_hodge.region.homes.visits import Fixes
 
@@ -31,13 +31,14 @@ FAULTS = {
     reasons.BAD_POSITION: "Give numbers within the range of the coordinate system",
     reasons.UNKNOWN_FLOOR: 'Give "floor" as the domain names it',
     reasons.UNKNOWN_NODE: "Give the id of a node that has links",
+    reasons.INACCURATE: 'Its "accuracy" is beyond --max-error',
 }
 SOUND = -1  # in place of a fault's number
 
 
 class Intake:
-    def __init__(self, layout: Layout, locator: Locator) -> None:
-        self._domain, self._locator = layout.domain, locator
+    def __init__(self, layout: Layout, locator: Locator, max_error: float) -> None:
+        self._domain, self._locator, self._max_error = layout.domain, locator, max_error
         self._dimensions = layout.mesh.points.shape[1]
         self._holds_origin = self._domain.frame.holds_origin(layout.mesh.points)
         self.place_width = 3 if isinstance(self._domain, Plan) else 1
@@ -56,6 +57,8 @@ class Intake:
             reasons.BAD_ID: (controls | (lengths > MAX_ID))[track],
             reasons.BAD_TIME: ~(times < today + _AHEAD_SECONDS),
         }
+        if self._max_error < np.inf:
+            found[reasons.INACCURATE] = columns.points([ACCURACY])[1][:, 0] > self._max_error
         faults = np.full(len(times), SOUND)
         for number, reason in reversed(list(enumerate(FAULTS))):
             faults[found.get(reason, [])] = number

@@ -14,6 +14,7 @@ import polars as pl
 from ray_hodge.base.arrays import rows_of
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import counted, log
+from ray_hodge.formats.tracks.rows import ACCURACY
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.trips.tracks import Tracks
 
@@ -28,7 +29,12 @@ def table_of(tracks: Tracks) -> pl.DataFrame:
     columns = {"track": pl.Series(list(tracks.names)).gather(rows_of(tracks.lines.offsets)), "time": tracks.times}
     columns |= dict(zip((tracks.axes or "x, y").split(", "), points.T, strict=True))
     floors = {} if tracks.floors is None else {"floor": tracks.floors}
-    return pl.DataFrame(columns | floors).sort("time", maintain_order=True)
+    fixes = pl.DataFrame(columns | floors)
+    if (accuracy := tracks.columns.get(ACCURACY)) is not None:
+        fixes = fixes.join(
+            accuracy.unique(["track", "time"], keep="first"), ["track", "time"], "left", maintain_order="left"
+        )
+    return fixes.sort("time", maintain_order=True)
 
 
 def replay(tracks: Tracks, url: str, token: str | None, speed: float) -> Receipt:

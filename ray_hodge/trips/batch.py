@@ -13,6 +13,7 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
 from ray_hodge.topology.words import MAX_LETTERS
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.diagnosis import note_likely_causes
 from ray_hodge.trips.legs import Legs
 from ray_hodge.trips.records import LONG_WORD, Trip
 from ray_hodge.trips.tracks import Tracks
@@ -67,6 +68,8 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[
     no_trip = {
         name: why for name, why in zip(tracks.names, _reasons(tracks, seen), strict=True) if name not in travelled
     }
+    if classifier.segmenter.end_names:
+        note_likely_causes(tracks.origin, tracks.audit, bool(trips), no_trip)
     return trips, no_trip | dict.fromkeys(tracks.audit.emptied, "no usable fix")
 
 

@@ -16,7 +16,10 @@ from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit
 BAD_POSITION = "bad position"
-_SWAPPED = "Their two coordinates seem to be swapped: name the right columns with --x-column and --y-column."
+_SWAPPED = (
+    "The two coordinates seem to be swapped in one of the two files. For the tracks, name the right columns with "
+    "--x-column and --y-column. A domain has x or the longitude first."
+)
 _ELSEWHERE = (
     "Check that both cover the same place. If the tracks are in another coordinate system, name it with --tracks-crs; "
     "--crs names the domain's, and --x-column and --y-column the columns."
@@ -31,8 +34,15 @@ class ReadContext:
     floors: int = 0  # with only one, tracks need not name it
     dimensions: int | None = 2  # None if there is no domain yet
     holds_origin: bool = False  # whether a longitude and latitude of 0 can be meant
+    degrees_at: tuple[float, float] | None = None  # the longitude and latitude of the domain, if it may have any
+    is_open: bool = False  # the tracks alone decide whether they are degrees, as there is no map
     has_crs: bool = True  # whether the domain names its system, so that shapes in another can be converted
     hints: Mapping[str, Any] = field(default_factory=dict)  # the user's options for reading
+    keeps_accuracy: bool = False  # among the tracks' `columns`, for a server to judge
+
+    @property
+    def needs_accuracy(self) -> bool:
+        return self.keeps_accuracy or "max_error" in self.hints
 
 
 @dataclass(frozen=True)
@@ -136,7 +146,7 @@ class Tracks:
         if is_wild.any():
             count, first = counted(is_wild.sum(), "fix"), self._about(int(is_wild.argmax()))
             log.warning(f"{self.origin}: left out {count} that no map of the domain can hold; {first}")
-            return self._without(is_wild).in_plane(frame, bounds)
+            return self.without(is_wild, BAD_POSITION).in_plane(frame, bounds)
         if len(bounds):
             self._check_near(frame, bounds, placed, in_degrees)
         return replace(self, lines=Lines(placed, self.lines.offsets))
@@ -158,16 +168,16 @@ class Tracks:
         at = np.repeat(steps, 4)
         return self.inserting(at, added, np.repeat(share, 4), None if self.floors is None else self.floors[at])
 
-    def _without(self, is_wild: Bools) -> Self:
-        sizes = np.diff(offsets_of(~is_wild)[self.lines.offsets])
+    def without(self, is_lost: Bools, reason: str) -> Self:
+        sizes = np.diff(offsets_of(~is_lost)[self.lines.offsets])
         emptied = [self.names[track] for track in np.flatnonzero(sizes == 0).tolist()]
-        audit = replace(self.audit.less(BAD_POSITION, int(is_wild.sum())), emptied=[*self.audit.emptied, *emptied])
+        audit = replace(self.audit.less(reason, int(is_lost.sum())), emptied=[*self.audit.emptied, *emptied])
         return replace(
             self,
             names=[self.names[track] for track in np.flatnonzero(sizes).tolist()],
-            lines=Lines(self.lines.points[~is_wild], offsets_of(sizes[sizes > 0])),
-            times=self.times[~is_wild],
-            floors=None if self.floors is None else self.floors[~is_wild],
+            lines=Lines(self.lines.points[~is_lost], offsets_of(sizes[sizes > 0])),
+            times=self.times[~is_lost],
+            floors=None if self.floors is None else self.floors[~is_lost],
             audit=audit,
         )
 

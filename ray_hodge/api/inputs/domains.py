@@ -22,13 +22,13 @@ from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.sensors import HOLE_SIDES, HoleChoice, Sensors, sensor_domain
 from ray_hodge.domain.surfaces import surface_domain
-from ray_hodge.formats.domains.graph_csv import read_edges, read_sensors
+from ray_hodge.formats.domains.graph_csv import is_graph_archive, read_edges, read_sensors
 from ray_hodge.formats.domains.meshes import mesh_from, mesh_suffix, read_mesh
 from ray_hodge.formats.domains.reading import is_table_of_shapes
 from ray_hodge.formats.network.folder import load_network
 
 SENSOR_OPTIONS = "range", "edges", "hole_sides", "mark", "fill"
-FILE_OPTIONS = "bbox", "min_size", "wall_width", "layer", "name_field", "role_field"
+FILE_OPTIONS = "bbox", "min_size", "wall_width", "roads", "layer", "name_field", "role_field"
 PLAN_OPTIONS = "area", "nodes", "landmark", *FILE_OPTIONS
 _CURES = {
     "domain": "In a networkx graph, give every node `pos`, or x and y.",
@@ -50,8 +50,12 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | S
         if name:
             return surface_domain(*read_mesh(Path(domain)), str(domain))
         return surface_domain(*mesh_from(domain["points"], domain["faces"], "domain"), "domain")
+    if name and is_graph_archive(Path(domain)) and "range" not in options:
+        options = {"edges": domain} | options
     has_links = bool(options.keys() & {"range", "edges"})
-    is_table = name.endswith((".csv", ".tsv")) and (has_links or not is_table_of_shapes(Path(domain)))
+    is_table = (has_links and name.endswith((".txt", ".zip", ".xlsx", ".parquet"))) or (
+        name.endswith((".csv", ".tsv")) and (has_links or not is_table_of_shapes(Path(domain)))
+    )
     if is_table or _is_networkx(domain) or (not name and has_links):
         refuse(options, PLAN_OPTIONS, "a sensor network")
         return sensor_domain(_sensors(domain, options), _hole_choice(options))

@@ -22,7 +22,7 @@ Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not g
 
 # With the least of each.
 _WHOLE = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}
-_POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width"
+_POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width", "max_error"
 _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
     "max_gap": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
@@ -74,6 +74,8 @@ def method_of(options: Options, usual: Method) -> Method:
 def hints_of(options: Options) -> dict[str, Any]:
     """The options for reading tracks, as the readers take them."""
     hints: dict[str, Any] = {name: str(options[name]) for name in READING if name in options}
+    if "max_error" in options:
+        hints["max_error"] = float(options["max_error"])
     if carry := options.get("carry"):
         hints["carry"] = list(dict.fromkeys([carry] if isinstance(carry, str) else map(str, carry)))
     return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ray_hodge.api.inputs.landmarks import as_landmarks, placed_by_user
 from ray_hodge.api.inputs.options import Options, engine_of, method_of, rules_of
@@ -27,12 +28,14 @@ from ray_hodge.domain.partition import partition
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.plan_mesh import mesh_of_plan
 from ray_hodge.domain.planning import furnished, make_plan
+from ray_hodge.domain.roads import with_blocks
 from ray_hodge.domain.sizing import with_walls, without_specks
 from ray_hodge.region.shard import Method, Weights
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.tracks import Tracks
 
 Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork
+_SAMPLE = 20_000  # fixes
 _SHAPE_THE_MESH = "area", "crs", "nodes", "landmark"
 
 
@@ -144,20 +147,40 @@ def _shaped(source: Layer, degrees_likely: bool, options: Options, tracks: Track
     if "area" in options:
         source = source.replacing("area", as_layers(options["area"], "area", layer_options_of(options, "area")))
     crs = source.crs_in_use(degrees_likely)
-    source = source.continuous(crs).with_roles()  # before cropping, after which a coast may surround its islands
+    gates = as_layers(options["gates"], "gates", layer_options_of(options, "gate")) if "gates" in options else []
+    source = source.continuous(crs)
+    # Before cropping, after which a coast may surround its islands.
+    source = source.with_roles(_some_fixes(tracks, crs), _rough_gates(source, gates, crs))
     if is_geographic(crs):
         source.note_long_edges()
     if "bbox" in options:
         source = cropped(source, checked_box(options["bbox"]), crs)
     if "gates" in options:
-        source = source.replacing("gate", as_layers(options["gates"], "gates", layer_options_of(options, "gate")))
+        source = source.replacing("gate", gates)
     for layer in as_landmarks(options.get("landmark", [])):
         source = source.adding("obstacle", layer)
     source.check_size()
-    source, frame = with_walls(source, options.get("wall_width")), source.frame(degrees_likely)
+    width, frame = options.get("wall_width"), source.frame(degrees_likely)
+    source = with_blocks(source, frame, width) if options.get("roads") else with_walls(source, width)
     if metres := options.get("min_size"):
         source = without_specks(source, frame, metres)
     return source, about_tracks(frame, tracks) if tracks and not source.features else frame
+
+
+def _some_fixes(tracks: Tracks | None, crs: str) -> Floats:
+    """A sample of the fixes, in the domain's coordinates."""
+    if not tracks:
+        return np.empty((0, 2))
+    points = tracks.lines.points[:: 1 + len(tracks.times) // _SAMPLE, :2]
+    return convert(points, DEGREES, crs) if tracks.axes == "lon, lat" else points
+
+
+def _rough_gates(source: Layer, given: list[Layer], crs: str) -> list[shapely.Geometry]:
+    """Shapes that cover the gates, in the domain's coordinates."""
+    own = [f for f in source.features if f.role == "gate" or (f.role is None and f.radius)]
+    gates = [f for layer in given for f in layer.converted(crs)] or own
+    metres = 60_000 if is_geographic(crs) else 1  # in a unit, roughly
+    return [f.geometry.buffer(f.radius / metres) if f.radius else f.geometry for f in gates]
 
 
 def _from_layer(source: Layer, frame: Frame, options: Options, tracks: Tracks | None, usual: Method) -> Layout:

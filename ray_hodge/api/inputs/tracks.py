@@ -1,6 +1,7 @@
 """Whatever was given as tracks: files, data frames, shapely lines or arrays."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,34 +16,52 @@ from ray_hodge.api.inputs.prepare import Opened
 from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
+from ray_hodge.base.options import flag
 from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tracks.joining import tracks_of
 from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.formats.tracks.rows import Rows, tracks_of
+from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.on_graph import placed_on_nodes
 from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
 
-def read_context_for(opened: Opened, options: Options) -> ReadContext:
+def read_context_for(opened: Opened, options: Options, from_file: bool = False) -> ReadContext:
+    """What a domain makes of tracks. A file that names no coordinate system may be in degrees, as GeoJSON is."""
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
         holds_origin = is_local or near_origin(opened.points)
         has_crs = not is_local and bool(options.get("crs", opened.crs))
-        return ReadContext(floors=len(opened.floors), holds_origin=holds_origin, has_crs=has_crs, hints=hints)
+        crs = crs_named(str(options["crs"]), "--crs") if "crs" in options else opened.crs
+        place = _degrees_at(opened.points, crs or (DEGREES if from_file else LOCAL))
+        is_open = not opened.features and not crs and from_file
+        common = ReadContext(holds_origin=holds_origin, degrees_at=place, is_open=is_open, has_crs=has_crs, hints=hints)
+        return replace(common, floors=len(opened.floors))
     domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, SolvedNetwork) else opened
     holds_origin = domain.frame.holds_origin(mesh.points)
-    common = ReadContext(holds_origin=holds_origin, has_crs=domain.frame.crs != LOCAL, hints=hints)
+    place = _degrees_at(domain.frame.from_plane(mesh.points[:: 1 + len(mesh.points) // 1000]), domain.frame.crs)
+    common = ReadContext(holds_origin=holds_origin, degrees_at=place, has_crs=domain.frame.crs != LOCAL, hints=hints)
     if isinstance(domain, Plan):
         return replace(common, floors=len(domain.floors))
     return replace(common, nodes=True, dimensions=mesh.points.shape[1])
+
+
+def _degrees_at(points: Floats, crs: str) -> tuple[float, float] | None:
+    if crs == LOCAL or not len(points):
+        return None
+    middle = np.quantile(points[:, :2], 0.5, axis=0, method="nearest", keepdims=True)
+    with suppress(InputError):
+        lon, lat = convert(middle, crs, DEGREES)[0].tolist()
+        return (lon, lat) if abs(lon) <= 360 and abs(lat) <= 90 else None
+    return None
 
 
 def as_tracks(given: Any, context: ReadContext) -> Tracks:
@@ -57,8 +76,8 @@ def as_tracks(given: Any, context: ReadContext) -> Tracks:
         return read_tracks([Path(path) for path in several], context)
     if parts := _tables(given, context):
         return tracks_of(parts, context)
-    if "carry" in context.hints:
-        raise InputError("--carry needs tracks with columns, such as a table or a frame. Leave it out.")
+    for name in context.hints.keys() & {"carry", "max_error"}:
+        raise InputError(f"{flag(name)} needs tracks with columns, such as a table or a frame. Leave it out.")
     return _of_arrays(_on_nodes(given) if context.nodes else given, context)
 
 

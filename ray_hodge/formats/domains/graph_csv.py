@@ -1,7 +1,11 @@
 """Tables of sensors, of landmarks, of edges, and of flows on edges."""
 
 import csv
+import re
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +17,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log, muted
 from ray_hodge.formats.decisions import tell
 from ray_hodge.formats.results.trip_files import cell
-from ray_hodge.formats.sources import STDIN, read_source
+from ray_hodge.formats.sources import STDIN, members, read_source
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.opening import open_table
@@ -27,13 +31,20 @@ Lookup = Callable[[NDArray[np.str_]], Ints]  # from ids to nodes, or to numbers 
 _IDS = ("id",), ("sensor",), ("node",), ("sensorid",), ("nodeid",), ("name",)
 _AXES = ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"), ("easting", "northing")
 _ENDS = ("source", "target"), ("from", "to")
+_NODES_FILE, _EDGES_FILE = (
+    re.compile(rf"(?i)({words})[^/]*\.(csv|tsv|txt)(\.gz)?$") for words in ("vert|node|sensor", "edge|link")
+)
+_TOTAL = r"(?i)^(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean):?$"
 _KNOWN = {name for names in (*_IDS, *_AXES, *_ENDS, ("flow",)) for name in names}
 
 
 def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
     """Ids, positions, and whether those are longitudes and latitudes."""
     cure = "A CSV domain lists sensors: name the columns id, and x and y or lon and lat."
-    return _named_points(open_table(read_source(path), _KNOWN, {}), _IDS, "sensor", cure)
+    table = _table(path, _NODES_FILE)
+    if not table.has_header and len(table.header) >= 3:
+        table = _headed(table, {0: "id", 1: "x", 2: "y"})
+    return _named_points(table, _IDS, "sensor", cure)
 
 
 def read_places(path: Path) -> tuple[NDArray[Any], Floats, bool]:
@@ -51,13 +62,43 @@ def _named_points(
 ) -> tuple[NDArray[Any], Floats, bool]:
     (name,), axes = _choose(table, names, cure), _choose(table, _AXES, cure)
     table, in_degrees = _data(table, [name, *axes], axes, row), key_of(table.header[axes[1]]).startswith("lat")
+    if (is_total := table.texts(name).str.contains(_TOTAL).fill_null(False)).any():
+        log.warning(f"{table.where(int(is_total.arg_true()[0]))}: passed over a row of totals")
+        table = replace(table, cells=table.cells.filter(~is_total))
     return _ids(table, name), _numbers(table, axes, in_degrees), in_degrees
 
 
 def read_edges(path: Path, lookup: Lookup) -> Ints:
-    table = open_table(read_source(path), _KNOWN, {})
+    table = _table(path, _EDGES_FILE)
+    if not table.has_header:
+        known = [(lookup(table.labels(at).to_numpy().astype(str)) >= 0).mean() for at in range(len(table.header))]
+        has_ids = len(known) > 2 and table.labels(0).is_unique().all() and known[2] >= known[0]
+        table = _headed(table, {int(has_ids): "source", has_ids + 1: "target"})
     ends = _choose(table, _ENDS, "Name the columns source and target.")
     return _nodes(_data(table, ends, [], "edge"), ends, lookup)
+
+
+def is_graph_archive(path: Path) -> bool:
+    """Whether a zip file holds a table of nodes and one of edges."""
+    with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return all(any(map(kind.search, archive.namelist())) for kind in (_NODES_FILE, _EDGES_FILE))
+    return False
+
+
+def _table(path: Path, member: re.Pattern[str]) -> Table:
+    """The table in a file, or in the member of an archive that has such a name."""
+    if (source := read_source(path)).is_archive:
+        inside = members(source)
+        if len(found := [each for each in inside if member.search(each.name)] or inside) != 1:
+            raise InputError(f"{path} holds {counted(len(found), 'file')} that may be meant. Unpack it, and give one.")
+        source = found[0]
+    return open_table(source, _KNOWN, {})
+
+
+def _headed(table: Table, names: Mapping[int, str]) -> Table:
+    said = listed([f"{at + 1} for {name}" for at, name in names.items()])
+    log.warning(f"{table.name}: with no header, took the columns {said}. A header can name others")
+    return replace(table, header=[names.get(at, name) for at, name in enumerate(table.header)])
 
 
 def is_tracks(path: Path, hints: Mapping[str, Any]) -> bool:

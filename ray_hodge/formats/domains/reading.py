@@ -10,19 +10,34 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.features import Layer
 from ray_hodge.formats.domains import geopackage, shapefiles
+from ray_hodge.formats.domains.columnar import FLATGEOBUF, read_flatgeobuf, read_geoparquet
 from ray_hodge.formats.domains.geojson import read_geojson
 from ray_hodge.formats.domains.kml import read_kml
 from ray_hodge.formats.domains.records import LayerOptions, Layers, layer_of, role_named
 from ray_hodge.formats.domains.wkt import holds_wkt, read_wkt
+from ray_hodge.formats.foreign import refuse_foreign
 from ray_hodge.formats.sources import Source, members, read_source
+from ray_hodge.formats.tables.parquet import is_parquet
 
-_SUFFIXES = ".shp", ".gpkg", ".kml", ".geojson", ".json", ".wkt"  # that count in an archive
-_FORMATS = "Give GeoJSON, a GeoPackage, a Shapefile, KML or WKT; the domain comes before the tracks."
+_SUFFIXES = (
+    ".shp",
+    ".gpkg",
+    ".kml",
+    ".geojson",
+    ".json",
+    ".wkt",
+    ".fgb",
+    ".parquet",
+    ".geoparquet",
+)  # that count in an archive
+_FORMATS = (
+    "Give GeoJSON, a GeoPackage, a Shapefile, GeoParquet, FlatGeobuf, KML or WKT; the domain comes before the tracks."
+)
 
 
 def read_layer(path: Path, choice: LayerOptions | None = None) -> Layer:
     choice, source = choice or LayerOptions(), read_source(path)
-    layers = _in_archive(source, choice) if source.is_archive else _layers(source, _beside(path, source), choice)
+    layers = _in_archive(source, choice) if source.is_archive else layers_in(source, files_beside(path, source), choice)
     if not layers:
         raise InputError(f"{source.name} holds no layer of shapes. {_FORMATS}")
     names = _chosen(list(layers), choice, source)
@@ -35,15 +50,24 @@ def read_layer(path: Path, choice: LayerOptions | None = None) -> Layer:
     return first
 
 
+def is_binary_layer(source: Source) -> bool:
+    return source.data.startswith((geopackage.MAGIC, shapefiles.MAGIC, FLATGEOBUF)) and source.suffix != ".shx"
+
+
 def is_table_of_shapes(path: Path) -> bool:
     return holds_wkt(read_source(path))
 
 
-def _layers(source: Source, companions: Mapping[str, Source], choice: LayerOptions) -> Layers:
+def layers_in(source: Source, companions: Mapping[str, Source], choice: LayerOptions) -> Layers:
     if source.data.startswith(geopackage.MAGIC):
         return geopackage.geopackage_layers(source, choice)
     if source.data.startswith(shapefiles.MAGIC) and source.suffix != ".shx":
         return {source.stem: partial(shapefiles.read_shapefile, source, companions, choice)}
+    if source.data.startswith(FLATGEOBUF):
+        return {source.stem: partial(read_flatgeobuf, source, choice)}
+    if is_parquet(source):
+        return {source.stem: partial(read_geoparquet, source, choice)}
+    refuse_foreign(source)
     if source.suffix in shapefiles.COMPANIONS:
         raise InputError(f"{source.name} is only a part of a Shapefile. Give the .shp file, or a zip file of them all.")
     if _is_xml(source):
@@ -63,15 +87,21 @@ def _in_archive(archive: Source, choice: LayerOptions) -> Layers:
         if each.suffix in _SUFFIXES or (each.suffix in (".csv", ".tsv", ".txt") and holds_wkt(each))
     ]
     for member in vectors:
-        stem = member.name.lower().removesuffix(member.suffix)
-        companions = {each.suffix: each for each in inside if each.name.lower() == stem + each.suffix}
         own = replace(choice, layer=None) if vectors[1:] else choice
-        for name, read in _layers(member, companions, own).items():
+        for name, read in layers_in(member, members_beside(member, inside), own).items():
             layers[f"{member.name.removeprefix(archive.name + '/')}/{name}" if name in layers else name] = read
     return layers
 
 
-def _beside(path: Path, source: Source) -> dict[str, Source]:
+def members_beside(member: Source, inside: Sequence[Source]) -> dict[str, Source]:
+    """The other parts of a Shapefile in an archive."""
+    if not member.data.startswith(shapefiles.MAGIC):
+        return {}
+    stem = member.name.lower().removesuffix(member.suffix)
+    return {each.suffix: each for each in inside if each.name.lower() == stem + each.suffix}
+
+
+def files_beside(path: Path, source: Source) -> dict[str, Source]:
     """The other parts of a Shapefile."""
     journal = path.with_name(f"{path.name}-wal")
     if source.data.startswith(geopackage.MAGIC) and journal.is_file() and journal.stat().st_size:
@@ -100,13 +130,8 @@ def _chosen(names: Sequence[str], choice: LayerOptions, source: Source) -> Seque
 
 
 def _is_json(source: Source) -> bool:
-    return bool(re.match(rb"[\s\x1e]*[\[{]", _head(source)))
+    return bool(re.match(rb"[\s\x1e]*[\[{]", source.head))
 
 
 def _is_xml(source: Source) -> bool:
-    return _head(source).lstrip().startswith(b"<")
-
-
-def _head(source: Source) -> bytes:
-    """The first letters, in any encoding."""
-    return source.data[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")
+    return source.head.lstrip().startswith(b"<")

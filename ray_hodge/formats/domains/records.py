@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, get_args
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.features import Feature, Layer, Role, floor_name
 from ray_hodge.domain.relevance import pairs_in
 
@@ -157,4 +157,5 @@ def _key(field: Any) -> str:
 
 def _text(value: Any) -> str | None:
     # JSON can spell half a surrogate pair, which no output could hold. NaN is how some libraries write an empty cell.
-    return None if value is None or value != value else str(value).strip().encode(errors="replace").decode() or None
+    text = "" if value is None or value != value else str(value).strip().encode(errors="replace").decode()
+    return composed(text) or None

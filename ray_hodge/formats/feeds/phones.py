@@ -28,7 +28,7 @@ def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now:
         return Decoded.nothing(NO_POSITION)
     lat, _, lon = fields.get("location", "").partition(",")
     time = _osmand_time(fields.get("timestamp"), now)
-    return _fix(_osmand_id(fields), time, fields.get("lon") or lon, fields.get("lat") or lat)
+    return _fix(_osmand_id(fields), time, fields.get("lon") or lon, fields.get("lat") or lat, fields.get("accuracy"))
 
 
 def decode_owntracks(data: bytes, topic: str | None, user: str | None, device: str | None) -> Decoded:
@@ -47,15 +47,17 @@ def owntracks_fix(
         return Decoded.nothing(ENCRYPTED if message.get("_type") == "encrypted" else NO_LOCATION)
     # Never `tid`: it is two letters, which different phones share.
     track = f"{user}/{device}" if user and device else _track_in(topic) or _track_in(message.get("topic"))
-    return _fix(track, message.get("tst"), message.get("lon"), message.get("lat"))
+    return _fix(track, message.get("tst"), message.get("lon"), message.get("lat"), message.get("acc"))
 
 
-def _fix(track: Any, time: Any, lon: Any, lat: Any) -> Decoded:
+def _fix(track: Any, time: Any, lon: Any, lat: Any, accuracy: Any) -> Decoded:
     if lon in (None, "") or lat in (None, ""):
         return Decoded.nothing(NO_POSITION)
     if not track:
         return Decoded.nothing(NO_ID)
-    return Decoded([{"track": track, "time": time, "lon": lon, "lat": lat}])
+    return Decoded(
+        [{"track": track, "time": time, "lon": lon, "lat": lat} | ({"accuracy": accuracy} if accuracy else {})]
+    )
 
 
 def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
@@ -67,7 +69,7 @@ def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
     for location in locations if locations and isinstance(locations, list) else [locations]:
         coords = _member(location, "coords")
         time = _osmand_time(_member(location, "timestamp"), now)
-        decoded.extend(_fix(track, time, _member(coords, "longitude"), _member(coords, "latitude")))
+        decoded.extend(_fix(track, time, *(_member(coords, name) for name in ("longitude", "latitude", "accuracy"))))
     return decoded
 
 

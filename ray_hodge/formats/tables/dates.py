@@ -1,10 +1,14 @@
 """Dates and times of day in text, taken apart."""
 
+import time
+
+import numpy as np
 import polars as pl
 
 from ray_hodge.formats.tables.table import Table
 
 DAY = 86_400
+PACKED = "//"  # put between the parts of a date that had no marks, such as 240514
 _MONTH_NAMES = (
     "jan january januar janv janvier ene enero",
     "feb february februar févr février febrero",
@@ -63,6 +67,8 @@ def parts_of(table: Table, column: int, texts: pl.Series, order: str | None) -> 
     clock = pl.when(hour.is_null() & has_date).then(0.0).when(pl.coalesce("minute", "half").is_not_null()).then(clock)
     zone = 3600 * pl.col("zone").replace_strict(_ZONES, default=None, return_dtype=pl.Float64)
     shift = (3600 * number("hours") + 60 * number("minutes").fill_null(0)) * (1 - 2 * (pl.col("sign") == "-"))
+    if (order := order or _order_of_short_dates(table, column, parts)) == "year-first":
+        parts = _year_last(parts)
     is_day_first = _is_day_first(table, column, parts, order)
     table.decide("day first" if is_day_first else "month first")
     parts = parts.with_columns(day=_day(is_day_first))
@@ -88,9 +94,35 @@ def _day(is_day_first: bool) -> pl.Expr:
     return date.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64) * DAY
 
 
+def _is_short() -> pl.Expr:
+    return (_whole("a") < 100) & _whole("b").is_not_null() & (pl.col("c").str.len_bytes() < 4)
+
+
+def _year_last(parts: pl.DataFrame) -> pl.DataFrame:
+    a, c = (pl.when(_is_short()).then(one).otherwise(other) for one, other in ("ca", "ac"))
+    return parts.with_columns(a=a, c=c)
+
+
+def _order_of_short_dates(table: Table, column: int, parts: pl.DataFrame) -> str | None:
+    """With years of two digits, the order that keeps the dates closest together; unless the usual rules will do."""
+    if (short := parts.filter(_is_short()).select("a", "b", "c", "mark").unique()).is_empty():
+        return None
+    readings = {"year-first": _year_last(short), "day-first": short, "month-first": short}
+    days = {order: each.select(_day(order != "month-first")).to_numpy() for order, each in readings.items()}
+    sound = {order: each for order, each in days.items() if not np.isnan(each).any()}
+    spans = {order: (each.max() > time.time() + DAY, np.ptp(each)) for order, each in sound.items()}
+    if (best := min(spans, key=spans.__getitem__, default=None)) is None:
+        return None
+    is_clear = all(span > 10 * spans[best][1] for order, (_, span) in spans.items() if order != best)
+    if (short["mark"] == PACKED).any() or (is_clear and (best == "year-first" or (short["mark"] == "-").any())):
+        table.guess("short dates", f"took the dates in {table.header[column]} to be {best}. If not, give --dates")
+        return best
+    return None
+
+
 def _is_day_first(table: Table, column: int, parts: pl.DataFrame, order: str | None) -> bool:
     if order:
-        return order == "day-first"
+        return order != "month-first"
     a, b = _whole("a"), _whole("b")
     is_open = (a < 100) & b.is_not_null()
     signs = parts.select(
@@ -99,8 +131,9 @@ def _is_day_first(table: Table, column: int, parts: pl.DataFrame, order: str | N
         either=is_open & (a != b) & (a <= 12) & (b <= 12),
         short=is_open & (pl.col("mark") == "-") & (pl.col("c").str.len_bytes() < 4),
     ).fill_null(False)
+    cure = "Write the year in full, or give --dates year-first, day-first or month-first."
+    table.refuse(column, signs["short"], "may begin or end with its year", cure)
     cure = "Give --dates day-first or --dates month-first."
-    table.refuse(column, signs["short"], "may begin or end with its year", f"Write the year in full. Or: {cure}")
     day_first, month_first = signs["day"].any(), signs["month"].any()
     if day_first and month_first:
         other = table.where(int(signs["day"].arg_true()[0])).rpartition(", ")[2]

@@ -83,5 +83,6 @@ def _angles(texts: pl.Series) -> pl.Series:
     )
     size = degrees + minutes.fill_null(0) / 60 + seconds.fill_null(0) / 3600
     is_negative = pl.col("minus").is_not_null() | pl.coalesce("before", "after").is_in(["S", "W"])
-    parts = texts.str.to_uppercase().str.extract_groups(_ANGLE).struct.unnest()
+    parted = texts.str.to_uppercase().str.replace(r"^([NSEW]?)(\d{2,3})([0-5]\d\.\d+)[ .]?([NSEW]?)$", "$1$2 $3$4")
+    parts = parted.str.extract_groups(_ANGLE).struct.unnest()
     return parts.select(pl.when(is_negative).then(-size).otherwise(size)).to_series()

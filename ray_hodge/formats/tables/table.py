@@ -1,6 +1,7 @@
 """A table of any format, with errors that name the line."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -13,6 +14,7 @@ from ray_hodge.formats.decisions import Decision
 
 MISSING = "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "nil", "\\n", "-", "--", "\N{EM DASH}"
 ROW = "row"
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,22 @@ class Table:
                 f"{self.name}: the column {self.header[number]!r} holds {column.dtype}. Give text or numbers."
             ) from None
         return column.set(empty, None) if (empty := (column == "").fill_null(False)).any() else column
+
+    def sample(self, number: int) -> pl.Series:
+        """A column's first filled cells as text, to tell what it holds."""
+        with suppress(pl.exceptions.PolarsError):
+            texts = self.column(number).drop_nulls().head(_SAMPLE).cast(pl.String).str.strip_chars()
+            texts = without_missing(texts.str.strip_suffix(".0") if self.column(number).dtype.is_float() else texts)
+            return texts.filter(texts != "")
+        return pl.Series(dtype=pl.String)
+
+    def holds(self, number: int, pattern: str) -> bool:
+        """Whether all of a column's first filled cells match."""
+        return bool(len(cells := self.sample(number)) and cells.str.contains(pattern).all())
+
+    def adding(self, name: str, column: pl.Series) -> Self:
+        cells = self.cells.select(pl.exclude(ROW), column.alias(str(len(self.header))), ROW)
+        return replace(self, header=[*self.header, name], cells=cells)
 
     def labels(self, number: int) -> pl.Series:
         """A column of names, in which those that look the same are the same."""

@@ -7,18 +7,21 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.tables.dates import DAY, parts_of
+from ray_hodge.formats.tables.dates import DAY, PACKED, parts_of
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tables.zones import in_utc, note_clock_change
 from ray_hodge.trips.tracks import TIME_RANGE
 
 _CURE = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
-_CLOCK = r"(?i)^\d\d?:\d\d(:[\d.,]+)?\s*([ap]\.?m\.?)?\s*(z|utc|[-+][\d:]+)?$"
+DATE = r"^(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? \p{L}{3,9},? \d{4}|\p{L}{3,9} \d\d?,? \d{4})"
+CLOCK = r"(?i)^\d\d?:\d\d(:[\d.,]+)?\s*([ap]\.?m\.?)?\s*(z|utc|[-+][\d:]+)?$"
 _DIGITS_CLOCK = r"^((([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)[0-5]\d|[0-5]?\d)(\.\d+)?$"
 _UNITS = {"ms|msec|millis(econds?)?": 1e-3, "[u\u00b5\u03bc]s|micros(econds?)?": 1e-6, "ns|nanos(econds?)?": 1e-9}
 _UNITS |= {"min(ute)?s?": 60.0, "h|hrs?|hours?": 3600.0}
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?$"
+_SHORT_COMPACT = r"^[1-4]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])[0-5]\d[0-5]\d$"
+_HOURS_AND_MINUTES = r"^(([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)$"
 _RECENT, _FAR_OFF = 3e8, 1e10  # between these, a number can only be seconds since 1970
 _EXCEL_1970, _EXCEL_DAYS = 25_569, (29_000, 73_000)  # about 1980 to 2100
 
@@ -36,10 +39,13 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
         seconds, is_local = given.dt.epoch("us") / 1e6, given.is_not_null() & (given.dtype.time_zone is None)
     elif date is None:
         given = table.texts(column)
+        given = _with_colons(given) if _passes_midnight(given, track) else given
         seconds, is_local, given = _plain(given) or _spelt(table, column, given, track, hints.get("dates"))
     else:
         given = _with_colons(without_missing(table.texts(column)))
         days = without_missing(table.texts(date)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
+        if table.holds(date, r"^\d{5,6}$") and not days.cast(pl.Float64, strict=False).is_between(*_EXCEL_DAYS).all():
+            days = days.str.zfill(6).str.replace(r"^(\d\d)(\d\d)(\d\d)$", f"$1{PACKED}$2{PACKED}$3")
         day, _, days = _spelt(table, date, days, track, hints.get("dates"))
         table.refuse(
             date, days.is_not_null() & ~(day % DAY == 0).fill_null(False), "is no date", "Write it as 2020-12-01."
@@ -60,11 +66,13 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
 def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) -> bool:
     """Whether a column has times of day. Numbers as small as 235959 beside several dates are no count from 1970."""
     texts = table.texts(column).drop_nulls()
-    if texts.head(100).str.contains(_CLOCK).any():
+    if texts.head(100).str.contains(CLOCK).any():
         return True
     if not len(texts) or not texts.str.contains(r"^\d{1,6}(\.\d+)?$").all():
         return False
     if texts.str.contains(_DIGITS_CLOCK).all() and texts.str.contains(r"^0\d{5}|^(09|[12]\d)\d{4}").any():
+        return True
+    if _are_hours_and_minutes(texts):
         return True
     if not is_chosen and table.texts(date).drop_nulls().n_unique() > 1:
         raise InputError(
@@ -75,9 +83,27 @@ def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) ->
 
 
 def _with_colons(clocks: pl.Series) -> pl.Series:
-    """Put colons into HHMMSS, which a spreadsheet robs of its leading zeros."""
+    """Put colons into HHMMSS, which a spreadsheet robs of its leading zeros, or into HHMM."""
+    clocks = clocks + "00" if _are_hours_and_minutes(clocks.drop_nulls()) else clocks
     padded = ("00000" + clocks).str.replace(r"^0*(\d\d)(\d\d)(\d\d(\.\d+)?)$", "$1:$2:$3")
     return padded.zip_with(clocks.str.contains(_DIGITS_CLOCK).fill_null(False), clocks)
+
+
+def _are_hours_and_minutes(texts: pl.Series) -> bool:
+    return bool(texts.str.contains(_HOURS_AND_MINUTES).all() and texts.str.contains(r"^(0\d|23)\d\d$").any())
+
+
+def _passes_midnight(texts: pl.Series, track: pl.Series) -> bool:
+    """Whether numbers are clocks with no colons, as they have leading zeros or fall from 23 o'clock to 0."""
+    if not all(each.str.contains(_DIGITS_CLOCK).all() for each in (texts.head(100), texts)) or not texts.count():
+        return False
+    if _are_hours_and_minutes(texts.drop_nulls()):
+        return bool((texts.str.len_bytes() == 4).all() and texts.str.starts_with("0").any())
+    if texts.str.contains(r"^0\d{5}").any():
+        return True
+    number = pl.col("number")
+    rows = pl.DataFrame({"number": texts.cast(pl.Float64), "track": track})
+    return bool(rows.select(((number < 10_000) & (number.shift() >= 230_000)).over("track").any()).item())
 
 
 def _plain(texts: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
@@ -98,6 +124,10 @@ def _spelt(
     if numbers.count() < texts.count():
         texts = without_missing(texts)
         numbers = _number(texts)
+    is_short = texts.head(100).str.contains(_SHORT_COMPACT).all() and not texts.str.contains(_COMPACT).all()
+    if is_short and texts.count() > 2 and texts.str.contains(_SHORT_COMPACT).all():
+        table.guess("short year", f"took numbers in {table.header[column]} for dates and times, as in YYMMDDhhmmss")
+        texts = "20" + texts
     # Eight or twelve digits may also be a count, so they are dates only if all the numbers can be.
     is_compact = texts.str.contains(_COMPACT).fill_null(False)
     if is_compact.sum() < numbers.count():

@@ -20,7 +20,7 @@ _MOVERS = (
 _USUAL = {
     "trip": (
         "track trackid trackname trackno tracknumber trackfid traj trajid trajectory trajectoryid",
-        "trip tripid tripno tripnumber journey journeyid voyage voyageid flightid rideid",
+        "trip tripid tripno tripnumber journey journeyid voyage voyageid flightid rideid shapeid",
     ),
     "mover": (
         "mmsi icao24 individuallocalidentifier",
@@ -33,9 +33,29 @@ _USUAL = {
     "label": ("id identifier", "name"),
     "time": (
         "time timestamp datetime basedatetime t ts tst epoch unixtime timeutc utctime datetimeutc timestamputc utc "
-        "timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora",
+        "timestamps timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora",
     ),
     "date": ("date dateutc utcdate datum fecha", "day"),
+    "year": ("year yr yyyy jahr",),
+    "month": ("month mon monat",),
+    "day": ("day dd dayofmonth",),
+    "yearday": ("yday doy dayofyear julianday jday",),
+    "hour": ("hour hr hh hours stunde",),
+    "minute": ("minute min minutes mins",),
+    "second": ("second sec ss seconds secs sekunde",),
+    "seconds": ("seconds secs sec elapsed elapsedseconds times unix",),
+    "sequence": (
+        "frame frames frameid frameno framenum framenumber frameindex frameidx step timestep tick seq seqno sequence "
+        "sequenceno sequencenumber shapeptsequence ptsequence pointsequence pointorder vertexindex fixnumber",
+        "order",
+    ),
+    "validity": ("visible valid isvalid validity validfix gpsvalid fixvalid fix gpsfix fixtype fixquality",),
+    "outlier": ("outlier isoutlier manuallymarkedoutlier algorithmmarkedoutlier importmarkedoutlier invalid",),
+    "status": ("status gpsstatus fixstatus",),
+    "accuracy": (
+        "accuracy horizontalaccuracy haccuracy hacc acc eph gpsaccuracy locationaccuracy accuracym accuracymeters "
+        "horizontalerror positionerror locationerrornumerical eobshorizontalaccuracyestimate argoserrorradius",
+    ),
     "lon": ("lon lng long longitude longitud longitudine langengrad laengengrad",),
     "lat": ("lat latitude latitud latitudine breitengrad",),
     "x": ("x easting xcoord xcoordinate coordx posx xpos positionx pointx utmx xm",),
@@ -44,15 +64,18 @@ _USUAL = {
     "floor": ("floor floorid floorname floorno floornumber storey", "level"),
     "node": ("node nodeid",),
     "sensor": ("sensor sensorid",),
-    "shape": ("geometry geom wkt thegeom wktgeom point shape location position",),
+    "shape": ("geometry geom wkt thegeom wktgeom point shape location position latlng latlon coordinates polyline",),
 }
 _WORDS = {"time": "time timestamp datetime", "lon": _USUAL["lon"][0], "lat": _USUAL["lat"][0]}  # in longer names
+_WORDS |= {"accuracy": "accuracy"}
+_ASIDES = {"year", "month", "day", "yearday", "hour", "minute", "second", "seconds", "validity", "outlier", "status"}
+_NAMES_OF_MOVERS = " ".join(_USUAL["mover"][2:5]).split()
 _FLAGS = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
 _OPTIONS = "track_column", "time_column", "x_column", "y_column", "floor_column"
 
 
 def known_names(hints: Mapping[str, Any]) -> set[str]:
-    usual = {name for groups in _USUAL.values() for group in groups for name in group.split()}
+    usual = {name for role in _USUAL.keys() - _ASIDES for group in _USUAL[role] for name in group.split()}
     return usual | {key_of(hints[option]) for option in _OPTIONS if option in hints}
 
 
@@ -79,7 +102,7 @@ class ColumnMatcher:
             listed([axis for axis in nearest if not self._usual(axis)]),
             f"Name the columns track, time, and {places}; or give --x-column and --y-column.",
         )
-        return error if any(map(self._usual, (*nearest, "time"))) else NoTracksError(str(error))
+        return error if any(map(self._usual, nearest)) or self._exact("time") else NoTracksError(str(error))
 
     def is_flagged(self, role: str) -> bool:
         return f"{role}_column" in self._hints
@@ -97,7 +120,7 @@ class ColumnMatcher:
         """The columns that name a track: none, one, or those of a vehicle and of its trips."""
         if self.is_flagged("track"):
             return [] if (column := self.one("track")) is None else [column]
-        movers = next(filter(None, self._groups("mover", self._is_filled)), [])
+        movers = next(filter(None, self._groups("mover", self._may_name_movers)), [])
         if exact := self._exact("track"):
             self._check_no_heading(column := self._only("track", exact), movers)
             return [column]
@@ -105,10 +128,13 @@ class ColumnMatcher:
             trip = self._same("trip", trips)
             self._check_no_heading(trip, movers)
             return [max(movers, key=lambda mover: self._count(mover, trip)), trip] if movers else [trip]
-        if found := movers or next(filter(None, self._groups("label", self._recurs)), []):
-            return [self._same("mover", found)]
+        if movers:
+            return [self._finest(self._same("mover", movers))]
+        if labels := next(filter(None, self._groups("label", self._recurs)), []):
+            return [self._same("mover", labels)]
         others = [at for at, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
-        others = [at for at in others if at not in self._usual("node") + self._usual("sensor") + self._usual("floor")]
+        taken = [at for role in ("node", "sensor", "floor", "sequence") for at in self._usual(role)]
+        others = [at for at in others if at not in taken]
         if others := [at for at in others if self._recurs(at) and self._count(at) > 1]:
             raise InputError(
                 f"{self._table.locate(-1)}: {self._named(others)} may tell tracks apart. "
@@ -194,6 +220,17 @@ class ColumnMatcher:
         """Columns that part the rows alike are no rivals."""
         is_alike = not found[1:] or {self._count(at) for at in found} == {self._count(*found)}
         return found[0] if is_alike else self._only(role, found)
+
+    def _finest(self, mover: int) -> int:
+        """An id beats a name, if each id has one name and some name has several ids."""
+        name = key_of(self._table.header[mover])
+        ids = next(self._groups("label", self._recurs)) if name in _NAMES_OF_MOVERS else []
+        return next((at for at in ids if self._count(mover) < self._count(at) == self._count(mover, at)), mover)
+
+    def _may_name_movers(self, column: int) -> bool:
+        """Some loggers have a `tag` for the kind of each point: T on a track, and other letters for waypoints."""
+        is_tag = key_of(self._table.header[column]) == "tag" and "T" in self._table.sample(column)
+        return self._is_filled(column) and not (is_tag and self._table.holds(column, "^[TCVDG]$"))
 
     def _check_no_heading(self, column: int, movers: Sequence[int]) -> None:
         """Refuse a column named "track" that may be the course over ground, as in aviation and in gpsd."""

@@ -1,26 +1,30 @@
 """Tracks in JSON: GeoJSON points or lines, OGC Moving Features, and plain records."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.frame import could_be_degrees
+from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import json_values
 from ray_hodge.formats.geojson import declared_crs
+from ray_hodge.formats.sense.parts import joined
 from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tracks.nested import frame_of, unnested
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
-from ray_hodge.formats.tracks.rows import NoTracksError, Rows
+from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import rows_of_frame
 from ray_hodge.trips.tracks import ReadContext
 
 _NAMES = "track", "track_id", "traj_id", "trajectory_id", "trip_id", "mmsi", "vehicle_id", "name", "id"
 _TIMES = "datetimes", "coordtimes", "times", "timestamps", "time"
-_DOMAIN_ROLES = "gate", "obstacle", "area"
 _LINES = {"LineString", "MultiLineString", "MovingPoint"}
 
 
@@ -36,9 +40,9 @@ def rows_of_json(source: Source, document: Any, reading: ReadContext) -> Rows:
             f"{source.name} holds no tracks. Give GeoJSON, MF-JSON, or a list with an object for each fix."
         )
     if not any("geometry" in item or "temporalGeometry" in item for item in items):
-        return rows_of_frame(_frame(items), source, reading)
+        return rows_of_frame(unnested(items, reading), source, reading)
 
-    if any(_properties(item).get("role") in _DOMAIN_ROLES for item in items):
+    if any(_properties(item).get("role") in DOMAIN_ROLES for item in items):
         raise NoTracksError(f"{source.name} holds gates or obstacles. Give tracks; the domain comes before them.")
     shapes = [item.get("temporalGeometry") or item.get("geometry") for item in items]
     kinds = [str(shape.get("type")) if isinstance(shape, dict) else None for shape in shapes]
@@ -71,20 +75,8 @@ def _items(document: Any) -> list[Any]:
             return [{"geometry": document}]
         case dict() if not {"geometry", "temporalGeometry"} & document.keys():
             lists = [value for value in document.values() if isinstance(value, list) and value]
-            return lists[0] if len(lists) == 1 else [document]
+            return lists[0] if len(lists) == 1 and isinstance(lists[0][0], dict) else [document]
     return [document]
-
-
-def _frame(records: list[dict[str, Any]]) -> pl.DataFrame:
-    """Put records in a frame as text, like a CSV file's, so that a long id keeps its digits."""
-
-    def text(value: Any) -> str | None:
-        return None if value is None or isinstance(value, dict | list) else str(value).encode(errors="replace").decode()
-
-    keys = dict.fromkeys(key for record in records for key in record)
-    if len(keys) * len(records) > 100 * sum(map(len, records)):
-        raise InputError("the JSON objects have hardly a key in common. Give each fix the same keys.")
-    return pl.DataFrame([pl.Series(text(key), [text(each.get(key)) for each in records], pl.String) for key in keys])
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:
@@ -93,12 +85,12 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
 
 def _of_points(source: Source, features: list[tuple[int, Any, Any]], reading: ReadContext) -> Rows:
     points = [_points(source, number, [(shape or {}).get("coordinates") or []])[0] for number, _, shape in features]
-    place = _frame([{"lon": x, "lat": y} for x, y in points]).cast(pl.Float64, strict=False)
-    return rows_of_frame(_frame([_properties(feature) for _, feature, _ in features]), source, reading, place)
+    place = frame_of([{"lon": x, "lat": y} for x, y in points]).cast(pl.Float64, strict=False)
+    return rows_of_frame(frame_of([_properties(feature) for _, feature, _ in features]), source, reading, place)
 
 
 def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: ReadContext) -> Rows:
-    recordings = []
+    recordings, decisions = [], list[Decision]()
     names, times_keys = (
         [given.lower()] if (given := reading.hints.get(option)) else usual
         for option, usual in (("track_column", _NAMES), ("time_column", _TIMES))
@@ -112,6 +104,10 @@ def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: Rea
         places = shape.get("coordinates")
         times = next((about[key] for key in times_keys if isinstance(about.get(key), list)), None)
         if shape["type"] == "MultiLineString":
+            with suppress(IndexError, TypeError, ValueError):  # such faults are named below
+                if times is None and all(len(place) < 4 for part in places for place in part):
+                    parts = [np.array([place[:2] for place in part], float).reshape(-1, 2) for part in places]
+                    places = [joined(parts, source.name, decisions).tolist()]
             places, times = _flattened(places), times and _flattened(times)
         points = _points(source, number, places)
         if times is None:  # kepler.gl's trips have it as a fourth coordinate
@@ -126,10 +122,11 @@ def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: Rea
         carried = {
             key: str(about[key.lower()]) for key in reading.hints.get("carry", ()) if about.get(key.lower()) is not None
         }
-        recordings.append(Recording(name, [x for x, _ in points], [y for _, y in points], times, floor, carried))
+        x, y = [x for x, _ in points], [y for _, y in points]
+        recordings.append(Recording(name, x, y, times, floor=floor, carried=carried))
     if not any(each.x for each in recordings):
         raise InputError(f"{source.name} holds only empty lines. Export it again.")
-    return rows_of_recordings(source, recordings)
+    return replace(rows_of_recordings(source, recordings), decisions=tuple(decisions))
 
 
 def _flattened(parts: Any) -> Any:

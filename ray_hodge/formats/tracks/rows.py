@@ -1,28 +1,19 @@
-"""From rows as they were read, to tracks. Every row becomes a fix, or is counted under a reason."""
+"""What every reader of tracks returns."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Self
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
-from ray_hodge.formats.decisions import Decision, tell
-from ray_hodge.formats.feeds.reasons import NO_ID, NO_POSITION
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
+from ray_hodge.formats.decisions import Decision
 
-T = TypeVar("T")
 ID_COLUMNS = "node", "sensor"
-NO_TIME = "no time"
+ACCURACY, INVALID = "accuracy", "invalid"  # in metres, as the receiver reports it; and as the file marks it
+DOMAIN_ROLES = "gate", "obstacle", "area"
+NO_BUILDING = "If the domain's property floor means something else, such as a height, give --role-field none."
 CARRIED = "carried "  # before the name of a column of --carry
-_TRACK, _TIME = pl.col("track"), pl.col("time")
 
 
 class NoTracksError(InputError):
@@ -33,8 +24,8 @@ class NoTracksError(InputError):
 class Rows:
     """The fixes of one file or frame, in its order.
 
-    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`, `mover` and carried ones.
-    Times and coordinates are floats, the others are text, and an empty cell is null.
+    The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`, `mover`, `accuracy`,
+    `invalid` and carried ones. Ids and carried values are text, and an empty cell is null.
     """
 
     origin: str
@@ -52,164 +43,3 @@ class Rows:
         """The same rows, with each id stored once."""
         ids = [name for name in self.table.columns if name in ("track", "mover") or name.startswith(CARRIED)]
         return replace(self, table=self.table.with_columns(pl.col(ids).cast(pl.Categorical)))
-
-
-def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
-    """Join the rows of all files into tracks, and tell how they were read and what was left out."""
-    parts = [_in_known_axes(part.compact(), reading) for part in given]
-    tell(decision for part in parts for decision in part.decisions)
-    parts = _named_apart(_with_movers(parts))
-    more = len({part.origin for part in parts}) - 1
-    origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
-    if other := next((part for part in parts if part.axes != parts[0].axes), None):
-        raise InputError(
-            f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(axes)}. "
-            "Classify them apart, or give --tracks-crs."
-        )
-    has_floors = bool(reading.floors) and all("floor" in part.table.columns for part in parts)
-    if reading.floors > 1 and not has_floors:
-        raise InputError(f"{origin} names no floors, which a building needs. Give a table with a floor column.")
-    columns = {name: _changes_of(name, parts, origin) for name in reading.hints.get("carry", ())}
-    dropped = sum((Counter(part.dropped) for part in parts), Counter())
-    tables = [part.table.select("track", "time", *axes, *["floor"] * has_floors) for part in _used_up(parts)]
-    audit, names = FixAudit(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
-
-    faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading)}
-    for reason, fault in (faults | ({"no floor": pl.col("floor").is_null()} if reading.floors > 1 else {})).items():
-        count, tables = sum(map(len, tables)), [table.filter(~fault) for table in _used_up(tables)]
-        audit = audit.less(reason, count - sum(map(len, tables)))
-    if any(table["time"].null_count() for table in tables):
-        whole = pl.concat(tables)
-        untimed = whole.filter(_TIME.count().over("track") == 0)["track"].unique().cast(pl.String).sort().to_list()
-        tables = [_with_times(whole, origin)]
-        audit = replace(audit, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
-    if audit.dropped:
-        reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
-        if not any(map(len, tables)):
-            raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
-        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
-
-    used = _names_in(tables)
-    audit = replace(audit, emptied=names.filter(~names.is_in(used.implode())).to_list())
-    floors = pl.concat([t["floor"] for t in tables]).fill_null("").to_numpy().astype(str) if has_floors else None
-    track, times, points = _arrays_of(tables, used, axes)
-    tracks = Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, audit)
-    return replace(tracks, columns=columns)
-
-
-def _changes_of(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
-    """Each time that a track's value in a carried column changes. An empty cell changes nothing."""
-    value = pl.col("value")
-    tables = [p.table.select("track", "time", value=CARRIED + name) for p in parts if CARRIED + name in p.table.columns]
-    if not tables:
-        raise InputError(f"{origin} has no column {name!r}. Check --carry.")
-    if len(tables) < len(parts):
-        lacking = [part.origin for part in parts if CARRIED + name not in part.table.columns]
-        log.warning(f"{listed(list(dict.fromkeys(lacking)))}: there is no column {name!r} to carry")
-    rows = pl.concat(tables).drop_nulls(["track", "value"]).with_columns(_TIME.fill_null(TIME_RANGE[0]))
-    rows = rows.sort(_TRACK.to_physical(), "time", maintain_order=True)
-    changes = rows.filter(_TRACK.ne_missing(_TRACK.shift()) | value.ne_missing(value.shift()))
-    return changes.with_columns(pl.col("track", "value").cast(pl.String))
-
-
-def _used_up(items: list[T]) -> Iterator[T]:
-    """Take the items out of a list one by one, so that a large input is never held twice."""
-    items.reverse()
-    while items:
-        yield items.pop()
-
-
-def _names_in(tables: list[pl.DataFrame]) -> pl.Series:
-    each = [table["track"].unique(maintain_order=True) for table in tables]
-    return pl.concat(each).unique(maintain_order=True).drop_nulls()
-
-
-def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) -> tuple[Ints, Floats, NDArray[Any]]:
-    """Each fix's track, time and position."""
-    codes, offsets = names.to_physical().to_numpy(), offsets_of([len(table) for table in tables])
-    number = np.zeros(codes.max(initial=0) + 1, np.int64)
-    number[codes] = np.arange(len(names))
-    track, times, points = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), np.empty((offsets[-1], len(axes)))
-    ids = pl.concat([table[axes[0]] for table in tables]).to_numpy().astype(str) if axes[0] in ID_COLUMNS else None
-    for table, rows in zip(_used_up(tables), map(slice, offsets, offsets[1:]), strict=True):
-        track[rows], times[rows] = number[table["track"].to_physical().to_numpy()], table["time"].to_numpy()
-        for axis, name in enumerate(axes if ids is None else ()):
-            points[rows, axis] = table[name].to_numpy()
-    return track, times, points if ids is None else ids
-
-
-def _in_known_axes(part: Rows, reading: ReadContext) -> Rows:
-    """Coordinates in a named system become longitudes and latitudes, which every domain with a CRS takes."""
-    crs = reading.hints.get("tracks_crs") or part.crs
-    if not crs or len(part.axes) != 2:
-        return part
-    axes, table = ("x", "y") if crs == LOCAL else ("lon", "lat"), part.table
-    given = table[list(part.axes)].to_numpy()
-    is_given = np.isfinite(given).all(axis=1)
-    if part.axes == axes == ("lon", "lat") and not is_geographic(crs) and could_be_degrees(_middle(given[is_given])):
-        note = f"it has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
-        return part.deciding(Decision("degrees", part.origin, note, is_guess=True))
-    points = convert(given, crs, DEGREES)
-    if (wild := is_given & ~np.isfinite(points).all(axis=1)).sum() > is_given.sum() / 2:
-        x, y = given[wild.argmax()]
-        raise InputError(f"{part.origin}: the fix at ({x:.7g}, {y:.7g}) lies outside {crs}. Check --tracks-crs.")
-    points[wild] = MAX_COORDINATE  # to be counted as a bad position
-    columns = [
-        pl.Series(axis, values).set(pl.Series(~np.isfinite(values)), None)
-        for axis, values in zip(axes, points.T, strict=True)
-    ]
-    return replace(part, table=table.drop(part.axes).with_columns(columns), axes=axes)
-
-
-def _middle(points: Floats) -> Floats:
-    return np.median(points, axis=0) if len(points) else points
-
-
-def _with_movers(parts: list[Rows]) -> list[Rows]:
-    """Put the vehicle in each track's name, if trips are numbered within each vehicle."""
-    pairs = [part.table.select("mover", "track").unique() for part in parts if "mover" in part.table.columns]
-    if not pairs or pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all():
-        return parts
-    name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/").cast(pl.Categorical)
-    return [replace(p, table=p.table.with_columns(track=name)) if "mover" in p.table.columns else p for p in parts]
-
-
-def _named_apart(parts: list[Rows]) -> list[Rows]:
-    """Keep apart the recordings of different files that share a name, such as "Morning ride"."""
-    if len(parts) == 1 or all(part.has_ids for part in parts):
-        return parts
-    seen = pl.concat([part.table["track"].unique() for part in parts])
-    shared, text = _TRACK.is_in(seen.filter(seen.is_duplicated()).implode()), _TRACK.cast(pl.String)
-
-    def apart(part: Rows) -> Rows:
-        name = pl.when(shared).then(pl.lit(f"{part.origin}: ".encode(errors="replace").decode()) + text)
-        return part if part.has_ids else replace(part, table=part.table.with_columns(track=name.otherwise(text)))
-
-    return [apart(part).compact() for part in parts]
-
-
-def _has_no_position(axes: list[str], reading: ReadContext) -> pl.Expr:
-    missing = pl.any_horizontal(pl.col(axes).is_null())
-    if axes != ["lon", "lat"]:
-        return missing
-    lon, lat = pl.col("lon"), pl.col("lat")
-    unset = (lon == 0) & (lat == 0) & (not reading.holds_origin)  # what receivers write before their first fix
-    return missing | (lon == 181) | (lat == 91) | unset
-
-
-def _with_times(table: pl.DataFrame, origin: str) -> pl.DataFrame:
-    """Rows with no time take their place in the file, if their track's other rows are in order there."""
-    if not table["time"].null_count():
-        return table
-    row, steps = pl.int_range(pl.len()).cast(pl.Float64), _TIME.drop_nulls().diff()
-    known_row, sign = pl.when(_TIME.is_not_null()).then(row), pl.when((steps < 0).any()).then(-1).otherwise(1)
-    after, before = (
-        getattr(_TIME, fill)() + sign * (row - getattr(known_row, fill)()) for fill in ("forward_fill", "backward_fill")
-    )
-    guessed = pl.coalesce(_TIME.interpolate(), after, before, row)
-    timed = table.with_columns(
-        time=pl.when((steps < 0).any() & (steps > 0).any()).then(_TIME).otherwise(guessed).over("track")
-    )
-    if count := table["time"].null_count() - timed["time"].null_count():
-        log.warning(f"{origin}: took {counted(count, 'fix')} with no time in file order, with made-up times")
-    return timed.drop_nulls("time")

@@ -1,28 +1,33 @@
 """Tracks in tables and data frames: one row a fix, or one row a line."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.domain.frame import could_be_degrees, crs_named
+from ray_hodge.domain.frame import crs_named
 from ray_hodge.formats.decisions import Decision
+from ray_hodge.formats.sense.movers import SAMPLE_ROWS, best_parting
+from ray_hodge.formats.sense.parts import joined
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.opening import open_table
 from ray_hodge.formats.tables.parquet import geometry_of, is_parquet
 from ray_hodge.formats.tables.remarks import without_remarks
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.tables.times import holds_times_of_day, times_in
 from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
-from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
-from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, Rows
+from ray_hodge.formats.tracks.degrees import in_degrees, in_likely_axes, with_plain_degrees
+from ray_hodge.formats.tracks.quality import quality_of
+from ray_hodge.formats.tracks.recordings import distinct_names
+from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, NO_BUILDING, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
+from ray_hodge.formats.tracks.timing import sequence_in, times_of
 from ray_hodge.formats.tracks.unnamed import with_names
 from ray_hodge.trips.tracks import ReadContext
 
@@ -34,7 +39,7 @@ def read_table_tracks(source: Source, reading: ReadContext) -> Rows:
     table = table if table.has_header else with_names(table, reading)
     geometry = geometry_of(source) if is_parquet(source) else None
     if geometry and geometry[0] in table.header and not names_axes(reading):
-        shapes, _ = shapes_in(table, table.header.index(geometry[0]))
+        shapes, _ = shapes_in(table, table.header.index(geometry[0]), reading)
         return rows_of_shapes(table, shapes, geometry[1], source, reading)
     return _rows(table, source, reading)
 
@@ -53,7 +58,7 @@ def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: 
     else:
         place = points_of(shapes, ("x", "y", "z") if reading.dimensions == 3 else ("x", "y"))
         rows = _at(place, {}, table, source, reading)
-    return replace(rows, crs=crs) if crs else _in_likely_axes(rows, reading)
+    return replace(rows, crs=crs) if crs else in_likely_axes(rows, reading)
 
 
 def names_axes(reading: ReadContext) -> bool:
@@ -68,59 +73,51 @@ def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
         if shape is None:
             raise columns.no_axes_error()
         table, dropped = without_remarks(table, [shape], [])
-        shapes, crs = shapes_in(table, shape)
+        shapes, crs = shapes_in(table, shape, reading)
         rows = rows_of_shapes(table, shapes, crs and crs_named(crs, source.name), source, reading)
         return replace(rows, dropped=dropped)
 
     numeric = [] if axes.keys() & ID_COLUMNS else list(axes.values())
-    time = _time_columns(table, columns)[0]
+    time = next(iter(columns.all("time") + columns.all("date")), None)
+    time = columns.one("time") if columns.is_flagged("time") else time
     table, dropped = without_remarks(table, [*axes.values(), *([] if time is None else [time])], numeric)
     values = numbers_in(table, numeric, "lon" in axes) if numeric else [table.labels(at) for at in axes.values()]
     place = pl.DataFrame(dict(zip(axes, values, strict=True)))
+    place = in_degrees(place, axes, table, reading) if "lon" in axes else place
     rows = replace(_at(place, axes, table, source, reading), dropped=dropped)
-    return _in_likely_axes(rows, reading) if "first" in axes else rows
+    return in_likely_axes(rows, reading) if "first" in axes else with_plain_degrees(rows, reading)
 
 
 def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: ReadContext) -> Rows:
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Add one for each fix.")
     columns = ColumnMatcher(table, reading)
-    ids, (time, date), floor = columns.track(), _time_columns(table, columns), _floor_column(table, reading)
-    axis_columns = {axis: [at] for axis, at in axes.items()}
-    _record_roles(table, {"track": ids, "time": [date, time], "floor": [floor], **axis_columns})
-
+    ids, floor = columns.track(), _floor_column(table, reading)
     if ids:
         *mover, track = (_ids(table, at) for at in ids)
         place = place.with_columns(mover=mover[0]) if mover else place
     else:
         table.guess("one track", "no column names the tracks, so took all rows for one. If not, give --track-column")
         track = pl.repeat(source.stem, len(table), eager=True)
-    if time is None:
-        times = pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
-    else:
-        whose = place["mover"].fill_null("") + "/" + track if ids[1:] else track
-        times = times_in(table, time, date, whose, reading.hints)
+    times, time_names = times_of(
+        table, columns, place["mover"].fill_null("") + "/" + track if ids[1:] else track, reading.hints
+    )
+    _record_roles(table, {"track": ids, "floor": [floor], **{axis: [at] for axis, at in axes.items()}}, time_names)
     fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
     fixes = fixes.with_columns(table.labels(at).alias(CARRIED + name) for name, at in columns.carried().items())
+    fixes = fixes.with_columns(**quality_of(table, columns, reading))
+    if not time_names and (order := sequence_in(table, columns, track)) is not None:
+        fixes, table = fixes[order], replace(table, cells=table.cells[order])
     named = tuple(axis for axis in place.columns if axis != "mover")
-    return Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
-
-
-def _time_columns(table: Table, columns: ColumnMatcher) -> tuple[int | None, int | None]:
-    """The column of times, and that of dates if the times are times of day."""
-    time = columns.one("time")
-    if time is None:
-        return (None if columns.is_flagged("time") else columns.one("date")), None
-    dates = [at for at in columns.all("date") if at != time]
-    return time, columns.one("date") if dates and holds_times_of_day(
-        table, time, dates[0], columns.is_flagged("time")
-    ) else None
+    rows = Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
+    is_settled = columns.is_flagged("track") or named[0] in ID_COLUMNS
+    return rows if is_settled else _parted(rows, table, [*ids, *axes.values(), *columns.all("time")])
 
 
 def _floor_column(table: Table, reading: ReadContext) -> int | None:
     floor = ColumnMatcher(table, reading).one("floor") if reading.floors else None
     if floor is None and reading.floors > 1:
-        raise table.lacks("floor", "A building needs it: name it so, or give --floor-column.")
+        raise table.lacks("floor", f"A building needs it: name it so, or give --floor-column. {NO_BUILDING}")
     return floor
 
 
@@ -136,9 +133,22 @@ def _ids(table: Table, column: int) -> pl.Series:
     return ids
 
 
-def _record_roles(table: Table, roles: Mapping[str, Sequence[int | None]]) -> None:
+def _parted(rows: Rows, table: Table, used: Collection[int]) -> Rows:
+    """Name the tracks by another column, if they jump to and fro and that column stops it."""
+    sample = replace(table, cells=table.cells.head(SAMPLE_ROWS))
+    free = [at for at in range(len(table.header)) if at not in used and len(sample.sample(at))]
+    if (column := best_parting(rows.table, rows.axes, ((at, sample.labels(at)) for at in free))) is None:
+        return rows
+    labels, track = pl.lit(table.labels(column)), pl.col("track")
+    named = pl.concat_str(track, labels, separator="/") if rows.has_ids else labels
+    note = f"its tracks jump to and fro, as several movers would, so told them apart by {table.header[column]}"
+    parted = replace(rows, table=rows.table.with_columns(track=named), has_ids=True)
+    return parted.deciding(Decision("parted", rows.origin, f"{note}. --track-column overrides that", is_guess=True))
+
+
+def _record_roles(table: Table, roles: Mapping[str, Sequence[int | None]], time: str) -> None:
     names = {role: " with ".join(table.header[at] for at in found if at is not None) for role, found in roles.items()}
-    said = {"first": "x", "second": "y"}
+    names, said = {"track": names["track"], "time": time} | names, {"first": "x", "second": "y"}
     if taken := [
         f"{name} for {said.get(role, role)}" for role, name in names.items() if name.lower() not in (role, "")
     ]:
@@ -148,30 +158,17 @@ def _record_roles(table: Table, roles: Mapping[str, Sequence[int | None]]) -> No
 def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadContext) -> Rows:
     if reading.dimensions == 3:
         raise InputError(f"{source.name} holds lines, but a surface needs a row for each fix, with x, y and z.")
-    names, floors = (
-        [None] * len(table) if column is None else table.labels(column).to_list()
-        for column in (ColumnMatcher(table, reading).line_names(), _floor_column(table, reading))
+    columns, lines = ColumnMatcher(table, reading), lines.copy()
+    name, floor = columns.line_names(), _floor_column(table, reading)
+    names = distinct_names(source.stem, [None] * len(table) if name is None else table.labels(name).to_list())
+    for row in np.flatnonzero(shapely.get_num_geometries(lines) > 1).tolist():
+        parts = list(map(shapely.get_coordinates, lines[row].geoms))
+        lines[row] = shapely.LineString(joined(parts, source.name, table.decisions))
+    points, row = shapely.get_coordinates(lines, return_index=True)
+    about = {"track": pl.Series(names, dtype=pl.Categorical)} | (
+        {} if floor is None else {"floor": table.labels(floor)}
     )
-    carried = {name: table.labels(at).to_list() for name, at in ColumnMatcher(table, reading).carried().items()}
-    recordings = [
-        Recording(names[row], x, y, [None] * len(x), floors[row], {name: each[row] for name, each in carried.items()})
-        for row, line in enumerate(lines)
-        for x, y in [shapely.get_coordinates(line).T.tolist()]
-    ]
-    return rows_of_recordings(source, recordings)
-
-
-def _in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
-    """Name the axes of coordinates that say neither what they are, nor in what system."""
-    if len(rows.axes) != 2:
-        return rows
-    middle = rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
-    axes = (
-        ("lon", "lat")
-        if could_be_degrees(middle) and (reading.dimensions is None or not reading.holds_origin)
-        else ("x", "y")
-    )
-    if axes[0] == "lon" and "tracks_crs" not in reading.hints:
-        note = "took the coordinates for degrees. If they are not, give --tracks-crs local"
-        rows = rows.deciding(Decision("degrees", rows.origin, note))
-    return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)
+    about |= {CARRIED + name: table.labels(at) for name, at in columns.carried().items()}
+    place = pl.DataFrame(np.where(np.isfinite(points), points, np.nan), ["lon", "lat"], orient="row").fill_nan(None)
+    fixes = pl.DataFrame(about)[row].with_columns(*place, time=pl.lit(None, pl.Float64))
+    return Rows(source.name, fixes, ("lon", "lat"), has_ids=False, decisions=tuple(table.decisions))

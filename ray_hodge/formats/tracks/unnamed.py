@@ -8,11 +8,11 @@ import polars as pl
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tables.times import DATE
 from ray_hodge.trips.tracks import ReadContext
 
 NO_HEADER = "no header"
 _SAMPLE = 10_000  # rows
-_DATE = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
 _CLOCK = r"\d:\d\d"
 
 
@@ -49,7 +49,7 @@ def with_names(table: Table, reading: ReadContext) -> Table:
 def _written_times(cells: list[pl.Series], numbers: dict[int, pl.Series]) -> dict[str, int]:
     dates, clocks = (
         [at for at, each in enumerate(cells) if at not in numbers and each.str.contains(form).sum() > len(each) / 2]
-        for form in (_DATE, _CLOCK)
+        for form in (DATE, _CLOCK)
     )
     if dates and clocks and dates[0] not in clocks:
         return {"date": dates[0], "time": clocks[0]}
