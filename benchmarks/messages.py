@@ -22,7 +22,7 @@ def by_regions(folder, tiny):
     path, classes = city.network(folder, 100 if tiny else 1000, nodes=nodes, forms=FORMS), set()
     for regions in counts:
         with ray_hodge.load(path, regions=regions, engine="local") as network:
-            tracks = network._placed(city.drives(0, drives), {})
+            tracks = network._placed(city.drives(0, drives))
             cost, trips, sent, size = _counted(network, tracks)
         classes.add(tuple(trip.class_id for trip in trips))
         steps, fixes = cost.steps + 1, len(tracks.times)  # the last finds that it has converged

@@ -8,11 +8,11 @@ from ray_hodge.api.inputs.frames import is_frame
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.result import Result
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.layout import Layout
 from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
 from ray_hodge.live.alerts import Route, routes_behind
-from ray_hodge.trips.records import RouteClass, Trip, class_id
+from ray_hodge.trips.records import RouteClass, Trip, Word, class_id
 
 
 def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any], Result]) -> list[Route]:
@@ -33,7 +33,7 @@ def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any]
         raise InputError(f"{origin} names no route. Give at least one, or leave it out.")
 
     keys = {each if isinstance(each, str) else _fields(each)["class"] for each in named}
-    routes = {route.class_id: route for each in named if (route := _spelt_out(each, layout, by))}
+    routes = {_fields(each)["class"]: route for each in named if (route := _spelt_out(each, layout, by))}
     routes |= {route.class_id: route for route in routes_behind(keys - routes.keys(), layout, by)}
     if unknown := sorted(keys - routes.keys()):
         raise InputError(
@@ -59,9 +59,17 @@ def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
         fields = _fields(value)
         source, target, winding = fields["source"], fields["target"], dict(fields["winding"])
         word = [(name, sign) for name, sign in fields["word"]] if by == "homotopy" else None
-        fits = class_id(source, target, {"word": word} if word else sorted(winding.items())) == fields["class"]
-        fits &= {source, target} <= {gate.name for gate in layout.domain.gates}
+        if _route(source, target, winding, word).class_id != fields["class"]:
+            return None
+        gates = {composed(gate.name): gate.name for gate in layout.domain.gates}
+        names = {composed(layout.domain.names[n]): layout.domain.names[n] for n in layout.landmark_numbers}
+        winding = {names[composed(name)]: turns for name, turns in winding.items()}
+        word = word and [(names[composed(name)], sign) for name, sign in word]
+        return _route(gates[composed(source)], gates[composed(target)], winding, word)
     except (KeyError, TypeError, ValueError):
         return None
-    fits &= winding.keys() <= {layout.domain.names[number] for number in layout.landmark_numbers}
-    return Route(fields["class"], source, target, winding, word) if fits else None
+
+
+def _route(source: str, target: str, winding: dict[str, int], word: Word | None) -> Route:
+    key = class_id(source, target, {"word": word} if word else sorted(winding.items()))
+    return Route(key, source, target, winding, word)

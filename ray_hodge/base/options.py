@@ -75,7 +75,9 @@ OPTIONS = {
         "Use only this part of the domain: (west, south, east, north).",
     ),
     "min_size": Option(_DOMAIN, float, "METRES", "Ignore obstacles that are fewer metres across."),
-    "wall_width": Option(_DOMAIN, float, "METRES", "The thickness, in metres, of walls that are drawn as lines."),
+    "wall_width": Option(
+        _DOMAIN, float, "METRES", "The thickness, in metres, of walls or roads that are drawn as lines."
+    ),
     "roads": Option(_DOMAIN, bool, "", "The domain's lines are roads: the blocks between them are the obstacles."),
     "layer": Option(_DOMAIN, str, "NAME", "The layer to use, of a file with several."),
     "name_field": Option(_DOMAIN, str, "NAME", "The property that names the features."),

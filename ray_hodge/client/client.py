@@ -86,7 +86,8 @@ class Client:
             regions, corners = self._sharding.addresses(pieces.corners[rows]).T
             for region, among in enumerate(groups_of(regions, self._sharding.count)):
                 if len(here := rows[among]):
-                    start = corners[among], pieces.rings[here], pieces.arc_lengths[here], self._zero(len(here))
+                    sums = self._zero(len(here)).doubted(pieces.is_doubtful[here])
+                    start = corners[among], pieces.rings[here], pieces.arc_lengths[here], sums
                     walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start)
                     self.port.send(region, Walk(asker, number, walkers, letters))
 

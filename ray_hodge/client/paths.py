@@ -3,11 +3,13 @@
 from functools import cached_property
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
-from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.client.queries import Pieces, Query
 from ray_hodge.domain.frame import FLOORS_APART
+from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.region.queries.walk import FREE, locate
 
@@ -39,11 +41,19 @@ def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
     return path, paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
 
 
-def _query(paths: Lines, path: Ints, starts: Ints, corners: Ints, rings: Ints, arc_lengths: Floats) -> Query:
+def _query(
+    paths: Lines, path: Ints, starts: Ints, corners: Ints, rings: Ints, arc_lengths: Floats, is_doubtful: Bools
+) -> Query:
     stops = np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1])
     rings = np.where(starts == paths.offsets[path], rings[path], FREE)
     return Query(
-        len(paths), path, [Pieces(np.arange(len(path)), paths.slices(starts, stops), corners, rings, arc_lengths[path])]
+        len(paths),
+        path,
+        [
+            Pieces(
+                np.arange(len(path)), paths.slices(starts, stops), corners, rings, arc_lengths[path], is_doubtful[path]
+            )
+        ],
     )
 
 
@@ -70,6 +80,21 @@ class Locator:
         """The node nearest each point, among those that a path can use."""
         return self._real.query(_lifted(points, floors))[1]
 
+    @cached_property
+    def _edges(self) -> tuple[Ints, shapely.STRtree]:
+        edges = self._mesh.router.edges
+        return edges, shapely.STRtree(shapely.linestrings(self._mesh.points[edges]))
+
+    def nodes_at(self, points: Floats, graph: Graph) -> Ints:
+        """The node that each fix counts as. Given edges may be long roads, so there it is an end of the nearest."""
+        if not graph.radio or graph.radio.reach:
+            return self.nearest_nodes(points, np.zeros(len(points), np.int64))
+        (edges, tree), nodes = self._edges, np.empty(len(points), np.int64)
+        fix, edge = tree.query_nearest(shapely.points(points), all_matches=False)
+        distances = np.linalg.norm(self._mesh.points[edges[edge]] - points[fix, None], axis=2)
+        nodes[fix] = edges[edge, distances.argmin(axis=1)]
+        return nodes
+
     def beside(self, nodes: Ints) -> Floats:
         """A point inside a free face, for which each of these nodes is the nearest corner."""
         mesh = self._mesh
@@ -94,16 +119,19 @@ class Locator:
         corners = self.corners(paths.points[starts], floors[path])
         first = starts == paths.offsets[path]
         usable = first | (self.components(corners) == self.components(corners[first], rings)[path])
-        return _query(paths, path[usable], starts[usable], corners[usable], rings, arc_lengths)
+        return _query(
+            paths, path[usable], starts[usable], corners[usable], rings, arc_lengths, np.zeros(len(paths), bool)
+        )
 
-    def query_of_nodes(self, paths: Lines) -> Query:
+    def query_of_nodes(self, paths: Lines, is_doubtful: Bools | None = None) -> Query:
         """A query for paths of nodes, each of which is the one before it or a neighbour of that."""
         moved = np.diff(paths.points, prepend=-1) != 0
         moved[paths.offsets[:-1]] = True
         paths = Lines(paths.points[moved], offsets_of(moved)[paths.offsets])
         path, starts = _in_pieces(paths)
         free = np.full(len(paths), FREE), np.zeros(len(paths))
-        return _query(paths, path, starts, self._corner[paths.points[starts]], *free)
+        is_doubtful = np.zeros(len(paths), bool) if is_doubtful is None else is_doubtful
+        return _query(paths, path, starts, self._corner[paths.points[starts]], *free, is_doubtful)
 
 
 def _lifted(points: Floats, floors: Ints) -> Floats:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Pieces:
     corners: Ints  # of the mesh, where each starts
     rings: Ints  # see Walkers
     arc_lengths: Floats
+    is_doubtful: Bools  # from the start
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,9 @@ def with_blocks(layer: Layer, frame: Frame, width: float | None) -> Layer:
     face, line = shapely.STRtree(lines).query(faces, "covers")
     blocks = shapely.buffer(faces, -half, join_style="mitre")
     is_dead_end = ~shapely.covers(shapely.boundary(faces)[face], lines[line])
-    for each, dead_end in zip(face[is_dead_end], shapely.buffer(lines[line[is_dead_end]], half, 2), strict=True):
+    for each, dead_end in zip(
+        face[is_dead_end], shapely.buffer(lines[line[is_dead_end]], half, quad_segs=2), strict=True
+    ):
         blocks[each] = blocks[each].difference(dead_end)
     blocks = np.array([max(parts_of(block), key=shapely.area) for block in blocks if not block.is_empty], object)
     if not len(blocks):

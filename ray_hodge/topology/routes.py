@@ -13,7 +13,7 @@ from ray_hodge.topology.surface import components_of
 
 class Router:
     def __init__(self, points: Floats, edges: Ints) -> None:
-        self.points = np.ascontiguousarray(points)
+        self.points, self.edges = np.ascontiguousarray(points), edges
         tails, heads = np.vstack([edges, edges[:, ::-1]]).T
         lengths = np.linalg.norm(points[tails] - points[heads], axis=1)
         self._graph = sparse.csr_array((lengths + 1e-300, (tails, heads)), shape=(len(points),) * 2)

@@ -16,7 +16,7 @@ from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
-from ray_hodge.trips.records import LONG_WORD, Trip, class_id, moment
+from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, Trip, class_id, moment
 
 _MOST_LABELS = 10_000
 
@@ -120,8 +120,7 @@ class Classifier:
 
     def _uncertain(self, sums: Sums, gates: Ints) -> list[list[str]]:
         """The names that each leg's detours put in doubt. `gates` has each leg's source and target."""
-        if not (names := self._doubtful_names):
-            return [[] for _ in range(len(sums))]
+        names = self._doubtful_names
         doubts = [sorted({name for ring in row if (name := names[ring])}) for row in sums.of_kind(DOUBT).dicts()]
         number = self.labeller.wording.number
         for leg in () if self.relevance.is_uniform else np.flatnonzero(list(map(len, doubts))):
@@ -134,7 +133,7 @@ class Classifier:
         """The name that a detour along each ring puts in doubt. An area's always counts: it changes every winding."""
         layout = self.solved.layout
         if not isinstance(plan := layout.domain, Plan):
-            return []
+            return [LONG_WAY_ROUND]
         landmarks, areas = set(layout.landmark_numbers.tolist()), {area.floor: area.name for area in plan.areas}
 
         def name_of(number: int, floor: int) -> str | None:

@@ -30,6 +30,7 @@ class Legs:
     longest_gap: Floats  # the most seconds between two fixes, so far
     lines: Lines
     before: Carried  # with NO_GATE if it begins here
+    is_doubtful: Bools  # on a graph: whether it has a long way round between two fixes
 
     @property
     def resumed(self) -> Bools:
@@ -49,7 +50,9 @@ class Legs:
         if np.array_equal(rows, np.arange(len(self.track))):
             return self
         ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows], self.longest_gap[rows]
-        return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows))
+        return type(self)(
+            self.track[rows], *ends, self.lines.take(rows), self.before.take(rows), self.is_doubtful[rows]
+        )
 
     def lengths(self, drawn: Lines, domain: Plan | Graph) -> Floats:
         """The metres of each leg so far, from its line in the user's coordinates."""
@@ -68,7 +71,7 @@ def legs_of(
     """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
     before = carried.take_where(track, resumed) if carried else Carried.nothing(len(track))
     start, gaps = np.where(resumed, before.start, times[0]), np.maximum(gaps, np.where(resumed, before.longest_gap, 0))
-    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before)
+    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before, np.zeros(len(track), bool))
 
 
 def whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:

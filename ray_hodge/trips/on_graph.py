@@ -20,6 +20,8 @@ from ray_hodge.trips.cleaning import Limits, cleaned
 from ray_hodge.trips.legs import Legs, legs_of, longest, whole_tracks
 from ray_hodge.trips.tracks import Tracks
 
+_ROUNDABOUT = 2  # times the straight line. The way round a corner, or round half a disc, is less
+
 
 def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks, limits: Limits) -> Tracks:
     """Speeds are between nodes, which are all that a live feed keeps of its fixes."""
@@ -32,9 +34,7 @@ def _as_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
     lines = tracks.lines
     if lines.points.ndim == 2:
         points = tracks.in_plane(graph.frame, mesh.points).lines.points
-        return replace(
-            tracks, lines=Lines(Locator(mesh).nearest_nodes(points, np.zeros(len(points), np.int64)), lines.offsets)
-        )
+        return replace(tracks, lines=Lines(Locator(mesh).nodes_at(points, graph), lines.offsets))
     nodes = graph.nodes_named(lines.points)
     if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
         raise InputError(
@@ -60,7 +60,7 @@ class GraphSegmenter:
             self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        paths, times, gaps = self._bridged(tracks)
+        paths, times, gaps, roundabout = self._bridged(tracks)
         gates = self._gate_of[paths.points]
         marked, resumed = gates != NO_GATE, np.zeros(len(gates), bool)
         if carried:  # a leg that is under way is at no gate
@@ -74,18 +74,19 @@ class GraphSegmenter:
         ends = at[np.array([leave, leave + 1])]
         lines, gaps = paths.slices(ends[0], ends[1] + 1), longest(gaps, *ends)
         legs = legs_of(track[leave], gates[ends], times[ends], gaps, lines, resumed[ends[0]], carried)
-        return legs, np.column_stack([track, gates[at]])
+        return replace(legs, is_doubtful=longest(roundabout, *ends) > 0), np.column_stack([track, gates[at]])
 
     def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
         return np.full(len(tracks.lines), np.inf), np.zeros(len(tracks.lines))
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        paths = self._bridged(tracks)[0]
+        paths, _, _, roundabout = self._bridged(tracks)
         track = np.flatnonzero(paths.sizes)
         fixes = np.concatenate([paths.offsets[track], paths.offsets[track + 1] - 1])
         self._anchors, end = np.unique(paths.points[fixes], return_inverse=True)
         self.end_names = [str(name) for name in self._graph.ids[self._anchors]]
-        return whole_tracks(track, end, tracks, paths.take(track))
+        is_doubtful = longest(roundabout, *fixes.reshape(2, -1)) > 0
+        return replace(whole_tracks(track, end, tracks, paths.take(track)), is_doubtful=is_doubtful)
 
     def passable(self, legs: Legs) -> Bools:
         paths = legs.anchored(self._anchors)
@@ -93,7 +94,7 @@ class GraphSegmenter:
         return ~np.isin(np.arange(len(paths)), leg[component != component[paths.offsets[leg]]])
 
     def along(self, legs: Legs) -> Query:
-        return self._query(legs.anchored(self._anchors))
+        return self._query(legs.anchored(self._anchors), legs.is_doubtful)
 
     def direct(self, pairs: Ints) -> Query:
         return self._query(Lines.pairs(*self._anchors[pairs.T]))
@@ -104,8 +105,12 @@ class GraphSegmenter:
     def drawn(self, points: Ints) -> Floats:
         return self._graph.frame.from_plane(self._mesh.points[points])
 
-    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats]:
-        """Paths along edges; and for each of their nodes, the time and the gap between the fixes about it."""
+    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats, Floats]:
+        """Join the fixes by paths along edges.
+
+        For each of their nodes, also returns the time; the gap between the fixes about it; and 1 if the way between
+        those is over twice as long as the straight line, or else 0.
+        """
         mesh, nodes = self._mesh, tracks.lines.points
         paths, places = mesh.router.bridged(tracks.lines)
         gaps = np.flatnonzero(np.diff(places) > 1)
@@ -115,9 +120,12 @@ class GraphSegmenter:
             gaps = gaps[~(in_reach | np.isin(edge_keys(*ends), edge_keys(*radio.edges.T)))]
         self.bridged += len(gaps)
         if not len(places):
-            return paths, tracks.times, tracks.times
+            return paths, tracks.times, tracks.times, tracks.times
         steps = np.arange(len(paths.points))
-        return paths, np.interp(steps, places, tracks.times), tracks.gaps[np.searchsorted(places, steps, "right") - 1]
+        along, fixes = (np.linalg.norm(np.diff(mesh.points[each], axis=0), axis=1) for each in (paths.points, nodes))
+        ways, fix = np.add.reduceat(np.append(along, 0), places), np.searchsorted(places, steps, "right") - 1
+        roundabout = np.append(ways[:-1] > _ROUNDABOUT * fixes, False).astype(float)
+        return paths, np.interp(steps, places, tracks.times), tracks.gaps[fix], roundabout[fix]
 
-    def _query(self, paths: Lines) -> Query:
-        return self._locator.query_of_nodes(self._mesh.router.bridged(paths)[0])
+    def _query(self, paths: Lines, is_doubtful: Bools | None = None) -> Query:
+        return self._locator.query_of_nodes(self._mesh.router.bridged(paths)[0], is_doubtful)

@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias
 from ray_hodge.base.arrays import Floats
 
 Word: TypeAlias = list[tuple[str, int]]
+LONG_WAY_ROUND = "a long way round"  # on a graph, between two fixes
 LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
 _FIGURES = "duration", "length", "longest_gap"
 _FIELDS = "track", "trip", "source", "target", "start", "end", "class", "label", "winding", "h", "uncertain", *_FIGURES

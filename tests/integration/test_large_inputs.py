@@ -25,7 +25,7 @@ from ray_hodge.trips import batch
 from ray_hodge.trips.tracks import ReadContext
 
 HEADER = "vehicle_id,time,x,y\n"
-FIXES = [(f"v{n % 7}", 16e8 + n * 37 % 500, n, -n) for n in range(500)]
+FIXES = [(f"v{n % 7}", 16e8 + (at := n * 37 % 500), at, -at) for n in range(500)]
 LINES = [f"{name},{time:.0f},{x},{y}\n" for name, time, x, y in FIXES]
 
 
@@ -73,7 +73,7 @@ def test_pieces_return_their_decisions_and_log_none(in_pieces, read, tmp_path, c
     parts = pieces.rows_in_pieces(path, ReadContext())
     assert len(parts) > 3
     assert {tuple(each.choice for each in part.decisions) for part in parts} == {
-        ("decimal marks [',']", "columns", "day first")
+        ("decimal marks [',']", "day first", "columns")
     }
     assert not caplog.records
 

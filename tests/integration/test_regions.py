@@ -1,6 +1,7 @@
 """What regions hold, and who talks to whom."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -10,7 +11,7 @@ from support.domains import scattered_stars
 import ray_hodge
 from ray_hodge.client import client as client_module
 from ray_hodge.client.paths import PIECE_FIXES
-from ray_hodge.engine import choice
+from ray_hodge.engine import choice, local
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.messages import Answer, Call, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
 
@@ -30,6 +31,7 @@ def run(lines=LINES, seed=0, repeat=0.0, by="homology", **options):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(choice, "LocalEngine", recording)
+        patch.setattr(local, "time", SimpleNamespace(monotonic=lambda: 0.0))  # or a busy machine would cause retries
         gates = {"A": (0, 0, 0.1), "B": (50, 50, 0.1)}
         with ray_hodge.build(
             STARS, gates=gates, regions=REGIONS, engine="local", **{"nodes": 2500} | options

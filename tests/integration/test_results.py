@@ -174,7 +174,8 @@ def test_a_networks_results_have_its_notes_and_their_own():
     with ray_hodge.build({"Tie": BOW_TIE}, gates=GATES, nodes=300, engine="local") as network:
         first, second = network.classify([NORTH[:2]]).notes, network.classify([NORTH]).notes
     assert "repaired a polygon" in second[0]
-    assert first == [*second, "no track comes to East. Check the place and size"]
+    assert first[:-1] == [*second, "no track comes to East. Check the place and size"]
+    assert "no track gave a trip" in first[-1]
 
 
 def test_threads_keep_their_own_notes():

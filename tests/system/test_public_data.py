@@ -17,6 +17,7 @@ from support.programs import run
 
 import ray_hodge
 from benchmarks.traffic import adjusted_rand_index
+from ray_hodge.discovery.places import LEAST_TRIPS
 
 CITIES = {"new-york": ("harbour.geojson", "ships.csv.gz", 1105), "chicago": ("blocks.geojson", "vehicles.csv.gz", 129)}
 
@@ -127,9 +128,16 @@ def test_the_boroughs_in_feet_split_the_ships_as_the_harbour_does():
 
 def test_an_hour_of_ships_as_published_needs_no_flags():
     folder = inputs("new-york")[0].parent
-    result = ray_hodge.classify(folder / "nybb_16a.zip", next(folder.glob("NYHarbor*")), engine="local")
+    files = folder / "nybb_16a.zip", next(folder.glob("NYHarbor*"))
+    result = ray_hodge.classify(*files, engine="local")
     assert result.fixes_read == 8689 == result.fixes_used + sum(result.dropped.values())
-    assert len(result.trips) > 10
+    ends = Counter(gate for trip in result.trips for gate in {trip.source, trip.target})
+    assert len(ends) >= 2
+    assert min(ends.values()) >= LEAST_TRIPS
+    # Found gates may change. These are the first release's, with the trips that it gave.
+    gates = {"1": (991_340, 195_750, 450), "2": (980_990, 189_260, 450), "3": (992_850, 204_440, 450)}
+    pairs = Counter(trip.source + trip.target for trip in ray_hodge.classify(*files, gates=gates, engine="local").trips)
+    assert pairs == {"23": 5, "13": 3, "21": 3, "31": 3, "12": 1, "32": 1}
 
 
 def holes_in(free):

@@ -76,8 +76,8 @@ def test_what_is_no_tracks_in_a_folder_is_passed_over(tmp_path, caplog):
         read_tracks(folder_of(tmp_path, faulty_csv=FIXES.replace("y", "why")), ReadContext())
 
 
-def test_a_geopackage_as_tracks_is_named(read):
-    with pytest.raises(InputError, match="is a GeoPackage"):
+def test_a_damaged_geopackage_is_named(read):
+    with pytest.raises(InputError, match="is a damaged GeoPackage"):
         read(b"SQLite format 3\0" + bytes(100))
 
 

@@ -193,7 +193,7 @@ REFUSED = {
     "entities": ('<!DOCTYPE gpx [<!ENTITY a "aaaa">]><gpx>&a;</gpx>', "declares XML entities"),
     "an outside entity": ('<!DOCTYPE gpx [<!ENTITY a SYSTEM "other.txt">]><gpx>&a;</gpx>', "declares XML entities"),
     "cut short": (GPX[:-20], "not well-formed XML"),
-    "other XML": ('<?xml version="1.0"?><svg/>', "neither GPX nor KML"),
+    "other XML": ('<?xml version="1.0"?><other/>', "GPX.*KML"),
     "waypoints": ('<gpx><wpt lat="1" lon="2"/></gpx>', r"waypoints only \(1\)"),
     "a link": ("<kml><NetworkLink><Link><href>other.kml</href></Link></NetworkLink></kml>", "not followed"),
     "a bad number": (GPX.replace("60.5", "north"), "track 'Åsa', point 2: 'north' is no number"),
@@ -208,7 +208,7 @@ REFUSED = {
     "packed too often": (nested(5), "packed over 4 times"),
     "a damaged zip": (zipped(**{"a.csv": CSV})[:-30], "damaged"),
     "a zip of other things": (zipped(**{"a.shp": "?"}), "holds only a.shp"),
-    "zstandard": (b"\x28\xb5\x2f\xfd...", "Zstandard"),
+    "zstandard": (b"\x28\xb5\x2f\xfd...", "packed, but damaged"),
 }
 
 

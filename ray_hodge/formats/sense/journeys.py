@@ -72,7 +72,7 @@ def _joints(tracks: Tracks, axes: Sequence[str], file_of: Mapping[str, str]) -> 
     pace_before, pause, pace_after = np.diff(tracks.times[about], axis=0)
 
     def both(values: Sequence[object]) -> Bools:
-        return np.array([bool(one) and one == other for one, other in pairwise(values)])
+        return np.array([bool(one) and one == other for one, other in pairwise(values)], bool)
 
     files = [file_of.get(name) for name in tracks.names]
     is_alike = both([file and _journey_name(name, file) for name, file in zip(tracks.names, files, strict=True)])

@@ -89,8 +89,8 @@ def _bare_rows(lines: list[str]) -> tuple[str, int, int] | None:
     for separator in ";\t|, ":
         rows = [_cells(line.strip(" \r\n"), separator) for line in lines]
         numeric = [tuple(bool(_NUMBER.fullmatch(cell)) for cell in row) for row in rows]
-        usual, count = next(iter(Counter(filter(None, numeric)).most_common(1)), ((), 0))
-        if sum(usual) < 2 or count < min(len(rows) / 2, 3):
+        usual, count = next(iter(Counter(row for row in numeric if sum(row) >= 2).most_common(1)), ((), 0))
+        if not count or count < min(len(rows) / 2, 3):
             continue
         like = [len(row) == len(usual) and sum(map(min, row, usual)) >= 2 for row in numeric]
         first = like.index(True)

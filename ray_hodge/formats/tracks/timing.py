@@ -92,7 +92,9 @@ def _completed(table: Table, columns: ColumnMatcher) -> tuple[Table, TimeColumns
     if (half := _first_like(table, _HALF)) is not None and table.holds(time, r"^[\d:.]+$"):
         name = f"{table.header[time]} with {table.header[half]}"
         table, time = table.adding(name, table.texts(time) + " " + table.texts(half)), len(table.header)
-    return table, TimeColumns(time, date if date is not None and holds_times_of_day(table, time, date, True) else None)
+    may_pass_over = columns.is_flagged("time") or date not in columns.all("date")
+    has_date = date is not None and holds_times_of_day(table, time, date, may_pass_over)
+    return table, TimeColumns(time, date if has_date else None)
 
 
 def _date(table: Table, columns: ColumnMatcher, time: int | None) -> tuple[Table, int | None]:

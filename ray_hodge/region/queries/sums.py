@@ -1,13 +1,13 @@
 """What is summed along paths. Sums add up when paths are joined, so they can be forwarded and cut into pieces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.words import empty_words, products
 
@@ -33,6 +33,11 @@ class Sums:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def doubted(self, is_doubtful: Bools) -> Self:
+        """Start some of these sums, which are all zero, with a doubt. It is filed under the first ring."""
+        count = int(is_doubtful.sum())
+        return replace(self, tally=SparseRows(offsets_of(is_doubtful), np.full(count, DOUBT), np.ones(count)))
 
     def take(self, rows: Ints) -> Self:
         return type(self)(self.tally.take(rows), self.values.take(rows, axis=0), self.words.take(rows))

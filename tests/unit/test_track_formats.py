@@ -1,0 +1,128 @@
+"""Formats of loggers, research data sets and GIS programs, each written here from its description."""
+
+import functools
+import operator
+import sys
+
+import geopandas
+import numpy as np
+import pytest
+import shapely
+from support.tables import plain
+
+from ray_hodge import InputError
+from ray_hodge.formats.tracks.reading import read_tracks
+from ray_hodge.trips.tracks import ReadContext
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+POINTS = [[116.25, 39.5], [116.251, 39.501], [116.252, 39.503]]
+TIMES = [1_224_730_384.0, 1_224_730_389.0, 1_224_730_394.0]
+CLOCKS = ["02:53:04", "02:53:09", "02:53:14"]  # on 2008-10-23
+FIXES = list(zip(CLOCKS, POINTS, strict=True))
+
+
+def has_the_fixes(tracks, times=TIMES):
+    assert tracks.axes == "lon, lat"
+    assert tracks.lines.points == pytest.approx(np.array(POINTS), abs=1e-7)
+    return tracks.times.tolist() == times
+
+
+def sentence(body):
+    return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n"
+
+
+def test_zstandard(read):
+    text = "track,time,lon,lat\n" + "".join(f"a,2008-10-23T{clock}Z,{x},{y}\n" for clock, (x, y) in FIXES)
+    assert has_the_fixes(read(zstd.compress(text.encode())))
+
+
+def test_a_gps_log_counts_its_void_fixes(read):
+    def fix(clock, x, y, status="A"):
+        place = f"{int(y):02}{y % 1 * 60:07.4f},N,{int(x):03}{x % 1 * 60:07.4f},E"
+        clock = clock.replace(":", "")
+        return sentence(f"GPGGA,{clock},{place},{int(status == 'A')},08,0.9,5.0,M,0.0,M,,") + sentence(
+            f"GPRMC,{clock},{status},{place},1.0,2.0,231008,,"
+        )
+
+    tracks = read(fix("02:53:00", 1, 1, "V") + "".join(fix(clock, x, y) for clock, (x, y) in FIXES))
+    assert has_the_fixes(tracks)
+    assert set(tracks.audit.dropped) == {"marked invalid"}
+
+
+def test_tcx_joins_its_laps(read):
+    laps = "".join(
+        f"<Lap><Track><Trackpoint><Time>2008-10-23T{clock}Z</Time><Position><LatitudeDegrees>{y}</LatitudeDegrees>"
+        f"<LongitudeDegrees>{x}</LongitudeDegrees></Position></Trackpoint></Track></Lap>"
+        for clock, (x, y) in FIXES
+    )
+    space = "http://www.garmin.com/xmlschemas/TrainingCenterDatabase/v2"
+    activities = f"<Activities><Activity><Id>Ride</Id>{laps}</Activity></Activities>"
+    tracks = read(f'<TrainingCenterDatabase xmlns="{space}">{activities}</TrainingCenterDatabase>')
+    assert has_the_fixes(tracks)
+    assert len(tracks.names) == 1
+
+
+def test_the_points_in_a_routes_extensions(read):
+    (x, y), (middle_x, middle_y), (last_x, last_y) = POINTS
+    inner = f'<g:RoutePointExtension><g:rpt lat="{middle_y}" lon="{middle_x}"/></g:RoutePointExtension>'
+    first = f'<rtept lat="{y}" lon="{x}"><extensions>{inner}</extensions></rtept>'
+    tracks = read(f'<gpx xmlns:g="urn:g"><rte>{first}<rtept lat="{last_y}" lon="{last_x}"/></rte></gpx>')
+    assert has_the_fixes(tracks, [0, 1, 2])
+
+
+def test_an_encoded_polyline(read):
+    """The example in Google's description of the format."""
+    tracks = read("trip_id,polyline\na,_p~iF~ps|U_ulLnnqC_mqNvxq`@\n")
+    assert tracks.lines.points == pytest.approx(np.array([[-120.2, 38.5], [-120.95, 40.7], [-126.453, 43.252]]))
+
+
+def test_geolife(tmp_path):
+    header = "Geolife trajectory\nWGS 84\nAltitude is in Feet\nReserved 3\n0,2,255,My Track,0,0,2,8421376\n0\n"
+    rows = [
+        f"{y},{x},0,492,{25_569 + t / 86_400:.10f},2008-10-23,{clock}\n"
+        for t, (clock, (x, y)) in zip(TIMES, FIXES, strict=True)
+    ]
+    (folder := tmp_path / "000" / "Trajectory").mkdir(parents=True)
+    (folder / "20081023025304.plt").write_text(header + "".join(rows))
+    (folder.parent / "labels.txt").write_text("Start Time\tEnd Time\tTransportation Mode\n")
+    assert has_the_fixes(read_tracks([tmp_path], ReadContext()))
+
+
+def test_t_drive(tmp_path):
+    for taxi in 1, 2:
+        rows = [f"{taxi},2008-10-23 {clock},{x + taxi - 1},{y}\n" for clock, (x, y) in FIXES]
+        (tmp_path / f"{taxi}.txt").write_text("".join(rows))
+    names, times, points = plain(read_tracks([tmp_path], ReadContext()))
+    assert (names, times, points[:3]) == (["1", "2"], TIMES * 2, POINTS)
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb"])
+def test_layers_of_points_and_of_lines(suffix, tmp_path):
+    columns = {"track": ["a"] * 3, "time": [f"2008-10-23T{clock}Z" for clock in CLOCKS]}
+    fixes = geopandas.GeoDataFrame(columns, geometry=shapely.points(POINTS), crs=4326).to_crs(32650)
+    fixes.to_file(path := tmp_path / f"fixes.{suffix}")
+    assert has_the_fixes(read_tracks([path], ReadContext()))
+    line = geopandas.GeoDataFrame({"name": ["a"]}, geometry=[shapely.LineString(POINTS)], crs=4326)
+    line.to_file(path := tmp_path / f"lines.{suffix}")
+    assert has_the_fixes(tracks := read_tracks([path], ReadContext()), [0, 1, 2])
+    assert tracks.names == ["a"]
+
+
+@pytest.mark.parametrize(
+    ("start", "words"),
+    [
+        (b"\x0e\x10\x43\x08\0\1\0\0.FIT", "FIT file.*gpsbabel"),
+        (b"\x89HDF\r\n\x1a\n", "HDF5.*Parquet"),
+        (b"\0\0\0\x0d\n\tOSMHeader", "PBF.*ogr2ogr"),
+        (b"  0\nSECTION\n  2\nHEADER\n", "DXF.*ogr2ogr"),
+        (b'{"type": "Topology", "objects": {}, "arcs": []}', "TopoJSON.*ogr2ogr"),
+        (b"\x89PNG\r\n\x1a\n", "image.*QGIS"),
+    ],
+)
+def test_other_formats_are_named_with_a_way_to_convert_them(start, words, read):
+    with pytest.raises(InputError, match=words):
+        read(start)
