@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 from collections import Counter
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -448,8 +449,9 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(refusal):
     versions = []
 
     async def copy(reader, writer):
-        while data := await reader.read(4096):
-            writer.write(data)
+        with suppress(ConnectionResetError):  # as when the feed hangs up with a message unread
+            while data := await reader.read(4096):
+                writer.write(data)
         writer.close()
 
     async def old_broker(reader, writer):

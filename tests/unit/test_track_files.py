@@ -158,7 +158,12 @@ def test_every_row_is_used_or_counted(read):
 
 
 def test_recordings_of_one_name_stay_apart_and_ids_join(tmp_path, caplog):
-    for name, content in {"a.gpx": GPX, "deep/b.gpx": GPX, ".hidden.gpx": "?", "notes.txt": "Hello"}.items():
+    for name, content in {
+        "a.gpx": GPX,
+        "deep/b.gpx": GPX.replace('lat="', 'lat="-'),
+        ".hidden.gpx": "?",
+        "notes.txt": "Hello",
+    }.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content)
     assert read_tracks([tmp_path], ReadContext()).names == [f"{tmp_path}/a.gpx: Åsa", f"{tmp_path}/deep/b.gpx: Åsa"]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 TITLE_ROWS = 200  # at most, above the header
 
@@ -14,6 +15,7 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", plain.casefold())
 
 
+@lru_cache(4096)
 def key_of(name: str) -> str:
     return "".join(words_of(name))
 

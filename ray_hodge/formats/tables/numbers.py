@@ -17,9 +17,8 @@ _ANGLE = (
 
 def numbers_in(table: Table, columns: Sequence[int], are_degrees: bool = False) -> list[pl.Series]:
     """Read columns as numbers, with null where a cell is empty. One column may settle the decimal mark for all."""
-    plain = [table.column(each).cast(pl.Float64, strict=False) for each in columns if table.separator]
-    if plain and all(numbers.is_finite().sum() == len(numbers) for numbers in plain):
-        return plain
+    if table.separator and all(map(table.is_plain, columns)):
+        return list(map(table.floats, columns))
     given = [table.column(each) if table.column(each).dtype.is_numeric() else table.texts(each) for each in columns]
     read = [column.cast(pl.Float64, strict=False) for column in given]
     if any(numbers.null_count() > column.null_count() for numbers, column in zip(read, given, strict=True)):

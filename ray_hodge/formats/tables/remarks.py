@@ -23,7 +23,7 @@ def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int])
     if table.is_typed:
         return table, {}
     start = next((number for number, name in enumerate(table.header) if name), 0)
-    odd = [~pl.nth(number).str.contains(r"^\s*[-+]?\d").fill_null(False) for number in numeric or needed]
+    odd = [~pl.nth(n).str.contains(r"^\s*[-+]?\d").fill_null(False) for n in numeric or needed if not table.is_plain(n)]
     odd += [pl.nth(number).str.contains(rf"^\s*(#|//)|{_TOTAL}").fill_null(False) for number in {0, start}]
     is_odd = pl.any_horizontal(odd)
     suspects = table.cells.filter(is_odd).with_columns(pl.exclude(ROW).str.strip_chars().replace("", None))

@@ -67,13 +67,26 @@ class Table:
 
     def texts(self, number: int) -> pl.Series:
         """A column as stripped text, with null where a cell is empty."""
-        if number not in self._texts:
-            self._texts[number] = self._stripped(number)
-        return self._texts[number]
+        return self._once(self._stripped, number)
+
+    def floats(self, number: int) -> pl.Series:
+        """The cells that are plain numbers, and null for the rest."""
+        return self._once(self._cast, number)
+
+    def is_plain(self, number: int) -> bool:
+        return self.floats(number).is_finite().sum() == len(self)
+
+    def _once(self, read: Callable[[int], pl.Series], number: int) -> pl.Series:
+        if (key := (read.__name__, number)) not in self._read:
+            self._read[key] = read(number)
+        return self._read[key]
 
     @cached_property
-    def _texts(self) -> dict[int, pl.Series]:
+    def _read(self) -> dict[tuple[str, int], pl.Series]:
         return {}
+
+    def _cast(self, number: int) -> pl.Series:
+        return self.column(number).cast(pl.Float64, strict=False)
 
     def _stripped(self, number: int) -> pl.Series:
         column = self.column(number)
@@ -89,6 +102,9 @@ class Table:
 
     def sample(self, number: int) -> pl.Series:
         """A column's first filled cells as text, to tell what it holds."""
+        return self._once(self._sampled, number)
+
+    def _sampled(self, number: int) -> pl.Series:
         with suppress(pl.exceptions.PolarsError):
             texts = self.column(number).drop_nulls().head(_SAMPLE).cast(pl.String).str.strip_chars()
             texts = without_missing(texts.str.strip_suffix(".0") if self.column(number).dtype.is_float() else texts)
