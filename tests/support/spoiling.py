@@ -160,6 +160,7 @@ CLEAN = {
 # Each with a word that a note must have, or None if the file is plain enough to need none.
 SPOILT = {
     "time in parts": (_timed(year="%Y", month="%m", day="%d", hour="%H", minute="%M", second="%S"), None),
+    "time in parts, as floats": (_timed(date="%F", hour="%H.0", minute="%M.0", second="%S.0"), None),
     "date under another name": (_timed(Datum="%d.%m.%Y", time="%T"), None),
     "AM and PM apart": (_timed(date="%F", time="%I:%M:%S", half="%p"), None),
     "compact clock": (_timed(date="%F", time="%H%M%S"), None),

@@ -121,7 +121,7 @@ def _date(table: Table, columns: ColumnMatcher, time: int | None) -> tuple[Table
 
 def _clock(table: Table, columns: ColumnMatcher, has_date: bool) -> tuple[Table, int | None]:
     hour, minute, second = (next(iter(columns.all(part)), None) for part in ("hour", "minute", "second"))
-    if hour is None or not table.holds(hour, r"^\d\d?$") or (minute is None and not has_date):
+    if hour is None or not table.holds(hour, r"^\d\d?(\.0)?$") or (minute is None and not has_date):
         return table, _first_like(table, CLOCK) if has_date else None
     minutes, seconds = (
         pl.lit("00") if at is None else _part(table, at).str.replace(r"^(\d)\b", "0$1") for at in (minute, second)
