@@ -44,5 +44,5 @@ def _counted(network, tracks):
     with closing(LocalEngine(layout.regions, observer=count)) as engine:
         client = Client(engine.connect(), layout, None)
         cost = client.solve().cost
-        classifier = network._classifier(layout.domain, layout.source.having("gate"), Rules())
+        classifier = network._classifier(layout, layout.source.having("gate"), Rules())
         return cost, find_trips(client, classifier, tracks)[0], sent, size

@@ -142,7 +142,7 @@ def _lists_of_points(fixes, _):
 
 def _with_strays(column, good, bad):
     """The middle of each journey is on the isle's other side, and marked."""
-    is_stray = _later_than(0.25) & ~_later_than(0.75) & (TIME.rank().over("track") % 30 > 3)
+    is_stray = _later_than(0.25) & ~_later_than(0.75)
     lat = pl.when(is_stray).then(2 * ORIGIN[1] - LAT).otherwise(LAT).round(6)
     return _changed(lat=lat, **{column: pl.when(is_stray).then(pl.lit(bad)).otherwise(pl.lit(good))})
 
