@@ -106,5 +106,5 @@ def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:
     low, high = np.sort([node[surface.tails[spare]], node[surface.heads[spare]]], axis=0)
     single = np.unique(low * size + high, return_index=True)[1]
     # An edge's weight is its number plus 1, to know it again in the result.
-    graph = sparse.csr_array((single + 1.0, (low[single], high[single])), shape=(size, size))
+    graph = sparse.csr_array((single + 1.0, np.array([low[single], high[single]], np.int32)), shape=(size, size))
     return np.delete(spare, csgraph.minimum_spanning_tree(graph).data.astype(np.int64) - 1)
