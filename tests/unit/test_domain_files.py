@@ -1,6 +1,7 @@
 """Domains in every format. GDAL writes the files, and ray-hodge reads them without it."""
 
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -38,8 +39,13 @@ def written(folder, kind, crs=4326):
         places.set_geometry(places.geometry).to_wkt().assign(
             geometry=lambda table: f"SRID={crs};" + table["geometry"]
         ).to_csv(path, index=False)
+    elif kind == "kml":
+        places.to_file(path, driver="KML")
+        # Older GDALs write the second column as a description, whatever its name.
+        role = r'<ExtendedData><Data name="role"><value>\1</value></Data></ExtendedData>'
+        path.write_text(re.sub(r"<description>(\w+)</description>", role, path.read_text()))
     else:
-        places.to_file(path, driver="KML" if kind == "kml" else None)
+        places.to_file(path)
     return path
 
 
