@@ -6,11 +6,11 @@ from contextlib import closing
 import ray_hodge
 from benchmarks import city
 from benchmarks.page import Found
+from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.codec import encode
 from ray_hodge.region.messages import Share, Walk
-from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules
 
 FORMS = 20

@@ -16,13 +16,13 @@ from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import TRIP_RULES, flag
-from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.domain.packing import read_packed, write_packed
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
 from ray_hodge.engine.on_ray.directory import Listing
 from ray_hodge.engine.on_ray.engine import count_alive, end_regions
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
-from ray_hodge.formats.network.packing import read_packed, write_packed
 from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"

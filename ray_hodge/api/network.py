@@ -25,21 +25,21 @@ from ray_hodge.api.views import as_networkx, described, write_export
 from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, keeping_notes, listed, log
+from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
-from ray_hodge.client.paths import Locator
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.formats.network.folder import save_network
+from ray_hodge.formats.network_folder import save_network
 from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
-from ray_hodge.trips.batch import find_trips
 from ray_hodge.trips.classes import Rules, check_rules, threshold
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.locating import Locator
 from ray_hodge.trips.on_graph import GraphSegmenter
 from ray_hodge.trips.on_plan import PlanSegmenter
 from ray_hodge.trips.tracks import Tracks

@@ -11,7 +11,7 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.base import Engine
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.region.shard import Weights
+from ray_hodge.walking.shard import Weights
 
 
 class Regions:

@@ -24,9 +24,9 @@ from ray_hodge.discovery.ranking import Detail
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout
 from ray_hodge.domain.planning import furnished, make_plan
-from ray_hodge.region.shard import Method
 from ray_hodge.report.findings import Findings, Level
 from ray_hodge.trips.floors import placed_on
+from ray_hodge.walking.shard import Method
 
 
 def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None] | None = None) -> Result:

@@ -15,13 +15,13 @@ from ray_hodge.api.regions import Regions
 from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.base.errors import InputError, UnavailableError
-from ray_hodge.client.paths import Locator
+from ray_hodge.domain.identity import identity_of
 from ray_hodge.journal.folder import held
-from ray_hodge.live.alerts import RouteWatch
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.live.identity import identity_of
+from ray_hodge.trips.alerts import RouteWatch
 from ray_hodge.trips.classes import check_rules
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.locating import Locator
 
 
 def open_stream(

@@ -14,6 +14,7 @@ import numpy as np
 from ray_hodge.api.inputs.tracks import placed
 from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.base import Port
@@ -21,12 +22,11 @@ from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder, held
 from ray_hodge.journal.sqlite import TRIP
-from ray_hodge.live.alerts import RouteWatch
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.reader import Reader
 from ray_hodge.live.replay import table_of
-from ray_hodge.trips.batch import find_trips
+from ray_hodge.trips.alerts import RouteWatch
 from ray_hodge.trips.classes import Rules, check_rules
 from ray_hodge.trips.records import Trip
 from ray_hodge.trips.tracks import Tracks

@@ -112,7 +112,7 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="NETWORK", help="The folder to store it in.")],
 ) -> None:
     """Mesh a domain, solve for its forms, and store the network."""
-    from ray_hodge.formats.network.folder import check_can_save
+    from ray_hodge.formats.network_folder import check_can_save
 
     check_can_save(output)
     with ray_hodge.build(domain, **options) as network:

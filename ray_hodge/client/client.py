@@ -12,16 +12,16 @@ from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.caller import Caller
-from ray_hodge.client.queries import Query
-from ray_hodge.client.solved_network import Cost, SolvedNetwork
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.shards import Sharding
+from ray_hodge.domain.solved_network import Cost, SolvedNetwork
 from ray_hodge.engine.base import Port
+from ray_hodge.region.asking import Answers
 from ray_hodge.region.messages import Call, Done, Forget, Holding, Job, Load, Parts, Refusal, Walk
-from ray_hodge.region.queries.answers import Answers
-from ray_hodge.region.queries.sums import Sums
-from ray_hodge.region.queries.walkers import Walkers
-from ray_hodge.region.shard import Weights
+from ray_hodge.walking.queries import Query
+from ray_hodge.walking.shard import Weights
+from ray_hodge.walking.sums import Sums
+from ray_hodge.walking.walkers import Walkers
 
 WINDOW_FIXES = 500_000  # of one query in the network at one time, which bounds every queue in it
 _MOST_STARTS = 5  # of one job

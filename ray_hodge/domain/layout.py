@@ -15,7 +15,7 @@ from ray_hodge.domain.features import Layer
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.shard import Method
+from ray_hodge.walking.shard import Method
 
 FormCount: TypeAlias = int | Literal["all"]
 DEFAULT_FORMS = 64

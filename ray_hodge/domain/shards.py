@@ -11,8 +11,8 @@ from ray_hodge.base.arrays import Floats, Ints, groups_of, offsets_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
-from ray_hodge.region.shard import Boundary, Links, Patch, Shard, Weights, edge_keys
 from ray_hodge.topology.surface import following
+from ray_hodge.walking.shard import Boundary, Links, Patch, Shard, Weights, edge_keys
 
 
 class Sharding:

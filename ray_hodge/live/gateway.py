@@ -12,18 +12,18 @@ from functools import partial
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.client.client import Client
-from ray_hodge.client.paths import Locator
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.folder import StateFolder
-from ray_hodge.live.alerts import RouteWatch
 from ray_hodge.live.dispatcher import Dispatcher
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import Intake
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.live.waves import Waves
 from ray_hodge.region.homes.visits import BeginFlush, Newest, Release, Setup, Take
+from ray_hodge.region.homes.wave import Waves
+from ray_hodge.trips.alerts import RouteWatch
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.locating import Locator
 
 _HELD_SECONDS, _IDLE_SECONDS = 0.1, 0.5  # between visits to a home that has held fixes, and to one that has none
 _RETRY_SECONDS = 0.25

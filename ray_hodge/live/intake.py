@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.client.paths import Locator
 from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert
 from ray_hodge.domain.layout import Layout
@@ -16,6 +15,7 @@ from ray_hodge.formats.feeds import reasons
 from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
 from ray_hodge.live.columns import RecordColumns
 from ray_hodge.region.homes.visits import Fixes
+from ray_hodge.trips.locating import Locator
 
 MAX_ID = 128  # characters
 _MAX_NODE_ID = 256

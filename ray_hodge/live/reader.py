@@ -19,8 +19,8 @@ from ray_hodge.live.dispatcher import homes_of
 from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.region.homes.visits import NO_GATE, Event, Find, Found, Read, ReadLate, Survey, Surveyed
-from ray_hodge.region.queries.walk import FREE
 from ray_hodge.trips.records import Trip, iso, moment
+from ray_hodge.walking.walk import FREE
 
 PAGE = 1000
 _GLANCE_SECONDS = 1.0  # for an answer that can do without a home

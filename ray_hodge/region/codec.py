@@ -13,7 +13,7 @@ from ray_hodge.base import arrays, sparse_rows
 from ray_hodge.region import messages, shard
 from ray_hodge.region.homes import visits
 from ray_hodge.region.queries import sums, walkers
-from ray_hodge.region.shard import Patch
+from ray_hodge.walking.shard import Patch
 
 _MAKERS: dict[str, Any] = {
     name: record

@@ -9,9 +9,9 @@ from enum import IntEnum
 from typing import Any, TypeAlias
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.region.queries.sums import Sums
-from ray_hodge.region.queries.walkers import Walkers
-from ray_hodge.region.shard import Method, Shard, Weights
+from ray_hodge.walking.shard import Method, Shard, Weights
+from ray_hodge.walking.sums import Sums
+from ray_hodge.walking.walkers import Walkers
 
 
 class Holding(IntEnum):

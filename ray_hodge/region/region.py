@@ -25,12 +25,12 @@ from ray_hodge.region.messages import (
     State,
     Walk,
 )
-from ray_hodge.region.queries.walk import FREE
-from ray_hodge.region.queries.walkers import Walkers
-from ray_hodge.region.shard import Shard, Weights
 from ray_hodge.region.solver.bases import find_basis
 from ray_hodge.region.solver.hodge import decompose
 from ray_hodge.region.solver.runner import Runner
+from ray_hodge.walking.shard import Shard, Weights
+from ray_hodge.walking.walk import FREE
+from ray_hodge.walking.walkers import Walkers
 
 _MOST_EARLY = 256  # messages that wait for the shard
 _ABANDONED_SECONDS = 900  # after which a job's client must have died

@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.solved_network import SolvedNetwork
+from ray_hodge.client.batch import NOT_ROUND
 from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.batch import NOT_ROUND
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.crossings import with_floors
 from ray_hodge.trips.lengths import lines_of

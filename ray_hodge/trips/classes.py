@@ -7,8 +7,8 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, groups_of, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.topology.words import TOO_LONG, inverses, products
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.trips.records import Word

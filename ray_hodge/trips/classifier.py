@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
-from ray_hodge.client.queries import Query
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.relevance import Relevance
-from ray_hodge.region.queries.sums import DETOUR, DOUBT, Sums
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
 from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, Trip, class_id, moment
+from ray_hodge.walking.queries import Query
+from ray_hodge.walking.sums import DETOUR, DOUBT, Sums
 
 _MOST_LABELS = 10_000
 

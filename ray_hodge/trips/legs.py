@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
-from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
 from ray_hodge.region.homes.visits import NO_GATE, Carried
 from ray_hodge.trips.lengths import lengths_of
 from ray_hodge.trips.tracks import Tracks
+from ray_hodge.walking.queries import Query
 
 
 @dataclass(frozen=True)

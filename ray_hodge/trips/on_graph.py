@@ -8,17 +8,17 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
-from ray_hodge.client.paths import Locator
-from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import UNKNOWN, Graph
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.node_gates import as_features
 from ray_hodge.region.homes.visits import NO_GATE, Carried
-from ray_hodge.region.shard import edge_keys
 from ray_hodge.trips.cleaning import Limits, cleaned
 from ray_hodge.trips.legs import Legs, legs_of, longest, whole_tracks
+from ray_hodge.trips.locating import Locator
 from ray_hodge.trips.tracks import Tracks
+from ray_hodge.walking.queries import Query
+from ray_hodge.walking.shard import edge_keys
 
 _ROUNDABOUT = 2  # times the straight line. The way round a corner, or round half a disc, is less
 

@@ -8,8 +8,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
-from ray_hodge.client.paths import Locator, pressed_into
-from ray_hodge.client.queries import Query
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
@@ -17,7 +15,9 @@ from ray_hodge.region.homes.visits import Carried
 from ray_hodge.trips.crossings import Outline, legs_between_gates, outlines_of, waiting_in_gates, with_floors
 from ray_hodge.trips.floors import feet_of
 from ray_hodge.trips.legs import Legs, whole_tracks
+from ray_hodge.trips.locating import Locator, pressed_into
 from ray_hodge.trips.tracks import Tracks
+from ray_hodge.walking.queries import Query
 
 
 class PlanSegmenter:

@@ -16,12 +16,12 @@ from support.programs import alive, wait_until
 from support.tables import plain
 
 from ray_hodge import InputError
+from ray_hodge.client import batch
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running, ray_soon
 from ray_hodge.formats.tracks import pieces
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.region.solver.ordering import low_fill_order
 from ray_hodge.topology.forms import gradient
-from ray_hodge.trips import batch
 from ray_hodge.trips.tracks import ReadContext
 
 HEADER = "vehicle_id,time,x,y\n"

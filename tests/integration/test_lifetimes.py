@@ -13,7 +13,7 @@ from support.server import EPOCH, fixes, island_network
 
 import ray_hodge
 from ray_hodge import EngineError, Receipt
-from ray_hodge.live.waves import Waves
+from ray_hodge.region.homes.wave import Waves
 from ray_hodge.region.region import Region
 
 TRACKS = {"north": NORTH, "south": SOUTH}

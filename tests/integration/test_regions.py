@@ -10,10 +10,10 @@ from support.domains import scattered_stars
 
 import ray_hodge
 from ray_hodge.client import client as client_module
-from ray_hodge.client.paths import PIECE_FIXES
 from ray_hodge.engine import choice, local
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.messages import Answer, Call, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
+from ray_hodge.trips.locating import PIECE_FIXES
 
 CLIENT = -1
 REGIONS = 12

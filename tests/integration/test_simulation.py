@@ -17,10 +17,10 @@ from ray_hodge.chaos.trial import Errors, Feeding, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.sqlite import SqliteJournal
+from ray_hodge.region.asking import Answers
 from ray_hodge.region.homes import home
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.queue import Queue
-from ray_hodge.region.queries.answers import Answers
 from ray_hodge.region.solver import hodge, runner
 
 TRIAL = small_museums({"engine": "local"})

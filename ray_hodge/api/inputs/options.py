@@ -14,9 +14,9 @@ from ray_hodge.base.options import OPTIONS, READING, flag
 from ray_hodge.domain.frame import crs_named
 from ray_hodge.domain.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.region.shard import Method
 from ray_hodge.trips.classes import Rules
 from ray_hodge.trips.cleaning import Limits
+from ray_hodge.walking.shard import Method
 
 Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not given
 

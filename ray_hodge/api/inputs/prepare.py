@@ -15,7 +15,6 @@ from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted, log
 from ray_hodge.base.options import flag
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.discovery.gates import gates_on_plan, tell_of
 from ray_hodge.domain.cropping import checked_box, cropped
 from ray_hodge.domain.features import Layer
@@ -30,9 +29,10 @@ from ray_hodge.domain.plan_mesh import mesh_of_plan
 from ray_hodge.domain.planning import furnished, make_plan
 from ray_hodge.domain.roads import with_blocks
 from ray_hodge.domain.sizing import with_walls, without_specks
-from ray_hodge.region.shard import Method, Weights
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.tracks import Tracks
+from ray_hodge.walking.shard import Method, Weights
 
 Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork
 _SAMPLE = 20_000  # fixes

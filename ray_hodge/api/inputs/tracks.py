@@ -17,11 +17,11 @@ from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.options import flag
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.joining import tracks_of
 from ray_hodge.formats.tracks.json_tracks import rows_of_json

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.region.asking import Answers
 from ray_hodge.region.homes.sketches import extend_sketches
 from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import NO_GATE, Commit, Doubts, Gather, Gathered, Wave
-from ray_hodge.region.queries.answers import Answers
-from ray_hodge.region.queries.sums import Sums
+from ray_hodge.walking.sums import Sums
 
 
 class Summing:

@@ -12,7 +12,7 @@ from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.region.homes.sketches import SKETCH_POINTS
 from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
-from ray_hodge.region.queries.sums import Sums
+from ray_hodge.walking.sums import Sums
 
 _CARRIED = "source", "start", "ring", "ring_place", "length", "longest_gap"
 

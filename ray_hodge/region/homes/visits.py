@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
-from ray_hodge.region.queries.sums import Sums
-from ray_hodge.region.queries.walk import FREE
+from ray_hodge.walking.sums import Sums
+from ray_hodge.walking.walk import FREE
 
 NO_GATE = -1
 

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import EngineError
 from ray_hodge.region.messages import Basis
-from ray_hodge.region.shard import Boundary, Method, Shard, Weights
 from ray_hodge.region.solver.hodge import Hodge
 from ray_hodge.region.solver.rounds import PAUSE, Program, agree_on_tree
 from ray_hodge.topology.forms import difference
+from ray_hodge.walking.shard import Boundary, Method, Shard, Weights
 
 MAX_DRAWS = 1024
 _FIRST_DRAWS = 16

@@ -11,9 +11,9 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import EngineError
-from ray_hodge.region.shard import Method
 from ray_hodge.region.solver.problem import Problem, Solution
 from ray_hodge.region.solver.rounds import Program, Tree
+from ray_hodge.walking.shard import Method
 
 MAX_ROUNDS = 2_000_000
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.region.messages import Parts
-from ray_hodge.region.shard import Method, Shard
 from ray_hodge.region.solver.border import Border
 from ray_hodge.region.solver.conjugate import ConjugateGradients
 from ray_hodge.region.solver.gossip import Gossip
 from ray_hodge.region.solver.problem import Problem, Solution, Solver
 from ray_hodge.region.solver.rounds import PAUSE, Program, Tree, agree_on_tree
 from ray_hodge.topology.forms import cogradient, gradient
+from ray_hodge.walking.shard import Method, Shard
 
 
 class Hodge:

@@ -9,9 +9,9 @@ from scipy import sparse
 from ray_hodge.base.arrays import Floats, Ints, indices_in
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.domain.layout import Layout
-from ray_hodge.region.queries.sums import MARK, Sums
-from ray_hodge.region.shard import Weights
 from ray_hodge.topology.forms import difference, edge_ends
+from ray_hodge.walking.shard import Weights
+from ray_hodge.walking.sums import MARK, Sums
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_o
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plan import Plan
 from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
-from ray_hodge.live.alerts import RouteWatch
 from ray_hodge.live.futures import Future
 from ray_hodge.live.links import Link
 from ray_hodge.region.homes.visits import Commit, Event, Gather, Gathered, Take, Wave
+from ray_hodge.trips.alerts import RouteWatch
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.cleaning import Cleaned, clean_fixes
 from ray_hodge.trips.floors import linked_floors, with_climbs

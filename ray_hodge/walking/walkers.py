@@ -8,11 +8,11 @@ from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
-from ray_hodge.region.queries.sums import DETOUR, DOUBT, KINDS, MARK, Sums
-from ray_hodge.region.queries.walk import walk
-from ray_hodge.region.shard import Links, Shard, Weights, edge_keys
 from ray_hodge.topology.surface import following
 from ray_hodge.topology.words import products, spelt
+from ray_hodge.walking.shard import Links, Shard, Weights, edge_keys
+from ray_hodge.walking.sums import DETOUR, DOUBT, KINDS, MARK, Sums
+from ray_hodge.walking.walk import walk
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.client.solved_network import SolvedNetwork
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.solved_network import SolvedNetwork
 
 
 def identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:

@@ -16,8 +16,8 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.kernels import compiled
-from ray_hodge.region.queries.predicates import Point, fix_is_left, node_is_left, turn
-from ray_hodge.region.shard import Patch
+from ray_hodge.walking.predicates import Point, fix_is_left, node_is_left, turn
+from ray_hodge.walking.shard import Patch
 
 # A walker, a row of the patch's weights, and how often it went along that; or for a detour, a walker, ~ring, and the
 # distance gone with the obstacle on the left.

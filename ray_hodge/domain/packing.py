@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Ints, Lines, offsets_of
-from ray_hodge.client.solved_network import Cost, SolvedNetwork
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph, NodeGate, Radio, id_array
@@ -18,8 +17,9 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.mesh import Bands, Mesh
 from ray_hodge.domain.obstacles import Shape
 from ray_hodge.domain.plan import Gate, Ladder, Plan
-from ray_hodge.region.shard import Method, Weights
+from ray_hodge.domain.solved_network import Cost, SolvedNetwork
 from ray_hodge.topology.cuts import Cuts
+from ray_hodge.walking.shard import Method, Weights
 
 Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools
 from ray_hodge.region.messages import Answer
-from ray_hodge.region.queries.sums import Sums
+from ray_hodge.walking.sums import Sums
 
 
 class Answers:

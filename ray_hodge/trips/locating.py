@@ -7,11 +7,11 @@ import shapely
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, ranges, rows_of
-from ray_hodge.client.queries import Pieces, Query
 from ray_hodge.domain.frame import FLOORS_APART
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
-from ray_hodge.region.queries.walk import FREE, locate
+from ray_hodge.walking.queries import Pieces, Query
+from ray_hodge.walking.walk import FREE, locate
 
 PIECE_FIXES = 128
 _ROUGHLY = 2  # a search may start from a node that is up to three times as far as the nearest

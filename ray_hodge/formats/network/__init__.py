@@ -1,1 +1,0 @@
-"""Built networks on disk."""
