@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import basis, classify, commands, live, messages, page, routes
+from benchmarks import basis, classify, clients, commands, live, messages, page, routes
 
 BENCHMARKS = {
     "routes": routes.scores,
@@ -13,6 +13,8 @@ BENCHMARKS = {
     "classify": classify.against_ray_crossings,
     "live-rate": live.rate,
     "live-latency": live.latency,
+    "batch-shares": clients.batch_shares,
+    "gateway-memory": clients.gateway_memory,
     "demo": commands.demo,
     "recovery": commands.recovery,
     "more-nodes": basis.growth,

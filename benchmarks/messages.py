@@ -12,6 +12,7 @@ from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.codec import encode
 from ray_hodge.region.messages import Share, Walk
 from ray_hodge.trips.classes import Rules
+from ray_hodge.trips.classifier import Classifier
 
 FORMS = 20
 
@@ -44,5 +45,5 @@ def _counted(network, tracks):
     with closing(LocalEngine(layout.regions, observer=count)) as engine:
         client = Client(engine.connect(), layout, None)
         cost = client.solve().cost
-        classifier = network._classifier(layout, layout.source.having("gate"), Rules())
-        return cost, find_trips(client, classifier, tracks)[0], sent, size
+        classifier = Classifier(network._solved, Rules())
+        return cost, find_trips(client, classifier, tracks).trips, sent, size

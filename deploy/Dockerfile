@@ -10,7 +10,7 @@ FROM python:3.11-slim-bookworm
 # No virtual environment: KubeRay may call `ray` from a login shell, which resets PATH.
 RUN --mount=type=bind,target=/source --mount=type=bind,from=wheels,source=/wheels,target=/wheels \
     pip install --no-cache-dir --only-binary :all: -c /source/constraints.txt hatchling /wheels/*.whl \
-    && pip install --no-cache-dir --only-binary :all: -c /source/constraints.txt --no-build-isolation '/source[feeds]' \
+    && pip install --no-cache-dir --only-binary :all: -c /source/constraints.txt --no-build-isolation '/source[feeds,postgres]' \
     && install /source/deploy/start-host /source/deploy/start-network /usr/local/bin
 
 # Numba caches compiled code under the home folder.

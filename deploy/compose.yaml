@@ -10,7 +10,6 @@ x-node: &node
   pull_policy: never
   entrypoint: [sh, -c, 'NODE_IP=$$(hostname -i) exec start-host "$$@"', sh]
   environment: *environment
-  volumes: [data:/data]
   init: true
   shm_size: 1gb
   cap_drop: [ALL]
@@ -43,6 +42,18 @@ services:
       <<: *check
       test: [CMD, bash, -c, ": </dev/tcp/$$HOSTNAME/6380"]
 
+  database:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: hodge
+      POSTGRES_PASSWORD: ${RAY_HODGE_DB_PASSWORD:-${RAY_AUTH_TOKEN}}
+    volumes: [database:/var/lib/postgresql/data]
+    security_opt: [no-new-privileges:true]
+    restart: unless-stopped
+    healthcheck:
+      <<: *check
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=hodge]
+
   build:
     <<: *node
     command: client head:6379 start-network ${RAY_HODGE_NAME:-museum} build ${RAY_HODGE_BUILD:-demo --regions 4}
@@ -57,14 +68,17 @@ services:
     environment:
       <<: *environment
       RAY_HODGE_TOKEN: ${RAY_HODGE_TOKEN:?make one with openssl rand -hex 16}
+      RAY_HODGE_STATE: postgresql://hodge:${RAY_HODGE_DB_PASSWORD:-${RAY_AUTH_TOKEN}}@database/${RAY_HODGE_NAME:-museum}
     volumes: [data:/data, ./domain:/domain:ro]
     ports: ["${RAY_HODGE_LISTEN:-127.0.0.1:8420}:8420"]
     stop_grace_period: 40s
     depends_on:
       build: {condition: service_completed_successfully}
+      database: {condition: service_healthy}
     healthcheck:
       <<: *check
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8420/healthz')"]
 
 volumes:
   data:
+  database:

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import reference
 from support.domains import island_files
+from support.postgres import Postgres
 
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.trips.tracks import ReadContext
@@ -54,6 +55,18 @@ def usual_terminal(monkeypatch):
 def verdict(tmp_path_factory, worker_id):
     base = tmp_path_factory.getbasetemp()
     return partial(reference.verdict, folder=base if worker_id == "master" else base.parent)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["folder", pytest.param("database", marks=pytest.mark.full)])
+def state_place(request, tmp_path):
+    """Somewhere for new live state, of each kind."""
+    return tmp_path / "state" if request.param == "folder" else request.getfixturevalue("postgres").new_database()
 
 
 @pytest.fixture

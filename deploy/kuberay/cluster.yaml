@@ -75,7 +75,3 @@ spec:
               securityContext:
                 allowPrivilegeEscalation: false
                 capabilities: {drop: [ALL]}
-              volumeMounts:
-                - {name: data, mountPath: /data}
-          volumes:
-            - {name: data, persistentVolumeClaim: {claimName: ray-hodge-data}}

@@ -37,10 +37,15 @@ spec:
               valueFrom: {secretKeyRef: {name: ray-hodge-tokens, key: auth_token}}
             - name: RAY_HODGE_TOKEN
               valueFrom: {secretKeyRef: {name: ray-hodge-tokens, key: gateway_token}}
+            - name: DB_PASSWORD
+              valueFrom: {secretKeyRef: {name: ray-hodge-tokens, key: db_password}}
+            - name: RAY_HODGE_STATE
+              value: postgresql://hodge:$(DB_PASSWORD)@ray-hodge-database/museum
           ports:
             - {name: http, containerPort: 8420}
           # It waits for the build.
           startupProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 5, failureThreshold: 120}
+          # Not /readyz: all gateways share the regions, so one dead region would take them all out of service.
           readinessProbe: {httpGet: {path: /healthz, port: http}, periodSeconds: 5, timeoutSeconds: 5}
           livenessProbe: {httpGet: {path: /healthz, port: http}, timeoutSeconds: 5, failureThreshold: 6}
           lifecycle:

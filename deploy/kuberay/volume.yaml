@@ -3,7 +3,7 @@ kind: PersistentVolumeClaim
 metadata:
   name: ray-hodge-data
 spec:
-  # Unless the default class is shared, with working POSIX and flock locks, name one in storageClassName.
+  # The stored network, for the build and the gateways. Unless the default class is shared, name one in storageClassName.
   accessModes: [ReadWriteMany]
   resources:
     requests: {storage: 20Gi}

@@ -11,7 +11,8 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.layout import Layout
 from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
-from ray_hodge.trips.alerts import Route, routes_behind
+from ray_hodge.trips.alerts import Route
+from ray_hodge.trips.guessing import routes_behind
 from ray_hodge.trips.records import RouteClass, Trip, Word, class_id
 
 

@@ -20,6 +20,8 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.domains.graph_csv import read_flow, write_edge_values
 from ray_hodge.formats.domains.meshes import read_arrays
 from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.trips.cleaning import Limits
+from ray_hodge.trips.floors import stretches_on
 from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
 from ray_hodge.trips.tracks import Tracks
 
@@ -98,7 +100,9 @@ def check_flow_or_tracks(flow: Any, tracks: Any) -> None:
 
 def flow_of_tracks(layout: Layout, tracks: Tracks) -> Floats:
     """How often placed tracks go along each edge, less how often against it."""
-    paths = nodes_passed(layout.domain, layout.mesh, tracks) if isinstance(layout.domain, Plan) else tracks.lines
+    paths = tracks.lines
+    if isinstance(plan := layout.domain, Plan):
+        paths = nodes_passed(plan, layout.mesh, stretches_on(plan, tracks, Limits())[0])
     return flow_along(layout.mesh, paths, np.ones(len(paths)), bridge=True)
 
 

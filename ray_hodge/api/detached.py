@@ -7,6 +7,7 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import ray_hodge
@@ -16,17 +17,21 @@ from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import TRIP_RULES, flag
-from ray_hodge.domain.packing import read_packed, write_packed
+from ray_hodge.client.client import shelve
+from ray_hodge.domain.identity import digests_of
+from ray_hodge.domain.packing import read_packed, read_thin, thinly_packed, write_packed
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
-from ray_hodge.engine.on_ray.directory import Listing
-from ray_hodge.engine.on_ray.engine import count_alive, end_regions
+from ray_hodge.engine.on_ray.actors import count_alive, end_regions
+from ray_hodge.engine.on_ray.directory import Listing, RayShelf
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
+from ray_hodge.report.scene import regions_drawn
 from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
+_WHOLE, _THIN = "whole", "thin"  # on the shelf
 _CLIENTS_OWN = {"gates", "engine", "address", *TRIP_RULES}
 
 
@@ -40,7 +45,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
 
     Returns:
         A dict for each, with its `name`, `nodes`, `regions`, `started` and `version`, and how many regions are
-        `alive`. A dead one is made again by the next client.
+        `alive`.
 
     Raises:
         InputError: No cluster answers.
@@ -91,25 +96,48 @@ def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
                 f"the network {name} runs ray-hodge {listing.version}, and this is {ray_hodge.__version__}. "
                 "Use that version, or stop the network and start it again."
             )
-        if not (packed := directory.fetch(listing)):
-            raise InputError(f"the network {name} has just been stopped. Start it again.")
-    return read_packed(io.BytesIO(packed), PREFIX + name), EngineChoice("ray", engine.address, listing)
+        thin = _fetched(listing, _THIN)
+
+    def whole() -> SolvedNetwork:
+        with on_cluster(engine):
+            return read_packed(io.BytesIO(_fetched(listing, _WHOLE)), PREFIX + name)
+
+    return read_thin(thin, PREFIX + name, whole), EngineChoice("ray", engine.address, listing)
 
 
 def publish(solved: SolvedNetwork, name: str) -> Listing:
-    write_packed(solved, packed := io.BytesIO())
+    """Shelve a network for its regions and its clients. The listing comes last, so nobody finds half of one."""
     listing = Listing(
         name=name,
         identity=secrets.token_hex(6),
         regions=solved.layout.regions,
-        nodes=solved.layout.mesh.real_nodes,
+        nodes=solved.layout.facts.real_nodes,
         started=iso(moment(round(time.time()))),
         version=ray_hodge.__version__,
-        size=len(packed.getbuffer()),
     )
-    if not directory.publish(listing, packed.getvalue()):
-        raise _taken(name)
+    try:
+        shelve(solved, shelf := RayShelf(listing.identity))
+        write_packed(solved, whole := io.BytesIO())
+        shelf.put(_WHOLE, whole.getvalue())
+        shelf.put(_THIN, thin_form(solved))
+        if not directory.publish(listing):
+            raise _taken(name)
+    except BaseException:
+        directory.forget(listing.identity)
+        raise
     return listing
+
+
+def thin_form(solved: SolvedNetwork) -> bytes:
+    """All that it takes to classify on running regions and to serve them."""
+    layout = replace(solved.layout, drawn_regions=regions_drawn(solved.layout))
+    return thinly_packed(replace(solved, layout=layout, digests=digests_of(solved)), with_mesh=layout.follows_edges)
+
+
+def _fetched(listing: Listing, key: str) -> bytes:
+    if not (data := RayShelf(listing.identity).get(key)):
+        raise InputError(f"the network {listing.name} has been stopped. Start it again.")
+    return data
 
 
 def check_free(name: str) -> None:

@@ -4,13 +4,13 @@ import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges, node_ids
+from ray_hodge.api.detached import thin_form
 from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import about_tracks, layout_of
 from ray_hodge.api.inputs.shapes import Given, PathLike
@@ -28,9 +28,9 @@ from ray_hodge.base.notes import counted, keeping_notes, listed, log
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
-from ray_hodge.domain.features import Feature
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.node_gates import with_node_gates
+from ray_hodge.domain.packing import read_thin
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
@@ -39,9 +39,8 @@ from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.classes import Rules, check_rules, threshold
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.locating import Locator
+from ray_hodge.trips.floors import stretches_on
 from ray_hodge.trips.on_graph import GraphSegmenter
-from ray_hodge.trips.on_plan import PlanSegmenter
 from ray_hodge.trips.tracks import Tracks
 
 if TYPE_CHECKING:
@@ -64,11 +63,11 @@ class Network:
     def __init__(self, prepared: Layout | SolvedNetwork, engine: EngineChoice, notes: Sequence[str] = ()) -> None:
         self._notes = list(notes)  # from reading and building, which every result repeats
         self._layout = layout = layout_of(prepared)
-        self._regions = Regions(layout, engine)
+        self._regions = Regions(engine)
         weakref.finalize(self, self._regions.close)
         if isinstance(prepared, Layout):
             try:
-                with keeping_notes() as solving, self._regions.client(None) as client:
+                with keeping_notes() as solving, self._regions.client(layout) as client:
                     prepared = _solve(client, layout)
             except BaseException:
                 self.close()
@@ -84,7 +83,7 @@ class Network:
 
     def __repr__(self) -> str:
         layout = self._layout
-        size = f"{counted(len(layout.domain.names), 'obstacle')}, {counted(layout.mesh.real_nodes, 'node')}"
+        size = f"{counted(len(layout.domain.names), 'obstacle')}, {counted(layout.facts.real_nodes, 'node')}"
         gates = f"gates {listed(names)}" if (names := [gate.name for gate in layout.domain.gates]) else "no gates"
         return f"<Network: {size} in {counted(layout.regions, 'region')}; {gates}; {self._regions.state}>"
 
@@ -158,8 +157,8 @@ class Network:
         """Open a stream, which classifies fixes as they come.
 
         Args:
-            state: A folder for its fixes and trips, from which a later stream carries on mid-trip.
-                By default it is a temporary one.
+            state: A folder or a `postgresql://` URL for its fixes and trips, from which a later stream carries on
+                mid-trip. By default it is a temporary folder.
 
         Returns:
             The stream. While it is open, it keeps this network running.
@@ -173,12 +172,10 @@ class Network:
             ...     stream.send({"track": "ferry", "time": 0, "x": 0, "y": 0}).accepted
             1
         """
-        options, layout = checked(locals()), self._layout
-        classifier = self._classifier(layout, layout.source.having("gate"), rules_of(options))
+        options = checked(locals())
         return open_stream(
             self._regions,
-            classifier,
-            self._locator,
+            Classifier(self._solved, rules_of(options)),
             state,
             options,
             classify=lambda tracks: self.classify(tracks, by=by),
@@ -272,39 +269,26 @@ class Network:
     ) -> Findings:
         """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile."""
         layout = layout or self._layout
-        domain, mesh, gates = layout.domain, layout.mesh, layout.source.having("gate")
-        if find_gates and rules.ends == "gates" and not domain.gates:
-            if isinstance(domain, Plan):
-                domain = domain.with_gates(gates := gates_on_plan(domain, tracks, at_least=2))
-            else:
-                lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
-                gates = gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets), tracks.times)
-                domain = with_node_gates(domain, mesh.points[: mesh.real_nodes], gates)
-            tell_of(gates)
-        rules = replace(rules, mu=threshold(self._solved, rules.mu))
-        with self._regions.client(self._solved.weights) as client:
-            log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            classifier = self._classifier(replace(layout, domain=domain), gates, rules)
-            trips, no_trip = find_trips(client, classifier, tracks)
-        return findings_of(classifier, tracks, trips, no_trip, [*self._notes, *notes])
-
-    def _classifier(self, layout: Layout, gates: Sequence[Feature], rules: Rules) -> Classifier:
-        domain, mesh, locator = layout.domain, layout.mesh, self._locator
-        segmenter = (
-            PlanSegmenter(locator, domain, mesh, gates)
-            if isinstance(domain, Plan)
-            else GraphSegmenter(locator, domain, mesh)
+        if find_gates and rules.ends == "gates" and not layout.domain.gates:
+            layout = _with_found_gates(layout, tracks, rules)
+        classifier = Classifier(
+            replace(self._solved, layout=layout), replace(rules, mu=threshold(self._solved, rules.mu))
         )
-        return Classifier(replace(self._solved, layout=layout), segmenter, rules)
+        with self._regions.client(self._solved) as client:
+            log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
+            batch = find_trips(client, classifier, tracks)
+        return findings_of(classifier, tracks, batch, [*self._notes, *notes])
 
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self._layout.mesh)
+    def _let_go_of_mesh(self) -> None:
+        """Leave the mesh and the weights to the regions, if they run elsewhere. What needs those then fails."""
+        if self._regions.shelve(self._solved):
+            self._solved = read_thin(thin_form(self._solved), self._layout.source.origin)
+            self._layout = self._solved.layout
 
     def _decompose(self, flow: Floats) -> Decomposition:
         surface = self._layout.mesh.surface
         scale = np.abs(flow).max() or 1.0  # the solvers' tolerances are for values of about 1
-        with self._regions.client(self._solved.weights) as client:
+        with self._regions.client(self._solved) as client:
             log.info(f"Decomposing a flow on {counted(len(flow), 'edge')}")
             parts = client.split(on_half_edges(surface, flow[:, None] / scale))
         gradient, curl = (scale * part[surface.edges, 0] for part in (parts.gradient, parts.curl))
@@ -324,15 +308,26 @@ class Network:
         return found
 
 
+def _with_found_gates(layout: Layout, tracks: Tracks, rules: Rules) -> Layout:
+    if isinstance(domain := layout.domain, Plan):
+        tell_of(gates := gates_on_plan(domain, stretches_on(domain, tracks, rules.limits)[0], at_least=2))
+        source = replace(layout.source, features=[*layout.source.features, *gates])
+        return replace(layout, source=source, domain=domain.with_gates(gates))
+    tracks, mesh = GraphSegmenter(domain, layout.meshing).stretches(tracks, rules.limits)[0], layout.mesh
+    lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
+    tell_of(gates := gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets), tracks.times))
+    return replace(layout, domain=with_node_gates(domain, mesh.points[: mesh.real_nodes], gates))
+
+
 def _solve(client: Client, layout: Layout) -> SolvedNetwork:
-    random, nodes = layout.method.basis == "random", layout.mesh.surface.node_count
+    random, nodes = layout.method.basis == "random", layout.facts.nodes
     log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
     if layout.method.solver == "gossip":
         log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")
     solved = client.solve()
-    if random and solved.count != layout.mesh.betti:
+    if random and solved.count != layout.facts.betti:
         log.warning(
-            f"the rank test found {solved.count:,} forms, but by Euler's formula there are {layout.mesh.betti:,}. "
+            f"the rank test found {solved.count:,} forms, but by Euler's formula there are {layout.facts.betti:,}. "
             "Lower --epsilon, or use the default solver"
         )
     return solved

@@ -61,7 +61,7 @@ def start(domain: Given, name: str, options: Options) -> Network:
             listing = detached.publish(solved := private._solved, name)
         try:
             attached = Network(solved, replace(engine, detached=listing))
-            attached._regions.new_client(solved.weights)
+            attached._regions.new_client(solved)
         except BaseException:
             detached.end(listing)
             raise

@@ -52,7 +52,7 @@ class Result:
         self.classes: list[RouteClass] = findings.classes
         self.no_trip, self.notes = dict(findings.no_trip), list(findings.notes)
         self.fixes_read, self.fixes_used, self.dropped = audit.read, audit.used, dict(audit.dropped)
-        self.bridged, self.mu = segmenter.bridged, findings.classifier.rules.mu
+        self.bridged, self.mu = findings.bridged, findings.classifier.rules.mu
         self.gates: dict[str, shapely.Geometry] = {str(gate.name): gate.geometry for gate in segmenter.gates}
         if isinstance(plan := self._domain, Plan):
             self.gates = {gate.name: shapely.transform(gate.geometry, plan.frame.from_plane) for gate in plan.gates}

@@ -25,7 +25,7 @@ from ray_hodge.domain.features import Layer
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout
 from ray_hodge.domain.planning import furnished, make_plan
 from ray_hodge.report.findings import Findings, Level
-from ray_hodge.trips.floors import placed_on
+from ray_hodge.trips.floors import placed_on, stretches_on
 from ray_hodge.walking.shard import Method
 
 
@@ -38,11 +38,12 @@ def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None]
         source, frame = shaped(opened, is_path(options.get("map")), options, read)
         plan = make_plan(source, frame)
         placed = placed_on(plan, read, rules.limits)
+        cleaned = stretches_on(plan, placed, rules.limits)[0]
         if not plan.gates:
-            source = replace(source, features=[*source.features, *gates_on_plan(plan, placed)])
+            source = replace(source, features=[*source.features, *gates_on_plan(plan, cleaned)])
             plan = furnished(plan, source)
             log.info(f"Found {counted(len(plan.gates), 'gate')} where tracks start, stop and end")
-        found = FoundDomain(source, plan, placed, placed_by_user(source))
+        found = FoundDomain(source, plan, cleaned, placed_by_user(source))
         log.info(f"Found {counted(len(_landmarks(found, detail)), 'landmark')} to tell routes apart")
 
         # The regions get the landmarks of every level, in the very frame that the saved domain will have.
@@ -51,7 +52,7 @@ def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None]
         plan = make_plan(finest, own_frame)
         if own_frame != frame:
             placed = placed_on(plan, read, rules.limits)
-        del read
+        del read, cleaned
         layout = meshed(finest, plan, options, Method())
         counted_now = np.flatnonzero(np.isin(plan.names, _landmarks(found, detail)))
         layout = replace(layout, forms=np.intersect1d(layout.possible_forms, counted_now)[:DEFAULT_FORMS])

@@ -14,10 +14,10 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import counted
 from ray_hodge.base.spelling import respelt
 from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.journal.sqlite import TRIP
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.receipt import Receipt
+from ray_hodge.region.homes.visits import TRIP
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
@@ -59,10 +59,10 @@ class Stream:
         trips, pending = sum(each.counts.get(TRIP, 0) for each in statuses), sum(each.pending for each in statuses)
         state = "closed" if self._thread.ended.done() else "open"
         counts = f"{counted(trips, 'trip')}, {counted(pending, 'fix')} pending"
-        return f"<Stream: {counts}; {state}, with its state in {self._gateway.folder.path}>"
+        return f"<Stream: {counts}; {state}, with its state in {self._gateway.state.name}>"
 
     def close(self) -> None:
-        """Stop the stream and free its folder. Pending fixes stay stored, and go on when that is next opened."""
+        """Stop the stream and free its state. Pending fixes go on when that is next opened, or on a cluster at once."""
         self._resources.close()
 
     @public

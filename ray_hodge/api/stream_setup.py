@@ -1,12 +1,10 @@
 """Opening a stream: its checks, its state folder, and its gateway."""
 
+import os
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ray_hodge.api.allowed_routes import allowed_routes
 from ray_hodge.api.inputs.options import Options
@@ -16,18 +14,15 @@ from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.domain.identity import identity_of
-from ray_hodge.journal.folder import held
+from ray_hodge.journal.states import held
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.trips.alerts import RouteWatch
 from ray_hodge.trips.classes import check_rules
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.locating import Locator
 
 
 def open_stream(
     regions: Regions,
     classifier: Classifier,
-    locator: Locator,
     state: PathLike | None,
     options: Options,
     classify: Callable[[Any], Result],
@@ -45,22 +40,25 @@ def open_stream(
     if solved.columns is None:
         raise InputError("live feeds need whole-number classes, which these random forms lack. Use --basis cuts.")
     settings = Settings(**{name: options[name] for name in Settings.__annotations__ if name in options})
-    watch = RouteWatch(allowed_routes(options["expect"], layout, rules.by, classify) if "expect" in options else [])
-    agreed = {"--reorder": settings.reorder, "--expire": settings.expire, "--expect": watch.class_ids}
+    routes = allowed_routes(options["expect"], layout, rules.by, classify) if "expect" in options else []
+    agreed = {
+        "--reorder": settings.reorder,
+        "--expire": settings.expire,
+        "--expect": sorted({route.class_id for route in routes}),
+    }
     agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap, "--max-error": settings.max_error}
 
     resources = ExitStack()
     resources.callback(lambda _: regions.streams.discard(resources), keep_alive)
     regions.streams.add(resources)
     try:
+        is_lasting = regions.is_detached and state is not None
         if state is None:
             state = resources.enter_context(tempfile.TemporaryDirectory(prefix="ray-hodge-"))
         identity = identity_of(solved, rules.by)
-        folder = resources.enter_context(held(Path(state), identity, layout.regions, regions.owner, agreed))
-        client = regions.new_client(solved.weights)
-        # On a new installation, the first walk is compiled. Better now than while a sender waits.
-        client.sum_along(classifier.segmenter.direct(np.zeros((1, 2), np.int64)), classifier.letters)
-        stream = Stream(gateway := Gateway(client, classifier, locator, folder, settings, watch), resources)
+        own = resources.enter_context(held(os.fspath(state), identity, layout.regions, regions.owner, agreed))
+        client = regions.new_client(solved)
+        stream = Stream(gateway := Gateway(client, classifier, own, settings, routes, is_lasting), resources)
         stream._ask(gateway.open())
     except BaseException as error:
         resources.close()

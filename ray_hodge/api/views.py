@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 def described(solved: SolvedNetwork) -> dict[str, Any]:
     layout, cost = solved.layout, solved.cost
-    surface, names = layout.mesh.surface, list(layout.domain.names)
+    facts, names = layout.facts, list(layout.domain.names)
     return {
-        "nodes": surface.node_count,
-        "edges": len(surface.edges),
-        "faces": len(surface.faces),
-        "betti": solved.count if layout.method.basis == "random" else layout.mesh.betti,
+        "nodes": facts.nodes,
+        "edges": facts.edges,
+        "faces": facts.faces,
+        "betti": solved.count if layout.method.basis == "random" else facts.betti,
         "regions": layout.regions,
         "forms": len(solved.form_names),
         "basis": layout.method.basis,

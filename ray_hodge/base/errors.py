@@ -9,5 +9,9 @@ class EngineError(RuntimeError):
     """The input was fine, but Ray or a region failed or missed its deadline."""
 
 
+class JobError(EngineError):
+    """A region failed at one call or stream. All else goes on."""
+
+
 class UnavailableError(EngineError):
     """Something cannot be done now, for the reason given. Asking again later is safe."""

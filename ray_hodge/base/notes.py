@@ -14,12 +14,15 @@ from ray_hodge.base.spelling import respelt
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
 _filtering = threading.RLock()
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_is_muted = ContextVar("muted", default=False)
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
     """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
 
     def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        if _is_muted.get():
+            return
         text = respelt(str(msg) % args if args else str(msg))
         if level == logging.WARNING and (notes := _kept.get()) is not None:
             notes.append(text)
@@ -42,12 +45,12 @@ def keeping_notes() -> Iterator[list[str]]:
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Log nothing until the block ends."""
-    before, log.logger.disabled = log.logger.disabled, True
+    """Log nothing on this thread until the block ends."""
+    token = _is_muted.set(True)
     try:
         yield
     finally:
-        log.logger.disabled = before
+        _is_muted.reset(token)
 
 
 @contextmanager

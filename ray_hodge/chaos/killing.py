@@ -1,6 +1,7 @@
 """Killing real actors, while a trial's work is under way."""
 
 import random
+import signal
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from ray_hodge.base.notes import log, muted
 from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Feeding, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
-from ray_hodge.region.messages import Call, Envelope, Gone, Holding, Message, Reply, State, Walk
+from ray_hodge.region.messages import Call, Envelope, Gone, Holding, Message, Reply, State
 
 _BATCHES = 40
 _TOGETHER, _AGAIN = 0.2, 0.15  # the chances of a second victim, and of a second death while recovering
+_FREEZE_EVERY = 10  # kills, as each freeze takes some ten seconds to notice
 _MOST_MISSES = 20  # rounds in a row in which no kill lands
 
 
@@ -58,9 +60,10 @@ class Killer:
                     raise EngineError(f"the {phase} phase ends before a kill can land. Give it more nodes or tracks.")
                 if not misses:
                     log.info(f"{self._landed} of {self._wanted} kills have landed in the {phase} phase")
+        self._run_alone()
 
     def sent(self, message: Message) -> None:
-        if self._began is None and self._client and isinstance(message, Call | Walk):
+        if self._began is None and self._client and isinstance(message, Call):
             self._began = time.monotonic()
             self._take_aim()
 
@@ -114,6 +117,26 @@ class Killer:
             client.caller.until(self._all_healed)
         return seconds
 
+    def _run_alone(self) -> None:
+        """Stream once more, and leave the regions with held fixes and no client. Then kill one of them."""
+        log.info("Leaving the regions alone with held fixes, and killing one")
+        trial, clients, self.rounds["live"] = self._trial, list[Client](), self.rounds["live"] + 1
+        trial.shelve(self._engine)
+
+        def connect() -> Client:
+            clients.append(client := trial.client(self._engine.connect(), "live", is_shelved=True))
+            client.caller.until(lambda: all(health.state for health in client.caller.health))
+            return client
+
+        def pass_time(seconds: float) -> None:
+            if clients:
+                region = self._dice.randrange(trial.layout.regions)
+                self._engine.kill(region, clients.pop().caller.health[region].state, signal.SIGKILL)
+            time.sleep(seconds)
+
+        with muted():
+            self.errors += trial.live(connect, Feeding(_BATCHES, reorder=1, parent=self._state, pass_time=pass_time))
+
     def _connect(self) -> Client:
         self._client = client = self._trial.client(_WatchedPort(self._engine, self), self._phase)
         client.caller.until(lambda: all(health.state for health in client.caller.health))
@@ -124,11 +147,12 @@ class Killer:
             self._strike_at = time.monotonic() + self._dice.uniform(0, self._span / 2)
 
     def _kill(self, region: int, state: State | None, together: bool = False) -> None:
-        how = self._dice.choice(["SIGKILL", "ray.kill"]) if state else "ray.kill"
+        how = "SIGSTOP" if len(self.kills) % _FREEZE_EVERY == 4 else self._dice.choice(["SIGKILL", "ray.kill"])
+        how = how if state else "ray.kill"
         self.kills.append(Kill(self._phase, region, how, time.monotonic(), region in self._wounds, together))
         self._wounds.setdefault(region, []).append(self.kills[-1])
         self._holding.pop(region, None)
-        self._engine.kill(region, (state.host, state.pid) if state and how == "SIGKILL" else None)
+        self._engine.kill(region, state if how != "ray.kill" else None, getattr(signal, how, 0))
 
     def _is_loaded(self, region: int) -> bool:
         return self._holding.get(region, -1) >= (Holding.SHARD if self._phase == "solve" else Holding.WEIGHTS)

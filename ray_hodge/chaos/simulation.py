@@ -9,6 +9,7 @@ from functools import cache
 
 from ray_hodge.base.notes import muted
 from ray_hodge.chaos.trial import PHASES, Errors, Feeding, Trial
+from ray_hodge.client.client import Client
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 
 _BATCHES = 5
@@ -31,7 +32,7 @@ def simulate(trial: Trial, seed: int) -> Run:
         muted(),
         closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))) as engine,
     ):
-        steps = _steps_in(trial)
+        steps, feeding.pass_time = _steps_in(trial), dice.choice([None, engine.pass_time])
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])
             try:
@@ -45,10 +46,16 @@ def simulate(trial: Trial, seed: int) -> Run:
 
 
 def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
+    def connect(phase: str) -> Client:
+        """If the regions are to finish alone, no client gives them their shards after the solve."""
+        if feeding.pass_time and not engine.shelf:
+            trial.shelve(engine)
+        return trial.client(engine.connect(), phase, is_shelved=bool(feeding.pass_time))
+
     return {
         "solve": lambda: trial.solve(trial.client(engine.connect(), "solve"), rounding=0),
-        "batch": lambda: trial.batch(trial.client(engine.connect(), "batch")),
-        "live": lambda: trial.live(lambda: trial.client(engine.connect(), "live"), feeding),
+        "batch": lambda: trial.batch(connect("batch")),
+        "live": lambda: trial.live(lambda: connect("live"), feeding),
     }
 
 

@@ -5,6 +5,7 @@ import random
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,19 +16,21 @@ from ray_hodge.api.inputs.tracks import placed
 from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.client.batch import find_trips
-from ray_hodge.client.client import Client
+from ray_hodge.client.client import Client, shelve
 from ray_hodge.domain.layout import Layout
-from ray_hodge.engine.base import Port
+from ray_hodge.engine.base import Engine, Port
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.journal.folder import StateFolder, held
-from ray_hodge.journal.sqlite import TRIP
+from ray_hodge.journal.manifest import HeldState
+from ray_hodge.journal.sqlite import SqliteDatabase
+from ray_hodge.journal.states import held
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.reader import Reader
 from ray_hodge.live.replay import table_of
-from ray_hodge.trips.alerts import RouteWatch
+from ray_hodge.region.homes.visits import TRIP
 from ray_hodge.trips.classes import Rules, check_rules
+from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.records import Trip
 from ray_hodge.trips.tracks import Tracks
 
@@ -36,6 +39,7 @@ PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9
 _LENGTH_ROUNDING = 1e-5  # metres
 _PATIENCE_SECONDS = 600
+_ALONE_SECONDS = 240
 _MOST_SENT = 20_000  # fixes at a time
 
 
@@ -64,6 +68,7 @@ class Feeding:
     mischief: float = 0.0  # the chance, for each batch, that an old one is sent again, and that its gateway is killed
     dice: random.Random = field(default_factory=lambda: random.Random(0))
     parent: Path | None = None  # of the state folder
+    pass_time: Callable[[float], None] | None = None  # if it is given, the regions must finish with no client
 
 
 class Trial:
@@ -76,16 +81,19 @@ class Trial:
         self.layout, self._tracks = layout, placed(layout, tracks, rules.limits)
         self._fixes = table_of(tracks).to_dicts()
         with Network(layout, EngineChoice("local", None)) as network:
-            self._solved, self._locator = network._solved, network._locator
+            self._solved = network._solved
             if self._solved.columns is None:
                 raise InputError("live feeds need whole-number classes, which these random forms lack. Use cuts.")
             self.trips = network._classify(self._tracks, rules, find_gates=False).trips
-            self._classifier = network._classifier(layout, layout.source.having("gate"), rules)
+            self._classifier = Classifier(self._solved, rules)
         if not self.trips:
             raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
 
-    def client(self, port: Port, phase: str) -> Client:
-        return Client(port, self.layout, None if phase == "solve" else self._solved.weights)
+    def client(self, port: Port, phase: str, is_shelved: bool = False) -> Client:
+        return Client(port, self.layout, None if phase == "solve" else self._solved.weights, is_shelved)
+
+    def shelve(self, engine: Engine) -> None:
+        shelve(self._solved, engine.shelf)
 
     def solve(self, client: Client, rounding: float) -> Errors:
         found, expected = client.solve().on_edges(), self._solved.on_edges()
@@ -94,24 +102,30 @@ class Trial:
         return Errors(wrong=int((~(np.abs(found - expected) <= rounding).all(axis=0)).sum()))
 
     def batch(self, client: Client) -> Errors:
-        return compared(find_trips(client, self._classifier, self._tracks)[0], self.trips, ROUNDING)
+        return compared(find_trips(client, self._classifier, self._tracks).trips, self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
+        unaided = 0  # trips that were missing until a client came
         with (
             tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path,
             held(Path(path), {}, self.layout.regions, "chaos", {}) as folder,
         ):
-            feed = _Feed(lambda: self._gateway(connect(), folder, feeding.reorder), feeding)
+            feed = _Feed(lambda: self._gateway(connect(), folder, feeding), feeding)
             size = min(math.ceil(len(self._fixes) / feeding.batches), _MOST_SENT)
             rejected = feed.send([self._fixes[at : at + size] for at in range(0, len(self._fixes), size)])
+            # A target in a gate with a `min_stop` may be silent for that long before its trip ends.
+            if feeding.pass_time and not any(getattr(gate, "min_stop", 0) for gate in self.layout.domain.gates):
+                unaided = feed.desert(feeding.pass_time, lambda: len(self.trips) - _trips_in(folder))
             feed.ask(lambda gateway: gateway.flush(30))
             trips, stored = feed.ask(_stored_in)
+            feed.ask(lambda gateway: gateway.leave(1))
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
         errors = compared(trips, self.trips, ROUNDING + self._solved.error)
+        errors.lost = max(errors.lost, unaided)
         return errors + Errors(wrong=abs(len(self._fixes) - rejected - stored))
 
-    def _gateway(self, client: Client, folder: StateFolder, reorder: float) -> Gateway:
-        return Gateway(client, self._classifier, self._locator, folder, Settings(reorder), RouteWatch([]))
+    def _gateway(self, client: Client, folder: HeldState, feeding: Feeding) -> Gateway:
+        return Gateway(client, self._classifier, folder, Settings(feeding.reorder), [], bool(feeding.pass_time))
 
 
 class _Feed:
@@ -133,6 +147,16 @@ class _Feed:
             if self._dice.random() < self._feeding.mischief:
                 self._store(self._dice.choice(batches[: number + 1]))
         return rejected
+
+    def desert(self, pass_time: Callable[[float], None], count_missing: Callable[[], int]) -> int:
+        """Kill every gateway, and start one only when all trips are stored. Returns how many never were."""
+        self._gateways.clear()
+        for _ in range(_ALONE_SECONDS):
+            pass_time(1)
+            if (missing := count_missing()) <= 0:
+                break
+        self._add_gateway()
+        return missing
 
     def ask(self, work: Callable[[Gateway], Coroutine[Any, Any, T]], gateway: Gateway | None = None) -> T:
         now = self._gateways[0].timers.now
@@ -165,6 +189,15 @@ class _Feed:
             for gateway in self._gateways:
                 gateway.step(0.25)
         return future.result()
+
+
+def _trips_in(folder: HeldState) -> int:
+    """Count the stored trips, without a word to any region."""
+    count = 0
+    for journal in folder.journals:
+        with closing(SqliteDatabase(Path(journal))) as database:
+            count += database.run("SELECT count(*) FROM events WHERE kind = ?", TRIP)[0][0]
+    return count
 
 
 async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:

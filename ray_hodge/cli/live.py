@@ -26,7 +26,14 @@ Token = Annotated[str | None, Option(metavar="TEXT", envvar="RAY_HODGE_TOKEN", h
 def serve(
     options: Any,
     network: Annotated[str, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")],
-    state: Annotated[Path, Option(metavar="DIR", help="The folder that keeps fixes, targets and trips.")],
+    state: Annotated[
+        str,
+        Option(
+            metavar="DIR|URL",
+            envvar="RAY_HODGE_STATE",
+            help="The folder or postgresql:// database for fixes and trips.",
+        ),
+    ],
     feed: Annotated[
         list[str] | None,
         Option(metavar="URL", help="mqtt://, ais+tcp://, ais+udp://, gtfs+https://, or - for standard input."),
@@ -44,8 +51,9 @@ def serve(
     streaming = {name: options.pop(name) for name in STREAMING if name in options}
     with serving.listening(host, port, token) as listener, ray_hodge.load(network, **options) as loaded:
         _check_feeds([feed_at(url, "") for url in feed or []], loaded)
+        loaded._let_go_of_mesh()
         with loaded.stream(state, **streaming) as stream:
-            feeds = [feed_at(url, stream._thread.gateway.folder.identity) for url in feed or []]
+            feeds = [feed_at(url, stream._thread.gateway.state.identity) for url in feed or []]
             gc.freeze()  # or each full collection, of all that the libraries have loaded, holds fixes up
             serving.serve(stream._thread, listener, token, feeds)
 
@@ -82,6 +90,19 @@ def replay(
         log.warning(f"the server rejected some fixes. In one batch, {receipt.problem}")
     counts = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
     print(f"{counts}, {sum(receipt.rejected.values()):,} rejected" + f" ({reasons})" * bool(reasons))
+
+
+def move_state(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A state folder that no server is using.")],
+    url: Annotated[str, Argument(metavar="URL", envvar="RAY_HODGE_STATE", help="postgresql://HOST/DATABASE")],
+) -> None:
+    """Move a state folder into PostgreSQL."""
+    from ray_hodge.journal.states import is_database, postgres
+
+    if not is_database(url):
+        raise InputError("the second argument must be a database. Give postgresql://HOST/DATABASE.")
+    trips = postgres(InputError, "this host").move(folder, url)
+    print(f"Moved {counted(trips, 'trip')} and all that is under way. Serve the database; {folder} is now a backup.")
 
 
 def live_demo(options: Any, port: int) -> None:

@@ -77,7 +77,7 @@ class Outputs:
         for picture in self._pictures:
             picture.check(layout)
         if self.tiles:
-            tiles_for(self.tiles, layout.domain.frame, layout.mesh.points)
+            tiles_for(self.tiles, layout.domain.frame, layout.facts.box)
 
     def write(self, result: "Result", title: str) -> None:
         """Write the files, and print the table."""

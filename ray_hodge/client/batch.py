@@ -1,76 +1,129 @@
-"""Whole tracks to trips, and a reason for each track that has none."""
+"""Whole tracks to trips: the client deals blocks of them out to the regions, and puts the replies together."""
 
-from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise
+from collections import Counter, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 import polars as pl
 
-from ray_hodge.base.arrays import BLOCK, Bools, Ints, Lines
+from ray_hodge.base.arrays import BLOCK
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.client import Client
 from ray_hodge.domain.graph import Graph
+from ray_hodge.region.charters import Charter
+from ray_hodge.region.messages import Call, Classify, Unknown
 from ray_hodge.topology.words import MAX_LETTERS
+from ray_hodge.trips.audit import FixAudit
+from ray_hodge.trips.blocks import Classified
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.cleaning import TOO_FAST
 from ray_hodge.trips.diagnosis import note_likely_causes
-from ray_hodge.trips.legs import Legs
-from ray_hodge.trips.records import LONG_WORD, Trip
+from ray_hodge.trips.records import LONG_WORD, Trip, changed
 from ray_hodge.trips.tracks import Tracks
 
-NOT_ROUND = "back to the same gate, round no landmark"
+SMALLEST_BLOCK = 10_000  # fixes, that are worth a message of their own
+_SLOWEST = 200_000  # fixes a second
+_BLOCKS_OUT = 2  # for each region, which bounds every queue
 
 
-@dataclass
-class _Seen:
-    """What may explain why each track has no trip; and the gates that some track comes to."""
-
-    at_gate: Bools
-    left_gate: Bools
-    parted: Ints  # its legs between anchors that no free space joins
-    gates: set[int] = field(default_factory=set)
+@dataclass(frozen=True)
+class Batch:
+    trips: list[Trip]
+    no_trip: dict[str, str]  # the reason, by track
+    audit: FixAudit
+    bridged: int  # gaps in the tracks
 
 
-def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> tuple[list[Trip], dict[str, str]]:
-    segmenter, domain, count = classifier.segmenter, classifier.solved.layout.domain, len(tracks.names)
+def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> Batch:
+    """Have the regions classify tracks that are placed on the domain. The classifier learns the direct ways."""
     if tracks.audit.suspicion:
         log.warning(tracks.audit.suspicion)
-    seen, made = _Seen(np.zeros(count, bool), np.zeros(count, bool), np.zeros(count, np.int64)), np.zeros(count, int)
-    # A threshold compares each trip with all before it, and end nodes are numbered anew in each block.
-    is_divisible = classifier.rules.mu is None and classifier.rules.ends == "gates"
-    blocks = tracks.in_blocks(BLOCK if is_divisible else len(tracks.times) + 1)
-    all_legs = (legs for block in blocks if len((legs := _legs(classifier, block, seen)).track))
-    walking = ((legs, client.start_summing(classifier.query(legs), classifier.letters)) for legs in all_legs)
-    trips = []
-    with progress("Classifying", count) as reach:
-        for each, _ in pairwise(chain(walking, [None])):  # the regions walk the next block while this one is named
-            assert each
-            legs, sums = each
-            lines = Lines(segmenter.drawn(legs.lines.points), legs.lines.offsets)
-            found = classifier.trips(legs, sums(), lines, legs.lengths(lines, domain), tracks.names, made, label=False)
-            trips += [trip for _, trip in found]
-            reach(legs.track[-1])
-    trips = _with_columns(trips, tracks)
-    if untimed := set(tracks.audit.untimed):
-        trips = [replace(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
+    trips, reasons, gates, counts = list[Trip](), list[str](), set[int](), Counter[str]()
+    with progress("Classifying", len(tracks.names)) as reach:
+        for block, found in _dealt_out(client, classifier, tracks):
+            trips += found.trips.trips(block.names, classifier.solved.form_names) if found.trips else []
+            classifier.direct_ways |= {(source, target): way for source, target, way in found.direct_ways}
+            reasons += found.reasons
+            gates.update(found.gates.tolist())
+            counts.update(found.counts)
+            reach(len(reasons))
+    trips, audit = (
+        _with_columns(trips, tracks),
+        replace(tracks.audit.less(TOO_FAST, counts[TOO_FAST]), breaks=counts["breaks"]),
+    )
+    if untimed := set(audit.untimed):
+        trips = [changed(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
 
-    idle = [name for gate, name in enumerate(segmenter.end_names) if gate not in seen.gates]
-    if idle and classifier.rules.ends == "gates":
+    domain, has_gates = classifier.solved.layout.domain, classifier.rules.ends == "gates"
+    if has_gates and (
+        idle := [name for number, name in enumerate(classifier.segmenter.end_names) if number not in gates]
+    ):
         log.warning(f"no track comes to {listed(idle)}. Check the place and size")
-    if segmenter.bridged:
+    if counts["bridged"]:
         what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"
-        log.warning(f"bridged {counted(segmenter.bridged, what)} by shortest edge paths")
-    if parted := int(seen.parted.sum()):
-        log.warning(f"left out {counted(parted, 'passage')} between anchors that no free space joins")
+        log.warning(f"bridged {counted(counts['bridged'], what)} by shortest edge paths")
+    if counts["parted"]:
+        log.warning(f"left out {counted(counts['parted'], 'passage')} between anchors that no free space joins")
     if long := sum(LONG_WORD in trip.uncertain for trip in trips):
         log.warning(f"the words of {counted(long, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count")
     travelled = {trip.track for trip in trips}
-    no_trip = {
-        name: why for name, why in zip(tracks.names, _reasons(tracks, seen), strict=True) if name not in travelled
-    }
-    if classifier.segmenter.end_names:
-        note_likely_causes(tracks.origin, tracks.audit, bool(trips), no_trip)
-    return trips, no_trip | dict.fromkeys(tracks.audit.emptied, "no usable fix")
+    no_trip = {name: why for name, why in zip(tracks.names, reasons, strict=True) if name not in travelled}
+    if domain.gates or not has_gates:
+        note_likely_causes(tracks.origin, audit, bool(trips), no_trip)
+    return Batch(trips, no_trip | dict.fromkeys(audit.emptied, "no usable fix"), audit, counts["bridged"])
+
+
+def _dealt_out(client: Client, classifier: Classifier, tracks: Tracks) -> Iterator[tuple[Tracks, Classified]]:
+    """Each block with what became of it, in order."""
+    rules, regions = classifier.rules, classifier.solved.layout.regions
+    size = min(max(len(tracks.times) // (_BLOCKS_OUT * regions) + 1, SMALLEST_BLOCK), BLOCK)
+    size = size if rules.mu is None else len(tracks.times) + 1  # a threshold compares each trip with all before it
+    charter, out = Charter.of(classifier.solved, rules), deque[_Dealt]()
+    # Asking after a block has its pieces walked again, so allow for all regions sharing one core.
+    patience = 2 + min(size * _BLOCKS_OUT * regions, len(tracks.times)) / _SLOWEST
+    for number, block in enumerate(tracks.in_blocks(size)):
+        out.append(_Dealt(client, number % regions, charter, block, patience))
+        if len(out) > _BLOCKS_OUT * regions:
+            yield out.popleft().wait()
+    while out:
+        yield out.popleft().wait()
+
+
+class _Dealt:
+    """A block that is with a region. Silence only makes the client ask after it, as it is large."""
+
+    def __init__(self, client: Client, region: int, charter: Charter, block: Tracks, patience: float) -> None:
+        self._client, self._region, self._charter, self._block = client, region, charter, block
+        self._is_sent = False
+        self._found: Classified | None = None
+        self._call = client.caller.open(self._send, self._hear, patience)
+        client.port.flush()
+
+    def wait(self) -> tuple[Tracks, Classified]:
+        self._client.caller.until(lambda: self._found is not None)
+        assert self._found
+        return self._block, self._found
+
+    def _send(self, call: int) -> None:
+        client, key = self._client, self._charter.key
+        present = [region for region, health in enumerate(client.caller.health) if health.away_since is None]
+        if present and self._region not in present and client.caller.health[self._region].deaths:
+            self._region, self._is_sent = present[call % len(present)], False
+        region = self._region
+        is_known = client.charters.get(region) == key
+        request = Classify(key, None) if self._is_sent else Classify(key if is_known else self._charter, self._block)
+        client.port.send(region, Call(call, request))
+        self._is_sent, client.charters[region] = True, key
+
+    def _hear(self, _: int, body: Any) -> None:
+        if isinstance(body, Unknown):
+            self._is_sent, self._client.charters[self._region] = False, ""
+            self._client.caller.repeat(self._call)
+        else:
+            self._found = body
+            self._client.forget(self._call, [self._region])
 
 
 def _with_columns(trips: list[Trip], tracks: Tracks) -> list[Trip]:
@@ -86,38 +139,4 @@ def _with_columns(trips: list[Trip], tracks: Tracks) -> list[Trip]:
         )
         values.append(earlier.fill_null(later).to_list())
     rows = zip(trips, *values, strict=True)
-    return [replace(trip, columns=dict(zip(tracks.columns, row, strict=True))) for trip, *row in rows]
-
-
-def _legs(classifier: Classifier, tracks: Tracks, seen: _Seen) -> Legs:
-    """Cut tracks into the legs that can be trips, and note in `seen` what became of the rest."""
-    segmenter, owner = classifier.segmenter, tracks.owner
-    assert owner is not None
-    if classifier.rules.ends == "nodes":
-        legs = segmenter.between_nodes(tracks)
-        legs = legs.take(np.flatnonzero(tracks.lines.sizes[legs.track] > 1))
-        seen.at_gate[owner[legs.track]] = True
-    else:
-        legs, visits = segmenter.between_gates(tracks)
-        seen.at_gate[owner[visits[:, 0]]] = True
-        seen.gates.update(np.unique(visits[:, 1]).tolist())
-    legs = replace(legs, track=owner[legs.track])
-    passable = segmenter.passable(legs)
-    seen.left_gate[legs.track] = True
-    np.add.at(seen.parted, legs.track[~passable], 1)
-    return legs.take(np.flatnonzero(passable))
-
-
-def _reasons(tracks: Tracks, seen: _Seen) -> list[str]:
-    """Why each track would have no trip."""
-    owner = np.arange(len(tracks.names)) if tracks.owner is None else tracks.owner
-    sizes = np.bincount(owner, tracks.lines.sizes)
-    reasons = {
-        "only at nodes with no links": sizes == 0,
-        "a single fix": sizes == 1,
-        "never at a gate": ~seen.at_gate,
-        "broken by a gap or a jump": np.bincount(owner) > 1,
-        "between anchors that no free space joins": seen.parted > 0,
-        NOT_ROUND: seen.left_gate,
-    }
-    return np.select(list(reasons.values()), list(reasons), "at one gate only").tolist()
+    return [changed(trip, columns=dict(zip(tracks.columns, row, strict=True))) for trip, *row in rows]

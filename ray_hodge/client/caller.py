@@ -1,11 +1,11 @@
-"""A client's side of every conversation: calls are repeated until they are answered, and empty regions are refilled."""
+"""A client's side of every conversation: calls are repeated until they are answered, and regions are kept track of."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ray_hodge.base.errors import EngineError
+from ray_hodge.base.errors import EngineError, InputError, JobError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.engine.base import Port
 from ray_hodge.region.messages import Envelope, Failure, Gone, Holding, Load, Probe, Reply, State
@@ -49,7 +49,8 @@ class _OpenCall:
 class Caller:
     """Keeps calls open until they are closed, probes each region, and loads any that holds too little."""
 
-    def __init__(self, port: Port, regions: int, load_of: Callable[[int], Load], wanted: Holding) -> None:
+    def __init__(self, port: Port, regions: int, load_of: Callable[[int], Load] | None, wanted: Holding) -> None:
+        """Without `load_of`, regions are left to load themselves from the shelf."""
         self.port, self._load_of, self.wanted = port, load_of, wanted
         self.health = [Health(port.now(), port.now()) for _ in range(regions)]
         self._calls: dict[int, _OpenCall] = {}
@@ -65,6 +66,10 @@ class Caller:
 
     def close(self, number: int) -> None:
         self._calls.pop(number, None)
+
+    def repeat(self, number: int) -> None:
+        """Send a call again at once."""
+        self._calls[number].send(number)
 
     def want(self, holding: Holding) -> None:
         """Load the regions that are known to hold less."""
@@ -142,8 +147,8 @@ class Caller:
 
     def _take(self, region: int, message: Any, now: float) -> None:
         match message:
-            case Failure(reason):
-                raise EngineError(f"region {region} failed:\n{reason}")
+            case Reply(int(number), Failure(reason, is_input)) if number in self._calls:
+                raise InputError(reason) if is_input else JobError(f"region {region} failed:\n{reason}")
             case Reply(int(number), body) if call := self._calls.get(number):
                 call.due, self._progressed = now + call.patience, now
                 call.hear(region, body)
@@ -159,7 +164,7 @@ class Caller:
         health.state = state
         if state.holding < self.wanted:
             health.away_since = now if health.away_since is None else health.away_since
-            if now - health.loaded >= PROBE_SECONDS:
+            if self._load_of and now - health.loaded >= PROBE_SECONDS:
                 self.port.send(region, self._load_of(region))
                 self.port.flush()
                 health.loaded = self.port.now()

@@ -14,7 +14,7 @@ from ray_hodge.domain.solved_network import SolvedNetwork
 def identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
     """State folders store these digests, so the recipe must never change. The regions play no part in it."""
     layout = solved.layout
-    domain, mesh, potentials = layout.domain, layout.mesh, solved.weights.potentials
+    domain, digests = layout.domain, solved.digests or digests_of(solved)
     if isinstance(domain, Plan):  # a disc's corners may differ in their last bits between machines
         places = [np.round(np.divide([*gate.anchor, *gate.geometry.bounds], domain.size), 7) for gate in domain.gates]
         gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places
@@ -23,11 +23,19 @@ def identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
     else:
         gates = [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
     return {
-        "mesh": _digest(mesh.points, mesh.faces, mesh.cuts.marks, list(domain.names)),
+        "mesh": digests["mesh"],
         "gates": _digest(*gates),
         "landmarks": _digest(layout.landmark_numbers, *_pairs(layout)),
-        "forms": _digest(layout.method.basis, layout.forms, np.round(potentials.mean(axis=0), 4)),
+        "forms": digests["forms"],
         "--by": by,
+    }
+
+
+def digests_of(solved: SolvedNetwork) -> dict[str, str]:
+    layout, mesh = solved.layout, solved.layout.mesh
+    return {
+        "mesh": _digest(mesh.points, mesh.faces, mesh.cuts.marks, list(layout.domain.names)),
+        "forms": _digest(layout.method.basis, layout.forms, np.round(solved.weights.potentials.mean(axis=0), 4)),
     }
 
 

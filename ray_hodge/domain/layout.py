@@ -1,19 +1,21 @@
 """The layout: all that is decided about a network before its regions start."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.base.errors import InputError
+from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.notes import composed, listed, log
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.meshing import MeshFacts, Meshing
 from ray_hodge.domain.plan import Plan
 from ray_hodge.walking.shard import Method
 
@@ -30,15 +32,33 @@ class Layout:
 
     source: Layer  # a plan as the user gave it, to build again from
     domain: Plan | Graph
-    mesh: Mesh
-    face_region: Ints
+    facts: MeshFacts
+    lazy_meshing: Lazy[Meshing]  # which a client of a running network need not fetch
     method: Method
     landmarks: Ints | None  # those that the user named; None if that is left to the domain
     forms: Ints  # those that get a value in h
+    drawn_regions: Mapping[str, Any] | None = None  # for the map, if the mesh is not at hand
+
+    @property
+    def meshing(self) -> Meshing:
+        return self.lazy_meshing.value
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.meshing.mesh
+
+    @property
+    def face_region(self) -> Ints:
+        return self.meshing.face_region
+
+    @property
+    def follows_edges(self) -> bool:
+        """Whether some paths go from node to node, which takes the whole mesh to find: on graphs, and up ladders."""
+        return not isinstance(self.domain, Plan) or bool(self.domain.ladders)
 
     @property
     def regions(self) -> int:
-        return int(self.face_region.max()) + 1
+        return self.facts.regions
 
     @cached_property
     def landmark_numbers(self) -> Ints:
@@ -51,15 +71,19 @@ class Layout:
 
     @property
     def form_cuts(self) -> Ints:
-        return indices_in(self.forms, self.mesh.cut_name)
+        return indices_in(self.forms, self.facts.cut_name)
 
     @property
     def possible_forms(self) -> Ints:
-        return np.intersect1d(self.landmark_numbers, np.delete(self.mesh.cut_name, self.mesh.bands.spare_cuts))
+        return np.intersect1d(self.landmark_numbers, np.delete(self.facts.cut_name, self.facts.spare_cuts))
+
+    def with_partition(self, face_region: Ints) -> Self:
+        meshing = Meshing(self.mesh, face_region)
+        return replace(self, facts=meshing.facts(), lazy_meshing=Lazy.of(meshing))
 
     def with_forms(self, count: FormCount) -> Self:
         """Choose a form for each of the largest landmarks that can have one."""
-        mesh, nodes = self.mesh, self.mesh.surface.node_count
+        mesh, nodes = self.facts, self.facts.nodes
         if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, mesh.cut_name)):
             names = listed([self.domain.names[number] for number in idle])
             log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")

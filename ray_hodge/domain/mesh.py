@@ -61,16 +61,6 @@ class Mesh:
         edges, points = edge_ends(self.surface), self.points[: self.real_nodes]
         return Router(points, edges[edges.max(axis=1) < self.real_nodes])
 
-    @property
-    def betti(self) -> int:
-        return len(self.cuts) - len(self.bands.spare_cuts)
-
-    @property
-    def is_closed(self) -> bool:
-        """Whether some component has no boundary."""
-        component = self.surface.face_component
-        return len(np.unique(component[np.flatnonzero(self.surface.twins < 0) // 3])) <= int(component.max())
-
 
 def twins_among(twins: Ints, faces: int) -> Ints:
     return np.where(twins[: 3 * faces] < 3 * faces, twins[: 3 * faces], -1)

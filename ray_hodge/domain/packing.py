@@ -1,7 +1,8 @@
 """A built network as one .npz file: plain JSON values, and named arrays."""
 
+import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
@@ -10,11 +11,14 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Ints, Lines, offsets_of
+from ray_hodge.base.errors import EngineError
+from ray_hodge.base.lazy import Lazy
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.graph import Graph, NodeGate, Radio, id_array
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.mesh import Bands, Mesh
+from ray_hodge.domain.meshing import MeshFacts, Meshing
 from ray_hodge.domain.obstacles import Shape
 from ray_hodge.domain.plan import Gate, Ladder, Plan
 from ray_hodge.domain.solved_network import Cost, SolvedNetwork
@@ -22,20 +26,59 @@ from ray_hodge.topology.cuts import Cuts
 from ray_hodge.walking.shard import Method, Weights
 
 Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
+_MESH = "points", "floor", "faces", "twins", "cut_name", "ring_name"
+_CUTS = "marks", "tip_cut", "tip_sign", "cut_ring"
+_FACT = "fact_"
 
 
 def write_packed(solved: SolvedNetwork, file: Path | IO[bytes]) -> None:
-    about, arrays = _pack(solved)
-    np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
+    (about, arrays), (sizes, mesh), weights = _pack(solved), _pack_meshing(solved.layout.meshing), solved.weights
+    arrays |= {"potentials": weights.potentials, **({} if weights.dense is None else {"dense": weights.dense})}
+    _write(about | sizes, arrays | mesh, file)
 
 
 def read_packed(file: Path | IO[bytes], origin: str) -> SolvedNetwork:
     with np.load(file, allow_pickle=False) as arrays:
-        return _unpack(json.loads(arrays["about"].tobytes()), arrays, origin)
+        about = json.loads(arrays["about"].tobytes())
+        meshing, weights = _unpack_meshing(about, arrays), Weights(arrays["potentials"], arrays.get("dense"))
+        about["count"] = weights.potentials.shape[1]
+        return _unpack(about, arrays, origin, meshing.facts(), Lazy.of(meshing), Lazy.of(weights))
+
+
+def thinly_packed(solved: SolvedNetwork, with_mesh: bool) -> bytes:
+    """A network without its weights, and perhaps without its mesh. This form is never stored, so it may change."""
+    layout, (about, arrays) = solved.layout, _pack(solved)
+    facts = vars(layout.facts) | vars(layout.facts.cuts)
+    del facts["cuts"]
+    about |= {"count": solved.count, "digests": solved.digests, "drawn_regions": layout.drawn_regions}
+    sizes, mesh = _pack_meshing(layout.meshing) if with_mesh else ({}, {})
+    _write(about | sizes, arrays | mesh | {_FACT + name: each for name, each in facts.items()}, file := io.BytesIO())
+    return file.getvalue()
+
+
+def read_thin(data: bytes, origin: str, fetch: Callable[[], SolvedNetwork] | None = None) -> SolvedNetwork:
+    """Unpack a thin network, which calls `fetch` for the whole one if it ever needs that."""
+
+    def missing() -> SolvedNetwork:
+        raise EngineError(f"only the regions hold the mesh of {origin}. Load the network again.")
+
+    whole = Lazy(fetch or missing)
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        about = json.loads(arrays["about"].tobytes())
+        given = {name.removeprefix(_FACT): arrays[name] for name in arrays if name.startswith(_FACT)}
+        given = {name: each if each.ndim else each.item() for name, each in given.items()}
+        facts = MeshFacts(cuts=Cuts(*map(given.pop, _CUTS)), **given)
+        has_mesh = "faces" in arrays
+        meshing = Lazy.of(_unpack_meshing(about, arrays)) if has_mesh else Lazy(lambda: whole.value.layout.meshing)
+        return _unpack(about, arrays, origin, facts, meshing, Lazy(lambda: whole.value.weights))
+
+
+def _write(about: dict[str, Any], arrays: dict[str, Any], file: Path | IO[bytes]) -> None:
+    np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **arrays)
 
 
 def _pack(solved: SolvedNetwork) -> Packed:
-    layout, mesh = solved.layout, solved.layout.mesh
+    layout = solved.layout
     domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
     features = _fields(layout.source.features, "name", "role", "radius", "floors", "min_stop", "key", "counts_for")
     about = domain | {
@@ -45,26 +88,20 @@ def _pack(solved: SolvedNetwork) -> Packed:
         "landmarks": None if layout.landmarks is None else layout.landmarks.tolist(),
         "forms": layout.forms.tolist(),
         "columns": None if solved.columns is None else solved.columns.tolist(),
-        "free_faces": mesh.free_faces,
-        "real_nodes": mesh.real_nodes,
         "error": solved.error,
         "cost": asdict(solved.cost),
     }
-    return about, arrays | {
-        **_shapes_packed("source", layout.source.features),
-        **{name: getattr(mesh, name) for name in ("points", "floor", "faces", "twins", "cut_name", "ring_name")},
-        **{name: getattr(mesh.cuts, name) for name in ("marks", "tip_cut", "tip_sign", "cut_ring")},
-        "band_seams": mesh.bands.seams,
-        "climb_nodes": mesh.bands.climbs.points,
-        "climb_offsets": mesh.bands.climbs.offsets,
-        "spare_cuts": mesh.bands.spare_cuts,
-        "face_region": layout.face_region,
-        "potentials": solved.weights.potentials,
-        **({} if solved.weights.dense is None else {"dense": solved.weights.dense}),
-    }
+    return about, arrays | _shapes_packed("source", layout.source.features)
 
 
-def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) -> SolvedNetwork:
+def _unpack(
+    about: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    origin: str,
+    facts: MeshFacts,
+    meshing: Lazy[Meshing],
+    weights: Lazy[Weights],
+) -> SolvedNetwork:
     def numbers(key: str) -> Ints | None:
         return None if about[key] is None else np.array(about[key], np.int64)
 
@@ -74,17 +111,34 @@ def _unpack(about: Mapping[str, Any], arrays: Mapping[str, Any], origin: str) ->
     )
     shapes = _with_shapes("source", about["source"]["features"], arrays)
     source = Layer(origin, [Feature(origin, **item) for item in shapes], about["source"]["crs"])
+    method, forms = Method(**about["method"]), np.array(about["forms"], np.int64)
+    layout = Layout(source, domain, facts, meshing, method, numbers("landmarks"), forms, about.get("drawn_regions"))
+    cost, digests = Cost(**about["cost"]), about.get("digests")
+    return SolvedNetwork(layout, weights, about["count"], numbers("columns"), about["error"], cost, digests)
+
+
+def _pack_meshing(meshing: Meshing) -> Packed:
+    mesh = meshing.mesh
+    return {"free_faces": mesh.free_faces, "real_nodes": mesh.real_nodes}, {
+        **{name: getattr(mesh, name) for name in _MESH},
+        **{name: getattr(mesh.cuts, name) for name in _CUTS},
+        "band_seams": mesh.bands.seams,
+        "climb_nodes": mesh.bands.climbs.points,
+        "climb_offsets": mesh.bands.climbs.offsets,
+        "spare_cuts": mesh.bands.spare_cuts,
+        "face_region": meshing.face_region,
+    }
+
+
+def _unpack_meshing(about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Meshing:
     mesh = Mesh(
-        **{name: arrays[name] for name in ("points", "floor", "faces", "twins", "cut_name", "ring_name")},
+        **{name: arrays[name] for name in _MESH},
         free_faces=about["free_faces"],
         real_nodes=about["real_nodes"],
-        cuts=Cuts(arrays["marks"], arrays["tip_cut"], arrays["tip_sign"], arrays["cut_ring"]),
+        cuts=Cuts(*(arrays[name] for name in _CUTS)),
         bands=Bands(arrays["band_seams"], Lines(arrays["climb_nodes"], arrays["climb_offsets"]), arrays["spare_cuts"]),
     )
-    forms = np.array(about["forms"], np.int64)
-    layout = Layout(source, domain, mesh, arrays["face_region"], Method(**about["method"]), numbers("landmarks"), forms)
-    weights = Weights(arrays["potentials"], arrays.get("dense"))
-    return SolvedNetwork(layout, weights, numbers("columns"), about["error"], Cost(**about["cost"]))
+    return Meshing(mesh, arrays["face_region"])
 
 
 def _pack_plan(plan: Plan) -> Packed:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ray_hodge.base.arrays import Floats, Ints, groups_of, offsets_of
+from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.sides import Sides
@@ -21,24 +21,18 @@ class Sharding:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._mesh, self._face_region = layout, layout.mesh, layout.face_region
         mesh, self.count = layout.mesh, layout.regions
-        self._faces = groups_of(layout.face_region, self.count)
-        self._local_face = np.empty(len(mesh.faces), np.int64)
-        self._local_face[np.concatenate(self._faces)] = np.concatenate([np.arange(len(f)) for f in self._faces])
+        self._faces, self._addresses = layout.meshing.faces, layout.meshing.addresses
         self._free_faces = [faces[faces < mesh.free_faces] for faces in self._faces]
         self._free_nodes = [_distinct(mesh.faces.take(faces, axis=0)) for faces in self._free_faces]
         self.free_half_edges = [_half_edges(faces) for faces in self._free_faces]
         self._sides = Sides(mesh)
-
-    def addresses(self, corners: Ints) -> Ints:
-        """The region that has each of the mesh's corners, and the corner's number there."""
-        return np.column_stack([self._face_region[corners // 3], 3 * self._local_face[corners // 3] + corners % 3])
 
     def shard(self, region: int, weights: Weights | None) -> tuple[Shard, Weights | None]:
         """A region's shard, and its part of the weights."""
         layout, mesh = self._layout, self._mesh
         with_cuts, domain = layout.method.basis == "cuts", layout.domain
         half_edges, free = _half_edges(self._faces[region]), self.free_half_edges[region]
-        targets = self.addresses(self._across[half_edges])
+        targets = self._addresses(self._across[half_edges])
         leaving = targets[:, 0] != region
         exits, links = targets[leaving], None
         if not isinstance(domain, Plan) or domain.floors:
@@ -149,7 +143,7 @@ class Sharding:
         away = np.flatnonzero(self._face_region[half_edges // 3] != region)
         away = away[np.isin(keys[away] >> 32, self._free_nodes[region])]
         links = Links(keys[away], ~(len(exits) + np.arange(len(away))), half_edges[away] == corners[away])
-        return links, np.vstack([exits, self.addresses(corners[away])])
+        return links, np.vstack([exits, self._addresses(corners[away])])
 
     def _bridges(self, shared: list[dict[int, Ints]]) -> list[tuple[int, int]]:
         """Pairs of regions that join the region graph into one, so that one rank test counts all holes.

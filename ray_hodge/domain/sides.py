@@ -27,9 +27,3 @@ class Sides:
         self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(len(self.ring))
         self.of_node = np.full(len(mesh.points), -1)
         self.of_node[floor_surface.tails[free]] = np.arange(len(free))
-        self._offsets, self._tails = rings.offsets, floor_surface.tails[free]
-
-    def node_before(self, ring: int, arc_length: float) -> int:
-        """The last node that a ring passes before this place on it."""
-        first, stop = self._offsets[ring : ring + 2]
-        return int(self._tails[first + max(0, np.searchsorted(self.span[first:stop, 0], arc_length) - 1)])

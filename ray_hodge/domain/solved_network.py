@@ -1,12 +1,15 @@
-"""The client's copy of the forms that the regions found, and how to read sums of them."""
+"""The forms that the regions found, and how to read sums of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, indices_in
+from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.domain.layout import Layout
 from ray_hodge.topology.forms import difference, edge_ends
@@ -30,14 +33,24 @@ class SolvedNetwork:
     """A layout with its forms: all that is stored of a network."""
 
     layout: Layout
-    weights: Weights
+    lazy_weights: Lazy[Weights]  # which a client of a running network need not fetch
+    count: int  # of forms
     columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
     error: float  # the most that a sum round a simple loop with no hole in it can be
     cost: Cost
+    digests: Mapping[str, str] | None = None  # of the mesh and the forms, if those are not at hand
+
+    @classmethod
+    def of(cls, layout: Layout, weights: Weights, columns: Ints | None, error: float, cost: Cost) -> Self:
+        return cls(layout, Lazy.of(weights), weights.potentials.shape[1], columns, error, cost)
 
     @property
-    def count(self) -> int:
-        return int(self.weights.potentials.shape[1])
+    def weights(self) -> Weights:
+        return self.lazy_weights.value
+
+    @property
+    def has_cuts(self) -> bool:
+        return self.layout.method.basis == "cuts"
 
     @property
     def _shown(self) -> Ints:
@@ -59,7 +72,7 @@ class SolvedNetwork:
         A loop that is not trivial crosses some cut, an integer form of norm at most √edges. So its sums of orthonormal
         forms have a length of at least 1/√edges.
         """
-        edges = len(self.layout.mesh.surface.edges)
+        edges = self.layout.facts.edges
         return 1.0 if self.columns is not None else float(1 / np.sqrt(edges * max(self.count, 1)))
 
     def on_edges(self) -> Floats:
@@ -75,7 +88,7 @@ class SolvedNetwork:
 
     def h(self, sums: Sums) -> Floats:
         """The sum of each harmonic form along each path, as (paths, forms)."""
-        if self.weights.dense is not None:
+        if not self.has_cuts:
             return sums.values[:, self._shown]
         marks = sums.of_kind(MARK)
         counts = sparse.csr_array((marks.amounts, marks.columns, marks.offsets), (len(sums), len(self._at_marks)))
@@ -86,9 +99,9 @@ class SolvedNetwork:
 
         With no others, the cuts that each path crosses, if there are any.
         """
-        if self.weights.dense is None:
+        if self.has_cuts:
             marks = sums.of_kind(MARK) - less.of_kind(MARK) if less else sums.of_kind(MARK)
-            return self.by_landmark(self.layout.mesh.cuts.crossed(marks), self.layout.mesh.cut_name)
+            return self.by_landmark(self.layout.facts.cuts.crossed(marks), self.layout.facts.cut_name)
         if self.columns is None or not less:
             return SparseRows.zero(len(sums))
         rows, forms = (turns := np.rint(sums.values - less.values)).nonzero()
@@ -100,4 +113,4 @@ class SolvedNetwork:
 
     @cached_property
     def _at_marks(self) -> Floats:
-        return self.layout.mesh.cuts.at_marks(self.layout.form_cuts).astype(float)
+        return self.layout.facts.cuts.at_marks(self.layout.form_cuts).astype(float)

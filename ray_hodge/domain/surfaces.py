@@ -59,7 +59,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
     holes = holes[np.argsort(-sizes[holes], kind="stable")]
     mesh = mesh_of_surface(points, surface, len(ids), outer, holes)
     names = [f"hole {number + 1}" for number in range(len(holes))]
-    names += [f"handle cut {number + 1}" for number in range(mesh.betti - len(holes))]
+    names += [f"handle cut {number + 1}" for number in range(len(mesh.cuts) - len(holes))]
     unlinked = np.setdiff1d(np.arange(given), ids).astype(str).tolist()
     return Graph(Frame(LOCAL, guessed=False), ids, names, len(holes), unlinked=unlinked), mesh
 

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from ray_hodge.engine.shelf import Shelf
 from ray_hodge.region.messages import Envelope, Message
 
 
@@ -25,6 +26,9 @@ class Port(Protocol):
 
 class Engine(Protocol):
     """The running regions of one network."""
+
+    @property
+    def shelf(self) -> Shelf: ...
 
     def connect(self) -> Port: ...
 

@@ -1,38 +1,45 @@
-"""One incarnation of a region, in either engine: bytes in, one commit for each home, and only then bytes out."""
+"""One incarnation of a region, in any engine: bytes in, a commit for each home, and only then its replies out."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from ray_hodge.engine.shelf import Shelf, homes_key, load_key
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.homes.homes import Homes
-from ray_hodge.region.messages import Envelope, Message, Outbox
+from ray_hodge.region.homes.visits import Setup
+from ray_hodge.region.messages import Envelope, Message, Outbox, Walk
 from ray_hodge.region.region import Region
 
 TICK_SECONDS = 0.25
 
 
 class Host:
-    """Decodes envelopes for a region, drops those of earlier incarnations, and encodes what it sends."""
+    """Does a region's I/O, with envelopes and with the shelf. It drops what earlier incarnations send."""
 
-    def __init__(
-        self, number: int, incarnation: int, process: tuple[str, int], homes: Homes, send: Callable[[int, bytes], None]
-    ) -> None:
-        self.number, self.incarnation, self.homes, self._send = number, incarnation, homes, send
-        self._region = Region(number, incarnation, process, homes)
+    def __init__(self, region: Region, shelf: Shelf, send: Callable[[int, bytes], None]) -> None:
+        self.number, self.incarnation, self.homes = region.number, region.incarnation, region.homes
+        self._region, self._shelf, self._send = region, shelf, send
+        self.is_walking = False  # in its last step
         self._incarnations: dict[int, int] = {}  # the latest that is known, of each other region
+        self._shelved: dict[str, Setup] | None = None  # the homes that the shelf lists, once it has been read
 
     def step(self, deliveries: Iterable[bytes], now: float) -> None:
         """Handle all that has come, and a tick."""
-        inbox = [
-            (envelope.sender, message)
-            for envelope in map(decode, deliveries)
-            if self._is_current(envelope)
-            for message in envelope.messages
-        ]
-        outbox = self._handled(inbox, now)
-        self._post(outbox + self.homes.commit(now))
-        while self._region.is_paused:
-            self._post(self._region.go_on(now))
+        outbox = self._restored(now)
+        envelopes = filter(self._is_current, map(decode, deliveries))
+        inbox = [(envelope.sender, message) for envelope in envelopes for message in envelope.messages]
+        self.is_walking = any(isinstance(message, Walk) for _, message in inbox)
+        outbox += self._region.handle_all(inbox, now)
+        self._post(outbox, now)  # first, so that nobody waits for the work that the tick begins
+        while self._post(self._region.tick(now), now) or self._region.is_paused:
+            while self._region.is_paused:
+                self._post(self._region.go_on(now), now)
+
+    def _restored(self, now: float) -> Outbox:
+        if self._shelved is None:
+            self._shelved = decode(listed) if (listed := self._shelf.get(homes_key(self.number))) else {}
+            self.homes.resume(self._shelved, now)
+        load = None if self._region.holding else self._shelf.get(load_key(self.number))
+        return self._region.load(decode(load), now) if load else []
 
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:
@@ -40,17 +47,21 @@ class Host:
         self._incarnations[envelope.sender] = max(envelope.incarnation, self._incarnations.get(envelope.sender, 0))
         return envelope.incarnation == self._incarnations[envelope.sender]
 
-    def _handled(self, inbox: list[tuple[int, Message]], now: float) -> Outbox:
-        outbox: Outbox = []
-        waiting = deque(inbox)
-        while waiting:
-            for receiver, message in self._region.handle(*waiting.popleft(), now):
-                (waiting if receiver == self.number else outbox).append((receiver, message))
-        return outbox + self._region.tick(now)
-
-    def _post(self, outbox: Outbox) -> None:
-        bound = defaultdict(list)
-        for receiver, message in outbox:
+    def _post(self, outbox: Outbox, now: float) -> bool:
+        """Handle the region's messages to itself, commit, and send the rest. Says whether a wave may have ended."""
+        bound: dict[int, list[Message]] = defaultdict(list)
+        is_own = False
+        for receiver, message in outbox:  # which grows
+            if receiver == self.number:
+                outbox += self._region.handle(receiver, message, now)
+                is_own = True
+            else:
+                bound[receiver].append(message)
+        if self.homes.lasting is not self._shelved:
+            self._shelf.put(homes_key(self.number), encode(self.homes.lasting))
+            self._shelved = self.homes.lasting
+        for receiver, message in self.homes.commit(now):
             bound[receiver].append(message)
         for receiver, messages in bound.items():
             self._send(receiver, encode(Envelope(self.number, self.incarnation, messages)))
+        return is_own

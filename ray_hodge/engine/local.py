@@ -10,11 +10,12 @@ from functools import partial
 from itertools import count
 from weakref import WeakValueDictionary
 
-from ray_hodge.engine.host import Host
-from ray_hodge.journal.folder import open_journal
+from ray_hodge.engine.host import TICK_SECONDS, Host
+from ray_hodge.engine.shelf import MemoryShelf
+from ray_hodge.journal.states import open_journal
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Message
+from ray_hodge.region.region import Region
 
 Observer = Callable[[int, int, Message], None]  # sender, receiver, message
 HOST = "localhost"
@@ -28,7 +29,7 @@ class LocalEngine:
 
     def __init__(self, regions: int, seed: int = 0, repeat: float = 0.0, observer: Observer | None = None) -> None:
         self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
-        self._lock = threading.RLock()
+        self.shelf, self._lock, self._ticked = MemoryShelf(), threading.RLock(), time.monotonic()
         self._waiting: list[tuple[int, bytes]] = []
         self._ports: WeakValueDictionary[int, LocalPort] = WeakValueDictionary()
         self._addresses = count(-1, -1)
@@ -55,24 +56,31 @@ class LocalEngine:
             self._waiting += [(receiver, data)] * (2 if self._dice.random() < self._repeat else 1)
 
     def deliver_one(self) -> bool:
-        """Deliver one waiting envelope, and say whether there was any."""
+        """Give the regions their tick if it is due. Deliver to one receiver, and say whether any had mail."""
         with self._lock:
+            if time.monotonic() - self._ticked >= TICK_SECONDS:
+                for host in self._hosts:
+                    self._step(host, [])
+                self._ticked = time.monotonic()
             if not (self._waiting and self._hosts):
                 return False
             receiver, data = self._waiting.pop(self._dice.randrange(len(self._waiting)))
             if receiver >= 0:
-                self._step(self._hosts[receiver], data)
+                deliveries = [data, *(each for to, each in self._waiting if to == receiver)]
+                self._waiting = [each for each in self._waiting if each[0] != receiver]
+                self._dice.shuffle(deliveries)
+                self._step(self._hosts[receiver], deliveries)
             elif port := self._ports.get(receiver):
                 port.arrive(decode(data))
             return True
 
     def _new_host(self, region: int, incarnation: int) -> Host:
-        homes = Homes(partial(open_journal, incarnation=incarnation, host=HOST))
-        return Host(region, incarnation, (HOST, os.getpid()), homes, self.post)
+        opener = partial(open_journal, incarnation=incarnation, host=HOST)
+        return Host(Region(region, incarnation, (HOST, os.getpid()), opener), self.shelf, self.post)
 
-    def _step(self, host: Host, data: bytes) -> None:
+    def _step(self, host: Host, deliveries: list[bytes]) -> None:
         try:
-            host.step([data], time.monotonic())
+            host.step(deliveries, time.monotonic())
         except BaseException:  # such as Ctrl-C. Half a step may have left any state, so it counts as a death
             host.homes.close()
             self._hosts[host.number] = self._new_host(host.number, host.incarnation + 1)
@@ -116,4 +124,4 @@ class LocalPort:
         self._news.set()
 
     def _wait(self, seconds: float) -> None:
-        self._news.wait(seconds)
+        self._news.wait(min(seconds, TICK_SECONDS))

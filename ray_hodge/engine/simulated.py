@@ -16,15 +16,17 @@ from typing import Any, Self
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine.host import TICK_SECONDS, Host
 from ray_hodge.engine.local import HOST, LocalPort
-from ray_hodge.journal.folder import open_journal
-from ray_hodge.journal.sqlite import SqliteJournal
+from ray_hodge.engine.shelf import MemoryShelf
+from ray_hodge.journal.sql import SqlJournal
+from ray_hodge.journal.states import open_journal
 from ray_hodge.region.codec import decode
-from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.messages import Envelope, Gone
+from ray_hodge.region.region import Region
 
 _LATENCY = 0.0005, 0.003
-_LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline and a wave's lease
+_LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline
 _ZOMBIE_SECONDS = 30.0
+_NOTICE_SECONDS = 10.0  # for a frozen region
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,13 @@ class _Incarnation:
     """One process of a region. A cut-off one that was given up for dead runs on beside its successor."""
 
     def __init__(self, engine: "SimulatedEngine", region: int, incarnation: int) -> None:
-        self.alive, self.cut_off = True, False
+        self.alive, self.cut_off, self.frozen = True, False, False
         self.doom: int | None = None  # the commits and sends that it has left
+        self.is_replaced = False
         self.inbox: list[bytes] = []
         self._engine = engine
-        homes = Homes(
-            partial(open_journal, incarnation=incarnation, host=HOST, make=partial(_FrailJournal, self._at_commit))
-        )
-        self.host = Host(region, incarnation, (HOST, 0), homes, self._send)
+        opener = partial(open_journal, incarnation=incarnation, host=HOST, make=partial(_FrailJournal, self._at_commit))
+        self.host = Host(Region(region, incarnation, (HOST, 0), opener), engine.shelf, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
         self._near_death()
@@ -75,7 +76,7 @@ class _Incarnation:
         self.doom = self.doom and self.doom - 1
 
 
-class _FrailJournal(SqliteJournal):
+class _FrailJournal(SqlJournal):
     """A journal whose commits may fail, before they are stored or after."""
 
     def __init__(self, at_commit: Callable[[], None], *arguments: Any) -> None:
@@ -83,7 +84,7 @@ class _FrailJournal(SqliteJournal):
         self._at_commit = at_commit
 
     def commit(self) -> None:
-        if self._connection.in_transaction:
+        if self._database.in_transaction:
             self._at_commit()
             super().commit()
             self._at_commit()
@@ -94,6 +95,7 @@ class SimulatedEngine:
 
     def __init__(self, regions: int, seed: int, fault_rates: FaultRates) -> None:
         self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
+        self.shelf = MemoryShelf()
         self.faults: Counter[str] = Counter()
         self.trace = 0  # a checksum of who did what when
         self._dice, self._fault_rates, self._order = random.Random(seed), fault_rates, count()
@@ -121,18 +123,19 @@ class SimulatedEngine:
         return bool(happens)
 
     def plan_faults(self, steps: int) -> None:
-        """Plan a few kills and partitions within the next steps, in place of any that are still planned."""
+        """Plan a few kills, freezes and partitions within the next steps, in place of any that are still planned."""
         dice, self._planned = self._dice, []
         for _ in range(dice.randint(0, 3)):
             victims = dice.sample(
                 range(len(self._incarnations)), dice.choice([1, 1, dice.randint(1, len(self._incarnations))])
             )
-            act: Callable[[], object] = partial(dice.choice([self._doom, self._doom, self._cut, self._split]), victims)
+            fault = dice.choice([self._doom, self._doom, self._cut, self._split, self._freeze])
+            act: Callable[[], object] = partial(fault, victims)
             heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
 
     def kill(self, region: int, away: float) -> None:
         """Kill a region. Its next incarnation starts after `away` seconds."""
-        if (incarnation := self._incarnations[region][-1]).alive and not incarnation.cut_off:
+        if (incarnation := self._incarnations[region][-1]).alive and not incarnation.is_replaced:
             self.faults["kill"] += 1
             self._end(incarnation)
             self._replace(region, away)
@@ -158,6 +161,15 @@ class SimulatedEngine:
             act()
         self.time = self.time if self._mail else deadline + 1e-9
 
+    def pass_time(self, seconds: float) -> None:
+        """Advance the clock while no client is there, and perhaps bring about a fault meanwhile."""
+        self.faults["second with no client"] += 1
+        if self._dice.random() < 0.1:
+            self._dice.choice([self._doom, self._cut, self._freeze])([self._dice.randrange(len(self._incarnations))])
+        deadline = self.time + seconds
+        while self.time < deadline:
+            self.run(deadline - self.time)
+
     def _after(self, seconds: float, act: Callable[[], object]) -> None:
         heapq.heappush(self._due, (self.time + seconds, next(self._order), act))
 
@@ -179,6 +191,8 @@ class SimulatedEngine:
             self._after(TICK_SECONDS, partial(self._tick, incarnation))
 
     def _step(self, incarnation: _Incarnation) -> None:
+        if incarnation.frozen:
+            return
         deliveries, incarnation.inbox = incarnation.inbox, []
         if not incarnation.alive:
             return
@@ -207,6 +221,7 @@ class SimulatedEngine:
 
     def _replace(self, region: int, away: float) -> None:
         """Plan a region's next incarnation. As on Ray, clients are told first, unless they missed the death."""
+        self._incarnations[region][-1].is_replaced = True
         for port in self._ports:
             if self._dice.random() < 0.8:
                 self._after(away, partial(self._hand_over, port.address, Envelope(region, -1, [Gone("simulated")])))
@@ -221,9 +236,23 @@ class SimulatedEngine:
         self._sides.append(members := set(side))
         self._after(self._fault_seconds(), partial(self._sides.remove, members))
 
+    def _freeze(self, victims: list[int]) -> None:
+        """Stop a region for a while. If that is noticed, it is replaced; and here it wakes all the same."""
+        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.frozen:
+            self.faults["freeze"] += 1
+            incarnation.frozen, seconds = True, 2 * self._fault_seconds()
+            self._after(seconds, partial(setattr, incarnation, "frozen", False))
+            if seconds > _NOTICE_SECONDS:
+                self._after(_NOTICE_SECONDS, partial(self._give_up, incarnation, seconds - _NOTICE_SECONDS))
+
+    def _give_up(self, incarnation: _Incarnation, seconds_left: float) -> None:
+        if incarnation.alive and not incarnation.is_replaced:
+            self._replace(incarnation.host.number, self._dice.uniform(0.05, 3))
+            self._after(seconds_left + self._dice.uniform(0, 5), partial(self._end, incarnation))
+
     def _cut(self, victims: list[int]) -> None:
         """Cut a region off until it is replaced. Later it comes back, and knows nothing of that."""
-        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.cut_off:
+        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.is_replaced:
             self.faults["zombie"] += 1
             incarnation.cut_off, away = True, self._fault_seconds()
             self._replace(victims[0], away)

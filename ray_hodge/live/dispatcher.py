@@ -21,7 +21,6 @@ from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.visits import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
-_FEW = 1000  # fixes, which are not worth a message and a commit of their own
 _STALL_SECONDS = 0.5
 _WAITING, _FAILED = -1, -2
 _REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
@@ -60,10 +59,8 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 class Dispatcher:
     """Turns records into fixes, and sends them to their homes in order, with one message out for each home."""
 
-    def __init__(
-        self, intake: Intake, links: Sequence[Link], on_sent: Callable[[int], None], now: Callable[[], float]
-    ) -> None:
-        self._intake, self._links, self._on_sent = intake, links, on_sent
+    def __init__(self, intake: Intake, links: Sequence[Link], now: Callable[[], float]) -> None:
+        self._intake, self._links = intake, links
         self._requests: list[tuple[Decoded, Future[Receipt]]] = []
         self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Future[None]] = {}
@@ -119,15 +116,12 @@ class Dispatcher:
     async def _send(self, home: int) -> None:
         queue, link = self._queues[home], self._links[home]
         while queue:
-            if self._queued[home] < _FEW:
-                await link.next_commit()
             while self._barriers[home]:
                 with suppress(UnavailableError):
                     await self._barriers[home].pop()
             sent = queue[:]
             storing = link.visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
             self._sent_at[home] = self._now()
-            self._on_sent(home)
             try:
                 verdicts, failure = await storing, None
             except UnavailableError as error:  # those behind fail too, so that none overtakes another

@@ -14,7 +14,7 @@ from ray_hodge.live.reader import Reader
 
 T = TypeVar("T")
 MOST_ASKED = 5000  # at one time
-_STOP_SECONDS = 60
+_LEAVE_SECONDS, _STOP_SECONDS = 2, 60
 
 
 class GatewayThread:
@@ -50,8 +50,7 @@ class GatewayThread:
         return await asyncio.wrap_future(self.submit(work))
 
     def stop(self) -> None:
-        self._stopping = True
-        self.gateway.client.port.wake()
+        self.submit(self.gateway.leave(_LEAVE_SECONDS)).add_done_callback(lambda _: setattr(self, "_stopping", True))
         if threading.current_thread() is not self._thread:
             self._thread.join(_STOP_SECONDS)
 

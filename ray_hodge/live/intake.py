@@ -15,7 +15,6 @@ from ray_hodge.formats.feeds import reasons
 from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
 from ray_hodge.live.columns import RecordColumns
 from ray_hodge.region.homes.visits import Fixes
-from ray_hodge.trips.locating import Locator
 
 MAX_ID = 128  # characters
 _MAX_NODE_ID = 256
@@ -37,11 +36,10 @@ SOUND = -1  # in place of a fault's number
 
 
 class Intake:
-    def __init__(self, layout: Layout, locator: Locator, max_error: float) -> None:
-        self._domain, self._locator, self._max_error = layout.domain, locator, max_error
-        self._dimensions = layout.mesh.points.shape[1]
-        self._holds_origin = self._domain.frame.holds_origin(layout.mesh.points)
-        self.place_width = 3 if isinstance(self._domain, Plan) else 1
+    def __init__(self, layout: Layout, max_error: float) -> None:
+        self._domain, self._layout, self._max_error = layout.domain, layout, max_error
+        self._dimensions = layout.facts.box.shape[1]
+        self._holds_origin = self._domain.frame.holds_origin(layout.facts.box)
 
     def read(self, records: Sequence[Mapping[str, Any]], today: float) -> tuple[Fixes, Ints]:
         """The sound fixes, and for each record its place among `FAULTS`, or SOUND."""
@@ -71,7 +69,7 @@ class Intake:
             floors = self._floors(domain, columns) if domain.floors else np.zeros(len(points))
             return np.column_stack([points, floors]), found | {reasons.UNKNOWN_FLOOR: floors < 0}
         nodes, usable = np.zeros(len(points)), np.flatnonzero(~np.any(list(found.values()), axis=0))
-        nodes[usable] = self._locator.nodes_at(points[usable], domain)
+        nodes[usable] = self._layout.meshing.locator.nodes_at(points[usable], domain)
         for key in filter(columns.has, reversed(ID_COLUMNS)):
             ids, which = columns.labels(key)
             texts = np.array(ids, f"U{min(max(map(len, ids)), _MAX_NODE_ID) + 1}")

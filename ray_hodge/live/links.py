@@ -1,21 +1,20 @@
 """A gateway's link to each home: visits that end in a reply or an error, by a deadline."""
 
 import heapq
+import math
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import count, islice
 from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
-from ray_hodge.region.homes.visits import Event, Setup, Status, Visit, Visited
-from ray_hodge.region.messages import Call, Refusal
+from ray_hodge.region.homes.visits import RECENT_EVENTS, Attend, Close, Setup, Status, Visit, Visited
+from ray_hodge.region.messages import Call, Refusal, Unknown
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
-_LINGER_SECONDS = 0.06
-_RECENT_EVENTS = 500
+_SETUP_SECONDS = 0.5
 
 
 class Timers:
@@ -48,61 +47,66 @@ class Link:
     """Sends visits to one home, and keeps its latest status and events."""
 
     def __init__(
-        self, caller: Caller, timers: Timers, region: int, setup: Setup, on_event: Callable[[], object]
+        self,
+        caller: Caller,
+        timers: Timers,
+        region: int,
+        setup: Setup,
+        most_targets: int,
+        on_event: Callable[[], object],
     ) -> None:
         self.region, self.status = region, Status(0, 0, 0, {})
-        self.trouble: str | None = None  # why the last visit failed
+        self.trouble: str | None = None  # why visits fail
         self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
+        self._most_targets = most_targets
         self._futures: dict[int, Future[Any]] = {}
-        self._recent: deque[list[Any]] = deque(maxlen=_RECENT_EVENTS)
-        self._noted = 0
-        self._in_wave, self._boarding = False, Future[None]()
+        self._recent: deque[list[Any]] = deque(maxlen=RECENT_EVENTS)
+        self._noted: int | None = None  # the last event that has come with the news
+        self._needs_setup, self._set_up = True, -math.inf  # it is large, so it goes only when a region lacks it
 
     @property
     def is_up(self) -> bool:
         return self._caller.health[self.region].is_up(self._timers.now())
 
-    def visit(
-        self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0, again: Any = None
-    ) -> Future[Any]:
-        """Send a request until it is answered. After a silence, `again` is sent instead, if it is given."""
-        requests, future = [again or request, request], Future[Any]()
+    def visit(self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0) -> Future[Any]:
+        """Send a request until it is answered."""
 
         def send(call: int) -> None:
-            sent = requests.pop() if requests[1:] else requests[0]
-            self._caller.port.send(self.region, Call(call, Visit(self._setup, sent, self.status.progress)))
+            setup, self._needs_setup = self._setup if self._needs_setup else None, False
+            visit = Visit(
+                self._setup.name, self._setup.claim_id, setup, request, self.status.progress, self._most_targets
+            )
+            self._caller.port.send(self.region, Call(call, visit))
 
-        call = self._caller.open(send, lambda _, reply: self._end(call, reply), patience)
-        self._futures[call] = future
+        def hear(_: int, reply: Visited | Refusal | Unknown) -> None:
+            if isinstance(request, Close):
+                self._end(call, Visited(self.status, None))
+            elif not isinstance(reply, Unknown):
+                self._end(call, reply)
+            elif self._timers.now() - self._set_up >= _SETUP_SECONDS:
+                self._needs_setup, self._set_up = True, self._timers.now()
+                for each in self._futures:
+                    self._caller.repeat(each)
+
+        call = self._caller.open(send, hear, patience)
+        future = self._futures[call] = Future[Any]()
         silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
         self._timers.after(seconds, lambda: self._end(call, silence))
         return future
 
-    async def next_commit(self) -> None:
-        """Wait a moment for the end of a wave that is under way, to share its message and its write to the disk."""
-        if self._in_wave:
-            self._boarding = self._timers.sleep(_LINGER_SECONDS)
-            await self._boarding
-
-    @contextmanager
-    def wave(self) -> Iterator[None]:
-        self._in_wave = True
-        try:
-            yield
-        finally:
-            self._in_wave = False
-            self._boarding.resolve(None)
-
-    def note_events(self, before: int, events: list[Event]) -> None:
-        """Keep the events that this gateway has just committed, so that readers who keep up cost no visit."""
-        if before != self._noted:
+    async def attend(self, is_stalled: bool) -> None:
+        """Wait for the home's next events, or for a moment. They are kept, so readers who keep up cost no visit."""
+        last, events = await self.visit(Attend(self._noted, is_stalled), patience=1.5)
+        if last - len(events) != self._noted:
             self._recent.clear()
-        self._recent.extend([number, event] for number, event in enumerate(events, before + 1))
-        self._noted = before + len(events)
+        self._recent.extend(events)
+        is_news, self._noted = last != self._noted, last
+        if is_news:
+            self._on_event()
 
     def recent_events(self, after: int) -> list[list[Any]]:
         """The kept events that follow one; or none, if they do not reach back that far."""
-        skipped = after - (self._noted - len(self._recent))
+        skipped = after - ((self._noted or 0) - len(self._recent))
         return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
 
     def _end(self, call: int, reply: Visited | Refusal) -> None:
@@ -112,9 +116,6 @@ class Link:
         if isinstance(reply, Refusal):
             future.reject(UnavailableError(reply.reason))
             return
-        last_event = self.status.last_event
         if reply.status.progress >= self.status.progress:
             self.status = reply.status
-        if self.status.last_event > last_event:
-            self._on_event()
         future.resolve(reply.body)

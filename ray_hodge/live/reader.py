@@ -13,12 +13,14 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.sides import Sides
 from ray_hodge.live.cursors import cursor_numbers, cursor_text
 from ray_hodge.live.dispatcher import homes_of
 from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.region.homes.visits import NO_GATE, Event, Find, Found, Read, ReadLate, Survey, Surveyed
+from ray_hodge.live.links import VISIT_SECONDS
+from ray_hodge.region.homes.visits import Event, Find, Found, Read, ReadLate, Survey, Surveyed
+from ray_hodge.region.messages import Call, OnRing
+from ray_hodge.trips.legs import NO_GATE
 from ray_hodge.trips.records import Trip, iso, moment
 from ray_hodge.walking.walk import FREE
 
@@ -37,25 +39,24 @@ class Page:
 
 class Reader:
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._links, self._folder = gateway, gateway.links, gateway.folder
+        self._gateway, self._links, self._state = gateway, gateway.links, gateway.state
         self._solved, self._segmenter = gateway.classifier.solved, gateway.classifier.segmenter
-        self._sides = Sides(self._solved.layout.mesh)
         self._shared: dict[tuple[int, Read], Future[Any]] = {}
 
     async def events(self, after: str, kind: str | None, most: int = PAGE) -> Page:
         """Read a page of events from every home. A page is empty only at the end."""
-        numbers, share = cursor_numbers(self._folder, after), math.ceil(most / len(self._links))
+        numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
         visits = [link.visit(Read(number, share, kind)) for link, number in zip(self._links, numbers, strict=True)]
         rows = {home: await visit for home, visit in enumerate(visits)}
         self._refuse_if_ahead(numbers, rows)
         return self._page(numbers, rows, most)
 
     async def check(self, after: str) -> None:
-        self._refuse_if_ahead(cursor_numbers(self._folder, after), await self._glance(None))
+        self._refuse_if_ahead(cursor_numbers(self._state, after), await self._glance(None))
 
     async def news(self, after: str) -> Page:
         """Read a page from the homes that are known to have more. Readers at one cursor share a visit."""
-        numbers, recent, visits = cursor_numbers(self._folder, after), {}, {}
+        numbers, recent, visits = cursor_numbers(self._state, after), {}, {}
         self._shared = {key: visit for key, visit in self._shared.items() if not visit.done()}
         for home, link in enumerate(self._links):
             if own := link.recent_events(numbers[home]):
@@ -67,7 +68,7 @@ class Reader:
 
     def has_news(self, after: str) -> bool:
         """Whether any home is known to have events after a cursor. Any thread may ask."""
-        numbers = cursor_numbers(self._folder, after)
+        numbers = cursor_numbers(self._state, after)
         return any(link.status.last_event > number for link, number in zip(self._links, numbers, strict=True))
 
     async def latest(self, most: int, class_id: str | None = None) -> Page:
@@ -77,10 +78,10 @@ class Reader:
     async def end(self) -> str:
         """The cursor after all that has happened."""
         await self._glance(None)
-        return cursor_text(self._folder, [link.status.last_event for link in self._links])
+        return cursor_text(self._state, [link.status.last_event for link in self._links])
 
     async def late(self, after: str, most: int = PAGE) -> Page:
-        numbers, share = cursor_numbers(self._folder, after), math.ceil(most / len(self._links))
+        numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
         visits = [link.visit(ReadLate(number, share)) for link, number in zip(self._links, numbers, strict=True)]
         rows = {
             home: [
@@ -101,7 +102,8 @@ class Reader:
             return None
         about = {"track": name} | self._fix(found.time, found.place) | {"source": None, "start": None, "h": None}
         if (source := found.carried.source[0]) != NO_GATE:
-            h = dict(zip(self._solved.form_names, (self._running_h(found).round(12) + 0.0).tolist(), strict=True))
+            sums = (await self._running_h(found)).round(12) + 0.0
+            h = dict(zip(self._solved.form_names, sums.tolist(), strict=True))
             about |= {"source": self._segmenter.end_names[source], "start": iso(moment(found.carried.start[0])), "h": h}
         return about | {"trips": found.trips, "pending": found.pending, "expired": not len(found.sums)}
 
@@ -176,8 +178,8 @@ class Reader:
         items: list[tuple[str, Any]] = []
         for home, own in rows.items():
             for numbers[home], item in own[: int(min(len(own), most - len(items)))]:
-                items.append((cursor_text(self._folder, numbers), item))
-        return Page(items, cursor_text(self._folder, numbers))
+                items.append((cursor_text(self._state, numbers), item))
+        return Page(items, cursor_text(self._state, numbers))
 
     def _drawn(self, places: Floats) -> Floats:
         return self._segmenter.drawn(places if places.shape[1] > 1 else places[:, 0].astype(np.int64))
@@ -196,12 +198,22 @@ class Reader:
             return fix | ({"floor": domain.floors[int(point[2])]} if domain.floors else {})
         return fix | {"node": str(domain.ids[int(place[0])])}
 
-    def _running_h(self, found: Found) -> Floats:
+    async def _running_h(self, found: Found) -> Floats:
         """The sums of a target's trip so far. For one inside an obstacle, they end where it went in."""
         h, ring = self._solved.h(found.sums)[0], found.carried.rings[0]
         if ring == FREE:
             return h
-        return h - self._solved.weights.potentials[self._sides.node_before(ring, found.carried.arc_lengths[0])]
+        request = OnRing(ring, found.carried.arc_lengths[0])
+        asked = [self._ask_region(region, request) for region in range(self._solved.layout.regions)]
+        return h - max(filter(None, [await each for each in asked]), key=lambda node: node[0])[1]
+
+    def _ask_region(self, region: int, request: Any) -> Future[Any]:
+        caller, future = self._gateway.client.caller, Future[Any]()
+        call = caller.open(lambda n: caller.port.send(region, Call(n, request)), lambda _, body: future.resolve(body))
+        future.add_done_callback(lambda _: caller.close(call))
+        silence = UnavailableError(f"region {region} has not answered for {VISIT_SECONDS:g} s")
+        self._gateway.timers.after(VISIT_SECONDS, lambda: future.reject(silence))
+        return future
 
 
 async def _those_that_answer(visits: dict[int, Future[Any]]) -> dict[int, Any]:

@@ -1,33 +1,54 @@
-"""Gathering the answers to one query, at a client or at a home."""
+"""A query that a region has sent walking, for a block of tracks or for a home."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from ray_hodge.base.arrays import Bools
-from ray_hodge.region.messages import Answer
+from ray_hodge.base.arrays import Bools, Ints, groups_of
+from ray_hodge.region.messages import Answer, Outbox, Walk
+from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import Sums
+from ray_hodge.walking.walkers import Walkers
 
 
-class Answers:
+@dataclass
+class Asking:
     """Each piece counts once, however often it is answered."""
 
-    def __init__(self, zero: Sums) -> None:
+    query: Query
+    asker: int
+    job: str
+    forms: int
+    tip_letters: Ints | None
+
+    def __post_init__(self) -> None:
         none = np.empty(0, np.int64)
-        self._answers = [Answer(none, zero, none, np.empty(0))]
-        self._answered = np.zeros(0, bool)
+        self._answers = [Answer(none, Sums.zero(0, self.forms), none, np.empty(0))]
+        self.answered: Bools = np.zeros(len(self.query.path), bool)
+
+    def walks(self) -> Outbox:
+        """Send each piece that has no answer to the region where it starts."""
+        outbox: Outbox = []
+        for pieces in self.query.parts:
+            rows = np.flatnonzero(~self.answered[pieces.numbers])
+            regions, corners = pieces.addresses[rows].T
+            for region, among in enumerate(groups_of(regions, regions.max(initial=-1) + 1)):
+                if len(here := rows[among]):
+                    sums = Sums.zero(len(here), self.forms).doubted(pieces.is_doubtful[here])
+                    start = corners[among], pieces.rings[here], pieces.arc_lengths[here], sums
+                    signposts = None if pieces.signposts is None else pieces.signposts[here]
+                    walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start, signposts)
+                    outbox.append((region, Walk(self.asker, self.job, walkers, self.tip_letters, is_new=True)))
+        return outbox
 
     def add(self, answer: Answer) -> None:
-        new = np.flatnonzero(~self.answered(answer.pieces.max() + 1)[answer.pieces])
-        self._answered[answer.pieces] = True
+        pieces, firsts = np.unique(answer.pieces, return_index=True)
+        new = firsts[~self.answered[pieces]]
+        self.answered[pieces] = True
         if len(new):
             self._answers.append(
                 Answer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.arc_lengths[new])
             )
-
-    def answered(self, count: int) -> Bools:
-        """Which of the first `count` pieces have been answered."""
-        if count > len(self._answered):
-            self._answered = np.append(self._answered, np.zeros(count - len(self._answered), bool))
-        return self._answered[:count]
 
     def in_order(self) -> Answer:
         columns = zip(*((each.pieces, each.rings, each.arc_lengths) for each in self._answers), strict=True)

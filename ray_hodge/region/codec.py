@@ -1,4 +1,4 @@
-"""Messages as bytes: msgpack, with arrays raw. Only the records of these modules can be decoded."""
+"""Messages as bytes: msgpack, with arrays raw. Only the records that these modules name can be decoded."""
 
 from dataclasses import fields, is_dataclass
 from enum import IntEnum
@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ray_hodge.base import arrays, sparse_rows
-from ray_hodge.region import messages, shard
+from ray_hodge.region import messages
 from ray_hodge.region.homes import visits
-from ray_hodge.region.queries import sums, walkers
+from ray_hodge.trips import blocks, classes, tracks
+from ray_hodge.walking import shard
 from ray_hodge.walking.shard import Patch
 
 _MAKERS: dict[str, Any] = {
     name: record
-    for module in (arrays, messages, shard, sparse_rows, sums, visits, walkers)
+    for module in (arrays, blocks, classes, messages, shard, sparse_rows, tracks, visits)
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
 } | {
@@ -39,6 +40,8 @@ def decode(data: bytes) -> Any:
 def _flatten(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if isinstance(value, tuple) and not isinstance(value, Patch):
+        return list(value)
     if isinstance(value, IntEnum):
         return int(value)
     if isinstance(value, np.ndarray):

@@ -4,14 +4,20 @@ Regions are numbered from 0, and clients have negative addresses. Every message 
 overtaken: a client repeats a call until it has its reply, and a region asks again for a share that it misses.
 """
 
+import traceback
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.base.errors import InputError
+from ray_hodge.region.charters import Charter
+from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.shard import Method, Shard, Weights
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
+
+ABANDONED_SECONDS = 900  # after which a job's client must have died
 
 
 class Holding(IntEnum):
@@ -22,7 +28,7 @@ class Holding(IntEnum):
 
 @dataclass(frozen=True)
 class Load:
-    """Client to a region that holds less than it should."""
+    """A region's part of a network: from the engine's shelf, or from a client that has not put it there."""
 
     shard: Shard
     method: Method
@@ -51,9 +57,20 @@ class Gone:
 
 @dataclass(frozen=True)
 class Failure:
-    """A region tells a client of a fault that no restart will mend."""
+    """A reply: this job has met a fault that no restart will mend."""
 
     reason: str
+    is_input: bool
+
+    @classmethod
+    def of(cls, error: Exception) -> Self:
+        is_input = isinstance(error, InputError)
+        return cls(str(error) if is_input else "".join(traceback.format_exception(error)), is_input)
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A reply: the region does not have what the call refers to, which must be sent again."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +81,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Reply:
-    number: int | str  # of a call, or of a home's wave
+    number: int | str  # of a call; or for a region, of its job or wave
     body: Any
 
 
@@ -83,8 +100,24 @@ class Job:
 
 
 @dataclass(frozen=True)
+class Classify:
+    """A call to any one region, to make trips of a block of tracks. Without them, it asks after that block."""
+
+    charter: Charter | str  # or its key, if the region is thought to have it
+    tracks: Tracks | None
+
+
+@dataclass(frozen=True)
+class OnRing:
+    """A call for the region's last node before a place on a ring. The reply is its arc length and its f, if any."""
+
+    ring: int
+    arc_length: float
+
+
+@dataclass(frozen=True)
 class Forget:
-    """Client to region: this job has ended everywhere, so nobody will ask for its shares."""
+    """Client to region: this job has ended everywhere, so nobody will ask for its shares or its reply."""
 
     number: int
 
@@ -140,12 +173,13 @@ class Done:
 
 @dataclass(frozen=True)
 class Walk:
-    """Client or region to region: pieces of paths, with their sums so far."""
+    """Region to region: pieces of paths, with their sums so far."""
 
-    asker: int  # gets the answers: a client, or the region of a home
-    number: int | str
+    asker: int  # the region that gets the answers
+    job: str
     walkers: Walkers
     tip_letters: Ints | None  # to spell words with
+    is_new: bool  # they have not begun their sums
 
 
 @dataclass(frozen=True)
@@ -158,7 +192,7 @@ class Answer:
     arc_lengths: Floats
 
 
-Message: TypeAlias = Load | Probe | State | Gone | Failure | Call | Reply | Forget | Share | Missing | Walk
+Message: TypeAlias = Load | Probe | State | Gone | Call | Reply | Forget | Share | Missing | Walk
 Outbox: TypeAlias = list[tuple[int, Message]]
 
 
@@ -167,3 +201,13 @@ class Envelope:
     sender: int
     incarnation: int  # how often the sending region had been started before
     messages: list[Message]
+
+
+def job_of(client: int, call: int) -> str:
+    """The name by which all regions know a call."""
+    return f"{client}.{call}"
+
+
+def caller_of(job: str) -> tuple[int, int]:
+    client, call = map(int, job.split("."))
+    return client, call

@@ -1,85 +1,129 @@
-"""The region: a message or a tick goes in, and messages to send come out. Both engines run this one class."""
+"""The region: a message or a tick goes in, and messages to send come out. Every engine runs this one class."""
 
-from collections import deque
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
+from ray_hodge.region.batches import Batches
+from ray_hodge.region.charters import Classifiers
 from ray_hodge.region.homes.homes import Homes
-from ray_hodge.region.homes.visits import Visit
+from ray_hodge.region.homes.journal import Journal
+from ray_hodge.region.homes.visits import Setup, Visit
 from ray_hodge.region.messages import (
+    ABANDONED_SECONDS,
     Answer,
     Basis,
     Call,
+    Classify,
+    Failure,
     Forget,
     Holding,
     Job,
     Load,
     Message,
     Missing,
+    OnRing,
     Outbox,
     Probe,
     Reply,
     Share,
     State,
     Walk,
+    caller_of,
+    job_of,
 )
 from ray_hodge.region.solver.bases import find_basis
 from ray_hodge.region.solver.hodge import decompose
 from ray_hodge.region.solver.runner import Runner
 from ray_hodge.walking.shard import Shard, Weights
-from ray_hodge.walking.walk import FREE
 from ray_hodge.walking.walkers import Walkers
 
 _MOST_EARLY = 256  # messages that wait for the shard
-_ABANDONED_SECONDS = 900  # after which a job's client must have died
 
 
 class Region:
-    def __init__(self, number: int, incarnation: int, process: tuple[str, int], homes: Homes) -> None:
-        self.number, self._incarnation, self._process, self._homes = number, incarnation, process, homes
+    def __init__(
+        self, number: int, incarnation: int, process: tuple[str, int], open_journal: Callable[[Setup], Journal]
+    ) -> None:
+        self.number, self.incarnation, self._process = number, incarnation, process
+        classifiers = Classifiers()
+        self.homes, self._batches = Homes(number, open_journal, classifiers), Batches(number, classifiers)
         self._load: Load | None = None
         self._weights: Weights | None = None
         self._jobs: dict[str, Runner] = {}
         self._early: deque[tuple[int, Message]] = deque(maxlen=_MOST_EARLY)
 
-    def handle(self, sender: int, message: Message, now: float) -> Outbox:
-        return self._settled(self._holding, self._handle(sender, message, now), now)
+    @property
+    def holding(self) -> Holding:
+        return Holding.WEIGHTS if self._weights else Holding.SHARD if self._load else Holding.NOTHING
 
     @property
     def is_paused(self) -> bool:
         return any(runner.is_paused for runner in self._jobs.values())
 
+    def handle_all(self, inbox: Iterable[tuple[int, Message]], now: float) -> Outbox:
+        """Handle messages that came together. One job's walkers go on as one batch, or each border would split them."""
+        outbox: Outbox = []
+        walks: dict[tuple[str, bool, int], list[Walk]] = defaultdict(list)
+        for sender, message in inbox:
+            if isinstance(message, Walk):
+                walks[message.job, message.is_new, message.walkers.lines.points.ndim].append(message)
+            else:
+                outbox += self.handle(sender, message, now)
+        for first, *others in walks.values():
+            walkers = Walkers.stacked([each.walkers for each in (first, *others)]) if others else first.walkers
+            outbox += self.handle(first.asker, replace(first, walkers=walkers), now)
+        return outbox
+
+    def handle(self, sender: int, message: Message, now: float) -> Outbox:
+        """Act on a message. If that raises, only the job that it belongs to fails."""
+        held = self.holding
+        try:
+            outbox = self._handle(sender, message, now)
+        except Exception as error:
+            outbox = self._failed(sender, message, Failure.of(error))
+        return self._settled(held, outbox, now)
+
+    def load(self, load: Load, now: float) -> Outbox:
+        held = self.holding
+        self._load, self._weights = self._load or load, self._weights or load.weights
+        return self._settled(held, [], now)
+
     def go_on(self, now: float) -> Outbox:
         """Resume the jobs that paused so that their shares could be sent."""
-        return self._settled(self._holding, [sent for each in self._jobs.values() for sent in each.go_on(now)], now)
+        held, outbox = self.holding, []
+        for job, runner in list(self._jobs.items()):
+            try:
+                outbox += runner.go_on(now)
+            except Exception as error:
+                outbox += self._end(job, Failure.of(error))
+        return self._settled(held, outbox, now)
+
+    def tick(self, now: float) -> Outbox:
+        self._batches.tick(now)
+        self._jobs = {job: runner for job, runner in self._jobs.items() if now - runner.touched < ABANDONED_SECONDS}
+        return [sent for runner in self._jobs.values() for sent in runner.tick(now)] + self.homes.tick(now)
 
     def _settled(self, held: Holding, outbox: Outbox, now: float) -> Outbox:
         for runner in self._jobs.values():
             if not self._weights and runner.done and isinstance(runner.done.result, Basis):
                 self._weights = runner.done.result.weights
-        if self._holding > held:
+        if self.holding > held:
             early, self._early = self._early, deque(maxlen=_MOST_EARLY)
             outbox += [sent for each in early for sent in self.handle(*each, now)]
         return outbox
 
-    def tick(self, now: float) -> Outbox:
-        self._jobs = {job: runner for job, runner in self._jobs.items() if now - runner.touched < _ABANDONED_SECONDS}
-        return [sent for runner in self._jobs.values() for sent in runner.tick(now)]
-
-    @property
-    def _holding(self) -> Holding:
-        return Holding.WEIGHTS if self._weights else Holding.SHARD if self._load else Holding.NOTHING
-
     def _handle(self, sender: int, message: Message, now: float) -> Outbox:
         match message:
-            case Load():
-                self._load, self._weights = self._load or message, self._weights or message.weights
-            case Forget(number):
-                self._jobs.pop(f"{sender}.{number}", None)
             case Probe():
-                pass
+                return self._state(sender)
+            case Load():
+                return self.load(message, now) + self._state(sender)
+            case Forget(number):
+                self._forget(job_of(sender, number))
             case Share(job):
                 return self._runner(job, now).receive(sender, message, now)
             case Missing(job, number):
@@ -87,17 +131,43 @@ class Region:
             case Call(_, Job(flows)) if self._load:
                 return self._start(sender, message, self._load, flows, now)
             case Walk() if self._load and self._weights:
-                return self._walk(sender, message, self._load.shard, self._weights)
+                return _walk(message, self._load.shard, self._weights)
+            case Call(number, OnRing(ring, arc_length)) if self._load and self._weights:
+                found = self._load.shard.node_before(ring, arc_length)
+                return [(sender, Reply(number, found and [found[0], self._weights.potentials[found[1]]]))]
+            case Call(number, Classify() as request):
+                return self._batches.classify(job_of(sender, number), request, now)
             case Call(number, Visit() as visit):
-                self._homes.visit(sender, number, visit, now)
-                return []
-            case Reply(str(wave), Answer() as answer):
-                self._homes.answer(wave, answer)
-                return []
+                self.homes.visit(sender, number, visit, now)
+            case Reply(str(job), body) if job in self._batches:
+                return self._end(job, body) if isinstance(body, Failure) else self._batches.answer(job, body, now)
+            case Reply(str(wave), body):
+                self.homes.answer(wave, body)
             case _:
                 self._early.append((sender, message))
-                return []
-        return [(sender, State(self._holding, sum(runner.rounds for runner in self._jobs.values()), *self._process))]
+        return []
+
+    def _failed(self, sender: int, message: Message, failure: Failure) -> Outbox:
+        match message:
+            case Call(number):
+                return self._end(job_of(sender, number), failure)
+            case Share(job) | Missing(job) | Reply(str(job)):
+                return self._end(job, failure)
+            case Walk(asker, job):
+                return [(asker, Reply(job, failure))]
+        return []
+
+    def _end(self, job: str, failure: Failure) -> Outbox:
+        self._forget(job)
+        client, call = caller_of(job)
+        return [(client, Reply(call, failure))]
+
+    def _forget(self, job: str) -> None:
+        self._jobs.pop(job, None)
+        self._batches.forget(job)
+
+    def _state(self, client: int) -> Outbox:
+        return [(client, State(self.holding, sum(runner.rounds for runner in self._jobs.values()), *self._process))]
 
     def _runner(self, job: str, now: float) -> Runner:
         if job not in self._jobs:
@@ -106,34 +176,38 @@ class Region:
 
     def _start(self, client: int, call: Call, load: Load, flows: Floats | None, now: float) -> Outbox:
         given = self.number, load.shard, load.method
-        runner = self._runner(f"{client}.{call.number}", now)
-        rejoining = runner.ask(load.shard.shared) if self._incarnation and not runner.rounds else []
+        runner = self._runner(job_of(client, call.number), now)
+        rejoining = runner.ask(load.shard.shared) if self.incarnation and not runner.rounds else []
         return rejoining + runner.start(
             client, call, find_basis(*given) if flows is None else decompose(*given, flows), now
         )
 
-    def _walk(self, sender: int, message: Walk, shard: Shard, weights: Weights) -> Outbox:
-        """Walking changes nothing in the region, so a repeat only repeats an answer."""
-        walkers = _with_potentials(message.walkers, 1, shard, weights) if sender < 0 else message.walkers
-        walkers = walkers.walked(shard, weights, message.tip_letters)
 
-        outbox: Outbox = []
-        if len(rows := np.flatnonzero(walkers.corners >= 0)):
-            ended = _with_potentials(walkers.take(rows), -1, shard, weights)
-            answer = Answer(ended.pieces, ended.sums, ended.rings, ended.arc_lengths)
-            outbox.append((message.asker, Reply(message.number, answer)))
-
-        leaving = np.flatnonzero(walkers.corners < 0)
-        neighbours, corners = shard.exits[~walkers.corners[leaving]].T
-        for neighbour in np.unique(neighbours).tolist():
-            bound = neighbours == neighbour
-            forwarded = replace(walkers.take(leaving[bound]), corners=corners[bound])
-            outbox.append((neighbour, replace(message, walkers=forwarded)))
-        return outbox
+def _walk(message: Walk, shard: Shard, weights: Weights) -> Outbox:
+    """Walking changes nothing in the region, so a repeat only repeats an answer."""
+    walkers, outbox = message.walkers, []
+    if message.is_new:
+        walkers = walkers.placed(shard)
+        outbox += _forwarded(replace(message, walkers=walkers), shard)
+        if not len(rows := np.flatnonzero(walkers.corners >= 0)):
+            return outbox
+        walkers = replace(walkers.take(rows), signposts=None).with_potentials(1, shard, weights)
+    walkers = walkers.walked(shard, weights, message.tip_letters)
+    if len(rows := np.flatnonzero(walkers.corners >= 0)):
+        ended = walkers.take(rows).with_potentials(-1, shard, weights)
+        answer = Answer(ended.pieces, ended.sums, ended.rings, ended.arc_lengths)
+        outbox.append((message.asker, Reply(message.job, answer)))
+    return outbox + _forwarded(replace(message, walkers=walkers, is_new=False), shard)
 
 
-def _with_potentials(walkers: Walkers, sign: int, shard: Shard, weights: Weights) -> Walkers:
-    """f where each walker stands. A blocked one has none, at the end of one piece as at the start of the next."""
-    free, values = walkers.rings == FREE, walkers.sums.values.copy()
-    values[free] += sign * weights.potentials[shard.patch.corners[walkers.corners[free]]]
-    return replace(walkers, sums=replace(walkers.sums, values=values))
+def _forwarded(message: Walk, shard: Shard) -> Outbox:
+    """Send the walkers that stand at exits on to the neighbours there."""
+    walkers, outbox = message.walkers, Outbox()
+    leaving = np.flatnonzero(walkers.corners < 0)
+    neighbours, corners = shard.exits[~walkers.corners[leaving]].T
+    for neighbour in np.unique(neighbours).tolist():
+        bound = neighbours == neighbour
+        outbox.append(
+            (neighbour, replace(message, walkers=replace(walkers.take(leaving[bound]), corners=corners[bound])))
+        )
+    return outbox

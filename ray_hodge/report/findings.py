@@ -4,15 +4,17 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.batch import NOT_ROUND
+from ray_hodge.client.batch import Batch
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.audit import FixAudit
+from ray_hodge.trips.blocks import NOT_ROUND
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.crossings import with_floors
 from ray_hodge.trips.lengths import lines_of
@@ -39,6 +41,7 @@ class Findings:
     no_trip: Mapping[str, str]  # the reason, by track
     idle_lines: Sequence[Floats]  # of an even sample of those tracks
     audit: FixAudit
+    bridged: int  # gaps in the tracks
     notes: Sequence[str]
     verdict: Sequence[str] = ()  # of discovery, if it found no routes
     levels: Sequence[Level] = ()  # from coarse to fine, if the landmarks were found
@@ -96,15 +99,15 @@ def _box(lines: Sequence[Floats], share: float) -> Floats | None:
     return np.array([np.quantile(low, share, 0, method="lower"), np.quantile(high, 1 - share, 0, method="higher")])
 
 
-def findings_of(
-    classifier: Classifier, tracks: Tracks, trips: list[Trip], no_trip: dict[str, str], notes: Sequence[str]
-) -> Findings:
-    lines = with_floors(tracks) if isinstance(classifier.solved.layout.domain, Plan) else tracks.lines
-    is_idle = np.array([name in no_trip for name in tracks.names], bool)
-    rows = np.flatnonzero((is_idle if tracks.owner is None else is_idle[tracks.owner]) & (lines.sizes > 0))
-    idle_lines = [
-        classifier.segmenter.drawn(lines.points[start : stop : 1 + (stop - start) // _MOST_IDLE_POINTS].copy())
-        for row in rows[:: 1 + (len(rows) - 1) // MOST_IDLE or 1]
-        for start, stop in [lines.offsets[row : row + 2]]
-    ]
-    return Findings(classifier, classifier.solved, trips, no_trip, idle_lines, tracks.audit, list(dict.fromkeys(notes)))
+def findings_of(classifier: Classifier, tracks: Tracks, batch: Batch, notes: Sequence[str]) -> Findings:
+    rows = np.flatnonzero(np.array([name in batch.no_trip for name in tracks.names], bool) & (tracks.lines.sizes > 0))
+    idle_lines, segmenter = [], classifier.segmenter
+    if len(rows):
+        idle = segmenter.stretches(tracks.take(rows[:: 1 + (len(rows) - 1) // MOST_IDLE]), classifier.rules.limits)[0]
+        lines = with_floors(idle) if isinstance(classifier.solved.layout.domain, Plan) else idle.lines
+        idle_lines = [
+            segmenter.drawn(lines.points[start : stop : 1 + (stop - start) // _MOST_IDLE_POINTS].copy())
+            for start, stop in islice(pairwise(lines.offsets.tolist()), 0, None, 1 + (len(lines) - 1) // MOST_IDLE)
+        ]
+    found = batch.trips, batch.no_trip, idle_lines, batch.audit, batch.bridged
+    return Findings(classifier, classifier.solved, *found, list(dict.fromkeys(notes)))

@@ -5,7 +5,7 @@ A `floor` is a place in `floors`, or 0 if there are none.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Any, TypeAlias
@@ -69,16 +69,17 @@ def scene_of(
     layout: Layout, with_regions: bool = True, deciding: Collection[int] = (), traffic: Floats | None = None
 ) -> Json:
     """Describe a layout. Labels name the `deciding` landmarks, and a plan with no area grows to hold the `traffic`."""
-    domain, mesh = layout.domain, layout.mesh
-    points = mesh.points[:, :2]
-    box = domain.box(0) if isinstance(domain, Plan) else np.array([points.min(axis=0), points.max(axis=0)])
+    domain, box = layout.domain, _box_of(layout)
     if isinstance(domain, Plan) and traffic is not None and not domain.areas:
         corners = np.vstack([domain.frame.to_plane(traffic), *([box] if domain.obstacles or domain.gates else [])])
         box = np.array([corners.min(axis=0), corners.max(axis=0)])
         box += np.array([[-1], [1]]) * np.equal(*box).all()
     pen = _Pen(domain.frame, math.dist(*box) or 1.0)
-    upper = upper_faces(mesh)
-    scene = _plan(layout, domain, pen) if isinstance(domain, Plan) else _graph(layout, domain, upper, pen)
+    scene = (
+        _plan(layout, domain, pen)
+        if isinstance(domain, Plan)
+        else _graph(layout, domain, upper_faces(layout.mesh), pen)
+    )
     floors, named = max(1, len(scene["floors"])), {domain.names[number] for number in deciding}
     short = dict(zip(domain.names, Wording(layout).names, strict=True))
     for obstacle in scene["obstacles"]:
@@ -88,9 +89,24 @@ def scene_of(
         "degrees": domain.frame.centre is not None,
         "x_scale": float(pen.units[1] / pen.units[0]),
         "metres_per_unit": float(domain.frame.metres_per_unit / pen.units[1]),  # of y
-        "borders": _borders(layout, upper, floors, pen) if with_regions else [[]] * floors,
-        "regions": _regions(layout, upper, floors, pen) if with_regions else [],
+        **(regions_drawn(layout) if with_regions else {"borders": [[]] * floors, "regions": []}),
     }
+
+
+def regions_drawn(layout: Layout) -> Mapping[str, Any]:
+    """The part of a plan's scene that needs its mesh."""
+    if layout.drawn_regions:
+        return layout.drawn_regions
+    domain, upper = layout.domain, upper_faces(layout.mesh)
+    pen, floors = (
+        _Pen(domain.frame, math.dist(*_box_of(layout)) or 1.0),
+        len(domain.storeys) if isinstance(domain, Plan) else 1,
+    )
+    return {"borders": _borders(layout, upper, floors, pen), "regions": _regions(layout, upper, floors, pen)}
+
+
+def _box_of(layout: Layout) -> Floats:
+    return layout.domain.box(0) if isinstance(layout.domain, Plan) else layout.facts.box[:, :2]
 
 
 def _shown(layout: Layout, count: int) -> tuple[list[int], list[bool]]:

@@ -20,7 +20,7 @@ def total_lines(findings: Findings) -> list[str]:
     if doubts := Counter(name for trip in trips for name in trip.uncertain):
         names = listed([f"{name} ({count:,})" for name, count in doubts.most_common()], 3)
         lines.append(f"Uncertain: {counted(sum(each.uncertain for each in classes), 'trip')}, about {names}.")
-    if bridged := findings.classifier.segmenter.bridged:
+    if bridged := findings.bridged:
         lines.append(f"Bridged: {counted(bridged, 'gap')} in the tracks, by shortest edge paths.")
     if reasons := Counter(findings.no_trip.values()).most_common():
         lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")

@@ -25,7 +25,7 @@ class Rules:
 
 
 def check_rules(rules: Rules, layout: Layout) -> None:
-    if rules.by == "homotopy" and layout.mesh.is_closed:
+    if rules.by == "homotopy" and layout.facts.is_closed:
         raise InputError(
             "--by homotopy is not offered on a closed surface, where reduced words do not tell classes apart. "
             "Use --by homology, or remove a face from each closed piece."
@@ -36,8 +36,8 @@ def check_rules(rules: Rules, layout: Layout) -> None:
 
 def tip_letters(layout: Layout) -> Ints:
     """The letter of each tip: its name's number plus 1, or none if that is no landmark."""
-    cuts = layout.mesh.cuts
-    name = layout.mesh.cut_name[cuts.tip_cut]
+    cuts = layout.facts.cuts
+    name = layout.facts.cut_name[cuts.tip_cut]
     return cuts.tip_sign * (name + 1) * np.isin(name, layout.landmark_numbers)
 
 

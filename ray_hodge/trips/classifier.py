@@ -1,8 +1,9 @@
 """The rules that turn legs and their sums into trips and classes, in batch and live. docs/concepts.md states them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
-from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, Trip, class_id, moment
+from ray_hodge.trips.on_graph import GraphSegmenter
+from ray_hodge.trips.on_plan import PlanSegmenter
+from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, class_id
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import DETOUR, DOUBT, Sums
 
@@ -24,8 +27,11 @@ _MOST_LABELS = 10_000
 class Classifier:
     """Turns legs and their sums into trips. `rules.mu` is set if the forms are real-valued."""
 
-    def __init__(self, solved: SolvedNetwork, segmenter: Segmenter, rules: Rules) -> None:
-        self.solved, self.segmenter, self.rules = solved, segmenter, rules
+    def __init__(self, solved: SolvedNetwork, rules: Rules) -> None:
+        self.solved, self.rules, layout, domain = solved, rules, solved.layout, solved.layout.domain
+        self.segmenter: Segmenter = (
+            PlanSegmenter(domain, layout) if isinstance(domain, Plan) else GraphSegmenter(domain, layout.meshing)
+        )
         self.letters = tip_letters(solved.layout) if rules.by == "homotopy" else None
         self.labeller, self.relevance = Labeller(solved.layout), Relevance(solved.layout)
         self.direct_ways: dict[tuple[str, str], DirectWay] = {}  # by the source and target of each trip so far
@@ -33,43 +39,41 @@ class Classifier:
         names = np.array(solved.layout.domain.names, object)
         self._sorted_names, self._rank = np.sort(names), np.argsort(np.argsort(names))
 
+    def for_one_job(self) -> Self:
+        """A copy that shares all that is costly, but has its own counts and end nodes."""
+        own = copy(self)
+        own.segmenter = copy(self.segmenter)
+        return own
+
     def query(self, legs: Legs) -> Query:
         """The legs, then the direct way of each pair."""
         along = self.segmenter.along(legs)
         return Query.stacked(along, self.segmenter.direct(legs.pairs[0])) if legs.ended.any() else along
 
-    def trips(
-        self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, names: Sequence[str], made: Ints, label: bool
-    ) -> Iterator[tuple[int, Trip]]:
-        """Each trip with its track's number, from legs that have ended, and the sums of their `query`.
+    def named(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, made: Ints, label: bool) -> TripColumns:
+        """The trips among legs that have ended, from the sums of their `query`.
 
         `made` is each track's count of trips before these. Without `label`, labels are left for a summary to make.
         """
         count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
-        classes, doubts = self._classes(sums, direct, pairs, pair, label), self._uncertain(sums, pairs[pair])
-        form_names, h = self.solved.form_names, (self.solved.h(sums).round(12) + 0.0).tolist()
-
-        numbers = dict(zip(legs.track.tolist(), made[legs.track].tolist(), strict=True))
-        starts, ends, offsets = legs.start.tolist(), legs.end.tolist(), lines.offsets.tolist()
-        metres, gaps = (np.where(np.isnan(each), None, each.round(6)).tolist() for each in (lengths, legs.longest_gap))  # type: ignore[call-overload]
-        for leg, (track, (trivial, fields)) in enumerate(zip(legs.track.tolist(), classes, strict=True)):
-            if trivial and fields["source"] == fields["target"] and self.rules.ends == "gates":
-                continue
-            numbers[track] += 1
-            trip = Trip(
-                track=names[track],
-                trip=numbers[track],
-                start=(start := moment(starts[leg])),
-                end=(end := moment(ends[leg])),
-                duration=(end - start).total_seconds(),
-                length=metres[leg],
-                longest_gap=gaps[leg],
-                h=dict(zip(form_names, h[leg], strict=True)),
-                line=lines.points[offsets[leg] : offsets[leg + 1]],
-                **fields | {"uncertain": doubts[leg] + fields["uncertain"]},
-            )
-            yield track, trip
+        classes: dict[str, tuple[int, dict[str, Any]]] = {}
+        kinds = np.full(count, -1)
+        for leg, (trivial, fields) in enumerate(self._classes(sums, direct, pairs, pair, label)):
+            if not (trivial and fields["source"] == fields["target"] and self.rules.ends == "gates"):
+                kinds[leg] = classes.setdefault(fields["class_id"], (len(classes), fields))[0]
+        rows, doubts = np.flatnonzero(kinds >= 0), self._uncertain(sums, pairs[pair])
+        track = legs.track[rows]
+        return TripColumns(
+            track=track,
+            trip=made[track] + 1 + np.arange(len(rows)) - np.searchsorted(track, track),
+            figures=np.array([legs.start, legs.end, lengths.round(6), legs.longest_gap.round(6)])[:, rows],
+            h=self.solved.h(sums)[rows].round(12) + 0.0,
+            lines=lines if len(rows) == count else lines.take(rows),
+            doubts=[doubts[row] for row in rows.tolist()],
+            kinds=kinds[rows],
+            classes=[fields for _, fields in classes.values()],
+        )
 
     def _classes(
         self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints, label: bool
@@ -106,13 +110,16 @@ class Classifier:
             elif label and key not in labels:
                 labels[key] = self.labeller.label(key, winding, word, self.direct_ways[source, target])
             fields = {"source": source, "target": target, "class_id": key, "label": labels.get(key, "")}
-            yield not way, fields | {"winding": winding, "word": word, "uncertain": [LONG_WORD] * too_long}
+            yield (
+                not way,
+                fields | {"winding": winding, "word": word, "uncertain": [LONG_WORD] * too_long},
+            )
 
     def _learn_direct_ways(self, ends: list[tuple[str, str]], pairs: Ints, direct: Sums) -> None:
         if not (new := [number for number, each in enumerate(ends) if each not in self.direct_ways]):
             return
         solved = self.solved
-        detours = solved.by_landmark(direct.of_kind(DETOUR), solved.layout.mesh.ring_name).dicts()
+        detours = solved.by_landmark(direct.of_kind(DETOUR), solved.layout.facts.ring_name).dicts()
         crossings = solved.windings(direct).dicts(kind=int)
         for number in new:
             line, counted = self.segmenter.straight(*pairs[number]), self.relevance.between(*ends[number])
@@ -142,6 +149,4 @@ class Classifier:
             obstacle = plan.obstacles[number]
             return obstacle.name if number in landmarks and obstacle.geometry.geom_type != "Point" else None
 
-        mesh = layout.mesh
-        floors = mesh.floor[mesh.floor_surface.tails[mesh.floor_surface.rings.seams]]
-        return list(map(name_of, mesh.ring_name.tolist(), floors.tolist()))
+        return list(map(name_of, layout.facts.ring_name.tolist(), layout.facts.ring_places[:, 2].astype(int).tolist()))

@@ -8,7 +8,6 @@ import numpy as np
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.kernels import compiled
-from ray_hodge.region.homes.visits import Doubts
 from ray_hodge.trips.tracks import Tracks
 
 TOO_FAST = "too fast"
@@ -20,6 +19,14 @@ _LEAP = 8  # times the length and the speed that 95% of steps stay under
 class Limits:
     speed: float = math.inf  # metres a second
     gap: float = math.inf  # seconds
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """How the latest fixes of each track stand with the speed limit."""
+
+    run: Ints  # how many in a row were dropped, but agree with each other
+    trusted: Bools  # whether the last one that was kept agrees with any other
 
 
 @dataclass(frozen=True)
@@ -50,24 +57,25 @@ def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: Doubts | N
     return Cleaned(kept, begins, after)
 
 
-def cleaned(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
-    """Drop the fixes that are too fast, and break tracks at gaps. `metres` is where each fix lies."""
+def checked(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
+    """Refuse limits that the tracks cannot be held to, and note fixes that seem to need one."""
     if tracks.audit.untimed and limits != Limits():
         raise InputError(
             f"{tracks.origin}: track {tracks.audit.untimed[0]!r} has no times, which --max-speed and --max-gap need. "
             "Leave those out, or name the --time-column."
         )
-    at = Lines(metres, tracks.lines.offsets)
+    suspicion = _suspicion(tracks, Lines(metres, tracks.lines.offsets)) if math.isinf(limits.speed) else None
+    return replace(tracks, audit=replace(tracks.audit, suspicion=suspicion))
+
+
+def cleaned(tracks: Tracks, metres: Floats, limits: Limits, before: Doubts | None) -> tuple[Tracks, Cleaned]:
+    """Drop the fixes that are too fast, and break tracks at gaps. `metres` is where each fix lies."""
+    found = clean_fixes(Lines(metres, tracks.lines.offsets), tracks.times, limits, before)
     if limits == Limits():
-        return replace(tracks, audit=replace(tracks.audit, suspicion=_suspicion(tracks, at)))
-    found = clean_fixes(at, tracks.times, limits)
+        return replace(tracks, owner=np.arange(len(tracks.lines))), found
     lines, owner = found.stretches(tracks.lines)
-    audit = tracks.audit.less(TOO_FAST, int((~found.kept).sum()))
-    audit = replace(audit, breaks=len(lines) - len(tracks.lines))
-    if math.isinf(limits.speed):
-        audit = replace(audit, suspicion=_suspicion(tracks, at))
     floors = None if tracks.floors is None else tracks.floors[found.kept]
-    return replace(tracks, lines=lines, times=tracks.times[found.kept], floors=floors, owner=owner, audit=audit)
+    return replace(tracks, lines=lines, times=tracks.times[found.kept], floors=floors, owner=owner), found
 
 
 @compiled

@@ -8,8 +8,7 @@ import shapely
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.homes.visits import NO_GATE, Carried
-from ray_hodge.trips.legs import Legs, legs_of, longest
+from ray_hodge.trips.legs import NO_GATE, Carried, Legs, legs_of, longest
 from ray_hodge.trips.tracks import Tracks
 
 _BEFORE = -1  # in place of a share: the track had left this gate before its first fix

@@ -12,16 +12,15 @@ from ray_hodge.base.notes import listed
 from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.plan import Plan
 from ray_hodge.topology.surface import components_of
-from ray_hodge.trips.cleaning import Limits, cleaned
+from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits, checked, cleaned
 from ray_hodge.trips.tracks import Tracks
 
 
 def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
-    """Put tracks in the plan's plane and clean them, with floors as numbers."""
+    """Put tracks in the plan's plane, with floors as numbers."""
     bounds = [plan.extent] * bool(plan.obstacles or plan.areas) + [gate.geometry.bounds for gate in plan.gates]
     tracks = tracks.in_plane(plan.frame, np.reshape(bounds, (-1, 2)))
-    points, unit = tracks.lines.points, plan.frame.metres_per_unit
-    tracks = cleaned(tracks, points if unit == 1 else points * unit, limits).round_the_back(plan.frame)
+    tracks = checked(tracks, _in_metres(plan, tracks), limits)
     if tracks.floors is None:
         return replace(tracks, floors=np.zeros(len(tracks.times), np.int64))
     names, first, which = np.unique(tracks.floors, return_index=True, return_inverse=True)
@@ -33,7 +32,23 @@ def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
                 f"{listed(plan.floors, 12)}. Use the same names in both."
             )
     floors = np.array([plan.floors.index(floor_name(name)) for name in names])[which]
-    return with_climbs(plan, replace(tracks, floors=floors))
+    return replace(tracks, floors=floors)
+
+
+def stretches_on(plan: Plan, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+    """See `Segmenter.stretches`. A live track cannot be refused, so it breaks between floors that no ladders join."""
+    tracks, clean = cleaned(tracks, _in_metres(plan, tracks), limits, before)
+    if before and plan.floors:
+        assert tracks.owner is not None
+        lines, stretch = tracks.lines.split_by(_linked_floors(plan)[tracks.floors])
+        tracks = replace(tracks, lines=lines, owner=tracks.owner[stretch])
+    tracks = tracks.round_the_back(plan.frame)
+    return _with_climbs(plan, tracks) if plan.floors else tracks, clean
+
+
+def _in_metres(plan: Plan, tracks: Tracks) -> Floats:
+    unit = plan.frame.metres_per_unit
+    return tracks.lines.points if unit == 1 else tracks.lines.points * unit
 
 
 def feet_of(plan: Plan) -> Floats:
@@ -42,13 +57,13 @@ def feet_of(plan: Plan) -> Floats:
     return np.reshape(rows, (-1, 3)).astype(float)
 
 
-def linked_floors(plan: Plan) -> Ints:
+def _linked_floors(plan: Plan) -> Ints:
     """Number the floors so that those which ladders join share a number."""
     ends = np.reshape([ladder.floors for ladder in plan.ladders], (-1, 2)).astype(np.int64)
     return components_of(ends[:, 0], ends[:, 1], len(plan.storeys))
 
 
-def with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
+def _with_climbs(plan: Plan, tracks: Tracks) -> Tracks:
     """Add, between fixes on different floors, the feet of the ladders that make the shortest way."""
     assert tracks.floors is not None
     points, feet = np.column_stack([tracks.lines.points, tracks.floors]), feet_of(plan)

@@ -4,10 +4,11 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, indices_in, offsets_of, ranges, rows_of
 from ray_hodge.base.notes import counted, log
+from ray_hodge.domain.locating import Locator
 from ray_hodge.domain.mesh import Mesh
 from ray_hodge.domain.plan import Plan
 from ray_hodge.topology.forms import edge_ends
-from ray_hodge.trips.locating import Locator, pressed_into
+from ray_hodge.trips.pieces import pressed_into
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.shard import edge_keys
 

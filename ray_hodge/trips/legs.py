@@ -1,7 +1,7 @@
 """Legs: the stretches of tracks that may be trips. And what the trip rules need of either kind of domain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol, Self
 
@@ -12,10 +12,38 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.homes.visits import NO_GATE, Carried
+from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits
 from ray_hodge.trips.lengths import lengths_of
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
+from ray_hodge.walking.walk import FREE
+
+NO_GATE = -1
+
+
+@dataclass(frozen=True)
+class Carried:
+    """The leg that was under way at each track's first fix."""
+
+    source: Ints  # or NO_GATE
+    start: Floats
+    rings: Ints  # see Walkers
+    arc_lengths: Floats
+    length: Floats  # in metres so far. This and the next are NaN for a leg that release 0.1 began
+    longest_gap: Floats
+
+    @classmethod
+    def nothing(cls, count: int) -> Self:
+        start, arc_lengths, length, longest_gap = np.zeros((4, count))
+        return cls(np.full(count, NO_GATE), start, np.full(count, FREE), arc_lengths, length, longest_gap)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+    def take_where(self, rows: Ints, wanted: Bools) -> Self:
+        """The legs at these rows where they are wanted, and no leg elsewhere."""
+        taken = self.take(rows)
+        return replace(taken, source=np.where(wanted, taken.source, NO_GATE), rings=np.where(wanted, taken.rings, FREE))
 
 
 @dataclass(frozen=True)
@@ -96,6 +124,9 @@ class Segmenter(Protocol):
     end_names: Sequence[str]
     bridged: int  # gaps in the tracks
     drawn_width: int
+
+    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+        """Clean tracks, and break them where no line leads on. With `before`, they are parts of live ones."""
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
         """The legs, and each visit of a track to a gate as a pair. With `carried`, they are parts of live ones."""

@@ -10,12 +10,11 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import UNKNOWN, Graph
-from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.meshing import Meshing
 from ray_hodge.domain.node_gates import as_features
-from ray_hodge.region.homes.visits import NO_GATE, Carried
-from ray_hodge.trips.cleaning import Limits, cleaned
-from ray_hodge.trips.legs import Legs, legs_of, longest, whole_tracks
-from ray_hodge.trips.locating import Locator
+from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits, checked, cleaned
+from ray_hodge.trips.legs import NO_GATE, Carried, Legs, legs_of, longest, whole_tracks
+from ray_hodge.trips.pieces import query_of_nodes
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
@@ -23,18 +22,18 @@ from ray_hodge.walking.shard import edge_keys
 _ROUNDABOUT = 2  # times the straight line. The way round a corner, or round half a disc, is less
 
 
-def placed_on_nodes(graph: Graph, mesh: Mesh, tracks: Tracks, limits: Limits) -> Tracks:
+def placed_on_nodes(graph: Graph, meshing: Meshing, tracks: Tracks, limits: Limits) -> Tracks:
     """Speeds are between nodes, which are all that a live feed keeps of its fixes."""
-    tracks = _as_nodes(graph, mesh, tracks)
-    return cleaned(tracks, mesh.points[tracks.lines.points] * graph.frame.metres_per_unit, limits)
+    tracks = _as_nodes(graph, meshing, tracks)
+    return checked(tracks, meshing.mesh.points[tracks.lines.points] * graph.frame.metres_per_unit, limits)
 
 
-def _as_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
+def _as_nodes(graph: Graph, meshing: Meshing, tracks: Tracks) -> Tracks:
     """Each fix as a node: the one with its id, or the nearest."""
     lines = tracks.lines
     if lines.points.ndim == 2:
-        points = tracks.in_plane(graph.frame, mesh.points).lines.points
-        return replace(tracks, lines=Lines(Locator(mesh).nodes_at(points, graph), lines.offsets))
+        points = tracks.in_plane(graph.frame, meshing.mesh.points).lines.points
+        return replace(tracks, lines=Lines(meshing.locator.nodes_at(points, graph), lines.offsets))
     nodes = graph.nodes_named(lines.points)
     if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
         raise InputError(
@@ -49,8 +48,8 @@ def _as_nodes(graph: Graph, mesh: Mesh, tracks: Tracks) -> Tracks:
 
 
 class GraphSegmenter:
-    def __init__(self, locator: Locator, graph: Graph, mesh: Mesh) -> None:
-        self._locator, self._graph, self._mesh = locator, graph, mesh
+    def __init__(self, graph: Graph, meshing: Meshing) -> None:
+        self._graph, self._meshing, self._mesh = graph, meshing, (mesh := meshing.mesh)
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
         self.bridged, self.drawn_width = 0, mesh.points.shape[1]
@@ -58,6 +57,10 @@ class GraphSegmenter:
         self._gate_of = np.full(mesh.real_nodes, NO_GATE)
         for number, gate in sorted(enumerate(graph.gates), key=lambda each: -len(each[1].nodes)):
             self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
+
+    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+        metres = self._mesh.points[tracks.lines.points] * self._graph.frame.metres_per_unit
+        return cleaned(tracks, metres, limits, before)
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
         paths, times, gaps, roundabout = self._bridged(tracks)
@@ -128,4 +131,4 @@ class GraphSegmenter:
         return paths, np.interp(steps, places, tracks.times), tracks.gaps[fix], roundabout[fix]
 
     def _query(self, paths: Lines, is_doubtful: Bools | None = None) -> Query:
-        return self._locator.query_of_nodes(self._mesh.router.bridged(paths)[0], is_doubtful)
+        return query_of_nodes(self._meshing, self._mesh.router.bridged(paths)[0], is_doubtful)

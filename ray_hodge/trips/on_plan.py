@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.domain.features import Feature
-from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
-from ray_hodge.region.homes.visits import Carried
-from ray_hodge.trips.crossings import Outline, legs_between_gates, outlines_of, waiting_in_gates, with_floors
-from ray_hodge.trips.floors import feet_of
-from ray_hodge.trips.legs import Legs, whole_tracks
-from ray_hodge.trips.locating import Locator, pressed_into
+from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits
+from ray_hodge.trips.crossings import legs_between_gates, outlines_of, waiting_in_gates, with_floors
+from ray_hodge.trips.floors import feet_of, stretches_on
+from ray_hodge.trips.legs import Carried, Legs, whole_tracks
+from ray_hodge.trips.pieces import LineCutter, query_of_nodes
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 
@@ -25,16 +24,16 @@ class PlanSegmenter:
 
     bridged = 0
 
-    def __init__(self, locator: Locator, plan: Plan, mesh: Mesh, gates: Sequence[Feature]) -> None:
-        self._locator, self._plan, self._mesh = locator, plan, mesh
+    def __init__(self, plan: Plan, layout: Layout) -> None:
+        self._plan, self._layout, self._cutter = plan, layout, LineCutter(plan, layout)
+        self._outlines, gates = outlines_of(plan), layout.source.having("gate")
         self.gates: Sequence[Feature] = [replace(f, name=gate.name) for f, gate in zip(gates, plan.gates, strict=True)]
         self.end_names: Sequence[str] = [gate.name for gate in plan.gates]
         self.drawn_width = 3 if plan.floors else 2
         self._anchors = np.reshape([(*gate.anchor, gate.floor) for gate in plan.gates], (-1, 3))
 
-    @cached_property
-    def _outlines(self) -> list[Outline]:
-        return outlines_of(self._plan)
+    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+        return stretches_on(self._plan, tracks, limits, before)
 
     def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
         return legs_between_gates(self._outlines, tracks, carried)
@@ -43,42 +42,43 @@ class PlanSegmenter:
         return waiting_in_gates(self._outlines, tracks)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        lines, locator = with_floors(tracks), self._locator
+        lines, locator = with_floors(tracks), self._layout.meshing.locator
         fixes = np.concatenate([lines.offsets[:-1], lines.offsets[1:] - 1])
         ends = lines.points[fixes]
         nodes, end = np.unique(locator.nearest_nodes(ends[:, :2], ends[:, 2].astype(np.int64)), return_inverse=True)
         self.end_names = nodes.astype(str).tolist()
-        self._anchors = np.column_stack([locator.beside(nodes), self._mesh.floor[nodes]])
+        self._anchors = np.column_stack([locator.beside(nodes), self._layout.mesh.floor[nodes]])
         return whole_tracks(np.arange(len(lines)), end, tracks, lines)
 
     def passable(self, legs: Legs) -> Bools:
         stretches, leg, before = self._stretches(legs)
         judged = np.flatnonzero(legs.ended[leg] | np.append(leg[1:] == leg[:-1], False)[: len(leg)])
-        first = self._locator.components(self._corners(stretches.first[judged]), before.rings[judged])
-        parted = judged[first != self._components(stretches.last[judged])]
+        first = self._cutter.rooms_at(stretches.first[judged], before.rings[judged])
+        parted = judged[first != self._cutter.rooms_at(stretches.last[judged])]
         return ~np.isin(np.arange(len(legs.track)), leg[parted])
 
     def along(self, legs: Legs) -> Query:
         stretches, leg, before = self._stretches(legs)
-        query = self._along_lines(stretches, before)
+        query = self._cutter.query(stretches, before)
         if not len(climbs := np.flatnonzero(leg[1:] == leg[:-1])):
             return query
-        feet, up = feet_of(self._plan), self._mesh.bands.climbs
+        feet, up = feet_of(self._plan), self._layout.mesh.bands.climbs
         flights = np.column_stack([feet, feet[np.arange(len(feet)) ^ 1]])  # up ladder 0, down ladder 0, and so on
         flight = KDTree(flights).query(np.column_stack([stretches.last[climbs], stretches.first[climbs + 1]]))[1]
         both = Lines.stacked([up, up.reversed()]).take(flight // 2 + flight % 2 * len(up))
         order = np.argsort(np.concatenate([np.arange(len(leg)), climbs + 0.5]))
-        parts = Query.stacked(query, self._locator.query_of_nodes(both))
+        parts = Query.stacked(query, query_of_nodes(self._layout.meshing, both))
         return parts.joined(order, np.concatenate([leg, leg[climbs]])[order], len(legs.track))
 
     def direct(self, pairs: Ints) -> Query:
         first, last = self._anchors[pairs.T]
-        level = self._components(first) == self._components(last)
-        query = self._along_lines(Lines.pairs(first[level], last[level]), Carried.nothing(level.sum()))
+        level = self._cutter.rooms_at(first) == self._cutter.rooms_at(last)
+        query = self._cutter.query(Lines.pairs(first[level], last[level]), Carried.nothing(level.sum()))
         if level.all():
             return query
-        ends = [self._mesh.faces.ravel()[self._corners(points[~level])] for points in (first, last)]
-        across = self._locator.query_of_nodes(self._mesh.router.bridged(Lines.pairs(*ends))[0])
+        meshing = self._layout.meshing
+        ends = [meshing.mesh.faces.ravel()[self._corners(points[~level])] for points in (first, last)]
+        across = query_of_nodes(meshing, meshing.mesh.router.bridged(Lines.pairs(*ends))[0])
         order = np.argsort(np.argsort(~level, kind="stable"))
         return Query.stacked(query, across).joined(order, np.arange(len(pairs)), len(pairs))
 
@@ -98,11 +98,5 @@ class PlanSegmenter:
         return stretches, leg, legs.before.take_where(leg, is_first)
 
     def _corners(self, points: Floats) -> Ints:
-        return self._locator.corners(np.clip(points[:, :2], *self._plan.reach), points[:, 2].astype(np.int64))
-
-    def _components(self, points: Floats) -> Ints:
-        return self._locator.components(self._corners(points))
-
-    def _along_lines(self, lines: Lines, before: Carried) -> Query:
-        flat = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
-        return self._locator.query_of_lines(flat, lines.first[:, 2].astype(np.int64), before.rings, before.arc_lengths)
+        places = np.clip(points[:, :2], *self._plan.reach)
+        return self._layout.meshing.locator.corners(places, points[:, 2].astype(np.int64))

@@ -79,12 +79,11 @@ class _Pair:
         """The landmark that parts the trips most evenly. Of equals it is a named one, and then the largest."""
         entries, weights = self._turns[rows].tocoo(), self._counts[rows]
         lowest, span = entries.data.min(initial=0), np.ptp(np.append(entries.data, 0)) + 1
-        keys, key = np.unique(entries.col * span + entries.data - lowest, return_inverse=True)
-        taking = np.bincount(key, weights[entries.row], len(keys))
+        taking = np.bincount(entries.col * span + entries.data - lowest, weights[entries.row])
         balance = np.minimum(taking, weights.sum() - taking)
         if not balance.any():
             return None
-        best = (keys[balance == balance.max()] // span).tolist()
+        best = (np.flatnonzero(balance == balance.max()) // span).tolist()
         return int(min(best, key=lambda number: is_made_up(self._wording.names[number])))
 
     def _label(self, rows: Ints, path: list[int], main: int | None) -> None:

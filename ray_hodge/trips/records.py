@@ -2,12 +2,14 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
-from ray_hodge.base.arrays import Floats
+from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.garbage import uncollected
 
 Word: TypeAlias = list[tuple[str, int]]
 LONG_WAY_ROUND = "a long way round"  # on a graph, between two fixes
@@ -124,6 +126,52 @@ class RouteClass:
     median_length: float
     shares_by: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
     typical: Trip = field(repr=False)
+
+
+Record = TypeVar("Record", Trip, RouteClass)
+
+
+@dataclass(frozen=True)
+class TripColumns:
+    """Trips as regions hand them over."""
+
+    track: Ints
+    trip: Ints
+    figures: Floats  # rows of starts, ends, lengths and longest gaps. The last two may be NaN
+    h: Floats
+    lines: Lines
+    doubts: list[list[str]]
+    kinds: Ints  # of each trip, among the classes
+    classes: list[dict[str, Any]]  # the fields that a class decides
+
+    @uncollected()
+    def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
+        points, offsets, trips = self.lines.points, self.lines.offsets.tolist(), []
+        columns = (each.tolist() for each in (self.track, self.trip, self.kinds, self.h, *self.figures))
+        for row, (track, number, kind, h, left, entered, length, gap) in enumerate(zip(*columns, strict=True)):
+            shared, start, end = self.classes[kind], moment(left), moment(entered)
+            own = {"winding": dict(shared["winding"]), "uncertain": self.doubts[row] + shared["uncertain"]}
+            trip = Trip(
+                track=names[track],
+                trip=number,
+                start=start,
+                end=end,
+                duration=(end - start).total_seconds(),
+                length=None if math.isnan(length) else length,
+                longest_gap=None if math.isnan(gap) else gap,
+                h=dict(zip(form_names, h, strict=True)),
+                line=points[offsets[row] : offsets[row + 1]],
+                **shared | own | {"word": shared["word"] and list(map(tuple, shared["word"]))},
+            )
+            trips.append(trip)
+        return trips
+
+
+def changed(record: Record, **fields: Any) -> Record:
+    """What `dataclasses.replace` gives, at a tenth of the cost."""
+    new = object.__new__(type(record))
+    vars(new).update(vars(record), **fields)
+    return new
 
 
 def fields_of(trips: Sequence[Trip]) -> list[str]:

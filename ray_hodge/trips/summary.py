@@ -3,16 +3,17 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
+from ray_hodge.base.garbage import uncollected
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.labels import ONLY_WAY
 from ray_hodge.trips.pair_labels import labels_of_pair
-from ray_hodge.trips.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip, changed
 
 # A main route has so many trips, and either this share of its pair's or this share of its pair's largest class.
 MAIN_TRIPS, MAIN_SHARE, MAIN_SHARE_OF_LARGEST = 3, 0.05, 0.2
@@ -25,6 +26,7 @@ class Summary:
     deciding: set[int]  # the landmarks that labels name
 
 
+@uncollected()
 def summary_of(trips: Sequence[Trip], classifier: Classifier) -> Summary:
     classes, deciding = list[RouteClass](), set[int]()
     for pair in pairs_of(_classes_of(trips)):
@@ -35,11 +37,11 @@ def summary_of(trips: Sequence[Trip], classifier: Classifier) -> Summary:
             direct = classifier.direct_ways[pair[0].source, pair[0].target]
             labels, named = labels_of_pair(pair, classifier.labeller, direct)
             deciding |= named
-        labelled = [replace(each, label=label) for each, label in zip(pair, labels, strict=True)]
+        labelled = [changed(each, label=label) for each, label in zip(pair, labels, strict=True)]
         classes += sorted(labelled, key=lambda each: (-each.count, each.label))
     by_id = {each.class_id: each for each in classes}
-    new = {id(t): replace(t, label=by_id[t.class_id].label, rare=by_id[t.class_id].rare) for t in trips}
-    return Summary(list(new.values()), [replace(each, typical=new[id(each.typical)]) for each in classes], deciding)
+    new = {id(t): changed(t, label=by_id[t.class_id].label, rare=by_id[t.class_id].rare) for t in trips}
+    return Summary(list(new.values()), [changed(each, typical=new[id(each.typical)]) for each in classes], deciding)
 
 
 def pairs_of(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:

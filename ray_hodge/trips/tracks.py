@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, rows_of
+from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, ranges, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
@@ -106,16 +106,19 @@ class Tracks:
         return cls(origin, names, lines, times[:count], axes, floors, None, audit.less("repeated time", repeated))
 
     def in_blocks(self, size: int) -> Iterator[Self]:
-        """Whole tracks, with about so many fixes at a time. Each line keeps its track's number as its `owner`."""
-        owner = np.arange(len(self.lines)) if self.owner is None else self.owner
-        firsts, offsets = np.searchsorted(owner, np.arange(len(self.names) + 1)), self.lines.offsets
-        for block in blocks_of(offsets[firsts], size):
-            first, stop = firsts[block.start], firsts[block.stop]
-            fixes = slice(offsets[first], offsets[stop])
-            lines = Lines(self.lines.points[fixes], offsets[first : stop + 1] - offsets[first])
-            floors, gaps = (None if each is None else each[fixes] for each in (self.floors, self.true_gaps))
-            times = self.times[fixes]
-            yield replace(self, lines=lines, times=times, floors=floors, owner=owner[first:stop], true_gaps=gaps)
+        """Whole tracks, with about so many fixes at a time."""
+        for block in blocks_of(offsets := self.lines.offsets, size):
+            fixes = slice(offsets[block.start], offsets[block.stop])
+            lines = Lines(self.lines.points[fixes], offsets[block.start : block.stop + 1] - fixes.start)
+            yield self._part(self.names[block], lines, fixes)
+
+    def take(self, rows: Ints) -> Self:
+        fixes = ranges(self.lines.offsets[rows], self.lines.sizes[rows])
+        return self._part([self.names[row] for row in rows.tolist()], self.lines.take(rows), fixes)
+
+    def _part(self, names: Sequence[str], lines: Lines, fixes: slice | Ints) -> Self:
+        floors = None if self.floors is None else self.floors[fixes]
+        return type(self)(self.origin, list(names), lines, self.times[fixes], self.axes, floors)
 
     def name_at(self, fix: int) -> str:
         line = int(np.searchsorted(self.lines.offsets, fix, "right")) - 1

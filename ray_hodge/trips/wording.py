@@ -27,7 +27,7 @@ class Wording:
         self.names = short_names(layout.domain.names, {str(feature.name) for feature in layout.source.features})
         self.number = {name: number for number, name in enumerate(layout.domain.names)}
         self.holes = len(self.domain.obstacles) if isinstance(self.domain, Plan) else self.domain.holes
-        self._is_mirrored = Compass(self.domain.frame, layout.mesh.points.mean(axis=0)).is_mirrored
+        self._is_mirrored = Compass(self.domain.frame, layout.facts.centre).is_mirrored
 
     def side(self, direction: Floats, at: Floats) -> str:
         """The phrase for passing in this direction from a landmark."""

@@ -15,7 +15,8 @@ class Pieces:
 
     numbers: Ints
     lines: Lines
-    corners: Ints  # of the mesh, where each starts
+    addresses: Ints  # a region, and the corner there at which each starts; or that of its signpost
+    signposts: Floats | None  # for lines of points: the way from these to their starts counts for nothing
     rings: Ints  # see Walkers
     arc_lengths: Floats
     is_doubtful: Bools  # from the start
@@ -33,13 +34,6 @@ class Query:
     def stacked(cls, first: Self, second: Self) -> Self:
         later = [replace(part, numbers=part.numbers + len(first.path)) for part in second.parts]
         return cls(first.count + second.count, np.append(first.path, second.path + first.count), [*first.parts, *later])
-
-    @property
-    def sizes(self) -> Ints:
-        sizes = np.empty(len(self.path), np.int64)
-        for part in self.parts:
-            sizes[part.numbers] = part.lines.sizes
-        return sizes
 
     def joined(self, order: Ints, path: Ints, count: int) -> Self:
         """Join the paths into `count` longer ones. Taken in `order`, each belongs to the one that `path` gives."""

@@ -74,6 +74,14 @@ class Shard:
         forward, order = np.concatenate([along >= 0, against < 0, away.forward]), np.argsort(keys)
         return Links(keys[order], np.concatenate([along, against, away.half_edges])[order], forward[order])
 
+    def node_before(self, ring: int, arc_length: float) -> tuple[float, int] | None:
+        """The last of the shard's nodes that a ring passes before a place on it, and how far along the ring it is."""
+        half_edges = self.boundary.half_edges[self.boundary.ring == ring]
+        starts = self.patch.side_span[self.patch.side[half_edges], 0]
+        if not (count := int(((starts < arc_length) | (starts == 0)).sum())):
+            return None
+        return float(starts[count - 1]), int(self.patch.corners[half_edges[count - 1]])
+
 
 @dataclass(frozen=True)
 class Weights:

@@ -160,6 +160,20 @@ def walk(patch: Patch, fixes: Floats, at: Ints, ends: Ints, corners: Ints, rings
 
 
 @compiled
+def seek(patch: Patch, signposts: Floats, fixes: Floats, corners: Ints) -> None:
+    """Move each walker along the line from its signpost, to the corner nearest its fix or to an exit of the patch."""
+    for walker in range(len(corners)):
+        start, stop, corner = _point(signposts, walker), _point(fixes, walker), corners[walker]
+        while corner >= 0:
+            edge = _way_out(patch.points, patch.corners, corner // 3, start, stop)
+            if edge < 0:
+                corner = _nearest_corner(patch.points, patch.corners, corner // 3, stop)
+                break
+            corner = patch.across[edge]
+        corners[walker] = corner
+
+
+@compiled
 def locate(points: Floats, corners: Ints, twins: Ints, fixes: Floats, near: Ints) -> Ints:
     """The nearest corner of the face that holds each fix, found from a face near it in a convex mesh."""
     found = np.empty(len(fixes), np.int64)

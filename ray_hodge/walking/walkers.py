@@ -1,6 +1,7 @@
 """Pieces of paths on their way through the network, a batch at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,21 +13,50 @@ from ray_hodge.topology.surface import following
 from ray_hodge.topology.words import products, spelt
 from ray_hodge.walking.shard import Links, Shard, Weights, edge_keys
 from ray_hodge.walking.sums import DETOUR, DOUBT, KINDS, MARK, Sums
-from ray_hodge.walking.walk import walk
+from ray_hodge.walking.walk import FREE, seek, walk
 
 
 @dataclass(frozen=True)
 class Walkers:
-    pieces: Ints  # the client's number for each
+    pieces: Ints  # the asker's number for each
     lines: Lines  # the points or nodes that are left to walk, from the start of the current segment
     corners: Ints
     rings: Ints  # the ring by which each has left the free space, or FREE
     arc_lengths: Floats  # how far along that ring
     sums: Sums
+    signposts: Floats | None = None  # while they are still on their way from these to their first points
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        """Several batches as one. They are of one kind, and all have signposts or none."""
+
+        def joined(name: str) -> Any:
+            return None if getattr(parts[0], name) is None else np.concatenate([getattr(part, name) for part in parts])
+
+        lines, sums = Lines.stacked([part.lines for part in parts]), Sums.stacked([part.sums for part in parts])
+        state = joined("corners"), joined("rings"), joined("arc_lengths")
+        return cls(joined("pieces"), lines, *state, sums, joined("signposts"))
 
     def take(self, rows: Ints) -> Self:
+        """Some of these, by ascending rows."""
+        if len(rows) == len(self.pieces):
+            return self
         state = self.corners[rows], self.rings[rows], self.arc_lengths[rows]
-        return type(self)(self.pieces[rows], self.lines.take(rows), *state, self.sums.take(rows))
+        signposts = None if self.signposts is None else self.signposts[rows]
+        return type(self)(self.pieces[rows], self.lines.take(rows), *state, self.sums.take(rows), signposts)
+
+    def placed(self, shard: Shard) -> Self:
+        """These walkers, each at its first point or at an exit of the shard."""
+        if self.signposts is None:
+            return self
+        seek(shard.patch, self.signposts, self.lines.first, corners := self.corners.copy())
+        return replace(self, corners=corners)
+
+    def with_potentials(self, sign: int, shard: Shard, weights: Weights) -> Self:
+        """Add f where each stands. A blocked one has none, at the end of one piece as at the start of the next."""
+        free, values = self.rings == FREE, self.sums.values.copy()
+        values[free] += sign * weights.potentials[shard.patch.corners[self.corners[free]]]
+        return replace(self, sums=replace(self.sums, values=values))
 
     def walked(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
         """These walkers, each at its end or at an exit of the shard. With letters, they spell words too."""

@@ -1,5 +1,6 @@
 """When networks and streams end, and what an interrupt or a flush leaves alone."""
 
+import math
 import os
 import signal
 import time
@@ -13,7 +14,7 @@ from support.server import EPOCH, fixes, island_network
 
 import ray_hodge
 from ray_hodge import EngineError, Receipt
-from ray_hodge.region.homes.wave import Waves
+from ray_hodge.region.homes.home import Home
 from ray_hodge.region.region import Region
 
 TRACKS = {"north": NORTH, "south": SOUTH}
@@ -76,19 +77,18 @@ def test_ctrl_c_ends_one_call_and_leaves_the_network_and_its_streams(network, ca
 
 
 def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypatch):
-    summed, paused = Waves._summed, []
+    work, paused = Home.work, []
 
-    async def slowly(waves, wave):
+    def slowly(home, now):
         """The flush's first wave takes a while, as a large one does."""
-        if not paused:
-            paused.append(wave)
-            await waves._link._timers.sleep(0.5)
-        return await summed(waves, wave)
+        if not paused and len(home._queue.ready(-math.inf, 1)):
+            paused.append(now)
+        return [] if paused and now < paused[0] + 1 else work(home, now)
 
     def at(seconds):
         return {"track": "ferry", "time": EPOCH + seconds, "x": 5, "y": 9}
 
-    monkeypatch.setattr(Waves, "_summed", slowly)
+    monkeypatch.setattr(Home, "work", slowly)
     with network.stream(reorder=3600) as stream, ThreadPoolExecutor(1) as pool:
         stream.send(at(0))
         flush = pool.submit(stream.flush)

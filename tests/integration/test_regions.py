@@ -9,11 +9,12 @@ import pytest
 from support.domains import scattered_stars
 
 import ray_hodge
-from ray_hodge.client import client as client_module
+from ray_hodge.client import batch
 from ray_hodge.engine import choice, local
 from ray_hodge.engine.local import LocalEngine
-from ray_hodge.region.messages import Answer, Call, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
-from ray_hodge.trips.locating import PIECE_FIXES
+from ray_hodge.region.messages import Answer, Call, Classify, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
+from ray_hodge.trips.blocks import Classified
+from ray_hodge.trips.pieces import PIECE_FIXES
 
 CLIENT = -1
 REGIONS = 12
@@ -73,7 +74,8 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
         kinds[
             "client" if sender == CLIENT else "region", "client" if receiver == CLIENT else "region", type(content)
         ] += 1
-        assert CLIENT in (sender, receiver) or (sender, receiver) in adjacent
+        if isinstance(content, Share) or (isinstance(content, Walk) and not content.is_new):
+            assert (sender, receiver) in adjacent
     assert kinds.keys() == {
         ("client", "region", Probe),
         ("region", "client", State),
@@ -82,19 +84,20 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
         ("region", "client", Done),
         ("client", "region", Job),
         ("client", "region", Forget),
-        ("client", "region", Walk),
+        ("client", "region", Classify),
         ("region", "region", Walk),
-        ("region", "client", Answer),
+        ("region", "region", Answer),
+        ("region", "client", Classified),
     }
     assert kinds["client", "region", Load] == kinds["client", "region", Job] / 2 == REGIONS
     solving = sent[: next(i for i, (_, _, message) in enumerate(sent) if isinstance(message, Walk))]
     assert sum(isinstance(message, Share) for _, _, message in solving) == network.info()["messages"]
     assert len(trips) == len(LINES)
 
-    # The client relays no partial sum: what it sends has summed nothing, and regions pass on what has.
-    walks = [(sender, message.walkers.sums) for sender, _, message in sent if isinstance(message, Walk)]
-    assert not any(len(sums.tally.amounts) or sums.values.any() for sender, sums in walks if sender == CLIENT)
-    assert any(len(sums.tally.amounts) for sender, sums in walks if sender != CLIENT)
+    # Pieces may be sent anywhere to start, but then they have summed nothing. Neighbours pass on what has.
+    walks = [(message.is_new, message.walkers.sums) for _, _, message in sent if isinstance(message, Walk)]
+    assert not any(len(sums.tally.amounts) or sums.values.any() for is_new, sums in walks if is_new)
+    assert any(len(sums.tally.amounts) for is_new, sums in walks if not is_new)
 
 
 def test_each_face_is_in_one_shard_and_no_shard_is_large():
@@ -129,14 +132,26 @@ def test_repeats_and_any_order_of_delivery_change_no_bit(seed, options):
     assert other_trips == trips
 
 
-def test_a_long_track_travels_in_pieces_and_windows(monkeypatch):
+def test_a_long_track_travels_in_pieces():
     corners = np.array([(0, 0), (0, 50), (30, 50), (30, 0), (50, 0), (50, 50)])
     steps = np.linspace(0, 5, 20_001)
     long = np.column_stack([np.interp(steps, range(6), along) for along in corners.T])
-    monkeypatch.setattr(client_module, "WINDOW_FIXES", 3000)
     *_, (trip,), sent = run([long])
     walks = [message.walkers.lines for _, _, message in sent if isinstance(message, Walk)]
     assert max(lines.sizes.max() for lines in walks) == PIECE_FIXES + 1
-    assert max(len(lines.points) for lines in walks) < 3000 + 2 * PIECE_FIXES
     (short,) = run([corners])[1]
     assert (trip.winding, trip.h) == (short.winding, pytest.approx(short.h))
+
+
+def test_the_client_has_only_a_few_blocks_out_at_a_time(monkeypatch):
+    monkeypatch.setattr(batch, "BLOCK", 1)
+    lines = LINES * 3
+    trips, sent = run(lines)[1:]
+    once = dict.fromkeys((type(each), each.number) for _, _, each in sent if is_about_a_block(each))
+    steps = [1 if kind is Call else -1 for kind, _ in once]
+    assert steps.count(1) == len(trips) == len(lines)
+    assert REGIONS < np.cumsum(steps).max() <= 2 * REGIONS + 1
+
+
+def is_about_a_block(message):
+    return isinstance(getattr(message, "request", None) or getattr(message, "body", None), Classify | Classified)

@@ -16,11 +16,13 @@ from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, Feeding, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
-from ray_hodge.journal.sqlite import SqliteJournal
-from ray_hodge.region.asking import Answers
+from ray_hodge.journal.sql import SqlJournal
+from ray_hodge.region.asking import Asking
+from ray_hodge.region.codec import encode
 from ray_hodge.region.homes import home
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.queue import Queue
+from ray_hodge.region.messages import Envelope
 from ray_hodge.region.solver import hodge, runner
 
 TRIAL = small_museums({"engine": "local"})
@@ -33,7 +35,8 @@ def test_200_seeds_pass():
     report = json.loads(done.stdout)
     assert (done.returncode, report["failures"]) == (0, [])
     assert min(report["kills"].values()) >= 50
-    kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie"}
+    kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie", "freeze"}
+    kinds |= {"second with no client"}
     assert report["faults"].keys() == kinds
     assert min(report["faults"].values()) >= 50
 
@@ -50,22 +53,23 @@ def no_fix_is_a_repeat(patch):
 
 
 def every_answer_counts(patch):
-    add = Answers.add
+    add = Asking.add
 
     def add_anyway(self, answer):
-        self.answered(answer.pieces.max() + 1)[answer.pieces] = False
+        self.answered[answer.pieces] = False
         add(self, answer)
 
-    patch.setattr(Answers, "add", add_anyway)
+    patch.setattr(Asking, "add", add_anyway)
 
 
 def send_before_storing(patch):
     commit = Homes.commit
 
     def post_first(self, now):
-        for opened in self._opened.values():
-            self.host._post(opened.replies)
-            opened.replies = []
+        for slot in self._slots.values():
+            for gateway, reply in slot.replies:
+                self.host._send(gateway, encode(Envelope(self.host.number, self.host.incarnation, [reply])))
+            slot.replies = []
         return commit(self, now)
 
     step = Host.step
@@ -74,14 +78,21 @@ def send_before_storing(patch):
 
 
 def old_copies_may_write(patch):
-    patch.setattr(SqliteJournal, "check_epoch", lambda _: None)
+    patch.setattr(SqlJournal, "check_epoch", lambda _: None)
+
+
+def homes_wait_for_a_gateway(patch):
+    patch.setattr(Homes, "resume", lambda self, lasting, _: setattr(self, "lasting", lasting))
 
 
 LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring an old copy to write
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("spoil", [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write])
+@pytest.mark.parametrize(
+    "spoil",
+    [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write, homes_wait_for_a_gateway],
+)
 def test_the_simulation_fails_if(spoil, monkeypatch):
     def fails(seed):
         outcome = simulate(TRIAL(FOUR_REGIONS), seed)

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from shapely import box
 from support.domains import GATES, ISLAND, NORTH, SOUTH
-from support.programs import wait_until
+from support.postgres import query
+from support.programs import invoke, wait_until
 from support.server import fixes, island_network
 from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
 
@@ -19,6 +20,7 @@ import ray_hodge
 from ray_hodge import InputError, Receipt
 from ray_hodge.region.homes import home
 
+STORED = Path(__file__).parents[1] / "stored" / "version-1"
 THERE_AND_BACK = fixes("ferry", [*NORTH, (10, -8), (5, -8), (0, 0)])
 BOTH_TRIPS = [("ferry", 1, "West", {"Isle": -1}), ("ferry", 2, "East", {})]
 
@@ -236,20 +238,33 @@ def test_what_is_no_state_folder_is_not_written_to(network, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-def test_format_version_1_opens_whole(tmp_path):
+@pytest.fixture(params=["folder", *(pytest.param(kind, marks=pytest.mark.full) for kind in ("moved", "database"))])
+def released_state(request, tmp_path):
+    """The sample of format 1: as a folder, moved into a database today, and as a database that was frozen."""
+    folder = shutil.copytree(STORED / "live", tmp_path / "state")
+    if request.param == "folder":
+        return folder
+    url = request.getfixturevalue("postgres").new_database()
+    if request.param == "moved":
+        assert invoke("move-state", folder, url).returncode == 0
+    else:
+        query(url, (STORED / "live.sql").read_text())
+    return url
+
+
+def test_format_version_1_opens_whole(released_state):
     """Written by the first release, by homotopy, on test_store's plan. It must never be written again.
 
     It was sent the first `count` fixes of each line below, with the north route expected. The wreck has expired, and
     the yacht's fixes are held. The ferry and the tug are stored as running sums, and the tug is inside Isle.
     """
-    stored = Path(__file__).parents[1] / "stored" / "version-1"
     lines = {
         "wreck": (4, [*SOUTH, (10, 8), (0, 0), *NORTH[1:]]),
         "ferry": (5, [*NORTH, (18, 5), (6, 7), (0, 0)]),
         "tug": (3, [(0, 0), (6, 3.5), (10, 3.5), (14, 3.5), (14, -1), (20, 0)]),
         "yacht": (2, SOUTH),
     }
-    with opened(stored / "plan", shutil.copytree(stored / "live", tmp_path / "state"), by="homotopy") as stream:
+    with opened(STORED / "plan", released_state, by="homotopy") as stream:
         totals = {"accepted": 14, "late": 1, "trips": 2, "off_route": 1, "expired": 1, "abandoned": 1, "targets": 3}
         assert stream.status().items() >= totals.items()
         assert [event["data"]["obstacles"] for event in stream.events() if event["event"] == "off-route"] == [
@@ -272,7 +287,7 @@ def test_format_version_1_opens_whole(tmp_path):
         ]
         trips = [trip for trip in stream.trips() if trip.track != "wreck"]
     tracks = {name: [(f["x"], f["y"], f["time"]) for f in fixes(name, line)] for name, (_, line) in lines.items()}
-    batch = ray_hodge.classify(stored / "plan", tracks, by="homotopy", engine="local").trips
+    batch = ray_hodge.classify(STORED / "plan", tracks, by="homotopy", engine="local").trips
     expected = [trip for trip in batch if trip.track != "wreck"]
     trips, expected = (sorted(each, key=lambda trip: (trip.track, trip.trip)) for each in (trips, expected))
     assert [replace(trip, h=pytest.approx(trip.h, abs=1e-9)) for trip in trips] == expected

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ray_hodge.formats.network import folder as store
 from shapely import box
 from support.domains import GATES, ISLAND, NORTH, SOUTH, classify, windings
 
 import ray_hodge
 from ray_hodge import InputError
+from ray_hodge.formats import network_folder as store
 
 TRACKS = {"north": NORTH, "south": SOUTH}
 DOMAIN = {**ISLAND, "Rock": box(16, 1, 17, 2)}

@@ -13,7 +13,7 @@ def test_a_short_run_on_ray():
     assert done.returncode == 0
     assert (report["lost"], report["repeated"], report["wrong"]) == (0, 0, 0)
     assert report["kills"] == {"solve": 3, "batch": 3, "live": 3}
-    assert report["ways"].keys() == {"SIGKILL", "ray.kill"}
+    assert report["ways"].keys() == {"SIGKILL", "ray.kill", "SIGSTOP"}
     assert report["recovery_seconds"]["all"]["median"] > 0
 
 
@@ -25,7 +25,7 @@ def test_the_simulation_on_a_users_files(files):
 
 def test_a_lost_trip_is_reported_with_its_seed(files):
     forgetful = (
-        "from ray_hodge.journal.sqlite import SqliteJournal; SqliteJournal.add_events = lambda *_: None;"
+        "from ray_hodge.journal.sql import SqlJournal; SqlJournal.add_events = lambda *_: None;"
         "from ray_hodge.cli.main import main; main()"
     )
     flags = "--engine", "local", "--runs", 1, "--seed", 7, "--nodes", 200

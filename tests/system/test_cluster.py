@@ -1,13 +1,16 @@
 """A detached network on three hosts, with two gateways, through the loss of each thing that may be lost."""
 
 import json
+import sqlite3
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 
 import polars as pl
+import psutil
 import pytest
 from support import needs
 from support.hosts import Cluster
+from support.postgres import Postgres, query
 from support.programs import alive, run, wait_until
 from support.server import Server
 
@@ -19,6 +22,12 @@ NETWORK = "ray:museum"
 
 def routes(trips):
     return sorted((trip["track"], trip["trip"], trip["start"], trip["class"]) for trip in trips)
+
+
+def name_of(process):
+    with suppress(psutil.Error):
+        return process.name()
+    return ""
 
 
 class Site:
@@ -40,8 +49,16 @@ class Site:
         assert done.returncode == code, done.stderr
         return done
 
-    def gateway(self, state):
-        return Server(NETWORK, state, "--engine", "ray", env=self.cluster.env)
+    def gateway(self, state, *flags):
+        return Server(NETWORK, state, "--engine", "ray", *flags, env=self.cluster.env)
+
+    def actors(self):
+        """The regions' processes, as the hosts see them."""
+        found = [(worker, each) for worker in self.cluster.workers for each in worker.processes()]
+        return [(worker, each) for worker, each in found if "Region" in name_of(each)]
+
+    def has_healed(self, dead):
+        return not alive(dead) and len(self.actors()) == 4
 
     def regions(self):
         wait_until(lambda: all(region["up"] for region in self.gateways[1].status()["regions"]))
@@ -151,6 +168,65 @@ def test_a_host_is_cut_off_until_its_regions_move_and_then_healed(site):
     site.check_live("cut")
     site.check_batch()
     site.cluster.join(victim)
+
+
+@pytest.mark.parametrize("kind", ["folder", "database"])
+def test_the_network_runs_and_heals_with_no_client(kind, site):
+    def stored_trips():
+        if kind == "database":
+            return query(state, "SELECT count(*) FROM ray_hodge.trips")[0][0]
+        counts = []
+        for journal in state.glob("*.sqlite"):
+            with closing(sqlite3.connect(journal, 30)) as connection:
+                counts += connection.execute("SELECT count(*) FROM events").fetchone()
+        return sum(counts)
+
+    def send(gateway, fixes):
+        wait_until(lambda: gateway.request("/fixes", json.dumps(fixes).encode()).status == 200, 60)
+
+    with ExitStack() as stack:
+        for gateway in site.gateways:
+            gateway.kill()
+            stack.callback(gateway.start)
+        database = stack.enter_context(Postgres(site.cluster.head.ip)) if kind == "database" else None
+        state, (first, second) = database.new_database() if database else site.folder / "alone", site.halves("alone")
+        gateway = stack.enter_context(site.gateway(state, "--reorder", 5))
+        send(gateway, first)
+        if database:
+            database.crash()
+            wait_until(lambda: gateway.request("/readyz").status == 503)
+            database.start()
+        send(gateway, second)
+        gateway.kill()
+        assert stored_trips() < len(site.expected)  # the last fixes of each are still held
+
+        site.actors()[0][1].kill()  # while it holds them
+        wait_until(lambda: stored_trips() == len(site.expected))
+        victim = site.actors()[-1][1]
+        victim.kill()
+        wait_until(lambda: site.has_healed([victim]))
+        host = site.actors()[0][0]
+        dead = host.processes()
+        host.kill_all()
+        wait_until(lambda: site.has_healed(dead))
+
+        gateway.start()
+        assert routes(trip | {"track": trip["track"].partition("/")[2]} for trip in gateway.trips()) == site.expected
+        site.cluster.join(host)
+
+
+def test_a_stopped_region_is_replaced_by_its_neighbours(site):
+    (first, second), before = site.halves("stopped"), site.regions()
+    site.send(first)
+    victim = site.actors()[0][1]
+    victim.suspend()
+    wait_until(lambda: site.gateways[1].request("/readyz").status == 503)
+    assert site.gateways[1].request("/healthz").status == 200
+    wait_until(lambda: site.gateways[1].request("/readyz").status == 200)
+    assert not alive([victim])
+    site.send(second)
+    site.check_live("stopped")
+    assert [new["pid"] != old["pid"] for old, new in zip(before, site.regions(), strict=True)].count(True) == 1
 
 
 def test_a_state_folder_that_is_not_shared_is_refused(site):

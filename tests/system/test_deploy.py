@@ -10,6 +10,7 @@ import shutil
 import sys
 from importlib.metadata import version
 from pathlib import Path
+from unittest import mock
 
 import kubernetes_validate
 import pytest
@@ -24,6 +25,7 @@ ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
 TOKENS = {"RAY_AUTH_TOKEN": "for-ray", "RAY_HODGE_TOKEN": "for-the-gateway"}
 SECRET = {"auth_token": TOKENS["RAY_AUTH_TOKEN"], "gateway_token": TOKENS["RAY_HODGE_TOKEN"]}
+SECRET |= {"db_password": "for-the-database"}
 NODE_IP = "127.0.0.9"
 STAND_IN = """
 import json, os, resource, sys
@@ -54,11 +56,12 @@ def must(*command, **options):
     return done
 
 
-def parse(words):
+def parse(words, env=()):
     command = typer.main.get_command(app)
     assert words[0] == "ray-hodge"
     context = command.make_context(words[0], words[1:])
-    command.get_command(context, words[1]).make_context(words[1], words[2:], context)
+    with mock.patch.dict(os.environ, {name: env[name] for name in env if name.startswith("RAY_HODGE_")}):
+        command.get_command(context, words[1]).make_context(words[1], words[2:], context)
 
 
 @pytest.fixture
@@ -76,7 +79,7 @@ def host(tmp_path):
         calls = list(map(json.loads, log.read_text().splitlines()))
         for call in calls:
             if call["words"][0] == "ray-hodge":
-                parse(call["words"])
+                parse(call["words"], call["env"])
         return done.returncode, calls
 
     return run_there
@@ -94,9 +97,13 @@ def services(**variables):
     return json.loads(done.stdout.replace("$$", "$"))["services"]
 
 
-def manifests():
+def documents():
     needs.programs("kustomize")
-    return {each["kind"]: each for each in yaml.safe_load_all(must("kustomize", "build", DEPLOY / "kuberay").stdout)}
+    return list(yaml.safe_load_all(must("kustomize", "build", DEPLOY / "kuberay").stdout))
+
+
+def manifests():
+    return {each["kind"]: each for each in documents() if each["metadata"]["name"] != "ray-hodge-database"}
 
 
 def pods():
@@ -108,7 +115,8 @@ def pods():
 
 
 def compose_nodes():
-    return {name: (each["entrypoint"] + each["command"], each["environment"]) for name, each in services().items()}
+    nodes = {name: each for name, each in services().items() if name != "database"}
+    return {name: (each["entrypoint"] + each["command"], each["environment"]) for name, each in nodes.items()}
 
 
 def kuberay_nodes():
@@ -157,6 +165,7 @@ def test_every_node_has_the_token_on_and_probes_and_reports_off(nodes, host):
         if name == "gateway":
             assert calls[-1]["words"][:3] == ["ray-hodge", "serve", "ray:museum"]
             assert calls[-1]["env"]["RAY_HODGE_TOKEN"] == TOKENS["RAY_HODGE_TOKEN"]
+            assert re.fullmatch(r"postgresql://hodge:.+@[\w-]*database/museum", calls[-1]["env"]["RAY_HODGE_STATE"])
 
 
 @pytest.mark.parametrize("ceiling", [2000, None])
@@ -179,6 +188,14 @@ def test_a_network_is_built_once_and_started_again_after_the_head_forgets_it(hos
     for start, outcome in {"fails": (1, ["start"]), "comes second": (0, ["start", "serve"])}.items():
         (tmp_path / "museum.running").unlink(missing_ok=True)
         assert network(host, "museum", "serve", START=start) == outcome
+
+
+def test_a_state_folder_is_moved_into_the_database_once(host, tmp_path):
+    for folder in "museum.network", "museum.state":
+        (tmp_path / folder).mkdir()
+    database = {"RAY_HODGE_STATE": "postgresql://database/museum"}
+    assert network(host, "museum", "serve", **database) == (0, ["start", "move-state", "serve"])
+    assert network(host, "museum", "serve", **database) == (0, ["serve"])
 
 
 def test_a_changed_domain_needs_another_name(host, tmp_path):
@@ -225,7 +242,7 @@ def test_the_manifests_fit_the_schemas_of_kubernetes():
     assert kinds.pop("RayCluster")["spec"]["rayVersion"] == version("ray")
     assert kinds.keys() == {"PersistentVolumeClaim", "Job", "Deployment", "Service"}  # and no Secret
     templates = [{"apiVersion": "v1", "kind": "PodTemplate", "template": pod} for pod in pods().values()]
-    for each in [*kinds.values(), *templates]:
+    for each in [*(each for each in documents() if each["kind"] != "RayCluster"), *templates]:
         kubernetes_validate.validate({"metadata": {"name": "pod"}} | each, "1.32", strict=True)
 
 
@@ -233,7 +250,8 @@ def test_the_pods_share_one_image_and_one_folder():
     claim, specs = manifests()["PersistentVolumeClaim"], {name: pod["spec"] for name, pod in pods().items()}
     assert claim["spec"]["accessModes"] == ["ReadWriteMany"]
     assert len({spec["containers"][0]["image"] for spec in specs.values()}) == 1
-    for name in ("worker", "build", "gateway"):
+    assert "volumes" not in specs["worker"]
+    for name in ("build", "gateway"):
         assert {"name": "data", "mountPath": "/data"} in specs[name]["containers"][0]["volumeMounts"]
         volume = {"name": "data", "persistentVolumeClaim": {"claimName": claim["metadata"]["name"]}}
         assert volume in specs[name]["volumes"]
@@ -254,7 +272,7 @@ def test_the_image_takes_pymetis_from_a_stage_that_may_compile_it():
     assert "slim" not in builder
     assert "--only-binary" not in builder
     (folder,) = re.findall(r"pip wheel .*--wheel-dir (\S+) .* pymetis", builder)
-    assert image.index(f"{folder}/*.whl") < image.index("'/source[feeds]'")
+    assert image.index(f"{folder}/*.whl") < image.index("'/source[feeds,postgres]'")
 
 
 def test_the_scripts_and_the_unit_are_well_formed():

@@ -1,26 +1,32 @@
 """Regions as Ray actors."""
 
 import http.server
+import json
 import os
 import signal
 import socket
 import sys
 import threading
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
 import psutil
 import pytest
-from support.domains import GATES, ISLAND, NORTH, SOUTH, classify
+from support.domains import GATES, ISLAND, NORTH, SOUTH, classify, windings
+from support.feeds import mosquitto
 from support.programs import alive, run, wait_until
-from support.server import Server, island_network
+from support.server import Server, fixes, island_network
 
 import ray_hodge
 from ray_hodge import EngineError, InputError
+from ray_hodge.api import detached
 from ray_hodge.client import caller
+from ray_hodge.engine.on_ray import frozen
 from ray_hodge.engine.on_ray.engine import RayEngine
+from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 from ray_hodge.engine.on_ray.startup import ray_running
 from ray_hodge.region.messages import Call, Holding, Job, Load
+from ray_hodge.report.scene import scene_of
 
 TRACKS = {"north": NORTH, "south": SOUTH}
 
@@ -104,25 +110,104 @@ class TestOnARunningRay:
             assert processes(network)[0] == other
             assert processes(network)[1] != victim
 
-    def test_a_frozen_region_is_named_by_the_deadline(self, monkeypatch):
-        with build() as network:
-            victim = processes(network)[0]
+    @pytest.mark.parametrize("regions", [1, 2])
+    def test_a_frozen_region_is_replaced(self, regions):
+        with build(regions) as network:
+            expected, (victim, *others) = network.classify(TRACKS).trips, processes(network)
             victim.suspend()
-            monkeypatch.setattr(caller, "STALL_SECONDS", caller.SILENT_SECONDS + 2)
+            assert network.classify(TRACKS).trips == expected
+            assert not alive([victim])
+            assert processes(network)[1:] == others
+
+    @pytest.mark.parametrize("busy", [frozen._BUSY, 2], ids=["computing", "with too little of a core"])
+    def test_a_busy_process_is_not_taken_for_frozen(self, busy, monkeypatch):
+        monkeypatch.setattr(frozen, "_BUSY", busy)
+        with psutil.Popen([sys.executable, "-c", "while True: pass"]) as process:
             try:
-                with pytest.raises(EngineError, match="region 0 is silent"):
-                    network.classify(TRACKS)
+                kill_if_frozen(process.pid)
+                assert process.poll() is None
+                process.suspend()
+                kill_if_frozen(process.pid)
+                assert process.wait(10) == -signal.SIGKILL
             finally:
-                for process in alive([victim]):
+                if process.poll() is None:
                     process.kill()
 
-    def test_an_exception_in_a_region_reaches_the_client(self):
+    def test_an_exception_in_a_region_reaches_only_the_client_whose_job_it_was(self):
         with closing(RayEngine(1)) as engine:
-            client = caller.Caller(engine.connect(), 1, None, Holding.NOTHING)
+            client, other = (caller.Caller(engine.connect(), 1, None, Holding.NOTHING) for _ in range(2))
+            other.until(lambda: other.health[0].state)
             client.port.send(0, Load("no shard", None, None))
             client.open(lambda number: client.port.send(0, Call(number, Job(None))), None)
             with pytest.raises(EngineError, match=r"(?s)region 0 failed.*AttributeError"):
                 client.until(lambda: False)
+            other.until(lambda: other.health[0].state.holding == Holding.SHARD)
+            assert not other.health[0].deaths
+
+    def test_a_detached_network_heals_with_no_client(self, ray):
+        def actors():
+            found = ray._private.state.actors(actor_state_name="ALIVE").values()
+            named = [each for each in found if each["Name"].startswith(f"{identity}/")]
+            return {each["Name"].rpartition("/")[2]: psutil.Process(each["Pid"]) for each in named}
+
+        def replaced(region, harm):
+            victim = actors()[region]
+            harm(victim)
+            wait_until(lambda: not alive([victim]), 30)
+            wait_until(lambda: suppressed(lambda: actors()[region] != victim), 30)
+
+        def suppressed(test):
+            with suppress(KeyError, psutil.NoSuchProcess):
+                return test()
+
+        with ray_hodge.start(ISLAND, "alone", gates=GATES, nodes=300, regions=3) as network:
+            expected, identity = network.classify(TRACKS).trips, network._regions.owner
+        try:
+            replaced("region-0", lambda victim: victim.kill())
+            replaced("region-1", lambda _: ray.kill(ray.get_actor(f"{identity}/region-1", "ray-hodge")))
+            replaced("region-2", lambda victim: victim.suspend())
+            assert ray_hodge.classify("ray:alone", TRACKS).trips == expected
+        finally:
+            ray_hodge.stop("alone")
+
+    def test_gateways_take_turns_at_a_feed(self, ray, tmp_path):
+        def feed_of(gateway):
+            return gateway.status()["feeds"][0]
+
+        ray_hodge.start(ISLAND, "fed", gates=GATES, nodes=300, regions=2).close()
+        with ExitStack() as stack:
+            stack.callback(ray_hodge.stop, "fed")
+            broker = stack.enter_context(mosquitto())
+            flags = "--engine", "ray", "--address", ray.get_runtime_context().gcs_address, "--feed", f"{broker.url}/all"
+            first, second = (
+                stack.enter_context(Server("ray:fed", tmp_path, *flags, env=dict(os.environ))) for _ in range(2)
+            )
+            wait_until(lambda: feed_of(first)["connected"] and feed_of(second).get("standby"))
+            broker.publish("all", *map(json.dumps, fixes("ferry", NORTH[:2])))
+            wait_until(lambda: second.status()["accepted"] == 2)
+            assert (feed_of(first)["error"], feed_of(second)["connected"]) == (None, False)
+            first.kill()
+            broker.publish("all", *map(json.dumps, fixes("ferry", NORTH[2:], 2)))
+            wait_until(lambda: second.status()["accepted"] == 3)
+            assert [trip["winding"] for trip in second.trips()] == [{"Isle": -1}]
+
+    def test_clients_of_a_detached_network_fetch_no_mesh(self, monkeypatch):
+        ray_hodge.start(ISLAND, "thin", gates=GATES, nodes=300, regions=2).close()
+        try:
+            monkeypatch.setattr(detached, "read_packed", None)
+            with ray_hodge.load("ray:thin") as network, network.stream(reorder=0) as stream:
+                result = network.classify(TRACKS)
+                assert windings(result) == {"north": {"Isle": -1}, "south": {}}
+                assert "Isle" in result._repr_html_()
+                stream.send([*fixes("ferry", NORTH), *fixes("aground", [(0, 0), (10, 0)])])
+                stream.flush()
+                assert [trip.winding for trip in stream.trips()] == [{"Isle": -1}]
+                assert stream.target("aground")["h"].keys() == {"Isle"}
+                assert len(scene_of(network._layout)["regions"]) == network.info()["regions"] == 2
+                with pytest.raises(TypeError, match="not callable"):
+                    network.graph()
+        finally:
+            ray_hodge.stop("thin")
 
     def test_a_detached_network_from_python(self, ray):
         with ray_hodge.start(ISLAND, "isle", gates=GATES, nodes=300, regions=2) as network:

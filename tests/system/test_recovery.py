@@ -14,12 +14,13 @@ from ray_hodge.api import stream as stream_module
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine import choice
 from ray_hodge.engine.host import Host
+from ray_hodge.engine.shelf import MemoryShelf
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
-from ray_hodge.journal.folder import held, open_journal
+from ray_hodge.journal.states import held, open_journal
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.visits import Setup
 from ray_hodge.region.messages import Envelope, Probe
+from ray_hodge.region.region import Region
 
 
 def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
@@ -41,7 +42,7 @@ def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
 
 def test_messages_from_an_earlier_incarnation_are_ignored():
     sent = []
-    host = Host(0, 0, ("localhost", 0), Homes(None), lambda receiver, _: sent.append(receiver))
+    host = Host(Region(0, 0, ("localhost", 0), None), MemoryShelf(), lambda receiver, _: sent.append(receiver))
     answered = []
     for incarnation in (0, 2, 1, 2, 0):
         host.step([encode(Envelope(1, incarnation, [Probe()]))], 0)
@@ -49,9 +50,9 @@ def test_messages_from_an_earlier_incarnation_are_ignored():
     assert answered == [True, True, False, True, False]
 
 
-def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(tmp_path):
-    with held(tmp_path, {}, 1, "network", {}) as folder:
-        setup = Setup(str(folder.journals[0]), folder.claim_id, 0, 1, 1, 3, 2, 0)
+def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(state_place):
+    with held(state_place, {}, 1, "network", {}) as folder:
+        setup = Setup(folder.journals[0], folder.place, 0, folder.claim_id, None, [], 0, 1, False)
         with closing(open_journal(setup, 0, "old host")) as old:
             old.append({"by": "old"})
             old.commit()

@@ -13,6 +13,7 @@ from ray_hodge.api.inputs.landmarks import as_landmarks, placed_by_user
 from ray_hodge.api.inputs.options import Options, engine_of, method_of, rules_of
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
 from ray_hodge.base.arrays import Floats
+from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.notes import counted, log
 from ray_hodge.base.options import flag
 from ray_hodge.discovery.gates import gates_on_plan, tell_of
@@ -22,6 +23,7 @@ from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, convert, could_be_degr
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout, landmarks_named
 from ray_hodge.domain.mesh import Mesh
+from ray_hodge.domain.meshing import Meshing
 from ray_hodge.domain.node_gates import with_node_gates
 from ray_hodge.domain.partition import partition
 from ray_hodge.domain.plan import Plan
@@ -30,7 +32,7 @@ from ray_hodge.domain.planning import furnished, make_plan
 from ray_hodge.domain.roads import with_blocks
 from ray_hodge.domain.sizing import with_walls, without_specks
 from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.trips.floors import placed_on
+from ray_hodge.trips.floors import placed_on, stretches_on
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.shard import Method, Weights
 
@@ -67,7 +69,7 @@ def prepare(
     if not causes:
         return _revised(opened, options, limit)
     log.warning(f"{layout.source.origin} is built anew for this run, because of {' and '.join(causes)}")
-    kept: Any = {"regions": layout.regions, "forms": limit, "nodes": layout.mesh.real_nodes}
+    kept: Any = {"regions": layout.regions, "forms": limit, "nodes": layout.facts.real_nodes}
     if layout.landmarks is not None:
         kept["landmarks"] = [layout.domain.names[number] for number in layout.landmarks]
     source, frame = _shaped(layout.source, degrees_likely, options, tracks)
@@ -124,7 +126,7 @@ def _revised(solved: SolvedNetwork, options: Options, form_limit: int) -> Layout
     layout = _regated(solved.layout, options)
     domain, method = layout.domain, method_of(options, layout.method)
     if (regions := engine_of(options).regions(options.get("regions") or layout.regions)) != layout.regions:
-        layout = replace(layout, face_region=partition(layout.mesh, regions, method.seed))
+        layout = layout.with_partition(partition(layout.mesh, regions, method.seed))
     if "landmarks" in options:
         layout = replace(layout, landmarks=_landmarks(domain, options))
     if options.keys() & {"landmarks", "forms", "basis"}:
@@ -133,12 +135,12 @@ def _revised(solved: SolvedNetwork, options: Options, form_limit: int) -> Layout
     if replace(method, seed=0) != replace(solved.layout.method, seed=0):
         return replace(layout, method=method)
     layout = replace(layout, method=solved.layout.method)
-    if solved.weights.dense is not None:
+    if not solved.has_cuts:
         return replace(solved, layout=layout)
     if not np.isin(layout.forms, solved.layout.forms).all():
         return layout
     potentials = solved.weights.potentials[:, np.searchsorted(solved.layout.forms, layout.forms)]
-    return replace(solved, layout=layout, weights=Weights(potentials, None), columns=layout.forms)
+    return SolvedNetwork.of(layout, Weights(potentials, None), layout.forms, solved.error, solved.cost)
 
 
 def _shaped(source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None) -> tuple[Layer, Frame]:
@@ -190,7 +192,9 @@ def _from_layer(source: Layer, frame: Frame, options: Options, tracks: Tracks | 
         options = options | {"landmarks": [*([named] if isinstance(named, str) else named), *placed_by_user(source)]}
     _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
-        tell_of(gates := gates_on_plan(plan, placed_on(plan, tracks, rules_of(options).limits), at_least=2))
+        limits = rules_of(options).limits
+        cleaned = stretches_on(plan, placed_on(plan, tracks, limits), limits)[0]
+        tell_of(gates := gates_on_plan(plan, cleaned, at_least=2))
         source = replace(source, features=[*source.features, *gates])
         plan = furnished(plan, source)
     return meshed(source, plan, options, usual)
@@ -204,8 +208,10 @@ def meshed(source: Layer, plan: Plan, options: Options, usual: Method) -> Layout
 
 def _laid_out(source: Layer, domain: Plan | Graph, mesh: Mesh, options: Options, usual: Method) -> Layout:
     method = method_of(options, usual)
-    face_region = partition(mesh, engine_of(options).regions(options.get("regions")), method.seed)
-    layout = Layout(source, domain, mesh, face_region, method, _landmarks(domain, options), np.empty(0, np.int64))
+    meshing = Meshing(mesh, partition(mesh, engine_of(options).regions(options.get("regions")), method.seed))
+    layout = Layout(
+        source, domain, meshing.facts(), Lazy.of(meshing), method, _landmarks(domain, options), np.empty(0, np.int64)
+    )
     return layout.with_forms(_form_count(options, DEFAULT_FORMS))
 
 

@@ -45,13 +45,16 @@ def read_context_for(opened: Opened, options: Options, from_file: bool = False) 
         is_open = not opened.features and not crs and from_file
         common = ReadContext(holds_origin=holds_origin, degrees_at=place, is_open=is_open, has_crs=has_crs, hints=hints)
         return replace(common, floors=len(opened.floors))
-    domain, mesh = (opened.layout.domain, opened.layout.mesh) if isinstance(opened, SolvedNetwork) else opened
-    holds_origin = domain.frame.holds_origin(mesh.points)
-    place = _degrees_at(domain.frame.from_plane(mesh.points[:: 1 + len(mesh.points) // 1000]), domain.frame.crs)
+    if isinstance(opened, SolvedNetwork):
+        domain, points = opened.layout.domain, np.vstack([opened.layout.facts.box, opened.layout.facts.centre])
+    else:
+        domain, points = opened[0], opened[1].points
+    holds_origin = domain.frame.holds_origin(points)
+    place = _degrees_at(domain.frame.from_plane(points[:: 1 + len(points) // 1000]), domain.frame.crs)
     common = ReadContext(holds_origin=holds_origin, degrees_at=place, has_crs=domain.frame.crs != LOCAL, hints=hints)
     if isinstance(domain, Plan):
         return replace(common, floors=len(domain.floors))
-    return replace(common, nodes=True, dimensions=mesh.points.shape[1])
+    return replace(common, nodes=True, dimensions=points.shape[1])
 
 
 def _degrees_at(points: Floats, crs: str) -> tuple[float, float] | None:
@@ -157,7 +160,7 @@ def _fixes(value: Any, where: str, context: ReadContext) -> tuple[NDArray[Any], 
 
 
 def placed(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
-    """Tracks as they were read, cleaned and put in the plan's plane or on the graph's nodes."""
+    """Tracks as they were read, put in the plan's plane or on the graph's nodes."""
     if isinstance(domain := layout.domain, Plan):
         return placed_on(domain, tracks, limits or Limits())
-    return placed_on_nodes(domain, layout.mesh, tracks, limits or Limits())
+    return placed_on_nodes(domain, layout.meshing, tracks, limits or Limits())

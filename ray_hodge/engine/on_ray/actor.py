@@ -3,27 +3,27 @@
 import asyncio
 import gc
 import os
-import signal
 import time
-import traceback
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import ray
+from ray._common.utils import get_or_create_event_loop
 
+from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.host import TICK_SECONDS, Host
-from ray_hodge.engine.on_ray.directory import NAMESPACE, actor_name, claim_incarnation
-from ray_hodge.journal.folder import open_journal
-from ray_hodge.region.codec import encode
-from ray_hodge.region.homes.homes import Homes
-from ray_hodge.region.messages import Envelope, Failure
+from ray_hodge.engine.on_ray.actors import Actors
+from ray_hodge.engine.on_ray.directory import RayShelf, claim_incarnation
+from ray_hodge.engine.on_ray.peer import PULSE_SECONDS, Peer
+from ray_hodge.journal.states import open_journal
+from ray_hodge.region.region import Region
 
 POLL_SECONDS = 30
 _MOST_ENVELOPES = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
 _MOST_MAILBOXES = 256
+_LINGER_SECONDS = 0.003  # for more walkers to come and go on together. Ray hands over none while a step runs
 
 
 @dataclass
@@ -35,27 +35,29 @@ class _Mailbox:
 class RegionActor:
     """Feeds a `Host` with messages and ticks, and sends on what it says. Clients collect theirs from mailboxes."""
 
-    def __init__(self, network: str, number: int) -> None:
-        incarnation, host = claim_incarnation(network, number), ray.util.get_node_ip_address()
-        homes = Homes(partial(open_journal, incarnation=incarnation, host=host))
-        self._network, self._host = network, Host(number, incarnation, (host, os.getpid()), homes, self._send)
+    def __init__(self, actors: Actors, number: int) -> None:
+        incarnation, host = claim_incarnation(actors.identity, number), ray.util.get_node_ip_address()
+        opener = partial(open_journal, incarnation=incarnation, host=host)
+        region = Region(number, incarnation, (host, os.getpid()), opener)
+        self._actors, self._host = actors, Host(region, RayShelf(actors.identity), self._send)
         self._inbox: list[bytes] = []
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
-        self._neighbours: dict[int, tuple[Any, asyncio.Task[None]]] = {}
-        self._heard: dict[int, float] = {}  # when each neighbour's open call last returned
+        self._peers: dict[int, Peer] = {}
+        self._watched = {(number + step) % actors.count for step in (1, -1)} - {number}
         self._timer: asyncio.Handle | None = None
         gc.freeze()
+        get_or_create_event_loop().call_soon_threadsafe(self._start)
 
-    async def deliver(self, data: bytes) -> None:
+    async def deliver(self, data: bytes | None) -> None:
         """Take in an envelope. Nobody waits for this, so no cycle can deadlock. Those in one step share a commit."""
-        self._inbox.append(data)
-        if len(self._inbox) == 1:
-            asyncio.get_running_loop().call_soon(self._step)
+        if data:
+            self._inbox.append(data)
+            if len(self._inbox) == 1:
+                asyncio.get_running_loop().call_later(_LINGER_SECONDS * self._host.is_walking, self._step)
 
     async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
         """A client's envelopes, as soon as there are any."""
-        if data:
-            await self.deliver(data)
+        await self.deliver(data)
         mailbox = self._mailbox(client)
         with suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):
@@ -63,22 +65,35 @@ class RegionActor:
         mailbox.news.clear()
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
-    async def die(self) -> None:
-        """Kill this process for `chaos`, which cannot signal one on another host."""
-        os.kill(os.getpid(), signal.SIGKILL)
+    async def suffer(self, number: int) -> None:
+        """Send this process a signal for `chaos`, which cannot signal one on another host."""
+        os.kill(os.getpid(), number)
+
+    def _start(self) -> None:
+        with suppress(EngineError):
+            self._actors.check_listed()
+        self._step()
+        self._pulse()
 
     def _step(self) -> None:
         deliveries, self._inbox = self._inbox, []
-        try:
-            self._host.step(deliveries, time.monotonic())
-        except Exception:
-            self._host.homes.close()
-            failure = encode(Envelope(self._host.number, self._host.incarnation, [Failure(traceback.format_exc())]))
-            for client in [address for address in self._mailboxes if address < 0]:
-                self._send(client, failure)
         if self._timer:
             self._timer.cancel()
         self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._step)
+        self._host.step(deliveries, time.monotonic())
+
+    def _pulse(self) -> None:
+        """Watch the regions before and after this one by number, so that each is watched by two."""
+        asyncio.get_running_loop().call_later(PULSE_SECONDS, self._pulse)
+        for number in self._watched | self._peers.keys():
+            self._peer(number).pulse(number in self._watched)
+
+    def _peer(self, number: int) -> Peer:
+        if number not in self._peers:
+            # The actors of a network that is not detached must belong to its client, so as to end with it.
+            find = self._actors.made if self._actors.name else self._actors.found
+            self._peers[number] = Peer(partial(find, number))
+        return self._peers[number]
 
     def _mailbox(self, client: int) -> _Mailbox:
         mailbox = self._mailboxes.pop(client) if client in self._mailboxes else _Mailbox()
@@ -92,20 +107,8 @@ class RegionActor:
             mailbox = self._mailbox(receiver)
             mailbox.envelopes.append(data)
             mailbox.news.set()
-            return
-        # While a neighbour is dead or frozen, its messages are lost, not queued, and are asked for again later.
-        with suppress(ValueError):
-            if receiver not in self._neighbours:
-                actor = ray.get_actor(actor_name(self._network, receiver), NAMESPACE)
-                self._neighbours[receiver] = actor, asyncio.create_task(self._watch(receiver, actor))
-                self._heard[receiver] = time.monotonic()
-            if time.monotonic() - self._heard[receiver] < 2 * POLL_SECONDS:
-                self._neighbours[receiver][0].deliver.remote(data)
+        else:
+            self._peer(receiver).send(data)
 
-    async def _watch(self, number: int, actor: Any) -> None:
-        """Keep a call open, which fails when the neighbour dies. Its next incarnation is then found by name."""
-        with suppress(ray.exceptions.RayError):
-            while True:
-                await actor.collect.remote(0)
-                self._heard[number] = time.monotonic()
-        del self._neighbours[number]
+
+REMOTE_REGION = ray.remote(enable_task_events=False)(RegionActor)

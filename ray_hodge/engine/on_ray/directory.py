@@ -1,7 +1,7 @@
 """What a cluster knows of its networks, in Ray's own key-value store. Ray must be running."""
 
 import json
-import math
+import secrets
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ _PART_BYTES = 32 * 2**20
 
 @dataclass(frozen=True)
 class Listing:
-    """A detached network. While it is listed, any client may make its regions again."""
+    """A detached network. While it is listed, any client or region may make its regions again."""
 
     name: str
     identity: str  # new each time that a name is started
@@ -19,11 +19,27 @@ class Listing:
     nodes: int
     started: str
     version: str  # of ray-hodge, as messages may differ between releases
-    size: int  # of the packed network
 
 
-def actor_name(network: str, region: int) -> str:
-    return f"{network}/region-{region}"
+class RayShelf:
+    """A network's shelf. A value is stored in parts, and its head comes last, so no reader finds half of one."""
+
+    def __init__(self, network: str) -> None:
+        self._prefix = f"{network}/shelf/"
+
+    def put(self, key: str, data: bytes) -> None:
+        head, firsts, token = self._prefix + key, range(0, len(data), _PART_BYTES), secrets.token_hex(4)
+        for part, first in enumerate(firsts):
+            _put_new(f"{head}/{token}/{part}", data[first : first + _PART_BYTES])
+        old = _get(head)
+        _store()._internal_kv_put(head, json.dumps([token, len(firsts)]), namespace=NAMESPACE)
+        if old:
+            forget(f"{head}/{json.loads(old)[0]}")
+
+    def get(self, key: str) -> bytes | None:
+        token, count = json.loads(_get(head := self._prefix + key) or '["", 0]')
+        parts = [_get(f"{head}/{token}/{part}") for part in range(count)]
+        return b"".join(parts) if parts and all(parts) else None
 
 
 def claim_incarnation(network: str, region: int) -> int:
@@ -39,17 +55,9 @@ def forget(network: str) -> None:
     _store()._internal_kv_del(f"{network}/", del_by_prefix=True, namespace=NAMESPACE)
 
 
-def publish(listing: Listing, packed: bytes) -> bool:
-    """List a network, and say whether its name was free. The listing comes last, so no reader finds half of one."""
-    is_published = False
-    try:
-        for part, first in enumerate(range(0, len(packed), _PART_BYTES)):
-            _put_new(f"{listing.identity}/packed/{part}", packed[first : first + _PART_BYTES])
-        is_published = _put_new(f"listed/{listing.name}", json.dumps(asdict(listing)).encode())
-    finally:
-        if not is_published:
-            forget(listing.identity)
-    return is_published
+def publish(listing: Listing) -> bool:
+    """List a network, and say whether its name was free."""
+    return _put_new(f"listed/{listing.name}", json.dumps(asdict(listing)).encode())
 
 
 def withdraw(listing: Listing) -> None:
@@ -64,13 +72,6 @@ def listed(name: str) -> Listing | None:
 
 def listings() -> list[Listing]:
     return [each for key in sorted(_keys("listed/")) if (each := listed(key.decode().removeprefix("listed/")))]
-
-
-def fetch(listing: Listing) -> bytes | None:
-    """A listed network in its packed form, or None if it has been stopped meanwhile."""
-    parts = range(math.ceil(listing.size / _PART_BYTES))
-    packed = b"".join(_get(f"{listing.identity}/packed/{part}") or b"" for part in parts)
-    return packed if len(packed) == listing.size else None
 
 
 def _put_new(key: str, value: bytes) -> bool:

@@ -7,8 +7,11 @@ import socket
 import ssl
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Protocol
 
+from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.live.feeds.backlog import Backlog
@@ -16,7 +19,11 @@ from ray_hodge.live.feeds.backlog import Backlog
 CONNECT_SECONDS = 10.0
 FIRST_PAUSE = 0.5
 LONGEST_PAUSE = 30.0
+LEASE_SECONDS, RENEW_SECONDS = 5.0, 1.0
 _STEADY_SECONDS = 10  # a connection that ends sooner does not reset the back-off
+
+
+Lease = Callable[[str, float], Awaitable[bool]]  # asks to be the one who takes a feed, for so many seconds
 
 
 class Sink(Protocol):
@@ -34,16 +41,18 @@ class Feed(ABC):
 
     def __init__(self, name: str) -> None:
         self.name = name  # holds no secret
-        self.connected = False
+        self.key: str | None = None  # the same at each gateway, if they must take turns
+        self.connected = self.stands_by = False
         self.error: str | None = None  # the last failure, which stays when the connection is back
         self._connected_at = 0.0
         self._loss_logged = False
         self._receiving: asyncio.Task[None] | None = None
 
-    async def run(self, sink: Sink) -> None:
+    async def run(self, sink: Sink, lease: Lease | None = None) -> None:
         """Feed the sink until cancelled, or until the source has ended and all is stored. Only the sink may raise."""
         backlog = Backlog()
-        receiving = self._receiving = asyncio.create_task(self._keep_receiving(backlog))
+        work = self._take_turns(backlog, self.key, lease) if self.key and lease else self._keep_receiving(backlog)
+        receiving = self._receiving = asyncio.create_task(work)
         receiving.add_done_callback(lambda _: backlog.close())
         try:
             await backlog.drain(sink.store)
@@ -60,6 +69,27 @@ class Feed(ABC):
     @abstractmethod
     async def _receive(self, backlog: Backlog) -> None:
         """One connection. It raises to be tried again, and returns if the source has ended for good."""
+
+    async def _take_turns(self, backlog: Backlog, key: str, lease: Lease) -> None:
+        """Receive while this gateway has the lease. If nobody can say who has it, all stay as they are."""
+        receiving: asyncio.Task[None] | None = None
+        try:
+            while True:
+                with suppress(EngineError):
+                    if await lease(key, LEASE_SECONDS):
+                        receiving, self.stands_by = (
+                            receiving or asyncio.create_task(self._keep_receiving(backlog)),
+                            False,
+                        )
+                    elif not self.stands_by:
+                        log.info(f"Another gateway takes the feed {self.name}, and this one stands by")
+                        await _ended(receiving)
+                        receiving, self.stands_by, self.connected = None, True, False
+                await asyncio.sleep(RENEW_SECONDS)
+        finally:
+            await _ended(receiving)
+            with suppress(EngineError):
+                await lease(key, 0)
 
     async def _keep_receiving(self, backlog: Backlog) -> None:
         failures = 0
@@ -86,6 +116,12 @@ class Feed(ABC):
         if not self._loss_logged:
             log.warning(f"Feed {self.name} is down ({self.error}). Trying again until it is back.")
             self._loss_logged = True
+
+
+async def _ended(task: asyncio.Task[None] | None) -> None:
+    if task:
+        task.cancel()
+        await asyncio.wait([task])
 
 
 def pause_after(failures: int) -> float:

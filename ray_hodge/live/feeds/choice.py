@@ -29,14 +29,18 @@ def feed_at(url: str, identity: str) -> Feed:
         parts = _split(url)
         match parts.scheme:
             case "mqtt" | "mqtts":
-                return _mqtt(parts, "#" in url, identity)
+                feed = _mqtt(parts, "#" in url, identity)
             case "ais+tcp" | "tcp" | "ais+udp" | "udp":
-                return _ais(parts)
+                feed = _ais(parts)
             case "gtfs+http" | "http" | "gtfs+https" | "https":
-                return _gtfs(parts)
-        raise _BadUrl(f"Give {_FORMS}")
+                feed = _gtfs(parts)
+            case _:
+                raise _BadUrl(f"Give {_FORMS}")
     except _BadUrl as fault:
         raise InputError(f"the feed '{_without_secrets(url)}' cannot be used. {fault}.") from None
+    if not parts.scheme.endswith("udp"):  # where each gateway listens on its own host
+        feed.key = hashlib.sha256(repr((feed.name, parts.username, parts.query)).encode()).hexdigest()
+    return feed
 
 
 def _split(url: str) -> SplitResult:

@@ -17,7 +17,7 @@ from ray_hodge.formats.feeds.decoded import MAX_BODY
 
 MOST_REQUESTS = 1000  # at one time
 MOST_BYTES = 4 * MAX_BODY  # in their bodies together
-OPEN_ROUTE = "/healthz"
+OPEN_ROUTES = "/healthz", "/readyz"
 
 
 def is_loopback(host: str) -> bool:
@@ -46,7 +46,7 @@ class Guard:
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if request.path != OPEN_ROUTE and (refused := self._refusal(request)) is not None:
+        if request.path not in OPEN_ROUTES and (refused := self._refusal(request)) is not None:
             return refused
         packed = "Content-Encoding" in request.headers or request.content_length is None
         size = (MAX_BODY if packed else request.content_length or 0) * request.body_exists

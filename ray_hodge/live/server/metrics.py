@@ -23,6 +23,7 @@ class _Snapshot(Collector):
         outcomes = {outcome: status[outcome] for outcome in ("accepted", "repeated", "late")}
         up, restarts = ({str(each["id"]): each[key] for each in status["regions"]} for key in ("up", "restarts"))
         feeds = {each["name"]: each["connected"] for each in status["feeds"]}
+        standby = {each["name"]: "standby" in each for each in status["feeds"]}
         table: list[Any] = [
             (counter, "fixes", "Fixes that were stored, or were there already", "outcome", outcomes),
             (counter, "rejected", "Messages that gave no fix, at this gateway", "reason", status["rejected"]),
@@ -37,6 +38,7 @@ class _Snapshot(Collector):
             (gauge, "region_up", "Whether a region answers", "region", up),
             (counter, "region_restarts", "How often a region was started again", "region", restarts),
             (gauge, "feed_connected", "Whether a feed is connected", "feed", feeds),
+            (gauge, "feed_standby", "Whether another gateway takes a feed", "feed", standby),
         ]
         for kind, name, meaning, label, values in table:
             family = kind(f"ray_hodge_{name}", meaning, labels=[label] if label else [])

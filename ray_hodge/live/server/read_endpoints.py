@@ -10,12 +10,12 @@ from typing import Any
 from aiohttp import web
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.journal.sqlite import OFF_ROUTE, TRIP
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.reader import PAGE, Page
 from ray_hodge.live.server.guard import refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
+from ray_hodge.region.homes.visits import OFF_ROUTE, TRIP
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of
 
@@ -26,6 +26,7 @@ _MAP_TARGETS, _MAP_TRIPS = 5000, 1000
 class ReadEndpoints:
     def __init__(self, thread: GatewayThread, feeds: Sequence[Feed]) -> None:
         self._ask, self._reader, self._feeds = thread.ask, thread.reader, feeds
+        self._gateway = thread.gateway
         self._layout, self._run = thread.gateway.classifier.solved.layout, secrets.token_hex(4)
 
     async def trips(self, request: web.Request) -> web.Response:
@@ -44,6 +45,11 @@ class ReadEndpoints:
 
     async def status(self, _: web.Request) -> web.Response:
         return web.json_response(await self._status())
+
+    async def ready(self, _: web.Request) -> web.Response:
+        if self._gateway.is_ready:
+            return web.Response(text="ok\n")
+        return refusal(503, "a region or the state is out of service. /status says which.")
 
     async def metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=metrics_of(await self._status()), headers={"Content-Type": CONTENT_TYPE})
@@ -83,7 +89,11 @@ class ReadEndpoints:
         return _paged(request, page, [event.record for _, event in page.items])
 
     async def _status(self) -> dict[str, Any]:
-        feeds = [{"name": feed.name, "connected": feed.connected, "error": feed.error} for feed in self._feeds]
+        feeds = [
+            {"name": feed.name, "connected": feed.connected, "error": feed.error}
+            | ({"standby": True} if feed.stands_by else {})
+            for feed in self._feeds
+        ]
         return await self._ask(self._reader.status()) | {"feeds": feeds}
 
 

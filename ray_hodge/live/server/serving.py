@@ -15,7 +15,7 @@ from ray_hodge.formats.feeds.decoded import MAX_BODY
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.server.events import Events
-from ray_hodge.live.server.guard import OPEN_ROUTE, Guard, is_loopback
+from ray_hodge.live.server.guard import Guard, is_loopback
 from ray_hodge.live.server.read_endpoints import ReadEndpoints
 from ray_hodge.live.server.write_endpoints import WriteEndpoints
 
@@ -68,7 +68,7 @@ async def _serve(thread: GatewayThread, listener: socket.socket, token: str | No
     await web.SockSite(runner, listener, backlog=1024).start()
     host, port = listener.getsockname()[:2]
     print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
-    feeding = [asyncio.create_task(_feed(feed, writes, stop)) for feed in feeds]
+    feeding = [asyncio.create_task(_feed(feed, writes, thread, stop)) for feed in feeds]
     try:
         await asyncio.sleep(0)  # a feed must have begun before it can be finished
         await stop.wait()
@@ -91,9 +91,9 @@ async def _serve(thread: GatewayThread, listener: socket.socket, token: str | No
             raise end
 
 
-async def _feed(feed: Feed, writes: WriteEndpoints, stop: asyncio.Event) -> None:
+async def _feed(feed: Feed, writes: WriteEndpoints, thread: GatewayThread, stop: asyncio.Event) -> None:
     try:
-        await feed.run(writes)
+        await feed.run(writes, lambda key, seconds: thread.ask(thread.gateway.hold(key, seconds)))
     except Exception:
         stop.set()
         raise
@@ -105,7 +105,7 @@ def _is_ours(record: logging.LogRecord) -> bool:
 
 async def _settle(thread: GatewayThread, events: Events) -> None:
     """Let readers hear of the last trips, and then let them go. Whatever is left stays stored."""
-    if not thread.ended.done() and all(link.is_up and not link.trouble for link in thread.gateway.links):
+    if not thread.ended.done() and thread.gateway.is_ready:
         with suppress(UnavailableError):
             await thread.ask(thread.gateway.settle(DRAIN_SECONDS))
     events.close()
@@ -139,7 +139,8 @@ def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, g
             web.get("/events", events.stream, allow_head=False),
             web.get("/status", reads.status),
             web.get("/metrics", reads.metrics),
-            web.get(OPEN_ROUTE, healthy),
+            web.get("/healthz", healthy),
+            web.get("/readyz", reads.ready),
             web.get("/map/scene", reads.map_scene),
             web.get("/map/now", reads.map_now),
             web.get("/map/trips", reads.map_trips),

@@ -1,12 +1,12 @@
-"""A home: the one place where its targets' fixes are stored and ordered, and their trips are counted.
+"""A home: the one place where its targets' fixes are stored and ordered, and from which they move on to trips.
 
 Its journal holds fixes as they were accepted, and targets as they stood at some fix. A target is written whenever it
 ends a trip, in the same transaction as the trip. So after a restart, the fixes beyond that are summed again, and
 give no trip twice. From time to time all targets are written, in place of all that came before.
 """
 
+from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,16 +15,16 @@ import numpy as np
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.queue import Queue
-from ray_hodge.region.homes.summing import Summing
 from ray_hodge.region.homes.table import TargetTable
 from ray_hodge.region.homes.visits import (
+    RECENT_EVENTS,
+    Attend,
     BeginFlush,
-    Carried,
-    Commit,
     Find,
     Fixes,
     Found,
-    Gather,
+    Hold,
+    IsSettled,
     Newest,
     Read,
     ReadLate,
@@ -33,95 +33,133 @@ from ray_hodge.region.homes.visits import (
     Status,
     Survey,
     Surveyed,
-    Take,
     Verdict,
     Visit,
     Visited,
-    Wave,
 )
+from ray_hodge.region.homes.wave import Wave
 from ray_hodge.region.messages import Answer, Outbox, Refusal, Reply
+from ray_hodge.trips.alerts import RouteWatch
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.legs import Carried
 
 MOST_PENDING = 200_000  # fixes that are ready and waiting; and ten times as many with those that are held
 WAVE_FIXES = 50_000
-LEASE_SECONDS = 2  # before another gateway may take a wave over. It doubles for as long as none is finished
 LONGEST_STALL, _RESEND_SECONDS = 60, 1
+ALONE_SECONDS = 10  # that held fixes wait longer while no gateway is there, as senders may be about to find another
 COMPACT_FIXES = 200_000  # at most about this many are summed again after a restart
 _COMPACT_ENTRIES, _COMPACT_SECONDS = 1000, 60
 _ENTRY_TARGETS = 10_000
 _GATEWAYS = 64  # whose last receipt is kept
-_STALE = Refusal("the wave has been taken again")
-
-
-@dataclass
-class _Lease:
-    """A wave that one gateway is working on."""
-
-    summing: Summing
-    gateway: int
-    call: int
-    until: float
-    waiting: tuple[int, Gather] | None = None  # a call that has no reply yet
+_PATIENCE, _LONGEST_PATIENCE = 0.5, 16.0  # seconds, for a wave's pieces to be walked
+_ATTEND_SECONDS, _ABSENT_SECONDS = 0.5, 2
 
 
 class Home:
     """Stores, orders and sums the fixes of the targets whose names hash to it."""
 
-    def __init__(self, setup: Setup, journal: Journal, now: float) -> None:
-        self._setup = setup  # of the latest visit
+    def __init__(self, region: int, setup: Setup, classifier: Classifier, journal: Journal, now: float) -> None:
         self.journal = journal  # replayed, it gives every stored fix and no trip twice
-        self.visited = now  # when a gateway last came
-        self._table = TargetTable(setup)  # a row for each target. Rows move only while there is no lease
-        self._queue = Queue(self._table, setup)  # the stored fixes that are later than their target's `time`
-        self._lease: _Lease | None = None  # at most one wave is out, and only its commit moves targets on
+        self._region, self._setup, self._classifier, self._watch = region, setup, classifier, RouteWatch(setup.routes)
+        self._table = TargetTable(classifier)  # a row for each target. Rows move only between waves
+        self._queue = Queue(self._table)  # the stored fixes that are later than their target's `time`
+        self._wave: Wave | None = None  # at most one is out, and only its end moves targets on
+        self._waves = 0  # so far. With the journal's epoch, this names each wave uniquely
+        self._patience, self._wave_due = _PATIENCE, now
+        self._hurried: deque[str] = deque(maxlen=32)  # the last waves that ended with pieces still out
         self._receipts: dict[int, tuple[int, Ints]] = {}  # each gateway's latest call to store, and its verdicts
-        self._waves = 0  # handed out. With the journal's epoch, this names each wave uniquely
-        self._takeovers = 0  # by other gateways, since the last commit
+        self._attending: dict[int, tuple[int, int | None, float]] = {}  # each gateway's call, last event and deadline
+        self._feeds: dict[str, tuple[int, float]] = {}  # the gateway that holds each, and until when
         self._entries = self._fixes_logged = 0  # in the journal, since it was last compacted
         self._compacted = self._swept = now  # when it was last compacted, and when idle targets last expired
+        self._visited = -np.inf
         self._stalled = -np.inf  # when a gateway last kept its senders waiting
         for entry in journal.entries():
             self._replay(entry, now)
         self._queue.drop_summed()
 
+    @property
+    def has_pending(self) -> bool:
+        return bool(len(self._queue))
+
+    @property
+    def attendants(self) -> list[tuple[int, int | str]]:
+        """The gateways that wait for news, with their calls."""
+        return [(gateway, call) for gateway, (call, _, _) in self._attending.items()]
+
     def visit(self, gateway: int, call: int, visit: Visit, now: float) -> Outbox:
-        self._setup, self.visited = visit.setup, now
-        lease, body = self._lease, None
         if self._status().progress < visit.progress:
-            fault = f"{visit.setup.path} has been replaced by an older copy. To accept the loss, restart the server"
+            fault = f"{visit.home} has been replaced by an older copy. To accept the loss, restart the server"
             return [(gateway, Reply(call, Refusal(fault)))]
+        if now - self._visited > _ABSENT_SECONDS:  # senders may have found nobody
+            self._stalled = now
+        self._visited = now
         match request := visit.request:
-            case Gather(wave) | Commit(wave) if not lease or lease.summing.wave.number != wave:
-                return [(gateway, Reply(call, _STALE))]
-            case Gather() if lease:
-                lease.waiting = call, request
-                return self._gathered(lease)
-            case Commit() if lease:
-                body = self.journal.last_event
-                self._commit(lease.summing, request)
+            case Attend(after, stalled):
+                self._stalled = now if stalled else self._stalled
+                if call >= self._attending.get(gateway, (0,))[0]:
+                    self._attending[gateway] = call, after, now + _ATTEND_SECONDS
+                return []
             case Fixes() if self._is_full():
                 return [(gateway, Reply(call, Refusal("fixes come faster than they are summed")))]
             case Fixes():
-                return self._reply(gateway, call, self._store_once(gateway, call, request, now))
-            case _:
-                body = self._answer_to(gateway, call, request, now)
-        return self._reply(gateway, call, body)
+                return self._reply(gateway, call, self._store_once(gateway, call, request, visit.most_targets, now))
+        return self._reply(gateway, call, self._answer_to(gateway, request, now))
 
-    def answer(self, wave: str, answer: Answer) -> Outbox:
-        if not self._lease or self._lease.summing.wave.number != wave:
-            return []
-        self._lease.summing.answers.add(answer)
-        return self._gathered(self._lease)
+    def work(self, now: float) -> Outbox:
+        """End a wave that is overdue, and begin the next if fixes are ready. Returns its pieces, to be walked."""
+        if self._wave and now >= self._wave_due:
+            self._hurried.append(self._wave.asking.job)
+            self._finish(self._wave)
+        while not self._wave and (self.has_pending or now - self._visited < _ABSENT_SECONDS):
+            self._tidy(now)
+            if not len(fixes := self._queue.ready(silent_since := self._silent_since(now), WAVE_FIXES)):
+                break
+            self._waves += 1
+            name = f"{self._setup.name} {self.journal.epoch}.{self._waves}"
+            has_ended = partial(self._queue.has_ended, silent_since=silent_since)
+            wave = Wave(self._region, name, self._classifier, self._table, fixes, has_ended)
+            if walks := wave.asking.walks():
+                self._wave, self._wave_due = wave, now + self._patience * (1 + 2 * len(fixes) / WAVE_FIXES)
+                return walks
+            self._finish(wave)
+        return []
 
-    def _answer_to(self, gateway: int, call: int, request: Any, now: float) -> Any:
+    def answer(self, name: str, answer: Answer) -> None:
+        if name in self._hurried:  # so its pieces were slow, and not lost
+            self._hurried.clear()
+            self._patience = min(2 * self._patience, _LONGEST_PATIENCE)
+        elif (wave := self._wave) and name == wave.asking.job:
+            wave.asking.add(answer)
+            if wave.asking.answered.all():
+                self._patience = max(self._patience / 2, _PATIENCE)
+                self._finish(wave)
+
+    def news(self, now: float) -> Outbox:
+        """Reply to the gateways that have events to hear of, or have waited long enough."""
+        replies, last = Outbox(), self.journal.last_event
+        for gateway, (call, after, due) in list(self._attending.items()):
+            if after is None or after < last or due <= now:
+                is_close = after is not None and 0 < last - after <= RECENT_EVENTS
+                events = self.journal.events(Read(after, RECENT_EVENTS)) if is_close else []
+                replies += self._reply(gateway, call, [last, events])
+                del self._attending[gateway]
+        return replies
+
+    def _answer_to(self, gateway: int, request: Any, now: float) -> Any:
         match request:
-            case Take(stalled):
-                self._stalled = now if stalled else self._stalled
-                return self._take(gateway, call, now)
             case BeginFlush():
                 rows = np.unique(self._queue.fixes["row"])
                 return Newest(self._table.names_of(rows), self._table["newest"][rows])
             case Release(newest):
                 return self._queue.release(newest)
+            case IsSettled():
+                return not len(self._queue.ready(self._silent_since(now), 1))
+            case Hold(feed, seconds):
+                holder, until = self._feeds.get(feed, (gateway, now))
+                if is_granted := holder == gateway or until <= now:
+                    self._feeds[feed] = gateway, now + seconds
+                return is_granted
             case Find(name):
                 return self._find(name)
             case Survey(most):
@@ -142,18 +180,18 @@ class Home:
         pending = len(self._queue)
         return pending >= MOST_PENDING and (pending >= 10 * MOST_PENDING or self._queue.count_ready() >= MOST_PENDING)
 
-    def _store_once(self, gateway: int, call: int, fixes: Fixes, now: float) -> Ints:
+    def _store_once(self, gateway: int, call: int, fixes: Fixes, most_targets: int, now: float) -> Ints:
         """Store fixes, or repeat the verdicts on a repeated call. Storing twice would spoil only the counts."""
         last = self._receipts.pop(gateway, None)
         if not last or call > last[0]:
-            last = call, self._store(fixes, now)
+            last = call, self._store(fixes, most_targets, now)
         self._receipts[gateway] = last
         if len(self._receipts) > _GATEWAYS:
             del self._receipts[next(iter(self._receipts))]
         return last[1]
 
-    def _store(self, fixes: Fixes, now: float) -> Ints:
-        self._admit(self._table.unknown(fixes.names)[: max(0, self._setup.most_targets - len(self._table))], now)
+    def _store(self, fixes: Fixes, most_targets: int, now: float) -> Ints:
+        self._admit(self._table.unknown(fixes.names)[: max(0, most_targets - len(self._table))], now)
         rows = self._table.rows_of(fixes.names)[fixes.track]
         verdicts = np.full(len(rows), Verdict.NO_ROOM)
         verdicts[rows >= 0] = self._queue.verdicts(rows[rows >= 0], fixes.times[rows >= 0])
@@ -177,45 +215,21 @@ class Home:
         if names:
             self._table.add(names, self.journal.retired(names), now)
 
-    def _take(self, gateway: int, call: int, now: float) -> Wave | None:
-        if lease := self._lease:
-            if gateway == lease.gateway and call <= lease.call:
-                return lease.summing.wave
-            if gateway != lease.gateway and now < lease.until:
-                return None
-            self._takeovers += gateway != lease.gateway
-        self._lease = None
-        self._tidy(now)
-        silent_since = self._silent_since(now)
-        if not len(fixes := self._queue.ready(silent_since, WAVE_FIXES)):
-            return None
-        self._waves += 1
-        number = f"{self._setup.path} {self.journal.epoch} {self._waves}"
-        summing = Summing(number, self._table, fixes, partial(self._queue.has_ended, silent_since=silent_since))
-        self._lease = _Lease(summing, gateway, call, now + LEASE_SECONDS * 2 ** min(self._takeovers, 5))
-        return summing.wave
-
     def _silent_since(self, now: float) -> float:
         """Since when a track must be silent for its held fixes to go on. A sender kept waiting gets longer."""
-        reorder = self._setup.reorder
-        is_in_doubt = reorder and now - self._stalled < reorder + _RESEND_SECONDS
-        return now - reorder - (LONGEST_STALL if is_in_doubt else 0)
+        if not (reorder := self._setup.reorder):
+            return now
+        if now - self._stalled < reorder + _RESEND_SECONDS:
+            return now - reorder - LONGEST_STALL
+        return now - reorder - ALONE_SECONDS * (now - self._visited > _ABSENT_SECONDS)
 
-    def _gathered(self, lease: _Lease) -> Outbox:
-        if not (lease.waiting and (gathered := lease.summing.gathered(lease.waiting[1]))):
-            return []
-        (call, _), lease.waiting = lease.waiting, None
-        return self._reply(lease.gateway, call, gathered)
-
-    def _commit(self, summing: Summing, commit: Commit) -> None:
-        self._lease, self._takeovers = None, 0
-        summing.advance(commit)
-        self._table["trips"][summing.rows] += commit.trips
+    def _finish(self, wave: Wave) -> None:
+        self._wave, outcome = None, wave.finish(self._watch)
         self._queue.drop_summed()
-        if len(noticed := summing.rows[commit.trips + commit.abandoned + commit.dropped > 0]):
-            self._log(self._table.entry(noticed), 10 * len(noticed))
-            self.journal.add_events(commit.events)
-            self.journal.count({"abandoned": int(commit.abandoned.sum()), "too_fast": int(commit.dropped.sum())})
+        if len(outcome.changed):
+            self._log(self._table.entry(outcome.changed), 10 * len(outcome.changed))
+            self.journal.add_events(outcome.events)
+            self.journal.count(outcome.counts)
 
     def _tidy(self, now: float) -> None:
         """Expire idle targets and compact the journal, if either is due. Only between waves, as rows move."""

@@ -3,7 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
+from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.homes.visits import Event, Fixes, Read, ReadLate
+
+
+class SupersededError(UnavailableError):
+    """A later claim or incarnation has the journal, so this copy of its home will never open it again."""
 
 
 class Journal(Protocol):

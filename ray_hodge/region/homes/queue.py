@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, ranges
 from ray_hodge.region.homes.table import TargetTable
-from ray_hodge.region.homes.visits import Newest, Setup, Verdict
+from ray_hodge.region.homes.visits import Newest, Verdict
 
 REMEMBERED = 500_000  # fixes. An older one that is sent again cannot be told from a late one, and is as harmless
 Keys = NDArray[np.uint64]
@@ -16,9 +16,9 @@ Keys = NDArray[np.uint64]
 class Queue:
     """Holds each fix until its target's horizon has passed it, and remembers recent ones to tell repeats."""
 
-    def __init__(self, table: TargetTable, setup: Setup) -> None:
+    def __init__(self, table: TargetTable) -> None:
         self._table = table
-        self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (setup.place_width,))])
+        self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (table.place_width,))])
         self._seen = np.zeros(REMEMBERED, np.uint64)  # a ring
         self._seen_count = 0
 

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.base.sparse_rows import SparseRows
+from ray_hodge.domain.plan import Plan
 from ray_hodge.region.homes.sketches import SKETCH_POINTS
-from ray_hodge.region.homes.visits import NO_GATE, Carried, Setup
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.legs import NO_GATE, Carried
 from ray_hodge.walking.sums import Sums
 
 _CARRIED = "source", "start", "ring", "ring_place", "length", "longest_gap"
@@ -20,13 +22,14 @@ _CARRIED = "source", "start", "ring", "ring_place", "length", "longest_gap"
 class TargetTable:
     """Columns by name, as arrays that can be written through."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, classifier: Classifier) -> None:
+        self.place_width = 3 if isinstance(classifier.solved.layout.domain, Plan) else 1  # x, y and floor, or a node
         # Stored under these names.
         self._kept: list[Any] = [
             ("time", "f8"),  # of the last fix that was summed or dropped
-            ("place", "f8", (setup.place_width,)),  # of the last that was summed. NaN if there is none
+            ("place", "f8", (self.place_width,)),  # of the last that was summed. NaN if there is none
             ("place_time", "f8"),
-            ("doubted", "f8", (setup.place_width,)),  # the place at `time`
+            ("doubted", "f8", (self.place_width,)),  # the place at `time`
             ("run", "i8"),  # see Doubts
             ("trusted", "?"),
             ("trips", "i8"),
@@ -38,8 +41,8 @@ class TargetTable:
             ("longest_gap", "f8"),
             ("ring", "i8"),
             ("ring_place", "f8"),
-            ("values", "f8", (setup.forms,)),
-            ("sketch", "f8", (SKETCH_POINTS, setup.drawn_width)),
+            ("values", "f8", (classifier.solved.count,)),
+            ("sketch", "f8", (SKETCH_POINTS, classifier.segmenter.drawn_width)),
             ("sketch_size", "i8"),
         ]
         passing: list[Any] = [

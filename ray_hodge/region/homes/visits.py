@@ -1,45 +1,46 @@
-"""What a gateway asks of a home, and what it hears back.
+"""What a gateway asks of a home, and what it hears back."""
 
-Fixes move on in waves. A gateway takes those that are ready (`Take`), cuts them into legs as for a batch, and sends
-the pieces walking. The regions answer to the home, which adds them to the running sums (`Gather`). The gateway names
-the trips that have ended, and the home stores those together with their targets' new state (`Commit`). Until then
-nothing has changed, so a wave that is lost is simply taken again.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.region.charters import Charter
+from ray_hodge.trips.alerts import Route
+from ray_hodge.trips.legs import Carried
 from ray_hodge.walking.sums import Sums
-from ray_hodge.walking.walk import FREE
 
-NO_GATE = -1
+TRIP, OFF_ROUTE = "trip", "off-route"  # the kinds of event
+RECENT_EVENTS = 500  # that come with the news, at most
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The settings that open a home. They come with every visit, as the region may be new."""
+    """All that a region needs to run a home by itself."""
 
-    path: str  # of its journal
-    claim_id: str  # new each time that the state folder is taken, and shared by the gateways that hold it together
+    name: str  # of its journal, with no secret
+    state: str  # the path of a folder, or the URL of a database
+    number: int  # among the state's homes
+    claim_id: str  # of the gateways that hold the state together
+    charter: Charter
+    routes: list[Route]  # those that are allowed
     reorder: float
     expire: float
-    most_targets: int
-    place_width: int  # of a fix: x, y and floor in the plane, or a node
-    drawn_width: int  # of a point as the user sees it
-    forms: int
+    is_lasting: bool  # it outlives its gateways, and its region's deaths
 
 
 @dataclass(frozen=True)
 class Visit:
     """A gateway's request to a home."""
 
-    setup: Setup
+    home: str
+    claim_id: str
+    setup: Setup | None  # only if the region may not have it
     request: Any  # None, for the status alone
     progress: int  # the most that the gateway has been told of
+    most_targets: int
 
 
 @dataclass(frozen=True)
@@ -116,85 +117,29 @@ class Release:
 
 
 @dataclass(frozen=True)
-class Take:
-    """Asks for a wave of the fixes that are ready."""
+class Attend:
+    """Asks for the last event's number, and the events after one. The reply waits for some, but under a second."""
 
+    after: int | None  # None if only the status is wanted
     stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
 
 
 @dataclass(frozen=True)
-class Carried:
-    """The leg that was under way at each track's first fix."""
-
-    source: Ints  # or NO_GATE
-    start: Floats
-    rings: Ints  # see Walkers
-    arc_lengths: Floats
-    length: Floats  # in metres so far. This and the next are NaN for a leg that release 0.1 began
-    longest_gap: Floats
-
-    @classmethod
-    def nothing(cls, count: int) -> Self:
-        start, arc_lengths, length, longest_gap = np.zeros((4, count))
-        return cls(np.full(count, NO_GATE), start, np.full(count, FREE), arc_lengths, length, longest_gap)
-
-    def take(self, rows: Ints) -> Self:
-        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
-
-    def take_where(self, rows: Ints, wanted: Bools) -> Self:
-        """The legs at these rows where they are wanted, and no leg elsewhere."""
-        taken = self.take(rows)
-        return replace(taken, source=np.where(wanted, taken.source, NO_GATE), rings=np.where(wanted, taken.rings, FREE))
+class IsSettled:
+    """Asks whether every fix that is not held has been summed."""
 
 
 @dataclass(frozen=True)
-class Doubts:
-    """How the latest fixes of each track stand with the speed limit."""
+class Hold:
+    """Asks to be the one gateway that takes a feed for the next seconds. The reply is whether it is."""
 
-    run: Ints  # how many in a row were dropped, but agree with each other
-    trusted: Bools  # whether the last one that was kept agrees with any other
-
-
-@dataclass(frozen=True)
-class Wave:
-    """A batch of fixes on lease to a gateway.
-
-    A target's line has its last summed fix, if any; its latest, if that was dropped; and those that follow.
-    """
-
-    number: str
-    names: list[str]
-    trips: Ints  # so far
-    lines: Lines
-    times: Floats
-    carried: Carried
-    doubts: Doubts
-    has_ended: Bools  # whether each track is taken to end here, as it is silent or flushed
+    feed: str
+    seconds: float  # 0 gives it up
 
 
 @dataclass(frozen=True)
-class Gather:
-    """Asks for the sums of a wave's paths. The first paths are legs, and any others are direct ways."""
-
-    wave: str
-    paths: int
-    path: Ints  # of each piece
-    owner: Ints  # of each leg, among the wave's targets
-    resumed: Bools  # whether it goes on from the running sum
-    ended: Bools
-    source: Ints
-    start: Floats
-    length: Floats
-    longest_gap: Floats
-    drawn: Lines
-    hurry: bool = False  # reply at once, with what has come
-
-
-@dataclass(frozen=True)
-class Gathered:
-    walked: Bools  # of each path, whether all its pieces came
-    sums: Sums  # of the legs that ended, then of the direct ways
-    sketches: Lines  # of the legs that ended
+class Close:
+    """Closes the home. The reply is `Unknown`."""
 
 
 @dataclass(frozen=True)
@@ -203,22 +148,6 @@ class Event:
     class_id: str
     record: str  # JSON
     line: bytes  # a trip's sketch, as doubles
-
-
-@dataclass(frozen=True)
-class Commit:
-    """Asks for a wave's outcome to be stored. The reply is the number of the event before these."""
-
-    wave: str
-    done: Bools  # of each target. The fixes of the others stay in the queue
-    trips: Ints  # how many more each has made
-    abandoned: Ints  # how many of its legs cannot become trips
-    dropped: Ints  # how many more of its fixes were too fast
-    last: Ints  # the last that was kept, among the wave's
-    until: Ints  # the last that was dealt with. Any after it are in a gate, and wait to show if the target stops there
-    patience: Floats  # the seconds of silence after which it has stopped; 0 if no fix waits
-    doubts: Doubts
-    events: list[Event]
 
 
 @dataclass(frozen=True)

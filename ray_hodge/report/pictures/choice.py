@@ -46,7 +46,7 @@ class Picture:
 
     def form(self, layout: Layout) -> int:
         """The number of the picture's form among the layout's."""
-        mesh, forms, names = layout.mesh, layout.forms.tolist(), layout.domain.names
+        mesh, forms, names = layout.facts, layout.forms.tolist(), layout.domain.names
         if layout.method.basis == "random" and mesh.betti > (mesh.cuts.cut_ring >= 0).sum():
             raise InputError(f"{self.path}: here, random forms belong to no landmark. Use --basis cuts.")
         if self.landmark is None:
@@ -57,7 +57,7 @@ class Picture:
             (number,) = landmarks_named(names, [self.landmark])
         except InputError as error:
             raise InputError(str(error).replace("--landmarks", str(self.path), 1)) from None
-        if number not in mesh.cut_name or number in mesh.cut_name[mesh.bands.spare_cuts]:
+        if number not in mesh.cut_name or number in mesh.cut_name[mesh.spare_cuts]:
             raise InputError(f"{self.path}: no loop goes round {self.landmark!r}, so it has no form. Name another.")
         if number not in forms:
             raise InputError(f"{self.path}: {self.landmark!r} has no form. Name it in --landmarks, or use --forms all.")

@@ -1,0 +1,70 @@
+"""How little the clients of a running network hold and do."""
+
+import asyncio
+import time
+from contextlib import contextmanager
+
+import psutil
+
+import ray_hodge
+from benchmarks import city, town
+from benchmarks.live import flood, started
+from benchmarks.page import Found, seconds, times
+from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
+from ray_hodge.api.result import Result
+from ray_hodge.engine.on_ray.startup import ray_running
+from ray_hodge.trips.classes import Rules
+
+
+@contextmanager
+def running(domain, **options):
+    """A network by the name ray:measured. Gives the address of its Ray."""
+    with ray_running("local"):
+        import ray
+
+        ray_hodge.start(domain, "measured", **options).close()
+        try:
+            yield ray.get_runtime_context().gcs_address
+        finally:
+            ray_hodge.stop("measured")
+
+
+def gateway_memory(folder, tiny):
+    rows, first, fleet = [["Nodes", "A gateway's memory", "Growth"]], None, town.Fleet(100 if tiny else 1000)
+    with ray_running("local"):
+        for nodes in (2000,) if tiny else (10_000, 1_000_000):
+            with running(town.blocks(), gates=town.GATES, nodes=nodes, forms=20) as address:
+                flags = "--state", folder / f"state-{nodes}", "--port", 0, "--address", address
+                with started("ray_hodge", "serve", "ray:measured", *flags) as (process, url):
+                    status = asyncio.run(flood(url, fleet, 120 * fleet.size))[1]
+                    memory = process.memory_info().rss
+            assert status["trips"] == fleet.trips(120)
+            rows.append([f"{nodes:,}", f"{memory / 1e6:,.0f} MB", times(memory / (first := first or memory))])
+    return Found(rows)
+
+
+def batch_shares(folder, tiny):
+    rows, count = (
+        [["Blocks", "Regions", "Time", "The client's CPU", "The regions'", "The client's share"]],
+        20 if tiny else 11_000,
+    )
+    drives = city.drives(0, count)
+    with ray_running("local"):
+        for blocks, regions in [(100, 2)] if tiny else [(10, 2), (1000, 2), (1000, 8)]:
+            with running(city.network(folder, blocks), regions=regions), ray_hodge.load("ray:measured") as network:
+                network.classify(city.drives(0, 200))  # loads the kernels
+                read = as_tracks(drives, read_context_for(network._solved, {}))
+                before = time.perf_counter(), time.process_time(), _regions_cpu()
+                result = Result(network._classify(placed(network._layout, read), Rules(), find_gates=False))
+                after = time.perf_counter(), time.process_time(), _regions_cpu()
+            assert len(result.trips) == count
+            took, own, theirs = (later - earlier for earlier, later in zip(before, after, strict=True))
+            rows.append(
+                [f"{blocks:,}", regions, seconds(took), seconds(own), seconds(theirs), f"{own / (own + theirs):.0%}"]
+            )
+    return Found(rows)
+
+
+def _regions_cpu():
+    family = psutil.Process().children(recursive=True)
+    return sum(sum(each.cpu_times()[:2]) for each in family if each.name().startswith("ray::Region"))

@@ -1,0 +1,85 @@
+"""A network's actors by name: making, finding and ending them. Clients and regions alike do so."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ray_hodge.base.errors import EngineError
+from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
+
+_MOST_CALLS = 1000  # waiting for one actor, at one sender
+
+
+@dataclass(frozen=True)
+class Actors:
+    identity: str
+    count: int
+    name: str | None  # if the network is detached
+
+    def made(self, region: int) -> Any:
+        """A region's actor, made if there is none. Ray starts it again after any death but `ray.kill`."""
+        import ray
+
+        from ray_hodge.engine.on_ray.actor import REMOTE_REGION
+
+        options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS, "max_restarts": -1}
+        options |= {"lifetime": "detached"} if self.name else {}
+        options |= {"name": self._name_of(region), "namespace": NAMESPACE, "get_if_exists": True}
+        actor = REMOTE_REGION.options(**options, **_placement(ray.nodes())).remote(self, region)
+        self.check_listed()  # last, so that none is left
+        return actor
+
+    def found(self, region: int) -> Any:
+        """A region's actor, or None."""
+        import ray
+
+        with suppress(ValueError):
+            return ray.get_actor(self._name_of(region), NAMESPACE)
+        return None
+
+    def check_listed(self) -> None:
+        """If the network has been stopped, end what is left of it, and raise EngineError."""
+        if self.name and not ((listing := listed(self.name)) and listing.identity == self.identity):
+            end_regions(self.identity)
+            raise EngineError(f"the network {self.name} has been stopped. Start it again.")
+
+    def _name_of(self, region: int) -> str:
+        return f"{self.identity}/region-{region}"
+
+
+def _placement(nodes: list[dict[str, Any]]) -> dict[str, Any]:
+    """Ray's options that put a region on a node that offers a CPU, even if tasks hold them all."""
+    alive = [node for node in nodes if node["Alive"]]
+    barred = [node["NodeID"] for node in alive if not node["Resources"].get("CPU")]
+    if len(barred) == len(alive):
+        return {"num_cpus": 0.01}  # wait for such a node, and ask an autoscaler for one
+    # With no resource at all, Ray would place it at random, and not spread it.
+    selector = {"ray.io/node-id": f"!in({','.join(barred)})"} if barred else {}
+    return {"num_cpus": 0, "memory": 1, "label_selector": selector}
+
+
+def process_of(actor: Any) -> tuple[str, int] | None:
+    """The node and the process id of an actor, unless Ray knows that it is not running."""
+    from ray._private.state import actors
+
+    about = actors(actor._actor_id.hex())
+    return (about["Address"]["NodeID"], about["Pid"]) if about.get("State") == "ALIVE" else None
+
+
+def count_alive(network: str) -> int:
+    """How many of a network's actors run, without those that wait for a host."""
+    from ray._private.state import actors
+
+    return sum(each["Name"].startswith(f"{network}/") for each in actors(actor_state_name="ALIVE").values())
+
+
+def end_regions(network: str) -> None:
+    import ray
+
+    forget(network)
+    named: Any = ray.util.list_named_actors(all_namespaces=True)
+    for each in named:
+        if each["namespace"] == NAMESPACE and each["name"].startswith(f"{network}/"):
+            with suppress(ValueError):
+                ray.kill(ray.get_actor(each["name"], NAMESPACE))
+    forget(network)  # again, for any that was starting meanwhile

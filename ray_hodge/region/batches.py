@@ -1,0 +1,66 @@
+"""The blocks of tracks that one region is classifying for clients."""
+
+from dataclasses import dataclass
+
+from ray_hodge.region.asking import Asking
+from ray_hodge.region.charters import Classifiers
+from ray_hodge.region.messages import ABANDONED_SECONDS, Answer, Classify, Outbox, Reply, Unknown, caller_of
+from ray_hodge.trips.blocks import Block, Classified
+
+
+@dataclass
+class _Work:
+    touched: float
+    stage: tuple[Block, Asking] | Classified
+
+
+class Batches:
+    """A block changes nothing in any region, so one that is lost is simply sent again."""
+
+    def __init__(self, region: int, classifiers: Classifiers) -> None:
+        self._region, self._classifiers = region, classifiers
+        self._jobs: dict[str, _Work] = {}
+
+    def __contains__(self, job: str) -> bool:
+        return job in self._jobs
+
+    def classify(self, job: str, request: Classify, now: float) -> Outbox:
+        """Start on a block. Asked again, repeat its reply, or its pieces that have no answer."""
+        if work := self._jobs.get(job):
+            work.touched = now
+            return work.stage[1].walks() if isinstance(work.stage, tuple) else _reply(job, work.stage)
+        charter, classifiers = request.charter, self._classifiers
+        classifier = classifiers.find(charter) if isinstance(charter, str) else classifiers.under(charter)
+        if not (classifier and request.tracks):
+            return _reply(job, Unknown())
+        block = Block(classifier, request.tracks)
+        if not block.query:
+            return self._finish(job, block.classified(None), now)
+        asking = Asking(block.query, self._region, job, classifier.solved.count, classifier.letters)
+        self._jobs[job] = _Work(now, (block, asking))
+        return asking.walks()
+
+    def answer(self, job: str, answer: Answer, now: float) -> Outbox:
+        if not isinstance(stage := self._jobs[job].stage, tuple):
+            return []
+        block, asking = stage
+        asking.add(answer)
+        if not asking.answered.all():
+            return []
+        sums = asking.in_order().sums.joined(asking.query.path, asking.query.count)
+        return self._finish(job, block.classified(sums), now)
+
+    def forget(self, job: str) -> None:
+        self._jobs.pop(job, None)
+
+    def tick(self, now: float) -> None:
+        self._jobs = {job: work for job, work in self._jobs.items() if now - work.touched < ABANDONED_SECONDS}
+
+    def _finish(self, job: str, classified: Classified, now: float) -> Outbox:
+        self._jobs[job] = _Work(now, classified)
+        return _reply(job, classified)
+
+
+def _reply(job: str, body: Classified | Unknown) -> Outbox:
+    client, call = caller_of(job)
+    return [(client, Reply(call, body))]
