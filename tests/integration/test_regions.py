@@ -123,11 +123,16 @@ def test_regions_forward_reduced_words():
     assert not any((each.points[each.segments()] == -each.points[each.segments() + 1]).any() for each in words)
 
 
+def answered(sent):
+    bodies = [message.body for _, _, message in sent if isinstance(message, Reply)]
+    return sum(len(body.pieces) for body in bodies if isinstance(body, Answer))
+
+
 @pytest.mark.parametrize(("seed", "options"), [(1, {}), (2, {"by": "homotopy"}), (3, {"basis": "random"})])
 def test_repeats_and_any_order_of_delivery_change_no_bit(seed, options):
     network, trips, sent = run(**options)
     other_network, other_trips, other_sent = run(seed=seed, repeat=0.05, **options)
-    assert len(other_sent) > len(sent)  # repeated walkers were forwarded again
+    assert answered(other_sent) > answered(sent)  # so repeated walkers went on to their ends again
     assert (other_network._solved.on_edges() == network._solved.on_edges()).all()
     assert other_trips == trips
 
