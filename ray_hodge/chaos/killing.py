@@ -147,7 +147,9 @@ class Killer:
             self._strike_at = time.monotonic() + self._dice.uniform(0, self._span / 2)
 
     def _kill(self, region: int, state: State | None, together: bool = False) -> None:
-        how = "SIGSTOP" if len(self.kills) % _FREEZE_EVERY == 4 else self._dice.choice(["SIGKILL", "ray.kill"])
+        landed = [kill.how for kill in self.kills if kill.landed]
+        is_time_to_freeze = not self._wounds and len(landed) >= 2 + _FREEZE_EVERY * landed.count("SIGSTOP")
+        how = "SIGSTOP" if is_time_to_freeze else self._dice.choice(["SIGKILL", "ray.kill"])
         how = how if state else "ray.kill"
         self.kills.append(Kill(self._phase, region, how, time.monotonic(), region in self._wounds, together))
         self._wounds.setdefault(region, []).append(self.kills[-1])
