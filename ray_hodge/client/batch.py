@@ -24,7 +24,7 @@ from ray_hodge.trips.records import LONG_WORD, Trip, changed
 from ray_hodge.trips.tracks import Tracks
 
 SMALLEST_BLOCK = 10_000  # fixes, that are worth a message of their own
-_SLOWEST = 200_000  # fixes a second
+_SLOWEST_RATE = 200_000  # fixes a second, that all regions together are sure to reach
 _BLOCKS_OUT = 2  # for each region, which bounds every queue
 
 
@@ -42,17 +42,15 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> Batch:
         log.warning(tracks.audit.suspicion)
     trips, reasons, gates, counts = list[Trip](), list[str](), set[int](), Counter[str]()
     with progress("Classifying", len(tracks.names)) as reach:
-        for block, found in _dealt_out(client, classifier, tracks):
+        for block, found in _classified_blocks(client, classifier, tracks):
             trips += found.trips.trips(block.names, classifier.solved.form_names) if found.trips else []
             classifier.direct_ways |= {(source, target): way for source, target, way in found.direct_ways}
             reasons += found.reasons
             gates.update(found.gates.tolist())
             counts.update(found.counts)
             reach(len(reasons))
-    trips, audit = (
-        _with_columns(trips, tracks),
-        replace(tracks.audit.less(TOO_FAST, counts[TOO_FAST]), breaks=counts["breaks"]),
-    )
+    trips = _with_columns(trips, tracks)
+    audit = replace(tracks.audit.less(TOO_FAST, counts[TOO_FAST]), breaks=counts["breaks"])
     if untimed := set(audit.untimed):
         trips = [changed(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
 
@@ -75,24 +73,24 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> Batch:
     return Batch(trips, no_trip | dict.fromkeys(audit.emptied, "no usable fix"), audit, counts["bridged"])
 
 
-def _dealt_out(client: Client, classifier: Classifier, tracks: Tracks) -> Iterator[tuple[Tracks, Classified]]:
+def _classified_blocks(client: Client, classifier: Classifier, tracks: Tracks) -> Iterator[tuple[Tracks, Classified]]:
     """Each block with what became of it, in order."""
     rules, regions = classifier.rules, classifier.solved.layout.regions
     size = min(max(len(tracks.times) // (_BLOCKS_OUT * regions) + 1, SMALLEST_BLOCK), BLOCK)
     size = size if rules.mu is None else len(tracks.times) + 1  # a threshold compares each trip with all before it
-    charter, out = Charter.of(classifier.solved, rules), deque[_Dealt]()
+    charter, out = Charter.of(classifier.solved, rules), deque[_SentBlock]()
     # Asking after a block has its pieces walked again, so allow for all regions sharing one core.
-    patience = 2 + min(size * _BLOCKS_OUT * regions, len(tracks.times)) / _SLOWEST
+    patience = 2 + min(size * _BLOCKS_OUT * regions, len(tracks.times)) / _SLOWEST_RATE
     for number, block in enumerate(tracks.in_blocks(size)):
-        out.append(_Dealt(client, number % regions, charter, block, patience))
+        out.append(_SentBlock(client, number % regions, charter, block, patience))
         if len(out) > _BLOCKS_OUT * regions:
             yield out.popleft().wait()
     while out:
         yield out.popleft().wait()
 
 
-class _Dealt:
-    """A block that is with a region. Silence only makes the client ask after it, as it is large."""
+class _SentBlock:
+    """A block that is with a region. After a silence the client asks for its state, and resends it only if lost."""
 
     def __init__(self, client: Client, region: int, charter: Charter, block: Tracks, patience: float) -> None:
         self._client, self._region, self._charter, self._block = client, region, charter, block

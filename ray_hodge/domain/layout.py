@@ -83,22 +83,22 @@ class Layout:
 
     def with_forms(self, count: FormCount) -> Self:
         """Choose a form for each of the largest landmarks that can have one."""
-        mesh, nodes = self.facts, self.facts.nodes
-        if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, mesh.cut_name)):
+        facts, nodes = self.facts, self.facts.nodes
+        if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, facts.cut_name)):
             names = listed([self.domain.names[number] for number in idle])
             log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
         forms = self.possible_forms[: None if count == "all" else count]
-        if self.method.basis == "random" and (nodes * mesh.betti > MAX_RANDOM_VALUES or mesh.betti > 1000):
+        if self.method.basis == "random" and (nodes * facts.betti > MAX_RANDOM_VALUES or facts.betti > 1000):
             raise InputError(
-                f"{mesh.betti:,} holes on {nodes:,} nodes are too many for --basis random, which takes up to 1,000 "
+                f"{facts.betti:,} holes on {nodes:,} nodes are too many for --basis random, which takes up to 1,000 "
                 f"holes and {MAX_RANDOM_VALUES:,} holes times nodes. Use --basis cuts."
             )
-        if self.method.basis == "random" and mesh.betti > (mesh.cuts.cut_ring >= 0).sum():
+        if self.method.basis == "random" and facts.betti > (facts.cuts.cut_ring >= 0).sum():
             why = "with handles or loops of ladders, random forms stay real-valued and belong to no landmark"
             if self.landmarks is not None:
                 raise InputError(f"--landmarks cannot be kept to: {why}. Use --basis cuts.")
-            if len(forms) < mesh.betti:
-                log.warning(f"h has all {mesh.betti:,} forms: {why}")
+            if len(forms) < facts.betti:
+                log.warning(f"h has all {facts.betti:,} forms: {why}")
         if nodes * len(forms) > MAX_VALUES:
             raise InputError(
                 f"{len(forms):,} forms on {nodes:,} nodes are more than the limit of {MAX_VALUES:,} values. "

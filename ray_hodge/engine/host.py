@@ -50,11 +50,11 @@ class Host:
     def _post(self, outbox: Outbox, now: float) -> bool:
         """Handle the region's messages to itself, commit, and send the rest. Says whether a wave may have ended."""
         bound: dict[int, list[Message]] = defaultdict(list)
-        is_own = False
+        has_handled_own = False
         for receiver, message in outbox:  # which grows
             if receiver == self.number:
                 outbox += self._region.handle(receiver, message, now)
-                is_own = True
+                has_handled_own = True
             else:
                 bound[receiver].append(message)
         if self.homes.lasting is not self._shelved:
@@ -64,4 +64,4 @@ class Host:
             bound[receiver].append(message)
         for receiver, messages in bound.items():
             self._send(receiver, encode(Envelope(self.number, self.incarnation, messages)))
-        return is_own
+        return has_handled_own

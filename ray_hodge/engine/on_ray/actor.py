@@ -65,7 +65,7 @@ class RegionActor:
         mailbox.news.clear()
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
-    async def suffer(self, number: int) -> None:
+    async def send_signal(self, number: int) -> None:
         """Send this process a signal for `chaos`, which cannot signal one on another host."""
         os.kill(os.getpid(), number)
 

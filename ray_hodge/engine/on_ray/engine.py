@@ -66,7 +66,7 @@ class RayEngine:
             with suppress(ProcessLookupError):
                 os.kill(process.pid, signal)
         else:
-            self._actors[region].suffer.remote(signal)
+            self._actors[region].send_signal.remote(signal)
 
     @property
     def _is_connected(self) -> bool:
@@ -94,7 +94,7 @@ class RayPort:
         self._outgoing: dict[int, list[Message]] = defaultdict(list)
         self._unpolled = set(range(engine.regions))
         self._dead: dict[int, tuple[float, str]] = {}  # when to look for each again, and what Ray said
-        self._mourned: set[int] = set()  # those whose death has been reported, until they are heard again
+        self._reported_dead: set[int] = set()  # those whose death has been reported, until they are heard again
         self._incarnations: dict[int, int] = {}  # that were heard last
         # With one region, or with all frozen, nobody else would notice.
         self._peers = [Peer(partial(engine.actor, region)) for region in range(engine.regions)]
@@ -151,10 +151,10 @@ class RayPort:
         envelopes = list(map(decode, future.result()))
         for envelope in envelopes[:1]:
             is_new = envelope.incarnation > self._incarnations.get(region, envelope.incarnation)
-            if is_new and region not in self._mourned:  # Ray had not yet learnt of the death when it was asked
+            if is_new and region not in self._reported_dead:  # Ray had not yet learnt of the death when it was asked
                 envelopes.insert(0, Envelope(region, -1, [Gone("it was started again")]))
             self._incarnations[region] = envelope.incarnation
-            self._mourned.discard(region)
+            self._reported_dead.discard(region)
         return envelopes
 
     def _look_again(self, region: int, reason: str) -> list[Envelope]:
@@ -162,7 +162,7 @@ class RayPort:
         old, self._actors[region] = self._actors[region], self._engine.actor(region)
         self._unpolled.add(region)
         self.send(region, Probe())
-        if old == self._actors[region] and (region in self._mourned or process_of(old)):
+        if old == self._actors[region] and (region in self._reported_dead or process_of(old)):
             return []
-        self._mourned.add(region)
+        self._reported_dead.add(region)
         return [Envelope(region, -1, [Gone(reason)])]

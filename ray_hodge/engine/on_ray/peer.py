@@ -1,4 +1,4 @@
-"""One's line to a region's actor, which also notices if that is dead for good or frozen."""
+"""Sending to a region's actor, and noticing when it is dead for good or frozen."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -18,7 +18,7 @@ _EXAMINE = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)(kill_
 
 
 class Peer:
-    """Silence is counted in pulses and not in seconds, so one who was asleep itself accuses nobody."""
+    """Silence is counted in pulses and not in seconds, so a sender that was itself stopped suspects no other."""
 
     def __init__(self, find: Callable[[], Any]) -> None:
         self._find = find

@@ -66,7 +66,7 @@ class Home:
         self._wave: Wave | None = None  # at most one is out, and only its end moves targets on
         self._waves = 0  # so far. With the journal's epoch, this names each wave uniquely
         self._patience, self._wave_due = _PATIENCE, now
-        self._hurried: deque[str] = deque(maxlen=32)  # the last waves that ended with pieces still out
+        self._timed_out: deque[str] = deque(maxlen=32)  # the last waves that ended with pieces still out
         self._receipts: dict[int, tuple[int, Ints]] = {}  # each gateway's latest call to store, and its verdicts
         self._attending: dict[int, tuple[int, int | None, float]] = {}  # each gateway's call, last event and deadline
         self._feeds: dict[str, tuple[int, float]] = {}  # the gateway that holds each, and until when
@@ -109,7 +109,7 @@ class Home:
     def work(self, now: float) -> Outbox:
         """End a wave that is overdue, and begin the next if fixes are ready. Returns its pieces, to be walked."""
         if self._wave and now >= self._wave_due:
-            self._hurried.append(self._wave.asking.job)
+            self._timed_out.append(self._wave.asking.job)
             self._finish(self._wave)
         while not self._wave and (self.has_pending or now - self._visited < _ABSENT_SECONDS):
             self._tidy(now)
@@ -126,8 +126,8 @@ class Home:
         return []
 
     def answer(self, name: str, answer: Answer) -> None:
-        if name in self._hurried:  # so its pieces were slow, and not lost
-            self._hurried.clear()
+        if name in self._timed_out:  # so its pieces were slow, and not lost
+            self._timed_out.clear()
             self._patience = min(2 * self._patience, _LONGEST_PATIENCE)
         elif (wave := self._wave) and name == wave.asking.job:
             wave.asking.add(answer)
@@ -140,8 +140,8 @@ class Home:
         replies, last = Outbox(), self.journal.last_event
         for gateway, (call, after, due) in list(self._attending.items()):
             if after is None or after < last or due <= now:
-                is_close = after is not None and 0 < last - after <= RECENT_EVENTS
-                events = self.journal.events(Read(after, RECENT_EVENTS)) if is_close else []
+                is_recent = after is not None and 0 < last - after <= RECENT_EVENTS
+                events = self.journal.events(Read(after, RECENT_EVENTS)) if is_recent else []
                 replies += self._reply(gateway, call, [last, events])
                 del self._attending[gateway]
         return replies

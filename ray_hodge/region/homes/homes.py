@@ -14,7 +14,7 @@ from ray_hodge.region.messages import Answer, Failure, Outbox, Refusal, Reply, U
 
 _RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
 _IDLE_SECONDS = 30  # with no gateway and nothing pending, after which a home is closed
-_HOPELESS_SECONDS = 3600  # with no gateway, after which one that cannot be opened is left until the next comes
+_GIVE_UP_SECONDS = 3600  # with no gateway, after which one that cannot be opened is left until the next comes
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Homes:
         """Open and close the homes that are due, and let each move its targets on. Returns the pieces to be walked."""
         walks: Outbox = []
         for name, slot in list(self._slots.items()):
-            is_busy = slot.home.has_pending if slot.home else now - slot.visited < _HOPELESS_SECONDS
+            is_busy = slot.home.has_pending if slot.home else now - slot.visited < _GIVE_UP_SECONDS
             if not is_busy and now - slot.visited > _IDLE_SECONDS:
                 self._drop(name)
                 continue
