@@ -8,6 +8,7 @@ from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
 
 _MOST_CALLS = 1000  # waiting for one actor, at one sender
+_ATTEMPTS = 5
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,14 @@ class Actors:
         options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS, "max_restarts": -1}
         options |= {"lifetime": "detached"} if self.name else {}
         options |= {"name": self._name_of(region), "namespace": NAMESPACE, "get_if_exists": True}
-        actor = REMOTE_REGION.options(**options, **_placement(ray.nodes())).remote(self, region)
-        self.check_listed()  # last, so that none is left
-        return actor
+        for _ in range(_ATTEMPTS):
+            try:
+                return REMOTE_REGION.options(**options, **_placement(ray.nodes())).remote(self, region)
+            except ValueError as error:  # another made it first, and it was killed before Ray could look it up
+                fault = error
+            finally:
+                self.check_listed()  # last, so that none is left
+        raise EngineError(f"Ray cannot start region {region}: {fault}")
 
     def found(self, region: int) -> Any:
         """A region's actor, or None."""
