@@ -1,6 +1,7 @@
 """The allowed routes of a stream, from whatever names them."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,15 @@ from ray_hodge.trips.alerts import Route
 from ray_hodge.trips.guessing import routes_behind
 from ray_hodge.trips.records import RouteClass, Trip, Word, class_id
 
+_MANY_TRIPS = (
+    10  # from which examples are taken for recorded tracks, of which some may make no trip, and not for drawn ones
+)
 
-def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any], Result]) -> list[Route]:
+
+def allowed_routes(
+    given: Any, layout: Layout, by: str, classify: Callable[[Any], Result]
+) -> tuple[list[Route], list[Trip]]:
+    """The routes, and the known trips, which are those among the given that have lines."""
     origin, named = str(given) if is_path(given) else "expect", None
     if _is_route(given):
         named = [given]
@@ -27,14 +35,17 @@ def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any]
         named = given if all(map(_is_route, given)) else None
     if named is None:
         result = classify(given)
-        for track, reason in result.no_trip.items():
+        for track, reason in result.no_trip.items() if len(result.trips) < _MANY_TRIPS else ():
             raise InputError(f"{origin}: the example {track!r} makes no trip ({reason}). Draw it from gate to gate.")
-        named = result.classes
+        if result.no_trip:
+            log.warning(f"{origin}: {counted(len(result.no_trip), 'track')} of the examples made no trip")
+        named = result.trips
     if not named:
         raise InputError(f"{origin} names no route. Give at least one, or leave it out.")
 
     keys = {each if isinstance(each, str) else _fields(each)["class"] for each in named}
-    routes = {_fields(each)["class"]: route for each in named if (route := _spelt_out(each, layout, by))}
+    examples = {_fields(each)["class"]: each for each in named if not isinstance(each, str)}
+    routes = {key: route for key, each in examples.items() if (route := _spelt_out(each, layout, by))}
     routes |= {route.class_id: route for route in routes_behind(keys - routes.keys(), layout, by)}
     if unknown := sorted(keys - routes.keys()):
         raise InputError(
@@ -43,7 +54,8 @@ def allowed_routes(given: Any, layout: Layout, by: str, classify: Callable[[Any]
         )
     pairs = sorted({f"{route.source} → {route.target}" for route in routes.values()})
     log.info(f"Expecting {counted(len(routes), 'route')}, for {listed(pairs)}")
-    return list(routes.values())
+    trips = [each for each in named if isinstance(each, Trip)]
+    return list({route.class_id: route for route in routes.values()}.values()), trips
 
 
 def _is_route(value: Any) -> bool:
@@ -66,7 +78,10 @@ def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
         names = {composed(layout.domain.names[n]): layout.domain.names[n] for n in layout.landmark_numbers}
         winding = {names[composed(name)]: turns for name, turns in winding.items()}
         word = word and [(names[composed(name)], sign) for name, sign in word]
-        return _route(gates[composed(source)], gates[composed(target)], winding, word)
+        return replace(
+            _route(gates[composed(source)], gates[composed(target)], winding, word),
+            label=str(fields.get("label") or ""),
+        )
     except (KeyError, TypeError, ValueError):
         return None
 

@@ -23,7 +23,7 @@ from ray_hodge.domain.packing import read_packed, read_thin, thinly_packed, writ
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
-from ray_hodge.engine.on_ray.actors import count_alive, end_regions
+from ray_hodge.engine.on_ray.actors import Actors, count_alive, end_regions
 from ray_hodge.engine.on_ray.directory import Listing, RayShelf
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
 from ray_hodge.report.scene import regions_drawn
@@ -45,7 +45,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
 
     Returns:
         A dict for each, with its `name`, `nodes`, `regions`, `started` and `version`, and how many regions are
-        `alive`.
+        `alive`. One that has live state has its `pending` fixes and its `trips` too.
 
     Raises:
         InputError: No cluster answers.
@@ -58,6 +58,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
         return [
             {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
             | {"alive": count_alive(listing.identity)}
+            | Actors(listing.identity, listing.regions, listing.name).totals()
             for listing in directory.listings()
         ]
 

@@ -150,7 +150,10 @@ class Network:
         max_gap: float | str | timedelta | None = None,
         max_error: float | None = None,
         reorder: float | None = None,
+        backfill: float | str | timedelta | None = None,
         expire: float | None = None,
+        keep: float | str | timedelta | None = None,
+        adopt: bool | None = None,
         max_targets: int | None = None,
         expect: Any = None,
     ) -> Stream:
@@ -178,7 +181,7 @@ class Network:
             Classifier(self._solved, rules_of(options)),
             state,
             options,
-            classify=lambda tracks: self.classify(tracks, by=by),
+            classify=lambda tracks: self.classify(tracks, by=by, max_speed=max_speed),
             keep_alive=self,
         )
 

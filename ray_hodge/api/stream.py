@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
+from ray_hodge.api.inputs.frames import is_frame, records_of
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import counted
@@ -16,8 +17,9 @@ from ray_hodge.base.spelling import respelt
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.log_reader import USUAL_KINDS, kinds_named
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.region.homes.visits import TRIP
+from ray_hodge.region.homes.visits import TRIP, TRIP_KINDS
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
@@ -44,7 +46,8 @@ class Stream:
         self._news = threading.Condition()
         gateway.on_event = self._notify
         self._thread = GatewayThread(gateway)
-        self._gateway, self._reader, self._resources = gateway, self._thread.reader, resources
+        self._gateway, self._reader, self._log = gateway, self._thread.reader, self._thread.log
+        self._resources = resources
         self._thread.ended.add_done_callback(lambda _: self._notify())
         resources.callback(self._thread.stop)
 
@@ -66,12 +69,12 @@ class Stream:
         self._resources.close()
 
     @public
-    def send(self, fixes: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> Receipt:
+    def send(self, fixes: Mapping[str, Any] | Iterable[Mapping[str, Any]] | Any) -> Receipt:
         """Store fixes, and return once they are on the disk. Sending one again is always safe.
 
         Args:
-            fixes: A dict or many, each with `track`, `time`, and `lon` and `lat` or `x` and `y`. They are
-                stored 50,000 at a time, so put a longer list in time order.
+            fixes: A dict, many dicts or a data frame, with `track`, `time`, and `lon` and `lat` or `x` and `y`.
+                They are stored 50,000 at a time, so put a longer list in time order.
 
         Returns:
             How many were accepted, repeated, late and rejected.
@@ -80,6 +83,7 @@ class Stream:
             InputError: Something else than dicts was given.
             EngineError: They could not be stored within 120 s. The stream stays open.
         """
+        fixes = records_of(fixes) if is_frame(fixes) else fixes
         records: list[Any] = list(fixes) if isinstance(fixes, Iterable) and not isinstance(fixes, Mapping) else [fixes]
         if not all(issubclass(kind, Mapping) for kind in set(map(type, records))):
             raise InputError("fixes: give a dict for each, such as {'track': 'bus 7', 'time': 0, 'x': 1, 'y': 2}.")
@@ -96,44 +100,60 @@ class Stream:
         """
         self._ask(self._gateway.flush(PATIENCE_SECONDS))
 
-    def trips(self) -> list[Trip]:
-        """Every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points."""
-        trips: list[Trip] = []
-        after = "0"
-        while (page := self._ask(self._reader.events(after, TRIP))).items:
-            trips += [self._reader.trip_of(event) for _, event in page.items]
-            after = page.after
-        return trips
+    def trips(self, corrected: bool = False) -> list[Trip]:
+        """Every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points.
 
-    def events(self, after: str = "0", wait: float = 0) -> Iterator[dict[str, Any]]:
+        Args:
+            corrected: Give each trip as now known, with late fixes counted, and not as it was first written.
+        """
+        trips: list[Trip] = []
+        after, kinds, filters = ("0", TRIP_KINDS, {"stands": 1}) if corrected else ("0", [TRIP], {})
+        while (page := self._ask(self._log.events(after, kinds, filters=filters))).items:
+            trips += [self._log.trip_of(event) for _, event in page.items]
+            after = page.after
+        return (
+            sorted({(t.track, t.trip): t for t in trips}.values(), key=lambda t: (t.track, t.trip))
+            if corrected
+            else trips
+        )
+
+    def events(self, after: str = "0", wait: float = 0, kinds: Iterable[str] = USUAL_KINDS) -> Iterator[dict[str, Any]]:
         """Follow the log of trips and alerts.
 
         Args:
             after: The `id` of the last event that was seen, or "0" for the beginning.
             wait: It ends when no event has come for so many seconds, or when the stream closes.
+            kinds: Some of "trip", "off-route", "correction" and "straying".
 
         Yields:
-            Dicts with the `id`, the kind of `event` ("trip" or "off-route"), and its record as `data`.
+            Dicts with the `id`, the kind of `event`, and its record as `data`.
 
         Raises:
-            InputError: `after` is no id of this log.
+            InputError: `after` is no id of this log, or a kind is unknown.
         """
-        while (page := self._ask(self._reader.events(after, None))).items or self._await_news(after, wait):
-            yield from ({"id": at, "event": each.kind, "data": json.loads(each.record)} for at, each in page.items)
+        log, wanted = self._log, kinds_named([kinds] if isinstance(kinds, str) else kinds)
+        while (page := self._ask(log.events(after, wanted))).items or self._await_news(page.after, wait):
+            yield from (
+                {"id": at, "event": each.kind, "data": json.loads(log.text_of(each))} for at, each in page.items
+            )
             after = page.after
 
     def late(self) -> list[dict[str, Any]]:
-        """The fixes that came too late to be summed, in the domain's coordinates."""
+        """The fixes that came after the window for reordering had closed, in the domain's coordinates."""
         fixes: list[dict[str, Any]] = []
         after = "0"
-        while (page := self._ask(self._reader.late(after))).items:
+        while (page := self._ask(self._log.late(after))).items:
             fixes += [fix for _, fix in page.items]
             after = page.after
         return fixes
 
     def target(self, track: str) -> dict[str, Any] | None:
-        """A track's place, source gate and running sum, as of its last summed fix; or None if it was never seen."""
+        """A track's place, source gate, running sum and likely routes, as of its last summed fix; or None."""
         return self._ask(self._reader.target(str(track)))
+
+    def erase(self, track: str) -> bool:
+        """Erase a track with its fixes, trips and alerts, and say whether there was anything to erase."""
+        return self._ask(self._gateway.erase(str(track))) is not None
 
     def status(self) -> dict[str, Any]:
         """Counts of fixes, targets and trips, and each region's health, as the server's `/status` has them."""
@@ -162,7 +182,7 @@ class Stream:
         """Wait for an event, and say whether one came. Closing the stream ends the wait, and a failure is raised."""
         ended = self._thread.ended
         with self._news:
-            woken = self._news.wait_for(lambda: ended.done() or self._reader.has_news(after), seconds)
+            woken = self._news.wait_for(lambda: ended.done() or self._log.has_news(after), seconds)
         if ended.done():
             ended.result()
             return False

@@ -140,12 +140,20 @@ OPTIONS = {
     "expire": Option(
         _LIVE, float, "SECONDS", "A target that is silent for so many seconds loses its open trip. Default: a day."
     ),
+    "backfill": Option(
+        _LIVE,
+        str,
+        "TIME",
+        "A late fix counts if it is no further behind its track's newest, such as 2h; or 0. Default: 24h.",
+    ),
+    "keep": Option(_LIVE, str, "TIME", "Delete trips, alerts and fixes that were stored longer ago, such as 90d."),
+    "adopt": Option(_LIVE, bool, "", "Move the state to this network, if it was made with other gates or obstacles."),
     "max_targets": Option(_LIVE, int, "N", "How many targets at one time. Default: 200,000."),
     "expect": Option(
         _LIVE,
         Path,
         "FILE",
-        "The allowed routes, as example tracks or class ids. Others raise an alert.",
+        "The allowed routes, as example tracks or class ids. Others raise an alert, as does straying from the tracks.",
         "The allowed routes: example tracks, class ids, Trips or RouteClasses, or a file. Others raise an alert.",
     ),
     "forms": Option(_NETWORK, str, "N|all", "How many landmarks get a value in h, or all. Default: the 64 largest."),
@@ -171,7 +179,7 @@ READING = tuple(
 )
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
 BUILDING = "gates", "gate", "landmark", "landmarks", "forms", "basis", *MESHING
-STREAMING = "by", *CLEANING, "max_error", "reorder", "expire", "max_targets", "expect"
+STREAMING = "by", *CLEANING, "max_error", "reorder", "backfill", "expire", "keep", "adopt", "max_targets", "expect"
 TRIP_RULES = "by", "ends", "mu", "carry", *READING, *CLEANING
 CLASSIFYING = *TRIP_RULES, *BUILDING
 ROUTING = "map", "detail", "gates", "gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING

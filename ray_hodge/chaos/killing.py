@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log, muted
-from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Feeding, Trial
+from ray_hodge.chaos.sender import Feeding
+from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
 from ray_hodge.region.messages import Call, Envelope, Gone, Holding, Message, Reply, State

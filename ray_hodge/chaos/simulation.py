@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 
 from ray_hodge.base.notes import muted
-from ray_hodge.chaos.trial import PHASES, Errors, Feeding, Trial
+from ray_hodge.chaos.sender import Feeding
+from ray_hodge.chaos.trial import PHASES, Errors, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 
@@ -33,6 +34,10 @@ def simulate(trial: Trial, seed: int) -> Run:
         closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))) as engine,
     ):
         steps, feeding.pass_time = _steps_in(trial), dice.choice([None, engine.pass_time])
+        # What happened under an earlier map is not corrected, so no run has both.
+        feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
+        feeding.erases = dice.random() < 0.25
+        engine.faults.update(backlog=bool(feeding.late), adoption=feeding.adopts, erasure=feeding.erases)
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])
             try:

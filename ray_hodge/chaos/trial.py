@@ -1,45 +1,44 @@
 """The work that is disturbed, in its three phases, and how its answers are compared with undisturbed ones."""
 
 import math
-import random
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Coroutine, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ray_hodge.api.inputs.tracks import placed
 from ray_hodge.api.network import Network
-from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.base.errors import InputError
+from ray_hodge.chaos.sender import Feeding, Sender, with_backlogs
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client, shelve
+from ray_hodge.domain.identity import map_of
 from ray_hodge.domain.layout import Layout
 from ray_hodge.engine.base import Engine, Port
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.journal.manifest import HeldState
+from ray_hodge.journal.manifest import HeldState, Wanted
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.states import held
-from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.live.reader import Reader
+from ray_hodge.live.log_reader import LogReader
 from ray_hodge.live.replay import table_of
-from ray_hodge.region.homes.visits import TRIP
+from ray_hodge.region.homes.visits import TRIP, TRIP_KINDS, Spans
 from ray_hodge.trips.classes import Rules, check_rules
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.records import Trip
+from ray_hodge.trips.records import Trip, changed, class_id
 from ray_hodge.trips.tracks import Tracks
 
-T = TypeVar("T")
 PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9
 _LENGTH_ROUNDING = 1e-5  # metres
-_PATIENCE_SECONDS = 600
-_ALONE_SECONDS = 240
+_GHOST, _OLD = "the ghost", "old "
 _MOST_SENT = 20_000  # fixes at a time
 
 
@@ -56,19 +55,6 @@ class Errors:
 
     def __add__(self, other: "Errors") -> "Errors":
         return Errors(self.lost + other.lost, self.repeated + other.repeated, self.wrong + other.wrong)
-
-
-@dataclass
-class Feeding:
-    """How fixes reach the gateways."""
-
-    batches: int
-    gateways: int = 1
-    reorder: float = 0.0
-    mischief: float = 0.0  # the chance, for each batch, that an old one is sent again, and that its gateway is killed
-    dice: random.Random = field(default_factory=lambda: random.Random(0))
-    parent: Path | None = None  # of the state folder
-    pass_time: Callable[[float], None] | None = None  # if it is given, the regions must finish with no client
 
 
 class Trial:
@@ -89,6 +75,11 @@ class Trial:
         if not self.trips:
             raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
 
+    @property
+    def can_rename_gates(self) -> bool:
+        """Whether its gates may have other names for a while, as no landmark refers to them."""
+        return self._classifier.relevance.is_uniform
+
     def client(self, port: Port, phase: str, is_shelved: bool = False) -> Client:
         return Client(port, self.layout, None if phase == "solve" else self._solved.weights, is_shelved)
 
@@ -105,90 +96,47 @@ class Trial:
         return compared(find_trips(client, self._classifier, self._tracks).trips, self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
+        fixes, rejected = with_backlogs(self._fixes, feeding), 0
         unaided = 0  # trips that were missing until a client came
-        with (
-            tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path,
-            held(Path(path), {}, self.layout.regions, "chaos", {}) as folder,
-        ):
-            feed = _Feed(lambda: self._gateway(connect(), folder, feeding), feeding)
-            size = min(math.ceil(len(self._fixes) / feeding.batches), _MOST_SENT)
-            rejected = feed.send([self._fixes[at : at + size] for at in range(0, len(self._fixes), size)])
-            # A target in a gate with a `min_stop` may be silent for that long before its trip ends.
-            if feeding.pass_time and not any(getattr(gate, "min_stop", 0) for gate in self.layout.domain.gates):
-                unaided = feed.desert(feeding.pass_time, lambda: len(self.trips) - _trips_in(folder))
-            feed.ask(lambda gateway: gateway.flush(30))
-            trips, stored = feed.ask(_stored_in)
-            feed.ask(lambda gateway: gateway.leave(1))
+        size = min(math.ceil(len(fixes) / feeding.batches), _MOST_SENT)
+        batches = [fixes[at : at + size] for at in range(0, len(fixes), size)]
+        ghost = [fix | {"track": _GHOST} for fix in self._fixes if fix["track"] == fixes[0]["track"]] * feeding.erases
+        with tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path:
+            if feeding.adopts:
+                with self._served(Path(path), self._renamed, connect, feeding) as (sender, _):
+                    rejected += sender.send(batches[: len(batches) // 2])
+                del batches[: len(batches) // 2]
+            with self._served(Path(path), self._classifier, connect, feeding) as (sender, state):
+                if ghost:
+                    sender.send_ghost(ghost)
+                rejected += sender.send(batches)
+                # A target in a gate with a `min_stop` may be silent for that long before its trip ends.
+                if feeding.pass_time and not any(getattr(gate, "min_stop", 0) for gate in self.layout.domain.gates):
+                    unaided = sender.desert(feeding.pass_time, lambda: len(self.trips) - _trips_in(state))
+                sender.ask(lambda gateway: gateway.flush(30))
+                trips, logged, stored = sender.ask(_stored_in)
+                sender.ask(lambda gateway: gateway.leave(1))
+        if feeding.late:  # a trip that was withdrawn leaves a gap in the numbers
+            trips = _renumbered(trips)
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
-        errors = compared(trips, self.trips, ROUNDING + self._solved.error)
+        errors = compared(list(map(_with_old_names_undone, trips)), self.trips, ROUNDING + self._solved.error)
         errors.lost = max(errors.lost, unaided)
-        return errors + Errors(wrong=abs(len(self._fixes) - rejected - stored))
+        return errors + Errors(0, len(logged) - len(set(logged)), abs(len(fixes) + len(ghost) - rejected - stored))
 
-    def _gateway(self, client: Client, folder: HeldState, feeding: Feeding) -> Gateway:
-        return Gateway(client, self._classifier, folder, Settings(feeding.reorder), [], bool(feeding.pass_time))
+    @cached_property
+    def _renamed(self) -> Classifier:
+        domain: Any = self.layout.domain
+        domain = replace(domain, gates=[replace(gate, name=_OLD + gate.name) for gate in domain.gates])
+        return Classifier(replace(self._solved, layout=replace(self.layout, domain=domain)), self._classifier.rules)
 
-
-class _Feed:
-    """A sender that tries until it is acknowledged. It drives the gateways in turn, on this thread."""
-
-    def __init__(self, make: Callable[[], Gateway], feeding: Feeding) -> None:
-        self._make, self._feeding, self._dice = make, feeding, feeding.dice
-        self._gateways: list[Gateway] = []
-        for _ in range(feeding.gateways):
-            self._add_gateway()
-
-    def send(self, batches: Sequence[list[dict[str, Any]]]) -> int:
-        """Send every batch, and return how many fixes were rejected."""
-        rejected = 0
-        for number, batch in enumerate(batches):
-            if self._dice.random() < self._feeding.mischief:
-                self._kill_gateway_with(batch)
-            rejected += sum(self._store(batch).values())
-            if self._dice.random() < self._feeding.mischief:
-                self._store(self._dice.choice(batches[: number + 1]))
-        return rejected
-
-    def desert(self, pass_time: Callable[[float], None], count_missing: Callable[[], int]) -> int:
-        """Kill every gateway, and start one only when all trips are stored. Returns how many never were."""
-        self._gateways.clear()
-        for _ in range(_ALONE_SECONDS):
-            pass_time(1)
-            if (missing := count_missing()) <= 0:
-                break
-        self._add_gateway()
-        return missing
-
-    def ask(self, work: Callable[[Gateway], Coroutine[Any, Any, T]], gateway: Gateway | None = None) -> T:
-        now = self._gateways[0].timers.now
-        deadline = now() + _PATIENCE_SECONDS
-        while True:
-            asked = gateway or self._dice.choice(self._gateways)
-            try:
-                return self._wait(spawn(work(asked)))
-            except UnavailableError:
-                if now() > deadline:
-                    raise
-                self._wait(asked.timers.sleep(0.2))
-
-    def _store(self, batch: list[dict[str, Any]]) -> dict[str, int]:
-        return self.ask(lambda gateway: gateway.store(Decoded(batch))).rejected
-
-    def _add_gateway(self) -> None:
-        self._gateways.append(self._make())
-        self.ask(Gateway.open, self._gateways[-1])
-
-    def _kill_gateway_with(self, batch: list[dict[str, Any]]) -> None:
-        victim = self._dice.choice(self._gateways)
-        spawn(victim.store(Decoded(batch)))
-        self._wait(victim.timers.sleep(self._dice.uniform(0, 0.05)))
-        self._gateways.remove(victim)
-        self._add_gateway()
-
-    def _wait(self, future: Future[T]) -> T:
-        while not future.done():
-            for gateway in self._gateways:
-                gateway.step(0.25)
-        return future.result()
+    @contextmanager
+    def _served(
+        self, path: Path, classifier: Classifier, connect: Callable[[], Client], feeding: Feeding
+    ) -> Iterator[tuple[Sender, HeldState]]:
+        wanted = Wanted(map_of(classifier.solved, classifier.rules.by), self.layout.regions, adopts=True)
+        settings, is_lasting = Settings(Spans(feeding.reorder)), bool(feeding.pass_time)
+        with held(path, wanted, "chaos", {}) as state:
+            yield Sender(lambda: Gateway(connect(), classifier, state, settings, is_lasting), feeding), state
 
 
 def _trips_in(folder: HeldState) -> int:
@@ -196,17 +144,33 @@ def _trips_in(folder: HeldState) -> int:
     count = 0
     for journal in folder.journals:
         with closing(SqliteDatabase(Path(journal))) as database:
-            count += database.run("SELECT count(*) FROM events WHERE kind = ?", TRIP)[0][0]
+            count += database.run("SELECT coalesce(sum(count), 0) FROM classes")[0][0]
     return count
 
 
-async def _stored_in(gateway: Gateway) -> tuple[list[Trip], int]:
-    """The trip log, and the count of fixes that were accepted."""
-    reader, trips, after = Reader(gateway), [], "0"
-    while (page := await reader.events(after, TRIP)).items:
-        trips += [reader.trip_of(event) for _, event in page.items]
+async def _stored_in(gateway: Gateway) -> tuple[list[Trip], list[tuple[str, int]], int]:
+    """The trips as now known, the keys in the log as it was written, and the count of fixes that were stored."""
+    log, trips, keys, after = LogReader(gateway), [], [], "0"
+    while (page := await log.events(after, TRIP_KINDS)).items:
+        for _, event in page.items:
+            trip = log.trip_of(event)
+            trips += [trip] * event.stands
+            keys += [(trip.track, trip.trip)] * (event.kind == TRIP)
         after = page.after
-    return trips, sum(link.status.counts.get("accepted", 0) for link in gateway.links)
+    return trips, keys, sum(link.status.counts.get(name, 0) for link in gateway.links for name in ("accepted", "late"))
+
+
+def _renumbered(trips: list[Trip]) -> list[Trip]:
+    tracks = groupby(sorted(trips, key=lambda trip: (trip.track, trip.trip)), lambda trip: trip.track)
+    return [changed(trip, trip=number) for _, own in tracks for number, trip in enumerate(own, 1)]
+
+
+def _with_old_names_undone(trip: Trip) -> Trip:
+    if trip.columns.get("map") != "1":
+        return trip
+    source, target = (name.removeprefix(_OLD) for name in (trip.source, trip.target))
+    way = {"word": trip.word} if trip.word else sorted(trip.winding.items())
+    return changed(trip, source=source, target=target, class_id=class_id(source, target, way))
 
 
 def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:

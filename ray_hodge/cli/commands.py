@@ -193,7 +193,7 @@ def reproduce(
     print(f"Plots and these tables are in {out}")
 
 
-for command in (live.serve, live.replay, live.move_state, chaos.chaos, cluster.start, cluster.stop):
+for command in (live.serve, live.replay, live.trips, live.move_state, chaos.chaos, cluster.start, cluster.stop):
     app.command()(command)
 app.command("list")(cluster.list_running)
 

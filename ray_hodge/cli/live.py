@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import ray_hodge
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import counted, log, printable
 from ray_hodge.base.options import READING, STREAMING
 from ray_hodge.cli.flags import with_flags
 
@@ -38,6 +38,14 @@ def serve(
         list[str] | None,
         Option(metavar="URL", help="mqtt://, ais+tcp://, ais+udp://, gtfs+https://, or - for standard input."),
     ] = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(
+            metavar="URL",
+            envvar="RAY_HODGE_NOTIFY",
+            help="Send alerts to a webhook, https://, or to mqtt://HOST/TOPIC.",
+        ),
+    ] = None,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Where to listen. All but loopback need a token.")
     ] = "127.0.0.1",
@@ -45,17 +53,24 @@ def serve(
     token: Token = None,
 ) -> None:
     """Classify live feeds, and show them on a map."""
-    from ray_hodge.live.feeds.choice import feed_at
+    from ray_hodge.engine.on_ray.scratch import lasting_temporary_folders
+    from ray_hodge.live.feeds.choice import feeds_at
+    from ray_hodge.live.recipients import recipients_at
     from ray_hodge.live.server import serving
 
     streaming = {name: options.pop(name) for name in STREAMING if name in options}
-    with serving.listening(host, port, token) as listener, ray_hodge.load(network, **options) as loaded:
-        _check_feeds([feed_at(url, "") for url in feed or []], loaded)
+    recipients = recipients_at(notify or [])
+    with (
+        serving.listening(host, port, token) as listener,
+        lasting_temporary_folders(),
+        ray_hodge.load(network, **options) as loaded,
+    ):
+        _check_feeds(feeds_at(feed or [], ""), loaded)
         loaded._let_go_of_mesh()
         with loaded.stream(state, **streaming) as stream:
-            feeds = [feed_at(url, stream._thread.gateway.state.identity) for url in feed or []]
+            feeds = feeds_at(feed or [], stream._thread.gateway.state.identity)
             gc.freeze()  # or each full collection, of all that the libraries have loaded, holds fixes up
-            serving.serve(stream._thread, listener, token, feeds)
+            serving.serve(stream._thread, listener, token, feeds, recipients)
 
 
 @with_flags(*READING)
@@ -90,6 +105,26 @@ def replay(
         log.warning(f"the server rejected some fixes. In one batch, {receipt.problem}")
     counts = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
     print(f"{counts}, {sum(receipt.rejected.values()):,} rejected" + f" ({reasons})" * bool(reasons))
+
+
+def trips(
+    state: Annotated[str, Argument(metavar="STATE", envvar="RAY_HODGE_STATE", help="A server's folder or database.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE", help="A .jsonl, .csv, .geojson, .gpkg or .parquet.")
+    ],
+) -> None:
+    """Write a server's trips to a file, as they are now known. The server may be running."""
+    from ray_hodge.domain.frame import LOCAL, Frame
+    from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, TRIP_SUFFIXES, write_trips
+    from ray_hodge.formats.writing import check_file_writable
+    from ray_hodge.journal.export import stored_trips
+
+    check_file_writable(output, *TRIP_SUFFIXES)
+    found, frame = stored_trips(state)
+    if not frame and output.suffix.lower() not in CLASS_SUFFIXES:
+        log.warning("the state does not say which coordinates its lines are in. It does once it has been served again")
+    write_trips(output, found, frame or Frame(LOCAL, guessed=True))
+    print(f"Wrote {counted(len(found), 'trip')} to {printable(str(output))}")
 
 
 def move_state(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +38,7 @@ class SolvedNetwork:
     columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
     error: float  # the most that a sum round a simple loop with no hole in it can be
     cost: Cost
-    digests: Mapping[str, str] | None = None  # of the mesh and the forms, if those are not at hand
+    digests: Mapping[str, Any] | None = None  # of the mesh and the forms, if those are not at hand
 
     @classmethod
     def of(cls, layout: Layout, weights: Weights, columns: Ints | None, error: float, cost: Cost) -> Self:

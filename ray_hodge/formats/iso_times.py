@@ -1,5 +1,7 @@
 """Times that can mean only one thing: ISO 8601, or a count since 1970."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -9,6 +11,12 @@ from ray_hodge.trips.tracks import TIME_RANGE
 _MILLISECONDS_FROM = 1e11  # as seconds, this would be in the year 5138
 _ISO = r"^\d{4}-\d\d-\d\d"
 _ISO_FORMATS = "%FT%T%.f%#z", "%FT%T%.f", "%FT%R%#z", "%FT%R", "%F"
+_SPACE_BEFORE_OFFSET = re.compile(r"(\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$")
+
+
+def with_plus(text: str) -> str:
+    """Put back the + of a time's offset, which arrives as a space if a URL does not escape it."""
+    return _SPACE_BEFORE_OFFSET.sub(r"\1+\2", text)
 
 
 def seconds_of(text: pl.Series) -> pl.Series:

@@ -5,17 +5,25 @@ import json
 import os
 import re
 import secrets
-import sqlite3
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from ray_hodge.base.errors import InputError, UnavailableError
-from ray_hodge.journal.manifest import VERSION, HeldState, check_same_claim, new_manifest, read_manifest
-from ray_hodge.journal.sql import SCHEMA
+from ray_hodge.journal import schema
+from ray_hodge.journal.manifest import (
+    HeldState,
+    Wanted,
+    check_same_claim,
+    check_same_map,
+    new_manifest,
+    read_manifest,
+    suited,
+)
 from ray_hodge.journal.sqlite import SqliteDatabase
+from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.journal import SupersededError
 from ray_hodge.region.homes.visits import Setup
 
@@ -25,7 +33,7 @@ _OURS = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journa
 
 
 @contextmanager
-def held(path: Path, network: Mapping[str, str], homes: int, claim: dict[str, Any]) -> Iterator[HeldState]:
+def held(path: Path, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]:
     try:
         path.mkdir(parents=True, exist_ok=True)
         if not (path / MANIFEST).exists() and not all(_OURS.fullmatch(each.name) for each in path.iterdir()):
@@ -35,19 +43,46 @@ def held(path: Path, network: Mapping[str, str], homes: int, claim: dict[str, An
         raise _unwritable(path, error.strerror) from None
     with lock:
         try:
-            folder = _claimed(path, lock, claim, network, homes)
-        except (OSError, sqlite3.Error) as error:
-            raise _unwritable(path, getattr(error, "strerror", error)) from None
+            folder = _claimed(path, lock, claim, wanted)
+        except OSError as error:
+            raise _unwritable(path, error.strerror) from None
         yield folder
 
 
 @contextmanager
 def taken_whole(path: Path) -> Iterator[tuple[HeldState, dict[str, Any]]]:
     """Hold an existing folder alone, whatever its network. Gives its manifest too."""
-    if not (path / MANIFEST).is_file():
-        raise InputError(f"{path} holds no live state, as it has no {MANIFEST}. Give a folder that was served.")
-    with held(path, {}, 0, {"owner": secrets.token_hex(6)}) as state:
-        yield state, json.loads((path / MANIFEST).read_bytes())
+    manifest_in(path)
+    with held(path, Wanted(None), {"owner": secrets.token_hex(6)}) as state:
+        yield state, manifest_in(path)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[dict[str, Any], Iterator[Database]]]:
+    """A state's manifest and its journals in turn, to be read, whether or not it is in use."""
+
+    def journals() -> Generator[Database]:
+        for journal in _journals(path, manifest):
+            with closing(SqliteDatabase(journal)) as database:
+                yield database
+
+    manifest = manifest_in(path)
+    with closing(each := journals()):
+        yield manifest, each
+
+
+def manifest_in(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"{path} holds no live state, as it has no {MANIFEST}. Give a folder that was served."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Only the user who served it may.") from None
+    except (RecursionError, ValueError):
+        manifest = None
+    return read_manifest(manifest, str(path), MANIFEST)
 
 
 def database_of(setup: Setup, host: str) -> SqliteDatabase:
@@ -63,15 +98,13 @@ def database_of(setup: Setup, host: str) -> SqliteDatabase:
     return SqliteDatabase(Path(setup.name))
 
 
-def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[str, str], homes: int) -> HeldState:
+def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> HeldState:
     """The first gateway prepares the folder under an exclusive lock. Then all who hold it share the lock."""
     theirs: dict[str, Any] = {}
     deadline = time.monotonic() + _CLAIM_SECONDS
     while not theirs and time.monotonic() < deadline:
         if _locked(lock, fcntl.LOCK_EX):
-            if not (path / MANIFEST).exists():
-                _make(path, network, homes)
-            _read(path, "", network)
+            _prepare(path, wanted)
             lock.truncate(0)
             json.dump(claim | {"term": secrets.token_hex(8)}, lock)
             lock.flush()
@@ -82,7 +115,9 @@ def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], network: Mapping[
         else:
             time.sleep(0.05)
     check_same_claim(str(path), theirs, claim)
-    return _read(path, theirs["term"], network)
+    check_same_map(str(path), manifest := manifest_in(path), wanted)
+    journals = list(map(str, _journals(whole := path.resolve(), manifest)))
+    return HeldState(str(whole), str(whole), theirs["term"], manifest["id"], journals, manifest["maps"])
 
 
 def _locked(lock: IO[str], kind: int) -> bool:
@@ -93,16 +128,46 @@ def _locked(lock: IO[str], kind: int) -> bool:
     return True
 
 
-def _make(path: Path, network: Mapping[str, str], homes: int) -> None:
-    """The manifest comes last, so a crash leaves a folder that counts as new."""
+def _prepare(path: Path, wanted: Wanted) -> None:
+    """Make the state, or migrate it, or move it to another map.
+
+    Replacing the manifest is the one step that counts. Each journal catches up with it in a transaction of its own.
+    """
+    manifest = suited(manifest_in(path), str(path), wanted) if (path / MANIFEST).exists() else _made(path, wanted)
+    journals, old = _journals(path, manifest), []
+    if missing := [journal.name for journal in journals if not journal.is_file()]:
+        raise InputError(f"the live state in {path} is damaged: {missing[0]} is missing. Restore it from a backup.")
+    for journal in journals:
+        with closing(SqliteDatabase(journal)) as database:
+            old += [] if schema.is_current(database) else [journal]
+    _write(path, json.dumps(manifest, indent=2) + "\n")
+    for each in [path, *filter(lambda file: _OURS.fullmatch(file.name) and file.is_file(), path.iterdir())] * bool(old):
+        with suppress(OSError):  # a mount point may be another's
+            each.chmod(each.stat().st_mode & 0o700)
+    for journal in old:
+        with closing(SqliteDatabase(journal)) as database:
+            database.begin()
+            schema.migrate(database)
+            database.run("COMMIT")
+
+
+def _made(path: Path, wanted: Wanted) -> dict[str, Any]:
+    """Make the journals. Until their manifest is written, the folder counts as new."""
     if any(each.stat().st_size and _was_opened(each) for each in path.glob("home-*.sqlite")):
         raise InputError(f"the live state in {path} is damaged: {MANIFEST} is missing. Restore it from a backup.")
-    manifest = new_manifest(network, homes)
-    for journal in _journals(path, manifest["id"], homes):
-        with closing(sqlite3.connect(journal)) as connection:
-            connection.executescript(f"BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;")
-    with (staged := path / f"{MANIFEST}.new").open("w") as file:
-        file.write(json.dumps(manifest, indent=2) + "\n")
+    for journal in _journals(path, manifest := new_manifest(wanted)):
+        journal.touch(0o600)
+        with closing(SqliteDatabase(journal)) as database:
+            database.define(f"BEGIN; {schema.FORMAT_1}; PRAGMA user_version = 1; COMMIT")
+    return manifest
+
+
+def _write(path: Path, manifest: str) -> None:
+    if (path / MANIFEST).exists() and (path / MANIFEST).read_bytes() == manifest.encode():
+        return
+    (staged := path / f"{MANIFEST}.new").touch(0o600)
+    with staged.open("w") as file:
+        file.write(manifest)
         file.flush()
         os.fsync(file.fileno())
     staged.replace(path / MANIFEST)
@@ -114,29 +179,12 @@ def _make(path: Path, network: Mapping[str, str], homes: int) -> None:
 
 
 def _was_opened(journal: Path) -> bool:
-    with closing(sqlite3.connect(journal)) as connection:
-        made = connection.execute("PRAGMA user_version").fetchone()[0]
-        return bool(made and connection.execute("SELECT epoch FROM holder").fetchone()[0])
+    with closing(SqliteDatabase(journal)) as database:
+        return bool(database.run("PRAGMA user_version")[0][0] and database.run("SELECT epoch FROM holder")[0][0])
 
 
-def _read(path: Path, claim_id: str, network: Mapping[str, str]) -> HeldState:
-    def damaged(fault: str) -> InputError:
-        return InputError(f"the live state in {path} is damaged: {fault}. Restore the folder from a backup.")
-
-    try:
-        manifest = json.loads((path / MANIFEST).read_bytes())
-    except (RecursionError, ValueError):
-        manifest = None
-    if not (found := read_manifest(manifest, str(path), network)):
-        raise damaged(f"{MANIFEST} cannot be read")
-    journals = _journals(whole := path.resolve(), *found)
-    if missing := [journal.name for journal in journals if not journal.is_file()]:
-        raise damaged(f"{missing[0]} is missing")
-    return HeldState(str(whole), str(whole), claim_id, found[0], list(map(str, journals)))
-
-
-def _journals(path: Path, identity: str, homes: int) -> list[Path]:
-    return [path / f"home-{identity}-{home}.sqlite" for home in range(homes)]
+def _journals(path: Path, manifest: dict[str, Any]) -> list[Path]:
+    return [path / f"home-{manifest['id']}-{home}.sqlite" for home in range(manifest["homes"])]
 
 
 def _unwritable(path: Path, reason: Any) -> InputError:

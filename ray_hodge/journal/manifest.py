@@ -1,4 +1,4 @@
-"""What any live state says of itself: its format, its network, and who holds it."""
+"""What any live state says of itself: its format, its maps, and who holds it."""
 
 import secrets
 from collections.abc import Mapping
@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import listed, log
 
 FORMAT = "ray-hodge live state"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -19,32 +19,76 @@ class HeldState:
     claim_id: str
     identity: str
     journals: list[str]  # a name for each home's. Their number is fixed when the state is made
+    maps: list[dict[str, Any]]  # that it has had, as `map_of` describes them
 
     @property
     def homes(self) -> int:
         return len(self.journals)
 
 
-def new_manifest(network: Mapping[str, str], homes: int) -> dict[str, Any]:
-    return {"format": FORMAT, "version": VERSION, "id": secrets.token_hex(4), "homes": homes, "network": network}
+@dataclass(frozen=True)
+class Wanted:
+    """What a server asks of a state."""
+
+    map: dict[str, Any] | None  # None takes the state as it is
+    homes: int = 0  # if it is new
+    adopts: bool = False
+    forms_of_format_1: str = ""  # the digest that it would have had there
 
 
-def read_manifest(manifest: Any, name: str, network: Mapping[str, str]) -> tuple[str, int] | None:
-    """The state's identity and its count of homes, if it suits this network; or None if the manifest is damaged."""
+def new_manifest(wanted: Wanted) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "id": secrets.token_hex(4),
+        "homes": wanted.homes,
+        "maps": [wanted.map],
+    }
+
+
+def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dict[str, Any]:
+    """Check a manifest, and return it in the present format."""
     match manifest:
         case {"format": kind, "version": int(version)} if kind == FORMAT and version > VERSION:
             raise InputError(
                 f"the live state in {name} has format version {version}, and this ray-hodge reads up to {VERSION}. "
                 "Upgrade ray-hodge."
             )
-        case {"version": 1, "id": str(identity), "homes": int(homes), "network": dict(theirs)} if homes > 0:
-            if others := [part for part in network if theirs.get(part) != network[part]]:
-                raise InputError(
-                    f"{name} belongs to another network: it differs in its {listed(others)}. "
-                    "Serve the network that it was made with, or give --state a new folder or database."
-                )
-            return identity, homes
-    return None
+        case {"version": 1, "id": str(), "homes": int(homes), "network": dict(network)} if homes > 0:
+            return {
+                "format": FORMAT,
+                "version": VERSION,
+                "id": manifest["id"],
+                "homes": homes,
+                "maps": [{"network": network}],
+            }
+        case {"version": 2, "id": str(), "homes": int(homes), "maps": [_, *_]} if homes > 0:
+            if all(isinstance(each, dict) and isinstance(each.get("network"), dict) for each in manifest["maps"]):
+                return dict(manifest)
+    raise InputError(f"the live state in {name} is damaged: {called} cannot be read. Restore it from a backup.")
+
+
+def suited(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+    """The manifest with the wanted map as its last. Raises InputError if that is another, and is not to be adopted."""
+    if not (ours := wanted.map) or ours["network"] == (last := manifest["maps"][-1])["network"]:
+        return manifest
+    theirs, earlier = last["network"], manifest["maps"][:-1]
+    others = [part for part, digest in ours["network"].items() if theirs.get(part) != digest]
+    if "frame" not in last:  # format 1, whose digest of the forms changed with the number of regions
+        if theirs.get("forms") == wanted.forms_of_format_1:
+            others.remove("forms")
+        elif others == ["forms"] and ours["basis"] == "cuts" and not wanted.adopts:
+            log.warning(f"{name} does not say which --basis it was made with, and is taken to have this network's")
+            others = []
+        if not others:
+            return manifest | {"maps": [*earlier, ours]}
+        last = ours | last if "mesh" not in others else last
+    if not wanted.adopts:
+        raise InputError(
+            f"{name} belongs to another network: it differs in its {listed(others)}. Serve the network that it was "
+            "made with, or give --adopt to move it to this one, or give --state a new folder or database."
+        )
+    return manifest | {"maps": [*earlier, last, ours]}
 
 
 def check_same_claim(name: str, theirs: Mapping[str, Any], claim: Mapping[str, Any]) -> None:
@@ -53,3 +97,8 @@ def check_same_claim(name: str, theirs: Mapping[str, Any], claim: Mapping[str, A
         raise InputError(f"{name} is in use by another server. Stop that one, or give --state another place.")
     if others := [setting for setting in claim if theirs.get(setting) != claim[setting]]:
         raise InputError(f"{name} is in use by a gateway with another {listed(others)}. Give both the same.")
+
+
+def check_same_map(name: str, manifest: dict[str, Any], wanted: Wanted) -> None:
+    if suited(manifest, name, wanted) != manifest:
+        raise InputError(f"{name} is in use on its old map. Stop its other gateways, and give --adopt again.")

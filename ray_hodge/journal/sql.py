@@ -1,190 +1,116 @@
-"""A home's journal, in SQL that SQLite and PostgreSQL both take. Only that home's region writes it.
-
-Each opening raises the journal's epoch, and every transaction checks it. So a copy that was given up cannot write.
-"""
+"""A home's journal, in a database. Only that home's region writes it."""
 
 import json
-import zlib
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-import msgpack
 import numpy as np
 
-from ray_hodge.base.errors import UnavailableError
-from ray_hodge.region.homes.journal import SupersededError
-from ray_hodge.region.homes.visits import OFF_ROUTE, TRIP, Event, Fixes, Read, ReadLate
+from ray_hodge.base.arrays import Floats
+from ray_hodge.journal.events import SqlEventLog
+from ray_hodge.journal.segments import SqlSegments
+from ray_hodge.journal.tables import Database, Tables, packed
+from ray_hodge.region.homes.journal import Entry, Retired
+from ray_hodge.region.homes.visits import Fixes, ReadLate
 
 KEPT_LATE = 250_000  # the latest ones
-SCHEMA = """
-CREATE TABLE holder (epoch INTEGER NOT NULL, owner TEXT NOT NULL, life INTEGER NOT NULL);
-INSERT INTO holder VALUES (0, '', 0);
-CREATE TABLE entries (number INTEGER PRIMARY KEY, data BLOB NOT NULL, checksum INTEGER NOT NULL);
-CREATE TABLE counts (name TEXT PRIMARY KEY, amount INTEGER NOT NULL);
-CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, class TEXT NOT NULL, record TEXT NOT NULL,
-                     line BLOB NOT NULL);
-CREATE INDEX events_by_class ON events (class);
-CREATE TABLE classes (class TEXT PRIMARY KEY, source TEXT, target TEXT, label TEXT, count INTEGER,
-                      uncertain INTEGER, off_route INTEGER);
-CREATE INDEX classes_by_count ON classes (count);
-CREATE TABLE late (number INTEGER PRIMARY KEY, track TEXT NOT NULL, time REAL NOT NULL, place TEXT NOT NULL,
-                   UNIQUE (track, time));
-CREATE TABLE retired (track TEXT PRIMARY KEY, time REAL NOT NULL, trips INTEGER NOT NULL) WITHOUT ROWID;
-"""
-_COUNT_CLASS = """
-INSERT INTO classes VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (class) DO UPDATE
-SET count = classes.count + excluded.count, uncertain = classes.uncertain + excluded.uncertain,
-    off_route = classes.off_route + excluded.off_route
-"""
-_SET_COUNT = "INSERT INTO counts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET amount = excluded.amount"
 _RETIRE = """
-INSERT INTO retired VALUES (?, ?, ?) ON CONFLICT (track) DO UPDATE SET time = excluded.time, trips = excluded.trips
+INSERT INTO retired VALUES (?, ?, ?, ?, ?) ON CONFLICT (track) DO UPDATE
+SET time = excluded.time, trips = excluded.trips, place = excluded.place, stored = excluded.stored
 """
-_CLASS_FIELDS = "class", "source", "target", "label", "count", "uncertain", "off_route"
-_MOST_CLASSES = 2000
-
-
-class Database(Protocol):
-    """A connection to one journal's tables. Any method may raise UnavailableError."""
-
-    name: str
-    bytes_type: str
-
-    @property
-    def in_transaction(self) -> bool: ...
-
-    def begin(self) -> None:
-        """Begin a transaction that shuts out every other writer."""
-
-    def run(self, statement: str, *values: Any) -> list[Any]: ...
-
-    def run_for_each(self, statement: str, rows: Iterable[Sequence[Any]]) -> None: ...
-
-    def among(self, names: list[str]) -> tuple[str, Any]:
-        """A test for being one of many names, and the value that goes with it."""
-
-    def close(self) -> None: ...
+_BY_TRACK = "late", "retired"
 
 
 class SqlJournal:
     def __init__(self, database: Database, claim_id: str, incarnation: int) -> None:
-        self._database, self._name, self._run = database, database.name, database.run
+        self._database = database
         try:
-            database.begin()
-            ((epoch, last_claim_id, last_incarnation),) = self._run("SELECT * FROM holder")
-            if last_claim_id == claim_id and last_incarnation > incarnation:
-                raise SupersededError(f"{self._name} belongs to a later incarnation of this region")
-            self.epoch: int = epoch + 1
-            self._run("UPDATE holder SET epoch = ?, owner = ?, life = ?", self.epoch, claim_id, incarnation)
-            self.last_event: int = self._run("SELECT coalesce(max(number), 0) FROM events")[0][0]
-            self.counts: dict[str, int] = dict(self._run("SELECT * FROM counts"))
+            self._tables = tables = Tables(database, claim_id, incarnation)
         except BaseException:
             self.close()
             raise
+        self.epoch, self.counts, self.log, self.segments = (
+            tables.epoch,
+            tables.counts,
+            SqlEventLog(tables),
+            SqlSegments(tables),
+        )
 
-    def entries(self) -> Iterator[dict[str, Any]]:
-        for (number,) in self._run("SELECT number FROM entries ORDER BY number"):
-            columns = f"CAST(data AS {self._database.bytes_type}), checksum"
-            ((data, checksum),) = self._run(f"SELECT {columns} FROM entries WHERE number = ?", number)
-            if zlib.crc32(data) != checksum:
-                raise damaged(self._name, f"entry {number} does not match its checksum")
-            yield _unpacked(data)
+    def entries(self) -> Iterator[Entry]:
+        for (number,) in self._tables.run("SELECT number FROM entries ORDER BY number"):
+            yield self._tables.entry("entries", number)
 
-    def append(self, entry: dict[str, Any]) -> None:
-        data = _packed(entry)
-        self._write("INSERT INTO entries (data, checksum) VALUES (?, ?)", [[data, zlib.crc32(data)]])
+    def append(self, entry: Entry) -> None:
+        self._tables.write("INSERT INTO entries (checksum, data) VALUES (?, ?)", *packed(entry))
 
     def clear(self) -> None:
-        self._write("DELETE FROM entries", [[]])
+        self._tables.write("DELETE FROM entries")
 
     def count(self, amounts: Mapping[str, int]) -> None:
-        if changed := {name: self.counts.get(name, 0) + amount for name, amount in amounts.items() if amount}:
-            self._write(_SET_COUNT, changed.items())
-            self.counts |= changed
-
-    def add_events(self, events: list[Event]) -> None:
-        rows = ((number, *vars(event).values()) for number, event in enumerate(events, self.last_event + 1))
-        self._write("INSERT INTO events VALUES (?, ?, ?, ?, ?)", rows)
-        self._write(_COUNT_CLASS, _class_totals(events))
-        self.count(Counter(event.kind for event in events))
-        self.last_event += len(events)
-
-    def events(self, read: Read) -> list[list[Any]]:
-        wanted = {"number >": read.after, "kind =": read.kind, "class =": read.class_id}
-        tests = {test: value for test, value in wanted.items() if value is not None}
-        where = " AND ".join(["true", *(f"{test} ?" for test in tests)])
-        order = "DESC" if read.after is None else "ASC"
-        rows = self._run(
-            f"SELECT * FROM events WHERE {where} ORDER BY number {order} LIMIT ?", *tests.values(), read.most
-        )
-        return [[number, Event(*event)] for number, *event in sorted(rows)]
-
-    def classes(self) -> list[dict[str, Any]]:
-        """The largest."""
-        rows = self._run("SELECT * FROM classes ORDER BY count DESC LIMIT ?", _MOST_CLASSES)
-        return [dict(zip(_CLASS_FIELDS, row, strict=True)) for row in rows]
+        self._tables.count(amounts)
 
     def add_late(self, fixes: Fixes) -> None:
-        names = map(fixes.names.__getitem__, fixes.track.tolist())
-        rows = zip(names, fixes.times.tolist(), map(json.dumps, fixes.places.tolist()), strict=True)
-        self._write("INSERT INTO late (track, time, place) VALUES (?, ?, ?) ON CONFLICT DO NOTHING", rows)
-        self._write("DELETE FROM late WHERE number <= (SELECT max(number) FROM late) - ?", [[KEPT_LATE]])
+        names, now = map(fixes.names.__getitem__, fixes.track.tolist()), [time.time()] * len(fixes.times)
+        rows = zip(names, fixes.times.tolist(), map(json.dumps, fixes.places.tolist()), now, strict=True)
+        self._tables.write_each(
+            "INSERT INTO late (track, time, place, stored) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", rows
+        )
+        self._tables.write("DELETE FROM late WHERE number <= (SELECT max(number) FROM late) - ?", KEPT_LATE)
 
     def late(self, read: ReadLate) -> list[list[Any]]:
-        rows = self._run("SELECT * FROM late WHERE number > ? ORDER BY number LIMIT ?", read.after, read.most)
-        return [[*row, json.loads(place)] for *row, place in rows]
+        statement = (
+            "SELECT number, track, time, place FROM late WHERE number > ? AND track <> '' ORDER BY number LIMIT ?"
+        )
+        return [[*row, json.loads(place)] for *row, place in self._tables.run(statement, read.after, read.most)]
 
-    def retire(self, targets: list[tuple[str, float, int]]) -> None:
-        self._write(_RETIRE, targets)
+    def retire(self, targets: Mapping[str, Retired]) -> None:
+        now = time.time()
+        rows = ((name, last, trips, place and json.dumps(place), now) for name, (last, trips, place) in targets.items())
+        self._tables.write_each(_RETIRE, rows)
 
-    def retired(self, names: list[str]) -> dict[str, tuple[float, int]]:
+    def retired(self, names: list[str]) -> dict[str, Retired]:
         test, value = self._database.among(names)
-        rows = self._run(f"SELECT * FROM retired WHERE track {test}", value)
-        return {name: (time, trips) for name, time, trips in rows}
+        rows = self._tables.run(f"SELECT track, time, trips, place FROM retired WHERE track {test}", value)
+        return {name: Retired(last, trips, place and json.loads(place)) for name, last, trips, place in rows}
+
+    def move_places(self, move: Callable[[Floats], Floats]) -> None:
+        for table, key in zip(_BY_TRACK, ("number", "track"), strict=True):
+            if rows := self._tables.run(f"SELECT {key}, place FROM {table} WHERE place <> ''"):
+                keys, places = zip(*rows, strict=True)
+                moved = map(json.dumps, move(np.array(list(map(json.loads, places)))).tolist())
+                self._tables.write_each(f"UPDATE {table} SET place = ? WHERE {key} = ?", zip(moved, keys, strict=True))
+
+    def prune(self, seconds: float) -> None:
+        self.log.prune(before := time.time() - seconds)
+        self._delete("stored < ?", before)
+
+    def erase(self, name: str) -> int | None:
+        events = self.log.erase(name)
+        return events if self._delete("track = ?", name) or events else None
+
+    def scrub(self) -> None:
+        self.commit()
+        self._database.vacuum()
 
     def commit(self) -> None:
         if self._database.in_transaction:
-            self._run("COMMIT")
+            self._tables.run("COMMIT")
 
     def close(self) -> None:
         self._database.close()
 
     def check_epoch(self) -> None:
-        if self._run("SELECT epoch FROM holder")[0][0] != self.epoch:
-            raise UnavailableError(f"{self._name} has been opened by another copy of this region")
+        self._tables.check_epoch()
 
-    def _write(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
-        if not self._database.in_transaction:
-            self._database.begin()
-            self.check_epoch()
-        self._database.run_for_each(statement, rows)
-
-
-def damaged(name: str, fault: str) -> UnavailableError:
-    return UnavailableError(f"{name} is damaged: {fault}. Restore the state from a backup")
-
-
-def _class_totals(events: list[Event]) -> list[list[Any]]:
-    totals: dict[str, list[Any]] = {}
-    for event in events:
-        record = json.loads(event.record)
-        row = totals.setdefault(event.class_id, [*map(record.get, _CLASS_FIELDS[:4]), 0, 0, 0])
-        for column, holds in enumerate(
-            (event.kind == TRIP, event.kind == TRIP and record["uncertain"], event.kind == OFF_ROUTE), 4
-        ):
-            row[column] += bool(holds)
-    return list(totals.values())
-
-
-def _packed(entry: dict[str, Any]) -> bytes:
-    """Apart from the encoding of messages, which is free to change."""
-    return msgpack.packb(entry, default=lambda array: {None: [array.dtype.str, array.shape, array.tobytes()]})
-
-
-def _unpacked(data: bytes) -> dict[str, Any]:
-    def restore(mapping: dict[Any, Any]) -> Any:
-        dtype, shape, content = mapping.get(None, (None,) * 3)
-        return mapping if dtype is None else np.frombuffer(content, dtype).reshape(shape).copy()
-
-    return msgpack.unpackb(data, object_hook=restore, strict_map_key=False)
+    def _delete(self, test: str, value: Any) -> bool:
+        """Delete some late fixes and retired targets, and say whether there were any."""
+        tables = [each for each in _BY_TRACK if self._tables.run(f"SELECT 1 FROM {each} WHERE {test} LIMIT 1", value)]
+        if "late" in tables:  # an empty row holds the last number, which SQLite would hand out again
+            blank = "track = '', time = number, place = '', stored = NULL"
+            self._tables.write(
+                f"UPDATE late SET {blank} WHERE number = (SELECT max(number) FROM late) AND {test}", value
+            )
+        for table in tables:
+            self._tables.write(f"DELETE FROM {table} WHERE {test}", value)
+        return bool(tables)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
-from ray_hodge.journal.sql import damaged
+from ray_hodge.journal.tables import damaged
 
 _LOCK_SECONDS = 5
 
@@ -39,6 +39,10 @@ class SqliteDatabase:
     def begin(self) -> None:
         self.run("BEGIN IMMEDIATE")
 
+    def define(self, statements: str) -> None:
+        for statement in statements.split(";"):
+            self.run(statement)
+
     def run(self, statement: str, *values: Any) -> list[Any]:
         try:
             return self._connection.execute(statement, values).fetchall()
@@ -57,14 +61,19 @@ class SqliteDatabase:
         except sqlite3.Error as error:
             raise self._failure("written", error) from None
 
-    def among(self, names: list[str]) -> tuple[str, Any]:
-        return "IN (SELECT value FROM json_each(?))", json.dumps(names)
+    def among(self, values: list[Any]) -> tuple[str, Any]:
+        return "IN (SELECT value FROM json_each(?))", json.dumps(values)
+
+    def vacuum(self) -> None:
+        self.run("VACUUM")
 
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._connection.close()
 
     def _failure(self, doing: str, error: sqlite3.Error) -> UnavailableError:
-        if type(error) is sqlite3.DatabaseError or "no such table" in str(error):  # it is malformed, or empty
+        if (
+            type(error) is sqlite3.DatabaseError or "no such table" in str(error) or "UTF-8" in str(error)
+        ):  # it is malformed, or empty
             return damaged(self.name, str(error))
         return UnavailableError(f"{self.name} cannot be {doing} ({error})")

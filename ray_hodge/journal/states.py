@@ -9,7 +9,7 @@ from typing import Any
 
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.journal import folder
-from ray_hodge.journal.manifest import HeldState
+from ray_hodge.journal.manifest import HeldState, Wanted
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.visits import Setup
@@ -24,13 +24,13 @@ def is_database(place: str) -> bool:
 
 
 def held(
-    place: str | Path, network: Mapping[str, str], homes: int, owner: str, settings: Mapping[str, Any]
+    place: str | Path, wanted: Wanted, owner: str, settings: Mapping[str, Any]
 ) -> AbstractContextManager[HeldState]:
-    """Hold a state, which is made if it is new. `network` has a digest of each thing that stored sums depend on."""
+    """Hold a state, which is made if it is new."""
     claim = {"owner": owner, **settings}
     if is_database(str(place)):
-        return postgres(InputError, "this host").held(str(place), network, homes, claim)
-    return folder.held(Path(place), network, homes, claim)
+        return postgres(InputError, "this host").held(str(place), wanted, claim)
+    return folder.held(Path(place), wanted, claim)
 
 
 def open_journal(setup: Setup, incarnation: int, host: str, make: Callable[..., SqlJournal] = SqlJournal) -> Journal:

@@ -3,22 +3,34 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
+from itertools import islice
 from numbers import Integral, Real
 from operator import itemgetter, methodcaller
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.formats.iso_times import epoch_seconds, seconds_of
+from ray_hodge.formats.tracks.columns import live_role
 
 _UNREADABLE = "\0"  # no id, number or time has this
+_OWN = {"track", "time", "lon", "lat", "x", "y", "z", "floor", "node", "sensor", "accuracy"}
+_MOST_KEYS, _MOST_NAMES = 1000, 8  # in a batch, beside our own; and for one of ours
 
 
 class RecordColumns:
     def __init__(self, records: Sequence[Mapping[str, Any]]) -> None:
-        self._records, self._keys = records, set().union(*records)
+        self._records, present = records, set().union(*records)
+        self._keys: dict[str, list[str]] = {}  # by our own name: those that the records have for it, the best first
+        roles = ((live_role(name), name) for name in islice(present, _MOST_KEYS) if isinstance(name, str))
+        for (key, _), name in sorted(
+            {(role, name) for role, name in roles if role} | {((own, -1), own) for own in present & _OWN}
+        ):
+            self._keys.setdefault(key, []).append(name)
 
     def has(self, key: str) -> bool:
         return key in self._keys
@@ -48,9 +60,15 @@ class RecordColumns:
         return given, points
 
     def _values(self, key: str) -> list[Any]:
+        first, *others = self._keys.get(key, [key])
         with suppress(KeyError):
-            return list(map(itemgetter(key), self._records))
-        return list(map(methodcaller("get", key), self._records))
+            return list(map(itemgetter(first), self._records))
+        values = list(map(methodcaller("get", first), self._records))
+        for name in others[:_MOST_NAMES]:  # senders that name it differently share a batch
+            values = [
+                each.get(name) if value is None else value for value, each in zip(values, self._records, strict=True)
+            ]
+        return values
 
 
 def _all_numbers(values: list[Any]) -> Floats | None:
@@ -72,6 +90,10 @@ def _text(value: Any) -> str:
         return value.strip() if value.encode(errors="replace").decode() == value else _UNREADABLE
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, np.datetime64):
+        return str(value.astype("datetime64[us]"))
+    if isinstance(value, Decimal | UUID):
+        return str(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         with suppress(OverflowError, ValueError):
             return str(value) if isinstance(value, Integral) else repr(float(value))

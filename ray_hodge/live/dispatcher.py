@@ -1,6 +1,5 @@
 """Getting records to their homes. All that come while a home is busy go in its next message, and share its commit."""
 
-import time
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,7 +12,7 @@ import numpy as np
 from ray_hodge.base.arrays import Ints, groups_of, offsets_of
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS
+from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS, WRONG_CLOCK
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
@@ -23,14 +22,19 @@ from ray_hodge.region.homes.visits import Fixes, Verdict
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
 _STALL_SECONDS = 0.5
 _WAITING, _FAILED = -1, -2
-_REASONS = [TOO_MANY_TARGETS, *FAULTS]  # the outcomes from NO_ROOM up
+_CURES = {  # of the outcomes from NO_ROOM up
+    TOO_MANY_TARGETS: "Raise --max-targets, or lower --expire",
+    WRONG_CLOCK: "Its time leaps ahead of its track's and of the server's. Check the sender's clock",
+    **FAULTS,
+}
+_REASONS = list(_CURES)
 
 
 class _Batch:
     """Requests that were read together. Each is answered as soon as its own fixes have their outcomes."""
 
     def __init__(self, requests: Sequence[tuple[Decoded, Future[Receipt]]], faults: Ints) -> None:
-        self.outcomes = np.where(faults == SOUND, _WAITING, Verdict.NO_ROOM + 1 + faults)
+        self.outcomes = np.where(faults == SOUND, _WAITING, len(Verdict) + faults)
         self.failure: UnavailableError | None = None
         bounds = offsets_of([len(decoded.records) for decoded, _ in requests]).tolist()
         self._open = [
@@ -52,7 +56,7 @@ def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
     rejected, problem = undecoded + Counter(dict(zip(_REASONS, others, strict=True))), None
     if any(others):
         reason = _REASONS[outcomes[first := (outcomes >= Verdict.NO_ROOM).argmax()] - Verdict.NO_ROOM]
-        problem = f"fix {first + 1}: {reason}. {FAULTS.get(reason, 'Raise --max-targets, or lower --expire')}."
+        problem = f"fix {first + 1}: {reason}. {_CURES[reason]}."
     return Receipt(accepted, repeated, late, dict(rejected), problem)
 
 
@@ -96,7 +100,7 @@ class Dispatcher:
         if not self._requests:
             return
         requests, self._requests, self._unread = self._requests, [], 0
-        fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)), time.time())
+        fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)))
         batch, sound = _Batch(requests, faults), np.flatnonzero(faults == SOUND)
         homes = homes_of(fixes.names, len(self._links))[fixes.track]
         for home, rows in enumerate(groups_of(homes, len(self._links))):

@@ -5,38 +5,42 @@ It has no thread and no socket of its own. Whoever calls `step` drives it: a thr
 
 import math
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.client.client import Client
+from ray_hodge.domain.identity import digests_of
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.manifest import HeldState
 from ray_hodge.live.dispatcher import Dispatcher, homes_of
 from ray_hodge.live.futures import Future, spawn
-from ray_hodge.live.intake import Intake
+from ray_hodge.live.intake import Intake, is_id
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.charters import Charter
-from ray_hodge.region.homes.visits import BeginFlush, Close, Hold, IsSettled, Newest, Release, Setup
+from ray_hodge.region.homes.visits import BeginFlush, Close, Erase, Hold, IsSettled, Newest, Release, Setup, Spans
 from ray_hodge.trips.alerts import Route
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.known import KnownTrips
 
 _RETRY_SECONDS = 0.25
+_LONG_SECONDS = 300  # for a home to open, or to write its files anew
 _FIRST_POLL_SECONDS, _POLL_SECONDS = 0.002, 0.1  # of a wait for fixes to be summed. It doubles from one to the other
 _TROUBLE_SECONDS = 2  # of failed visits, before the user is told
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The user's limits on live work, with their defaults."""
+    """What the user asks of live work, with the defaults."""
 
-    reorder: float = 3.0
-    expire: float = 86_400.0
+    spans: Spans = field(default_factory=Spans)
     max_targets: int = 200_000
     max_error: float = math.inf
+    routes: list[Route] = field(default_factory=list)  # those that are allowed
+    known: KnownTrips | None = None
 
 
 class Gateway:
@@ -48,24 +52,25 @@ class Gateway:
         classifier: Classifier,
         state: HeldState,
         settings: Settings,
-        routes: Sequence[Route],
         is_lasting: bool,
     ) -> None:
         """With `is_lasting`, the homes go on after this gateway has gone."""
         self.client, self.classifier, self.state, self._is_lasting = client, classifier, state, is_lasting
+        self.settings = settings
         self.timers = Timers(client.port.now)
         self.rejected: Counter[str] = Counter()  # since this gateway started
         self.on_event: Callable[[], object] = lambda: None
         layout = classifier.solved.layout
         # Homes fill unevenly, so each has some room to spare.
         most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / state.homes) + 10)
-        rules = Charter.of(classifier.solved, classifier.rules), list(routes), settings.reorder, settings.expire
+        rules = Charter.of(classifier.solved, classifier.rules), settings.routes, settings.known, settings.spans
+        maps = state.maps, digests_of(classifier.solved)["gauge"]
         self.links = [
             Link(
                 client.caller,
                 self.timers,
                 home % layout.regions,
-                Setup(name, state.place, home, state.claim_id, *rules, is_lasting),
+                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_lasting),
                 most,
                 lambda: self.on_event(),
             )
@@ -85,7 +90,7 @@ class Gateway:
 
     async def open(self) -> None:
         """Open every home, once the regions are up. Raises UnavailableError if one cannot be opened."""
-        for visit in [link.visit(None, seconds=120) for link in self.links]:
+        for visit in [link.visit(None, _LONG_SECONDS) for link in self.links]:
             await visit
         self._attending = [spawn(self._attend(home)) for home in range(len(self.links))]
 
@@ -112,7 +117,14 @@ class Gateway:
 
     async def hold(self, feed: str, seconds: float) -> bool:
         """Ask to be the one gateway that takes a feed, for so long. A home decides, chosen as for a target."""
-        return await self.links[homes_of([feed], len(self.links))[0]].visit(Hold(feed, seconds), 2)
+        return await self.link_of(feed).visit(Hold(feed, seconds), 2)
+
+    async def erase(self, track: str) -> int | None:
+        """Erase a target. Returns how many events it had, or None if there was no trace of it."""
+        return await self.link_of(track).visit(Erase(track), _LONG_SECONDS, patience=5) if is_id(track) else None
+
+    def link_of(self, name: str) -> Link:
+        return self.links[homes_of([name], len(self.links))[0]]
 
     async def flush(self, seconds: float) -> None:
         """Let the fixes that are held now go on, and wait until they are summed. Later ones are held as usual."""

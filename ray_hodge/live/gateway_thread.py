@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from ray_hodge.base.errors import EngineError, UnavailableError
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway
+from ray_hodge.live.log_reader import LogReader
 from ray_hodge.live.reader import Reader
 
 T = TypeVar("T")
@@ -21,7 +22,7 @@ class GatewayThread:
     """Steps a gateway until it is stopped or fails, and runs other threads' coroutines between the steps."""
 
     def __init__(self, gateway: Gateway) -> None:
-        self.gateway, self.reader = gateway, Reader(gateway)
+        self.gateway, self.reader, self.log = gateway, Reader(gateway), LogReader(gateway)
         self.ended: Future[None] = Future()  # with an error, if the gateway fails
         self._lock = threading.Lock()
         self._new: deque[tuple[Coroutine[Any, Any, Any], Future[Any]]] = deque()

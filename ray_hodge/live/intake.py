@@ -19,12 +19,11 @@ from ray_hodge.region.homes.visits import Fixes
 MAX_ID = 128  # characters
 _MAX_NODE_ID = 256
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_AHEAD_SECONDS = 10 * 365 * 86400  # one fix from a clock this wrong would make all its track's next ones late
 # In the order of precedence, each with its cure.
 FAULTS = {
     reasons.NO_ID: 'Give each fix a "track"',
     reasons.BAD_ID: f"Use up to {MAX_ID} characters, and no control characters",
-    reasons.BAD_TIME: 'Give "time" as ISO 8601 or as seconds since 1970, and under ten years ahead',
+    reasons.BAD_TIME: 'Give "time" as ISO 8601 or as seconds since 1970',
     reasons.WRONG_AXES: "Send lon and lat to a network in degrees and x and y to any other, or build it with --crs",
     reasons.NO_POSITION: 'Give "lon" and "lat" (not both 0), or "x" and "y"; a surface needs "z" too, or "node"',
     reasons.BAD_POSITION: "Give numbers within the range of the coordinate system",
@@ -35,13 +34,18 @@ FAULTS = {
 SOUND = -1  # in place of a fault's number
 
 
+def is_id(text: str) -> bool:
+    """Whether a track could have this name."""
+    return 0 < len(text) <= MAX_ID and not _CONTROL.search(text) and text.encode(errors="replace").decode() == text
+
+
 class Intake:
     def __init__(self, layout: Layout, max_error: float) -> None:
         self._domain, self._layout, self._max_error = layout.domain, layout, max_error
         self._dimensions = layout.facts.box.shape[1]
         self._holds_origin = self._domain.frame.holds_origin(layout.facts.box)
 
-    def read(self, records: Sequence[Mapping[str, Any]], today: float) -> tuple[Fixes, Ints]:
+    def read(self, records: Sequence[Mapping[str, Any]]) -> tuple[Fixes, Ints]:
         """The sound fixes, and for each record its place among `FAULTS`, or SOUND."""
         columns = RecordColumns(records)
         (names, track), times = columns.labels("track"), columns.times("time")
@@ -53,7 +57,7 @@ class Intake:
         found |= {
             reasons.NO_ID: lengths[track] == 0,
             reasons.BAD_ID: (controls | (lengths > MAX_ID))[track],
-            reasons.BAD_TIME: ~(times < today + _AHEAD_SECONDS),
+            reasons.BAD_TIME: np.isnan(times),
         }
         if self._max_error < np.inf:
             found[reasons.INACCURATE] = columns.points([ACCURACY])[1][:, 0] > self._max_error

@@ -2,8 +2,10 @@
 
 import heapq
 import math
+import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import count, islice
 from typing import Any
 
@@ -14,6 +16,7 @@ from ray_hodge.region.homes.visits import RECENT_EVENTS, Attend, Close, Setup, S
 from ray_hodge.region.messages import Call, Refusal, Unknown
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
+GLANCE_SECONDS = 1.0  # for an answer that can do without a home
 _SETUP_SECONDS = 0.5
 
 
@@ -41,6 +44,32 @@ class Timers:
         now = self.now()
         while self._due and self._due[0][0] <= now:
             heapq.heappop(self._due)[2]()
+
+
+def ask_region(caller: Caller, timers: Timers, region: int, request: Any) -> Future[Any]:
+    """Ask a region itself, and not a home in it."""
+    future = Future[Any]()
+    call = caller.open(lambda n: caller.port.send(region, Call(n, request)), lambda _, body: future.resolve(body))
+    future.add_done_callback(lambda _: caller.close(call))
+    timers.after(VISIT_SECONDS, lambda: future.reject(UnavailableError(_silence(region, VISIT_SECONDS))))
+    return future
+
+
+async def glance(links: Sequence["Link"], request: Any) -> dict[int, Any]:
+    """The replies of those homes that give one at once, by home."""
+    return await answered({home: link.visit(request, GLANCE_SECONDS) for home, link in enumerate(links) if link.is_up})
+
+
+async def answered(visits: dict[int, Future[Any]]) -> dict[int, Any]:
+    replies = {}
+    for home, visit in visits.items():
+        with suppress(UnavailableError):
+            replies[home] = await visit
+    return replies
+
+
+def _silence(region: int, seconds: float) -> str:
+    return f"region {region} has not answered for {seconds:g} s"
 
 
 class Link:
@@ -74,7 +103,13 @@ class Link:
         def send(call: int) -> None:
             setup, self._needs_setup = self._setup if self._needs_setup else None, False
             visit = Visit(
-                self._setup.name, self._setup.claim_id, setup, request, self.status.progress, self._most_targets
+                self._setup.name,
+                self._setup.claim_id,
+                setup,
+                request,
+                self.status.progress,
+                self._most_targets,
+                time.time(),
             )
             self._caller.port.send(self.region, Call(call, visit))
 
@@ -90,16 +125,17 @@ class Link:
 
         call = self._caller.open(send, hear, patience)
         future = self._futures[call] = Future[Any]()
-        silence = Refusal(f"region {self.region} has not answered for {seconds:g} s")
+        silence = Refusal(_silence(self.region, seconds))
         self._timers.after(seconds, lambda: self._end(call, silence))
         return future
 
     async def attend(self, is_stalled: bool) -> None:
         """Wait for the home's next events, or for a moment. They are kept, so readers who keep up cost no visit."""
+        erased = self.status.counts.get("erased")
         last, events = await self.visit(Attend(self._noted, is_stalled), patience=1.5)
-        if last - len(events) != self._noted:
-            self._recent.clear()
         self._recent.extend(events)
+        if last - len(events) != self._noted or erased != self.status.counts.get("erased"):
+            self._recent.clear()
         is_news, self._noted = last != self._noted, last
         if is_news:
             self._on_event()
@@ -116,6 +152,8 @@ class Link:
         if isinstance(reply, Refusal):
             future.reject(UnavailableError(reply.reason))
             return
+        if reply.status.counts.get("erased", 0) > self.status.counts.get("erased", 0):
+            self._recent.clear()
         if reply.status.progress >= self.status.progress:
             self.status = reply.status
         future.resolve(reply.body)

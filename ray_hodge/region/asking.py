@@ -1,4 +1,4 @@
-"""A query that a region has sent walking, for a block of tracks or for a home."""
+"""A query that has been sent walking: by a region, for a block of tracks or for a home; or by a client."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Asking:
 
     query: Query
     asker: int
-    job: str
+    job: int | str
     forms: int
     tip_letters: Ints | None
 

@@ -175,8 +175,8 @@ class Done:
 class Walk:
     """Region to region: pieces of paths, with their sums so far."""
 
-    asker: int  # the region that gets the answers
-    job: str
+    asker: int  # the region or the client that gets the answers
+    job: int | str
     walkers: Walkers
     tip_letters: Ints | None  # to spell words with
     is_new: bool  # they have not begun their sums

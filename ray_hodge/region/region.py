@@ -67,10 +67,10 @@ class Region:
     def handle_all(self, inbox: Iterable[tuple[int, Message]], now: float) -> Outbox:
         """Handle messages that came together. One job's walkers go on as one batch, or each border would split them."""
         outbox: Outbox = []
-        walks: dict[tuple[str, bool, int], list[Walk]] = defaultdict(list)
+        walks: dict[tuple[int, int | str, bool, int], list[Walk]] = defaultdict(list)
         for sender, message in inbox:
             if isinstance(message, Walk):
-                walks[message.job, message.is_new, message.walkers.lines.points.ndim].append(message)
+                walks[message.asker, message.job, message.is_new, message.walkers.lines.points.ndim].append(message)
             else:
                 outbox += self.handle(sender, message, now)
         for first, *others in walks.values():

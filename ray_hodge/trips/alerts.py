@@ -1,12 +1,15 @@
-"""Allowed routes, and the alert for a trip that took another between the same gates."""
+"""Allowed routes, and the alerts for a trip that took another between the same gates, or has left them all."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from ray_hodge.base.notes import listed
-from ray_hodge.trips.records import Trip, Word
+from ray_hodge.trips.records import Trip, Word, iso, moment
+
+_SILENCE_SECONDS, _SILENCE_SHARE = 60, 0.1  # of its trip. A gap beyond both is a long silence
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,7 @@ class Route:
     target: str
     winding: dict[str, int]
     word: Word | None
+    label: str = ""
 
 
 class RouteWatch:
@@ -33,12 +37,29 @@ class RouteWatch:
         obstacles = sides or sorted({name for name, _ in [*(trip.word or []), *(allowed[expected].word or [])]})
         fault = f"passed {listed(obstacles)} {'on the wrong side' if sides else 'in the wrong order'}"
         record = trip.record()
-        return {key: record[key] for key in ("track", "trip", "source", "target", "start", "end", "class", "label")} | {
+        alert = {
+            key: record[key] for key in ("track", "trip", "source", "target", "start", "end", "class", "label")
+        } | {
             "expected": expected,
             "obstacles": obstacles,
             "uncertain": trip.uncertain,
             "message": f"{trip.track} {fault}, from {trip.source} to {trip.target}",
         }
+        return _with_silence(alert, trip.longest_gap or 0, trip.duration or 0)
+
+
+def straying_alert(track: str, source: str, start: float, fix: dict[str, Any], longest_gap: float) -> dict[str, Any]:
+    alert = {"track": track, "source": source, "start": iso(moment(start)), **fix}
+    alert["message"] = f"{track} has left every known route from {source}"
+    return _with_silence(alert, longest_gap, datetime.fromisoformat(fix["time"]).timestamp() - start)
+
+
+def _with_silence(alert: dict[str, Any], gap: float, duration: float) -> dict[str, Any]:
+    if not gap > max(_SILENCE_SECONDS, _SILENCE_SHARE * duration):
+        return alert
+    length = f"{gap / 3600:.1f} h" if gap >= 7200 else f"{gap / 60:.0f} min"
+    message = f"{alert['message']}. This rests on a straight line across a silence of {length}"
+    return alert | {"message": message, "silence": gap}
 
 
 def _other_sides(trip: Trip, route: Route) -> list[str]:

@@ -45,9 +45,9 @@ class Classifier:
         own.segmenter = copy(self.segmenter)
         return own
 
-    def query(self, legs: Legs) -> Query:
-        """The legs, then the direct way of each pair."""
-        along = self.segmenter.along(legs)
+    def query(self, legs: Legs, along: Query | None = None) -> Query:
+        """The legs, then the direct way of each pair. `along` is the query of the legs, if there is one already."""
+        along = along or self.segmenter.along(legs)
         return Query.stacked(along, self.segmenter.direct(legs.pairs[0])) if legs.ended.any() else along
 
     def named(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, made: Ints, label: bool) -> TripColumns:

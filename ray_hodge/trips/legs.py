@@ -153,3 +153,14 @@ class Segmenter(Protocol):
 
     def drawn(self, points: NDArray[Any]) -> Floats:
         """The points of legs, in the user's coordinates."""
+
+    def undrawn(self, points: Floats) -> NDArray[Any]:
+        """The inverse of `drawn`."""
+
+    def located(self, points: NDArray[Any]) -> Floats:
+        """The points of legs in three dimensions, in which to measure distances. Floors are far apart."""
+
+    def is_free(self, legs: Legs, points: Ints) -> Bools:
+        """Whether a leg can be cut in two at each of some of their points, as its walk is in free space there."""
+
+    def is_in_gate(self, points: NDArray[Any]) -> Bools: ...

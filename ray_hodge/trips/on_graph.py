@@ -108,6 +108,18 @@ class GraphSegmenter:
     def drawn(self, points: Ints) -> Floats:
         return self._graph.frame.from_plane(self._mesh.points[points])
 
+    def undrawn(self, points: Floats) -> Ints:
+        return self._meshing.locator.nodes_at(self._graph.frame.to_plane(points), self._graph)
+
+    def located(self, points: Ints) -> Floats:
+        return np.pad(self._mesh.points[points], [(0, 0), (0, 3 - self.drawn_width)])
+
+    def is_free(self, legs: Legs, points: Ints) -> Bools:
+        return np.ones(len(points), bool)
+
+    def is_in_gate(self, points: Ints) -> Bools:
+        return self._gate_of[points] != NO_GATE
+
     def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats, Floats]:
         """Join the fixes by paths along edges.
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.locating import lifted
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits
 from ray_hodge.trips.crossings import legs_between_gates, outlines_of, waiting_in_gates, with_floors
@@ -89,6 +90,21 @@ class PlanSegmenter:
     def drawn(self, points: Floats) -> Floats:
         places = self._plan.frame.from_plane(points[:, :2])
         return np.column_stack([places, points[:, 2]]) if self._plan.floors else np.ascontiguousarray(places)
+
+    def undrawn(self, points: Floats) -> Floats:
+        floors = points[:, 2] if self._plan.floors else np.zeros(len(points))
+        return np.column_stack([self._plan.frame.to_plane(points[:, :2]), floors])
+
+    def located(self, points: Floats) -> Floats:
+        return lifted(points[:, :2], points[:, 2])
+
+    def is_free(self, legs: Legs, points: Ints) -> Bools:
+        stretches, _, before = self._stretches(legs)
+        anchored = points + 2 * np.searchsorted(legs.lines.offsets, points, "right") - 1
+        return self._cutter.is_free(stretches, before, anchored)
+
+    def is_in_gate(self, points: Floats) -> Bools:
+        return np.any([outline.holds(points) for outline in self._outlines], axis=0)
 
     def _stretches(self, legs: Legs) -> tuple[Lines, Ints, Carried]:
         """Split legs, from anchor to anchor, into stretches on one floor. Give the leg of each, and how it begins."""

@@ -45,6 +45,11 @@ class LineCutter:
         pieces = Pieces(np.arange(len(path)), _cut(paths, path, starts), *start, np.zeros(len(path), bool))
         return Query(len(paths), path, [pieces])
 
+    def is_free(self, lines: Lines, before: Carried, points: Ints) -> Bools:
+        """Whether each of some of the lines' points is well inside the room that its line is walked in."""
+        rooms = self.rooms_at(lines.first, before.rings)[np.searchsorted(lines.offsets, points, "right") - 1]
+        return self._rooms.hold(rooms, np.clip(lines.points[points, :2], *self._plan.reach))
+
     @cached_property
     def _rooms(self) -> Rooms:
         return Rooms(self._plan)

@@ -11,9 +11,10 @@ import pytest
 from support.programs import invoke
 
 from ray_hodge import EngineError
+from ray_hodge.chaos.sender import Feeding
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_museums
-from ray_hodge.chaos.trial import Errors, Feeding, compared
+from ray_hodge.chaos.trial import Errors, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.sql import SqlJournal

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.frame import crs_named
+from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.columns import ColumnMatcher
@@ -45,6 +46,22 @@ def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | 
     if geometry is None or names_axes(context):
         return [rows_of_frame(cells, source, context)]
     return [rows_of_shapes(table, np.asarray(geometry), _crs(geometry, where), source, context)]
+
+
+def records_of(frame: Any) -> list[dict[str, Any]]:
+    """A frame's rows as live fixes."""
+    if (trajectories := _trajectories(frame)) is not None:
+        zoned = ((each, each.df.tz_localize(getattr(each, "df_orig_tz", None))) for each in trajectories)
+        return [fix | {"track": each.id} for each, rows in zoned for fix in records_of(rows.rename_axis("time"))]
+    cells = as_polars(frame)
+    if (geometry := _geometry(frame)) is not None:
+        points, crs = (
+            np.column_stack([shapely.get_x(geometry), shapely.get_y(geometry)]),
+            _crs(geometry, "fixes") or LOCAL,
+        )
+        axes = ("x", "y") if crs == LOCAL else ("lon", "lat")
+        cells = cells.with_columns(**dict(zip(axes, convert(points, crs, DEGREES).T, strict=True)))
+    return cells.to_dicts()
 
 
 def _is_pandas(value: Any) -> bool:

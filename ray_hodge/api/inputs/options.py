@@ -14,6 +14,7 @@ from ray_hodge.base.options import OPTIONS, READING, flag
 from ray_hodge.domain.frame import crs_named
 from ray_hodge.domain.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.region.homes.visits import Spans
 from ray_hodge.trips.classes import Rules
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.walking.shard import Method
@@ -25,7 +26,7 @@ _WHOLE = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_si
 _POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width", "max_error"
 _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
-    "max_gap": {"s": 1, "min": 60, "h": 3600, "d": 86_400},
+    **{name: {"s": 1, "min": 60, "h": 3600, "d": 86_400} for name in ("max_gap", "backfill", "keep")},
 }
 
 
@@ -86,6 +87,11 @@ def rules_of(options: Options) -> Rules:
     return Rules(**{name: options[name] for name in ("by", "ends", "mu") if name in options}, limits=limits)
 
 
+def spans_of(options: Options) -> Spans:
+    spans = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
+    return Spans(**spans, **{name: _quantity(options, name) for name in ("backfill", "keep") if name in options})
+
+
 def _quantity(options: Options, name: str) -> float:
     if name not in options:
         return math.inf
@@ -93,7 +99,8 @@ def _quantity(options: Options, name: str) -> float:
     text = str(value.total_seconds() if isinstance(value, timedelta) else value).replace(" ", "").lower()
     unit = max((each for each in units if text.endswith(each)), key=len, default="")
     with suppress(ValueError):
-        if 0 < (number := float(text.removesuffix(unit)) * units.get(unit, 1)) < math.inf:
+        number = float(text.removesuffix(unit)) * units.get(unit, 1)
+        if 0 < number < math.inf or (name, number) == ("backfill", 0):
             return number
     first, *others = units
     raise InputError(

@@ -9,6 +9,7 @@ from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
 
 _MOST_CALLS = 1000  # waiting for one actor, at one sender
 _ATTEMPTS = 5
+_GLANCE_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,17 @@ class Actors:
         with suppress(ValueError):
             return ray.get_actor(self._name_of(region), NAMESPACE)
         return None
+
+    def totals(self) -> dict[str, int]:
+        """`pending` and `trips`, of the regions that answer at once; or nothing if none has live state."""
+        import ray
+
+        asked = [actor.totals.remote() for actor in map(self.found, range(self.count)) if actor]
+        homes = []
+        for answer in ray.wait(asked, num_returns=len(asked), timeout=_GLANCE_SECONDS)[0] if asked else ():
+            with suppress(ray.exceptions.RayError):
+                homes += ray.get(answer)
+        return dict(zip(("pending", "trips"), map(sum, zip(*homes, strict=True)), strict=False))
 
     def check_listed(self) -> None:
         """If the network has been stopped, end what is left of it, and raise EngineError."""

@@ -7,7 +7,6 @@ import os
 import secrets
 import site
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -18,6 +17,7 @@ import psutil
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
+from ray_hodge.engine.on_ray.scratch import scratch_folder
 from ray_hodge.engine.on_ray.settings import environment, imported_ray, init, replaced
 
 _VARIABLES = {
@@ -27,7 +27,6 @@ _VARIABLES = {
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it takes SIGTERM, and only the main thread can take that back
     "RAY_preload_python_modules": "ray_hodge.engine.on_ray.actor",  # while the client is still preparing
 }
-_MAX_TEMP_PATH = 43  # bytes, for Ray's socket paths to fit
 _EXIT_SECONDS = 5
 
 _node: Any = None  # of the private Ray, while there is one
@@ -38,7 +37,7 @@ def private_ray() -> Iterator[None]:
     global _node
     log.info("Starting Ray")
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(_short_temporary_folder()))
+        folder = stack.enter_context(scratch_folder())
         ray = stack.enter_context(imported_ray(**_VARIABLES, RAY_AUTH_TOKEN=secrets.token_hex(32)))
 
         # Ray skips its cloud probes if HOME holds this file. The others keep what Python finds through HOME.
@@ -71,6 +70,8 @@ def check_private_ray() -> None:
     for kind, _ in _node.dead_processes() if is_ray_private() else ():
         if kind in ("raylet", "gcs_server"):
             raise EngineError(f"Ray's {kind} process has died. Check that there is enough memory, and start again.")
+    if is_ray_private() and not Path(_node.raylet_socket_name).exists():
+        raise EngineError("Ray's temporary folder has been emptied, so no region can be started. Start again.")
 
 
 def _shut_down(ray: Any, started: list[psutil.Process]) -> None:
@@ -101,8 +102,3 @@ def _is_alive(process: psutil.Process) -> bool:
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return False
-
-
-def _short_temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    fits = len(os.fsencode(tempfile.gettempdir())) + len("/ray-hodge-12345678") <= _MAX_TEMP_PATH
-    return tempfile.TemporaryDirectory(prefix="ray-hodge-", dir=None if fits else "/tmp", ignore_cleanup_errors=True)

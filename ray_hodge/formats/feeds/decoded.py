@@ -7,9 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from ray_hodge.formats.feeds.reasons import NO_JSON
+from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_LONG
 
 MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
+MOST_OBJECTS = 2**19  # in one. No more fixes fit in it, and empty ones would cost far more than their bytes
+_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"{}[]"))
 _BETWEEN_OBJECTS = re.compile(rb"}[ \t]*+[\r\n]\s*+{")  # never inside a string, which holds no line break
 
 
@@ -40,8 +42,14 @@ def json_of(data: bytes) -> Any:
         return None
 
 
+def _is_too_dense(data: bytes) -> bool:
+    return len(data.translate(None, _ALL_BUT_BRACKETS)) > 2 * MOST_OBJECTS
+
+
 def decode_json(data: bytes) -> Decoded:
     """An object, an array of objects, or objects that each begin a line. One broken line spoils no other."""
+    if len(data) > 2 * MOST_OBJECTS and _is_too_dense(data):
+        return Decoded.nothing(TOO_LONG)
     values = json_of(data)
     if values is None:
         if (encoding := json.detect_encoding(data)) != "utf-8":
@@ -52,6 +60,8 @@ def decode_json(data: bytes) -> Decoded:
         joined, joints = _BETWEEN_OBJECTS.subn(b"},{", data)
         values = json_of(b"[%b]" % joined)
         if values is None or len(values) != joints + 1:
+            if data.count(b"\n") + data.count(b"\r") > 2 * MOST_OBJECTS:
+                return Decoded.nothing(TOO_LONG)
             lines = filter(None, map(bytes.strip, data.splitlines()))
             values = [json_of(line) if line.endswith(b"}") else None for line in lines]
     values = values if isinstance(values, list) else [values]

@@ -1,17 +1,17 @@
-"""What phone apps send: OsmAnd, Traccar Client and OwnTracks. No input makes these raise."""
+"""What phone apps send: OsmAnd, Traccar and OwnTracks. No input makes these raise."""
 
-import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 from urllib.parse import parse_qsl
 
+from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded, decode_json, json_of
 from ray_hodge.formats.feeds.reasons import ENCRYPTED, NO_ID, NO_JSON, NO_LOCATION, NO_POSITION, TOO_LONG
+from ray_hodge.formats.iso_times import with_plus
 
-_MILLISECONDS_FROM = 2**31
 _MAX_FORM_FIELDS = 1000
-# An unescaped "+" in a URL arrives as a space.
-_SPACE_BEFORE_OFFSET = re.compile(r"(\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$")
+_DEFAULT_USER = "user/"
 
 
 def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now: float) -> Decoded:
@@ -47,7 +47,28 @@ def owntracks_fix(
         return Decoded.nothing(ENCRYPTED if message.get("_type") == "encrypted" else NO_LOCATION)
     # Never `tid`: it is two letters, which different phones share.
     track = f"{user}/{device}" if user and device else _track_in(topic) or _track_in(message.get("topic"))
+    if track and track.startswith(_DEFAULT_USER):
+        _warn_of_default_names()
     return _fix(track, message.get("tst"), message.get("lon"), message.get("lat"), message.get("acc"))
+
+
+def forwarded_fix(message: Mapping[str, Any]) -> Decoded | None:
+    """The fix in what a Traccar server forwards as JSON; or None if the message is something else."""
+    position, device = message.get("position"), message.get("device")
+    if not (isinstance(position, dict) and isinstance(device, dict)):
+        return None
+    if position.get("valid") is False or position.get("outdated") is True:
+        return Decoded.nothing(NO_POSITION)
+    track = device.get("uniqueId") or position.get("deviceId")
+    return _fix(track, *map(position.get, ("fixTime", "longitude", "latitude", "accuracy")))
+
+
+@cache
+def _warn_of_default_names() -> None:
+    log.warning(
+        "an OwnTracks phone has the default user name. Its default device name is its model's, so two such phones "
+        "would be one track. Give each its own under Identification"
+    )
 
 
 def _fix(track: Any, time: Any, lon: Any, lat: Any, accuracy: Any) -> Decoded:
@@ -63,6 +84,8 @@ def _fix(track: Any, time: Any, lon: Any, lat: Any, accuracy: Any) -> Decoded:
 def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
     if not isinstance(message, dict):
         return Decoded.nothing(NO_JSON)
+    if forwarded := forwarded_fix(message):
+        return forwarded
     track = message.get("device_id") or _osmand_id(query)
     locations = message.get("location")
     decoded = Decoded()
@@ -80,13 +103,7 @@ def _osmand_id(fields: Mapping[str, str]) -> str | None:
 def _osmand_time(stamp: Any, now: float) -> Any:
     if stamp in (None, ""):
         return now
-    if not isinstance(stamp, str):
-        return stamp
-    try:
-        number = float(stamp)
-    except ValueError:
-        return _SPACE_BEFORE_OFFSET.sub(r"\1+\2", stamp)
-    return number / 1000 if number >= _MILLISECONDS_FROM else number
+    return with_plus(stamp) if isinstance(stamp, str) else stamp
 
 
 def _member(value: Any, name: str) -> Any:

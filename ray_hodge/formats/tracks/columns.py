@@ -1,6 +1,7 @@
 """Which column is which: by a flag, else by our own name for it, else by its usual names."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -71,12 +72,25 @@ _WORDS |= {"accuracy": "accuracy"}
 _ASIDES = {"year", "month", "day", "yearday", "hour", "minute", "second", "seconds", "validity", "outlier", "status"}
 _NAMES_OF_MOVERS = " ".join(_USUAL["mover"][2:5]).split()
 _FLAGS = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
+_LIVE_KEYS: dict[str, tuple[str, ...]] = {"track": ("trip", "mover", "label")}
+_LIVE_KEYS |= {role: (role,) for role in ("time", "lon", "lat", "x", "y", "z", "floor", "node", "sensor", "accuracy")}
 _OPTIONS = "track_column", "time_column", "x_column", "y_column", "floor_column"
 
 
 def known_names(hints: Mapping[str, Any]) -> set[str]:
     usual = {name for role in _USUAL.keys() - _ASIDES for group in _USUAL[role] for name in group.split()}
     return usual | {key_of(hints[option]) for option in _OPTIONS if option in hints}
+
+
+@lru_cache(4096)
+def live_role(name: str) -> tuple[str, int] | None:
+    """The key of a live fix that a column's name stands for, and its rank among that key's names. Lower ones count."""
+    key, words = key_of(name), set(words_of(name))
+    for role, own in _LIVE_KEYS.items():
+        groups = [group.split() for each in own for group in _USUAL[each]]
+        if ranks := [rank for rank, group in enumerate(groups, 1) if key in group]:
+            return role, ranks[0] * (key != role)
+    return next(((role, 99) for role, own in _WORDS.items() if words & set(own.split())), None)
 
 
 class ColumnMatcher:

@@ -7,8 +7,9 @@ import socket
 import ssl
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from typing import Protocol
 
 from ray_hodge.base.errors import EngineError
@@ -20,6 +21,7 @@ CONNECT_SECONDS = 10.0
 FIRST_PAUSE = 0.5
 LONGEST_PAUSE = 30.0
 LEASE_SECONDS, RENEW_SECONDS = 5.0, 1.0
+_LONGEST_WAIT = 86_400  # that the other end may ask for
 _STEADY_SECONDS = 10  # a connection that ends sooner does not reset the back-off
 
 
@@ -33,6 +35,8 @@ class Sink(Protocol):
 
 class FeedError(Exception):
     """Why a connection ended, in words that hold no secret."""
+
+    retry_after = 0.0  # seconds, that the other end has asked for
 
 
 class Feed(ABC):
@@ -100,7 +104,7 @@ class Feed(ABC):
                 steady = self.connected and time.monotonic() - self._connected_at >= _STEADY_SECONDS
                 failures = 1 if steady else failures + 1
                 self._note_lost(error)
-                await asyncio.sleep(max(self._least_pause, pause_after(failures)))
+                await asyncio.sleep(max(self._least_pause, pause_after(failures, error)))
             else:
                 self.connected = False
                 return
@@ -124,9 +128,19 @@ async def _ended(task: asyncio.Task[None] | None) -> None:
         await asyncio.wait([task])
 
 
-def pause_after(failures: int) -> float:
+def pause_after(failures: int, error: Exception | None = None) -> float:
     """Jittered, so that servers which lost the same peer do not all return to it at once."""
-    return min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(failures - 1, 32)) * random.uniform(0.5, 1)
+    pause = min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** min(failures - 1, 32)) * random.uniform(0.5, 1)
+    return max(pause, error.retry_after if isinstance(error, FeedError) else 0)
+
+
+def refusal_of(status: int, headers: Mapping[str, str]) -> FeedError:
+    """The error for an HTTP answer, with its `Retry-After` in seconds or as a date."""
+    error, text = FeedError(f"the server answered with status {status}"), headers.get("Retry-After", "").strip()
+    with suppress(OverflowError, ValueError):
+        seconds = int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+        error.retry_after = min(seconds, _LONGEST_WAIT)
+    return error
 
 
 def in_words(error: BaseException) -> str:

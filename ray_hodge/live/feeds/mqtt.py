@@ -24,7 +24,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
-from ray_hodge.formats.feeds.phones import owntracks_fix
+from ray_hodge.formats.feeds.phones import forwarded_fix, owntracks_fix
 from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
@@ -48,7 +48,7 @@ def decode_mqtt(payload: bytes, topic: str | None) -> Decoded:
         if "_type" in message:
             decoded.extend(owntracks_fix(message, topic))
         else:
-            decoded.records.append(message)
+            decoded.extend(forwarded_fix(message) or Decoded([message]))
     return decoded
 
 
@@ -61,6 +61,26 @@ class Subscription:
     client_id: str
     user: str | None = field(repr=False)
     password: str | None = field(repr=False)
+
+
+def publish(to: Subscription, payload: bytes, seconds: float) -> None:
+    """Connect, and send one message to the topic at QoS 1. It blocks until the broker has acknowledged it."""
+    client, deadline = Client(CallbackAPIVersion.VERSION2, to.client_id), time.monotonic() + seconds
+    client.connect_timeout = seconds
+    if to.user is not None:
+        client.username_pw_set(to.user, to.password)
+    if to.tls:
+        client.tls_set_context(ssl.create_default_context())
+    client.connect(to.host, to.port, int(seconds))
+    try:
+        sent = client.publish(to.topic, payload, qos=1)
+        while not sent.is_published():
+            if client.loop(0.1):
+                raise FeedError("the broker refused the connection, or broke it")
+            if time.monotonic() > deadline:
+                raise TimeoutError
+    finally:
+        client.disconnect()
 
 
 class _VersionRefused(FeedError):

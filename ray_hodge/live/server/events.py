@@ -1,13 +1,16 @@
 """Server-sent events. A reader is a cursor into the homes' logs, so nothing is queued for it."""
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 
 from aiohttp import web
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.log_reader import USUAL_KINDS
 from ray_hodge.live.server.guard import refusal
+from ray_hodge.live.server.queries import kinds_in
 
 MOST_READERS = 100
 WRITE_SECONDS = 10  # after which a reader that takes nothing is dropped
@@ -17,7 +20,7 @@ _RETRY_SECONDS = 0.2
 
 class Events:
     def __init__(self, thread: GatewayThread) -> None:
-        self._ask, self._reader = thread.ask, thread.reader
+        self._ask, self._reader = thread.ask, thread.log
         self._wakers: set[asyncio.Event] = set()
         self._closed = False
         loop = asyncio.get_running_loop()
@@ -33,6 +36,7 @@ class Events:
     async def stream(self, request: web.Request) -> web.StreamResponse:
         if len(self._wakers) >= MOST_READERS:
             return refusal(503, f"{MOST_READERS} readers are connected already.")
+        kinds = kinds_in(request.query) or USUAL_KINDS
         self._wakers.add(waker := asyncio.Event())
         try:
             if after := request.headers.get("Last-Event-ID") or request.query.get("after"):
@@ -42,7 +46,7 @@ class Events:
             response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})
             with suppress(ConnectionError, EngineError):
                 await response.prepare(request)
-                await self._follow(response, after, waker)
+                await self._follow(response, after, kinds, waker)
         except TimeoutError:
             if request.transport:
                 request.transport.abort()
@@ -50,7 +54,9 @@ class Events:
             self._wakers.discard(waker)
         return response
 
-    async def _follow(self, response: web.StreamResponse, after: str, waker: asyncio.Event) -> None:
+    async def _follow(
+        self, response: web.StreamResponse, after: str, kinds: Sequence[str], waker: asyncio.Event
+    ) -> None:
         text = f"id: {after}\n\n"  # so that a reader that is cut off before its first event misses none
         while True:
             async with asyncio.timeout(WRITE_SECONDS):
@@ -62,10 +68,9 @@ class Events:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(waker.wait(), _HEARTBEAT_SECONDS)
             page = await self._ask(self._reader.news(after))
-            text = (
-                "".join(f"id: {at}\nevent: {each.kind}\ndata: {each.record}\n\n" for at, each in page.items) or ":\n\n"
-            )
-            if not page.items and self._reader.has_news(after):  # at a home that is down
+            wanted = ((at, each.kind, self._reader.text_of(each)) for at, each in page.items if each.kind in kinds)
+            text = "".join(f"id: {at}\nevent: {kind}\ndata: {record}\n\n" for at, kind, record in wanted) or ":\n\n"
+            if page.after == after and self._reader.has_news(after):  # at a home that is down
                 await asyncio.sleep(_RETRY_SECONDS)
             after = page.after
 

@@ -4,19 +4,23 @@ import asyncio
 import base64
 import ipaddress
 import secrets
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
 from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from ray_hodge.base.errors import EngineError, InputError
-from ray_hodge.formats.feeds.decoded import MAX_BODY
+from ray_hodge.base.errors import EngineError, InputError, UnavailableError
+from ray_hodge.formats.feeds.decoded import MAX_BODY, MOST_OBJECTS
 
 MOST_REQUESTS = 1000  # at one time
 MOST_BYTES = 4 * MAX_BODY  # in their bodies together
+BODY_SECONDS = 30
+BODY = web.RequestKey("body", bytes) if hasattr(web, "RequestKey") else "body"  # new in aiohttp 3.14
 OPEN_ROUTES = "/healthz", "/readyz"
 
 
@@ -35,7 +39,8 @@ def refusal(status: int, message: str, **more: Any) -> web.Response:
 class Guard:
     def __init__(self, token: str | None) -> None:
         self._token = token
-        self._requests = self._bytes = 0
+        self.refused: Counter[str] = Counter()  # by status
+        self._requests = self.bytes = 0
         self._closed = False
 
     async def close(self, staying: Callable[[], int]) -> None:
@@ -46,27 +51,33 @@ class Guard:
 
     @web.middleware
     async def middleware(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        response = await self._response(request, handler)
+        if response.status >= 400 and response.status != 404 and request.path not in OPEN_ROUTES:
+            self.refused[str(response.status)] += 1
+        return response
+
+    async def _response(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path not in OPEN_ROUTES and (refused := self._refusal(request)) is not None:
             return refused
-        packed = "Content-Encoding" in request.headers or request.content_length is None
-        size = (MAX_BODY if packed else request.content_length or 0) * request.body_exists
-        if size > MAX_BODY:
-            return _too_large()
         if self._closed:
             return refusal(503, "the server is stopping. Send it again.")
-        if self._requests >= MOST_REQUESTS or self._bytes + size > MOST_BYTES:
+        if self._requests >= MOST_REQUESTS:
             return refusal(503, "too many requests are open at once. Send it again.")
-        self._requests, self._bytes = self._requests + 1, self._bytes + size
+        body, self._requests = _Body(self), self._requests + 1
         try:
+            body.reserve(request.content_length or 0)
+            request[BODY] = await body.read(request) if request.body_exists and request.path not in OPEN_ROUTES else b""
             return await handler(request)
         except InputError as error:
             return refusal(400, str(error))
         except EngineError as error:
             return refusal(503, f"{str(error).rstrip('.')}. Sending it again is safe.")
         except web.HTTPRequestEntityTooLarge:
-            return _too_large()
+            return too_large()
+        except web.HTTPRequestTimeout:
+            return refusal(408, f"the body did not come within {BODY_SECONDS} s. Send it again.")
         finally:
-            self._requests, self._bytes = self._requests - 1, self._bytes - size
+            self._requests, self.bytes = self._requests - 1, self.bytes - body.reserved
 
     def _refusal(self, request: web.Request) -> web.Response | None:
         if _is_from_another_site(request):
@@ -80,8 +91,39 @@ class Guard:
         return None
 
 
-def _too_large() -> web.Response:
-    return refusal(413, f"a body may hold {MAX_BODY // 2**20} MiB. Send the fixes in several requests.")
+class _Body:
+    """A request's share of the bytes. It is the stated length, and grows as a packed or chunked body is read."""
+
+    def __init__(self, guard: Guard) -> None:
+        self._guard, self.reserved = guard, 0
+
+    def reserve(self, size: int) -> None:
+        if size > MAX_BODY:
+            raise web.HTTPRequestEntityTooLarge(MAX_BODY, size)
+        if (more := size - self.reserved) > 0:
+            if self._guard.bytes + more > MOST_BYTES:
+                raise UnavailableError("too many requests are open at once")
+            self._guard.bytes, self.reserved = self._guard.bytes + more, size
+
+    async def read(self, request: web.Request) -> bytes:
+        data = bytearray()
+        try:
+            async with asyncio.timeout(BODY_SECONDS):
+                while piece := await request.content.readany():
+                    self.reserve(len(data) + len(piece))
+                    data += piece
+        except TimeoutError:
+            raise web.HTTPRequestTimeout from None
+        except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
+            raise InputError("the body is cut short, or is not packed as Content-Encoding says.") from None
+        return bytes(data)
+
+
+def too_large() -> web.Response:
+    return refusal(
+        413,
+        f"a body may hold {MAX_BODY // 2**20} MiB, in {MOST_OBJECTS:,} objects. Send the fixes in several requests.",
+    )
 
 
 def _is_from_another_site(request: web.Request) -> bool:

@@ -24,12 +24,22 @@ class _Snapshot(Collector):
         up, restarts = ({str(each["id"]): each[key] for each in status["regions"]} for key in ("up", "restarts"))
         feeds = {each["name"]: each["connected"] for each in status["feeds"]}
         standby = {each["name"]: "standby" in each for each in status["feeds"]}
+        sent = {each["name"]: each["sent"] for each in status["notify"]}
+        failing = {each["name"]: bool(each["error"]) for each in status["notify"]}
         table: list[Any] = [
             (counter, "fixes", "Fixes that were stored, or were there already", "outcome", outcomes),
             (counter, "rejected", "Messages that gave no fix, at this gateway", "reason", status["rejected"]),
+            (counter, "refused_requests", "Requests that this gateway refused", "status", status["refused"]),
+            (counter, "backfilled_fixes", "Late fixes that were within --backfill", None, status["backfilled"]),
+            (counter, "wrong_clocks", "Leaps into the future that did not count", None, status["wrong_clock"]),
             (counter, "too_fast_fixes", "Stored fixes that --max-speed dropped", None, status["too_fast"]),
             (counter, "trips", "Trips that have ended", None, status["trips"]),
             (counter, "off_route", "Off-route alerts", None, status["off_route"]),
+            (counter, "straying", "Straying alerts", None, status["straying"]),
+            (counter, "corrections", "Trips that late fixes changed", None, status["corrections"]),
+            (counter, "notices", "Alerts that this gateway has sent", "recipient", sent),
+            (gauge, "recipient_failing", "Whether alerts cannot be sent", "recipient", failing),
+            (counter, "erased_targets", "Targets that were erased", None, status["erased"]),
             (counter, "expired_targets", "Targets that fell idle", None, status["expired"]),
             (counter, "abandoned_legs", "Passages that could not become trips", None, status["abandoned"]),
             (gauge, "pending_fixes", "Fixes that are stored but not yet summed", None, status["pending"]),

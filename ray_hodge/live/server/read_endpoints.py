@@ -1,43 +1,58 @@
-"""The routes that tell: trips, late fixes, targets, status, metrics, and the map's own."""
+"""The routes that tell: trips, alerts, late fixes, targets, classes, status, metrics, and the map's own."""
 
 import gzip
 import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 from aiohttp import web
 
-from ray_hodge.base.errors import InputError
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.reader import PAGE, Page
-from ray_hodge.live.server.guard import refusal
+from ray_hodge.live.log_reader import Page
+from ray_hodge.live.recipients import Recipient
+from ray_hodge.live.server.guard import Guard, refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
-from ray_hodge.region.homes.visits import OFF_ROUTE, TRIP
+from ray_hodge.live.server.openapi import description
+from ray_hodge.live.server.queries import NAMES, TIMES, check_names, filters_in, kinds_in, limit_in, text_in
+from ray_hodge.region.homes.visits import ALERT_KINDS, OFF_ROUTE, STRAYING, TRIP, TRIP_KINDS
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of
 
-_LARGEST_PAGE = 10_000
+_FILTERS = *NAMES, *TIMES, "corrected"
 _MAP_TARGETS, _MAP_TRIPS = 5000, 1000
 
 
 class ReadEndpoints:
-    def __init__(self, thread: GatewayThread, feeds: Sequence[Feed]) -> None:
-        self._ask, self._reader, self._feeds = thread.ask, thread.reader, feeds
-        self._gateway = thread.gateway
+    def __init__(
+        self, thread: GatewayThread, feeds: Sequence[Feed], recipients: Sequence[Recipient], guard: Guard
+    ) -> None:
+        self._ask, self._reader, self._log, self._gateway = thread.ask, thread.reader, thread.log, thread.gateway
+        self._feeds, self._recipients, self._guard = feeds, recipients, guard
         self._layout, self._run = thread.gateway.classifier.solved.layout, secrets.token_hex(4)
 
     async def trips(self, request: web.Request) -> web.Response:
-        return await self._events(request, TRIP)
+        check_names(request.query, _FILTERS)
+        return await self._events(request, [TRIP])
 
     async def alerts(self, request: web.Request) -> web.Response:
-        return await self._events(request, OFF_ROUTE)
+        check_names(request.query, (*_FILTERS, "kinds"))
+        return await self._events(request, kinds_in(request.query) or [OFF_ROUTE])
 
     async def late(self, request: web.Request) -> web.Response:
-        page = await self._ask(self._reader.late(request.query.get("after", "0"), _limit(request)))
-        return _paged(request, page, [json.dumps(fix) for _, fix in page.items])
+        page = await self._ask(self._log.late(request.query.get("after", "0"), limit_in(request.query)))
+        return _paged(request, page.after, [json.dumps(fix) for _, fix in page.items])
+
+    async def targets(self, request: web.Request) -> web.Response:
+        return await self._listed(request, self._reader.targets, "track")
+
+    async def classes(self, request: web.Request) -> web.Response:
+        return await self._listed(request, self._reader.classes, "class")
+
+    async def openapi(self, _: web.Request) -> web.Response:
+        return web.json_response(description())
 
     async def target(self, request: web.Request) -> web.Response:
         about = await self._ask(self._reader.target(request.match_info["track"]))
@@ -62,31 +77,42 @@ class ReadEndpoints:
         return web.Response(body=self._scene, content_type="application/json", headers={"Content-Encoding": "gzip"})
 
     async def map_now(self, request: web.Request) -> web.Response:
+        """When `revision` changes, trips or alerts may have gone, and the page fetches the latest again."""
         after = request.query.get("after")
         now = await self._ask(self._reader.survey(_MAP_TARGETS))
-        page = await self._ask(self._reader.news(after) if after else self._reader.latest(_MAP_TRIPS))
-        alerts = [json.loads(event.record) for _, event in page.items if event.kind == OFF_ROUTE]
-        return web.json_response(
-            now | {"after": page.after, "run": self._run, "trips": self._drawn(page), "alerts": alerts}
-        )
+        page = await self._ask(self._log.news(after) if after else self._log.latest(_MAP_TRIPS, {}))
+        alerts = [
+            json.loads(each.record) for _, each in page.items if each.kind in (*ALERT_KINDS, STRAYING) and each.stands
+        ]
+        news = {"after": page.after, "run": self._run, "trips": self._drawn(page), "alerts": alerts}
+        return web.json_response(now | news | {"revision": now["corrections"] + now["erased"]})
 
     async def map_trips(self, request: web.Request) -> web.Response:
-        class_id = request.query.get("class", "").encode("ascii", "replace").decode()
-        return web.json_response(
-            {"trips": self._drawn(await self._ask(self._reader.latest(_MAP_TRIPS // 2, class_id)))}
-        )
+        page = await self._ask(self._log.latest(_MAP_TRIPS // 2, {"class": text_in(request.query, "class")}))
+        return web.json_response({"trips": self._drawn(page)})
 
     @cached_property
     def _scene(self) -> bytes:
         return gzip.compress(json.dumps(scene_of(self._layout)).encode(), 3)
 
     def _drawn(self, page: Page) -> list[dict[str, Any]]:
-        trips = [self._reader.drawable(event) for _, event in page.items if event.kind == TRIP]
-        return sorted(trips, key=lambda trip: trip["end"])
+        trips = (self._log.trip_of(event) for _, event in page.items if event.kind in TRIP_KINDS and event.stands)
+        return [
+            trip.record() | {"h": None, "line": trip.line.tolist()} for trip in sorted(trips, key=lambda trip: trip.end)
+        ]
 
-    async def _events(self, request: web.Request, kind: str) -> web.Response:
-        page = await self._ask(self._reader.events(request.query.get("after", "0"), kind, _limit(request)))
-        return _paged(request, page, [event.record for _, event in page.items])
+    async def _events(self, request: web.Request, kinds: list[str]) -> web.Response:
+        query, filters = request.query, filters_in(request.query)
+        if is_corrected := "stands" in filters:
+            kinds = [*kinds, *TRIP_KINDS * (TRIP in kinds), *ALERT_KINDS * (OFF_ROUTE in kinds)]
+        page = await self._ask(self._log.events(query.get("after", "0"), kinds, limit_in(query), filters))
+        lines = [self._log.text_of(event, not is_corrected, "kinds" in query) for _, event in page.items]
+        return _paged(request, page.after, lines)
+
+    async def _listed(self, request: web.Request, read: Callable[[str, int], Any], key: str) -> web.Response:
+        check_names(request.query, ())
+        rows = await self._ask(read(text_in(request.query, "after"), limit_in(request.query)))
+        return _paged(request, rows[-1][key] if rows else "", list(map(json.dumps, rows)))
 
     async def _status(self) -> dict[str, Any]:
         feeds = [
@@ -94,19 +120,14 @@ class ReadEndpoints:
             | ({"standby": True} if feed.stands_by else {})
             for feed in self._feeds
         ]
-        return await self._ask(self._reader.status()) | {"feeds": feeds}
+        notify = [{"name": each.name, "sent": each.sent, "error": each.error} for each in self._recipients]
+        own = {"refused": dict(self._guard.refused), "feeds": feeds, "notify": notify}
+        return await self._ask(self._reader.status()) | own
 
 
-def _limit(request: web.Request) -> int:
-    text = request.query.get("limit", str(PAGE))
-    if not (text.isascii() and text.isdigit() and len(text) < 9 and 0 < int(text) <= _LARGEST_PAGE):
-        raise InputError(f"limit is {text[:20]!r}. Give a whole number from 1 to {_LARGEST_PAGE:,}.")
-    return int(text)
-
-
-def _paged(request: web.Request, page: Page, lines: list[str]) -> web.Response:
+def _paged(request: web.Request, after: str, lines: list[str]) -> web.Response:
     """Every page but an empty one links to the next, so a reader can keep the last link and come back."""
-    headers = {"Link": f'<{request.rel_url.update_query(after=page.after)}>; rel="next"'} if lines else {}
+    headers = {"Link": f'<{request.rel_url.update_query(after=after)}>; rel="next"'} if lines else {}
     return web.Response(
         text="".join(f"{line}\n" for line in lines), content_type="application/x-ndjson", headers=headers
     )

@@ -11,11 +11,12 @@ from aiohttp import web
 
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
-from ray_hodge.formats.feeds.decoded import MAX_BODY
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.recipients import Recipient
 from ray_hodge.live.server.events import Events
 from ray_hodge.live.server.guard import Guard, is_loopback
+from ray_hodge.live.server.notifier import Notifier
 from ray_hodge.live.server.read_endpoints import ReadEndpoints
 from ray_hodge.live.server.write_endpoints import WriteEndpoints
 
@@ -43,12 +44,24 @@ def listening(host: str, port: int, token: str | None) -> socket.socket:
     return listener
 
 
-def serve(thread: GatewayThread, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+def serve(
+    thread: GatewayThread,
+    listener: socket.socket,
+    token: str | None,
+    feeds: Sequence[Feed],
+    recipients: Sequence[Recipient] = (),
+) -> None:
     """Serve until SIGTERM or Ctrl-C. Raises what stops the gateway."""
-    asyncio.run(_serve(thread, listener, token, feeds))
+    asyncio.run(_serve(thread, listener, token, feeds, recipients))
 
 
-async def _serve(thread: GatewayThread, listener: socket.socket, token: str | None, feeds: Sequence[Feed]) -> None:
+async def _serve(
+    thread: GatewayThread,
+    listener: socket.socket,
+    token: str | None,
+    feeds: Sequence[Feed],
+    recipients: Sequence[Recipient],
+) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
@@ -58,17 +71,23 @@ async def _serve(thread: GatewayThread, listener: socket.socket, token: str | No
     silent = logging.getLogger("ray_hodge.http")  # aiohttp would print a traceback for each malformed request
     silent.addFilter(lambda record: "Error handling request" not in record.getMessage() or _is_ours(record))
     runner = web.AppRunner(
-        _application(writes, ReadEndpoints(thread, feeds), events, guard),
+        _application(writes, ReadEndpoints(thread, feeds, recipients, guard), events, guard),
         access_log=None,
         logger=silent,
         shutdown_timeout=_PARTING_SECONDS,
         keepalive_timeout=_IDLE_SECONDS,
     )
+    notifiers = [Notifier(thread, recipient) for recipient in recipients]
+    for notifier in notifiers:
+        await notifier.begin()
     await runner.setup()
     await web.SockSite(runner, listener, backlog=1024).start()
     host, port = listener.getsockname()[:2]
     print(f"Serving at http://{f'[{host}]' if ':' in host else host}:{port}/", flush=True)
     feeding = [asyncio.create_task(_feed(feed, writes, thread, stop)) for feed in feeds]
+    notifying = [asyncio.create_task(notifier.run()) for notifier in notifiers]
+    for task in notifying:
+        task.add_done_callback(lambda _: stop.set())
     try:
         await asyncio.sleep(0)  # a feed must have begun before it can be finished
         await stop.wait()
@@ -84,6 +103,9 @@ async def _serve(thread: GatewayThread, listener: socket.socket, token: str | No
         ends = await asyncio.gather(*draining, return_exceptions=True)
         await _settle(thread, events)
         await runner.cleanup()
+        for task in notifying:
+            task.cancel()
+        ends += await asyncio.gather(*notifying, return_exceptions=True)
     if thread.ended.done():
         thread.ended.result()
     for end in ends:
@@ -122,7 +144,7 @@ def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, g
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
 
-    application = web.Application(middlewares=[guard.middleware], client_max_size=MAX_BODY)
+    application = web.Application(middlewares=[guard.middleware])
     application.on_response_prepare.append(add_headers)
     application.add_routes(
         [
@@ -130,12 +152,17 @@ def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, g
             web.post("/owntracks", writes.owntracks),
             web.post("/osmand", writes.osmand),
             web.get("/osmand", writes.osmand, allow_head=False),
+            web.post("/traccar", writes.osmand),
             web.post("/", writes.osmand),
             web.get("/", root),
             web.get("/trips", reads.trips),
             web.get("/alerts", reads.alerts),
             web.get("/late", reads.late),
             web.get("/targets/{track:.+}", reads.target),
+            web.delete("/targets/{track:.+}", writes.erase),
+            web.get("/targets", reads.targets),
+            web.get("/classes", reads.classes),
+            web.get("/openapi.json", reads.openapi),
             web.get("/events", events.stream, allow_head=False),
             web.get("/status", reads.status),
             web.get("/metrics", reads.metrics),

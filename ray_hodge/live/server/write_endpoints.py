@@ -1,22 +1,20 @@
-"""The routes that take fixes, and the sink that feeds give theirs to. Each answers only once they are stored."""
+"""The routes that take fixes or erase them, and the sink that feeds give theirs to. Each waits for the disk."""
 
 import asyncio
 import time
 from dataclasses import asdict, replace
 
 from aiohttp import web
-from aiohttp.http_exceptions import HttpProcessingError
 
-from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded, decode_json
-from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks
-from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_MANY_TARGETS
+from ray_hodge.formats.feeds.phones import decode_osmand, decode_owntracks, forwarded_fix
+from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_LONG, TOO_MANY_TARGETS, WRONG_CLOCK
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.live.server.guard import refusal
+from ray_hodge.live.server.guard import BODY, refusal, too_large
 
-BODY_SECONDS = 30
 _RETRY_SECONDS = 0.5
 _JSON_CURE = f'{NO_JSON}. Send an array, or lines, of {{"track", "time", "lon", "lat"}} or with "x" and "y".'
 
@@ -27,24 +25,32 @@ class WriteEndpoints:
         self._told: set[str] = set()
 
     async def fixes(self, request: web.Request) -> web.Response:
-        receipt = await self._stored(decode_json(await _body(request)))
+        if TOO_LONG in (decoded := decode_json(request[BODY])).rejected:
+            return too_large()
+        receipt = await self._stored((len(decoded.records) == 1 and forwarded_fix(decoded.records[0])) or decoded)
         if receipt.rejected and not receipt.problem:
             receipt = replace(receipt, problem=_JSON_CURE)
         if TOO_MANY_TARGETS in receipt.rejected:
             return refusal(503, "there is no room for more targets. The others' fixes are stored.", **asdict(receipt))
-        if receipt.rejected and not receipt.accepted + receipt.repeated + receipt.late:
+        if receipt.rejected.keys() - {WRONG_CLOCK} and not receipt.accepted + receipt.repeated + receipt.late:
             return refusal(400, str(receipt.problem), **asdict(receipt))
         return web.json_response(asdict(receipt))
 
     async def osmand(self, request: web.Request) -> web.Response:
         """A phone resends its oldest fix until it gets a 200, so a bad one gets that too."""
-        decoded = decode_osmand(request.query, await _body(request), request.content_type, time.time())
+        decoded = decode_osmand(request.query, request[BODY], request.content_type, time.time())
         return web.json_response(asdict(await self._stored_for_phone(decoded)))
 
     async def owntracks(self, request: web.Request) -> web.Response:
         user, device = (request.headers.get(f"X-Limit-{key.upper()}") or request.query.get(key) for key in "ud")
-        await self._stored_for_phone(decode_owntracks(await _body(request), None, user, device))
+        await self._stored_for_phone(decode_owntracks(request[BODY], None, user, device))
         return web.json_response([])
+
+    async def erase(self, request: web.Request) -> web.Response:
+        events = await self._thread.ask(self._thread.gateway.erase(track := request.match_info["track"]))
+        if events is None:
+            return refusal(404, "nothing of this track is stored.")
+        return web.json_response({"erased": track, "events": events})
 
     async def store(self, decoded: Decoded) -> None:
         """Store a feed's fixes, waiting for as long as that takes."""
@@ -68,13 +74,3 @@ class WriteEndpoints:
             log.warning(f"rejected a message: {reason}{cure} /status counts any more")
             self._told.add(reason)
         return receipt
-
-
-async def _body(request: web.Request) -> bytes:
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            return await request.read()
-    except TimeoutError:
-        raise web.HTTPRequestTimeout from None
-    except (ConnectionError, HttpProcessingError, web.RequestPayloadError):
-        raise InputError("the body is cut short, or is not packed as Content-Encoding says.") from None

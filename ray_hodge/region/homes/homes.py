@@ -9,7 +9,7 @@ from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.charters import Classifiers
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.homes.journal import Journal, SupersededError
-from ray_hodge.region.homes.visits import Close, Setup, Visit
+from ray_hodge.region.homes.visits import Close, Setup, Status, Visit
 from ray_hodge.region.messages import Answer, Failure, Outbox, Refusal, Reply, Unknown
 
 _RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
@@ -38,6 +38,7 @@ class Homes:
         self._region, self._open_journal, self._classifiers = region, open_journal, classifiers
         self._slots: dict[str, _Slot] = {}
         self._ready: Outbox = []
+        self.statuses: dict[str, Status] = {}  # of the lasting homes, as they last stood
 
     def resume(self, lasting: dict[str, Setup], now: float) -> None:
         """Take on the homes of an earlier incarnation."""
@@ -73,7 +74,7 @@ class Homes:
         """Open and close the homes that are due, and let each move its targets on. Returns the pieces to be walked."""
         walks: Outbox = []
         for name, slot in list(self._slots.items()):
-            is_busy = slot.home.has_pending if slot.home else now - slot.visited < _GIVE_UP_SECONDS
+            is_busy = bool(slot.home.status.pending) if slot.home else now - slot.visited < _GIVE_UP_SECONDS
             if not is_busy and now - slot.visited > _IDLE_SECONDS:
                 self._drop(name)
                 continue
@@ -120,6 +121,8 @@ class Homes:
     def _commit(self, slot: _Slot) -> None:
         assert slot.home
         slot.home.journal.commit()
+        if slot.setup.is_lasting:
+            self.statuses[slot.setup.name] = slot.home.status
         self._ready += slot.replies
         slot.replies = []
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, ranges
-from ray_hodge.region.homes.table import TargetTable
+from ray_hodge.region.homes.table import TargetTable, stacked_fixes
 from ray_hodge.region.homes.visits import Newest, Verdict
 
 REMEMBERED = 500_000  # fixes. An older one that is sent again cannot be told from a late one, and is as harmless
@@ -18,7 +18,7 @@ class Queue:
 
     def __init__(self, table: TargetTable) -> None:
         self._table = table
-        self.fixes: NDArray[Any] = np.zeros(0, [("row", "i8"), ("time", "f8"), ("place", "f8", (table.place_width,))])
+        self.fixes = table.no_fixes()
         self._seen = np.zeros(REMEMBERED, np.uint64)  # a ring
         self._seen_count = 0
 
@@ -35,14 +35,18 @@ class Queue:
         verdicts[self._repeated(rows, times, late)] = Verdict.REPEATED
         return verdicts
 
-    def add(self, rows: Ints, times: Floats, places: Floats, reorder: float, now: float) -> None:
-        table, new = self._table, np.empty(len(rows), self.fixes.dtype)
-        new["row"], new["time"], new["place"] = rows, times, places
-        self.fixes = np.concatenate([self.fixes.view(np.uint8), new.view(np.uint8)]).view(new.dtype)  # far quicker
-        np.maximum.at(table["newest"], rows, times)
+    def add(self, fixes: NDArray[Any], reorder: float, now: float) -> None:
+        table, rows = self._table, fixes["row"]
+        self.fixes = stacked_fixes([self.fixes, fixes])
+        np.maximum.at(table["newest"], rows, fixes["time"])
         just_before = np.nextafter(table["newest"][rows] - reorder, -np.inf)
         table["horizon"][rows] = np.maximum(table["horizon"][rows], just_before)
         table["heard"][rows] = now
+
+    def insert(self, late: NDArray[Any]) -> None:
+        """Add late fixes that their targets have not been summed past, unless they are here."""
+        is_here = _among(self.keys(late["row"], late["time"]), self.keys(self.fixes["row"], self.fixes["time"]))
+        self.fixes = stacked_fixes([self.fixes, late.compress(~is_here)])
 
     def ready(self, silent_since: float, most: int) -> NDArray[Any]:
         """The fixes that may go on, by target and time. If they are too many, each target's first come first.
@@ -78,17 +82,20 @@ class Queue:
         rows, times = self.fixes["row"], self.fixes["time"]
         return int(((self._table["parked"][rows] < times) & (times <= self._table["horizon"][rows])).sum())
 
-    def release(self, newest: Newest) -> Newest:
-        """Let the fixes up to these go on, and return those of them that are not summed yet."""
+    def release(self, newest: Newest, is_behind: Bools) -> Newest:
+        """Let the fixes up to these go on. Returns those that are not summed yet, or whose targets are behind."""
         table, rows = self._table, self._table.rows_of(newest.names)
         rows, times = rows[rows >= 0], newest.times[rows >= 0]  # a target expires only with nothing pending
         table["horizon"][rows] = np.maximum(table["horizon"][rows], times)
         table["flushed"][rows] = np.maximum(table["flushed"][rows], times)
-        is_pending = table["time"][rows] < times
+        table["late_since"][rows[is_behind[rows]]] = -np.inf
+        is_pending = (table["time"][rows] < times) | is_behind[rows]
         return Newest(table.names_of(rows[is_pending]), times[is_pending])
 
-    def drop_summed(self) -> None:
-        self.fixes = self.fixes.compress(self.fixes["time"] > self._table["time"][self.fixes["row"]])
+    def pop_summed(self) -> NDArray[Any]:
+        fixes, is_summed = self.fixes, self.fixes["time"] <= self._table["time"][self.fixes["row"]]
+        self.fixes = fixes.compress(~is_summed)
+        return fixes.compress(is_summed)
 
     def keys(self, rows: Ints, times: Floats) -> Keys:
         return self._table["key"][rows] ^ np.ascontiguousarray(times).view(np.uint64)
@@ -101,6 +108,13 @@ class Queue:
     def remembered(self) -> Keys:
         """The keys of recent fixes, the oldest first."""
         return np.roll(self._seen[: self._seen_count], -self._seen_count)
+
+    def forget(self, key: np.uint64) -> None:
+        """Forget one track's fixes. A few other tracks' may go with them, and then count as late if sent again."""
+        keys = self.remembered()
+        sizes = np.abs((keys ^ key).view(float))
+        self._seen[:], self._seen_count = 0, 0
+        self.remember(keys[~((sizes == 0) | ((sizes > 1e-6) & (sizes < 1e12)))])
 
     def _repeated(self, rows: Ints, times: Floats, late: Bools) -> Bools:
         keys, newest = self.keys(rows, times), self._table["newest"][rows]

@@ -1,19 +1,32 @@
 """What a gateway asks of a home, and what it hears back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.charters import Charter
 from ray_hodge.trips.alerts import Route
+from ray_hodge.trips.known import KnownTrips
 from ray_hodge.trips.legs import Carried
 from ray_hodge.walking.sums import Sums
 
-TRIP, OFF_ROUTE = "trip", "off-route"  # the kinds of event
+TRIP, OFF_ROUTE, CORRECTION, STRAYING = KINDS = "trip", "off-route", "correction", "straying"  # of event
+REVISED_TRIP, REVISED_ALERT = "revised trip", "revised alert"  # which are no news, and only replace a record
+TRIP_KINDS, ALERT_KINDS = [TRIP, CORRECTION, REVISED_TRIP], [OFF_ROUTE, REVISED_ALERT]
 RECENT_EVENTS = 500  # that come with the news, at most
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The user's limits in seconds, with their defaults."""
+
+    reorder: float = 3.0
+    backfill: float = 86_400.0
+    expire: float = 86_400.0
+    keep: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -26,8 +39,10 @@ class Setup:
     claim_id: str  # of the gateways that hold the state together
     charter: Charter
     routes: list[Route]  # those that are allowed
-    reorder: float
-    expire: float
+    known: KnownTrips | None
+    spans: Spans
+    maps: list[dict[str, Any]]  # that the state has had, as `map_of` describes them. The last is the charter's
+    gauge: list[float]  # the mean of each form's potential, which differs between two builds of one network
     is_lasting: bool  # it outlives its gateways, and its region's deaths
 
 
@@ -41,6 +56,7 @@ class Visit:
     request: Any  # None, for the status alone
     progress: int  # the most that the gateway has been told of
     most_targets: int
+    today: float  # the gateway's clock, in seconds since 1970
 
 
 @dataclass(frozen=True)
@@ -53,7 +69,7 @@ class Status:
     @property
     def progress(self) -> int:
         """A count of the home's work. It never falls, unless the journal is swapped for an older one."""
-        return self.last_event + self.counts.get("accepted", 0)
+        return self.last_event + sum(self.counts.get(name, 0) for name in ("accepted", "late", "erased"))
 
 
 @dataclass(frozen=True)
@@ -69,6 +85,7 @@ class Verdict(IntEnum):
     REPEATED = 1
     LATE = 2
     NO_ROOM = 3  # for one more target
+    WRONG_CLOCK = 4
 
 
 @dataclass(frozen=True)
@@ -138,6 +155,21 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Bookmark:
+    """Moves a named place in the log on to an event. The reply is where it is. A new one starts at the end."""
+
+    name: str
+    number: int
+
+
+@dataclass(frozen=True)
+class Erase:
+    """Erases a target. The reply is how many events it had, or None if there was no trace of it."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class Close:
     """Closes the home. The reply is `Unknown`."""
 
@@ -145,9 +177,11 @@ class Close:
 @dataclass(frozen=True)
 class Event:
     kind: str
-    class_id: str
     record: str  # JSON
-    line: bytes  # a trip's sketch, as doubles
+    line: bytes = b""  # a trip's sketch, as doubles
+    about: str = ""  # JSON: what a correction says beside its trip's record
+    stands: bool = True  # whether it is still what is known
+    map: int = 0  # its place among the state's maps
 
 
 @dataclass(frozen=True)
@@ -165,33 +199,52 @@ class Found:
     place: Floats | None  # None if it has expired, or has no summed fix
     carried: Carried
     sums: Sums
+    is_straying: bool
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Asks for what the map shows: the targets that were heard last, and the totals of the classes."""
+    """Asks for what the map shows: the `Targets` that were heard last, and the totals of the classes."""
 
     most: int
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class ListTargets:
+    """Asks for the targets whose names come next after one. The reply is `Targets`."""
+
+    after: str
+    most: int
+
+
+@dataclass(frozen=True)
+class ListClasses:
+    """Asks for the totals of the classes whose ids come next after one."""
+
+    after: str
+    most: int
+
+
+@dataclass(frozen=True)
+class Targets:
     names: list[str]
     times: Floats
     places: Floats
     sources: Ints
+    starts: Floats
+    trips: Ints
+    is_straying: Bools
     idle: Floats
-    classes: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Read:
-    """Asks for a page of the event log. The reply is a list of numbers and events."""
+    """Asks for a page of the log. The reply is the last event's number, and a list of numbers and events."""
 
     after: int | None  # None for the latest
     most: int
-    kind: str | None = None
-    class_id: str | None = None
+    kinds: list[str] | None = None
+    filters: dict[str, Any] = field(default_factory=dict)  # track, source, target, class, since, until or stands
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """A wave: a home's ready fixes, cut into legs as for a batch, walked by the regions, and added to the running sums."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,11 +12,15 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.region.asking import Asking
 from ray_hodge.region.homes.sketches import extend_sketches
 from ray_hodge.region.homes.table import TargetTable
-from ray_hodge.region.homes.visits import OFF_ROUTE, TRIP, Event
-from ray_hodge.trips.alerts import RouteWatch
+from ray_hodge.region.messages import Answer
+from ray_hodge.trips.alerts import straying_alert
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.cleaning import Cleaned, Doubts
+from ray_hodge.trips.known import MISSES, KnownTrips
 from ray_hodge.trips.legs import NO_GATE, Legs
+from ray_hodge.trips.places import fix_record, points_of
+from ray_hodge.trips.probes import Probes
+from ray_hodge.trips.records import Trip
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.sums import Sums
 
@@ -26,8 +29,10 @@ from ray_hodge.walking.sums import Sums
 class Outcome:
     """What a wave leaves to be stored."""
 
-    changed: Ints  # the rows of the targets whose state must be stored with the rest
-    events: list[Event]
+    moved: Ints  # the rows of the targets that have moved on
+    changed: Ints  # of those whose state must be stored with the rest
+    trips: list[Trip]
+    strayings: list[dict[str, Any]]
     counts: dict[str, int]
 
 
@@ -42,6 +47,7 @@ class Wave:
         region: int,
         name: str,
         classifier: Classifier,
+        known: KnownTrips | None,
         table: TargetTable,
         fixes: NDArray[Any],
         has_ended: Callable[[Ints, Floats], Bools],
@@ -51,52 +57,82 @@ class Wave:
         self._rows, firsts, counts = np.unique(fixes["row"], return_index=True, return_counts=True)
         rows, self._newest = self._rows, fixes["time"][firsts + counts - 1]
         self._doubts = Doubts(table["run"][rows], table["trusted"][rows])
-        known, doubted = ~np.isnan(table["place"][rows, 0]), self._doubts.run > 0
-        at, summed, dropped = np.concatenate([firsts[known], firsts[doubted]]), rows[known], rows[doubted]
+        placed, doubted = ~np.isnan(table["place"][rows, 0]), self._doubts.run > 0
+        at, summed, dropped = np.concatenate([firsts[placed], firsts[doubted]]), rows[placed], rows[doubted]
         places = np.insert(fixes["place"], at, np.vstack([table["place"][summed], table["doubted"][dropped]]), axis=0)
         self._times = np.insert(
             fixes["time"], at, np.concatenate([table["place_time"][summed], table["time"][dropped]])
         )
-        self._lines, self._patience = Lines(places, offsets_of(counts + known + doubted)), np.zeros(len(rows))
+        self._lines, self._patience = Lines(places, offsets_of(counts + placed + doubted)), np.zeros(len(rows))
         if isinstance(self._domain, Plan) and any(gate.min_stop for gate in self._domain.gates):
             self._leave_undecided(has_ended(rows, self._newest))
         tracks, self._clean = self._stretches()
         self._legs, self._abandoned = self._sound_legs(tracks)
-        self.asking = Asking(classifier.query(self._legs), region, name, classifier.solved.count, classifier.letters)
+        self._known, self._misses = known, table["misses"][rows[self._legs.track]] * self._legs.resumed
+        spacing = known.reach[self._legs.source] / 4 * (self._misses < MISSES) if known else None
+        self._probes = Probes(classifier.segmenter, self._legs, spacing)
+        query = classifier.query(self._legs, self._probes.query)
+        self.asking = Asking(query, region, name, classifier.solved.count, classifier.letters)
 
-    def finish(self, watch: RouteWatch) -> Outcome:
+    def finish(self) -> Outcome:
         """Move on the targets whose pieces have all come back. The fixes of the others stay in the queue."""
         table, legs, query, answer = self._table, self._legs, self.asking.query, self.asking.in_order()
         rows, resumed, done = self._rows[legs.track], np.flatnonzero(legs.resumed), self._walked_targets()
+        strayings, strayed = self._strayings(answer, done)
         sums = Sums.stacked([table.sums(rows[resumed]), answer.sums])
         sums = sums.joined(np.concatenate([resumed, query.path[answer.pieces]]), query.count)
         drawn = Lines(self._classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
         sketches, sizes = table["sketch"][rows], table["sketch_size"][rows] * legs.resumed
         extend_sketches(sketches, sizes, drawn.points, drawn.offsets)
-        lengths, trips, events = legs.lengths(drawn, self._domain), np.zeros(len(done), np.int64), []
+        lengths, counts, trips = legs.lengths(drawn, self._domain), np.zeros(len(done), np.int64), []
 
         if len(ended := np.flatnonzero(legs.ended & done[legs.track])):
             direct_ways = len(rows) + np.unique(legs.pairs[1][done[legs.track[legs.ended]]])
             lines = Lines(sketches[ended][np.arange(sketches.shape[1]) < sizes[ended, None]], offsets_of(sizes[ended]))
             own, made = sums.take(np.concatenate([ended, direct_ways])), table["trips"][self._rows]
             named = self._classifier.named(legs.take(ended), own, lines, lengths[ended], made, label=True)
-            trips = np.bincount(named.track, minlength=len(done))
-            for trip in named.trips(table.names_of(self._rows), self._classifier.solved.form_names):
-                events.append(Event(TRIP, trip.class_id, json.dumps(trip.record()), trip.line.astype("<f8").tobytes()))
-                if alert := watch.alert(trip):
-                    events.append(Event(OFF_ROUTE, trip.class_id, json.dumps(alert), b""))
+            counts = np.bincount(named.track, minlength=len(done))
+            trips = named.trips(table.names_of(self._rows), self._classifier.solved.form_names)
 
         dropped, abandoned = self._advance(done), self._abandoned * done
-        table["trips"][self._rows] += trips
+        table["trips"][self._rows] += counts
         going = np.flatnonzero(~legs.ended & done[legs.track])
         rows, piece = rows[going], np.searchsorted(query.path[answer.pieces], going, "right") - 1
         table["source"][rows], table["start"][rows] = legs.source[going], legs.start[going]
         table["length"][rows], table["longest_gap"][rows] = lengths[going], legs.longest_gap[going]
         table["ring"][rows], table["ring_place"][rows] = answer.rings[piece], answer.arc_lengths[piece]
         table["sketch"][rows], table["sketch_size"][rows] = sketches[going], sizes[going]
+        table["misses"][rows] = self._misses[going]
         table.set_sums(rows, sums.take(going))
-        counts = {"abandoned": int(abandoned.sum()), "too_fast": int(dropped.sum())}
-        return Outcome(self._rows[trips + abandoned + dropped > 0], events, counts)
+        changed = self._rows[counts + abandoned + dropped + strayed > 0]
+        totals = {"abandoned": int(abandoned.sum()), "too_fast": int(dropped.sum())}
+        return Outcome(self._rows[done], changed, trips, strayings, totals)
+
+    def _strayings(self, answer: Answer, done: Bools) -> tuple[list[dict[str, Any]], Ints]:
+        """Compare the probes with the known trips. Returns the alerts, and each target's count of them."""
+        legs, probes, solved = self._legs, self._probes, self._classifier.solved
+        if not (self._known and len(probes.leg)):
+            return [], np.zeros(len(done), np.int64)
+        before = solved.h(self._table.sums(self._rows[legs.track])) * legs.resumed[:, None]
+        h = before[probes.leg] + probes.h(answer.pieces, solved.h(answer.sums))
+        strays, self._misses = self._known.strays(legs.source[probes.leg], probes.places, h, probes.leg, self._misses)
+        strays = strays[done[legs.track[probes.leg[strays]]]]
+        alerts = [self._straying(probes.leg[probe], probes.places[probe]) for probe in strays]
+        return alerts, np.bincount(legs.track[probes.leg[strays]], minlength=len(done))
+
+    def _straying(self, leg: int, place: Floats) -> dict[str, Any]:
+        legs, segmenter, (name,) = (
+            self._legs,
+            self._classifier.segmenter,
+            self._table.names_of(self._rows[self._legs.track[[leg]]]),
+        )
+        own = np.arange(*self._lines.offsets[legs.track[leg] :][:2])
+        own = own[self._times[own] >= legs.start[leg]]
+        fix = own[np.linalg.norm(segmenter.located(points_of(self._lines.points[own])) - place, axis=1).argmin()]
+        silence = np.diff(self._times[max(own[0] - 1, self._lines.offsets[legs.track[leg]]) : fix + 1]).max(initial=0)
+        silence = np.fmax(silence, legs.before.longest_gap[leg] * legs.resumed[leg])
+        where = fix_record(self._classifier, self._times[fix], self._lines.points[fix])
+        return straying_alert(name, segmenter.end_names[legs.source[leg]], legs.start[leg], where, float(silence))
 
     def _stretches(self) -> tuple[Tracks, Cleaned]:
         places, offsets = self._lines.points, self._lines.offsets

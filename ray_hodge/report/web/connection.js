@@ -29,10 +29,11 @@ async function fetchJson(route, query = {}, deadline = DEADLINE_MS) {
   throw new Refusal(response.status);
 }
 
-// Calls `page.startOver(scene)` for each run of the server, `page.update(now)` for each answer, and
+// Calls `page.startOver(scene)` for each run of the server, `page.forgetTrips()` when some may have
+// been corrected or erased, `page.update(now)` for each answer, and
 // `page.showConnection(state)` with "live", "lost" or "locked".
 async function follow(page) {
-  let [run, after, failures] = [null, null, 0];
+  let [run, after, revision, failures] = [null, null, null, 0];
   for (;;) {
     const began = performance.now();
     try {
@@ -43,7 +44,11 @@ async function follow(page) {
         if (after !== null) now = await fetchJson("map/now"); // the cursor was another run's
         run = asked;
       }
-      after = now.after;
+      if (revision !== null && now.revision !== revision) {
+        now = await fetchJson("map/now");
+        page.forgetTrips();
+      }
+      ({ after, revision } = now);
       page.update(now);
       page.showConnection("live");
       failures = 0;

@@ -3,8 +3,9 @@
 const MOST_ROWS = 50;
 const BY_NAME = new Intl.Collator("en", { numeric: true });
 
-const tripKey = ({ track, trip }) => `${trip} ${track}`;
-const whereFrom = ({ source }) => (source === null ? "no trip under way" : `from ${source}`);
+const tripKey = ({ track, trip, start }) => `${trip ?? start} ${track}`; // a straying alert has no number
+const whereFrom = ({ source, straying }) =>
+  source === null ? "no trip under way" : `${straying ? "straying, " : ""}from ${source}`;
 
 function ago(seconds) {
   if (seconds < 2) return "just now";
@@ -19,8 +20,9 @@ function timeOf(iso) {
 
 function alertList(parent, onChoose) {
   return new Rows(parent, tripKey, (alert) => {
-    const parts = [element("strong", "", alert.track), timeOf(alert.end), element("span", "detail", alert.message)];
-    return { node: button("row", () => onChoose(alert.class), ...parts) };
+    const time = timeOf(alert.end ?? alert.time);
+    const parts = [element("strong", "", alert.track), time, element("span", "detail", alert.message)];
+    return { node: button("row", () => onChoose(alert), ...parts) };
   });
 }
 
@@ -35,10 +37,14 @@ function tripList(parent, colourOf, onChoose) {
 function targetList(parent, onChoose) {
   return new Rows(parent, (target) => target.track, ({ track }) => {
     const state = element("span", "aside");
-    const node = button("row", () => onChoose(track), element("strong", "", track), state);
+    const likely = element("span", "detail likely");
+    const node = button("row", () => onChoose(track), element("strong", "", track), state, likely);
     const update = (target) => {
       node.ariaPressed = target.chosen;
       setText(state, `${whereFrom(target)} · ${ago(target.idle)}`);
+      const routes = target.likely.slice(0, 3);
+      setText(likely, routes.map((to) => `${Math.round(100 * to.share)}% to ${to.target}: ${to.label}`).join("\n"));
+      likely.hidden = !routes.length;
     };
     return { node, update };
   });

@@ -37,6 +37,7 @@ class LivePage {
   #alerts = new Recent(MOST_ROWS);
   #filter = null; // {id, trips, needsFetch}
   #chosenTrack = null;
+  #likely = []; // its routes
 
   constructor() {
     const colourOf = (id) => this.#palette.colourOf(id);
@@ -44,7 +45,9 @@ class LivePage {
     const describeTarget = (target) => [whereFrom(target), `heard ${ago(target.idle)}`];
     this.map = new RouteMap(byId("map"), { colourOf, describeTarget });
     this.table = new ClassTable(byId("classes"), { colourOf, onChoose });
-    this.alertRows = alertList(byId("alerts"), onChoose);
+    this.alertRows = alertList(byId("alerts"), (alert) =>
+      alert.class ? onChoose(alert.class) : this.#chooseTarget(alert.track),
+    );
     this.tripRows = tripList(byId("trips"), colourOf, onChoose);
     this.targetRows = targetList(byId("targets"), (track) => this.#chooseTarget(track));
     this.regionRows = regionList(byId("regions"));
@@ -64,6 +67,14 @@ class LivePage {
     setText(byId("left-out"), leftOut ? `${counted(leftOut, "small obstacle")} not drawn` : "");
   }
 
+  forgetTrips() {
+    this.#trips = new Recent(KEPT_TRIPS);
+    this.#alerts = new Recent(MOST_ROWS);
+    if (this.#filter) this.#filter = { id: this.#filter.id, trips: new Recent(KEPT_TRIPS), needsFetch: true };
+    this.map.setTrips([]);
+    for (const rows of [this.alertRows, this.tripRows]) rows.show([]);
+  }
+
   update(now) {
     const cameBack = now.regions.some(({ id, up }) => up && this.#now?.regions.some((was) => was.id === id && !was.up));
     this.#now = now;
@@ -78,6 +89,7 @@ class LivePage {
     this.map.setHealth(now.regions);
     this.#showPanels();
     if (filter && (filter.needsFetch || cameBack)) this.#fetchTrips(filter);
+    this.#fetchLikely();
   }
 
   showConnection(state) {
@@ -131,7 +143,17 @@ class LivePage {
 
   #chooseTarget(track) {
     this.#chosenTrack = track === this.#chosenTrack ? null : track;
+    this.#likely = [];
     this.map.chooseTarget(this.#chosenTrack);
+    this.#showTargets();
+    this.#fetchLikely();
+  }
+
+  async #fetchLikely() {
+    const track = this.#chosenTrack;
+    const answer = track !== null && (await fetchJson(`targets/${encodeURIComponent(track)}`).catch(() => null));
+    if (!answer || track !== this.#chosenTrack) return;
+    this.#likely = answer.likely;
     this.#showTargets();
   }
 
@@ -139,11 +161,12 @@ class LivePage {
     const { classes, regions, target_count, pending } = this.#now;
     const sum = (field) => classes.reduce((total, each) => total + each[field], 0);
     const up = regions.filter((region) => region.up).length;
+    const strays = this.#now.targets.filter(({ straying }) => straying).length;
     const totals = { targets: target_count, trips: sum("count"), classes: classes.length, pending };
     for (const [name, total] of Object.entries(totals)) setText(byId(`total-${name}`), formatted(total));
     setText(byId("total-regions"), `${up}/${regions.length}`);
     byId("total-regions").classList.toggle("down", up < regions.length);
-    setText(byId("total-alerts"), counted(sum("off_route"), "trip"));
+    setText(byId("total-alerts"), counted(sum("off_route"), "trip") + (strays ? `, ${strays} straying` : ""));
 
     this.table.show(classes, this.#filter?.id);
     byId("no-classes").hidden = classes.length > 0;
@@ -158,7 +181,8 @@ class LivePage {
   #showTargets() {
     const matching = targetsMatching(this.#now.targets, byId("find").value);
     const shown = matching.slice(0, MOST_ROWS);
-    this.targetRows.show(shown.map((target) => ({ ...target, chosen: target.track === this.#chosenTrack })));
+    const chosen = (target) => target.track === this.#chosenTrack;
+    this.targetRows.show(shown.map((each) => ({ ...each, chosen: chosen(each), likely: chosen(each) ? this.#likely : [] })));
     const rest = matching.length - shown.length;
     const hint = rest ? `${formatted(rest)} more. Type a name to find one.` : "";
     setText(byId("more-targets"), shown.length ? hint : "No targets.");

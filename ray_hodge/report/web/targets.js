@@ -3,6 +3,7 @@
 const FEW_TARGETS = 25; // on the screen; these are named
 const MANY_TARGETS = 600; // more are plain squares, which are far quicker to draw
 const QUIET_SECONDS = 120;
+const STRAYING_INK = "#d1242f";
 const GLIDE_MS = [400, 2000];
 const PREFERS_STILL = matchMedia("(prefers-reduced-motion: reduce)");
 
@@ -59,7 +60,8 @@ class Targets {
     Object.assign(context, { fillStyle: INK.text, strokeStyle: "white", lineWidth: 1.25 });
     for (const marker of drawn) {
       context.globalAlpha = marker.target.idle > QUIET_SECONDS ? 0.35 : 1;
-      if (drawn.length > MANY_TARGETS) context.fillRect(marker.left - 1.5, marker.top - 1.5, 3, 3);
+      context.fillStyle = marker.target.straying ? STRAYING_INK : INK.text;
+      if (drawn.length > MANY_TARGETS && !marker.target.straying) context.fillRect(marker.left - 1.5, marker.top - 1.5, 3, 3);
       else drawArrow(context, marker, view.xScale);
     }
     context.globalAlpha = 1;

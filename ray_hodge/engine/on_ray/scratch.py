@@ -1,0 +1,55 @@
+"""A private Ray's folder of sockets and logs. It is kept small, and safe from cleaners, for months."""
+
+import fcntl
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ray_hodge.engine.on_ray.settings import environment
+
+MOST_LOG_BYTES = 2**20  # in one file
+TEND_SECONDS = 60
+_MAX_PATH = 43  # bytes, for Ray's socket paths to fit
+_LASTING = "/var/tmp"
+
+
+@contextmanager
+def lasting_temporary_folders() -> Iterator[None]:
+    """Keep Ray out of the usual temporary folder, which may be emptied at any time, unless RAY_TMPDIR says where."""
+    is_chosen = "RAY_TMPDIR" not in os.environ and os.access(_LASTING, os.W_OK | os.X_OK)
+    with environment({"RAY_TMPDIR": _LASTING} if is_chosen else {}):
+        yield
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    fits = len(os.fsencode(parent)) + len("/ray-hodge-12345678") <= _MAX_PATH and os.access(parent, os.W_OK)
+    with tempfile.TemporaryDirectory("", "ray-hodge-", parent if fits else "/tmp", ignore_cleanup_errors=True) as name:
+        descriptor, ended = os.open(name, os.O_RDONLY), threading.Event()
+        try:
+            with suppress(OSError):
+                fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)  # systemd-tmpfiles spares a locked folder
+            threading.Thread(target=_keep, args=[Path(name), ended], name="ray-hodge scratch", daemon=True).start()
+            yield Path(name)
+        finally:
+            ended.set()
+            os.close(descriptor)
+
+
+def tend(folder: Path) -> None:
+    """Empty the logs that have grown large, and make every file look new to cleaners that go by age."""
+    for parent, _, names in os.walk(folder):
+        for path in (Path(parent, name) for name in (".", *names)):
+            with suppress(OSError):
+                if "logs" in path.relative_to(folder).parts and path.is_file() and path.stat().st_size > MOST_LOG_BYTES:
+                    os.truncate(path, 0)
+                os.utime(path, follow_symlinks=False)
+
+
+def _keep(folder: Path, ended: threading.Event) -> None:
+    while not ended.wait(TEND_SECONDS):
+        tend(folder)

@@ -1,0 +1,74 @@
+"""A journal's tables. A new one is made in format 1 and migrated like any other, so there is one way to each format."""
+
+import time
+
+from ray_hodge.journal.events import KEYS, keys_of
+from ray_hodge.journal.tables import Database, damaged
+from ray_hodge.region.homes.visits import Event
+
+FORMAT_1 = """
+CREATE TABLE holder (epoch INTEGER NOT NULL, owner TEXT NOT NULL, life INTEGER NOT NULL);
+INSERT INTO holder VALUES (0, '', 0);
+CREATE TABLE entries (number INTEGER PRIMARY KEY, data BLOB NOT NULL, checksum INTEGER NOT NULL);
+CREATE TABLE counts (name TEXT PRIMARY KEY, amount INTEGER NOT NULL);
+CREATE TABLE events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, class TEXT NOT NULL, record TEXT NOT NULL,
+                     line BLOB NOT NULL);
+CREATE INDEX events_by_class ON events (class);
+CREATE TABLE classes (class TEXT PRIMARY KEY, source TEXT, target TEXT, label TEXT, count INTEGER,
+                      uncertain INTEGER, off_route INTEGER);
+CREATE INDEX classes_by_count ON classes (count);
+CREATE TABLE late (number INTEGER PRIMARY KEY, track TEXT NOT NULL, time REAL NOT NULL, place TEXT NOT NULL,
+                   UNIQUE (track, time));
+CREATE TABLE retired (track TEXT PRIMARY KEY, time REAL NOT NULL, trips INTEGER NOT NULL) WITHOUT ROWID
+"""
+_TO_FORMAT_2 = """
+ALTER TABLE events ADD about TEXT NOT NULL DEFAULT '';
+ALTER TABLE events ADD stands INTEGER NOT NULL DEFAULT 1;
+ALTER TABLE events ADD map INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE events ADD track TEXT;
+ALTER TABLE events ADD source TEXT;
+ALTER TABLE events ADD target TEXT;
+ALTER TABLE events ADD time REAL;
+ALTER TABLE events ADD uncertain INTEGER;
+ALTER TABLE events ADD checksum INTEGER;
+ALTER TABLE events ADD stored REAL;
+ALTER TABLE late ADD stored REAL;
+ALTER TABLE retired ADD place TEXT;
+ALTER TABLE retired ADD stored REAL;
+CREATE TABLE segments (part INTEGER NOT NULL, number INTEGER NOT NULL, stored REAL NOT NULL, size INTEGER NOT NULL,
+                       checksum INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (part, number))
+"""
+_INDEXES = """
+CREATE INDEX events_by_track ON events (track, number);
+CREATE INDEX events_in_brief ON events (number, time, source, target, kind, stands);
+CREATE INDEX segments_by_age ON segments (number, stored, size);
+CREATE INDEX late_by_age ON late (stored);
+CREATE INDEX retired_by_age ON retired (stored)
+"""
+_BATCH = 5000
+
+
+def is_current(database: Database) -> bool:
+    return bool(database.run("SELECT 1 FROM counts WHERE name = 'format'"))
+
+
+def migrate(database: Database) -> None:
+    """Bring a journal of format 1 to format 2, inside the caller's transaction."""
+    database.define(_TO_FORMAT_2)
+    now, last = time.time(), 0
+    settings = ", ".join(f"{column} = ?" for column in (*KEYS, "stored"))
+    while rows := database.run(
+        "SELECT number, kind, record, line FROM events WHERE number > ? ORDER BY number LIMIT ?", last, _BATCH
+    ):
+        try:
+            keys = [(keys_of(Event(*event)), number) for number, *event in rows]
+        except (LookupError, TypeError, ValueError):
+            raise damaged(database.name, f"an event after number {last} cannot be read") from None
+        # When an event was stored is not known, so its own time stands in.
+        values = ((*own, min(own[KEYS.index("time")], now), number) for own, number in keys)
+        database.run_for_each(f"UPDATE events SET {settings} WHERE number = ?", values)
+        last = rows[-1][0]
+    for table in ("late", "retired"):
+        database.run(f"UPDATE {table} SET stored = ?", now)
+    database.define(_INDEXES)
+    database.run("INSERT INTO counts VALUES ('format', 2), ('events', ?)", last)
