@@ -2,11 +2,12 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import basis, classify, clients, commands, live, messages, page, routes
+from benchmarks import basis, classify, clients, commands, live, messages, page, routes, straying
 
 BENCHMARKS = {
     "routes": routes.scores,
     "more-tracks": routes.growth,
+    "straying": straying.table,
     "basis": basis.large,
     "small-basis": basis.small,
     "steps": basis.steps,

@@ -29,6 +29,7 @@ class Feeding:
     parent: Path | None = None  # of the state folder
     pass_time: Callable[[float], None] | None = None  # if it is given, the regions must finish with no client
     late: float = 0.0  # the chance, for each track, that a stretch of it comes after the rest, newest first
+    backfill: float = 1e10
     erases: bool = False  # one more track is sent, and erased amid the others
     adopts: bool = False  # the first batches go to a network whose gates have other names
 

@@ -36,7 +36,7 @@ def simulate(trial: Trial, seed: int) -> Run:
         steps, feeding.pass_time = _steps_in(trial), dice.choice([None, engine.pass_time])
         # What happened under an earlier map is not corrected, so no run has both.
         feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
-        feeding.erases = dice.random() < 0.25
+        feeding.erases = dice.random() < 0.35
         engine.faults.update(backlog=bool(feeding.late), adoption=feeding.adopts, erasure=feeding.erases)
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])

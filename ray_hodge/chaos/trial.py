@@ -134,7 +134,7 @@ class Trial:
         self, path: Path, classifier: Classifier, connect: Callable[[], Client], feeding: Feeding
     ) -> Iterator[tuple[Sender, HeldState]]:
         wanted = Wanted(map_of(classifier.solved, classifier.rules.by), self.layout.regions, adopts=True)
-        settings, is_lasting = Settings(Spans(feeding.reorder)), bool(feeding.pass_time)
+        settings, is_lasting = Settings(Spans(feeding.reorder, feeding.backfill)), bool(feeding.pass_time)
         with held(path, wanted, "chaos", {}) as state:
             yield Sender(lambda: Gateway(connect(), classifier, state, settings, is_lasting), feeding), state
 

@@ -1,7 +1,7 @@
 """Known trips, against which a trip under way is compared.
 
 A place matches a known trip from the same gate that passes within reach of it, with the same running sums there to
-within half a turn. The sums tell apart routes that share a street, which a corridor cannot.
+within an eighth of a turn. The sums tell apart routes that share a street, which a corridor cannot.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.kernels import compiled
 
+AGREEMENT = 1 / 8  # of a turn. Passing through a door or round a wall's end changes a sum by more
 MISSES = 2  # in a row, after which a target is straying
 _TURN = 64  # the stored sums are whole numbers, with so many to a turn
 _GATE_STRIDE, _COLUMN_STRIDE = 2**42, 2**21
@@ -38,9 +39,14 @@ class KnownTrips:
         sums = np.rint(_TURN * h[order]).clip(-(2**15), 2**15 - 1).astype(np.int16)
         return cls(reach, cells[order], places[order], sums, trip[order], route, counted)
 
-    def strays(self, source: Ints, places: Floats, h: Floats, leg: Ints, misses: Ints) -> tuple[Ints, Ints]:
-        """The probe at which each of some legs strays; and each leg's misses in a row, given those before."""
-        missed = ~self._matches(source, places, h, np.zeros(0, bool))
+    def strays(
+        self, source: Ints, places: Floats, h: Floats, leg: Ints, misses: Ints, leaves_out: bool = False
+    ) -> tuple[Ints, Ints]:
+        """The probe at which each of some legs strays; and each leg's misses in a row, given those before.
+
+        With `leaves_out`, the legs are the known trips themselves, and each is compared with the others.
+        """
+        missed = ~self._matches(source, places, h, leg if leaves_out else np.full(len(leg), -1), np.zeros(0, bool))
         is_first, is_last = np.diff(leg, prepend=-1) != 0, np.diff(leg, append=-1) != 0
         again = np.flatnonzero(missed & np.where(is_first, misses[leg] > 0, np.roll(missed, 1)))
         misses = misses.copy()
@@ -51,13 +57,13 @@ class KnownTrips:
         """Each route's share of the trips that match one place, or zeros if none does."""
         voters = np.zeros(len(self.route), bool)
         if self.reach[source]:
-            self._matches(np.array([source]), place[None], h[None], voters)
+            self._matches(np.array([source]), place[None], h[None], np.array([-1]), voters)
         return np.bincount(self.route[voters], minlength=len(self.counted)) / max(voters.sum(), 1)
 
-    def _matches(self, source: Ints, places: Floats, h: Floats, voters: Bools) -> Bools:
+    def _matches(self, source: Ints, places: Floats, h: Floats, own: Ints, voters: Bools) -> Bools:
         found = np.zeros(len(source), bool)
         known = self.cells, self.places, self.sums, self.trip, self.route, self.counted
-        _match(*known, _cells(self.reach, source, places), self.reach[source], places, _TURN * h, found, voters)
+        _match(*known, _cells(self.reach, source, places), self.reach[source], places, _TURN * h, own, found, voters)
         return found
 
 
@@ -79,6 +85,7 @@ def _match(
     reach: Floats,
     asked: Floats,
     asked_sums: Floats,
+    own: Ints,
     found: Bools,
     voters: Bools,
 ) -> None:
@@ -90,9 +97,9 @@ def _match(
                 square = 0.0
                 for axis in range(3):
                     square += (places[point, axis] - asked[probe, axis]) ** 2
-                agrees, form = square <= reach[probe] ** 2, 0
+                agrees, form = square <= reach[probe] ** 2 and trip[point] != own[probe], 0
                 while agrees and form < sums.shape[1]:
-                    is_near = abs(sums[point, form] - asked_sums[probe, form]) < _TURN / 2
+                    is_near = abs(sums[point, form] - asked_sums[probe, form]) < _TURN * AGREEMENT
                     agrees, form = is_near or not counted[route[trip[point]], form], form + 1
                 if agrees:
                     found[probe] = True

@@ -81,7 +81,7 @@ def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypat
 
     def slowly(home, now):
         """The flush's first wave takes a while, as a large one does."""
-        if not paused and len(home._queue.ready(-math.inf, 1)):
+        if not paused and len(home._store.queue.ready(-math.inf, 1)):
             paused.append(now)
         return [] if paused and now < paused[0] + 1 else work(home, now)
 

@@ -17,10 +17,12 @@ from ray_hodge.chaos.subjects import small_museums
 from ray_hodge.chaos.trial import Errors, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
-from ray_hodge.journal.sql import SqlJournal
+from ray_hodge.journal.events import SqlEventLog
+from ray_hodge.journal.tables import Tables
 from ray_hodge.region.asking import Asking
 from ray_hodge.region.codec import encode
 from ray_hodge.region.homes import home
+from ray_hodge.region.homes.history import History
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.queue import Queue
 from ray_hodge.region.messages import Envelope
@@ -37,7 +39,7 @@ def test_200_seeds_pass():
     assert (done.returncode, report["failures"]) == (0, [])
     assert min(report["kills"].values()) >= 50
     kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie", "freeze"}
-    kinds |= {"second with no client"}
+    kinds |= {"second with no client", "backlog", "adoption", "erasure"}
     assert report["faults"].keys() == kinds
     assert min(report["faults"].values()) >= 50
 
@@ -79,11 +81,23 @@ def send_before_storing(patch):
 
 
 def old_copies_may_write(patch):
-    patch.setattr(SqlJournal, "check_epoch", lambda _: None)
+    patch.setattr(Tables, "check_epoch", lambda _: None)
 
 
 def homes_wait_for_a_gateway(patch):
     patch.setattr(Homes, "resume", lambda self, lasting, _: setattr(self, "lasting", lasting))
+
+
+def late_fixes_do_not_count(patch):
+    patch.setattr(History, "can_count", lambda _, late: np.zeros(len(late), bool))
+
+
+def erasing_spares_the_log(patch):
+    patch.setattr(SqlEventLog, "erase", lambda *_: 0)
+
+
+def adoption_forgets_the_fixes(patch):
+    patch.setattr(History, "add_summed", lambda *_: None)
 
 
 LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring an old copy to write
@@ -92,7 +106,16 @@ LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring 
 @pytest.mark.full
 @pytest.mark.parametrize(
     "spoil",
-    [no_fix_is_a_repeat, every_answer_counts, send_before_storing, old_copies_may_write, homes_wait_for_a_gateway],
+    [
+        no_fix_is_a_repeat,
+        every_answer_counts,
+        send_before_storing,
+        old_copies_may_write,
+        homes_wait_for_a_gateway,
+        late_fixes_do_not_count,
+        erasing_spares_the_log,
+        adoption_forgets_the_fixes,
+    ],
 )
 def test_the_simulation_fails_if(spoil, monkeypatch):
     def fails(seed):
@@ -157,14 +180,14 @@ def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, m
     with closing(Calm(trial)) as engine:
         for number in range(5):
             engine.at_step(150 * (number + 1), lambda number=number: engine.kill(number, 30))
-        errors = trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(100, reorder=20))
+        errors = trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(100, reorder=20, backfill=0))
     assert engine.faults["kill"] >= 3
     assert bool(errors) == (not longest_stall)
 
 
 @pytest.mark.parametrize("phase", ["solve", "batch", pytest.param("live", marks=pytest.mark.full)])
 def test_a_region_that_cannot_return_is_named_by_a_deadline(phase, monkeypatch):
-    monkeypatch.setattr("ray_hodge.chaos.trial._PATIENCE_SECONDS", 60)  # the sender's, which is slow to simulate
+    monkeypatch.setattr("ray_hodge.chaos.sender._PATIENCE_SECONDS", 60)  # the sender's, which is slow to simulate
     trial = TRIAL(FOUR_REGIONS)
     with closing(Calm(trial)) as engine:
         engine.at_step(6, lambda: engine.kill(2, 1e9))

@@ -20,7 +20,7 @@ from test_sensors import ABOVE, field
 
 import ray_hodge
 from ray_hodge import EngineError, InputError, Receipt
-from ray_hodge.region.homes import home, queue
+from ray_hodge.region.homes import queue, store, summing
 from ray_hodge.topology.words import MAX_LETTERS
 
 LOCAL = {"engine": "local", "regions": 3}
@@ -208,7 +208,7 @@ def test_a_word_that_passes_the_cap_between_sends_is_flagged(island):
 
 
 def test_waves_that_take_only_some_of_the_ready_fixes(island, monkeypatch):
-    monkeypatch.setattr(home, "WAVE_FIXES", 7)
+    monkeypatch.setattr(summing, "WAVE_FIXES", 7)
     assert_live_is_batch(island, wanderers(np.random.default_rng(10), [(0, 0), (20, 0)], -9, 25, count=15))
 
 
@@ -227,7 +227,7 @@ def test_a_target_tells_where_it_is_and_where_it_came_from(island):
         assert stream.target("ferry") is None
         summed(stream, at(0, (0, 0)))
         waiting = {"track": "ferry", "time": "2023-11-14T22:13:20Z", "x": 0, "y": 0, "source": None, "start": None}
-        assert stream.target("ferry") == waiting | {"h": None, "trips": 0, "pending": 0, "expired": False}
+        assert stream.target("ferry") == waiting | {"h": None, "likely": [], "trips": 0, "pending": 0, "expired": False}
 
         summed(stream, at(40, (0, 4)))
         stream.send(at(41, (10, 8)))
@@ -281,7 +281,7 @@ def test_a_running_sum_among_sensors_is_the_sum_of_the_edges_passed():
 
 
 def test_what_is_stored_of_a_target_does_not_grow_with_its_track(island, tmp_path, monkeypatch):
-    monkeypatch.setattr(home, "_COMPACT_SECONDS", 0)
+    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
     monkeypatch.setattr(queue, "REMEMBERED", 50)  # a home's memory of repeats, which has a fixed size
     records, sizes = fixes("ferry", [(0, 0), *ROUND_ISLE * 5000, (5, -5), (20, 0)]), []
     with island.stream(tmp_path) as stream:
@@ -334,7 +334,7 @@ def test_fixes_shuffled_within_the_window_are_put_in_order(island):
 
 
 def test_the_window_includes_its_edge_and_later_fixes_are_kept_but_not_summed(island):
-    with island.stream(reorder=HOUR) as stream:
+    with island.stream(reorder=HOUR, backfill=0) as stream:
         stream.send([at(0, (0, 0)), at(3 * HOUR, (20, 0))])
         assert stream.send(at(2 * HOUR, (10, 8))) == Receipt(1, 0, 0, {})
         late = at(2 * HOUR - 1, (15, -9))
@@ -363,7 +363,7 @@ def test_an_expired_target_loses_its_open_trip_and_keeps_its_count(island):
         stream.send(records[:4])
         wait_until(lambda: stream.status()["expired"] == 1)
         gone = {"track": "ferry", "time": "2023-11-14T22:16:20Z", "source": None, "start": None, "h": None}
-        assert stream.target("ferry") == gone | {"trips": 1, "pending": 0, "expired": True}
+        assert stream.target("ferry") == gone | {"likely": [], "trips": 1, "pending": 0, "expired": True}
         assert [stream.status()[key] for key in ("targets", "abandoned")] == [0, 1]
 
         assert summed(stream, records[:4]) == Receipt(0, 4, 0, {})
@@ -383,7 +383,7 @@ def test_expiry_leaves_other_targets_and_their_held_fixes_alone(island):
 
 
 def test_sending_again_after_compaction_is_harmless(island, tmp_path, monkeypatch):
-    monkeypatch.setattr(home, "_COMPACT_SECONDS", 0)
+    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
     monkeypatch.setattr(queue, "REMEMBERED", 50)
     records = fixes("ferry", [*NORTH, *ROUND_ISLE[2:], *ROUND_ISLE * 500, (5, -5), (0, 0)])
     with island.stream(tmp_path) as stream:

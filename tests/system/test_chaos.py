@@ -25,7 +25,7 @@ def test_the_simulation_on_a_users_files(files):
 
 def test_a_lost_trip_is_reported_with_its_seed(files):
     forgetful = (
-        "from ray_hodge.journal.sql import SqlJournal; SqlJournal.add_events = lambda *_: None;"
+        "from ray_hodge.journal.events import SqlEventLog; SqlEventLog.add = lambda *_: None;"
         "from ray_hodge.cli.main import main; main()"
     )
     flags = "--engine", "local", "--runs", 1, "--seed", 7, "--nodes", 200

@@ -20,7 +20,7 @@ def table_of(trips: Sequence[Trip]) -> pl.DataFrame:
     """Lists and objects are JSON text, so that the columns' types do not depend on the domain."""
     records = [trip.record() for trip in trips]
     columns = {name: [_flat(record.get(name)) for record in records] for name in fields_of(trips)}
-    table = pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String) | _TYPES)
+    table = pl.DataFrame(columns, schema={name: _TYPES.get(name, pl.String) for name in columns})
     moment = pl.Datetime("ms", "UTC")
     return table.with_columns(
         start=pl.Series([trip.start for trip in trips], dtype=moment),

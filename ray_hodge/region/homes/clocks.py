@@ -8,8 +8,8 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.table import TargetTable
 
-AHEAD = 600.0  # seconds beyond the server's clock, from which a time is in the future; and a leap into it
-LEAP = 12 * 3600.0  # for a track that is in the future already
+AHEAD = 600.0  # seconds beyond the server's clock, from which a time is in the future
+LEAP_IN, LEAP = 1800.0, 12 * 3600.0  # the least leap into the future, and within it
 _PACES, _SLOWEST_PACE = 4, 30 * 86_400.0  # a leap is also so many times the step before it
 _ROUNDS = 2  # of taking off a track's last fix
 
@@ -34,7 +34,9 @@ def leaps(table: TargetTable, rows: Ints, times: Floats, today: float) -> tuple[
     for _ in range(_ROUNDS):
         last, before = np.flatnonzero(np.diff(row, append=-1)), np.roll(time, 1)
         steps = np.nan_to_num(_steps(row, time), posinf=0)
-        least = np.maximum(np.where(before > soon, LEAP, AHEAD), _PACES * np.minimum(np.roll(steps, 1), _SLOWEST_PACE))
+        least = np.maximum(
+            np.where(before > soon, LEAP, LEAP_IN), _PACES * np.minimum(np.roll(steps, 1), _SLOWEST_PACE)
+        )
         follows = (before == newest[row]) & (time > suspects[row])
         wrong = last[((time > np.maximum(soon, newest[row])) & (steps > least) & ~follows)[last]]
         table["suspect"][row[wrong]] = time[wrong]
