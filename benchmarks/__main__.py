@@ -13,6 +13,7 @@ BENCHMARKS = {
     "steps": basis.steps,
     "classify": classify.against_ray_crossings,
     "live-rate": live.rate,
+    "live-pages": live.pages,
     "live-latency": live.latency,
     "batch-shares": clients.batch_shares,
     "gateway-memory": clients.gateway_memory,

@@ -6,7 +6,8 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import aiohttp
 import numpy as np
@@ -16,6 +17,10 @@ import ray_hodge
 from benchmarks import town
 from benchmarks.measuring import memory_of
 from benchmarks.page import Found, gigabytes, seconds, times
+from ray_hodge.journal.sql import SqlJournal
+from ray_hodge.journal.sqlite import SqliteDatabase
+from ray_hodge.region.homes.visits import Event
+from ray_hodge.trips.records import iso, moment
 
 BATCH = 5000
 _TIMEOUT = aiohttp.ClientTimeout(total=1800)
@@ -74,10 +79,10 @@ async def flood(url, fleet, count, sample=lambda _: None):
         return time.perf_counter() - began, status
 
 
-def classified(folder, fleet, length):
+def classified(folder, fleet, length, *flags):
     """The seconds for so many fixes of each target; and after each fifth, the memory and the state folder's size."""
     count, memory, stored = fleet.size * length, [], []
-    with serving(folder) as (process, url):
+    with serving(folder, *flags) as (process, url):
 
         def sample(sent):
             if sent % (count // 5) == 0:
@@ -85,25 +90,78 @@ def classified(folder, fleet, length):
                 stored.append(sum(path.stat().st_size for path in (folder / "state").iterdir()))
 
         took, status = asyncio.run(flood(url, fleet, count, sample))
-    assert (status["accepted"], status["late"], status["trips"]) == (count, 0, fleet.trips(length)), status
+    assert (status["accepted"] + status["late"], status["trips"]) == (count, fleet.trips(length)), status
+    assert bool(status["backfilled"]) == bool(status["straying"]) == bool(fleet.late), status
     shutil.rmtree(folder / "state")
     return took, memory, stored
 
 
 def rate(folder, tiny):
-    fleet, length = (town.Fleet(300), 150) if tiny else (town.Fleet(10_000), 500)
+    fleet, length = (town.Fleet(1200), 150) if tiny else (town.Fleet(10_000), 500)
     count = fleet.size * length
     with started("benchmarks.peers.discard") as (_, url):
         discarding, _ = asyncio.run(flood(url, fleet, count))
-    took, memory, stored = classified(folder, fleet, length)
-    sizes = [", ".join(f"{size / 1e6:,.0f}" for size in each) for each in (memory, stored)]
-    return Found(
-        [
-            ["", "Fixes a second", "Ratio", "MB of memory after each fifth", "MB stored"],
-            ["Stored and classified", f"{count / took:,.0f}", f"1/{took / discarding:.1f}", *sizes],
-            ["Parsed and discarded", f"{count / discarding:,.0f}", "", "", ""],
-        ]
-    )
+        rows = [["", "Fixes a second", "Ratio", "MB of memory after each fifth", "MB stored"]]
+        known = town.Fleet(town.STEPS * town.SIDE)  # which has every street but the last
+        known.fixes(0, known.size * 3 * town.STEPS).write_csv(folder / "known.csv")
+        watching = "--expect", folder / "known.csv", "--notify", f"{url}/fixes", "--keep", "30d"
+        runs = {"Stored and classified": (fleet,), "With everything on": (replace(fleet, late=100), *watching)}
+        for name, (sent, *flags) in runs.items():
+            took, memory, stored = classified(folder, sent, length, *flags)
+            sizes = [", ".join(f"{size / 1e6:,.0f}" for size in each) for each in (memory, stored)]
+            rows.append([name, f"{count / took:,.0f}", f"1/{took / discarding:.1f}", *sizes])
+    return Found([*rows, ["Parsed and discarded", f"{count / discarding:,.0f}", "", "", ""]])
+
+
+def pages(folder, tiny):
+    """The trips are written straight into the homes' logs, as copies of one with other keys."""
+    count, fleet = 2000 if tiny else 1_000_000, town.Fleet(2)
+    with ray_hodge.build(town.blocks(), gates=town.GATES, forms=8, regions=2, engine="local") as network:
+        network.save(folder / "network")
+        with network.stream(folder / "state") as stream:
+            stream.send(fleet.fixes(0, 4 * town.STEPS))
+            stream.flush()
+            trip = stream.trips()[0]
+    record, line = trip.record(), trip.line.tobytes()
+
+    def event(n):
+        keys = {
+            "track": f"van {n % 5003}",
+            "source": f"gate {n % 11}",
+            "target": f"gate {n % 13}",
+            "class": f"{n % 997:012x}",
+        }
+        return Event("trip", json.dumps(record | keys | {"end": iso(moment(1.7e9 + 30 * n))}), line)
+
+    for home, path in enumerate(sorted(folder.glob("state/*.sqlite"))):
+        with closing(SqlJournal(SqliteDatabase(path), "", 0)) as journal:
+            for first in range(home, count, 100_000):
+                journal.log.add(list(map(event, range(first, min(first + 100_000, count), 2))))
+            journal.commit()
+    queries = {
+        "One track": "track=van 77",
+        "One class": f"class={77:012x}",
+        "One pair of gates, corrected": "source=gate 3&target=gate 5&corrected=true",
+        "The last hour": f"since={1.7e9 + 30 * count - 3600}",
+        "A pair that has no trip": "source=gate 3&target=nowhere",
+    }
+
+    async def ask(url):
+        rows = [["Filter", "Trips in the page", "Median", "Longest"]]
+        async with aiohttp.ClientSession(url, timeout=_TIMEOUT) as session:
+            for name, query in queries.items():
+                took = []
+                for _ in range(9):
+                    began = time.perf_counter()
+                    async with session.get(f"/trips?{query}", raise_for_status=True) as response:
+                        lines = (await response.read()).count(b"\n")
+                    took.append(1000 * (time.perf_counter() - began))
+                assert bool(lines) == ("nowhere" not in query)
+                rows.append([name, f"{lines:,}", f"{np.median(took):.0f} ms", f"{max(took):.0f} ms"])
+        return Found(rows)
+
+    with started("ray_hodge", "serve", folder / "network", "--state", folder / "state", "--port", 0) as (_, url):
+        return asyncio.run(ask(url))
 
 
 def growth(folder, tiny):

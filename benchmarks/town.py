@@ -22,10 +22,13 @@ class Fleet:
     """Each vehicle keeps to one street, and starts at some point of its way."""
 
     size: int
+    late: int = 0  # one vehicle in so many sends every other 25 s newest first
 
     def fixes(self, first, stop):
         """Fix number i is that of vehicle i % size, at second i // size."""
         time, vehicle = np.divmod(np.arange(first, stop), self.size)
+        if self.late:
+            time = np.where((vehicle % self.late == 1) & (time // 25 % 2 == 0), time // 25 * 50 + 24 - time, time)
         step = np.abs((time + vehicle) % (2 * STEPS) - STEPS)
         street = 10.0 * (vehicle // STEPS % (SIDE + 1))
         x = np.interp(step, [0, 10, STEPS - 10, STEPS], [-20, -1, 101, 120])

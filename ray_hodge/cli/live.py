@@ -55,8 +55,8 @@ def serve(
     """Classify live feeds, and show them on a map."""
     from ray_hodge.engine.on_ray.scratch import lasting_temporary_folders
     from ray_hodge.live.feeds.choice import feeds_at
-    from ray_hodge.live.recipients import recipients_at
     from ray_hodge.live.server import serving
+    from ray_hodge.live.server.recipients import recipients_at
 
     streaming = {name: options.pop(name) for name in STREAMING if name in options}
     recipients = recipients_at(notify or [])

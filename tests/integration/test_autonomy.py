@@ -65,8 +65,8 @@ def test_a_fault_in_a_batch_leaves_the_network_and_its_streams(network, monkeypa
 def test_a_fault_in_a_stream_ends_only_that_one_and_loses_no_fix(network, monkeypatch, tmp_path):
     finish = Wave.finish
 
-    def broken_for_one(wave, watch):
-        return broken() if "cursed" in wave._table.names else finish(wave, watch)
+    def broken_for_one(wave):
+        return broken() if "cursed" in wave._table.names else finish(wave)
 
     with network.stream(reorder=0) as sound:
         with monkeypatch.context() as patch, network.stream(tmp_path, reorder=0) as cursed:

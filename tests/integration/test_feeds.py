@@ -1,4 +1,5 @@
 import asyncio
+import email.utils
 import functools
 import gzip
 import json
@@ -11,6 +12,7 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 from collections import Counter
 from contextlib import suppress
 
@@ -36,7 +38,7 @@ from support.feeds import (
 )
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.feeds import nmea
+from ray_hodge.formats.feeds import nmea, phones
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
 from ray_hodge.live.feeds.choice import feed_at
@@ -371,7 +373,7 @@ def test_no_bytes_make_the_gtfs_decoder_raise(patch, start, noise):
         ({"body": b"<html>Sign in</html>"}, "not GTFS-Realtime", {"not GTFS-Realtime"}),
         ({"headers": {"Content-Encoding": "gzip"}, "body": gzip.compress(bytes(MAX_BODY + 1))}, "over", {"too long"}),
         ({"delay": 2}, "no answer in time", set()),
-        ({"status": 302, "headers": {"Location": "/?key=secret"}}, "TooManyRedirects", set()),
+        ({"status": 302, "headers": {"Location": "/?key=secret"}}, "redirects in a circle", set()),
     ],
 )
 @in_a_loop
@@ -391,6 +393,46 @@ async def test_polling_goes_on_after_a_fault(fault, error, reasons, monkeypatch,
     assert (path, headers["Authorization"]) == ("/buses?key=secret", "Basic bWU6c2VjcmV0")
     assert (sink.records[0], set(sink.rejected)) == (BUS, reasons)
     assert "secret" not in caplog.text
+
+
+def test_buses_that_share_a_label_stay_apart():
+    buses, shared = [{"label": "7", "entity": name, "lon": 1, "lat": 2} for name in "ab"], set()
+    polls = [gtfs.decode_gtfs(gtfs_message(some, 5000), NOW, shared).records for some in (buses, buses[:1])]
+    assert [[record["track"] for record in poll] for poll in polls] == [["7/a", "7/b"], ["7/a"]]
+
+
+@in_a_loop
+async def test_a_feeds_headers_are_sent_to_its_own_origin_alone(monkeypatch):
+    monkeypatch.setenv("KEY", "secret")
+    with http_server(gtfs_message([BUS])) as other, http_server() as server:
+        server.status, server.headers = 302, {"Location": other.url}
+        async with running(feed_at(f"{server.url}#every=9&header=x-api-key:$KEY&header=Accept:a%20b", "state")) as sink:
+            await until(lambda: sink.records)
+    assert [[each.requests[0][1][name] for name in ("x-api-key", "Accept")] for each in (server, other)] == [
+        ["secret", "a b"],
+        [None, "*/*"],
+    ]
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+@in_a_loop
+async def test_a_feed_waits_for_as_long_as_it_is_told(as_date, monkeypatch):
+    pauses, pause_after = [], base.pause_after
+    monkeypatch.setattr(base, "pause_after", lambda *arguments: pauses.append(pause_after(*arguments)) or pauses[-1])
+    with http_server() as server:
+        server.status = 429
+        server.headers = {"Retry-After": email.utils.formatdate(time.time() + 600, usegmt=True) if as_date else 600}
+        async with running(feed_at(f"{server.url}#every=0.01", "state")):
+            await until(lambda: pauses)
+    assert (pauses, len(server.requests)) == ([pytest.approx(600, abs=30)], 1)
+
+
+def test_a_default_owntracks_name_is_warned_of(caplog):
+    phones._warn_of_default_names.cache_clear()
+    location = json.dumps({"_type": "location", "lon": 1, "lat": 2, "tst": NOW}).encode()
+    for topic in ("owntracks/jane/pixel", "owntracks/user/pixel", "owntracks/user/pixel"):
+        mqtt.decode_mqtt(location, topic)
+    assert caplog.text.count("two such phones would be one track") == 1
 
 
 # MQTT

@@ -14,6 +14,7 @@ from support.server import EPOCH, fixes, island_network
 
 import ray_hodge
 from ray_hodge import EngineError, Receipt
+from ray_hodge.engine.on_ray import scratch
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.region import Region
 
@@ -98,3 +99,15 @@ def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypat
         flush.result(60)
         assert stream.send(at(10)) == Receipt(1, 0, 0, {})
         assert stream.target("ferry")["pending"] == 2
+
+
+def test_a_private_rays_logs_are_cut_back_and_its_files_look_new(tmp_path):
+    (logs := tmp_path / "session" / "logs").mkdir(parents=True)
+    for name, size in {"large": scratch.MOST_LOG_BYTES + 1, "small": 9}.items():
+        (logs / name).write_bytes(bytes(size))
+        os.utime(logs / name, (0, 0))
+    scratch.tend(tmp_path)
+    assert [((logs / name).stat().st_size, (logs / name).stat().st_mtime > 1e9) for name in ("large", "small")] == [
+        (0, True),
+        (9, True),
+    ]

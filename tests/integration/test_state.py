@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from shapely import box
-from support.domains import GATES, ISLAND, NORTH, SOUTH
+from support.domains import GATES, ISLAND, NORTH, SOUTH, windings
 from support.postgres import query
 from support.programs import invoke, wait_until
-from support.server import fixes, island_network
+from support.server import EPOCH, fixes, island_network
 from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
 
 import ray_hodge
@@ -239,20 +239,42 @@ def test_what_is_no_state_folder_is_not_written_to(network, tmp_path):
 
 
 @pytest.fixture(params=["folder", *(pytest.param(kind, marks=pytest.mark.full) for kind in ("moved", "database"))])
-def released_state(request, tmp_path):
-    """The sample of format 1: as a folder, moved into a database today, and as a database that was frozen."""
-    folder = shutil.copytree(STORED / "live", tmp_path / "state")
-    if request.param == "folder":
-        return folder
-    url = request.getfixturevalue("postgres").new_database()
-    if request.param == "moved":
-        assert invoke("move-state", folder, url).returncode == 0
-    else:
-        query(url, (STORED / "live.sql").read_text())
-    return url
+def thawed(request, tmp_path):
+    """A copy of a format's sample: as a folder, moved into a database today, or as a database that was frozen."""
+
+    def copy(stored):
+        folder = shutil.copytree(stored / "live", tmp_path / "state")
+        if request.param == "folder":
+            return folder
+        url = request.getfixturevalue("postgres").new_database()
+        if request.param == "moved":
+            assert invoke("move-state", folder, url).returncode == 0
+        else:
+            query(url, (stored / "live.sql").read_text())
+        return url
+
+    return copy
 
 
-def test_format_version_1_opens_whole(released_state):
+def test_format_version_2_opens_whole(thawed):
+    """It must never be written again.
+
+    It is on test_store's plan, which it adopted from one with no gate East. The van's trip by the south was corrected
+    to the north. The ferry has two fixes of the north route in a segment, and the barge expired in the gate West.
+    """
+    with opened(STORED / "plan", thawed(STORED.with_name("version-2"))) as stream:
+        totals = {"accepted": 5, "late": 1, "trips": 1, "off_route": 1, "corrections": 1, "expired": 1, "map": 2}
+        assert stream.status().items() >= totals.items()
+        summed(stream, [*fixes("ferry", [(20, 0)], 4), *fixes("barge", NORTH)])
+        summed(stream, fixes("ferry", [(5, -8), (15, -8)], 2) + [fixes("van", [(5, -8)])[0] | {"time": EPOCH + 90}])
+        north = {"Isle": -1, "Rock": -1}
+        assert outline(stream) == [("barge", 1, "West", north), ("ferry", 1, "West", north), ("van", 1, "West", {})]
+        corrected = {trip.track: trip.winding for trip in stream.trips(corrected=True)}
+    lines = {"barge": NORTH, "ferry": [*NORTH[:2], (5, -8), (15, -8), (20, 0)], "van": [*NORTH[:2], (5, -8), (20, 0)]}
+    assert corrected == windings(ray_hodge.classify(STORED / "plan", lines, engine="local"))
+
+
+def test_format_version_1_opens_whole(thawed):
     """Written by the first release, by homotopy, on test_store's plan. It must never be written again.
 
     It was sent the first `count` fixes of each line below, with the north route expected. The wreck has expired, and
@@ -264,7 +286,7 @@ def test_format_version_1_opens_whole(released_state):
         "tug": (3, [(0, 0), (6, 3.5), (10, 3.5), (14, 3.5), (14, -1), (20, 0)]),
         "yacht": (2, SOUTH),
     }
-    with opened(STORED / "plan", released_state, by="homotopy") as stream:
+    with opened(STORED / "plan", thawed(STORED), by="homotopy") as stream:
         totals = {"accepted": 14, "late": 1, "trips": 2, "off_route": 1, "expired": 1, "abandoned": 1, "targets": 3}
         assert stream.status().items() >= totals.items()
         assert [event["data"]["obstacles"] for event in stream.events() if event["event"] == "off-route"] == [

@@ -1,11 +1,16 @@
 """Live classification through `Network.stream`."""
 
 import sqlite3
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from decimal import Decimal
 from itertools import pairwise
 
+import geopandas
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 import shapely
 from shapely import Point, box
@@ -479,6 +484,26 @@ def test_a_bad_fix_in_a_very_long_send_is_named_by_its_place(island):
     with island.stream(reorder=HOUR) as stream:
         receipt = stream.send([at(0, (0, 0))] * 60_000 + [{}])
     assert (receipt, receipt.problem[:16]) == (Receipt(1, 59_999, 0, {"no id": 1}), "fix 60001: no id")
+
+
+@pytest.mark.parametrize("form", ["usual names", "other types", "pandas", "polars", "geopandas"])
+def test_fixes_may_be_named_and_typed_as_in_a_track_file(island, form):
+    name, records = uuid.UUID(int=7), fixes(str(uuid.UUID(int=7)), NORTH)
+    frame = pd.DataFrame(records).assign(time=lambda rows: pd.to_datetime(rows["time"], unit="s"))
+    given = {
+        "usual names": [records[0]]
+        + [{"Vehicle ID": str(name), "id": 1, "Timestamp": f["time"], "X": f["x"], "Y": f["y"]} for f in records[1:]],
+        "other types": [
+            {"track": name, "time": np.datetime64(f["time"], "s"), "x": Decimal(f["x"]), "y": f["y"]} for f in records
+        ],
+        "pandas": frame.set_index("time"),
+        "polars": pl.DataFrame(records),
+        "geopandas": geopandas.GeoDataFrame(frame[["track", "time"]], geometry=shapely.points(NORTH)),
+    }
+    with island.stream() as stream:
+        assert summed(stream, given[form]) == Receipt(3, 0, 0, {})
+        assert outline(stream) == [(str(name), 1, "West", {"Isle": -1})]
+        assert stream.target(name)["time"] == "2023-11-14T22:15:20Z"
 
 
 def test_nothing_and_what_is_no_fix(island):

@@ -1,6 +1,7 @@
 """The other ends of feeds, all on loopback, and the messages that they send."""
 
 import asyncio
+import json
 import os
 import shutil
 import socket
@@ -142,6 +143,10 @@ def send_datagrams(port, *datagrams):
 
 
 class _Answer(BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        self.do_GET()
+
     def do_GET(self):
         server = self.server
         server.requests.append((self.path, self.headers))
@@ -160,9 +165,10 @@ class _Answer(BaseHTTPRequestHandler):
 
 @contextmanager
 def http_server(body=b""):
-    """Answers every GET with its `status`, `headers` and `body` after its `delay`, and keeps the `requests`."""
+    """Answers with its `status`, `headers` and `body` after its `delay`, and keeps the `requests` and `posts`."""
     with ThreadingHTTPServer((LOOPBACK, 0), _Answer) as server:
         server.status, server.headers, server.body, server.delay, server.requests = 200, {}, body, 0, []
+        server.posts = []
         server.url = f"http://{LOOPBACK}:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
@@ -208,6 +214,21 @@ class Broker:
                 sent.wait_for_publish(20)
             client.unsubscribe("nothing")  # QoS 0 has no answer, but this does, and comes after
             assert answered.wait(20), "the broker did not answer"
+        finally:
+            client.disconnect()
+            client.loop_stop()
+
+    @contextmanager
+    def subscribed(self, topic):
+        """The messages that come."""
+        client, messages, answered = Client(CallbackAPIVersion.VERSION2), [], threading.Event()
+        client.on_message, client.on_subscribe = lambda *args: messages.append(args[2]), lambda *_: answered.set()
+        client.connect(LOOPBACK, self.port)
+        client.subscribe(topic, 1)
+        client.loop_start()
+        try:
+            assert answered.wait(20), "the broker did not answer"
+            yield messages
         finally:
             client.disconnect()
             client.loop_stop()

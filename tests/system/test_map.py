@@ -167,3 +167,22 @@ def test_it_sends_its_token_and_says_when_that_is_refused(network, tab, tmp_path
         page.route("**/map/now*", lambda route: route.continue_(headers={"authorization": "Bearer an-old-token"}))
         expect(page.locator("#connection")).to_have_text("Token needed")
         expect(page.locator("#notice")).to_contain_text("?token=")
+
+
+def test_likely_routes_straying_and_a_correction(network, tab, tmp_path):
+    (known := tmp_path / "known.csv").write_text("track,time,x,y\na,0,0,0\na,1,10,8\na,2,20,0\n")
+    with Server(network, tmp_path / "state", "--expect", known) as server:
+        page = opened(tab, server.url)
+        server.post(
+            fixes("tug", [(0, 0), (5, 4)]) + fixes("stray", [(0, 0), (3, -5), (6, -7)]) + fixes("van", NORTH)[::2]
+        )
+        expect(page.locator("#alerts")).to_contain_text("stray has left every known route from West")
+        expect(page.locator("#alerts")).to_contain_text("van passed Isle on the wrong side")
+        expect(page.locator("#targets")).to_contain_text("straying, from West")
+        page.locator("#targets").get_by_role("button", name="tug").click()
+        expect(page.locator("#targets")).to_contain_text("100% to East: north of Isle")
+        server.post(fixes("van", NORTH))
+        expect(page.locator("#alerts")).not_to_contain_text("van")
+        expect(class_row(page, "north of Isle")).to_be_visible()
+        expect(class_row(page, "south of Isle")).to_have_count(0)
+        page.screenshot(path=tmp_path / "map.png")

@@ -16,6 +16,7 @@ from support.harmonic import assert_harmonic, exported
 from support.programs import run
 
 import ray_hodge
+from benchmarks import straying
 from benchmarks.traffic import adjusted_rand_index
 from ray_hodge.discovery.places import LEAST_TRIPS
 
@@ -56,6 +57,12 @@ def test_a_random_basis_on_ray_gives_the_default_classes():
     random = ray_hodge.classify(*inputs("chicago"), basis="random", regions=3).trips
     assert len(default) == 129
     assert random == [replace(trip, h=pytest.approx(trip.h, abs=1e-6)) for trip in default]
+
+
+def test_new_yorks_ships_are_named_rightly_and_seldom_alerted_on():
+    found = straying.on(*inputs("new-york"), only_known=False)
+    assert np.mean([is_right for is_right, _ in found.named]) >= 0.95
+    assert found.false_alerts <= 0.04 * found.held
 
 
 def test_chicago_with_only_its_gates():

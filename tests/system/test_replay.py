@@ -2,10 +2,13 @@
 
 import csv
 import gzip
+import json
 import signal
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import datetime
 from subprocess import PIPE
 
 import numpy as np
@@ -61,6 +64,33 @@ def test_new_york_on_ray(new_york, verdict, tmp_path):
         assert played.stdout == "172,679 fixes accepted, 0 repeated, 0 late, 0 rejected\n", played.stderr
         assert verdict(new_york.domain, new_york.tracks, new_york.check(server)) == (1105, [])
         assert len({server.process.pid, *(region["pid"] for region in server.status()["regions"])}) == 3
+
+
+def test_new_york_with_hours_that_come_late_and_newest_first_and_with_kills(new_york, verdict, tmp_path):
+    dice, hours = np.random.default_rng(0), defaultdict(list)
+    for fix in new_york.fixes:
+        hours[int(datetime.fromisoformat(fix["time"]).timestamp() // 3600), fix["track"]].append(fix)
+    batches = defaultdict(list)  # by the six hours in which they are sent, and whether they are a backlog
+    for (hour, _), own in hours.items():
+        is_late = dice.random() < 0.2
+        batches[hour // 6 + is_late, is_late] += own[:: -1 if is_late else 1]
+    with Server(new_york.network, tmp_path, "--engine", "ray") as server:
+        for number, key in enumerate(sorted(batches)):
+            body = json.dumps(batches[key]).encode()
+            wait_until(lambda: server.request("/fixes", body).status == 200)  # noqa: B023
+            if number in (15, 30):
+                psutil.Process(server.status()["regions"][number % 2]["pid"]).kill()
+            if number == 45:
+                assert [region["restarts"] for region in server.status()["regions"]] == [1, 1]
+                server.kill()
+                server.start()
+        logged, status = server.trips(), server.status()
+        corrected = server.lines("/trips?corrected=true")
+    print({key: status[key] for key in ("late", "backfilled", "trips", "corrections")})
+    assert verdict(new_york.domain, new_york.tracks, corrected) == (1105, [])
+    assert len({(trip["track"], trip["trip"]) for trip in logged}) == len(logged)
+    assert status["backfilled"] > 10_000
+    assert status["corrections"] > 10
 
 
 def test_new_york_with_every_batch_sent_twice(new_york, tmp_path):

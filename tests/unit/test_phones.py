@@ -30,7 +30,7 @@ def owntracks(message, topic=None, user=None, device=None):
         (FIELDS, "", "application/json"),
         ("token=secret", FIELDS + "\n", FORM),
         ("id=007", "lat=40.7&lon=-74.01&timestamp=1700000000&valid=true", "text/plain"),
-        ("deviceid=007&location=40.7,-74.01&timestamp=1700000000000", "", ""),
+        ("deviceid=007&location=40.7,-74.01&timestamp=1700000000", "", ""),
     ],
 )
 def test_a_fix_in_the_query_or_a_form(query, body, content_type):
@@ -54,9 +54,8 @@ def test_json_may_hold_several_locations_and_leave_the_id_to_the_query():
     ("stamp", "time"),
     [
         ("", NOW),
-        ("2147483647", 2**31 - 1),
-        ("2147483648", 2_147_483.648),
-        ("1700000000250", 1_700_000_000.25),
+        ("2147483648", 2**31),
+        ("1700000000250", 1_700_000_000_250),
         ("2023-11-14 22:13:20", "2023-11-14 22:13:20"),
         ("2023-11-14 22:13", "2023-11-14 22:13"),
         ("2023-11-14T22:13:20+02:00", "2023-11-14T22:13:20+02:00"),

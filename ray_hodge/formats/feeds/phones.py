@@ -103,7 +103,12 @@ def _osmand_id(fields: Mapping[str, str]) -> str | None:
 def _osmand_time(stamp: Any, now: float) -> Any:
     if stamp in (None, ""):
         return now
-    return with_plus(stamp) if isinstance(stamp, str) else stamp
+    if not isinstance(stamp, str):
+        return stamp
+    try:
+        return float(stamp)  # in seconds or milliseconds, as for any fix
+    except ValueError:
+        return with_plus(stamp)
 
 
 def _member(value: Any, name: str) -> Any:

@@ -10,7 +10,7 @@ from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.live.feeds.base import in_words, pause_after
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.recipients import SEND_SECONDS, Recipient
+from ray_hodge.live.server.recipients import SEND_SECONDS, Recipient
 from ray_hodge.region.homes.visits import CORRECTION, OFF_ROUTE, STRAYING, Event
 
 _LEASE_SECONDS = SEND_SECONDS + 5

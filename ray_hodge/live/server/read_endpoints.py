@@ -12,11 +12,11 @@ from aiohttp import web
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.log_reader import Page
-from ray_hodge.live.recipients import Recipient
 from ray_hodge.live.server.guard import Guard, refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
 from ray_hodge.live.server.openapi import description
 from ray_hodge.live.server.queries import NAMES, TIMES, check_names, filters_in, kinds_in, limit_in, text_in
+from ray_hodge.live.server.recipients import Recipient
 from ray_hodge.region.homes.visits import ALERT_KINDS, OFF_ROUTE, STRAYING, TRIP, TRIP_KINDS
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of

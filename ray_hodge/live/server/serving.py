@@ -13,11 +13,11 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.recipients import Recipient
 from ray_hodge.live.server.events import Events
 from ray_hodge.live.server.guard import Guard, is_loopback
 from ray_hodge.live.server.notifier import Notifier
 from ray_hodge.live.server.read_endpoints import ReadEndpoints
+from ray_hodge.live.server.recipients import Recipient
 from ray_hodge.live.server.write_endpoints import WriteEndpoints
 
 DRAIN_SECONDS = 12  # for open requests and feeds, and again for stored fixes
