@@ -1,5 +1,6 @@
 """When networks and streams end, and what an interrupt or a flush leaves alone."""
 
+import fcntl
 import math
 import os
 import signal
@@ -111,3 +112,16 @@ def test_a_private_rays_logs_are_cut_back_and_its_files_look_new(tmp_path):
         (0, True),
         (9, True),
     ]
+
+
+def test_only_the_folders_of_killed_servers_are_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr(scratch, "_LASTING", str(tmp_path))
+    monkeypatch.delenv("RAY_TMPDIR", raising=False)
+    for name in ("killed__", "starting", "running_", "other___"):
+        (folder := tmp_path / f"ray-hodge-{name}").mkdir()
+        (file := folder / ("notes" if name == "other___" else scratch.BOOTSTRAP)).touch()
+        os.utime(file, None if name == "starting" else (0, 0))
+    fcntl.flock(descriptor := os.open(tmp_path / "ray-hodge-running_", os.O_RDONLY), fcntl.LOCK_SH)
+    with scratch.lasting_temporary_folders():
+        os.close(descriptor)
+    assert sorted(path.name[10:] for path in tmp_path.iterdir()) == ["other___", "running_", "starting"]

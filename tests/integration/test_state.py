@@ -266,7 +266,7 @@ def test_format_version_2_opens_whole(thawed):
         totals = {"accepted": 5, "late": 1, "trips": 1, "off_route": 1, "corrections": 1, "expired": 1, "map": 2}
         assert stream.status().items() >= totals.items()
         summed(stream, [*fixes("ferry", [(20, 0)], 4), *fixes("barge", NORTH)])
-        summed(stream, fixes("ferry", [(5, -8), (15, -8)], 2) + [fixes("van", [(5, -8)])[0] | {"time": EPOCH + 90}])
+        summed(stream, [*fixes("ferry", [(5, -8), (15, -8)], 2), fixes("van", [(5, -8)])[0] | {"time": EPOCH + 90}])
         north = {"Isle": -1, "Rock": -1}
         assert outline(stream) == [("barge", 1, "West", north), ("ferry", 1, "West", north), ("van", 1, "West", {})]
         corrected = {trip.track: trip.winding for trip in stream.trips(corrected=True)}

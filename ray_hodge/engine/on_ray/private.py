@@ -17,7 +17,7 @@ import psutil
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
-from ray_hodge.engine.on_ray.scratch import scratch_folder
+from ray_hodge.engine.on_ray.scratch import BOOTSTRAP, scratch_folder
 from ray_hodge.engine.on_ray.settings import environment, imported_ray, init, replaced
 
 _VARIABLES = {
@@ -41,7 +41,7 @@ def private_ray() -> Iterator[None]:
         ray = stack.enter_context(imported_ray(**_VARIABLES, RAY_AUTH_TOKEN=secrets.token_hex(32)))
 
         # Ray skips its cloud probes if HOME holds this file. The others keep what Python finds through HOME.
-        (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+        (folder / BOOTSTRAP).write_text("{}\n")
         home = {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
         for name, usual in {"XDG_CACHE_HOME": "~/.cache", "XDG_CONFIG_HOME": "~/.config"}.items():
             home[name] = os.environ.get(name) or os.path.expanduser(usual)  # noqa: PTH111 (never raises)
