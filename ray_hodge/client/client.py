@@ -60,7 +60,7 @@ class Client:
     def split(self, flows: Floats) -> Parts:
         """Have the regions decompose flows, given and returned as (half-edges, flows)."""
         half_edges, whole = self._sharding.free_half_edges, self._sharding.on_half_edges
-        parts: list[Any] = [each.result for each in self._run(lambda region: Job(flows[half_edges[region]]))]
+        parts: list[Any] = [each.result for each in self._run(lambda region: Job(flows[half_edges(region)]))]
         steps = np.max([part.steps for part in parts], axis=0)
         return Parts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
 

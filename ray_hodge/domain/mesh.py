@@ -9,7 +9,7 @@ from ray_hodge.base.arrays import Floats, Ints, Lines, best_of_each, cross, rows
 from ray_hodge.topology.cuts import Cuts
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.topology.routes import Router
-from ray_hodge.topology.surface import Surface
+from ray_hodge.topology.surface import Surface, following
 
 AREA = -1  # in place of a name's number
 
@@ -71,14 +71,14 @@ def ring_areas(surface: Surface, points: Floats) -> Floats:
     rings = surface.rings
     ring = rows_of(rings.offsets)
     origins = points[surface.tails[rings.seams]][ring]
-    tails, heads = (points[ends[rings.half_edges]] - origins for ends in (surface.tails, surface.heads))
+    tails, heads = (points[surface.tails[ends]] - origins for ends in (rings.half_edges, following(rings.half_edges)))
     return np.bincount(ring, cross(tails, heads)).astype(float)
 
 
 def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
     """The length of each ring, and of each half-edge along them."""
     sides = surface.rings.half_edges
-    lengths = np.linalg.norm(points[surface.heads[sides]] - points[surface.tails[sides]], axis=1)
+    lengths = np.linalg.norm(points[surface.tails[following(sides)]] - points[surface.tails[sides]], axis=1)
     return np.bincount(rows_of(surface.rings.offsets), lengths).astype(float), lengths
 
 

@@ -59,7 +59,10 @@ class Meshing:
 
     def addresses(self, corners: Ints) -> Ints:
         """The region that has each of the mesh's corners, and the corner's number there."""
-        return np.column_stack([self.face_region[corners // 3], 3 * self._local_face[corners // 3] + corners % 3])
+        return np.column_stack([self.face_region[corners // 3], self.local_corners(corners)])
+
+    def local_corners(self, corners: Ints) -> Ints:
+        return corners + self._shifts[corners // 3]
 
     def facts(self) -> MeshFacts:
         mesh, surface, signed = self.mesh, self.mesh.surface, self._signed_faces()
@@ -68,7 +71,7 @@ class Meshing:
         return MeshFacts(
             nodes=surface.node_count,
             real_nodes=mesh.real_nodes,
-            edges=len(surface.edges),
+            edges=surface.edge_count,
             faces=len(surface.faces),
             regions=self.regions,
             is_closed=len(np.unique(component[np.flatnonzero(surface.twins < 0) // 3])) <= int(component.max()),
@@ -86,10 +89,11 @@ class Meshing:
         )
 
     @cached_property
-    def _local_face(self) -> Ints:
+    def _shifts(self) -> Ints:
+        """What takes the numbers of each face's corners to those in its region."""
         local = np.empty(len(self.face_region), np.int64)
         for faces in self.faces:
-            local[faces] = np.arange(len(faces))
+            local[faces] = 3 * (np.arange(len(faces)) - faces)
         return local
 
     def _signed_faces(self) -> Ints:

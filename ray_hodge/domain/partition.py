@@ -10,6 +10,7 @@ from ray_hodge.domain.mesh import Mesh
 from ray_hodge.topology.surface import Surface, graph_of
 
 _LEAST_FACES = 24  # in a region; with fewer, METIS leaves some empty or in pieces
+_MOST_PATCHES, _PATCHES_EACH = 50_000, 1000  # about: a larger mesh goes to METIS as patches of faces, so many a region
 
 
 def partition(mesh: Mesh, regions: int, seed: int) -> Ints:
@@ -34,12 +35,19 @@ def partition(mesh: Mesh, regions: int, seed: int) -> Ints:
 def _split(surface: Surface, regions: int, seed: int) -> Ints:
     if regions == 1:
         return np.zeros(len(surface.faces), np.int64)
+    patch = surface.patches(len(surface.faces) // max(_MOST_PATCHES, _PATCHES_EACH * regions))
+    own, beyond = patch.astype(np.int32).repeat(3), patch.astype(np.int32)[surface.twins // 3]
+    leaves, firsts = (surface.twins >= 0) & (own != beyond), patch[surface.first_faces]
     # METIS keeps regions connected only in a connected graph, so chain the components.
-    firsts, graph = surface.first_faces, surface.dual
-    if len(firsts) > 1:
-        chain = graph_of(firsts[:-1], firsts[1:], len(surface.faces))
-        graph = (graph + chain + chain.T).tocsr()
+    tails, heads = (
+        np.concatenate([own[leaves], firsts[:-1], firsts[1:]]),
+        np.concatenate([beyond[leaves], firsts[1:], firsts[:-1]]),
+    )
+    graph = graph_of(tails, heads, len(sizes := np.bincount(patch)))
     options = pymetis.Options(seed=seed % 2**31, contig=1)
     adjacency = pymetis.CSRAdjacency(graph.indptr, graph.indices)
-    parts = np.asarray(pymetis.part_graph(regions, adjacency, recursive=False, options=options).vertex_part)
+    weights = {"vweights": sizes, "eweights": graph.data.astype(np.int64)} if len(sizes) < len(patch) else {}
+    parts = np.asarray(pymetis.part_graph(regions, adjacency, recursive=False, options=options, **weights).vertex_part)[
+        patch
+    ]
     return np.cumsum(np.bincount(parts) > 0)[parts] - 1

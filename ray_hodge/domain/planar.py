@@ -5,7 +5,8 @@ import shapely
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.domain.delaunay import mesher_of, triangles_of
-from ray_hodge.topology.surface import components_of, order_cycles
+from ray_hodge.topology.searches import order_cycles
+from ray_hodge.topology.surface import components_of
 
 
 def edges_in_range(points: Floats, reach: float) -> Ints:

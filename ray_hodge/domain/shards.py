@@ -24,55 +24,63 @@ class Sharding:
         self._faces, self._addresses = layout.meshing.faces, layout.meshing.addresses
         self._free_faces = [faces[faces < mesh.free_faces] for faces in self._faces]
         self._free_nodes = [_distinct(mesh.faces.take(faces, axis=0)) for faces in self._free_faces]
-        self.free_half_edges = [_half_edges(faces) for faces in self._free_faces]
         self._sides = Sides(mesh)
+
+    def free_half_edges(self, region: int) -> Ints:
+        return _half_edges(self._free_faces[region])
 
     def shard(self, region: int, weights: Weights | None) -> tuple[Shard, Weights | None]:
         """A region's shard, and its part of the weights."""
         layout, mesh = self._layout, self._mesh
         with_cuts, domain = layout.method.basis == "cuts", layout.domain
-        half_edges, free = _half_edges(self._faces[region]), self.free_half_edges[region]
-        targets = self._addresses(self._across[half_edges])
-        leaving = targets[:, 0] != region
-        exits, links = targets[leaving], None
+        half_edges = _half_edges(self._faces[region])
+        free = half_edges[: 3 * len(self._free_faces[region])]
+        across = self._across(half_edges)
+        leaving = np.flatnonzero(self._face_region[across // 3] != region)
+        exits, links = self._addresses(across[leaving]), None
+        across = layout.meshing.local_corners(across)
+        across[leaving] = ~np.arange(len(leaving))
         if not isinstance(domain, Plan) or domain.floors:
             links, exits = self._links(region, exits)
-        marks, patch = self._patch(region, half_edges, np.where(leaving, -np.cumsum(leaving), targets[:, 1]))
-        rows = np.concatenate([half_edges, mesh.floor_surface.rings.seams[patch.rings]])
-        beyond, (shared, shared_faces) = self._beyond[region], self._shared
+        marks, patch = self._patch(region, half_edges, across.astype(np.int32))
+        beyond, (shared, shared_faces) = self._beyond(region), self._shared
         shard = Shard(
             patch=patch,
             free_faces=len(free) // 3,
             node_ids=self._free_nodes[region],
             exits=exits,
             shared=shared[region],
-            beyond=np.where(beyond < 0, -1, _numbered(beyond, self._with_halo[region])),
+            beyond=_numbered(beyond, self._with_halo[region]),
             shared_faces=shared_faces[region],
             boundary=self._boundary(free),
             links_away=links,
             marks=marks,
             at_marks=mesh.cuts.at_marks(layout.form_cuts) if with_cuts else None,
         )
-        dense = None if not weights or weights.dense is None else _rows_or_zero(weights.dense, rows)
+        dense = None if not weights or weights.dense is None else self._rows(weights.dense, half_edges, patch.rings)
         return shard, weights and Weights(weights.potentials[shard.node_ids], dense)
 
-    @cached_property
-    def _across(self) -> Ints:
-        twins, blocked = self._mesh.twins, self._sides.blocked
-        across = np.where(twins < 0, np.arange(len(twins)), following(twins))
-        across[blocked] = twins[blocked]  # come back to a side's tail, as it is left
+    def _across(self, half_edges: Ints) -> Ints:
+        twins = self._mesh.twins[half_edges]
+        across, is_blocked = (
+            following(twins),
+            self._sides.of_half_edge[half_edges] >= len(self._sides.ring) - len(self._sides.blocked),
+        )
+        across[twins < 0] = half_edges[twins < 0]
+        across[is_blocked] = twins[is_blocked]  # come back to a side's tail, as it is left
         return across
-
-    @cached_property
-    def _beyond(self) -> list[Ints]:
-        return [self._mesh.surface.twins[half_edges] // 3 for half_edges in self.free_half_edges]
 
     @cached_property
     def _with_halo(self) -> list[Ints]:
         return [
             np.concatenate([own, np.unique(far[(far >= 0) & (self._face_region[far] != region)])])
-            for region, (own, far) in enumerate(zip(self._free_faces, self._beyond, strict=True))
+            for region, (own, far) in enumerate(
+                zip(self._free_faces, map(self._beyond, range(self.count)), strict=True)
+            )
         ]
+
+    def _beyond(self, region: int) -> Ints:
+        return self._mesh.surface.twins.reshape(-1, 3).take(self._free_faces[region], axis=0).ravel() // 3
 
     @cached_property
     def _shared(self) -> tuple[list[dict[int, Ints]], list[dict[int, Ints]]]:
@@ -91,27 +99,25 @@ class Sharding:
 
     def on_half_edges(self, parts: Sequence[Floats]) -> Floats:
         whole = np.empty((3 * self._mesh.free_faces, parts[0].shape[1]))
-        for half_edges, part in zip(self.free_half_edges, parts, strict=True):
+        for half_edges, part in zip(map(self.free_half_edges, range(self.count)), parts, strict=True):
             whole[half_edges] = part[: len(half_edges)]
         return whole
 
     def _patch(self, region: int, half_edges: Ints, across: Ints) -> tuple[Ints | None, Patch]:
         mesh, sides, layout = self._mesh, self._sides, self._layout
         corners = mesh.faces.ravel()[half_edges]
-        free, blocked = self._free_nodes[region], _distinct(corners[len(self.free_half_edges[region]) :])
+        free, blocked = self._free_nodes[region], _distinct(corners[3 * len(self._free_faces[region]) :])
         nodes = np.concatenate([free, blocked[~np.isin(blocked, free)]])
-        used = np.concatenate([[-1], sides.of_half_edge[half_edges], sides.of_node[nodes]]) + 1
+        used = np.concatenate([np.full(1, -1, np.int32), sides.of_half_edge[half_edges], sides.of_node[nodes]]) + 1
         distinct = _distinct(used)
         side, kept = _numbered(used, distinct), distinct - 1
         rings = np.unique(sides.ring[kept[1:]])
-        marks = None
-        if layout.method.basis == "cuts":
-            marks = _rows_or_zero(mesh.cuts.marks, np.concatenate([half_edges, mesh.floor_surface.rings.seams[rings]]))
+        marks = self._rows(mesh.cuts.marks, half_edges, rings) if layout.method.basis == "cuts" else None
         return marks, Patch(
             points=mesh.points.take(nodes, axis=0),
             corners=_numbered(corners, nodes),
             across=across,
-            weighted=half_edges >= 0 if marks is None else (marks[: len(half_edges)] @ [1, 1]) > 0,
+            weighted=half_edges >= 0 if marks is None else np.not_equal(*marks[: len(half_edges)].T),
             side=side[1 : 1 + len(half_edges)] - 1,
             node_side=side[1 + len(half_edges) :] - 1,
             side_ring=sides.ring[kept[1:]],
@@ -120,6 +126,13 @@ class Sharding:
             ring_length=sides.ring_length[rings],
             tolerance=layout.domain.tolerance if isinstance(layout.domain, Plan) else 0.0,
         )
+
+    def _rows(self, table: np.ndarray, half_edges: Ints, rings: Ints) -> np.ndarray:
+        """A region's rows of z. The table has rows for free half-edges only, and the others get zeros."""
+        rows = np.concatenate([half_edges, self._mesh.floor_surface.rings.seams[rings]])
+        taken = table.take(rows, axis=0, mode="clip")
+        taken[rows >= len(table)] = 0
+        return taken
 
     def _boundary(self, free: Ints) -> Boundary:
         side = self._sides.of_half_edge[free]
@@ -133,9 +146,9 @@ class Sharding:
         """The directed edges from shared nodes: each one's key, a half-edge along or against it, and its corner."""
         surface, is_shared = self._mesh.surface, np.bincount(np.concatenate(self._free_nodes)) > 1
         along, against = np.flatnonzero(is_shared[surface.tails]), surface.rings.half_edges
-        against = against[is_shared[surface.heads[against]]]
+        against = against[is_shared[surface.tails[following(against)]]]
         half_edges, corners = np.concatenate([along, against]), np.concatenate([along, following(against)])
-        keys = edge_keys(surface.tails[corners], np.concatenate([surface.heads[along], surface.tails[against]]))
+        keys = edge_keys(surface.tails[corners], surface.tails[np.append(following(along), against)])
         return keys, half_edges, corners
 
     def _links(self, region: int, exits: Ints) -> tuple[Links, Ints]:
@@ -171,17 +184,10 @@ def _distinct(numbers: Ints) -> Ints:
 
 
 def _numbered(numbers: Ints, among: Ints) -> Ints:
-    """The index of each number among distinct ones, by a table, as they are no larger than the mesh."""
-    place = np.zeros(among.max(initial=0) + 1, np.int64)
+    """The index of each number among distinct ones, by a table, as they are no larger than the mesh. -1 stays -1."""
+    place = np.full(among.max(initial=0) + 2, -1, np.int32)
     place[among] = np.arange(len(among))
     return place[numbers]
-
-
-def _rows_or_zero(table: np.ndarray, rows: Ints) -> np.ndarray:
-    """Tables have rows for free half-edges only."""
-    taken = table.take(rows, axis=0, mode="clip")
-    taken[rows >= len(table)] = 0
-    return taken
 
 
 def _in_common(held: list[Ints]) -> list[dict[int, Ints]]:

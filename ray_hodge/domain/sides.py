@@ -23,7 +23,7 @@ class Sides:
         backed = mesh.twins[free] >= 0
         self.blocked = mesh.twins[free][backed]
         self.ring, self.span = np.concatenate([ring, ring[backed]]), np.vstack([span, span[backed, ::-1]])
-        self.of_half_edge = np.full(len(mesh.twins), -1)
+        self.of_half_edge = np.full(len(mesh.twins), -1, np.int32)
         self.of_half_edge[np.concatenate([free, self.blocked])] = np.arange(len(self.ring))
-        self.of_node = np.full(len(mesh.points), -1)
+        self.of_node = np.full(len(mesh.points), -1, np.int32)
         self.of_node[floor_surface.tails[free]] = np.arange(len(free))

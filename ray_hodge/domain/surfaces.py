@@ -60,7 +60,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
     mesh = mesh_of_surface(points, surface, len(ids), outer, holes)
     names = [f"hole {number + 1}" for number in range(len(holes))]
     names += [f"handle cut {number + 1}" for number in range(len(mesh.cuts) - len(holes))]
-    unlinked = np.setdiff1d(np.arange(given), ids).astype(str).tolist()
+    unlinked = np.delete(np.arange(given), ids).astype(str).tolist()
     return Graph(Frame(LOCAL, guessed=False), ids, names, len(holes), unlinked=unlinked), mesh
 
 

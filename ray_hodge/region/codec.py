@@ -6,7 +6,6 @@ from typing import Any
 
 import msgpack
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ray_hodge.base import arrays, sparse_rows
@@ -21,20 +20,37 @@ _MAKERS: dict[str, Any] = {
     for module in (arrays, blocks, classes, messages, shard, sparse_rows, tracks, visits)
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
-} | {
-    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
-    "sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape)),
-}
-_COPIED_BYTES = 2**16
+} | {"sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape))}
+_COPIED_BYTES, _LENGTH_BYTES = 2**16, 8
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _MAKERS.values() if is_dataclass(kind)}
 
 
 def encode(value: Any) -> bytes:
-    return msgpack.packb(value, default=_flatten, strict_types=True)
+    """The arrays' bytes, then the rest as msgpack, then its length. So each array is copied once."""
+    contents: list[Any] = []
+    size = 0
+
+    def flatten(each: Any) -> Any:
+        nonlocal size
+        if not isinstance(each, np.ndarray):
+            return _flatten(each)
+        contents.append(each.data if each.nbytes > _COPIED_BYTES and each.flags.c_contiguous else each.tobytes())
+        size += each.nbytes
+        return {None: ["array", each.dtype.str, list(each.shape), size - each.nbytes]}
+
+    rest = msgpack.packb(value, default=flatten, strict_types=True)
+    return b"".join([*contents, rest, len(rest).to_bytes(_LENGTH_BYTES)])
 
 
 def decode(data: bytes) -> Any:
-    return msgpack.unpackb(data, object_hook=_restore, strict_map_key=False)
+    def restore(mapping: dict[Any, Any]) -> Any:
+        if None not in mapping:
+            return mapping
+        kind, *parts = mapping[None]
+        return np.ndarray(parts[1], parts[0], data, parts[2]).copy() if kind == "array" else _MAKERS[kind](*parts)
+
+    rest = memoryview(data)[-_LENGTH_BYTES - int.from_bytes(data[-_LENGTH_BYTES:]) : -_LENGTH_BYTES]
+    return msgpack.unpackb(rest, object_hook=restore, strict_map_key=False)
 
 
 def _flatten(value: Any) -> Any:
@@ -44,20 +60,7 @@ def _flatten(value: Any) -> Any:
         return list(value)
     if isinstance(value, IntEnum):
         return int(value)
-    if isinstance(value, np.ndarray):
-        return {None: ["array", value.dtype.str, list(value.shape), _raw(value)]}
     if isinstance(value, sparse.csr_array):
         return {None: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
     parts = value if isinstance(value, Patch) else [getattr(value, name) for name in _FIELDS[type(value)]]
     return {None: [type(value).__name__, *parts]}
-
-
-def _raw(array: NDArray[Any]) -> bytes | memoryview:
-    return array.data.cast("B") if array.nbytes > _COPIED_BYTES and array.flags.c_contiguous else array.tobytes()
-
-
-def _restore(mapping: dict[Any, Any]) -> Any:
-    if None not in mapping:
-        return mapping
-    kind, *parts = mapping[None]
-    return _MAKERS[kind](*parts)

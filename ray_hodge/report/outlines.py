@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, rows_of
-from ray_hodge.topology.surface import Surface, components_of, order_cycles
+from ray_hodge.topology.searches import order_cycles
+from ray_hodge.topology.surface import Surface, components_of
 
 _LEAST_POINTS = 5  # that a line may count on: a closed square
 

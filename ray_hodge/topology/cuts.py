@@ -19,7 +19,8 @@ from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
-from ray_hodge.topology.surface import Surface, following, order_cycles
+from ray_hodge.topology.searches import order_cycles, spread
+from ray_hodge.topology.surface import Surface, following
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,14 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
     in_tree = _tree_of_faces(surface, roots // 3)
     handles = _handle_edges(surface, in_tree)
     tips = np.concatenate([seams[holes], handles, surface.twins[handles]])
-    is_tip = np.zeros(len(in_tree), bool)
+    onward = np.where(in_tree, surface.twins, np.arange(len(in_tree)))
+    tour, is_tip = order_cycles(following(onward), roots), np.zeros(len(in_tree), bool)
     is_tip[tips] = True
-
-    tour = order_cycles(following(np.where(in_tree, surface.twins, np.arange(len(in_tree)))), roots)
-    before = np.empty(len(tour), np.int64)
-    before[tour] = np.cumsum(is_tip[tour]) - is_tip[tour]
-    marks = np.column_stack([before, np.where(in_tree, before[surface.twins], before + is_tip)])
+    before, met = np.empty(len(tour), np.int32), is_tip[tour]
+    before[tour] = met.cumsum(dtype=np.int32) - met
+    marks = np.column_stack([before, before[onward] + is_tip])
     marks[seams[outer_rings], 1] = before[following(seams[outer_rings])]
-    marks[marks[:, 0] == marks[:, 1]] = 0
+    marks *= (marks[:, 0] != marks[:, 1])[:, None]
 
     handle_cuts = len(holes) + np.arange(len(handles))
     tip_cut = np.concatenate([np.arange(len(holes)), handle_cuts, handle_cuts])
@@ -78,15 +78,9 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
 
 def _tree_of_faces(surface: Surface, root_faces: Ints) -> Bools:
     """The half-edges that a breadth-first forest of faces crosses."""
-    count, dual = len(surface.faces), surface.dual
-    heads = np.append(dual.indices, np.sort(root_faces).astype(np.int32))  # one more node leads to the roots
-    graph = sparse.csr_array(
-        (np.ones(len(heads)), heads, np.append(dual.indptr, np.int32(len(heads)))), (count + 1,) * 2
-    )
-    parent = csgraph.breadth_first_order(graph, count)[1][:count]
-    leads_to_parent = surface.twins.reshape(-1, 3) // 3 == parent[:, None]
-    children = np.flatnonzero(parent < count)
-    upward = 3 * children + leads_to_parent[children].argmax(axis=1)
+    parent = spread(surface.twins, np.sort(root_faces), True, len(surface.faces))[1]
+    upward = np.flatnonzero((surface.twins.reshape(-1, 3) // 3 == parent[:, None]) & (parent >= 0)[:, None])
+    upward = upward[np.diff(upward // 3, prepend=-1) > 0]  # two faces may share several edges
     in_tree = np.zeros(len(surface.twins), bool)
     in_tree[upward] = in_tree[surface.twins[upward]] = True
     return in_tree
@@ -98,7 +92,7 @@ def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:
     Each ring counts as one node, so that the forest holds all of it but its seam.
     """
     rings, size = surface.rings, surface.node_count
-    if size - len(surface.edges) + len(surface.faces) + len(rings) == 2 * (surface.face_component.max() + 1):
+    if size - surface.edge_count + len(surface.faces) + len(rings) == 2 * (surface.face_component.max() + 1):
         return np.empty(0, np.int64)  # by Euler's formula
     node = np.arange(size)
     node[surface.tails[rings.half_edges]] = surface.tails[rings.seams][rows_of(rings.offsets)]

@@ -25,6 +25,13 @@ def gradient(faces: Ints) -> Sparse:
     return difference(np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()]), int(faces.max()) + 1)
 
 
+def laplacian_of(faces: Ints) -> Sparse:
+    """δd, without making d."""
+    tails, size = faces.ravel(), int(faces.max()) + 1
+    links = sparse.csr_array((np.full(len(tails), -0.5), (tails, np.roll(faces, -1, axis=1).ravel())), (size, size))
+    return links + links.T + sparse.diags_array(np.bincount(tails).astype(float))
+
+
 def cogradient(beyond: Ints, size: int) -> Sparse:
     """δ, from values on faces to values on half-edges: its own face's, less that of the face beyond it.
 

@@ -19,7 +19,8 @@ def next_corners(polygons: Lines) -> Ints:
 
 def twins_if_plain(polygons: Lines) -> Ints | None:
     """The twins of triangles that turn alike already, or else None. Mending takes several times as long."""
-    if (polygons.sizes == 3).all() and (polygons.points != polygons.points[next_corners(polygons)]).all():
+    nodes = polygons.points
+    if (polygons.sizes == 3).all() and all((nodes[k::3] != nodes[(k + 1) % 3 :: 3]).all() for k in range(3)):
         with suppress(InputError):
             return find_twins(polygons.points.reshape(-1, 3))
     return None

@@ -13,12 +13,13 @@ from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Ints, Sparse, offsets_of
 from ray_hodge.base.errors import InputError
+from ray_hodge.topology.searches import fans_of, order_cycles, pair_up, spread
 
 
 def following(half_edges: Ints) -> Ints:
     """The next half-edge round the same face."""
     after = half_edges + 1
-    return after - 3 * (after // 3 * 3 == after)  # NumPy divides far faster than it takes remainders
+    return after - np.int8(3) * (after // 3 * 3 == after)  # NumPy divides far faster than it takes remainders
 
 
 def graph_of(tails: Ints, heads: Ints, size: int) -> Sparse:
@@ -30,30 +31,14 @@ def components_of(tails: Ints, heads: Ints, size: int) -> Ints:
     return csgraph.connected_components(graph_of(tails, heads, size), directed=False)[1].astype(np.int64)
 
 
-def order_cycles(successor: Ints, lasts: Ints) -> Ints:
-    """The items of a permutation, cycle after cycle. Cycle i is the one that ends with lasts[i]."""
-    if not len(lasts):
-        return lasts
-    chain = successor.copy()
-    chain[lasts] = np.roll(successor[lasts], -1)
-    graph = graph_of(np.arange(len(chain)), chain, len(chain))
-    return csgraph.breadth_first_order(graph, successor[lasts[0]], return_predecessors=False).astype(np.int64)
-
-
 def find_twins(faces: Ints) -> Ints:
     """The half-edge that runs against each half-edge, or -1 on the boundary."""
-    tails, heads = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    edge = np.minimum(tails, heads) * (tails.max() + 1) + np.maximum(tails, heads)
-    order = np.argsort(key := 2 * edge + (tails < heads))
-    key = key[order]
-    if len(repeated := order[1:][key[1:] == key[:-1]]):
+    tails, twins = faces.ravel().astype(np.int64, copy=False), np.full(faces.size, -1)
+    if (repeated := pair_up(tails, int(tails.max()) + 1, twins)) >= 0:
         raise InputError(
-            f"two faces run the same way along the edge from node {tails[repeated[0]]} to node "
-            f"{heads[repeated[0]]}. Give a manifold surface whose faces all turn the same way."
+            f"two faces run the same way along the edge from node {tails[repeated]} to node "
+            f"{tails[following(np.array(repeated))]}. Give a manifold surface whose faces all turn the same way."
         )
-    paired = np.flatnonzero(key[1:] ^ key[:-1] == 1)
-    twins = np.full(len(tails), -1)
-    twins[order[paired]], twins[order[paired + 1]] = order[paired + 1], order[paired]
     return twins
 
 
@@ -78,7 +63,7 @@ class Surface:
     faces: Ints
     twins: Ints
 
-    @property
+    @cached_property
     def node_count(self) -> int:
         return int(self.faces.max()) + 1
 
@@ -90,23 +75,22 @@ class Surface:
     def heads(self) -> Ints:
         return np.roll(self.faces, -1, axis=1).ravel()
 
+    @property
+    def edge_count(self) -> int:
+        return (len(self.twins) + len(self.rings.half_edges)) // 2
+
     @cached_property
     def edges(self) -> Ints:
         """One half-edge for each edge."""
         return np.flatnonzero(self.twins < np.arange(len(self.twins)))
 
     @cached_property
-    def dual(self) -> Sparse:
-        """The graph of faces that share an edge."""
-        is_inner, size = self.twins >= 0, len(self.faces)
-        beyond, starts = (self.twins[is_inner] // 3).astype(np.int32), offsets_of(is_inner)[::3].astype(np.int32)
-        graph = sparse.csr_array((np.ones(len(beyond)), beyond, starts), shape=(size, size))
-        graph.sum_duplicates()
-        return graph
-
-    @cached_property
     def face_component(self) -> Ints:
-        return csgraph.connected_components(self.dual, directed=False)[1].astype(np.int64)
+        return self.patches(len(self.faces))
+
+    def patches(self, size: int) -> Ints:
+        """Number the faces, alike within connected patches of up to about this size."""
+        return spread(self.twins, np.arange(len(self.faces)), False, size)[0]
 
     @property
     def first_faces(self) -> Ints:
@@ -118,7 +102,7 @@ class Surface:
         boundary = np.flatnonzero(self.twins < 0)
         leaving = np.empty(self.node_count, np.int64)
         leaving[self.tails[boundary]] = np.arange(len(boundary))
-        successor = leaving[self.heads[boundary]]
+        successor = leaving[self.tails[following(boundary)]]
         ring = components_of(np.arange(len(boundary)), successor, len(boundary))
         _, lasts, sizes = np.unique(ring, return_index=True, return_counts=True)
         return Rings(boundary[order_cycles(successor, lasts)], offsets_of(sizes))
@@ -134,9 +118,10 @@ def make_surface(faces: Ints, twins: Ints) -> tuple[Surface, Ints]:
 
     Unused nodes go. A node where fans of faces meet at a point becomes one node for each fan.
     """
-    inner = np.flatnonzero(twins >= 0)
-    fan = components_of(inner, following(twins[inner]), len(twins))
+    fan = fans_of(twins)
     origin = np.empty(fan.max() + 1, np.int64)
     origin[fan] = faces.ravel()
+    if len(origin) == origin.max() + 1 and np.bincount(origin).all():  # as usual, each node is one fan
+        return Surface(faces, twins), np.arange(len(origin))
     order = np.argsort(origin, kind="stable")
     return Surface(np.argsort(order)[fan].reshape(-1, 3), twins), origin[order]

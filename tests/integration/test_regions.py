@@ -56,7 +56,7 @@ def test_regions_are_balanced_and_connected():
     mesh = layout.mesh
     region = layout.face_region[: mesh.free_faces]
     assert np.bincount(region).max() <= 1.1 * mesh.free_faces / REGIONS
-    faces = nx.from_scipy_sparse_array(mesh.surface.dual)
+    faces = nx.Graph((edge // 3, twin // 3) for edge, twin in enumerate(mesh.surface.twins.tolist()) if twin >= 0)
     assert all(nx.is_connected(faces.subgraph(np.flatnonzero(region == r))) for r in range(REGIONS))
 
 

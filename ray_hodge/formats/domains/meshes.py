@@ -72,7 +72,7 @@ def polygons_from(faces: Any, origin: str) -> Lines:
             corners, sizes = faces.ravel(), np.full(len(faces), faces.shape[1])
         else:
             corners, sizes = np.concatenate([[], *faces]), np.array([len(face) for face in faces], np.int64)
-        if (corners % 1 != 0).any():
+        if corners.dtype.kind not in "iu" and (corners % 1 != 0).any():
             raise ValueError
     except (TypeError, ValueError):
         raise InputError(f"{origin}: `faces` must be rows of node numbers.") from None

@@ -9,6 +9,7 @@ from ray_hodge.region.messages import Basis
 from ray_hodge.region.solver.hodge import Hodge
 from ray_hodge.region.solver.rounds import PAUSE, Program, agree_on_tree
 from ray_hodge.topology.forms import difference
+from ray_hodge.topology.surface import following
 from ray_hodge.walking.shard import Boundary, Method, Shard, Weights
 
 MAX_DRAWS = 1024
@@ -25,8 +26,10 @@ def find_basis(region: int, shard: Shard, method: Method) -> Program[Basis]:
     if shard.marks is None or shard.at_marks is None:
         return (yield from _random_basis(hodge, shard, method.seed))
     yield PAUSE
-    z = difference(shard.marks[: 3 * shard.free_faces], len(shard.at_marks))
-    solution = yield from hodge.potentials((hodge.on_nodes.adjoint @ z) @ shard.at_marks)
+    crossing = np.flatnonzero(shard.patch.weighted[: 3 * shard.free_faces])
+    d = difference(shard.patch.corners[np.column_stack([crossing, following(crossing)])], len(shard.node_ids))
+    z = difference(shard.marks[crossing], len(shard.at_marks))
+    solution = yield from hodge.potentials((d.T @ z) @ (shard.at_marks / 2))
     return Basis(Weights(solution.values, None), hodge.steps, hodge.residual)
 
 
@@ -73,7 +76,7 @@ def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[Basis]:
     potentials[border.nodes] = yield from border.add_up(potentials[border.nodes])
     seams = np.array([periods[ring] for ring in shard.patch.rings.tolist()]).reshape(len(shard.patch.rings), rank)
     blocked = np.zeros((len(shard.patch.corners) - len(forms), rank))
-    dense = np.vstack([forms + hodge.on_nodes.operator @ potentials, blocked, seams @ change])
+    dense = np.vstack([forms + hodge.gradient @ potentials, blocked, seams @ change])
     (curl,) = yield from hodge.tree.total(np.abs(forms[0::3] + forms[1::3] + forms[2::3]).sum(axis=0))
     rings = np.array(holes, np.int64) if canonical else None
     return Basis(Weights(potentials, dense), hodge.steps, hodge.residual, rings, float(curl.max(initial=0)))

@@ -38,11 +38,11 @@ class Border:
             total[rows] += part
         return total, [heard for _, (_, heard) in parts]
 
-    def counted_once(self, values: Floats) -> Program[Floats]:
-        """Shares of values on all unknowns, added up and scaled so that all regions' squares sum to the true norm."""
-        scaled = values.copy()
-        scaled[self.nodes] = (yield from self.add_up(values[self.nodes])) / np.sqrt(self.holders)
-        return scaled
+    def squares(self, values: Floats) -> Program[Floats]:
+        """This region's share of the squared norm of each column, from its shares of values on all its unknowns."""
+        own, values[self.nodes] = values[self.nodes], 0
+        inner, values[self.nodes] = np.einsum("ij,ij->j", values, values), own
+        return inner + (np.square((yield from self.add_up(own))) / self.holders).sum(axis=0)
 
     def add_up_sparse(self, values: Sparse) -> Program[Sparse]:
         parts = yield from self._gather(values, {n: values[rows] for n, rows in self.rows.items()})

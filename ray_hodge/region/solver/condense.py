@@ -14,7 +14,7 @@ class Condensed:
 
     def __init__(self, laplacian: Sparse, border: Ints, points: Floats) -> None:
         size = laplacian.shape[0]
-        part = csgraph.connected_components(laplacian, directed=False)[1]
+        part = csgraph.connected_components(laplacian, connection="strong")[1]  # needs no transpose
         bordering, self.border_part = np.unique(part[border], return_inverse=True)
         self.part_count = len(bordering)
 
@@ -22,10 +22,10 @@ class Condensed:
         grounded = np.zeros(size)
         floating = np.bincount(part, laplacian.sum(axis=1)) < 0.25  # no boundary holds its values down
         alone = np.setdiff1d(np.flatnonzero(floating), bordering)
-        grounded[np.unique(part, return_index=True)[1][alone]] = 1
-        interior = np.delete(np.arange(size), border)
-        inner = low_fill_order(laplacian[interior][:, interior], points[interior])
-        order, self._inner = np.concatenate([interior[inner], border]), len(interior)
+        if len(alone):
+            grounded[np.unique(part, return_index=True)[1][alone]] = 1
+        inner = low_fill_order(laplacian, points)
+        order, self._inner = np.concatenate([inner[~np.isin(inner, border)], border]), size - len(border)
         self._fronts = Fronts(laplacian + sparse.diags_array(grounded) if len(alone) else laplacian, order, self._inner)
         self.schur, self._order = (self._fronts.schur + self._fronts.schur.T) / 2, self._fronts.order
 
@@ -43,10 +43,9 @@ class Condensed:
         """Border values that would drive this flux if the region stood alone, up to constants."""
         return linalg.cho_solve(self._neumann, flux, check_finite=False)
 
-    def extend(self, eliminated: Floats, border_values: Floats) -> Floats:
-        """The values at all nodes, given those on the border. Uses up `eliminated`."""
+    def extend(self, eliminated: Floats, border_values: Floats, values: Floats) -> Floats:
+        """Fill in the values at all nodes, given those on the border. Uses up `eliminated`."""
         eliminated[self._inner :] = border_values
         self._fronts.backward(eliminated)
-        values = np.empty_like(eliminated)
         values[self._order] = eliminated
         return values

@@ -42,8 +42,8 @@ class ConjugateGradients:
         tree, border, local, share, coarse = self._tree, self._border, self._local, self._share, self._coarse
         yield PAUSE
         eliminated, condensed = local.eliminated(load)
-        counted_once = yield from border.counted_once(load)
-        scale, coarse_load = yield from tree.total(_dot(counted_once, counted_once), coarse.T @ condensed)
+        squares = yield from border.squares(load)
+        scale, coarse_load = yield from tree.total(squares, coarse.T @ condensed)
         values = coarse @ (self._coarse_inverse @ coarse_load)
         direction = np.zeros_like(values)
         last_rho, last_curvature = np.zeros((2, len(scale)))
@@ -59,7 +59,7 @@ class ConjugateGradients:
             relative = np.sqrt(error / np.maximum(scale, 1))
             if (done := relative <= TOLERANCE).all():
                 yield PAUSE
-                return Solution(local.extend(eliminated, values), np.full(len(scale), step), relative.max())
+                return Solution(local.extend(eliminated, values, load), np.full(len(scale), step), relative.max())
 
             # The sums above were taken before the coarse correction, so add its effect on each.
             correction = self._coarse_inverse @ (coarse_residual - coarse_flux)

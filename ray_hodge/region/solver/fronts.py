@@ -17,7 +17,7 @@ _WIDEST = 128  # of a chain
 class Fronts:
     def __init__(self, matrix: Sparse, order: Ints, inner: int) -> None:
         """Eliminate the first `inner` unknowns in about this order, which should keep the fronts small."""
-        graph = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        graph = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
         tops = _block_tops(*graph, order, _ranks(order), inner)
         self.order = np.concatenate([order[np.argsort(tops, kind="stable")], order[inner:]])
         starts = offsets_of(np.append(np.unique(tops, return_counts=True)[1], len(order) - inner))

@@ -50,6 +50,6 @@ class Gossip:
         )
 
     def _residual(self, load: Floats, values: Floats) -> Program[float]:
-        both = yield from self._problem.border.counted_once(np.hstack([load - self._problem.laplacian @ values, load]))
-        (squares,) = yield from self._tree.total(np.square(both).sum(axis=0).reshape(2, -1))
+        both = yield from self._problem.border.squares(np.hstack([load - self._problem.laplacian @ values, load]))
+        (squares,) = yield from self._tree.total(both.reshape(2, -1))
         return float(np.sqrt(squares[0] / np.maximum(squares[1], 1)).max())

@@ -1,15 +1,17 @@
 """The Hodge decomposition ω = df + δg + h, as one region takes part in it. Both bases and `decompose` use it."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ray_hodge.base.arrays import Floats
+from ray_hodge.base.arrays import Floats, Sparse
 from ray_hodge.region.messages import Parts
 from ray_hodge.region.solver.border import Border
 from ray_hodge.region.solver.conjugate import ConjugateGradients
 from ray_hodge.region.solver.gossip import Gossip
 from ray_hodge.region.solver.problem import Problem, Solution, Solver
 from ray_hodge.region.solver.rounds import PAUSE, Program, Tree, agree_on_tree
-from ray_hodge.topology.forms import cogradient, gradient
+from ray_hodge.topology.forms import cogradient, gradient, laplacian_of
 from ray_hodge.walking.shard import Method, Shard
 
 
@@ -17,12 +19,14 @@ class Hodge:
     def __init__(self, region: int, tree: Tree, shard: Shard, method: Method) -> None:
         self.tree, self._region, self._shard, self._method = tree, region, shard, method
         self.steps, self.residual = 0, 0.0
-        corners = shard.patch.corners[: 3 * shard.free_faces]
-        d = gradient(corners.reshape(-1, 3))
-        self.on_nodes = Problem(
-            d, np.bincount(corners).astype(float), Border(region, shard.shared), shard.patch.points[: d.shape[1]]
-        )
+        self._faces = shard.patch.corners[: 3 * shard.free_faces].reshape(-1, 3)
+        degree, border = np.bincount(self._faces.ravel()).astype(float), Border(region, shard.shared)
+        self.on_nodes = Problem(laplacian_of(self._faces), degree, border, shard.patch.points[: len(degree)])
         self._solvers: dict[str, Solver] = {}
+
+    @cached_property
+    def gradient(self) -> Sparse:
+        return gradient(self._faces)
 
     def potentials(self, load: Floats) -> Program[Solution]:
         """f, from this region's share of δω."""
@@ -34,10 +38,11 @@ class Hodge:
         degree = np.where(np.arange(size) < shard.free_faces, 3.0, 0.0)
         points = np.zeros((size, shard.patch.points.shape[1]))  # the halo is all on the border
         points[: shard.free_faces] = shard.patch.points[shard.patch.corners[: 3 * shard.free_faces : 3]]
-        on_faces = Problem(cogradient(shard.beyond, size), degree, Border(self._region, shard.shared_faces), points)
-        f = yield from self.potentials(self.on_nodes.adjoint @ forms)
-        g = yield from self._solve("faces", on_faces, on_faces.adjoint @ forms)
-        return Parts(self.on_nodes.operator @ f.values, on_faces.operator @ g.values, np.array([f.steps, g.steps]))
+        d, co = self.gradient, cogradient(shard.beyond, size)
+        on_faces = Problem((co.T @ co).tocsr() / 2, degree, Border(self._region, shard.shared_faces), points)
+        f = yield from self.potentials(d.T @ forms / 2)
+        g = yield from self._solve("faces", on_faces, co.T @ forms / 2)
+        return Parts(d @ f.values, co @ g.values, np.array([f.steps, g.steps]))
 
     def _solve(self, name: str, problem: Problem, load: Floats) -> Program[Solution]:
         if name not in self._solvers:

@@ -1,7 +1,6 @@
 """The interface between a basis and a solver: a least-squares problem, of which each region has a share."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 from ray_hodge.base.arrays import Floats, Ints, Sparse
@@ -11,20 +10,12 @@ from ray_hodge.region.solver.rounds import Program
 
 @dataclass(frozen=True)
 class Problem:
-    """Find the values x, on nodes or on faces, for which `operator @ x` is nearest a 1-form."""
+    """Find the values x, on nodes or on faces, whose differences are nearest a 1-form."""
 
-    operator: Sparse
+    laplacian: Sparse
     degree: Floats  # this region's share of each unknown's neighbours
     border: Border
     points: Floats  # about where each unknown is, which only speeds the solver up
-
-    @cached_property
-    def adjoint(self) -> Sparse:
-        return self.operator.T.tocsr() / 2
-
-    @cached_property
-    def laplacian(self) -> Sparse:
-        return self.adjoint @ self.operator
 
 
 @dataclass(frozen=True)
@@ -38,4 +29,4 @@ class Solver(Protocol):
     def prepare(self) -> Program[None]: ...
 
     def solve(self, load: Floats) -> Program[Solution]:
-        """Solve `laplacian @ x = load`, both summed over all regions."""
+        """Solve `laplacian @ x = load`, both summed over all regions. The load may be overwritten."""
