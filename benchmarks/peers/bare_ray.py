@@ -1,9 +1,11 @@
-"""Ray's own start, some empty actors, and its own end. It is kept off the network as ours is. Usage: ACTORS"""
+"""Ray's own start, some empty actors, and its own end. It is started just as ours is. Usage: ACTORS"""
 
 import sys
 
+from ray_hodge.engine.on_ray import private
 from ray_hodge.engine.on_ray.startup import ray_running
 
+del private._VARIABLES["RAY_preload_python_modules"]  # its workers need none of our code
 with ray_running("local"):
     import ray
 

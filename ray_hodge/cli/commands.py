@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +18,7 @@ from ray_hodge.experiments import NAMES
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+_LARGE_BYTES = 2**20
 _DOMAINS = "Obstacles (GeoJSON, GeoPackage, Shapefile, KML, WKT), a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
 DomainOrNetwork = Annotated[
     Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a network, as made by build or start.")
@@ -96,11 +97,12 @@ def routes(
 @with_outputs
 def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackFiles) -> None:
     """Cut tracks into trips between gates, and count the trips by the side on which they passed each obstacle."""
-    from ray_hodge.api import pipeline
-    from ray_hodge.api.inputs.options import checked
+    with _ray_beside(options, domain, *tracks):
+        from ray_hodge.api import pipeline
+        from ray_hodge.api.inputs.options import checked
 
-    outputs.check([domain, *tracks], options)
-    result = pipeline.classify(domain, tracks, checked(options), outputs.check_layout)
+        outputs.check([domain, *tracks], options)
+        result = pipeline.classify(domain, tracks, checked(options), outputs.check_layout)
     outputs.write(result, f"{listed([path.name for path in tracks], 2)} in {domain.name}")
 
 
@@ -112,11 +114,13 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="NETWORK", help="The folder to store it in.")],
 ) -> None:
     """Mesh a domain, solve for its forms, and store the network."""
-    from ray_hodge.formats.network_folder import check_can_save
+    with _ray_beside(options, domain):
+        from ray_hodge.formats.network_folder import check_can_save
 
-    check_can_save(output)
-    with ray_hodge.build(domain, **options) as network:
-        network.save(output)
+        check_can_save(output)
+        network = ray_hodge.build(domain, **options)
+        network.close()
+    network.save(output)
     log.info(f"Wrote the network to {output}")
     _print_info(network)
 
@@ -196,6 +200,16 @@ def reproduce(
 for command in (live.serve, live.replay, live.trips, live.move_state, chaos.chaos, cluster.start, cluster.stop):
     app.command()(command)
 app.command("list")(cluster.list_running)
+
+
+def _ray_beside(options: Any, *inputs: Path) -> AbstractContextManager[None]:
+    """Start Ray even before the imports, unless the inputs are so small that a fault in them would show sooner."""
+    from ray_hodge.engine.on_ray.startup import ray_soon
+
+    with suppress(OSError):
+        if options.get("engine", "ray") == "ray" and sum(path.stat().st_size for path in inputs) > _LARGE_BYTES:
+            return ray_soon(options.get("address"), at_once=True)
+    return nullcontext()
 
 
 def _opened(network: Path, options: Any) -> "ray_hodge.Network":

@@ -1,5 +1,6 @@
 """The program's edges: progress and errors on standard error, signals, and exit codes."""
 
+import ctypes
 import gc
 import io
 import logging
@@ -15,6 +16,8 @@ from ray_hodge.base.progress import Reach, displaying
 from ray_hodge.base.spelling import naming_options
 from ray_hodge.cli.commands import app
 
+_MALLOC = {-3: 2**25, -1: 2**28}  # M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
+
 
 class _Messages(logging.Handler):
     """Writes to whatever standard error is now, as a progress bar takes its place to keep below the messages."""
@@ -27,6 +30,7 @@ class _Messages(logging.Handler):
 
 def main() -> None:
     """Run the program as a process of its own."""
+    _tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     # As an exception, so that the regions are ended on the way out.
@@ -41,6 +45,14 @@ def main() -> None:
             sys.stdout.flush()
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _tune_memory() -> None:
+    """Collect cycles seldom, and reuse freed memory, which spares page faults."""
+    gc.set_threshold(100_000)
+    with suppress(AttributeError, OSError):  # only glibc has it
+        for setting, size in _MALLOC.items():
+            ctypes.CDLL(None).mallopt(setting, size)
 
 
 def run_command(arguments: list[str]) -> None:

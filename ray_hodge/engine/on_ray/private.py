@@ -25,7 +25,8 @@ _VARIABLES = {
     "RAY_AUTH_MODE": "token",
     "RAY_worker_niceness": "0",  # or a busy gateway starves the regions that it waits for
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it takes SIGTERM, and only the main thread can take that back
-    "RAY_preload_python_modules": "ray_hodge.engine.on_ray.actor",  # while the client is still preparing
+    "GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",  # or much of a large solve goes on page faults
+    "RAY_preload_python_modules": "ray_hodge.engine.on_ray.preload",  # while the client is still preparing
 }
 _EXIT_SECONDS = 5
 
@@ -50,7 +51,7 @@ def private_ray() -> Iterator[None]:
         started: list[psutil.Process] = []
         stack.callback(_shut_down, ray, started)
         try:
-            with environment(home):
+            with environment(home), _without_helpers(ray):
                 init(ray, "local", include_dashboard=False, _temp_dir=str(folder))
         finally:
             started += set(psutil.Process().children()) - before
@@ -59,6 +60,15 @@ def private_ray() -> Iterator[None]:
             yield
         finally:
             _node = None
+
+
+@contextmanager
+def _without_helpers(ray: Any) -> Iterator[None]:
+    """Leave out the autoscaler, the API server and the log monitor, which are slow to start and serve nothing here."""
+    with ExitStack() as stack:
+        for helper in ("monitor", "api_server", "log_monitor"):
+            stack.enter_context(replaced(ray._private.node.Node, f"start_{helper}", lambda *_, **__: None))
+        yield
 
 
 def is_ray_private() -> bool:

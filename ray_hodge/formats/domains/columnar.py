@@ -4,7 +4,6 @@ import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pyogrio.raw
 import shapely
 
 from ray_hodge.base.errors import InputError
@@ -30,6 +29,8 @@ def read_geoparquet(source: Source, choice: LayerOptions) -> Records:
 
 
 def read_flatgeobuf(source: Source, choice: LayerOptions) -> Records:
+    import pyogrio.raw  # which imports pandas if it can, and so takes a while
+
     with unreadable_as(source, "FlatGeobuf", _CURE), ignoring_warnings():
         # GDAL picks its driver by the content, and some formats are known by a phrase anywhere near the start.
         if b"<OGRVRT" in source.data[:65_536] or b"gdal_streamed_alg" in source.data[:65_536]:

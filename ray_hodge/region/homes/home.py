@@ -96,6 +96,7 @@ class Home:
                 rows = np.union1d(queue.fixes["row"], np.flatnonzero(history.is_behind))
                 return Newest(table.names_of(rows), table["newest"][rows])
             case visits.Release(newest):
+                self._summing.rests_until = -np.inf
                 return queue.release(newest, history.is_behind)
             case visits.IsSettled():
                 return not (len(queue.ready(self._silent_since(now), 1)) or history.is_behind.any())

@@ -23,6 +23,8 @@ from ray_hodge.trips.classifier import Classifier
 WAVE_FIXES = 50_000
 QUIET_SECONDS, _LONGEST_BACKLOG = 1.0, 30.0  # a backlog counts once its sender pauses, or else after so long
 _MOST_REWOUND = 2000  # targets in a wave
+# A wave costs far more for each target than for each fix. So after one with many, fixes are left to gather.
+_BUSY_TARGETS, _REST_SECONDS, _LONGEST_REST = 500, 2e-4, 1.0
 _PATIENCE, _LONGEST_PATIENCE = 0.5, 16.0  # seconds, for a wave's pieces to be walked
 
 
@@ -35,6 +37,7 @@ class Summing:
         self._rewound: Rewound | None = None  # the targets of the last wave, if it was to sum them again
         self._waves = 0  # so far. With the journal's epoch, this names each wave uniquely
         self._patience, self._due = _PATIENCE, 0.0
+        self.rests_until = -np.inf  # unless a full wave is waiting
         self._timed_out: deque[str] = deque(maxlen=32)  # the last waves that ended with pieces still out
 
     def work(self, now: float, silent_since: float) -> Outbox:
@@ -44,9 +47,12 @@ class Summing:
             self._finish(self._wave)
         while not self._wave:
             self._store.tidy(now)
+            if now < self.rests_until and len(self._store.queue) < WAVE_FIXES:
+                break
             if not (begun := self._begin(now, silent_since)):
                 break
             wave, size = begun
+            self.rests_until = now + min(wave.targets * _REST_SECONDS, _LONGEST_REST) * (wave.targets >= _BUSY_TARGETS)
             if walks := wave.asking.walks():
                 self._wave, self._due = wave, now + self._patience * (1 + 2 * size / WAVE_FIXES)
                 return walks

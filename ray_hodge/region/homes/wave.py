@@ -74,6 +74,10 @@ class Wave:
         query = classifier.query(self._legs, self._probes.query)
         self.asking = Asking(query, region, name, classifier.solved.count, classifier.letters)
 
+    @property
+    def targets(self) -> int:
+        return len(self._rows)
+
     def finish(self) -> Outcome:
         """Move on the targets whose pieces have all come back. The fixes of the others stay in the queue."""
         table, legs, query, answer = self._table, self._legs, self.asking.query, self.asking.in_order()
