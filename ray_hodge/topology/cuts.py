@@ -19,7 +19,7 @@ from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
-from ray_hodge.topology.searches import order_cycles, spread
+from ray_hodge.topology.searches import crossed_by, spread, tour_tree
 from ray_hodge.topology.surface import Surface, following
 
 
@@ -57,33 +57,21 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
     roots = 3 * surface.first_faces
     roots[surface.face_component[seams[outer_rings] // 3]] = seams[outer_rings]
 
-    in_tree = _tree_of_faces(surface, roots // 3)
+    in_tree = crossed_by(surface.twins, spread(surface.twins, np.sort(roots // 3), True, len(surface.faces))[1])
     handles = _handle_edges(surface, in_tree)
     tips = np.concatenate([seams[holes], handles, surface.twins[handles]])
-    onward = np.where(in_tree, surface.twins, np.arange(len(in_tree)))
-    tour, is_tip = order_cycles(following(onward), roots), np.zeros(len(in_tree), bool)
+    is_tip, marks = np.zeros(len(in_tree), bool), np.zeros((len(in_tree), 2), np.int32)
     is_tip[tips] = True
-    before, met = np.empty(len(tour), np.int32), is_tip[tour]
-    before[tour] = met.cumsum(dtype=np.int32) - met
-    marks = np.column_stack([before, before[onward] + is_tip])
-    marks[seams[outer_rings], 1] = before[following(seams[outer_rings])]
+    tour_tree(surface.twins, in_tree, is_tip, roots, marks)
+    marks[seams[outer_rings], 1] = marks[following(seams[outer_rings]), 0]
+    before = marks[tips, 0]
     marks *= (marks[:, 0] != marks[:, 1])[:, None]
 
     handle_cuts = len(holes) + np.arange(len(handles))
     tip_cut = np.concatenate([np.arange(len(holes)), handle_cuts, handle_cuts])
     tip_sign = np.repeat([-1, 1, -1], [len(holes), len(handles), len(handles)])
-    order = np.argsort(before[tips])
+    order = np.argsort(before)
     return Cuts(marks, tip_cut[order], tip_sign[order], np.concatenate([holes, np.full(len(handles), -1)]))
-
-
-def _tree_of_faces(surface: Surface, root_faces: Ints) -> Bools:
-    """The half-edges that a breadth-first forest of faces crosses."""
-    parent = spread(surface.twins, np.sort(root_faces), True, len(surface.faces))[1]
-    upward = np.flatnonzero((surface.twins.reshape(-1, 3) // 3 == parent[:, None]) & (parent >= 0)[:, None])
-    upward = upward[np.diff(upward // 3, prepend=-1) > 0]  # two faces may share several edges
-    in_tree = np.zeros(len(surface.twins), bool)
-    in_tree[upward] = in_tree[surface.twins[upward]] = True
-    return in_tree
 
 
 def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ray_hodge.base.arrays import Ints
+from ray_hodge.base.arrays import Bools, Ints
 from ray_hodge.base.kernels import compiled
 
 UNREACHED, ROOT = -2, -1
@@ -82,6 +82,31 @@ def spread(twins: Ints, roots: Ints, together: bool, most: int) -> tuple[Ints, I
                     queue[size], parent[other], search[other], size = other, face, count, size + 1
         count, size = count + 1, 0
     return search, parent
+
+
+@compiled
+def crossed_by(twins: Ints, parent: Ints) -> Bools:
+    """The half-edges that a forest of faces crosses. Of several between two faces, it takes the child's first."""
+    is_crossed = np.zeros(len(twins), np.bool_)
+    for face in range(len(parent)):
+        for half_edge in range(3 * face, 3 * face + 3 * (parent[face] >= 0)):
+            if twins[half_edge] // 3 == parent[face]:
+                is_crossed[half_edge] = is_crossed[twins[half_edge]] = True
+                break
+    return is_crossed
+
+
+@compiled
+def tour_tree(twins: Ints, in_tree: Bools, is_tip: Bools, lasts: Ints, marks: Ints) -> None:
+    """Go round each tree of faces, and mark each half-edge with the count of tips before it and beyond it."""
+    tips = 0
+    for last in lasts:
+        half_edge, onward = -1, twins[last] if in_tree[last] else last
+        while half_edge != last:
+            half_edge = _after(onward)
+            onward = twins[half_edge] if in_tree[half_edge] else half_edge
+            marks[half_edge, 0], marks[onward, 1] = tips, tips + is_tip[half_edge]
+            tips += is_tip[half_edge]
 
 
 @compiled

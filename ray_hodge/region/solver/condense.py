@@ -27,7 +27,7 @@ class Condensed:
         inner = low_fill_order(laplacian, points)
         order, self._inner = np.concatenate([inner[~np.isin(inner, border)], border]), size - len(border)
         self._fronts = Fronts(laplacian + sparse.diags_array(grounded) if len(alone) else laplacian, order, self._inner)
-        self.schur, self._order = (self._fronts.schur + self._fronts.schur.T) / 2, self._fronts.order
+        self.schur, self._order = self._fronts.schur, self._fronts.order
 
         same_part = self.border_part[:, None] == self.border_part
         constants = same_part / same_part.sum(axis=1) * floating[part[border]]

@@ -7,11 +7,12 @@ all the arithmetic is in products of dense matrices, and what is left of the las
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints, Sparse, offsets_of
+from ray_hodge.base.arrays import Floats, Ints, Sparse, offsets_of, rows_of
 from ray_hodge.base.kernels import compiled
 
 _TINY, _SMALL = 3, 16  # unknowns in a subtree that joins its parent's block, and in one that is a block
-_WIDEST = 128  # of a chain
+_WIDEST = 192  # of a chain
+_PANEL = 128  # rows of an update that are worked out together
 
 
 class Fronts:
@@ -23,7 +24,7 @@ class Fronts:
         starts = offsets_of(np.append(np.unique(tops, return_counts=True)[1], len(order) - inner))
         structure = *graph, self.order, _ranks(self.order), starts
         rim_starts, rims, first_child, sibling = _rims(*structure)
-        sizes = np.diff(starts)
+        rims, sizes = np.sort(rows_of(rim_starts) << 32 | rims) & 0xFFFFFFFF, np.diff(starts)
         factor_starts = offsets_of((sizes * (sizes + np.diff(rim_starts)))[:-1])
         self._factors = starts, rim_starts, rims, factor_starts, np.empty(factor_starts[-1])
         self.schur: Floats = _eliminate(*graph, matrix.data, *structure[2:4], first_child, sibling, *self._factors)
@@ -130,7 +131,10 @@ def _eliminate(
     factor_starts: Ints,
     factors: Floats,
 ) -> Floats:
-    """With a front of [[A, Bᵀ], [B, C]], store A⁻¹ above -BA⁻¹, and pass on C - BA⁻¹Bᵀ. Returns the last front."""
+    """With a front of [[A, Bᵀ], [B, C]], store A⁻¹ above -BA⁻¹, and pass on C - BA⁻¹Bᵀ. Returns the last front.
+
+    Only the lower triangle of an update is used.
+    """
     updates, place = [np.empty((0, 0)) for _ in range(len(sibling))], np.full(len(order), 0)
     for block in range(len(sibling)):
         first, size = starts[block], starts[block + 1] - starts[block]
@@ -143,6 +147,9 @@ def _eliminate(
                 if rank[columns[entry]] >= first:
                     own[place[rank[columns[entry]]], at] += entries[entry]
         _add_updates(own, 0, updates, first_child[block], sibling, rim_starts, rims, place)
+        for row in range(size):
+            for column in range(row):
+                own[column, row] = own[row, column]
         if block == len(sibling) - 1:
             return own
         stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape(own.shape)
@@ -152,12 +159,27 @@ def _eliminate(
                 stored[row, column], own[row, column] = own[row, column], -own[row, column]
         if len(rim):
             np.dot(own[size:], own[:size], stored[size:])
-            updates[block] = np.dot(stored[size:], own[size:].T)
+            updates[block] = _lower_product(stored[size:], own[size:])
             _add_updates(updates[block], size, updates, first_child[block], sibling, rim_starts, rims, place)
         child = first_child[block]
         while child >= 0:
             updates[child], child = updates[-1], sibling[child]
     return updates[-1]
+
+
+@compiled
+def _lower_product(left: Floats, right: Floats) -> Floats:
+    """The lower triangle of left @ right.T, in panels of rows."""
+    if len(left) <= _PANEL:
+        return np.dot(left, right.T)
+    product = np.empty((len(left), len(left)))
+    for first in range(0, len(left), _PANEL):
+        panel = np.dot(left[first : first + _PANEL], right[: first + _PANEL].T)
+        for row in range(len(panel)):
+            into, taken = product[first + row], panel[row]
+            for column in range(first + row + 1):
+                into[column] = taken[column]
+    return product
 
 
 @compiled
@@ -174,15 +196,14 @@ def _add_updates(
     """Add the updates of a block's children to the part of its front that begins at a row and column."""
     while child >= 0:
         rim, update = rims[rim_starts[child] : rim_starts[child + 1]], updates[child]
-        sources, targets, count = np.full(len(rim), 0), np.full(len(rim), 0), 0
+        places, first, stop = np.full(len(rim), 0), 0, 0
         for at in range(len(rim)):
-            if 0 <= place[rim[at]] - corner < part.shape[1]:
-                sources[count], targets[count], count = at, place[rim[at]] - corner, count + 1
-        for row in range(len(rim)):
-            if place[rim[row]] >= corner:
-                into, taken = part[place[rim[row]] - corner], update[row]
-                for at in range(count):
-                    into[np.uint64(targets[at])] += taken[np.uint64(sources[at])]
+            places[at] = place[rim[at]] - corner
+            first, stop = first + (places[at] < 0), stop + (places[at] < part.shape[1])
+        for row in range(first, len(rim)):
+            into, taken = part[places[row]], update[row]
+            for at in range(np.uint64(first), np.uint64(min(row + 1, stop))):  # unsigned, or each index is tested
+                into[np.uint64(places[at])] += taken[at]
         child = sibling[child]
 
 
