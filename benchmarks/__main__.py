@@ -15,6 +15,7 @@ BENCHMARKS = {
     "live-rate": live.rate,
     "live-pages": live.pages,
     "live-latency": live.latency,
+    "running": clients.against_local,
     "batch-shares": clients.batch_shares,
     "gateway-memory": clients.gateway_memory,
     "demo": commands.demo,

@@ -1,8 +1,10 @@
 """Finding the forms, on a plate with 20 round holes."""
 
 import json
+import re
 import sys
 from importlib.util import find_spec
+from statistics import median
 
 import numpy as np
 import shapely
@@ -51,18 +53,30 @@ def centrally(solver, mesh):
 
 def large(folder, tiny):
     mesh, network = plate(folder, 3000 if tiny else 1_000_000), folder / "network"
-    whole = run("ray_hodge", "build", mesh, "-o", network, watch=True)
-    solve, ours = ray_hodge.load(network, engine="local").info()["seconds"]["solve"], exported(network)
+    solvers = dict(_SOLVERS)
+    if tiny and not find_spec("sksparse"):  # it needs SuiteSparse and a compiler
+        print("Left out CHOLMOD, as scikit-sparse is not installed", file=sys.stderr)
+        del solvers["cholmod"]
+    run("ray_hodge", "build", plate(folder, 3000), "-o", network, "--engine", "local")  # which compiles the kernels
+    wholes, solves, closest = [], [], []
+    for _ in range(1 if tiny else 3):  # in turns with the closest peer
+        wholes.append(run("ray_hodge", "build", mesh, "-o", network, watch=True))
+        solves.append(float(re.search(r"Solve .*, (\S+) s", wholes[-1].output)[1]))
+        closest.append(centrally(next(iter(solvers)), mesh))
+    whole, solve, ours = (
+        sorted(wholes, key=lambda each: each.seconds)[len(wholes) // 2],
+        median(solves),
+        exported(network),
+    )
     rows = [
         ["", "Solve", "Against ours", "Whole command", "Against ours", "Memory", "Largest difference"],
         ["ray-hodge, on Ray", seconds(solve), "", seconds(whole.seconds), "", gigabytes(whole.memory), ""],
     ]
     bars = {"Solve": {"ray-hodge": solve}, "Whole command": {"ray-hodge": whole.seconds}}
-    for solver, name in _SOLVERS.items():
-        if tiny and solver == "cholmod" and not find_spec("sksparse"):  # it needs SuiteSparse and a compiler
-            print("Left out CHOLMOD, as scikit-sparse is not installed", file=sys.stderr)
-            continue
-        done, theirs = centrally(solver, mesh)
+    for solver, name in solvers.items():
+        runs, closest = closest or [centrally(solver, mesh)], []
+        done, theirs = sorted(runs, key=lambda each: each[0].seconds)[len(runs) // 2]
+        assert tiny or solver != "cholmod" or done.said["has_quick_blas"], "install OpenBLAS for SuiteSparse"
         off = difference(ours, theirs)
         bars["Solve"][name], bars["Whole command"][name] = own, total = done.said["seconds"], done.seconds
         ratios = seconds(own), times(own / solve), seconds(total), times(total / whole.seconds)

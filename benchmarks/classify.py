@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from benchmarks import city
-from benchmarks.measuring import run
+from benchmarks.measuring import run, side_by_side
 from benchmarks.page import Found, gigabytes, seconds, times
 
 _DTW_SAMPLE = 100
@@ -36,7 +36,7 @@ def against_ray_crossings(folder, tiny):
         commands[obstacles, "ray-hodge, local"] = *ours, "--engine", "local", "-o", folder / f"local-{obstacles}.jsonl"
         commands[obstacles, "NumPy ray crossings"] = ray_crossings(folder, tracks, obstacles)
     run("ray_hodge", "demo", "--engine", "local", "--out", folder)  # which compiles the kernels
-    runs = {name: run(*command) for name, command in commands.items()}
+    runs = dict(zip(commands, side_by_side(commands.values(), 1 if tiny else 3), strict=True))
 
     rows, bars = [["Obstacles", "", "Time", "Against ours on Ray"]], {}
     for (obstacles, name), done in runs.items():

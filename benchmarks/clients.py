@@ -4,11 +4,13 @@ import asyncio
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
 
 import ray_hodge
 from benchmarks import city, town
 from benchmarks.live import flood, started
+from benchmarks.measuring import side_by_side
 from benchmarks.page import Found, seconds, times
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.result import Result
@@ -50,7 +52,7 @@ def batch_shares(folder, tiny):
     )
     drives = city.drives(0, count)
     with ray_running("local"):
-        for blocks, regions in [(100, 2)] if tiny else [(10, 2), (1000, 2), (1000, 8)]:
+        for blocks, regions in [(100, 2)] if tiny else [(1000, 2), (1000, 8), (1000, 32)]:
             with running(city.network(folder, blocks), regions=regions), ray_hodge.load("ray:measured") as network:
                 network.classify(city.drives(0, 200))  # loads the kernels
                 read = as_tracks(drives, read_context_for(network._solved, {}))
@@ -63,6 +65,30 @@ def batch_shares(folder, tiny):
                 [f"{blocks:,}", regions, seconds(took), seconds(own), seconds(theirs), f"{own / (own + theirs):.0%}"]
             )
     return Found(rows)
+
+
+def against_local(folder, tiny):
+    """The median of three, in turns."""
+    path, count = city.network(folder, 1000), 20 if tiny else 11_000
+    drives, commands = city.write_drives(folder / "drives.csv", count), []
+    with (
+        running(path) as address,
+        ray_hodge.load("ray:measured") as on_ray,
+        ray_hodge.load(path, engine="local") as local,
+    ):
+
+        def timed(network):
+            began = time.perf_counter()
+            assert len(network.classify(drives).trips) == count
+            return time.perf_counter() - began
+
+        calls = np.median([[timed(on_ray), timed(local)] for _ in range(2 if tiny else 4)][1:], axis=0)
+        for name, flags in (("ray:measured", ("--address", address)), (path, ("--engine", "local"))):
+            commands.append(("ray_hodge", "classify", name, drives, "-o", folder / "trips.jsonl", *flags))
+        wholes = [each.seconds for each in side_by_side(commands, 1 if tiny else 3)]
+    found = {"`network.classify`": calls, "The whole command": wholes}
+    rows = [[name, seconds(ours), seconds(theirs), times(theirs / ours)] for name, (ours, theirs) in found.items()]
+    return Found([["", "On the running network", "Local", "Speed-up"], *rows])
 
 
 def _regions_cpu():

@@ -65,7 +65,7 @@ def run(*arguments, limit=1800, watch=False):
     return Run(time.perf_counter() - began, output, *map(max, zip(*peaks, strict=True)))
 
 
-def side_by_side(commands, repeats):
+def side_by_side(commands, repeats, watch=False):
     """The median run of each. They take turns, so that a busy minute slows them all."""
-    rounds = [[run(*command) for command in commands] for _ in range(repeats)]
+    rounds = [[run(*command, watch=watch) for command in commands] for _ in range(repeats)]
     return [sorted(runs, key=lambda each: each.seconds)[repeats // 2] for runs in zip(*rounds, strict=True)]

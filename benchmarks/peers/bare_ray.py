@@ -1,11 +1,14 @@
-"""Ray's own start, some empty actors, and its own end. It is started just as ours is. Usage: ACTORS"""
+"""Ray's start, some empty actors, and its end. It is kept off the network as ours is. Usage: ACTORS [lean]"""
 
 import sys
+from contextlib import nullcontext
 
 from ray_hodge.engine.on_ray import private
 from ray_hodge.engine.on_ray.startup import ray_running
 
 del private._VARIABLES["RAY_preload_python_modules"]  # its workers need none of our code
+if not sys.argv[2:]:
+    private._without_helpers = nullcontext
 with ray_running("local"):
     import ray
 

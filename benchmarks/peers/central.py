@@ -7,6 +7,7 @@ import time
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from threadpoolctl import threadpool_info
 
 
 def by_splu(matrix, loads):
@@ -64,7 +65,12 @@ def main(solver, mesh, output):
     loads = (adjoint @ cuts(points, edges, centres)).toarray(order="C")
     began = time.perf_counter()
     potentials = {"splu": by_splu, "cholmod": by_cholmod, "pyamg": by_pyamg}[solver](grounded, loads)
-    print(json.dumps({"seconds": time.perf_counter() - began}))
+    took, libraries = (
+        time.perf_counter() - began,
+        [each["filepath"] for each in threadpool_info() if each["user_api"] == "blas"],
+    )
+    # NumPy and SciPy bring their own. With only the system's reference BLAS, CHOLMOD is under half as fast.
+    print(json.dumps({"seconds": took, "has_quick_blas": any(".libs" not in path for path in libraries)}))
     np.savez(output, centres=centres, potentials=potentials)
 
 

@@ -139,7 +139,7 @@ class Sharding:
         own = np.flatnonzero(side >= 0)
         own = own[np.argsort(side[own])]
         ring = self._sides.ring[side[own]]
-        return Boundary(own, ring, side[own], np.isin(ring, self._mesh.cuts.cut_ring))
+        return Boundary(own, ring, side[own].astype(np.int64), np.isin(ring, self._mesh.cuts.cut_ring))
 
     @cached_property
     def _from_borders(self) -> tuple[Ints, Ints, Ints]:

@@ -12,6 +12,7 @@ at each i, at a cost that does not depend on the number of cuts.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +61,8 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
     in_tree = crossed_by(surface.twins, spread(surface.twins, np.sort(roots // 3), True, len(surface.faces))[1])
     handles = _handle_edges(surface, in_tree)
     tips = np.concatenate([seams[holes], handles, surface.twins[handles]])
-    is_tip, marks = np.zeros(len(in_tree), bool), np.zeros((len(in_tree), 2), np.int32)
+    is_tip = np.zeros(len(in_tree), bool)
+    marks: Any = np.zeros((len(in_tree), 2), np.int32)  # as they are the largest array of a mesh
     is_tip[tips] = True
     tour_tree(surface.twins, in_tree, is_tip, roots, marks)
     marks[seams[outer_rings], 1] = marks[following(seams[outer_rings]), 0]

@@ -47,8 +47,10 @@ class Store:
     def take(self, fixes: Fixes, most_targets: int, today: float, now: float) -> Ints:
         """Store fixes, and return a verdict on each."""
         table = self.table
-        self._admit(table.unknown(fixes.names)[: max(0, most_targets - len(table))], now)
-        rows, times = table.rows_of(fixes.names)[fixes.track], fixes.times
+        if ((rows := table.rows_of(fixes.names)) < 0).any():
+            self._admit(table.unknown(fixes.names)[: max(0, most_targets - len(table))], now)
+            rows = table.rows_of(fixes.names)
+        rows, times = rows[fixes.track], fixes.times
         verdicts, known = np.full(len(rows), Verdict.NO_ROOM), np.flatnonzero(rows >= 0)
         self._turn_back(*clocks.misdated(table, rows[known], times[known], today, self._spans.backfill))
         is_wrong, leapt = clocks.leaps(table, rows[known], times[known], today)
