@@ -324,7 +324,8 @@ def _with_found_gates(layout: Layout, tracks: Tracks, rules: Rules) -> Layout:
 
 def _solve(client: Client, layout: Layout) -> SolvedNetwork:
     random, nodes = layout.method.basis == "random", layout.facts.nodes
-    log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
+    if random or len(layout.forms):
+        log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
     if layout.method.solver == "gossip":
         log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")
     solved = client.solve()

@@ -97,6 +97,8 @@ def routes(
 @with_outputs
 def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackFiles) -> None:
     """Cut tracks into trips between gates, and count the trips by the side on which they passed each obstacle."""
+    if domain.is_file() and not (outputs.needs_forms or options.keys() & {"forms", "basis", "solver"}):
+        options["forms"] = 0  # classes need none
     with _ray_beside(options, domain, *tracks):
         from ray_hodge.api import pipeline
         from ray_hodge.api.inputs.options import checked

@@ -47,6 +47,10 @@ class Outputs:
     full_table: Annotated[bool, _flag(None, "Print every class of every pair of gates.", "--full-table")] = False
     domain: Path | None = None
 
+    @property
+    def needs_forms(self) -> bool:
+        return bool(self.output or self.picture)
+
     def check(self, inputs: Sequence[Path], options: Mapping[str, Any]) -> None:
         """Refuse names that cannot be written, or that are inputs, or that are given twice."""
         from ray_hodge.formats.geojson import GEOJSON_SUFFIXES

@@ -1,6 +1,6 @@
 """The rules that turn legs and their sums into trips and classes, in batch and live. docs/concepts.md states them."""
 
-from collections.abc import Iterator
+import json
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
+from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.relevance import Relevance
@@ -17,7 +18,7 @@ from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
 from ray_hodge.trips.on_graph import GraphSegmenter
 from ray_hodge.trips.on_plan import PlanSegmenter
-from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, class_id
+from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, class_id_of_text, winding_texts
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import DETOUR, DOUBT, Sums
 
@@ -58,8 +59,8 @@ class Classifier:
         count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
         classes: dict[str, tuple[int, dict[str, Any]]] = {}
-        kinds = np.full(count, -1)
-        for leg, (trivial, fields) in enumerate(self._classes(sums, direct, pairs, pair, label)):
+        kinds, (windings, each_legs) = np.full(count, -1), self._classes(sums, direct, pairs, pair, label)
+        for leg, (trivial, fields) in enumerate(each_legs):
             if not (trivial and fields["source"] == fields["target"] and self.rules.ends == "gates"):
                 kinds[leg] = classes.setdefault(fields["class_id"], (len(classes), fields))[0]
         rows, doubts = np.flatnonzero(kinds >= 0), self._uncertain(sums, pairs[pair])
@@ -70,6 +71,8 @@ class Classifier:
             figures=np.array([legs.start, legs.end, lengths.round(6), legs.longest_gap.round(6)])[:, rows],
             h=self.solved.h(sums)[rows].round(12) + 0.0,
             lines=lines if len(rows) == count else lines.take(rows),
+            windings=windings.take(rows),
+            landmarks=self._sorted_names.tolist() if len(rows) else [],
             doubts=[doubts[row] for row in rows.tolist()],
             kinds=kinds[rows],
             classes=[fields for _, fields in classes.values()],
@@ -77,8 +80,8 @@ class Classifier:
 
     def _classes(
         self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints, label: bool
-    ) -> Iterator[tuple[bool, dict[str, Any]]]:
-        """Yield whether each leg's class is the direct way's, and the fields of a trip that the class decides."""
+    ) -> tuple[SparseRows, list[tuple[bool, dict[str, Any]]]]:
+        """The legs' windings; and for each, whether its class is the direct way's, and the fields that it decides."""
         solved, rules, against = self.solved, self.rules, direct.take(pair)
         ends = [
             (self.segmenter.end_names[source], self.segmenter.end_names[target]) for source, target in pairs.tolist()
@@ -89,31 +92,31 @@ class Classifier:
         if not self.relevance.is_uniform:
             counted = np.array([self.relevance.between(*each) for each in ends])[pair]
             columns[~counted[rows_of(turns.offsets), turns.columns]] = -1
-        by_name = turns.moved(columns).dicts(self._sorted_names, int)
+        windings, found = turns.moved(columns), []
+        texts = winding_texts(windings, self._sorted_names)
         names = list(solved.layout.domain.names)
         words = loop_words(sums.words, against.words, names, counted) if rules.by == "homotopy" else None
         offsets = None if rules.mu is None else grouped_by_threshold(sums.values - against.values, pair, rules.mu)
 
         labels = self._labels = self._labels if len(self._labels) < _MOST_LABELS else {}
         for leg, number in enumerate(pair.tolist()):
-            (source, target), winding = ends[number], by_name[leg]
+            source, target = ends[number]
             word, too_long = (words[leg], words[leg] is None) if words else (None, False)
-            way: Any = list(winding.items())
+            way = texts[leg]
             if too_long or word:
-                way = {LONG_WORD: way} if too_long else {"word": word}
+                way = json.dumps({LONG_WORD: json.loads(way)} if too_long else {"word": word})
             elif offsets is not None and rules.mu and offsets[leg].any():
-                way = {"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()}
-            key = class_id(source, target, way)
+                way = json.dumps({"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()})
+            key, is_direct = class_id_of_text(source, target, way), way == "[]"
             if offsets is not None:
                 shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6]) + ", …" * (offsets.shape[1] > 6)
-                labels[key] = f"the direct way's h plus ({shown})" if way else "the direct way's h"
+                labels[key] = f"the direct way's h plus ({shown})" if not is_direct else "the direct way's h"
             elif label and key not in labels:
+                winding = dict(json.loads(texts[leg]))
                 labels[key] = self.labeller.label(key, winding, word, self.direct_ways[source, target])
             fields = {"source": source, "target": target, "class_id": key, "label": labels.get(key, "")}
-            yield (
-                not way,
-                fields | {"winding": winding, "word": word, "uncertain": [LONG_WORD] * too_long},
-            )
+            found.append((is_direct, fields | {"word": word, "uncertain": [LONG_WORD] * too_long}))
+        return windings, found
 
     def _learn_direct_ways(self, ends: list[tuple[str, str]], pairs: Ints, direct: Sums) -> None:
         if not (new := [number for number, each in enumerate(ends) if each not in self.direct_ways]):

@@ -6,10 +6,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import Any, Self, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.garbage import uncollected
+from ray_hodge.base.sparse_rows import SparseRows
 
 Word: TypeAlias = list[tuple[str, int]]
 LONG_WAY_ROUND = "a long way round"  # on a graph, between two fixes
@@ -140,17 +145,20 @@ class TripColumns:
     figures: Floats  # rows of starts, ends, lengths and longest gaps. The last two may be NaN
     h: Floats
     lines: Lines
+    windings: SparseRows
+    landmarks: list[str]  # the name of each column of those
     doubts: list[list[str]]
     kinds: Ints  # of each trip, among the classes
-    classes: list[dict[str, Any]]  # the fields that a class decides
+    classes: list[dict[str, Any]]  # the fields that a class decides, but for its winding
 
     @uncollected()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
         points, offsets, trips = self.lines.points, self.lines.offsets.tolist(), []
         columns = (each.tolist() for each in (self.track, self.trip, self.kinds, self.h, *self.figures))
+        windings = self.windings.dicts(np.array(self.landmarks, object), int)
         for row, (track, number, kind, h, left, entered, length, gap) in enumerate(zip(*columns, strict=True)):
             shared, start, end = self.classes[kind], moment(left), moment(entered)
-            own = {"winding": dict(shared["winding"]), "uncertain": self.doubts[row] + shared["uncertain"]}
+            own = {"winding": windings[row], "uncertain": self.doubts[row] + shared["uncertain"]}
             trip = Trip(
                 track=names[track],
                 trip=number,
@@ -180,7 +188,20 @@ def fields_of(trips: Sequence[Trip]) -> list[str]:
 
 def class_id(source: str, target: str, way: Any) -> str:
     """The id of a class, whose recipe must never change. `way` is the sorted winding, or {"word": word}."""
-    return hashlib.sha256(json.dumps([source, target, way]).encode()).hexdigest()[:12]
+    return class_id_of_text(source, target, json.dumps(way))
+
+
+def class_id_of_text(source: str, target: str, way: str) -> str:
+    return hashlib.sha256(f"[{json.dumps(source)}, {json.dumps(target)}, {way}]".encode()).hexdigest()[:12]
+
+
+def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:
+    """What `json.dumps` makes of each winding's items. Each distinct item is spelt only once."""
+    keys = windings.amounts.astype(np.int64) * max(len(names), 1) + windings.columns
+    distinct = np.unique(keys)
+    spelt = np.array([json.dumps([names[key % len(names)], key // len(names)]) for key in distinct.tolist()], object)
+    items = spelt[np.searchsorted(distinct, keys)].tolist()
+    return [f"[{', '.join(items[first:stop])}]" for first, stop in pairwise(windings.offsets.tolist())]
 
 
 def moment(seconds: float) -> datetime:

@@ -100,3 +100,11 @@ def test_a_terminal_gets_progress_bars_and_whole_notes(files):
         assert b"2 trips in 2 classes" in process.stdout.read()
     assert "Classifying" in shown.decode()
     assert "Walking 2 tracks through the regions" in shown.decode()
+
+
+def test_forms_are_solved_for_only_if_some_output_has_them(files, tmp_path):
+    plain, full = (
+        invoke("classify", *files, "--engine", "local", *flags) for flags in ([], ["-o", tmp_path / "trips.csv"])
+    )
+    assert plain.stdout == full.stdout
+    assert ("Solving" in plain.stderr, "Solving for 1 form " in full.stderr) == (False, True)

@@ -18,16 +18,19 @@ _PANEL = 128  # rows of an update that are worked out together
 class Fronts:
     def __init__(self, matrix: Sparse, order: Ints, inner: int) -> None:
         """Eliminate the first `inner` unknowns in about this order, which should keep the fronts small."""
-        graph: tuple[Ints, Ints] = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        tops = _block_tops(*graph, order, _ranks(order), inner)
+        row_starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+        tops = _block_tops(row_starts, columns, order, _ranks(order), inner)
         self.order = np.concatenate([order[np.argsort(tops, kind="stable")], order[inner:]])
         starts = offsets_of(np.append(np.unique(tops, return_counts=True)[1], len(order) - inner))
         rank = _ranks(self.order)
-        rim_starts, rims, first_child, sibling = _rims(*graph, self.order, rank, starts)
+        rim_starts, rims, first_child, sibling = _rims(row_starts, columns, self.order, rank, starts)
         rims, sizes = np.sort(rows_of(rim_starts) << 32 | rims) & 0xFFFFFFFF, np.diff(starts)
         factor_starts = offsets_of((sizes * (sizes + np.diff(rim_starts)))[:-1])
-        self._factors = starts, rim_starts, rims, factor_starts, np.empty(factor_starts[-1])
-        self.schur: Floats = _eliminate(*graph, matrix.data, self.order, rank, first_child, sibling, *self._factors)
+        factors: Floats = np.empty(int(factor_starts[-1]))
+        self._factors = starts, rim_starts, rims, factor_starts, factors
+        self.schur: Floats = _eliminate(
+            row_starts, columns, matrix.data, self.order, rank, first_child, sibling, *self._factors
+        )
 
     def forward(self, values: Floats) -> None:
         """Turn loads, in `order`, into the condensed loads on the last rows, and what `backward` needs before them."""
