@@ -181,7 +181,7 @@ class Network:
             Classifier(self._solved, rules_of(options)),
             state,
             options,
-            classify=lambda tracks: self.classify(tracks, by=by, max_speed=max_speed),
+            classify=lambda tracks: self.classify(tracks, by=by),
             keep_alive=self,
         )
 

@@ -17,7 +17,7 @@ def kill_if_frozen(pid: int) -> None:
         for _ in range(_SAMPLES):
             runnable += _is_runnable(process)
             time.sleep(_WATCHED_SECONDS / _SAMPLES)
-        if sum(process.cpu_times()[:2]) - before < _BUSY * _WATCHED_SECONDS and runnable < _SAMPLES:
+        if sum(process.cpu_times()[:2]) - before < _BUSY * _WATCHED_SECONDS and runnable < _SAMPLES / 2:
             process.kill()
 
 

@@ -89,11 +89,10 @@ class Summing:
             fixes = fixes.compress(~is_behind[fixes["row"]])
             if len(due) and not (was_rewinding and len(fixes)):
                 self._rewound = rewound = history.rewound(due[np.argsort(table["late_since"][due])[:_MOST_REWOUND]])
-                if not len(rewound.fixes):
-                    self._catch_up(rewound, None)
-                    return self._begin(now, silent_since)
-                # Where they end, the target has been found to stop already.
-                return self._new_wave(rewound.table, rewound.fixes, lambda rows, _: np.ones(len(rows), bool))
+                if len(rewound.fixes):  # where they end in a gate, the target has been found to stop already
+                    return self._new_wave(rewound.table, rewound.fixes, lambda rows, _: np.ones(len(rows), bool))
+                self._catch_up(rewound, None)
+                self._rewound = None
         return self._new_wave(table, fixes, partial(queue.has_ended, silent_since=silent_since)) if len(fixes) else None
 
     def _new_wave(
