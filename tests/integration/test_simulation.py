@@ -2,6 +2,7 @@
 
 import json
 import random
+import sqlite3
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
@@ -21,10 +22,11 @@ from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.tables import Tables
 from ray_hodge.region.asking import Asking
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes import home
+from ray_hodge.region.homes import home, homes
 from ray_hodge.region.homes.history import History
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.queue import Queue
+from ray_hodge.region.homes.wave import Wave
 from ray_hodge.region.messages import Envelope
 from ray_hodge.region.solver import hodge, runner
 
@@ -127,6 +129,25 @@ def test_the_simulation_fails_if(spoil, monkeypatch):
         spoil(patch)
         seed = next(filter(fails, [*LIKELY_SEEDS.get(spoil, []), *range(200)]))
     assert not fails(seed)
+
+
+def test_a_home_names_waves_only_by_a_stored_epoch(monkeypatch):
+    """Otherwise a failed commit gives two waves one name, and a late answer to the first counts for the second."""
+    trial, epochs, begin = TRIAL(0), [], Wave.__init__
+
+    def note_epochs(wave, region, name, *rest):
+        journal, _, numbers = name.rpartition(" ")
+        with closing(sqlite3.connect(journal)) as database:
+            epochs.append((int(numbers.partition(".")[0]), *database.execute("SELECT epoch FROM holder").fetchone()))
+        begin(wave, region, name, *rest)
+
+    monkeypatch.setattr(Wave, "__init__", note_epochs)
+    monkeypatch.setattr(homes, "_RETRY_SECONDS", 0)  # so that a home opens in a tick, which also begins a wave
+    with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates(disk=0.3))) as engine:
+        assert not trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(20))
+    named, stored = zip(*epochs, strict=True)
+    assert named == stored
+    assert max(stored) > 1  # so homes did open again
 
 
 def test_lost_repeated_and_wrong_trips_are_told_apart():

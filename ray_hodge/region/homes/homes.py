@@ -109,6 +109,7 @@ class Homes:
         classifier, journal = self._classifiers.under(setup.charter), self._open_journal(setup)
         try:
             home = Home(self._region, setup, classifier, journal, now)
+            journal.commit()  # the epoch, which names waves. Were it given again, old answers would count for new ones
         except BaseException:
             journal.close()
             raise
