@@ -144,7 +144,7 @@ def send_datagrams(port, *datagrams):
 
 class _Answer(BaseHTTPRequestHandler):
     def do_POST(self):
-        self.server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        self.server.posts += map(json.loads, self.rfile.read(int(self.headers["Content-Length"])).splitlines())
         self.do_GET()
 
     def do_GET(self):

@@ -16,9 +16,10 @@ from ray_hodge.engine import choice
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.shelf import MemoryShelf
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
+from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held, open_journal
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes.visits import Setup
+from ray_hodge.region.homes.visits import Setup, Spans
 from ray_hodge.region.messages import Envelope, Probe
 from ray_hodge.region.region import Region
 
@@ -51,8 +52,8 @@ def test_messages_from_an_earlier_incarnation_are_ignored():
 
 
 def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(state_place):
-    with held(state_place, {}, 1, "network", {}) as folder:
-        setup = Setup(folder.journals[0], folder.place, 0, folder.claim_id, None, [], 0, 1, False)
+    with held(state_place, Wanted({"network": {}}, 1), "network", {}) as folder:
+        setup = Setup(folder.journals[0], folder.place, 0, folder.claim_id, None, [], None, Spans(), [], [], False)
         with closing(open_journal(setup, 0, "old host")) as old:
             old.append({"by": "old"})
             old.commit()

@@ -167,6 +167,7 @@ def test_speed_paces_the_fixes_and_a_second_replay_repeats_them(server, files):
 def test_replay_names_what_is_wrong(server, files, tmp_path):
     (degrees := tmp_path / "degrees.csv").write_text("track,time,lon,lat\nship,0,4.1,52\n")
     with http_server() as other:
+        other.status = 501
         cases = {
             "--speed is '-1'": [files[1], "--to", server.url, "--speed", -1],
             "no server's address": [files[1], "--to", "ftp://127.0.0.1"],

@@ -11,7 +11,6 @@ from functools import partial
 
 import ray
 from ray._common.utils import get_or_create_event_loop
-from threadpoolctl import threadpool_limits
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.host import TICK_SECONDS, Host
@@ -47,6 +46,8 @@ class RegionActor:
         self._peers: dict[int, Peer] = {}
         self._watched = {(number + step) % actors.count for step in (1, -1)} - {number}
         self._timer: asyncio.Handle | None = None
+        from threadpoolctl import threadpool_limits  # here, as it would change a client's environment
+
         threadpool_limits(max(1, (os.cpu_count() or 1) // actors.count), "blas")  # its share, if all were on this host
         gc.freeze()
         get_or_create_event_loop().call_soon_threadsafe(self._start)
