@@ -74,7 +74,7 @@ def _identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
 
 
 def digests_of(solved: SolvedNetwork) -> Mapping[str, Any]:
-    """What takes the mesh or the weights to work out. The gauge is the constant in each potential, which is free."""
+    """The digests that need the mesh or the weights, and the gauge: the free constant in each potential."""
     if solved.digests:
         return solved.digests
     layout, mesh, gauge = solved.layout, solved.layout.mesh, solved.weights.potentials.mean(axis=0)

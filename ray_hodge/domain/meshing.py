@@ -50,7 +50,7 @@ class Meshing:
 
     @cached_property
     def faces(self) -> list[Ints]:
-        """Each region's."""
+        """The faces of each region."""
         return groups_of(self.face_region, self.regions)
 
     @cached_property
@@ -90,7 +90,7 @@ class Meshing:
 
     @cached_property
     def _shifts(self) -> Ints:
-        """What takes the numbers of each face's corners to those in its region."""
+        """For each face, the shift from its corners' numbers in the mesh to those in its region."""
         local = np.empty(len(self.face_region), np.int64)
         for faces in self.faces:
             local[faces] = 3 * (np.arange(len(faces)) - faces)

@@ -112,7 +112,7 @@ class SqlEventLog:
 
 
 def read_events(database: Database, read: Read) -> list[list[Any]]:
-    """Numbers and events. They are chosen from the narrow indexes alone, as the rows are wide."""
+    """Read events with their numbers. They are chosen from the narrow indexes alone, as the rows are wide."""
     tests = {f"{_TESTS[name]} ?": value for name, value in read.filters.items()}
     tests |= {} if read.after is None else {"number > ?": read.after}
     kinds = [f"kind IN ({', '.join('?' * len(read.kinds))})"] if read.kinds else []

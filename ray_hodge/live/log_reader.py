@@ -124,7 +124,7 @@ class LogReader:
             raise InputError("that place is past the end of this log, which must have been restored. Give 0 to begin.")
 
     def _page(self, numbers: list[int], rows: dict[int, list[list[Any]]], most: float = math.inf) -> Page:
-        """A row with no item only moves the cursor."""
+        """Merge the homes' rows into a page. A row with no item only moves the cursor."""
         items: list[tuple[str, Any]] = []
         for home, own in rows.items():
             for number, item in own:

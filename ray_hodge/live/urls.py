@@ -37,7 +37,7 @@ def login_of(parts: SplitResult) -> tuple[str | None, str | None]:
 
 
 def name_of(parts: SplitResult, path: str) -> str:
-    """The user goes too, as some services take the key there."""
+    """Name a URL without its secrets. The user is left out too, as some services take the key there."""
     return printable(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{path}")
 
 

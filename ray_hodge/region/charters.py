@@ -29,7 +29,7 @@ class Charter:
 
 
 class Classifiers:
-    """Those of the latest charters."""
+    """A region's classifiers, one for each of the latest charters."""
 
     def __init__(self) -> None:
         self._kept: dict[str, Classifier] = {}

@@ -9,7 +9,7 @@ from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
 
 _MOST_CALLS = 1000  # waiting for one actor, at one sender
 _ATTEMPTS = 5
-_GLANCE_SECONDS = 3
+_TOTALS_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Actors:
 
         asked = [actor.totals.remote() for actor in map(self.found, range(self.count)) if actor]
         homes = []
-        for answer in ray.wait(asked, num_returns=len(asked), timeout=_GLANCE_SECONDS)[0] if asked else ():
+        for answer in ray.wait(asked, num_returns=len(asked), timeout=_TOTALS_SECONDS)[0] if asked else ():
             with suppress(ray.exceptions.RayError):
                 homes += ray.get(answer)
         return dict(zip(("pending", "trips"), map(sum, zip(*homes, strict=True)), strict=False))

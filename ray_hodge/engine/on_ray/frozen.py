@@ -22,7 +22,7 @@ def kill_if_frozen(pid: int) -> None:
 
 
 def _is_runnable(process: psutil.Process) -> bool:
-    """Only Linux tells the state of each thread."""
+    """Whether a process is running or waiting for a core. Only Linux tells the state of each thread."""
     for thread in process.threads() if psutil.LINUX else ():
         with suppress(psutil.NoSuchProcess):
             if psutil.Process(thread.id).status() == psutil.STATUS_RUNNING:

@@ -38,7 +38,9 @@ def scratch_folder() -> Iterator[Path]:
         try:
             with suppress(OSError):
                 fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)  # systemd-tmpfiles spares a locked folder
-            threading.Thread(target=_keep, args=[Path(name), ended], name="ray-hodge scratch", daemon=True).start()
+            threading.Thread(
+                target=_tend_until, args=[ended, Path(name)], name="ray-hodge scratch", daemon=True
+            ).start()
             yield Path(name)
         finally:
             ended.set()
@@ -66,6 +68,6 @@ def _remove_abandoned(parent: Path) -> None:
                 shutil.rmtree(folder)
 
 
-def _keep(folder: Path, ended: threading.Event) -> None:
+def _tend_until(ended: threading.Event, folder: Path) -> None:
     while not ended.wait(TEND_SECONDS):
         tend(folder)

@@ -30,7 +30,7 @@ class Notifier:
         await self._ask(self._log.bookmark(self._to.key))
 
     async def run(self) -> None:
-        """Runs until it is cancelled."""
+        """Send alerts whenever this gateway has the lease, until cancelled."""
         try:
             while True:
                 with suppress(EngineError):

@@ -77,7 +77,7 @@ class Reporter:
         return highest + len(trips) - len(revised)
 
     def correct_strayings(self, track: str, since: float, alerts: list[dict[str, Any]], start: float | None) -> None:
-        """The same for straying. A new alert is only worth giving for the trip under way, which began at `start`."""
+        """Correct a track's straying alerts. Only the trip under way, which began at `start`, gets a new one."""
         old, starts = self._after(track, since, [STRAYING]), {alert["start"] for alert in alerts}
         self._log.supersede(
             [each.number for each in old if each.record["start"] not in starts and each.event.map == self._map]
@@ -137,5 +137,5 @@ def _time(logged: _Logged, key: str) -> float:
 
 
 def _rounded(time: float) -> float:
-    """As a record would have it."""
+    """Round a time as a trip's record does."""
     return moment(time).timestamp() if time > -math.inf else time

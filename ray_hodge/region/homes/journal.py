@@ -34,7 +34,7 @@ class EventLog(Protocol):
     def add(self, events: list[Event]) -> None: ...
 
     def read(self, read: Read) -> list[list[Any]]:
-        """Numbers and events."""
+        """The events that are asked for, each after its number."""
 
     def supersede(self, numbers: list[int]) -> None:
         """Note that some events no longer stand."""
@@ -48,7 +48,7 @@ class Segments(Protocol):
 
     @property
     def numbers(self) -> range:
-        """Of those that are kept. Its `stop` is the next one's."""
+        """The numbers of the segments that are kept. The next segment gets the range's `stop`."""
 
     def add(self, parts: Mapping[int, Entry]) -> None: ...
 

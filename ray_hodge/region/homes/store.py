@@ -94,7 +94,7 @@ class Store:
             self._journal.prune(spans.keep)
 
     def erase(self, name: str, now: float) -> int | None:
-        """See `Erase`. Only between waves."""
+        """Erase a target, as `Erase` asks. Call it only between waves."""
         journal, is_gone = self._journal, np.arange(len(self.table)) == self.table.rows_of([name])[0]
         events = journal.erase(name)
         if is_found := events is not None or is_gone.any():

@@ -159,7 +159,7 @@ class TargetTable:
         return {"tracks": self.names_of(used), "track": track, "times": fixes["time"], "places": fixes["place"]}
 
     def fixes_in(self, entry: Entry) -> NDArray[Any]:
-        """Those of targets that are not here have the row -1."""
+        """The fixes in a journal's entry. Those of targets that are not in this table have the row -1."""
         return self.fixes(self.rows_of(entry["tracks"])[entry["track"]], entry["times"], entry["places"])
 
     def entry(self, rows: Ints, only_sums: bool = False) -> Entry:
