@@ -19,7 +19,7 @@ from benchmarks.measuring import memory_of
 from benchmarks.page import Found, gigabytes, seconds, times
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.journal.sqlite import SqliteDatabase
-from ray_hodge.region.homes.visits import Event
+from ray_hodge.region.homes.events import Event
 from ray_hodge.trips.records import iso, moment
 
 BATCH = 5000

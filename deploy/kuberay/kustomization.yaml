@@ -6,4 +6,4 @@ resources: [volume.yaml, database.yaml, cluster.yaml, build.yaml, gateway.yaml]
 images:
   - name: ray-hodge
     newName: registry.example.com/ray-hodge
-    newTag: 0.2.0
+    newTag: 0.3.0

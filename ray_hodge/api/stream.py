@@ -19,7 +19,7 @@ from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.log_reader import USUAL_KINDS, kinds_named
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.region.homes.visits import TRIP, TRIP_KINDS
+from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
@@ -123,7 +123,7 @@ class Stream:
         Args:
             after: The `id` of the last event that was seen, or "0" for the beginning.
             wait: It ends when no event has come for so many seconds, or when the stream closes.
-            kinds: Some of "trip", "off-route", "correction" and "straying".
+            kinds: Some of "trip", "off-route", "correction", "straying" and "straying-withdrawn".
 
         Yields:
             Dicts with the `id`, the kind of `event`, and its record as `data`.

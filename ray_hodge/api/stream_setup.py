@@ -61,7 +61,7 @@ def open_stream(
     resources.callback(lambda _: regions.streams.discard(resources), keep_alive)
     regions.streams.add(resources)
     try:
-        is_lasting = regions.is_detached and state is not None
+        is_detached = regions.is_detached and state is not None
         if state is None:
             state = resources.enter_context(tempfile.TemporaryDirectory(prefix="ray-hodge-"))
         own = resources.enter_context(held(os.fspath(state), wanted, regions.owner, agreed))
@@ -69,7 +69,7 @@ def open_stream(
         if wanted.adopts and own.maps[1:]:
             log.info(f"The state is on its map {len(own.maps)}. Trips under way carry on where their fixes are kept")
         settings = replace(settings, known=learn(client, classifier, routes, examples))
-        stream = Stream(gateway := Gateway(client, classifier, own, settings, is_lasting), resources)
+        stream = Stream(gateway := Gateway(client, classifier, own, settings, is_detached), resources)
         stream._ask(gateway.open())
     except BaseException as error:
         resources.close()

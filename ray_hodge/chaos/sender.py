@@ -1,5 +1,6 @@
 """Sending fixes as a fleet would: again and again, late, and to gateways that are killed."""
 
+import math
 import random
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,8 @@ class Feeding:
     late: float = 0.0  # the chance, for each track, that a stretch of it comes after the rest, newest first
     backfill: float = 1e10
     erases: bool = False  # one more track is sent, and erased amid the others
+    keep: float = math.inf
+    skip_time: Callable[[float], None] | None = None  # with `keep`, an earlier track must be deleted amid the others
     adopts: bool = False  # the first batches go to a network whose gates have other names
 
 
@@ -64,12 +67,20 @@ class Sender:
         self._wait(self._gateways[0].timers.sleep(_LONGEST_DELAY))
         self.ghost = fixes[0]["track"]
 
+    def wait_until_none(self, count: Callable[[Gateway], Coroutine[Any, Any, int]]) -> None:
+        """Wait for a count to reach 0, for as long as the regions could need."""
+        for _ in range(_ALONE_SECONDS // _LONGEST_DELAY):
+            if not self.ask(count):
+                return
+            self._wait(self._gateways[0].timers.sleep(_LONGEST_DELAY))
+
     def desert(self, pass_time: Callable[[float], None], count_missing: Callable[[], int]) -> int:
-        """Kill every gateway, and start one only when all trips are stored. Returns how many never were."""
+        """Kill every gateway, and start one only when just the right trips are stored. Returns how many never were."""
         self._gateways.clear()
         for _ in range(_ALONE_SECONDS):
             pass_time(1)
-            if (missing := count_missing()) <= 0:
+            missing = count_missing()
+            if not missing:
                 break
         self._add_gateway()
         return missing

@@ -14,6 +14,9 @@ from ray_hodge.client.client import Client
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 
 _BATCHES = 5
+_MOST_SENT_SINGLY = 200  # fixes. A longer trial always goes in batches, or its runs would take minutes
+_MISCHIEFS = 1.5  # of each kind in a run that has any, on average
+_KEEP_SECONDS = 20_000.0  # far longer than a run, whose clock skips to get there
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,15 @@ class Run:
 
 
 def simulate(trial: Trial, seed: int) -> Run:
-    dice, errors, crash, kills = random.Random(seed), Errors(), None, dict.fromkeys(PHASES, 0)
-    feeding = Feeding(_BATCHES, dice.choice([1, 2]), dice.choice([0, 5]), dice.choice([0, 0.3]), dice)
-    with (
-        muted(),
-        closing(SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))) as engine,
-    ):
-        steps, feeding.pass_time = _steps_in(trial), dice.choice([None, engine.pass_time])
-        # What happened under an earlier map is not corrected, so no run has both.
-        feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
-        feeding.erases = dice.random() < 0.35
-        engine.faults.update(backlog=bool(feeding.late), adoption=feeding.adopts, erasure=feeding.erases)
+    """Run a trial's three phases under the faults that a seed gives."""
+    dice = random.Random(seed)
+    errors = Errors()
+    crash = None
+    kills = dict.fromkeys(PHASES, 0)
+    engine = SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))
+    with muted(), closing(engine):
+        feeding = _drawn_feeding(trial, engine, dice)
+        steps = _steps_in(trial, feeding.batches)
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])
             try:
@@ -48,6 +49,36 @@ def simulate(trial: Trial, seed: int) -> Run:
             finally:
                 kills[phase] = engine.faults["kill"] - sum(kills.values())
     return Run(seed, errors, crash, +engine.faults, kills, engine.trace)
+
+
+def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> Feeding:
+    """Draw a way of delivering the fixes, and count its hardships among the engine's faults."""
+    is_singly = trial.fix_count <= _MOST_SENT_SINGLY and dice.random() < 0.5
+    batches = trial.fix_count if is_singly else _BATCHES
+    feeding = Feeding(
+        batches=batches,
+        gateways=dice.choice([1, 2]),
+        reorder=dice.choice([0, 5]),
+        mischief=dice.choice([0, _MISCHIEFS / batches]),
+        dice=dice,
+        pass_time=dice.choice([None, engine.pass_time]),
+        erases=dice.random() < 0.35,
+    )
+    # What happened under an earlier map is not corrected, so no run has both.
+    feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
+    if dice.random() < 0.3:
+        feeding.keep = _KEEP_SECONDS
+        feeding.skip_time = engine.skip_time
+    engine.faults.update(
+        {
+            "backlog": bool(feeding.late),
+            "adoption": feeding.adopts,
+            "erasure": feeding.erases,
+            "run with --keep": bool(feeding.skip_time),
+            "run with one fix a request": is_singly,
+        }
+    )
+    return feeding
 
 
 def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
@@ -65,11 +96,11 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str
 
 
 @cache
-def _steps_in(trial: Trial) -> dict[str, int]:
+def _steps_in(trial: Trial, batches: int) -> dict[str, int]:
     """Count the steps of each phase of an undisturbed run, so that faults can be spread over them."""
     steps: dict[str, int] = {}
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:
-        for phase, work in _phases(trial, engine, Feeding(_BATCHES)).items():
+        for phase, work in _phases(trial, engine, Feeding(batches)).items():
             work()
             steps[phase] = engine.steps - sum(steps.values())
     return steps

@@ -1,4 +1,4 @@
-"""What chaos works on: the user's network and tracks, or the demo's museum."""
+"""What chaos works on: the user's network and tracks, or the demo's museum and a bus line."""
 
 import tempfile
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import layout_of, prepare
 from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.base.notes import muted
+from ray_hodge.chaos import bus_line
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.experiments import demo, museum
 
@@ -27,6 +28,12 @@ _VARIANTS: list[dict[str, Any]] = [
     {"regions": 2, "basis": "random", "solver": "gossip", "epsilon": 1e-5},
     {"regions": 1},
 ]
+_BUS_VARIANTS: list[dict[str, Any]] = [
+    {"regions": 2},
+    {"regions": 3, "max_speed": bus_line.MAX_SPEED, "max_gap": bus_line.MAX_GAP},
+    {"regions": 2, "by": "homotopy"},
+    {"regions": 1, "max_speed": bus_line.MAX_SPEED},
+]
 
 
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
@@ -42,13 +49,23 @@ def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Tria
         return trial_of(folder / demo.DOMAIN, [folder / demo.TRACKS], {"nodes": museum.NODES, "regions": 4} | options)
 
 
-def small_museums(options: dict[str, Any]) -> Callable[[int], Trial]:
+def bus_trial(options: dict[str, Any], seed: int) -> Trial:
+    with tempfile.TemporaryDirectory() as name:
+        domain, tracks = bus_line.write_inputs(Path(name), seed)
+        return trial_of(domain, [tracks], options)
+
+
+def small_trials(options: dict[str, Any]) -> Callable[[int], Trial]:
     """A function from a seed to its trial. Flags that choose a method take the place of the variants."""
-    variants = [{}] if options.keys() & {"basis", "solver", "epsilon", "by"} else _VARIANTS
+    has_method = bool(options.keys() & {"basis", "solver", "epsilon", "by"})
+    museums = [{}] if has_method else _VARIANTS
+    buses = [{"regions": 2}] if has_method else _BUS_VARIANTS
 
     @cache
     def variant(number: int) -> Trial:
         with muted():
-            return museum_trial(_SMALL | variants[number] | options, _SMALL_VISITORS)
+            if number < len(museums):
+                return museum_trial(_SMALL | museums[number] | options, _SMALL_VISITORS)
+            return bus_trial(_SMALL | buses[number - len(museums)] | options, number)
 
-    return lambda seed: variant(seed % len(variants))
+    return lambda seed: variant(seed % (len(museums) + len(buses)))

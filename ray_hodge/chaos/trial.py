@@ -29,7 +29,8 @@ from ray_hodge.journal.states import held
 from ray_hodge.live.gateway import Gateway, Settings
 from ray_hodge.live.log_reader import LogReader
 from ray_hodge.live.replay import table_of
-from ray_hodge.region.homes.visits import TRIP, TRIP_KINDS, Spans
+from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
+from ray_hodge.region.homes.settings import Spans
 from ray_hodge.trips.classes import Rules, check_rules
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.records import Trip, changed, class_id
@@ -38,7 +39,11 @@ from ray_hodge.trips.tracks import Tracks
 PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9
 _LENGTH_ROUNDING = 1e-5  # metres
-_GHOST, _OLD = "the ghost", "old "
+_GHOST = "the ghost"  # a track that is erased
+_ELDER = "the elder"  # one that --keep deletes
+_OLD = "old "  # before the names of the gates of a map that is replaced
+_AGEING = 0.6  # of --keep, by which time is skipped twice: too little to delete a record, but twice is enough
+_LONGEST_UNAIDED_STOP = 60  # seconds. With a longer `min_stop`, the last trips would keep a run waiting
 _MOST_SENT = 20_000  # fixes at a time
 
 
@@ -77,8 +82,13 @@ class Trial:
 
     @property
     def can_rename_gates(self) -> bool:
-        """Whether its gates may have other names for a while, as no landmark refers to them."""
-        return self._classifier.relevance.is_uniform
+        """Whether its gates may have other names for a while, as no landmark refers to them by name."""
+        has_keys = all(getattr(gate, "key", None) for gate in self.layout.domain.gates)
+        return has_keys or self._classifier.relevance.is_uniform
+
+    @property
+    def fix_count(self) -> int:
+        return len(self._fixes)
 
     def client(self, port: Port, phase: str, is_shelved: bool = False) -> Client:
         return Client(port, self.layout, None if phase == "solve" else self._solved.weights, is_shelved)
@@ -96,32 +106,66 @@ class Trial:
         return compared(find_trips(client, self._classifier, self._tracks).trips, self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
-        fixes, rejected = with_backlogs(self._fixes, feeding), 0
-        unaided = 0  # trips that were missing until a client came
+        fixes = with_backlogs(self._fixes, feeding)
         size = min(math.ceil(len(fixes) / feeding.batches), _MOST_SENT)
         batches = [fixes[at : at + size] for at in range(0, len(fixes), size)]
-        ghost = [fix | {"track": _GHOST} for fix in self._fixes if fix["track"] == fixes[0]["track"]] * feeding.erases
+        early_batches = batches[: len(batches) // 2] if feeding.adopts or feeding.skip_time else []
+        ghost = self._copy_of_a_track(_GHOST) if feeding.erases else []
+        elder = self._copy_of_a_track(_ELDER) if feeding.skip_time else []
+        rejected = 0
+
         with tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path:
-            if feeding.adopts:
-                with self._served(Path(path), self._renamed, connect, feeding) as (sender, _):
-                    rejected += sender.send(batches[: len(batches) // 2])
-                del batches[: len(batches) // 2]
+            if early_batches or elder:
+                first_classifier = self._renamed if feeding.adopts else self._classifier
+                with self._served(Path(path), first_classifier, connect, feeding) as (sender, _):
+                    rejected += self._send_early(sender, feeding, elder, early_batches)
             with self._served(Path(path), self._classifier, connect, feeding) as (sender, state):
                 if ghost:
                     sender.send_ghost(ghost)
-                rejected += sender.send(batches)
-                # A target in a gate with a `min_stop` may be silent for that long before its trip ends.
-                if feeding.pass_time and not any(getattr(gate, "min_stop", 0) for gate in self.layout.domain.gates):
-                    unaided = sender.desert(feeding.pass_time, lambda: len(self.trips) - _trips_in(state))
+                rejected += sender.send(batches[len(early_batches) :])
+                unaided = self._missing_without_clients(sender, feeding, state)
                 sender.ask(lambda gateway: gateway.flush(30))
-                trips, logged, stored = sender.ask(_stored_in)
+                if elder:
+                    sender.wait_until_none(_count_elders_trips)
+                trips, logged, counts = sender.ask(_stored_in)
                 sender.ask(lambda gateway: gateway.leave(1))
-        if feeding.late:  # a trip that was withdrawn leaves a gap in the numbers
+
+        if feeding.late or self._longest_min_stop:  # a trip that was withdrawn leaves a gap in the numbers
             trips = _renumbered(trips)
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
         errors = compared(list(map(_with_old_names_undone, trips)), self.trips, ROUNDING + self._solved.error)
         errors.lost = max(errors.lost, unaided)
-        return errors + Errors(0, len(logged) - len(set(logged)), abs(len(fixes) + len(ghost) - rejected - stored))
+        errors.repeated += len(logged) - len(set(logged))
+        sent = len(fixes) + len(ghost) + len(elder) - rejected
+        errors.wrong += abs(sent - counts["accepted"] - counts["late"])
+        errors.wrong += abs(counts["late"] - counts["backfilled"] - counts["not_counted"])
+        return errors
+
+    @property
+    def _longest_min_stop(self) -> float:
+        return float(self._classifier.segmenter.min_stops.max(initial=0))
+
+    def _copy_of_a_track(self, name: str) -> list[dict[str, Any]]:
+        return [fix | {"track": name} for fix in self._fixes if fix["track"] == self.trips[0].track]
+
+    def _send_early(
+        self, sender: Sender, feeding: Feeding, elder: list[dict[str, Any]], batches: list[list[dict[str, Any]]]
+    ) -> int:
+        """Send the first batches. With --keep, the elder goes long before them, and the others come long after."""
+        if not feeding.skip_time:
+            return sender.send(batches)
+        rejected = sender.send([elder])
+        sender.ask(lambda gateway: gateway.flush(30))
+        feeding.skip_time(_AGEING * feeding.keep)
+        rejected += sender.send(batches)
+        feeding.skip_time(_AGEING * feeding.keep)
+        return rejected
+
+    def _missing_without_clients(self, sender: Sender, feeding: Feeding, state: HeldState) -> int:
+        """If the regions are to finish alone, let them, and count the trips by which they miss."""
+        if not feeding.pass_time or self._longest_min_stop > _LONGEST_UNAIDED_STOP:
+            return 0
+        return sender.desert(feeding.pass_time, lambda: abs(len(self.trips) - _trips_in(state)))
 
     @cached_property
     def _renamed(self) -> Classifier:
@@ -134,9 +178,10 @@ class Trial:
         self, path: Path, classifier: Classifier, connect: Callable[[], Client], feeding: Feeding
     ) -> Iterator[tuple[Sender, HeldState]]:
         wanted = Wanted(map_of(classifier.solved, classifier.rules.by), self.layout.regions, adopts=True)
-        settings, is_lasting = Settings(Spans(feeding.reorder, feeding.backfill)), bool(feeding.pass_time)
+        settings = Settings(Spans(feeding.reorder, feeding.backfill, keep=feeding.keep))
+        is_detached = bool(feeding.pass_time)
         with held(path, wanted, "chaos", {}) as state:
-            yield Sender(lambda: Gateway(connect(), classifier, state, settings, is_lasting), feeding), state
+            yield Sender(lambda: Gateway(connect(), classifier, state, settings, is_detached), feeding), state
 
 
 def _trips_in(folder: HeldState) -> int:
@@ -148,16 +193,26 @@ def _trips_in(folder: HeldState) -> int:
     return count
 
 
-async def _stored_in(gateway: Gateway) -> tuple[list[Trip], list[tuple[str, int]], int]:
-    """The trips as now known, the keys in the log as it was written, and the count of fixes that were stored."""
-    log, trips, keys, after = LogReader(gateway), [], [], "0"
-    while (page := await log.events(after, TRIP_KINDS)).items:
+async def _stored_in(gateway: Gateway) -> tuple[list[Trip], list[tuple[str, int]], Counter[str]]:
+    """The trips as now known, the keys in the log as it was written, and the homes' counts."""
+    log = LogReader(gateway)
+    trips = []
+    keys = []
+    page = await log.events("0", TRIP_KINDS)
+    while page.items:
         for _, event in page.items:
             trip = log.trip_of(event)
-            trips += [trip] * event.stands
-            keys += [(trip.track, trip.trip)] * (event.kind == TRIP)
-        after = page.after
-    return trips, keys, sum(link.status.counts.get(name, 0) for link in gateway.links for name in ("accepted", "late"))
+            if event.is_current:
+                trips.append(trip)
+            if event.kind == TRIP:
+                keys.append((trip.track, trip.trip))
+        page = await log.events(page.after, TRIP_KINDS)
+    return trips, keys, sum((Counter(link.status.counts) for link in gateway.links), Counter())
+
+
+async def _count_elders_trips(gateway: Gateway) -> int:
+    page = await LogReader(gateway).events("0", TRIP_KINDS, filters={"track": _ELDER})
+    return len(page.items)
 
 
 def _renumbered(trips: list[Trip]) -> list[Trip]:

@@ -44,7 +44,7 @@ def chaos(
 
     own = subjects.trial_of(domain, tracks, options) if domain and tracks else None
     if engine.name == "local":
-        report = reports.simulated((lambda _: own) if own else subjects.small_museums(options), runs or 100, seed)
+        report = reports.simulated((lambda _: own) if own else subjects.small_trials(options), runs or 100, seed)
     else:
         report = reports.on_ray(own or subjects.museum_trial(options), engine.address, kills or 12, seed, state)
     print(json.dumps(report, indent=2) if as_json else reports.as_text(report))

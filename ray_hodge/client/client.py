@@ -17,9 +17,9 @@ from ray_hodge.domain.shards import Sharding
 from ray_hodge.domain.solved_network import Cost, SolvedNetwork
 from ray_hodge.engine.base import Port
 from ray_hodge.engine.shelf import Shelf, load_key
-from ray_hodge.region.asking import Asking
 from ray_hodge.region.codec import encode
 from ray_hodge.region.messages import Answer, Call, Done, Forget, Holding, Job, Load, Parts, Refusal
+from ray_hodge.region.pending_query import PendingQuery
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import Weights
 
@@ -66,19 +66,19 @@ class Client:
 
     def walk(self, query: Query, forms: int) -> Answer:
         """Have the regions sum the forms along each piece of a query."""
-        asking = Asking(query, self.port.address, 0, forms, None)
+        pending = PendingQuery(query, self.port.address, 0, forms, None)
 
         def send(number: int) -> None:
-            asking.job = number
-            for region, message in asking.walks():
+            pending.job = number
+            for region, message in pending.walks():
                 self.port.send(region, message)
 
-        call = self.caller.open(send, lambda _, answer: asking.add(answer), patience=5.0)
+        call = self.caller.open(send, lambda _, answer: pending.add(answer), patience=5.0)
         try:
-            self.caller.until(lambda: bool(asking.answered.all()))
+            self.caller.until(lambda: bool(pending.answered.all()))
         finally:
             self.caller.close(call)
-        return asking.in_order()
+        return pending.in_order()
 
     def forget(self, call: int, regions: Iterable[int]) -> None:
         """Close a call, and let regions drop what they keep for it."""

@@ -20,6 +20,7 @@ from ray_hodge.discovery.ranking import Detail, Pair, Ranking
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.crossings import legs_between_gates, outlines_of
+from ray_hodge.trips.legs import LineContext
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.trips.wording import is_made_up, short_names
 
@@ -92,7 +93,7 @@ class FoundDomain:
         radii = np.sqrt(shapely.area([gate.geometry for gate in gates]) / np.pi)
         parts, keys = [], []
         for block in tracks.in_blocks(BLOCK):
-            legs = legs_between_gates(outlines, block, None)[0]
+            legs = legs_between_gates(outlines, block, LineContext.of_whole_tracks(len(block.lines)))[0]
             lines = legs.anchored(anchors)
             parts.append(Lines(lines.points[:, :2].copy(), lines.offsets))
             keys.append(np.column_stack([legs.source, legs.target]))

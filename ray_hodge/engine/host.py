@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from ray_hodge.engine.shelf import Shelf, homes_key, load_key
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.homes.visits import Setup
+from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Envelope, Message, Outbox, Walk
 from ray_hodge.region.region import Region
 
@@ -36,10 +36,25 @@ class Host:
 
     def _restored(self, now: float) -> Outbox:
         if self._shelved is None:
-            self._shelved = decode(listed) if (listed := self._shelf.get(homes_key(self.number))) else {}
+            _, self._shelved = self._shelved_homes()
             self.homes.resume(self._shelved, now)
+            if self._shelved:
+                self._shelve_homes()  # under this incarnation's number
         load = None if self._region.holding else self._shelf.get(load_key(self.number))
         return self._region.load(decode(load), now) if load else []
+
+    def _shelved_homes(self) -> tuple[int, dict[str, Setup]]:
+        """The incarnation that last listed this region's homes on the shelf, and that list."""
+        listed = self._shelf.get(homes_key(self.number))
+        incarnation, homes = decode(listed) if listed else (0, {})
+        return incarnation, homes
+
+    def _shelve_homes(self) -> None:
+        """List the homes on the shelf, unless a later incarnation has. An old copy must not close those of the new."""
+        self._shelved = self.homes.detached
+        last_incarnation, _ = self._shelved_homes()
+        if last_incarnation <= self.incarnation:
+            self._shelf.put(homes_key(self.number), encode([self.incarnation, self._shelved]))
 
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:
@@ -57,9 +72,8 @@ class Host:
                 has_handled_own = True
             else:
                 bound[receiver].append(message)
-        if self.homes.lasting is not self._shelved:
-            self._shelf.put(homes_key(self.number), encode(self.homes.lasting))
-            self._shelved = self.homes.lasting
+        if self.homes.detached is not self._shelved:
+            self._shelve_homes()
         for receiver, message in self.homes.commit(now):
             bound[receiver].append(message)
         for receiver, messages in bound.items():

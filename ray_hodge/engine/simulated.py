@@ -1,6 +1,7 @@
 """The local engine with a virtual clock and a hostile world. Regions, journals and clients are the real ones.
 
-All chance comes from one seed, so a seed replays a run exactly.
+All chance comes from one seed, so a seed replays a run exactly. After every step of a region, the invariants of its
+homes are checked.
 """
 
 import heapq
@@ -57,7 +58,8 @@ class _Incarnation:
         self.is_replaced = False
         self.inbox: list[bytes] = []
         self._engine = engine
-        opener = partial(open_journal, incarnation=incarnation, host=HOST, make=partial(_FrailJournal, self._at_commit))
+        make_journal = partial(_FrailJournal, self._at_commit, lambda: engine.time)
+        opener = partial(open_journal, incarnation=incarnation, host=HOST, make=make_journal)
         self.host = Host(Region(region, incarnation, (HOST, 0), opener), engine.shelf, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
@@ -79,8 +81,9 @@ class _Incarnation:
 class _FrailJournal(SqlJournal):
     """A journal whose commits may fail, before they are stored or after."""
 
-    def __init__(self, at_commit: Callable[[], None], *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, at_commit: Callable[[], None], clock: Callable[[], float], *arguments: Any) -> None:
+        database, claim_id, incarnation = arguments
+        super().__init__(database, claim_id, incarnation, clock)
         self._at_commit = at_commit
 
     def commit(self) -> None:
@@ -170,6 +173,12 @@ class SimulatedEngine:
         while self.time < deadline:
             self.run(deadline - self.time)
 
+    def skip_time(self, seconds: float) -> None:
+        """Put the clock forward at once, as if the whole world had slept. All that is due moves with it."""
+        self.time += seconds
+        self._due = [(due + seconds, order, act) for due, order, act in self._due]
+        heapq.heapify(self._due)
+
     def _after(self, seconds: float, act: Callable[[], object]) -> None:
         heapq.heappush(self._due, (self.time + seconds, next(self._order), act))
 
@@ -203,6 +212,7 @@ class SimulatedEngine:
                 heapq.heappop(self._planned)[2]()
         try:
             incarnation.host.step(deliveries, self.time)
+            incarnation.host.homes.check()
         except _Killed:
             if incarnation is self._incarnations[incarnation.host.number][-1]:
                 self.kill(incarnation.host.number, self._dice.uniform(0.05, 3))

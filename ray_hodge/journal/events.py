@@ -1,14 +1,14 @@
 """A home's log of events, with the totals of the classes of those that stand."""
 
 import json
-import time
 import zlib
 from collections import Counter
 from datetime import datetime
 from typing import Any
 
 from ray_hodge.journal.tables import Database, Tables, damaged
-from ray_hodge.region.homes.visits import ALERT_KINDS, TRIP_KINDS, Event, ListClasses, Read
+from ray_hodge.region.homes.events import ALERT_KINDS, TRIP_KINDS, Event
+from ray_hodge.region.homes.requests import ListClasses, Read
 
 KEYS = "class", "track", "source", "target", "time", "uncertain", "checksum"  # the columns that follow from an event
 _OWN = "kind", "record", "line", "about", "stands", "map"
@@ -34,7 +34,8 @@ class SqlEventLog:
     def add(self, events: list[Event]) -> None:
         if not events:
             return
-        now, records = time.time(), [json.loads(event.record) for event in events]
+        now = self._tables.clock()
+        records = [json.loads(event.record) for event in events]
         rows = (
             (
                 number,
@@ -42,7 +43,7 @@ class SqlEventLog:
                 each.record,
                 each.line,
                 each.about,
-                int(each.stands),
+                int(each.is_current),
                 each.map,
                 *keys_of(each, record),
                 now,
@@ -53,7 +54,7 @@ class SqlEventLog:
         self._tables.write_each(
             f"INSERT INTO events ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})", rows
         )
-        standing = ((each.kind, record) for each, record in zip(events, records, strict=True) if each.stands)
+        standing = ((each.kind, record) for each, record in zip(events, records, strict=True) if each.is_current)
         self._total(
             [(kind, *map(record.get, _CLASS_FIELDS[:4]), record.get("uncertain")) for kind, record in standing], 1
         )

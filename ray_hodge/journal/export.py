@@ -14,7 +14,8 @@ from ray_hodge.journal import folder, schema
 from ray_hodge.journal.events import read_events
 from ray_hodge.journal.states import is_database, postgres
 from ray_hodge.journal.tables import Database
-from ray_hodge.region.homes.visits import TRIP, TRIP_KINDS, Event, Read
+from ray_hodge.region.homes.events import TRIP, TRIP_KINDS, Event
+from ray_hodge.region.homes.requests import Read
 from ray_hodge.trips.records import Trip, changed
 
 _PAGE = 2000  # events at a time, so that a running home never waits long
@@ -45,11 +46,12 @@ def trip_of(event: Event, maps: list[dict[str, Any]]) -> Trip:
 
 
 def _trips_in(database: Database, maps: list[dict[str, Any]]) -> Iterator[Trip]:
-    last, is_current = 0, schema.is_current(database)
+    last = 0
+    has_corrections = schema.version_of(database) >= 2
     statement = "SELECT number, record, line FROM events WHERE number > ? AND kind = ? ORDER BY number LIMIT ?"
     while rows := (
         read_events(database, Read(last, _PAGE, TRIP_KINDS, {"stands": 1}))
-        if is_current
+        if has_corrections
         else [list[Any]([number, Event(TRIP, *event)]) for number, *event in database.run(statement, last, TRIP, _PAGE)]
     ):
         yield from (trip_of(event, maps) for _, event in rows)

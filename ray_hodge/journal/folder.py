@@ -25,7 +25,7 @@ from ray_hodge.journal.manifest import (
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.journal import SupersededError
-from ray_hodge.region.homes.visits import Setup
+from ray_hodge.region.homes.settings import Setup
 
 MANIFEST, _LOCK = "state.json", "lock"
 _CLAIM_SECONDS = 10
@@ -139,7 +139,7 @@ def _prepare(path: Path, wanted: Wanted) -> None:
         raise InputError(f"the live state in {path} is damaged: {missing[0]} is missing. Restore it from a backup.")
     for journal in journals:
         with closing(SqliteDatabase(journal)) as database:
-            old += [] if schema.is_current(database) else [journal]
+            old += [] if schema.version_of(database) == schema.VERSION else [journal]
     _write(path, json.dumps(manifest, indent=2) + "\n")
     for each in [path, *filter(lambda file: _OURS.fullmatch(file.name) and file.is_file(), path.iterdir())] * bool(old):
         with suppress(OSError):  # a mount point may be another's

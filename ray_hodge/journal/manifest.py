@@ -7,9 +7,9 @@ from typing import Any
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
+from ray_hodge.journal.schema import VERSION
 
 FORMAT = "ray-hodge live state"
-VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,9 @@ def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dic
                 "homes": homes,
                 "maps": [{"network": network}],
             }
-        case {"version": 2, "id": str(), "homes": int(homes), "maps": [_, *_]} if homes > 0:
+        case {"version": 2 | 3, "id": str(), "homes": int(homes), "maps": [_, *_]} if homes > 0:
             if all(isinstance(each, dict) and isinstance(each.get("network"), dict) for each in manifest["maps"]):
-                return dict(manifest)
+                return dict(manifest) | {"version": VERSION}
     raise InputError(f"the live state in {name} is damaged: {called} cannot be read. Restore it from a backup.")
 
 

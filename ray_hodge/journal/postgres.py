@@ -76,7 +76,7 @@ class PostgresDatabase:
         return "= ANY(?)", storable(values)
 
     def vacuum(self) -> None:
-        self.run("VACUUM FULL entries, events, late, retired, segments")
+        self.run("VACUUM FULL entries, events, late, retired, segments, movers, checkpoints")
 
     def close(self) -> None:
         self.connection.close()

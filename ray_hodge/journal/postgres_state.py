@@ -22,8 +22,9 @@ from ray_hodge.journal.manifest import (
 from ray_hodge.journal.postgres import PostgresDatabase, make_if_missing, name_of, storable
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
+from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, TRIP, TRIP_KINDS
 from ray_hodge.region.homes.journal import SupersededError
-from ray_hodge.region.homes.visits import ALERT_KINDS, OFF_ROUTE, TRIP, TRIP_KINDS, Setup
+from ray_hodge.region.homes.settings import Setup
 
 _MAIN = "ray_hodge"
 _CLAIMING, _HOLDING = 0x7261_7968_0000, 0x7261_7968_0001  # advisory locks
@@ -40,7 +41,7 @@ _VIEWS = {
     "corrected_alerts": (f"kind IN {tuple(ALERT_KINDS)} AND stands = 1", _ALERT),
 }
 _NUMBERED = "entries", "events", "late"
-_TABLES = *_NUMBERED, "counts", "classes", "retired", "segments"
+_TABLES = *_NUMBERED, "counts", "classes", "retired", "segments", "layouts", "movers", "checkpoints"
 
 
 @contextmanager

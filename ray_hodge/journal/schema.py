@@ -4,7 +4,7 @@ import time
 
 from ray_hodge.journal.events import KEYS, keys_of
 from ray_hodge.journal.tables import Database, damaged
-from ray_hodge.region.homes.visits import Event
+from ray_hodge.region.homes.events import Event
 
 FORMAT_1 = """
 CREATE TABLE holder (epoch INTEGER NOT NULL, owner TEXT NOT NULL, life INTEGER NOT NULL);
@@ -45,15 +45,37 @@ CREATE INDEX segments_by_age ON segments (number, stored, size);
 CREATE INDEX late_by_age ON late (stored);
 CREATE INDEX retired_by_age ON retired (stored)
 """
+_TO_FORMAT_3 = """
+CREATE TABLE layouts (number INTEGER NOT NULL, columns TEXT NOT NULL, PRIMARY KEY (number));
+CREATE TABLE movers (track TEXT PRIMARY KEY, layout INTEGER NOT NULL, checksum INTEGER NOT NULL, data BLOB NOT NULL);
+CREATE TABLE checkpoints (track TEXT NOT NULL, time REAL NOT NULL, summed_count INTEGER NOT NULL,
+                          segment INTEGER NOT NULL, stored REAL NOT NULL, layout INTEGER NOT NULL,
+                          checksum INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (track, time));
+CREATE INDEX checkpoints_by_age ON checkpoints (stored);
+UPDATE counts SET amount = 3 WHERE name = 'format'
+"""
+VERSION = 3
 _BATCH = 5000
 
 
-def is_current(database: Database) -> bool:
-    return bool(database.run("SELECT 1 FROM counts WHERE name = 'format'"))
+def version_of(database: Database) -> int:
+    rows = database.run("SELECT amount FROM counts WHERE name = 'format'")
+    return rows[0][0] if rows else 1
 
 
 def migrate(database: Database) -> None:
-    """Bring a journal of format 1 to format 2, inside the caller's transaction."""
+    """Bring a journal's tables to the present format, inside the caller's transaction.
+
+    Format 3 also moves the movers out of the entries. Their home does that when it next opens the journal.
+    """
+    version = version_of(database)
+    if version < 2:
+        _migrate_to_format_2(database)
+    if version < 3:
+        database.define(_TO_FORMAT_3)
+
+
+def _migrate_to_format_2(database: Database) -> None:
     database.define(_TO_FORMAT_2)
     now, last = time.time(), 0
     settings = ", ".join(f"{column} = ?" for column in (*KEYS, "stored"))

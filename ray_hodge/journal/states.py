@@ -12,7 +12,7 @@ from ray_hodge.journal import folder
 from ray_hodge.journal.manifest import HeldState, Wanted
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.region.homes.journal import Journal
-from ray_hodge.region.homes.visits import Setup
+from ray_hodge.region.homes.settings import Setup
 
 
 def is_database(place: str) -> bool:

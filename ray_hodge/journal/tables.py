@@ -4,8 +4,8 @@ Each opening raises the journal's epoch, and every transaction checks it. So a c
 """
 
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, SupportsInt
 
 import msgpack
 import numpy as np
@@ -47,8 +47,10 @@ class Database(Protocol):
 class Tables:
     """A database that this copy of a home has taken over, with its counts."""
 
-    def __init__(self, database: Database, claim_id: str, incarnation: int) -> None:
-        self.database, self.run = database, database.run
+    def __init__(self, database: Database, claim_id: str, incarnation: int, clock: Callable[[], float]) -> None:
+        self.database = database
+        self.run = database.run
+        self.clock = clock  # seconds since 1970, by which records are dated and pruned
         database.begin()
         ((epoch, last_claim_id, last_incarnation),) = self.run("SELECT * FROM holder")
         if last_claim_id == claim_id and last_incarnation > incarnation:
@@ -70,8 +72,9 @@ class Tables:
             self.check_epoch()
         self.database.run_for_each(statement, rows)
 
-    def count(self, amounts: Mapping[str, int]) -> None:
-        if changed := {name: self.counts.get(name, 0) + amount for name, amount in amounts.items() if amount}:
+    def count(self, amounts: Mapping[str, SupportsInt]) -> None:
+        changed = {name: self.counts.get(name, 0) + int(amount) for name, amount in amounts.items() if amount}
+        if changed:
             self.write_each(_SET_COUNT, changed.items())
             self.counts |= changed
 

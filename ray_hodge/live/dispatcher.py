@@ -17,7 +17,7 @@ from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.region.homes.visits import Fixes, Verdict
+from ray_hodge.region.homes.requests import Fixes, Verdict
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
 _STALL_SECONDS = 0.5

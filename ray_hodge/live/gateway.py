@@ -21,7 +21,8 @@ from ray_hodge.live.intake import Intake, is_id
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.charters import Charter
-from ray_hodge.region.homes.visits import BeginFlush, Close, Erase, Hold, IsSettled, Newest, Release, Setup, Spans
+from ray_hodge.region.homes.requests import AcquireLease, BeginFlush, Close, Erase, IsSettled, Newest, Release
+from ray_hodge.region.homes.settings import Setup, Spans
 from ray_hodge.trips.alerts import Route
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.known import KnownTrips
@@ -52,10 +53,10 @@ class Gateway:
         classifier: Classifier,
         state: HeldState,
         settings: Settings,
-        is_lasting: bool,
+        is_detached: bool,
     ) -> None:
-        """With `is_lasting`, the homes go on after this gateway has gone."""
-        self.client, self.classifier, self.state, self._is_lasting = client, classifier, state, is_lasting
+        """With `is_detached`, the homes go on after this gateway has gone."""
+        self.client, self.classifier, self.state, self._is_detached = client, classifier, state, is_detached
         self.settings = settings
         self.timers = Timers(client.port.now)
         self.rejected: Counter[str] = Counter()  # since this gateway started
@@ -70,14 +71,14 @@ class Gateway:
                 client.caller,
                 self.timers,
                 home % layout.regions,
-                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_lasting),
+                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_detached),
                 most,
                 lambda: self.on_event(),
             )
             for home, name in enumerate(state.journals)
         ]
         self._dispatcher = Dispatcher(Intake(layout, settings.max_error), self.links, self.timers.now)
-        self._attending: list[Future[None]] = []
+        self._polling: list[Future[None]] = []
         self._is_leaving = False
 
     @property
@@ -92,12 +93,12 @@ class Gateway:
         """Open every home, once the regions are up. Raises UnavailableError if one cannot be opened."""
         for visit in [link.visit(None, _LONG_SECONDS) for link in self.links]:
             await visit
-        self._attending = [spawn(self._attend(home)) for home in range(len(self.links))]
+        self._polling = [spawn(self._poll(home)) for home in range(len(self.links))]
 
     async def leave(self, seconds: float) -> None:
         """Close the homes that do not outlive their gateway, so that their state is free."""
         self._is_leaving = True
-        for visit in [link.visit(Close(), seconds) for link in self.links if link.is_up and not self._is_lasting]:
+        for visit in [link.visit(Close(), seconds) for link in self.links if link.is_up and not self._is_detached]:
             with suppress(UnavailableError):
                 await visit
 
@@ -106,9 +107,9 @@ class Gateway:
         self._dispatcher.dispatch()
         self.client.caller.step(min(seconds, self.timers.seconds_free))
         self.timers.fire()
-        for attending in self._attending:
-            if attending.done():
-                attending.result()
+        for polling in self._polling:
+            if polling.done():
+                polling.result()
 
     async def store(self, decoded: Decoded) -> Receipt:
         receipt = await self._dispatcher.store(decoded)
@@ -117,7 +118,7 @@ class Gateway:
 
     async def hold(self, feed: str, seconds: float) -> bool:
         """Ask to be the one gateway that takes a feed, for so long. A home decides, chosen as for a target."""
-        return await self.link_of(feed).visit(Hold(feed, seconds), 2)
+        return await self.link_of(feed).visit(AcquireLease(feed, seconds), 2)
 
     async def erase(self, track: str) -> int | None:
         """Erase a target. Returns how many events it had, or None if there was no trace of it."""
@@ -167,11 +168,11 @@ class Gateway:
         for wait in waits:
             await wait
 
-    async def _attend(self, home: int) -> None:
+    async def _poll(self, home: int) -> None:
         link, failing_since = self.links[home], None
         while not self._is_leaving:
             try:
-                await link.attend(self._dispatcher.is_stalled())
+                await link.poll_events(self._dispatcher.is_stalled())
             except UnavailableError as error:
                 failing_since = self.timers.now() if failing_since is None else failing_since
                 if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:

@@ -14,7 +14,7 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.formats.feeds import reasons
 from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
 from ray_hodge.live.columns import RecordColumns
-from ray_hodge.region.homes.visits import Fixes
+from ray_hodge.region.homes.requests import Fixes
 
 MAX_ID = 128  # characters
 _MAX_NODE_ID = 256

@@ -12,11 +12,12 @@ from typing import Any
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
-from ray_hodge.region.homes.visits import RECENT_EVENTS, Attend, Close, Setup, Status, Visit, Visited
+from ray_hodge.region.homes.requests import RECENT_EVENTS, Close, HomeReply, HomeRequest, PollEvents, Status
+from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Call, Refusal, Unknown
 
 VISIT_SECONDS = 10.0  # long enough for a region to be started again
-GLANCE_SECONDS = 1.0  # for an answer that can do without a home
+BEST_EFFORT_SECONDS = 1.0  # for an answer that can do without a home
 _SETUP_SECONDS = 0.5
 
 
@@ -55,9 +56,10 @@ def ask_region(caller: Caller, timers: Timers, region: int, request: Any) -> Fut
     return future
 
 
-async def glance(links: Sequence["Link"], request: Any) -> dict[int, Any]:
+async def best_effort_read(links: Sequence["Link"], request: Any) -> dict[int, Any]:
     """The replies of those homes that give one at once, by home."""
-    return await answered({home: link.visit(request, GLANCE_SECONDS) for home, link in enumerate(links) if link.is_up})
+    visits = {home: link.visit(request, BEST_EFFORT_SECONDS) for home, link in enumerate(links) if link.is_up}
+    return await answered(visits)
 
 
 async def answered(visits: dict[int, Future[Any]]) -> dict[int, Any]:
@@ -81,13 +83,13 @@ class Link:
         timers: Timers,
         region: int,
         setup: Setup,
-        most_targets: int,
+        most_movers: int,
         on_event: Callable[[], object],
     ) -> None:
         self.region, self.status = region, Status(0, 0, 0, {})
         self.trouble: str | None = None  # why visits fail
         self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
-        self._most_targets = most_targets
+        self._most_movers = most_movers
         self._futures: dict[int, Future[Any]] = {}
         self._recent: deque[list[Any]] = deque(maxlen=RECENT_EVENTS)
         self._noted: int | None = None  # the last event that has come with the news
@@ -102,20 +104,20 @@ class Link:
 
         def send(call: int) -> None:
             setup, self._needs_setup = self._setup if self._needs_setup else None, False
-            visit = Visit(
+            visit = HomeRequest(
                 self._setup.name,
                 self._setup.claim_id,
                 setup,
                 request,
                 self.status.progress,
-                self._most_targets,
+                self._most_movers,
                 time.time(),
             )
             self._caller.port.send(self.region, Call(call, visit))
 
-        def hear(_: int, reply: Visited | Refusal | Unknown) -> None:
+        def hear(_: int, reply: HomeReply | Refusal | Unknown) -> None:
             if isinstance(request, Close):
-                self._end(call, Visited(self.status, None))
+                self._end(call, HomeReply(self.status, None))
             elif not isinstance(reply, Unknown):
                 self._end(call, reply)
             elif self._timers.now() - self._set_up >= _SETUP_SECONDS:
@@ -129,10 +131,10 @@ class Link:
         self._timers.after(seconds, lambda: self._end(call, silence))
         return future
 
-    async def attend(self, is_stalled: bool) -> None:
+    async def poll_events(self, is_stalled: bool) -> None:
         """Wait for the home's next events, or for a moment. They are kept, so readers who keep up cost no visit."""
         erased = self.status.counts.get("erased")
-        last, events = await self.visit(Attend(self._noted, is_stalled), patience=1.5)
+        last, events = await self.visit(PollEvents(self._noted, is_stalled), patience=1.5)
         self._recent.extend(events)
         if last - len(events) != self._noted or erased != self.status.counts.get("erased"):
             self._recent.clear()
@@ -145,7 +147,7 @@ class Link:
         skipped = after - ((self._noted or 0) - len(self._recent))
         return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
 
-    def _end(self, call: int, reply: Visited | Refusal) -> None:
+    def _end(self, call: int, reply: HomeReply | Refusal) -> None:
         if not (future := self._futures.pop(call, None)):
             return
         self._caller.close(call)

@@ -13,18 +13,9 @@ from ray_hodge.journal.export import trip_of
 from ray_hodge.live.cursors import cursor_numbers, cursor_text
 from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.links import GLANCE_SECONDS, answered, glance
-from ray_hodge.region.homes.visits import (
-    KINDS,
-    OFF_ROUTE,
-    REVISED_ALERT,
-    REVISED_TRIP,
-    TRIP,
-    Bookmark,
-    Event,
-    Read,
-    ReadLate,
-)
+from ray_hodge.live.links import BEST_EFFORT_SECONDS, answered, best_effort_read
+from ray_hodge.region.homes.events import KINDS, OFF_ROUTE, REVISED_ALERT, REVISED_TRIP, TRIP, Event
+from ray_hodge.region.homes.requests import Bookmark, Read, ReadLate
 from ray_hodge.trips.places import fix_record
 from ray_hodge.trips.records import Trip
 
@@ -56,7 +47,7 @@ class LogReader:
         return self._page(numbers, _to_the_end(replies, share), most)
 
     async def check(self, after: str) -> None:
-        self._refuse_if_ahead(cursor_numbers(self._state, after), await glance(self._links, None))
+        self._refuse_if_ahead(cursor_numbers(self._state, after), await best_effort_read(self._links, None))
 
     async def news(self, after: str) -> Page:
         """Read a page of every kind from the homes that are known to have more. Readers at one cursor share a visit."""
@@ -69,7 +60,7 @@ class LogReader:
             elif link.status.last_event > numbers[home] and link.is_up:
                 key = home, numbers[home]
                 visits[home] = self._shared[key] = self._shared.get(key) or link.visit(
-                    Read(key[1], share), GLANCE_SECONDS
+                    Read(key[1], share), BEST_EFFORT_SECONDS
                 )
         return self._page(numbers, recent | _to_the_end(await answered(visits), share))
 
@@ -80,14 +71,14 @@ class LogReader:
 
     async def latest(self, most: int, filters: dict[str, Any]) -> Page:
         """The last events that stand."""
-        replies = await glance(
+        replies = await best_effort_read(
             self._links, Read(None, math.ceil(most / len(self._links)), None, filters | {"stands": 1})
         )
         return self._page([link.status.last_event for link in self._links], _to_the_end(replies, math.inf))
 
     async def end(self) -> str:
         """The cursor after all that has happened."""
-        await glance(self._links, None)
+        await best_effort_read(self._links, None)
         return cursor_text(self._state, [link.status.last_event for link in self._links])
 
     async def bookmark(self, name: str, after: str = "0") -> str:

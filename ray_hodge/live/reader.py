@@ -10,17 +10,24 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.intake import is_id
-from ray_hodge.live.links import ask_region, glance
-from ray_hodge.region.homes.visits import Find, Found, ListClasses, ListTargets, Survey, Targets
+from ray_hodge.live.links import ask_region, best_effort_read
+from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, TRIP
+from ray_hodge.region.homes.requests import Find, Found, ListClasses, ListMovers, MoverList, Survey
 from ray_hodge.region.messages import OnRing
-from ray_hodge.trips.legs import NO_GATE
 from ray_hodge.trips.places import fix_record, points_of
 from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.rule import NO_GATE
 from ray_hodge.walking.walk import FREE
 
-_COUNTS = {name: name for name in ("accepted", "repeated", "late", "backfilled", "too_fast", "wrong_clock")}
-_COUNTS |= {name: name for name in ("expired", "erased", "abandoned", "straying")}
-_COUNTS |= {"trips": "trip", "off_route": "off-route", "corrections": "correction"}
+_COUNTS = {  # the homes' counts, by their names in the status
+    **{name: name for name in ("accepted", "repeated", "late", "backfilled", "not_counted", "too_fast")},
+    **{name: name for name in ("wrong_clock", "expired", "erased", "abandoned")},
+    "straying": STRAYING,
+    "straying_withdrawn": STRAYING_WITHDRAWN,
+    "trips": TRIP,
+    "off_route": OFF_ROUTE,
+    "corrections": CORRECTION,
+}
 _CLASS_TOTALS = "count", "uncertain", "off_route"
 
 
@@ -33,14 +40,14 @@ class Reader:
         found: Found | None = await self._gateway.link_of(name).visit(Find(name)) if is_id(name) else None
         if not found:
             return None
-        source, h, likely = found.carried.source[0], None, []
+        source, h, likely = found.open_leg.source[0], None, []
         if source != NO_GATE:
             sums = await self._running_h(found)
             h, likely = (
                 dict(zip(self._solved.form_names, (sums.round(12) + 0.0).tolist(), strict=True)),
                 self._likely(found, sums),
             )
-        about = self._about(name, found.time, found.place, source, found.carried.start[0], found.is_straying)
+        about = self._about(name, found.time, found.position, source, found.open_leg.start[0], found.is_straying)
         return about | {
             "h": h,
             "likely": likely,
@@ -51,15 +58,10 @@ class Reader:
 
     async def targets(self, after: str, most: int) -> list[dict[str, Any]]:
         """The targets whose names come next, without those that have expired."""
-        homes: list[Targets] = [await visit for visit in [link.visit(ListTargets(after, most)) for link in self._links]]
-        rows = sorted((name, home, row) for home, each in enumerate(homes) for row, name in enumerate(each.names))[
-            :most
-        ]
-        return [
-            self._about(name, own.times[row], own.places[row], own.sources[row], own.starts[row], own.is_straying[row])
-            | {"trips": int(own.trips[row])}
-            for name, own, row in ((name, homes[home], row) for name, home, row in rows)
-        ]
+        visits = [link.visit(ListMovers(after, most)) for link in self._links]
+        homes: list[MoverList] = [await visit for visit in visits]
+        rows = sorted((name, home, row) for home, each in enumerate(homes) for row, name in enumerate(each.names))
+        return [self._listed(homes[home], row) for _, home, row in rows[:most]]
 
     async def classes(self, after: str, most: int) -> list[dict[str, Any]]:
         """The totals of the classes whose ids come next."""
@@ -68,17 +70,17 @@ class Reader:
 
     async def status(self) -> dict[str, Any]:
         """A home that does not answer counts as it last did."""
-        await glance(self._links, None)
+        await best_effort_read(self._links, None)
         return self._status()
 
     async def survey(self, most: int) -> dict[str, Any]:
         """The status, the targets that were heard last, and the totals of the classes."""
-        homes = (await glance(self._links, Survey(math.ceil(most / len(self._links))))).values()
+        homes = (await best_effort_read(self._links, Survey(math.ceil(most / len(self._links))))).values()
         targets, gates = [], [*self._segmenter.end_names, None]
         for each, _ in homes:
             columns = (
                 each.times,
-                self._segmenter.drawn(points_of(each.places)),
+                self._segmenter.drawn(points_of(each.positions)),
                 each.sources,
                 each.idle,
                 each.is_straying,
@@ -93,6 +95,11 @@ class Reader:
         status, classes = self._status(), _added_up(classes for _, classes in homes)
         return status | {"target_count": status["targets"], "targets": targets, "classes": classes}
 
+    def _listed(self, movers: MoverList, row: int) -> dict[str, Any]:
+        fix = movers.times[row], movers.positions[row]
+        leg = movers.sources[row], movers.starts[row], movers.is_straying[row]
+        return self._about(movers.names[row], *fix, *leg) | {"trips": int(movers.trips[row])}
+
     def _about(
         self, name: str, time: float, place: Floats | None, source: int, start: float, is_straying: bool
     ) -> dict[str, Any]:
@@ -105,10 +112,10 @@ class Reader:
     def _likely(self, found: Found, h: Floats) -> list[dict[str, Any]]:
         """The routes of the known trips that match a target, the likeliest first."""
         settings = self._gateway.settings
-        if not settings.known or found.place is None:
+        if not settings.known or found.position is None:
             return []
-        place = self._segmenter.located(points_of(found.place[None]))[0]
-        shares = settings.known.shares(found.carried.source[0], place, h)
+        place = self._segmenter.located(points_of(found.position[None]))[0]
+        shares = settings.known.shares(found.open_leg.source[0], place, h)
         routes = [(settings.routes[at], float(shares[at])) for at in np.argsort(-shares, kind="stable") if shares[at]]
         return [
             {"class": each.class_id, "target": each.target, "share": round(share, 6), "label": each.label}
@@ -129,7 +136,7 @@ class Reader:
         ]
         return {
             "pending": sum(link.status.pending for link in self._links),
-            "targets": sum(link.status.targets for link in self._links),
+            "targets": sum(link.status.movers for link in self._links),
             **{name: counts[stored] for name, stored in _COUNTS.items()},
             "map": len(self._gateway.state.maps),
             "rejected": dict(self._gateway.rejected),
@@ -139,10 +146,10 @@ class Reader:
 
     async def _running_h(self, found: Found) -> Floats:
         """The sums of a target's trip so far. For one inside an obstacle, they end where it went in."""
-        h, ring, gateway = self._solved.h(found.sums)[0], found.carried.rings[0], self._gateway
+        h, ring, gateway = self._solved.h(found.sums)[0], found.open_leg.rings[0], self._gateway
         if ring == FREE:
             return h
-        request, regions = OnRing(ring, found.carried.arc_lengths[0]), range(self._solved.layout.regions)
+        request, regions = OnRing(ring, found.open_leg.arc_lengths[0]), range(self._solved.layout.regions)
         asked = [ask_region(gateway.client.caller, gateway.timers, region, request) for region in regions]
         return h - max(filter(None, [await each for each in asked]), key=lambda node: node[0])[1]
 

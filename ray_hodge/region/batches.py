@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from ray_hodge.region.asking import Asking
 from ray_hodge.region.charters import Classifiers
 from ray_hodge.region.messages import ABANDONED_SECONDS, Answer, Classify, Outbox, Reply, Unknown, caller_of
+from ray_hodge.region.pending_query import PendingQuery
 from ray_hodge.trips.blocks import Block, Classified
 
 
 @dataclass
 class _Work:
     touched: float
-    stage: tuple[Block, Asking] | Classified
+    stage: tuple[Block, PendingQuery] | Classified
 
 
 class Batches:
@@ -36,18 +36,18 @@ class Batches:
         block = Block(classifier, request.tracks)
         if not block.query:
             return self._finish(job, block.classified(None), now)
-        asking = Asking(block.query, self._region, job, classifier.solved.count, classifier.letters)
-        self._jobs[job] = _Work(now, (block, asking))
-        return asking.walks()
+        pending = PendingQuery(block.query, self._region, job, classifier.solved.count, classifier.letters)
+        self._jobs[job] = _Work(now, (block, pending))
+        return pending.walks()
 
     def answer(self, job: str, answer: Answer, now: float) -> Outbox:
         if not isinstance(stage := self._jobs[job].stage, tuple):
             return []
-        block, asking = stage
-        asking.add(answer)
-        if not asking.answered.all():
+        block, pending = stage
+        pending.add(answer)
+        if not pending.answered.all():
             return []
-        sums = asking.in_order().sums.joined(asking.query.path, asking.query.count)
+        sums = pending.in_order().sums.joined(pending.query.path, pending.query.count)
         return self._finish(job, block.classified(sums), now)
 
     def forget(self, job: str) -> None:

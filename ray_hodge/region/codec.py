@@ -10,14 +10,14 @@ from scipy import sparse
 
 from ray_hodge.base import arrays, sparse_rows
 from ray_hodge.region import messages
-from ray_hodge.region.homes import visits
+from ray_hodge.region.homes import events, requests, settings
 from ray_hodge.trips import blocks, classes, tracks
 from ray_hodge.walking import shard
 from ray_hodge.walking.shard import Patch
 
 _MAKERS: dict[str, Any] = {
     name: record
-    for module in (arrays, blocks, classes, messages, shard, sparse_rows, tracks, visits)
+    for module in (arrays, blocks, classes, events, messages, requests, settings, shard, sparse_rows, tracks)
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
 } | {"sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape))}

@@ -11,7 +11,8 @@ from ray_hodge.region.batches import Batches
 from ray_hodge.region.charters import Classifiers
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.journal import Journal
-from ray_hodge.region.homes.visits import Setup, Visit
+from ray_hodge.region.homes.requests import HomeRequest
+from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import (
     ABANDONED_SECONDS,
     Answer,
@@ -137,12 +138,12 @@ class Region:
                 return [(sender, Reply(number, found and [found[0], self._weights.potentials[found[1]]]))]
             case Call(number, Classify() as request):
                 return self._batches.classify(job_of(sender, number), request, now)
-            case Call(number, Visit() as visit):
-                self.homes.visit(sender, number, visit, now)
+            case Call(number, HomeRequest() as request):
+                self.homes.handle(sender, number, request, now)
             case Reply(str(job), body) if job in self._batches:
                 return self._end(job, body) if isinstance(body, Failure) else self._batches.answer(job, body, now)
             case Reply(str(wave), body):
-                self.homes.answer(wave, body)
+                self.homes.answer(wave, body, now)
             case _:
                 self._early.append((sender, message))
         return []

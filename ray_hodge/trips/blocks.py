@@ -8,7 +8,9 @@ from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.cleaning import TOO_FAST
 from ray_hodge.trips.labels import DirectWay
+from ray_hodge.trips.legs import LineContext, Segmenter
 from ray_hodge.trips.records import TripColumns
+from ray_hodge.trips.rule import NO_GATE
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.sums import Sums
 
@@ -40,7 +42,8 @@ class Block:
             legs = legs.take(np.flatnonzero(tracks.lines.sizes[legs.track] > 1))
             visitors, self._gates = legs.track, np.empty(0, np.int64)
         else:
-            legs, visits = segmenter.between_gates(tracks)
+            legs, ruling = segmenter.between_gates(tracks, LineContext.of_whole_tracks(len(tracks.lines)))
+            visits = np.vstack([ruling.visits, _starts_in_gates(segmenter, tracks)])
             visitors, self._gates = visits[:, 0], np.unique(visits[:, 1])
         legs = replace(legs, track=owner[legs.track])
         passable, numbers = segmenter.passable(legs), np.arange(self._count)
@@ -64,7 +67,15 @@ class Block:
         if sums:
             lines = Lines(classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
             lengths = legs.lengths(lines, classifier.solved.layout.domain)
-            trips = classifier.named(legs, sums, lines, lengths, np.zeros(self._count, np.int64), label=False)
+            trips = classifier.named(legs, sums, lines, lengths, label=False)
         ends = {(each["source"], each["target"]) for each in trips.classes} if trips else ()
         ways = [(source, target, classifier.direct_ways[source, target]) for source, target in sorted(ends)]
         return Classified(trips, ways, self._reasons, self._gates, self._counts)
+
+
+def _starts_in_gates(segmenter: Segmenter, tracks: Tracks) -> Ints:
+    """A line and a gate for each line that starts in one. Such a line is at that gate, even if it never leaves."""
+    lines = segmenter.points_of(tracks)
+    with_points = np.flatnonzero(lines.sizes)
+    gates = segmenter.gates_at(lines.points[lines.offsets[with_points]])
+    return np.column_stack([with_points, gates])[gates != NO_GATE]

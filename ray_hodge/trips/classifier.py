@@ -51,10 +51,10 @@ class Classifier:
         along = along or self.segmenter.along(legs)
         return Query.stacked(along, self.segmenter.direct(legs.pairs[0])) if legs.ended.any() else along
 
-    def named(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, made: Ints, label: bool) -> TripColumns:
+    def named(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, label: bool) -> TripColumns:
         """The trips among legs that have ended, from the sums of their `query`.
 
-        `made` is each track's count of trips before these. Without `label`, labels are left for a summary to make.
+        Each track's are numbered from 1. Without `label`, labels are left for a summary to make.
         """
         count, (pairs, pair) = len(legs.track), legs.pairs
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
@@ -67,7 +67,7 @@ class Classifier:
         track = legs.track[rows]
         return TripColumns(
             track=track,
-            trip=made[track] + 1 + np.arange(len(rows)) - np.searchsorted(track, track),
+            trip=1 + np.arange(len(rows)) - np.searchsorted(track, track),
             figures=np.array([legs.start, legs.end, lengths.round(6), legs.longest_gap.round(6)])[:, rows],
             h=self.solved.h(sums)[rows].round(12) + 0.0,
             lines=lines if len(rows) == count else lines.take(rows),

@@ -22,7 +22,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Doubts:
+class SpeedFilterState:
     """How the latest fixes of each track stand with the speed limit."""
 
     run: Ints  # how many in a row were dropped, but agree with each other
@@ -33,7 +33,7 @@ class Doubts:
 class Cleaned:
     kept: Bools  # of each fix
     begins: Bools  # whether it begins a stretch: no line leads to it
-    doubts: Doubts  # of each track, after its last fix
+    state: SpeedFilterState  # of each track, after its last fix
 
     def stretches(self, lines: Lines) -> tuple[Lines, Ints]:
         """The kept points, and the line that each stretch of them is part of. An empty line is one empty stretch."""
@@ -45,13 +45,14 @@ class Cleaned:
         return Lines(lines.points.compress(self.kept, axis=0), offsets[order]), owner[order][:-1]
 
 
-def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: Doubts | None = None) -> Cleaned:
+def clean_fixes(metres: Lines, times: Floats, limits: Limits, before: SpeedFilterState | None = None) -> Cleaned:
     """Find the fixes to keep. With `before`, a line starts with the last kept fix, then the last doubted one if any."""
     kept, begins = np.ones(len(times), bool), np.zeros(len(times), bool)
+    before = before or SpeedFilterState(np.zeros(len(metres), np.int64), np.zeros(len(metres), bool))
     if limits == Limits():
-        return Cleaned(kept, begins, Doubts(np.zeros(len(metres), np.int64), metres.sizes > 1))
-    before = before or Doubts(np.zeros(len(metres), np.int64), np.zeros(len(metres), bool))
-    after = Doubts(before.run.copy(), before.trusted.copy())
+        trusted = before.trusted | (metres.sizes > 1)
+        return Cleaned(kept, begins, SpeedFilterState(np.zeros_like(before.run), trusted))
+    after = SpeedFilterState(before.run.copy(), before.trusted.copy())
     points = np.ascontiguousarray(metres.points, float)
     _clean(points, times, metres.offsets, limits.speed, limits.gap, after.run, after.trusted, kept, begins)
     return Cleaned(kept, begins, after)
@@ -68,7 +69,7 @@ def checked(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
     return replace(tracks, audit=replace(tracks.audit, suspicion=suspicion))
 
 
-def cleaned(tracks: Tracks, metres: Floats, limits: Limits, before: Doubts | None) -> tuple[Tracks, Cleaned]:
+def cleaned(tracks: Tracks, metres: Floats, limits: Limits, before: SpeedFilterState | None) -> tuple[Tracks, Cleaned]:
     """Drop the fixes that are too fast, and break tracks at gaps. `metres` is where each fix lies."""
     found = clean_fixes(Lines(metres, tracks.lines.offsets), tracks.times, limits, before)
     if limits == Limits():

@@ -1,6 +1,6 @@
 """Where the lines of tracks cross the gates of a plan."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import shapely
@@ -8,10 +8,9 @@ import shapely
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.legs import NO_GATE, Carried, Legs, legs_of, longest
+from ray_hodge.trips.legs import Legs, LineContext, legs_of, longest
+from ray_hodge.trips.rule import Crossings, Ruling
 from ray_hodge.trips.tracks import Tracks
-
-_BEFORE = -1  # in place of a share: the track had left this gate before its first fix
 
 
 class Outline:
@@ -62,56 +61,26 @@ def outlines_of(plan: Plan) -> list[Outline]:
     return [Outline(shape, gate.floor, gate.min_stop) for shape, gate in zip(grown, plan.gates, strict=True)]
 
 
-class Crossings(NamedTuple):
-    """Where tracks enter and leave gates, in order of track and time."""
+def legs_between_gates(outlines: list[Outline], tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+    """See `Segmenter.between_gates`."""
+    lines = with_floors(tracks)
+    min_stops = np.array([outline.min_stop for outline in outlines], float)
+    ruling = context.ruling(crossings_of(outlines, lines), min_stops, tracks.times, lines.offsets)
 
-    track: Ints
-    segment: Ints
-    share: Floats  # of the segment, that lies before
-    entering: Bools
-    gate: Ints
-
-    def take(self, rows: Ints | Bools) -> "Crossings":
-        return Crossings(self.track[rows], self.segment[rows], self.share[rows], self.entering[rows], self.gate[rows])
-
-
-def legs_between_gates(outlines: list[Outline], tracks: Tracks, carried: Carried | None) -> tuple[Legs, Ints]:
-    """The legs, and each visit of a track to a gate as a pair."""
-    lines, times = with_floors(tracks), tracks.times
-    met = crossings_of(outlines, lines)
-    entries, stays = stays_in(met, times)
-    passes = entries[stays < np.array([outline.min_stop for outline in outlines])[met.gate[entries]]]
-    found = met.take(np.delete(np.arange(len(met.track)), np.concatenate([passes, passes + 1])))
-    visits = [np.column_stack([found.track, found.gate])]
-    if carried:
-        found = _with_open_ends(found, lines, carried)
-    else:
-        starts = [np.flatnonzero(outline.holds(lines.first)) for outline in outlines]
-        visits += [np.column_stack([track, np.full(len(track), gate)]) for gate, track in enumerate(starts)]
-
-    points, track, segment, share = lines.points, found.track, found.segment, np.maximum(found.share, 0)
-    following = segment + (share > 0)
-    leave = np.flatnonzero((found.entering[:-1] < found.entering[1:]) & (track[:-1] == track[1:]))
-    ends = np.array([leave, enter := leave + 1])
-    places = points[segment] + share[:, None] * (points[following] - points[segment])
-    places[share == 1] = points[following[share == 1]]
-    when = times[segment] + share * (times[following] - times[segment])
-    between = lines.slices(segment[leave] + 1, segment[enter] + 1).between(places[leave], places[enter])
-    gaps, resumed = longest(tracks.gaps, segment[leave], following[enter]), found.share[leave] == _BEFORE
-    return legs_of(track[leave], found.gate[ends], when[ends], gaps, between, resumed, carried), np.vstack(visits)
+    spans = ruling.spans
+    segments = spans.segments
+    following = segments + (spans.shares > 0)
+    ends = _between(lines.points[segments], lines.points[following], spans.shares[:, :, None])
+    times = _between(tracks.times[segments], tracks.times[following], spans.shares)
+    leg_lines = lines.slices(segments[0] + 1, segments[1] + 1).between(*ends)
+    gaps = longest(tracks.gaps, segments[0], following[1])
+    legs = legs_of(spans.track, spans.gates, times, gaps, leg_lines, spans.is_resumed, context.open_legs)
+    return legs, ruling
 
 
-def waiting_in_gates(outlines: list[Outline], tracks: Tracks) -> tuple[Floats, Floats]:
-    """See `Segmenter.waiting`."""
-    since, patience = np.full(len(tracks.lines), np.inf), np.zeros(len(tracks.lines))
-    if outlines := [outline for outline in outlines if outline.min_stop]:
-        found = crossings_of(outlines, with_floors(tracks))
-        entries, stays = stays_in(found, tracks.times)
-        last = found.take(entries[np.isinf(stays)])
-        arrived, needed = tracks.times[last.segment + 1], np.array([each.min_stop for each in outlines])[last.gate]
-        waits = tracks.times[tracks.lines.offsets[last.track + 1] - 1] - arrived < needed
-        since[last.track[waits]], patience[last.track[waits]] = arrived[waits], needed[waits]
-    return since, patience
+def _between(first: Floats, second: Floats, shares: Floats) -> Floats:
+    """The values at some shares of the way from the first to the second, exact at both ends."""
+    return np.where(shares == 1, second, first + shares * (second - first))
 
 
 def with_floors(tracks: Tracks) -> Lines:
@@ -147,16 +116,10 @@ def stays_in(found: Crossings, times: Floats) -> tuple[Ints, Floats]:
     return entries, stays
 
 
-def _with_open_ends(found: Crossings, tracks: Lines, carried: Carried) -> Crossings:
-    """Add a crossing before each track that is under way, and one at the end of every track."""
-    under_way = carried.source != NO_GATE
-    before = tracks.offsets[:-1][under_way], _BEFORE, 0, carried.source[under_way]
-    return _in_order([found[1:], before, (tracks.offsets[1:] - 1, 0, 1, NO_GATE)], tracks)
-
-
 def _in_order(parts: list[tuple[Any, ...]], tracks: Lines) -> Crossings:
     """Sort parts that each have segments, shares, whether they enter, and gates."""
     table = np.vstack([np.empty((0, 4)), *(np.column_stack(np.broadcast_arrays(*part)) for part in parts)])
     table = table[np.lexsort([table[:, 1], table[:, 0]])]
     segment, entering, gate = table[:, [0, 2, 3]].T.astype(np.int64)
-    return Crossings(np.searchsorted(tracks.offsets, segment, "right") - 1, segment, table[:, 1], entering > 0, gate)
+    track = np.searchsorted(tracks.offsets, segment, "right") - 1
+    return Crossings(track, segment.copy(), table[:, 1].copy(), entering > 0, gate.copy())

@@ -12,7 +12,7 @@ from ray_hodge.base.notes import listed
 from ray_hodge.domain.features import floor_name
 from ray_hodge.domain.plan import Plan
 from ray_hodge.topology.surface import components_of
-from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits, checked, cleaned
+from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState, checked, cleaned
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -35,7 +35,9 @@ def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
     return replace(tracks, floors=floors)
 
 
-def stretches_on(plan: Plan, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+def stretches_on(
+    plan: Plan, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
+) -> tuple[Tracks, Cleaned]:
     """See `Segmenter.stretches`. A live track cannot be refused, so it breaks between floors that no ladders join."""
     tracks, clean = cleaned(tracks, _in_metres(plan, tracks), limits, before)
     if before and plan.floors:

@@ -12,18 +12,17 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits
+from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState
 from ray_hodge.trips.lengths import lengths_of
+from ray_hodge.trips.rule import NO_GATE, Crossings, Ending, Ruling, States, apply_rule, blank_states
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.walk import FREE
 
-NO_GATE = -1
-
 
 @dataclass(frozen=True)
-class Carried:
-    """The leg that was under way at each track's first fix."""
+class OpenLegs:
+    """The leg that was under way at the start of each of some lines, as far as it has been summed."""
 
     source: Ints  # or NO_GATE
     start: Floats
@@ -47,6 +46,22 @@ class Carried:
 
 
 @dataclass(frozen=True)
+class LineContext:
+    """What the trip rule is told beside some lines: how each stood at its start, and what is known at its end."""
+
+    states: States
+    open_legs: OpenLegs
+    endings: Ints
+
+    @classmethod
+    def of_whole_tracks(cls, count: int) -> Self:
+        return cls(blank_states(count), OpenLegs.nothing(count), np.full(count, Ending.ENDED))
+
+    def ruling(self, crossings: Crossings, min_stops: Floats, times: Floats, offsets: Ints) -> Ruling:
+        return apply_rule(crossings, min_stops, times, offsets, self.states, self.endings)
+
+
+@dataclass(frozen=True)
 class Legs:
     """Stretches of tracks between gates, by track and time. A live one may begin before its line, or go on after it."""
 
@@ -57,7 +72,7 @@ class Legs:
     end: Floats
     longest_gap: Floats  # the most seconds between two fixes, so far
     lines: Lines
-    before: Carried  # with NO_GATE if it begins here
+    before: OpenLegs  # with NO_GATE if it begins here
     is_doubtful: Bools  # on a graph: whether it has a long way round between two fixes
 
     @property
@@ -94,10 +109,10 @@ class Legs:
 
 
 def legs_of(
-    track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, carried: Carried | None
+    track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, open_legs: OpenLegs | None
 ) -> Legs:
     """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
-    before = carried.take_where(track, resumed) if carried else Carried.nothing(len(track))
+    before = open_legs.take_where(track, resumed) if open_legs else OpenLegs.nothing(len(track))
     start, gaps = np.where(resumed, before.start, times[0]), np.maximum(gaps, np.where(resumed, before.longest_gap, 0))
     return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before, np.zeros(len(track), bool))
 
@@ -110,7 +125,7 @@ def whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
 
 
 def longest(gaps: Floats, first: Ints, stop: Ints) -> Floats:
-    """The largest of gaps[first:stop], or 0, for ranges in ascending order."""
+    """The largest of gaps[first:stop], or 0 if that is empty, for each range."""
     if not len(first):
         return np.empty(0)
     bounds = np.column_stack([first, np.minimum(stop, len(gaps) - 1)]).ravel()
@@ -122,20 +137,17 @@ class Segmenter(Protocol):
 
     gates: Sequence[Feature]
     end_names: Sequence[str]
+    min_stops: Floats  # of each gate
     bridged: int  # gaps in the tracks
     drawn_width: int
 
-    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+    def stretches(
+        self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
+    ) -> tuple[Tracks, Cleaned]:
         """Clean tracks, and break them where no line leads on. With `before`, they are parts of live ones."""
 
-    def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        """The legs, and each visit of a track to a gate as a pair. With `carried`, they are parts of live ones."""
-
-    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
-        """Find the tracks that end in a gate, too soon to tell whether they stop there.
-
-        Returns the time of each track's first fix in that gate, or infinity; and the gate's `min_stop`.
-        """
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+        """Cut tracks into legs by the trip rule."""
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         """Each whole track."""
@@ -163,4 +175,8 @@ class Segmenter(Protocol):
     def is_free(self, legs: Legs, points: Ints) -> Bools:
         """Whether a leg can be cut in two at each of some of their points, as its walk is in free space there."""
 
-    def is_in_gate(self, points: NDArray[Any]) -> Bools: ...
+    def gates_at(self, points: NDArray[Any]) -> Ints:
+        """The gate that holds each of some points of legs, or NO_GATE."""
+
+    def points_of(self, tracks: Tracks) -> Lines:
+        """The lines of tracks, with points like those of legs."""

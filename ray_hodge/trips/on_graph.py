@@ -12,9 +12,10 @@ from ray_hodge.domain.features import Feature
 from ray_hodge.domain.graph import UNKNOWN, Graph
 from ray_hodge.domain.meshing import Meshing
 from ray_hodge.domain.node_gates import as_features
-from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits, checked, cleaned
-from ray_hodge.trips.legs import NO_GATE, Carried, Legs, legs_of, longest, whole_tracks
+from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState, checked, cleaned
+from ray_hodge.trips.legs import Legs, LineContext, legs_of, longest, whole_tracks
 from ray_hodge.trips.pieces import query_of_nodes
+from ray_hodge.trips.rule import NO_GATE, Crossings, Ruling
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
@@ -52,35 +53,28 @@ class GraphSegmenter:
         self._graph, self._meshing, self._mesh = graph, meshing, (mesh := meshing.mesh)
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
+        self.min_stops = np.zeros(len(graph.gates))
         self.bridged, self.drawn_width = 0, mesh.points.shape[1]
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
         self._gate_of = np.full(mesh.real_nodes, NO_GATE)
         for number, gate in sorted(enumerate(graph.gates), key=lambda each: -len(each[1].nodes)):
             self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
 
-    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+    def stretches(
+        self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
+    ) -> tuple[Tracks, Cleaned]:
         metres = self._mesh.points[tracks.lines.points] * self._graph.frame.metres_per_unit
         return cleaned(tracks, metres, limits, before)
 
-    def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
         paths, times, gaps, roundabout = self._bridged(tracks)
-        gates = self._gate_of[paths.points]
-        marked, resumed = gates != NO_GATE, np.zeros(len(gates), bool)
-        if carried:  # a leg that is under way is at no gate
-            first = paths.offsets[:-1][carried.source != NO_GATE]
-            gates[first] = carried.source[carried.source != NO_GATE]
-            marked[first] = resumed[first] = marked[paths.offsets[1:] - 1] = True
-        at = np.flatnonzero(marked)
-        track = rows_of(paths.offsets)[at]
-        parted = (np.diff(at) > 1) | (np.diff(gates[at]) != 0) | resumed[at[:-1]]
-        leave = np.flatnonzero((np.diff(track) == 0) & parted)
-        ends = at[np.array([leave, leave + 1])]
-        lines, gaps = paths.slices(ends[0], ends[1] + 1), longest(gaps, *ends)
-        legs = legs_of(track[leave], gates[ends], times[ends], gaps, lines, resumed[ends[0]], carried)
-        return replace(legs, is_doubtful=longest(roundabout, *ends) > 0), np.column_stack([track, gates[at]])
-
-    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
-        return np.full(len(tracks.lines), np.inf), np.zeros(len(tracks.lines))
+        ruling = context.ruling(self._crossings(paths), self.min_stops, times, paths.offsets)
+        spans = ruling.spans
+        ends = spans.segments + spans.shares.astype(np.int64)
+        lines = paths.slices(ends[0], ends[1] + 1)
+        longest_gaps = longest(gaps, *ends)
+        legs = legs_of(spans.track, spans.gates, times[ends], longest_gaps, lines, spans.is_resumed, context.open_legs)
+        return replace(legs, is_doubtful=longest(roundabout, *ends) > 0), ruling
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         paths, _, _, roundabout = self._bridged(tracks)
@@ -117,8 +111,22 @@ class GraphSegmenter:
     def is_free(self, legs: Legs, points: Ints) -> Bools:
         return np.ones(len(points), bool)
 
-    def is_in_gate(self, points: Ints) -> Bools:
-        return self._gate_of[points] != NO_GATE
+    def gates_at(self, points: Ints) -> Ints:
+        return self._gate_of[points]
+
+    def points_of(self, tracks: Tracks) -> Lines:
+        return tracks.lines
+
+    def _crossings(self, paths: Lines) -> Crossings:
+        """Where paths cross gates. A path leaves a gate at its last node there, and enters one at its first."""
+        gate_at = self._gate_of[paths.points]
+        steps = paths.segments()
+        steps = steps[gate_at[steps] != gate_at[steps + 1]]
+        segments = steps.repeat(2)
+        entering = np.tile([False, True], len(steps))
+        gates = gate_at[segments + entering]
+        crossings = Crossings(rows_of(paths.offsets)[segments], segments, entering.astype(float), entering, gates)
+        return crossings.take(gates != NO_GATE)
 
     def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats, Floats]:
         """Join the fixes by paths along edges.

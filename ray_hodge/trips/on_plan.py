@@ -11,11 +11,12 @@ from ray_hodge.domain.features import Feature
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.locating import lifted
 from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.cleaning import Cleaned, Doubts, Limits
-from ray_hodge.trips.crossings import legs_between_gates, outlines_of, waiting_in_gates, with_floors
+from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState
+from ray_hodge.trips.crossings import legs_between_gates, outlines_of, with_floors
 from ray_hodge.trips.floors import feet_of, stretches_on
-from ray_hodge.trips.legs import Carried, Legs, whole_tracks
+from ray_hodge.trips.legs import Legs, LineContext, OpenLegs, whole_tracks
 from ray_hodge.trips.pieces import LineCutter, query_of_nodes
+from ray_hodge.trips.rule import NO_GATE, Ruling
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 
@@ -30,17 +31,17 @@ class PlanSegmenter:
         self._outlines, gates = outlines_of(plan), layout.source.having("gate")
         self.gates: Sequence[Feature] = [replace(f, name=gate.name) for f, gate in zip(gates, plan.gates, strict=True)]
         self.end_names: Sequence[str] = [gate.name for gate in plan.gates]
+        self.min_stops = np.array([gate.min_stop for gate in plan.gates], float)
         self.drawn_width = 3 if plan.floors else 2
         self._anchors = np.reshape([(*gate.anchor, gate.floor) for gate in plan.gates], (-1, 3))
 
-    def stretches(self, tracks: Tracks, limits: Limits, before: Doubts | None = None) -> tuple[Tracks, Cleaned]:
+    def stretches(
+        self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
+    ) -> tuple[Tracks, Cleaned]:
         return stretches_on(self._plan, tracks, limits, before)
 
-    def between_gates(self, tracks: Tracks, carried: Carried | None = None) -> tuple[Legs, Ints]:
-        return legs_between_gates(self._outlines, tracks, carried)
-
-    def waiting(self, tracks: Tracks) -> tuple[Floats, Floats]:
-        return waiting_in_gates(self._outlines, tracks)
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+        return legs_between_gates(self._outlines, tracks, context)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         lines, locator = with_floors(tracks), self._layout.meshing.locator
@@ -74,7 +75,7 @@ class PlanSegmenter:
     def direct(self, pairs: Ints) -> Query:
         first, last = self._anchors[pairs.T]
         level = self._cutter.rooms_at(first) == self._cutter.rooms_at(last)
-        query = self._cutter.query(Lines.pairs(first[level], last[level]), Carried.nothing(level.sum()))
+        query = self._cutter.query(Lines.pairs(first[level], last[level]), OpenLegs.nothing(level.sum()))
         if level.all():
             return query
         meshing = self._layout.meshing
@@ -103,10 +104,16 @@ class PlanSegmenter:
         anchored = points + 2 * np.searchsorted(legs.lines.offsets, points, "right") - 1
         return self._cutter.is_free(stretches, before, anchored)
 
-    def is_in_gate(self, points: Floats) -> Bools:
-        return np.any([outline.holds(points) for outline in self._outlines], axis=0)
+    def gates_at(self, points: Floats) -> Ints:
+        gates = np.full(len(points), NO_GATE)
+        for gate, outline in enumerate(self._outlines):
+            gates[outline.holds(points)] = gate
+        return gates
 
-    def _stretches(self, legs: Legs) -> tuple[Lines, Ints, Carried]:
+    def points_of(self, tracks: Tracks) -> Lines:
+        return with_floors(tracks)
+
+    def _stretches(self, legs: Legs) -> tuple[Lines, Ints, OpenLegs]:
         """Split legs, from anchor to anchor, into stretches on one floor. Give the leg of each, and how it begins."""
         lines = legs.anchored(self._anchors)
         stretches, leg = lines.split_by(lines.points[:, 2])

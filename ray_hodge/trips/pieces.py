@@ -11,7 +11,7 @@ from ray_hodge.domain.locating import lifted
 from ray_hodge.domain.meshing import Meshing
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.rooms import Rooms
-from ray_hodge.trips.legs import Carried
+from ray_hodge.trips.legs import OpenLegs
 from ray_hodge.walking.queries import Pieces, Query
 from ray_hodge.walking.walk import FREE
 
@@ -30,7 +30,7 @@ class LineCutter:
             points = np.where((rings == FREE)[:, None], points, self._facts.ring_places[rings])
         return self._rooms.at(points)
 
-    def query(self, lines: Lines, before: Carried) -> Query:
+    def query(self, lines: Lines, before: OpenLegs) -> Query:
         """A query for lines on one floor each, which are cut only where they are free. One may start blocked."""
         paths = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
         path, starts = _in_pieces(paths)
@@ -45,7 +45,7 @@ class LineCutter:
         pieces = Pieces(np.arange(len(path)), _cut(paths, path, starts), *start, np.zeros(len(path), bool))
         return Query(len(paths), path, [pieces])
 
-    def is_free(self, lines: Lines, before: Carried, points: Ints) -> Bools:
+    def is_free(self, lines: Lines, before: OpenLegs, points: Ints) -> Bools:
         """Whether each of some of the lines' points is well inside the room that its line is walked in."""
         rooms = self.rooms_at(lines.first, before.rings)[np.searchsorted(lines.offsets, points, "right") - 1]
         return self._rooms.hold(rooms, np.clip(lines.points[points, :2], *self._plan.reach))

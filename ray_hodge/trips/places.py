@@ -6,15 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Floats
+from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.tracks import Tracks
 
 
 def points_of(places: Floats) -> NDArray[Any]:
     """Places as the points of legs."""
     return places if places.shape[1] > 1 else places[:, 0].astype(np.int64)
+
+
+def tracks_of(places: Lines, times: Floats) -> Tracks:
+    """Lines of places as tracks that lie on their domain."""
+    points = points_of(places.points)
+    if points.ndim == 1:
+        return Tracks("", [], Lines(points, places.offsets), times, None)
+    return Tracks("", [], Lines(points[:, :2], places.offsets), times, None, points[:, 2].astype(np.int64))
 
 
 def fix_record(classifier: Classifier, time: float, place: Floats | None) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, rows_of
-from ray_hodge.trips.legs import NO_GATE, Legs, Segmenter
+from ray_hodge.trips.legs import Legs, Segmenter
+from ray_hodge.trips.rule import NO_GATE
 from ray_hodge.walking.walk import FREE
 
 

@@ -17,7 +17,7 @@ import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.journal.sql import SqlJournal
-from ray_hodge.region.homes import store
+from ray_hodge.region.homes import settings
 
 THERE_AND_BACK = [*NORTH, (16, -9), (4, -9), (0, 0)]
 MORE = ISLAND | {"Rock": box(9, -7, 11, -5), "Far": box(40, 40, 50, 50)}
@@ -46,7 +46,7 @@ def test_a_network_that_is_built_again_on_other_regions_is_the_same(tmp_path):
 
 @pytest.mark.parametrize("compact_seconds", [0, 60])
 def test_history_stays_and_a_trip_under_way_carries_on(state_place, monkeypatch, compact_seconds, tmp_path):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", compact_seconds)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", compact_seconds)
     records = fixes("ferry", THERE_AND_BACK)
     with served(state_place) as (_, stream):
         summed(stream, records[:5])
@@ -94,7 +94,7 @@ def test_places_move_with_a_map_in_degrees(tmp_path):
 
 
 def test_a_trip_whose_fixes_are_not_kept_is_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
     with served(tmp_path, backfill=0) as (_, stream):
         summed(stream, [*fixes("ferry", NORTH[:2]), *fixes("parked", SOUTH[:1])])
         summed(stream, fixes("ferry", [(15, 4)], 2))  # the journal is compacted before this is summed

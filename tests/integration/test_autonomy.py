@@ -12,7 +12,7 @@ import ray_hodge
 from ray_hodge import EngineError
 from ray_hodge.engine import choice
 from ray_hodge.engine.local import LocalEngine
-from ray_hodge.region.homes.visits import Visit
+from ray_hodge.region.homes.requests import HomeRequest
 from ray_hodge.region.homes.wave import Wave
 from ray_hodge.trips.blocks import Block
 
@@ -29,7 +29,7 @@ def test_a_stored_batch_takes_one_exchange(monkeypatch):
     def note(sender, _, message):
         if sender < 0:
             request = getattr(message, "request", message)
-            requests.append(type(request.request if isinstance(request, Visit) else request).__name__)
+            requests.append(type(request.body if isinstance(request, HomeRequest) else request).__name__)
 
     monkeypatch.setattr(choice, "LocalEngine", lambda regions, seed: LocalEngine(regions, seed, observer=note))
     network = ray_hodge.build(ISLAND, gates=GATES, nodes=300, regions=2, engine="local")
@@ -42,7 +42,7 @@ def test_a_stored_batch_takes_one_exchange(monkeypatch):
         wait_until(lambda: "2 trips" in repr(stream))
         counts = Counter(requests)
     assert counts.pop("Fixes") == 6
-    assert counts.keys() <= {"Attend", "Probe"}  # which go by the clock and by the events, not by the fixes
+    assert counts.keys() <= {"PollEvents", "Probe"}  # which go by the clock and by the events, not by the fixes
 
 
 def broken(*_):
@@ -66,7 +66,7 @@ def test_a_fault_in_a_stream_ends_only_that_one_and_loses_no_fix(network, monkey
     finish = Wave.finish
 
     def broken_for_one(wave):
-        return broken() if "cursed" in wave._table.names else finish(wave)
+        return broken() if "cursed" in wave.given.names else finish(wave)
 
     with network.stream(reorder=0) as sound:
         with monkeypatch.context() as patch, network.stream(tmp_path, reorder=0) as cursed:

@@ -17,7 +17,8 @@ from test_stream import HOUR, LOCAL, as_fixes, at, outline, summed, wanderers
 import ray_hodge
 from ray_hodge import Receipt
 from ray_hodge.journal import segments
-from ray_hodge.region.homes import history, store
+from ray_hodge.region.homes import settings
+from ray_hodge.region.homes.state import history
 
 DAY = 24 * HOUR
 ALL = "trip", "off-route", "correction", "straying"
@@ -124,7 +125,7 @@ def test_only_fixes_within_the_backfill_count(network, backfill, counts):
 
 
 def test_what_is_kept_is_bounded_and_older_fixes_stay_late(network, monkeypatch):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
     monkeypatch.setattr(segments, "MOST_BYTES", 1)
     with opened(network, None, reorder=0) as stream:
         for fix in (BY_THE_NORTH[0], *BY_THE_NORTH[-2:], BY_THE_NORTH[2]):
@@ -137,7 +138,7 @@ def test_what_is_kept_is_bounded_and_older_fixes_stay_late(network, monkeypatch)
 def test_fixes_in_any_order_and_across_restarts_give_the_batch(
     tmp_path, state_place, monkeypatch, by, max_speed, compact_seconds
 ):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", compact_seconds)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", compact_seconds)
     monkeypatch.setattr(history, "CHECKPOINT_FIXES", 2)
     dice, gates = np.random.default_rng(1), GATES | {"Quay": (10, 12, 3)}
     tracks = wanderers(dice, [(0, 0), (20, 0), (10, 1), (10, 12)], -9, 25, count=40, length=24)

@@ -15,7 +15,7 @@ from test_state import STORED, contents, opened
 from test_stream import HOUR, outline, summed
 
 from ray_hodge import EngineError, Receipt
-from ray_hodge.region.homes import store
+from ray_hodge.region.homes import settings
 
 SECRET, MARK = "Jane's van", 8.123456789
 
@@ -26,7 +26,7 @@ def network(tmp_path_factory):
 
 
 def test_an_erased_target_leaves_no_trace_and_the_others_go_on(network, state_place, monkeypatch):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
     line, names = [(0, 0), (10, MARK), (20, 0), (10, MARK), (5, MARK)], [f"van {number}" for number in range(99)]
     own, others = fixes(SECRET, line), [fixes(name, [*NORTH, (10, 8), (5, 8), (0, 0)]) for name in names]
     traces = SECRET.encode(), np.float64(MARK).tobytes(), str(MARK).encode()

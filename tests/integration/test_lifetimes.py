@@ -1,7 +1,6 @@
 """When networks and streams end, and what an interrupt or a flush leaves alone."""
 
 import fcntl
-import math
 import os
 import signal
 import time
@@ -83,7 +82,7 @@ def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypat
 
     def slowly(home, now):
         """The flush's first wave takes a while, as a large one does."""
-        if not paused and len(home._store.queue.ready(-math.inf, 1)):
+        if not paused and len(home.movers.ordering.ready()):
             paused.append(now)
         return [] if paused and now < paused[0] + 1 else work(home, now)
 

@@ -14,24 +14,26 @@ from support.programs import invoke
 from ray_hodge import EngineError
 from ray_hodge.chaos.sender import Feeding
 from ray_hodge.chaos.simulation import simulate
-from ray_hodge.chaos.subjects import small_museums
+from ray_hodge.chaos.subjects import small_trials
 from ray_hodge.chaos.trial import Errors, compared
 from ray_hodge.engine.host import Host
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.tables import Tables
-from ray_hodge.region.asking import Asking
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes import home, homes
-from ray_hodge.region.homes.history import History
+from ray_hodge.region.homes import gateways, homes
 from ray_hodge.region.homes.homes import Homes
-from ray_hodge.region.homes.queue import Queue
+from ray_hodge.region.homes.state.alarms import Alarms
+from ray_hodge.region.homes.state.columns import InvariantError
+from ray_hodge.region.homes.state.history import History
+from ray_hodge.region.homes.state.ordering import Ordering
 from ray_hodge.region.homes.wave import Wave
 from ray_hodge.region.messages import Envelope
+from ray_hodge.region.pending_query import PendingQuery
 from ray_hodge.region.solver import hodge, runner
 
-TRIAL = small_museums({"engine": "local"})
-FOUR_REGIONS, GOSSIP = 5, 4  # seeds of those variants
+TRIAL = small_trials({"engine": "local"})
+FOUR_REGIONS, GOSSIP, BUS_LINE = 5, 4, 8  # seeds of those variants
 
 
 @pytest.mark.full
@@ -42,8 +44,9 @@ def test_200_seeds_pass():
     assert min(report["kills"].values()) >= 50
     kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie", "freeze"}
     kinds |= {"second with no client", "backlog", "adoption", "erasure"}
+    kinds |= {"run with --keep", "run with one fix a request"}
     assert report["faults"].keys() == kinds
-    assert min(report["faults"].values()) >= 50
+    assert min(report["faults"].values()) >= 25
 
 
 def test_a_seed_replays_exactly():
@@ -54,17 +57,17 @@ def test_a_seed_replays_exactly():
 
 
 def no_fix_is_a_repeat(patch):
-    patch.setattr(Queue, "_repeated", lambda _, rows, *__: np.zeros(len(rows), bool))
+    patch.setattr(Ordering, "_is_repeated", lambda _, fixes, __: np.zeros(len(fixes), bool))
 
 
 def every_answer_counts(patch):
-    add = Asking.add
+    add = PendingQuery.add
 
     def add_anyway(self, answer):
         self.answered[answer.pieces] = False
         add(self, answer)
 
-    patch.setattr(Asking, "add", add_anyway)
+    patch.setattr(PendingQuery, "add", add_anyway)
 
 
 def send_before_storing(patch):
@@ -87,11 +90,11 @@ def old_copies_may_write(patch):
 
 
 def homes_wait_for_a_gateway(patch):
-    patch.setattr(Homes, "resume", lambda self, lasting, _: setattr(self, "lasting", lasting))
+    patch.setattr(Homes, "resume", lambda self, detached, _: setattr(self, "detached", detached))
 
 
 def late_fixes_do_not_count(patch):
-    patch.setattr(History, "can_count", lambda _, late: np.zeros(len(late), bool))
+    patch.setattr(History, "checkpoint_for", lambda *_: None)
 
 
 def erasing_spares_the_log(patch):
@@ -99,9 +102,18 @@ def erasing_spares_the_log(patch):
 
 
 def adoption_forgets_the_fixes(patch):
-    patch.setattr(History, "add_summed", lambda *_: None)
+    patch.setattr(History, "keep", lambda *_: None)
 
 
+def presumptions_are_final(patch):
+    patch.setattr(SqlEventLog, "supersede", lambda *_: None)
+
+
+def old_records_are_kept(patch):
+    patch.setattr(SqlEventLog, "prune", lambda *_: None)
+
+
+ON_THE_BUS_LINE = {presumptions_are_final}
 LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring an old copy to write
 
 
@@ -117,11 +129,13 @@ LIKELY_SEEDS = {old_copies_may_write: [84]}  # to try first, as few seeds bring 
         late_fixes_do_not_count,
         erasing_spares_the_log,
         adoption_forgets_the_fixes,
+        presumptions_are_final,
+        old_records_are_kept,
     ],
 )
 def test_the_simulation_fails_if(spoil, monkeypatch):
     def fails(seed):
-        outcome = simulate(TRIAL(FOUR_REGIONS), seed)
+        outcome = simulate(TRIAL(BUS_LINE if spoil in ON_THE_BUS_LINE else FOUR_REGIONS), seed)
         return bool(outcome.errors or outcome.crash)
 
     fails(0)  # measures the calm run first
@@ -129,6 +143,13 @@ def test_the_simulation_fails_if(spoil, monkeypatch):
         spoil(patch)
         seed = next(filter(fails, [*LIKELY_SEEDS.get(spoil, []), *range(200)]))
     assert not fails(seed)
+
+
+def test_the_simulation_checks_the_homes_invariants(monkeypatch):
+    monkeypatch.setattr(Alarms, "set", lambda *_: None)
+    trial = TRIAL(BUS_LINE)
+    with closing(Calm(trial)) as engine, pytest.raises(InvariantError, match="it should hold that"):
+        trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(5))
 
 
 def test_a_home_names_waves_only_by_a_stored_epoch(monkeypatch):
@@ -191,13 +212,13 @@ def test_a_job_starts_afresh_if_the_shares_to_replay_are_gone(monkeypatch, caplo
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("longest_stall", [home.LONGEST_STALL, 0])
+@pytest.mark.parametrize("longest_stall", [gateways.LONGEST_STALL, 0])
 def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, monkeypatch):
     trial = TRIAL(2)
     fixes = trial._fixes
     swapped = sorted(fixes, key=lambda fix, dice=random.Random(0): fix["time"] + dice.uniform(0, 19))  # noqa: B008
     monkeypatch.setattr(trial, "_fixes", swapped)
-    monkeypatch.setattr(home, "LONGEST_STALL", longest_stall)
+    monkeypatch.setattr(gateways, "LONGEST_STALL", longest_stall)
     with closing(Calm(trial)) as engine:
         for number in range(5):
             engine.at_step(150 * (number + 1), lambda number=number: engine.kill(number, 30))

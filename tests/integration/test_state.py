@@ -18,7 +18,7 @@ from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
 
 import ray_hodge
 from ray_hodge import InputError, Receipt
-from ray_hodge.region.homes import store
+from ray_hodge.region.homes import settings
 
 STORED = Path(__file__).parents[1] / "stored" / "version-1"
 THERE_AND_BACK = fixes("ferry", [*NORTH, (10, -8), (5, -8), (0, 0)])
@@ -61,7 +61,7 @@ def test_a_restart_carries_on_mid_trip_and_emits_no_trip_again(network, tmp_path
 @pytest.mark.parametrize(("by", "compact_seconds"), [("homology", HOUR), ("homotopy", HOUR), ("homotopy", 0)])
 def test_a_restart_after_every_fix_and_on_other_regions_gives_the_batch(tmp_path, monkeypatch, by, compact_seconds):
     """Some targets are then inside an obstacle, and some fixes are still pending."""
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", compact_seconds)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", compact_seconds)
     places = [(0, 0), (20, 0), (10, 1), (4, 6)]
     tracks = wanderers(np.random.default_rng(1), places, -9, 25, count=60, length=9)
     obstacles = ISLAND | {"Rock": box(2, 4, 6, 9)}

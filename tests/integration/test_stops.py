@@ -14,7 +14,7 @@ from ray_hodge.api.inputs.shapes import as_layer, layer_options_of
 from ray_hodge.api.inputs.tracks import as_tracks
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.trial import Trial
-from ray_hodge.region.homes import summing
+from ray_hodge.region.homes import scheduler
 from ray_hodge.trips.classes import Rules
 from ray_hodge.trips.tracks import ReadContext
 
@@ -71,7 +71,7 @@ def test_a_stay_runs_from_the_first_fix_inside_to_the_first_outside():
 
 @pytest.mark.parametrize("options", [{}, {"max_speed": 5, "max_gap": 5.5}])
 def test_live_is_batch_a_fix_at_a_time_and_across_restarts(options, tmp_path, monkeypatch):
-    monkeypatch.setattr(summing, "WAVE_FIXES", 5)  # fewer than wait in the gate
+    monkeypatch.setattr(scheduler, "WAVE_FIXES", 5)  # fewer than wait in the gate
     tracks = wanderers(0)
     with ray_hodge.build(domain(), engine="local", nodes=200, regions=2) as network:
         batch, waited = network.classify(tracks, **options).trips, 0

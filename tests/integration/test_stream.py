@@ -25,7 +25,8 @@ from test_sensors import ABOVE, field
 
 import ray_hodge
 from ray_hodge import EngineError, InputError, Receipt
-from ray_hodge.region.homes import queue, store, summing
+from ray_hodge.region.homes import scheduler, settings
+from ray_hodge.region.homes.state import repeats
 from ray_hodge.topology.words import MAX_LETTERS
 
 LOCAL = {"engine": "local", "regions": 3}
@@ -213,7 +214,7 @@ def test_a_word_that_passes_the_cap_between_sends_is_flagged(island):
 
 
 def test_waves_that_take_only_some_of_the_ready_fixes(island, monkeypatch):
-    monkeypatch.setattr(summing, "WAVE_FIXES", 7)
+    monkeypatch.setattr(scheduler, "WAVE_FIXES", 7)
     assert_live_is_batch(island, wanderers(np.random.default_rng(10), [(0, 0), (20, 0)], -9, 25, count=15))
 
 
@@ -286,8 +287,8 @@ def test_a_running_sum_among_sensors_is_the_sum_of_the_edges_passed():
 
 
 def test_what_is_stored_of_a_target_does_not_grow_with_its_track(island, tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
-    monkeypatch.setattr(queue, "REMEMBERED", 50)  # a home's memory of repeats, which has a fixed size
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
+    monkeypatch.setattr(repeats, "REMEMBERED", 50)  # a home's memory of repeats, which has a fixed size
     records, sizes = fixes("ferry", [(0, 0), *ROUND_ISLE * 5000, (5, -5), (20, 0)]), []
     with island.stream(tmp_path) as stream:
         for first, stop in pairwise([0, 101, 1001, 20_001]):
@@ -388,8 +389,8 @@ def test_expiry_leaves_other_targets_and_their_held_fixes_alone(island):
 
 
 def test_sending_again_after_compaction_is_harmless(island, tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "_COMPACT_SECONDS", 0)
-    monkeypatch.setattr(queue, "REMEMBERED", 50)
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
+    monkeypatch.setattr(repeats, "REMEMBERED", 50)
     records = fixes("ferry", [*NORTH, *ROUND_ISLE[2:], *ROUND_ISLE * 500, (5, -5), (0, 0)])
     with island.stream(tmp_path) as stream:
         summed(stream, records[:1000])

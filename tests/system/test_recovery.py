@@ -19,7 +19,7 @@ from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held, open_journal
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes.visits import Setup, Spans
+from ray_hodge.region.homes.settings import Setup, Spans
 from ray_hodge.region.messages import Envelope, Probe
 from ray_hodge.region.region import Region
 

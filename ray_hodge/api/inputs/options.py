@@ -14,7 +14,7 @@ from ray_hodge.base.options import OPTIONS, READING, flag
 from ray_hodge.domain.frame import crs_named
 from ray_hodge.domain.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.region.homes.visits import Spans
+from ray_hodge.region.homes.settings import Spans
 from ray_hodge.trips.classes import Rules
 from ray_hodge.trips.cleaning import Limits
 from ray_hodge.walking.shard import Method

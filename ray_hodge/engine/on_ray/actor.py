@@ -18,7 +18,7 @@ from ray_hodge.engine.on_ray.actors import Actors
 from ray_hodge.engine.on_ray.directory import RayShelf, claim_incarnation
 from ray_hodge.engine.on_ray.peer import PULSE_SECONDS, Peer
 from ray_hodge.journal.states import open_journal
-from ray_hodge.region.homes.visits import TRIP
+from ray_hodge.region.homes.events import TRIP
 from ray_hodge.region.region import Region
 
 POLL_SECONDS = 30
@@ -70,7 +70,7 @@ class RegionActor:
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
     async def totals(self) -> list[tuple[int, int]]:
-        """The pending fixes and the trips of each lasting home, as last known. It opens none."""
+        """The pending fixes and the trips of each detached home, as last known. It opens none."""
         return [(status.pending, status.counts.get(TRIP, 0)) for status in self._host.homes.statuses.values()]
 
     async def send_signal(self, number: int) -> None:

@@ -1,17 +1,17 @@
 """Sending alerts to a recipient, at least once. It reads the log like any client, so it never holds fixes up."""
 
 import asyncio
-import hashlib
 import json
 import time
 from contextlib import suppress
+from typing import Any
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.live.feeds.base import in_words, pause_after
 from ray_hodge.live.gateway_thread import GatewayThread
+from ray_hodge.live.notices import notice_of
 from ray_hodge.live.server.recipients import SEND_SECONDS, Recipient
-from ray_hodge.region.homes.visits import CORRECTION, OFF_ROUTE, STRAYING, Event
 
 _LEASE_SECONDS = SEND_SECONDS + 5
 _POLL_SECONDS, _RETRY_SECONDS = 0.1, 1
@@ -50,8 +50,9 @@ class Notifier:
                 await asyncio.sleep(_POLL_SECONDS)
             page = await self._ask(self._log.news(after))
             for cursor, event in page.items:
-                if _is_alert(event):
-                    if not (await self._hold() and await self._send(event)):
+                notice = notice_of(event, self._log)
+                if notice:
+                    if not (await self._hold() and await self._send(notice)):
                         return
                     await self._ask(self._log.bookmark(self._to.key, cursor))
             after = page.after
@@ -62,13 +63,11 @@ class Notifier:
     async def _hold(self, seconds: float = _LEASE_SECONDS) -> bool:
         return await self._ask(self._gateway.hold(f"notify {self._to.key}", seconds))
 
-    async def _send(self, event: Event) -> bool:
+    async def _send(self, notice: dict[str, Any]) -> bool:
         """Try once, and pause after a failure. The event is then read again, as it may have been erased."""
-        record, to = json.loads(self._log.text_of(event, names_kind=True)), self._to
-        identity = hashlib.sha256(f"{event.kind} {event.record} {event.about}".encode()).hexdigest()[:16]
-        text = record.get("message") or f"The alert for {record['track']}'s trip {record['trip']} is withdrawn"
+        to = self._to
         try:
-            await to.send(json.dumps(record | {"id": identity, "text": text}).encode())
+            await to.send(json.dumps(notice).encode())
         except Exception as error:  # whatever a peer makes a library raise
             if not to.error:
                 log.warning(f"alerts cannot be sent to {to.name} ({in_words(error)}). They wait until it is back.")
@@ -77,9 +76,3 @@ class Notifier:
             return False
         to.error, to.sent, self._failures = None, to.sent + 1, 0
         return True
-
-
-def _is_alert(event: Event) -> bool:
-    return event.kind in (OFF_ROUTE, STRAYING) or (
-        event.kind == CORRECTION and json.loads(event.about)["withdraws_alert"]
-    )

@@ -5,7 +5,7 @@ from typing import Any
 
 from ray_hodge.live.log_reader import PAGE
 from ray_hodge.live.server.queries import LARGEST_PAGE, NAMES
-from ray_hodge.region.homes.visits import KINDS
+from ray_hodge.region.homes.events import KINDS
 
 _JSON, _LINES = "application/json", "application/x-ndjson"
 _TEXT, _NUMBER, _WHOLE, _FLAG = (dict[str, Any](type=kind) for kind in ("string", "number", "integer", "boolean"))
@@ -65,6 +65,7 @@ def _schemas() -> dict[str, Any]:
     figures = dict.fromkeys(("duration", "length", "longest_gap"), _or_null(_NUMBER)) | marks
     figures |= {"word": _or_null(_list({"type": "array", "prefixItems": [_TEXT, _WHOLE]}))}
     changes = {"withdrawn": _FLAG, "was": _or_null(_by_name(_TEXT)), "alert": _or_null(_ref("Alert"))}
+    alert_changes = {"amends_alert": _FLAG, "alert_from": _or_null(_WHOLE), "alert_to": _or_null(_WHOLE)}
     listed = {
         "track": _TEXT,
         "time": _or_null(_TIME),
@@ -77,8 +78,10 @@ def _schemas() -> dict[str, Any]:
         "rejected": _by_name(_WHOLE),
         "problem": _or_null(_TEXT),
     }
-    counts = "pending targets accepted repeated late backfilled too_fast wrong_clock expired erased abandoned straying "
-    counts += "trips off_route corrections map"
+    counts = (
+        "pending targets accepted repeated late backfilled not_counted too_fast wrong_clock expired erased abandoned "
+    )
+    counts += "straying straying_withdrawn trips off_route corrections map"
     status = dict.fromkeys(counts.split(), _WHOLE) | dict.fromkeys(("rejected", "refused"), _by_name(_WHOLE))
     either = {"type": ["string", "number"]}
     return {
@@ -87,7 +90,7 @@ def _schemas() -> dict[str, Any]:
         ),
         "Receipt": _record(receipt),
         "Trip": _record(trip, figures),
-        "Correction": _record(trip | changes | {"withdraws_alert": _FLAG}, figures),
+        "Correction": _record(trip | changes | {"withdraws_alert": _FLAG}, figures | alert_changes),
         "Alert": _record(
             passage | {"expected": _TEXT, "obstacles": _list(_TEXT), "message": _TEXT}, marks | {"silence": _NUMBER}
         ),

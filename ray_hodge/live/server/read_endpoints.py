@@ -17,7 +17,7 @@ from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
 from ray_hodge.live.server.openapi import description
 from ray_hodge.live.server.queries import NAMES, TIMES, check_names, filters_in, kinds_in, limit_in, text_in
 from ray_hodge.live.server.recipients import Recipient
-from ray_hodge.region.homes.visits import ALERT_KINDS, OFF_ROUTE, STRAYING, TRIP, TRIP_KINDS
+from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, STRAYING, TRIP, TRIP_KINDS
 from ray_hodge.report.page import live_page
 from ray_hodge.report.scene import scene_of
 
@@ -81,11 +81,11 @@ class ReadEndpoints:
         after = request.query.get("after")
         now = await self._ask(self._reader.survey(_MAP_TARGETS))
         page = await self._ask(self._log.news(after) if after else self._log.latest(_MAP_TRIPS, {}))
-        alerts = [
-            json.loads(each.record) for _, each in page.items if each.kind in (*ALERT_KINDS, STRAYING) and each.stands
-        ]
+        current = [event for _, event in page.items if event.is_current]
+        alerts = [json.loads(event.record) for event in current if event.kind in (*ALERT_KINDS, STRAYING)]
         news = {"after": page.after, "run": self._run, "trips": self._drawn(page), "alerts": alerts}
-        return web.json_response(now | news | {"revision": now["corrections"] + now["erased"]})
+        revision = now["corrections"] + now["straying_withdrawn"] + now["erased"]
+        return web.json_response(now | news | {"revision": revision})
 
     async def map_trips(self, request: web.Request) -> web.Response:
         page = await self._ask(self._log.latest(_MAP_TRIPS // 2, {"class": text_in(request.query, "class")}))
@@ -96,7 +96,7 @@ class ReadEndpoints:
         return gzip.compress(json.dumps(scene_of(self._layout)).encode(), 3)
 
     def _drawn(self, page: Page) -> list[dict[str, Any]]:
-        trips = (self._log.trip_of(event) for _, event in page.items if event.kind in TRIP_KINDS and event.stands)
+        trips = (self._log.trip_of(event) for _, event in page.items if event.kind in TRIP_KINDS and event.is_current)
         return [
             trip.record() | {"h": None, "line": trip.line.tolist()} for trip in sorted(trips, key=lambda trip: trip.end)
         ]

@@ -4,17 +4,21 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.charters import Classifiers
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.homes.journal import Journal, SupersededError
-from ray_hodge.region.homes.visits import Close, Setup, Status, Visit
+from ray_hodge.region.homes.requests import Close, HomeRequest, Status
+from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Answer, Failure, Outbox, Refusal, Reply, Unknown
 
 _RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
-_IDLE_SECONDS = 30  # with no gateway and nothing pending, after which a home is closed
+_IDLE_SECONDS = 30  # with no gateway and nothing to do, after which a home is closed
 _GIVE_UP_SECONDS = 3600  # with no gateway, after which one that cannot be opened is left until the next comes
+
+_Calls: TypeAlias = list[tuple[int, int | str]]  # each a gateway and its call
 
 
 @dataclass
@@ -22,64 +26,85 @@ class _Slot:
     """A home that should be open."""
 
     setup: Setup
-    visited: float
+    last_request: float
     home: Home | None = None
-    replies: Outbox = field(default_factory=list)
-    tried: float = -math.inf
-    refusal: Refusal | None = None  # the last, which stands for the rest of its step, as trying may take seconds
+    replies: Outbox = field(default_factory=list)  # that wait for its commit
+    last_attempt: float = -math.inf  # to open it
+    refusal: Refusal | None = None  # the last, which holds for the rest of its step, as trying may take seconds
     failure: Failure | None = None  # of the rules themselves, which trying again would not mend
+
+    def is_needed(self, now: float) -> bool:
+        unasked = now - self.last_request
+        if unasked <= _IDLE_SECONDS:
+            return True
+        if not self.home:
+            return unasked < _GIVE_UP_SECONDS
+        return self.home.has_work if self.setup.is_detached else self.home.status.pending > 0
+
+    def close(self) -> None:
+        """Close the home. What it has not committed is lost, with its replies."""
+        if self.home:
+            self.home.journal.close()
+        self.home = None
+        self.replies = []
 
 
 class Homes:
-    """Passes visits to homes, lets them work, and holds their replies back until their journals have committed."""
+    """Passes requests to homes, lets them work, and holds their replies back until their journals have committed."""
 
     def __init__(self, region: int, open_journal: Callable[[Setup], Journal], classifiers: Classifiers) -> None:
-        self.lasting: dict[str, Setup] = {}  # those that the next incarnation must open. Each change makes a new dict
-        self._region, self._open_journal, self._classifiers = region, open_journal, classifiers
+        self._region = region
+        self._open_journal = open_journal
+        self._classifiers = classifiers
         self._slots: dict[str, _Slot] = {}
-        self._ready: Outbox = []
-        self.statuses: dict[str, Status] = {}  # of the lasting homes, as they last stood
+        self._ready: Outbox = []  # replies that may leave
 
-    def resume(self, lasting: dict[str, Setup], now: float) -> None:
+        # Both have only names that have a slot. Each change to the first makes a new dict, so that it is noticed.
+        self.detached: dict[str, Setup] = {}  # the homes that the next incarnation must open
+        self.statuses: dict[str, Status] = {}  # of those homes, as they last committed
+
+    def resume(self, detached: dict[str, Setup], now: float) -> None:
         """Take on the homes of an earlier incarnation."""
-        self.lasting, self._slots = lasting, {name: _Slot(setup, now) for name, setup in lasting.items()}
+        self.detached = detached
+        self._slots = {name: _Slot(setup, now) for name, setup in detached.items()}
 
-    def visit(self, gateway: int, call: int, visit: Visit, now: float) -> None:
-        slot, setup = self._slots.get(visit.home), visit.setup
-        if not slot or slot.setup.claim_id != visit.claim_id or (setup and slot.failure):
-            slot = _Slot(setup, now) if setup else None  # the state may have been restored between two claims
-        if isinstance(visit.request, Close) or not slot or slot.failure:
-            if slot and isinstance(visit.request, Close):
-                self._drop(visit.home)
-            self._ready.append((gateway, Reply(call, (slot and slot.failure) or Unknown())))
+    def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> None:
+        slot = self._slot_for(request, now)
+        is_closing = isinstance(request.body, Close)
+        if slot and is_closing:
+            self._drop(request.home)
+        if not slot or slot.failure or is_closing:
+            failure = slot.failure if slot else None
+            self._ready.append((gateway, Reply(call, failure or Unknown())))
             return
-        slot.visited = now
-        if not slot.home and slot.refusal and slot.tried == now:
+
+        slot.last_request = now
+        if not slot.home and slot.refusal and slot.last_attempt == now:
             self._ready.append((gateway, Reply(call, slot.refusal)))
             return
         with self._closed_on_failure(slot, [(gateway, call)]):
             home = slot.home or self._open(slot, now)
             home.journal.check_epoch()
-            slot.replies += home.visit(gateway, call, visit, now)
+            slot.replies += home.handle(gateway, call, request, now)
 
-    def answer(self, wave: str, body: Answer | Failure) -> None:
-        slot = self._slots.get(wave.rpartition(" ")[0])
+    def answer(self, wave: str, body: Answer | Failure, now: float) -> None:
+        home_name, _, _ = wave.rpartition(" ")
+        slot = self._slots.get(home_name)
         if slot and slot.home and isinstance(body, Failure):
             self._fail(slot, [], body)
         elif slot and slot.home and isinstance(body, Answer):
             with self._closed_on_failure(slot, []):
-                slot.home.answer(wave, body)
+                slot.home.answer(wave, body, now)
 
     def tick(self, now: float) -> Outbox:
-        """Open and close the homes that are due, and let each move its targets on. Returns the pieces to be walked."""
+        """Open and close the homes that are due, and let each do its work. Returns the pieces to be walked."""
         walks: Outbox = []
         for name, slot in list(self._slots.items()):
-            is_busy = bool(slot.home.status.pending) if slot.home else now - slot.visited < _GIVE_UP_SECONDS
-            if not is_busy and now - slot.visited > _IDLE_SECONDS:
+            if not slot.is_needed(now):
                 self._drop(name)
                 continue
             with self._closed_on_failure(slot, []):
-                if not (slot.home or slot.failure) and now - slot.tried >= _RETRY_SECONDS:
+                if not (slot.home or slot.failure) and now - slot.last_attempt >= _RETRY_SECONDS:
                     self._open(slot, now)
                 if slot.home:
                     walks += slot.home.work(now)
@@ -90,66 +115,91 @@ class Homes:
         for slot in list(self._slots.values()):
             if slot.home:
                 with self._closed_on_failure(slot, []):
-                    slot.replies += slot.home.news(now)
+                    slot.replies += slot.home.answer_polls(now)
                     self._commit(slot)
-        ready, self._ready = self._ready, []
+        ready = self._ready
+        self._ready = []
         return ready
 
     def close(self) -> None:
         """Close every home. What was not committed is lost, with its replies."""
         for slot in self._slots.values():
-            _close(slot)
+            slot.close()
+
+    def check(self) -> None:
+        """Raise InvariantError unless the invariants of every open home hold."""
+        for slot in self._slots.values():
+            if slot.home:
+                slot.home.movers.check()
+
+    def _slot_for(self, request: HomeRequest, now: float) -> _Slot | None:
+        """The slot that a request is meant for; or a new one, if the request brings the setup for that."""
+        slot = self._slots.get(request.home)
+        is_other_claim = slot and slot.setup.claim_id != request.claim_id  # the state may have been restored since
+        is_tried_again = slot and slot.failure and request.setup
+        if not slot or is_other_claim or is_tried_again:
+            return _Slot(request.setup, now) if request.setup else None
+        return slot
 
     def _open(self, slot: _Slot, now: float) -> Home:
         """Open a home. One of the same name under an older claim goes on unless this succeeds."""
-        setup, slot.tried = slot.setup, now
-        if (old := self._slots.setdefault(setup.name, slot)).home:
-            with self._closed_on_failure(old, []):
-                self._commit(old)
-        classifier, journal = self._classifiers.under(setup.charter), self._open_journal(setup)
+        setup = slot.setup
+        slot.last_attempt = now
+        older = self._slots.setdefault(setup.name, slot)
+        if older.home:
+            with self._closed_on_failure(older, []):
+                self._commit(older)
+
+        classifier = self._classifiers.under(setup.charter)
+        journal = self._open_journal(setup)
         try:
             home = Home(self._region, setup, classifier, journal, now)
             journal.commit()  # the epoch, which names waves. Were it given again, old answers would count for new ones
         except BaseException:
             journal.close()
             raise
-        _close(old)
-        slot.home, self._slots[setup.name] = home, slot
-        if setup.is_lasting and self.lasting.get(setup.name) is not setup:
-            self.lasting = self.lasting | {setup.name: setup}
+
+        older.close()
+        slot.home = home
+        self._slots[setup.name] = slot
+        if setup.is_detached and self.detached.get(setup.name) is not setup:
+            self.detached = self.detached | {setup.name: setup}
         return home
 
     def _commit(self, slot: _Slot) -> None:
         assert slot.home
         slot.home.journal.commit()
-        if slot.setup.is_lasting:
+        if slot.setup.is_detached:
             self.statuses[slot.setup.name] = slot.home.status
         self._ready += slot.replies
         slot.replies = []
 
     def _drop(self, name: str) -> None:
-        if slot := self._slots.pop(name, None):
-            _close(slot)
+        """Close a home for good. Only a gateway can have it opened again."""
+        slot = self._slots.pop(name, None)
+        if slot:
+            slot.close()
+        self.statuses.pop(name, None)
+        if name in self.detached:
+            self.detached = {each: setup for each, setup in self.detached.items() if each != name}
 
-    def _fail(self, slot: _Slot, calls: list[tuple[int, int | str]], body: Refusal | Failure) -> None:
+    def _fail(self, slot: _Slot, calls: _Calls, body: Refusal | Failure) -> None:
         """Close a home, whose memory may be ahead of its disk, and tell those who wait for it."""
-        calls += [(gateway, reply.number) for gateway, reply in slot.replies if isinstance(reply, Reply)]
-        calls += slot.home.attendants if slot.home else []
-        self._ready += [(gateway, Reply(call, body)) for gateway, call in calls]
-        slot.failure, slot.refusal = (body, None) if isinstance(body, Failure) else (None, body)
-        _close(slot)
+        waiting = calls + [(gateway, reply.number) for gateway, reply in slot.replies if isinstance(reply, Reply)]
+        if slot.home:
+            waiting += slot.home.open_polls
+        self._ready += [(gateway, Reply(call, body)) for gateway, call in waiting]
+        slot.failure = body if isinstance(body, Failure) else None
+        slot.refusal = body if isinstance(body, Refusal) else None
+        slot.close()
 
     @contextmanager
-    def _closed_on_failure(self, slot: _Slot, calls: list[tuple[int, int | str]]) -> Iterator[None]:
+    def _closed_on_failure(self, slot: _Slot, calls: _Calls) -> Iterator[None]:
         try:
             yield
+        except UnavailableError as error:
+            self._fail(slot, calls, Refusal(str(error)))
+            if isinstance(error, SupersededError) and self._slots.get(slot.setup.name) is slot:
+                self._drop(slot.setup.name)
         except Exception as error:
-            self._fail(slot, calls, Refusal(str(error)) if isinstance(error, UnavailableError) else Failure.of(error))
-            if isinstance(error, SupersededError) and self._slots.get(name := slot.setup.name) is slot:
-                del self._slots[name]
-
-
-def _close(slot: _Slot) -> None:
-    if slot.home:
-        slot.home.journal.close()
-    slot.home, slot.replies = None, []
+            self._fail(slot, calls, Failure.of(error))

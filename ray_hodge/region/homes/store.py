@@ -1,209 +1,178 @@
-"""A home's targets and their fixes: in memory, and in the journal from which they are restored.
+"""Keeping a home's movers on the disk, and restoring them from it.
 
-The journal holds fixes as they were accepted, and targets as they stood at some fix. A target is written whenever it
-gives an event, in the same transaction. So after a restart, the fixes beyond that are summed again, and give no event
-twice. From time to time all targets are written, in place of all that came before.
+The journal's entries hold the fixes as they came, and its table of movers holds each mover as it stood at some fix. A
+mover is saved whenever it gives an event, in the same transaction. So a restart sums the fixes beyond that again, and
+they give no event twice.
+
+A compaction lets old entries go. It stores the summed fixes as a segment, and appends the others again. Then it saves
+the movers that have changed, a few at each step, so that the region keeps answering. Last, it deletes the old entries.
+A crash before that leaves some fixes stored twice, and each counts once.
 """
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.domain.identity import move_between
-from ray_hodge.region.homes import clocks
-from ray_hodge.region.homes.adoption import moved_fixes, moved_targets
-from ray_hodge.region.homes.history import CHECKPOINTS, PARTS, History
-from ray_hodge.region.homes.journal import Entry, Journal, Retired
-from ray_hodge.region.homes.queue import Queue
-from ray_hodge.region.homes.table import TargetTable, keys_of
-from ray_hodge.region.homes.visits import Fixes, Setup, Verdict
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.places import points_of
+from ray_hodge.region.homes.journal import Entry, Journal
+from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.state.fixes import MoverFixes
+from ray_hodge.region.homes.state.movers import Movers
+from ray_hodge.region.homes.state.repeats import keys_of_fixes
+from ray_hodge.region.homes.state.roster import Keys, keys_of
 
-COMPACT_FIXES = 200_000  # at most about this many are summed again after a restart
-_COMPACT_ENTRIES, _COMPACT_SECONDS = 1000, 60
-_ENTRY_TARGETS = 10_000
-_TARGET_WEIGHT = 10  # in fixes
-_PRUNING_LEAD = 120  # seconds by which fixes go before their trips, or summing them again would bring those back
+COMPACT_FIXES = 200_000  # in the entries, which is about the most that a restart sums again
+_COMPACT_ENTRIES = 1000
+_FIXES_PER_MOVER = 20  # a large home compacts less often, as saving a mover costs about as much as so many fixes
+SAVED_AT_ONCE = 2000  # movers, in one step of a compaction
+
+
+@dataclass
+class _Compaction:
+    """A compaction that is under way."""
+
+    last_entry: int  # that it will delete
+    rows: Ints  # of the movers that it has yet to save
 
 
 class Store:
-    def __init__(self, setup: Setup, classifier: Classifier, journal: Journal, now: float) -> None:
-        self._journal, self._spans, self._classifier = journal, setup.spans, classifier
-        self.table = TargetTable(classifier, setup.gauge)  # a row for each target. Rows move only between waves
-        self.queue = Queue(self.table)  # the stored fixes that are later than their target's `time`
-        self.history = History(self.table, journal.segments, setup.spans.backfill)
-        self.resets = 0  # of targets whose clocks were wrong, each of which spoils a wave that is out
-        self._entries = self._weight = 0  # in the journal, since it was last compacted
-        self._compacted = self._swept = now  # when it was last compacted, and when what is old last went
-        self._restore(setup.maps, now)
+    """Writes the journal's entries and saves the movers. Each entry is one of these four:
+
+    - accepted fixes, as `Roster.entry_of` gives them;
+    - late fixes, which also have `serials`;
+    - `seen`: the keys of fixes, by which repeats are told;
+    - `reset`: the names of movers whose fixes in earlier entries are void.
+    """
+
+    def __init__(self, movers: Movers, journal: Journal, spans: Spans, now: float) -> None:
+        self._movers = movers
+        self._journal = journal
+        self._spans = spans
+        self._compaction: _Compaction | None = None
+        self._compacted = now
+        self._entries = 0  # since the last compaction began
+        self._fixes = 0  # in those entries
+
+    def admit(self, names: list[str], now: float) -> None:
+        """Take on some distinct new movers."""
+        if names:
+            rows = self._movers.admit(names, self._journal.retired(names), now)
+            self._movers.unsaved.mark(rows)
+
+    def log_accepted(self, fixes: MoverFixes) -> None:
+        self._append(self._movers.roster.entry_of(fixes), len(fixes))
+
+    def log_late(self, fixes: MoverFixes, serials: Ints) -> None:
+        self._append(self._movers.roster.entry_of(fixes) | {"serials": serials}, len(fixes))
+
+    def log_seen(self, keys: Keys) -> None:
+        self._append({"seen": keys}, len(keys))
+
+    def save(self, rows: Ints) -> None:
+        """Save some distinct movers as they stand."""
+        if len(rows):
+            self._journal.movers.put(self._movers.roster.names_of(rows), self._movers.snapshot(rows))
+            self._movers.unsaved.clear(rows)
+
+    def restart(self, rows: Ints, times: Floats) -> None:
+        """Let some movers begin afresh after some times, with none of their fixes."""
+        self._append({"reset": self._movers.roster.names_of(rows)}, len(rows))
+        self._movers.restart(rows, times)
+        self.save(rows)
+
+    def remove(self, rows: Ints) -> None:
+        """Remove some movers with their fixes. Their names stay in the entries until the next compaction."""
+        names = self._movers.roster.names_of(rows)
+        self._append({"reset": names}, len(rows))
+        self._journal.movers.delete(names)
+        self._movers.remove(rows)
 
     @property
-    def pending(self) -> int:
-        return len(self.queue) + len(self.history.backlog) + int(np.count_nonzero(self.table["stale"]))
+    def is_compact(self) -> bool:
+        return not (self._entries or self._compaction)
 
-    def take(self, fixes: Fixes, most_targets: int, today: float, now: float) -> Ints:
-        """Store fixes, and return a verdict on each."""
-        table = self.table
-        if ((rows := table.rows_of(fixes.names)) < 0).any():
-            self._admit(table.unknown(fixes.names)[: max(0, most_targets - len(table))], now)
-            rows = table.rows_of(fixes.names)
-        rows, times = rows[fixes.track], fixes.times
-        verdicts, known = np.full(len(rows), Verdict.NO_ROOM), np.flatnonzero(rows >= 0)
-        self._turn_back(*clocks.misdated(table, rows[known], times[known], today, self._spans.backfill))
-        is_wrong, leapt = clocks.leaps(table, rows[known], times[known], today)
-        verdicts[known[is_wrong]], sound = Verdict.WRONG_CLOCK, known[~is_wrong]
-        verdicts[sound] = self.queue.verdicts(rows[sound], times[sound])
-        if len(new := np.flatnonzero(verdicts == Verdict.ACCEPTED)):
-            self._log_fixes(accepted := table.fixes(rows[new], times[new], fixes.places[new]))
-            self._enqueue(accepted, now)
-        if len(late := np.flatnonzero(verdicts == Verdict.LATE)):
-            self._journal.add_late(fixes.take(late))
-            self._take_late(table.fixes(rows[late], times[late], fixes.places[late]), now)
-        self.log_targets(leapt)
-        counts = np.bincount(verdicts, minlength=len(Verdict)).tolist()
-        self._journal.count({each.name.lower(): counts[each] for each in Verdict if each != Verdict.NO_ROOM})
-        return verdicts
+    def compact_if_due(self, now: float) -> None:
+        """Take one step of a compaction, if one is under way or due."""
+        most_fixes = max(COMPACT_FIXES, _FIXES_PER_MOVER * len(self._movers.roster))
+        is_large = self._fixes >= most_fixes or self._entries >= _COMPACT_ENTRIES
+        is_old = self._entries > 0 and now - self._compacted >= self._spans.compaction_interval
+        if not self._compaction and (is_large or is_old):
+            self._begin_compaction(now)
+        if self._compaction:
+            self._continue_compaction(self._compaction)
 
-    def log_targets(self, rows: Ints) -> None:
-        if len(rows):
-            self._log(self.table.entry(rows), _TARGET_WEIGHT * len(rows))
+    def compact(self, now: float) -> None:
+        """Compact the journal whole, so that it has no entry from before now."""
+        while self._compaction:
+            self._continue_compaction(self._compaction)
+        self._begin_compaction(now)
+        while self._compaction:
+            self._continue_compaction(self._compaction)
 
-    def tidy(self, now: float) -> None:
-        """Expire idle targets, compact the journal and delete what is old, if any is due. Only between waves."""
-        table, spans = self.table, self._spans
-        is_due = self._weight >= max(COMPACT_FIXES, _TARGET_WEIGHT * len(table)) or self._entries >= _COMPACT_ENTRIES
-        is_due |= self._entries > 0 and now - self._compacted >= min(_COMPACT_SECONDS, spans.keep / 2)
-        if is_swept := now - self._swept >= min(_COMPACT_SECONDS, spans.expire / 2, spans.keep / 2):
-            self._swept = now
-            is_idle = (now - table["heard"] >= min(spans.expire, spans.keep)) & ~self.history.is_behind
-            is_idle[self.queue.fixes["row"]] = False
-            if is_idle.any():
-                self._retire(np.flatnonzero(is_idle))
-                self._compact(now, is_idle)
-                is_due = False
-        if is_due:
-            self._compact(now)
-        if is_due or is_swept:
-            # A target may be silent until it expires, and then send fixes from before its last checkpoint.
-            needed = spans.backfill * (1 + 1 / CHECKPOINTS) + spans.expire
-            self._journal.segments.prune(min(needed, spans.keep - _PRUNING_LEAD))
-        if is_swept and spans.keep < np.inf:
-            self._journal.prune(spans.keep)
+    def restore(self, now: float) -> None:
+        """Read the saved movers, and put each fix of the entries where it belongs."""
+        movers = self._movers
+        for names, snapshot in self._journal.movers.read():
+            movers.restore(movers.admit(names, {}, now), snapshot, now)
 
-    def erase(self, name: str, now: float) -> int | None:
-        """Erase a target, as `Erase` asks. Call it only between waves."""
-        journal, is_gone = self._journal, np.arange(len(self.table)) == self.table.rows_of([name])[0]
-        events = journal.erase(name)
-        if is_found := events is not None or is_gone.any():
-            self.queue.forget(keys_of([name])[0])
-            self._compact(now, is_gone)
-            self.history.erase(name)
-            journal.count({"erased": 1})
-        if unscrubbed := journal.counts.get("erased", 0) - journal.counts.get("scrubbed", 0):
-            journal.scrub()
-            journal.count({"scrubbed": unscrubbed})
-        return (events or 0) if is_found else None
+        entries = list(self._journal.entries())
+        last_resets = {name: number for number, entry in enumerate(entries) for name in entry.get("reset", ())}
+        settled = [MoverFixes.none(movers.progress.width)]
+        for number, entry in enumerate(entries):
+            if "seen" in entry:
+                movers.ordering.recent.add(entry["seen"])
+            elif "tracks" in entry:
+                is_void = np.array([last_resets.get(name, -1) > number for name in entry["tracks"]], bool)
+                settled.append(self._restore_fixes(entry, is_void, now))
+        self._entries = len(entries)
 
-    def _admit(self, names: list[str], now: float) -> None:
-        if names:
-            self.table.add(names, self._journal.retired(names), self._journal.segments.numbers.stop, now)
+        fixes = MoverFixes.stacked(settled).distinct()
+        is_summed = fixes.time <= movers.progress.cleaning.time[fixes.row]
+        movers.history.keep(fixes.where(is_summed))
+        movers.ordering.accept(fixes.where(~is_summed))
 
-    def _enqueue(self, fixes: NDArray[Any], now: float) -> None:
-        self.queue.add(fixes, self._spans.reorder, now)
-        self.queue.remember(self.queue.keys(fixes["row"], fixes["time"]))
+    def _restore_fixes(self, entry: Entry, is_void: Bools, now: float) -> MoverFixes:
+        """Put an entry's late fixes back in the backlog, unless they are settled. Returns all its other fixes."""
+        movers = self._movers
+        names = [name for name, void in zip(entry["tracks"], is_void.tolist(), strict=True) if not void]
+        self.admit(movers.roster.unknown(names), now)
+        holds = ~is_void[entry["track"]]
+        fixes = movers.roster.fixes_in(entry).where(holds)
+        self._fixes += len(fixes)
+        if "serials" not in entry:
+            mover_keys = keys_of(entry["tracks"])[entry["track"]]
+            movers.ordering.recent.add(keys_of_fixes(mover_keys, entry["times"]))
+            return fixes
 
-    def _take_late(self, late: NDArray[Any], now: float) -> None:
-        self.queue.remember(keys := self.queue.keys(late["row"], late["time"]))
-        self._log({"seen": keys}, len(keys))
-        # The clock or a flush made these late, which replaying the fixes alone would not bring back.
-        self.log_targets(
-            np.unique(late["row"][late["time"] >= self.table["newest"][late["row"]] - self._spans.reorder])
-        )
-        if len(late := late.compress(self.history.can_count(late))):
-            self._log_fixes(late, is_late=True)
-            self.history.add_late(late, now)
-            self._journal.count({"backfilled": len(late)})
+        serials = entry["serials"][holds]
+        is_settled = serials <= movers.backlog.settled_serial[fixes.row]
+        is_new = ~is_settled & ~np.isin(serials, movers.backlog.serials)
+        movers.backlog.add(fixes.where(is_new), serials[is_new], now)
+        return fixes.where(is_settled)
 
-    def _turn_back(self, rows: Ints, times: Floats) -> None:
-        """Give up what some targets did by a wrong clock."""
-        if len(rows):
-            self._journal.count({"wrong_clock": len(rows), "abandoned": int((self.table["source"][rows] >= 0).sum())})
-            self._log({"reset": self.table.names_of(rows), "times": times}, len(rows))
-            self._reset(rows, times)
+    def _begin_compaction(self, now: float) -> None:
+        movers = self._movers
+        self._compaction = _Compaction(self._journal.last_entry(), movers.unsaved.pop_listed())
+        movers.history.store_segment()
+        if len(movers.ordering.queue):
+            self.log_accepted(movers.ordering.queue)
+        if len(movers.backlog.fixes):
+            self.log_late(movers.backlog.fixes, movers.backlog.serials)
+        self.log_seen(movers.ordering.recent.oldest_first())
+        self._compacted = now
+        # Fixes that are carried over will need a compaction of their own, even if no others come.
+        self._entries = int(len(movers.ordering.queue) + len(movers.backlog.fixes) > 0)
+        self._fixes = 0
 
-    def _reset(self, rows: Ints, times: Floats) -> None:
-        others = np.arange(len(self.table))
-        others[rows], self.resets = -1, self.resets + 1
-        self.history.renumber(others)
-        self.queue.fixes = self.queue.fixes.compress(others[self.queue.fixes["row"]] >= 0)
-        self.table.begin(rows, times, np.nan, self._journal.segments.numbers.stop)
+    def _continue_compaction(self, compaction: _Compaction) -> None:
+        rows = compaction.rows[:SAVED_AT_ONCE]
+        compaction.rows = compaction.rows[SAVED_AT_ONCE:]
+        self.save(rows[self._movers.unsaved.is_marked[rows]])
+        if not len(compaction.rows):
+            self._journal.delete_entries(compaction.last_entry)
+            self._compaction = None
 
-    def _retire(self, rows: Ints) -> None:
-        """A target that is parked in a gate keeps its place, from which its next trip begins."""
-        table, places = self.table, self.table["place"][rows]
-        is_parked = (table["source"][rows] < 0) & ~np.isnan(places[:, 0])
-        is_parked[is_parked] = self._classifier.segmenter.is_in_gate(points_of(places[is_parked]))
-        columns = table["time"][rows].tolist(), table["trips"][rows].tolist(), places.tolist(), is_parked.tolist()
-        retired = (
-            Retired(time, trips, place if parked else None) for time, trips, place, parked in zip(*columns, strict=True)
-        )
-        self._journal.retire(dict(zip(table.names_of(rows), retired, strict=True)))
-        self._journal.count({"expired": len(rows), "abandoned": int((table["source"][rows] >= 0).sum())})
-
-    def _compact(self, now: float, is_gone: Bools | None = None) -> None:
-        table, queue = self.table, self.queue
-        if is_gone is not None:
-            self.history.renumber(rows := np.where(is_gone, -1, np.cumsum(~is_gone) - 1))
-            queue.fixes = queue.fixes.compress(~is_gone[queue.fixes["row"]])
-            queue.fixes["row"] = rows[queue.fixes["row"]]
-            table.keep(np.flatnonzero(~is_gone))
-        self.history.store()
-        self._journal.clear()
-        for first in range(0, len(table), _ENTRY_TARGETS):
-            self.log_targets(np.arange(len(table))[first : first + _ENTRY_TARGETS])
-        self._log_fixes(queue.fixes)
-        self._log_fixes(self.history.backlog, is_late=True)
-        self._log({"seen": queue.remembered()}, 0)
-        self._entries, self._weight, self._compacted = 0, 0, now
-
-    def _log_fixes(self, fixes: NDArray[Any], is_late: bool = False) -> None:
-        self._log(self.table.fixes_entry(fixes) | {"is_late": is_late}, len(fixes))
-
-    def _log(self, entry: Entry, weight: int) -> None:
-        """Append an entry to the journal. `weight` is its size, in fixes."""
+    def _append(self, entry: Entry, fixes: int) -> None:
         self._journal.append(entry)
-        self._entries, self._weight = self._entries + 1, self._weight + weight
-
-    def _restore(self, maps: list[dict[str, Any]], now: float) -> None:
-        """Replay the journal. One that was written under an earlier map moves to the last, in one transaction."""
-        table, journal, steps = self.table, self._journal, len(maps) - 1 - self._journal.counts.get("map", 0)
-        move = move_between(maps[-1 - steps], maps[-1])
-        if steps:
-            journal.move_places(move)
-            journal.segments.rewrite(range(PARTS), lambda part: moved_fixes(part, move))
-            journal.count({"map": steps})
-        for entry in journal.entries():
-            # Format 1 does not say how many forms it was made with.
-            if "targets" in entry and (steps or entry["values"].shape[1] != self._classifier.solved.count):
-                entry = moved_targets(entry, move)
-            self._replay(moved_fixes(entry, move) if steps and "tracks" in entry else entry, now)
-        self.history.add_summed(self.queue.pop_summed())
-        has_no_past = (table["first_segment"] < journal.segments.numbers.start) & (table["checkpoint"] == -np.inf)
-        if steps or table["stale"].any() or (has_no_past.any() and self._spans.backfill):
-            self._compact(now)
-
-    def _replay(self, entry: Entry, now: float) -> None:
-        self._entries, table = self._entries + 1, self.table
-        self._admit(table.unknown(entry.get("targets") or entry.get("tracks") or entry.get("reset") or []), now)
-        if "targets" in entry:
-            table.restore(entry)
-        elif "reset" in entry:
-            self._reset(table.rows_of(entry["reset"]), entry["times"])
-        elif "tracks" in entry:
-            (self.history.add_late if entry.get("is_late") else self._enqueue)(table.fixes_in(entry), now)
-            self._weight += len(entry["times"])
-        else:
-            self.queue.remember(entry["seen"])
+        self._entries += 1
+        self._fixes += fixes

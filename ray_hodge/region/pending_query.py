@@ -12,7 +12,7 @@ from ray_hodge.walking.walkers import Walkers
 
 
 @dataclass
-class Asking:
+class PendingQuery:
     """Each piece counts once, however often it is answered."""
 
     query: Query

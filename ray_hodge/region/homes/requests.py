@@ -7,62 +7,32 @@ from typing import Any, Self
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.region.charters import Charter
-from ray_hodge.trips.alerts import Route
-from ray_hodge.trips.known import KnownTrips
-from ray_hodge.trips.legs import Carried
+from ray_hodge.region.homes.settings import Setup
+from ray_hodge.trips.legs import OpenLegs
 from ray_hodge.walking.sums import Sums
 
-TRIP, OFF_ROUTE, CORRECTION, STRAYING = KINDS = "trip", "off-route", "correction", "straying"  # of event
-REVISED_TRIP, REVISED_ALERT = "revised trip", "revised alert"  # which are no news, and only replace a record
-TRIP_KINDS, ALERT_KINDS = [TRIP, CORRECTION, REVISED_TRIP], [OFF_ROUTE, REVISED_ALERT]
-RECENT_EVENTS = 500  # that come with the news, at most
+RECENT_EVENTS = 500  # that come with the reply to a poll, at most
 
 
 @dataclass(frozen=True)
-class Spans:
-    """The user's limits in seconds, with their defaults."""
-
-    reorder: float = 3.0
-    backfill: float = 86_400.0
-    expire: float = 86_400.0
-    keep: float = np.inf
-
-
-@dataclass(frozen=True)
-class Setup:
-    """All that a region needs to run a home by itself."""
-
-    name: str  # of its journal, with no secret
-    state: str  # the path of a folder, or the URL of a database
-    number: int  # among the state's homes
-    claim_id: str  # of the gateways that hold the state together
-    charter: Charter
-    routes: list[Route]  # those that are allowed
-    known: KnownTrips | None
-    spans: Spans
-    maps: list[dict[str, Any]]  # that the state has had, as `map_of` describes them. The last is the charter's
-    gauge: list[float]  # the mean of each form's potential, which differs between two builds of one network
-    is_lasting: bool  # it outlives its gateways, and its region's deaths
-
-
-@dataclass(frozen=True)
-class Visit:
+class HomeRequest:
     """A gateway's request to a home."""
 
     home: str
     claim_id: str
     setup: Setup | None  # only if the region may not have it
-    request: Any  # None, for the status alone
+    body: Any  # one of the requests below, or None for the status alone
     progress: int  # the most that the gateway has been told of
-    most_targets: int
+    most_movers: int
     today: float  # the gateway's clock, in seconds since 1970
 
 
 @dataclass(frozen=True)
 class Status:
+    """How a home stands. It comes with every reply."""
+
     pending: int
-    targets: int
+    movers: int
     last_event: int
     counts: dict[str, int]
 
@@ -73,18 +43,20 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Visited:
-    """A home's reply to a visit."""
+class HomeReply:
+    """A home's reply to a request."""
 
     status: Status
     body: Any
 
 
 class Verdict(IntEnum):
+    """What a home makes of a fix."""
+
     ACCEPTED = 0
     REPEATED = 1
     LATE = 2
-    NO_ROOM = 3  # for one more target
+    NO_ROOM = 3  # for one more mover
     WRONG_CLOCK = 4
 
 
@@ -110,12 +82,13 @@ class Fixes:
 
     def take(self, rows: Ints) -> Self:
         used, track = np.unique(self.track[rows], return_inverse=True)
-        return type(self)(list(map(self.names.__getitem__, used.tolist())), track, self.times[rows], self.places[rows])
+        names = list(map(self.names.__getitem__, used.tolist()))
+        return type(self)(names, track, self.times[rows], self.places[rows])
 
 
 @dataclass(frozen=True)
 class Newest:
-    """The time of the newest stored fix of some targets, which marks what a flush must wait for."""
+    """The time of the newest stored fix of some movers, which marks what a flush must wait for."""
 
     names: list[str]
     times: Floats
@@ -123,7 +96,7 @@ class Newest:
 
 @dataclass(frozen=True)
 class BeginFlush:
-    """Asks for the `Newest` of each target that has fixes pending. It changes nothing."""
+    """Asks for the `Newest` of each mover that has fixes pending. It changes nothing."""
 
 
 @dataclass(frozen=True)
@@ -134,11 +107,11 @@ class Release:
 
 
 @dataclass(frozen=True)
-class Attend:
+class PollEvents:
     """Asks for the last event's number, and the events after one. The reply waits for some, but under a second."""
 
     after: int | None  # None if only the status is wanted
-    stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
+    is_stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
 
 
 @dataclass(frozen=True)
@@ -147,10 +120,10 @@ class IsSettled:
 
 
 @dataclass(frozen=True)
-class Hold:
-    """Asks to be the one gateway that takes a feed for the next seconds. The reply is whether it is."""
+class AcquireLease:
+    """Asks to be the one gateway that serves a feed or a recipient for a while. The reply is whether it is."""
 
-    feed: str
+    name: str
     seconds: float  # 0 gives it up
 
 
@@ -164,7 +137,7 @@ class Bookmark:
 
 @dataclass(frozen=True)
 class Erase:
-    """Erases a target. The reply is how many events it had, or None if there was no trace of it."""
+    """Erases a mover. The reply is how many events it had, or None if there was no trace of it."""
 
     name: str
 
@@ -175,43 +148,35 @@ class Close:
 
 
 @dataclass(frozen=True)
-class Event:
-    kind: str
-    record: str  # JSON
-    line: bytes = b""  # a trip's sketch, as doubles
-    about: str = ""  # JSON: what a correction says beside its trip's record
-    stands: bool = True  # whether it is still what is known
-    map: int = 0  # its place among the state's maps
-
-
-@dataclass(frozen=True)
 class Find:
-    """Asks for one target's state."""
+    """Asks for one mover's state."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class Found:
+    """One mover's state."""
+
     time: float  # of the last summed fix
     trips: int
     pending: int
-    place: Floats | None  # None if it has expired, or has no summed fix
-    carried: Carried
+    position: Floats | None  # None if it has expired, or has no summed fix
+    open_leg: OpenLegs
     sums: Sums
     is_straying: bool
 
 
 @dataclass(frozen=True)
 class Survey:
-    """Asks for what the map shows: the `Targets` that were heard last, and the totals of the classes."""
+    """Asks for what the map shows: the `MoverList` that were heard last, and the totals of the classes."""
 
     most: int
 
 
 @dataclass(frozen=True)
-class ListTargets:
-    """Asks for the targets whose names come next after one. The reply is `Targets`."""
+class ListMovers:
+    """Asks for the movers whose names come next after one. The reply is `MoverList`."""
 
     after: str
     most: int
@@ -226,15 +191,17 @@ class ListClasses:
 
 
 @dataclass(frozen=True)
-class Targets:
+class MoverList:
+    """Some movers in brief, as columns."""
+
     names: list[str]
     times: Floats
-    places: Floats
+    positions: Floats
     sources: Ints
     starts: Floats
     trips: Ints
     is_straying: Bools
-    idle: Floats
+    idle: Floats  # the seconds since each was heard
 
 
 @dataclass(frozen=True)

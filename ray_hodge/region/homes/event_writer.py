@@ -1,0 +1,39 @@
+"""Turning trips and alerts into the events of a home's log."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from ray_hodge.region.homes.events import OFF_ROUTE, STRAYING, TRIP, Event
+from ray_hodge.region.homes.journal import EventLog
+from ray_hodge.region.homes.settings import Setup
+from ray_hodge.trips.alerts import RouteWatch
+from ray_hodge.trips.records import Trip
+
+
+class EventWriter:
+    """Makes events on the state's present map, and adds those that are plain news."""
+
+    def __init__(self, log: EventLog, setup: Setup) -> None:
+        self._log = log
+        self.watch = RouteWatch(setup.routes)
+        self.map = len(setup.maps) - 1
+
+    def add_trips(self, trips: Iterable[Trip]) -> None:
+        """Add trips whose numbers are new, each with its off-route alert if it has one."""
+        events = []
+        for trip in trips:
+            events.append(self.trip_event(TRIP, trip))
+            alert = self.watch.alert(trip)
+            if alert:
+                events.append(self.alert_event(OFF_ROUTE, alert))
+        self._log.add(events)
+
+    def add_strayings(self, alerts: Iterable[dict[str, Any]]) -> None:
+        self._log.add([self.alert_event(STRAYING, alert) for alert in alerts])
+
+    def trip_event(self, kind: str, trip: Trip, about: str = "") -> Event:
+        return Event(kind, json.dumps(trip.record()), trip.line.astype("<f8").tobytes(), about, map=self.map)
+
+    def alert_event(self, kind: str, alert: dict[str, Any]) -> Event:
+        return Event(kind, json.dumps(alert), map=self.map)

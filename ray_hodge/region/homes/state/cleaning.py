@@ -1,0 +1,97 @@
+"""Where each mover's last fix lies, and how its latest fixes stand with --max-speed. `trips/cleaning` has the rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
+from ray_hodge.region.homes.state.columns import Part, require, stored
+from ray_hodge.region.homes.state.fixes import MoverFixes
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.cleaning import Cleaned, SpeedFilterState
+from ray_hodge.trips.places import tracks_of
+from ray_hodge.trips.tracks import Tracks
+
+
+@dataclass(frozen=True)
+class CleanLines:
+    """Some movers' next fixes, cleaned and broken into stretches. Each mover has one stretch or more."""
+
+    stretches: Tracks  # whose `owner` counts the movers from 0
+    continues: Bools  # whether each stretch goes on from its mover's last kept fix
+    is_last: Bools  # whether each stretch is its mover's last
+    lines: Lines  # for each mover: its last kept fix, its last dropped one if that is later, and its new ones
+    times: Floats
+    verdicts: Cleaned
+    dropped: Ints  # how many of each mover's fixes were too fast
+
+
+class Cleaning(Part):
+    """The speed filter's state.
+
+    Always kept_time ≤ time. While `dropped_run` is not 0, the last fix was dropped, and follows one that was kept.
+    """
+
+    time: Floats = stored(-np.inf)  # of the last fix that was summed or dropped
+    last_position: Floats = stored(np.nan)  # of that fix
+    kept_time: Floats = stored(-np.inf)  # of the last fix that was kept
+    kept_position: Floats = stored(np.nan)  # NaN if there is none
+    dropped_run: Ints = stored(0)  # see SpeedFilterState
+    is_trusted: Bools = stored(False)
+
+    def __init__(self, classifier: Classifier, width: int) -> None:
+        super().__init__(last_position=(width,), kept_position=(width,))
+        self._classifier = classifier
+
+    def begin(self, rows: Ints, times: Floats, positions: Floats | float) -> None:
+        """Let blank movers begin at some times, and at some positions unless those are NaN."""
+        self.time[rows] = times
+        self.kept_time[rows] = times
+        self.kept_position[rows] = positions
+
+    def has_position(self, rows: Ints) -> Bools:
+        return ~np.isnan(self.kept_position[rows, 0])
+
+    def clean(self, rows: Ints, fixes: MoverFixes) -> CleanLines:
+        """Clean the next fixes of some movers. Both are sorted, and a mover without fixes must have a position."""
+        has_kept = self.has_position(rows)
+        has_dropped = self.dropped_run[rows] > 0
+        kept = MoverFixes(rows, self.kept_time[rows], self.kept_position[rows]).where(has_kept)
+        dropped = MoverFixes(rows, self.time[rows], self.last_position[rows]).where(has_dropped)
+        whole = MoverFixes.stacked([kept, dropped, fixes])
+        whole = whole.take(np.argsort(whole.row, kind="stable"))
+        lines = Lines(whole.position, np.append(np.searchsorted(whole.row, rows), len(whole)))
+
+        before = SpeedFilterState(self.dropped_run[rows], self.is_trusted[rows])
+        limits = self._classifier.rules.limits
+        stretches, verdicts = self._classifier.segmenter.stretches(tracks_of(lines, whole.time), limits, before)
+
+        owner = stretches.owner
+        assert owner is not None
+        is_first = np.diff(owner, prepend=-1) != 0
+        is_last = np.diff(owner, append=-1) != 0
+        continues = is_first & verdicts.kept[lines.offsets[owner]]
+        dropped_counts = np.diff(offsets_of(~verdicts.kept)[lines.offsets])
+        newly_dropped = np.maximum(dropped_counts - has_dropped, 0)
+        return CleanLines(stretches, continues, is_last, lines, whole.time, verdicts, newly_dropped)
+
+    def commit(self, rows: Ints, clean: CleanLines, is_done: Bools) -> None:
+        """Move those of the movers on that are done, to the ends of their lines."""
+        rows = rows[is_done]
+        stops = clean.lines.offsets[1:][is_done]
+        last = stops - 1
+        kept = np.flatnonzero(clean.verdicts.kept)
+        last_kept = kept[np.searchsorted(kept, stops) - 1]
+
+        self.time[rows] = clean.times[last]
+        self.last_position[rows] = clean.lines.points[last]
+        self.kept_time[rows] = clean.times[last_kept]
+        self.kept_position[rows] = clean.lines.points[last_kept]
+        self.dropped_run[rows] = clean.verdicts.state.run[is_done]
+        self.is_trusted[rows] = clean.verdicts.state.trusted[is_done]
+
+    def check(self) -> None:
+        has_dropped = self.dropped_run > 0
+        require(self.kept_time <= self.time, "the last kept fix is not beyond the last fix")
+        require(self.kept_time[has_dropped] < self.time[has_dropped], "a dropped fix follows a kept one")
+        require(self.has_position(np.flatnonzero(has_dropped)), "a fix is dropped only against a kept one")

@@ -1,0 +1,60 @@
+"""Progress: the parts of a mover's state that follow from its fixes alone, however those were delivered."""
+
+import numpy as np
+
+from ray_hodge.base.arrays import Floats, Ints
+from ray_hodge.domain.plan import Plan
+from ray_hodge.region.homes.journal import Snapshot
+from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.state.cleaning import Cleaning
+from ray_hodge.region.homes.state.columns import Part, require
+from ray_hodge.region.homes.state.straying import Straying
+from ray_hodge.region.homes.state.sums import RunningSums
+from ray_hodge.region.homes.state.trip_rule import TripRule
+from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.legs import OpenLegs
+from ray_hodge.trips.rule import NO_GATE
+
+
+class Progress:
+    """Some movers as their summed fixes have left them. A wave moves this on, and a checkpoint is a copy of it."""
+
+    def __init__(self, classifier: Classifier, setup: Setup) -> None:
+        self.classifier = classifier
+        self._setup = setup
+        self.width = 3 if isinstance(classifier.solved.layout.domain, Plan) else 1  # of a position
+        self.cleaning = Cleaning(classifier, self.width)
+        self.rule = TripRule(classifier.segmenter)
+        self.sums = RunningSums(classifier, setup.potential_offset)
+        self.straying = Straying(classifier, setup.known)
+        self.parts: list[Part] = [self.cleaning, self.rule, self.sums, self.straying]
+
+    def blank_copy(self, count: int) -> "Progress":
+        """The progress of so many movers that have had no fix."""
+        copy = Progress(self.classifier, self._setup)
+        for part in copy.parts:
+            part.grow(count)
+        return copy
+
+    def snapshot(self, rows: Ints) -> Snapshot:
+        return {name: column for part in self.parts for name, column in part.snapshot(rows).items()}
+
+    def restore(self, rows: Ints, snapshot: Snapshot) -> None:
+        for part in self.parts:
+            part.restore(rows, snapshot)
+
+    def open_legs(self, rows: Ints) -> OpenLegs:
+        return self.sums.open_legs(rows, self.rule.source(rows))
+
+    def summed_until(self, rows: Ints) -> Floats:
+        """The time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
+        return self.rule.summed_until(rows, self.cleaning.kept_time[rows])
+
+    def check(self) -> None:
+        under_way = np.flatnonzero(self.rule.state["source"] != NO_GATE)
+        self.cleaning.check()
+        self.rule.check(self.cleaning.kept_time)
+        self.sums.check(under_way)
+        self.straying.check()
+        require(self.cleaning.has_position(under_way), "a mover under way has a position")
+        require(self.sums.start[under_way] <= self.cleaning.kept_time[under_way], "a leg began before its last fix")

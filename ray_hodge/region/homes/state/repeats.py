@@ -1,0 +1,54 @@
+"""A home's memory of its latest fixes, by which it tells a fix that is sent again from one that is late."""
+
+import numpy as np
+
+from ray_hodge.base.arrays import Bools, Floats
+from ray_hodge.region.homes.state.roster import Keys
+
+REMEMBERED = 500_000  # fixes. An older one that is sent again is taken for a late one, and is as harmless
+_HASH_BITS = 18
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+
+
+class RecentFixes:
+    """The keys of the latest fixes, in a ring."""
+
+    def __init__(self) -> None:
+        self._ring = np.zeros(REMEMBERED, np.uint64)
+        self._count = 0  # of all keys that were ever added
+
+    def add(self, keys: Keys) -> None:
+        keys = keys[-len(self._ring) :]
+        slots = (self._count + np.arange(len(keys))) % len(self._ring)
+        self._ring[slots] = keys
+        self._count += len(keys)
+
+    def holds(self, keys: Keys) -> Bools:
+        return is_among(keys, self._ring[: self._count])
+
+    def oldest_first(self) -> Keys:
+        return np.roll(self._ring[: self._count], -self._count)
+
+    def forget(self, mover_key: np.uint64) -> None:
+        """Forget one mover's fixes. A few other movers' may go with them, and then count as late if sent again."""
+        keys = self.oldest_first()
+        # Undoing the mover's part of a key leaves a time, if the key is that mover's. Other keys leave noise.
+        times = np.abs((keys ^ mover_key).view(float))
+        looks_like_time = (times == 0) | ((times > 1e-6) & (times < 1e12))
+        self._ring[:] = 0
+        self._count = 0
+        self.add(keys[~looks_like_time])
+
+
+def keys_of_fixes(mover_keys: Keys, times: Floats) -> Keys:
+    """A key for each fix, made of its mover's key and the bits of its time."""
+    return mover_keys ^ np.ascontiguousarray(times).view(np.uint64)
+
+
+def is_among(few: Keys, many: Keys) -> Bools:
+    """Whether each of a few keys is among many. A table of the few's hashes saves sorting the many."""
+    shift = np.uint64(64 - _HASH_BITS)
+    is_wanted = np.zeros(2**_HASH_BITS, bool)
+    is_wanted[few * _HASH_FACTOR >> shift] = True
+    candidates = many[is_wanted[many * _HASH_FACTOR >> shift]]
+    return np.isin(few, candidates)

@@ -1,0 +1,65 @@
+"""A trip's line as the map shows it: a bounded number of points, however long the trip is. No class depends on it."""
+
+import numpy as np
+
+from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges
+from ray_hodge.base.kernels import compiled
+
+SKETCH_POINTS = 64
+
+
+def extended(sketches: Lines, lines: Lines) -> Lines:
+    """Add each line to its sketch. A full one gives up the point that matters least, as in Visvalingam's method."""
+    offsets = offsets_of(np.minimum(sketches.sizes + lines.sizes, SKETCH_POINTS))
+    points = np.empty((offsets[-1], lines.points.shape[1]))
+    points[ranges(offsets[:-1], sketches.sizes)] = sketches.points
+    _extend(points, offsets, sketches.sizes, lines.points, lines.offsets)
+    return Lines(points, offsets)
+
+
+@compiled
+def _extend(sketches: Floats, sketch_offsets: Ints, sizes: Ints, points: Floats, offsets: Ints) -> None:
+    for row in range(len(sizes)):
+        sketch = sketches[sketch_offsets[row] : sketch_offsets[row + 1]]
+        size = sizes[row]
+        for point in range(offsets[row], offsets[row + 1]):
+            if size == len(sketch):
+                _remove(sketch, _straightest(sketch))
+                size -= 1
+            for axis in range(sketch.shape[1]):
+                sketch[size, axis] = points[point, axis]
+            size += 1
+
+
+@compiled
+def _straightest(line: Floats) -> int:
+    """The inner point at which a line bends least."""
+    straightest = 1
+    least_bend = np.inf
+    for middle in range(1, len(line) - 1):
+        bend = _bend(line, middle)
+        if bend < least_bend:
+            straightest = middle
+            least_bend = bend
+    return straightest
+
+
+@compiled
+def _bend(line: Floats, middle: int) -> float:
+    """The squared area of the parallelogram at a point, in any dimension."""
+    back_square = ahead_square = product = 0.0
+    for axis in range(line.shape[1]):
+        back = line[middle - 1, axis] - line[middle, axis]
+        ahead = line[middle + 1, axis] - line[middle, axis]
+        back_square += back * back
+        ahead_square += ahead * ahead
+        product += back * ahead
+    return back_square * ahead_square - product * product
+
+
+@compiled
+def _remove(line: Floats, point: int) -> None:
+    """Close the line up over one of its points, which frees its last."""
+    for moved in range(point, len(line) - 1):
+        for axis in range(line.shape[1]):
+            line[moved, axis] = line[moved + 1, axis]
