@@ -15,12 +15,13 @@ from ray_hodge import EngineError
 from ray_hodge.chaos.sender import Feeding
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_trials
-from ray_hodge.chaos.trial import Errors, compared
+from ray_hodge.chaos.trial import Errors, _trips_in, compared
 from ray_hodge.engine.host import Host
+from ray_hodge.engine.shelf import homes_key
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.tables import Tables
-from ray_hodge.region.codec import encode
+from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.homes import gateways, homes
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.state.alarms import Alarms
@@ -187,6 +188,39 @@ class Calm(SimulatedEngine):
 
     def at_step(self, step, act):
         self._planned.append((step, len(self._planned), act))
+
+
+def left_alone(trial, engine, state, keep):
+    """Send a trial's fixes to homes that outlive their gateway, and drop that. Returns a count of the stored trips."""
+    trial.shelve(engine)
+    feeding = Feeding(1, keep=keep, pass_time=engine.pass_time)
+    with trial._served(
+        state, trial._classifier, lambda: trial.client(engine.connect(), "live", True), feeding
+    ) as served:
+        sender, held = served
+        sender.send([trial._fixes])
+        sender.ask(lambda gateway: gateway.flush(30))
+    return lambda: _trips_in(held)
+
+
+@pytest.mark.parametrize("keep", [100, np.inf])
+def test_with_no_gateway_keep_still_deletes_and_a_closed_home_is_forgotten(keep, tmp_path):
+    trial = TRIAL(BUS_LINE)
+    with closing(Calm(trial)) as engine:
+        stored_trips = left_alone(trial, engine, tmp_path, keep)
+        hosts = [incarnations[-1].host for incarnations in engine._incarnations]
+        assert (
+            stored_trips()
+            == len(trial.trips)
+            == sum(s.counts.get("trip", 0) for h in hosts for s in h.homes.statuses.values())
+        )
+
+        deadline = engine.time + 300  # an expired name is kept for --keep too
+        while engine.time < deadline:
+            engine.run(deadline - engine.time)
+        assert stored_trips() == (0 if keep == 100 else len(trial.trips))
+        assert [host.homes.statuses for host in hosts] == [{}, {}]
+        assert [decode(engine.shelf.get(homes_key(region)))[1] for region in range(2)] == [{}, {}]
 
 
 @pytest.mark.parametrize("victim", range(4))

@@ -18,7 +18,8 @@ from test_stream import HOUR, as_fixes, assert_same, outline, summed, wanderers
 
 import ray_hodge
 from ray_hodge import InputError, Receipt
-from ray_hodge.region.homes import settings
+from ray_hodge.journal.movers import SqlMovers
+from ray_hodge.region.homes import settings, store
 
 STORED = Path(__file__).parents[1] / "stored" / "version-1"
 THERE_AND_BACK = fixes("ferry", [*NORTH, (10, -8), (5, -8), (0, 0)])
@@ -189,11 +190,11 @@ def edit_manifest(**changes):
     return lambda path: path.write_text(json.dumps(json.loads(path.read_text()) | changes))
 
 
-def edit_entries(change):
+def edit_entries(change, table="entries"):
     def harm(path):
         with closing(sqlite3.connect(path)) as connection, connection:
-            for number, data in connection.execute("SELECT number, data FROM entries").fetchall():
-                connection.execute("UPDATE entries SET data = ? WHERE number = ?", (change(data), number))
+            for row, data in connection.execute(f"SELECT rowid, data FROM {table}").fetchall():
+                connection.execute(f"UPDATE {table} SET data = ? WHERE rowid = ?", (change(data), row))
 
     return harm
 
@@ -212,6 +213,7 @@ HARMS = {
     "short journal": ("*.sqlite", cut_to(9000), "is damaged.*backup"),
     "no database": ("*.sqlite", lambda path: path.write_text("noise " * 999), "is damaged.*backup"),
     "short entry": ("*.sqlite", edit_entries(lambda data: data[:-9]), "is damaged.*backup"),
+    "short mover": ("*.sqlite", edit_entries(lambda data: data[:-9], "movers"), "is damaged.*backup"),
     "changed entry": (
         "*.sqlite",
         edit_entries(lambda data: data.replace(np.float64(-8).tobytes(), np.float64(8).tobytes())),
@@ -242,18 +244,63 @@ def test_what_is_no_state_folder_is_not_written_to(network, tmp_path):
 def thawed(request, tmp_path):
     """A copy of a format's sample: as a folder, moved into a database today, or as a database that was frozen."""
 
-    def copy(stored):
-        folder = shutil.copytree(stored / "live", tmp_path / "state")
+    def copy(stored, name="live"):
+        if request.param == "database" and not (stored / f"{name}.sql").exists():
+            request.param = "moved"
+        folder = shutil.copytree(stored / name, tmp_path / "state")
         if request.param == "folder":
             return folder
         url = request.getfixturevalue("postgres").new_database()
         if request.param == "moved":
             assert invoke("move-state", folder, url).returncode == 0
         else:
-            query(url, (stored / "live.sql").read_text())
+            query(url, (stored / f"{name}.sql").read_text())
         return url
 
     return copy
+
+
+@pytest.mark.parametrize(("version", "name"), [(2, "waiting"), (3, "live")])
+def test_a_stored_state_carries_on_with_fixes_waiting_in_a_gate(thawed, version, name):
+    """Neither sample may be written again. Both are on test_delivery's line with stops, with a fix every 10 s.
+
+    Two buses have come from the west by the north of the hole, and wait in A. A third is mid-trip, with checkpoints
+    and a gap from 20 s to 50 s. In format 3, a fourth is presumed to have stopped in A.
+    """
+    state = thawed(STORED.with_name(f"version-{version}"), name)
+    with opened(STORED.with_name("version-2") / "bus-stops", state, reorder=0) as stream:
+        wait_until(lambda: stream.status()["pending"] == 4)
+        assert len(stream.trips()) == (version == 3)
+        rest = [("passes", 40, 500, 0), ("passes", 50, 900, 0), ("stops", 700, 410, 0), ("gappy", 70, 900, 0)]
+        rest += [("presumed", 30, 900, 0)] * (version == 3)
+        rest += [("gappy", 40, 300, 100), ("gappy", 30, 150, 100)]
+        for fix in rest:
+            stream.send(dict(zip(("track", "time", "x", "y"), fix, strict=True)))
+            stream._ask(stream._gateway.settle(30))
+        trips = [(trip.track, trip.target, trip.winding) for trip in stream.trips(corrected=True)]
+        assert [stream.status()[key] for key in ("pending", "backfilled", "not_counted")] == [0, 2, 0]
+    north = {"hole": -1}
+    presumed = [("presumed", "East", north)] * (version == 3)
+    assert trips == [("gappy", "East", north), ("passes", "East", north), *presumed, ("stops", "A", north)]
+
+
+def test_a_compaction_saves_only_the_movers_that_changed_and_few_at_a_time(network, tmp_path, monkeypatch):
+    put, saved = SqlMovers.put, []
+    monkeypatch.setattr(SqlMovers, "put", lambda self, names, rows: (saved.append(names), put(self, names, rows)))
+    monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
+    monkeypatch.setattr(store, "SAVED_AT_ONCE", 20)
+    with opened(network, tmp_path, reorder=0, backfill=0) as stream:
+        summed(stream, [fixes(f"van {number}", [(5, 9)])[0] for number in range(100)])
+        wait_until(lambda: len({name for names in saved for name in names}) == 100)
+        assert max(map(len, saved)) == 20
+    with opened(network, tmp_path, reorder=0, backfill=0) as stream:
+        stream.flush()
+        summed(stream, fixes("van 7", [(6, 9)], 1))
+        wait_until(lambda: saved[-1] == ["van 7"])
+        saved.clear()
+        summed(stream, fixes("van 7", [(7, 9)], 2))
+        wait_until(lambda: saved)
+    assert {name for names in saved for name in names} == {"van 7"}
 
 
 def test_format_version_2_opens_whole(thawed):

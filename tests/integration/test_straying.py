@@ -5,6 +5,7 @@ import pytest
 import shapely
 from shapely import box
 from support.domains import GATES, ISLAND, NORTH, SOUTH
+from support.notices import applied, current_alerts, notices_of
 from support.server import fixes, island_network
 from test_buildings import LADDERS, building
 from test_sensors import field
@@ -75,7 +76,11 @@ def test_a_backlog_takes_back_the_straying_that_its_gap_suggested(network):
         assert "silence" in strayings(stream)[0]
         summed(stream, records)
         assert "straying" not in stream.target("ferry")
-        assert stream._ask(stream._log.events("0", ["straying"], filters={"stands": 1})).items == []
+        raised, withdrawn = notices = notices_of(stream)
+        assert applied(notices) == current_alerts(stream) == []
+        assert (raised["kind"], withdrawn["kind"], withdrawn["withdraws_alert"]) == ("straying", "correction", True)
+        assert list(stream.events(kinds="correction")) == []
+        assert [event["data"] for event in stream.events(kinds="straying-withdrawn")] == strayings(stream)
 
 
 def test_class_ids_alone_watch_no_straying(network):
