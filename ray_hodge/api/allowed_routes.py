@@ -1,7 +1,6 @@
 """The allowed routes of a stream, from whatever names them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,9 @@ from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.layout import Layout
 from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
 from ray_hodge.trips.alerts import Route
+from ray_hodge.trips.class_ids import ClassIds
 from ray_hodge.trips.guessing import routes_behind
-from ray_hodge.trips.records import RouteClass, Trip, Word, class_id
+from ray_hodge.trips.records import RouteClass, Trip
 
 _MANY_TRIPS = (
     10  # from which examples are taken for recorded tracks, of which some may make no trip, and not for drawn ones
@@ -68,24 +68,19 @@ def _fields(value: Any) -> Mapping[str, Any]:
 
 def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
     """The route in a record, if its fields give its id and belong to this network."""
+    ids = ClassIds(layout.domain)
     try:
         fields = _fields(value)
         source, target, winding = fields["source"], fields["target"], dict(fields["winding"])
         word = [(name, sign) for name, sign in fields["word"]] if by == "homotopy" else None
-        if _route(source, target, winding, word).class_id != fields["class"]:
+        if ids.of(source, target, winding, word) != fields["class"]:
             return None
         gates = {composed(gate.name): gate.name for gate in layout.domain.gates}
         names = {composed(layout.domain.names[n]): layout.domain.names[n] for n in layout.landmark_numbers}
         winding = {names[composed(name)]: turns for name, turns in winding.items()}
         word = word and [(names[composed(name)], sign) for name, sign in word]
-        return replace(
-            _route(gates[composed(source)], gates[composed(target)], winding, word),
-            label=str(fields.get("label") or ""),
-        )
+        source, target = gates[composed(source)], gates[composed(target)]
+        label = str(fields.get("label") or "")
+        return Route(ids.of(source, target, winding, word), source, target, winding, word, label)
     except (KeyError, TypeError, ValueError):
         return None
-
-
-def _route(source: str, target: str, winding: dict[str, int], word: Word | None) -> Route:
-    key = class_id(source, target, {"word": word} if word else sorted(winding.items()))
-    return Route(key, source, target, winding, word)

@@ -32,7 +32,7 @@ from ray_hodge.trips.records import iso, moment
 PREFIX = "ray:"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
 _WHOLE, _THIN = "whole", "thin"  # on the shelf
-_CLIENTS_OWN = {"gates", "engine", "address", *TRIP_RULES}
+_CLIENTS_OWN = {"gates", "zones", "stop", "engine", "address", *TRIP_RULES}
 
 
 def is_detached(domain: Any) -> bool:

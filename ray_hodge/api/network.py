@@ -13,6 +13,7 @@ from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flo
 from ray_hodge.api.detached import thin_form
 from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import about_tracks, layout_of
+from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved, with_saved_limits
 from ray_hodge.api.inputs.shapes import Given, PathLike
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.public import public
@@ -105,6 +106,7 @@ class Network:
         carry: Sequence[str] | None = None,
         track_column: str | None = None,
         time_column: str | None = None,
+        interval: float | str | timedelta | None = None,
         x_column: str | None = None,
         y_column: str | None = None,
         floor_column: str | None = None,
@@ -136,6 +138,7 @@ class Network:
             layout, read = self._layout, as_tracks(tracks, read_context_for(self._solved, options))
             if isinstance(layout.domain, Plan) and not layout.source.features:
                 layout = replace(layout, domain=replace(layout.domain, frame=about_tracks(layout.domain.frame, read)))
+            read, rules = cleaned_as_saved(read, rules, layout.source.cleaning, options)
             on_domain = placed(layout, read, rules.limits)
             del read
             return Result(self._classify(on_domain, rules, find_gates=True, notes=notes, layout=layout))
@@ -176,9 +179,12 @@ class Network:
             1
         """
         options = checked(locals())
+        saved = self._layout.source.cleaning
+        if saved.max_error:
+            options.setdefault("max_error", saved.max_error)
         return open_stream(
             self._regions,
-            Classifier(self._solved, rules_of(options)),
+            Classifier(self._solved, with_saved_limits(rules_of(options), saved)),
             state,
             options,
             classify=lambda tracks: self.classify(tracks, by=by),
@@ -265,7 +271,8 @@ class Network:
         write_export(self._solved, Path(path))
 
     def _placed(self, tracks: Given) -> Tracks:
-        return placed(self._layout, as_tracks(tracks, read_context_for(self._solved, {})))
+        context = replace(read_context_for(self._solved, {}), keeps_accuracy=False)
+        return placed(self._layout, as_tracks(tracks, context))
 
     def _classify(
         self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = (), layout: Layout | None = None
@@ -313,7 +320,7 @@ class Network:
 
 def _with_found_gates(layout: Layout, tracks: Tracks, rules: Rules) -> Layout:
     if isinstance(domain := layout.domain, Plan):
-        tell_of(gates := gates_on_plan(domain, stretches_on(domain, tracks, rules.limits)[0], at_least=2))
+        tell_of(gates := gates_on_plan(domain, stretches_on(domain, tracks, rules.limits)[0]))
         source = replace(layout.source, features=[*layout.source.features, *gates])
         return replace(layout, source=source, domain=domain.with_gates(gates))
     tracks, mesh = GraphSegmenter(domain, layout.meshing).stretches(tracks, rules.limits)[0], layout.mesh

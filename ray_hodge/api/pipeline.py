@@ -8,8 +8,10 @@ from typing import Any
 from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges
 from ray_hodge.api.inputs.domains import open_domain
+from ray_hodge.api.inputs.ends import END_OPTIONS
 from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of
 from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
+from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
 from ray_hodge.api.inputs.shapes import Given, is_path
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.network import Network
@@ -29,7 +31,7 @@ def classify(domain: Given, tracks: Given, options: Options, check: Callable[[La
     ):
         rules = rules_of(options)
         if rules.ends == "nodes":
-            refuse(options, ["gates"], "--ends nodes")
+            refuse(options, END_OPTIONS, "--ends nodes")
         opened, engine = _open(domain, options)
         read = as_tracks(tracks, read_context_for(opened, options, is_path(domain)))
         log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
@@ -38,6 +40,7 @@ def classify(domain: Given, tracks: Given, options: Options, check: Callable[[La
         check_rules(rules, layout)
         if check:
             check(layout)
+        read, rules = cleaned_as_saved(read, rules, layout.source.cleaning, options)
         on_domain = placed(layout, read, rules.limits)
         del read
         with Network(prepared, engine) as network:

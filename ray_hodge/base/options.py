@@ -35,7 +35,7 @@ OPTIONS = {
         _ROUTES,
         str,
         "N|all",
-        "Landmarks for each pair of gates: from 1, the biggest choice, to all. Default: the main choices.",
+        "Landmarks for each pair of places: from 1, the biggest choice, to all. Default: the main choices.",
     ),
     "gates": Option(
         _DOMAIN,
@@ -51,6 +51,27 @@ OPTIONS = {
         "NAME=X,Y,RADIUS",
         "A round gate, in place of the domain's; the radius is in metres. Also NAME=X,Y,Z,RADIUS with a height or a "
         "floor, NAME=X,Y:X,Y for a line, and NAME=@ID,... for nodes. Repeat it for more.",
+    ),
+    "add_gate": Option(
+        _ROUTES,
+        list[str],
+        "NAME=X,Y,RADIUS",
+        "A gate of your own, beside those that are found. Repeat it for more.",
+        "Gates of your own beside those that are found, given as for `gates`.",
+    ),
+    "zones": Option(
+        _DOMAIN,
+        Path,
+        "FILE",
+        "A file of zones: places that a track is at only when it stops, starts or ends there.",
+        "Places that a track is at only when it stops, starts or ends there, given as for `gates`. They may touch.",
+    ),
+    "zone": Option(_DOMAIN, list[str], "NAME=X,Y,RADIUS", "A round zone; the radius is in metres. Repeat it for more."),
+    "stop": Option(
+        _DOMAIN,
+        str,
+        "TIME",
+        "The shortest stay that is a stop, at every gate and zone: seconds, or such as 2min. Default in zones: 5min.",
     ),
     "landmark": Option(
         _DOMAIN,
@@ -84,6 +105,9 @@ OPTIONS = {
     "role_field": Option(_DOMAIN, str, "NAME", "The property that gives the features' roles, or none."),
     "track_column": Option(_TRACKS, str, "NAME", "The column that says which track a row is part of."),
     "time_column": Option(_TRACKS, str, "NAME", "The column of times."),
+    "interval": Option(
+        _TRACKS, str, "TIME", "The time between the points of a line that has only a start time, or none."
+    ),
     "x_column": Option(_TRACKS, str, "NAME", "The column of longitudes, or of x."),
     "y_column": Option(_TRACKS, str, "NAME", "The column of latitudes, or of y."),
     "floor_column": Option(_TRACKS, str, "NAME", "The column of floors."),
@@ -178,11 +202,12 @@ READING = tuple(
     name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in (*CLEANING, "carry")
 )
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
-BUILDING = "gates", "gate", "landmark", "landmarks", "forms", "basis", *MESHING
+ENDS = "gates", "gate", "zones", "zone", "stop"
+BUILDING = *ENDS, "landmark", "landmarks", "forms", "basis", *MESHING
 STREAMING = "by", *CLEANING, "max_error", "reorder", "backfill", "expire", "keep", "adopt", "max_targets", "expect"
 TRIP_RULES = "by", "ends", "mu", "carry", *READING, *CLEANING
 CLASSIFYING = *TRIP_RULES, *BUILDING
-ROUTING = "map", "detail", "gates", "gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING
+ROUTING = "map", "detail", *ENDS, "add_gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING
 
 
 def flag(name: str) -> str:

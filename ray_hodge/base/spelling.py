@@ -10,7 +10,7 @@ from ray_hodge.base.options import OPTIONS, flag
 # Whoever is outermost decides, so the API leaves the flags alone when the command line calls it.
 _in_python: ContextVar[bool | None] = ContextVar("in Python", default=None)
 
-_KEYWORDS = {flag(name): name for name in OPTIONS} | {"--gate": "gates", "--state": "state"}
+_KEYWORDS = {flag(name): name for name in OPTIONS} | {"--gate": "gates", "--zone": "zones", "--state": "state"}
 _METHODS = {"-o FILE": "Result.save", "--save-gates": "Result.save_gates", "--report": "Result.save_report"}
 _METHODS |= {"--full-table": "Result.table(full=True)", "--save-domain": "Result.save_domain", "--tiles": "tiles"}
 _VALUES = {"local", "none", "all", *(choice for option in OPTIONS.values() for choice in option.choices)}

@@ -9,6 +9,7 @@ from typing import Any
 from ray_hodge.api.inputs.domains import open_domain
 from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import layout_of, prepare
+from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
 from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.base.notes import muted
 from ray_hodge.chaos import bus_line
@@ -40,7 +41,8 @@ def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> T
     given = checked(options)
     opened = open_domain(domain, given)
     read = as_tracks(tracks, read_context_for(opened, given))
-    return Trial(layout_of(prepare(opened, True, given, read, find_gates=True)), read, rules_of(given))
+    layout = layout_of(prepare(opened, True, given, read, find_gates=True))
+    return Trial(layout, *cleaned_as_saved(read, rules_of(given), layout.source.cleaning, given))
 
 
 def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Trial:

@@ -31,9 +31,10 @@ from ray_hodge.live.log_reader import LogReader
 from ray_hodge.live.replay import table_of
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
 from ray_hodge.region.homes.settings import Spans
+from ray_hodge.trips.class_ids import ClassIds
 from ray_hodge.trips.classes import Rules, check_rules
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.records import Trip, changed, class_id
+from ray_hodge.trips.records import Trip, changed
 from ray_hodge.trips.tracks import Tracks
 
 PHASES = "solve", "batch", "live"
@@ -133,7 +134,8 @@ class Trial:
         if feeding.late or self._longest_min_stop:  # a trip that was withdrawn leaves a gap in the numbers
             trips = _renumbered(trips)
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
-        errors = compared(list(map(_with_old_names_undone, trips)), self.trips, ROUNDING + self._solved.error)
+        trips = [_with_old_names_undone(trip, self._classifier.class_ids) for trip in trips]
+        errors = compared(trips, self.trips, ROUNDING + self._solved.error)
         errors.lost = max(errors.lost, unaided)
         errors.repeated += len(logged) - len(set(logged))
         sent = len(fixes) + len(ghost) + len(elder) - rejected
@@ -143,7 +145,7 @@ class Trial:
 
     @property
     def _longest_min_stop(self) -> float:
-        return float(self._classifier.segmenter.min_stops.max(initial=0))
+        return float(self._classifier.segmenter.ends.min_stop.max(initial=0))
 
     def _copy_of_a_track(self, name: str) -> list[dict[str, Any]]:
         return [fix | {"track": name} for fix in self._fixes if fix["track"] == self.trips[0].track]
@@ -220,12 +222,11 @@ def _renumbered(trips: list[Trip]) -> list[Trip]:
     return [changed(trip, trip=number) for _, own in tracks for number, trip in enumerate(own, 1)]
 
 
-def _with_old_names_undone(trip: Trip) -> Trip:
+def _with_old_names_undone(trip: Trip, ids: ClassIds) -> Trip:
     if trip.columns.get("map") != "1":
         return trip
     source, target = (name.removeprefix(_OLD) for name in (trip.source, trip.target))
-    way = {"word": trip.word} if trip.word else sorted(trip.winding.items())
-    return changed(trip, source=source, target=target, class_id=class_id(source, target, way))
+    return changed(trip, source=source, target=target, class_id=ids.of(source, target, trip.winding, trip.word))
 
 
 def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:

@@ -37,8 +37,13 @@ def with_flags(*names: str) -> Callable[[Callable[..., None]], Callable[..., Non
 
 
 def _options(flags: dict[str, Any]) -> dict[str, Any]:
-    if gates := [flags[name] for name in ("gates",) if name in flags] + list(map(_gate, flags.pop("gate", []))):
-        flags["gates"] = gates
+    for file_option, disc_option in ("gates", "gate"), ("zones", "zone"):
+        files = [flags[file_option]] if file_option in flags else []
+        discs = [_gate(text, flag(disc_option)) for text in flags.pop(disc_option, [])]
+        if files or discs:
+            flags[file_option] = files + discs
+    if "add_gate" in flags:
+        flags["add_gate"] = [_gate(text, "--add-gate") for text in flags["add_gate"]]
     flags |= {name: _names(flags[name], flag(name)) for name in ("landmarks", "carry") if name in flags}
     for name in ("forms", "detail"):
         if (number := flags.get(name, "")).isdecimal() and len(number) < 20:
@@ -72,12 +77,12 @@ def _numbers(text: str) -> tuple[float, ...]:
         return ()
 
 
-def _gate(text: str) -> dict[str, Any]:
+def _gate(text: str, flag: str) -> dict[str, Any]:
     import shapely  # which --help can do without
 
     name, _, ids = text.partition("=@")
     if ids and name.strip():
-        return {name.strip(): _names(ids, "--gate")}
+        return {name.strip(): _names(ids, flag)}
     name, _, numbers_text = text.rpartition("=")
     corners = [_numbers(each) for each in numbers_text.split(":")]
     if name.strip() and corners[1:] and all(len(corner) == 2 for corner in corners):
@@ -85,7 +90,7 @@ def _gate(text: str) -> dict[str, Any]:
     cells = numbers_text.split(",")
     level = [cells.pop(2).strip()] if len(cells) == 4 else []
     if not name.strip() or len(numbers := _numbers(",".join(cells))) != 3:
-        raise InputError(f"--gate {text!r} cannot be read. Write NAME=X,Y,RADIUS, such as Pier=-74.01,40.70,250.")
+        raise InputError(f"{flag} {text!r} cannot be read. Write NAME=X,Y,RADIUS, such as Pier=-74.01,40.70,250.")
     return {name.strip(): (*numbers[:2], *level, numbers[2])}
 
 

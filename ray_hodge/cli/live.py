@@ -11,7 +11,7 @@ from typer import Argument, Option
 import ray_hodge
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log, printable
-from ray_hodge.base.options import READING, STREAMING
+from ray_hodge.base.options import ENDS, READING, STREAMING
 from ray_hodge.cli.flags import with_flags
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ Port = Annotated[int, Option(metavar="N", min=0, max=65535, help="The server's p
 Token = Annotated[str | None, Option(metavar="TEXT", envvar="RAY_HODGE_TOKEN", help="The server's secret.")]
 
 
-@with_flags(*STREAMING, "gates", "gate", "landmarks", "forms", "regions", "engine", "address")
+@with_flags(*STREAMING, *ENDS, "landmarks", "forms", "regions", "engine", "address")
 def serve(
     options: Any,
     network: Annotated[str, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")],

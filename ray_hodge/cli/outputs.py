@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ray_hodge.report.pictures.choice import Picture
 
 PANEL = "Outputs"
-_INPUTS = "map", "area", "edges", "gates", "landmark"  # the options that may name files
+_INPUTS = "map", "area", "edges", "gates", "zones", "landmark"  # the options that may name files
 
 
 def _flag(placeholder: str | None, text: str, *names: str) -> Any:

@@ -55,9 +55,14 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> Batch:
         trips = [changed(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
 
     domain, has_gates = classifier.solved.layout.domain, classifier.rules.ends == "gates"
-    if has_gates and (
-        idle := [name for number, name in enumerate(classifier.segmenter.end_names) if number not in gates]
-    ):
+    segmenter = classifier.segmenter
+    is_zone = segmenter.ends.is_zone  # among zones that cover a map, many are empty
+    idle = (
+        [name for at, name in enumerate(segmenter.end_names) if at not in gates and not is_zone[at]]
+        if has_gates
+        else []
+    )
+    if idle:
         log.warning(f"no track comes to {listed(idle)}. Check the place and size")
     if counts["bridged"]:
         what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"

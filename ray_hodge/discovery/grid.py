@@ -41,13 +41,37 @@ class Grid:
         return cls(centres, turns.reshape(len(trips), -1), distances.reshape(len(trips), -1))
 
 
-def turns_about(point: Floats, trips: Lines) -> Ints:
-    """Each trip's counter-clockwise turns about a point, beyond those of the straight way between its ends."""
-    following = np.arange(1, len(trips.points) + 1)
-    following[trips.offsets[1:] - 1] = trips.offsets[:-1]
-    x, y = (trips.points - point).T
-    rises = (y[following] > 0).astype(np.int64) - (y > 0)
-    return np.add.reduceat(rises * (rises * (x * y[following] - y * x[following]) > 0), trips.offsets[:-1])
+def sides_and_distances(points: Floats, trips: Lines) -> tuple[NDArray[np.int8], Floats]:
+    """Each trip's turns about each of some points, as a grid counts them, and its distance. A point has a row."""
+    turns = np.zeros((len(points), len(trips)), np.int8)
+    squares = np.full(turns.shape, np.inf)
+    _pass_points(np.ascontiguousarray(points, float), np.ascontiguousarray(trips.points), trips.offsets, turns, squares)
+    return turns, np.sqrt(squares)
+
+
+@compiled
+def _pass_points(points: Floats, corners: Floats, offsets: Ints, turns: Any, squares: Floats) -> None:
+    """Count where each trip crosses the ray east from each point, once it is closed by a straight way back."""
+    for point in range(len(points)):
+        for trip in range(len(offsets) - 1):
+            for tail in range(offsets[trip], offsets[trip + 1]):
+                head = tail + 1 if tail + 1 < offsets[trip + 1] else offsets[trip]
+                x0, y0 = corners[tail, 0] - points[point, 0], corners[tail, 1] - points[point, 1]
+                x1, y1 = corners[head, 0] - points[point, 0], corners[head, 1] - points[point, 1]
+                rise = int(y1 > 0) - int(y0 > 0)
+                if rise * (x0 * y1 - y0 * x1) > 0:
+                    turns[point, trip] += rise
+                if head > tail:
+                    squares[point, trip] = min(squares[point, trip], _square_from_origin(x0, y0, x1, y1))
+
+
+@compiled
+def _square_from_origin(x0: float, y0: float, x1: float, y1: float) -> float:
+    """The squared distance from the origin to a segment."""
+    run, rise = x1 - x0, y1 - y0
+    square_length = run * run + rise * rise
+    share = min(max(-(x0 * run + y0 * rise) / square_length, 0.0), 1.0) if square_length else 0.0
+    return (x0 + share * run) ** 2 + (y0 + share * rise) ** 2
 
 
 @compiled

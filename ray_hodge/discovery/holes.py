@@ -1,17 +1,19 @@
-"""Holes in the traffic between one pair of gates: discs that trips pass on both sides and keep out of."""
+"""Holes in the traffic between one pair of places: discs that trips pass on both sides and keep out of."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 from ray_hodge.base.kernels import compiled
 from ray_hodge.discovery.evidence import surprise
-from ray_hodge.discovery.grid import Grid, turns_about
-from ray_hodge.discovery.journeys import diagonals
+from ray_hodge.discovery.grid import Grid, sides_and_distances
+from ray_hodge.discovery.lanes import lane_divider
+from ray_hodge.discovery.pairs import PairTraffic
 
 MOST_HOLES = 24  # of one pair
 LEAST_SIDE = 3  # trips
@@ -22,74 +24,127 @@ _EVIDENCE, _WIDE_EVIDENCE = 8.0, 5.0
 _LOOKS = 1, 2, 4, 6  # how many radii further out to compare with
 _ENTERING = 0.1  # of the smaller side, at most: gaps and wild fixes cut across anything
 _STRAYING = 0.01  # the same for a verge, of the larger side
-_MAIN_SHARE = 0.03  # of the trips, that a hole must newly part to count by default
+MAIN_SHARE = 0.03  # of the trips, that a fork must newly part
+
+
+class Kind(Enum):
+    """What shows that a disc is a hole, from the best evidence to none."""
+
+    FORK = "traffic thins out towards it from both sides"
+    VERGE = "it lies beside a route, with only strays on its other side"
+    LANE = "it lies between two lanes that touch"
+    GAP = "no trip enters it"
 
 
 @dataclass(frozen=True)
 class Hole:
     centre: Floats
     radius: float
-    is_main: bool  # it counts at the default detail
+    kind: Kind
     turns: Ints  # of each trip
     is_clear: Bools  # whether each trip keeps out of it
 
 
-def holes_between(trips: Lines, ground: Callable[[Floats], tuple[Bools, Bools]], given: Floats) -> list[Hole]:
-    """Rank the holes among trips that share their ends. The main ones come first.
+class Partition:
+    """The groups into which some holes have parted a pair's trips."""
+
+    def __init__(self, trips: int, is_loop: bool) -> None:
+        self._trips = trips
+        # Staying at home is one more way to make a round trip, which a loop must be told from.
+        self._at_home = (0, trips if is_loop else 0)
+        self._group = np.zeros(trips + self._at_home[1], np.int64)
+        self._is_clear = np.ones(len(self._group), bool)  # of all holes so far. The others' sides are chance
+
+    @property
+    def groups(self) -> list[Ints]:
+        group = self._group[: self._trips]
+        return groups_of(group, int(group.max()) + 1)
+
+    def part(self, turns: NDArray[Any], keeps_out: Bools | None = None) -> None:
+        """Part the groups by each trip's turns about one more hole."""
+        self._group = np.unique(256 * self._group + np.pad(turns, self._at_home), return_inverse=True)[1]
+        if keeps_out is not None:
+            self._is_clear[: self._trips] &= keeps_out
+
+    def gains(self, turns: NDArray[np.int8], keeps_out: Bools) -> Ints:
+        """How many trips each of some holes would part from the majority of their group. A hole has a row."""
+        if self._at_home[1]:
+            turns = np.pad(turns, ((0, 0), self._at_home))
+            keeps_out = np.pad(keeps_out, ((0, 0), self._at_home), constant_values=True)
+        rows = np.flatnonzero(self._is_clear)
+        by_group = rows[np.argsort(self._group[rows], kind="stable")]
+        return _newly_parted(np.ascontiguousarray(turns), np.ascontiguousarray(keeps_out), by_group, self._group)
+
+
+def holes_between(pair: PairTraffic, ground: Callable[[Floats], tuple[Bools, Bools]], given: Floats) -> list[Hole]:
+    """Rank the holes in one pair's traffic, by their kinds and then by their weights.
 
     `ground` tells which points lie in real obstacles, which need no evidence, and which can be no holes.
     `given` are points that count already.
     """
-    size = float(np.median(diagonals(trips)))
-    grid, is_loop = Grid.under(trips), bool((trips.first[0] == trips.last[0]).all())
-    counts = _counts_by_side(grid.turns, grid.distances, (size * _RADII).astype(np.float32), is_loop)
+    if not pair.size:
+        return []
+    grid = Grid.under(pair.trips)
     is_solid, is_barred = ground(grid.centres)
-    forks, verges = (radius * size * ~is_barred for radius in _proven_radii(counts, is_solid, is_loop))
-    empty = grid.distances.min(axis=0).astype(float) * ~is_barred
+    counts = _counts_by_side(grid.turns, grid.distances, (pair.size * _RADII).astype(np.float32), pair.is_loop)
+    forks, verges = (radius * pair.size * ~is_barred for radius in _proven_radii(counts, is_solid, pair.is_loop))
+    clearances = grid.distances.min(axis=0).astype(float) * ~is_barred
+    gaps = clearances * (clearances >= _FAINT * pair.size)
 
-    picker = _Picker(grid, is_loop, [turns_about(point, trips) for point in given])
-    picker.pick(forks, max(LEAST_SIDE, _MAIN_SHARE * len(trips)), is_main=True)
+    picker = _Picker(pair, grid, given)
+    picker.pick(forks, max(LEAST_SIDE, MAIN_SHARE * len(pair.trips)), Kind.FORK)
     if picker.holes:  # only traffic that keeps to routes can have strays
-        picker.pick(verges, LEAST_SIDE, is_main=True)
-    picker.pick(np.maximum(forks, empty * (empty >= _FAINT * size)), 1, is_main=False)
+        picker.pick(verges, LEAST_SIDE, Kind.VERGE)
+    picker.pick_lane_dividers(is_barred)
+    picker.pick(np.maximum(forks, gaps), 1, Kind.GAP)
     return picker.holes
 
 
 class _Picker:
-    """Picks holes one by one, and keeps track of the groups into which they have parted the trips."""
+    """Picks one pair's holes one by one, each for what it adds to those before it."""
 
-    def __init__(self, grid: Grid, is_loop: bool, given: list[Ints]) -> None:
+    def __init__(self, pair: PairTraffic, grid: Grid, given: Floats) -> None:
         self.holes: list[Hole] = []
-        self._grid, self._trips = grid, len(grid.turns)
-        # Staying at home is one more way to make a round trip, which a loop must be told from.
-        self._at_home = (0, self._trips if is_loop else 0)
-        self._groups = np.zeros(self._trips + self._at_home[1], np.int64)
-        self._is_clear = np.ones(len(self._groups), bool)  # of all holes so far. The others' sides are chance
-        for turns in given:
-            self._part(np.pad(turns, self._at_home))
+        self._pair = pair
+        self._grid = grid
+        self._partition = Partition(len(pair.trips), pair.is_loop)
+        for turns in sides_and_distances(given, pair.trips)[0]:
+            self._partition.part(turns)
 
-    def pick(self, radius: Floats, least: float, is_main: bool) -> None:
+    def pick(self, radius: Floats, least: float, kind: Kind) -> None:
         """Take holes among the cells that have a radius, for as long as one newly parts `least` trips."""
-        grid, cells = self._grid, np.flatnonzero(radius)
-        radius, padding = radius[cells], ((0, 0), self._at_home)
-        sides = np.ascontiguousarray(np.pad(grid.turns[:, cells].T, padding))
-        keeps_out = np.ascontiguousarray(np.pad((grid.distances[:, cells] >= radius).T, padding, constant_values=True))
+        grid = self._grid
+        cells = np.flatnonzero(radius)
+        radius = radius[cells]
+        turns = np.ascontiguousarray(grid.turns[:, cells].T)
+        keeps_out = np.ascontiguousarray((grid.distances[:, cells] >= radius).T)
         while len(self.holes) < MOST_HOLES and len(cells):
-            rows = np.flatnonzero(self._is_clear)
-            gains = _newly_parted(sides, keeps_out, rows[np.argsort(self._groups[rows], kind="stable")], self._groups)
-            if gains.max() < least:
+            gains = self._partition.gains(turns, keeps_out)
+            is_useful = gains >= least
+            if not is_useful.any():
                 return
-            scores = radius * gains * (gains >= least)
+            scores = radius * gains * is_useful
             best = _roomiest(grid, cells, np.flatnonzero(scores >= 0.95 * scores.max()))
-            turns, is_clear = sides[best, : self._trips].astype(int), keeps_out[best, : self._trips].copy()
-            self.holes.append(Hole(grid.centres[cells[best]], radius[best], is_main, turns, is_clear))
-            self._part(sides[best])
-            self._is_clear &= keeps_out[best]
-            left = gains >= least
-            cells, radius, sides, keeps_out = cells[left], radius[left], sides[left], keeps_out[left]
+            self._take(cells[best], radius[best], kind, keeps_out[best].copy())
+            cells = cells[is_useful]
+            radius = radius[is_useful]
+            turns = turns[is_useful]
+            keeps_out = keeps_out[is_useful]
 
-    def _part(self, turns: NDArray[Any]) -> None:
-        self._groups = np.unique(256 * self._groups + turns, return_inverse=True)[1]
+    def pick_lane_dividers(self, is_barred: Bools) -> None:
+        """Part each group of trips that runs in two lanes, and then those lanes in turn."""
+        trips = self._pair.trips
+        while len(self.holes) < MOST_HOLES:
+            dividers = (lane_divider(trips, rows, self._grid, is_barred) for rows in self._partition.groups)
+            cell = next((each for each in dividers if each is not None), None)
+            if cell is None:
+                return
+            self._take(cell, _RADII[0] * self._pair.size, Kind.LANE, np.ones(len(trips), bool))
+
+    def _take(self, cell: int, radius: float, kind: Kind, keeps_out: Bools) -> None:
+        turns = self._grid.turns[:, cell].astype(int)
+        self.holes.append(Hole(self._grid.centres[cell], radius, kind, turns, keeps_out))
+        self._partition.part(turns, keeps_out)
 
 
 def _roomiest(grid: Grid, cells: Ints, rivals: Ints) -> int:

@@ -1,104 +1,160 @@
-"""Journeys: the stretches of tracks between the places where they start, stop and end."""
+"""Journeys: the stretches of tracks between the places where they start, stop and end.
 
-import math
-from dataclasses import dataclass
+They are the legs that the trip rule finds if one zone covers the whole map. This module chooses that zone's rule.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ray_hodge.base.arrays import BLOCK, Floats, Ints, Lines
-from ray_hodge.base.kernels import compiled
+from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of
+from ray_hodge.discovery.pace import Pace, Steps, diagonals, rounded
+from ray_hodge.domain.plan import TRIP_RADII
+from ray_hodge.trips.rule import Crossings, Ending, Ends, Path, apply_rule, blank_states
 
-SHORTEST_STOP = 120.0  # seconds: longer than a red light
+SHORTEST_STOP = 120.0  # seconds: longer than most red lights
+_STOP_INTERVALS = 1.5  # a stop is also so many times as long as the time between fixes
 _CREEP = 1 / 8  # of the usual speed. What is slower for the length of a stop is standing
-_SILENCE = 10  # times the shortest stop. After a silence this long, a track begins again
-_SMALLEST = 0.1  # of the usual size, for a journey to be more than a shuffle
+_YARD_METRES = 50.0  # the widest radius of a stop, unless the receivers' noise needs more
+_NOISES = 8  # times the noise, which a radius must then hold
+_WIDEST_STOP = 0.05  # of the usual track's size
+
+_WAITS_IN_REST = 4  # a rest is at least so many times as long as a wait
+_LONGEST_WAIT = 900.0
+_REST_AT_END = 1200.0  # seconds for which a mover is taken to rest where its track ends
+_MOST_WAITS = 0.6  # of all stops. If there are more, they are what the movers came for
+_STRAIGHT_ON = -0.3  # the least cosine between the way in and the way out. A light may stand at a corner
+
+
+@dataclass(frozen=True)
+class StopRule:
+    """A mover has stopped once it has stayed within a radius for so many seconds. The radius is in the lines' units."""
+
+    seconds: float
+    radius: float
+
+    @classmethod
+    def suiting(cls, pace: Pace, metres_per_unit: float, seconds: float | None = None) -> Self:
+        seconds = seconds or rounded(max(SHORTEST_STOP, _STOP_INTERVALS * pace.interval))
+        yard = max(_YARD_METRES / metres_per_unit, _NOISES * pace.noise)
+        radius = min(_CREEP * pace.speed * seconds, yard, _WIDEST_STOP * pace.size)
+        return cls(seconds, rounded(radius * metres_per_unit or 1.0) / metres_per_unit)
 
 
 @dataclass(frozen=True)
 class Journeys:
-    """Journeys by track and time. Arrays with two columns are for the start and the end."""
+    """Journeys by line and time. An array with two columns is for their starts and their ends."""
 
-    track: Ints
-    fixes: Ints  # the first and the last, among all the tracks' fixes
-    places: Floats  # (journeys, 2, axes): the middle of the stop, or the fix if there is none
+    lines: Lines
+    times: Floats
+    rule: StopRule
+    fixes: Ints  # the first and the last of each, among all the lines' fixes
     sizes: Floats  # the diagonal of each one's bounding box
-    stop_seconds: float  # the least that was taken for a stop
+    travelled: Floats  # the distance along all the lines, up to each fix
 
     def __len__(self) -> int:
-        return len(self.track)
+        return len(self.fixes)
+
+    @property
+    def line(self) -> Ints:
+        return np.searchsorted(self.lines.offsets, self.fixes[:, 0], "right") - 1
+
+    @property
+    def ends(self) -> Floats:
+        """The start and then the end of each, as rows."""
+        return self.lines.points[self.fixes.ravel()]
+
+    @property
+    def durations(self) -> Floats:
+        return self.times[self.fixes[:, 1]] - self.times[self.fixes[:, 0]]
+
+    @property
+    def lengths(self) -> Floats:
+        return self.travelled[self.fixes[:, 1]] - self.travelled[self.fixes[:, 0]]
+
+    @property
+    def stays(self) -> Floats:
+        """The seconds between each and the next of its line. They are infinite after a line's last."""
+        stays = np.full(len(self), np.inf)
+        has_next = np.flatnonzero(np.diff(self.line) == 0)
+        stays[has_next] = self.times[self.fixes[has_next + 1, 0]] - self.times[self.fixes[has_next, 1]]
+        return stays
+
+    def with_fixes(self, fixes: Ints) -> Self:
+        return replace(self, fixes=fixes, sizes=_sizes_of(self.lines, fixes))
+
+    def where(self, is_kept: Bools) -> Self:
+        return replace(self, fixes=self.fixes[is_kept], sizes=self.sizes[is_kept])
+
+    def bends(self, arrivals: Ints, departures: Ints, distances: Floats) -> Floats:
+        """The cosine between the way to each of some fixes and the way from a later one, over a distance each."""
+        points = self.lines.points
+        line = np.searchsorted(self.lines.offsets, arrivals, "right") - 1
+        before = np.searchsorted(self.travelled, self.travelled[arrivals] - distances, "right") - 1
+        after = np.searchsorted(self.travelled, self.travelled[departures] + distances)
+        ways_in = points[arrivals] - points[np.maximum(before, self.lines.offsets[line])]
+        ways_out = points[np.minimum(after, self.lines.offsets[line + 1] - 1)] - points[departures]
+        return cosines_between(ways_in, ways_out)
 
 
-def journeys_of(tracks: Lines, times: Floats) -> Journeys:
-    """Cut tracks where they stop or fall silent, and keep the stretches that go somewhere."""
-    points = np.ascontiguousarray(tracks.points, float)
-    size, (speed, interval) = usual(diagonals(tracks)), _pace(tracks, times)
-    seconds = max(SHORTEST_STOP, 1.5 * interval, 0.02 * size / speed if speed else 0)
-    reach = min(_CREEP * speed * seconds, 0.05 * size)
-    found = _cut_at_stops(points, times, tracks.offsets, reach, seconds, _SILENCE * seconds)
-    fixes, places = found[:, :2].astype(np.int64), found[:, 2:].reshape(len(found), 2, points.shape[1])
-    sizes = diagonals(tracks.slices(fixes[:, 0], fixes[:, 1] + 1))
-    kept = sizes > _SMALLEST * usual(sizes)
-    track = np.searchsorted(tracks.offsets, fixes[kept, 0], "right") - 1
-    return Journeys(track, fixes[kept], places[kept], sizes[kept], seconds)
+def journeys_of(lines: Lines, times: Floats, metres_per_unit: float, stop_seconds: float | None = None) -> Journeys:
+    """Cut lines at their stops. Unless `stop_seconds` says what a stop is, waits on the way are told from stops."""
+    rule = StopRule.suiting(Pace.of(lines, times), metres_per_unit, stop_seconds)
+    journeys = cut_at_stops(lines, times, rule)
+    longest_wait = 0 if stop_seconds else _longest_wait(journeys)
+    if not longest_wait:
+        return journeys
+    return cut_at_stops(lines, times, replace(rule, seconds=rounded(1.25 * longest_wait)))
 
 
-def diagonals(lines: Lines) -> Floats:
-    """The diagonal of each line's bounding box."""
-    if not len(lines):
-        return np.empty(0)
-    low, high = lines.boxes()
-    return np.linalg.norm(high - low, axis=1)
+def cut_at_stops(lines: Lines, times: Floats, rule: StopRule) -> Journeys:
+    radius = np.array([rule.radius])
+    everywhere = Ends(np.array([True]), np.array([rule.seconds]), radius, TRIP_RADII * radius)
+    fixes = [np.empty((0, 2), np.int64)]
+    travelled = np.zeros(len(times) + 1)
+    for block in blocks_of(lines.offsets, BLOCK):
+        first = lines.offsets[block.start]
+        stop = lines.offsets[block.stop]
+        own = Lines(lines.points[first:stop], lines.offsets[block.start : block.stop + 1] - first)
+        travelled[first + 1 : stop + 1] = Steps(own, times[first:stop]).lengths
+
+        points = np.pad(own.points.astype(float), [(0, 0), (0, 3 - own.points.shape[1])])
+        path = Path(own.offsets, times[first:stop], points, np.zeros(len(points), np.int64), np.zeros(len(own), bool))
+        endings = np.full(len(own), Ending.ENDED)
+        ruling = apply_rule(everywhere, path, Crossings.none(), blank_states(len(own)), endings)
+        fixes.append(ruling.spans.segments.T + first)
+    all_fixes = np.vstack(fixes)
+    return Journeys(lines, times, rule, all_fixes, _sizes_of(lines, all_fixes), travelled.cumsum()[:-1])
 
 
-def usual(sizes: Floats) -> float:
-    """The median of sizes, each weighed by itself, as fleets hold many tracks that hardly move."""
-    return _weighted_median(sizes, sizes)
+def cosines_between(first: Floats, second: Floats) -> Floats:
+    """The cosine between each two rows, or 0 if one has no length."""
+    products = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return np.einsum("ij,ij->i", first, second) / np.where(products > 0, products, 1)
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    """A median in which no weight counts for more than the 90th percentile of them, as the largest may be wild."""
-    if not (weights > 0).any():
+def _sizes_of(lines: Lines, fixes: Ints) -> Floats:
+    blocks = blocks_of(np.append(fixes[:, 0], len(lines.points))) if len(fixes) else []
+    sizes = [diagonals(lines.slices(fixes[block, 0], fixes[block, 1] + 1)) for block in blocks]
+    return np.concatenate([np.empty(0), *sizes])
+
+
+def _longest_wait(journeys: Journeys) -> float:
+    """The longest stay that is only a wait, or 0: the mover goes straight on, far sooner than it does after a rest."""
+    stays = journeys.stays
+    stops = np.flatnonzero(np.isfinite(stays))
+    if not len(stops):
         return 0.0
-    order = np.argsort(values)
-    sums = np.minimum(weights, np.quantile(weights[weights > 0], 0.9, method="lower"))[order].cumsum()
-    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
+    smaller_sizes = np.minimum(journeys.sizes[stops], journeys.sizes[stops + 1])
+    distances = np.maximum(TRIP_RADII * journeys.rule.radius, 0.1 * smaller_sizes)
+    bends = journeys.bends(journeys.fixes[stops, 1], journeys.fixes[stops + 1, 0], distances)
+    goes_straight_on = bends > _STRAIGHT_ON
 
-
-def _pace(tracks: Lines, times: Floats) -> tuple[float, float]:
-    """The usual speed under way, and the usual seconds between fixes."""
-    steps = tracks.segments()[:: 1 + len(times) // BLOCK]
-    lengths = np.linalg.norm(tracks.points[steps + 1] - tracks.points[steps], axis=1)
-    seconds = np.maximum(times[steps + 1] - times[steps], 1e-9)
-    return _weighted_median(lengths / seconds, lengths), _weighted_median(seconds, lengths)
-
-
-@compiled
-def _cut_at_stops(points: Floats, times: Floats, offsets: Ints, reach: float, seconds: float, silence: float) -> Floats:
-    """A row for each journey: its first and last fix, then its two places."""
-    axes = points.shape[1]
-    rows = np.empty((len(times) // 2 + 1, 2 + 2 * axes))
-    count = 0
-    for track in range(len(offsets) - 1):
-        fix = first = offsets[track]
-        end, origin = offsets[track + 1], points[min(first, len(points) - 1)].copy()
-        while fix < end:
-            last = fix  # of those in a row that are within reach of this one
-            while last + 1 < end:
-                square = 0.0
-                for axis in range(axes):
-                    square += (points[last + 1, axis] - points[fix, axis]) ** 2
-                if math.sqrt(square) > reach:
-                    break
-                last += 1
-            stands = times[last] - times[fix] >= seconds
-            last = last if stands else fix
-            breaks = last + 1 == end or times[last + 1] - times[last] > silence
-            if stands or breaks:
-                place = points[(fix + last + 1) // 2]
-                if fix > first:
-                    rows[count, 0], rows[count, 1] = first, fix
-                    rows[count, 2 : 2 + axes], rows[count, 2 + axes :] = origin, place
-                    count += 1
-                first, origin = (last + 1, points[min(last + 1, end - 1)]) if breaks else (last, place)
-            fix = last + 1
-    return rows[:count].copy()
+    at_ends = np.full(len(stays) - len(stops), _REST_AT_END)
+    usual_rest = np.median(np.concatenate([stays[stops[~goes_straight_on]], at_ends]))
+    is_short = stays[stops] < min(usual_rest / _WAITS_IN_REST, _LONGEST_WAIT)
+    waits = stays[stops[goes_straight_on & is_short]]
+    if not 0 < len(waits) <= _MOST_WAITS * len(stays):
+        return 0.0
+    return max(float(waits.max()), journeys.rule.seconds)

@@ -1,8 +1,8 @@
 """A domain as the user gave it: named shapes, each with a role."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import shapely
@@ -21,8 +21,18 @@ _ASHORE = 0.02  # of the fixes near an island, at most
 _INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
 
 
+class Cleaning(NamedTuple):
+    """The limits by which a domain's tracks are cleaned, as --max-speed, --max-gap and --max-error would give them."""
+
+    max_speed: float | None = None
+    max_gap: float | None = None
+    max_error: float | None = None
+
+
 @dataclass(frozen=True)
 class Feature:
+    """One shape of a domain, with its properties. A zone has the role of a gate."""
+
     where: str  # where it came from, for messages
     geometry: shapely.Geometry
     name: str | None = None
@@ -32,6 +42,12 @@ class Feature:
     min_stop: float | None = None  # of a gate: a track that stays for fewer seconds only passes it
     key: str | None = None  # of a gate: `counts_for` may call it so, which lets it be renamed
     counts_for: Pairs | None = None  # of an obstacle: the only pairs of gates whose classes it tells apart
+    is_zone: bool = False
+    stop_radius: float | None = None  # of a zone: the metres within which a track must stay, to have stopped
+    min_trip_radius: float | None = None  # of a gate: a leg that gets so many metres from its start is always a trip
+    anchor: tuple[float, float] | None = None  # of a zone, in place of its centroid
+    identity: str | None = None  # of what was found: it stands for the name in class ids
+    cleaning: tuple[float | None, ...] | None = None  # of a gate that `routes` has saved: the fields of a Cleaning
 
     def __post_init__(self) -> None:
         if not (np.abs(shapely.get_coordinates(self.geometry)) <= MAX_COORDINATE).all():
@@ -40,6 +56,15 @@ class Feature:
             raise InputError(f"{self.where}: the radius is {self.radius:g}. Give metres above 0.")
         if self.min_stop is not None and not 0 <= self.min_stop <= MAX_COORDINATE:
             raise InputError(f"{self.where}: min_stop is {self.min_stop:g}. Give seconds, from 0 up.")
+        for value in (self.stop_radius, self.min_trip_radius, *(self.cleaning or ())):
+            if value is not None and not 0 < value <= MAX_COORDINATE:
+                raise InputError(f"{self.where}: one of its limits is {value:g}. Give a number above 0, or none.")
+        if self.anchor and not (np.abs(self.anchor) <= MAX_COORDINATE).all():
+            raise InputError(f"{self.where}: its anchor is no point. Correct anchor_x and anchor_y, or remove them.")
+
+    def transformed(self, move: Callable[[Floats], Floats]) -> Self:
+        anchor = tuple(move(np.array([self.anchor]))[0].tolist()) if self.anchor else None
+        return replace(self, geometry=shapely.transform(self.geometry, move), anchor=anchor)
 
     @property
     def is_polygon(self) -> bool:
@@ -75,6 +100,12 @@ class Layer:
     def likely_crs(self) -> str:
         return self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
 
+    @property
+    def cleaning(self) -> Cleaning:
+        """The cleaning that is saved with the gates. Each has a copy, so that any of them may be deleted."""
+        saved = [Cleaning(*feature.cleaning) for feature in self.having("gate") if feature.cleaning]
+        return saved[0] if saved else Cleaning()
+
     def having(self, role: Role) -> list[Feature]:
         return [feature for feature in self.features if feature.role == role]
 
@@ -87,26 +118,24 @@ class Layer:
             log.warning(f"{self.origin}: took {counted(len(chosen), role)}, and left {others:,} more features")
         return replace(self, features=chosen)
 
-    def replacing(self, role: Role, layers: Sequence["Layer"]) -> Self:
-        """Replace all features of one role by those of other layers."""
-        if old := self.having(role):
-            log.warning(f"{self.origin}: its {counted(len(old), role)} gave way to what you passed")
+    def replacing(self, role: Role, layers: Sequence["Layer"], stays: Callable[[Feature], bool] | None = None) -> Self:
+        """Replace the features of one role by those of other layers: all of them, but for any that stay."""
+        kept = [feature for feature in self.features if feature.role != role or (stays and stays(feature))]
+        if old := len(self.features) - len(kept):
+            log.warning(f"{self.origin}: its {counted(old, role)} gave way to what you passed")
         if not self.features and not self.crs and layers:  # an empty domain is in the system of what it gets
             self = replace(self, crs=layers[0].crs)
         crs = self.likely_crs
         new = [feature for layer in layers for feature in layer.only(role).converted(crs)]
-        return replace(self, features=[*(f for f in self.features if f.role != role), *new])
+        return replace(self, features=[*kept, *new])
 
     def adding(self, role: Role, layer: "Layer") -> Self:
         """Add the features of another layer, in one role."""
-        return replace(self, features=[*self.features, *layer.only(role).converted(self.likely_crs)])
+        return self.replacing(role, [layer], stays=lambda _: True)
 
     def converted(self, crs: str) -> list[Feature]:
         own = self.likely_crs
-        return [
-            replace(f, geometry=shapely.transform(f.geometry, lambda points: convert(points, own, crs)))
-            for f in self.features
-        ]
+        return [feature.transformed(lambda points: convert(points, own, crs)) for feature in self.features]
 
     def check_size(self) -> None:
         vertices = int(shapely.get_num_coordinates(self.geometries).sum())

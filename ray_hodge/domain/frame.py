@@ -23,6 +23,8 @@ LOCAL = "local"
 DEGREES = "EPSG:4326"
 MAX_COORDINATE = 1e10
 FLOORS_APART = 100 * MAX_COORDINATE  # as one more coordinate: further than any two points of one floor
+NEAR_POLE = 88.0  # degrees of latitude, beyond which a line that is straight in degrees is far from straight
+_POLAR_CAP = 50.0
 _METRES_PER_DEGREE = 111_195.0
 _CIRCLE_SIDES = 128
 _NAMES_A_FILE = re.compile(
@@ -40,6 +42,15 @@ def near_origin(points: Floats) -> bool:
     return bool(
         len(points) and np.abs(points).max() < 30 and np.abs(points).min(axis=0).max() <= np.ptp(points, axis=0).max()
     )
+
+
+def polar_system(latitudes: Floats) -> str | None:
+    """The polar stereographic system for positions that come close to a pole and stay in its part of the globe."""
+    for sign, system in (1, "EPSG:3995"), (-1, "EPSG:3031"):
+        own = sign * latitudes[np.abs(latitudes) <= 90]
+        if len(own) and own.max() > NEAR_POLE and np.quantile(own, 0.01) > _POLAR_CAP:
+            return system
+    return None
 
 
 def crs_named(text: str, place: str) -> str:

@@ -62,6 +62,12 @@ def _identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
         gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places
         if any(gate.min_stop for gate in domain.gates):
             gates.append([gate.min_stop for gate in domain.gates])
+        if any(gate.min_trip_radius or gate.identity for gate in domain.gates):
+            gates.append(
+                [(g.is_zone, _rounded(g.stop_radius), _rounded(g.min_trip_radius), g.identity) for g in domain.gates]
+            )
+        if any(obstacle.identity for obstacle in domain.obstacles):
+            gates.append([obstacle.identity for obstacle in domain.obstacles])
     else:
         gates = [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
     return {
@@ -91,6 +97,10 @@ def _pairs(layout: Layout) -> list[Any]:
     if not isinstance(plan, Plan) or layout.landmarks is not None or not any(o.counts_for for o in plan.obstacles):
         return []
     return [[obstacle.counts_for for obstacle in plan.obstacles], [gate.key for gate in plan.gates]]
+
+
+def _rounded(metres: float | None) -> str:
+    return f"{metres or 0:.6g}"
 
 
 def _digest(*parts: Any) -> str:

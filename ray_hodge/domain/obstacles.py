@@ -24,6 +24,7 @@ class Shape:
     geometry: shapely.Geometry
     floor: int = 0
     counts_for: Pairs | None = None  # None for all
+    identity: str | None = None  # see Feature
 
 
 def parts_of(geometry: shapely.Geometry) -> NDArray[np.object_]:
@@ -90,7 +91,9 @@ def area_and_its_holes(features: Sequence[Feature], frame: Frame) -> tuple[Shape
 
 
 def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
-    shapes, split, flat = [], [], []
+    shapes: list[Shape] = []
+    split = []
+    flat = []
     for number, feature in enumerate(features, 1):
         name, parts = feature.name or f"obstacle {number}", parts_in_plane(feature, frame)
         flat += [name] * (not parts)
@@ -100,7 +103,12 @@ def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
             if not feature.radius and shapely.area(parts).sum() < (1 - 1e-9) * drawn:
                 log.warning(f"{feature.where}: repaired a polygon (its parts overlap)")
             split += [name] * (len(parts) > 1)
-        shapes += _numbered(name, [Shape(name, part, counts_for=feature.counts_for) for part in parts])
+        identity = feature.identity if len(parts) == 1 else None
+        if identity and any(shape.identity == identity for shape in shapes):
+            raise InputError(
+                f"{feature.where}: another has the found_id {identity!r} too. Change it, or leave it empty."
+            )
+        shapes += _numbered(name, [Shape(name, part, 0, feature.counts_for, identity) for part in parts])
     if flat:
         log.warning(f"left out {counted(len(flat), 'obstacle')} with no extent: {listed(flat)}")
     if split:

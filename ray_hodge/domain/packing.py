@@ -28,6 +28,7 @@ from ray_hodge.walking.shard import Method, Weights
 Packed = tuple[dict[str, Any], dict[str, Any]]  # JSON values, and arrays
 _MESH = "points", "floor", "faces", "twins", "cut_name", "ring_name"
 _CUTS = "marks", "tip_cut", "tip_sign", "cut_ring"
+_OF_ENDS = "min_stop", "key", "is_zone", "stop_radius", "min_trip_radius", "identity"
 _FACT = "fact_"
 
 
@@ -80,7 +81,9 @@ def _write(about: dict[str, Any], arrays: dict[str, Any], file: Path | IO[bytes]
 def _pack(solved: SolvedNetwork) -> Packed:
     layout = solved.layout
     domain, arrays = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
-    features = _fields(layout.source.features, "name", "role", "radius", "floors", "min_stop", "key", "counts_for")
+    features = _fields(
+        layout.source.features, "name", "role", "radius", "floors", "counts_for", "anchor", "cleaning", *_OF_ENDS
+    )
     about = domain | {
         "source": {"crs": layout.source.crs, "features": features},
         "frame": asdict(layout.domain.frame),
@@ -146,8 +149,8 @@ def _pack_plan(plan: Plan) -> Packed:
         "extent": plan.extent,
         "floors": plan.floors,
         "areas": _fields(plan.areas, "name", "floor"),
-        "obstacles": _fields(plan.obstacles, "name", "floor", "counts_for"),
-        "gates": _fields(plan.gates, "name", "anchor", "floor", "min_stop", "key"),
+        "obstacles": _fields(plan.obstacles, "name", "floor", "counts_for", "identity"),
+        "gates": _fields(plan.gates, "name", "anchor", "floor", *_OF_ENDS),
         "ladders": [asdict(ladder) for ladder in plan.ladders],
     }
     shapes = _shapes_packed("areas", plan.areas) | _shapes_packed("obstacles", plan.obstacles)

@@ -23,15 +23,28 @@ _PUNCTURE = 1000  # half the side of the square that stands for a point obstacle
 _PLUG = 300  # the same for the square that closes a pinch
 _CLEARANCE = 1000  # how far inside the free space an anchor is, in tolerances
 
+# The defaults of a zone.
+ZONE_STOP_SECONDS = 300.0
+TRIP_RADII = 4  # times the stop radius. A leg that stays nearer to its start is only a shuffle
+_STOP_RADIUS_RANGE = 15.0, 50.0  # metres: a receiver's noise, and a car park
+_CREEP = 0.25  # metres a second. Within that range, a mover that is slower for the whole stop is standing
+_STOP_RADII_IN_ZONE = 8  # at least so many stop radii fit in a zone's own radius
+
 
 @dataclass(frozen=True)
 class Gate:
+    """A gate or a zone, in the plane. See Feature for its fields."""
+
     name: str
     geometry: shapely.Geometry
     anchor: tuple[float, float]
     floor: int = 0
     min_stop: float = 0.0  # seconds. A track that stays for less only passes it
     key: str | None = None
+    is_zone: bool = False
+    stop_radius: float = 0.0
+    min_trip_radius: float | None = None
+    identity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -141,27 +154,53 @@ class Plan:
             if uses > 1:
                 place = [f.where for f, gate in zip(features, gates, strict=True) if gate.name == name][1]
                 raise InputError(f"{place}: another gate is named {name!r} too. Give each its own name.")
-        for key, uses in Counter(gate.key for gate in gates if gate.key).items():
-            if uses > 1:
-                place = [feature.where for feature in features if feature.key == key][1]
-                raise InputError(f"{place}: another gate has the gate_key {key!r} too. Change it, or leave it empty.")
+        for field, called in ("key", "gate_key"), ("identity", "found_id"):
+            values = [getattr(feature, field) for feature in features]
+            for value, uses in Counter(filter(None, values)).items():
+                if uses > 1:
+                    place = features[values.index(value, values.index(value) + 1)].where
+                    raise InputError(
+                        f"{place}: another gate has the {called} {value!r} too. Change it, or leave it empty."
+                    )
         return replace(self, gates=gates)
 
     def _gate(self, feature: Feature, number: int) -> Gate:
-        name = feature.name or f"gate {number}"
+        name = feature.name or f"{'zone' if feature.is_zone else 'gate'} {number}"
         geometry = shapely.union_all(parts_in_plane(feature, self.frame))
         if not self.allows(geometry):
             covering = [obstacle.name for obstacle in self.obstacles if obstacle.geometry.intersects(geometry)]
             where = f"inside the obstacle {covering[0]!r}" if covering else "outside the area"
             raise InputError(f"{feature.where}: the gate {name!r} lies {where}. Move it to free space, or widen it.")
-        if feature.geometry.geom_type == "Point":
+        if feature.anchor:
+            centre = shapely.Point(self.frame.to_plane(np.array(feature.anchor)))
+        elif feature.geometry.geom_type == "Point":
             centre = shapely.transform(feature.geometry, self.frame.to_plane)
         elif len(parts := parts_of(feature.geometry)) == 1 and is_open_line(parts[0]):
             centre = shapely.transform(parts[0], self.frame.to_plane).interpolate(0.5, normalized=True)
         else:
             centre = geometry.centroid
         anchor = self.nearest_free(centre)
-        return Gate(name, geometry, (anchor.x, anchor.y), min_stop=feature.min_stop or 0.0, key=feature.key)
+        gate = Gate(
+            name,
+            geometry,
+            (anchor.x, anchor.y),
+            min_stop=feature.min_stop or 0.0,
+            key=feature.key,
+            min_trip_radius=feature.min_trip_radius,
+            identity=feature.identity,
+        )
+        return self._as_zone(gate, feature) if feature.is_zone else gate
+
+    def _as_zone(self, gate: Gate, feature: Feature) -> Gate:
+        """Make a gate a zone, with defaults for what its feature does not say."""
+        if is_open_line(feature.geometry):
+            raise InputError(f"{feature.where}: a zone must hold stops. Draw it as a polygon, or as a disc.")
+        min_stop = feature.min_stop or ZONE_STOP_SECONDS
+        own_radius = np.sqrt(gate.geometry.area / np.pi) * self.frame.metres_per_unit
+        usual_radius = min(np.clip(_CREEP * min_stop, *_STOP_RADIUS_RANGE), own_radius / _STOP_RADII_IN_ZONE)
+        stop_radius = feature.stop_radius or float(usual_radius)
+        min_trip_radius = feature.min_trip_radius or TRIP_RADII * stop_radius
+        return replace(gate, is_zone=True, min_stop=min_stop, stop_radius=stop_radius, min_trip_radius=min_trip_radius)
 
     def nearest_free(self, point: shapely.Point) -> shapely.Point:
         clearance = _CLEARANCE * self.tolerance

@@ -14,6 +14,11 @@ from ray_hodge.domain.relevance import pairs_text
 from ray_hodge.formats.writing import check_file_writable, replacing
 
 GEOJSON_SUFFIXES = (".geojson",)
+CLEANING_FIELDS = (
+    "tracks_max_speed",
+    "tracks_max_gap",
+    "tracks_max_error",
+)  # a gate's own max_speed may be a speed limit
 # GDAL takes a file with no system, or with one that it does not know, to be in degrees.
 _LOCAL_SYSTEM = 'LOCAL_CS["local",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
 
@@ -49,6 +54,10 @@ def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
         properties |= {"floors": feature.floors} if feature.floors[1:] else {"floor": (*feature.floors, None)[0]}
         properties |= {"gate_key": feature.key, "min_stop": feature.min_stop}
         properties["counts_for"] = None if feature.counts_for is None else pairs_text(feature.counts_for)
+        properties |= {"found_id": feature.identity, "is_zone": feature.is_zone or None}
+        properties |= {"stop_radius": feature.stop_radius, "min_trip_radius": feature.min_trip_radius}
+        properties |= zip(("anchor_x", "anchor_y"), feature.anchor or (), strict=False)
+        properties |= zip(CLEANING_FIELDS, feature.cleaning or (), strict=False)
         given = {key: value for key, value in properties.items() if value is not None}
         item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))

@@ -21,7 +21,7 @@ from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.formats.writing import check_writable, replacing
 
 FORMAT = "ray-hodge network"
-VERSION = 2
+VERSION = 3
 MANIFEST = "network.json"
 _DATA_NAME = re.compile(r"data-[0-9a-f]{16}\.npz")
 
@@ -81,7 +81,7 @@ def load_network(folder: Path) -> SolvedNetwork:
                 f"the network {folder} has format version {version}, and this ray-hodge reads up to {VERSION}. "
                 "Upgrade ray-hodge, or build the network again."
             )
-        case {"version": 1 | 2, "data": str(name), "sha256": checksum} if _DATA_NAME.fullmatch(name):
+        case {"version": 1 | 2 | 3, "data": str(name), "sha256": checksum} if _DATA_NAME.fullmatch(name):
             pass
         case _:
             raise damaged(f"{MANIFEST} cannot be read")

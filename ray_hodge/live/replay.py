@@ -14,6 +14,7 @@ import polars as pl
 from ray_hodge.base.arrays import rows_of
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.notes import counted, log
+from ray_hodge.formats.tracks.quality import accuracy_of
 from ray_hodge.formats.tracks.rows import ACCURACY
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.trips.tracks import Tracks
@@ -30,10 +31,8 @@ def table_of(tracks: Tracks) -> pl.DataFrame:
     columns |= dict(zip((tracks.axes or "x, y").split(", "), points.T, strict=True))
     floors = {} if tracks.floors is None else {"floor": tracks.floors}
     fixes = pl.DataFrame(columns | floors)
-    if (accuracy := tracks.columns.get(ACCURACY)) is not None:
-        fixes = fixes.join(
-            accuracy.unique(["track", "time"], keep="first"), ["track", "time"], "left", maintain_order="left"
-        )
+    if ACCURACY in tracks.columns:
+        fixes = fixes.with_columns(pl.Series(ACCURACY, accuracy_of(tracks), nan_to_null=True))
     return fixes.sort("time", maintain_order=True)
 
 

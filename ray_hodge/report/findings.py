@@ -11,6 +11,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.client.batch import Batch
+from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.trips.audit import FixAudit
@@ -46,6 +47,7 @@ class Findings:
     verdict: Sequence[str] = ()  # of discovery, if it found no routes
     levels: Sequence[Level] = ()  # from coarse to fine, if the landmarks were found
     level: str = ""  # the name of this one
+    coverage: Coverage | None = None  # of the journeys, if discovery has found those
 
     @cached_property
     def summary(self) -> Summary:

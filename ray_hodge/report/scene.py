@@ -141,6 +141,7 @@ def _plan(layout: Layout, plan: Plan, pen: _Pen) -> Json:
         "obstacles_left_out": len(plan.obstacles) - len(is_real),
         "gates": [
             {"name": gate.name, "floor": gate.floor, "place": pen.line(gate.anchor), "rings": rings, "nodes": []}
+            | ({"is_zone": True} if gate.is_zone else {})
             for gate, rings in zip(plan.gates, gate_rings, strict=True)
         ],
         "ladders": [

@@ -43,14 +43,14 @@ def class_table(findings: Findings, full: bool = False) -> str:
     shown, was_brief = 0, False
     for block in blocks:
         is_brief = "heading" not in block[0]
-        own = layout.lines([{"heading": "Other pairs of gates:"}] * (is_brief and not was_brief) + block)
+        own = layout.lines([{"heading": "Other pairs of places:"}] * (is_brief and not was_brief) + block)
         if shown and not full and len(lines) + len(own) > room:
             break
         lines, shown, was_brief = lines + own, shown + 1, is_brief
     if rest := pairs[shown:]:
         trips = counted(sum(each.count for pair in rest for each in pair), "trip")
         lines += layout.wrapped(
-            respelt(f"{trips} between {counted(len(rest), 'more pair')} of gates: see --full-table")
+            respelt(f"{trips} between {counted(len(rest), 'more pair')} of places: see --full-table")
         )
     return "\n".join([*lines, "", *foot] if pairs else foot)
 

@@ -1,13 +1,17 @@
 """The lines below a table: totals that account for every track and fix, and advice if the classes tell little."""
 
+import math
 from collections import Counter
 
 from ray_hodge.base.notes import counted, listed
 from ray_hodge.base.spelling import respelt
+from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.report.findings import Findings
+from ray_hodge.trips.records import Trip
+from ray_hodge.trips.summary import is_mostly_silence
 
 _ENOUGH = 8  # trips or classes, to say "most" of them
-_SILENT_SHARE, _SILENCE = 0.1, 1800  # of the trips, that are mostly one silence of at least so many seconds
+_SILENT_SHARE = 0.1  # of the trips, that are mostly one silence
 
 
 def total_lines(findings: Findings) -> list[str]:
@@ -15,8 +19,11 @@ def total_lines(findings: Findings) -> list[str]:
     tracks = len({trip.track for trip in trips})
     total = counted(tracks + len(findings.no_trip), "track")
     lines = [f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}, from {tracks:,} of {total}."]
-    if 0 < (main := sum(not trip.rare for trip in trips)) < len(trips):
-        lines[0] += f" {main / len(trips):.0%} are on main routes."
+    on_main_routes = [trip for trip in trips if not (trip.rare or is_mostly_silence(trip))]
+    if findings.coverage and findings.coverage.journey_count:
+        lines.append(_coverage_line(findings.coverage, trips, on_main_routes))
+    elif 0 < len(on_main_routes) < len(trips):
+        lines[0] += f" {_percent(len(on_main_routes) / len(trips))} of the trips are on main routes."
     if doubts := Counter(name for trip in trips for name in trip.uncertain):
         names = listed([f"{name} ({count:,})" for name, count in doubts.most_common()], 3)
         lines.append(f"Uncertain: {counted(sum(each.uncertain for each in classes), 'trip')}, about {names}.")
@@ -43,7 +50,21 @@ def advice_lines(findings: Findings) -> list[str]:
             lines.append("Most classes are single trips, as few trips share their gates. Give fewer and wider --gates.")
     if len(trips) >= _ENOUGH and 2 * sum(bool(trip.uncertain) for trip in trips) > len(trips):
         lines.append(f"Most trips are uncertain, as their fixes are too far apart for these obstacles. {fewer}.")
-    gaps = [(trip.longest_gap or 0, trip.duration or 0) for trip in trips]
-    if (silent := sum(gap > max(_SILENCE, duration / 2) for gap, duration in gaps)) > _SILENT_SHARE * len(trips):
+    silent = sum(map(is_mostly_silence, trips))
+    if silent > _SILENT_SHARE * len(trips):
         lines.append(f"Mostly one long silence: {counted(silent, 'trip')}. Set --max-gap to end trips there.")
     return list(map(respelt, lines))
+
+
+def _coverage_line(coverage: Coverage, trips: list[Trip], on_main_routes: list[Trip]) -> str:
+    journeys, distance = map(_percent, coverage.shares(trips))
+    main_journeys, main_distance = map(_percent, coverage.shares(on_main_routes))
+    return (
+        f"Of {counted(coverage.journey_count, 'journey')} between stops, {journeys} are in a trip and {main_journeys} "
+        f"on a main route. Of their distance, {distance} and {main_distance}."
+    )
+
+
+def _percent(share: float) -> str:
+    """A share that is rounded down, so that 100% means all."""
+    return f"{math.floor(100 * share + 1e-6)}%"

@@ -48,15 +48,17 @@ class Block:
         legs = replace(legs, track=owner[legs.track])
         passable, numbers = segmenter.passable(legs), np.arange(self._count)
         sizes = np.bincount(owner, tracks.lines.sizes)
+        has_zones = segmenter.ends.is_zone.any()
         reasons = {
             "only at nodes with no links": sizes == 0,
             "a single fix": sizes == 1,
-            "never at a gate": ~np.isin(numbers, owner[visitors]),
+            "never stopped in a zone" if has_zones else "never at a gate": ~np.isin(numbers, owner[visitors]),
             "broken by a gap or a jump": np.bincount(owner) > 1,
             "between anchors that no free space joins": np.isin(numbers, legs.track[~passable]),
             NOT_ROUND: np.isin(numbers, legs.track),
         }
-        self._reasons = np.select(list(reasons.values()), list(reasons), "at one gate only").tolist()
+        otherwise = "at one place only" if has_zones else "at one gate only"
+        self._reasons = np.select(list(reasons.values()), list(reasons), otherwise).tolist()
         self._counts = {TOO_FAST: int((~clean.kept).sum()), "breaks": len(owner) - self._count}
         self._counts |= {"bridged": segmenter.bridged, "parted": int((~passable).sum())}
         self._legs = legs.take(np.flatnonzero(passable))

@@ -1,28 +1,31 @@
 """The rules that turn legs and their sums into trips and classes, in batch and live. docs/concepts.md states them."""
 
 import json
+from collections.abc import Callable, Collection
 from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.domain.mesh import AREA
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.relevance import Relevance
 from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.trips.class_ids import ClassIds
 from ray_hodge.trips.classes import Rules, grouped_by_threshold, loop_words, tip_letters
 from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.legs import Legs, Segmenter
 from ray_hodge.trips.on_graph import GraphSegmenter
 from ray_hodge.trips.on_plan import PlanSegmenter
-from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, class_id_of_text, winding_texts
+from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, winding_texts
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import DETOUR, DOUBT, Sums
 
 _MOST_LABELS = 10_000
+_NO_LENGTH = 1e-7  # of a plan's size: far more than the hair between two gates that touch
 
 
 class Classifier:
@@ -35,6 +38,7 @@ class Classifier:
         )
         self.letters = tip_letters(solved.layout) if rules.by == "homotopy" else None
         self.labeller, self.relevance = Labeller(solved.layout), Relevance(solved.layout)
+        self.class_ids = ClassIds(domain)
         self.direct_ways: dict[tuple[str, str], DirectWay] = {}  # by the source and target of each trip so far
         self._labels: dict[str, str] = {}  # by class
         names = np.array(solved.layout.domain.names, object)
@@ -44,6 +48,16 @@ class Classifier:
         """A copy that shares all that is costly, but has its own counts and end nodes."""
         own = copy(self)
         own.segmenter = copy(self.segmenter)
+        return own
+
+    def labelling_by(self, landmarks_of: Callable[[tuple[str, str]], Collection[str]]) -> Self:
+        """A copy whose labels name fewer landmarks. `landmarks_of` gives those of a source and a target."""
+        names = self.solved.layout.domain.names
+        own = copy(self)
+        own.direct_ways = {}
+        for pair, way in self.direct_ways.items():
+            counted = np.isin(names, list(landmarks_of(pair)))
+            own.direct_ways[pair] = self.labeller.direct_way(way.ends, way.detours, way.crossings, counted)
         return own
 
     def query(self, legs: Legs, along: Query | None = None) -> Query:
@@ -60,8 +74,10 @@ class Classifier:
         sums, direct = sums.take(np.arange(count)), sums.take(count + np.arange(len(pairs)))
         classes: dict[str, tuple[int, dict[str, Any]]] = {}
         kinds, (windings, each_legs) = np.full(count, -1), self._classes(sums, direct, pairs, pair, label)
-        for leg, (trivial, fields) in enumerate(each_legs):
-            if not (trivial and fields["source"] == fields["target"] and self.rules.ends == "gates"):
+        is_direct = np.array([is_direct for is_direct, _ in each_legs], bool)
+        is_trip = self._are_trips(legs, lines, lengths, is_direct)
+        for leg, (_, fields) in enumerate(each_legs):
+            if is_trip[leg]:
                 kinds[leg] = classes.setdefault(fields["class_id"], (len(classes), fields))[0]
         rows, doubts = np.flatnonzero(kinds >= 0), self._uncertain(sums, pairs[pair])
         track = legs.track[rows]
@@ -74,9 +90,21 @@ class Classifier:
             windings=windings.take(rows),
             landmarks=self._sorted_names.tolist() if len(rows) else [],
             doubts=[doubts[row] for row in rows.tolist()],
+            needs_winding=((legs.source == legs.target) & ~legs.has_gone_far)[rows].tolist(),
             kinds=kinds[rows],
             classes=[fields for _, fields in classes.values()],
         )
+
+    def _are_trips(self, legs: Legs, lines: Lines, lengths: Floats, is_direct: Bools) -> Bools:
+        """Whether each leg is a trip. One that returns to its gate must go round something, or far enough."""
+        if self.rules.ends == "nodes":
+            return np.ones(len(lengths), bool)
+        is_trip = (legs.source != legs.target) | ~is_direct | legs.has_gone_far
+        plan = self.solved.layout.domain
+        if isinstance(plan, Plan):  # from a gate into one that it touches, there is no way to go
+            is_on_one_floor = lines.first[:, 2] == lines.last[:, 2] if plan.floors else True
+            is_trip &= ~(is_on_one_floor & (lengths < _NO_LENGTH * plan.size * plan.frame.metres_per_unit))
+        return is_trip
 
     def _classes(
         self, sums: Sums, direct: Sums, pairs: Ints, pair: Ints, label: bool
@@ -103,11 +131,14 @@ class Classifier:
             source, target = ends[number]
             word, too_long = (words[leg], words[leg] is None) if words else (None, False)
             way = texts[leg]
-            if too_long or word:
-                way = json.dumps({LONG_WORD: json.loads(way)} if too_long else {"word": word})
+            if way != "[]" and not self.class_ids.uses_landmark_names:
+                way = self.class_ids.winding_text(dict(json.loads(way)))
+            if too_long:
+                way = json.dumps({LONG_WORD: json.loads(way)})
             elif offsets is not None and rules.mu and offsets[leg].any():
                 way = json.dumps({"offsets": np.trunc(2 * offsets[leg] / rules.mu).tolist()})
-            key, is_direct = class_id_of_text(source, target, way), way == "[]"
+            key = self.class_ids.of(source, target, {}, word) if word else self.class_ids.of_text(source, target, way)
+            is_direct = way == "[]" and not word
             if offsets is not None:
                 shown = ", ".join(f"{value:+.3f}" for value in offsets[leg][:6]) + ", …" * (offsets.shape[1] > 6)
                 labels[key] = f"the direct way's h plus ({shown})" if not is_direct else "the direct way's h"

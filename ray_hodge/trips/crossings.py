@@ -8,8 +8,7 @@ import shapely
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.legs import Legs, LineContext, legs_of, longest
-from ray_hodge.trips.rule import Crossings, Ruling
+from ray_hodge.trips.rule import Crossings
 from ray_hodge.trips.tracks import Tracks
 
 
@@ -59,28 +58,6 @@ def outlines_of(plan: Plan) -> list[Outline]:
         log.warning(f"where gates overlap, the smaller counts: {listed(overlaps)}")
     grown = shapely.orient_polygons(grown)
     return [Outline(shape, gate.floor, gate.min_stop) for shape, gate in zip(grown, plan.gates, strict=True)]
-
-
-def legs_between_gates(outlines: list[Outline], tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
-    """See `Segmenter.between_gates`."""
-    lines = with_floors(tracks)
-    min_stops = np.array([outline.min_stop for outline in outlines], float)
-    ruling = context.ruling(crossings_of(outlines, lines), min_stops, tracks.times, lines.offsets)
-
-    spans = ruling.spans
-    segments = spans.segments
-    following = segments + (spans.shares > 0)
-    ends = _between(lines.points[segments], lines.points[following], spans.shares[:, :, None])
-    times = _between(tracks.times[segments], tracks.times[following], spans.shares)
-    leg_lines = lines.slices(segments[0] + 1, segments[1] + 1).between(*ends)
-    gaps = longest(tracks.gaps, segments[0], following[1])
-    legs = legs_of(spans.track, spans.gates, times, gaps, leg_lines, spans.is_resumed, context.open_legs)
-    return legs, ruling
-
-
-def _between(first: Floats, second: Floats, shares: Floats) -> Floats:
-    """The values at some shares of the way from the first to the second, exact at both ends."""
-    return np.where(shares == 1, second, first + shares * (second - first))
 
 
 def with_floors(tracks: Tracks) -> Lines:

@@ -21,6 +21,8 @@ _WHY_NO_TRIP = {
     "never at a gate": "The gates may be too small or misplaced, or the tracks in other coordinates (--tracks-crs)",
     "at one gate only": "A gate may be missing, or so wide that it holds whole tracks: its radius is in metres, and "
     "x and y count as metres too unless you give --crs. Or journeys may be split among several ids (--track-column)",
+    "never stopped in a zone": "The zones may be misplaced, or the stops briefer than --stop",
+    "at one place only": "The stops may be briefer than --stop, or lie outside every zone",
     "broken by a gap or a jump": "Check --max-gap and --max-speed",
     "between anchors that no free space joins": "Obstacles part the gates. If the domain shows roads, give --roads",
 }

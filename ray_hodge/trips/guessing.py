@@ -10,7 +10,8 @@ import shapely
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.alerts import Route
-from ray_hodge.trips.records import Word, class_id
+from ray_hodge.trips.class_ids import ClassIds
+from ray_hodge.trips.records import Word
 
 _GUESSES = 1_000_000  # at the route behind a class id: a few seconds
 _MOST_TURNS = 6
@@ -19,13 +20,14 @@ _MOST_TURNS = 6
 def routes_behind(class_ids: Iterable[str], layout: Layout, by: str) -> list[Route]:
     """An id is a hash, so this tries routes: first those with few turns, round the landmarks nearest the direct way."""
     wanted, found = set(class_ids), []
+    ids = ClassIds(layout.domain)
     pairs: list[Any] = list(product(layout.domain.gates, repeat=2))
     for size, (source, target) in product(range(_MOST_TURNS + 1), pairs):
         if not wanted:
             break
         turns = _turns(_nearest_first(layout, source.anchor, target.anchor), size, by) if size else iter([[]])
         for word in islice(turns, _GUESSES // (_MOST_TURNS * len(pairs)) + 1):
-            key = class_id(source.name, target.name, {"word": word} if word and by == "homotopy" else word)
+            key = ids.of(source.name, target.name, dict(word), word if by == "homotopy" else None)
             if key in wanted:
                 wanted.remove(key)
                 found.append(Route(key, source.name, target.name, dict(word), word if by == "homotopy" else None))

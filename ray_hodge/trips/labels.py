@@ -14,8 +14,9 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.records import Word
 from ray_hodge.trips.wording import NOT_BY, Wording, rightwards, with_order
 
-ONLY_WAY = "the only way"
+ANY_WAY = "by any way"  # no landmark counts, so nothing is known of how many ways there are
 _MOST_NAMES = 5  # in one phrase
+_MOST_ALONE = 4  # landmarks, for a class that has no other to be told from
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class DirectWay:
     nearest: list[int]  # the one that is named if no other is
     crossings: dict[int, int]  # of cuts; for a ladder, how often it goes up
     has_choice: bool  # whether any landmark counts
+    detours: dict[int, float]  # how far it goes along each landmark, with that on its left
 
 
 class Labeller:
@@ -41,10 +43,10 @@ class Labeller:
     def direct_way(
         self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int], counted: Bools
     ) -> DirectWay:
-        """Describe a direct way. `detours` is how far it goes along each landmark, with that on its left."""
+        """Describe a direct way, by the landmarks that are counted."""
         other_side, holes = np.zeros(len(counted), np.int8), self.wording.holes
         if ends is None:
-            return DirectWay(None, other_side, {}, [], [], crossings, bool(counted.any()))
+            return DirectWay(None, other_side, {}, [], [], crossings, bool(counted.any()), detours)
         way, offsets = ends[1] - ends[0], self.inside - ends[0]
         leftness, ahead = cross(way, offsets), offsets @ way
         abreast = (ahead > 0) & (ahead < way @ way)
@@ -60,7 +62,9 @@ class Labeller:
         ]
         beside = np.flatnonzero(other_side)
         nearest = beside[np.argsort(np.abs(leftness[beside]))[:1]].tolist()
-        return DirectWay(ends, other_side, sides, in_the_way[:_MOST_NAMES], nearest, crossings, bool(counted.any()))
+        return DirectWay(
+            ends, other_side, sides, in_the_way[:_MOST_NAMES], nearest, crossings, bool(counted.any()), detours
+        )
 
     def label(self, key: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
         """The label of the class with this id. If it only counts some landmarks, it ends in a part of the id."""
@@ -70,8 +74,20 @@ class Labeller:
             turns = {number: 0 for number in direct.crossings if number >= wording.holes} | turns
         clauses = [(n, self.phrase(n, turn, direct)) for n, turn in (turns or dict.fromkeys(direct.nearest, 0)).items()]
         label = wording.joined([each for each in clauses if each[1] != NOT_BY] or clauses, _MOST_NAMES)
-        label = with_order(label, word or []) or ("the direct way" if direct.has_choice else ONLY_WAY)
+        label = with_order(label, word or []) or ("the direct way" if direct.has_choice else ANY_WAY)
         return f"{label} ({key[:4]})" if " more" in label and len(clauses) + len(word or []) > _MOST_NAMES else label
+
+    def label_in_brief(self, key: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
+        """The label of a class that has no other to be told from, and so needs few landmarks."""
+        if len(winding) + len(direct.in_the_way) <= _MOST_ALONE:
+            return self.label(key, winding, word, direct)
+        turns = dict.fromkeys(direct.in_the_way, 0) | {
+            self.wording.number[name]: turn for name, turn in winding.items()
+        }
+        largest = sorted(turns)[: _MOST_ALONE // 2]
+        return self.wording.joined(
+            [(number, self.phrase(number, turns[number], direct)) for number in largest], _MOST_NAMES
+        )
 
     def phrase(self, number: int, turns: int, direct: DirectWay) -> str:
         """How a trip with these turns passed a landmark, as seen from the direct way."""

@@ -14,7 +14,7 @@ from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState
 from ray_hodge.trips.lengths import lengths_of
-from ray_hodge.trips.rule import NO_GATE, Crossings, Ending, Ruling, States, apply_rule, blank_states
+from ray_hodge.trips.rule import NO_GATE, Ending, Ends, Ruling, States, blank_states
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.walk import FREE
@@ -57,9 +57,6 @@ class LineContext:
     def of_whole_tracks(cls, count: int) -> Self:
         return cls(blank_states(count), OpenLegs.nothing(count), np.full(count, Ending.ENDED))
 
-    def ruling(self, crossings: Crossings, min_stops: Floats, times: Floats, offsets: Ints) -> Ruling:
-        return apply_rule(crossings, min_stops, times, offsets, self.states, self.endings)
-
 
 @dataclass(frozen=True)
 class Legs:
@@ -74,6 +71,7 @@ class Legs:
     lines: Lines
     before: OpenLegs  # with NO_GATE if it begins here
     is_doubtful: Bools  # on a graph: whether it has a long way round between two fixes
+    has_gone_far: Bools  # whether it is a trip even if it returns round no landmark
 
     @property
     def resumed(self) -> Bools:
@@ -93,9 +91,8 @@ class Legs:
         if np.array_equal(rows, np.arange(len(self.track))):
             return self
         ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows], self.longest_gap[rows]
-        return type(self)(
-            self.track[rows], *ends, self.lines.take(rows), self.before.take(rows), self.is_doubtful[rows]
-        )
+        marks = self.is_doubtful[rows], self.has_gone_far[rows]
+        return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows), *marks)
 
     def lengths(self, drawn: Lines, domain: Plan | Graph) -> Floats:
         """The metres of each leg so far, from its line in the user's coordinates."""
@@ -114,7 +111,8 @@ def legs_of(
     """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
     before = open_legs.take_where(track, resumed) if open_legs else OpenLegs.nothing(len(track))
     start, gaps = np.where(resumed, before.start, times[0]), np.maximum(gaps, np.where(resumed, before.longest_gap, 0))
-    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before, np.zeros(len(track), bool))
+    unmarked = np.zeros(len(track), bool)
+    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before, unmarked, unmarked)
 
 
 def whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
@@ -137,7 +135,7 @@ class Segmenter(Protocol):
 
     gates: Sequence[Feature]
     end_names: Sequence[str]
-    min_stops: Floats  # of each gate
+    ends: Ends
     bridged: int  # gaps in the tracks
     drawn_width: int
 
@@ -176,7 +174,7 @@ class Segmenter(Protocol):
         """Whether a leg can be cut in two at each of some of their points, as its walk is in free space there."""
 
     def gates_at(self, points: NDArray[Any]) -> Ints:
-        """The gate that holds each of some points of legs, or NO_GATE."""
+        """The gate or else the zone that holds each of some points of legs, or NO_GATE."""
 
     def points_of(self, tracks: Tracks) -> Lines:
         """The lines of tracks, with points like those of legs."""

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from ray_hodge.base.arrays import Floats, Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Floats, Lines, offsets_of
 from ray_hodge.domain.frame import LOCAL, Frame, convert
 from ray_hodge.domain.graph import Graph
 from ray_hodge.domain.plan import Plan
+
+_ROUNDING = 1e-9  # degrees
 
 
 def lines_of(parts: Sequence[Floats]) -> Lines:
@@ -35,7 +37,16 @@ def _steps(points: Floats, frame: Frame) -> Floats:
         return flat
     name, ellipsoid, degrees_per_unit = globe
     true = np.asarray(ellipsoid.line_lengths(*degrees_per_unit * convert(points[:, :2], frame.crs, name).T))
-    return np.where(np.isfinite(true), true, flat)
+    return np.where(np.isfinite(true), true, flat) * ~_are_round_the_back(points, frame)
+
+
+def _are_round_the_back(points: Floats, frame: Frame) -> Bools:
+    """Whether each step is part of the way by the pole that `Tracks.round_the_back` puts in, which nobody went."""
+    if not frame.centre:
+        return np.zeros(len(points) - 1, bool)
+    is_at_back = np.abs(np.abs(points[:, 0] - frame.centre[0]) - 180) < _ROUNDING
+    is_at_pole = np.abs(points[:, 1] - 90) < _ROUNDING
+    return is_at_back[:-1] & is_at_back[1:] & (is_at_pole[:-1] | is_at_pole[1:])
 
 
 @cache

@@ -15,7 +15,7 @@ from ray_hodge.domain.node_gates import as_features
 from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState, checked, cleaned
 from ray_hodge.trips.legs import Legs, LineContext, legs_of, longest, whole_tracks
 from ray_hodge.trips.pieces import query_of_nodes
-from ray_hodge.trips.rule import NO_GATE, Crossings, Ruling
+from ray_hodge.trips.rule import NO_GATE, Crossings, Ends, Path, Ruling, apply_rule
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
@@ -53,7 +53,7 @@ class GraphSegmenter:
         self._graph, self._meshing, self._mesh = graph, meshing, (mesh := meshing.mesh)
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
-        self.min_stops = np.zeros(len(graph.gates))
+        self.ends = Ends.of_plain_gates(len(graph.gates))
         self.bridged, self.drawn_width = 0, mesh.points.shape[1]
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
         self._gate_of = np.full(mesh.real_nodes, NO_GATE)
@@ -68,7 +68,8 @@ class GraphSegmenter:
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
         paths, times, gaps, roundabout = self._bridged(tracks)
-        ruling = context.ruling(self._crossings(paths), self.min_stops, times, paths.offsets)
+        path = Path.without_points(paths.offsets, times)
+        ruling = apply_rule(self.ends, path, self._crossings(paths), context.states, context.endings)
         spans = ruling.spans
         ends = spans.segments + spans.shares.astype(np.int64)
         lines = paths.slices(ends[0], ends[1] + 1)

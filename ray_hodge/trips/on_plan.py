@@ -12,11 +12,12 @@ from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.locating import lifted
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.cleaning import Cleaned, Limits, SpeedFilterState
-from ray_hodge.trips.crossings import legs_between_gates, outlines_of, with_floors
+from ray_hodge.trips.crossings import with_floors
 from ray_hodge.trips.floors import feet_of, stretches_on
 from ray_hodge.trips.legs import Legs, LineContext, OpenLegs, whole_tracks
 from ray_hodge.trips.pieces import LineCutter, query_of_nodes
-from ray_hodge.trips.rule import NO_GATE, Ruling
+from ray_hodge.trips.plan_ends import PlanEnds
+from ray_hodge.trips.rule import Ruling
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.queries import Query
 
@@ -28,10 +29,11 @@ class PlanSegmenter:
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
         self._plan, self._layout, self._cutter = plan, layout, LineCutter(plan, layout)
-        self._outlines, gates = outlines_of(plan), layout.source.having("gate")
+        self._plan_ends = PlanEnds(plan)
+        gates = layout.source.having("gate")
         self.gates: Sequence[Feature] = [replace(f, name=gate.name) for f, gate in zip(gates, plan.gates, strict=True)]
         self.end_names: Sequence[str] = [gate.name for gate in plan.gates]
-        self.min_stops = np.array([gate.min_stop for gate in plan.gates], float)
+        self.ends = self._plan_ends.ends
         self.drawn_width = 3 if plan.floors else 2
         self._anchors = np.reshape([(*gate.anchor, gate.floor) for gate in plan.gates], (-1, 3))
 
@@ -41,7 +43,7 @@ class PlanSegmenter:
         return stretches_on(self._plan, tracks, limits, before)
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
-        return legs_between_gates(self._outlines, tracks, context)
+        return self._plan_ends.cut(tracks, context)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         lines, locator = with_floors(tracks), self._layout.meshing.locator
@@ -105,10 +107,7 @@ class PlanSegmenter:
         return self._cutter.is_free(stretches, before, anchored)
 
     def gates_at(self, points: Floats) -> Ints:
-        gates = np.full(len(points), NO_GATE)
-        for gate, outline in enumerate(self._outlines):
-            gates[outline.holds(points)] = gate
-        return gates
+        return self._plan_ends.gates_at(points)
 
     def points_of(self, tracks: Tracks) -> Lines:
         return with_floors(tracks)

@@ -14,13 +14,12 @@ from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.labels import ONLY_WAY, DirectWay, Labeller
+from ray_hodge.trips.labels import DirectWay, Labeller
 from ray_hodge.trips.records import RouteClass
 from ray_hodge.trips.wording import NOT_BY, is_made_up, rightwards, with_order
 
 _DEEPEST = 6  # landmarks that part main routes
 _MOST_EXCEPTIONS = 2
-_MOST_ALONE = 4  # landmarks, for a class that has no other to be told from
 _EXAMPLES = 5  # classes whose typical trips show where a side is
 # What is added to labels that are still alike, in turn: the order of turns, a part of the id, and the rest of it.
 _DISTINCTIONS: list[Callable[[str, RouteClass], str]] = [
@@ -34,8 +33,7 @@ def labels_of_pair(classes: Sequence[RouteClass], labeller: Labeller, direct: Di
     """The label of each class, and the numbers of the landmarks that they name. The largest class comes first."""
     if len(classes) == 1:
         (only,) = classes
-        label = labeller.label(only.class_id, only.winding, only.word, direct)
-        return [label if len(only.winding) + len(direct.in_the_way) <= _MOST_ALONE else ONLY_WAY], set()
+        return [labeller.label_in_brief(only.class_id, only.winding, only.word, direct)], set()
     pair = _Pair(classes, labeller, direct)
     pair.part(np.arange(len(classes)), [])
     labels = pair.labels

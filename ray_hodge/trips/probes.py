@@ -57,5 +57,6 @@ def _parts(legs: Legs, at: Ints) -> tuple[Legs, Ints, Ints]:
     before = legs.before.take(leg)
     before.source[~is_first], before.rings[~is_first] = legs.source[leg[~is_first]], FREE
     ends = legs.source[leg], np.where(is_last, legs.target[leg], NO_GATE), legs.start[leg], legs.end[leg]
-    parts = Legs(legs.track[leg], *ends, legs.longest_gap[leg], lines, before, legs.is_doubtful[leg] & is_first)
+    marks = legs.is_doubtful[leg] & is_first, legs.has_gone_far[leg]
+    parts = Legs(legs.track[leg], *ends, legs.longest_gap[leg], lines, before, *marks)
     return parts, leg, np.flatnonzero(~is_first)

@@ -1,6 +1,5 @@
 """What a classification gives: trips, and the classes that they fall into."""
 
-import hashlib
 import json
 import math
 from collections.abc import Sequence
@@ -67,6 +66,7 @@ class Trip:
     rare: bool | None = field(default=None, compare=False)
     columns: dict[str, str | None] = field(default_factory=dict, compare=False)
     line: Floats = field(repr=False, compare=False)
+    _needs_winding: bool = field(default=False, repr=False, compare=False)  # to be a trip, as it returns to its gate
 
     @classmethod
     def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
@@ -148,6 +148,7 @@ class TripColumns:
     windings: SparseRows
     landmarks: list[str]  # the name of each column of those
     doubts: list[list[str]]
+    needs_winding: list[bool]
     kinds: Ints  # of each trip, among the classes
     classes: list[dict[str, Any]]  # the fields that a class decides, but for its winding
 
@@ -168,6 +169,7 @@ class TripColumns:
                 length=None if math.isnan(length) else length,
                 longest_gap=None if math.isnan(gap) else gap,
                 h=dict(zip(form_names, h, strict=True)),
+                _needs_winding=self.needs_winding[row],
                 line=points[offsets[row] : offsets[row + 1]],
                 **shared | own | {"word": shared["word"] and list(map(tuple, shared["word"]))},
             )
@@ -184,15 +186,6 @@ def changed(record: Record, **fields: Any) -> Record:
 
 def fields_of(trips: Sequence[Trip]) -> list[str]:
     return list(trips[0].record() if trips else (*_FIELDS, "rare"))
-
-
-def class_id(source: str, target: str, way: Any) -> str:
-    """The id of a class, whose recipe must never change. `way` is the sorted winding, or {"word": word}."""
-    return class_id_of_text(source, target, json.dumps(way))
-
-
-def class_id_of_text(source: str, target: str, way: str) -> str:
-    return hashlib.sha256(f"[{json.dumps(source)}, {json.dumps(target)}, {way}]".encode()).hexdigest()[:12]
 
 
 def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:

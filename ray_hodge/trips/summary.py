@@ -11,12 +11,13 @@ import numpy as np
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.base.garbage import uncollected
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.labels import ONLY_WAY
 from ray_hodge.trips.pair_labels import labels_of_pair
 from ray_hodge.trips.records import RouteClass, Trip, changed
+from ray_hodge.trips.via import ViaFinder
 
 # A main route has so many trips, and either this share of its pair's or this share of its pair's largest class.
 MAIN_TRIPS, MAIN_SHARE, MAIN_SHARE_OF_LARGEST = 3, 0.05, 0.2
+_SILENCE_SECONDS = 1800
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,24 @@ class Summary:
 @uncollected()
 def summary_of(trips: Sequence[Trip], classifier: Classifier) -> Summary:
     classes, deciding = list[RouteClass](), set[int]()
+    via = ViaFinder(classifier.solved.layout.domain, trips)
     for pair in pairs_of(_classes_of(trips)):
         labels = [each.label for each in pair]
-        if not (pair[1:] or pair[0].winding or pair[0].word or classifier.relevance.is_uniform):
-            labels = [ONLY_WAY]  # its landmarks were chosen to part its trips, and have not
-        elif classifier.rules.mu is None:  # real-valued classes have no sides to name
+        if classifier.rules.mu is None:  # real-valued classes have no sides to name
             direct = classifier.direct_ways[pair[0].source, pair[0].target]
             labels, named = labels_of_pair(pair, classifier.labeller, direct)
+            labels = via.added_to(labels, pair)
             deciding |= named
         labelled = [changed(each, label=label) for each, label in zip(pair, labels, strict=True)]
         classes += sorted(labelled, key=lambda each: (-each.count, each.label))
     by_id = {each.class_id: each for each in classes}
     new = {id(t): changed(t, label=by_id[t.class_id].label, rare=by_id[t.class_id].rare) for t in trips}
     return Summary(list(new.values()), [changed(each, typical=new[id(each.typical)]) for each in classes], deciding)
+
+
+def is_mostly_silence(trip: Trip) -> bool:
+    """Whether a trip is mostly one long silence. Its way is then a guess, so it does not make a route a main one."""
+    return (trip.longest_gap or 0) > max(_SILENCE_SECONDS, (trip.duration or 0) / 2)
 
 
 def pairs_of(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:
@@ -64,8 +70,9 @@ def _classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
     largest = {(trips[typical[at]].source, trips[typical[at]].target): counts[at] for at in np.argsort(counts)}
     shares = _shares_by_column(trips)
     classes = []
-    columns = typical, counts, np.bincount(group, is_uncertain), duration, length
-    for best, count, doubts, lasting, metres in zip(*(column.tolist() for column in columns), strict=True):
+    seen_counts = np.bincount(group, [not is_mostly_silence(trip) for trip in trips])
+    columns = typical, counts, seen_counts, np.bincount(group, is_uncertain), duration, length
+    for best, count, seen, doubts, lasting, metres in zip(*(column.tolist() for column in columns), strict=True):
         trip = trips[best]
         pair = trip.source, trip.target
         needed = max(MAIN_TRIPS, min(MAIN_SHARE * between[pair], MAIN_SHARE_OF_LARGEST * largest[pair]))
@@ -74,7 +81,7 @@ def _classes_of(trips: Sequence[Trip]) -> list[RouteClass]:
                 **{name: getattr(trip, name) for name in ("class_id", "source", "target", "label", "winding", "word")},
                 count=count,
                 share=count / between[pair],
-                rare=bool(count < needed),
+                rare=bool(seen < needed),
                 uncertain=int(doubts),
                 median_duration=None if math.isnan(lasting) else lasting,
                 median_length=metres,

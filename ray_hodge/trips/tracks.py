@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, offsets_of, ranges, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, Frame, convert
+from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, NEAR_POLE, Frame, convert
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.records import iso, moment
 
@@ -38,7 +38,7 @@ class ReadContext:
     is_open: bool = False  # the tracks alone decide whether they are degrees, as there is no map
     has_crs: bool = True  # whether the domain names its system, so that shapes in another can be converted
     hints: Mapping[str, Any] = field(default_factory=dict)  # the user's options for reading
-    keeps_accuracy: bool = False  # among the tracks' `columns`, for a server to judge
+    keeps_accuracy: bool = False  # among the tracks' `columns`, for a server or for `routes` to judge
 
     @property
     def needs_accuracy(self) -> bool:
@@ -152,6 +152,11 @@ class Tracks:
             return self.without(is_wild, BAD_POSITION).in_plane(frame, bounds)
         if len(bounds):
             self._check_near(frame, bounds, placed, in_degrees)
+        if frame.centre and len(points) and np.abs(points[:, 1]).max() > NEAR_POLE:
+            log.warning(
+                f"{self.origin}: tracks come close to a pole, where lines in degrees bend and sides may be wrong. "
+                "Give the domain in a polar system, such as EPSG:3995 or EPSG:3031"
+            )
         return replace(self, lines=Lines(placed, self.lines.offsets))
 
     def round_the_back(self, frame: Frame) -> Self:

@@ -26,7 +26,10 @@ _WHOLE = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_si
 _POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width", "max_error"
 _UNITS: dict[str, dict[str, float]] = {
     "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
-    **{name: {"s": 1, "min": 60, "h": 3600, "d": 86_400} for name in ("max_gap", "backfill", "keep")},
+    **{
+        name: {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+        for name in ("max_gap", "backfill", "keep", "stop", "interval")
+    },
 }
 
 
@@ -77,6 +80,8 @@ def hints_of(options: Options) -> dict[str, Any]:
     hints: dict[str, Any] = {name: str(options[name]) for name in READING if name in options}
     if "max_error" in options:
         hints["max_error"] = float(options["max_error"])
+    if "interval" in options:
+        hints["interval"] = seconds_of(options, "interval")
     if carry := options.get("carry"):
         hints["carry"] = list(dict.fromkeys([carry] if isinstance(carry, str) else map(str, carry)))
     return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})
@@ -90,6 +95,11 @@ def rules_of(options: Options) -> Rules:
 def spans_of(options: Options) -> Spans:
     spans = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
     return Spans(**spans, **{name: _quantity(options, name) for name in ("backfill", "keep") if name in options})
+
+
+def seconds_of(options: Options, name: str) -> float:
+    """The seconds of an option that is a time."""
+    return _quantity(options, name)
 
 
 def _quantity(options: Options, name: str) -> float:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ray_hodge.api.inputs.ends import END_OPTIONS, given_ends, with_ends, with_stop
 from ray_hodge.api.inputs.landmarks import as_landmarks, placed_by_user
-from ray_hodge.api.inputs.options import Options, engine_of, method_of, rules_of
+from ray_hodge.api.inputs.options import Options, engine_of, method_of, refuse, rules_of, seconds_of
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.lazy import Lazy
@@ -116,10 +117,16 @@ def layout_of(prepared: Layout | SolvedNetwork) -> Layout:
 def _regated(layout: Layout, options: Options) -> Layout:
     if isinstance(layout.domain, Graph):
         return replace(layout, domain=_with_gates(layout.domain, layout.mesh, options))
-    if "gates" not in options:
+    if not options.keys() & END_OPTIONS:
         return layout
-    source = layout.source.replacing("gate", as_layers(options["gates"], "gates", layer_options_of(options, "gate")))
+    source = with_ends(layout.source, given_ends(options), options)
+    _refuse_idle_stop(source, options)
     return replace(layout, source=source, domain=layout.domain.with_gates(source.having("gate")))
+
+
+def _refuse_idle_stop(source: Layer, options: Options) -> None:
+    if not source.having("gate"):
+        refuse(options, ["stop"], "a domain with no gates and no zones")
 
 
 def _revised(solved: SolvedNetwork, options: Options, form_limit: int) -> Layout | SolvedNetwork:
@@ -149,7 +156,7 @@ def _shaped(source: Layer, degrees_likely: bool, options: Options, tracks: Track
     if "area" in options:
         source = source.replacing("area", as_layers(options["area"], "area", layer_options_of(options, "area")))
     crs = source.crs_in_use(degrees_likely)
-    gates = as_layers(options["gates"], "gates", layer_options_of(options, "gate")) if "gates" in options else []
+    gates = given_ends(options)
     source = source.continuous(crs)
     # Before cropping, after which a coast may surround its islands.
     source = source.with_roles(_some_fixes(tracks, crs), _rough_gates(source, gates, crs))
@@ -157,8 +164,7 @@ def _shaped(source: Layer, degrees_likely: bool, options: Options, tracks: Track
         source.note_long_edges()
     if "bbox" in options:
         source = cropped(source, checked_box(options["bbox"]), crs)
-    if "gates" in options:
-        source = source.replacing("gate", gates)
+    source = with_ends(source, gates, options)
     for layer in as_landmarks(options.get("landmark", [])):
         source = source.adding("obstacle", layer)
     source.check_size()
@@ -194,9 +200,12 @@ def _from_layer(source: Layer, frame: Frame, options: Options, tracks: Tracks | 
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
         limits = rules_of(options).limits
         cleaned = stretches_on(plan, placed_on(plan, tracks, limits), limits)[0]
-        tell_of(gates := gates_on_plan(plan, cleaned, at_least=2))
-        source = replace(source, features=[*source.features, *gates])
+        gates = gates_on_plan(plan, cleaned, seconds_of(options, "stop") if "stop" in options else None)
+        tell_of(gates)
+        source = with_stop(replace(source, features=[*source.features, *gates]), options)
         plan = furnished(plan, source)
+    elif not tracks:
+        _refuse_idle_stop(source, options)
     return meshed(source, plan, options, usual)
 
 
@@ -216,6 +225,7 @@ def _laid_out(source: Layer, domain: Plan | Graph, mesh: Mesh, options: Options,
 
 
 def _with_gates(graph: Graph, mesh: Mesh, options: Options) -> Graph:
+    refuse(options, ["zones", "stop"], "a surface or a sensor network")
     if "gates" not in options:
         return graph
     return with_node_gates(graph, mesh.points[: mesh.real_nodes], as_node_gates(options["gates"]))

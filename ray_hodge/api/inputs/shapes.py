@@ -145,7 +145,7 @@ def _feature(value: Any, name: str | None, where: str) -> Feature:
     match (numbers := array_of(value)).shape:
         case (3,):
             return Feature(where, shapely.Point(numbers[:2]), name, radius=float(numbers[2]))
-        case (2, 2) if np.isfinite(numbers).all() and where.startswith("gates"):
+        case (2, 2) if np.isfinite(numbers).all() and where.startswith(("gates", "add_gate")):
             return Feature(where, shapely.LineString(numbers), name)
         case (corners, 2) if corners >= 3 and np.isfinite(numbers).all():
             return Feature(where, shapely.Polygon(numbers), name)

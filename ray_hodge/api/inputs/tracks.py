@@ -35,6 +35,12 @@ from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
 def read_context_for(opened: Opened, options: Options, from_file: bool = False) -> ReadContext:
     """What a domain makes of tracks. A file that names no coordinate system may be in degrees, as GeoJSON is."""
+    source = opened.layout.source if isinstance(opened, SolvedNetwork) else opened
+    has_limit = isinstance(source, Layer) and bool(source.cleaning.max_error)
+    return replace(_plain_context(opened, options, from_file), keeps_accuracy=has_limit)
+
+
+def _plain_context(opened: Opened, options: Options, from_file: bool) -> ReadContext:
     hints = hints_of(options)
     if isinstance(opened, Layer):
         is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
@@ -151,7 +157,8 @@ def _fixes(value: Any, where: str, context: ReadContext) -> tuple[NDArray[Any], 
     if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or has_floors > len(floors):
         row = "x, y, floor" if has_floors else "x, y, z" if size == 3 else "x, y"
         raise InputError(f"{where} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
-    times = fixes[:, size] if fixes.shape[1] > size else np.arange(len(fixes), dtype=float)
+    interval = context.hints.get("interval", 1.0)
+    times = fixes[:, size] if fixes.shape[1] > size else interval * np.arange(len(fixes))
     usable = np.isfinite(fixes).all(axis=1) & (times >= TIME_RANGE[0]) & (times <= TIME_RANGE[1])
     if not usable.all():
         bad = usable.argmin()

@@ -11,10 +11,12 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.features import Feature, Layer, Role, floor_name
 from ray_hodge.domain.relevance import pairs_in
+from ray_hodge.formats.geojson import CLEANING_FIELDS
 
 MAX_RECORDS = 2_000_000  # of one file, before it is cropped
 NO_ROLES = "none"
 _ROLES: dict[str, Any] = {each: each for each in get_args(Role)} | {"stairs": "ladder", "lift": "ladder"}
+_TRUE = "true", "t", "yes", "1", "1.0"
 _LIKE_A_NAME = re.compile(r"(?<!file)name|^(title|label|nom|nome|nombre|naam|navn|namn|nimi|nazwa)$")
 
 
@@ -128,6 +130,14 @@ def _feature(item: Record, name: str | None, given: dict[str, Any], role_field: 
         _text(given.get("gate_key")),
         _text(given.get("counts_for")),
     )
+
+    def numbers(unit: str, *fields: str) -> tuple[Any, ...]:
+        return tuple(number(field, _text(given.get(field)), unit) for field in fields)
+
+    is_zone = (_text(given.get("is_zone")) or "").lower() in _TRUE
+    stop_radius, min_trip_radius = numbers("metres", "stop_radius", "min_trip_radius")
+    anchor = numbers("coordinates", "anchor_x", "anchor_y") if is_zone else (None,)
+    cleaning = numbers("numbers", *CLEANING_FIELDS)
     return Feature(
         place,
         item.geometry,
@@ -140,6 +150,12 @@ def _feature(item: Record, name: str | None, given: dict[str, Any], role_field: 
         min_stop=number("min_stop", _text(given.get("min_stop")), "seconds"),
         key=key and key.removesuffix(".0"),  # a column of numbers with gaps may come back as decimals
         counts_for=pairs_in(pairs, place) if pairs else None,
+        is_zone=is_zone,
+        stop_radius=stop_radius,
+        min_trip_radius=min_trip_radius,
+        anchor=None if None in anchor else anchor,
+        identity=_text(given.get("found_id")),
+        cleaning=cleaning if any(each is not None for each in cleaning) else None,
     )
 
 

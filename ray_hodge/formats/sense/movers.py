@@ -71,7 +71,7 @@ def note_jumping(tracks: Tracks, axes: Sequence[str]) -> None:
         others = f" (and {counted(len(found) - 1, 'more track')})" * bool(len(found) - 1)
         log.warning(
             f"{tracks.origin}: track {tracks.names[found[0]]!r}{others} jumps to and fro, as several movers under one "
-            "name would. Give --track-column a column that tells them apart"
+            "name would. Give --track-column a column that tells them apart, or --max-speed to keep to one of them"
         )
 
 

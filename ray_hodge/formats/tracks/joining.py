@@ -18,7 +18,7 @@ from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, N
 from ray_hodge.formats.sense.journeys import with_parts_joined, without_copies
 from ray_hodge.formats.sense.movers import note_jumping, restart_in_each_file
 from ray_hodge.formats.sense.order import corrections
-from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, ID_COLUMNS, INVALID, NO_BUILDING, Rows
+from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
@@ -49,7 +49,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     file_of = {name: part.origin for part in parts if not part.has_ids for name in part.table["track"].unique()}
     faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading), **_marks(parts, origin, reading)}
     faults |= {"no floor": pl.col("floor").is_null()} if reading.floors > 1 else {}
-    marks = [name for name in (INVALID, ACCURACY) if any(name in part.table.columns for part in parts)]
+    marks = [name for name in (INVALID, ACCURACY, LINE_START) if any(name in part.table.columns for part in parts)]
     parts = _in_sensible_order(_all_with(marks, parts), ~pl.any_horizontal(faults.values()), origin, reading)
     columns = {name: _changes_of(name, parts, origin) for name in reading.hints.get("carry", ())}
     if reading.keeps_accuracy and ACCURACY in marks:
@@ -62,10 +62,11 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
         count, tables = sum(map(len, tables)), [table.filter(~fault) for table in _used_up(tables)]
         audit = audit.less(reason, count - sum(map(len, tables)))
     if any(table["time"].null_count() for table in tables):
-        whole = pl.concat(tables)
-        untimed = whole.filter(_TIME.count().over("track") == 0)["track"].unique().cast(pl.String).sort().to_list()
+        whole, untimed = _with_steady_times(pl.concat(tables), reading.hints.get("interval"), origin)
         tables = [_with_times(whole, origin)]
         audit = replace(audit, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
+    elif "interval" in reading.hints:
+        log.warning(f"{origin}: every fix has a time, so --interval is not used")
     if audit.dropped:
         reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
         if not any(map(len, tables)):
@@ -98,7 +99,11 @@ def _marks(parts: list[Rows], origin: str, reading: ReadContext) -> dict[str, pl
 
 
 def _all_with(marks: list[str], parts: list[Rows]) -> list[Rows]:
-    empty = {INVALID: pl.lit(None, pl.Boolean), ACCURACY: pl.lit(None, pl.Float64)}
+    empty = {
+        INVALID: pl.lit(None, pl.Boolean),
+        ACCURACY: pl.lit(None, pl.Float64),
+        LINE_START: pl.lit(None, pl.Float64),
+    }
     return [
         replace(part, table=part.table.with_columns(**{name: empty[name] for name in marks if name not in part.table}))
         for part in parts
@@ -249,6 +254,27 @@ def _has_no_position(axes: list[str], reading: ReadContext) -> pl.Expr:
     lon, lat = pl.col("lon"), pl.col("lat")
     unset = (lon == 0) & (lat == 0) & (not reading.holds_origin)  # what receivers write before their first fix
     return missing | (lon == 181) | (lat == 91) | unset
+
+
+def _with_steady_times(table: pl.DataFrame, interval: float | None, origin: str) -> tuple[pl.DataFrame, list[str]]:
+    """Time the tracks that have no times, from their lines' starts. Also returns those whose times are made up."""
+    is_untimed = table.select(_TIME.count().over("track") == 0).to_series()
+    untimed = table.filter(is_untimed)
+    has_starts = LINE_START in table.columns and untimed[LINE_START].count() > 0
+    names = untimed["track"].unique().cast(pl.String).sort().to_list()
+    if not (interval or has_starts):
+        return table, names
+
+    start = pl.col(LINE_START).fill_null(0) if has_starts else pl.lit(0.0)
+    steady = start + (interval or 1.0) * pl.int_range(pl.len()).over("track")
+    table = table.with_columns(time=pl.when(is_untimed).then(steady).otherwise(_TIME))
+    if not interval:
+        log.warning(
+            f"{origin}: its lines have only start times, so durations are unknown. --interval times their points"
+        )
+    elif not names:
+        log.warning(f"{origin}: every track has times, so --interval is not used")
+    return table, [] if interval else names
 
 
 def _with_times(table: pl.DataFrame, origin: str) -> pl.DataFrame:

@@ -15,12 +15,15 @@ from ray_hodge.domain.frame import could_be_degrees
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import json_values
 from ray_hodge.formats.geojson import declared_crs
+from ray_hodge.formats.iso_times import seconds_of
 from ray_hodge.formats.sense.parts import joined
 from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tracks.nested import frame_of, unnested
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import rows_of_frame
+from ray_hodge.formats.tracks.timing import LINE_STARTS
 from ray_hodge.trips.tracks import ReadContext
 
 _NAMES = "track", "track_id", "traj_id", "trajectory_id", "trip_id", "mmsi", "vehicle_id", "name", "id"
@@ -123,10 +126,27 @@ def _of_lines(source: Source, features: list[tuple[int, Any, Any]], reading: Rea
             key: str(about[key.lower()]) for key in reading.hints.get("carry", ()) if about.get(key.lower()) is not None
         }
         x, y = [x for x, _ in points], [y for _, y in points]
-        recordings.append(Recording(name, x, y, times, floor=floor, carried=carried))
+        start = _line_start(about, reading.hints.get("time_column"), f"{source.name}, feature {number + 1}")
+        recordings.append(Recording(name, x, y, times, floor=floor, start=start, carried=carried))
     if not any(each.x for each in recordings):
         raise InputError(f"{source.name} holds only empty lines. Export it again.")
     return replace(rows_of_recordings(source, recordings), decisions=tuple(decisions))
+
+
+def _line_start(about: dict[str, Any], time_column: str | None, where: str) -> float | None:
+    """The time of a line as a whole, from the property that --time-column names or that has a usual name."""
+    keys = (
+        [time_column.lower()]
+        if time_column
+        else [key for key in about if key_of(key) in (*LINE_STARTS, "time", "timestamp")]
+    )
+    values = [about[key] for key in keys if isinstance(about.get(key), str | int | float)]
+    if not values:
+        return None
+    start = seconds_of(pl.Series([str(values[0]).strip()]))[0]
+    if start is None and time_column:
+        raise InputError(f"{where}: {str(values[0])[:40]!r} is no time. Write it as ISO 8601 (2020-12-01T11:31:39Z).")
+    return start
 
 
 def _flattened(parts: Any) -> Any:

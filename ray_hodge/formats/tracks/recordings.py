@@ -16,7 +16,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.iso_times import seconds_of
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, INVALID, Rows
+from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, INVALID, LINE_START, Rows
 
 _NEAR = 0.05  # of a recording's extent
 
@@ -31,6 +31,7 @@ class Recording:
     accuracies: Sequence[Any] = ()
     is_plan: bool = False  # a route to follow, and no record of what was done
     floor: str | None = None
+    start: float | None = None  # in seconds since 1970, if only the line as a whole has a time
     carried: Mapping[str, str | None] = field(default_factory=dict)
 
     @cached_property
@@ -75,6 +76,9 @@ def rows_of_recordings(source: Source, recordings: Sequence[Recording]) -> Rows:
         table = table.with_columns(pl.Series(INVALID, invalid))
     if any(each.floor for each in recordings):
         table = table.with_columns(floor=each_fix([each.floor for each in recordings]))
+    if any(each.start is not None for each in recordings):
+        starts = np.repeat(np.array([each.start for each in recordings], float), sizes)
+        table = table.with_columns(pl.Series(LINE_START, starts, nan_to_null=True))
     for name in dict.fromkeys(name for each in recordings for name in each.carried):
         table = table.with_columns(each_fix([each.carried.get(name) for each in recordings]).alias(CARRIED + name))
     # Some programs stamp every point with one time, when they have none.

@@ -11,6 +11,7 @@ from ray_hodge.formats.decisions import Decision
 
 ID_COLUMNS = "node", "sensor"
 ACCURACY, INVALID = "accuracy", "invalid"  # in metres, as the receiver reports it; and as the file marks it
+LINE_START = "line start"  # the time of a line's first point, if its points have no times
 DOMAIN_ROLES = "gate", "obstacle", "area"
 NO_BUILDING = "If the domain's property floor means something else, such as a height, give --role-field none."
 CARRIED = "carried "  # before the name of a column of --carry
@@ -25,7 +26,7 @@ class Rows:
     """The fixes of one file or frame, in its order.
 
     The columns are `track`, `time` in seconds since 1970, the `axes`, and perhaps `floor`, `mover`, `accuracy`,
-    `invalid` and carried ones. Ids and carried values are text, and an empty cell is null.
+    `invalid`, `line start` and carried ones. Ids and carried values are text, and an empty cell is null.
     """
 
     origin: str

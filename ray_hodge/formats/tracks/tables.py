@@ -25,9 +25,9 @@ from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
 from ray_hodge.formats.tracks.degrees import in_degrees, in_likely_axes, with_plain_degrees
 from ray_hodge.formats.tracks.quality import quality_of
 from ray_hodge.formats.tracks.recordings import distinct_names
-from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, NO_BUILDING, Rows
+from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, LINE_START, NO_BUILDING, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
-from ray_hodge.formats.tracks.timing import sequence_in, times_of
+from ray_hodge.formats.tracks.timing import line_starts, sequence_in, times_of
 from ray_hodge.formats.tracks.unnamed import with_names
 from ray_hodge.trips.tracks import ReadContext
 
@@ -152,7 +152,13 @@ def _record_roles(table: Table, roles: Mapping[str, Sequence[int | None]], time:
     if taken := [
         f"{name} for {said.get(role, role)}" for role, name in names.items() if name.lower() not in (role, "")
     ]:
-        table.decide("columns", f"took {listed(taken, 6)}")
+        table.decide("columns", f"took {listed(taken, 6)}{_other_track_column(table, roles['track'])}")
+
+
+def _other_track_column(table: Table, track_columns: Sequence[int | None]) -> str:
+    """Name the cure for a trip's id that changes before its mover has arrived."""
+    names = [table.header[at] for at in track_columns if at is not None]
+    return f". --track-column {names[0]} follows each mover from one {names[1]} to the next" if names[1:] else ""
 
 
 def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadContext) -> Rows:
@@ -168,6 +174,7 @@ def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadCo
     about = {"track": pl.Series(names, dtype=pl.Categorical)} | (
         {} if floor is None else {"floor": table.labels(floor)}
     )
+    about |= {LINE_START: line_starts(table, columns, reading.hints)}
     about |= {CARRIED + name: table.labels(at) for name, at in columns.carried().items()}
     place = pl.DataFrame(np.where(np.isfinite(points), points, np.nan), ["lon", "lat"], orient="row").fill_nan(None)
     fixes = pl.DataFrame(about)[row].with_columns(*place, time=pl.lit(None, pl.Float64))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.tables.header import words_of
+from ray_hodge.formats.tables.header import key_of, words_of
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tables.times import CLOCK, DATE, holds_times_of_day, times_in
 from ray_hodge.formats.tracks.columns import ColumnMatcher
@@ -16,6 +16,7 @@ from ray_hodge.formats.tracks.columns import ColumnMatcher
 _HALF = r"(?i)^[ap]\.?m\.?$"
 _AFTER_MIDNIGHT = r"\d:\d\d"
 _MIDNIGHT = r"[T ]0?0:00(:00(\.0+)?)?$"
+LINE_STARTS = "start", "starttime", "starttimestamp", "startedat", "departure", "departuretime"
 _LEAP_YEAR = "2000"  # for dates with no year
 
 
@@ -55,6 +56,26 @@ def times_of(table: Table, columns: ColumnMatcher, track: pl.Series, hints: Mapp
                 raise
             table.guess("unread times", f"passed over a column that may hold times, as {str(error).rstrip('.')}")
     return read(table, _named(table, columns))
+
+
+def line_starts(table: Table, columns: ColumnMatcher, hints: Mapping[str, Any]) -> pl.Series:
+    """When the line in each row starts, or null. Without --time-column, a column that is in doubt is passed over."""
+    rows = pl.int_range(len(table), eager=True).cast(pl.String)  # each is a track
+    starts = [at for at, name in enumerate(table.header) if key_of(name) in LINE_STARTS]
+    try:
+        if starts and not columns.is_flagged("time"):
+            times = times_in(table, starts[0], None, rows, hints)
+            names = table.header[starts[0]]
+        else:
+            times, names = times_of(table, columns, rows, hints)
+    except InputError as error:
+        if columns.is_flagged("time"):
+            raise
+        table.guess("unread times", f"passed over a column that may hold times, as {str(error).rstrip('.')}")
+        return pl.repeat(None, len(table), dtype=pl.Float64, eager=True)
+    if names:
+        table.decide("line starts", f"took {names} for the time at which each line starts")
+    return times
 
 
 def sequence_in(table: Table, columns: ColumnMatcher, track: pl.Series) -> pl.Series | None:

@@ -22,7 +22,9 @@ class Retention:
         self._store = store
         self._journal = journal
         self._spans = spans
-        self._swept = now
+        self._opened = now
+        # With --keep the first sweep is at once, or a region that often restarts would never delete anything.
+        self._swept = -math.inf if math.isfinite(spans.keep) else now
         self.has_work_ahead = math.isfinite(spans.keep)  # whether --keep has more to delete, as of the last sweep
 
     def note_new_data(self) -> None:
@@ -33,10 +35,13 @@ class Retention:
         spans = self._spans
         if now - self._swept < spans.sweep_interval:
             return
+        if self._movers.backlog.is_adopting:  # its replay reads the log, to learn which trips are reported already
+            return
         self._swept = now
 
         # With no gateway, no mover can be heard, so its silence is not its own. But --keep is a promise.
-        longest_silence = min(spans.expire, spans.keep) if has_gateway else spans.keep
+        could_be_heard = has_gateway and now - self._opened >= spans.sweep_interval
+        longest_silence = min(spans.expire, spans.keep) if could_be_heard else spans.keep
         self._expire(self._idle_movers(now - longest_silence))
         self._journal.segments.prune(spans.history_age)
         if math.isfinite(spans.keep):

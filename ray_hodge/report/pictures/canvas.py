@@ -92,7 +92,10 @@ class Canvas:
 
     def _draw_marks(self, axes: Axes, floor: int) -> None:
         gates = self._on(floor, "gates")
-        _fill(axes, gates, facecolor="#1c243014", edgecolor=INK, linewidth=1, zorder=MARKS)
+        zones = [each for each in gates if each.get("is_zone")]
+        plain_gates = [each for each in gates if not each.get("is_zone")]
+        _fill(axes, zones, facecolor="none", edgecolor="#1c243066", linewidth=0.7, linestyle="--", zorder=MARKS)
+        _fill(axes, plain_gates, facecolor="#1c243014", edgecolor=INK, linewidth=1, zorder=MARKS)
         ladders = [
             {"name": each["name"], "place": each["feet"][each["floors"].index(floor)]}
             for each in self.scene["ladders"]
@@ -103,7 +106,7 @@ class Canvas:
         halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
         seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
         seen = [each for each in seen if each["deciding"]] or seen[:_MOST_NAMES]
-        drops = [min(36 * self._span(each), 60) + 10 for each in gates]
+        drops = [12 if each.get("is_zone") else min(36 * self._span(each), 60) + 10 for each in gates]
         names: list[_Name] = [(each, plate, (-drop, drop)) for each, drop in zip(gates, drops, strict=True)]
         names += [(each, halo, (11, -11)) for each in ladders]
         names += [

@@ -3,6 +3,7 @@
 const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
 const FEW_OBSTACLES = 20; // these are all named; of more, those that are large on the screen
 const FEW_GATES = 12; // of more on the screen, those that are `minor` go unnamed
+const ZONE_STYLE = { stroke: "#7c8594", width: 0.75 }; // unfilled, as zones may cover the map
 const MOST_NAMES = 120;
 const LONGEST_NAME = 32;
 const NARROW = 500; // pixels; a map this narrow has no room to name the regions that are up
@@ -116,8 +117,8 @@ class Storey {
   // Gives the room that the names took.
   drawMarks(context, view, health) {
     const names = new Names(context, view);
-    for (const { rings, nodes, place } of this.gates) {
-      paint(context, view, rings, { fill: INK.gate, stroke: INK.text, width: 1.25 });
+    for (const { rings, nodes, place, is_zone: isZone } of this.gates) {
+      paint(context, view, rings, isZone ? ZONE_STYLE : { fill: INK.gate, stroke: INK.text, width: 1.25 });
       for (let i = 0; i < nodes.length; i += 2) dot(context, view.pixelOf(nodes.slice(i, i + 2)), 3, "white", INK.text);
       dot(context, view.pixelOf(place), 3.5, "white", INK.text, 2);
     }
@@ -130,8 +131,8 @@ class Storey {
       names.write(`Region ${id} is down`, view.pixelOf(place), style);
     }
     const seen = this.gates.filter(({ box }) => view.shows(box));
-    for (const { name, place, box } of seen.filter(({ minor }) => !minor || seen.length <= FEW_GATES)) {
-      const drop = Math.min(((box[3] - box[1]) * view.zoom) / 2, 40) + 17;
+    for (const { name, place, box, is_zone: isZone } of seen.filter(({ minor }) => !minor || seen.length <= FEW_GATES)) {
+      const drop = (isZone ? 0 : Math.min(((box[3] - box[1]) * view.zoom) / 2, 40)) + 17;
       const style = { colour: "white", plate: INK.text, font: "600 12px", drops: [drop, -drop] };
       names.write(name, view.pixelOf(place), style);
     }

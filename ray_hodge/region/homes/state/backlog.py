@@ -32,6 +32,11 @@ class Backlog(Part):
         """The count of late fixes, and of movers that have yet to be replayed on a new map."""
         return len(self.fixes) + int(np.count_nonzero(self.adoption[self.behind]))
 
+    @property
+    def is_adopting(self) -> bool:
+        """Whether some mover has yet to be replayed on this map."""
+        return bool(self.adoption[self.behind].any())
+
     def is_behind(self, rows: Ints) -> Bools:
         return self.behind_since[rows] < np.inf
 

@@ -10,6 +10,7 @@ from ray_hodge.region.homes.state.cleaning import CleanLines
 from ray_hodge.region.homes.state.columns import Part, RaggedColumn, require, stored, stored_ragged
 from ray_hodge.trips.legs import Legs, LineContext, OpenLegs, Segmenter
 from ray_hodge.trips.rule import NO_GATE, Ending, States, blank_states
+from ray_hodge.trips.rule_steps import LONGEST_FREEZE
 from ray_hodge.trips.tracks import Tracks
 
 _X_Y, _FLOOR, _TIME, _GAP = slice(0, 2), 2, 3, 4  # the columns of a tail's points
@@ -28,10 +29,10 @@ class Cut:
 
 
 class TripRule(Part):
-    """The rule's state, with the tail of each mover that is arriving.
+    """The rule's state, with each mover's tail.
 
-    A tail has the points that the mover's leg gains only if it drives on, but for the last kept fix. So a mover has a
-    tail if and only if it is arriving, with as many points as the rule has `read_segments`.
+    A tail has the points whose leg is not yet known, but for the last kept fix. It has as many as the rule has
+    `read_segments`. A mover that is arriving at a gate has one. In a zone, one that arrives or rests may have one.
     """
 
     state: States = stored(blank_states(1)[0])
@@ -56,23 +57,28 @@ class TripRule(Part):
 
     def undecided(self, rows: Ints) -> Ints:
         """How many of each mover's fixes wait to show whether it stops. None does once it is presumed to have."""
-        return self.tail.sizes[rows] * ~self.state["is_presumed"][rows]
+        gates = self.state["gate"][rows]
+        is_arriving = gates != NO_GATE
+        is_in_zone = is_arriving & self._segmenter.ends.is_zone[gates]
+        in_zone = (self.tail.sizes[rows] + 1) * (self.source(rows) != NO_GATE)  # its spot is a fix too
+        counts = np.where(is_in_zone, in_zone, self.tail.sizes[rows] * is_arriving)
+        return counts * ~self.state["is_presumed"][rows]
 
     def min_stop(self, rows: Ints) -> Floats:
         """The seconds that each of some arriving movers must stay, for that to be a stop."""
-        return self._segmenter.min_stops[self.state["gate"][rows]]
+        return self._segmenter.ends.min_stop[self.state["gate"][rows]]
 
     def summed_until(self, rows: Ints, kept_time: Floats) -> Floats:
         """The time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
         tails = self.tail[rows]
-        arriving = np.flatnonzero(tails.sizes)
-        firsts = tails.points[tails.offsets[arriving]]
-        has_second = tails.sizes[arriving] > 1
-        seconds = tails.points[tails.offsets[arriving] + has_second]
-        next_times = np.where(has_second, seconds[:, _TIME], kept_time[arriving])
-        shares = self.state["departure_share"][rows[arriving]]
+        with_tail = np.flatnonzero(tails.sizes)
+        firsts = tails.points[tails.offsets[with_tail]]
+        has_second = tails.sizes[with_tail] > 1
+        seconds = tails.points[tails.offsets[with_tail] + has_second]
+        next_times = np.where(has_second, seconds[:, _TIME], kept_time[with_tail])
+        shares = self.state["departure_share"][rows[with_tail]]
         times = kept_time.copy()
-        times[arriving] = firsts[:, _TIME] + shares * (next_times - firsts[:, _TIME])
+        times[with_tail] = firsts[:, _TIME] + shares * (next_times - firsts[:, _TIME])
         return times
 
     def cut(self, rows: Ints, clean: CleanLines, open_legs: OpenLegs, presumes_end: Bools) -> Cut:
@@ -128,11 +134,16 @@ class TripRule(Part):
     def check(self, kept_time: Floats) -> None:
         state = self.state
         is_arriving = state["gate"] != NO_GATE
+        is_resting = state["resting_zone"] != NO_GATE
         arriving = np.flatnonzero(is_arriving)
+        is_in_zone = self._segmenter.ends.is_zone[state["gate"][arriving]]
         stays = kept_time[arriving] - state["since"][arriving]
-        require((self.tail.sizes > 0) == is_arriving, "just the movers that are arriving have tails")
+        longest_stays = self.min_stop(arriving) * np.where(is_in_zone & state["is_frozen"][arriving], LONGEST_FREEZE, 1)
+        require((is_arriving | is_resting)[self.tail.sizes > 0], "only a mover that arrives or rests has a tail")
+        require(self.tail.sizes[arriving[~is_in_zone]] > 0, "a mover that arrives at a gate has a tail")
+        require(~(is_arriving | (state["source"] != NO_GATE))[is_resting], "a mover that rests has no leg")
         require(self.tail.sizes == state["read_segments"], "the rule has read just the tail")
-        require((stays >= 0) & (stays < self.min_stop(arriving)), "a mover is arriving only until it has stayed")
+        require((stays >= 0) & (stays < longest_stays), "a mover is arriving only until it has stayed")
         require(is_arriving[state["is_presumed"]], "only an arrival is presumed to be a stop")
         require(state["is_resumed"][state["source"] != NO_GATE], "a leg under way has been summed")
         require(self.undecided_total == self.undecided(np.arange(len(state))).sum(), "undecided fixes are counted")
