@@ -6,6 +6,7 @@ from benchmarks import basis, classify, clients, commands, live, messages, page,
 
 BENCHMARKS = {
     "routes": routes.scores,
+    "public-routes": routes.public_scores,
     "more-tracks": routes.growth,
     "straying": straying.table,
     "basis": basis.large,

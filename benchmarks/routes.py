@@ -1,7 +1,11 @@
 """`routes`, beside clustering by a distance; and on large files."""
 
 import json
+import os
 import time
+from pathlib import Path
+
+import polars as pl
 
 import ray_hodge
 from benchmarks import traffic
@@ -9,6 +13,7 @@ from benchmarks.measuring import run
 from benchmarks.page import Found, gigabytes, seconds, times
 
 _PART = 11_000  # tracks that are generated at a time
+_HEADINGS = ["", "`routes`", "`--detail all`", "DTW", "DTW, tuned"]
 
 
 def scores(folder, tiny):
@@ -23,19 +28,46 @@ def scores(folder, tiny):
         "Lanes that touch": traffic.touching_lanes(400, 0),
     }
     ray_hodge.routes(cars, engine="local")  # which compiles the kernels
-    rows = [["", "`routes`", "DTW", "DTW, tuned", "Hausdorff", "Hausdorff, tuned"]]
-    for name, (tracks, truth) in list(sets.items())[: 2 if tiny else None]:
-        began, answers = time.perf_counter(), list(truth.values())
-        row = [name, _cell(traffic.score(ray_hodge.routes(tracks, engine="local"), truth), began)]
-        for distance in distances.dtw, distances.hausdorff:
-            began = time.perf_counter()
-            matrix = distance(list(tracks.values()))
-            row.append(_cell(traffic.adjusted_rand_index(distances.by_hdbscan(matrix), answers), began))
-            row.append(
-                f"{max(traffic.adjusted_rand_index(each, answers) for each in distances.every_setting(matrix)):.2f}"
-            )
-        rows.append(row)
-    return Found(rows)
+    peers = distances.dtw, distances.hausdorff
+    rows = [_scored(name, *each, peers) for name, each in list(sets.items())[: 2 if tiny else None]]
+    return Found([[*_HEADINGS, "Hausdorff", "Hausdorff, tuned"], *rows])
+
+
+def public_scores(folder, tiny):
+    """The same on public sets with their publishers' labels, if RAY_HODGE_SHARED has them."""
+    from benchmarks.peers import distances
+
+    labelled = Path(os.environ.get("RAY_HODGE_SHARED", ""), "data", "labelled")
+    if not (tiny or labelled.is_dir()):
+        raise SystemExit("public-routes needs RAY_HODGE_SHARED, the folder with the public data")
+    sets = {name: labelled_set(labelled, name) for name in ([] if tiny else ["cross", "casia"])}
+    return Found([_HEADINGS, *(_scored(f"`{name}`", *each, [distances.dtw]) for name, each in sets.items())])
+
+
+def labelled_set(folder, name):
+    """A public set's tracks as rows of x, y and time, and the label of each."""
+    fixes = pl.read_csv(folder / f"{name}.csv.gz", schema_overrides={"track": pl.String})
+    labels = pl.read_csv(folder / f"{name}-labels.csv", schema_overrides={"track": pl.String})
+    by_track = fixes.partition_by("track", as_dict=True)
+    tracks = {track: by_track[(track,)].select("x", "y", "time").to_numpy() for track in labels["track"]}
+    return tracks, dict(labels.select("track", "label").rows())
+
+
+def _scored(name, tracks, truth, peers):
+    from benchmarks.peers import distances
+
+    answers = list(truth.values())
+    row = [name]
+    for detail in None, "all":
+        began = time.perf_counter()
+        row.append(_cell(traffic.score(ray_hodge.routes(tracks, detail=detail, engine="local"), truth), began))
+    for distance in peers:
+        began = time.perf_counter()
+        matrix = distance(list(tracks.values()))
+        row.append(_cell(traffic.adjusted_rand_index(distances.by_hdbscan(matrix), answers), began))
+        tuned = max(traffic.adjusted_rand_index(each, answers) for each in distances.every_setting(matrix))
+        row.append(f"{tuned:.2f}")
+    return row
 
 
 def _cell(score, began):

@@ -51,9 +51,9 @@ def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Tria
         return trial_of(folder / demo.DOMAIN, [folder / demo.TRACKS], {"nodes": museum.NODES, "regions": 4} | options)
 
 
-def bus_trial(options: dict[str, Any], seed: int) -> Trial:
+def bus_trial(options: dict[str, Any], seed: int, has_zones: bool) -> Trial:
     with tempfile.TemporaryDirectory() as name:
-        domain, tracks = bus_line.write_inputs(Path(name), seed)
+        domain, tracks = bus_line.write_inputs(Path(name), seed, has_zones)
         return trial_of(domain, [tracks], options)
 
 
@@ -68,6 +68,6 @@ def small_trials(options: dict[str, Any]) -> Callable[[int], Trial]:
         with muted():
             if number < len(museums):
                 return museum_trial(_SMALL | museums[number] | options, _SMALL_VISITORS)
-            return bus_trial(_SMALL | buses[number - len(museums)] | options, number)
+            return bus_trial(_SMALL | buses[number - len(museums)] | options, number, has_zones=number % 2 == 1)
 
     return lambda seed: variant(seed % (len(museums) + len(buses)))

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 
 _NEIGHBOURS = 20
-_DEEP_SADDLE = 1.8  # how many times as far apart the ends lie at a saddle as at the lower peak, to part the two
+_DEEP_SADDLE = 1.6  # how many times as far apart the ends lie at a saddle as at the lower peak, to part the two
 _LONGEST_LINK = 0.25  # of the smaller journey's size. Ends that lie further apart are no neighbours
 _WIDEST = 0.15  # of the size of a cluster's journeys: the root mean square distance of its ends from their centre
 _HALVING_ROUNDS = 10

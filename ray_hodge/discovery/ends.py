@@ -30,11 +30,11 @@ _FRINGE_SHARE = 0.02  # of a disc's ends. With more than so many in its surround
 _BUSY = 50  # ends. A disc with so many stands out from thinner surroundings, as an airport does from its suburbs
 _OUTSKIRTS_SHARE = 0.5  # of its ends: the most that those surroundings may have
 _SPILL_RADII = 3  # and within so many radii of it,
-_SPILL_SHARE = 0.05  # at most this share
+_SPILL_SHARE = 0.15  # at most this share
 _ROUND_TRIP_RADII = 3  # times a gate's radius, that a trip must get from it to count though it returns
 _FEWEST_ZONES = 16  # that may always be had
 _MOST_ZONES = 40
-_ZONE_SPARSENESS = 2.5  # so that a pair of zones has about its square in journeys, which is enough for a route
+_ZONE_SPARSENESS = 3  # so that a pair of zones has about its square in journeys, which is enough for a route
 
 
 def found_ends(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:

@@ -10,6 +10,7 @@ from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, rows_of
 
 _ONWARD = 0.7  # the least cosine between two steps, for the second to carry the first on
 _BACKWARD = -0.3  # and the greatest, for it to go back
+_LONGEST_JITTER = 2  # times the usual step. A longer step back is from a wild fix, or a true turn
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,13 @@ class Pace:
         # Short steps weigh less, as fleets hold many movers that only drift. But one flight must not outweigh a town.
         under_way = steps.is_steady if steps.is_steady.any() else steps.lengths > 0
         weights = np.sqrt(steps.lengths[under_way])
-        jitters = steps.lengths[steps.cosines < _BACKWARD]
+        speed = weighted_median(steps.speeds[under_way], weights)
+        interval = weighted_median(steps.seconds[under_way], weights)
+        is_short = steps.lengths < _LONGEST_JITTER * speed * interval
+        jitters = steps.lengths[(steps.cosines < _BACKWARD) & is_short]
         return cls(
-            speed=weighted_median(steps.speeds[under_way], weights),
-            interval=weighted_median(steps.seconds[under_way], weights),
+            speed=speed,
+            interval=interval,
             noise=float(np.quantile(jitters, 0.25)) if len(jitters) else 0.0,
             size=usual(diagonals(lines)),
         )

@@ -47,7 +47,9 @@ def advice_lines(findings: Findings) -> list[str]:
         if 2 * pairs <= len(classes):
             lines.append(f"Most classes are single trips, as too many landmarks count. {fewer}.")
         elif findings.classifier.rules.ends == "gates":
-            lines.append("Most classes are single trips, as few trips share their gates. Give fewer and wider --gates.")
+            lines.append(
+                "Most classes are single trips, as few share their ends. Give fewer and wider --gates or --zones."
+            )
     if len(trips) >= _ENOUGH and 2 * sum(bool(trip.uncertain) for trip in trips) > len(trips):
         lines.append(f"Most trips are uncertain, as their fixes are too far apart for these obstacles. {fewer}.")
     silent = sum(map(is_mostly_silence, trips))

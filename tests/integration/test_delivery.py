@@ -177,13 +177,14 @@ def test_an_alert_follows_its_trip_when_earlier_trips_are_put_before_it(line, ea
     assert ("bus passed hole on the wrong side" in notices[1]["text"]) == earlier_is_off_route
 
 
-@pytest.fixture(scope="module")
-def bus_networks():
+@pytest.fixture(scope="module", params=[False, True], ids=["gates", "zones"])
+def bus_networks(request):
     """The bus line, and the same with other names for its gates."""
-    renamed = bus_line.domain()
+    renamed = bus_line.domain(request.param)
     for each in renamed["features"][:4]:
         each["properties"]["name"] += " before"
-    with ray_hodge.build(bus_line.domain(), **LOCAL) as network, ray_hodge.build(renamed, **LOCAL) as before:
+    domain = bus_line.domain(request.param)
+    with ray_hodge.build(domain, **LOCAL) as network, ray_hodge.build(renamed, **LOCAL) as before:
         yield network, before
 
 

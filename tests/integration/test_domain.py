@@ -80,7 +80,7 @@ def test_a_polygon_that_crosses_itself_is_repaired(caplog):
 
 
 def test_no_obstacles():
-    assert [(each.count, each.label) for each in classify([]).classes] == [(2, "the only way")]
+    assert [(each.count, each.label) for each in classify([]).classes] == [(2, "by any way")]
 
 
 def test_more_regions_than_the_mesh_can_use(caplog):

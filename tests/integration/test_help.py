@@ -52,7 +52,7 @@ def test_a_function_explains_each_argument_and_has_an_example(name):
 def test_keywords_are_the_flags_and_each_is_explained(name, group):
     parameters = inspect.signature(DOCUMENTED[name]).parameters.values()
     keywords = {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
-    assert keywords == set(group) - {"gate"}
+    assert keywords == set(group) - {"gate", "zone"}
     assert all(f"\n    {keyword}: " in DOCUMENTED[name].__doc__ for keyword in keywords)
 
 
@@ -92,7 +92,9 @@ def test_notes_and_receipts_name_keywords(tmp_path):
     heading, *items = result.notes
     assert heading.endswith("(`Result.save_gates` keeps them)")
     again = classify(tracks=[NORTH], gates=ast.literal_eval(f"{{{''.join(items)}}}"))
-    assert again.trips[0].class_id == result.trips[0].class_id
+    assert (again.gates, again.trips[0].winding) == (result.gates, result.trips[0].winding)
+    result.save_gates(tmp_path / "gates.geojson")  # only the file keeps the identities that found gates have
+    assert classify(tracks=[NORTH], gates=tmp_path / "gates.geojson").trips[0].class_id == result.trips[0].class_id
 
     with ray_hodge.load(island_network(tmp_path), engine="local").stream(max_targets=1) as stream:
         receipt = stream.send(fix for track in "abc" for fix in fixes(track, NORTH))

@@ -121,7 +121,7 @@ def test_a_hole_of_one_pair_does_not_split_the_stream_of_another_even_after_rena
         f"across {n}": driven([(1000, -2000), (1000 + dice.normal(0, 60), 0), (1000, 2000)], dice) for n in range(30)
     }
     result = routes(tracks)
-    expected = {("north", "north of hole 1"): 20, ("south", "south of hole 1"): 10, ("across", "the only way"): 30}
+    expected = {("north", "north of hole 1"): 20, ("south", "south of hole 1"): 10, ("across", "by any way"): 30}
     assert by_way(result) == expected
 
     path, features = saved(result, tmp_path)
@@ -131,6 +131,8 @@ def test_a_hole_of_one_pair_does_not_split_the_stream_of_another_even_after_rena
     for by in ("homology", "homotopy"):
         renamed = ray_hodge.classify(path, tracks, engine="local", by=by)
         assert by_way(renamed) == {(way, label.replace("hole", "Park")): n for (way, label), n in expected.items()}
+    ids = {trip.track: trip.class_id for trip in ray_hodge.classify(path, tracks, engine="local").trips}
+    assert ids == {trip.track: trip.class_id for trip in result.trips}
     assert len(ray_hodge.classify(path, tracks, engine="local", landmarks=["Park 1"]).classes) == 4
 
 
@@ -165,7 +167,9 @@ def test_long_tracks_are_cut_where_they_stop():
         ]
         tracks[f"ferry {ferry}"] = np.column_stack([points := np.vstack(parts), 3.0 * np.arange(len(points))])
     result = routes(tracks)
-    assert sorted((each.label[:5], each.count) for each in result.classes) == [("north", 18)] * 2 + [("south", 9)] * 2
+    mains = [each for each in result.classes if each.count > 3]
+    assert sorted((each.label[:5], each.count) for each in mains) == [("north", 18)] * 2 + [("south", 9)] * 2
+    assert len(result.trips) == 3 * 19  # with each ferry's first run, from where it was laid up
 
 
 def test_a_far_place_is_found_beside_a_busy_centre():
@@ -181,13 +185,14 @@ def test_a_far_place_is_found_beside_a_busy_centre():
     assert sides.total() >= 30
 
 
-def test_small_stands_in_a_town_are_widened_until_they_serve_its_traffic():
+def test_zones_serve_a_town_whose_journeys_end_anywhere():
     dice, tracks = np.random.default_rng(0), []
     stands = dice.normal(0, 1500, (30, 2))
     for start in stands[dice.integers(30, size=1500)]:
         tracks.append(driven([start, dice.normal(0, 1500, 2)], dice, interval=30))
     result = routes(tracks)
-    assert len(result.trips) > 0.2 * len(tracks)  # discs of 100 m about the stands hold 3% of the other ends
+    assert len(result.trips) > 0.97 * len(tracks)  # but for the shortest
+    assert len(result.gates) <= 30 + 16
 
 
 def test_loops_from_one_place():
@@ -207,7 +212,7 @@ def test_a_map_lends_its_names_and_only_what_matters_counts(tmp_path):
     }
     assert [trip.uncertain for trip in result.trips if trip.uncertain] in ([], [["Isle"]])
     path, features = saved(result, tmp_path)
-    assert Counter(each["properties"].get("counts_for") for each in features) == {None: 2, "1>2": 1, "none": 10}
+    assert Counter(each["properties"].get("counts_for") for each in features) == {None: 2, "1>2; 2>1": 1, "none": 10}
     assert identities(ray_hodge.classify(path, tracks, engine="local").trips) == identities(result.trips)
 
 
@@ -230,22 +235,23 @@ def test_users_place_landmarks_by_flag_or_by_table(tmp_path):
 @pytest.mark.parametrize(
     ("tracks", "statement"),
     [
-        ({"one": [A, (1000, 500), B]}, "No routes: too few tracks"),
-        ({"idle": [A]}, "No routes: too few tracks"),
+        ({"one": [A, (1000, 500), B]}, "Too few trips"),
+        ({"idle": [A]}, "No routes: no track goes anywhere"),
         (fleet(north=(2, FORK["north"][1]), south=(2, FORK["south"][1])), "Too few trips"),
         (
             {
                 n: driven(each, np.random.default_rng(n))
                 for n, each in enumerate(np.random.default_rng(0).uniform(0, 5000, (200, 3, 2)))
             },
-            "No routes",
+            "No choice of route",
         ),
     ],
 )
 def test_no_structure_is_invented(tracks, statement, tmp_path):
     result = routes(tracks)
     assert statement in str(result)
-    assert len(result.classes) <= 1
+    assert len(result.classes) == len({(each.source, each.target) for each in result.classes})
+    assert {each.label for each in result.classes} <= {"by any way"}
     assert holes(result, tmp_path) == []
     result.save_picture(tmp_path / "tracks.svg")
     assert ("with no trip" in (tmp_path / "tracks.svg").read_text()) == bool(result.no_trip)

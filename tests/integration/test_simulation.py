@@ -45,9 +45,10 @@ def test_200_seeds_pass():
     assert min(report["kills"].values()) >= 50
     kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie", "freeze"}
     kinds |= {"second with no client", "backlog", "adoption", "erasure"}
-    kinds |= {"run with --keep", "run with one fix a request"}
-    assert report["faults"].keys() == kinds
-    assert min(report["faults"].values()) >= 25
+    rarer_kinds = {"run with --keep", "run with one fix a request"}  # each is drawn in under a third of the runs
+    assert report["faults"].keys() == kinds | rarer_kinds
+    assert min(report["faults"][kind] for kind in kinds) >= 50
+    assert min(report["faults"][kind] for kind in rarer_kinds) >= 25
 
 
 def test_a_seed_replays_exactly():

@@ -50,7 +50,9 @@ def test_trips_count_up_and_a_trivial_return_is_none():
 def test_where_gates_overlap_the_smaller_counts():
     gates = {"Port": (0, 0, 3), "Berth": (0, 0, 1), "East": (20, 0, 1)}
     trips = classify(tracks=[NORTH], gates=gates).trips
-    assert [(trip.source, trip.target) for trip in trips] == [("Berth", "Port"), ("Port", "East")]
+    assert [(trip.source, trip.target) for trip in trips] == [("Port", "East")]  # and none of no length before it
+    across_both = classify(tracks=[[(0, 0), (0, -5), (20, -5), (20, 0)]], gates=gates | {"Berth": (0, -2.5, 1)}).trips
+    assert [(trip.source, trip.target) for trip in across_both] == [("Berth", "East")]
 
 
 def test_a_gate_centred_on_land_is_anchored_at_the_nearest_free_point():

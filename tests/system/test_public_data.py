@@ -17,8 +17,9 @@ from support.programs import run
 
 import ray_hodge
 from benchmarks import straying
-from benchmarks.traffic import adjusted_rand_index
-from ray_hodge.discovery.places import LEAST_TRIPS
+from benchmarks.routes import labelled_set
+from benchmarks.traffic import adjusted_rand_index, score
+from ray_hodge.discovery.discs import LEAST_TRIPS
 
 CITIES = {"new-york": ("harbour.geojson", "ships.csv.gz", 1105), "chicago": ("blocks.geojson", "vehicles.csv.gz", 129)}
 
@@ -102,9 +103,34 @@ def test_new_yorks_islands_are_found_from_its_ships(tmp_path):
 def test_athens_as_published():
     done = run("routes", needs.shared_folder() / "data" / "athens" / "tracks_athens_small.zip", "--engine", "local")
     lines = done.stdout.splitlines()
-    assert int(re.search(r"of 129 tracks. (\d+)% are on main routes", done.stdout)[1]) >= 70
+    assert int(re.search(r"are in a trip and (\d+)% on a main route", done.stdout)[1]) >= 70
     assert (max(map(len, lines)) <= 80, len(lines) < 24) == (True, True)
     assert done.stderr.count("Note:") <= 4
+
+
+def test_portos_taxis_each_give_a_trip(tmp_path):
+    taxis = needs.shared_folder() / "data" / "porto" / "taxis.csv.gz"
+    result = ray_hodge.routes(taxis, engine="local")
+    assert len({trip.track for trip in result.trips}) >= 0.93 * 2500
+    assert sum(each.count for each in result.classes if each.count >= 5 and each.source != each.target) >= 0.6 * 2500
+    assert len(result.gates) <= 30
+    airport = shapely.Point(-8.670, 41.237)
+    terminal = min(
+        (n for n, g in result.gates.items() if g.distance(airport) < 0.002), key=lambda n: result.gates[n].area
+    )
+    assert result.gates[terminal].area < 0.01**2
+    routes_there = Counter(each.source for each in result.classes if each.target == terminal and not each.rare)
+    assert max(routes_there.values()) >= 2
+
+    result.save_domain(tmp_path / "found.geojson")
+    again = ray_hodge.classify(tmp_path / "found.geojson", taxis, engine="local")
+    assert [(t.track, t.class_id) for t in again.trips] == [(t.track, t.class_id) for t in result.trips]
+
+
+@pytest.mark.parametrize(("name", "least"), [("cross", 0.9), ("casia", 0.65)])
+def test_labelled_sets(name, least):
+    tracks, truth = labelled_set(needs.shared_folder() / "data" / "labelled", name)
+    assert score(ray_hodge.routes(tracks, engine="local"), truth) >= least
 
 
 BETTI = {"knot1": 2, "torus_quad": 2, "eight": 4, "elephant": 6, "holes": 6, "elephant-with-holes": 111, "sphere": 0}
