@@ -123,7 +123,9 @@ def apply_rule(ends: Ends, path: Path, crossings: Crossings, before: States, end
     most_rows = len(crossings.segment) + 2 * len(states) + len(path.zones)
     legs = np.empty(most_rows, LEG)
     visits = np.empty((most_rows, 2), np.int64)
-    leg_count, visit_count = run_rule(states, ends, path, crossings, endings, legs, visits)
+    counts = np.zeros(2, np.int64)
+    run_rule(states, ends, path, crossings, endings, (legs, visits, counts))
+    leg_count, visit_count = counts
 
     last_points = path.offsets[1:] - 1
     tail_starts = np.where(states["resting_zone"] != NO_GATE, states["departure_segment"], last_points)

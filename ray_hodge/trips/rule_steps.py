@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.base.kernels import compiled
+from ray_hodge.base.kernels import compiled_step
 from ray_hodge.domain.frame import FLOORS_APART
 
 NO_GATE = -1
@@ -71,12 +71,10 @@ class Ending(IntEnum):
     ENDED = 2
 
 
-@compiled
-def run_rule(
-    states: Any, ends: Any, path: Any, crossings: Any, endings: Ints, legs: Any, visits: Ints
-) -> tuple[int, int]:
-    """Move each state along its line, and fill in legs and visits. Returns how many there are of each."""
-    counts = np.zeros(2, np.int64)
+@compiled_step
+def run_rule(states: Any, ends: Any, path: Any, crossings: Any, endings: Ints, results: Any) -> None:
+    """Move each state along its line. `results` are arrays to fill in: the legs, the visits, and their two counts."""
+    legs, visits, counts = results
     has_points = len(path.points) > 0
     crossing = 0
     for line in range(len(states)):
@@ -112,10 +110,9 @@ def run_rule(
             _end(mover, ends, path, last_point, found)
         else:
             _pause(mover, ends, path, last_point, endings[line] == Ending.PRESUMED.value, found)
-    return counts[0], counts[1]
 
 
-@compiled
+@compiled_step
 def _begin(mover: Any, path: Any, line: int) -> None:
     """Take a mover's first point. If that is in a zone, the mover has stopped there."""
     point = path.offsets[line]
@@ -125,7 +122,7 @@ def _begin(mover: Any, path: Any, line: int) -> None:
         _rest(mover, path, path.zones[point], point)
 
 
-@compiled
+@compiled_step
 def _end(mover: Any, ends: Any, path: Any, last_point: int, found: Any) -> None:
     """Take the word that a track has ended, which turns an arrival into a stop."""
     if mover["resting_zone"] != NO_GATE:
@@ -134,7 +131,7 @@ def _end(mover: Any, ends: Any, path: Any, last_point: int, found: Any) -> None:
         _stop(mover, ends, _final_arrival(mover, ends, path, last_point), found)
 
 
-@compiled
+@compiled_step
 def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool, found: Any) -> None:
     """Hand out as much of the leg under way as is certain; and the whole leg too, if it is presumed to have ended."""
     is_arriving = mover["gate"] != NO_GATE
@@ -155,7 +152,7 @@ def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool
 # Gates
 
 
-@compiled
+@compiled_step
 def _stop_if_stayed(mover: Any, ends: Any, time: float, found: Any) -> None:
     """Stop a mover that is arriving at a gate, if it has stayed long enough by the time of its next point.
 
@@ -166,7 +163,7 @@ def _stop_if_stayed(mover: Any, ends: Any, time: float, found: Any) -> None:
         _stop(mover, ends, mover["arrival_segment"], found)
 
 
-@compiled
+@compiled_step
 def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None:
     mover["is_in_gate"] = True
     _arrive(mover, gate, segment, share, path.times[segment + 1])
@@ -175,7 +172,7 @@ def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None
         mover["reach"] = max(mover["reach"], _distance(mover["spot"], mover["origin"]))
 
 
-@compiled
+@compiled_step
 def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, found: Any) -> None:
     """Leave a gate: on the same leg if the mover has only passed it, and else on a new one."""
     mover["is_in_gate"] = False
@@ -188,7 +185,7 @@ def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, found: 
 # Zones
 
 
-@compiled
+@compiled_step
 def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, found: Any) -> None:
     """Take a step that begins outside every gate: it may complete a stop, end one, or leave a spot behind."""
     point = segment + 1
@@ -217,7 +214,7 @@ def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: 
         mover["interval"] = seconds
 
 
-@compiled
+@compiled_step
 def _leave_rest(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, found: Any) -> None:
     """Begin a leg where the mover last stood; or where it is next heard, if its logger slept through the start."""
     zone = mover["resting_zone"]
@@ -229,7 +226,7 @@ def _leave_rest(mover: Any, ends: Any, path: Any, segment: int, enters_gate: boo
     _depart(mover, path, zone, segment + 1 if has_slept else mover["departure_segment"], 0.0, found)
 
 
-@compiled
+@compiled_step
 def _has_stopped(mover: Any, path: Any, segment: int, is_near: bool, distance: float, min_stop: float) -> bool:
     """Whether the next point shows that a mover has stopped at its spot.
 
@@ -251,7 +248,7 @@ def _has_stopped(mover: Any, path: Any, segment: int, is_near: bool, distance: f
     return has_stood_frozen and not (has_carried_on and has_leapt)
 
 
-@compiled
+@compiled_step
 def _reach_point(mover: Any, path: Any, point: int) -> None:
     """Finish a step. A mover that is moving in a zone is now arriving at this point."""
     if mover["is_in_gate"]:
@@ -264,7 +261,7 @@ def _reach_point(mover: Any, path: Any, point: int) -> None:
         mover["is_frozen"] = True
 
 
-@compiled
+@compiled_step
 def _rest(mover: Any, path: Any, zone: int, point: int) -> None:
     mover["resting_zone"] = zone
     mover["departure_segment"] = point
@@ -272,7 +269,7 @@ def _rest(mover: Any, path: Any, zone: int, point: int) -> None:
     _copy_point(path, point, 0.0, mover["spot"])
 
 
-@compiled
+@compiled_step
 def _arrival_at(mover: Any, path: Any, last_point: int) -> int:
     """The point at which a mover came to stand: the first of its arrival after which it gets no nearer to its last."""
     point = mover["arrival_segment"]
@@ -282,13 +279,13 @@ def _arrival_at(mover: Any, path: Any, last_point: int) -> int:
     return point
 
 
-@compiled
+@compiled_step
 def _final_arrival(mover: Any, ends: Any, path: Any, last_point: int) -> int:
     """The segment at which an arriving mover's leg ends, if its track ends at this point."""
     return _arrival_at(mover, path, last_point) if ends.is_zone[mover["gate"]] else mover["arrival_segment"]
 
 
-@compiled
+@compiled_step
 def _note_speed(mover: Any, distance: float, seconds: float) -> None:
     if seconds > 0 and distance < FLOORS_APART / 2:
         speed = distance / seconds
@@ -298,7 +295,7 @@ def _note_speed(mover: Any, distance: float, seconds: float) -> None:
 # The changes of phase
 
 
-@compiled
+@compiled_step
 def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, found: Any) -> None:
     _add_visit(gate, found)
     mover["source"] = gate
@@ -310,7 +307,7 @@ def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, found:
         _copy_point(path, segment, share, mover["origin"])
 
 
-@compiled
+@compiled_step
 def _arrive(mover: Any, gate: int, segment: int, share: float, time: float) -> None:
     mover["gate"] = gate
     mover["arrival_segment"] = segment
@@ -319,14 +316,14 @@ def _arrive(mover: Any, gate: int, segment: int, share: float, time: float) -> N
     mover["is_presumed"] = False
 
 
-@compiled
+@compiled_step
 def _drive_on(mover: Any) -> None:
     """End an arrival that was no stop."""
     mover["gate"] = NO_GATE
     mover["is_presumed"] = False
 
 
-@compiled
+@compiled_step
 def _stop(mover: Any, ends: Any, segment: int, found: Any) -> None:
     """Turn an arrival into a stop, which ends the leg under way at some segment."""
     _add_visit(mover["gate"], found)
@@ -339,7 +336,7 @@ def _stop(mover: Any, ends: Any, segment: int, found: Any) -> None:
 # Results and geometry
 
 
-@compiled
+@compiled_step
 def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_presumed: bool, found: Any) -> None:
     """Add the leg under way, if there is one, up to a place along the line. A mere shuffle in a zone is left out."""
     source = mover["source"]
@@ -366,7 +363,7 @@ def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_
     leg["has_gone_far"] = has_gone_far
 
 
-@compiled
+@compiled_step
 def _add_visit(gate: int, found: Any) -> None:
     """Note that the line is at a gate, unless that is what was noted last."""
     line, _, visits, counts = found
@@ -377,7 +374,7 @@ def _add_visit(gate: int, found: Any) -> None:
         counts[1] += 1
 
 
-@compiled
+@compiled_step
 def _copy_point(path: Any, segment: int, share: float, point: Floats) -> None:
     for axis in range(3):
         point[axis] = path.points[segment, axis]
@@ -385,6 +382,6 @@ def _copy_point(path: Any, segment: int, share: float, point: Floats) -> None:
             point[axis] += share * (path.points[segment + 1, axis] - path.points[segment, axis])
 
 
-@compiled
+@compiled_step
 def _distance(first: Floats, second: Floats) -> float:
     return math.sqrt((first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2 + (first[2] - second[2]) ** 2)
