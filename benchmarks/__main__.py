@@ -2,12 +2,14 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import basis, classify, clients, commands, live, messages, page, routes, straying
+from benchmarks import basis, changes, classify, clients, commands, live, messages, page, routes, straying, unusual
 
 BENCHMARKS = {
     "routes": routes.scores,
     "public-routes": routes.public_scores,
     "more-tracks": routes.growth,
+    "unusual": unusual.scores,
+    "changes": changes.rates,
     "straying": straying.table,
     "basis": basis.large,
     "small-basis": basis.small,

@@ -37,11 +37,15 @@ def public_scores(folder, tiny):
     """The same on public sets with their publishers' labels, if RAY_HODGE_SHARED has them."""
     from benchmarks.peers import distances
 
-    labelled = Path(os.environ.get("RAY_HODGE_SHARED", ""), "data", "labelled")
-    if not (tiny or labelled.is_dir()):
-        raise SystemExit("public-routes needs RAY_HODGE_SHARED, the folder with the public data")
-    sets = {name: labelled_set(labelled, name) for name in ([] if tiny else ["cross", "casia"])}
+    sets = {name: labelled_set(public_folder() / "labelled", name) for name in ([] if tiny else ["cross", "casia"])}
     return Found([_HEADINGS, *(_scored(f"`{name}`", *each, [distances.dtw]) for name, each in sets.items())])
+
+
+def public_folder():
+    folder = Path(os.environ.get("RAY_HODGE_SHARED", ""), "data")
+    if not folder.is_dir():
+        raise SystemExit("this benchmark needs RAY_HODGE_SHARED, the folder with the public data")
+    return folder
 
 
 def labelled_set(folder, name):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ray_hodge.api import pipeline
 from ray_hodge.api.decomposition import Decomposition
+from ray_hodge.api.inputs.calendar import Time
 from ray_hodge.api.inputs.domains import open_domain, open_network
 from ray_hodge.api.inputs.options import checked
 from ray_hodge.api.inputs.shapes import Given, PathLike
@@ -25,14 +26,16 @@ from ray_hodge.topology.cover import DoubleCover, cover_of
 def routes(
     tracks: Given,
     *,
-    map: Given | None = None,
+    map: Given | Result | None = None,
     detail: int | Literal["all"] | None = None,
     gates: Given | None = None,
     zones: Given | None = None,
     stop: float | str | timedelta | None = None,
     add_gate: Given | None = None,
+    names: Given | None = None,
     landmark: Given | None = None,
     carry: Sequence[str] | None = None,
+    split: Time | Sequence[Time] | None = None,
     max_speed: float | str | None = None,
     max_gap: float | str | timedelta | None = None,
     max_error: float | None = None,
@@ -89,7 +92,7 @@ def routes(
 
 @public
 def classify(
-    domain: Given,
+    domain: Given | Result,
     tracks: Given,
     *,
     gates: Given | None = None,
@@ -109,6 +112,7 @@ def classify(
     ends: Literal["gates", "nodes"] | None = None,
     mu: float | None = None,
     carry: Sequence[str] | None = None,
+    split: Time | Sequence[Time] | None = None,
     track_column: str | None = None,
     time_column: str | None = None,
     interval: float | str | timedelta | None = None,
@@ -145,7 +149,7 @@ def classify(
 
     Args:
         domain: The obstacles: a file, GeoJSON, a GeoDataFrame, or shapes by name. Or a mesh, a sensor
-            network, a stored network's folder, or "ray:NAME".
+            network, a stored network's folder, "ray:NAME", or an earlier `Result`.
         tracks: A file or several; a pandas, polars, GeoPandas or MovingPandas frame; or tracks by
             name, each a LineString or rows of x, y and perhaps seconds.
 
@@ -168,7 +172,7 @@ def classify(
 
 @public
 def build(
-    domain: Given,
+    domain: Given | Result,
     *,
     gates: Given | None = None,
     zones: Given | None = None,

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
+from ray_hodge.analysis.summary import UNDIVIDED, Calendar
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges, node_ids
 from ray_hodge.api.detached import thin_form
+from ray_hodge.api.inputs.calendar import Time, calendar_of, note_empty_periods
 from ray_hodge.api.inputs.options import checked, rules_of
 from ray_hodge.api.inputs.prepare import about_tracks, layout_of
 from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved, with_saved_limits
@@ -104,6 +106,7 @@ class Network:
         ends: Literal["gates", "nodes"] | None = None,
         mu: float | None = None,
         carry: Sequence[str] | None = None,
+        split: Time | Sequence[Time] | None = None,
         track_column: str | None = None,
         time_column: str | None = None,
         interval: float | str | timedelta | None = None,
@@ -132,7 +135,9 @@ class Network:
             >>> network.classify({"ferry": [(0, 0), (10, 8), (20, 0)]}, by="homotopy").trips[0].word
             [('Isle', -1)]
         """
-        rules = rules_of(options := checked(locals()))
+        options = checked(locals())
+        rules = rules_of(options)
+        calendar = calendar_of(options)
         with keeping_notes() as notes:
             check_rules(rules, self._layout)
             layout, read = self._layout, as_tracks(tracks, read_context_for(self._solved, options))
@@ -141,7 +146,9 @@ class Network:
             read, rules = cleaned_as_saved(read, rules, layout.source.cleaning, options)
             on_domain = placed(layout, read, rules.limits)
             del read
-            return Result(self._classify(on_domain, rules, find_gates=True, notes=notes, layout=layout))
+            return Result(
+                self._classify(on_domain, rules, find_gates=True, calendar=calendar, notes=notes, layout=layout)
+            )
 
     @public
     def stream(
@@ -275,7 +282,13 @@ class Network:
         return placed(self._layout, as_tracks(tracks, context))
 
     def _classify(
-        self, tracks: Tracks, rules: Rules, find_gates: bool, notes: Sequence[str] = (), layout: Layout | None = None
+        self,
+        tracks: Tracks,
+        rules: Rules,
+        find_gates: bool,
+        calendar: Calendar = UNDIVIDED,
+        notes: Sequence[str] = (),
+        layout: Layout | None = None,
     ) -> Findings:
         """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile."""
         layout = layout or self._layout
@@ -287,7 +300,8 @@ class Network:
         with self._regions.client(self._solved) as client:
             log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
             batch = find_trips(client, classifier, tracks)
-        return findings_of(classifier, tracks, batch, [*self._notes, *notes])
+        note_empty_periods(calendar, batch.trips)
+        return findings_of(classifier, tracks, batch, calendar, [*self._notes, *notes])
 
     def _let_go_of_mesh(self) -> None:
         """Leave the mesh and the weights to the regions, if they run elsewhere. What needs those then fails."""

@@ -7,6 +7,7 @@ from typing import Any
 
 from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges
+from ray_hodge.api.inputs.calendar import calendar_of
 from ray_hodge.api.inputs.domains import open_domain
 from ray_hodge.api.inputs.ends import END_OPTIONS
 from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of
@@ -23,13 +24,16 @@ from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.trips.classes import check_rules
 
 
-def classify(domain: Given, tracks: Given, options: Options, check: Callable[[Layout], None] | None = None) -> Result:
+def classify(
+    domain: Given | Result, tracks: Given, options: Options, check: Callable[[Layout], None] | None = None
+) -> Result:
     """Classify tracks on a network that ends with the call. `check` may refuse the layout before a region starts."""
     with (
         keeping_notes() as notes,
         warming_up(options, domain, tracks),
     ):
         rules = rules_of(options)
+        calendar = calendar_of(options)
         if rules.ends == "nodes":
             refuse(options, END_OPTIONS, "--ends nodes")
         opened, engine = _open(domain, options)
@@ -44,7 +48,8 @@ def classify(domain: Given, tracks: Given, options: Options, check: Callable[[La
         on_domain = placed(layout, read, rules.limits)
         del read
         with Network(prepared, engine) as network:
-            return Result(network._classify(on_domain, rules, find_gates=not isinstance(opened, Layer), notes=notes))
+            find_gates = not isinstance(opened, Layer)
+            return Result(network._classify(on_domain, rules, find_gates, calendar, notes))
 
 
 def network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:

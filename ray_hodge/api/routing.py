@@ -6,9 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from ray_hodge.api.inputs.calendar import calendar_of
 from ray_hodge.api.inputs.domains import FILE_OPTIONS, open_domain
 from ray_hodge.api.inputs.ends import with_stop
-from ray_hodge.api.inputs.landmarks import placed_by_user
+from ray_hodge.api.inputs.landmarks import as_named_places, placed_by_user
 from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of, seconds_of
 from ray_hodge.api.inputs.prepare import meshed, shaped
 from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
@@ -26,12 +27,14 @@ from ray_hodge.discovery.ends import found_ends, with_min_stops
 from ray_hodge.discovery.holes import LEAST_SIDE
 from ray_hodge.discovery.journeys import Journeys, journeys_of
 from ray_hodge.discovery.landmarks import FoundDomain
+from ray_hodge.discovery.naming import Gazetteer
 from ray_hodge.discovery.ranking import Detail
 from ray_hodge.domain.features import Layer
 from ray_hodge.domain.frame import polar_system
 from ray_hodge.domain.layout import DEFAULT_FORMS, Layout
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.planning import furnished, make_plan
+from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.formats.tracks.quality import accuracy_of, without_inaccurate
 from ray_hodge.report.findings import Findings, Level
 from ray_hodge.trips.classes import Rules
@@ -53,11 +56,13 @@ class _Discovery:
 def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None] | None = None) -> Result:
     """Find routes on a network that ends with the call. `check` may refuse the layout before a region starts."""
     detail = options.get("detail")
+    calendar = calendar_of(options)
     with keeping_notes() as notes, warming_up(options, tracks, *filter(is_path, [options.get("map")])):
         opened = _open_map(options)
+        names = as_named_places(options["names"], options) if "names" in options else None
         read, max_error = _read(tracks, opened, options)
         source, frame = shaped(_suited_to_pole(opened, read, options), is_path(options.get("map")), options, read)
-        discovery = _discover(source, make_plan(source, frame), read, max_error, options)
+        discovery = _discover(source, make_plan(source, frame), read, max_error, names, options)
         found = discovery.domain
 
         # The regions get the landmarks of every level, in the very frame that the saved domain will have.
@@ -72,7 +77,7 @@ def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None]
         if check:
             check(layout)
         with Network(layout, engine_of(options)) as network:
-            findings = network._classify(placed, discovery.rules, find_gates=False, notes=notes)
+            findings = network._classify(placed, discovery.rules, find_gates=False, calendar=calendar, notes=notes)
 
     @cache
     def at(level: Detail) -> Findings:
@@ -90,6 +95,9 @@ def _open_map(options: Options) -> Layer:
         refuse(options, FILE_OPTIONS[:4], "routes without --map")
         return Layer("the tracks' domain", [])
     opened = open_domain(options["map"], options)
+    opened = (
+        opened.layout.source if isinstance(options["map"], Result) and isinstance(opened, SolvedNetwork) else opened
+    )
     if not isinstance(opened, Layer) or opened.floors[1:]:
         raise InputError("--map takes the obstacles of one floor. For a building, a mesh or a network, use classify.")
     return replace(opened, features=[replace(feature, floors=()) for feature in opened.features])
@@ -114,7 +122,10 @@ def _suited_to_pole(opened: Layer, read: Tracks, options: Options) -> Layer:
     return replace(opened, crs=crs)
 
 
-def _discover(source: Layer, plan: Plan, read: Tracks, max_error: float | None, options: Options) -> _Discovery:
+def _discover(
+    source: Layer, plan: Plan, read: Tracks, max_error: float | None, names: Layer | None, options: Options
+) -> _Discovery:
+    gazetteer = Gazetteer(names, plan.frame)
     _, rules = cleaned_as_saved(read, rules_of(options), source.cleaning, options)
     cleaned = cleaned_as_needed(plan, placed_on(plan, read, rules.limits), rules.limits)
     cleaning = cleaning_of(cleaned.limits, max_error)
@@ -125,17 +136,20 @@ def _discover(source: Layer, plan: Plan, read: Tracks, max_error: float | None, 
     journeys = journeys_of(tracks.lines, tracks.times, plan.frame.metres_per_unit, stop_seconds)
     has_given_ends = any(not gate.where.startswith("add_gate") for gate in source.having("gate"))
     if not has_given_ends:
-        source = with_stop(_with_found_ends(source, plan, tracks, journeys, options), options)
+        source = with_stop(_with_found_ends(source, plan, tracks, journeys, gazetteer, options), options)
     if any(cleaning):
         features = [replace(each, cleaning=cleaning) if each.role == "gate" else each for each in source.features]
         source = replace(source, features=features)
 
-    found = FoundDomain(source, furnished(plan, source), tracks, placed_by_user(source))
+    found = FoundDomain(source, furnished(plan, source), tracks, placed_by_user(source), gazetteer)
+    gazetteer.tell_of_use()
     log.info(f"Found {counted(len(_landmarks(found, options.get('detail'))), 'landmark')} to tell routes apart")
     return _Discovery(found, replace(rules, limits=cleaned.limits), Coverage(tracks, journeys), has_given_ends)
 
 
-def _with_found_ends(source: Layer, plan: Plan, tracks: Tracks, journeys: Journeys, options: Options) -> Layer:
+def _with_found_ends(
+    source: Layer, plan: Plan, tracks: Tracks, journeys: Journeys, gazetteer: Gazetteer, options: Options
+) -> Layer:
     """Find gates and zones, beside any gates of --add-gate."""
     added = with_min_stops(source.having("gate"), plan, tracks, journeys)
     found = found_ends(plan.with_gates(added), tracks, journeys, finds_turnarounds="stop" not in options)
@@ -144,7 +158,7 @@ def _with_found_ends(source: Layer, plan: Plan, tracks: Tracks, journeys: Journe
     stop = "" if tracks.audit.untimed else f". A stop lasts {journeys.rule.seconds:g} s or more (--stop)"
     log.info(f"Found {listed(counts) or 'no places'} where tracks start, stop and end{stop}")
     others = [feature for feature in source.features if feature.role != "gate"]
-    return replace(source, features=[*others, *added, *found])
+    return replace(source, features=[*others, *added, *gazetteer.lent_to_ends(found, plan, added)])
 
 
 def _landmarks(found: FoundDomain, detail: Detail) -> list[str]:

@@ -37,6 +37,13 @@ OPTIONS = {
         "N|all",
         "Landmarks for each pair of places: from 1, the biggest choice, to all. Default: the main choices.",
     ),
+    "names": Option(
+        _ROUTES,
+        Path,
+        "FILE",
+        "A layer or a table of named places. Found gates, zones and holes take the names of those at or near them.",
+        "Named places: a file, a frame, or points or shapes by name. What is found takes the names at or near it.",
+    ),
     "gates": Option(
         _DOMAIN,
         Path,
@@ -123,7 +130,12 @@ OPTIONS = {
     "dates": Option(
         _TRACKS, Literal["day-first", "month-first", "year-first"], "", "The order in dates such as 03/04/2020."
     ),
-    "timezone": Option(_TRACKS, str, "NAME", "The zone of times with no offset, such as Europe/Oslo. Default: UTC."),
+    "timezone": Option(
+        _TRACKS,
+        str,
+        "NAME",
+        "The zone of times with no offset, and of hours in results: Europe/Oslo, say. Default: UTC.",
+    ),
     "sheet": Option(_TRACKS, str, "NAME", "The sheet of a workbook, or the layer of a GeoPackage."),
     "encoding": Option(_TRACKS, str, "NAME", "The encoding of text that is not Unicode, such as cp1251."),
     "range": Option(_SENSORS, float, "METRES", "Sensors within so many metres are linked."),
@@ -154,6 +166,13 @@ OPTIONS = {
         _CLASSES, Literal["homology", "homotopy"], "", "Homotopy minds the order of turns too. Default: homology."
     ),
     "ends": Option(_CLASSES, Literal["gates", "nodes"], "", "With nodes, a whole track is one trip. Default: gates."),
+    "split": Option(
+        _CLASSES,
+        list[str],
+        "TIME",
+        "Compare the trips that start before and after this time, such as 2024-03-01. Repeat it for more periods.",
+        "A time or several, to compare the trips that start before and after each: text, datetimes or dates.",
+    ),
     "mu": Option(_CLASSES, float, "X", "The threshold for real-valued forms. Default: from the measured error."),
     "max_speed": Option(_TRACKS, str, "SPEED", "Drop a fix that is reached faster: m/s, or such as 40kn or 120km/h."),
     "max_gap": Option(
@@ -205,9 +224,10 @@ MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RU
 ENDS = "gates", "gate", "zones", "zone", "stop"
 BUILDING = *ENDS, "landmark", "landmarks", "forms", "basis", *MESHING
 STREAMING = "by", *CLEANING, "max_error", "reorder", "backfill", "expire", "keep", "adopt", "max_targets", "expect"
-TRIP_RULES = "by", "ends", "mu", "carry", *READING, *CLEANING
+TRIP_RULES = "by", "ends", "mu", "carry", "split", *READING, *CLEANING
 CLASSIFYING = *TRIP_RULES, *BUILDING
-ROUTING = "map", "detail", *ENDS, "add_gate", "landmark", "carry", *SHAPING, *READING, *CLEANING, *RUNNING
+FINDING = "map", "detail", "names", "add_gate"
+ROUTING = *FINDING, *ENDS, "landmark", "carry", "split", *SHAPING, *READING, *CLEANING, *RUNNING
 
 
 def flag(name: str) -> str:

@@ -115,13 +115,13 @@ def trips(
 ) -> None:
     """Write a server's trips to a file, as they are now known. The server may be running."""
     from ray_hodge.domain.frame import LOCAL, Frame
-    from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, TRIP_SUFFIXES, write_trips
+    from ray_hodge.formats.results.trip_files import RECORD_SUFFIXES, TRIP_SUFFIXES, write_trips
     from ray_hodge.formats.writing import check_file_writable
     from ray_hodge.journal.export import stored_trips
 
     check_file_writable(output, *TRIP_SUFFIXES)
     found, frame = stored_trips(state)
-    if not frame and output.suffix.lower() not in CLASS_SUFFIXES:
+    if not frame and output.suffix.lower() not in RECORD_SUFFIXES:
         log.warning("the state does not say which coordinates its lines are in. It does once it has been served again")
     write_trips(output, found, frame or Frame(LOCAL, guessed=True))
     print(f"Wrote {counted(len(found), 'trip')} to {printable(str(output))}")

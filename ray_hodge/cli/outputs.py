@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ray_hodge.report.pictures.choice import Picture
 
 PANEL = "Outputs"
-_INPUTS = "map", "area", "edges", "gates", "zones", "landmark"  # the options that may name files
+_INPUTS = "map", "area", "edges", "gates", "zones", "landmark", "names"  # the options that may name files
 
 
 def _flag(placeholder: str | None, text: str, *names: str) -> Any:
@@ -40,11 +40,19 @@ class Outputs:
     ] = None
     picture: Annotated[
         list[str] | None,
-        _flag("[KIND=]FILE", "A .png or .svg of classes (the default), traffic, regions or form:LANDMARK. Repeatable."),
+        _flag(
+            "[KIND=]FILE",
+            "A .png or .svg of classes (the default), pair:SOURCE,TARGET, traffic, regions or form:LANDMARK.",
+        ),
     ] = None
-    save_classes: Annotated[Path | None, _flag("FILE", "The table of classes, as .csv or .jsonl.")] = None
+    save_classes: Annotated[
+        Path | None, _flag("FILE", "The classes, as .csv or .jsonl; or routes, gates, landmarks and flows as .gpkg.")
+    ] = None
+    save_tracks: Annotated[Path | None, _flag("FILE", "The totals of each track, as .csv or .jsonl.")] = None
     save_gates: Annotated[Path | None, _flag("FILE", "The gates used or found, as .geojson.")] = None
-    full_table: Annotated[bool, _flag(None, "Print every class of every pair of gates.", "--full-table")] = False
+    full_table: Annotated[
+        bool, _flag(None, "Print every class, and the durations, places, sides and unusual trips.", "--full-table")
+    ] = False
     domain: Path | None = None
 
     @property
@@ -54,7 +62,7 @@ class Outputs:
     def check(self, inputs: Sequence[Path], options: Mapping[str, Any]) -> None:
         """Refuse names that cannot be written, or that are inputs, or that are given twice."""
         from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
-        from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, TRIP_SUFFIXES
+        from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES, TRIP_SUFFIXES
         from ray_hodge.report.page import REPORT_SUFFIXES
         from ray_hodge.report.pictures.choice import PICTURE_SUFFIXES
 
@@ -63,6 +71,7 @@ class Outputs:
         wanted: list[tuple[Path | None, tuple[str, ...]]] = [
             (self.report, REPORT_SUFFIXES),
             (self.save_classes, CLASS_SUFFIXES),
+            (self.save_tracks, RECORD_SUFFIXES),
             *((path, GEOJSON_SUFFIXES) for path in (self.save_gates, self.domain)),
             *((path, TRIP_SUFFIXES) for path in self.output or []),
             *((picture.path, PICTURE_SUFFIXES) for picture in self._pictures),
@@ -97,13 +106,16 @@ class Outputs:
         if self.save_classes:
             result.save_classes(self.save_classes)
             log.info(f"Wrote {counted(len(result.classes), 'class')} to {self.save_classes}")
+        if self.save_tracks:
+            result.save_tracks(self.save_tracks)
+            log.info(f"Wrote the totals of each track to {self.save_tracks}")
         if self.report:
             result.save_report(self.report, title, self.tiles)
             log.info(f"Wrote the report to {self.report}")
+        print(result.table(self.full_table))  # before the pictures, as one of a pair may yet be refused
         for picture in self._pictures:
-            result.save_picture(picture.path, picture.kind, picture.landmark)
+            result._draw(picture)
             log.info(f"Drew the {picture.kind} in {picture.path}")
-        print(result.table(self.full_table))
 
     @property
     def _pictures(self) -> list["Picture"]:

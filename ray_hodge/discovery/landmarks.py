@@ -14,6 +14,7 @@ from ray_hodge.discovery.found import identified, rounded_point
 from ray_hodge.discovery.gates import unused_names
 from ray_hodge.discovery.grid import sides_and_distances
 from ray_hodge.discovery.holes import LEAST_SIDE, Hole, Kind, Partition, holes_between
+from ray_hodge.discovery.naming import Gazetteer
 from ray_hodge.discovery.pairs import PairTraffic, traffic_by_pair
 from ray_hodge.discovery.ranking import Detail, PairLandmarks, Ranking
 from ray_hodge.discovery.sharing import Candidate, shared_holes
@@ -30,10 +31,11 @@ _MISFIT = 0.1  # of the smaller side: the trips that it may part otherwise than 
 class FoundDomain:
     """A plan's places and obstacles with the landmarks that its traffic shows, as a layer at any level of detail."""
 
-    def __init__(self, source: Layer, plan: Plan, tracks: Tracks, fixed: Sequence[str]) -> None:
+    def __init__(self, source: Layer, plan: Plan, tracks: Tracks, fixed: Sequence[str], gazetteer: Gazetteer) -> None:
         """Find the landmarks. Those named in `fixed` count whatever is found."""
         self._source = source
         self._plan = plan
+        self._gazetteer = gazetteer
         self._names = short_names(plan.names, {str(feature.name) for feature in source.features})
         self._fixed = [number for number, name in enumerate(plan.names) if set(fixed) & {name, *name.split("+")}]
         self._tree = shapely.STRtree(plan.solids)
@@ -141,7 +143,9 @@ class FoundDomain:
         """The name of a candidate's obstacle, or a new one for its point."""
         if candidate.obstacle is not None:
             return self._names[candidate.obstacle]
-        (name,) = unused_names("hole", 1, {*self._points, *self._names})
+        taken = {*self._points, *self._names}
+        name = self._gazetteer.name_of_hole(candidate.point, candidate.radius, taken)
+        name = name or unused_names("hole", 1, taken)[0]
         self._points[name] = candidate
         return name
 

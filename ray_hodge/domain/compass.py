@@ -6,7 +6,7 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, convert
 
-_POINTS = "east", "north", "west", "south"
+POINTS = "east", "north", "west", "south"  # counter-clockwise
 
 
 class Compass:
@@ -29,6 +29,10 @@ class Compass:
         """Whether a counter-clockwise turn in the plane is a clockwise one on the ground."""
         return bool(np.linalg.det(self._to_ground) < 0)
 
+    def angles_of(self, directions: Floats) -> Floats:
+        """The angles of directions on the ground, counter-clockwise from east."""
+        east, north = (directions @ self._to_ground).T
+        return np.asarray(np.arctan2(north, east))
+
     def name_of(self, direction: Floats) -> str:
-        east, north = direction @ self._to_ground
-        return _POINTS[int(np.floor(np.arctan2(north, east) / (np.pi / 2) + 0.5)) % 4]
+        return POINTS[int(np.floor(self.angles_of(direction) / (np.pi / 2) + 0.5)) % 4]

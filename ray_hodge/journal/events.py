@@ -7,10 +7,11 @@ from datetime import datetime
 from typing import Any
 
 from ray_hodge.journal.tables import Database, Tables, damaged
-from ray_hodge.region.homes.events import ALERT_KINDS, TRIP_KINDS, Event
+from ray_hodge.region.homes.events import ALERT_KINDS, ANY_ALERT_KINDS, TRIP_KINDS, Event
 from ray_hodge.region.homes.requests import ListClasses, Read
 
 KEYS = "class", "track", "source", "target", "time", "uncertain", "checksum"  # the columns that follow from an event
+IS_ALERT = f"kind IN {tuple(ANY_ALERT_KINDS)}"  # a query that has this very text can use the index of alerts
 _OWN = "kind", "record", "line", "about", "stands", "map"
 _TESTS = {"since": "time >=", "until": "time <"} | {key: f"{key} =" for key in (*KEYS[:4], "stands")}
 _CLASS_FIELDS = "class", "source", "target", "label", "count", "uncertain", "off_route"
@@ -117,6 +118,7 @@ def read_events(database: Database, read: Read) -> list[list[Any]]:
     tests = {f"{_TESTS[name]} ?": value for name, value in read.filters.items()}
     tests |= {} if read.after is None else {"number > ?": read.after}
     kinds = [f"kind IN ({', '.join('?' * len(read.kinds))})"] if read.kinds else []
+    kinds += [IS_ALERT] if read.kinds and set(read.kinds) <= set(ANY_ALERT_KINDS) else []
     order = "DESC" if read.after is None else "ASC"
     chosen = f"SELECT number FROM events WHERE {' AND '.join(['true', *tests, *kinds])} ORDER BY number {order} LIMIT ?"
     statement = f"SELECT number, checksum, {', '.join(_OWN)} FROM events WHERE number IN ({chosen}) ORDER BY number"

@@ -2,7 +2,7 @@
 
 import time
 
-from ray_hodge.journal.events import KEYS, keys_of
+from ray_hodge.journal.events import IS_ALERT, KEYS, keys_of
 from ray_hodge.journal.tables import Database, damaged
 from ray_hodge.region.homes.events import Event
 
@@ -45,13 +45,14 @@ CREATE INDEX segments_by_age ON segments (number, stored, size);
 CREATE INDEX late_by_age ON late (stored);
 CREATE INDEX retired_by_age ON retired (stored)
 """
-_TO_FORMAT_3 = """
+_TO_FORMAT_3 = f"""
 CREATE TABLE layouts (number INTEGER NOT NULL, columns TEXT NOT NULL, PRIMARY KEY (number));
 CREATE TABLE movers (track TEXT PRIMARY KEY, layout INTEGER NOT NULL, checksum INTEGER NOT NULL, data BLOB NOT NULL);
 CREATE TABLE checkpoints (track TEXT NOT NULL, time REAL NOT NULL, summed_count INTEGER NOT NULL,
                           segment INTEGER NOT NULL, stored REAL NOT NULL, layout INTEGER NOT NULL,
                           checksum INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (track, time));
 CREATE INDEX checkpoints_by_age ON checkpoints (stored);
+CREATE INDEX alerts_in_order ON events (number) WHERE {IS_ALERT};
 UPDATE counts SET amount = 3 WHERE name = 'format'
 """
 VERSION = 3

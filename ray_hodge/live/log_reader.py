@@ -30,6 +30,15 @@ class Page:
     after: str
 
 
+@dataclass(frozen=True)
+class Standing:
+    """An event that is still what is known."""
+
+    id: str  # within its state
+    event: Event
+    is_new: bool  # whether it is after the reader's cursor
+
+
 class LogReader:
     def __init__(self, gateway: Gateway) -> None:
         self._gateway, self._links, self._state = gateway, gateway.links, gateway.state
@@ -69,12 +78,17 @@ class LogReader:
         numbers = cursor_numbers(self._state, after)
         return any(link.status.last_event > number for link, number in zip(self._links, numbers, strict=True))
 
-    async def latest(self, most: int, filters: dict[str, Any]) -> Page:
-        """The last events that stand."""
-        replies = await best_effort_read(
-            self._links, Read(None, math.ceil(most / len(self._links)), None, filters | {"stands": 1})
-        )
-        return self._page([link.status.last_event for link in self._links], _to_the_end(replies, math.inf))
+    async def standing(
+        self, kinds: list[str], most: int, filters: dict[str, Any], after: str
+    ) -> tuple[list[Standing], str]:
+        """The last events that stand, in the homes that answer at once; and a cursor that is after them."""
+        numbers = cursor_numbers(self._state, after)
+        read = Read(None, math.ceil(most / len(self._links)), kinds, filters | {"stands": 1})
+        found = []
+        for home, (last, rows) in (await best_effort_read(self._links, read)).items():
+            found += [Standing(f"{home}-{number}", event, number > numbers[home]) for number, event in rows]
+            numbers[home] = last
+        return found, cursor_text(self._state, numbers)
 
     async def end(self) -> str:
         """The cursor after all that has happened."""

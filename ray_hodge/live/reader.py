@@ -73,9 +73,9 @@ class Reader:
         await best_effort_read(self._links, None)
         return self._status()
 
-    async def survey(self, most: int) -> dict[str, Any]:
-        """The status, the targets that were heard last, and the totals of the classes."""
-        homes = (await best_effort_read(self._links, Survey(math.ceil(most / len(self._links))))).values()
+    async def survey(self, most: int, find: str) -> dict[str, Any]:
+        """The status, the targets that stray, were heard last or have some text in their names, and the totals of the classes."""
+        homes = (await best_effort_read(self._links, Survey(math.ceil(most / len(self._links)), find))).values()
         targets, gates = [], [*self._segmenter.end_names, None]
         for each, _ in homes:
             columns = (

@@ -1,6 +1,5 @@
 """What a classification found: all that a table, a report or a picture is made from."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,18 +8,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ray_hodge.analysis.sides import Passings, passings_by_landmark
+from ray_hodge.analysis.summary import Calendar, Summary, pairs_of, summary_of
+from ray_hodge.analysis.totals import TrackTotals, ranked_unusual, totals_by_track
 from ray_hodge.base.arrays import Floats
 from ray_hodge.client.batch import Batch
 from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.report.headlines import Headlines, headlines_of
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.blocks import NOT_ROUND
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.crossings import with_floors
 from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import RouteClass, Trip
-from ray_hodge.trips.summary import Summary, summary_of
 from ray_hodge.trips.tracks import Tracks
 
 MOST_IDLE = 500  # tracks with no trip whose lines are kept
@@ -43,6 +45,8 @@ class Findings:
     idle_lines: Sequence[Floats]  # of an even sample of those tracks
     audit: FixAudit
     bridged: int  # gaps in the tracks
+    calendar: Calendar
+    id_type: str  # as in Tracks
     notes: Sequence[str]
     verdict: Sequence[str] = ()  # of discovery, if it found no routes
     levels: Sequence[Level] = ()  # from coarse to fine, if the landmarks were found
@@ -51,7 +55,7 @@ class Findings:
 
     @cached_property
     def summary(self) -> Summary:
-        return summary_of(self.unlabelled, self.classifier)
+        return summary_of(self.unlabelled, self.classifier, self.calendar)
 
     @property
     def trips(self) -> list[Trip]:
@@ -61,22 +65,53 @@ class Findings:
     def classes(self) -> list[RouteClass]:
         return self.summary.classes
 
-    @property
-    def largest_first(self) -> list[RouteClass]:
-        """The order in which classes get their colours: the main routes first, and of those the real choices."""
-        mains = Counter((each.source, each.target) for each in self.classes if not each.rare)
-        return sorted(self.classes, key=lambda each: (each.rare, mains[each.source, each.target] < 2, -each.count))
+    @cached_property
+    def pairs(self) -> list[list[RouteClass]]:
+        """The classes of each source and target, the busiest first."""
+        return pairs_of(self.classes)
+
+    @cached_property
+    def unusual(self) -> list[Trip]:
+        return ranked_unusual(self.trips)
+
+    @cached_property
+    def track_totals(self) -> list[TrackTotals]:
+        return totals_by_track(self.trips, self.no_trip)
+
+    @cached_property
+    def deciding(self) -> set[int]:
+        """The landmarks that any label names."""
+        return set().union(*self.summary.deciding.values())
+
+    def passings(self, most: int | None = None) -> dict[int, Passings]:
+        """The sides on which trips passed the landmarks, by their numbers. The `most` begin with those that decide."""
+        holes = self.classifier.labeller.wording.holes
+        numbers = [number for number in self.solved.layout.landmark_numbers.tolist() if number < holes]
+        numbers.sort(key=lambda number: number not in self.deciding)
+        return passings_by_landmark(self.trips, self.classifier, numbers[:most])
 
     @cached_property
     def lines_box(self) -> Floats | None:
         """The low and high corner of where most of the trips, and of the tracks without one, go."""
         lines = [*(trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // MOST_IDLE]), *self.idle_lines]
-        return _box(lines, 0.02)
+        return box_of_lines(lines, 0.02) if lines else None
 
     @cached_property
     def busy_box(self) -> Floats | None:
         """The low and high corner of where nine trips in ten go."""
-        return _box([trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // 5000]], 0.05)
+        lines = [trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // 5000]]
+        return box_of_lines(lines, 0.05) if lines else None
+
+    @cached_property
+    def headlines(self) -> Headlines:
+        return headlines_of(self.pairs)
+
+    @property
+    def headline_box(self) -> Floats:
+        """The corners of where the headlines go, and most of the trips. There must be a trip."""
+        headlines = box_of_lines([each.central.line for each in self.headlines.routes], 0)
+        most = box_of_lines([trip.line for trip in self.unlabelled[:: 1 + len(self.unlabelled) // 5000]], 0.2)
+        return np.array([np.minimum(headlines[0], most[0]), np.maximum(headlines[1], most[1])])
 
     def with_trips(self, trips: Sequence[Trip], landmarks: Sequence[str], verdict: Sequence[str]) -> Self:
         """The same tracks with fewer landmarks, by which some round trips may be no trips."""
@@ -93,15 +128,15 @@ class Findings:
         )
 
 
-def _box(lines: Sequence[Floats], share: float) -> Floats | None:
+def box_of_lines(lines: Sequence[Floats], share: float) -> Floats:
     """The box round some lines, but for a share of them on each side."""
-    if not lines:
-        return None
     low, high = (corners[:, :2] for corners in lines_of(lines).boxes())
     return np.array([np.quantile(low, share, 0, method="lower"), np.quantile(high, 1 - share, 0, method="higher")])
 
 
-def findings_of(classifier: Classifier, tracks: Tracks, batch: Batch, notes: Sequence[str]) -> Findings:
+def findings_of(
+    classifier: Classifier, tracks: Tracks, batch: Batch, calendar: Calendar, notes: Sequence[str]
+) -> Findings:
     rows = np.flatnonzero(np.array([name in batch.no_trip for name in tracks.names], bool) & (tracks.lines.sizes > 0))
     idle_lines, segmenter = [], classifier.segmenter
     if len(rows):
@@ -112,4 +147,4 @@ def findings_of(classifier: Classifier, tracks: Tracks, batch: Batch, notes: Seq
             for start, stop in islice(pairwise(lines.offsets.tolist()), 0, None, 1 + (len(lines) - 1) // MOST_IDLE)
         ]
     found = batch.trips, batch.no_trip, idle_lines, batch.audit, batch.bridged
-    return Findings(classifier, classifier.solved, *found, list(dict.fromkeys(notes)))
+    return Findings(classifier, classifier.solved, *found, calendar, tracks.id_type, list(dict.fromkeys(notes)))

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted
+from ray_hodge.base.units import duration_text, length_text
+from ray_hodge.report.answers import brief_sections
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.drawing import draw
 from ray_hodge.report.totals import advice_lines, total_lines
-from ray_hodge.report.units import duration_text, length_text
 from ray_hodge.trips.records import RouteClass
 
 MOST_ROWS = 20
@@ -22,7 +23,8 @@ _NO_MATH = "tex2jax_ignore mathjax_ignore"  # or a name between dollar signs wou
 def notebook_html(findings: Findings) -> str:
     classes = sorted(findings.classes, key=lambda each: each.rare) if findings.classes[MOST_ROWS:] else findings.classes
     rows = [_row("th", (*_TEXTS, *_FIGURES)), *(_row("td", _cells(each)) for each in classes[:MOST_ROWS])]
-    lines = total_lines(findings) + advice_lines(findings)
+    lines = [line for section in brief_sections(findings) for line in (section.heading, *map(" ".join, section.rows))]
+    lines += total_lines(findings) + advice_lines(findings)
     if rest := classes[MOST_ROWS:]:
         lines.insert(0, f"Not shown: {counted(len(rest), 'more class')}. Result.classes has all.")
     table = f"<table>{''.join(rows)}</table>" if classes else ""

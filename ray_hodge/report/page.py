@@ -19,8 +19,18 @@ from ray_hodge.report.tiles import tiles_for
 REPORT_SUFFIXES = ".html", ".htm"
 
 # These draw what they are given, and know of no server.
-_DRAWING_SCRIPTS = ("dom.js", "colours.js", "view.js", "gestures.js", "scene.js", "targets.js", "map.js", "table.js")
-_REPORT_SCRIPTS = ("tiles.js", "shares.js", "report.js")
+_DRAWING_SCRIPTS = (
+    "dom.js",
+    "colours.js",
+    "view.js",
+    "gestures.js",
+    "scene.js",
+    "lines.js",
+    "targets.js",
+    "map.js",
+    "table.js",
+)
+_REPORT_SCRIPTS = ("tiles.js", "level.js", "choices.js", "charts.js", "cards.js", "report.js")
 _OWN_IMAGES = "img-src data:"
 _LIVE_SCRIPTS = ("connection.js", "lists.js", "live.js")
 

@@ -1,5 +1,6 @@
 """The table of classes, as text that fits a terminal."""
 
+import math
 import re
 import shutil
 from collections.abc import Sequence
@@ -8,19 +9,23 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
+from ray_hodge.analysis.summary import main_routes, quickest
 from ray_hodge.base.notes import clipped, counted, printable
 from ray_hodge.base.spelling import respelt
+from ray_hodge.base.units import duration_text, length_text
+from ray_hodge.report.answers import Section, brief_sections, full_sections
 from ray_hodge.report.findings import Findings
+from ray_hodge.report.places import coordinates_text, gates_of
 from ray_hodge.report.totals import advice_lines, total_lines
-from ray_hodge.report.units import duration_text, length_text
 from ray_hodge.trips.records import RouteClass
-from ray_hodge.trips.summary import pairs_of
 
 MOST_CLASSES = 40  # of one pair of gates
 _FEW = 3  # classes are listed, though all are rare
 _MOST_VALUES = 4  # of a carried column
 _NARROWEST, _WIDE, _SHORTEST = 60, 120, 24
+_LEAST_ROOM = 10  # lines for the classes, however long the other answers are
 _LONGEST_TRACK = 24
+_QUICKEST = "*"
 _HEADER = {"trips": "trips", "share": "share", "route": "route", "uncertain": "uncertain", "duration": "duration"}
 _HEADER |= {"length": "length", "class": "class", "typical": "typical"}
 _GLUE = "\ue000"  # in place of the space in a name such as "hole 3", where no line is to break
@@ -29,48 +34,82 @@ Row = dict[str, str]  # cells by column. One with only "heading" spans them all
 
 
 def class_table(findings: Findings, full: bool = False) -> str:
-    """The pairs with a real choice first. Unless it is `full`, rare classes take one line, and it fills one screen."""
+    """The pairs with a real choice first, and then the other answers. Unless it is `full`, it fills one screen."""
     columns, height = shutil.get_terminal_size()
+    height = max(height, _SHORTEST)
     layout = _Layout(max(columns, _NARROWEST))
-    pairs = sorted(pairs_of(findings.classes), key=lambda pair: -min(_mains(pair), 2))
-    foot = [line for text in total_lines(findings) + advice_lines(findings) for line in layout.wrapped(text)]
-    blocks = [
-        _pair_rows(pair, full) if full or not number or _mains(pair) > 1 or len(pairs) <= _FEW else [_pair_row(pair)]
-        for number, pair in enumerate(pairs if full else pairs[: max(height, _SHORTEST)])
-    ]
-    layout.fit([row for block in blocks for row in block])
-    lines, room = layout.lines([_HEADER]), max(height, _SHORTEST) - len(foot) - 3
-    shown, was_brief = 0, False
-    for block in blocks:
-        is_brief = "heading" not in block[0]
-        own = layout.lines([{"heading": "Other pairs of places:"}] * (is_brief and not was_brief) + block)
-        if shown and not full and len(lines) + len(own) > room:
+    sections = full_sections(findings) if full else brief_sections(findings)
+    foot = [line for section in sections for line in [*layout.section(section), ""]]
+    foot += [line for text in total_lines(findings) + advice_lines(findings) for line in layout.wrapped(text)]
+    if not findings.pairs:
+        return "\n".join(foot)
+    room = math.inf if full else max(height - len(foot) - 3, _LEAST_ROOM)
+    return "\n".join([*_class_lines(findings, layout, room), "", *foot])
+
+
+def _class_lines(findings: Findings, layout: "_Layout", room: float) -> list[str]:
+    """The pairs that fit in so many lines. Those with a choice leave some room for the busiest of the others."""
+    full = room == math.inf
+    pairs = findings.pairs
+    names = _names_with_coordinates(findings)
+    choices = [pair for pair in pairs if main_routes(pair)[1:]]
+    others = [pair for pair in pairs if not main_routes(pair)[1:]]
+    ordered = choices + others
+    detailed_count = len(pairs) if full or len(pairs) <= _FEW else max(len(choices), 1)
+    detailed = ordered[:detailed_count]
+    brief = ordered[detailed_count:]
+    most = len(pairs) if full else int(room)
+    blocks = [_pair_rows(pair, names, full) for pair in detailed[:most]]
+    brief_rows = [_pair_row(pair) for pair in brief[:most]]
+    layout.fit([*(row for block in blocks for row in block), *brief_rows])
+
+    lines = layout.lines([_HEADER])
+    shown: list[list[RouteClass]] = []
+    reserved = min(len(brief), _FEW) + bool(brief)
+    for pair, block in zip(detailed, blocks, strict=False):
+        own = layout.lines(block)
+        if shown and len(lines) + len(own) > room - reserved:
             break
-        lines, shown, was_brief = lines + own, shown + 1, is_brief
-    if rest := pairs[shown:]:
-        trips = counted(sum(each.count for pair in rest for each in pair), "trip")
-        lines += layout.wrapped(
-            respelt(f"{trips} between {counted(len(rest), 'more pair')} of places: see --full-table")
-        )
-    return "\n".join([*lines, "", *foot] if pairs else foot)
+        lines += own
+        shown.append(pair)
+    for number, (pair, row) in enumerate(zip(brief, brief_rows, strict=False)):
+        own = layout.lines([row] if number else [{"heading": "The busiest pairs with one main route or none:"}, row])
+        if len(lines) + len(own) > room:
+            break
+        lines += own
+        shown.append(pair)
+
+    notes = [f"{_QUICKEST} is the quickest by the median."] if any(map(quickest, shown)) else []
+    if len(shown) < len(pairs):
+        trips = counted(len(findings.trips) - sum(each.count for pair in shown for each in pair), "trip")
+        notes.append(respelt(f"{trips} between {counted(len(pairs) - len(shown), 'more pair')}: see --full-table"))
+    return lines + (layout.wrapped(" ".join(notes)) if notes else [])
 
 
-def _mains(pair: Sequence[RouteClass]) -> int:
-    return sum(not each.rare for each in pair)
+def _names_with_coordinates(findings: Findings) -> dict[str, str]:
+    """The found places whose names say nothing, each with its coordinates."""
+    frame = findings.solved.layout.domain.frame
+    made_up = (place for name, place in gates_of(findings).items() if re.fullmatch(r"(gate|zone) \d+", name))
+    return {place.name: f"{place.name} ({coordinates_text(place, frame)})" for place in made_up}
 
 
-def _pair_rows(pair: Sequence[RouteClass], full: bool) -> list[Row]:
+def _pair_rows(pair: Sequence[RouteClass], names: dict[str, str], full: bool) -> list[Row]:
     total = sum(each.count for each in pair)
-    listed = len(pair) if full else min(_mains(pair) or _FEW, MOST_CLASSES)
+    listed = len(pair) if full else min(len(main_routes(pair)) or _FEW, MOST_CLASSES)
     listed += len(pair) == listed + 1  # it takes no more room than a line that counts it
-    rows = [{"heading": f"{pair[0].source} → {pair[0].target}: {counted(total, 'trip')}"}]
+    source, target = (names.get(name, name) for name in (pair[0].source, pair[0].target))
+    rows = [{"heading": f"{source} → {target}: {counted(total, 'trip')}"}]
+    best = quickest(pair)
     for each in pair[:listed]:
-        rows.append(_class_row(each))
+        row = _class_row(each)
+        rows.append(row | {"duration": _QUICKEST + row["duration"]} if each is best else row)
         for column, shares in each.shares_by.items() if pair[1:] else ():
             values = [f"{share:.0%} of {clipped(value or '(empty)', 20)}" for value, share in shares.items()]
             rows.append({"note": f"{column}: {', '.join(values[: None if full else _MOST_VALUES])}"})
-    if rest := pair[listed:]:
-        count, kind = sum(each.count for each in rest), "rare" if rest[0].rare else "more"
+    rest = pair[listed:]
+    if rest:
+        count = sum(each.count for each in rest)
+        kind = "rare" if rest[0].rare else "more"
         rows.append(
             {"trips": f"{count:,}", "share": f"{count / total:.1%}", "note": f"in {len(rest):,} {kind} classes"}
         )
@@ -79,7 +118,8 @@ def _pair_rows(pair: Sequence[RouteClass], full: bool) -> list[Row]:
 
 def _pair_row(pair: Sequence[RouteClass]) -> Row:
     """One line for a pair with no real choice: its largest class."""
-    others = f" (+{rest:,} rare)" if (rest := sum(each.count for each in pair[1:])) else ""
+    rest = sum(each.count for each in pair[1:])
+    others = f" (+{rest:,} rare)" if rest else ""
     return _class_row(pair[0]) | {"route": f"{pair[0].source} → {pair[0].target}{others}"}
 
 
@@ -131,6 +171,15 @@ class _Layout:
                 for name in self._widths
             ]
             lines += [f" {'  '.join(cells)}".rstrip(), *(" " * indent + line for line in others)]
+        return lines
+
+    def section(self, section: Section) -> list[str]:
+        lines = self.wrapped(section.heading)
+        lead_width = max((len(lead) for lead, _ in section.rows), default=0)
+        for lead, text in section.rows:
+            first, *others = self.wrapped(text, self._width - lead_width - 3)
+            lines.append(f" {printable(lead).rjust(lead_width)}  {first}")
+            lines += [" " * (lead_width + 3) + line for line in others]
         return lines
 
     def wrapped(self, text: str, width: int | None = None) -> list[str]:

@@ -16,6 +16,7 @@ _URL = re.compile(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/[!-~]*")
 def tiles_for(given: str, frame: Frame, points: Floats) -> dict[str, Any]:
     """Describe the tiles to the page. `points`, in the plane, span what it shows."""
     url = _OSM if given == "osm" else given
+    url = url.replace("{s}", "a").replace("{r}", "")  # as Leaflet has them: one of several hosts, and "@2x" or nothing
     if not (found := _URL.fullmatch(url)) or not all(f"{{{name}}}" in url for name in "zxy"):
         raise InputError(f"--tiles is {given[:80]!r}. Give osm, or an address such as {_OSM}.")
     if frame.crs == LOCAL:
@@ -30,6 +31,7 @@ def tiles_for(given: str, frame: Frame, points: Floats) -> dict[str, Any]:
     return {
         "url": url,
         "origin": found[1],
+        "needs_referer": "openstreetmap.org" in found[1],
         "credit": "© OpenStreetMap contributors" if "openstreetmap.org" in found[1] else f"Map: {found[1]}",
         "to_degrees": _fit(own, degrees),
         "from_degrees": _fit(degrees, own),

@@ -38,6 +38,7 @@ class Classifier:
         )
         self.letters = tip_letters(solved.layout) if rules.by == "homotopy" else None
         self.labeller, self.relevance = Labeller(solved.layout), Relevance(solved.layout)
+        self.counted_between: Callable[[str, str], Bools] = self.relevance.between  # which names tell classes apart
         self.class_ids = ClassIds(domain)
         self.direct_ways: dict[tuple[str, str], DirectWay] = {}  # by the source and target of each trip so far
         self._labels: dict[str, str] = {}  # by class
@@ -54,10 +55,11 @@ class Classifier:
         """A copy whose labels name fewer landmarks. `landmarks_of` gives those of a source and a target."""
         names = self.solved.layout.domain.names
         own = copy(self)
-        own.direct_ways = {}
-        for pair, way in self.direct_ways.items():
-            counted = np.isin(names, list(landmarks_of(pair)))
-            own.direct_ways[pair] = self.labeller.direct_way(way.ends, way.detours, way.crossings, counted)
+        own.counted_between = lambda source, target: np.isin(names, list(landmarks_of((source, target))))
+        own.direct_ways = {
+            pair: self.labeller.direct_way(way.ends, way.detours, way.crossings, own.counted_between(*pair))
+            for pair, way in self.direct_ways.items()
+        }
         return own
 
     def query(self, legs: Legs, along: Query | None = None) -> Query:

@@ -20,7 +20,8 @@ LONG_WAY_ROUND = "a long way round"  # on a graph, between two fixes
 LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
 _FIGURES = "duration", "length", "longest_gap"
 _FIELDS = "track", "trip", "source", "target", "start", "end", "class", "label", "winding", "h", "uncertain", *_FIGURES
-_TAKEN = {*_FIELDS, "rare", "word", "geometry", "geom", "fid"}
+_BATCH_FIELDS = "rare", "unusual", "unusual_because"
+_TAKEN = {*_FIELDS, *_BATCH_FIELDS, "word", "geometry", "geom", "fid"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,8 @@ class Trip:
         length: The metres along its line.
         longest_gap: The most seconds between two of its fixes, or None if its track has no times.
         rare: Whether its class is no main route. It is None in a stream, which cannot know.
+        unusual: How strange it is among its peers: 0 if it is not, or has too few. It is None in a stream.
+        unusual_because: The reason with its figures, if it stands out in any one respect.
         columns: The value at its start of each column that was carried over from the tracks.
         line: Its points from gate to gate, in the domain's coordinates.
     """
@@ -64,6 +67,8 @@ class Trip:
     length: float | None = field(default=None, compare=False)
     longest_gap: float | None = field(default=None, compare=False)
     rare: bool | None = field(default=None, compare=False)
+    unusual: float | None = field(default=None, compare=False)
+    unusual_because: str | None = field(default=None, compare=False)
     columns: dict[str, str | None] = field(default_factory=dict, compare=False)
     line: Floats = field(repr=False, compare=False)
     _needs_winding: bool = field(default=False, repr=False, compare=False)  # to be a trip, as it returns to its gate
@@ -74,7 +79,7 @@ class Trip:
         start, end = (datetime.fromisoformat(record[key]) for key in ("start", "end"))
         word = record.get("word") and [(name, sign) for name, sign in record["word"]]
         same = {key: record[key] for key in ("track", "trip", "source", "target", "label", "winding", "h", "uncertain")}
-        same |= {key: record.get(key) for key in (*_FIGURES, "rare")}  # which records of release 0.1 lack
+        same |= {key: record.get(key) for key in (*_FIGURES, *_BATCH_FIELDS)}  # which records of release 0.1 lack
         return cls(start=start, end=end, class_id=record["class"], word=word, line=line, **same)
 
     def record(self) -> dict[str, Any]:
@@ -96,7 +101,7 @@ class Trip:
             "duration": self.duration,
             "length": self.length,
             "longest_gap": self.longest_gap,
-            **({} if self.rare is None else {"rare": self.rare}),
+            **({} if self.rare is None else {name: getattr(self, name) for name in _BATCH_FIELDS}),
             **{f"track_{name}" if name.lower() in _TAKEN else name: value for name, value in self.columns.items()},
         }
 
@@ -113,8 +118,14 @@ class RouteClass:
         uncertain: How many of them are uncertain.
         median_duration: In seconds, or None if its tracks have no times.
         median_length: In metres.
+        durations: The number of its timed `trips`, and the percentiles `p10`, `p25`, `p50`, `p75` and `p90` of theirs.
+        durations_by_hour: The same by the hour of their start, for each hour that has five trips or more.
+        durations_by_weekday: The same by the name of the day. Hours and days are those of `timezone`.
+        periods: With `split`, its `count` and `share` in each period, and the `pair_count` that the share is of.
+        change: "new", "gone" or "shifted", if its share differs between the periods beyond chance.
         shares_by: By carried column and by value, its share of that value's trips between these gates.
         typical: The trip that is nearest to both medians, and certain if any is.
+        central: The trip that is most central by its shape. Its line stands for the route on maps.
     """
 
     class_id: str
@@ -130,7 +141,22 @@ class RouteClass:
     median_duration: float | None
     median_length: float
     shares_by: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    durations: dict[str, float] = field(default_factory=dict, repr=False)
+    durations_by_hour: dict[int, dict[str, float]] = field(default_factory=dict, repr=False)
+    durations_by_weekday: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    periods: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    change: str | None = None
     typical: Trip = field(repr=False)
+    central: Trip = field(default=None, repr=False)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.central is None:  # as a program may make one with the released fields alone
+            object.__setattr__(self, "central", self.typical)
+
+    @property
+    def changed(self) -> bool:
+        """Whether its share differs between the periods of `split` beyond chance."""
+        return self.change is not None
 
 
 Record = TypeVar("Record", Trip, RouteClass)
@@ -185,7 +211,7 @@ def changed(record: Record, **fields: Any) -> Record:
 
 
 def fields_of(trips: Sequence[Trip]) -> list[str]:
-    return list(trips[0].record() if trips else (*_FIELDS, "rare"))
+    return list(trips[0].record() if trips else (*_FIELDS, *_BATCH_FIELDS))
 
 
 def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:

@@ -57,6 +57,7 @@ class Tracks:
     audit: FixAudit = field(default_factory=FixAudit)
     true_gaps: Floats | None = None  # see `gaps`. It is set once points are put in between the fixes
     columns: Mapping[str, Any] = field(default_factory=dict)  # that are carried: frames of track, time and new value
+    id_type: str = ""  # polars' name for the type of the names, if they came as numbers
 
     @property
     def gaps(self) -> Floats:

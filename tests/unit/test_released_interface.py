@@ -60,5 +60,5 @@ def test_endpoints():
         def __getattr__(self, _):
             return handler
 
-    routes = _application(Handlers(), Handlers(), Handlers(), Guard(None)).router.routes()
+    routes = _application(Handlers(), Handlers(), Handlers(), Handlers(), Guard(None)).router.routes()
     assert set(RELEASED["endpoints"]) <= {f"{route.method} {route.resource.canonical}" for route in routes}

@@ -10,6 +10,7 @@ import numpy as np
 
 from ray_hodge.api.inputs.options import Options, refuse
 from ray_hodge.api.inputs.shapes import as_layer, is_path, layer_options_of
+from ray_hodge.api.result import Result
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
@@ -42,6 +43,9 @@ def is_network(domain: Any) -> bool:
 
 
 def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | SolvedNetwork:
+    if isinstance(domain, Result):
+        refuse(options, (*SENSOR_OPTIONS, *FILE_OPTIONS), "a Result")
+        return domain._as_domain()
     if is_network(domain):
         return open_network(domain, options)
     name = Path(domain).name.lower().removesuffix(".gz") if is_path(domain) else ""

@@ -64,6 +64,11 @@ def records_of(frame: Any) -> list[dict[str, Any]]:
     return cells.to_dicts()
 
 
+def trajectory_ids(value: Any) -> list[Any]:
+    """The ids of MovingPandas trajectories. Anything else has none."""
+    return [each.id for each in _trajectories(value) or ()]
+
+
 def _is_pandas(value: Any) -> bool:
     return all(hasattr(type(value), member) for member in ("iloc", "columns"))
 
@@ -122,5 +127,7 @@ def _series(column: Any) -> pl.Series:
         return pl.Series(column.to_numpy("timedelta64[us]"))
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
         return pl.Series(column.to_numpy())
-    texts = pl.Series(list(map(str, column.tolist())), dtype=pl.String, strict=False)
-    return texts.set(pl.Series(column.isna().to_numpy()), None)
+    values = column.astype(object).where(column.notna(), None).tolist()
+    if all(type(value) is int and abs(value) < 2**63 for value in values if value is not None) and any(values):
+        return pl.Series(values, dtype=pl.Int64)  # nullable, categorical or plain objects
+    return pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)

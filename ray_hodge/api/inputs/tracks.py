@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from ray_hodge.api.inputs.frames import is_frame, rows_of_any_frame, says_where
+from ray_hodge.api.inputs.frames import is_frame, rows_of_any_frame, says_where, trajectory_ids
 from ray_hodge.api.inputs.options import Options, hints_of
 from ray_hodge.api.inputs.prepare import Opened
 from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
@@ -84,10 +85,17 @@ def as_tracks(given: Any, context: ReadContext) -> Tracks:
     if _are_files(several, context):
         return read_tracks([Path(path) for path in several], context)
     if parts := _tables(given, context):
-        return tracks_of(parts, context)
+        return _with_type_of_keys(tracks_of(parts, context), given)
     for name in context.hints.keys() & {"carry", "max_error"}:
         raise InputError(f"{flag(name)} needs tracks with columns, such as a table or a frame. Leave it out.")
-    return _of_arrays(_on_nodes(given) if context.nodes else given, context)
+    return _with_type_of_keys(_of_arrays(_on_nodes(given) if context.nodes else given, context), given)
+
+
+def _with_type_of_keys(tracks: Tracks, given: Any) -> Tracks:
+    """Record that the tracks' names are whole numbers, if a mapping's keys or a collection's ids are."""
+    keys = given if isinstance(given, Mapping) else trajectory_ids(given)
+    are_numbers = all(isinstance(key, Integral) for key in keys) and set(map(str, keys)) >= set(tracks.names)
+    return replace(tracks, id_type="Int64") if are_numbers else tracks
 
 
 def _are_files(several: list[Any], context: ReadContext) -> bool:

@@ -29,7 +29,9 @@ from ray_hodge.formats.writing import replacing
 
 Lookup = Callable[[NDArray[np.str_]], Ints]  # from ids to nodes, or to numbers below 0
 _IDS = ("id",), ("sensor",), ("node",), ("sensorid",), ("nodeid",), ("name",)
+_AXES: tuple[tuple[str, str], ...]
 _AXES = ("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"), ("easting", "northing")
+_AXES += (("stoplon", "stoplat"),)  # of GTFS
 _ENDS = ("source", "target"), ("from", "to")
 _NODES_FILE, _EDGES_FILE = (
     re.compile(rf"(?i)({words})[^/]*\.(csv|tsv|txt)(\.gz)?$") for words in ("vert|node|sensor", "edge|link")
@@ -47,21 +49,27 @@ def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
     return _named_points(table, _IDS, "sensor", cure)
 
 
-def read_places(path: Path) -> tuple[NDArray[Any], Floats, bool]:
-    return places_in(open_table(read_source(path), _KNOWN, {}))
+def read_places(path: Path, name_column: str | None = None) -> tuple[NDArray[Any], Floats, bool]:
+    return places_in(open_table(read_source(path), _KNOWN, {}), name_column)
 
 
-def places_in(table: Table) -> tuple[NDArray[Any], Floats, bool]:
-    """The names and positions of landmarks, and whether those are longitudes and latitudes."""
-    names = ("name",), ("landmark",), ("place",), ("label",), ("id",)
-    return _named_points(table, names, "landmark", "Name the columns name, and x and y or lon and lat.")
+def places_in(table: Table, name_column: str | None = None) -> tuple[NDArray[Any], Floats, bool]:
+    """The names and positions of places, and whether those are longitudes and latitudes. Nameless rows are left out."""
+    usual = "name", "stopname", "stationname", "placename", "landmark", "place", "label", "title", "id"
+    names = [(key_of(name),) for name in ([name_column] if name_column else usual)]
+    cure = "Name the columns name, and x and y or lon and lat."
+    is_nameless = table.labels(_choose(table, names, cure)[0]).is_null()
+    if is_nameless.any():
+        log.warning(f"{table.name}: passed over {counted(int(is_nameless.sum()), 'row')} with no name")
+        table = replace(table, cells=table.cells.filter(~is_nameless))
+    return _named_points(table, names, "place", cure)
 
 
 def _named_points(
     table: Table, names: Sequence[Sequence[str]], row: str, cure: str
 ) -> tuple[NDArray[Any], Floats, bool]:
     (name,), axes = _choose(table, names, cure), _choose(table, _AXES, cure)
-    table, in_degrees = _data(table, [name, *axes], axes, row), key_of(table.header[axes[1]]).startswith("lat")
+    table, in_degrees = _data(table, [name, *axes], axes, row), "lat" in key_of(table.header[axes[1]])
     if (is_total := table.texts(name).str.contains(_TOTAL).fill_null(False)).any():
         log.warning(f"{table.where(int(is_total.arg_true()[0]))}: passed over a row of totals")
         table = replace(table, cells=table.cells.filter(~is_total))

@@ -1,48 +1,48 @@
-"""Trips and classes written to a file, in the format that its name says."""
+"""Trips and other records, written to a file in the format that its name says."""
 
 import csv
 import json
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.domain.frame import Frame
-from ray_hodge.formats.results.trip_frames import table_of
-from ray_hodge.formats.results.trip_layers import as_geojson, as_geopackage, as_geoparquet, shapes_of
-from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.records import RouteClass, Trip, fields_of
+import polars as pl
 
-CLASS_SUFFIXES = ".jsonl", ".csv"
-TRIP_SUFFIXES = *CLASS_SUFFIXES, ".geojson", ".gpkg", ".parquet"
-_CLASS_FIELDS = (
-    "source", "target", "class", "label", "count", "share", "rare", "uncertain", "median_duration", "median_length",
-    "typical_track", "typical_trip", "winding", "word", "shares_by",
-)  # fmt: skip
+from ray_hodge.domain.frame import Frame
+from ray_hodge.formats.results.layers import ResultLayer, as_geojson, as_geopackage, as_geoparquet, shapes_of, table_of
+from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.trips.records import Trip, fields_of
+
+RECORD_SUFFIXES = ".jsonl", ".csv"
+CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"
+TRIP_SUFFIXES = *RECORD_SUFFIXES, ".geojson", ".gpkg", ".parquet"
+_TYPES = {"trip": pl.Int64, "rare": pl.Boolean, "start": pl.Datetime("ms", "UTC"), "end": pl.Datetime("ms", "UTC")}
+_TYPES |= dict.fromkeys(("duration", "length", "longest_gap", "unusual"), pl.Float64)
+
+
+def trip_layer(trips: Sequence[Trip], frame: Frame) -> ResultLayer:
+    records = [trip.record() | {"start": trip.start, "end": trip.end} for trip in trips]
+    table = table_of(records, {name: _TYPES.get(name, pl.String) for name in fields_of(trips)})
+    return ResultLayer(table, partial(shapes_of, [trip.line for trip in trips], frame), frame.crs)
 
 
 def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
     check_file_writable(path, *TRIP_SUFFIXES)
-    if (suffix := path.suffix.lower()) in CLASS_SUFFIXES:
-        _write_records(path, (trip.record() for trip in trips), fields_of(trips))
+    suffix = path.suffix.lower()
+    if suffix in RECORD_SUFFIXES:
+        write_records(path, (trip.record() for trip in trips), fields_of(trips))
         return
     with replacing(path) as temporary:
         if suffix == ".geojson":
             temporary.write_bytes(as_geojson(trips, frame))
+        elif suffix == ".gpkg":
+            temporary.write_bytes(as_geopackage({"trips": trip_layer(trips, frame)}))
         else:
-            encoded = as_geopackage if suffix == ".gpkg" else as_geoparquet
-            temporary.write_bytes(encoded(table_of(trips), shapes_of(trips, frame), frame))
+            temporary.write_bytes(as_geoparquet(trip_layer(trips, frame)))
 
 
-def write_classes(path: Path, classes: Sequence[RouteClass]) -> None:
-    check_file_writable(path, *CLASS_SUFFIXES)
-    records = (
-        vars(each) | {"class": each.class_id, "typical_track": each.typical.track, "typical_trip": each.typical.trip}
-        for each in classes
-    )
-    _write_records(path, ({name: record[name] for name in _CLASS_FIELDS} for record in records), _CLASS_FIELDS)
-
-
-def _write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
+def write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".jsonl":
             file.writelines(json.dumps(record) + "\n" for record in records)

@@ -1,22 +1,19 @@
 """From the time on a local clock to UTC. Where clocks go back, an hour comes twice, and only row order tells which."""
 
-import re
-
 import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats
-from ray_hodge.base.errors import InputError
+from ray_hodge.base.clock import fixed_offset, unknown_zone
 from ray_hodge.base.notes import counted
 from ray_hodge.formats.tables.dates import DAY
 from ray_hodge.formats.tables.table import Table
 
-_FIXED = re.compile(r"(?:UTC|GMT)?([-+])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
-
 
 def in_utc(table: Table, column: int, local: pl.Series, track: pl.Series, zone: str) -> pl.Series:
-    if fixed := _FIXED.fullmatch(zone):
-        return local - int(f"{fixed[1]}1") * (3600 * int(fixed[2]) + 60 * int(fixed[3] or 0))
+    offset = fixed_offset(zone)
+    if offset is not None:
+        return local - offset
     whole = local.floor()
     clock = (whole * 1000).cast(pl.Int64).cast(pl.Datetime("ms"))
     try:
@@ -25,7 +22,7 @@ def in_utc(table: Table, column: int, local: pl.Series, track: pl.Series, zone: 
             for which in ("earliest", "latest")
         )
     except pl.exceptions.PolarsError:
-        raise InputError(f"--timezone is {zone!r}. Give a name such as Europe/Oslo, or an offset: +02:00.") from None
+        raise unknown_zone(zone) from None
     skipped = early.is_null() & local.is_not_null()
     table.refuse(column, skipped, f"never was in {zone}, as clocks went forward", "Check --timezone.")
     if not (twice := (early != late).fill_null(False)).any():

@@ -31,6 +31,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     """Join the rows of all files into tracks, and tell how they were read and what was left out."""
     parts = [_in_known_axes(part.compact(), reading) for part in given]
     tell(decision for part in parts for decision in part.decisions)
+    id_types = {part.id_type for part in parts}
     parts = _with_movers(parts)
     more = len({part.origin for part in parts}) - 1
     origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
@@ -81,7 +82,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     if space:
         tracks = with_parts_joined(without_copies(tracks, file_of), space, file_of)
         note_jumping(tracks, space)
-    return replace(tracks, columns=columns)
+    return replace(tracks, columns=columns, id_type=id_types.pop() if len(id_types) == 1 else "")
 
 
 def _marks(parts: list[Rows], origin: str, reading: ReadContext) -> dict[str, pl.Expr]:

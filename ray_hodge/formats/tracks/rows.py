@@ -36,6 +36,7 @@ class Rows:
     has_ids: bool = True  # if not, the same name in another file is another track
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows that are not in the table, by reason
     decisions: tuple[Decision, ...] = ()
+    id_type: str = ""  # polars' name for the type of the ids, if they came as numbers
 
     def deciding(self, decision: Decision) -> Self:
         return replace(self, decisions=(*self.decisions, decision))

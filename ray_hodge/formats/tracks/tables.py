@@ -110,6 +110,7 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
         fixes, table = fixes[order], replace(table, cells=table.cells[order])
     named = tuple(axis for axis in place.columns if axis != "mover")
     rows = Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
+    rows = replace(rows, id_type=_number_type(table, ids[-1] if ids else None))
     is_settled = columns.is_flagged("track") or named[0] in ID_COLUMNS
     return rows if is_settled else _parted(rows, table, [*ids, *axes.values(), *columns.all("time")])
 
@@ -133,6 +134,14 @@ def _ids(table: Table, column: int) -> pl.Series:
     return ids
 
 
+def _number_type(table: Table, column: int | None) -> str:
+    """The name of a column's type, if the table has types and that is one of numbers."""
+    if column is None or not table.is_typed:
+        return ""
+    dtype = table.cells.dtypes[column]
+    return str(dtype) if dtype.is_integer() or dtype.is_float() else ""
+
+
 def _parted(rows: Rows, table: Table, used: Collection[int]) -> Rows:
     """Name the tracks by another column, if they jump to and fro and that column stops it."""
     sample = replace(table, cells=table.cells.head(SAMPLE_ROWS))
@@ -142,7 +151,7 @@ def _parted(rows: Rows, table: Table, used: Collection[int]) -> Rows:
     labels, track = pl.lit(table.labels(column)), pl.col("track")
     named = pl.concat_str(track, labels, separator="/") if rows.has_ids else labels
     note = f"its tracks jump to and fro, as several movers would, so told them apart by {table.header[column]}"
-    parted = replace(rows, table=rows.table.with_columns(track=named), has_ids=True)
+    parted = replace(rows, table=rows.table.with_columns(track=named), has_ids=True, id_type="")
     return parted.deciding(Decision("parted", rows.origin, f"{note}. --track-column overrides that", is_guess=True))
 
 
@@ -178,4 +187,5 @@ def _of_lines(table: Table, lines: NDArray[Any], source: Source, reading: ReadCo
     about |= {CARRIED + name: table.labels(at) for name, at in columns.carried().items()}
     place = pl.DataFrame(np.where(np.isfinite(points), points, np.nan), ["lon", "lat"], orient="row").fill_nan(None)
     fixes = pl.DataFrame(about)[row].with_columns(*place, time=pl.lit(None, pl.Float64))
-    return Rows(source.name, fixes, ("lon", "lat"), has_ids=False, decisions=tuple(table.decisions))
+    rows = Rows(source.name, fixes, ("lon", "lat"), has_ids=False, decisions=tuple(table.decisions))
+    return replace(rows, id_type=_number_type(table, name))

@@ -1,28 +1,21 @@
-"""The routes that tell: trips, alerts, late fixes, targets, classes, status, metrics, and the map's own."""
+"""The routes that tell: trips, alerts, late fixes, targets, classes, status and metrics."""
 
-import gzip
 import json
-import secrets
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 from aiohttp import web
 
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.log_reader import Page
 from ray_hodge.live.server.guard import Guard, refusal
 from ray_hodge.live.server.metrics import CONTENT_TYPE, metrics_of
 from ray_hodge.live.server.openapi import description
 from ray_hodge.live.server.queries import NAMES, TIMES, check_names, filters_in, kinds_in, limit_in, text_in
 from ray_hodge.live.server.recipients import Recipient
-from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, STRAYING, TRIP, TRIP_KINDS
-from ray_hodge.report.page import live_page
-from ray_hodge.report.scene import scene_of
+from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, TRIP, TRIP_KINDS
 
 _FILTERS = *NAMES, *TIMES, "corrected"
-_MAP_TARGETS, _MAP_TRIPS = 5000, 1000
 
 
 class ReadEndpoints:
@@ -31,7 +24,6 @@ class ReadEndpoints:
     ) -> None:
         self._ask, self._reader, self._log, self._gateway = thread.ask, thread.reader, thread.log, thread.gateway
         self._feeds, self._recipients, self._guard = feeds, recipients, guard
-        self._layout, self._run = thread.gateway.classifier.solved.layout, secrets.token_hex(4)
 
     async def trips(self, request: web.Request) -> web.Response:
         check_names(request.query, _FILTERS)
@@ -68,38 +60,6 @@ class ReadEndpoints:
 
     async def metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=metrics_of(await self._status()), headers={"Content-Type": CONTENT_TYPE})
-
-    async def page(self, _: web.Request) -> web.Response:
-        html, policy = live_page()
-        return web.Response(text=html, content_type="text/html", headers={"Content-Security-Policy": policy})
-
-    async def map_scene(self, _: web.Request) -> web.Response:
-        return web.Response(body=self._scene, content_type="application/json", headers={"Content-Encoding": "gzip"})
-
-    async def map_now(self, request: web.Request) -> web.Response:
-        """When `revision` changes, trips or alerts may have gone, and the page fetches the latest again."""
-        after = request.query.get("after")
-        now = await self._ask(self._reader.survey(_MAP_TARGETS))
-        page = await self._ask(self._log.news(after) if after else self._log.latest(_MAP_TRIPS, {}))
-        current = [event for _, event in page.items if event.is_current]
-        alerts = [json.loads(event.record) for event in current if event.kind in (*ALERT_KINDS, STRAYING)]
-        news = {"after": page.after, "run": self._run, "trips": self._drawn(page), "alerts": alerts}
-        revision = now["corrections"] + now["straying_withdrawn"] + now["erased"]
-        return web.json_response(now | news | {"revision": revision})
-
-    async def map_trips(self, request: web.Request) -> web.Response:
-        page = await self._ask(self._log.latest(_MAP_TRIPS // 2, {"class": text_in(request.query, "class")}))
-        return web.json_response({"trips": self._drawn(page)})
-
-    @cached_property
-    def _scene(self) -> bytes:
-        return gzip.compress(json.dumps(scene_of(self._layout)).encode(), 3)
-
-    def _drawn(self, page: Page) -> list[dict[str, Any]]:
-        trips = (self._log.trip_of(event) for _, event in page.items if event.kind in TRIP_KINDS and event.is_current)
-        return [
-            trip.record() | {"h": None, "line": trip.line.tolist()} for trip in sorted(trips, key=lambda trip: trip.end)
-        ]
 
     async def _events(self, request: web.Request, kinds: list[str]) -> web.Response:
         query, filters = request.query, filters_in(request.query)

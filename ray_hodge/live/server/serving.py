@@ -15,6 +15,7 @@ from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.server.events import Events
 from ray_hodge.live.server.guard import Guard, is_loopback
+from ray_hodge.live.server.map_endpoints import MapEndpoints
 from ray_hodge.live.server.notifier import Notifier
 from ray_hodge.live.server.read_endpoints import ReadEndpoints
 from ray_hodge.live.server.recipients import Recipient
@@ -71,7 +72,7 @@ async def _serve(
     silent = logging.getLogger("ray_hodge.http")  # aiohttp would print a traceback for each malformed request
     silent.addFilter(lambda record: "Error handling request" not in record.getMessage() or _is_ours(record))
     runner = web.AppRunner(
-        _application(writes, ReadEndpoints(thread, feeds, recipients, guard), events, guard),
+        _application(writes, ReadEndpoints(thread, feeds, recipients, guard), MapEndpoints(thread), events, guard),
         access_log=None,
         logger=silent,
         shutdown_timeout=_PARTING_SECONDS,
@@ -133,10 +134,12 @@ async def _settle(thread: GatewayThread, events: Events) -> None:
     events.close()
 
 
-def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, guard: Guard) -> web.Application:
+def _application(
+    writes: WriteEndpoints, reads: ReadEndpoints, live_map: MapEndpoints, events: Events, guard: Guard
+) -> web.Application:
     async def root(request: web.Request) -> web.Response:
         """Show the map, or take a fix from a Traccar Client that was given just a host and a port."""
-        return await (writes.osmand if request.query.keys() & {"id", "deviceid"} else reads.page)(request)
+        return await (writes.osmand if request.query.keys() & {"id", "deviceid"} else live_map.page)(request)
 
     async def healthy(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -168,9 +171,9 @@ def _application(writes: WriteEndpoints, reads: ReadEndpoints, events: Events, g
             web.get("/metrics", reads.metrics),
             web.get("/healthz", healthy),
             web.get("/readyz", reads.ready),
-            web.get("/map/scene", reads.map_scene),
-            web.get("/map/now", reads.map_now),
-            web.get("/map/trips", reads.map_trips),
+            web.get("/map/scene", live_map.scene),
+            web.get("/map/now", live_map.now),
+            web.get("/map/trips", live_map.trips),
         ]
     )
     return application

@@ -121,8 +121,8 @@ class Home:
                 return self._move_bookmark(name, number)
             case requests.Find(name):
                 return queries.find(movers, self.journal, name)
-            case requests.Survey(most):
-                return [queries.last_heard(movers, most, now), log.classes()]
+            case requests.Survey(most, find):
+                return [queries.on_the_map(movers, most, find, now), log.classes()]
             case requests.ListMovers(after, most):
                 return queries.following(movers, after, most, now)
             case requests.ListClasses():

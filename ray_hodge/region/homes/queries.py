@@ -10,6 +10,8 @@ from ray_hodge.region.homes.state.roster import ABSENT
 from ray_hodge.trips.legs import OpenLegs
 from ray_hodge.trips.rule import NO_GATE
 
+_MOST_FOUND = 100
+
 
 def find(movers: Movers, journal: Journal, name: str) -> Found | None:
     """One mover's state, or what is left of it if it has expired."""
@@ -33,9 +35,13 @@ def find(movers: Movers, journal: Journal, name: str) -> Found | None:
     )
 
 
-def last_heard(movers: Movers, most: int, now: float) -> MoverList:
-    """The movers that were heard last, without those that have no position yet."""
-    rows = movers.roster.last_heard(most)
+def on_the_map(movers: Movers, most: int, find: str, now: float) -> MoverList:
+    """The movers that were heard last, that stray, or that have some text in their names, if they have a position."""
+    roster = movers.roster
+    present = np.flatnonzero(roster.is_present)
+    straying = present[movers.progress.straying.has_strayed(present)][:most]
+    found = roster.matching(find, _MOST_FOUND) if find else present[:0]
+    rows = np.unique(np.concatenate([roster.last_heard(most), straying, found]))
     return _listed(movers, rows[movers.progress.cleaning.has_position(rows)], now)
 
 

@@ -169,9 +169,10 @@ class Found:
 
 @dataclass(frozen=True)
 class Survey:
-    """Asks for what the map shows: the `MoverList` that were heard last, and the totals of the classes."""
+    """Asks for what the map shows: a `MoverList`, and the totals of the classes."""
 
-    most: int
+    most: int  # of the movers that were heard last, and of those that stray
+    find: str = ""  # some more are listed that have this in their names
 
 
 @dataclass(frozen=True)

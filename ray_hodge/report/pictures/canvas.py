@@ -1,10 +1,13 @@
 """A canvas: a figure with a map of each floor, drawn from the scene, and room on the right for a key."""
 
+import io
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -14,26 +17,42 @@ from matplotlib.patheffects import withStroke
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import clipped, printable
+from ray_hodge.base.units import length_text
 from ray_hodge.report.scene import Json, Line
-from ray_hodge.report.units import length_text
 
-# As in web/colours.js, so that a class looks the same in a picture and in the report.
-COLOURS = (
-    "#1f6fd6", "#f07f13", "#12a071", "#c93c9b", "#7250d4", "#14aecb",
-    "#9a5b24", "#8fae12", "#f2708a", "#173f86", "#d9ab00", "#0b6660",
-)  # fmt: skip
 INK, FAINT = "#1c2430", "#66707f"
 GROUND, FIELD, OBSTACLES, LINES, MARKS = range(5)  # from the bottom up
 _MAPS = 10.0, 8.5  # the most inches that the maps take, across and down
 _LEAST_HEIGHT = 3.0
 _MARGIN, _HEAD, _GAP = 0.3, 0.95, 0.35
 _MOST_NAMES = 14
-_Name: TypeAlias = tuple[Json, Any, tuple[float, ...]]  # what is named, the style, and the heights to try
+_Name: TypeAlias = tuple[Json, Any, float]  # what is named, the style, and the points from it to its name
+_BEARINGS = (0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)  # at which a name is tried, in order
+
+
+class _ShownFigure(Figure):
+    """A figure that a notebook shows, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        self.savefig(file, format="png")
+        return file.getvalue()
 
 
 class Canvas:
-    def __init__(self, scene: Json, window: Floats, title: str, subtitle: str, key: tuple[float, float]) -> None:
-        """Lay out a figure. `window` has the low and high corner of what is shown, and `key` the key's inches."""
+    """A figure with a map of each floor."""
+
+    def __init__(
+        self,
+        scene: Json,
+        window: Floats,
+        title: str,
+        subtitle: str,
+        key: tuple[float, float],
+        lines: Sequence[Floats] = (),
+    ) -> None:
+        """`window` has the low and high corner of what is shown, and `key` the key's inches. Names avoid `lines`."""
+        self._lines = [line[:, :2] for line in lines if len(line) > 1]
         self.scene, scale = scene, np.array([scene["x_scale"], 1])
         size = np.ptp(window, axis=0) * scale
         size = np.maximum(size, 0.4 * size.max() or 1) + 0.12 * size.max()
@@ -47,7 +66,7 @@ class Canvas:
         panel, top = size * self.inches, _HEAD + 0.2 * (floors > 1)
         across, down = grid * (panel + _GAP) - _GAP
         self._size = np.array([max(across + key[0] + 3 * _MARGIN, 8), max(down, key[1]) + top + _MARGIN])
-        self.figure = Figure(figsize=(self._size[0], self._size[1]))
+        self.figure = _ShownFigure(figsize=(self._size[0], self._size[1]))
         self.key_at = across + 2 * _MARGIN, top
         self.figure.text(*self.at(_MARGIN, 0.42), label(title, 70), fontsize=16, weight="bold", color=INK)
         self.figure.text(*self.at(_MARGIN, 0.72), subtitle, fontsize=10, color=FAINT)
@@ -65,11 +84,18 @@ class Canvas:
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         return self.figure.add_axes((*self.at(left, top + height), width / self._size[0], height / self._size[1]))
 
-    def add_key(self, handles: Sequence[Any], texts: Sequence[str]) -> None:
+    @property
+    def points_per_unit(self) -> Floats:
+        """How many points on paper a unit of x is, and one of y."""
+        return 72 * self.inches * np.array([self.scene["x_scale"], 1])
+
+    def add_key(self, handles: Sequence[Any], texts: Sequence[str], are_headings: Sequence[bool] = ()) -> None:
         place = {"loc": "upper left", "bbox_to_anchor": self.at(*self.key_at), "borderaxespad": 0, "borderpad": 0}
         style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelspacing": 0.9, "labelcolor": INK, **place}
         if handles:
-            self.figure.legend(handles, texts, **style)
+            legend = self.figure.legend(handles, texts, **style)
+            for text in compress(legend.get_texts(), are_headings):
+                text.set_fontweight("bold")
 
     def _on(self, floor: int, kind: str) -> list[Json]:
         return [item for item in self.scene[kind] if item["floor"] == floor]
@@ -106,34 +132,36 @@ class Canvas:
         halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
         seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
         seen = [each for each in seen if each["deciding"]] or seen[:_MOST_NAMES]
-        drops = [12 if each.get("is_zone") else min(36 * self._span(each), 60) + 10 for each in gates]
-        names: list[_Name] = [(each, plate, (-drop, drop)) for each, drop in zip(gates, drops, strict=True)]
-        names += [(each, halo, (11, -11)) for each in ladders]
-        names += [
-            (each, halo, (0, 13, -13) if self._span(each) > 0.3 else (11, -11)) for each in seen[: 4 * _MOST_NAMES]
-        ]
+        gaps = [5 if each.get("is_zone") else min(36 * self._span(each), 60) + 3 for each in gates]
+        names: list[_Name] = [(each, plate, gap) for each, gap in zip(gates, gaps, strict=True)]
+        names += [(each, halo, 4) for each in ladders]
+        names += [(each, halo, 0 if self._span(each) > 0.3 else 4) for each in seen[: 4 * _MOST_NAMES]]
         self._write(axes, [name for name in names if name[0]["name"] and self._shows(name[0]["place"])])
 
     def _write(self, axes: Axes, names: Sequence[_Name]) -> None:
-        """Write each name at the first of its heights, in points, where it covers no earlier one."""
-        taken: list[tuple[float, float, float]] = []
-        points = 72 * self.inches * np.array([self.scene["x_scale"], 1])
-        width, height = np.ptp(self.window, axis=0) * points
-        for item, style, rises in names:
+        """Write each name beside its place, where it covers no earlier one, and the least of the lines."""
+        size = np.ptp(self.window, axis=0) * self.points_per_unit
+        lines = shapely.MultiLineString([(line - self.window[0]) * self.points_per_unit for line in self._lines])
+        taken = shapely.Polygon()
+        for item, style, gap in names:
             text = label(item["name"], 28)
-            (x, y), half = (item["place"] - self.window[0]) * points, 2.7 * len(text) + 4
-            left = min(max(x, half), width - half)
-            rises = tuple(rise for rise in rises if 5 < y + rise < height - 5)
-            free = [r for r in rises if all(abs(left - a) > half + h or abs(y + r - b) > 13 for a, b, h in taken)]
-            if free:
-                taken.append((left, y + free[0], half))
-                where: Any = {
-                    "xytext": (left - x, free[0]),
-                    "textcoords": "offset points",
-                    "ha": "center",
-                    "va": "center",
-                }
-                axes.annotate(text, item["place"], fontsize=8.5, zorder=MARKS + 1, **where, **style)
+            place = (item["place"] - self.window[0]) * self.points_per_unit
+            half = np.array([2.7 * len(text) + 4, 7])
+            bearings = np.array(_BEARINGS if gap else [(0, 0), *_BEARINGS])
+            centres = np.clip(place + bearings * (half + gap), half, size - half)
+            boxes = shapely.box(*(centres - half).T, *(centres + half).T)
+            free = np.flatnonzero(~shapely.intersects(boxes, taken))
+            if not len(free):
+                continue
+            best = free[shapely.length(shapely.intersection(boxes[free], lines)).argmin()]
+            taken |= boxes[best]
+            where: Any = {
+                "xytext": centres[best] - place,
+                "textcoords": "offset points",
+                "ha": "center",
+                "va": "center",
+            }
+            axes.annotate(text, item["place"], fontsize=8.5, zorder=MARKS + 1, **where, **style)
 
     def _shows(self, place: Line) -> bool:
         return bool(((self.window[0] <= place) & (place <= self.window[1])).all())

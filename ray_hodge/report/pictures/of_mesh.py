@@ -15,7 +15,8 @@ from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import counted
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.report.pictures.canvas import COLOURS, FIELD, INK, Canvas, box_of, corners_of, label, whole_window
+from ray_hodge.report.headlines import COLOURS
+from ray_hodge.report.pictures.canvas import FIELD, INK, Canvas, box_of, corners_of, label, whole_window
 from ray_hodge.report.scene import Json, upper_faces
 from ray_hodge.topology.forms import edge_ends
 

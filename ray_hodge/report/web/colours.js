@@ -19,28 +19,16 @@ const INK = {
   troubleWash: "#c22a2a26",
 };
 
+// As in headlines.py. Neighbours are far apart, so the classes of one pair take colours that follow each other.
 const CLASS_COLOURS = [
-  "#1f6fd6", "#f07f13", "#12a071", "#c93c9b", "#7250d4", "#14aecb",
-  "#9a5b24", "#8fae12", "#f2708a", "#173f86", "#d9ab00", "#0b6660",
+  "#1f6fd6", "#f07f13", "#12a071", "#c93c9b", "#d9ab00", "#7250d4",
+  "#8fae12", "#173f86", "#f2708a", "#0b6660", "#9a5b24", "#14aecb",
 ];
 
-// A class keeps the colour that it got when first seen. Of those seen together, the largest choose first.
-class Palette {
-  #colours = new Map();
-
-  learn(classes) {
-    const unseen = classes.filter((each) => !this.#colours.has(each.class));
-    for (const each of unseen.sort((a, b) => b.count - a.count)) this.colourOf(each.class);
-  }
-
-  colourOf(id) {
-    if (!this.#colours.has(id)) {
-      const number = this.#colours.size;
-      const further = `hsl(${(number * 137.508) % 360} 48% ${[58, 44, 66][number % 3]}%)`;
-      this.#colours.set(id, CLASS_COLOURS[number] ?? further);
-    }
-    return this.#colours.get(id);
-  }
+// The number of the first colour from some start on that is not taken. If all are, it is that of no colour.
+function freeSlot(start, taken) {
+  const slots = CLASS_COLOURS.map((_, step) => (start + step) % CLASS_COLOURS.length);
+  return slots.find((slot) => !taken.has(slot)) ?? CLASS_COLOURS.length;
 }
 
 function swatch(colour) {

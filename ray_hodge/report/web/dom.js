@@ -5,6 +5,18 @@ const formatted = (number) => NUMBERS.format(number);
 const counted = (count, one, many = `${one}s`) => `${formatted(count)} ${count === 1 ? one : many}`;
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
+
+function durationText(seconds) {
+  const whole = Math.round(seconds);
+  const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
+  return `${Math.floor(whole / 3600)}:${twoDigits((whole / 60) % 60)}:${twoDigits(whole % 60)}`;
+}
+
+function lengthText(metres) {
+  const rounded = Number(metres.toPrecision(3));
+  return rounded < 1000 ? `${rounded} m` : `${formatted(rounded / 1000)} km`;
+}
 
 function element(tag, className, ...children) {
   const made = document.createElement(tag);

@@ -1,11 +1,13 @@
-// Mouse, wheel, touch and keys, turned into calls of `pan(right, down)`, `zoomBy(factor, left, top)`, `fit()` and
-// `point(pixel)` on a map.
+// Mouse, wheel, touch and keys, turned into calls of `pan(right, down)`, `zoomBy(factor, left, top)`, `fit()`,
+// `point(pixel)` and `tap(pixel, isFinger)` on a map.
 
 const KEY_STEPS = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
 const ZOOM_STEP = 1.6;
+const TAP_PIXELS = 6; // a pointer that moves further is dragging
 
 function listenForGestures(surface, map) {
   const pressed = new Map();
+  let tapStart = null;
 
   function pixelOf(event) {
     const { left, top } = surface.getBoundingClientRect();
@@ -22,10 +24,12 @@ function listenForGestures(surface, map) {
     if (event.button !== 0) return;
     surface.setPointerCapture(event.pointerId);
     pressed.set(event.pointerId, pixelOf(event));
+    tapStart = pressed.size === 1 ? pixelOf(event) : null;
     map.point(pixelOf(event)); // a finger cannot hover
   });
   surface.addEventListener("pointermove", (event) => {
     if (pressed.has(event.pointerId)) {
+      if (tapStart && distanceBetween(tapStart, pixelOf(event)) > TAP_PIXELS) tapStart = null;
       const before = grip();
       pressed.set(event.pointerId, pixelOf(event));
       const after = grip();
@@ -37,6 +41,9 @@ function listenForGestures(surface, map) {
   for (const type of ["pointerup", "pointercancel"]) {
     surface.addEventListener(type, (event) => pressed.delete(event.pointerId));
   }
+  surface.addEventListener("click", (event) => {
+    if (tapStart && event.detail < 2) map.tap(tapStart, event.pointerType === "touch");
+  });
   surface.addEventListener("pointerleave", (event) => {
     if (event.pointerType === "mouse") map.point(null);
   });

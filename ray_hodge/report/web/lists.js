@@ -3,7 +3,10 @@
 const MOST_ROWS = 50;
 const BY_NAME = new Intl.Collator("en", { numeric: true });
 
-const tripKey = ({ track, trip, start }) => `${trip ?? start} ${track}`; // a straying alert has no number
+const idOf = ({ id }) => id;
+const whenOf = ({ end, time }) => end ?? time; // a straying alert has no end
+const latestFirst = (records) =>
+  [...records].sort((a, b) => Date.parse(whenOf(b)) - Date.parse(whenOf(a)) || BY_NAME.compare(a.track, b.track));
 const whereFrom = ({ source, straying }) =>
   source === null ? "no trip under way" : `${straying ? "straying, " : ""}from ${source}`;
 
@@ -15,22 +18,25 @@ function ago(seconds) {
 
 // In UTC, as in the trip records.
 function timeOf(iso) {
-  return Object.assign(element("time", "aside", `${iso.slice(11, 19)} UTC`), { dateTime: iso, title: iso });
+  return Object.assign(element("time", "aside", `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`), { dateTime: iso, title: iso });
 }
 
 function alertList(parent, onChoose) {
-  return new Rows(parent, tripKey, (alert) => {
-    const time = timeOf(alert.end ?? alert.time);
+  return new Rows(parent, idOf, (alert) => {
+    const time = timeOf(whenOf(alert));
     const parts = [element("strong", "", alert.track), time, element("span", "detail", alert.message)];
-    return { node: button("row", () => onChoose(alert), ...parts) };
+    const node = button("row", () => onChoose(alert), ...parts);
+    return { node, update: ({ chosen }) => (node.ariaPressed = chosen) };
   });
 }
 
 function tripList(parent, colourOf, onChoose) {
-  return new Rows(parent, tripKey, (trip) => {
-    const name = element("strong", "", swatch(colourOf(trip.class)), trip.track);
+  return new Rows(parent, idOf, (trip) => {
+    const colour = swatch("");
+    const name = element("strong", "", colour, trip.track);
     const route = element("span", "detail", `${trip.source} → ${trip.target}: ${trip.label}`);
-    return { node: button("row", () => onChoose(trip.class), name, timeOf(trip.end), route) };
+    const node = button("row", () => onChoose(trip.class), name, timeOf(trip.end), route);
+    return { node, update: () => (colour.style.background = colourOf(trip.class)) };
   });
 }
 
@@ -41,6 +47,7 @@ function targetList(parent, onChoose) {
     const node = button("row", () => onChoose(track), element("strong", "", track), state, likely);
     const update = (target) => {
       node.ariaPressed = target.chosen;
+      node.classList.toggle("straying", target.straying);
       setText(state, `${whereFrom(target)} · ${ago(target.idle)}`);
       const routes = target.likely.slice(0, 3);
       setText(likely, routes.map((to) => `${Math.round(100 * to.share)}% to ${to.target}: ${to.label}`).join("\n"));
@@ -50,11 +57,11 @@ function targetList(parent, onChoose) {
   });
 }
 
-// Those whose names hold the text. They are in order of name, so that rows keep their places.
+// Those whose names hold the text. The straying come first, and otherwise they are by name, so that rows keep their places.
 function targetsMatching(targets, text) {
   const wanted = text.trim().toLowerCase();
   const matching = targets.filter(({ track }) => track.toLowerCase().includes(wanted));
-  return matching.sort((a, b) => BY_NAME.compare(a.track, b.track));
+  return matching.sort((a, b) => b.straying - a.straying || BY_NAME.compare(a.track, b.track));
 }
 
 function regionList(parent) {

@@ -1,99 +1,97 @@
-// The live page: holds what the server has told, and shows it on the map, in the table and in the lists.
+// The live page: shows the server's last answer on the map, in the table and in the lists.
 
-const KEPT_TRIPS = 1500;
 const CONNECTION_TEXTS = { live: "Live", lost: "Reconnecting…", locked: "Token needed" };
+const HALF_MILLISECOND = 0.0005;
 
-// The latest trips or alerts, each once.
-class Recent {
-  #items = new Map();
-
-  constructor(kept) {
-    this.kept = kept;
+// Each class has the colour that its id hashes to, or the next that its pair has free. No history goes into that.
+function coloursByHash(classes) {
+  const slots = new Map();
+  for (const pair of pairsOf(classes)) {
+    const taken = new Set();
+    for (const id of pair.classes.map((each) => each.class).sort()) {
+      slots.set(id, freeSlot(parseInt(id.slice(0, 6), 16), taken));
+      taken.add(slots.get(id));
+    }
   }
-
-  get all() {
-    return [...this.#items.values()];
-  }
-
-  // Old ones go a batch at a time, because the map must then be drawn again.
-  add(items) {
-    const fresh = items.filter((item) => !this.#items.has(tripKey(item)));
-    for (const item of fresh) this.#items.set(tripKey(item), item);
-    const dropped = this.#items.size > 1.3 * this.kept;
-    if (dropped) this.#items = new Map([...this.#items].slice(-this.kept));
-    return { fresh, dropped };
-  }
-
-  get newestFirst() {
-    return this.all.slice(-MOST_ROWS).reverse();
-  }
+  return (id) => CLASS_COLOURS[slots.get(id)] ?? `hsl(${parseInt(id.slice(0, 6), 16) % 360} 48% 55%)`;
 }
 
 class LivePage {
-  #palette = new Palette();
   #now = null;
-  #connection = null;
-  #trips = new Recent(KEPT_TRIPS);
-  #alerts = new Recent(MOST_ROWS);
-  #filter = null; // {id, trips, needsFetch}
+  #scene = null;
+  #state = null; // of the connection
+  #colourOf = coloursByHash([]);
+  #drawn = []; // the lines on the map
+  #chosenClass = null;
+  #chosenAlert = null;
   #chosenTrack = null;
-  #likely = []; // its routes
+  #likely = []; // the routes of that track
+  #mostAlerts = MOST_ROWS;
+  #isFitDue = false;
 
   constructor() {
-    const colourOf = (id) => this.#palette.colourOf(id);
-    const onChoose = (id) => this.#chooseClass(id);
+    const colourOf = (id) => this.#colourOf(id);
+    const onChoose = (id) => this.#choose(id, null);
     const describeTarget = (target) => [whereFrom(target), `heard ${ago(target.idle)}`];
-    this.map = new RouteMap(byId("map"), { colourOf, describeTarget });
+    const onPick = ({ target, line }) => (target ? this.#chooseTarget(target.track) : line && onChoose(line.class));
+    this.connection = new Connection(this);
+    this.map = new RouteMap(byId("map"), { describeTarget, onPick });
     this.table = new ClassTable(byId("classes"), { colourOf, onChoose });
-    this.alertRows = alertList(byId("alerts"), (alert) =>
-      alert.class ? onChoose(alert.class) : this.#chooseTarget(alert.track),
-    );
+    this.alertRows = alertList(byId("alerts"), (alert) => this.#choose(null, alert.id === this.#chosenAlert?.id ? null : alert));
     this.tripRows = tripList(byId("trips"), colourOf, onChoose);
     this.targetRows = targetList(byId("targets"), (track) => this.#chooseTarget(track));
     this.regionRows = regionList(byId("regions"));
+
     listenToTabs([...document.querySelectorAll("[role=tab]")]);
-    byId("find").addEventListener("input", () => this.#now && this.#showTargets());
+    byId("find").addEventListener("input", () => {
+      if (this.#now) this.#showTargets();
+      this.connection.askSoon();
+    });
+    byId("more-alerts").addEventListener("click", () => {
+      this.#mostAlerts += 4 * MOST_ROWS;
+      this.#showAlerts();
+    });
     byId("filter-zoom").addEventListener("click", () => this.map.fitTrips());
     byId("filter-clear").addEventListener("click", () => onChoose(null));
-    addEventListener("keydown", ({ key }) => key === "Escape" && this.#filter && onChoose(null));
+    addEventListener("keydown", ({ key }) => key === "Escape" && this.#now && onChoose(null));
+  }
+
+  // An off-route alert has a trip of its own, which is the one of its track that ended then.
+  get query() {
+    const { track, end } = this.#chosenAlert ?? {};
+    const seconds = Date.parse(end) / 1000;
+    const ownTrip = end ? { track, since: seconds - HALF_MILLISECOND, until: seconds + HALF_MILLISECOND } : {};
+    const find = byId("find").value.trim();
+    return { ...ownTrip, ...(this.#chosenClass ? { class: this.#chosenClass } : {}), ...(find ? { find } : {}) };
   }
 
   startOver(scene) {
-    this.#trips = new Recent(KEPT_TRIPS);
-    this.#alerts = new Recent(MOST_ROWS);
-    this.#filter = null;
+    this.#scene = scene;
+    this.#drawn = [];
+    this.#chosenClass = null;
+    this.#chosenAlert = null;
+    this.#chosenTrack = null;
     this.map.setScene(scene);
+    this.map.setPin(null);
+    this.map.chooseTarget(null);
     const leftOut = scene.obstacles_left_out;
     setText(byId("left-out"), leftOut ? `${counted(leftOut, "small obstacle")} not drawn` : "");
   }
 
-  forgetTrips() {
-    this.#trips = new Recent(KEPT_TRIPS);
-    this.#alerts = new Recent(MOST_ROWS);
-    if (this.#filter) this.#filter = { id: this.#filter.id, trips: new Recent(KEPT_TRIPS), needsFetch: true };
-    this.map.setTrips([]);
-    for (const rows of [this.alertRows, this.tripRows]) rows.show([]);
-  }
-
   update(now) {
-    const cameBack = now.regions.some(({ id, up }) => up && this.#now?.regions.some((was) => was.id === id && !was.up));
     this.#now = now;
-    this.#palette.learn(now.classes);
-    this.#alerts.add(now.alerts);
-    const filter = this.#filter;
-    let change = this.#trips.add(now.trips);
-    if (filter) change = filter.trips.add(now.trips.filter((trip) => trip.class === filter.id));
-    if (change.dropped) this.map.setTrips(this.#shownTrips.all);
-    else this.map.addTrips(change.fresh);
+    this.#colourOf = coloursByHash(now.classes);
+    const alert = this.#chosenAlert;
+    if (alert && !now.alerts.some(({ id }) => id === alert.id)) this.#choose(null, null);
+    if (JSON.stringify(now.query) === JSON.stringify(this.query)) this.#drawTrips(now.trips);
     this.map.setTargets(now.targets);
     this.map.setHealth(now.regions);
     this.#showPanels();
-    if (filter && (filter.needsFetch || cameBack)) this.#fetchTrips(filter);
     this.#fetchLikely();
   }
 
   showConnection(state) {
-    this.#connection = state;
+    this.#state = state;
     document.body.dataset.connection = state;
     setText(byId("connection"), CONNECTION_TEXTS[state]);
     const [notice, isTrouble] = this.#notice;
@@ -102,11 +100,12 @@ class LivePage {
   }
 
   get #notice() {
-    if (this.#connection === "locked") {
+    if (this.#state === "locked") {
       const fault = TOKEN ? "The server refused this token." : "This server needs its token.";
       return [`${fault} Open the page with ?token=… at the end of its address.`, true];
     }
-    if (this.#connection === "lost") return ["The server does not answer. The map will carry on when it does.", true];
+    if (this.#state === "lost") return ["The server does not answer. The map will carry on when it does.", true];
+    if (!this.#now) return ["", false];
     const { regions, target_count, classes } = this.#now;
     const down = regions.filter(({ up }) => !up).map(({ id }) => id);
     const whose = down.length === 1 ? `Region ${down[0]} is down. Its` : `${down.length} regions are down. Their`;
@@ -116,29 +115,28 @@ class LivePage {
     return [`Waiting for the first fix. ${cure}`, false];
   }
 
-  get #shownTrips() {
-    return this.#filter?.trips ?? this.#trips;
+  // Lines that only add to those on the map are drawn over them, which is quicker.
+  #drawTrips(trips) {
+    const width = this.#chosenAlert?.end ? 4 : 0;
+    const lines = trips.map((trip) => ({ ...trip, colour: this.#colourOf(trip.class), width }));
+    const isSame = (old, i) => ["id", "colour", "width"].every((field) => old[field] === lines[i]?.[field]);
+    if (this.#drawn.every(isSame)) this.map.addTrips(lines.slice(this.#drawn.length));
+    else this.map.setTrips(lines);
+    this.#drawn = lines;
+    if (this.#isFitDue) this.map.fitTrips();
+    this.#isFitDue = false;
   }
 
-  #chooseClass(id) {
-    this.#filter = id === null ? null : { id, trips: new Recent(KEPT_TRIPS), needsFetch: true };
-    this.#filter?.trips.add(this.#trips.all.filter((trip) => trip.class === id));
-    this.map.setTrips(this.#shownTrips.all);
+  #choose(classId, alert) {
+    this.#chosenClass = classId;
+    this.#chosenAlert = alert;
+    this.#isFitDue = Boolean(alert?.end);
+    const { lon, lat, x, y, floor } = alert ?? {};
+    const hasPlace = alert && !alert.end;
+    this.map.setPin(hasPlace ? [lon ?? x, lat ?? y, Math.max(0, this.#scene.floors.indexOf(floor))] : null);
     this.#showPanels();
-    if (this.#filter) this.#fetchTrips(this.#filter);
-  }
-
-  // A rare class may have no trip among the latest, so the server is asked for its own.
-  async #fetchTrips(filter) {
-    filter.needsFetch = false;
-    const answer = await fetchJson("map/trips", { class: filter.id }).catch(() => null);
-    filter.needsFetch = !answer;
-    if (!answer || filter !== this.#filter) return;
-    const trips = [...answer.trips, ...filter.trips.all].sort((a, b) => Date.parse(a.end) - Date.parse(b.end));
-    filter.trips = new Recent(KEPT_TRIPS);
-    filter.trips.add(trips);
-    this.map.setTrips(filter.trips.all);
-    this.#showPanels();
+    this.connection.askSoon();
+    if (alert) byId("map").scrollIntoView({ block: "nearest" });
   }
 
   #chooseTarget(track) {
@@ -159,47 +157,57 @@ class LivePage {
 
   #showPanels() {
     const { classes, regions, target_count, pending } = this.#now;
-    const sum = (field) => classes.reduce((total, each) => total + each[field], 0);
     const up = regions.filter((region) => region.up).length;
-    const strays = this.#now.targets.filter(({ straying }) => straying).length;
-    const totals = { targets: target_count, trips: sum("count"), classes: classes.length, pending };
+    const totals = { targets: target_count, trips: sum(classes.map((each) => each.count)), classes: classes.length, pending };
     for (const [name, total] of Object.entries(totals)) setText(byId(`total-${name}`), formatted(total));
     setText(byId("total-regions"), `${up}/${regions.length}`);
     byId("total-regions").classList.toggle("down", up < regions.length);
-    setText(byId("total-alerts"), counted(sum("off_route"), "trip") + (strays ? `, ${strays} straying` : ""));
 
-    this.table.show(classes, this.#filter?.id);
+    this.table.show(classes, { class: this.#chosenClass });
     byId("no-classes").hidden = classes.length > 0;
-    this.alertRows.show(this.#alerts.newestFirst);
-    byId("alerts-panel").hidden = !this.#alerts.all.length;
-    this.tripRows.show(this.#shownTrips.newestFirst);
+    this.tripRows.show(latestFirst(this.#drawn).slice(0, MOST_ROWS));
     this.regionRows.show(regions);
+    this.#showAlerts();
     this.#showTargets();
     this.#showFilter(totals.trips);
   }
 
+  #showAlerts() {
+    const { alerts, classes, targets } = this.#now;
+    const strays = targets.filter(({ straying }) => straying).length;
+    const shown = latestFirst(alerts).slice(0, this.#mostAlerts);
+    this.alertRows.show(shown.map((alert) => ({ ...alert, chosen: alert.id === this.#chosenAlert?.id })));
+    const offRoute = counted(sum(classes.map((each) => each.off_route)), "trip");
+    setText(byId("total-alerts"), strays ? `${offRoute}, ${formatted(strays)} straying` : offRoute);
+    setText(byId("more-alerts"), counted(alerts.length - shown.length, "earlier alert"));
+    byId("more-alerts").hidden = shown.length === alerts.length;
+    byId("alerts-panel").hidden = !alerts.length && !strays;
+  }
+
   #showTargets() {
-    const matching = targetsMatching(this.#now.targets, byId("find").value);
+    const text = byId("find").value;
+    const matching = targetsMatching(this.#now.targets, text);
     const shown = matching.slice(0, MOST_ROWS);
     const chosen = (target) => target.track === this.#chosenTrack;
     this.targetRows.show(shown.map((each) => ({ ...each, chosen: chosen(each), likely: chosen(each) ? this.#likely : [] })));
-    const rest = matching.length - shown.length;
-    const hint = rest ? `${formatted(rest)} more. Type a name to find one.` : "";
-    setText(byId("more-targets"), shown.length ? hint : "No targets.");
+    const rest = (text.trim() ? matching.length : this.#now.target_count) - shown.length;
+    const hint = text.trim() ? "More targets match. Type more of the name." : `${formatted(rest)} more. Type a name to find one.`;
+    setText(byId("more-targets"), shown.length ? (rest > 0 ? hint : "") : "No targets.");
   }
 
   #showFilter(tripCount) {
-    const chosen = this.#now.classes.find((each) => each.class === this.#filter?.id);
-    byId("filter").hidden = !this.#filter;
-    if (this.#filter) {
-      const label = chosen ? `${chosen.source} → ${chosen.target}: ${chosen.label}` : this.#filter.id;
-      byId("filter-colour").style.background = this.#palette.colourOf(this.#filter.id);
-      setText(byId("filter-label"), label);
-    }
-    const [drawn, all] = [this.#shownTrips.all.length, chosen?.count ?? tripCount];
+    const id = this.#chosenClass;
+    const chosen = this.#now.classes.find((each) => each.class === id);
+    const label = this.#chosenAlert?.message ?? (chosen ? `${chosen.source} → ${chosen.target}: ${chosen.label}` : id);
+    byId("filter").hidden = !label;
+    byId("filter-colour").style.background = id ? this.#colourOf(id) : INK.trouble;
+    setText(byId("filter-label"), label ?? "");
+
+    const drawn = this.#drawn.length;
+    const all = this.#chosenAlert?.end ? drawn : (chosen?.count ?? tripCount);
     const trips = drawn < all ? `latest ${formatted(drawn)} of ${counted(all, "trip")}` : counted(drawn, "trip");
     setText(byId("drawn"), `${trips} drawn`);
   }
 }
 
-follow(new LivePage());
+new LivePage().connection.follow();

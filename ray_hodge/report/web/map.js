@@ -5,7 +5,7 @@ const LONGEST_SLIDE_MS = 600;
 const ZOOM_RANGE = [0.05, 5000]; // times the zoom that fits the domain
 
 class RouteMap {
-  #layers = Object.fromEntries(["ground", "trips", "borders", "targets", "marks"].map((name) => [name, new Layer()]));
+  #layers = Object.fromEntries(["ground", "trips", "borders", "marks", "targets"].map((name) => [name, new Layer()]));
   #stale = new Set();
   #surface = element("div", "map-surface", ...Object.values(this.#layers).map((layer) => layer.canvas));
   #floors = element("div", "map-floors");
@@ -30,10 +30,12 @@ class RouteMap {
   #takenByNames = [];
   #targets = new Targets();
   #chosenTrack = null;
+  #pin = null;
 
   // `describeTarget(target)` gives the lines of a target's tooltip, under its name.
-  constructor(container, { colourOf, describeTarget }) {
-    Object.assign(this, { colourOf, describeTarget });
+  // `onPick` gets what was clicked, as one of {target}, {gate}, {obstacle} and {line}.
+  constructor(container, { describeTarget, onPick }) {
+    Object.assign(this, { describeTarget, onPick });
     const control = (name, sign, act) => Object.assign(button("", act, sign), { title: name, ariaLabel: name });
     const zoom = element(
       "div",
@@ -47,7 +49,8 @@ class RouteMap {
     Object.assign(this.#floors, { role: "group", ariaLabel: "Floor", hidden: true });
     this.#tip.hidden = true;
     const foot = element("div", "map-foot", this.#scale, this.#position);
-    container.prepend(this.#surface, zoom, this.#floors, foot, this.#tip);
+    const frame = element("div", "map-frame", this.#surface, zoom, foot, this.#tip, container.querySelector("#left-out"));
+    container.querySelector(".banners").after(this.#floors, frame);
     listenForGestures(this.#surface, this);
     new ResizeObserver(() => this.#resized()).observe(this.#surface);
   }
@@ -59,19 +62,28 @@ class RouteMap {
     this.#trips = [];
     this.#targets = new Targets();
     const buttons = scene.floors.map((name, floor) => button("", () => this.showFloor(floor), name));
-    this.#floors.replaceChildren(element("span", "", "Floor"), ...buttons.reverse());
+    this.#floors.replaceChildren(element("span", "", "Floor"), ...buttons);
     this.#floors.hidden = buttons.length < 2;
     this.showFloor(same ? this.#floor : 0);
     if (same) return;
     this.#view = new View({ x: 0, y: 0, zoom: 1, xScale: scene.x_scale, ...this.#size });
-    this.#fitTo(openingBox(scene));
+    this.fitOpening();
+  }
+
+  // Stays on this floor if it has a fair part of the lines, and else goes to the one that has most.
+  showBusiestFloor() {
+    const points = this.#scene.floors.map(() => 0);
+    if (!points.length) return;
+    for (const { floor, line } of this.#trips.flatMap((trip) => trip.stretches)) points[floor] += line.length;
+    const most = Math.max(...points);
+    if (points[this.#floor] < most / 4) this.showFloor(points.indexOf(most));
   }
 
   showFloor(floor) {
     this.#floor = floor;
     this.#storey = new Storey(this.#scene, floor);
     this.#surface.style.background = this.#storey.backdrop;
-    [...this.#floors.querySelectorAll("button")].reverse().forEach((each, i) => (each.ariaPressed = i === floor));
+    [...this.#floors.querySelectorAll("button")].forEach((each, i) => (each.ariaPressed = i === floor));
     this.#redraw(...Object.keys(this.#layers));
   }
 
@@ -97,7 +109,7 @@ class RouteMap {
     this.redrawGround();
   }
 
-  // A trip that is `bold` stands out from those before it.
+  // Each has a `line` and a `colour`. One with a `width` is drawn so wide, with an arrow.
   setTrips(trips) {
     this.#trips = trips.map((trip) => this.#shapeOf(trip));
     this.#redraw("trips");
@@ -111,15 +123,21 @@ class RouteMap {
 
   setTargets(targets) {
     this.#targets.update(targets, (place) => this.#spotOf(place));
-    this.#redraw();
+    this.#redraw("marks"); // whose names keep off the targets
+  }
+
+  // Marks a place in red and brings it to the centre; or, given null, marks none.
+  setPin(place) {
+    this.#pin = place && this.#spotOf(place);
+    if (this.#pin) this.#centreOn(this.#pin);
+    this.#redraw("marks");
   }
 
   // Rings a target and brings it to the centre; or, given null, rings none.
   chooseTarget(track) {
     this.#chosenTrack = track;
     const spot = this.#targets.find(track)?.to;
-    if (spot && spot.floor !== this.#floor) this.showFloor(spot.floor);
-    if (spot) this.#look(this.#view.with({ x: spot.x, y: spot.y }));
+    if (spot) this.#centreOn(spot);
     this.#redraw();
   }
 
@@ -137,8 +155,32 @@ class RouteMap {
     if (this.#view) this.#fitTo(wholeBox(this.#scene));
   }
 
-  fitTrips() {
-    if (this.#trips.length) this.#fitTo(boxOf(this.#trips.map((trip) => trip.box)));
+  fitOpening() {
+    this.#fitTo(openingBox(this.#scene));
+  }
+
+  // Shows the named routes, most of the other lines, and the gates and landmarks of these names.
+  fitTrips(gates = [], landmarks = []) {
+    const boxes = this.#trips.map((trip) => trip.box);
+    const trim = Math.floor(boxes.length / 20);
+    const side = (i) => boxes.map((box) => box[i]).sort((a, b) => a - b).at(i < 2 ? trim : -1 - trim);
+    const placesOf = (items, names) => items.filter(({ name }) => names.includes(name)).map(({ place }) => place);
+    const parts = [
+      ...(boxes.length ? [[0, 1, 2, 3].map(side)] : []),
+      ...this.#trips.filter((trip) => trip.width && !trip.isQuiet).map((trip) => trip.box),
+      ...placesOf(this.#scene.gates, gates),
+      ...placesOf(this.#scene.obstacles, landmarks),
+    ];
+    if (parts.length) this.#fitTo(boxOf(parts));
+  }
+
+  tap(pixel, isFinger) {
+    const reach = isFinger ? 16 : 8;
+    const target = this.#targets.near(pixel)?.target;
+    const place = this.#storey.placeNear(this.#view, pixel, reach);
+    const line = shapeNear(this.#trips, this.#view, this.#floor, pixel, reach);
+    const picked = target ? { target } : (place ?? (line && { line }));
+    if (picked) this.onPick(picked);
   }
 
   point(pixel) {
@@ -160,6 +202,11 @@ class RouteMap {
   #fitTo(box) {
     this.#look(this.#view.fitted(box));
     this.#fittedBox = box;
+  }
+
+  #centreOn({ x, y, floor }) {
+    if (floor !== this.#floor) this.showFloor(floor);
+    this.#look(this.#view.with({ x, y }));
   }
 
   #look(view) {
@@ -189,7 +236,7 @@ class RouteMap {
   #shapeOf(trip) {
     const stretches = this.#stretchesOf(trip.line);
     const box = boxOf(stretches.map(({ line }) => line));
-    return { colour: this.colourOf(trip.class), bold: trip.bold, stretches, box };
+    return { ...trip, stretches, box };
   }
 
   #redraw(...layers) {
@@ -221,7 +268,9 @@ class RouteMap {
     }
     this.#drawNewTrips(trips);
     if (this.#stale.delete("marks") || marks.view !== view) {
-      this.#takenByNames = this.#storey.drawMarks(marks.cleared(view), view, this.#health);
+      const context = marks.cleared(view);
+      this.#takenByNames = this.#storey.drawMarks(context, view, this.#health, this.#targets.boxes(view, this.#floor));
+      if (this.#pin?.floor === this.#floor) dot(context, view.pixelOf([this.#pin.x, this.#pin.y]), 9, INK.troubleWash, INK.trouble, 3);
       this.#showScale();
     }
     this.#targets.draw(targets.cleared(view), view, this.#floor, this.#takenByNames, this.#chosenTrack);
@@ -244,19 +293,7 @@ class RouteMap {
   }
 
   #drawNewTrips({ context, view }) {
-    const { width, alpha } = this.#tripStyle;
-    for (const { colour, bold, stretches, box } of this.#trips.slice(this.#tripsDrawn)) {
-      if (!view.shows(box)) continue;
-      for (const { floor, line } of stretches) {
-        const here = floor === this.#floor;
-        context.globalAlpha = here ? alpha : alpha / 6;
-        paint(context, view, [line], { stroke: colour, width: here ? width : 1 });
-        if (!(bold && here)) continue;
-        context.globalAlpha = 1;
-        paint(context, view, [line], { stroke: INK.text, width: 5.5 });
-        paint(context, view, [line], { stroke: colour, width: 3 });
-      }
-    }
+    for (const shape of this.#trips.slice(this.#tripsDrawn)) drawShape(context, view, this.#floor, shape, this.#tripStyle);
     this.#tripsDrawn = this.#trips.length;
   }
 
@@ -297,11 +334,3 @@ function openingBox(scene) {
   const margin = Math.max(0.12 * span(gates), 0.01 * span(whole));
   return gates.map((side, i) => side + (i < 2 ? -margin : margin) / (i % 2 ? 1 : scene.x_scale));
 }
-
-// The more trips, the fainter each, so that the busy routes stand out.
-const TRIP_STYLES = [
-  { upTo: 20, width: 2.5, alpha: 0.85 },
-  { upTo: 150, width: 1.5, alpha: 0.65 },
-  { upTo: Infinity, width: 1, alpha: 0.5 },
-];
-const tripStyle = (count) => TRIP_STYLES.find(({ upTo }) => count <= upTo);

@@ -1,173 +1,204 @@
-// The report: shows what contents.py gave, on the map, in the class table and in the lists.
+// The report. All that it shows follows from two things: the level of detail, and the reader's choice.
 
-function unpacked(stretches, unit, xScale) {
-  const line = [];
-  for (const [floor, ...steps] of stretches) {
-    for (let i = 0, x = 0, y = 0; i < steps.length; i += 2) {
-      [x, y] = [x + steps[i], y + steps[i + 1]];
-      line.push([(x * unit) / xScale, y * unit, floor]);
-    }
-  }
-  return line;
-}
-
-const firstOf = (shown, all, one) => `${shown < all ? `first ${formatted(shown)} of ` : ""}${counted(all, one)}`;
-const sampleOf = (shown, all, one) => `${shown < all ? `${formatted(shown)} of ` : ""}${counted(all, one)}`;
-
-function countRow(reason, count, all, examples) {
-  const amount = element("span", "aside", `${formatted(count)} · ${((100 * count) / (all || 1)).toFixed(1)}%`);
-  const row = element("div", "row", element("strong", "", reason), amount);
-  if (examples) row.append(element("span", "detail", examples));
-  return row;
-}
-
-const RARE_COLOUR = "#8b93a1";
-const MANY_CLASSES = 12; // of more, the rare ones are grey; and so are pairs with no choice, after the first
+const EVERYTHING = { kind: "all", key: null };
+const MOST_DRAWN = 3000; // thin lines
+const FLOW_WIDTHS = { least: 2, most: 11 }; // pixels
+const OTHER_FLOW_COLOUR = "#9db0cc";
 
 class ReportPage {
   #level = null;
-  #colourOf = null;
-  #tripRows = new Map();
-  #chosenTrip = null;
+  #choice = EVERYTHING;
+  #listed = null; // the choice whose trips the lists have. Choosing one of those trips leaves them as they are
 
   constructor(data) {
-    const { scene, unit, levels, totals, tiles } = (this.data = data);
-    this.lines = data.trips.map((trip) => unpacked(trip.stretches, unit, scene.x_scale));
-    const colourOf = (id) => this.#colourOf(id);
-    const labelOf = (id) => this.#level.classes.find((each) => each.class === id)?.label ?? id;
-    this.map = new RouteMap(byId("map"), { colourOf });
-    this.map.setBackground(tiles && new Tiles(tiles, () => this.map.redrawGround()));
-    this.charts = new ShareCharts(byId("shares-pair"), byId("shares"), { colourOf, labelOf });
+    const { scene, unit, tiles } = (this.data = data);
+    const lines = data.lines.map((stretches) => unpacked(stretches, unit, scene.x_scale));
+    this.levels = data.levels.map((_, number) => new Level(data, number, lines));
+    this.idleLines = data.idle.map((stretches) => unpacked(stretches, unit, scene.x_scale));
+    this.coordinates = { gates: new Map(data.coordinates.gates), landmarks: new Map(data.coordinates.landmarks) };
+
+    const colourOf = (this.colourOf = coloursOf(this.levels, data.level));
+    const onChoose = (choice) => this.#choose(choice);
+    const choosePair = (pair) => onChoose(pair ? { kind: "pair", key: pair.key } : EVERYTHING);
+    const chooseClass = (id) => onChoose(id ? { kind: "class", key: id } : EVERYTHING);
+    this.map = new RouteMap(byId("map"), { onPick: (picked) => this.#pick(picked) });
+    this.map.setBackground(tiles && new Tiles(tiles, () => this.map.redrawGround(), byId("tiles-notice")));
+    this.table = new ClassTable(byId("classes"), { colourOf, onChoose: chooseClass, onChoosePair: choosePair });
+    this.charts = new PairCharts(byId("shares-pair"), byId("shares"), { colourOf, zone: data.zone, onChoose: choosePair });
+    this.cards = new Cards(data, this.coordinates, { colourOf, onChoose });
+
+    this.#listen();
+    setText(byId("period"), data.period);
+    const leftOut = scene.obstacles_left_out;
+    setText(byId("left-out"), [leftOut && `${counted(leftOut, "small obstacle")} not drawn`, tiles?.credit].filter(Boolean).join(" · "));
+    const { trips, idle } = this.levels[data.level].totals;
+    byId("idle").checked = trips < idle;
+    this.#showLevel(this.levels[data.level]);
+  }
+
+  #listen() {
     byId("filter-zoom").addEventListener("click", () => this.map.fitTrips());
-    byId("filter-clear").addEventListener("click", () => this.#chooseClass(null));
-    addEventListener("keydown", ({ key }) => key === "Escape" && this.#chooseClass(null));
-
-    byId("detail-control").hidden = levels.length < 2;
-    Object.assign(byId("detail"), { max: levels.length - 1, value: data.level });
-    byId("detail").addEventListener("input", ({ target }) => this.#showLevel(levels[target.value]));
-    byId("idle-control").hidden = !data.idle.length;
-    setText(byId("idle-name"), `${sampleOf(data.idle.length, totals.idle, "track")} with no trip`);
-    byId("idle").checked = levels[data.level].totals.trips < totals.idle;
+    byId("filter-clear").addEventListener("click", () => this.#choose(EVERYTHING));
+    addEventListener("keydown", ({ key }) => key === "Escape" && this.#choose(EVERYTHING));
+    byId("detail-control").hidden = this.levels.length < 2;
+    Object.assign(byId("detail"), { max: this.levels.length - 1, value: this.data.level });
+    byId("detail").addEventListener("input", ({ target }) => this.#showLevel(this.levels[target.value]));
     byId("idle").addEventListener("change", () => this.#showIdle());
-
-    this.#showLevel(levels[data.level]);
-    this.#showIdle();
-    this.#showLosses();
+    byId("find").addEventListener("input", () => this.#showFound());
+    byId("find").addEventListener("keydown", ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click());
   }
 
+  // A choice that this level lacks is kept for the next, and meanwhile its counterpart or everything is shown.
   #showLevel(level) {
-    const { classes, landmarks, deciding, trip_classes } = (this.#level = level);
-    const choices = new Set(pairsOf(classes).filter(({ mains }) => mains > 1).flatMap((pair) => pair.classes));
-    const isGrey = (each, i) => classes.length > MANY_CLASSES && !classes[0].rare && (each.rare || (i >= MANY_CLASSES && !choices.has(each)));
-    const [palette, coloured] = [new Palette(), new Set(classes.filter((each, i) => !isGrey(each, i)).map((each) => each.class))];
-    coloured.forEach((id) => palette.colourOf(id));
-    this.#colourOf = (id) => (coloured.has(id) ? palette.colourOf(id) : RARE_COLOUR);
-    this.trips = this.data.trips.map((trip, i) => ({ ...trip, class: trip_classes[i], line: this.lines[i] }));
-    this.drawOrder = this.trips.filter((trip) => trip.class).sort((a, b) => coloured.has(a.class) - coloured.has(b.class));
-
-    const [counts, named] = [new Set(landmarks), new Set(deciding)];
-    const obstacles = this.data.scene.obstacles
-      .map((each) => ({ ...each, landmark: landmarks ? counts.has(each.name) : each.landmark, deciding: named.has(each.name) }))
-      .filter((each) => each.landmark || !each.found);
-    const ends = new Set(classes.slice(0, MANY_CLASSES).flatMap(({ source, target }) => [source, target]));
-    const gates = this.data.scene.gates.map((gate) => ({ ...gate, minor: !ends.has(gate.name) }));
-    this.map.setScene({ ...this.data.scene, obstacles, gates });
-    setText(byId("detail-name"), `${level.name}: ${counted(counts.size, "landmark")}`);
-    byId("classes").replaceChildren();
-    this.table = new ClassTable(byId("classes"), { colourOf: this.#colourOf, onChoose: (id) => this.#chooseClass(id) });
-    this.charts.show(level.shares);
-    byId("shares-card").hidden = !level.shares.some(({ charts }) => charts.length);
+    const previous = this.#level;
+    this.#level = level;
+    const { kind, key, origin = previous } = this.#choice;
+    this.#choice = { kind, key, origin };
+    this.#listed = null;
+    this.cards.showLevel(level);
     this.#showTotals();
-    this.#tripRows.clear();
-    this.#listTrips("rare", "");
-    this.#listTrips("uncertain", "Uncertain about ");
-    this.#chooseClass(null);
+    this.#showIdle();
+    this.#showFound();
+    this.#showChoice();
   }
 
-  #showIdle() {
-    const { idle, unit, scene } = this.data;
-    this.map.setIdleTracks(byId("idle").checked ? idle.map((stretches) => unpacked(stretches, unit, scene.x_scale)) : []);
-  }
-
-  #chooseClass(id) {
-    const { classes, totals } = this.#level;
-    const chosen = classes.find((each) => each.class === id);
-    const trips = this.drawOrder.filter((trip) => !chosen || trip.class === id);
-    const label = chosen && `${chosen.source} → ${chosen.target}: ${chosen.label}`;
-    this.#show(chosen ? [...trips, { ...this.trips[chosen.typical], bold: true }] : trips, id, label, null);
-    if (chosen && this.data.scene.opening) this.map.fitTrips(); // among many gates, one class is hard to find
-    this.charts.choose(chosen);
-    setText(byId("drawn"), `${sampleOf(trips.length, chosen?.count ?? totals.trips, "trip")} drawn`);
-  }
-
-  #chooseTrip(trip) {
-    this.#show([{ ...trip, bold: true }], trip.class, `${trip.name} · ${trip.figures}`, trip);
-    setText(byId("drawn"), "1 trip drawn");
-    if (this.data.scene.floors.length) this.map.showFloor(trip.line[0][2]);
-  }
-
-  #show(trips, id, label, trip) {
-    this.map.setTrips(trips);
-    if (trip || this.#chosenTrip) this.map.fitTrips(); // a view of one trip may show nothing of the others
-    this.#chosenTrip = trip;
-    this.table.show(this.#level.classes, id);
-    for (const [row, own] of this.#tripRows) row.ariaPressed = own === trip;
-    byId("filter").hidden = !label;
-    if (!label) return;
-    byId("filter-colour").style.background = this.#colourOf(id);
-    setText(byId("filter-label"), label);
+  #choose(choice) {
+    this.#choice = choice;
+    byId("find").value = "";
+    this.#showFound();
+    const view = this.#showChoice();
+    if (choice === EVERYTHING) return this.map.fitOpening();
+    this.map.fitTrips(view.place ? [view.place] : view.pair ? view.gates : [], view.label ? view.landmarks : []);
+    this.table.reveal();
     byId("map").scrollIntoView({ block: "nearest" });
   }
 
-  #listTrips(kind, lead) {
-    const rows = this.#level[kind].map(({ trip: number, why }) => {
-      const trip = this.trips[number];
-      const name = element("strong", "", swatch(this.#colourOf(trip.class)), trip.name);
-      const parts = [name, element("span", "aside", trip.figures), element("span", "detail", lead + why)];
-      const row = button("row", () => this.#chooseTrip(trip), ...parts);
-      this.#tripRows.set(row, trip);
-      return row;
-    });
-    byId(kind).replaceChildren(...rows);
-    setText(byId(`${kind}-count`), firstOf(rows.length, this.#level.totals[kind], "trip"));
+  #pick({ line, gate, obstacle }) {
+    if (gate) this.#choose({ kind: "gate", key: gate.name });
+    else if (obstacle) this.#choose({ kind: "landmark", key: obstacle.name });
+    else if (line.trip) this.#choose({ kind: "trip", key: line.trip.key });
+    else if (this.#view.pair) this.#choose({ kind: "class", key: line.route.class });
+    else this.#choose({ kind: "pair", key: line.route.pair.key });
+  }
+
+  get #view() {
+    const level = this.#level;
+    const { kind, key, origin } = this.#choice;
+    const original = kind === "class" && origin?.classesById.get(key);
+    const ownKey = original ? level.counterpartOf(original, origin)?.class : key;
+    return VIEWS[kind](level, ownKey, this.coordinates) ?? VIEWS.all(level);
+  }
+
+  #showChoice() {
+    const view = this.#view;
+    const level = this.#level;
+    this.#showMap(view);
+    this.#showBar(view);
+    this.#showDetails(view);
+
+    const classes = view.pairs ? view.pairs.flatMap((pair) => pair.classes) : level.classes;
+    this.table.show(classes, { class: view.class, pair: view.pair?.key, totals: view.pairs ? null : level.totals });
+    this.charts.show(level.pairs, view.pair ?? view.pairs?.[0]);
+    byId("shares-card").hidden = !level.pairs.length;
+
+    if (!(view.trip && this.#listed)) {
+      const isWhole = !view.label || view.trip;
+      this.cards.showTrips(isWhole ? level.trips : view.trips, isWhole ? level.totals : null, isWhole ? "" : view.label);
+      this.#listed = this.#choice;
+    }
+    const own = `${this.#choice.kind} ${this.#choice.key}`;
+    for (const row of document.querySelectorAll("[data-choice]")) row.ariaPressed = row.dataset.choice === own;
+    return view;
+  }
+
+  #showMap({ trips, count, trip: chosenTrip, routes = [], otherRoutes = [], isPlain, gates = [], landmarks = [], label }) {
+    const level = this.#level;
+    const { scene } = this.data;
+    const counts = new Set(level.landmarks);
+    const obstacles = scene.obstacles
+      .map((each) => ({ ...each, landmark: level.landmarks ? counts.has(each.name) : each.landmark }))
+      .filter((each) => each.landmark || !each.found)
+      .map((each) => ({ ...each, deciding: landmarks.includes(each.name), minor: Boolean(label) && each.found }));
+    this.map.setScene({ ...scene, obstacles, gates: scene.gates.map((gate) => ({ ...gate, minor: !gates.includes(gate.name) })) });
+
+    const step = Math.ceil(trips.length / MOST_DRAWN);
+    const sample = trips.filter((_, i) => i % step === 0);
+    const colourOf = (trip) => (isPlain ? FAINT_COLOUR : this.colourOf(trip.class));
+    const thin = sample.map((trip) => ({ trip, line: trip.line, colour: colourOf(trip), width: trip === chosenTrip ? 4 : 0 }));
+    const most = Math.max(...[...routes, ...otherRoutes].map((each) => each.count));
+    const widest = Math.min(FLOW_WIDTHS.most, FLOW_WIDTHS.least + 1.5 * Math.sqrt(most));
+    const flow = (route, colour, isQuiet) => {
+      const width = Math.max(widest * (route.count / most) ** 0.75, isQuiet ? 0.8 : FLOW_WIDTHS.least);
+      return { route, line: level.tripsByKey[route.central].line, colour, width, isQuiet };
+    };
+    const quiet = otherRoutes.map((route) => flow(route, OTHER_FLOW_COLOUR, true)).reverse();
+    const named = [...routes].sort((a, b) => b.count - a.count).map((route) => flow(route, this.colourOf(route.class), false));
+    this.map.setTrips([...thin, ...quiet, ...named]);
+    this.map.showBusiestFloor();
+    setText(byId("drawn"), `${sampleOf(sample.length, count, "trip")} drawn`);
+  }
+
+  #showBar({ label, class: id, routes = [], pair }) {
+    byId("filter").hidden = !label;
+    byId("filter-colour").hidden = !id;
+    byId("filter-colour").style.background = id ? this.colourOf(id) : "";
+    setText(byId("filter-label"), label ?? "");
+
+    const nameOf = (route) => (pair ? route.label : mainRoutes(route.pair.classes).length > 1 ? routeText(route) : pairText(route));
+    const choiceOf = (route) => (pair ? { kind: "class", key: route.class } : { kind: "pair", key: route.pair.key });
+    const keyOf = (route) =>
+      button("", () => this.#choose(choiceOf(route)), swatch(this.colourOf(route.class)), `${nameOf(route)} (${formatted(route.count)})`);
+    byId("map-key").replaceChildren(...(id || (label && !pair) ? [] : routes.map(keyOf)));
+  }
+
+  #showDetails({ details }) {
+    byId("chosen").hidden = !details;
+    if (!details) return;
+    const { name, about, trips = [], count = 0 } = details;
+    const isListed = byId("chosen-name").textContent === name && this.#listed && this.#choice.kind === "trip";
+    setText(byId("chosen-name"), name);
+    setText(byId("chosen-about"), about);
+    setText(byId("chosen-count"), count ? `${sampleOf(trips.length, count, "trip")} listed` : "");
+    const rowOf = (trip) => this.cards.tripRow(trip, [routeText(trip.route), trip.reason].filter(Boolean).join(" · "));
+    if (!isListed) fillList(byId("chosen-trips"), trips, rowOf, MORE_ROWS);
+  }
+
+  #showFound() {
+    const text = byId("find").value.trim();
+    const found = text ? choicesMatching(this.#level, this.coordinates, text) : [];
+    const kinds = { gate: "place", landmark: "landmark", pair: "pair", track: "track" };
+    fillList(byId("found"), found, ({ kind, key, name, about }) => this.cards.row(kind, key, name, `${kinds[kind]} · ${about}`));
+    byId("found").hidden = !text;
+  }
+
+  // At a lower level, a track whose only trips were round ones may have none.
+  #showIdle() {
+    const level = this.#level;
+    const lost = this.levels.at(-1).trips.filter((trip) => !level.tracks[trip.track.key].count);
+    const lines = [...this.idleLines, ...lost.map((trip) => trip.line)];
+    const isSample = this.idleLines.length < this.levels.at(-1).totals.idle;
+    byId("idle-control").hidden = !lines.length;
+    setText(byId("idle-name"), `${isSample ? "Some of " : ""}${counted(level.totals.idle, "track")} with no trip`);
+    this.map.setIdleTracks(byId("idle").checked ? lines : []);
   }
 
   #showTotals() {
-    const { period, scene, error, tiles } = this.data;
-    const { classes, advice } = this.#level;
-    const totals = { ...this.data.totals, ...this.#level.totals };
-    setText(byId("advice"), advice.join("\n"));
-    for (const name of ["trips", "classes", "tracks", "rare", "uncertain"]) {
+    const level = this.#level;
+    const totals = { ...this.data.totals, ...level.totals };
+    for (const name of ["trips", "classes", "tracks", "unusual", "rare", "uncertain"]) {
       setText(byId(`total-${name}`), formatted(totals[name]));
     }
-    const times = period?.map((time) => time.slice(0, 16).replace("T", " "));
-    setText(byId("period"), times ? `Trips from ${times[0]} to ${times[1]} UTC` : "");
+    setText(byId("detail-name"), `${level.name}: ${counted(level.landmarks?.length ?? 0, "landmark")}`);
+    setText(byId("advice"), level.advice.join("\n"));
     if (!totals.trips) setText(byId("about-classes"), "No track made a trip. The reasons are below.");
-    const leftOut = scene.obstacles_left_out;
-    setText(byId("left-out"), [leftOut && `${counted(leftOut, "small obstacle")} not drawn`, tiles?.credit].filter(Boolean).join(" · "));
-    const sample = `${formatted(this.drawOrder.length)} of ${counted(totals.trips, "trip")}`;
     const thinning = [
       "Counts and medians cover every trip.",
-      this.drawOrder.length < totals.trips && `The map has ${sample}: the typical and listed ones, and an even sample.`,
-      classes.length < totals.classes && `The table has the ${formatted(classes.length)} largest classes.`,
-      totals.trips && `Lines join fixes, so they may cut obstacles, and are drawn to within ${error}.`,
+      level.trips.length < totals.trips && `The page has ${sampleOf(level.trips.length, totals.trips, "trip")}: those that stand out, and an even sample.`,
+      level.tracks.length < totals.tracks && `It can find ${sampleOf(level.tracks.length, totals.tracks, "track")}.`,
+      level.classes.length < totals.classes && `The table has ${formatted(level.classes.length)} of the classes, the largest of each pair.`,
+      totals.trips && `A route is drawn as its most central trip, wider for more trips. Lines join fixes, so they may cut obstacles, and are drawn to within ${this.data.error}.`,
     ];
     setText(byId("thinning"), thinning.filter(Boolean).join(" "));
-  }
-
-  #showLosses() {
-    const { totals, fixes, breaks, no_trip, notes } = this.data;
-    setText(byId("fixes-read"), `${counted(totals.fixes, "fix", "fixes")} read`);
-    byId("fixes").append(...fixes.map(([reason, count]) => countRow(reason, count, totals.fixes)));
-    setText(byId("breaks"), breaks ? `${counted(breaks, "break")} at gaps and jumps. No trip goes on across one.` : "");
-    const travelled = no_trip.reduce((rest, [, count]) => rest - count, totals.tracks);
-    setText(byId("tracks-read"), `${counted(totals.tracks, "track")} read`);
-    byId("tracks").append(
-      countRow("made a trip", travelled, totals.tracks),
-      ...no_trip.map(([reason, count, names]) => countRow(`no trip: ${reason}`, count, totals.tracks, names)),
-    );
-    byId("notes").append(...notes.map((note) => element("li", "", note)));
-    setText(byId("notes-count"), firstOf(notes.length, totals.notes, "note"));
   }
 }
 

@@ -38,8 +38,8 @@ class Names {
     Object.assign(this, { context, view, taken: [...taken] });
   }
 
-  // `drops` are the distances below the pixel to try, in order.
-  write(name, [left, top], { colour, plate, font = "500 12px", drops = [0] }) {
+  // `drops` are the distances below the pixel to try, in order. Returns the box that the name took, if any.
+  write(name, [left, top], { colour, plate, font = "500 12px", drops = [0], isNeeded = false }) {
     const { context, view, taken } = this;
     if (left < 0 || left > view.width || top < 0 || top > view.height) return;
     const text = name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name;
@@ -47,7 +47,8 @@ class Names {
     const half = context.measureText(text).width / 2 + (plate ? 7 : 2);
     const x = clamp(left, half + 2, view.width - half - 2);
     const isFree = (y) => taken.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 18);
-    const y = drops.map((drop) => top + drop).find(isFree);
+    const heights = drops.map((drop) => top + drop).filter((y) => y > 9 && y < view.height - 9);
+    const y = heights.find(isFree) ?? (isNeeded ? heights[0] : undefined);
     if (y === undefined) return;
     taken.push({ x, y, half });
     if (plate) {
@@ -60,11 +61,14 @@ class Names {
     }
     context.fillStyle = colour;
     context.fillText(text, x, y + 0.5);
+    return taken.at(-1);
   }
 }
 
 // One floor of a scene. `health` maps a region's id to its {up, restarts}; without it, regions are not drawn.
 class Storey {
+  #labels = []; // the names that were last drawn, each with its gate or its obstacle
+
   constructor(scene, floor) {
     const boxed = (item) => ({ ...item, box: boxOf([item.place, ...item.rings]) });
     const here = (items) => items.filter((item) => item.floor === floor).map(boxed);
@@ -114,9 +118,18 @@ class Storey {
     finish(context, null, INK.border, 1, [4, 4]);
   }
 
-  // Gives the room that the names took.
-  drawMarks(context, view, health) {
-    const names = new Names(context, view);
+  // The gate or the landmark whose name or dot is at a pixel.
+  placeNear(view, [left, top], reach) {
+    const label = this.#labels.find(({ box }) => box && Math.abs(box.x - left) <= box.half && Math.abs(box.y - top) <= 10);
+    const dots = [...this.gates.map((gate) => ({ gate })), ...this.obstacles.filter((each) => each.landmark).map((obstacle) => ({ obstacle }))];
+    const distanceOf = ({ gate, obstacle }) => distanceBetween(view.pixelOf((gate ?? obstacle).place), [left, top]);
+    return label ?? dots.filter((each) => distanceOf(each) <= reach).sort((a, b) => distanceOf(a) - distanceOf(b))[0];
+  }
+
+  // Names keep off the boxes that are `taken`. Returns those with the names' own.
+  drawMarks(context, view, health, taken) {
+    const names = new Names(context, view, taken);
+    this.#labels = [];
     for (const { rings, nodes, place, is_zone: isZone } of this.gates) {
       paint(context, view, rings, isZone ? ZONE_STYLE : { fill: INK.gate, stroke: INK.text, width: 1.25 });
       for (let i = 0; i < nodes.length; i += 2) dot(context, view.pixelOf(nodes.slice(i, i + 2)), 3, "white", INK.text);
@@ -130,12 +143,7 @@ class Storey {
       const style = { colour: "white", plate: INK.trouble, font: "600 12px", drops: [0, 22, -22] };
       names.write(`Region ${id} is down`, view.pixelOf(place), style);
     }
-    const seen = this.gates.filter(({ box }) => view.shows(box));
-    for (const { name, place, box, is_zone: isZone } of seen.filter(({ minor }) => !minor || seen.length <= FEW_GATES)) {
-      const drop = (isZone ? 0 : Math.min(((box[3] - box[1]) * view.zoom) / 2, 40)) + 17;
-      const style = { colour: "white", plate: INK.text, font: "600 12px", drops: [drop, -drop] };
-      names.write(name, view.pixelOf(place), style);
-    }
+    this.#nameGates(names, view);
     for (const { name, place, up } of this.ladders) {
       const pixel = view.pixelOf(place);
       dot(context, pixel, 6, "white", INK.wall, 2);
@@ -161,15 +169,30 @@ class Storey {
     finish(context, null, INK.edge, 1);
   }
 
+  #nameGates(names, view) {
+    const seen = this.gates.filter(({ box }) => view.shows(box));
+    const chosen = seen.filter(({ minor }) => !minor);
+    const others = seen.length <= FEW_GATES ? seen.filter(({ minor }) => minor) : [];
+    for (const gate of [...chosen, ...others]) {
+      const radius = gate.is_zone ? 0 : Math.min(((gate.box[3] - gate.box[1]) * view.zoom) / 2, 40);
+      const drops = [17, -17, 38, -38, 59, -59].map((drop) => drop + Math.sign(drop) * radius);
+      const look = gate.minor ? { colour: INK.faint } : { colour: "white", plate: INK.text, font: "600 12px" };
+      const style = { ...look, drops: gate.minor ? drops.slice(0, 2) : drops, isNeeded: !gate.minor && chosen.length <= 2 };
+      this.#labels.push({ gate, box: names.write(gate.name, view.pixelOf(gate.place), style) });
+    }
+  }
+
   #nameObstacles(names, view) {
     const seen = this.obstacles.filter(({ box }) => view.shows(box));
     const fewLandmarks = seen.filter(({ landmark }) => landmark).length <= FEW_OBSTACLES;
     const span = ({ box }) => view.zoom * Math.max((box[2] - box[0]) * view.xScale, box[3] - box[1]);
-    const isNamed = (each) => each.deciding || seen.length <= FEW_OBSTACLES || (each.landmark && fewLandmarks) || span(each) > 60;
+    const hasRoom = (each) => seen.length <= FEW_OBSTACLES || (each.landmark && fewLandmarks) || span(each) > 60;
+    const isNamed = (each) => each.deciding || (!each.minor && hasRoom(each));
     for (const obstacle of seen.filter(isNamed).sort((a, b) => b.deciding - a.deciding).slice(0, MOST_NAMES)) {
       const style = obstacle.landmark ? { colour: INK.landmarkText, font: "600 12px" } : { colour: INK.faint };
-      const drops = span(obstacle) < 30 ? [-18, 18] : [0, -20, 20];
-      names.write(obstacle.name, view.pixelOf(obstacle.place), { ...style, drops });
+      const drops = span(obstacle) < 30 ? [-16, 16, -34, 34] : [0, -20, 20];
+      const box = names.write(obstacle.name, view.pixelOf(obstacle.place), { ...style, drops });
+      if (obstacle.landmark) this.#labels.push({ obstacle, box });
     }
   }
 }

@@ -37,6 +37,13 @@ class Targets {
     return this.#markers.get(track);
   }
 
+  // Where the targets on the screen are going, as boxes for names to keep off.
+  boxes(view, floor) {
+    const spots = [...this.#markers.values()].map(({ to }) => to).filter((to) => to.floor === floor);
+    const seen = spots.filter(({ x, y }) => view.shows([x, y, x, y]));
+    return seen.length > MANY_TARGETS ? [] : seen.map(({ x, y }) => ({ x: view.left(x), y: view.top(y), half: 7 }));
+  }
+
   // The marker that was last drawn nearest to a pixel, if any is close.
   near([left, top]) {
     let [best, least] = [null, 16];
@@ -74,7 +81,7 @@ class Targets {
     }
     const names = new Names(context, view, takenByNames);
     for (const marker of drawn.length <= FEW_TARGETS ? drawn : []) {
-      const style = { colour: INK.text, font: "11px", drops: [-15, 16] };
+      const style = { colour: INK.text, font: "11px", drops: [-19, 19] };
       if (marker !== chosen) names.write(marker.target.track, [marker.left, marker.top], style);
     }
   }

@@ -3,6 +3,10 @@
 const TILE = 256;
 const DEEPEST_TILES = 19;
 const MOST_TILES = 100; // on the screen at once; five times as many are kept
+const NO_TILES = "Some tiles of the background map did not come. Check the network, and the address in --tiles.";
+const NO_REFERER =
+  "OpenStreetMap may refuse its tiles to a page that is opened as a file, which sends no Referer. " +
+  "Run “python -m http.server --bind 127.0.0.1” in this file's folder, and open it from there.";
 
 function fitted({ centre, scale, terms }, point) {
   const [x, y] = point.map((value, i) => (value - centre[i]) / scale);
@@ -16,8 +20,10 @@ const fromSquare = (x, y) => [360 * (x - 0.5), (Math.atan(Math.sinh(2 * Math.PI 
 class Tiles {
   #images = new Map();
 
-  constructor(about, onLoad) {
-    Object.assign(this, { about, onLoad });
+  // `notice` is the element that says so, if the tiles do not come.
+  constructor(about, onLoad, notice) {
+    Object.assign(this, { about, onLoad, notice });
+    if (about.needs_referer && location.protocol === "file:") this.#tell(NO_REFERER);
   }
 
   draw(context, view) {
@@ -48,11 +54,16 @@ class Tiles {
     }
   }
 
+  #tell(text) {
+    if (this.notice.hidden) setText(this.notice, text);
+    this.notice.hidden = false;
+  }
+
   #image(z, x, y) {
-    const url = this.about.url.replace("{z}", z).replace("{x}", x).replace("{y}", y);
+    const url = this.about.url.replaceAll("{z}", z).replaceAll("{x}", x).replaceAll("{y}", y);
     if (!this.#images.has(url)) {
       if (this.#images.size > 5 * MOST_TILES) this.#images.delete(this.#images.keys().next().value);
-      this.#images.set(url, Object.assign(new Image(), { onload: this.onLoad, src: url }));
+      this.#images.set(url, Object.assign(new Image(), { onload: this.onLoad, onerror: () => this.#tell(NO_TILES), src: url }));
     }
     return this.#images.get(url);
   }

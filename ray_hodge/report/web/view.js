@@ -1,5 +1,7 @@
 // Which part of the domain is on the screen. A view never changes, so a layer can remember the one it was drawn for.
 
+const MARGIN = 44; // pixels round what is fitted, for the names at its edge
+
 class View {
   // (x, y) is the centre, in the user's coordinates. `zoom` is in pixels per unit of y.
   constructor({ x, y, zoom, width, height, xScale }) {
@@ -42,7 +44,8 @@ class View {
   }
 
   fitted([x0, y0, x1, y1]) {
-    const zoom = 0.92 * Math.min(this.width / ((x1 - x0) * this.xScale), this.height / (y1 - y0));
+    const room = (pixels) => Math.max(pixels - 2 * MARGIN, pixels / 2);
+    const zoom = Math.min(room(this.width) / ((x1 - x0) * this.xScale), room(this.height) / (y1 - y0));
     return this.with({ x: (x0 + x1) / 2, y: (y0 + y1) / 2, zoom: Number.isFinite(zoom) ? zoom : this.zoom });
   }
 

@@ -1,6 +1,7 @@
 """The roster: which movers a home has, the row of each, and when it was last heard."""
 
 import hashlib
+import heapq
 from collections.abc import Iterable
 from itertools import islice, repeat
 from typing import TypeAlias
@@ -83,6 +84,11 @@ class Roster(Part):
         """The movers whose names come next after one."""
         later = self._sorted_names.irange(minimum=name, inclusive=(False, True))
         return self.rows_of(list(islice(later, most)))
+
+    def matching(self, text: str, most: int) -> Ints:
+        """The movers with the shortest names that hold some text, in any case."""
+        wanted = text.lower()
+        return self.rows_of(heapq.nsmallest(most, (name for name in self._row_of if wanted in name.lower()), key=len))
 
     def rows_of(self, names: list[str]) -> Ints:
         """The row of each name, or ABSENT."""

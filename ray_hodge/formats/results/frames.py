@@ -1,0 +1,40 @@
+"""Results as data frames of the library that the caller names."""
+
+from importlib import import_module
+from typing import Any
+
+import polars as pl
+
+from ray_hodge.base.errors import InputError
+from ray_hodge.formats.geojson import system_named
+from ray_hodge.formats.results.layers import ResultLayer
+
+
+def frame_of(layer: ResultLayer, library: str) -> Any:
+    """A layer as a frame. Only that of GeoPandas has its shapes."""
+    if library not in ("polars", "pandas", "geopandas"):
+        raise InputError(f"{library!r} is no library of data frames. Use 'polars', 'pandas' or 'geopandas'.")
+    try:
+        module = import_module(library)
+    except ImportError:
+        raise InputError(f"{library} is not installed. Run `pip install {library}`, or use 'polars'.") from None
+    if library == "polars":
+        return layer.table
+
+    # Through NumPy, as polars' own conversion needs pyarrow.
+    plain = import_module("pandas").DataFrame({column.name: column.to_numpy() for column in layer.table})
+    plain = plain.assign(**{name: plain[name].dt.tz_localize("UTC") for name in layer.time_columns})
+    if library == "pandas":
+        return plain
+    if layer.shapes is None:
+        raise InputError("this table has no shapes. Use 'pandas' or 'polars'.")
+    return module.GeoDataFrame(plain, geometry=layer.shapes(), crs=system_named(layer.crs))
+
+
+def with_id_type(table: pl.DataFrame, type_name: str) -> pl.DataFrame:
+    """Give the columns of track ids the type that they came in, unless a repair has made some of them no numbers."""
+    columns = [name for name in ("track", "typical_track", "central_track") if name in table.columns]
+    if not (type_name and columns):
+        return table
+    ids = table.select(pl.col(columns).cast(getattr(pl, type_name), strict=False))
+    return table if any(column.null_count() for column in ids) else table.with_columns(ids)
