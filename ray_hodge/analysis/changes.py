@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy.special import gammaln, softmax
 
 from ray_hodge.analysis.trip_table import TripTable
 from ray_hodge.base.arrays import Bools, Floats, Ints
@@ -21,6 +22,7 @@ Change: TypeAlias = Literal["new", "gone", "shifted"]
 # The chance of reporting any change where there is none. Together they make 5%.
 _RISK_AMONG_ROUTES = 0.04
 _RISK_AMONG_PAIRS = 0.01
+_FEW_TRACKS = 10
 
 
 class Changes:
@@ -99,7 +101,11 @@ class _Parts:
         whole_squares = _tally(whole_of[part], period, shape, in_whole)[whole_of]
         observed = (part_squares - 2 * shares * products + shares**2 * whole_squares).sum(axis=1)
         by_chance = (self.totals * shares * (1 - shares)).sum(axis=1)
-        return np.maximum(np.divide(observed, by_chance, out=np.ones(shape[0]), where=by_chance > 0), 1)
+        excess = np.maximum(np.divide(observed, by_chance, out=np.ones(shape[0]), where=by_chance > 0) - 1, 0)
+
+        # From few tracks the excess may come out too low by luck. This allows for that, much as Student's t does.
+        track_counts = np.bincount(whole_of[part], 1 / in_whole, shape[0])[whole_of]
+        return 1 + excess * (1 + _FEW_TRACKS / np.maximum(track_counts - shape[1], 1))
 
 
 def _tally(row: Ints, column: Ints, shape: tuple[int, int], weights: Ints | None = None) -> Ints:
@@ -121,12 +127,11 @@ def _largest_of_pair(table: TripTable) -> Ints:
 
 def _fisher(found: int, marked: int, drawn: int, total: int) -> tuple[float, float]:
     """The two-sided p-value of finding so many marked items among those drawn, and the least that any count has."""
-    from scipy.stats import hypergeom  # which is slow to import
-
     possible = np.arange(max(0, marked + drawn - total), min(marked, drawn) + 1)
     if len(possible) < 2:
         return 1.0, 1.0
-    chances = np.exp(hypergeom.logpmf(possible, total, marked, drawn))
+    cells = np.array([possible, marked - possible, drawn - possible, total - marked - drawn + possible])
+    chances = softmax(-gammaln(cells + 1).sum(axis=0))  # the hypergeometric distribution
 
     def p_value(chance: float) -> float:
         return float(chances[chances <= chance * (1 + 1e-7)].sum())

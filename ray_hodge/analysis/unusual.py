@@ -49,8 +49,7 @@ class Unusual:
         self._has_own_route = (~is_rare & (table.route_sizes >= LEAST_PEERS))[table.route]
         self._has_pair = (table.pair_sizes >= LEAST_PEERS)[table.pair]
 
-        reach = table.shapes.spans + _SPAN_ALLOWANCE * medians(table.length, table.pair)[table.pair]
-        self._detour = self._against_peers(table.length, reach, _LEAST_LENGTH_SPREAD)
+        self._detour = self._against_peers(table.length, _reaches(table), _LEAST_LENGTH_SPREAD)
         self._delay = self._against_peers(table.duration, table.length, _LEAST_DURATION_SPREAD)
         self._distance, self._distance_score = self._distances_from_routes(central)
         self._side_score = self._rarity(is_rare)
@@ -125,6 +124,14 @@ class Unusual:
         in_small_classes = np.searchsorted(ordered, keys, "right") - first_of_pair
         surprise = np.log(table.pair_sizes[table.pair] / in_small_classes)
         return surprise * (is_rare[table.route] & self._has_pair)
+
+
+def _reaches(table: TripTable) -> Floats:
+    """How far each trip had to go. A round trip had a purpose too, so it is allowed as much as most of its pair."""
+    spans = table.shapes.spans
+    is_round = np.array([trip.source == trip.target for trip in table.trips])
+    spans = np.maximum(spans, is_round * medians(spans, table.pair)[table.pair])
+    return spans + _SPAN_ALLOWANCE * medians(table.length, table.pair)[table.pair]
 
 
 def _logs(values: Floats) -> Floats:

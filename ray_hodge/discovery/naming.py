@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import log
 from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import Frame
 from ray_hodge.domain.plan import Gate, Plan
@@ -28,7 +28,7 @@ class Gazetteer:
         self._shapes = shapely.transform(np.array([each.geometry for each in features], object), frame.to_plane)
         self._widths = np.sqrt(shapely.area(self._shapes))
         self._tree = shapely.STRtree(self._shapes)
-        self._lent_count = 0
+        self._lent: dict[int, float] = {}  # by place: its distance from the first thing that took its name
 
     def lent_to_ends(self, found: Sequence[Feature], plan: Plan, others: Sequence[Feature]) -> list[Feature]:
         """Rename found gates and zones. Of several that take one name, all but the nearest add a number."""
@@ -37,21 +37,25 @@ class Gazetteer:
         matches = [self._match(gate) for gate in plan.with_gates(found).gates]
         taken = {str(each.name) for each in (*found, *others)}
         named = list(found)
-        for (_, place), at in sorted((match, at) for at, match in enumerate(matches) if match):
-            name = self._lend(place, taken)
+        for match, at in sorted((match, at) for at, match in enumerate(matches) if match):
+            name = self._lend(*match, taken)
             taken.add(name)
             named[at] = replace(found[at], name=name)
         return named
 
     def name_of_hole(self, centre: Floats, radius: float, taken: Collection[str]) -> str | None:
         point = shapely.Point(centre)
-        match = self._best(self._tree.query(point, "dwithin", _HOLE_REACH * radius), point, np.inf)
-        return self._lend(match[1], taken) if match else None
+        near = self._tree.query(point, "dwithin", _HOLE_REACH * radius)
+        is_shore = (self._widths[near] > _DISTRICT * radius) & ~shapely.intersects(self._shapes[near], point)
+        match = self._best(near[~is_shore], point, np.inf)  # a hole in a river is not the land beside it
+        if not match:
+            return None
+        distance, place = match
+        is_anothers = not self._widths[place] and self._lent.get(place, np.inf) < distance  # as a station is its gate's
+        return None if is_anothers else self._lend(distance, place, taken)
 
     def tell_of_use(self) -> None:
-        if self._lent_count:
-            log.info(f"{self._origin} lent {counted(self._lent_count, 'name')}")
-        elif self._origin:
+        if self._origin and not self._lent:
             log.warning(
                 f"{self._origin}: none of its places is at or near one that was found, so --names changed nothing"
             )
@@ -74,8 +78,8 @@ class Gazetteer:
         best = np.lexsort([near, self._widths[near], distances, self._widths[near] > widest])[0]
         return float(distances[best]), int(near[best])
 
-    def _lend(self, place: int, taken: Collection[str]) -> str:
-        self._lent_count += 1
+    def _lend(self, distance: float, place: int, taken: Collection[str]) -> str:
+        self._lent.setdefault(place, distance)
         name = self._names[place]
         numbered = (f"{name} ({number})" for number in count(2))
         return name if name not in taken else next(each for each in numbered if each not in taken)

@@ -74,7 +74,7 @@ class Reader:
         return self._status()
 
     async def survey(self, most: int, find: str) -> dict[str, Any]:
-        """The status, the targets that stray, were heard last or have some text in their names, and the totals of the classes."""
+        """What the map shows beside the log: the status, some targets, and the totals of the classes."""
         homes = (await best_effort_read(self._links, Survey(math.ceil(most / len(self._links)), find))).values()
         targets, gates = [], [*self._segmenter.end_names, None]
         for each, _ in homes:

@@ -84,11 +84,12 @@ class Findings:
         return set().union(*self.summary.deciding.values())
 
     def passings(self, most: int | None = None) -> dict[int, Passings]:
-        """The sides on which trips passed the landmarks, by their numbers. The `most` begin with those that decide."""
+        """How trips passed the landmarks, by their numbers, the busiest first. The `most` favour those that decide."""
         holes = self.classifier.labeller.wording.holes
         numbers = [number for number in self.solved.layout.landmark_numbers.tolist() if number < holes]
         numbers.sort(key=lambda number: number not in self.deciding)
-        return passings_by_landmark(self.trips, self.classifier, numbers[:most])
+        passings = passings_by_landmark(self.trips, self.classifier, numbers[:most])
+        return dict(sorted(passings.items(), key=lambda item: -item[1].total))
 
     @cached_property
     def lines_box(self) -> Floats | None:

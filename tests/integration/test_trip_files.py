@@ -16,6 +16,7 @@ def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
         result.save(tmp_path / name)
     records = [json.loads(line) for line in (tmp_path / "trips.jsonl").read_text().splitlines()]
     fields = "track trip source target start end class label winding h uncertain duration length longest_gap rare"
+    fields += " unusual unusual_because"
     assert list(records[0]) == fields.split()
     rows = list(csv.DictReader((tmp_path / "trips.csv").read_text().splitlines()))
     typed = "trip", *fields.split()[8:]

@@ -17,7 +17,11 @@ AWKWARD = ["=1+1", "</script><script>alert(1)</script>", "$x$", "<!-- <b>&amp;",
 def as_live(record):
     """A record without what depends on the other trips, and with room for sums that are added in another order."""
     near = {"h": pytest.approx(record["h"], abs=1e-9), "length": pytest.approx(record["length"], abs=1e-5)}
-    return {key: value for key, value in record.items() if key != "rare"} | near | {"label": ANY}
+    return (
+        {key: value for key, value in record.items() if key not in ("rare", "unusual", "unusual_because")}
+        | near
+        | {"label": ANY}
+    )
 
 
 def awkward():

@@ -18,7 +18,7 @@ def test_the_guide_prints_what_it_says(tmp_path):
     steps = re.findall(r"```sh\n(.*?)```.*?```text\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.S)
     first, last = (run(*shlex.split(command.replace("\\\n", ""))[1:], cwd=tmp_path) for command, _ in steps)
     assert first.stdout == steps[0][1]
-    assert "One wild fix can change a class" in first.stderr
+    assert "chose --max-speed" in first.stderr
     assert last.stdout == steps[1][1]
     assert all((tmp_path / name).stat().st_size for name in ("first.html", "boats.html", "boats.gpkg", "boats.png"))
 

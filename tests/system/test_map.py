@@ -84,7 +84,7 @@ def test_the_table_counts_trips_as_they_end_and_filters_the_map(server, tab):
     page.keyboard.press("Escape")
     wait_for_drawn(True, True)
 
-    assert any("map/trips?class=" in url for url in tab.requests)
+    assert any("map/now?class=" in url for url in tab.requests)
     assert [url for url in tab.requests if not url.startswith(server.url.rstrip("/") + "/")] == []
     assert tab.errors == []
 
@@ -156,11 +156,11 @@ def test_it_reconnects_and_counts_no_trip_twice(server, tab):
 
 
 def test_it_sends_its_token_and_says_when_that_is_refused(network, tab, tmp_path):
-    with Server(network, tmp_path / "state", "--token", "the-right-token-1234") as server:
-        page = opened(tab, f"{server.url.rstrip('/')}/?token=the-right-token-1234")
+    with Server(network, tmp_path / "state", "--token", "the+right+token+1234") as server:
+        page = opened(tab, f"{server.url.rstrip('/')}/?token=the+right+token+1234")
         with page.expect_request("**/map/now*") as poll:
             pass
-        assert poll.value.headers["authorization"] == "Bearer the-right-token-1234"
+        assert poll.value.headers["authorization"] == "Bearer the+right+token+1234"
         assert "token" not in poll.value.url
 
         # As if the server had been started again with another token.

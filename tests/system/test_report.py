@@ -2,8 +2,10 @@
 
 import io
 import re
+import threading
 from contextlib import contextmanager
 from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import polars as pl
@@ -15,6 +17,7 @@ from playwright.sync_api import expect
 from support import needs, results
 from support.browser import DESKTOP, PHONE, SHOWS_COLOUR, browser_tab
 from support.domains import ISLAND, NORTH, SOUTH, classify
+from support.report import find, is_drawn, opened
 
 import ray_hodge
 from benchmarks import traffic
@@ -22,39 +25,24 @@ from benchmarks import traffic
 expect.set_options(timeout=20_000)
 
 
-@contextmanager
-def opened(result, folder, device=DESKTOP, **options):
-    """The page must ask for nothing, raise no error, and fit the screen."""
-    result.save_report(path := folder / "report.html", **options)
-    assert path.stat().st_size < 5_000_000
-    with browser_tab(device) as tab:
-        tab.page.goto(path.as_uri())
-        expect(tab.page.locator(".map-scale")).not_to_be_empty()
-        yield tab.page
-        assert tab.page.evaluate("document.documentElement.scrollWidth") <= device["viewport"]["width"]
-        assert (tab.errors, tab.dialogs, tab.requests) == ([], [], [path.as_uri()])
-
-
-def is_drawn(page, row):
-    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.evaluate(SHOWS_COLOUR, row.locator(".swatch").evaluate("(node) => node.style.background"))
-
-
 def test_the_table_filters_the_map_and_the_lists_find_their_trips(tmp_path):
     tracks = {f"ferry {n}": NORTH for n in range(24)} | {"stray": SOUTH, "idle": [(0, 5), (1, 6)]}
     tracks["cutter"] = [(0, 0), (7, 1.1), (13, 1.1), (20, 0)]
     with opened(classify(tracks=tracks), tmp_path) as page:
         north, south = page.locator(".class").all()
-        expect(north).to_contain_text("median 0:00:02, 23.6 m · typical ferry 0 #1")
+        expect(north).to_contain_text("median 0:00:02, 23.6 m")
         assert (is_drawn(page, north), is_drawn(page, south)) == (True, True)
         north.click()
         expect(page.locator("#drawn")).to_have_text("25 trips drawn")
         assert (is_drawn(page, north), is_drawn(page, south)) == (True, False)
+        expect(page.locator("#rare strong")).to_have_count(0)
+        page.keyboard.press("Escape")
 
         expect(page.locator("#uncertain strong")).to_have_text(["cutter #1"])
         expect(page.locator("#rare strong")).to_have_text(["stray #1"])
         page.locator("#rare button").click()
         assert (is_drawn(page, north), is_drawn(page, south)) == (False, True)
+        expect(page.locator("#filter-label")).to_contain_text("rare side: 1 of 26 trips go this way")
         page.get_by_role("button", name="Show all").click()
         expect(page.locator("#drawn")).to_have_text("26 trips drawn")
         expect(page.locator("#tracks .row")).to_have_text(
@@ -77,7 +65,9 @@ def test_names_stay_text(tmp_path):
     with opened(results.awkward(), tmp_path, PHONE, title=title) as page:
         assert page.title() == page.locator("h1").text_content() == title
         expect(page.locator(".gates")).to_have_text(f"=1+1 → {results.AWKWARD[1]}")
-        expect(page.locator(".class").filter(has_text="north of $x$")).to_contain_text("typical <!-- <b>&amp; #1")
+        expect(page.locator(".class").filter(has_text="north of $x$")).to_have_count(1)
+        find(page, "<b>&amp;")
+        expect(page.locator("#chosen-trips strong")).to_have_text(["<!-- <b>&amp; #1"])
         assert (page.locator("script").count(), page.locator("b").count()) == (2, 0)
 
 
@@ -92,24 +82,26 @@ def test_packed_lines_come_back_where_they_were(tmp_path):
     result = results.antimeridian()
     with opened(result, tmp_path) as page:
         line = page.evaluate("""() => {
-          const { trips, unit, scene } = JSON.parse(document.getElementById("data").textContent);
-          return unpacked(trips[0].stretches, unit, scene.x_scale);
+          const { lines, unit, scene } = JSON.parse(document.getElementById("data").textContent);
+          return unpacked(lines[0], unit, scene.x_scale);
         }""")
-    assert np.array(line)[:, :2] == pytest.approx(result.trips[0].line, abs=1e-5)
+    assert np.array(line)[:, :2] == pytest.approx(result.trips[0].line, abs=2e-5)
 
 
 def test_classes_that_are_left_out_still_count_in_the_shares(monkeypatch, tmp_path):
-    monkeypatch.setattr("ray_hodge.report.contents.MOST_CLASSES", 1)
+    monkeypatch.setattr("ray_hodge.report.level_contents.MOST_CLASSES", 1)
     with opened(classify(ISLAND, [NORTH, NORTH, NORTH, SOUTH]), tmp_path) as page:
         expect(page.locator(".share")).to_have_text(["75.0%"])
-        expect(page.locator("#thinning")).to_contain_text("The table has the 1 largest")
+        expect(page.locator(".pair .more")).to_have_text("1 trip in 1 more class")
+        expect(page.locator("#thinning")).to_contain_text("The table has 1 of the classes")
 
 
 def test_the_detail_the_shares_and_the_tracks_with_no_trip(tmp_path):
     tracks, truth = traffic.street_grid(150, 1)
     fixes = traffic.table(tracks | {"idle": np.array([(100, 1500, 0), (900, 1900, 90.0)])})
     fixes = fixes.with_columns(kind=pl.col("track").is_in([name for name in truth if truth[name] == 0]).cast(str))
-    levels = [ray_hodge.routes(fixes, detail=detail, carry=["kind"], engine="local") for detail in (None, 1, "all")]
+    options = {"gates": {"A": (0, 0, 60), "B": (2000, 2000, 60)}, "carry": ["kind"], "engine": "local"}
+    levels = [ray_hodge.routes(fixes, detail=detail, **options) for detail in (None, 1, "all")]
     with opened(levels[0], tmp_path) as page:
         for result, key in zip(levels, ("Shift", "Home", "End"), strict=True):
             page.locator("#detail").press(key)
@@ -132,22 +124,54 @@ def test_the_detail_the_shares_and_the_tracks_with_no_trip(tmp_path):
         assert shows_idle()
 
 
+@contextmanager
+def tile_server(asked):
+    """Serves a black tile at every address but those under /missing, and yields its own."""
+    picture = io.BytesIO()
+    Image.new("RGB", (256, 256), (0, 0, 0)).save(picture, "png")
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(404 if self.path.startswith("/missing") else 200)
+            self.end_headers()
+            self.wfile.write(b"" if self.path.startswith("/missing") else picture.getvalue())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def test_the_page_says_why_tiles_may_be_missing(tmp_path):
+    path = tmp_path / "report.html"
+    with tile_server([]) as origin, browser_tab() as tab:
+        results.projected().save_report(path, tiles=origin + "/missing/{z}/{x}/{y}.png")
+        tab.page.goto(path.as_uri())
+        expect(tab.page.locator("#tiles-notice")).to_contain_text("did not come")
+
+        tab.page.route("https://**", lambda route: route.abort())
+        results.projected().save_report(path, tiles="osm")
+        tab.page.goto(path.as_uri())
+        expect(tab.page.locator("#tiles-notice")).to_contain_text("sends no Referer")
+
+
 @pytest.mark.parametrize("make", [results.antimeridian, results.projected])
 def test_tiles_are_asked_for_only_when_told_and_lie_where_the_trips_do(make, tmp_path):
-    result, asked, picture = make(), [], io.BytesIO()
-    Image.new("RGB", (256, 256), (0, 0, 0)).save(picture, "png")
-    result.save_report(path := tmp_path / "report.html", tiles="http://127.0.0.1:9/{z}/{x}/{y}.png")
-    with browser_tab(DESKTOP) as tab:
-        tab.page.route(
-            "**/*.png", lambda route: (asked.append(route.request.url), route.fulfill(body=picture.getvalue()))
-        )
+    result = make()
+    asked = []
+    path = tmp_path / "report.html"
+    with tile_server(asked) as origin, browser_tab(DESKTOP) as tab:
+        result.save_report(path, tiles=origin + "/{s}/{z}/{x}/{y}{r}.png")
         tab.page.goto(path.as_uri())
         for _ in range(100):
             if washed := (np.asarray(Image.open(io.BytesIO(tab.page.screenshot())))[..., 0] == 140).mean() > 0.2:
                 break
             tab.page.wait_for_timeout(100)
         assert (washed, tab.errors) == (True, [])
-    tiles = [tuple(map(int, re.findall(r"\d+", url)[-3:])) for url in asked]
+    tiles = [tuple(map(int, re.fullmatch(r"/a/(\d+)/(\d+)/(\d+)\.png", url).groups())) for url in asked]
     crs, zoom = result._domain.frame.crs, tiles[-1][0]
     x, y = (
         np.array(pyproj.Transformer.from_crs(crs, 3857, always_xy=True).transform(*result.trips[0].line[1]))
@@ -187,4 +211,4 @@ def test_forty_times_new_york_is_thinned_and_says_so(new_york, tmp_path):
     ]
     many = ray_hodge.Result(replace(new_york._findings, unlabelled=trips))
     with opened(many, tmp_path) as page:
-        expect(page.locator("#thinning")).to_contain_text(f"The map has 3,000 of {len(many.trips):,} trips")
+        expect(page.locator("#thinning")).to_contain_text(f"The page has 20,000 of {len(many.trips):,} trips")

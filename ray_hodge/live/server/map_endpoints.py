@@ -37,7 +37,7 @@ class MapEndpoints:
         return web.Response(body=self._scene, content_type="application/json", headers={"Content-Encoding": "gzip"})
 
     async def now(self, request: web.Request) -> web.Response:
-        """The status, targets and classes; the ids of the latest trips and alerts; and those that are after a cursor."""
+        """The status, targets and classes; the ids of the latest trips and alerts; and those after a cursor."""
         query = request.query
         after = query.get("after", "0")
         survey = await self._ask(self._reader.survey(_MOST_TARGETS, text_in(query, "find")))

@@ -72,7 +72,7 @@ class PairCharts {
       return segment;
     });
     const figures = parts.map(({ count, colour }) => element("span", "", swatch(colour), `${Math.round((100 * count) / total)}%`));
-    const all = element("span", "", "of ", element("span", "total", formatted(total)));
+    const all = element("span", "", total ? "of " : "", element("span", "total", formatted(total)), total ? "" : " trips");
     return stack(name, element("span", "parts", ...segments), element("span", "figures", ...figures, all));
   }
 }

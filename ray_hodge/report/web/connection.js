@@ -36,7 +36,7 @@ async function fetchJson(route, query = {}, deadline = DEADLINE_MS) {
 // `page.showConnection(state)` with "live", "lost" or "locked". `page.query` says which trips and targets it wants.
 class Connection {
   #run = null;
-  #after = null;
+  #after = "0";
   #records = new Map(); // the trips and alerts of the last answer, by id
   #wake = () => {};
 
@@ -57,7 +57,6 @@ class Connection {
         failures = 0;
       } catch (error) {
         if (!(error instanceof Refusal || error instanceof Silence)) console.error(error);
-        if (error.status === 400) this.#after = null; // the cursor was another state's
         this.page.showConnection(error.status === 401 ? "locked" : "lost");
         failures += 1;
       }
@@ -71,7 +70,10 @@ class Connection {
 
   async #ask() {
     const query = this.page.query;
-    let now = await fetchJson("map/now", this.#after ? { ...query, after: this.#after } : query);
+    let now = await fetchJson("map/now", { ...query, after: this.#after }).catch((error) => {
+      if (error.status !== 400) throw error;
+      return fetchJson("map/now", query); // the cursor was another state's
+    });
     if (now.run !== this.#run) {
       this.page.startOver(await fetchJson("map/scene", {}, SCENE_DEADLINE_MS));
       this.#run = now.run;

@@ -65,6 +65,13 @@ function drawArrowhead(context, pixels, colour, size) {
   finish(context, colour, "white", 1);
 }
 
+// Small boxes along the named routes, for names to keep off.
+function routeBoxes(shapes, view, floor) {
+  const named = shapes.filter((shape) => shape.width && !shape.isQuiet).slice(-CLASS_COLOURS.length);
+  const stretches = named.flatMap((shape) => shape.stretches).filter((stretch) => stretch.floor === floor);
+  return stretches.flatMap(({ line }) => pixelsOf(view, line)).map(([x, y]) => ({ x, y, half: 3, rise: 13 }));
+}
+
 // The shape at a pixel: the topmost wide one that is under it, or else the nearest that is within reach.
 function shapeNear(shapes, view, floor, pixel, reach) {
   const seen = shapes.filter((shape) => view.shows(shape.box));

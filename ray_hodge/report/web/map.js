@@ -112,7 +112,7 @@ class RouteMap {
   // Each has a `line` and a `colour`. One with a `width` is drawn so wide, with an arrow.
   setTrips(trips) {
     this.#trips = trips.map((trip) => this.#shapeOf(trip));
-    this.#redraw("trips");
+    this.#redraw("trips", "marks");
   }
 
   // Quicker than `setTrips`: these are drawn over what is there.
@@ -269,7 +269,8 @@ class RouteMap {
     this.#drawNewTrips(trips);
     if (this.#stale.delete("marks") || marks.view !== view) {
       const context = marks.cleared(view);
-      this.#takenByNames = this.#storey.drawMarks(context, view, this.#health, this.#targets.boxes(view, this.#floor));
+      const targetBoxes = this.#targets.boxes(view, this.#floor);
+      this.#takenByNames = this.#storey.drawMarks(context, view, this.#health, targetBoxes, routeBoxes(this.#trips, view, this.#floor));
       if (this.#pin?.floor === this.#floor) dot(context, view.pixelOf([this.#pin.x, this.#pin.y]), 9, INK.troubleWash, INK.trouble, 3);
       this.#showScale();
     }

@@ -22,6 +22,7 @@ class ReportPage {
     const choosePair = (pair) => onChoose(pair ? { kind: "pair", key: pair.key } : EVERYTHING);
     const chooseClass = (id) => onChoose(id ? { kind: "class", key: id } : EVERYTHING);
     this.map = new RouteMap(byId("map"), { onPick: (picked) => this.#pick(picked) });
+    this.map.setScene(scene);
     this.map.setBackground(tiles && new Tiles(tiles, () => this.map.redrawGround(), byId("tiles-notice")));
     this.table = new ClassTable(byId("classes"), { colourOf, onChoose: chooseClass, onChoosePair: choosePair });
     this.charts = new PairCharts(byId("shares-pair"), byId("shares"), { colourOf, zone: data.zone, onChoose: choosePair });
@@ -153,8 +154,7 @@ class ReportPage {
 
   #showDetails({ details }) {
     byId("chosen").hidden = !details;
-    if (!details) return;
-    const { name, about, trips = [], count = 0 } = details;
+    const { name = "", about = "", trips = [], count = 0 } = details ?? {};
     const isListed = byId("chosen-name").textContent === name && this.#listed && this.#choice.kind === "trip";
     setText(byId("chosen-name"), name);
     setText(byId("chosen-about"), about);

@@ -4,6 +4,7 @@ const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
 const FEW_OBSTACLES = 20; // these are all named; of more, those that are large on the screen
 const FEW_GATES = 12; // of more on the screen, those that are `minor` go unnamed
 const ZONE_STYLE = { stroke: "#7c8594", width: 0.75 }; // unfilled, as zones may cover the map
+const MINOR_ZONE_STYLE = { stroke: "#7c859440", width: 0.75 };
 const MOST_NAMES = 120;
 const LONGEST_NAME = 32;
 const NARROW = 500; // pixels; a map this narrow has no room to name the regions that are up
@@ -34,8 +35,9 @@ function finish(context, fill, stroke, width, dash = []) {
 
 // Writes names where they cover no earlier one.
 class Names {
-  constructor(context, view, taken = []) {
-    Object.assign(this, { context, view, taken: [...taken] });
+  // Names never cover the boxes that are `taken`, and cover those that are `shunned` only if they must.
+  constructor(context, view, taken = [], shunned = []) {
+    Object.assign(this, { context, view, taken: [...taken], shunned });
   }
 
   // `drops` are the distances below the pixel to try, in order. Returns the box that the name took, if any.
@@ -46,9 +48,10 @@ class Names {
     Object.assign(context, { font: `${font} ${FONT}`, textAlign: "center", textBaseline: "middle" });
     const half = context.measureText(text).width / 2 + (plate ? 7 : 2);
     const x = clamp(left, half + 2, view.width - half - 2);
-    const isFree = (y) => taken.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 18);
+    const isClear = (boxes, y) => boxes.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > (box.rise ?? 18));
     const heights = drops.map((drop) => top + drop).filter((y) => y > 9 && y < view.height - 9);
-    const y = heights.find(isFree) ?? (isNeeded ? heights[0] : undefined);
+    const free = heights.filter((y) => isClear(taken, y));
+    const y = free.slice(0, 4).find((y) => isClear(this.shunned, y)) ?? free[0] ?? (isNeeded ? heights[0] : undefined);
     if (y === undefined) return;
     taken.push({ x, y, half });
     if (plate) {
@@ -127,16 +130,17 @@ class Storey {
   }
 
   // Names keep off the boxes that are `taken`. Returns those with the names' own.
-  drawMarks(context, view, health, taken) {
-    const names = new Names(context, view, taken);
+  drawMarks(context, view, health, taken, shunned) {
+    const names = new Names(context, view, taken, shunned);
     this.#labels = [];
-    for (const { rings, nodes, place, is_zone: isZone } of this.gates) {
-      paint(context, view, rings, isZone ? ZONE_STYLE : { fill: INK.gate, stroke: INK.text, width: 1.25 });
+    for (const { rings, nodes, place, minor, is_zone: isZone } of this.gates) {
+      const zoneStyle = minor ? MINOR_ZONE_STYLE : ZONE_STYLE;
+      paint(context, view, rings, isZone ? zoneStyle : { fill: INK.gate, stroke: INK.text, width: 1.25 });
       for (let i = 0; i < nodes.length; i += 2) dot(context, view.pixelOf(nodes.slice(i, i + 2)), 3, "white", INK.text);
-      dot(context, view.pixelOf(place), 3.5, "white", INK.text, 2);
+      dot(context, view.pixelOf(place), minor ? 2.5 : 3.5, "white", minor ? INK.faint : INK.text, minor ? 1.25 : 2);
     }
-    for (const { rings, place, landmark } of this.obstacles) {
-      if (!rings.length) dot(context, view.pixelOf(place), 4.5, landmark ? INK.landmarkText : INK.obstacleRim, "white");
+    for (const { rings, place, landmark, minor, deciding } of this.obstacles) {
+      if (!rings.length) dot(context, view.pixelOf(place), 4.5, landmark && (deciding || !minor) ? INK.landmarkText : INK.obstacleRim, "white");
     }
     const regions = this.regions.filter(({ id }) => health?.has(id));
     for (const { id, place } of regions.filter(({ id }) => !health.get(id).up)) {
