@@ -112,6 +112,7 @@ def test_gdal_and_geopandas_read_the_records_and_lines_back(kind, suffix, tmp_pa
         for name in "winding", "h", "uncertain":
             row[name] = json.loads(row[name]) if isinstance(row[name], str) else row[name]
         row["uncertain"] = list(row["uncertain"])
+        row["unusual_because"] = None if pd.isna(row["unusual_because"]) else row["unusual_because"]
         assert row == record | {"start": pd.Timestamp(record["start"]), "end": pd.Timestamp(record["end"])}
         if kind is not results.antimeridian:
             assert shapely.get_coordinates(line, include_z=line.has_z) == pytest.approx(trip.line, abs=1e-12)

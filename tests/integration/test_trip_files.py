@@ -19,7 +19,8 @@ def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
     fields += " unusual unusual_because"
     assert list(records[0]) == fields.split()
     rows = list(csv.DictReader((tmp_path / "trips.csv").read_text().splitlines()))
-    typed = "trip", *fields.split()[8:]
+    typed = "trip", *fields.split()[8:-1]
+    rows = [row | {"unusual_because": row["unusual_because"] or None} for row in rows]
     assert [row | {key: json.loads(row[key]) for key in typed} for row in rows] == records
 
 
