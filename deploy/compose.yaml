@@ -27,6 +27,10 @@ services:
     build: {context: .., dockerfile: deploy/Dockerfile}
     pull_policy: build
     command: head
+    environment:
+      <<: *environment
+      HEAD_STORE: /data/head
+    volumes: [data:/data]
     healthcheck:
       <<: *check
       test: [CMD, bash, -c, ": </dev/tcp/$$HOSTNAME/6379"]

@@ -27,6 +27,9 @@ spec:
             env:
               - name: NODE_IP
                 valueFrom: {fieldRef: {fieldPath: status.podIP}}
+              - {name: HEAD_STORE, value: /data/head}
+            volumeMounts:
+              - {name: data, mountPath: /data}
             ports:
               - {name: gcs-server, containerPort: 6379}
             # KubeRay's own probes need the HTTP agent of ray[default], which the image lacks.
@@ -39,6 +42,8 @@ spec:
             securityContext:
               allowPrivilegeEscalation: false
               capabilities: {drop: [ALL]}
+        volumes:
+          - {name: data, persistentVolumeClaim: {claimName: ray-hodge-data}}
   workerGroupSpecs:
     - groupName: regions
       replicas: 2

@@ -6,30 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from ray_hodge.analysis.groups import first_of_each, medians, weighted_means
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.lengths import lines_of
+from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.trips.records import Trip
 
-_POINTS = 16
 _BLOCK = 2000  # trips, whose arrays stay in the cache
-
-
-def lines_in_plane(trips: Sequence[Trip], domain: Plan | Graph) -> Lines:
-    """The trips' lines in the domain's plane, without their floors."""
-    lines = lines_of([trip.line for trip in trips])
-    points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points
-    return Lines(domain.frame.to_plane(points), lines.offsets)
 
 
 class Shapes:
     """The shapes of some trips, in metres."""
 
-    def __init__(self, trips: Sequence[Trip], domain: Plan | Graph) -> None:
-        blocks = [trips[first : first + _BLOCK] for first in range(0, len(trips), _BLOCK)]
-        points = np.concatenate([_resampled(lines_in_plane(block, domain)) for block in blocks])
-        self._points = points * domain.frame.metres_per_unit  # by trip, by step and by axis
+    def __init__(self, trips: Sequence[Trip]) -> None:
+        self._points: Floats = np.array([trip._shape for trip in trips])  # by trip, by step and by axis
 
     @property
     def spans(self) -> Floats:
@@ -55,15 +42,6 @@ class Shapes:
         means = weighted_means(self._points.reshape(len(group), -1), weights, group)
         offsets = self._points - means[group].reshape(self._points.shape)
         return np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets)).mean(axis=1)
-
-
-def _resampled(lines: Lines) -> Floats:
-    runs = np.diff(lines.points, axis=0)
-    steps = np.sqrt(np.einsum("ij,ij->i", runs, runs))
-    steps[lines.offsets[1:-1] - 1] = 1  # from one line to the next. Any length above 0 keeps them apart
-    along = np.append(0, steps.cumsum())
-    wanted = np.linspace(along[lines.offsets[:-1]], along[lines.offsets[1:] - 1], _POINTS, axis=1)
-    return np.stack([np.interp(wanted, along, axis) for axis in lines.points.T], axis=2)
 
 
 def _distances(shapes: Floats, lines: Floats) -> Floats:

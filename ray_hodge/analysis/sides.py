@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_hodge.analysis.groups import numbered
-from ray_hodge.analysis.shapes import lines_in_plane
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.discovery.grid import sides_and_distances
 from ray_hodge.domain.compass import POINTS, Compass
 from ray_hodge.domain.plan import Plan
 from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import Trip
+from ray_hodge.trips.resampling import in_plane
 
 # Each direction with the sides on which it can pass.
 WAYS = {"northbound": ("west", "east"), "southbound": ("west", "east")}
@@ -41,7 +42,7 @@ def passings_by_landmark(trips: Sequence[Trip], classifier: Classifier, numbers:
     plan = classifier.solved.layout.domain
     if not isinstance(plan, Plan) or plan.floors or not trips:
         return {}
-    lines = lines_in_plane(trips, plan)
+    lines = in_plane(lines_of([trip.line for trip in trips]), plan)
     pairs = list(dict.fromkeys((trip.source, trip.target) for trip in trips))
     pair = numbered((trip.source, trip.target) for trip in trips)
     counts_for = np.array([classifier.counted_between(*ends)[list(numbers)] for ends in pairs])

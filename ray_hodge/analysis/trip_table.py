@@ -31,7 +31,7 @@ class TripTable:
 
         zones = {gate.name for gate in domain.gates if gate.is_zone} if isinstance(domain, Plan) else set()
         self.has_zone = np.array([trip.source in zones or trip.target in zones for trip in trips])
-        self.shapes = Shapes(trips, domain)
+        self.shapes = Shapes(trips)
 
         self.route_sizes = np.bincount(self.route)
         self.pair_sizes = np.bincount(self.pair)

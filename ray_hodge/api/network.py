@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -12,10 +13,11 @@ import numpy as np
 from ray_hodge.analysis.summary import UNDIVIDED, Calendar
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges, node_ids
 from ray_hodge.api.detached import thin_form
+from ray_hodge.api.inputs.batches import BatchInput, sample_parts_for, with_tracks
 from ray_hodge.api.inputs.calendar import Time, calendar_of, note_empty_periods
-from ray_hodge.api.inputs.options import checked, rules_of
+from ray_hodge.api.inputs.options import Options, checked, rules_of
 from ray_hodge.api.inputs.prepare import about_tracks, layout_of
-from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved, with_saved_limits
+from ray_hodge.api.inputs.saved_cleaning import with_saved_limits
 from ray_hodge.api.inputs.shapes import Given, PathLike
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.public import public
@@ -38,6 +40,7 @@ from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.network_folder import save_network
+from ray_hodge.parts.classifying import find_trips_in_parts
 from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.classes import Rules, check_rules, threshold
@@ -140,14 +143,10 @@ class Network:
         calendar = calendar_of(options)
         with keeping_notes() as notes:
             check_rules(rules, self._layout)
-            layout, read = self._layout, as_tracks(tracks, read_context_for(self._solved, options))
-            if isinstance(layout.domain, Plan) and not layout.source.features:
-                layout = replace(layout, domain=replace(layout.domain, frame=about_tracks(layout.domain.frame, read)))
-            read, rules = cleaned_as_saved(read, rules, layout.source.cleaning, options)
-            on_domain = placed(layout, read, rules.limits)
-            del read
+            context = read_context_for(self._solved, options)
+            work = partial(self._classify_input, rules, calendar, options, notes)
             return Result(
-                self._classify(on_domain, rules, find_gates=True, calendar=calendar, notes=notes, layout=layout)
+                with_tracks(tracks, context, self._regions.choice, work, sample_parts_for(rules, self._solved))
             )
 
     @public
@@ -281,6 +280,16 @@ class Network:
         context = replace(read_context_for(self._solved, {}), keeps_accuracy=False)
         return placed(self._layout, as_tracks(tracks, context))
 
+    def _classify_input(
+        self, rules: Rules, calendar: Calendar, options: Options, notes: Sequence[str], given: BatchInput
+    ) -> Findings:
+        layout = self._layout
+        if isinstance(layout.domain, Plan) and not layout.source.features:
+            frame = about_tracks(layout.domain.frame, given.tracks)
+            layout = replace(layout, domain=replace(layout.domain, frame=frame))
+        rules = given.place(layout, rules, options)
+        return self._classify(given.tracks, rules, True, calendar, notes, layout, given)
+
     def _classify(
         self,
         tracks: Tracks,
@@ -289,8 +298,12 @@ class Network:
         calendar: Calendar = UNDIVIDED,
         notes: Sequence[str] = (),
         layout: Layout | None = None,
+        given: BatchInput | None = None,
     ) -> Findings:
-        """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile."""
+        """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile.
+
+        If they are only a sample of what was `given`, all of that is classified.
+        """
         layout = layout or self._layout
         if find_gates and rules.ends == "gates" and not layout.domain.gates:
             layout = _with_found_gates(layout, tracks, rules)
@@ -298,10 +311,16 @@ class Network:
             replace(self._solved, layout=layout), replace(rules, mu=threshold(self._solved, rules.mu))
         )
         with self._regions.client(self._solved) as client:
-            log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-            batch = find_trips(client, classifier, tracks)
+            if given and given.parted:
+                log.info("Walking the tracks of each part through the regions")
+                batch = find_trips_in_parts(
+                    given.parted, client, self._regions.invitation(), classifier, given.max_error
+                )
+            else:
+                log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
+                batch = find_trips(client, classifier, tracks)
         note_empty_periods(calendar, batch.trips)
-        return findings_of(classifier, tracks, batch, calendar, [*self._notes, *notes])
+        return findings_of(classifier, batch, calendar, tracks.id_type, [*self._notes, *notes])
 
     def _let_go_of_mesh(self) -> None:
         """Leave the mesh and the weights to the regions, if they run elsewhere. What needs those then fails."""

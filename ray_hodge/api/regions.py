@@ -10,7 +10,7 @@ from ray_hodge.base.errors import EngineError, JobError
 from ray_hodge.client.client import Client, shelve
 from ray_hodge.domain.layout import Layout
 from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.engine.base import Engine
+from ray_hodge.engine.base import Engine, Invitation
 from ray_hodge.engine.choice import EngineChoice
 
 
@@ -21,7 +21,7 @@ class Regions:
         self.owner = choice.detached.identity if choice.detached else secrets.token_hex(6)  # of state folders
         self.streams: set[ExitStack] = set()  # the resources of each open one, which are freed before the regions
         self.is_detached = self._is_shelved = bool(choice.detached)
-        self._choice = choice
+        self.choice = choice
         self._engine: Engine | None = None
         self._client: Client | None = None  # for one call at a time. It has no call open between them
         self._lock = threading.Lock()
@@ -32,7 +32,7 @@ class Regions:
     def state(self) -> str:
         if self._is_closed:
             return "closed"
-        return f"running {'on Ray' if self._choice.name == 'ray' else 'locally'}" if self._engine else "not started"
+        return f"running {'on Ray' if self.choice.name == 'ray' else 'locally'}" if self._engine else "not started"
 
     @contextmanager
     def client(self, network: Layout | SolvedNetwork) -> Iterator[Client]:
@@ -50,9 +50,14 @@ class Regions:
         client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         return client
 
+    def invitation(self) -> Invitation:
+        """What a task needs to be a client too. The regions must have been started."""
+        assert self._engine
+        return self._engine.invitation()
+
     def shelve(self, solved: SolvedNetwork) -> bool:
         """Put the network on the shelf, unless it is there or the regions are in this process. Says whether it did."""
-        if self._is_shelved or self._choice.name != "ray":
+        if self._is_shelved or self.choice.name != "ray":
             return False
         with self._lock, self._closed_on_failure():
             shelve(solved, self._started(solved.layout).shelf)
@@ -75,7 +80,7 @@ class Regions:
         if self._is_closed:
             raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
         if not self._engine:
-            engine = self._choice.start(layout.regions, layout.method.seed)
+            engine = self.choice.start(layout.regions, layout.method.seed)
             self._engine = self._resources.enter_context(closing(engine))
             # Registered after Ray's own handlers, so that it runs before them.
             atexit.register(self.close)

@@ -6,6 +6,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from ray_hodge.analysis.summary import Calendar
+from ray_hodge.api.inputs.batches import BatchInput, is_large, with_tracks
 from ray_hodge.api.inputs.calendar import calendar_of
 from ray_hodge.api.inputs.domains import FILE_OPTIONS, open_domain
 from ray_hodge.api.inputs.ends import with_stop
@@ -14,7 +16,7 @@ from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of, s
 from ray_hodge.api.inputs.prepare import meshed, shaped
 from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
 from ray_hodge.api.inputs.shapes import Given, is_path
-from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
+from ray_hodge.api.inputs.tracks import read_context_for
 from ray_hodge.api.network import Network
 from ray_hodge.api.pipeline import warming_up
 from ray_hodge.api.result import Result
@@ -42,6 +44,8 @@ from ray_hodge.trips.floors import placed_on
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.shard import Method
 
+_SAMPLE_PARTS = 4  # of a large input, which is some millions of fixes
+
 
 @dataclass(frozen=True)
 class _Discovery:
@@ -55,29 +59,48 @@ class _Discovery:
 
 def find_routes(tracks: Given, options: Options, check: Callable[[Layout], None] | None = None) -> Result:
     """Find routes on a network that ends with the call. `check` may refuse the layout before a region starts."""
-    detail = options.get("detail")
     calendar = calendar_of(options)
-    with keeping_notes() as notes, warming_up(options, tracks, *filter(is_path, [options.get("map")])):
+    files = tracks, *filter(is_path, [options.get("map")])
+    with keeping_notes() as notes, warming_up(options, *files, spills_early=is_large(tracks)):
         opened = _open_map(options)
         names = as_named_places(options["names"], options) if "names" in options else None
-        read, max_error = _read(tracks, opened, options)
-        source, frame = shaped(_suited_to_pole(opened, read, options), is_path(options.get("map")), options, read)
-        discovery = _discover(source, make_plan(source, frame), read, max_error, names, options)
-        found = discovery.domain
+        context = read_context_for(opened, options, "map" not in options or is_path(options["map"]))
+        work = partial(_routes_in, opened, names, calendar, options, check, notes)
+        return with_tracks(tracks, replace(context, keeps_accuracy=True), engine_of(options), work, _SAMPLE_PARTS)
 
-        # The regions get the landmarks of every level, in the very frame that the saved domain will have.
-        chosen = found.layer(detail)
-        finest = found.layer("all")
-        plan = make_plan(finest, replace(chosen.frame(True), guessed=frame.guessed) if chosen.features else frame)
-        placed = placed_on(plan, read, discovery.rules.limits)
-        del read
-        layout = meshed(finest, plan, options, Method())
-        counted_now = np.flatnonzero(np.isin(plan.names, _landmarks(found, detail)))
-        layout = replace(layout, forms=np.intersect1d(layout.possible_forms, counted_now)[:DEFAULT_FORMS])
-        if check:
-            check(layout)
-        with Network(layout, engine_of(options)) as network:
-            findings = network._classify(placed, discovery.rules, find_gates=False, calendar=calendar, notes=notes)
+
+def _routes_in(
+    opened: Layer,
+    names: Layer | None,
+    calendar: Calendar,
+    options: Options,
+    check: Callable[[Layout], None] | None,
+    notes: list[str],
+    given: BatchInput,
+) -> Result:
+    detail = options.get("detail")
+    max_error = options.get("max_error") or opened.cleaning.max_error or chosen_max_error(accuracy_of(given.tracks))
+    given.max_error = max_error and float(max_error)
+    with given.quiet_if_sample():
+        given.tracks = without_inaccurate(given.tracks, given.max_error)
+    opened = _suited_to_pole(opened, given.tracks, options)
+    source, frame = shaped(opened, is_path(options.get("map")), options, given.tracks)
+    discovery = _discover(source, make_plan(source, frame), given, names, options)
+    found = discovery.domain
+
+    # The regions get the landmarks of every level, in the very frame that the saved domain will have.
+    chosen = found.layer(detail)
+    finest = found.layer("all")
+    plan = make_plan(finest, replace(chosen.frame(True), guessed=frame.guessed) if chosen.features else frame)
+    with given.quiet_if_sample():
+        given.tracks = placed_on(plan, given.tracks, discovery.rules.limits)
+    layout = meshed(finest, plan, options, Method())
+    counted_now = np.flatnonzero(np.isin(plan.names, _landmarks(found, detail)))
+    layout = replace(layout, forms=np.intersect1d(layout.possible_forms, counted_now)[:DEFAULT_FORMS])
+    if check:
+        check(layout)
+    with Network(layout, engine_of(options)) as network:
+        findings = network._classify(given.tracks, discovery.rules, False, calendar, notes, given=given)
 
     @cache
     def at(level: Detail) -> Findings:
@@ -103,15 +126,6 @@ def _open_map(options: Options) -> Layer:
     return replace(opened, features=[replace(feature, floors=()) for feature in opened.features])
 
 
-def _read(tracks: Given, opened: Layer, options: Options) -> tuple[Tracks, float | None]:
-    """Read tracks, without the fixes that call themselves inaccurate. Also returns the limit for those."""
-    context = read_context_for(opened, options, "map" not in options or is_path(options["map"]))
-    read = as_tracks(tracks, replace(context, keeps_accuracy=True))
-    log.info(f"Read {counted(len(read.names), 'track')} with {counted(len(read.times), 'fix')}")
-    max_error = options.get("max_error") or opened.cleaning.max_error or chosen_max_error(accuracy_of(read))
-    return without_inaccurate(read, max_error), max_error and float(max_error)
-
-
 def _suited_to_pole(opened: Layer, read: Tracks, options: Options) -> Layer:
     """Work in a polar projection if the tracks come close to a pole, and nothing else is given in degrees."""
     is_free_to_choose = not options.keys() & {"map", "crs", "area", "gates", "zones", "add_gate", "landmark"}
@@ -122,13 +136,17 @@ def _suited_to_pole(opened: Layer, read: Tracks, options: Options) -> Layer:
     return replace(opened, crs=crs)
 
 
-def _discover(
-    source: Layer, plan: Plan, read: Tracks, max_error: float | None, names: Layer | None, options: Options
-) -> _Discovery:
+def _discover(source: Layer, plan: Plan, given: BatchInput, names: Layer | None, options: Options) -> _Discovery:
     gazetteer = Gazetteer(names, plan.frame)
-    _, rules = cleaned_as_saved(read, rules_of(options), source.cleaning, options)
-    cleaned = cleaned_as_needed(plan, placed_on(plan, read, rules.limits), rules.limits)
-    cleaning = cleaning_of(cleaned.limits, max_error)
+    is_sample = given.parted is not None and len(given.parted.slices) > _SAMPLE_PARTS
+    if is_sample:
+        log.info(f"Looking for places and holes in a sample of {counted(len(given.tracks.names), 'track')}")
+    with given.quiet_if_sample():
+        _, rules = cleaned_as_saved(given.tracks, rules_of(options), source.cleaning, options)
+        placed = placed_on(plan, given.tracks, rules.limits)
+    cleaned = cleaned_as_needed(plan, placed, rules.limits)
+    del placed
+    cleaning = cleaning_of(cleaned.limits, given.max_error)
     tell_of_choice(cleaning, source.cleaning, options)
     tracks = cleaned.tracks
 
@@ -144,7 +162,8 @@ def _discover(
     found = FoundDomain(source, furnished(plan, source), tracks, placed_by_user(source), gazetteer)
     gazetteer.tell_of_use()
     log.info(f"Found {counted(len(_landmarks(found, options.get('detail'))), 'landmark')} to tell routes apart")
-    return _Discovery(found, replace(rules, limits=cleaned.limits), Coverage(tracks, journeys), has_given_ends)
+    coverage = Coverage(tracks, journeys, is_sample=is_sample)
+    return _Discovery(found, replace(rules, limits=cleaned.limits), coverage, has_given_ends)
 
 
 def _with_found_ends(

@@ -7,23 +7,31 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray_hodge.base.spelling import respelt
 
 _LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
 _filtering = threading.RLock()
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
-_is_muted = ContextVar("muted", default=False)
+_held: ContextVar[list["Note"] | None] = ContextVar("held", default=None)
+
+
+class Note(NamedTuple):
+    level: int
+    text: str
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
     """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
 
     def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
-        if _is_muted.get():
+        text = str(msg) % args if args else str(msg)
+        held = _held.get()
+        if held is not None:
+            held.append(Note(level, text))
             return
-        text = respelt(str(msg) % args if args else str(msg))
+        text = respelt(text)
         if level == logging.WARNING and (notes := _kept.get()) is not None:
             notes.append(text)
         self.logger.log(level, text, stacklevel=2, **kwargs)
@@ -44,13 +52,21 @@ def keeping_notes() -> Iterator[list[str]]:
 
 
 @contextmanager
+def holding_notes() -> Iterator[list[Note]]:
+    """Log nothing on this thread until the block ends, but collect what would have been logged."""
+    notes: list[Note] = []
+    token = _held.set(notes)
+    try:
+        yield notes
+    finally:
+        _held.reset(token)
+
+
+@contextmanager
 def muted() -> Iterator[None]:
     """Log nothing on this thread until the block ends."""
-    token = _is_muted.set(True)
-    try:
+    with holding_notes():
         yield
-    finally:
-        _is_muted.reset(token)
 
 
 @contextmanager

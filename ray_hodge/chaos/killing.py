@@ -122,7 +122,7 @@ class Killer:
         """Stream once more, and leave the regions with held fixes and no client. Then kill one of them."""
         log.info("Leaving the regions alone with held fixes, and killing one")
         trial, clients, self.rounds["live"] = self._trial, list[Client](), self.rounds["live"] + 1
-        trial.shelve(self._engine)
+        trial.shelve(self._engine.shelf)
 
         def connect() -> Client:
             clients.append(client := trial.client(self._engine.connect(), "live", is_shelved=True))

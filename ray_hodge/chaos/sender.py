@@ -35,6 +35,7 @@ class Feeding:
     keep: float = math.inf
     skip_time: Callable[[float], None] | None = None  # with `keep`, an earlier track must be deleted amid the others
     adopts: bool = False  # the first batches go to a network whose gates have other names
+    spreads: bool = False  # the first batches go to a state with fewer homes
 
 
 class Sender:

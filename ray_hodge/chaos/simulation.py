@@ -63,6 +63,7 @@ def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -
         dice=dice,
         pass_time=dice.choice([None, engine.pass_time]),
         erases=dice.random() < 0.35,
+        spreads=dice.random() < 0.25,
     )
     # What happened under an earlier map is not corrected, so no run has both.
     feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
@@ -73,6 +74,7 @@ def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -
         {
             "backlog": bool(feeding.late),
             "adoption": feeding.adopts,
+            "spreading": feeding.spreads,
             "erasure": feeding.erases,
             "run with --keep": bool(feeding.skip_time),
             "run with one fix a request": is_singly,
@@ -85,7 +87,7 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str
     def connect(phase: str) -> Client:
         """If the regions are to finish alone, no client gives them their shards after the solve."""
         if feeding.pass_time and not engine.shelf:
-            trial.shelve(engine)
+            trial.shelve(engine.shelf)
         return trial.client(engine.connect(), phase, is_shelved=bool(feeding.pass_time))
 
     return {

@@ -21,8 +21,9 @@ from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client, shelve
 from ray_hodge.domain.identity import map_of
 from ray_hodge.domain.layout import Layout
-from ray_hodge.engine.base import Engine, Port
+from ray_hodge.engine.base import Port
 from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.engine.shelf import Shelf
 from ray_hodge.journal.manifest import HeldState, Wanted
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.states import held
@@ -94,8 +95,8 @@ class Trial:
     def client(self, port: Port, phase: str, is_shelved: bool = False) -> Client:
         return Client(port, self.layout, None if phase == "solve" else self._solved.weights, is_shelved)
 
-    def shelve(self, engine: Engine) -> None:
-        shelve(self._solved, engine.shelf)
+    def shelve(self, shelf: Shelf) -> None:
+        shelve(self._solved, shelf)
 
     def solve(self, client: Client, rounding: float) -> Errors:
         found, expected = client.solve().on_edges(), self._solved.on_edges()
@@ -110,7 +111,8 @@ class Trial:
         fixes = with_backlogs(self._fixes, feeding)
         size = min(math.ceil(len(fixes) / feeding.batches), _MOST_SENT)
         batches = [fixes[at : at + size] for at in range(0, len(fixes), size)]
-        early_batches = batches[: len(batches) // 2] if feeding.adopts or feeding.skip_time else []
+        is_served_twice = feeding.adopts or feeding.skip_time or feeding.spreads
+        early_batches = batches[: len(batches) // 2] if is_served_twice else []
         ghost = self._copy_of_a_track(_GHOST) if feeding.erases else []
         elder = self._copy_of_a_track(_ELDER) if feeding.skip_time else []
         rejected = 0
@@ -118,9 +120,10 @@ class Trial:
         with tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path:
             if early_batches or elder:
                 first_classifier = self._renamed if feeding.adopts else self._classifier
-                with self._served(Path(path), first_classifier, connect, feeding) as (sender, _):
+                first_homes = max(1, self.layout.regions // 2) if feeding.spreads else self.layout.regions
+                with self._served(Path(path), first_classifier, first_homes, connect, feeding) as (sender, _):
                     rejected += self._send_early(sender, feeding, elder, early_batches)
-            with self._served(Path(path), self._classifier, connect, feeding) as (sender, state):
+            with self._served(Path(path), self._classifier, self.layout.regions, connect, feeding) as (sender, state):
                 if ghost:
                     sender.send_ghost(ghost)
                 rejected += sender.send(batches[len(early_batches) :])
@@ -177,9 +180,9 @@ class Trial:
 
     @contextmanager
     def _served(
-        self, path: Path, classifier: Classifier, connect: Callable[[], Client], feeding: Feeding
+        self, path: Path, classifier: Classifier, homes: int, connect: Callable[[], Client], feeding: Feeding
     ) -> Iterator[tuple[Sender, HeldState]]:
-        wanted = Wanted(map_of(classifier.solved, classifier.rules.by), self.layout.regions, adopts=True)
+        wanted = Wanted(map_of(classifier.solved, classifier.rules.by), homes, adopts=True)
         settings = Settings(Spans(feeding.reorder, feeding.backfill, keep=feeding.keep))
         is_detached = bool(feeding.pass_time)
         with held(path, wanted, "chaos", {}) as state:

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ from typer import Argument, Exit, Option, Typer
 import ray_hodge
 from ray_hodge.base.notes import counted, listed, log, printable
 from ray_hodge.base.options import BUILDING, CLASSIFYING, MESHING, READING, ROUTING, RUNNING
+from ray_hodge.base.sizes import are_large
 from ray_hodge.cli import chaos, cluster, live
 from ray_hodge.cli.flags import with_flags
 from ray_hodge.cli.outputs import PANEL, check_output, with_outputs
@@ -99,7 +101,7 @@ def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackF
     """Cut tracks into trips between gates, and count the trips by the side on which they passed each obstacle."""
     if domain.is_file() and not (outputs.needs_forms or options.keys() & {"forms", "basis", "solver"}):
         options["forms"] = 0  # classes need none
-    with _ray_beside(options, domain, *tracks):
+    with _ray_beside(options, domain, tracks):
         from ray_hodge.api import pipeline
         from ray_hodge.api.inputs.options import checked
 
@@ -204,13 +206,15 @@ for command in (live.serve, live.replay, live.trips, live.move_state, chaos.chao
 app.command("list")(cluster.list_running)
 
 
-def _ray_beside(options: Any, *inputs: Path) -> AbstractContextManager[None]:
+def _ray_beside(options: Any, domain: Path, tracks: Sequence[Path] = ()) -> AbstractContextManager[None]:
     """Start Ray even before the imports, unless the inputs are so small that a fault in them would show sooner."""
     from ray_hodge.engine.on_ray.startup import ray_soon
 
     with suppress(OSError):
-        if options.get("engine", "ray") == "ray" and sum(path.stat().st_size for path in inputs) > _LARGE_BYTES:
-            return ray_soon(options.get("address"), at_once=True)
+        is_large = are_large(tracks)
+        takes_long = is_large or sum(path.stat().st_size for path in [domain, *tracks]) > _LARGE_BYTES
+        if options.get("engine", "ray") == "ray" and takes_long:
+            return ray_soon(options.get("address"), at_once=True, spills_early=is_large)
     return nullcontext()
 
 

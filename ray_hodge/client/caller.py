@@ -17,6 +17,10 @@ PROBE_SECONDS = 2.0
 SILENT_SECONDS = 3 * PROBE_SECONDS  # after which a region counts as down
 _LONGEST_PATIENCE = 8.0
 
+# Walks have stalled once every region that is up has reported so many times in a row that it had none. That doubles
+# with each stall, until a call is closed.
+_LEAST_QUIET_REPORTS, _MOST_QUIET_REPORTS = 2, 8
+
 
 @dataclass
 class Health:
@@ -31,6 +35,7 @@ class Health:
     reason: str = ""  # of its last death
     probed: float = -math.inf  # when it was last asked for its state
     loaded: float = -math.inf  # when it was last sent its shard
+    quiet_reports: int = 0  # of its state, since any region last reported a walk for this client
 
     def is_up(self, now: float) -> bool:
         return self.away_since is None and now - self.heard < SILENT_SECONDS
@@ -54,18 +59,22 @@ class Caller:
         self.port, self._load_of, self.wanted = port, load_of, wanted
         self.health = [Health(port.now(), port.now()) for _ in range(regions)]
         self._calls: dict[int, _OpenCall] = {}
+        self.losses = 0  # how often walkers may have been lost: by a death, or as a stall has shown
+        self._quiet_reports = _LEAST_QUIET_REPORTS
         self._number = 0
         self._progressed = port.now()
 
     def open(self, send: Callable[[int], None], hear: Callable[[int, Any], None], patience: float = 1.0) -> int:
         """Open a call. `send` is given its number now and after each silence, and `hear` is given each reply."""
         self._number += 1
+        self._note_walks()
         self._calls[self._number] = _OpenCall(send, hear, patience, self.port.now() + patience)
         send(self._number)
         return self._number
 
     def close(self, number: int) -> None:
         self._calls.pop(number, None)
+        self._quiet_reports = _LEAST_QUIET_REPORTS
 
     def repeat(self, number: int) -> None:
         """Send a call again at once."""
@@ -119,6 +128,10 @@ class Caller:
                 )
             self.step(PROBE_SECONDS)
 
+    def until_started(self) -> None:
+        """Step until every region has been up. One that has died since is not waited for, as work may not need it."""
+        self.until(lambda: all(health.away_since is None or health.deaths for health in self.health))
+
     def silence(self) -> str:
         """A phrase that names the regions that are down."""
         down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(self.port.now())]
@@ -161,6 +174,7 @@ class Caller:
             return
         if health.state and state.rounds > health.state.rounds:
             self._progressed = now
+        self._look_for_stall(health, state, now)
         health.state = state
         if state.holding < self.wanted:
             health.away_since = now if health.away_since is None else health.away_since
@@ -171,5 +185,27 @@ class Caller:
         elif health.away_since is not None:
             health.away_since, self._progressed = None, now
             if health.deaths:
-                for call in self._calls.values():
-                    call.due = now
+                self._note_loss(now)
+
+    def _look_for_stall(self, health: Health, state: State, now: float) -> None:
+        if not health.state or state.walks > health.state.walks:
+            self._progressed = now if health.state else self._progressed
+            self._note_walks()
+            return
+        health.quiet_reports += 1
+
+        # A silent region may be busy with the very walkers, and a dead one will be a loss when it returns.
+        present = [each for each in self.health if each.away_since is None]
+        if self._calls and all(each.quiet_reports >= self._quiet_reports for each in present):
+            self._quiet_reports = min(2 * self._quiet_reports, _MOST_QUIET_REPORTS)
+            self.losses += 1
+            self._note_walks()
+
+    def _note_walks(self) -> None:
+        for health in self.health:
+            health.quiet_reports = 0
+
+    def _note_loss(self, now: float) -> None:
+        self.losses += 1
+        for call in self._calls.values():
+            call.due = now

@@ -68,12 +68,17 @@ class Client:
         """Have the regions sum the forms along each piece of a query."""
         pending = PendingQuery(query, self.port.address, 0, forms, None)
 
-        def send(number: int) -> None:
-            pending.job = number
-            for region, message in pending.walks():
-                self.port.send(region, message)
+        losses = -1  # of the caller, when the pieces were last sent
 
-        call = self.caller.open(send, lambda _, answer: pending.add(answer), patience=5.0)
+        def send(number: int) -> None:
+            nonlocal losses
+            pending.job = number
+            for region, message in pending.walks() if losses < self.caller.losses else ():
+                self.port.send(region, message)
+            losses = self.caller.losses
+
+        self.caller.until_started()
+        call = self.caller.open(send, lambda _, answer: pending.add(answer))
         try:
             self.caller.until(lambda: bool(pending.answered.all()))
         finally:

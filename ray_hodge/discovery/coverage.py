@@ -13,9 +13,10 @@ from ray_hodge.trips.tracks import Tracks
 class Coverage:
     """Lays all journeys end to end along one axis of distance, on which any trip is an interval."""
 
-    def __init__(self, tracks: Tracks, journeys: Journeys) -> None:
+    def __init__(self, tracks: Tracks, journeys: Journeys, is_sample: bool = False) -> None:
         """`tracks` are the cleaned ones in which the journeys were found."""
         assert tracks.owner is not None
+        self.is_sample = is_sample  # of the tracks. The trips of the others then count for nothing
         self._track_numbers = {name: number for number, name in enumerate(tracks.names)}
         track = tracks.owner[rows_of(tracks.lines.offsets)]
         first_fixes = np.searchsorted(track, np.arange(len(tracks.names) + 1))
@@ -35,6 +36,7 @@ class Coverage:
 
     def shares(self, trips: Sequence[Trip]) -> tuple[float, float]:
         """The share of the journeys that lie mostly in these trips, and the share of the distance that lies in them."""
+        trips = [trip for trip in trips if trip.track in self._track_numbers]
         if not trips or not len(self._journeys):
             return 0.0, 0.0
         tracks: Ints = np.array([self._track_numbers[trip.track] for trip in trips])

@@ -1,6 +1,7 @@
 """What a client needs of an engine, which is where regions run."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
 
 from ray_hodge.engine.shelf import Shelf
 from ray_hodge.region.messages import Envelope, Message
@@ -24,6 +25,17 @@ class Port(Protocol):
     def wake(self) -> None: ...
 
 
+class Guest(Protocol):
+    """A task's access to regions that another client has started. Closing it leaves them running."""
+
+    def connect(self) -> Port: ...
+
+    def close(self) -> None: ...
+
+
+Invitation: TypeAlias = Callable[[], Guest]  # which can be handed to a task of the same engine
+
+
 class Engine(Protocol):
     """The running regions of one network."""
 
@@ -31,6 +43,8 @@ class Engine(Protocol):
     def shelf(self) -> Shelf: ...
 
     def connect(self) -> Port: ...
+
+    def invitation(self) -> Invitation: ...
 
     def close(self) -> None:
         """End the regions, unless they are detached, and whatever was started for them."""

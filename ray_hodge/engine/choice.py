@@ -1,8 +1,11 @@
 """Which engine runs the regions, and how many of them suit this machine."""
 
 import os
-from contextlib import AbstractContextManager, nullcontext
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -13,6 +16,8 @@ from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray.directory import Listing
 from ray_hodge.engine.on_ray.engine import RayEngine
 from ray_hodge.engine.on_ray.startup import address_in_use, ray_running, ray_soon
+from ray_hodge.engine.on_ray.tasks import RayTaskRunner
+from ray_hodge.engine.tasks import LocalTaskRunner, TaskRunner
 
 MAX_REGIONS = 1024
 _ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work
@@ -46,9 +51,19 @@ class EngineChoice:
         """Keep one Ray for all the networks that start in the block."""
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
-    def warming_up(self) -> AbstractContextManager[None]:
+    def warming_up(self, spills_early: bool = False) -> AbstractContextManager[None]:
         """Start Ray while the block reads and meshes."""
-        return ray_soon(self.address) if self.name == "ray" else nullcontext()
+        return ray_soon(self.address, spills_early=spills_early) if self.name == "ray" else nullcontext()
+
+    @contextmanager
+    def task_runner(self) -> Iterator[TaskRunner]:
+        """Run tasks for the length of the block. What they have stored goes with it."""
+        if self.name == "ray":
+            with ray_running(self.address, spills_early=True):
+                yield RayTaskRunner()
+        else:
+            with tempfile.TemporaryDirectory(prefix="ray-hodge-") as folder:
+                yield LocalTaskRunner(Path(folder))
 
     def start(self, regions: int, seed: int) -> Engine:
         return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address, self.detached)

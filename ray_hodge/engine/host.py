@@ -22,6 +22,10 @@ class Host:
         self._incarnations: dict[int, int] = {}  # the latest that is known, of each other region
         self._shelved: dict[str, Setup] | None = None  # the homes that the shelf lists, once it has been read
 
+    @property
+    def is_idle(self) -> bool:
+        return self._region.is_idle
+
     def step(self, deliveries: Iterable[bytes], now: float) -> None:
         """Handle all that has come, and a tick."""
         outbox = self._restored(now)
@@ -66,12 +70,12 @@ class Host:
         """Handle the region's messages to itself, commit, and send the rest. Says whether a wave may have ended."""
         bound: dict[int, list[Message]] = defaultdict(list)
         has_handled_own = False
-        for receiver, message in outbox:  # which grows
-            if receiver == self.number:
-                outbox += self._region.handle(receiver, message, now)
-                has_handled_own = True
-            else:
+        while outbox:
+            for receiver, message in outbox:
                 bound[receiver].append(message)
+            own = bound.pop(self.number, [])
+            has_handled_own |= bool(own)
+            outbox = self._region.handle_all([(self.number, message) for message in own], now)
         if self.homes.detached is not self._shelved:
             self._shelve_homes()
         for receiver, message in self.homes.commit(now):

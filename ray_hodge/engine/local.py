@@ -10,6 +10,7 @@ from functools import partial
 from itertools import count
 from weakref import WeakValueDictionary
 
+from ray_hodge.engine.base import Invitation
 from ray_hodge.engine.host import TICK_SECONDS, Host
 from ray_hodge.engine.shelf import MemoryShelf
 from ray_hodge.journal.states import open_journal
@@ -40,6 +41,9 @@ class LocalEngine:
             port = LocalPort(next(self._addresses), self.post, self.deliver_one)
             self._ports[port.address] = port
         return port
+
+    def invitation(self) -> Invitation:
+        return partial(_LocalGuest, self)
 
     def close(self) -> None:
         with self._lock:
@@ -85,6 +89,19 @@ class LocalEngine:
             host.homes.close()
             self._hosts[host.number] = self._new_host(host.number, host.incarnation + 1)
             raise
+
+
+class _LocalGuest:
+    """See `Guest`."""
+
+    def __init__(self, engine: LocalEngine) -> None:
+        self._engine = engine
+
+    def connect(self) -> "LocalPort":
+        return self._engine.connect()
+
+    def close(self) -> None:
+        """It holds nothing of its own."""
 
 
 class LocalPort:

@@ -15,6 +15,7 @@ from itertools import count
 from typing import Any, Self
 
 from ray_hodge.base.errors import UnavailableError
+from ray_hodge.engine.detector import PULSE_SECONDS, WATCHER_PATIENCE, Detector, watched_by
 from ray_hodge.engine.host import TICK_SECONDS, Host
 from ray_hodge.engine.local import HOST, LocalPort
 from ray_hodge.engine.shelf import MemoryShelf
@@ -27,7 +28,6 @@ from ray_hodge.region.region import Region
 _LATENCY = 0.0005, 0.003
 _LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline
 _ZOMBIE_SECONDS = 30.0
-_NOTICE_SECONDS = 10.0  # for a frozen region
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,11 @@ class _Incarnation:
     """One process of a region. A cut-off one that was given up for dead runs on beside its successor."""
 
     def __init__(self, engine: "SimulatedEngine", region: int, incarnation: int) -> None:
-        self.alive, self.cut_off, self.frozen = True, False, False
+        self.alive = True
+        self.cut_off = False
+        self.frozen = False  # it does nothing at all
+        self.is_waiting = False  # for its disk. It takes no step, but answers pings
+        self.detector = Detector(WATCHER_PATIENCE)  # of the region that it watches
         self.doom: int | None = None  # the commits and sends that it has left
         self.is_replaced = False
         self.inbox: list[bytes] = []
@@ -132,7 +136,7 @@ class SimulatedEngine:
             victims = dice.sample(
                 range(len(self._incarnations)), dice.choice([1, 1, dice.randint(1, len(self._incarnations))])
             )
-            fault = dice.choice([self._doom, self._doom, self._cut, self._split, self._freeze])
+            fault = dice.choice([self._doom, self._doom, self._cut, self._split, self._freeze, self._make_wait])
             act: Callable[[], object] = partial(fault, victims)
             heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
 
@@ -200,7 +204,7 @@ class SimulatedEngine:
             self._after(TICK_SECONDS, partial(self._tick, incarnation))
 
     def _step(self, incarnation: _Incarnation) -> None:
-        if incarnation.frozen:
+        if incarnation.frozen or incarnation.is_waiting:
             return
         deliveries, incarnation.inbox = incarnation.inbox, []
         if not incarnation.alive:
@@ -221,6 +225,7 @@ class SimulatedEngine:
     def _start(self, region: int) -> None:
         self._incarnations[region].append(incarnation := _Incarnation(self, region, len(self._incarnations[region])))
         self._after(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, incarnation))
+        self._after(self._dice.uniform(0, PULSE_SECONDS), partial(self._pulse, incarnation))
         if incarnation.host.incarnation and self._dice.random() < 0.25:
             self.faults["kill while recovering"] += 1
             incarnation.doom = self._dice.randrange(20)
@@ -248,17 +253,39 @@ class SimulatedEngine:
 
     def _freeze(self, victims: list[int]) -> None:
         """Stop a region for a while. If that is noticed, it is replaced; and here it wakes all the same."""
-        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.frozen:
+        incarnation = self._incarnations[victims[0]][-1]
+        if incarnation.alive and not incarnation.frozen:
             self.faults["freeze"] += 1
-            incarnation.frozen, seconds = True, 2 * self._fault_seconds()
-            self._after(seconds, partial(setattr, incarnation, "frozen", False))
-            if seconds > _NOTICE_SECONDS:
-                self._after(_NOTICE_SECONDS, partial(self._give_up, incarnation, seconds - _NOTICE_SECONDS))
+            incarnation.frozen = True
+            self._after(2 * self._fault_seconds(), partial(setattr, incarnation, "frozen", False))
 
-    def _give_up(self, incarnation: _Incarnation, seconds_left: float) -> None:
-        if incarnation.alive and not incarnation.is_replaced:
+    def _make_wait(self, victims: list[int]) -> None:
+        incarnation = self._incarnations[victims[0]][-1]
+        if incarnation.alive and not incarnation.is_waiting:
+            self.faults["wait for the disk"] += 1
+            incarnation.is_waiting = True
+            self._after(2 * self._fault_seconds(), partial(setattr, incarnation, "is_waiting", False))
+
+    def _pulse(self, watcher: _Incarnation) -> None:
+        """Let a region ping the one that it watches, and examine it when the detector says so."""
+        number = watcher.host.number
+        region = watched_by(number, len(self._incarnations))
+        if not watcher.alive or region is None:
+            return
+        self._after(PULSE_SECONDS, partial(self._pulse, watcher))
+        watched = self._incarnations[region][-1]
+        is_apart = (
+            watcher.cut_off or watched.cut_off or any((number in side) != (region in side) for side in self._sides)
+        )
+        has_answered = watched.alive and not watched.frozen and not is_apart
+        if not watcher.frozen and watcher.detector.is_examination_due(has_answered):
+            self._examine(watched)
+
+    def _examine(self, incarnation: _Incarnation) -> None:
+        if incarnation.frozen and incarnation.alive and not incarnation.is_replaced:
+            self.faults["frozen region replaced"] += 1
             self._replace(incarnation.host.number, self._dice.uniform(0.05, 3))
-            self._after(seconds_left + self._dice.uniform(0, 5), partial(self._end, incarnation))
+            self._after(self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, incarnation))
 
     def _cut(self, victims: list[int]) -> None:
         """Cut a region off until it is replaced. Later it comes back, and knows nothing of that."""

@@ -99,6 +99,10 @@ def read_source(path: Path) -> Source:
         raise InputError(f"{path} cannot be read ({error.strerror}). Give a readable file.") from None
 
 
+def is_compressed(head: bytes) -> bool:
+    return _opener_for(head) is not None
+
+
 def pieces_of(path: Path, size: int) -> Generator[tuple[bytes, float], None, None]:
     """Yield whole lines, uncompressed and at least so many bytes of them, with the share of the file that is read."""
     if (packed := path.stat().st_size) > MAX_BYTES:

@@ -80,7 +80,7 @@ class SqlEventLog:
 
     def erase(self, track: str) -> int:
         if count := self._tables.run("SELECT count(*) FROM events WHERE track = ?", track)[0][0]:
-            self._take_back("DELETE FROM events", "track = ?", track)
+            self.delete("track = ?", track)
         return int(count)
 
     def prune(self, before: float) -> None:
@@ -94,7 +94,10 @@ class SqlEventLog:
         kept = self._tables.run(
             "SELECT number FROM events WHERE number < ? AND stored >= ? ORDER BY number LIMIT 1", stop, before
         )
-        self._take_back("DELETE FROM events", "number < ?", kept[0][0] if kept else stop)
+        self.delete("number < ?", kept[0][0] if kept else stop)
+
+    def delete(self, test: str, value: Any) -> None:
+        self._take_back("DELETE FROM events", test, value)
 
     def _take_back(self, statement: str, test: str, value: Any) -> None:
         columns = "kind, class, source, target, '', uncertain"

@@ -5,9 +5,11 @@ import json
 import os
 import re
 import secrets
+import shutil
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from itertools import cycle
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,12 +22,14 @@ from ray_hodge.journal.manifest import (
     check_same_map,
     new_manifest,
     read_manifest,
+    spread,
     suited,
 )
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.journal import SupersededError
 from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.spreading import COPY, ORIGINAL
 
 MANIFEST, _LOCK = "state.json", "lock"
 _CLAIM_SECONDS = 10
@@ -105,7 +109,8 @@ def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -
     while not theirs and time.monotonic() < deadline:
         if _locked(lock, fcntl.LOCK_EX):
             _prepare(path, wanted)
-            lock.truncate(0)
+            lock.truncate(0)  # from here on, no home of an earlier claim can be opened
+            _spread(path, wanted)
             json.dump(claim | {"term": secrets.token_hex(8)}, lock)
             lock.flush()
             os.fsync(lock.fileno())
@@ -149,6 +154,31 @@ def _prepare(path: Path, wanted: Wanted) -> None:
             database.begin()
             schema.migrate(database)
             database.run("COMMIT")
+
+
+def _spread(path: Path, wanted: Wanted) -> None:
+    """Copy the journals for more homes, if more are wanted. Until the manifest is replaced, no copy counts."""
+    before = manifest_in(path)
+    originals = _journals(path, before)
+    for left_over in set(path.glob(f"home-{before['id']}-*.sqlite")) - set(originals):
+        left_over.unlink()
+    manifest = spread(before, str(path), wanted)
+    if manifest == before:
+        return
+
+    for original in originals:
+        _mark_split(original, ORIGINAL)
+    for original, copy in zip(cycle(originals), _journals(path, manifest)[len(originals) :]):
+        shutil.copy(original, copy)
+        _mark_split(copy, COPY)  # whose commit puts the whole file on the disk
+    _write(path, json.dumps(manifest, indent=2) + "\n")
+
+
+def _mark_split(journal: Path, mark: int) -> None:
+    with closing(SqliteDatabase(journal)) as database:
+        database.begin()
+        schema.mark_split(database, mark)
+        database.run("COMMIT")
 
 
 def _made(path: Path, wanted: Wanted) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """What any live state says of itself: its format, its maps, and who holds it."""
 
+import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.journal.schema import VERSION
 
 FORMAT = "ray-hodge live state"
@@ -18,7 +19,7 @@ class HeldState:
     name: str
     claim_id: str
     identity: str
-    journals: list[str]  # a name for each home's. Their number is fixed when the state is made
+    journals: list[str]  # a name for each home's. Their number only ever grows to a multiple
     maps: list[dict[str, Any]]  # that it has had, as `map_of` describes them
 
     @property
@@ -31,7 +32,7 @@ class Wanted:
     """What a server asks of a state."""
 
     map: dict[str, Any] | None  # None takes the state as it is
-    homes: int = 0  # if it is new
+    homes: int = 0  # at the least
     adopts: bool = False
     forms_of_format_1: str = ""  # the digest that it would have had there
 
@@ -89,6 +90,14 @@ def suited(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any
             "made with, or give --adopt to move it to this one, or give --state a new folder or database."
         )
     return manifest | {"maps": [*earlier, last, ours]}
+
+
+def spread(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+    """The manifest with as many homes as are wanted, or with the next multiple of those that it has."""
+    homes = manifest["homes"] * max(1, math.ceil(wanted.homes / manifest["homes"]))
+    if homes > manifest["homes"]:
+        log.info(f"Spreading {name} from {counted(manifest['homes'], 'home')} to {homes:,}, for the new regions")
+    return manifest | {"homes": homes}
 
 
 def check_same_claim(name: str, theirs: Mapping[str, Any], claim: Mapping[str, Any]) -> None:

@@ -17,6 +17,7 @@ from ray_hodge.journal.manifest import (
     check_same_map,
     new_manifest,
     read_manifest,
+    spread,
     suited,
 )
 from ray_hodge.journal.postgres import PostgresDatabase, make_if_missing, name_of, storable
@@ -25,6 +26,7 @@ from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, TRIP, TRIP_KINDS
 from ray_hodge.region.homes.journal import SupersededError
 from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.spreading import COPY, ORIGINAL
 
 _MAIN = "ray_hodge"
 _CLAIMING, _HOLDING = 0x7261_7968_0000, 0x7261_7968_0001  # advisory locks
@@ -56,12 +58,15 @@ def held(url: str, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]
             _make(database, new_manifest(wanted))
         stored, theirs = map(json.loads, database.run("SELECT manifest, claim FROM state")[0])
         ours = suited(manifest := read_manifest(stored, name), name, wanted)
-        differs = ours != stored or theirs != claim | {"term": theirs.get("term")}
+        differs = ours != stored or theirs != claim | {"term": theirs.get("term")} or wanted.homes > ours["homes"]
         if differs and database.run(f"SELECT pg_try_advisory_xact_lock({_HOLDING})")[0][0]:
-            manifest, theirs = ours, claim | {"term": secrets.token_hex(8)}
+            manifest = spread(ours, name, wanted)
+            theirs = claim | {"term": secrets.token_hex(8)}
             database.run("UPDATE state SET manifest = ?, claim = ?", json.dumps(manifest), json.dumps(theirs))
             if stored["version"] < manifest["version"]:
-                _migrate(database, manifest["homes"])
+                _migrate(database, ours["homes"])
+            if manifest["homes"] > ours["homes"]:
+                _spread(database, ours["homes"], manifest["homes"])
         check_same_claim(name, theirs, claim)
         check_same_map(name, manifest, wanted)
         hold.take()
@@ -159,12 +164,39 @@ def _has_state(database: PostgresDatabase) -> bool:
 
 
 def _make(database: PostgresDatabase, manifest: Mapping[str, Any]) -> None:
-    for name in map(_schema, range(manifest["homes"])):
-        database.define(f"CREATE SCHEMA {name}; SET search_path = {name}; {schema.FORMAT_1}")
+    _make_journals(database, range(manifest["homes"]))
     database.run(f"CREATE SCHEMA IF NOT EXISTS {_MAIN}; SET search_path = {_MAIN}")
     database.run("CREATE TABLE state (manifest TEXT NOT NULL, claim TEXT NOT NULL)")
     database.run("INSERT INTO state VALUES (?, '{}')", json.dumps(manifest))
     _migrate(database, manifest["homes"])
+
+
+def _make_journals(database: PostgresDatabase, homes: range) -> None:
+    for name in map(_schema, homes):
+        database.define(f"CREATE SCHEMA {name}; SET search_path = {name}; {schema.FORMAT_1}")
+
+
+def _spread(database: PostgresDatabase, before: int, homes: int) -> None:
+    """Copy the journals for more homes, within the caller's transaction."""
+    _make_journals(database, range(before, homes))
+    _migrate(database, homes)
+    for home in range(homes):
+        own = _schema(home)
+        database.run(f"SET search_path = {own}")
+        if home >= before:
+            database.run("DELETE FROM counts")
+            for table in _TABLES:
+                database.run(f"INSERT INTO {table} SELECT * FROM {_schema(home % before)}.{table}")
+            _number_on(database, own, _schema(home % before))
+        schema.mark_split(database, ORIGINAL if home < before else COPY)
+    database.run(f"SET search_path = {_MAIN}")
+
+
+def _number_on(database: PostgresDatabase, home: str, original: str) -> None:
+    """Let a copy's new rows go on from the last numbers that its original gave out."""
+    for table in _NUMBERED:
+        theirs, ours = (f"pg_get_serial_sequence('{each}.{table}', 'number')" for each in (original, home))
+        database.run(f"SELECT setval({ours}, pg_sequence_last_value({theirs}::regclass))")
 
 
 def _migrate(database: PostgresDatabase, homes: int) -> None:

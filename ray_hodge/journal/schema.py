@@ -5,6 +5,7 @@ import time
 from ray_hodge.journal.events import IS_ALERT, KEYS, keys_of
 from ray_hodge.journal.tables import Database, damaged
 from ray_hodge.region.homes.events import Event
+from ray_hodge.region.homes.spreading import SPLIT
 
 FORMAT_1 = """
 CREATE TABLE holder (epoch INTEGER NOT NULL, owner TEXT NOT NULL, life INTEGER NOT NULL);
@@ -74,6 +75,13 @@ def migrate(database: Database) -> None:
         _migrate_to_format_2(database)
     if version < 3:
         database.define(_TO_FORMAT_3)
+
+
+def mark_split(database: Database, mark: int) -> None:
+    """Tell a journal's home to shed what is not its own, and stop any that still has it open from writing."""
+    database.run("UPDATE holder SET epoch = epoch + 1")
+    database.run("DELETE FROM counts WHERE name = ? AND amount < ?", SPLIT, mark)
+    database.run("INSERT INTO counts VALUES (?, ?) ON CONFLICT DO NOTHING", SPLIT, mark)
 
 
 def _migrate_to_format_2(database: Database) -> None:

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping
+from itertools import compress
 from typing import Any, SupportsInt
 
 import numpy as np
@@ -13,7 +14,7 @@ from ray_hodge.journal.movers import SqlCheckpoints, SqlMovers
 from ray_hodge.journal.rows import SnapshotCodec
 from ray_hodge.journal.segments import SqlSegments
 from ray_hodge.journal.tables import Database, Tables, packed
-from ray_hodge.region.homes.journal import Entry, Retired
+from ray_hodge.region.homes.journal import Entry, NameTest, Retired
 from ray_hodge.region.homes.requests import Fixes, ReadLate
 
 KEPT_LATE = 250_000  # the latest ones
@@ -105,6 +106,16 @@ class SqlJournal:
     def erase(self, name: str) -> int | None:
         events = self.log.erase(name)
         return events if self._delete("track = ?", name) or events else None
+
+    def shed(self, are_foreign: NameTest) -> None:
+        tables = " UNION ".join(f"SELECT track FROM {table}" for table in ("events", "checkpoints", *_BY_TRACK))
+        names = [name for (name,) in self._tables.run(tables) if name]
+        foreign = list(compress(names, are_foreign(names)))
+        if foreign:
+            test, value = self._database.among(foreign)
+            self.log.delete(f"track {test}", value)
+            self.checkpoints.delete(foreign)
+            self._delete(f"track {test}", value)
 
     def scrub(self) -> None:
         self.commit()

@@ -1,6 +1,5 @@
 """Getting records to their homes. All that come while a home is busy go in its next message, and share its commit."""
 
-import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -18,6 +17,7 @@ from ray_hodge.live.intake import FAULTS, SOUND, Intake
 from ray_hodge.live.links import Link
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.requests import Fixes, Verdict
+from ray_hodge.region.homes.spreading import homes_of
 
 MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
 _STALL_SECONDS = 0.5
@@ -136,8 +136,3 @@ class Dispatcher:
             for (_, batch, rows), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
                 batch.outcomes[rows], batch.failure = verdicts[first : first + len(rows)], failure or batch.failure
                 batch.answer()
-
-
-def homes_of(names: Sequence[str], homes: int) -> Ints:
-    """The home of each track. Stored state rests on this hash, so it must never change."""
-    return np.fromiter(map(zlib.crc32, map(str.encode, names)), np.int64, len(names)) % homes

@@ -15,7 +15,7 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.identity import digests_of
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.manifest import HeldState
-from ray_hodge.live.dispatcher import Dispatcher, homes_of
+from ray_hodge.live.dispatcher import Dispatcher
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import Intake, is_id
 from ray_hodge.live.links import Link, Timers
@@ -23,6 +23,7 @@ from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.charters import Charter
 from ray_hodge.region.homes.requests import AcquireLease, BeginFlush, Close, Erase, IsSettled, Newest, Release
 from ray_hodge.region.homes.settings import Setup, Spans
+from ray_hodge.region.homes.spreading import homes_of
 from ray_hodge.trips.alerts import Route
 from ray_hodge.trips.classifier import Classifier
 from ray_hodge.trips.known import KnownTrips
@@ -71,7 +72,7 @@ class Gateway:
                 client.caller,
                 self.timers,
                 home % layout.regions,
-                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_detached),
+                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_detached, state.homes),
                 most,
                 lambda: self.on_event(),
             )

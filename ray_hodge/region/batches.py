@@ -24,11 +24,16 @@ class Batches:
     def __contains__(self, job: str) -> bool:
         return job in self._jobs
 
+    def __len__(self) -> int:
+        return len(self._jobs)
+
     def classify(self, job: str, request: Classify, now: float) -> Outbox:
-        """Start on a block. Asked again, repeat its reply, or its pieces that have no answer."""
+        """Start on a block. Asked again, repeat its reply; or if told to, its pieces that have no answer."""
         if work := self._jobs.get(job):
             work.touched = now
-            return work.stage[1].walks() if isinstance(work.stage, tuple) else _reply(job, work.stage)
+            if not isinstance(work.stage, tuple):
+                return _reply(job, work.stage)
+            return work.stage[1].walks() if request.walks_again else []
         charter, classifiers = request.charter, self._classifiers
         classifier = classifiers.find(charter) if isinstance(charter, str) else classifiers.under(charter)
         if not (classifier and request.tracks):

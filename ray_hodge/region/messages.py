@@ -4,6 +4,7 @@ Regions are numbered from 0, and clients have negative addresses. Every message 
 overtaken: a client repeats a call until it has its reply, and a region asks again for a share that it misses.
 """
 
+import re
 import traceback
 from dataclasses import dataclass
 from enum import IntEnum
@@ -18,6 +19,8 @@ from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
 
 ABANDONED_SECONDS = 900  # after which a job's client must have died
+JOB_PIECES = 2**32  # a walker's number is its job's place in its `Walk` times this, plus its number in the job
+_JOB = re.compile(r"-\d+\.\d+")
 
 
 class Holding(IntEnum):
@@ -46,6 +49,7 @@ class State:
     rounds: int  # rises while the region's jobs advance
     host: str
     pid: int
+    walks: int = 0  # rises whenever the region walks for the client that has asked
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,7 @@ class Classify:
 
     charter: Charter | str  # or its key, if the region is thought to have it
     tracks: Tracks | None
+    walks_again: bool = False  # whether the pieces that have no answer are to be sent again
 
 
 @dataclass(frozen=True)
@@ -175,8 +180,7 @@ class Done:
 class Walk:
     """Region to region: pieces of paths, with their sums so far."""
 
-    asker: int  # the region or the client that gets the answers
-    job: int | str
+    jobs: list[tuple[int, int | str]]  # each after the region or the client that gets its answers
     walkers: Walkers
     tip_letters: Ints | None  # to spell words with
     is_new: bool  # they have not begun their sums
@@ -211,3 +215,10 @@ def job_of(client: int, call: int) -> str:
 def caller_of(job: str) -> tuple[int, int]:
     client, call = map(int, job.split("."))
     return client, call
+
+
+def client_of(asker: int, job: int | str) -> int | None:
+    """The client that waits for the answers to a walk. A home's wave has none."""
+    if asker < 0:
+        return asker
+    return caller_of(str(job))[0] if _JOB.fullmatch(str(job)) else None

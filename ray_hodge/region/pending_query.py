@@ -38,7 +38,7 @@ class PendingQuery:
                     start = corners[among], pieces.rings[here], pieces.arc_lengths[here], sums
                     signposts = None if pieces.signposts is None else pieces.signposts[here]
                     walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start, signposts)
-                    outbox.append((region, Walk(self.asker, self.job, walkers, self.tip_letters, is_new=True)))
+                    outbox.append((region, Walk([(self.asker, self.job)], walkers, self.tip_letters, is_new=True)))
         return outbox
 
     def add(self, answer: Answer) -> None:

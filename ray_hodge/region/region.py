@@ -1,10 +1,7 @@
 """The region: a message or a tick goes in, and messages to send come out. Every engine runs this one class."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-
-import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.region.batches import Batches
@@ -15,7 +12,6 @@ from ray_hodge.region.homes.requests import HomeRequest
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import (
     ABANDONED_SECONDS,
-    Answer,
     Basis,
     Call,
     Classify,
@@ -34,15 +30,17 @@ from ray_hodge.region.messages import (
     State,
     Walk,
     caller_of,
+    client_of,
     job_of,
 )
 from ray_hodge.region.solver.bases import find_basis
 from ray_hodge.region.solver.hodge import decompose
 from ray_hodge.region.solver.runner import Runner
-from ray_hodge.walking.shard import Shard, Weights
-from ray_hodge.walking.walkers import Walkers
+from ray_hodge.region.walks import merged, walked
+from ray_hodge.walking.shard import Weights
 
 _MOST_EARLY = 256  # messages that wait for the shard
+_MOST_CLIENTS = 256  # whose walks are counted
 
 
 class Region:
@@ -56,6 +54,7 @@ class Region:
         self._weights: Weights | None = None
         self._jobs: dict[str, Runner] = {}
         self._early: deque[tuple[int, Message]] = deque(maxlen=_MOST_EARLY)
+        self._walks: dict[int, int] = {}  # by client, with the latest last
 
     @property
     def holding(self) -> Holding:
@@ -65,18 +64,22 @@ class Region:
     def is_paused(self) -> bool:
         return any(runner.is_paused for runner in self._jobs.values())
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has nothing to do until a message comes, and so needs no tick."""
+        return bool(self._load) and not (self._jobs or self._batches or self.homes)
+
     def handle_all(self, inbox: Iterable[tuple[int, Message]], now: float) -> Outbox:
-        """Handle messages that came together. One job's walkers go on as one batch, or each border would split them."""
+        """Handle messages that came together. Their walkers go on together."""
         outbox: Outbox = []
-        walks: dict[tuple[int, int | str, bool, int], list[Walk]] = defaultdict(list)
+        walks = []
         for sender, message in inbox:
             if isinstance(message, Walk):
-                walks[message.asker, message.job, message.is_new, message.walkers.lines.points.ndim].append(message)
+                walks.append(message)
             else:
                 outbox += self.handle(sender, message, now)
-        for first, *others in walks.values():
-            walkers = Walkers.stacked([each.walkers for each in (first, *others)]) if others else first.walkers
-            outbox += self.handle(first.asker, replace(first, walkers=walkers), now)
+        for walk in merged(walks):
+            outbox += self.handle(self.number, walk, now)
         return outbox
 
     def handle(self, sender: int, message: Message, now: float) -> Outbox:
@@ -132,7 +135,8 @@ class Region:
             case Call(_, Job(flows)) if self._load:
                 return self._start(sender, message, self._load, flows, now)
             case Walk() if self._load and self._weights:
-                return _walk(message, self._load.shard, self._weights)
+                self._count_walk(message)
+                return walked(message, self._load.shard, self._weights)
             case Call(number, OnRing(ring, arc_length)) if self._load and self._weights:
                 found = self._load.shard.node_before(ring, arc_length)
                 return [(sender, Reply(number, found and [found[0], self._weights.potentials[found[1]]]))]
@@ -154,8 +158,8 @@ class Region:
                 return self._end(job_of(sender, number), failure)
             case Share(job) | Missing(job) | Reply(str(job)):
                 return self._end(job, failure)
-            case Walk(asker, job):
-                return [(asker, Reply(job, failure))]
+            case Walk(jobs):
+                return [(asker, Reply(job, failure)) for asker, job in jobs]
         return []
 
     def _end(self, job: str, failure: Failure) -> Outbox:
@@ -168,7 +172,17 @@ class Region:
         self._batches.forget(job)
 
     def _state(self, client: int) -> Outbox:
-        return [(client, State(self.holding, sum(runner.rounds for runner in self._jobs.values()), *self._process))]
+        rounds = sum(runner.rounds for runner in self._jobs.values())
+        return [(client, State(self.holding, rounds, *self._process, self._walks.get(client, 0)))]
+
+    def _count_walk(self, walk: Walk) -> None:
+        """Count a walk for each client that waits for it, by which that tells slow work from lost work."""
+        for asker, job in walk.jobs:
+            client = client_of(asker, job)
+            if client is not None:
+                self._walks[client] = self._walks.pop(client, 0) + 1
+        while len(self._walks) > _MOST_CLIENTS:
+            del self._walks[next(iter(self._walks))]
 
     def _runner(self, job: str, now: float) -> Runner:
         if job not in self._jobs:
@@ -182,33 +196,3 @@ class Region:
         return rejoining + runner.start(
             client, call, find_basis(*given) if flows is None else decompose(*given, flows), now
         )
-
-
-def _walk(message: Walk, shard: Shard, weights: Weights) -> Outbox:
-    """Walking changes nothing in the region, so a repeat only repeats an answer."""
-    walkers, outbox = message.walkers, []
-    if message.is_new:
-        walkers = walkers.placed(shard)
-        outbox += _forwarded(replace(message, walkers=walkers), shard)
-        if not len(rows := np.flatnonzero(walkers.corners >= 0)):
-            return outbox
-        walkers = replace(walkers.take(rows), signposts=None).with_potentials(1, shard, weights)
-    walkers = walkers.walked(shard, weights, message.tip_letters)
-    if len(rows := np.flatnonzero(walkers.corners >= 0)):
-        ended = walkers.take(rows).with_potentials(-1, shard, weights)
-        answer = Answer(ended.pieces, ended.sums, ended.rings, ended.arc_lengths)
-        outbox.append((message.asker, Reply(message.job, answer)))
-    return outbox + _forwarded(replace(message, walkers=walkers, is_new=False), shard)
-
-
-def _forwarded(message: Walk, shard: Shard) -> Outbox:
-    """Send the walkers that stand at exits on to the neighbours there."""
-    walkers, outbox = message.walkers, Outbox()
-    leaving = np.flatnonzero(walkers.corners < 0)
-    neighbours, corners = shard.exits[~walkers.corners[leaving]].T
-    for neighbour in np.unique(neighbours).tolist():
-        bound = neighbours == neighbour
-        outbox.append(
-            (neighbour, replace(message, walkers=replace(walkers.take(leaving[bound]), corners=corners[bound])))
-        )
-    return outbox

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,21 +11,15 @@ from ray_hodge.analysis.sides import Passings, passings_by_landmark
 from ray_hodge.analysis.summary import Calendar, Summary, pairs_of, summary_of
 from ray_hodge.analysis.totals import TrackTotals, ranked_unusual, totals_by_track
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.batch import Batch
+from ray_hodge.client.batch import MOST_IDLE, Batch
 from ray_hodge.discovery.coverage import Coverage
-from ray_hodge.domain.plan import Plan
 from ray_hodge.domain.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import Headlines, headlines_of
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.blocks import NOT_ROUND
 from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.crossings import with_floors
 from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import RouteClass, Trip
-from ray_hodge.trips.tracks import Tracks
-
-MOST_IDLE = 500  # tracks with no trip whose lines are kept
-_MOST_IDLE_POINTS = 2000  # of each
 
 
 class Level(NamedTuple):
@@ -136,16 +129,17 @@ def box_of_lines(lines: Sequence[Floats], share: float) -> Floats:
 
 
 def findings_of(
-    classifier: Classifier, tracks: Tracks, batch: Batch, calendar: Calendar, notes: Sequence[str]
+    classifier: Classifier, batch: Batch, calendar: Calendar, id_type: str, notes: Sequence[str]
 ) -> Findings:
-    rows = np.flatnonzero(np.array([name in batch.no_trip for name in tracks.names], bool) & (tracks.lines.sizes > 0))
-    idle_lines, segmenter = [], classifier.segmenter
-    if len(rows):
-        idle = segmenter.stretches(tracks.take(rows[:: 1 + (len(rows) - 1) // MOST_IDLE]), classifier.rules.limits)[0]
-        lines = with_floors(idle) if isinstance(classifier.solved.layout.domain, Plan) else idle.lines
-        idle_lines = [
-            segmenter.drawn(lines.points[start : stop : 1 + (stop - start) // _MOST_IDLE_POINTS].copy())
-            for start, stop in islice(pairwise(lines.offsets.tolist()), 0, None, 1 + (len(lines) - 1) // MOST_IDLE)
-        ]
-    found = batch.trips, batch.no_trip, idle_lines, batch.audit, batch.bridged
-    return Findings(classifier, classifier.solved, *found, calendar, tracks.id_type, list(dict.fromkeys(notes)))
+    return Findings(
+        classifier=classifier,
+        solved=classifier.solved,
+        unlabelled=batch.trips,
+        no_trip=batch.no_trip,
+        idle_lines=batch.idle_lines,
+        audit=batch.audit,
+        bridged=batch.bridged,
+        calendar=calendar,
+        id_type=id_type,
+        notes=list(dict.fromkeys(notes)),
+    )

@@ -61,9 +61,10 @@ def advice_lines(findings: Findings) -> list[str]:
 def _coverage_line(coverage: Coverage, trips: list[Trip], on_main_routes: list[Trip]) -> str:
     journeys, distance = map(_percent, coverage.shares(trips))
     main_journeys, main_distance = map(_percent, coverage.shares(on_main_routes))
+    whole = ("a sample of " if coverage.is_sample else "") + counted(coverage.journey_count, "journey")
     return (
-        f"Of {counted(coverage.journey_count, 'journey')} between stops, {journeys} are in a trip and {main_journeys} "
-        f"on a main route. Of their distance, {distance} and {main_distance}."
+        f"Of {whole} between stops, {journeys} are in a trip and {main_journeys} on a main route. "
+        f"Of their distance, {distance} and {main_distance}."
     )
 
 

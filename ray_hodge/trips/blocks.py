@@ -10,6 +10,7 @@ from ray_hodge.trips.cleaning import TOO_FAST
 from ray_hodge.trips.labels import DirectWay
 from ray_hodge.trips.legs import LineContext, Segmenter
 from ray_hodge.trips.records import TripColumns
+from ray_hodge.trips.resampling import resampled
 from ray_hodge.trips.rule import NO_GATE
 from ray_hodge.trips.tracks import Tracks
 from ray_hodge.walking.sums import Sums
@@ -70,6 +71,7 @@ class Block:
             lines = Lines(classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
             lengths = legs.lengths(lines, classifier.solved.layout.domain)
             trips = classifier.named(legs, sums, lines, lengths, label=False)
+            trips = replace(trips, shapes=resampled(trips.lines, classifier.solved.layout.domain))
         ends = {(each["source"], each["target"]) for each in trips.classes} if trips else ()
         ways = [(source, target, classifier.direct_ways[source, target]) for source, target in sorted(ends)]
         return Classified(trips, ways, self._reasons, self._gates, self._counts)

@@ -71,6 +71,7 @@ class Trip:
     unusual_because: str | None = field(default=None, compare=False)
     columns: dict[str, str | None] = field(default_factory=dict, compare=False)
     line: Floats = field(repr=False, compare=False)
+    _shape: Floats | None = field(default=None, repr=False, compare=False)  # in a batch, as `resampled` gives it
     _needs_winding: bool = field(default=False, repr=False, compare=False)  # to be a trip, as it returns to its gate
 
     @classmethod
@@ -177,6 +178,7 @@ class TripColumns:
     needs_winding: list[bool]
     kinds: Ints  # of each trip, among the classes
     classes: list[dict[str, Any]]  # the fields that a class decides, but for its winding
+    shapes: Floats | None = None  # only in a batch
 
     @uncollected()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
@@ -195,6 +197,7 @@ class TripColumns:
                 length=None if math.isnan(length) else length,
                 longest_gap=None if math.isnan(gap) else gap,
                 h=dict(zip(form_names, h, strict=True)),
+                _shape=None if self.shapes is None else self.shapes[row],
                 _needs_winding=self.needs_winding[row],
                 line=points[offsets[row] : offsets[row + 1]],
                 **shared | own | {"word": shared["word"] and list(map(tuple, shared["word"]))},

@@ -9,7 +9,6 @@ import pytest
 from support.domains import scattered_stars
 
 import ray_hodge
-from ray_hodge.client import batch
 from ray_hodge.engine import choice, local
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.messages import Answer, Call, Classify, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
@@ -149,7 +148,7 @@ def test_a_long_track_travels_in_pieces():
 
 
 def test_the_client_has_only_a_few_blocks_out_at_a_time(monkeypatch):
-    monkeypatch.setattr(batch, "BLOCK", 1)
+    monkeypatch.setattr("ray_hodge.client.blocks.BLOCK", 1)
     lines = LINES * 3
     trips, sent = run(lines)[1:]
     once = dict.fromkeys((type(each), each.number) for _, _, each in sent if is_about_a_block(each))

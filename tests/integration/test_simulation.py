@@ -44,8 +44,9 @@ def test_200_seeds_pass():
     assert (done.returncode, report["failures"]) == (0, [])
     assert min(report["kills"].values()) >= 50
     kinds = {"drop", "repeat", "delay", "disk", "kill", "kill while recovering", "partition", "zombie", "freeze"}
-    kinds |= {"second with no client", "backlog", "adoption", "erasure"}
+    kinds |= {"second with no client", "backlog", "adoption", "erasure", "wait for the disk"}
     rarer_kinds = {"run with --keep", "run with one fix a request"}  # each is drawn in under a third of the runs
+    rarer_kinds |= {"frozen region replaced", "spreading"}
     assert report["faults"].keys() == kinds | rarer_kinds
     assert min(report["faults"][kind] for kind in kinds) >= 50
     assert min(report["faults"][kind] for kind in rarer_kinds) >= 25
@@ -193,7 +194,7 @@ class Calm(SimulatedEngine):
 
 def left_alone(trial, engine, state, keep):
     """Send a trial's fixes to homes that outlive their gateway, and drop that. Returns a count of the stored trips."""
-    trial.shelve(engine)
+    trial.shelve(engine.shelf)
     feeding = Feeding(1, keep=keep, pass_time=engine.pass_time)
     with trial._served(
         state, trial._classifier, lambda: trial.client(engine.connect(), "live", True), feeding

@@ -113,6 +113,7 @@ class Cluster(ExitStack):
             self.address = "10.77.0.1:6379"
             path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
             env = environment(RAY_AUTH_TOKEN=secrets.token_hex(16), RAY_TMPDIR=str(folder), PATH=path)
+            env |= {"HEAD_STORE": str(folder / "head")}
             self.env = env | {"RAY_AUTH_MODE": "token", "RAY_ADDRESS": self.address}
             stack.callback((switch := Namespace()).close)
             switch.shell("ip link add name br0 up type bridge")
@@ -121,12 +122,16 @@ class Cluster(ExitStack):
                 hosts.append(Host(switch, number, env, folder))
                 stack.callback(hosts[-1].close)
             self.head, *self.workers = hosts
-            self.head.start_ray("head", "--object-store-memory", "100000000")
+            self.start_head()
             for worker in self.workers:
                 self.join(worker)
             stack.enter_context(self.head.entered())
             self.push(stack.pop_all())
         return self
+
+    def start_head(self):
+        """Again with what it knew, if it has run before."""
+        self.head.start_ray("head", "--object-store-memory", "100000000")
 
     def join(self, worker):
         worker.start_ray("worker", self.address, "--num-cpus", "1", "--object-store-memory", "100000000")

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+import signal
 import time
 from collections import deque
 from contextlib import suppress
@@ -13,10 +14,11 @@ import ray
 from ray._common.utils import get_or_create_event_loop
 
 from ray_hodge.base.errors import EngineError
+from ray_hodge.engine.detector import OTHERS_PATIENCE, WATCHER_PATIENCE, watched_by
 from ray_hodge.engine.host import TICK_SECONDS, Host
-from ray_hodge.engine.on_ray.actors import Actors
+from ray_hodge.engine.on_ray.actors import Actors, Process
 from ray_hodge.engine.on_ray.directory import RayShelf, claim_incarnation
-from ray_hodge.engine.on_ray.peer import PULSE_SECONDS, Peer
+from ray_hodge.engine.on_ray.peer import Peer, Watch
 from ray_hodge.journal.states import open_journal
 from ray_hodge.region.homes.events import TRIP
 from ray_hodge.region.region import Region
@@ -24,6 +26,7 @@ from ray_hodge.region.region import Region
 POLL_SECONDS = 30
 _MOST_ENVELOPES = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
 _MOST_MAILBOXES = 256
+_LONGEST_STEP_SECONDS = 3600
 _LINGER_SECONDS = 0.003  # for more walkers to come and go on together. Ray hands over none while a step runs
 
 
@@ -44,7 +47,9 @@ class RegionActor:
         self._inbox: list[bytes] = []
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
         self._peers: dict[int, Peer] = {}
-        self._watched = {(number + step) % actors.count for step in (1, -1)} - {number}
+        self._watched = watched_by(number, actors.count)
+        self._process = ray.get_runtime_context().get_node_id(), os.getpid()
+        self._step_began: float | None = None
         self._timer: asyncio.Handle | None = None
         from threadpoolctl import threadpool_limits  # here, as it would change a client's environment
 
@@ -69,6 +74,14 @@ class RegionActor:
         mailbox.news.clear()
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
+    @ray.method(concurrency_group="pings")  # type: ignore[untyped-decorator]
+    async def ping(self) -> Process:
+        """Answer on a thread of its own, so also while a step waits. A step that waits for ever ends the process."""
+        began = self._step_began
+        if began and time.monotonic() - began > _LONGEST_STEP_SECONDS:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return self._process
+
     async def totals(self) -> list[tuple[int, int]]:
         """The pending fixes and the trips of each detached home, as last known. It opens none."""
         return [(status.pending, status.counts.get(TRIP, 0)) for status in self._host.homes.statuses.values()]
@@ -80,27 +93,35 @@ class RegionActor:
     def _start(self) -> None:
         with suppress(EngineError):
             self._actors.check_listed()
+        if self._watched is not None:
+            self._peer(self._watched)
+        self._watch = Watch(self._peers_to_pulse)
         self._step()
-        self._pulse()
 
     def _step(self) -> None:
-        deliveries, self._inbox = self._inbox, []
+        deliveries = self._inbox
+        self._inbox = []
         if self._timer:
             self._timer.cancel()
         self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._step)
-        self._host.step(deliveries, time.monotonic())
+        self._step_began = time.monotonic()
+        try:
+            self._host.step(deliveries, self._step_began)
+        finally:
+            self._step_began = None
+        if self._host.is_idle:
+            self._timer.cancel()
 
-    def _pulse(self) -> None:
-        """Watch the regions before and after this one by number, so that each is watched by two."""
-        asyncio.get_running_loop().call_later(PULSE_SECONDS, self._pulse)
-        for number in self._watched | self._peers.keys():
-            self._peer(number).pulse(number in self._watched)
+    def _peers_to_pulse(self) -> list[tuple[Peer, bool]]:
+        return [(peer, number == self._watched or peer.is_awaited) for number, peer in list(self._peers.items())]
 
     def _peer(self, number: int) -> Peer:
         if number not in self._peers:
             # The actors of a network that is not detached must belong to its client, so as to end with it.
             find = self._actors.made if self._actors.name else self._actors.found
-            self._peers[number] = Peer(partial(find, number))
+            is_watched = number == self._watched
+            patience = WATCHER_PATIENCE if is_watched else OTHERS_PATIENCE
+            self._peers[number] = Peer(partial(find, number), patience, may_kill=is_watched)
         return self._peers[number]
 
     def _mailbox(self, client: int) -> _Mailbox:
@@ -119,4 +140,4 @@ class RegionActor:
             self._peer(receiver).send(data)
 
 
-REMOTE_REGION = ray.remote(enable_task_events=False)(RegionActor)
+REMOTE_REGION = ray.remote(enable_task_events=False, concurrency_groups={"pings": 1})(RegionActor)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
@@ -10,6 +10,9 @@ from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
 _MOST_CALLS = 1000  # waiting for one actor, at one sender
 _ATTEMPTS = 5
 _TOTALS_SECONDS = 3
+NO_REGIONS = "ray-hodge/no-regions"  # the label that deploy/start-host gives to a head and to a gateway
+
+Process: TypeAlias = tuple[str, int]  # a node's id, and a process id there
 
 
 @dataclass(frozen=True)
@@ -66,17 +69,21 @@ class Actors:
 
 
 def _placement(nodes: list[dict[str, Any]]) -> dict[str, Any]:
-    """Ray's options that put a region on a node that offers a CPU, even if tasks hold them all."""
+    """Ray's options that put a region on a node that offers a CPU, even if tasks hold them all.
+
+    A restart uses them again, so a node that joins later is barred only if it has the label.
+    """
     alive = [node for node in nodes if node["Alive"]]
     barred = [node["NodeID"] for node in alive if not node["Resources"].get("CPU")]
+    selector = {NO_REGIONS: "!true"}
     if len(barred) == len(alive):
-        return {"num_cpus": 0.01}  # wait for such a node, and ask an autoscaler for one
+        return {"num_cpus": 0.01, "label_selector": selector}  # wait for such a node, and ask an autoscaler for one
+    selector |= {"ray.io/node-id": f"!in({','.join(barred)})"} if barred else {}
     # With no resource at all, Ray would place it at random, and not spread it.
-    selector = {"ray.io/node-id": f"!in({','.join(barred)})"} if barred else {}
     return {"num_cpus": 0, "memory": 1, "label_selector": selector}
 
 
-def process_of(actor: Any) -> tuple[str, int] | None:
+def process_of(actor: Any) -> Process | None:
     """The node and the process id of an actor, unless Ray knows that it is not running."""
     from ray._private.state import actors
 

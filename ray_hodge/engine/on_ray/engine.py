@@ -9,8 +9,11 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 from ray_hodge.base.errors import EngineError
+from ray_hodge.engine.base import Invitation
+from ray_hodge.engine.detector import OTHERS_PATIENCE, PULSE_SECONDS, WATCHER_PATIENCE
 from ray_hodge.engine.on_ray.actors import Actors, end_regions, process_of
 from ray_hodge.engine.on_ray.directory import Listing, RayShelf
 from ray_hodge.engine.on_ray.private import check_private_ray
@@ -24,10 +27,16 @@ _LOOK_SECONDS = 0.05  # between attempts to reach an actor that has failed
 class RayEngine:
     """The actors of one network: its own, or those of a detached network."""
 
-    def __init__(self, regions: int, address: str | None = None, detached: Listing | None = None) -> None:
-        self.identity = detached.identity if detached else secrets.token_hex(6)
-        self.regions, self.shelf = regions, RayShelf(self.identity)
-        self._named = Actors(self.identity, regions, detached.name if detached else None)
+    def __init__(
+        self, regions: int, address: str | None = None, detached: Listing | None = None, joined: Actors | None = None
+    ) -> None:
+        """With `joined`, it is a guest of the client that has made those actors."""
+        identity = detached.identity if detached else secrets.token_hex(6)
+        self._named = joined or Actors(identity, regions, detached.name if detached else None)
+        self._owns_actors = not (joined or detached)
+        self.identity = self._named.identity
+        self.regions = regions
+        self.shelf = RayShelf(self.identity)
         with ExitStack() as stack:
             stack.enter_context(ray_running(address))
             import ray
@@ -35,11 +44,15 @@ class RayEngine:
             self.ray = ray
             self._node = ray._private.worker.global_worker.node  # new with each `ray.init`
             self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
+            self.watches: WeakSet[Any] = WeakSet()  # of its ports
             stack.callback(self._leave)
             self._stack = stack.pop_all()
 
     def connect(self) -> "RayPort":
         return RayPort(self)
+
+    def invitation(self) -> Invitation:
+        return partial(RayEngine, self.regions, joined=self._named)
 
     def close(self) -> None:
         self._stack.close()
@@ -73,8 +86,10 @@ class RayEngine:
         return self.ray.is_initialized() and self.ray._private.worker.global_worker.node is self._node
 
     def _leave(self) -> None:
+        for watch in list(self.watches):
+            watch.close()
         # If Ray ends anyway, a signal to the whole process group may have ended its head already.
-        if self._is_connected and not (self._named.name or ray_ends_with_its_user()):
+        if self._is_connected and self._owns_actors and not ray_ends_with_its_user():
             end_regions(self.identity)
 
 
@@ -86,7 +101,7 @@ class RayPort:
     """
 
     def __init__(self, engine: RayEngine) -> None:
-        from ray_hodge.engine.on_ray.peer import PULSE_SECONDS, Peer  # which imports Ray
+        from ray_hodge.engine.on_ray.peer import Peer, Watch  # which imports Ray
 
         self.address, self._engine, self._errors = ~secrets.randbits(62), engine, engine.ray.exceptions
         self._returned: queue.SimpleQueue[tuple[int, Future[list[bytes]]] | None] = queue.SimpleQueue()
@@ -96,9 +111,15 @@ class RayPort:
         self._dead: dict[int, tuple[float, str]] = {}  # when to look for each again, and what Ray said
         self._reported_dead: set[int] = set()  # those whose death has been reported, until they are heard again
         self._incarnations: dict[int, int] = {}  # that were heard last
+        self._polls: dict[int, Future[list[bytes]]] = {}  # the latest call to each
+
         # With one region, or with all frozen, nobody else would notice.
-        self._peers = [Peer(partial(engine.actor, region)) for region in range(engine.regions)]
-        self._pulse_seconds, self._pulsed = PULSE_SECONDS, self.now()
+        patience = OTHERS_PATIENCE if engine.regions > 1 else WATCHER_PATIENCE
+        self._peers = [Peer(partial(engine.actor, region), patience, may_kill=True) for region in range(engine.regions)]
+        self._peer_actors: list[Any] = [None] * engine.regions  # as they were at the last look
+        self._looked = self.now()
+        self._watch = Watch(self._peers_to_pulse)
+        engine.watches.add(self._watch)
 
     def now(self) -> float:
         return time.monotonic()
@@ -113,7 +134,8 @@ class RayPort:
             data = messages and encode(Envelope(self.address, 0, messages))
             with suppress(self._errors.PendingCallsLimitExceeded):
                 if region in self._unpolled:
-                    actor.collect.remote(self.address, data).future().add_done_callback(partial(self._return, region))
+                    self._polls[region] = actor.collect.remote(self.address, data).future()
+                    self._polls[region].add_done_callback(partial(self._return, region))
                     self._unpolled.remove(region)
                 else:
                     actor.deliver.remote(data)
@@ -127,20 +149,36 @@ class RayPort:
                 envelopes += self._collected(*returned) if returned else []
         for region in [region for region, (due, _) in self._dead.items() if due <= self.now()]:
             envelopes += self._look_again(region, self._dead.pop(region)[1])
-        if self.now() - self._pulsed >= self._pulse_seconds:
-            self._pulsed = self.now()
-            for peer in self._peers:
-                peer.pulse(is_watched=True)
+        if self.now() - self._looked >= PULSE_SECONDS:
+            self._looked = self.now()
+            envelopes += self._follow_peers()
         return envelopes
 
     def wake(self) -> None:
         if self._returned.empty():
             self._returned.put(None)
 
+    def _peers_to_pulse(self) -> list[tuple[Any, bool]]:
+        """The regions are watched only while this client waits for them."""
+        is_waiting = self.now() - self._looked < 2 * PULSE_SECONDS
+        return [(peer, is_waiting) for peer in self._peers]
+
+    def _follow_peers(self) -> list[Envelope]:
+        """Poll the actors that the watch has found in the place of ones that never reported their deaths."""
+        envelopes = []
+        for region, peer in enumerate(self._peers):
+            actor = peer.actor
+            if actor is not self._peer_actors[region] and actor is not None and actor != self._actors[region]:
+                envelopes += self._look_again(region, "it was made anew")
+            self._peer_actors[region] = actor
+        return envelopes
+
     def _return(self, region: int, future: Future[list[bytes]]) -> None:
         self._returned.put((region, future))
 
     def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
+        if future is not self._polls[region]:
+            return [] if future.exception() else list(map(decode, future.result()))
         if error := future.exception():
             self._engine.check_connected()
             if isinstance(error, self._errors.ActorDiedError):

@@ -29,12 +29,14 @@ _VARIABLES = {
     "RAY_preload_python_modules": "ray_hodge.engine.on_ray.preload",  # while the client is still preparing
 }
 _EXIT_SECONDS = 5
+_SMALL_STORE_BYTES = 320 * 2**20
 
 _node: Any = None  # of the private Ray, while there is one
 
 
 @contextmanager
-def private_ray() -> Iterator[None]:
+def private_ray(spills_early: bool = False) -> Iterator[None]:
+    """Run a private Ray. For a large batch it `spills_early`: its object store is small, and the rest on disk."""
     global _node
     log.info("Starting Ray")
     with ExitStack() as stack:
@@ -52,7 +54,8 @@ def private_ray() -> Iterator[None]:
         stack.callback(_shut_down, ray, started)
         try:
             with environment(home), _without_helpers(ray):
-                init(ray, "local", include_dashboard=False, _temp_dir=str(folder))
+                store_bytes = _SMALL_STORE_BYTES if spills_early else None
+                init(ray, "local", include_dashboard=False, _temp_dir=str(folder), object_store_memory=store_bytes)
         finally:
             started += set(psutil.Process().children()) - before
         _node = ray._private.worker._global_node

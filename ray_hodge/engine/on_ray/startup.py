@@ -19,7 +19,7 @@ _users: dict[object, bool] = {}  # the open blocks of `ray_running` (True) and o
 
 
 @contextmanager
-def ray_running(address: str | None) -> Iterator[None]:
+def ray_running(address: str | None, spills_early: bool = False) -> Iterator[None]:
     """Keep Ray running for the length of the block. One that the caller has started is used, and left running."""
     with _as_a_user(has_begun=True):
         with _lock:
@@ -28,13 +28,13 @@ def ray_running(address: str | None) -> Iterator[None]:
                 if address not in ("local", "auto"):
                     check_reachable(address)
                 with _signals_deferred():
-                    _undo.enter_context(private_ray() if address == "local" else joined_cluster(address))
+                    _undo.enter_context(private_ray(spills_early) if address == "local" else joined_cluster(address))
             _forbid_automatic_start()
         yield
 
 
 @contextmanager
-def ray_soon(address: str | None, at_once: bool = False) -> Iterator[None]:
+def ray_soon(address: str | None, at_once: bool = False, spills_early: bool = False) -> Iterator[None]:
     """Start a private Ray beside the block, if that takes a while. Quick work, and so most bad input, starts none.
 
     The block must run none of the caller's code, as HOME is changed meanwhile, and new processes are taken for Ray's.
@@ -49,7 +49,7 @@ def ray_soon(address: str | None, at_once: bool = False) -> Iterator[None]:
                 return
             _undo.callback(ended.set)
             with suppress(Exception):  # `ray_running` will meet it again, and raise it
-                _undo.enter_context(private_ray())
+                _undo.enter_context(private_ray(spills_early))
         ended.wait()  # Ray's processes die with the thread that started them
 
     with _as_a_user(has_begun=False):

@@ -75,14 +75,16 @@ def note_jumping(tracks: Tracks, axes: Sequence[str]) -> None:
         )
 
 
+def are_numbered_from_the_start(ids: pl.Series) -> bool:
+    """Whether every id ends in a number, and one of those is 0 or 1."""
+    numbers = ids.unique().drop_nulls().cast(pl.String).str.extract(r"^\D*(\d{1,9})$").cast(pl.Int64)
+    return not numbers.null_count() and bool((numbers <= 1).any())
+
+
 def restart_in_each_file(files: Sequence[pl.DataFrame], axes: Sequence[str]) -> bool:
     """Whether files number their tracks from 0 or 1, and most do not go on where their namesakes ended."""
-    if len(files) < 2:
+    if len(files) < 2 or not all(are_numbered_from_the_start(table["track"]) for table in files):
         return False
-    for table in files:
-        numbers = table["track"].unique().drop_nulls().cast(pl.String).str.extract(r"^\D*(\d{1,9})$").cast(pl.Int64)
-        if numbers.is_empty() or numbers.null_count() or not (numbers <= 1).any():
-            return False
     place, time = pl.concat_arr(axes), pl.col("time")
     summary = {"start": time.min(), "first": place.sort_by(time).first(), "last": place.sort_by(time).last()}
     summary |= {"stop": time.max(), "size": pl.len()}

@@ -1,7 +1,7 @@
 """From rows as they were read, to tracks. Every row becomes a fix, or is counted under a reason."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -18,7 +18,7 @@ from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, N
 from ray_hodge.formats.sense.journeys import with_parts_joined, without_copies
 from ray_hodge.formats.sense.movers import note_jumping, restart_in_each_file
 from ray_hodge.formats.sense.order import corrections
-from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
+from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, FILE, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
 
@@ -29,12 +29,12 @@ _TRACK, _TIME = pl.col("track"), pl.col("time")
 
 def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     """Join the rows of all files into tracks, and tell how they were read and what was left out."""
-    parts = [_in_known_axes(part.compact(), reading) for part in given]
+    parts = [in_known_axes(part.compact(), reading) for part in given]
     tell(decision for part in parts for decision in part.decisions)
     id_types = {part.id_type for part in parts}
     parts = _with_movers(parts)
-    more = len({part.origin for part in parts}) - 1
-    origin, axes = parts[0].origin + (f" and {counted(more, 'more file')}" if more else ""), list(parts[0].axes)
+    origin = origin_of(parts)
+    axes = list(parts[0].axes)
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
         raise InputError(
             f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(axes)}. "
@@ -85,6 +85,12 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     return replace(tracks, columns=columns, id_type=id_types.pop() if len(id_types) == 1 else "")
 
 
+def origin_of(parts: Sequence[Rows]) -> str:
+    """The name of some parts' files, for messages."""
+    more = len({part.origin for part in parts}) - 1
+    return parts[0].origin + (f" and {counted(more, 'more file')}" if more else "")
+
+
 def _marks(parts: list[Rows], origin: str, reading: ReadContext) -> dict[str, pl.Expr]:
     """The tests for rows that their files mark as bad, by reason."""
     is_marked = any(INVALID in part.table.columns for part in parts)
@@ -116,9 +122,10 @@ def _in_sensible_order(parts: list[Rows], is_usable: pl.Expr, origin: str, readi
     axes, offsets = parts[0].axes, offsets_of([len(part.table) for part in parts]).tolist()
     number = _file_numbers(parts)
     place = pl.col(axes[0]).alias("node") if axes[0] in ID_COLUMNS else pl.col(axes)
+    files = [pl.col(FILE) if FILE in part.table.columns else pl.lit(number[part.origin]) for part in parts]
     rows = pl.concat(
-        part.table.select("track", "time", place, file=pl.lit(number[part.origin]), is_usable=is_usable)
-        for part in parts
+        part.table.select("track", "time", place, file=file, is_usable=is_usable)
+        for part, file in zip(parts, files, strict=True)
     ).with_row_index("row")
     fixes = rows.filter(pl.col("is_usable") & _TIME.is_not_null())
     if fixes.is_empty():
@@ -181,7 +188,7 @@ def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) ->
     return track, times, points if ids is None else ids
 
 
-def _in_known_axes(part: Rows, reading: ReadContext) -> Rows:
+def in_known_axes(part: Rows, reading: ReadContext) -> Rows:
     """Coordinates in a named system become longitudes and latitudes, which every domain with a CRS takes."""
     crs = reading.hints.get("tracks_crs") or part.crs
     if not crs or len(part.axes) != 2:

@@ -12,6 +12,7 @@ from ray_hodge.formats.decisions import Decision
 ID_COLUMNS = "node", "sensor"
 ACCURACY, INVALID = "accuracy", "invalid"  # in metres, as the receiver reports it; and as the file marks it
 LINE_START = "line start"  # the time of a line's first point, if its points have no times
+FILE = "file number"  # a column of a table that is put together from several files
 DOMAIN_ROLES = "gate", "obstacle", "area"
 NO_BUILDING = "If the domain's property floor means something else, such as a height, give --role-field none."
 CARRIED = "carried "  # before the name of a column of --carry

@@ -13,6 +13,7 @@ from ray_hodge.region.homes.requests import RECENT_EVENTS, HomeReply, HomeReques
 from ray_hodge.region.homes.retention import Retention
 from ray_hodge.region.homes.scheduler import WaveScheduler
 from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.spreading import shed_if_split
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
 from ray_hodge.region.messages import Answer, Outbox, Refusal, Reply
@@ -36,6 +37,7 @@ class Home:
         self.movers = Movers(classifier, setup, journal)
         self._store = Store(self.movers, journal, setup.spans, now)
         self._store.restore(now)
+        shed_if_split(setup, self.movers, self._store, journal, now)
 
         self._intake = FixIntake(self.movers, self._store, journal, setup.spans)
         self._scheduler = WaveScheduler(region, setup, self.movers, self._store, journal)

@@ -63,6 +63,9 @@ class Homes:
         self.detached: dict[str, Setup] = {}  # the homes that the next incarnation must open
         self.statuses: dict[str, Status] = {}  # of those homes, as they last committed
 
+    def __len__(self) -> int:
+        return len(self._slots)
+
     def resume(self, detached: dict[str, Setup], now: float) -> None:
         """Take on the homes of an earlier incarnation."""
         self.detached = detached

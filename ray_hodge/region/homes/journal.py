@@ -1,6 +1,6 @@
 """What a home needs of its disk. The package `journal` provides it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, SupportsInt, TypeAlias
 
 from ray_hodge.base.arrays import Floats, Ints
@@ -8,6 +8,7 @@ from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.homes.events import Event
 from ray_hodge.region.homes.requests import Fixes, ListClasses, Read, ReadLate
 
+NameTest: TypeAlias = Callable[[Sequence[str]], Sequence[bool]]  # which of some tracks are meant
 Entry: TypeAlias = dict[str, Any]  # of names and plain arrays
 Snapshot: TypeAlias = dict[str, Any]  # columns by name: arrays or Lines, each with a row for each of some movers
 
@@ -159,6 +160,9 @@ class Journal(Protocol):
 
     def erase(self, name: str) -> int | None:
         """Delete a track's events, late fixes and retirement. Returns the count of events, or None if it had none."""
+
+    def shed(self, are_foreign: NameTest) -> None:
+        """Delete the events, checkpoints, late fixes and retirements of the tracks that belong to other homes."""
 
     def scrub(self) -> None:
         """Commit, and write the files anew, so that nothing that was deleted is left in them."""

@@ -59,3 +59,4 @@ class Setup:
     maps: list[dict[str, Any]]  # that the state has had, as `map_of` describes them. The last is the charter's
     potential_offset: list[float]  # the mean of each form's potential, which differs between two builds of one network
     is_detached: bool  # whether it outlives its gateways, and its region's deaths
+    homes: int = 1  # that the state has

@@ -15,11 +15,13 @@ checkpoint before it cannot count.
 """
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
-from ray_hodge.region.homes.journal import Checkpoint, Entry, Journal
+from ray_hodge.region.homes.journal import Checkpoint, Entry, Journal, NameTest
 from ray_hodge.region.homes.settings import Spans
 from ray_hodge.region.homes.state.columns import Part, require, stored, transient
 from ray_hodge.region.homes.state.fixes import MoverFixes
@@ -150,21 +152,12 @@ class History(Part):
 
     def erase(self, name: str) -> None:
         """Take a mover's fixes out of every segment."""
-
-        def without_mover(entry: Entry) -> Entry | None:
-            if name not in entry["tracks"]:
-                return None
-            track = entry["tracks"].index(name)
-            is_kept: Bools = entry["track"] != track
-            others = entry["track"][is_kept]
-            return {
-                "tracks": [each for each in entry["tracks"] if each != name],
-                "track": others - (others > track),
-                "times": entry["times"][is_kept],
-                "places": entry["places"][is_kept],
-            }
-
+        without_mover = partial(_without, lambda names: [each == name for each in names])
         self._journal.segments.rewrite(_parts_of(keys_of([name])).tolist(), without_mover)
+
+    def shed(self, are_foreign: NameTest) -> None:
+        """Take the fixes of many movers out of every segment."""
+        self._journal.segments.rewrite(range(SEGMENT_PARTS), partial(_without, are_foreign))
 
     def check(self) -> None:
         recent = self._recent_fixes()
@@ -181,3 +174,18 @@ class History(Part):
 
 def _parts_of(keys: Keys) -> Ints:
     return (keys % SEGMENT_PARTS).astype(np.int64)
+
+
+def _without(are_meant: NameTest, entry: Entry) -> Entry | None:
+    """A part of a segment without the fixes of some movers, or None if it has none of theirs."""
+    stays = ~np.array(are_meant(entry["tracks"]), bool)
+    if stays.all():
+        return None
+    is_kept: Bools = stays[entry["track"]]
+    new_numbers = (stays.cumsum() - 1).astype(entry["track"].dtype)
+    return {
+        "tracks": list(compress(entry["tracks"], stays)),
+        "track": new_numbers[entry["track"][is_kept]],
+        "times": entry["times"][is_kept],
+        "places": entry["places"][is_kept],
+    }

@@ -1,0 +1,60 @@
+"""Spreading a state over more homes.
+
+A mover's home is its hash modulo the number of homes. That number only ever grows to a multiple, so each new home gets
+its movers from one old home:
+
+    2 homes     0: hashes 0, 2, 4, 6       1: hashes 1, 3, 5, 7
+    4 homes     0: 0, 4      2: 2, 6       1: 1, 5      3: 3, 7
+
+The gateway that claims the state copies each old journal whole for its new homes, and marks them all. A home that finds
+the mark sheds what is not its own. Events keep their numbers, so a cursor in an old home's log holds in its copies.
+"""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from ray_hodge.base.arrays import Ints
+from ray_hodge.region.homes.events import KINDS, REVISED_ALERT, REVISED_TRIP
+from ray_hodge.region.homes.journal import Journal
+from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.state.movers import Movers
+from ray_hodge.region.homes.store import Store
+
+# The count that marks a journal, and its two values.
+SPLIT = "split"
+ORIGINAL, COPY = 1, 2
+
+# The counts that a status adds up over the homes. They stay with the original.
+_TOTALS = (
+    *("accepted", "repeated", "late", "backfilled", "not_counted", "too_fast", "wrong_clock"),
+    *("expired", "abandoned", "erased", "scrubbed"),
+    *(*KINDS, REVISED_TRIP, REVISED_ALERT),
+)
+
+
+def homes_of(names: Sequence[str], homes: int) -> Ints:
+    """The home of each track. Stored state rests on this hash, so it must never change."""
+    return np.fromiter(map(zlib.crc32, map(str.encode, names)), np.int64, len(names)) % homes
+
+
+def shed_if_split(setup: Setup, movers: Movers, store: Store, journal: Journal, now: float) -> None:
+    """Remove all that belongs to other homes. The mark goes last, so after a crash it is all done again."""
+    mark = journal.counts.get(SPLIT, 0)
+    if not mark:
+        return
+
+    def are_foreign(names: Sequence[str]) -> list[bool]:
+        return (homes_of(names, setup.homes) != setup.number).tolist()
+
+    present = np.flatnonzero(movers.roster.is_present)
+    store.remove(present[np.array(are_foreign(movers.roster.names_of(present)), bool)])
+    store.compact(now)
+    movers.history.shed(are_foreign)
+    journal.shed(are_foreign)
+    if mark == COPY:
+        journal.count({name: -journal.counts.get(name, 0) for name in _TOTALS})
+
+    journal.scrub()  # or a later erasure would miss what is left here in free pages
+    journal.count({SPLIT: -mark})
