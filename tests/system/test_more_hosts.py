@@ -57,9 +57,9 @@ def test_a_large_batch_survives_a_reader_and_a_region(cluster, tmp_path):
         list(arguments), env=cluster.env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as client:
         try:
-            for title in "ray::run_task", "ray::Region":
+            for title in "run_task", "ray::Region":
                 wait_until(
-                    lambda title=title: named("ray::run_task", *cluster.workers) and named(title, *cluster.workers), 120
+                    lambda title=title: named("run_task", *cluster.workers) and named(title, *cluster.workers), 120
                 )
                 (victim := named(title, *cluster.workers)[0]).kill()
                 wait_until(lambda victim=victim: not alive([victim]))

@@ -27,6 +27,7 @@ POLL_SECONDS = 30
 _MOST_ENVELOPES = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
 _MOST_MAILBOXES = 256
 _LONGEST_STEP_SECONDS = 3600
+_INTRODUCTIONS = 8  # in one pulse
 _LINGER_SECONDS = 0.003  # for more walkers to come and go on together. Ray hands over none while a step runs
 
 
@@ -93,8 +94,9 @@ class RegionActor:
     def _start(self) -> None:
         with suppress(EngineError):
             self._actors.check_listed()
-        if self._watched is not None:
-            self._peer(self._watched)
+        for number in range(self._actors.count):
+            if number == self._watched or (self._actors.name and number != self._host.number):
+                self._peer(number)
         self._watch = Watch(self._peers_to_pulse)
         self._step()
 
@@ -113,7 +115,10 @@ class RegionActor:
             self._timer.cancel()
 
     def _peers_to_pulse(self) -> list[tuple[Peer, bool]]:
-        return [(peer, number == self._watched or peer.is_awaited) for number, peer in list(self._peers.items())]
+        """The peers, each with whether to ping it. One ping opens the way to a stranger, which takes Ray's head."""
+        peers = list(self._peers.items())
+        strangers = [number for number, peer in peers if peer.actor is None][:_INTRODUCTIONS]
+        return [(peer, number == self._watched or number in strangers or peer.is_awaited) for number, peer in peers]
 
     def _peer(self, number: int) -> Peer:
         if number not in self._peers:

@@ -11,13 +11,14 @@ from ray_hodge.base.notes import log
 from ray_hodge.engine.on_ray.settings import environment, imported_ray, init, replaced
 
 _CONNECT_SECONDS = 10
+_HEAD_PATIENCE = "RAY_gcs_rpc_server_reconnect_timeout_s"  # as in deploy/start-host. A client ends with its node anyway
 _HTTP2_PREFACE, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0", b"\4"
 
 
 @contextmanager
 def joined_cluster(address: str) -> Iterator[None]:
     log.info(f"Joining Ray at {address}")
-    with imported_ray() as ray:
+    with imported_ray(**{_HEAD_PATIENCE: os.environ.get(_HEAD_PATIENCE, "3600")}) as ray:
         try:
             # One attempt, not twenty. And left to itself, Ray swaps "localhost" for the address that has a
             # route to a public DNS server.
