@@ -2,7 +2,20 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks import basis, changes, classify, clients, commands, live, messages, page, routes, straying, unusual
+from benchmarks import (
+    basis,
+    changes,
+    classify,
+    clients,
+    commands,
+    live,
+    messages,
+    page,
+    regions,
+    routes,
+    straying,
+    unusual,
+)
 
 BENCHMARKS = {
     "routes": routes.scores,
@@ -19,7 +32,8 @@ BENCHMARKS = {
     "live-pages": live.pages,
     "live-latency": live.latency,
     "running": clients.against_local,
-    "batch-shares": clients.batch_shares,
+    "more-regions": regions.batch_cost,
+    "idle": regions.idle_cost,
     "gateway-memory": clients.gateway_memory,
     "demo": commands.demo,
     "recovery": commands.recovery,

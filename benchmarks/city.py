@@ -47,3 +47,14 @@ def write_drives(path, count):
         for first in range(0, count, 5000):
             drives(first, min(first + 5000, count)).write_csv(file, include_header=not first)
     return path
+
+
+def write_days(folder, count):
+    """The drives of `write_drives`, in a file for each day."""
+    folder.mkdir()
+    for first in range(0, count, 5000):
+        fixes = drives(first, min(first + 5000, count))
+        for (day,), own in fixes.group_by(pl.col("time") // 86_400):
+            with (folder / f"{day}.csv").open("ab") as file:
+                own.write_csv(file, include_header=not file.tell())
+    return folder

@@ -65,14 +65,24 @@ def _dtw_seconds(count):
 
 
 def growth(folder, tiny):
-    rows, first, obstacles = [["Fixes", "Tracks", "Time", "Growth", "Memory", "Growth"]], None, 100
-    network, output = city.network(folder, obstacles), folder / "trips.jsonl"
-    for count in (5, 50) if tiny else (11_000, 110_000):
+    """From a file for each day, so that a drive at midnight is in two."""
+    obstacles = 100
+    network = city.network(folder, obstacles)
+    output = folder / "trips.jsonl"
+    rows = [["Fixes", "Files", "Time", "Growth", "Memory", "Growth", "All CPU", "The client's share"]]
+    first = None
+    for count in (5, 50) if tiny else (17_600, 176_000):
         tracks = city.write_drives(folder / "drives.csv", count)
-        done = run("ray_hodge", "classify", network, tracks, "-o", output, watch=True)
-        run(*(peer := ray_crossings(folder, tracks, obstacles)))
+        peer = ray_crossings(folder, tracks, obstacles)
+        run(*peer)
+        days = city.write_days(folder / f"days-{count}", count)
+        command = "ray_hodge", "classify", network, days, "-o", output
+        (done,) = side_by_side([command], 1 if tiny else 3, watch=True)
         assert np.array_equal(turns_in(output, obstacles), np.load(peer[-1]))
+
         first = first or done
-        sizes = f"{count * city.FIXES:,}", f"{count:,}", seconds(done.seconds), times(done.seconds / first.seconds)
-        rows.append([*sizes, gigabytes(done.memory), times(done.memory / first.memory)])
+        sizes = f"{count * city.FIXES:,}", len(list(days.iterdir()))
+        took = seconds(done.seconds), times(done.seconds / first.seconds)
+        memory = gigabytes(done.memory), times(done.memory / first.memory)
+        rows.append([*sizes, *took, *memory, seconds(done.all_cpu), f"{done.own_cpu / done.all_cpu:.0%}"])
     return Found(rows)

@@ -5,17 +5,13 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
-import psutil
 
 import ray_hodge
 from benchmarks import city, town
 from benchmarks.live import flood, started
 from benchmarks.measuring import side_by_side
 from benchmarks.page import Found, seconds, times
-from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
-from ray_hodge.api.result import Result
 from ray_hodge.engine.on_ray.startup import ray_running
-from ray_hodge.trips.classes import Rules
 
 
 @contextmanager
@@ -45,28 +41,6 @@ def gateway_memory(folder, tiny):
     return Found(rows)
 
 
-def batch_shares(folder, tiny):
-    rows, count = (
-        [["Blocks", "Regions", "Time", "The client's CPU", "The regions'", "The client's share"]],
-        20 if tiny else 11_000,
-    )
-    drives = city.drives(0, count)
-    with ray_running("local"):
-        for blocks, regions in [(100, 2)] if tiny else [(1000, 2), (1000, 8), (1000, 32)]:
-            with running(city.network(folder, blocks), regions=regions), ray_hodge.load("ray:measured") as network:
-                network.classify(city.drives(0, 200))  # loads the kernels
-                read = as_tracks(drives, read_context_for(network._solved, {}))
-                before = time.perf_counter(), time.process_time(), _regions_cpu()
-                result = Result(network._classify(placed(network._layout, read), Rules(), find_gates=False))
-                after = time.perf_counter(), time.process_time(), _regions_cpu()
-            assert len(result.trips) == count
-            took, own, theirs = (later - earlier for earlier, later in zip(before, after, strict=True))
-            rows.append(
-                [f"{blocks:,}", regions, seconds(took), seconds(own), seconds(theirs), f"{own / (own + theirs):.0%}"]
-            )
-    return Found(rows)
-
-
 def against_local(folder, tiny):
     """The median of three, in turns."""
     path, count = city.network(folder, 1000), 20 if tiny else 11_000
@@ -89,8 +63,3 @@ def against_local(folder, tiny):
     found = {"`network.classify`": calls, "The whole command": wholes}
     rows = [[name, seconds(ours), seconds(theirs), times(theirs / ours)] for name, (ours, theirs) in found.items()]
     return Found([["", "On the running network", "Local", "Speed-up"], *rows])
-
-
-def _regions_cpu():
-    family = psutil.Process().children(recursive=True)
-    return sum(sum(each.cpu_times()[:2]) for each in family if each.name().startswith("ray::Region"))

@@ -176,7 +176,7 @@ def growth(folder, tiny):
 
 def latency(folder, tiny):
     """2,000 fixes a second in 50 requests, each sent when it is due, whether or not the last has been answered."""
-    fleet, batch, period = town.Fleet(100 if tiny else 10_000), 40, 0.02
+    fleet, batch, period = town.Fleet(100 if tiny else 100_000), 40, 0.02
     warm, timed = fleet.size * (town.STEPS + 1), 100 if tiny else 2000
 
     async def run(url):

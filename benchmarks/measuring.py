@@ -20,6 +20,8 @@ class Run:
     output: str
     memory: float  # the peak of the summed proportional set sizes, in bytes
     region_memory: float  # the largest resident size of any region's process
+    own_cpu: float  # the seconds of the command's first process, at the last look
+    all_cpu: float  # those of the whole machine, but for this process
 
     @property
     def said(self):
@@ -39,12 +41,16 @@ def memory_of(process):
 
 def run(*arguments, limit=1800, watch=False):
     """`python -m` with these arguments. None if it passes the limit. Watching memory costs a little time."""
-    command, peaks, ended = [sys.executable, "-m", *map(str, arguments)], [(0, 0)], threading.Event()
+    command = [sys.executable, "-m", *map(str, arguments)]
+    samples = [(0, 0, 0)]
+    ended = threading.Event()
 
     def sample():
         while not ended.wait(_SAMPLE_SECONDS):
-            peaks.append(memory_of(process))
+            with suppress(psutil.Error):
+                samples.append((*memory_of(process), sum(process.cpu_times()[:2])))
 
+    cpu_before = _others_cpu()
     began = time.perf_counter()
     with (
         tempfile.TemporaryFile("w+") as errors,
@@ -62,7 +68,13 @@ def run(*arguments, limit=1800, watch=False):
                 process.terminate()
         errors.seek(0)
         assert not process.returncode, errors.read()
-    return Run(time.perf_counter() - began, output, *map(max, zip(*peaks, strict=True)))
+    peaks = map(max, zip(*samples, strict=True))
+    return Run(time.perf_counter() - began, output, *peaks, _others_cpu() - cpu_before)
+
+
+def _others_cpu():
+    machine = psutil.cpu_times()
+    return machine.user + machine.nice + machine.system - time.process_time()
 
 
 def side_by_side(commands, repeats, watch=False):

@@ -1,7 +1,7 @@
 """Writing features as GeoJSON, and the `crs` member that its readers share."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +28,14 @@ def system_named(crs: str) -> str:
     return _LOCAL_SYSTEM if crs == LOCAL else crs
 
 
-def collection_text(features: Iterable[str], crs: str) -> str:
-    """A FeatureCollection with one feature a line, to be easy to edit."""
+def collection_lines(features: Iterable[str], crs: str) -> Iterator[str]:
+    """The text of a FeatureCollection, with one feature a line, to be easy to edit."""
     system = {"type": "name", "properties": {"name": system_named(crs)}}
-    declared, body = "" if crs == DEGREES else f'"crs": {json.dumps(system)}, ', ",\n".join(features)
-    return f'{{"type": "FeatureCollection", {declared}"features": [\n{body}\n]}}\n'
+    declared = "" if crs == DEGREES else f'"crs": {json.dumps(system)}, '
+    yield f'{{"type": "FeatureCollection", {declared}"features": [\n'
+    for number, feature in enumerate(features):
+        yield f",\n{feature}" if number else feature
+    yield "\n]}\n"
 
 
 def declared_crs(document: dict[str, Any], origin: str) -> str | None:
@@ -62,4 +65,4 @@ def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
         item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))
     with replacing(path) as temporary:
-        temporary.write_text(collection_text(lines, crs), "utf-8")
+        temporary.write_text("".join(collection_lines(lines, crs)), "utf-8")

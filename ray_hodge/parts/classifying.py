@@ -1,6 +1,6 @@
 """The second step for a large input: a task joins each part's tracks, and has the regions classify them.
 
-Each such task is a client of the regions. The first client only gathers their trips, and keeps the lines on its disk.
+Each such task is a client of the regions. The first client only gathers their trips, and keeps their columns on disk.
 """
 
 import logging
@@ -9,14 +9,13 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from copy import deepcopy
-from dataclasses import dataclass, replace
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ray_hodge.base.arrays import Floats, Ints, Lines
+from ray_hodge.base.arrays import Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import Note, counted, holding_notes, listed, log
 from ray_hodge.base.progress import progress
@@ -27,6 +26,7 @@ from ray_hodge.engine.base import Invitation
 from ray_hodge.engine.tasks import Task
 from ray_hodge.formats.tracks.quality import without_inaccurate
 from ray_hodge.parts.reading import Joining, NeedsWholeError, PartedInput
+from ray_hodge.parts.spool import Spool
 from ray_hodge.region.charters import Charter, Classifiers
 from ray_hodge.trips.audit import FixAudit
 from ray_hodge.trips.classifier import Classifier
@@ -85,14 +85,16 @@ def find_trips_in_parts(
         for number, slices in enumerate(parted.slices)
     )
     client.caller.until_started()
-    parts = []
     with tempfile.TemporaryFile() as file, progress("Classifying", part_count) as reach:
+        spool = Spool[_ClassifiedPart](file)
         # The client keeps an eye on the regions meanwhile, as one that has died may need it for its shard.
         for number, (part, _) in enumerate(parted.runner.run(tasks, lambda: client.caller.step(0))):
-            parts += [replace(part, share=_with_lines_written(part.share, file))] if part else []
+            if part:
+                spool.append(part)
             reach(number)
-        shares = _with_lines_mapped([part.share for part in parts], file)
+        parts = spool.values()
 
+    shares = [part.share for part in parts]
     origin = parted.joining.model.origin
     audit = FixAudit.added([FixAudit(parted.dropped.total(), parted.dropped), *(share.audit for share in shares)])
     _tell([part.notes for part in parts], origin, audit)
@@ -127,38 +129,6 @@ def _whole_on_any_fault() -> Iterator[None]:
         yield
     except InputError as error:
         raise NeedsWholeError(f"a part of it cannot be used alone ({error})") from None
-
-
-def _with_lines_written(share: Share, file: IO[bytes]) -> Share:
-    """Append the points of a share's trips to a file, and keep only their offsets. Nothing else of it stays shared."""
-    blocks = []
-    for block in share.blocks:
-        if block.trips:
-            lines = block.trips.lines
-            file.write(np.ascontiguousarray(lines.points, float).data)
-            block = replace(block, trips=replace(block.trips, lines=Lines(lines.points[:0], lines.offsets)))
-        blocks.append(block)
-    return deepcopy(replace(share, blocks=blocks))
-
-
-def _with_lines_mapped(shares: list[Share], file: IO[bytes]) -> list[Share]:
-    """Give the trips their points again, as views of the file. Only those that are looked at take any memory."""
-    file.flush()
-    numbers: Floats = np.asarray(np.memmap(file, float, "c")) if file.tell() else np.empty(0)
-    position = 0
-    mapped = []
-    for share in shares:
-        blocks = []
-        for block in share.blocks:
-            if block.trips:
-                lines = block.trips.lines
-                shape = int(lines.offsets[-1]), lines.points.shape[1]
-                points = numbers[position : position + shape[0] * shape[1]].reshape(shape)
-                position += points.size
-                block = replace(block, trips=replace(block.trips, lines=Lines(points, lines.offsets)))
-            blocks.append(block)
-        mapped.append(replace(share, blocks=blocks))
-    return mapped
 
 
 def _tell(notes_by_part: list[list[Note]], origin: str, audit: FixAudit) -> None:

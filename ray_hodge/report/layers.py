@@ -18,7 +18,7 @@ from ray_hodge.analysis.totals import trips_by
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.formats.results.layers import ResultLayer, as_geopackage, shapes_of, table_of
+from ray_hodge.formats.results.layers import ResultLayer, shapes_of, table_of, write_geopackage
 from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES, trip_layer, write_records
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.report.findings import Findings
@@ -83,7 +83,7 @@ def write_classes(path: Path, findings: Findings) -> None:
         return
     layers = {name: layer_of(findings, name) for name in ("routes", "gates", "landmarks", "flows")}
     with replacing(path) as temporary:
-        temporary.write_bytes(as_geopackage(layers))
+        write_geopackage(temporary, layers.items())
 
 
 def write_tracks(path: Path, findings: Findings) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,19 @@ class Trip:
     line: Floats = field(repr=False, compare=False)
     _shape: Floats | None = field(default=None, repr=False, compare=False)  # in a batch, as `resampled` gives it
     _needs_winding: bool = field(default=False, repr=False, compare=False)  # to be a trip, as it returns to its gate
+
+    if not TYPE_CHECKING:  # or every misspelt attribute would pass
+
+        def __getattr__(self, name: str) -> Any:
+            # As a dict, `h` takes more room than all the rest of a trip. So it stays in its column until it is read.
+            if name != "h":
+                raise AttributeError(f"'Trip' object has no attribute {name!r}")
+            form_names, column, row = vars(self)["_h_source"]
+            return dict(zip(form_names, column[row].tolist(), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes its own `h` along, and not the column."""
+        return {name: value for name, value in vars(self).items() if name != "_h_source"} | {"h": self.h}
 
     @classmethod
     def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
@@ -182,26 +195,37 @@ class TripColumns:
 
     @uncollected()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
-        points, offsets, trips = self.lines.points, self.lines.offsets.tolist(), []
-        columns = (each.tolist() for each in (self.track, self.trip, self.kinds, self.h, *self.figures))
+        """An object for each trip. Their lines, shapes and `h` stay in these columns."""
+        offsets = self.lines.offsets.tolist()
         windings = self.windings.dicts(np.array(self.landmarks, object), int)
-        for row, (track, number, kind, h, left, entered, length, gap) in enumerate(zip(*columns, strict=True)):
-            shared, start, end = self.classes[kind], moment(left), moment(entered)
-            own = {"winding": windings[row], "uncertain": self.doubts[row] + shared["uncertain"]}
+        columns = (each.tolist() for each in (self.track, self.trip, self.kinds, *self.figures))
+        trips = []
+        for row, (track, number, kind, left, entered, length, gap) in enumerate(zip(*columns, strict=True)):
+            shared = self.classes[kind]
+            start = moment(left)
+            end = moment(entered)
             trip = Trip(
                 track=names[track],
                 trip=number,
+                source=shared["source"],
+                target=shared["target"],
                 start=start,
                 end=end,
+                class_id=shared["class_id"],
+                label=shared["label"],
+                winding=windings[row],
+                word=shared["word"] and list(map(tuple, shared["word"])),
+                h={},
+                uncertain=self.doubts[row] + shared["uncertain"],
                 duration=(end - start).total_seconds(),
                 length=None if math.isnan(length) else length,
                 longest_gap=None if math.isnan(gap) else gap,
-                h=dict(zip(form_names, h, strict=True)),
+                line=self.lines.points[offsets[row] : offsets[row + 1]],
                 _shape=None if self.shapes is None else self.shapes[row],
                 _needs_winding=self.needs_winding[row],
-                line=points[offsets[row] : offsets[row + 1]],
-                **shared | own | {"word": shared["word"] and list(map(tuple, shared["word"]))},
             )
+            del vars(trip)["h"]
+            vars(trip)["_h_source"] = form_names, self.h, row
             trips.append(trip)
         return trips
 

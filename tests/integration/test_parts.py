@@ -2,9 +2,12 @@
 
 import gzip
 import logging
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
+import pyogrio.raw
 import pytest
 from support import needs
 from support.ferries import DAY, HOUR, MONDAY, classified, crossing
@@ -107,3 +110,27 @@ def test_new_york_in_parts(monkeypatch):
     small_parts(monkeypatch, 1_000_000)
     parted = ray_hodge.classify(folder / "harbour.geojson", folder / "ships.csv.gz", engine="local")
     assert told(parted) == told(whole)
+
+
+@pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".parquet"])
+def test_trips_that_are_written_in_parts_make_the_same_layer(suffix, tmp_path, monkeypatch):
+    result = classified(fleet(boats=5))
+    result.save(tmp_path / f"whole{suffix}")
+    monkeypatch.setattr("ray_hodge.formats.results.trip_files.PART_ROWS", 3)
+    result.save(tmp_path / f"parts{suffix}")
+
+    def rows(name):
+        if suffix == ".parquet":
+            return pl.read_parquet(tmp_path / f"{name}{suffix}").rows()
+        _, _, shapes, fields = pyogrio.raw.read(tmp_path / f"{name}{suffix}")
+        return [str(row) for row in zip(shapes, *fields, strict=True)]
+
+    assert len(rows("parts")) == 20
+    assert rows("parts") == rows("whole")
+
+
+def test_a_copy_of_a_trip_takes_only_its_own_sums_along():
+    first, *_ = classified(fleet(), forms=1).trips
+    assert first.h.keys() == {"Isle"}
+    assert pickle.loads(pickle.dumps(first)) == replace(first) == first
+    assert len(pickle.dumps(first)) < first.line.nbytes + 1500

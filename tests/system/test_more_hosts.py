@@ -25,6 +25,23 @@ def named(part, *hosts):
     return found
 
 
+def readers(folder, hosts):
+    """The processes that have a file of this folder open."""
+    found = []
+    for process in named("ray::", *hosts):
+        with suppress(psutil.Error):
+            found += [process] * any(file.path.startswith(str(folder)) for file in process.open_files())
+    return found
+
+
+def kill_first(find):
+    """Kill the first process that `find` gives, as soon as it gives one."""
+    victims = []
+    wait_until(lambda: victims.extend(find()) or victims, 120)
+    victims[0].kill()
+    wait_until(lambda: not alive(victims[:1]))
+
+
 @pytest.fixture(scope="module")
 def cluster():
     needs.network_namespaces()
@@ -57,12 +74,8 @@ def test_a_large_batch_survives_a_reader_and_a_region(cluster, tmp_path):
         list(arguments), env=cluster.env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as client:
         try:
-            for title in "run_task", "ray::Region":
-                wait_until(
-                    lambda title=title: named("run_task", *cluster.workers) and named(title, *cluster.workers), 120
-                )
-                (victim := named(title, *cluster.workers)[0]).kill()
-                wait_until(lambda victim=victim: not alive([victim]))
+            kill_first(lambda: readers(folder, cluster.workers))
+            kill_first(lambda: named("ray::Region", *cluster.workers))
             table, errors = client.communicate(timeout=400)
         finally:
             if client.poll() is None:

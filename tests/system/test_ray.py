@@ -5,8 +5,11 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
@@ -21,10 +24,13 @@ import ray_hodge
 from ray_hodge import EngineError, InputError
 from ray_hodge.api import detached
 from ray_hodge.client import caller
+from ray_hodge.engine.detector import OTHERS_PATIENCE, PULSE_SECONDS
 from ray_hodge.engine.on_ray import frozen
 from ray_hodge.engine.on_ray.engine import RayEngine
 from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 from ray_hodge.engine.on_ray.startup import ray_running
+from ray_hodge.engine.on_ray.tasks import RayTaskRunner
+from ray_hodge.engine.tasks import NotHereError, Task
 from ray_hodge.region.messages import Call, Holding, Job, Load
 from ray_hodge.report.scene import scene_of
 
@@ -118,6 +124,33 @@ class TestOnARunningRay:
             assert network.classify(TRACKS).trips == expected
             assert not alive([victim])
             assert processes(network)[1:] == others
+
+    def test_a_region_that_waits_for_its_disk_is_left_alone(self, tmp_path):
+        with build() as network, network.stream(tmp_path, reorder=0) as stream, ThreadPoolExecutor(1) as pool:
+            stream.send(fixes("ferry", NORTH[:1]))
+            stream.flush()
+            regions = processes(network)
+            with ExitStack() as locks:
+                for path in tmp_path.glob("*.sqlite"):
+                    locks.enter_context(closing(sqlite3.connect(path))).execute("BEGIN EXCLUSIVE")
+                sending = pool.submit(stream.send, fixes("ferry", NORTH[1:], 1))
+                time.sleep((OTHERS_PATIENCE + 3) * PULSE_SECONDS)
+                assert not sending.done()
+            sending.result(60)
+            stream.flush()
+            assert [trip.winding for trip in stream.trips()] == [{"Isle": -1}]
+            assert processes(network) == regions
+
+    def test_a_task_that_cannot_see_its_file_is_run_by_the_client(self):
+        def process_that_sees(client):
+            if os.getpid() != client:
+                raise NotHereError("it is on another host")
+            return [client, "rows"]
+
+        runner = RayTaskRunner()
+        ((process, stored),) = runner.run([Task(process_that_sees, os.getpid(), outputs=1)], lambda: None)
+        ((joined, _),) = runner.run([Task(lambda start, rows: [start + rows], "all ", stored)], lambda: None)
+        assert (process, joined) == (os.getpid(), "all rows")
 
     @pytest.mark.parametrize("busy", [frozen._BUSY, 2], ids=["computing", "with too little of a core"])
     def test_a_busy_process_is_not_taken_for_frozen(self, busy, monkeypatch):

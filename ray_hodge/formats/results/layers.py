@@ -1,9 +1,9 @@
 """Tables with a shape for each row, as GeoJSON, GeoPackage or GeoParquet."""
 
-import io
 import json
+import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, rows_of
 from ray_hodge.domain.frame import LOCAL, Frame
-from ray_hodge.formats.geojson import collection_text, system_named
+from ray_hodge.formats.geojson import collection_lines, system_named
 from ray_hodge.trips.lengths import lines_of
 from ray_hodge.trips.records import Trip
 
+PART_ROWS = 2000  # that are written at a time
 _GDAL_UTC = 100  # GDAL's code for that time zone
 
 
@@ -45,8 +46,8 @@ def _flat(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
 
-def shapes_of(parts: Sequence[Floats], frame: Frame) -> NDArray[Any]:
-    """LineStrings. If one crosses the antimeridian it is cut there, and all are MultiLineStrings, as a layer's are."""
+def shapes_of(parts: Sequence[Floats], frame: Frame, are_multiple: bool = False) -> NDArray[Any]:
+    """Make LineStrings, cut at the antimeridian. If any is cut, or they `are_multiple`, all are MultiLineStrings."""
     lines = lines_of(parts)
     if not parts:
         return np.empty(0, object)
@@ -54,9 +55,16 @@ def shapes_of(parts: Sequence[Floats], frame: Frame) -> NDArray[Any]:
     twice = 1 + (lines.sizes[rows] == 1)
     points, rows = lines.points.repeat(twice, axis=0), rows.repeat(twice)
     if frame.centre is None or (np.abs(points[:, 0]) <= 180).all():
-        return shapely.linestrings(points, indices=rows)
-    pieces, owner = _cut_at_antimeridian(points, rows)
-    return pieces if len(pieces) == len(parts) else shapely.multilinestrings(pieces, indices=owner)
+        pieces = shapely.linestrings(points, indices=rows)
+        owner = np.arange(len(parts))
+    else:
+        pieces, owner = _cut_at_antimeridian(points, rows)
+    return shapely.multilinestrings(pieces, indices=owner) if are_multiple or len(pieces) > len(parts) else pieces
+
+
+def is_any_cut(parts: Iterable[Floats], frame: Frame) -> bool:
+    """Whether any of some lines crosses the antimeridian."""
+    return frame.centre is not None and any(np.ptp(np.ceil((line[:, 0] - 180) / 360)) for line in parts)
 
 
 def _cut_at_antimeridian(points: Floats, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -75,50 +83,63 @@ def _cut_at_antimeridian(points: Floats, rows: NDArray[Any]) -> tuple[NDArray[An
     return shapely.linestrings(points, indices=begins.cumsum() - 1), rows[begins]
 
 
-def as_geojson(trips: Sequence[Trip], frame: Frame) -> bytes:
-    features = (
-        f'{{"type": "Feature", "properties": {json.dumps(trip.record())}, "geometry": {geometry}}}'
-        for trip, geometry in zip(
-            trips, shapely.to_geojson(shapes_of([trip.line for trip in trips], frame)), strict=True
-        )
-    )
-    return collection_text(features, frame.crs).encode()
+def write_geojson_trips(path: Path, parts: Iterable[Sequence[Trip]], frame: Frame, are_multiple: bool) -> None:
+    def features() -> Iterator[str]:
+        for trips in parts:
+            geometries = shapely.to_geojson(shapes_of([trip.line for trip in trips], frame, are_multiple))
+            for trip, geometry in zip(trips, geometries, strict=True):
+                yield f'{{"type": "Feature", "properties": {json.dumps(trip.record())}, "geometry": {geometry}}}'
+
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(collection_lines(features(), frame.crs))
 
 
-def as_geopackage(layers: Mapping[str, ResultLayer]) -> bytes:
+def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> None:
+    """Write layers by their names. One whose name has come before is a further part of that layer."""
     from pyogrio import raw
 
+    written = set()
     # GDAL gives some characters in a path a meaning of their own, so it writes under a plain name.
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "layers.gpkg")
-        for name, layer in layers.items():
+        plain_path = Path(folder, "layers.gpkg")
+        for name, layer in layers:
             assert layer.shapes
             shapes = layer.shapes()
             raw.write(
-                str(path),
+                str(plain_path),
                 shapely.to_wkb(shapes),
                 [column.to_numpy() for column in layer.table],
                 layer.table.columns,
                 driver="GPKG",
                 layer=name,
+                append=name in written,
                 geometry_type=_type_of(shapes),
                 promote_to_multi=False,
                 crs=system_named(layer.crs),
                 gdal_tz_offsets={column: np.full(len(shapes), _GDAL_UTC) for column in layer.time_columns},
                 dataset_options={"VERSION": "1.2"},  # older QGIS warns of later versions
             )
-        return path.read_bytes()
+            written.add(name)
+        shutil.copyfile(plain_path, path)
 
 
-def as_geoparquet(layer: ResultLayer) -> bytes:
-    assert layer.shapes
-    shapes = layer.shapes()
-    system = pyproj.CRS(system_named(layer.crs)).to_json_dict()
-    column = {"encoding": "WKB", "geometry_types": [_type_of(shapes)], "crs": system}
-    about = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
-    file, geometry = io.BytesIO(), pl.Series(shapely.to_wkb(shapes, flavor="iso").tolist(), dtype=pl.Binary)
-    layer.table.with_columns(geometry=geometry).write_parquet(file, metadata={"geo": json.dumps(about)})
-    return file.getvalue()
+def write_geoparquet(path: Path, parts: Iterable[ResultLayer]) -> None:
+    """Write one or more parts of a layer, whose shapes are of one type."""
+    with tempfile.TemporaryDirectory() as folder:
+        part_paths: list[Path] = []
+        for layer in parts:
+            assert layer.shapes
+            shapes = layer.shapes()
+            geometry = pl.Series(shapely.to_wkb(shapes, flavor="iso").tolist(), dtype=pl.Binary)
+            part_paths.append(Path(folder, f"{len(part_paths)}.parquet"))
+            layer.table.with_columns(geometry=geometry).write_parquet(part_paths[-1])
+
+        system = pyproj.CRS(system_named(layer.crs)).to_json_dict()
+        column = {"encoding": "WKB", "geometry_types": [_type_of(shapes)], "crs": system}
+        about = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
+        with path.open("wb") as file:
+            all_parts = pl.scan_parquet(part_paths, glob=False)
+            all_parts.sink_parquet(file, metadata={"geo": json.dumps(about)}, row_group_size=PART_ROWS)
 
 
 def _type_of(shapes: NDArray[Any]) -> str:

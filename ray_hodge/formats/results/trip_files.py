@@ -10,7 +10,16 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.domain.frame import Frame
-from ray_hodge.formats.results.layers import ResultLayer, as_geojson, as_geopackage, as_geoparquet, shapes_of, table_of
+from ray_hodge.formats.results.layers import (
+    PART_ROWS,
+    ResultLayer,
+    is_any_cut,
+    shapes_of,
+    table_of,
+    write_geojson_trips,
+    write_geopackage,
+    write_geoparquet,
+)
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.trips.records import Trip, fields_of
 
@@ -21,25 +30,30 @@ _TYPES = {"trip": pl.Int64, "rare": pl.Boolean, "start": pl.Datetime("ms", "UTC"
 _TYPES |= dict.fromkeys(("duration", "length", "longest_gap", "unusual"), pl.Float64)
 
 
-def trip_layer(trips: Sequence[Trip], frame: Frame) -> ResultLayer:
+def trip_layer(trips: Sequence[Trip], frame: Frame, are_multiple: bool = False) -> ResultLayer:
     records = [trip.record() | {"start": trip.start, "end": trip.end} for trip in trips]
     table = table_of(records, {name: _TYPES.get(name, pl.String) for name in fields_of(trips)})
-    return ResultLayer(table, partial(shapes_of, [trip.line for trip in trips], frame), frame.crs)
+    return ResultLayer(table, partial(shapes_of, [trip.line for trip in trips], frame, are_multiple), frame.crs)
 
 
 def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
+    """Write trips a part at a time, so that their text and their shapes are never all in memory."""
     check_file_writable(path, *TRIP_SUFFIXES)
     suffix = path.suffix.lower()
     if suffix in RECORD_SUFFIXES:
         write_records(path, (trip.record() for trip in trips), fields_of(trips))
         return
+
+    parts = [trips[first : first + PART_ROWS] for first in range(0, max(len(trips), 1), PART_ROWS)]
+    are_multiple = is_any_cut((trip.line for trip in trips), frame)  # as a layer has one type of shape
+    layers = (trip_layer(part, frame, are_multiple) for part in parts)
     with replacing(path) as temporary:
         if suffix == ".geojson":
-            temporary.write_bytes(as_geojson(trips, frame))
+            write_geojson_trips(temporary, parts, frame, are_multiple)
         elif suffix == ".gpkg":
-            temporary.write_bytes(as_geopackage({"trips": trip_layer(trips, frame)}))
+            write_geopackage(temporary, (("trips", layer) for layer in layers))
         else:
-            temporary.write_bytes(as_geoparquet(trip_layer(trips, frame)))
+            write_geoparquet(temporary, layers)
 
 
 def write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
