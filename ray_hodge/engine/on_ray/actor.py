@@ -4,11 +4,14 @@ import asyncio
 import gc
 import os
 import signal
+import threading
 import time
+import traceback
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from queue import Empty, SimpleQueue
 
 import ray
 from ray._common.utils import get_or_create_event_loop
@@ -24,11 +27,11 @@ from ray_hodge.region.homes.events import TRIP
 from ray_hodge.region.region import Region
 
 POLL_SECONDS = 30
-_MOST_ENVELOPES = 1000  # in a client's mailbox. Beyond, the oldest are lost, and their calls are repeated
+_MOST_ENVELOPES = 1000  # in the inbox, or in a client's mailbox. There the oldest are lost, and calls are repeated
 _MOST_MAILBOXES = 256
 _LONGEST_STEP_SECONDS = 3600
 _INTRODUCTIONS = 8  # in one pulse
-_LINGER_SECONDS = 0.003  # for more walkers to come and go on together. Ray hands over none while a step runs
+_LINGER_SECONDS = 0.003  # for more walkers to come and go on together
 
 
 @dataclass
@@ -38,32 +41,40 @@ class _Mailbox:
 
 
 class RegionActor:
-    """Feeds a `Host` with messages and ticks, and sends on what it says. Clients collect theirs from mailboxes."""
+    """Feeds a `Host` with messages and ticks, and sends on what it says. Clients collect theirs from mailboxes.
+
+    The steps run on a thread of their own. Ray's event loop so stays free, and answers pings while a step waits.
+    """
 
     def __init__(self, actors: Actors, number: int) -> None:
-        incarnation, host = claim_incarnation(actors.identity, number), ray.util.get_node_ip_address()
-        opener = partial(open_journal, incarnation=incarnation, host=host)
-        region = Region(number, incarnation, (host, os.getpid()), opener)
-        self._actors, self._host = actors, Host(region, RayShelf(actors.identity), self._send)
-        self._inbox: list[bytes] = []
-        self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
-        self._peers: dict[int, Peer] = {}
-        self._watched = watched_by(number, actors.count)
+        incarnation = claim_incarnation(actors.identity, number)
+        address = ray.util.get_node_ip_address()
+        opener = partial(open_journal, incarnation=incarnation, host=address)
+        region = Region(number, incarnation, (address, os.getpid()), opener)
+        self._actors = actors
         self._process = ray.get_runtime_context().get_node_id(), os.getpid()
+        self._watched = watched_by(number, actors.count)
+
+        # Only the loop touches the mailboxes. Only the stepping thread changes the rest, but for filling the inbox.
+        self._loop = get_or_create_event_loop()
+        self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
+        self._inbox: SimpleQueue[bytes] = SimpleQueue()
+        self._host = Host(region, RayShelf(actors.identity), self._send)
+        self._peers: dict[int, Peer] = {}
         self._step_began: float | None = None
-        self._timer: asyncio.Handle | None = None
+
         from threadpoolctl import threadpool_limits  # here, as it would change a client's environment
 
         threadpool_limits(max(1, (os.cpu_count() or 1) // actors.count), "blas")  # its share, if all were on this host
         gc.freeze()
-        get_or_create_event_loop().call_soon_threadsafe(self._start)
+        self._loop.call_soon_threadsafe(threading.Thread(target=self._run, name="region", daemon=True).start)
 
     async def deliver(self, data: bytes | None) -> None:
         """Take in an envelope. Nobody waits for this, so no cycle can deadlock. Those in one step share a commit."""
+        while self._inbox.qsize() >= _MOST_ENVELOPES:  # so that senders reach Ray's limit on their pending calls
+            await asyncio.sleep(TICK_SECONDS)
         if data:
-            self._inbox.append(data)
-            if len(self._inbox) == 1:
-                asyncio.get_running_loop().call_later(_LINGER_SECONDS * self._host.is_walking, self._step)
+            self._inbox.put(data)
 
     async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
         """A client's envelopes, as soon as there are any."""
@@ -75,9 +86,8 @@ class RegionActor:
         mailbox.news.clear()
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
-    @ray.method(concurrency_group="pings")  # type: ignore[untyped-decorator]
     async def ping(self) -> Process:
-        """Answer on a thread of its own, so also while a step waits. A step that waits for ever ends the process."""
+        """Name this process. A step that waits for ever ends it."""
         began = self._step_began
         if began and time.monotonic() - began > _LONGEST_STEP_SECONDS:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -85,34 +95,44 @@ class RegionActor:
 
     async def totals(self) -> list[tuple[int, int]]:
         """The pending fixes and the trips of each detached home, as last known. It opens none."""
-        return [(status.pending, status.counts.get(TRIP, 0)) for status in self._host.homes.statuses.values()]
+        statuses = list(self._host.homes.statuses.values())
+        return [(status.pending, status.counts.get(TRIP, 0)) for status in statuses]
 
     async def send_signal(self, number: int) -> None:
         """Send this process a signal for `chaos`, which cannot signal one on another host."""
         os.kill(os.getpid(), number)
 
+    def _run(self) -> None:
+        self._start()
+        self._step([])
+        while True:
+            self._step(self._next_deliveries())
+
     def _start(self) -> None:
-        with suppress(EngineError):
+        with suppress(EngineError, ray.exceptions.RayError):
             self._actors.check_listed()
         for number in range(self._actors.count):
             if number == self._watched or (self._actors.name and number != self._host.number):
                 self._peer(number)
         self._watch = Watch(self._peers_to_pulse)
-        self._step()
 
-    def _step(self) -> None:
-        deliveries = self._inbox
-        self._inbox = []
-        if self._timer:
-            self._timer.cancel()
-        self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._step)
+    def _next_deliveries(self) -> list[bytes]:
+        """Wait for envelopes, or give none when a tick is due. An idle region needs no tick."""
+        try:
+            first = self._inbox.get(timeout=None if self._host.is_idle else TICK_SECONDS)
+        except Empty:
+            return []
+        if self._host.is_walking:
+            time.sleep(_LINGER_SECONDS)
+        return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
+
+    def _step(self, deliveries: list[bytes]) -> None:
         self._step_began = time.monotonic()
         try:
             self._host.step(deliveries, self._step_began)
-        finally:
-            self._step_began = None
-        if self._host.is_idle:
-            self._timer.cancel()
+        except Exception:  # such as when the shelf is out of reach. Whoever misses a reply asks again
+            traceback.print_exc()
+        self._step_began = None
 
     def _peers_to_pulse(self) -> list[tuple[Peer, bool]]:
         """The peers, each with whether to ping it. One ping opens the way to a stranger, which takes Ray's head."""
@@ -138,11 +158,14 @@ class RegionActor:
 
     def _send(self, receiver: int, data: bytes) -> None:
         if receiver < 0:
-            mailbox = self._mailbox(receiver)
-            mailbox.envelopes.append(data)
-            mailbox.news.set()
+            self._loop.call_soon_threadsafe(self._post, receiver, data)
         else:
             self._peer(receiver).send(data)
 
+    def _post(self, client: int, data: bytes) -> None:
+        mailbox = self._mailbox(client)
+        mailbox.envelopes.append(data)
+        mailbox.news.set()
 
-REMOTE_REGION = ray.remote(enable_task_events=False, concurrency_groups={"pings": 1})(RegionActor)
+
+REMOTE_REGION = ray.remote(enable_task_events=False)(RegionActor)
