@@ -71,6 +71,7 @@ def open_stream(
         settings = replace(settings, known=learn(client, classifier, routes, examples))
         stream = Stream(gateway := Gateway(client, classifier, own, settings, is_detached), resources)
         stream._ask(gateway.open())
+        own.scrubber.start()
     except BaseException as error:
         resources.close()
         if isinstance(error, UnavailableError):

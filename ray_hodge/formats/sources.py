@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -26,9 +27,11 @@ MAX_BYTES = 4 * 2**30  # of one file or archive, after unpacking
 MAX_RATIO, _ANY_RATIO_BYTES = 300, 2**28  # real tracks pack to no less than about a fiftieth
 MAX_NESTING = 4  # of archives and compressions
 MAX_MEMBERS = 100_000
+_open_zstd = partial(zstd.open, options={zstd.DecompressionParameter.window_log_max: 31})  # as of `zstd --long`
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"\x28\xb5\x2f\xfd": zstd.open,
+    b"\x28\xb5\x2f\xfd": _open_zstd,
+    **{bytes([0x50 + kind]) + b"\x2a\x4d\x18": _open_zstd for kind in range(16)},  # a skippable frame, as of pzstd
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }

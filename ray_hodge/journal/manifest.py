@@ -13,6 +13,17 @@ from ray_hodge.journal.schema import VERSION
 FORMAT = "ray-hodge live state"
 
 
+class Scrubber:
+    """Writes anew the files from which homes have erased something. In a folder, they do that themselves."""
+
+    def start(self) -> None:
+        """Begin, once the homes are open."""
+
+    def is_pending(self, home: int, wanted: int) -> bool:
+        """Whether any of the scrubs that a home has asked for is yet to be done."""
+        return False
+
+
 @dataclass(frozen=True)
 class HeldState:
     place: str = field(repr=False)  # a path, or a URL that may hold a password
@@ -21,6 +32,7 @@ class HeldState:
     identity: str
     journals: list[str]  # a name for each home's. Their number only ever grows to a multiple
     maps: list[dict[str, Any]]  # that it has had, as `map_of` describes them
+    scrubber: Scrubber = field(default_factory=Scrubber, repr=False)
 
     @property
     def homes(self) -> int:

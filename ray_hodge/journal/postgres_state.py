@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.base.errors import InputError, UnavailableError
+from ray_hodge.base.notes import log
 from ray_hodge.journal import folder, schema
 from ray_hodge.journal.manifest import (
     HeldState,
@@ -20,9 +21,11 @@ from ray_hodge.journal.manifest import (
     spread,
     suited,
 )
-from ray_hodge.journal.postgres import PostgresDatabase, make_if_missing, name_of, storable
+from ray_hodge.journal.postgres import PostgresDatabase, storable
+from ray_hodge.journal.postgres_scrub import REWRITING, PostgresScrubber
+from ray_hodge.journal.postgres_server import check_own_sessions, make_if_missing, name_of
 from ray_hodge.journal.sqlite import SqliteDatabase
-from ray_hodge.journal.tables import Database
+from ray_hodge.journal.tables import SCRUBS_WANTED, Database
 from ray_hodge.region.homes.events import ALERT_KINDS, OFF_ROUTE, TRIP, TRIP_KINDS
 from ray_hodge.region.homes.journal import SupersededError
 from ray_hodge.region.homes.settings import Setup
@@ -42,6 +45,8 @@ _VIEWS = {
     "corrected_trips": (f"kind IN {tuple(TRIP_KINDS)} AND stands = 1", _TRIP),
     "corrected_alerts": (f"kind IN {tuple(ALERT_KINDS)} AND stands = 1", _ALERT),
 }
+_NO_EVENTS = "SELECT 0 AS home, 0::bigint AS number, '' AS kind, '' AS record, 0 AS stands, 0::bigint AS map"
+_PERSONAL_COLUMNS = ["track", "record", "about", "line", "place", "data"]
 _NUMBERED = "entries", "events", "late"
 _TABLES = *_NUMBERED, "counts", "classes", "retired", "segments", "layouts", "movers", "checkpoints"
 
@@ -51,10 +56,13 @@ def held(url: str, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]
     """Gateways share an advisory lock. Only one who differs and finds it free makes a new claim."""
     name = name_of(url)
     make_if_missing(url)
+    check_own_sessions(url)
     with closing(_Hold(url, name)) as hold:
         database = hold.database
-        database.run(f"BEGIN; SET LOCAL statement_timeout = '1h'; SELECT pg_advisory_xact_lock({_CLAIMING})")
-        if not _has_state(database):
+        _begin_claim(database)
+        if _has_state(database):
+            _note_encoding(database)
+        else:
             _make(database, new_manifest(wanted))
         stored, theirs = map(json.loads, database.run("SELECT manifest, claim FROM state")[0])
         ours = suited(manifest := read_manifest(stored, name), name, wanted)
@@ -73,7 +81,8 @@ def held(url: str, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]
         database.run("COMMIT")
         hold.keep()
         journals = [f"home {home} of {name}" for home in range(manifest["homes"])]
-        yield HeldState(url, name, theirs["term"], manifest["id"], journals, manifest["maps"])
+        with closing(PostgresScrubber(url, name, list(map(_schema, range(manifest["homes"]))))) as scrubber:
+            yield HeldState(url, name, theirs["term"], manifest["id"], journals, manifest["maps"], scrubber)
 
 
 @contextmanager
@@ -85,7 +94,9 @@ def opened(url: str) -> Iterator[tuple[dict[str, Any], Iterator[Database]]]:
             database.run(f"SET search_path = {_schema(home)}")
             yield database
 
-    with closing(PostgresDatabase(url, name_of(url), _MAIN)) as database:
+    name = name_of(url)
+    check_own_sessions(url)
+    with closing(PostgresDatabase(url, name, _MAIN)) as database:
         if not _has_state(database):
             raise InputError(f"{database.name} holds no live state. Give a database that was served.")
         manifest = read_manifest(json.loads(database.run("SELECT manifest FROM state")[0][0]), database.name)
@@ -97,6 +108,7 @@ def database_of(setup: Setup, host: str) -> PostgresDatabase:
     try:
         if json.loads(database.run(f"SELECT claim FROM {_MAIN}.state")[0][0]).get("term") != setup.claim_id:
             raise SupersededError(f"the host {host} finds {setup.name} claimed by another server. Restart this one")
+        _check_not_rewritten(database, setup.number)
     except BaseException:
         database.close()
         raise
@@ -108,8 +120,9 @@ def move(path: Path, url: str) -> int:
     name = name_of(url)
     with folder.taken_whole(path) as (state, manifest), ExitStack() as stack:
         make_if_missing(url)
+        check_own_sessions(url)
         database = stack.enter_context(closing(PostgresDatabase(url, name, _MAIN)))
-        database.run(f"SET statement_timeout = '1h'; BEGIN; SELECT pg_advisory_xact_lock({_CLAIMING})")
+        _begin_claim(database)
         if _has_state(database):
             raise InputError(f"{database.name} holds live state already. Give another database.")
         _make(database, manifest)
@@ -159,11 +172,37 @@ def _schema(home: int) -> str:
     return f"{_MAIN}_home_{home}"
 
 
+def _begin_claim(database: PostgresDatabase) -> None:
+    """Begin a transaction that no other claim runs beside. It may have a whole state to copy or to migrate."""
+    database.allow(3600)
+    database.run(f"BEGIN; SELECT pg_advisory_xact_lock({_CLAIMING})")
+
+
+def _check_not_rewritten(database: PostgresDatabase, home: int) -> None:
+    """Fail at once while a scrub has the tables, as waiting for them would hold up the whole region."""
+    if not database.run(f"SELECT pg_try_advisory_xact_lock_shared({REWRITING}, {home})")[0][0]:
+        raise UnavailableError(f"{database.name} is being written anew after an erasure")
+
+
+def _encoding_fault(database: PostgresDatabase) -> str | None:
+    encoding = database.run("SHOW server_encoding")[0][0]
+    return None if encoding == "UTF8" else f"{database.name} has the encoding {encoding}, which cannot hold every name"
+
+
+def _note_encoding(database: PostgresDatabase) -> None:
+    fault = _encoding_fault(database)
+    if fault:
+        log.warning(f"{fault}. Dump it, and restore it into a database with ENCODING 'UTF8'")
+
+
 def _has_state(database: PostgresDatabase) -> bool:
     return bool(database.run(f"SELECT 1 FROM pg_tables WHERE schemaname = '{_MAIN}' AND tablename = 'state'"))
 
 
 def _make(database: PostgresDatabase, manifest: Mapping[str, Any]) -> None:
+    fault = _encoding_fault(database)
+    if fault:
+        raise InputError(f"{fault}. Make one with ENCODING 'UTF8' TEMPLATE template0, or name a new one.")
     _make_journals(database, range(manifest["homes"]))
     database.run(f"CREATE SCHEMA IF NOT EXISTS {_MAIN}; SET search_path = {_MAIN}")
     database.run("CREATE TABLE state (manifest TEXT NOT NULL, claim TEXT NOT NULL)")
@@ -200,12 +239,41 @@ def _number_on(database: PostgresDatabase, home: str, original: str) -> None:
 
 
 def _migrate(database: PostgresDatabase, homes: int) -> None:
+    # A view keeps the columns that it reads from being altered, so for a moment the views read none.
+    _define_views(database, _NO_EVENTS)
     for home in range(homes):
         database.run(f"SET search_path = {_schema(home)}")
+        if schema.version_of(database) < schema.VERSION:  # earlier releases may have left what they erased
+            database.run("INSERT INTO counts SELECT ?, 1 FROM counts WHERE name = 'erased'", SCRUBS_WANTED)
         schema.migrate(database)
-    database.run(f"SET search_path = {_MAIN}")
+        _add_missing_key(database, "holder")
+        _keep_no_samples(database, _schema(home))
     own = "number, kind, record, stands, map + 1 AS map"
     events = " UNION ALL ".join(f"SELECT {home} AS home, {own} FROM {_schema(home)}.events" for home in range(homes))
+    _define_views(database, events)
+    _add_missing_key(database, "state")
+
+
+def _add_missing_key(database: PostgresDatabase, table: str) -> None:
+    """Give a table of one row a primary key, without which it could not be updated once it is in a publication."""
+    if not database.run(f"SELECT 1 FROM pg_index WHERE indrelid = '{table}'::regclass AND indisprimary"):
+        database.run(f"ALTER TABLE {table} ADD is_only BOOLEAN PRIMARY KEY DEFAULT true")
+
+
+def _keep_no_samples(database: PostgresDatabase, home: str) -> None:
+    """Keep names and places out of pg_stats, where no erasure would reach. Setting a type drops what is there."""
+    columns = database.run(
+        "SELECT table_name, column_name, data_type FROM information_schema.columns "
+        "WHERE table_schema = ? AND column_name = ANY(?)",
+        home,
+        _PERSONAL_COLUMNS,
+    )
+    for table, column, type_ in columns:
+        database.run(f"ALTER TABLE {table} ALTER {column} TYPE {type_}, ALTER {column} SET STATISTICS 0")
+
+
+def _define_views(database: PostgresDatabase, events: str) -> None:
+    database.run(f"SET search_path = {_MAIN}")
     for view, (test, columns) in _VIEWS.items():
         fields = ", ".join(f'"{name}" {type_}' for name, type_ in (_COMMON | columns).items())
         source = f"({events}) AS events, json_to_record(record::json) AS fields({fields})"

@@ -13,7 +13,7 @@ from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.movers import SqlCheckpoints, SqlMovers
 from ray_hodge.journal.rows import SnapshotCodec
 from ray_hodge.journal.segments import SqlSegments
-from ray_hodge.journal.tables import Database, Tables, packed
+from ray_hodge.journal.tables import SCRUBS_WANTED, Database, Tables, packed
 from ray_hodge.region.homes.journal import Entry, NameTest, Retired
 from ray_hodge.region.homes.requests import Fixes, ReadLate
 
@@ -118,6 +118,7 @@ class SqlJournal:
             self._delete(f"track {test}", value)
 
     def scrub(self) -> None:
+        self.count({SCRUBS_WANTED: 1})
         self.commit()
         self._database.vacuum()
 

@@ -13,6 +13,7 @@ import numpy as np
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.homes.journal import DamagedError, Entry, SupersededError
 
+SCRUBS_WANTED = "scrubs wanted"  # the count by which a home asks a `Scrubber`
 _SET_COUNT = "INSERT INTO counts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET amount = excluded.amount"
 
 
@@ -39,7 +40,7 @@ class Database(Protocol):
         """A test for being one of many values, and the one value that goes with it."""
 
     def vacuum(self) -> None:
-        """Write the files anew. No transaction may be open."""
+        """Write the files anew, or leave that to a `Scrubber`. No transaction may be open."""
 
     def close(self) -> None: ...
 
@@ -52,7 +53,7 @@ class Tables:
         self.run = database.run
         self.clock = clock  # seconds since 1970, by which records are dated and pruned
         database.begin()
-        ((epoch, last_claim_id, last_incarnation),) = self.run("SELECT * FROM holder")
+        ((epoch, last_claim_id, last_incarnation),) = self.run("SELECT epoch, owner, life FROM holder")
         if last_claim_id == claim_id and last_incarnation > incarnation:
             raise SupersededError(f"{database.name} belongs to a later incarnation of this region")
         self.epoch: int = epoch + 1

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
+from ray_hodge.journal.tables import SCRUBS_WANTED
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.intake import is_id
 from ray_hodge.live.links import ask_region, best_effort_read
@@ -138,6 +139,10 @@ class Reader:
             "pending": sum(link.status.pending for link in self._links),
             "targets": sum(link.status.movers for link in self._links),
             **{name: counts[stored] for name, stored in _COUNTS.items()},
+            "scrubbing": sum(
+                self._gateway.state.scrubber.is_pending(home, link.status.counts.get(SCRUBS_WANTED, 0))
+                for home, link in enumerate(self._links)
+            ),
             "map": len(self._gateway.state.maps),
             "rejected": dict(self._gateway.rejected),
             "troubles": [link.trouble for link in self._links if link.trouble],

@@ -20,6 +20,7 @@ from ray_hodge.base.sizes import text_bytes
 from ray_hodge.engine.tasks import NotHereError, Stored, Task, TaskRunner
 from ray_hodge.formats.decisions import tell
 from ray_hodge.formats.sense.movers import are_numbered_from_the_start, restart_in_each_file
+from ray_hodge.formats.sense.names import as_seen
 from ray_hodge.formats.sources import Source, files_in
 from ray_hodge.formats.tracks.joining import in_known_axes, origin_of, tracks_of
 from ray_hodge.formats.tracks.pieces import Span, are_read_alike, rows_in_span, spans_of
@@ -77,7 +78,8 @@ class Joining:
         tracks = tracks_of([replace(self.model, table=table.drop(_ROW, "mover", strict=False))], self.context)
 
         # A track that a repair has split off follows the one that it came from.
-        return tracks, np.maximum.accumulate([first_rows.get(name, 0) for name in tracks.names])
+        keys = [first_rows.get(name, first_rows.get(name.rpartition(" (")[0], 0)) for name in tracks.names]
+        return tracks, np.maximum.accumulate(np.array(keys, np.int64))
 
 
 @dataclass(frozen=True)
@@ -154,7 +156,7 @@ def _parts_of(ids: pl.Series, part_count: int) -> Ints:
     distinct = ids.drop_nulls().unique()
     codes = distinct.to_physical().to_numpy()
     part_by_code = np.zeros(codes.max(initial=0) + 1, np.int16)
-    part_by_code[codes] = [zlib.crc32(name.encode()) % part_count for name in distinct]
+    part_by_code[codes] = [zlib.crc32(as_seen(name).encode()) % part_count for name in distinct]
     return part_by_code[ids.to_physical().fill_null(0).to_numpy()]
 
 

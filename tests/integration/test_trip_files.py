@@ -8,6 +8,7 @@ from support.domains import NORTH, classify
 
 from ray_hodge import InputError
 from ray_hodge.formats import writing
+from ray_hodge.formats.results.trip_files import cell
 
 
 def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
@@ -44,3 +45,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     with pytest.raises(InputError, match="No space left"):
         fill_the_disk()
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(("text", "written"), [("-3.5", "-3.5"), ("+1e-3", "+1e-3"), ("-1+2", "'-1+2"), ("=1", "'=1")])
+def test_a_signed_number_is_no_formula(text, written):
+    assert cell(text) == written

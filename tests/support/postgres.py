@@ -6,11 +6,16 @@ import signal
 import socket
 import subprocess
 import tempfile
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
 
 from support import needs
+from support.feeds import free_port
 from support.programs import wait_until
 
 PASSWORD = "s3cret-word"
@@ -57,12 +62,63 @@ class Postgres:
         self._process.send_signal(signal.SIGQUIT)
         self._process.wait(30)
 
-    def new_database(self):
-        query(self._url("postgres"), f"CREATE DATABASE {(name := f'trips_{next(self._numbers)}')}")
-        return self._url(name)
+    @contextmanager
+    def stopped(self):
+        """Freeze all its processes. Their connections stay open."""
+        server = psutil.Process(self._process.pid)
+        server.suspend()
+        family = [server, *server.children()]
+        try:
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            yield
+        finally:
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
 
-    def _url(self, name):
-        return f"postgresql://hodge:{PASSWORD}@{self._host}:{self._port}/{name}"
+    @property
+    def address(self):
+        return f"{self._host}:{self._port}"
+
+    def url(self, name):
+        return f"postgresql://hodge:{PASSWORD}@{self.address}/{name}"
+
+    def new_database(self, options=""):
+        name = f"trips_{next(self._numbers)}"
+        query(self.url("postgres"), f"CREATE DATABASE {name} {options}")
+        return self.url(name)
+
+    def files_with(self, url, text):
+        """The files of a database that hold some text."""
+        query(url, "CHECKPOINT")
+        ((number,),) = query(url, "SELECT oid FROM pg_database WHERE datname = current_database()")
+        return [path for path in (self._folder / f"data/base/{number}").iterdir() if text.encode() in path.read_bytes()]
+
+
+@contextmanager
+def pgbouncer(url, *settings):
+    """A real pooler before a database. Gives the URL through it."""
+    program = shutil.which("pgbouncer", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+    needs.require(program, "the program pgbouncer")
+    server = urlsplit(url)
+    port = free_port()
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:
+        folder = Path(name)
+        folder.chmod(0o755)
+        (folder / "users").write_text(f'"hodge" "{PASSWORD}"\n')
+        lines = ["[databases]", f"* = host={server.hostname} port={server.port}", "[pgbouncer]", *settings]
+        lines += ["listen_addr = 127.0.0.1", f"listen_port = {port}", "unix_socket_dir ="]
+        lines += ["auth_type = scram-sha-256", f"auth_file = {folder}/users"]
+        (folder / "pgbouncer.ini").write_text("\n".join(lines) + "\n")
+        user = {"user": "nobody"} if os.geteuid() == 0 else {}
+        with subprocess.Popen([program, folder / "pgbouncer.ini"], stderr=subprocess.DEVNULL, **user) as process:
+            try:
+                wait_until(lambda: psutil.Process(process.pid).net_connections(), 20)
+                yield url.replace(f":{server.port}/", f":{port}/")
+            finally:
+                process.kill()
 
 
 def query(url, statement):

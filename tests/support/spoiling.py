@@ -59,6 +59,16 @@ def _changed(**columns):
     return lambda fixes, _: fixes.with_columns(**columns).write_csv()
 
 
+def _recordings(**columns):
+    """A file for each track, with no ids, so that the order of its rows says something."""
+
+    def spoil(fixes, _):
+        parts = _each_track(fixes.with_columns(**columns))
+        return {f"{part['track'][0]}.csv": part.drop("track").write_csv() for part in parts}
+
+    return spoil
+
+
 def _placed(**columns):
     return lambda fixes, _: fixes.select("track", "time", **columns).write_csv()
 
@@ -140,6 +150,43 @@ def _lists_of_points(fixes, _):
     )
 
 
+def _tracker_rows(fixes, _):
+    """As a tracker writes them, with no header: all the movers of one frame, and then those of the next."""
+    frame = pl.int_range(pl.len()).over("track") * 15
+    rows = fixes.select(frame.alias("frame"), TRACK.str.slice(5).cast(int) + 1, LON, LAT)
+    return rows.sort("frame", "track").write_csv(include_header=False)
+
+
+def _body_parts(fixes, _):
+    rows = fixes.with_columns(tail_x=LON + 1, tail_y=LAT).write_csv(include_header=False)
+    return f",,bow,,stern,\ntrack,time,x,y,x,y\n{rows}"
+
+
+def _storms(fixes, _):
+    """Each ends where the next does not begin."""
+    is_eastward = (LON.last() > LON.first()).over("track")
+    name = pl.when(is_eastward).then(pl.lit("Ana")).otherwise(pl.lit("Bob"))
+    return fixes.select(TIME + TRACK.rle_id().cast(int) * 365 * 86_400, LON, LAT, name=name).write_csv()
+
+
+def _timelines(document_of):
+    return lambda fixes, _: {f"{n}.json": json.dumps(document_of(part)) for n, part in enumerate(_each_track(fixes))}
+
+
+def _android_timeline(fixes):
+    rows = fixes.select(MOMENT.dt.strftime("%FT%T.000+00:00"), pl.format("{}°, {}°", LAT, LON)).rows()
+    path = [{"point": place, "time": time} for time, place in rows[:40]]
+    signals = [{"position": {"LatLng": place, "timestamp": time}} for time, place in rows[40:]]
+    return {"semanticSegments": [{"visit": {}}, {"timelinePath": path}], "rawSignals": [{"wifiScan": {}}, *signals]}
+
+
+def _ios_timeline(fixes):
+    rows = fixes.select(pl.format("geo:{},{}", LAT, LON)).to_series()
+    path = [{"point": place, "durationMinutesOffsetFromStartTime": str(minute)} for minute, place in enumerate(rows)]
+    start = fixes.select(MOMENT.dt.strftime("%FT%T.000Z")).item(0, 0)
+    return [{"startTime": start, "visit": {}}, {"startTime": start, "timelinePath": path}]
+
+
 def _with_strays(column, good, bad):
     """The middle of each journey is on the isle's other side, and marked."""
     is_stray = _later_than(0.25) & ~_later_than(0.75)
@@ -169,7 +216,7 @@ SPOILT = {
     "two-digit year": (_timed(time="%d-%b-%y %T"), None),
     "frames": (_frames, "frame"),
     "seconds cut": (_changed(time=MOMENT.dt.strftime("%F %R")), "seconds were cut"),
-    "clock set back": (_changed(time=TIME - 3600 * _later_than(0.5)), "clock"),
+    "clock set back": (_recordings(time=TIME - 3600 * _later_than(0.5)), "clock"),
     "new GPS week": (_changed(time=TIME - 1024 * 7 * 86_400 * _later_than(0.4)), "clock"),
     "numbers that are no times": (_no_times, "time_column"),
     "shared name": (lambda fixes, _: fixes.rename({"track": "id"}).with_columns(name=pl.lit("Ann")).write_csv(), None),
@@ -190,6 +237,28 @@ SPOILT = {
     "nested JSON": (_nested, None),
     "lists of points": (_lists_of_points, None),
     "X and Y in degrees": (_placed(X=LON, Y=LAT), None),
+    "a frame and an id": (_tracker_rows, "2 for track"),
+    "prefixed axes": (_placed(vehicle_x=LON, vehicle_y=LAT, x_velocity=LAT, y_velocity=LON), None),
+    "two times that agree": (
+        lambda fixes, _: fixes.rename({"time": "ts"}).with_columns(utc=pl.from_epoch("ts")).write_csv(),
+        None,
+    ),
+    "a time and a count": (
+        lambda fixes, _: fixes.with_columns(t=TIME - TIME.min().over("track")).rename({"time": "ts"}).write_csv(),
+        None,
+    ),
+    "names under the header": (
+        lambda fixes, _: fixes.write_csv().replace("\n", "\nShip,When,East,North\n,,(deg),(deg)\n", 1),
+        "title",
+    ),
+    "names over the header": (_body_parts, "body part"),
+    "no-break spaces": (
+        _changed(track=pl.when(_later_than(0.5)).then(TRACK.str.replace(" ", "\u00a0")).otherwise(TRACK)),
+        "looks the same",
+    ),
+    "one name in every year": (_storms, "comes back elsewhere"),
+    "Timeline from Android": (_timelines(_android_timeline), None),
+    "Timeline from iOS": (_timelines(_ios_timeline), None),
     "marked void": (_with_strays("status", "A", "V"), "marked invalid"),
     "marked as outliers": (_with_strays("outlier", "false", "true"), "marked invalid"),
 }

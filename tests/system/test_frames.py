@@ -34,6 +34,9 @@ FRAMES = {
     "geopandas": lambda: POINTS,
     "geopandas, projected": lambda: POINTS.to_crs(32632),
     "movingpandas": lambda: movingpandas.TrajectoryCollection(POINTS.to_crs(32632), "vessel_id", t="timestamp"),
+    "movingpandas, with no geometry yet": lambda: movingpandas.TrajectoryCollection(
+        FIXES.set_axis(["id", "t", "a", "b"], axis=1), "id", t="t", x="a", y="b", crs=4326
+    ),
     "dicts": lambda: FIXES.astype({"timestamp": str}).to_dict("records"),
 }
 

@@ -108,6 +108,15 @@ def test_athens_as_published():
     assert done.stderr.count("Note:") <= 4
 
 
+def test_athens_on_its_published_roads():
+    folder = needs.shared_folder() / "data" / "athens"
+    roads = "--map", folder / "map_athens_small.zip", "--roads"
+    done = run("routes", folder / "tracks_athens_small.zip", *roads, "--engine", "local")
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"blocks between 3,436 roads", done.stderr)
+    assert " block " in done.stdout
+
+
 def test_portos_taxis_each_give_a_trip(tmp_path):
     taxis = needs.shared_folder() / "data" / "porto" / "taxis.csv.gz"
     result = ray_hodge.routes(taxis, engine="local")

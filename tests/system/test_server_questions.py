@@ -175,7 +175,7 @@ def test_a_webhook_gets_every_alert_through_its_outage_and_a_kill(network, tmp_p
         wait_until(
             lambda: (
                 server.status()["notify"]
-                == [{"name": hook.url, "sent": 0, "error": "the server answered with status 500"}]
+                == [{"name": hook.url, "sent": 0, "skipped": 0, "error": "the server answered with status 500"}]
             )
         )
         server.kill()
@@ -203,6 +203,45 @@ def test_an_mqtt_topic_gets_the_alerts_that_come_after_it_is_named(network, tmp_
             server.post(fixes("barge", SOUTH))
             wait_until(lambda: messages)
         assert (messages[0].topic, json.loads(messages[0].payload)["track"]) == ("fleet/alerts", "barge")
+
+
+def test_an_alert_that_a_webhook_rejects_is_skipped_and_counted(network, tmp_path):
+    with http_server() as hook, watching(network, tmp_path, "--notify", f"{hook.url}#format=slack") as server:
+        hook.status = 400
+        server.post(fixes("rejected", SOUTH))
+        wait_until(
+            lambda: server.status()["notify"][0]["skipped"] == len(server.lines("/alerts?kinds=straying,off-route")) > 0
+        )
+        hook.status = 200
+        server.post(fixes("<!channel>", SOUTH))
+        wait_until(lambda: server.status()["notify"][0]["sent"])
+        assert hook.posts[-1]["text"].startswith("&lt;!channel&gt; ")
+        assert "refused an alert" in server.errors
+
+
+def test_an_alert_that_a_broker_denies_is_not_counted_as_sent(network, tmp_path):
+    rights = tmp_path / "rights"
+    rights.write_text("topic read #\n")
+    with (
+        mosquitto(f"acl_file {rights}") as broker,
+        watching(network, tmp_path / "state", "--notify", f"{broker.url}/alerts") as server,
+    ):
+        server.post(fixes("barge", SOUTH))
+        wait_until(lambda: server.status()["notify"][0]["error"] == "the broker refused the message: not authorized")
+        assert server.status()["notify"][0]["sent"] == 0
+        broker.stop()
+        rights.write_text("topic readwrite #\n")
+        broker.start()
+        wait_until(lambda: server.status()["notify"][0]["sent"])
+
+
+def test_a_request_that_stores_nothing_says_why(network, tmp_path):
+    with Server(network, tmp_path) as server:
+        assert server.request("/osmand?lat=1&longitude=2").json()["problem"].startswith("no id. Add id=")
+        assert server.request("/fixes", b"[]").json()["problem"] == "it holds no fix."
+        assert server.request("/owntracks", b'{"_type": "encrypted"}').headers["X-Problem"].startswith("encrypted")
+        answer = server.request("/overland?id=ann", b'{"locations": [{}]}').json()
+        assert (answer["result"], answer["rejected"]) == ("ok", {"no position": 1})
 
 
 def test_small_packed_and_chunked_requests_are_all_taken(network, tmp_path):

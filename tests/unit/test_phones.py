@@ -129,3 +129,20 @@ def test_no_input_raises(query, body, text):
     assert from_osmand.records or from_osmand.rejected
     for record in from_osmand.records + decode_owntracks(body, text, None, None).records:
         assert record.keys() == FIX.keys()
+
+
+@pytest.mark.parametrize("query", ["id=007&lat=40.7&longitude=-74.01", "aid=007&latitude=40.7&lon=-74.01&timestamp="])
+def test_gpslogger_gives_its_own_time(query):
+    expected = Decoded([FIX | {"time": "2023-11-14T22:13:20.000Z"}])
+    assert osmand(query + "&time=2023-11-14T22:13:20.000Z") == expected
+    assert osmand("", json.dumps(dict(parse_qsl(query)) | {"time": "2023-11-14T22:13:20.000Z"})) == expected
+
+
+def test_a_batch_from_overland():
+    def feature(**about):
+        point = {"type": "Point", "coordinates": [-74.01, 40.7]}
+        return {"type": "Feature", "geometry": point, "properties": {"timestamp": "2023-11-14T22:13:20Z"} | about}
+
+    body = json.dumps({"locations": [feature(device_id="ann", horizontal_accuracy=30), feature(device_id="")]})
+    fix = FIX | {"time": "2023-11-14T22:13:20Z"}
+    assert osmand("id=007", body) == Decoded([fix | {"track": "ann", "accuracy": "30"}, fix])

@@ -100,7 +100,10 @@ REFUSED = [
     (HEADER, "a header but no rows"),
     (CLEAN.replace(",y", ",z"), "line 1: there is no column y, only 'track', 'time', 'x' and 'z'. Name the"),
     (CLEAN.replace("x,y", "x,y,x"), "two columns are named x"),
-    ("mmsi,start_time,end_time,x,y\n1,2,3,4,5\n", "'start_time' and 'end_time' could each be the time.*--time-column"),
+    (
+        "mmsi,start_time,end_time,x,y\n1,2,3,4,5\n1,3,9,4,6\n",
+        "'start_time' and 'end_time' could each be the time.*--time-column",
+    ),
     ("time,start_lon,start_lat,end_lon,end_lat\n1,2,3,4,5\n", "'start_lon' and 'end_lon' could each.*--x-column"),
     ("crew_id,time,x,y\n" + "1,1,0,0\n2,1,0,0\n" * 2, "'crew_id' may tell tracks apart.*--track-column"),
     (CLEAN.replace("-4", "four"), "line 4: y 'four' is no number"),

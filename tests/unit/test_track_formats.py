@@ -1,11 +1,13 @@
 """Formats of loggers, research data sets and GIS programs, each written here from its description."""
 
 import functools
+import io
 import operator
 import sys
 
 import geopandas
 import numpy as np
+import pyarrow.parquet
 import pytest
 import shapely
 from support.tables import plain
@@ -38,6 +40,80 @@ def sentence(body):
 def test_zstandard(read):
     text = "track,time,lon,lat\n" + "".join(f"a,2008-10-23T{clock}Z,{x},{y}\n" for clock, (x, y) in FIXES)
     assert has_the_fixes(read(zstd.compress(text.encode())))
+    assert has_the_fixes(read(b"\x50\x2a\x4d\x18\4\0\0\0skip" + zstd.compress(text.encode())))
+    long = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 28})
+    assert has_the_fixes(read(long.compress(text.encode()) + long.flush()))
+
+
+def test_a_sentence_that_is_cut_off_before_its_hemisphere_is_no_fix(read):
+    whole = sentence("GPRMC,025304,A,3930.0000,N,11615.0000,E,1.0,2.0,231008,,")
+    tracks = read(whole + "$GPRMC,025309,A,3930.0600,N,11615.06\r\n" + whole.replace("025304", "025314")[:-5] + "\r\n")
+    assert tracks.lines.points.tolist() == [[116.25, 39.5]] * 2
+    assert tracks.audit.dropped == {"damaged sentence": 1}
+
+
+def test_points_in_the_order_of_a_spatial_index_need_their_own_order(read, tmp_path):
+    def content(index="YES", **columns):
+        points = geopandas.GeoDataFrame({"track": ["a"] * 3, **columns}, geometry=shapely.points(POINTS), crs=4326)
+        points.to_file(tmp_path / "points.fgb", SPATIAL_INDEX=index)
+        return (tmp_path / "points.fgb").read_bytes()
+
+    with pytest.raises(InputError, match="spatial index has lost their order"):
+        read(content())
+    assert has_the_fixes(read(content(time=TIMES)))
+    assert has_the_fixes(read(content(seq=[1, 2, 3])), [0, 1, 2])
+    assert has_the_fixes(read(content("NO")), [0, 1, 2])
+
+
+def test_parquets_own_geometry_type(read):
+    class Wkb(pyarrow.ExtensionType):
+        def __init__(self):
+            super().__init__(pyarrow.binary(), "geoarrow.wkb")
+
+        def __arrow_ext_serialize__(self):
+            return b'{"crs": "EPSG:3857"}'
+
+        @classmethod
+        def __arrow_ext_deserialize__(cls, *_):
+            return cls()
+
+    points = geopandas.GeoSeries(shapely.points(POINTS), crs=4326).to_crs(3857).to_wkb().to_list()
+    shapes = pyarrow.ExtensionArray.from_storage(Wkb(), pyarrow.array(points))
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table({"time": TIMES, "shape": shapes}), file, store_schema=False)
+    assert "Geometry" in str(pyarrow.parquet.ParquetFile(file).schema.column(1).logical_type)
+    assert has_the_fixes(read(file.getvalue()))
+
+
+def walkers(row):
+    """Three people who cross a room side by side, as a tracker lists them."""
+    places = [(frame, who, 0.4001 * frame, 2.0001 * who) for frame in range(1, 30) for who in (1, 2, 3)]
+    return "".join(row.format(*place) + "\n" for place in places)
+
+
+@pytest.mark.parametrize(
+    ("row", "first"),
+    [
+        ("{}.0\t{}.0\t{:.4f}\t{:.4f}", [0.4001, 2.0001]),
+        ("{} {} {:.4f} 0.0 {:.4f} 0.1 0.0 0.2", [0.4001, 2.0001]),
+        ("{},{},{:.2f},{:.2f},40.5,100.5,1,-1,-1,-1", [0.4 + 20.25, 2 + 100.5]),
+    ],
+    ids=["ETH", "with heights and speeds", "MOT"],
+)
+def test_a_trackers_rows_begin_with_the_frame_and_are_no_degrees(row, first, read):
+    tracks = read(walkers(row), dimensions=None, is_open=True)
+    assert (tracks.axes, tracks.lines.sizes.tolist()) == ("x, y", [29] * 3)
+    assert tracks.lines.points[0] == pytest.approx(first)
+
+
+def test_a_very_wide_table_with_no_header_is_refused(read):
+    with pytest.raises(InputError, match="2,000 columns do not show"):
+        read(("1.5," * 1999 + "2.5\n") * 5)
+
+
+@pytest.mark.parametrize("names", ["xCenter,yCenter,lonVelocity,latVelocity", "Local_X,Local_Y,Global_X,Global_Y"])
+def test_axes_within_longer_names(names, read):
+    assert read(f"trackId,t,{names}\n1,0,1,2,3,4\n1,1,5,6,7,8\n").lines.points.tolist() == [[1, 2], [5, 6]]
 
 
 def test_a_gps_log_counts_its_void_fixes(read):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ray_hodge.api.inputs.options import Options, refuse
 from ray_hodge.api.inputs.shapes import as_layer, is_path, layer_options_of
@@ -16,7 +17,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import flag
 from ray_hodge.domain.cropping import checked_box
-from ray_hodge.domain.features import Layer
+from ray_hodge.domain.features import Feature, Layer
 from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named
 from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.mesh import Mesh
@@ -56,6 +57,9 @@ def open_domain(domain: Any, options: Options) -> Layer | tuple[Graph, Mesh] | S
         return surface_domain(*mesh_from(domain["points"], domain["faces"], "domain"), "domain")
     if name and is_graph_archive(Path(domain)) and "range" not in options:
         options = {"edges": domain} | options
+    if options.get("roads") and "edges" in options:
+        refuse(options, [name for name in SENSOR_OPTIONS if name != "edges"], "--roads")
+        return _roads_along(_sensors(domain, options))
     has_links = bool(options.keys() & {"range", "edges"})
     is_table = (has_links and name.endswith((".txt", ".zip", ".xlsx", ".parquet"))) or (
         name.endswith((".csv", ".tsv")) and (has_links or not is_table_of_shapes(Path(domain)))
@@ -106,6 +110,14 @@ def _sensors(domain: Any, options: Options) -> Sensors:
             f"{origin}: sensor {ids[wild.argmax()]} has no longitude and latitude. Correct it, or use --crs."
         )
     return Sensors(origin, ids, points, frame, None if edges is None else _edges(edges, ids), options.get("range"))
+
+
+def _roads_along(graph: Sensors) -> Layer:
+    """A line for each edge of a road map that is given as vertices and edges."""
+    assert graph.edges is not None
+    lines = shapely.linestrings(graph.points[graph.edges])
+    roads = [Feature(f"{graph.origin}, edge {number}", line, role="obstacle") for number, line in enumerate(lines, 1)]
+    return Layer(graph.origin, roads, graph.frame.crs)
 
 
 def _edges(given: Any, ids: Any) -> Ints:

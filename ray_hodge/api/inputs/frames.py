@@ -29,7 +29,8 @@ def says_where(frame: Any, context: ReadContext) -> bool:
     """Whether a frame has a geometry or named coordinates. If not, it may still be an array."""
     if _trajectories(frame) is not None or _geometry(frame) is not None:
         return True
-    return bool(ColumnMatcher(Table.of_frame("tracks", as_polars(frame.head(0))), context).axes())
+    columns = ColumnMatcher(Table.of_frame("tracks", as_polars(frame.head(0))), context)
+    return bool(columns.axes() or columns.paired_axes())
 
 
 def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | None = None) -> list[Rows]:
@@ -51,7 +52,7 @@ def rows_of_any_frame(frame: Any, where: str, context: ReadContext, name: str | 
 def records_of(frame: Any) -> list[dict[str, Any]]:
     """A frame's rows as live fixes."""
     if (trajectories := _trajectories(frame)) is not None:
-        zoned = ((each, each.df.tz_localize(getattr(each, "df_orig_tz", None))) for each in trajectories)
+        zoned = ((each, _points_of(each).tz_localize(getattr(each, "df_orig_tz", None))) for each in trajectories)
         return [fix | {"track": each.id} for each, rows in zoned for fix in records_of(rows.rename_axis("time"))]
     cells = as_polars(frame)
     if (geometry := _geometry(frame)) is not None:
@@ -88,14 +89,21 @@ def _crs(geometry: Any, where: str) -> str | None:
     return None if geometry.crs is None else crs_named(geometry.crs.to_string(), where)
 
 
+def _points_of(trajectory: Any) -> Any:
+    """The GeoDataFrame of a MovingPandas trajectory, which makes its geometry only when it is asked for it."""
+    return trajectory.to_point_gdf()
+
+
 def _of_trajectory(trajectory: Any, where: str, context: ReadContext) -> Rows:
     """The rows of a MovingPandas trajectory, which keeps the time on the local clock and the zone beside it."""
-    zone, geometry = getattr(trajectory, "df_orig_tz", None), trajectory.df.geometry
+    zone = getattr(trajectory, "df_orig_tz", None)
+    points = _points_of(trajectory)
+    geometry = points.geometry
     hints = {"track_column": "track", "time_column": "time"} | ({"timezone": str(zone)} if zone else {})
     context = replace(context, hints={**context.hints, **hints})
-    times = _series(trajectory.df.index.to_series())
+    times = _series(points.index.to_series())
     cells = (
-        as_polars(trajectory.df).with_columns(time=times)
+        as_polars(points).with_columns(time=times)
         if context.floors or "carry" in context.hints
         else times.to_frame("time")
     )

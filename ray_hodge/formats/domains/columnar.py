@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import shapely
@@ -36,8 +37,10 @@ def read_flatgeobuf(source: Source, choice: LayerOptions) -> Records:
         if b"<OGRVRT" in source.data[:65_536] or b"gdal_streamed_alg" in source.data[:65_536]:
             raise ValueError("it holds instructions for GDAL")
         about, _, shapes, columns = pyogrio.raw.read(io.BytesIO(source.data), datetime_as_string=True)
+        is_indexed = pyogrio.read_info(io.BytesIO(source.data))["capabilities"]["fast_spatial_filter"]
     crs = choice.crs or (about["crs"] and crs_named(about["crs"], source.name))
-    return _records(source, "FlatGeobuf", shapes, dict(zip(about["fields"], columns, strict=True)), crs)
+    records = _records(source, "FlatGeobuf", shapes, dict(zip(about["fields"], columns, strict=True)), crs)
+    return replace(records, is_sorted_by_place=is_indexed)
 
 
 def _records(source: Source, kind: str, wkb: Any, columns: Mapping[str, Iterable[Any]], crs: str | None) -> Records:

@@ -44,6 +44,7 @@ class Records:
     items: Sequence[Record]
     crs: str | None = None
     unclosed: int = 0  # the shapes whose rings the reader closed
+    is_sorted_by_place: bool = False  # for a spatial index, so that the order in which they were written is lost
 
 
 # A file's layers by name. Only those that are chosen get read.

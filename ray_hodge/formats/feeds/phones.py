@@ -1,4 +1,4 @@
-"""What phone apps send: OsmAnd, Traccar and OwnTracks. No input makes these raise."""
+"""What phone apps send: OsmAnd, Traccar, GPSLogger, Overland and OwnTracks. No input makes these raise."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -13,6 +13,15 @@ from ray_hodge.formats.iso_times import with_plus
 _MAX_FORM_FIELDS = 1000
 _DEFAULT_USER = "user/"
 
+# The names of each field of a query, a form or a flat object. The first that is filled counts.
+FIELDS = {
+    "track": ("id", "deviceid", "device_id", "aid", "ser"),
+    "time": ("timestamp", "time", "tst"),
+    "lon": ("lon", "longitude", "lng", "long"),
+    "lat": ("lat", "latitude"),
+    "accuracy": ("accuracy", "acc"),
+}
+
 
 def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now: float) -> Decoded:
     """A fix in the query, in a form, or as JSON. The body's fields win over the query's."""
@@ -23,12 +32,12 @@ def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now:
         form = parse_qsl(body.decode(errors="replace"), max_num_fields=_MAX_FORM_FIELDS)
     except ValueError:
         return Decoded.nothing(TOO_LONG)
-    fields = {**query, **dict(form)}
-    if fields.get("valid", "").lower() in ("false", "0"):
-        return Decoded.nothing(NO_POSITION)
-    lat, _, lon = fields.get("location", "").partition(",")
-    time = _osmand_time(fields.get("timestamp"), now)
-    return _fix(_osmand_id(fields), time, fields.get("lon") or lon, fields.get("lat") or lat, fields.get("accuracy"))
+    return _flat_fix({**query, **dict(form)}, now)
+
+
+def is_overland(body: bytes) -> bool:
+    """Whether a body is a batch from Overland, which keeps sending it until the answer says "ok"."""
+    return b'"locations"' in body and isinstance(_member(json_of(body), "locations"), list)
 
 
 def decode_owntracks(data: bytes, topic: str | None, user: str | None, device: str | None) -> Decoded:
@@ -86,8 +95,12 @@ def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
         return Decoded.nothing(NO_JSON)
     if forwarded := forwarded_fix(message):
         return forwarded
-    track = message.get("device_id") or _osmand_id(query)
+    track = message.get("device_id") or _field(query, "track")
+    if isinstance(message.get("locations"), list):
+        return _overland_fixes(message["locations"], track)
     locations = message.get("location")
+    if not isinstance(locations, dict | list):
+        return _flat_fix({**query, **message}, now)
     decoded = Decoded()
     for location in locations if locations and isinstance(locations, list) else [locations]:
         coords = _member(location, "coords")
@@ -96,8 +109,29 @@ def _osmand_json(message: Any, query: Mapping[str, str], now: float) -> Decoded:
     return decoded
 
 
-def _osmand_id(fields: Mapping[str, str]) -> str | None:
-    return fields.get("id") or fields.get("deviceid")
+def _flat_fix(fields: Mapping[str, Any], now: float) -> Decoded:
+    if str(fields.get("valid")).lower() in ("false", "0"):
+        return Decoded.nothing(NO_POSITION)
+    lat, _, lon = str(fields.get("location", "")).partition(",")
+    time = _osmand_time(_field(fields, "time"), now)
+    place = _field(fields, "lon") or lon, _field(fields, "lat") or lat
+    return _fix(_field(fields, "track"), time, *place, _field(fields, "accuracy"))
+
+
+def _field(fields: Mapping[str, Any], role: str) -> Any:
+    return next((fields[name] for name in FIELDS[role] if fields.get(name) not in (None, "")), None)
+
+
+def _overland_fixes(features: list[Any], track: Any) -> Decoded:
+    """The fixes in a batch of GeoJSON points. It may be hours old, so the time of arrival never stands in."""
+    decoded = Decoded()
+    for feature in features:
+        about = _member(feature, "properties")
+        coordinates = _member(_member(feature, "geometry"), "coordinates")
+        lon, lat = coordinates[:2] if isinstance(coordinates, list) and coordinates[1:] else (None, None)
+        own_track = _member(about, "device_id") or track
+        decoded.extend(_fix(own_track, _member(about, "timestamp"), lon, lat, _member(about, "horizontal_accuracy")))
+    return decoded
 
 
 def _osmand_time(stamp: Any, now: float) -> Any:

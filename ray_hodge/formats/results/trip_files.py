@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from ray_hodge.trips.records import Trip, fields_of
 RECORD_SUFFIXES = ".jsonl", ".csv"
 CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"
 TRIP_SUFFIXES = *RECORD_SUFFIXES, ".geojson", ".gpkg", ".parquet"
+_NUMBER = re.compile(r"[-+](\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _TYPES = {"trip": pl.Int64, "rare": pl.Boolean, "start": pl.Datetime("ms", "UTC"), "end": pl.Datetime("ms", "UTC")}
 _TYPES |= dict.fromkeys(("duration", "length", "longest_gap", "unusual"), pl.Float64)
 
@@ -70,6 +72,6 @@ def cell(value: Any) -> Any:
     if isinstance(value, bool | dict | list):
         return json.dumps(value, ensure_ascii=False)
     # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) and not value[1:].isdigit():
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(value):
         return f"'{value}"
     return value

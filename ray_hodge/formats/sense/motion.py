@@ -56,6 +56,13 @@ class Motion:
         track = np.unique(labels, return_inverse=True)[1]
         return cls(track, times, points, noise).by_time()
 
+    @classmethod
+    def of_table(cls, fixes: pl.DataFrame, axes: Sequence[str]) -> Self:
+        """Take the rows as they are. Those of each track must be together."""
+        points = fixes[list(axes)].to_numpy()
+        track = fixes["track"].to_physical().rle_id().cast(pl.Int64).to_numpy()
+        return cls(track, fixes["time"].to_numpy(), in_space(points, axes), noise_of(points, axes))
+
     def by_time(self) -> Self:
         order = np.lexsort([self.times, self.track])
         return replace(self, track=self.track[order], times=self.times[order], points=self.points[order])

@@ -1,6 +1,11 @@
-"""Times that disagree with the order of the rows. Time wins, unless the rows ran smoothly and it breaks them up."""
+"""Times that disagree with the order of the rows.
 
-from collections.abc import Mapping, Sequence
+Rows that have ids and dates say all about themselves, so their order never counts, but for a tie in time. A recording
+without ids, or with a mere count for a clock, is also told by its order. It is repaired if sorting it would make it
+impossible. Whatever else looks wrong gets a warning.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -9,24 +14,53 @@ import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, offsets_of
 from ray_hodge.base.notes import counted, log
-from ray_hodge.formats.sense.motion import Motion, dots, in_space, noise_of, norms
+from ray_hodge.formats.sense.motion import Motion, dots, norms
 from ray_hodge.formats.tables.dates import DAY
 from ray_hodge.trips.records import iso, moment
 
 _UNITS = {"days": DAY, "hours": 3600, "minutes": 60}
 _SHUFFLED_SAMPLE = 100_000  # fixes
 _YEARS = 5 * 365 * DAY  # no recording pauses for so long, but an unset clock or a new GPS week is further off
+_GPS_ERA = 1024 * 7 * DAY  # after which a receiver's count of weeks wraps
 _TRACK, _TIME = pl.col("track"), pl.col("time")
 
 
 def corrections(fixes: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mapping[str, Any]) -> pl.DataFrame:
     """The `row`, `track` and `time` of the fixes that make more sense with another track or time, or with no time.
 
-    `fixes` has those columns, the `file` and the `axes`, in the order of the files. `axes` is empty on a graph.
+    `fixes` has those columns, the `file`, `has_id` and the `axes`, in the order of the files. A graph has no `axes`.
     """
-    found = [fixes.head(0).select("row", _TRACK.cast(pl.String), "time")]
-    if (steps := _steps_by_track(fixes)) is None:
-        return found[0]
+    found = [fixes.head(0), *_of_wrong_years(fixes, origin, hints)]
+    steps = _steps_by_track(fixes)
+    if steps is not None:
+        found += _by_order(fixes.filter(~pl.col("row").is_in(found[-1]["row"].implode())), steps, axes, origin, hints)
+    return pl.concat([each.select("row", _TRACK.cast(pl.String), "time") for each in found])
+
+
+def _of_wrong_years(fixes: pl.DataFrame, origin: str, hints: Mapping[str, Any]) -> list[pl.DataFrame]:
+    """Mend the dates of a receiver whose count of weeks has wrapped, and unset those of a clock that was never set."""
+    if "time_column" in hints or fixes.select(_TIME.max() - _TIME.min()).item() < _GPS_ERA - 30 * DAY:
+        return []
+    is_early = _TIME.max() - _GPS_ERA / 2 > _TIME
+    moved = _TIME.filter(is_early) + _GPS_ERA
+    others = _TIME.filter(~is_early)
+    is_wrapped = is_early & (moved.min() < others.max() + DAY) & (moved.max() > others.min() - DAY)
+    is_unset = _TIME.is_between(0, 30 * DAY) & (_TIME.median() > _GPS_ERA)
+    own = fixes.filter("has_id").with_columns(is_wrapped=is_wrapped.over("track"), is_unset=is_unset.over("track"))
+    wrong = own.filter(pl.col("is_wrapped") | pl.col("is_unset"))
+    if wrong.is_empty():
+        return []
+    log.warning(
+        f"{origin}: the clock is decades early in {counted(len(wrong), 'fix')}, first in track {wrong['track'][0]!r}. "
+        "Moved those of an earlier GPS era to fit, and took those of 1970 to have no time; --time-column overrides that"
+    )
+    return [wrong.with_columns(time=pl.when("is_wrapped").then(_TIME + _GPS_ERA))]
+
+
+def _by_order(
+    fixes: pl.DataFrame, steps: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mapping[str, Any]
+) -> list[pl.DataFrame]:
+    """The fixes that the order of the rows corrects. `steps` has each track's counts of steps in time."""
     forth, back = pl.col("forth"), pl.col("back")
     is_reversed = (back > forth) | ((back == forth) & (back.sum() > forth.sum()))
     steps = steps.with_columns(is_reversed=is_reversed, breaks=pl.min_horizontal(forth, back))
@@ -37,22 +71,30 @@ def corrections(fixes: pl.DataFrame, axes: Sequence[str], origin: str, hints: Ma
         return chosen.sort(_TRACK.to_physical(), pl.col("row").cast(pl.Int64) * (1 - 2 * pl.col("is_reversed")))
 
     breaks, size, ties = pl.col("breaks"), pl.col("size"), pl.col("ties")
-    if unit := _unit_of(fixes["time"]):
+    is_settled = pl.col("is_settled")
+    found = []
+    unit = _unit_of(fixes["time"])
+    if unit:
         found += _with_seconds(fixes_of((breaks == 0) & (ties > 0)), axes, unit, origin)
-    elif axes and len(stamped := fixes_of((forth + back == 0) & (size > 2))):
-        found += _without_stamps(stamped, axes, origin)
-    if axes and len(orderly := fixes_of((breaks > 0) & (3 * breaks <= size))):
-        found += _in_runs(orderly, axes, origin, hints)
+    if not axes:
+        return found
+    if not unit:
+        found += _without_stamps(fixes_of((forth + back == 0) & (size > 2)), axes, origin)
+
+    is_orderly = (breaks > 0) & (3 * breaks <= size)
+    found += _in_runs(fixes_of(is_orderly & ~is_settled), axes, origin, hints)
+    _in_runs(fixes_of(is_orderly & is_settled), axes, origin, given=("track_column", "time_column"))  # only warns
+
     is_shuffled = 3 * breaks > size
     is_sampled = is_shuffled & ((size * is_shuffled).cum_sum() - size < _SHUFFLED_SAMPLE)
     is_most = 2 * steps.filter(is_shuffled)["size"].sum() > len(fixes)
-    if axes and is_most and _is_scrambled(_motion(fixes_of(is_sampled).head(_SHUFFLED_SAMPLE), axes)):
+    if is_most and _is_scrambled(Motion.of_table(fixes_of(is_sampled).head(_SHUFFLED_SAMPLE), axes)):
         fault = f"{origin}: its times tear apart tracks that run smoothly in the file's order, so they seem to be none"
-        if "time_column" not in hints:
+        if "time_column" not in hints and not steps["is_settled"].any():
             log.warning(f"{fault}. Kept the file's order; give --time-column for the true times")
-            return fixes.select("row", _TRACK.cast(pl.String), time=pl.lit(None, pl.Float64))
+            return [fixes.with_columns(time=pl.lit(None, pl.Float64))]
         log.warning(f"{fault}. Check --time-column; with none, the file's order counts")
-    return pl.concat([each.select("row", _TRACK.cast(pl.String), "time") for each in found])
+    return found
 
 
 def _steps_by_track(fixes: pl.DataFrame) -> pl.DataFrame | None:
@@ -66,7 +108,8 @@ def _steps_by_track(fixes: pl.DataFrame) -> pl.DataFrame | None:
         return None
     step = _TIME.diff()
     counts = {"forth": (step > 0).sum(), "back": (step < 0).sum(), "ties": (step == 0).sum(), "size": pl.len()}
-    return fixes.group_by("track", maintain_order=True).agg(**counts)
+    is_settled = pl.col("has_id").all() & (_TIME.abs().median() > 365 * DAY)  # its times are dates, and no count
+    return fixes.group_by("track", maintain_order=True).agg(**counts, is_settled=is_settled)
 
 
 def _unit_of(times: pl.Series) -> str | None:
@@ -75,11 +118,6 @@ def _unit_of(times: pl.Series) -> str | None:
         if all((each % size == 0).all() for each in (times.head(100), times)):
             return name
     return None
-
-
-def _motion(fixes: pl.DataFrame, axes: Sequence[str]) -> Motion:
-    points, track = fixes[list(axes)].to_numpy(), fixes["track"].to_physical().rle_id().cast(pl.Int64).to_numpy()
-    return Motion(track, fixes["time"].to_numpy(), in_space(points, axes), noise_of(points, axes))
 
 
 def _moves(axes: Sequence[str]) -> pl.Expr:
@@ -119,9 +157,15 @@ def _is_scrambled(motion: Motion) -> bool:
     return bool(is_longer and timed.turns_back.sum() >= 3 + 3 * motion.turns_back.sum())
 
 
-def _in_runs(fixes: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mapping[str, Any]) -> list[pl.DataFrame]:
-    """Where time goes back, either a clock jumped or another mover begins, if sorting does the track harm."""
-    motion, file = _motion(fixes, axes), fixes["file"].to_numpy()
+def _in_runs(fixes: pl.DataFrame, axes: Sequence[str], origin: str, given: Collection[str]) -> list[pl.DataFrame]:
+    """Where time goes back, either a clock jumped or another mover begins, if sorting does the track harm.
+
+    What the options in `given` settle is left as it is.
+    """
+    if fixes.is_empty():
+        return []
+    motion = Motion.of_table(fixes, axes)
+    file = fixes["file"].to_numpy()
     is_break, is_forth = motion.seconds < 0, motion.seconds > 0
     pace, stride = motion.quantile(motion.seconds, is_forth, 0.5), motion.quantile(motion.lengths, is_forth, 0.9)
     timed = motion.by_time()
@@ -137,12 +181,12 @@ def _in_runs(fixes: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mappi
 
     if is_parting.any():
         fault = f"{first_of(is_parting)}, and the parts overlap, as those of several movers would"
-        is_parting &= "track_column" not in hints
+        is_parting &= "track_column" not in given
         cure = "Took each for a track; --track-column overrides that" if is_parting.any() else "Check --track-column"
         log.warning(f"{fault}. {cure}")
     if is_jump.any():
         fault = f"{first_of(is_jump)} while the track runs on, as if its clock jumped"
-        is_jump &= "time_column" not in hints
+        is_jump &= "time_column" not in given
         kept = "Kept the file's order, and moved the times to fit; --time-column overrides that"
         log.warning(f"{fault}. {kept if is_jump.any() else 'Check --time-column; with none, the order of rows counts'}")
 
@@ -164,21 +208,28 @@ def _goes_on(motion: Motion, stride: Floats) -> Bools:
     return (motion.lengths <= longest) | (motion.seconds < -_YEARS)
 
 
+def _leaps(reading: Motion, as_written: Motion, stride: Floats) -> Bools:
+    """Whether each step of one reading is far faster than its track usually moves in the order of its rows."""
+    is_forth = as_written.seconds > 0
+    speed = as_written.quantile(as_written.lengths / np.where(is_forth, as_written.seconds, 1), is_forth, 0.9)
+    reach = stride[reading.track] + 2 * speed[reading.track] * reading.seconds
+    return reading.lengths > np.maximum(reach, reading.noise)
+
+
 def _zigzags(motion: Motion, timed: Motion, stride: Floats) -> Bools:
     """Whether each track, once sorted, leaps to and fro faster than it ever moved."""
-    is_forth = motion.seconds > 0
-    speed = motion.quantile(motion.lengths / np.where(is_forth, motion.seconds, 1), is_forth, 0.9)
-
-    def leaps(each: Motion) -> Bools:
-        return each.lengths > np.maximum(stride[each.track] + 2 * speed[each.track] * each.seconds, each.noise)
-
-    sharp = timed.total(leaps(timed) & timed.turns_back)
-    return (sharp >= 2 + 2 * motion.total(leaps(motion) & is_forth)) & (2 * sharp > timed.total(leaps(timed)))
+    leaps = _leaps(timed, motion, stride)
+    sharp = timed.total(leaps & timed.turns_back)
+    as_written = motion.total(_leaps(motion, motion, stride) & (motion.seconds > 0))
+    return (sharp >= 2 + 2 * as_written) & (2 * sharp > timed.total(leaps))
 
 
 def _is_torn(motion: Motion, timed: Motion, is_jump: Bools, pace: Floats, stride: Floats) -> Bools:
-    """Whether each track runs on at its few breaks, and sorting lengthens it or the breaks look like a clock's."""
-    jumps, added = motion.total(is_jump), timed.total(timed.lengths) - motion.total(motion.lengths)
+    """Whether each track runs on at its few breaks, and sorting makes it leap or the breaks look like a clock's."""
+    jumps = motion.total(is_jump)
+    added = timed.total(timed.lengths) - motion.total(motion.lengths)
+    leaps_as_written = motion.total(_leaps(motion, motion, stride) & (motion.seconds > 0))
+    is_impossible = timed.total(_leaps(timed, motion, stride)) > leaps_as_written
     is_few = (jumps == motion.total(motion.seconds < 0)) & (jumps <= np.maximum(2, motion.sizes / 8))
     keeps_pace = pace <= 3 * timed.quantile(timed.seconds, timed.seconds > 0, 0.5)  # a file sorted by place does not
     before, after, own_pace = motion.shift(-10), motion.shift(10), pace[motion.track]
@@ -186,7 +237,7 @@ def _is_torn(motion: Motion, timed: Motion, is_jump: Bools, pace: Floats, stride
     is_hours = is_under_way & (own_pace < 300) & (motion.seconds < -1800) & (motion.seconds % 3600 <= 3 * own_pace)
     is_years = (motion.seconds < -_YEARS) & (added > -motion.noise)[motion.track]
     is_clock = 2 * motion.total(is_jump & (is_hours | is_years)) > jumps
-    return is_few & keeps_pace & (is_clock | (added > jumps * np.maximum(stride, motion.noise)))
+    return is_few & keeps_pace & (is_clock | (is_impossible & (added > jumps * np.maximum(stride, motion.noise))))
 
 
 def _continued(times: Floats, pace: float) -> Floats:

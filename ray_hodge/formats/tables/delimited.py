@@ -13,7 +13,7 @@ import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.sources import Source, check_size
-from ray_hodge.formats.tables.header import TITLE_ROWS, header_among
+from ray_hodge.formats.tables.header import TITLE_ROWS, header_among, told_apart
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.text import utf8_of
 
@@ -45,7 +45,10 @@ def read_delimited(source: Source, known: Collection[str], encoding: str | None)
         breaks = frame.head(row + 1).select(pl.all().str.count_matches("\n", literal=True).sum()).row(0)
         return f"{source.name}, line {above + row + 2 + sum(breaks)}"
 
-    table = Table.of(source.name, [name or "" for name in frame.row(0)], frame.slice(1).get_columns(), locate)
+    header = told_apart(
+        [name or "" for name in frame.row(0)], [_cells(text, separator) for text in texts[: max(above, 0)]]
+    )
+    table = Table.of(source.name, header, frame.slice(1).get_columns(), locate)
     if b'"' in body and len(frame) < body.count(b"\n") + (not body.endswith(b"\n")):
         _check_no_rows_swallowed(table, separator)
     return replace(table, separator=separator, has_header=not bare)

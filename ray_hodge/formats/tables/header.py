@@ -2,10 +2,14 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 
+import polars as pl
+
 TITLE_ROWS = 200  # at most, above the header
+_MOST_HEADER_ROWS = 4
 
 
 def words_of(name: str) -> list[str]:
@@ -29,3 +33,18 @@ def header_among(rows: Sequence[Sequence[str | None]], known: Collection[str]) -
         return best, scores.index(best)
     widest = max(map(len, filled), default=0)
     return next(((scores[at], at) for at, row in enumerate(filled) if 2 * len(row) > widest), (0, 0))
+
+
+def told_apart(header: Sequence[str], rows_above: Sequence[Sequence[str | None]]) -> list[str]:
+    """Put the words that stand above repeated names before them, as in "nose" over "x" and "y", and "tail" again."""
+    names = list(header)
+    for row in reversed(rows_above[-_MOST_HEADER_ROWS:]):
+        counts = Counter(filter(None, names))
+        if len(row) != len(names) or max(counts.values(), default=1) == 1:
+            break
+        # A merged cell is filled only at its left.
+        groups = pl.Series([cell or None for cell in row], dtype=pl.String).forward_fill()
+        names = [
+            f"{group} {name}" if group and counts[name] > 1 else name for group, name in zip(groups, names, strict=True)
+        ]
+    return names if len(set(names)) > len(set(header)) else list(header)

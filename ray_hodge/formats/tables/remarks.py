@@ -12,6 +12,7 @@ _COMMENT = r"^(#|//)\s*"
 _TOTAL = r"(?i)^(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|count|average|mean|end)\b"
 _PROSE = r"\p{L}{2}.*\s|\s.*\p{L}{2}|:$"
 _NUMBER = r"^[-+]?[.,]?\d"
+_MOST_LOWER_HEADERS = 4  # rows of other names or of units, under the header
 _UNIT = r"(?i)^[(\[]?(utc|s|ms|sec(ond)?s?|m|met(er|re)s?|ft|°.?|deg\w*|decimal degrees)[)\]]?$"
 
 
@@ -42,9 +43,12 @@ def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int])
     bare = pl.col("0").str.replace(_COMMENT, "")
     is_struck_out = bare.is_in(table.texts(0).unique().implode()) | first.str.contains(r"^(#\s|//)")
     is_missing = first.str.to_lowercase().is_in(MISSING)
-    last_plain = table.cells.filter(~is_odd)[ROW].max()
+    first_plain, last_plain = table.cells.filter(~is_odd).select(first=pl.min(ROW), last=pl.max(ROW)).row(0)
     is_below = pl.col(ROW) > (-1 if last_plain is None else last_plain)
     is_units = pl.any_horizontal(*(cells[number].str.contains(_UNIT) for number in numeric), False)
+    is_above = pl.col(ROW) < min(first_plain or 0, _MOST_LOWER_HEADERS)
+    has_digit = pl.any_horizontal(cell.str.contains(r"^\s*[-+]?\d").fill_null(False) for cell in cells)
+    has_names = pl.all_horizontal(*(cells[number].str.contains(r"\p{L}") for number in numeric), bool(numeric))
     reasons = {
         "": filled == 0,
         "repeated header": pl.all_horizontal(
@@ -56,6 +60,7 @@ def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int])
             first.str.contains(_PROSE) & ((filled == 1) | is_below & ~has_number & bool(numeric)),
             pl.concat_str(cells, ignore_nulls=True).str.contains(r"^[-=+:_* ]{3,}$"),
             (pl.col(ROW) == 0) & is_units & ~has_number,
+            is_above & has_names & ~has_digit & ~is_missing,
         ),
     }
     reason = pl.coalesce(pl.when(test).then(pl.lit(name)) for name, test in reasons.items())

@@ -14,7 +14,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.formats.sources import Source, check_unpacked_size
 from ray_hodge.formats.tables.faults import unreadable_as
-from ray_hodge.formats.tables.header import TITLE_ROWS, header_among
+from ray_hodge.formats.tables.header import TITLE_ROWS, header_among, told_apart
 from ray_hodge.formats.tables.table import Table
 
 MAX_CELLS = 50_000_000  # from A1 to a sheet's last row and column, all of which are held in memory
@@ -51,7 +51,7 @@ def read_workbook(source: Source, known: Collection[str], sheet: str | None) -> 
     columns = [pl.Series(list(map(_text, cells)), dtype=pl.String) for cells in zip(*found[name][above:], strict=True)]
     return Table.of(
         source.name,
-        [column[0] or "" for column in columns],
+        told_apart([column[0] or "" for column in columns], [list(map(_text, row)) for row in found[name][:above]]),
         [column.slice(1) for column in columns],
         lambda row: f"{source.name}, sheet {name!r}, row {above + row + 2}",
     )

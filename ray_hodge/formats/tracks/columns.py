@@ -1,5 +1,7 @@
 """Which column is which: by a flag, else by our own name for it, else by its usual names."""
 
+import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -34,7 +36,8 @@ _USUAL = {
     "label": ("id identifier", "name"),
     "time": (
         "time timestamp datetime basedatetime t ts tst epoch unixtime timeutc utctime datetimeutc timestamputc utc "
-        "timestamps timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora",
+        "timestamps timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora "
+        "positiont",
     ),
     "date": ("date dateutc utcdate datum fecha", "day"),
     "year": ("year yr yyyy jahr",),
@@ -69,6 +72,9 @@ _USUAL = {
 }
 _WORDS = {"time": "time timestamp datetime", "lon": _USUAL["lon"][0], "lat": _USUAL["lat"][0]}  # in longer names
 _WORDS |= {"accuracy": "accuracy"}
+# A name with one of these words is about something else than the position.
+_NO_POSITION = {"velocity", "vel", "speed", "acceleration", "accel", "acc", "force", "gyro", "mag"}
+_NO_POSITION |= {"error", "err", "std", "var", "sigma", "size", "scale", "offset", "delta"}
 _ASIDES = {"year", "month", "day", "yearday", "hour", "minute", "second", "seconds", "validity", "outlier", "status"}
 _NAMES_OF_MOVERS = " ".join(_USUAL["mover"][2:5]).split()
 _FLAGS = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
@@ -104,9 +110,30 @@ class ColumnMatcher:
             return self._flagged_axes()
         for candidates in (self._exact, self._usual):
             for axes in self._choices():
-                if all(map(candidates, axes)):
+                is_one_cell = len(axes) > 1 and candidates(axes[0]) == candidates(axes[1])  # such as lat_lon
+                if all(map(candidates, axes)) and not is_one_cell:
                     return {axis: self._only(axis, self._exact(axis) or self._usual(axis)) for axis in axes}
         return {}
+
+    def paired_axes(self) -> dict[str, int]:
+        """The first columns whose names differ only in their axis, such as `vehicle_x` and `vehicle_y`."""
+        axes = ("x", "y", "z") if self._reading.dimensions == 3 else ("x", "y")
+        groups: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)  # by the other words of their names
+        for at, name in enumerate(self._table.header):
+            words = words_of(re.sub(r"^([XYZ])(?=[A-Z][a-z])", r"\1 ", name))
+            own = [axis for axis in axes if axis in words]
+            if len(own) == 1 and _NO_POSITION.isdisjoint(words):
+                groups[tuple(word for word in words if word != own[0])].setdefault(own[0], at)
+        whole = [{axis: group[axis] for axis in axes} for group in groups.values() if len(group) == len(axes)]
+        if whole[1:]:
+            taken, passed_over = self._named(list(whole[0].values())), self._named([each["x"] for each in whole[1:]])
+            cure = "--x-column and --y-column choose another position or body part"
+            self._table.guess("position", f"took {taken} for the position, and not {passed_over}. {cure}")
+        return whole[0] if whole else {}
+
+    def rivals(self, role: str) -> list[int]:
+        """The columns that could each have a role, if no flag has chosen."""
+        return [] if self.is_flagged(role) else self._exact(role) or self._usual(role)
 
     def no_axes_error(self) -> InputError:
         choices = self._choices()
@@ -218,7 +245,8 @@ class ColumnMatcher:
         for group in _USUAL[role]:
             yield [at for at, name in free.items() if key_of(name) in group.split() and fits(at)]
         words = set(_WORDS.get(role, "").split())
-        yield [at for at, name in free.items() if words & set(words_of(name)) and "zone" not in words_of(name)]
+        barred = _NO_POSITION if role in ("lon", "lat") else {"zone"}
+        yield [at for at, name in free.items() if words & set(words_of(name)) and barred.isdisjoint(words_of(name))]
 
     def _only(self, role: str, found: Sequence[int]) -> int:
         if not found[1:]:

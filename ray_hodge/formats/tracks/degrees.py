@@ -11,6 +11,7 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.frame import could_be_degrees
 from ray_hodge.formats.decisions import Decision
+from ray_hodge.formats.sense.motion import Motion, in_space
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import Rows
@@ -20,6 +21,8 @@ _HEMISPHERES = {"lon": "(e|w|east|west)", "lat": "(n|s|north|south)"}
 _MINUTES, _SEMICIRCLES = "degrees and minutes, as in 5500.24", "semicircles"
 _SCALES = {f"degrees times 10^{power}": 10.0**power for power in (7, 6, 5, 4, 8, 9)}
 _SCALES |= {_SEMICIRCLES: 2**31 / 180, "ten-thousandths of minutes": 600_000.0, "thousandths of seconds": 3.6e6}
+_FASTEST = 500  # metres a second
+_SAMPLE = 100_000  # fixes
 _NEAR = 5  # degrees from the domain
 
 
@@ -79,7 +82,34 @@ def with_plain_degrees(rows: Rows, reading: ReadContext) -> Rows:
     return _as_degrees(rows, reading, True) if is_speck and (has_no_place or _is_near(middle, reading)) else rows
 
 
+def unless_too_fast(rows: Rows, reading: ReadContext) -> Rows:
+    """Take guessed degrees for plain coordinates, if that makes far more sense."""
+    if not _are_too_fast_for_degrees(rows, reading):
+        return rows
+    note = (
+        "as degrees, its tracks would be faster than an airliner, so took the coordinates for metres. "
+        "If they are degrees, give --tracks-crs EPSG:4326"
+    )
+    return _renamed(rows, ("x", "y")).deciding(Decision("degrees", rows.origin, note, is_guess=True))
+
+
+def _are_too_fast_for_degrees(rows: Rows, reading: ReadContext) -> bool:
+    """Whether tracks lie about their origin, as those in a room do, and would cross continents in seconds."""
+    fixes = rows.table.select("track", "time", *rows.axes).drop_nulls().head(_SAMPLE)
+    points = fixes[list(rows.axes)].to_numpy()
+    if "tracks_crs" in reading.hints or not len(fixes) or _is_near(_middle(points), reading):
+        return False
+    motion = Motion.of(fixes["track"].hash().to_numpy(), fixes["time"].to_numpy(), in_space(points, ("lon",)), 0)
+    is_step = (motion.seconds > 0) & (motion.lengths > 0)
+    is_about_origin = np.abs(_middle(points)).max() < 3 * np.ptp(points, axis=0).max()
+    if not (is_about_origin and is_step.any()):
+        return False
+    return bool(np.median(motion.lengths[is_step] / motion.seconds[is_step]) > _FASTEST)
+
+
 def _as_degrees(rows: Rows, reading: ReadContext, is_guess: bool) -> Rows:
+    if _are_too_fast_for_degrees(rows, reading):
+        return unless_too_fast(_renamed(rows, ("lon", "lat")), reading)
     if "tracks_crs" not in reading.hints:
         note = "took the coordinates for degrees. If they are not, give --tracks-crs local"
         rows = rows.deciding(Decision("degrees", rows.origin, note, is_guess and reading.degrees_at is None))

@@ -55,6 +55,10 @@ def _fields(sentence: Any) -> tuple[float | None, float | None, float | None, fl
         day = datetime.combine(sentence.datestamp, datetime.min.time(), UTC).timestamp()
     if sentence.sentence_type == "ZDA":
         return clock, day, None, None, None
-    lon, lat = (sentence.longitude, sentence.latitude) if sentence.lon and sentence.lat else (None, None)
+    lon = lat = None
+    if sentence.lon and sentence.lat:
+        if sentence.lon_dir not in ("E", "W") or sentence.lat_dir not in ("N", "S"):
+            raise ValueError("it is cut off before a hemisphere")
+        lon, lat = sentence.longitude, sentence.latitude
     is_void = sentence.gps_qual == 0 if sentence.sentence_type == "GGA" else sentence.status == "V"
     return clock, day, lon, lat, is_void

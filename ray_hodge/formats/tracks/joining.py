@@ -17,6 +17,7 @@ from ray_hodge.formats.decisions import Decision, tell
 from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, NO_POSITION
 from ray_hodge.formats.sense.journeys import with_parts_joined, without_copies
 from ray_hodge.formats.sense.movers import note_jumping, restart_in_each_file
+from ray_hodge.formats.sense.names import lookalikes, parted_by_season
 from ray_hodge.formats.sense.order import corrections
 from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, FILE, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
 from ray_hodge.trips.audit import FixAudit
@@ -34,6 +35,7 @@ def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
     id_types = {part.id_type for part in parts}
     parts = _with_movers(parts)
     origin = origin_of(parts)
+    parts = _with_lookalikes_joined(parts, origin)
     axes = list(parts[0].axes)
     if other := next((part for part in parts if part.axes != parts[0].axes), None):
         raise InputError(
@@ -124,13 +126,17 @@ def _in_sensible_order(parts: list[Rows], is_usable: pl.Expr, origin: str, readi
     place = pl.col(axes[0]).alias("node") if axes[0] in ID_COLUMNS else pl.col(axes)
     files = [pl.col(FILE) if FILE in part.table.columns else pl.lit(number[part.origin]) for part in parts]
     rows = pl.concat(
-        part.table.select("track", "time", place, file=file, is_usable=is_usable)
+        part.table.select("track", "time", place, file=file, has_id=pl.lit(part.has_ids), is_usable=is_usable)
         for part, file in zip(parts, files, strict=True)
     ).with_row_index("row")
     fixes = rows.filter(pl.col("is_usable") & _TIME.is_not_null())
     if fixes.is_empty():
         return parts
-    if (changed := corrections(fixes, [] if axes[0] in ID_COLUMNS else axes, origin, reading.hints)).is_empty():
+    space = [] if axes[0] in ID_COLUMNS else axes
+    changed = corrections(fixes, space, origin, reading.hints)
+    if space and changed.is_empty() and all(part.has_mere_names for part in parts):
+        changed = next(iter(parted_by_season(fixes, space, origin)), changed)
+    if changed.is_empty():
         return parts
     names = pl.repeat(None, len(rows), dtype=pl.String, eager=True).scatter(changed["row"], changed["track"])
     name = pl.coalesce(pl.col("name").forward_fill().over("track"), _TRACK.cast(pl.String)).cast(pl.Categorical)
@@ -222,6 +228,14 @@ def _with_movers(parts: list[Rows]) -> list[Rows]:
         return parts
     name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/").cast(pl.Categorical)
     return [replace(p, table=p.table.with_columns(track=name)) if "mover" in p.table.columns else p for p in parts]
+
+
+def _with_lookalikes_joined(parts: list[Rows], origin: str) -> list[Rows]:
+    merged = lookalikes(_names_in([part.table for part in parts]).to_list(), origin)
+    if not merged:
+        return parts
+    name = _TRACK.cast(pl.String).replace(merged).cast(pl.Categorical)
+    return [replace(part, table=part.table.with_columns(track=name)) for part in parts]
 
 
 def _numbered_apart(parts: list[Rows], axes: list[str], origin: str) -> list[Rows]:

@@ -23,6 +23,7 @@ from ray_hodge.formats.tracks.nested import frame_of, unnested
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import rows_of_frame
+from ray_hodge.formats.tracks.timeline import is_timeline, timeline_fixes
 from ray_hodge.formats.tracks.timing import LINE_STARTS
 from ray_hodge.trips.tracks import ReadContext
 
@@ -37,6 +38,8 @@ def read_json_tracks(source: Source, reading: ReadContext) -> Rows:
 
 
 def rows_of_json(source: Source, document: Any, reading: ReadContext) -> Rows:
+    if is_timeline(document):
+        return rows_of_frame(frame_of(timeline_fixes(document, source.name)), source, reading)
     items = _items(document)
     if not items or not all(isinstance(item, dict) for item in items):
         raise InputError(

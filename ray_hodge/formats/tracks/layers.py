@@ -12,6 +12,7 @@ from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.nested import frame_of
 from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
+from ray_hodge.formats.tracks.shapes import are_lines
 from ray_hodge.formats.tracks.tables import rows_of_shapes
 from ray_hodge.trips.tracks import ReadContext
 
@@ -36,7 +37,19 @@ def read_layer_tracks(source: Source, companions: Mapping[str, Source], reading:
         log.info(f"{source.name}: took the tracks from the layer {name}")
     shapes = np.fromiter((item.geometry for item in records.items), object, len(records.items))
     table = Table.of_frame(records.origin, frame_of([dict(item.properties) for item in records.items]), len(shapes))
-    return rows_of_shapes(table, shapes, records.crs, source, reading)
+    rows = rows_of_shapes(table, shapes, records.crs, source, reading)
+    if records.is_sorted_by_place and not are_lines(shapes, source.name):
+        _check_order_is_known(rows)
+    return rows
+
+
+def _check_order_is_known(rows: Rows) -> None:
+    is_numbered = any(decision.choice == "sequence" for decision in rows.decisions)
+    if not is_numbered and rows.table["time"].null_count():
+        raise InputError(
+            f"{rows.origin} has points with no time, and its spatial index has lost their order. "
+            "Add a column time or sequence, or export it with SPATIAL_INDEX=NO."
+        )
 
 
 def _may_be_tracks(records: Records) -> bool:

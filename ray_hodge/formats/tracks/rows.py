@@ -35,6 +35,7 @@ class Rows:
     axes: tuple[str, ...]  # lon, lat; x, y; x, y, z; node; or sensor
     crs: str | None = None  # of x and y, if the file names it
     has_ids: bool = True  # if not, the same name in another file is another track
+    has_mere_names: bool = False  # for ids, which another mover may have in another year
     dropped: Mapping[str, int] = field(default_factory=dict)  # rows that are not in the table, by reason
     decisions: tuple[Decision, ...] = ()
     id_type: str = ""  # polars' name for the type of the ids, if they came as numbers

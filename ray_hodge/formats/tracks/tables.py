@@ -16,18 +16,19 @@ from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sense.movers import SAMPLE_ROWS, best_parting
 from ray_hodge.formats.sense.parts import joined
 from ray_hodge.formats.sources import Source
+from ray_hodge.formats.tables.header import words_of
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.opening import open_table
 from ray_hodge.formats.tables.parquet import geometry_of, is_parquet
 from ray_hodge.formats.tables.remarks import without_remarks
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
-from ray_hodge.formats.tracks.degrees import in_degrees, in_likely_axes, with_plain_degrees
+from ray_hodge.formats.tracks.degrees import in_degrees, in_likely_axes, unless_too_fast, with_plain_degrees
 from ray_hodge.formats.tracks.quality import quality_of
 from ray_hodge.formats.tracks.recordings import distinct_names
 from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, LINE_START, NO_BUILDING, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
-from ray_hodge.formats.tracks.timing import line_starts, sequence_in, times_of
+from ray_hodge.formats.tracks.timing import line_starts, sequence_in, times_of, without_agreeing_times
 from ray_hodge.formats.tracks.unnamed import with_names
 from ray_hodge.trips.tracks import ReadContext
 
@@ -68,15 +69,17 @@ def names_axes(reading: ReadContext) -> bool:
 def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
     columns = ColumnMatcher(table, reading)
     axes = columns.axes()
-    if not axes:
-        shape = next((at for at in (*columns.all("shape"), *range(len(table.header))) if holds_shapes(table, at)), None)
-        if shape is None:
-            raise columns.no_axes_error()
+    shapes_first = () if axes else (*columns.all("shape"), *range(len(table.header)))
+    shape = next((at for at in shapes_first if holds_shapes(table, at)), None)
+    if shape is not None:
         table, dropped = without_remarks(table, [shape], [])
         shapes, crs = shapes_in(table, shape, reading)
         rows = rows_of_shapes(table, shapes, crs and crs_named(crs, source.name), source, reading)
         return replace(rows, dropped=dropped)
 
+    axes = axes or columns.paired_axes()
+    if not axes:
+        raise columns.no_axes_error()
     numeric = [] if axes.keys() & ID_COLUMNS else list(axes.values())
     time = next(iter(columns.all("time") + columns.all("date")), None)
     time = columns.one("time") if columns.is_flagged("time") else time
@@ -85,7 +88,11 @@ def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
     place = pl.DataFrame(dict(zip(axes, values, strict=True)))
     place = in_degrees(place, axes, table, reading) if "lon" in axes else place
     rows = replace(_at(place, axes, table, source, reading), dropped=dropped)
-    return in_likely_axes(rows, reading) if "first" in axes else with_plain_degrees(rows, reading)
+    if "first" in axes:
+        return in_likely_axes(rows, reading)
+    if "lon" in axes and not table.has_header:
+        return unless_too_fast(rows, reading)
+    return with_plain_degrees(rows, reading)
 
 
 def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: ReadContext) -> Rows:
@@ -99,9 +106,9 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
     else:
         table.guess("one track", "no column names the tracks, so took all rows for one. If not, give --track-column")
         track = pl.repeat(source.stem, len(table), eager=True)
-    times, time_names = times_of(
-        table, columns, place["mover"].fill_null("") + "/" + track if ids[1:] else track, reading.hints
-    )
+    full_name = place["mover"].fill_null("") + "/" + track if ids[1:] else track
+    with_one_time = without_agreeing_times(table, columns, full_name, reading.hints)
+    times, time_names = times_of(with_one_time, ColumnMatcher(with_one_time, reading), full_name, reading.hints)
     _record_roles(table, {"track": ids, "floor": [floor], **{axis: [at] for axis, at in axes.items()}}, time_names)
     fixes = place.with_columns(track=track, time=times, **({} if floor is None else {"floor": table.labels(floor)}))
     fixes = fixes.with_columns(table.labels(at).alias(CARRIED + name) for name, at in columns.carried().items())
@@ -111,6 +118,8 @@ def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Sour
     named = tuple(axis for axis in place.columns if axis != "mover")
     rows = Rows(source.name, fixes, named, has_ids=bool(ids), decisions=tuple(table.decisions))
     rows = replace(rows, id_type=_number_type(table, ids[-1] if ids else None))
+    has_names = any(words_of(table.header[at])[-1:] == ["name"] for at in ids)
+    rows = replace(rows, has_mere_names=has_names and not columns.is_flagged("track"))
     is_settled = columns.is_flagged("track") or named[0] in ID_COLUMNS
     return rows if is_settled else _parted(rows, table, [*ids, *axes.values(), *columns.all("time")])
 

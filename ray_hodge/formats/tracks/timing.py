@@ -17,6 +17,7 @@ _HALF = r"(?i)^[ap]\.?m\.?$"
 _AFTER_MIDNIGHT = r"\d:\d\d"
 _MIDNIGHT = r"[T ]0?0:00(:00(\.0+)?)?$"
 LINE_STARTS = "start", "starttime", "starttimestamp", "startedat", "departure", "departuretime"
+_YEAR = 365 * 86_400
 _LEAP_YEAR = "2000"  # for dates with no year
 
 
@@ -56,6 +57,29 @@ def times_of(table: Table, columns: ColumnMatcher, track: pl.Series, hints: Mapp
                 raise
             table.guess("unread times", f"passed over a column that may hold times, as {str(error).rstrip('.')}")
     return read(table, _named(table, columns))
+
+
+def without_agreeing_times(table: Table, columns: ColumnMatcher, track: pl.Series, hints: Mapping[str, Any]) -> Table:
+    """Leave a name to only one of several columns of time, if they agree. A count from the start agrees with a date."""
+    rivals = columns.rivals("time")
+    if len(rivals) < 2:
+        return table
+    try:
+        times = {at: times_in(replace(table, decisions=[]), at, None, track, hints) for at in rivals}
+    except InputError:
+        return table
+
+    def is_dated(at: int) -> bool:
+        return bool((times[at].abs() > _YEAR).any())
+
+    best = max(rivals, key=lambda at: (is_dated(at), times[at].count(), times[at].n_unique()))
+    for at in rivals:
+        offset = pl.col("offset")
+        offsets = pl.DataFrame({"offset": times[at] - times[best], "track": track})
+        misfit = offset if is_dated(at) else offset - offset.median().over("track")
+        if offsets.select((misfit.abs() >= 1).any()).item():
+            return table
+    return replace(table, header=["" if at in rivals and at != best else name for at, name in enumerate(table.header)])
 
 
 def line_starts(table: Table, columns: ColumnMatcher, hints: Mapping[str, Any]) -> pl.Series:

@@ -39,6 +39,10 @@ class FeedError(Exception):
     retry_after = 0.0  # seconds, that the other end has asked for
 
 
+class MessageRefusedError(FeedError):
+    """The other end will never take this message, though it may take the next."""
+
+
 class Feed(ABC):
     needs_degrees = False  # whether it can give only longitude and latitude
     _least_pause = 0.0

@@ -27,7 +27,7 @@ from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.phones import forwarded_fix, owntracks_fix
 from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
-from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
+from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError, MessageRefusedError
 from ray_hodge.live.feeds.waiting import in_thread, watching
 
 KEEPALIVE_SECONDS = 30
@@ -36,6 +36,7 @@ _IN_FLIGHT = 2000
 _MESSAGES_A_TURN = 500
 _TICK_SECONDS = 1
 _UNSUPPORTED_VERSION = 132
+_BAD_PAYLOAD = 153
 
 
 def decode_mqtt(payload: bytes, topic: str | None) -> Decoded:
@@ -64,23 +65,52 @@ class Subscription:
 
 
 def publish(to: Subscription, payload: bytes, seconds: float) -> None:
-    """Connect, and send one message to the topic at QoS 1. It blocks until the broker has acknowledged it."""
-    client, deadline = Client(CallbackAPIVersion.VERSION2, to.client_id), time.monotonic() + seconds
-    client.connect_timeout = seconds
+    """Connect, and send one message to the topic at QoS 1. It blocks until the broker has acknowledged it.
+
+    Only MQTT 5 can say that a message was denied, so it is tried first.
+    """
+    deadline = time.monotonic() + seconds
+    try:
+        _publish(to, payload, MQTTProtocolVersion.MQTTv5, deadline)
+    except _VersionRefused:
+        _publish(to, payload, MQTTProtocolVersion.MQTTv311, deadline)
+
+
+def _publish(to: Subscription, payload: bytes, version: MQTTProtocolVersion, deadline: float) -> None:
+    client = Client(CallbackAPIVersion.VERSION2, to.client_id, protocol=version, reconnect_on_failure=False)
+    client.connect_timeout = max(deadline - time.monotonic(), 1)
     if to.user is not None:
         client.username_pw_set(to.user, to.password)
     if to.tls:
         client.tls_set_context(ssl.create_default_context())
-    client.connect(to.host, to.port, int(seconds))
-    try:
-        sent = client.publish(to.topic, payload, qos=1)
-        while not sent.is_published():
-            if client.loop(0.1):
-                raise FeedError("the broker refused the connection, or broke it")
+    reasons: list[Any] = []  # in the answer to the connection, and then in that to the message
+    client.on_connect = client.on_publish = lambda _client, _data, _about, reason, _properties: reasons.append(reason)
+
+    def next_reason(if_broken: FeedError) -> Any:
+        while not reasons:
+            if client.loop(0.1) and not reasons:
+                raise if_broken
             if time.monotonic() > deadline:
                 raise TimeoutError
+        return reasons.pop()
+
+    client.connect(to.host, to.port, KEEPALIVE_SECONDS)
+    try:
+        reason = next_reason(_VersionRefused("the broker refused the connection, or broke it"))
+        if reason.is_failure:
+            raise _refusal_of_connection(reason)
+        client.publish(to.topic, payload, qos=1)
+        reason = next_reason(FeedError("the connection to the broker broke"))
+        if reason.is_failure:
+            kind = MessageRefusedError if reason.value == _BAD_PAYLOAD else FeedError
+            raise kind(f"the broker refused the message: {str(reason).lower()}")
     finally:
         client.disconnect()
+
+
+def _refusal_of_connection(reason: Any) -> FeedError:
+    kind = _VersionRefused if reason.value == _UNSUPPORTED_VERSION else FeedError
+    return kind(f"the broker refused the connection: {str(reason).lower()}")
 
 
 class _VersionRefused(FeedError):
@@ -188,8 +218,7 @@ class _Connection:
 
     def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
-            kind = _VersionRefused if reason.value == _UNSUPPORTED_VERSION else FeedError
-            self._refusal = kind(f"the broker refused the connection: {str(reason).lower()}")
+            self._refusal = _refusal_of_connection(reason)
         else:
             self._accepted = True
             client.subscribe(self._to.topic, qos=1)

@@ -25,6 +25,7 @@ class _Snapshot(Collector):
         feeds = {each["name"]: each["connected"] for each in status["feeds"]}
         standby = {each["name"]: "standby" in each for each in status["feeds"]}
         sent = {each["name"]: each["sent"] for each in status["notify"]}
+        skipped = {each["name"]: each["skipped"] for each in status["notify"]}
         failing = {each["name"]: bool(each["error"]) for each in status["notify"]}
         table: list[Any] = [
             (counter, "fixes", "Fixes that were stored, or were there already", "outcome", outcomes),
@@ -40,8 +41,10 @@ class _Snapshot(Collector):
             (counter, "withdrawn_straying", "Straying alerts that were disproved", None, status["straying_withdrawn"]),
             (counter, "corrections", "Trips that late fixes changed", None, status["corrections"]),
             (counter, "notices", "Alerts that this gateway has sent", "recipient", sent),
+            (counter, "skipped_notices", "Alerts that a recipient has refused for good", "recipient", skipped),
             (gauge, "recipient_failing", "Whether alerts cannot be sent", "recipient", failing),
             (counter, "erased_targets", "Targets that were erased", None, status["erased"]),
+            (gauge, "scrubbing_homes", "Homes whose files may still hold what was erased", None, status["scrubbing"]),
             (counter, "expired_targets", "Targets that fell idle", None, status["expired"]),
             (counter, "abandoned_legs", "Passages that could not become trips", None, status["abandoned"]),
             (gauge, "pending_fixes", "Fixes that are stored but not yet summed", None, status["pending"]),

@@ -1,14 +1,13 @@
 """Sending alerts to a recipient, at least once. It reads the log like any client, so it never holds fixes up."""
 
 import asyncio
-import json
 import time
 from contextlib import suppress
 from typing import Any
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
-from ray_hodge.live.feeds.base import in_words, pause_after
+from ray_hodge.live.feeds.base import MessageRefusedError, in_words, pause_after
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.notices import notice_of
 from ray_hodge.live.server.recipients import SEND_SECONDS, Recipient
@@ -67,7 +66,13 @@ class Notifier:
         """Try once, and pause after a failure. The event is then read again, as it may have been erased."""
         to = self._to
         try:
-            await to.send(json.dumps(notice).encode())
+            await to.send(notice)
+        except MessageRefusedError as error:
+            if not to.skipped:
+                log.warning(f"{to.name} refused an alert ({error}). Check its format. /status counts those skipped.")
+            to.skipped += 1
+            to.error = None
+            return True
         except Exception as error:  # whatever a peer makes a library raise
             if not to.error:
                 log.warning(f"alerts cannot be sent to {to.name} ({in_words(error)}). They wait until it is back.")

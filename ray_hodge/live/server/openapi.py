@@ -3,19 +3,41 @@
 from importlib.metadata import version
 from typing import Any
 
+from ray_hodge.formats.feeds.phones import FIELDS
 from ray_hodge.live.log_reader import PAGE
 from ray_hodge.live.server.queries import LARGEST_PAGE, NAMES
 from ray_hodge.region.homes.events import KINDS
 
 _JSON, _LINES = "application/json", "application/x-ndjson"
 _TEXT, _NUMBER, _WHOLE, _FLAG = (dict[str, Any](type=kind) for kind in ("string", "number", "integer", "boolean"))
+_FORM = "application/x-www-form-urlencoded"
+_PHONE_FIELDS = {
+    "track": "The track's name",
+    "time": "ISO 8601, or seconds or milliseconds since 1970. By default, the time of arrival",
+    "lon": "The longitude",
+    "lat": "The latitude",
+    "accuracy": "In metres",
+}
 _TIME = _TEXT | {"format": "date-time"}
 
 
 def description() -> dict[str, Any]:
     sent = {"anyOf": [_ref("Fix"), _list(_ref("Fix"))]}
     body = {"requestBody": {"content": {_JSON: {"schema": sent}, _LINES: {"schema": _ref("Fix")}}}}
-    phone = _operation("Store a fix from OsmAnd, Traccar Client or a Traccar server", _JSON, _ref("Receipt"))
+    fields = [
+        _parameter(name, _TEXT, f"{_PHONE_FIELDS[role]}. Also as {', '.join(others)}")
+        for role, (name, *others) in FIELDS.items()
+    ]
+    fields.append(_parameter("location", _TEXT, "The latitude and the longitude, with a comma between"))
+    fields.append(_parameter("valid", _TEXT, "If false or 0, the position does not count"))
+    phone = _operation("Store a fix from a phone app or a Traccar server", _JSON, _ref("Receipt"), fields)
+    any_object = {"schema": {"type": "object"}}
+    posted = phone | {"requestBody": {"content": {_JSON: any_object, _FORM: any_object}}}
+    identity = [
+        _parameter("u", _TEXT, "The user, unless the header X-Limit-U names it"),
+        _parameter("d", _TEXT, "The device, unless the header X-Limit-D names it"),
+    ]
+    owntracks = _operation("Store a fix from OwnTracks", _JSON, {"type": "array"}, identity)
     filters = [_parameter(name, _TEXT, f"Only those with this {name}") for name in NAMES] + [
         _parameter("since", _TEXT, "Only those that ended at this time or later: ISO 8601, or seconds since 1970"),
         _parameter("until", _TEXT, "Only those that ended before this time"),
@@ -27,9 +49,10 @@ def description() -> dict[str, Any]:
     resumed = [kinds, _parameter("after", _TEXT, "The last id that was seen, or 0. Last-Event-ID does the same")]
     paths = {
         "/fixes": {"post": _operation("Store fixes. Sending again is always safe", _JSON, _ref("Receipt")) | body},
-        "/osmand": {"get": phone, "post": phone},
-        "/traccar": {"post": phone},
-        "/owntracks": {"post": _operation("Store a fix from OwnTracks", _JSON, {"type": "array"})},
+        "/osmand": {"get": phone, "post": posted},
+        "/traccar": {"post": posted},
+        "/overland": {"post": posted},
+        "/owntracks": {"post": owntracks | {"requestBody": {"content": {_JSON: any_object}}}},
         "/trips": {"get": _paged("Trips that have ended", _ref("Trip"), filters)},
         "/alerts": {"get": _paged("Off-route alerts, or events of the kinds named", any_event, [*filters, kinds])},
         "/late": {"get": _paged("Fixes that came after the window for reordering", _ref("Place"), [])},
@@ -45,7 +68,7 @@ def description() -> dict[str, Any]:
         "/healthz": {"get": _operation("Whether it is serving", "text/plain", _TEXT) | {"security": []}},
         "/readyz": {"get": _operation("Whether it can store", "text/plain", _TEXT) | {"security": []}},
         "/openapi.json": {"get": _operation("This description", _JSON, {"type": "object"})},
-        "/": {"get": _operation("The live map", "text/html", _TEXT), "post": phone},
+        "/": {"get": _operation("The live map", "text/html", _TEXT), "post": posted},
     }
     return {
         "openapi": "3.1.0",
@@ -81,7 +104,7 @@ def _schemas() -> dict[str, Any]:
     counts = (
         "pending targets accepted repeated late backfilled not_counted too_fast wrong_clock expired erased abandoned "
     )
-    counts += "straying straying_withdrawn trips off_route corrections map"
+    counts += "straying straying_withdrawn trips off_route corrections scrubbing map"
     status = dict.fromkeys(counts.split(), _WHOLE) | dict.fromkeys(("rejected", "refused"), _by_name(_WHOLE))
     either = {"type": ["string", "number"]}
     return {

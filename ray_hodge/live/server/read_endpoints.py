@@ -80,7 +80,10 @@ class ReadEndpoints:
             | ({"standby": True} if feed.stands_by else {})
             for feed in self._feeds
         ]
-        notify = [{"name": each.name, "sent": each.sent, "error": each.error} for each in self._recipients]
+        notify = [
+            {"name": each.name, "sent": each.sent, "skipped": each.skipped, "error": each.error}
+            for each in self._recipients
+        ]
         own = {"refused": dict(self._guard.refused), "feeds": feeds, "notify": notify}
         return await self._ask(self._reader.status()) | own
 

@@ -155,6 +155,7 @@ def _application(
             web.post("/owntracks", writes.owntracks),
             web.post("/osmand", writes.osmand),
             web.get("/osmand", writes.osmand, allow_head=False),
+            web.post("/overland", writes.osmand),
             web.post("/traccar", writes.osmand),
             web.post("/", writes.osmand),
             web.get("/", root),

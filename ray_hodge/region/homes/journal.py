@@ -165,7 +165,7 @@ class Journal(Protocol):
         """Delete the events, checkpoints, late fixes and retirements of the tracks that belong to other homes."""
 
     def scrub(self) -> None:
-        """Commit, and write the files anew, so that nothing that was deleted is left in them."""
+        """Commit, and have the files written anew, so that nothing that was deleted is left in them."""
 
     def check_epoch(self) -> None:
         """Raises if another copy of the region has opened the journal since."""
