@@ -85,11 +85,14 @@ def sensor_domain(sensors: Sensors, choice: HoleChoice) -> tuple[Graph, Mesh]:
 def _check(sensors: Sensors, points: Floats) -> None:
     if len(wild := np.flatnonzero(~(np.abs(points) <= MAX_COORDINATE).all(axis=1))):
         raise InputError(f"{sensors.origin}: sensor {sensors.ids[wild[0]]} has no usable position. Correct it.")
-    for values, fault in ((id_texts(sensors.ids), "id"), (points @ [1, 1j], "position")):
+    for values, fault, cure in (
+        (id_texts(sensors.ids), "id", "Change one"),
+        (points @ [1, 1j], "position", "Change one, or leave it out. A height or z does not count"),
+    ):
         order = np.argsort(values, kind="stable")
         if len(same := np.flatnonzero(values[order[1:]] == values[order[:-1]])):
             first, second = sensors.ids[order[same[0] : same[0] + 2]]
-            raise InputError(f"{sensors.origin}: sensors {first} and {second} have the same {fault}. Change one.")
+            raise InputError(f"{sensors.origin}: sensors {first} and {second} have the same {fault}. {cure}.")
 
 
 def _planar_edges(sensors: Sensors, points: Floats) -> tuple[Ints, Ints]:

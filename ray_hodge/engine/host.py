@@ -19,6 +19,7 @@ class Host:
         self.number, self.incarnation, self.homes = region.number, region.incarnation, region.homes
         self._region, self._shelf, self._send = region, shelf, send
         self.is_walking = False  # in its last step
+        self._is_replaced = False
         self._incarnations: dict[int, int] = {}  # the latest that is known, of each other region
         self._shelved: dict[str, Setup] | None = None  # the homes that the shelf lists, once it has been read
 
@@ -29,22 +30,24 @@ class Host:
     def step(self, deliveries: Iterable[bytes], now: float) -> None:
         """Handle all that has come, and a tick."""
         outbox = self._restored(now)
+        if self._is_replaced:
+            return
         envelopes = filter(self._is_current, map(decode, deliveries))
         inbox = [(envelope.sender, message) for envelope in envelopes for message in envelope.messages]
         self.is_walking = any(isinstance(message, Walk) for _, message in inbox)
         outbox += self._region.handle_all(inbox, now)
         self._post(outbox, now)  # first, so that nobody waits for the work that the tick begins
-        while self._post(self._region.tick(now), now) or self._region.is_paused:
+        while not self._is_replaced and (self._post(self._region.tick(now), now) or self._region.is_paused):
             while self._region.is_paused:
                 self._post(self._region.go_on(now), now)
 
     def _restored(self, now: float) -> Outbox:
+        load = None if self._region.holding else self._shelf.get(load_key(self.number))
         if self._shelved is None:
             _, self._shelved = self._shelved_homes()
             self.homes.resume(self._shelved, now)
-            if self._shelved:
-                self._shelve_homes()  # under this incarnation's number
-        load = None if self._region.holding else self._shelf.get(load_key(self.number))
+            if self._shelved or load:
+                self._shelve_homes()  # under this incarnation's number, so that an old copy can tell
         return self._region.load(decode(load), now) if load else []
 
     def _shelved_homes(self) -> tuple[int, dict[str, Setup]]:
@@ -54,11 +57,18 @@ class Host:
         return incarnation, homes
 
     def _shelve_homes(self) -> None:
-        """List the homes on the shelf, unless a later incarnation has. An old copy must not close those of the new."""
+        """List the homes on the shelf, unless a later incarnation has.
+
+        Then this is an old copy, and it falls silent. Were it to store fixes in a home that the new one does not know
+        of, they would wait there for the next gateway.
+        """
         self._shelved = self.homes.detached
         last_incarnation, _ = self._shelved_homes()
         if last_incarnation <= self.incarnation:
             self._shelf.put(homes_key(self.number), encode([self.incarnation, self._shelved]))
+        else:
+            self._is_replaced = True
+            self.homes.close()
 
     def _is_current(self, envelope: Envelope) -> bool:
         if envelope.sender < 0:
@@ -78,6 +88,8 @@ class Host:
             outbox = self._region.handle_all([(self.number, message) for message in own], now)
         if self.homes.detached is not self._shelved:
             self._shelve_homes()
+        if self._is_replaced:
+            return False
         for receiver, message in self.homes.commit(now):
             bound[receiver].append(message)
         for receiver, messages in bound.items():

@@ -79,7 +79,7 @@ def _class_lines(findings: Findings, layout: "_Layout", room: float) -> list[str
         lines += own
         shown.append(pair)
 
-    notes = [f"{_QUICKEST} is the quickest by the median."] if any(map(quickest, shown)) else []
+    notes = [f"{_QUICKEST} is quickest by median."] if any(map(quickest, shown)) else []
     if len(shown) < len(pairs):
         trips = counted(len(findings.trips) - sum(each.count for pair in shown for each in pair), "trip")
         notes.append(respelt(f"{trips} between {counted(len(pairs) - len(shown), 'more pair')}: see --full-table"))

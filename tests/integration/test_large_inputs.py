@@ -16,7 +16,6 @@ from support.programs import alive, wait_until
 from support.tables import plain
 
 from ray_hodge import InputError
-from ray_hodge.client import batch
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running, ray_soon
 from ray_hodge.formats.tracks import pieces
 from ray_hodge.formats.tracks.reading import read_tracks
@@ -94,7 +93,7 @@ def test_blocks_of_tracks_give_the_same_trips_and_reasons(monkeypatch):
     there_and_back = [(x, y, 10 * n + 1000 * (n > 3)) for n, (x, y) in enumerate(NORTH + SOUTH[::-1] + NORTH)]
     tracks = {"north": NORTH, "idle": [(5, 5), (6, 6)], "broken": there_and_back, "south": SOUTH, "one": [(0, 0)]}
     whole = classify(tracks=tracks, max_gap=100)
-    monkeypatch.setattr(batch, "BLOCK", 2)
+    monkeypatch.setattr("ray_hodge.client.blocks.BLOCK", 2)
     in_blocks = classify(tracks=tracks, max_gap=100)
     assert (in_blocks.trips, in_blocks.no_trip, in_blocks.notes) == (whole.trips, whole.no_trip, whole.notes)
     assert [(trip.track, trip.trip) for trip in whole.trips] == [

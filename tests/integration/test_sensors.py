@@ -15,6 +15,7 @@ from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
+from ray_hodge.formats.domains.graph_csv import read_sensors
 
 LOCAL = {"engine": "local"}
 ABOVE = [(0, 3), (1, 4), (2, 5), (3, 5), (4, 5), (5, 5), (6, 5), (7, 4), (8, 3)]
@@ -149,3 +150,9 @@ def test_one_track_may_be_ids_as_text():
         {"a": (0, 0), "b": (1, 0), "c": (0, 1)}, ["a", "c"], range=2, ends="nodes", **LOCAL
     ).trips
     assert (trip.source, trip.target) == ("a", "c")
+
+
+def test_sensors_under_their_own_header_and_parted_by_spaces(tmp_path):
+    (tmp_path / "motes.txt").write_text("moteid x_location y_location\n7 0.5 0\n8 4 0\n9 0 3\n")
+    ids, points, _ = read_sensors(tmp_path / "motes.txt")
+    assert (ids.tolist(), points.tolist()) == (["7", "8", "9"], [[0.5, 0], [4, 0], [0, 3]])

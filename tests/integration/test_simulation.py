@@ -197,7 +197,7 @@ def left_alone(trial, engine, state, keep):
     trial.shelve(engine.shelf)
     feeding = Feeding(1, keep=keep, pass_time=engine.pass_time)
     with trial._served(
-        state, trial._classifier, lambda: trial.client(engine.connect(), "live", True), feeding
+        state, trial._classifier, trial.layout.regions, lambda: trial.client(engine.connect(), "live", True), feeding
     ) as served:
         sender, held = served
         sender.send([trial._fixes])

@@ -107,7 +107,7 @@ def test_it_forgets_what_keep_deletes_and_the_rows_of_another_state(network, exp
             server.post(fixes("barge", SOUTH))
             page = opened(tab.page, server)
             expect(page.locator("#alerts strong")).to_have_text(["barge"])
-        second = Server(network, tmp_path / "second", *expecting, "--keep", "12")
+        second = Server(network, tmp_path / "second", *expecting, "--keep", "30")
         second.port = server.port
         with second:
             second.post(fixes("barge", SOUTH, 5000))

@@ -18,7 +18,7 @@ from ray_hodge.base.notes import counted, listed, log, muted
 from ray_hodge.formats.decisions import tell
 from ray_hodge.formats.results.trip_files import cell
 from ray_hodge.formats.sources import STDIN, members, read_source
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import key_of, words_of
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.opening import open_table
 from ray_hodge.formats.tables.remarks import without_remarks
@@ -46,7 +46,23 @@ def read_sensors(path: Path) -> tuple[NDArray[Any], Floats, bool]:
     table = _table(path, _NODES_FILE)
     if not table.has_header and len(table.header) >= 3:
         table = _headed(table, {0: "id", 1: "x", 2: "y"})
-    return _named_points(table, _IDS, "sensor", cure)
+    return _named_points(_with_usual_names(table), _IDS, "sensor", cure)
+
+
+def _with_usual_names(table: Table) -> Table:
+    """Take the only names that end in "id", or that have the word x or y, for those columns."""
+    keys = list(map(key_of, table.header))
+    names = list(table.header)
+    meant = {}
+    if not any(key in keys for (key,) in _IDS):
+        meant["id"] = [at for at, key in enumerate(keys) if key.endswith("id")]
+    if not any(first in keys and second in keys for first, second in _AXES):
+        meant |= {axis: [at for at, name in enumerate(names) if axis in words_of(name)] for axis in "xy"}
+    for role, columns in meant.items():
+        if len(columns) == 1:
+            log.info(f"{table.name}: took {names[columns[0]]} for {role}")
+            names[columns[0]] = role
+    return replace(table, header=names)
 
 
 def read_places(path: Path, name_column: str | None = None) -> tuple[NDArray[Any], Floats, bool]:

@@ -82,8 +82,11 @@ def _dialect(lines: list[str], known: Collection[str]) -> tuple[str, int, int]:
         return score, len(rows[at]), separator, at
 
     best = max(map(trial, _SEPARATORS), key=lambda each: each[:2])
-    if best[0] < 2 and (spaced := trial(" "))[0] >= 2 and best[1] < 2:
-        best = spaced
+    if best[0] < 2 and best[1] < 2:
+        spaced = trial(" ")
+        widths = {len(line.split()) for line in lines[spaced[3] : -1] if line.strip()}
+        is_even = widths == {spaced[1]} and spaced[1] > 2
+        best = spaced if spaced[0] >= 2 or is_even else best
     return best[2], best[3], best[0]
 
 
