@@ -107,11 +107,11 @@ def test_it_forgets_what_keep_deletes_and_the_rows_of_another_state(network, exp
             server.post(fixes("barge", SOUTH))
             page = opened(tab.page, server)
             expect(page.locator("#alerts strong")).to_have_text(["barge"])
-        second = Server(network, tmp_path / "second", *expecting, "--keep", "30")
+        second = Server(network, tmp_path / "second", *expecting, "--keep", "12")
         second.port = server.port
         with second:
             second.post(fixes("barge", SOUTH, 5000))
-            expect(page.locator("#alerts time")).to_have_text(["2023-11-18 09:35:20 UTC"])
+            expect(page.locator("#alerts time")).to_have_text(["2023-11-18 09:35:15 UTC"])  # as it enters the gate
             wait_until(lambda: not second.lines("/trips"), 120)
             check_against_fresh_page_and_server(page, second)
             expect(page.locator("#trips .row, #alerts .row")).to_have_count(0)
