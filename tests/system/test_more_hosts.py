@@ -1,8 +1,9 @@
-"""Three hosts, with the clients on a worker: a large batch, a state that spreads, and the death of the head."""
+"""Three hosts: a large batch, a state that spreads, and the death of the head."""
 
 import json
 import subprocess
 from contextlib import ExitStack, suppress
+from itertools import takewhile
 
 import psutil
 import pytest
@@ -46,8 +47,14 @@ def kill_first(find):
 def cluster():
     needs.network_namespaces()
     needs.programs("nsenter")
-    with Cluster() as cluster, cluster.workers[0].entered():
+    with Cluster() as cluster:
         yield cluster
+
+
+@pytest.fixture
+def on_a_worker(cluster):
+    with cluster.workers[0].entered():
+        yield
 
 
 def command(cluster, *arguments):
@@ -75,14 +82,16 @@ def test_a_large_batch_survives_a_reader_and_a_region(cluster, tmp_path):
     ) as client:
         try:
             kill_first(lambda: readers(folder, cluster.workers))
+            told = "".join(takewhile(lambda line: "Walking the tracks" not in line, client.stderr))
             kill_first(lambda: named("ray::Region", *cluster.workers))
             table, errors = client.communicate(timeout=400)
         finally:
             if client.poll() is None:
                 client.kill()
     assert client.returncode == 0, errors
-    assert "Read 3 files into 2 parts" in errors
-    assert "in this process" not in errors
+    assert "Read 3 files into 2 parts" in told
+    assert "died, and is being started again" in errors
+    assert "in this process" not in told + errors
     assert table == local.stdout
     expected, found = (
         [json.loads(line) | {"h": None} for line in (tmp_path / name).read_text().splitlines()]
@@ -92,6 +101,7 @@ def test_a_large_batch_survives_a_reader_and_a_region(cluster, tmp_path):
     assert found == expected
 
 
+@pytest.mark.usefixtures("on_a_worker")
 def test_a_state_spreads_and_its_stream_survives_the_head_and_then_a_region(cluster, tmp_path):
     network = island_network(tmp_path)
     names = [f"boat {number}" for number in range(40)]
