@@ -15,7 +15,8 @@ from ray_hodge.trips.tracks import Tracks
 # would grow as the square.
 SMALLEST_BLOCK = 10_000  # fixes
 _LEAST_BLOCKS = 4  # if there are fixes enough
-_MOST_BLOCKS_OUT = 8  # of one client, which bounds every queue
+_MOST_BLOCKS_OUT = 32  # of one client, which bounds every queue. The more are out, the more of their walkers merge
+_TURN_STRIDE = 7  # regions, from one client's first to the next one's. A part has about so many blocks
 _ASKING_SECONDS = 4.0
 
 
@@ -28,7 +29,7 @@ def classified_blocks(client: Client, charter: Charter, tracks: Tracks, turn: in
 
     client.caller.until_started()
     out: deque[_SentBlock] = deque()
-    for number, block in enumerate(tracks.in_blocks(size), turn * _MOST_BLOCKS_OUT + turn):
+    for number, block in enumerate(tracks.in_blocks(size), turn * _TURN_STRIDE):
         if len(out) == min(2 * region_count, _MOST_BLOCKS_OUT):
             yield out.popleft().wait()
         out.append(_SentBlock(client, number % region_count, charter, block))

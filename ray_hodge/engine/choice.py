@@ -35,6 +35,11 @@ class EngineChoice:
         if self.name == "local" and self.address:
             raise InputError("--address names a Ray cluster, which --engine local does not use. Leave one out.")
 
+    @property
+    def is_cluster(self) -> bool:
+        """Whether it is a Ray that someone else runs."""
+        return self.name == "ray" and (bool(self.detached) or address_in_use(self.address) != "local")
+
     def regions(self, wanted: int | None) -> int:
         """How many regions to run: as many as are wanted and fit, or by default one for each core."""
         if wanted is None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from ray_hodge.engine.shelf import Shelf, homes_key, load_key
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.homes.settings import Setup
-from ray_hodge.region.messages import Envelope, Message, Outbox, Walk
+from ray_hodge.region.messages import Envelope, Message, Outbox, Walk, client_of
 from ray_hodge.region.region import Region
 
 TICK_SECONDS = 0.25
@@ -19,6 +19,7 @@ class Host:
         self.number, self.incarnation, self.homes = region.number, region.incarnation, region.homes
         self._region, self._shelf, self._send = region, shelf, send
         self.is_walking = False  # in its last step
+        self.is_live = False  # whether any of those walkers were a home's
         self._is_replaced = False
         self._incarnations: dict[int, int] = {}  # the latest that is known, of each other region
         self._shelved: dict[str, Setup] | None = None  # the homes that the shelf lists, once it has been read
@@ -34,7 +35,9 @@ class Host:
             return
         envelopes = filter(self._is_current, map(decode, deliveries))
         inbox = [(envelope.sender, message) for envelope in envelopes for message in envelope.messages]
-        self.is_walking = any(isinstance(message, Walk) for _, message in inbox)
+        jobs = [job for _, message in inbox if isinstance(message, Walk) for job in message.jobs]
+        self.is_walking = bool(jobs)
+        self.is_live = any(client_of(*job) is None for job in jobs)
         outbox += self._region.handle_all(inbox, now)
         self._post(outbox, now)  # first, so that nobody waits for the work that the tick begins
         while not self._is_replaced and (self._post(self._region.tick(now), now) or self._region.is_paused):

@@ -154,7 +154,7 @@ def test_the_client_has_only_a_few_blocks_out_at_a_time(monkeypatch):
     once = dict.fromkeys((type(each), each.number) for _, _, each in sent if is_about_a_block(each))
     steps = [1 if kind is Call else -1 for kind, _ in once]
     assert steps.count(1) == len(trips) == len(lines)
-    assert np.cumsum(steps).max() == 8  # however many regions there are
+    assert REGIONS < np.cumsum(steps).max() <= 2 * REGIONS + 1
 
 
 def is_about_a_block(message):

@@ -58,9 +58,9 @@ def sample_parts_for(rules: Rules, opened: Opened) -> int:
     return 0 if rules.ends == "nodes" or is_real_valued else 1
 
 
-def is_large(given: Any) -> bool:
+def is_large(given: Any, is_on_cluster: bool = False) -> bool:
     several = given if isinstance(given, list | tuple) else [given]
-    return all(map(is_path, several)) and are_large(several)
+    return all(map(is_path, several)) and are_large(several, is_on_cluster)
 
 
 def with_tracks(
@@ -71,7 +71,7 @@ def with_tracks(
     sample_parts: int,
 ) -> T:
     """Read tracks, and do some work with them. Large files are read in parts, unless `sample_parts` is 0."""
-    if sample_parts and not context.nodes and is_large(given):
+    if sample_parts and not context.nodes and is_large(given, engine.is_cluster):
         paths = list(map(Path, given if isinstance(given, list | tuple) else [given]))
         try:
             with engine.task_runner() as runner:

@@ -31,7 +31,10 @@ _MOST_ENVELOPES = 1000  # in the inbox, or in a client's mailbox. There the olde
 _MOST_MAILBOXES = 256
 _LONGEST_STEP_SECONDS = 3600
 _INTRODUCTIONS = 8  # in one pulse
-_LINGER_SECONDS = 0.003  # for more walkers to come and go on together
+
+# The wait for more walkers to come and go on together. For a batch it is this long for each region, up to a limit.
+_LINGER_SECONDS = 0.003
+_LONGEST_LINGER_SECONDS = 0.05
 
 
 @dataclass
@@ -123,7 +126,8 @@ class RegionActor:
         except Empty:
             return []
         if self._host.is_walking:
-            time.sleep(_LINGER_SECONDS)
+            for_batch = min(_LINGER_SECONDS * self._actors.count, _LONGEST_LINGER_SECONDS)
+            time.sleep(_LINGER_SECONDS if self._host.is_live else for_batch)
         return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
 
     def _step(self, deliveries: list[bytes]) -> None:

@@ -25,7 +25,11 @@ def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int])
         return table, {}
     start = next((number for number, name in enumerate(table.header) if name), 0)
     odd = [~pl.nth(n).str.contains(r"^\s*[-+]?\d").fill_null(False) for n in numeric or needed if not table.is_plain(n)]
-    odd += [pl.nth(number).str.contains(rf"^\s*(#|//)|{_TOTAL}").fill_null(False) for number in {0, start}]
+    remark = rf"^\s*(#|//)|{_TOTAL}"
+    with_remarks = [n for n in {0, start} if table.distinct(n).str.contains(remark).any()]
+    odd += [pl.nth(number).str.contains(remark).fill_null(False) for number in with_remarks]
+    if not odd:
+        return table, {}
     is_odd = pl.any_horizontal(odd)
     suspects = table.cells.filter(is_odd).with_columns(pl.exclude(ROW).str.strip_chars().replace("", None))
     if suspects.is_empty():

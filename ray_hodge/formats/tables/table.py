@@ -73,6 +73,10 @@ class Table:
         """The cells that are plain numbers, and null for the rest."""
         return self._once(self._cast, number)
 
+    def distinct(self, number: int) -> pl.Series:
+        """The different cells of a column, in no order."""
+        return self._once(self._unique, number)
+
     def is_plain(self, number: int) -> bool:
         return self.floats(number).is_finite().sum() == len(self)
 
@@ -84,6 +88,9 @@ class Table:
     @cached_property
     def _read(self) -> dict[tuple[str, int], pl.Series]:
         return {}
+
+    def _unique(self, number: int) -> pl.Series:
+        return self.column(number).unique()
 
     def _cast(self, number: int) -> pl.Series:
         return self.column(number).cast(pl.Float64, strict=False)
@@ -122,7 +129,7 @@ class Table:
     def labels(self, number: int) -> pl.Series:
         """A column of names, in which those that look the same are the same."""
         texts = self.column(number)
-        given = texts.unique() if texts.dtype == pl.String else None
+        given = self.distinct(number) if texts.dtype == pl.String else None
         if given is not None and not given.str.contains(r'^$|^\s|\s$|^="|[^\x00-\x7f]').any():
             return texts
         return self.texts(number).str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
