@@ -24,7 +24,7 @@ from ray_hodge.region.homes.state.roster import Keys, keys_of
 COMPACT_FIXES = 200_000  # in the entries, which is about the most that a restart sums again
 _COMPACT_ENTRIES = 1000
 _FIXES_PER_MOVER = 20  # a large home compacts less often, as saving a mover costs about as much as so many fixes
-SAVED_AT_ONCE = 2000  # movers, in one step of a compaction
+SAVED_AT_ONCE = 500  # movers, in one step of a compaction
 
 
 @dataclass
@@ -98,6 +98,8 @@ class Store:
         is_old = self._entries > 0 and now - self._compacted >= self._spans.compaction_interval
         if not self._compaction and (is_large or is_old):
             self._begin_compaction(now)
+        elif self._movers.history.recent_count >= COMPACT_FIXES:  # or a large home's would hold it up for long
+            self._movers.history.store_segment()
         if self._compaction:
             self._continue_compaction(self._compaction)
 

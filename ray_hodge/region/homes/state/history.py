@@ -56,6 +56,7 @@ class History(Part):
         self._journal = journal
         self._spans = spans
         self._recent = [MoverFixes.none(progress.width)]  # the fixes of the next segment
+        self.recent_count = 0  # of those, with any that have been cleared since
 
     def take_checkpoints(self, rows: Ints, now: float) -> Ints:
         """Take a checkpoint of those of some movers that are due for one, and return those."""
@@ -86,9 +87,11 @@ class History(Part):
         """Keep summed fixes for the next segment."""
         if len(fixes) and self._spans.backfill:
             self._recent.append(fixes)
+            self.recent_count += len(fixes)
 
     def store_segment(self) -> None:
         fixes = self._recent_fixes()
+        self.recent_count = 0
         if not len(fixes):
             return
         groups = groups_of(self.parts_of(fixes.row), SEGMENT_PARTS)
