@@ -202,3 +202,7 @@ def test_layers_of_points_and_of_lines(suffix, tmp_path):
 def test_other_formats_are_named_with_a_way_to_convert_them(start, words, read):
     with pytest.raises(InputError, match=words):
         read(start)
+
+
+def test_a_mark_between_thousands_makes_no_pair_of_one_axis(read):
+    assert read('id,t,vehicle_x,vehicle_y\n1,0,"1,200.5",2.5\n').lines.points.tolist() == [[1200.5, 2.5]]

@@ -69,8 +69,7 @@ def names_axes(reading: ReadContext) -> bool:
 def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
     columns = ColumnMatcher(table, reading)
     axes = columns.axes()
-    shapes_first = () if axes else (*columns.all("shape"), *range(len(table.header)))
-    shape = next((at for at in shapes_first if holds_shapes(table, at)), None)
+    shape = None if axes else _shape_column(table, columns)
     if shape is not None:
         table, dropped = without_remarks(table, [shape], [])
         shapes, crs = shapes_in(table, shape, reading)
@@ -93,6 +92,13 @@ def _rows(table: Table, source: Source, reading: ReadContext) -> Rows:
     if "lon" in axes and not table.has_header:
         return unless_too_fast(rows, reading)
     return with_plain_degrees(rows, reading)
+
+
+def _shape_column(table: Table, columns: ColumnMatcher) -> int | None:
+    """The column of points or lines. One that is named for a single axis has none, though 1,200.5 looks like a pair."""
+    words = [set(words_of(name)) for name in table.header]
+    others = [at for at, own in enumerate(words) if len(own & {"x", "y"}) != 1 or own & {"geometry", "geom", "wkt"}]
+    return next((at for at in (*columns.all("shape"), *others) if holds_shapes(table, at)), None)
 
 
 def _at(place: pl.DataFrame, axes: Mapping[str, int], table: Table, source: Source, reading: ReadContext) -> Rows:
