@@ -11,8 +11,8 @@ from ray_hodge.client.client import Client
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.codec import encode
 from ray_hodge.region.messages import Share, Walk
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.classifying.classifier import Classifier
 
 FORMS = 20
 

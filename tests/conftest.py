@@ -9,7 +9,7 @@ from support.domains import island_files
 from support.postgres import Postgres
 
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 SYSTEM = Path(__file__).parent / "system"
 QUICK_SYSTEM_TESTS = {"test_museum.py"}  # the one real run on Ray

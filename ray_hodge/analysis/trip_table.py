@@ -6,9 +6,9 @@ import numpy as np
 
 from ray_hodge.analysis.groups import numbered
 from ray_hodge.analysis.shapes import Shapes
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.records import Trip
+from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.trips.classifying.records import Trip
 
 _SILENCE_SECONDS = 1800
 

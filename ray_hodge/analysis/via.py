@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.notes import listed
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.labels import ANY_WAY
-from ray_hodge.trips.records import RouteClass, Trip
+from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.describing.labels import ANY_WAY
 
 _SAMPLE = 25  # trips of a class
 _NEARLY_ALL = 0.8  # of those, that must pass a gate

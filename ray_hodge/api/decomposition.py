@@ -14,16 +14,16 @@ from ray_hodge.api.public import public
 from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
-from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.graphs.graph import Graph, find_ids, id_array, id_texts
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.domains.graph_csv import read_flow, write_edge_values
 from ray_hodge.formats.domains.meshes import read_arrays
 from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.cleaning import Limits
-from ray_hodge.trips.floors import stretches_on
-from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.paths.flows import edge_numbers, flow_along, nodes_passed
+from ray_hodge.trips.segmenting.floors import stretches_on
 
 FLOW_SUFFIXES = ".npz", ".csv"
 _MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}

@@ -17,17 +17,17 @@ from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import TRIP_RULES, flag
-from ray_hodge.client.client import shelve
-from ray_hodge.domain.identity import digests_of
-from ray_hodge.domain.packing import read_packed, read_thin, thinly_packed, write_packed
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.client.client import store_shards
+from ray_hodge.domain.networks.identity import digests_of
+from ray_hodge.domain.networks.packing import read_packed, read_thin, thinly_packed, write_packed
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
 from ray_hodge.engine.on_ray.actors import Actors, count_alive, end_regions
-from ray_hodge.engine.on_ray.directory import Listing, RayShelf
+from ray_hodge.engine.on_ray.directory import Listing, RayRecoveryStore
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
 from ray_hodge.report.scene import regions_drawn
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.classifying.records import iso, moment
 
 PREFIX = "ray:"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
@@ -117,10 +117,10 @@ def publish(solved: SolvedNetwork, name: str) -> Listing:
         version=ray_hodge.__version__,
     )
     try:
-        shelve(solved, shelf := RayShelf(listing.identity))
+        store_shards(solved, recovery_store := RayRecoveryStore(listing.identity))
         write_packed(solved, whole := io.BytesIO())
-        shelf.put(_WHOLE, whole.getvalue())
-        shelf.put(_THIN, thin_form(solved))
+        recovery_store.put(_WHOLE, whole.getvalue())
+        recovery_store.put(_THIN, thin_form(solved))
         if not directory.publish(listing):
             raise _taken(name)
     except BaseException:
@@ -136,7 +136,7 @@ def thin_form(solved: SolvedNetwork) -> bytes:
 
 
 def _fetched(listing: Listing, key: str) -> bytes:
-    if not (data := RayShelf(listing.identity).get(key)):
+    if not (data := RayRecoveryStore(listing.identity).get(key)):
         raise InputError(f"the network {listing.name} has been stopped. Start it again.")
     return data
 

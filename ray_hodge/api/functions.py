@@ -17,7 +17,7 @@ from ray_hodge.api.public import public
 from ray_hodge.api.result import Result
 from ray_hodge.api.routing import find_routes
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.surfaces import triangulated
+from ray_hodge.domain.graphs.surfaces import triangulated
 from ray_hodge.formats.domains.meshes import polygons_from
 from ray_hodge.topology.cover import DoubleCover, cover_of
 

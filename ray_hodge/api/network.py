@@ -33,21 +33,21 @@ from ray_hodge.base.notes import counted, keeping_notes, listed, log
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.node_gates import with_node_gates
-from ray_hodge.domain.packing import read_thin
-from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.graphs.node_gates import with_node_gates
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.packing import read_thin
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.network_folder import save_network
 from ray_hodge.parts.classifying import find_trips_in_parts
 from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
-from ray_hodge.trips.classes import Rules, check_rules, threshold
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.floors import stretches_on
-from ray_hodge.trips.on_graph import GraphSegmenter
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.classes import Rules, check_rules, threshold
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.floors import stretches_on
+from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -314,7 +314,7 @@ class Network:
             if given and given.parted:
                 log.info("Walking the tracks of each part through the regions")
                 batch = find_trips_in_parts(
-                    given.parted, client, self._regions.invitation(), classifier, given.max_error
+                    given.parted, client, self._regions.task_handle(), classifier, given.max_error
                 )
             else:
                 log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
@@ -324,7 +324,7 @@ class Network:
 
     def _let_go_of_mesh(self) -> None:
         """Leave the mesh and the weights to the regions, if they run elsewhere. What needs those then fails."""
-        if self._regions.shelve(self._solved):
+        if self._regions.store_shards(self._solved):
             self._solved = read_thin(thin_form(self._solved), self._layout.source.origin)
             self._layout = self._solved.layout
 

@@ -18,10 +18,10 @@ from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.network import Network
 from ray_hodge.api.result import Result
 from ray_hodge.base.notes import keeping_notes
-from ray_hodge.domain.features import Layer
-from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.plans.features import Layer
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.trips.classes import check_rules
+from ray_hodge.trips.classifying.classes import check_rules
 
 
 def classify(

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from ray_hodge.base.errors import EngineError, JobError
-from ray_hodge.client.client import Client, shelve
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.engine.base import Engine, Invitation
+from ray_hodge.client.client import Client, store_shards
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.engine.base import Engine, EngineHandle
 from ray_hodge.engine.choice import EngineChoice
 
 
@@ -20,7 +20,7 @@ class Regions:
     def __init__(self, choice: EngineChoice) -> None:
         self.owner = choice.detached.identity if choice.detached else secrets.token_hex(6)  # of state folders
         self.streams: set[ExitStack] = set()  # the resources of each open one, which are freed before the regions
-        self.is_detached = self._is_shelved = bool(choice.detached)
+        self.is_detached = self._has_stored_shards = bool(choice.detached)
         self.choice = choice
         self._engine: Engine | None = None
         self._client: Client | None = None  # for one call at a time. It has no call open between them
@@ -50,18 +50,18 @@ class Regions:
         client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         return client
 
-    def invitation(self) -> Invitation:
+    def task_handle(self) -> EngineHandle:
         """What a task needs to be a client too. The regions must have been started."""
         assert self._engine
-        return self._engine.invitation()
+        return self._engine.task_handle()
 
-    def shelve(self, solved: SolvedNetwork) -> bool:
+    def store_shards(self, solved: SolvedNetwork) -> bool:
         """Put the network on the shelf, unless it is there or the regions are in this process. Says whether it did."""
-        if self._is_shelved or self.choice.name != "ray":
+        if self._has_stored_shards or self.choice.name != "ray":
             return False
         with self._lock, self._closed_on_failure():
-            shelve(solved, self._started(solved.layout).shelf)
-            self._is_shelved, self._client = True, None
+            store_shards(solved, self._started(solved.layout).recovery_store)
+            self._has_stored_shards, self._client = True, None
         return True
 
     def close(self) -> None:
@@ -73,8 +73,8 @@ class Regions:
     def _connect(self, network: Layout | SolvedNetwork) -> Client:
         if isinstance(network, Layout):
             return Client(self._started(network).connect(), network, None)
-        weights = None if self._is_shelved else network.weights
-        return Client(self._started(network.layout).connect(), network.layout, weights, self._is_shelved)
+        weights = None if self._has_stored_shards else network.weights
+        return Client(self._started(network.layout).connect(), network.layout, weights, self._has_stored_shards)
 
     def _started(self, layout: Layout) -> Engine:
         if self._is_closed:

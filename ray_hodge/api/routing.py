@@ -31,17 +31,17 @@ from ray_hodge.discovery.journeys import Journeys, journeys_of
 from ray_hodge.discovery.landmarks import FoundDomain
 from ray_hodge.discovery.naming import Gazetteer
 from ray_hodge.discovery.ranking import Detail
-from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import polar_system
-from ray_hodge.domain.layout import DEFAULT_FORMS, Layout
-from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.planning import furnished, make_plan
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.coordinates.frame import polar_system
+from ray_hodge.domain.networks.layout import DEFAULT_FORMS, Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.features import Layer
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.domain.plans.planning import furnished, make_plan
 from ray_hodge.formats.tracks.quality import accuracy_of, without_inaccurate
 from ray_hodge.report.findings import Findings, Level
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.floors import placed_on
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.floors import placed_on
 from ray_hodge.walking.shard import Method
 
 _SAMPLE_PARTS = 4  # of a large input, which is some millions of fixes

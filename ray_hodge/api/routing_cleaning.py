@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.base.notes import log
 from ray_hodge.discovery.cleaning import chosen_max_gap, chosen_max_speed
-from ray_hodge.domain.features import Cleaning
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.cleaning import Limits
-from ray_hodge.trips.floors import stretches_on
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.plans.features import Cleaning
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.floors import stretches_on
 
 _REASONS = {
     "max_error": "for fixes that the file calls inaccurate",

@@ -17,12 +17,12 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.base.options import flag
 from ray_hodge.client.learning import learn
-from ray_hodge.domain.identity import digests_of, map_of
+from ray_hodge.domain.networks.identity import digests_of, map_of
 from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.trips.classes import check_rules
-from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.classifying.classes import check_rules
+from ray_hodge.trips.classifying.classifier import Classifier
 
 
 def open_stream(

@@ -7,9 +7,9 @@ import numpy as np
 
 from ray_hodge.api.decomposition import node_ids, storable
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
 

@@ -13,7 +13,7 @@ import polars as pl
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.relevance import pairs_text
+from ray_hodge.domain.networks.relevance import pairs_text
 
 MIN_STOP = 25  # seconds
 MAX_SPEED = 60  # metres a second. Only wild fixes are faster

@@ -13,7 +13,7 @@ from ray_hodge.chaos.sender import Feeding
 from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
-from ray_hodge.region.messages import Call, Envelope, Gone, Holding, Message, Reply, State
+from ray_hodge.region.messages import Call, Envelope, LoadState, Message, RegionDied, RegionStatus, Reply
 
 _BATCHES = 40
 _TOGETHER, _AGAIN = 0.2, 0.15  # the chances of a second victim, and of a second death while recovering
@@ -47,7 +47,7 @@ class Killer:
         self._began: float | None = None  # the work of this round, until it ends
         self._strike_at: float | None = None
         self._wounds: dict[int, list[Kill]] = {}  # of the regions that have not recovered
-        self._holding: dict[int, int] = {}  # of those that are known to have died
+        self._load_states: dict[int, int] = {}  # of those that are known to have died
 
     def run(self, kills: int) -> None:
         for number, phase in enumerate(PHASES):
@@ -83,10 +83,10 @@ class Killer:
         for message in envelope.messages:
             if not (wounds := self._wounds.get(region)):
                 return
-            if isinstance(message, Gone):
-                wounds[-1].landed, self._holding[region] = self._began is not None, -1
-            elif isinstance(message, State) and region in self._holding:
-                is_first, self._holding[region] = self._holding[region] < 0, message.holding
+            if isinstance(message, RegionDied):
+                wounds[-1].landed, self._load_states[region] = self._began is not None, -1
+            elif isinstance(message, RegionStatus) and region in self._load_states:
+                is_first, self._load_states[region] = self._load_states[region] < 0, message.load_state
                 if is_first and self._may_strike and self._dice.random() < _AGAIN:
                     self._kill(region, message)
             elif isinstance(message, Reply) and self._is_loaded(region):
@@ -98,7 +98,7 @@ class Killer:
 
     @property
     def _may_strike(self) -> bool:
-        unseen = sum(region not in self._holding for region in self._wounds)
+        unseen = sum(region not in self._load_states for region in self._wounds)
         return self._began is not None and self._landed + unseen < self._wanted
 
     def _round(self) -> float:
@@ -122,10 +122,10 @@ class Killer:
         """Stream once more, and leave the regions with held fixes and no client. Then kill one of them."""
         log.info("Leaving the regions alone with held fixes, and killing one")
         trial, clients, self.rounds["live"] = self._trial, list[Client](), self.rounds["live"] + 1
-        trial.shelve(self._engine.shelf)
+        trial.store_shards(self._engine.recovery_store)
 
         def connect() -> Client:
-            clients.append(client := trial.client(self._engine.connect(), "live", is_shelved=True))
+            clients.append(client := trial.client(self._engine.connect(), "live", has_stored_shards=True))
             client.caller.until(lambda: all(health.state for health in client.caller.health))
             return client
 
@@ -147,21 +147,21 @@ class Killer:
         if self._may_strike and not self._wounds:
             self._strike_at = time.monotonic() + self._dice.uniform(0, self._span / 2)
 
-    def _kill(self, region: int, state: State | None, together: bool = False) -> None:
+    def _kill(self, region: int, state: RegionStatus | None, together: bool = False) -> None:
         landed = [kill.how for kill in self.kills if kill.landed]
         is_time_to_freeze = not self._wounds and len(landed) >= 2 + _FREEZE_EVERY * landed.count("SIGSTOP")
         how = "SIGSTOP" if is_time_to_freeze else self._dice.choice(["SIGKILL", "ray.kill"])
         how = how if state else "ray.kill"
         self.kills.append(Kill(self._phase, region, how, time.monotonic(), region in self._wounds, together))
         self._wounds.setdefault(region, []).append(self.kills[-1])
-        self._holding.pop(region, None)
+        self._load_states.pop(region, None)
         self._engine.kill(region, state if how != "ray.kill" else None, getattr(signal, how, 0))
 
     def _is_loaded(self, region: int) -> bool:
-        return self._holding.get(region, -1) >= (Holding.SHARD if self._phase == "solve" else Holding.WEIGHTS)
+        return self._load_states.get(region, -1) >= (LoadState.SHARD if self._phase == "solve" else LoadState.WEIGHTS)
 
     def _heal(self, region: int) -> None:
-        del self._holding[region]
+        del self._load_states[region]
         for kill in self._wounds.pop(region):
             kill.recovery = time.monotonic() - kill.time
         self._take_aim()

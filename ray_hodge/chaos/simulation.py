@@ -86,9 +86,9 @@ def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -
 def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
     def connect(phase: str) -> Client:
         """If the regions are to finish alone, no client gives them their shards after the solve."""
-        if feeding.pass_time and not engine.shelf:
-            trial.shelve(engine.shelf)
-        return trial.client(engine.connect(), phase, is_shelved=bool(feeding.pass_time))
+        if feeding.pass_time and not engine.recovery_store:
+            trial.store_shards(engine.recovery_store)
+        return trial.client(engine.connect(), phase, has_stored_shards=bool(feeding.pass_time))
 
     return {
         "solve": lambda: trial.solve(trial.client(engine.connect(), "solve"), rounding=0),

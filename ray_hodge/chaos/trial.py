@@ -18,12 +18,12 @@ from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError
 from ray_hodge.chaos.sender import Feeding, Sender, with_backlogs
 from ray_hodge.client.batch import find_trips
-from ray_hodge.client.client import Client, shelve
-from ray_hodge.domain.identity import map_of
-from ray_hodge.domain.layout import Layout
+from ray_hodge.client.client import Client, store_shards
+from ray_hodge.domain.networks.identity import map_of
+from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.engine.base import Port
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.engine.shelf import Shelf
+from ray_hodge.engine.recovery_store import RecoveryStore
 from ray_hodge.journal.manifest import HeldState, Wanted
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.states import held
@@ -32,11 +32,11 @@ from ray_hodge.live.log_reader import LogReader
 from ray_hodge.live.replay import table_of
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
 from ray_hodge.region.homes.settings import Spans
-from ray_hodge.trips.class_ids import ClassIds
-from ray_hodge.trips.classes import Rules, check_rules
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.records import Trip, changed
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.class_ids import ClassIds
+from ray_hodge.trips.classifying.classes import Rules, check_rules
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.classifying.records import Trip, changed
+from ray_hodge.trips.fixes.tracks import Tracks
 
 PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9
@@ -92,11 +92,11 @@ class Trial:
     def fix_count(self) -> int:
         return len(self._fixes)
 
-    def client(self, port: Port, phase: str, is_shelved: bool = False) -> Client:
-        return Client(port, self.layout, None if phase == "solve" else self._solved.weights, is_shelved)
+    def client(self, port: Port, phase: str, has_stored_shards: bool = False) -> Client:
+        return Client(port, self.layout, None if phase == "solve" else self._solved.weights, has_stored_shards)
 
-    def shelve(self, shelf: Shelf) -> None:
-        shelve(self._solved, shelf)
+    def store_shards(self, recovery_store: RecoveryStore) -> None:
+        store_shards(self._solved, recovery_store)
 
     def solve(self, client: Client, rounding: float) -> Errors:
         found, expected = client.solve().on_edges(), self._solved.on_edges()

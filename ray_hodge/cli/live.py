@@ -85,7 +85,7 @@ def replay(
     from ray_hodge.api.inputs.options import hints_of
     from ray_hodge.formats.tracks.reading import read_tracks
     from ray_hodge.live.replay import replay as play
-    from ray_hodge.trips.tracks import ReadContext
+    from ray_hodge.trips.fixes.tracks import ReadContext
 
     factor = _factor(speed)
     reading = ReadContext(
@@ -114,7 +114,7 @@ def trips(
     ],
 ) -> None:
     """Write a server's trips to a file, as they are now known. The server may be running."""
-    from ray_hodge.domain.frame import LOCAL, Frame
+    from ray_hodge.domain.coordinates.frame import LOCAL, Frame
     from ray_hodge.formats.results.trip_files import RECORD_SUFFIXES, TRIP_SUFFIXES, write_trips
     from ray_hodge.formats.writing import check_file_writable
     from ray_hodge.journal.export import stored_trips
@@ -141,7 +141,7 @@ def move_state(
 
 
 def live_demo(options: Any, port: int) -> None:
-    from ray_hodge.domain.frame import LOCAL
+    from ray_hodge.domain.coordinates.frame import LOCAL
     from ray_hodge.experiments import museum
     from ray_hodge.experiments.visitors import Visitors
     from ray_hodge.formats.geojson import write_geojson

@@ -14,7 +14,7 @@ from ray_hodge.base.notes import counted, log
 
 if TYPE_CHECKING:
     from ray_hodge.api import Result
-    from ray_hodge.domain.layout import Layout
+    from ray_hodge.domain.networks.layout import Layout
     from ray_hodge.report.pictures.choice import Picture
 
 PANEL = "Outputs"

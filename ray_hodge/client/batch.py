@@ -13,25 +13,25 @@ from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.blocks import classified_blocks
 from ray_hodge.client.client import Client
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.plan import Plan
-from ray_hodge.region.charters import Charter
+from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.topology.words import MAX_LETTERS
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.blocks import Classified
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.cleaning import TOO_FAST
-from ray_hodge.trips.crossings import with_floors
-from ray_hodge.trips.diagnosis import note_likely_causes
-from ray_hodge.trips.records import LONG_WORD, Trip, changed
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.classifying.records import LONG_WORD, Trip, changed
+from ray_hodge.trips.fixes.audit import FixAudit
+from ray_hodge.trips.fixes.cleaning import TOO_FAST
+from ray_hodge.trips.fixes.diagnosis import note_likely_causes
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.crossings import with_floors
 
 MOST_IDLE = 500  # tracks with no trip whose lines are kept
 _MOST_IDLE_POINTS = 2000  # of each
 
 
 @dataclass(frozen=True)
-class Share:
+class PartResult:
     """What became of the tracks that one client has had classified."""
 
     names: Sequence[str]
@@ -42,7 +42,7 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Batch:
+class BatchResult:
     """What became of all the tracks of an input."""
 
     trips: list[Trip]
@@ -52,11 +52,11 @@ class Batch:
     bridged: int  # gaps in the tracks
 
 
-def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> Batch:
+def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> BatchResult:
     """Have the regions classify tracks that are placed on the domain. The classifier learns the direct ways."""
     with progress("Classifying", len(tracks.names)) as reach:
-        charter = Charter.of(classifier.solved, classifier.rules)
-        share = classified_share(client, classifier, tracks, charter, reach=reach)
+        spec = ClassifierSpec.of(classifier.solved, classifier.rules)
+        share = classified_share(client, classifier, tracks, spec, reach=reach)
     return batch_of([share], classifier, tracks.origin, tracks.audit)
 
 
@@ -64,18 +64,18 @@ def classified_share(
     client: Client,
     classifier: Classifier,
     tracks: Tracks,
-    charter: Charter,
+    spec: ClassifierSpec,
     number: int = 0,
     share_count: int = 1,
     reach: Callable[[int], object] = int,
-) -> Share:
+) -> PartResult:
     """Classify one of some shares of the tracks. `reach` is told how many of its tracks are done."""
     if tracks.audit.suspicion:
         log.warning(tracks.audit.suspicion)
     blocks = []
     is_idle = np.ones(len(tracks.names), bool)
     done = 0
-    for block in classified_blocks(client, charter, tracks, number):
+    for block in classified_blocks(client, spec, tracks, number):
         blocks.append(block)
         if block.trips:
             is_idle[done + block.trips.track] = False
@@ -83,12 +83,12 @@ def classified_share(
         reach(done)
     idle = np.flatnonzero(is_idle & (tracks.lines.sizes > 0))
     idle_lines = _lines_of(classifier, tracks, idle, max(1, MOST_IDLE // share_count))
-    return Share(tracks.names, blocks, tracks.audit, tracks.columns, idle_lines)
+    return PartResult(tracks.names, blocks, tracks.audit, tracks.columns, idle_lines)
 
 
 def batch_of(
-    shares: Sequence[Share], classifier: Classifier, origin: str, audit: FixAudit, order: Ints | None = None
-) -> Batch:
+    shares: Sequence[PartResult], classifier: Classifier, origin: str, audit: FixAudit, order: Ints | None = None
+) -> BatchResult:
     """Put shares together, and tell what is amiss. `order` rearranges their tracks."""
     blocks = [block for share in shares for block in share.blocks]
     names = [name for share in shares for name in share.names]
@@ -113,10 +113,12 @@ def batch_of(
     if classifier.solved.layout.domain.gates or classifier.rules.ends != "gates":
         note_likely_causes(origin, audit, bool(trips), no_trip)
     idle_lines = [line for share in shares for line in share.idle_lines][:MOST_IDLE]
-    return Batch(trips, no_trip | dict.fromkeys(audit.emptied, "no usable fix"), idle_lines, audit, counts["bridged"])
+    return BatchResult(
+        trips, no_trip | dict.fromkeys(audit.emptied, "no usable fix"), idle_lines, audit, counts["bridged"]
+    )
 
 
-def _trips_in(share: Share, classifier: Classifier) -> list[Trip]:
+def _trips_in(share: PartResult, classifier: Classifier) -> list[Trip]:
     trips = []
     first = 0
     for block in share.blocks:

@@ -6,10 +6,10 @@ from typing import Any
 
 from ray_hodge.base.arrays import BLOCK
 from ray_hodge.client.client import Client
-from ray_hodge.region.charters import Charter
-from ray_hodge.region.messages import Call, Classify, Unknown
-from ray_hodge.trips.blocks import Classified
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.region.classifier_specs import ClassifierSpec
+from ray_hodge.region.messages import Call, ClassifyBlock, NotFound
+from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.fixes.tracks import Tracks
 
 # Each block sends walkers to nearly every region. So blocks do not get smaller as regions get more, or the messages
 # would grow as the square.
@@ -20,11 +20,11 @@ _TURN_STRIDE = 7  # regions, from one client's first to the next one's. A part h
 _ASKING_SECONDS = 4.0
 
 
-def classified_blocks(client: Client, charter: Charter, tracks: Tracks, turn: int) -> Iterator[Classified]:
+def classified_blocks(client: Client, spec: ClassifierSpec, tracks: Tracks, turn: int) -> Iterator[Classified]:
     """What became of each block, in order. Clients that work side by side differ in their `turn`."""
     region_count = len(client.caller.health)
     size = min(max(len(tracks.times) // _LEAST_BLOCKS + 1, SMALLEST_BLOCK), BLOCK)
-    if charter.rules.mu is not None:  # a threshold compares each trip with all before it
+    if spec.rules.mu is not None:  # a threshold compares each trip with all before it
         size = len(tracks.times) + 1
 
     client.caller.until_started()
@@ -32,7 +32,7 @@ def classified_blocks(client: Client, charter: Charter, tracks: Tracks, turn: in
     for number, block in enumerate(tracks.in_blocks(size), turn * _TURN_STRIDE):
         if len(out) == min(2 * region_count, _MOST_BLOCKS_OUT):
             yield out.popleft().wait()
-        out.append(_SentBlock(client, number % region_count, charter, block))
+        out.append(_SentBlock(client, number % region_count, spec, block))
     while out:
         yield out.popleft().wait()
 
@@ -44,10 +44,10 @@ class _SentBlock:
     know it, and its pieces only after a death or a stall.
     """
 
-    def __init__(self, client: Client, region: int, charter: Charter, block: Tracks) -> None:
+    def __init__(self, client: Client, region: int, spec: ClassifierSpec, block: Tracks) -> None:
         self._client = client
         self._region = region
-        self._charter = charter
+        self._spec = spec
         self._block = block
         self._is_sent = False
         self._losses = client.caller.losses  # when its pieces were last sent
@@ -63,25 +63,25 @@ class _SentBlock:
     def _send(self, call: int) -> None:
         client = self._client
         caller = client.caller
-        key = self._charter.key
+        key = self._spec.key
         present = [region for region, health in enumerate(caller.health) if health.away_since is None]
         if present and self._region not in present and caller.health[self._region].deaths:
             self._region = present[call % len(present)]
             self._is_sent = False
 
         if self._is_sent:
-            request = Classify(key, None, walks_again=self._losses < caller.losses)
+            request = ClassifyBlock(key, None, walks_again=self._losses < caller.losses)
         else:
-            request = Classify(key if client.charters.get(self._region) == key else self._charter, self._block)
+            request = ClassifyBlock(key if client.sent_specs.get(self._region) == key else self._spec, self._block)
         client.port.send(self._region, Call(call, request))
-        client.charters[self._region] = key
+        client.sent_specs[self._region] = key
         self._is_sent = True
         self._losses = caller.losses
 
     def _hear(self, _: int, body: Any) -> None:
-        if isinstance(body, Unknown):
+        if isinstance(body, NotFound):
             self._is_sent = False
-            self._client.charters[self._region] = ""
+            self._client.sent_specs[self._region] = ""
             self._client.caller.repeat(self._call)
         else:
             self._found = body

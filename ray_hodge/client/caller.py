@@ -8,13 +8,13 @@ from typing import Any
 from ray_hodge.base.errors import EngineError, InputError, JobError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.engine.base import Port
-from ray_hodge.region.messages import Envelope, Failure, Gone, Holding, Load, Probe, Reply, State
+from ray_hodge.region.messages import Envelope, Failure, LoadShard, LoadState, Ping, RegionDied, RegionStatus, Reply
 
-RETURN_SECONDS = 120  # for a region to start, or start again; and a second more for each region
+REGION_START_SECONDS = 120  # for a region to start, or start again; and a second more for each region
 STALL_SECONDS = 600  # with no progress anywhere
 MOST_DEATHS = 20  # of one region, during one call
-PROBE_SECONDS = 2.0
-SILENT_SECONDS = 3 * PROBE_SECONDS  # after which a region counts as down
+STATUS_PING_SECONDS = 2.0
+SILENT_SECONDS = 3 * STATUS_PING_SECONDS  # after which a region counts as down
 _LONGEST_PATIENCE = 8.0
 
 # Walks have stalled once every region that is up has reported so many times in a row that it had none. That doubles
@@ -31,7 +31,7 @@ class Health:
     incarnation: int = -1
     buried: bool = False  # that incarnation is over, so what it still has under way is ignored
     deaths: int = 0
-    state: State | None = None
+    state: RegionStatus | None = None
     reason: str = ""  # of its last death
     probed: float = -math.inf  # when it was last asked for its state
     loaded: float = -math.inf  # when it was last sent its shard
@@ -54,7 +54,7 @@ class _OpenCall:
 class Caller:
     """Keeps calls open until they are closed, probes each region, and loads any that holds too little."""
 
-    def __init__(self, port: Port, regions: int, load_of: Callable[[int], Load] | None, wanted: Holding) -> None:
+    def __init__(self, port: Port, regions: int, load_of: Callable[[int], LoadShard] | None, wanted: LoadState) -> None:
         """Without `load_of`, regions are left to load themselves from the shelf."""
         self.port, self._load_of, self.wanted = port, load_of, wanted
         self.health = [Health(port.now(), port.now()) for _ in range(regions)]
@@ -80,9 +80,9 @@ class Caller:
         """Send a call again at once."""
         self._calls[number].send(number)
 
-    def want(self, holding: Holding) -> None:
+    def want(self, load_state: LoadState) -> None:
         """Load the regions that are known to hold less."""
-        self.wanted = holding
+        self.wanted = load_state
         for region, health in enumerate(self.health):
             if health.state:
                 self._learn(region, health.state, self.port.now())
@@ -91,10 +91,10 @@ class Caller:
         """Wait for news, for this long at most, and do what is due."""
         now = self.port.now()
         for region, health in enumerate(self.health):
-            if now - health.probed >= PROBE_SECONDS:
+            if now - health.probed >= STATUS_PING_SECONDS:
                 health.probed = now
-                self.port.send(region, Probe())
-        due = min([now + seconds, now + PROBE_SECONDS / 2, *(call.due for call in self._calls.values())])
+                self.port.send(region, Ping())
+        due = min([now + seconds, now + STATUS_PING_SECONDS / 2, *(call.due for call in self._calls.values())])
         for envelope in self.port.receive(max(0.0, due - now)):
             self._hear(envelope)
         now = self.port.now()
@@ -107,7 +107,7 @@ class Caller:
     def until(self, finished: Callable[[], bool]) -> None:
         """Step until finished. Raises EngineError, naming the region, if one stays away or keeps dying."""
         began = self._progressed = self.port.now()
-        deaths, limit = [health.deaths for health in self.health], RETURN_SECONDS + len(self.health)
+        deaths, limit = [health.deaths for health in self.health], REGION_START_SECONDS + len(self.health)
         while not finished():
             now = self.port.now()
             for region, health in enumerate(self.health):
@@ -126,7 +126,7 @@ class Caller:
                     f"nothing has advanced for {STALL_SECONDS} s: {self.silence()}. "
                     "Check the load on Ray's hosts, and the links between them."
                 )
-            self.step(PROBE_SECONDS)
+            self.step(STATUS_PING_SECONDS)
 
     def until_started(self) -> None:
         """Step until every region has been up. One that has died since is not waited for, as work may not need it."""
@@ -141,7 +141,7 @@ class Caller:
         region, now = envelope.sender, self.port.now()
         health = self.health[region]
         for message in envelope.messages:
-            if isinstance(message, Gone):
+            if isinstance(message, RegionDied):
                 self._died(region, message.reason)
             elif envelope.incarnation > health.incarnation or (
                 envelope.incarnation == health.incarnation and not health.buried
@@ -165,20 +165,20 @@ class Caller:
             case Reply(int(number), body) if call := self._calls.get(number):
                 call.due, self._progressed = now + call.patience, now
                 call.hear(region, body)
-            case State():
+            case RegionStatus():
                 self._learn(region, message, now)
 
-    def _learn(self, region: int, state: State, now: float) -> None:
+    def _learn(self, region: int, state: RegionStatus, now: float) -> None:
         health = self.health[region]
-        if health.state and state.holding < health.state.holding:  # overtaken
+        if health.state and state.load_state < health.state.load_state:  # overtaken
             return
         if health.state and state.rounds > health.state.rounds:
             self._progressed = now
         self._look_for_stall(health, state, now)
         health.state = state
-        if state.holding < self.wanted:
+        if state.load_state < self.wanted:
             health.away_since = now if health.away_since is None else health.away_since
-            if self._load_of and now - health.loaded >= PROBE_SECONDS:
+            if self._load_of and now - health.loaded >= STATUS_PING_SECONDS:
                 self.port.send(region, self._load_of(region))
                 self.port.flush()
                 health.loaded = self.port.now()
@@ -187,7 +187,7 @@ class Caller:
             if health.deaths:
                 self._note_loss(now)
 
-    def _look_for_stall(self, health: Health, state: State, now: float) -> None:
+    def _look_for_stall(self, health: Health, state: RegionStatus, now: float) -> None:
         if not health.state or state.walks > health.state.walks:
             self._progressed = now if health.state else self._progressed
             self._note_walks()

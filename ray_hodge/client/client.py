@@ -12,13 +12,23 @@ from ray_hodge.base.errors import EngineError, JobError
 from ray_hodge.base.notes import log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.caller import Caller
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.shards import Sharding
-from ray_hodge.domain.solved_network import Cost, SolvedNetwork
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.shards import Sharding
+from ray_hodge.domain.networks.solved_network import Cost, SolvedNetwork
 from ray_hodge.engine.base import Port
-from ray_hodge.engine.shelf import Shelf, load_key
+from ray_hodge.engine.recovery_store import RecoveryStore, load_key
 from ray_hodge.region.codec import encode
-from ray_hodge.region.messages import Answer, Call, Done, Forget, Holding, Job, Load, Parts, Refusal
+from ray_hodge.region.messages import (
+    Call,
+    ForgetJob,
+    HodgeParts,
+    JobDone,
+    LoadShard,
+    LoadState,
+    Refusal,
+    SolveJob,
+    WalkAnswer,
+)
 from ray_hodge.region.pending_query import PendingQuery
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import Weights
@@ -29,24 +39,24 @@ _MOST_STARTS = 5  # of one job
 class Client:
     """Asks a network's regions to solve and to decompose flows. Its `caller` carries all other calls."""
 
-    def __init__(self, port: Port, layout: Layout, weights: Weights | None, is_shelved: bool = False) -> None:
+    def __init__(self, port: Port, layout: Layout, weights: Weights | None, has_stored_shards: bool = False) -> None:
         """If the network is on the engine's shelf, the client needs neither its mesh nor its weights."""
         self.port, self._layout, self._weights = port, layout, weights
-        wanted = Holding.WEIGHTS if weights or is_shelved else Holding.SHARD
-        self.caller = Caller(port, layout.regions, None if is_shelved else self._load_of, wanted)
-        self.charters: dict[int, str] = {}  # the key of the last that was sent to each region
+        wanted = LoadState.WEIGHTS if weights or has_stored_shards else LoadState.SHARD
+        self.caller = Caller(port, layout.regions, None if has_stored_shards else self._load_of, wanted)
+        self.sent_specs: dict[int, str] = {}  # the key of the last that was sent to each region
 
     def solve(self) -> SolvedNetwork:
         """Have the regions find the forms. Returns a copy, to be stored."""
         layout, caller = self._layout, self.caller
-        caller.wanted = Holding.NOTHING  # the time that actors take to start is no part of the cost
+        caller.wanted = LoadState.NOTHING  # the time that actors take to start is no part of the cost
         caller.until(lambda: all(health.state for health in caller.health))
         started = time.perf_counter()
-        caller.want(Holding.SHARD)
-        done = self._run(lambda _: Job(None))
+        caller.want(LoadState.SHARD)
+        done = self._run(lambda _: SolveJob(None))
         bases: list[Any] = [each.result for each in done]
         self._weights = weights = self._sharding.assembled([basis.weights for basis in bases])
-        caller.wanted, rings = Holding.WEIGHTS, bases[0].rings
+        caller.wanted, rings = LoadState.WEIGHTS, bases[0].rings
         columns = layout.forms if weights.dense is None else None if rings is None else layout.mesh.ring_name[rings]
         cost = Cost(
             steps=max(basis.steps for basis in bases),
@@ -57,14 +67,14 @@ class Client:
         )
         return SolvedNetwork.of(layout, weights, columns, bases[0].error, cost)
 
-    def split(self, flows: Floats) -> Parts:
+    def split(self, flows: Floats) -> HodgeParts:
         """Have the regions decompose flows, given and returned as (half-edges, flows)."""
         half_edges, whole = self._sharding.free_half_edges, self._sharding.on_half_edges
-        parts: list[Any] = [each.result for each in self._run(lambda region: Job(flows[half_edges(region)]))]
+        parts: list[Any] = [each.result for each in self._run(lambda region: SolveJob(flows[half_edges(region)]))]
         steps = np.max([part.steps for part in parts], axis=0)
-        return Parts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
+        return HodgeParts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
 
-    def walk(self, query: Query, forms: int) -> Answer:
+    def walk(self, query: Query, forms: int) -> WalkAnswer:
         """Have the regions sum the forms along each piece of a query."""
         pending = PendingQuery(query, self.port.address, 0, forms, None)
 
@@ -89,17 +99,17 @@ class Client:
         """Close a call, and let regions drop what they keep for it."""
         self.caller.close(call)
         for region in regions:
-            self.port.send(region, Forget(call))
+            self.port.send(region, ForgetJob(call))
         self.port.flush()
 
     @cached_property
     def _sharding(self) -> Sharding:
         return Sharding(self._layout)
 
-    def _load_of(self, region: int) -> Load:
+    def _load_of(self, region: int) -> LoadShard:
         return _load(self._sharding, self._layout, region, self._weights)
 
-    def _run(self, job_of: Callable[[int], Job]) -> list[Done]:
+    def _run(self, job_of: Callable[[int], SolveJob]) -> list[JobDone]:
         starts = 0
         while isinstance(outcome := self._attempt(job_of), Refusal):
             if (starts := starts + 1) == _MOST_STARTS:
@@ -107,10 +117,10 @@ class Client:
             log.warning(f"{outcome.reason}, so all start again")
         return outcome
 
-    def _attempt(self, job_of: Callable[[int], Job]) -> list[Done] | Refusal:
+    def _attempt(self, job_of: Callable[[int], SolveJob]) -> list[JobDone] | Refusal:
         """Run a job once on all regions. One that dies after its reply repeats it, as others may need its shares."""
         health = self.caller.health
-        replies: dict[int, tuple[int, Done]] = {}
+        replies: dict[int, tuple[int, JobDone]] = {}
         refusals: list[Refusal] = []
 
         def waiting() -> list[int]:
@@ -120,7 +130,7 @@ class Client:
             for region in waiting():
                 self.port.send(region, Call(number, job_of(region)))
 
-        def hear(region: int, body: Done | Refusal) -> None:
+        def hear(region: int, body: JobDone | Refusal) -> None:
             if isinstance(body, Refusal):
                 refusals.append(body)
             else:
@@ -137,13 +147,13 @@ class Client:
         return refusals[0] if refusals else [replies[region][1] for region in range(len(health))]
 
 
-def shelve(solved: SolvedNetwork, shelf: Shelf) -> None:
+def store_shards(solved: SolvedNetwork, recovery_store: RecoveryStore) -> None:
     """Put each region's part of a network on the shelf, so that it needs no client to start."""
     sharding = Sharding(solved.layout)
     for region in range(sharding.count):
-        shelf.put(load_key(region), encode(_load(sharding, solved.layout, region, solved.weights)))
+        recovery_store.put(load_key(region), encode(_load(sharding, solved.layout, region, solved.weights)))
 
 
-def _load(sharding: Sharding, layout: Layout, region: int, weights: Weights | None) -> Load:
+def _load(sharding: Sharding, layout: Layout, region: int, weights: Weights | None) -> LoadShard:
     shard, own = sharding.shard(region, weights)
-    return Load(shard, layout.method, own)
+    return LoadShard(shard, layout.method, own)

@@ -9,13 +9,13 @@ from scipy.spatial import KDTree
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, groups_of, offsets_of, ranges, rows_of
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.client.client import Client
-from ray_hodge.trips.alerts import Route
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.known import AGREEMENT, KnownTrips
-from ray_hodge.trips.legs import Legs, Segmenter, legs_of
-from ray_hodge.trips.lengths import lines_of
-from ray_hodge.trips.probes import Probes
-from ray_hodge.trips.records import Trip
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.paths.sample_points import SamplePoints
+from ray_hodge.trips.segmenting.legs import Legs, Segmenter, legs_of
+from ray_hodge.trips.watching.alerts import Route
+from ray_hodge.trips.watching.known import AGREEMENT, KnownTrips
 
 MOST_KNOWN = 5000  # trips. Of more, an even sample is taken, with one of each route
 _MOST_POINTS = 1_000_000
@@ -43,7 +43,7 @@ def learn(client: Client, classifier: Classifier, routes: Sequence[Route], trips
     for gate, own in enumerate(groups_of(legs.source, len(reach))):
         reach[gate], extent[gate] = _spread(segmenter, legs.lines.take(own)) if len(own) else (0, 0)
     spacing = reach[legs.source] / 2
-    probes = Probes(segmenter, replace(legs, lines=_divided(legs.lines, spacing / 2)), spacing)
+    probes = SamplePoints(segmenter, replace(legs, lines=_divided(legs.lines, spacing / 2)), spacing)
     if not 0 < len(probes.leg) <= _MOST_POINTS:
         log.warning(f"straying is not watched, as the examples give {len(probes.leg):,} points, not 1 to a million")
         return None

@@ -7,9 +7,9 @@ import numpy as np
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines
 from ray_hodge.discovery.journeys import StopRule, cut_at_stops
 from ray_hodge.discovery.pace import Pace, Steps, rounded
-from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.plan import TRIP_RADII
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.plans.plan import TRIP_RADII
+from ray_hodge.trips.fixes.tracks import Tracks
 
 _ERRORS = 10  # times the usual accuracy, beyond which a fix is taken at its word that it is inaccurate
 _LEAST_ERROR_METRES = 100.0

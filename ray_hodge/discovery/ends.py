@@ -16,11 +16,11 @@ from ray_hodge.discovery.journeys import Journeys
 from ray_hodge.discovery.pace import diagonals, rounded, usual
 from ray_hodge.discovery.turns import cut_at_turnarounds
 from ray_hodge.discovery.zones import zones_round
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.plan import TRIP_RADII, Gate, Plan
-from ray_hodge.trips.legs import LineContext
-from ray_hodge.trips.plan_ends import PlanEnds
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.plans.features import Feature
+from ray_hodge.domain.plans.plan import TRIP_RADII, Gate, Plan
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.legs import LineContext
+from ray_hodge.trips.segmenting.plan_ends import PlanEnds
 
 _DRIFT = 0.1  # of the usual speed and of the usual size. A journey that is below both is a ship swinging at anchor
 _BRIEF = 3  # times the shortest stop. A briefer call may well be missed between two fixes

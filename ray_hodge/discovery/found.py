@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import Frame
+from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.plans.features import Feature
 
 
 def identified(feature: Feature) -> Feature:

@@ -12,12 +12,12 @@ from ray_hodge.discovery.found import identified, rounded_point
 from ray_hodge.discovery.journeys import Journeys, journeys_of
 from ray_hodge.discovery.pace import rounded
 from ray_hodge.discovery.turns import cut_at_turnarounds
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import FLOORS_APART, Frame
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.crossings import crossings_of, outlines_of, with_floors
-from ray_hodge.trips.rule import Crossings
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.coordinates.frame import FLOORS_APART, Frame
+from ray_hodge.domain.plans.features import Feature
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.crossings import crossings_of, outlines_of, with_floors
+from ray_hodge.trips.segmenting.rule import Crossings
 
 _BESIDE = 1.5  # times a gate's radius. A journey that ends within this does not just pass it
 _TURNS_BACK = -0.3  # the greatest cosine between the ways into a gate and out of it, for a visit to be a call

@@ -10,8 +10,8 @@ import numpy as np
 
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of
 from ray_hodge.discovery.pace import Pace, Steps, diagonals, rounded
-from ray_hodge.domain.plan import TRIP_RADII
-from ray_hodge.trips.rule import Crossings, Ending, Ends, Path, apply_rule, blank_states
+from ray_hodge.domain.plans.plan import TRIP_RADII
+from ray_hodge.trips.segmenting.rule import Crossings, Ending, Ends, Path, apply_rule, blank_states
 
 SHORTEST_STOP = 120.0  # seconds: longer than most red lights
 _STOP_INTERVALS = 1.5  # a stop is also so many times as long as the time between fixes

@@ -18,10 +18,10 @@ from ray_hodge.discovery.naming import Gazetteer
 from ray_hodge.discovery.pairs import PairTraffic, traffic_by_pair
 from ray_hodge.discovery.ranking import Detail, PairLandmarks, Ranking
 from ray_hodge.discovery.sharing import Candidate, shared_holes
-from ray_hodge.domain.features import Feature, Layer
-from ray_hodge.domain.plan import Plan
-from ray_hodge.trips.tracks import Tracks
-from ray_hodge.trips.wording import is_made_up, short_names
+from ray_hodge.domain.plans.features import Feature, Layer
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.trips.describing.wording import is_made_up, short_names
+from ray_hodge.trips.fixes.tracks import Tracks
 
 MOST_PAIRS = 150  # that are searched
 _REACH = 3  # times a hole's radius, within which an obstacle may stand for it

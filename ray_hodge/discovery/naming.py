@@ -9,9 +9,9 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import log
-from ray_hodge.domain.features import Feature, Layer
-from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.plan import Gate, Plan
+from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.plans.features import Feature, Layer
+from ray_hodge.domain.plans.plan import Gate, Plan
 
 _GATE_REACH = 3  # times its radius, from its centre
 _HOLE_REACH = 2

@@ -8,10 +8,10 @@ import shapely
 
 from ray_hodge.base.arrays import BLOCK, Floats, Lines, groups_of
 from ray_hodge.discovery.pace import diagonals
-from ray_hodge.domain.plan import Gate, Plan
-from ray_hodge.trips.legs import LineContext
-from ray_hodge.trips.plan_ends import PlanEnds
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.plans.plan import Gate, Plan
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.legs import LineContext
+from ray_hodge.trips.segmenting.plan_ends import PlanEnds
 
 _SAMPLE = 500  # trips of one pair. More would cost time, and find ever slighter holes
 _LOOP_RADII = 6  # times a gate's radius, that a return to it must span to be searched as a round trip

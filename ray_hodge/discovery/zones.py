@@ -10,9 +10,9 @@ from ray_hodge.discovery.found import identified, in_users_coordinates
 from ray_hodge.discovery.gates import unused_names
 from ray_hodge.discovery.journeys import StopRule
 from ray_hodge.discovery.pace import rounded
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.obstacles import parts_of
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.plans.features import Feature
+from ray_hodge.domain.plans.obstacles import parts_of
+from ray_hodge.domain.plans.plan import Plan
 
 MOST_CLUSTERED = 6000  # ends. Of more, a sample is clustered
 _MARGIN = 0.06  # of the size of a zone's journeys, by which it reaches beyond its ends

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from ray_hodge.engine.shelf import Shelf
+from ray_hodge.engine.recovery_store import RecoveryStore
 from ray_hodge.region.messages import Envelope, Message
 
 
@@ -25,7 +25,7 @@ class Port(Protocol):
     def wake(self) -> None: ...
 
 
-class Guest(Protocol):
+class EngineAccess(Protocol):
     """A task's access to regions that another client has started. Closing it leaves them running."""
 
     def connect(self) -> Port: ...
@@ -33,18 +33,18 @@ class Guest(Protocol):
     def close(self) -> None: ...
 
 
-Invitation: TypeAlias = Callable[[], Guest]  # which can be handed to a task of the same engine
+EngineHandle: TypeAlias = Callable[[], EngineAccess]  # which can be handed to a task of the same engine
 
 
 class Engine(Protocol):
     """The running regions of one network."""
 
     @property
-    def shelf(self) -> Shelf: ...
+    def recovery_store(self) -> RecoveryStore: ...
 
     def connect(self) -> Port: ...
 
-    def invitation(self) -> Invitation: ...
+    def task_handle(self) -> EngineHandle: ...
 
     def close(self) -> None:
         """End the regions, unless they are detached, and whatever was started for them."""

@@ -8,8 +8,8 @@ So silence only leads to an examination, and each is twice as long in coming as 
 PULSE_SECONDS = 2.0
 
 # The pulses of silence before the first examination. A region's own watcher goes first, so others seldom need to.
-WATCHER_PATIENCE = 3
-OTHERS_PATIENCE = 6
+WATCHER_SILENT_PULSES = 3
+OTHERS_SILENT_PULSES = 6
 _LONGEST_PATIENCE = 32
 
 

@@ -10,9 +10,9 @@ from functools import partial
 from itertools import count
 from weakref import WeakValueDictionary
 
-from ray_hodge.engine.base import Invitation
-from ray_hodge.engine.host import TICK_SECONDS, Host
-from ray_hodge.engine.shelf import MemoryShelf
+from ray_hodge.engine.base import EngineHandle
+from ray_hodge.engine.driver import TICK_SECONDS, RegionDriver
+from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.journal.states import open_journal
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Message
@@ -30,7 +30,7 @@ class LocalEngine:
 
     def __init__(self, regions: int, seed: int = 0, repeat: float = 0.0, observer: Observer | None = None) -> None:
         self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
-        self.shelf, self._lock, self._ticked = MemoryShelf(), threading.RLock(), time.monotonic()
+        self.recovery_store, self._lock, self._ticked = MemoryRecoveryStore(), threading.RLock(), time.monotonic()
         self._waiting: list[tuple[int, bytes]] = []
         self._ports: WeakValueDictionary[int, LocalPort] = WeakValueDictionary()
         self._addresses = count(-1, -1)
@@ -42,8 +42,8 @@ class LocalEngine:
             self._ports[port.address] = port
         return port
 
-    def invitation(self) -> Invitation:
-        return partial(_LocalGuest, self)
+    def task_handle(self) -> EngineHandle:
+        return partial(_LocalEngineAccess, self)
 
     def close(self) -> None:
         with self._lock:
@@ -78,11 +78,11 @@ class LocalEngine:
                 port.arrive(decode(data))
             return True
 
-    def _new_host(self, region: int, incarnation: int) -> Host:
+    def _new_host(self, region: int, incarnation: int) -> RegionDriver:
         opener = partial(open_journal, incarnation=incarnation, host=HOST)
-        return Host(Region(region, incarnation, (HOST, os.getpid()), opener), self.shelf, self.post)
+        return RegionDriver(Region(region, incarnation, (HOST, os.getpid()), opener), self.recovery_store, self.post)
 
-    def _step(self, host: Host, deliveries: list[bytes]) -> None:
+    def _step(self, host: RegionDriver, deliveries: list[bytes]) -> None:
         try:
             host.step(deliveries, time.monotonic())
         except BaseException:  # such as Ctrl-C. Half a step may have left any state, so it counts as a death
@@ -91,8 +91,8 @@ class LocalEngine:
             raise
 
 
-class _LocalGuest:
-    """See `Guest`."""
+class _LocalEngineAccess:
+    """See `EngineAccess`."""
 
     def __init__(self, engine: LocalEngine) -> None:
         self._engine = engine

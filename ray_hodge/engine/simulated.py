@@ -15,14 +15,14 @@ from itertools import count
 from typing import Any, Self
 
 from ray_hodge.base.errors import UnavailableError
-from ray_hodge.engine.detector import PULSE_SECONDS, WATCHER_PATIENCE, Detector, watched_by
-from ray_hodge.engine.host import TICK_SECONDS, Host
+from ray_hodge.engine.detector import PULSE_SECONDS, WATCHER_SILENT_PULSES, Detector, watched_by
+from ray_hodge.engine.driver import TICK_SECONDS, RegionDriver
 from ray_hodge.engine.local import HOST, LocalPort
-from ray_hodge.engine.shelf import MemoryShelf
+from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.journal.states import open_journal
 from ray_hodge.region.codec import decode
-from ray_hodge.region.messages import Envelope, Gone
+from ray_hodge.region.messages import Envelope, RegionDied
 from ray_hodge.region.region import Region
 
 _LATENCY = 0.0005, 0.003
@@ -57,14 +57,14 @@ class _Incarnation:
         self.cut_off = False
         self.frozen = False  # it does nothing at all
         self.is_waiting = False  # for its disk. It takes no step, but answers pings
-        self.detector = Detector(WATCHER_PATIENCE)  # of the region that it watches
+        self.detector = Detector(WATCHER_SILENT_PULSES)  # of the region that it watches
         self.doom: int | None = None  # the commits and sends that it has left
         self.is_replaced = False
         self.inbox: list[bytes] = []
         self._engine = engine
         make_journal = partial(_FrailJournal, self._at_commit, lambda: engine.time)
         opener = partial(open_journal, incarnation=incarnation, host=HOST, make=make_journal)
-        self.host = Host(Region(region, incarnation, (HOST, 0), opener), engine.shelf, self._send)
+        self.host = RegionDriver(Region(region, incarnation, (HOST, 0), opener), engine.recovery_store, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
         self._near_death()
@@ -102,7 +102,7 @@ class SimulatedEngine:
 
     def __init__(self, regions: int, seed: int, fault_rates: FaultRates) -> None:
         self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
-        self.shelf = MemoryShelf()
+        self.recovery_store = MemoryRecoveryStore()
         self.faults: Counter[str] = Counter()
         self.trace = 0  # a checksum of who did what when
         self._dice, self._fault_rates, self._order = random.Random(seed), fault_rates, count()
@@ -239,7 +239,9 @@ class SimulatedEngine:
         self._incarnations[region][-1].is_replaced = True
         for port in self._ports:
             if self._dice.random() < 0.8:
-                self._after(away, partial(self._hand_over, port.address, Envelope(region, -1, [Gone("simulated")])))
+                self._after(
+                    away, partial(self._hand_over, port.address, Envelope(region, -1, [RegionDied("simulated")]))
+                )
         self._after(away, partial(self._start, region))
 
     def _doom(self, victims: list[int]) -> None:

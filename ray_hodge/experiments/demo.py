@@ -8,8 +8,8 @@ import polars as pl
 from ray_hodge.api import Result, classify
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.base.notes import log
-from ray_hodge.domain.frame import LOCAL
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.coordinates.frame import LOCAL
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.drawing import draw_classes
 from ray_hodge.formats.geojson import write_geojson

@@ -13,7 +13,7 @@ from ray_hodge.api.inputs.options import engine_of
 from ray_hodge.api.inputs.prepare import prepare
 from ray_hodge.base.arrays import Floats, Ints, offsets_of, rows_of
 from ray_hodge.client.client import Client
-from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.region.solver.bases import random_forms
 from ray_hodge.topology.forms import gradient
 

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from ray_hodge.api import build, double_cover
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import LOCAL
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.coordinates.frame import LOCAL
+from ray_hodge.domain.plans.features import Feature
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.demo import VISITORS
 from ray_hodge.experiments.drawing import colour, draw_classes, draw_plan, save_figure

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.features import Feature
+from ray_hodge.domain.plans.features import Feature
 
 NODES = 3600
 WALLS = 5

@@ -12,12 +12,12 @@ from ray_hodge.api import build
 from ray_hodge.api.decomposition import flow_of_tracks
 from ray_hodge.api.inputs.tracks import as_tracks, placed
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.layout import Layout
+from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.experiments.discs import disc, laid_out, run_trials
 from ray_hodge.experiments.drawing import colour, save_figure
 from ray_hodge.report.table import aligned
 from ray_hodge.topology.forms import edge_ends
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _HOLES, _GAPS, _PATHS_A_CLASS = np.array([(0, -0.5), (0, 0), (0, 0.5)]), (-0.8, -0.25, 0.25, 0.8), 5
 _SOLVERS = {"gossip, ε = 5e-3": 5e-3, "gossip, ε = 5e-4": 5e-4, "gossip, ε = 1e-6": 1e-6, "default solver": None}

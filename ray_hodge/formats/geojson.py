@@ -8,9 +8,9 @@ from typing import Any
 from shapely.geometry import mapping
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.features import Feature
-from ray_hodge.domain.frame import DEGREES, LOCAL, crs_named
-from ray_hodge.domain.relevance import pairs_text
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, crs_named
+from ray_hodge.domain.networks.relevance import pairs_text
+from ray_hodge.domain.plans.features import Feature
 from ray_hodge.formats.writing import check_file_writable, replacing
 
 GEOJSON_SUFFIXES = (".geojson",)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.trips.tracks import TIME_RANGE
+from ray_hodge.trips.fixes.tracks import TIME_RANGE
 
 _MILLISECONDS_FROM = 1e11  # as seconds, this would be in the year 5138
 _ISO = r"^\d{4}-\d\d-\d\d"

@@ -16,8 +16,8 @@ from typing import Any
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.packing import read_packed, write_packed
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.networks.packing import read_packed, write_packed
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.formats.writing import check_writable, replacing
 
 FORMAT = "ray-hodge network"

@@ -8,7 +8,7 @@ from typing import Any
 
 from ray_hodge.journal.tables import Database, Tables, damaged
 from ray_hodge.region.homes.events import ALERT_KINDS, ANY_ALERT_KINDS, TRIP_KINDS, Event
-from ray_hodge.region.homes.requests import ListClasses, Read
+from ray_hodge.region.homes.requests import ListClasses, ReadEvents
 
 KEYS = "class", "track", "source", "target", "time", "uncertain", "checksum"  # the columns that follow from an event
 IS_ALERT = f"kind IN {tuple(ANY_ALERT_KINDS)}"  # a query that has this very text can use the index of alerts
@@ -61,7 +61,7 @@ class SqlEventLog:
         )
         self._tables.count(Counter(event.kind for event in events) | Counter(events=len(events)))
 
-    def read(self, read: Read) -> list[list[Any]]:
+    def read(self, read: ReadEvents) -> list[list[Any]]:
         return read_events(self._tables.database, read)
 
     def supersede(self, numbers: list[int]) -> None:
@@ -116,7 +116,7 @@ class SqlEventLog:
         self._tables.write_each(_COUNT_CLASS, totals.values())
 
 
-def read_events(database: Database, read: Read) -> list[list[Any]]:
+def read_events(database: Database, read: ReadEvents) -> list[list[Any]]:
     """Read events with their numbers. They are chosen from the narrow indexes alone, as the rows are wide."""
     tests = {f"{_TESTS[name]} ?": value for name, value in read.filters.items()}
     tests |= {} if read.after is None else {"number > ?": read.after}

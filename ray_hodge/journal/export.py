@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.errors import InputError, UnavailableError
-from ray_hodge.domain.frame import LOCAL, Frame, convert
-from ray_hodge.domain.identity import frame_of
+from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
+from ray_hodge.domain.networks.identity import frame_of
 from ray_hodge.journal import folder, schema
 from ray_hodge.journal.events import read_events
 from ray_hodge.journal.states import is_database, postgres
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS, Event
-from ray_hodge.region.homes.requests import Read
-from ray_hodge.trips.records import Trip, changed
+from ray_hodge.region.homes.requests import ReadEvents
+from ray_hodge.trips.classifying.records import Trip, changed
 
 _PAGE = 2000  # events at a time, so that a running home never waits long
 
@@ -50,7 +50,7 @@ def _trips_in(database: Database, maps: list[dict[str, Any]]) -> Iterator[Trip]:
     has_corrections = schema.version_of(database) >= 2
     statement = "SELECT number, record, line FROM events WHERE number > ? AND kind = ? ORDER BY number LIMIT ?"
     while rows := (
-        read_events(database, Read(last, _PAGE, TRIP_KINDS, {"stands": 1}))
+        read_events(database, ReadEvents(last, _PAGE, TRIP_KINDS, {"stands": 1}))
         if has_corrections
         else [list[Any]([number, Event(TRIP, *event)]) for number, *event in database.run(statement, last, TRIP, _PAGE)]
     ):

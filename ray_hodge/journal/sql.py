@@ -15,7 +15,7 @@ from ray_hodge.journal.rows import SnapshotCodec
 from ray_hodge.journal.segments import SqlSegments
 from ray_hodge.journal.tables import SCRUBS_WANTED, Database, Tables, packed
 from ray_hodge.region.homes.journal import Entry, NameTest, Retired
-from ray_hodge.region.homes.requests import Fixes, ReadLate
+from ray_hodge.region.homes.requests import Fixes, ReadLateFixes
 
 KEPT_LATE = 250_000  # the latest ones
 _RETIRE = """
@@ -70,7 +70,7 @@ class SqlJournal:
         )
         self._tables.write("DELETE FROM late WHERE number <= (SELECT max(number) FROM late) - ?", KEPT_LATE)
 
-    def late(self, read: ReadLate) -> list[list[Any]]:
+    def late(self, read: ReadLateFixes) -> list[list[Any]]:
         statement = (
             "SELECT number, track, time, place FROM late WHERE number > ? AND track <> '' ORDER BY number LIMIT ?"
         )

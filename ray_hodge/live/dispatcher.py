@@ -30,7 +30,7 @@ _CURES = {  # of the outcomes from NO_ROOM up
 _REASONS = list(_CURES)
 
 
-class _Batch:
+class _RequestGroup:
     """Requests that were read together. Each is answered as soon as its own fixes have their outcomes."""
 
     def __init__(self, requests: Sequence[tuple[Decoded, Future[Receipt]]], faults: Ints) -> None:
@@ -66,7 +66,7 @@ class Dispatcher:
     def __init__(self, intake: Intake, links: Sequence[Link], now: Callable[[], float]) -> None:
         self._intake, self._links = intake, links
         self._requests: list[tuple[Decoded, Future[Receipt]]] = []
-        self._queues: list[list[tuple[Fixes, _Batch, Ints]]] = [[] for _ in links]
+        self._queues: list[list[tuple[Fixes, _RequestGroup, Ints]]] = [[] for _ in links]
         self._sending: dict[int, Future[None]] = {}
         self._barriers: list[list[Future[Any]]] = [[] for _ in links]  # see `hold_until`
         self._unread = 0  # records in `_requests`
@@ -101,14 +101,14 @@ class Dispatcher:
             return
         requests, self._requests, self._unread = self._requests, [], 0
         fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)))
-        batch, sound = _Batch(requests, faults), np.flatnonzero(faults == SOUND)
+        batch, sound = _RequestGroup(requests, faults), np.flatnonzero(faults == SOUND)
         homes = homes_of(fixes.names, len(self._links))[fixes.track]
         for home, rows in enumerate(groups_of(homes, len(self._links))):
             if len(rows):
                 self._enqueue(home, fixes.take(rows), batch, sound[rows])
         batch.answer()
 
-    def _enqueue(self, home: int, fixes: Fixes, batch: _Batch, rows: Ints) -> None:
+    def _enqueue(self, home: int, fixes: Fixes, batch: _RequestGroup, rows: Ints) -> None:
         if self._queued[home] and self._queued[home] + len(rows) > MOST_WAITING / len(self._links):
             batch.outcomes[rows], batch.failure = _FAILED, UnavailableError("fixes come faster than they are stored")
             return

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.client.client import Client
-from ray_hodge.domain.identity import digests_of
+from ray_hodge.domain.networks.identity import digests_of
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.manifest import HeldState
 from ray_hodge.live.dispatcher import Dispatcher
@@ -20,13 +20,21 @@ from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.intake import Intake, is_id
 from ray_hodge.live.links import Link, Timers
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.region.charters import Charter
-from ray_hodge.region.homes.requests import AcquireLease, BeginFlush, Close, Erase, IsSettled, Newest, Release
+from ray_hodge.region.classifier_specs import ClassifierSpec
+from ray_hodge.region.homes.requests import (
+    AcquireLease,
+    BeginFlush,
+    CloseHome,
+    EraseMover,
+    FlushMarks,
+    IsSettled,
+    ReleaseFixes,
+)
 from ray_hodge.region.homes.settings import Setup, Spans
 from ray_hodge.region.homes.spreading import homes_of
-from ray_hodge.trips.alerts import Route
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.known import KnownTrips
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.watching.alerts import Route
+from ray_hodge.trips.watching.known import KnownTrips
 
 _RETRY_SECONDS = 0.25
 _LONG_SECONDS = 300  # for a home to open, or to write its files anew
@@ -65,7 +73,7 @@ class Gateway:
         layout = classifier.solved.layout
         # Homes fill unevenly, so each has some room to spare.
         most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / state.homes) + 10)
-        rules = Charter.of(classifier.solved, classifier.rules), settings.routes, settings.known, settings.spans
+        rules = ClassifierSpec.of(classifier.solved, classifier.rules), settings.routes, settings.known, settings.spans
         maps = state.maps, digests_of(classifier.solved)["gauge"]
         self.links = [
             Link(
@@ -99,7 +107,7 @@ class Gateway:
     async def leave(self, seconds: float) -> None:
         """Close the homes that do not outlive their gateway, so that their state is free."""
         self._is_leaving = True
-        for visit in [link.visit(Close(), seconds) for link in self.links if link.is_up and not self._is_detached]:
+        for visit in [link.visit(CloseHome(), seconds) for link in self.links if link.is_up and not self._is_detached]:
             with suppress(UnavailableError):
                 await visit
 
@@ -123,21 +131,21 @@ class Gateway:
 
     async def erase(self, track: str) -> int | None:
         """Erase a target. Returns how many events it had, or None if there was no trace of it."""
-        return await self.link_of(track).visit(Erase(track), _LONG_SECONDS, patience=5) if is_id(track) else None
+        return await self.link_of(track).visit(EraseMover(track), _LONG_SECONDS, patience=5) if is_id(track) else None
 
     def link_of(self, name: str) -> Link:
         return self.links[homes_of([name], len(self.links))[0]]
 
     async def flush(self, seconds: float) -> None:
         """Let the fixes that are held now go on, and wait until they are summed. Later ones are held as usual."""
-        left: dict[int, Newest] = {}  # the marks are kept here, so a home may restart
+        left: dict[int, FlushMarks] = {}  # the marks are kept here, so a home may restart
 
         async def is_flushed(home: int) -> bool:
             if home not in left:
                 self._dispatcher.hold_until(home, visit := self.links[home].visit(BeginFlush()))
                 left[home] = await visit
             if left[home].names:
-                left[home] = await self.links[home].visit(Release(left[home]))
+                left[home] = await self.links[home].visit(ReleaseFixes(left[home]))
             return not left[home].names
 
         await self._until_each(is_flushed, seconds)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.domain.features import floor_name
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, convert
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.plans.features import floor_name
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.feeds import reasons
 from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
 from ray_hodge.live.columns import RecordColumns

@@ -12,11 +12,11 @@ from typing import Any
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
-from ray_hodge.region.homes.requests import RECENT_EVENTS, Close, HomeReply, HomeRequest, PollEvents, Status
+from ray_hodge.region.homes.requests import RECENT_EVENTS, CloseHome, HomeReply, HomeRequest, HomeStatus, PollEvents
 from ray_hodge.region.homes.settings import Setup
-from ray_hodge.region.messages import Call, Refusal, Unknown
+from ray_hodge.region.messages import Call, NotFound, Refusal
 
-VISIT_SECONDS = 10.0  # long enough for a region to be started again
+HOME_REQUEST_SECONDS = 10.0  # long enough for a region to be started again
 BEST_EFFORT_SECONDS = 1.0  # for an answer that can do without a home
 _SETUP_SECONDS = 0.5
 
@@ -52,7 +52,7 @@ def ask_region(caller: Caller, timers: Timers, region: int, request: Any) -> Fut
     future = Future[Any]()
     call = caller.open(lambda n: caller.port.send(region, Call(n, request)), lambda _, body: future.resolve(body))
     future.add_done_callback(lambda _: caller.close(call))
-    timers.after(VISIT_SECONDS, lambda: future.reject(UnavailableError(_silence(region, VISIT_SECONDS))))
+    timers.after(HOME_REQUEST_SECONDS, lambda: future.reject(UnavailableError(_silence(region, HOME_REQUEST_SECONDS))))
     return future
 
 
@@ -86,7 +86,7 @@ class Link:
         most_movers: int,
         on_event: Callable[[], object],
     ) -> None:
-        self.region, self.status = region, Status(0, 0, 0, {})
+        self.region, self.status = region, HomeStatus(0, 0, 0, {})
         self.trouble: str | None = None  # why visits fail
         self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
         self._most_movers = most_movers
@@ -99,7 +99,7 @@ class Link:
     def is_up(self) -> bool:
         return self._caller.health[self.region].is_up(self._timers.now())
 
-    def visit(self, request: Any, seconds: float = VISIT_SECONDS, patience: float = 1.0) -> Future[Any]:
+    def visit(self, request: Any, seconds: float = HOME_REQUEST_SECONDS, patience: float = 1.0) -> Future[Any]:
         """Send a request until it is answered."""
 
         def send(call: int) -> None:
@@ -115,10 +115,10 @@ class Link:
             )
             self._caller.port.send(self.region, Call(call, visit))
 
-        def hear(_: int, reply: HomeReply | Refusal | Unknown) -> None:
-            if isinstance(request, Close):
+        def hear(_: int, reply: HomeReply | Refusal | NotFound) -> None:
+            if isinstance(request, CloseHome):
                 self._end(call, HomeReply(self.status, None))
-            elif not isinstance(reply, Unknown):
+            elif not isinstance(reply, NotFound):
                 self._end(call, reply)
             elif self._timers.now() - self._set_up >= _SETUP_SECONDS:
                 self._needs_setup, self._set_up = True, self._timers.now()

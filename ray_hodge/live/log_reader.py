@@ -15,9 +15,9 @@ from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.links import BEST_EFFORT_SECONDS, answered, best_effort_read
 from ray_hodge.region.homes.events import KINDS, OFF_ROUTE, REVISED_ALERT, REVISED_TRIP, TRIP, Event
-from ray_hodge.region.homes.requests import Bookmark, Read, ReadLate
-from ray_hodge.trips.places import fix_record
-from ray_hodge.trips.records import Trip
+from ray_hodge.region.homes.requests import MoveBookmark, ReadEvents, ReadLateFixes
+from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.watching.positions import fix_record
 
 PAGE = 1000
 USUAL_KINDS = TRIP, OFF_ROUTE  # the others go only to those who name them
@@ -49,7 +49,7 @@ class LogReader:
     ) -> Page:
         """Read a page of events from every home. A page is empty only at the end."""
         numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
-        reads = [Read(number, share, list(kinds), filters or {}) for number in numbers]
+        reads = [ReadEvents(number, share, list(kinds), filters or {}) for number in numbers]
         visits = [link.visit(read) for link, read in zip(self._links, reads, strict=True)]
         replies = {home: await visit for home, visit in enumerate(visits)}
         self._refuse_if_ahead(numbers, replies)
@@ -69,7 +69,7 @@ class LogReader:
             elif link.status.last_event > numbers[home] and link.is_up:
                 key = home, numbers[home]
                 visits[home] = self._shared[key] = self._shared.get(key) or link.visit(
-                    Read(key[1], share), BEST_EFFORT_SECONDS
+                    ReadEvents(key[1], share), BEST_EFFORT_SECONDS
                 )
         return self._page(numbers, recent | _to_the_end(await answered(visits), share))
 
@@ -83,7 +83,7 @@ class LogReader:
     ) -> tuple[list[Standing], str]:
         """The last events that stand, in the homes that answer at once; and a cursor that is after them."""
         numbers = cursor_numbers(self._state, after)
-        read = Read(None, math.ceil(most / len(self._links)), kinds, filters | {"stands": 1})
+        read = ReadEvents(None, math.ceil(most / len(self._links)), kinds, filters | {"stands": 1})
         found = []
         for home, (last, rows) in (await best_effort_read(self._links, read)).items():
             found += [Standing(f"{home}-{number}", event, number > numbers[home]) for number, event in rows]
@@ -98,12 +98,12 @@ class LogReader:
     async def bookmark(self, name: str, after: str = "0") -> str:
         """Move a cursor that the homes store on to `after`, and return it. A new one starts at the end."""
         numbers = cursor_numbers(self._state, after)
-        visits = [link.visit(Bookmark(name, number)) for link, number in zip(self._links, numbers, strict=True)]
+        visits = [link.visit(MoveBookmark(name, number)) for link, number in zip(self._links, numbers, strict=True)]
         return cursor_text(self._state, [await visit for visit in visits])
 
     async def late(self, after: str, most: int = PAGE) -> Page:
         numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
-        visits = [link.visit(ReadLate(number, share)) for link, number in zip(self._links, numbers, strict=True)]
+        visits = [link.visit(ReadLateFixes(number, share)) for link, number in zip(self._links, numbers, strict=True)]
         rows = {
             home: [
                 [number, {"track": track} | fix_record(self._gateway.classifier, time, np.array(place))]

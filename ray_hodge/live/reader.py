@@ -13,11 +13,11 @@ from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.intake import is_id
 from ray_hodge.live.links import ask_region, best_effort_read
 from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, TRIP
-from ray_hodge.region.homes.requests import Find, Found, ListClasses, ListMovers, MoverList, Survey
-from ray_hodge.region.messages import OnRing
-from ray_hodge.trips.places import fix_record, points_of
-from ray_hodge.trips.records import iso, moment
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.region.homes.requests import FindMover, GetMapView, ListClasses, ListMovers, MoverList, MoverState
+from ray_hodge.region.messages import FindRingNode
+from ray_hodge.trips.classifying.records import iso, moment
+from ray_hodge.trips.segmenting.rule import NO_GATE
+from ray_hodge.trips.watching.positions import fix_record, points_of
 from ray_hodge.walking.walk import FREE
 
 _COUNTS = {  # the homes' counts, by their names in the status
@@ -38,7 +38,7 @@ class Reader:
         self._solved, self._segmenter = gateway.classifier.solved, gateway.classifier.segmenter
 
     async def target(self, name: str) -> dict[str, Any] | None:
-        found: Found | None = await self._gateway.link_of(name).visit(Find(name)) if is_id(name) else None
+        found: MoverState | None = await self._gateway.link_of(name).visit(FindMover(name)) if is_id(name) else None
         if not found:
             return None
         source, h, likely = found.open_leg.source[0], None, []
@@ -76,7 +76,7 @@ class Reader:
 
     async def survey(self, most: int, find: str) -> dict[str, Any]:
         """What the map shows beside the log: the status, some targets, and the totals of the classes."""
-        homes = (await best_effort_read(self._links, Survey(math.ceil(most / len(self._links)), find))).values()
+        homes = (await best_effort_read(self._links, GetMapView(math.ceil(most / len(self._links)), find))).values()
         targets, gates = [], [*self._segmenter.end_names, None]
         for each, _ in homes:
             columns = (
@@ -110,7 +110,7 @@ class Reader:
         about |= {"source": self._segmenter.end_names[source], "start": iso(moment(start))}
         return about | ({"straying": True} if is_straying else {})
 
-    def _likely(self, found: Found, h: Floats) -> list[dict[str, Any]]:
+    def _likely(self, found: MoverState, h: Floats) -> list[dict[str, Any]]:
         """The routes of the known trips that match a target, the likeliest first."""
         settings = self._gateway.settings
         if not settings.known or found.position is None:
@@ -149,12 +149,12 @@ class Reader:
             "regions": regions,
         }
 
-    async def _running_h(self, found: Found) -> Floats:
+    async def _running_h(self, found: MoverState) -> Floats:
         """The sums of a target's trip so far. For one inside an obstacle, they end where it went in."""
         h, ring, gateway = self._solved.h(found.sums)[0], found.open_leg.rings[0], self._gateway
         if ring == FREE:
             return h
-        request, regions = OnRing(ring, found.open_leg.arc_lengths[0]), range(self._solved.layout.regions)
+        request, regions = FindRingNode(ring, found.open_leg.arc_lengths[0]), range(self._solved.layout.regions)
         asked = [ask_region(gateway.client.caller, gateway.timers, region, request) for region in regions]
         return h - max(filter(None, [await each for each in asked]), key=lambda node: node[0])[1]
 

@@ -17,7 +17,7 @@ from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.tracks.quality import accuracy_of
 from ray_hodge.formats.tracks.rows import ACCURACY
 from ray_hodge.live.receipt import Receipt
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.fixes.tracks import Tracks
 
 RETRY_SECONDS = 120  # for a server that is busy, or has gone away
 _FIRST_SECONDS = 5  # for one that has never answered

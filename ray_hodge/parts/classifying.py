@@ -19,19 +19,19 @@ from ray_hodge.base.arrays import Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import Note, counted, holding_notes, listed, log
 from ray_hodge.base.progress import progress
-from ray_hodge.client.batch import Batch, Share, batch_of, classified_share
+from ray_hodge.client.batch import BatchResult, PartResult, batch_of, classified_share
 from ray_hodge.client.client import Client
-from ray_hodge.domain.plan import Plan
-from ray_hodge.engine.base import Invitation
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.engine.base import EngineHandle
 from ray_hodge.engine.tasks import Task
 from ray_hodge.formats.tracks.quality import without_inaccurate
 from ray_hodge.parts.reading import Joining, NeedsWholeError, PartedInput
 from ray_hodge.parts.spool import Spool
-from ray_hodge.region.charters import Charter, Classifiers
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.floors import placed_on
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.region.classifier_specs import Classifiers, ClassifierSpec
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.fixes.audit import FixAudit
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.floors import placed_on
 
 _COUNTED_IN_AUDIT = re.compile(r": (of [\d,]+ rows?, )?left out ")
 _PARTICULARS = re.compile(r"'[^']*'|\(.*?\)|[\d.,:+TZ-]+ ?\w*")
@@ -41,8 +41,8 @@ _classifiers = Classifiers()  # of this process, which may run many tasks
 @dataclass(frozen=True)
 class _PartSettings:
     joining: Joining
-    charter: Charter
-    invitation: Invitation
+    spec: ClassifierSpec
+    task_handle: EngineHandle
     max_error: float | None
     number: int
     part_count: int
@@ -50,7 +50,7 @@ class _PartSettings:
 
 @dataclass(frozen=True)
 class _ClassifiedPart:
-    share: Share
+    share: PartResult
     order: Ints  # a key for each of its tracks
     notes: list[Note]
 
@@ -75,13 +75,13 @@ def join_sample(settings: tuple[Joining, int], *slices: pl.DataFrame) -> list[Tr
 
 
 def find_trips_in_parts(
-    parted: PartedInput, client: Client, invitation: Invitation, classifier: Classifier, max_error: float | None
-) -> Batch:
+    parted: PartedInput, client: Client, task_handle: EngineHandle, classifier: Classifier, max_error: float | None
+) -> BatchResult:
     """Have tasks classify every part. The classifier learns the direct ways."""
-    charter = Charter.of(classifier.solved, classifier.rules)
+    spec = ClassifierSpec.of(classifier.solved, classifier.rules)
     part_count = len(parted.slices)
     tasks = (
-        Task(classify_part, _PartSettings(parted.joining, charter, invitation, max_error, number, part_count), slices)
+        Task(classify_part, _PartSettings(parted.joining, spec, task_handle, max_error, number, part_count), slices)
         for number, slices in enumerate(parted.slices)
     )
     client.caller.until_started()
@@ -104,7 +104,7 @@ def find_trips_in_parts(
 
 def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_ClassifiedPart | None]:
     """A task: what became of the tracks of one part."""
-    classifier = _classifiers.under(settings.charter)
+    classifier = _classifiers.under(settings.spec)
     layout = classifier.solved.layout
     with holding_notes() as notes, _whole_on_any_fault():
         joined = settings.joining.tracks_in(slices)
@@ -116,9 +116,9 @@ def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_Class
         key_by_name = dict(zip(tracks.names, keys.tolist(), strict=True))
         assert isinstance(layout.domain, Plan)
         tracks = placed_on(layout.domain, without_inaccurate(tracks, settings.max_error), classifier.rules.limits)
-        with closing(settings.invitation()) as engine:
-            client = Client(engine.connect(), layout, None, is_shelved=True)
-            share = classified_share(client, classifier, tracks, settings.charter, settings.number, settings.part_count)
+        with closing(settings.task_handle()) as engine:
+            client = Client(engine.connect(), layout, None, has_stored_shards=True)
+            share = classified_share(client, classifier, tracks, settings.spec, settings.number, settings.part_count)
     return [_ClassifiedPart(share, np.array([key_by_name[name] for name in tracks.names], np.int64), notes)]
 
 

@@ -25,7 +25,7 @@ from ray_hodge.formats.sources import Source, files_in
 from ray_hodge.formats.tracks.joining import in_known_axes, origin_of, tracks_of
 from ray_hodge.formats.tracks.pieces import Span, are_read_alike, rows_in_span, spans_of
 from ray_hodge.formats.tracks.rows import FILE, Rows
-from ray_hodge.trips.tracks import ReadContext, Tracks
+from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
 PART_BYTES = 48 * 2**20  # of text
 _TABLES = re.compile(r"\.(csv|tsv|tab|txt|parquet|pq)")

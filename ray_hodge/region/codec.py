@@ -11,7 +11,8 @@ from scipy import sparse
 from ray_hodge.base import arrays, sparse_rows
 from ray_hodge.region import messages
 from ray_hodge.region.homes import events, requests, settings
-from ray_hodge.trips import blocks, classes, tracks
+from ray_hodge.trips.classifying import blocks, classes
+from ray_hodge.trips.fixes import tracks
 from ray_hodge.walking import shard
 from ray_hodge.walking.shard import Patch
 

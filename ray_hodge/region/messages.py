@@ -12,25 +12,25 @@ from typing import Any, Self, TypeAlias
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
-from ray_hodge.region.charters import Charter
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.region.classifier_specs import ClassifierSpec
+from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.walking.shard import Method, Shard, Weights
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
 
-ABANDONED_SECONDS = 900  # after which a job's client must have died
+ABANDONED_JOB_SECONDS = 900  # after which a job's client must have died
 JOB_PIECES = 2**32  # a walker's number is its job's place in its `Walk` times this, plus its number in the job
 _JOB = re.compile(r"-\d+\.\d+")
 
 
-class Holding(IntEnum):
+class LoadState(IntEnum):
     NOTHING = 0
     SHARD = 1
     WEIGHTS = 2
 
 
 @dataclass(frozen=True)
-class Load:
+class LoadShard:
     """A region's part of a network: from the engine's shelf, or from a client that has not put it there."""
 
     shard: Shard
@@ -39,13 +39,13 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Probe:
+class Ping:
     """Client to region, for its state."""
 
 
 @dataclass(frozen=True)
-class State:
-    holding: int
+class RegionStatus:
+    load_state: int
     rounds: int  # rises while the region's jobs advance
     host: str
     pid: int
@@ -53,7 +53,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Gone:
+class RegionDied:
     """Engine to client: this region has died, and an empty one is on its way."""
 
     reason: str
@@ -73,7 +73,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Unknown:
+class NotFound:
     """A reply: the region does not have what the call refers to, which must be sent again."""
 
 
@@ -97,23 +97,23 @@ class Refusal:
 
 
 @dataclass(frozen=True)
-class Job:
+class SolveJob:
     """A call to every region, which works on it with its neighbours: to decompose flows, or else to find the basis."""
 
     flows: Floats | None
 
 
 @dataclass(frozen=True)
-class Classify:
+class ClassifyBlock:
     """A call to any one region, to make trips of a block of tracks. Without them, it asks after that block."""
 
-    charter: Charter | str  # or its key, if the region is thought to have it
+    spec: ClassifierSpec | str  # or its key, if the region is thought to have it
     tracks: Tracks | None
     walks_again: bool = False  # whether the pieces that have no answer are to be sent again
 
 
 @dataclass(frozen=True)
-class OnRing:
+class FindRingNode:
     """A call for the region's last node before a place on a ring. The reply is its arc length and its f, if any."""
 
     ring: int
@@ -121,7 +121,7 @@ class OnRing:
 
 
 @dataclass(frozen=True)
-class Forget:
+class ForgetJob:
     """Client to region: this job has ended everywhere, so nobody will ask for its shares or its reply."""
 
     number: int
@@ -138,7 +138,7 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Missing:
+class ResendShares:
     """Region to neighbour: send your shares again, from this one on."""
 
     job: str
@@ -146,7 +146,7 @@ class Missing:
 
 
 @dataclass(frozen=True)
-class Basis:
+class BasisPart:
     """One region's part of the forms."""
 
     weights: Weights
@@ -159,7 +159,7 @@ class Basis:
 
 
 @dataclass(frozen=True)
-class Parts:
+class HodgeParts:
     """One region's part of a decomposition, as (free half-edges, flows)."""
 
     gradient: Floats
@@ -168,10 +168,10 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class Done:
+class JobDone:
     """The reply to a job, with what it cost."""
 
-    result: Basis | Parts
+    result: BasisPart | HodgeParts
     depth: int
     messages: int
 
@@ -187,7 +187,7 @@ class Walk:
 
 
 @dataclass(frozen=True)
-class Answer:
+class WalkAnswer:
     """A reply to a walk: the pieces that ended in one region, and where on a ring any are that ended blocked."""
 
     pieces: Ints
@@ -196,7 +196,9 @@ class Answer:
     arc_lengths: Floats
 
 
-Message: TypeAlias = Load | Probe | State | Gone | Call | Reply | Forget | Share | Missing | Walk
+Message: TypeAlias = (
+    LoadShard | Ping | RegionStatus | RegionDied | Call | Reply | ForgetJob | Share | ResendShares | Walk
+)
 Outbox: TypeAlias = list[tuple[int, Message]]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Ints, groups_of
-from ray_hodge.region.messages import Answer, Outbox, Walk
+from ray_hodge.region.messages import Outbox, Walk, WalkAnswer
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
@@ -23,7 +23,7 @@ class PendingQuery:
 
     def __post_init__(self) -> None:
         none = np.empty(0, np.int64)
-        self._answers = [Answer(none, Sums.zero(0, self.forms), none, np.empty(0))]
+        self._answers = [WalkAnswer(none, Sums.zero(0, self.forms), none, np.empty(0))]
         self.answered: Bools = np.zeros(len(self.query.path), bool)
 
     def walks(self) -> Outbox:
@@ -41,18 +41,18 @@ class PendingQuery:
                     outbox.append((region, Walk([(self.asker, self.job)], walkers, self.tip_letters, is_new=True)))
         return outbox
 
-    def add(self, answer: Answer) -> None:
+    def add(self, answer: WalkAnswer) -> None:
         pieces, firsts = np.unique(answer.pieces, return_index=True)
         new = firsts[~self.answered[pieces]]
         self.answered[pieces] = True
         if len(new):
             self._answers.append(
-                Answer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.arc_lengths[new])
+                WalkAnswer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.arc_lengths[new])
             )
 
-    def in_order(self) -> Answer:
+    def in_order(self) -> WalkAnswer:
         columns = zip(*((each.pieces, each.rings, each.arc_lengths) for each in self._answers), strict=True)
         pieces, rings, arc_lengths = map(np.concatenate, columns)
         order = np.argsort(pieces)
         sums = Sums.stacked([each.sums for each in self._answers])
-        return Answer(pieces[order], sums.take(order), rings[order], arc_lengths[order])
+        return WalkAnswer(pieces[order], sums.take(order), rings[order], arc_lengths[order])

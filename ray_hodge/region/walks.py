@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ray_hodge.base.arrays import groups_of
-from ray_hodge.region.messages import JOB_PIECES, Answer, Outbox, Reply, Walk
+from ray_hodge.region.messages import JOB_PIECES, Outbox, Reply, Walk, WalkAnswer
 from ray_hodge.walking.shard import Shard, Weights
 from ray_hodge.walking.walkers import Walkers
 
@@ -57,7 +57,7 @@ def _answers(walk: Walk, ended: Walkers) -> Outbox:
     for (asker, job), rows in zip(walk.jobs, groups_of(ended.pieces // JOB_PIECES, len(walk.jobs)), strict=True):
         if len(rows):
             sums = ended.sums if len(rows) == len(ended.pieces) else ended.sums.take(rows)
-            answer = Answer(ended.pieces[rows] % JOB_PIECES, sums, ended.rings[rows], ended.arc_lengths[rows])
+            answer = WalkAnswer(ended.pieces[rows] % JOB_PIECES, sums, ended.rings[rows], ended.arc_lengths[rows])
             outbox.append((asker, Reply(job, answer)))
     return outbox
 

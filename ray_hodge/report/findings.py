@@ -11,15 +11,15 @@ from ray_hodge.analysis.sides import Passings, passings_by_landmark
 from ray_hodge.analysis.summary import Calendar, Summary, pairs_of, summary_of
 from ray_hodge.analysis.totals import TrackTotals, ranked_unusual, totals_by_track
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.batch import MOST_IDLE, Batch
+from ray_hodge.client.batch import MOST_IDLE, BatchResult
 from ray_hodge.discovery.coverage import Coverage
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import Headlines, headlines_of
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.blocks import NOT_ROUND
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.lengths import lines_of
-from ray_hodge.trips.records import RouteClass, Trip
+from ray_hodge.trips.classifying.blocks import NOT_ROUND
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.fixes.audit import FixAudit
 
 
 class Level(NamedTuple):
@@ -129,7 +129,7 @@ def box_of_lines(lines: Sequence[Floats], share: float) -> Floats:
 
 
 def findings_of(
-    classifier: Classifier, batch: Batch, calendar: Calendar, id_type: str, notes: Sequence[str]
+    classifier: Classifier, batch: BatchResult, calendar: Calendar, id_type: str, notes: Sequence[str]
 ) -> Findings:
     return Findings(
         classifier=classifier,

@@ -12,7 +12,7 @@ import shapely
 from ray_hodge.base.arrays import Floats, Lines, groups_of, offsets_of, rows_of
 from ray_hodge.report.outlines import points_of
 from ray_hodge.report.scene import Json
-from ray_hodge.trips.lengths import lines_of
+from ray_hodge.trips.describing.lengths import lines_of
 
 MOST_POINTS = 200_000
 _RESOLUTION = 1e-4  # of the trips' typical extent

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.scene import scene_of
 

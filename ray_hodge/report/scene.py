@@ -16,15 +16,15 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, groups_of, rows_of
-from ray_hodge.domain.frame import Frame
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.mesh import AREA, Mesh
-from ray_hodge.domain.obstacles import Shape
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.meshes.mesh import AREA, Mesh
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.plans.obstacles import Shape
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.report.outlines import closed, joined, rings_of_patches, rings_of_shapes, thinned
 from ray_hodge.topology.forms import edge_ends
-from ray_hodge.trips.wording import Wording
+from ray_hodge.trips.describing.wording import Wording
 
 Json: TypeAlias = dict[str, Any]
 Line: TypeAlias = list[float]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, convert
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, convert
 
 _OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _URL = re.compile(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/[!-~]*")

@@ -14,7 +14,7 @@ from ray_hodge.engine import choice
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.region.homes.requests import HomeRequest
 from ray_hodge.region.homes.wave import Wave
-from ray_hodge.trips.blocks import Block
+from ray_hodge.trips.classifying.blocks import Block
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from ray_hodge.formats.tracks import pieces
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.region.solver.ordering import low_fill_order
 from ray_hodge.topology.forms import gradient
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 HEADER = "vehicle_id,time,x,y\n"
 FIXES = [(f"v{n % 7}", 16e8 + (at := n * 37 % 500), at, -at) for n in range(500)]

@@ -11,9 +11,22 @@ from support.domains import scattered_stars
 import ray_hodge
 from ray_hodge.engine import choice, local
 from ray_hodge.engine.local import LocalEngine
-from ray_hodge.region.messages import Answer, Call, Classify, Done, Forget, Job, Load, Probe, Reply, Share, State, Walk
-from ray_hodge.trips.blocks import Classified
-from ray_hodge.trips.pieces import PIECE_FIXES
+from ray_hodge.region.messages import (
+    Call,
+    ClassifyBlock,
+    ForgetJob,
+    JobDone,
+    LoadShard,
+    Ping,
+    RegionStatus,
+    Reply,
+    Share,
+    SolveJob,
+    Walk,
+    WalkAnswer,
+)
+from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.paths.pieces import PIECE_FIXES
 
 CLIENT = -1
 REGIONS = 12
@@ -76,19 +89,19 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
         if isinstance(content, Share) or (isinstance(content, Walk) and not content.is_new):
             assert (sender, receiver) in adjacent
     assert kinds.keys() == {
-        ("client", "region", Probe),
-        ("region", "client", State),
-        ("client", "region", Load),
+        ("client", "region", Ping),
+        ("region", "client", RegionStatus),
+        ("client", "region", LoadShard),
         ("region", "region", Share),
-        ("region", "client", Done),
-        ("client", "region", Job),
-        ("client", "region", Forget),
-        ("client", "region", Classify),
+        ("region", "client", JobDone),
+        ("client", "region", SolveJob),
+        ("client", "region", ForgetJob),
+        ("client", "region", ClassifyBlock),
         ("region", "region", Walk),
-        ("region", "region", Answer),
+        ("region", "region", WalkAnswer),
         ("region", "client", Classified),
     }
-    assert kinds["client", "region", Load] == kinds["client", "region", Job] / 2 == REGIONS
+    assert kinds["client", "region", LoadShard] == kinds["client", "region", SolveJob] / 2 == REGIONS
     solving = sent[: next(i for i, (_, _, message) in enumerate(sent) if isinstance(message, Walk))]
     assert sum(isinstance(message, Share) for _, _, message in solving) == network.info()["messages"]
     assert len(trips) == len(LINES)
@@ -102,13 +115,13 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
 def test_each_face_is_in_one_shard_and_no_shard_is_large():
     network, _, sent = run()
     layout = network._layout
-    shards = [message.shard for _, _, message in sent if isinstance(message, Load)]
+    shards = [message.shard for _, _, message in sent if isinstance(message, LoadShard)]
     assert sum(len(shard.patch.corners) for shard in shards) == layout.mesh.faces.size
     assert max(len(shard.patch.points) for shard in shards) < 2 * len(layout.mesh.points) / REGIONS
 
 
 def test_for_a_random_basis_regions_get_no_cuts_and_no_count_of_holes():
-    shards = [message.shard for _, _, message in run(basis="random")[2] if isinstance(message, Load)]
+    shards = [message.shard for _, _, message in run(basis="random")[2] if isinstance(message, LoadShard)]
     assert {(shard.marks, shard.at_marks) for shard in shards} == {(None, None)}
     assert all(shard.patch.weighted.all() and len(shard.patch.rings) < len(STARS) for shard in shards)
 
@@ -124,7 +137,7 @@ def test_regions_forward_reduced_words():
 
 def answered(sent):
     bodies = [message.body for _, _, message in sent if isinstance(message, Reply)]
-    return sum(len(body.pieces) for body in bodies if isinstance(body, Answer))
+    return sum(len(body.pieces) for body in bodies if isinstance(body, WalkAnswer))
 
 
 @pytest.mark.parametrize(("seed", "options"), [(1, {}), (2, {"by": "homotopy"}), (3, {"basis": "random"})])
@@ -158,4 +171,4 @@ def test_the_client_has_only_a_few_blocks_out_at_a_time(monkeypatch):
 
 
 def is_about_a_block(message):
-    return isinstance(getattr(message, "request", None) or getattr(message, "body", None), Classify | Classified)
+    return isinstance(getattr(message, "request", None) or getattr(message, "body", None), ClassifyBlock | Classified)

@@ -16,8 +16,8 @@ from ray_hodge.chaos.sender import Feeding
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_trials
 from ray_hodge.chaos.trial import Errors, _trips_in, compared
-from ray_hodge.engine.host import Host
-from ray_hodge.engine.shelf import homes_key
+from ray_hodge.engine.driver import RegionDriver
+from ray_hodge.engine.recovery_store import homes_key
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.tables import Tables
@@ -83,8 +83,8 @@ def send_before_storing(patch):
             slot.replies = []
         return commit(self, now)
 
-    step = Host.step
-    patch.setattr(Host, "step", lambda self, *rest: (setattr(self.homes, "host", self), step(self, *rest)))
+    step = RegionDriver.step
+    patch.setattr(RegionDriver, "step", lambda self, *rest: (setattr(self.homes, "host", self), step(self, *rest)))
     patch.setattr(Homes, "commit", post_first)
 
 
@@ -194,7 +194,7 @@ class Calm(SimulatedEngine):
 
 def left_alone(trial, engine, state, keep):
     """Send a trial's fixes to homes that outlive their gateway, and drop that. Returns a count of the stored trips."""
-    trial.shelve(engine.shelf)
+    trial.store_shards(engine.recovery_store)
     feeding = Feeding(1, keep=keep, pass_time=engine.pass_time)
     with trial._served(
         state, trial._classifier, trial.layout.regions, lambda: trial.client(engine.connect(), "live", True), feeding
@@ -222,7 +222,7 @@ def test_with_no_gateway_keep_still_deletes_and_a_closed_home_is_forgotten(keep,
             engine.run(deadline - engine.time)
         assert stored_trips() == (0 if keep == 100 else len(trial.trips))
         assert [host.homes.statuses for host in hosts] == [{}, {}]
-        assert [decode(engine.shelf.get(homes_key(region)))[1] for region in range(2)] == [{}, {}]
+        assert [decode(engine.recovery_store.get(homes_key(region)))[1] for region in range(2)] == [{}, {}]
 
 
 @pytest.mark.parametrize("victim", range(4))

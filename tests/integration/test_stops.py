@@ -15,8 +15,8 @@ from ray_hodge.api.inputs.tracks import as_tracks
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.region.homes import scheduler
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 
 def domain(min_stop=10):

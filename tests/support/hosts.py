@@ -72,7 +72,7 @@ def _network_of(pid):
         return Path(f"/proc/{pid}/ns/net").readlink()
 
 
-class Host(Namespace):
+class RegionDriver(Namespace):
     def __init__(self, switch, number, env, folder):
         super().__init__()
         self.ip, self._env, self._log, self._ray = f"10.77.0.{number}", env, folder / f"host-{number}.log", None
@@ -119,7 +119,7 @@ class Cluster(ExitStack):
             switch.shell("ip link add name br0 up type bridge")
             hosts = []
             for number in (1, 2, 3):
-                hosts.append(Host(switch, number, env, folder))
+                hosts.append(RegionDriver(switch, number, env, folder))
                 stack.callback(hosts[-1].close)
             self.head, *self.workers = hosts
             self.start_head()

@@ -24,14 +24,14 @@ import ray_hodge
 from ray_hodge import EngineError, InputError
 from ray_hodge.api import detached
 from ray_hodge.client import caller
-from ray_hodge.engine.detector import OTHERS_PATIENCE, PULSE_SECONDS
+from ray_hodge.engine.detector import OTHERS_SILENT_PULSES, PULSE_SECONDS
 from ray_hodge.engine.on_ray import frozen
 from ray_hodge.engine.on_ray.engine import RayEngine
 from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 from ray_hodge.engine.on_ray.startup import ray_running
 from ray_hodge.engine.on_ray.tasks import RayTaskRunner
 from ray_hodge.engine.tasks import NotHereError, Task
-from ray_hodge.region.messages import Call, Holding, Job, Load
+from ray_hodge.region.messages import Call, LoadShard, LoadState, SolveJob
 from ray_hodge.report.scene import scene_of
 
 TRACKS = {"north": NORTH, "south": SOUTH}
@@ -134,7 +134,7 @@ class TestOnARunningRay:
                 for path in tmp_path.glob("*.sqlite"):
                     locks.enter_context(closing(sqlite3.connect(path))).execute("BEGIN EXCLUSIVE")
                 sending = pool.submit(stream.send, fixes("ferry", NORTH[1:], 1))
-                time.sleep((OTHERS_PATIENCE + 3) * PULSE_SECONDS)
+                time.sleep((OTHERS_SILENT_PULSES + 3) * PULSE_SECONDS)
                 assert not sending.done()
             sending.result(60)
             stream.flush()
@@ -168,13 +168,13 @@ class TestOnARunningRay:
 
     def test_an_exception_in_a_region_reaches_only_the_client_whose_job_it_was(self):
         with closing(RayEngine(1)) as engine:
-            client, other = (caller.Caller(engine.connect(), 1, None, Holding.NOTHING) for _ in range(2))
+            client, other = (caller.Caller(engine.connect(), 1, None, LoadState.NOTHING) for _ in range(2))
             other.until(lambda: other.health[0].state)
-            client.port.send(0, Load("no shard", None, None))
-            client.open(lambda number: client.port.send(0, Call(number, Job(None))), None)
+            client.port.send(0, LoadShard("no shard", None, None))
+            client.open(lambda number: client.port.send(0, Call(number, SolveJob(None))), None)
             with pytest.raises(EngineError, match=r"(?s)region 0 failed.*AttributeError"):
                 client.until(lambda: False)
-            other.until(lambda: other.health[0].state.holding == Holding.SHARD)
+            other.until(lambda: other.health[0].state.load_state == LoadState.SHARD)
             assert not other.health[0].deaths
 
     def test_a_detached_network_heals_with_no_client(self, ray):

@@ -13,14 +13,14 @@ from ray_hodge import EngineError, InputError
 from ray_hodge.api import stream as stream_module
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.engine import choice
-from ray_hodge.engine.host import Host
-from ray_hodge.engine.shelf import MemoryShelf
+from ray_hodge.engine.driver import RegionDriver
+from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held, open_journal
 from ray_hodge.region.codec import encode
 from ray_hodge.region.homes.settings import Setup, Spans
-from ray_hodge.region.messages import Envelope, Probe
+from ray_hodge.region.messages import Envelope, Ping
 from ray_hodge.region.region import Region
 
 
@@ -43,10 +43,12 @@ def test_queries_that_avoid_a_dead_region_are_answered(monkeypatch):
 
 def test_messages_from_an_earlier_incarnation_are_ignored():
     sent = []
-    host = Host(Region(0, 0, ("localhost", 0), None), MemoryShelf(), lambda receiver, _: sent.append(receiver))
+    host = RegionDriver(
+        Region(0, 0, ("localhost", 0), None), MemoryRecoveryStore(), lambda receiver, _: sent.append(receiver)
+    )
     answered = []
     for incarnation in (0, 2, 1, 2, 0):
-        host.step([encode(Envelope(1, incarnation, [Probe()]))], 0)
+        host.step([encode(Envelope(1, incarnation, [Ping()]))], 0)
         answered.append(bool(sent and sent.pop()))
     assert answered == [True, True, False, True, False]
 

@@ -14,7 +14,7 @@ from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
-from ray_hodge.domain import features
+from ray_hodge.domain.plans import features
 from ray_hodge.formats.domains.reading import read_layer
 from ray_hodge.formats.domains.records import LayerOptions
 

@@ -12,7 +12,7 @@ from support import domains
 import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 FIXES = "track,time,x,y\na,1,0,0\na,2,1,1\n"
 ISLAND = shapely.box(10.01, 59.99, 10.02, 60.01)

@@ -23,7 +23,7 @@ from support.tables import delimited, plain, workbook
 from ray_hodge import InputError
 from ray_hodge.formats import sources
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 CLEAN = "track,time,x,y\n007,1600000000,1.5,2\nÅ,1600000000,5,6\n007,1600000060,3,-4\n"
 EXPECTED = ["007", "Å"], [16e8, 16e8 + 60, 16e8], [[1.5, 2], [3, -4], [5, 6]]

@@ -20,7 +20,7 @@ from support.tables import plain
 from ray_hodge import InputError
 from ray_hodge.formats import sources
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 POINTS = [[5.5, 60.25], [5.75, 60.5], [6.0, 60.0]]
 TIMES = ["2020-09-13T12:26:40Z", "2020-09-13T14:27:40+02:00", "2020-09-13T12:28:40.000Z"]

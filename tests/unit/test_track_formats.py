@@ -14,7 +14,7 @@ from support.tables import plain
 
 from ray_hodge import InputError
 from ray_hodge.formats.tracks.reading import read_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 if sys.version_info >= (3, 14):
     from compression import zstd

@@ -14,13 +14,13 @@ from ray_hodge.api.inputs.tracks import as_tracks, placed
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log, muted
 from ray_hodge.base.sizes import are_large
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.parts.classifying import sample_of
 from ray_hodge.parts.reading import NeedsWholeError, PartedInput, read_in_parts
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.tracks import ReadContext, Tracks
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
 T = TypeVar("T")
 

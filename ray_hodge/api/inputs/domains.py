@@ -16,14 +16,14 @@ from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import flag
-from ray_hodge.domain.cropping import checked_box
-from ray_hodge.domain.features import Feature, Layer
-from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, crs_named
-from ray_hodge.domain.graph import Graph, find_ids, id_array, id_texts
-from ray_hodge.domain.mesh import Mesh
-from ray_hodge.domain.sensors import HOLE_SIDES, HoleChoice, Sensors, sensor_domain
-from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.domain.surfaces import surface_domain
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, crs_named
+from ray_hodge.domain.graphs.graph import Graph, find_ids, id_array, id_texts
+from ray_hodge.domain.graphs.sensors import HOLE_SIDES, HoleChoice, Sensors, sensor_domain
+from ray_hodge.domain.graphs.surfaces import surface_domain
+from ray_hodge.domain.meshes.mesh import Mesh
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.cropping import checked_box
+from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.formats.domains.graph_csv import is_graph_archive, read_edges, read_sensors
 from ray_hodge.formats.domains.meshes import mesh_from, mesh_suffix, read_mesh
 from ray_hodge.formats.domains.reading import is_table_of_shapes

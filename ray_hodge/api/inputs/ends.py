@@ -6,7 +6,7 @@ import shapely
 
 from ray_hodge.api.inputs.options import Options, seconds_of
 from ray_hodge.api.inputs.shapes import as_layers, layer_options_of
-from ray_hodge.domain.features import Feature, Layer
+from ray_hodge.domain.plans.features import Feature, Layer
 
 END_OPTIONS = "gates", "zones", "stop"
 

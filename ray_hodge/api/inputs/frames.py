@@ -8,13 +8,13 @@ import polars as pl
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, crs_named
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.columns import ColumnMatcher
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.formats.tracks.tables import names_axes, rows_of_frame, rows_of_shapes
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 
 def is_frame(value: Any) -> bool:

@@ -11,8 +11,8 @@ from ray_hodge.api.inputs.frames import as_polars, has_geometry, is_frame
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.api.inputs.shapes import array_of, as_layer, is_path
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.features import Feature, Layer
-from ray_hodge.domain.frame import DEGREES
+from ray_hodge.domain.coordinates.frame import DEGREES
+from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.formats.domains.graph_csv import places_in, read_places
 from ray_hodge.formats.domains.reading import is_table_of_shapes
 from ray_hodge.formats.domains.records import LayerOptions

@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import OPTIONS, READING, flag
-from ray_hodge.domain.frame import crs_named
-from ray_hodge.domain.layout import MAX_NODES
+from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.networks.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.region.homes.settings import Spans
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.cleaning import Limits
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.walking.shard import Method
 
 Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not given

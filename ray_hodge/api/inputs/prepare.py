@@ -18,23 +18,31 @@ from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.notes import counted, log
 from ray_hodge.base.options import flag
 from ray_hodge.discovery.gates import gates_on_plan, tell_of
-from ray_hodge.domain.cropping import checked_box, cropped
-from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import DEGREES, LOCAL, Frame, convert, could_be_degrees, crs_named, is_geographic
-from ray_hodge.domain.graph import Graph
-from ray_hodge.domain.layout import DEFAULT_FORMS, Layout, landmarks_named
-from ray_hodge.domain.mesh import Mesh
-from ray_hodge.domain.meshing import Meshing
-from ray_hodge.domain.node_gates import with_node_gates
-from ray_hodge.domain.partition import partition
-from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.plan_mesh import mesh_of_plan
-from ray_hodge.domain.planning import furnished, make_plan
-from ray_hodge.domain.roads import with_blocks
-from ray_hodge.domain.sizing import with_walls, without_specks
-from ray_hodge.domain.solved_network import SolvedNetwork
-from ray_hodge.trips.floors import placed_on, stretches_on
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.domain.coordinates.frame import (
+    DEGREES,
+    LOCAL,
+    Frame,
+    convert,
+    could_be_degrees,
+    crs_named,
+    is_geographic,
+)
+from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.graphs.node_gates import with_node_gates
+from ray_hodge.domain.meshes.mesh import Mesh
+from ray_hodge.domain.meshes.meshing import Meshing
+from ray_hodge.domain.meshes.partition import partition
+from ray_hodge.domain.meshes.plan_mesh import mesh_of_plan
+from ray_hodge.domain.networks.layout import DEFAULT_FORMS, Layout, landmarks_named
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.cropping import checked_box, cropped
+from ray_hodge.domain.plans.features import Layer
+from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.domain.plans.planning import furnished, make_plan
+from ray_hodge.domain.plans.roads import with_blocks
+from ray_hodge.domain.plans.sizing import with_walls, without_specks
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.floors import placed_on, stretches_on
 from ray_hodge.walking.shard import Method, Weights
 
 Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.base.notes import log
-from ray_hodge.domain.features import Cleaning
+from ray_hodge.domain.plans.features import Cleaning
 from ray_hodge.formats.tracks.quality import without_inaccurate
-from ray_hodge.trips.classes import Rules
-from ray_hodge.trips.cleaning import Limits
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.classes import Rules
+from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.fixes.tracks import Tracks
 
 
 def with_saved_limits(rules: Rules, saved: Cleaning) -> Rules:

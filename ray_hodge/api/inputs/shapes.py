@@ -12,9 +12,9 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.features import Feature, Layer, Role, floor_name
-from ray_hodge.domain.frame import crs_named
-from ray_hodge.domain.node_gates import NodeIds
+from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.graphs.node_gates import NodeIds
+from ray_hodge.domain.plans.features import Feature, Layer, Role, floor_name
 from ray_hodge.formats.domains.geojson import records_in
 from ray_hodge.formats.domains.reading import read_layer
 from ray_hodge.formats.domains.records import LayerOptions, layer_of

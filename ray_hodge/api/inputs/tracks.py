@@ -18,20 +18,20 @@ from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
 from ray_hodge.base.arrays import Floats, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.options import flag
-from ray_hodge.domain.features import Layer
-from ray_hodge.domain.frame import DEGREES, LOCAL, convert, crs_named, near_origin
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.plan import Plan
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, crs_named, near_origin
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
+from ray_hodge.domain.plans.features import Layer
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.joining import tracks_of
 from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows
-from ray_hodge.trips.cleaning import Limits
-from ray_hodge.trips.floors import placed_on
-from ray_hodge.trips.on_graph import placed_on_nodes
-from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
+from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.fixes.tracks import TIME_RANGE, ReadContext, Tracks
+from ray_hodge.trips.segmenting.floors import placed_on
+from ray_hodge.trips.segmenting.on_graph import placed_on_nodes
 
 
 def read_context_for(opened: Opened, options: Options, from_file: bool = False) -> ReadContext:

@@ -25,7 +25,7 @@ class Actors:
         """A region's actor, made if there is none. Ray starts it again after any death but `ray.kill`."""
         import ray
 
-        from ray_hodge.engine.on_ray.actor import REMOTE_REGION
+        from ray_hodge.engine.on_ray.region_actor import REMOTE_REGION
 
         options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS, "max_restarts": -1}
         options |= {"lifetime": "detached"} if self.name else {}

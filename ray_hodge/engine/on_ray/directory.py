@@ -21,7 +21,7 @@ class Listing:
     version: str  # of ray-hodge, as messages may differ between releases
 
 
-class RayShelf:
+class RayRecoveryStore:
     """A network's shelf. A value is stored in parts, and its head comes last, so no reader finds half of one."""
 
     def __init__(self, network: str) -> None:

@@ -12,14 +12,14 @@ from typing import Any
 from weakref import WeakSet
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.engine.base import Invitation
-from ray_hodge.engine.detector import OTHERS_PATIENCE, PULSE_SECONDS, WATCHER_PATIENCE
+from ray_hodge.engine.base import EngineHandle
+from ray_hodge.engine.detector import OTHERS_SILENT_PULSES, PULSE_SECONDS, WATCHER_SILENT_PULSES
 from ray_hodge.engine.on_ray.actors import Actors, end_regions, process_of
-from ray_hodge.engine.on_ray.directory import Listing, RayShelf
+from ray_hodge.engine.on_ray.directory import Listing, RayRecoveryStore
 from ray_hodge.engine.on_ray.private import check_private_ray
 from ray_hodge.engine.on_ray.startup import ray_ends_with_its_user, ray_running
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.messages import Envelope, Gone, Message, Probe, State
+from ray_hodge.region.messages import Envelope, Message, Ping, RegionDied, RegionStatus
 
 _LOOK_SECONDS = 0.05  # between attempts to reach an actor that has failed
 
@@ -36,7 +36,7 @@ class RayEngine:
         self._owns_actors = not (joined or detached)
         self.identity = self._named.identity
         self.regions = regions
-        self.shelf = RayShelf(self.identity)
+        self.recovery_store = RayRecoveryStore(self.identity)
         with ExitStack() as stack:
             stack.enter_context(ray_running(address))
             import ray
@@ -51,7 +51,7 @@ class RayEngine:
     def connect(self) -> "RayPort":
         return RayPort(self)
 
-    def invitation(self) -> Invitation:
+    def task_handle(self) -> EngineHandle:
         return partial(RayEngine, self.regions, joined=self._named)
 
     def close(self) -> None:
@@ -71,7 +71,7 @@ class RayEngine:
             self._actors[region] = actor
         return actor
 
-    def kill(self, region: int, process: State | None, signal: int) -> None:
+    def kill(self, region: int, process: RegionStatus | None, signal: int) -> None:
         """Kill or stop a region: with a signal if its process is given, or else through Ray."""
         if not process:
             self.ray.kill(self._actors[region])
@@ -114,7 +114,7 @@ class RayPort:
         self._polls: dict[int, Future[list[bytes]]] = {}  # the latest call to each
 
         # With one region, or with all frozen, nobody else would notice.
-        patience = OTHERS_PATIENCE if engine.regions > 1 else WATCHER_PATIENCE
+        patience = OTHERS_SILENT_PULSES if engine.regions > 1 else WATCHER_SILENT_PULSES
         self._peers = [Peer(partial(engine.actor, region), patience, may_kill=True) for region in range(engine.regions)]
         self._peer_actors: list[Any] = [None] * engine.regions  # as they were at the last look
         self._looked = self.now()
@@ -190,7 +190,7 @@ class RayPort:
         for envelope in envelopes[:1]:
             is_new = envelope.incarnation > self._incarnations.get(region, envelope.incarnation)
             if is_new and region not in self._reported_dead:  # Ray had not yet learnt of the death when it was asked
-                envelopes.insert(0, Envelope(region, -1, [Gone("it was started again")]))
+                envelopes.insert(0, Envelope(region, -1, [RegionDied("it was started again")]))
             self._incarnations[region] = envelope.incarnation
             self._reported_dead.discard(region)
         return envelopes
@@ -199,8 +199,8 @@ class RayPort:
         """Find a failed region's actor anew, and report a death if there was one. Ray may only have lost touch."""
         old, self._actors[region] = self._actors[region], self._engine.actor(region)
         self._unpolled.add(region)
-        self.send(region, Probe())
+        self.send(region, Ping())
         if old == self._actors[region] and (region in self._reported_dead or process_of(old)):
             return []
         self._reported_dead.add(region)
-        return [Envelope(region, -1, [Gone(reason)])]
+        return [Envelope(region, -1, [RegionDied(reason)])]

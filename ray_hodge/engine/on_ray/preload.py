@@ -5,7 +5,7 @@ import gc
 from ray_hodge.base.garbage import uncollected
 
 with uncollected():
-    import ray_hodge.engine.on_ray.actor  # noqa: F401
+    import ray_hodge.engine.on_ray.region_actor  # noqa: F401
     from ray_hodge.walking.predicates import turn
 
     turn((0.0, 0.0), (1.0, 0.0), (0.0, 1.0))  # numba sets itself up at the first call of any kernel

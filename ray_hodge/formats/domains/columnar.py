@@ -9,7 +9,7 @@ import shapely
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import ignoring_warnings
-from ray_hodge.domain.frame import crs_named
+from ray_hodge.domain.coordinates.frame import crs_named
 from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.faults import unreadable_as

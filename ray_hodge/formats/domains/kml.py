@@ -9,7 +9,7 @@ import shapely
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
-from ray_hodge.domain.frame import DEGREES
+from ray_hodge.domain.coordinates.frame import DEGREES
 from ray_hodge.formats.documents import xml_root
 from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count, role_named
 from ray_hodge.formats.sources import Source

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
-from ray_hodge.domain.features import Layer
+from ray_hodge.domain.plans.features import Layer
 from ray_hodge.formats.domains import geopackage, shapefiles
 from ray_hodge.formats.domains.columnar import FLATGEOBUF, read_flatgeobuf, read_geoparquet
 from ray_hodge.formats.domains.geojson import read_geojson

@@ -9,8 +9,8 @@ import shapely
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import composed, counted, listed, log
-from ray_hodge.domain.features import Feature, Layer, Role, floor_name
-from ray_hodge.domain.relevance import pairs_in
+from ray_hodge.domain.networks.relevance import pairs_in
+from ray_hodge.domain.plans.features import Feature, Layer, Role, floor_name
 from ray_hodge.formats.geojson import CLEANING_FIELDS
 
 MAX_RECORDS = 2_000_000  # of one file, before it is cropped

@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from ray_hodge.domain.frame import Frame
+from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.formats.results.layers import (
     PART_ROWS,
     ResultLayer,
@@ -22,7 +22,7 @@ from ray_hodge.formats.results.layers import (
     write_geoparquet,
 )
 from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.records import Trip, fields_of
+from ray_hodge.trips.classifying.records import Trip, fields_of
 
 RECORD_SUFFIXES = ".jsonl", ".csv"
 CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"

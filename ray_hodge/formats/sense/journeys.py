@@ -12,7 +12,7 @@ from ray_hodge.base.arrays import Bools, rows_of
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.sense.motion import dots, in_space, noise_of, norms
 from ray_hodge.formats.sources import Source
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.fixes.tracks import Tracks
 
 TWICE = "journey that appears twice"
 _RECENT = 3e8  # seconds since 1970. Simulated tracks, which may well be alike, have smaller times

@@ -8,7 +8,7 @@ import polars as pl
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.sense.motion import LOOK_AHEAD, Motion, in_space, noise_of, norms
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.fixes.tracks import Tracks
 
 SAMPLE_ROWS = 4000  # of a table, in which other columns are tried as its ids
 _SAMPLE = 50_000  # fixes of all tracks

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.frame import DEGREES, crs_named
+from ray_hodge.domain.coordinates.frame import DEGREES, crs_named
 from ray_hodge.formats.sources import Source, check_size
 from ray_hodge.formats.tables.faults import unreadable_as
 from ray_hodge.formats.tables.table import Table

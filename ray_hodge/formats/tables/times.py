@@ -11,7 +11,7 @@ from ray_hodge.formats.tables.dates import DAY, PACKED, parts_of
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tables.zones import in_utc, note_clock_change
-from ray_hodge.trips.tracks import TIME_RANGE
+from ray_hodge.trips.fixes.tracks import TIME_RANGE
 
 _CURE = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
 DATE = r"^(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? \p{L}{3,9},? \d{4}|\p{L}{3,9} \d\d?,? \d{4})"

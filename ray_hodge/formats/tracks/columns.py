@@ -13,7 +13,7 @@ from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.header import key_of, words_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import ID_COLUMNS, NoTracksError
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 NONE = "none"  # as a flag's value: do without this column
 _MOVERS = (

@@ -9,13 +9,13 @@ import polars as pl
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.frame import could_be_degrees
+from ray_hodge.domain.coordinates.frame import could_be_degrees
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sense.motion import Motion, in_space
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import Rows
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _HEMISPHERES = {"lon": "(e|w|east|west)", "lat": "(n|s|north|south)"}
 _MINUTES, _SEMICIRCLES = "degrees and minutes, as in 5500.24", "semicircles"

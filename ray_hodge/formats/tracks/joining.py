@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
-from ray_hodge.domain.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.formats.decisions import Decision, tell
 from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, NO_POSITION
 from ray_hodge.formats.sense.journeys import with_parts_joined, without_copies
@@ -20,8 +20,8 @@ from ray_hodge.formats.sense.movers import note_jumping, restart_in_each_file
 from ray_hodge.formats.sense.names import lookalikes, parted_by_season
 from ray_hodge.formats.sense.order import corrections
 from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, FILE, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
-from ray_hodge.trips.audit import FixAudit
-from ray_hodge.trips.tracks import TIME_RANGE, ReadContext, Tracks
+from ray_hodge.trips.fixes.audit import FixAudit
+from ray_hodge.trips.fixes.tracks import TIME_RANGE, ReadContext, Tracks
 
 T = TypeVar("T")
 NO_TIME = "no time"

@@ -10,8 +10,8 @@ import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, listed, log
-from ray_hodge.domain.features import floor_name
-from ray_hodge.domain.frame import could_be_degrees
+from ray_hodge.domain.coordinates.frame import could_be_degrees
+from ray_hodge.domain.plans.features import floor_name
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import json_values
 from ray_hodge.formats.geojson import declared_crs
@@ -25,7 +25,7 @@ from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import rows_of_frame
 from ray_hodge.formats.tracks.timeline import is_timeline, timeline_fixes
 from ray_hodge.formats.tracks.timing import LINE_STARTS
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _NAMES = "track", "track_id", "traj_id", "trajectory_id", "trip_id", "mmsi", "vehicle_id", "name", "id"
 _TIMES = "datetimes", "coordtimes", "times", "timestamps", "time"

@@ -14,7 +14,7 @@ from ray_hodge.formats.tracks.nested import frame_of
 from ray_hodge.formats.tracks.rows import DOMAIN_ROLES, NoTracksError, Rows
 from ray_hodge.formats.tracks.shapes import are_lines
 from ray_hodge.formats.tracks.tables import rows_of_shapes
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _POINTS = "track_points"  # as GDAL and QGIS name a GPX file's fixes, beside the same as lines
 

@@ -11,7 +11,7 @@ from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
 from ray_hodge.formats.tracks.shapes import holds_shapes
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 Record: TypeAlias = dict[str, Any]
 _DEEPEST = 5

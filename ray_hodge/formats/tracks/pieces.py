@@ -15,7 +15,7 @@ from ray_hodge.formats.text import is_utf8
 from ray_hodge.formats.tracks.columns import known_names
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.formats.tracks.tables import read_table_tracks
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 PIECE_BYTES = 2**24
 _PIECES_IN_SPAN = 2

@@ -11,7 +11,7 @@ from ray_hodge.formats.feeds.reasons import INACCURATE
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tracks.columns import ColumnMatcher
 from ray_hodge.formats.tracks.rows import ACCURACY, INVALID
-from ray_hodge.trips.tracks import ReadContext, Tracks
+from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
 _BAD_VALUES = {
     "validity": r"(?i)^(false|f|0|no|n|v|void|invalid|none|no[ _-]?fix)$",

@@ -22,7 +22,7 @@ from ray_hodge.formats.tracks.rows import NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import read_table_tracks
 from ray_hodge.formats.tracks.unnamed import NO_HEADER
 from ray_hodge.formats.tracks.xml_tracks import read_xml_tracks
-from ray_hodge.trips.tracks import ReadContext, Tracks
+from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are logs of NMEA or GTFS-Realtime.
 _SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|plt|xls[xm]?|ods|parquet|pq|gpx|tcx|kml|gpkg|shp|fgb|(geo|nd)?jsonl?)")

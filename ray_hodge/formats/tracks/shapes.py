@@ -13,7 +13,7 @@ from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tracks.degrees import is_latitude_first
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _WKT = r"(?i)^(SRID=\d+;)?\s*(POINT|(MULTI)?LINESTRING)\s*(Z?M?\s*\(|EMPTY)"
 _HEX = r"(?i)^(\\x|0x)?0(10[125]|1e[9a]03|0[0-9a-f]{2}000[03])[0-9a-f]{20,}$"

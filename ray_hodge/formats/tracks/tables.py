@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.domain.frame import crs_named
+from ray_hodge.domain.coordinates.frame import crs_named
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sense.movers import SAMPLE_ROWS, best_parting
 from ray_hodge.formats.sense.parts import joined
@@ -30,7 +30,7 @@ from ray_hodge.formats.tracks.rows import CARRIED, ID_COLUMNS, LINE_START, NO_BU
 from ray_hodge.formats.tracks.shapes import are_lines, holds_shapes, points_of, shapes_in
 from ray_hodge.formats.tracks.timing import line_starts, sequence_in, times_of, without_agreeing_times
 from ray_hodge.formats.tracks.unnamed import with_names
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _NO_ID = "NaN", "nan", "NULL", "null", "N/A", "n/a", "#N/A", "<NA>", "\\N"  # but NA, Nan or None may be a name
 

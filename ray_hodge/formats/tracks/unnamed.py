@@ -10,7 +10,7 @@ from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.numbers import numbers_in
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tables.times import DATE
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 NO_HEADER = "no header"
 _SAMPLE = 10_000  # rows

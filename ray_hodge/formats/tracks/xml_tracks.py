@@ -16,7 +16,7 @@ from ray_hodge.formats.sense.parts import chained, has_gaps
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows
-from ray_hodge.trips.tracks import ReadContext
+from ray_hodge.trips.fixes.tracks import ReadContext
 
 _TCX = "trainingcenterdatabase"
 _ACCURACIES = "accuracy", "hacc", "horizontalaccuracy", "accuracy_horizontal"  # in the extensions of various apps

@@ -13,14 +13,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.identity import move_between
+from ray_hodge.domain.networks.identity import move_between
 from ray_hodge.region.homes.journal import Entry, Journal, Snapshot
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.backlog import ADOPTED, ADOPTED_MID_TRIP
 from ray_hodge.region.homes.state.history import MOST_REPLAYED, SEGMENT_PARTS
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.cleaning import Limits
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.segmenting.rule import NO_GATE
 
 Move = Callable[[Floats], Floats]  # gives NaN for a position that the new map does not have
 _TIMES = "time", "kept_time"
@@ -59,7 +59,7 @@ def adopt_map(journal: Journal, setup: Setup, classifier: Classifier) -> None:
 
 def adopt_limits(journal: Journal, setup: Setup) -> None:
     """Delete the checkpoints if the limits of cleaning have changed, or if no fixes are kept from now on."""
-    digest = _digest_of(setup.charter.rules.limits)
+    digest = _digest_of(setup.spec.rules.limits)
     earlier_digest = journal.counts.get("limits", 0)
     has_changed = earlier_digest not in (0, digest)  # formats 1 and 2 did not store it
     if has_changed or not setup.spans.backfill:

@@ -31,8 +31,8 @@ from ray_hodge.region.homes.events import (
     Event,
 )
 from ray_hodge.region.homes.journal import EventLog
-from ray_hodge.region.homes.requests import Read
-from ray_hodge.trips.records import Trip, changed, iso, moment
+from ray_hodge.region.homes.requests import ReadEvents
+from ray_hodge.trips.classifying.records import Trip, changed, iso, moment
 
 Record: TypeAlias = dict[str, Any]
 _WAS_FIELDS = "source", "target", "start", "end", "class"
@@ -204,7 +204,7 @@ class Corrector:
         filters: Record = {"track": track}
         if since > -math.inf:
             filters["since"] = since
-        return [_Logged(*row) for row in self._log.read(Read(0, _ALL_EVENTS, kinds, filters))]
+        return [_Logged(*row) for row in self._log.read(ReadEvents(0, _ALL_EVENTS, kinds, filters))]
 
 
 def _is_among_logged(trip: Trip, last_end: float) -> bool:

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ray_hodge.region.homes.requests import Newest
+from ray_hodge.region.homes.requests import FlushMarks
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT
 
 
-def newest_pending(movers: Movers) -> Newest:
+def newest_pending(movers: Movers) -> FlushMarks:
     """The time of the newest fix of each mover that has anything pending."""
     pending = [movers.ordering.queue.row, movers.backlog.behind, movers.arrivals.undecided_movers()]
     rows = np.unique(np.concatenate(pending))
-    return Newest(movers.roster.names_of(rows), movers.ordering.newest[rows])
+    return FlushMarks(movers.roster.names_of(rows), movers.ordering.newest[rows])
 
 
-def release(movers: Movers, newest: Newest) -> Newest:
+def release(movers: Movers, newest: FlushMarks) -> FlushMarks:
     """Let the fixes up to some times go on. Returns those of the times that still have anything pending."""
     rows = movers.roster.rows_of(newest.names)
     is_present = rows != ABSENT  # a mover expires only with nothing pending
@@ -28,7 +28,7 @@ def release(movers: Movers, newest: Newest) -> Newest:
     is_undecided = (summed_until == times) & (movers.progress.rule.undecided(rows) > 0)
     is_queued = (summed_until < times) & np.isin(rows, movers.ordering.queue.row)
     is_pending = is_queued | is_undecided | movers.backlog.is_behind(rows)
-    return Newest(movers.roster.names_of(rows[is_pending]), times[is_pending])
+    return FlushMarks(movers.roster.names_of(rows[is_pending]), times[is_pending])
 
 
 def is_settled(movers: Movers, silent_since: float) -> bool:

@@ -9,15 +9,15 @@ from ray_hodge.region.homes.gateways import Leases, Polls, Presence, RecentRepli
 from ray_hodge.region.homes.intake import FixIntake
 from ray_hodge.region.homes.journal import DamagedError, Journal
 from ray_hodge.region.homes.migration import migrate
-from ray_hodge.region.homes.requests import RECENT_EVENTS, HomeReply, HomeRequest, Read, Status
+from ray_hodge.region.homes.requests import RECENT_EVENTS, HomeReply, HomeRequest, HomeStatus, ReadEvents
 from ray_hodge.region.homes.retention import Retention
 from ray_hodge.region.homes.scheduler import WaveScheduler
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.spreading import shed_if_split
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
-from ray_hodge.region.messages import Answer, Outbox, Refusal, Reply
-from ray_hodge.trips.classifier import Classifier
+from ray_hodge.region.messages import Outbox, Refusal, Reply, WalkAnswer
+from ray_hodge.trips.classifying.classifier import Classifier
 
 MOST_READY = 200_000  # pending fixes that only wait for a wave
 MOST_PENDING = 10 * MOST_READY  # with those that are held
@@ -49,8 +49,10 @@ class Home:
         self._erasures = RecentReplies[int | None](_MOST_ERASURES)  # by gateway and call
 
     @property
-    def status(self) -> Status:
-        return Status(self.movers.pending, len(self.movers.roster), self.journal.log.last, dict(self.journal.counts))
+    def status(self) -> HomeStatus:
+        return HomeStatus(
+            self.movers.pending, len(self.movers.roster), self.journal.log.last, dict(self.journal.counts)
+        )
 
     @property
     def has_work(self) -> bool:
@@ -78,7 +80,7 @@ class Home:
                 return [(gateway, Reply(call, Refusal("fixes come faster than they are summed")))]
             case requests.Fixes():
                 return self._reply(gateway, call, self._store_once(gateway, call, request, now))
-            case requests.Erase(name):
+            case requests.EraseMover(name):
                 return self._reply(gateway, call, self._erase_once(gateway, call, name, now))
         try:
             return self._reply(gateway, call, self._answer_to(gateway, request.body, now))
@@ -93,7 +95,7 @@ class Home:
         self._store.compact_if_due(now)
         return self._scheduler.begin_wave(now, self._presence.silent_since(now))
 
-    def answer(self, wave: str, answer: Answer, now: float) -> None:
+    def answer(self, wave: str, answer: WalkAnswer, now: float) -> None:
         self._scheduler.answer(wave, answer, now)
 
     def answer_polls(self, now: float) -> Outbox:
@@ -102,7 +104,7 @@ class Home:
         replies: Outbox = []
         for gateway, poll in self._polls.pop_due(log.last, now).items():
             is_recent = poll.after is not None and 0 < log.last - poll.after <= RECENT_EVENTS
-            events = log.read(Read(poll.after, RECENT_EVENTS)) if is_recent else []
+            events = log.read(ReadEvents(poll.after, RECENT_EVENTS)) if is_recent else []
             replies += self._reply(gateway, poll.call, [log.last, events])
         return replies
 
@@ -112,26 +114,26 @@ class Home:
         match body:
             case requests.BeginFlush():
                 return flushing.newest_pending(movers)
-            case requests.Release(newest):
+            case requests.ReleaseFixes(newest):
                 self._scheduler.end_rest()
                 return flushing.release(movers, newest)
             case requests.IsSettled():
                 return flushing.is_settled(movers, self._presence.silent_since(now))
             case requests.AcquireLease(name, seconds):
                 return self._leases.acquire(name, gateway, seconds, now)
-            case requests.Bookmark(name, number):
+            case requests.MoveBookmark(name, number):
                 return self._move_bookmark(name, number)
-            case requests.Find(name):
+            case requests.FindMover(name):
                 return queries.find(movers, self.journal, name)
-            case requests.Survey(most, find):
+            case requests.GetMapView(most, find):
                 return [queries.on_the_map(movers, most, find, now), log.classes()]
             case requests.ListMovers(after, most):
                 return queries.following(movers, after, most, now)
             case requests.ListClasses():
                 return log.classes(body)
-            case Read():
+            case ReadEvents():
                 return [log.last, log.read(body)]
-            case requests.ReadLate():
+            case requests.ReadLateFixes():
                 return self.journal.late(body)
         return None
 
@@ -165,7 +167,7 @@ class Home:
         return self._erasures[gateway, call]
 
     def _move_bookmark(self, name: str, number: int) -> int:
-        """Move a bookmark on, as `Bookmark` asks. It is stored as a count that is one higher, so that 0 is none."""
+        """Move a bookmark on, as `MoveBookmark` asks. It is stored as a count that is one higher, so that 0 is none."""
         key = f"after {name}"
         stored = self.journal.counts.get(key, 0)
         wanted = max(number + 1, stored) if stored else self.journal.log.last + 1

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from ray_hodge.base.errors import UnavailableError
-from ray_hodge.region.charters import Classifiers
+from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.homes.journal import Journal, SupersededError
-from ray_hodge.region.homes.requests import Close, HomeRequest, Status
+from ray_hodge.region.homes.requests import CloseHome, HomeRequest, HomeStatus
 from ray_hodge.region.homes.settings import Setup
-from ray_hodge.region.messages import Answer, Failure, Outbox, Refusal, Reply, Unknown
+from ray_hodge.region.messages import Failure, NotFound, Outbox, Refusal, Reply, WalkAnswer
 
 _RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
 _IDLE_SECONDS = 30  # with no gateway and nothing to do, after which a home is closed
@@ -61,7 +61,7 @@ class Homes:
 
         # Both have only names that have a slot. Each change to the first makes a new dict, so that it is noticed.
         self.detached: dict[str, Setup] = {}  # the homes that the next incarnation must open
-        self.statuses: dict[str, Status] = {}  # of those homes, as they last committed
+        self.statuses: dict[str, HomeStatus] = {}  # of those homes, as they last committed
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -73,12 +73,12 @@ class Homes:
 
     def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> None:
         slot = self._slot_for(request, now)
-        is_closing = isinstance(request.body, Close)
+        is_closing = isinstance(request.body, CloseHome)
         if slot and is_closing:
             self._drop(request.home)
         if not slot or slot.failure or is_closing:
             failure = slot.failure if slot else None
-            self._ready.append((gateway, Reply(call, failure or Unknown())))
+            self._ready.append((gateway, Reply(call, failure or NotFound())))
             return
 
         slot.last_request = now
@@ -90,12 +90,12 @@ class Homes:
             home.journal.check_epoch()
             slot.replies += home.handle(gateway, call, request, now)
 
-    def answer(self, wave: str, body: Answer | Failure, now: float) -> None:
+    def answer(self, wave: str, body: WalkAnswer | Failure, now: float) -> None:
         home_name, _, _ = wave.rpartition(" ")
         slot = self._slots.get(home_name)
         if slot and slot.home and isinstance(body, Failure):
             self._fail(slot, [], body)
-        elif slot and slot.home and isinstance(body, Answer):
+        elif slot and slot.home and isinstance(body, WalkAnswer):
             with self._closed_on_failure(slot, []):
                 slot.home.answer(wave, body, now)
 
@@ -153,7 +153,7 @@ class Homes:
             with self._closed_on_failure(older, []):
                 self._commit(older)
 
-        classifier = self._classifiers.under(setup.charter)
+        classifier = self._classifiers.under(setup.spec)
         journal = self._open_journal(setup)
         try:
             home = Home(self._region, setup, classifier, journal, now)

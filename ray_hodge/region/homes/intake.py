@@ -10,7 +10,7 @@ from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT
 from ray_hodge.region.homes.store import Store
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class FixIntake:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, SupportsInt, TypeAlias
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.homes.events import Event
-from ray_hodge.region.homes.requests import Fixes, ListClasses, Read, ReadLate
+from ray_hodge.region.homes.requests import Fixes, ListClasses, ReadEvents, ReadLateFixes
 
 NameTest: TypeAlias = Callable[[Sequence[str]], Sequence[bool]]  # which of some tracks are meant
 Entry: TypeAlias = dict[str, Any]  # of names and plain arrays
@@ -47,7 +47,7 @@ class EventLog(Protocol):
 
     def add(self, events: list[Event]) -> None: ...
 
-    def read(self, read: Read) -> list[list[Any]]:
+    def read(self, read: ReadEvents) -> list[list[Any]]:
         """The events that are asked for, each after its number."""
 
     def supersede(self, numbers: list[int]) -> None:
@@ -143,7 +143,7 @@ class Journal(Protocol):
 
     def add_late(self, fixes: Fixes) -> None: ...
 
-    def late(self, read: ReadLate) -> list[list[Any]]: ...
+    def late(self, read: ReadLateFixes) -> list[list[Any]]: ...
 
     def retire(self, movers: Mapping[str, Retired]) -> None: ...
 

@@ -12,7 +12,7 @@ from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.journal import Checkpoint, Entry, Journal, Snapshot
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.history import SEGMENT_PARTS
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.walking.walk import FREE
 
 _MIGRATED = "movers in a table"  # the name of a count

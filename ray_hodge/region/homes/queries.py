@@ -4,16 +4,16 @@ import numpy as np
 
 from ray_hodge.base.arrays import Ints
 from ray_hodge.region.homes.journal import Journal
-from ray_hodge.region.homes.requests import Found, MoverList
+from ray_hodge.region.homes.requests import MoverList, MoverState
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT
-from ray_hodge.trips.legs import OpenLegs
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.segmenting.legs import OpenLegs
+from ray_hodge.trips.segmenting.rule import NO_GATE
 
 _MOST_FOUND = 100
 
 
-def find(movers: Movers, journal: Journal, name: str) -> Found | None:
+def find(movers: Movers, journal: Journal, name: str) -> MoverState | None:
     """One mover's state, or what is left of it if it has expired."""
     progress = movers.progress
     rows = movers.roster.rows_of([name])
@@ -23,8 +23,8 @@ def find(movers: Movers, journal: Journal, name: str) -> Found | None:
         if not retired:
             return None
         no_sums = progress.sums.sums(rows[:0])
-        return Found(retired.time, retired.trips, 0, None, OpenLegs.nothing(1), no_sums, is_straying=False)
-    return Found(
+        return MoverState(retired.time, retired.trips, 0, None, OpenLegs.nothing(1), no_sums, is_straying=False)
+    return MoverState(
         time=progress.cleaning.kept_time[row],
         trips=movers.numbering.trips[row],
         pending=movers.pending_of(row),

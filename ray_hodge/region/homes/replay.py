@@ -17,7 +17,7 @@ from ray_hodge.region.homes.state.history import SEGMENT_PARTS
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
 from ray_hodge.region.homes.wave import Outcome, Wave, WaveInput
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.segmenting.rule import NO_GATE
 
 _MOST_MOVERS = 1000
 _ENOUGH_FIXES = 100_000  # after which no more movers join a replay

@@ -8,7 +8,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.settings import Setup
-from ray_hodge.trips.legs import OpenLegs
+from ray_hodge.trips.segmenting.legs import OpenLegs
 from ray_hodge.walking.sums import Sums
 
 RECENT_EVENTS = 500  # that come with the reply to a poll, at most
@@ -28,7 +28,7 @@ class HomeRequest:
 
 
 @dataclass(frozen=True)
-class Status:
+class HomeStatus:
     """How a home stands. It comes with every reply."""
 
     pending: int
@@ -46,7 +46,7 @@ class Status:
 class HomeReply:
     """A home's reply to a request."""
 
-    status: Status
+    status: HomeStatus
     body: Any
 
 
@@ -87,7 +87,7 @@ class Fixes:
 
 
 @dataclass(frozen=True)
-class Newest:
+class FlushMarks:
     """The time of the newest stored fix of some movers, which marks what a flush must wait for."""
 
     names: list[str]
@@ -96,14 +96,14 @@ class Newest:
 
 @dataclass(frozen=True)
 class BeginFlush:
-    """Asks for the `Newest` of each mover that has fixes pending. It changes nothing."""
+    """Asks for the `FlushMarks` of each mover that has fixes pending. It changes nothing."""
 
 
 @dataclass(frozen=True)
-class Release:
+class ReleaseFixes:
     """Stop holding the fixes up to these. The reply is the part of `newest` that is not summed yet."""
 
-    newest: Newest
+    newest: FlushMarks
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class AcquireLease:
 
 
 @dataclass(frozen=True)
-class Bookmark:
+class MoveBookmark:
     """Moves a named place in the log on to an event. The reply is where it is. A new one starts at the end."""
 
     name: str
@@ -136,26 +136,26 @@ class Bookmark:
 
 
 @dataclass(frozen=True)
-class Erase:
+class EraseMover:
     """Erases a mover. The reply is how many events it had, or None if there was no trace of it."""
 
     name: str
 
 
 @dataclass(frozen=True)
-class Close:
-    """Closes the home. The reply is `Unknown`."""
+class CloseHome:
+    """Closes the home. The reply is `NotFound`."""
 
 
 @dataclass(frozen=True)
-class Find:
+class FindMover:
     """Asks for one mover's state."""
 
     name: str
 
 
 @dataclass(frozen=True)
-class Found:
+class MoverState:
     """One mover's state."""
 
     time: float  # of the last summed fix
@@ -168,7 +168,7 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Survey:
+class GetMapView:
     """Asks for what the map shows: a `MoverList`, and the totals of the classes."""
 
     most: int  # of the movers that were heard last, and of those that stray
@@ -206,7 +206,7 @@ class MoverList:
 
 
 @dataclass(frozen=True)
-class Read:
+class ReadEvents:
     """Asks for a page of the log. The reply is the last event's number, and a list of numbers and events."""
 
     after: int | None  # None for the latest
@@ -216,7 +216,7 @@ class Read:
 
 
 @dataclass(frozen=True)
-class ReadLate:
+class ReadLateFixes:
     """Asks for a page of late fixes. The reply is a list of numbers, tracks, times and places."""
 
     after: int

@@ -10,8 +10,8 @@ from ray_hodge.region.homes.settings import Spans
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT, keys_of
 from ray_hodge.region.homes.store import Store
-from ray_hodge.trips.places import points_of
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.segmenting.rule import NO_GATE
+from ray_hodge.trips.watching.positions import points_of
 
 
 class Retention:
@@ -50,7 +50,7 @@ class Retention:
             self.has_work_ahead = not is_empty
 
     def erase(self, name: str, now: float) -> int | None:
-        """Erase a track, as `Erase` asks."""
+        """Erase a track, as `EraseMover` asks."""
         movers = self._movers
         journal = self._journal
         rows = movers.roster.rows_of([name])

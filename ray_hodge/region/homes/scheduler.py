@@ -15,7 +15,7 @@ from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.ordering import earliest_of_each
 from ray_hodge.region.homes.store import Store
 from ray_hodge.region.homes.wave import Wave
-from ray_hodge.region.messages import Answer, Outbox
+from ray_hodge.region.messages import Outbox, WalkAnswer
 
 WAVE_FIXES = 50_000
 
@@ -80,7 +80,7 @@ class WaveScheduler:
                 return walks
         return []
 
-    def answer(self, name: str, answer: Answer, now: float) -> None:
+    def answer(self, name: str, answer: WalkAnswer, now: float) -> None:
         if name in self._timed_out:  # so its pieces were slow, and not lost
             self._timed_out.clear()
             self._timeout = min(2 * self._timeout, _LONGEST_TIMEOUT)

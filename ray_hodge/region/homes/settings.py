@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ray_hodge.region.charters import Charter
-from ray_hodge.trips.alerts import Route
-from ray_hodge.trips.known import KnownTrips
+from ray_hodge.region.classifier_specs import ClassifierSpec
+from ray_hodge.trips.watching.alerts import Route
+from ray_hodge.trips.watching.known import KnownTrips
 
 HOUSEKEEPING_SECONDS = 60.0  # the longest time between two compactions of a busy journal, and between two sweeps
 _INTERVALS = 4  # at least so many compactions or checkpoints fit into a limit, so that little is lost to rounding
@@ -52,7 +52,7 @@ class Setup:
     state: str  # the path of a folder, or the URL of a database
     number: int  # among the state's homes
     claim_id: str  # of the gateways that hold the state together
-    charter: Charter
+    spec: ClassifierSpec
     routes: list[Route]  # those that are allowed
     known: KnownTrips | None
     spans: Spans

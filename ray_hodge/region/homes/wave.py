@@ -10,9 +10,9 @@ from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.progress import Progress
 from ray_hodge.region.homes.state.straying import Comparison
 from ray_hodge.region.homes.state.sums import LegTotals
-from ray_hodge.region.messages import Answer
+from ray_hodge.region.messages import WalkAnswer
 from ray_hodge.region.pending_query import PendingQuery
-from ray_hodge.trips.records import Trip
+from ray_hodge.trips.classifying.records import Trip
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Wave:
         trips = named.trips(self.given.names, classifier.solved.form_names)
         return trips, np.bincount(named.track, minlength=len(no_trips))
 
-    def _comparison(self, answer: Answer) -> Comparison:
+    def _comparison(self, answer: WalkAnswer) -> Comparison:
         progress = self.given.progress
         solved = progress.classifier.solved
         probes = self._probes

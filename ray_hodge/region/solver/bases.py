@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import EngineError
-from ray_hodge.region.messages import Basis
+from ray_hodge.region.messages import BasisPart
 from ray_hodge.region.solver.hodge import Hodge
 from ray_hodge.region.solver.rounds import PAUSE, Program, agree_on_tree
 from ray_hodge.topology.forms import difference
@@ -19,9 +19,9 @@ _SPARE_DRAWS = 8  # beyond the rank; with these, a true singular value is all bu
 _FLOOR = 1e-2
 
 
-def find_basis(region: int, shard: Shard, method: Method) -> Program[Basis]:
+def find_basis(region: int, shard: Shard, method: Method) -> Program[BasisPart]:
     if shard.at_marks is not None and not shard.at_marks.shape[1]:
-        return Basis(Weights(np.zeros((len(shard.node_ids), 0)), None), 0, 0.0)
+        return BasisPart(Weights(np.zeros((len(shard.node_ids), 0)), None), 0, 0.0)
     hodge = Hodge(region, (yield from agree_on_tree(region, shard.shared)), shard, method)
     if shard.marks is None or shard.at_marks is None:
         return (yield from _random_basis(hodge, shard, method.seed))
@@ -30,7 +30,7 @@ def find_basis(region: int, shard: Shard, method: Method) -> Program[Basis]:
     d = difference(shard.patch.corners[np.column_stack([crossing, following(crossing)])], len(shard.node_ids))
     z = difference(shard.marks[crossing], len(shard.at_marks))
     solution = yield from hodge.potentials((d.T @ z) @ (shard.at_marks / 2))
-    return Basis(Weights(solution.values, None), hodge.steps, hodge.residual)
+    return BasisPart(Weights(solution.values, None), hodge.steps, hodge.residual)
 
 
 def random_forms(tails: Ints, heads: Ints, draws: range, seed: int) -> Floats:
@@ -47,7 +47,7 @@ def random_forms(tails: Ints, heads: Ints, draws: range, seed: int) -> Floats:
     return np.sign(heads - tails)[:, None] * (numbers[place[: len(tails)]] + numbers[place[len(tails) :]]) / 2
 
 
-def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[Basis]:
+def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[BasisPart]:
     faces = shard.node_ids[shard.patch.corners[: 3 * shard.free_faces]].reshape(-1, 3)
     forms, rank = np.empty((faces.size, 0)), 0
     while (drawn := forms.shape[1]) < rank + _SPARE_DRAWS:
@@ -79,7 +79,7 @@ def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[Basis]:
     dense = np.vstack([forms + hodge.gradient @ potentials, blocked, seams @ change])
     (curl,) = yield from hodge.tree.total(np.abs(forms[0::3] + forms[1::3] + forms[2::3]).sum(axis=0))
     rings = np.array(holes, np.int64) if canonical else None
-    return Basis(Weights(potentials, dense), hodge.steps, hodge.residual, rings, float(curl.max(initial=0)))
+    return BasisPart(Weights(potentials, dense), hodge.steps, hodge.residual, rings, float(curl.max(initial=0)))
 
 
 def _along_rings(

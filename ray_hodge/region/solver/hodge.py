@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Sparse
-from ray_hodge.region.messages import Parts
+from ray_hodge.region.messages import HodgeParts
 from ray_hodge.region.solver.border import Border
 from ray_hodge.region.solver.conjugate import ConjugateGradients
 from ray_hodge.region.solver.gossip import Gossip
@@ -32,7 +32,7 @@ class Hodge:
         """f, from this region's share of δω."""
         return (yield from self._solve("nodes", self.on_nodes, load))
 
-    def split(self, forms: Floats) -> Program[Parts]:
+    def split(self, forms: Floats) -> Program[HodgeParts]:
         shard = self._shard
         size = max(shard.free_faces, int(shard.beyond.max()) + 1)
         degree = np.where(np.arange(size) < shard.free_faces, 3.0, 0.0)
@@ -42,7 +42,7 @@ class Hodge:
         on_faces = Problem((co.T @ co).tocsr() / 2, degree, Border(self._region, shard.shared_faces), points)
         f = yield from self.potentials(d.T @ forms / 2)
         g = yield from self._solve("faces", on_faces, co.T @ forms / 2)
-        return Parts(d @ f.values, co @ g.values, np.array([f.steps, g.steps]))
+        return HodgeParts(d @ f.values, co @ g.values, np.array([f.steps, g.steps]))
 
     def _solve(self, name: str, problem: Problem, load: Floats) -> Program[Solution]:
         if name not in self._solvers:
@@ -58,6 +58,6 @@ class Hodge:
         return solution
 
 
-def decompose(region: int, shard: Shard, method: Method, flows: Floats) -> Program[Parts]:
+def decompose(region: int, shard: Shard, method: Method, flows: Floats) -> Program[HodgeParts]:
     tree = yield from agree_on_tree(region, shard.shared)
     return (yield from Hodge(region, tree, shard, method).split(flows))

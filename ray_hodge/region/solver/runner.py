@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.messages import Basis, Call, Done, Missing, Outbox, Parts, Refusal, Reply, Share
+from ray_hodge.region.messages import BasisPart, Call, HodgeParts, JobDone, Outbox, Refusal, Reply, ResendShares, Share
 from ray_hodge.region.solver.rounds import PAUSE, Program
 
 KEPT_BYTES = 256 * 2**20  # of sent shares. If older ones are missed, the client starts the job afresh
@@ -21,12 +21,12 @@ class Runner:
     """Runs a program as far as the shares that have arrived allow."""
 
     def __init__(self, job: str, now: float) -> None:
-        self.done: Done | None = None
+        self.done: JobDone | None = None
         self.is_paused = False
         self.touched = self._waiting_since = now
         self._job, self._depth = job, 0
         self._caller: tuple[int, int] | None = None  # a client, and the number of its call
-        self._program: Program[Basis] | Program[Parts] | None = None
+        self._program: Program[BasisPart] | Program[HodgeParts] | None = None
         self._expected: Sequence[int] = ()
         self._sent: Counter[int] = Counter()
         self._used: Counter[int] = Counter()
@@ -39,7 +39,7 @@ class Runner:
     def rounds(self) -> int:
         return self._used.total()
 
-    def start(self, client: int, call: Call, program: Program[Basis] | Program[Parts], now: float) -> Outbox:
+    def start(self, client: int, call: Call, program: Program[BasisPart] | Program[HodgeParts], now: float) -> Outbox:
         """A repeated call only repeats the reply."""
         self.touched = now
         if self._caller:
@@ -62,7 +62,7 @@ class Runner:
         return [(neighbour, self._kept[neighbour, number]) for number in range(first, self._sent[neighbour])]
 
     def ask(self, neighbours: Iterable[int]) -> Outbox:
-        return [(who, Missing(self._job, self._used[who])) for who in neighbours]
+        return [(who, ResendShares(self._job, self._used[who])) for who in neighbours]
 
     def tick(self, now: float) -> Outbox:
         if not self._program or now - self._waiting_since < PATIENCE:
@@ -70,7 +70,7 @@ class Runner:
         self._waiting_since = now
         return self.ask(who for who in self._expected if (who, self._used[who]) not in self._inbox)
 
-    def _reply(self, body: Done | Refusal) -> Outbox:
+    def _reply(self, body: JobDone | Refusal) -> Outbox:
         assert self._caller
         return [(self._caller[0], Reply(self._caller[1], body))]
 
@@ -93,7 +93,7 @@ class Runner:
         try:
             talk = next(self._program) if received is None else self._program.send(received)
         except StopIteration as end:
-            self._program, self.done = None, Done(end.value, self._depth, self._sent.total())
+            self._program, self.done = None, JobDone(end.value, self._depth, self._sent.total())
             return self._reply(self.done)
         self._expected, self.is_paused = talk.expect, talk is PAUSE
         return [(to, self._share(to, values)) for to, values in talk.send.items()]

@@ -7,8 +7,8 @@ from typing import Literal, Self, TypeAlias, cast, get_args
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
-from ray_hodge.domain.layout import Layout, landmarks_named
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.networks.layout import Layout, landmarks_named
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import check_file_writable
 
 Kind: TypeAlias = Literal["classes", "traffic", "regions", "form"]

@@ -10,7 +10,7 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.canvas import LINES, Canvas, box_of, corners_of, whole_window
 from ray_hodge.report.scene import FEW_GATES, Json
-from ray_hodge.trips.lengths import lines_of
+from ray_hodge.trips.describing.lengths import lines_of
 
 
 def busy_window(findings: Findings, scene: Json) -> Floats:

@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import counted
-from ray_hodge.domain.layout import Layout
-from ray_hodge.domain.solved_network import SolvedNetwork
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import COLOURS
 from ray_hodge.report.pictures.canvas import FIELD, INK, Canvas, box_of, corners_of, label, whole_window
 from ray_hodge.report.scene import Json, upper_faces

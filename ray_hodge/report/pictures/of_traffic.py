@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from ray_hodge.base.arrays import Lines
 from ray_hodge.base.notes import counted
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.canvas import LINES, Canvas
 from ray_hodge.report.pictures.lines import busy_window, on_floors

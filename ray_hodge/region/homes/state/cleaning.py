@@ -7,10 +7,10 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.state.columns import Part, require, stored
 from ray_hodge.region.homes.state.fixes import MoverFixes
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.cleaning import Cleaned, SpeedFilterState
-from ray_hodge.trips.places import tracks_of
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.fixes.cleaning import Cleaned, SpeedFilterState
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.watching.positions import tracks_of
 
 
 @dataclass(frozen=True)

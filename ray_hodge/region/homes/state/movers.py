@@ -18,7 +18,7 @@ from ray_hodge.region.homes.state.ordering import Ordering
 from ray_hodge.region.homes.state.progress import Progress
 from ray_hodge.region.homes.state.roster import Roster
 from ray_hodge.region.homes.state.unsaved import Unsaved
-from ray_hodge.trips.classifier import Classifier
+from ray_hodge.trips.classifying.classifier import Classifier
 
 
 class Movers:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.domain.plan import Plan
+from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.region.homes.journal import Snapshot
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.cleaning import Cleaning
@@ -11,9 +11,9 @@ from ray_hodge.region.homes.state.columns import Part, require
 from ray_hodge.region.homes.state.straying import Straying
 from ray_hodge.region.homes.state.sums import RunningSums
 from ray_hodge.region.homes.state.trip_rule import TripRule
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.legs import OpenLegs
-from ray_hodge.trips.rule import NO_GATE
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.segmenting.legs import OpenLegs
+from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Progress:

@@ -8,11 +8,11 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.state.columns import Part, require, stored
 from ray_hodge.region.homes.state.trip_rule import Cut
-from ray_hodge.trips.alerts import straying_alert
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.known import MISSES, KnownTrips
-from ray_hodge.trips.places import fix_record
-from ray_hodge.trips.probes import Probes
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.paths.sample_points import SamplePoints
+from ray_hodge.trips.watching.alerts import straying_alert
+from ray_hodge.trips.watching.known import MISSES, KnownTrips
+from ray_hodge.trips.watching.positions import fix_record
 
 _PROBES_IN_REACH = 4
 
@@ -39,17 +39,17 @@ class Straying(Part):
     def has_strayed(self, rows: Ints) -> Bools:
         return self.misses[rows] >= MISSES
 
-    def probes(self, rows: Ints, cut: Cut) -> Probes:
+    def probes(self, rows: Ints, cut: Cut) -> SamplePoints:
         """Choose the points at which to compare the legs. `rows` has each leg's mover."""
         legs = cut.legs
         if not self._known:
-            return Probes(self._classifier.segmenter, legs, None)
+            return SamplePoints(self._classifier.segmenter, legs, None)
         # A presumed leg has the same fixes as the one that goes on beside it.
         is_watched = ~cut.is_presumed & ~(legs.resumed & self.has_strayed(rows))
         spacing = self._known.reach[legs.source] / _PROBES_IN_REACH * is_watched
-        return Probes(self._classifier.segmenter, legs, spacing)
+        return SamplePoints(self._classifier.segmenter, legs, spacing)
 
-    def compare(self, rows: Ints, cut: Cut, probes: Probes, h: Floats) -> Comparison:
+    def compare(self, rows: Ints, cut: Cut, probes: SamplePoints, h: Floats) -> Comparison:
         """Compare the probes with the known trips, given the running sums at each."""
         legs = cut.legs
         misses = self.misses[rows] * legs.resumed

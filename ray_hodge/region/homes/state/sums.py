@@ -9,9 +9,9 @@ from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.region.homes.journal import Snapshot
 from ray_hodge.region.homes.state.columns import Part, RaggedColumn, require, stored, stored_ragged
 from ray_hodge.region.homes.state.sketches import SKETCH_POINTS, extended
-from ray_hodge.region.messages import Answer
-from ray_hodge.trips.classifier import Classifier
-from ray_hodge.trips.legs import Legs, OpenLegs
+from ray_hodge.region.messages import WalkAnswer
+from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.segmenting.legs import Legs, OpenLegs
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walk import FREE
@@ -61,7 +61,7 @@ class RunningSums(Part):
         tally = SparseRows(columns.offsets, columns.points, self.tally_amounts[rows].points)
         return Sums(tally, self.values[rows], self.letters[rows])
 
-    def totals(self, rows: Ints, legs: Legs, query: Query, answer: Answer) -> LegTotals:
+    def totals(self, rows: Ints, legs: Legs, query: Query, answer: WalkAnswer) -> LegTotals:
         """Add the answer to a query of legs to what was summed of them before. `rows` has each leg's mover."""
         resumed = np.flatnonzero(legs.resumed)
         answered_paths = query.path[answer.pieces]
@@ -77,7 +77,7 @@ class RunningSums(Part):
         last_pieces = np.searchsorted(answered_paths, np.arange(len(rows)), "right") - 1
         return LegTotals(sums, lengths, sketches, last_pieces)
 
-    def commit(self, rows: Ints, legs: Legs, going_on: Ints, totals: LegTotals, answer: Answer) -> None:
+    def commit(self, rows: Ints, legs: Legs, going_on: Ints, totals: LegTotals, answer: WalkAnswer) -> None:
         """Keep the totals of the legs that go on. `rows` has each leg's mover."""
         rows = rows[going_on]
         pieces = totals.last_pieces[going_on]

@@ -8,10 +8,10 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.journal import Snapshot
 from ray_hodge.region.homes.state.cleaning import CleanLines
 from ray_hodge.region.homes.state.columns import Part, RaggedColumn, require, stored, stored_ragged
-from ray_hodge.trips.legs import Legs, LineContext, OpenLegs, Segmenter
-from ray_hodge.trips.rule import NO_GATE, Ending, States, blank_states
-from ray_hodge.trips.rule_steps import LONGEST_FREEZE
-from ray_hodge.trips.tracks import Tracks
+from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, Segmenter
+from ray_hodge.trips.segmenting.rule import NO_GATE, Ending, States, blank_states
+from ray_hodge.trips.segmenting.rule_steps import LONGEST_FREEZE
 
 _X_Y, _FLOOR, _TIME, _GAP = slice(0, 2), 2, 3, 4  # the columns of a tail's points
 

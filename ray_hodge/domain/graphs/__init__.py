@@ -1,0 +1,1 @@
+"""Graphs: domains that come with their own nodes, which are surfaces and sensor networks."""

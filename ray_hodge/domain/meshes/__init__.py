@@ -1,0 +1,1 @@
+"""Triangle meshes of the free space, and their partition into regions."""

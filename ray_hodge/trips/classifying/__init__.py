@@ -1,0 +1,1 @@
+"""Turning legs and their sums into trips and classes."""

@@ -1,0 +1,1 @@
+"""Describing trips: their labels, their lengths and their shapes."""

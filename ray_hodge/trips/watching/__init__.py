@@ -1,0 +1,1 @@
+"""What live trips need: positions, comparison with known trips, and alerts."""
