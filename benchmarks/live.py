@@ -20,7 +20,7 @@ from benchmarks.page import Found, gigabytes, seconds, times
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.region.homes.events import Event
-from ray_hodge.trips.classifying.records import iso, moment
+from ray_hodge.trips.records import iso, moment
 
 BATCH = 5000
 _TIMEOUT = aiohttp.ClientTimeout(total=1800)

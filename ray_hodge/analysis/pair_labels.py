@@ -14,9 +14,9 @@ from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import RouteClass
 from ray_hodge.trips.describing.labels import DirectWay, Labeller
 from ray_hodge.trips.describing.wording import NOT_BY, is_made_up, rightwards, with_order
+from ray_hodge.trips.records import RouteClass
 
 _DEEPEST = 6  # landmarks that part main routes
 _MOST_EXCEPTIONS = 2

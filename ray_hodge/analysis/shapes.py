@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_hodge.analysis.groups import first_of_each, medians, weighted_means
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 _BLOCK = 2000  # trips, whose arrays stay in the cache
 

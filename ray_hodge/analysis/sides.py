@@ -15,9 +15,9 @@ from ray_hodge.discovery.grid import sides_and_distances
 from ray_hodge.domain.coordinates.compass import POINTS, Compass
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import Trip
 from ray_hodge.trips.describing.lengths import lines_of
 from ray_hodge.trips.describing.resampling import in_plane
+from ray_hodge.trips.records import Trip
 
 # Each direction with the sides on which it can pass.
 WAYS = {"northbound": ("west", "east"), "southbound": ("west", "east")}

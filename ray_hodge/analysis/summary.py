@@ -20,7 +20,7 @@ from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.clock import Clock
 from ray_hodge.base.garbage import uncollected
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import RouteClass, Trip, changed
+from ray_hodge.trips.records import RouteClass, Trip, changed
 
 # A main route has so many trips, and either this share of its pair's or this share of its pair's largest class.
 MAIN_TRIPS = 3

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from ray_hodge.analysis.groups import numbered
 from ray_hodge.analysis.shapes import Shapes
-from ray_hodge.domain.graphs.graph import Graph
-from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.domain.kinds import Domain
+from ray_hodge.trips.records import Trip
 
 _SILENCE_SECONDS = 1800
 
@@ -16,7 +15,7 @@ _SILENCE_SECONDS = 1800
 class TripTable:
     """One or more trips. Each array has an item for each trip, but for those whose names say otherwise."""
 
-    def __init__(self, trips: Sequence[Trip], domain: Plan | Graph) -> None:
+    def __init__(self, trips: Sequence[Trip], domain: Domain) -> None:
         self.trips = trips
         self.track = numbered(trip.track for trip in trips)
         self.route = numbered(trip.class_id for trip in trips)
@@ -29,7 +28,7 @@ class TripTable:
         self.is_uncertain = np.array([bool(trip.uncertain) for trip in trips])
         self.is_silent = np.array([is_mostly_silence(trip) for trip in trips])
 
-        zones = {gate.name for gate in domain.gates if gate.is_zone} if isinstance(domain, Plan) else set()
+        zones = {gate.name for gate in domain.gates if gate.is_zone}
         self.has_zone = np.array([trip.source in zones or trip.target in zones for trip in trips])
         self.shapes = Shapes(trips)
 

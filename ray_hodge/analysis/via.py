@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.notes import listed
-from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import RouteClass, Trip
 from ray_hodge.trips.describing.labels import ANY_WAY
+from ray_hodge.trips.records import RouteClass, Trip
 
 _SAMPLE = 25  # trips of a class
 _NEARLY_ALL = 0.8  # of those, that must pass a gate
@@ -20,7 +20,7 @@ _MOST_NAMED = 2
 class ViaFinder:
     """Adds to the labels of main routes. Only a gate with a `min_stop` can be passed, as any other ends the trip."""
 
-    def __init__(self, domain: Plan | Graph, trips: Sequence[Trip]) -> None:
+    def __init__(self, domain: Domain, trips: Sequence[Trip]) -> None:
         self._plan = domain if isinstance(domain, Plan) and not domain.floors else None
         gates = self._plan.gates if self._plan else []
         self._gates = [gate for gate in gates if gate.min_stop and not gate.is_zone]

@@ -17,5 +17,5 @@ from ray_hodge.api.t_tuples import TTuple as TTuple
 from ray_hodge.api.t_tuples import class_numbers as class_numbers
 from ray_hodge.live.receipt import Receipt as Receipt
 from ray_hodge.topology.cover import DoubleCover as DoubleCover
-from ray_hodge.trips.classifying.records import RouteClass as RouteClass
-from ray_hodge.trips.classifying.records import Trip as Trip
+from ray_hodge.trips.records import RouteClass as RouteClass
+from ray_hodge.trips.records import Trip as Trip

@@ -12,9 +12,9 @@ from ray_hodge.base.notes import composed, counted, listed, log
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
 from ray_hodge.trips.classifying.class_ids import ClassIds
-from ray_hodge.trips.classifying.guessing import routes_behind
-from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip
 from ray_hodge.trips.watching.alerts import Route
+from ray_hodge.trips.watching.guessing import routes_behind
 
 _MANY_TRIPS = (
     10  # from which examples are taken for recorded tracks, of which some may make no trip, and not for drawn ones

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.api.inputs.shapes import PathLike, is_path
+from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.public import public
 from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.errors import InputError
@@ -17,12 +17,13 @@ from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.graphs.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.formats.domains.graph_csv import read_flow, write_edge_values
 from ray_hodge.formats.domains.meshes import read_arrays
+from ray_hodge.formats.graph_csv import read_flow, write_edge_values
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.paths.flows import edge_numbers, flow_along, nodes_passed
+from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
 from ray_hodge.trips.segmenting.floors import stretches_on
 
 FLOW_SUFFIXES = ".npz", ".csv"
@@ -141,7 +142,7 @@ def flow_on_edges(layout: Layout, given: Any) -> Floats:
         )
     pairs = pairs.astype(np.int64)
     if len(missing := np.flatnonzero(edge_numbers(mesh, pairs) < 0)):
-        if not (isinstance(layout.domain, Graph) and layout.domain.radio) or pairs[missing].max() >= mesh.real_nodes:
+        if not layout.domain.radio or pairs[missing].max() >= mesh.real_nodes:
             tail, head = ids[pairs[missing[0]]]
             raise InputError(
                 f"{origin}: the mesh has no edge from node {tail} to node {head}. `export` lists its edges."

@@ -17,7 +17,7 @@ from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.base.options import TRIP_RULES, flag
-from ray_hodge.client.client import store_shards
+from ray_hodge.client.loading import store_shards
 from ray_hodge.domain.networks.identity import digests_of
 from ray_hodge.domain.networks.packing import read_packed, read_thin, thinly_packed, write_packed
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
@@ -27,7 +27,7 @@ from ray_hodge.engine.on_ray.actors import Actors, count_alive, end_regions
 from ray_hodge.engine.on_ray.directory import Listing, RayRecoveryStore
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
 from ray_hodge.report.scene import regions_drawn
-from ray_hodge.trips.classifying.records import iso, moment
+from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
@@ -132,7 +132,9 @@ def publish(solved: SolvedNetwork, name: str) -> Listing:
 def thin_form(solved: SolvedNetwork) -> bytes:
     """All that it takes to classify on running regions and to serve them."""
     layout = replace(solved.layout, drawn_regions=regions_drawn(solved.layout))
-    return thinly_packed(replace(solved, layout=layout, digests=digests_of(solved)), with_mesh=layout.follows_edges)
+    return thinly_packed(
+        replace(solved, layout=layout, digests=digests_of(solved)), with_mesh=layout.domain.follows_edges
+    )
 
 
 def _fetched(listing: Listing, key: str) -> bytes:

@@ -11,7 +11,7 @@ from ray_hodge.api.decomposition import Decomposition
 from ray_hodge.api.inputs.calendar import Time
 from ray_hodge.api.inputs.domains import open_domain, open_network
 from ray_hodge.api.inputs.options import checked
-from ray_hodge.api.inputs.shapes import Given, PathLike
+from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.api.network import Network
 from ray_hodge.api.public import public
 from ray_hodge.api.result import Result
@@ -19,6 +19,7 @@ from ray_hodge.api.routing import find_routes
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.graphs.surfaces import triangulated
 from ray_hodge.formats.domains.meshes import polygons_from
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.topology.cover import DoubleCover, cover_of
 
 

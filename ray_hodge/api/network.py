@@ -15,10 +15,11 @@ from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flo
 from ray_hodge.api.detached import thin_form
 from ray_hodge.api.inputs.batches import BatchInput, sample_parts_for, with_tracks
 from ray_hodge.api.inputs.calendar import Time, calendar_of, note_empty_periods
+from ray_hodge.api.inputs.found_gates import with_found_gates
 from ray_hodge.api.inputs.options import Options, checked, rules_of
 from ray_hodge.api.inputs.prepare import about_tracks, layout_of
 from ray_hodge.api.inputs.saved_cleaning import with_saved_limits
-from ray_hodge.api.inputs.shapes import Given, PathLike
+from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.public import public
 from ray_hodge.api.regions import Regions
@@ -27,27 +28,24 @@ from ray_hodge.api.stream import Stream
 from ray_hodge.api.stream_setup import open_stream
 from ray_hodge.api.t_tuples import TTuple
 from ray_hodge.api.views import as_networkx, described, write_export
-from ray_hodge.base.arrays import Floats, Lines
+from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, keeping_notes, listed, log
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
-from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
-from ray_hodge.domain.graphs.node_gates import with_node_gates
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.packing import read_thin
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.network_folder import save_network
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.parts.classifying import find_trips_in_parts
 from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
 from ray_hodge.trips.classifying.classes import Rules, check_rules, threshold
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import stretches_on
-from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -306,7 +304,7 @@ class Network:
         """
         layout = layout or self._layout
         if find_gates and rules.ends == "gates" and not layout.domain.gates:
-            layout = _with_found_gates(layout, tracks, rules)
+            layout = with_found_gates(layout, tracks, rules.limits)
         classifier = Classifier(
             replace(self._solved, layout=layout), replace(rules, mu=threshold(self._solved, rules.mu))
         )
@@ -349,17 +347,6 @@ class Network:
                 f"gossip stopped too soon: the shares add up to {total:.2%}, and each may be far off. Lower --epsilon"
             )
         return found
-
-
-def _with_found_gates(layout: Layout, tracks: Tracks, rules: Rules) -> Layout:
-    if isinstance(domain := layout.domain, Plan):
-        tell_of(gates := gates_on_plan(domain, stretches_on(domain, tracks, rules.limits)[0]))
-        source = replace(layout.source, features=[*layout.source.features, *gates])
-        return replace(layout, source=source, domain=domain.with_gates(gates))
-    tracks, mesh = GraphSegmenter(domain, layout.meshing).stretches(tracks, rules.limits)[0], layout.mesh
-    lines = tracks.lines.take(np.flatnonzero(tracks.lines.sizes))
-    tell_of(gates := gates_on_nodes(domain.frame, Lines(mesh.points[lines.points], lines.offsets), tracks.times))
-    return replace(layout, domain=with_node_gates(domain, mesh.points[: mesh.real_nodes], gates))
 
 
 def _solve(client: Client, layout: Layout) -> SolvedNetwork:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from ray_hodge.base.errors import EngineError, JobError
-from ray_hodge.client.client import Client, store_shards
+from ray_hodge.client.client import Client
+from ray_hodge.client.loading import store_shards
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.engine.base import Engine, EngineHandle

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import shapely
 
-from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted
@@ -15,13 +14,14 @@ from ray_hodge.domain.plans.features import Layer
 from ray_hodge.formats.geojson import write_geojson
 from ray_hodge.formats.results.frames import frame_of, with_id_type
 from ray_hodge.formats.results.trip_files import write_trips
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.layers import LayerName, layer_of, matrix_of, write_classes, write_tracks
 from ray_hodge.report.page import write_report
 from ray_hodge.report.pictures.choice import Kind, Picture
 from ray_hodge.report.places import gates_of
 from ray_hodge.report.table import class_table
-from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

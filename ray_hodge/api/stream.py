@@ -20,7 +20,7 @@ from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.log_reader import USUAL_KINDS, kinds_named
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
 PATIENCE_SECONDS = 120  # for fixes to be stored, or to be summed

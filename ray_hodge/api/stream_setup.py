@@ -9,7 +9,6 @@ from typing import Any
 
 from ray_hodge.api.allowed_routes import allowed_routes
 from ray_hodge.api.inputs.options import Options, spans_of
-from ray_hodge.api.inputs.shapes import PathLike
 from ray_hodge.api.regions import Regions
 from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
@@ -18,6 +17,7 @@ from ray_hodge.base.notes import log
 from ray_hodge.base.options import flag
 from ray_hodge.client.learning import learn
 from ray_hodge.domain.networks.identity import digests_of, map_of
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held
 from ray_hodge.live.gateway import Gateway, Settings

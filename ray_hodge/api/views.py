@@ -9,7 +9,6 @@ from ray_hodge.api.decomposition import node_ids, storable
 from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
 
@@ -77,6 +76,4 @@ def _points(layout: Layout) -> Floats:
     """The nodes in the user's coordinates. In a building, the third is the floor's number from 0."""
     count, domain = layout.mesh.surface.node_count, layout.domain
     points = domain.frame.from_plane(layout.mesh.points[:count])
-    return (
-        np.column_stack([points, layout.mesh.floor[:count]]) if isinstance(domain, Plan) and domain.floors else points
-    )
+    return np.column_stack([points, layout.mesh.floor[:count]]) if domain.floors else points

@@ -18,7 +18,8 @@ from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError
 from ray_hodge.chaos.sender import Feeding, Sender, with_backlogs
 from ray_hodge.client.batch import find_trips
-from ray_hodge.client.client import Client, store_shards
+from ray_hodge.client.client import Client
+from ray_hodge.client.loading import store_shards
 from ray_hodge.domain.networks.identity import map_of
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.engine.base import Port
@@ -35,8 +36,8 @@ from ray_hodge.region.homes.settings import Spans
 from ray_hodge.trips.classifying.class_ids import ClassIds
 from ray_hodge.trips.classifying.classes import Rules, check_rules
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import Trip, changed
 from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.records import Trip, changed
 
 PHASES = "solve", "batch", "live"
 ROUNDING = 1e-9

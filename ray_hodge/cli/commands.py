@@ -167,7 +167,7 @@ def decompose(
     """Split a flow into its gradient, curl and harmonic parts."""
     from ray_hodge.api.decomposition import FLOW_SUFFIXES
     from ray_hodge.api.inputs.options import checked, hints_of
-    from ray_hodge.formats.domains.graph_csv import is_tracks
+    from ray_hodge.formats.graph_csv import is_tracks
 
     check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
     if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options))):

@@ -13,17 +13,16 @@ from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.blocks import classified_blocks
 from ray_hodge.client.client import Client
-from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.topology.words import MAX_LETTERS
 from ray_hodge.trips.classifying.blocks import Classified
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import LONG_WORD, Trip, changed
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.cleaning import TOO_FAST
 from ray_hodge.trips.fixes.diagnosis import note_likely_causes
 from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.records import LONG_WORD, Trip, changed
 from ray_hodge.trips.segmenting.crossings import with_floors
 
 MOST_IDLE = 500  # tracks with no trip whose lines are kept
@@ -137,7 +136,7 @@ def _warn(classifier: Classifier, visited_gates: set[int], counts: Counter[str],
         if idle:
             log.warning(f"no track comes to {listed(idle)}. Check the place and size")
     if counts["bridged"]:
-        what = "missed detection" if isinstance(domain, Graph) and domain.radio else "gap"
+        what = "missed detection" if domain.radio else "gap"
         log.warning(f"bridged {counted(counts['bridged'], what)} by shortest edge paths")
     if counts["parted"]:
         log.warning(f"left out {counted(counts['parted'], 'passage')} between anchors that no free space joins")

@@ -7,14 +7,11 @@ from typing import Any
 
 from ray_hodge.base.errors import EngineError, InputError, JobError
 from ray_hodge.base.notes import listed, log
+from ray_hodge.base.timeouts import NO_PROGRESS_SECONDS, REGION_DOWN_SECONDS, REGION_START_SECONDS, STATUS_PING_SECONDS
 from ray_hodge.engine.base import Port
 from ray_hodge.region.messages import Envelope, Failure, LoadShard, LoadState, Ping, RegionDied, RegionStatus, Reply
 
-REGION_START_SECONDS = 120  # for a region to start, or start again; and a second more for each region
-STALL_SECONDS = 600  # with no progress anywhere
 MOST_DEATHS = 20  # of one region, during one call
-STATUS_PING_SECONDS = 2.0
-SILENT_SECONDS = 3 * STATUS_PING_SECONDS  # after which a region counts as down
 _LONGEST_PATIENCE = 8.0
 
 # Walks have stalled once every region that is up has reported so many times in a row that it had none. That doubles
@@ -38,7 +35,7 @@ class Health:
     quiet_reports: int = 0  # of its state, since any region last reported a walk for this client
 
     def is_up(self, now: float) -> bool:
-        return self.away_since is None and now - self.heard < SILENT_SECONDS
+        return self.away_since is None and now - self.heard < REGION_DOWN_SECONDS
 
 
 @dataclass
@@ -121,9 +118,9 @@ class Caller:
                         f"region {region} did not {'come back' if health.deaths else 'start'} in {limit} s. "
                         "Check that the cluster has a free CPU, or ask for fewer --regions."
                     )
-            if now - self._progressed > STALL_SECONDS:
+            if now - self._progressed > NO_PROGRESS_SECONDS:
                 raise EngineError(
-                    f"nothing has advanced for {STALL_SECONDS} s: {self.silence()}. "
+                    f"nothing has advanced for {NO_PROGRESS_SECONDS} s: {self.silence()}. "
                     "Check the load on Ray's hosts, and the links between them."
                 )
             self.step(STATUS_PING_SECONDS)

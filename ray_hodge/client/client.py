@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,18 +11,15 @@ from ray_hodge.base.errors import EngineError, JobError
 from ray_hodge.base.notes import log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.caller import Caller
+from ray_hodge.client.loading import ShardSource
 from ray_hodge.domain.networks.layout import Layout
-from ray_hodge.domain.networks.shards import Sharding
 from ray_hodge.domain.networks.solved_network import Cost, SolvedNetwork
 from ray_hodge.engine.base import Port
-from ray_hodge.engine.recovery_store import RecoveryStore, load_key
-from ray_hodge.region.codec import encode
 from ray_hodge.region.messages import (
     Call,
     ForgetJob,
     HodgeParts,
     JobDone,
-    LoadShard,
     LoadState,
     Refusal,
     SolveJob,
@@ -41,9 +37,11 @@ class Client:
 
     def __init__(self, port: Port, layout: Layout, weights: Weights | None, has_stored_shards: bool = False) -> None:
         """If the network is on the engine's shelf, the client needs neither its mesh nor its weights."""
-        self.port, self._layout, self._weights = port, layout, weights
+        self.port = port
+        self._layout = layout
+        self._shards = ShardSource(layout, weights)
         wanted = LoadState.WEIGHTS if weights or has_stored_shards else LoadState.SHARD
-        self.caller = Caller(port, layout.regions, None if has_stored_shards else self._load_of, wanted)
+        self.caller = Caller(port, layout.regions, None if has_stored_shards else self._shards.message_for, wanted)
         self.sent_specs: dict[int, str] = {}  # the key of the last that was sent to each region
 
     def solve(self) -> SolvedNetwork:
@@ -55,7 +53,7 @@ class Client:
         caller.want(LoadState.SHARD)
         done = self._run(lambda _: SolveJob(None))
         bases: list[Any] = [each.result for each in done]
-        self._weights = weights = self._sharding.assembled([basis.weights for basis in bases])
+        self._shards.weights = weights = self._shards.sharding.assembled([basis.weights for basis in bases])
         caller.wanted, rings = LoadState.WEIGHTS, bases[0].rings
         columns = layout.forms if weights.dense is None else None if rings is None else layout.mesh.ring_name[rings]
         cost = Cost(
@@ -69,7 +67,7 @@ class Client:
 
     def split(self, flows: Floats) -> HodgeParts:
         """Have the regions decompose flows, given and returned as (half-edges, flows)."""
-        half_edges, whole = self._sharding.free_half_edges, self._sharding.on_half_edges
+        half_edges, whole = self._shards.sharding.free_half_edges, self._shards.sharding.on_half_edges
         parts: list[Any] = [each.result for each in self._run(lambda region: SolveJob(flows[half_edges(region)]))]
         steps = np.max([part.steps for part in parts], axis=0)
         return HodgeParts(whole([part.gradient for part in parts]), whole([part.curl for part in parts]), steps)
@@ -101,13 +99,6 @@ class Client:
         for region in regions:
             self.port.send(region, ForgetJob(call))
         self.port.flush()
-
-    @cached_property
-    def _sharding(self) -> Sharding:
-        return Sharding(self._layout)
-
-    def _load_of(self, region: int) -> LoadShard:
-        return _load(self._sharding, self._layout, region, self._weights)
 
     def _run(self, job_of: Callable[[int], SolveJob]) -> list[JobDone]:
         starts = 0
@@ -145,15 +136,3 @@ class Client:
             raise
         self.forget(call, range(len(health)))
         return refusals[0] if refusals else [replies[region][1] for region in range(len(health))]
-
-
-def store_shards(solved: SolvedNetwork, recovery_store: RecoveryStore) -> None:
-    """Put each region's part of a network on the shelf, so that it needs no client to start."""
-    sharding = Sharding(solved.layout)
-    for region in range(sharding.count):
-        recovery_store.put(load_key(region), encode(_load(sharding, solved.layout, region, solved.weights)))
-
-
-def _load(sharding: Sharding, layout: Layout, region: int, weights: Weights | None) -> LoadShard:
-    shard, own = sharding.shard(region, weights)
-    return LoadShard(shard, layout.method, own)

@@ -10,12 +10,12 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, groups_of, offsets
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.client.client import Client
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import Trip
 from ray_hodge.trips.describing.lengths import lines_of
-from ray_hodge.trips.paths.sample_points import SamplePoints
+from ray_hodge.trips.records import Trip
 from ray_hodge.trips.segmenting.legs import Legs, Segmenter, legs_of
 from ray_hodge.trips.watching.alerts import Route
 from ray_hodge.trips.watching.known import AGREEMENT, KnownTrips
+from ray_hodge.trips.watching.sample_points import SamplePoints
 
 MOST_KNOWN = 5000  # trips. Of more, an even sample is taken, with one of each route
 _MOST_POINTS = 1_000_000

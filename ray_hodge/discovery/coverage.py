@@ -6,8 +6,8 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
 from ray_hodge.discovery.journeys import Journeys
-from ray_hodge.trips.classifying.records import Trip
 from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.records import Trip
 
 
 class Coverage:

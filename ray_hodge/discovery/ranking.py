@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from ray_hodge.trips.classifying.class_ids import ClassIds
-from ray_hodge.trips.classifying.records import Trip, changed
+from ray_hodge.trips.records import Trip, changed
 
 Detail: TypeAlias = int | Literal["all"] | None  # None is the default
 Pair: TypeAlias = tuple[str, str]  # the names of a source and a target

@@ -5,11 +5,6 @@ database still answers. Only a process that does not run at all is silent, and e
 So silence only leads to an examination, and each is twice as long in coming as the one before.
 """
 
-PULSE_SECONDS = 2.0
-
-# The pulses of silence before the first examination. A region's own watcher goes first, so others seldom need to.
-WATCHER_SILENT_PULSES = 3
-OTHERS_SILENT_PULSES = 6
 _LONGEST_PATIENCE = 32
 
 

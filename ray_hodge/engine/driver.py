@@ -9,8 +9,6 @@ from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Envelope, Message, Outbox, Walk, client_of
 from ray_hodge.region.region import Region
 
-TICK_SECONDS = 0.25
-
 
 class RegionDriver:
     """Does a region's I/O, with envelopes and with the shelf. It drops what earlier incarnations send."""

@@ -10,8 +10,9 @@ from functools import partial
 from itertools import count
 from weakref import WeakValueDictionary
 
+from ray_hodge.base.timeouts import TICK_SECONDS
 from ray_hodge.engine.base import EngineHandle
-from ray_hodge.engine.driver import TICK_SECONDS, RegionDriver
+from ray_hodge.engine.driver import RegionDriver
 from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.journal.states import open_journal
 from ray_hodge.region.codec import decode, encode

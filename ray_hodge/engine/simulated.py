@@ -15,8 +15,9 @@ from itertools import count
 from typing import Any, Self
 
 from ray_hodge.base.errors import UnavailableError
-from ray_hodge.engine.detector import PULSE_SECONDS, WATCHER_SILENT_PULSES, Detector, watched_by
-from ray_hodge.engine.driver import TICK_SECONDS, RegionDriver
+from ray_hodge.base.timeouts import PULSE_SECONDS, TICK_SECONDS, WATCHER_SILENT_PULSES
+from ray_hodge.engine.detector import Detector, watched_by
+from ray_hodge.engine.driver import RegionDriver
 from ray_hodge.engine.local import HOST, LocalPort
 from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.journal.sql import SqlJournal

@@ -20,7 +20,7 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import replacing
-from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip
 
 _COLUMNS, _MOST_PANELS = 8, 32
 _WIDTH = 14  # inches

@@ -13,7 +13,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.experiments.drawing import draw_classes
 from ray_hodge.report.table import aligned
-from ray_hodge.trips.classifying.records import RouteClass
+from ray_hodge.trips.records import RouteClass
 
 TABLE_3 = {3: (41, 48, 21), 5: (105, 26, 69), 7: (146, 22, 119)}  # classes, the largest, and those of one trip
 _TAXIS, _STREETS, _BLOCK = 243, (14, 10), 200  # the block in metres

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import sys
 import tarfile
 import zipfile
@@ -13,9 +14,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 from ray_hodge.base.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 if sys.version_info >= (3, 14):
     from compression import zstd

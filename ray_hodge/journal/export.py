@@ -16,7 +16,7 @@ from ray_hodge.journal.states import is_database, postgres
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS, Event
 from ray_hodge.region.homes.requests import ReadEvents
-from ray_hodge.trips.classifying.records import Trip, changed
+from ray_hodge.trips.records import Trip, changed
 
 _PAGE = 2000  # events at a time, so that a running home never waits long
 

@@ -18,11 +18,11 @@ from psycopg.conninfo import conninfo_to_dict
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import printable
+from ray_hodge.base.timeouts import DATABASE_CONNECT_SECONDS, DATABASE_SILENCE_SECONDS
 
 # A dead peer is given up within about 10 s at either end, and with it its locks.
-_DEFAULTS = {"connect_timeout": 3, "tcp_user_timeout": 5000, "application_name": "ray-hodge"}
+_DEFAULTS = {"connect_timeout": DATABASE_CONNECT_SECONDS, "tcp_user_timeout": 5000, "application_name": "ray-hodge"}
 _DEFAULTS |= {"keepalives_idle": 2, "keepalives_interval": 1, "keepalives_count": 3}
-_PROBE_AFTER_SECONDS = 1.5  # of silence. With the probe's own time-out, that is well within a gateway's patience
 _SILENT = "its server does not answer"
 _POOLER_TRIALS = 3
 
@@ -43,7 +43,7 @@ class Connection(psycopg.Connection[Any]):
             wanted = next(steps)
             while True:
                 ready = yield wanted
-                if not ready and time.monotonic() - probed > _PROBE_AFTER_SECONDS:
+                if not ready and time.monotonic() - probed > DATABASE_SILENCE_SECONDS:
                     if time.monotonic() - began > self.longest_wait or not self.server.probe():
                         self.pgconn.finish()
                         raise psycopg.OperationalError(_SILENT)

@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
+from ray_hodge.base.timeouts import SQLITE_LOCK_SECONDS
 from ray_hodge.journal.tables import damaged
-
-_LOCK_SECONDS = 5
 
 
 class SqliteDatabase:
@@ -25,7 +24,7 @@ class SqliteDatabase:
         self.name, address = str(path), f"{path.absolute().as_uri()}?mode=rw"
         try:
             self._connection = sqlite3.connect(
-                address, _LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+                address, SQLITE_LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
             )
             for setting in ("journal_mode = TRUNCATE", "synchronous = FULL", "secure_delete = OFF"):
                 self._connection.execute(f"PRAGMA {setting}")

@@ -73,7 +73,7 @@ class Intake:
             floors = self._floors(domain, columns) if domain.floors else np.zeros(len(points))
             return np.column_stack([points, floors]), found | {reasons.UNKNOWN_FLOOR: floors < 0}
         nodes, usable = np.zeros(len(points)), np.flatnonzero(~np.any(list(found.values()), axis=0))
-        nodes[usable] = self._layout.meshing.locator.nodes_at(points[usable], domain)
+        nodes[usable] = self._layout.meshing.locator.nodes_at(points[usable], domain.has_given_edges)
         for key in filter(columns.has, reversed(ID_COLUMNS)):
             ids, which = columns.labels(key)
             texts = np.array(ids, f"U{min(max(map(len, ids)), _MAX_NODE_ID) + 1}")

@@ -10,13 +10,13 @@ from itertools import count, islice
 from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
+from ray_hodge.base.timeouts import HOME_REQUEST_SECONDS
 from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
 from ray_hodge.region.homes.requests import RECENT_EVENTS, CloseHome, HomeReply, HomeRequest, HomeStatus, PollEvents
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Call, NotFound, Refusal
 
-HOME_REQUEST_SECONDS = 10.0  # long enough for a region to be started again
 BEST_EFFORT_SECONDS = 1.0  # for an answer that can do without a home
 _SETUP_SECONDS = 0.5
 

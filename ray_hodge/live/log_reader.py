@@ -16,7 +16,7 @@ from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.links import BEST_EFFORT_SECONDS, answered, best_effort_read
 from ray_hodge.region.homes.events import KINDS, OFF_ROUTE, REVISED_ALERT, REVISED_TRIP, TRIP, Event
 from ray_hodge.region.homes.requests import MoveBookmark, ReadEvents, ReadLateFixes
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 from ray_hodge.trips.watching.positions import fix_record
 
 PAGE = 1000

@@ -15,7 +15,7 @@ from ray_hodge.live.links import ask_region, best_effort_read
 from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, TRIP
 from ray_hodge.region.homes.requests import FindMover, GetMapView, ListClasses, ListMovers, MoverList, MoverState
 from ray_hodge.region.messages import FindRingNode
-from ray_hodge.trips.classifying.records import iso, moment
+from ray_hodge.trips.records import iso, moment
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.trips.watching.positions import fix_record, points_of
 from ray_hodge.walking.walk import FREE

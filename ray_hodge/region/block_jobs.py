@@ -2,16 +2,9 @@
 
 from dataclasses import dataclass
 
+from ray_hodge.base.timeouts import ABANDONED_JOB_SECONDS
 from ray_hodge.region.classifier_specs import Classifiers
-from ray_hodge.region.messages import (
-    ABANDONED_JOB_SECONDS,
-    ClassifyBlock,
-    NotFound,
-    Outbox,
-    Reply,
-    WalkAnswer,
-    caller_of,
-)
+from ray_hodge.region.messages import ClassifyBlock, NotFound, Outbox, Reply, WalkAnswer, caller_of
 from ray_hodge.region.pending_query import PendingQuery
 from ray_hodge.trips.classifying.blocks import Block, Classified
 

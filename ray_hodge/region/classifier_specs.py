@@ -21,7 +21,7 @@ class ClassifierSpec:
 
     @classmethod
     def of(cls, solved: SolvedNetwork, rules: Rules) -> Self:
-        return cls(thinly_packed(solved, with_mesh=solved.layout.follows_edges or rules.ends == "nodes"), rules)
+        return cls(thinly_packed(solved, with_mesh=solved.layout.domain.follows_edges or rules.ends == "nodes"), rules)
 
     @cached_property
     def key(self) -> str:

@@ -18,7 +18,6 @@ from ray_hodge.walking.shard import Method, Shard, Weights
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
 
-ABANDONED_JOB_SECONDS = 900  # after which a job's client must have died
 JOB_PIECES = 2**32  # a walker's number is its job's place in its `Walk` times this, plus its number in the job
 _JOB = re.compile(r"-\d+\.\d+")
 

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from ray_hodge.base.arrays import Floats
+from ray_hodge.base.timeouts import ABANDONED_JOB_SECONDS
 from ray_hodge.region.block_jobs import BlockJobs
 from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.homes.homes import Homes
@@ -11,7 +12,6 @@ from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.requests import HomeRequest
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import (
-    ABANDONED_JOB_SECONDS,
     BasisPart,
     Call,
     ClassifyBlock,

@@ -11,7 +11,7 @@ from ray_hodge.base.notes import clipped, counted
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.places import coordinates_text, gates_of, landmarks_of
-from ray_hodge.trips.classifying.records import RouteClass, Trip, moment
+from ray_hodge.trips.records import RouteClass, Trip, moment
 
 MOST_LANDMARKS = 64  # whose sides are counted for a table or a page
 _MOST_ROWS = 20  # of unusual trips and of tracks, in the full table

@@ -10,7 +10,7 @@ import numpy as np
 from ray_hodge.base.clock import Clock
 from ray_hodge.base.notes import clipped
 from ray_hodge.report.scene import Json
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 MOST_BARS = 24
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")

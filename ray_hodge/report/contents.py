@@ -16,7 +16,7 @@ from ray_hodge.report.level_contents import LevelContents, TripKey, key_of
 from ray_hodge.report.packing import Pool, packed
 from ray_hodge.report.places import coordinates_text, gates_of, landmarks_of
 from ray_hodge.report.scene import FEW_GATES, Json, scene_of
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 MOST_TRIPS = 20_000
 MOST_TRACKS = 25_000

@@ -17,9 +17,9 @@ from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import Headlines, headlines_of
 from ray_hodge.trips.classifying.blocks import NOT_ROUND
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import RouteClass, Trip
 from ray_hodge.trips.describing.lengths import lines_of
 from ray_hodge.trips.fixes.audit import FixAudit
+from ray_hodge.trips.records import RouteClass, Trip
 
 
 class Level(NamedTuple):

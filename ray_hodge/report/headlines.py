@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ray_hodge.analysis.summary import main_routes
-from ray_hodge.trips.classifying.records import RouteClass
+from ray_hodge.trips.records import RouteClass
 
 # As in web/colours.js. Neighbours are far apart, so the routes of one pair take colours that follow each other.
 COLOURS = (

@@ -23,7 +23,7 @@ from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES
 from ray_hodge.formats.writing import check_file_writable, replacing
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.places import Place, gates_of, landmarks_of
-from ray_hodge.trips.classifying.records import RouteClass
+from ray_hodge.trips.records import RouteClass
 
 LayerName: TypeAlias = Literal["trips", "routes", "gates", "landmarks", "flows", "tracks", "durations"]
 _Record: TypeAlias = dict[str, Any]

@@ -16,7 +16,7 @@ from ray_hodge.report.findings import Findings
 from ray_hodge.report.packing import Pool
 from ray_hodge.report.scene import Json
 from ray_hodge.report.totals import advice_lines
-from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_PAIRS = 2000
 MOST_CLASSES = 2500  # but each pair that is listed has one

@@ -13,7 +13,7 @@ from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.drawing import draw
 from ray_hodge.report.totals import advice_lines, total_lines
-from ray_hodge.trips.classifying.records import RouteClass
+from ray_hodge.trips.records import RouteClass
 
 MOST_ROWS = 20
 _TEXTS, _FIGURES = ("from", "to", "route", "class"), ("trips", "share", "uncertain", "duration", "length")

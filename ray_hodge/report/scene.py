@@ -100,7 +100,7 @@ def regions_drawn(layout: Layout) -> Mapping[str, Any]:
     domain, upper = layout.domain, upper_faces(layout.mesh)
     pen, floors = (
         _Pen(domain.frame, math.dist(*_box_of(layout)) or 1.0),
-        len(domain.storeys) if isinstance(domain, Plan) else 1,
+        max(1, len(domain.floors)),
     )
     return {"borders": _borders(layout, upper, floors, pen), "regions": _regions(layout, upper, floors, pen)}
 

@@ -17,7 +17,7 @@ from ray_hodge.report.answers import Section, brief_sections, full_sections
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.places import coordinates_text, gates_of
 from ray_hodge.report.totals import advice_lines, total_lines
-from ray_hodge.trips.classifying.records import RouteClass
+from ray_hodge.trips.records import RouteClass
 
 MOST_CLASSES = 40  # of one pair of gates
 _FEW = 3  # classes are listed, though all are rare

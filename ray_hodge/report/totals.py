@@ -8,7 +8,7 @@ from ray_hodge.base.notes import counted, listed
 from ray_hodge.base.spelling import respelt
 from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.report.findings import Findings
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 _ENOUGH = 8  # trips or classes, to say "most" of them
 _SILENT_SHARE = 0.1  # of the trips, that are mostly one silence

@@ -42,7 +42,7 @@ def test_a_stored_batch_takes_one_exchange(monkeypatch):
         wait_until(lambda: "2 trips" in repr(stream))
         counts = Counter(requests)
     assert counts.pop("Fixes") == 6
-    assert counts.keys() <= {"PollEvents", "Probe"}  # which go by the clock and by the events, not by the fixes
+    assert counts.keys() <= {"PollEvents", "Ping"}  # which go by the clock and by the events, not by the fixes
 
 
 def broken(*_):

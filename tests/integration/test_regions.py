@@ -26,7 +26,7 @@ from ray_hodge.region.messages import (
     WalkAnswer,
 )
 from ray_hodge.trips.classifying.blocks import Classified
-from ray_hodge.trips.paths.pieces import PIECE_FIXES
+from ray_hodge.trips.segmenting.pieces import PIECE_FIXES
 
 CLIENT = -1
 REGIONS = 12

@@ -15,7 +15,7 @@ from support.programs import invoke
 
 import ray_hodge
 from ray_hodge import InputError
-from ray_hodge.formats.domains.graph_csv import read_sensors
+from ray_hodge.formats.graph_csv import read_sensors
 
 LOCAL = {"engine": "local"}
 ABOVE = [(0, 3), (1, 4), (2, 5), (3, 5), (4, 5), (5, 5), (6, 5), (7, 4), (8, 3)]

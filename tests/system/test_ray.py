@@ -23,8 +23,8 @@ from support.server import Server, fixes, island_network
 import ray_hodge
 from ray_hodge import EngineError, InputError
 from ray_hodge.api import detached
+from ray_hodge.base.timeouts import OTHERS_SILENT_PULSES, PULSE_SECONDS
 from ray_hodge.client import caller
-from ray_hodge.engine.detector import OTHERS_SILENT_PULSES, PULSE_SECONDS
 from ray_hodge.engine.on_ray import frozen
 from ray_hodge.engine.on_ray.engine import RayEngine
 from ray_hodge.engine.on_ray.frozen import kill_if_frozen

@@ -13,7 +13,7 @@ from ray_hodge.base.clock import Clock
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.iso_times import epoch_seconds
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 Time: TypeAlias = str | float | date
 MOST_SPLITS = 60

@@ -24,9 +24,9 @@ from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.cropping import checked_box
 from ray_hodge.domain.plans.features import Feature, Layer
-from ray_hodge.formats.domains.graph_csv import is_graph_archive, read_edges, read_sensors
 from ray_hodge.formats.domains.meshes import mesh_from, mesh_suffix, read_mesh
 from ray_hodge.formats.domains.reading import is_table_of_shapes
+from ray_hodge.formats.graph_csv import is_graph_archive, read_edges, read_sensors
 from ray_hodge.formats.network_folder import load_network
 
 SENSOR_OPTIONS = "range", "edges", "hole_sides", "mark", "fill"

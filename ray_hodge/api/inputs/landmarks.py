@@ -13,9 +13,9 @@ from ray_hodge.api.inputs.shapes import array_of, as_layer, is_path
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import DEGREES
 from ray_hodge.domain.plans.features import Feature, Layer
-from ray_hodge.formats.domains.graph_csv import places_in, read_places
 from ray_hodge.formats.domains.reading import is_table_of_shapes
 from ray_hodge.formats.domains.records import LayerOptions
+from ray_hodge.formats.graph_csv import places_in, read_places
 from ray_hodge.formats.sources import read_source
 from ray_hodge.formats.tables.table import Table
 

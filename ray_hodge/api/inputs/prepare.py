@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.api.inputs.ends import END_OPTIONS, given_ends, with_ends, with_stop
+from ray_hodge.api.inputs.found_gates import find_plan_gates
 from ray_hodge.api.inputs.landmarks import as_landmarks, placed_by_user
 from ray_hodge.api.inputs.options import Options, engine_of, method_of, refuse, rules_of, seconds_of
 from ray_hodge.api.inputs.shapes import as_layers, as_node_gates, layer_options_of
@@ -17,7 +18,6 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.notes import counted, log
 from ray_hodge.base.options import flag
-from ray_hodge.discovery.gates import gates_on_plan, tell_of
 from ray_hodge.domain.coordinates.frame import (
     DEGREES,
     LOCAL,
@@ -29,6 +29,7 @@ from ray_hodge.domain.coordinates.frame import (
 )
 from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.graphs.node_gates import with_node_gates
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.meshes.partition import partition
@@ -42,7 +43,7 @@ from ray_hodge.domain.plans.planning import furnished, make_plan
 from ray_hodge.domain.plans.roads import with_blocks
 from ray_hodge.domain.plans.sizing import with_walls, without_specks
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import placed_on, stretches_on
+from ray_hodge.trips.segmenting.floors import placed_on
 from ray_hodge.walking.shard import Method, Weights
 
 Opened = Layer | tuple[Graph, Mesh] | SolvedNetwork
@@ -207,9 +208,8 @@ def _from_layer(source: Layer, frame: Frame, options: Options, tracks: Tracks | 
     _landmarks(plan, options)
     if tracks and not plan.gates:  # found now, so that the mesh reaches them
         limits = rules_of(options).limits
-        cleaned = stretches_on(plan, placed_on(plan, tracks, limits), limits)[0]
-        gates = gates_on_plan(plan, cleaned, seconds_of(options, "stop") if "stop" in options else None)
-        tell_of(gates)
+        stop_seconds = seconds_of(options, "stop") if "stop" in options else None
+        gates = find_plan_gates(plan, placed_on(plan, tracks, limits), limits, stop_seconds)
         source = with_stop(replace(source, features=[*source.features, *gates]), options)
         plan = furnished(plan, source)
     elif not tracks:
@@ -223,7 +223,7 @@ def meshed(source: Layer, plan: Plan, options: Options, usual: Method) -> Layout
     return _laid_out(source, plan, mesh, options, usual)
 
 
-def _laid_out(source: Layer, domain: Plan | Graph, mesh: Mesh, options: Options, usual: Method) -> Layout:
+def _laid_out(source: Layer, domain: Domain, mesh: Mesh, options: Options, usual: Method) -> Layout:
     method = method_of(options, usual)
     meshing = Meshing(mesh, partition(mesh, engine_of(options).regions(options.get("regions")), method.seed))
     layout = Layout(
@@ -243,6 +243,6 @@ def _form_count(options: Options, usual: int) -> Any:
     return options.get("forms", usual)
 
 
-def _landmarks(domain: Plan | Graph, options: Options) -> Any:
+def _landmarks(domain: Domain, options: Options) -> Any:
     names = options.get("landmarks")
     return None if names is None else landmarks_named(domain.names, [names] if isinstance(names, str) else names)

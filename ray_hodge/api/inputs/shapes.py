@@ -18,8 +18,7 @@ from ray_hodge.domain.plans.features import Feature, Layer, Role, floor_name
 from ray_hodge.formats.domains.geojson import records_in
 from ray_hodge.formats.domains.reading import read_layer
 from ray_hodge.formats.domains.records import LayerOptions, layer_of
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from ray_hodge.formats.sources import PathLike
 
 
 class HasGeoInterface(Protocol):

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Ints, indices_in
+from ray_hodge.base.arrays import Floats, Ints, indices_in
 from ray_hodge.domain.coordinates.frame import Frame
+from ray_hodge.domain.plans.obstacles import Shape
+from ray_hodge.domain.plans.plan import Ladder
 
 UNKNOWN, UNLINKED = -1, -2
 
@@ -19,6 +21,11 @@ class NodeGate:
     name: str
     nodes: Ints
     anchor: int
+
+    # What only a plan's gates can have.
+    is_zone: ClassVar[bool] = False
+    key: ClassVar[None] = None
+    identity: ClassVar[None] = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,24 @@ class Graph:
     radio: Radio | None = None  # only for sensors
     unlinked: Sequence[str] = ()  # ids that are in no face
     gates: Sequence[NodeGate] = field(default=())
+
+    # What a plan has too. `domain/kinds.py` says what each means here.
+    obstacles: ClassVar[Sequence[Shape]] = ()
+    solids: ClassVar[Sequence[Any]] = ()
+    ladders: ClassVar[Sequence[Ladder]] = ()
+    floors: ClassVar[Sequence[str]] = ()
+    tolerance: ClassVar[float] = 0.0
+    follows_edges: ClassVar[bool] = True
+    position_width: ClassVar[int] = 1
+
+    @property
+    def has_given_edges(self) -> bool:
+        """Whether these are sensors whose links were listed by the user, and do not follow from a radio's range."""
+        return bool(self.radio and not self.radio.reach)
+
+    def without_floors(self, points: Floats) -> Floats:
+        """The points as they are. On a graph, a third column is a height."""
+        return points
 
     @cached_property
     def _texts(self) -> NDArray[np.str_]:

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.domain.coordinates.frame import FLOORS_APART
-from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.walking.walk import locate
 
@@ -43,9 +42,9 @@ class Locator:
         edges = self._mesh.router.edges
         return edges, shapely.STRtree(shapely.linestrings(self._mesh.points[edges]))
 
-    def nodes_at(self, points: Floats, graph: Graph) -> Ints:
+    def nodes_at(self, points: Floats, has_given_edges: bool) -> Ints:
         """The node that each fix counts as. Given edges may be long roads, so there it is an end of the nearest."""
-        if not graph.radio or graph.radio.reach:
+        if not has_given_edges:
             return self.nearest_nodes(points, np.zeros(len(points), np.int64))
         (edges, tree), nodes = self._edges, np.empty(len(points), np.int64)
         fix, edge = tree.query_nearest(shapely.points(points), all_matches=False)

@@ -94,7 +94,7 @@ def digests_of(solved: SolvedNetwork) -> Mapping[str, Any]:
 def _pairs(layout: Layout) -> list[Any]:
     """The pairs that each landmark counts for, and the keys of the gates; or nothing if all count everywhere."""
     plan = layout.domain
-    if not isinstance(plan, Plan) or layout.landmarks is not None or not any(o.counts_for for o in plan.obstacles):
+    if layout.landmarks is not None or not any(o.counts_for for o in plan.obstacles):
         return []
     return [[obstacle.counts_for for obstacle in plan.obstacles], [gate.key for gate in plan.gates]]
 

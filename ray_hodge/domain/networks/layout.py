@@ -12,11 +12,10 @@ from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.lazy import Lazy
 from ray_hodge.base.notes import composed, listed, log
-from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.meshes.meshing import MeshFacts, Meshing
 from ray_hodge.domain.plans.features import Layer
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.walking.shard import Method
 
 FormCount: TypeAlias = int | Literal["all"]
@@ -31,7 +30,7 @@ class Layout:
     """Obstacles, holes, handles and ladders are known by their number among the domain's `names`."""
 
     source: Layer  # a plan as the user gave it, to build again from
-    domain: Plan | Graph
+    domain: Domain
     facts: MeshFacts
     lazy_meshing: Lazy[Meshing]  # which a client of a running network need not fetch
     method: Method
@@ -52,11 +51,6 @@ class Layout:
         return self.meshing.face_region
 
     @property
-    def follows_edges(self) -> bool:
-        """Whether some paths go from node to node, which takes the whole mesh to find: on graphs, and up ladders."""
-        return not isinstance(self.domain, Plan) or bool(self.domain.ladders)
-
-    @property
     def regions(self) -> int:
         return self.facts.regions
 
@@ -65,7 +59,7 @@ class Layout:
         """The names that tell apart the classes of some pair of gates."""
         if self.landmarks is not None:
             return self.landmarks
-        obstacles = self.domain.obstacles if isinstance(self.domain, Plan) else []
+        obstacles = self.domain.obstacles
         idle = [number for number, obstacle in enumerate(obstacles) if obstacle.counts_for == ()]
         return np.delete(np.arange(len(self.domain.names)), idle)
 

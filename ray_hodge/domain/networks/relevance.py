@@ -10,7 +10,6 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import NO_PAIRS, Pairs
-from ray_hodge.domain.plans.plan import Plan
 
 
 def pairs_in(text: str, where: str) -> Pairs:
@@ -34,8 +33,9 @@ class Relevance:
         self._everywhere = np.isin(np.arange(len(layout.domain.names)), layout.landmark_numbers)
         self._own: dict[tuple[str, str], list[int]] = defaultdict(list)
         self.is_uniform = True  # whether the same landmarks count for all pairs
-        if not isinstance(plan := layout.domain, Plan) or layout.landmarks is not None:
+        if layout.landmarks is not None:
             return
+        plan = layout.domain
         name_of = {gate.name: gate.name for gate in plan.gates} | {g.key: g.name for g in plan.gates if g.key}
         unknown: set[str] = set()
         for number, obstacle in enumerate(plan.obstacles):

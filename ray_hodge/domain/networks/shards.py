@@ -124,7 +124,7 @@ class Sharding:
             side_span=sides.span[kept[1:]],
             rings=rings,
             ring_length=sides.ring_length[rings],
-            tolerance=layout.domain.tolerance if isinstance(layout.domain, Plan) else 0.0,
+            tolerance=layout.domain.tolerance,
         )
 
     def _rows(self, table: np.ndarray, half_edges: Ints, rings: Ints) -> np.ndarray:

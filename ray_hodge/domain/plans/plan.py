@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import shapely
@@ -63,6 +63,24 @@ class Plan:
     gates: Sequence[Gate] = ()
     floors: Sequence[str] = ()
     ladders: Sequence[Ladder] = ()
+
+    # What a graph has too. See `domain/kinds.py`.
+    radio: ClassVar[None] = None
+    position_width: ClassVar[int] = 3  # x, y and floor
+
+    @property
+    def holes(self) -> int:
+        """How many of the `names` are obstacles. The rest are ladders."""
+        return len(self.obstacles)
+
+    @property
+    def follows_edges(self) -> bool:
+        """Whether some paths go from node to node, as they do up ladders. Finding those takes the whole mesh."""
+        return bool(self.ladders)
+
+    def without_floors(self, points: Floats) -> Floats:
+        """The x and y of some points. A third column is a floor's number, and no height."""
+        return points[:, :2]
 
     @cached_property
     def names(self) -> list[str]:

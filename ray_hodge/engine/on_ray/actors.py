@@ -21,18 +21,19 @@ class Actors:
     count: int
     name: str | None  # if the network is detached
 
-    def made(self, region: int) -> Any:
-        """A region's actor, made if there is none. Ray starts it again after any death but `ray.kill`."""
-        import ray
+    def made(self, actor_class: Any, region: int) -> Any:
+        """A region's actor, made if there is none. Ray starts it again after any death but `ray.kill`.
 
-        from ray_hodge.engine.on_ray.region_actor import REMOTE_REGION
+        The caller gives the class, because that class uses this module to make its peers.
+        """
+        import ray
 
         options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS, "max_restarts": -1}
         options |= {"lifetime": "detached"} if self.name else {}
         options |= {"name": self._name_of(region), "namespace": NAMESPACE, "get_if_exists": True}
         for _ in range(_ATTEMPTS):
             try:
-                return REMOTE_REGION.options(**options, **_placement(ray.nodes())).remote(self, region)
+                return actor_class.options(**options, **_placement(ray.nodes())).remote(self, region)
             except ValueError as error:  # another made it first, and it was killed before Ray could look it up
                 fault = error
             finally:

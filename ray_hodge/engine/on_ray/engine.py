@@ -12,8 +12,8 @@ from typing import Any
 from weakref import WeakSet
 
 from ray_hodge.base.errors import EngineError
+from ray_hodge.base.timeouts import OTHERS_SILENT_PULSES, PULSE_SECONDS, WATCHER_SILENT_PULSES
 from ray_hodge.engine.base import EngineHandle
-from ray_hodge.engine.detector import OTHERS_SILENT_PULSES, PULSE_SECONDS, WATCHER_SILENT_PULSES
 from ray_hodge.engine.on_ray.actors import Actors, end_regions, process_of
 from ray_hodge.engine.on_ray.directory import Listing, RayRecoveryStore
 from ray_hodge.engine.on_ray.private import check_private_ray
@@ -64,9 +64,11 @@ class RayEngine:
 
     def actor(self, region: int) -> Any:
         """The region's actor, made if there is none."""
+        from ray_hodge.engine.on_ray.region_actor import REMOTE_REGION  # which imports Ray
+
         self.check_connected()
         check_private_ray()
-        actor = self._named.made(region)
+        actor = self._named.made(REMOTE_REGION, region)
         if region not in self._actors or actor != self._actors[region]:
             self._actors[region] = actor
         return actor

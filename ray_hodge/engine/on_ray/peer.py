@@ -12,7 +12,8 @@ import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.engine.detector import PULSE_SECONDS, Detector
+from ray_hodge.base.timeouts import PULSE_SECONDS
+from ray_hodge.engine.detector import Detector
 from ray_hodge.engine.on_ray.actors import Process, process_of
 from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 

@@ -17,8 +17,9 @@ import ray
 from ray._common.utils import get_or_create_event_loop
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.engine.detector import OTHERS_SILENT_PULSES, WATCHER_SILENT_PULSES, watched_by
-from ray_hodge.engine.driver import TICK_SECONDS, RegionDriver
+from ray_hodge.base.timeouts import OTHERS_SILENT_PULSES, TICK_SECONDS, WATCHER_SILENT_PULSES
+from ray_hodge.engine.detector import watched_by
+from ray_hodge.engine.driver import RegionDriver
 from ray_hodge.engine.on_ray.actors import Actors, Process
 from ray_hodge.engine.on_ray.directory import RayRecoveryStore, claim_incarnation
 from ray_hodge.engine.on_ray.peer import Peer, Watch
@@ -147,7 +148,7 @@ class RegionActor:
     def _peer(self, number: int) -> Peer:
         if number not in self._peers:
             # The actors of a network that is not detached must belong to its client, so as to end with it.
-            find = self._actors.made if self._actors.name else self._actors.found
+            find = partial(self._actors.made, REMOTE_REGION) if self._actors.name else self._actors.found
             is_watched = number == self._watched
             patience = WATCHER_SILENT_PULSES if is_watched else OTHERS_SILENT_PULSES
             self._peers[number] = Peer(partial(find, number), patience, may_kill=is_watched)

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Floats, rows_of
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame
 from ray_hodge.formats.geojson import collection_lines, system_named
-from ray_hodge.trips.classifying.records import Trip
 from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.records import Trip
 
 PART_ROWS = 2000  # that are written at a time
 _GDAL_UTC = 100  # GDAL's code for that time zone

@@ -22,7 +22,7 @@ from ray_hodge.formats.results.layers import (
     write_geoparquet,
 )
 from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.classifying.records import Trip, fields_of
+from ray_hodge.trips.records import Trip, fields_of
 
 RECORD_SUFFIXES = ".jsonl", ".csv"
 CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"

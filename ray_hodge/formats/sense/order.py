@@ -16,7 +16,7 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, offsets_of
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.sense.motion import Motion, dots, norms
 from ray_hodge.formats.tables.dates import DAY
-from ray_hodge.trips.classifying.records import iso, moment
+from ray_hodge.trips.records import iso, moment
 
 _UNITS = {"days": DAY, "hours": 3600, "minutes": 60}
 _SHUFFLED_SAMPLE = 100_000  # fixes

@@ -15,6 +15,7 @@ from aiohttp.http_exceptions import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ray_hodge.base.errors import EngineError, InputError, UnavailableError
+from ray_hodge.base.timeouts import RETRY_AFTER_SECONDS
 from ray_hodge.formats.feeds.decoded import MAX_BODY, MOST_OBJECTS
 
 MOST_REQUESTS = 1000  # at one time
@@ -32,7 +33,7 @@ def is_loopback(host: str) -> bool:
 
 
 def refusal(status: int, message: str, **more: Any) -> web.Response:
-    headers = {503: {"Retry-After": "1"}, 401: {"WWW-Authenticate": "Bearer"}}.get(status)
+    headers = {503: {"Retry-After": str(RETRY_AFTER_SECONDS)}, 401: {"WWW-Authenticate": "Bearer"}}.get(status)
     return web.json_response({"error": message, **more}, status=status, headers=headers)
 
 

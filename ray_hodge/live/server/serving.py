@@ -11,6 +11,7 @@ from aiohttp import web
 
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
+from ray_hodge.base.timeouts import DRAIN_SECONDS
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.server.events import Events
@@ -21,7 +22,6 @@ from ray_hodge.live.server.read_endpoints import ReadEndpoints
 from ray_hodge.live.server.recipients import Recipient
 from ray_hodge.live.server.write_endpoints import WriteEndpoints
 
-DRAIN_SECONDS = 12  # for open requests and feeds, and again for stored fixes
 _PARTING_SECONDS = 1  # for readers to take their last events
 _IDLE_SECONDS = 75  # for a connection that asks nothing
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}

@@ -32,7 +32,7 @@ from ray_hodge.region.homes.events import (
 )
 from ray_hodge.region.homes.journal import EventLog
 from ray_hodge.region.homes.requests import ReadEvents
-from ray_hodge.trips.classifying.records import Trip, changed, iso, moment
+from ray_hodge.trips.records import Trip, changed, iso, moment
 
 Record: TypeAlias = dict[str, Any]
 _WAS_FIELDS = "source", "target", "start", "end", "class"

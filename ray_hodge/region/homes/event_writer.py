@@ -7,7 +7,7 @@ from typing import Any
 from ray_hodge.region.homes.events import OFF_ROUTE, STRAYING, TRIP, Event
 from ray_hodge.region.homes.journal import EventLog
 from ray_hodge.region.homes.settings import Setup
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 from ray_hodge.trips.watching.alerts import RouteWatch
 
 

@@ -4,12 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from ray_hodge.base.timeouts import EVENT_POLL_SECONDS, GATEWAY_ABSENT_SECONDS, RETRY_AFTER_SECONDS
+
 T = TypeVar("T")
 LONGEST_STALL = 60  # seconds for which fixes are held longer while senders are being kept waiting
 ALONE_SECONDS = 10  # for which they are held longer while no gateway is there, as senders may be finding another
-_RESEND_SECONDS = 1  # that a sender may take to try again
-_ABSENT_SECONDS = 2  # without a request, after which no gateway is taken to be there
-_POLL_SECONDS = 0.5
 
 
 class Presence:
@@ -29,13 +28,13 @@ class Presence:
         self._last_stall = now
 
     def has_gateway(self, now: float) -> bool:
-        return now - self._last_request <= _ABSENT_SECONDS
+        return now - self._last_request <= GATEWAY_ABSENT_SECONDS
 
     def silent_since(self, now: float) -> float:
         """Since when a mover must have been silent, for its held fixes to go on."""
         if not self._reorder:
             return now
-        if now - self._last_stall < self._reorder + _RESEND_SECONDS:
+        if now - self._last_stall < self._reorder + RETRY_AFTER_SECONDS:
             return now - self._reorder - LONGEST_STALL
         if not self.has_gateway(now):
             return now - self._reorder - ALONE_SECONDS
@@ -60,7 +59,7 @@ class Polls:
     def add(self, gateway: int, call: int, after: int | None, now: float) -> None:
         earlier = self.open.get(gateway)
         if not earlier or call >= earlier.call:
-            self.open[gateway] = Poll(call, after, now + _POLL_SECONDS)
+            self.open[gateway] = Poll(call, after, now + EVENT_POLL_SECONDS)
 
     def pop_due(self, last_event: int, now: float) -> dict[int, Poll]:
         """The polls that have events to hear of, or have waited long enough."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from ray_hodge.base.errors import UnavailableError
+from ray_hodge.base.timeouts import HOME_IDLE_SECONDS
 from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.homes.journal import Journal, SupersededError
@@ -15,7 +16,6 @@ from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Failure, NotFound, Outbox, Refusal, Reply, WalkAnswer
 
 _RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
-_IDLE_SECONDS = 30  # with no gateway and nothing to do, after which a home is closed
 _GIVE_UP_SECONDS = 3600  # with no gateway, after which one that cannot be opened is left until the next comes
 
 _Calls: TypeAlias = list[tuple[int, int | str]]  # each a gateway and its call
@@ -35,7 +35,7 @@ class _Slot:
 
     def is_needed(self, now: float) -> bool:
         unasked = now - self.last_request
-        if unasked <= _IDLE_SECONDS:
+        if unasked <= HOME_IDLE_SECONDS:
             return True
         if not self.home:
             return unasked < _GIVE_UP_SECONDS

@@ -12,7 +12,7 @@ from ray_hodge.region.homes.journal import EventLog
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.wave import Outcome
-from ray_hodge.trips.classifying.records import changed
+from ray_hodge.trips.records import changed
 from ray_hodge.trips.segmenting.rule import NO_GATE
 
 

@@ -12,7 +12,7 @@ from ray_hodge.region.homes.state.straying import Comparison
 from ray_hodge.region.homes.state.sums import LegTotals
 from ray_hodge.region.messages import WalkAnswer
 from ray_hodge.region.pending_query import PendingQuery
-from ray_hodge.trips.classifying.records import Trip
+from ray_hodge.trips.records import Trip
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from typing import Literal, Self, TypeAlias, cast, get_args
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.domain.networks.layout import Layout, landmarks_named
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import check_file_writable
 
 Kind: TypeAlias = Literal["classes", "traffic", "regions", "form"]
@@ -57,7 +56,7 @@ class Picture:
         return self.pair in (f"{source},{target}", f"{source}, {target}")
 
     def check(self, layout: Layout) -> None:
-        if isinstance(plan := layout.domain, Plan) and len(plan.floors) > MOST_FLOORS:
+        if len(layout.domain.floors) > MOST_FLOORS:
             raise InputError(f"{self.where}: a picture has room for {MOST_FLOORS} floors. Use --report.")
         if self.kind == "form":
             self.form(layout)

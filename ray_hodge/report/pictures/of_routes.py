@@ -21,7 +21,7 @@ from ray_hodge.report.headlines import COLOURS, Headlines, headlines_of
 from ray_hodge.report.pictures.canvas import LINES, Canvas, box_of, corners_of, label
 from ray_hodge.report.pictures.lines import busy_window, draw_lines
 from ray_hodge.report.scene import FEW_GATES, Json
-from ray_hodge.trips.classifying.records import RouteClass, Trip
+from ray_hodge.trips.records import RouteClass, Trip
 
 MOST_TRIPS = 5000
 _MOST_OTHER_ROUTES = 300

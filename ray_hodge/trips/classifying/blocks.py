@@ -6,11 +6,11 @@ import numpy as np
 
 from ray_hodge.base.arrays import Ints, Lines
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import TripColumns
 from ray_hodge.trips.describing.labels import DirectWay
 from ray_hodge.trips.describing.resampling import resampled
 from ray_hodge.trips.fixes.cleaning import TOO_FAST
 from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.records import TripColumns
 from ray_hodge.trips.segmenting.legs import LineContext, Segmenter
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.walking.sums import Sums

@@ -4,9 +4,8 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from ray_hodge.domain.graphs.graph import Graph
-from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import Word
+from ray_hodge.domain.kinds import Domain
+from ray_hodge.trips.records import Word
 
 
 class ClassIds:
@@ -16,12 +15,9 @@ class ClassIds:
     place, so that renaming it changes no id, and so that what was found elsewhere under the same name shares none.
     """
 
-    def __init__(self, domain: Plan | Graph) -> None:
-        self._gates: dict[str, str] = {}
-        self._landmarks: dict[str, str] = {}
-        if isinstance(domain, Plan):
-            self._gates = {gate.name: gate.identity for gate in domain.gates if gate.identity}
-            self._landmarks = {each.name: each.identity for each in domain.obstacles if each.identity}
+    def __init__(self, domain: Domain) -> None:
+        self._gates = {gate.name: gate.identity for gate in domain.gates if gate.identity}
+        self._landmarks = {each.name: each.identity for each in domain.obstacles if each.identity}
 
     @property
     def uses_landmark_names(self) -> bool:

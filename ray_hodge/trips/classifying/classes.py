@@ -10,8 +10,8 @@ from ray_hodge.base.notes import log
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.topology.words import TOO_LONG, inverses, products
-from ray_hodge.trips.classifying.records import Word
 from ray_hodge.trips.fixes.cleaning import Limits
+from ray_hodge.trips.records import Word
 
 _ROUNDING = 1e-12  # the least error that a sum is taken to have
 

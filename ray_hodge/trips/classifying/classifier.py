@@ -16,8 +16,8 @@ from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.class_ids import ClassIds
 from ray_hodge.trips.classifying.classes import Rules, grouped_by_threshold, loop_words, tip_letters
-from ray_hodge.trips.classifying.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, winding_texts
 from ray_hodge.trips.describing.labels import DirectWay, Labeller
+from ray_hodge.trips.records import LONG_WAY_ROUND, LONG_WORD, TripColumns, winding_texts
 from ray_hodge.trips.segmenting.legs import Legs, Segmenter
 from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 from ray_hodge.trips.segmenting.on_plan import PlanSegmenter

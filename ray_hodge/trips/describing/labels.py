@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, cross
 from ray_hodge.domain.networks.layout import Layout
-from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import Word
 from ray_hodge.trips.describing.wording import NOT_BY, Wording, rightwards, with_order
+from ray_hodge.trips.records import Word
 
 ANY_WAY = "by any way"  # no landmark counts, so nothing is known of how many ways there are
 _MOST_NAMES = 5  # in one phrase
@@ -36,7 +35,7 @@ class DirectWay:
 class Labeller:
     def __init__(self, layout: Layout) -> None:
         self.wording = Wording(layout)
-        solids = layout.domain.solids if isinstance(layout.domain, Plan) else []
+        solids = layout.domain.solids
         self.inside = shapely.get_coordinates(shapely.point_on_surface(solids))  # a point of each obstacle
         self._outline, self._diameter = shapely.length(solids), 2 * shapely.minimum_bounding_radius(solids)
 
@@ -70,7 +69,7 @@ class Labeller:
         """The label of the class with this id. If it only counts some landmarks, it ends in a part of the id."""
         wording = self.wording
         turns = dict.fromkeys(direct.in_the_way, 0) | {wording.number[name]: turn for name, turn in winding.items()}
-        if isinstance(wording.domain, Plan):
+        if wording.domain.ladders:
             turns = {number: 0 for number in direct.crossings if number >= wording.holes} | turns
         clauses = [(n, self.phrase(n, turn, direct)) for n, turn in (turns or dict.fromkeys(direct.nearest, 0)).items()]
         label = wording.joined([each for each in clauses if each[1] != NOT_BY] or clauses, _MOST_NAMES)

@@ -9,8 +9,7 @@ import pyproj
 
 from ray_hodge.base.arrays import Bools, Floats, Lines, offsets_of
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
-from ray_hodge.domain.graphs.graph import Graph
-from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.domain.kinds import Domain
 
 _ROUNDING = 1e-9  # degrees
 
@@ -19,11 +18,11 @@ def lines_of(parts: Sequence[Floats]) -> Lines:
     return Lines(np.concatenate(parts) if parts else np.empty((0, 2)), offsets_of([len(part) for part in parts]))
 
 
-def lengths_of(lines: Lines, domain: Plan | Graph) -> Floats:
+def lengths_of(lines: Lines, domain: Domain) -> Floats:
     """The length of each line, whose points are in the user's coordinates."""
     if not len(lines):
         return np.empty(0)
-    points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points  # a floor's number is no height
+    points = domain.without_floors(lines.points)
     steps = np.append(_steps(points, domain.frame), 0)
     steps[lines.offsets[1:] - 1] = 0
     return np.add.reduceat(steps, lines.offsets[:-1])

@@ -3,19 +3,18 @@
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Lines
-from ray_hodge.domain.graphs.graph import Graph
-from ray_hodge.domain.plans.plan import Plan
+from ray_hodge.domain.kinds import Domain
 
 POINTS = 16
 
 
-def in_plane(lines: Lines, domain: Plan | Graph) -> Lines:
+def in_plane(lines: Lines, domain: Domain) -> Lines:
     """Convert lines from the user's coordinates to the domain's plane, without their floors."""
-    points = lines.points[:, :2] if isinstance(domain, Plan) else lines.points
+    points = domain.without_floors(lines.points)
     return Lines(domain.frame.to_plane(points), lines.offsets)
 
 
-def resampled(lines: Lines, domain: Plan | Graph) -> Floats:
+def resampled(lines: Lines, domain: Domain) -> Floats:
     """The shapes of lines in the user's coordinates, in metres: by line, by step and by axis."""
     points = in_plane(lines, domain).points
     if not len(lines):

@@ -9,10 +9,9 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import listed
 from ray_hodge.domain.coordinates.compass import Compass
-from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
-from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.classifying.records import Word
+from ray_hodge.trips.records import Word
 
 NOT_BY = "not by"  # a ladder
 _MOST_LETTERS = 8
@@ -23,10 +22,10 @@ class Wording:
     """Names a layout's landmarks, and says how a trip passed them."""
 
     def __init__(self, layout: Layout) -> None:
-        self.domain: Plan | Graph = layout.domain
+        self.domain: Domain = layout.domain
         self.names = short_names(layout.domain.names, {str(feature.name) for feature in layout.source.features})
         self.number = {name: number for number, name in enumerate(layout.domain.names)}
-        self.holes = len(self.domain.obstacles) if isinstance(self.domain, Plan) else self.domain.holes
+        self.holes = self.domain.holes
         self._is_mirrored = Compass(self.domain.frame, layout.facts.centre).is_mirrored
 
     def side(self, direction: Floats, at: Floats) -> str:
@@ -38,7 +37,7 @@ class Wording:
         if number < self.holes:
             way = "counter-clockwise round" if (turns > 0) != self._is_mirrored else "clockwise round"
             return f"{_times(turns)}{way}" if turns else "not round"
-        if isinstance(self.domain, Plan):
+        if self.domain.ladders:
             turns += climbs
             return f"{_times(turns)}{'up' if turns > 0 else 'down'}" if turns else NOT_BY
         return f"{_times(turns)}{'forwards' if turns > 0 else 'backwards'} over" if turns else "not over"

@@ -11,8 +11,8 @@ from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of, 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, NEAR_POLE, Frame, convert
-from ray_hodge.trips.classifying.records import iso, moment
 from ray_hodge.trips.fixes.audit import FixAudit
+from ray_hodge.trips.records import iso, moment
 
 TIME_RANGE = -1.5e10, 1.5e10  # about the years 1500 to 2440; a number beyond is in some other unit
 BAD_POSITION = "bad position"

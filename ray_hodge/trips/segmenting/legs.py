@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
-from ray_hodge.domain.graphs.graph import Graph
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.plans.features import Feature
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.describing.lengths import lengths_of
 from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
@@ -94,7 +93,7 @@ class Legs:
         marks = self.is_doubtful[rows], self.has_gone_far[rows]
         return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows), *marks)
 
-    def lengths(self, drawn: Lines, domain: Plan | Graph) -> Floats:
+    def lengths(self, drawn: Lines, domain: Domain) -> Floats:
         """The metres of each leg so far, from its line in the user's coordinates."""
         return lengths_of(drawn, domain) + np.where(self.resumed, self.before.length, 0)
 

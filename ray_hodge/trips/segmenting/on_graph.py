@@ -14,8 +14,8 @@ from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState, checked, cleaned
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.paths.pieces import query_of_nodes
 from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of, longest, whole_tracks
+from ray_hodge.trips.segmenting.pieces import query_of_nodes
 from ray_hodge.trips.segmenting.rule import NO_GATE, Crossings, Ends, Path, Ruling, apply_rule
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
@@ -34,7 +34,7 @@ def _as_nodes(graph: Graph, meshing: Meshing, tracks: Tracks) -> Tracks:
     lines = tracks.lines
     if lines.points.ndim == 2:
         points = tracks.in_plane(graph.frame, meshing.mesh.points).lines.points
-        return replace(tracks, lines=Lines(meshing.locator.nodes_at(points, graph), lines.offsets))
+        return replace(tracks, lines=Lines(meshing.locator.nodes_at(points, graph.has_given_edges), lines.offsets))
     nodes = graph.nodes_named(lines.points)
     if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
         raise InputError(
@@ -104,7 +104,7 @@ class GraphSegmenter:
         return self._graph.frame.from_plane(self._mesh.points[points])
 
     def undrawn(self, points: Floats) -> Ints:
-        return self._meshing.locator.nodes_at(self._graph.frame.to_plane(points), self._graph)
+        return self._meshing.locator.nodes_at(self._graph.frame.to_plane(points), self._graph.has_given_edges)
 
     def located(self, points: Ints) -> Floats:
         return np.pad(self._mesh.points[points], [(0, 0), (0, 3 - self.drawn_width)])

@@ -13,10 +13,10 @@ from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.paths.pieces import LineCutter, query_of_nodes
 from ray_hodge.trips.segmenting.crossings import with_floors
 from ray_hodge.trips.segmenting.floors import feet_of, stretches_on
 from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, whole_tracks
+from ray_hodge.trips.segmenting.pieces import LineCutter, query_of_nodes
 from ray_hodge.trips.segmenting.plan_ends import PlanEnds
 from ray_hodge.trips.segmenting.rule import Ruling
 from ray_hodge.walking.queries import Query

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from ray_hodge.base.notes import listed
-from ray_hodge.trips.classifying.records import Trip, Word, iso, moment
+from ray_hodge.trips.records import Trip, Word, iso, moment
 
 _SILENCE_SECONDS, _SILENCE_SHARE = 300, 0.1  # of its trip. A gap beyond both is a long silence
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.classifying.records import iso, moment
 from ray_hodge.trips.fixes.tracks import Tracks
+from ray_hodge.trips.records import iso, moment
 
 
 def points_of(places: Floats) -> NDArray[Any]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.region.homes.journal import Snapshot
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.cleaning import Cleaning
@@ -22,7 +21,7 @@ class Progress:
     def __init__(self, classifier: Classifier, setup: Setup) -> None:
         self.classifier = classifier
         self._setup = setup
-        self.width = 3 if isinstance(classifier.solved.layout.domain, Plan) else 1  # of a position
+        self.width = classifier.solved.layout.domain.position_width
         self.cleaning = Cleaning(classifier, self.width)
         self.rule = TripRule(classifier.segmenter)
         self.sums = RunningSums(classifier, setup.potential_offset)

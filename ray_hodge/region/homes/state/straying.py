@@ -9,10 +9,10 @@ from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.state.columns import Part, require, stored
 from ray_hodge.region.homes.state.trip_rule import Cut
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.paths.sample_points import SamplePoints
 from ray_hodge.trips.watching.alerts import straying_alert
 from ray_hodge.trips.watching.known import MISSES, KnownTrips
 from ray_hodge.trips.watching.positions import fix_record
+from ray_hodge.trips.watching.sample_points import SamplePoints
 
 _PROBES_IN_REACH = 4
 

@@ -10,7 +10,7 @@ import shapely
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.class_ids import ClassIds
-from ray_hodge.trips.classifying.records import Word
+from ray_hodge.trips.records import Word
 from ray_hodge.trips.watching.alerts import Route
 
 _GUESSES = 1_000_000  # at the route behind a class id: a few seconds

@@ -9,7 +9,7 @@ from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.paths.pieces import pressed_into
+from ray_hodge.trips.segmenting.pieces import pressed_into
 from ray_hodge.walking.shard import edge_keys
 
 _MOST_SAMPLES = 20_000_000
