@@ -69,7 +69,7 @@ def large(folder, tiny):
         exported(network),
     )
     rows = [
-        ["", "Solve", "Against ours", "Whole command", "Against ours", "Memory", "Largest difference"],
+        ["", "Solve", "Ours ÷ theirs", "Whole command", "Ours ÷ theirs", "Memory", "Largest difference"],
         ["ray-hodge, on Ray", seconds(solve), "", seconds(whole.seconds), "", gigabytes(whole.memory), ""],
     ]
     bars = {"Solve": {"ray-hodge": solve}, "Whole command": {"ray-hodge": whole.seconds}}
@@ -79,7 +79,7 @@ def large(folder, tiny):
         assert tiny or solver != "cholmod" or done.said["has_quick_blas"], "install OpenBLAS for SuiteSparse"
         off = difference(ours, theirs)
         bars["Solve"][name], bars["Whole command"][name] = own, total = done.said["seconds"], done.seconds
-        ratios = seconds(own), times(own / solve), seconds(total), times(total / whole.seconds)
+        ratios = seconds(own), times(solve / own), seconds(total), times(whole.seconds / total)
         rows.append([name, *ratios, gigabytes(done.memory), f"{off:.0e}"])
     return Found(rows, bars)
 

@@ -38,20 +38,20 @@ def against_ray_crossings(folder, tiny):
     run("ray_hodge", "demo", "--engine", "local", "--out", folder)  # which compiles the kernels
     runs = dict(zip(commands, side_by_side(commands.values(), 1 if tiny else 3), strict=True))
 
-    rows, bars = [["Obstacles", "", "Time", "Against ours on Ray"]], {}
+    rows, bars = [["Obstacles", "", "Time", "Ours ÷ NumPy's"]], {}
     for (obstacles, name), done in runs.items():
         if "ray-hodge" in name:
             expected = np.load(folder / f"turns-{obstacles}.npy")
             assert expected.any()
             assert np.array_equal(turns_in(commands[obstacles, name][-1], obstacles), expected)
-        ratio = done.seconds / runs[obstacles, "ray-hodge, on Ray"].seconds
+        ratio = done.seconds / runs[obstacles, "NumPy ray crossings"].seconds
         rows.append([f"{obstacles:,}", name, seconds(done.seconds), times(ratio)])
         bars.setdefault(f"{obstacles:,} obstacles", {})[name] = done.seconds
     sample = min(count, _DTW_SAMPLE)
     all_pairs = _dtw_seconds(sample) * count * (count - 1) / (sample * (sample - 1))
     rows.append(["any", f"DTW of all pairs, scaled up from {sample} tracks", seconds(all_pairs), ""])
     many, few = (runs[obstacles, "ray-hodge, on Ray"].seconds for obstacles in (1000, 10))
-    return Found([*rows, ["1,000 against 10", "ray-hodge, on Ray", "", times(many / few)]], bars)
+    return Found([*rows, ["1,000 against 10", "ray-hodge, on Ray", f"{times(many / few)} as long", ""]], bars)
 
 
 def _dtw_seconds(count):

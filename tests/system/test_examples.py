@@ -1,5 +1,6 @@
 """The guide and the examples. Of the made-up boats, 9 pass north of both islands, 5 south, and 2 between them."""
 
+import json
 import re
 import shlex
 import shutil
@@ -8,19 +9,32 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
-from support.programs import run
+from support.programs import run, wait_until
+from support.server import Server
 
 ROOT = Path(__file__).parents[2]
 
 
-def test_the_guide_prints_what_it_says(tmp_path):
+def test_the_guide_does_what_it_says(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
-    steps = re.findall(r"```sh\n(.*?)```.*?```text\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.S)
-    first, last = (run(*shlex.split(command.replace("\\\n", ""))[1:], cwd=tmp_path) for command, _ in steps)
-    assert first.stdout == steps[0][1]
-    assert "chose --max-speed" in first.stderr
-    assert last.stdout == steps[1][1]
+    guide = (ROOT / "docs" / "guide.md").read_text("utf-8")
+    lines = re.findall(r"^ray-hodge (.*)", guide.replace("\\\n", ""), re.M)
+    *commands, serve = map(shlex.split, lines)
+
+    results = [run(*command, cwd=tmp_path) for command in commands]
+    assert [result.returncode for result in results] == [0] * 5
+    first_look, own_question, periods = results[:3]
+    assert [first_look.stdout, own_question.stdout] == re.findall(r"```text\n(.*?)```", guide, re.S)
+    assert "chose --max-speed" in first_look.stderr
+    assert "No route changed beyond chance" in periods.stdout
     assert all((tmp_path / name).stat().st_size for name in ("first.html", "boats.html", "boats.gpkg", "boats.png"))
+
+    fixes = json.loads(re.search(r"/fixes -d '(.*?)'", guide, re.S)[1])
+    message = re.search(r"^> (.*)", guide, re.M)[1]
+    with Server("boats.network", "boats.state", *serve[2:], cwd=tmp_path) as server:
+        server.post(fixes)
+        wait_until(lambda: server.lines("/alerts"))
+        assert [alert["message"] for alert in server.lines("/alerts")] == [message]
 
 
 def test_frames(tmp_path):
