@@ -1,25 +1,39 @@
-"""A reader's place in the log. Each home numbers its own events, so a place is one number for each home."""
+"""Cursors, which mark how far a reader has read the homes' logs.
+
+Each home numbers its own events, so a cursor holds one number for each home: that of the last event that was read
+there. As text, it is the state's identity and then those numbers, joined by dashes. So "3fa9-12-0-7" is after event 12
+of home 0, at the beginning of home 1, and after event 7 of home 2. The cursor "0" is the beginning of every log.
+"""
 
 from collections.abc import Sequence
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.journal.manifest import HeldState
 
+START = "0"
+_MAX_DIGITS = 17  # so that a number fits in 64 bits
 
-def cursor_text(state: HeldState, numbers: Sequence[int]) -> str:
+
+def format_cursor(state: HeldState, numbers: Sequence[int]) -> str:
+    """Write one event number for each home as the text of a cursor."""
     return "-".join([state.identity, *map(str, numbers)])
 
 
-def cursor_numbers(state: HeldState, text: str) -> list[int]:
-    """The numbers of a cursor, of which 0 is the beginning. One from before the state was spread has fewer."""
-    if text in ("", "0"):
+def parse_cursor(state: HeldState, text: str) -> list[int]:
+    """Read a cursor's text as one event number for each home. Raises InputError if it is no cursor of this state."""
+    if text in ("", START):
         return [0] * state.homes
+
     identity, *numbers = text.split("-")
-    is_whole = (
-        numbers
-        and state.homes % len(numbers) == 0
-        and all(n.isascii() and n.isdigit() and len(n) < 18 for n in numbers)
-    )
-    if identity != state.identity or not is_whole:
+    fits_homes = len(numbers) > 0 and state.homes % len(numbers) == 0
+    if identity != state.identity or not fits_homes or not all(map(_is_event_number, numbers)):
         raise InputError(f"{text[:60]!r} is no place in this log. Give one that this state handed out, or 0 to begin.")
-    return list(map(int, numbers)) * (state.homes // len(numbers))
+
+    # A cursor from before the state was spread over more homes has fewer numbers. Each new home's log began as a copy
+    # of an old one's, so the old numbers repeat.
+    copies = state.homes // len(numbers)
+    return list(map(int, numbers)) * copies
+
+
+def _is_event_number(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) <= _MAX_DIGITS

@@ -1,10 +1,27 @@
-"""Getting records to their homes. All that come while a home is busy go in its next message, and share its commit."""
+"""Getting the fixes of many senders to their homes, in order and in few messages.
+
+A sender's request may hold fixes for many homes, and a home gets fixes from many requests. So fixes are regrouped:
+
+1. `Dispatcher.store` only notes a request. At the gateway's next step, all the requests that have come are read as one
+   *group*, and the group's sound fixes are split by home.
+2. Each home has a queue, and at most one message on its way. All fixes that come meanwhile go in its next message, and
+   share that message's commit. So messages grow with the load, and no fix overtakes another.
+
+For example:
+
+    request A: bus 1, bus 2        message to home 0: bus 1 (of A), bus 3 (of B)
+    request B: bus 3               message to home 1: bus 2 (of A)
+
+A group has an *outcome* for each of its records, which the homes' verdicts fill in. A request is answered as soon as
+its own records have theirs, so B above does not wait for home 1. If a home fails, the request fails, though other homes
+may have stored their part of it. That is safe, as fixes that are sent again are known as repeats.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,16 +30,26 @@ from ray_hodge.base.errors import UnavailableError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.formats.feeds.reasons import TOO_MANY_TARGETS, WRONG_CLOCK
 from ray_hodge.live.futures import Future, spawn
-from ray_hodge.live.intake import FAULTS, SOUND, Intake
-from ray_hodge.live.links import Link
+from ray_hodge.live.intake import FAULTS, NO_FAULT, Intake
+from ray_hodge.live.links import HomeLink
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.requests import Fixes, Verdict
 from ray_hodge.region.homes.spreading import homes_of
 
-MOST_WAITING = 200_000  # fixes in the gateway. More are refused, unless they come alone
+# The most records that may wait to be read, and the most fixes in all homes' queues. More are refused, unless they come
+# alone.
+MAX_WAITING = 200_000
+
+# A message that is on its way for longer than this is a stall, and so is this time after one has failed.
 _STALL_SECONDS = 0.5
-_WAITING, _FAILED = -1, -2
-_CURES = {  # of the outcomes from NO_ROOM up
+
+# A record's outcome is one of these two, or a home's `Verdict`, or `len(Verdict)` plus the number of one of `FAULTS`.
+_FAILED = -2
+_WAITING = -1
+
+# The outcomes from this one up reject their record. Their reasons follow in the same order, each with its cure.
+_FIRST_REJECTION = Verdict.NO_ROOM
+_CURES = {
     TOO_MANY_TARGETS: "Raise --max-targets, or lower --expire",
     WRONG_CLOCK: "Its time leaps ahead of its track's and of the server's. Check the sender's clock",
     **FAULTS,
@@ -30,109 +57,191 @@ _CURES = {  # of the outcomes from NO_ROOM up
 _REASONS = list(_CURES)
 
 
-class _RequestGroup:
-    """Requests that were read together. Each is answered as soon as its own fixes have their outcomes."""
+class _Request(NamedTuple):
+    """The records that a sender wants stored, and the future of its receipt."""
 
-    def __init__(self, requests: Sequence[tuple[Decoded, Future[Receipt]]], faults: Ints) -> None:
-        self.outcomes = np.where(faults == SOUND, _WAITING, len(Verdict) + faults)
-        self.failure: UnavailableError | None = None
-        bounds = offsets_of([len(decoded.records) for decoded, _ in requests]).tolist()
-        self._open = [
-            (decoded.rejected, future, self.outcomes[first:stop])
-            for (decoded, future), first, stop in zip(requests, bounds, bounds[1:], strict=False)
+    decoded: Decoded
+    receipt: Future[Receipt]
+
+
+class _UnansweredRequest(NamedTuple):
+    """A sender's request that has been read, and waits for the outcomes of its records."""
+
+    undecoded: Counter[str]  # by reason: the messages that were rejected before they became records
+    receipt: Future[Receipt]
+    outcomes: Ints  # a view of its group's outcomes
+
+
+class _RequestGroup:
+    """Senders' requests that were read together. Each is answered as soon as its own records have their outcomes."""
+
+    def __init__(self, requests: Sequence[_Request], faults: Ints) -> None:
+        # One for each record of the requests, in their order. It is written in place, as the requests have views of it.
+        self.outcomes = np.where(faults == NO_FAULT, _WAITING, len(Verdict) + faults)
+        self.failure: UnavailableError | None = None  # the latest reason why an outcome is _FAILED
+
+        bounds = offsets_of([len(request.decoded.records) for request in requests]).tolist()
+        self._unanswered = [
+            _UnansweredRequest(request.decoded.rejected, request.receipt, self.outcomes[start:stop])
+            for request, start, stop in zip(requests, bounds, bounds[1:], strict=False)
         ]
 
-    def answer(self) -> None:
-        for rejected, future, outcomes in self._open:
-            if (least := outcomes.min(initial=0)) >= 0:
-                future.resolve(_receipt(outcomes, rejected))
-            elif least == _FAILED and self.failure:
-                future.reject(self.failure)
-        self._open = [each for each in self._open if not each[1].done()]
+    def answer_finished(self) -> None:
+        """Answer each request whose records all have their outcomes, and fail each that has a fix that failed."""
+        for request in self._unanswered:
+            lowest = request.outcomes.min(initial=0)
+            if lowest >= 0:
+                request.receipt.resolve(_make_receipt(request.outcomes, request.undecoded))
+            elif lowest == _FAILED and self.failure:
+                request.receipt.reject(self.failure)
+        self._unanswered = [request for request in self._unanswered if not request.receipt.done()]
 
 
-def _receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
-    accepted, repeated, late, *others = np.bincount(outcomes, minlength=Verdict.NO_ROOM + len(_REASONS)).tolist()
-    rejected, problem = undecoded + Counter(dict(zip(_REASONS, others, strict=True))), None
-    if any(others):
-        reason = _REASONS[outcomes[first := (outcomes >= Verdict.NO_ROOM).argmax()] - Verdict.NO_ROOM]
+def _make_receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
+    """Count the outcomes of one request's records into a receipt, which also explains the first rejection."""
+    counts = np.bincount(outcomes, minlength=_FIRST_REJECTION + len(_REASONS)).tolist()
+    accepted, repeated, late, *rejections = counts
+    rejected = undecoded + Counter(dict(zip(_REASONS, rejections, strict=True)))
+
+    problem = None
+    if any(rejections):
+        first = (outcomes >= _FIRST_REJECTION).argmax()
+        reason = _REASONS[outcomes[first] - _FIRST_REJECTION]
         problem = f"fix {first + 1}: {reason}. {_CURES[reason]}."
     return Receipt(accepted, repeated, late, dict(rejected), problem)
 
 
-class Dispatcher:
-    """Turns records into fixes, and sends them to their homes in order, with one message out for each home."""
+class _QueuedFixes(NamedTuple):
+    """The fixes of one group of requests that are bound for one home."""
 
-    def __init__(self, intake: Intake, links: Sequence[Link], now: Callable[[], float]) -> None:
-        self._intake, self._links = intake, links
-        self._requests: list[tuple[Decoded, Future[Receipt]]] = []
-        self._queues: list[list[tuple[Fixes, _RequestGroup, Ints]]] = [[] for _ in links]
-        self._sending: dict[int, Future[None]] = {}
-        self._barriers: list[list[Future[Any]]] = [[] for _ in links]  # see `hold_until`
-        self._unread = 0  # records in `_requests`
-        self._queued = [0] * len(links)  # fixes in each of `_queues`
-        self._now, self._failed = now, now()  # a gateway that has just started was away too
-        self._sent_at: dict[int, float] = {}
+    fixes: Fixes
+    group: _RequestGroup
+    rows: Ints  # of the fixes, in the group's outcomes
+
+
+class _HomeQueue:
+    """Sends fixes to one home in the order in which they came, with at most one message on its way."""
+
+    def __init__(self, link: HomeLink, capacity: float, now: Callable[[], float]) -> None:
+        self._link = link
+        self._capacity = capacity  # in fixes
+        self._now = now
+
+        self._entries: list[_QueuedFixes] = []  # an entry stays until its message has been answered
+        self._fix_count = 0  # in all entries
+        self._barriers: list[Future[Any]] = []  # replies that must come before the next message goes
+        self._sending: Future[None] | None = None  # the latest run of `_send_all`
+        self._sent_at: float | None = None  # while a message is on its way
+        self._failed_at = now()  # a gateway that has just started was out of its senders' reach too
+
+    def is_stalled(self, now: float) -> bool:
+        has_just_failed = now - self._failed_at < _STALL_SECONDS
+        is_slow = self._sent_at is not None and now - self._sent_at > _STALL_SECONDS
+        return has_just_failed or is_slow
+
+    def hold_until(self, reply: Future[Any]) -> None:
+        self._barriers = [barrier for barrier in self._barriers if not barrier.done()]
+        self._barriers.append(reply)
+
+    def raise_if_crashed(self) -> None:
+        """Raise any unexpected error that has ended the sending of fixes to the home."""
+        if self._sending and self._sending.done():
+            self._sending.result()
+
+    def add(self, entry: _QueuedFixes) -> None:
+        """Queue fixes for the home and see that they are sent, or mark them as failed if the queue is full."""
+        if self._fix_count and self._fix_count + len(entry.rows) > self._capacity:
+            entry.group.outcomes[entry.rows] = _FAILED
+            entry.group.failure = UnavailableError("fixes come faster than they are stored")
+            return
+
+        self._entries.append(entry)
+        self._fix_count += len(entry.rows)
+        if not self._sending or self._sending.done():
+            self._sending = spawn(self._send_all())
+
+    async def _send_all(self) -> None:
+        while self._entries:
+            while self._barriers:
+                with suppress(UnavailableError):
+                    await self._barriers.pop()
+            await self._send_message()
+
+    async def _send_message(self) -> None:
+        """Send all the queued fixes to the home in one message, and pass its verdicts on to their requests."""
+        entries = self._entries.copy()
+        reply = self._link.request(Fixes.stacked([entry.fixes for entry in entries]))
+        self._sent_at = self._now()
+
+        failure = None
+        try:
+            outcomes = await reply
+        except UnavailableError as error:
+            # The fixes that were queued meanwhile fail too, so that they do not overtake the ones that were sent.
+            entries = self._entries.copy()
+            outcomes = np.full(self._fix_count, _FAILED)
+            failure = error
+            self._failed_at = self._now()
+
+        del self._entries[: len(entries)]
+        self._fix_count -= len(outcomes)
+        self._sent_at = None
+
+        starts = offsets_of([len(entry.rows) for entry in entries])
+        for entry, start in zip(entries, starts, strict=False):
+            entry.group.outcomes[entry.rows] = outcomes[start : start + len(entry.rows)]
+            if failure:
+                entry.group.failure = failure
+            entry.group.answer_finished()
+
+
+class Dispatcher:
+    """Turns senders' records into fixes, and sends each fix to its mover's home, in order."""
+
+    def __init__(self, intake: Intake, links: Sequence[HomeLink], now: Callable[[], float]) -> None:
+        self._intake = intake
+        self._now = now
+        self._queues = [_HomeQueue(link, MAX_WAITING / len(links), now) for link in links]
+        self._unread: list[_Request] = []  # since the last `dispatch`
+        self._unread_records = 0  # in those requests
 
     def is_stalled(self) -> bool:
-        """Whether some sender has been waiting for a while, or has just been refused."""
+        """Whether some sender has been waiting for a home for a while, or a home has just failed one."""
         now = self._now()
-        return now - self._failed < _STALL_SECONDS or any(now - at > _STALL_SECONDS for at in self._sent_at.values())
+        return any(queue.is_stalled(now) for queue in self._queues)
 
     def store(self, decoded: Decoded) -> Future[Receipt]:
-        future: Future[Receipt] = Future()
-        if self._unread and self._unread + len(decoded.records) > MOST_WAITING:
-            future.reject(UnavailableError("fixes come faster than they are read"))
+        """Take a sender's records for the next `dispatch`, and return the future of their receipt."""
+        receipt: Future[Receipt] = Future()
+        if self._unread_records and self._unread_records + len(decoded.records) > MAX_WAITING:
+            receipt.reject(UnavailableError("fixes come faster than they are read"))
         else:
-            self._requests.append((decoded, future))
-            self._unread += len(decoded.records)
-        return future
+            self._unread.append(_Request(decoded, receipt))
+            self._unread_records += len(decoded.records)
+        return receipt
 
-    def hold_until(self, home: int, visit: Future[Any]) -> None:
-        """Send a home no more fixes until a visit has ended, so that none overtakes it."""
-        self._barriers[home] = [each for each in self._barriers[home] if not each.done()] + [visit]
+    def hold_until(self, home: int, reply: Future[Any]) -> None:
+        """Send a home no more fixes until another request to it has ended, so that no fix overtakes that request."""
+        self._queues[home].hold_until(reply)
 
     def dispatch(self) -> None:
-        """Read the records that have come since the last call, and queue them for their homes."""
-        for sending in self._sending.values():
-            if sending.done():
-                sending.result()
-        if not self._requests:
+        """Read the records that have come since the last call as fixes, and queue those for their homes."""
+        for queue in self._queues:
+            queue.raise_if_crashed()
+        if not self._unread:
             return
-        requests, self._requests, self._unread = self._requests, [], 0
-        fixes, faults = self._intake.read(list(chain.from_iterable(each.records for each, _ in requests)))
-        batch, sound = _RequestGroup(requests, faults), np.flatnonzero(faults == SOUND)
-        homes = homes_of(fixes.names, len(self._links))[fixes.track]
-        for home, rows in enumerate(groups_of(homes, len(self._links))):
+
+        requests = self._unread
+        self._unread = []
+        self._unread_records = 0
+
+        records = list(chain.from_iterable(request.decoded.records for request in requests))
+        fixes, faults = self._intake.read(records)
+        group = _RequestGroup(requests, faults)
+
+        record_of_fix = np.flatnonzero(faults == NO_FAULT)
+        home_of_fix = homes_of(fixes.names, len(self._queues))[fixes.track]
+        for home, rows in enumerate(groups_of(home_of_fix, len(self._queues))):
             if len(rows):
-                self._enqueue(home, fixes.take(rows), batch, sound[rows])
-        batch.answer()
-
-    def _enqueue(self, home: int, fixes: Fixes, batch: _RequestGroup, rows: Ints) -> None:
-        if self._queued[home] and self._queued[home] + len(rows) > MOST_WAITING / len(self._links):
-            batch.outcomes[rows], batch.failure = _FAILED, UnavailableError("fixes come faster than they are stored")
-            return
-        self._queues[home].append((fixes, batch, rows))
-        self._queued[home] += len(rows)
-        if home not in self._sending or self._sending[home].done():
-            self._sending[home] = spawn(self._send(home))
-
-    async def _send(self, home: int) -> None:
-        queue, link = self._queues[home], self._links[home]
-        while queue:
-            while self._barriers[home]:
-                with suppress(UnavailableError):
-                    await self._barriers[home].pop()
-            sent = queue[:]
-            storing = link.visit(Fixes.stacked([fixes for fixes, _, _ in sent]))
-            self._sent_at[home] = self._now()
-            try:
-                verdicts, failure = await storing, None
-            except UnavailableError as error:  # those behind fail too, so that none overtakes another
-                sent, failure, self._failed = queue[:], error, self._now()
-                verdicts = np.full(self._queued[home], _FAILED)
-            del queue[: len(sent)], self._sent_at[home]
-            self._queued[home] -= len(verdicts)
-            for (_, batch, rows), first in zip(sent, offsets_of([len(each[2]) for each in sent]), strict=False):
-                batch.outcomes[rows], batch.failure = verdicts[first : first + len(rows)], failure or batch.failure
-                batch.answer()
+                self._queues[home].add(_QueuedFixes(fixes.take(rows), group, record_of_fix[rows]))
+        group.answer_finished()

@@ -1,6 +1,10 @@
-"""The gateway: it hands fixes to their homes, and hears of their trips. It holds nothing that matters.
+"""The gateway, which hands fixes to the homes that store them, and hears of their trips.
 
-It has no thread and no socket of its own. Whoever calls `step` drives it: a thread, or the simulation.
+A gateway holds nothing that must survive. A sender is answered only once the homes have stored its fixes, so a gateway
+may be killed at any time, and several may serve one state.
+
+It has no thread and no socket of its own. Whoever calls `step` drives it: a `GatewayThread`, or the simulation. Its
+coroutines are not asyncio's, and `futures` explains them.
 """
 
 import math
@@ -17,9 +21,10 @@ from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.journal.manifest import HeldState
 from ray_hodge.live.dispatcher import Dispatcher
 from ray_hodge.live.futures import Future, spawn
-from ray_hodge.live.intake import Intake, is_id
-from ray_hodge.live.links import Link, Timers
+from ray_hodge.live.intake import Intake, is_valid_id
+from ray_hodge.live.links import HomeLink
 from ray_hodge.live.receipt import Receipt
+from ray_hodge.live.timers import Timers
 from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.region.homes.requests import (
     AcquireLease,
@@ -36,15 +41,24 @@ from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.watching.alerts import Route
 from ray_hodge.trips.watching.known import KnownTrips
 
-_RETRY_SECONDS = 0.25
-_LONG_SECONDS = 300  # for a home to open, or to write its files anew
-_FIRST_POLL_SECONDS, _POLL_SECONDS = 0.002, 0.1  # of a wait for fixes to be summed. It doubles from one to the other
-_TROUBLE_SECONDS = 2  # of failed visits, before the user is told
+_RETRY_SECONDS = 0.25  # after a request has failed
+_SLOW_REQUEST_SECONDS = 300  # for a home to open, or to write its files anew
+_ERASE_RESEND_SECONDS = 5
+_LEASE_REQUEST_SECONDS = 2
+_TROUBLE_SECONDS = 2  # of failed polls, before the user is told
+
+# While the gateway waits for fixes to be summed, its pause between two checks doubles from the one to the other.
+_BASE_PAUSE_SECONDS = 0.002
+_MAX_PAUSE_SECONDS = 0.1
+
+# Homes fill unevenly, so each takes more than its even share of movers: this factor, and then this many more.
+_SPARE_FACTOR = 1.1
+_SPARE_MOVERS = 10
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What the user asks of live work, with the defaults."""
+    """The user's settings for live classification, with their defaults."""
 
     spans: Spans = field(default_factory=Spans)
     max_targets: int = 200_000
@@ -54,7 +68,7 @@ class Settings:
 
 
 class Gateway:
-    """One client of a state's homes."""
+    """A client of all the homes of one live state. It stores fixes in them, and keeps polling each for its events."""
 
     def __init__(
         self,
@@ -64,131 +78,187 @@ class Gateway:
         settings: Settings,
         is_detached: bool,
     ) -> None:
-        """With `is_detached`, the homes go on after this gateway has gone."""
-        self.client, self.classifier, self.state, self._is_detached = client, classifier, state, is_detached
+        """Make a gateway that is not open yet. With `is_detached`, the homes go on after the gateway has gone."""
+        self.client = client
+        self.classifier = classifier
+        self.state = state
         self.settings = settings
+        self._is_detached = is_detached
+
         self.timers = Timers(client.port.now)
-        self.rejected: Counter[str] = Counter()  # since this gateway started
-        self.on_event: Callable[[], object] = lambda: None
-        layout = classifier.solved.layout
-        # Homes fill unevenly, so each has some room to spare.
-        most = min(settings.max_targets, math.ceil(1.1 * settings.max_targets / state.homes) + 10)
-        rules = ClassifierSpec.of(classifier.solved, classifier.rules), settings.routes, settings.known, settings.spans
-        maps = state.maps, digests_of(classifier.solved)["gauge"]
-        self.links = [
-            Link(
-                client.caller,
-                self.timers,
-                home % layout.regions,
-                Setup(name, state.place, home, state.claim_id, *rules, *maps, is_detached, state.homes),
-                most,
-                lambda: self.on_event(),
-            )
-            for home, name in enumerate(state.journals)
-        ]
-        self._dispatcher = Dispatcher(Intake(layout, settings.max_error), self.links, self.timers.now)
-        self._polling: list[Future[None]] = []
+        self.rejected: Counter[str] = Counter()  # by reason, since this gateway started
+        self.on_event: Callable[[], object] = lambda: None  # called on the gateway's thread when a log has grown
+        self.links = self._make_links()  # by the home's number
+
+        intake = Intake(classifier.solved.layout, settings.max_error)
+        self._dispatcher = Dispatcher(intake, self.links, self.timers.now)
+        self._poll_loops: list[Future[None]] = []  # one for each home, once the gateway is open
         self._is_leaving = False
 
     @property
     def is_ready(self) -> bool:
         """Whether every region answers and every home can store. Any thread may ask."""
         now = self.timers.now()
-        return all(each.is_up(now) for each in self.client.caller.health) and not any(
-            each.trouble for each in self.links
-        )
+        regions_are_up = all(health.is_up(now) for health in self.client.caller.health)
+        return regions_are_up and not any(link.trouble for link in self.links)
 
     async def open(self) -> None:
         """Open every home, once the regions are up. Raises UnavailableError if one cannot be opened."""
-        for visit in [link.visit(None, _LONG_SECONDS) for link in self.links]:
-            await visit
-        self._polling = [spawn(self._poll(home)) for home in range(len(self.links))]
+        replies = [link.request(None, _SLOW_REQUEST_SECONDS) for link in self.links]
+        for reply in replies:
+            await reply
+        self._poll_loops = [spawn(self._keep_polling(home)) for home in range(len(self.links))]
 
-    async def leave(self, seconds: float) -> None:
+    async def leave(self, timeout: float) -> None:
         """Close the homes that do not outlive their gateway, so that their state is free."""
         self._is_leaving = True
-        for visit in [link.visit(CloseHome(), seconds) for link in self.links if link.is_up and not self._is_detached]:
+        if self._is_detached:
+            return
+        replies = [link.request(CloseHome(), timeout) for link in self.links if link.is_up]
+        for reply in replies:
             with suppress(UnavailableError):
-                await visit
+                await reply
 
     def step(self, seconds: float) -> None:
-        """Wait for news, for this long at most, and do what is due. Raises whatever has stopped a home for good."""
+        """Send waiting fixes, wait up to some seconds for the regions' replies, and fire the timers that are due.
+
+        It raises whatever has stopped a home for good.
+        """
         self._dispatcher.dispatch()
-        self.client.caller.step(min(seconds, self.timers.seconds_free))
+        self.client.caller.step(min(seconds, self.timers.seconds_until_next))
         self.timers.fire()
-        for polling in self._polling:
-            if polling.done():
-                polling.result()
+        for poll_loop in self._poll_loops:
+            if poll_loop.done():
+                poll_loop.result()  # raises what ended it
 
     async def store(self, decoded: Decoded) -> Receipt:
+        """Store decoded records as fixes in their homes, and say what became of them."""
         receipt = await self._dispatcher.store(decoded)
         self.rejected.update(receipt.rejected)
         return receipt
 
-    async def hold(self, feed: str, seconds: float) -> bool:
-        """Ask to be the one gateway that takes a feed, for so long. A home decides, chosen as for a target."""
-        return await self.link_of(feed).visit(AcquireLease(feed, seconds), 2)
+    async def acquire_lease(self, name: str, seconds: float) -> bool:
+        """Ask to be the one gateway that serves a feed or a recipient for some seconds, and say if that was granted.
+
+        Asking for 0 seconds gives the lease up. One home decides, which is chosen by the name as for a mover.
+        """
+        return await self.link_for(name).request(AcquireLease(name, seconds), _LEASE_REQUEST_SECONDS)
 
     async def erase(self, track: str) -> int | None:
-        """Erase a target. Returns how many events it had, or None if there was no trace of it."""
-        return await self.link_of(track).visit(EraseMover(track), _LONG_SECONDS, patience=5) if is_id(track) else None
+        """Erase a mover. Returns how many events it had, or None if there was no trace of it."""
+        if not is_valid_id(track):
+            return None
+        link = self.link_for(track)
+        return await link.request(EraseMover(track), _SLOW_REQUEST_SECONDS, resend_after=_ERASE_RESEND_SECONDS)
 
-    def link_of(self, name: str) -> Link:
-        return self.links[homes_of([name], len(self.links))[0]]
+    def link_for(self, name: str) -> HomeLink:
+        """The link to the home that the name of a mover or a lease hashes to."""
+        home = homes_of([name], len(self.links))[0]
+        return self.links[home]
 
-    async def flush(self, seconds: float) -> None:
-        """Let the fixes that are held now go on, and wait until they are summed. Later ones are held as usual."""
-        left: dict[int, FlushMarks] = {}  # the marks are kept here, so a home may restart
+    async def flush(self, timeout: float) -> None:
+        """Release the fixes that are now held for reordering, and wait until they are summed.
+
+        Fixes that come later are held as usual.
+        """
+        # What each home has yet to sum. The marks are kept here and not there, so that a home may restart meanwhile.
+        marks: dict[int, FlushMarks] = {}
 
         async def is_flushed(home: int) -> bool:
-            if home not in left:
-                self._dispatcher.hold_until(home, visit := self.links[home].visit(BeginFlush()))
-                left[home] = await visit
-            if left[home].names:
-                left[home] = await self.links[home].visit(ReleaseFixes(left[home]))
-            return not left[home].names
+            link = self.links[home]
+            if home not in marks:
+                reply = link.request(BeginFlush())
+                self._dispatcher.hold_until(home, reply)
+                marks[home] = await reply
+            if marks[home].names:
+                marks[home] = await link.request(ReleaseFixes(marks[home]))
+            return not marks[home].names
 
-        await self._until_each(is_flushed, seconds)
+        await self._wait_for_homes(is_flushed, timeout)
 
-    async def settle(self, seconds: float) -> None:
-        """Wait until every fix that is not held is summed."""
-        await self._until_each(lambda home: self.links[home].visit(IsSettled()), seconds)
+    async def settle(self, timeout: float) -> None:
+        """Wait until every fix that is not held for reordering is summed."""
+        await self._wait_for_homes(lambda home: self.links[home].request(IsSettled()), timeout)
 
-    async def _until_each(self, is_done: Callable[[int], Awaitable[bool]], seconds: float) -> None:
-        async def poll(home: int, ended: Future[None]) -> None:
-            pause = _FIRST_POLL_SECONDS
-            while not ended.done():
-                try:
-                    if await is_done(home):
-                        return
-                    await self.timers.sleep(pause := min(2 * pause, _POLL_SECONDS))
-                except UnavailableError:
-                    await self.timers.sleep(_RETRY_SECONDS)
+    def _make_links(self) -> list[HomeLink]:
+        """Make a link to each home, with the setup that the home's region needs to run it."""
+        state = self.state
+        settings = self.settings
+        solved = self.classifier.solved
+
+        roomy_share = math.ceil(_SPARE_FACTOR * settings.max_targets / state.homes) + _SPARE_MOVERS
+        max_movers = min(settings.max_targets, roomy_share)
+        spec = ClassifierSpec.of(solved, self.classifier.rules)
+        potential_offset = digests_of(solved)["gauge"]
+
+        def on_event() -> None:
+            self.on_event()  # looked up at each event, as the gateway's owner sets it later
+
+        links = []
+        for home, journal_name in enumerate(state.journals):
+            setup = Setup(
+                journal_name,
+                state.place,
+                home,
+                state.claim_id,
+                spec,
+                settings.routes,
+                settings.known,
+                settings.spans,
+                state.maps,
+                potential_offset,
+                self._is_detached,
+                state.homes,
+            )
+            region = home % solved.layout.regions
+            links.append(HomeLink(self.client.caller, self.timers, region, setup, max_movers, on_event))
+        return links
+
+    async def _wait_for_homes(self, is_done: Callable[[int], Awaitable[bool]], timeout: float) -> None:
+        """Check all homes side by side until each has summed its fixes. Raises UnavailableError after the timeout."""
+        waits = [Future[None]() for _ in self.links]
 
         def give_up() -> None:
-            causes = [link.trouble for link in self.links if link.trouble] or [self.client.caller.silence()]
+            troubles = [link.trouble for link in self.links if link.trouble]
+            cause = troubles[0] if troubles else self.client.caller.silence()
             for wait in waits:
-                wait.reject(UnavailableError(f"fixes are still not summed after {seconds:g} s: {causes[0]}"))
+                wait.reject(UnavailableError(f"fixes are still not summed after {timeout:g} s: {cause}"))
 
-        waits = [Future[None]() for _ in self.links]
-        self.timers.after(seconds, give_up)
+        self.timers.call_later(timeout, give_up)
         for home, wait in enumerate(waits):
-            spawn(poll(home, wait), wait)
+            spawn(self._check_until_done(home, is_done, wait), wait)
         for wait in waits:
             await wait
 
-    async def _poll(self, home: int) -> None:
-        link, failing_since = self.links[home], None
+    async def _check_until_done(self, home: int, is_done: Callable[[int], Awaitable[bool]], wait: Future[None]) -> None:
+        """Check one home with growing pauses, until the check passes or the wait for it has been given up."""
+        pause = _BASE_PAUSE_SECONDS
+        while not wait.done():
+            try:
+                if await is_done(home):
+                    return
+                pause = min(2 * pause, _MAX_PAUSE_SECONDS)
+                await self.timers.sleep(pause)
+            except UnavailableError:
+                await self.timers.sleep(_RETRY_SECONDS)
+
+    async def _keep_polling(self, home: int) -> None:
+        """Poll a home for its events until the gateway leaves, and tell the user when it fails or comes back."""
+        link = self.links[home]
+        failing_since = None
         while not self._is_leaving:
             try:
                 await link.poll_events(self._dispatcher.is_stalled())
             except UnavailableError as error:
-                failing_since = self.timers.now() if failing_since is None else failing_since
+                if failing_since is None:
+                    failing_since = self.timers.now()
                 if not link.trouble and self.timers.now() - failing_since >= _TROUBLE_SECONDS:
                     link.trouble = str(error)
                     log.warning(f"home {home} is out of service, and its fixes are refused: {error}")
                 await self.timers.sleep(_RETRY_SECONDS)
                 continue
+
             if link.trouble:
                 log.info(f"Home {home} is back in service")
-            link.trouble = failing_since = None
+            link.trouble = None
+            failing_since = None

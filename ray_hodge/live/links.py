@@ -1,81 +1,34 @@
-"""A gateway's link to each home: visits that end in a reply or an error, by a deadline."""
+"""A gateway's link to each home, over which every request ends in a reply or an error by its deadline.
 
-import heapq
+Messages may be lost and regions may restart, so a request is sent again until it is answered. A region that does not
+know the home answers `NotFound`, and the link then sends the home's setup, from which the region opens it.
+"""
+
 import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import count, islice
+from itertools import islice
 from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.timeouts import HOME_REQUEST_SECONDS
 from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
+from ray_hodge.live.timers import Timers
 from ray_hodge.region.homes.requests import RECENT_EVENTS, CloseHome, HomeReply, HomeRequest, HomeStatus, PollEvents
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Call, NotFound, Refusal
 
-BEST_EFFORT_SECONDS = 1.0  # for an answer that can do without a home
-_SETUP_SECONDS = 0.5
+BEST_EFFORT_SECONDS = 1.0  # the timeout of a read that can do without a home
+_RESEND_SECONDS = 1.0  # of silence, before a request is first sent again
+_POLL_RESEND_SECONDS = 1.5  # longer, as a home keeps a poll open while it has no events
+_SETUP_INTERVAL_SECONDS = 0.5  # the least time between two resends of a setup
 
 
-class Timers:
-    """Calls that are due at some time, on a clock that may be simulated."""
-
-    def __init__(self, now: Callable[[], float]) -> None:
-        self.now, self._order = now, count()
-        self._due: list[tuple[float, int, Callable[[], None]]] = []
-
-    def after(self, seconds: float, act: Callable[[], None]) -> None:
-        heapq.heappush(self._due, (self.now() + seconds, next(self._order), act))
-
-    def sleep(self, seconds: float) -> Future[None]:
-        """A future that resolves after this long. Resolving it sooner ends the sleep."""
-        future: Future[None] = Future()
-        self.after(seconds, lambda: future.resolve(None))
-        return future
-
-    @property
-    def seconds_free(self) -> float:
-        return max(0.0, self._due[0][0] - self.now()) if self._due else float("inf")
-
-    def fire(self) -> None:
-        now = self.now()
-        while self._due and self._due[0][0] <= now:
-            heapq.heappop(self._due)[2]()
-
-
-def ask_region(caller: Caller, timers: Timers, region: int, request: Any) -> Future[Any]:
-    """Ask a region itself, and not a home in it."""
-    future = Future[Any]()
-    call = caller.open(lambda n: caller.port.send(region, Call(n, request)), lambda _, body: future.resolve(body))
-    future.add_done_callback(lambda _: caller.close(call))
-    timers.after(HOME_REQUEST_SECONDS, lambda: future.reject(UnavailableError(_silence(region, HOME_REQUEST_SECONDS))))
-    return future
-
-
-async def best_effort_read(links: Sequence["Link"], request: Any) -> dict[int, Any]:
-    """The replies of those homes that give one at once, by home."""
-    visits = {home: link.visit(request, BEST_EFFORT_SECONDS) for home, link in enumerate(links) if link.is_up}
-    return await answered(visits)
-
-
-async def answered(visits: dict[int, Future[Any]]) -> dict[int, Any]:
-    replies = {}
-    for home, visit in visits.items():
-        with suppress(UnavailableError):
-            replies[home] = await visit
-    return replies
-
-
-def _silence(region: int, seconds: float) -> str:
-    return f"region {region} has not answered for {seconds:g} s"
-
-
-class Link:
-    """Sends visits to one home, and keeps its latest status and events."""
+class HomeLink:
+    """Sends a gateway's requests to one home, and keeps that home's latest status and events."""
 
     def __init__(
         self,
@@ -83,79 +36,155 @@ class Link:
         timers: Timers,
         region: int,
         setup: Setup,
-        most_movers: int,
+        max_movers: int,
         on_event: Callable[[], object],
     ) -> None:
-        self.region, self.status = region, HomeStatus(0, 0, 0, {})
-        self.trouble: str | None = None  # why visits fail
-        self._caller, self._timers, self._setup, self._on_event = caller, timers, setup, on_event
-        self._most_movers = most_movers
-        self._futures: dict[int, Future[Any]] = {}
+        self.region = region
+        self.status = HomeStatus(0, 0, 0, {})  # the most advanced that any reply has brought
+        self.trouble: str | None = None  # why requests fail, while the gateway counts the home as out of service
+
+        self._caller = caller
+        self._timers = timers
+        self._max_movers = max_movers
+        self._on_event = on_event
+        self._open_calls: dict[int, Future[Any]] = {}  # the future of each unanswered request, by its call's number
+
+        # The setup is large, so it goes only with the first message, and when the region says that it lacks it.
+        self._setup = setup
+        self._needs_setup = True
+        self._setup_resent_at = -math.inf
+
+        # The end of the home's log, as rows of a number and an event. It has no gaps, and ends at `_last_polled`.
         self._recent: deque[list[Any]] = deque(maxlen=RECENT_EVENTS)
-        self._noted: int | None = None  # the last event that has come with the news
-        self._needs_setup, self._set_up = True, -math.inf  # it is large, so it goes only when a region lacks it
+        self._last_polled: int | None = None  # the number of the home's last event, as the latest poll gave it
 
     @property
     def is_up(self) -> bool:
         return self._caller.health[self.region].is_up(self._timers.now())
 
-    def visit(self, request: Any, seconds: float = HOME_REQUEST_SECONDS, patience: float = 1.0) -> Future[Any]:
-        """Send a request until it is answered."""
+    def request(
+        self, body: Any, timeout: float = HOME_REQUEST_SECONDS, resend_after: float = _RESEND_SECONDS
+    ) -> Future[Any]:
+        """Send the home a request, again and again until it is answered, and return the future of the reply's body.
+
+        The future fails with UnavailableError if the home refuses or the timeout passes. A body of None only refreshes
+        `status`.
+        """
 
         def send(call: int) -> None:
-            setup, self._needs_setup = self._setup if self._needs_setup else None, False
-            visit = HomeRequest(
-                self._setup.name,
-                self._setup.claim_id,
-                setup,
-                request,
-                self.status.progress,
-                self._most_movers,
-                time.time(),
-            )
-            self._caller.port.send(self.region, Call(call, visit))
+            self._send(call, body)
 
-        def hear(_: int, reply: HomeReply | Refusal | NotFound) -> None:
-            if isinstance(request, CloseHome):
-                self._end(call, HomeReply(self.status, None))
-            elif not isinstance(reply, NotFound):
-                self._end(call, reply)
-            elif self._timers.now() - self._set_up >= _SETUP_SECONDS:
-                self._needs_setup, self._set_up = True, self._timers.now()
-                for each in self._futures:
-                    self._caller.repeat(each)
+        def on_reply(_region: int, reply: HomeReply | Refusal | NotFound) -> None:
+            if isinstance(body, CloseHome):  # for which NotFound is success
+                self._end_call(call, HomeReply(self.status, None))
+            elif isinstance(reply, NotFound):
+                self._resend_with_setup()
+            else:
+                self._end_call(call, reply)
 
-        call = self._caller.open(send, hear, patience)
-        future = self._futures[call] = Future[Any]()
-        silence = Refusal(_silence(self.region, seconds))
-        self._timers.after(seconds, lambda: self._end(call, silence))
+        call = self._caller.open(send, on_reply, resend_after)
+        future = Future[Any]()
+        self._open_calls[call] = future
+
+        timed_out = Refusal(_timeout_message(self.region, timeout))
+        self._timers.call_later(timeout, lambda: self._end_call(call, timed_out))
         return future
 
     async def poll_events(self, is_stalled: bool) -> None:
-        """Wait for the home's next events, or for a moment. They are kept, so readers who keep up cost no visit."""
-        erased = self.status.counts.get("erased")
-        last, events = await self.visit(PollEvents(self._noted, is_stalled), patience=1.5)
-        self._recent.extend(events)
-        if last - len(events) != self._noted or erased != self.status.counts.get("erased"):
+        """Wait a moment for the home's next events, and keep them, so that readers who keep up cost no request."""
+        erased_before = self.status.counts.get("erased")
+        poll = PollEvents(self._last_polled, is_stalled)
+        last_event, rows = await self.request(poll, resend_after=_POLL_RESEND_SECONDS)
+
+        self._recent.extend(rows)
+        has_gap = last_event - len(rows) != self._last_polled
+        may_hold_erased = erased_before != self.status.counts.get("erased")
+        if has_gap or may_hold_erased:
             self._recent.clear()
-        is_news, self._noted = last != self._noted, last
-        if is_news:
+
+        has_news = last_event != self._last_polled
+        self._last_polled = last_event
+        if has_news:
             self._on_event()
 
     def recent_events(self, after: int) -> list[list[Any]]:
-        """The kept events that follow one; or none, if they do not reach back that far."""
-        skipped = after - ((self._noted or 0) - len(self._recent))
-        return list(islice(self._recent, skipped, None)) if skipped >= 0 else []
+        """The kept rows of the home's log after an event's number; or none, if they do not reach back that far."""
+        last_before_kept = (self._last_polled or 0) - len(self._recent)
+        if after < last_before_kept:
+            return []
+        return list(islice(self._recent, after - last_before_kept, None))
 
-    def _end(self, call: int, reply: HomeReply | Refusal) -> None:
-        if not (future := self._futures.pop(call, None)):
+    def _send(self, call: int, body: Any) -> None:
+        """Send one copy of a request to the home's region, with the home's setup if the region needs that."""
+        setup = self._setup if self._needs_setup else None
+        self._needs_setup = False
+        request = HomeRequest(
+            self._setup.name,
+            self._setup.claim_id,
+            setup,
+            body,
+            self.status.progress,
+            self._max_movers,
+            time.time(),
+        )
+        self._caller.port.send(self.region, Call(call, request))
+
+    def _resend_with_setup(self) -> None:
+        """Send all open requests again, the first with the home's setup, unless that has just been done."""
+        if self._timers.now() - self._setup_resent_at < _SETUP_INTERVAL_SECONDS:
+            return
+        self._needs_setup = True
+        self._setup_resent_at = self._timers.now()
+        for call in self._open_calls:
+            self._caller.repeat(call)
+
+    def _end_call(self, call: int, reply: HomeReply | Refusal) -> None:
+        """End a request to the home with a reply or a refusal, unless it has ended already."""
+        future = self._open_calls.pop(call, None)
+        if not future:
             return
         self._caller.close(call)
         if isinstance(reply, Refusal):
             future.reject(UnavailableError(reply.reason))
             return
+
         if reply.status.counts.get("erased", 0) > self.status.counts.get("erased", 0):
-            self._recent.clear()
-        if reply.status.progress >= self.status.progress:
+            self._recent.clear()  # the erased mover's events may be among them
+        if reply.status.progress >= self.status.progress:  # replies may come out of order
             self.status = reply.status
         future.resolve(reply.body)
+
+
+def ask_region(caller: Caller, timers: Timers, region: int, body: Any) -> Future[Any]:
+    """Send a request to a region itself, and not to a home in it, and return the future of the reply."""
+    future = Future[Any]()
+
+    def send(call: int) -> None:
+        caller.port.send(region, Call(call, body))
+
+    def give_up() -> None:
+        future.reject(UnavailableError(_timeout_message(region, HOME_REQUEST_SECONDS)))
+
+    call = caller.open(send, lambda _region, reply: future.resolve(reply))
+    future.add_done_callback(lambda _: caller.close(call))
+    timers.call_later(HOME_REQUEST_SECONDS, give_up)
+    return future
+
+
+async def best_effort_read(links: Sequence[HomeLink], body: Any) -> dict[int, Any]:
+    """Send a request to every home that is up, and return the replies that come promptly, by home."""
+    futures = {home: link.request(body, BEST_EFFORT_SECONDS) for home, link in enumerate(links) if link.is_up}
+    return await successful_replies(futures)
+
+
+async def successful_replies(futures: dict[int, Future[Any]]) -> dict[int, Any]:
+    """Wait for requests to several homes, and return their replies by home, leaving out those that failed."""
+    replies = {}
+    for home, future in futures.items():
+        with suppress(UnavailableError):
+            replies[home] = await future
+    return replies
+
+
+def _timeout_message(region: int, seconds: float) -> str:
+    return f"region {region} has not answered for {seconds:g} s"

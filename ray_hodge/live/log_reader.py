@@ -1,151 +1,234 @@
-"""Reading the homes' logs as one: pages of events and of late fixes, each with the cursor that follows it."""
+"""Reading the homes' separate logs as one, in pages of events or of late fixes.
+
+Each home numbers its own events, and there is no order between homes. None is needed, as all of a track's events are in
+one home. So a reader's position is a *cursor* with one number for each home (see `cursors`), and a page is made by
+asking every home for its share of the rows after its number, and putting the replies one after the other.
+
+Each item comes with the cursor just after it, so a reader can resume anywhere in a page. From the cursor (4, 9):
+
+    home 0, event 5     (5, 9)
+    home 0, event 6     (6, 9)
+    home 1, event 10    (6, 10)
+
+A home's number moves only as its own rows are passed. So a home that is down, or whose rows did not fit in the page,
+loses nothing: its events come in a later page.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.journal.export import trip_of
-from ray_hodge.live.cursors import cursor_numbers, cursor_text
+from ray_hodge.live.cursors import START, format_cursor, parse_cursor
 from ray_hodge.live.futures import Future
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.links import BEST_EFFORT_SECONDS, answered, best_effort_read
+from ray_hodge.live.links import BEST_EFFORT_SECONDS, best_effort_read, successful_replies
 from ray_hodge.region.homes.events import KINDS, OFF_ROUTE, REVISED_ALERT, REVISED_TRIP, TRIP, Event
 from ray_hodge.region.homes.requests import MoveBookmark, ReadEvents, ReadLateFixes
 from ray_hodge.trips.records import Trip
 from ray_hodge.trips.watching.positions import fix_record
 
-PAGE = 1000
-USUAL_KINDS = TRIP, OFF_ROUTE  # the others go only to those who name them
-_SHOWN_AS = {REVISED_TRIP: TRIP, REVISED_ALERT: OFF_ROUTE}
+PAGE_SIZE = 1000
+USUAL_KINDS = TRIP, OFF_ROUTE  # the other kinds go only to readers who name them
+_SHOWN_AS = {REVISED_TRIP: TRIP, REVISED_ALERT: OFF_ROUTE}  # the kinds that users never see
+
+# Rows of one home's log, each a number and an item. A row whose item is None only moves the cursor.
+_Rows: TypeAlias = list[list[Any]]
 
 
 @dataclass(frozen=True)
 class Page:
-    items: list[tuple[str, Any]]  # each with the cursor just after it
+    """Some events or late fixes from the homes' logs, and the cursor from which to read on."""
+
+    items: list[tuple[str, Any]]  # pairs of the cursor just after an item, and the item
     after: str
 
 
 @dataclass(frozen=True)
-class Standing:
-    """An event that is still what is known."""
+class CurrentEvent:
+    """An event that no later event has corrected or withdrawn."""
 
-    id: str  # within its state
+    id: str  # unique within its state
     event: Event
     is_new: bool  # whether it is after the reader's cursor
 
 
 class LogReader:
+    """Reads the logs of all of a gateway's homes as one log, and turns its events into what users see."""
+
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._links, self._state = gateway, gateway.links, gateway.state
-        self._shared: dict[tuple[int, int], Future[Any]] = {}
+        self._gateway = gateway
+        self._links = gateway.links
+        self._state = gateway.state
+
+        # The reads that `news` has on their way, by the home and the number after which they read.
+        self._shared_reads: dict[tuple[int, int], Future[Any]] = {}
 
     async def events(
-        self, after: str, kinds: Sequence[str], most: int = PAGE, filters: dict[str, Any] | None = None
+        self, after: str, kinds: Sequence[str], most: int = PAGE_SIZE, filters: dict[str, Any] | None = None
     ) -> Page:
-        """Read a page of events from every home. A page is empty only at the end."""
-        numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
+        """Read a page of events of some kinds from every home. A page is empty only at the end of the logs."""
+        numbers = parse_cursor(self._state, after)
+        share = self._share_of(most)
         reads = [ReadEvents(number, share, list(kinds), filters or {}) for number in numbers]
-        visits = [link.visit(read) for link, read in zip(self._links, reads, strict=True)]
-        replies = {home: await visit for home, visit in enumerate(visits)}
-        self._refuse_if_ahead(numbers, replies)
-        return self._page(numbers, _to_the_end(replies, share), most)
+        futures = [link.request(read) for link, read in zip(self._links, reads, strict=True)]
+        replies = {home: await future for home, future in enumerate(futures)}
 
-    async def check(self, after: str) -> None:
-        self._refuse_if_ahead(cursor_numbers(self._state, after), await best_effort_read(self._links, None))
+        self._refuse_if_ahead(numbers, replies)
+        return self._merge_page(numbers, _rows_by_home(replies, share), most)
+
+    async def check_cursor(self, cursor: str) -> None:
+        """Raise InputError if a cursor is not this state's, or is past the end of a log whose home answers."""
+        numbers = parse_cursor(self._state, cursor)
+        replies = await best_effort_read(self._links, None)
+        self._refuse_if_ahead(numbers, replies)
 
     async def news(self, after: str) -> Page:
-        """Read a page of every kind from the homes that are known to have more. Readers at one cursor share a visit."""
-        numbers, recent, visits = cursor_numbers(self._state, after), {}, {}
-        share = math.ceil(PAGE / len(self._links))
-        self._shared = {key: visit for key, visit in self._shared.items() if not visit.done()}
+        """Read a page of events of every kind, from the homes that are known to have some after a cursor.
+
+        It is meant for readers who follow the log. One who keeps up is served from the events that the links have
+        kept. A home that does not answer promptly is left for a later page.
+        """
+        numbers = parse_cursor(self._state, after)
+        share = self._share_of(PAGE_SIZE)
+        self._shared_reads = {key: future for key, future in self._shared_reads.items() if not future.done()}
+
+        kept_rows = {}
+        futures = {}
         for home, link in enumerate(self._links):
-            if own := link.recent_events(numbers[home]):
-                recent[home] = own
+            rows = link.recent_events(numbers[home])
+            if rows:
+                kept_rows[home] = rows
             elif link.status.last_event > numbers[home] and link.is_up:
-                key = home, numbers[home]
-                visits[home] = self._shared[key] = self._shared.get(key) or link.visit(
-                    ReadEvents(key[1], share), BEST_EFFORT_SECONDS
-                )
-        return self._page(numbers, recent | _to_the_end(await answered(visits), share))
+                futures[home] = self._shared_read(home, numbers[home], share)
+
+        replies = await successful_replies(futures)
+        return self._merge_page(numbers, kept_rows | _rows_by_home(replies, share))
 
     def has_news(self, after: str) -> bool:
         """Whether any home is known to have events after a cursor. Any thread may ask."""
-        numbers = cursor_numbers(self._state, after)
+        numbers = parse_cursor(self._state, after)
         return any(link.status.last_event > number for link, number in zip(self._links, numbers, strict=True))
 
-    async def standing(
-        self, kinds: list[str], most: int, filters: dict[str, Any], after: str
-    ) -> tuple[list[Standing], str]:
-        """The last events that stand, in the homes that answer at once; and a cursor that is after them."""
-        numbers = cursor_numbers(self._state, after)
-        read = ReadEvents(None, math.ceil(most / len(self._links)), kinds, filters | {"stands": 1})
-        found = []
-        for home, (last, rows) in (await best_effort_read(self._links, read)).items():
-            found += [Standing(f"{home}-{number}", event, number > numbers[home]) for number, event in rows]
-            numbers[home] = last
-        return found, cursor_text(self._state, numbers)
+    async def current_events(
+        self, kinds: list[str], limit: int, filters: dict[str, Any], after: str
+    ) -> tuple[list[CurrentEvent], str]:
+        """Read the latest events that still hold from the homes that answer promptly, and a cursor after them.
 
-    async def end(self) -> str:
-        """The cursor after all that has happened."""
+        The cursor that is given selects nothing. It only tells which of the events are new to the reader.
+        """
+        numbers = parse_cursor(self._state, after)
+        read_latest = ReadEvents(None, self._share_of(limit), kinds, filters | {"stands": 1})
+        replies = await best_effort_read(self._links, read_latest)
+
+        events = []
+        for home, (last_event, rows) in replies.items():
+            events += [CurrentEvent(f"{home}-{number}", event, is_new=number > numbers[home]) for number, event in rows]
+            numbers[home] = last_event
+        return events, format_cursor(self._state, numbers)
+
+    async def end_cursor(self) -> str:
+        """Return the cursor after the last event that each home is known to have."""
         await best_effort_read(self._links, None)
-        return cursor_text(self._state, [link.status.last_event for link in self._links])
+        return format_cursor(self._state, [link.status.last_event for link in self._links])
 
-    async def bookmark(self, name: str, after: str = "0") -> str:
-        """Move a cursor that the homes store on to `after`, and return it. A new one starts at the end."""
-        numbers = cursor_numbers(self._state, after)
-        visits = [link.visit(MoveBookmark(name, number)) for link, number in zip(self._links, numbers, strict=True)]
-        return cursor_text(self._state, [await visit for visit in visits])
+    async def move_bookmark(self, name: str, after: str = START) -> str:
+        """Move a bookmark, which is a named cursor that the homes store, on to a cursor, and return where it is.
 
-    async def late(self, after: str, most: int = PAGE) -> Page:
-        numbers, share = cursor_numbers(self._state, after), math.ceil(most / len(self._links))
-        visits = [link.visit(ReadLateFixes(number, share)) for link, number in zip(self._links, numbers, strict=True)]
-        rows = {
-            home: [
-                [number, {"track": track} | fix_record(self._gateway.classifier, time, np.array(place))]
-                for number, track, time, place in await visit
-            ]
-            for home, visit in enumerate(visits)
-        }
-        return self._page(numbers, rows, most)
+        A bookmark never moves back, so with no cursor this only reads it. A new one starts at the end of the logs.
+        """
+        numbers = parse_cursor(self._state, after)
+        futures = [link.request(MoveBookmark(name, number)) for link, number in zip(self._links, numbers, strict=True)]
+        stored_numbers = [await future for future in futures]
+        return format_cursor(self._state, stored_numbers)
 
-    def text_of(self, event: Event, is_news: bool = True, names_kind: bool = False) -> str:
-        """An event's record as users get it. As news, a correction says what it changes."""
-        more = [event.about[1:-1]] if is_news and event.about else []
-        more += [f'"kind": "{_SHOWN_AS.get(event.kind, event.kind)}"'] * names_kind + [f'"map": {event.map + 1}'] * (
-            len(self._state.maps) > 1
-        )
-        return f"{event.record[:-1]}, {', '.join(more)}}}" if more else event.record
+    async def late(self, after: str, limit: int = PAGE_SIZE) -> Page:
+        """Read a page of the fixes that came too late for reordering, as records in the domain's coordinates."""
+        numbers = parse_cursor(self._state, after)
+        share = self._share_of(limit)
+        reads = [ReadLateFixes(number, share) for number in numbers]
+        futures = [link.request(read) for link, read in zip(self._links, reads, strict=True)]
+        rows = {home: self._late_rows(await future) for home, future in enumerate(futures)}
+        return self._merge_page(numbers, rows, limit)
+
+    def text_of(self, event: Event, is_news: bool = True, with_kind: bool = False) -> str:
+        """Write an event as the JSON that users get. As news, a correction also says what it changes."""
+        # The record is JSON already, so more members are spliced in as text.
+        members = []
+        if is_news and event.about:
+            members.append(event.about[1:-1])  # without its braces
+        if with_kind:
+            members.append(f'"kind": "{_SHOWN_AS.get(event.kind, event.kind)}"')
+        if len(self._state.maps) > 1:
+            members.append(f'"map": {event.map + 1}')
+
+        if not members:
+            return event.record
+        return event.record[:-1] + ", " + ", ".join(members) + "}"
 
     def trip_of(self, event: Event) -> Trip:
         return trip_of(event, self._state.maps)
 
-    def _refuse_if_ahead(self, numbers: list[int], just_heard: Iterable[int]) -> None:
-        if any(numbers[home] > self._links[home].status.last_event for home in just_heard):
+    def _share_of(self, limit: int) -> int:
+        """How many rows to ask of each home, for a page of some size."""
+        return math.ceil(limit / len(self._links))
+
+    def _shared_read(self, home: int, after: int, limit: int) -> Future[Any]:
+        """Read a home's events after a number, in one request for all the readers who want them at the same time."""
+        key = home, after
+        if key not in self._shared_reads:
+            self._shared_reads[key] = self._links[home].request(ReadEvents(after, limit), BEST_EFFORT_SECONDS)
+        return self._shared_reads[key]
+
+    def _late_rows(self, reply: list[list[Any]]) -> _Rows:
+        """Turn a home's late fixes into rows of a number and the record that users get."""
+        classifier = self._gateway.classifier
+        return [
+            [number, {"track": track} | fix_record(classifier, time, np.array(position))]
+            for number, track, time, position in reply
+        ]
+
+    def _refuse_if_ahead(self, numbers: list[int], homes_just_heard: Iterable[int]) -> None:
+        """Raise InputError if a cursor is past the end of a home's log. Only a fresh status can show that."""
+        if any(numbers[home] > self._links[home].status.last_event for home in homes_just_heard):
             raise InputError("that place is past the end of this log, which must have been restored. Give 0 to begin.")
 
-    def _page(self, numbers: list[int], rows: dict[int, list[list[Any]]], most: float = math.inf) -> Page:
-        """Merge the homes' rows into a page. A row with no item only moves the cursor."""
+    def _merge_page(self, numbers: list[int], rows_by_home: dict[int, _Rows], limit: float = math.inf) -> Page:
+        """Join the homes' rows into one page, moving the cursor's numbers on in place as each row is passed."""
         items: list[tuple[str, Any]] = []
-        for home, own in rows.items():
-            for number, item in own:
-                if item is not None and len(items) >= most:
+        for home, rows in rows_by_home.items():
+            for number, item in rows:
+                if item is None:
+                    numbers[home] = number
+                elif len(items) < limit:
+                    numbers[home] = number
+                    items.append((format_cursor(self._state, numbers), item))
+                else:
                     break
-                numbers[home] = number
-                items += [] if item is None else [(cursor_text(self._state, numbers), item)]
-        return Page(items, cursor_text(self._state, numbers))
+        return Page(items, format_cursor(self._state, numbers))
 
 
 def kinds_named(names: Iterable[str]) -> list[str]:
-    if not (kinds := [name.strip() for name in names]) or not set(kinds) <= set(KINDS):
+    """Check the kinds of event that a user has named, and return them without surrounding spaces."""
+    kinds = [name.strip() for name in names]
+    if not kinds or not set(kinds) <= set(KINDS):
         raise InputError(f"kinds is {','.join(kinds)[:60]!r}. Name some of {listed(KINDS)}.")
     return kinds
 
 
-def _to_the_end(replies: dict[int, Any], most: float) -> dict[int, list[list[Any]]]:
-    """Each home's rows. Fewer than were asked for show that there is no more up to its last event."""
-    return {home: rows + [[last, None]] * (len(rows) < most) for home, (last, rows) in replies.items()}
+def _rows_by_home(replies: dict[int, Any], share: int) -> dict[int, _Rows]:
+    """Take the rows from the homes' replies to `ReadEvents`, adding a row at the end of each log that is exhausted.
+
+    A home that gave fewer rows than were asked for has no more that match. The added row moves the cursor on to that
+    home's last event, so that the events in between are not searched again.
+    """
+    rows_by_home = {}
+    for home, (last_event, rows) in replies.items():
+        is_exhausted = len(rows) < share
+        rows_by_home[home] = [*rows, [last_event, None]] if is_exhausted else rows
+    return rows_by_home

@@ -1,4 +1,7 @@
-"""What can be asked of a gateway beside its log: targets, classes and health. Every answer comes from the homes."""
+"""Answering questions about live movers, classes and health, by asking the homes and combining their replies.
+
+The answers are the records that users get, as dicts. Events are read by `log_reader`.
+"""
 
 import math
 from collections import Counter
@@ -10,7 +13,7 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.journal.tables import SCRUBS_WANTED
 from ray_hodge.live.gateway import Gateway
-from ray_hodge.live.intake import is_id
+from ray_hodge.live.intake import is_valid_id
 from ray_hodge.live.links import ask_region, best_effort_read
 from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, TRIP
 from ray_hodge.region.homes.requests import FindMover, GetMapView, ListClasses, ListMovers, MoverList, MoverState
@@ -20,149 +23,218 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.trips.watching.positions import fix_record, points_of
 from ray_hodge.walking.walk import FREE
 
-_COUNTS = {  # the homes' counts, by their names in the status
-    **{name: name for name in ("accepted", "repeated", "late", "backfilled", "not_counted", "too_fast")},
-    **{name: name for name in ("wrong_clock", "expired", "erased", "abandoned")},
+# The counts in the status, each with the name under which the homes store it.
+_STORED_COUNTS = {
+    "accepted": "accepted",
+    "repeated": "repeated",
+    "late": "late",
+    "backfilled": "backfilled",
+    "not_counted": "not_counted",
+    "too_fast": "too_fast",
+    "wrong_clock": "wrong_clock",
+    "expired": "expired",
+    "erased": "erased",
+    "abandoned": "abandoned",
     "straying": STRAYING,
     "straying_withdrawn": STRAYING_WITHDRAWN,
     "trips": TRIP,
     "off_route": OFF_ROUTE,
     "corrections": CORRECTION,
 }
-_CLASS_TOTALS = "count", "uncertain", "off_route"
+_CLASS_TOTALS = "count", "uncertain", "off_route"  # the fields of a class that add up over the homes
 
 
 class Reader:
+    """Reads the state of movers, the totals of classes and the status from a gateway's homes."""
+
     def __init__(self, gateway: Gateway) -> None:
-        self._gateway, self._links, self._classifier = gateway, gateway.links, gateway.classifier
-        self._solved, self._segmenter = gateway.classifier.solved, gateway.classifier.segmenter
+        self._gateway = gateway
+        self._links = gateway.links
+        self._classifier = gateway.classifier
+        self._solved = gateway.classifier.solved
+        self._segmenter = gateway.classifier.segmenter
 
     async def target(self, name: str) -> dict[str, Any] | None:
-        found: MoverState | None = await self._gateway.link_of(name).visit(FindMover(name)) if is_id(name) else None
-        if not found:
+        """Describe one mover, with its running sums and its likely routes; or return None if it is unknown."""
+        if not is_valid_id(name):
             return None
-        source, h, likely = found.open_leg.source[0], None, []
+        mover: MoverState | None = await self._gateway.link_for(name).request(FindMover(name))
+        if not mover:
+            return None
+
+        source = mover.open_leg.source[0]
+        h_by_form = None
+        likely_routes = []
         if source != NO_GATE:
-            sums = await self._running_h(found)
-            h, likely = (
-                dict(zip(self._solved.form_names, (sums.round(12) + 0.0).tolist(), strict=True)),
-                self._likely(found, sums),
-            )
-        about = self._about(name, found.time, found.position, source, found.open_leg.start[0], found.is_straying)
-        return about | {
-            "h": h,
-            "likely": likely,
-            "trips": found.trips,
-            "pending": found.pending,
-            "expired": not len(found.sums),
+            h = await self._running_h(mover)
+            rounded = h.round(12) + 0.0  # adding 0 turns -0.0 into 0.0
+            h_by_form = dict(zip(self._solved.form_names, rounded.tolist(), strict=True))
+            likely_routes = self._likely_routes(mover, h)
+
+        record = self._fix_record(name, mover.time, mover.position)
+        record |= self._leg_record(source, mover.open_leg.start[0], mover.is_straying)
+        return record | {
+            "h": h_by_form,
+            "likely": likely_routes,
+            "trips": mover.trips,
+            "pending": mover.pending,
+            "expired": not len(mover.sums),
         }
 
-    async def targets(self, after: str, most: int) -> list[dict[str, Any]]:
-        """The targets whose names come next, without those that have expired."""
-        visits = [link.visit(ListMovers(after, most)) for link in self._links]
-        homes: list[MoverList] = [await visit for visit in visits]
-        rows = sorted((name, home, row) for home, each in enumerate(homes) for row, name in enumerate(each.names))
-        return [self._listed(homes[home], row) for _, home, row in rows[:most]]
+    async def targets(self, after: str, limit: int) -> list[dict[str, Any]]:
+        """List the movers whose names come next after a name, leaving out those that have expired."""
+        futures = [link.request(ListMovers(after, limit)) for link in self._links]
+        lists: list[MoverList] = [await future for future in futures]
+        by_name = sorted(
+            (name, home, row) for home, movers in enumerate(lists) for row, name in enumerate(movers.names)
+        )
+        return [self._list_record(lists[home], row) for _, home, row in by_name[:limit]]
 
-    async def classes(self, after: str, most: int) -> list[dict[str, Any]]:
-        """The totals of the classes whose ids come next."""
-        homes = [await visit for visit in [link.visit(ListClasses(after, most)) for link in self._links]]
-        return sorted(_added_up(homes), key=lambda row: row["class"])[:most]
+    async def classes(self, after: str, limit: int) -> list[dict[str, Any]]:
+        """List the classes whose ids come next after an id, with their totals over all homes."""
+        futures = [link.request(ListClasses(after, limit)) for link in self._links]
+        classes = _add_up_classes([await future for future in futures])
+        return sorted(classes, key=lambda row: row["class"])[:limit]
 
     async def status(self) -> dict[str, Any]:
-        """A home that does not answer counts as it last did."""
+        """Report the live counts and the regions' health. A home that does not answer counts as it last did."""
         await best_effort_read(self._links, None)
-        return self._status()
+        return self._last_known_status()
 
-    async def survey(self, most: int, find: str) -> dict[str, Any]:
-        """What the map shows beside the log: the status, some targets, and the totals of the classes."""
-        homes = (await best_effort_read(self._links, GetMapView(math.ceil(most / len(self._links)), find))).values()
-        targets, gates = [], [*self._segmenter.end_names, None]
-        for each, _ in homes:
-            columns = (
-                each.times,
-                self._segmenter.drawn(points_of(each.positions)),
-                each.sources,
-                each.idle,
-                each.is_straying,
-            )
-            targets += [
-                {"track": name, "place": place, "source": gates[source], "time": iso(moment(time))}
-                | {"idle": round(idle, 1), "straying": is_straying}
-                for name, time, place, source, idle, is_straying in zip(
-                    each.names, *(c.tolist() for c in columns), strict=True
-                )
-            ]
-        status, classes = self._status(), _added_up(classes for _, classes in homes)
-        return status | {"target_count": status["targets"], "targets": targets, "classes": classes}
+    async def map_view(self, limit: int, search_text: str) -> dict[str, Any]:
+        """Gather what the live map shows beside the log: the status, some movers, and the totals of the classes."""
+        share = math.ceil(limit / len(self._links))
+        replies = await best_effort_read(self._links, GetMapView(share, search_text))
 
-    def _listed(self, movers: MoverList, row: int) -> dict[str, Any]:
-        fix = movers.times[row], movers.positions[row]
-        leg = movers.sources[row], movers.starts[row], movers.is_straying[row]
-        return self._about(movers.names[row], *fix, *leg) | {"trips": int(movers.trips[row])}
+        markers = []
+        for movers, _ in replies.values():
+            markers += self._map_markers(movers)
+        status = self._last_known_status()
+        classes = _add_up_classes(classes for _, classes in replies.values())
+        return status | {"target_count": status["targets"], "targets": markers, "classes": classes}
 
-    def _about(
-        self, name: str, time: float, place: Floats | None, source: int, start: float, is_straying: bool
-    ) -> dict[str, Any]:
-        about = {"track": name} | fix_record(self._classifier, time, place) | {"source": None, "start": None}
-        if source == NO_GATE:
-            return about
-        about |= {"source": self._segmenter.end_names[source], "start": iso(moment(start))}
-        return about | ({"straying": True} if is_straying else {})
-
-    def _likely(self, found: MoverState, h: Floats) -> list[dict[str, Any]]:
-        """The routes of the known trips that match a target, the likeliest first."""
-        settings = self._gateway.settings
-        if not settings.known or found.position is None:
-            return []
-        place = self._segmenter.located(points_of(found.position[None]))[0]
-        shares = settings.known.shares(found.open_leg.source[0], place, h)
-        routes = [(settings.routes[at], float(shares[at])) for at in np.argsort(-shares, kind="stable") if shares[at]]
+    def _map_markers(self, movers: MoverList) -> list[dict[str, Any]]:
+        """Describe one home's movers as the live map draws them."""
+        gate_names = [*self._segmenter.end_names, None]  # NO_GATE is -1, and so picks the None
+        positions = self._segmenter.drawn(points_of(movers.positions))
+        rows = zip(
+            movers.names,
+            movers.times.tolist(),
+            positions.tolist(),
+            movers.sources.tolist(),
+            movers.idle.tolist(),
+            movers.is_straying.tolist(),
+            strict=True,
+        )
         return [
-            {"class": each.class_id, "target": each.target, "share": round(share, 6), "label": each.label}
-            for each, share in routes
+            {
+                "track": name,
+                "place": position,
+                "source": gate_names[source],
+                "time": iso(moment(time)),
+                "idle": round(idle, 1),
+                "straying": is_straying,
+            }
+            for name, time, position, source, idle, is_straying in rows
         ]
 
-    def _status(self) -> dict[str, Any]:
-        counts, now = sum((Counter(link.status.counts) for link in self._links), Counter()), self._gateway.timers.now()
-        regions = [
-            {
-                "id": region,
-                "host": health.state and health.state.host,
-                "pid": health.state and health.state.pid,
-                "restarts": max(0, health.incarnation + health.buried),
-                "up": health.is_up(now),
-            }
-            for region, health in enumerate(self._gateway.client.caller.health)
-        ]
+    def _list_record(self, movers: MoverList, row: int) -> dict[str, Any]:
+        """Describe one of a home's movers in brief, as the list of all movers shows it."""
+        record = self._fix_record(movers.names[row], movers.times[row], movers.positions[row])
+        record |= self._leg_record(movers.sources[row], movers.starts[row], movers.is_straying[row])
+        return record | {"trips": int(movers.trips[row])}
+
+    def _fix_record(self, name: str, time: float, position: Floats | None) -> dict[str, Any]:
+        return {"track": name} | fix_record(self._classifier, time, position)
+
+    def _leg_record(self, source: int, start: float, is_straying: bool) -> dict[str, Any]:
+        """Describe the leg that a mover is on: the gate that it left, when it left, and whether it strays."""
+        if source == NO_GATE:
+            return {"source": None, "start": None}
+        record: dict[str, Any] = {"source": self._segmenter.end_names[source], "start": iso(moment(start))}
+        if is_straying:
+            record["straying"] = True
+        return record
+
+    def _likely_routes(self, mover: MoverState, h: Floats) -> list[dict[str, Any]]:
+        """List the routes of the known trips that match a mover's trip so far, the likeliest first."""
+        settings = self._gateway.settings
+        if not settings.known or mover.position is None:
+            return []
+        position = self._segmenter.located(points_of(mover.position[None]))[0]
+        shares = settings.known.shares(mover.open_leg.source[0], position, h)
+
+        likely = []
+        for index in np.argsort(-shares, kind="stable"):
+            if shares[index]:
+                route = settings.routes[index]
+                share = round(float(shares[index]), 6)
+                likely.append({"class": route.class_id, "target": route.target, "share": share, "label": route.label})
+        return likely
+
+    def _last_known_status(self) -> dict[str, Any]:
+        """Put the status together from what each home and each region last reported, without asking any."""
+        state = self._gateway.state
+        counts = sum((Counter(link.status.counts) for link in self._links), Counter())
+        regions = self._region_records()
+        scrubbing_homes = sum(
+            state.scrubber.is_pending(home, link.status.counts.get(SCRUBS_WANTED, 0))
+            for home, link in enumerate(self._links)
+        )
         return {
             "pending": sum(link.status.pending for link in self._links),
             "targets": sum(link.status.movers for link in self._links),
-            **{name: counts[stored] for name, stored in _COUNTS.items()},
-            "scrubbing": sum(
-                self._gateway.state.scrubber.is_pending(home, link.status.counts.get(SCRUBS_WANTED, 0))
-                for home, link in enumerate(self._links)
-            ),
-            "map": len(self._gateway.state.maps),
+            **{name: counts[stored_name] for name, stored_name in _STORED_COUNTS.items()},
+            "scrubbing": scrubbing_homes,
+            "map": len(state.maps),
             "rejected": dict(self._gateway.rejected),
             "troubles": [link.trouble for link in self._links if link.trouble],
             "regions": regions,
         }
 
-    async def _running_h(self, found: MoverState) -> Floats:
-        """The sums of a target's trip so far. For one inside an obstacle, they end where it went in."""
-        h, ring, gateway = self._solved.h(found.sums)[0], found.open_leg.rings[0], self._gateway
+    def _region_records(self) -> list[dict[str, Any]]:
+        """Describe each region's process and health, as the status lists them."""
+        now = self._gateway.timers.now()
+        records = []
+        for region, health in enumerate(self._gateway.client.caller.health):
+            # Incarnations count from 0, and one that has died is being replaced by the next.
+            restarts = health.incarnation + 1 if health.buried else health.incarnation
+            records.append(
+                {
+                    "id": region,
+                    "host": health.state.host if health.state else None,
+                    "pid": health.state.pid if health.state else None,
+                    "restarts": max(0, restarts),
+                    "up": health.is_up(now),
+                }
+            )
+        return records
+
+    async def _running_h(self, mover: MoverState) -> Floats:
+        """Sum each form along a mover's trip so far. For a mover inside an obstacle, the sums end where it went in."""
+        h = self._solved.h(mover.sums)[0]
+        ring = mover.open_leg.rings[0]
         if ring == FREE:
             return h
-        request, regions = FindRingNode(ring, found.open_leg.arc_lengths[0]), range(self._solved.layout.regions)
-        asked = [ask_region(gateway.client.caller, gateway.timers, region, request) for region in regions]
-        return h - max(filter(None, [await each for each in asked]), key=lambda node: node[0])[1]
+
+        # The sums lack the potentials of the last node on the obstacle's outline before the point of entry. Each region
+        # offers its own last such node, if it has one, and the node with the greatest arc length is the one.
+        gateway = self._gateway
+        request = FindRingNode(ring, mover.open_leg.arc_lengths[0])
+        regions = range(self._solved.layout.regions)
+        futures = [ask_region(gateway.client.caller, gateway.timers, region, request) for region in regions]
+        replies = [await future for future in futures]
+        offers = [reply for reply in replies if reply]
+        _, potentials = max(offers, key=lambda offer: offer[0])
+        return h - potentials
 
 
-def _added_up(homes: Iterable[list[dict[str, Any]]]) -> list[dict[str, Any]]:
-    classes: dict[str, dict[str, Any]] = {}
-    for rows in homes:
+def _add_up_classes(classes_by_home: Iterable[list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    """Merge the homes' rows of classes into one row for each class, adding up their totals."""
+    merged: dict[str, dict[str, Any]] = {}
+    for rows in classes_by_home:
         for row in rows:
-            total = classes.setdefault(row["class"], row | dict.fromkeys(_CLASS_TOTALS, 0))
-            total |= {key: total[key] + row[key] for key in _CLASS_TOTALS}
-    return list(classes.values())
+            totals = merged.setdefault(row["class"], row | dict.fromkeys(_CLASS_TOTALS, 0))
+            for key in _CLASS_TOTALS:
+                totals[key] += row[key]
+    return list(merged.values())

@@ -1,4 +1,4 @@
-"""The answer to a sender of fixes."""
+"""The receipt that tells a sender what became of its fixes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -27,10 +27,12 @@ class Receipt:
     @classmethod
     def total(cls, parts: Sequence[Self]) -> Self:
         """Add up the receipts of several batches."""
-        accepted, repeated, late = (
-            sum(getattr(part, name) for part in parts) for name in ("accepted", "repeated", "late")
-        )
         rejected = sum((Counter(part.rejected) for part in parts), Counter())
+        first_problem = next((part.problem for part in parts if part.problem), None)
         return cls(
-            accepted, repeated, late, dict(rejected), next((part.problem for part in parts if part.problem), None)
+            accepted=sum(part.accepted for part in parts),
+            repeated=sum(part.repeated for part in parts),
+            late=sum(part.late for part in parts),
+            rejected=dict(rejected),
+            problem=first_problem,
         )

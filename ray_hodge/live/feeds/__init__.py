@@ -1,1 +1,1 @@
-"""Sources of fixes that the server connects to, listens for or polls. `choice.feed_at` makes one from a URL."""
+"""Feeds: the sources of fixes that the server connects to, listens for or polls. `choice` makes one from a URL."""

@@ -1,4 +1,4 @@
-"""AIS from a TCP server, or from datagrams sent to us."""
+"""The feeds that take ships' AIS messages, from a TCP server or from UDP datagrams that are sent to us."""
 
 import asyncio
 import ipaddress
@@ -11,62 +11,81 @@ from ray_hodge.formats.feeds.nmea import MAX_LINE, AisDecoder
 from ray_hodge.live.feeds.backlog import Backlog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.line_splitter import LineSplitter
-from ray_hodge.live.feeds.waiting import readable
+from ray_hodge.live.feeds.waiting import wait_until_readable
 
-SILENT_SECONDS = 300.0  # a ship at anchor reports every three minutes
+SILENT_SECONDS = 300.0  # before a connection counts as broken. A ship at anchor reports every three minutes
 _READ_BYTES = 2**16
-_DATAGRAMS_A_TURN = 256
-_KERNEL_BUFFER = 2**22  # what the kernel drops cannot be counted, so ask it for room
+_MAX_DATAGRAMS_A_TURN = 256  # that are read before other tasks get to run
+_KERNEL_BUFFER_BYTES = 2**22  # what the kernel drops cannot be counted, so ask it for room
 
 
 class _AisFeed(Feed):
+    """A feed of AIS sentences at some host and port."""
+
     needs_degrees = True
 
     def __init__(self, name: str, host: str, port: int) -> None:
         super().__init__(name)
-        self.host, self.port = host, port
+        self.host = host
+        self.port = port
 
 
 class AisTcpFeed(_AisFeed):
+    """A feed that connects to a TCP server, and reads AIS sentences from it line by line."""
+
     async def _receive(self, backlog: Backlog) -> None:
         async with asyncio.timeout(CONNECT_SECONDS):
             reader, writer = await asyncio.open_connection(self.host, self.port)
         try:
             self._note_connected()
-            lines, decoder = LineSplitter(MAX_LINE), AisDecoder()
+            splitter = LineSplitter(MAX_LINE)
+            decoder = AisDecoder()
             while True:
                 await backlog.room()
-                piece = await _read(reader)
-                backlog.add(decoder.decode(lines.split(piece), time.time()), len(piece))
-                if not piece:
+                chunk = await _read_chunk(reader)
+                decoded = decoder.decode(splitter.split(chunk), time.time())
+                backlog.add(decoded, len(chunk))
+                if not chunk:
                     raise FeedError("the other end closed the connection")
         finally:
             writer.transport.abort()
 
 
 class AisUdpFeed(_AisFeed):
+    """A feed that listens on a UDP port for AIS sentences. Senders cannot wait, so a full backlog drops fixes."""
+
     async def _receive(self, backlog: Backlog) -> None:
         async with asyncio.timeout(CONNECT_SECONDS):
-            found = await asyncio.get_running_loop().getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)
-        family, kind, _, _, address = min(found, key=lambda each: each[0])  # IPv4, if the name has both
+            choices = await asyncio.get_running_loop().getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)
+        family, kind, _, _, address = min(choices, key=lambda choice: choice[0])  # IPv4, if the name has both
+
         with socket.socket(family, kind) as listener:
             listener.setblocking(False)
             with suppress(OSError):
-                listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _KERNEL_BUFFER)
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _KERNEL_BUFFER_BYTES)
             listener.bind(address)
             if not ipaddress.ip_address(address[0]).is_loopback:
                 log.warning(f"UDP carries no token, so whoever can reach {self.name} can send fixes. Use a firewall.")
             self._note_connected()
+
             decoder = AisDecoder()
             while True:
-                await readable(listener.fileno())
-                with suppress(BlockingIOError):
-                    for _ in range(_DATAGRAMS_A_TURN):
-                        data, sender = listener.recvfrom(_READ_BYTES)
-                        backlog.add_or_drop(decoder.decode(data.splitlines(), time.time(), sender[0]), len(data))
+                await wait_until_readable(listener.fileno())
+                _read_datagrams(listener, decoder, backlog)
 
 
-async def _read(reader: asyncio.StreamReader) -> bytes:
+def _read_datagrams(listener: socket.socket, decoder: AisDecoder, backlog: Backlog) -> None:
+    """Decode the AIS datagrams that wait at a socket into a backlog, up to a limit."""
+    with suppress(BlockingIOError):  # no more are waiting
+        for _ in range(_MAX_DATAGRAMS_A_TURN):
+            data, sender = listener.recvfrom(_READ_BYTES)
+            sender_host = sender[0]
+            decoded = decoder.decode(data.splitlines(), time.time(), sender_host)
+            backlog.add_or_drop(decoded, len(data))
+
+
+async def _read_chunk(reader: asyncio.StreamReader) -> bytes:
+    """Read the next bytes of a TCP stream, raising FeedError if it stays silent for too long."""
     try:
         async with asyncio.timeout(SILENT_SECONDS):
             return await reader.read(_READ_BYTES)

@@ -1,4 +1,4 @@
-"""What a feed has received and the sink has not yet taken."""
+"""The buffer between a feed's task that receives records and its task that stores them."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -6,58 +6,73 @@ from collections.abc import Awaitable, Callable
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.formats.feeds.reasons import QUEUE_FULL
 
-MAX_BYTES = 2**20  # as they came over the wire. The message that crosses this is still let in.
-_LEAST_BYTES = 64  # so that empty messages fill it too
+MAX_BYTES = 2**20  # as they came over the wire. The message that crosses this limit is still let in
+_MIN_MESSAGE_BYTES = 64  # that each message counts as, so that empty ones fill the backlog too
 
 
 class Backlog:
-    """Gathers while one batch is being stored, so batches grow with the load and keep their order."""
+    """The records that a feed has received and has not yet handed over to be stored.
+
+    They gather while the previous batch is being stored, so batches grow with the load and keep their order.
+    """
 
     def __init__(self) -> None:
+        # The next batch. Its size is above 0 whenever a message has been added.
         self._gathered = Decoded()
-        self._when_stored: list[Callable[[], None]] = []
+        self._callbacks: list[Callable[[], None]] = []  # to call once it is stored
         self._bytes = 0
-        self._closed = False
-        self._added = asyncio.Event()
-        self._taken = asyncio.Event()
+
+        self._is_closed = False
+        self._added = asyncio.Event()  # wakes `drain`
+        self._taken = asyncio.Event()  # wakes `room`
 
     @property
-    def full(self) -> bool:
+    def is_full(self) -> bool:
         return self._bytes >= MAX_BYTES
 
     async def room(self) -> None:
-        while self.full:
+        """Wait until the backlog has room for another message."""
+        while self.is_full:
             self._taken.clear()
             await self._taken.wait()
 
     def add(self, decoded: Decoded, size: int, when_stored: Callable[[], None] | None = None) -> None:
-        """The caller sees to it that there is room."""
+        """Add the records of a message of some bytes to the backlog. The caller sees to it that there is room."""
         self._gathered.extend(decoded)
-        self._bytes += max(size, _LEAST_BYTES)
+        self._bytes += max(size, _MIN_MESSAGE_BYTES)
         if when_stored:
-            self._when_stored.append(when_stored)
+            self._callbacks.append(when_stored)
         self._added.set()
 
     def add_or_drop(self, decoded: Decoded, size: int) -> None:
-        """Add fixes if there is room, and else count them as dropped. It is for senders that cannot be made to wait."""
-        if self.full:
+        """Add records if there is room, and else count them as dropped. It is for senders that cannot wait."""
+        if self.is_full:
             decoded.rejected[QUEUE_FULL] += len(decoded.records)
             decoded.records = []
         self.add(decoded, size)
 
     def close(self) -> None:
-        self._closed = True
+        self._is_closed = True
         self._added.set()
 
     async def drain(self, store: Callable[[Decoded], Awaitable[None]]) -> None:
-        """Returns once it is closed and all is stored."""
-        while self._bytes or not self._closed:
+        """Store the backlog's records batch by batch as they gather, until it is closed and all are stored."""
+        while self._bytes or not self._is_closed:
             await self._added.wait()
-            batch, when_stored = self._gathered, self._when_stored
-            self._gathered, self._when_stored, self._bytes = Decoded(), [], 0
-            self._added.clear()
-            self._taken.set()
+            batch, callbacks = self._take_batch()
             if batch.records or batch.rejected:
                 await store(batch)
-            for call in when_stored:
-                call()
+            for callback in callbacks:
+                callback()
+
+    def _take_batch(self) -> tuple[Decoded, list[Callable[[], None]]]:
+        """Empty the backlog, and return its records with the callbacks that wait for them to be stored."""
+        batch = self._gathered
+        callbacks = self._callbacks
+
+        self._gathered = Decoded()
+        self._callbacks = []
+        self._bytes = 0
+        self._added.clear()
+        self._taken.set()
+        return batch, callbacks

@@ -1,4 +1,4 @@
-"""The feed that a URL names. An optional library is imported only when its feed is asked for."""
+"""Making the feed that a URL names. An optional library is imported only when its kind of feed is asked for."""
 
 import hashlib
 import math
@@ -9,80 +9,113 @@ from ray_hodge.live import urls
 from ray_hodge.live.feeds.base import Feed
 from ray_hodge.live.feeds.stdin import StdinFeed
 
-_FORMS = "mqtt://HOST/TOPIC, mqtts://HOST/TOPIC, ais+tcp://HOST:PORT, ais+udp://HOST:PORT, gtfs+https://HOST/PATH or -"
+_URL_FORMS = (
+    "mqtt://HOST/TOPIC, mqtts://HOST/TOPIC, ais+tcp://HOST:PORT, ais+udp://HOST:PORT, gtfs+https://HOST/PATH or -"
+)
 _DEFAULT_TOPIC = "owntracks/+/+"
-_DEFAULT_EVERY = 15.0
+_DEFAULT_POLL_INTERVAL = 15.0  # seconds
+
+# Levels between slashes. Each is a + or has no wildcard, and the last may also be a #.
+_TOPIC_FILTER = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 
 
-def feeds_at(given: list[str], identity: str) -> list[Feed]:
-    feeds = [feed_at(url, identity) for url in given]
-    for feed, name in zip(feeds, urls.numbered([feed.name for feed in feeds]), strict=True):
+def feeds_at(locations: list[str], identity: str) -> list[Feed]:
+    """Make the feeds that some URLs name, and see that no two have the same name."""
+    feeds = [feed_at(url, identity) for url in locations]
+    names = urls.number_duplicates([feed.name for feed in feeds])
+    for feed, name in zip(feeds, names, strict=True):
         feed.name = name
     return feeds
 
 
 def feed_at(url: str, identity: str) -> Feed:
-    """The feed that a URL names. By `identity`, the state folder's, a broker knows the server after a restart."""
+    """Make the feed that a URL names. `identity` is the state's, and lets a broker know the server after a restart."""
     if url in ("-", "stdin:"):
         return StdinFeed()
-    with urls.parts_of(url, "the feed") as parts:
+
+    with urls.parsing(url, "the feed") as parts:
         match parts.scheme:
             case "mqtt" | "mqtts":
-                feed = _mqtt(parts, "#" in url, identity)
+                feed = _mqtt_feed(parts, "#" in url, identity)
             case "ais+tcp" | "tcp" | "ais+udp" | "udp":
-                feed = _ais(parts)
+                feed = _ais_feed(parts)
             case "gtfs+http" | "http" | "gtfs+https" | "https":
-                feed = _gtfs(parts)
+                feed = _gtfs_feed(parts)
             case _:
-                raise urls.BadUrl(f"Give {_FORMS}")
-    if not parts.scheme.endswith("udp"):  # where each gateway listens on its own host
-        feed.key = hashlib.sha256(
-            repr(
-                (feed.name, parts.username, parts.query, urls.settings_in(parts)[0] if "http" in parts.scheme else "")
-            ).encode()
-        ).hexdigest()
+                raise urls.BadUrl(f"Give {_URL_FORMS}")
+
+    # For UDP, each gateway listens on its own host, so they need not take turns.
+    if not parts.scheme.endswith("udp"):
+        feed.lease_key = _lease_key(feed.name, parts)
     return feed
 
 
-def _mqtt(parts: SplitResult, has_hash: bool, identity: str) -> Feed:
-    host = urls.host_of(parts)
+def _lease_key(name: str, parts: SplitResult) -> str:
+    """Hash what tells a feed's source from others into a key that all gateways agree on, and that shows no secret."""
+    headers = urls.fragment_settings(parts)[0] if "http" in parts.scheme else ""
+    source = name, parts.username, parts.query, headers
+    return hashlib.sha256(repr(source).encode()).hexdigest()
+
+
+def _mqtt_feed(parts: SplitResult, has_hash: bool, identity: str) -> Feed:
+    """Make the feed for a URL of the form mqtt://HOST/TOPIC."""
+    host = urls.require_host(parts)
     if parts.query:
         raise urls.BadUrl("MQTT takes no query. In a topic, write ? as %3F")
-    typed = f"{parts.path}#{parts.fragment}" if has_hash else parts.path  # here # is a wildcard
-    topic = unquote(typed.removeprefix("/")) or _DEFAULT_TOPIC
-    if not re.fullmatch(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)", topic) or len(topic.encode()) >= 2**16:
+
+    path = f"{parts.path}#{parts.fragment}" if has_hash else parts.path  # here # is a wildcard, and part of the path
+    topic = unquote(path.removeprefix("/")) or _DEFAULT_TOPIC
+    if not _TOPIC_FILTER.fullmatch(topic) or len(topic.encode()) > urls.MAX_TOPIC_BYTES:
         raise urls.BadUrl("In a topic, + stands for one whole level, and # for all that follow")
-    with urls.needing("mqtt", "paho-mqtt", "MQTT feeds"):
-        from ray_hodge.live.feeds.mqtt import MqttFeed, Subscription
 
-    tls = parts.scheme == "mqtts"
-    user, password = urls.login_of(parts)
+    with urls.importing_extra("mqtt", "paho-mqtt", "MQTT feeds"):
+        from ray_hodge.live.feeds.mqtt import MqttFeed
+        from ray_hodge.live.feeds.mqtt_broker import BrokerTopic
+
     # Two feeds with one id would throw each other off the broker. Every broker takes 23 letters and digits.
+    user, password = urls.user_and_password(parts)
     digest = hashlib.sha256(repr((identity, host, parts.port, user, topic)).encode()).hexdigest()
-    port = parts.port or (8883 if tls else 1883)
-    subscription = Subscription(host, port, tls, topic, f"rayhodge{digest[:15]}", user, password)
-    return MqttFeed(urls.name_of(parts, typed), subscription)
+    subscription = BrokerTopic(
+        host=host,
+        port=urls.mqtt_port(parts),
+        tls=parts.scheme == "mqtts",
+        topic=topic,
+        client_id=f"rayhodge{digest[:15]}",
+        user=user,
+        password=password,
+    )
+    return MqttFeed(urls.display_name(parts, path), subscription)
 
 
-def _ais(parts: SplitResult) -> Feed:
-    listens = parts.scheme.endswith("udp")
-    host = (parts.hostname or "127.0.0.1") if listens else urls.host_of(parts)
-    if not parts.port or parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc:
+def _ais_feed(parts: SplitResult) -> Feed:
+    """Make the feed for a URL of the form ais+tcp://HOST:PORT or ais+udp://HOST:PORT."""
+    is_udp = parts.scheme.endswith("udp")
+    host = (parts.hostname or "127.0.0.1") if is_udp else urls.require_host(parts)
+    has_more = parts.path.strip("/") or parts.query or parts.fragment or "@" in parts.netloc
+    if not parts.port or has_more:
         raise urls.BadUrl(f"Give {parts.scheme}://HOST:PORT and nothing more")
-    with urls.needing("ais", "pyais", "AIS feeds"):
+
+    with urls.importing_extra("ais", "pyais", "AIS feeds"):
         from ray_hodge.live.feeds.ais import AisTcpFeed, AisUdpFeed
 
-    return (AisUdpFeed if listens else AisTcpFeed)(urls.name_of(parts, ""), host, parts.port)
+    feed_type = AisUdpFeed if is_udp else AisTcpFeed
+    return feed_type(urls.display_name(parts, ""), host, parts.port)
 
 
-def _gtfs(parts: SplitResult) -> Feed:
-    urls.host_of(parts)
-    headers, others = urls.settings_in(parts)
-    text = others.pop("every", str(_DEFAULT_EVERY))
-    if others or not re.fullmatch(r"\d*\.?\d+", text) or not 0 < (every := float(text)) < math.inf:
+def _gtfs_feed(parts: SplitResult) -> Feed:
+    """Make the feed for a URL of the form gtfs+https://HOST/PATH, which may have settings after a #."""
+    urls.require_host(parts)
+    headers, settings = urls.fragment_settings(parts)
+    interval = settings.pop("every", str(_DEFAULT_POLL_INTERVAL))
+    if settings or not _is_positive_decimal(interval):
         raise urls.BadUrl("After the #, give every=SECONDS with a number above 0, or header=NAME:VALUE, joined by &")
-    with urls.needing("gtfs", "gtfs-realtime-bindings", "GTFS-Realtime feeds"):
+
+    with urls.importing_extra("gtfs", "gtfs-realtime-bindings", "GTFS-Realtime feeds"):
         from ray_hodge.live.feeds.gtfs import GtfsFeed
 
     url = parts._replace(scheme=parts.scheme.removeprefix("gtfs+"), fragment="").geturl()
-    return GtfsFeed(urls.name_of(parts, parts.path), url, every, headers)
+    return GtfsFeed(urls.display_name(parts, parts.path), url, float(interval), headers)
+
+
+def _is_positive_decimal(text: str) -> bool:
+    return re.fullmatch(r"\d*\.?\d+", text) is not None and 0 < float(text) < math.inf

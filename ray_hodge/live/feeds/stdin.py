@@ -1,4 +1,4 @@
-"""JSON lines on standard input."""
+"""The feed that reads fixes as JSON lines from standard input."""
 
 import asyncio
 import os
@@ -8,47 +8,57 @@ from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.reasons import TOO_LONG
 from ray_hodge.live.feeds.backlog import Backlog
-from ray_hodge.live.feeds.base import Feed, in_words
+from ray_hodge.live.feeds.base import Feed, describe_error
 from ray_hodge.live.feeds.line_splitter import LineSplitter
-from ray_hodge.live.feeds.waiting import readable
+from ray_hodge.live.feeds.waiting import wait_until_readable
 
 _READ_BYTES = 2**16
 
 
 def decode_lines(lines: list[bytes]) -> Decoded:
-    """Each line stands alone, so the result does not depend on where reads happened to end."""
+    """Decode each line as JSON by itself, so that the result does not depend on where reads happened to end."""
     if all(line.startswith(b"{") and line.endswith((b"}", b"}\r")) and len(line) <= MAX_BODY for line in lines):
-        return decode_json(b"\n".join(lines))  # the same, in one call of the parser
+        return decode_json(b"\n".join(lines))  # the same result, in one call of the parser
+
     decoded = Decoded()
     for line in lines:
-        decoded.extend(decode_json(line) if len(line) <= MAX_BODY else Decoded.nothing(TOO_LONG))
+        if len(line) <= MAX_BODY:
+            decoded.extend(decode_json(line))
+        else:
+            decoded.extend(Decoded.nothing(TOO_LONG))
     return decoded
 
 
 class StdinFeed(Feed):
+    """A feed of JSON lines on standard input, which ends for good when the input does."""
+
     def __init__(self, descriptor: int = 0) -> None:
         super().__init__("stdin:")
         self._descriptor = descriptor
 
     async def _receive(self, backlog: Backlog) -> None:
         self._note_connected()
-        lines = LineSplitter(MAX_BODY)
+        splitter = LineSplitter(MAX_BODY)
         while True:
             await backlog.room()
-            piece = await self._read()
-            if whole := lines.split(piece):
-                backlog.add(decode_lines(whole), sum(map(len, whole)))
-            if not piece:
+            chunk = await self._read_chunk()
+            lines = splitter.split(chunk)
+            if lines:
+                backlog.add(decode_lines(lines), sum(map(len, lines)))
+            if not chunk:
                 return
 
-    async def _read(self) -> bytes:
-        """The descriptor stays blocking, as the shell shares it. So it is read only when it is ready."""
-        await asyncio.sleep(0)
+    async def _read_chunk(self) -> bytes:
+        """Read the next bytes of standard input, or none at its end or after an error.
+
+        The descriptor stays blocking, as the shell shares it. So it is read only when it is ready.
+        """
+        await asyncio.sleep(0)  # lets other tasks run, as reading a file never waits
         try:
             with suppress(PermissionError):  # epoll refuses files, which are always ready
-                await readable(self._descriptor)
+                await wait_until_readable(self._descriptor)
             return os.read(self._descriptor, _READ_BYTES)
         except OSError as error:
-            self.error = in_words(error)
+            self.error = describe_error(error)
             log.warning(f"Standard input cannot be read ({self.error}). The feed ends here.")
             return b""
