@@ -59,6 +59,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name from `ray_hodge.api` when it is first used."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module("ray_hodge.api"), name)

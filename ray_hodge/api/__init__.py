@@ -1,4 +1,4 @@
-"""The public functions and classes, which `ray_hodge` exports."""
+"""Gathers the public functions and classes, which the top-level package `ray_hodge` exports."""
 
 from ray_hodge.api.decomposition import Decomposition as Decomposition
 from ray_hodge.api.detached import running as running

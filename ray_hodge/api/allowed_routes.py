@@ -1,4 +1,8 @@
-"""The allowed routes of a stream, from whatever names them."""
+"""Works out which routes a stream allows, from the value of --expect.
+
+A user may name a route by its class id, by a trip or a class from an earlier result, by a trip's record in a file, or
+by an example track, which is then classified.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -16,71 +20,122 @@ from ray_hodge.trips.records import RouteClass, Trip
 from ray_hodge.trips.watching.alerts import Route
 from ray_hodge.trips.watching.guessing import routes_behind
 
-_MANY_TRIPS = (
-    10  # from which examples are taken for recorded tracks, of which some may make no trip, and not for drawn ones
-)
+# Examples that make this many trips are taken to be recorded tracks, of which some may make no trip. Fewer are taken
+# to be drawn, and each must make one.
+_MIN_RECORDED_TRIPS = 10
 
 
 def allowed_routes(
-    given: Any, layout: Layout, by: str, classify: Callable[[Any], Result]
+    expect: Any, layout: Layout, by: str, classify: Callable[[Any], Result]
 ) -> tuple[list[Route], list[Trip]]:
-    """The routes, and the known trips, which are those among the given that have lines."""
-    origin, named = str(given) if is_path(given) else "expect", None
-    if _is_route(given):
-        named = [given]
-    elif is_path(given):
-        named = read_routes(Path(given))
-    elif isinstance(given, Iterable) and not (isinstance(given, Mapping) or is_frame(given)):
-        given = given if hasattr(given, "ndim") else list(given)
-        named = given if all(map(_is_route, given)) else None
-    if named is None:
-        result = classify(given)
-        for track, reason in result.no_trip.items() if len(result.trips) < _MANY_TRIPS else ():
-            raise InputError(f"{origin}: the example {track!r} makes no trip ({reason}). Draw it from gate to gate.")
-        if result.no_trip:
-            log.warning(f"{origin}: {counted(len(result.no_trip), 'track')} of the examples made no trip")
-        named = result.trips
-    if not named:
+    """Return the routes that the value of --expect allows, and the known trips: those of its trips that have lines."""
+    origin = str(expect) if is_path(expect) else "expect"
+    references = _read_references(expect, origin, classify)
+    if not references:
         raise InputError(f"{origin} names no route. Give at least one, or leave it out.")
 
-    keys = {each if isinstance(each, str) else _fields(each)["class"] for each in named}
-    examples = {_fields(each)["class"]: each for each in named if not isinstance(each, str)}
-    routes = {key: route for key, each in examples.items() if (route := _spelt_out(each, layout, by))}
-    routes |= {route.class_id: route for route in routes_behind(keys - routes.keys(), layout, by)}
-    if unknown := sorted(keys - routes.keys()):
+    routes = _resolve_references(references, origin, layout, by)
+    pairs = sorted({f"{route.source} → {route.target}" for route in routes})
+    log.info(f"Expecting {counted(len(routes), 'route')}, for {listed(pairs)}")
+
+    route_by_id = {route.class_id: route for route in routes}
+    known_trips = [reference for reference in references if isinstance(reference, Trip)]
+    return list(route_by_id.values()), known_trips
+
+
+def _read_references(expect: Any, origin: str, classify: Callable[[Any], Result]) -> Any:
+    """List the class ids, trips, classes and records by which --expect names routes. Example tracks become trips."""
+    if _is_reference(expect):
+        return [expect]
+
+    if is_path(expect):
+        references = read_routes(Path(expect))
+        if references is not None:
+            return references
+    elif isinstance(expect, Iterable) and not isinstance(expect, Mapping) and not is_frame(expect):
+        is_array = hasattr(expect, "ndim")
+        if not is_array:
+            expect = list(expect)  # an iterator could be read only once
+        if all(map(_is_reference, expect)):
+            return expect
+    return _classify_examples(expect, origin, classify)
+
+
+def _is_reference(value: Any) -> bool:
+    """Say whether a value names one route directly: as a class id, a trip or a class."""
+    if isinstance(value, str):
+        return bool(CLASS_ID.fullmatch(value))
+    return isinstance(value, Trip | RouteClass)
+
+
+def _classify_examples(tracks: Any, origin: str, classify: Callable[[Any], Result]) -> list[Trip]:
+    """Classify example tracks of the allowed routes, and return their trips. A drawn one must make a trip."""
+    result = classify(tracks)
+    if result.no_trip:
+        if len(result.trips) < _MIN_RECORDED_TRIPS:
+            track, reason = next(iter(result.no_trip.items()))
+            raise InputError(f"{origin}: the example {track!r} makes no trip ({reason}). Draw it from gate to gate.")
+        log.warning(f"{origin}: {counted(len(result.no_trip), 'track')} of the examples made no trip")
+    return result.trips
+
+
+def _resolve_references(references: Any, origin: str, layout: Layout, by: str) -> list[Route]:
+    """Find the route behind each distinct class id: from a record that spells it out, or else by guessing."""
+    record_by_id = {_fields_of(record)["class"]: record for record in references if not isinstance(record, str)}
+    bare_ids = {reference for reference in references if isinstance(reference, str)}
+    class_ids = bare_ids | record_by_id.keys()
+
+    route_by_id: dict[str, Route] = {}
+    for class_id, record in record_by_id.items():
+        route = _route_from_record(record, layout, by)
+        if route:
+            route_by_id[class_id] = route
+    for route in routes_behind(class_ids - route_by_id.keys(), layout, by):
+        route_by_id[route.class_id] = route
+
+    unknown = sorted(class_ids - route_by_id.keys())
+    if unknown:
         raise InputError(
             f"{origin}: no route was found behind {listed(unknown)}. An id is a hash, and only simple routes can be "
             "told from it. Give a trip's record or an example track instead, from the same gates, landmarks and --by."
         )
-    pairs = sorted({f"{route.source} → {route.target}" for route in routes.values()})
-    log.info(f"Expecting {counted(len(routes), 'route')}, for {listed(pairs)}")
-    trips = [each for each in named if isinstance(each, Trip)]
-    return list({route.class_id: route for route in routes.values()}.values()), trips
+    return list(route_by_id.values())
 
 
-def _is_route(value: Any) -> bool:
-    return bool(CLASS_ID.fullmatch(value)) if isinstance(value, str) else isinstance(value, Trip | RouteClass)
+def _fields_of(record: Any) -> Mapping[str, Any]:
+    """Return the fields of a trip, a class or a record from a file, with its class id under "class"."""
+    if isinstance(record, Mapping):
+        return record
+    return vars(record) | {"class": record.class_id}
 
 
-def _fields(value: Any) -> Mapping[str, Any]:
-    return value if isinstance(value, Mapping) else vars(value) | {"class": value.class_id}
-
-
-def _spelt_out(value: Any, layout: Layout, by: str) -> Route | None:
-    """The route in a record, if its fields give its id and belong to this network."""
-    ids = ClassIds(layout.domain)
+def _route_from_record(record: Any, layout: Layout, by: str) -> Route | None:
+    """Read the route that a record spells out. Return None unless its fields give its id and belong to this network."""
+    domain = layout.domain
+    class_ids = ClassIds(domain)
     try:
-        fields = _fields(value)
-        source, target, winding = fields["source"], fields["target"], dict(fields["winding"])
+        fields = _fields_of(record)
+        source = fields["source"]
+        target = fields["target"]
+        winding = dict(fields["winding"])
         word = [(name, sign) for name, sign in fields["word"]] if by == "homotopy" else None
-        if ids.of(source, target, winding, word) != fields["class"]:
+        if class_ids.of(source, target, winding, word) != fields["class"]:
             return None
-        gates = {composed(gate.name): gate.name for gate in layout.domain.gates}
-        names = {composed(layout.domain.names[n]): layout.domain.names[n] for n in layout.landmark_numbers}
-        winding = {names[composed(name)]: turns for name, turns in winding.items()}
-        word = word and [(names[composed(name)], sign) for name, sign in word]
-        source, target = gates[composed(source)], gates[composed(target)]
+
+        # The record may have its names in another Unicode form, so each is replaced by the network's own spelling.
+        gate_names = _by_composed_form(gate.name for gate in domain.gates)
+        landmark_names = _by_composed_form(domain.names[number] for number in layout.landmark_numbers)
+        source = gate_names[composed(source)]
+        target = gate_names[composed(target)]
+        winding = {landmark_names[composed(name)]: turns for name, turns in winding.items()}
+        if word:
+            word = [(landmark_names[composed(name)], sign) for name, sign in word]
+
         label = str(fields.get("label") or "")
-        return Route(ids.of(source, target, winding, word), source, target, winding, word, label)
+        return Route(class_ids.of(source, target, winding, word), source, target, winding, word, label)
     except (KeyError, TypeError, ValueError):
         return None
+
+
+def _by_composed_form(names: Iterable[str]) -> dict[str, str]:
+    return {composed(name): name for name in names}

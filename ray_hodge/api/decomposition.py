@@ -1,6 +1,7 @@
-"""A flow, from whatever the user has, and its three parts."""
+"""Reads a flow on a mesh's edges from whatever the user has, and holds its gradient, curl and harmonic parts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -27,15 +28,20 @@ from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
 from ray_hodge.trips.segmenting.floors import stretches_on
 
 FLOW_SUFFIXES = ".npz", ".csv"
-_MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}
+_PART_MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}
+
+# A flow's values must be smaller than this, so that their squares are finite.
+_MAX_FLOW = 1e150
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition:
-    """A flow on a mesh's edges, as the sum of three orthogonal parts. Printed, it is their shares.
+    """A flow on a mesh's edges, split into three orthogonal parts whose sum it is.
+
+    Printing it shows each part's share of the flow's energy.
 
     Attributes:
-        edges: Pairs of node numbers. Every value is from the first node to the second.
+        edges: The two node numbers of each edge. Every value is measured from the first node to the second.
         ids: The id of each node.
         weights: Each edge's weight in the inner product.
         flow: The flow on each edge.
@@ -54,12 +60,14 @@ class Decomposition:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each part's share of the flow's energy, by its name."""
-        total = self.weights @ self.flow**2
-        return {name: float(self.weights @ getattr(self, name) ** 2 / total) if total else 0.0 for name in _MEANINGS}
+        """Each part's share of the flow's energy, by the part's name."""
+        total = self._energy(self.flow)
+        if not total:
+            return dict.fromkeys(_PART_MEANINGS, 0.0)
+        return {name: float(self._energy(getattr(self, name)) / total) for name in _PART_MEANINGS}
 
     def __str__(self) -> str:
-        rows = [f"{name:9} {share:7.2%}  {_MEANINGS[name]}" for name, share in self.shares.items()]
+        rows = [f"{name:9} {share:7.2%}  {_PART_MEANINGS[name]}" for name, share in self.shares.items()]
         return "\n".join([f"Shares of the energy of a flow on {counted(len(self.edges), 'edge')}:", *rows])
 
     def __repr__(self) -> str:
@@ -68,86 +76,131 @@ class Decomposition:
 
     @public
     def save(self, path: PathLike) -> None:
-        """Write the flow and its parts as .npz or .csv.
+        """Write the flow and its parts to an .npz or .csv file.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
         """
-        check_file_writable(Path(path), *FLOW_SUFFIXES)
-        parts = {name: getattr(self, name) for name in ("flow", *_MEANINGS, "weights")}
-        if Path(path).suffix.lower() == ".csv":
-            write_edge_values(Path(path), self.ids[self.edges], parts)
+        path = Path(path)
+        check_file_writable(path, *FLOW_SUFFIXES)
+        columns = {name: getattr(self, name) for name in ("flow", *_PART_MEANINGS, "weights")}
+        if path.suffix.lower() == ".csv":
+            write_edge_values(path, self.ids[self.edges], columns)
             return
-        with replacing(Path(path)) as temporary, temporary.open("wb") as file:
-            np.savez(file, edges=self.edges, ids=storable(self.ids), **parts)
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            np.savez(file, edges=self.edges, ids=storable_ids(self.ids), **columns)
+
+    def _energy(self, values: Floats) -> Any:
+        """Return the weighted sum of the squares of some values on the edges."""
+        return self.weights @ values**2
 
 
 def node_ids(layout: Layout) -> NDArray[Any]:
-    domain, count = layout.domain, layout.mesh.surface.node_count
+    """Return the id by which users know each node of a mesh. On a plan, that is the node's number.
+
+    On a graph, the nodes that meshing has added are called "virtual 0", "virtual 1" and so on.
+    """
+    domain = layout.domain
+    node_count = layout.mesh.surface.node_count
     if not isinstance(domain, Graph):
-        return np.arange(count)
-    virtual = [f"virtual {number}" for number in range(count - len(domain.ids))]
-    return np.concatenate([domain.ids.astype(object), id_array(virtual)]) if virtual else domain.ids
+        return np.arange(node_count)
+
+    virtual_ids = [f"virtual {number}" for number in range(node_count - len(domain.ids))]
+    if not virtual_ids:
+        return domain.ids
+    return np.concatenate([domain.ids.astype(object), id_array(virtual_ids)])
 
 
-def storable(ids: NDArray[Any]) -> NDArray[Any]:
+def storable_ids(ids: NDArray[Any]) -> NDArray[Any]:
+    """Convert node ids that are Python objects to text, so that an .npz file can hold them without pickling."""
     return id_texts(ids) if ids.dtype == object else ids
 
 
 def check_flow_or_tracks(flow: Any, tracks: Any) -> None:
+    """Raise TypeError unless the caller has given exactly one of a flow and tracks."""
     if (flow is None) == (tracks is None):
         raise TypeError("give either a flow or tracks")
 
 
 def flow_of_tracks(layout: Layout, tracks: Tracks) -> Floats:
-    """How often placed tracks go along each edge, less how often against it."""
-    paths = tracks.lines
-    if isinstance(plan := layout.domain, Plan):
-        paths = nodes_passed(plan, layout.mesh, stretches_on(plan, tracks, Limits())[0])
-    return flow_along(layout.mesh, paths, np.ones(len(paths)), bridge=True)
+    """Count how often placed tracks go along each edge of the mesh, less how often they go against it."""
+    node_paths = tracks.lines
+    if isinstance(layout.domain, Plan):
+        node_paths = _node_paths_on_plan(layout.domain, layout, tracks)
+    return flow_along(layout.mesh, node_paths, np.ones(len(node_paths)), bridge=True)
 
 
-def flow_on_edges(layout: Layout, given: Any) -> Floats:
-    """The flow on each edge, from a value for each, values by pairs of ids, or a file of either."""
-    mesh, ids = layout.mesh, node_ids(layout)
-    lookup, origin = partial(find_ids, id_texts(ids)), str(given) if is_path(given) else "flow"
-    pairs, values = None, given
-    if is_path(given) and Path(given).suffix.lower() == ".npz":
-        arrays = read_arrays(Path(given), "flow")
-        pairs, values = arrays.get("edges"), arrays["flow"]
-    elif is_path(given):
-        pairs, values = read_flow(Path(given), lookup)
-    elif isinstance(given, Mapping):
-        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in given):
-            raise InputError("flow: give each value under its edge, as a pair of node ids.")
-        texts = np.array([str(node) for pair in given for node in pair], str)
-        pairs, values = lookup(texts).reshape(-1, 2), list(given.values())
-        if (pairs < 0).any():
-            raise InputError(f"flow: the network has no node {texts[pairs.argmin()]}. Check the id.")
+def _node_paths_on_plan(plan: Plan, layout: Layout, tracks: Tracks) -> Lines:
+    stretches, _ = stretches_on(plan, tracks, Limits())
+    return nodes_passed(plan, layout.mesh, stretches)
 
-    count = len(mesh.surface.edges if pairs is None else pairs)
-    try:
-        values = np.asarray(values, float)
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if values.shape != (count,) or not (np.abs(values) < 1e150).all():
-        raise InputError(
-            f"{origin}: the flow must be {count:,} finite numbers, one for each edge, in the order of `export`."
-        )
+
+def flow_on_edges(layout: Layout, flow: Any) -> Floats:
+    """Convert a caller's flow to a value for each edge of the mesh.
+
+    It may be given as a value for each edge, as values by pairs of node ids, or as a file of either.
+    """
+    mesh = layout.mesh
+    ids = node_ids(layout)
+    origin = str(flow) if is_path(flow) else "flow"
+    pairs, values = _read_pairs_and_values(flow, ids)
     if pairs is None:
-        return values
-    if pairs.shape != (count, 2) or pairs.dtype.kind not in "iu" or not ((pairs >= 0) & (pairs < len(ids))).all():
-        raise InputError(
-            f"{origin}: `edges` must be pairs of node numbers below {len(ids):,}, as `export` writes them."
-        )
-    pairs = pairs.astype(np.int64)
-    if len(missing := np.flatnonzero(edge_numbers(mesh, pairs) < 0)):
-        if not layout.domain.radio or pairs[missing].max() >= mesh.real_nodes:
-            tail, head = ids[pairs[missing[0]]]
+        return _checked_values(values, len(mesh.surface.edges), origin)
+
+    values = _checked_values(values, len(pairs), origin)
+    pairs = _checked_pairs(pairs, len(ids), origin)
+    non_edges = pairs[edge_numbers(mesh, pairs) < 0]
+    if len(non_edges):
+        # Among sensors, a radio link need not be an edge of the mesh, which is a planar subgraph of the links.
+        could_be_links = layout.domain.radio and non_edges.max() < mesh.real_nodes
+        if not could_be_links:
+            tail, head = ids[non_edges[0]]
             raise InputError(
                 f"{origin}: the mesh has no edge from node {tail} to node {head}. `export` lists its edges."
             )
-        log.warning(
-            f"{origin}: the flow on {counted(len(missing), 'link')} outside the planar subgraph takes shortest paths"
+        links = counted(len(non_edges), "link")
+        log.warning(f"{origin}: the flow on {links} outside the planar subgraph takes shortest paths")
+    return flow_along(mesh, Lines.pairs(*pairs.T), values, bridge=len(non_edges) > 0)
+
+
+def _read_pairs_and_values(flow: Any, ids: NDArray[Any]) -> tuple[NDArray[Any] | None, Any]:
+    """Read a caller's flow as pairs of node numbers and their values. With no pairs, there is a value for each edge."""
+    find_nodes = partial(find_ids, id_texts(ids))
+    if is_path(flow):
+        path = Path(flow)
+        if path.suffix.lower() != ".npz":
+            return read_flow(path, find_nodes)
+        arrays = read_arrays(path, "flow")
+        return arrays.get("edges"), arrays["flow"]
+
+    if not isinstance(flow, Mapping):
+        return None, flow
+
+    if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in flow):
+        raise InputError("flow: give each value under its edge, as a pair of node ids.")
+    end_ids = np.array([str(node) for pair in flow for node in pair], str)
+    pairs = find_nodes(end_ids).reshape(-1, 2)
+    if (pairs < 0).any():
+        raise InputError(f"flow: the network has no node {end_ids[pairs.argmin()]}. Check the id.")
+    return pairs, list(flow.values())
+
+
+def _checked_values(values: Any, count: int, origin: str) -> Floats:
+    """Convert a flow's values to an array, or raise InputError unless they are `count` finite numbers."""
+    with suppress(TypeError, ValueError):
+        numbers = np.asarray(values, float)
+        if numbers.shape == (count,) and (np.abs(numbers) < _MAX_FLOW).all():
+            return numbers
+    raise InputError(
+        f"{origin}: the flow must be {count:,} finite numbers, one for each edge, in the order of `export`."
+    )
+
+
+def _checked_pairs(pairs: NDArray[Any], node_count: int, origin: str) -> Ints:
+    """Convert a flow's edges to 64-bit integers, or raise InputError unless they are pairs of the mesh's nodes."""
+    are_integer_pairs = pairs.shape[1:] == (2,) and pairs.dtype.kind in "iu"
+    if not are_integer_pairs or not ((pairs >= 0) & (pairs < node_count)).all():
+        raise InputError(
+            f"{origin}: `edges` must be pairs of node numbers below {node_count:,}, as `export` writes them."
         )
-    return flow_along(mesh, Lines.pairs(*pairs.T), values, bridge=len(missing) > 0)
+    return pairs.astype(np.int64)

@@ -1,4 +1,9 @@
-"""Networks that run on a cluster under a name, and outlive their clients."""
+"""Publishes, lists, attaches to and stops detached networks, which run on a cluster and outlive their clients.
+
+A detached network has a listing under its name in the cluster's directory. Its recovery store holds its shards, for
+the regions, and two packed copies of it, for clients. The *thin* copy is enough to classify and to serve. A client
+fetches the *whole* copy, with the mesh and the weights, only if it turns out to need those.
+"""
 
 import io
 import os
@@ -30,12 +35,18 @@ from ray_hodge.report.scene import regions_drawn
 from ray_hodge.trips.records import iso, moment
 
 PREFIX = "ray:"
-_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
-_WHOLE, _THIN = "whole", "thin"  # on the shelf
-_CLIENTS_OWN = {"gates", "zones", "stop", "engine", "address", *TRIP_RULES}
+_VALID_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
+
+# The keys of the two packed copies in the recovery store.
+_WHOLE_KEY = "whole"
+_THIN_KEY = "thin"
+
+# The options that each client of a running network may choose for itself. Any other would change the network.
+_CLIENT_OPTIONS = {"gates", "zones", "stop", "engine", "address", *TRIP_RULES}
 
 
 def is_detached(domain: Any) -> bool:
+    """Say whether a domain is given as "ray:NAME", which means a network that is running on a cluster."""
     return is_path(domain) and str(domain).startswith(PREFIX)
 
 
@@ -44,8 +55,8 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
     """List the networks that `start` has left running on a cluster.
 
     Returns:
-        A dict for each, with its `name`, `nodes`, `regions`, `started` and `version`, and how many regions are
-        `alive`. One that has live state has its `pending` fixes and its `trips` too.
+        A dict for each network, with its `name`, `nodes`, `regions`, `started` and `version`, and how many of its
+        regions are `alive`. A network that has live state also has the counts of its `pending` fixes and `trips`.
 
     Raises:
         InputError: No cluster answers.
@@ -55,12 +66,7 @@ def running(*, address: str | None = None) -> list[dict[str, Any]]:
         ['isle']
     """
     with on_cluster(EngineChoice("ray", address)):
-        return [
-            {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
-            | {"alive": count_alive(listing.identity)}
-            | Actors(listing.identity, listing.regions, listing.name).totals()
-            for listing in directory.listings()
-        ]
+        return [_describe(listing) for listing in directory.listings()]
 
 
 @public
@@ -68,7 +74,7 @@ def stop(name: str, *, address: str | None = None) -> None:
     """End a network that `start` has left running. Its clients get an error, and state folders stay as they are.
 
     Args:
-        name: As given to `start`.
+        name: The name that was given to `start`.
 
     Raises:
         InputError: No cluster answers, or it runs no network of that name.
@@ -78,36 +84,43 @@ def stop(name: str, *, address: str | None = None) -> None:
     """
     name = checked_name(name)
     with on_cluster(EngineChoice("ray", address)):
-        end(_found(name))
+        end_network(_find_listing(name))
 
 
-def end(listing: Listing) -> None:
+def end_network(listing: Listing) -> None:
+    """Take a detached network out of the cluster's directory, and end its regions."""
     directory.withdraw(listing)
     end_regions(listing.identity)
 
 
 def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
-    name, engine = checked_name(str(domain)), engine_of(options)
-    if fixed := [flag(option) for option in options if option not in _CLIENTS_OWN]:
-        raise InputError(f"{listed(fixed)} cannot change the running network {name}. Start another with it.")
+    """Fetch the thin copy of the running network "ray:NAME", and return it with the engine that reaches its regions."""
+    name = checked_name(str(domain))
+    engine = engine_of(options)
+    refused = [flag(option) for option in options if option not in _CLIENT_OPTIONS]
+    if refused:
+        raise InputError(f"{listed(refused)} cannot change the running network {name}. Start another with it.")
+
     with on_cluster(engine):
-        listing = _found(name)
+        listing = _find_listing(name)
         if listing.version != ray_hodge.__version__:
             raise InputError(
                 f"the network {name} runs ray-hodge {listing.version}, and this is {ray_hodge.__version__}. "
                 "Use that version, or stop the network and start it again."
             )
-        thin = _fetched(listing, _THIN)
+        thin_copy = _fetch(listing, _THIN_KEY)
 
-    def whole() -> SolvedNetwork:
+    origin = PREFIX + name
+
+    def fetch_whole() -> SolvedNetwork:
         with on_cluster(engine):
-            return read_packed(io.BytesIO(_fetched(listing, _WHOLE)), PREFIX + name)
+            return read_packed(io.BytesIO(_fetch(listing, _WHOLE_KEY)), origin)
 
-    return read_thin(thin, PREFIX + name, whole), EngineChoice("ray", engine.address, listing)
+    return read_thin(thin_copy, origin, fetch_whole), EngineChoice("ray", engine.address, listing)
 
 
 def publish(solved: SolvedNetwork, name: str) -> Listing:
-    """Shelve a network for its regions and its clients. The listing comes last, so nobody finds half of one."""
+    """Put a network in a new recovery store for its regions and its clients, and list it on the cluster by name."""
     listing = Listing(
         name=name,
         identity=secrets.token_hex(6),
@@ -117,45 +130,48 @@ def publish(solved: SolvedNetwork, name: str) -> Listing:
         version=ray_hodge.__version__,
     )
     try:
-        store_shards(solved, recovery_store := RayRecoveryStore(listing.identity))
-        write_packed(solved, whole := io.BytesIO())
-        recovery_store.put(_WHOLE, whole.getvalue())
-        recovery_store.put(_THIN, thin_form(solved))
+        recovery_store = RayRecoveryStore(listing.identity)
+        store_shards(solved, recovery_store)
+
+        whole_copy = io.BytesIO()
+        write_packed(solved, whole_copy)
+        recovery_store.put(_WHOLE_KEY, whole_copy.getvalue())
+        recovery_store.put(_THIN_KEY, pack_thin_copy(solved))
+
+        # The listing comes last, so that nobody finds half of a network.
         if not directory.publish(listing):
-            raise _taken(name)
+            raise _name_taken_error(name)
     except BaseException:
         directory.forget(listing.identity)
         raise
     return listing
 
 
-def thin_form(solved: SolvedNetwork) -> bytes:
-    """All that it takes to classify on running regions and to serve them."""
+def pack_thin_copy(solved: SolvedNetwork) -> bytes:
+    """Pack only as much of a network as a client needs to classify on its running regions and to serve them."""
+    # The drawing and the digests are worked out first, as they need the mesh and the weights.
     layout = replace(solved.layout, drawn_regions=regions_drawn(solved.layout))
-    return thinly_packed(
-        replace(solved, layout=layout, digests=digests_of(solved)), with_mesh=layout.domain.follows_edges
-    )
+    solved = replace(solved, layout=layout, digests=digests_of(solved))
+    return thinly_packed(solved, with_mesh=layout.domain.follows_edges)
 
 
-def _fetched(listing: Listing, key: str) -> bytes:
-    if not (data := RayRecoveryStore(listing.identity).get(key)):
-        raise InputError(f"the network {listing.name} has been stopped. Start it again.")
-    return data
-
-
-def check_free(name: str) -> None:
+def check_name_is_free(name: str) -> None:
+    """Raise InputError if the cluster already runs a network under a name."""
     if directory.listed(name):
-        raise _taken(name)
+        raise _name_taken_error(name)
 
 
 def checked_name(name: str) -> str:
-    if not _NAME.fullmatch(name := str(name).removeprefix(PREFIX)):
+    """Return a detached network's name without any "ray:" before it, or raise InputError if it is not a valid name."""
+    name = str(name).removeprefix(PREFIX)
+    if not _VALID_NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a network. Use up to 63 letters, digits, dots, dashes and underscores.")
     return name
 
 
 @contextmanager
 def on_cluster(engine: EngineChoice) -> Iterator[None]:
+    """Stay connected to a Ray cluster for the length of a block, or raise InputError if there is none to join."""
     address = engine.address or os.environ.get("RAY_ADDRESS") or "local"
     if engine.name == "local" or (address == "local" and not is_ray_running()):
         raise InputError("a detached network runs on a Ray cluster. Give its --address, or set RAY_ADDRESS.")
@@ -163,12 +179,30 @@ def on_cluster(engine: EngineChoice) -> Iterator[None]:
         yield
 
 
-def _found(name: str) -> Listing:
-    if not (listing := directory.listed(name)):
-        others = listed([each.name for each in directory.listings()]) or "none"
+def _describe(listing: Listing) -> dict[str, Any]:
+    """Return what `running` reports about one detached network, asking its regions for their totals."""
+    facts = {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
+    facts["alive"] = count_alive(listing.identity)
+    actors = Actors(listing.identity, listing.regions, listing.name)
+    return facts | actors.totals()
+
+
+def _fetch(listing: Listing, key: str) -> bytes:
+    """Read a packed copy of a detached network from its recovery store, or raise InputError if it has been stopped."""
+    data = RayRecoveryStore(listing.identity).get(key)
+    if not data:
+        raise InputError(f"the network {listing.name} has been stopped. Start it again.")
+    return data
+
+
+def _find_listing(name: str) -> Listing:
+    """Look a network up in the cluster's directory, or raise InputError with the names of those that do run."""
+    listing = directory.listed(name)
+    if not listing:
+        others = listed([other.name for other in directory.listings()]) or "none"
         raise InputError(f"the cluster runs no network named {name}. It runs {others}. See ray-hodge start.")
     return listing
 
 
-def _taken(name: str) -> InputError:
+def _name_taken_error(name: str) -> InputError:
     return InputError(f"a network named {name} is running already. Stop it, or choose another name.")

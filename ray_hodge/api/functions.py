@@ -1,4 +1,8 @@
-"""The public functions. Each lists its options, so that `help()` and editors show them; `pipeline` does the work."""
+"""Defines the public functions, such as `routes`, `classify` and `build`.
+
+Each lists all its options, so that `help()` and editors show them. It then hands its `locals()` to `checked`, which
+picks out the options that were given, and leaves the work to `pipeline` or `routing`.
+"""
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
@@ -9,7 +13,6 @@ import numpy as np
 from ray_hodge.api import pipeline
 from ray_hodge.api.decomposition import Decomposition
 from ray_hodge.api.inputs.calendar import Time
-from ray_hodge.api.inputs.domains import open_domain, open_network
 from ray_hodge.api.inputs.options import checked
 from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.api.network import Network
@@ -67,21 +70,22 @@ def routes(
     epsilon: float | None = None,
     seed: int | None = None,
 ) -> Result:
-    """Find the main ways that things go, and where they part, from their tracks alone.
+    """Find the main routes that moving things take, and where those routes part, from their tracks alone.
 
-    It finds gates where tracks start, stop and end, and holes in the traffic between each two. The regions
-    then classify the trips against those, as against any domain. `Result.save_domain` keeps what was found.
+    It finds gates where tracks start, stop and end, and holes in the traffic between each pair of gates.
+    The regions then classify the trips against those gates and holes, as they would against any domain.
+    `Result.save_domain` keeps what was found.
 
     Args:
-        tracks: As for `classify`.
+        tracks: The tracks, in any form that `classify` takes.
 
     Returns:
         The trips, their classes, and a reason for each track that made no trip. If the tracks show no shared
-        ends or no choice of way, its table says so.
+        ends or no choice of route, the result's table says so.
 
     Raises:
-        InputError: An input or an option cannot be used. The message names the place and the cure.
-        EngineError: Ray failed, or a region could not return.
+        InputError: An input or an option cannot be used. The message says where the fault is, and what to do.
+        EngineError: Ray failed, or a region that had failed could not be restarted.
 
     Example:
         >>> tracks = [[(0, 0), (500, side * (300 + n)), (1000, 0)] for n in range(10) for side in (1, 1, -1)]
@@ -146,20 +150,20 @@ def classify(
 ) -> Result:
     """Cut tracks into trips between gates, and group the trips by the side on which they passed each obstacle.
 
-    It starts the regions and ends them again. To ask several times, use `build`.
+    This starts the regions and ends them again. To classify several times on one domain, use `build`.
 
     Args:
-        domain: The obstacles: a file, GeoJSON, a GeoDataFrame, or shapes by name. Or a mesh, a sensor
-            network, a stored network's folder, "ray:NAME", or an earlier `Result`.
-        tracks: A file or several; a pandas, polars, GeoPandas or MovingPandas frame; or tracks by
-            name, each a LineString or rows of x, y and perhaps seconds.
+        domain: The obstacles, as a file, GeoJSON, a GeoDataFrame, or shapes by name. It may also be a mesh,
+            a sensor network, a stored network's folder, "ray:NAME", or an earlier `Result`.
+        tracks: One file or several; a pandas, polars, GeoPandas or MovingPandas frame; or tracks by name,
+            where each is a LineString, or rows of x, y and optionally seconds.
 
     Returns:
         The trips, their classes, and a reason for each track that made no trip.
 
     Raises:
-        InputError: An input or an option cannot be used. The message names the place and the cure.
-        EngineError: Ray failed, or a region could not return.
+        InputError: An input or an option cannot be used. The message says where the fault is, and what to do.
+        EngineError: Ray failed, or a region that had failed could not be restarted.
 
     Example:
         >>> island = {"Isle": [(8, -2), (12, -2), (12, 4), (8, 4)]}
@@ -207,14 +211,14 @@ def build(
     """Mesh a domain, start its regions, and have them solve for the forms.
 
     Args:
-        domain: As for `classify`.
+        domain: The domain, in any form that `classify` takes.
 
     Returns:
-        The running network. Use it in a `with` block, which ends the regions.
+        The running network. Use it in a `with` block, so that its regions end when the block does.
 
     Raises:
         InputError: The domain or an option cannot be used.
-        EngineError: Ray failed, or a region could not return.
+        EngineError: Ray failed, or a region that had failed could not be restarted.
 
     Example:
         >>> island = {"Isle": [(8, -2), (12, -2), (12, 4), (8, 4)]}
@@ -223,7 +227,7 @@ def build(
         ...     network.save("isle.network")
         {'Isle': -1}
     """
-    return pipeline.network(domain, checked(locals()), open_domain)
+    return pipeline.build(domain, checked(locals()))
 
 
 @public
@@ -261,24 +265,24 @@ def load(
 ) -> Network:
     """Open a stored network, or attach to one that runs on a cluster.
 
-    Options that need another mesh or other forms have it solved again, and leave the folder as it is.
-    Those for reading a domain's file are refused.
+    If the options need another mesh or other forms, the network is solved again, and the folder is left as
+    it is. Options that are for reading a domain's file are refused.
 
     Args:
-        folder: As written by `Network.save`; or "ray:NAME", as given to `start`.
+        folder: A folder that `Network.save` wrote, or "ray:NAME" with the name that was given to `start`.
 
     Returns:
         The network, whose regions start when they are first needed.
 
     Raises:
-        InputError: The folder holds no sound network, or an option cannot change it.
-        EngineError: Ray failed, or a region could not return.
+        InputError: The folder holds no valid network, or an option asks for a change that cannot be made.
+        EngineError: Ray failed, or a region that had failed could not be restarted.
 
     Example:
         >>> ray_hodge.load("isle.network").info()["gates"]
         ['West', 'East']
     """
-    return pipeline.network(folder, checked(locals()), open_network)
+    return pipeline.load(folder, checked(locals()))
 
 
 @public
@@ -315,14 +319,14 @@ def start(
     epsilon: float | None = None,
     seed: int | None = None,
 ) -> Network:
-    """Run a network on a Ray cluster, where it stays until `stop`.
+    """Run a network on a Ray cluster, where it keeps running until `stop` is called.
 
     Args:
-        domain: As for `classify`.
-        name: Others then attach to it as "ray:NAME".
+        domain: The domain, in any form that `classify` takes.
+        name: The name to run it under. Other programs can then attach to it as "ray:NAME".
 
     Returns:
-        The network, attached. Closing it leaves the regions running.
+        The network, attached to its running regions. Closing it leaves the regions running.
 
     Raises:
         InputError: No cluster answers, the name is taken, or the domain or an option cannot be used.
@@ -385,9 +389,9 @@ def decompose(
     """Split a flow into gradient, curl and harmonic parts, in one call and without solving for a basis.
 
     Args:
-        domain: As for `classify`.
-        flow: A file; a value for each edge, in the order of `Network.export`; or values by pairs of ids.
-        tracks: In place of a flow, tracks as for `classify`. Their net flow is split.
+        domain: The domain, in any form that `classify` takes.
+        flow: A file; a value for each edge, in the order of `Network.export`; or values by pairs of node ids.
+        tracks: Tracks whose net flow is split in place of `flow`, in any form that `classify` takes.
 
     Returns:
         The flow and its three parts, on each edge.
@@ -395,7 +399,7 @@ def decompose(
     Raises:
         TypeError: Both a flow and tracks are given, or neither.
         InputError: An input or an option cannot be used.
-        EngineError: Ray failed, or a region could not return.
+        EngineError: Ray failed, or a region that had failed could not be restarted.
 
     Example:
         >>> round_the_isle = [(6, -4), (14, -4), (14, 6), (6, 6), (6, -4)]
@@ -410,10 +414,10 @@ def double_cover(faces: Any) -> DoubleCover:
     """Sew two copies of a triangle mesh together along its boundary. With k holes, the result has k handles.
 
     Args:
-        faces: Rows of three node numbers.
+        faces: The triangles, as rows of three node numbers.
 
     Returns:
-        The closed surface, and the given node under each of its nodes.
+        The closed surface, and for each of its nodes, the given node that it is or mirrors.
 
     Raises:
         InputError: The faces are not the triangles of an orientable surface.
@@ -423,11 +427,17 @@ def double_cover(faces: Any) -> DoubleCover:
         6
     """
     polygons = polygons_from(faces, "faces")
-    if (polygons.sizes != 3).any():
-        raise InputError(f"faces: face {(polygons.sizes != 3).argmax()} is no triangle. Cut it into triangles.")
-    count = int(polygons.points.max(initial=0)) + 1
-    surface, kept, _ = triangulated(polygons, count, "faces")
+    is_no_triangle = polygons.sizes != 3
+    if is_no_triangle.any():
+        raise InputError(f"faces: face {is_no_triangle.argmax()} is no triangle. Cut it into triangles.")
+
+    node_count = int(polygons.points.max(initial=0)) + 1
+    surface, used_nodes, _ = triangulated(polygons, node_count, "faces")
     cover = cover_of(surface)
-    node = np.concatenate([kept, count + np.arange(len(cover.origin) - len(kept))])  # unused numbers stay unused
-    origin = np.concatenate([np.arange(count), kept[cover.origin[len(kept) :]]])
-    return DoubleCover(node[cover.faces], node[cover.edges], cover.face_edges, origin)
+
+    # The cover numbers only the nodes that some face uses, and then their mirror images. The result goes back to the
+    # caller's numbers, in which unused ones stay unused, and the mirror images come after all of those.
+    mirrored_nodes = used_nodes[cover.origin[len(used_nodes) :]]
+    new_number = np.concatenate([used_nodes, node_count + np.arange(len(mirrored_nodes))])
+    origin = np.concatenate([np.arange(node_count), mirrored_nodes])
+    return DoubleCover(new_number[cover.faces], new_number[cover.edges], cover.face_edges, origin)

@@ -1,4 +1,4 @@
-"""The public `Network`: a solved domain, and all that can be asked of it."""
+"""Defines the public class `Network`: a solved domain with its regions, and all that can be asked of it."""
 
 import weakref
 from collections.abc import Sequence
@@ -12,14 +12,15 @@ import numpy as np
 
 from ray_hodge.analysis.summary import UNDIVIDED, Calendar
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges, node_ids
-from ray_hodge.api.detached import thin_form
-from ray_hodge.api.inputs.batches import BatchInput, sample_parts_for, with_tracks
+from ray_hodge.api.detached import pack_thin_copy
+from ray_hodge.api.inputs.batches import BatchInput, read_and_process, sample_parts_for
 from ray_hodge.api.inputs.calendar import Time, calendar_of, note_empty_periods
 from ray_hodge.api.inputs.found_gates import with_found_gates
 from ray_hodge.api.inputs.options import Options, checked, rules_of
-from ray_hodge.api.inputs.prepare import about_tracks, layout_of
+from ray_hodge.api.inputs.prepare import layout_of
 from ray_hodge.api.inputs.saved_cleaning import with_saved_limits
 from ray_hodge.api.inputs.shapes import Given
+from ray_hodge.api.inputs.stored_networks import centre_if_empty
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.public import public
 from ray_hodge.api.regions import Regions
@@ -27,7 +28,7 @@ from ray_hodge.api.result import Result
 from ray_hodge.api.stream import Stream
 from ray_hodge.api.stream_setup import open_stream
 from ray_hodge.api.t_tuples import TTuple
-from ray_hodge.api.views import as_networkx, described, write_export
+from ray_hodge.api.views import as_networkx, describe_network, write_export
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, keeping_notes, listed, log
@@ -36,7 +37,6 @@ from ray_hodge.client.client import Client
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.packing import read_thin
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.formats.network_folder import save_network
 from ray_hodge.formats.sources import PathLike
@@ -50,13 +50,17 @@ from ray_hodge.trips.fixes.tracks import Tracks
 if TYPE_CHECKING:
     import networkx as nx
 
+# The shares of a flow's three parts add up to 1 within this, unless the solver stopped too soon.
+_SHARES_TOLERANCE = 1e-4
+
 
 class Network:
     """A meshed domain with its forms, and the regions that hold them. Get one from `build`, `load` or `start`.
 
-    Leaving its `with` block closes its streams, ends its regions unless they run under a name on a cluster,
-    and ends a Ray that was started for them. So does dropping the last reference to it and to its open
-    streams, or the end of the program. Ctrl-C ends only the call that it interrupts.
+    Leaving its `with` block closes the network. That closes its streams, ends its regions unless they run
+    under a name on a cluster, and ends a Ray that was started for them. The network also closes when the last
+    reference to it and to its open streams is dropped, and when the program ends. Ctrl-C ends only the call
+    that it interrupts.
 
     Example:
         >>> with ray_hodge.load("isle.network", engine="local") as network:
@@ -66,18 +70,10 @@ class Network:
 
     def __init__(self, prepared: Layout | SolvedNetwork, engine: EngineChoice, notes: Sequence[str] = ()) -> None:
         self._notes = list(notes)  # from reading and building, which every result repeats
-        self._layout = layout = layout_of(prepared)
+        self._layout = layout_of(prepared)
         self._regions = Regions(engine)
         weakref.finalize(self, self._regions.close)
-        if isinstance(prepared, Layout):
-            try:
-                with keeping_notes() as solving, self._regions.client(layout) as client:
-                    prepared = _solve(client, layout)
-            except BaseException:
-                self.close()
-                raise
-            self._notes += solving
-        self._solved = prepared
+        self._solved = self._solve_or_close(prepared) if isinstance(prepared, Layout) else prepared
 
     def __enter__(self) -> Self:
         return self
@@ -88,7 +84,8 @@ class Network:
     def __repr__(self) -> str:
         layout = self._layout
         size = f"{counted(len(layout.domain.names), 'obstacle')}, {counted(layout.facts.real_nodes, 'node')}"
-        gates = f"gates {listed(names)}" if (names := [gate.name for gate in layout.domain.gates]) else "no gates"
+        gate_names = [gate.name for gate in layout.domain.gates]
+        gates = f"gates {listed(gate_names)}" if gate_names else "no gates"
         return f"<Network: {size} in {counted(layout.regions, 'region')}; {gates}; {self._regions.state}>"
 
     def close(self) -> None:
@@ -120,17 +117,19 @@ class Network:
         sheet: str | None = None,
         encoding: str | None = None,
     ) -> Result:
-        """Cut tracks into trips, and group them by class. If the network has no gates, these tracks show where.
+        """Cut tracks into trips between gates, and group the trips by class.
+
+        If the network has no gates, they are found from these tracks.
 
         Args:
-            tracks: As for `ray_hodge.classify`.
+            tracks: The tracks, in any form that `ray_hodge.classify` takes.
 
         Returns:
             The trips, their classes, and a reason for each track that made no trip.
 
         Raises:
             InputError: The tracks or an option cannot be used.
-            EngineError: The network is closed; or Ray or a region failed, which closes it.
+            EngineError: The network is closed, or Ray or a region failed. Such a failure closes the network.
 
         Example:
             >>> network.classify({"ferry": [(0, 0), (10, 8), (20, 0)]}, by="homotopy").trips[0].word
@@ -142,10 +141,10 @@ class Network:
         with keeping_notes() as notes:
             check_rules(rules, self._layout)
             context = read_context_for(self._solved, options)
-            work = partial(self._classify_input, rules, calendar, options, notes)
-            return Result(
-                with_tracks(tracks, context, self._regions.choice, work, sample_parts_for(rules, self._solved))
-            )
+            classify_batch = partial(self._classify_batch, rules, calendar, options, notes)
+            sample_parts = sample_parts_for(rules, self._solved)
+            findings = read_and_process(tracks, context, self._regions.choice, classify_batch, sample_parts)
+            return Result(findings)
 
     @public
     def stream(
@@ -164,11 +163,11 @@ class Network:
         max_targets: int | None = None,
         expect: Any = None,
     ) -> Stream:
-        """Open a stream, which classifies fixes as they come.
+        """Open a stream, which classifies live fixes as they come.
 
         Args:
-            state: A folder or a `postgresql://` URL for its fixes and trips, from which a later stream carries on
-                mid-trip. By default it is a temporary folder.
+            state: A folder or a `postgresql://` URL in which the stream keeps its fixes and trips. A later stream
+                on the same state carries on in the middle of a trip. By default, it is a temporary folder.
 
         Returns:
             The stream. While it is open, it keeps this network running.
@@ -186,9 +185,10 @@ class Network:
         saved = self._layout.source.cleaning
         if saved.max_error:
             options.setdefault("max_error", saved.max_error)
+        rules = with_saved_limits(rules_of(options), saved)
         return open_stream(
             self._regions,
-            Classifier(self._solved, with_saved_limits(rules_of(options), saved)),
+            Classifier(self._solved, rules),
             state,
             options,
             classify=lambda tracks: self.classify(tracks, by=by),
@@ -197,11 +197,11 @@ class Network:
 
     @public
     def t_tuple(self, path: Any, mu: float | None = None) -> TTuple:
-        """The paper's record of one path: the nodes nearest its ends, and the sum of each form along it.
+        """Return the paper's record of one path: the nodes nearest its ends, and the sum of each form along it.
 
         Args:
             path: One track, as points or as node ids.
-            mu: The threshold for real-valued forms. Default: from the measured error.
+            mu: The threshold between classes, for real-valued forms. By default, it follows from the measured error.
 
         Raises:
             InputError: The path has fewer than two fixes, or free space does not join its ends.
@@ -212,11 +212,11 @@ class Network:
             {'Isle': 1}
         """
         rules = rules_of(checked({"ends": "nodes", "mu": mu}))
-        result = Result(self._classify(self._placed({"path": path}), rules, find_gates=False))
+        tracks = self._placed({"path": path})
+        result = Result(self._classify(tracks, rules, find_gates=False))
         if not result.trips:
-            raise InputError(
-                f"the path has no T-tuple: {result.no_trip['path']}. Give two fixes or more, in one piece."
-            )
+            reason = result.no_trip["path"]
+            raise InputError(f"the path has no T-tuple: {reason}. Give two fixes or more, in one piece.")
         (trip,) = result.trips
         return TTuple(trip.source, trip.target, trip.h, trip.winding, result.mu)
 
@@ -225,8 +225,8 @@ class Network:
         """Split a flow on the edges, or the net flow of some tracks, into gradient, curl and harmonic parts.
 
         Args:
-            flow: A file; a value for each edge, in the order of `export`; or values by pairs of ids.
-            tracks: In place of a flow, tracks as for `classify`.
+            flow: A file; a value for each edge, in the order of `export`; or values by pairs of node ids.
+            tracks: Tracks whose net flow is split in place of `flow`, in any form that `classify` takes.
 
         Raises:
             TypeError: Both a flow and tracks are given, or neither.
@@ -238,22 +238,26 @@ class Network:
             ['gradient', 'curl', 'harmonic']
         """
         check_flow_or_tracks(flow, tracks)
-        layout = self._layout
-        return self._decompose(
-            flow_on_edges(layout, flow) if tracks is None else flow_of_tracks(layout, self._placed(tracks))
-        )
+        if tracks is None:
+            edge_flow = flow_on_edges(self._layout, flow)
+        else:
+            edge_flow = flow_of_tracks(self._layout, self._placed(tracks))
+        return self._decompose(edge_flow)
 
     def info(self) -> dict[str, Any]:
-        """The network's size and names, and what solving it cost, as `ray-hodge info --json` prints them.
+        """Return the network's size and names, and what solving it cost, as `ray-hodge info --json` prints them.
 
         Example:
             >>> network.info()["betti"], network.info()["obstacles"]
             (1, ['Isle'])
         """
-        return described(self._solved)
+        return describe_network(self._solved)
 
     def graph(self) -> "nx.DiGraph":
-        """The mesh as a networkx graph. Nodes have `pos`, and each direction of an edge has `h`: its weight by form."""
+        """Return the mesh as a directed networkx graph.
+
+        Each node has its position as `pos`. Each direction of an edge has `h`, its weight in each form by name.
+        """
         return as_networkx(self._solved)
 
     @public
@@ -267,26 +271,40 @@ class Network:
 
     @public
     def export(self, path: PathLike) -> None:
-        """Write the mesh and the forms to an .npz file: `points`, `ids`, `faces`, `edges`, `forms`, `weights`, `names`.
+        """Write the mesh and the forms to an .npz file.
+
+        Its arrays are `points`, `ids`, `faces`, `edges`, `forms`, `weights` and `names`.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
         """
         write_export(self._solved, Path(path))
 
+    def _solve_or_close(self, layout: Layout) -> SolvedNetwork:
+        """Start the regions and have them solve a layout. On any failure, end them, as the caller gets no network."""
+        try:
+            with keeping_notes() as notes, self._regions.client(layout) as client:
+                solved = _solve(client, layout)
+        except BaseException:
+            self.close()
+            raise
+        self._notes += notes
+        return solved
+
     def _placed(self, tracks: Given) -> Tracks:
+        """Read a caller's tracks with no options, and convert them to this network's own positions."""
         context = replace(read_context_for(self._solved, {}), keeps_accuracy=False)
         return placed(self._layout, as_tracks(tracks, context))
 
-    def _classify_input(
-        self, rules: Rules, calendar: Calendar, options: Options, notes: Sequence[str], given: BatchInput
+    def _classify_batch(
+        self, rules: Rules, calendar: Calendar, options: Options, notes: Sequence[str], batch: BatchInput
     ) -> Findings:
-        layout = self._layout
-        if isinstance(layout.domain, Plan) and not layout.source.features:
-            frame = about_tracks(layout.domain.frame, given.tracks)
-            layout = replace(layout, domain=replace(layout.domain, frame=frame))
-        rules = given.place(layout, rules, options)
-        return self._classify(given.tracks, rules, True, calendar, notes, layout, given)
+        """Clean, place and classify tracks that have just been read."""
+        layout = centre_if_empty(self._layout, batch.tracks)
+        rules = batch.clean_and_place(layout, rules, options)
+        return self._classify(
+            batch.tracks, rules, find_gates=True, calendar=calendar, notes=notes, layout=layout, batch=batch
+        )
 
     def _classify(
         self,
@@ -296,44 +314,51 @@ class Network:
         calendar: Calendar = UNDIVIDED,
         notes: Sequence[str] = (),
         layout: Layout | None = None,
-        given: BatchInput | None = None,
+        batch: BatchInput | None = None,
     ) -> Findings:
-        """Classify tracks that are already placed, on `layout` if that is given. `notes` may grow meanwhile.
+        """Have the regions classify tracks that are already placed on the domain, and analyse their trips.
 
-        If they are only a sample of what was `given`, all of that is classified.
+        `layout` takes the place of the network's own. `notes` may grow during the call. If `batch` was read in parts,
+        the tracks are only its sample, and all of its parts are classified.
         """
         layout = layout or self._layout
         if find_gates and rules.ends == "gates" and not layout.domain.gates:
             layout = with_found_gates(layout, tracks, rules.limits)
-        classifier = Classifier(
-            replace(self._solved, layout=layout), replace(rules, mu=threshold(self._solved, rules.mu))
-        )
+        rules = replace(rules, mu=threshold(self._solved, rules.mu))
+        classifier = Classifier(replace(self._solved, layout=layout), rules)
+
         with self._regions.client(self._solved) as client:
-            if given and given.parted:
+            if batch and batch.parted:
                 log.info("Walking the tracks of each part through the regions")
-                batch = find_trips_in_parts(
-                    given.parted, client, self._regions.task_handle(), classifier, given.max_error
-                )
+                task_handle = self._regions.task_handle()
+                outcome = find_trips_in_parts(batch.parted, client, task_handle, classifier, batch.max_error)
             else:
                 log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
-                batch = find_trips(client, classifier, tracks)
-        note_empty_periods(calendar, batch.trips)
-        return findings_of(classifier, batch, calendar, tracks.id_type, [*self._notes, *notes])
+                outcome = find_trips(client, classifier, tracks)
+
+        note_empty_periods(calendar, outcome.trips)
+        return findings_of(classifier, outcome, calendar, tracks.id_type, [*self._notes, *notes])
 
     def _let_go_of_mesh(self) -> None:
-        """Leave the mesh and the weights to the regions, if they run elsewhere. What needs those then fails."""
+        """Free this process's copy of the mesh and the weights, if the regions run in other processes.
+
+        Any later call that needs the mesh or the weights here fails.
+        """
         if self._regions.store_shards(self._solved):
-            self._solved = read_thin(thin_form(self._solved), self._layout.source.origin)
+            self._solved = read_thin(pack_thin_copy(self._solved), self._layout.source.origin)
             self._layout = self._solved.layout
 
     def _decompose(self, flow: Floats) -> Decomposition:
+        """Have the regions find the gradient and curl parts of a flow on the edges. What is left is harmonic."""
         surface = self._layout.mesh.surface
         scale = np.abs(flow).max() or 1.0  # the solvers' tolerances are for values of about 1
         with self._regions.client(self._solved) as client:
             log.info(f"Decomposing a flow on {counted(len(flow), 'edge')}")
             parts = client.split(on_half_edges(surface, flow[:, None] / scale))
-        gradient, curl = (scale * part[surface.edges, 0] for part in (parts.gradient, parts.curl))
-        found = Decomposition(
+
+        gradient = scale * parts.gradient[surface.edges, 0]
+        curl = scale * parts.curl[surface.edges, 0]
+        decomposition = Decomposition(
             edges=edge_ends(surface),
             ids=node_ids(self._layout),
             weights=inner_product_weights(surface),
@@ -342,21 +367,26 @@ class Network:
             curl=curl,
             harmonic=flow - gradient - curl,
         )
-        if flow.any() and abs((total := sum(found.shares.values())) - 1) > 1e-4:
+
+        total = sum(decomposition.shares.values())
+        if flow.any() and abs(total - 1) > _SHARES_TOLERANCE:
             log.warning(
                 f"gossip stopped too soon: the shares add up to {total:.2%}, and each may be far off. Lower --epsilon"
             )
-        return found
+        return decomposition
 
 
 def _solve(client: Client, layout: Layout) -> SolvedNetwork:
-    random, nodes = layout.method.basis == "random", layout.facts.nodes
-    if random or len(layout.forms):
-        log.info(f"Solving for {'random forms' if random else counted(len(layout.forms), 'form')} on {nodes:,} nodes")
+    """Have the regions solve for a layout's forms, and tell the user what is being solved and if it looks wrong."""
+    is_random = layout.method.basis == "random"
+    if is_random or len(layout.forms):
+        forms = "random forms" if is_random else counted(len(layout.forms), "form")
+        log.info(f"Solving for {forms} on {layout.facts.nodes:,} nodes")
     if layout.method.solver == "gossip":
         log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")
+
     solved = client.solve()
-    if random and solved.count != layout.facts.betti:
+    if is_random and solved.count != layout.facts.betti:
         log.warning(
             f"the rank test found {solved.count:,} forms, but by Euler's formula there are {layout.facts.betti:,}. "
             "Lower --epsilon, or use the default solver"

@@ -1,18 +1,21 @@
-"""From a caller's inputs to a network, a result or a decomposition. All input is checked before a region starts."""
+"""Does the work of the public functions, from a caller's inputs to a network, a result or a decomposition.
+
+All input is checked before a region starts.
+"""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from ray_hodge.api import detached
 from ray_hodge.api.decomposition import Decomposition, check_flow_or_tracks, flow_of_tracks, flow_on_edges
-from ray_hodge.api.inputs.batches import BatchInput, is_large, sample_parts_for, with_tracks
+from ray_hodge.api.inputs.batches import BatchInput, is_large, read_and_process, sample_parts_for
 from ray_hodge.api.inputs.calendar import calendar_of
-from ray_hodge.api.inputs.domains import open_domain
+from ray_hodge.api.inputs.domains import OpenedDomain, open_domain, open_network
 from ray_hodge.api.inputs.ends import END_OPTIONS
 from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of
-from ray_hodge.api.inputs.prepare import Opened, layout_of, prepare
+from ray_hodge.api.inputs.prepare import layout_of, prepare
 from ray_hodge.api.inputs.shapes import Given, is_path
 from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
 from ray_hodge.api.network import Network
@@ -21,85 +24,128 @@ from ray_hodge.base.notes import keeping_notes
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import Layer
 from ray_hodge.engine.choice import EngineChoice
+from ray_hodge.formats.sources import PathLike
 from ray_hodge.trips.classifying.classes import check_rules
+
+_DomainReader: TypeAlias = Callable[[Any, Options], OpenedDomain]
 
 
 def classify(
-    domain: Given | Result, tracks: Given, options: Options, check: Callable[[Layout], None] | None = None
+    domain: Given | Result, tracks: Given, options: Options, check_layout: Callable[[Layout], None] | None = None
 ) -> Result:
-    """Classify tracks on a network that ends with the call. `check` may refuse the layout before a region starts."""
-    with (
-        keeping_notes() as notes,
-        warming_up(options, domain, tracks, spills_early=is_large(tracks)),
-    ):
+    """Classify tracks against a domain, on a network that ends with the call.
+
+    `check_layout` may refuse the layout before a region starts.
+    """
+    with keeping_notes() as notes, warming_up(options, domain, tracks, spills_early=is_large(tracks)):
         rules = rules_of(options)
         calendar = calendar_of(options)
         if rules.ends == "nodes":
             refuse(options, END_OPTIONS, "--ends nodes")
-        opened, engine = _open(domain, options)
+        opened, engine = _open_or_attach(domain, options, open_domain)
+        from_file = is_path(domain)
 
-        def work(given: BatchInput) -> Result:
-            finds_gates = rules.ends == "gates"
-            prepared = prepare(opened, is_path(domain), options, given.tracks, finds_gates, bool(engine.detached))
+        def classify_batch(batch: BatchInput) -> Result:
+            """Prepare the domain to suit the tracks that were read, start its regions, and classify the tracks."""
+            prepared = prepare(
+                opened,
+                from_file,
+                options,
+                batch.tracks,
+                find_gates=rules.ends == "gates",
+                is_running=bool(engine.detached),
+            )
             layout = layout_of(prepared)
             check_rules(rules, layout)
-            if check:
-                check(layout)
-            own_rules = given.place(layout, rules, options)
+            if check_layout:
+                check_layout(layout)
+            rules_with_limits = batch.clean_and_place(layout, rules, options)
+
+            # For a domain of shapes, `prepare` has looked for gates already.
+            find_gates = not isinstance(opened, Layer)
             with Network(prepared, engine) as network:
-                find_gates = not isinstance(opened, Layer)
-                return Result(network._classify(given.tracks, own_rules, find_gates, calendar, notes, given=given))
+                findings = network._classify(batch.tracks, rules_with_limits, find_gates, calendar, notes, batch=batch)
+                return Result(findings)
 
-        context = read_context_for(opened, options, is_path(domain))
+        context = read_context_for(opened, options, from_file)
         sample_parts = 0 if options.get("basis") == "random" else sample_parts_for(rules, opened)
-        return with_tracks(tracks, context, engine, work, sample_parts)
+        return read_and_process(tracks, context, engine, classify_batch, sample_parts)
 
 
-def network(domain: Any, options: Options, read: Callable[..., Opened]) -> Network:
-    """The network of a domain or a folder, which `read` opens."""
-    with warming_up(options, domain) if read is open_domain else nullcontext():
-        with keeping_notes() as notes:
-            opened, engine = _open(domain, options, read)
-            prepared = prepare(opened, is_path(domain), options, None, False, bool(engine.detached))
-        return Network(prepared, engine, notes)
+def build(domain: Given | Result, options: Options) -> Network:
+    """Read and mesh a domain of any kind, and return its solved network."""
+    with warming_up(options, domain):
+        return _make_network(domain, options, open_domain)
+
+
+def load(folder: PathLike, options: Options) -> Network:
+    """Return the network that is stored in a folder, or that runs on a cluster as "ray:NAME"."""
+    return _make_network(folder, options, open_network)
 
 
 def start(domain: Given, name: str, options: Options) -> Network:
-    name, engine = detached.checked_name(name), engine_of(options)
+    """Solve a domain, leave its network running on a cluster under a name, and return a client's view of it."""
+    name = detached.checked_name(name)
+    engine = engine_of(options)
     with detached.on_cluster(engine):
-        detached.check_free(name)
-        with network(domain, options, open_domain) as private:
-            listing = detached.publish(solved := private._solved, name)
+        detached.check_name_is_free(name)
+
+        # Any solving is done by regions that end with this block. The named ones then load the published result.
+        with build(domain, options) as temporary:
+            solved = temporary._solved
+            listing = detached.publish(solved, name)
+
         try:
             attached = Network(solved, replace(engine, detached=listing))
-            attached._regions.new_client(solved)
+            attached._regions.new_client(solved)  # waits until every region has loaded
         except BaseException:
-            detached.end(listing)
+            detached.end_network(listing)
             raise
     return attached
 
 
 def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) -> Decomposition:
+    """Split a flow, or the net flow of tracks, into its three parts, on a network that ends with the call."""
     check_flow_or_tracks(flow, tracks)
-    opened, engine = _open(domain, options)
-    read = None if tracks is None else as_tracks(tracks, read_context_for(opened, options, is_path(domain)))
+    opened, engine = _open_or_attach(domain, options, open_domain)
+    from_file = is_path(domain)
+    read_tracks = None if tracks is None else as_tracks(tracks, read_context_for(opened, options, from_file))
+
+    # Splitting a flow needs no basis, so the regions solve for no forms.
     no_forms = {**options, "forms": 0, "basis": "cuts"}
-    prepared = prepare(opened, is_path(domain), no_forms, read, False, bool(engine.detached))
+    prepared = prepare(opened, from_file, no_forms, read_tracks, find_gates=False, is_running=bool(engine.detached))
     layout = layout_of(prepared)
-    on_edges = flow_of_tracks(layout, placed(layout, read)) if read else flow_on_edges(layout, flow)
+
+    edge_flow = flow_of_tracks(layout, placed(layout, read_tracks)) if read_tracks else flow_on_edges(layout, flow)
     with Network(prepared, engine) as network:
-        return network._decompose(on_edges)
+        return network._decompose(edge_flow)
 
 
 def warming_up(options: Options, *inputs: Any, spills_early: bool = False) -> AbstractContextManager[None]:
-    """Start Ray beside the block, if all inputs are files. Reading anything else may run the caller's code."""
-    each = [item for given in inputs for item in (given if isinstance(given, list | tuple) and given else [given])]
-    are_files = all(map(is_path, each)) and not any(map(detached.is_detached, each))
+    """Start Ray in the background while a block reads and meshes, but only if all the inputs are files.
+
+    Reading any other input may run the caller's own code.
+    """
+    items: list[Any] = []
+    for value in inputs:
+        is_several = isinstance(value, list | tuple) and len(value) > 0
+        items += value if is_several else [value]
+
+    are_files = all(map(is_path, items)) and not any(map(detached.is_detached, items))
     return engine_of(options).warming_up(spills_early) if are_files else nullcontext()
 
 
-def _open(domain: Any, options: Options, read: Callable[..., Opened] = open_domain) -> tuple[Opened, EngineChoice]:
+def _make_network(domain: Any, options: Options, read_domain: _DomainReader) -> Network:
+    """Open a domain with the given reader, apply the options, and return its network with the notes that were given."""
+    with keeping_notes() as notes:
+        opened, engine = _open_or_attach(domain, options, read_domain)
+        prepared = prepare(opened, is_path(domain), options, None, find_gates=False, is_running=bool(engine.detached))
+    return Network(prepared, engine, notes)
+
+
+def _open_or_attach(domain: Any, options: Options, read_domain: _DomainReader) -> tuple[OpenedDomain, EngineChoice]:
+    """Read a domain, or attach to a running network if it is "ray:NAME". Return it with the engine to run it on."""
     if detached.is_detached(domain):
         return detached.attach(domain, options)
     engine = engine_of(options)
-    return read(domain, options), engine
+    return read_domain(domain, options), engine

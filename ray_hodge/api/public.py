@@ -1,4 +1,4 @@
-"""What every public function shares: options that `help()` explains, and messages that name keywords."""
+"""The decorator for public functions, which lists their options in `help()` and makes their messages name keywords."""
 
 import inspect
 import textwrap
@@ -12,7 +12,7 @@ from ray_hodge.base.spelling import naming_options, respelt
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_WIDTH = 100
+_HELP_WIDTH = 100
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -27,18 +27,26 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
                 error.args = (respelt(str(error)),)
                 raise
 
-    call.__doc__ = _with_options(function)
+    call.__doc__ = _docstring_with_options(function)
     return call
 
 
-def _with_options(function: Callable[..., object]) -> str | None:
-    text, parameters = inspect.getdoc(function), inspect.signature(function).parameters.values()
-    names = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY and each.name in OPTIONS]
-    if not (text and names):
-        return text
-    lines = (f"{name}: {OPTIONS[name].python_help or OPTIONS[name].help}" for name in names)
-    listing = "\n".join(
-        textwrap.fill(line, _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines
-    )
-    section = "Returns:\n" if "Returns:\n" in text else "Raises:\n"
-    return text.replace(section, f"Keyword Args:\n{listing}\n\n{section}", 1)
+def _docstring_with_options(function: Callable[..., object]) -> str | None:
+    """Return a function's docstring with a section that explains its keyword options, before Returns or Raises."""
+    docstring = inspect.getdoc(function)
+    parameters = inspect.signature(function).parameters.values()
+    keywords = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    options = [keyword for keyword in keywords if keyword in OPTIONS]
+    if not docstring or not options:
+        return docstring
+
+    listing = "\n".join(map(_explain_option, options))
+    next_heading = "Returns:\n" if "Returns:\n" in docstring else "Raises:\n"
+    return docstring.replace(next_heading, f"Keyword Args:\n{listing}\n\n{next_heading}", 1)
+
+
+def _explain_option(name: str) -> str:
+    """Format the help of one option as an indented entry of a docstring."""
+    option = OPTIONS[name]
+    entry = f"{name}: {option.python_help or option.help}"
+    return textwrap.fill(entry, _HELP_WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8)

@@ -1,4 +1,4 @@
-"""The running regions of one network: started on first use, shared by its calls and streams, and ended once."""
+"""Manages the running regions of one network: started on first use, shared by its calls and streams, and ended once."""
 
 import atexit
 import secrets
@@ -16,68 +16,99 @@ from ray_hodge.engine.choice import EngineChoice
 
 
 class Regions:
-    """Owns the engine. It holds no reference to its `Network`, whose end can therefore close it."""
+    """Owns the engine that runs one network's regions, and hands out clients of those regions.
+
+    It holds no reference to its `Network`, so the network can be garbage-collected, which closes this.
+    """
 
     def __init__(self, choice: EngineChoice) -> None:
-        self.owner = choice.detached.identity if choice.detached else secrets.token_hex(6)  # of state folders
-        self.streams: set[ExitStack] = set()  # the resources of each open one, which are freed before the regions
-        self.is_detached = self._has_stored_shards = bool(choice.detached)
         self.choice = choice
-        self._engine: Engine | None = None
-        self._client: Client | None = None  # for one call at a time. It has no call open between them
-        self._lock = threading.Lock()
+        self.is_detached = bool(choice.detached)
+
+        # The name under which streams on these regions claim their state.
+        self.owner = choice.detached.identity if choice.detached else secrets.token_hex(6)
+
+        # The resources of each open stream. They are freed before the regions end.
+        self.streams: set[ExitStack] = set()
+
+        # Whether the shards are in the recovery store, so that no client needs to send them.
+        self._has_stored_shards = self.is_detached
+
+        self._engine: Engine | None = None  # until the regions are first needed
+        self._client: Client | None = None  # kept between calls, with no request open. It is None during a call
+        self._lock = threading.Lock()  # lets one call run at a time
         self._resources = ExitStack()
         self._is_closed = False
 
     @property
     def state(self) -> str:
+        """Whether the regions are not started, running or closed, in words for a network's repr."""
         if self._is_closed:
             return "closed"
-        return f"running {'on Ray' if self.choice.name == 'ray' else 'locally'}" if self._engine else "not started"
+        if not self._engine:
+            return "not started"
+        return "running on Ray" if self.choice.name == "ray" else "running locally"
 
     @contextmanager
     def client(self, network: Layout | SolvedNetwork) -> Iterator[Client]:
-        """The client, for one call. If the engine fails, all is closed; after any other error, all carries on."""
-        with self._lock, self._closed_on_failure():
-            client = self._client if self._client and not self._is_closed else self._connect(network)
-            self._client = None  # after Ctrl-C it could be in any state, so the next call makes another
+        """Lend a client of the regions for the length of one call, starting them if need be.
+
+        If the engine fails, everything is closed. After any other error, the regions carry on.
+        """
+        with self._lock, self._closing_on_engine_failure():
+            client = self._client
+            if not client or self._is_closed:
+                client = self._connect(network)
+
+            # Only a call that ends well gives its client back. After Ctrl-C, a client could be in any state.
+            self._client = None
             yield client
             self._client = client
 
     def new_client(self, network: SolvedNetwork) -> Client:
-        """A client for a stream to keep, once every region holds its weights."""
-        with self._lock, self._closed_on_failure():
+        """Connect a client for a stream to keep, and wait until every region holds its weights."""
+        with self._lock, self._closing_on_engine_failure():
             client = self._connect(network)
         client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         return client
 
     def task_handle(self) -> EngineHandle:
-        """What a task needs to be a client too. The regions must have been started."""
+        """Return what a task needs to become a client of the regions too. They must have been started."""
         assert self._engine
         return self._engine.task_handle()
 
     def store_shards(self, solved: SolvedNetwork) -> bool:
-        """Put the network on the shelf, unless it is there or the regions are in this process. Says whether it did."""
+        """Put a network's shards in the recovery store, and say whether that was done.
+
+        It is not done if they are there already, or if the regions run in this process.
+        """
         if self._has_stored_shards or self.choice.name != "ray":
             return False
-        with self._lock, self._closed_on_failure():
-            store_shards(solved, self._started(solved.layout).recovery_store)
-            self._has_stored_shards, self._client = True, None
+        with self._lock, self._closing_on_engine_failure():
+            engine = self._ensure_started(solved.layout)
+            store_shards(solved, engine.recovery_store)
+            self._has_stored_shards = True
+            self._client = None  # it still holds the mesh, to send shards from
         return True
 
     def close(self) -> None:
+        """Close the open streams, and then the engine. Calling it again does nothing."""
         self._is_closed = True
         with self._resources:
+            # The stack unwinds from the top, so the streams close first, and a failure in one stops no other.
             for stream in list(self.streams):
                 self._resources.push(stream)
 
     def _connect(self, network: Layout | SolvedNetwork) -> Client:
+        """Make a new client of the regions, which holds the weights only if it may have to send them."""
         if isinstance(network, Layout):
-            return Client(self._started(network).connect(), network, None)
+            return Client(self._ensure_started(network).connect(), network, None)
         weights = None if self._has_stored_shards else network.weights
-        return Client(self._started(network.layout).connect(), network.layout, weights, self._has_stored_shards)
+        port = self._ensure_started(network.layout).connect()
+        return Client(port, network.layout, weights, self._has_stored_shards)
 
-    def _started(self, layout: Layout) -> Engine:
+    def _ensure_started(self, layout: Layout) -> Engine:
+        """Return the engine, starting it on first use. Raises EngineError if the network is closed."""
         if self._is_closed:
             raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
         if not self._engine:
@@ -89,7 +120,8 @@ class Regions:
         return self._engine
 
     @contextmanager
-    def _closed_on_failure(self) -> Iterator[None]:
+    def _closing_on_engine_failure(self) -> Iterator[None]:
+        """Close the streams and the regions if the engine fails in a block. One job's failure leaves them running."""
         try:
             yield
         except JobError:

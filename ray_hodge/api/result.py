@@ -1,4 +1,4 @@
-"""What `routes` and `classify` return."""
+"""Defines `Result`, the trips and classes that `routes` and `classify` return, with the ways to show and save them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -30,21 +30,22 @@ Library: TypeAlias = Literal["polars", "pandas", "geopandas"]
 
 
 class Result:
-    """The trips that some tracks made, and their classes. Every track has a trip, or a reason for having none.
+    """The outcome of classifying tracks: the trips that they made, and the classes of those trips.
 
-    Printed, it is the table of classes. In a notebook, it shows that table and a map. Given to `classify` as the
-    domain, it sorts other tracks into the same classes.
+    Every track has a trip, or a reason for having none. Printing a result shows the table of classes, and a
+    notebook shows that table and a map. Give a result to `classify` as the domain to sort other tracks into
+    the same classes.
 
     Attributes:
-        trips: Each `Trip`, by track and then by time.
-        classes: Each `RouteClass`: the busiest pair of gates first, and within it the largest class.
+        trips: Every `Trip`, sorted by track and then by time.
+        classes: Every `RouteClass`. The busiest pair of gates comes first, and within a pair, the largest class.
         unusual: The trips that stand out, the strangest first. Each has its reason in `unusual_because`.
-        no_trip: The reason, by the name of each track that made no trip.
+        no_trip: Why each track that made no trip made none, by the track's name.
         gates: Each gate's shape by its name, whether it was given or found.
         notes: What was assumed, repaired or left out on the way.
         fixes_read: How many rows were read.
-        fixes_used: How many of them became fixes.
-        dropped: How many did not, by reason.
+        fixes_used: How many of those rows became fixes.
+        dropped: How many rows did not become fixes, by reason.
         bridged: On a surface or among sensors, how many gaps were bridged by shortest edge paths.
         mu: The threshold between classes, if the forms are real-valued.
 
@@ -55,10 +56,11 @@ class Result:
         >>> result.save_report("routes.html")
     """
 
-    def __init__(self, findings: Findings, found: Layer | None = None) -> None:
+    def __init__(self, findings: Findings, found_domain: Layer | None = None) -> None:
         self._findings = findings
         self._domain = findings.solved.layout.domain
-        self._found = found
+        self._found_domain = found_domain  # the gates and landmarks, if `routes` found them
+
         self.trips: list[Trip] = findings.trips
         self.classes: list[RouteClass] = findings.classes
         self.unusual: list[Trip] = findings.unusual
@@ -75,9 +77,10 @@ class Result:
         return self.table()
 
     def __repr__(self) -> str:
-        tracks = len({trip.track for trip in self.trips})
-        found = f"{counted(len(self.trips), 'trip')} in {counted(len(self.classes), 'class')}"
-        return f"<Result: {found}, from {tracks:,} of {counted(tracks + len(self.no_trip), 'track')}>"
+        tracks_with_trips = len({trip.track for trip in self.trips})
+        all_tracks = tracks_with_trips + len(self.no_trip)
+        totals = f"{counted(len(self.trips), 'trip')} in {counted(len(self.classes), 'class')}"
+        return f"<Result: {totals}, from {tracks_with_trips:,} of {counted(all_tracks, 'track')}>"
 
     @public
     def _repr_html_(self) -> str:
@@ -87,12 +90,12 @@ class Result:
 
     @public
     def table(self, full: bool = False) -> str:
-        """The table of classes, as wide as the terminal. The `full` one adds durations, places and sides."""
+        """Return the table of classes as text, as wide as the terminal. `full` adds durations, places and sides."""
         return class_table(self._findings, full)
 
     @public
     def save(self, path: PathLike) -> None:
-        """Write the trips as .jsonl or .csv; or with their lines as .geojson, .gpkg or .parquet.
+        """Write the trips to a .jsonl or .csv file, or with their lines to a .geojson, .gpkg or .parquet file.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -101,7 +104,9 @@ class Result:
 
     @public
     def save_classes(self, path: PathLike) -> None:
-        """Write a row for each class as .csv or .jsonl; or the routes, gates, landmarks and flows as .gpkg.
+        """Write the classes to a file.
+
+        A .csv or .jsonl file gets a row for each class. A .gpkg file gets the routes, gates, landmarks and flows.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -110,7 +115,7 @@ class Result:
 
     @public
     def save_tracks(self, path: PathLike) -> None:
-        """Write the totals of each track as .csv or .jsonl, those with the most unusual trips first.
+        """Write each track's totals to a .csv or .jsonl file. The tracks with the most unusual trips come first.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -119,36 +124,44 @@ class Result:
 
     @public
     def to_frame(self, library: Library = "polars", layer: LayerName = "trips") -> Any:
-        """One layer as a data frame. Lists and objects are JSON text, and ids have the type that they came in.
+        """Return one layer of the result, such as its trips, as a data frame.
+
+        Lists and objects become JSON text, and ids have the type that they had in the input.
 
         Args:
-            library: Whose frame. That of GeoPandas has the shapes too.
-            layer: "trips", "routes", "gates", "landmarks" or "flows"; or with no shapes, "tracks" or "durations".
+            library: The library whose kind of frame to return. A GeoPandas frame has the shapes too.
+            layer: "trips", "routes", "gates", "landmarks" or "flows"; or "tracks" or "durations", which have no shapes.
 
         Raises:
             InputError: That library is not installed, or there is no such layer.
         """
-        found = layer_of(self._findings, layer)
-        return frame_of(replace(found, table=with_id_type(found.table, self._findings.id_type)), library)
+        contents = layer_of(self._findings, layer)
+        table = with_id_type(contents.table, self._findings.id_type)
+        return frame_of(replace(contents, table=table), library)
 
     @public
     def matrix(self, library: Literal["polars", "pandas"] = "polars") -> Any:
-        """The number of trips from each source, a row, to each target, a column. In pandas, the sources are the index.
+        """Return a data frame of the number of trips between each pair of gates.
+
+        It has a row for each source and a column for each target. In pandas, the sources are the index.
 
         Raises:
             InputError: That library is not installed.
         """
         frame = frame_of(matrix_of(self._findings), library)
-        return frame if library == "polars" else frame.set_index(frame.columns[0]).rename_axis(columns="target")
+        if library == "polars":
+            return frame
+        source_column = frame.columns[0]
+        return frame.set_index(source_column).rename_axis(columns="target")
 
     @public
     def save_report(self, path: PathLike, title: str = "Trips by route", tiles: str | None = None) -> None:
-        """Write one .html page with a map and the table, which needs no other file and no network.
+        """Write one .html page with a map and the table, which needs no other file and no internet connection.
 
         Args:
-            path: The file.
-            title: Its heading.
-            tiles: For a background map, "osm" or an address with {z}, {x} and {y}. The page then asks that server.
+            path: The file to write.
+            title: The page's heading.
+            tiles: A background map, as "osm" or a URL with {z}, {x} and {y}. The page then fetches tiles from there.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -159,11 +172,11 @@ class Result:
     def plot(
         self, kind: Kind = "classes", landmark: str | None = None, pair: tuple[str, str] | None = None
     ) -> "Figure":
-        """Draw a picture as a matplotlib figure, which a notebook shows.
+        """Draw a picture of the result as a matplotlib figure, which a notebook shows.
 
         Args:
-            kind: "classes", "traffic", "regions" or "form".
-            landmark: Whose form to draw. Default: the largest.
+            kind: What to draw: "classes", "traffic", "regions" or "form".
+            landmark: The landmark whose form is drawn. By default, it is the largest.
             pair: A source and a target, whose routes are then drawn alone.
 
         Raises:
@@ -175,7 +188,7 @@ class Result:
     def save_picture(
         self, path: PathLike, kind: Kind = "classes", landmark: str | None = None, pair: tuple[str, str] | None = None
     ) -> None:
-        """Write what `plot` draws as .png or .svg.
+        """Write the picture that `plot` draws to a .png or .svg file.
 
         Raises:
             InputError: There is no such picture, or the file cannot be written.
@@ -184,7 +197,7 @@ class Result:
 
     @public
     def save_gates(self, path: PathLike) -> None:
-        """Write the gates as .geojson, to edit and to pass as `gates`.
+        """Write the gates to a .geojson file, which you can edit and pass as `gates`.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -193,14 +206,16 @@ class Result:
 
     @public
     def save_domain(self, path: PathLike) -> None:
-        """Write the gates and landmarks that `routes` found as .geojson. `classify` gives the same classes with it.
+        """Write the gates and landmarks that `routes` found to a .geojson file.
+
+        With that file as its domain, `classify` gives the same classes.
 
         Raises:
             InputError: This result is not from `routes`, or the file cannot be written.
         """
-        if self._found is None:
+        if self._found_domain is None:
             raise InputError("only routes finds a domain. To keep the gates of this result, use --save-gates.")
-        write_geojson(Path(path), self._found.features, self._domain.frame.crs)
+        write_geojson(Path(path), self._found_domain.features, self._domain.frame.crs)
 
     def _draw(self, picture: Picture) -> "Figure":
         from ray_hodge.report.pictures.drawing import draw  # matplotlib is slow to import
@@ -208,9 +223,15 @@ class Result:
         return draw(picture, self._findings)
 
     def _as_domain(self) -> Layer | SolvedNetwork:
-        """What `routes` found, or else the network that was classified on, with its gates."""
-        return self._found or self._findings.solved
+        """Return the domain that a result stands for when it is given as one.
+
+        That is what `routes` found, or else the network that was classified on, with its gates.
+        """
+        return self._found_domain or self._findings.solved
 
 
 def _pair_text(pair: tuple[str, str] | str | None) -> str | None:
-    return pair if pair is None or isinstance(pair, str) else ",".join(map(str, pair))
+    """Write a source and a target gate as "SOURCE,TARGET", as the command line has them."""
+    if pair is None or isinstance(pair, str):
+        return pair
+    return ",".join(map(str, pair))

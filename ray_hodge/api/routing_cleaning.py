@@ -1,4 +1,4 @@
-"""The cleaning that `routes` chooses for itself, where no flag has."""
+"""Cleans tracks for `routes`, which chooses from the tracks themselves any limit that no option has set."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +12,8 @@ from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.floors import stretches_on
 
-_REASONS = {
+# What each limit is for, as the user is told when it has been chosen.
+_PURPOSES = {
     "max_error": "for fixes that the file calls inaccurate",
     "max_speed": "for wild fixes and for several movers under one name",
     "max_gap": "for long silences after which a track is somewhere else",
@@ -21,37 +22,40 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class CleanedTracks:
-    """Tracks as stretches, with the limits that made them."""
+    """Tracks that have been cleaned and cut into stretches, with the limits of speed and gap that were used."""
 
     tracks: Tracks
     limits: Limits
 
 
-def cleaned_as_needed(plan: Plan, placed: Tracks, given: Limits) -> CleanedTracks:
-    """Clean tracks by the given limits, and choose those that are not given. Speed comes first, as it drops fixes."""
-    unit = plan.frame.metres_per_unit
-    limits = given
+def clean_choosing_limits(plan: Plan, placed: Tracks, limits: Limits) -> CleanedTracks:
+    """Clean tracks by the given limits of speed and gap, and choose from the tracks any limit that is not given."""
     has_times = not placed.audit.untimed
+
+    # The limit of speed comes first, as it drops fixes.
     if has_times and math.isinf(limits.speed):
         limits = replace(limits, speed=chosen_max_speed(placed, plan.frame) or math.inf)
     tracks, _ = stretches_on(plan, placed, limits)
 
-    gap = chosen_max_gap(tracks, unit) if has_times and math.isinf(limits.gap) else None
-    if gap:
-        limits = replace(limits, gap=gap)
-        tracks, _ = stretches_on(plan, placed, limits)
+    if has_times and math.isinf(limits.gap):
+        max_gap = chosen_max_gap(tracks, plan.frame.metres_per_unit)
+        if max_gap:
+            limits = replace(limits, gap=max_gap)
+            tracks, _ = stretches_on(plan, placed, limits)
     return CleanedTracks(tracks, limits)
 
 
 def cleaning_of(limits: Limits, max_error: float | None) -> Cleaning:
-    speed, gap = (limit if math.isfinite(limit) else None for limit in (limits.speed, limits.gap))
-    return Cleaning(speed, gap, max_error)
+    """Convert cleaning limits to the form in which a domain saves them, where None and not infinity means no limit."""
+    max_speed = limits.speed if math.isfinite(limits.speed) else None
+    max_gap = limits.gap if math.isfinite(limits.gap) else None
+    return Cleaning(max_speed, max_gap, max_error)
 
 
-def tell_of_choice(cleaning: Cleaning, saved: Cleaning, options: Options) -> None:
-    """Say which limits were chosen here, and not by a flag or by a saved domain."""
+def warn_of_chosen_limits(cleaning: Cleaning, saved: Cleaning, options: Options) -> None:
+    """Tell the user which cleaning limits were chosen from the tracks, and not by a flag or by a saved domain."""
     chosen = [
-        f"--{name.replace('_', '-')} {value:.10g} {_REASONS[name]}"
+        f"--{name.replace('_', '-')} {value:.10g} {_PURPOSES[name]}"
         for name, value in cleaning._asdict().items()
         if value and name not in options and not getattr(saved, name)
     ]

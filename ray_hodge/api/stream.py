@@ -1,15 +1,15 @@
-"""Live classification from Python. `ray-hodge serve` puts the same behind HTTP."""
+"""Defines `Stream`, which classifies live fixes from Python. `ray-hodge serve` offers the same over HTTP."""
 
 import json
 import re
 import threading
 import time
-from collections.abc import Coroutine, Iterable, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
-from ray_hodge.api.inputs.frames import is_frame, records_of
+from ray_hodge.api.inputs.frames import is_frame, live_fixes_of
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import counted
@@ -23,15 +23,23 @@ from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
 from ray_hodge.trips.records import Trip
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 120  # for fixes to be stored, or to be summed
-_CHUNK = 50_000
+
+# How long a call waits for fixes to be stored, or to be summed.
+PATIENCE_SECONDS = 120
+_RETRY_SECONDS = 0.2
+
+# The most fixes that are stored in one request.
+_CHUNK_FIXES = 50_000
+
+# The id that stands before the first entry of a log.
+_START_OF_LOG = "0"
 
 
 class Stream:
-    """Classifies fixes as they come, and keeps the trips. Get one from `Network.stream`.
+    """Classifies live fixes as they come, and keeps the trips that they make. Get one from `Network.stream`.
 
-    Any thread may use it. Leaving its `with` block frees the state folder. Once it is closed, its methods
-    raise EngineError.
+    Any thread may use a stream. Leaving its `with` block closes it, and frees the state folder for another
+    stream. Once it is closed, its methods raise EngineError.
 
     Example:
         >>> line = [(0, 0), (10, 8), (20, 0)]
@@ -43,12 +51,18 @@ class Stream:
     """
 
     def __init__(self, gateway: Gateway, resources: ExitStack) -> None:
+        # Wakes the threads that wait for events, when one is logged or when the gateway's thread ends.
         self._news = threading.Condition()
-        gateway.on_event = self._notify
+        gateway.on_event = self._wake_waiters
+
+        # The gateway and its two readers run on this thread. `_ask` hands their coroutines to it.
         self._thread = GatewayThread(gateway)
-        self._gateway, self._reader, self._log = gateway, self._thread.reader, self._thread.log
+        self._gateway = gateway
+        self._reader = self._thread.reader
+        self._log = self._thread.log
+        self._thread.ended.add_done_callback(lambda _: self._wake_waiters())
+
         self._resources = resources
-        self._thread.ended.add_done_callback(lambda _: self._notify())
         resources.callback(self._thread.stop)
 
     def __enter__(self) -> Self:
@@ -59,96 +73,99 @@ class Stream:
 
     def __repr__(self) -> str:
         statuses = [link.status for link in self._gateway.links]  # as last heard, so that it never waits
-        trips, pending = sum(each.counts.get(TRIP, 0) for each in statuses), sum(each.pending for each in statuses)
+        trips = sum(status.counts.get(TRIP, 0) for status in statuses)
+        pending = sum(status.pending for status in statuses)
         state = "closed" if self._thread.ended.done() else "open"
         counts = f"{counted(trips, 'trip')}, {counted(pending, 'fix')} pending"
         return f"<Stream: {counts}; {state}, with its state in {self._gateway.state.name}>"
 
     def close(self) -> None:
-        """Stop the stream and free its state. Pending fixes go on when that is next opened, or on a cluster at once."""
+        """Stop the stream, and free its state for another stream.
+
+        Pending fixes are summed when the state is next opened. A network that runs under a name on a cluster
+        goes on with them at once.
+        """
         self._resources.close()
 
     @public
     def send(self, fixes: Mapping[str, Any] | Iterable[Mapping[str, Any]] | Any) -> Receipt:
-        """Store fixes, and return once they are on the disk. Sending one again is always safe.
+        """Store fixes, and return once they are on the disk. It is always safe to send a fix again.
 
         Args:
-            fixes: A dict, many dicts or a data frame, with `track`, `time`, and `lon` and `lat` or `x` and `y`.
-                They are stored 50,000 at a time, so put a longer list in time order.
+            fixes: A dict, many dicts or a data frame. Each fix has `track`, `time`, and either `lon` and `lat`
+                or `x` and `y`. They are stored 50,000 at a time, so put a longer list in time order.
 
         Returns:
-            How many were accepted, repeated, late and rejected.
+            A receipt that says how many fixes were accepted, repeated, late and rejected.
 
         Raises:
-            InputError: Something else than dicts was given.
-            EngineError: They could not be stored within 120 s. The stream stays open.
+            InputError: Something other than dicts or a data frame was given.
+            EngineError: The fixes could not be stored within 120 s. The stream stays open.
         """
-        fixes = records_of(fixes) if is_frame(fixes) else fixes
-        records: list[Any] = list(fixes) if isinstance(fixes, Iterable) and not isinstance(fixes, Mapping) else [fixes]
-        if not all(issubclass(kind, Mapping) for kind in set(map(type, records))):
-            raise InputError("fixes: give a dict for each, such as {'track': 'bus 7', 'time': 0, 'x': 1, 'y': 2}.")
-        starts = range(0, len(records), _CHUNK)
-        return Receipt.total([_renumbered(self._stored(records[at : at + _CHUNK]), at) for at in starts])
+        records = _as_records(fixes)
+        receipts = []
+        for start in range(0, len(records), _CHUNK_FIXES):
+            receipt = self._store_with_retries(records[start : start + _CHUNK_FIXES])
+            receipts.append(_reword_problem(receipt, fixes_before=start))
+        return Receipt.total(receipts)
 
     def flush(self) -> None:
-        """Stop holding the fixes that are stored now for reordering, and wait until they are summed.
+        """Release the stored fixes that are being held for reordering, and wait until they are summed.
 
         Fixes that other threads send meanwhile are held as usual.
 
         Raises:
-            EngineError: They were not summed within 120 s. The stream stays open.
+            EngineError: The fixes were not summed within 120 s. The stream stays open.
         """
         self._ask(self._gateway.flush(PATIENCE_SECONDS))
 
     def trips(self, corrected: bool = False) -> list[Trip]:
-        """Every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points.
+        """Return every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points.
 
         Args:
-            corrected: Give each trip as now known, with late fixes counted, and not as it was first written.
+            corrected: Whether to give each trip as it is now known, with late fixes counted, and not as it was
+                first written.
         """
-        trips: list[Trip] = []
-        after, kinds, filters = ("0", TRIP_KINDS, {"stands": 1}) if corrected else ("0", [TRIP], {})
-        while (page := self._ask(self._log.events(after, kinds, filters=filters))).items:
-            trips += [self._log.trip_of(event) for _, event in page.items]
-            after = page.after
-        return (
-            sorted({(t.track, t.trip): t for t in trips}.values(), key=lambda t: (t.track, t.trip))
-            if corrected
-            else trips
-        )
+        if not corrected:
+            return self._read_trips([TRIP], filters={})
+
+        # A trip may be corrected between two pages of the log, and then its later version counts.
+        current_trips = self._read_trips(TRIP_KINDS, filters={"stands": 1})
+        trip_by_key = {(trip.track, trip.trip): trip for trip in current_trips}
+        return [trip_by_key[key] for key in sorted(trip_by_key)]
 
     def events(self, after: str = "0", wait: float = 0, kinds: Iterable[str] = USUAL_KINDS) -> Iterator[dict[str, Any]]:
-        """Follow the log of trips and alerts.
+        """Follow the log of trips and alerts, yielding each event as it comes.
 
         Args:
             after: The `id` of the last event that was seen, or "0" for the beginning.
-            wait: It ends when no event has come for so many seconds, or when the stream closes.
-            kinds: Some of "trip", "off-route", "correction", "straying" and "straying-withdrawn".
+            wait: The iteration ends when no event has come for this many seconds, or when the stream closes.
+            kinds: The kinds to yield, among "trip", "off-route", "correction", "straying" and "straying-withdrawn".
 
         Yields:
-            Dicts with the `id`, the kind of `event`, and its record as `data`.
+            A dict for each event, with its `id`, its kind as `event`, and its record as `data`.
 
         Raises:
-            InputError: `after` is no id of this log, or a kind is unknown.
+            InputError: `after` is not an id of this log, or a kind is unknown.
         """
-        log, wanted = self._log, kinds_named([kinds] if isinstance(kinds, str) else kinds)
-        while (page := self._ask(log.events(after, wanted))).items or self._await_news(page.after, wait):
-            yield from (
-                {"id": at, "event": each.kind, "data": json.loads(log.text_of(each))} for at, each in page.items
-            )
+        wanted_kinds = kinds_named([kinds] if isinstance(kinds, str) else kinds)
+        while True:
+            page = self._ask(self._log.events(after, wanted_kinds))
+            if not page.items and not self._wait_for_event(page.after, wait):
+                return
+            for event_id, event in page.items:
+                yield {"id": event_id, "event": event.kind, "data": json.loads(self._log.text_of(event))}
             after = page.after
 
     def late(self) -> list[dict[str, Any]]:
-        """The fixes that came after the window for reordering had closed, in the domain's coordinates."""
-        fixes: list[dict[str, Any]] = []
-        after = "0"
-        while (page := self._ask(self._log.late(after))).items:
-            fixes += [fix for _, fix in page.items]
-            after = page.after
-        return fixes
+        """Return the fixes that came after the window for reordering had closed, in the domain's coordinates."""
+        return list(self._read_all_pages(self._log.late))
 
     def target(self, track: str) -> dict[str, Any] | None:
-        """A track's place, source gate, running sum and likely routes, as of its last summed fix; or None."""
+        """Return a track's position, source gate, running sum and likely routes, as of its last summed fix.
+
+        The result is None if the track is not known.
+        """
         return self._ask(self._reader.target(str(track)))
 
     def erase(self, track: str) -> bool:
@@ -156,14 +173,32 @@ class Stream:
         return self._ask(self._gateway.erase(str(track))) is not None
 
     def status(self) -> dict[str, Any]:
-        """Counts of fixes, targets and trips, and each region's health, as the server's `/status` has them."""
+        """Return the counts of fixes, targets and trips, and each region's health, as the server's `/status` does."""
         return self._ask(self._reader.status())
 
     @public
     def _ask(self, work: Coroutine[Any, Any, T]) -> T:
+        """Run a coroutine on the gateway's thread, and wait for its result."""
         return self._thread.submit(work).result()
 
-    def _stored(self, records: list[Any]) -> Receipt:
+    def _read_trips(self, kinds: Sequence[str], filters: dict[str, Any]) -> list[Trip]:
+        """Read the trips of all the logged events that are of the given kinds and pass the filters."""
+        events = self._read_all_pages(lambda after: self._log.events(after, kinds, filters=filters))
+        return [self._log.trip_of(event) for event in events]
+
+    def _read_all_pages(self, read_page: Callable[[str], Coroutine[Any, Any, Any]]) -> Iterator[Any]:
+        """Yield all the entries of a log, given a function that reads the page after an id."""
+        after = _START_OF_LOG
+        while True:
+            page = self._ask(read_page(after))
+            if not page.items:
+                return
+            for _, entry in page.items:
+                yield entry
+            after = page.after
+
+    def _store_with_retries(self, records: list[Any]) -> Receipt:
+        """Store one chunk of fixes, trying again while a home is unavailable, until the time-out."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:
@@ -171,25 +206,43 @@ class Stream:
             except UnavailableError:
                 if time.monotonic() > deadline:
                     raise
-                time.sleep(0.2)
+                time.sleep(_RETRY_SECONDS)
 
-    def _notify(self) -> None:
+    def _wake_waiters(self) -> None:
         with self._news:
             self._news.notify_all()
 
     @public
-    def _await_news(self, after: str, seconds: float) -> bool:
-        """Wait for an event, and say whether one came. Closing the stream ends the wait, and a failure is raised."""
+    def _wait_for_event(self, after: str, seconds: float) -> bool:
+        """Wait for an event after the given id, and say whether one came in time.
+
+        Closing the stream ends the wait, and a failure of the gateway is raised.
+        """
         ended = self._thread.ended
         with self._news:
-            woken = self._news.wait_for(lambda: ended.done() or self._log.has_news(after), seconds)
+            was_woken = self._news.wait_for(lambda: ended.done() or self._log.has_news(after), seconds)
         if ended.done():
-            ended.result()
+            ended.result()  # raises if the gateway failed
             return False
-        return woken
+        return was_woken
 
 
-def _renumbered(receipt: Receipt, before: int) -> Receipt:
-    """A chunk's receipt, with the fix that its problem names counted from the start of the whole send."""
-    problem = receipt.problem and re.sub(r"(?<=^fix )\d+", lambda found: str(before + int(found[0])), receipt.problem)
-    return replace(receipt, problem=problem and respelt(problem))
+def _as_records(fixes: Any) -> list[Any]:
+    """Convert one live fix, many fixes or a data frame to a list of mappings, or raise InputError."""
+    if is_frame(fixes):
+        fixes = live_fixes_of(fixes)
+    is_several = isinstance(fixes, Iterable) and not isinstance(fixes, Mapping)
+    records = list(fixes) if is_several else [fixes]
+
+    record_types = set(map(type, records))  # checking each type once is faster than checking each fix
+    if not all(issubclass(record_type, Mapping) for record_type in record_types):
+        raise InputError("fixes: give a dict for each, such as {'track': 'bus 7', 'time': 0, 'x': 1, 'y': 2}.")
+    return records
+
+
+def _reword_problem(receipt: Receipt, fixes_before: int) -> Receipt:
+    """Reword the problem in a chunk's receipt to count fixes from the start of the send, and to name keywords."""
+    if not receipt.problem:
+        return receipt
+    problem = re.sub(r"(?<=^fix )\d+", lambda number: str(fixes_before + int(number[0])), receipt.problem)
+    return replace(receipt, problem=respelt(problem))

@@ -1,4 +1,4 @@
-"""Opening a stream: its checks, its state folder, and its gateway."""
+"""Opens a stream: checks that the network can serve one, takes hold of its state, and starts its gateway."""
 
 import os
 import tempfile
@@ -17,12 +17,15 @@ from ray_hodge.base.notes import log
 from ray_hodge.base.options import flag
 from ray_hodge.client.learning import learn
 from ray_hodge.domain.networks.identity import digests_of, map_of
+from ray_hodge.domain.networks.layout import Layout
+from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.formats.sources import PathLike
 from ray_hodge.journal.manifest import Wanted
 from ray_hodge.journal.states import held
 from ray_hodge.live.gateway import Gateway, Settings
-from ray_hodge.trips.classifying.classes import check_rules
+from ray_hodge.trips.classifying.classes import Rules, check_rules
 from ray_hodge.trips.classifying.classifier import Classifier
+from ray_hodge.trips.records import Trip
 
 
 def open_stream(
@@ -33,48 +36,78 @@ def open_stream(
     classify: Callable[[Any], Result],
     keep_alive: object,
 ) -> Stream:
-    """Open a stream, refusing what it can before the regions start.
+    """Open a stream on a network's regions, refusing whatever can be refused before they start.
 
-    `classify` is for example tracks of allowed routes. `keep_alive` is held until the stream closes.
+    `classify` is used for example tracks of allowed routes. `keep_alive` is held until the stream closes.
     """
-    solved, rules = classifier.solved, classifier.rules
-    layout = solved.layout
-    check_rules(rules, layout)
-    if not layout.domain.gates:
-        raise InputError("the network has no gates, and live feeds cannot find them. Give --gates or --gate.")
-    if solved.columns is None:
-        raise InputError("live feeds need whole-number classes, which these random forms lack. Use --basis cuts.")
-    spans = spans_of(options)
-    routes, examples = (
-        allowed_routes(options["expect"], layout, rules.by, classify) if "expect" in options else ([], [])
+    solved = classifier.solved
+    rules = classifier.rules
+    _check_can_stream(solved, rules)
+    settings, known_trips = _read_settings(options, solved.layout, rules, classify)
+    shared_settings = _settings_to_agree_on(settings, rules)
+    wanted = Wanted(
+        map=map_of(solved, rules.by),
+        homes=solved.layout.regions,
+        adopts=bool(options.get("adopt")),
+        forms_of_format_1=digests_of(solved)["forms"],
     )
-    settings = Settings(
-        spans, routes=routes, **{name: options[name] for name in ("max_targets", "max_error") if name in options}
-    )
-    agreed = {flag(name): value for name, value in vars(spans).items()} | {
-        "--expect": sorted(route.class_id for route in routes)
-    }
-    agreed |= {"--max-speed": rules.limits.speed, "--max-gap": rules.limits.gap, "--max-error": settings.max_error}
-    wanted = Wanted(map_of(solved, rules.by), layout.regions, bool(options.get("adopt")), digests_of(solved)["forms"])
 
+    # The callback takes `keep_alive` only so that the stack holds a reference to it until the stream closes.
     resources = ExitStack()
     resources.callback(lambda _: regions.streams.discard(resources), keep_alive)
     regions.streams.add(resources)
     try:
-        is_detached = regions.is_detached and state is not None
+        is_detached = regions.is_detached and state is not None  # a temporary state cannot outlive its stream
         if state is None:
             state = resources.enter_context(tempfile.TemporaryDirectory(prefix="ray-hodge-"))
-        own = resources.enter_context(held(os.fspath(state), wanted, regions.owner, agreed))
+        held_state = resources.enter_context(held(os.fspath(state), wanted, regions.owner, shared_settings))
+
         client = regions.new_client(solved)
-        if wanted.adopts and own.maps[1:]:
-            log.info(f"The state is on its map {len(own.maps)}. Trips under way carry on where their fixes are kept")
-        settings = replace(settings, known=learn(client, classifier, routes, examples))
-        stream = Stream(gateway := Gateway(client, classifier, own, settings, is_detached), resources)
+        map_count = len(held_state.maps)
+        if wanted.adopts and map_count > 1:
+            log.info(f"The state is on its map {map_count}. Trips under way carry on where their fixes are kept")
+        settings = replace(settings, known=learn(client, classifier, settings.routes, known_trips))
+
+        gateway = Gateway(client, classifier, held_state, settings, is_detached)
+        stream = Stream(gateway, resources)
         stream._ask(gateway.open())
-        own.scrubber.start()
+        held_state.scrubber.start()
     except BaseException as error:
         resources.close()
         if isinstance(error, UnavailableError):
             raise InputError(f"{error}.") from None
         raise
     return stream
+
+
+def _check_can_stream(solved: SolvedNetwork, rules: Rules) -> None:
+    """Raise InputError unless a network can classify live fixes: it needs gates, and whole-number classes."""
+    check_rules(rules, solved.layout)
+    if not solved.layout.domain.gates:
+        raise InputError("the network has no gates, and live feeds cannot find them. Give --gates or --gate.")
+    if solved.columns is None:
+        raise InputError("live feeds need whole-number classes, which these random forms lack. Use --basis cuts.")
+
+
+def _read_settings(
+    options: Options, layout: Layout, rules: Rules, classify: Callable[[Any], Result]
+) -> tuple[Settings, list[Trip]]:
+    """Convert a stream's options to its gateway's settings, and return those with the known trips of --expect."""
+    spans = spans_of(options)
+    limits = {name: options[name] for name in ("max_targets", "max_error") if name in options}
+    if "expect" not in options:
+        return Settings(spans, **limits), []
+    routes, known_trips = allowed_routes(options["expect"], layout, rules.by, classify)
+    return Settings(spans, routes=routes, **limits), known_trips
+
+
+def _settings_to_agree_on(settings: Settings, rules: Rules) -> dict[str, Any]:
+    """Return the settings that all gateways which share one state must have in common, by their flags."""
+    spans = {flag(name): seconds for name, seconds in vars(settings.spans).items()}
+    return {
+        **spans,
+        "--expect": sorted(route.class_id for route in settings.routes),
+        "--max-speed": rules.limits.speed,
+        "--max-gap": rules.limits.gap,
+        "--max-error": settings.max_error,
+    }

@@ -1,4 +1,4 @@
-"""The paper's T-tuples."""
+"""Defines T-tuples, the paper's record of a path's class: its two end nodes, and the sum of each form along it."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,25 +10,29 @@ from ray_hodge.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class TTuple:
-    """A path's end nodes, and the sum of each form along it. Get one from `Network.t_tuple`.
+    """The record of one path's class: its end nodes, and the sum of each form along it.
 
-    Two from one network are equal if their class is. Subtracting them gives the turns of the loop that they make.
+    Get one from `Network.t_tuple`. Two T-tuples from one network are equal if their paths are in the same class.
+    Subtracting one from another gives the turns of the loop that the two paths make.
 
     Attributes:
         source: The id of the first node.
         target: The id of the last node.
-        h: The sum of each form, by its name.
+        h: The sum of each form along the path, by the form's name.
     """
 
     source: str
     target: str
     h: dict[str, float]
     _winding: dict[str, int] = field(repr=False)
-    _mu: float | None = field(repr=False)  # if the forms are real-valued
+    _mu: float | None = field(repr=False)  # the threshold between classes, or None unless the forms are real-valued
 
     def __sub__(self, other: Self) -> dict[str, float]:
-        """The counter-clockwise turns of going out by this path and back by the other. Whole, if the forms allow."""
-        if (self.source, self.target) != (other.source, other.target):
+        """Return the counter-clockwise turns of the loop that goes out by this path and back by the other.
+
+        The turns are whole numbers, unless the forms are real-valued.
+        """
+        if not self._has_ends_of(other):
             raise InputError(
                 f"a path from {self.source} to {self.target} and one from {other.source} to {other.target} make no "
                 "loop. Subtract only T-tuples with the same ends."
@@ -41,26 +45,38 @@ class TTuple:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        same_ends = (self.source, self.target) == (other.source, other.target)
-        return same_ends and all(abs(turns) < (self._mu or 1) for turns in (self - other).values())
+        if not self._has_ends_of(other):
+            return False
+        threshold = self._mu or 1  # whole turns are below 1 only if they are 0
+        return all(abs(turns) < threshold for turns in (self - other).values())
 
     def __hash__(self) -> int:
         return hash((self.source, self.target, *sorted(self._winding.items())))
 
+    def _has_ends_of(self, other: Self) -> bool:
+        return self.source == other.source and self.target == other.target
+
 
 def class_numbers(t_tuples: Iterable[TTuple]) -> list[int]:
-    """Number the classes between each pair of ends from 0, as they come. This is the paper's compact form.
+    """Give each T-tuple the number of its class, which is the paper's compact form.
+
+    The classes between each pair of end nodes are numbered from 0, in the order in which they first come.
 
     Args:
-        t_tuples: From one network.
+        t_tuples: T-tuples that all come from one network.
 
     Returns:
-        The number of each one's class.
+        The number of each T-tuple's class.
 
     Example:
         >>> north, south = (network.t_tuple([(0, 0), (10, y), (20, 0)]) for y in (8, -8))
         >>> ray_hodge.class_numbers([south, north, south])
         [0, 1, 0]
     """
-    seen: dict[tuple[str, str], dict[TTuple, int]] = defaultdict(dict)
-    return [(known := seen[each.source, each.target]).setdefault(each, len(known)) for each in t_tuples]
+    classes_by_ends: dict[tuple[str, str], dict[TTuple, int]] = defaultdict(dict)
+    numbers = []
+    for t_tuple in t_tuples:
+        number_by_class = classes_by_ends[t_tuple.source, t_tuple.target]
+        next_number = len(number_by_class)
+        numbers.append(number_by_class.setdefault(t_tuple, next_number))
+    return numbers

@@ -1,11 +1,11 @@
-"""A solved network as facts, as arrays and as a graph."""
+"""Presents a solved network to users: as a dict of facts, as a file of arrays, and as a networkx graph."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ray_hodge.api.decomposition import node_ids, storable
+from ray_hodge.api.decomposition import node_ids, storable_ids
 from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
@@ -16,9 +16,12 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-def described(solved: SolvedNetwork) -> dict[str, Any]:
-    layout, cost = solved.layout, solved.cost
-    facts, names = layout.facts, list(layout.domain.names)
+def describe_network(solved: SolvedNetwork) -> dict[str, Any]:
+    """Return a network's size, method and names, and what solving it cost, as values that JSON can hold."""
+    layout = solved.layout
+    cost = solved.cost
+    facts = layout.facts
+    names = list(layout.domain.names)
     return {
         "nodes": facts.nodes,
         "edges": facts.edges,
@@ -42,13 +45,14 @@ def described(solved: SolvedNetwork) -> dict[str, Any]:
 
 
 def write_export(solved: SolvedNetwork, path: Path) -> None:
+    """Write a network's mesh and the values of its forms on each edge to an .npz file."""
     check_file_writable(path, ".npz")
     surface = solved.layout.mesh.surface
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(
             file,
-            points=_points(solved.layout),
-            ids=storable(node_ids(solved.layout)),
+            points=_node_positions(solved.layout),
+            ids=storable_ids(node_ids(solved.layout)),
             faces=surface.faces,
             edges=edge_ends(surface),
             forms=solved.on_edges(),
@@ -58,22 +62,41 @@ def write_export(solved: SolvedNetwork, path: Path) -> None:
 
 
 def as_networkx(solved: SolvedNetwork) -> "nx.DiGraph":
-    import networkx as nx  # which is slow
+    """Build a directed graph of a mesh's real nodes, with the weights of the forms on both directions of each edge."""
+    import networkx as nx  # slow to import
 
-    mesh, ids, names = solved.layout.mesh, node_ids(solved.layout), solved.form_names
+    mesh = solved.layout.mesh
+    ids = node_ids(solved.layout)
+    form_names = solved.form_names
+    graph = nx.DiGraph(names=form_names)
+
+    real_ids = ids[: mesh.real_nodes].tolist()
+    positions = _node_positions(solved.layout)[: mesh.real_nodes].tolist()
+    graph.add_nodes_from((node, {"pos": tuple(position)}) for node, position in zip(real_ids, positions, strict=True))
+
     edges = edge_ends(mesh.surface)
-    real = edges.max(axis=1) < mesh.real_nodes
-    edges, forms = np.vstack([edges[real], edges[real, ::-1]]), solved.on_edges()[real]
-    graph = nx.DiGraph(names=names)
-    places = _points(solved.layout)[: mesh.real_nodes].tolist()
-    graph.add_nodes_from((node, {"pos": tuple(place)}) for node, place in zip(ids.tolist(), places, strict=False))
-    rows = zip(ids[edges].tolist(), np.vstack([forms, -forms]).tolist(), strict=True)
-    graph.add_edges_from((*ends, {"h": dict(zip(names, row, strict=True))}) for ends, row in rows)
+    is_real = edges.max(axis=1) < mesh.real_nodes
+    edges = edges[is_real]
+    weights = solved.on_edges()[is_real]
+
+    # Each edge goes in twice, and its weights change sign with its direction.
+    directed_edges = ids[np.vstack([edges, edges[:, ::-1]])].tolist()
+    directed_weights = np.vstack([weights, -weights]).tolist()
+    graph.add_edges_from(
+        (tail, head, {"h": dict(zip(form_names, edge_weights, strict=True))})
+        for (tail, head), edge_weights in zip(directed_edges, directed_weights, strict=True)
+    )
     return graph
 
 
-def _points(layout: Layout) -> Floats:
-    """The nodes in the user's coordinates. In a building, the third is the floor's number from 0."""
-    count, domain = layout.mesh.surface.node_count, layout.domain
-    points = domain.frame.from_plane(layout.mesh.points[:count])
-    return np.column_stack([points, layout.mesh.floor[:count]]) if domain.floors else points
+def _node_positions(layout: Layout) -> Floats:
+    """Return the positions of a mesh's nodes in the user's coordinates.
+
+    In a building, the third coordinate is the floor's number, counted from 0.
+    """
+    mesh = layout.mesh
+    node_count = mesh.surface.node_count
+    points = layout.domain.frame.from_plane(mesh.points[:node_count])
+    if layout.domain.floors:
+        return np.column_stack([points, mesh.floor[:node_count]])
+    return points

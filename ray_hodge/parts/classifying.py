@@ -1,6 +1,7 @@
-"""The second step for a large input: a task joins each part's tracks, and has the regions classify them.
+"""Classifies a large input: a task joins each part's tracks, and has the regions classify them.
 
-Each such task is a client of the regions. The first client only gathers their trips, and keeps their columns on disk.
+This is the second of two steps. Each such task is a client of the regions. The first client only gathers their trips,
+and keeps their columns on disk.
 """
 
 import logging
@@ -10,7 +11,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -25,7 +25,7 @@ from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.engine.base import EngineHandle
 from ray_hodge.engine.tasks import Task
 from ray_hodge.formats.tracks.quality import without_inaccurate
-from ray_hodge.parts.reading import Joining, NeedsWholeError, PartedInput
+from ray_hodge.parts.reading import NeedsWholeError, PartedInput, PartJoiner
 from ray_hodge.parts.spool import Spool
 from ray_hodge.region.classifier_specs import Classifiers, ClassifierSpec
 from ray_hodge.trips.classifying.classifier import Classifier
@@ -33,115 +33,165 @@ from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.floors import placed_on
 
-_COUNTED_IN_AUDIT = re.compile(r": (of [\d,]+ rows?, )?left out ")
-_PARTICULARS = re.compile(r"'[^']*'|\(.*?\)|[\d.,:+TZ-]+ ?\w*")
-_classifiers = Classifiers()  # of this process, which may run many tasks
+# A note that says how many rows were left out. The audit has those counts for the whole input.
+_LEFT_OUT_NOTE = re.compile(r": (of [\d,]+ rows?, )?left out ")
+# What differs between two notes of one kind: quoted names, remarks in brackets, and numbers or times with their nouns.
+_NOTE_PARTICULARS = re.compile(r"'[^']*'|\(.*?\)|[\d.,:+TZ-]+ ?\w*")
+_MAX_LISTED_REASONS = 12
+
+# The classifiers that this process has built. It may run many tasks with one classifier spec.
+_classifiers = Classifiers()
 
 
 @dataclass(frozen=True)
 class _PartSettings:
-    joining: Joining
+    """What a task needs to join the tracks of one part, and to have the regions classify them."""
+
+    joiner: PartJoiner
     spec: ClassifierSpec
-    task_handle: EngineHandle
+    task_handle: EngineHandle  # by which the task reaches the regions
     max_error: float | None
-    number: int
+    part_number: int
     part_count: int
 
 
 @dataclass(frozen=True)
 class _ClassifiedPart:
-    share: PartResult
-    order: Ints  # a key for each of its tracks
+    """What a task returns for one part of a large input: its trips, the order of its tracks, and its notes."""
+
+    result: PartResult
+    sort_keys: Ints  # for each of its tracks, to order those of all parts as the files do
     notes: list[Note]
 
 
-def sample_of(parted: PartedInput, part_count: int) -> Tracks:
-    """The tracks of the first so many parts, which are a random sample of whole tracks. It gives no notes."""
-    chosen = parted.slices[:part_count]
-    task = Task(join_sample, (parted.joining, len(chosen)), [each for own in chosen for each in own])
-    ((tracks, _),) = parted.runner.run([task], lambda: None)
+def sample_tracks(parted: PartedInput, part_count: int) -> Tracks:
+    """Fetch the tracks of the first few parts of a large input, which are a random sample of whole tracks.
+
+    No notes are given about them.
+    """
+    sampled_parts = parted.slices[:part_count]
+    slices = [part_slice for part in sampled_parts for part_slice in part]
+    task = Task(join_sample, (parted.joiner, len(sampled_parts)), slices)
+    [(tracks, _)] = parted.runner.run([task], lambda: None)
     return tracks
 
 
-def join_sample(settings: tuple[Joining, int], *slices: pl.DataFrame) -> list[Tracks]:
-    """A task: the tracks of some parts, whose slices come one part after the other."""
-    joining, part_count = settings
+def join_sample(settings: tuple[PartJoiner, int], *slices: pl.DataFrame) -> list[Tracks]:
+    """Join the tracks of several parts into one sample, as a task. The slices come one part after the other."""
+    joiner, part_count = settings
     span_count = len(slices) // part_count
-    with holding_notes(), _whole_on_any_fault():
-        joined = joining.tracks_in([pl.concat(slices[span::span_count]) for span in range(span_count)])
+    with holding_notes(), _reading_whole_on_fault():
+        slice_by_span = [pl.concat(slices[span::span_count]) for span in range(span_count)]
+        joined = joiner.join(slice_by_span)
     if not joined:
         raise NeedsWholeError("it has too few tracks")
-    return [joined[0]]
+    tracks, _ = joined
+    return [tracks]
 
 
 def find_trips_in_parts(
     parted: PartedInput, client: Client, task_handle: EngineHandle, classifier: Classifier, max_error: float | None
 ) -> BatchResult:
-    """Have tasks classify every part. The classifier learns the direct ways."""
+    """Have tasks classify every part of a large input, and merge their trips. The classifier learns the direct ways."""
+    parts = _classify_parts(parted, client, task_handle, classifier, max_error)
+
+    results = [part.result for part in parts]
+    origin = parted.joiner.template.origin
+    reading_audit = FixAudit(parted.dropped.total(), parted.dropped)
+    audit = FixAudit.added([reading_audit, *(result.audit for result in results)])
+    _warn_of_dropped_rows(audit, origin)
+    _warn_once_of_each_kind([part.notes for part in parts], origin)
+
+    track_order = np.argsort(np.concatenate([part.sort_keys for part in parts]), kind="stable")
+    return batch_of(results, classifier, origin, audit, track_order)
+
+
+def _classify_parts(
+    parted: PartedInput, client: Client, task_handle: EngineHandle, classifier: Classifier, max_error: float | None
+) -> list[_ClassifiedPart]:
+    """Run a task to classify each part, and collect the results with their arrays in a temporary file."""
     spec = ClassifierSpec.of(classifier.solved, classifier.rules)
     part_count = len(parted.slices)
     tasks = (
-        Task(classify_part, _PartSettings(parted.joining, spec, task_handle, max_error, number, part_count), slices)
+        Task(classify_part, _PartSettings(parted.joiner, spec, task_handle, max_error, number, part_count), slices)
         for number, slices in enumerate(parted.slices)
     )
+
+    def watch_regions() -> None:
+        # A region that has died may need this client for its shard.
+        client.caller.step(0)
+
     client.caller.until_started()
-    with tempfile.TemporaryFile() as file, progress("Classifying", part_count) as reach:
+    with tempfile.TemporaryFile() as file, progress("Classifying", part_count) as report_progress:
         spool = Spool[_ClassifiedPart](file)
-        # The client keeps an eye on the regions meanwhile, as one that has died may need it for its shard.
-        for number, (part, _) in enumerate(parted.runner.run(tasks, lambda: client.caller.step(0))):
+        for number, (part, _) in enumerate(parted.runner.run(tasks, watch_regions)):
             if part:
                 spool.append(part)
-            reach(number)
-        parts = spool.values()
-
-    shares = [part.share for part in parts]
-    origin = parted.joining.model.origin
-    audit = FixAudit.added([FixAudit(parted.dropped.total(), parted.dropped), *(share.audit for share in shares)])
-    _tell([part.notes for part in parts], origin, audit)
-    order = np.argsort(np.concatenate([part.order for part in parts]), kind="stable")
-    return batch_of(shares, classifier, origin, audit, order)
+            report_progress(number)
+        return spool.values()
 
 
 def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_ClassifiedPart | None]:
-    """A task: what became of the tracks of one part."""
+    """Join the tracks of one part and have the regions classify them, as a task. A part with no rows gives None."""
     classifier = _classifiers.under(settings.spec)
     layout = classifier.solved.layout
-    with holding_notes() as notes, _whole_on_any_fault():
-        joined = settings.joining.tracks_in(slices)
+    assert isinstance(layout.domain, Plan)
+
+    with holding_notes() as notes, _reading_whole_on_fault():
+        joined = settings.joiner.join(slices)
         if not joined:
             return [None]
         tracks, keys = joined
         if tracks.audit.untimed:
             raise InputError("some tracks have no times")
-        key_by_name = dict(zip(tracks.names, keys.tolist(), strict=True))
-        assert isinstance(layout.domain, Plan)
-        tracks = placed_on(layout.domain, without_inaccurate(tracks, settings.max_error), classifier.rules.limits)
+        key_by_name = dict(zip(tracks.names, keys.tolist(), strict=True))  # as cleaning may drop whole tracks
+
+        tracks = without_inaccurate(tracks, settings.max_error)
+        tracks = placed_on(layout.domain, tracks, classifier.rules.limits)
         with closing(settings.task_handle()) as engine:
             client = Client(engine.connect(), layout, None, has_stored_shards=True)
-            share = classified_share(client, classifier, tracks, settings.spec, settings.number, settings.part_count)
-    return [_ClassifiedPart(share, np.array([key_by_name[name] for name in tracks.names], np.int64), notes)]
+            result = classified_share(
+                client, classifier, tracks, settings.spec, settings.part_number, settings.part_count
+            )
+
+    sort_keys = np.array([key_by_name[name] for name in tracks.names], np.int64)
+    return [_ClassifiedPart(result, sort_keys, notes)]
 
 
 @contextmanager
-def _whole_on_any_fault() -> Iterator[None]:
-    """What is wrong with a part, such as that none of its tracks is near the map, may be no fault of the whole."""
+def _reading_whole_on_fault() -> Iterator[None]:
+    """Turn any fault in the input of one part into NeedsWholeError, so that the input is read whole instead.
+
+    What is wrong with a part, such as that none of its tracks is near the map, may be no fault of the whole.
+    """
     try:
         yield
     except InputError as error:
         raise NeedsWholeError(f"a part of it cannot be used alone ({error})") from None
 
 
-def _tell(notes_by_part: list[list[Note]], origin: str, audit: FixAudit) -> None:
-    """Tell what was left out of the whole input, and each other kind of note once."""
+def _warn_of_dropped_rows(audit: FixAudit, origin: str) -> None:
+    """Tell the user how many rows were left out of the whole input, and why."""
     if audit.dropped:
-        reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
-        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
-    kinds: dict[Any, list[Note]] = defaultdict(list)
-    for note in (note for notes in notes_by_part for note in notes):
-        if note.level == logging.WARNING and not _COUNTED_IN_AUDIT.search(note.text):
-            kinds[_PARTICULARS.sub("", note.text)].append(note)
-    for first, *others in kinds.values():
-        is_general = not re.search(r"\d", first.text.removeprefix(origin)) and set(others) <= {first}
-        scope = f". That is in one of {counted(len(notes_by_part), 'part')} of the tracks"
-        scope += f", and {len(others):,} more have the like" if others else ""
-        log.warning(first.text if is_general else first.text + scope)
+        reasons = [f"{count:,} ({reason})" for reason, count in audit.dropped.items()]
+        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {listed(reasons, _MAX_LISTED_REASONS)}")
+
+
+def _warn_once_of_each_kind(notes_by_part: list[list[Note]], origin: str) -> None:
+    """Pass on the warnings that the parts gave, showing only the first of those that differ just in particulars."""
+    warnings_by_kind: dict[str, list[Note]] = defaultdict(list)
+    for notes in notes_by_part:
+        for note in notes:
+            if note.level == logging.WARNING and not _LEFT_OUT_NOTE.search(note.text):
+                kind = _NOTE_PARTICULARS.sub("", note.text)
+                warnings_by_kind[kind].append(note)
+
+    for first, *others in warnings_by_kind.values():
+        has_numbers = re.search(r"\d", first.text.removeprefix(origin))
+        holds_for_whole_input = not has_numbers and all(other == first for other in others)
+        text = first.text
+        if not holds_for_whole_input:
+            text += f". That is in one of {counted(len(notes_by_part), 'part')} of the tracks"
+            if others:
+                text += f", and {len(others):,} more have the like"
+        log.warning(text)

@@ -1,4 +1,4 @@
-"""The first step for a large input: tasks read its pieces, and deal their rows out to the parts."""
+"""Reads a large input: tasks read its spans, and deal their rows out to the parts. This is the first of two steps."""
 
 import math
 import re
@@ -27,11 +27,19 @@ from ray_hodge.formats.tracks.pieces import Span, are_read_alike, rows_in_span, 
 from ray_hodge.formats.tracks.rows import FILE, Rows
 from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
-PART_BYTES = 48 * 2**20  # of text
-_TABLES = re.compile(r"\.(csv|tsv|tab|txt|parquet|pq)")
-_OUTLINED_TRACKS = 1000  # of a span, by which it is told whether ids restart in each file
-_ROW = "row"  # a row's number within its span
-_SPAN_ROWS = 2**32
+# About how much of the input, as plain text, goes into one part.
+PART_BYTES = 48 * 2**20
+_TABLE_SUFFIX = re.compile(r"\.(csv|tsv|tab|txt|parquet|pq)")
+
+# To tell whether ids restart in each file, each span sends an excerpt of its lowest-numbered tracks. It has enough of
+# their first rows that a long track is not taken for a poll of a feed.
+_EXCERPT_TRACKS = 1000
+_EXCERPT_FIRST_ROWS = 4
+
+# The column of a slice that has each row's number within its span. No span has as many rows as the bound, so
+# `span * bound + row` orders the rows of all spans.
+_ROW = "row"
+_MAX_SPAN_ROWS = 2**32
 
 
 class NeedsWholeError(InputError):
@@ -40,6 +48,8 @@ class NeedsWholeError(InputError):
 
 @dataclass(frozen=True)
 class _SpanSettings:
+    """What a task needs to read one span of a file, and to deal its rows out to the parts."""
+
     span: Span
     context: ReadContext
     part_count: int
@@ -47,140 +57,223 @@ class _SpanSettings:
 
 @dataclass(frozen=True)
 class _SpanSummary:
-    """What the client learns of a span, whose rows it never sees."""
+    """What the client learns about one span of a file, whose rows it never sees."""
 
-    model: Rows  # with none of its rows, but the count of those that were dropped
-    movers: pl.DataFrame | None  # each distinct mover and track, if the table has both
-    outlines: pl.DataFrame | None  # a few rows of some tracks, if they are numbered from 0 or 1
+    template: Rows  # how the span was read and how many rows were dropped, with an empty table
+    mover_track_pairs: pl.DataFrame | None  # each distinct pair, if the table has both columns
+    excerpt: pl.DataFrame | None  # a few rows of some tracks, if they are numbered from 0 or 1
 
 
 @dataclass(frozen=True)
-class Joining:
-    """How the slices of a part become tracks. It was decided once, for all files."""
+class PartJoiner:
+    """Joins the slices of a part into tracks, in a way that was decided once for all the files."""
 
-    model: Rows
-    files: Sequence[int]  # the number of each span's file
-    names_movers: bool  # whether a track's name begins with its mover's
+    template: Rows  # how all the spans were read, with an empty table
+    file_by_span: Sequence[int]  # the number of each span's file
+    prefixes_mover: bool  # whether a track's name begins with its mover's
     context: ReadContext
 
-    def tracks_in(self, slices: Sequence[pl.DataFrame]) -> tuple[Tracks, Ints] | None:
-        """The tracks of a part, and a key that orders them as the files do. None if the part has no rows."""
+    def join(self, slices: Sequence[pl.DataFrame]) -> tuple[Tracks, Ints] | None:
+        """Return the tracks of one part, with a key for each that orders them as the files do.
+
+        There is a slice for each span. The result is None if they have no rows.
+        """
         table = pl.concat(
-            own.with_columns(pl.col(_ROW).cast(pl.Int64) + span * _SPAN_ROWS, pl.lit(file, pl.Int32).alias(FILE))
-            for span, (own, file) in enumerate(zip(slices, self.files, strict=True))
+            _with_origin_columns(part_slice, span, file)
+            for span, (part_slice, file) in enumerate(zip(slices, self.file_by_span, strict=True))
         )
         if table.is_empty():
             return None
-        if self.names_movers:
-            name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/")
-            table = table.with_columns(track=name.cast(pl.Categorical))
-        first_rows = dict(table.group_by("track").agg(pl.col(_ROW).min()).rows())
-        tracks = tracks_of([replace(self.model, table=table.drop(_ROW, "mover", strict=False))], self.context)
+        if self.prefixes_mover:
+            full_name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/")
+            table = table.with_columns(track=full_name.cast(pl.Categorical))
 
-        # A track that a repair has split off follows the one that it came from.
-        keys = [first_rows.get(name, first_rows.get(name.rpartition(" (")[0], 0)) for name in tracks.names]
-        return tracks, np.maximum.accumulate(np.array(keys, np.int64))
+        first_row_by_track = dict(table.group_by("track").agg(pl.col(_ROW).min()).rows())
+        rows = replace(self.template, table=table.drop(_ROW, "mover", strict=False))
+        tracks = tracks_of([rows], self.context)
+        return tracks, _sort_keys(tracks.names, first_row_by_track)
+
+
+def _with_origin_columns(part_slice: pl.DataFrame, span: int, file: int) -> pl.DataFrame:
+    """Renumber a slice's rows so that they sort across the whole input, and add the number of their file."""
+    row_in_input = pl.col(_ROW).cast(pl.Int64) + span * _MAX_SPAN_ROWS
+    return part_slice.with_columns(row_in_input, pl.lit(file, pl.Int32).alias(FILE))
+
+
+def _sort_keys(names: Sequence[str], first_row_by_track: dict[str, int]) -> Ints:
+    """Give each track of a part a key that sorts it among the tracks of all parts, by where its first row was."""
+    keys = []
+    for name in names:
+        # A track that a repair has split off is named "NAME (...)", and follows the one that it came from.
+        parent_name = name.rpartition(" (")[0]
+        parent_row = first_row_by_track.get(parent_name, 0)
+        keys.append(first_row_by_track.get(name, parent_row))
+    return np.maximum.accumulate(np.array(keys, np.int64))
 
 
 @dataclass(frozen=True)
 class PartedInput:
-    """A large input whose rows the engine holds."""
+    """A large input that has been read and dealt out to parts, whose rows the engine holds."""
 
     runner: TaskRunner
-    joining: Joining
+    joiner: PartJoiner
     slices: list[list[Stored]]  # by part, and then by span
-    dropped: Counter[str]  # rows that are in no slice, by reason
+    dropped: Counter[str]  # how many rows are in no slice, by reason
 
 
 def read_in_parts(paths: Sequence[Path], context: ReadContext, runner: TaskRunner) -> PartedInput:
-    """Have tasks read some tables. Raises NeedsWholeError unless they all read their pieces alike."""
-    files = [file for path in paths for file in (files_in(path) if path.is_dir() else [path])]
-    for file in files:
-        if not (file.is_file() and _TABLES.fullmatch(Source(file.name, b"").suffix)):
-            raise NeedsWholeError(f"{file} is no plain table")
+    """Have tasks read large tables of tracks, and deal the rows out to parts.
+
+    Raises NeedsWholeError unless all the spans are read in the same way, and each id means one track in all files.
+    """
+    files = _list_tables(paths)
     spans = [span for file in files for span in spans_of(file)]
     part_count = math.ceil(sum(map(text_bytes, files)) / PART_BYTES)
-    tasks = (Task(read_span, _SpanSettings(span, context, part_count), outputs=part_count) for span in spans)
 
-    summaries: list[_SpanSummary] = []
-    slices = []
-    with progress("Reading", len(spans)) as reach:
-        for summary, stored in runner.run(tasks, lambda: None):
-            summaries.append(summary)
-            slices.append(stored)
-            if not are_read_alike([summaries[0].model, summary.model]):
-                raise NeedsWholeError(f"not all of {summary.model.origin} is read in the same way as its first rows")
-            reach(len(slices))
-
-    models = [summary.model for summary in summaries]
-    if _ids_restart(summaries):
+    summaries, slices_by_span = _read_spans(spans, part_count, context, runner)
+    if _ids_restart_in_each_file(summaries):
         raise NeedsWholeError("the ids restart in each file")
-    tell(decision for model in {model.origin: model for model in models}.values() for decision in model.decisions)
+
+    templates = [summary.template for summary in summaries]
+    template_by_file = {template.origin: template for template in templates}
+    tell(decision for template in template_by_file.values() for decision in template.decisions)
     log.info(f"Read {counted(len(files), 'file')} into {counted(part_count, 'part')}")
-    numbers = {file: number for number, file in enumerate(files)}
-    model = replace(models[0], origin=origin_of(models), dropped={}, decisions=())
-    hints = {name: value for name, value in context.hints.items() if name != "tracks_crs"}  # which is applied
-    joining = Joining(
-        model, [numbers[span.path] for span in spans], _names_movers(summaries), replace(context, hints=hints)
+
+    joiner = _make_joiner(files, spans, summaries, context)
+    slices_by_part = [list(slices) for slices in zip(*slices_by_span, strict=True)]
+    return PartedInput(runner, joiner, slices_by_part, _total_dropped(templates))
+
+
+def _list_tables(paths: Sequence[Path]) -> list[Path]:
+    """List the given files and those in the given folders. Raises NeedsWholeError if one is not a plain table."""
+    files: list[Path] = []
+    for path in paths:
+        files += files_in(path) if path.is_dir() else [path]
+
+    for file in files:
+        is_table = file.is_file() and _TABLE_SUFFIX.fullmatch(Source(file.name, b"").suffix)
+        if not is_table:
+            raise NeedsWholeError(f"{file} is no plain table")
+    return files
+
+
+def _read_spans(
+    spans: Sequence[Span], part_count: int, context: ReadContext, runner: TaskRunner
+) -> tuple[list[_SpanSummary], list[list[Stored]]]:
+    """Run a task to read each span, and return each span's summary and the handles to its slices."""
+    tasks = (Task(read_span, _SpanSettings(span, context, part_count), outputs=part_count) for span in spans)
+    summaries: list[_SpanSummary] = []
+    slices_by_span = []
+    with progress("Reading", len(spans)) as report_progress:
+        for summary, slices in runner.run(tasks, lambda: None):
+            summaries.append(summary)
+            slices_by_span.append(slices)
+            if not are_read_alike([summaries[0].template, summary.template]):
+                raise NeedsWholeError(f"not all of {summary.template.origin} is read in the same way as its first rows")
+            report_progress(len(summaries))
+    return summaries, slices_by_span
+
+
+def _make_joiner(
+    files: Sequence[Path], spans: Sequence[Span], summaries: Sequence[_SpanSummary], context: ReadContext
+) -> PartJoiner:
+    """Decide from the summaries of all spans how every part is to be joined into tracks."""
+    templates = [summary.template for summary in summaries]
+    number_by_file = {file: number for number, file in enumerate(files)}
+
+    # The tasks that read the spans have applied --tracks-crs already.
+    hints = {name: value for name, value in context.hints.items() if name != "tracks_crs"}
+    return PartJoiner(
+        template=replace(templates[0], origin=origin_of(templates), dropped={}, decisions=()),
+        file_by_span=[number_by_file[span.path] for span in spans],
+        prefixes_mover=_movers_share_track_ids(summaries),
+        context=replace(context, hints=hints),
     )
-    dropped = sum((Counter(each.dropped) for each in models), Counter[str]())
-    return PartedInput(runner, joining, [list(own) for own in zip(*slices, strict=True)], dropped)
 
 
 def read_span(settings: _SpanSettings) -> list[Any]:
-    """A task: the summary of a span, and its rows for each part."""
-    span = settings.span
+    """Read one span of a file, as a task. Return its summary, and then a slice of its rows for each part."""
+    rows = _read_span_rows(settings.span, settings.context)
+    rows = replace(in_known_axes(rows, settings.context), crs=None)
+    table = rows.table.with_row_index(_ROW).rechunk()
+
+    summary = _SpanSummary(
+        template=replace(rows, table=rows.table.clear()),
+        mover_track_pairs=table.select("mover", "track").unique() if "mover" in table.columns else None,
+        excerpt=_excerpt_of(rows),
+    )
+    rows_by_part = groups_of(_assign_parts(table["track"], settings.part_count), settings.part_count)
+    slices = [table[part_rows] for part_rows in rows_by_part]
+    return [summary, *slices]
+
+
+def _read_span_rows(span: Span, context: ReadContext) -> Rows:
+    """Read all the rows of a span into one table. Raises NotHereError if this host cannot see the very same file."""
     try:
         if span.whole_path.stat().st_size != span.file_bytes:
             raise FileNotFoundError
-        pieces = rows_in_span(span, settings.context)
+        pieces = rows_in_span(span, context)
     except OSError:
         raise NotHereError(f"{span.path} has changed or cannot be read") from None
     if not pieces or not are_read_alike(pieces):
         raise NeedsWholeError(f"{span.path} has rows that need the others to be read rightly, or has no ids")
 
-    dropped = sum((Counter(piece.dropped) for piece in pieces), Counter[str]())
-    rows = replace(pieces[0], table=pl.concat(piece.table for piece in pieces), dropped=dropped)
-    rows = replace(in_known_axes(rows, settings.context), crs=None)
-    table = rows.table.with_row_index(_ROW).rechunk()
-    movers = table.select("mover", "track").unique() if "mover" in table.columns else None
-    summary = _SpanSummary(replace(rows, table=rows.table.clear()), movers, _outlines(rows))
-    return [
-        summary,
-        *(table[own] for own in groups_of(_parts_of(table["track"], settings.part_count), settings.part_count)),
-    ]
+    table = pl.concat(piece.table for piece in pieces)
+    return replace(pieces[0], table=table, dropped=_total_dropped(pieces))
 
 
-def _parts_of(ids: pl.Series, part_count: int) -> Ints:
-    """The part of each row. The hash is the same on every host."""
-    distinct = ids.drop_nulls().unique()
-    codes = distinct.to_physical().to_numpy()
+def _total_dropped(readings: Sequence[Rows]) -> Counter[str]:
+    """Add up how many rows were dropped from several readings, by reason."""
+    return sum((Counter(rows.dropped) for rows in readings), Counter[str]())
+
+
+def _assign_parts(track_ids: pl.Series, part_count: int) -> Ints:
+    """Choose the part of each row by a hash of its track's id. The hash is the same on every host."""
+    # The ids are categorical, so each distinct one is hashed once, and rows are looked up by their codes.
+    distinct_ids = track_ids.drop_nulls().unique()
+    codes = distinct_ids.to_physical().to_numpy()
     part_by_code = np.zeros(codes.max(initial=0) + 1, np.int16)
-    part_by_code[codes] = [zlib.crc32(as_seen(name).encode()) % part_count for name in distinct]
-    return part_by_code[ids.to_physical().fill_null(0).to_numpy()]
+    part_by_code[codes] = [zlib.crc32(as_seen(name).encode()) % part_count for name in distinct_ids]
+    return part_by_code[track_ids.to_physical().fill_null(0).to_numpy()]
 
 
-def _outlines(rows: Rows) -> pl.DataFrame | None:
-    """The first rows of some tracks, and those at their ends in time and in space."""
+def _excerpt_of(rows: Rows) -> pl.DataFrame | None:
+    """Pick a few rows of a span's lowest-numbered tracks: their first, and those at their extremes in time and space.
+
+    The result is None unless the tracks are numbered from 0 or 1.
+    """
     if not are_numbered_from_the_start(rows.table["track"]):
         return None
     names = rows.table["track"].drop_nulls().unique().cast(pl.String).to_list()
-    lowest = sorted(names, key=lambda name: (len(name), name))[:_OUTLINED_TRACKS]
-    table = rows.table.select("track", "time", *rows.axes).filter(pl.col("track").is_in(lowest))
-    place = pl.int_range(pl.len())
-    extremes = [(place == pl.col(name).arg_min()) | (place == pl.col(name).arg_max()) for name in ("time", *rows.axes)]
-    return table.filter(pl.any_horizontal(place < 4, *extremes).over("track"))
+    lowest_names = sorted(names, key=lambda name: (len(name), name))[:_EXCERPT_TRACKS]
+    table = rows.table.select("track", "time", *rows.axes).filter(pl.col("track").is_in(lowest_names))
+
+    row_in_track = pl.int_range(pl.len())
+    is_early = row_in_track < _EXCERPT_FIRST_ROWS
+    is_extreme_by_column = [
+        (row_in_track == pl.col(column).arg_min()) | (row_in_track == pl.col(column).arg_max())
+        for column in ("time", *rows.axes)
+    ]
+    return table.filter(pl.any_horizontal(is_early, *is_extreme_by_column).over("track"))
 
 
-def _ids_restart(summaries: Sequence[_SpanSummary]) -> bool:
-    by_file: dict[str, list[pl.DataFrame]] = {summary.model.origin: [] for summary in summaries}
+def _ids_restart_in_each_file(summaries: Sequence[_SpanSummary]) -> bool:
+    """Say whether each file numbers its tracks afresh, so that one id means different tracks in different files."""
+    excerpts_by_file: dict[str, list[pl.DataFrame]] = {summary.template.origin: [] for summary in summaries}
     for summary in summaries:
-        by_file[summary.model.origin] += [] if summary.outlines is None else [summary.outlines]
-    if not all(by_file.values()):
+        if summary.excerpt is not None:
+            excerpts_by_file[summary.template.origin].append(summary.excerpt)
+    if not all(excerpts_by_file.values()):
         return False
-    return restart_in_each_file([pl.concat(tables) for tables in by_file.values()], summaries[0].model.axes)
+
+    tables = [pl.concat(excerpts) for excerpts in excerpts_by_file.values()]
+    return restart_in_each_file(tables, summaries[0].template.axes)
 
 
-def _names_movers(summaries: Sequence[_SpanSummary]) -> bool:
-    pairs = [summary.movers for summary in summaries if summary.movers is not None]
-    return bool(pairs) and not pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all()
+def _movers_share_track_ids(summaries: Sequence[_SpanSummary]) -> bool:
+    """Say whether several movers have a track with the same id, so that a track's name needs its mover's too."""
+    pairs_by_span = [summary.mover_track_pairs for summary in summaries if summary.mover_track_pairs is not None]
+    if not pairs_by_span:
+        return False
+    distinct_pairs = pl.concat(pairs_by_span).drop_nulls().unique()
+    return not distinct_pairs["track"].is_unique().all()

@@ -1,1 +1,1 @@
-"""What callers hand over: domains, tracks and options, checked and put in the program's own types."""
+"""Checks the domains, tracks and options that callers hand over, and converts them to the program's own types."""

@@ -1,14 +1,18 @@
-"""The tracks of a batch: all of them in memory; or for large files, a sample of them, while the engine has the rest."""
+"""Reads the tracks of a batch, either whole or in parts.
 
-from collections.abc import Callable
+Most inputs are read whole, into this process. Large files are read in parts by the engine's tasks, and this process
+then holds only a sample of their tracks. If the parts turn out not to stand alone, the work starts again on the whole.
+"""
+
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ray_hodge.api.inputs.domains import OpenedDomain
 from ray_hodge.api.inputs.options import Options
-from ray_hodge.api.inputs.prepare import Opened
-from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
+from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved, saved_max_error
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.inputs.tracks import as_tracks, placed
 from ray_hodge.base.errors import InputError
@@ -17,7 +21,7 @@ from ray_hodge.base.sizes import are_large
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.parts.classifying import sample_of
+from ray_hodge.parts.classifying import sample_tracks
 from ray_hodge.parts.reading import NeedsWholeError, PartedInput, read_in_parts
 from ray_hodge.trips.classifying.classes import Rules
 from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
@@ -27,62 +31,77 @@ T = TypeVar("T")
 
 @dataclass
 class BatchInput:
-    """Tracks that have been read. They are replaced as they are cleaned and placed, so that they are held only once."""
+    """The tracks that have been read for one batch: all of them, or a sample while the engine holds the rest.
 
-    tracks: Tracks  # or a sample of them, if they are parted
-    parted: PartedInput | None = None
-    max_error: float | None = None  # that the parts must still be held to
+    `tracks` is replaced as it is cleaned and placed, so that the fixes are in memory only once.
+    """
+
+    tracks: Tracks  # only a sample, if `parted` is set
+    parted: PartedInput | None = None  # the whole input, if it was read in parts
+    max_error: float | None = None  # a limit on the error of fixes that is yet to be applied to the parts
 
     def quiet_if_sample(self) -> AbstractContextManager[None]:
-        """Give no notes on a sample. They come when its part is classified."""
+        """Mute notes for a block if the tracks are only a sample. The notes come when its parts are classified."""
         return muted() if self.parted else nullcontext()
 
-    def place(self, layout: Layout, rules: Rules, options: Options) -> Rules:
-        """Clean the tracks as the domain says, and put them on it. Returns the rules with the domain's limits."""
+    def clean_and_place(self, layout: Layout, rules: Rules, options: Options) -> Rules:
+        """Clean the tracks as a domain's saved limits say, put them on it, and return the rules with those limits."""
         saved = layout.source.cleaning
-        self.max_error = None if "max_error" in options else saved.max_error
+        self.max_error = saved_max_error(saved, options)
         with self.quiet_if_sample():
             self.tracks, rules = cleaned_as_saved(self.tracks, rules, saved, options)
             try:
                 self.tracks = placed(layout, self.tracks, rules.limits)
             except InputError as error:
-                raise (
-                    NeedsWholeError(f"a part of it cannot be used alone ({error})") if self.parted else error
-                ) from None
+                if self.parted:
+                    raise NeedsWholeError(f"a part of it cannot be used alone ({error})") from None
+                raise error from None
         return rules
 
 
-def sample_parts_for(rules: Rules, opened: Opened) -> int:
-    """How many parts a classification needs as its sample; or 0 if its trips depend on each other, and so need all."""
+def sample_parts_for(rules: Rules, opened: OpenedDomain) -> int:
+    """Return how many parts of a large input a classification needs as its sample.
+
+    It is 0 if the trips depend on each other, so that the input must be read whole.
+    """
     is_real_valued = isinstance(opened, SolvedNetwork) and opened.columns is None
     return 0 if rules.ends == "nodes" or is_real_valued else 1
 
 
-def is_large(given: Any, is_on_cluster: bool = False) -> bool:
-    several = given if isinstance(given, list | tuple) else [given]
-    return all(map(is_path, several)) and are_large(several, is_on_cluster)
+def is_large(tracks: Any, is_on_cluster: bool = False) -> bool:
+    """Say whether tracks are given as files that are large enough to be read in parts."""
+    inputs = _as_sequence(tracks)
+    return all(map(is_path, inputs)) and are_large(inputs, is_on_cluster)
 
 
-def with_tracks(
-    given: Any,
+def read_and_process(
+    tracks: Any,
     context: ReadContext,
     engine: EngineChoice,
-    work: Callable[[BatchInput], T],
+    process: Callable[[BatchInput], T],
     sample_parts: int,
 ) -> T:
-    """Read tracks, and do some work with them. Large files are read in parts, unless `sample_parts` is 0."""
-    if sample_parts and not context.nodes and is_large(given, engine.is_cluster):
-        paths = list(map(Path, given if isinstance(given, list | tuple) else [given]))
+    """Read a caller's tracks, and return what `process` makes of them.
+
+    Large files are read in parts, unless `sample_parts` is 0. If the parts cannot be used, the files are read whole,
+    so `process` may be called a second time.
+    """
+    if sample_parts and not context.nodes and is_large(tracks, engine.is_cluster):
+        paths = [Path(path) for path in _as_sequence(tracks)]
         try:
             with engine.task_runner() as runner:
                 parted = read_in_parts(paths, context, runner)
-                return work(BatchInput(sample_of(parted, sample_parts), parted))
+                return process(BatchInput(sample_tracks(parted, sample_parts), parted))
         except NeedsWholeError as reason:
             log.info(f"Reading all the tracks in this process, as {reason}")
-    return work(BatchInput(_read_whole(given, context)))
+    return process(BatchInput(_read_whole(tracks, context)))
 
 
-def _read_whole(given: Any, context: ReadContext) -> Tracks:
-    tracks = as_tracks(given, context)
+def _as_sequence(tracks: Any) -> Sequence[Any]:
+    return tracks if isinstance(tracks, list | tuple) else [tracks]
+
+
+def _read_whole(caller_input: Any, context: ReadContext) -> Tracks:
+    tracks = as_tracks(caller_input, context)
     log.info(f"Read {counted(len(tracks.names), 'track')} with {counted(len(tracks.times), 'fix')}")
     return tracks

@@ -1,4 +1,4 @@
-"""The options that divide time: --timezone and --split."""
+"""Reads --timezone and --split, the options that set the user's clock and divide time into periods."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -16,37 +16,46 @@ from ray_hodge.formats.iso_times import epoch_seconds
 from ray_hodge.trips.records import Trip
 
 Time: TypeAlias = str | float | date
-MOST_SPLITS = 60
+MAX_SPLITS = 60
 
 
 def calendar_of(options: Options) -> Calendar:
+    """Return the calendar that the options ask for: the user's clock, and the times at which periods are split."""
     clock = Clock.named(str(options["timezone"])) if "timezone" in options else Clock()
-    given = options.get("split", [])
-    times = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if len(times) > MOST_SPLITS:
-        raise InputError(f"--split is given {len(times):,} times, and the limit is {MOST_SPLITS}. Use longer periods.")
-    return Calendar(clock, sorted({_seconds(time, clock) for time in times}))
+
+    split = options.get("split", [])
+    is_several = isinstance(split, Iterable) and not isinstance(split, str)
+    times = list(split) if is_several else [split]
+    if len(times) > MAX_SPLITS:
+        raise InputError(f"--split is given {len(times):,} times, and the limit is {MAX_SPLITS}. Use longer periods.")
+    return Calendar(clock, sorted({_parse_split_time(time, clock) for time in times}))
 
 
 def note_empty_periods(calendar: Calendar, trips: Sequence[Trip]) -> None:
-    """Warn of trips that are in no period, and of periods that have no trip."""
+    """Warn of trips that are in no period of --split, and of periods that have no trip."""
     if not calendar.splits:
         return
+
     starts = [trip.start for trip in trips if trip.duration is not None]
-    if len(starts) < len(trips):
-        log.warning(f"--split leaves out {counted(len(trips) - len(starts), 'trip')} of tracks that have no times")
-    periods = np.searchsorted(calendar.splits, [start.timestamp() for start in starts], "right")
-    empty_count = len(calendar.splits) + 1 - len(np.unique(periods))
+    untimed_count = len(trips) - len(starts)
+    if untimed_count:
+        log.warning(f"--split leaves out {counted(untimed_count, 'trip')} of tracks that have no times")
+
+    period_by_trip = np.searchsorted(calendar.splits, [start.timestamp() for start in starts], "right")
+    period_count = len(calendar.splits) + 1
+    empty_count = period_count - len(np.unique(period_by_trip))
     if starts and empty_count:
-        first, last = calendar.clock.text(min(starts)), calendar.clock.text(max(starts))
+        first = calendar.clock.text(min(starts))
+        last = calendar.clock.text(max(starts))
         log.warning(f"--split makes {counted(empty_count, 'period')} with no trip. Trips start from {first} to {last}")
 
 
-def _seconds(time: Any, clock: Clock) -> float:
-    """The seconds since 1970 of a time, a date or a number. Without an offset, it is on the user's clock."""
+def _parse_split_time(time: Any, clock: Clock) -> float:
+    """Convert a time, a date or a number to seconds since 1970. A time without an offset is on the user's clock."""
     text = str(time).strip()
+    is_date = "-" in text[1:]  # a dash at the very start is a minus sign
     with suppress(ValueError, OverflowError):
-        if "-" in text[1:]:
+        if is_date:
             moment = datetime.fromisoformat(text.upper().replace(" UTC", "Z"))
             return moment.replace(tzinfo=moment.tzinfo or clock.zone).timestamp()
         (seconds,) = epoch_seconds(np.array([float(text)]))

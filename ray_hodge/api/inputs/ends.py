@@ -1,4 +1,7 @@
-"""The gates and zones that a caller gives, and --stop, put into a domain."""
+"""Puts the gates and zones that a caller gives into a domain, and applies --stop to them.
+
+Gates and zones are together called ends, as trips start and end there. In a layer, both have the role "gate".
+"""
 
 from dataclasses import replace
 
@@ -11,40 +14,47 @@ from ray_hodge.domain.plans.features import Feature, Layer
 END_OPTIONS = "gates", "zones", "stop"
 
 
-def given_ends(options: Options) -> list[Layer]:
-    """The layers of --gates and of --zones, in which every feature has its role."""
-    gates = _layers(options, "gates")
-    zones = [replace(layer, features=list(map(_as_zone, layer.features))) for layer in _layers(options, "zones")]
-    return gates + zones
+def read_ends(options: Options) -> list[Layer]:
+    """Read --gates and --zones as layers, in which every feature is marked as a gate or as a zone."""
+    gate_layers = _read_gate_layers(options, "gates")
+    zone_layers = [_as_zones(layer) for layer in _read_gate_layers(options, "zones")]
+    return gate_layers + zone_layers
 
 
-def with_ends(source: Layer, given: list[Layer], options: Options) -> Layer:
-    """Put given ends into a domain. Gates replace all of its own, and zones alone replace only its zones."""
-    if given:
+def with_ends(source: Layer, ends: list[Layer], options: Options) -> Layer:
+    """Put the caller's gates and zones into a domain, and apply --add-gate and --stop.
+
+    Given gates replace all of the domain's own gates and zones. Zones that are given alone replace only its zones.
+    """
+    if ends:
         gates_stay = "gates" not in options
-        source = source.replacing("gate", given, stays=lambda feature: gates_stay and not feature.is_zone)
-    for layer in _layers(options, "add_gate"):
+        source = source.replacing("gate", ends, stays=lambda feature: gates_stay and not feature.is_zone)
+    for layer in _read_gate_layers(options, "add_gate"):
         source = source.adding("gate", layer)
-    return with_stop(source, options)
+    return with_stop_option(source, options)
 
 
-def with_stop(source: Layer, options: Options) -> Layer:
-    """Give each gate and zone the `min_stop` of --stop. Nothing can stay on a gate that is a line."""
+def with_stop_option(source: Layer, options: Options) -> Layer:
+    """Set the `min_stop` of a domain's gates and zones to the time that --stop gives, if it is given."""
     if "stop" not in options:
         return source
     seconds = seconds_of(options, "stop")
-    features = [
-        replace(each, min_stop=seconds) if each.role == "gate" and shapely.get_dimensions(each.geometry) != 1 else each
-        for each in source.features
-    ]
+    features = [replace(feature, min_stop=seconds) if _can_stop_in(feature) else feature for feature in source.features]
     return replace(source, features=features)
 
 
-def _layers(options: Options, name: str) -> list[Layer]:
+def _can_stop_in(feature: Feature) -> bool:
+    """Say whether a feature is a gate or zone in which a mover can stay. Nothing can stay on a gate that is a line."""
+    return feature.role == "gate" and shapely.get_dimensions(feature.geometry) != 1
+
+
+def _read_gate_layers(options: Options, name: str) -> list[Layer]:
+    """Read the value of one option as layers of gates. An option that was not given has none."""
     if name not in options:
         return []
-    return [layer.only("gate") for layer in as_layers(options[name], name, layer_options_of(options, "gate"))]
+    layers = as_layers(options[name], name, layer_options_of(options, "gate"))
+    return [layer.only("gate") for layer in layers]
 
 
-def _as_zone(feature: Feature) -> Feature:
-    return replace(feature, is_zone=True)
+def _as_zones(layer: Layer) -> Layer:
+    return replace(layer, features=[replace(feature, is_zone=True) for feature in layer.features])

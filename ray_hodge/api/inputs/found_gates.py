@@ -1,4 +1,4 @@
-"""Gates for a domain that has none, found where its tracks start, stop and end.
+"""Finds gates for a domain that has none, where its tracks start, stop and end.
 
 This is the one place where `classify` and `chaos` get such gates. The method is in `discovery/gates.py`, which
 `routes` uses too.
@@ -22,7 +22,7 @@ from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 
 
 def with_found_gates(layout: Layout, tracks: Tracks, limits: Limits) -> Layout:
-    """Add the gates of some placed tracks to a layout that is already meshed."""
+    """Find gates from tracks that are placed on a domain, and add them to its layout, which is already meshed."""
     domain = layout.domain
     if isinstance(domain, Graph):
         return replace(layout, domain=_graph_with_gates(domain, layout, tracks, limits))
@@ -33,7 +33,7 @@ def with_found_gates(layout: Layout, tracks: Tracks, limits: Limits) -> Layout:
 
 
 def find_plan_gates(plan: Plan, tracks: Tracks, limits: Limits, stop_seconds: float | None = None) -> list[Feature]:
-    """Find the gates of some placed tracks on a plan, and tell the user of them."""
+    """Find gates from tracks that are placed on a plan, and tell the user which were found."""
     stretches, _ = stretches_on(plan, tracks, limits)
     gates = gates_on_plan(plan, stretches, stop_seconds)
     tell_of(gates)
@@ -41,6 +41,7 @@ def find_plan_gates(plan: Plan, tracks: Tracks, limits: Limits, stop_seconds: fl
 
 
 def _graph_with_gates(graph: Graph, layout: Layout, tracks: Tracks, limits: Limits) -> Graph:
+    """Find gates from tracks that go from node to node, tell the user, and return the graph with those gates."""
     mesh = layout.mesh
     stretches, _ = GraphSegmenter(graph, layout.meshing).stretches(tracks, limits)
     node_paths = stretches.lines.take(np.flatnonzero(stretches.lines.sizes))

@@ -1,4 +1,4 @@
-"""Checking the values of options, and turning them into the program's own types."""
+"""Checks the values of a caller's options, and converts them to the program's own types."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,100 +19,145 @@ from ray_hodge.trips.classifying.classes import Rules
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.walking.shard import Method
 
-Options: TypeAlias = dict[str, Any]  # by keyword, without those that were not given
+# The value of each option by its keyword. An option that was not given has no entry.
+Options: TypeAlias = dict[str, Any]
 
-# With the least of each.
-_WHOLE = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}
-_POSITIVE = "epsilon", "mu", "range", "expire", "min_size", "wall_width", "max_error"
-_UNITS: dict[str, dict[str, float]] = {
-    "max_speed": {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704},
-    **{
-        name: {"s": 1, "min": 60, "h": 3600, "d": 86_400}
-        for name in ("max_gap", "backfill", "keep", "stop", "interval")
-    },
+# The options that take a whole number, with the least that each allows.
+_MIN_WHOLE_NUMBER = {"detail": 1, "forms": 0, "nodes": 1, "regions": 1, "seed": 0, "hole_sides": 3, "max_targets": 1}
+_POSITIVE_OPTIONS = "epsilon", "mu", "range", "expire", "min_size", "wall_width", "max_error"
+_MIN_EPSILON = 1e-13
+
+# The size of each unit in metres a second, or in seconds. The first is the unit of a bare number.
+_SPEED_UNITS: dict[str, float] = {"m/s": 1, "km/h": 1 / 3.6, "kn": 1852 / 3600, "mph": 0.44704}
+_TIME_UNITS: dict[str, float] = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+_UNITS_BY_OPTION = {
+    "max_speed": _SPEED_UNITS,
+    "max_gap": _TIME_UNITS,
+    "backfill": _TIME_UNITS,
+    "keep": _TIME_UNITS,
+    "stop": _TIME_UNITS,
+    "interval": _TIME_UNITS,
 }
 
 
 def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that are given among some arguments, each checked as far as it can be alone."""
-    given = {name: value for name, value in arguments.items() if name in OPTIONS and value is not None}
-    for name, value in given.items():
-        most = MAX_NODES if name in ("forms", "nodes") else math.inf
-        if (choices := OPTIONS[name].choices) and value not in choices:
-            cure = f"Use {' or '.join(map(repr, choices))}"
-        elif name in _POSITIVE and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-            cure = "Give a number above 0"
-        elif name == "reorder" and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-            cure = "Give a number of seconds, from 0 up"
-        elif name == "epsilon" and value < 1e-13:
-            cure = "Give 1e-13 or more, as rounding alone changes values by less"
-        elif name in _WHOLE and not (isinstance(value, Integral) and _WHOLE[name] <= int(value) <= most):
-            if name in ("detail", "forms") and value == "all":
-                continue
-            cure = f"Give a whole number from {_WHOLE[name]} {'up' if most == math.inf else f'to {most:,}'}"
-            cure += ", or all" * (name in ("detail", "forms"))
-        else:
-            continue
-        raise InputError(f"{flag(name)} is {value!r}. {cure}.")
-    return given
+    """Pick the options that were given out of a call's arguments, and check each as far as it can be checked alone."""
+    options = {name: value for name, value in arguments.items() if name in OPTIONS and value is not None}
+    for name, value in options.items():
+        cure = _cure_for_bad_value(name, value)
+        if cure:
+            raise InputError(f"{flag(name)} is {value!r}. {cure}.")
+    return options
+
+
+def _cure_for_bad_value(name: str, value: Any) -> str | None:
+    """Say what the user should give in place of an option's value, or return None if the value is allowed."""
+    choices = OPTIONS[name].choices
+    if choices and value not in choices:
+        return f"Use {' or '.join(map(repr, choices))}"
+    if name in _POSITIVE_OPTIONS and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        return "Give a number above 0"
+    if name == "reorder" and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+        return "Give a number of seconds, from 0 up"
+    if name == "epsilon" and value < _MIN_EPSILON:
+        return "Give 1e-13 or more, as rounding alone changes values by less"
+    if name in _MIN_WHOLE_NUMBER:
+        return _cure_for_bad_whole_number(name, value)
+    return None
+
+
+def _cure_for_bad_whole_number(name: str, value: Any) -> str | None:
+    """Say which whole numbers an option takes, or return None if its value is allowed."""
+    minimum = _MIN_WHOLE_NUMBER[name]
+    maximum = MAX_NODES if name in ("forms", "nodes") else math.inf
+    if isinstance(value, Integral) and minimum <= int(value) <= maximum:
+        return None
+
+    allows_all = name in ("detail", "forms")
+    if allows_all and value == "all":
+        return None
+
+    upper_end = "up" if maximum == math.inf else f"to {maximum:,}"
+    cure = f"Give a whole number from {minimum} {upper_end}"
+    return f"{cure}, or all" if allows_all else cure
 
 
 def refuse(options: Options, names: Sequence[str], what: str) -> None:
-    """Raise InputError if any of these options is given, as `what` has no use for them."""
-    if given := [flag(name) for name in names if name in options]:
-        raise InputError(f"{what} has no use for {listed(given)}. Leave {'them' if given[1:] else 'it'} out.")
+    """Raise InputError if any of the named options was given. `what` is the input or mode that has no use for them."""
+    flags = [flag(name) for name in names if name in options]
+    if flags:
+        pronoun = "them" if len(flags) > 1 else "it"
+        raise InputError(f"{what} has no use for {listed(flags)}. Leave {pronoun} out.")
 
 
 def engine_of(options: Options) -> EngineChoice:
+    """Return the engine that the options ask for, which is Ray by default."""
     return EngineChoice(options.get("engine") or "ray", options.get("address"))
 
 
-def method_of(options: Options, usual: Method) -> Method:
-    kinds = {"basis": str, "solver": str, "epsilon": float, "seed": int}
-    changes: Any = {name: kind(options[name]) for name, kind in kinds.items() if name in options}
-    if (method := replace(usual, **changes)).solver != "gossip":
+def method_of(options: Options, default: Method) -> Method:
+    """Return the method of solving for the forms: the default one, with whatever the options change in it."""
+    types = {"basis": str, "solver": str, "epsilon": float, "seed": int}
+    changes: Any = {name: to_type(options[name]) for name, to_type in types.items() if name in options}
+    method = replace(default, **changes)
+    if method.solver != "gossip":
         refuse(options, ["epsilon"], "any solver but --solver gossip")
     return method
 
 
 def hints_of(options: Options) -> dict[str, Any]:
-    """The options for reading tracks, as the readers take them."""
+    """Return the options for reading tracks, converted to the types that the readers take."""
     hints: dict[str, Any] = {name: str(options[name]) for name in READING if name in options}
     if "max_error" in options:
         hints["max_error"] = float(options["max_error"])
     if "interval" in options:
         hints["interval"] = seconds_of(options, "interval")
-    if carry := options.get("carry"):
-        hints["carry"] = list(dict.fromkeys([carry] if isinstance(carry, str) else map(str, carry)))
-    return hints | ({"tracks_crs": crs_named(hints["tracks_crs"], "--tracks-crs")} if "tracks_crs" in hints else {})
+
+    carry = options.get("carry")
+    if carry:
+        columns = [carry] if isinstance(carry, str) else map(str, carry)
+        hints["carry"] = list(dict.fromkeys(columns))  # each once, in the order given
+
+    if "tracks_crs" in hints:
+        hints["tracks_crs"] = crs_named(hints["tracks_crs"], "--tracks-crs")
+    return hints
 
 
 def rules_of(options: Options) -> Rules:
-    limits = Limits(_quantity(options, "max_speed"), _quantity(options, "max_gap"))
-    return Rules(**{name: options[name] for name in ("by", "ends", "mu") if name in options}, limits=limits)
+    """Return the rules for cleaning tracks and classifying trips that the options ask for."""
+    limits = Limits(_parse_quantity(options, "max_speed"), _parse_quantity(options, "max_gap"))
+    choices = {name: options[name] for name in ("by", "ends", "mu") if name in options}
+    return Rules(**choices, limits=limits)
 
 
 def spans_of(options: Options) -> Spans:
-    spans = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
-    return Spans(**spans, **{name: _quantity(options, name) for name in ("backfill", "keep") if name in options})
+    """Return a stream's spans of time, in seconds, from --reorder, --expire, --backfill and --keep."""
+    plain_seconds = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
+    with_units = {name: _parse_quantity(options, name) for name in ("backfill", "keep") if name in options}
+    return Spans(**plain_seconds, **with_units)
 
 
 def seconds_of(options: Options, name: str) -> float:
-    """The seconds of an option that is a time."""
-    return _quantity(options, name)
+    """Return the seconds of an option that is a length of time, or infinity if the option was not given."""
+    return _parse_quantity(options, name)
 
 
-def _quantity(options: Options, name: str) -> float:
+def _parse_quantity(options: Options, name: str) -> float:
+    """Convert an option such as "5 min" or "30 kn" to seconds or metres a second. One that is not given is infinite."""
     if name not in options:
         return math.inf
-    units, value = _UNITS[name], options[name]
-    text = str(value.total_seconds() if isinstance(value, timedelta) else value).replace(" ", "").lower()
-    unit = max((each for each in units if text.endswith(each)), key=len, default="")
+    value = options[name]
+    units = _UNITS_BY_OPTION[name]
+
+    number_or_text = value.total_seconds() if isinstance(value, timedelta) else value
+    text = str(number_or_text).replace(" ", "").lower()
+    unit = max((suffix for suffix in units if text.endswith(suffix)), key=len, default="")
     with suppress(ValueError):
         number = float(text.removesuffix(unit)) * units.get(unit, 1)
-        if 0 < number < math.inf or (name, number) == ("backfill", 0):
+        if 0 < number < math.inf or (name == "backfill" and number == 0):
             return number
-    first, *others = units
+
+    base_unit, *other_units = units
     raise InputError(
-        f"{flag(name)} is {value!r}. Give a number above 0, in {first} or followed by {' or '.join(others)}."
+        f"{flag(name)} is {value!r}. Give a number above 0, in {base_unit} or followed by {' or '.join(other_units)}."
     )

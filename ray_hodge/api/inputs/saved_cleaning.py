@@ -1,4 +1,4 @@
-"""Applying the cleaning that `routes` has saved with a domain. A flag takes the place of the saved limit."""
+"""Applies the cleaning limits that `routes` has saved with a domain. A caller's own option overrides a saved limit."""
 
 import math
 from dataclasses import replace
@@ -13,16 +13,29 @@ from ray_hodge.trips.fixes.tracks import Tracks
 
 
 def with_saved_limits(rules: Rules, saved: Cleaning) -> Rules:
-    speed = rules.limits.speed if math.isfinite(rules.limits.speed) else saved.max_speed or math.inf
-    gap = rules.limits.gap if math.isfinite(rules.limits.gap) else saved.max_gap or math.inf
+    """Fill in the limits of speed and gap that the caller left open with those that were saved with the domain."""
+    speed = _limit_in_force(rules.limits.speed, saved.max_speed)
+    gap = _limit_in_force(rules.limits.gap, saved.max_gap)
     return replace(rules, limits=Limits(speed, gap))
 
 
 def cleaned_as_saved(tracks: Tracks, rules: Rules, saved: Cleaning, options: Options) -> tuple[Tracks, Rules]:
-    """Drop the fixes that are less accurate than the saved limit, and add the other limits to the rules."""
-    tracks = without_inaccurate(tracks, None if "max_error" in options else saved.max_error)
-    wanted = with_saved_limits(rules, saved)
-    if wanted != rules and tracks.audit.untimed:
+    """Drop the fixes that are less accurate than a domain's saved limit, and add its other limits to the rules."""
+    tracks = without_inaccurate(tracks, saved_max_error(saved, options))
+    saved_rules = with_saved_limits(rules, saved)
+    if saved_rules != rules and tracks.audit.untimed:
         log.warning(f"{tracks.origin}: some tracks have no times, so the domain's limits of speed and gap are not used")
         return tracks, rules
-    return tracks, wanted
+    return tracks, saved_rules
+
+
+def saved_max_error(saved: Cleaning, options: Options) -> float | None:
+    """Return a domain's saved limit on the error of fixes, or None if it has none or --max-error overrides it."""
+    return None if "max_error" in options else saved.max_error
+
+
+def _limit_in_force(from_caller: float, saved: float | None) -> float:
+    """Choose the caller's limit if it is finite, and else the saved one. Infinity means that there is no limit."""
+    if math.isfinite(from_caller):
+        return from_caller
+    return saved or math.inf

@@ -1,4 +1,4 @@
-"""Whatever was given as tracks: files, data frames, shapely lines or arrays."""
+"""Reads whatever a caller gives as tracks: files, data frames, JSON, shapely lines or arrays."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
-from ray_hodge.api.inputs.frames import is_frame, rows_of_any_frame, says_where, trajectory_ids
+from ray_hodge.api.inputs.domains import OpenedDomain
+from ray_hodge.api.inputs.frames import has_positions, is_frame, rows_of_any_frame, trajectory_ids
 from ray_hodge.api.inputs.options import Options, hints_of
-from ray_hodge.api.inputs.prepare import Opened
-from ray_hodge.api.inputs.shapes import array_of, is_path, items_of
-from ray_hodge.base.arrays import Floats, offsets_of, rows_of
+from ray_hodge.api.inputs.shapes import is_geojson, is_path
+from ray_hodge.api.inputs.track_arrays import tracks_of_arrays
+from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.options import flag
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, crs_named, near_origin
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.features import Layer
@@ -29,153 +29,157 @@ from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.cleaning import Limits
-from ray_hodge.trips.fixes.tracks import TIME_RANGE, ReadContext, Tracks
+from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 from ray_hodge.trips.segmenting.floors import placed_on
 from ray_hodge.trips.segmenting.on_graph import placed_on_nodes
 
-
-def read_context_for(opened: Opened, options: Options, from_file: bool = False) -> ReadContext:
-    """What a domain makes of tracks. A file that names no coordinate system may be in degrees, as GeoJSON is."""
-    source = opened.layout.source if isinstance(opened, SolvedNetwork) else opened
-    has_limit = isinstance(source, Layer) and bool(source.cleaning.max_error)
-    return replace(_plain_context(opened, options, from_file), keeps_accuracy=has_limit)
+# About how many of a mesh's points are sampled to find where on the globe it lies.
+_POINTS_FOR_MIDDLE = 1000
 
 
-def _plain_context(opened: Opened, options: Options, from_file: bool) -> ReadContext:
+def read_context_for(opened: OpenedDomain, options: Options, from_file: bool = False) -> ReadContext:
+    """Collect what the readers of tracks need to know about the domain and the caller's options.
+
+    `from_file` says that the domain came from a file. One that names no coordinate system may then be in degrees, as
+    GeoJSON is.
+    """
     hints = hints_of(options)
     if isinstance(opened, Layer):
-        is_local = str(options.get("crs", opened.crs)).strip().lower() == LOCAL
-        holds_origin = is_local or near_origin(opened.points)
-        has_crs = not is_local and bool(options.get("crs", opened.crs))
-        crs = crs_named(str(options["crs"]), "--crs") if "crs" in options else opened.crs
-        place = _degrees_at(opened.points, crs or (DEGREES if from_file else LOCAL))
-        is_open = not opened.features and not crs and from_file
-        common = ReadContext(holds_origin=holds_origin, degrees_at=place, is_open=is_open, has_crs=has_crs, hints=hints)
-        return replace(common, floors=len(opened.floors))
-    if isinstance(opened, SolvedNetwork):
-        domain, points = opened.layout.domain, np.vstack([opened.layout.facts.box, opened.layout.facts.centre])
+        context = _context_of_layer(opened, options, from_file)
+        saved_max_error = opened.cleaning.max_error
+    elif isinstance(opened, SolvedNetwork):
+        layout = opened.layout
+        context = _context_of_meshed_domain(layout.domain, np.vstack([layout.facts.box, layout.facts.centre]))
+        saved_max_error = layout.source.cleaning.max_error
     else:
-        domain, points = opened[0], opened[1].points
-    holds_origin = domain.frame.holds_origin(points)
-    place = _degrees_at(domain.frame.from_plane(points[:: 1 + len(points) // 1000]), domain.frame.crs)
-    common = ReadContext(holds_origin=holds_origin, degrees_at=place, has_crs=domain.frame.crs != LOCAL, hints=hints)
+        graph, mesh = opened
+        context = _context_of_meshed_domain(graph, mesh.points)
+        saved_max_error = None
+    return replace(context, hints=hints, keeps_accuracy=bool(saved_max_error))
+
+
+def _context_of_layer(layer: Layer, options: Options, from_file: bool) -> ReadContext:
+    """Describe a domain of shapes for the readers of tracks, before its coordinate system is settled."""
+    named_crs = options.get("crs", layer.crs)
+    is_local = str(named_crs).strip().lower() == LOCAL
+    holds_origin = is_local or near_origin(layer.points)
+
+    crs = crs_named(str(options["crs"]), "--crs") if "crs" in options else layer.crs
+    assumed_crs = DEGREES if from_file else LOCAL
+    return ReadContext(
+        holds_origin=holds_origin,
+        degrees_at=_middle_in_degrees(layer.points, crs or assumed_crs),
+        is_open=not layer.features and not crs and from_file,
+        has_crs=not is_local and bool(named_crs),
+        floors=len(layer.floors),
+    )
+
+
+def _context_of_meshed_domain(domain: Domain, points: Floats) -> ReadContext:
+    """Describe a domain that has a mesh for the readers of tracks. The `points` span it, in the mesh's coordinates."""
+    frame = domain.frame
+    step = 1 + len(points) // _POINTS_FOR_MIDDLE
+    context = ReadContext(
+        holds_origin=frame.holds_origin(points),
+        degrees_at=_middle_in_degrees(frame.from_plane(points[::step]), frame.crs),
+        has_crs=frame.crs != LOCAL,
+    )
     if isinstance(domain, Plan):
-        return replace(common, floors=len(domain.floors))
-    return replace(common, nodes=True, dimensions=points.shape[1])
+        return replace(context, floors=len(domain.floors))
+    return replace(context, nodes=True, dimensions=points.shape[1])
 
 
-def _degrees_at(points: Floats, crs: str) -> tuple[float, float] | None:
+def _middle_in_degrees(points: Floats, crs: str) -> tuple[float, float] | None:
+    """Return the longitude and latitude of the median of some points, or None if they are not on the globe."""
     if crs == LOCAL or not len(points):
         return None
     middle = np.quantile(points[:, :2], 0.5, axis=0, method="nearest", keepdims=True)
     with suppress(InputError):
         lon, lat = convert(middle, crs, DEGREES)[0].tolist()
-        return (lon, lat) if abs(lon) <= 360 and abs(lat) <= 90 else None
+        if abs(lon) <= 360 and abs(lat) <= 90:
+            return lon, lat
     return None
 
 
-def as_tracks(given: Any, context: ReadContext) -> Tracks:
-    if context.has_crs and (crs := getattr(given, "crs", None)) and not is_frame(given):  # a GeoSeries
-        context = replace(context, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **context.hints})
-    if isinstance(given, Iterable) and not (
-        is_path(given) or is_frame(given) or isinstance(given, Mapping | np.ndarray)
-    ):
-        given = list(given)
-    several = given if isinstance(given, list) else [given]
-    if _are_files(several, context):
-        return read_tracks([Path(path) for path in several], context)
-    if parts := _tables(given, context):
-        return _with_type_of_keys(tracks_of(parts, context), given)
-    for name in context.hints.keys() & {"carry", "max_error"}:
-        raise InputError(f"{flag(name)} needs tracks with columns, such as a table or a frame. Leave it out.")
-    return _with_type_of_keys(_of_arrays(_on_nodes(given) if context.nodes else given, context), given)
+def as_tracks(tracks: Any, context: ReadContext) -> Tracks:
+    """Read tracks in this process, from any of the kinds of input that `classify` takes."""
+    context = _with_crs_of_geoseries(tracks, context)
+    if isinstance(tracks, Iterable):
+        is_plain_sequence = not (is_path(tracks) or is_frame(tracks) or isinstance(tracks, Mapping | np.ndarray))
+        if is_plain_sequence:
+            tracks = list(tracks)
+
+    inputs = tracks if isinstance(tracks, list) else [tracks]
+    if _are_files(inputs, context):
+        return read_tracks([Path(path) for path in inputs], context)
+
+    tables = _read_named_columns(tracks, context)
+    if tables:
+        return _with_id_type(tracks_of(tables, context), tracks)
+
+    for name in ("carry", "max_error"):
+        if name in context.hints:
+            raise InputError(f"{flag(name)} needs tracks with columns, such as a table or a frame. Leave it out.")
+    return _with_id_type(tracks_of_arrays(tracks, context), tracks)
 
 
-def _with_type_of_keys(tracks: Tracks, given: Any) -> Tracks:
-    """Record that the tracks' names are whole numbers, if a mapping's keys or a collection's ids are."""
-    keys = given if isinstance(given, Mapping) else trajectory_ids(given)
-    are_numbers = all(isinstance(key, Integral) for key in keys) and set(map(str, keys)) >= set(tracks.names)
-    return replace(tracks, id_type="Int64") if are_numbers else tracks
+def _with_crs_of_geoseries(tracks: Any, context: ReadContext) -> ReadContext:
+    """If the tracks are a GeoSeries with a coordinate system, make that the default for --tracks-crs."""
+    if not context.has_crs:
+        return context
+    crs = getattr(tracks, "crs", None)
+    if not crs or is_frame(tracks):
+        return context
+    return replace(context, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **context.hints})
 
 
-def _are_files(several: list[Any], context: ReadContext) -> bool:
-    if not several or not all(map(is_path, several)):
+def _with_id_type(tracks: Tracks, caller_input: Any) -> Tracks:
+    """Record that the tracks' names are whole numbers, if they came as such keys of a mapping or trajectory ids."""
+    keys = caller_input if isinstance(caller_input, Mapping) else trajectory_ids(caller_input)
+    are_numbers = all(isinstance(key, Integral) for key in keys)
+    if are_numbers and set(tracks.names) <= set(map(str, keys)):
+        return replace(tracks, id_type="Int64")
+    return tracks
+
+
+def _are_files(inputs: list[Any], context: ReadContext) -> bool:
+    """Say whether a list names files of tracks. On a graph, several texts may instead be the ids along one track."""
+    if not inputs or not all(map(is_path, inputs)):
         return False
-    could_be_ids = context.nodes and len(several) > 1
-    return not could_be_ids or any(Path(each).suffix or Path(each).exists() for each in several)
+    could_be_ids = context.nodes and len(inputs) > 1
+    return not could_be_ids or any(Path(name).suffix or Path(name).exists() for name in inputs)
 
 
-def _tables(given: Any, context: ReadContext) -> list[Rows]:
-    """The rows of an input that names its columns; or none, for shapes and arrays."""
-    if is_frame(given):
-        return rows_of_any_frame(given, "tracks", context)
-    if _is_json(given):
-        return [rows_of_json(Source("tracks", b""), dict(given) if isinstance(given, Mapping) else given, context)]
-    named = given if isinstance(given, Mapping) else dict(enumerate(given)) if isinstance(given, list) else {}
-    if not all(is_frame(frame) and says_where(frame, context) for frame in named.values()):
+def _read_named_columns(tracks: Any, context: ReadContext) -> list[Rows]:
+    """Read tracks in memory that name their columns, which are frames and JSON. Shapes and arrays give no rows."""
+    if is_frame(tracks):
+        return rows_of_any_frame(tracks, "tracks", context)
+    if _is_json(tracks):
+        document = dict(tracks) if isinstance(tracks, Mapping) else tracks
+        return [rows_of_json(Source("tracks", b""), document, context)]
+
+    frame_by_name = dict(enumerate(tracks)) if isinstance(tracks, list) else tracks
+    if not isinstance(frame_by_name, Mapping):
         return []
-    return [
-        rows
-        for name, frame in named.items()
-        for rows in rows_of_any_frame(frame, f"tracks[{name!r}]", context, str(name))
-    ]
+    if not all(is_frame(frame) and has_positions(frame, context) for frame in frame_by_name.values()):
+        return []
+
+    tables: list[Rows] = []
+    for name, frame in frame_by_name.items():
+        tables += rows_of_any_frame(frame, f"tracks[{name!r}]", context, str(name))
+    return tables
 
 
-def _is_json(given: Any) -> bool:
-    """Whether this is GeoJSON, or a list of features or of fixes."""
-    if isinstance(given, Mapping):
-        return isinstance(given.get("type"), str)
-    return isinstance(given, list) and bool(given) and all(isinstance(each, dict) for each in given)
-
-
-def _on_nodes(given: Any) -> Any:
-    """Number the tracks on a graph, so that lists of ids are not taken for one track of points."""
-    is_list = isinstance(given, list) and bool(given)
-    if (isinstance(given, np.ndarray) and given.ndim == 2) or (is_list and all(map(is_path, given))):
-        return {0: given}
-    return dict(enumerate(given)) if is_list and isinstance(given[0], list | np.ndarray) else given
-
-
-def _of_arrays(given: Any, context: ReadContext) -> Tracks:
-    items = items_of(given, "tracks")
-    names = [str(number) if name is None else name for number, (name, _, _) in enumerate(items)]
-    if not names or len(set(names)) < len(names):
-        raise InputError("tracks: give at least one track, and each a name of its own.")
-    fixes = [_fixes(value, where, context) for _, value, where in items]
-    if len({points.ndim for points, _, _ in fixes}) > 1:
-        raise InputError("tracks: some are ids, and some are points. Give all as one or the other.")
-    points, times, floors = (np.concatenate(column) for column in zip(*fixes, strict=True))
-    track = rows_of(offsets_of([len(each) for each, _, _ in fixes]))
-    axes, crs = None, context.hints.get("tracks_crs")
-    if crs and crs != LOCAL and points.shape[1:] == (2,):
-        axes, points = "lon, lat", convert(points, crs, DEGREES)
-    return Tracks.in_order("tracks", names, track, times, points, axes, floors if len(floors) else None)
-
-
-def _fixes(value: Any, where: str, context: ReadContext) -> tuple[NDArray[Any], Floats, NDArray[np.str_]]:
-    """One track's points or ids, its times, and its floors."""
-    size, floors, has_floors = context.dimensions or 2, np.empty(0, str), context.floors > 1
-    if context.nodes and isinstance(value, list | tuple | np.ndarray) and len(value) and getattr(value, "ndim", 1) == 1:
-        return np.array([str(each) for each in value]), np.arange(len(value), dtype=float), floors
-    if isinstance(value, shapely.LineString | shapely.Point):
-        value = shapely.get_coordinates(value, include_z=size == 3 or has_floors)
-    if has_floors and isinstance(value, list | tuple | np.ndarray) and (table := np.array(value, object)).ndim == 2:
-        value, floors = np.delete(table, np.s_[2:3], axis=1), table[:, 2:3].ravel().astype(str)
-    fixes = array_of(value)
-    if fixes.ndim != 2 or fixes.shape[1] - size not in (0, 1) or not len(fixes) or has_floors > len(floors):
-        row = "x, y, floor" if has_floors else "x, y, z" if size == 3 else "x, y"
-        raise InputError(f"{where} is no track. Give a LineString, or an array with rows of {row} or of {row}, time.")
-    interval = context.hints.get("interval", 1.0)
-    times = fixes[:, size] if fixes.shape[1] > size else interval * np.arange(len(fixes))
-    usable = np.isfinite(fixes).all(axis=1) & (times >= TIME_RANGE[0]) & (times <= TIME_RANGE[1])
-    if not usable.all():
-        bad = usable.argmin()
-        raise InputError(f"{where}, row {bad}: {fixes[bad]} is no fix. Give numbers, with times in seconds since 1970.")
-    return fixes[:, :size], times, floors
+def _is_json(tracks: Any) -> bool:
+    """Say whether tracks are given as GeoJSON, or as a list of dicts that are features or fixes."""
+    if is_geojson(tracks):
+        return True
+    return isinstance(tracks, list) and bool(tracks) and all(isinstance(item, dict) for item in tracks)
 
 
 def placed(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
-    """Tracks as they were read, put in the plan's plane or on the graph's nodes."""
-    if isinstance(domain := layout.domain, Plan):
-        return placed_on(domain, tracks, limits or Limits())
-    return placed_on_nodes(domain, layout.meshing, tracks, limits or Limits())
+    """Convert tracks as they were read to a domain's own positions: in a plan's plane, or on a graph's nodes."""
+    limits = limits or Limits()
+    if isinstance(layout.domain, Plan):
+        return placed_on(layout.domain, tracks, limits)
+    return placed_on_nodes(layout.domain, layout.meshing, tracks, limits)
