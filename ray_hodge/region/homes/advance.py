@@ -1,4 +1,4 @@
-"""Moving movers on through their queued fixes. This is the usual kind of wave; `replay` has the other."""
+"""The usual kind of wave, which takes movers forwards through their queued fixes. `replay` has the other kind."""
 
 import numpy as np
 
@@ -12,33 +12,46 @@ from ray_hodge.region.homes.wave import Wave, WaveInput
 
 
 class Advance:
-    """One wave of movers that are not behind. Some have fixes, and some are only presumed to have stopped."""
+    """One wave that takes movers through their next fixes, and then reports and saves what they did.
+
+    None of its movers waits for a replay. Some have no new fix, and take part only because they are presumed to have
+    stopped.
+    """
 
     def __init__(self, movers: Movers, fixes: MoverFixes, presumed: Ints) -> None:
+        """Prepare a wave of fixes, sorted by mover and time, and of the movers that are `presumed` to have stopped."""
         self._movers = movers
         rows = np.union1d(fixes.row, presumed)
-        last_times = movers.progress.cleaning.time[rows]
-        np.maximum.at(last_times, np.searchsorted(rows, fixes.row), fixes.time)
-        has_fixes = last_times > movers.progress.cleaning.time[rows]
-        presumes_end = ~has_fixes | movers.arrivals.is_flushed(rows, last_times)
-        self._with_fixes = rows[has_fixes]
-        self.given = WaveInput(movers.progress, rows, movers.roster.names_of(rows), fixes, presumes_end)
+
+        times_before = movers.progress.cleaning.time[rows]
+        times_after = times_before.copy()
+        np.maximum.at(times_after, np.searchsorted(rows, fixes.row), fixes.time)
+        has_fixes = times_after > times_before
+        self._rows_with_fixes = rows[has_fixes]
+
+        presumes_end = ~has_fixes | movers.arrivals.is_flushed(rows, times_after)
+        self.wave_input = WaveInput(movers.progress, rows, movers.roster.names_of(rows), fixes, presumes_end)
 
     def finish(self, wave: Wave, reporter: Reporter, store: Store, journal: Journal, now: float) -> None:
+        """End a wave of new fixes: advance its movers, log their trips, and save those that a restart must not redo."""
         movers = self._movers
-        rows = self.given.rows
-        with_checkpoint = movers.history.take_checkpoints(self._with_fixes, now)
+        rows = self.wave_input.rows
+
+        # A checkpoint shows its mover as it stood before the wave.
+        with_checkpoint = movers.history.take_checkpoints(self._rows_with_fixes, now)
         outcome = wave.finish()
-        moved = rows[outcome.is_done]
-        movers.history.add_summed(movers.ordering.pop_summed(movers.progress.cleaning.time))
-        movers.arrivals.watch(moved)
-        movers.unsaved.mark(moved)
+
+        advanced = rows[outcome.is_done]
+        summed = movers.ordering.pop_summed(movers.progress.cleaning.time)
+        movers.history.add_summed(summed)
+        movers.arrivals.watch(advanced)
+        movers.unsaved.mark(advanced)
 
         was_presumed = outcome.is_done & ~np.isnan(outcome.presumed_end)
         reporter.report_advance(rows, outcome, was_presumed)
         journal.count({"abandoned": outcome.abandoned.sum(), "too_fast": outcome.too_fast.sum()})
 
         # After a restart, no fix may give an event or a count again, and no checkpoint may lie ahead of its mover.
-        events = outcome.trip_counts + outcome.straying_counts + outcome.abandoned + outcome.too_fast
-        must_be_saved = (events > 0) | was_presumed | self.given.presumes_end
+        reported = outcome.trip_counts + outcome.straying_counts + outcome.abandoned + outcome.too_fast
+        must_be_saved = (reported > 0) | was_presumed | self.wave_input.presumes_end
         store.save(np.union1d(rows[must_be_saved], with_checkpoint))

@@ -1,4 +1,4 @@
-"""Turning trips and alerts into the events of a home's log."""
+"""Turns trips and alerts into the events of a home's log."""
 
 import json
 from collections.abc import Iterable
@@ -12,15 +12,15 @@ from ray_hodge.trips.watching.alerts import RouteWatch
 
 
 class EventWriter:
-    """Makes events on the state's present map, and adds those that are plain news."""
+    """Builds the log's events for trips and alerts, and appends those that correct no earlier event."""
 
     def __init__(self, log: EventLog, setup: Setup) -> None:
         self._log = log
-        self.watch = RouteWatch(setup.routes)
-        self.map = len(setup.maps) - 1
+        self.watch = RouteWatch(setup.routes)  # tells which trips are off the allowed routes
+        self.map = len(setup.maps) - 1  # the index of the present map, which each new event carries
 
     def add_trips(self, trips: Iterable[Trip]) -> None:
-        """Add trips whose numbers are new, each with its off-route alert if it has one."""
+        """Append trips with unused numbers to the log, each followed by its off-route alert if it has one."""
         events = []
         for trip in trips:
             events.append(self.trip_event(TRIP, trip))
@@ -33,7 +33,9 @@ class EventWriter:
         self._log.add([self.alert_event(STRAYING, alert) for alert in alerts])
 
     def trip_event(self, kind: str, trip: Trip, about: str = "") -> Event:
-        return Event(kind, json.dumps(trip.record()), trip.line.astype("<f8").tobytes(), about, map=self.map)
+        record = json.dumps(trip.record())
+        line = trip.line.astype("<f8").tobytes()
+        return Event(kind, record, line, about, map=self.map)
 
     def alert_event(self, kind: str, alert: dict[str, Any]) -> Event:
         return Event(kind, json.dumps(alert), map=self.map)

@@ -1,4 +1,4 @@
-"""The events in a home's log."""
+"""The kinds of event in a home's log, and the record that holds one event."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ STRAYING = "straying"
 STRAYING_WITHDRAWN = "straying-withdrawn"
 KINDS = TRIP, OFF_ROUTE, CORRECTION, STRAYING, STRAYING_WITHDRAWN  # those that users may ask for
 
-# These two are no news. They only replace a record.
+# These two only replace an earlier record, and are not announced to users.
 REVISED_TRIP = "revised trip"
 REVISED_ALERT = "revised alert"
 
@@ -20,11 +20,11 @@ ANY_ALERT_KINDS = [*ALERT_KINDS, STRAYING]
 
 @dataclass(frozen=True)
 class Event:
-    """One row of the log. Only `is_current` ever changes."""
+    """One row of a home's log: a trip, an alert, or a change to one. Once stored, only `is_current` ever changes."""
 
     kind: str
-    record: str  # JSON
-    line: bytes = b""  # a trip's sketch, as doubles
-    about: str = ""  # JSON: what a correction says beside its trip's record
-    is_current: bool = True  # whether it is still what is known
-    map: int = 0  # its place among the state's maps
+    record: str  # the trip or the alert, as JSON
+    line: bytes = b""  # a trip's simplified line, as doubles
+    about: str = ""  # what a correction says beside its trip's record, as JSON
+    is_current: bool = True  # false for a withdrawal, and once a later event has replaced it
+    map: int = 0  # the index, among the state's maps, of the one on which it was made

@@ -1,4 +1,10 @@
-"""Flushing a home: letting the fixes that it holds now go on, so that a gateway can wait until they are summed."""
+"""A home's side of a flush, by which a gateway waits until all the fixes stored so far have had their effect.
+
+A home normally holds fixes back, in case earlier ones are still on their way. A flush ends that wait, but only for the
+fixes that were there when it began. So the gateway first asks for marks: the time of each mover's newest fix. It then
+sends the marks back again and again. Each time, the home releases the fixes up to them, and returns the marks that are
+not yet reached.
+"""
 
 import numpy as np
 
@@ -8,21 +14,22 @@ from ray_hodge.region.homes.state.roster import ABSENT
 
 
 def newest_pending(movers: Movers) -> FlushMarks:
-    """The time of the newest fix of each mover that has anything pending."""
+    """Return the marks for a flush: the time of the newest fix of each mover that has anything pending."""
     pending = [movers.ordering.queue.row, movers.backlog.behind, movers.arrivals.undecided_movers()]
     rows = np.unique(np.concatenate(pending))
     return FlushMarks(movers.roster.names_of(rows), movers.ordering.newest[rows])
 
 
-def release(movers: Movers, newest: FlushMarks) -> FlushMarks:
-    """Let the fixes up to some times go on. Returns those of the times that still have anything pending."""
-    rows = movers.roster.rows_of(newest.names)
+def release(movers: Movers, marks: FlushMarks) -> FlushMarks:
+    """Stop holding movers' fixes up to the marks of a flush, and return the marks that are not yet reached."""
+    rows = movers.roster.rows_of(marks.names)
     is_present = rows != ABSENT  # a mover expires only with nothing pending
     rows = rows[is_present]
-    times = np.minimum(newest.times[is_present], movers.ordering.newest[rows])
+    times = np.minimum(marks.times[is_present], movers.ordering.newest[rows])
+
     movers.ordering.release(rows, times)
     movers.arrivals.flush(rows, times)
-    movers.backlog.hurry(rows)
+    movers.backlog.make_due(rows)
 
     summed_until = movers.progress.cleaning.time[rows]
     is_undecided = (summed_until == times) & (movers.progress.rule.undecided(rows) > 0)
@@ -32,7 +39,8 @@ def release(movers: Movers, newest: FlushMarks) -> FlushMarks:
 
 
 def is_settled(movers: Movers, silent_since: float) -> bool:
-    """Whether every fix that is not held has been summed."""
+    """Release the fixes of silent movers, and say whether a home has summed every fix that it is not holding back."""
     movers.ordering.release_silent(silent_since)
-    is_any_due = len(movers.ordering.ready()) or len(movers.backlog.behind) or len(movers.arrivals.due(silent_since))
-    return not is_any_due
+    if len(movers.ordering.ready()) or len(movers.backlog.behind):
+        return False
+    return len(movers.arrivals.due(silent_since)) == 0

@@ -1,6 +1,6 @@
-"""A home: the one place where its movers' fixes are stored and ordered, and from which they move on to trips."""
+"""One home, which stores and orders the fixes of its share of the movers, and turns them into trips."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray_hodge.base.arrays import Ints
 from ray_hodge.region.homes import flushing, queries, requests
@@ -19,20 +19,33 @@ from ray_hodge.region.homes.store import Store
 from ray_hodge.region.messages import Outbox, Refusal, Reply, WalkAnswer
 from ray_hodge.trips.classifying.classifier import Classifier
 
-MOST_READY = 200_000  # pending fixes that only wait for a wave
-MOST_PENDING = 10 * MOST_READY  # with those that are held
-_MOST_GATEWAYS = 64  # whose last receipts are kept
-_MOST_ERASURES = 1000  # whose replies are kept
+# A home refuses new fixes once it has this many that only wait for a wave, or this many pending in all.
+MAX_READY = 200_000
+MAX_PENDING = 10 * MAX_READY
+
+_MAX_RECEIPTS = 64  # the gateways whose last receipts are kept
+_MAX_ERASURES = 1000  # the erasures whose replies are kept
+
+
+class _Receipt(NamedTuple):
+    """A gateway's last call that brought fixes, with the verdict on each fix, kept in case the call is repeated."""
+
+    call: int
+    verdicts: Ints
 
 
 class Home:
-    """Answers the gateways' requests about the movers whose names hash to it."""
+    """Answers the gateways' requests about the movers whose names hash to it, and turns their fixes into trips.
+
+    It writes to its journal but leaves the commit to `Homes`, which holds the replies back until then.
+    """
 
     def __init__(self, region: int, setup: Setup, classifier: Classifier, journal: Journal, now: float) -> None:
-        """Open a home from its journal."""
+        """Open a home: bring its journal up to date, and restore its movers from it."""
         migrate(journal, setup)
         adopt_limits(journal, setup)
         adopt_map(journal, setup, classifier)
+
         self.journal = journal
         self.movers = Movers(classifier, setup, journal)
         self._store = Store(self.movers, journal, setup.spans, now)
@@ -42,33 +55,41 @@ class Home:
         self._intake = FixIntake(self.movers, self._store, journal, setup.spans)
         self._scheduler = WaveScheduler(region, setup, self.movers, self._store, journal)
         self._retention = Retention(self.movers, self._store, journal, setup.spans, now)
+
         self._presence = Presence(setup.spans.reorder)
         self._polls = Polls()
         self._leases = Leases()
-        self._receipts = RecentReplies[tuple[int, Ints]](_MOST_GATEWAYS)  # each gateway's last call, with its verdicts
-        self._erasures = RecentReplies[int | None](_MOST_ERASURES)  # by gateway and call
+        self._receipts = RecentReplies[_Receipt](_MAX_RECEIPTS)  # by gateway
+        self._erasures = RecentReplies[int | None](_MAX_ERASURES)  # by gateway and call
 
     @property
     def status(self) -> HomeStatus:
         return HomeStatus(
-            self.movers.pending, len(self.movers.roster), self.journal.log.last, dict(self.journal.counts)
+            pending=self.movers.pending,
+            movers=len(self.movers.roster),
+            last_event=self.journal.log.last,
+            counts=dict(self.journal.counts),
         )
 
     @property
     def has_work(self) -> bool:
-        """Whether it has anything to do without a gateway: fixes to sum, or records that --keep will delete."""
+        """Whether the home has work even without a gateway: fixes to sum, or records that --keep will delete."""
         return self.movers.pending > 0 or self._retention.has_work_ahead
 
     @property
     def open_polls(self) -> list[tuple[int, int | str]]:
-        """The gateways that wait for events, with their calls."""
+        """The gateways that are waiting for the home's events, each with the number of its call."""
         return [(gateway, poll.call) for gateway, poll in self._polls.open.items()]
 
     def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> Outbox:
-        """Carry out a request. The reply must not leave before the journal has committed."""
+        """Carry out a gateway's request, and return the reply, which must not leave before the journal has committed.
+
+        A poll for events gets its reply later, from `answer_polls`.
+        """
         if self.status.progress < request.progress:
             fault = f"{request.home} has been replaced by an older copy. To accept the loss, restart the server"
             return [(gateway, Reply(call, Refusal(fault)))]
+
         self._presence.note_request(now)
         match request.body:
             case requests.PollEvents(after, is_stalled):
@@ -79,16 +100,20 @@ class Home:
             case requests.Fixes() if self._is_full():
                 return [(gateway, Reply(call, Refusal("fixes come faster than they are summed")))]
             case requests.Fixes():
-                return self._reply(gateway, call, self._store_once(gateway, call, request, now))
+                verdicts = self._store_once(gateway, call, request, now)
+                return self._reply(gateway, call, verdicts)
             case requests.EraseMover(name):
-                return self._reply(gateway, call, self._erase_once(gateway, call, name, now))
+                erased_events = self._erase_once(gateway, call, name, now)
+                return self._reply(gateway, call, erased_events)
+
         try:
             return self._reply(gateway, call, self._answer_to(gateway, request.body, now))
-        except DamagedError as error:  # in the log, so fixes can still be taken
+        except DamagedError as error:
+            # The damage is in the log, so the home stays open and can still take fixes.
             return [(gateway, Reply(call, Refusal(str(error))))]
 
     def work(self, now: float) -> Outbox:
-        """Tidy up, and move movers on. Returns the pieces to be walked."""
+        """Do a home's housekeeping that is due, and begin its next wave. Return the pieces for the regions to walk."""
         self._scheduler.end_overdue_wave(now)
         if self._scheduler.is_idle:
             self._retention.sweep_if_due(now, self._presence.has_gateway(now))
@@ -96,27 +121,30 @@ class Home:
         return self._scheduler.begin_wave(now, self._presence.silent_since(now))
 
     def answer(self, wave: str, answer: WalkAnswer, now: float) -> None:
+        """Pass a region's sums for some pieces to the wave that asked for them."""
         self._scheduler.answer(wave, answer, now)
 
     def answer_polls(self, now: float) -> Outbox:
-        """Reply to the gateways that have events to hear of, or have waited long enough."""
+        """Reply to the gateways whose polls have new events to hear of, or have waited long enough."""
         log = self.journal.log
         replies: Outbox = []
         for gateway, poll in self._polls.pop_due(log.last, now).items():
-            is_recent = poll.after is not None and 0 < log.last - poll.after <= RECENT_EVENTS
-            events = log.read(ReadEvents(poll.after, RECENT_EVENTS)) if is_recent else []
+            # A gateway that is further behind gets only the last number, and reads the events in pages.
+            is_slightly_behind = poll.after is not None and 0 < log.last - poll.after <= RECENT_EVENTS
+            events = log.read(ReadEvents(poll.after, RECENT_EVENTS)) if is_slightly_behind else []
             replies += self._reply(gateway, poll.call, [log.last, events])
         return replies
 
     def _answer_to(self, gateway: int, body: Any, now: float) -> Any:
+        """Carry out a request that is safe to repeat and is answered at once, and return the body of its reply."""
         movers = self.movers
         log = self.journal.log
         match body:
             case requests.BeginFlush():
                 return flushing.newest_pending(movers)
-            case requests.ReleaseFixes(newest):
-                self._scheduler.end_rest()
-                return flushing.release(movers, newest)
+            case requests.ReleaseFixes(marks):
+                self._scheduler.end_pause()
+                return flushing.release(movers, marks)
             case requests.IsSettled():
                 return flushing.is_settled(movers, self._presence.silent_since(now))
             case requests.AcquireLease(name, seconds):
@@ -124,11 +152,11 @@ class Home:
             case requests.MoveBookmark(name, number):
                 return self._move_bookmark(name, number)
             case requests.FindMover(name):
-                return queries.find(movers, self.journal, name)
-            case requests.GetMapView(most, find):
-                return [queries.on_the_map(movers, most, find, now), log.classes()]
-            case requests.ListMovers(after, most):
-                return queries.following(movers, after, most, now)
+                return queries.find_mover(movers, self.journal, name)
+            case requests.GetMapView(max_count, search_text):
+                return [queries.list_for_map(movers, max_count, search_text, now), log.classes()]
+            case requests.ListMovers(after, max_count):
+                return queries.list_after(movers, after, max_count, now)
             case requests.ListClasses():
                 return log.classes(body)
             case ReadEvents():
@@ -141,35 +169,47 @@ class Home:
         return [(gateway, Reply(call, HomeReply(self.status, body)))]
 
     def _is_full(self) -> bool:
+        """Say whether so many fixes are waiting to be summed that the home must refuse more."""
         movers = self.movers
-        if movers.pending < MOST_READY:
+        if movers.pending < MAX_READY:
             return False
         ready = len(movers.ordering.ready()) + len(movers.backlog.fixes)
-        return ready >= MOST_READY or movers.pending >= MOST_PENDING
+        return ready >= MAX_READY or movers.pending >= MAX_PENDING
 
     def _store_once(self, gateway: int, call: int, request: HomeRequest, now: float) -> Ints:
-        """Store fixes, or repeat the verdicts on a repeated call. Storing twice would spoil only the counts."""
+        """Store a request's fixes and return a verdict on each. A repeated call only gets the same verdicts again.
+
+        Storing the fixes twice would spoil only the counts.
+        """
         receipt = self._receipts.get(gateway)
-        if not receipt or call > receipt[0]:
-            restarts = self._intake.restarts
-            receipt = call, self._intake.take(request.body, request.most_movers, request.today, now)
+        if not receipt or call > receipt.call:
+            restarts_before = self._intake.restarts
+            verdicts = self._intake.take(request.body, request.max_movers, request.today, now)
+            receipt = _Receipt(call, verdicts)
             self._retention.note_new_data()
-            if self._intake.restarts > restarts:
-                self._scheduler.give_up()
+            if self._intake.restarts > restarts_before:
+                self._scheduler.abandon_wave()
+
         self._receipts.remember(gateway, receipt)
-        return receipt[1]
+        return receipt.verdicts
 
     def _erase_once(self, gateway: int, call: int, name: str, now: float) -> int | None:
-        """Erase a track, or repeat the reply to a repeated call, which must not erase what has come since."""
+        """Erase a track, and return how many events it had, or None if there was no trace of it.
+
+        A repeated call only gets the same reply again, as it must not erase what has come since.
+        """
         if (gateway, call) not in self._erasures:
-            self._scheduler.give_up()
+            self._scheduler.abandon_wave()
             self._erasures.remember((gateway, call), self._retention.erase(name, now))
         return self._erasures[gateway, call]
 
     def _move_bookmark(self, name: str, number: int) -> int:
-        """Move a bookmark on, as `MoveBookmark` asks. It is stored as a count that is one higher, so that 0 is none."""
+        """Move a named bookmark in the log forwards to an event's number, and return the number at which it stands.
+
+        A new bookmark starts at the end of the log. Each is stored as a count that is one higher, so that 0 is none.
+        """
         key = f"after {name}"
-        stored = self.journal.counts.get(key, 0)
-        wanted = max(number + 1, stored) if stored else self.journal.log.last + 1
-        self.journal.count({key: wanted - stored})
-        return wanted - 1
+        old_count = self.journal.counts.get(key, 0)
+        new_count = max(number + 1, old_count) if old_count else self.journal.log.last + 1
+        self.journal.count({key: new_count - old_count})
+        return new_count - 1

@@ -1,4 +1,8 @@
-"""The homes in one region. Each opens from its journal, and its replies wait for its commit."""
+"""Opens, runs and closes all the homes of one region.
+
+A home's replies wait until its journal has committed, so a gateway never hears of anything that a crash could undo. If
+a home fails, its memory may be ahead of its disk. It is then closed, and is opened again from its journal.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,31 +19,41 @@ from ray_hodge.region.homes.requests import CloseHome, HomeRequest, HomeStatus
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.messages import Failure, NotFound, Outbox, Refusal, Reply, WalkAnswer
 
-_RETRY_SECONDS = 1  # between attempts to open a home that no gateway asks for
-_GIVE_UP_SECONDS = 3600  # with no gateway, after which one that cannot be opened is left until the next comes
+# The time between attempts to open a home that no gateway is asking for.
+_RETRY_SECONDS = 1
+
+# After this long with no gateway, a home that cannot be opened is left until the next gateway comes.
+_GIVE_UP_SECONDS = 3600
 
 _Calls: TypeAlias = list[tuple[int, int | str]]  # each a gateway and its call
 
 
 @dataclass
 class _Slot:
-    """A home that should be open."""
+    """A region's record of one home that should be open, whether or not it could be opened."""
 
     setup: Setup
     last_request: float
-    home: Home | None = None
-    replies: Outbox = field(default_factory=list)  # that wait for its commit
-    last_attempt: float = -math.inf  # to open it
-    refusal: Refusal | None = None  # the last, which holds for the rest of its step, as trying may take seconds
-    failure: Failure | None = None  # of the rules themselves, which trying again would not mend
+    home: Home | None = None  # None while it is closed
+    replies: Outbox = field(default_factory=list)  # those that wait for the home's commit
+    last_attempt: float = -math.inf  # the time of the last attempt to open the home
+
+    # Why the home was last unavailable. After a failed attempt, it holds for that step, as trying may take seconds.
+    refusal: Refusal | None = None
+
+    # An exception in the rules themselves, which trying again would not mend.
+    failure: Failure | None = None
 
     def is_needed(self, now: float) -> bool:
-        unasked = now - self.last_request
-        if unasked <= HOME_IDLE_SECONDS:
+        """Say whether a home should stay: a gateway has asked for it lately, or it has or may have work left."""
+        idle_seconds = now - self.last_request
+        if idle_seconds <= HOME_IDLE_SECONDS:
             return True
         if not self.home:
-            return unasked < _GIVE_UP_SECONDS
-        return self.home.has_work if self.setup.is_detached else self.home.status.pending > 0
+            return idle_seconds < _GIVE_UP_SECONDS
+        if self.setup.is_detached:
+            return self.home.has_work
+        return self.home.status.pending > 0
 
     def close(self) -> None:
         """Close the home. What it has not committed is lost, with its replies."""
@@ -56,22 +70,26 @@ class Homes:
         self._region = region
         self._open_journal = open_journal
         self._classifiers = classifiers
-        self._slots: dict[str, _Slot] = {}
+        self._slots: dict[str, _Slot] = {}  # by the home's name
         self._ready: Outbox = []  # replies that may leave
 
-        # Both have only names that have a slot. Each change to the first makes a new dict, so that it is noticed.
-        self.detached: dict[str, Setup] = {}  # the homes that the next incarnation must open
-        self.statuses: dict[str, HomeStatus] = {}  # of those homes, as they last committed
+        # The homes that the region's next incarnation must open. Each has a slot. The dict is replaced on each change,
+        # never edited, as the region's driver notices a change by its identity.
+        self.detached: dict[str, Setup] = {}
+
+        # The status of each detached home that has a slot, as of its last commit.
+        self.statuses: dict[str, HomeStatus] = {}
 
     def __len__(self) -> int:
         return len(self._slots)
 
     def resume(self, detached: dict[str, Setup], now: float) -> None:
-        """Take on the homes of an earlier incarnation."""
+        """Take over the homes that an earlier incarnation of the region ran. The next tick opens them."""
         self.detached = detached
         self._slots = {name: _Slot(setup, now) for name, setup in detached.items()}
 
     def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> None:
+        """Pass a gateway's request to its home, opening that if need be. The reply comes out of the next `commit`."""
         slot = self._slot_for(request, now)
         is_closing = isinstance(request.body, CloseHome)
         if slot and is_closing:
@@ -82,44 +100,53 @@ class Homes:
             return
 
         slot.last_request = now
-        if not slot.home and slot.refusal and slot.last_attempt == now:
+        has_just_failed_to_open = not slot.home and slot.last_attempt == now
+        if has_just_failed_to_open and slot.refusal:
             self._ready.append((gateway, Reply(call, slot.refusal)))
             return
+
         with self._closed_on_failure(slot, [(gateway, call)]):
             home = slot.home or self._open(slot, now)
             home.journal.check_epoch()
             slot.replies += home.handle(gateway, call, request, now)
 
     def answer(self, wave: str, body: WalkAnswer | Failure, now: float) -> None:
+        """Pass a region's answer to the home whose wave asked for it. If the walk failed, close that home."""
         home_name, _, _ = wave.rpartition(" ")
         slot = self._slots.get(home_name)
-        if slot and slot.home and isinstance(body, Failure):
+        if not slot or not slot.home:
+            return
+
+        if isinstance(body, Failure):
             self._fail(slot, [], body)
-        elif slot and slot.home and isinstance(body, WalkAnswer):
+        elif isinstance(body, WalkAnswer):
             with self._closed_on_failure(slot, []):
                 slot.home.answer(wave, body, now)
 
     def tick(self, now: float) -> Outbox:
-        """Open and close the homes that are due, and let each do its work. Returns the pieces to be walked."""
+        """Open and close the homes that are due, and let each work. Return the pieces for the regions to walk."""
         walks: Outbox = []
         for name, slot in list(self._slots.items()):
             if not slot.is_needed(now):
                 self._drop(name)
                 continue
+
             with self._closed_on_failure(slot, []):
-                if not (slot.home or slot.failure) and now - slot.last_attempt >= _RETRY_SECONDS:
+                should_open = not slot.home and not slot.failure
+                if should_open and now - slot.last_attempt >= _RETRY_SECONDS:
                     self._open(slot, now)
                 if slot.home:
                     walks += slot.home.work(now)
         return walks
 
     def commit(self, now: float) -> Outbox:
-        """Store what the homes have done. Returns the replies that may now leave."""
+        """Commit the journal of every open home, and return the replies that may then be sent."""
         for slot in list(self._slots.values()):
             if slot.home:
                 with self._closed_on_failure(slot, []):
                     slot.replies += slot.home.answer_polls(now)
                     self._commit(slot)
+
         ready = self._ready
         self._ready = []
         return ready
@@ -136,16 +163,18 @@ class Homes:
                 slot.home.movers.check()
 
     def _slot_for(self, request: HomeRequest, now: float) -> _Slot | None:
-        """The slot that a request is meant for; or a new one, if the request brings the setup for that."""
+        """Find the slot of the home that a request is for, or make a new one if the request brings the setup."""
         slot = self._slots.get(request.home)
-        is_other_claim = slot and slot.setup.claim_id != request.claim_id  # the state may have been restored since
-        is_tried_again = slot and slot.failure and request.setup
-        if not slot or is_other_claim or is_tried_again:
-            return _Slot(request.setup, now) if request.setup else None
-        return slot
+
+        # Under another claim, the state may have been restored since the home opened.
+        if slot and slot.setup.claim_id == request.claim_id:
+            retries_failed_home = slot.failure is not None and request.setup is not None
+            if not retries_failed_home:
+                return slot
+        return _Slot(request.setup, now) if request.setup else None
 
     def _open(self, slot: _Slot, now: float) -> Home:
-        """Open a home. One of the same name under an older claim goes on unless this succeeds."""
+        """Open a home from its journal. One of the same name under an older claim is closed only if this succeeds."""
         setup = slot.setup
         slot.last_attempt = now
         older = self._slots.setdefault(setup.name, slot)
@@ -157,7 +186,8 @@ class Homes:
         journal = self._open_journal(setup)
         try:
             home = Home(self._region, setup, classifier, journal, now)
-            journal.commit()  # the epoch, which names waves. Were it given again, old answers would count for new ones
+            # This stores the epoch, which names waves. Were it given again, old answers would count for new waves.
+            journal.commit()
         except BaseException:
             journal.close()
             raise
@@ -170,6 +200,7 @@ class Homes:
         return home
 
     def _commit(self, slot: _Slot) -> None:
+        """Commit one home's journal, and release the replies that were waiting for that."""
         assert slot.home
         slot.home.journal.commit()
         if slot.setup.is_detached:
@@ -178,26 +209,28 @@ class Homes:
         slot.replies = []
 
     def _drop(self, name: str) -> None:
-        """Close a home for good. Only a gateway can have it opened again."""
+        """Close a home and forget it, so that only a gateway's request can have it opened again."""
         slot = self._slots.pop(name, None)
         if slot:
             slot.close()
         self.statuses.pop(name, None)
         if name in self.detached:
-            self.detached = {each: setup for each, setup in self.detached.items() if each != name}
+            self.detached = {other: setup for other, setup in self.detached.items() if other != name}
 
     def _fail(self, slot: _Slot, calls: _Calls, body: Refusal | Failure) -> None:
-        """Close a home, whose memory may be ahead of its disk, and tell those who wait for it."""
+        """Close a failed home, whose memory may be ahead of its disk, and send the reason to each call that waits."""
         waiting = calls + [(gateway, reply.number) for gateway, reply in slot.replies if isinstance(reply, Reply)]
         if slot.home:
             waiting += slot.home.open_polls
         self._ready += [(gateway, Reply(call, body)) for gateway, call in waiting]
+
         slot.failure = body if isinstance(body, Failure) else None
         slot.refusal = body if isinstance(body, Refusal) else None
         slot.close()
 
     @contextmanager
     def _closed_on_failure(self, slot: _Slot, calls: _Calls) -> Iterator[None]:
+        """Run a block of a home's work. If it raises, close the home, and answer `calls` and all others that wait."""
         try:
             yield
         except UnavailableError as error:

@@ -1,4 +1,4 @@
-"""Taking fixes into a home: each is judged, counted, and stored before it is acknowledged."""
+"""Takes new fixes into a home, where each is judged, counted and stored before it is acknowledged."""
 
 import numpy as np
 
@@ -14,70 +14,86 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class FixIntake:
-    """Sends each fix to the queue or to the backlog, or refuses it."""
+    """Sorts the fixes that reach a home: timely ones go to the queue, late ones to the backlog, others are dropped."""
 
     def __init__(self, movers: Movers, store: Store, journal: Journal, spans: Spans) -> None:
         self._movers = movers
         self._store = store
         self._journal = journal
         self._spans = spans
-        self.restarts = 0  # of movers whose clocks were wrong. Each spoils a wave that is out
 
-    def take(self, sent: Fixes, most_movers: int, today: float, now: float) -> Ints:
-        """Store fixes, and return a verdict on each. `today` is the gateway's clock, and `now` the home's."""
-        fixes = MoverFixes(self._rows_of(sent.names, most_movers, now)[sent.track], sent.times, sent.places)
+        # How often movers have been restarted for a wrong clock. Each time spoils the wave that is in flight.
+        self.restarts = 0
+
+    def take(self, sent: Fixes, max_movers: int, today: float, now: float) -> Ints:
+        """Judge and store a gateway's batch of fixes, and return a `Verdict` on each.
+
+        `today` is the gateway's clock, in seconds since 1970. `now` is the home's own clock.
+        """
+        rows = self._find_or_admit(sent.names, max_movers, now)
+        fixes = MoverFixes(rows[sent.track], sent.times, sent.places)
         verdicts = np.full(len(fixes), Verdict.NO_ROOM)
 
         with_room = np.flatnonzero(fixes.row != ABSENT)
-        is_misdated, leapers = self._judge_clocks(fixes.take(with_room), today)
+        is_misdated, leaping_movers = self._judge_clocks(fixes.take(with_room), today)
         verdicts[with_room[is_misdated]] = Verdict.WRONG_CLOCK
-        sound = with_room[~is_misdated]
-        verdicts[sound] = self._movers.ordering.verdicts(fixes.take(sound))
+        well_dated = with_room[~is_misdated]
+        verdicts[well_dated] = self._movers.ordering.verdicts(fixes.take(well_dated))
 
         accepted = np.flatnonzero(verdicts == Verdict.ACCEPTED)
         if len(accepted):
             self._accept(fixes.take(accepted), now)
+
         late = np.flatnonzero(verdicts == Verdict.LATE)
         if len(late):
             self._journal.add_late(sent.take(late))
             self._take_late(fixes.take(late), now)
-        self._store.save(leapers)
 
-        counts = np.bincount(verdicts, minlength=len(Verdict)).tolist()
-        self._journal.count({each.name.lower(): counts[each] for each in Verdict if each != Verdict.NO_ROOM})
+        self._store.save(leaping_movers)
+        self._count_verdicts(verdicts)
         return verdicts
 
-    def _rows_of(self, names: list[str], most_movers: int, now: float) -> Ints:
-        """The row of each name. New movers are admitted for as long as there is room."""
+    def _count_verdicts(self, verdicts: Ints) -> None:
+        counts = np.bincount(verdicts, minlength=len(Verdict)).tolist()
+        counted = [verdict for verdict in Verdict if verdict != Verdict.NO_ROOM]
+        self._journal.count({verdict.name.lower(): counts[verdict] for verdict in counted})
+
+    def _find_or_admit(self, names: list[str], max_movers: int, now: float) -> Ints:
+        """Return the row of each mover's name, admitting new movers while there is room. The others get ABSENT."""
         roster = self._movers.roster
         rows = roster.rows_of(names)
         if (rows != ABSENT).all():
             return rows
-        room = max(0, most_movers - len(roster))
+
+        room = max(0, max_movers - len(roster))
         self._store.admit(roster.unknown(names)[:room], now)
         return roster.rows_of(names)
 
     def _judge_clocks(self, fixes: MoverFixes, today: float) -> tuple[Bools, Ints]:
-        """Restart the movers whose leaps are disproved. Then judge the fixes, as `Clocks.refuse_leaps` does."""
+        """Check new fixes for wrong clocks, first restarting any mover whose earlier leap in time they disprove.
+
+        Returns whether each fix is refused, and the movers that must be saved because a new leap is believed.
+        """
         movers = self._movers
         newest = movers.ordering.newest
-        misled, times = movers.clocks.disproved_leaps(
+        misled, restart_times = movers.clocks.disproved_leaps(
             fixes, newest, movers.numbering.trips, today, self._spans.backfill
         )
         if len(misled):
             under_way = np.count_nonzero(movers.progress.rule.reported_source(misled) != NO_GATE)
             lost_late = np.count_nonzero(np.isin(movers.backlog.fixes.row, misled))
             self._journal.count({"wrong_clock": len(misled), "abandoned": under_way, "not_counted": lost_late})
-            self._store.restart(misled, times)
+            self._store.restart(misled, restart_times)
             self.restarts += 1
         return movers.clocks.refuse_leaps(fixes, newest, today)
 
     def _accept(self, fixes: MoverFixes, now: float) -> None:
+        """Write timely fixes to the journal, queue them for a wave, and remember them so as to notice repeats."""
         ordering = self._movers.ordering
         self._store.log_accepted(fixes)
         ordering.accept(fixes)
         ordering.recent.add(ordering.keys_of(fixes))
-        self._movers.roster.hear(fixes.row, now)
+        self._movers.roster.mark_heard(fixes.row, now)
 
     def _take_late(self, late: MoverFixes, now: float) -> None:
         """Put the late fixes that are within --backfill in the backlog, and count the others as lost."""
@@ -86,16 +102,20 @@ class FixIntake:
         ordering.recent.add(keys)
         self._store.log_seen(keys)
 
-        # A silence or a flush made these late. The entries alone would not bring that back after a restart.
-        self._store.save(np.unique(late.row[ordering.is_in_window(late)]))
+        # A fix within the window is late only because a silence or a flush moved its mover's watermark. The journal's
+        # entries would not bring that watermark back after a restart, so the mover is saved.
+        released_movers = np.unique(late.row[ordering.is_in_window(late)])
+        self._store.save(released_movers)
 
         backfill = self._spans.backfill
         is_within_backfill = (late.time >= ordering.newest[late.row] - backfill) & (backfill > 0)
         self._journal.count({"not_counted": np.count_nonzero(~is_within_backfill)})
+
         late = late.where(is_within_backfill)
         if len(late):
-            serials = self._journal.counts.get("late serials", 0) + 1 + np.arange(len(late))
+            first_serial = self._journal.counts.get("late serials", 0) + 1
+            serials = first_serial + np.arange(len(late))
             self._journal.count({"late serials": len(late)})
             self._store.log_late(late, serials)
             self._movers.backlog.add(late, serials, now)
-            self._movers.roster.hear(late.row, now)
+            self._movers.roster.mark_heard(late.row, now)

@@ -1,4 +1,4 @@
-"""What a home needs of its disk. The package `journal` provides it."""
+"""The interface to a home's durable storage, which the package `ray_hodge.journal` implements in SQL."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, SupportsInt, TypeAlias
@@ -8,80 +8,90 @@ from ray_hodge.base.errors import UnavailableError
 from ray_hodge.region.homes.events import Event
 from ray_hodge.region.homes.requests import Fixes, ListClasses, ReadEvents, ReadLateFixes
 
-NameTest: TypeAlias = Callable[[Sequence[str]], Sequence[bool]]  # which of some tracks are meant
-Entry: TypeAlias = dict[str, Any]  # of names and plain arrays
-Snapshot: TypeAlias = dict[str, Any]  # columns by name: arrays or Lines, each with a row for each of some movers
+# Takes tracks' names, and says of each whether it is selected.
+NameTest: TypeAlias = Callable[[Sequence[str]], Sequence[bool]]
+
+# One stored record of lists of names and plain arrays, most often a batch of fixes. `Store` lists the kinds.
+Entry: TypeAlias = dict[str, Any]
+
+# The state of some movers, as columns by name. Each column is an array or Lines, with a row for each mover.
+Snapshot: TypeAlias = dict[str, Any]
 
 
 class SupersededError(UnavailableError):
-    """A later claim or incarnation has the journal, so this copy of its home will never open it again."""
+    """Raised when a later claim or incarnation holds a journal, so that this copy of its home can never use it."""
 
 
 class DamagedError(UnavailableError):
-    """Something stored is not as it was written."""
+    """Raised when something in a home's journal does not read back as it was written."""
 
 
 class Retired(NamedTuple):
-    """What is left of a mover that has expired."""
+    """What a journal keeps of an expired mover, so that the mover can carry on if it is heard again."""
 
-    time: float
-    trips: int
+    time: float  # of its last fix
+    trips: int  # the highest number that its trips have had
     position: list[float] | None  # only if it was parked in a gate
 
 
 class Checkpoint(NamedTuple):
-    """What is known of a checkpoint without reading its snapshot. The first two fields are its key."""
+    """Describes one stored copy of a mover's earlier state, from which its later fixes can be summed again.
+
+    The state itself is a snapshot, which is read separately. The track and the time are its key.
+    """
 
     track: str
     time: float  # of the mover's last fix then
     summed_count: int  # of the mover's fixes by then
-    segment: int  # the first that may hold later fixes
+    segment: int  # the number of the first segment that may hold later fixes
 
 
 class EventLog(Protocol):
-    """A home's events, numbered from 1."""
+    """A home's log of trips, alerts and corrections, whose events are numbered from 1."""
 
     @property
     def last(self) -> int:
-        """The number of the last event, even if that has been deleted."""
+        """The number of the last event in the log, even if that event has been deleted."""
 
     def add(self, events: list[Event]) -> None: ...
 
     def read(self, read: ReadEvents) -> list[list[Any]]:
-        """The events that are asked for, each after its number."""
+        """Read a page of the log, as pairs of an event's number and the event."""
 
     def supersede(self, numbers: list[int]) -> None:
-        """Note that some events are no longer current."""
+        """Mark the events with the given numbers as no longer current."""
 
     def classes(self, page: ListClasses | None = None) -> list[dict[str, Any]]:
-        """The totals of some classes: by default, of the largest."""
+        """Read the counts of trips and alerts for a page of classes, or by default for the largest classes."""
 
 
 class SavedMovers(Protocol):
-    """The last saved state of each mover."""
+    """The journal's table of movers, which holds the last saved state of each."""
 
     def put(self, names: list[str], snapshot: Snapshot) -> None: ...
 
     def read(self) -> Iterator[tuple[list[str], Snapshot]]:
-        """Every mover, some at a time. Those that have been read may be put again meanwhile."""
+        """Yield the names and states of all saved movers, in batches. A batch may be put again during the reading."""
 
     def delete(self, names: list[str]) -> None: ...
 
 
 class Checkpoints(Protocol):
-    """Earlier states of the movers."""
+    """The journal's table of checkpoints: earlier states of movers, from which they can be replayed."""
 
     def add(self, checkpoints: list[Checkpoint], snapshot: Snapshot) -> None: ...
 
-    def earliest(self, name: str, least_count: int, least_segment: int) -> Checkpoint | None: ...
+    def earliest(self, name: str, least_count: int, least_segment: int) -> Checkpoint | None:
+        """Find a mover's earliest checkpoint whose count of fixes and whose segment are at least the given ones."""
 
-    def latest_before(self, name: str, time: float) -> Checkpoint | None: ...
+    def latest_before(self, name: str, time: float) -> Checkpoint | None:
+        """Find a mover's latest checkpoint from strictly before a time."""
 
     def snapshots(self, checkpoints: list[Checkpoint]) -> Iterator[tuple[Ints, Snapshot]]:
-        """The snapshots of some checkpoints in groups, each after its indices in the list."""
+        """Read the states that checkpoints hold, in groups. Each is the indices in the list, and their snapshot."""
 
     def delete_after(self, checkpoints: list[Checkpoint]) -> None:
-        """Delete the checkpoints that the same movers have taken since these."""
+        """For each given checkpoint, delete the later checkpoints of the same mover."""
 
     def delete(self, names: list[str]) -> None: ...
 
@@ -89,22 +99,29 @@ class Checkpoints(Protocol):
 
 
 class Segments(Protocol):
-    """The fixes that are kept after they are summed. Each segment is stored in parts, by a hash of the track."""
+    """The journal's table of segments: numbered batches of summed fixes, which are kept for replays.
+
+    Each segment is stored in parts, by a hash of the track's name.
+    """
 
     @property
     def numbers(self) -> range:
         """The numbers of the segments that are kept. The next segment gets the range's `stop`."""
 
-    def add(self, parts: Mapping[int, Entry]) -> None: ...
+    def add(self, parts: Mapping[int, Entry]) -> None:
+        """Store the next segment, given the fixes of each of its parts by the part's number."""
 
     def read(self, part: int, first_number: int = 0) -> Iterator[tuple[int, Entry]]:
-        """One part of each segment from some number on, with its number. The newest comes first."""
+        """Yield one part of each segment from `first_number` on, after the segment's number. The newest comes first."""
 
     def rewrite(self, parts: Iterable[int], change: Callable[[Entry], Entry | None]) -> None:
-        """Change some parts of each segment, the newest first. None leaves one as it is."""
+        """Replace some parts of every segment by what `change` makes of them, newest first. None changes nothing."""
 
     def prune(self, seconds: float) -> None:
-        """Delete those that are older, and the oldest of any beyond the limit on size, with their checkpoints."""
+        """Delete the segments older than `seconds`, and the oldest of any beyond the limit on size.
+
+        The checkpoints that need those segments are deleted with them.
+        """
 
 
 class Journal(Protocol):
@@ -115,7 +132,7 @@ class Journal(Protocol):
     """
 
     epoch: int  # counts the times that the journal has been opened
-    counts: dict[str, int]
+    counts: dict[str, int]  # stored counters by name, which `count` changes
 
     @property
     def log(self) -> EventLog: ...
@@ -129,48 +146,57 @@ class Journal(Protocol):
     @property
     def segments(self) -> Segments: ...
 
-    def entries(self) -> Iterator[Entry]: ...
+    def entries(self) -> Iterator[Entry]:
+        """Yield the journal's entries, which hold the fixes as they came, the oldest first."""
 
     def append(self, entry: Entry) -> None: ...
 
     def last_entry(self) -> int:
-        """The number of the last entry, or 0."""
+        """Return the number of the journal's last entry, or 0 if it has none."""
 
     def delete_entries(self, last: int) -> None:
-        """Delete the entries up to some number."""
+        """Delete the journal's entries up to and including the one numbered `last`."""
 
-    def count(self, amounts: Mapping[str, SupportsInt]) -> None: ...
+    def count(self, amounts: Mapping[str, SupportsInt]) -> None:
+        """Add amounts, which may be negative, to the journal's named counters."""
 
-    def add_late(self, fixes: Fixes) -> None: ...
+    def add_late(self, fixes: Fixes) -> None:
+        """Add fixes to the list of late fixes that users can read. Replays do not use that list."""
 
-    def late(self, read: ReadLateFixes) -> list[list[Any]]: ...
+    def late(self, read: ReadLateFixes) -> list[list[Any]]:
+        """Read a page of the list of late fixes, each as its number, track, time and position."""
 
-    def retire(self, movers: Mapping[str, Retired]) -> None: ...
+    def retire(self, movers: Mapping[str, Retired]) -> None:
+        """Store what is kept of expired movers, by name."""
 
-    def retired(self, names: list[str]) -> dict[str, Retired]: ...
+    def retired(self, names: list[str]) -> dict[str, Retired]:
+        """Look up what was kept of the named movers when they expired. Names with no such record are left out."""
 
     def move_positions(self, move: Callable[[Floats], Floats]) -> None:
-        """Move the positions of late fixes and of retired movers. NaN stands for no position."""
+        """Convert the positions of late fixes and of retired movers to another map. NaN stands for no position."""
 
     def prune(self, seconds: float) -> None:
-        """Delete the events, checkpoints, late fixes and retired movers that were stored longer ago."""
+        """Delete the events, checkpoints, late fixes and retired movers that were stored more than `seconds` ago."""
 
     def is_empty(self) -> bool:
-        """Whether nothing is left that pruning would one day delete."""
+        """Say whether the journal has nothing left that pruning would one day delete."""
 
     def erase(self, name: str) -> int | None:
-        """Delete a track's events, late fixes and retirement. Returns the count of events, or None if it had none."""
+        """Delete a track's events, late fixes and retirement.
+
+        Returns its count of events, or None if there was nothing to delete.
+        """
 
     def shed(self, are_foreign: NameTest) -> None:
         """Delete the events, checkpoints, late fixes and retirements of the tracks that belong to other homes."""
 
     def scrub(self) -> None:
-        """Commit, and have the files written anew, so that nothing that was deleted is left in them."""
+        """Commit, and have the journal's files written anew, so that nothing that was deleted is left in them."""
 
     def check_epoch(self) -> None:
-        """Raises if another copy of the region has opened the journal since."""
+        """Raise an error if another copy of the region has opened the journal since this one did."""
 
     def commit(self) -> None: ...
 
     def close(self) -> None:
-        """Close it, and lose whatever was not committed."""
+        """Close the journal, losing whatever was not committed."""

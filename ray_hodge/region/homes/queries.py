@@ -1,4 +1,4 @@
-"""Answering a gateway's questions about movers. Nothing here changes them."""
+"""Answers a gateway's questions about a home's movers, without changing them."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from ray_hodge.region.homes.state.roster import ABSENT
 from ray_hodge.trips.segmenting.legs import OpenLegs
 from ray_hodge.trips.segmenting.rule import NO_GATE
 
-_MOST_FOUND = 100
+_MAX_MATCHES = 100  # the movers that a search by name adds to the map
 
 
-def find(movers: Movers, journal: Journal, name: str) -> MoverState | None:
-    """One mover's state, or what is left of it if it has expired."""
+def find_mover(movers: Movers, journal: Journal, name: str) -> MoverState | None:
+    """Look up one mover's state by name. An expired mover gives what was kept of it, and an unknown one gives None."""
     progress = movers.progress
     rows = movers.roster.rows_of([name])
     row = int(rows[0])
@@ -22,8 +22,16 @@ def find(movers: Movers, journal: Journal, name: str) -> MoverState | None:
         retired = journal.retired([name]).get(name)
         if not retired:
             return None
-        no_sums = progress.sums.sums(rows[:0])
-        return MoverState(retired.time, retired.trips, 0, None, OpenLegs.nothing(1), no_sums, is_straying=False)
+        return MoverState(
+            time=retired.time,
+            trips=retired.trips,
+            pending=0,
+            position=None,
+            open_leg=OpenLegs.nothing(1),
+            sums=progress.sums.sums(np.empty(0, np.int64)),
+            is_straying=False,
+        )
+
     return MoverState(
         time=progress.cleaning.kept_time[row],
         trips=movers.numbering.trips[row],
@@ -35,22 +43,28 @@ def find(movers: Movers, journal: Journal, name: str) -> MoverState | None:
     )
 
 
-def on_the_map(movers: Movers, most: int, find: str, now: float) -> MoverList:
-    """The movers that were heard last, that stray, or that have some text in their names, if they have a position."""
+def list_for_map(movers: Movers, max_count: int, search_text: str, now: float) -> MoverList:
+    """List the movers for the live map: those heard last, those that stray, and those whose names match a search.
+
+    `max_count` limits each of the first two groups. A mover with no position is left out.
+    """
     roster = movers.roster
     present = np.flatnonzero(roster.is_present)
-    straying = present[movers.progress.straying.has_strayed(present)][:most]
-    found = roster.matching(find, _MOST_FOUND) if find else present[:0]
-    rows = np.unique(np.concatenate([roster.last_heard(most), straying, found]))
-    return _listed(movers, rows[movers.progress.cleaning.has_position(rows)], now)
+    straying = present[movers.progress.straying.has_strayed(present)][:max_count]
+    matches = roster.search(search_text, _MAX_MATCHES) if search_text else np.empty(0, np.int64)
+
+    rows = np.unique(np.concatenate([roster.last_heard(max_count), straying, matches]))
+    with_position = rows[movers.progress.cleaning.has_position(rows)]
+    return _list_movers(movers, with_position, now)
 
 
-def following(movers: Movers, name: str, most: int, now: float) -> MoverList:
-    """The movers whose names come next after one."""
-    return _listed(movers, movers.roster.following(name, most), now)
+def list_after(movers: Movers, name: str, max_count: int, now: float) -> MoverList:
+    """List one page of movers in the order of their names, beginning after a given name."""
+    return _list_movers(movers, movers.roster.rows_after(name, max_count), now)
 
 
-def _listed(movers: Movers, rows: Ints, now: float) -> MoverList:
+def _list_movers(movers: Movers, rows: Ints, now: float) -> MoverList:
+    """Gather the name, last position and trip under way of each of some movers, as a reply to a gateway."""
     progress = movers.progress
     sources = progress.rule.reported_source(rows)
     return MoverList(

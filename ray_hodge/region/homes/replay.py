@@ -1,7 +1,21 @@
-"""Replaying movers that are behind: summing their tracks again, with their late fixes or on a new map.
+"""Replays movers: sums their tracks again, with their late fixes in place or on a new map.
 
-A replay is an ordinary wave, on a copy of each mover as it stood at a checkpoint, through all its fixes since. Only its
-end changes the home. The mover then takes over the copy's progress, and the log is corrected to the copy's trips.
+A mover's state cannot take in a fix from its past, as the sums and the trip rule have already gone beyond it. So a home
+keeps checkpoints of each mover, and the fixes that it has summed since (see `state/history`). A replay makes a copy of
+the mover as it stood at a checkpoint, and takes the copy through all the later fixes in an ordinary wave:
+
+    summed so far    1  2  [checkpoint]  3  4     6  7
+    late                                       5
+    replayed                             3  4  5  6  7
+
+Only the end of the replay changes the home. The mover then takes over the copy's progress, and the log is corrected to
+the copy's trips. A replay that is abandoned or lost therefore does no harm, and is simply done again.
+
+Each late fix goes one of three ways:
+
+- If its mover has not been summed past it, it only joins the queue.
+- If it follows its mover's checkpoint, it is replayed.
+- Otherwise it cannot count, and is reported as not counted.
 """
 
 from dataclasses import dataclass
@@ -19,19 +33,21 @@ from ray_hodge.region.homes.store import Store
 from ray_hodge.region.homes.wave import Outcome, Wave, WaveInput
 from ray_hodge.trips.segmenting.rule import NO_GATE
 
-_MOST_MOVERS = 1000
-_ENOUGH_FIXES = 100_000  # after which no more movers join a replay
+# No more movers join a replay once it has this many movers, or this many kept fixes to sum again.
+_MAX_MOVERS = 1000
+_ENOUGH_FIXES = 100_000
 
 
 @dataclass(frozen=True)
-class _Choice:
-    """The movers of one replay, in ascending order, and the checkpoint of each that has one."""
+class _Selection:
+    """The movers that are chosen for one replay, and the checkpoints to which they go back."""
 
-    rows: Ints
-    checkpoints: dict[int, Checkpoint]  # by row
+    rows: Ints  # in ascending order
+    checkpoints: dict[int, Checkpoint]  # by row. A mover that needs none, or has none that would help, is left out
 
     @property
     def rewound_rows(self) -> Ints:
+        """The rows of the chosen movers that go back to a checkpoint, in ascending order."""
         return np.array(sorted(self.checkpoints), np.int64)
 
     def checkpoints_of(self, rows: Ints) -> list[Checkpoint]:
@@ -39,89 +55,104 @@ class _Choice:
 
 
 class Replay:
-    """One wave of movers that are behind. Each of their late fixes goes one of three ways.
-
-    - If its mover has not been summed past it, it only joins the queue.
-    - If it follows its mover's checkpoint, it is replayed.
-    - Otherwise it cannot count, and that is reported.
-    """
+    """One wave that sums movers' tracks again from checkpoints, with their late fixes, and then corrects the log."""
 
     def __init__(self, movers: Movers, due: Ints) -> None:
-        """Rewind some of the movers that are due. The first of them is always taken."""
+        """Choose among the movers that are due for a replay, always taking the first, and rewind copies of them."""
         self._movers = movers
         backlog = movers.backlog
-        self._last_serial = int(backlog.serials.max(initial=0))
-        self._choice = _choose(movers, due)
-        self._late = backlog.fixes.where(np.isin(backlog.fixes.row, self._choice.rows))
+        self._last_serial = int(backlog.serials.max(initial=0))  # late fixes beyond this wait for another replay
+        self._selection = _select_movers(movers, due)
+
+        # The chosen movers' late fixes, and whether each is still ahead of all that its mover has summed.
+        self._late = backlog.fixes.where(np.isin(backlog.fixes.row, self._selection.rows))
         self._is_ahead = self._late.time > movers.progress.cleaning.time[self._late.row]
 
-        self._rewound_rows = self._choice.rewound_rows
-        checkpoints = self._choice.checkpoints_of(self._rewound_rows)
+        # The copies have rows of their own: row i is the copy of the mover in row `_rewound_rows[i]` of the home.
+        self._rewound_rows = self._selection.rewound_rows
+        checkpoints = self._selection.checkpoints_of(self._rewound_rows)
         rewound = movers.history.rewind(self._rewound_rows, checkpoints)
-        self._is_replayed = ~self._is_ahead & (self._late.time > self._checkpoint_times(checkpoints))
+
+        follows_checkpoint = self._late.time > self._checkpoint_times(checkpoints)
+        self._is_replayed = ~self._is_ahead & follows_checkpoint
+        replayed = self._late.where(self._is_replayed)
+        replayed = replayed.with_rows(np.searchsorted(self._rewound_rows, replayed.row))
 
         # The kept fixes come first, as the first of two fixes with one time counts.
-        late = self._late.where(self._is_replayed)
-        own_late = late.with_rows(np.searchsorted(self._rewound_rows, late.row))
-        fixes = MoverFixes.stacked([rewound.fixes, own_late]).distinct()
-        own_rows = np.unique(fixes.row)
-        self._wave_rows = self._rewound_rows[own_rows]
+        fixes = MoverFixes.stacked([rewound.fixes, replayed]).distinct()
+
+        # Only copies that have fixes take part in the wave.
+        copy_rows = np.unique(fixes.row)
+        self._wave_rows = self._rewound_rows[copy_rows]  # the same movers' rows in the home
         names = movers.roster.names_of(self._wave_rows)
         presumes_end = movers.progress.rule.is_presumed(self._wave_rows)
-        self.given = WaveInput(rewound.progress, own_rows, names, fixes, presumes_end)
+        self.wave_input = WaveInput(rewound.progress, copy_rows, names, fixes, presumes_end)
 
     def finish(self, wave: Wave | None, reporter: Reporter, store: Store, journal: Journal, now: float) -> None:
-        """End the replay. There is no wave if no mover had anything to sum again."""
+        """End a replay: give the movers their copies' progress, correct the log, and clear their backlog.
+
+        `wave` is None if no mover had anything to sum again. A mover whose pieces did not all come back stays behind.
+        """
         movers = self._movers
-        rows = self._choice.rows
+        rows = self._selection.rows
         trips_before = movers.numbering.trips[rows]
+
         is_done = np.ones(len(rows), bool)
         if wave:
             outcome = wave.finish()
-            self._take_over(outcome)
+            self._take_over_copies(outcome)
             reporter.report_replay(self._wave_rows, outcome)
             is_done = ~np.isin(rows, self._wave_rows[~outcome.is_done])
 
+        # A trip that was under way on the old map is abandoned, unless it goes on or has ended on the new one.
         had_trip_under_way = movers.backlog.adoption[rows] == ADOPTED_MID_TRIP
-        has_carried_on = (movers.progress.rule.source(rows) != NO_GATE) | (movers.numbering.trips[rows] > trips_before)
-        journal.count({"abandoned": np.count_nonzero(is_done & had_trip_under_way & ~has_carried_on)})
+        has_trip_under_way = movers.progress.rule.source(rows) != NO_GATE
+        has_new_trip = movers.numbering.trips[rows] > trips_before
+        is_abandoned = is_done & had_trip_under_way & ~has_trip_under_way & ~has_new_trip
+        journal.count({"abandoned": np.count_nonzero(is_abandoned)})
 
         done = rows[is_done]
-        is_settled = np.isin(self._late.row, done)
-        counts = self._is_ahead | self._is_replayed
-        journal.count({"backfilled": (is_settled & counts).sum(), "not_counted": (is_settled & ~counts).sum()})
-        movers.ordering.insert(self._late.where(is_settled & self._is_ahead).distinct())
-        movers.backlog.settle(done, self._last_serial)
+        self._settle_late_fixes(done, journal)
         movers.arrivals.watch(done)
         store.save(done)
 
+    def _settle_late_fixes(self, rows: Ints, journal: Journal) -> None:
+        """Take replayed movers' late fixes out of the backlog, count them, and queue any that are yet to be summed."""
+        is_settled = np.isin(self._late.row, rows)
+        is_used = self._is_ahead | self._is_replayed
+        journal.count({"backfilled": (is_settled & is_used).sum(), "not_counted": (is_settled & ~is_used).sum()})
+
+        still_to_sum = self._late.where(is_settled & self._is_ahead).distinct()
+        self._movers.ordering.insert(still_to_sum)
+        self._movers.backlog.settle(rows, self._last_serial)
+
     def _checkpoint_times(self, checkpoints: list[Checkpoint]) -> Floats:
-        """The time of the checkpoint of each late fix's mover, or infinity if it has none."""
-        rows = self._choice.rows
+        """Return, for each late fix, the time of the checkpoint that its mover goes back to, or infinity if none."""
+        rows = self._selection.rows
         times = np.full(len(rows), np.inf)
         times[np.searchsorted(rows, self._rewound_rows)] = [checkpoint.time for checkpoint in checkpoints]
         return times[np.searchsorted(rows, self._late.row)]
 
-    def _take_over(self, outcome: Outcome) -> None:
-        """Give the movers that the wave has moved on the progress of their copies."""
+    def _take_over_copies(self, outcome: Outcome) -> None:
+        """Replace the progress of each mover whose replay is complete by that of its copy, and update its history."""
         movers = self._movers
         rows = self._wave_rows[outcome.is_done]
-        movers.progress.restore(rows, self.given.progress.snapshot(self.given.rows[outcome.is_done]))
+        copy_rows = self.wave_input.rows[outcome.is_done]
+        movers.progress.restore(rows, self.wave_input.progress.snapshot(copy_rows))
+
         is_summed: Bools = self._is_replayed & np.isin(self._late.row, rows)
-        movers.history.note_replay(rows, self._choice.checkpoints_of(rows), self._late.where(is_summed))
+        movers.history.note_replay(rows, self._selection.checkpoints_of(rows), self._late.where(is_summed))
 
 
-def _choose(movers: Movers, due: Ints) -> _Choice:
-    """Choose the movers of a replay. They share few parts of the segments, so that little is read."""
+def _select_movers(movers: Movers, due: Ints) -> _Selection:
+    """Choose the movers of one replay among those that are due, and find the checkpoint that each goes back to."""
     history = movers.history
-    parts = history.parts_of(due)
-    candidates = due[np.argsort((parts - parts[0]) % SEGMENT_PARTS, kind="stable")][:_MOST_MOVERS]
 
-    late = movers.backlog.fixes
-    is_passed = late.time <= movers.progress.cleaning.time[late.row]
-    passed = late.where(is_passed & np.isin(late.row, candidates)).distinct()
-    with_passed, group = np.unique(passed.row, return_inverse=True)
-    groups = dict(zip(with_passed.tolist(), groups_of(group, len(with_passed)), strict=True))
+    # Movers are taken by their part of the segments, from the first mover's part on, so that few parts are read.
+    parts = history.parts_of(due)
+    parts_after_first = (parts - parts[0]) % SEGMENT_PARTS
+    candidates = due[np.argsort(parts_after_first, kind="stable")][:_MAX_MOVERS]
+    passed_times = _passed_late_times(movers, candidates)
 
     chosen = []
     checkpoints = {}
@@ -131,11 +162,23 @@ def _choose(movers: Movers, due: Ints) -> _Choice:
         checkpoint = None
         if movers.backlog.adoption[row]:
             checkpoint = history.earliest_checkpoint(row)
-        elif row in groups:
-            checkpoint = history.checkpoint_for(row, passed.time[groups[row]])
+        elif row in passed_times:
+            checkpoint = history.checkpoint_for(row, passed_times[row])
+
         if checkpoint:
             checkpoints[row] = checkpoint
             fix_count += int(history.summed_count[row]) - checkpoint.summed_count
         if fix_count >= _ENOUGH_FIXES:
             break
-    return _Choice(np.sort(chosen), checkpoints)
+    return _Selection(np.sort(chosen), checkpoints)
+
+
+def _passed_late_times(movers: Movers, rows: Ints) -> dict[int, Floats]:
+    """Collect, by mover, the ascending times of the late fixes that the mover has already been summed past."""
+    late = movers.backlog.fixes
+    is_passed = late.time <= movers.progress.cleaning.time[late.row]
+    passed = late.where(is_passed & np.isin(late.row, rows)).distinct()
+
+    passed_rows, mover_of_fix = np.unique(passed.row, return_inverse=True)
+    groups = groups_of(mover_of_fix, len(passed_rows))
+    return {row: passed.time[indices] for row, indices in zip(passed_rows.tolist(), groups, strict=True)}

@@ -1,4 +1,4 @@
-"""Writing a wave's trips and alerts to the log: as news if the log has nothing on that time yet, or as corrections."""
+"""Writes a wave's trips and alerts to the log: as new events, or as corrections if that time is in the log already."""
 
 from collections import defaultdict
 from typing import Any
@@ -17,7 +17,10 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Reporter:
-    """Numbers each mover's trips, and tells of them. `rows` are always a wave's movers, as the home has them."""
+    """Numbers the trips that a wave has found, and writes them and their alerts to the home's log.
+
+    In each method, `rows` has the home's row for each of the wave's movers, even if the wave ran on copies of them.
+    """
 
     def __init__(self, setup: Setup, movers: Movers, log: EventLog) -> None:
         self._movers = movers
@@ -26,32 +29,42 @@ class Reporter:
         self._watches_straying = setup.known is not None
 
     def report_advance(self, rows: Ints, outcome: Outcome, was_presumed: Bools) -> None:
-        """Report what movers have done next. Only a trip that was presumed to have ended can need a correction."""
+        """Log the trips and alerts that movers have made with their next fixes.
+
+        They are all new, except for a mover whose last trip `was_presumed` to have ended. Its log may need correcting.
+        """
         numbering = self._movers.numbering
-        earlier_counts = numbering.trips[rows].repeat(outcome.trip_counts).tolist()
-        is_news = (~was_presumed).repeat(outcome.trip_counts).tolist()
-        trips = [
-            changed(trip, trip=earlier + trip.trip)
-            for trip, earlier, news in zip(outcome.trips, earlier_counts, is_news, strict=True)
-            if news
+
+        # The wave has numbered each mover's trips from 1.
+        numbers_before = numbering.trips[rows].repeat(outcome.trip_counts).tolist()
+        are_new = (~was_presumed).repeat(outcome.trip_counts).tolist()
+        new_trips = [
+            changed(trip, trip=number_before + trip.trip)
+            for trip, number_before, is_new in zip(outcome.trips, numbers_before, are_new, strict=True)
+            if is_new
         ]
         self._writer.add_strayings(outcome.strayings)
-        self._writer.add_trips(trips)
-        numbering.raise_to(rows, numbering.trips[rows] + outcome.trip_counts * ~was_presumed)
+        self._writer.add_trips(new_trips)
+
+        new_counts = np.where(was_presumed, 0, outcome.trip_counts)
+        numbering.raise_to(rows, numbering.trips[rows] + new_counts)
         self._correct_trips(rows, outcome, was_presumed, outcome.drove_on)
 
     def report_replay(self, rows: Ints, outcome: Outcome) -> None:
-        """Correct the log to what movers have done since their checkpoints."""
+        """Correct the log to the trips and alerts that a replay has found since the movers' checkpoints."""
         self._correct_trips(rows, outcome, outcome.is_done, drove_on=np.zeros(len(rows), bool))
         if self._watches_straying:
             self._correct_strayings(rows, outcome)
 
     def _correct_trips(self, rows: Ints, outcome: Outcome, is_revised: Bools, drove_on: Bools) -> None:
+        """Correct the logged trips of each mover that `is_revised` to those that a wave has found for it."""
         numbering = self._movers.numbering
         revised = np.flatnonzero(is_revised)
         offsets = offsets_of(outcome.trip_counts)
+        names = self._movers.roster.names_of(rows[revised])
+
         highest_numbers = []
-        for mover, name in zip(revised.tolist(), self._movers.roster.names_of(rows[revised]), strict=True):
+        for mover, name in zip(revised.tolist(), names, strict=True):
             revision = Revision(
                 track=name,
                 since=float(outcome.began_at[mover]),
@@ -64,6 +77,7 @@ class Reporter:
         numbering.raise_to(rows[revised], np.array(highest_numbers, np.int64))
 
     def _correct_strayings(self, rows: Ints, outcome: Outcome) -> None:
+        """Correct the logged straying alerts of each replayed mover to those that the replay has found for it."""
         progress = self._movers.progress
         alerts: dict[str, list[dict[str, Any]]] = defaultdict(list)
         for alert in outcome.strayings:
@@ -71,7 +85,8 @@ class Reporter:
 
         done = rows[outcome.is_done]
         is_under_way = progress.rule.source(done) != NO_GATE
-        starts = np.where(is_under_way, progress.sums.start[done], np.nan).tolist()
+        names = self._movers.roster.names_of(done)
+        leg_starts = np.where(is_under_way, progress.sums.start[done], np.nan).tolist()
         began_at = outcome.began_at[outcome.is_done].tolist()
-        for name, since, start in zip(self._movers.roster.names_of(done), began_at, starts, strict=True):
-            self._corrector.correct_strayings(name, since, alerts[name], start)
+        for name, since, leg_start in zip(names, began_at, leg_starts, strict=True):
+            self._corrector.correct_strayings(name, since, alerts[name], leg_start)

@@ -1,4 +1,4 @@
-"""What a gateway asks of a home, and what it hears back."""
+"""The requests that a gateway sends to a home, and the replies that it gets."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -11,30 +11,30 @@ from ray_hodge.region.homes.settings import Setup
 from ray_hodge.trips.segmenting.legs import OpenLegs
 from ray_hodge.walking.sums import Sums
 
-RECENT_EVENTS = 500  # that come with the reply to a poll, at most
+RECENT_EVENTS = 500  # the most events that come with the reply to a poll
 
 
 @dataclass(frozen=True)
 class HomeRequest:
-    """A gateway's request to a home."""
+    """The envelope of any request from a gateway to a home, with what the region needs to find or open that home."""
 
-    home: str
+    home: str  # the name of the home
     claim_id: str
     setup: Setup | None  # only if the region may not have it
     body: Any  # one of the requests below, or None for the status alone
-    progress: int  # the most that the gateway has been told of
-    most_movers: int
+    progress: int  # the highest `HomeStatus.progress` that the gateway has seen
+    max_movers: int  # the home admits no more
     today: float  # the gateway's clock, in seconds since 1970
 
 
 @dataclass(frozen=True)
 class HomeStatus:
-    """How a home stands. It comes with every reply."""
+    """A summary of a home's load and of its work so far, which comes with every reply."""
 
-    pending: int
+    pending: int  # the fixes that are stored, but whose effect on trips is still to come
     movers: int
     last_event: int
-    counts: dict[str, int]
+    counts: dict[str, int]  # the journal's counters
 
     @property
     def progress(self) -> int:
@@ -44,43 +44,45 @@ class HomeStatus:
 
 @dataclass(frozen=True)
 class HomeReply:
-    """A home's reply to a request."""
+    """A home's reply to a gateway's request, together with the home's status."""
 
     status: HomeStatus
     body: Any
 
 
 class Verdict(IntEnum):
-    """What a home makes of a fix."""
+    """A home's judgement of one fix that was sent to it."""
 
     ACCEPTED = 0
     REPEATED = 1
-    LATE = 2
-    NO_ROOM = 3  # for one more mover
+    LATE = 2  # it is at or behind its mover's watermark
+    NO_ROOM = 3  # its mover is new, and the home has as many as it may
     WRONG_CLOCK = 4
 
 
 @dataclass(frozen=True)
 class Fixes:
-    """A batch of fixes. Sent to a home, it asks for them to be stored, and the reply is a verdict on each."""
+    """A batch of fixes. Sent to a home, it asks for them to be stored, and the reply is a `Verdict` on each."""
 
     names: list[str]
-    track: Ints
+    track: Ints  # the index in `names` of each fix's mover
     times: Floats
-    places: Floats
+    places: Floats  # the position of each fix
 
     @classmethod
     def stacked(cls, parts: list[Self]) -> Self:
-        """Several batches as one, in which a name may occur twice."""
-        firsts = np.cumsum([0, *(len(part.names) for part in parts[:-1])])
+        """Join several batches of fixes into one, in whose `names` a name may occur twice."""
+        name_counts = [len(part.names) for part in parts]
+        name_offsets = np.cumsum([0, *name_counts[:-1]])
         return cls(
             [name for part in parts for name in part.names],
-            np.concatenate([part.track + first for part, first in zip(parts, firsts, strict=True)]),
+            np.concatenate([part.track + offset for part, offset in zip(parts, name_offsets, strict=True)]),
             np.concatenate([part.times for part in parts]),
             np.vstack([part.places for part in parts]),
         )
 
     def take(self, rows: Ints) -> Self:
+        """Select some fixes of a batch by index, keeping only the names that they use."""
         used, track = np.unique(self.track[rows], return_inverse=True)
         names = list(map(self.names.__getitem__, used.tolist()))
         return type(self)(names, track, self.times[rows], self.places[rows])
@@ -88,7 +90,7 @@ class Fixes:
 
 @dataclass(frozen=True)
 class FlushMarks:
-    """The time of the newest stored fix of some movers, which marks what a flush must wait for."""
+    """What a flush must wait for: some movers, each with the time of its newest fix when the flush began."""
 
     names: list[str]
     times: Floats
@@ -96,19 +98,22 @@ class FlushMarks:
 
 @dataclass(frozen=True)
 class BeginFlush:
-    """Asks for the `FlushMarks` of each mover that has fixes pending. It changes nothing."""
+    """Asks a home for the `FlushMarks` of the movers that have fixes pending. It changes nothing."""
 
 
 @dataclass(frozen=True)
 class ReleaseFixes:
-    """Stop holding the fixes up to these. The reply is the part of `newest` that is not summed yet."""
+    """Asks a home to stop holding fixes up to the marks of a flush. The reply is the marks that are not yet reached."""
 
     newest: FlushMarks
 
 
 @dataclass(frozen=True)
 class PollEvents:
-    """Asks for the last event's number, and the events after one. The reply waits for some, but under a second."""
+    """Asks a home for its last event's number, and for the events after a given one.
+
+    If there are none, the reply waits for some, but for less than a second.
+    """
 
     after: int | None  # None if only the status is wanted
     is_stalled: bool  # senders are being kept waiting, so a track's silence may not be its own
@@ -116,20 +121,23 @@ class PollEvents:
 
 @dataclass(frozen=True)
 class IsSettled:
-    """Asks whether every fix that is not held has been summed."""
+    """Asks whether a home has summed every fix that it is not holding back for reordering."""
 
 
 @dataclass(frozen=True)
 class AcquireLease:
-    """Asks to be the one gateway that serves a feed or a recipient for a while. The reply is whether it is."""
+    """Asks to be the one gateway that serves a feed or a recipient for a while. The reply says if that is granted."""
 
     name: str
-    seconds: float  # 0 gives it up
+    seconds: float  # 0 gives the lease up
 
 
 @dataclass(frozen=True)
 class MoveBookmark:
-    """Moves a named place in the log on to an event. The reply is where it is. A new one starts at the end."""
+    """Asks a home to move a named bookmark in its log forwards to an event. The reply is where the bookmark stands.
+
+    A new bookmark starts at the end of the log.
+    """
 
     name: str
     number: int
@@ -137,26 +145,26 @@ class MoveBookmark:
 
 @dataclass(frozen=True)
 class EraseMover:
-    """Erases a mover. The reply is how many events it had, or None if there was no trace of it."""
+    """Asks a home to erase a mover. The reply is how many events it had, or None if there was no trace of it."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class CloseHome:
-    """Closes the home. The reply is `NotFound`."""
+    """Asks a region to close one of its homes. The reply is `NotFound`."""
 
 
 @dataclass(frozen=True)
 class FindMover:
-    """Asks for one mover's state."""
+    """Asks a home for the state of one mover. The reply is a `MoverState`, or None if the name is unknown."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class MoverState:
-    """One mover's state."""
+    """A home's account of one mover: its last position, its count of trips, and the leg that it has under way."""
 
     time: float  # of the last summed fix
     trips: int
@@ -169,15 +177,15 @@ class MoverState:
 
 @dataclass(frozen=True)
 class GetMapView:
-    """Asks for what the map shows: a `MoverList`, and the totals of the classes."""
+    """Asks a home for what the live map shows. The reply is a `MoverList`, and the totals of the largest classes."""
 
-    most: int  # of the movers that were heard last, and of those that stray
-    find: str = ""  # some more are listed that have this in their names
+    most: int  # the limit on the movers that were heard last, and again on those that stray
+    find: str = ""  # some more movers are listed that have this text in their names
 
 
 @dataclass(frozen=True)
 class ListMovers:
-    """Asks for the movers whose names come next after one. The reply is `MoverList`."""
+    """Asks a home for a page of movers, in order of name after a given name. The reply is a `MoverList`."""
 
     after: str
     most: int
@@ -185,7 +193,7 @@ class ListMovers:
 
 @dataclass(frozen=True)
 class ListClasses:
-    """Asks for the totals of the classes whose ids come next after one."""
+    """Asks a home for the totals of a page of classes, in order of id after a given id."""
 
     after: str
     most: int
@@ -193,13 +201,13 @@ class ListClasses:
 
 @dataclass(frozen=True)
 class MoverList:
-    """Some movers in brief, as columns."""
+    """A brief account of some movers, as columns with a value for each mover."""
 
     names: list[str]
     times: Floats
     positions: Floats
-    sources: Ints
-    starts: Floats
+    sources: Ints  # the gate that its leg under way has left, or NO_GATE
+    starts: Floats  # the time at which that leg began
     trips: Ints
     is_straying: Bools
     idle: Floats  # the seconds since each was heard
@@ -207,9 +215,9 @@ class MoverList:
 
 @dataclass(frozen=True)
 class ReadEvents:
-    """Asks for a page of the log. The reply is the last event's number, and a list of numbers and events."""
+    """Asks a home for a page of its log. The reply is the last event's number, and a list of numbers and events."""
 
-    after: int | None  # None for the latest
+    after: int | None  # the number of the event before the page, or None for the latest events
     most: int
     kinds: list[str] | None = None
     filters: dict[str, Any] = field(default_factory=dict)  # track, source, target, class, since, until or stands
@@ -217,7 +225,7 @@ class ReadEvents:
 
 @dataclass(frozen=True)
 class ReadLateFixes:
-    """Asks for a page of late fixes. The reply is a list of numbers, tracks, times and places."""
+    """Asks a home for a page of its late fixes. The reply lists the number, track, time and position of each."""
 
     after: int
     most: int

@@ -1,4 +1,4 @@
-"""Spreading a state over more homes.
+"""Assigns movers to homes, and spreads a live state over more homes when more regions serve it.
 
 A mover's home is its hash modulo the number of homes. That number only ever grows to a multiple, so each new home gets
 its movers from one old home:
@@ -7,7 +7,8 @@ its movers from one old home:
     4 homes     0: 0, 4      2: 2, 6       1: 1, 5      3: 3, 7
 
 The gateway that claims the state copies each old journal whole for its new homes, and marks them all. A home that finds
-the mark sheds what is not its own. Events keep their numbers, so a cursor in an old home's log holds in its copies.
+the mark sheds, that is deletes, what belongs to other homes. Events keep their numbers, so a cursor in an old home's
+log holds in its copies.
 """
 
 import zlib
@@ -22,9 +23,10 @@ from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
 
-# The count that marks a journal, and its two values.
+# The name of the count that marks a journal as split, and its two values.
 SPLIT = "split"
-ORIGINAL, COPY = 1, 2
+ORIGINAL = 1
+COPY = 2
 
 # The counts that a status adds up over the homes. They stay with the original.
 _TOTALS = (
@@ -35,12 +37,16 @@ _TOTALS = (
 
 
 def homes_of(names: Sequence[str], homes: int) -> Ints:
-    """The home of each track. Stored state rests on this hash, so it must never change."""
-    return np.fromiter(map(zlib.crc32, map(str.encode, names)), np.int64, len(names)) % homes
+    """Return the number of the home of each track's name. Stored state rests on this hash, so it must never change."""
+    checksums = map(zlib.crc32, map(str.encode, names))
+    return np.fromiter(checksums, np.int64, len(names)) % homes
 
 
 def shed_if_split(setup: Setup, movers: Movers, store: Store, journal: Journal, now: float) -> None:
-    """Remove all that belongs to other homes. The mark goes last, so after a crash it is all done again."""
+    """If a journal is marked as split, delete all in it that belongs to other homes.
+
+    The mark is removed last, so after a crash it is all done again.
+    """
     mark = journal.counts.get(SPLIT, 0)
     if not mark:
         return
@@ -49,7 +55,8 @@ def shed_if_split(setup: Setup, movers: Movers, store: Store, journal: Journal, 
         return (homes_of(names, setup.homes) != setup.number).tolist()
 
     present = np.flatnonzero(movers.roster.is_present)
-    store.remove(present[np.array(are_foreign(movers.roster.names_of(present)), bool)])
+    is_foreign = np.array(are_foreign(movers.roster.names_of(present)), bool)
+    store.remove(present[is_foreign])
     store.compact(now)
     movers.history.shed(are_foreign)
     journal.shed(are_foreign)

@@ -1,4 +1,15 @@
-"""A wave: some movers' next fixes, cut into legs by the trip rule, walked by the regions, and added to their sums."""
+"""A wave: one batch of movers, whose next fixes are cut into legs, walked by the regions and added to their sums.
+
+A trip's class comes from sums along its line, and only the regions hold the weights to sum. A message costs much, so a
+home does not ask about each fix. It gathers the next fixes of many movers, and asks about them all in one query.
+
+A wave has two halves. The first works out what would happen, and changes nothing: it cleans the fixes, applies the trip
+rule to find the legs, and makes the query for their pieces. The second runs when the answers are in, or the time is up.
+It adds the new sums to those of each leg so far, makes trips of the legs that have ended, and only then writes the
+movers' progress. A mover that still lacks a piece is left as it was.
+
+An `Advance` runs a wave on the movers themselves, and a `Replay` on copies of them from the past.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,58 +28,70 @@ from ray_hodge.trips.records import Trip
 
 @dataclass(frozen=True)
 class WaveInput:
-    """The movers that a wave is to move on. Each array has a value for each of them."""
+    """The movers and the fixes that one wave is to sum."""
 
-    progress: Progress
-    rows: Ints  # in that progress, in ascending order
-    names: list[str]
+    progress: Progress  # which the end of the wave changes: the home's own, or a replay's copy
+    rows: Ints  # of the movers in that progress, in ascending order
+    names: list[str]  # of each mover
     fixes: MoverFixes  # by row and time. A mover may have none
-    presumes_end: Bools  # whether its track is presumed to end after them
+    presumes_end: Bools  # of each mover: whether its track is presumed to end after those fixes
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a wave has done. Each array has a value for each of its movers."""
+    """The trips, alerts and counts that a finished wave has produced. Each array has a value for each of its movers."""
 
-    is_done: Bools  # whether it has moved on. For the others, all else is empty
+    is_done: Bools  # whether it has advanced. One that has not has no trips or alerts, and its counts are 0
     trips: list[Trip]  # by mover and time, each mover's numbered from 1
-    strayings: list[dict[str, Any]]
+    strayings: list[dict[str, Any]]  # the straying alerts
     trip_counts: Ints
     straying_counts: Ints
-    abandoned: Ints
-    too_fast: Ints
-    began_at: Floats  # the time up to which its line had been summed before
-    presumed_end: Floats  # of the trip that had been reported on a presumption before, or NaN
+    abandoned: Ints  # how many of its legs can never become trips
+    too_fast: Ints  # how many of its fixes --max-speed has dropped
+    began_at: Floats  # the time up to which its line had been summed before the wave
+    presumed_end: Floats  # the end of a trip that was reported before the wave on the presumption of a stop, or NaN
     drove_on: Bools  # whether that presumption has proved false
 
 
 class Wave:
-    """One query to the regions. It changes nothing until it is finished, so it may be given up at any time."""
+    """Sums the next fixes of a batch of movers by one query to the regions, and finds the trips that they complete.
 
-    def __init__(self, region: int, name: str, given: WaveInput) -> None:
-        self.given = given
-        progress = given.progress
+    It changes nothing until it is finished, so it may be abandoned at any time. The query has a path for each leg, and
+    after those a path for the direct way between each pair of gates that an ended leg joins.
+    """
+
+    def __init__(self, region: int, name: str, wave_input: WaveInput) -> None:
+        """Clean a wave's fixes, split them into legs, and prepare the query for the regions."""
+        self.given = wave_input
+        progress = wave_input.progress
+        rows = wave_input.rows
         classifier = progress.classifier
-        self._clean = progress.cleaning.clean(given.rows, given.fixes)
-        self._cut = progress.rule.cut(given.rows, self._clean, progress.open_legs(given.rows), given.presumes_end)
-        self._leg_rows = given.rows[self._cut.legs.track]
-        self._probes = progress.straying.probes(self._leg_rows, self._cut)
-        query = classifier.query(self._cut.legs, self._probes.query)
+
+        self._clean = progress.cleaning.clean(rows, wave_input.fixes)
+        open_legs = progress.open_legs(rows)
+        self._split = progress.rule.split_into_legs(rows, self._clean, open_legs, wave_input.presumes_end)
+        self._legs = self._split.legs
+        self._leg_rows = rows[self._legs.track]  # the row of each leg's mover
+
+        self._samples = progress.straying.sample_points(self._leg_rows, self._split)
+        query = classifier.query(self._legs, self._samples.query)
         self.pending = PendingQuery(query, region, name, classifier.solved.count, classifier.letters)
 
     def finish(self) -> Outcome:
-        """Move on the movers whose pieces have all come back. The others stay as they were."""
+        """Advance the movers whose pieces have all come back, and return their trips. The others stay as they were."""
         progress = self.given.progress
         rows = self.given.rows
-        legs = self._cut.legs
-        is_done = self._walked_movers()
+        legs = self._legs
+        is_done = self._find_walked_movers()
         is_leg_done = is_done[legs.track]
 
         answer = self.pending.in_order()
         totals = progress.sums.totals(self._leg_rows, legs, self.pending.query, answer)
-        comparison = self._comparison(answer)
-        trips, trip_counts = self._trips(totals, is_leg_done)
-        strayings, straying_counts = self._strayings(comparison, is_leg_done)
+        comparison = self._compare_with_known_trips(answer)
+        trips, trip_counts = self._make_trips(totals, is_leg_done)
+        strayings, straying_counts = self._make_straying_alerts(comparison, is_leg_done)
+
+        # The outcome reads the progress as it was before the wave, so it comes before the commits.
         presumed_end = progress.rule.presumed_end[rows]
         outcome = Outcome(
             is_done=is_done,
@@ -76,68 +99,83 @@ class Wave:
             strayings=strayings,
             trip_counts=trip_counts,
             straying_counts=straying_counts,
-            abandoned=self._cut.abandoned * is_done,
-            too_fast=self._clean.dropped * is_done,
+            abandoned=np.where(is_done, self._split.abandoned, 0),
+            too_fast=np.where(is_done, self._clean.dropped, 0),
             began_at=progress.summed_until(rows),
             presumed_end=presumed_end,
             drove_on=self._drove_on(presumed_end) & is_done,
         )
 
-        going_on = np.flatnonzero(~legs.ended & is_leg_done)
+        continuing = np.flatnonzero(~legs.ended & is_leg_done)
         progress.cleaning.commit(rows, self._clean, is_done)
-        progress.rule.commit(rows, self._cut, is_done)
-        progress.sums.commit(self._leg_rows, legs, going_on, totals, answer)
-        progress.straying.commit(self._leg_rows, going_on, comparison)
+        progress.rule.commit(rows, self._split, is_done)
+        progress.sums.commit(self._leg_rows, legs, continuing, totals, answer)
+        progress.straying.commit(self._leg_rows, continuing, comparison)
         return outcome
 
-    def _walked_movers(self) -> Bools:
-        """Whether each mover has had all its legs walked, and their direct ways too."""
-        legs = self._cut.legs
+    def _find_walked_movers(self) -> Bools:
+        """Say of each mover whether the regions have answered for all its legs, and for their direct ways too."""
+        legs = self._legs
+        leg_count = len(legs.track)
         query = self.pending.query
-        is_path_walked = np.bincount(query.path[~self.pending.answered], minlength=query.count) == 0
-        is_leg_walked = is_path_walked[: len(legs.track)].copy()
-        is_leg_walked[legs.ended] &= is_path_walked[len(legs.track) + legs.pairs[1]]
+        missing_pieces = np.bincount(query.path[~self.pending.answered], minlength=query.count)
+        is_path_walked = missing_pieces == 0
+
+        _, pair_of_ended_leg = legs.pairs
+        is_leg_walked = is_path_walked[:leg_count].copy()
+        is_leg_walked[legs.ended] &= is_path_walked[leg_count + pair_of_ended_leg]
         return self._count_by_mover(np.flatnonzero(~is_leg_walked)) == 0
 
-    def _trips(self, totals: LegTotals, is_leg_done: Bools) -> tuple[list[Trip], Ints]:
-        """The trips among the legs that have ended, and each mover's count of them."""
+    def _make_trips(self, totals: LegTotals, is_leg_done: Bools) -> tuple[list[Trip], Ints]:
+        """Classify the legs that have ended. Return those that are trips, and each mover's count of them."""
         classifier = self.given.progress.classifier
-        legs = self._cut.legs
-        no_trips = np.zeros(len(self.given.rows), np.int64)
+        legs = self._legs
+        mover_count = len(self.given.rows)
         ended = np.flatnonzero(legs.ended & is_leg_done)
         if not len(ended):
-            return [], no_trips
-        pair_of_leg = legs.pairs[1]
-        direct_ways = len(legs.track) + np.unique(pair_of_leg[is_leg_done[legs.ended]])
+            return [], np.zeros(mover_count, np.int64)
+
+        _, pair_of_ended_leg = legs.pairs
+        needed_pairs = np.unique(pair_of_ended_leg[is_leg_done[legs.ended]])
+        direct_ways = len(legs.track) + needed_pairs
         sums = totals.sums.take(np.concatenate([ended, direct_ways]))
+
         named = classifier.named(legs.take(ended), sums, totals.sketches.take(ended), totals.lengths[ended], label=True)
         trips = named.trips(self.given.names, classifier.solved.form_names)
-        return trips, np.bincount(named.track, minlength=len(no_trips))
+        return trips, np.bincount(named.track, minlength=mover_count)
 
-    def _comparison(self, answer: WalkAnswer) -> Comparison:
+    def _compare_with_known_trips(self, answer: WalkAnswer) -> Comparison:
+        """Work out the running sums at each leg's sample points, and compare them with those of the known trips."""
         progress = self.given.progress
         solved = progress.classifier.solved
-        probes = self._probes
-        h = np.empty((0, solved.count))
-        if len(probes.leg):
-            h_before = solved.h(progress.sums.sums(self._leg_rows)) * self._cut.legs.resumed[:, None]
-            h = h_before[probes.leg] + probes.h(answer.pieces, solved.h(answer.sums))
-        return progress.straying.compare(self._leg_rows, self._cut, probes, h)
+        samples = self._samples
 
-    def _strayings(self, comparison: Comparison, is_leg_done: Bools) -> tuple[list[dict[str, Any]], Ints]:
-        """The straying alerts, and each mover's count of them."""
+        h = np.empty((0, solved.count))
+        if len(samples.leg):
+            h_stored = solved.h(progress.sums.sums(self._leg_rows))
+            h_before_wave = np.where(self._legs.resumed[:, None], h_stored, 0.0)
+            h_within_wave = samples.h(answer.pieces, solved.h(answer.sums))
+            h = h_before_wave[samples.leg] + h_within_wave
+        return progress.straying.compare(self._leg_rows, self._split, samples, h)
+
+    def _make_straying_alerts(self, comparison: Comparison, is_leg_done: Bools) -> tuple[list[dict[str, Any]], Ints]:
+        """Make an alert for each fully walked leg that strays. Return the alerts, and each mover's count of them."""
         is_sure = is_leg_done[comparison.straying_legs]
-        legs = comparison.straying_legs[is_sure]
+        straying_legs = comparison.straying_legs[is_sure]
+
         alerts = []
-        for leg, position in zip(legs.tolist(), comparison.positions[is_sure], strict=True):
-            name = self.given.names[self._cut.legs.track[leg]]
-            alerts.append(self.given.progress.straying.alert(name, self._cut, leg, position))
-        return alerts, self._count_by_mover(legs)
+        for leg, position in zip(straying_legs.tolist(), comparison.positions[is_sure], strict=True):
+            name = self.given.names[self._legs.track[leg]]
+            alerts.append(self.given.progress.straying.alert(name, self._split, leg, position))
+        return alerts, self._count_by_mover(straying_legs)
 
     def _drove_on(self, presumed_end: Floats) -> Bools:
-        legs = self._cut.legs
+        """Say of each mover whether it was presumed to have stopped, but has no leg that ends at the presumed time."""
+        legs = self._legs
         ends_as_presumed = legs.ended & (legs.end == presumed_end[legs.track])
-        return ~np.isnan(presumed_end) & (self._count_by_mover(np.flatnonzero(ends_as_presumed)) == 0)
+        is_confirmed = self._count_by_mover(np.flatnonzero(ends_as_presumed)) > 0
+        return ~np.isnan(presumed_end) & ~is_confirmed
 
     def _count_by_mover(self, legs: Ints) -> Ints:
-        return np.bincount(self._cut.legs.track[legs], minlength=len(self.given.rows))
+        """Count how many of the given legs belong to each of the wave's movers."""
+        return np.bincount(self._legs.track[legs], minlength=len(self.given.rows))

@@ -1,7 +1,12 @@
-"""Deciding when a mover that is arriving at a gate is presumed to have stopped there, though no fix has shown it.
+"""Decides when a mover that is arriving at a gate is presumed to have stopped there, though no fix has shown it.
 
-That is when it has been silent for the gate's `min_stop`, or when a flush asks for all that can be known. Its trip is
-then reported. The presumption is kept apart from the rule's own decision, so its next fixes may still correct it.
+The trip rule ends a trip once the mover has stayed in a gate for the gate's `min_stop`. Until a fix shows whether it
+stays or leaves, its fixes since it entered are undecided. But a vehicle that parks often stops sending, so that fix may
+never come.
+
+So a stop is presumed once the mover has been silent for `min_stop`, or when a flush asks for all that can be known. Its
+trip is then reported. The presumption is kept apart from the rule's own decision, so the mover's next fixes may still
+correct it.
 """
 
 import numpy as np
@@ -15,7 +20,10 @@ from ray_hodge.region.homes.state.roster import Roster
 
 
 class Arrivals(Part):
-    """Keeps an alarm for each mover that has undecided fixes, which rings no later than its presumption is due."""
+    """Finds the movers that are arriving at a gate and have been silent so long that a stop should be presumed.
+
+    Each mover with undecided fixes has an alarm, which rings no later than its presumption is due.
+    """
 
     flushed_time: Floats = transient(-np.inf)  # of the last fix that a flush has asked about
 
@@ -27,29 +35,36 @@ class Arrivals(Part):
         self.alarms = Alarms()
 
     def watch(self, rows: Ints) -> None:
-        """Set the alarms of some distinct movers that have moved on, or whose presumption has not been reported."""
+        """Set the alarm for a presumed stop, for any of some distinct movers that has undecided fixes.
+
+        It must be called whenever a mover's progress has changed.
+        """
         rows = self._undecided(rows)
         self.alarms.set(rows, self._deadlines(rows))
 
     def flush(self, rows: Ints, times: Floats) -> None:
-        """Presume that some movers' tracks end at some times."""
+        """Note that a flush waits for each mover's fixes up to a time, so that a stop there is presumed at once."""
         self.flushed_time[rows] = times
         self.watch(rows)
 
     def is_flushed(self, rows: Ints, times: Floats) -> Bools:
+        """Say of each mover whether the given time is that of the last fix that a flush has asked about."""
         return self.flushed_time[rows] == times
 
     def due(self, silent_since: float) -> Ints:
-        """The movers that are now presumed to have stopped. Each stays due until it has moved on."""
+        """Find the movers whose stops should be presumed. Each stays due until a wave has advanced it."""
         rows = self._undecided(self.alarms.pop_due(silent_since))
         deadlines = self._deadlines(rows)
         self.alarms.set(rows, deadlines)
-        time = self._progress.cleaning.time[rows]
-        has_no_later_fix = time == self._ordering.newest[rows]
-        return rows[(deadlines <= silent_since) & (has_no_later_fix | self.is_flushed(rows, time))]
+
+        # A later fix in the queue may yet decide the matter, but a flush does not wait for that.
+        last_times = self._progress.cleaning.time[rows]
+        has_no_later_fix = last_times == self._ordering.newest[rows]
+        may_be_presumed = has_no_later_fix | self.is_flushed(rows, last_times)
+        return rows[(deadlines <= silent_since) & may_be_presumed]
 
     def undecided_movers(self) -> Ints:
-        """All the movers that have undecided fixes."""
+        """Return all the movers that have fixes waiting to show whether they stop at a gate."""
         return self._undecided(self.alarms.waiting())
 
     def check(self) -> None:
@@ -60,5 +75,7 @@ class Arrivals(Part):
         return rows[self._progress.rule.undecided(rows) > 0]
 
     def _deadlines(self, rows: Ints) -> Floats:
+        """Return when each arriving mover's stop may be presumed, by the home's clock. After a flush, it is at once."""
         is_flushed = self.is_flushed(rows, self._progress.cleaning.time[rows])
-        return np.where(is_flushed, -np.inf, self._roster.heard[rows] + self._progress.rule.min_stop(rows))
+        end_of_silence = self._roster.heard[rows] + self._progress.rule.min_stop(rows)
+        return np.where(is_flushed, -np.inf, end_of_silence)

@@ -1,4 +1,8 @@
-"""Where each mover's last fix lies, and how its latest fixes stand with --max-speed. `trips/cleaning` has the rule."""
+"""Applies --max-speed and --max-gap to live fixes, and remembers each mover's last fix.
+
+The rule itself is in `trips/fixes/cleaning`. It drops fixes that are too fast, and breaks a track into stretches at
+long gaps and at jumps. It judges a fix only by those before it, so this part keeps just enough to resume it.
+"""
 
 from dataclasses import dataclass
 
@@ -15,19 +19,19 @@ from ray_hodge.trips.watching.positions import tracks_of
 
 @dataclass(frozen=True)
 class CleanLines:
-    """Some movers' next fixes, cleaned and broken into stretches. Each mover has one stretch or more."""
+    """The next fixes of a wave's movers, cleaned and broken into stretches. Each mover has one stretch or more."""
 
-    stretches: Tracks  # whose `owner` counts the movers from 0
+    stretches: Tracks  # the fixes that are kept. Their `owner` counts the movers from 0
     continues: Bools  # whether each stretch goes on from its mover's last kept fix
     is_last: Bools  # whether each stretch is its mover's last
     lines: Lines  # for each mover: its last kept fix, its last dropped one if that is later, and its new ones
-    times: Floats
-    verdicts: Cleaned
+    times: Floats  # of the points of `lines`
+    verdicts: Cleaned  # on the points of `lines`
     dropped: Ints  # how many of each mover's fixes were too fast
 
 
 class Cleaning(Part):
-    """The speed filter's state.
+    """Each mover's last fix and last kept fix, with the state from which the speed filter resumes.
 
     Always kept_time ≤ time. While `dropped_run` is not 0, the last fix was dropped, and follows one that was kept.
     """
@@ -36,15 +40,15 @@ class Cleaning(Part):
     last_position: Floats = stored(np.nan)  # of that fix
     kept_time: Floats = stored(-np.inf)  # of the last fix that was kept
     kept_position: Floats = stored(np.nan)  # NaN if there is none
-    dropped_run: Ints = stored(0)  # see SpeedFilterState
-    is_trusted: Bools = stored(False)
+    dropped_run: Ints = stored(0)  # how many fixes in a row were dropped, but agree with each other
+    is_trusted: Bools = stored(False)  # whether the last kept fix agrees with any other
 
     def __init__(self, classifier: Classifier, width: int) -> None:
         super().__init__(last_position=(width,), kept_position=(width,))
         self._classifier = classifier
 
     def begin(self, rows: Ints, times: Floats, positions: Floats | float) -> None:
-        """Let blank movers begin at some times, and at some positions unless those are NaN."""
+        """Give blank movers a starting time, and a starting position unless that is NaN."""
         self.time[rows] = times
         self.kept_time[rows] = times
         self.kept_position[rows] = positions
@@ -53,30 +57,38 @@ class Cleaning(Part):
         return ~np.isnan(self.kept_position[rows, 0])
 
     def clean(self, rows: Ints, fixes: MoverFixes) -> CleanLines:
-        """Clean the next fixes of some movers. Both are sorted, and a mover without fixes must have a position."""
+        """Run the speed filter over some movers' next fixes and break them into stretches, changing no state.
+
+        Both `rows` and `fixes` are sorted. A mover without fixes must have a position.
+        """
+        # Each mover's line begins with the earlier fixes that the filter needs.
         has_kept = self.has_position(rows)
         has_dropped = self.dropped_run[rows] > 0
-        kept = MoverFixes(rows, self.kept_time[rows], self.kept_position[rows]).where(has_kept)
-        dropped = MoverFixes(rows, self.time[rows], self.last_position[rows]).where(has_dropped)
-        whole = MoverFixes.stacked([kept, dropped, fixes])
-        whole = whole.take(np.argsort(whole.row, kind="stable"))
-        lines = Lines(whole.position, np.append(np.searchsorted(whole.row, rows), len(whole)))
+        last_kept = MoverFixes(rows, self.kept_time[rows], self.kept_position[rows]).where(has_kept)
+        last_dropped = MoverFixes(rows, self.time[rows], self.last_position[rows]).where(has_dropped)
+        joined = MoverFixes.stacked([last_kept, last_dropped, fixes])
+        joined = joined.take(np.argsort(joined.row, kind="stable"))
+        offsets = np.append(np.searchsorted(joined.row, rows), len(joined))
+        lines = Lines(joined.position, offsets)
 
         before = SpeedFilterState(self.dropped_run[rows], self.is_trusted[rows])
         limits = self._classifier.rules.limits
-        stretches, verdicts = self._classifier.segmenter.stretches(tracks_of(lines, whole.time), limits, before)
+        stretches, verdicts = self._classifier.segmenter.stretches(tracks_of(lines, joined.time), limits, before)
 
         owner = stretches.owner
         assert owner is not None
         is_first = np.diff(owner, prepend=-1) != 0
         is_last = np.diff(owner, append=-1) != 0
-        continues = is_first & verdicts.kept[lines.offsets[owner]]
-        dropped_counts = np.diff(offsets_of(~verdicts.kept)[lines.offsets])
-        newly_dropped = np.maximum(dropped_counts - has_dropped, 0)
-        return CleanLines(stretches, continues, is_last, lines, whole.time, verdicts, newly_dropped)
+        continues = is_first & verdicts.kept[offsets[owner]]
+
+        # The dropped fix that was put before a line has been counted already.
+        dropped_counts = np.diff(offsets_of(~verdicts.kept)[offsets])
+        already_counted = np.where(has_dropped, 1, 0)
+        newly_dropped = np.maximum(dropped_counts - already_counted, 0)
+        return CleanLines(stretches, continues, is_last, lines, joined.time, verdicts, newly_dropped)
 
     def commit(self, rows: Ints, clean: CleanLines, is_done: Bools) -> None:
-        """Move those of the movers on that are done, to the ends of their lines."""
+        """Record the last fix and the speed filter's new state for each of a wave's movers that `is_done`."""
         rows = rows[is_done]
         stops = clean.lines.offsets[1:][is_done]
         last = stops - 1

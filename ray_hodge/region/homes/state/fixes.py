@@ -1,4 +1,4 @@
-"""Fixes as a home holds them, with the row of its mover in place of each one's name."""
+"""Fixes as a home holds them in memory, where each names its mover by its row in the home's tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,10 @@ from ray_hodge.base.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class MoverFixes:
-    """Some fixes of any movers. A position is x, y and floor on a plan, and one node's number on a graph."""
+    """A batch of fixes as arrays, with the mover's row, the time and the position of each.
+
+    A position is x, y and floor on a plan, and one node's number on a graph.
+    """
 
     row: Ints
     time: Floats
@@ -19,6 +22,7 @@ class MoverFixes:
 
     @classmethod
     def none(cls, width: int) -> Self:
+        """Make an empty batch of fixes, whose positions have `width` coordinates."""
         return cls(np.empty(0, np.int64), np.empty(0), np.empty((0, width)))
 
     @classmethod
@@ -39,14 +43,18 @@ class MoverFixes:
         return self.take(np.flatnonzero(is_kept))
 
     def without(self, rows: Ints) -> Self:
+        """Return the batch without any fix of the given movers."""
         return self.where(~np.isin(self.row, rows))
 
     def with_rows(self, rows: Ints) -> Self:
+        """Return the same fixes with a new row for each, as when they pass to a copy of their movers."""
         return replace(self, row=rows)
 
     def distinct(self) -> Self:
-        """The fixes by mover and time. Of those that share both, only the first is kept."""
+        """Sort the fixes by mover and time, keeping only the first of any that share both."""
         ordered = self.take(np.lexsort([self.time, self.row]))
+        is_other_mover = np.diff(ordered.row) != 0
+        is_other_time = np.diff(ordered.time) != 0
         is_first = np.ones(len(self), bool)
-        is_first[1:] = (np.diff(ordered.row) != 0) | (np.diff(ordered.time) != 0)
+        is_first[1:] = is_other_mover | is_other_time
         return ordered.where(is_first)

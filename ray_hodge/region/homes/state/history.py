@@ -1,19 +1,21 @@
-"""History: what a home keeps so that it can sum a mover's track again, with late fixes in their places.
+"""Keeps enough of each mover's past that a home can sum its track again, with late fixes in their places.
 
-It keeps two things. A checkpoint is a copy of one mover's progress, which is taken now and then, just before the mover
-goes on. A segment has the fixes that all movers have summed since the segment before it:
+A mover's progress is its state after all the fixes that it has summed, and that cannot be undone. To go back, a home
+keeps two things. A checkpoint is a copy of one mover's progress, which is taken now and then, just before the mover
+advances. A segment has the fixes that all movers have summed since the segment before it:
 
     segments      |---- 7 ----|---- 8 ----|---- 9 ----|-- recent, in memory --
-    one mover       a  b  C  c   d  e  f     g  C  h     i
-                          checkpoints, each with the number of the segment that was then being gathered
+    one mover       a  b  *  c   d  e  f     g  *  h     i
 
-A late fix between d and e is replayed from the first checkpoint, with the fixes c to i from segments 7 onwards.
+Each * is a checkpoint, which notes the number of the segment that was then being gathered. A late fix between d and e
+is replayed from the first checkpoint, with the fixes c to i from segments 7 onwards.
 
 The invariant is that a mover's kept fixes are complete from each of its checkpoints on. So a replay deletes the later
 checkpoints, which lack its late fixes, and pruning a segment deletes the checkpoints that need it. A late fix with no
 checkpoint before it cannot count.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
@@ -26,28 +28,37 @@ from ray_hodge.region.homes.settings import Spans
 from ray_hodge.region.homes.state.columns import Part, require, stored, transient
 from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.progress import Progress
-from ray_hodge.region.homes.state.roster import Keys, Roster, keys_of
+from ray_hodge.region.homes.state.roster import Keys, Roster, keys_of_names
 
-SEGMENT_PARTS = 32  # by a hash of the name, so that a replay reads few other movers' fixes. Stored state rests on it
-CHECKPOINT_FIXES = 256  # a mover that has summed so many since its last checkpoint is due for the next
-MOST_REPLAYED = 1_000_000  # fixes of one mover. A checkpoint from before more than these is not used
+# A segment is stored in so many parts, by a hash of the mover's name, so that a replay reads few other movers' fixes.
+# Stored state rests on this number.
+SEGMENT_PARTS = 32
+
+# A mover that has summed so many fixes since its last checkpoint is due for the next.
+CHECKPOINT_FIXES = 256
+
+# A checkpoint is not used once its mover has summed more than so many fixes since.
+MAX_REPLAYED = 1_000_000
 
 
 @dataclass(frozen=True)
 class Rewound:
-    """Some movers as they stood at their checkpoints, and the fixes that they have summed since."""
+    """Copies of some movers as they stood at their checkpoints, and the fixes that they have summed since."""
 
     progress: Progress  # whose rows count these movers from 0
     fixes: MoverFixes  # with those rows, in no order. One may occur twice
 
 
 class History(Part):
-    """Takes checkpoints, gathers segments, and rewinds movers. With a --backfill of 0, it keeps nothing."""
+    """Keeps checkpoints of the movers and the fixes that they have summed, so that they can be rewound for a replay.
 
-    summed_count: Ints = stored(0)  # of its fixes, ever
-    checkpoint_count: Ints = transient(0)  # the same, at its last checkpoint
-    checkpoint_taken: Floats = transient(-np.inf)  # by the home's clock
-    checkpoint_segment: Ints = transient(-1)
+    With a --backfill of 0, it keeps nothing.
+    """
+
+    summed_count: Ints = stored(0)  # how many of its fixes have ever been summed
+    checkpoint_count: Ints = transient(0)  # its `summed_count` at its last checkpoint
+    checkpoint_taken: Floats = transient(-np.inf)  # when that checkpoint was taken, by the home's clock
+    checkpoint_segment: Ints = transient(-1)  # the segment that was then being gathered
 
     def __init__(self, roster: Roster, progress: Progress, journal: Journal, spans: Spans) -> None:
         super().__init__()
@@ -55,112 +66,140 @@ class History(Part):
         self._progress = progress
         self._journal = journal
         self._spans = spans
-        self._recent = [MoverFixes.none(progress.width)]  # the fixes of the next segment
-        self.recent_count = 0  # of those, with any that have been cleared since
+        self._recent = [MoverFixes.none(progress.width)]  # the fixes of the next segment, in batches
+        self.recent_count = 0  # how many fixes were added to those, even if they have been cleared since
 
     def take_checkpoints(self, rows: Ints, now: float) -> Ints:
-        """Take a checkpoint of those of some movers that are due for one, and return those."""
+        """Store a checkpoint for each of the given movers that is due for one, and return the movers that got one."""
         segments = self._journal.segments.numbers
         has_gone_far = self.summed_count[rows] - self.checkpoint_count[rows] >= CHECKPOINT_FIXES
         is_old = now - self.checkpoint_taken[rows] >= self._spans.checkpoint_interval
         is_pruned = self.checkpoint_segment[rows] < segments.start
         due = rows[has_gone_far | is_old | is_pruned]
         if not self._spans.backfill or not len(due):
-            return due[:0]
+            return np.empty(0, np.int64)
 
         names = self._roster.names_of(due)
         times = self._progress.cleaning.time[due].tolist()
         counts = self.summed_count[due].tolist()
-        checkpoints = [Checkpoint(*each, segments.stop) for each in zip(names, times, counts, strict=True)]
+        checkpoints = [
+            Checkpoint(name, time, count, segments.stop) for name, time, count in zip(names, times, counts, strict=True)
+        ]
         self._journal.checkpoints.add(checkpoints, self._progress.snapshot(due))
+
         self.checkpoint_count[due] = self.summed_count[due]
         self.checkpoint_taken[due] = now
         self.checkpoint_segment[due] = segments.stop
         return due
 
     def add_summed(self, fixes: MoverFixes) -> None:
-        """Keep fixes that have just been summed."""
+        """Count fixes that have just been summed, and keep them for later replays."""
         np.add.at(self.summed_count, fixes.row, 1)
         self.keep(fixes)
 
     def keep(self, fixes: MoverFixes) -> None:
-        """Keep summed fixes for the next segment."""
+        """Keep summed fixes in memory until the next segment is stored, without counting them."""
         if len(fixes) and self._spans.backfill:
             self._recent.append(fixes)
             self.recent_count += len(fixes)
 
     def store_segment(self) -> None:
+        """Write the summed fixes that are held in memory to the journal, as its next segment."""
         fixes = self._recent_fixes()
         self.recent_count = 0
         if not len(fixes):
             return
-        groups = groups_of(self.parts_of(fixes.row), SEGMENT_PARTS)
-        parts = {part: self._roster.entry_of(fixes.take(own)) for part, own in enumerate(groups) if len(own)}
+
+        parts = {}
+        for part, indices in enumerate(groups_of(self.parts_of(fixes.row), SEGMENT_PARTS)):
+            if len(indices):
+                parts[part] = self._roster.entry_of(fixes.take(indices))
         self._journal.segments.add(parts)
         self._recent = [MoverFixes.none(self._progress.width)]
 
     def parts_of(self, rows: Ints) -> Ints:
-        """The part of each segment that holds each mover's fixes."""
+        """Return, for each mover, the number of the part that holds its fixes in every segment."""
         return _parts_of(self._roster.key[rows])
 
     def checkpoint_for(self, row: int, late_times: Floats) -> Checkpoint | None:
-        """The latest checkpoint from which as many as possible of a mover's late fixes count. Their times ascend."""
+        """Find the latest checkpoint from which a replay takes in as many as possible of one mover's late fixes.
+
+        `late_times` ascend. Returns None if no usable checkpoint comes before any of them.
+        """
         (name,) = self._roster.names_of(np.array([row]))
         earliest = self.earliest_checkpoint(row)
         if not earliest or late_times[-1] <= earliest.time:
             return None
+
         first_to_count = late_times[np.searchsorted(late_times, earliest.time, "right")]
         return self._journal.checkpoints.latest_before(name, float(first_to_count))
 
     def earliest_checkpoint(self, row: int) -> Checkpoint | None:
+        """Find a mover's earliest usable checkpoint: one whose later fixes are all kept, and are not too many."""
         (name,) = self._roster.names_of(np.array([row]))
-        least_count = int(self.summed_count[row]) - MOST_REPLAYED
-        return self._journal.checkpoints.earliest(name, least_count, self._journal.segments.numbers.start)
+        min_count = int(self.summed_count[row]) - MAX_REPLAYED
+        return self._journal.checkpoints.earliest(name, min_count, self._journal.segments.numbers.start)
 
     def rewind(self, rows: Ints, checkpoints: list[Checkpoint]) -> Rewound:
-        """Rewind some movers, in ascending order, to a checkpoint each. This changes nothing in the home."""
-        past = self._progress.blank_copy(len(rows))
-        for own, snapshot in self._journal.checkpoints.snapshots(checkpoints):
-            past.restore(own, snapshot)
+        """Make copies of movers as they stood at a checkpoint each, and fetch the fixes that they have summed since.
 
+        `rows` ascend. This changes nothing in the home.
+        """
+        copies = self._progress.blank_copy(len(rows))
+        for indices, snapshot in self._journal.checkpoints.snapshots(checkpoints):
+            copies.restore(indices, snapshot)
+
+        fixes = self._read_kept_fixes(rows, checkpoints)
+        copy_rows = np.searchsorted(rows, fixes.row)
+        follows_checkpoint = fixes.time > copies.cleaning.time[copy_rows]
+        is_summed = fixes.time <= self._progress.cleaning.time[fixes.row]
+        return Rewound(copies, fixes.with_rows(copy_rows).where(follows_checkpoint & is_summed))
+
+    def _read_kept_fixes(self, rows: Ints, checkpoints: list[Checkpoint]) -> MoverFixes:
+        """Read movers' kept fixes, from the segment of each one's checkpoint up to those that are still in memory."""
         first_segments = np.array([checkpoint.segment for checkpoint in checkpoints], np.int64)
         parts = self.parts_of(rows)
-        found = []
-        for part in np.unique(parts).tolist():
-            first_segment = int(first_segments[parts == part].min())
-            for number, entry in self._journal.segments.read(part, first_segment):
-                readers = rows[(parts == part) & (first_segments <= number)]
-                fixes = self._roster.fixes_in(entry)
-                found.append(fixes.where(np.isin(fixes.row, readers)))
-        recent = self._recent_fixes()
-        found.append(recent.where(np.isin(recent.row, rows)))
 
-        fixes = MoverFixes.stacked(found)
-        own_rows = np.searchsorted(rows, fixes.row)
-        follows_checkpoint = fixes.time > past.cleaning.time[own_rows]
-        is_summed = fixes.time <= self._progress.cleaning.time[fixes.row]
-        return Rewound(past, fixes.with_rows(own_rows).where(follows_checkpoint & is_summed))
+        batches = []
+        for part in np.unique(parts).tolist():
+            is_in_part = parts == part
+            first_segment = int(first_segments[is_in_part].min())
+            for number, entry in self._journal.segments.read(part, first_segment):
+                wanted_rows = rows[is_in_part & (first_segments <= number)]
+                fixes = self._roster.fixes_in(entry)
+                batches.append(fixes.where(np.isin(fixes.row, wanted_rows)))
+
+        recent = self._recent_fixes()
+        batches.append(recent.where(np.isin(recent.row, rows)))
+        return MoverFixes.stacked(batches)
 
     def note_replay(self, rows: Ints, checkpoints: list[Checkpoint], late: MoverFixes) -> None:
         """Keep the late fixes with which some movers have been replayed, and delete the checkpoints that lack them."""
         self._journal.checkpoints.delete_after(checkpoints)
-        self.checkpoint_taken[rows] = -np.inf
+        self.checkpoint_taken[rows] = -np.inf  # so that each takes a new one when it next advances
         self.add_summed(late)
 
     def clear(self, rows: Ints) -> None:
-        """Forget some movers' past. What segments hold of it has no checkpoint then, and goes when they are pruned."""
+        """Forget some movers' past, and delete their checkpoints.
+
+        Their fixes in stored segments have no checkpoint then, and go when those segments are pruned.
+        """
         super().clear(rows)
         self._journal.checkpoints.delete(self._roster.names_of(rows))
         self._recent = [self._recent_fixes().without(rows)]
 
     def erase(self, name: str) -> None:
-        """Take a mover's fixes out of every segment."""
-        without_mover = partial(_without, lambda names: [each == name for each in names])
-        self._journal.segments.rewrite(_parts_of(keys_of([name])).tolist(), without_mover)
+        """Remove one mover's fixes from every stored segment."""
+
+        def are_erased(names: Sequence[str]) -> list[bool]:
+            return [other == name for other in names]
+
+        parts = _parts_of(keys_of_names([name])).tolist()
+        self._journal.segments.rewrite(parts, partial(_without_movers, are_erased))
 
     def shed(self, are_foreign: NameTest) -> None:
-        """Take the fixes of many movers out of every segment."""
-        self._journal.segments.rewrite(range(SEGMENT_PARTS), partial(_without, are_foreign))
+        """Remove the fixes of the movers that belong to other homes from every stored segment."""
+        self._journal.segments.rewrite(range(SEGMENT_PARTS), partial(_without_movers, are_foreign))
 
     def check(self) -> None:
         recent = self._recent_fixes()
@@ -170,6 +209,7 @@ class History(Part):
         require(self.checkpoint_segment <= self._journal.segments.numbers.stop, "no checkpoint skips a segment")
 
     def _recent_fixes(self) -> MoverFixes:
+        """Return the summed fixes that are not yet in a segment, joining them into one batch."""
         if len(self._recent) > 1:
             self._recent = [MoverFixes.stacked(self._recent)]
         return self._recent[0]
@@ -179,16 +219,17 @@ def _parts_of(keys: Keys) -> Ints:
     return (keys % SEGMENT_PARTS).astype(np.int64)
 
 
-def _without(are_meant: NameTest, entry: Entry) -> Entry | None:
-    """A part of a segment without the fixes of some movers, or None if it has none of theirs."""
-    stays = ~np.array(are_meant(entry["tracks"]), bool)
-    if stays.all():
+def _without_movers(are_removed: NameTest, entry: Entry) -> Entry | None:
+    """Return a part of a segment without the fixes of the movers that a test selects, or None if it has none."""
+    is_track_kept = ~np.array(are_removed(entry["tracks"]), bool)
+    if is_track_kept.all():
         return None
-    is_kept: Bools = stays[entry["track"]]
-    new_numbers = (stays.cumsum() - 1).astype(entry["track"].dtype)
+
+    is_fix_kept: Bools = is_track_kept[entry["track"]]
+    new_numbers = (is_track_kept.cumsum() - 1).astype(entry["track"].dtype)
     return {
-        "tracks": list(compress(entry["tracks"], stays)),
-        "track": new_numbers[entry["track"][is_kept]],
-        "times": entry["times"][is_kept],
-        "places": entry["places"][is_kept],
+        "tracks": list(compress(entry["tracks"], is_track_kept)),
+        "track": new_numbers[entry["track"][is_fix_kept]],
+        "times": entry["times"][is_fix_kept],
+        "places": entry["places"][is_fix_kept],
     }

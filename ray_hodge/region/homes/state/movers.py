@@ -1,4 +1,4 @@
-"""All that a home knows of its movers: the parts, and what is done to a mover as a whole."""
+"""Joins the parts of a home's state, and does what concerns a mover as a whole, such as adding or removing it."""
 
 from collections.abc import Mapping
 
@@ -22,9 +22,9 @@ from ray_hodge.trips.classifying.classifier import Classifier
 
 
 class Movers:
-    """The parts, which all have the same rows.
+    """All that a home holds in memory about its movers, as a set of tables in which each mover has the same row.
 
-    A stored fix is in exactly one of these: the queue or the backlog until it is summed, and the history afterwards.
+    A stored fix is in exactly one place: the queue or the backlog until it is summed, and the history afterwards.
     """
 
     def __init__(self, classifier: Classifier, setup: Setup, journal: Journal) -> None:
@@ -37,11 +37,20 @@ class Movers:
         self.arrivals = Arrivals(self.roster, self.ordering, self.progress)
         self.numbering = Numbering()
         self.unsaved = Unsaved()
-        self.idleness = Alarms()  # every mover has one, at a time when it was heard
+        self.idleness = Alarms()  # for --expire. Every mover has one, set no later than when it was last heard
 
-        # What a wrong clock spoils, and what it leaves. The roster is last, as the others may need its names.
-        self._timed_parts: list[Part] = [self.ordering, self.clocks, self.backlog, self.history, *self.progress.parts]
-        self._timed_parts += [self.arrivals, self.arrivals.alarms]
+        # The parts that a wrong clock spoils, and that a restart of the mover therefore clears.
+        self._timed_parts: list[Part] = [
+            self.ordering,
+            self.clocks,
+            self.backlog,
+            self.history,
+            *self.progress.parts,
+            self.arrivals,
+            self.arrivals.alarms,
+        ]
+
+        # The roster is last, as the others may need its names while they clear a row.
         self._parts = [*self._timed_parts, self.numbering, self.unsaved, self.idleness, self.roster]
 
     @property
@@ -50,16 +59,19 @@ class Movers:
         return len(self.ordering.queue) + self.backlog.pending + self.progress.rule.undecided_total
 
     def pending_of(self, row: int) -> int:
+        """Count one mover's fixes that are stored, but whose effect on trips is still to come."""
         queued = np.count_nonzero(self.ordering.queue.row == row)
         late = np.count_nonzero(self.backlog.fixes.row == row)
-        return int(queued + late + self.progress.rule.undecided(np.array([row]))[0])
+        undecided = self.progress.rule.undecided(np.array([row]))[0]
+        return int(queued + late + undecided)
 
     def admit(self, names: list[str], retired: Mapping[str, Retired], now: float) -> Ints:
-        """Give rows to some distinct new movers. Those that have expired before carry on from what is left of them."""
+        """Give rows to new movers with distinct names, and return the rows. Those in `retired` carry on from there."""
         needed = len(self.roster) + len(names)
         if needed > self.roster.capacity:
             for part in self._parts:
                 part.grow(2 * needed)
+
         rows = self.roster.add(names, now)
         self.idleness.set(rows, self.roster.heard[rows])
         if retired:
@@ -67,7 +79,7 @@ class Movers:
         return rows
 
     def restart(self, rows: Ints, times: Floats) -> None:
-        """Let some movers begin afresh after some times, with no fix. Only their counts of trips go on."""
+        """Make movers begin afresh with no fix, each after a given time. Only their counts of trips go on."""
         for part in self._timed_parts:
             part.clear(rows)
         self._begin(rows, times, np.nan)
@@ -77,12 +89,16 @@ class Movers:
             part.clear(rows)
 
     def snapshot(self, rows: Ints) -> Snapshot:
+        """Copy all that is saved of some movers, as the stored columns of every part by name."""
         return {name: column for part in self._parts for name, column in part.snapshot(rows).items()}
 
     def restore(self, rows: Ints, snapshot: Snapshot, now: float) -> None:
+        """Set movers to their saved state, and work out which of them wait for a replay or for a presumed stop."""
         for part in self._parts:
             part.restore(rows, snapshot)
-        self.backlog.fall_behind(rows[self.backlog.adoption[rows] > 0], now)
+
+        on_new_map = rows[self.backlog.adoption[rows] > 0]
+        self.backlog.fall_behind(on_new_map, now)
         self.arrivals.watch(rows)
 
     def check(self) -> None:
@@ -95,18 +111,22 @@ class Movers:
         self.history.check()
         self.arrivals.check()
         self.unsaved.check(self.roster.is_present)
+
         is_present = self.roster.is_present
         require(self.idleness.due[is_present] <= self.roster.heard[is_present], "every mover's idleness is watched")
         require(self.ordering.newest[~is_present] == -np.inf, "a free row is blank")
         require(is_present[self.backlog.behind], "a backlog has a mover")
 
     def _bring_back(self, retired: Mapping[str, Retired]) -> None:
+        """Give newly admitted movers the last time, position and count of trips that they had when they expired."""
         rows = self.roster.rows_of(list(retired))
         nowhere = [np.nan] * self.progress.width
-        times = np.array([each.time for each in retired.values()])
-        positions = np.array([each.position or nowhere for each in retired.values()])
+        times = np.array([mover.time for mover in retired.values()])
+        positions = np.array([mover.position or nowhere for mover in retired.values()])
+        trip_counts = np.array([mover.trips for mover in retired.values()])
+
         self._begin(rows, times, positions)
-        self.numbering.raise_to(rows, np.array([each.trips for each in retired.values()]))
+        self.numbering.raise_to(rows, trip_counts)
         self.clocks.forget_leaps(rows[np.isfinite(times)])
 
     def _begin(self, rows: Ints, times: Floats, positions: Floats | float) -> None:

@@ -1,4 +1,4 @@
-"""The numbers of each mover's trips."""
+"""Keeps the highest number that each mover's trips have had, from which its next trip is numbered."""
 
 import numpy as np
 
@@ -12,4 +12,5 @@ class Numbering(Part):
     trips: Ints = stored(0)
 
     def raise_to(self, rows: Ints, numbers: Ints) -> None:
+        """Raise each mover's highest trip number to the given one, unless it is higher already."""
         np.maximum.at(self.trips, rows, numbers)

@@ -1,8 +1,14 @@
-"""Putting each mover's fixes in order.
+"""Puts each mover's fixes in order of time, by holding them briefly in a queue.
 
-A fix waits in a queue until its mover's watermark has passed it. The watermark trails the mover's newest fix by the
-reordering window, and catches up with it once the mover falls silent. A fix that comes at or behind the watermark is
-late, and takes another way: see `backlog`.
+A fix waits until its mover's watermark has reached it. The watermark is the time up to which no more fixes are
+expected. It trails the mover's newest fix by the reordering window, and catches up with that fix once the mover falls
+silent. With a window of 3 seconds:
+
+    fix times    10   12   |   13   15   16         the watermark, |, is just before 16 - 3
+                 ready         held
+
+A fix for time 14 would still be accepted here. One that comes at or behind the watermark is late, and takes another
+way: see `backlog`.
 """
 
 import numpy as np
@@ -16,14 +22,14 @@ from ray_hodge.region.homes.state.roster import Keys, Roster
 
 
 class Ordering(Part):
-    """The queue of fixes that are stored but not yet summed.
+    """Queues the fixes that are stored but not yet summed, and releases each once no earlier fix is expected.
 
-    For each mover: the time of its last summed fix ≤ watermark ≤ newest. Its queued fixes lie after the first of
-    these, up to the last, and have distinct times.
+    For each mover, the time of its last summed fix ≤ watermark ≤ newest. Its queued fixes are later than its last
+    summed fix, are no later than `newest`, and have distinct times.
     """
 
     newest: Floats = stored(-np.inf)  # the latest time of any fix that was accepted
-    watermark: Floats = stored(-np.inf)
+    watermark: Floats = stored(-np.inf)  # queued fixes up to this time are ready, and new ones up to it are late
 
     def __init__(self, roster: Roster, width: int, window: float) -> None:
         super().__init__()
@@ -37,14 +43,14 @@ class Ordering(Part):
         self.queue = self.queue.without(rows)
 
     def begin(self, rows: Ints, times: Floats) -> None:
-        """Let blank movers begin after some times, so that any earlier fix is late."""
+        """Give blank movers a starting time, so that any fix up to that time is late."""
         self.newest[rows] = times
         self.watermark[rows] = times
 
     def verdicts(self, fixes: MoverFixes) -> Ints:
-        """Whether each new fix is accepted, repeated or late.
+        """Judge each new fix as accepted, repeated or late, changing no state.
 
-        Fixes that come together are not late against each other. Of those with one time, the first counts.
+        Fixes that come together are not late against each other. Of a mover's fixes with one time, the first counts.
         """
         is_late = fixes.time <= self.watermark[fixes.row]
         verdicts = np.where(is_late, Verdict.LATE, Verdict.ACCEPTED)
@@ -52,7 +58,7 @@ class Ordering(Part):
         return verdicts
 
     def accept(self, fixes: MoverFixes) -> None:
-        """Queue fixes that are in time, and move their movers' watermarks on."""
+        """Queue fixes that have come in time, and advance their movers' watermarks to match."""
         rows = fixes.row
         self.queue = MoverFixes.stacked([self.queue, fixes])
         np.maximum.at(self.newest, rows, fixes.time)
@@ -65,31 +71,35 @@ class Ordering(Part):
         self.queue = MoverFixes.stacked([self.queue, late.where(~is_queued)])
 
     def release(self, rows: Ints, times: Floats) -> None:
-        """Stop holding some movers' fixes, up to a time for each."""
+        """Advance each mover's watermark to a given time, so that its queued fixes up to then are ready for a wave."""
         self.watermark[rows] = np.maximum(self.watermark[rows], np.minimum(times, self.newest[rows]))
 
     def release_silent(self, silent_since: float) -> None:
-        """Stop holding the fixes of the movers that have not been heard since some time."""
+        """Make all the queued fixes ready for each mover that has not been heard since a given time."""
         rows = self.queue.row
         silent = rows[self._roster.heard[rows] <= silent_since]
         self.watermark[silent] = self.newest[silent]
 
     def ready(self) -> MoverFixes:
-        """The queued fixes that may go on, in no order."""
+        """Return the queued fixes that are no longer held back for reordering, in no particular order."""
         return self.queue.where(self.queue.time <= self.watermark[self.queue.row])
 
     def pop_summed(self, summed_until: Floats) -> MoverFixes:
-        """Take the fixes out of the queue that have been summed, given the time of each mover's last."""
+        """Remove and return the queued fixes that have been summed, given the time of every mover's last summed fix."""
         is_summed = self.queue.time <= summed_until[self.queue.row]
         summed = self.queue.where(is_summed)
         self.queue = self.queue.where(~is_summed)
         return summed
 
     def is_in_window(self, fixes: MoverFixes) -> Bools:
-        """Whether each fix would be in time if only newer fixes moved the watermark, and no silence or flush did."""
+        """Say of each fix whether it lies within the reordering window of its mover's newest fix.
+
+        Such a fix can be late only because a silence or a flush has moved the watermark.
+        """
         return fixes.time >= self.newest[fixes.row] - self._window
 
     def keys_of(self, fixes: MoverFixes) -> Keys:
+        """Hash each fix's mover and time to a key, by which a repeat of the fix is recognised."""
         return keys_of_fixes(self._roster.key[fixes.row], fixes.time)
 
     def check(self, summed_until: Floats) -> None:
@@ -102,8 +112,10 @@ class Ordering(Part):
         require(len(queue.distinct()) == len(queue), "no fix is queued twice")
 
     def _is_repeated(self, fixes: MoverFixes, is_late: Bools) -> Bools:
+        """Say of each new fix whether its mover has sent that time before: in this batch, in the queue, or lately."""
         keys = self.keys_of(fixes)
         newest = self.newest[fixes.row]
+
         _, first_copies = np.unique(keys, return_index=True)
         is_repeated = np.ones(len(keys), bool)
         is_repeated[first_copies] = False
@@ -119,12 +131,16 @@ class Ordering(Part):
         return is_repeated
 
 
-def earliest_of_each(fixes: MoverFixes, most: int) -> MoverFixes:
-    """Some fixes by mover and time. If they are too many, each mover's first is taken, then its second, and so on."""
+def earliest_fixes(fixes: MoverFixes, max_count: int) -> MoverFixes:
+    """Choose at most `max_count` fixes, fairly among the movers, and sort them by mover and time.
+
+    If there are too many, each mover's first is taken, then its second, and so on.
+    """
     ordered = fixes.take(np.lexsort([fixes.time, fixes.row]))
-    if len(ordered) <= most:
+    if len(ordered) <= max_count:
         return ordered
+
     _, counts = np.unique(ordered.row, return_counts=True)
-    ranks = ranges(np.zeros_like(counts), counts)
-    chosen = np.argsort(ranks, kind="stable")[:most]
+    rank_within_mover = ranges(np.zeros_like(counts), counts)
+    chosen = np.argsort(rank_within_mover, kind="stable")[:max_count]
     return ordered.take(np.sort(chosen))

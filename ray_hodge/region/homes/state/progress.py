@@ -16,12 +16,15 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Progress:
-    """Some movers as their summed fixes have left them. A wave moves this on, and a checkpoint is a copy of it."""
+    """The state that movers' summed fixes have produced: their last positions, their legs under way, and the sums.
+
+    A wave advances it, and a checkpoint is a copy of one mover's row of it.
+    """
 
     def __init__(self, classifier: Classifier, setup: Setup) -> None:
         self.classifier = classifier
         self._setup = setup
-        self.width = classifier.solved.layout.domain.position_width
+        self.width = classifier.solved.layout.domain.position_width  # the coordinates in one position
         self.cleaning = Cleaning(classifier, self.width)
         self.rule = TripRule(classifier.segmenter)
         self.sums = RunningSums(classifier, setup.potential_offset)
@@ -29,7 +32,7 @@ class Progress:
         self.parts: list[Part] = [self.cleaning, self.rule, self.sums, self.straying]
 
     def blank_copy(self, count: int) -> "Progress":
-        """The progress of so many movers that have had no fix."""
+        """Make a separate progress with the same settings, for `count` movers that have had no fix."""
         copy = Progress(self.classifier, self._setup)
         for part in copy.parts:
             part.grow(count)
@@ -43,10 +46,11 @@ class Progress:
             part.restore(rows, snapshot)
 
     def open_legs(self, rows: Ints) -> OpenLegs:
+        """Return the leg that each mover has under way, if any, as far as it has been summed."""
         return self.sums.open_legs(rows, self.rule.source(rows))
 
     def summed_until(self, rows: Ints) -> Floats:
-        """The time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
+        """Return the time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
         return self.rule.summed_until(rows, self.cleaning.kept_time[rows])
 
     def check(self) -> None:

@@ -5,13 +5,20 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Floats
 from ray_hodge.region.homes.state.roster import Keys
 
-REMEMBERED = 500_000  # fixes. An older one that is sent again is taken for a late one, and is as harmless
-_HASH_BITS = 18
+# How many fixes are remembered. An older one that is sent again is taken for a late one, and is as harmless.
+REMEMBERED = 500_000
+
+# Multiplicative hashing: a key times this factor, of which the top bits are kept.
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+_HASH_BITS = 18
+
+# The size of any real time but 0 lies between these. Random bits, read as a float, seldom do.
+_MIN_TIME = 1e-6
+_MAX_TIME = 1e12
 
 
 class RecentFixes:
-    """The keys of the latest fixes, in a ring."""
+    """A ring buffer of the keys of a home's latest fixes, by which a fix that is sent again is recognised."""
 
     def __init__(self) -> None:
         self._ring = np.zeros(REMEMBERED, np.uint64)
@@ -24,31 +31,38 @@ class RecentFixes:
         self._count += len(keys)
 
     def holds(self, keys: Keys) -> Bools:
+        """Say of each key whether its fix is among those that are remembered."""
         return is_among(keys, self._ring[: self._count])
 
     def oldest_first(self) -> Keys:
+        """Return the keys of all the remembered fixes, in the order in which they were added."""
         return np.roll(self._ring[: self._count], -self._count)
 
     def forget(self, mover_key: np.uint64) -> None:
         """Forget one mover's fixes. A few other movers' may go with them, and then count as late if sent again."""
         keys = self.oldest_first()
+
         # Undoing the mover's part of a key leaves a time, if the key is that mover's. Other keys leave noise.
         times = np.abs((keys ^ mover_key).view(float))
-        looks_like_time = (times == 0) | ((times > 1e-6) & (times < 1e12))
+        looks_like_time = (times == 0) | ((times > _MIN_TIME) & (times < _MAX_TIME))
+
         self._ring[:] = 0
         self._count = 0
         self.add(keys[~looks_like_time])
 
 
 def keys_of_fixes(mover_keys: Keys, times: Floats) -> Keys:
-    """A key for each fix, made of its mover's key and the bits of its time."""
+    """Make a 64-bit key for each fix, as the exclusive or of its mover's key and the bits of its time."""
     return mover_keys ^ np.ascontiguousarray(times).view(np.uint64)
 
 
 def is_among(few: Keys, many: Keys) -> Bools:
-    """Whether each of a few keys is among many. A table of the few's hashes saves sorting the many."""
-    shift = np.uint64(64 - _HASH_BITS)
+    """Say of each of a few keys whether it is among many. A table of the few's hashes saves sorting the many."""
     is_wanted = np.zeros(2**_HASH_BITS, bool)
-    is_wanted[few * _HASH_FACTOR >> shift] = True
-    candidates = many[is_wanted[many * _HASH_FACTOR >> shift]]
+    is_wanted[_short_hashes(few)] = True
+    candidates = many[is_wanted[_short_hashes(many)]]
     return np.isin(few, candidates)
+
+
+def _short_hashes(keys: Keys) -> Keys:
+    return (keys * _HASH_FACTOR) >> np.uint64(64 - _HASH_BITS)

@@ -16,12 +16,19 @@ from ray_hodge.region.homes.state.columns import Part, require, transient
 from ray_hodge.region.homes.state.fixes import MoverFixes
 
 Keys: TypeAlias = NDArray[np.uint64]
-ABSENT = -1  # in place of a row
-_MOST_RECENT = 5000  # movers, of which it is known that they were heard last
+
+ABSENT = -1  # the row of a name that the home does not have
+
+# The order in which movers were last heard is known for at least so many. It is cut back once it is far longer.
+_MAX_RECENT = 5000
+_TRIM_RECENT_AT = 10 * _MAX_RECENT
 
 
 class Roster(Part):
-    """Gives each mover a row, which is its own in every part for as long as it stays."""
+    """Maps the names of a home's movers to their rows, and records when each mover was last heard.
+
+    A mover has the same row in every part for as long as it stays. Afterwards, the row may go to another.
+    """
 
     is_present: Bools = transient(False)  # whether the row has a mover
     key: Keys = transient(np.uint64(0))  # a hash of its name
@@ -48,15 +55,16 @@ class Roster(Part):
         self._names += [""] * (capacity - len(self._names))
 
     def add(self, names: list[str], now: float) -> Ints:
-        """Give free rows to some distinct new movers."""
+        """Give a free row to each of some distinct new names, and return the rows."""
         rows = np.array([self._free_rows.pop() for _ in names], np.int64)
         for row, name in zip(rows.tolist(), names, strict=True):
             self._names[row] = name
             self._row_of[name] = row
         self._sorted_names.update(names)
+
         self.is_present[rows] = True
-        self.key[rows] = keys_of(names)
-        self.hear(rows, now)
+        self.key[rows] = keys_of_names(names)
+        self.mark_heard(rows, now)
         return rows
 
     def clear(self, rows: Ints) -> None:
@@ -68,48 +76,53 @@ class Roster(Part):
             self._names[row] = ""
             self._free_rows.append(row)
 
-    def hear(self, rows: Ints, now: float) -> None:
+    def mark_heard(self, rows: Ints, now: float) -> None:
+        """Record that fixes of some movers have just come. A row may occur more than once."""
         self.heard[rows] = now
         self._recent = np.concatenate([self._recent, rows])
-        if len(self._recent) > 10 * _MOST_RECENT:
-            self._recent = self.last_heard(_MOST_RECENT)[::-1]
+        if len(self._recent) > _TRIM_RECENT_AT:
+            self._recent = self.last_heard(_MAX_RECENT)[::-1]
 
-    def last_heard(self, most: int) -> Ints:
-        """The movers that were heard last, the latest first."""
-        rows, first_places = np.unique(self._recent[::-1], return_index=True)
-        rows = rows[np.argsort(first_places)]
-        return rows[self.is_present[rows]][:most]
+    def last_heard(self, max_count: int) -> Ints:
+        """Return the movers whose fixes have come most recently, the latest first."""
+        latest_first = self._recent[::-1]
+        rows, first_indices = np.unique(latest_first, return_index=True)
+        rows = rows[np.argsort(first_indices)]
+        return rows[self.is_present[rows]][:max_count]
 
-    def following(self, name: str, most: int) -> Ints:
-        """The movers whose names come next after one."""
-        later = self._sorted_names.irange(minimum=name, inclusive=(False, True))
-        return self.rows_of(list(islice(later, most)))
+    def rows_after(self, name: str, max_count: int) -> Ints:
+        """Return the movers whose names come next after a given name, in sorted order."""
+        later_names = self._sorted_names.irange(minimum=name, inclusive=(False, True))
+        return self.rows_of(list(islice(later_names, max_count)))
 
-    def matching(self, text: str, most: int) -> Ints:
-        """The movers with the shortest names that hold some text, in any case."""
+    def search(self, text: str, max_count: int) -> Ints:
+        """Find the movers whose names contain a text, ignoring case. The shortest names come first."""
         wanted = text.lower()
-        return self.rows_of(heapq.nsmallest(most, (name for name in self._row_of if wanted in name.lower()), key=len))
+        matches = (name for name in self._row_of if wanted in name.lower())
+        return self.rows_of(heapq.nsmallest(max_count, matches, key=len))
 
     def rows_of(self, names: list[str]) -> Ints:
-        """The row of each name, or ABSENT."""
-        return np.fromiter(map(self._row_of.get, names, repeat(ABSENT)), np.int64, len(names))
+        """Look up the row of each mover's name, giving ABSENT for a name that the home does not have."""
+        rows = map(self._row_of.get, names, repeat(ABSENT))
+        return np.fromiter(rows, np.int64, len(names))
 
     def names_of(self, rows: Ints) -> list[str]:
         return list(map(self._names.__getitem__, rows.tolist()))
 
     def unknown(self, names: list[str]) -> list[str]:
-        """The names that have no row, each once."""
+        """Select the names that belong to none of the home's movers, each once and in their order."""
         absent = np.flatnonzero(self.rows_of(names) == ABSENT)
-        return list(dict.fromkeys(names[at] for at in absent.tolist()))
+        return list(dict.fromkeys(names[index] for index in absent.tolist()))
 
     def entry_of(self, fixes: MoverFixes) -> Entry:
-        """Fixes as they are stored, with names in place of rows."""
+        """Convert fixes to the form in which the journal stores them, with movers' names in place of rows."""
         rows, track = np.unique(fixes.row, return_inverse=True)
         return {"tracks": self.names_of(rows), "track": track, "times": fixes.time, "places": fixes.position}
 
     def fixes_in(self, entry: Entry) -> MoverFixes:
-        """The inverse of `entry_of`. Fixes of movers that are not here have the row ABSENT."""
-        return MoverFixes(self.rows_of(entry["tracks"])[entry["track"]], entry["times"], entry["places"])
+        """Convert a stored entry back to fixes with rows. A fix whose mover the home does not have gets ABSENT."""
+        rows = self.rows_of(entry["tracks"])
+        return MoverFixes(rows[entry["track"]], entry["times"], entry["places"])
 
     def check(self) -> None:
         present = np.flatnonzero(self.is_present)
@@ -118,6 +131,8 @@ class Roster(Part):
         require(len(present) + len(self._free_rows) == self.capacity, "every other row is free")
 
 
-def keys_of(names: Iterable[str]) -> Keys:
-    """A hash of each name. Stored state rests on it, so it must never change."""
-    return np.frombuffer(b"".join(hashlib.sha256(name.encode()).digest()[:8] for name in names), "<u8")
+def keys_of_names(names: Iterable[str]) -> Keys:
+    """Hash each mover's name to a 64-bit key. Stored state rests on this hash, so it must never change."""
+    digests = (hashlib.sha256(name.encode()).digest() for name in names)
+    first_bytes = b"".join(digest[:8] for digest in digests)
+    return np.frombuffer(first_bytes, "<u8")

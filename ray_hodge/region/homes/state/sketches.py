@@ -1,4 +1,7 @@
-"""A trip's line as the map shows it: a bounded number of points, however long the trip is. No class depends on it."""
+"""Keeps a sketch of each live trip: its line for the map, simplified to a bounded number of points.
+
+No class depends on a sketch.
+"""
 
 import numpy as np
 
@@ -8,8 +11,11 @@ from ray_hodge.base.kernels import compiled
 SKETCH_POINTS = 64
 
 
-def extended(sketches: Lines, lines: Lines) -> Lines:
-    """Add each line to its sketch. A full one gives up the point that matters least, as in Visvalingam's method."""
+def extend_sketches(sketches: Lines, lines: Lines) -> Lines:
+    """Append each line's points to its sketch, and return the new sketches.
+
+    To make room, a full sketch gives up the point that matters least, as in Visvalingam's method.
+    """
     offsets = offsets_of(np.minimum(sketches.sizes + lines.sizes, SKETCH_POINTS))
     points = np.empty((offsets[-1], lines.points.shape[1]))
     points[ranges(offsets[:-1], sketches.sizes)] = sketches.points
@@ -19,21 +25,23 @@ def extended(sketches: Lines, lines: Lines) -> Lines:
 
 @compiled
 def _extend(sketches: Floats, sketch_offsets: Ints, sizes: Ints, points: Floats, offsets: Ints) -> None:
+    """Append lines to sketches in place, one point at a time. `sizes` says how much of each sketch is filled."""
     for row in range(len(sizes)):
         sketch = sketches[sketch_offsets[row] : sketch_offsets[row + 1]]
         size = sizes[row]
         for point in range(offsets[row], offsets[row + 1]):
             if size == len(sketch):
-                _remove(sketch, _straightest(sketch))
+                _remove_point(sketch, _straightest_point(sketch))
                 size -= 1
+
             for axis in range(sketch.shape[1]):
                 sketch[size, axis] = points[point, axis]
             size += 1
 
 
 @compiled
-def _straightest(line: Floats) -> int:
-    """The inner point at which a line bends least."""
+def _straightest_point(line: Floats) -> int:
+    """Find the index of the inner point at which a line bends least."""
     straightest = 1
     least_bend = np.inf
     for middle in range(1, len(line) - 1):
@@ -46,8 +54,13 @@ def _straightest(line: Floats) -> int:
 
 @compiled
 def _bend(line: Floats, middle: int) -> float:
-    """The squared area of the parallelogram at a point, in any dimension."""
-    back_square = ahead_square = product = 0.0
+    """Measure a line's bend at a point, as the squared area of the parallelogram on the two segments that meet there.
+
+    The formula holds in any dimension.
+    """
+    back_square = 0.0
+    ahead_square = 0.0
+    product = 0.0
     for axis in range(line.shape[1]):
         back = line[middle - 1, axis] - line[middle, axis]
         ahead = line[middle + 1, axis] - line[middle, axis]
@@ -58,8 +71,8 @@ def _bend(line: Floats, middle: int) -> float:
 
 
 @compiled
-def _remove(line: Floats, point: int) -> None:
-    """Close the line up over one of its points, which frees its last."""
+def _remove_point(line: Floats, point: int) -> None:
+    """Remove one point from a line in place, by shifting the later ones down. That frees the last slot."""
     for moved in range(point, len(line) - 1):
         for axis in range(line.shape[1]):
             line[moved, axis] = line[moved + 1, axis]

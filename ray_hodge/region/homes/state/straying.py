@@ -1,4 +1,8 @@
-"""Watching each mover's leg for straying from the known trips. `trips/known` has the comparison itself."""
+"""Watches each mover's leg under way for straying from the known trips, so that an alert need not wait for its end.
+
+A wave asks for the running sums at sample points along each leg. A sample point is a miss if no known trip from the
+same gate passes near it with the same sums. `trips/watching/known` has that comparison.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,27 +11,31 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.state.columns import Part, require, stored
-from ray_hodge.region.homes.state.trip_rule import Cut
+from ray_hodge.region.homes.state.trip_rule import LegSplit
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.watching.alerts import straying_alert
 from ray_hodge.trips.watching.known import MISSES, KnownTrips
 from ray_hodge.trips.watching.positions import fix_record
 from ray_hodge.trips.watching.sample_points import SamplePoints
 
-_PROBES_IN_REACH = 4
+# How many sample points fit into a gate's reach, which is the distance within which a known trip must pass.
+_SAMPLES_IN_REACH = 4
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """How some legs compare with the known trips."""
+    """The result of comparing a wave's legs with the known trips: which legs stray, and where."""
 
-    misses: Ints  # of each leg, at its end
+    misses: Ints  # each leg's run of misses, at its end
     straying_legs: Ints
-    positions: Floats  # at which each of those strays
+    positions: Floats  # at which each of the straying legs strays
 
 
 class Straying(Part):
-    """Each leg's run of probes that matched no known trip. Once it reaches MISSES, the leg has strayed for good."""
+    """Counts how many sample points in a row on each mover's leg have matched no known trip.
+
+    Once that count reaches MISSES, the leg has strayed for good.
+    """
 
     misses: Ints = stored(0)
 
@@ -39,47 +47,57 @@ class Straying(Part):
     def has_strayed(self, rows: Ints) -> Bools:
         return self.misses[rows] >= MISSES
 
-    def probes(self, rows: Ints, cut: Cut) -> SamplePoints:
-        """Choose the points at which to compare the legs. `rows` has each leg's mover."""
-        legs = cut.legs
+    def sample_points(self, rows: Ints, split: LegSplit) -> SamplePoints:
+        """Choose the points at which to compare a wave's legs with the known trips. `rows` has each leg's mover."""
+        legs = split.legs
         if not self._known:
             return SamplePoints(self._classifier.segmenter, legs, None)
+
         # A presumed leg has the same fixes as the one that goes on beside it.
-        is_watched = ~cut.is_presumed & ~(legs.resumed & self.has_strayed(rows))
-        spacing = self._known.reach[legs.source] / _PROBES_IN_REACH * is_watched
+        has_strayed_before = legs.resumed & self.has_strayed(rows)
+        is_watched = ~split.is_presumed & ~has_strayed_before
+        spacing = np.where(is_watched, self._known.reach[legs.source] / _SAMPLES_IN_REACH, 0.0)
         return SamplePoints(self._classifier.segmenter, legs, spacing)
 
-    def compare(self, rows: Ints, cut: Cut, probes: SamplePoints, h: Floats) -> Comparison:
-        """Compare the probes with the known trips, given the running sums at each."""
-        legs = cut.legs
-        misses = self.misses[rows] * legs.resumed
-        strays = np.empty(0, np.int64)
-        if self._known and len(probes.leg):
-            strays, misses = self._known.strays(legs.source[probes.leg], probes.places, h, probes.leg, misses)
-        return Comparison(misses, probes.leg[strays], probes.places[strays])
+    def compare(self, rows: Ints, split: LegSplit, samples: SamplePoints, h: Floats) -> Comparison:
+        """Compare legs with the known trips, given the running sums at their sample points, changing no state."""
+        legs = split.legs
+        misses = np.where(legs.resumed, self.misses[rows], 0)
+        strays = np.empty(0, np.int64)  # the sample point at which each straying leg strays
+        if self._known and len(samples.leg):
+            sources = legs.source[samples.leg]
+            strays, misses = self._known.strays(sources, samples.places, h, samples.leg, misses)
+        return Comparison(misses, samples.leg[strays], samples.places[strays])
 
-    def commit(self, rows: Ints, going_on: Ints, comparison: Comparison) -> None:
-        self.misses[rows[going_on]] = comparison.misses[going_on]
+    def commit(self, rows: Ints, continuing: Ints, comparison: Comparison) -> None:
+        """Record the run of misses of each leg that continues beyond a wave. `rows` has each leg's mover."""
+        self.misses[rows[continuing]] = comparison.misses[continuing]
 
-    def alert(self, name: str, cut: Cut, leg: int, position: Floats) -> dict[str, Any]:
-        """The alert for a leg that strays at some position, with the nearest fix and the longest silence before it."""
+    def alert(self, name: str, split: LegSplit, leg: int, position: Floats) -> dict[str, Any]:
+        """Make the alert for a leg that strays at a position, with the nearest fix and the longest silence up to it."""
         segmenter = self._classifier.segmenter
-        legs = cut.legs
-        stretches = cut.stretches
+        legs = split.legs
+        stretches = split.stretches
         assert stretches.owner is not None
-        first_stretch, stop_stretch = np.searchsorted(stretches.owner, legs.track[leg] + np.arange(2))
-        own = np.arange(stretches.lines.offsets[first_stretch], stretches.lines.offsets[stop_stretch])
-        on_leg = own[stretches.times[own] >= legs.start[leg]]
+
+        mover = legs.track[leg]
+        first_stretch, stop_stretch = np.searchsorted(stretches.owner, [mover, mover + 1])
+        mover_fixes = np.arange(stretches.lines.offsets[first_stretch], stretches.lines.offsets[stop_stretch])
+        leg_fixes = mover_fixes[stretches.times[mover_fixes] >= legs.start[leg]]
 
         points = segmenter.points_of(stretches).points
-        distances = np.linalg.norm(segmenter.located(points[on_leg]) - position, axis=1)
-        fix = on_leg[distances.argmin()]
-        where = fix_record(self._classifier, stretches.times[fix], np.atleast_1d(points[fix]))
+        distances = np.linalg.norm(segmenter.located(points[leg_fixes]) - position, axis=1)
+        nearest = leg_fixes[distances.argmin()]
+        where = fix_record(self._classifier, stretches.times[nearest], np.atleast_1d(points[nearest]))
 
-        silence = stretches.gaps[max(on_leg[0] - 1, own[0]) : fix].max(initial=0)
+        # The leg may have begun between two fixes, so the gap before its first fix counts too.
+        first_gap = max(leg_fixes[0] - 1, mover_fixes[0])
+        silence = stretches.gaps[first_gap:nearest].max(initial=0)
         if legs.resumed[leg]:
             silence = np.fmax(silence, legs.before.longest_gap[leg])
-        return straying_alert(name, segmenter.end_names[legs.source[leg]], legs.start[leg], where, float(silence))
+
+        source_name = segmenter.end_names[legs.source[leg]]
+        return straying_alert(name, source_name, legs.start[leg], where, float(silence))
 
     def check(self) -> None:
         require((self.misses >= 0) & (self.misses <= MISSES), "a run of misses ends with its alert")

@@ -1,4 +1,8 @@
-"""The running sums of each mover's leg under way, with its other figures. None of them grows with the leg."""
+"""Keeps the running sums of each mover's leg under way, with its length, its longest gap and its sketch.
+
+Sums add up when paths are joined. So a wave walks only the new part of a leg, and adds that to what is kept here. None
+of this grows with the leg's count of fixes.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +12,7 @@ from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.region.homes.journal import Snapshot
 from ray_hodge.region.homes.state.columns import Part, RaggedColumn, require, stored, stored_ragged
-from ray_hodge.region.homes.state.sketches import SKETCH_POINTS, extended
+from ray_hodge.region.homes.state.sketches import SKETCH_POINTS, extend_sketches
 from ray_hodge.region.messages import WalkAnswer
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.segmenting.legs import Legs, OpenLegs
@@ -19,27 +23,35 @@ from ray_hodge.walking.walk import FREE
 
 @dataclass(frozen=True)
 class LegTotals:
-    """Some legs' figures from their very starts, with the parts that earlier waves have summed."""
+    """The sums, lengths and sketches of a wave's legs from their very starts, with what earlier waves have summed."""
 
     sums: Sums  # of each leg, and then of each direct way
     lengths: Floats
     sketches: Lines
-    last_pieces: Ints  # of each leg, in the answer
+    last_pieces: Ints  # the index of each leg's last piece in the regions' answer
 
 
 class RunningSums(Part):
-    """Each mover's leg, up to the point at which the rule has handed it out. A mover with no leg has stale values."""
+    """The sums and other figures of each mover's leg under way, as far as the trip rule has handed that leg out.
 
-    start: Floats = stored(0.0)
-    length: Floats = stored(0.0)
-    longest_gap: Floats = stored(0.0)
-    ring: Ints = stored(FREE)  # see Walkers
+    A mover with no leg has stale values.
+    """
+
+    start: Floats = stored(0.0)  # the time at which the leg began
+    length: Floats = stored(0.0)  # in metres
+    longest_gap: Floats = stored(0.0)  # the most seconds between two of its fixes
+
+    # If the line so far ends inside an obstacle: the ring by which it left the free space, and how far along that.
+    ring: Ints = stored(FREE)
     arc_length: Floats = stored(0.0)
-    values: Floats = stored(0.0)  # see Sums, also for the next three
+
+    # The leg's `Sums`: its values, its tally and its word.
+    values: Floats = stored(0.0)
     tally_columns: RaggedColumn = stored_ragged(np.int64)
     tally_amounts: RaggedColumn = stored_ragged(float)
     letters: RaggedColumn = stored_ragged(np.int64)
-    sketch: RaggedColumn = stored_ragged(float)
+
+    sketch: RaggedColumn = stored_ragged(float)  # its simplified line, for the map
 
     def __init__(self, classifier: Classifier, potential_offset: list[float]) -> None:
         super().__init__(values=(classifier.solved.count,), sketch=(classifier.segmenter.drawn_width,))
@@ -47,6 +59,7 @@ class RunningSums(Part):
         self._potential_offset = np.array(potential_offset)
 
     def open_legs(self, rows: Ints, sources: Ints) -> OpenLegs:
+        """Describe each mover's leg under way so that it can be resumed, given the gate that each has left."""
         return OpenLegs(
             source=sources,
             start=self.start[rows],
@@ -57,48 +70,58 @@ class RunningSums(Part):
         )
 
     def sums(self, rows: Ints) -> Sums:
+        """Return the sums so far along each mover's leg under way."""
         columns = self.tally_columns[rows]
         tally = SparseRows(columns.offsets, columns.points, self.tally_amounts[rows].points)
         return Sums(tally, self.values[rows], self.letters[rows])
 
     def totals(self, rows: Ints, legs: Legs, query: Query, answer: WalkAnswer) -> LegTotals:
-        """Add the answer to a query of legs to what was summed of them before. `rows` has each leg's mover."""
+        """Add the regions' sums for a wave's legs to what was summed of those legs before, changing no state.
+
+        `rows` has each leg's mover.
+        """
         resumed = np.flatnonzero(legs.resumed)
-        answered_paths = query.path[answer.pieces]
+        path_of_piece = query.path[answer.pieces]
         parts = Sums.stacked([self.sums(rows[resumed]), answer.sums])
-        sums = parts.joined(np.concatenate([resumed, answered_paths]), query.count)
+        path_of_part = np.concatenate([resumed, path_of_piece])
+        sums = parts.joined(path_of_part, query.count)
 
         drawn = Lines(self._classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
         lengths = legs.lengths(drawn, self._classifier.solved.layout.domain)
-        earlier = self.sketch[rows[resumed]]
-        earlier_offsets = earlier.offsets[np.searchsorted(resumed, np.arange(len(rows) + 1))]
-        sketches = extended(Lines(earlier.points, earlier_offsets), drawn)
 
-        last_pieces = np.searchsorted(answered_paths, np.arange(len(rows)), "right") - 1
+        # A resumed leg begins with its stored sketch, and any other with an empty one.
+        stored_sketches = self.sketch[rows[resumed]]
+        resumed_before_leg = np.searchsorted(resumed, np.arange(len(rows) + 1))
+        earlier_sketches = Lines(stored_sketches.points, stored_sketches.offsets[resumed_before_leg])
+        sketches = extend_sketches(earlier_sketches, drawn)
+
+        last_pieces = np.searchsorted(path_of_piece, np.arange(len(rows)), "right") - 1
         return LegTotals(sums, lengths, sketches, last_pieces)
 
-    def commit(self, rows: Ints, legs: Legs, going_on: Ints, totals: LegTotals, answer: WalkAnswer) -> None:
-        """Keep the totals of the legs that go on. `rows` has each leg's mover."""
-        rows = rows[going_on]
-        pieces = totals.last_pieces[going_on]
-        sums = totals.sums.take(going_on)
-        self.start[rows] = legs.start[going_on]
-        self.length[rows] = totals.lengths[going_on]
-        self.longest_gap[rows] = legs.longest_gap[going_on]
+    def commit(self, rows: Ints, legs: Legs, continuing: Ints, totals: LegTotals, answer: WalkAnswer) -> None:
+        """Record the totals of each leg that continues beyond a wave. `rows` has each leg's mover."""
+        rows = rows[continuing]
+        pieces = totals.last_pieces[continuing]
+        sums = totals.sums.take(continuing)
+
+        self.start[rows] = legs.start[continuing]
+        self.length[rows] = totals.lengths[continuing]
+        self.longest_gap[rows] = legs.longest_gap[continuing]
         self.ring[rows] = answer.rings[pieces]
         self.arc_length[rows] = answer.arc_lengths[pieces]
         self.values[rows] = sums.values
         self.tally_columns[rows] = Lines(sums.tally.columns, sums.tally.offsets)
         self.tally_amounts[rows] = Lines(sums.tally.amounts, sums.tally.offsets)
         self.letters[rows] = sums.words
-        self.sketch[rows] = totals.sketches.take(going_on)
+        self.sketch[rows] = totals.sketches.take(continuing)
 
     def snapshot(self, rows: Ints) -> Snapshot:
-        """Sums are saved without the potentials' offset, which differs between two builds of one network."""
+        """Copy movers' sums for saving, less the potential offset, which differs between two builds of one network."""
         snapshot = super().snapshot(rows)
         return snapshot | {"values": self.values[rows] - self._offsets_in(rows)}
 
     def restore(self, rows: Ints, snapshot: Snapshot) -> None:
+        """Set movers' sums from a snapshot, and add the potential offset of the present network back in."""
         super().restore(rows, snapshot)
         if "values" in snapshot:
             self.values[rows] += self._offsets_in(rows)
@@ -110,6 +133,9 @@ class RunningSums(Part):
         require(np.isfinite(self.values[under_way]), "a leg under way has sums")
 
     def _offsets_in(self, rows: Ints) -> Floats:
-        """The offset within each mover's sums. It cancels between a sum's ends, unless one is inside an obstacle."""
+        """Return how much of each mover's sums is due to the potential offset.
+
+        The offset cancels between the two ends of a sum, unless one end is inside an obstacle.
+        """
         is_inside = self.ring[rows] != FREE
-        return is_inside[:, None] * self._potential_offset
+        return np.where(is_inside[:, None], self._potential_offset, 0.0)

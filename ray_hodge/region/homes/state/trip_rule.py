@@ -1,4 +1,10 @@
-"""Where each mover stands with the trip rule: stopped, under way, or arriving. `trips/rule` has the rule itself."""
+"""Runs the trip rule on live fixes, and keeps each mover's state between waves: stopped, under way, or arriving.
+
+The rule itself is in `trips/segmenting/rule`. It can read a line in any number of parts, given the state that the last
+part left. But it cannot always tell at once to which leg a point belongs. A mover that has entered a gate may stop
+there, so that its leg ended where it entered, or may drive on. Such points are the mover's tail. They are in no leg's
+sums yet, and are put before its next fixes.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,112 +19,140 @@ from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, Segment
 from ray_hodge.trips.segmenting.rule import NO_GATE, Ending, States, blank_states
 from ray_hodge.trips.segmenting.rule_steps import LONGEST_FREEZE
 
-_X_Y, _FLOOR, _TIME, _GAP = slice(0, 2), 2, 3, 4  # the columns of a tail's points
+# The columns of a tail's points.
+_X_Y = slice(0, 2)
+_FLOOR = 2
+_TIME = 3
+_GAP = 4
+_TAIL_WIDTH = 5
 
 
 @dataclass(frozen=True)
-class Cut:
-    """The legs that some movers' next fixes make, and how each mover stands after them."""
+class LegSplit:
+    """The legs into which the trip rule splits a wave's fixes, and the state in which it leaves each mover."""
 
     legs: Legs  # whose `track` counts the movers from 0
-    is_presumed: Bools  # of each leg
-    stretches: Tracks  # with the tails put before them
-    states: States
-    tails: Lines
+    is_presumed: Bools  # whether each leg ends only on the presumption that its mover has stopped
+    stretches: Tracks  # the cleaned fixes, with the old tails put before them
+    states: States  # of each mover, afterwards
+    tails: Lines  # of each mover, afterwards
     abandoned: Ints  # how many of each mover's legs can never become trips
 
 
 class TripRule(Part):
-    """The rule's state, with each mover's tail.
+    """Holds the trip rule's state for each mover, with the tail of points whose leg is not yet known.
 
-    A tail has the points whose leg is not yet known, but for the last kept fix. It has as many as the rule has
-    `read_segments`. A mover that is arriving at a gate has one. In a zone, one that arrives or rests may have one.
+    A tail leaves out the last kept fix, which `Cleaning` holds. It has as many points as the state's `read_segments`. A
+    mover that is arriving at a gate has a tail. In a zone, one that arrives or rests may have one.
     """
 
-    state: States = stored(blank_states(1)[0])
+    state: States = stored(blank_states(1)[0])  # records, each of whose fields is stored as a column
     tail: RaggedColumn = stored_ragged(float)
     presumed_end: Floats = stored(np.nan)  # of the leg that was reported on the presumption of a stop, or NaN
 
     def __init__(self, segmenter: Segmenter) -> None:
-        super().__init__(tail=(_GAP + 1,))
+        super().__init__(tail=(_TAIL_WIDTH,))
         self._segmenter = segmenter
         self.undecided_total = 0  # the sum of `undecided` over all movers
 
     def source(self, rows: Ints) -> Ints:
-        """The gate that each mover's leg has left, or NO_GATE if it has no leg under way."""
+        """Return the gate that each mover's leg has left, or NO_GATE if it has no leg under way."""
         return self.state["source"][rows]
 
     def reported_source(self, rows: Ints) -> Ints:
-        """The same, as users are told it: a mover that is presumed to have stopped has no leg."""
+        """Return the gate that each mover's leg has left as users are told it: NO_GATE once a stop is presumed."""
         return np.where(self.state["is_presumed"][rows], NO_GATE, self.source(rows))
 
     def is_presumed(self, rows: Ints) -> Bools:
+        """Say of each mover whether it has been presumed to have stopped at its last fix."""
         return self.state["is_presumed"][rows] | ~np.isnan(self.presumed_end[rows])
 
     def undecided(self, rows: Ints) -> Ints:
-        """How many of each mover's fixes wait to show whether it stops. None does once it is presumed to have."""
+        """Count each mover's fixes that wait to show whether it stops at a gate. None waits once a stop is presumed."""
         gates = self.state["gate"][rows]
+        tail_sizes = self.tail.sizes[rows]
         is_arriving = gates != NO_GATE
         is_in_zone = is_arriving & self._segmenter.ends.is_zone[gates]
-        in_zone = (self.tail.sizes[rows] + 1) * (self.source(rows) != NO_GATE)  # its spot is a fix too
-        counts = np.where(is_in_zone, in_zone, self.tail.sizes[rows] * is_arriving)
-        return counts * ~self.state["is_presumed"][rows]
+        has_leg = self.source(rows) != NO_GATE
+
+        count_at_gate = np.where(is_arriving, tail_sizes, 0)
+        count_in_zone = np.where(has_leg, tail_sizes + 1, 0)  # the spot at which it is arriving is a fix too
+        counts = np.where(is_in_zone, count_in_zone, count_at_gate)
+        return np.where(self.state["is_presumed"][rows], 0, counts)
 
     def min_stop(self, rows: Ints) -> Floats:
-        """The seconds that each of some arriving movers must stay, for that to be a stop."""
+        """Return the seconds that each arriving mover must stay at its gate or zone, for that to be a stop."""
         return self._segmenter.ends.min_stop[self.state["gate"][rows]]
 
     def summed_until(self, rows: Ints, kept_time: Floats) -> Floats:
-        """The time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
+        """Return the time up to which each mover's line is summed, given the time of each one's last kept fix.
+
+        With no tail, that is the time of that fix. Otherwise it lies on the tail's first segment.
+        """
         tails = self.tail[rows]
         with_tail = np.flatnonzero(tails.sizes)
-        firsts = tails.points[tails.offsets[with_tail]]
+        first = tails.offsets[with_tail]
+        segment_starts = tails.points[first, _TIME]
+
+        # That segment ends at the tail's second point, or else at the last kept fix.
         has_second = tails.sizes[with_tail] > 1
-        seconds = tails.points[tails.offsets[with_tail] + has_second]
-        next_times = np.where(has_second, seconds[:, _TIME], kept_time[with_tail])
+        segment_ends = kept_time[with_tail]
+        segment_ends[has_second] = tails.points[first[has_second] + 1, _TIME]
+
         shares = self.state["departure_share"][rows[with_tail]]
         times = kept_time.copy()
-        times[with_tail] = firsts[:, _TIME] + shares * (next_times - firsts[:, _TIME])
+        times[with_tail] = segment_starts + shares * (segment_ends - segment_starts)
         return times
 
-    def cut(self, rows: Ints, clean: CleanLines, open_legs: OpenLegs, presumes_end: Bools) -> Cut:
-        """Run the rule along some movers' next stretches. Those that a break ends have ended for good."""
+    def split_into_legs(self, rows: Ints, clean: CleanLines, open_legs: OpenLegs, presumes_end: Bools) -> LegSplit:
+        """Run the trip rule along some movers' cleaned fixes to find their legs, changing no state.
+
+        Each stretch but a mover's last is ended by a break in its track, and so has ended for good.
+        """
         owner = clean.stretches.owner
         assert owner is not None
+
+        # A stretch that continues its mover's line begins with the mover's state and tail. Any other begins blank.
         continued = np.flatnonzero(clean.continues)
-        states = blank_states(len(owner))
-        states[continued] = self.state[rows[owner[continued]]]
+        continued_rows = rows[owner[continued]]
+        states_before = blank_states(len(owner))
+        states_before[continued] = self.state[continued_rows]
+        stretches = _prepend_tails(clean.stretches, continued, self.tail[continued_rows])
+
         last_endings = np.where(presumes_end[owner], Ending.PRESUMED, Ending.GOES_ON)
         endings = np.where(clean.is_last, last_endings, Ending.ENDED)
-        context = LineContext(states, open_legs.take_where(owner, clean.continues), endings)
-
-        stretches = _with_tails(clean.stretches, continued, self.tail[rows[owner[continued]]])
+        context = LineContext(states_before, open_legs.take_where(owner, clean.continues), endings)
         legs, ruling = self._segmenter.between_gates(stretches, context)
         is_presumed = ruling.spans.is_presumed
         is_passable = self._segmenter.passable(legs)
 
         # A leg is lost if a break ends it outside a gate, or if no free space joins its ends.
+        # So far, `legs.track` is each leg's stretch.
         is_broken_off = ~clean.is_last & (ruling.states["source"] != NO_GATE)
-        lost_in = np.concatenate([np.flatnonzero(is_broken_off), legs.track[~is_passable & ~is_presumed]])
-        abandoned = np.bincount(owner[lost_in], minlength=len(rows))
-        ruling.states["source"][legs.track[~is_passable & ~legs.ended]] = NO_GATE
+        is_impassable = ~is_passable & ~is_presumed
+        stretch_of_lost_leg = np.concatenate([np.flatnonzero(is_broken_off), legs.track[is_impassable]])
+        abandoned = np.bincount(owner[stretch_of_lost_leg], minlength=len(rows))
 
-        sound = np.flatnonzero(is_passable)
-        legs = replace(legs, track=owner[legs.track]).take(sound)
+        # A mover whose leg under way is lost has no leg any more.
+        is_lost_under_way = ~is_passable & ~legs.ended
+        ruling.states["source"][legs.track[is_lost_under_way]] = NO_GATE
+
+        passable = np.flatnonzero(is_passable)
+        legs = replace(legs, track=owner[legs.track]).take(passable)
         states = ruling.states[clean.is_last]
-        tails = _tails_of(stretches, ruling.tail_starts[clean.is_last], states["read_segments"])
-        return Cut(legs, is_presumed[sound], stretches, states, tails, abandoned)
+        tails = _extract_tails(stretches, ruling.tail_starts[clean.is_last], states["read_segments"])
+        return LegSplit(legs, is_presumed[passable], stretches, states, tails, abandoned)
 
-    def commit(self, rows: Ints, cut: Cut, is_done: Bools) -> None:
-        """Move those of the movers on that are done."""
+    def commit(self, rows: Ints, split: LegSplit, is_done: Bools) -> None:
+        """Record the trip rule's new state and tail for each of a wave's movers that `is_done`."""
         presumed_ends = np.full(len(rows), np.nan)
-        presumed_ends[cut.legs.track[cut.is_presumed]] = cut.legs.end[cut.is_presumed]
+        presumed_ends[split.legs.track[split.is_presumed]] = split.legs.end[split.is_presumed]
         done = np.flatnonzero(is_done)
         rows = rows[done]
 
         self.undecided_total -= int(self.undecided(rows).sum())
-        self.state[rows] = cut.states[done]
-        self.tail[rows] = cut.tails.take(done)
+        self.state[rows] = split.states[done]
+        self.tail[rows] = split.tails.take(done)
         self.presumed_end[rows] = presumed_ends[done]
         self.undecided_total += int(self.undecided(rows).sum())
 
@@ -132,45 +166,55 @@ class TripRule(Part):
         self.undecided_total += int(self.undecided(rows).sum())
 
     def check(self, kept_time: Floats) -> None:
+        """Raise InvariantError unless every mover's state under the trip rule is consistent with its tail."""
         state = self.state
         is_arriving = state["gate"] != NO_GATE
         is_resting = state["resting_zone"] != NO_GATE
         arriving = np.flatnonzero(is_arriving)
         is_in_zone = self._segmenter.ends.is_zone[state["gate"][arriving]]
         stays = kept_time[arriving] - state["since"][arriving]
-        longest_stays = self.min_stop(arriving) * np.where(is_in_zone & state["is_frozen"][arriving], LONGEST_FREEZE, 1)
-        require((is_arriving | is_resting)[self.tail.sizes > 0], "only a mover that arrives or rests has a tail")
+        is_frozen_in_zone = is_in_zone & state["is_frozen"][arriving]
+        longest_stays = self.min_stop(arriving) * np.where(is_frozen_in_zone, LONGEST_FREEZE, 1)
+        has_tail = self.tail.sizes > 0
+        has_leg = state["source"] != NO_GATE
+
+        require((is_arriving | is_resting)[has_tail], "only a mover that arrives or rests has a tail")
         require(self.tail.sizes[arriving[~is_in_zone]] > 0, "a mover that arrives at a gate has a tail")
-        require(~(is_arriving | (state["source"] != NO_GATE))[is_resting], "a mover that rests has no leg")
+        require(~(is_arriving | has_leg)[is_resting], "a mover that rests has no leg")
         require(self.tail.sizes == state["read_segments"], "the rule has read just the tail")
         require((stays >= 0) & (stays < longest_stays), "a mover is arriving only until it has stayed")
         require(is_arriving[state["is_presumed"]], "only an arrival is presumed to be a stop")
-        require(state["is_resumed"][state["source"] != NO_GATE], "a leg under way has been summed")
-        require(self.undecided_total == self.undecided(np.arange(len(state))).sum(), "undecided fixes are counted")
+        require(state["is_resumed"][has_leg], "a leg under way has been summed")
+
+        all_rows = np.arange(len(state))
+        require(self.undecided_total == self.undecided(all_rows).sum(), "undecided fixes are counted")
 
 
-def _with_tails(stretches: Tracks, continued: Ints, tails: Lines) -> Tracks:
-    """Put a tail before each of some stretches."""
+def _prepend_tails(stretches: Tracks, continued: Ints, tails: Lines) -> Tracks:
+    """Insert movers' stored tails before their new fixes. `continued` has the stretch that each tail belongs to."""
     if not len(tails.points):
         return stretches
+
     assert stretches.floors is not None
     lines = stretches.lines
-    before = lines.offsets[continued].repeat(tails.sizes)
+    insert_at = lines.offsets[continued].repeat(tails.sizes)
+    points = np.insert(lines.points, insert_at, tails.points[:, _X_Y], axis=0)
     sizes = lines.sizes
     sizes[continued] += tails.sizes
     return replace(
         stretches,
-        lines=Lines(np.insert(lines.points, before, tails.points[:, _X_Y], axis=0), offsets_of(sizes)),
-        floors=np.insert(stretches.floors, before, tails.points[:, _FLOOR]),
-        times=np.insert(stretches.times, before, tails.points[:, _TIME]),
-        true_gaps=np.insert(stretches.gaps, before, tails.points[:, _GAP]),
+        lines=Lines(points, offsets_of(sizes)),
+        floors=np.insert(stretches.floors, insert_at, tails.points[:, _FLOOR]),
+        times=np.insert(stretches.times, insert_at, tails.points[:, _TIME]),
+        true_gaps=np.insert(stretches.gaps, insert_at, tails.points[:, _GAP]),
     )
 
 
-def _tails_of(stretches: Tracks, starts: Ints, sizes: Ints) -> Lines:
-    """Some runs of the stretches' points, as tails."""
+def _extract_tails(stretches: Tracks, starts: Ints, sizes: Ints) -> Lines:
+    """Copy runs of points out of the stretches, with their floors, times and gaps, to be stored as movers' tails."""
     if not sizes.any():
-        return Lines(np.empty((0, _GAP + 1)), offsets_of(sizes))
+        return Lines(np.empty((0, _TAIL_WIDTH)), offsets_of(sizes))
+
     assert stretches.floors is not None
     points = np.column_stack([stretches.lines.points, stretches.floors, stretches.times, stretches.gaps])
     return Lines(points, stretches.lines.offsets).slices(starts, starts + sizes)
