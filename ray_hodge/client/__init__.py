@@ -1,1 +1,1 @@
-"""The outside of a network: it hands out shards and paths, and waits for answers."""
+"""The client's side of a network: it hands the regions their shards and their work, and waits for the answers."""

@@ -1,4 +1,8 @@
-"""Whole tracks to trips: a client has the regions classify its share of them, and the shares make a batch."""
+"""Turning a batch of whole tracks into trips.
+
+A large batch is split into parts, and a client has the regions classify each part. A small batch is a single part. The
+parts' results are then put together, and the user is told of anything that looks wrong.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +15,7 @@ import polars as pl
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.base.progress import progress
-from ray_hodge.client.blocks import classified_blocks
+from ray_hodge.client.blocks import classify_in_blocks
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.region.classifier_specs import ClassifierSpec
@@ -25,15 +29,16 @@ from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.records import LONG_WORD, Trip, changed
 from ray_hodge.trips.segmenting.crossings import with_floors
 
-MOST_IDLE = 500  # tracks with no trip whose lines are kept
-_MOST_IDLE_POINTS = 2000  # of each
+# An *idle* track is one that gave no trip. The lines of some are kept, to be drawn.
+MOST_IDLE = 500
+_MAX_IDLE_POINTS = 2000  # of each line
 
 
 @dataclass(frozen=True)
 class PartResult:
-    """What became of the tracks that one client has had classified."""
+    """The outcome of classifying one part of a batch of tracks, before it is combined with the other parts."""
 
-    names: Sequence[str]
+    names: Sequence[str]  # of the part's tracks
     blocks: list[Classified]  # which have those tracks in order
     audit: FixAudit
     columns: Mapping[str, pl.DataFrame]  # as in Tracks
@@ -42,21 +47,24 @@ class PartResult:
 
 @dataclass(frozen=True)
 class BatchResult:
-    """What became of all the tracks of an input."""
+    """The outcome of classifying all the tracks of an input: the trips, and why the other tracks gave none."""
 
     trips: list[Trip]
     no_trip: dict[str, str]  # the reason, by track
-    idle_lines: list[Floats]
+    idle_lines: list[Floats]  # of a sample of the tracks with no trip
     audit: FixAudit
-    bridged: int  # gaps in the tracks
+    bridged: int  # how many gaps in the tracks were filled by shortest paths
 
 
 def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> BatchResult:
-    """Have the regions classify tracks that are placed on the domain. The classifier learns the direct ways."""
-    with progress("Classifying", len(tracks.names)) as reach:
+    """Have the regions find and classify the trips of tracks that are placed on the domain.
+
+    The classifier also learns the direct ways between the trips' gates.
+    """
+    with progress("Classifying", len(tracks.names)) as on_progress:
         spec = ClassifierSpec.of(classifier.solved, classifier.rules)
-        share = classified_share(client, classifier, tracks, spec, reach=reach)
-    return batch_of([share], classifier, tracks.origin, tracks.audit)
+        part = classified_share(client, classifier, tracks, spec, on_progress=on_progress)
+    return batch_of([part], classifier, tracks.origin, tracks.audit)
 
 
 def classified_share(
@@ -65,110 +73,162 @@ def classified_share(
     tracks: Tracks,
     spec: ClassifierSpec,
     number: int = 0,
-    share_count: int = 1,
-    reach: Callable[[int], object] = int,
+    part_count: int = 1,
+    on_progress: Callable[[int], object] | None = None,
 ) -> PartResult:
-    """Classify one of some shares of the tracks. `reach` is told how many of its tracks are done."""
+    """Have the regions classify the tracks of one part of a batch, which is part `number` of `part_count`.
+
+    After each block, `on_progress` is told how many of the part's tracks are done.
+    """
     if tracks.audit.suspicion:
         log.warning(tracks.audit.suspicion)
+
     blocks = []
     is_idle = np.ones(len(tracks.names), bool)
-    done = 0
-    for block in classified_blocks(client, spec, tracks, number):
+    tracks_done = 0
+    for block in classify_in_blocks(client, spec, tracks, number):
         blocks.append(block)
         if block.trips:
-            is_idle[done + block.trips.track] = False
-        done += len(block.reasons)
-        reach(done)
+            is_idle[tracks_done + block.trips.track] = False
+        tracks_done += len(block.reasons)  # there is one for each track
+        if on_progress is not None:
+            on_progress(tracks_done)
+
     idle = np.flatnonzero(is_idle & (tracks.lines.sizes > 0))
-    idle_lines = _lines_of(classifier, tracks, idle, max(1, MOST_IDLE // share_count))
+    max_lines = max(1, MOST_IDLE // part_count)
+    idle_lines = _sample_lines(classifier, tracks, idle, max_lines)
     return PartResult(tracks.names, blocks, tracks.audit, tracks.columns, idle_lines)
 
 
 def batch_of(
-    shares: Sequence[PartResult], classifier: Classifier, origin: str, audit: FixAudit, order: Ints | None = None
+    parts: Sequence[PartResult], classifier: Classifier, origin: str, audit: FixAudit, order: Ints | None = None
 ) -> BatchResult:
-    """Put shares together, and tell what is amiss. `order` rearranges their tracks."""
-    blocks = [block for share in shares for block in share.blocks]
-    names = [name for share in shares for name in share.names]
-    reasons = dict(zip(names, (reason for block in blocks for reason in block.reasons), strict=True))
-    trips = [trip for share in shares for trip in _trips_in(share, classifier)]
+    """Combine the results of a batch's parts into one, and warn the user of anything that looks wrong.
+
+    `order` rearranges the tracks, as numbered part after part. The classifier learns the direct ways that were found.
+    """
+    blocks = [block for part in parts for block in part.blocks]
+    names = [name for part in parts for name in part.names]
+    reasons = [reason for block in blocks for reason in block.reasons]
+    reason_by_track = dict(zip(names, reasons, strict=True))
+    trips = [trip for part in parts for trip in _trips_of_part(part, classifier)]
+
     if order is not None:
         names = [names[track] for track in order.tolist()]
         ranks = {name: rank for rank, name in enumerate(names)}
         trips.sort(key=lambda trip: ranks[trip.track])
+
     for block in blocks:
         classifier.direct_ways |= {(source, target): way for source, target, way in block.direct_ways}
 
     counts = sum((Counter(block.counts) for block in blocks), Counter[str]())
-    audit = replace(audit.less(TOO_FAST, counts[TOO_FAST]), breaks=counts["breaks"])
-    untimed = set(audit.untimed)
-    if untimed:
-        trips = [changed(trip, duration=None, longest_gap=None) if trip.track in untimed else trip for trip in trips]
-    _warn(classifier, {gate for block in blocks for gate in block.gates.tolist()}, counts, trips)
+    audit = audit.less(TOO_FAST, counts[TOO_FAST])
+    audit = replace(audit, breaks=counts["breaks"])
+    trips = _without_durations(trips, set(audit.untimed))
 
-    travelled = {trip.track for trip in trips}
-    no_trip = {name: reasons[name] for name in names if name not in travelled}
-    if classifier.solved.layout.domain.gates or classifier.rules.ends != "gates":
+    visited_gates = {gate for block in blocks for gate in block.gates.tolist()}
+    _warn_of_unvisited_gates(classifier, visited_gates)
+    _warn_of_limits(classifier, counts, trips)
+
+    tracks_with_trips = {trip.track for trip in trips}
+    no_trip = {name: reason_by_track[name] for name in names if name not in tracks_with_trips}
+    could_have_trips = classifier.solved.layout.domain.gates or classifier.rules.ends != "gates"
+    if could_have_trips:
         note_likely_causes(origin, audit, bool(trips), no_trip)
-    idle_lines = [line for share in shares for line in share.idle_lines][:MOST_IDLE]
+
+    idle_lines = [line for part in parts for line in part.idle_lines]
     return BatchResult(
-        trips, no_trip | dict.fromkeys(audit.emptied, "no usable fix"), idle_lines, audit, counts["bridged"]
+        trips=trips,
+        no_trip=no_trip | dict.fromkeys(audit.emptied, "no usable fix"),
+        idle_lines=idle_lines[:MOST_IDLE],
+        audit=audit,
+        bridged=counts["bridged"],
     )
 
 
-def _trips_in(share: PartResult, classifier: Classifier) -> list[Trip]:
+def _trips_of_part(part: PartResult, classifier: Classifier) -> list[Trip]:
+    """Make a record of each trip in one part of a batch, with its track's name and its carried columns."""
     trips = []
-    first = 0
-    for block in share.blocks:
-        names = share.names[first : first + len(block.reasons)]
-        trips += block.trips.trips(names, classifier.solved.form_names) if block.trips else []
-        first += len(names)
-    return _with_columns(trips, share.columns)
+    first_track = 0
+    for block in part.blocks:
+        names = part.names[first_track : first_track + len(block.reasons)]
+        if block.trips:
+            trips += block.trips.trips(names, classifier.solved.form_names)
+        first_track += len(names)
+    return _with_columns(trips, part.columns)
 
 
-def _warn(classifier: Classifier, visited_gates: set[int], counts: Counter[str], trips: list[Trip]) -> None:
+def _without_durations(trips: list[Trip], untimed_tracks: set[str]) -> list[Trip]:
+    """Blank the duration and the longest gap of each trip whose track has no times."""
+    if not untimed_tracks:
+        return trips
+    return [changed(trip, duration=None, longest_gap=None) if trip.track in untimed_tracks else trip for trip in trips]
+
+
+def _warn_of_unvisited_gates(classifier: Classifier, visited_gates: set[int]) -> None:
+    """Warn of gates that no track comes to. Zones are left out, as many of those that cover a map are empty."""
+    if classifier.rules.ends != "gates":
+        return
     segmenter = classifier.segmenter
-    domain = classifier.solved.layout.domain
-    if classifier.rules.ends == "gates":
-        is_zone = segmenter.ends.is_zone  # among zones that cover a map, many are empty
-        idle = [name for at, name in enumerate(segmenter.end_names) if at not in visited_gates and not is_zone[at]]
-        if idle:
-            log.warning(f"no track comes to {listed(idle)}. Check the place and size")
+    is_zone = segmenter.ends.is_zone
+    unvisited = [
+        name for gate, name in enumerate(segmenter.end_names) if gate not in visited_gates and not is_zone[gate]
+    ]
+    if unvisited:
+        log.warning(f"no track comes to {listed(unvisited)}. Check the place and size")
+
+
+def _warn_of_limits(classifier: Classifier, counts: Counter[str], trips: list[Trip]) -> None:
+    """Warn of gaps in tracks that were bridged, of legs that were left out, and of words that grew too long."""
     if counts["bridged"]:
-        what = "missed detection" if domain.radio else "gap"
-        log.warning(f"bridged {counted(counts['bridged'], what)} by shortest edge paths")
+        noun = "missed detection" if classifier.solved.layout.domain.radio else "gap"
+        log.warning(f"bridged {counted(counts['bridged'], noun)} by shortest edge paths")
     if counts["parted"]:
         log.warning(f"left out {counted(counts['parted'], 'passage')} between anchors that no free space joins")
-    long = sum(LONG_WORD in trip.uncertain for trip in trips)
-    if long:
-        log.warning(f"the words of {counted(long, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count")
+
+    long_words = sum(LONG_WORD in trip.uncertain for trip in trips)
+    if long_words:
+        log.warning(
+            f"the words of {counted(long_words, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count"
+        )
 
 
-def _lines_of(classifier: Classifier, tracks: Tracks, rows: Ints, most: int) -> list[Floats]:
-    """The cleaned lines of an even sample of some tracks, thinned, and in the user's coordinates."""
+def _sample_lines(classifier: Classifier, tracks: Tracks, rows: Ints, max_lines: int) -> list[Floats]:
+    """Make lines to draw for an even sample of some tracks: cleaned, thinned, and in the user's coordinates."""
     if not len(rows):
         return []
     segmenter = classifier.segmenter
-    stretches, _ = segmenter.stretches(tracks.take(rows[:: 1 + (len(rows) - 1) // most]), classifier.rules.limits)
-    lines = with_floors(stretches) if isinstance(classifier.solved.layout.domain, Plan) else stretches.lines
-    return [
-        segmenter.drawn(lines.points[start : stop : 1 + (stop - start) // _MOST_IDLE_POINTS].copy())
-        for start, stop in islice(pairwise(lines.offsets.tolist()), 0, None, 1 + (len(lines) - 1) // most)
-    ]
+    sample = tracks.take(rows[:: _stride(len(rows), max_lines)])
+    stretches, _ = segmenter.stretches(sample, classifier.rules.limits)
+    is_on_plan = isinstance(classifier.solved.layout.domain, Plan)
+    lines = with_floors(stretches) if is_on_plan else stretches.lines
+
+    # Cleaning may have broken a track into several lines, so they are sampled again.
+    bounds = pairwise(lines.offsets.tolist())
+    drawn = []
+    for start, stop in islice(bounds, 0, None, _stride(len(lines), max_lines)):
+        step = 1 + (stop - start) // _MAX_IDLE_POINTS
+        drawn.append(segmenter.drawn(lines.points[start:stop:step].copy()))
+    return drawn
+
+
+def _stride(count: int, limit: int) -> int:
+    """Find the smallest step through `count` items that takes no more than `limit` of them."""
+    return 1 + (count - 1) // limit
 
 
 def _with_columns(trips: list[Trip], columns: Mapping[str, pl.DataFrame]) -> list[Trip]:
-    """Give each trip the value that each carried column had at its start, or else its track's first."""
+    """Give each trip the value that each carried column of the input had at its start, or else its track's first."""
     if not columns or not trips:
         return trips
     starts = pl.DataFrame({"track": [trip.track for trip in trips], "time": [trip.start.timestamp() for trip in trips]})
-    values = []
-    for changes in columns.values():
-        earlier, later = (
-            starts.join_asof(changes, on="time", by="track", strategy=way, check_sortedness=False)["value"]
-            for way in ("backward", "forward")
-        )
-        values.append(earlier.fill_null(later).to_list())
+    values = [_values_at(starts, changes) for changes in columns.values()]
     rows = zip(trips, *values, strict=True)
     return [changed(trip, columns=dict(zip(columns, row, strict=True))) for trip, *row in rows]
+
+
+def _values_at(starts: pl.DataFrame, changes: pl.DataFrame) -> list[object]:
+    """Look up a column's value for each track and time, from a table of its changes: the last before, or the next."""
+    earlier = starts.join_asof(changes, on="time", by="track", strategy="backward", check_sortedness=False)
+    later = starts.join_asof(changes, on="time", by="track", strategy="forward", check_sortedness=False)
+    return earlier["value"].fill_null(later["value"]).to_list()

@@ -1,4 +1,13 @@
-"""A client's side of every conversation: calls are repeated until they are answered, and regions are kept track of."""
+"""A client's side of every conversation with the regions: it repeats calls, and keeps track of each region's health.
+
+Any message may be lost, so a call stays open, and is sent again after each silence, until its owner closes it.
+Meanwhile the client pings every region. From the replies it learns which regions have died, which lack their shards,
+and whether any work is advancing.
+
+Walkers are too costly to send again after every silence. So the client counts *losses*, the events in which walkers may
+have been lost, and their senders repeat them only when that count has risen. A loss is a dead region's return, or a
+*stall*, in which every region keeps reporting that it has walked nothing for this client.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,114 +20,122 @@ from ray_hodge.base.timeouts import NO_PROGRESS_SECONDS, REGION_DOWN_SECONDS, RE
 from ray_hodge.engine.base import Port
 from ray_hodge.region.messages import Envelope, Failure, LoadShard, LoadState, Ping, RegionDied, RegionStatus, Reply
 
-MOST_DEATHS = 20  # of one region, during one call
-_LONGEST_PATIENCE = 8.0
+MAX_DEATHS = 20  # of one region, during one wait
+_MAX_RETRY_SECONDS = 8.0  # the wait before a call is repeated doubles up to this
 
-# Walks have stalled once every region that is up has reported so many times in a row that it had none. That doubles
-# with each stall, until a call is closed.
-_LEAST_QUIET_REPORTS, _MOST_QUIET_REPORTS = 2, 8
+# Walks have stalled once every region that is not away has reported so many times in a row that it had none. The number
+# doubles with each stall, until a call is closed.
+_MIN_QUIET_REPORTS = 2
+_MAX_QUIET_REPORTS = 8
 
 
 @dataclass
 class Health:
-    """What a client knows of one region."""
+    """What a client knows of one region: whether it is alive and loaded, and when it was last heard from."""
 
-    away_since: float | None  # while it is dead, or holds less than it should
-    heard: float  # when it last sent anything
-    incarnation: int = -1
-    buried: bool = False  # that incarnation is over, so what it still has under way is ignored
+    away_since: float | None  # set until it has started, and while it is dead or holds less than it should
+    heard_at: float  # when it last sent anything
+    incarnation: int = -1  # the latest that has been heard from, or -1
+    buried: bool = False  # that incarnation has died, so its messages that are still on their way are ignored
     deaths: int = 0
-    state: RegionStatus | None = None
-    reason: str = ""  # of its last death
-    probed: float = -math.inf  # when it was last asked for its state
-    loaded: float = -math.inf  # when it was last sent its shard
-    quiet_reports: int = 0  # of its state, since any region last reported a walk for this client
+    state: RegionStatus | None = None  # the latest report of the living incarnation
+    death_reason: str = ""  # of its last death
+    pinged_at: float = -math.inf
+    shard_sent_at: float = -math.inf
+    quiet_reports: int = 0  # its reports since the client last saw a walk anywhere, opened a call or counted a stall
 
     def is_up(self, now: float) -> bool:
-        return self.away_since is None and now - self.heard < REGION_DOWN_SECONDS
+        """Tell whether the region holds all that it should, and has been heard from lately."""
+        return self.away_since is None and now - self.heard_at < REGION_DOWN_SECONDS
 
 
 @dataclass
 class _OpenCall:
-    """A call that is not closed yet."""
+    """A call to the regions that is sent again after each silence, until it is closed."""
 
     send: Callable[[int], None]
-    hear: Callable[[int, Any], None]
-    patience: float
-    due: float
+    on_reply: Callable[[int, Any], None]
+    retry_seconds: float
+    due: float  # when it is next sent, unless a reply comes first
 
 
 class Caller:
-    """Keeps calls open until they are closed, probes each region, and loads any that holds too little."""
+    """Repeats a client's calls to the regions, pings each region, and loads any that lacks its shard or its weights."""
 
-    def __init__(self, port: Port, regions: int, load_of: Callable[[int], LoadShard] | None, wanted: LoadState) -> None:
-        """Without `load_of`, regions are left to load themselves from the shelf."""
-        self.port, self._load_of, self.wanted = port, load_of, wanted
-        self.health = [Health(port.now(), port.now()) for _ in range(regions)]
-        self._calls: dict[int, _OpenCall] = {}
+    def __init__(
+        self, port: Port, regions: int, shard_message: Callable[[int], LoadShard] | None, wanted: LoadState
+    ) -> None:
+        """`shard_message` makes the message that loads a region. Without it, regions load from the recovery store."""
+        self.port = port
+        self.wanted = wanted  # a region that holds less counts as away
+        self.health = [Health(away_since=port.now(), heard_at=port.now()) for _ in range(regions)]
         self.losses = 0  # how often walkers may have been lost: by a death, or as a stall has shown
-        self._quiet_reports = _LEAST_QUIET_REPORTS
-        self._number = 0
-        self._progressed = port.now()
 
-    def open(self, send: Callable[[int], None], hear: Callable[[int, Any], None], patience: float = 1.0) -> int:
-        """Open a call. `send` is given its number now and after each silence, and `hear` is given each reply."""
-        self._number += 1
-        self._note_walks()
-        self._calls[self._number] = _OpenCall(send, hear, patience, self.port.now() + patience)
-        send(self._number)
-        return self._number
+        self._shard_message = shard_message
+        self._calls: dict[int, _OpenCall] = {}
+        self._last_call_number = 0
+        self._reports_for_stall = _MIN_QUIET_REPORTS
+        self._progressed_at = port.now()  # the last sign that any work is advancing
+
+    def open(
+        self, send: Callable[[int], None], on_reply: Callable[[int, Any], None], retry_seconds: float = 1.0
+    ) -> int:
+        """Open a call that is repeated until it is closed, and return its number.
+
+        `send` is given that number at once, and again after each silence. `on_reply` is given each reply's region and
+        its body.
+        """
+        self._last_call_number += 1
+        number = self._last_call_number
+        self._reset_quiet_reports()
+        self._calls[number] = _OpenCall(send, on_reply, retry_seconds, due=self.port.now() + retry_seconds)
+        send(number)
+        return number
 
     def close(self, number: int) -> None:
+        """Stop repeating a call, and ignore any further replies to it."""
         self._calls.pop(number, None)
-        self._quiet_reports = _LEAST_QUIET_REPORTS
+        self._reports_for_stall = _MIN_QUIET_REPORTS
 
     def repeat(self, number: int) -> None:
-        """Send a call again at once."""
+        """Send an open call again at once."""
         self._calls[number].send(number)
 
     def want(self, load_state: LoadState) -> None:
-        """Load the regions that are known to hold less."""
+        """Set how much data each region should hold, and load those that are known to hold less."""
         self.wanted = load_state
         for region, health in enumerate(self.health):
             if health.state:
-                self._learn(region, health.state, self.port.now())
+                self._on_status(region, health.state, self.port.now())
 
     def step(self, seconds: float) -> None:
-        """Wait for news, for this long at most, and do what is due."""
+        """Send the pings that are due, wait up to `seconds` for messages and handle them, and repeat overdue calls."""
         now = self.port.now()
         for region, health in enumerate(self.health):
-            if now - health.probed >= STATUS_PING_SECONDS:
-                health.probed = now
+            if now - health.pinged_at >= STATUS_PING_SECONDS:
+                health.pinged_at = now
                 self.port.send(region, Ping())
-        due = min([now + seconds, now + STATUS_PING_SECONDS / 2, *(call.due for call in self._calls.values())])
-        for envelope in self.port.receive(max(0.0, due - now)):
-            self._hear(envelope)
-        now = self.port.now()
-        for number, call in list(self._calls.items()):
-            if call.due <= now:
-                call.patience = min(2 * call.patience, max(call.patience, _LONGEST_PATIENCE))
-                call.due = now + call.patience
-                call.send(number)
+
+        call_times = [call.due for call in self._calls.values()]
+        wake_at = min(now + seconds, now + STATUS_PING_SECONDS / 2, *call_times)
+        for envelope in self.port.receive(max(0.0, wake_at - now)):
+            self._on_envelope(envelope)
+
+        self._repeat_overdue_calls(self.port.now())
 
     def until(self, finished: Callable[[], bool]) -> None:
-        """Step until finished. Raises EngineError, naming the region, if one stays away or keeps dying."""
-        began = self._progressed = self.port.now()
-        deaths, limit = [health.deaths for health in self.health], REGION_START_SECONDS + len(self.health)
+        """Keep exchanging messages with the regions until `finished` gives true.
+
+        Raises EngineError if a region stays away or keeps dying, which it names, or if no work advances for long.
+        """
+        began = self.port.now()
+        self._progressed_at = began
+        deaths_before = [health.deaths for health in self.health]
+
         while not finished():
             now = self.port.now()
-            for region, health in enumerate(self.health):
-                if health.deaths - deaths[region] >= MOST_DEATHS:
-                    raise EngineError(
-                        f"region {region} died {MOST_DEATHS} times. Check that every host has ray-hodge and enough "
-                        f"memory. Ray says: {health.reason}"
-                    )
-                if health.away_since is not None and now - max(began, health.away_since) > limit:
-                    raise EngineError(
-                        f"region {region} did not {'come back' if health.deaths else 'start'} in {limit} s. "
-                        "Check that the cluster has a free CPU, or ask for fewer --regions."
-                    )
-            if now - self._progressed > NO_PROGRESS_SECONDS:
+            self._check_regions(began, deaths_before, now)
+            if now - self._progressed_at > NO_PROGRESS_SECONDS:
                 raise EngineError(
                     f"nothing has advanced for {NO_PROGRESS_SECONDS} s: {self.silence()}. "
                     "Check the load on Ray's hosts, and the links between them."
@@ -126,83 +143,150 @@ class Caller:
             self.step(STATUS_PING_SECONDS)
 
     def until_started(self) -> None:
-        """Step until every region has been up. One that has died since is not waited for, as work may not need it."""
+        """Wait until every region has come up. One that has died is not waited for, as the work may not need it."""
         self.until(lambda: all(health.away_since is None or health.deaths for health in self.health))
 
     def silence(self) -> str:
-        """A phrase that names the regions that are down."""
+        """Name the regions that are down, in a phrase for an error message."""
         down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(self.port.now())]
-        return f"{listed(down)} {'are' if down[1:] else 'is'} silent" if down else "yet every region answers"
+        if not down:
+            return "yet every region answers"
+        verb = "are" if len(down) > 1 else "is"
+        return f"{listed(down)} {verb} silent"
 
-    def _hear(self, envelope: Envelope) -> None:
-        region, now = envelope.sender, self.port.now()
+    def _repeat_overdue_calls(self, now: float) -> None:
+        """Send again each call that has had no reply in time, and wait longer for it next time."""
+        for number, call in list(self._calls.items()):
+            if call.due <= now:
+                if call.retry_seconds < _MAX_RETRY_SECONDS:
+                    call.retry_seconds = min(2 * call.retry_seconds, _MAX_RETRY_SECONDS)
+                call.due = now + call.retry_seconds
+                call.send(number)
+
+    def _check_regions(self, began: float, deaths_before: list[int], now: float) -> None:
+        """Raise EngineError if a region has died too often, or has been away too long, since a wait began."""
+        timeout = REGION_START_SECONDS + len(self.health)
+        for region, health in enumerate(self.health):
+            if health.deaths - deaths_before[region] >= MAX_DEATHS:
+                raise EngineError(
+                    f"region {region} died {MAX_DEATHS} times. Check that every host has ray-hodge and enough "
+                    f"memory. Ray says: {health.death_reason}"
+                )
+            if health.away_since is not None and now - max(began, health.away_since) > timeout:
+                raise EngineError(
+                    f"region {region} did not {'come back' if health.deaths else 'start'} in {timeout} s. "
+                    "Check that the cluster has a free CPU, or ask for fewer --regions."
+                )
+
+    def _on_envelope(self, envelope: Envelope) -> None:
+        """Handle the messages from a region, other than those of an incarnation that is known to have died."""
+        region = envelope.sender
         health = self.health[region]
+        now = self.port.now()
         for message in envelope.messages:
             if isinstance(message, RegionDied):
-                self._died(region, message.reason)
-            elif envelope.incarnation > health.incarnation or (
-                envelope.incarnation == health.incarnation and not health.buried
-            ):
-                if envelope.incarnation > health.incarnation >= 0 and not health.buried:
-                    self._died(region, "it was started again")
-                health.incarnation, health.heard, health.buried = envelope.incarnation, now, False
-                self._take(region, message, now)
+                self._on_death(region, message.reason)
+                continue
 
-    def _died(self, region: int, reason: str) -> None:
-        health = self.health[region]
+            is_newer = envelope.incarnation > health.incarnation
+            is_current = envelope.incarnation == health.incarnation and not health.buried
+            if not (is_newer or is_current):
+                continue
+
+            # A newer incarnation shows that the last one died, even if no notice of that has come.
+            was_thought_alive = health.incarnation >= 0 and not health.buried
+            if is_newer and was_thought_alive:
+                self._on_death(region, "it was started again")
+
+            health.incarnation = envelope.incarnation
+            health.heard_at = now
+            health.buried = False
+            self._on_message(region, message, now)
+
+    def _on_death(self, region: int, reason: str) -> None:
+        """Record that a region has died, so that the next one is pinged and loaded without delay."""
         log.warning(f"region {region} died, and is being started again")
-        health.deaths, health.reason, health.buried, health.state = health.deaths + 1, reason, True, None
-        health.probed = health.loaded = -math.inf
-        health.away_since = self.port.now() if health.away_since is None else health.away_since
+        health = self.health[region]
+        health.deaths += 1
+        health.death_reason = reason
+        health.buried = True
+        health.state = None
+        health.pinged_at = -math.inf
+        health.shard_sent_at = -math.inf
+        if health.away_since is None:
+            health.away_since = self.port.now()
 
-    def _take(self, region: int, message: Any, now: float) -> None:
+    def _on_message(self, region: int, message: Any, now: float) -> None:
+        """Handle a living region's status, or its reply to an open call. A reply that reports a failure is raised."""
         match message:
             case Reply(int(number), Failure(reason, is_input)) if number in self._calls:
-                raise InputError(reason) if is_input else JobError(f"region {region} failed:\n{reason}")
-            case Reply(int(number), body) if call := self._calls.get(number):
-                call.due, self._progressed = now + call.patience, now
-                call.hear(region, body)
+                if is_input:
+                    raise InputError(reason)
+                raise JobError(f"region {region} failed:\n{reason}")
+            case Reply(int(number), body) if number in self._calls:
+                call = self._calls[number]
+                call.due = now + call.retry_seconds
+                self._progressed_at = now
+                call.on_reply(region, body)
             case RegionStatus():
-                self._learn(region, message, now)
+                self._on_status(region, message, now)
 
-    def _learn(self, region: int, state: RegionStatus, now: float) -> None:
+    def _on_status(self, region: int, status: RegionStatus, now: float) -> None:
+        """Update a region's health from its report, and send it its shard if it holds too little."""
         health = self.health[region]
-        if health.state and state.load_state < health.state.load_state:  # overtaken
+        previous = health.state
+        if previous and status.load_state < previous.load_state:  # a later report has overtaken this one
             return
-        if health.state and state.rounds > health.state.rounds:
-            self._progressed = now
-        self._look_for_stall(health, state, now)
-        health.state = state
-        if state.load_state < self.wanted:
-            health.away_since = now if health.away_since is None else health.away_since
-            if self._load_of and now - health.loaded >= STATUS_PING_SECONDS:
-                self.port.send(region, self._load_of(region))
-                self.port.flush()
-                health.loaded = self.port.now()
-        elif health.away_since is not None:
-            health.away_since, self._progressed = None, now
-            if health.deaths:
-                self._note_loss(now)
 
-    def _look_for_stall(self, health: Health, state: RegionStatus, now: float) -> None:
-        if not health.state or state.walks > health.state.walks:
-            self._progressed = now if health.state else self._progressed
-            self._note_walks()
+        if previous and status.rounds > previous.rounds:
+            self._progressed_at = now
+        self._look_for_stall(health, status, now)
+        health.state = status
+
+        if status.load_state < self.wanted:
+            if health.away_since is None:
+                health.away_since = now
+            self._send_shard_if_due(region, now)
+        elif health.away_since is not None:
+            health.away_since = None
+            self._progressed_at = now
+            if health.deaths:
+                self._on_return(now)
+
+    def _send_shard_if_due(self, region: int, now: float) -> None:
+        """Send a region its shard, unless it loads itself or has just been sent it."""
+        health = self.health[region]
+        if self._shard_message and now - health.shard_sent_at >= STATUS_PING_SECONDS:
+            self.port.send(region, self._shard_message(region))
+            self.port.flush()
+            health.shard_sent_at = self.port.now()
+
+    def _look_for_stall(self, health: Health, status: RegionStatus, now: float) -> None:
+        """Count a region's report as quiet if it shows no new walk. Once all have long been quiet, count a loss."""
+        if not health.state:  # there is no earlier report to compare with
+            self._reset_quiet_reports()
+            return
+        if status.walks > health.state.walks:
+            self._progressed_at = now
+            self._reset_quiet_reports()
             return
         health.quiet_reports += 1
 
-        # A silent region may be busy with the very walkers, and a dead one will be a loss when it returns.
-        present = [each for each in self.health if each.away_since is None]
-        if self._calls and all(each.quiet_reports >= self._quiet_reports for each in present):
-            self._quiet_reports = min(2 * self._quiet_reports, _MOST_QUIET_REPORTS)
+        # A silent region may be busy with the very walkers, so it must report too. A dead one need not, as its return
+        # will count as a loss.
+        present = [other for other in self.health if other.away_since is None]
+        all_are_quiet = all(other.quiet_reports >= self._reports_for_stall for other in present)
+        if self._calls and all_are_quiet:
+            self._reports_for_stall = min(2 * self._reports_for_stall, _MAX_QUIET_REPORTS)
             self.losses += 1
-            self._note_walks()
+            self._reset_quiet_reports()
 
-    def _note_walks(self) -> None:
+    def _reset_quiet_reports(self) -> None:
         for health in self.health:
             health.quiet_reports = 0
 
-    def _note_loss(self, now: float) -> None:
+    def _on_return(self, now: float) -> None:
+        """Count a loss because a dead region is back, and make every open call due at once."""
         self.losses += 1
         for call in self._calls.values():
             call.due = now

@@ -1,7 +1,15 @@
-"""Learning the known trips: how near a target must keep to them, and their running sums, which the regions give."""
+"""Learning from example trips what is usual, so that a live mover can be seen to stray from it.
+
+A mover is on course while some *known trip* from the same gate passes within that gate's *reach* of it, with the same
+running sums of the forms (see `trips.watching.known`). Learning takes three steps:
+
+1. Estimate each gate's reach from how closely its example trips keep to each other.
+2. Choose sample points along the trips, and have the regions sum the forms up to each.
+3. Test each trip against the others, and widen the reach of any gate at which too many would seem to stray.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,94 +25,215 @@ from ray_hodge.trips.watching.alerts import Route
 from ray_hodge.trips.watching.known import AGREEMENT, KnownTrips
 from ray_hodge.trips.watching.sample_points import SamplePoints
 
-MOST_KNOWN = 5000  # trips. Of more, an even sample is taken, with one of each route
-_MOST_POINTS = 1_000_000
-_MARGIN, _PERCENTILE, _FOLDS = 1.5, 95, 10
-_LEAST_REACH, _LONE_REACH, _MOST_REACH = 0.01, 0.1, 0.25  # of a usual trip's extent. The second is for a single trip
-_FALSE_ALERTS, _WIDENING = 0.01, 2**0.5
-_MOST_STEPS = 1000  # into which one segment is divided
+MAX_KNOWN_TRIPS = 5000  # of more, an even sample is taken, with one of each route
+_MAX_SAMPLE_POINTS = 1_000_000
+_MAX_STEPS = 1000  # into which one segment is divided
+
+# A gate's first reach is a margin times the distance within which this percentile of its trips keep to the others.
+# The trips are held out in folds to measure that.
+_MARGIN = 1.5
+_PERCENTILE = 95
+_FOLDS = 10
+
+# Reaches, as fractions of the extent of a usual trip from the gate.
+_MIN_REACH = 0.01
+_SINGLE_TRIP_REACH = 0.1
+_MAX_WIDENED_REACH = 0.25
+
+# While more than this fraction of a gate's own trips would seem to stray, its reach is widened by this factor.
+_MAX_FALSE_ALERTS = 0.01
+_WIDENING = 2**0.5
+
+
+@dataclass(frozen=True)
+class _Examples:
+    """Example trips as points along them, with the running sums of the forms at each point."""
+
+    # By trip.
+    source: Ints  # its first gate
+    route: Ints
+
+    # By sample point.
+    trip: Ints
+    positions: Floats
+    sums: Floats
+
+    counted_forms: Bools  # by route: the forms that count between its gates
 
 
 def learn(client: Client, classifier: Classifier, routes: Sequence[Route], trips: Sequence[Trip]) -> KnownTrips | None:
-    """The known trips of each gate from which every allowed route has one; or None if there is no such gate."""
-    number, segmenter = {route.class_id: at for at, route in enumerate(routes)}, classifier.segmenter
-    drawn = {trip.class_id: trip for trip in trips if trip.line.shape[1] == segmenter.drawn_width}
-    unwatched = {route.source for route in routes if route.class_id not in drawn}
-    if unwatched:
-        log.info(f"Straying from {listed(sorted(unwatched))} is not watched, as that takes example tracks")
-    trips = [trip for trip in trips if trip.class_id in number.keys() & drawn.keys() and trip.source not in unwatched]
+    """Learn from example trips where movers usually go, so that live ones can be watched for straying.
+
+    A gate is watched only if every allowed route from it has an example. The result is None if no gate is watched.
+    """
+    segmenter = classifier.segmenter
+    trips = _usable_trips(segmenter, routes, trips)
     if not trips:
         return None
-    if len(trips) > MOST_KNOWN:
-        sample = [*trips[:: 1 + len(trips) // MOST_KNOWN], *(drawn[trip.class_id] for trip in trips)]
-        trips = list({id(trip): trip for trip in sample}.values())
-    legs = _legs(segmenter, trips)
-    reach, extent = np.zeros((2, len(segmenter.end_names)))
-    for gate, own in enumerate(groups_of(legs.source, len(reach))):
-        reach[gate], extent[gate] = _spread(segmenter, legs.lines.take(own)) if len(own) else (0, 0)
+
+    legs = _as_legs(segmenter, trips)
+    reach, extent = _first_reaches(segmenter, legs)
+
     spacing = reach[legs.source] / 2
-    probes = SamplePoints(segmenter, replace(legs, lines=_divided(legs.lines, spacing / 2)), spacing)
-    if not 0 < len(probes.leg) <= _MOST_POINTS:
-        log.warning(f"straying is not watched, as the examples give {len(probes.leg):,} points, not 1 to a million")
+    fine_legs = replace(legs, lines=_subdivide(legs.lines, spacing / 2))
+    points = SamplePoints(segmenter, fine_legs, spacing)
+    if not 0 < len(points.leg) <= _MAX_SAMPLE_POINTS:
+        log.warning(f"straying is not watched, as the examples give {len(points.leg):,} points, not 1 to a million")
         return None
 
     solved = classifier.solved
-    answer = client.walk(probes.query, solved.count)
-    h, route = probes.h(answer.pieces, solved.h(answer.sums)), np.array([number[trip.class_id] for trip in trips])
-    forms = np.array([classifier.relevance.between(each.source, each.target)[solved.layout.forms] for each in routes])
+    answer = client.walk(points.query, solved.count)
+    running_sums = points.h(answer.pieces, solved.h(answer.sums))
+
+    route_number = {route.class_id: number for number, route in enumerate(routes)}
+    counted_forms = [classifier.relevance.between(route.source, route.target)[solved.layout.forms] for route in routes]
+    examples = _Examples(
+        source=legs.source,
+        route=np.array([route_number[trip.class_id] for trip in trips]),
+        trip=points.leg,
+        positions=points.places,
+        sums=running_sums,
+        counted_forms=np.array(counted_forms),
+    )
     log.info(f"Watching for targets that stray from {counted(len(trips), 'known trip')}")
-    has_peer = np.bincount(route)[route] > 1
-    allowed = _FALSE_ALERTS * np.bincount(legs.source[has_peer], minlength=len(reach))
-    is_turning = _thinned(h, probes.leg, np.full(len(h), 2 * AGREEMENT))
-    while True:  # widen each gate's reach until few of its trips stray from the others
-        kept = is_turning | _thinned(probes.places, probes.leg, reach[legs.source[probes.leg]] / 2)
-        points = legs.source[probes.leg[kept]], probes.places[kept], h[kept], probes.leg[kept]
-        known = KnownTrips.of(reach, *points, route, forms)
-        strays = points[3][known.strays(*points, np.zeros(len(trips), np.int64), leaves_out=True)[0]]
-        is_narrow = np.bincount(legs.source[strays[has_peer[strays]]], minlength=len(reach)) > allowed
-        if not (is_narrow := is_narrow & (reach * _WIDENING < _MOST_REACH * extent)).any():
-            return known
-        reach = np.where(is_narrow, reach * _WIDENING, reach)
+    return _widen_until_few_stray(examples, reach, extent)
 
 
-def _legs(segmenter: Segmenter, trips: Sequence[Trip]) -> Legs:
-    gate, lines = {name: at for at, name in enumerate(segmenter.end_names)}, lines_of([trip.line for trip in trips])
-    gates, count = np.array([(gate[trip.source], gate[trip.target]) for trip in trips]).T, len(trips)
-    lines = Lines(segmenter.undrawn(lines.points), lines.offsets)
-    return legs_of(np.arange(count), gates, np.zeros((2, count)), np.zeros(count), lines, np.zeros(count, bool), None)
+def _usable_trips(segmenter: Segmenter, routes: Sequence[Route], trips: Sequence[Trip]) -> list[Trip]:
+    """Choose the example trips to learn from: those on allowed routes, from gates whose routes all have an example."""
+    example_of_class = {trip.class_id: trip for trip in trips if trip.line.shape[1] == segmenter.drawn_width}
+    unwatched_gates = {route.source for route in routes if route.class_id not in example_of_class}
+    if unwatched_gates:
+        log.info(f"Straying from {listed(sorted(unwatched_gates))} is not watched, as that takes example tracks")
+
+    usable_classes = {route.class_id for route in routes if route.class_id in example_of_class}
+    usable = [trip for trip in trips if trip.class_id in usable_classes and trip.source not in unwatched_gates]
+    if len(usable) <= MAX_KNOWN_TRIPS:
+        return usable
+
+    even_sample = usable[:: 1 + len(usable) // MAX_KNOWN_TRIPS]
+    one_of_each_route = [example_of_class[trip.class_id] for trip in usable]
+    distinct = {id(trip): trip for trip in even_sample + one_of_each_route}
+    return list(distinct.values())
 
 
-def _spread(segmenter: Segmenter, lines: Lines) -> tuple[float, float]:
-    """A margin beyond the distance within which nearly all of some trips keep to the others; and their usual extent."""
+def _as_legs(segmenter: Segmenter, trips: Sequence[Trip]) -> Legs:
+    """Turn reported trips back into legs that the regions can walk, in the domain's coordinates and with no times."""
+    count = len(trips)
+    gate_number = {name: number for number, name in enumerate(segmenter.end_names)}
+    drawn_lines = lines_of([trip.line for trip in trips])
+    gates = np.array([(gate_number[trip.source], gate_number[trip.target]) for trip in trips]).T
+    lines = Lines(segmenter.undrawn(drawn_lines.points), drawn_lines.offsets)
+
+    times = np.zeros((2, count))
+    gaps = np.zeros(count)
+    is_resumed = np.zeros(count, bool)
+    return legs_of(np.arange(count), gates, times, gaps, lines, is_resumed, None)
+
+
+def _first_reaches(segmenter: Segmenter, legs: Legs) -> tuple[Floats, Floats]:
+    """Estimate each gate's reach, and the usual extent of the trips from it. Both are 0 for a gate with no trips."""
+    gate_count = len(segmenter.end_names)
+    reach = np.zeros(gate_count)
+    extent = np.zeros(gate_count)
+    for gate, rows in enumerate(groups_of(legs.source, gate_count)):
+        if len(rows):
+            reach[gate], extent[gate] = _reach_and_extent(segmenter, legs.lines.take(rows))
+    return reach, extent
+
+
+def _reach_and_extent(segmenter: Segmenter, lines: Lines) -> tuple[float, float]:
+    """Measure the distance within which nearly all of some trips keep to the others, plus a margin; and their extent.
+
+    The extent is the median diagonal of the trips' bounding boxes.
+    """
     low, high = Lines(segmenter.located(lines.points)[:, :2], lines.offsets).boxes()
     extent = float(np.median(np.linalg.norm(high - low, axis=1)))
     if len(lines) == 1 or not extent:
-        return _LONE_REACH * extent, extent
-    lines = _divided(lines, np.full(len(lines), _LEAST_REACH * extent / 2))
-    places, line = segmenter.located(lines.points), rows_of(lines.offsets)
-    kept = _thinned(places, line, np.full(len(line), _LEAST_REACH * extent / 2))
-    places, line, farthest = places[kept], line[kept], np.zeros(len(lines))
+        return _SINGLE_TRIP_REACH * extent, extent
+
+    # Put points along the trips at about half of the least reach.
+    min_reach = _MIN_REACH * extent
+    lines = _subdivide(lines, np.full(len(lines), min_reach / 2))
+    positions = segmenter.located(lines.points)
+    trip = rows_of(lines.offsets)
+    is_kept = _enters_new_cell(positions, trip, np.full(len(trip), min_reach / 2))
+    positions = positions[is_kept]
+    trip = trip[is_kept]
+
+    # Hold out each fold in turn, and see how far each of its trips gets from the trips of the other folds.
+    farthest = np.zeros(len(lines))
     for fold in range(min(_FOLDS, len(lines))):
-        is_out = line % _FOLDS == fold
-        tree = KDTree(places[~is_out], balanced_tree=False, compact_nodes=False)
-        np.maximum.at(farthest, line[is_out], np.minimum(tree.query(places[is_out])[0], extent))
-    return max(_MARGIN * float(np.percentile(farthest, _PERCENTILE)), _LEAST_REACH * extent), extent
+        is_held_out = trip % _FOLDS == fold
+        others = KDTree(positions[~is_held_out], balanced_tree=False, compact_nodes=False)
+        distances, _ = others.query(positions[is_held_out])
+        np.maximum.at(farthest, trip[is_held_out], np.minimum(distances, extent))
+
+    usual_distance = float(np.percentile(farthest, _PERCENTILE))
+    return max(_MARGIN * usual_distance, min_reach), extent
 
 
-def _thinned(places: Floats, line: Ints, size: Floats) -> Bools:
-    """Which points of some lines are in another cell than the one before them."""
-    cells = np.floor(places / size[:, None])
-    return np.append(True, (cells[1:] != cells[:-1]).any(axis=1) | (np.diff(line) != 0))
+def _widen_until_few_stray(examples: _Examples, reach: Floats, extent: Floats) -> KnownTrips:
+    """Build the known trips, widening each gate's reach until few of its own trips stray from the others."""
+    gate_count = len(reach)
+    trip_count = len(examples.route)
+
+    # A trip that is alone on its route has no other to keep to, so it is not judged.
+    has_peer = np.bincount(examples.route)[examples.route] > 1
+    allowed_strays = _MAX_FALSE_ALERTS * np.bincount(examples.source[has_peer], minlength=gate_count)
+
+    # However wide the reach, keep the points at which the sums have changed much.
+    sums_change = _enters_new_cell(examples.sums, examples.trip, np.full(len(examples.sums), 2 * AGREEMENT))
+
+    while True:
+        cell_size = reach[examples.source[examples.trip]] / 2
+        is_kept = sums_change | _enters_new_cell(examples.positions, examples.trip, cell_size)
+        trip = examples.trip[is_kept]
+        source = examples.source[trip]
+        positions = examples.positions[is_kept]
+        sums = examples.sums[is_kept]
+        known = KnownTrips.of(reach, source, positions, sums, trip, examples.route, examples.counted_forms)
+
+        no_misses = np.zeros(trip_count, np.int64)
+        straying_points, _ = known.strays(source, positions, sums, trip, no_misses, leaves_out=True)
+        straying_trips = trip[straying_points]
+        judged_trips = straying_trips[has_peer[straying_trips]]
+        stray_counts = np.bincount(examples.source[judged_trips], minlength=gate_count)
+
+        wider = reach * _WIDENING
+        is_widened = (stray_counts > allowed_strays) & (wider < _MAX_WIDENED_REACH * extent)
+        if not is_widened.any():
+            return known
+        reach = np.where(is_widened, wider, reach)
 
 
-def _divided(lines: Lines, step: Floats) -> Lines:
-    """Add points to lines on a plan, so that no segment on a floor is longer than its line's step."""
+def _enters_new_cell(points: Floats, line: Ints, cell_size: Floats) -> Bools:
+    """Flag each point that begins its line, or is in another cell of a grid than the point before it.
+
+    Keeping only those points thins the lines.
+    """
+    cells = np.floor(points / cell_size[:, None])
+    changes_cell = (cells[1:] != cells[:-1]).any(axis=1)
+    changes_line = np.diff(line) != 0
+    return np.append(True, changes_cell | changes_line)
+
+
+def _subdivide(lines: Lines, max_lengths: Floats) -> Lines:
+    """Add points to lines on a plan, so that no segment within a floor is longer than its line's maximum length.
+
+    A maximum of 0 means none, and no segment gets more than _MAX_STEPS parts. Lines of nodes stay as they are.
+    """
     if lines.points.ndim == 1:
         return lines
-    runs = np.diff(lines.points, axis=0, append=lines.points[-1:])
-    runs[lines.offsets[1:] - 1], runs[runs[:, 2] != 0] = 0, 0
-    steps = np.where(step, step, np.inf)[rows_of(lines.offsets)]
-    counts: Ints = np.ceil(np.linalg.norm(runs, axis=1) / steps).clip(1, _MOST_STEPS).astype(np.int64)
-    shares = ranges(np.zeros_like(counts), counts) / counts.repeat(counts)
-    points = lines.points.repeat(counts, axis=0) + shares[:, None] * runs.repeat(counts, axis=0)
-    return Lines(points, offsets_of(counts)[lines.offsets])
+
+    # Each point has the vector to the next. That is 0 at the end of a line, and where the line changes floor.
+    vectors = np.diff(lines.points, axis=0, append=lines.points[-1:])
+    vectors[lines.offsets[1:] - 1] = 0
+    changes_floor = vectors[:, 2] != 0
+    vectors[changes_floor] = 0
+
+    max_length = np.where(max_lengths, max_lengths, np.inf)[rows_of(lines.offsets)]
+    step_counts: Ints = np.ceil(np.linalg.norm(vectors, axis=1) / max_length).clip(1, _MAX_STEPS).astype(np.int64)
+    fractions = ranges(np.zeros_like(step_counts), step_counts) / step_counts.repeat(step_counts)
+    points = lines.points.repeat(step_counts, axis=0) + fractions[:, None] * vectors.repeat(step_counts, axis=0)
+    return Lines(points, offsets_of(step_counts)[lines.offsets])

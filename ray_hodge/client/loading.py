@@ -21,7 +21,7 @@ from ray_hodge.walking.shard import Weights
 
 @dataclass
 class ShardSource:
-    """Cuts each region's shard from a layout, with its part of the weights once those are known."""
+    """Cuts each region's shard from a partitioned mesh, with its part of the weights once those are known."""
 
     layout: Layout
     weights: Weights | None
@@ -31,6 +31,7 @@ class ShardSource:
         return Sharding(self.layout)
 
     def message_for(self, region: int) -> LoadShard:
+        """Make the message that gives a region its shard, and its weights if they are known."""
         shard, own_weights = self.sharding.shard(region, self.weights)
         return LoadShard(shard, self.layout.method, own_weights)
 

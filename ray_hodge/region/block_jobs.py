@@ -1,4 +1,8 @@
-"""The blocks of tracks that one region is classifying for clients."""
+"""The blocks of tracks that one region is classifying for clients.
+
+The region cuts a block into legs and pieces, and sends the pieces out to be walked. When all have been answered, it
+names the trips and replies. A block changes nothing in any region, so one that is lost is simply sent again.
+"""
 
 from dataclasses import dataclass
 
@@ -10,17 +14,28 @@ from ray_hodge.trips.classifying.blocks import Block, Classified
 
 
 @dataclass
-class _Work:
-    touched: float
-    stage: tuple[Block, PendingQuery] | Classified
+class _Walking:
+    """A block of tracks whose pieces have been sent out to be walked, and have not all been answered."""
+
+    block: Block
+    pending: PendingQuery
+
+
+@dataclass
+class _BlockJob:
+    """The state of one block of tracks in a region: still being walked, or classified and kept for a repeated call."""
+
+    last_active: float  # when the client last asked about it, or when it was finished
+    stage: _Walking | Classified
 
 
 class BlockJobs:
-    """A block changes nothing in any region, so one that is lost is simply sent again."""
+    """Classifies the blocks of tracks that clients send to one region, and keeps each until it may be forgotten."""
 
     def __init__(self, region: int, classifiers: Classifiers) -> None:
-        self._region, self._classifiers = region, classifiers
-        self._jobs: dict[str, _Work] = {}
+        self._region = region
+        self._classifiers = classifiers
+        self._jobs: dict[str, _BlockJob] = {}
 
     def __contains__(self, job: str) -> bool:
         return job in self._jobs
@@ -29,41 +44,63 @@ class BlockJobs:
         return len(self._jobs)
 
     def classify(self, job: str, request: ClassifyBlock, now: float) -> Outbox:
-        """Start on a block. Asked again, repeat its reply; or if told to, its pieces that have no answer."""
-        if work := self._jobs.get(job):
-            work.touched = now
-            if not isinstance(work.stage, tuple):
-                return _reply(job, work.stage)
-            return work.stage[1].walks() if request.walks_again else []
-        spec, classifiers = request.spec, self._classifiers
-        classifier = classifiers.find(spec) if isinstance(spec, str) else classifiers.under(spec)
-        if not (classifier and request.tracks):
-            return _reply(job, NotFound())
-        block = Block(classifier, request.tracks)
-        if not block.query:
-            return self._finish(job, block.classified(None), now)
-        pending = PendingQuery(block.query, self._region, job, classifier.solved.count, classifier.letters)
-        self._jobs[job] = _Work(now, (block, pending))
-        return pending.walks()
+        """Handle a client's call to classify a block of tracks, which may be a repeat.
+
+        A repeat gets the reply again if there is one. Otherwise it may have the unanswered pieces sent out again.
+        """
+        if job not in self._jobs:
+            return self._start(job, request, now)
+
+        block_job = self._jobs[job]
+        block_job.last_active = now
+        if isinstance(block_job.stage, Classified):
+            return _reply(job, block_job.stage)
+        return block_job.stage.pending.walks() if request.walks_again else []
 
     def answer(self, job: str, answer: WalkAnswer, now: float) -> Outbox:
-        if not isinstance(stage := self._jobs[job].stage, tuple):
+        """Take in the sums of some of a block's pieces. Once all are in, classify the block and reply to its client."""
+        stage = self._jobs[job].stage
+        if isinstance(stage, Classified):
             return []
-        block, pending = stage
+
+        pending = stage.pending
         pending.add(answer)
         if not pending.answered.all():
             return []
-        sums = pending.in_order().sums.joined(pending.query.path, pending.query.count)
-        return self._finish(job, block.classified(sums), now)
+
+        path_sums = pending.in_order().sums.joined(pending.query.path, pending.query.count)
+        return self._finish(job, stage.block.classified(path_sums), now)
 
     def forget(self, job: str) -> None:
         self._jobs.pop(job, None)
 
     def tick(self, now: float) -> None:
-        self._jobs = {job: work for job, work in self._jobs.items() if now - work.touched < ABANDONED_JOB_SECONDS}
+        """Drop the blocks that no client has asked about for a long time."""
+        self._jobs = {
+            job: block_job
+            for job, block_job in self._jobs.items()
+            if now - block_job.last_active < ABANDONED_JOB_SECONDS
+        }
+
+    def _start(self, job: str, request: ClassifyBlock, now: float) -> Outbox:
+        """Cut a new block of tracks into pieces and send them out, or reply that its tracks or its spec are missing."""
+        if isinstance(request.spec, str):
+            classifier = self._classifiers.find(request.spec)
+        else:
+            classifier = self._classifiers.under(request.spec)
+        if not classifier or not request.tracks:
+            return _reply(job, NotFound())
+
+        block = Block(classifier, request.tracks)
+        if not block.query:
+            return self._finish(job, block.classified(None), now)
+
+        pending = PendingQuery(block.query, self._region, job, classifier.solved.count, classifier.letters)
+        self._jobs[job] = _BlockJob(now, _Walking(block, pending))
+        return pending.walks()
 
     def _finish(self, job: str, classified: Classified, now: float) -> Outbox:
-        self._jobs[job] = _Work(now, classified)
+        self._jobs[job] = _BlockJob(now, classified)
         return _reply(job, classified)
 
 

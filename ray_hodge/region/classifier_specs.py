@@ -1,4 +1,4 @@
-"""Charters: what a client tells the regions of its own gates and rules, so that they can make its trips."""
+"""A classifier spec tells the regions of a client's own gates and rules, so that they can make that client's trips."""
 
 import hashlib
 from dataclasses import dataclass
@@ -11,36 +11,47 @@ from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.trips.classifying.classes import Rules
 from ray_hodge.trips.classifying.classifier import Classifier
 
-_KEPT = 4  # classifiers in one region, beside those that are in use
+_MAX_CACHED = 4  # classifiers in one region, beside those that are in use
 
 
 @dataclass(frozen=True)
 class ClassifierSpec:
-    network: bytes  # thinly packed, with the client's gates
+    """All that a region needs to build the same classifier of tracks as a client has, in a form that can be sent."""
+
+    network: bytes  # packed without its weights, and with the client's gates
     rules: Rules
 
     @classmethod
     def of(cls, solved: SolvedNetwork, rules: Rules) -> Self:
-        return cls(thinly_packed(solved, with_mesh=solved.layout.domain.follows_edges or rules.ends == "nodes"), rules)
+        """Make the spec for a network and some rules. It includes the mesh only if paths go from node to node."""
+        needs_mesh = solved.layout.domain.follows_edges or rules.ends == "nodes"
+        return cls(thinly_packed(solved, with_mesh=needs_mesh), rules)
 
     @cached_property
     def key(self) -> str:
+        """A short text that identifies the spec, and is sent in its place to a region that has it already."""
         return f"{hashlib.sha256(self.network).hexdigest()} {self.rules}"
 
 
 class Classifiers:
-    """A region's classifiers, one for each of the latest charters."""
+    """A cache of the classifiers that one region has built, for the few specs that it was given most recently."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, Classifier] = {}
+        self._by_key: dict[str, Classifier] = {}  # with the most recent last
 
     def find(self, key: str) -> Classifier | None:
-        return self._kept.get(key)
+        """Look up a cached classifier by the key of its spec."""
+        return self._by_key.get(key)
 
     def under(self, spec: ClassifierSpec) -> Classifier:
-        with muted():  # the client has given the notes
-            found = self._kept.pop(spec.key, None) or Classifier(read_thin(spec.network, ""), spec.rules)
-        self._kept[spec.key] = found
-        if len(self._kept) > _KEPT:
-            del self._kept[next(iter(self._kept))]
-        return found
+        """Get the classifier for a spec from the cache, or build it and drop the oldest if the cache is full."""
+        classifier = self._by_key.pop(spec.key, None)
+        if classifier is None:
+            with muted():  # the client has given the notes
+                classifier = Classifier(read_thin(spec.network, ""), spec.rules)
+        self._by_key[spec.key] = classifier
+
+        if len(self._by_key) > _MAX_CACHED:
+            oldest = next(iter(self._by_key))
+            del self._by_key[oldest]
+        return classifier

@@ -1,4 +1,16 @@
-"""Messages as bytes: msgpack, with arrays raw. Only the records that these modules name can be decoded."""
+"""Encoding messages as bytes, and decoding them.
+
+An encoded message has three parts: the raw bytes of all its arrays, then everything else as msgpack, and then the
+length of that msgpack. So each array is copied only once.
+
+Whatever msgpack has no type for is written as a map whose only key is None:
+
+    {None: ["array", dtype, shape, offset of its bytes]}
+    {None: ["sparse", shape, data, indices, indptr]}
+    {None: [the name of a record's class, its fields in order...]}
+
+Only the records that the modules in `_RECORD_MODULES` define or import can be decoded. Tuples come back as lists.
+"""
 
 from dataclasses import fields, is_dataclass
 from enum import IntEnum
@@ -16,52 +28,74 @@ from ray_hodge.trips.fixes import tracks
 from ray_hodge.walking import shard
 from ray_hodge.walking.shard import Patch
 
-_MAKERS: dict[str, Any] = {
+_RECORD_MODULES = (arrays, blocks, classes, events, messages, requests, settings, shard, sparse_rows, tracks)
+_RECORDS: dict[str, Any] = {
     name: record
-    for module in (arrays, blocks, classes, events, messages, requests, settings, shard, sparse_rows, tracks)
+    for module in _RECORD_MODULES
     for name, record in vars(module).items()
     if is_dataclass(record) or record is Patch
-} | {"sparse": lambda shape, *parts: sparse.csr_array(parts, shape=tuple(shape))}
-_COPIED_BYTES, _LENGTH_BYTES = 2**16, 8
-_FIELDS = {kind: [field.name for field in fields(kind)] for kind in _MAKERS.values() if is_dataclass(kind)}
+}
+_FIELD_NAMES = {
+    record: [field.name for field in fields(record)] for record in _RECORDS.values() if is_dataclass(record)
+}
+
+_SMALL_ARRAY_BYTES = 2**16  # an array of up to this size is not worth sparing a second copy
+_LENGTH_BYTES = 8
 
 
 def encode(value: Any) -> bytes:
-    """The arrays' bytes, then the rest as msgpack, then its length. So each array is copied once."""
-    contents: list[Any] = []
-    size = 0
+    """Encode a message, or any value made of records, arrays and plain data, as bytes."""
+    buffers: list[Any] = []
+    next_offset = 0
 
-    def flatten(each: Any) -> Any:
-        nonlocal size
-        if not isinstance(each, np.ndarray):
-            return _flatten(each)
-        contents.append(each.data if each.nbytes > _COPIED_BYTES and each.flags.c_contiguous else each.tobytes())
-        size += each.nbytes
-        return {None: ["array", each.dtype.str, list(each.shape), size - each.nbytes]}
+    def to_plain(item: Any) -> Any:
+        nonlocal next_offset
+        if not isinstance(item, np.ndarray):
+            return _to_plain(item)
 
-    rest = msgpack.packb(value, default=flatten, strict_types=True)
-    return b"".join([*contents, rest, len(rest).to_bytes(_LENGTH_BYTES)])
+        is_used_in_place = item.nbytes > _SMALL_ARRAY_BYTES and item.flags.c_contiguous
+        buffers.append(item.data if is_used_in_place else item.tobytes())
+        offset = next_offset
+        next_offset += item.nbytes
+        return {None: ["array", item.dtype.str, list(item.shape), offset]}
+
+    packed = msgpack.packb(value, default=to_plain, strict_types=True)
+    return b"".join([*buffers, packed, len(packed).to_bytes(_LENGTH_BYTES)])
 
 
 def decode(data: bytes) -> Any:
-    def restore(mapping: dict[Any, Any]) -> Any:
+    """Decode the bytes that `encode` made back into a message or other value."""
+
+    def from_plain(mapping: dict[Any, Any]) -> Any:
         if None not in mapping:
             return mapping
+
         kind, *parts = mapping[None]
-        return np.ndarray(parts[1], parts[0], data, parts[2]).copy() if kind == "array" else _MAKERS[kind](*parts)
+        if kind == "array":
+            dtype, shape, offset = parts
+            return np.ndarray(shape, dtype, data, offset).copy()
+        if kind == "sparse":
+            shape, entries, indices, indptr = parts
+            return sparse.csr_array((entries, indices, indptr), shape=tuple(shape))
+        return _RECORDS[kind](*parts)
 
-    rest = memoryview(data)[-_LENGTH_BYTES - int.from_bytes(data[-_LENGTH_BYTES:]) : -_LENGTH_BYTES]
-    return msgpack.unpackb(rest, object_hook=restore, strict_map_key=False)
+    packed_length = int.from_bytes(data[-_LENGTH_BYTES:])
+    packed = memoryview(data)[-_LENGTH_BYTES - packed_length : -_LENGTH_BYTES]
+    return msgpack.unpackb(packed, object_hook=from_plain, strict_map_key=False)
 
 
-def _flatten(value: Any) -> Any:
+def _to_plain(value: Any) -> Any:
+    """Convert a value that msgpack has no type for, other than a dense array, to one that it can write."""
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, tuple) and not isinstance(value, Patch):
+    if isinstance(value, Patch):
+        return {None: [type(value).__name__, *value]}
+    if isinstance(value, tuple):
         return list(value)
     if isinstance(value, IntEnum):
         return int(value)
     if isinstance(value, sparse.csr_array):
         return {None: ["sparse", list(value.shape), value.data, value.indices, value.indptr]}
-    parts = value if isinstance(value, Patch) else [getattr(value, name) for name in _FIELDS[type(value)]]
-    return {None: [type(value).__name__, *parts]}
+
+    field_values = [getattr(value, name) for name in _FIELD_NAMES[type(value)]]
+    return {None: [type(value).__name__, *field_values]}

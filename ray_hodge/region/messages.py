@@ -1,7 +1,9 @@
-"""Everything that regions and clients say, but for what concerns live targets.
+"""The messages that regions and clients send each other, other than the requests about live movers.
 
 Regions are numbered from 0, and clients have negative addresses. Every message may be lost, delivered twice, or
 overtaken: a client repeats a call until it has its reply, and a region asks again for a share that it misses.
+
+The codec writes a record as its class's name and its fields in order. It can decode the records that are imported here.
 """
 
 import re
@@ -18,11 +20,15 @@ from ray_hodge.walking.shard import Method, Shard, Weights
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
 
-JOB_PIECES = 2**32  # a walker's number is its job's place in its `Walk` times this, plus its number in the job
-_JOB = re.compile(r"-\d+\.\d+")
+# A walker's number is JOB_PIECES times the index of its job in `Walk.jobs`, plus the number of its piece in that job.
+JOB_PIECES = 2**32
+
+_JOB_NAME = re.compile(r"-\d+\.\d+")  # as `job_of` makes it
 
 
 class LoadState(IntEnum):
+    """How much of its data a region holds: nothing, its shard of the mesh, or the solved weights as well."""
+
     NOTHING = 0
     SHARD = 1
     WEIGHTS = 2
@@ -30,7 +36,7 @@ class LoadState(IntEnum):
 
 @dataclass(frozen=True)
 class LoadShard:
-    """A region's part of a network: from the engine's shelf, or from a client that has not put it there."""
+    """Gives a region its part of a network. It comes from the recovery store, or straight from a client."""
 
     shard: Shard
     method: Method
@@ -39,13 +45,15 @@ class LoadShard:
 
 @dataclass(frozen=True)
 class Ping:
-    """Client to region, for its state."""
+    """A client's request that a region report its status."""
 
 
 @dataclass(frozen=True)
 class RegionStatus:
-    load_state: int
-    rounds: int  # rises while the region's jobs advance
+    """A region's report to a client of what it holds, where it runs, and whether its work is advancing."""
+
+    load_state: int  # a LoadState
+    rounds: int  # rises while the region's solves advance
     host: str
     pid: int
     walks: int = 0  # rises whenever the region walks for the client that has asked
@@ -53,58 +61,64 @@ class RegionStatus:
 
 @dataclass(frozen=True)
 class RegionDied:
-    """Engine to client: this region has died, and an empty one is on its way."""
+    """The engine's notice to a client that a region has died, and that an empty one is being started in its place."""
 
     reason: str
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A reply: this job has met a fault that no restart will mend."""
+    """A reply that says that a job has met an error which no restart will mend."""
 
     reason: str
-    is_input: bool
+    is_input: bool  # whether the user's input is at fault
 
     @classmethod
     def of(cls, error: Exception) -> Self:
-        is_input = isinstance(error, InputError)
-        return cls(str(error) if is_input else "".join(traceback.format_exception(error)), is_input)
+        """Describe an exception for a client: by its message if the input is at fault, or else by its traceback."""
+        if isinstance(error, InputError):
+            return cls(str(error), is_input=True)
+        return cls("".join(traceback.format_exception(error)), is_input=False)
 
 
 @dataclass(frozen=True)
 class NotFound:
-    """A reply: the region does not have what the call refers to, which must be sent again."""
+    """A reply that says that the region does not have what a call refers to, so that the client must send it again."""
 
 
 @dataclass(frozen=True)
 class Call:
+    """A client's numbered request to a region, which the client repeats until it has the reply."""
+
     number: int  # counts up at each client
     request: Any
 
 
 @dataclass(frozen=True)
 class Reply:
-    number: int | str  # of a call; or for a region, of its job or wave
+    """A region's answer to a call or to a walk, with the number or the name of what it answers."""
+
+    number: int | str  # the number of a client's call; or if a region has asked, the name of its job or wave
     body: Any
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """A reply: the call cannot be served now."""
+    """A reply that says that a region cannot serve a call at present, and why."""
 
     reason: str
 
 
 @dataclass(frozen=True)
 class SolveJob:
-    """A call to every region, which works on it with its neighbours: to decompose flows, or else to find the basis."""
+    """A request to every region to solve with its neighbours: to decompose flows, or else to find the forms."""
 
-    flows: Floats | None
+    flows: Floats | None  # on the region's free half-edges
 
 
 @dataclass(frozen=True)
 class ClassifyBlock:
-    """A call to any one region, to make trips of a block of tracks. Without them, it asks after that block."""
+    """A request to any region to make trips of a block of tracks. With no tracks, it asks about one sent before."""
 
     spec: ClassifierSpec | str  # or its key, if the region is thought to have it
     tracks: Tracks | None
@@ -113,7 +127,10 @@ class ClassifyBlock:
 
 @dataclass(frozen=True)
 class FindRingNode:
-    """A call for the region's last node before a place on a ring. The reply is its arc length and its f, if any."""
+    """A request for a region's last node on a boundary ring before some arc length.
+
+    The reply is the node's own arc length and its potentials f, or None if the region has no such node.
+    """
 
     ring: int
     arc_length: float
@@ -121,24 +138,24 @@ class FindRingNode:
 
 @dataclass(frozen=True)
 class ForgetJob:
-    """Client to region: this job has ended everywhere, so nobody will ask for its shares or its reply."""
+    """A client's notice that a job has ended everywhere, so that a region may drop the messages and reply it keeps."""
 
-    number: int
+    number: int  # of the call
 
 
 @dataclass(frozen=True)
 class Share:
-    """Region to neighbour: its values for one round."""
+    """The values that a region sends to a neighbour in one round of a solve."""
 
     job: str
     number: int  # counts up on the link from this sender to this neighbour
     depth: int  # the longest chain of messages that ends with this one
-    values: bytes
+    values: bytes  # encoded
 
 
 @dataclass(frozen=True)
 class ResendShares:
-    """Region to neighbour: send your shares again, from this one on."""
+    """A region's request that a neighbour send its values for a solve again, from a given share's number on."""
 
     job: str
     number: int
@@ -146,80 +163,86 @@ class ResendShares:
 
 @dataclass(frozen=True)
 class BasisPart:
-    """One region's part of the forms."""
+    """One region's part of the solved harmonic forms, with the solver's steps and its residual."""
 
     weights: Weights
     steps: int
     residual: float
-    # Only for random forms: the ring of each, if they are canonical; and the most that the sum round a simple loop
-    # with no hole in it can be.
-    rings: Ints | None = None
-    error: float = 0.0
+
+    # These two are only for random forms.
+    rings: Ints | None = None  # the ring that each form goes round, if they are canonical
+    error: float = 0.0  # the most that a form can sum to round a simple loop with no hole in it
 
 
 @dataclass(frozen=True)
 class HodgeParts:
-    """One region's part of a decomposition, as (free half-edges, flows)."""
+    """The gradient part and the curl part of some flows, in one region or in all, as (free half-edges, flows)."""
 
     gradient: Floats
     curl: Floats
-    steps: Ints  # (2, flows): for f and for g
+    steps: Ints  # (2, flows): the solver's steps for the gradient and for the curl
 
 
 @dataclass(frozen=True)
 class JobDone:
-    """The reply to a job, with what it cost."""
+    """A region's reply when its part of a solve has ended, with the result and what it cost in messages."""
 
     result: BasisPart | HodgeParts
-    depth: int
-    messages: int
+    depth: int  # the longest chain of messages that led to the result
+    messages: int  # the shares that this region sent
 
 
 @dataclass(frozen=True)
 class Walk:
-    """Region to region: pieces of paths, with their sums so far."""
+    """A message that hands a region pieces of paths to walk, with their sums so far."""
 
-    jobs: list[tuple[int, int | str]]  # each after the region or the client that gets its answers
+    jobs: list[tuple[int, int | str]]  # pairs of an asker, to whom the answers go, and the asker's job
     walkers: Walkers
-    tip_letters: Ints | None  # to spell words with
-    is_new: bool  # they have not begun their sums
+    tip_letters: Ints | None  # given if the walkers are to spell words
+    is_new: bool  # whether the walkers have yet to begin their sums
 
 
 @dataclass(frozen=True)
 class WalkAnswer:
-    """A reply to a walk: the pieces that ended in one region, and where on a ring any are that ended blocked."""
+    """The sums along pieces of paths that have been walked to their ends, which go back to whoever asked."""
 
     pieces: Ints
     sums: Sums
-    rings: Ints
-    arc_lengths: Floats
+    rings: Ints  # for a piece that ended inside an obstacle, the ring by which it went in; or else FREE
+    arc_lengths: Floats  # how far along that ring
 
 
 Message: TypeAlias = (
     LoadShard | Ping | RegionStatus | RegionDied | Call | Reply | ForgetJob | Share | ResendShares | Walk
 )
-Outbox: TypeAlias = list[tuple[int, Message]]
+Outbox: TypeAlias = list[tuple[int, Message]]  # messages to send, each after its receiver's address
 
 
 @dataclass(frozen=True)
 class Envelope:
+    """Messages that travel together from one sender to one receiver."""
+
     sender: int
     incarnation: int  # how often the sending region had been started before
     messages: list[Message]
 
 
 def job_of(client: int, call: int) -> str:
-    """The name by which all regions know a call."""
+    """Make the name by which all regions know the job of a client's call."""
     return f"{client}.{call}"
 
 
 def caller_of(job: str) -> tuple[int, int]:
+    """Read the address of the client and the number of its call from a job's name."""
     client, call = map(int, job.split("."))
     return client, call
 
 
 def client_of(asker: int, job: int | str) -> int | None:
-    """The client that waits for the answers to a walk. A home's wave has none."""
+    """Find the client that waits for a walk, directly or through a block of tracks. A home's wave has none."""
     if asker < 0:
         return asker
-    return caller_of(str(job))[0] if _JOB.fullmatch(str(job)) else None
+    if not _JOB_NAME.fullmatch(str(job)):
+        return None
+    client, _ = caller_of(str(job))
+    return client

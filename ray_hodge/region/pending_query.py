@@ -1,4 +1,4 @@
-"""A query that has been sent walking: by a region, for a block of tracks or for a home; or by a client."""
+"""A query whose pieces are out being walked. A client may ask one, and so may a region, for a block or for a home."""
 
 from dataclasses import dataclass
 
@@ -6,53 +6,75 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Ints, groups_of
 from ray_hodge.region.messages import Outbox, Walk, WalkAnswer
-from ray_hodge.walking.queries import Query
+from ray_hodge.walking.queries import Pieces, Query
 from ray_hodge.walking.sums import Sums
 from ray_hodge.walking.walkers import Walkers
 
 
 @dataclass
 class PendingQuery:
-    """Each piece counts once, however often it is answered."""
+    """Sends the pieces of some paths to the regions to be walked, and collects their sums.
+
+    Each piece counts once, however often it is answered. So it is always safe to send pieces again.
+    """
 
     query: Query
-    asker: int
-    job: int | str
-    forms: int
-    tip_letters: Ints | None
+    asker: int  # the address to which the answers go
+    job: int | str  # the number or the name that they bear
+    forms: int  # how many there are
+    tip_letters: Ints | None  # given if the walkers are to spell words
 
     def __post_init__(self) -> None:
-        none = np.empty(0, np.int64)
-        self._answers = [WalkAnswer(none, Sums.zero(0, self.forms), none, np.empty(0))]
-        self.answered: Bools = np.zeros(len(self.query.path), bool)
+        self.answered: Bools = np.zeros(len(self.query.path), bool)  # by piece
+
+        # No piece is in two of these. The first is empty, so that there is always one to stack.
+        no_ints = np.empty(0, np.int64)
+        empty = WalkAnswer(pieces=no_ints, sums=Sums.zero(0, self.forms), rings=no_ints, arc_lengths=np.empty(0))
+        self._answers = [empty]
 
     def walks(self) -> Outbox:
-        """Send each piece that has no answer to the region where it starts."""
+        """Make the messages that send each unanswered piece to the region where its walk starts."""
         outbox: Outbox = []
         for pieces in self.query.parts:
-            rows = np.flatnonzero(~self.answered[pieces.numbers])
-            regions, corners = pieces.addresses[rows].T
-            for region, among in enumerate(groups_of(regions, regions.max(initial=-1) + 1)):
-                if len(here := rows[among]):
-                    sums = Sums.zero(len(here), self.forms).doubted(pieces.is_doubtful[here])
-                    start = corners[among], pieces.rings[here], pieces.arc_lengths[here], sums
-                    signposts = None if pieces.signposts is None else pieces.signposts[here]
-                    walkers = Walkers(pieces.numbers[here], pieces.lines.take(here), *start, signposts)
+            unanswered = np.flatnonzero(~self.answered[pieces.numbers])
+            regions = pieces.addresses[unanswered, 0]
+            region_count = regions.max(initial=-1) + 1
+            for region, group in enumerate(groups_of(regions, region_count)):
+                if len(group):
+                    walkers = self._new_walkers(pieces, unanswered[group])
                     outbox.append((region, Walk([(self.asker, self.job)], walkers, self.tip_letters, is_new=True)))
         return outbox
 
     def add(self, answer: WalkAnswer) -> None:
-        pieces, firsts = np.unique(answer.pieces, return_index=True)
-        new = firsts[~self.answered[pieces]]
+        """Keep the sums in a region's answer, for those pieces that have not been answered before."""
+        pieces, first_rows = np.unique(answer.pieces, return_index=True)
+        rows = first_rows[~self.answered[pieces]]
         self.answered[pieces] = True
-        if len(new):
-            self._answers.append(
-                WalkAnswer(answer.pieces[new], answer.sums.take(new), answer.rings[new], answer.arc_lengths[new])
-            )
+        if len(rows):
+            self._answers.append(_take(answer, rows))
 
     def in_order(self) -> WalkAnswer:
-        columns = zip(*((each.pieces, each.rings, each.arc_lengths) for each in self._answers), strict=True)
-        pieces, rings, arc_lengths = map(np.concatenate, columns)
-        order = np.argsort(pieces)
-        sums = Sums.stacked([each.sums for each in self._answers])
-        return WalkAnswer(pieces[order], sums.take(order), rings[order], arc_lengths[order])
+        """Combine all the answers so far into one, in the order of the pieces' numbers."""
+        combined = WalkAnswer(
+            pieces=np.concatenate([answer.pieces for answer in self._answers]),
+            sums=Sums.stacked([answer.sums for answer in self._answers]),
+            rings=np.concatenate([answer.rings for answer in self._answers]),
+            arc_lengths=np.concatenate([answer.arc_lengths for answer in self._answers]),
+        )
+        return _take(combined, np.argsort(combined.pieces))
+
+    def _new_walkers(self, pieces: Pieces, rows: Ints) -> Walkers:
+        """Make a walker for each of some pieces, at its starting corner and with nothing summed yet."""
+        return Walkers(
+            pieces=pieces.numbers[rows],
+            lines=pieces.lines.take(rows),
+            corners=pieces.addresses[rows, 1],
+            rings=pieces.rings[rows],
+            arc_lengths=pieces.arc_lengths[rows],
+            sums=Sums.zero(len(rows), self.forms).doubted(pieces.is_doubtful[rows]),
+            signposts=None if pieces.signposts is None else pieces.signposts[rows],
+        )
+
+
+def _take(answer: WalkAnswer, rows: Ints) -> WalkAnswer:
+    return WalkAnswer(answer.pieces[rows], answer.sums.take(rows), answer.rings[rows], answer.arc_lengths[rows])

@@ -1,4 +1,7 @@
-"""A region's part in walks: it adds to the sums of the walkers that come, and sends each on or back."""
+"""A region's part in walks: it adds to the sums of the walkers that come, and forwards each or answers for it.
+
+One message may carry the walkers of several jobs. A walker's number then says which: see JOB_PIECES.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,49 +15,65 @@ from ray_hodge.walking.shard import Shard, Weights
 from ray_hodge.walking.walkers import Walkers
 
 
-def merged(walks: Iterable[Walk]) -> list[Walk]:
-    """Join the walks that can go on together, whatever their jobs. Otherwise each border would split them further."""
-    alike = defaultdict(list)
+def merge_walks(walks: Iterable[Walk]) -> list[Walk]:
+    """Merge the messages whose walkers can go on together, whatever their jobs.
+
+    Otherwise each border between regions would split the walkers into ever more messages.
+    """
+    compatible = defaultdict(list)
     for walk in walks:
+        kind_of_line = walk.walkers.lines.points.ndim  # of points, or of nodes
+        form_count = walk.walkers.sums.values.shape[1]
         letters = None if walk.tip_letters is None else walk.tip_letters.tobytes()
-        walkers = walk.walkers
-        alike[walk.is_new, walkers.lines.points.ndim, walkers.sums.values.shape[1], letters].append(walk)
-    return [_joined(each) for each in alike.values()]
+        compatible[walk.is_new, kind_of_line, form_count, letters].append(walk)
+    return [_merge(group) for group in compatible.values()]
 
 
-def walked(walk: Walk, shard: Shard, weights: Weights) -> Outbox:
-    """Walking changes nothing in the region, so a repeat only repeats an answer."""
+def handle_walk(walk: Walk, shard: Shard, weights: Weights) -> Outbox:
+    """Walk a message's pieces through this region. Answer for those that end here, and forward the others.
+
+    Walking changes nothing in the region, so a repeated message only repeats an answer.
+    """
     walkers = walk.walkers
     outbox: Outbox = []
+
     if walk.is_new:
-        walkers = walkers.placed(shard)
-        outbox += _forwarded(replace(walk, walkers=walkers), shard)
-        here = np.flatnonzero(walkers.corners >= 0)
-        if not len(here):
+        # A new walker first goes from its signpost to its first point, which may be in another region.
+        walkers = walkers.seek_starts(shard)
+        outbox += _forward(replace(walk, walkers=walkers), shard)
+        starting_here = np.flatnonzero(walkers.corners >= 0)
+        if not len(starting_here):
             return outbox
-        walkers = replace(walkers.take(here), signposts=None).with_potentials(1, shard, weights)
-    walkers = walkers.walked(shard, weights, walk.tip_letters)
-    ended = np.flatnonzero(walkers.corners >= 0)
-    if len(ended):
-        outbox += _answers(walk, walkers.take(ended).with_potentials(-1, shard, weights))
-    return outbox + _forwarded(replace(walk, walkers=walkers, is_new=False), shard)
+        walkers = replace(walkers.take(starting_here), signposts=None)
+        walkers = walkers.with_potentials(1, shard, weights)
+
+    walkers = walkers.advance(shard, weights, walk.tip_letters)
+    ending_here = np.flatnonzero(walkers.corners >= 0)
+    if len(ending_here):
+        ended = walkers.take(ending_here).with_potentials(-1, shard, weights)
+        outbox += _answer(walk, ended)
+    return outbox + _forward(replace(walk, walkers=walkers, is_new=False), shard)
 
 
-def _joined(walks: list[Walk]) -> Walk:
+def _merge(walks: list[Walk]) -> Walk:
+    """Merge compatible messages of walkers into one, and renumber the walkers for the combined list of jobs."""
     if len(walks) == 1:
         return walks[0]
-    numbers: dict[tuple[int, int | str], int] = {}
+
+    index_of_job: dict[tuple[int, int | str], int] = {}
     parts = []
     for walk in walks:
-        new_numbers = np.array([numbers.setdefault((asker, job), len(numbers)) for asker, job in walk.jobs])
-        job, piece = np.divmod(walk.walkers.pieces, JOB_PIECES)
-        parts.append(replace(walk.walkers, pieces=new_numbers[job] * JOB_PIECES + piece))
-    return replace(walks[0], jobs=list(numbers), walkers=Walkers.stacked(parts))
+        new_index = np.array([index_of_job.setdefault((asker, job), len(index_of_job)) for asker, job in walk.jobs])
+        old_index, piece = np.divmod(walk.walkers.pieces, JOB_PIECES)
+        parts.append(replace(walk.walkers, pieces=new_index[old_index] * JOB_PIECES + piece))
+    return replace(walks[0], jobs=list(index_of_job), walkers=Walkers.stacked(parts))
 
 
-def _answers(walk: Walk, ended: Walkers) -> Outbox:
+def _answer(walk: Walk, ended: Walkers) -> Outbox:
+    """Send the sums of walkers that have reached their ends to whoever asked, in one reply for each job."""
     outbox: Outbox = []
-    for (asker, job), rows in zip(walk.jobs, groups_of(ended.pieces // JOB_PIECES, len(walk.jobs)), strict=True):
+    rows_by_job = groups_of(ended.pieces // JOB_PIECES, len(walk.jobs))
+    for (asker, job), rows in zip(walk.jobs, rows_by_job, strict=True):
         if len(rows):
             sums = ended.sums if len(rows) == len(ended.pieces) else ended.sums.take(rows)
             answer = WalkAnswer(ended.pieces[rows] % JOB_PIECES, sums, ended.rings[rows], ended.arc_lengths[rows])
@@ -62,24 +81,27 @@ def _answers(walk: Walk, ended: Walkers) -> Outbox:
     return outbox
 
 
-def _forwarded(walk: Walk, shard: Shard) -> Outbox:
-    """Send the walkers that stand at exits on to the neighbours there."""
+def _forward(walk: Walk, shard: Shard) -> Outbox:
+    """Send the walkers that stand at the region's exits on to the neighbours there, in one message for each."""
     walkers = walk.walkers
     leaving = np.flatnonzero(walkers.corners < 0)
-    neighbours, corners = shard.exits[~walkers.corners[leaving]].T
+    exits = ~walkers.corners[leaving]
+    neighbours, corners_there = shard.exits[exits].T
+
     outbox: Outbox = []
     for neighbour in np.unique(neighbours).tolist():
-        is_bound = neighbours == neighbour
-        own = replace(walkers.take(leaving[is_bound]), corners=corners[is_bound])
-        outbox.append((neighbour, _with_own_jobs(walk, own)))
+        goes_there = neighbours == neighbour
+        forwarded = replace(walkers.take(leaving[goes_there]), corners=corners_there[goes_there])
+        outbox.append((neighbour, _message_for(forwarded, walk)))
     return outbox
 
 
-def _with_own_jobs(walk: Walk, walkers: Walkers) -> Walk:
-    """Some of a walk's walkers, with only the jobs that they belong to."""
+def _message_for(walkers: Walkers, walk: Walk) -> Walk:
+    """Make a message for some of another message's walkers, which lists only the jobs that they belong to."""
     if len(walk.jobs) == 1:
         return replace(walk, walkers=walkers)
-    job, piece = np.divmod(walkers.pieces, JOB_PIECES)
-    used, job = np.unique(job, return_inverse=True)
-    jobs = [walk.jobs[each] for each in used.tolist()]
-    return replace(walk, jobs=jobs, walkers=replace(walkers, pieces=job * JOB_PIECES + piece))
+
+    old_index, piece = np.divmod(walkers.pieces, JOB_PIECES)
+    used, new_index = np.unique(old_index, return_inverse=True)
+    jobs = [walk.jobs[index] for index in used.tolist()]
+    return replace(walk, jobs=jobs, walkers=replace(walkers, pieces=new_index * JOB_PIECES + piece))

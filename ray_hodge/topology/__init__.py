@@ -1,1 +1,1 @@
-"""Orientable triangulated surfaces, their cuts and their forms. Arrays in, arrays out."""
+"""The topology of orientable triangulated surfaces: half-edges, cuts, forms and words, all held in plain arrays."""

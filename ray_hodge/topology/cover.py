@@ -29,19 +29,39 @@ class DoubleCover(NamedTuple):
 
 
 def cover_of(surface: Surface) -> DoubleCover:
-    half_edges = np.arange(len(surface.twins))
-    mirror = len(half_edges) + half_edges + np.choose(half_edges % 3, [1, -1, 0])  # in the face with corners reversed
-    twins = np.empty(2 * len(half_edges), np.int64)
-    twins[half_edges] = np.where(surface.twins < 0, mirror, surface.twins)
-    twins[mirror] = np.where(surface.twins < 0, half_edges, mirror[surface.twins])
-    cover, origin = make_surface(np.vstack([surface.faces, surface.faces[:, ::-1]]), twins)
+    """Build the double cover of a surface, by sewing a mirror image to it along its boundary."""
+    twins = _sewn_twins(surface)
+    mirrored_faces = surface.faces[:, ::-1]
+    cover, origin = make_surface(np.vstack([surface.faces, mirrored_faces]), twins)
 
-    # The given nodes keep their numbers.
-    number = np.full(len(origin), -1)
-    number[cover.faces[: len(surface.faces)]] = surface.faces
-    mirrored = np.flatnonzero(number < 0)
-    number[mirrored] = surface.node_count + np.arange(len(mirrored))
-    face_edges = np.empty(len(twins), np.int64)
-    face_edges[cover.edges] = face_edges[twins[cover.edges]] = np.arange(len(cover.edges))
-    origin = np.concatenate([np.arange(surface.node_count), origin[mirrored]])
-    return DoubleCover(number[cover.faces], number[edge_ends(cover)], face_edges.reshape(-1, 3), origin)
+    # The surface's own nodes keep their numbers, and the mirror images follow them.
+    new_number = np.full(len(origin), -1)
+    new_number[cover.faces[: len(surface.faces)]] = surface.faces
+    mirrored_nodes = np.flatnonzero(new_number < 0)
+    new_number[mirrored_nodes] = surface.node_count + np.arange(len(mirrored_nodes))
+
+    edge_numbers = np.arange(len(cover.edges))
+    edge_of_half_edge = np.empty(len(twins), np.int64)
+    edge_of_half_edge[cover.edges] = edge_numbers
+    edge_of_half_edge[twins[cover.edges]] = edge_numbers
+
+    return DoubleCover(
+        faces=new_number[cover.faces],
+        edges=new_number[edge_ends(cover)],
+        face_edges=edge_of_half_edge.reshape(-1, 3),
+        origin=np.concatenate([np.arange(surface.node_count), origin[mirrored_nodes]]),
+    )
+
+
+def _sewn_twins(surface: Surface) -> Ints:
+    """Find the twin of each half-edge of a surface and of its mirror image, once the two are sewn together."""
+    count = len(surface.twins)
+    half_edges = np.arange(count)
+    # Reversing a face's corners swaps its first two half-edges, and leaves the third where it is.
+    mirror = count + half_edges + np.choose(half_edges % 3, [1, -1, 0])
+    is_boundary = surface.twins < 0
+
+    twins = np.empty(2 * count, np.int64)
+    twins[half_edges] = np.where(is_boundary, mirror, surface.twins)
+    twins[mirror] = np.where(is_boundary, half_edges, mirror[surface.twins])
+    return twins

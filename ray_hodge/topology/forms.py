@@ -1,10 +1,14 @@
-"""Operators on 1-forms.
+"""The matrices of discrete calculus on a triangle mesh, which act on 1-forms.
 
-The harmonic form of a cut is z - df, where z counts crossings of the cut and f solves δdf = δz. Each face gives half a
-unit of weight to each of its edges, so inner edges count 1 and boundary edges 1/2. That equals the paper's double cover
-without storing the copy, and it makes the operators of a surface the plain sums of those of its regions.
+A *1-form* gives each directed edge a number, which changes sign with the direction, as a flow does. The gradient d
+takes values on nodes to their differences along edges. Its adjoint δ takes a 1-form to its divergence at each node, and
+δd is the graph Laplacian. A form is *harmonic* if it has no divergence at any node, and sums to 0 round each face.
 
-So a 1-form is kept as a value on each half-edge, and the inner product of two is half their dot product.
+The harmonic form of a cut is z - df, where z counts crossings of the cut, and f solves δdf = δz.
+
+Each face gives half a unit of weight to each of its edges, so inner edges count 1 and boundary edges 1/2. That equals
+the paper's double cover without storing the copy, and it makes the operators of a surface the plain sums of those of
+its regions. So a 1-form is kept as a value on each half-edge, and the inner product of two is half their dot product.
 """
 
 import numpy as np
@@ -15,45 +19,62 @@ from ray_hodge.topology.surface import Surface
 
 
 def difference(pairs: Ints, size: int) -> Sparse:
-    """The matrix that takes values to value[j] - value[i] for each pair (i, j)."""
-    signs, indptr = np.tile([-1.0, 1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
-    return sparse.csr_array((signs, pairs.flatten(), indptr), shape=(len(pairs), size))
+    """Build the sparse matrix that takes `size` values to value[j] - value[i], for each pair (i, j)."""
+    signs = np.tile([-1.0, 1.0], len(pairs))
+    row_starts = 2 * np.arange(len(pairs) + 1)
+    return sparse.csr_array((signs, pairs.flatten(), row_starts), shape=(len(pairs), size))
 
 
 def gradient(faces: Ints) -> Sparse:
-    """d, from values on nodes to values on half-edges."""
-    return difference(np.column_stack([faces.ravel(), np.roll(faces, -1, axis=1).ravel()]), int(faces.max()) + 1)
+    """Build the gradient matrix d, which takes values on nodes to their differences along half-edges."""
+    node_count = int(faces.max()) + 1
+    ends = np.column_stack([faces.ravel(), _heads(faces)])
+    return difference(ends, node_count)
 
 
 def laplacian_of(faces: Ints) -> Sparse:
-    """δd, without making d."""
-    tails, size = faces.ravel(), int(faces.max()) + 1
-    links = sparse.csr_array((np.full(len(tails), -0.5), (tails, np.roll(faces, -1, axis=1).ravel())), (size, size))
-    return links + links.T + sparse.diags_array(np.bincount(tails).astype(float))
+    """Build the Laplacian δd of a mesh's nodes, straight from its faces and without making d."""
+    tails = faces.ravel()
+    node_count = int(faces.max()) + 1
+    one_way = sparse.csr_array((np.full(len(tails), -0.5), (tails, _heads(faces))), (node_count, node_count))
+    return one_way + one_way.T + sparse.diags_array(np.bincount(tails).astype(float))
 
 
 def cogradient(beyond: Ints, size: int) -> Sparse:
-    """δ, from values on faces to values on half-edges: its own face's, less that of the face beyond it.
+    """Build the matrix δ that takes values on faces to half-edges: the value of the own face, less the one beyond.
 
-    Beyond the boundary (-1) lies the face's mirror image, with the opposite value.
+    `beyond` has the face on the other side of each half-edge, or -1 on the boundary. Beyond the boundary lies the
+    face's mirror image, with the opposite value.
     """
-    own = np.arange(len(beyond)) // 3
-    matrix = difference(np.column_stack([np.where(beyond < 0, own, beyond), own]), size)
-    matrix.data[2 * np.flatnonzero(beyond < 0)] = 1
+    own_face = np.arange(len(beyond)) // 3
+    is_boundary = beyond < 0
+    matrix = difference(np.column_stack([np.where(is_boundary, own_face, beyond), own_face]), size)
+
+    # A boundary row has its own face twice. Turning the -1 into +1 subtracts the opposite value.
+    matrix.data[2 * np.flatnonzero(is_boundary)] = 1
     matrix.sum_duplicates()
     return matrix
 
 
 def edge_ends(surface: Surface) -> Ints:
+    """List the two nodes of each edge of a surface, as (edges, 2)."""
     return np.column_stack([surface.tails[surface.edges], surface.heads[surface.edges]])
 
 
 def inner_product_weights(surface: Surface) -> Floats:
+    """Give each edge its weight in the inner product of two forms: 1/2 on the boundary, and 1 elsewhere."""
     return np.where(surface.twins[surface.edges] < 0, 0.5, 1.0)
 
 
 def on_half_edges(surface: Surface, on_edges: Floats) -> Floats:
+    """Convert a form's values on edges to values on half-edges, where twins have opposite signs."""
+    is_inner = surface.twins[surface.edges] >= 0
     values = np.empty((len(surface.twins), *on_edges.shape[1:]))
-    inner = surface.twins[surface.edges] >= 0
-    values[surface.edges], values[surface.twins[surface.edges[inner]]] = on_edges, -on_edges[inner]
+    values[surface.edges] = on_edges
+    values[surface.twins[surface.edges[is_inner]]] = -on_edges[is_inner]
     return values
+
+
+def _heads(faces: Ints) -> Ints:
+    """List the node at which each half-edge of some triangles ends."""
+    return np.roll(faces, -1, axis=1).ravel()

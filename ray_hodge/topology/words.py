@@ -1,7 +1,10 @@
-"""Words: the cuts that a path crosses, in order. On a surface with a boundary, the reduced word is its homotopy class.
+"""Words, which list in order the cuts that a path crosses, and so tell apart paths that have the same windings.
 
-A letter is a number other than 0, negated for crossing its cut backwards. A word that outgrows MAX_LETTERS
-becomes the one letter TOO_LONG, and so does any word that holds it.
+A *letter* is a number other than 0, which is negated for crossing its cut backwards. A word is *reduced* by cancelling
+each letter that stands next to its negative: [1, 2, -2, 3] becomes [1, 3], but [1, 2, -1, -2] stays as it is. On a
+surface with a boundary, a path's reduced word is its homotopy class.
+
+A word that outgrows MAX_LETTERS becomes the one letter TOO_LONG, and so does any word that holds that letter.
 """
 
 import numpy as np
@@ -18,43 +21,64 @@ def empty_words(count: int) -> Lines:
 
 
 def spelt(marks: Ints, tip_letters: Ints) -> Lines:
-    """The word of each pair of marks: see `cuts`."""
-    lengths, direction = np.abs(marks[:, 1] - marks[:, 0]), np.sign(marks[:, 1] - marks[:, 0])
+    """Spell out the cuts that each half-edge crosses as a word, given its two marks and the letter of each tip.
+
+    `cuts` explains marks and tips.
+    """
+    span = marks[:, 1] - marks[:, 0]
+    lengths = np.abs(span)
     offsets = offsets_of(lengths)
-    row, place = rows_of(offsets), ranges(np.zeros_like(lengths), lengths)
-    tips = np.where(direction[row] > 0, marks[row, 0] + place, marks[row, 0] - 1 - place)
-    return Lines(direction[row] * tip_letters[tips], offsets)
+
+    word = rows_of(offsets)
+    index_in_word = ranges(np.zeros_like(lengths), lengths)
+    direction = np.sign(span)[word]
+    first_mark = marks[word, 0]
+    tips = np.where(direction > 0, first_mark + index_in_word, first_mark - 1 - index_in_word)
+    return Lines(direction * tip_letters[tips], offsets)
 
 
 def inverses(words: Lines) -> Lines:
+    """Invert words of crossings, as if each path were walked backwards: reverse the letters, and negate them."""
     backwards = words.reversed()
-    return Lines(np.where(backwards.points == TOO_LONG, TOO_LONG, -backwards.points), backwards.offsets)
+    letters = np.where(backwards.points == TOO_LONG, TOO_LONG, -backwards.points)
+    return Lines(letters, backwards.offsets)
 
 
 def products(words: Lines, owner: Ints, count: int) -> Lines:
-    """Multiply and reduce the words of each owner below `count`, in their order here. The letter 0 is none."""
+    """Join the words of each of `count` owners end to end, in the order given, and reduce each result.
+
+    The letter 0 stands for no letter, and is dropped.
+    """
     if not len(words.points):
         return empty_words(count)
+
     order = np.argsort(owner, kind="stable")
-    ordered = words.take(order)
-    bounds = ordered.offsets[np.searchsorted(owner[order], np.arange(count + 1))]
-    return Lines(*_reduced(ordered.points, bounds, MAX_LETTERS))
+    by_owner = words.take(order)
+    first_words = np.searchsorted(owner[order], np.arange(count + 1))
+    bounds = by_owner.offsets[first_words]
+    return Lines(*_reduce(by_owner.points, bounds, MAX_LETTERS))
 
 
 @compiled
-def _reduced(letters: Ints, bounds: Ints, most: int) -> tuple[Ints, Ints]:
-    kept, offsets = np.empty_like(letters), np.zeros_like(bounds)
+def _reduce(letters: Ints, bounds: Ints, max_letters: int) -> tuple[Ints, Ints]:
+    """Cancel adjacent opposite letters in each word. Returns the letters that are left, and the words' offsets."""
+    stack = np.empty_like(letters)
+    offsets = np.zeros_like(bounds)
     top = 0
     for word in range(len(bounds) - 1):
-        start, lost = top, False
+        start = top
+        holds_too_long = False
         for letter in letters[bounds[word] : bounds[word + 1]]:
-            lost |= letter == TOO_LONG
-            if top > start and kept[top - 1] == -letter:
+            if letter == TOO_LONG:
+                holds_too_long = True
+            if top > start and stack[top - 1] == -letter:
                 top -= 1
             elif letter != 0:
-                kept[top] = letter
+                stack[top] = letter
                 top += 1
-        if lost or top - start > most:
-            kept[start], top = TOO_LONG, start + 1
+
+        if holds_too_long or top - start > max_letters:
+            stack[start] = TOO_LONG
+            top = start + 1
         offsets[word + 1] = top
-    return kept[:top], offsets
+    return stack[:top], offsets

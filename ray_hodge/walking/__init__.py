@@ -1,1 +1,1 @@
-"""Walking paths through one shard of a mesh, and what is summed along them."""
+"""Walking paths through one shard of a mesh, and summing the forms along them."""

@@ -1,4 +1,7 @@
-"""A query: paths, cut into the pieces that regions walk. Batch and live feeds send the same ones."""
+"""A query asks the regions for the sums along some paths, which it holds cut into pieces that are walked separately.
+
+Batches and live feeds send the same queries.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,33 +14,39 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 
 @dataclass(frozen=True)
 class Pieces:
-    """Pieces of paths of one kind: lines of points, or lines of nodes."""
+    """Pieces of paths, each with where its walk starts. Either all are lines of points, or all are lines of nodes."""
 
-    numbers: Ints
+    numbers: Ints  # of each piece in its query
     lines: Lines
-    addresses: Ints  # a region, and the corner there at which each starts; or that of its signpost
-    signposts: Floats | None  # for lines of points: the way from these to their starts counts for nothing
-    rings: Ints  # see Walkers
-    arc_lengths: Floats
-    is_doubtful: Bools  # from the start
+    addresses: Ints  # (pieces, 2): the region and the corner there at which each starts, or those of its signpost
+    signposts: Floats | None  # only for lines of points. The way from a signpost to the start counts for nothing
+    rings: Ints  # for a piece that starts inside an obstacle, the ring by which its path went in; or else FREE
+    arc_lengths: Floats  # how far along that ring it went in
+    is_doubtful: Bools  # whether the piece is uncertain before it is walked
 
 
 @dataclass(frozen=True)
 class Query:
-    """Paths to be summed along."""
+    """A set of paths along which the regions are to sum the forms, cut into numbered pieces."""
 
-    count: int
-    path: Ints  # of each piece. They are numbered in order of travel, path by path
+    count: int  # of paths
+    path: Ints  # of each piece. Pieces are numbered in order of travel, path by path
     parts: Sequence[Pieces]
 
     @classmethod
     def stacked(cls, first: Self, second: Self) -> Self:
-        later = [replace(part, numbers=part.numbers + len(first.path)) for part in second.parts]
-        return cls(first.count + second.count, np.append(first.path, second.path + first.count), [*first.parts, *later])
+        """Combine two queries into one, in which the paths of the second follow those of the first."""
+        renumbered = [replace(part, numbers=part.numbers + len(first.path)) for part in second.parts]
+        path = np.append(first.path, second.path + first.count)
+        return cls(first.count + second.count, path, [*first.parts, *renumbered])
 
     def joined(self, order: Ints, path: Ints, count: int) -> Self:
-        """Join the paths into `count` longer ones. Taken in `order`, each belongs to the one that `path` gives."""
-        rank = np.argsort(order)[self.path]
-        number = np.argsort(np.argsort(rank, kind="stable"))
-        parts = [replace(part, numbers=number[part.numbers]) for part in self.parts]
-        return type(self)(count, path[np.sort(rank)], parts)
+        """Join a query's paths end to end into `count` longer ones, and number the pieces anew.
+
+        `order` lists the present paths in order of travel, and path[i] is the longer path that order[i] goes into.
+        """
+        path_rank = np.argsort(order)[self.path]  # where each piece's path stands in `order`
+        pieces_in_order = np.argsort(path_rank, kind="stable")
+        new_number = np.argsort(pieces_in_order)
+        parts = [replace(part, numbers=new_number[part.numbers]) for part in self.parts]
+        return type(self)(count, path[np.sort(path_rank)], parts)

@@ -1,4 +1,8 @@
-"""What is summed along paths. Sums add up when paths are joined, so they can be forwarded and cut into pieces."""
+"""The quantities that are summed along paths: crossings of cuts, the forms, detours round obstacles, and words.
+
+The sums of a path follow from those of its parts. So a path can be cut into pieces, and a region can forward a sum for
+the next region to add to.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,48 +15,61 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.words import empty_words, products
 
-# A tally has three kinds of column, in turn: a count at each mark; each ring's doubtful detours; and the distance gone
-# along each ring with the obstacle on the left.
-MARK, DOUBT, DETOUR, KINDS = range(4)
+# A tally interleaves three kinds of column. That of mark or ring number n is KINDS * n + its kind.
+MARK = 0  # the count at a mark: see topology.cuts
+DOUBT = 1  # how many detours along a ring were so long that their side is uncertain
+DETOUR = 2  # the distance gone along a ring with the obstacle on the left
+KINDS = 3
 
 
 @dataclass(frozen=True)
 class Sums:
-    tally: SparseRows
-    values: Floats  # (paths, forms): z - df, but for what the marks cross
-    words: Lines
+    """The totals along each of some paths, from which their windings and classes are worked out."""
+
+    tally: SparseRows  # a row for each path, with the kinds of column above
+    values: Floats  # (paths, forms): the sum of z - df, without the part of z that the marks give
+    words: Lines  # the reduced word of each path, which is empty unless words are being spelt
 
     @classmethod
     def zero(cls, count: int, forms: int) -> Self:
+        """Make the sums of `count` paths that have not been walked yet."""
         return cls(SparseRows.zero(count), np.zeros((count, forms)), empty_words(count))
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
+        """Put the sums of several sets of paths into one set, one after another."""
         tally = SparseRows.stacked([part.tally for part in parts])
-        return cls(tally, np.vstack([part.values for part in parts]), Lines.stacked([part.words for part in parts]))
+        values = np.vstack([part.values for part in parts])
+        words = Lines.stacked([part.words for part in parts])
+        return cls(tally, values, words)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def doubted(self, is_doubtful: Bools) -> Self:
-        """Start some of these sums, which are all zero, with a doubt. It is filed under the first ring."""
-        count = int(is_doubtful.sum())
-        return replace(self, tally=SparseRows(offsets_of(is_doubtful), np.full(count, DOUBT), np.ones(count)))
+    def doubted(self, is_uncertain: Bools) -> Self:
+        """Flag some paths as uncertain, in sums that are still all zero. The flag is counted under the first ring."""
+        count = int(is_uncertain.sum())
+        tally = SparseRows(offsets_of(is_uncertain), np.full(count, DOUBT), np.ones(count))
+        return replace(self, tally=tally)
 
     def take(self, rows: Ints) -> Self:
+        """Select the sums of the paths in some rows."""
         return type(self)(self.tally.take(rows), self.values.take(rows, axis=0), self.words.take(rows))
 
     def joined(self, path: Ints, count: int) -> Self:
-        """The sums of `count` paths, each made of its rows here, in their order."""
-        rows, columns, amounts = self.tally.entries()
-        join = sparse.csc_array((np.ones(len(path)), path, np.arange(len(path) + 1)), shape=(count, len(path)))
-        return type(self)(
-            SparseRows.summed(count, (path[rows], columns, amounts)),
-            join @ self.values,
-            products(self.words, path, count),
-        )
+        """Add up the sums of pieces into those of `count` whole paths, given the path of each piece.
+
+        The pieces of a path must be in order of travel, as that is the order in which their words are joined.
+        """
+        pieces, columns, amounts = self.tally.entries()
+        tally = SparseRows.summed(count, (path[pieces], columns, amounts))
+
+        piece_count = len(path)
+        column_starts = np.arange(piece_count + 1)
+        membership = sparse.csc_array((np.ones(piece_count), path, column_starts), shape=(count, piece_count))
+        return type(self)(tally, membership @ self.values, products(self.words, path, count))
 
     def of_kind(self, kind: int) -> SparseRows:
-        """The columns of one kind, by mark or by ring."""
-        number, kinds = np.divmod(self.tally.columns, KINDS)
-        return self.tally.moved(np.where(kinds == kind, number, -1))
+        """Extract one kind of count from each path's tally, with a column for each mark or for each ring."""
+        numbers, kinds = np.divmod(self.tally.columns, KINDS)
+        return self.tally.moved(np.where(kinds == kind, numbers, -1))

@@ -1,4 +1,8 @@
-"""Pieces of paths on their way through the network, a batch at a time."""
+"""Walkers are pieces of paths on their way through the regions, each with its position and its sums so far.
+
+A form is z - df. Along a path, df telescopes to f at the end less f at the start. So a walker adds f where it starts,
+adds z at every step, and subtracts f where it ends. `walk` finds the steps, and this module adds them up.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,99 +15,168 @@ from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.surface import following
 from ray_hodge.topology.words import products, spelt
-from ray_hodge.walking.shard import Links, Shard, Weights, edge_keys
+from ray_hodge.walking.shard import Links, Patch, Shard, Weights, edge_keys
 from ray_hodge.walking.sums import DETOUR, DOUBT, KINDS, MARK, Sums
 from ray_hodge.walking.walk import FREE, seek, walk
+
+_TallyEntries = tuple[Any, Any, Any]  # arrays of walkers, columns and amounts, as `SparseRows.summed` takes them
 
 
 @dataclass(frozen=True)
 class Walkers:
+    """A batch of pieces of paths that are being walked through the mesh, with how far each has come and its sums."""
+
     pieces: Ints  # the asker's number for each
     lines: Lines  # the points or nodes that are left to walk, from the start of the current segment
-    corners: Ints
+    corners: Ints  # where each stands in its region, or ~i at exit i
     rings: Ints  # the ring by which each has left the free space, or FREE
-    arc_lengths: Floats  # how far along that ring
+    arc_lengths: Floats  # how far along that ring it left
     sums: Sums
-    signposts: Floats | None = None  # while they are still on their way from these to their first points
+    signposts: Floats | None = None  # only while they are still on their way from signposts to their first points
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
-        """Several batches as one. They are of one kind, and all have signposts or none."""
+        """Combine several batches of walkers into one.
 
-        def joined(name: str) -> Any:
-            return None if getattr(parts[0], name) is None else np.concatenate([getattr(part, name) for part in parts])
-
-        lines, sums = Lines.stacked([part.lines for part in parts]), Sums.stacked([part.sums for part in parts])
-        state = joined("corners"), joined("rings"), joined("arc_lengths")
-        return cls(joined("pieces"), lines, *state, sums, joined("signposts"))
+        All must have lines of the same kind, points or nodes, and either all have signposts or none has.
+        """
+        signposts: list[Any] = [part.signposts for part in parts]
+        return cls(
+            pieces=np.concatenate([part.pieces for part in parts]),
+            lines=Lines.stacked([part.lines for part in parts]),
+            corners=np.concatenate([part.corners for part in parts]),
+            rings=np.concatenate([part.rings for part in parts]),
+            arc_lengths=np.concatenate([part.arc_lengths for part in parts]),
+            sums=Sums.stacked([part.sums for part in parts]),
+            signposts=None if signposts[0] is None else np.concatenate(signposts),
+        )
 
     def take(self, rows: Ints) -> Self:
-        """Some of these, by ascending rows."""
+        """Select some walkers of a batch, by rows that must be distinct and in ascending order."""
         if len(rows) == len(self.pieces):
             return self
-        state = self.corners[rows], self.rings[rows], self.arc_lengths[rows]
-        signposts = None if self.signposts is None else self.signposts[rows]
-        return type(self)(self.pieces[rows], self.lines.take(rows), *state, self.sums.take(rows), signposts)
+        return type(self)(
+            pieces=self.pieces[rows],
+            lines=self.lines.take(rows),
+            corners=self.corners[rows],
+            rings=self.rings[rows],
+            arc_lengths=self.arc_lengths[rows],
+            sums=self.sums.take(rows),
+            signposts=None if self.signposts is None else self.signposts[rows],
+        )
 
-    def placed(self, shard: Shard) -> Self:
-        """These walkers, each at its first point or at an exit of the shard."""
+    def seek_starts(self, shard: Shard) -> Self:
+        """Return the walkers moved from their signposts to their first points, or to the shard's exits on the way."""
         if self.signposts is None:
             return self
-        seek(shard.patch, self.signposts, self.lines.first, corners := self.corners.copy())
+        corners = self.corners.copy()
+        seek(shard.patch, self.signposts, self.lines.first, corners)
         return replace(self, corners=corners)
 
     def with_potentials(self, sign: int, shard: Shard, weights: Weights) -> Self:
-        """Add f where each stands. A blocked one has none, at the end of one piece as at the start of the next."""
-        free, values = self.rings == FREE, self.sums.values.copy()
-        values[free] += sign * weights.potentials[shard.patch.corners[self.corners[free]]]
+        """Return the walkers with the potential f at each one's node, times `sign`, added to its sums.
+
+        A walker inside an obstacle adds nothing, at the end of one piece as at the start of the next.
+        """
+        is_free = self.rings == FREE
+        nodes = shard.patch.corners[self.corners[is_free]]
+        values = self.sums.values.copy()
+        values[is_free] += sign * weights.potentials[nodes]
         return replace(self, sums=replace(self.sums, values=values))
 
-    def walked(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
-        """These walkers, each at its end or at an exit of the shard. With letters, they spell words too."""
-        at, ends = self.lines.offsets[:-1].copy(), self.lines.offsets[1:]
-        corners, rings, arc_lengths = self.corners.copy(), self.rings.copy(), self.arc_lengths.copy()
-        if self.lines.points.ndim == 2:
-            events = walk(shard.patch, self.lines.points, at, ends, corners, rings, arc_lengths)
+    def advance(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
+        """Return the walkers moved on to their ends or to the shard's exits, with their steps added to their sums.
+
+        With `tip_letters`, they also spell out the cuts that they cross.
+        """
+        current = self.lines.offsets[:-1].copy()  # the index of the point or node that each has reached
+        ends = self.lines.offsets[1:]
+        corners = self.corners.copy()
+        rings = self.rings.copy()
+        arc_lengths = self.arc_lengths.copy()
+
+        is_of_points = self.lines.points.ndim == 2
+        if is_of_points:
+            events = walk(shard.patch, self.lines.points, current, ends, corners, rings, arc_lengths)
         else:
-            events = _follow(shard.links, self.lines, at, corners)
-        sums = _added(self.sums, events, shard, weights, tip_letters)
-        return type(self)(self.pieces, self.lines.slices(at, ends), corners, rings, arc_lengths, sums)
+            events = _walk_nodes(shard.links, self.lines, current, corners)
+
+        sums = _add_events(self.sums, events, shard, weights, tip_letters)
+        return type(self)(self.pieces, self.lines.slices(current, ends), corners, rings, arc_lengths, sums)
 
 
-def _follow(links: Links, paths: Lines, at: Ints, corners: Ints) -> Floats:
-    """What `walk` does, for paths of nodes."""
+def _walk_nodes(links: Links, paths: Lines, current: Ints, corners: Ints) -> Floats:
+    """Move each walker along its path of nodes until it arrives or leaves the region, and list its steps as rows.
+
+    This is to paths of nodes what `walk` is to lines of points. `current` and `corners` are updated in place.
+    """
     segments = paths.segments()
-    walker, keys = rows_of(paths.offsets)[segments], edge_keys(paths.points[segments], paths.points[segments + 1])
+    walker = rows_of(paths.offsets)[segments]
+    keys = edge_keys(paths.points[segments], paths.points[segments + 1])
     link = np.minimum(np.searchsorted(links.keys, keys), len(links.keys) - 1)
-    elsewhere = np.flatnonzero((links.keys[link] != keys) | (links.half_edges[link] < 0))
-    leaving, first = np.unique(walker[elsewhere], return_index=True)
 
-    starts, counts = offsets_of(paths.sizes - 1)[:-1], paths.sizes - 1
-    counts[leaving] = elsewhere[first] - starts[leaving]
-    at += counts
-    last = link[(starts + counts - 1)[counts > 0]]
-    corners[counts > 0] = np.where(links.forward[last], following(links.half_edges[last]), links.half_edges[last])
-    corners[leaving] = links.half_edges[link[elsewhere[first]]]
-    taken = ranges(starts, counts)
-    return np.column_stack([walker[taken], links.half_edges[link[taken]], 2.0 * links.forward[link[taken]] - 1])
+    # A walker leaves at its first segment that is not along one of the region's own edges.
+    is_unknown = links.keys[link] != keys
+    is_exit = links.half_edges[link] < 0
+    foreign_segments = np.flatnonzero(is_unknown | is_exit)
+    leaving, first_foreign = np.unique(walker[foreign_segments], return_index=True)
+    exit_segments = foreign_segments[first_foreign]
+
+    step_counts = paths.sizes - 1
+    first_segments = offsets_of(step_counts)[:-1]
+    step_counts[leaving] = exit_segments - first_segments[leaving]
+    current += step_counts
+
+    # A walker stands at the far end of its last step, unless it is at an exit.
+    has_moved = step_counts > 0
+    last_link = link[(first_segments + step_counts - 1)[has_moved]]
+    last_half_edge = links.half_edges[last_link]
+    corners[has_moved] = np.where(links.forward[last_link], following(last_half_edge), last_half_edge)
+    corners[leaving] = links.half_edges[link[exit_segments]]
+
+    steps = ranges(first_segments, step_counts)
+    directions = np.where(links.forward[link[steps]], 1.0, -1.0)
+    return np.column_stack([walker[steps], links.half_edges[link[steps]], directions])
 
 
-def _added(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Sums:
-    patch, values, words = shard.patch, sums.values, sums.words
+def _add_events(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Sums:
+    """Add the steps and the detours that a walk has reported to the sums of its walkers."""
+    walker_count = len(sums)
+    values = sums.values
+    words = sums.words
+
     is_step = events[:, 1] >= 0
-    walker, row, times = events[is_step].T.astype(np.int64)
-    detoured, ring, way = events[~is_step, 0], ~events[~is_step, 1].astype(np.int64), events[~is_step, 2]
-    doubtful = np.abs(way) > patch.ring_length[np.searchsorted(patch.rings, ring)] / 3 + patch.tolerance
-    entries: list[Any] = [(detoured, KINDS * ring + DOUBT, doubtful), (detoured, KINDS * ring + DETOUR, way)]
+    walker, z_row, direction = events[is_step].T.astype(np.int64)
+    entries = _detour_entries(events[~is_step], shard.patch)
 
     if weights.dense is not None:
-        values = (
-            values + sparse.csr_array((times, (walker, row)), shape=(len(sums), len(weights.dense))) @ weights.dense
-        )
+        steps = sparse.csr_array((direction, (walker, z_row)), shape=(walker_count, len(weights.dense)))
+        values = values + steps @ weights.dense
+
     if shard.marks is not None:
-        marks = np.where(times[:, None] > 0, shard.marks[row], shard.marks[row, ::-1])
-        entries += [(walker, KINDS * marks[:, end] + MARK, np.full(len(row), 2 * end - 1)) for end in (0, 1)]
+        # A step counts -1 at its first mark and +1 at its second. Going against a half-edge swaps the two.
+        marks = np.where(direction[:, None] > 0, shard.marks[z_row], shard.marks[z_row, ::-1])
+        entries.append((walker, KINDS * marks[:, 0] + MARK, np.full(len(walker), -1)))
+        entries.append((walker, KINDS * marks[:, 1] + MARK, np.full(len(walker), 1)))
+
         if tip_letters is not None:
-            owner = np.concatenate([np.arange(len(sums)), walker])
-            words = products(Lines.stacked([words, spelt(marks, tip_letters)]), owner, len(sums))
-    return Sums(SparseRows.summed(len(sums), sums.tally.entries(), *entries), values, words)
+            old_then_new = Lines.stacked([words, spelt(marks, tip_letters)])
+            owner = np.concatenate([np.arange(walker_count), walker])
+            words = products(old_then_new, owner, walker_count)
+
+    tally = SparseRows.summed(walker_count, sums.tally.entries(), *entries)
+    return Sums(tally, values, words)
+
+
+def _detour_entries(detours: Floats, patch: Patch) -> list[_TallyEntries]:
+    """Convert detours round obstacles to entries of a tally: whether each is uncertain, and the distance that it went.
+
+    A detour of over a third of its ring is uncertain, as the other way round is then less than twice as long.
+    """
+    walker = detours[:, 0]
+    ring = ~detours[:, 1].astype(np.int64)
+    distance = detours[:, 2]
+
+    ring_length = patch.ring_length[np.searchsorted(patch.rings, ring)]
+    is_uncertain = np.abs(distance) > ring_length / 3 + patch.tolerance
+    return [(walker, KINDS * ring + DOUBT, is_uncertain), (walker, KINDS * ring + DETOUR, distance)]

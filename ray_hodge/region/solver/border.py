@@ -1,4 +1,11 @@
-"""The nodes, or faces, that a region shares with its neighbours, and the exchange of values on them."""
+"""A region's border is the unknowns that it shares with its neighbours. This module adds up values on it.
+
+The global matrix and load are sums of the regions' terms. So at a shared unknown, each region can compute only its own
+part of a product or a residual, and one exchange between neighbours gives them all the whole. The parts are added in
+the order of the regions' numbers, so that every holder gets the very same bits.
+
+The unknowns are called nodes here, though in the equation for the curl they are faces.
+"""
 
 from typing import Any
 
@@ -8,69 +15,106 @@ from scipy import linalg, sparse
 from ray_hodge.base.arrays import Floats, Ints, Sparse, groups_of
 from ray_hodge.region.solver.rounds import Program, T, exchange
 
-_SOFTENING = 1e-2  # makes the stiffness of a stretch definite when it is a part's whole border
+_SOFTENING = 1e-2  # makes the stiffness of a stretch definite when it is the whole border of a connected part
 
 
 class Border:
-    def __init__(self, region: int, shared: dict[int, Ints]) -> None:
-        self.region = region
-        everyone = np.concatenate([np.empty(0, np.int64), *shared.values()])
-        self.nodes, others = np.unique(everyone, return_counts=True)
-        self.holders = others[:, None] + 1.0  # how many regions hold each node
-        self.rows = {other: np.searchsorted(self.nodes, nodes) for other, nodes in shared.items()}
+    """The nodes that one region shares with its neighbours, and the ways to combine the regions' values on them."""
 
-    def _gather(self, own: Any, for_neighbours: dict[int, Any]) -> Program[list[tuple[Ints, Any]]]:
-        """Rows and values from each region that has some, this one included, in an order common to all."""
-        theirs = yield from exchange(for_neighbours)
-        parts = {other: (self.rows[other], part) for other, part in theirs.items()}
-        parts[self.region] = np.arange(len(self.nodes)), own
-        return [parts[region] for region in sorted(parts)]
+    def __init__(self, region: int, shared: dict[int, Ints]) -> None:
+        """`shared` has the nodes in common with each neighbour, in the order in which that neighbour has them too."""
+        self._region = region
+
+        with_repeats = np.concatenate([np.empty(0, np.int64), *shared.values()])
+        self.nodes, neighbour_counts = np.unique(with_repeats, return_counts=True)
+        self.holder_counts = neighbour_counts[:, None] + 1.0  # how many regions hold each node, as a column
+
+        # Values on the border have a row for each of `nodes`. These are the rows that each neighbour has too.
+        self._rows = {neighbour: np.searchsorted(self.nodes, nodes) for neighbour, nodes in shared.items()}
 
     def add_up(self, values: Floats) -> Program[Floats]:
-        """Each node's values summed over the regions that hold it. They all get the very same bits."""
-        return (yield from self.add_up_with_news(values, None))[0]
+        """Sum the values at each shared node over the regions that hold it. They all get the very same bits."""
+        total, _ = yield from self.add_up_with_news(values, None)
+        return total
 
     def add_up_with_news(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
-        """Add up border values, with news for the neighbours in the same message. Return all the news too."""
-        parts = yield from self._gather([values, news], {n: [values[rows], news] for n, rows in self.rows.items()})
-        total = np.zeros_like(values)
-        for rows, (part, _) in parts:
-            total[rows] += part
-        return total, [heard for _, (_, heard) in parts]
+        """Sum the values at each shared node, and send the neighbours some news in the same message.
 
-    def squares(self, values: Floats) -> Program[Floats]:
-        """This region's share of the squared norm of each column, from its shares of values on all its unknowns."""
-        own, values[self.nodes] = values[self.nodes], 0
-        inner, values[self.nodes] = np.einsum("ij,ij->j", values, values), own
-        return inner + (np.square((yield from self.add_up(own))) / self.holders).sum(axis=0)
+        Returns the sums, and the news of each neighbour and of this region.
+        """
+        for_neighbours = {neighbour: [values[rows], news] for neighbour, rows in self._rows.items()}
+        parts = yield from self._gather([values, news], for_neighbours)
+
+        total = np.zeros_like(values)
+        all_news = []
+        for rows, (their_values, their_news) in parts:
+            total[rows] += their_values
+            all_news.append(their_news)
+        return total, all_news
 
     def add_up_sparse(self, values: Sparse) -> Program[Sparse]:
-        parts = yield from self._gather(values, {n: values[rows] for n, rows in self.rows.items()})
-        spread = sparse.eye_array(len(self.nodes), format="csr")
-        return sum(spread[:, rows] @ part for rows, part in parts)
+        """Sum the rows of a sparse matrix, one for each shared node, over the regions that hold the node."""
+        for_neighbours = {neighbour: values[rows] for neighbour, rows in self._rows.items()}
+        parts = yield from self._gather(values, for_neighbours)
+        identity = sparse.eye_array(len(self.nodes), format="csr")
+        return sum(identity[:, rows] @ part for rows, part in parts)
 
-    def share(self, schur: Floats) -> Program[Floats]:
-        """Find this region's weight in an average of border values. The regions' weights add up to the identity.
+    def squared_norms(self, values: Floats) -> Program[Floats]:
+        """Compute this region's part of the squared norm of each column of a matrix that is spread over the regions.
 
-        On each stretch that the same regions hold, it is this region's stiffness over theirs together, as
-        matrices ("deluxe" scaling). Plain weights need several times the steps where thin faces fan out from a
-        detailed shore.
+        `values` has this region's terms at all its nodes. Summing the results over the regions gives the whole norms.
         """
+        # Blank the border for a moment, which spares a copy of the interior.
+        on_border = values[self.nodes]
+        values[self.nodes] = 0
+        interior_squares = np.einsum("ij,ij->j", values, values)
+        values[self.nodes] = on_border
+
+        border_totals = yield from self.add_up(on_border)
+        border_squares = (np.square(border_totals) / self.holder_counts).sum(axis=0)
+        return interior_squares + border_squares
+
+    def averaging_weights(self, schur: Floats) -> Program[Floats]:
+        """Find the matrix that weights this region's values in an average over the regions that share its border.
+
+        The regions' weights add up to the identity. A *stretch* is a set of nodes that the same regions hold, and a
+        region's *stiffness* there is that block of its Schur complement. On each stretch, the weight is this region's
+        stiffness divided by the sum of all its holders', as matrices ("deluxe" scaling). Plain weights need several
+        times the steps where thin faces fan out from a detailed shore.
+        """
+        stretches = self._stretches()
         stiffness = np.zeros_like(schur)
-        blocks = [np.ix_(rows, rows) for rows in self._stretches()]
-        for block in blocks:
-            stiffness[block] = schur[block] + _SOFTENING * np.eye(len(block[0]))
-        together = np.zeros_like(schur)
-        for_neighbours = {other: stiffness[np.ix_(rows, rows)] for other, rows in self.rows.items()}
-        for rows, part in (yield from self._gather(stiffness, for_neighbours)):
-            together[np.ix_(rows, rows)] += part
-        for block in blocks:
-            stiffness[block] = linalg.solve(together[block], stiffness[block], assume_a="pos")
-        return stiffness
+        for rows in stretches:
+            block = np.ix_(rows, rows)
+            stiffness[block] = schur[block] + _SOFTENING * np.eye(len(rows))
+
+        for_neighbours = {neighbour: stiffness[np.ix_(rows, rows)] for neighbour, rows in self._rows.items()}
+        parts = yield from self._gather(stiffness, for_neighbours)
+        total_stiffness = np.zeros_like(schur)
+        for rows, part in parts:
+            total_stiffness[np.ix_(rows, rows)] += part
+
+        weights = stiffness  # overwritten a block at a time
+        for rows in stretches:
+            block = np.ix_(rows, rows)
+            weights[block] = linalg.solve(total_stiffness[block], stiffness[block], assume_a="pos")
+        return weights
+
+    def _gather(self, own_part: Any, for_neighbours: dict[int, Any]) -> Program[list[tuple[Ints, Any]]]:
+        """Exchange parts with the neighbours, and list all of them and this region's own in the order of the regions.
+
+        Each part comes after the rows of the border that it is for.
+        """
+        received = yield from exchange(for_neighbours)
+        parts = {neighbour: (self._rows[neighbour], part) for neighbour, part in received.items()}
+        parts[self._region] = (np.arange(len(self.nodes)), own_part)
+        return [parts[region] for region in sorted(parts)]
 
     def _stretches(self) -> list[Ints]:
-        if not self.rows:
+        """Group the rows of the border by the set of neighbours that hold them."""
+        if not self._rows:
             return []
-        held = np.column_stack([np.isin(np.arange(len(self.nodes)), rows) for rows in self.rows.values()])
-        kinds, kind = np.unique(held, axis=0, return_inverse=True)
-        return groups_of(kind, len(kinds))
+        all_rows = np.arange(len(self.nodes))
+        is_held_by = np.column_stack([np.isin(all_rows, rows) for rows in self._rows.values()])
+        holder_sets, stretch = np.unique(is_held_by, axis=0, return_inverse=True)
+        return groups_of(stretch, len(holder_sets))

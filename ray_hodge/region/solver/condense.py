@@ -1,4 +1,17 @@
-"""A region's Laplace problem, condensed on to its border: the nodes that it shares with neighbours."""
+"""Condensing a region's Laplace equation on to its border, which is the nodes that it shares with its neighbours.
+
+With the interior nodes first, the region's equations are
+
+    [A  Bᵀ] [x_interior]   [b_interior]
+    [B  C ] [x_border  ] = [b_border  ]
+
+No other region has terms in the first row. So this region can eliminate x_interior by itself, which leaves
+S x_border = b_border - B A⁻¹ b_interior. Here S = C - B A⁻¹ Bᵀ is the *Schur complement*, which is small and dense, and
+the right-hand side is the *condensed load*. Once the regions have agreed on x_border, the first row gives the rest.
+
+A region may be in several connected *parts*. A part is *floating* if adding a constant to all its values changes none
+of its equations, which are then singular. On nodes that is always so. On faces, the mesh's boundary prevents it.
+"""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -8,44 +21,70 @@ from ray_hodge.base.arrays import Floats, Ints, Sparse
 from ray_hodge.region.solver.fronts import Fronts
 from ray_hodge.region.solver.ordering import low_fill_order
 
+_MAX_FLOATING_SUM = 0.25  # the entries of a floating part add up to 0, and those of any other to well over this
+
 
 class Condensed:
-    """A region's equations with its interior eliminated: `schur @ x` = the condensed load, for border values x."""
+    """A region's Laplace equation with its interior eliminated, so that only the values on its border are unknown."""
 
     def __init__(self, laplacian: Sparse, border: Ints, points: Floats) -> None:
-        size = laplacian.shape[0]
-        part = csgraph.connected_components(laplacian, connection="strong")[1]  # needs no transpose
-        bordering, self.border_part = np.unique(part[border], return_inverse=True)
-        self.part_count = len(bordering)
+        # The matrix is symmetric, so its strong components are the plain ones, and finding them needs no transpose.
+        _, part = csgraph.connected_components(laplacian, connection="strong")
+        is_floating = np.bincount(part, laplacian.sum(axis=1)) < _MAX_FLOATING_SUM
 
-        # In a floating part with no border, adding to the diagonal fixes the constant, which no form depends on.
-        grounded = np.zeros(size)
-        floating = np.bincount(part, laplacian.sum(axis=1)) < 0.25  # no boundary holds its values down
-        alone = np.setdiff1d(np.flatnonzero(floating), bordering)
-        if len(alone):
-            grounded[np.unique(part, return_index=True)[1][alone]] = 1
-        inner = low_fill_order(laplacian, points)
-        order, self._inner = np.concatenate([inner[~np.isin(inner, border)], border]), size - len(border)
-        self._fronts = Fronts(laplacian + sparse.diags_array(grounded) if len(alone) else laplacian, order, self._inner)
-        self.schur, self._order = self._fronts.schur, self._fronts.order
+        # The parts that reach the border are numbered anew, and `border_part` has that of each border node.
+        bordering_parts, self.border_part = np.unique(part[border], return_inverse=True)
+        self.part_count = len(bordering_parts)
 
-        same_part = self.border_part[:, None] == self.border_part
-        constants = same_part / same_part.sum(axis=1) * floating[part[border]]
-        self._neumann = linalg.cho_factor(self.schur + constants)
+        order = _interior_first(laplacian, border, points)
+        self._interior_count = laplacian.shape[0] - len(border)
+        isolated_parts = np.setdiff1d(np.flatnonzero(is_floating), bordering_parts)
+        self._fronts = Fronts(_ground(laplacian, part, isolated_parts), order, self._interior_count)
+        self.schur = self._fronts.schur
 
-    def eliminated(self, load: Floats) -> tuple[Floats, Floats]:
-        """What `extend` needs of a load, and the condensed load."""
-        values = load.take(self._order, axis=0)
-        self._fronts.forward(values)
-        return values, values[self._inner :].copy()
+        # S is singular on the constants of each floating part. Adding the projection on to those makes it definite.
+        is_same_part = self.border_part[:, None] == self.border_part
+        on_constants = is_same_part / is_same_part.sum(axis=1) * is_floating[part[border]]
+        self._schur_factor = linalg.cho_factor(self.schur + on_constants)
 
-    def neumann(self, flux: Floats) -> Floats:
-        """Border values that would drive this flux if the region stood alone, up to constants."""
-        return linalg.cho_solve(self._neumann, flux, check_finite=False)
+    def condense_load(self, load: Floats) -> tuple[Floats, Floats]:
+        """Eliminate the interior from a right-hand side. Returns what `extend` will need, and the border's load."""
+        eliminated = load.take(self._fronts.order, axis=0)
+        self._fronts.forward(eliminated)
+        return eliminated, eliminated[self._interior_count :].copy()
 
-    def extend(self, eliminated: Floats, border_values: Floats, values: Floats) -> Floats:
-        """Fill in the values at all nodes, given those on the border. Uses up `eliminated`."""
-        eliminated[self._inner :] = border_values
+    def solve_alone(self, border_load: Floats) -> Floats:
+        """Solve for the border values that a load would give if the region had no neighbours, up to constants.
+
+        This is the region's Neumann problem.
+        """
+        return linalg.cho_solve(self._schur_factor, border_load, check_finite=False)
+
+    def extend(self, eliminated: Floats, border_values: Floats, out: Floats) -> Floats:
+        """Compute the values at all of a region's nodes from those on its border, into `out`, which is returned.
+
+        `eliminated` comes from `condense_load`, and is overwritten.
+        """
+        eliminated[self._interior_count :] = border_values
         self._fronts.backward(eliminated)
-        values[self._order] = eliminated
-        return values
+        out[self._fronts.order] = eliminated
+        return out
+
+
+def _interior_first(laplacian: Sparse, border: Ints, points: Floats) -> Ints:
+    """Order a region's nodes for elimination: the interior, so that the factors stay sparse, and then the border."""
+    order = low_fill_order(laplacian, points)
+    return np.concatenate([order[~np.isin(order, border)], border])
+
+
+def _ground(laplacian: Sparse, part: Ints, isolated_parts: Ints) -> Sparse:
+    """Add 1 to the diagonal at the first node of each floating part that has no border, to make the matrix definite.
+
+    That only fixes the part's constant, on which no form depends.
+    """
+    if not len(isolated_parts):
+        return laplacian
+    _, first_nodes = np.unique(part, return_index=True)
+    diagonal = np.zeros(laplacian.shape[0])
+    diagonal[first_nodes[isolated_parts]] = 1
+    return laplacian + sparse.diags_array(diagonal)

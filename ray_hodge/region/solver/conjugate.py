@@ -1,12 +1,22 @@
-"""The default solver, for all forms at once.
+"""The default solver: preconditioned conjugate gradients on the values that regions share, for all forms at once.
 
-It is conjugate gradients on the border values, with a balancing Neumann-Neumann preconditioner: each
-region solves as if it stood alone, and a small coarse problem, with one unknown for each connected part of
-a region, puts right the constants. Every region solves its own copy of that problem.
+Each region first eliminates its interior (see `condense`). That leaves a far smaller system S x = b for the values on
+the borders, where S is the sum of the regions' Schur complements. Conjugate gradients solve that system, and each
+region then fills in its interior.
 
-Messages cost far more than arithmetic, so a step uses the Chronopoulos-Gear recurrences. They need two
-neighbour exchanges and one global sum, which carries the coarse problem and the stopping test too.
+The preconditioner is *balancing Neumann-Neumann*, and has two steps:
+
+1. Each region solves for its weighted part of the residual as if it stood alone, and neighbours average the answers
+   with the same weights (see `Border.averaging_weights`).
+2. A region that stands alone cannot tell by what constant its values are off. A small *coarse problem* puts those
+   constants right. It has one unknown for each connected part of each region, and every region solves its own copy.
+
+Messages cost far more than arithmetic, so a step uses the Chronopoulos-Gear recurrences, which take all its inner
+products at one time. A step then needs two exchanges between neighbours and one global sum, which carries the coarse
+problem and the stopping test too.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -19,65 +29,131 @@ from ray_hodge.region.solver.rounds import PAUSE, Program, Tree
 
 TOLERANCE = 1e-9  # of the residual, relative to the load, for each form
 MAX_STEPS = 500
+_COARSE_ZERO = 1e-9  # the coarse matrix may be singular, and an eigenvalue below this counts as 0
+
+
+class _StepSums(NamedTuple):
+    """The inner products that one step of conjugate gradients needs, for each form, summed over all regions.
+
+    Here r is the residual, z its preconditioned form before the coarse correction, and Z the coarse basis.
+    """
+
+    coarse_residual: Floats  # Zᵀ r
+    coarse_flux: Floats  # Zᵀ S z
+    residual_squares: Floats  # rᵀ r
+    rho: Floats  # rᵀ z
+    energy: Floats  # zᵀ S z
 
 
 class ConjugateGradients:
+    """Solves a Laplace equation by eliminating each region's interior, and iterating on the values that they share."""
+
     def __init__(self, tree: Tree, problem: Problem) -> None:
-        self._tree, self._border = tree, problem.border
+        self._tree = tree
+        self._border = problem.border
         self._local = Condensed(problem.laplacian, problem.border.nodes, problem.points)
 
     def prepare(self) -> Program[None]:
-        """Set up the coarse problem: one function for each connected part of each region, its share of the border."""
-        tree, border, local = self._tree, self._border, self._local
-        self._share = yield from border.share(local.schur)
-        (counts,) = yield from tree.total(np.where(np.arange(tree.size) == tree.rank, local.part_count, 0))
-        columns = counts[: tree.rank].sum() + local.border_part
-        shape = len(border.nodes), int(counts.sum())
-        own = sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), shape=shape)
-        self._coarse = yield from border.add_up_sparse(sparse.csr_array(self._share @ own))
-        (matrix,) = yield from tree.total(self._coarse.T.tocsr() @ sparse.csr_array(local.schur @ self._coarse))
-        self._coarse_inverse = linalg.pinvh(matrix.toarray(), atol=1e-9)
+        """Set up the preconditioner with the other regions: the averaging weights, and the coarse problem.
+
+        The coarse basis has a function for each connected part of each region: 1 on that part's border, weighted.
+        """
+        tree = self._tree
+        border = self._border
+        local = self._local
+        self._weights = yield from border.averaging_weights(local.schur)
+
+        # Number the parts of all regions, in the order of the regions.
+        own_count = np.where(np.arange(tree.size) == tree.rank, local.part_count, 0)
+        (part_counts,) = yield from tree.total(own_count)
+        part_of_node = part_counts[: tree.rank].sum() + local.border_part
+
+        node_count = len(border.nodes)
+        shape = (node_count, int(part_counts.sum()))
+        indicators = sparse.csr_array((np.ones(node_count), (np.arange(node_count), part_of_node)), shape=shape)
+        self._coarse_basis = yield from border.add_up_sparse(sparse.csr_array(self._weights @ indicators))
+
+        own_terms = self._coarse_basis.T.tocsr() @ sparse.csr_array(local.schur @ self._coarse_basis)
+        (coarse_matrix,) = yield from tree.total(own_terms)
+        self._coarse_inverse = linalg.pinvh(coarse_matrix.toarray(), atol=_COARSE_ZERO)
 
     def solve(self, load: Floats) -> Program[Solution]:
-        tree, border, local, share, coarse = self._tree, self._border, self._local, self._share, self._coarse
+        """Solve for every column of a load at once, to a relative residual of TOLERANCE. The load is overwritten."""
+        coarse_basis = self._coarse_basis
+        form_count = load.shape[1]
+
         yield PAUSE
-        eliminated, condensed = local.eliminated(load)
-        squares = yield from border.squares(load)
-        scale, coarse_load = yield from tree.total(squares, coarse.T @ condensed)
-        values = coarse @ (self._coarse_inverse @ coarse_load)
+        eliminated, border_load = self._local.condense_load(load)
+        own_squares = yield from self._border.squared_norms(load)
+        load_squares, coarse_load = yield from self._tree.total(own_squares, coarse_basis.T @ border_load)
+
+        # Start from the solution of the coarse problem.
+        values = coarse_basis @ (self._coarse_inverse @ coarse_load)
         direction = np.zeros_like(values)
-        last_rho, last_curvature = np.zeros((2, len(scale)))
+        last_rho = np.zeros(form_count)
+        last_curvature = np.zeros(form_count)
 
         for step in range(MAX_STEPS + 1):
-            residual = yield from border.add_up(condensed - local.schur @ values)
-            owned = residual / border.holders
-            guess = yield from border.add_up(share @ local.neumann(share.T @ residual))
-            flux = local.schur @ guess
-            coarse_residual, coarse_flux, error, rho, energy = yield from tree.total(
-                coarse.T @ owned, coarse.T @ flux, _dot(owned, residual), _dot(owned, guess), _dot(flux, guess)
-            )
-            relative = np.sqrt(error / np.maximum(scale, 1))
-            if (done := relative <= TOLERANCE).all():
+            preconditioned, sums = yield from self._precondition(border_load - self._local.schur @ values)
+
+            relative_residual = np.sqrt(sums.residual_squares / np.maximum(load_squares, 1))
+            has_converged = relative_residual <= TOLERANCE
+            if has_converged.all():
                 yield PAUSE
-                return Solution(local.extend(eliminated, values, load), np.full(len(scale), step), relative.max())
+                all_values = self._local.extend(eliminated, values, out=load)
+                return Solution(all_values, np.full(form_count, step), relative_residual.max())
 
-            # The sums above were taken before the coarse correction, so add its effect on each.
-            correction = self._coarse_inverse @ (coarse_residual - coarse_flux)
-            rho = rho + _dot(correction, coarse_residual)
-            energy = energy + _dot(correction, coarse_residual + coarse_flux)
-            beta = _ratio(rho, last_rho, done)
+            # The sums were taken before the coarse correction, so add its effect on each.
+            correction = self._coarse_inverse @ (sums.coarse_residual - sums.coarse_flux)
+            rho = sums.rho + _dot(correction, sums.coarse_residual)
+            energy = sums.energy + _dot(correction, sums.coarse_residual + sums.coarse_flux)
+
+            # The curvature pᵀ S p of the new direction p follows from the last one's, with no further global sum.
+            beta = _ratio(rho, last_rho, has_converged)
             curvature = energy - beta**2 * last_curvature
-            direction = guess + coarse @ correction + beta * direction
-            values = values + _ratio(rho, curvature, done) * direction
-            last_rho, last_curvature = rho, curvature
+            direction = preconditioned + coarse_basis @ correction + beta * direction
+            alpha = _ratio(rho, curvature, has_converged)
+            values = values + alpha * direction
 
-        raise EngineError(f"the solver's residual is still {relative.max():.1e} after {MAX_STEPS} steps")
+            last_rho = rho
+            last_curvature = curvature
+
+        raise EngineError(f"the solver's residual is still {relative_residual.max():.1e} after {MAX_STEPS} steps")
+
+    def _precondition(self, own_residual: Floats) -> Program[tuple[Floats, _StepSums]]:
+        """Do all the talking of one solver step, given this region's terms of the residual on its border.
+
+        Returns the average of the regions' stand-alone solutions for that residual, and the step's inner products.
+        """
+        border = self._border
+        residual = yield from border.add_up(own_residual)
+
+        stand_alone = self._local.solve_alone(self._weights.T @ residual)
+        preconditioned = yield from border.add_up(self._weights @ stand_alone)
+
+        # Every region that holds a node has its whole residual, which must count only once in the global sum.
+        residual_part = residual / border.holder_counts
+        flux = self._local.schur @ preconditioned
+        own_sums = _StepSums(
+            coarse_residual=self._coarse_basis.T @ residual_part,
+            coarse_flux=self._coarse_basis.T @ flux,
+            residual_squares=_dot(residual_part, residual),
+            rho=_dot(residual_part, preconditioned),
+            energy=_dot(flux, preconditioned),
+        )
+        sums = yield from self._tree.total(*own_sums)
+        return preconditioned, _StepSums(*sums)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
+    """Take the dot product of each column of one matrix with the same column of another."""
     return np.einsum("ij,ij->j", first, second)
 
 
-def _ratio(above: Floats, below: Floats, done: Bools) -> Floats:
-    """Zero for a form that has converged, which holds it still."""
-    return np.divide(above, below, out=np.zeros_like(above), where=~done & (below > 0))
+def _ratio(numerator: Floats, denominator: Floats, has_converged: Bools) -> Floats:
+    """Divide two numbers for each form, giving 0 if the denominator is not positive or the form has converged.
+
+    A step size of 0 holds a converged form still while the others go on.
+    """
+    is_wanted = ~has_converged & (denominator > 0)
+    return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=is_wanted)

@@ -1,122 +1,95 @@
-"""Multifrontal elimination of a symmetric positive definite matrix, all but its last rows.
+"""Multifrontal elimination of all but the last unknowns of a sparse, symmetric, positive definite matrix.
 
-Unknowns are eliminated a block at a time. A block's *front* is a dense matrix of its own rows and its *rim*: the later
-rows that those reach. Eliminating the block leaves an update on the rim, which is added to a later front. So nearly
-all the arithmetic is in products of dense matrices, and what is left of the last rows is their Schur complement.
+This is Gaussian elimination, arranged so that nearly all the arithmetic is in products of small dense matrices.
+Unknowns are eliminated a *block* at a time. A block's *rim* is the later unknowns that its rows reach, and its *front*
+is the dense matrix of the block and its rim:
+
+    [A  Bᵀ]    A couples the block with itself, B the rim with the block,
+    [B  C ]    and C the rim with itself.
+
+Eliminating the block leaves the *update* C - B A⁻¹ Bᵀ on its rim, which is added to the front of the block's parent. So
+a front is made of the matrix's own entries in the block's columns, and of its children's updates. The unknowns that are
+kept make one last block, whose front is their Schur complement.
+
+Each eliminated block stores A⁻¹ above -B A⁻¹, and those *factors* solve for any load b in two passes:
+
+    forward, first block to last:   b_rim += -B A⁻¹ b_block, and x_block = A⁻¹ b_block
+    backward, last block to first:  x_block += (-B A⁻¹)ᵀ x_rim
+
+`elimination_tree` finds the blocks and their rims, and explains the arguments that the kernels have in common.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Sparse, offsets_of, rows_of
 from ray_hodge.base.kernels import compiled
+from ray_hodge.region.solver.elimination_tree import find_block_tops, find_rims
 
-_TINY, _SMALL = 3, 16  # unknowns in a subtree that joins its parent's block, and in one that is a block
-_WIDEST = 192  # of a chain
-_PANEL = 128  # rows of an update that are worked out together
+_PANEL_ROWS = 128  # of an update, which are worked out together
+
+
+class _Factors(NamedTuple):
+    """The stored result of eliminating a matrix block by block. The kernels take the fields in this order."""
+
+    starts: Ints  # block i is the unknowns from starts[i] up to starts[i + 1]. The last block is the kept ones
+    rim_starts: Ints  # the offsets of `rims`
+    rims: Ints  # the rim of each block, in ascending order
+    factor_starts: Ints  # the offsets of `factors`
+    factors: Floats  # for each block but the last, A⁻¹ above -B A⁻¹, row by row
 
 
 class Fronts:
-    def __init__(self, matrix: Sparse, order: Ints, inner: int) -> None:
-        """Eliminate the first `inner` unknowns in about this order, which should keep the fronts small."""
-        row_starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-        tops = _block_tops(row_starts, columns, order, _ranks(order), inner)
-        self.order = np.concatenate([order[np.argsort(tops, kind="stable")], order[inner:]])
-        starts = offsets_of(np.append(np.unique(tops, return_counts=True)[1], len(order) - inner))
+    """A sparse matrix with its first unknowns eliminated, which gives the Schur complement of the rest and solves."""
+
+    def __init__(self, matrix: Sparse, order: Ints, eliminated_count: int) -> None:
+        """Eliminate the first `eliminated_count` unknowns of `order`, which should be one that keeps the fronts small.
+
+        Those are rearranged to bring each block together, and `self.order` is the order that is really used.
+        """
+        row_starts = matrix.indptr.astype(np.int64)
+        columns = matrix.indices.astype(np.int32, copy=False)
+
+        tops = find_block_tops(row_starts, columns, order, _ranks(order), eliminated_count)
+        kept = order[eliminated_count:]
+        self.order = np.concatenate([order[np.argsort(tops, kind="stable")], kept])
         rank = _ranks(self.order)
-        rim_starts, rims, first_child, sibling = _rims(row_starts, columns, self.order, rank, starts)
-        rims, sizes = np.sort(rows_of(rim_starts) << 32 | rims) & 0xFFFFFFFF, np.diff(starts)
-        factor_starts = offsets_of((sizes * (sizes + np.diff(rim_starts)))[:-1])
-        factors: Floats = np.empty(int(factor_starts[-1]))
-        self._factors = starts, rim_starts, rims, factor_starts, factors
+        block_sizes = np.append(np.unique(tops, return_counts=True)[1], len(kept))
+        starts = offsets_of(block_sizes)
+
+        rim_starts, rims, first_child, next_sibling = find_rims(row_starts, columns, self.order, rank, starts)
+        rims = _sort_within_rows(rim_starts, rims)
+
+        front_sizes = block_sizes + np.diff(rim_starts)
+        factor_starts = offsets_of((block_sizes * front_sizes)[:-1])
+        self._factors = _Factors(starts, rim_starts, rims, factor_starts, np.empty(int(factor_starts[-1])))
         self.schur: Floats = _eliminate(
-            row_starts, columns, matrix.data, self.order, rank, first_child, sibling, *self._factors
+            row_starts, columns, matrix.data, self.order, rank, first_child, next_sibling, *self._factors
         )
 
     def forward(self, values: Floats) -> None:
-        """Turn loads, in `order`, into the condensed loads on the last rows, and what `backward` needs before them."""
-        _substitute(*self._factors, values, True)
+        """Do the forward pass of a solve, in place, on right-hand sides whose rows are in `order`.
+
+        The kept rows then hold the load of the Schur complement, and the others hold what `backward` needs.
+        """
+        _substitute_forward(*self._factors, values)
 
     def backward(self, values: Floats) -> None:
-        """Fill in the solution, once the last rows have theirs."""
-        _substitute(*self._factors, values, False)
+        """Do the backward pass of a solve, in place: given the solution in the kept rows, fill it in for all others."""
+        _substitute_backward(*self._factors, values)
 
 
 def _ranks(order: Ints) -> Ints:
+    """Invert a permutation, to give the index at which each item stands in it."""
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     return rank
 
 
-@compiled
-def _block_tops(row_starts: Ints, columns: Ints, order: Ints, rank: Ints, inner: int) -> Ints:
-    """The last unknown of each one's block. A block is a small subtree of the elimination tree, or a chain in it."""
-    parent, ancestor, size = np.full(inner, -1), np.full(inner, -1), np.full(inner, 1)
-    large_children, depth, tops = np.full(inner, 0), np.full(inner, 0), np.full(inner, 0)
-    for node in range(inner):
-        for entry in range(row_starts[order[node]], row_starts[order[node] + 1]):
-            other = rank[columns[entry]]
-            while 0 <= other < node:  # Liu's algorithm, with path compression
-                following, ancestor[other] = ancestor[other], node
-                if following < 0:
-                    parent[other] = node
-                    size[node] += size[other]
-                    large_children[node] += size[other] > _SMALL
-                other = following
-    for node in range(inner - 1, -1, -1):
-        above, tops[node] = parent[node], node
-        is_chain = size[node] > _SMALL and large_children[above] == 1 and depth[above] + 1 < _WIDEST
-        if above >= 0 and (is_chain or size[above] <= _SMALL or size[node] <= _TINY):
-            tops[node], depth[node] = tops[above], depth[above] + 1
-    return tops
-
-
-@compiled
-def _rims(row_starts: Ints, columns: Ints, order: Ints, rank: Ints, starts: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Each block's rim, unsorted, with their offsets; and the tree of blocks, as first children and next siblings."""
-    count = len(starts) - 1
-    block_of, seen = np.full(len(order), 0), np.full(len(order), -1)
-    for block in range(count):
-        for node in range(starts[block], starts[block + 1]):
-            block_of[node] = block
-    first_child, sibling, rim_starts = np.full(count, -1), np.full(count, -1), np.full(count + 1, 0)
-    rims, size = np.full(0, 0), 0
-    for block in range(count):
-        if size + len(order) > len(rims):
-            old, rims = rims, np.full(2 * (size + len(order)), 0)
-            for at in range(size):
-                rims[at] = old[at]
-        stop, child, lowest = starts[block + 1], first_child[block], len(order)
-        for node in range(starts[block], stop):
-            for entry in range(row_starts[order[node]], row_starts[order[node] + 1]):
-                other = rank[columns[entry]]
-                if other >= stop and seen[other] != block:
-                    rims[size], seen[other], size, lowest = other, block, size + 1, min(lowest, other)
-        while child >= 0:
-            for at in range(rim_starts[child], rim_starts[child + 1]):
-                other = rims[at]
-                if other >= stop and seen[other] != block:
-                    rims[size], seen[other], size, lowest = other, block, size + 1, min(lowest, other)
-            child = sibling[child]
-        rim_starts[block + 1] = size
-        if lowest < len(order):
-            sibling[block], first_child[block_of[lowest]] = first_child[block_of[lowest]], block
-    return rim_starts, rims[:size], first_child, sibling
-
-
-@compiled
-def _invert(matrix: Floats) -> None:
-    """Gauss-Jordan, in place. A definite matrix needs no pivoting."""
-    for pivot in range(len(matrix)):
-        own, scale = matrix[pivot], 1 / matrix[pivot, pivot]
-        own[pivot] = 1
-        for column in range(len(own)):
-            own[column] *= scale
-        for row in range(len(matrix)):
-            if row != pivot:
-                other, factor = matrix[row], matrix[row, pivot]
-                other[pivot] = 0
-                for column in range(len(own)):
-                    other[column] -= factor * own[column]
+def _sort_within_rows(offsets: Ints, items: Ints) -> Ints:
+    """Sort each row of a ragged array of 32-bit numbers, by one sort in which the row is the high half of each key."""
+    return np.sort((rows_of(offsets) << 32) | items) & 0xFFFFFFFF
 
 
 @compiled
@@ -127,110 +100,188 @@ def _eliminate(
     order: Ints,
     rank: Ints,
     first_child: Ints,
-    sibling: Ints,
+    next_sibling: Ints,
     starts: Ints,
     rim_starts: Ints,
     rims: Ints,
     factor_starts: Ints,
     factors: Floats,
 ) -> Floats:
-    """With a front of [[A, Bᵀ], [B, C]], store A⁻¹ above -BA⁻¹, and pass on C - BA⁻¹Bᵀ. Returns the last front.
+    """Eliminate every block of a matrix but the last, fill in `factors`, and return the last block's Schur complement.
 
     Only the lower triangle of an update is used.
     """
-    updates, place = [np.empty((0, 0)) for _ in range(len(sibling))], np.full(len(order), 0)
-    for block in range(len(sibling)):
-        first, size = starts[block], starts[block + 1] - starts[block]
+    block_count = len(next_sibling)
+    updates = [np.empty((0, 0)) for _ in range(block_count)]
+    no_update = updates[-1]
+    front_row = np.full(len(order), 0)  # the row of each unknown in the present front
+
+    for block in range(block_count):
+        first = starts[block]
+        size = starts[block + 1] - first
         rim = rims[rim_starts[block] : rim_starts[block + 1]]
-        for at in range(size + len(rim)):
-            place[first + at if at < size else rim[at - size]] = at
-        own = np.zeros((size + len(rim), size))  # A above B
-        for at in range(size):
-            for entry in range(row_starts[order[first + at]], row_starts[order[first + at] + 1]):
-                if rank[columns[entry]] >= first:
-                    own[place[rank[columns[entry]]], at] += entries[entry]
-        _add_updates(own, 0, updates, first_child[block], sibling, rim_starts, rims, place)
+        for row in range(size):
+            front_row[first + row] = row
+        for index in range(len(rim)):
+            front_row[rim[index]] = size + index
+
+        # Assemble A above B, from the matrix's entries and the children's updates.
+        front = np.zeros((size + len(rim), size))
+        for column in range(size):
+            matrix_row = order[first + column]
+            for entry in range(row_starts[matrix_row], row_starts[matrix_row + 1]):
+                other = rank[columns[entry]]
+                if other >= first:
+                    front[front_row[other], column] += entries[entry]
+        _add_updates(front, 0, updates, first_child[block], next_sibling, rim_starts, rims, front_row)
+
+        # The updates went only into the lower triangle of A, so mirror it.
         for row in range(size):
             for column in range(row):
-                own[column, row] = own[row, column]
-        if block == len(sibling) - 1:
-            return own
-        stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape(own.shape)
-        _invert(own[:size])
+                front[column, row] = front[row, column]
+        if block == block_count - 1:
+            return front
+
+        # Store A⁻¹, and leave -A⁻¹ in the front.
+        stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape(front.shape)
+        _invert(front[:size])
         for row in range(size):
             for column in range(size):
-                stored[row, column], own[row, column] = own[row, column], -own[row, column]
+                stored[row, column] = front[row, column]
+                front[row, column] = -front[row, column]
+
+        # Store -B A⁻¹. The update is -B A⁻¹ Bᵀ plus C, which comes from the children's updates.
         if len(rim):
-            np.dot(own[size:], own[:size], stored[size:])
-            updates[block] = _lower_product(stored[size:], own[size:])
-            _add_updates(updates[block], size, updates, first_child[block], sibling, rim_starts, rims, place)
+            np.dot(front[size:], front[:size], stored[size:])
+            updates[block] = _lower_product(stored[size:], front[size:])
+            _add_updates(updates[block], size, updates, first_child[block], next_sibling, rim_starts, rims, front_row)
+
+        # Free the children's updates.
         child = first_child[block]
         while child >= 0:
-            updates[child], child = updates[-1], sibling[child]
-    return updates[-1]
-
-
-@compiled
-def _lower_product(left: Floats, right: Floats) -> Floats:
-    """The lower triangle of left @ right.T, in panels of rows."""
-    if len(left) <= _PANEL:
-        return np.dot(left, right.T)
-    product = np.empty((len(left), len(left)))
-    for first in range(0, len(left), _PANEL):
-        panel = np.dot(left[first : first + _PANEL], right[: first + _PANEL].T)
-        for row in range(len(panel)):
-            into, taken = product[first + row], panel[row]
-            for column in range(first + row + 1):
-                into[column] = taken[column]
-    return product
+            updates[child] = no_update
+            child = next_sibling[child]
+    return no_update  # never reached, as there is always a last block
 
 
 @compiled
 def _add_updates(
     part: Floats,
-    corner: int,
+    offset: int,
     updates: list[Floats],
     child: int,
-    sibling: Ints,
+    next_sibling: Ints,
     rim_starts: Ints,
     rims: Ints,
-    place: Ints,
+    front_row: Ints,
 ) -> None:
-    """Add the updates of a block's children to the part of its front that begins at a row and column."""
+    """Add the updates left by a block's children, from its first `child` on, to one part of the block's dense front.
+
+    The part begins at row and column `offset` of the front. Only entries on or below the diagonal are added.
+    """
     while child >= 0:
-        rim, update = rims[rim_starts[child] : rim_starts[child + 1]], updates[child]
-        places, first, stop = np.full(len(rim), 0), 0, 0
-        for at in range(len(rim)):
-            places[at] = place[rim[at]] - corner
-            first, stop = first + (places[at] < 0), stop + (places[at] < part.shape[1])
+        rim = rims[rim_starts[child] : rim_starts[child + 1]]
+        update = updates[child]
+
+        # The rim ascends, so the update's columns that fall in the part are those from `first` up to `stop`.
+        index_in_part = np.full(len(rim), 0)
+        first = 0
+        stop = 0
+        for index in range(len(rim)):
+            index_in_part[index] = front_row[rim[index]] - offset
+            if index_in_part[index] < 0:
+                first += 1
+            if index_in_part[index] < part.shape[1]:
+                stop += 1
+
         for row in range(first, len(rim)):
-            into, taken = part[places[row]], update[row]
-            for at in range(np.uint64(first), np.uint64(min(row + 1, stop))):  # unsigned, or each index is tested
-                into[np.uint64(places[at])] += taken[at]
-        child = sibling[child]
+            part_row = part[index_in_part[row]]
+            update_row = update[row]
+            # The indices are unsigned, or numba would test each for being negative.
+            for column in range(np.uint64(first), np.uint64(min(row + 1, stop))):
+                part_row[np.uint64(index_in_part[column])] += update_row[column]
+        child = next_sibling[child]
 
 
 @compiled
-def _substitute(
-    starts: Ints, rim_starts: Ints, rims: Ints, factor_starts: Ints, factors: Floats, values: Floats, is_forward: bool
+def _invert(matrix: Floats) -> None:
+    """Invert a positive definite matrix in place, by Gauss-Jordan elimination. Such a matrix needs no pivoting."""
+    for pivot in range(len(matrix)):
+        pivot_row = matrix[pivot]
+        scale = 1 / matrix[pivot, pivot]
+        pivot_row[pivot] = 1
+        for column in range(len(pivot_row)):
+            pivot_row[column] *= scale
+
+        for row in range(len(matrix)):
+            if row != pivot:
+                other_row = matrix[row]
+                factor = matrix[row, pivot]
+                other_row[pivot] = 0
+                for column in range(len(pivot_row)):
+                    other_row[column] -= factor * pivot_row[column]
+
+
+@compiled
+def _lower_product(left: Floats, right: Floats) -> Floats:
+    """Compute the lower triangle of `left @ right.T`, a panel of rows at a time. The upper triangle is undefined."""
+    if len(left) <= _PANEL_ROWS:
+        return np.dot(left, right.T)
+
+    product = np.empty((len(left), len(left)))
+    for first in range(0, len(left), _PANEL_ROWS):
+        stop = first + _PANEL_ROWS
+        panel = np.dot(left[first:stop], right[:stop].T)
+        for row in range(len(panel)):
+            product_row = product[first + row]
+            panel_row = panel[row]
+            for column in range(first + row + 1):
+                product_row[column] = panel_row[column]
+    return product
+
+
+@compiled
+def _substitute_forward(
+    starts: Ints, rim_starts: Ints, rims: Ints, factor_starts: Ints, factors: Floats, values: Floats
 ) -> None:
-    count, width = len(factor_starts) - 1, values.shape[1]
-    for step in range(count):
-        block = step if is_forward else count - 1 - step
-        own, rim = values[starts[block] : starts[block + 1]], rims[rim_starts[block] : rim_starts[block + 1]]
-        stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape((len(own) + len(rim), len(own)))
-        if is_forward:
-            found = np.dot(stored, own)
-            for row in range(len(found)):
-                into = own[row] if row < len(own) else values[rim[row - len(own)]]
-                for form in range(width):
-                    into[form] = found[row, form] + into[form] * (row >= len(own))
-        elif len(rim):
-            known = np.empty((len(rim), width))
-            for row in range(len(rim)):
-                for form in range(width):
-                    known[row, form] = values[rim[row], form]
-            found = np.dot(stored[len(own) :].T, known)
-            for row in range(len(own)):
-                for form in range(width):
-                    own[row, form] += found[row, form]
+    """Pass each block's load on to its rim, first block to last, and replace it with A⁻¹ times itself."""
+    form_count = values.shape[1]
+    for block in range(len(factor_starts) - 1):
+        in_block = values[starts[block] : starts[block + 1]]
+        size = len(in_block)
+        rim = rims[rim_starts[block] : rim_starts[block + 1]]
+        stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape((size + len(rim), size))
+
+        product = np.dot(stored, in_block)
+        for row in range(len(product)):
+            # The block's own rows are replaced, and those of its rim are added to.
+            is_on_rim = row >= size
+            value_row = values[rim[row - size]] if is_on_rim else in_block[row]
+            old_weight = 1.0 if is_on_rim else 0.0
+            for form in range(form_count):
+                value_row[form] = product[row, form] + value_row[form] * old_weight
+
+
+@compiled
+def _substitute_backward(
+    starts: Ints, rim_starts: Ints, rims: Ints, factor_starts: Ints, factors: Floats, values: Floats
+) -> None:
+    """Complete each block's solution from the solved values on its rim, last block to first."""
+    form_count = values.shape[1]
+    for block in range(len(factor_starts) - 2, -1, -1):
+        rim = rims[rim_starts[block] : rim_starts[block + 1]]
+        if not len(rim):
+            continue
+        in_block = values[starts[block] : starts[block + 1]]
+        size = len(in_block)
+        stored = factors[factor_starts[block] : factor_starts[block + 1]].reshape((size + len(rim), size))
+
+        on_rim = np.empty((len(rim), form_count))
+        for row in range(len(rim)):
+            for form in range(form_count):
+                on_rim[row, form] = values[rim[row], form]
+
+        product = np.dot(stored[size:].T, on_rim)
+        for row in range(size):
+            for form in range(form_count):
+                in_block[row, form] += product[row, form]

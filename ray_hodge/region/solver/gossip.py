@@ -1,8 +1,12 @@
-"""The paper's solver, its equations 4 and 5: each value moves to the mean that its neighbours suggest.
+"""The paper's solver (its equations 4 and 5), in which each value moves towards the mean that its neighbours suggest.
 
-A round is one exchange between neighbours, which also carries the news of who is still moving. That news takes as many
-rounds to reach everyone as the region graph is wide. So each region keeps that many iterates, and all go back to the
-one at which nothing moved. The result does not depend on the regions.
+That is damped Jacobi iteration: x += damping * (load - laplacian @ x) / degree. A round is one exchange between
+neighbouring regions, which adds up their parts of that residual on the border.
+
+The hard part is to stop, as no region sees all the values. So each exchange also carries the news of which forms were
+still moving, anywhere, in each of the last few rounds. News takes as many rounds to reach everyone as the graph of
+regions is wide. Each region keeps that many iterates, and when it learns that nothing moved in making the oldest, it
+takes that one. All regions learn so in the same round, and the result does not depend on how the mesh was divided.
 """
 
 from collections import deque
@@ -19,37 +23,63 @@ MAX_ROUNDS = 2_000_000
 
 
 class Gossip:
+    """Solves a Laplace equation by damped Jacobi iteration, in which a region talks only to its neighbours."""
+
     def __init__(self, tree: Tree, problem: Problem, method: Method) -> None:
-        self._tree, self._problem, self._method = tree, problem, method
+        self._tree = tree
+        self._problem = problem
+        self._method = method
 
     def prepare(self) -> Program[None]:
-        border, degree = self._problem.border, self._problem.degree[:, None].copy()
+        """Find each unknown's step size, from its whole number of neighbours in all regions."""
+        border = self._problem.border
+        degree = self._problem.degree[:, None].copy()
         degree[border.nodes] = yield from border.add_up(degree[border.nodes])
-        self._rate = self._method.damping / degree
+        self._step_size = self._method.damping / degree
 
     def solve(self, load: Floats) -> Program[Solution]:
-        laplacian, border, delay = self._problem.laplacian, self._problem.border, self._tree.diameter
+        """Iterate until, for each column of the load, no value in any region changes by as much as epsilon."""
+        laplacian = self._problem.laplacian
+        border = self._problem.border
+        delay = self._tree.diameter  # the rounds that news takes to reach every region
+        form_count = load.shape[1]
+
+        # The latest iterates, oldest first; and whether each form moved in making each, as far as is known here.
         iterates = deque([np.zeros_like(load)], maxlen=delay + 1)
-        moved = np.ones((delay + 1, load.shape[1]), bool)  # in making each of those iterates, as far as is known here
-        result, steps = np.zeros_like(load), np.zeros(load.shape[1], np.int64)
+        moved = np.ones((delay + 1, form_count), bool)
+
+        result = np.zeros_like(load)
+        steps = np.zeros(form_count, np.int64)  # 0 until a form has converged
 
         for step in range(1, MAX_ROUNDS):
             change = load - laplacian @ iterates[-1]
-            change[border.nodes], heard = yield from border.add_up_with_news(change[border.nodes], moved)
-            change *= self._rate
+            on_border, news = yield from border.add_up_with_news(change[border.nodes], moved)
+            change[border.nodes] = on_border
+            change *= self._step_size
             iterates.append(iterates[-1] + change)
-            moving = (np.abs(change, out=change) >= self._method.epsilon).any(axis=0)
-            moved = np.vstack([np.logical_or.reduce(heard)[1:], moving])
 
-            if (calm := ~moved[0] & (steps == 0)).any():
-                result[:, calm], steps[calm] = iterates[0][:, calm], step - delay
+            np.abs(change, out=change)
+            moves_here = (change >= self._method.epsilon).any(axis=0)
+            moved_anywhere = np.logical_or.reduce(news)
+            moved = np.vstack([moved_anywhere[1:], moves_here])
+
+            # By now the oldest row has the news of every region.
+            just_converged = ~moved[0] & (steps == 0)
+            if just_converged.any():
+                result[:, just_converged] = iterates[0][:, just_converged]
+                steps[just_converged] = step - delay
                 if steps.all():
-                    return Solution(result, steps, (yield from self._residual(load, result)))
+                    residual = yield from self._residual(load, result)
+                    return Solution(result, steps, residual)
+
         raise EngineError(
             f"gossip still moves after {MAX_ROUNDS:,} rounds. Raise --epsilon, or use the default solver."
         )
 
     def _residual(self, load: Floats, values: Floats) -> Program[float]:
-        both = yield from self._problem.border.squares(np.hstack([load - self._problem.laplacian @ values, load]))
-        (squares,) = yield from self._tree.total(both.reshape(2, -1))
-        return float(np.sqrt(squares[0] / np.maximum(squares[1], 1)).max())
+        """Measure the norm of a solution's residual over all regions, relative to the load, for the worst column."""
+        residual_and_load = np.hstack([load - self._problem.laplacian @ values, load])
+        own_squares = yield from self._problem.border.squared_norms(residual_and_load)
+        (squares,) = yield from self._tree.total(own_squares.reshape(2, -1))
+        residual_squares, load_squares = squares
+        return float(np.sqrt(residual_squares / np.maximum(load_squares, 1)).max())

@@ -1,4 +1,9 @@
-"""The interface between a basis and a solver: a least-squares problem, of which each region has a share."""
+"""The interface between the programs that find forms and the solvers that they use.
+
+Both sides deal in one least-squares problem: find values on nodes, or on faces, whose differences are nearest to a
+1-form. Its normal equations are `laplacian @ x = load`, where *load* is the right-hand side, with a column for each
+form. No region has the whole system. Each has the terms of its own faces, and the system is the sum of those.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,23 +15,28 @@ from ray_hodge.region.solver.rounds import Program
 
 @dataclass(frozen=True)
 class Problem:
-    """Find the values x, on nodes or on faces, whose differences are nearest a 1-form."""
+    """One region's part of a Laplace equation, whose unknowns are values on nodes or on faces."""
 
-    laplacian: Sparse
-    degree: Floats  # this region's share of each unknown's neighbours
-    border: Border
-    points: Floats  # about where each unknown is, which only speeds the solver up
+    laplacian: Sparse  # this region's terms of the matrix
+    degree: Floats  # this region's part of the count of each unknown's neighbours
+    border: Border  # the unknowns that other regions have too
+    points: Floats  # roughly where each unknown is, which only speeds the solver up
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The solved values of one region's unknowns, with the steps that the solver took and the error that is left."""
+
     values: Floats  # (unknowns, forms)
     steps: Ints  # for each form
-    residual: float
+    residual: float  # relative to the load, for the worst form
 
 
 class Solver(Protocol):
-    def prepare(self) -> Program[None]: ...
+    """One region's side of a method by which all regions solve a Laplace equation together."""
+
+    def prepare(self) -> Program[None]:
+        """Do the setting up that needs other regions. This runs once, before the first solve."""
 
     def solve(self, load: Floats) -> Program[Solution]:
-        """Solve `laplacian @ x = load`, both summed over all regions. The load may be overwritten."""
+        """Solve `laplacian @ x = load`, where both are summed over all regions. The load may be overwritten."""

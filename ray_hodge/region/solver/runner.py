@@ -1,8 +1,10 @@
-"""One region's part in a job, and how it survives lost shares and restarts.
+"""Running one region's part of a solve as messages arrive, in a way that survives lost messages and restarts.
 
-A program is a function of its shard and the shares that it is given. Every region keeps the shares that it has sent.
-So one that starts again runs its program from the top, on shares that its neighbours send again, and they ignore what
-it repeats. They keep their factorisations and their progress, and wait until it has caught up.
+A program (see `rounds`) is a function of its shard and of the shares that it is given. Every region keeps the shares
+that it has sent, and a region that has waited too long for one asks for it again.
+
+The same rule covers a restart. The new region runs its program from the top, on shares that its neighbours send again,
+and they ignore what it repeats. They keep their factorisations and their progress, and wait until it has caught up.
 """
 
 from collections import Counter, defaultdict
@@ -14,95 +16,132 @@ from ray_hodge.region.messages import BasisPart, Call, HodgeParts, JobDone, Outb
 from ray_hodge.region.solver.rounds import PAUSE, Program
 
 KEPT_BYTES = 256 * 2**20  # of sent shares. If older ones are missed, the client starts the job afresh
-PATIENCE = 0.5  # seconds of waiting before a region asks for a share
+_RESEND_SECONDS = 0.5  # of waiting, before a region asks for a share again
+
+JobProgram = Program[BasisPart] | Program[HodgeParts]
 
 
 class Runner:
-    """Runs a program as far as the shares that have arrived allow."""
+    """Runs one region's program for a solve, as far as the messages that have come from its neighbours allow.
+
+    Neighbours' shares may arrive before the client's call does, so a runner can exist without a program.
+    """
 
     def __init__(self, job: str, now: float) -> None:
-        self.done: JobDone | None = None
-        self.is_paused = False
-        self.touched = self._waiting_since = now
-        self._job, self._depth = job, 0
+        self.done: JobDone | None = None  # the reply, once the program has ended
+        self.is_paused = False  # whether the program has yielded PAUSE, and waits for `resume`
+        self.last_active = now  # when the client last called, or the program last advanced
+
+        self._job = job
         self._caller: tuple[int, int] | None = None  # a client, and the number of its call
-        self._program: Program[BasisPart] | Program[HodgeParts] | None = None
-        self._expected: Sequence[int] = ()
-        self._sent: Counter[int] = Counter()
+        self._program: JobProgram | None = None  # only while it is running
+        self._depth = 0  # the longest chain of messages that has led to the program's present state
+
+        # Shares from neighbours. Each link numbers them from 0, so the count of those used is the next one's number.
+        self._expected: Sequence[int] = ()  # the neighbours that the present round waits for
+        self._waiting_since = now
         self._used: Counter[int] = Counter()
-        self._inbox: dict[tuple[int, int], Share] = {}
-        self._kept: dict[tuple[int, int], Share] = {}
-        self._kept_bytes = 0
+        self._inbox: dict[tuple[int, int], Share] = {}  # by neighbour and number
+
+        # Shares to neighbours. For each, those numbered from `_first_kept` up to `_sent` are in `_kept`.
+        self._sent: Counter[int] = Counter()
         self._first_kept: dict[int, int] = defaultdict(int)
+        self._kept: dict[tuple[int, int], Share] = {}  # by neighbour and number
+        self._kept_bytes = 0
 
     @property
     def rounds(self) -> int:
+        """How many messages from neighbours the program has used, which shows that the solve is advancing."""
         return self._used.total()
 
-    def start(self, client: int, call: Call, program: Program[BasisPart] | Program[HodgeParts], now: float) -> Outbox:
-        """A repeated call only repeats the reply."""
-        self.touched = now
+    def start(self, client: int, call: Call, program: JobProgram, now: float) -> Outbox:
+        """Start the program for a client's call. If the call is a repeat, only repeat the reply, if there is one."""
+        self.last_active = now
         if self._caller:
             return self._reply(self.done) if self.done else []
-        self._caller, self._program, self._waiting_since = (client, call.number), program, now
-        return self._resume(None) + self._advance(now)
+
+        self._caller = (client, call.number)
+        self._program = program
+        self._waiting_since = now
+        return self._run_to_next_round(None) + self._advance(now)
 
     def receive(self, sender: int, share: Share, now: float) -> Outbox:
+        """Take in a neighbour's values for a round, unless they were used already, and run the program if it can."""
         if share.number >= self._used[sender]:
             self._inbox[sender, share.number] = share
         return self._advance(now)
 
-    def go_on(self, now: float) -> Outbox:
+    def resume(self, now: float) -> Outbox:
+        """Go on with a program that has paused so that its messages could be sent."""
         self.is_paused = False
         return self._advance(now)
 
-    def send_again(self, neighbour: int, first: int) -> Outbox:
+    def resend(self, neighbour: int, first: int) -> Outbox:
+        """Send a neighbour its shares again from number `first` on, or tell the client that those have been dropped."""
         if first < self._first_kept[neighbour]:
             return self._reply(Refusal("a restarted region needs older shares than its neighbours keep"))
         return [(neighbour, self._kept[neighbour, number]) for number in range(first, self._sent[neighbour])]
 
-    def ask(self, neighbours: Iterable[int]) -> Outbox:
-        return [(who, ResendShares(self._job, self._used[who])) for who in neighbours]
+    def ask_to_resend(self, neighbours: Iterable[int]) -> Outbox:
+        """Ask some neighbours to send again all the shares that this region has not used yet."""
+        return [(neighbour, ResendShares(self._job, self._used[neighbour])) for neighbour in neighbours]
 
     def tick(self, now: float) -> Outbox:
-        if not self._program or now - self._waiting_since < PATIENCE:
+        """Ask again for the messages that the program is waiting for, if it has waited too long."""
+        if not self._program or now - self._waiting_since < _RESEND_SECONDS:
             return []
         self._waiting_since = now
-        return self.ask(who for who in self._expected if (who, self._used[who]) not in self._inbox)
+        return self.ask_to_resend(self._awaited_neighbours())
+
+    def _awaited_neighbours(self) -> list[int]:
+        """List the neighbours whose values for the present round have not arrived."""
+        return [neighbour for neighbour in self._expected if (neighbour, self._used[neighbour]) not in self._inbox]
 
     def _reply(self, body: JobDone | Refusal) -> Outbox:
         assert self._caller
-        return [(self._caller[0], Reply(self._caller[1], body))]
+        client, call = self._caller
+        return [(client, Reply(call, body))]
 
     def _advance(self, now: float) -> Outbox:
+        """Run the program round after round, until it ends, pauses, or must wait for a neighbour."""
         outbox: Outbox = []
-        while (
-            self._program
-            and not self.is_paused
-            and all((who, self._used[who]) in self._inbox for who in self._expected)
-        ):
-            shares = {who: self._inbox.pop((who, self._used[who])) for who in self._expected}
-            self._used.update(self._expected)
-            self._depth = max([self._depth, *(share.depth for share in shares.values())])
-            self.touched = self._waiting_since = now
-            outbox += self._resume({who: decode(share.values) for who, share in shares.items()})
+        while self._program and not self.is_paused and not self._awaited_neighbours():
+            received = {}
+            for neighbour in self._expected:
+                share = self._inbox.pop((neighbour, self._used[neighbour]))
+                self._used[neighbour] += 1
+                self._depth = max(self._depth, share.depth)
+                received[neighbour] = decode(share.values)
+
+            self.last_active = now
+            self._waiting_since = now
+            outbox += self._run_to_next_round(received)
         return outbox
 
-    def _resume(self, received: dict[int, Any] | None) -> Outbox:
+    def _run_to_next_round(self, received: dict[int, Any] | None) -> Outbox:
+        """Resume the program with its neighbours' values, or start it with None, and return what it then sends."""
         assert self._program
         try:
-            talk = next(self._program) if received is None else self._program.send(received)
+            next_round = next(self._program) if received is None else self._program.send(received)
         except StopIteration as end:
-            self._program, self.done = None, JobDone(end.value, self._depth, self._sent.total())
+            self._program = None
+            self.done = JobDone(end.value, self._depth, self._sent.total())
             return self._reply(self.done)
-        self._expected, self.is_paused = talk.expect, talk is PAUSE
-        return [(to, self._share(to, values)) for to, values in talk.send.items()]
 
-    def _share(self, to: int, values: Any) -> Share:
-        share = self._kept[to, self._sent[to]] = Share(self._job, self._sent[to], self._depth + 1, encode(values))
-        self._sent[to] += 1
+        self._expected = next_round.expect
+        self.is_paused = next_round is PAUSE
+        return [(neighbour, self._new_share(neighbour, values)) for neighbour, values in next_round.send.items()]
+
+    def _new_share(self, neighbour: int, values: Any) -> Share:
+        """Make the next numbered message for a neighbour, and keep it in case the neighbour asks for it again."""
+        share = Share(self._job, self._sent[neighbour], self._depth + 1, encode(values))
+        self._sent[neighbour] += 1
+        self._kept[neighbour, share.number] = share
         self._kept_bytes += len(share.values)
-        while self._kept_bytes > KEPT_BYTES and self._first_kept[to] < share.number:
-            self._kept_bytes -= len(self._kept.pop((to, self._first_kept[to])).values)
-            self._first_kept[to] += 1
+
+        # Over the limit, drop the oldest shares for this neighbour, but never the new one.
+        while self._kept_bytes > KEPT_BYTES and self._first_kept[neighbour] < share.number:
+            oldest = self._kept.pop((neighbour, self._first_kept[neighbour]))
+            self._kept_bytes -= len(oldest.values)
+            self._first_kept[neighbour] += 1
         return share
