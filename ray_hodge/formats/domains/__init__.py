@@ -1,1 +1,1 @@
-"""Domains, areas and gates in vector files. No reader opens anything that a file names."""
+"""Readers for the files that hold domains, areas and gates. No reader opens anything that a file names."""

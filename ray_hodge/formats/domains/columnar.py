@@ -1,4 +1,7 @@
-"""GeoParquet and FlatGeobuf. Their libraries get bytes and never a name, and neither format can point elsewhere."""
+"""Reads shapes from GeoParquet and FlatGeobuf files.
+
+The libraries get bytes and never a file name, and neither format can point to another file.
+"""
 
 import io
 from collections.abc import Iterable, Mapping
@@ -15,40 +18,56 @@ from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.faults import unreadable_as
 from ray_hodge.formats.tables.parquet import geometry_of, read_parquet
 
-FLATGEOBUF = b"fgb\3fgb"
-_CURE = "Export it again, with straight segments and WKB for the shapes."
+FLATGEOBUF = b"fgb\3fgb"  # the first bytes of such a file
+_GDAL_HEAD_BYTES = 65_536
+_ADVICE = "Export it again, with straight segments and WKB for the shapes."
 
 
-def read_geoparquet(source: Source, choice: LayerOptions) -> Records:
-    table, geometry = read_parquet(source), geometry_of(source)
-    if not geometry or geometry[0] not in table.header:
+def read_geoparquet(source: Source, options: LayerOptions) -> Records:
+    """Read the shapes of a GeoParquet file, each with its other columns as properties."""
+    table = read_parquet(source)
+    geometry = geometry_of(source)
+    if not geometry or geometry.name not in table.header:
         raise InputError(
             f"{source.name} is Parquet with no shapes. Give GeoParquet; the domain comes before the tracks."
         )
-    columns = {name: table.column(at).to_list() for at, name in enumerate(table.header)}
-    return _records(source, "GeoParquet", columns.pop(geometry[0]), columns, choice.crs or geometry[1])
+
+    columns = {name: table.column(number).to_list() for number, name in enumerate(table.header)}
+    wkb = columns.pop(geometry.name)
+    return _records_from_columns(source, "GeoParquet", wkb, columns, options.crs or geometry.crs)
 
 
-def read_flatgeobuf(source: Source, choice: LayerOptions) -> Records:
+def read_flatgeobuf(source: Source, options: LayerOptions) -> Records:
+    """Read the shapes of a FlatGeobuf file, each with its properties."""
     import pyogrio.raw  # which imports pandas if it can, and so takes a while
 
-    with unreadable_as(source, "FlatGeobuf", _CURE), ignoring_warnings():
+    with unreadable_as(source, "FlatGeobuf", _ADVICE), ignoring_warnings():
         # GDAL picks its driver by the content, and some formats are known by a phrase anywhere near the start.
-        if b"<OGRVRT" in source.data[:65_536] or b"gdal_streamed_alg" in source.data[:65_536]:
+        head = source.data[:_GDAL_HEAD_BYTES]
+        if b"<OGRVRT" in head or b"gdal_streamed_alg" in head:
             raise ValueError("it holds instructions for GDAL")
-        about, _, shapes, columns = pyogrio.raw.read(io.BytesIO(source.data), datetime_as_string=True)
+        metadata, _, wkb, field_values = pyogrio.raw.read(io.BytesIO(source.data), datetime_as_string=True)
         is_indexed = pyogrio.read_info(io.BytesIO(source.data))["capabilities"]["fast_spatial_filter"]
-    crs = choice.crs or (about["crs"] and crs_named(about["crs"], source.name))
-    records = _records(source, "FlatGeobuf", shapes, dict(zip(about["fields"], columns, strict=True)), crs)
+
+    crs = options.crs
+    if not crs and metadata["crs"]:
+        crs = crs_named(metadata["crs"], source.name)
+    columns = dict(zip(metadata["fields"], field_values, strict=True))
+    records = _records_from_columns(source, "FlatGeobuf", wkb, columns, crs)
     return replace(records, is_sorted_by_place=is_indexed)
 
 
-def _records(source: Source, kind: str, wkb: Any, columns: Mapping[str, Iterable[Any]], crs: str | None) -> Records:
+def _records_from_columns(
+    source: Source, format_name: str, wkb: Any, columns: Mapping[str, Iterable[Any]], crs: str | None
+) -> Records:
+    """Pair each shape in a column of well-known binary (WKB) with its properties from the other columns."""
     check_count(len(wkb), source.name)
-    with unreadable_as(source, kind, _CURE):
+    with unreadable_as(source, format_name, _ADVICE):
         shapes = shapely.from_wkb(wkb, on_invalid="fix")
-    records = [
-        Record(f"{source.name}, feature {number}", shape, dict(zip(columns, values, strict=True)))
-        for number, (shape, *values) in enumerate(zip(shapes, *columns.values(), strict=True), 1)
-    ]
+
+    records = []
+    rows = zip(shapes, *columns.values(), strict=True)
+    for number, (shape, *values) in enumerate(rows, 1):
+        properties = dict(zip(columns, values, strict=True))
+        records.append(Record(f"{source.name}, feature {number}", shape, properties))
     return Records(source.name, records, crs)

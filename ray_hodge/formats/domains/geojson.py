@@ -1,4 +1,4 @@
-"""GeoJSON, from a file or from memory."""
+"""Reads shapes and their properties from GeoJSON, in a file or in Python objects."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,65 +12,88 @@ from ray_hodge.formats.domains.records import LayerOptions, Record, Records, che
 from ray_hodge.formats.geojson import declared_crs
 from ray_hodge.formats.sources import Source
 
-_GEOMETRIES = "Point MultiPoint LineString MultiLineString Polygon MultiPolygon GeometryCollection".split()  # noqa: SIM905
-_FAULTS = shapely.errors.ShapelyError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError
+_GEOMETRY_TYPES = (
+    "Point",
+    "MultiPoint",
+    "LineString",
+    "MultiLineString",
+    "Polygon",
+    "MultiPolygon",
+    "GeometryCollection",
+)
+_SHAPE_ERRORS = shapely.errors.ShapelyError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError
 
 
-def read_geojson(source: Source, choice: LayerOptions) -> Records:
+def read_geojson(source: Source, options: LayerOptions) -> Records:
+    """Read the shapes of a GeoJSON file, which may also be a sequence of features with no collection round them."""
     values = json_values(source, "Give a GeoJSON file; the domain comes before the tracks.")
     document = values[0] if len(values) == 1 else {"type": "FeatureCollection", "features": values}
-    return records_in(document, source.name, choice)
+    return records_in(document, source.name, options)
 
 
-def records_in(document: Any, origin: str, choice: LayerOptions) -> Records:
+def records_in(document: Any, origin: str, options: LayerOptions) -> Records:
+    """Read the shapes and properties of a parsed GeoJSON document: a collection, one feature or a bare geometry."""
     kind = document.get("type") if isinstance(document, Mapping) else None
     if kind == "FeatureCollection" and isinstance(document.get("features"), list | tuple):
         items = document["features"]
     elif kind == "Feature":
         items = [document]
-    elif kind in _GEOMETRIES:
+    elif kind in _GEOMETRY_TYPES:
         items = [{"geometry": document}]
     else:
         raise InputError(f'{origin} is not GeoJSON. It needs "type": "FeatureCollection" and a list of "features".')
+
     check_count(len(items), origin)
-    records = [_record(item, f"{origin}, feature {number}") for number, item in enumerate(items, 1)]
+    records = [_read_feature(item, f"{origin}, feature {number}") for number, item in enumerate(items, 1)]
     unclosed = sum(_is_unclosed(item["geometry"]) for item in items)
-    return Records(origin, records, choice.crs or declared_crs(document, origin), unclosed)
+    return Records(origin, records, options.crs or declared_crs(document, origin), unclosed)
 
 
-def _record(item: Any, place: str) -> Record:
+def _read_feature(item: Any, where: str) -> Record:
+    """Convert one GeoJSON feature to a shape with its properties, or raise an error that says which feature is bad."""
     if not (isinstance(item, Mapping) and "geometry" in item and isinstance(item.get("properties") or {}, Mapping)):
-        raise InputError(f'{place} is no GeoJSON feature. It needs a "geometry", and an object for "properties".')
+        raise InputError(f'{where} is no GeoJSON feature. It needs a "geometry", and an object for "properties".')
     properties = item.get("properties") or {}
+
     try:
-        return Record(place, None if item["geometry"] is None else _shape(item["geometry"]), properties)
-    except (*_FAULTS, RecursionError) as error:
-        place += f" ({ascii(properties['name'])[1:-1]})" if isinstance(properties.get("name"), str) else ""
-        raise InputError(f"{place}: the geometry cannot be read ({error}). Correct its type and coordinates.") from None
+        geometry = None if item["geometry"] is None else _make_shape(item["geometry"])
+    except (*_SHAPE_ERRORS, RecursionError) as error:
+        name = properties.get("name")
+        if isinstance(name, str):
+            escaped_name = ascii(name)[1:-1]  # without the quotation marks
+            where += f" ({escaped_name})"
+        raise InputError(f"{where}: the geometry cannot be read ({error}). Correct its type and coordinates.") from None
+    return Record(where, geometry, properties)
 
 
-def _shape(geometry: Any) -> shapely.Geometry:
+def _make_shape(geometry: Any) -> shapely.Geometry:
+    """Convert a GeoJSON geometry to a Shapely one. If that fails, try again with only x and y of each position."""
     try:
         return shape(geometry)
-    except _FAULTS:
+    except _SHAPE_ERRORS:
         if not isinstance(geometry, Mapping) or not isinstance(geometry.get("coordinates"), list | tuple):
             raise
-        return shape({**geometry, "coordinates": _flat(geometry["coordinates"])})
+        return shape({**geometry, "coordinates": _keep_xy(geometry["coordinates"])})
 
 
-def _flat(coordinates: Any) -> Any:
-    """Keep x and y alone, as some positions of a shape may have a height or a fourth number."""
-    return [_flat(each) for each in coordinates] if isinstance(coordinates[0], list | tuple) else coordinates[:2]
+def _keep_xy(coordinates: Any) -> Any:
+    """Keep only x and y in nested GeoJSON coordinates, as some positions may have a height or a fourth number."""
+    if isinstance(coordinates[0], list | tuple):
+        return [_keep_xy(part) for part in coordinates]
+    return coordinates[:2]
 
 
 def _is_unclosed(geometry: Any) -> bool:
+    """Tell whether a GeoJSON geometry has a polygon ring whose last position differs from its first."""
     match geometry:
         case {"type": "Polygon", "coordinates": [*rings]}:
-            return any(
-                len(ring) and list(ring[0]) != list(ring[-1]) for ring in rings if isinstance(ring, list | tuple)
-            )
+            return any(map(_is_open_ring, rings))
         case {"type": "MultiPolygon", "coordinates": [*polygons]}:
             return any(_is_unclosed({"type": "Polygon", "coordinates": rings}) for rings in polygons)
         case {"geometries": [*parts]}:
             return any(map(_is_unclosed, parts))
     return False
+
+
+def _is_open_ring(ring: Any) -> bool:
+    return isinstance(ring, list | tuple) and len(ring) > 0 and list(ring[0]) != list(ring[-1])

@@ -1,1 +1,1 @@
-"""Tables as people save them: delimited text, workbooks and Parquet."""
+"""Readers for tables in delimited text, workbooks and Parquet, and parsers for the numbers and times in them."""

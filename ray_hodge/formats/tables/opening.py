@@ -1,4 +1,4 @@
-"""Telling a table's format from its content."""
+"""Opens a table in Parquet, a workbook or delimited text, detecting the format from the content."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from ray_hodge.formats.tables.workbook import is_workbook, read_workbook
 
 
 def open_table(source: Source, known: Collection[str], hints: Mapping[str, Any]) -> Table:
-    """The header is the row with the most `known` names."""
+    """Read a file as a table, whatever its format. The header is taken to be the row with the most `known` names."""
     if is_parquet(source):
         return read_parquet(source)
     if is_workbook(source):

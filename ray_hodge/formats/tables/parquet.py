@@ -1,117 +1,89 @@
-"""Parquet and GeoParquet. Polars gets the bytes and never a name, so there is nothing for it to fetch."""
+"""Reads a Parquet file as a table, and finds a GeoParquet file's column of shapes.
+
+Polars gets the bytes and never a name, so there is nothing for it to fetch.
+"""
 
 import io
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import DEGREES, crs_named
 from ray_hodge.formats.sources import Source, check_size
+from ray_hodge.formats.tables import parquet_footer as thrift
 from ray_hodge.formats.tables.faults import unreadable_as
+from ray_hodge.formats.tables.parquet_footer import MAGIC, Footer, hide_geometry_types, parse_footer
 from ray_hodge.formats.tables.table import Table
 
-_CURE = "Copy or export it again."
+_ADVICE = "Copy or export it again."
+_BYTES_PER_VALUE = 8  # assumed of a value in memory, however well it is packed
 
-# Thrift's numbers for the logical type of a column, and for geometry and geography among those.
-_LOGICAL_TYPE = 10
-_GEOMETRY_TYPES = {17, 18}
+
+class GeometryColumn(NamedTuple):
+    """The name of the column that holds a GeoParquet file's shapes, and their coordinate system."""
+
+    name: str
+    crs: str | None
 
 
 def is_parquet(source: Source) -> bool:
-    return source.data.startswith(b"PAR1") and (source.data.endswith(b"PAR1") or b"\0" in source.data[:1000])
+    """Tell whether a file is Parquet, even one that is cut short, and not a text that starts with the same letters."""
+    return source.data.startswith(MAGIC) and (source.data.endswith(MAGIC) or b"\0" in source.data[:1000])
 
 
 def read_parquet(source: Source) -> Table:
-    with unreadable_as(source, "Parquet", _CURE):
-        # By Thrift's field numbers: row groups, their chunks; a chunk's file, and its counts of values and bytes.
-        footer, geometry_types_at = _footer(source.data)
-        chunks = [chunk for group in footer[4] for chunk in group[1]]
-        if any(chunk.get(1) for chunk in chunks):
+    """Read a Parquet file as a table, after checking that it holds all its own data and is not too large unpacked."""
+    with unreadable_as(source, "Parquet", _ADVICE):
+        footer = parse_footer(source.data)
+        row_groups = footer.fields[thrift.FILE_ROW_GROUPS]
+        chunks = [chunk for group in row_groups for chunk in group[thrift.ROW_GROUP_CHUNKS]]
+        if any(chunk.get(thrift.CHUNK_FILE_PATH) for chunk in chunks):
             raise InputError(f"{source.name} points to other files, which are not followed. Give those files.")
-        check_size(source, sum(max(8 * chunk[3][5], chunk[3][6], 0) for chunk in chunks))
-        frame = pl.read_parquet(io.BytesIO(_hiding(geometry_types_at, source.data)))
+        check_size(source, sum(map(_unpacked_bytes, chunks)))
+
+        frame = pl.read_parquet(io.BytesIO(hide_geometry_types(source.data, footer)))
         frame = frame.with_columns(
             column.ext.storage() for column in frame if isinstance(column.dtype, pl.BaseExtension)
         )
         return Table.of_frame(source.name, frame)
 
 
-def geometry_of(source: Source) -> tuple[str, str | None] | None:
-    """A GeoParquet file's column of shapes, and their coordinate system."""
-    with unreadable_as(source, "GeoParquet", _CURE):
-        footer, _ = _footer(source.data)
-        metadata = {each[1].decode(): each.get(2, b"") for each in footer.get(5, [])}
+def _unpacked_bytes(chunk: dict[int, Any]) -> int:
+    """Estimate the bytes that one chunk of a Parquet column will take in memory."""
+    metadata = chunk[thrift.CHUNK_METADATA]
+    value_bytes = _BYTES_PER_VALUE * metadata[thrift.METADATA_VALUE_COUNT]
+    return max(value_bytes, metadata[thrift.METADATA_UNCOMPRESSED_BYTES], 0)
+
+
+def geometry_of(source: Source) -> GeometryColumn | None:
+    """Find the column of shapes in a Parquet file, with their coordinate system. Return None if it has no shapes."""
+    with unreadable_as(source, "GeoParquet", _ADVICE):
+        footer = parse_footer(source.data)
+        pairs = footer.fields.get(thrift.FILE_KEY_VALUES, [])
+        metadata = {pair[thrift.PAIR_KEY].decode(): pair.get(thrift.PAIR_VALUE, b"") for pair in pairs}
         if "geo" in metadata:
-            about = json.loads(metadata["geo"])
-            crs = about["columns"][about["primary_column"]].get("crs", DEGREES)
-            text = crs if isinstance(crs, str) else json.dumps(crs)
-            return about["primary_column"], crs and crs_named(text, source.name)
-        for column in footer[2]:
-            for kind in _GEOMETRY_TYPES & column.get(_LOGICAL_TYPE, {}).keys():
-                text = column[_LOGICAL_TYPE][kind].get(1, b"").decode() or DEGREES
-                text = metadata.get(text.removeprefix("projjson:"), b"").decode() or text.replace("srid:", "EPSG:")
-                return column[4].decode(), crs_named(text, source.name)
-        return None
+            return _column_from_geo_metadata(json.loads(metadata["geo"]), source.name)
+        return _column_with_geometry_type(footer, metadata, source.name)
 
 
-def _hiding(field_headers: list[int], data: bytes) -> bytes:
-    """Give some fields of the footer a number that no reader knows, so that they are skipped.
-
-    Polars refuses Parquet's own geometry types. Without its type, such a column is plain WKB.
-    """
-    if not field_headers:
-        return data
-    changed = bytearray(data)
-    for position in field_headers:
-        changed[position] |= 0xF0
-    return bytes(changed)
+def _column_from_geo_metadata(geo: Any, origin: str) -> GeometryColumn:
+    """Read the main column of shapes and its coordinate system from a GeoParquet file's `geo` metadata."""
+    crs = geo["columns"][geo["primary_column"]].get("crs", DEGREES)
+    if crs:
+        crs = crs_named(crs if isinstance(crs, str) else json.dumps(crs), origin)
+    return GeometryColumn(geo["primary_column"], crs)
 
 
-def _footer(data: bytes) -> tuple[dict[int, Any], list[int]]:
-    """Parse a Parquet file's footer, in Thrift's compact protocol. Polars tells no sizes before it unpacks.
-
-    Also returns the position in the file of each field that gives a column a geometry type.
-    """
-    if not data.endswith(b"PAR1"):
-        raise ValueError("its end is missing")
-    start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
-    stream = io.BytesIO(data[start:-8])
-    geometry_types_at = []
-
-    def unsigned() -> int:
-        number = 0
-        for shift in range(0, 70, 7):
-            number |= ((byte := stream.read(1)[0]) & 127) << shift
-            if byte < 128:
-                break
-        return number
-
-    def value(kind: int) -> Any:
-        match kind:
-            case 1 | 2 | 3:
-                return stream.read(1)[0]
-            case 4 | 5 | 6:
-                return ((number := unsigned()) >> 1) ^ -(number & 1)
-            case 7:
-                return stream.read(8)[7]
-            case 8:
-                return stream.read(unsigned())
-            case 9 | 10:
-                size, item = divmod(stream.read(1)[0], 16)
-                return [value(item) for _ in range(unsigned() if size == 15 else size)]
-            case 12:
-                fields: dict[int, Any] = {}
-                field = 0
-                while byte := stream.read(1)[0]:
-                    position = start + stream.tell() - 1
-                    step, item = divmod(byte, 16)
-                    field = field + step if step else value(4)
-                    fields[field] = item == 1 if item < 3 else value(item)
-                    if field == _LOGICAL_TYPE and item == 12 and _GEOMETRY_TYPES & fields[field].keys():
-                        geometry_types_at.append(position)
-                return fields
-        raise ValueError("its footer is damaged")
-
-    return value(12), geometry_types_at
+def _column_with_geometry_type(footer: Footer, metadata: dict[str, bytes], origin: str) -> GeometryColumn | None:
+    """Find the first column of a Parquet file that has Parquet's own type for geometry or geography, if any."""
+    for column in footer.fields[thrift.FILE_SCHEMA]:
+        logical_type = column.get(thrift.COLUMN_LOGICAL_TYPE, {})
+        for kind in thrift.GEOMETRY_TYPES & logical_type.keys():
+            # The type names the system itself, or a key in the file's metadata under which it is described.
+            declared = logical_type[kind].get(thrift.GEOMETRY_CRS, b"").decode() or DEGREES
+            described = metadata.get(declared.removeprefix("projjson:"), b"").decode()
+            crs = described or declared.replace("srid:", "EPSG:")
+            return GeometryColumn(column[thrift.COLUMN_NAME].decode(), crs_named(crs, origin))
+    return None

@@ -1,79 +1,121 @@
-"""A column of times, as seconds since 1970. The whole column decides what one cell cannot."""
+"""Parses a table's column of times into seconds since 1970.
+
+A time may be a count since 1970, a day number of Excel, a run of digits such as 20240514123000, or a date and a time
+of day in text. One cell may fit several of these, so the whole column decides.
+"""
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.tables.dates import DAY, PACKED, parts_of
+from ray_hodge.formats.tables.dates import DAY, PACKED, parse_date_times
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table, without_missing
-from ray_hodge.formats.tables.zones import in_utc, note_clock_change
+from ray_hodge.formats.tables.zones import local_to_utc, note_clock_change
 from ray_hodge.trips.fixes.tracks import TIME_RANGE
 
-_CURE = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
+_ADVICE = "Write it as ISO 8601 (2020-12-01T11:31:39Z) or as seconds since 1970."
+_SAMPLE_SIZE = 100  # cells that are tried before a whole column is
+
+# Text that starts with a date, and text that is only a time of day.
 DATE = r"^(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d\d? \p{L}{3,9},? \d{4}|\p{L}{3,9} \d\d?,? \d{4})"
 CLOCK = r"(?i)^\d\d?:\d\d(:[\d.,]+)?\s*([ap]\.?m\.?)?\s*(z|utc|[-+][\d:]+)?$"
-_DIGITS_CLOCK = r"^((([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)[0-5]\d|[0-5]?\d)(\.\d+)?$"
-_UNITS = {"ms|msec|millis(econds?)?": 1e-3, "[u\u00b5\u03bc]s|micros(econds?)?": 1e-6, "ns|nanos(econds?)?": 1e-9}
-_UNITS |= {"min(ute)?s?": 60.0, "h|hrs?|hours?": 3600.0}
+
+# Times of day with no colons, which may have lost their leading zeros.
+_HHMMSS = r"^((([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)[0-5]\d|[0-5]?\d)(\.\d+)?$"
+_HHMM = r"^(([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)$"
+
+# Dates with no marks: YYYYMMDD with an optional time of day, and YYMMDDhhmmss.
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])[0-5]\d([0-5]\d(\d{3}|\.\d+)?)?)?$"
 _SHORT_COMPACT = r"^[1-4]\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])[0-5]\d[0-5]\d$"
-_HOURS_AND_MINUTES = r"^(([01]?\d|2[0-3])[0-5]\d|[0-5]?\d)$"
-_RECENT, _FAR_OFF = 3e8, 1e10  # between these, a number can only be seconds since 1970
-_EXCEL_1970, _EXCEL_DAYS = 25_569, (29_000, 73_000)  # about 1980 to 2100
+
+_ISO_FORMATS = [
+    f"%Y-%m-%d{separator}%H:%M:%S{ending}" for separator in "T " for ending in ("", "Z", "%.f", "%.fZ", "%.f%#z")
+]
+
+# From a pattern for a unit in a column's name to the seconds in that unit.
+_UNIT_SECONDS = {
+    "ms|msec|millis(econds?)?": 1e-3,
+    "[u\u00b5\u03bc]s|micros(econds?)?": 1e-6,
+    "ns|nanos(econds?)?": 1e-9,
+    "min(ute)?s?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+}
+
+# Between these, a number can only be seconds since 1970.
+_RECENT = 3e8
+_FAR_OFF = 1e10
+
+# From these sizes on, a count since 1970 is of milliseconds, of microseconds and of nanoseconds.
+_FINER_UNITS_FROM = (1e11, 1e14, 1e17)
+
+# Excel's day numbers for the start of 1970, and for about 1980 to 2100.
+_EXCEL_1970 = 25_569
+_EXCEL_DAYS = (29_000, 73_000)
+
+
+class _ParsedTimes(NamedTuple):
+    """A column of times that is parsed into seconds, but not yet checked or converted from local time to UTC."""
+
+    seconds: pl.Series  # since 1970; null where a cell is empty or is no time
+    is_local: pl.Series  # where a time is on a local clock, as it has no offset
+    cells: pl.Series  # what was parsed; null where a time is missing, which is no fault
 
 
 def times_in(table: Table, column: int, date: int | None, track: pl.Series, hints: Mapping[str, Any]) -> pl.Series:
-    """Read a column of times, with null where a cell is empty. `date` has the days, if `column` has times of day."""
-    given = table.column(column)
-    if date is None and given.dtype == pl.String and not _unit_in(table.header[column]):
-        counted = given.cast(pl.Float64, strict=False)
-        if counted.is_between(_RECENT, _FAR_OFF).sum() == len(given):
-            return counted
-    if isinstance(given.dtype, pl.Duration):
-        return given.dt.total_microseconds() / 1e6
-    if isinstance(given.dtype, pl.Datetime):
-        seconds, is_local = given.dt.epoch("us") / 1e6, given.is_not_null() & (given.dtype.time_zone is None)
+    """Read a table's column of times as seconds since 1970, with null where a cell is empty.
+
+    `date` is the column with the days, if `column` has only times of day. `track` has each row's track id.
+    """
+    cells = table.column(column)
+    if date is None and cells.dtype == pl.String and not _unit_in(table.header[column]):
+        numbers = cells.cast(pl.Float64, strict=False)
+        if numbers.is_between(_RECENT, _FAR_OFF).sum() == len(cells):
+            return numbers
+    if isinstance(cells.dtype, pl.Duration):
+        return cells.dt.total_microseconds() / 1e6
+
+    if isinstance(cells.dtype, pl.Datetime):
+        has_no_zone = cells.dtype.time_zone is None
+        times = _ParsedTimes(cells.dt.epoch("us") / 1e6, cells.is_not_null() & has_no_zone, cells)
     elif date is None:
-        given = table.texts(column)
-        given = _with_colons(given) if _passes_midnight(given, track) else given
-        seconds, is_local, given = _plain(given) or _spelt(table, column, given, track, hints.get("dates"))
+        times = _parse_single_column(table, column, track, hints.get("dates"))
     else:
-        given = _with_colons(without_missing(table.texts(column)))
-        days = without_missing(table.texts(date)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
-        if table.holds(date, r"^\d{5,6}$") and not days.cast(pl.Float64, strict=False).is_between(*_EXCEL_DAYS).all():
-            days = days.str.zfill(6).str.replace(r"^(\d\d)(\d\d)(\d\d)$", f"$1{PACKED}$2{PACKED}$3")
-        day, _, days = _spelt(table, date, days, track, hints.get("dates"))
-        table.refuse(
-            date, days.is_not_null() & ~(day % DAY == 0).fill_null(False), "is no date", "Write it as 2020-12-01."
-        )
-        parts = parts_of(table, column, given, None)
-        seconds = (day + parts["clock"] - parts["offset"].fill_null(0)).set(parts["day"].is_not_null(), None)
-        is_local, given = parts["offset"].is_null(), given.set(days.is_null(), None)
-    table.refuse(column, given.is_not_null() & ~seconds.is_between(*TIME_RANGE).fill_null(False), "is no time", _CURE)
-    if not is_local.any():
-        return seconds
-    local = seconds.set(~is_local, None)
-    if zone := hints.get("timezone"):
-        return in_utc(table, column, local, track, zone).fill_null(seconds)
+        times = _parse_date_and_clock(table, date, column, track, hints.get("dates"))
+
+    is_in_range = times.seconds.is_between(*TIME_RANGE).fill_null(False)
+    table.refuse(column, times.cells.is_not_null() & ~is_in_range, "is no time", _ADVICE)
+    if not times.is_local.any():
+        return times.seconds
+
+    local = times.seconds.set(~times.is_local, None)
+    zone = hints.get("timezone")
+    if zone:
+        return local_to_utc(table, column, local, track, zone).fill_null(times.seconds)
     note_clock_change(table, local, track)
-    return seconds
+    return times.seconds
 
 
 def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) -> bool:
-    """Whether a column has times of day. Numbers as small as 235959 beside several dates are no count from 1970."""
+    """Tell whether a column has times of day, which belong with the days in the column `date`.
+
+    Numbers as small as 235959 beside several dates are no count from 1970. So they are refused if they are not plainly
+    times of day, unless the user chose the column.
+    """
     texts = table.texts(column).drop_nulls()
-    if texts.head(100).str.contains(CLOCK).any():
+    if texts.head(_SAMPLE_SIZE).str.contains(CLOCK).any():
         return True
     if not len(texts) or not texts.str.contains(r"^\d{1,6}(\.\d+)?$").all():
         return False
-    if texts.str.contains(_DIGITS_CLOCK).all() and texts.str.contains(r"^0\d{5}|^(09|[12]\d)\d{4}").any():
+    # A leading zero shows that digits are a clock, and so does an hour from 09 on.
+    if texts.str.contains(_HHMMSS).all() and texts.str.contains(r"^0\d{5}|^(09|[12]\d)\d{4}").any():
         return True
     if _are_hours_and_minutes(texts):
         return True
+
     if not is_chosen and table.texts(date).drop_nulls().n_unique() > 1:
         raise InputError(
             f"{table.locate(-1)}: {table.header[column]} has numbers such as {texts[0]}, and {table.header[date]} has "
@@ -82,107 +124,215 @@ def holds_times_of_day(table: Table, column: int, date: int, is_chosen: bool) ->
     return False
 
 
-def _with_colons(clocks: pl.Series) -> pl.Series:
-    """Put colons into HHMMSS, which a spreadsheet robs of its leading zeros, or into HHMM."""
-    clocks = clocks + "00" if _are_hours_and_minutes(clocks.drop_nulls()) else clocks
-    padded = ("00000" + clocks).str.replace(r"^0*(\d\d)(\d\d)(\d\d(\.\d+)?)$", "$1:$2:$3")
-    return padded.zip_with(clocks.str.contains(_DIGITS_CLOCK).fill_null(False), clocks)
+def _parse_single_column(table: Table, column: int, track: pl.Series, order: str | None) -> _ParsedTimes:
+    """Parse a column of times that has no column of dates to go with it."""
+    texts = table.texts(column)
+    if _are_clocks_without_colons(texts, track):
+        texts = _add_colons(texts)
+    return _parse_uniform_iso(texts) or _parse_any_form(table, column, texts, track, order)
+
+
+def _parse_date_and_clock(
+    table: Table, date_column: int, clock_column: int, track: pl.Series, order: str | None
+) -> _ParsedTimes:
+    """Parse times that are split between a column of dates and a column of times of day."""
+    clocks = _add_colons(without_missing(table.texts(clock_column)))
+    dates = _parse_any_form(table, date_column, _date_texts(table, date_column), track, order)
+    is_whole_day = (dates.seconds % DAY == 0).fill_null(False)
+    table.refuse(date_column, dates.cells.is_not_null() & ~is_whole_day, "is no date", "Write it as 2020-12-01.")
+
+    parts = parse_date_times(table, clock_column, clocks, None)
+    seconds = dates.seconds + parts["clock"] - parts["offset"].fill_null(0)
+    has_own_date = parts["day"].is_not_null()
+    return _ParsedTimes(
+        seconds=seconds.set(has_own_date, None),
+        is_local=parts["offset"].is_null(),
+        cells=clocks.set(dates.cells.is_null(), None),
+    )
+
+
+def _date_texts(table: Table, column: int) -> pl.Series:
+    """Return a column of dates as text, with any time of midnight removed, and marks put into dates such as 240514."""
+    texts = without_missing(table.texts(column)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
+    if not table.holds(column, r"^\d{5,6}$"):
+        return texts
+    are_excel_days = texts.cast(pl.Float64, strict=False).is_between(*_EXCEL_DAYS).all()
+    if are_excel_days:
+        return texts
+    return texts.str.zfill(6).str.replace(r"^(\d\d)(\d\d)(\d\d)$", f"$1{PACKED}$2{PACKED}$3")
+
+
+def _add_colons(clocks: pl.Series) -> pl.Series:
+    """Put colons into times of day written as HHMM, or as HHMMSS, which a spreadsheet robs of leading zeros."""
+    if _are_hours_and_minutes(clocks.drop_nulls()):
+        clocks = clocks + "00"
+    with_colons = ("00000" + clocks).str.replace(r"^0*(\d\d)(\d\d)(\d\d(\.\d+)?)$", "$1:$2:$3")
+    is_digits = clocks.str.contains(_HHMMSS).fill_null(False)
+    return with_colons.zip_with(is_digits, clocks)
 
 
 def _are_hours_and_minutes(texts: pl.Series) -> bool:
-    return bool(texts.str.contains(_HOURS_AND_MINUTES).all() and texts.str.contains(r"^(0\d|23)\d\d$").any())
+    """Tell whether texts are times of day as HHMM: all of them fit, and one has a leading zero or the hour 23."""
+    return bool(texts.str.contains(_HHMM).all() and texts.str.contains(r"^(0\d|23)\d\d$").any())
 
 
-def _passes_midnight(texts: pl.Series, track: pl.Series) -> bool:
-    """Whether numbers are clocks with no colons, as they have leading zeros or fall from 23 o'clock to 0."""
-    if not all(each.str.contains(_DIGITS_CLOCK).all() for each in (texts.head(100), texts)) or not texts.count():
+def _are_clocks_without_colons(texts: pl.Series, track: pl.Series) -> bool:
+    """Tell whether numbers are times of day with no colons, as they have leading zeros or fall from 23 o'clock to 0."""
+    all_fit = texts.head(_SAMPLE_SIZE).str.contains(_HHMMSS).all() and texts.str.contains(_HHMMSS).all()
+    if not all_fit or not texts.count():
         return False
     if _are_hours_and_minutes(texts.drop_nulls()):
         return bool((texts.str.len_bytes() == 4).all() and texts.str.starts_with("0").any())
     if texts.str.contains(r"^0\d{5}").any():
         return True
-    number = pl.col("number")
-    rows = pl.DataFrame({"number": texts.cast(pl.Float64), "track": track})
-    return bool(rows.select(((number < 10_000) & (number.shift() >= 230_000)).over("track").any()).item())
+
+    clock = pl.col("clock")
+    passes_midnight = (clock < 1_00_00) & (clock.shift() >= 23_00_00)
+    rows = pl.DataFrame({"clock": texts.cast(pl.Float64), "track": track})
+    return bool(rows.select(passes_midnight.over("track").any()).item())
 
 
-def _plain(texts: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
-    """Read quickly a column that is all in one form of ISO 8601."""
-    for form in (f"%Y-%m-%d{mark}%H:%M:%S{end}" for mark in "T " for end in ("", "Z", "%.f", "%.fZ", "%.f%#z")):
-        if texts.drop_nulls().head(100).str.to_datetime(form, strict=False).null_count() == 0:
-            seconds = texts.str.to_datetime(form, time_unit="us", strict=False).dt.epoch("us") / 1e6
-            if seconds.is_between(*TIME_RANGE).sum() == texts.count():
-                return seconds, texts.is_not_null() & (form[-1] not in "Zz"), texts
+def _parse_uniform_iso(texts: pl.Series) -> _ParsedTimes | None:
+    """Quickly parse a column of times that are all in one form of ISO 8601. Return None for any other column."""
+    sample = texts.drop_nulls().head(_SAMPLE_SIZE)
+    for time_format in _ISO_FORMATS:
+        if sample.str.to_datetime(time_format, strict=False).null_count():
+            continue
+        seconds = texts.str.to_datetime(time_format, time_unit="us", strict=False).dt.epoch("us") / 1e6
+        if seconds.is_between(*TIME_RANGE).sum() == texts.count():
+            has_no_zone = not time_format.endswith(("Z", "z"))
+            return _ParsedTimes(seconds, texts.is_not_null() & has_no_zone, texts)
     return None
 
 
-def _spelt(
-    table: Table, column: int, texts: pl.Series, track: pl.Series, order: str | None
-) -> tuple[pl.Series, pl.Series, pl.Series]:
-    """Seconds, which of them are on a local clock, and the texts that are not missing."""
+def _parse_any_form(table: Table, column: int, texts: pl.Series, track: pl.Series, order: str | None) -> _ParsedTimes:
+    """Parse a column of times in any supported form, in which counts and written dates may be mixed."""
+    name = table.header[column]
     numbers = texts.cast(pl.Float64, strict=False).fill_nan(None)
     if numbers.count() < texts.count():
         texts = without_missing(texts)
-        numbers = _number(texts)
-    is_short = texts.head(100).str.contains(_SHORT_COMPACT).all() and not texts.str.contains(_COMPACT).all()
-    if is_short and texts.count() > 2 and texts.str.contains(_SHORT_COMPACT).all():
-        table.guess("short year", f"took numbers in {table.header[column]} for dates and times, as in YYMMDDhhmmss")
+        numbers = _parse_numbers_with_marks(texts)
+
+    if _are_short_compact_dates(texts):
+        table.guess("short year", f"took numbers in {name} for dates and times, as in YYMMDDhhmmss")
         texts = "20" + texts
-    # Eight or twelve digits may also be a count, so they are dates only if all the numbers can be.
-    is_compact = texts.str.contains(_COMPACT).fill_null(False)
-    if is_compact.sum() < numbers.count():
-        is_compact &= texts.str.len_bytes() >= 14
-    numbers, name = numbers.set(is_compact, None), table.header[column]
-    words = texts.set(numbers.is_not_null(), None)
 
-    unit = _unit_in(name)
-    is_excel = not unit and _are_excel_days(numbers, track, bool(words.count()) or "date" in key_of(name))
-    if unit:
-        if numbers.count() and numbers.is_between(_RECENT, _FAR_OFF).all():
-            table.guess("unit", f"took {name} in its unit, though it looks like seconds. If it is, rename it time")
-        seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
-    elif is_excel:
-        table.guess("Excel days", f"took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
-        seconds = ((numbers - _EXCEL_1970) * DAY).round(3)
-    else:
-        seconds = numbers / 1000.0 ** sum((numbers.abs() >= least).cast(pl.Int32) for least in (1e11, 1e14, 1e17))
-    if (seconds == 0).any() and (seconds.filter(seconds != 0) > _RECENT).mean() == 1:  # a clock that was not set yet
-        seconds, texts = seconds.set(unset := (seconds == 0).fill_null(False), None), texts.set(unset, None)
-    is_local = numbers.is_not_null() & is_excel
-    if not words.count():
-        return seconds, is_local, texts
+    # From here, each filled cell is either among the numbers or among the written times.
+    numbers = numbers.set(_is_compact_date(texts, numbers), None)
+    written = texts.set(numbers.is_not_null(), None)
 
-    parts = parts_of(table, column, words, order)
+    seconds, are_excel_days = _numbers_to_seconds(table, name, numbers, track, has_written=written.count() > 0)
+    is_local = numbers.is_not_null() & are_excel_days
+
+    # Among recent times, a 0 comes from a clock that was not set yet.
+    is_zero = (seconds == 0).fill_null(False)
+    if is_zero.any() and (seconds.filter(seconds != 0) > _RECENT).mean() == 1:
+        seconds = seconds.set(is_zero, None)
+        texts = texts.set(is_zero, None)
+    if not written.count():
+        return _ParsedTimes(seconds, is_local, texts)
+
+    parts = parse_date_times(table, column, written, order)
     day = parts["day"]
     if not day.count() and not numbers.count() and parts["clock"].count():
         table.guess("no dates", f"{name} has times of day but no dates, so took each track to begin on 1970-01-01")
-        step = pl.col("clock").forward_fill().diff().fill_null(0)
-        midnights = ((step < -DAY / 2).cast(pl.Int64) - (step > DAY * 0.9).cast(pl.Int64)).cum_sum().over("track")
-        day = parts.with_columns(track=track).select(midnights * float(DAY)).to_series()
-    spelt = day + parts["clock"] - parts["offset"].fill_null(0)
-    return seconds.fill_null(spelt), is_local | (spelt.is_not_null() & parts["offset"].is_null()), texts
+        day = _infer_days(parts, track)
+    written_seconds = day + parts["clock"] - parts["offset"].fill_null(0)
+    is_local |= written_seconds.is_not_null() & parts["offset"].is_null()
+    return _ParsedTimes(seconds.fill_null(written_seconds), is_local, texts)
+
+
+def _are_short_compact_dates(texts: pl.Series) -> bool:
+    """Tell whether a column has at least three times, all as YYMMDDhhmmss, that cannot all start with a full year."""
+    return (
+        texts.head(_SAMPLE_SIZE).str.contains(_SHORT_COMPACT).all()
+        and not texts.str.contains(_COMPACT).all()
+        and texts.count() > 2
+        and texts.str.contains(_SHORT_COMPACT).all()
+    )
+
+
+def _is_compact_date(texts: pl.Series, numbers: pl.Series) -> pl.Series:
+    """Mark the numbers in a column of times that are dates with no marks, such as 20240514, rather than counts.
+
+    Eight or twelve digits may also be a count, so they are dates only if all the numbers can be.
+    """
+    is_compact = texts.str.contains(_COMPACT).fill_null(False)
+    if is_compact.sum() < numbers.count():
+        is_compact &= texts.str.len_bytes() >= len("YYYYMMDDhhmmss")
+    return is_compact
+
+
+def _numbers_to_seconds(
+    table: Table, name: str, numbers: pl.Series, track: pl.Series, has_written: bool
+) -> tuple[pl.Series, bool]:
+    """Convert the numbers in a column of times to seconds, and tell whether they were Excel's day numbers.
+
+    The unit is the one in the column's name, or Excel's days, or else what each number's size suggests. `has_written`
+    says whether the column also has times in text.
+    """
+    unit = _unit_in(name)
+    if unit:
+        if numbers.count() and numbers.is_between(_RECENT, _FAR_OFF).all():
+            table.guess("unit", f"took {name} in its unit, though it looks like seconds. If it is, rename it time")
+        # Dividing by a whole number avoids the rounding error in a unit such as 0.001.
+        seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
+        return seconds, False
+
+    if _are_excel_days(numbers, track, are_dates=has_written or "date" in key_of(name)):
+        table.guess("Excel days", f"took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
+        return ((numbers - _EXCEL_1970) * DAY).round(3), True
+
+    powers_of_1000 = sum((numbers.abs() >= size).cast(pl.Int32) for size in _FINER_UNITS_FROM)
+    return numbers / 1000.0**powers_of_1000, False
+
+
+def _infer_days(parts: pl.DataFrame, track: pl.Series) -> pl.Series:
+    """For times of day with no dates, count the midnights that each track has passed, and return them as seconds."""
+    step = pl.col("clock").forward_fill().diff().fill_null(0)
+    passes_midnight = step < -DAY / 2
+    goes_back_over_midnight = step > DAY * 0.9
+    day_change = passes_midnight.cast(pl.Int64) - goes_back_over_midnight.cast(pl.Int64)
+    days = day_change.cum_sum().over("track")
+    return parts.with_columns(track=track).select(days * float(DAY)).to_series()
 
 
 def _unit_in(name: str) -> float | None:
-    """The seconds in the unit that a column's name ends with, if any."""
-    return next((size for units, size in _UNITS.items() if re.search(rf"(?i)[\s_(\[]({units})[)\]]?$", name)), None)
+    """Return the seconds in the unit of time that a column's name ends with, as "time (ms)" does, or else None."""
+    for unit, seconds in _UNIT_SECONDS.items():
+        if re.search(rf"(?i)[\s_(\[]({unit})[)\]]?$", name):
+            return seconds
+    return None
 
 
-def _number(texts: pl.Series) -> pl.Series:
-    """Read numbers with a decimal comma, or with marks that are too many to part anything but thousands."""
-    is_grouped = texts.str.contains(r"^\d{1,3}([,.\s']\d{3}){2,}$") & ~texts.str.contains(r",.*\.|\..*,|[\s'].*[.,]")
-    plain = texts.str.replace_all(r"[,.\s']", "").zip_with(is_grouped.fill_null(False), texts)
-    plain = plain.str.replace(r"^(\d{1,3}),(\d{3}),(\d{3}),(\d{3})\.", "$1$2$3$4.")
-    is_either = plain.str.contains(r"^[1-9]\d{0,2},\d{3}$").fill_null(False)
-    is_settled = (plain.str.contains(r"^-?\d+,\d+$") & ~is_either).any()
-    return plain.set(is_either & (not is_settled), None).str.replace(",", ".").cast(pl.Float64, strict=False)
+def _parse_numbers_with_marks(texts: pl.Series) -> pl.Series:
+    """Parse counts of time that have a decimal comma, or marks that are too many to part anything but thousands."""
+    has_several_groups = texts.str.contains(r"^\d{1,3}([,.\s']\d{3}){2,}$")
+    has_mixed_marks = texts.str.contains(r",.*\.|\..*,|[\s'].*[.,]")
+    is_grouped = (has_several_groups & ~has_mixed_marks).fill_null(False)
+    plain = texts.str.replace_all(r"[,.\s']", "").zip_with(is_grouped, texts)
+    plain = plain.str.replace(r"^(\d{1,3}),(\d{3}),(\d{3}),(\d{3})\.", "$1$2$3$4.")  # as in 1,715,689,800.5
+
+    # A number such as 1,500 is read only if another cell shows that the comma is a decimal mark.
+    is_ambiguous = plain.str.contains(r"^[1-9]\d{0,2},\d{3}$").fill_null(False)
+    has_decimal_comma = (plain.str.contains(r"^-?\d+,\d+$") & ~is_ambiguous).any()
+    if not has_decimal_comma:
+        plain = plain.set(is_ambiguous, None)
+    return plain.str.replace(",", ".").cast(pl.Float64, strict=False)
 
 
 def _are_excel_days(numbers: pl.Series, track: pl.Series, are_dates: bool) -> bool:
-    """Whether numbers are Excel's days. As seconds, they would be hundreds of fixes a second, or too fine a clock."""
+    """Tell whether the numbers in a column of times are Excel's day numbers, rather than seconds.
+
+    They must be in the range of such days. Unless the column is known to hold dates, they must also be implausible
+    as seconds: that would be hundreds of fixes a second, or too fine a clock.
+    """
     if not numbers.count() or not numbers.is_between(*_EXCEL_DAYS).all():
         return False
+
     step = pl.col("number").sort().diff().over("track")
-    usual = pl.DataFrame({"number": numbers, "track": track}).select(step.filter(step > 0).median()).item()
-    is_fine = ((numbers - numbers.round(3)).abs() > 1e-7).any()
-    return are_dates or (usual is not None and usual < (0.05 if is_fine else 0.002))
+    rows = pl.DataFrame({"number": numbers, "track": track})
+    usual_step = rows.select(step.filter(step > 0).median()).item()
+    has_over_three_decimals = ((numbers - numbers.round(3)).abs() > 1e-7).any()
+    min_step_of_seconds = 0.05 if has_over_three_decimals else 0.002
+    return are_dates or (usual_step is not None and usual_step < min_step_of_seconds)
