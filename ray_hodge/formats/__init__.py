@@ -1,1 +1,1 @@
-"""Readers and writers."""
+"""Readers and writers for the file formats and wire formats of tracks, domains, networks and results."""

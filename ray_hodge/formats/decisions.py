@@ -1,4 +1,7 @@
-"""What a reader chose where its input left room for doubt. Readers return these, and their callers tell the user."""
+"""A record of the choices that a file reader made where its input was ambiguous.
+
+Readers return their decisions, and their callers tell the user.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,7 +12,10 @@ from ray_hodge.base.notes import counted, log
 
 @dataclass(frozen=True)
 class Decision:
-    """One choice of a reader. Two pieces of a file were read alike if their decisions are equal."""
+    """One choice that a reader made about ambiguous input, such as the order of day and month in dates.
+
+    Two pieces of a file were read alike if their decisions are equal.
+    """
 
     choice: str  # in a few words, such as "day first"
     where: str  # the file, and perhaps the line
@@ -18,11 +24,17 @@ class Decision:
 
 
 def tell(decisions: Iterable[Decision]) -> None:
-    """Log each note once, for however many files: a guess as a warning, the others as progress."""
-    files: dict[tuple[str, bool], list[str]] = defaultdict(list)
+    """Log the notes of the readers' decisions, each once however many files it applies to.
+
+    A guess is logged as a warning, and any other decision as progress.
+    """
+    files_by_note: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for decision in dict.fromkeys(decisions):
-        files[decision.note, decision.is_guess].append(decision.where)
-    for (note, is_guess), (first, *others) in files.items():
-        if note:
-            more = f" and {counted(len(others), 'more file')}" if others else ""
-            (log.warning if is_guess else log.info)(f"{first}{more}: {note}")
+        files_by_note[decision.note, decision.is_guess].append(decision.where)
+
+    for (note, is_guess), (first, *others) in files_by_note.items():
+        if not note:
+            continue
+        more = f" and {counted(len(others), 'more file')}" if others else ""
+        report = log.warning if is_guess else log.info
+        report(f"{first}{more}: {note}")

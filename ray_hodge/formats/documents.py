@@ -1,4 +1,4 @@
-"""JSON and XML documents. Neither can make us expand an entity, or fetch anything."""
+"""Parsers for JSON and XML documents. No document can make them expand an entity, or fetch anything."""
 
 import json
 import re
@@ -13,58 +13,77 @@ from ray_hodge.base.notes import log
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.text import is_utf8, utf8_of
 
+# A string, which is captured to be kept; a comma before a closing bracket; or a line of comment or Markdown fence.
 _STRING_OR_LITTER = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])|^\s?(?://|#|```).*', re.MULTILINE)
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})""")
+# White space, and the record separator of JSON text sequences.
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 
-def json_values(source: Source, cure: str, encoding: str | None = None) -> list[Any]:
-    """The one value of a JSON file, or each of JSON lines."""
+def json_values(source: Source, advice: str, encoding: str | None = None) -> list[Any]:
+    """Parse a JSON file into a list of its top-level values: one for plain JSON, or many for JSON Lines.
+
+    Comments and trailing commas are skipped with a warning. `advice` ends the message of any error.
+    """
     text = utf8_of(source, encoding).decode()
     try:
-        return _values(text)
+        return _parse_json_values(text)
     except json.JSONDecodeError as error:
         with suppress(RecursionError, ValueError):
-            values = _values(_STRING_OR_LITTER.sub(r"\1", text))
+            values = _parse_json_values(_STRING_OR_LITTER.sub(r"\1", text))
             log.warning(f"{source.name}, line {error.lineno}: passed over a comment, or a comma before a bracket")
             return values
-        place = f"{source.name}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: this is not JSON ({error.msg}). {cure}") from None
+        where = f"{source.name}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{where}: this is not JSON ({error.msg}). {advice}") from None
     except (RecursionError, ValueError):
-        raise InputError(f"{source.name} nests too deeply, or holds too long a number. {cure}") from None
+        raise InputError(f"{source.name} nests too deeply, or holds too long a number. {advice}") from None
 
 
-def _values(text: str) -> list[Any]:
-    values, decoder, at = [], json.JSONDecoder(), 0
-    while (space := _BETWEEN_VALUES.match(text, at)) and space.end() < len(text):
-        value, at = decoder.raw_decode(text, space.end())
+def _parse_json_values(text: str) -> list[Any]:
+    """Parse all the JSON values that follow one another in a text."""
+    decoder = json.JSONDecoder()
+    values: list[Any] = []
+    offset = 0
+    while True:
+        gap = _BETWEEN_VALUES.match(text, offset)
+        if not gap or gap.end() >= len(text):
+            return values
+        value, offset = decoder.raw_decode(text, gap.end())
         values.append(value)
-    return values
 
 
 def xml_root(source: Source, encoding: str | None = None) -> Element:
-    """Tags are in lower case, and have no namespace."""
+    """Parse an XML file and return its root element, with all tags in lower case and without namespace prefixes."""
     declared = _DECLARED_ENCODING.match(source.data)
     if declared and not declared[1].lower().startswith(b"utf") and not is_utf8(source.data):
         encoding = encoding or declared[1].decode()
     data = utf8_of(source, encoding).lstrip()
+
     try:
-        root = _parsed(data, source.name)
+        root = _parse_xml(data, source.name)
     except expat.ExpatError as error:
         raise InputError(f"{source.name} is not well-formed XML ({error}). Export or download it again.") from None
+
     for element in root.iter():
         element.tag = element.tag.rpartition(":")[2].lower()
     return root
 
 
-def _parsed(data: bytes, name: str) -> Element:
-    """Parse without namespaces, as many programs use prefixes that they never declare."""
+def _parse_xml(data: bytes, name: str) -> Element:
+    """Parse UTF-8 XML into a tree of elements, and refuse a document that declares entities.
 
-    def refuse(*_: object) -> None:
+    Namespaces are not processed, as many programs use prefixes that they never declare.
+    """
+
+    def refuse_entity(*_: object) -> None:
         raise InputError(f"{name} declares XML entities, which are not expanded. Remove its DOCTYPE.")
 
-    parser, tree = expat.ParserCreate("utf-8"), ElementTree.TreeBuilder()
-    parser.buffer_text, parser.EntityDeclHandler = True, refuse
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = tree.start, tree.end, tree.data
+    tree = ElementTree.TreeBuilder()
+    parser = expat.ParserCreate("utf-8")
+    parser.buffer_text = True
+    parser.EntityDeclHandler = refuse_entity
+    parser.StartElementHandler = tree.start
+    parser.EndElementHandler = tree.end
+    parser.CharacterDataHandler = tree.data
     parser.Parse(data, True)
     return tree.close()

@@ -1,5 +1,6 @@
-"""Well-known formats that are not read: each is named, with a way to convert it."""
+"""Recognises well-known file formats that cannot be read, to tell the user what a file is and how to convert it."""
 
+import codecs
 import re
 
 from ray_hodge.base.errors import InputError
@@ -9,19 +10,20 @@ _GPSBABEL = "Convert it to GPX: gpsbabel -i {} -f FILE -o gpx -F tracks.gpx"
 _OGR = "Convert it with GDAL: ogr2ogr out.gpkg FILE"
 _OSM = "Take the shapes that you need from it with GDAL: ogr2ogr out.gpkg FILE multipolygons"
 _TRACE = "Trace its shapes in QGIS, and save them as GeoJSON or a GeoPackage"
-_PANDAS = "Load it with {}, and save it as Parquet or CSV"
-# By a pattern for the start of the file.
+_LOAD_AND_SAVE = "Load it with {}, and save it as Parquet or CSV"
+
+# From a pattern for the start of a file, to what such a file is and advice on converting it.
 _FORMATS = {
     rb"[\x0c\x0e].{7}\.FIT": ("a FIT file, as Garmin's and other devices write", _GPSBABEL.format("garmin_fit")),
     rb"MsRcf": ("a Garmin database (GDB)", _GPSBABEL.format("gdb")),
     rb"A[A-Z0-9]{3}[^\n]*\r?\nH[FO][A-Z]{3}": ("an IGC flight log", _GPSBABEL.format("igc")),
-    rb"\x89HDF\r\n\x1a\n": ("an HDF5 or NetCDF-4 file", _PANDAS.format("pandas.read_hdf, h5py or xarray")),
-    rb"CDF[\x01\x02\x05]": ("a NetCDF file", _PANDAS.format("xarray")),
-    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", _PANDAS.format("scipy.io.loadmat")),
+    rb"\x89HDF\r\n\x1a\n": ("an HDF5 or NetCDF-4 file", _LOAD_AND_SAVE.format("pandas.read_hdf, h5py or xarray")),
+    rb"CDF[\x01\x02\x05]": ("a NetCDF file", _LOAD_AND_SAVE.format("xarray")),
+    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", _LOAD_AND_SAVE.format("scipy.io.loadmat")),
     rb"\x93NUMPY": ("a NumPy array", "Load it with numpy.load, and pass it to ray_hodge.classify"),
-    rb"ARROW1\0\0": ("an Arrow or Feather file", _PANDAS.format("polars.read_ipc")),
-    rb"Obj\x01": ("an Avro file", _PANDAS.format("polars.read_avro")),
-    rb"\x80[\x02-\x05][\x95(\]}c]": ("a Python pickle", _PANDAS.format("pandas.read_pickle, if you trust it")),
+    rb"ARROW1\0\0": ("an Arrow or Feather file", _LOAD_AND_SAVE.format("polars.read_ipc")),
+    rb"Obj\x01": ("an Avro file", _LOAD_AND_SAVE.format("polars.read_avro")),
+    rb"\x80[\x02-\x05][\x95(\]}c]": ("a Python pickle", _LOAD_AND_SAVE.format("pandas.read_pickle, if you trust it")),
     rb"(RD[XA][23]\n|X\n\0\0\0[\x02\x03])": ("an R data file", "Load it in R, and save it with write.csv"),
     rb"#ROSBAG V|\x89MCAP": ("a ROS bag", "Export the topic with the positions as CSV"),
     rb"\0\0\0.\n\tOSMHeader": ("an OpenStreetMap PBF file", _OSM),
@@ -40,14 +42,16 @@ _FORMATS = {
     rb"version https://git-lfs": ("a pointer of Git LFS", "Fetch the file itself: git lfs pull"),
 }
 _PATTERNS = {re.compile(pattern, re.DOTALL): about for pattern, about in _FORMATS.items()}
+_HEAD_BYTES = 4096
 
 
 class ForeignFormatError(InputError):
-    """The file is in a well-known format that is not read."""
+    """The error for an input file that is in a well-known format which ray-hodge does not read."""
 
 
 def refuse_foreign(source: Source) -> None:
-    head = source.data[:4096].removeprefix(b"\xef\xbb\xbf")
-    for pattern, (kind, cure) in _PATTERNS.items():
+    """Raise an error with advice on converting a file, if it starts like a well-known format that is not read."""
+    head = source.data[:_HEAD_BYTES].removeprefix(codecs.BOM_UTF8)
+    for pattern, (kind, advice) in _PATTERNS.items():
         if pattern.match(head):
-            raise ForeignFormatError(f"{source.name} is {kind}, which is not read. {cure}.")
+            raise ForeignFormatError(f"{source.name} is {kind}, which is not read. {advice}.")

@@ -1,4 +1,4 @@
-"""Writing features as GeoJSON, and the `crs` member that its readers share."""
+"""Writes features as GeoJSON, and parses the `crs` member for the GeoJSON readers of domains and of tracks."""
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,22 +14,22 @@ from ray_hodge.domain.plans.features import Feature
 from ray_hodge.formats.writing import check_file_writable, replacing
 
 GEOJSON_SUFFIXES = (".geojson",)
-CLEANING_FIELDS = (
-    "tracks_max_speed",
-    "tracks_max_gap",
-    "tracks_max_error",
-)  # a gate's own max_speed may be a speed limit
+
+# The properties that store the limits for cleaning tracks. They have a prefix, as a gate's own max_speed may be a
+# speed limit.
+CLEANING_FIELDS = ("tracks_max_speed", "tracks_max_gap", "tracks_max_error")
+
 # GDAL takes a file with no system, or with one that it does not know, to be in degrees.
 _LOCAL_SYSTEM = 'LOCAL_CS["local",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
 
 
 def system_named(crs: str) -> str:
-    """A coordinate system as other programs know it."""
+    """Return the text by which other programs know a coordinate system, which for local coordinates is WKT."""
     return _LOCAL_SYSTEM if crs == LOCAL else crs
 
 
 def collection_lines(features: Iterable[str], crs: str) -> Iterator[str]:
-    """The text of a FeatureCollection, with one feature a line, to be easy to edit."""
+    """Yield the text of a GeoJSON FeatureCollection, with one feature a line so that it is easy to edit."""
     system = {"type": "name", "properties": {"name": system_named(crs)}}
     declared = "" if crs == DEGREES else f'"crs": {json.dumps(system)}, '
     yield f'{{"type": "FeatureCollection", {declared}"features": [\n'
@@ -39,6 +39,7 @@ def collection_lines(features: Iterable[str], crs: str) -> Iterator[str]:
 
 
 def declared_crs(document: dict[str, Any], origin: str) -> str | None:
+    """Return the coordinate system that a GeoJSON document names in its `crs` member, or None if it has none."""
     match document.get("crs"):
         case None:
             return None
@@ -50,19 +51,36 @@ def declared_crs(document: dict[str, Any], origin: str) -> str | None:
 
 
 def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
+    """Write a domain's features, such as obstacles and gates, to a GeoJSON file."""
     check_file_writable(path, *GEOJSON_SUFFIXES)
     lines = []
     for feature in features:
-        properties: dict[str, Any] = {"role": feature.role, "name": feature.name, "radius": feature.radius}
-        properties |= {"floors": feature.floors} if feature.floors[1:] else {"floor": (*feature.floors, None)[0]}
-        properties |= {"gate_key": feature.key, "min_stop": feature.min_stop}
-        properties["counts_for"] = None if feature.counts_for is None else pairs_text(feature.counts_for)
-        properties |= {"found_id": feature.identity, "is_zone": feature.is_zone or None}
-        properties |= {"stop_radius": feature.stop_radius, "min_trip_radius": feature.min_trip_radius}
-        properties |= zip(("anchor_x", "anchor_y"), feature.anchor or (), strict=False)
-        properties |= zip(CLEANING_FIELDS, feature.cleaning or (), strict=False)
-        given = {key: value for key, value in properties.items() if value is not None}
-        item = {"type": "Feature", "properties": given, "geometry": mapping(feature.geometry)}
+        item = {"type": "Feature", "properties": _properties_of(feature), "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))
+
     with replacing(path) as temporary:
         temporary.write_text("".join(collection_lines(lines, crs)), "utf-8")
+
+
+def _properties_of(feature: Feature) -> dict[str, Any]:
+    """Build the GeoJSON properties of a domain's feature, leaving out those that have no value."""
+    properties: dict[str, Any] = {"role": feature.role, "name": feature.name, "radius": feature.radius}
+    if len(feature.floors) > 1:
+        properties["floors"] = feature.floors
+    elif feature.floors:
+        properties["floor"] = feature.floors[0]
+
+    properties |= {
+        "gate_key": feature.key,
+        "min_stop": feature.min_stop,
+        "counts_for": None if feature.counts_for is None else pairs_text(feature.counts_for),
+        "found_id": feature.identity,
+        "is_zone": feature.is_zone or None,
+        "stop_radius": feature.stop_radius,
+        "min_trip_radius": feature.min_trip_radius,
+    }
+    if feature.anchor:
+        properties.update(zip(("anchor_x", "anchor_y"), feature.anchor, strict=False))
+    if feature.cleaning:
+        properties.update(zip(CLEANING_FIELDS, feature.cleaning, strict=False))
+    return {key: value for key, value in properties.items() if value is not None}

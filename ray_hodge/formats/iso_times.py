@@ -1,4 +1,4 @@
-"""Times that can mean only one thing: ISO 8601, or a count since 1970."""
+"""Parses times that are unambiguous: ISO 8601, or a count of seconds or milliseconds since 1970."""
 
 import re
 
@@ -15,24 +15,33 @@ _SPACE_BEFORE_OFFSET = re.compile(r"(\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?
 
 
 def with_plus(text: str) -> str:
-    """Put back the + of a time's offset, which arrives as a space if a URL does not escape it."""
+    """Restore the + of a time's UTC offset, which arrives as a space if a URL does not escape it."""
     return _SPACE_BEFORE_OFFSET.sub(r"\1+\2", text)
 
 
 def seconds_of(text: pl.Series) -> pl.Series:
-    """Seconds since 1970, or null. A time with no offset is UTC."""
-    seconds = pl.Series(epoch_seconds(text.cast(pl.Float64, strict=False).to_numpy()), nan_to_null=True)
+    """Parse ISO 8601 times, or counts since 1970, into seconds since 1970, with null for any text that is not a time.
+
+    A time with no offset is UTC.
+    """
+    numbers = text.cast(pl.Float64, strict=False).to_numpy()
+    seconds = pl.Series(epoch_seconds(numbers), nan_to_null=True)
+
     if seconds.null_count():
         iso = text.str.to_uppercase().str.replace(" ", "T", literal=True).str.replace(r" ?UTC$", "Z")
-        iso = iso.set(~iso.str.contains(_ISO).fill_null(False), None)
-        for form in _ISO_FORMATS:
+        starts_with_date = iso.str.contains(_ISO).fill_null(False)
+        iso = iso.set(~starts_with_date, None)
+        for time_format in _ISO_FORMATS:
             if seconds.null_count():
-                parsed = iso.str.to_datetime(form, time_unit="us", time_zone="UTC", strict=False)
+                parsed = iso.str.to_datetime(time_format, time_unit="us", time_zone="UTC", strict=False)
                 seconds = seconds.fill_null(parsed.dt.epoch("us") / 1e6)
-    return seconds.set(~seconds.is_between(*TIME_RANGE).fill_null(False), None)
+
+    is_in_range = seconds.is_between(*TIME_RANGE).fill_null(False)
+    return seconds.set(~is_in_range, None)
 
 
 def epoch_seconds(numbers: Floats) -> Floats:
-    """Convert seconds or milliseconds since 1970 to seconds, with NaN for what is neither."""
+    """Convert seconds or milliseconds since 1970 to seconds, with NaN for a number that is neither."""
     seconds = np.where(np.abs(numbers) < _MILLISECONDS_FROM, numbers, numbers / 1000)
-    return np.where((seconds >= TIME_RANGE[0]) & (seconds <= TIME_RANGE[1]), seconds + 0.0, np.nan)
+    is_in_range = (seconds >= TIME_RANGE[0]) & (seconds <= TIME_RANGE[1])
+    return np.where(is_in_range, seconds + 0.0, np.nan)  # adding 0 turns -0.0 into 0.0

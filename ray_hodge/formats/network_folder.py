@@ -1,4 +1,4 @@
-"""A network on disk: a folder with a manifest, and the one data file that the manifest names.
+"""Saves and loads a solved network, as a folder with a manifest and the one data file that the manifest names.
 
 Each save writes a data file under a new name, and replaces the manifest last, in one step. So a reader, or a
 crash, meets either the old network or the new one.
@@ -27,24 +27,32 @@ _DATA_NAME = re.compile(r"data-[0-9a-f]{16}\.npz")
 
 
 def check_can_save(folder: Path) -> None:
+    """Raise an error unless a network can be saved to a folder, which must be new, empty or a network already."""
     check_writable(folder)
-    if folder.exists() and not (folder.is_dir() and (_holds_network(folder) or not any(folder.iterdir()))):
+    if not folder.exists():
+        return
+    can_be_used = folder.is_dir() and (_holds_network(folder) or not any(folder.iterdir()))
+    if not can_be_used:
         raise InputError(f"{folder} is there already, and is no network. Choose another name, or remove it.")
 
 
 def _holds_network(folder: Path) -> bool:
-    return any(_DATA_NAME.fullmatch(path.name) for path in folder.iterdir()) or _manifest(folder) is not None
+    """Tell whether a folder has a network's data file or its manifest. A damaged network may have only one."""
+    has_data_file = any(_DATA_NAME.fullmatch(path.name) for path in folder.iterdir())
+    return has_data_file or _read_manifest(folder) is not None
 
 
 def save_network(solved: SolvedNetwork, folder: Path) -> None:
+    """Save a solved network to a folder, in place of any network there. A new folder appears only when it is whole."""
     check_can_save(folder)
     if folder.exists():
-        _write(solved, folder)
+        _write_files(solved, folder)
         return
+
     temporary = folder.with_name(f".{secrets.token_hex(6)}.network")
     try:
         temporary.mkdir()
-        _write(solved, temporary)
+        _write_files(solved, temporary)
         temporary.rename(folder)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another place.") from None
@@ -52,20 +60,24 @@ def save_network(solved: SolvedNetwork, folder: Path) -> None:
         shutil.rmtree(temporary, ignore_errors=True)
 
 
-def _write(solved: SolvedNetwork, folder: Path) -> None:
-    staged = folder / f"data-{secrets.token_hex(8)}.npz"
-    with replacing(staged) as temporary:
+def _write_files(solved: SolvedNetwork, folder: Path) -> None:
+    """Write a network's data file and then its manifest into a folder, and delete the older data files."""
+    data_path = folder / f"data-{secrets.token_hex(8)}.npz"
+    with replacing(data_path) as temporary:
         write_packed(solved, temporary)
         checksum = _checksum(temporary)
-    manifest = {"format": FORMAT, "version": VERSION, "data": staged.name, "sha256": checksum}
+
+    manifest = {"format": FORMAT, "version": VERSION, "data": data_path.name, "sha256": checksum}
     with replacing(folder / MANIFEST) as temporary:
         temporary.write_text(json.dumps(manifest, indent=2) + "\n")
+
     for path in folder.iterdir():
-        if path != staged and _DATA_NAME.fullmatch(path.name):
+        if path != data_path and _DATA_NAME.fullmatch(path.name):
             path.unlink()
 
 
 def load_network(folder: Path) -> SolvedNetwork:
+    """Load a solved network from its folder, after checking its format version and its checksum."""
     if not folder.is_dir():
         fault = "is a file, not a network's folder" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {fault}. Make a network with: ray-hodge build DOMAIN -o NETWORK")
@@ -75,7 +87,7 @@ def load_network(folder: Path) -> SolvedNetwork:
     def damaged(fault: str) -> InputError:
         return InputError(f"the network {folder} is damaged: {fault}. Restore it from a copy, or build it again.")
 
-    match _manifest(folder):
+    match _read_manifest(folder):
         case {"version": int(version)} if version > VERSION:
             raise InputError(
                 f"the network {folder} has format version {version}, and this ray-hodge reads up to {VERSION}. "
@@ -85,6 +97,7 @@ def load_network(folder: Path) -> SolvedNetwork:
             pass
         case _:
             raise damaged(f"{MANIFEST} cannot be read")
+
     try:
         if _checksum(folder / name) != checksum:
             raise damaged(f"{name} does not match its checksum")
@@ -97,7 +110,8 @@ def load_network(folder: Path) -> SolvedNetwork:
         raise damaged(f"{name} does not hold a network") from None
 
 
-def _manifest(folder: Path) -> dict[str, Any] | None:
+def _read_manifest(folder: Path) -> dict[str, Any] | None:
+    """Read the manifest in a network's folder. Return None if it is missing, unreadable or of another program."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (OSError, RecursionError, ValueError):

@@ -1,4 +1,4 @@
-"""Text, whatever its encoding."""
+"""Detects the encoding of a text file, and converts the text to UTF-8."""
 
 import codecs
 import re
@@ -8,34 +8,36 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.sources import Source, read_source
 
-_MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
-_WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# UTF-32 comes before UTF-16, as its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_UTF16_SAMPLE_BYTES = 4096
+
+# The character for each byte in Windows-1252. A byte that it leaves undefined has its meaning in Latin-1.
+_WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
 def read_utf8(path: Path) -> bytes:
+    """Read a text file, in any supported encoding and compression, as UTF-8 bytes."""
     return utf8_of(read_source(path))
 
 
 def utf8_of(source: Source, encoding: str | None = None) -> bytes:
-    """The text of a source, as UTF-8. `encoding` is what the user or the file says."""
+    """Convert the text of a file to UTF-8, and refuse a file that is binary or empty.
+
+    `encoding` is what the user or the file says. A byte order mark overrides it.
+    """
     data = source.data
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding or _wide(data))
+    encoding = _encoding_from_mark(data) or encoding or _detect_utf16(data)
     if encoding or not data.isascii():
-        try:
-            data = data.decode(encoding or "utf-8").encode()
-        except LookupError:
-            raise InputError(f"{source.name}: the encoding {encoding!r} is unknown. Give one such as cp1252.") from None
-        except UnicodeError as error:
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            place = f"{source.name}, line {line}"
-            if encoding or _BINARY.search(data):
-                raise InputError(
-                    f"{place}: this is not {(encoding or 'utf-8').upper()} text. Save the file as UTF-8."
-                ) from None
-            log.warning(f"{place} is not UTF-8, so took it as Windows-1252. If names look wrong, give --encoding")
-            data = _from_western(data)
+        data = _convert_to_utf8(source, encoding)
+
     if b"\0" in data:
         raise InputError(f"{source.name} is not UTF-8 text. Save the file as UTF-8.")
     if not data or data.isspace():
@@ -47,18 +49,50 @@ def is_utf8(data: bytes) -> bool:
     return data.isascii() or data.decode(errors="ignore").encode() == data
 
 
-def _wide(data: bytes) -> str | None:
-    """UTF-16 with no mark shows in its digits and separators, of which every second byte is 0."""
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > min(len(data), 4096) / 8 + 8 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
+def _convert_to_utf8(source: Source, encoding: str | None) -> bytes:
+    """Convert a file's text from an encoding to UTF-8. With no encoding, try UTF-8 and fall back on Windows-1252."""
+    data = source.data
+    try:
+        return data.decode(encoding or "utf-8").encode()
+    except LookupError:
+        raise InputError(f"{source.name}: the encoding {encoding!r} is unknown. Give one such as cp1252.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        where = f"{source.name}, line {line}"
+        if encoding or _CONTROL_BYTE.search(data):
+            expected = (encoding or "utf-8").upper()
+            raise InputError(f"{where}: this is not {expected} text. Save the file as UTF-8.") from None
+        log.warning(f"{where} is not UTF-8, so took it as Windows-1252. If names look wrong, give --encoding")
+        return _convert_windows_1252(data)
+
+
+def _encoding_from_mark(data: bytes) -> str | None:
+    """Return the encoding that a text's byte order mark names, or None if it has no such mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
     return None
 
 
-def _from_western(data: bytes) -> bytes:
-    """Lines that are UTF-8 stay so, as in a file that was put together from two."""
+def _detect_utf16(data: bytes) -> str | None:
+    """Recognise UTF-16 text that has no byte order mark, and return its encoding, or None for any other text.
 
-    def line(match: re.Match[bytes]) -> bytes:
-        return match[0] if is_utf8(match[0]) else match[0].decode("latin-1").translate(_WESTERN).encode()
+    It shows in the digits and separators, of which every second byte is 0.
+    """
+    sample = data[:_UTF16_SAMPLE_BYTES]
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(sample) / 8 + 8 * min(even_zeros, odd_zeros):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+    return None
 
-    return re.sub(rb"[\x80-\xff][^\r\n]*", line, data)
+
+def _convert_windows_1252(data: bytes) -> bytes:
+    """Convert Windows-1252 text to UTF-8. Lines that are UTF-8 already stay so, as in a file joined from two."""
+
+    def convert_rest_of_line(match: re.Match[bytes]) -> bytes:
+        if is_utf8(match[0]):
+            return match[0]
+        return match[0].decode("latin-1").translate(_WINDOWS_1252).encode()
+
+    return re.sub(rb"[\x80-\xff][^\r\n]*", convert_rest_of_line, data)

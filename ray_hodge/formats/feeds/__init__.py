@@ -1,1 +1,1 @@
-"""Messages as trackers send them, in a feed or in a log of one."""
+"""Decoders for the messages that trackers send, whether in a live feed or in a log of one."""

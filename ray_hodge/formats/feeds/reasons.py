@@ -1,4 +1,7 @@
-"""Why a message gave no fix. These become labels of metrics, and docs/feeds.md explains each."""
+"""The fixed phrases that say why a message from a tracker gave no fix.
+
+They become labels of metrics, and docs/feeds.md explains each.
+"""
 
 NO_ID = "no id"
 NO_POSITION = "no position"

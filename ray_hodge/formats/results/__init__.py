@@ -1,1 +1,1 @@
-"""Trips as files and data frames, and allowed routes read back from them."""
+"""Writes trips as files and data frames, and reads allowed routes back from such files."""

@@ -1,4 +1,4 @@
-"""Results as data frames of the library that the caller names."""
+"""Converts tables of results to data frames of Polars, pandas or GeoPandas."""
 
 from importlib import import_module
 from typing import Any
@@ -11,7 +11,7 @@ from ray_hodge.formats.results.layers import ResultLayer
 
 
 def frame_of(layer: ResultLayer, library: str) -> Any:
-    """A layer as a frame. Only that of GeoPandas has its shapes."""
+    """Convert a table of results to a data frame of the named library. Only a GeoPandas frame includes the shapes."""
     if library not in ("polars", "pandas", "geopandas"):
         raise InputError(f"{library!r} is no library of data frames. Use 'polars', 'pandas' or 'geopandas'.")
     try:
@@ -22,8 +22,10 @@ def frame_of(layer: ResultLayer, library: str) -> Any:
         return layer.table
 
     # Through NumPy, as polars' own conversion needs pyarrow.
-    plain = import_module("pandas").DataFrame({column.name: column.to_numpy() for column in layer.table})
-    plain = plain.assign(**{name: plain[name].dt.tz_localize("UTC") for name in layer.time_columns})
+    columns = {column.name: column.to_numpy() for column in layer.table}
+    plain = import_module("pandas").DataFrame(columns)
+    utc_times = {name: plain[name].dt.tz_localize("UTC") for name in layer.time_columns}
+    plain = plain.assign(**utc_times)
     if library == "pandas":
         return plain
     if layer.shapes is None:
@@ -32,9 +34,14 @@ def frame_of(layer: ResultLayer, library: str) -> Any:
 
 
 def with_id_type(table: pl.DataFrame, type_name: str) -> pl.DataFrame:
-    """Give the columns of track ids the type that they came in, unless a repair has made some of them no numbers."""
+    """Cast the columns of track ids in a table of results back to the type that the ids had in the input.
+
+    They stay as they are if a repair has made some of the ids no numbers.
+    """
     columns = [name for name in ("track", "typical_track", "central_track") if name in table.columns]
     if not (type_name and columns):
         return table
     ids = table.select(pl.col(columns).cast(getattr(pl, type_name), strict=False))
-    return table if any(column.null_count() for column in ids) else table.with_columns(ids)
+    if any(column.null_count() for column in ids):
+        return table
+    return table.with_columns(ids)

@@ -1,4 +1,4 @@
-"""Tables with a shape for each row, as GeoJSON, GeoPackage or GeoParquet."""
+"""Builds tables of results with a shape for each row, and writes them as GeoJSON, GeoPackage or GeoParquet."""
 
 import json
 import shutil
@@ -20,13 +20,13 @@ from ray_hodge.formats.geojson import collection_lines, system_named
 from ray_hodge.trips.describing.lengths import lines_of
 from ray_hodge.trips.records import Trip
 
-PART_ROWS = 2000  # that are written at a time
+PART_ROWS = 2000  # how many rows are written at a time
 _GDAL_UTC = 100  # GDAL's code for that time zone
 
 
 @dataclass(frozen=True)
 class ResultLayer:
-    """A table of results. Its shapes, if it has any, are made only when they are asked for."""
+    """A table of results, which may have a shape for each row. The shapes are made only when they are asked for."""
 
     table: pl.DataFrame
     shapes: Callable[[], NDArray[Any]] | None = None
@@ -38,56 +38,91 @@ class ResultLayer:
 
 
 def table_of(records: Sequence[Mapping[str, Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
-    """Some fields of some records. Lists and objects are JSON text, so that no column's type depends on the domain."""
-    return pl.DataFrame({name: [_flat(record.get(name)) for record in records] for name in schema}, schema=dict(schema))
+    """Build a data frame from records, with a column for each field that a schema names.
+
+    Lists and objects become JSON text, so that no column's type depends on the domain.
+    """
+    columns = {name: [_as_scalar(record.get(name)) for record in records] for name in schema}
+    return pl.DataFrame(columns, schema=dict(schema))
 
 
-def _flat(value: Any) -> Any:
+def _as_scalar(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
 
 def shapes_of(parts: Sequence[Floats], frame: Frame, are_multiple: bool = False) -> NDArray[Any]:
-    """Make LineStrings, cut at the antimeridian. If any is cut, or they `are_multiple`, all are MultiLineStrings."""
+    """Make a LineString from each array of points, cutting any line that crosses the antimeridian.
+
+    If any line is cut, or `are_multiple` is set, all the shapes are MultiLineStrings.
+    """
     lines = lines_of(parts)
     if not parts:
         return np.empty(0, object)
-    rows = rows_of(lines.offsets)
-    twice = 1 + (lines.sizes[rows] == 1)
-    points, rows = lines.points.repeat(twice, axis=0), rows.repeat(twice)
+
+    # A LineString needs two points, so a lone point is doubled.
+    line_of_point = rows_of(lines.offsets)
+    repeats = np.where(lines.sizes[line_of_point] == 1, 2, 1)
+    points = lines.points.repeat(repeats, axis=0)
+    line_of_point = line_of_point.repeat(repeats)
+
     if frame.centre is None or (np.abs(points[:, 0]) <= 180).all():
-        pieces = shapely.linestrings(points, indices=rows)
-        owner = np.arange(len(parts))
+        pieces = shapely.linestrings(points, indices=line_of_point)
+        line_of_piece = np.arange(len(parts))
     else:
-        pieces, owner = _cut_at_antimeridian(points, rows)
-    return shapely.multilinestrings(pieces, indices=owner) if are_multiple or len(pieces) > len(parts) else pieces
+        pieces, line_of_piece = _cut_at_antimeridian(points, line_of_point)
+
+    if are_multiple or len(pieces) > len(parts):
+        return shapely.multilinestrings(pieces, indices=line_of_piece)
+    return pieces
 
 
 def is_any_cut(parts: Iterable[Floats], frame: Frame) -> bool:
-    """Whether any of some lines crosses the antimeridian."""
-    return frame.centre is not None and any(np.ptp(np.ceil((line[:, 0] - 180) / 360)) for line in parts)
+    """Tell whether any of some lines crosses the antimeridian."""
+    return frame.centre is not None and any(np.ptp(_turns_east(line[:, 0])) for line in parts)
 
 
-def _cut_at_antimeridian(points: Floats, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The parts of lines whose longitudes run on past ±180°, each brought within them; and the line of each."""
-    turns = np.ceil((points[:, 0] - 180) / 360)
-    cuts = np.flatnonzero((np.diff(turns) != 0) & (np.diff(rows) == 0))
-    before, after = points[cuts], points[cuts + 1]
-    meridian = 180 + 360 * np.minimum(turns[cuts], turns[cuts + 1])
-    crossings = before + (after - before) * ((meridian - before[:, 0]) / (after - before)[:, 0])[:, None]
-    crossings[:, 0] = meridian
-    at = (cuts + 1).repeat(2)
-    points, rows = np.insert(points, at, crossings.repeat(2, axis=0), axis=0), np.insert(rows, at, rows[at])
-    turns = np.insert(turns, at, np.column_stack([turns[cuts], turns[cuts + 1]]).ravel())
+def _turns_east(longitudes: Floats) -> Floats:
+    """Count the whole turns of 360° by which each longitude lies east of the range from -180° to 180°."""
+    return np.ceil((longitudes - 180) / 360)
+
+
+def _cut_at_antimeridian(points: Floats, line_of_point: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Cut lines whose longitudes run on past ±180° into pieces, and move each piece back within that range.
+
+    Returns the pieces as LineStrings, and the number of the line that each came from.
+    """
+    turns = _turns_east(points[:, 0])
+    is_crossing = (np.diff(turns) != 0) & (np.diff(line_of_point) == 0)
+    before = np.flatnonzero(is_crossing)
+    after = before + 1
+
+    # Interpolate the position at which each of these steps meets the antimeridian.
+    meridians = 180 + 360 * np.minimum(turns[before], turns[after])
+    steps = points[after] - points[before]
+    fractions = (meridians - points[before, 0]) / steps[:, 0]
+    crossings = points[before] + steps * fractions[:, None]
+    crossings[:, 0] = meridians
+
+    # Each crossing goes in twice: to end one piece, and to begin the next.
+    insert_at = after.repeat(2)
+    crossing_turns = np.column_stack([turns[before], turns[after]]).ravel()
+    points = np.insert(points, insert_at, crossings.repeat(2, axis=0), axis=0)
+    line_of_point = np.insert(line_of_point, insert_at, line_of_point[insert_at])
+    turns = np.insert(turns, insert_at, crossing_turns)
+
     points[:, 0] -= 360 * turns
-    begins = np.append(True, (np.diff(turns) != 0) | (np.diff(rows) != 0))
-    return shapely.linestrings(points, indices=begins.cumsum() - 1), rows[begins]
+    begins_piece = np.append(True, (np.diff(turns) != 0) | (np.diff(line_of_point) != 0))
+    pieces = shapely.linestrings(points, indices=begins_piece.cumsum() - 1)
+    return pieces, line_of_point[begins_piece]
 
 
 def write_geojson_trips(path: Path, parts: Iterable[Sequence[Trip]], frame: Frame, are_multiple: bool) -> None:
+    """Write trips to a GeoJSON file, making the shapes for only one part of them at a time."""
+
     def features() -> Iterator[str]:
         for trips in parts:
-            geometries = shapely.to_geojson(shapes_of([trip.line for trip in trips], frame, are_multiple))
-            for trip, geometry in zip(trips, geometries, strict=True):
+            shapes = shapes_of([trip.line for trip in trips], frame, are_multiple)
+            for trip, geometry in zip(trips, shapely.to_geojson(shapes), strict=True):
                 yield f'{{"type": "Feature", "properties": {json.dumps(trip.record())}, "geometry": {geometry}}}'
 
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -95,7 +130,7 @@ def write_geojson_trips(path: Path, parts: Iterable[Sequence[Trip]], frame: Fram
 
 
 def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> None:
-    """Write layers by their names. One whose name has come before is a further part of that layer."""
+    """Write named layers of results to a GeoPackage. A layer whose name has come before is appended to that layer."""
     from pyogrio import raw
 
     written = set()
@@ -113,7 +148,7 @@ def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> N
                 driver="GPKG",
                 layer=name,
                 append=name in written,
-                geometry_type=_type_of(shapes),
+                geometry_type=_geometry_type(shapes),
                 promote_to_multi=False,
                 crs=system_named(layer.crs),
                 gdal_tz_offsets={column: np.full(len(shapes), _GDAL_UTC) for column in layer.time_columns},
@@ -124,26 +159,31 @@ def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> N
 
 
 def write_geoparquet(path: Path, parts: Iterable[ResultLayer]) -> None:
-    """Write one or more parts of a layer, whose shapes are of one type."""
+    """Write one or more parts of a layer of results to one GeoParquet file. Their shapes must be of one type."""
     with tempfile.TemporaryDirectory() as folder:
         part_paths: list[Path] = []
         for layer in parts:
             assert layer.shapes
             shapes = layer.shapes()
             geometry = pl.Series(shapely.to_wkb(shapes, flavor="iso").tolist(), dtype=pl.Binary)
-            part_paths.append(Path(folder, f"{len(part_paths)}.parquet"))
-            layer.table.with_columns(geometry=geometry).write_parquet(part_paths[-1])
+            part_path = Path(folder, f"{len(part_paths)}.parquet")
+            layer.table.with_columns(geometry=geometry).write_parquet(part_path)
+            part_paths.append(part_path)
 
         system = pyproj.CRS(system_named(layer.crs)).to_json_dict()
-        column = {"encoding": "WKB", "geometry_types": [_type_of(shapes)], "crs": system}
-        about = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
+        column = {"encoding": "WKB", "geometry_types": [_geometry_type(shapes)], "crs": system}
+        geo_metadata = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
         with path.open("wb") as file:
             all_parts = pl.scan_parquet(part_paths, glob=False)
-            all_parts.sink_parquet(file, metadata={"geo": json.dumps(about)}, row_group_size=PART_ROWS)
+            all_parts.sink_parquet(file, metadata={"geo": json.dumps(geo_metadata)}, row_group_size=PART_ROWS)
 
 
-def _type_of(shapes: NDArray[Any]) -> str:
+def _geometry_type(shapes: NDArray[Any]) -> str:
+    """Name the geometry type to declare for a layer of shapes, which is "Unknown" if their types differ."""
     if not len(shapes):
         return "LineString"
     is_mixed = len(np.unique(shapely.get_type_id(shapes))) > 1
-    return "Unknown" if is_mixed else shapes[0].geom_type + " Z" * shapes[0].has_z
+    if is_mixed:
+        return "Unknown"
+    first = shapes[0]
+    return f"{first.geom_type} Z" if first.has_z else first.geom_type

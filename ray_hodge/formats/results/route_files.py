@@ -1,10 +1,11 @@
-"""The allowed routes in a file: class ids, trip records, or example tracks."""
+"""Reads a file of allowed routes, given as class ids or trip records, and recognises one of example tracks."""
 
 import csv
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.sources import read_source
@@ -15,87 +16,158 @@ from ray_hodge.formats.text import utf8_of
 from ray_hodge.formats.tracks.reading import is_table
 
 CLASS_ID = re.compile(r"[0-9a-f]{12}")
-_TITLE_LINES = 20
-_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff \t\r\n"
-_PLACES = {"geometry", "temporalgeometry", "features", "coordinates", "lat", "latitude", "y"}
-_Lines = list[tuple[int, str]]  # each with its number
-_CURE = "Give class ids, one a line; or trips as classify writes them; or a file of example tracks."
+_TITLE_LINES = 20  # the header of a table is looked for in this many lines
+_BEFORE_JSON = b"\xef\xbb\xbf\xfe\xff \t\r\n"  # byte order marks and white space
+_COMMENT_STARTS = ("#", "//", "```")
+_POSITION_FIELDS = {"geometry", "temporalgeometry", "features", "coordinates", "lat", "latitude", "y"}
+_ADVICE = "Give class ids, one a line; or trips as classify writes them; or a file of example tracks."
+
+
+class _Line(NamedTuple):
+    """A line of a text file, with its line number for messages."""
+
+    number: int
+    text: str
 
 
 def read_routes(path: Path) -> list[Any] | None:
-    """Class ids as text, and trip records as dicts. None if the file holds tracks."""
-    if path.is_dir() or is_workbook(source := read_source(path)) or is_parquet(source):
+    """Read a file of allowed routes, giving class ids as text and trip records as dicts.
+
+    Returns None if the file holds example tracks, for the caller to read as such.
+    """
+    if path.is_dir():
         return None
-    if not is_table(source) and not source.data.replace(b"\0", b"").lstrip(_BEFORE_JSON).startswith((b"[", b"{")):
+    source = read_source(path)
+    if is_workbook(source) or is_parquet(source):
         return None
-    text = utf8_of(source).decode()
-    lines = [(number, line.strip(" ")) for number, line in enumerate(re.split(r"\r\n?|\n", text), 1)]
-    lines = [(number, line) for number, line in lines if line.strip() and not line.startswith(("#", "//", "```"))]
+    if not is_table(source) and not _starts_like_json(source.data):
+        return None
+
+    lines = _content_lines(utf8_of(source).decode())
     if not lines:
-        raise InputError(f"{path} names no route. {_CURE}")
+        raise InputError(f"{path} names no route. {_ADVICE}")
     try:
-        return _from_json(path, lines) if lines[0][1].lstrip().startswith(("[", "{")) else _from_rows(path, lines)
+        if lines[0].text.lstrip().startswith(("[", "{")):
+            return _routes_from_json(path, lines)
+        return _routes_from_rows(path, lines)
     except InputError:
         raise
     except (csv.Error, RecursionError, ValueError) as error:
-        raise InputError(f"{path} cannot be read ({error}). {_CURE}") from None
+        raise InputError(f"{path} cannot be read ({error}). {_ADVICE}") from None
 
 
-def _from_json(path: Path, lines: _Lines) -> list[Any] | None:
-    """An array, one object, or an object on each line."""
+def _starts_like_json(data: bytes) -> bool:
+    return data.replace(b"\0", b"").lstrip(_BEFORE_JSON).startswith((b"[", b"{"))
+
+
+def _content_lines(text: str) -> list[_Line]:
+    """Split a text into numbered lines, leaving out blank lines and comments."""
+    lines = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), 1):
+        line = line.strip(" ")
+        if line.strip() and not line.startswith(_COMMENT_STARTS):
+            lines.append(_Line(number, line))
+    return lines
+
+
+def _routes_from_json(path: Path, lines: list[_Line]) -> list[Any] | None:
+    """Read allowed routes from a JSON array, one object, or an object on each line. Return None for tracks."""
     try:
-        whole = json.loads("\n".join(line for _, line in lines))
+        document = json.loads("\n".join(line.text for line in lines))
     except ValueError as error:
-        if not (lines[0][1].startswith("{") and lines[0][1].endswith("}")):
-            number = lines[getattr(error, "lineno", 1) - 1][0]
-            raise InputError(f"{path}, line {number}: this is not valid JSON. {_CURE}") from None
-        if _is_track(_json(lines[0][1], f"{path}, line {lines[0][0]}")):
-            return None
-        return [_route(_json(line, f"{path}, line {n}"), f"{path}, line {n}") for n, line in lines]
-    if _is_track(whole[0] if isinstance(whole, list) and whole else whole):
+        if lines[0].text.startswith("{") and lines[0].text.endswith("}"):
+            return _routes_from_json_lines(path, lines)
+        faulty_line = lines[getattr(error, "lineno", 1) - 1]
+        raise InputError(f"{_where(path, faulty_line)}: this is not valid JSON. {_ADVICE}") from None
+
+    items = [document] if isinstance(document, dict) else document
+    if items and _is_track(items[0]):
         return None
-    return [
-        _route(each, f"{path}, item {n}") for n, each in enumerate([whole] if isinstance(whole, dict) else whole, 1)
-    ]
+    return [_check_route(item, f"{path}, item {number}") for number, item in enumerate(items, 1)]
+
+
+def _routes_from_json_lines(path: Path, lines: list[_Line]) -> list[Any] | None:
+    """Read allowed routes from a file with a JSON object on each line. Return None if the objects are tracks."""
+    first_item = _parse_json(lines[0].text, _where(path, lines[0]))
+    if _is_track(first_item):
+        return None
+
+    routes = []
+    for line in lines:
+        where = _where(path, line)
+        routes.append(_check_route(_parse_json(line.text, where), where))
+    return routes
 
 
 def _is_track(value: Any) -> bool:
-    """Whether a JSON value is a track, or a fix of one."""
-    return isinstance(value, dict) and "class" not in value and bool(_PLACES & set(map(key_of, value)))
+    """Tell whether a JSON value is a track or a fix, rather than the record of a classified trip."""
+    return isinstance(value, dict) and "class" not in value and _has_position(value)
 
 
-def _from_rows(path: Path, lines: _Lines) -> list[Any] | None:
-    """Ids, each with a remark if it likes; or a table with a `class` column, under a title if it likes."""
-    firsts = [(number, re.split(r"[\s,;#]", line)[0].strip("\"'")) for number, line in lines]
-    if CLASS_ID.fullmatch(firsts[0][1].lower()):
-        return [_route(first, f"{path}, line {n}") for n, first in firsts if first]
-    for at, (_, line) in enumerate(lines[:_TITLE_LINES]):
-        separator = max(",;\t", key=line.count)
-        header = [name.strip('" ').lower() for name in line.split(separator)]
-        if "time" in header or ("class" in header and "winding" not in header and _PLACES & set(map(key_of, header))):
+def _has_position(field_names: Iterable[str]) -> bool:
+    return not _POSITION_FIELDS.isdisjoint(map(key_of, field_names))
+
+
+def _routes_from_rows(path: Path, lines: list[_Line]) -> list[Any] | None:
+    """Read allowed routes from a list of class ids, or from a table with a `class` column. Return None for tracks.
+
+    An id may have a remark after it, and a table may have a title above it.
+    """
+    first_words = [_Line(line.number, _first_word(line.text)) for line in lines]
+    if CLASS_ID.fullmatch(first_words[0].text.lower()):
+        return [_check_route(word.text, _where(path, word)) for word in first_words if word.text]
+
+    top_lines = lines[:_TITLE_LINES]
+    for index, line in enumerate(top_lines):
+        separator = max(",;\t", key=line.text.count)
+        header = [name.strip('" ').lower() for name in line.text.split(separator)]
+        if "time" in header:
             return None
         if "class" in header:
-            rows = csv.DictReader((line + "\n" for _, line in lines[at + 1 :]), header, delimiter=separator)
-            found = ((row, f"{path}, line {lines[at + rows.line_num][0]}") for row in rows if any(row.values()))
-            return [_route(_with_json(row, place), place) for row, place in found]
-    if any(re.search(r"[,;\t|<]", line) for _, line in lines[:_TITLE_LINES]):
+            is_table_of_fixes = "winding" not in header and _has_position(header)
+            if is_table_of_fixes:
+                return None
+            return _routes_from_table(path, lines[index:], header, separator)
+
+    if any(re.search(r"[,;\t|<]", line.text) for line in top_lines):
         return None
-    return [_route(first, f"{path}, line {n}") for n, first in firsts]
+    # Nothing looks like tracks, so the error should name the word that is no class id.
+    return [_check_route(word.text, _where(path, word)) for word in first_words]
 
 
-def _json(text: str, place: str) -> Any:
+def _first_word(text: str) -> str:
+    return re.split(r"[\s,;#]", text)[0].strip("\"'")
+
+
+def _routes_from_table(path: Path, lines: list[_Line], header: list[str], separator: str) -> list[Any]:
+    """Read the records of trips from the lines of a delimited table, of which the first is the header."""
+    reader = csv.DictReader((line.text + "\n" for line in lines[1:]), header, delimiter=separator)
+    routes = []
+    for row in reader:
+        if not any(row.values()):
+            continue
+        where = _where(path, lines[reader.line_num])
+        parsed_cells = {key: _parse_json(row[key], where) for key in ("winding", "word") if row.get(key)}
+        routes.append(_check_route(row | parsed_cells, where))
+    return routes
+
+
+def _parse_json(text: str, where: str) -> Any:
     try:
         return json.loads(text)
     except ValueError:
-        raise InputError(f"{place}: {text[:40]!r} is not valid JSON. {_CURE}") from None
+        raise InputError(f"{where}: {text[:40]!r} is not valid JSON. {_ADVICE}") from None
 
 
-def _with_json(row: dict[str, Any], place: str) -> dict[str, Any]:
-    return row | {key: _json(row[key], place) for key in ("winding", "word") if row.get(key)}
+def _check_route(value: Any, where: str) -> Any:
+    """Check that a value is a class id, or a trip's record with one, and return it with the id in lower case."""
+    class_id = value.get("class") if isinstance(value, dict) else value
+    if isinstance(class_id, str):
+        class_id = class_id.strip().lower()
+    if not (isinstance(class_id, str) and CLASS_ID.fullmatch(class_id)):
+        raise InputError(f"{where}: {str(class_id)[:40]!r} is no class id, which has 12 hex digits. {_ADVICE}")
+    return value | {"class": class_id} if isinstance(value, dict) else class_id
 
 
-def _route(value: Any, place: str) -> Any:
-    key = value.get("class") if isinstance(value, dict) else value
-    if not (isinstance(key, str) and CLASS_ID.fullmatch(key := key.strip().lower())):
-        raise InputError(f"{place}: {str(key)[:40]!r} is no class id, which has 12 hex digits. {_CURE}")
-    return value | {"class": key} if isinstance(value, dict) else key
+def _where(path: Path, line: _Line) -> str:
+    return f"{path}, line {line.number}"

@@ -1,4 +1,4 @@
-"""Trips and other records, written to a file in the format that its name says."""
+"""Writes trips and other records to a file, in the format that the suffix of its name stands for."""
 
 import csv
 import json
@@ -27,26 +27,44 @@ from ray_hodge.trips.records import Trip, fields_of
 RECORD_SUFFIXES = ".jsonl", ".csv"
 CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"
 TRIP_SUFFIXES = *RECORD_SUFFIXES, ".geojson", ".gpkg", ".parquet"
-_NUMBER = re.compile(r"[-+](\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_TYPES = {"trip": pl.Int64, "rare": pl.Boolean, "start": pl.Datetime("ms", "UTC"), "end": pl.Datetime("ms", "UTC")}
-_TYPES |= dict.fromkeys(("duration", "length", "longest_gap", "unusual"), pl.Float64)
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SIGNED_NUMBER = re.compile(r"[-+](\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+
+# The types of the columns of trips. Any other column is text.
+_COLUMN_TYPES = {
+    "trip": pl.Int64,
+    "rare": pl.Boolean,
+    "start": pl.Datetime("ms", "UTC"),
+    "end": pl.Datetime("ms", "UTC"),
+    "duration": pl.Float64,
+    "length": pl.Float64,
+    "longest_gap": pl.Float64,
+    "unusual": pl.Float64,
+}
 
 
 def trip_layer(trips: Sequence[Trip], frame: Frame, are_multiple: bool = False) -> ResultLayer:
+    """Build a table of results with a row for each trip, whose shape is the trip's line."""
     records = [trip.record() | {"start": trip.start, "end": trip.end} for trip in trips]
-    table = table_of(records, {name: _TYPES.get(name, pl.String) for name in fields_of(trips)})
-    return ResultLayer(table, partial(shapes_of, [trip.line for trip in trips], frame, are_multiple), frame.crs)
+    schema = {name: _COLUMN_TYPES.get(name, pl.String) for name in fields_of(trips)}
+    make_shapes = partial(shapes_of, [trip.line for trip in trips], frame, are_multiple)
+    return ResultLayer(table_of(records, schema), make_shapes, frame.crs)
 
 
 def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
-    """Write trips a part at a time, so that their text and their shapes are never all in memory."""
+    """Write trips to a file in the format that its suffix names.
+
+    They are written a part at a time, so that their text and their shapes are never all in memory.
+    """
     check_file_writable(path, *TRIP_SUFFIXES)
     suffix = path.suffix.lower()
     if suffix in RECORD_SUFFIXES:
         write_records(path, (trip.record() for trip in trips), fields_of(trips))
         return
 
-    parts = [trips[first : first + PART_ROWS] for first in range(0, max(len(trips), 1), PART_ROWS)]
+    part_starts = range(0, max(len(trips), 1), PART_ROWS)  # with no trips, there is one empty part
+    parts = [trips[start : start + PART_ROWS] for start in part_starts]
     are_multiple = is_any_cut((trip.line for trip in trips), frame)  # as a layer has one type of shape
     layers = (trip_layer(part, frame, are_multiple) for part in parts)
     with replacing(path) as temporary:
@@ -59,6 +77,7 @@ def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
 
 
 def write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
+    """Write records as JSON Lines or as CSV, by the suffix of the path. A CSV file has only the given columns."""
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".jsonl":
             file.writelines(json.dumps(record) + "\n" for record in records)
@@ -69,9 +88,12 @@ def write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequen
 
 
 def cell(value: Any) -> Any:
+    """Prepare a value for a cell of a CSV file.
+
+    Booleans, lists and objects become JSON. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     if isinstance(value, bool | dict | list):
         return json.dumps(value, ensure_ascii=False)
-    # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(value):
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS) and not _SIGNED_NUMBER.fullmatch(value):
         return f"'{value}"
     return value
