@@ -15,7 +15,7 @@ from benchmarks.clients import running
 from benchmarks.page import Found, seconds, times
 from ray_hodge.client import blocks
 from ray_hodge.engine.on_ray.startup import ray_running
-from ray_hodge.region.messages import Classify
+from ray_hodge.region.messages import ClassifyBlock
 
 
 def batch_cost(folder, tiny):
@@ -85,10 +85,10 @@ def _requests():
     made = []
 
     def recorded(*arguments, **keywords):
-        made.append(Classify(*arguments, **keywords))
+        made.append(ClassifyBlock(*arguments, **keywords))
         return made[-1]
 
-    with mock.patch.object(blocks, "Classify", recorded):
+    with mock.patch.object(blocks, "ClassifyBlock", recorded):
         yield made
 
 
