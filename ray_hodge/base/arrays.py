@@ -1,4 +1,8 @@
-"""Array types, and helpers for ragged data: rows of any length, stored end to end with their offsets."""
+"""Array types, and helpers for ragged data: rows of any length, stored end to end with their offsets.
+
+The rows [a, b], [] and [c] are stored as the items [a, b, c] with the offsets [0, 2, 2, 3]. Row i runs from offsets[i]
+up to offsets[i + 1], so there is one more offset than there are rows.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,10 +16,16 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array, which has no stubs
-BLOCK = 250_000
+
+BLOCK = 250_000  # the items that are worked on at a time, where a whole array's temporaries would be too large
 
 
 def offsets_of(lengths: ArrayLike) -> Ints:
+    """Turn the lengths of rows into their offsets: [2, 0, 1] gives [0, 2, 2, 3].
+
+    Given a mask, it counts the true items before each index. So `offsets_of(kept)[offsets]` gives the offsets of the
+    same rows once only the kept items are left.
+    """
     sizes = np.asarray(lengths)
     offsets = np.zeros(sizes.size + 1, np.int64)
     sizes.cumsum(dtype=np.int64, out=offsets[1:])
@@ -23,112 +33,162 @@ def offsets_of(lengths: ArrayLike) -> Ints:
 
 
 def rows_of(offsets: Ints) -> Ints:
-    """The row of each item."""
-    return np.arange(len(offsets) - 1).repeat(offsets[1:] - offsets[:-1])
+    """Find the row that each item of ragged data is in: the offsets [0, 2, 2, 3] give [0, 0, 2]."""
+    sizes = offsets[1:] - offsets[:-1]
+    return np.arange(len(offsets) - 1).repeat(sizes)
+
+
+def rows_at(offsets: Ints, items: Ints) -> Ints:
+    """Find the rows of ragged data that hold the items with the given indices."""
+    return np.searchsorted(offsets, items, "right") - 1
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
-    """range(start, start + length) for each pair, end to end."""
+    """Concatenate range(start, start + length) for each start and its length."""
     offsets = offsets_of(lengths)
     items = np.arange(offsets[-1])
     items += (starts - offsets[:-1]).repeat(lengths)
     return items
 
 
+def indices_within_rows(lengths: Ints) -> Ints:
+    """Number the items of each ragged row from 0: the lengths [2, 0, 3] give [0, 1, 0, 1, 2]."""
+    return ranges(np.zeros_like(lengths), lengths)
+
+
 def blocks_of(offsets: Ints, size: int = BLOCK) -> list[slice]:
-    """Runs of rows with about so many items. Work on one at a time needs little memory, and stays in the cache."""
-    firsts = np.unique(offsets[:-1] // size, return_index=True)[1].tolist()
-    return [slice(first, stop) for first, stop in pairwise([*firsts, len(offsets) - 1])]
+    """Divide ragged rows into runs of whole rows, with about `size` items in each run.
+
+    Work on one run at a time needs little memory, and stays in the cache.
+    """
+    _, first_rows = np.unique(offsets[:-1] // size, return_index=True)
+    bounds = [*first_rows.tolist(), len(offsets) - 1]
+    return [slice(first, stop) for first, stop in pairwise(bounds)]
 
 
 def groups_of(labels: Ints, count: int) -> list[Ints]:
-    """The ascending indices that bear each label below `count`."""
+    """Group the indices of an array of labels: for each label below `count`, the ascending indices that bear it."""
     order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(1, count)))[:count]
+    group_starts = np.searchsorted(labels[order], np.arange(1, count))
+    return np.split(order, group_starts)[:count]
 
 
 def indices_in(items: NDArray[Any], among: NDArray[Any]) -> Ints:
-    """The index of each item among distinct, unsorted values. One that is not there gets some other's."""
+    """Find the index of each item in an array of distinct values, which need not be sorted.
+
+    An item that is missing gets the index of some other value.
+    """
     order = np.argsort(among)
-    return order[np.minimum(np.searchsorted(among[order], items), len(among) - 1)]
+    ranks = np.searchsorted(among[order], items)
+    return order[np.minimum(ranks, len(among) - 1)]
 
 
 def best_of_each(labels: Ints, scores: Floats) -> Ints:
-    """The index of the highest score of each label that occurs."""
+    """Find, for each label that occurs, the index of the item that has the highest score with that label."""
     order = np.lexsort([-scores, labels])
-    return order[np.unique(labels[order], return_index=True)[1]]
+    _, first_of_label = np.unique(labels[order], return_index=True)
+    return order[first_of_label]
 
 
 def cross(first: Floats, second: Floats) -> Floats:
+    """Compute the cross product of vectors in the plane. It is positive where the second points left of the first."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
+
+
+def row_norms(vectors: Floats) -> Floats:
+    """Compute the Euclidean length of each row of a matrix, faster than `np.linalg.norm` does."""
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Sequences of points, of nodes or of letters. Line i is points[offsets[i]:offsets[i + 1]]."""
+    """Many sequences of points, of nodes or of letters, stored end to end in one array.
+
+    Line i is points[offsets[i]:offsets[i + 1]]. A segment is the step from one point of a line to the next, and is
+    known by the index of its first point.
+    """
 
     points: NDArray[Any]
     offsets: Ints
 
     @classmethod
     def pairs(cls, first: NDArray[Any], last: NDArray[Any]) -> Self:
-        return cls(first[:0], np.zeros(len(first) + 1, np.int64)).between(first, last)
+        """Make lines of two points each, from an array of first points and an array of last points."""
+        empty_lines = cls(first[:0], np.zeros(len(first) + 1, np.int64))
+        return empty_lines.between(first, last)
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate several collections of lines into one."""
         sizes = np.concatenate([part.sizes for part in parts])
-        return cls(np.concatenate([part.points for part in parts]), offsets_of(sizes))
+        points = np.concatenate([part.points for part in parts])
+        return cls(points, offsets_of(sizes))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
     @property
     def sizes(self) -> Ints:
+        """The number of points in each line."""
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def first(self) -> NDArray[Any]:
+        """The first point of each line."""
         return self.points[self.offsets[:-1]]
 
     @property
     def last(self) -> NDArray[Any]:
+        """The last point of each line."""
         return self.points[self.offsets[1:] - 1]
 
     def boxes(self) -> tuple[Floats, Floats]:
-        """The low and the high corner of each line's bounding box."""
+        """Find the low and the high corner of each line's bounding box."""
         starts = self.offsets[:-1]
-        return np.minimum.reduceat(self.points, starts), np.maximum.reduceat(self.points, starts)
+        low = np.minimum.reduceat(self.points, starts)
+        high = np.maximum.reduceat(self.points, starts)
+        return low, high
 
     def segments(self) -> Ints:
-        """The index of each segment's first point."""
-        return np.delete(np.arange(len(self.points)), self.offsets[1:][self.sizes > 0] - 1)
+        """List the segments of all lines, each as the index of its first point."""
+        last_points = self.offsets[1:][self.sizes > 0] - 1
+        return np.delete(np.arange(len(self.points)), last_points)
 
     def moves(self) -> Ints:
-        """The segments that go to another node, in lines of nodes."""
+        """List the segments, in lines of nodes, that go to another node and do not stay at the same one."""
         segments = self.segments()
         return segments[self.points[segments] != self.points[segments + 1]]
 
     def split_by(self, labels: NDArray[Any]) -> tuple[Self, Ints]:
-        """The stretches whose points have one label, and the line of each."""
-        offsets = np.union1d(self.offsets, np.flatnonzero(labels[1:] != labels[:-1]) + 1)
-        return type(self)(self.points, offsets), np.searchsorted(self.offsets, offsets[:-1], "right") - 1
+        """Split lines wherever their points' label changes. Returns the parts, and the line that each came from."""
+        changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+        offsets = np.union1d(self.offsets, changes)
+        return type(self)(self.points, offsets), rows_at(self.offsets, offsets[:-1])
 
     def reversed(self) -> Self:
+        """Reverse the points within each line, and keep the lines in their order."""
         backwards = type(self)(self.points[::-1], self.offsets[-1] - self.offsets[::-1])
         return backwards.take(np.arange(len(self))[::-1])
 
     def slices(self, starts: Ints, stops: Ints) -> Self:
-        return type(self)(self.points.take(ranges(starts, stops - starts), axis=0), offsets_of(stops - starts))
+        """Make a new line of points[start:stop] for each start and its stop."""
+        sizes = stops - starts
+        points = self.points.take(ranges(starts, sizes), axis=0)
+        return type(self)(points, offsets_of(sizes))
 
     def take(self, rows: Ints) -> Self:
         return self.slices(self.offsets[rows], self.offsets[rows + 1])
 
     def between(self, first: NDArray[Any], last: NDArray[Any]) -> Self:
-        """Each line with one more point before it and one after it."""
-        offsets = offsets_of(self.sizes + 2)
+        """Extend each line by one given point before its start, and one after its end."""
+        sizes = self.sizes + 2
+        offsets = offsets_of(sizes)
         if len(self.points):
-            points = self.points.take(ranges(self.offsets[:-1] - 1, self.sizes + 2), axis=0, mode="clip")
+            # Each line is copied with a neighbour on either side, which only holds room for the new point.
+            points = self.points.take(ranges(self.offsets[:-1] - 1, sizes), axis=0, mode="clip")
         else:
             points = np.empty((offsets[-1], *self.points.shape[1:]), self.points.dtype)
-        points[offsets[:-1]], points[offsets[1:] - 1] = first, last
+
+        points[offsets[:-1]] = first
+        points[offsets[1:] - 1] = last
         return type(self)(points, offsets)

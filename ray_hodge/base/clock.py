@@ -12,22 +12,26 @@ from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
 
 WEEKDAYS = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
-_FIXED = re.compile(r"(?:UTC|GMT)?([-+])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
-_HOUR, _DAY = 3600, 86_400
-_QUARTER_HOUR = 900  # no zone changes its offset in between
+
+_FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])([01]?\d):?([0-5]\d)?", re.IGNORECASE)
+_HOUR = 3600
+_DAY = 86_400
+_QUARTER_HOUR = 900  # a zone changes its offset only on a quarter hour
 _FIRST_WEEKDAY = 3  # 1970 began on a Thursday
 
 
 def fixed_offset(name: str) -> int | None:
-    """The seconds east of UTC of a zone such as +02:00, or None if the name is no offset."""
-    found = _FIXED.fullmatch(name)
-    if not found:
+    """Parse a time zone such as +02:00 as seconds east of UTC, giving None if its name is not an offset."""
+    match = _FIXED_OFFSET.fullmatch(name)
+    if not match:
         return None
-    sign, hours, minutes = found.groups()
-    return int(f"{sign}1") * (_HOUR * int(hours) + 60 * int(minutes or 0))
+    sign, hours, minutes = match.groups()
+    seconds = _HOUR * int(hours) + 60 * int(minutes or 0)
+    return -seconds if sign == "-" else seconds
 
 
 def unknown_zone(name: str) -> InputError:
+    """Make the error for a value of --timezone that names no time zone."""
     return InputError(f"--timezone is {name!r}. Give a name such as Europe/Oslo, or an offset: +02:00.")
 
 
@@ -40,6 +44,7 @@ class Clock:
 
     @classmethod
     def named(cls, name: str) -> Self:
+        """Make the clock of a time zone that is given by a name such as Europe/Oslo, or by an offset."""
         offset = fixed_offset(name)
         if offset is not None:
             zone = timezone(timedelta(seconds=offset))
@@ -50,22 +55,27 @@ class Clock:
             raise unknown_zone(name) from None
 
     def text(self, time: datetime) -> str:
-        """A time on this clock, to the minute."""
+        """Format a time as this clock shows it, to the minute."""
         return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M}"
 
     def local_seconds(self, seconds: Floats) -> Floats:
         """Convert seconds since 1970 to what this clock shows, counted as if it were UTC."""
-        quarters, quarter = np.unique(seconds // _QUARTER_HOUR, return_inverse=True)
-        epoch = datetime(1970, 1, 1, tzinfo=UTC)
-        times = (epoch + timedelta(seconds=_QUARTER_HOUR * each) for each in quarters.tolist())
-        offsets = [(time.astimezone(self.zone).utcoffset() or timedelta()).total_seconds() for time in times]
-        return seconds + np.array(offsets)[quarter]
+        quarters, quarter_of_time = np.unique(seconds // _QUARTER_HOUR, return_inverse=True)
+        offsets = [self._offset_at(_QUARTER_HOUR * quarter) for quarter in quarters.tolist()]
+        return seconds + np.array(offsets)[quarter_of_time]
+
+    def _offset_at(self, seconds: float) -> float:
+        """Find how many seconds this clock is ahead of UTC, at a time in seconds since 1970."""
+        time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+        offset = time.astimezone(self.zone).utcoffset() or timedelta()
+        return offset.total_seconds()
 
 
 def hours_of(local_seconds: Floats) -> Ints:
+    """Find the hour of the day, from 0 to 23, of local times in seconds since 1970."""
     return (local_seconds // _HOUR % 24).astype(np.int64)
 
 
 def weekdays_of(local_seconds: Floats) -> Ints:
-    """The day of the week, from 0 for Monday."""
+    """Find the day of the week, from 0 for Monday, of local times in seconds since 1970."""
     return ((local_seconds // _DAY + _FIRST_WEEKDAY) % 7).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Errors, split by whose fault they are."""
+"""The package's exceptions, split by whose fault they are: the input's or the engine's."""
 
 
 class InputError(ValueError):

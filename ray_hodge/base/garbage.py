@@ -1,4 +1,4 @@
-"""Keeping the cycle collector out of work that makes many objects and no cycles."""
+"""Pausing Python's garbage collector during work that makes many objects and no reference cycles."""
 
 import gc
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def uncollected() -> Iterator[None]:
+    """Switch off the cyclic garbage collector until the block ends."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

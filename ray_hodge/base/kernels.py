@@ -1,4 +1,4 @@
-"""Compiling the few loops that cannot be array operations."""
+"""Decorators that compile, with numba, the few loops that cannot be array operations."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,11 +11,15 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
+    """Compile a function with numba when it is first called, and cache the machine code on disk."""
     return _compile(function)
 
 
 def compiled_step(function: F) -> F:
-    """Compile a function that makes no array. Counting references to its arguments would take most of its time."""
+    """Compile a function that allocates no array, with numba's reference counting switched off.
+
+    Counting references to the arguments of a small function would take most of its time.
+    """
     return _compile(function, _nrt=False)
 
 
@@ -27,7 +31,7 @@ def _compile(function: F, **options: bool) -> F:
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, in which a file that is damaged or cannot be written is only a miss."""
+    """A disk cache of numba's compiled code, in which a file that is damaged or cannot be written is only a miss."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

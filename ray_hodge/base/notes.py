@@ -1,4 +1,7 @@
-"""What the program tells the user while it works: progress at INFO, notes on the input at WARNING."""
+"""The log through which the program talks to the user, and helpers for wording its messages.
+
+Progress is logged at INFO. Remarks on the input, which are called notes, are logged at WARNING.
+"""
 
 import logging
 import threading
@@ -11,29 +14,42 @@ from typing import Any, NamedTuple
 
 from ray_hodge.base.spelling import respelt
 
-_LONGEST_NAME = 80  # the names of merged obstacles run to thousands of letters
-_filtering = threading.RLock()
+_MAX_NAME_LENGTH = 80  # the names of merged obstacles run to thousands of letters
+
+_warning_filters_lock = threading.RLock()
+
+# While this list is set, notes are added to it as well as logged.
 _kept: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+# While this list is set, all messages go to it, and none is logged.
 _held: ContextVar[list["Note"] | None] = ContextVar("held", default=None)
 
 
 class Note(NamedTuple):
+    """A log message that was held back, with its logging level."""
+
     level: int
     text: str
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
-    """Keeps notes before the logger's level is asked, so that a program which logs nothing still gets them."""
+    """A logger that spells options to suit the caller, and can collect its messages or hold them back.
+
+    Notes are collected before the logger's level is checked, so that a program which logs nothing still gets them.
+    """
 
     def log(self, level: int, msg: object, *args: object, **kwargs: Any) -> None:
+        """Log a message, or hold it back if this thread is within `holding_notes`."""
         text = str(msg) % args if args else str(msg)
         held = _held.get()
         if held is not None:
             held.append(Note(level, text))
             return
+
         text = respelt(text)
-        if level == logging.WARNING and (notes := _kept.get()) is not None:
-            notes.append(text)
+        kept = _kept.get()
+        if level == logging.WARNING and kept is not None:
+            kept.append(text)
         self.logger.log(level, text, stacklevel=2, **kwargs)
 
 
@@ -42,7 +58,7 @@ log = _Log(logging.getLogger("ray_hodge"))
 
 @contextmanager
 def keeping_notes() -> Iterator[list[str]]:
-    """Collect this thread's notes until the block ends, but for those that an inner block collects."""
+    """Collect the warnings that this thread logs until the block ends, except those that an inner block collects."""
     notes: list[str] = []
     token = _kept.set(notes)
     try:
@@ -72,32 +88,50 @@ def muted() -> Iterator[None]:
 @contextmanager
 def ignoring_warnings() -> Iterator[None]:
     """Hide the warnings of libraries until the block ends. Python's filters are global, so threads take turns."""
-    with _filtering, warnings.catch_warnings(action="ignore"):
+    with _warning_filters_lock, warnings.catch_warnings(action="ignore"):
         yield
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 fix", or "1,200 fixes"."""
-    ending = "" if count == 1 else "es" if noun.endswith(("s", "x")) else "s"
+    """Write a count with its noun in the singular or the plural: "1 fix", or "1,200 fixes"."""
+    if count == 1:
+        ending = ""
+    elif noun.endswith(("s", "x")):
+        ending = "es"
+    else:
+        ending = "s"
     return f"{count:,} {noun}{ending}"
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
-    """Names as prose: "a, b and c", or "a, b and 7 more"."""
-    shown = [clipped(name, _LONGEST_NAME) for name in names[:most]]
-    shown += [f"{len(names) - most:,} more"] if len(names) > most else []
-    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+def listed(names: Sequence[str], max_names: int = 5) -> str:
+    """Join names into a list in prose: "a, b and c", or "a, b and 7 more" if there are too many to show."""
+    items = [clipped(name, _MAX_NAME_LENGTH) for name in names[:max_names]]
+    if len(names) > max_names:
+        items.append(f"{len(names) - max_names:,} more")
+
+    if len(items) <= 1:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def clipped(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+def clipped(text: str, max_length: int) -> str:
+    """Shorten a text that is too long, and end it with an ellipsis."""
+    if len(text) <= max_length:
+        return text
+    return f"{text[: max_length - 1]}…"
 
 
 def composed(text: str) -> str:
-    """Text in one Unicode form, so that an accent typed with its letter and one stored apart are the same."""
+    """Normalise Unicode text, so that an accent typed with its letter equals one that is stored apart."""
     return unicodedata.normalize("NFC", text)
 
 
 def printable(text: str) -> str:
-    """Control characters spelt out, so that a name from a file cannot command the terminal."""
-    return "".join(ascii(each)[1:-1] if unicodedata.category(each) == "Cc" else each for each in text)
+    """Escape the control characters in a text, so that a name from a file cannot command the terminal."""
+    return "".join(map(_escape_if_control, text))
+
+
+def _escape_if_control(character: str) -> str:
+    if unicodedata.category(character) != "Cc":
+        return character
+    return ascii(character)[1:-1]  # without the quotes

@@ -1,25 +1,32 @@
-"""Every option, once: it is a flag on the command line, and a keyword in Python."""
+"""The one table of all options. Each is a flag on the command line, and a keyword in Python."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-_DOMAIN, _SENSORS, _CLASSES, _NETWORK = "Domain", "Sensor networks", "Classes", "Network"
-_TRACKS, _LIVE, _ROUTES = "Tracks", "Live", "Routes"
+# The panels into which a command's help is divided.
+_DOMAIN = "Domain"
+_SENSORS = "Sensor networks"
+_CLASSES = "Classes"
+_NETWORK = "Network"
+_TRACKS = "Tracks"
+_LIVE = "Live"
+_ROUTES = "Routes"
 
 
 @dataclass(frozen=True)
 class Option:
-    """How one option is typed and explained."""
+    """The type and the help text of one option, for its command-line flag and for its Python keyword."""
 
     panel: str  # of the command's help
     kind: Any  # the flag's type
-    placeholder: str
+    placeholder: str  # stands for the flag's value in the help
     help: str
     python_help: str = ""  # where the keyword takes other values than the flag
 
     @property
     def choices(self) -> tuple[str, ...]:
+        """The values that the option allows, if it is a choice among fixed words. Otherwise it is empty."""
         return get_args(self.kind) if get_origin(self.kind) is Literal else ()
 
 
@@ -214,21 +221,47 @@ OPTIONS = {
     "address": Option(_NETWORK, str, "HOST:PORT", "A Ray cluster to run on, as HOST:PORT; also RAY_ADDRESS."),
 }
 
+# Groups of options, by the step of the work that they steer. A command or a function takes some of the groups.
+
+# Running the regions, and solving.
 RUNNING = "regions", "solver", "epsilon", "seed", "engine", "address"
+
+# Reading the shapes of a domain.
 SHAPING = "area", "crs", "bbox", "min_size", "wall_width", "roads", "layer", "name_field", "role_field"
+
+# Dropping wild fixes, and breaking tracks.
 CLEANING = "max_speed", "max_gap"
+
+# Reading tracks.
 READING = tuple(
     name for name, option in OPTIONS.items() if option.panel == _TRACKS and name not in (*CLEANING, "carry")
 )
+
+# Making a mesh of any kind of domain, and running regions on it.
 MESHING = *SHAPING, "range", "edges", "hole_sides", "mark", "fill", "nodes", *RUNNING
+
+# The places at which trips start and end.
 ENDS = "gates", "gate", "zones", "zone", "stop"
+
+# Building a network.
 BUILDING = *ENDS, "landmark", "landmarks", "forms", "basis", *MESHING
+
+# Following live tracks.
 STREAMING = "by", *CLEANING, "max_error", "reorder", "backfill", "expire", "keep", "adopt", "max_targets", "expect"
+
+# Classifying a batch on a network that is already built.
 TRIP_RULES = "by", "ends", "mu", "carry", "split", *READING, *CLEANING
+
+# Building a network, and then classifying a batch on it.
 CLASSIFYING = *TRIP_RULES, *BUILDING
+
+# Discovering gates and landmarks from tracks.
 FINDING = "map", "detail", "names", "add_gate"
+
+# All that `routes` does: discovering, and then classifying.
 ROUTING = *FINDING, *ENDS, "landmark", "carry", "split", *SHAPING, *READING, *CLEANING, *RUNNING
 
 
 def flag(name: str) -> str:
+    """Spell an option's name as its command-line flag: max_speed is --max-speed."""
     return f"--{name.replace('_', '-')}"

@@ -1,22 +1,33 @@
-"""How far long work has come. The command line shows it as a bar; elsewhere nothing is shown."""
+"""Reporting the progress of long work. The command line shows it as a bar; elsewhere nothing is shown."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeAlias
 
-Reach: TypeAlias = Callable[[float], None]  # is told how much is done so far
+# A callback that is told how much of the work is done so far.
+Reach: TypeAlias = Callable[[float], None]
+
+# Something that shows progress. It is called with a description of the work, and its total amount if that is known.
 Display: TypeAlias = Callable[[str, float | None], AbstractContextManager[Reach]]
+
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 
 
 def progress(work: str, total: float | None = None) -> AbstractContextManager[Reach]:
-    """Show some work until the block ends. Without a `total`, it only shows that the work goes on."""
-    return display(work, total) if (display := _display.get()) else nullcontext(lambda _: None)
+    """Show a progress bar until the block ends, and give the block a callback to report how much it has done.
+
+    Without a `total`, the bar only shows that the work goes on.
+    """
+    display = _display.get()
+    if not display:
+        return nullcontext(lambda _: None)
+    return display(work, total)
 
 
 @contextmanager
 def displaying(display: Display | None) -> Iterator[None]:
+    """Choose how progress is shown until the block ends. With None, it is not shown."""
     token = _display.set(display)
     try:
         yield

@@ -1,4 +1,8 @@
-"""Messages name options as flags. For a caller in Python, they are respelt as keywords on their way out."""
+"""Rewriting the names of options in messages, to suit the caller.
+
+Messages are written for the command line, and so name options as flags. For a caller in Python, they are respelt on
+their way out: "--engine local" becomes `engine="local"`, and "--report" becomes `Result.save_report`.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,18 +15,34 @@ from ray_hodge.base.options import OPTIONS, flag
 _in_python: ContextVar[bool | None] = ContextVar("in Python", default=None)
 
 _KEYWORDS = {flag(name): name for name in OPTIONS} | {"--gate": "gates", "--zone": "zones", "--state": "state"}
-_METHODS = {"-o FILE": "Result.save", "--save-gates": "Result.save_gates", "--report": "Result.save_report"}
-_METHODS |= {"--full-table": "Result.table(full=True)", "--save-domain": "Result.save_domain", "--tiles": "tiles"}
+_METHODS = {
+    "-o FILE": "Result.save",
+    "--save-gates": "Result.save_gates",
+    "--report": "Result.save_report",
+    "--full-table": "Result.table(full=True)",
+    "--save-domain": "Result.save_domain",
+    "--tiles": "tiles",
+}
+
+# The words that count as a flag's value when they follow it. Any other word is part of the sentence.
 _VALUES = {"local", "none", "all", *(choice for option in OPTIONS.values() for choice in option.choices)}
-_GATE = re.compile(r"--gate '(.+)=(.+)'$")
-# Users' own text is quoted, or part of a path, and so does not follow a space or a bracket.
-_FLAG = re.compile(rf"(?<![^\s(])(-o FILE|--[a-z-]+)(?: (EPSG:\d+|{'|'.join(sorted(_VALUES))})\b)?(?![\w/=-]|\.\w)")
+_ANY_VALUE = "|".join(sorted(_VALUES))
+
+_FLAG = re.compile(
+    r"(?<![^\s(])"  # Users' own text is quoted, or part of a path, and so does not follow a space or a bracket.
+    r"(-o FILE|--[a-z-]+)"
+    rf"(?: (EPSG:\d+|{_ANY_VALUE})\b)?"
+    r"(?![\w/=-]|\.\w)"  # It is not the start of a longer word or of a path.
+)
+_GATE_FLAG = re.compile(r"--gate '(.+)=(.+)'$")
+_NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
 
 
 @contextmanager
 def naming_options(as_keywords: bool) -> Iterator[None]:
-    """Choose how the notes of this block name options, unless an outer block has."""
-    token = _in_python.set(as_keywords if _in_python.get() is None else _in_python.get())
+    """Choose whether messages name options as keywords or as flags within a block, unless an outer block has chosen."""
+    outer_choice = _in_python.get()
+    token = _in_python.set(as_keywords if outer_choice is None else outer_choice)
     try:
         yield
     finally:
@@ -30,19 +50,26 @@ def naming_options(as_keywords: bool) -> Iterator[None]:
 
 
 def respelt(message: str) -> str:
-    """A message as the present caller should read it: in Python, "--engine local" is `engine="local"`."""
+    """Rewrite the flags in a message as keywords if the caller is in Python: "--engine local" is `engine="local"`."""
     if not _in_python.get() or "-" not in message:
         return message
-    return _FLAG.sub(_keyword, _GATE.sub(_gate_item, message))
+    message = _GATE_FLAG.sub(_gate_as_dict_item, message)
+    return _FLAG.sub(_flag_in_python, message)
 
 
-def _keyword(found: re.Match[str]) -> str:
-    name, value = found.groups()
+def _flag_in_python(match: re.Match[str]) -> str:
+    """Spell a matched flag as its keyword or method in Python. A flag that has neither stays as it is."""
+    name, value = match.groups()
     if name in _KEYWORDS:
-        return f'`{_KEYWORDS[name]}="{value}"`' if value else f"`{_KEYWORDS[name]}`"
-    return found[0].replace(name, f"`{_METHODS[name]}`") if name in _METHODS else found[0]
+        keyword = _KEYWORDS[name]
+        return f'`{keyword}="{value}"`' if value else f"`{keyword}`"
+    if name in _METHODS:
+        return match[0].replace(name, f"`{_METHODS[name]}`")
+    return match[0]
 
 
-def _gate_item(found: re.Match[str]) -> str:
-    cells = [cell if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", cell) else repr(cell) for cell in found[2].split(",")]
-    return f"{found[1]!r}: ({', '.join(cells)}),"
+def _gate_as_dict_item(match: re.Match[str]) -> str:
+    """Spell a matched flag such as --gate 'Pier=1,2,30' as an item of a Python dict: 'Pier': (1, 2, 30)."""
+    name, definition = match.groups()
+    values = [value if _NUMBER.fullmatch(value) else repr(value) for value in definition.split(",")]
+    return f"{name!r}: ({', '.join(values)}),"

@@ -1,24 +1,30 @@
-"""Durations and lengths as text."""
+"""Formatting durations and lengths as text for people to read."""
+
+_MINUTE = 60
+_HOUR = 3600
 
 
 def duration_text(seconds: float | None) -> str:
-    """A duration as hours, minutes and seconds, for a column."""
+    """Format a duration as hours, minutes and seconds for a column of a table, such as "1:05:09"."""
     if seconds is None:
         return "no times"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+    total_minutes, whole_seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(total_minutes, 60)
+    return f"{hours}:{minutes:02}:{whole_seconds:02}"
 
 
 def time_text(seconds: float) -> str:
-    """A duration in one unit, for a sentence."""
-    if seconds < 120:
+    """Format a duration in one fitting unit for use in a sentence, such as "45 s", "12 min" or "2.5 h"."""
+    if seconds < 2 * _MINUTE:
         return f"{seconds:.3g} s"
-    if seconds < 600:
-        return f"{seconds / 60:.1f} min"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+    if seconds < 10 * _MINUTE:
+        return f"{seconds / _MINUTE:.1f} min"
+    if seconds < 2 * _HOUR:
+        return f"{seconds / _MINUTE:.0f} min"
+    return f"{seconds / _HOUR:,.1f} h"
 
 
 def length_text(metres: float, figures: int = 3) -> str:
-    """A length in m or km."""
+    """Format a length in m or km, rounded to a number of significant figures."""
     rounded = float(f"{metres:.{figures}g}")
     return f"{rounded:g} m" if rounded < 1000 else f"{rounded / 1000:,g} km"
