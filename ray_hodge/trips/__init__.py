@@ -1,1 +1,1 @@
-"""From tracks to trips, and from sums to classes."""
+"""From tracks to trips: cleaning fixes, cutting tracks into legs, and naming the class of each leg from its sums."""

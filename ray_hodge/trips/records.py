@@ -1,4 +1,4 @@
-"""What a classification gives: trips, and the classes that they fall into."""
+"""The results of classifying, as users get them: trips, and the classes that the trips fall into."""
 
 import json
 import math
@@ -15,13 +15,20 @@ from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.garbage import uncollected
 from ray_hodge.base.sparse_rows import SparseRows
 
+# The cuts that a trip crosses, in order. Each is a landmark's name, with 1 or -1 for the direction.
 Word: TypeAlias = list[tuple[str, int]]
-LONG_WAY_ROUND = "a long way round"  # on a graph, between two fixes
-LONG_WORD = "word too long"  # among the doubts of a trip, in place of its word
+
+# What a trip's `uncertain` may list beside the names of obstacles.
+LONG_WAY_ROUND = "a long way round"  # on a graph, the path between two of its fixes is far from straight
+LONG_WORD = "word too long"  # so that it has no word
+
+# The keys of a trip's record.
 _FIGURES = "duration", "length", "longest_gap"
 _FIELDS = "track", "trip", "source", "target", "start", "end", "class", "label", "winding", "h", "uncertain", *_FIGURES
 _BATCH_FIELDS = "rare", "unusual", "unusual_because"
-_TAKEN = {*_FIELDS, *_BATCH_FIELDS, "word", "geometry", "geom", "fid"}
+
+# A carried column with one of these names is written with "track_" before it.
+_RESERVED_NAMES = {*_FIELDS, *_BATCH_FIELDS, "word", "geometry", "geom", "fid"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,8 +78,9 @@ class Trip:
     unusual_because: str | None = field(default=None, compare=False)
     columns: dict[str, str | None] = field(default_factory=dict, compare=False)
     line: Floats = field(repr=False, compare=False)
-    _shape: Floats | None = field(default=None, repr=False, compare=False)  # in a batch, as `resampled` gives it
-    _needs_winding: bool = field(default=False, repr=False, compare=False)  # to be a trip, as it returns to its gate
+    _shape: Floats | None = field(default=None, repr=False, compare=False)  # in a batch, from `resample_shapes`
+    # Whether it is a trip only because it goes round a landmark, as it returns to its gate without going far.
+    _needs_winding: bool = field(default=False, repr=False, compare=False)
 
     if not TYPE_CHECKING:  # or every misspelt attribute would pass
 
@@ -84,22 +92,29 @@ class Trip:
             return dict(zip(form_names, column[row].tolist(), strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy takes its own `h` along, and not the column."""
-        return {name: value for name, value in vars(self).items() if name != "_h_source"} | {"h": self.h}
+        """Give the state to pickle or copy, which has the trip's own `h` and not the column of all trips' sums."""
+        state = {name: value for name, value in vars(self).items() if name != "_h_source"}
+        state["h"] = self.h
+        return state
 
     @classmethod
     def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
-        """Make a trip from its record and its line."""
-        start, end = (datetime.fromisoformat(record[key]) for key in ("start", "end"))
-        word = record.get("word") and [(name, sign) for name, sign in record["word"]]
-        same = {key: record[key] for key in ("track", "trip", "source", "target", "label", "winding", "h", "uncertain")}
-        same |= {key: record.get(key) for key in (*_FIGURES, *_BATCH_FIELDS)}  # which records of release 0.1 lack
-        return cls(start=start, end=end, class_id=record["class"], word=word, line=line, **same)
+        """Make a trip from its line, and from the dict that `record` gives."""
+        start = datetime.fromisoformat(record["start"])
+        end = datetime.fromisoformat(record["end"])
+        word = record.get("word")
+        if word:
+            word = [(name, sign) for name, sign in word]
+
+        required_keys = "track", "trip", "source", "target", "label", "winding", "h", "uncertain"
+        optional_keys = *_FIGURES, *_BATCH_FIELDS  # which records of release 0.1 lack
+        values = {key: record[key] for key in required_keys}
+        values |= {key: record.get(key) for key in optional_keys}
+        return cls(start=start, end=end, class_id=record["class"], word=word, line=line, **values)
 
     def record(self) -> dict[str, Any]:
-        """The trip as it is written to a file."""
-        by_homotopy = self.word is not None or LONG_WORD in self.uncertain
-        return {
+        """Convert the trip to a dict of plain values, as it is written to a file."""
+        record: dict[str, Any] = {
             "track": self.track,
             "trip": self.trip,
             "source": self.source,
@@ -109,15 +124,26 @@ class Trip:
             "class": self.class_id,
             "label": self.label,
             "winding": self.winding,
-            **({"word": self.word and [list(letter) for letter in self.word]} if by_homotopy else {}),
+        }
+        if self.word is not None:
+            record["word"] = [list(letter) for letter in self.word]
+        elif LONG_WORD in self.uncertain:
+            record["word"] = None
+
+        record |= {
             "h": self.h,
             "uncertain": self.uncertain,
             "duration": self.duration,
             "length": self.length,
             "longest_gap": self.longest_gap,
-            **({} if self.rare is None else {name: getattr(self, name) for name in _BATCH_FIELDS}),
-            **{f"track_{name}" if name.lower() in _TAKEN else name: value for name, value in self.columns.items()},
         }
+        if self.rare is not None:  # it is from a batch
+            record |= {name: getattr(self, name) for name in _BATCH_FIELDS}
+
+        for name, value in self.columns.items():
+            key = f"track_{name}" if name.lower() in _RESERVED_NAMES else name
+            record[key] = value
+        return record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +204,7 @@ Record = TypeVar("Record", Trip, RouteClass)
 
 @dataclass(frozen=True)
 class TripColumns:
-    """Trips as regions hand them over."""
+    """Many trips stored as columns, which is the compact form in which regions hand them over."""
 
     track: Ints
     trip: Ints
@@ -186,44 +212,53 @@ class TripColumns:
     h: Floats
     lines: Lines
     windings: SparseRows
-    landmarks: list[str]  # the name of each column of those
-    doubts: list[list[str]]
+    landmarks: list[str]  # the name of each column of `windings`
+    uncertain: list[list[str]]
     needs_winding: list[bool]
-    kinds: Ints  # of each trip, among the classes
+    class_index: Ints  # of each trip, in `classes`
     classes: list[dict[str, Any]]  # the fields that a class decides, but for its winding
     shapes: Floats | None = None  # only in a batch
 
     @uncollected()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
-        """An object for each trip. Their lines, shapes and `h` stay in these columns."""
+        """Make a `Trip` object of each row. Their lines, shapes and `h` are not copied, but stay in the columns."""
         offsets = self.lines.offsets.tolist()
         windings = self.windings.dicts(np.array(self.landmarks, object), int)
-        columns = (each.tolist() for each in (self.track, self.trip, self.kinds, *self.figures))
+        tracks = self.track.tolist()
+        numbers = self.trip.tolist()
+        starts, ends, lengths, longest_gaps = self.figures.tolist()
+
         trips = []
-        for row, (track, number, kind, left, entered, length, gap) in enumerate(zip(*columns, strict=True)):
-            shared = self.classes[kind]
-            start = moment(left)
-            end = moment(entered)
+        for row, class_index in enumerate(self.class_index.tolist()):
+            of_class = self.classes[class_index]
+            word = of_class["word"]
+            if word:
+                word = list(map(tuple, word))  # a message turns its letters into lists
+
+            start = moment(starts[row])
+            end = moment(ends[row])
             trip = Trip(
-                track=names[track],
-                trip=number,
-                source=shared["source"],
-                target=shared["target"],
+                track=names[tracks[row]],
+                trip=numbers[row],
+                source=of_class["source"],
+                target=of_class["target"],
                 start=start,
                 end=end,
-                class_id=shared["class_id"],
-                label=shared["label"],
+                class_id=of_class["class_id"],
+                label=of_class["label"],
                 winding=windings[row],
-                word=shared["word"] and list(map(tuple, shared["word"])),
+                word=word,
                 h={},
-                uncertain=self.doubts[row] + shared["uncertain"],
+                uncertain=self.uncertain[row] + of_class["uncertain"],
                 duration=(end - start).total_seconds(),
-                length=None if math.isnan(length) else length,
-                longest_gap=None if math.isnan(gap) else gap,
+                length=None if math.isnan(lengths[row]) else lengths[row],
+                longest_gap=None if math.isnan(longest_gaps[row]) else longest_gaps[row],
                 line=self.lines.points[offsets[row] : offsets[row + 1]],
                 _shape=None if self.shapes is None else self.shapes[row],
                 _needs_winding=self.needs_winding[row],
             )
+
+            # With no `h` of its own, a trip looks it up in `__getattr__`.
             del vars(trip)["h"]
             vars(trip)["_h_source"] = form_names, self.h, row
             trips.append(trip)
@@ -231,22 +266,34 @@ class TripColumns:
 
 
 def changed(record: Record, **fields: Any) -> Record:
-    """What `dataclasses.replace` gives, at a tenth of the cost."""
+    """Copy a trip or a class with some fields changed, as `dataclasses.replace` does but at a tenth of the cost."""
     new = object.__new__(type(record))
     vars(new).update(vars(record), **fields)
     return new
 
 
 def fields_of(trips: Sequence[Trip]) -> list[str]:
-    return list(trips[0].record() if trips else (*_FIELDS, *_BATCH_FIELDS))
+    """List the names of the columns with which trips are written, or the usual ones if there are no trips."""
+    if not trips:
+        return [*_FIELDS, *_BATCH_FIELDS]
+    return list(trips[0].record())
 
 
 def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:
-    """What `json.dumps` makes of each winding's items. Each distinct item is spelt only once."""
-    keys = windings.amounts.astype(np.int64) * max(len(names), 1) + windings.columns
-    distinct = np.unique(keys)
-    spelt = np.array([json.dumps([names[key % len(names)], key // len(names)]) for key in distinct.tolist()], object)
-    items = spelt[np.searchsorted(distinct, keys)].tolist()
+    """Write each winding as a JSON list of landmarks' names with their turns, such as [["Isle", -1]].
+
+    The text is just what `json.dumps` would give, as class ids need. For speed, each distinct item is written once.
+    """
+    name_count = max(len(names), 1)
+    keys = windings.amounts.astype(np.int64) * name_count + windings.columns
+    distinct_keys = np.unique(keys)
+
+    distinct_texts = []
+    for key in distinct_keys.tolist():
+        turns, column = divmod(key, name_count)
+        distinct_texts.append(json.dumps([names[column], turns]))
+
+    items = np.array(distinct_texts, object)[np.searchsorted(distinct_keys, keys)].tolist()
     return [f"[{', '.join(items[first:stop])}]" for first, stop in pairwise(windings.offsets.tolist())]
 
 
@@ -256,4 +303,6 @@ def moment(seconds: float) -> datetime:
 
 
 def iso(time: datetime) -> str:
-    return time.isoformat(timespec="milliseconds" if time.microsecond else "seconds").replace("+00:00", "Z")
+    """Format a time as ISO 8601 text, with Z for UTC, and with milliseconds only if it is not on a whole second."""
+    precision = "milliseconds" if time.microsecond else "seconds"
+    return time.isoformat(timespec=precision).replace("+00:00", "Z")

@@ -1,17 +1,17 @@
-"""A block of whole tracks, on its way to trips; with a reason for each track that makes none."""
+"""Classifying one block of a batch's tracks: from whole tracks to trips, with a reason for each track that has none."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ray_hodge.base.arrays import Ints, Lines
+from ray_hodge.base.arrays import Bools, Ints, Lines
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.describing.labels import DirectWay
-from ray_hodge.trips.describing.resampling import resampled
+from ray_hodge.trips.describing.resampling import resample_shapes
 from ray_hodge.trips.fixes.cleaning import TOO_FAST
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.records import TripColumns
-from ray_hodge.trips.segmenting.legs import LineContext, Segmenter
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, Segmenter
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.walking.sums import Sums
 
@@ -20,65 +20,104 @@ NOT_ROUND = "back to the same gate, round no landmark"
 
 @dataclass(frozen=True)
 class Classified:
-    """What became of a block."""
+    """The result of classifying a block of tracks: its trips, and what a report needs to explain the rest."""
 
-    trips: TripColumns | None
-    direct_ways: list[tuple[str, str, DirectWay]]  # each after its source and its target
-    reasons: list[str]  # why each track would have no trip
+    trips: TripColumns | None  # None if there was no leg to walk
+    direct_ways: list[tuple[str, str, DirectWay]]  # a source, a target, and the direct way between them
+    reasons: list[str]  # for each track, why it has no trip. It means nothing for a track that has one
     gates: Ints  # those that some track comes to
-    counts: dict[str, int]  # of fixes that were too fast, breaks in tracks, bridged gaps, and legs that were parted
+    counts: dict[str, int]  # of fixes that were too fast, breaks in tracks, bridged gaps, and impassable legs
 
 
 class Block:
-    """Cleans tracks and cuts them into legs at once, and names the trips when it is given the sums of its `query`."""
+    """A block of whole tracks that is being classified, in two steps.
+
+    Making the block cleans its tracks and cuts them into legs. The caller then has the regions walk its `query`, and
+    gives the sums to `classified`, which makes the trips.
+    """
 
     def __init__(self, classifier: Classifier, tracks: Tracks) -> None:
-        self._classifier = classifier = classifier.for_one_job()
-        segmenter, self._count = classifier.segmenter, len(tracks.lines)
-        tracks, clean = segmenter.stretches(tracks, classifier.rules.limits)
-        owner = tracks.owner
+        classifier = classifier.for_one_job()
+        segmenter = classifier.segmenter
+        self._classifier = classifier
+        self._track_count = len(tracks.lines)
+
+        stretches, verdicts = segmenter.stretches(tracks, classifier.rules.limits)
+        owner = stretches.owner
         assert owner is not None
+
         if classifier.rules.ends == "nodes":
-            legs = segmenter.between_nodes(tracks)
-            legs = legs.take(np.flatnonzero(tracks.lines.sizes[legs.track] > 1))
-            visitors, self._gates = legs.track, np.empty(0, np.int64)
+            legs = segmenter.between_nodes(stretches)
+            has_two_fixes = stretches.lines.sizes[legs.track] > 1
+            legs = legs.take(np.flatnonzero(has_two_fixes))
+            stretches_at_gates = legs.track
+            self._gates = np.empty(0, np.int64)
         else:
-            legs, ruling = segmenter.between_gates(tracks, LineContext.of_whole_tracks(len(tracks.lines)))
-            visits = np.vstack([ruling.visits, _starts_in_gates(segmenter, tracks)])
-            visitors, self._gates = visits[:, 0], np.unique(visits[:, 1])
+            context = LineContext.of_whole_tracks(len(stretches.lines))
+            legs, ruling = segmenter.between_gates(stretches, context)
+            visits = np.vstack([ruling.visits, _starts_in_gates(segmenter, stretches)])
+            stretches_at_gates = visits[:, 0]
+            self._gates = np.unique(visits[:, 1])
+
         legs = replace(legs, track=owner[legs.track])
-        passable, numbers = segmenter.passable(legs), np.arange(self._count)
-        sizes = np.bincount(owner, tracks.lines.sizes)
-        has_zones = segmenter.ends.is_zone.any()
-        reasons = {
-            "only at nodes with no links": sizes == 0,
-            "a single fix": sizes == 1,
-            "never stopped in a zone" if has_zones else "never at a gate": ~np.isin(numbers, owner[visitors]),
-            "broken by a gap or a jump": np.bincount(owner) > 1,
-            "between anchors that no free space joins": np.isin(numbers, legs.track[~passable]),
-            NOT_ROUND: np.isin(numbers, legs.track),
+        is_passable = segmenter.passable(legs)
+        self._reasons = self._reasons_for_no_trip(stretches, owner[stretches_at_gates], legs, is_passable)
+        self._counts = {
+            TOO_FAST: int((~verdicts.kept).sum()),
+            "breaks": len(owner) - self._track_count,
+            "bridged": segmenter.bridged,
+            "parted": int((~is_passable).sum()),
         }
-        otherwise = "at one place only" if has_zones else "at one gate only"
-        self._reasons = np.select(list(reasons.values()), list(reasons), otherwise).tolist()
-        self._counts = {TOO_FAST: int((~clean.kept).sum()), "breaks": len(owner) - self._count}
-        self._counts |= {"bridged": segmenter.bridged, "parted": int((~passable).sum())}
-        self._legs = legs.take(np.flatnonzero(passable))
-        self.query = classifier.query(self._legs) if passable.any() else None
+
+        self._legs = legs.take(np.flatnonzero(is_passable))
+        self.query = classifier.query(self._legs) if is_passable.any() else None
 
     def classified(self, sums: Sums | None) -> Classified:
-        classifier, legs, trips = self._classifier, self._legs, None
-        if sums:
-            lines = Lines(classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
-            lengths = legs.lengths(lines, classifier.solved.layout.domain)
-            trips = classifier.named(legs, sums, lines, lengths, label=False)
-            trips = replace(trips, shapes=resampled(trips.lines, classifier.solved.layout.domain))
-        ends = {(each["source"], each["target"]) for each in trips.classes} if trips else ()
-        ways = [(source, target, classifier.direct_ways[source, target]) for source, target in sorted(ends)]
-        return Classified(trips, ways, self._reasons, self._gates, self._counts)
+        """Finish classifying the block, given the sums along its `query`, or None if it has no query."""
+        if not sums:
+            return Classified(None, [], self._reasons, self._gates, self._counts)
+
+        classifier = self._classifier
+        legs = self._legs
+        domain = classifier.solved.layout.domain
+        lines = Lines(classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
+        trips = classifier.named(legs, sums, lines, legs.lengths(lines, domain), label=False)
+        trips = replace(trips, shapes=resample_shapes(trips.lines, domain))
+
+        pairs = {(fields["source"], fields["target"]) for fields in trips.classes}
+        direct_ways = [(source, target, classifier.direct_ways[source, target]) for source, target in sorted(pairs)]
+        return Classified(trips, direct_ways, self._reasons, self._gates, self._counts)
+
+    def _reasons_for_no_trip(
+        self, stretches: Tracks, tracks_at_gates: Ints, legs: Legs, is_passable: Bools
+    ) -> list[str]:
+        """Choose, for each track of the block, the reason to give the user if it turns out to have no trip."""
+        owner = stretches.owner
+        assert owner is not None
+        tracks = np.arange(self._track_count)
+        fix_counts = np.bincount(owner, stretches.lines.sizes)
+
+        has_zones = self._classifier.segmenter.ends.is_zone.any()
+        never_at_a_place = "never stopped in a zone" if has_zones else "never at a gate"
+        at_one_place = "at one place only" if has_zones else "at one gate only"
+
+        # The first reason that applies is given.
+        applies = {
+            "only at nodes with no links": fix_counts == 0,
+            "a single fix": fix_counts == 1,
+            never_at_a_place: ~np.isin(tracks, tracks_at_gates),
+            "broken by a gap or a jump": np.bincount(owner) > 1,
+            "between anchors that no free space joins": np.isin(tracks, legs.track[~is_passable]),
+            NOT_ROUND: np.isin(tracks, legs.track),
+        }
+        return np.select(list(applies.values()), list(applies), default=at_one_place).tolist()
 
 
 def _starts_in_gates(segmenter: Segmenter, tracks: Tracks) -> Ints:
-    """A line and a gate for each line that starts in one. Such a line is at that gate, even if it never leaves."""
+    """List the lines that start in a gate, as rows of a line and its gate.
+
+    Such a line has been at that gate, even if it never leaves.
+    """
     lines = segmenter.points_of(tracks)
     with_points = np.flatnonzero(lines.sizes)
     gates = segmenter.gates_at(lines.points[lines.offsets[with_points]])

@@ -1,4 +1,9 @@
-"""Class ids. An id is a hash of a source, a target and a way, whose recipe must never change."""
+"""Making class ids, which are short hashes that name a class in the same way in every run and release.
+
+An id is the start of the SHA-256 of a JSON list of the source, the target and the way, such as
+["West", "East", [["Isle", -1]]]. The way is usually the winding or the word. Users store these ids, so the recipe must
+never change, not even in its spaces.
+"""
 
 import hashlib
 import json
@@ -7,34 +12,46 @@ from collections.abc import Mapping
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.trips.records import Word
 
+_ID_DIGITS = 12
+
 
 class ClassIds:
-    """Makes a domain's class ids.
+    """Makes the class ids of one domain, by hashing each class's source, target and way.
 
-    A gate or a landmark enters the hash by its name, unless it was found. It then has an identity that came from its
-    place, so that renaming it changes no id, and so that what was found elsewhere under the same name shares none.
+    A gate or a landmark enters the hash by its name, unless it was discovered from tracks. It then has an identity that
+    came from its position. So renaming it changes no id, and one that was discovered elsewhere under the same name
+    shares none.
     """
 
     def __init__(self, domain: Domain) -> None:
-        self._gates = {gate.name: gate.identity for gate in domain.gates if gate.identity}
-        self._landmarks = {each.name: each.identity for each in domain.obstacles if each.identity}
+        self._gate_identities = {gate.name: gate.identity for gate in domain.gates if gate.identity}
+        self._landmark_identities = {
+            obstacle.name: obstacle.identity for obstacle in domain.obstacles if obstacle.identity
+        }
 
     @property
     def uses_landmark_names(self) -> bool:
-        """Whether every landmark enters the hash by its name."""
-        return not self._landmarks
+        """Whether every landmark enters the hash of a class id by its name."""
+        return not self._landmark_identities
 
     def of(self, source: str, target: str, winding: Mapping[str, int], word: Word | None = None) -> str:
-        """The id of a class. A word that is not empty takes the winding's place."""
+        """Make the id of a class from its gates and its winding. A word that is not empty takes the winding's place."""
         if word:
-            letters = [(self._landmarks.get(name, name), sign) for name, sign in word]
+            letters = [(self._landmark_key(name), sign) for name, sign in word]
             return self.of_text(source, target, json.dumps({"word": letters}))
         return self.of_text(source, target, self.winding_text(winding))
 
     def winding_text(self, winding: Mapping[str, int]) -> str:
-        return json.dumps(sorted((self._landmarks.get(name, name), turns) for name, turns in winding.items()))
+        """Write a winding as the JSON text that is hashed into a class id."""
+        items = [(self._landmark_key(name), turns) for name, turns in winding.items()]
+        return json.dumps(sorted(items))
 
     def of_text(self, source: str, target: str, way: str) -> str:
-        """The id of a class whose way is given as JSON."""
-        ends = [json.dumps(self._gates.get(name, name)) for name in (source, target)]
-        return hashlib.sha256(f"[{ends[0]}, {ends[1]}, {way}]".encode()).hexdigest()[:12]
+        """Make the id of a class from its gates, and from its way as JSON text."""
+        source_text = json.dumps(self._gate_identities.get(source, source))
+        target_text = json.dumps(self._gate_identities.get(target, target))
+        text = f"[{source_text}, {target_text}, {way}]"
+        return hashlib.sha256(text.encode()).hexdigest()[:_ID_DIGITS]
+
+    def _landmark_key(self, name: str) -> str:
+        return self._landmark_identities.get(name, name)

@@ -1,4 +1,12 @@
-"""The three ways to tell a trip's class: by its winding, by its word, and by real-valued sums with a threshold."""
+"""The user's rules for classifying, and the helpers for classes by homotopy and by threshold.
+
+A trip is always compared with the direct way between its gates. There are three ways to tell its class:
+
+- By its winding, which counts its turns about each landmark. This is homology, and the default.
+- By its word, which lists the cuts that it crosses in order. This is homotopy.
+- By its real-valued sums, where the forms give no whole numbers. Trips whose sums differ by less than a threshold μ
+  are in one class.
+"""
 
 from dataclasses import dataclass, field
 
@@ -13,18 +21,22 @@ from ray_hodge.topology.words import TOO_LONG, inverses, products
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.records import Word
 
-_ROUNDING = 1e-12  # the least error that a sum is taken to have
+_MIN_ERROR = 1e-12  # the least error that a sum is taken to have, from rounding
+_SAFETY_FACTOR = 4  # by which the gap between classes must exceed the error, for any μ to be safe
 
 
 @dataclass(frozen=True)
 class Rules:
-    by: str = "homology"
-    ends: str = "gates"
-    mu: float | None = None
+    """The user's choices for how tracks are cleaned, cut into trips and sorted into classes."""
+
+    by: str = "homology"  # or "homotopy"
+    ends: str = "gates"  # or "nodes", by which each whole track is one trip
+    mu: float | None = None  # the threshold, if the forms are real-valued
     limits: Limits = field(default_factory=Limits)
 
 
 def check_rules(rules: Rules, layout: Layout) -> None:
+    """Refuse to classify by homotopy on a network that cannot do so."""
     if rules.by == "homotopy" and layout.facts.is_closed:
         raise InputError(
             "--by homotopy is not offered on a closed surface, where reduced words do not tell classes apart. "
@@ -35,39 +47,59 @@ def check_rules(rules: Rules, layout: Layout) -> None:
 
 
 def tip_letters(layout: Layout) -> Ints:
-    """The letter of each tip: its name's number plus 1, or none if that is no landmark."""
+    """Give each tip of a cut the letter that stands for that cut in the words of homotopy classes.
+
+    The letter is the number of the cut's landmark plus 1, with the tip's sign. It is 0 if the cut has no landmark.
+    """
     cuts = layout.facts.cuts
-    name = layout.facts.cut_name[cuts.tip_cut]
-    return cuts.tip_sign * (name + 1) * np.isin(name, layout.landmark_numbers)
+    name_number = layout.facts.cut_name[cuts.tip_cut]
+    is_landmark = np.isin(name_number, layout.landmark_numbers)
+    return np.where(is_landmark, cuts.tip_sign * (name_number + 1), 0)
 
 
 def loop_words(words: Lines, direct: Lines, names: list[str], counted: Bools | None) -> list[Word | None]:
-    """The word of each trip and then its direct way backwards; None if it is too long.
+    """Spell each trip's homotopy class: the reduced word of the loop out along the trip and back by the direct way.
 
-    `counted` tells for each trip which names count, if not all that the words hold.
+    A word that is too long is given as None. `counted` has a row for each trip that tells which names count, or is
+    None if all do.
     """
-    both, trip = Lines.stacked([words, inverses(direct)]), np.tile(np.arange(len(words)), 2)
+    halves = Lines.stacked([words, inverses(direct)])
+    trip_of_half = np.tile(np.arange(len(words)), 2)
     if counted is not None:
-        letters = np.flatnonzero(both.points != TOO_LONG)
-        both.points[letters] *= counted[trip[rows_of(both.offsets)[letters]], np.abs(both.points[letters]) - 1]
-    loops = products(both, trip, len(words))
-    return [
-        None if TOO_LONG in word else [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in word.tolist()]
-        for word in np.split(loops.points, loops.offsets[1:-1])
-    ]
+        letters = np.flatnonzero(halves.points != TOO_LONG)
+        trip = trip_of_half[rows_of(halves.offsets)[letters]]
+        name_number = np.abs(halves.points[letters]) - 1
+        halves.points[letters[~counted[trip, name_number]]] = 0  # which `products` leaves out
+
+    loops = products(halves, trip_of_half, len(words))
+    return [_spell(letters, names) for letters in np.split(loops.points, loops.offsets[1:-1])]
+
+
+def _spell(letters: Ints, names: list[str]) -> Word | None:
+    """Convert a word's letters from signed numbers to landmarks' names with signs, or give None if it is too long."""
+    if TOO_LONG in letters:
+        return None
+    return [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in letters.tolist()]
 
 
 def threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
-    """μ, if the forms are real-valued: by default the geometric mean of the error and the gap between classes."""
-    error, gap = max(solved.error, _ROUNDING), solved.gap
-    if 4 * error > gap:
+    """Choose the threshold μ within which two trips' real-valued sums are one class, and warn if it is not safe.
+
+    By default it is the geometric mean of the sums' error and the gap between classes. It is None if the forms give
+    whole numbers.
+    """
+    error = max(solved.error, _MIN_ERROR)
+    gap = solved.gap
+    is_real_valued = solved.columns is None
+    if _SAFETY_FACTOR * error > gap:
         log.warning(
             f"no safe μ exists, so classes may be wrong: sums may be off by {error:.1e}, and two classes may be as "
             f"close as {gap:.1e}. Lower --epsilon, or use the default solver or basis"
         )
-    elif mu is not None and solved.columns is None and not error < mu < gap:
+    elif mu is not None and is_real_valued and not error < mu < gap:
         log.warning(f"μ = {mu:g} may give wrong classes. It is safe from {error:.1e} to {gap:.1e}")
-    if solved.columns is not None:
+
+    if not is_real_valued:
         if mu is not None:
             log.warning("--mu is not used, as these forms give whole numbers")
         return None
@@ -77,13 +109,19 @@ def threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
     return mu
 
 
-def grouped_by_threshold(offsets: Floats, pair: Ints, mu: float) -> Floats:
-    """The offsets of each trip's class from the direct way: 0, or those of the first trip within μ."""
-    shared = np.zeros_like(offsets)
-    for rows in groups_of(pair, int(pair.max()) + 1):
-        centre = np.zeros(offsets.shape[1])
-        while len(rows):
-            near = (np.abs(offsets[rows] - centre) < mu).all(axis=1)
-            shared[rows[near]], rows = centre, rows[~near]
-            centre = offsets[rows[0]] if len(rows) else centre
-    return shared
+def group_by_threshold(differences: Floats, pair: Ints, mu: float) -> Floats:
+    """Group the trips between each pair of gates into classes whose real-valued sums agree to within μ.
+
+    `differences` has each trip's sums less those of its direct way. Returns the centre of each trip's class, which is
+    0 for the class of the direct way, and else the differences of the class's first trip.
+    """
+    centres = np.zeros_like(differences)
+    for ungrouped in groups_of(pair, int(pair.max()) + 1):
+        centre = np.zeros(differences.shape[1])
+        while len(ungrouped):
+            is_near = (np.abs(differences[ungrouped] - centre) < mu).all(axis=1)
+            centres[ungrouped[is_near]] = centre
+            ungrouped = ungrouped[~is_near]
+            if len(ungrouped):
+                centre = differences[ungrouped[0]]
+    return centres

@@ -1,4 +1,21 @@
-"""A class in plain words, from the domain alone: for live trips, and where there is no other class to tell it from."""
+"""Putting one class into plain words, such as "north of Isle", from the domain alone.
+
+A winding only says how a class differs from the direct way, which is the straight line between the two gates. So a
+label starts from where the landmarks lie about that line. Suppose that it runs east, and passes south of Isle:
+
+    turns about Isle    label
+     0                  south of Isle, which is the side of the direct way
+    -1                  north of Isle, which is the other side
+    -2                  twice clockwise round Isle
+
+Sides are used only for a landmark that is abreast of the direct way, and neither behind its start nor beyond its end.
+
+A label names the landmarks that the class turns about, and those that the direct way runs through. If there are none,
+it names the landmark that is nearest to the direct way.
+
+These labels are for live trips, and for a class that has no other to be told from. In a batch, `analysis/pair_labels`
+compares the classes between two gates, and names only the landmarks that tell them apart.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,82 +31,140 @@ from ray_hodge.trips.describing.wording import NOT_BY, Wording, rightwards, with
 from ray_hodge.trips.records import Word
 
 ANY_WAY = "by any way"  # no landmark counts, so nothing is known of how many ways there are
-_MOST_NAMES = 5  # in one phrase
-_MOST_ALONE = 4  # landmarks, for a class that has no other to be told from
+_MAX_NAMES = 5  # in one phrase
+_MAX_LANDMARKS_IN_BRIEF = 4  # beyond which a brief label names only half as many
+_ID_DIGITS_IN_LABEL = 4
 
 
 @dataclass(frozen=True)
 class DirectWay:
-    """How the direct way between two gates stands to the landmarks, which are known by their numbers."""
+    """Where the landmarks lie about the direct way between two gates, as labels need it. They are known by number."""
 
-    ends: Floats | None  # if it is a straight line
+    ends: Floats | None  # None if it is not a straight line
     other_side: NDArray[Any]  # for each name, the turn that passes it on the other side; or 0 if it is not abreast
-    sides: dict[int, str]  # by that turn
-    in_the_way: list[int]  # those that every label names
-    nearest: list[int]  # the one that is named if no other is
-    crossings: dict[int, int]  # of cuts; for a ladder, how often it goes up
+    sides: dict[int, str]  # the phrase for that other side, by the turn: 1 or -1
+    in_the_way: list[int]  # the landmarks that it runs through, which every label names
+    nearest: list[int]  # the landmark that is named if no other is. It may be empty
+    crossings: dict[int, int]  # of each landmark's cut; for a ladder, how often it goes up
     has_choice: bool  # whether any landmark counts
-    detours: dict[int, float]  # how far it goes along each landmark, with that on its left
+    detours: dict[int, float]  # how far it goes along each landmark's outline, with the landmark on its left
 
 
 class Labeller:
+    """Writes the labels of classes on one layout, by comparing each class with the direct way between its gates."""
+
     def __init__(self, layout: Layout) -> None:
         self.wording = Wording(layout)
         solids = layout.domain.solids
-        self.inside = shapely.get_coordinates(shapely.point_on_surface(solids))  # a point of each obstacle
-        self._outline, self._diameter = shapely.length(solids), 2 * shapely.minimum_bounding_radius(solids)
+        self.inside = shapely.get_coordinates(shapely.point_on_surface(solids))  # a point inside each obstacle
+        self._perimeter = shapely.length(solids)
+        self._diameter = 2 * shapely.minimum_bounding_radius(solids)
 
     def direct_way(
         self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int], counted: Bools
     ) -> DirectWay:
-        """Describe a direct way, by the landmarks that are counted."""
-        other_side, holes = np.zeros(len(counted), np.int8), self.wording.holes
-        if ends is None:
-            return DirectWay(None, other_side, {}, [], [], crossings, bool(counted.any()), detours)
-        way, offsets = ends[1] - ends[0], self.inside - ends[0]
-        leftness, ahead = cross(way, offsets), offsets @ way
-        abreast = (ahead > 0) & (ahead < way @ way)
-        leftness[list(detours)], abreast[list(detours)] = list(detours.values()), True
-        other_side[:holes] = np.where(leftness > 0, -1, 1) * (abreast & counted[:holes])
-        sides = {turn: self.wording.side(turn * rightwards(way), ends.mean(axis=0)) for turn in (1, -1)}
-        # A mainland whose shore the direct way only clips is not in its way.
-        in_the_way = [
-            obstacle
-            for obstacle, length in sorted(detours.items())
-            if counted[obstacle]
-            and (self._diameter[obstacle] < np.hypot(*way) or abs(length) > self._outline[obstacle] / 10)
-        ]
-        beside = np.flatnonzero(other_side)
-        nearest = beside[np.argsort(np.abs(leftness[beside]))[:1]].tolist()
+        """Work out where the landmarks that are `counted` lie about the direct way between two gates."""
+        other_side = np.zeros(len(counted), np.int8)
+        sides: dict[int, str] = {}
+        in_the_way: list[int] = []
+        nearest: list[int] = []
+
+        if ends is not None:
+            direction = ends[1] - ends[0]
+            leftness, is_abreast = self._positions_about(ends[0], direction, detours)
+            holes = self.wording.holes
+            turn_to_other_side = np.where(leftness > 0, -1, 1)
+            other_side[:holes] = np.where(is_abreast & counted[:holes], turn_to_other_side, 0)
+
+            middle = ends.mean(axis=0)
+            sides = {turn: self.wording.side(turn * rightwards(direction), middle) for turn in (1, -1)}
+            in_the_way = self._landmarks_in_the_way(np.hypot(*direction), detours, counted)
+
+            abreast = np.flatnonzero(other_side)
+            nearest_first = abreast[np.argsort(np.abs(leftness[abreast]))]
+            nearest = nearest_first[:1].tolist()
+
         return DirectWay(
-            ends, other_side, sides, in_the_way[:_MOST_NAMES], nearest, crossings, bool(counted.any()), detours
+            ends=ends,
+            other_side=other_side,
+            sides=sides,
+            in_the_way=in_the_way[:_MAX_NAMES],
+            nearest=nearest,
+            crossings=crossings,
+            has_choice=bool(counted.any()),
+            detours=detours,
         )
 
-    def label(self, key: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
-        """The label of the class with this id. If it only counts some landmarks, it ends in a part of the id."""
+    def label(self, class_id: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
+        """Write the full label of a class, which says how it passed each landmark of note.
+
+        A label that counts some landmarks without naming them may fit several classes, so it ends in a part of the id.
+        """
         wording = self.wording
-        turns = dict.fromkeys(direct.in_the_way, 0) | {wording.number[name]: turn for name, turn in winding.items()}
+        turns = self._turns_to_name(winding, direct)
         if wording.domain.ladders:
-            turns = {number: 0 for number in direct.crossings if number >= wording.holes} | turns
-        clauses = [(n, self.phrase(n, turn, direct)) for n, turn in (turns or dict.fromkeys(direct.nearest, 0)).items()]
-        label = wording.joined([each for each in clauses if each[1] != NOT_BY] or clauses, _MOST_NAMES)
-        label = with_order(label, word or []) or ("the direct way" if direct.has_choice else ANY_WAY)
-        return f"{label} ({key[:4]})" if " more" in label and len(clauses) + len(word or []) > _MOST_NAMES else label
+            direct_ladders = [number for number in direct.crossings if number >= wording.holes]
+            turns = dict.fromkeys(direct_ladders, 0) | turns
+        if not turns:
+            turns = dict.fromkeys(direct.nearest, 0)
 
-    def label_in_brief(self, key: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
-        """The label of a class that has no other to be told from, and so needs few landmarks."""
-        if len(winding) + len(direct.in_the_way) <= _MOST_ALONE:
-            return self.label(key, winding, word, direct)
-        turns = dict.fromkeys(direct.in_the_way, 0) | {
-            self.wording.number[name]: turn for name, turn in winding.items()
-        }
-        largest = sorted(turns)[: _MOST_ALONE // 2]
-        return self.wording.joined(
-            [(number, self.phrase(number, turns[number], direct)) for number in largest], _MOST_NAMES
-        )
+        # The ladders that were not taken are named only if there is nothing else to say.
+        clauses = [(number, self.phrase(number, count, direct)) for number, count in turns.items()]
+        telling_clauses = [(number, phrase) for number, phrase in clauses if phrase != NOT_BY]
+        letters = word or []
+        label = with_order(wording.joined(telling_clauses or clauses, _MAX_NAMES), letters)
+        if not label:
+            label = "the direct way" if direct.has_choice else ANY_WAY
+
+        is_cut_short = " more" in label and len(clauses) + len(letters) > _MAX_NAMES
+        return f"{label} ({class_id[:_ID_DIGITS_IN_LABEL]})" if is_cut_short else label
+
+    def label_in_brief(self, class_id: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
+        """Write a short label for the only class between two gates, which needs to name few landmarks."""
+        if len(winding) + len(direct.in_the_way) <= _MAX_LANDMARKS_IN_BRIEF:
+            return self.label(class_id, winding, word, direct)
+
+        turns = self._turns_to_name(winding, direct)
+        largest = sorted(turns)[: _MAX_LANDMARKS_IN_BRIEF // 2]  # larger obstacles have lower numbers
+        clauses = [(number, self.phrase(number, turns[number], direct)) for number in largest]
+        return self.wording.joined(clauses, _MAX_NAMES)
 
     def phrase(self, number: int, turns: int, direct: DirectWay) -> str:
-        """How a trip with these turns passed a landmark, as seen from the direct way."""
-        if (other := int(direct.other_side[number])) and turns in (0, other):
-            return direct.sides[turns or -other]
+        """Say how a trip with so many turns passed a landmark, such as "north of" or "twice clockwise round"."""
+        turn_to_other_side = int(direct.other_side[number])
+        if turn_to_other_side:
+            if turns == turn_to_other_side:
+                return direct.sides[turn_to_other_side]
+            if turns == 0:
+                return direct.sides[-turn_to_other_side]
         return self.wording.turning(number, turns, direct.crossings.get(number, 0))
+
+    def _turns_to_name(self, winding: Mapping[str, int], direct: DirectWay) -> dict[int, int]:
+        """Give a class's turns by landmark number, with 0 for each other landmark that the direct way runs through."""
+        turns = {self.wording.number[name]: count for name, count in winding.items()}
+        return dict.fromkeys(direct.in_the_way, 0) | turns
+
+    def _positions_about(self, start: Floats, direction: Floats, detours: dict[int, float]) -> tuple[Floats, Bools]:
+        """Find how far to the left of a straight way each obstacle lies, and whether it is abreast of that way."""
+        from_start = self.inside - start
+        leftness = cross(direction, from_start)
+        ahead = from_start @ direction
+        is_abreast = (ahead > 0) & (ahead < direction @ direction)
+
+        # An obstacle that the way runs through is on whichever side the detour leaves it.
+        blocking = list(detours)
+        leftness[blocking] = list(detours.values())
+        is_abreast[blocking] = True
+        return leftness, is_abreast
+
+    def _landmarks_in_the_way(self, way_length: float, detours: dict[int, float], counted: Bools) -> list[int]:
+        """List the landmarks that a direct way runs through. A mainland whose shore it only clips is left out."""
+        in_the_way = []
+        for obstacle, detour in sorted(detours.items()):
+            if not counted[obstacle]:
+                continue
+            is_small = self._diameter[obstacle] < way_length
+            is_long_detour = abs(detour) > self._perimeter[obstacle] / 10
+            if is_small or is_long_detour:
+                in_the_way.append(obstacle)
+        return in_the_way

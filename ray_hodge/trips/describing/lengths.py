@@ -1,57 +1,86 @@
-"""How long trips are, in metres on the ground."""
+"""Measuring how long trips are, in metres on the ground."""
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
 
-from ray_hodge.base.arrays import Bools, Floats, Lines, offsets_of
+from ray_hodge.base.arrays import Bools, Floats, Lines, offsets_of, row_norms
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
 from ray_hodge.domain.kinds import Domain
 
-_ROUNDING = 1e-9  # degrees
+_ROUNDING_DEGREES = 1e-9
+
+
+class _Globe(NamedTuple):
+    """The system of longitudes and latitudes on which a coordinate system is based."""
+
+    crs: str
+    ellipsoid: pyproj.Geod
+    degrees_per_unit: float
 
 
 def lines_of(parts: Sequence[Floats]) -> Lines:
-    return Lines(np.concatenate(parts) if parts else np.empty((0, 2)), offsets_of([len(part) for part in parts]))
+    """Pack separate arrays of points, one for each line, into one `Lines`."""
+    points = np.concatenate(parts) if parts else np.empty((0, 2))
+    return Lines(points, offsets_of([len(part) for part in parts]))
 
 
 def lengths_of(lines: Lines, domain: Domain) -> Floats:
-    """The length of each line, whose points are in the user's coordinates."""
+    """Measure the length in metres of each line, whose points are in the user's coordinates."""
     if not len(lines):
         return np.empty(0)
     points = domain.without_floors(lines.points)
-    steps = np.append(_steps(points, domain.frame), 0)
-    steps[lines.offsets[1:] - 1] = 0
+    steps = np.append(_step_lengths(points, domain.frame), 0)
+    steps[lines.offsets[1:] - 1] = 0  # from one line to the next
     return np.add.reduceat(steps, lines.offsets[:-1])
 
 
-def _steps(points: Floats, frame: Frame) -> Floats:
-    """The metres from each point to the next; on the ellipsoid if possible, as a projection's may be far from true."""
-    runs = np.diff(frame.to_plane(points), axis=0)
-    flat = np.sqrt(np.einsum("ij,ij->i", runs, runs)) * frame.metres_per_unit
-    if not len(flat) or not (globe := _globe(frame.crs)):
-        return flat
-    name, ellipsoid, degrees_per_unit = globe
-    true = np.asarray(ellipsoid.line_lengths(*degrees_per_unit * convert(points[:, :2], frame.crs, name).T))
-    return np.where(np.isfinite(true), true, flat) * ~_are_round_the_back(points, frame)
+def _step_lengths(points: Floats, frame: Frame) -> Floats:
+    """Measure the metres from each point to the next.
+
+    They are measured on the ellipsoid if possible, as lengths in a projection may be far from true.
+    """
+    in_plane = row_norms(np.diff(frame.to_plane(points), axis=0)) * frame.metres_per_unit
+    if not len(in_plane):
+        return in_plane
+    globe = _globe_under(frame.crs)
+    if globe is None:
+        return in_plane
+
+    longitudes, latitudes = globe.degrees_per_unit * convert(points[:, :2], frame.crs, globe.crs).T
+    on_ellipsoid = np.asarray(globe.ellipsoid.line_lengths(longitudes, latitudes))
+    lengths = np.where(np.isfinite(on_ellipsoid), on_ellipsoid, in_plane)
+    lengths[_are_polar_detours(points, frame)] = 0
+    return lengths
 
 
-def _are_round_the_back(points: Floats, frame: Frame) -> Bools:
-    """Whether each step is part of the way by the pole that `Tracks.round_the_back` puts in, which nobody went."""
+def _are_polar_detours(points: Floats, frame: Frame) -> Bools:
+    """Tell whether each step is part of the way by the pole that `avoid_far_meridian` puts in, which nobody went."""
     if not frame.centre:
         return np.zeros(len(points) - 1, bool)
-    is_at_back = np.abs(np.abs(points[:, 0] - frame.centre[0]) - 180) < _ROUNDING
-    is_at_pole = np.abs(points[:, 1] - 90) < _ROUNDING
-    return is_at_back[:-1] & is_at_back[1:] & (is_at_pole[:-1] | is_at_pole[1:])
+    degrees_from_centre = np.abs(points[:, 0] - frame.centre[0])
+    is_on_far_meridian = np.abs(degrees_from_centre - 180) < _ROUNDING_DEGREES
+    is_at_pole = np.abs(points[:, 1] - 90) < _ROUNDING_DEGREES
+
+    follows_far_meridian = is_on_far_meridian[:-1] & is_on_far_meridian[1:]
+    touches_pole = is_at_pole[:-1] | is_at_pole[1:]
+    return follows_far_meridian & touches_pole
 
 
 @cache
-def _globe(crs: str) -> tuple[str, Any, float] | None:
-    """The geographic system under a CRS, its ellipsoid, and the degrees in its unit."""
-    globe = None if crs == LOCAL else pyproj.CRS(crs).geodetic_crs
-    if globe is None or not (ellipsoid := globe.get_geod()):
+def _globe_under(crs: str) -> _Globe | None:
+    """Find the geographic system and the ellipsoid on which a coordinate system is based, if it has any."""
+    if crs == LOCAL:
         return None
-    return globe.to_string(), ellipsoid, np.degrees(globe.axis_info[0].unit_conversion_factor)
+    geodetic = pyproj.CRS(crs).geodetic_crs
+    if geodetic is None:
+        return None
+    ellipsoid = geodetic.get_geod()
+    if not ellipsoid:
+        return None
+
+    radians_per_unit = geodetic.axis_info[0].unit_conversion_factor
+    return _Globe(geodetic.to_string(), ellipsoid, np.degrees(radians_per_unit))

@@ -1,11 +1,11 @@
-"""A line as a fixed number of points at even steps along it, by which the shapes of trips are compared."""
+"""Reducing each trip's line to a fixed number of evenly spaced points, so that the shapes of trips can be compared."""
 
 import numpy as np
 
-from ray_hodge.base.arrays import Floats, Lines
+from ray_hodge.base.arrays import Floats, Lines, row_norms
 from ray_hodge.domain.kinds import Domain
 
-POINTS = 16
+SHAPE_POINTS = 16
 
 
 def in_plane(lines: Lines, domain: Domain) -> Lines:
@@ -14,14 +14,22 @@ def in_plane(lines: Lines, domain: Domain) -> Lines:
     return Lines(domain.frame.to_plane(points), lines.offsets)
 
 
-def resampled(lines: Lines, domain: Domain) -> Floats:
-    """The shapes of lines in the user's coordinates, in metres: by line, by step and by axis."""
+def resample_shapes(lines: Lines, domain: Domain) -> Floats:
+    """Resample each line, given in the user's coordinates, as a fixed number of evenly spaced points in metres.
+
+    The result is indexed by line, by point and by axis.
+    """
     points = in_plane(lines, domain).points
     if not len(lines):
-        return np.empty((0, POINTS, points.shape[1]))
-    runs = np.diff(points, axis=0)
-    steps = np.sqrt(np.einsum("ij,ij->i", runs, runs))
+        return np.empty((0, SHAPE_POINTS, points.shape[1]))
+
+    # All lines are measured as one, so that one interpolation serves them all.
+    steps = row_norms(np.diff(points, axis=0))
     steps[lines.offsets[1:-1] - 1] = 1  # from one line to the next. Any length above 0 keeps them apart
-    along = np.append(0, steps.cumsum())
-    wanted = np.linspace(along[lines.offsets[:-1]], along[lines.offsets[1:] - 1], POINTS, axis=1)
-    return np.stack([np.interp(wanted, along, axis) for axis in points.T], axis=2) * domain.frame.metres_per_unit
+    arc_lengths = np.append(0, steps.cumsum())
+
+    line_starts = arc_lengths[lines.offsets[:-1]]
+    line_ends = arc_lengths[lines.offsets[1:] - 1]
+    wanted = np.linspace(line_starts, line_ends, SHAPE_POINTS, axis=1)
+    by_axis = [np.interp(wanted, arc_lengths, coordinates) for coordinates in points.T]
+    return np.stack(by_axis, axis=2) * domain.frame.metres_per_unit

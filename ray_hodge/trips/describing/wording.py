@@ -1,4 +1,4 @@
-"""The words that labels are made of."""
+"""The names and phrases from which the labels of classes are made, such as "north of" and "clockwise round"."""
 
 import re
 from collections import Counter, defaultdict
@@ -13,80 +13,129 @@ from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.trips.records import Word
 
-NOT_BY = "not by"  # a ladder
-_MOST_LETTERS = 8
-_MADE_UP = re.compile(r"obstacle \d+( \d+)*|.* hole( \d+)?")
+NOT_BY = "not by"  # the phrase for a ladder that was not taken
+_MAX_LETTERS = 8  # of a word, that a label spells out
+_GENERATED_NAME = re.compile(r"obstacle \d+( \d+)*|.* hole( \d+)?")
 
 
 class Wording:
-    """Names a layout's landmarks, and says how a trip passed them."""
+    """Gives short names to a layout's landmarks, and phrases for how a trip passed them.
+
+    Landmarks are known by their numbers. The first `holes` of them are obstacles, and the rest are ladders or the
+    handles of a surface.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.domain: Domain = layout.domain
-        self.names = short_names(layout.domain.names, {str(feature.name) for feature in layout.source.features})
-        self.number = {name: number for number, name in enumerate(layout.domain.names)}
+        user_names = {str(feature.name) for feature in layout.source.features}
+        self.names = short_names(self.domain.names, user_names)
+        self.number = {name: number for number, name in enumerate(self.domain.names)}  # by full name
         self.holes = self.domain.holes
         self._is_mirrored = Compass(self.domain.frame, layout.facts.centre).is_mirrored
 
     def side(self, direction: Floats, at: Floats) -> str:
-        """The phrase for passing in this direction from a landmark."""
-        return f"{Compass(self.domain.frame, at).name_of(direction)} of"
+        """Give the phrase, such as "north of", for passing a landmark on the side that lies in a certain direction.
+
+        The compass is read at the position `at`.
+        """
+        compass_point = Compass(self.domain.frame, at).name_of(direction)
+        return f"{compass_point} of"
 
     def turning(self, number: int, turns: int, climbs: int = 0) -> str:
-        """The phrase for a winding that is no matter of sides. `climbs` are the direct way's, of a ladder."""
-        if number < self.holes:
-            way = "counter-clockwise round" if (turns > 0) != self._is_mirrored else "clockwise round"
-            return f"{_times(turns)}{way}" if turns else "not round"
-        if self.domain.ladders:
-            turns += climbs
-            return f"{_times(turns)}{'up' if turns > 0 else 'down'}" if turns else NOT_BY
-        return f"{_times(turns)}{'forwards' if turns > 0 else 'backwards'} over" if turns else "not over"
+        """Give the phrase for a trip's turns about a landmark where no side applies, such as "twice clockwise round".
 
-    def joined(self, clauses: Iterable[tuple[int, str]], most: int) -> str:
-        """Put landmarks with their phrases in one label. Beyond the `most` largest, a phrase only counts them."""
-        by_phrase = defaultdict(list)
+        For a ladder, `climbs` is how often the direct way goes up it.
+        """
+        if number < self.holes:
+            if not turns:
+                return "not round"
+            is_counter_clockwise = (turns > 0) != self._is_mirrored
+            return _repeated(turns, "counter-clockwise round" if is_counter_clockwise else "clockwise round")
+
+        if self.domain.ladders:
+            net_climbs = turns + climbs
+            if not net_climbs:
+                return NOT_BY
+            return _repeated(net_climbs, "up" if net_climbs > 0 else "down")
+
+        if not turns:
+            return "not over"
+        return _repeated(turns, "forwards over" if turns > 0 else "backwards over")
+
+    def joined(self, clauses: Iterable[tuple[int, str]], max_names: int) -> str:
+        """Join pairs of a landmark's number and its phrase into one label, such as "north of A and B; south of C".
+
+        Each phrase names only its `max_names` largest landmarks, and counts the rest.
+        """
+        numbers_by_phrase = defaultdict(list)
         for number, phrase in sorted(clauses):
-            by_phrase[phrase].append(number)
+            numbers_by_phrase[phrase].append(number)
+
         parts = []
-        for phrase, numbers in by_phrase.items():
-            names = sorted((self.names[number] for number in numbers[:most]), key=_by_number)
-            parts.append(f"{phrase} {listed(names + [''] * (len(numbers) - len(names)), most)}")
+        for phrase, numbers in numbers_by_phrase.items():
+            names = [self.names[number] for number in numbers[:max_names]]
+            names.sort(key=_natural_order)
+            only_counted = [""] * (len(numbers) - len(names))
+            parts.append(f"{phrase} {listed(names + only_counted, max_names)}")
         return "; ".join(parts)
 
 
-def short_names(names: Iterable[str], given: set[str]) -> list[str]:
-    """Call each merged obstacle by one member, a named one if it has any. The `given` names stay, + or not."""
+def short_names(names: Iterable[str], user_names: set[str]) -> list[str]:
+    """Shorten the name of each merged obstacle, such as "A+B+C", to that of one member, preferring a real name.
+
+    A name stays whole if the user gave it so, with a + or not, or if its short form would not be unique.
+    """
     names = list(names)
-    short = [name if name in given or "+" not in name else _member(name) for name in names]
-    uses = Counter(short)
-    return [new if uses[new] == 1 else old for old, new in zip(names, short, strict=True)]
+    shortened = [name if name in user_names or "+" not in name else _best_member(name) for name in names]
+    uses = Counter(shortened)
+    return [short if uses[short] == 1 else full for full, short in zip(names, shortened, strict=True)]
 
 
 def is_made_up(name: str) -> bool:
-    return bool(_MADE_UP.fullmatch(name))
+    """Tell whether a landmark's name looks generated, such as "obstacle 7", and so means little to the user."""
+    return bool(_GENERATED_NAME.fullmatch(name))
 
 
 def with_order(label: str, word: Word) -> str:
+    """Extend a class's label with the order in which it crosses cuts, if it crosses at least two."""
     if len(word) < 2:
         return label
-    letters = [f"{'+' if sign > 0 else '-'}{listed([name])}" for name, sign in word[:_MOST_LETTERS]]
-    more = f" and {len(word) - _MOST_LETTERS:,} more" if len(word) > _MOST_LETTERS else ""
+
+    letters = []
+    for name, sign in word[:_MAX_LETTERS]:
+        prefix = "+" if sign > 0 else "-"
+        letters.append(prefix + listed([name]))  # which clips a long name
+    more = f" and {len(word) - _MAX_LETTERS:,} more" if len(word) > _MAX_LETTERS else ""
     return f"{label or 'no net turn'}; cuts crossed: {', '.join(letters)}{more}"
 
 
 def rightwards(way: Floats) -> Floats:
-    """The direction from a landmark to a trip along `way` that has it on its left, and so turns more about it."""
+    """Turn a direction of travel by a right angle, so that it points to the traveller's right.
+
+    A trip that passes a landmark on this side has the landmark on its left, and so has one turn more about it.
+    """
     return np.array([way[1], -way[0]])
 
 
-def _member(name: str) -> str:
-    members = name.split("+")
-    return min(members, key=is_made_up) if all(members) else name
+def _best_member(merged_name: str) -> str:
+    """Choose one member's name from a merged obstacle's name: the first real one, or else the first."""
+    members = merged_name.split("+")
+    if not all(members):
+        return merged_name
+    return min(members, key=is_made_up)
 
 
-def _by_number(name: str) -> list[object]:
-    return [(len(part), part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+def _natural_order(name: str) -> list[object]:
+    """Make a sort key by which the numbers within names count by value, so that "pier 9" comes before "pier 10"."""
+    parts = re.split(r"(\d+)", name)  # text and digits in turn
+    return [(len(part), part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def _times(turns: int) -> str:
-    return {1: "", 2: "twice "}.get(abs(turns), f"{abs(turns)} times ")
+def _repeated(turns: int, phrase: str) -> str:
+    """Put "twice" or "3 times" before a phrase, if there is more than one turn."""
+    count = abs(turns)
+    if count == 1:
+        return phrase
+    if count == 2:
+        return f"twice {phrase}"
+    return f"{count} times {phrase}"

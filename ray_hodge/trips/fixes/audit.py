@@ -1,4 +1,4 @@
-"""What became of the rows that were read: each is a fix that is used, or is counted under a reason."""
+"""The account of what became of the rows that were read: each is a fix that is used, or is counted under a reason."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,27 +8,39 @@ from typing import Self
 
 @dataclass(frozen=True)
 class FixAudit:
+    """A tally of the rows of tracks that were read, of those that were left out and why, and of other faults."""
+
     read: int = 0
-    dropped: Mapping[str, int] = field(default_factory=dict)
+    dropped: Mapping[str, int] = field(default_factory=dict)  # how many rows were left out, by reason
     emptied: Sequence[str] = ()  # the tracks of which no row was usable
     untimed: Sequence[str] = ()  # the tracks that have no times at all
-    breaks: int = 0  # in tracks, by --max-gap and --max-speed
-    suspicion: str | None = None  # of a wild fix
+    breaks: int = 0  # how often --max-gap and --max-speed broke a track
+    suspicion: str | None = None  # a warning, if some fix looks wild
 
     @classmethod
     def added(cls, parts: Sequence[Self]) -> Self:
-        """The audit of all the rows of some parts."""
+        """Combine the audits of several parts of the input into one. Their counts of breaks are not carried over."""
+        dropped = Counter[str]()
+        for part in parts:
+            dropped += Counter(part.dropped)
+
+        suspicions = (part.suspicion for part in parts if part.suspicion)
         return cls(
             read=sum(part.read for part in parts),
-            dropped=dict(sum((Counter(part.dropped) for part in parts), Counter[str]())),
+            dropped=dict(dropped),
             emptied=[name for part in parts for name in part.emptied],
             untimed=[name for part in parts for name in part.untimed],
-            suspicion=next((part.suspicion for part in parts if part.suspicion), None),
+            suspicion=next(suspicions, None),
         )
 
     @property
     def used(self) -> int:
+        """The number of rows that became fixes of tracks."""
         return self.read - sum(self.dropped.values())
 
     def less(self, reason: str, count: int) -> Self:
-        return replace(self, dropped={**self.dropped, reason: self.dropped.get(reason, 0) + count}) if count else self
+        """Make a copy of the audit in which `count` more rows were left out for the given reason."""
+        if not count:
+            return self
+        total = self.dropped.get(reason, 0) + count
+        return replace(self, dropped={**self.dropped, reason: total})

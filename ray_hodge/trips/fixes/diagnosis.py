@@ -1,4 +1,4 @@
-"""The likely cause, where most fixes were dropped or no track gave a trip."""
+"""Telling the user the likely cause when most fixes were dropped, or when no track gave a trip."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from ray_hodge.base.notes import log
 from ray_hodge.trips.fixes.audit import FixAudit
 
+# Advice, by the reason for which rows were left out.
 _WHY_DROPPED = {
     "repeated time": "Several movers may share a name (--track-column), or the times may lack their seconds or "
     "be something else (--time-column)",
@@ -16,6 +17,8 @@ _WHY_DROPPED = {
     "too inaccurate": "Check --max-error, and that the accuracy is in metres",
     "marked invalid": "If the column that marks them means something else, rename it",
 }
+
+# Advice, by the reason for which a track had no trip.
 _WHY_NO_TRIP = {
     "a single fix": "The column of ids may name fixes and not tracks (--track-column), or the times may all be one",
     "never at a gate": "The gates may be too small or misplaced, or the tracks in other coordinates (--tracks-crs)",
@@ -29,11 +32,21 @@ _WHY_NO_TRIP = {
 
 
 def note_likely_causes(origin: str, audit: FixAudit, has_trips: bool, no_trip: Mapping[str, str]) -> None:
+    """Log a warning with advice if most rows of the input were left out, and another if no track gave a trip.
+
+    `no_trip` has the reason for each track that gave none.
+    """
     dropped = Counter({reason: count for reason, count in audit.dropped.items() if reason in _WHY_DROPPED})
     if 2 * dropped.total() > audit.read:
-        reason = dropped.most_common(1)[0][0]
+        reason = _commonest(dropped)
         log.warning(f"{origin}: most rows were left out ({reason}). {_WHY_DROPPED[reason]}")
+
     if no_trip and not has_trips:
-        reason = Counter(no_trip.values()).most_common(1)[0][0]
+        reason = _commonest(Counter(no_trip.values()))
         cause = _WHY_NO_TRIP.get(reason, "--report shows the tracks beside the gates")
         log.warning(f"{origin}: no track gave a trip ({reason}). {cause}")
+
+
+def _commonest(reasons: Counter[str]) -> str:
+    reason, _ = reasons.most_common(1)[0]
+    return reason

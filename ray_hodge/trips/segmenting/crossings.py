@@ -1,102 +1,161 @@
-"""Where the lines of tracks cross the gates of a plan."""
+"""Finding where the lines of tracks enter and leave the gates of a plan."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross, rows_at
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.rule import Crossings
 
+_MARGIN_TOLERANCES = 4  # by which gates are grown
+_RELATIVE_ROUNDING = 1e-14  # of the largest coordinate. It stands in for a tolerance that is smaller
+
+
+class _GateCrossings(NamedTuple):
+    """Some crossings of one gate, in no order. A field with a single value holds for all of them."""
+
+    segment: Ints
+    share: Floats | float
+    entering: Bools | bool
+    gate: int
+
 
 class Outline:
-    """The outline of a gate, to test tracks against. Points are x, y and floor."""
+    """The outline of one gate, against which tracks are tested. Points are rows of x, y and floor.
 
-    def __init__(self, shape: shapely.Geometry, floor: int, min_stop: float) -> None:
-        self._shape, self._floor, self.min_stop = shape, floor, min_stop
-        corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(shape)), return_index=True)
-        sides = np.flatnonzero(ring[1:] == ring[:-1])
-        self._sides = corners[np.column_stack([sides, sides + 1])]
-        self._tree = shapely.STRtree(shapely.linestrings(self._sides))
+    The shape must be oriented so that its inside lies to the left of each side.
+    """
 
-    def holds(self, points: Floats) -> Bools:
+    def __init__(self, shape: shapely.Geometry, floor: int) -> None:
+        self._shape = shape
+        self._floor = floor
+
+        rings = shapely.get_rings(shapely.get_parts(shape))
+        corners, ring = shapely.get_coordinates(rings, return_index=True)
+        side_starts = np.flatnonzero(ring[1:] == ring[:-1])
+        self._sides = corners[np.column_stack([side_starts, side_starts + 1])]
+        self._side_tree = shapely.STRtree(shapely.linestrings(self._sides))
+
+    def contains(self, points: Floats) -> Bools:
+        """Tell whether each point is inside the gate, and on its floor."""
         return shapely.contains_xy(self._shape, points[:, :2]) & (points[:, 2] == self._floor)
 
     def is_near(self, low: Floats, high: Floats) -> Bools:
-        """Whether each box meets the gate's. The corners have a row for each axis."""
-        x0, y0, x1, y1 = self._shape.bounds
-        near = (low[0] <= x1) & (high[0] >= x0) & (low[1] <= y1) & (high[1] >= y0)
-        return near & (low[2] == self._floor) & (high[2] == self._floor)
+        """Tell whether each box meets the gate's bounding box, and lies wholly on its floor.
+
+        The corners `low` and `high` have a row for each axis, and a column for each box.
+        """
+        west, south, east, north = self._shape.bounds
+        overlaps = (low[0] <= east) & (high[0] >= west)
+        overlaps &= (low[1] <= north) & (high[1] >= south)
+        return overlaps & (low[2] == self._floor) & (high[2] == self._floor)
 
     def crossings(self, points: Floats, segments: Ints) -> tuple[Ints, Floats, Bools]:
-        """Each segment that crosses the outline, the share of it that lies before, and whether it enters."""
+        """Find where the given segments of tracks cross the gate's outline.
+
+        For each crossing, returns the segment, the share of the segment that lies before it, and whether it enters.
+        """
         points = points[:, :2]
-        segment, side = self._tree.query(shapely.linestrings(points[np.column_stack([segments, segments + 1])]))
-        start, stop = points[segments[segment]], points[segments[segment] + 1]
-        tail, head = self._sides[side, 0], self._sides[side, 1]
-        before, after = cross(head - tail, start - tail), cross(head - tail, stop - tail)
-        between = (cross(stop - start, tail - start) > 0) != (cross(stop - start, head - start) > 0)
-        hit = between & ((before > 0) != (after > 0))
-        return segments[segment[hit]], before[hit] / (before - after)[hit], after[hit] > 0
+        segment_ends = np.column_stack([segments, segments + 1])
+        candidate, side = self._side_tree.query(shapely.linestrings(points[segment_ends]))
+        segment = segments[candidate]
+
+        start = points[segment]
+        stop = points[segment + 1]
+        tail = self._sides[side, 0]
+        head = self._sides[side, 1]
+
+        # A segment and a side cross if each has its two ends on opposite sides of the other.
+        start_depth = cross(head - tail, start - tail)  # positive on the gate's inner side
+        stop_depth = cross(head - tail, stop - tail)
+        is_tail_left = cross(stop - start, tail - start) > 0
+        is_head_left = cross(stop - start, head - start) > 0
+        crosses = (is_tail_left != is_head_left) & ((start_depth > 0) != (stop_depth > 0))
+
+        shares = start_depth[crosses] / (start_depth - stop_depth)[crosses]
+        return segment[crosses], shares, stop_depth[crosses] > 0
 
 
 def outlines_of(plan: Plan) -> list[Outline]:
-    """The gates grown by a hair, so that a fix on an edge is inside. Where they overlap, the smaller counts."""
-    shapes = [gate.geometry for gate in plan.gates]
-    hair = 4 * max(plan.tolerance, 1e-14 * np.abs(shapely.bounds(shapes)).max(initial=0))
-    grown, wider = (shapely.buffer(shapes, by * hair, join_style="mitre") for by in (1, 2))
-    rank = np.argsort(np.argsort(shapely.area(shapes), kind="stable"))
+    """Make the outline of each of a plan's gates, grown by a tiny margin so that a fix on its edge is inside.
+
+    Where gates overlap, the smaller one counts, and is cut out of the larger.
+    """
+    gates = plan.gates
+    shapes = [gate.geometry for gate in gates]
+    max_coordinate = np.abs(shapely.bounds(shapes)).max(initial=0)
+    margin = _MARGIN_TOLERANCES * max(plan.tolerance, _RELATIVE_ROUNDING * max_coordinate)
+    grown = shapely.buffer(shapes, margin, join_style="mitre")
+    cutouts = shapely.buffer(shapes, 2 * margin, join_style="mitre")  # wider, so that no two outlines touch
+
+    by_area = np.argsort(shapely.area(shapes), kind="stable")
+    area_rank = np.argsort(by_area)
     overlaps = []
-    for gate, other in shapely.STRtree(wider).query(grown, "intersects").T:
-        if rank[other] < rank[gate] and plan.gates[gate].floor == plan.gates[other].floor:
-            grown[gate] = grown[gate].difference(wider[other])
-            overlaps.append(f"{plan.gates[other].name} with {plan.gates[gate].name}")
+    for number, other in shapely.STRtree(cutouts).query(grown, "intersects").T:
+        is_other_smaller = area_rank[other] < area_rank[number]
+        if is_other_smaller and gates[number].floor == gates[other].floor:
+            grown[number] = grown[number].difference(cutouts[other])
+            overlaps.append(f"{gates[other].name} with {gates[number].name}")
     if overlaps:
         log.warning(f"where gates overlap, the smaller counts: {listed(overlaps)}")
+
     grown = shapely.orient_polygons(grown)
-    return [Outline(shape, gate.floor, gate.min_stop) for shape, gate in zip(grown, plan.gates, strict=True)]
+    return [Outline(shape, gate.floor) for shape, gate in zip(grown, gates, strict=True)]
 
 
 def with_floors(tracks: Tracks) -> Lines:
+    """Give the lines of tracks on a plan, with points that are rows of x, y and floor."""
     assert tracks.floors is not None
     return Lines(np.column_stack([tracks.lines.points, tracks.floors]), tracks.lines.offsets)
 
 
 def crossings_of(outlines: list[Outline], tracks: Lines) -> Crossings:
-    points, columns = tracks.points, tracks.points.T.copy()
-    low, high = np.minimum(columns[:, :-1], columns[:, 1:]), np.maximum(columns[:, :-1], columns[:, 1:])
-    is_segment = np.ones(len(points) + 1, bool)
-    is_segment[tracks.offsets] = False
-    is_segment = is_segment[1:-1]
+    """Find every position at which a track enters or leaves a gate. Gates are numbered as their outlines are."""
+    points = tracks.points
+    axes = points.T.copy()
+    low = np.minimum(axes[:, :-1], axes[:, 1:])
+    high = np.maximum(axes[:, :-1], axes[:, 1:])
+
+    # Each point and the next make a segment, unless the next begins another track.
+    continues_track = np.ones(len(points) + 1, bool)
+    continues_track[tracks.offsets] = False
+    is_segment = continues_track[1:-1]
     climbs = np.flatnonzero(is_segment & (low[2] != high[2]))
-    found: list[tuple[Any, ...]] = []
+
+    parts = []
     for gate, outline in enumerate(outlines):
-        found.append((*outline.crossings(points, np.flatnonzero(is_segment & outline.is_near(low, high))), gate))
-        for end in (0, 1) if len(climbs) else ():  # a ladder that starts or ends in the gate
-            found.append((climbs[outline.holds(points[climbs + end])], end, end, gate))
-    return _in_order(found, tracks)
+        nearby = np.flatnonzero(is_segment & outline.is_near(low, high))
+        segments, shares, entering = outline.crossings(points, nearby)
+        parts.append(_GateCrossings(segments, shares, entering, gate))
+
+        if len(climbs):  # a ladder that starts in the gate leaves it, and one that ends there enters it
+            climbs_out = climbs[outline.contains(points[climbs])]
+            climbs_in = climbs[outline.contains(points[climbs + 1])]
+            parts.append(_GateCrossings(climbs_out, share=0, entering=False, gate=gate))
+            parts.append(_GateCrossings(climbs_in, share=1, entering=True, gate=gate))
+    return _merge_in_order(parts, tracks)
 
 
-def stays_in(found: Crossings, times: Floats) -> tuple[Ints, Floats]:
-    """Each crossing that enters a gate, and the stay: the seconds from the first fix inside to the first outside.
+def _merge_in_order(parts: list[_GateCrossings], tracks: Lines) -> Crossings:
+    """Merge the crossings of several gates into one table, sorted by their position along the tracks."""
+    no_rows = np.empty((0, len(_GateCrossings._fields)))
+    table = np.vstack([no_rows, *map(_as_rows, parts)])
+    segment, share, entering, gate = table.T
 
-    It is 0 if no fix is inside, and infinite if the track ends there. Counted so, a live target that is silent in
-    a gate for long enough has stopped, wherever its next fix may be.
-    """
-    entries = np.flatnonzero(found.entering)
-    leaves = np.append(found.track[1:] == found.track[:-1], False)[entries]
-    stays = np.full(len(entries), np.inf)
-    stays[leaves] = times[found.segment[entries[leaves] + 1] + 1] - times[found.segment[entries[leaves]] + 1]
-    return entries, stays
+    order = np.lexsort([share, segment])
+    segment = segment[order].astype(np.int64)
+    return Crossings(
+        track=rows_at(tracks.offsets, segment),
+        segment=segment,
+        share=share[order],
+        entering=entering[order] > 0,
+        gate=gate[order].astype(np.int64),
+    )
 
 
-def _in_order(parts: list[tuple[Any, ...]], tracks: Lines) -> Crossings:
-    """Sort parts that each have segments, shares, whether they enter, and gates."""
-    table = np.vstack([np.empty((0, 4)), *(np.column_stack(np.broadcast_arrays(*part)) for part in parts)])
-    table = table[np.lexsort([table[:, 1], table[:, 0]])]
-    segment, entering, gate = table[:, [0, 2, 3]].T.astype(np.int64)
-    track = np.searchsorted(tracks.offsets, segment, "right") - 1
-    return Crossings(track, segment.copy(), table[:, 1].copy(), entering > 0, gate.copy())
+def _as_rows(crossings: _GateCrossings) -> Floats:
+    return np.column_stack(np.broadcast_arrays(*crossings))

@@ -1,4 +1,15 @@
-"""Legs: the stretches of tracks that may be trips. And what the trip rules need of either kind of domain."""
+"""Legs, which are the parts of tracks that may become trips, and the interface that cuts tracks into them.
+
+A track goes through these steps:
+
+1. Cleaning breaks it into stretches, at long gaps and at jumps.
+2. The trip rule cuts each stretch into legs, from one gate or zone to the next.
+3. Each leg is joined to the anchors of its two gates, so that all legs between those gates have the same two ends.
+4. The leg is cut into pieces, which the regions walk and sum. The sums give its class.
+
+A live track comes a few fixes at a time. So a live leg may have begun before the line at hand, and is then resumed
+from an open leg. It may also go on after the line, and then has no target yet.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,162 +29,233 @@ from ray_hodge.trips.segmenting.rule import NO_GATE, Ending, Ends, Ruling, State
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.walk import FREE
 
+# A pair of gates is packed in one integer, with the source in the high bits and the target in the low ones.
+_TARGET_BITS = 32
+_TARGET_MASK = 2**_TARGET_BITS - 1
+
 
 @dataclass(frozen=True)
 class OpenLegs:
-    """The leg that was under way at the start of each of some lines, as far as it has been summed."""
+    """The unfinished leg that each live line continues, as far as that leg has been summed."""
 
-    source: Ints  # or NO_GATE
-    start: Floats
-    rings: Ints  # see Walkers
-    arc_lengths: Floats
+    source: Ints  # the gate that it left, or NO_GATE if no leg is under way
+    start: Floats  # the time at which it left
+    rings: Ints  # the boundary ring by which its walk has left the free space, or FREE
+    arc_lengths: Floats  # how far along that ring
     length: Floats  # in metres so far. This and the next are NaN for a leg that release 0.1 began
     longest_gap: Floats
 
     @classmethod
     def nothing(cls, count: int) -> Self:
-        start, arc_lengths, length, longest_gap = np.zeros((4, count))
-        return cls(np.full(count, NO_GATE), start, np.full(count, FREE), arc_lengths, length, longest_gap)
+        """Make the open legs of `count` lines that have no leg under way."""
+        return cls(
+            source=np.full(count, NO_GATE),
+            start=np.zeros(count),
+            rings=np.full(count, FREE),
+            arc_lengths=np.zeros(count),
+            length=np.zeros(count),
+            longest_gap=np.zeros(count),
+        )
 
     def take(self, rows: Ints) -> Self:
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
     def take_where(self, rows: Ints, wanted: Bools) -> Self:
-        """The legs at these rows where they are wanted, and no leg elsewhere."""
+        """Select the open legs at some rows, and mark each that is not `wanted` as no leg."""
         taken = self.take(rows)
-        return replace(taken, source=np.where(wanted, taken.source, NO_GATE), rings=np.where(wanted, taken.rings, FREE))
+        source = np.where(wanted, taken.source, NO_GATE)
+        rings = np.where(wanted, taken.rings, FREE)
+        return replace(taken, source=source, rings=rings)
 
 
 @dataclass(frozen=True)
 class LineContext:
-    """What the trip rule is told beside some lines: how each stood at its start, and what is known at its end."""
+    """What the trip rule must know beside each line: the mover's state at its start, and whether the track goes on."""
 
     states: States
     open_legs: OpenLegs
-    endings: Ints
+    endings: Ints  # an `Ending` for each line
 
     @classmethod
     def of_whole_tracks(cls, count: int) -> Self:
+        """Make the context of lines that are complete tracks, with nothing before them or after them."""
         return cls(blank_states(count), OpenLegs.nothing(count), np.full(count, Ending.ENDED))
 
 
 @dataclass(frozen=True)
 class Legs:
-    """Stretches of tracks between gates, by track and time. A live one may begin before its line, or go on after it."""
+    """A table of legs, which are the parts of tracks from one gate to the next, in order of track and time.
+
+    A live leg may have begun before its line, or go on after it.
+    """
 
     track: Ints
     source: Ints
     target: Ints  # NO_GATE if it goes on
-    start: Floats
+    start: Floats  # in seconds since 1970, as is `end`
     end: Floats
     longest_gap: Floats  # the most seconds between two fixes, so far
     lines: Lines
-    before: OpenLegs  # with NO_GATE if it begins here
-    is_doubtful: Bools  # on a graph: whether it has a long way round between two fixes
+    before: OpenLegs  # the earlier part of each. Its source is NO_GATE if the leg begins here
+    is_uncertain: Bools  # on a graph: whether it has a long way round between two fixes
     has_gone_far: Bools  # whether it is a trip even if it returns round no landmark
 
     @property
     def resumed(self) -> Bools:
+        """Whether each leg began before its line."""
         return self.before.source != NO_GATE
 
     @property
     def ended(self) -> Bools:
+        """Whether each leg has reached its target gate."""
         return self.target != NO_GATE
 
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
-        """The sources and targets of the legs that have ended, each pair once; and the pair of each such leg."""
-        keys, pair = np.unique((self.source.astype(np.int64) << 32 | self.target)[self.ended], return_inverse=True)
-        return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), pair
+        """The distinct pairs of source and target among the legs that have ended, and each such leg's pair's index."""
+        keys = (self.source.astype(np.int64) << _TARGET_BITS) | self.target
+        distinct_keys, pair_of_leg = np.unique(keys[self.ended], return_inverse=True)
+        sources = distinct_keys >> _TARGET_BITS
+        targets = distinct_keys & _TARGET_MASK
+        return np.column_stack([sources, targets]), pair_of_leg
 
     def take(self, rows: Ints) -> Self:
+        """Select the legs at some rows. Nothing is copied if those are all the rows in order."""
         if np.array_equal(rows, np.arange(len(self.track))):
             return self
-        ends = self.source[rows], self.target[rows], self.start[rows], self.end[rows], self.longest_gap[rows]
-        marks = self.is_doubtful[rows], self.has_gone_far[rows]
-        return type(self)(self.track[rows], *ends, self.lines.take(rows), self.before.take(rows), *marks)
+        return type(self)(
+            track=self.track[rows],
+            source=self.source[rows],
+            target=self.target[rows],
+            start=self.start[rows],
+            end=self.end[rows],
+            longest_gap=self.longest_gap[rows],
+            lines=self.lines.take(rows),
+            before=self.before.take(rows),
+            is_uncertain=self.is_uncertain[rows],
+            has_gone_far=self.has_gone_far[rows],
+        )
 
     def lengths(self, drawn: Lines, domain: Domain) -> Floats:
-        """The metres of each leg so far, from its line in the user's coordinates."""
-        return lengths_of(drawn, domain) + np.where(self.resumed, self.before.length, 0)
+        """Measure each leg in metres from its very start, given its line in the user's coordinates."""
+        earlier_lengths = np.where(self.resumed, self.before.length, 0)
+        return lengths_of(drawn, domain) + earlier_lengths
 
     def anchored(self, anchors: NDArray[Any]) -> Lines:
-        """The lines, joined to the anchors of the gates where they begin and end."""
-        first, last = anchors[self.source], anchors[self.target]
-        first[self.resumed], last[~self.ended] = self.lines.first[self.resumed], self.lines.last[~self.ended]
+        """Extend each leg's line to the anchors of the gates where it begins and ends.
+
+        Every line gains two points. An end at which the leg is resumed, or goes on, is repeated instead.
+        """
+        first = anchors[self.source]
+        first[self.resumed] = self.lines.first[self.resumed]
+
+        last = anchors[self.target]
+        goes_on = ~self.ended
+        last[goes_on] = self.lines.last[goes_on]
         return self.lines.between(first, last)
 
 
 def legs_of(
     track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, open_legs: OpenLegs | None
 ) -> Legs:
-    """Assemble legs. `gates` and `times` are (2, legs): where and when each leaves, and enters."""
-    before = open_legs.take_where(track, resumed) if open_legs else OpenLegs.nothing(len(track))
-    start, gaps = np.where(resumed, before.start, times[0]), np.maximum(gaps, np.where(resumed, before.longest_gap, 0))
-    unmarked = np.zeros(len(track), bool)
-    return Legs(track, gates[0], gates[1], start, times[1], gaps, lines, before, unmarked, unmarked)
+    """Assemble a table of legs, in which each resumed leg takes its start and its longest gap from its open leg too.
+
+    `gates` and `times` have two rows: where and when each leg leaves, and where and when it enters.
+    """
+    count = len(track)
+    before = open_legs.take_where(track, resumed) if open_legs else OpenLegs.nothing(count)
+    earlier_gaps = np.where(resumed, before.longest_gap, 0)
+    return Legs(
+        track=track,
+        source=gates[0],
+        target=gates[1],
+        start=np.where(resumed, before.start, times[0]),
+        end=times[1],
+        longest_gap=np.maximum(gaps, earlier_gaps),
+        lines=lines,
+        before=before,
+        is_uncertain=np.zeros(count, bool),
+        has_gone_far=np.zeros(count, bool),
+    )
 
 
-def whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
-    """A leg for each of some tracks. `ends` has all their sources, then all their targets."""
-    fixes = np.array([tracks.lines.offsets[track], tracks.lines.offsets[track + 1] - 1])
-    gaps, resumed = longest(tracks.gaps, *fixes), np.zeros(len(track), bool)
-    return legs_of(track, ends.reshape(2, -1), tracks.times[fixes], gaps, lines, resumed, None)
+def legs_of_whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
+    """Make one leg of each of the given tracks, from its first fix to its last.
+
+    `ends` has all the legs' sources, and then all their targets.
+    """
+    first_fixes = tracks.lines.offsets[track]
+    last_fixes = tracks.lines.offsets[track + 1] - 1
+    times = np.array([tracks.times[first_fixes], tracks.times[last_fixes]])
+    longest_gaps = max_in_ranges(tracks.gaps, first_fixes, last_fixes)
+    is_resumed = np.zeros(len(track), bool)
+    return legs_of(track, ends.reshape(2, -1), times, longest_gaps, lines, is_resumed, open_legs=None)
 
 
-def longest(gaps: Floats, first: Ints, stop: Ints) -> Floats:
-    """The largest of gaps[first:stop], or 0 if that is empty, for each range."""
-    if not len(first):
+def max_in_ranges(values: Floats, starts: Ints, stops: Ints) -> Floats:
+    """Find the largest of values[start:stop] for each start and its stop, or 0 where that range is empty."""
+    if not len(starts):
         return np.empty(0)
-    bounds = np.column_stack([first, np.minimum(stop, len(gaps) - 1)]).ravel()
-    return np.where(first < stop, np.maximum.reduceat(gaps, bounds)[::2], 0)
+
+    # `reduceat` reduces from each bound to the next, so every second result is for what lies between two ranges.
+    bounds = np.column_stack([starts, np.minimum(stops, len(values) - 1)]).ravel()
+    maxima = np.maximum.reduceat(values, bounds)[::2]
+    return np.where(starts < stops, maxima, 0)
 
 
 class Segmenter(Protocol):
-    """Tracks on a domain. A leg's source and target count among the `end_names` of the last legs that were cut."""
+    """Cuts tracks into legs on one kind of domain, and turns legs into queries for the regions to walk.
 
-    gates: Sequence[Feature]
+    The points of legs are rows of x, y and floor on a plan, and numbers of nodes on a graph. A leg's source and target
+    are indices into `end_names`, which `between_nodes` replaces. So they hold only for the legs that were cut last.
+    """
+
+    gates: Sequence[Feature]  # the gates and zones, as shapes to show to the user
     end_names: Sequence[str]
     ends: Ends
-    bridged: int  # gaps in the tracks
-    drawn_width: int
+    bridged: int  # how many gaps in tracks have been filled with a shortest path of edges
+    drawn_width: int  # how many coordinates a point has in the user's coordinates
 
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
     ) -> tuple[Tracks, Cleaned]:
-        """Clean tracks, and break them where no line leads on. With `before`, they are parts of live ones."""
+        """Drop the fixes that are too fast, and break tracks into stretches where no line leads on.
+
+        With `before`, the tracks are parts of live ones.
+        """
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
-        """Cut tracks into legs by the trip rule."""
+        """Cut tracks into legs from gate to gate, by the trip rule."""
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        """Each whole track."""
+        """Make one leg of each whole track, between the mesh's nodes at its two ends."""
 
     def passable(self, legs: Legs) -> Bools:
-        """Whether each leg's anchors are joined by free space, as far as it has come."""
+        """Tell whether free space joins each leg's two anchors, as far as the leg has come."""
 
     def along(self, legs: Legs) -> Query:
-        """The query that walks each leg from anchor to anchor."""
+        """Make the query that walks each leg from anchor to anchor."""
 
-    def direct(self, pairs: Ints) -> Query: ...
+    def direct(self, pairs: Ints) -> Query:
+        """Make the query that walks the direct way between each pair of a source and a target."""
 
-    def straight(self, source: int, target: int) -> Floats | None:
-        """The two ends of the direct way, if it is a straight line."""
+    def direct_line(self, source: int, target: int) -> Floats | None:
+        """Give the two ends of the direct way between two gates, or None if that way is not a straight line."""
 
     def drawn(self, points: NDArray[Any]) -> Floats:
-        """The points of legs, in the user's coordinates."""
+        """Convert points of legs to the user's coordinates."""
 
     def undrawn(self, points: Floats) -> NDArray[Any]:
-        """The inverse of `drawn`."""
+        """Convert points in the user's coordinates to points of legs."""
 
     def located(self, points: NDArray[Any]) -> Floats:
-        """The points of legs in three dimensions, in which to measure distances. Floors are far apart."""
+        """Convert points of legs to positions in three dimensions, for measuring distances. Floors are far apart."""
 
     def is_free(self, legs: Legs, points: Ints) -> Bools:
-        """Whether a leg can be cut in two at each of some of their points, as its walk is in free space there."""
+        """Tell whether a leg's walk is in free space at each of the given points, so that it can be cut there."""
 
     def gates_at(self, points: NDArray[Any]) -> Ints:
-        """The gate or else the zone that holds each of some points of legs, or NO_GATE."""
+        """Find the gate, or else the zone, that holds each point of legs. It is NO_GATE if there is neither."""
 
     def points_of(self, tracks: Tracks) -> Lines:
-        """The lines of tracks, with points like those of legs."""
+        """Give the lines of tracks, with their points in the same form as the points of legs."""

@@ -1,155 +1,244 @@
-"""Tracks on a surface or a sensor network: sequences of nodes, with gaps bridged by shortest edge paths."""
+"""Cutting tracks into legs on a surface or a sensor network, where a track is a sequence of nodes.
+
+If two fixes in a row are not at neighbouring nodes, the gap is bridged by a shortest path of edges.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_at, rows_of
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.domain.graphs.graph import UNKNOWN, Graph
 from ray_hodge.domain.graphs.node_gates import as_features
 from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.plans.features import Feature
-from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState, checked, cleaned
+from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState, check_limits, clean_tracks
+from ray_hodge.trips.fixes.placing import convert_to_plane
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of, longest, whole_tracks
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of, legs_of_whole_tracks, max_in_ranges
 from ray_hodge.trips.segmenting.pieces import query_of_nodes
 from ray_hodge.trips.segmenting.rule import NO_GATE, Crossings, Ends, Path, Ruling, apply_rule
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
 
-_ROUNDABOUT = 2  # times the straight line. The way round a corner, or round half a disc, is less
+# A bridge over so many times as long as the straight line is a long way round, and makes its leg uncertain. The way
+# round a corner, or round half a disc, is shorter.
+_LONG_WAY_FACTOR = 2
 
 
 def placed_on_nodes(graph: Graph, meshing: Meshing, tracks: Tracks, limits: Limits) -> Tracks:
-    """Speeds are between nodes, which are all that a live feed keeps of its fixes."""
+    """Convert tracks to sequences of a graph's nodes, and check them against the limits.
+
+    Speeds are measured between nodes, which are all that a live feed keeps of its fixes.
+    """
     tracks = _as_nodes(graph, meshing, tracks)
-    return checked(tracks, meshing.mesh.points[tracks.lines.points] * graph.frame.metres_per_unit, limits)
+    metres = meshing.mesh.points[tracks.lines.points] * graph.frame.metres_per_unit
+    return check_limits(tracks, metres, limits)
 
 
 def _as_nodes(graph: Graph, meshing: Meshing, tracks: Tracks) -> Tracks:
-    """Each fix as a node: the one with its id, or the nearest."""
+    """Replace each fix by a node of the graph: the nearest if the fix has coordinates, or else the one with its id."""
     lines = tracks.lines
-    if lines.points.ndim == 2:
-        points = tracks.in_plane(graph.frame, meshing.mesh.points).lines.points
-        return replace(tracks, lines=Lines(meshing.locator.nodes_at(points, graph.has_given_edges), lines.offsets))
+    has_coordinates = lines.points.ndim == 2
+    if has_coordinates:
+        positions = convert_to_plane(tracks, graph.frame, meshing.mesh.points).lines.points
+        nodes = meshing.locator.nodes_at(positions, graph.has_given_edges)
+        return replace(tracks, lines=Lines(nodes, lines.offsets))
+
     nodes = graph.nodes_named(lines.points)
-    if len(unknown := np.flatnonzero(nodes == UNKNOWN)):
+    unknown = np.flatnonzero(nodes == UNKNOWN)
+    if len(unknown):
         raise InputError(
             f"{tracks.origin}: track {tracks.name_at(unknown[0])!r} is at node {str(lines.points[unknown[0]])!r}, "
             f"which the network does not have ({counted(len(unknown), 'such fix')}). Check the ids."
         )
-    if not (kept := nodes >= 0).all():
-        log.warning(f"{tracks.origin}: left out {counted((~kept).sum(), 'fix')} at nodes that have no links")
-    lines = Lines(nodes[kept], offsets_of(kept)[lines.offsets])
-    audit = tracks.audit.less("node with no links", int((~kept).sum()))
-    return replace(tracks, lines=lines, times=tracks.times[kept], audit=audit)
+
+    has_links = nodes >= 0
+    unlinked_count = int((~has_links).sum())
+    if unlinked_count:
+        log.warning(f"{tracks.origin}: left out {counted(unlinked_count, 'fix')} at nodes that have no links")
+    return replace(
+        tracks,
+        lines=Lines(nodes[has_links], offsets_of(has_links)[lines.offsets]),
+        times=tracks.times[has_links],
+        audit=tracks.audit.less("node with no links", unlinked_count),
+    )
+
+
+class _BridgedTracks(NamedTuple):
+    """Tracks as paths along a graph's edges. Each array has a value for each node of the paths."""
+
+    paths: Lines
+    times: Floats  # spread evenly over the nodes between two fixes
+    gaps: Floats  # the seconds from the fix at or before the node to the next fix
+    long_ways: Floats  # 1 if the path between those two fixes is a long way round, and else 0
+
+    def has_long_way(self, first_nodes: Ints, last_nodes: Ints) -> Bools:
+        """Tell whether each part of the paths, from a first node to a last, has a long way round between two fixes."""
+        return max_in_ranges(self.long_ways, first_nodes, last_nodes) > 0
 
 
 class GraphSegmenter:
+    """Cuts tracks into legs on a graph, where points are numbers of nodes. `Segmenter` describes its members."""
+
     def __init__(self, graph: Graph, meshing: Meshing) -> None:
-        self._graph, self._meshing, self._mesh = graph, meshing, (mesh := meshing.mesh)
+        mesh = meshing.mesh
+        self._graph = graph
+        self._meshing = meshing
+        self._mesh = mesh
+
         self.gates: Sequence[Feature] = as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
         self.ends = Ends.of_plain_gates(len(graph.gates))
-        self.bridged, self.drawn_width = 0, mesh.points.shape[1]
+        self.bridged = 0
+        self.drawn_width = mesh.points.shape[1]
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
-        self._gate_of = np.full(mesh.real_nodes, NO_GATE)
-        for number, gate in sorted(enumerate(graph.gates), key=lambda each: -len(each[1].nodes)):
-            self._gate_of[gate.nodes] = number  # where gates overlap, the smaller counts
+
+        # Where gates overlap, the smaller counts, so it is written later.
+        self._gate_of_node = np.full(mesh.real_nodes, NO_GATE)
+        gate_sizes = [len(gate.nodes) for gate in graph.gates]
+        for number in sorted(range(len(gate_sizes)), key=lambda number: -gate_sizes[number]):
+            self._gate_of_node[graph.gates[number].nodes] = number
 
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
     ) -> tuple[Tracks, Cleaned]:
         metres = self._mesh.points[tracks.lines.points] * self._graph.frame.metres_per_unit
-        return cleaned(tracks, metres, limits, before)
+        return clean_tracks(tracks, metres, limits, before)
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
-        paths, times, gaps, roundabout = self._bridged(tracks)
-        path = Path.without_points(paths.offsets, times)
+        """Bridge the gaps in tracks of nodes, and cut them into legs by the trip rule."""
+        bridged = self._bridge_gaps(tracks)
+        paths = bridged.paths
+        path = Path.without_points(paths.offsets, bridged.times)
         ruling = apply_rule(self.ends, path, self._crossings(paths), context.states, context.endings)
+
         spans = ruling.spans
-        ends = spans.segments + spans.shares.astype(np.int64)
-        lines = paths.slices(ends[0], ends[1] + 1)
-        longest_gaps = longest(gaps, *ends)
-        legs = legs_of(spans.track, spans.gates, times[ends], longest_gaps, lines, spans.is_resumed, context.open_legs)
-        return replace(legs, is_doubtful=longest(roundabout, *ends) > 0), ruling
+        end_points = spans.segments + spans.shares.astype(np.int64)  # on a graph, each share is 0 or 1
+        first, last = end_points
+        legs = legs_of(
+            track=spans.track,
+            gates=spans.gates,
+            times=bridged.times[end_points],
+            gaps=max_in_ranges(bridged.gaps, first, last),
+            lines=paths.slices(first, last + 1),
+            resumed=spans.is_resumed,
+            open_legs=context.open_legs,
+        )
+        return replace(legs, is_uncertain=bridged.has_long_way(first, last)), ruling
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        paths, _, _, roundabout = self._bridged(tracks)
+        """Make one leg of each track that is not empty, and take its first and last node as its source and target."""
+        bridged = self._bridge_gaps(tracks)
+        paths = bridged.paths
         track = np.flatnonzero(paths.sizes)
-        fixes = np.concatenate([paths.offsets[track], paths.offsets[track + 1] - 1])
-        self._anchors, end = np.unique(paths.points[fixes], return_inverse=True)
+        first = paths.offsets[track]
+        last = paths.offsets[track + 1] - 1
+
+        end_nodes = paths.points[np.concatenate([first, last])]
+        self._anchors, ends = np.unique(end_nodes, return_inverse=True)
         self.end_names = [str(name) for name in self._graph.ids[self._anchors]]
-        is_doubtful = longest(roundabout, *fixes.reshape(2, -1)) > 0
-        return replace(whole_tracks(track, end, tracks, paths.take(track)), is_doubtful=is_doubtful)
+
+        legs = legs_of_whole_tracks(track, ends, tracks, paths.take(track))
+        return replace(legs, is_uncertain=bridged.has_long_way(first, last))
 
     def passable(self, legs: Legs) -> Bools:
+        """Tell whether each leg stays in one connected component of the graph, from anchor to anchor."""
         paths = legs.anchored(self._anchors)
-        component, leg = self._mesh.router.component[paths.points], rows_of(paths.offsets)
-        return ~np.isin(np.arange(len(paths)), leg[component != component[paths.offsets[leg]]])
+        component = self._mesh.router.component[paths.points]
+        leg = rows_of(paths.offsets)
+        is_cut_off = component != component[paths.offsets[leg]]
+        return ~np.isin(np.arange(len(paths)), leg[is_cut_off])
 
     def along(self, legs: Legs) -> Query:
-        return self._query(legs.anchored(self._anchors), legs.is_doubtful)
+        return self._query(legs.anchored(self._anchors), legs.is_uncertain)
 
     def direct(self, pairs: Ints) -> Query:
-        return self._query(Lines.pairs(*self._anchors[pairs.T]))
+        sources, targets = self._anchors[pairs.T]
+        return self._query(Lines.pairs(sources, targets))
 
-    def straight(self, source: int, target: int) -> None:
+    def direct_line(self, source: int, target: int) -> None:
         return None
 
     def drawn(self, points: Ints) -> Floats:
         return self._graph.frame.from_plane(self._mesh.points[points])
 
     def undrawn(self, points: Floats) -> Ints:
-        return self._meshing.locator.nodes_at(self._graph.frame.to_plane(points), self._graph.has_given_edges)
+        positions = self._graph.frame.to_plane(points)
+        return self._meshing.locator.nodes_at(positions, self._graph.has_given_edges)
 
     def located(self, points: Ints) -> Floats:
-        return np.pad(self._mesh.points[points], [(0, 0), (0, 3 - self.drawn_width)])
+        missing_axes = 3 - self.drawn_width
+        return np.pad(self._mesh.points[points], [(0, 0), (0, missing_axes)])
 
     def is_free(self, legs: Legs, points: Ints) -> Bools:
         return np.ones(len(points), bool)
 
     def gates_at(self, points: Ints) -> Ints:
-        return self._gate_of[points]
+        return self._gate_of_node[points]
 
     def points_of(self, tracks: Tracks) -> Lines:
         return tracks.lines
 
     def _crossings(self, paths: Lines) -> Crossings:
-        """Where paths cross gates. A path leaves a gate at its last node there, and enters one at its first."""
-        gate_at = self._gate_of[paths.points]
+        """Find where paths of nodes cross gates. Each enters a gate at its first node there, and leaves at its last."""
+        gate_at = self._gate_of_node[paths.points]
         steps = paths.segments()
         steps = steps[gate_at[steps] != gate_at[steps + 1]]
+
+        # Each such step leaves one gate at its start and enters another at its end, though either may be NO_GATE.
         segments = steps.repeat(2)
-        entering = np.tile([False, True], len(steps))
-        gates = gate_at[segments + entering]
-        crossings = Crossings(rows_of(paths.offsets)[segments], segments, entering.astype(float), entering, gates)
-        return crossings.take(gates != NO_GATE)
+        step_end = np.tile([0, 1], len(steps))
+        crossings = Crossings(
+            track=rows_of(paths.offsets)[segments],
+            segment=segments,
+            share=step_end.astype(float),
+            entering=step_end == 1,
+            gate=gate_at[segments + step_end],
+        )
+        return crossings.take(crossings.gate != NO_GATE)
 
-    def _bridged(self, tracks: Tracks) -> tuple[Lines, Floats, Floats, Floats]:
-        """Join the fixes by paths along edges.
+    def _bridge_gaps(self, tracks: Tracks) -> _BridgedTracks:
+        """Join the fixes of tracks by shortest paths along edges, and add the gaps that this fills to `bridged`."""
+        fix_nodes = tracks.lines.points
+        paths, fix_indices = self._mesh.router.bridged(tracks.lines)  # the index of each fix among the paths' nodes
+        self.bridged += self._count_gaps(fix_nodes, fix_indices)
+        if not len(fix_indices):
+            no_values = tracks.times
+            return _BridgedTracks(paths, no_values, no_values, no_values)
 
-        For each of their nodes, also returns the time; the gap between the fixes about it; and 1 if the way between
-        those is over twice as long as the straight line, or else 0.
-        """
-        mesh, nodes = self._mesh, tracks.lines.points
-        paths, places = mesh.router.bridged(tracks.lines)
-        gaps = np.flatnonzero(np.diff(places) > 1)
-        ends = np.sort([nodes[gaps], nodes[gaps + 1]], axis=0)
-        if radio := self._graph.radio:  # a link that the planar subgraph left out is no missed detection
-            in_reach = np.linalg.norm(mesh.points[ends[0]] - mesh.points[ends[1]], axis=1) <= radio.reach
-            gaps = gaps[~(in_reach | np.isin(edge_keys(*ends), edge_keys(*radio.edges.T)))]
-        self.bridged += len(gaps)
-        if not len(places):
-            return paths, tracks.times, tracks.times, tracks.times
-        steps = np.arange(len(paths.points))
-        along, fixes = (np.linalg.norm(np.diff(mesh.points[each], axis=0), axis=1) for each in (paths.points, nodes))
-        ways, fix = np.add.reduceat(np.append(along, 0), places), np.searchsorted(places, steps, "right") - 1
-        roundabout = np.append(ways[:-1] > _ROUNDABOUT * fixes, False).astype(float)
-        return paths, np.interp(steps, places, tracks.times), tracks.gaps[fix], roundabout[fix]
+        edge_lengths = self._step_lengths(paths.points)
+        path_lengths = np.add.reduceat(np.append(edge_lengths, 0), fix_indices)
+        is_long_way = path_lengths[:-1] > _LONG_WAY_FACTOR * self._step_lengths(fix_nodes)
+        long_ways = np.append(is_long_way, False).astype(float)
 
-    def _query(self, paths: Lines, is_doubtful: Bools | None = None) -> Query:
-        return query_of_nodes(self._meshing, self._mesh.router.bridged(paths)[0], is_doubtful)
+        node_indices = np.arange(len(paths.points))
+        previous_fix = rows_at(fix_indices, node_indices)
+        times = np.interp(node_indices, fix_indices, tracks.times)
+        return _BridgedTracks(paths, times, tracks.gaps[previous_fix], long_ways[previous_fix])
+
+    def _count_gaps(self, fix_nodes: Ints, fix_indices: Ints) -> int:
+        """Count the steps between two fixes at which a track has skipped some nodes."""
+        gaps = np.flatnonzero(np.diff(fix_indices) > 1)
+        radio = self._graph.radio
+        if not radio:
+            return len(gaps)
+
+        # A link that the planar subgraph left out is no missed detection.
+        lower, higher = np.sort([fix_nodes[gaps], fix_nodes[gaps + 1]], axis=0)
+        distances = np.linalg.norm(self._mesh.points[lower] - self._mesh.points[higher], axis=1)
+        is_given_link = np.isin(edge_keys(lower, higher), edge_keys(*radio.edges.T))
+        is_link = (distances <= radio.reach) | is_given_link
+        return len(gaps[~is_link])
+
+    def _step_lengths(self, nodes: Ints) -> Floats:
+        """Measure the straight distance from each node of a sequence to the next."""
+        return np.linalg.norm(np.diff(self._mesh.points[nodes], axis=0), axis=1)
+
+    def _query(self, paths: Lines, is_uncertain: Bools | None = None) -> Query:
+        edge_paths, _ = self._mesh.router.bridged(paths)
+        return query_of_nodes(self._meshing, edge_paths, is_uncertain)

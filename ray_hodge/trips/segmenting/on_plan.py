@@ -1,12 +1,13 @@
-"""Tracks on a plan: straight lines on each floor, joined by ladders."""
+"""Cutting tracks into legs on a plan, where a track is straight lines on each floor, joined by ladders."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, rows_at
 from ray_hodge.domain.meshes.locating import lifted
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import Feature
@@ -15,23 +16,40 @@ from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.crossings import with_floors
 from ray_hodge.trips.segmenting.floors import feet_of, stretches_on
-from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, whole_tracks
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, legs_of_whole_tracks
 from ray_hodge.trips.segmenting.pieces import LineCutter, query_of_nodes
 from ray_hodge.trips.segmenting.plan_ends import PlanEnds
 from ray_hodge.trips.segmenting.rule import Ruling
 from ray_hodge.walking.queries import Query
 
 
-class PlanSegmenter:
-    """Points are x, y and floor."""
+class _FloorParts(NamedTuple):
+    """Legs from anchor to anchor, split into parts that each stay on one floor."""
 
-    bridged = 0
+    lines: Lines
+    leg: Ints  # of each part
+    before: OpenLegs  # how each part begins. Only the first of a leg can resume an earlier walk
+
+    def followed_by_climb(self) -> Ints:
+        """List the parts after which the same leg goes on, by a ladder to another floor."""
+        return np.flatnonzero(self.leg[1:] == self.leg[:-1])
+
+
+class PlanSegmenter:
+    """Cuts tracks into legs on a plan, where points are rows of x, y and floor. `Segmenter` describes its members."""
+
+    bridged = 0  # a straight line joins any two fixes, so there is no gap to bridge
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
-        self._plan, self._layout, self._cutter = plan, layout, LineCutter(plan, layout)
+        self._plan = plan
+        self._layout = layout
+        self._cutter = LineCutter(plan, layout)
         self._plan_ends = PlanEnds(plan)
-        gates = layout.source.having("gate")
-        self.gates: Sequence[Feature] = [replace(f, name=gate.name) for f, gate in zip(gates, plan.gates, strict=True)]
+
+        features = layout.source.having("gate")
+        self.gates: Sequence[Feature] = [
+            replace(feature, name=gate.name) for feature, gate in zip(features, plan.gates, strict=True)
+        ]
         self.end_names: Sequence[str] = [gate.name for gate in plan.gates]
         self.ends = self._plan_ends.ends
         self.drawn_width = 3 if plan.floors else 2
@@ -46,53 +64,78 @@ class PlanSegmenter:
         return self._plan_ends.cut(tracks, context)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        lines, locator = with_floors(tracks), self._layout.meshing.locator
-        fixes = np.concatenate([lines.offsets[:-1], lines.offsets[1:] - 1])
-        ends = lines.points[fixes]
-        nodes, end = np.unique(locator.nearest_nodes(ends[:, :2], ends[:, 2].astype(np.int64)), return_inverse=True)
+        """Make one leg of each track, and take the mesh's nodes nearest its two ends as its source and target."""
+        lines = with_floors(tracks)
+        locator = self._layout.meshing.locator
+        end_points = np.concatenate([lines.first, lines.last])
+        end_nodes = locator.nearest_nodes(end_points[:, :2], end_points[:, 2].astype(np.int64))
+
+        nodes, ends = np.unique(end_nodes, return_inverse=True)
         self.end_names = nodes.astype(str).tolist()
         self._anchors = np.column_stack([locator.beside(nodes), self._layout.mesh.floor[nodes]])
-        return whole_tracks(np.arange(len(lines)), end, tracks, lines)
+        return legs_of_whole_tracks(np.arange(len(lines)), ends, tracks, lines)
 
     def passable(self, legs: Legs) -> Bools:
-        stretches, leg, before = self._stretches(legs)
-        judged = np.flatnonzero(legs.ended[leg] | np.append(leg[1:] == leg[:-1], False)[: len(leg)])
-        first = self._cutter.rooms_at(stretches.first[judged], before.rings[judged])
-        parted = judged[first != self._cutter.rooms_at(stretches.last[judged])]
-        return ~np.isin(np.arange(len(legs.track)), leg[parted])
+        """Tell whether each leg, on each floor that it visits, ends in the same connected room in which it began."""
+        parts = self._split_by_floor(legs)
+
+        # The last part of a leg that goes on cannot be judged yet.
+        is_complete = legs.ended[parts.leg]
+        is_complete[parts.followed_by_climb()] = True
+        complete = np.flatnonzero(is_complete)
+
+        first_rooms = self._cutter.rooms_at(parts.lines.first[complete], parts.before.rings[complete])
+        last_rooms = self._cutter.rooms_at(parts.lines.last[complete])
+        blocked = complete[first_rooms != last_rooms]
+        return ~np.isin(np.arange(len(legs.track)), parts.leg[blocked])
 
     def along(self, legs: Legs) -> Query:
-        stretches, leg, before = self._stretches(legs)
-        query = self._cutter.query(stretches, before)
-        if not len(climbs := np.flatnonzero(leg[1:] == leg[:-1])):
-            return query
-        feet, up = feet_of(self._plan), self._layout.mesh.bands.climbs
-        flights = np.column_stack([feet, feet[np.arange(len(feet)) ^ 1]])  # up ladder 0, down ladder 0, and so on
-        flight = KDTree(flights).query(np.column_stack([stretches.last[climbs], stretches.first[climbs + 1]]))[1]
-        both = Lines.stacked([up, up.reversed()]).take(flight // 2 + flight % 2 * len(up))
-        order = np.argsort(np.concatenate([np.arange(len(leg)), climbs + 0.5]))
-        parts = Query.stacked(query, query_of_nodes(self._layout.meshing, both))
-        return parts.joined(order, np.concatenate([leg, leg[climbs]])[order], len(legs.track))
+        """Make the query that walks each leg: by straight lines on each floor, and from node to node on ladders."""
+        parts = self._split_by_floor(legs)
+        on_floors = self._cutter.query(parts.lines, parts.before)
+        climbs = parts.followed_by_climb()
+        if not len(climbs):
+            return on_floors
+
+        ladder_paths = self._ladder_paths(parts.lines.last[climbs], parts.lines.first[climbs + 1])
+        on_ladders = query_of_nodes(self._layout.meshing, ladder_paths)
+
+        # In the order of travel, each climb comes between the part that it follows and the next.
+        order = np.argsort(np.concatenate([np.arange(len(parts.leg)), climbs + 0.5]))
+        leg_of_path = np.concatenate([parts.leg, parts.leg[climbs]])
+        return Query.stacked(on_floors, on_ladders).joined(order, leg_of_path[order], len(legs.track))
 
     def direct(self, pairs: Ints) -> Query:
-        first, last = self._anchors[pairs.T]
-        level = self._cutter.rooms_at(first) == self._cutter.rooms_at(last)
-        query = self._cutter.query(Lines.pairs(first[level], last[level]), OpenLegs.nothing(level.sum()))
-        if level.all():
-            return query
-        meshing = self._layout.meshing
-        ends = [meshing.mesh.faces.ravel()[self._corners(points[~level])] for points in (first, last)]
-        across = query_of_nodes(meshing, meshing.mesh.router.bridged(Lines.pairs(*ends))[0])
-        order = np.argsort(np.argsort(~level, kind="stable"))
-        return Query.stacked(query, across).joined(order, np.arange(len(pairs)), len(pairs))
+        """Make the query that walks the direct way between each pair of gates.
 
-    def straight(self, source: int, target: int) -> Floats | None:
-        ends = self._anchors[[source, target]]
-        return ends[:, :2] if ends[0, 2] == ends[1, 2] else None
+        That is a straight line if both anchors are in one room, and else a shortest path along the mesh's edges.
+        """
+        sources, targets = self._anchors[pairs.T]
+        is_straight = self._cutter.rooms_at(sources) == self._cutter.rooms_at(targets)
+        lines = Lines.pairs(sources[is_straight], targets[is_straight])
+        straight_query = self._cutter.query(lines, OpenLegs.nothing(len(lines)))
+        if is_straight.all():
+            return straight_query
+
+        meshing = self._layout.meshing
+        source_nodes = self._nodes_at(sources[~is_straight])
+        target_nodes = self._nodes_at(targets[~is_straight])
+        edge_paths, _ = meshing.mesh.router.bridged(Lines.pairs(source_nodes, target_nodes))
+        both = Query.stacked(straight_query, query_of_nodes(meshing, edge_paths))
+
+        pair_of_path = np.argsort(~is_straight, kind="stable")
+        return both.joined(np.argsort(pair_of_path), np.arange(len(pairs)), len(pairs))
+
+    def direct_line(self, source: int, target: int) -> Floats | None:
+        anchors = self._anchors[[source, target]]
+        is_on_one_floor = anchors[0, 2] == anchors[1, 2]
+        return anchors[:, :2] if is_on_one_floor else None
 
     def drawn(self, points: Floats) -> Floats:
-        places = self._plan.frame.from_plane(points[:, :2])
-        return np.column_stack([places, points[:, 2]]) if self._plan.floors else np.ascontiguousarray(places)
+        positions = self._plan.frame.from_plane(points[:, :2])
+        if self._plan.floors:
+            return np.column_stack([positions, points[:, 2]])
+        return np.ascontiguousarray(positions)
 
     def undrawn(self, points: Floats) -> Floats:
         floors = points[:, 2] if self._plan.floors else np.zeros(len(points))
@@ -102,9 +145,12 @@ class PlanSegmenter:
         return lifted(points[:, :2], points[:, 2])
 
     def is_free(self, legs: Legs, points: Ints) -> Bools:
-        stretches, _, before = self._stretches(legs)
-        anchored = points + 2 * np.searchsorted(legs.lines.offsets, points, "right") - 1
-        return self._cutter.is_free(stretches, before, anchored)
+        parts = self._split_by_floor(legs)
+
+        # Anchoring has put two more points in each earlier leg, and one at the start of the point's own leg.
+        leg = rows_at(legs.lines.offsets, points)
+        anchored_points = points + 2 * leg + 1
+        return self._cutter.is_free(parts.lines, parts.before, anchored_points)
 
     def gates_at(self, points: Floats) -> Ints:
         return self._plan_ends.gates_at(points)
@@ -112,13 +158,28 @@ class PlanSegmenter:
     def points_of(self, tracks: Tracks) -> Lines:
         return with_floors(tracks)
 
-    def _stretches(self, legs: Legs) -> tuple[Lines, Ints, OpenLegs]:
-        """Split legs, from anchor to anchor, into stretches on one floor. Give the leg of each, and how it begins."""
-        lines = legs.anchored(self._anchors)
-        stretches, leg = lines.split_by(lines.points[:, 2])
-        is_first = np.diff(leg, prepend=-1) != 0
-        return stretches, leg, legs.before.take_where(leg, is_first)
+    def _split_by_floor(self, legs: Legs) -> _FloorParts:
+        """Extend legs to their anchors, and split them wherever they change floors."""
+        anchored = legs.anchored(self._anchors)
+        lines, leg = anchored.split_by(anchored.points[:, 2])
+        is_first_of_leg = np.diff(leg, prepend=-1) != 0
+        return _FloorParts(lines, leg, legs.before.take_where(leg, is_first_of_leg))
 
-    def _corners(self, points: Floats) -> Ints:
-        places = np.clip(points[:, :2], *self._plan.reach)
-        return self._layout.meshing.locator.corners(places, points[:, 2].astype(np.int64))
+    def _ladder_paths(self, starts: Floats, stops: Floats) -> Lines:
+        """Find the path of nodes up or down a ladder, for each climb from one of a ladder's feet to the other."""
+        feet = feet_of(self._plan)
+        other_feet = feet[np.arange(len(feet)) ^ 1]
+        flights = np.column_stack([feet, other_feet])  # up ladder 0, down ladder 0, up ladder 1, and so on
+        _, flight = KDTree(flights).query(np.column_stack([starts, stops]))
+        ladder, direction = np.divmod(flight, 2)
+
+        upwards = self._layout.mesh.bands.climbs
+        up_then_down = Lines.stacked([upwards, upwards.reversed()])
+        return up_then_down.take(ladder + direction * len(upwards))
+
+    def _nodes_at(self, points: Floats) -> Ints:
+        """Find, for each point, the nearest node of the mesh's face that holds it."""
+        meshing = self._layout.meshing
+        positions = np.clip(points[:, :2], *self._plan.reach)
+        corners = meshing.locator.corners(positions, points[:, 2].astype(np.int64))
+        return meshing.mesh.faces.ravel()[corners]

@@ -1,11 +1,25 @@
-"""Cutting paths into the pieces that regions walk, each with a face from which to start."""
+"""Cutting paths into the pieces that regions walk, and finding the face of the mesh at which each walk starts.
+
+A walk is sequential, as it follows a line from one face to the next. So a long path is cut into pieces of about
+PIECE_FIXES fixes, which regions can walk at the same time. Each piece ends on the first point of the next, and so the
+pieces' sums add up to the path's. A path of 300 points has the pieces 0 to 128, 128 to 256, and 256 to 299.
+
+A walk must begin in the face that holds its first point, but whoever cuts a line on a plan has no mesh in which to find
+that face. It has only the signposts: a sample of faces, each with its centre and its address in a region. A piece is
+sent to the nearest signpost. It walks from there to its first point, and that part of the way counts for nothing. A
+path of nodes needs no signpost, as it is cut with the mesh at hand.
+
+A line may run through an obstacle, and its walk must then remember where it left the free space. A new piece would not
+know that. So a line is cut only at points that are well inside its room, which is the connected part of the free space
+in which it began. Elsewhere the cut is left out, and the piece is longer.
+"""
 
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, ranges, rows_of
+from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, indices_within_rows, offsets_of, rows_at, rows_of
 from ray_hodge.domain.meshes.locating import lifted
 from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.networks.layout import Layout
@@ -19,81 +33,133 @@ PIECE_FIXES = 128
 
 
 class LineCutter:
-    """Makes queries of lines on a plan, with no mesh. Their points are x, y and floor."""
+    """Cuts lines on a plan into pieces for the regions to walk, without the mesh. Points are rows of x, y and floor."""
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
-        self._plan, self._facts = plan, layout.facts
+        self._plan = plan
+        self._facts = layout.facts
 
     def rooms_at(self, points: Floats, rings: Ints | None = None) -> Ints:
-        """The room of each point; or the one that a walker left by a ring."""
+        """Find the room, or connected part of the free space, that each point is in or nearest to.
+
+        Where `rings` says that a walk has left the free space by a ring, the room is the one that this ring bounds.
+        """
         if rings is not None:
-            points = np.where((rings == FREE)[:, None], points, self._facts.ring_places[rings])
+            is_free = rings == FREE
+            points = np.where(is_free[:, None], points, self._facts.ring_places[rings])
         return self._rooms.at(points)
 
     def query(self, lines: Lines, before: OpenLegs) -> Query:
-        """A query for lines on one floor each, which are cut only where they are free. One may start blocked."""
-        paths = pressed_into(Lines(lines.points[:, :2].copy(), lines.offsets), self._plan.reach)
-        path, starts = _in_pieces(paths)
-        is_usable = starts == paths.offsets[path]
-        if len(later := np.flatnonzero(~is_usable)):
-            rooms = self.rooms_at(lines.first, before.rings)[path[later]]
-            is_usable[later] = self._rooms.hold(rooms, paths.points[starts[later]])
-        path, starts = path[is_usable], starts[is_usable]
-        post = self._posts.query(lifted(paths.points[starts], lines.first[path, 2]))[1]
-        rings = np.where(starts == paths.offsets[path], before.rings[path], FREE)
-        start = self._facts.signpost_addresses[post], self._facts.signposts[post, :2], rings, before.arc_lengths[path]
-        pieces = Pieces(np.arange(len(path)), _cut(paths, path, starts), *start, np.zeros(len(path), bool))
+        """Make the query that walks lines which each stay on one floor, cutting them only where they are in free space.
+
+        A line that resumes an open leg may start inside an obstacle.
+        """
+        flat_lines = Lines(lines.points[:, :2].copy(), lines.offsets)
+        paths = clamp_to_box(flat_lines, self._plan.reach)
+        path, starts = _piece_starts(paths)
+
+        can_start = starts == paths.offsets[path]
+        later_pieces = np.flatnonzero(~can_start)
+        if len(later_pieces):
+            rooms = self.rooms_at(lines.first, before.rings)[path[later_pieces]]
+            can_start[later_pieces] = self._rooms.hold(rooms, paths.points[starts[later_pieces]])
+        path = path[can_start]
+        starts = starts[can_start]
+
+        floors = lines.first[path, 2]
+        _, signpost = self._signpost_tree.query(lifted(paths.points[starts], floors))
+        is_first_piece = starts == paths.offsets[path]
+        rings = np.where(is_first_piece, before.rings[path], FREE)
+        pieces = Pieces(
+            numbers=np.arange(len(path)),
+            lines=_piece_lines(paths, path, starts),
+            addresses=self._facts.signpost_addresses[signpost],
+            signposts=self._facts.signposts[signpost, :2],
+            rings=rings,
+            arc_lengths=before.arc_lengths[path],
+            is_doubtful=np.zeros(len(path), bool),
+        )
         return Query(len(paths), path, [pieces])
 
     def is_free(self, lines: Lines, before: OpenLegs, points: Ints) -> Bools:
-        """Whether each of some of the lines' points is well inside the room that its line is walked in."""
-        rooms = self.rooms_at(lines.first, before.rings)[np.searchsorted(lines.offsets, points, "right") - 1]
-        return self._rooms.hold(rooms, np.clip(lines.points[points, :2], *self._plan.reach))
+        """Tell whether each point of some lines, given by its index, is well inside the room that its line began in."""
+        line = rows_at(lines.offsets, points)
+        rooms = self.rooms_at(lines.first, before.rings)[line]
+        positions = np.clip(lines.points[points, :2], *self._plan.reach)
+        return self._rooms.hold(rooms, positions)
 
     @cached_property
     def _rooms(self) -> Rooms:
         return Rooms(self._plan)
 
     @cached_property
-    def _posts(self) -> KDTree:
-        return KDTree(lifted(self._facts.signposts[:, :2], self._facts.signposts[:, 2]))
+    def _signpost_tree(self) -> KDTree:
+        signposts = self._facts.signposts
+        return KDTree(lifted(signposts[:, :2], signposts[:, 2]))
 
 
-def query_of_nodes(meshing: Meshing, paths: Lines, is_doubtful: Bools | None = None) -> Query:
-    """A query for paths of nodes, each of which is the one before it or a neighbour of that."""
-    moved = np.diff(paths.points, prepend=-1) != 0
-    moved[paths.offsets[:-1]] = True
-    paths = Lines(paths.points[moved], offsets_of(moved)[paths.offsets])
-    path, starts = _in_pieces(paths)
-    addresses = meshing.addresses(meshing.locator.corner[paths.points[starts]])
-    start = addresses, None, np.full(len(path), FREE), np.zeros(len(path))
-    is_doubtful = np.zeros(len(path), bool) if is_doubtful is None else is_doubtful[path]
-    return Query(len(paths), path, [Pieces(np.arange(len(path)), _cut(paths, path, starts), *start, is_doubtful)])
+def query_of_nodes(meshing: Meshing, paths: Lines, is_uncertain: Bools | None = None) -> Query:
+    """Make the query that walks paths of nodes, in which each node repeats the one before it or is its neighbour."""
+    is_kept = np.diff(paths.points, prepend=-1) != 0  # a repeated node adds nothing
+    is_kept[paths.offsets[:-1]] = True
+    paths = Lines(paths.points[is_kept], offsets_of(is_kept)[paths.offsets])
+
+    path, starts = _piece_starts(paths)
+    count = len(path)
+    start_corners = meshing.locator.corner[paths.points[starts]]
+    pieces = Pieces(
+        numbers=np.arange(count),
+        lines=_piece_lines(paths, path, starts),
+        addresses=meshing.addresses(start_corners),
+        signposts=None,
+        rings=np.full(count, FREE),
+        arc_lengths=np.zeros(count),
+        is_doubtful=np.zeros(count, bool) if is_uncertain is None else is_uncertain[path],
+    )
+    return Query(len(paths), path, [pieces])
 
 
-def _cut(paths: Lines, path: Ints, starts: Ints) -> Lines:
-    return paths.slices(starts, np.minimum(np.append(starts[1:] + 1, len(paths.points)), paths.offsets[path + 1]))
+def _piece_starts(paths: Lines) -> tuple[Ints, Ints]:
+    """Choose where to cut paths into pieces. Returns each piece's path, and the index of its first point."""
+    # No piece begins at the last point of a longer path, and every path has at least one piece.
+    last_start = np.maximum(paths.sizes - 2, 0)
+    piece_counts = last_start // PIECE_FIXES + 1
+    path = rows_of(offsets_of(piece_counts))
+    starts = paths.offsets[path] + PIECE_FIXES * indices_within_rows(piece_counts)
+    return path, starts
 
 
-def _in_pieces(paths: Lines) -> tuple[Ints, Ints]:
-    """The path of each piece, and the index of its first point."""
-    counts = np.maximum(paths.sizes - 2, 0) // PIECE_FIXES + 1
-    path = rows_of(offsets_of(counts))
-    return path, paths.offsets[path] + PIECE_FIXES * ranges(np.zeros_like(counts), counts)
+def _piece_lines(paths: Lines, path: Ints, starts: Ints) -> Lines:
+    """Copy out the points of each piece of some paths, up to the first point of the next piece or its path's end."""
+    after_next_start = np.append(starts[1:] + 1, len(paths.points))
+    stops = np.minimum(after_next_start, paths.offsets[path + 1])
+    return paths.slices(starts, stops)
 
 
-def pressed_into(lines: Lines, box: Floats) -> Lines:
-    """Each point of each line moved to the nearest point of a box. What is inside does not move."""
-    (x, y), (low, high) = lines.points.T, box
-    outside = (x < low[0]) | (x > high[0]) | (y < low[1]) | (y > high[1])
-    if not outside.any():
+def clamp_to_box(lines: Lines, box: Floats) -> Lines:
+    """Move every part of some lines that is outside a box to the nearest point of the box.
+
+    The box is given by its low and its high corner. What is inside does not move.
+    """
+    x, y = lines.points.T
+    low, high = box
+    is_outside = (x < low[0]) | (x > high[0])
+    is_outside |= (y < low[1]) | (y > high[1])
+    if not is_outside.any():
         return lines
+
     segments = lines.segments()
-    segments = segments[outside[segments] | outside[segments + 1]]
-    starts, runs = lines.points[segments], lines.points[segments + 1] - lines.points[segments]
+    segments = segments[is_outside[segments] | is_outside[segments + 1]]
+    starts = lines.points[segments]
+    directions = lines.points[segments + 1] - starts
+
+    # A clamped segment bends wherever it meets the line through one of the box's four sides, so it needs a point there.
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares = np.sort(((box - starts[:, None]) / runs[:, None]).reshape(-1, 4), axis=1)
-    row, column = np.nonzero((shares > 0) & (shares < 1))  # a segment's image bends where it meets a side's line
-    bends = starts[row] + shares[row, column, None] * runs[row]
+        shares = (box - starts[:, None]) / directions[:, None]
+        shares = np.sort(shares.reshape(-1, 4), axis=1)
+    row, column = np.nonzero((shares > 0) & (shares < 1))
+    bends = starts[row] + shares[row, column, None] * directions[row]
+
     points = np.insert(lines.points, segments[row] + 1, bends, axis=0)
-    return Lines(np.clip(points, box[0], box[1]), lines.offsets + np.searchsorted(segments[row], lines.offsets))
+    offsets = lines.offsets + np.searchsorted(segments[row], lines.offsets)
+    return Lines(np.clip(points, low, high), offsets)

@@ -1,6 +1,9 @@
 """The trip rule, which decides where trips begin and end. Batches, waves and backlogs all run this one rule.
 
-It reads a mover's line from one point to the next, and keeps a small state. At gates, a mover has three phases:
+The rule cuts a mover's line into legs. A leg runs from the gate or zone that the mover left to the next one at which
+it stopped. A bus that drives through a stop without waiting is thus still on the same leg.
+
+The rule reads the line from one point to the next, and keeps a small state. At gates, a mover has three phases:
 
     stopped    --leaves a gate-->                      under way
     under way  --enters a gate-->                      arriving
@@ -11,10 +14,13 @@ A gate with no `min_stop` is a stop at once. Zones have the same phases, but the
 mover is always arriving, at the last spot that it has reached. It has stopped once it has stayed within the zone's
 `stop_radius` of that spot for the zone's `min_stop`, and it is under way again once it leaves that radius.
 
-The end of a line decides nothing by itself. Only the word that the track has ended turns an arrival into a stop. So a
-line may be given in any number of parts, each with the state that the last one left, and the legs are the same.
+The end of a line decides nothing by itself. An arrival that is still undecided there becomes a stop only if the caller
+says that the track has ended. So a line may be given in any number of parts, each with the state that the last one
+left, and the legs are the same. A batch gives a whole track at once, and a live feed a few fixes at a time.
 
-A place along a line is a segment, numbered by its first point, and the share of that segment which lies before it.
+A position along a line is given as a segment and a share. The segment is numbered by its first point, and the share is
+the part of the segment that lies before the position: segment 4 with share 0.5 is halfway from point 4 to point 5.
+
 `rule_steps` has the compiled steps.
 """
 
@@ -33,20 +39,29 @@ States: TypeAlias = NDArray[Any]  # records of the type STATE
 
 
 class Ends(NamedTuple):
-    """What the rule knows of each gate and zone. Distances are in the units of the points."""
+    """The settings of each gate and zone that the trip rule needs. Distances are in the units of the points."""
 
     is_zone: Bools
-    min_stop: Floats
-    stop_radius: Floats  # of a zone
+    min_stop: Floats  # the seconds that a mover must stay, for that to be a stop
+    stop_radius: Floats  # how far a mover may drift during a stop in a zone
     min_trip_radius: Floats  # how far a leg must get from its start to be a trip in any case. It may be infinite
 
     @classmethod
     def of_plain_gates(cls, count: int) -> "Ends":
-        return cls(np.zeros(count, bool), np.zeros(count), np.zeros(count), np.full(count, np.inf))
+        """Make the settings of gates at which a mover stops as soon as it enters."""
+        return cls(
+            is_zone=np.zeros(count, bool),
+            min_stop=np.zeros(count),
+            stop_radius=np.zeros(count),
+            min_trip_radius=np.full(count, np.inf),
+        )
 
 
 class Path(NamedTuple):
-    """Some lines, end to end. If no end has a radius, `points` and `zones` are never read, and may be empty."""
+    """The movers' lines that the trip rule reads, stored end to end.
+
+    If no gate or zone has a radius, `points` and `zones` are never read, and may be empty.
+    """
 
     offsets: Ints
     times: Floats
@@ -56,11 +71,18 @@ class Path(NamedTuple):
 
     @classmethod
     def without_points(cls, offsets: Ints, times: Floats) -> "Path":
-        return cls(offsets, times, np.empty((0, 3)), np.empty(0, np.int64), np.zeros(len(offsets) - 1, bool))
+        """Make lines that have only times, which is all that the trip rule needs if it measures no distances."""
+        return cls(
+            offsets=offsets,
+            times=times,
+            points=np.empty((0, 3)),
+            zones=np.empty(0, np.int64),
+            starts_in_gate=np.zeros(len(offsets) - 1, bool),
+        )
 
 
 class Crossings(NamedTuple):
-    """Where lines enter and leave gates, in order of line and time."""
+    """The positions at which movers' lines enter and leave gates, in order of line and time."""
 
     track: Ints
     segment: Ints
@@ -70,8 +92,9 @@ class Crossings(NamedTuple):
 
     @classmethod
     def none(cls) -> "Crossings":
-        numbers = np.empty(0, np.int64)
-        return cls(numbers, numbers, np.empty(0), np.empty(0, bool), numbers)
+        """Make an empty table of gate crossings."""
+        no_numbers = np.empty(0, np.int64)
+        return cls(track=no_numbers, segment=no_numbers, share=np.empty(0), entering=np.empty(0, bool), gate=no_numbers)
 
     def take(self, rows: Ints | Bools) -> "Crossings":
         return Crossings(self.track[rows], self.segment[rows], self.share[rows], self.entering[rows], self.gate[rows])
@@ -79,7 +102,10 @@ class Crossings(NamedTuple):
 
 @dataclass(frozen=True)
 class LegSpans:
-    """The legs that the rule has found, by line and time. An array with two rows is for their starts and their ends."""
+    """The positions along movers' lines at which the trip rule begins and ends each leg, in order of line and time.
+
+    `gates`, `segments` and `shares` have two rows: one for the legs' starts, and one for their ends.
+    """
 
     track: Ints
     gates: Ints  # the second is NO_GATE for a leg that goes on
@@ -92,7 +118,7 @@ class LegSpans:
 
 @dataclass(frozen=True)
 class Ruling:
-    """What the rule makes of some lines."""
+    """The result of running the trip rule along some lines: their legs, and each mover's state afterwards."""
 
     spans: LegSpans
     visits: Ints  # a line and a gate, for each stop and each departure
@@ -101,7 +127,7 @@ class Ruling:
 
 
 def blank_states(count: int) -> States:
-    """The states of movers that have not been heard yet."""
+    """Make the trip rule's states for movers of which no fix has been seen yet."""
     states = np.zeros(count, STATE)
     for field in ("source", "gate", "resting_zone"):
         states[field] = NO_GATE
@@ -109,27 +135,34 @@ def blank_states(count: int) -> States:
 
 
 def apply_rule(ends: Ends, path: Path, crossings: Crossings, before: States, endings: Ints) -> Ruling:
-    """Run the rule along some lines, each from its own state.
+    """Cut movers' lines into legs by the trip rule, starting each line from its mover's state in `before`.
 
-    A mover's next part must begin with its tail: the points of this one from `tail_starts` on. Those are the points
-    of which it is not yet known to which leg they belong, and its last point.
+    `endings` has an `Ending` for each line.
+
+    A mover's next part must begin with its tail: the points of this part from `tail_starts` on. The tail has the last
+    point, and the points before it whose leg is not yet known.
     """
+    # Between calls, a state counts segments from the start of its mover's tail. Here they count through all lines.
     states = before.copy()
     first_points = path.offsets[:-1]
     states["departure_segment"] += first_points
     states["arrival_segment"] += first_points
 
     # Memory that is never written costs nothing, so there is room for a stop at every point.
-    most_rows = len(crossings.segment) + 2 * len(states) + len(path.zones)
-    legs = np.empty(most_rows, LEG)
-    visits = np.empty((most_rows, 2), np.int64)
+    max_rows = len(crossings.segment) + 2 * len(states) + len(path.zones)
+    legs = np.empty(max_rows, LEG)
+    visits = np.empty((max_rows, 2), np.int64)
     counts = np.zeros(2, np.int64)
     run_rule(states, ends, path, crossings, endings, (legs, visits, counts))
     leg_count, visit_count = counts
 
+    # A tail begins where the mover arrived, or else where it last stood in a zone, or else at its last point.
     last_points = path.offsets[1:] - 1
-    tail_starts = np.where(states["resting_zone"] != NO_GATE, states["departure_segment"], last_points)
-    tail_starts = np.where(states["gate"] != NO_GATE, states["arrival_segment"], tail_starts)
+    is_resting = states["resting_zone"] != NO_GATE
+    is_arriving = states["gate"] != NO_GATE
+    tail_starts = np.where(is_resting, states["departure_segment"], last_points)
+    tail_starts = np.where(is_arriving, states["arrival_segment"], tail_starts)
+
     states["read_segments"] = last_points - tail_starts
     states["is_resumed"] = states["source"] != NO_GATE
     states["departure_segment"] = 0
@@ -138,6 +171,7 @@ def apply_rule(ends: Ends, path: Path, crossings: Crossings, before: States, end
 
 
 def _spans_of(legs: NDArray[Any]) -> LegSpans:
+    """Convert the leg records that the compiled trip rule has written into columns."""
     return LegSpans(
         track=legs["line"].copy(),
         gates=np.array([legs["source"], legs["target"]]),

@@ -1,7 +1,8 @@
-"""The compiled steps of the trip rule, which `rule` explains.
+"""The compiled steps of the trip rule, which decides where trips begin and end. The module `rule` explains it.
 
-They stand in one file because numba's cache notices a change only in the file of the function that it has cached.
-Each step takes a `mover`, which is a record of the type STATE, and may change it.
+The steps stand in one file because numba's cache notices a change only in the file of the function that it has cached.
+Each step takes a `mover`, which is a record of the type STATE, and may change it. A step that reports a leg or a
+visit to a gate also takes `output`: the number of the current line, followed by the `results` of `run_rule`.
 """
 
 import math
@@ -16,15 +17,19 @@ from ray_hodge.domain.coordinates.frame import FLOORS_APART
 
 NO_GATE = -1
 LONGEST_FREEZE = 6  # times a zone's min_stop. A position that repeats for longer is a stop, whatever follows
-_SILENCE = 3  # times the step before it, from which a step is a silence
-_CARRIES_ON = 1 / 3  # of the way that its speed would have taken it. A mover that gets so far has not stopped
-_LEAP = 1.5  # times its speed. A faster step shows that the position before it was frozen
+_SILENCE_FACTOR = 3  # a step that lasts so many times as long as the one before it is a silence
+_CARRY_ON_SHARE = 1 / 3  # a mover has not stopped if it gets this share of the way that its speed would have taken it
+_LEAP_FACTOR = 1.5  # a step at over so many times the mover's speed shows that the position before it was frozen
 
-# Live states store these fields by name. "Gate" stands for a gate or a zone.
+# The indices in the array that counts the results.
+_LEG_COUNT = 0
+_VISIT_COUNT = 1
+
+# The state of one mover. Live states store these fields by name. "Gate" stands for a gate or a zone.
 STATE = np.dtype(
     [
         ("is_begun", "?"),  # whether the rule has seen its first point
-        ("read_segments", "i8"),  # at the start of the next part, which the rule has read already
+        ("read_segments", "i8"),  # how many segments at the start of the next part the rule has read already
         # The leg under way.
         ("source", "i8"),  # the gate that it left, or NO_GATE if there is no such leg
         ("departure_segment", "i8"),  # where the part of it begins that has not been handed out yet
@@ -47,6 +52,8 @@ STATE = np.dtype(
         ("interval", "f8"),  # the seconds of its last step
     ]
 )
+
+# One leg that the rule has found. `LegSpans` explains the fields.
 LEG = np.dtype(
     [
         ("line", "i8"),
@@ -73,13 +80,16 @@ class Ending(IntEnum):
 
 @compiled_step
 def run_rule(states: Any, ends: Any, path: Any, crossings: Any, endings: Ints, results: Any) -> None:
-    """Move each state along its line. `results` are arrays to fill in: the legs, the visits, and their two counts."""
+    """Run the trip rule along each mover's line, and update its state in place.
+
+    `results` are arrays to fill in: the legs, the visits to gates, and the counts of both.
+    """
     legs, visits, counts = results
     has_points = len(path.points) > 0
     crossing = 0
     for line in range(len(states)):
         mover = states[line]
-        found = line, legs, visits, counts
+        output = line, legs, visits, counts
         first_unread = path.offsets[line] + mover["read_segments"]
         last_point = path.offsets[line + 1] - 1
         if last_point < first_unread:
@@ -93,28 +103,28 @@ def run_rule(states: Any, ends: Any, path: Any, crossings: Any, endings: Ints, r
             time = path.times[segment + 1]
             has_crossing = crossing < len(crossings.segment) and crossings.segment[crossing] == segment
             if has_points and not mover["is_in_gate"]:
-                _step_in_zones(mover, ends, path, segment, has_crossing, found)
-            _stop_if_stayed(mover, ends, time, found)
+                _step_in_zones(mover, ends, path, segment, has_crossing, output)
+            _stop_if_stayed(mover, ends, time, output)
             while crossing < len(crossings.segment) and crossings.segment[crossing] == segment:
                 gate = crossings.gate[crossing]
                 if crossings.entering[crossing]:
                     _enter(mover, path, gate, segment, crossings.share[crossing])
                 else:
-                    _leave(mover, path, gate, segment, crossings.share[crossing], found)
-                _stop_if_stayed(mover, ends, time, found)
+                    _leave(mover, path, gate, segment, crossings.share[crossing], output)
+                _stop_if_stayed(mover, ends, time, output)
                 crossing += 1
             if has_points:
                 _reach_point(mover, path, segment + 1)
 
         if endings[line] == Ending.ENDED.value:
-            _end(mover, ends, path, last_point, found)
+            _end(mover, ends, path, last_point, output)
         else:
-            _pause(mover, ends, path, last_point, endings[line] == Ending.PRESUMED.value, found)
+            _pause(mover, ends, path, last_point, endings[line] == Ending.PRESUMED.value, output)
 
 
 @compiled_step
 def _begin(mover: Any, path: Any, line: int) -> None:
-    """Take a mover's first point. If that is in a zone, the mover has stopped there."""
+    """Start a mover's state from its very first point. If that is in a zone, the mover has stopped there."""
     point = path.offsets[line]
     mover["is_begun"] = True
     mover["is_in_gate"] = path.starts_in_gate[line]
@@ -123,17 +133,20 @@ def _begin(mover: Any, path: Any, line: int) -> None:
 
 
 @compiled_step
-def _end(mover: Any, ends: Any, path: Any, last_point: int, found: Any) -> None:
-    """Take the word that a track has ended, which turns an arrival into a stop."""
+def _end(mover: Any, ends: Any, path: Any, last_point: int, output: Any) -> None:
+    """Finish a mover whose track has ended. If it was arriving at a gate or in a zone, it has stopped there."""
     if mover["resting_zone"] != NO_GATE:
-        _add_visit(mover["resting_zone"], found)
+        _add_visit(mover["resting_zone"], output)
     if mover["gate"] != NO_GATE:
-        _stop(mover, ends, _final_arrival(mover, ends, path, last_point), found)
+        _stop(mover, ends, _final_arrival(mover, ends, path, last_point), output)
 
 
 @compiled_step
-def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool, found: Any) -> None:
-    """Hand out as much of the leg under way as is certain; and the whole leg too, if it is presumed to have ended."""
+def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool, output: Any) -> None:
+    """Finish a line whose track may go on, by reporting as much of the leg under way as is certain.
+
+    If the mover is presumed to have stopped, the whole leg is reported too.
+    """
     is_arriving = mover["gate"] != NO_GATE
     if is_arriving:
         # Only a frozen position can have stayed so long, and still be undecided.
@@ -141,11 +154,11 @@ def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool
         mover["is_presumed"] |= presumes_end or has_stayed
     if mover["is_presumed"]:
         arrival = _final_arrival(mover, ends, path, last_point)
-        _add_leg(mover, ends, mover["gate"], arrival, mover["arrival_share"], True, found)
+        _add_leg(mover, ends, mover["gate"], arrival, mover["arrival_share"], True, output)
 
     segment = mover["arrival_segment"] if is_arriving else last_point
     share = mover["departure_share"] if mover["departure_segment"] == segment else 0.0
-    _add_leg(mover, ends, NO_GATE, segment, share, False, found)
+    _add_leg(mover, ends, NO_GATE, segment, share, False, output)
     mover["departure_share"] = share
 
 
@@ -153,18 +166,19 @@ def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool
 
 
 @compiled_step
-def _stop_if_stayed(mover: Any, ends: Any, time: float, found: Any) -> None:
+def _stop_if_stayed(mover: Any, ends: Any, time: float, output: Any) -> None:
     """Stop a mover that is arriving at a gate, if it has stayed long enough by the time of its next point.
 
     That point may be outside. So a mover that is silent in a gate for long enough has stopped, wherever it turns up.
     """
     gate = mover["gate"]
     if gate != NO_GATE and not ends.is_zone[gate] and time - mover["since"] >= ends.min_stop[gate]:
-        _stop(mover, ends, mover["arrival_segment"], found)
+        _stop(mover, ends, mover["arrival_segment"], output)
 
 
 @compiled_step
 def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None:
+    """Record that a mover enters a gate, at which it is then arriving."""
     mover["is_in_gate"] = True
     _arrive(mover, gate, segment, share, path.times[segment + 1])
     if len(path.points):
@@ -173,21 +187,24 @@ def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None
 
 
 @compiled_step
-def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, found: Any) -> None:
-    """Leave a gate: on the same leg if the mover has only passed it, and else on a new one."""
+def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, output: Any) -> None:
+    """Record that a mover leaves a gate: on the same leg if it has only passed through, and else on a new one."""
     mover["is_in_gate"] = False
     if mover["gate"] != NO_GATE:
         _drive_on(mover)
     else:
-        _depart(mover, path, gate, segment, share, found)
+        _depart(mover, path, gate, segment, share, output)
 
 
 # Zones
 
 
 @compiled_step
-def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, found: Any) -> None:
-    """Take a step that begins outside every gate: it may complete a stop, end one, or leave a spot behind."""
+def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, output: Any) -> None:
+    """Apply the rule for zones to one step of a mover that is outside every gate.
+
+    The step may show that the mover has stopped, that it has moved on without stopping, or that its stop is over.
+    """
     point = segment + 1
     seconds = path.times[point] - path.times[segment]
     distance = _distance(path.points[point], mover["spot"])
@@ -197,7 +214,7 @@ def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: 
         is_near = distance <= ends.stop_radius[zone] and not enters_gate
         mover["is_frozen"] &= distance == 0 or not is_near
         if _has_stopped(mover, path, segment, is_near, distance, ends.min_stop[zone]):
-            _stop(mover, ends, _arrival_at(mover, path, segment), found)
+            _stop(mover, ends, _arrival_at(mover, path, segment), output)
             _rest(mover, path, zone, segment)
             distance = _distance(path.points[point], mover["spot"])
         elif not is_near:
@@ -207,28 +224,35 @@ def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: 
     zone = mover["resting_zone"]
     if zone != NO_GATE:
         if distance > ends.stop_radius[zone] or enters_gate:
-            _leave_rest(mover, ends, path, segment, enters_gate, found)
+            _leave_rest(mover, ends, path, segment, enters_gate, output)
         elif distance <= _distance(path.points[segment], mover["spot"]):
             mover["departure_segment"] = point  # it is not on its way out yet
+
     if seconds > 0:
         mover["interval"] = seconds
 
 
 @compiled_step
-def _leave_rest(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, found: Any) -> None:
-    """Begin a leg where the mover last stood; or where it is next heard, if its logger slept through the start."""
+def _leave_rest(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, output: Any) -> None:
+    """End a mover's stop in a zone, and begin a leg where it last stood.
+
+    If its logger slept through the start, the leg begins where the mover is next heard.
+    """
     zone = mover["resting_zone"]
     seconds = path.times[segment + 1] - path.times[segment]
-    has_slept = seconds >= max(ends.min_stop[zone], _SILENCE * mover["interval"]) and not enters_gate
+    min_sleep = max(ends.min_stop[zone], _SILENCE_FACTOR * mover["interval"])
+    has_slept = seconds >= min_sleep and not enters_gate
     if not has_slept:
         _note_speed(mover, _distance(path.points[segment + 1], mover["spot"]), seconds)
+
     mover["resting_zone"] = NO_GATE
-    _depart(mover, path, zone, segment + 1 if has_slept else mover["departure_segment"], 0.0, found)
+    first_point = segment + 1 if has_slept else mover["departure_segment"]
+    _depart(mover, path, zone, first_point, 0.0, output)
 
 
 @compiled_step
 def _has_stopped(mover: Any, path: Any, segment: int, is_near: bool, distance: float, min_stop: float) -> bool:
-    """Whether the next point shows that a mover has stopped at its spot.
+    """Tell whether a mover's next point shows that it has stopped at its spot in a zone.
 
     A silence or a repeated position is no stop if the mover is next seen about as far on as its speed would have
     taken it. So a repeated position is decided only by a different one, or by lasting very long.
@@ -240,17 +264,18 @@ def _has_stopped(mover: Any, path: Any, segment: int, is_near: bool, distance: f
         return not mover["is_frozen"] or stay >= LONGEST_FREEZE * min_stop
 
     seconds = path.times[segment + 1] - path.times[segment]
-    has_carried_on = distance >= _CARRIES_ON * mover["speed"] * stay
-    if seconds >= _SILENCE * mover["interval"]:
+    has_carried_on = distance >= _CARRY_ON_SHARE * mover["speed"] * stay
+    if seconds >= _SILENCE_FACTOR * mover["interval"]:
         return not has_carried_on
+
     has_stood_frozen = path.times[segment] - mover["since"] >= min_stop
-    has_leapt = distance > _LEAP * mover["speed"] * seconds
+    has_leapt = distance > _LEAP_FACTOR * mover["speed"] * seconds
     return has_stood_frozen and not (has_carried_on and has_leapt)
 
 
 @compiled_step
 def _reach_point(mover: Any, path: Any, point: int) -> None:
-    """Finish a step. A mover that is moving in a zone is now arriving at this point."""
+    """Bring a mover to the point at the end of a step. If it is moving in a zone, it is then arriving there."""
     if mover["is_in_gate"]:
         return
     mover["reach"] = max(mover["reach"], _distance(path.points[point], mover["origin"]))
@@ -263,6 +288,7 @@ def _reach_point(mover: Any, path: Any, point: int) -> None:
 
 @compiled_step
 def _rest(mover: Any, path: Any, zone: int, point: int) -> None:
+    """Record that a mover stands still at a point in a zone."""
     mover["resting_zone"] = zone
     mover["departure_segment"] = point
     mover["departure_share"] = 0.0
@@ -271,7 +297,10 @@ def _rest(mover: Any, path: Any, zone: int, point: int) -> None:
 
 @compiled_step
 def _arrival_at(mover: Any, path: Any, last_point: int) -> int:
-    """The point at which a mover came to stand: the first of its arrival after which it gets no nearer to its last."""
+    """Find the point at which a mover came to stand in a zone.
+
+    It is the first point of the arrival after which the mover gets no nearer to `last_point`.
+    """
     point = mover["arrival_segment"]
     last = path.points[last_point]
     while point < last_point and _distance(path.points[point + 1], last) < _distance(path.points[point], last):
@@ -281,12 +310,15 @@ def _arrival_at(mover: Any, path: Any, last_point: int) -> int:
 
 @compiled_step
 def _final_arrival(mover: Any, ends: Any, path: Any, last_point: int) -> int:
-    """The segment at which an arriving mover's leg ends, if its track ends at this point."""
-    return _arrival_at(mover, path, last_point) if ends.is_zone[mover["gate"]] else mover["arrival_segment"]
+    """Find the segment at which an arriving mover's leg ends, if its track ends at `last_point`."""
+    if ends.is_zone[mover["gate"]]:
+        return _arrival_at(mover, path, last_point)
+    return mover["arrival_segment"]
 
 
 @compiled_step
 def _note_speed(mover: Any, distance: float, seconds: float) -> None:
+    """Average a measured speed into a mover's recent speed, unless it was measured across a change of floor."""
     if seconds > 0 and distance < FLOORS_APART / 2:
         speed = distance / seconds
         mover["speed"] = (mover["speed"] + speed) / 2 if mover["speed"] else speed
@@ -296,8 +328,9 @@ def _note_speed(mover: Any, distance: float, seconds: float) -> None:
 
 
 @compiled_step
-def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, found: Any) -> None:
-    _add_visit(gate, found)
+def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, output: Any) -> None:
+    """Begin a new leg from a gate or a zone, at a position along the mover's line."""
+    _add_visit(gate, output)
     mover["source"] = gate
     mover["departure_segment"] = segment
     mover["departure_share"] = share
@@ -309,6 +342,7 @@ def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, found:
 
 @compiled_step
 def _arrive(mover: Any, gate: int, segment: int, share: float, time: float) -> None:
+    """Record that a mover is arriving at a gate or in a zone, where it may yet stop or move on."""
     mover["gate"] = gate
     mover["arrival_segment"] = segment
     mover["arrival_share"] = share
@@ -318,16 +352,16 @@ def _arrive(mover: Any, gate: int, segment: int, share: float, time: float) -> N
 
 @compiled_step
 def _drive_on(mover: Any) -> None:
-    """End an arrival that was no stop."""
+    """End a mover's arrival without a stop, so that its leg goes on."""
     mover["gate"] = NO_GATE
     mover["is_presumed"] = False
 
 
 @compiled_step
-def _stop(mover: Any, ends: Any, segment: int, found: Any) -> None:
-    """Turn an arrival into a stop, which ends the leg under way at some segment."""
-    _add_visit(mover["gate"], found)
-    _add_leg(mover, ends, mover["gate"], segment, mover["arrival_share"], False, found)
+def _stop(mover: Any, ends: Any, segment: int, output: Any) -> None:
+    """Turn a mover's arrival into a stop, which ends its leg at the given segment."""
+    _add_visit(mover["gate"], output)
+    _add_leg(mover, ends, mover["gate"], segment, mover["arrival_share"], False, output)
     mover["source"] = NO_GATE
     mover["gate"] = NO_GATE
     mover["is_presumed"] = False
@@ -337,20 +371,24 @@ def _stop(mover: Any, ends: Any, segment: int, found: Any) -> None:
 
 
 @compiled_step
-def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_presumed: bool, found: Any) -> None:
-    """Add the leg under way, if there is one, up to a place along the line. A mere shuffle in a zone is left out."""
+def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_presumed: bool, output: Any) -> None:
+    """Report a mover's leg under way, if it has one, up to a position along its line.
+
+    A leg from or to a zone is left out if it has not gone far, as the mover has only shuffled about.
+    """
     source = mover["source"]
     if source == NO_GATE:
         return
+
     has_gone_far = False
     if target != NO_GATE:
         has_gone_far = mover["reach"] >= min(ends.min_trip_radius[source], ends.min_trip_radius[target])
         if not has_gone_far and (ends.is_zone[source] or ends.is_zone[target]):
             return
 
-    line, legs, _, counts = found
-    leg = legs[counts[0]]
-    counts[0] += 1
+    line, legs, _, counts = output
+    leg = legs[counts[_LEG_COUNT]]
+    counts[_LEG_COUNT] += 1
     leg["line"] = line
     leg["source"] = source
     leg["target"] = target
@@ -364,18 +402,20 @@ def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_
 
 
 @compiled_step
-def _add_visit(gate: int, found: Any) -> None:
-    """Note that the line is at a gate, unless that is what was noted last."""
-    line, _, visits, counts = found
-    count = counts[1]
-    if not (count and visits[count - 1, 0] == line and visits[count - 1, 1] == gate):
+def _add_visit(gate: int, output: Any) -> None:
+    """Report that the current line has been at a gate, unless that is what was reported last."""
+    line, _, visits, counts = output
+    count = counts[_VISIT_COUNT]
+    is_repeat = count > 0 and visits[count - 1, 0] == line and visits[count - 1, 1] == gate
+    if not is_repeat:
         visits[count, 0] = line
         visits[count, 1] = gate
-        counts[1] += 1
+        counts[_VISIT_COUNT] += 1
 
 
 @compiled_step
 def _copy_point(path: Any, segment: int, share: float, point: Floats) -> None:
+    """Write the coordinates of a position along a line into the array `point`."""
     for axis in range(3):
         point[axis] = path.points[segment, axis]
         if share:
@@ -384,4 +424,7 @@ def _copy_point(path: Any, segment: int, share: float, point: Floats) -> None:
 
 @compiled_step
 def _distance(first: Floats, second: Floats) -> float:
-    return math.sqrt((first[0] - second[0]) ** 2 + (first[1] - second[1]) ** 2 + (first[2] - second[2]) ** 2)
+    dx = first[0] - second[0]
+    dy = first[1] - second[1]
+    dz = first[2] - second[2]
+    return math.sqrt(dx**2 + dy**2 + dz**2)

@@ -1,4 +1,8 @@
-"""Finding the routes behind bare class ids."""
+"""Recovering the routes behind bare class ids, which a user may give as the allowed routes.
+
+A class id is a hash, and cannot be inverted. So likely routes are hashed until one has the id: first those with few
+turns, round the landmarks that are nearest to the direct way.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, islice, permutations, product
@@ -13,44 +17,58 @@ from ray_hodge.trips.classifying.class_ids import ClassIds
 from ray_hodge.trips.records import Word
 from ray_hodge.trips.watching.alerts import Route
 
-_GUESSES = 1_000_000  # at the route behind a class id: a few seconds
-_MOST_TURNS = 6
+_MAX_GUESSES = 1_000_000  # in all, which takes a few seconds
+_MAX_TURNS = 6
 
 
 def routes_behind(class_ids: Iterable[str], layout: Layout, by: str) -> list[Route]:
-    """An id is a hash, so this tries routes: first those with few turns, round the landmarks nearest the direct way."""
-    wanted, found = set(class_ids), []
+    """Find the routes that have the given class ids, by hashing likely routes. An id that none has is left out."""
+    wanted = set(class_ids)
+    routes = []
     ids = ClassIds(layout.domain)
     pairs: list[Any] = list(product(layout.domain.gates, repeat=2))
-    for size, (source, target) in product(range(_MOST_TURNS + 1), pairs):
+
+    for turn_count, (source, target) in product(range(_MAX_TURNS + 1), pairs):
         if not wanted:
             break
-        turns = _turns(_nearest_first(layout, source.anchor, target.anchor), size, by) if size else iter([[]])
-        for word in islice(turns, _GUESSES // (_MOST_TURNS * len(pairs)) + 1):
-            key = ids.of(source.name, target.name, dict(word), word if by == "homotopy" else None)
-            if key in wanted:
-                wanted.remove(key)
-                found.append(Route(key, source.name, target.name, dict(word), word if by == "homotopy" else None))
-    return found
+        guesses: Iterable[Word] = [[]]  # the direct way
+        if turn_count:
+            landmarks = _landmarks_nearest_first(layout, source.anchor, target.anchor)
+            guesses = _guess_turns(landmarks, turn_count, by)
+
+        guess_limit = _MAX_GUESSES // (_MAX_TURNS * len(pairs)) + 1
+        for turns in islice(guesses, guess_limit):
+            winding = dict(turns)
+            word = turns if by == "homotopy" else None
+            class_id = ids.of(source.name, target.name, winding, word)
+            if class_id in wanted:
+                wanted.remove(class_id)
+                routes.append(Route(class_id, source.name, target.name, winding, word))
+    return routes
 
 
-def _nearest_first(layout: Layout, start: Any, stop: Any) -> list[str]:
-    domain, numbers = layout.domain, np.intersect1d(layout.landmark_numbers, layout.facts.cut_name)
+def _landmarks_nearest_first(layout: Layout, start: Any, stop: Any) -> list[str]:
+    """List the landmarks that have cuts, by name. On a plan, the nearest to the line between two anchors is first."""
+    domain = layout.domain
+    numbers = np.intersect1d(layout.landmark_numbers, layout.facts.cut_name)
     if isinstance(domain, Plan):
-        shapes = [each.geometry for each in domain.obstacles] + [shapely.Point(each.feet[0]) for each in domain.ladders]
-        distances = shapely.distance([shapes[number] for number in numbers], shapely.LineString([start, stop]))
+        shapes = [obstacle.geometry for obstacle in domain.obstacles]
+        shapes += [shapely.Point(ladder.feet[0]) for ladder in domain.ladders]
+        direct_line = shapely.LineString([start, stop])
+        distances = shapely.distance([shapes[number] for number in numbers], direct_line)
         numbers = numbers[np.argsort(distances, kind="stable")]
     return [domain.names[number] for number in numbers]
 
 
-def _turns(names: Sequence[str], size: int, by: str) -> Iterator[Word]:
-    """One turn round each of `size` names. All that use only the first names come before any that use a later one."""
-    for last in range(size - 1, len(names)):
-        for others in combinations(names[:last], size - 1):
+def _guess_turns(names: Sequence[str], turn_count: int, by: str) -> Iterator[Word]:
+    """Yield every way to turn once, in either direction, round each of `turn_count` different landmarks.
+
+    All the ways that use only the first names come before any that uses a later one.
+    """
+    for last in range(turn_count - 1, len(names)):
+        for others in combinations(names[:last], turn_count - 1):
             chosen = sorted([*others, names[last]])
-            for order, signs in product(permutations(chosen) if by == "homotopy" else [chosen], _signs(size)):
-                yield list(zip(order, signs, strict=True))
-
-
-def _signs(size: int) -> Iterator[tuple[int, ...]]:
-    return product((1, -1), repeat=size)
+            orders = permutations(chosen) if by == "homotopy" else [chosen]
+            for order in orders:
+                for signs in product((1, -1), repeat=turn_count):
+                    yield list(zip(order, signs, strict=True))

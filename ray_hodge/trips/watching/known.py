@@ -1,7 +1,10 @@
-"""Known trips, against which a trip under way is compared.
+"""Noticing that a trip under way has strayed, by comparing it with known trips from the same gate.
 
-A place matches a known trip from the same gate that passes within reach of it, with the same running sums there to
-within an eighth of a turn. The sums tell apart routes that share a street, which a corridor cannot.
+Both are looked at in sample points, each with a position and the running sums of the forms up to there. A sample point
+matches a known trip if that passes within reach of it, with the same running sums to within an eighth of a turn. The
+sums tell apart routes that share a street, which a corridor round the known trips could not.
+
+A sample point that matches no known trip is a miss. A mover strays at its second miss in a row.
 """
 
 from dataclasses import dataclass
@@ -14,18 +17,28 @@ from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.kernels import compiled
 
 AGREEMENT = 1 / 8  # of a turn. Passing through a door or round a wall's end changes a sum by more
-MISSES = 2  # in a row, after which a target is straying
-_TURN = 64  # the stored sums are whole numbers, with so many to a turn
-_GATE_STRIDE, _COLUMN_STRIDE = 2**42, 2**21
+MISSES = 2  # in a row, after which a mover is straying
+
+_UNITS_PER_TURN = 64  # in which the sums are stored, as whole numbers
+_NO_TRIP = -1
+
+# A cell's key holds its gate, its column and its row, so the cells of one column have keys in a row.
+_GATE_STRIDE = 2**42
+_COLUMN_STRIDE = 2**21
+_ORIGIN_CELL = 2**20  # the column and the row of the origin
+_MAX_CELLS_FROM_ORIGIN = _ORIGIN_CELL - 2  # which leaves room for the neighbouring cells
 
 
 @dataclass(frozen=True)
 class KnownTrips:
-    """Points along the trips, in the order of their cells in a grid for each gate."""
+    """An index of the sample points along example trips, in which to look up the points of a trip under way.
 
-    reach: Floats  # by gate; 0 if its trips are not watched
-    cells: Ints
-    places: Floats
+    The points are sorted by their cell, in a grid that each source gate has to itself.
+    """
+
+    reach: Floats  # by gate: how near a match must be, which is also the cells' width. 0 if the gate is not watched
+    cells: Ints  # of each point, as are the next three
+    positions: Floats
     sums: NDArray[np.int16]
     trip: Ints
     route: Ints  # of each trip
@@ -33,78 +46,131 @@ class KnownTrips:
 
     @classmethod
     def of(
-        cls, reach: Floats, source: Ints, places: Floats, h: Floats, trip: Ints, route: Ints, counted: Bools
+        cls, reach: Floats, source: Ints, positions: Floats, h: Floats, trip: Ints, route: Ints, counted: Bools
     ) -> Self:
-        order = np.argsort(cells := _cells(reach, source, places), kind="stable")
-        sums = np.rint(_TURN * h[order]).clip(-(2**15), 2**15 - 1).astype(np.int16)
-        return cls(reach, cells[order], places[order], sums, trip[order], route, counted)
+        """Index the sample points of example trips, given each point's source gate, position, running sums and trip."""
+        cells = _cell_keys(reach, source, positions)
+        order = np.argsort(cells, kind="stable")
+        limits = np.iinfo(np.int16)
+        sums = np.rint(_UNITS_PER_TURN * h[order]).clip(limits.min, limits.max).astype(np.int16)
+        return cls(reach, cells[order], positions[order], sums, trip[order], route, counted)
 
     def strays(
-        self, source: Ints, places: Floats, h: Floats, leg: Ints, misses: Ints, leaves_out: bool = False
+        self, source: Ints, positions: Floats, h: Floats, leg: Ints, misses: Ints, leaves_out: bool = False
     ) -> tuple[Ints, Ints]:
-        """The probe at which each of some legs strays; and each leg's misses in a row, given those before.
+        """Compare the sample points of legs under way with the known trips, to find where legs stray.
 
-        With `leaves_out`, the legs are the known trips themselves, and each is compared with the others.
+        `misses` has each leg's misses in a row before these points. Returns the first point at which each straying leg
+        strays, and each leg's misses afterwards.
+
+        With `leaves_out`, the legs are the known trips themselves, and each is compared only with the others.
         """
-        missed = ~self._matches(source, places, h, leg if leaves_out else np.full(len(leg), -1), np.zeros(0, bool))
-        is_first, is_last = np.diff(leg, prepend=-1) != 0, np.diff(leg, append=-1) != 0
-        again = np.flatnonzero(missed & np.where(is_first, misses[leg] > 0, np.roll(missed, 1)))
-        misses = misses.copy()
-        misses[leg[is_last]], misses[leg[again]] = missed[is_last], MISSES
-        return again[np.unique(leg[again], return_index=True)[1]], misses
+        ignored_trip = leg if leaves_out else np.full(len(leg), _NO_TRIP)
+        is_miss = ~self._matches(source, positions, h, ignored_trip, matching_trips=np.zeros(0, bool))
 
-    def shares(self, source: int, place: Floats, h: Floats) -> Floats:
-        """Each route's share of the trips that match one place, or zeros if none does."""
-        voters = np.zeros(len(self.route), bool)
+        is_first_of_leg = np.diff(leg, prepend=-1) != 0
+        is_last_of_leg = np.diff(leg, append=-1) != 0
+        follows_miss = np.where(is_first_of_leg, misses[leg] > 0, np.roll(is_miss, 1))
+        repeated_misses = np.flatnonzero(is_miss & follows_miss)
+
+        misses_after = misses.copy()
+        misses_after[leg[is_last_of_leg]] = np.where(is_miss[is_last_of_leg], 1, 0)
+        misses_after[leg[repeated_misses]] = MISSES
+
+        _, first_of_each_leg = np.unique(leg[repeated_misses], return_index=True)
+        return repeated_misses[first_of_each_leg], misses_after
+
+    def shares(self, source: int, position: Floats, h: Floats) -> Floats:
+        """Estimate which route a mover is on: each route's share of the known trips that match its position and sums.
+
+        All shares are 0 if no trip matches.
+        """
+        matching_trips = np.zeros(len(self.route), bool)
         if self.reach[source]:
-            self._matches(np.array([source]), place[None], h[None], np.array([-1]), voters)
-        return np.bincount(self.route[voters], minlength=len(self.counted)) / max(voters.sum(), 1)
+            self._matches(np.array([source]), position[None], h[None], np.array([_NO_TRIP]), matching_trips)
+        counts = np.bincount(self.route[matching_trips], minlength=len(self.counted))
+        return counts / max(matching_trips.sum(), 1)
 
-    def _matches(self, source: Ints, places: Floats, h: Floats, own: Ints, voters: Bools) -> Bools:
-        found = np.zeros(len(source), bool)
-        known = self.cells, self.places, self.sums, self.trip, self.route, self.counted
-        _match(*known, _cells(self.reach, source, places), self.reach[source], places, _TURN * h, own, found, voters)
-        return found
+    def _matches(self, source: Ints, positions: Floats, h: Floats, ignored_trip: Ints, matching_trips: Bools) -> Bools:
+        """Tell whether each sample point matches a known trip, other than the one that it is to ignore.
+
+        Unless `matching_trips` is empty, every known trip that matches is marked in it.
+        """
+        has_match = np.zeros(len(source), bool)
+        _find_matches(
+            known_cells=self.cells,
+            known_positions=self.positions,
+            known_sums=self.sums,
+            known_trip=self.trip,
+            route=self.route,
+            counted=self.counted,
+            cells=_cell_keys(self.reach, source, positions),
+            reach=self.reach[source],
+            positions=positions,
+            sums=_UNITS_PER_TURN * h,
+            ignored_trip=ignored_trip,
+            has_match=has_match,
+            matching_trips=matching_trips,
+        )
+        return has_match
 
 
-def _cells(reach: Floats, source: Ints, places: Floats) -> Ints:
-    """Cells are as wide as the reach. Those beyond a million from the origin are shared, which only costs time."""
-    column, row = (np.floor(places[:, :2] / reach[source, None]).clip(2 - 2**20, 2**20 - 2).astype(np.int64) + 2**20).T
+def _cell_keys(reach: Floats, source: Ints, positions: Floats) -> Ints:
+    """Find the key of the cell that holds each position, in its source gate's grid, whose cells are one reach wide.
+
+    Positions beyond a million cells from the origin share the outermost cells, which only costs time.
+    """
+    cells = np.floor(positions[:, :2] / reach[source, None])
+    cells = cells.clip(-_MAX_CELLS_FROM_ORIGIN, _MAX_CELLS_FROM_ORIGIN)
+    column, row = (cells.astype(np.int64) + _ORIGIN_CELL).T
     return source * _GATE_STRIDE + column * _COLUMN_STRIDE + row
 
 
 @compiled
-def _match(
-    cells: Ints,
-    places: Floats,
-    sums: NDArray[np.int16],
-    trip: Ints,
+def _find_matches(
+    known_cells: Ints,
+    known_positions: Floats,
+    known_sums: NDArray[np.int16],
+    known_trip: Ints,
     route: Ints,
     counted: Bools,
-    asked_cells: Ints,
+    cells: Ints,
     reach: Floats,
-    asked: Floats,
-    asked_sums: Floats,
-    own: Ints,
-    found: Bools,
-    voters: Bools,
+    positions: Floats,
+    sums: Floats,
+    ignored_trip: Ints,
+    has_match: Bools,
+    matching_trips: Bools,
 ) -> None:
-    """Find whether each asked place has a match. If there is room for voters, mark every trip that matches."""
-    for probe in range(len(asked)):
-        for columns, rows in ((0, 0), (0, 1), (-1, 1), (1, 1)):  # its own cell first, where a match is likeliest
-            middle = asked_cells[probe] + columns * _COLUMN_STRIDE
-            for point in range(np.searchsorted(cells, middle - rows), np.searchsorted(cells, middle + rows + 1)):
-                square = 0.0
+    """Search the nine cells round each sample point for a matching point of a known trip, and fill in `has_match`.
+
+    If `matching_trips` is empty, a search ends at its first match. Otherwise every trip that matches is marked there.
+    """
+    needs_all_matches = len(matching_trips) > 0
+    for sample in range(len(positions)):
+        # Its own cell comes first, where a match is likeliest. Then come three columns of three cells each.
+        for column_shift, row_radius in ((0, 0), (0, 1), (-1, 1), (1, 1)):
+            middle_cell = cells[sample] + column_shift * _COLUMN_STRIDE
+            first_point = np.searchsorted(known_cells, middle_cell - row_radius)
+            stop_point = np.searchsorted(known_cells, middle_cell + row_radius + 1)
+
+            for point in range(first_point, stop_point):
+                squared_distance = 0.0
                 for axis in range(3):
-                    square += (places[point, axis] - asked[probe, axis]) ** 2
-                agrees, form = square <= reach[probe] ** 2 and trip[point] != own[probe], 0
-                while agrees and form < sums.shape[1]:
-                    is_near = abs(sums[point, form] - asked_sums[probe, form]) < _TURN * AGREEMENT
-                    agrees, form = is_near or not counted[route[trip[point]], form], form + 1
+                    squared_distance += (known_positions[point, axis] - positions[sample, axis]) ** 2
+                agrees = squared_distance <= reach[sample] ** 2 and known_trip[point] != ignored_trip[sample]
+
+                form = 0
+                while agrees and form < known_sums.shape[1]:
+                    is_near = abs(known_sums[point, form] - sums[sample, form]) < _UNITS_PER_TURN * AGREEMENT
+                    agrees = is_near or not counted[route[known_trip[point]], form]
+                    form += 1
+
                 if agrees:
-                    found[probe] = True
-                    if not len(voters):
+                    has_match[sample] = True
+                    if not needs_all_matches:
                         break
-                    voters[trip[point]] = True
-            if found[probe] and not len(voters):
+                    matching_trips[known_trip[point]] = True
+
+            if has_match[sample] and not needs_all_matches:
                 break

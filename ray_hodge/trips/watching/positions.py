@@ -1,4 +1,7 @@
-"""The places of live fixes, which are rows of x, y and floor on a plan, and of one node's number on a graph."""
+"""Converting the positions of live fixes, as homes store them, to tracks and to records for the user.
+
+A stored position is a row of floats: x, y and floor on a plan, or just the number of a node on a graph.
+"""
 
 import math
 from typing import Any
@@ -12,30 +15,44 @@ from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.records import iso, moment
 
-
-def points_of(places: Floats) -> NDArray[Any]:
-    """Places as the points of legs."""
-    return places if places.shape[1] > 1 else places[:, 0].astype(np.int64)
+_DEGREE_DECIMALS = 9
 
 
-def tracks_of(places: Lines, times: Floats) -> Tracks:
-    """Lines of places as tracks that lie on their domain."""
-    points = points_of(places.points)
-    if points.ndim == 1:
-        return Tracks("", [], Lines(points, places.offsets), times, None)
-    return Tracks("", [], Lines(points[:, :2], places.offsets), times, None, points[:, 2].astype(np.int64))
+def points_of(positions: Floats) -> NDArray[Any]:
+    """Convert the stored positions of live fixes to points of legs: unchanged on a plan, and integers on a graph."""
+    is_on_plan = positions.shape[1] > 1
+    return positions if is_on_plan else positions[:, 0].astype(np.int64)
 
 
-def fix_record(classifier: Classifier, time: float, place: Floats | None) -> dict[str, Any]:
-    """A fix as users see it, in the domain's coordinates."""
-    fix: dict[str, Any] = {"time": iso(moment(time)) if math.isfinite(time) else None}
-    if place is None or np.isnan(place).any():
-        return fix
-    domain, point = classifier.solved.layout.domain, classifier.segmenter.drawn(points_of(place[None]))[0].tolist()
+def tracks_of(positions: Lines, times: Floats) -> Tracks:
+    """Make nameless tracks from lines of live fixes' stored positions, which already lie on their domain."""
+    points = points_of(positions.points)
+    floors = None
+    if points.ndim > 1:
+        floors = points[:, 2].astype(np.int64)
+        points = points[:, :2]
+    return Tracks(origin="", names=[], lines=Lines(points, positions.offsets), times=times, axes=None, floors=floors)
+
+
+def fix_record(classifier: Classifier, time: float, position: Floats | None) -> dict[str, Any]:
+    """Describe a live fix as users see it in JSON: its time, and its position in the domain's coordinates if known."""
+    record: dict[str, Any] = {"time": iso(moment(time)) if math.isfinite(time) else None}
+    if position is None or np.isnan(position).any():
+        return record
+
+    domain = classifier.solved.layout.domain
+    points = points_of(position[None])
+    coordinates = classifier.segmenter.drawn(points)[0].tolist()
     if domain.frame.centre:
-        fix |= {"lon": round((point[0] + 180) % 360 - 180, 9), "lat": round(point[1], 9)}
+        longitude = (coordinates[0] + 180) % 360 - 180
+        record["lon"] = round(longitude, _DEGREE_DECIMALS)
+        record["lat"] = round(coordinates[1], _DEGREE_DECIMALS)
     else:
-        fix |= dict(zip("xy" if isinstance(domain, Plan) else "xyz", point, strict=False))
-    if isinstance(domain, Plan):
-        return fix | ({"floor": domain.floors[int(point[2])]} if domain.floors else {})
-    return fix | {"node": str(domain.ids[int(place[0])])}
+        axes = "xy" if isinstance(domain, Plan) else "xyz"
+        record.update(zip(axes, coordinates, strict=False))
+
+    if not isinstance(domain, Plan):
+        record["node"] = str(domain.ids[int(position[0])])
+    elif domain.floors:
+        record["floor"] = domain.floors[int(coordinates[2])]
+    return record
