@@ -1,1 +1,1 @@
-"""From features to free space, a mesh, regions and shards."""
+"""The domain in which movers travel, from the shapes that a user gives to its mesh, regions and shards."""

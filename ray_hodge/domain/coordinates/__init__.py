@@ -1,1 +1,1 @@
-"""The user's coordinates, and the plane in which all geometry is done."""
+"""Conversions between the user's coordinates and the plane in which all geometry is done."""

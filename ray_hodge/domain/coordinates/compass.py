@@ -1,4 +1,7 @@
-"""Directions in the plane, as seen on the ground. The axes of a coordinate system need not point east and north."""
+"""Converts directions in the plane to directions on the ground.
+
+The axes of a coordinate system need not point east and north, and they may even be mirrored.
+"""
 
 import numpy as np
 
@@ -10,19 +13,27 @@ POINTS = "east", "north", "west", "south"  # counter-clockwise
 
 
 class Compass:
-    """The compass at one point of a frame's plane. In a local frame, x is east and y is north."""
+    """Tells where directions point on the ground, near one position in a frame's plane.
+
+    In a local frame, and in a frame of degrees, x is east and y is north.
+    """
 
     def __init__(self, frame: Frame, at: Floats) -> None:
+        # Row 0 is a step along x, and row 1 a step along y, each as its parts to the east and to the north.
         self._to_ground = np.eye(2)
         if frame.crs == LOCAL or frame.centre:
             return
+
+        positions = at[:2] + np.array([[0, 0], [1, 0], [0, 1.0]])
         try:
-            here, *beside = convert(at[:2] + np.array([[0, 0], [1, 0], [0, 1.0]]), frame.crs, DEGREES)
+            here, *beside = convert(positions, frame.crs, DEGREES)
         except InputError:  # a system of another planet, or of a building site
             return
+
         if np.isfinite([here, *beside]).all():
-            steps = (np.array(beside) - here + 180) % 360 - 180
-            self._to_ground = steps * [np.cos(np.radians(here[1])), 1]
+            steps_in_degrees = (np.array(beside) - here + 180) % 360 - 180
+            latitude = np.radians(here[1])
+            self._to_ground = steps_in_degrees * [np.cos(latitude), 1]
 
     @property
     def is_mirrored(self) -> bool:
@@ -30,9 +41,12 @@ class Compass:
         return bool(np.linalg.det(self._to_ground) < 0)
 
     def angles_of(self, directions: Floats) -> Floats:
-        """The angles of directions on the ground, counter-clockwise from east."""
+        """Convert directions in the plane to angles on the ground, in radians counter-clockwise from east."""
         east, north = (directions @ self._to_ground).T
         return np.asarray(np.arctan2(north, east))
 
     def name_of(self, direction: Floats) -> str:
-        return POINTS[int(np.floor(self.angles_of(direction) / (np.pi / 2) + 0.5)) % 4]
+        """Name a direction in the plane by the nearest of east, north, west and south."""
+        quarter_turns = self.angles_of(direction) / (np.pi / 2)
+        nearest = int(np.floor(quarter_turns + 0.5))
+        return POINTS[nearest % 4]

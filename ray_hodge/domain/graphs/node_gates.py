@@ -1,4 +1,4 @@
-"""Gates on a graph, which are sets of nodes."""
+"""Makes the gates of a graph, which are sets of nodes, from shapes or from lists of ids."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,22 +17,16 @@ from ray_hodge.domain.plans.features import Feature
 
 @dataclass(frozen=True)
 class NodeIds:
-    where: str
+    """A gate that the user gave as a list of the ids of nodes."""
+
+    where: str  # where it came from, for messages
     name: str
     ids: Sequence[Any]
 
 
 def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | NodeIds]) -> Graph:
-    """Add gates to a graph, as sets of its nodes. `points` are those of the real nodes."""
-    gates = []
-    for number, each in enumerate(wanted, 1):
-        if isinstance(each, Feature) and each.min_stop:
-            raise InputError(f"{each.where}: min_stop is for gates among obstacles, and not on nodes. Remove it.")
-        nodes = np.unique(_named(graph, each) if isinstance(each, NodeIds) else _within(graph, points, each))
-        if not len(nodes):
-            raise InputError(f"{each.where}: this gate holds no node. Move it, or widen it.")
-        anchor = nodes[np.linalg.norm(points[nodes] - points[nodes].mean(axis=0), axis=1).argmin()]
-        gates.append(NodeGate(each.name or f"gate {number}", nodes, int(anchor)))
+    """Return a copy of a graph with the wanted gates, as sets of its nodes. `points` are those of the real nodes."""
+    gates = [_make_gate(graph, points, source, number) for number, source in enumerate(wanted, 1)]
     for name, uses in Counter(gate.name for gate in gates).items():
         if uses > 1:
             raise InputError(f"gates: another gate is named {name!r} too. Give each its own name.")
@@ -40,27 +34,52 @@ def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | Nod
 
 
 def as_features(graph: Graph, points: Floats) -> list[Feature]:
-    """The gates as sets of points, which `with_node_gates` reads back."""
-    places = graph.frame.from_plane(points)
-    return [Feature("gates", shapely.multipoints(places[gate.nodes]), gate.name, "gate") for gate in graph.gates]
+    """Turn a graph's gates into features that are sets of points, which `with_node_gates` can read back."""
+    positions = graph.frame.from_plane(points)
+    return [Feature("gates", shapely.multipoints(positions[gate.nodes]), gate.name, "gate") for gate in graph.gates]
 
 
-def _named(graph: Graph, gate: NodeIds) -> Ints:
-    nodes = graph.nodes_named(np.array([str(each) for each in gate.ids], str))
+def _make_gate(graph: Graph, points: Floats, source: Feature | NodeIds, number: int) -> NodeGate:
+    """Make one gate of a graph from a shape or from ids. Its anchor is the node nearest to the middle of its nodes."""
+    if isinstance(source, NodeIds):
+        nodes = _nodes_by_id(graph, source)
+    elif source.min_stop:
+        raise InputError(f"{source.where}: min_stop is for gates among obstacles, and not on nodes. Remove it.")
+    else:
+        nodes = _nodes_in_shape(graph, points, source)
+
+    nodes = np.unique(nodes)
+    if not len(nodes):
+        raise InputError(f"{source.where}: this gate holds no node. Move it, or widen it.")
+
+    distances_to_middle = np.linalg.norm(points[nodes] - points[nodes].mean(axis=0), axis=1)
+    anchor = int(nodes[distances_to_middle.argmin()])
+    return NodeGate(source.name or f"gate {number}", nodes, anchor)
+
+
+def _nodes_by_id(graph: Graph, gate: NodeIds) -> Ints:
+    nodes = graph.nodes_named(np.array([str(node_id) for node_id in gate.ids], str))
     if (nodes < 0).any():
-        raise InputError(f"{gate.where}: the network has no node {gate.ids[int(nodes.argmin())]}. Check the id.")
+        missing = gate.ids[int(nodes.argmin())]
+        raise InputError(f"{gate.where}: the network has no node {missing}. Check the id.")
     return nodes
 
 
-def _within(graph: Graph, points: Floats, gate: Feature) -> Ints:
+def _nodes_in_shape(graph: Graph, points: Floats, gate: Feature) -> Ints:
+    """Find the nodes that a gate's shape stands for.
+
+    A polygon gives the nodes in it. Each point of any other shape gives the nodes within the gate's radius, or with no
+    radius the nearest node.
+    """
     if gate.is_polygon:
-        return np.flatnonzero(
-            shapely.intersects_xy(shapely.transform(gate.geometry, graph.frame.to_plane), points[:, :2])
-        )
-    solid = gate.geometry.has_z and points.shape[1] == 3
-    centres = graph.frame.to_plane(shapely.get_coordinates(gate.geometry, include_z=solid))
+        polygon = shapely.transform(gate.geometry, graph.frame.to_plane)
+        return np.flatnonzero(shapely.intersects_xy(polygon, points[:, :2]))
+
+    uses_height = gate.geometry.has_z and points.shape[1] == 3
+    centres = graph.frame.to_plane(shapely.get_coordinates(gate.geometry, include_z=uses_height))
     tree = KDTree(points[:, : centres.shape[1]])
     if gate.radius is None:
         return tree.query(centres)[1]
-    found = tree.query_ball_point(centres, gate.radius / graph.frame.metres_per_unit)
-    return np.concatenate([[], *found]).astype(np.int64)
+
+    nodes_by_centre = tree.query_ball_point(centres, gate.radius / graph.frame.metres_per_unit)
+    return np.concatenate([[], *nodes_by_centre]).astype(np.int64)

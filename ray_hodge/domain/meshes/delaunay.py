@@ -1,4 +1,4 @@
-"""The one way into the triangulation library."""
+"""Wraps the library that makes constrained Delaunay triangulations. No other module imports it."""
 
 from typing import Any
 
@@ -7,10 +7,12 @@ import pythoncdt
 
 from ray_hodge.base.arrays import Floats, Ints
 
-_SUPER_TRIANGLE = 3  # nodes that the library puts before ours
+# The library numbers the corners of its own enclosing triangle before our nodes.
+_SUPER_TRIANGLE_NODES = 3
 
 
 def mesher_of(points: Floats) -> Any:
+    """Start a Delaunay triangulation of points. Edges that it must have can be inserted afterwards."""
     mesher = pythoncdt.Triangulation(
         pythoncdt.VertexInsertionOrder.AUTO, pythoncdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0
     )
@@ -19,5 +21,5 @@ def mesher_of(points: Floats) -> Any:
 
 
 def triangles_of(mesher: Any) -> Ints:
-    """Nodes below 0 are the library's own, far outside."""
-    return mesher.triangles_array()["vertices"].astype(np.int64) - _SUPER_TRIANGLE
+    """Return the three nodes of each triangle of a triangulation. Nodes below 0 are the library's own, far outside."""
+    return mesher.triangles_array()["vertices"].astype(np.int64) - _SUPER_TRIANGLE_NODES

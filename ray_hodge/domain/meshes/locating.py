@@ -1,4 +1,4 @@
-"""Finding points in a mesh, for those who hold it whole."""
+"""Finds the nodes and faces at given points, for code that holds a whole mesh."""
 
 from functools import cached_property
 
@@ -11,64 +11,83 @@ from ray_hodge.domain.coordinates.frame import FLOORS_APART
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.walking.walk import locate
 
-_ROUGHLY = 2  # a search may start from a node that is up to three times as far as the nearest
+# A search for a face may start from a node that is up to 1 + this many times as far as the nearest.
+_SEARCH_SLACK = 2
+
+# A point beside a node is this share of the way from the node to the centre of a face.
+_NUDGE = 1e-4
 
 
 class Locator:
-    """Finds points of a plan in its mesh, and nodes among the corners."""
+    """Finds the nodes, faces and corners of a mesh that are at or near given points."""
 
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
-        self._nodes, corners = np.unique(mesh.faces, return_index=True)
-        self.corner = np.zeros(len(mesh.points), np.int64)  # one at each node
-        self.corner[self._nodes] = corners
-        self._component = np.full(len(mesh.faces), -1)
-        self._component[: len(mesh.floor_surface.faces)] = mesh.floor_surface.face_component
+        self._used_nodes, first_corners = np.unique(mesh.faces, return_index=True)
+
+        # One corner at each node. It is in a free face if the node has one, as those come first.
+        self.corner = np.zeros(len(mesh.points), np.int64)
+        self.corner[self._used_nodes] = first_corners
+
+        # The connected part of a floor's free space that each face is in, or -1 for bands and blocked faces.
+        self._face_component = np.full(len(mesh.faces), -1)
+        self._face_component[: len(mesh.floor_surface.faces)] = mesh.floor_surface.face_component
 
     @cached_property
-    def _all(self) -> KDTree:
-        return KDTree(lifted(self._mesh.points[self._nodes], self._mesh.floor[self._nodes]), balanced_tree=False)
+    def _used_node_tree(self) -> KDTree:
+        nodes = self._used_nodes
+        return KDTree(lifted(self._mesh.points[nodes], self._mesh.floor[nodes]), balanced_tree=False)
 
     @cached_property
-    def _real(self) -> KDTree:
-        return KDTree(lifted(self._mesh.points, self._mesh.floor)[: self._mesh.real_nodes], balanced_tree=False)
+    def _real_node_tree(self) -> KDTree:
+        mesh = self._mesh
+        return KDTree(lifted(mesh.points, mesh.floor)[: mesh.real_nodes], balanced_tree=False)
+
+    @cached_property
+    def _edge_tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(self._mesh.points[self._edges]))
+
+    @cached_property
+    def _edges(self) -> Ints:
+        return self._mesh.router.edges
 
     def nearest_nodes(self, points: Floats, floors: Ints) -> Ints:
-        """The node nearest each point, among those that a path can use."""
-        return self._real.query(lifted(points, floors))[1]
-
-    @cached_property
-    def _edges(self) -> tuple[Ints, shapely.STRtree]:
-        edges = self._mesh.router.edges
-        return edges, shapely.STRtree(shapely.linestrings(self._mesh.points[edges]))
+        """Find the node nearest to each point on its floor, among the nodes that a path can use."""
+        return self._real_node_tree.query(lifted(points, floors))[1]
 
     def nodes_at(self, points: Floats, has_given_edges: bool) -> Ints:
-        """The node that each fix counts as. Given edges may be long roads, so there it is an end of the nearest."""
+        """Find the node of a graph that each fix counts as, which is usually the nearest node.
+
+        Edges that the user gave may be long roads, so with those it is the nearer end of the nearest edge.
+        """
         if not has_given_edges:
             return self.nearest_nodes(points, np.zeros(len(points), np.int64))
-        (edges, tree), nodes = self._edges, np.empty(len(points), np.int64)
-        fix, edge = tree.query_nearest(shapely.points(points), all_matches=False)
-        distances = np.linalg.norm(self._mesh.points[edges[edge]] - points[fix, None], axis=2)
-        nodes[fix] = edges[edge, distances.argmin(axis=1)]
+
+        fix, edge = self._edge_tree.query_nearest(shapely.points(points), all_matches=False)
+        distances_to_ends = np.linalg.norm(self._mesh.points[self._edges[edge]] - points[fix, None], axis=2)
+        nodes = np.empty(len(points), np.int64)
+        nodes[fix] = self._edges[edge, distances_to_ends.argmin(axis=1)]
         return nodes
 
     def beside(self, nodes: Ints) -> Floats:
-        """A point inside a free face, for which each of these nodes is the nearest corner."""
+        """Give a point right beside each node, inside a free face of which that node is the nearest corner."""
         mesh = self._mesh
-        centres = mesh.points[mesh.faces[self.corner[nodes] // 3]].mean(axis=1)
-        return mesh.points[nodes] + 1e-4 * (centres - mesh.points[nodes])
+        faces = mesh.faces[self.corner[nodes] // 3]
+        centres = mesh.points[faces].mean(axis=1)
+        return mesh.points[nodes] + _NUDGE * (centres - mesh.points[nodes])
 
     def corners(self, points: Floats, floors: Ints) -> Ints:
-        """The nearest corner of the face that holds each point."""
-        mesh, nodes = self._mesh, self._all.query(lifted(points, floors), eps=_ROUGHLY)[1]
-        near = self.corner[self._nodes[nodes]] // 3
-        return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), near)
+        """Find the face that holds each point, and return that face's corner which is nearest to the point."""
+        mesh = self._mesh
+        near = self._used_node_tree.query(lifted(points, floors), eps=_SEARCH_SLACK)[1]
+        start_faces = self.corner[self._used_nodes[near]] // 3
+        return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), start_faces)
 
     def components(self, corners: Ints) -> Ints:
-        """The piece of a floor's free space that each corner is in, or -1."""
-        return self._component[corners // 3]
+        """Tell which connected part of a floor's free space each corner is in, or -1 if it is in none."""
+        return self._face_component[corners // 3]
 
 
 def lifted(points: Floats, floors: Ints | Floats) -> Floats:
-    """Points with a third coordinate that keeps floors apart."""
+    """Add a coordinate to points that puts floors far apart, so that a search for the nearest stays on one floor."""
     return np.column_stack([points, FLOORS_APART * floors])

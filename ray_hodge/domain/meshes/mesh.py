@@ -1,4 +1,9 @@
-"""The mesh: a surface with its cuts, and whatever else a path needs to find its way over it."""
+"""A mesh is a triangulated surface with its cuts, and whatever else a path needs to find its way over it.
+
+The *free* faces make up the surface on which movers travel. A plan's mesh also has *blocked* faces, which fill its
+obstacles and a border round it, so that a walk can follow a line that leaves the free space. A *ring* is one closed
+part of the boundary of the free faces. `topology/surface.py` explains how half-edges and corners are numbered.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,32 +16,40 @@ from ray_hodge.topology.forms import edge_ends
 from ray_hodge.topology.routes import Router
 from ray_hodge.topology.surface import Surface, following
 
-AREA = -1  # in place of a name's number
+# Stands in place of a name's number, for a ring that runs along the edge of the area.
+AREA = -1
 
 
-def _none(*shape: int) -> Ints:
-    return np.empty((0, *shape), np.int64)
+def _no_lines() -> Lines:
+    return Lines(np.empty(0, np.int64), np.zeros(1, np.int64))
 
 
 @dataclass(frozen=True)
 class Bands:
-    """Each ladder is a band of two faces, sewn to a side of the outline on each of its floors."""
+    """The ladders of a mesh. Each is a band of two faces, sewn to a side of the outline on each of its two floors."""
 
-    seams: Ints = field(default_factory=lambda: _none(2))  # pairs of half-edges that it makes twins
-    climbs: Lines = field(default_factory=lambda: Lines(_none(), np.zeros(1, np.int64)))  # nodes from foot to foot
-    spare_cuts: Ints = field(default_factory=_none)  # of ladders that close no loop, and so have no form
+    # The pairs of half-edges that the bands make twins.
+    seams: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    # The nodes along each ladder, from its lower foot to its upper one.
+    climbs: Lines = field(default_factory=_no_lines)
+    # The cuts of the ladders that close no loop, and so have no form.
+    spare_cuts: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """The faces are the free ones, those of bands last; then any blocked ones. Free nodes come first too."""
+    """The triangles that cover a domain, with the cuts that count a path's turns about each hole.
+
+    The faces come in this order: the free faces of the floors, those of the bands, which are free too, and then any
+    blocked ones. Free nodes come first too.
+    """
 
     points: Floats
     floor: Ints  # of each point
     faces: Ints
-    twins: Ints  # within a floor
+    twins: Ints  # the half-edge that runs against each one within a floor, or -1
     free_faces: int
-    real_nodes: int  # paths use only these; any others fill faces that are no triangles
+    real_nodes: int  # paths use only the first so many nodes; any other free ones fill faces that are no triangles
     cuts: Cuts
     cut_name: Ints  # the number, among the domain's names, of each cut's hole, handle or ladder
     ring_name: Ints  # the same for what each ring runs along, or AREA
@@ -44,12 +57,13 @@ class Mesh:
 
     @cached_property
     def floor_surface(self) -> Surface:
-        """The surface without bands. Its rings are the outlines."""
-        count = self.free_faces - 2 * len(self.bands.climbs)
-        return Surface(self.faces[:count], twins_among(self.twins, count))
+        """The surface of the mesh's free faces without the bands between floors. Its rings are the outlines."""
+        face_count = self.free_faces - 2 * len(self.bands.climbs)
+        return Surface(self.faces[:face_count], twins_among(self.twins, face_count))
 
     @cached_property
     def surface(self) -> Surface:
+        """The surface of all the mesh's free faces, in which the bands join the floors."""
         if not len(self.bands.seams):
             return self.floor_surface
         twins = twins_among(self.twins, self.free_faces)
@@ -58,30 +72,41 @@ class Mesh:
 
     @cached_property
     def router(self) -> Router:
-        edges, points = edge_ends(self.surface), self.points[: self.real_nodes]
-        return Router(points, edges[edges.max(axis=1) < self.real_nodes])
+        """The finder of shortest ways along the edges between the mesh's real nodes."""
+        edges = edge_ends(self.surface)
+        is_real = edges.max(axis=1) < self.real_nodes
+        return Router(self.points[: self.real_nodes], edges[is_real])
 
 
-def twins_among(twins: Ints, faces: int) -> Ints:
-    return np.where(twins[: 3 * faces] < 3 * faces, twins[: 3 * faces], -1)
+def twins_among(twins: Ints, face_count: int) -> Ints:
+    """Restrict a table of twin half-edges to the first so many faces. A twin in any later face becomes -1."""
+    half_edge_count = 3 * face_count
+    kept = twins[:half_edge_count]
+    return np.where(kept < half_edge_count, kept, -1)
 
 
 def ring_areas(surface: Surface, points: Floats) -> Floats:
-    """Twice the area that each ring encloses in the plane: positive if it turns counter-clockwise."""
+    """Compute twice the area that each boundary ring encloses in the plane: positive if it turns counter-clockwise."""
     rings = surface.rings
     ring = rows_of(rings.offsets)
+
+    # Measuring from a point of the ring itself keeps the area of a tiny ring exact.
     origins = points[surface.tails[rings.seams]][ring]
-    tails, heads = (points[surface.tails[ends]] - origins for ends in (rings.half_edges, following(rings.half_edges)))
+    tails = points[surface.tails[rings.half_edges]] - origins
+    heads = points[surface.tails[following(rings.half_edges)]] - origins
     return np.bincount(ring, cross(tails, heads)).astype(float)
 
 
 def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
-    """The length of each ring, and of each half-edge along them."""
-    sides = surface.rings.half_edges
-    lengths = np.linalg.norm(points[surface.tails[following(sides)]] - points[surface.tails[sides]], axis=1)
+    """Measure the length of each boundary ring of a surface, and of each half-edge along the rings."""
+    half_edges = surface.rings.half_edges
+    tails = points[surface.tails[half_edges]]
+    heads = points[surface.tails[following(half_edges)]]
+    lengths = np.linalg.norm(heads - tails, axis=1)
     return np.bincount(rows_of(surface.rings.offsets), lengths).astype(float), lengths
 
 
 def outer_rings(surface: Surface, scores: Floats) -> Ints:
-    """The ring with the highest score in each component."""
-    return best_of_each(surface.face_component[surface.rings.seams // 3], scores)
+    """Choose the outer ring of each component of a surface: the one with the highest score, such as its area."""
+    ring_component = surface.face_component[surface.rings.seams // 3]
+    return best_of_each(ring_component, scores)

@@ -1,4 +1,4 @@
-"""The mesh of a plan: on each floor, the surface of the free space inside a convex border of blocked faces."""
+"""Builds the mesh of a plan: on each floor, the surface of the free space inside a convex border of blocked faces."""
 
 import numpy as np
 import shapely
@@ -7,65 +7,108 @@ from ray_hodge.base.arrays import Floats, Ints, best_of_each, cross, offsets_of,
 from ray_hodge.base.notes import listed, log
 from ray_hodge.domain.meshes.bands import with_bands
 from ray_hodge.domain.meshes.mesh import AREA, Mesh, outer_rings, ring_areas, twins_among
-from ray_hodge.domain.meshes.triangulate import triangulate
+from ray_hodge.domain.meshes.triangulate import Triangulation, triangulate
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.topology.cuts import find_cuts
 from ray_hodge.topology.surface import Surface, find_twins, make_surface
 
 
 def mesh_of_plan(plan: Plan, nodes: int | None, seed: int) -> Mesh:
-    triangulations = []
-    for floor, storey in enumerate(plan.storeys):
-        feet = [
-            foot for ladder in plan.ladders for on, foot in zip(ladder.floors, ladder.feet, strict=True) if on == floor
-        ]
-        anchors = np.reshape([*(gate.anchor for gate in storey.gates), *feet], (-1, 2))
-        triangulations.append(triangulate(storey, anchors, nodes and -(-nodes // len(plan.storeys)), seed))
-    starts = offsets_of([len(points) for points, _, _ in triangulations])
-    points, free = (
-        np.vstack([triangulation[0] for triangulation in triangulations]),
-        np.concatenate([triangulation[2] for triangulation in triangulations]),
-    )
-    faces = np.vstack([triangulation[1] + start for triangulation, start in zip(triangulations, starts, strict=False)])
-
-    faces, free_faces = np.vstack([faces[free], faces[~free]]), int(free.sum())
+    """Triangulate a plan with about so many nodes, find the cuts of its obstacles, and join its floors by ladders."""
+    (points, faces, is_free), floor = _triangulate_floors(plan, nodes, seed)
+    free_faces = int(is_free.sum())
+    faces = np.vstack([faces[is_free], faces[~is_free]])
     twins = find_twins(faces)
-    surface, origin = make_surface(faces[:free_faces], twins_among(twins, free_faces))
 
-    # Blocked faces use the surface's nodes, but get their own where it has none, or several at a pinch.
-    own = np.flatnonzero(np.bincount(origin, minlength=len(points)) != 1)
-    origin = np.concatenate([origin, own])
-    node = np.empty(len(points), np.int64)
-    node[origin[: surface.node_count]] = np.arange(surface.node_count)
-    node[own] = surface.node_count + np.arange(len(own))
-    points, floor_of = points[origin], rows_of(starts)[origin]
-    faces = np.vstack([surface.faces, node[faces[free_faces:]]])
+    surface, surface_origin = make_surface(faces[:free_faces], twins_among(twins, free_faces))
+    origin, blocked_faces = _renumber_blocked_faces(faces[free_faces:], surface_origin, len(points))
+    points = points[origin]
+    floor = floor[origin]
+    faces = np.vstack([surface.faces, blocked_faces])
 
     outer = outer_rings(surface, ring_areas(surface, points))
-    behind = points[faces[twins[surface.rings.half_edges] // 3]]
-    ring_name = _obstacles_along(plan, surface, outer, behind, floor_of[surface.tails[surface.rings.seams]])
+    faces_behind = twins[surface.rings.half_edges] // 3
+    ring_floor = floor[surface.tails[surface.rings.seams]]
+    ring_name = _obstacles_along(plan, surface, outer, points[faces[faces_behind]], ring_floor)
+
     cuts = find_cuts(surface, outer)
     cut_name = ring_name[cuts.cut_ring]
-    if len(lost := np.setdiff1d(np.arange(len(plan.obstacles)), cut_name)):
-        names = listed([plan.obstacles[number].name for number in lost])
+    without_cut = np.setdiff1d(np.arange(len(plan.obstacles)), cut_name)
+    if len(without_cut):
+        names = listed([plan.obstacles[number].name for number in without_cut])
         log.warning(f"no trip can go round an obstacle on or beyond the area's edge, so these only block: {names}")
-    mesh = Mesh(points, floor_of, faces, twins, free_faces, surface.node_count, cuts, cut_name, ring_name)
+
+    mesh = Mesh(points, floor, faces, twins, free_faces, surface.node_count, cuts, cut_name, ring_name)
     return with_bands(mesh, plan) if plan.ladders else mesh
 
 
+def _triangulate_floors(plan: Plan, nodes: int | None, seed: int) -> tuple[Triangulation, Ints]:
+    """Triangulate each floor of a plan, and return all floors as one triangulation, with the floor of each point."""
+    nodes_per_floor = nodes
+    if nodes:
+        nodes_per_floor = (nodes + len(plan.storeys) - 1) // len(plan.storeys)  # rounded up
+    parts = [
+        triangulate(storey, _required_points(plan, floor), nodes_per_floor, seed)
+        for floor, storey in enumerate(plan.storeys)
+    ]
+
+    offsets = offsets_of([len(part.points) for part in parts])
+    whole = Triangulation(
+        points=np.vstack([part.points for part in parts]),
+        faces=np.vstack([part.faces + offset for part, offset in zip(parts, offsets[:-1], strict=True)]),
+        is_free=np.concatenate([part.is_free for part in parts]),
+    )
+    return whole, rows_of(offsets)
+
+
+def _required_points(plan: Plan, floor: int) -> Floats:
+    """List the points of one floor that should be nodes of the mesh: the anchors of gates, and the feet of ladders."""
+    points = [gate.anchor for gate in plan.storeys[floor].gates]
+    for ladder in plan.ladders:
+        for foot_floor, foot in zip(ladder.floors, ladder.feet, strict=True):
+            if foot_floor == floor:
+                points.append(foot)
+    return np.reshape(points, (-1, 2))
+
+
+def _renumber_blocked_faces(blocked_faces: Ints, surface_origin: Ints, point_count: int) -> tuple[Ints, Ints]:
+    """Number the corners of the blocked faces by the nodes of the free surface, with more nodes after those.
+
+    A point gets a node of its own where the surface has none, or where it has several, at a pinch. `surface_origin` has
+    the point that each node of the surface came from. Returns the same for all nodes, and the renumbered faces.
+    """
+    extra_points = np.flatnonzero(np.bincount(surface_origin, minlength=point_count) != 1)
+    node_of_point = np.empty(point_count, np.int64)
+    node_of_point[surface_origin] = np.arange(len(surface_origin))
+    node_of_point[extra_points] = len(surface_origin) + np.arange(len(extra_points))
+    return np.concatenate([surface_origin, extra_points]), node_of_point[blocked_faces]
+
+
 def _obstacles_along(plan: Plan, surface: Surface, outer: Ints, behind: Floats, ring_floor: Ints) -> Ints:
-    """Match the rings with obstacles. `behind` has the corners of the blocked face behind each half-edge of a ring."""
-    found = np.full(len(surface.rings), AREA)
-    sizes = cross(behind[:, 1] - behind[:, 0], behind[:, 2] - behind[:, 0])
-    inside = shapely.points(behind[best_of_each(rows_of(surface.rings.offsets), sizes)].mean(axis=1))
+    """Find the number of the obstacle that each boundary ring runs along, or AREA for a ring of the area.
+
+    `behind` has the three corners of the blocked face behind each half-edge of the rings.
+    """
+    # The centre of the largest face behind a ring is a point in its obstacle.
+    face_sizes = cross(behind[:, 1] - behind[:, 0], behind[:, 2] - behind[:, 0])
+    largest = best_of_each(rows_of(surface.rings.offsets), face_sizes)
+    centres = shapely.points(behind[largest].mean(axis=1))
+
+    ring_name = np.full(len(surface.rings), AREA)
     for floor, storey in enumerate(plan.storeys):
-        numbers = np.flatnonzero([obstacle.floor == floor for obstacle in plan.obstacles])
-        if len(numbers):
-            rings, tree = np.flatnonzero(ring_floor == floor), shapely.STRtree(storey.solids)
-            ring, obstacle = tree.query(inside[rings], "intersects")
-            found[rings[ring]] = numbers[obstacle]
-            slivers = np.setdiff1d(rings[found[rings] == AREA], outer)  # so thin that the centre rounds out of them
-            found[slivers] = numbers[tree.nearest(inside[slivers])]
+        obstacle_numbers = np.flatnonzero([obstacle.floor == floor for obstacle in plan.obstacles])
+        if not len(obstacle_numbers):
+            continue
+        rings = np.flatnonzero(ring_floor == floor)
+        tree = shapely.STRtree(storey.solids)
+        ring, obstacle = tree.query(centres[rings], "intersects")
+        ring_name[rings[ring]] = obstacle_numbers[obstacle]
+
+        # An obstacle may be so thin that the centre rounds out of it.
+        slivers = np.setdiff1d(rings[ring_name[rings] == AREA], outer)
+        ring_name[slivers] = obstacle_numbers[tree.nearest(centres[slivers])]
+
     # An outer ring is an obstacle's only round a lake. Elsewhere it is the area's, whatever juts in.
-    found[outer[~np.isin(found[outer], np.delete(found, outer))]] = AREA
-    return found
+    is_lake = np.isin(ring_name[outer], np.delete(ring_name, outer))
+    ring_name[outer[~is_lake]] = AREA
+    return ring_name

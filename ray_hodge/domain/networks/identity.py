@@ -1,4 +1,11 @@
-"""What running sums depend on, so that a live state knows when it is given another network."""
+"""Describes a network by digests, so that a live state can tell when it is given another one.
+
+A live state keeps running sums for its movers. They hold only for the mesh, gates, landmarks and forms that they were
+summed with. So the state stores a description of each network that it has been served with, which is called a *map*.
+When the map changes, the stored positions are converted to the new one, and are summed again.
+
+States on disk hold these digests, so what goes into a digest, and in which order, must never change.
+"""
 
 import hashlib
 import json
@@ -10,103 +17,164 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
+from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.plan import Plan
 
+_DIGEST_LENGTH = 16
+
 
 def map_of(solved: SolvedNetwork, by: str) -> dict[str, Any]:
-    """What a live state notes of a network: its digests, and what its places mean. `floors` is None for nodes."""
-    layout, domain = solved.layout, solved.layout.domain
-    floors = list(domain.floors) if isinstance(domain, Plan) else None
-    width = layout.facts.box.shape[1] if floors is None else 2 + bool(floors)
+    """Describe a network as a live state stores it: by its digests, and by what the positions of its fixes mean.
+
+    On a graph, whose positions are nodes, `floors` is None.
+    """
+    layout = solved.layout
+    domain = layout.domain
+    if isinstance(domain, Plan):
+        floors = list(domain.floors)
+        width = 3 if floors else 2
+    else:
+        floors = None
+        width = layout.facts.box.shape[1]
+
     about = {"basis": layout.method.basis, "frame": asdict(domain.frame), "floors": floors, "width": width}
-    return {"network": _identity_of(solved, by)} | json.loads(json.dumps(about))
+    as_read_back = json.loads(json.dumps(about))  # with lists for tuples, so that it equals a stored copy
+    return {"network": _identity_of(solved, by)} | as_read_back
 
 
 def frame_of(described: dict[str, Any]) -> Frame:
-    return Frame(**described["frame"] | {"centre": (centre := described["frame"]["centre"]) and tuple(centre)})
+    """Rebuild a network's frame from the description that a live state stores."""
+    fields = dict(described["frame"])
+    if fields["centre"]:
+        fields["centre"] = tuple(fields["centre"])
+    return Frame(**fields)
 
 
 def move_between(old: dict[str, Any], new: dict[str, Any]) -> Callable[[Floats], Floats]:
-    """A function that moves the places of fixes from one map to another, and gives NaN for those that it cannot."""
+    """Make a function that converts the positions of fixes from one map to another, giving NaN where it cannot."""
+    return lambda positions: _convert_positions(positions, old, new)
 
-    def move(places: Floats) -> Floats:
-        if old["network"].get("mesh") == new["network"].get("mesh") and old.get("frame") == new.get("frame"):
-            return places
-        moved = np.full((len(places), 1 if new["floors"] is None else 3), np.nan)
-        # Format 1 does not describe its map. In plain coordinates and on one floor, there is nothing to know.
-        source = new if "frame" not in old and not (new["frame"]["centre"] or new["floors"]) else old
-        if not (places.shape[1] == moved.shape[1] == 3 and "frame" in source):
-            return moved
-        before, after = frame_of(source), frame_of(new)
-        floors = [
-            (new["floors"] or [""]).index(name) if name in (new["floors"] or [""]) else np.nan
-            for name in source["floors"] or [""]
-        ]
-        if (before.crs == LOCAL) == (after.crs == LOCAL):
-            known = np.flatnonzero(places[:, 2] < len(floors))
-            points = after.to_plane(convert(before.from_plane(places[known, :2]), before.crs, after.crs))
-            moved[known] = np.column_stack([points, np.take(floors, places[known, 2].astype(int))])
-        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
 
-    return move
+def _convert_positions(positions: Floats, old: dict[str, Any], new: dict[str, Any]) -> Floats:
+    """Convert positions from one map to another. One that has no counterpart, such as a node, becomes a row of NaN."""
+    has_same_mesh = old["network"].get("mesh") == new["network"].get("mesh")
+    if has_same_mesh and old.get("frame") == new.get("frame"):
+        return positions
+
+    width = 1 if new["floors"] is None else Plan.position_width
+    converted = np.full((len(positions), width), np.nan)
+
+    # Format 1 does not describe its map. In plain coordinates and on one floor, there is nothing to know.
+    if "frame" not in old and not (new["frame"]["centre"] or new["floors"]):
+        old = new
+    are_both_plans = positions.shape[1] == width == Plan.position_width
+    if not are_both_plans or "frame" not in old:
+        return converted
+
+    old_frame = frame_of(old)
+    new_frame = frame_of(new)
+    if (old_frame.crs == LOCAL) != (new_frame.crs == LOCAL):
+        return converted
+
+    new_floor = _match_floors(old["floors"] or [""], new["floors"] or [""])
+    rows = np.flatnonzero(positions[:, 2] < len(new_floor))
+    in_old_crs = old_frame.from_plane(positions[rows, :2])
+    points = new_frame.to_plane(convert(in_old_crs, old_frame.crs, new_frame.crs))
+    floors = np.take(new_floor, positions[rows, 2].astype(int))
+    converted[rows] = np.column_stack([points, floors])
+
+    is_complete = np.isfinite(converted).all(axis=1, keepdims=True)
+    return np.where(is_complete, converted, np.nan)
+
+
+def _match_floors(old_names: list[str], new_names: list[str]) -> list[float]:
+    """Find each old floor's number among the new floors by its name, giving NaN for a floor that is gone."""
+    return [new_names.index(name) if name in new_names else np.nan for name in old_names]
 
 
 def _identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
-    """States store these digests, so the recipe must never change. The regions play no part in it."""
+    """Compute a digest for each part of a network that running sums depend on. The regions play no part in any."""
     layout = solved.layout
-    domain, digests = layout.domain, digests_of(solved)
-    if isinstance(domain, Plan):  # a disc's corners may differ in their last bits between machines
-        places = [np.round(np.divide([*gate.anchor, *gate.geometry.bounds], domain.size), 7) for gate in domain.gates]
-        gates: list[Any] = [[gate.name, gate.floor] for gate in domain.gates] + places
-        if any(gate.min_stop for gate in domain.gates):
-            gates.append([gate.min_stop for gate in domain.gates])
-        if any(gate.min_trip_radius or gate.identity for gate in domain.gates):
-            gates.append(
-                [(g.is_zone, _rounded(g.stop_radius), _rounded(g.min_trip_radius), g.identity) for g in domain.gates]
-            )
-        if any(obstacle.identity for obstacle in domain.obstacles):
-            gates.append([obstacle.identity for obstacle in domain.obstacles])
-    else:
-        gates = [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
+    digests = digests_of(solved)
+    random_forms = "" if solved.has_cuts else digests["forms"]
     return {
         "mesh": digests["mesh"],
-        "gates": _digest(*gates),
-        "landmarks": _digest(layout.landmark_numbers, *_pairs(layout)),
-        "forms": _digest(layout.method.basis, layout.forms, "" if solved.has_cuts else digests["forms"]),
+        "gates": _digest(*_gate_digest_parts(layout.domain)),
+        "landmarks": _digest(layout.landmark_numbers, *_pair_digest_parts(layout)),
+        "forms": _digest(layout.method.basis, layout.forms, random_forms),
         "--by": by,
     }
 
 
 def digests_of(solved: SolvedNetwork) -> Mapping[str, Any]:
-    """The digests that need the mesh or the weights, and the gauge: the free constant in each potential."""
+    """Compute those digests of a network that need its mesh or its weights, or return them if it came with them.
+
+    The key "gauge" has the potential offsets: the mean of each potential, which is free to be any constant.
+    """
     if solved.digests:
         return solved.digests
-    layout, mesh, gauge = solved.layout, solved.layout.mesh, solved.weights.potentials.mean(axis=0)
+
+    layout = solved.layout
+    mesh = layout.mesh
+    potential_offsets = solved.weights.potentials.mean(axis=0)
     return {
         "mesh": _digest(mesh.points, mesh.faces, mesh.cuts.marks, list(layout.domain.names)),
-        "forms": _digest(layout.method.basis, layout.forms, np.round(gauge, 4)),
-        "gauge": gauge.tolist(),
+        "forms": _digest(layout.method.basis, layout.forms, np.round(potential_offsets, 4)),
+        "gauge": potential_offsets.tolist(),
     }
 
 
-def _pairs(layout: Layout) -> list[Any]:
-    """The pairs that each landmark counts for, and the keys of the gates; or nothing if all count everywhere."""
-    plan = layout.domain
-    if layout.landmarks is not None or not any(o.counts_for for o in plan.obstacles):
+def _gate_digest_parts(domain: Domain) -> list[Any]:
+    """List the values that go into the digest of a domain's gates.
+
+    Optional properties go in only where they are used, so that a domain without them keeps its digest.
+    """
+    if not isinstance(domain, Plan):
+        return [[gate.name, gate.anchor, gate.nodes.tolist()] for gate in domain.gates]
+
+    gates = domain.gates
+    parts: list[Any] = [[gate.name, gate.floor] for gate in gates]
+    for gate in gates:
+        # These are rounded, as a disc's corners may differ in their last bits between machines.
+        coordinates = [*gate.anchor, *gate.geometry.bounds]
+        parts.append(np.round(np.divide(coordinates, domain.size), 7))
+
+    if any(gate.min_stop for gate in gates):
+        parts.append([gate.min_stop for gate in gates])
+    if any(gate.min_trip_radius or gate.identity for gate in gates):
+        zone_properties = [
+            (gate.is_zone, _metres_text(gate.stop_radius), _metres_text(gate.min_trip_radius), gate.identity)
+            for gate in gates
+        ]
+        parts.append(zone_properties)
+    if any(obstacle.identity for obstacle in domain.obstacles):
+        parts.append([obstacle.identity for obstacle in domain.obstacles])
+    return parts
+
+
+def _pair_digest_parts(layout: Layout) -> list[Any]:
+    """List for a digest the pairs of gates that each landmark counts for, and the gates' keys.
+
+    The list is empty if no landmark is limited to certain pairs.
+    """
+    domain = layout.domain
+    if layout.landmarks is not None or not any(obstacle.counts_for for obstacle in domain.obstacles):
         return []
-    return [[obstacle.counts_for for obstacle in plan.obstacles], [gate.key for gate in plan.gates]]
+    return [[obstacle.counts_for for obstacle in domain.obstacles], [gate.key for gate in domain.gates]]
 
 
-def _rounded(metres: float | None) -> str:
+def _metres_text(metres: float | None) -> str:
     return f"{metres or 0:.6g}"
 
 
 def _digest(*parts: Any) -> str:
+    """Hash arrays and JSON values into a short text that is the same on every machine."""
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(
-            (part.astype("<f8") + 0.0).tobytes() if isinstance(part, np.ndarray) else json.dumps(part).encode()
-        )
-    return digest.hexdigest()[:16]
+        if isinstance(part, np.ndarray):
+            digest.update((part.astype("<f8") + 0.0).tobytes())  # adding 0.0 turns -0.0 into 0.0
+        else:
+            digest.update(json.dumps(part).encode())
+    return digest.hexdigest()[:_DIGEST_LENGTH]

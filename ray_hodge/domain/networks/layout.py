@@ -1,4 +1,4 @@
-"""The layout: all that is decided about a network before its regions start."""
+"""A layout is all that is decided about a network before its regions start to solve for its forms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,20 +22,24 @@ FormCount: TypeAlias = int | Literal["all"]
 DEFAULT_FORMS = 64
 MAX_NODES = 20_000_000
 MAX_VALUES = 400_000_000  # nodes times forms: 3.2 GB of potentials
-MAX_RANDOM_VALUES = 20_000_000  # draws take some 20 times the room
+MAX_RANDOM_VALUES = 20_000_000  # the random basis's draws take some 20 times the room
+MAX_RANDOM_HOLES = 1000
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Obstacles, holes, handles and ladders are known by their number among the domain's `names`."""
+    """A domain with its mesh, its partition into regions, and the choice of its landmarks and forms.
+
+    Obstacles, holes, handles and ladders are known by their number among the domain's `names`.
+    """
 
     source: Layer  # a plan as the user gave it, to build again from
     domain: Domain
     facts: MeshFacts
-    lazy_meshing: Lazy[Meshing]  # which a client of a running network need not fetch
+    lazy_meshing: Lazy[Meshing]  # lazy, as a client of a running network need not fetch it
     method: Method
-    landmarks: Ints | None  # those that the user named; None if that is left to the domain
-    forms: Ints  # those that get a value in h
+    landmarks: Ints | None  # the names that the user chose; None if that is left to the domain
+    forms: Ints  # the names that get a value in h
     drawn_regions: Mapping[str, Any] | None = None  # for the map, if the mesh is not at hand
 
     @property
@@ -56,43 +60,37 @@ class Layout:
 
     @cached_property
     def landmark_numbers(self) -> Ints:
-        """The names that tell apart the classes of some pair of gates."""
+        """The numbers of the landmarks: all names that tell apart the classes of some pair of gates."""
         if self.landmarks is not None:
             return self.landmarks
         obstacles = self.domain.obstacles
-        idle = [number for number, obstacle in enumerate(obstacles) if obstacle.counts_for == ()]
-        return np.delete(np.arange(len(self.domain.names)), idle)
+        count_for_no_pair = [number for number, obstacle in enumerate(obstacles) if obstacle.counts_for == ()]
+        return np.delete(np.arange(len(self.domain.names)), count_for_no_pair)
 
     @property
     def form_cuts(self) -> Ints:
+        """The cut of the mesh that belongs to each of the layout's forms."""
         return indices_in(self.forms, self.facts.cut_name)
 
     @property
     def possible_forms(self) -> Ints:
-        return np.intersect1d(self.landmark_numbers, np.delete(self.facts.cut_name, self.facts.spare_cuts))
+        """The numbers of the landmarks that can have a form, because some loop goes round them."""
+        names_with_loops = np.delete(self.facts.cut_name, self.facts.spare_cuts)
+        return np.intersect1d(self.landmark_numbers, names_with_loops)
 
     def with_partition(self, face_region: Ints) -> Self:
+        """Return a copy of the layout in which the mesh's faces are divided among regions in another way."""
         meshing = Meshing(self.mesh, face_region)
         return replace(self, facts=meshing.facts(), lazy_meshing=Lazy.of(meshing))
 
     def with_forms(self, count: FormCount) -> Self:
-        """Choose a form for each of the largest landmarks that can have one."""
-        facts, nodes = self.facts, self.facts.nodes
-        if self.landmarks is not None and len(idle := np.setdiff1d(self.landmarks, facts.cut_name)):
-            names = listed([self.domain.names[number] for number in idle])
-            log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
-        forms = self.possible_forms[: None if count == "all" else count]
-        if self.method.basis == "random" and (nodes * facts.betti > MAX_RANDOM_VALUES or facts.betti > 1000):
-            raise InputError(
-                f"{facts.betti:,} holes on {nodes:,} nodes are too many for --basis random, which takes up to 1,000 "
-                f"holes and {MAX_RANDOM_VALUES:,} holes times nodes. Use --basis cuts."
-            )
-        if self.method.basis == "random" and facts.betti > (facts.cuts.cut_ring >= 0).sum():
-            why = "with handles or loops of ladders, random forms stay real-valued and belong to no landmark"
-            if self.landmarks is not None:
-                raise InputError(f"--landmarks cannot be kept to: {why}. Use --basis cuts.")
-            if len(forms) < facts.betti:
-                log.warning(f"h has all {facts.betti:,} forms: {why}")
+        """Return a copy of the layout with a form for each of its largest landmarks, up to a count."""
+        self._warn_of_landmarks_without_cuts()
+        forms = self.possible_forms if count == "all" else self.possible_forms[:count]
+        if self.method.basis == "random":
+            self._check_random_basis(len(forms))
+
+        nodes = self.facts.nodes
         if nodes * len(forms) > MAX_VALUES:
             raise InputError(
                 f"{len(forms):,} forms on {nodes:,} nodes are more than the limit of {MAX_VALUES:,} values. "
@@ -100,15 +98,46 @@ class Layout:
             )
         return replace(self, forms=forms)
 
+    def _warn_of_landmarks_without_cuts(self) -> None:
+        if self.landmarks is None:
+            return
+        without_cut = np.setdiff1d(self.landmarks, self.facts.cut_name)
+        if len(without_cut):
+            names = listed([self.domain.names[number] for number in without_cut])
+            log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
+
+    def _check_random_basis(self, form_count: int) -> None:
+        """Raise an InputError if --basis random cannot serve this layout, and warn if it must give more forms."""
+        facts = self.facts
+        if facts.nodes * facts.betti > MAX_RANDOM_VALUES or facts.betti > MAX_RANDOM_HOLES:
+            raise InputError(
+                f"{facts.betti:,} holes on {facts.nodes:,} nodes are too many for --basis random, which takes up to "
+                f"{MAX_RANDOM_HOLES:,} holes and {MAX_RANDOM_VALUES:,} holes times nodes. Use --basis cuts."
+            )
+
+        hole_count = (facts.cuts.cut_ring >= 0).sum()
+        if facts.betti > hole_count:
+            why = "with handles or loops of ladders, random forms stay real-valued and belong to no landmark"
+            if self.landmarks is not None:
+                raise InputError(f"--landmarks cannot be kept to: {why}. Use --basis cuts.")
+            if form_count < facts.betti:
+                log.warning(f"h has all {facts.betti:,} forms: {why}")
+
 
 def landmarks_named(known: Sequence[str], names: Sequence[str]) -> Ints:
-    """A name also finds the merged obstacle that it is part of."""
-    known, names = list(map(composed, known)), list(map(composed, names))
-    number = {part: i for i, name in enumerate(known) for part in name.split("+")}
-    number |= {name: i for i, name in enumerate(known)}
+    """Look up the names that --landmarks gives among a domain's names, and return their numbers in order.
+
+    A name also finds the merged obstacle that it is part of, so "A" finds "A+B".
+    """
+    known = [composed(name) for name in known]
+    names = [composed(name) for name in names]
+    number_of = {part: number for number, name in enumerate(known) for part in name.split("+")}
+    number_of |= {name: number for number, name in enumerate(known)}
+
     for name in names:
-        if name not in number:
-            likely = get_close_matches(name, number, cutoff=0.5) or known
-            cure = f"Use names such as {listed([repr(n) for n in likely[:3]])}." if likely else "The domain has none."
-            raise InputError(f"--landmarks: no obstacle is named {name!r}. {cure}")
-    return np.unique(np.array([number[name] for name in names], np.int64))
+        if name not in number_of:
+            suggestions = get_close_matches(name, number_of, cutoff=0.5) or known
+            examples = [repr(suggestion) for suggestion in suggestions[:3]]
+            advice = f"Use names such as {listed(examples)}." if examples else "The domain has none."
+            raise InputError(f"--landmarks: no obstacle is named {name!r}. {advice}")
+    return np.unique(np.array([number_of[name] for name in names], np.int64))

@@ -1,4 +1,8 @@
-"""Which landmarks count between which gates. A hole in one pair's traffic may lie in the stream of another's."""
+"""Decides which landmarks tell classes apart between which pairs of gates.
+
+A hole in one pair's traffic may lie in the stream of another's, where it would split one route in two. So an obstacle
+may have the property `counts_for`, which lists the only pairs for which it is a landmark.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -16,33 +20,45 @@ def pairs_in(text: str, where: str) -> Pairs:
     """Parse the property `counts_for`: "1>2; 2>1", with the keys or the names of gates, or "none"."""
     if text.lower() == NO_PAIRS:
         return ()
-    pairs = [[end.strip() for end in pair.split(">")] for pair in text.split(";") if pair.strip()]
+
+    pair_texts = [pair for pair in text.split(";") if pair.strip()]
+    pairs = [[end.strip() for end in pair.split(">")] for pair in pair_texts]
     if not pairs or not all(len(pair) == 2 and all(pair) for pair in pairs):
         raise InputError(f'{where}: counts_for is {text[:40]!r}. Write pairs of gates, such as "A>B; B>A", or "none".')
     return tuple((source, target) for source, target in pairs)
 
 
 def pairs_text(pairs: Iterable[tuple[str, str]]) -> str:
-    return "; ".join(map(">".join, pairs)) or NO_PAIRS
+    """Write pairs of gates as a value of the property `counts_for`, such as "A>B; B>A" or "none"."""
+    return "; ".join(">".join(pair) for pair in pairs) or NO_PAIRS
 
 
 class Relevance:
     """Tells which of a layout's names count between two gates. Landmarks that the user names count everywhere."""
 
     def __init__(self, layout: Layout) -> None:
-        self._everywhere = np.isin(np.arange(len(layout.domain.names)), layout.landmark_numbers)
-        self._own: dict[tuple[str, str], list[int]] = defaultdict(list)
+        domain = layout.domain
         self.is_uniform = True  # whether the same landmarks count for all pairs
+        self._counts_everywhere = np.isin(np.arange(len(domain.names)), layout.landmark_numbers)
+        self._landmarks_of_pair: dict[tuple[str, str], list[int]] = defaultdict(list)  # by the gates' names
         if layout.landmarks is not None:
             return
-        plan = layout.domain
-        name_of = {gate.name: gate.name for gate in plan.gates} | {g.key: g.name for g in plan.gates if g.key}
+
+        # A gate may be called by its name or by its key, and a key goes first.
+        gate_names = {gate.name: gate.name for gate in domain.gates}
+        gate_names |= {gate.key: gate.name for gate in domain.gates if gate.key}
+
         unknown: set[str] = set()
-        for number, obstacle in enumerate(plan.obstacles):
-            for source, target in obstacle.counts_for or ():
-                self._everywhere[number] = self.is_uniform = False
-                unknown |= {source, target} - name_of.keys()
-                self._own[name_of.get(source, ""), name_of.get(target, "")].append(number)
+        for number, obstacle in enumerate(domain.obstacles):
+            if not obstacle.counts_for:
+                continue
+            self.is_uniform = False
+            self._counts_everywhere[number] = False
+            for source, target in obstacle.counts_for:
+                unknown |= {source, target} - gate_names.keys()
+                pair = gate_names.get(source, ""), gate_names.get(target, "")
+                self._landmarks_of_pair[pair].append(number)
+
         if unknown:
             log.warning(
                 f"counts_for names {listed(sorted(unknown))}, but no gate has that name or gate_key, so those pairs "
@@ -50,8 +66,9 @@ class Relevance:
             )
 
     def between(self, source: str, target: str) -> Bools:
+        """Tell for each of the domain's names whether it is a landmark for trips from one gate to another."""
         if self.is_uniform:
-            return self._everywhere
-        counted = self._everywhere.copy()
-        counted[self._own.get((source, target), [])] = True
-        return counted
+            return self._counts_everywhere
+        counts = self._counts_everywhere.copy()
+        counts[self._landmarks_of_pair.get((source, target), [])] = True
+        return counts

@@ -1,4 +1,4 @@
-"""The forms that the regions found, and how to read sums of them."""
+"""Holds the harmonic forms that the regions solved for, and turns sums along paths into h and windings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from ray_hodge.walking.sums import MARK, Sums
 
 @dataclass(frozen=True)
 class Cost:
-    """What solving for the forms took."""
+    """The work that solving for a network's forms took, and the residual that was left."""
 
     steps: int
     residual: float
@@ -30,19 +30,21 @@ class Cost:
 
 @dataclass(frozen=True)
 class SolvedNetwork:
-    """A layout with its forms: all that is stored of a network."""
+    """A layout together with the forms that were solved for it. This is all that is stored of a network."""
 
     layout: Layout
-    lazy_weights: Lazy[Weights]  # which a client of a running network need not fetch
+    lazy_weights: Lazy[Weights]  # lazy, as a client of a running network need not fetch them
     count: int  # of forms
-    columns: Ints | None  # the name's number for each form; None if they are not canonical, but real-valued
+    columns: Ints | None  # the name's number for each form; None if the forms are not canonical, but real-valued
     error: float  # the most that a sum round a simple loop with no hole in it can be
     cost: Cost
     digests: Mapping[str, Any] | None = None  # of the mesh and the forms, if those are not at hand
 
     @classmethod
     def of(cls, layout: Layout, weights: Weights, columns: Ints | None, error: float, cost: Cost) -> Self:
-        return cls(layout, Lazy.of(weights), weights.potentials.shape[1], columns, error, cost)
+        """Make a solved network from weights that are at hand."""
+        form_count = weights.potentials.shape[1]
+        return cls(layout, Lazy.of(weights), form_count, columns, error, cost)
 
     @property
     def weights(self) -> Weights:
@@ -50,67 +52,88 @@ class SolvedNetwork:
 
     @property
     def has_cuts(self) -> bool:
+        """Whether the network's forms were made from cuts, and not from random draws."""
         return self.layout.method.basis == "cuts"
 
     @property
-    def _shown(self) -> Ints:
+    def _columns_in_h(self) -> Ints:
+        """The columns of the weights whose forms users see in h. The random basis may have solved for more."""
         if self.columns is None:
             return np.arange(self.count)
         return indices_in(self.layout.forms, self.columns)
 
     @property
     def form_names(self) -> list[str]:
-        """The names of the forms in h."""
+        """The names of the forms in h: those of their landmarks, or numbers if the forms belong to no landmark."""
         if self.columns is None:
             return [f"form {number + 1}" for number in range(self.count)]
         return [self.layout.domain.names[number] for number in self.layout.forms]
 
     @property
     def gap(self) -> float:
-        """The least by which two classes differ in some form.
+        """The least by which the sums of two classes differ in some form.
 
-        A loop that is not trivial crosses some cut, an integer form of norm at most √edges. So its sums of orthonormal
-        forms have a length of at least 1/√edges.
+        For canonical forms it is 1. Otherwise, a loop that is not trivial crosses some cut, an integer form of norm at
+        most √edges. So its sums of orthonormal forms have a length of at least 1/√edges.
         """
-        edges = self.layout.facts.edges
-        return 1.0 if self.columns is not None else float(1 / np.sqrt(edges * max(self.count, 1)))
+        if self.columns is not None:
+            return 1.0
+        return float(1 / np.sqrt(self.layout.facts.edges * max(self.count, 1)))
 
     def on_edges(self) -> Floats:
-        """The forms in h, as (edges, forms)."""
-        mesh, weights = self.layout.mesh, self.weights
+        """Compute the value of each form in h on each edge of the mesh, as an (edges, forms) table."""
+        mesh = self.layout.mesh
         surface = mesh.surface
+        weights = self.weights
         if weights.dense is None:
             at_marks = mesh.cuts.at_marks(self.layout.form_cuts)
             z = difference(mesh.cuts.marks[surface.edges], len(at_marks)) @ at_marks
         else:
             z = weights.dense[surface.edges]
-        return (z - difference(edge_ends(surface), surface.node_count) @ weights.potentials)[:, self._shown]
+
+        # A harmonic form is z - df, where f is the potential.
+        harmonic = z - difference(edge_ends(surface), surface.node_count) @ weights.potentials
+        return harmonic[:, self._columns_in_h]
 
     def h(self, sums: Sums) -> Floats:
-        """The sum of each harmonic form along each path, as (paths, forms)."""
+        """Compute the sum of each harmonic form along each path, as (paths, forms), from what the regions summed."""
         if not self.has_cuts:
-            return sums.values[:, self._shown]
+            return sums.values[:, self._columns_in_h]
+
         marks = sums.of_kind(MARK)
-        counts = sparse.csr_array((marks.amounts, marks.columns, marks.offsets), (len(sums), len(self._at_marks)))
-        return sums.values + counts @ self._at_marks
+        shape = len(sums), len(self._at_marks)
+        mark_counts = sparse.csr_array((marks.amounts, marks.columns, marks.offsets), shape)
+        return sums.values + mark_counts @ self._at_marks
 
     def windings(self, sums: Sums, less: Sums | None = None) -> SparseRows:
-        """Each path's turns about each landmark, by its name's number, beyond those of another with the same ends.
+        """Count each path's turns about each landmark, beyond those of another path with the same ends.
 
-        With no others, the cuts that each path crosses, if there are any.
+        `less` has the sums of the other paths. Without it, this counts the cuts that each path crosses, if the basis
+        has any. A column of the result is a name's number.
         """
         if self.has_cuts:
-            marks = sums.of_kind(MARK) - less.of_kind(MARK) if less else sums.of_kind(MARK)
-            return self.by_landmark(self.layout.facts.cuts.crossed(marks), self.layout.facts.cut_name)
+            facts = self.layout.facts
+            marks = sums.of_kind(MARK)
+            if less:
+                marks = marks - less.of_kind(MARK)
+            return self.by_landmark(facts.cuts.crossed(marks), facts.cut_name)
+
         if self.columns is None or not less:
             return SparseRows.zero(len(sums))
-        rows, forms = (turns := np.rint(sums.values - less.values)).nonzero()
-        return self.by_landmark(SparseRows.summed(len(sums), (rows, forms, turns[rows, forms])), self.columns)
+        turns = np.rint(sums.values - less.values)
+        paths, forms = turns.nonzero()
+        turns_by_form = SparseRows.summed(len(sums), (paths, forms, turns[paths, forms]))
+        return self.by_landmark(turns_by_form, self.columns)
 
     def by_landmark(self, values: SparseRows, name: Ints) -> SparseRows:
-        """Add up the columns that have one name, and keep those of landmarks."""
-        return values.moved(np.where(np.isin(name, self.layout.landmark_numbers), name, -1)[values.columns])
+        """Regroup a sparse table by landmark, given the number of the name that each of its columns belongs to.
+
+        Columns with the same name are added up, and those whose name is no landmark are dropped.
+        """
+        new_column = np.where(np.isin(name, self.layout.landmark_numbers), name, -1)
+        return values.moved(new_column[values.columns])
 
     @cached_property
     def _at_marks(self) -> Floats:
+        """The table that converts a path's counts by mark to its crossings of each form's cut."""
         return self.layout.facts.cuts.at_marks(self.layout.form_cuts).astype(float)

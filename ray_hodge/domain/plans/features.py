@@ -1,4 +1,7 @@
-"""A domain as the user gave it: named shapes, each with a role."""
+"""Features and layers, which hold a domain as the user gave it: named shapes, each with a role.
+
+Their shapes are still in the user's coordinates. `planning.py` makes a plan from a layer.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,14 +22,23 @@ from ray_hodge.domain.coordinates.frame import (
     could_be_degrees,
     is_geographic,
 )
-from ray_hodge.domain.coordinates.meridians import about, have_long_edges, middle_across
+from ray_hodge.domain.coordinates.meridians import central_meridian, have_long_edges, shift_near
 
 Role: TypeAlias = Literal["obstacle", "area", "gate", "ladder"]
 Pairs: TypeAlias = tuple[tuple[str, str], ...]  # sources and targets, by the keys or the names of gates
 NO_PAIRS = "none"
-MAX_VERTICES, MAX_FEATURES = 5_000_000, 500_000
-_ASHORE = 0.02  # of the fixes near an island, at most
-_INSIDE = 0.9  # of each obstacle, for a polygon to surround it; drawn plans are seldom exact
+
+MAX_VERTICES = 5_000_000
+MAX_FEATURES = 500_000
+
+# A polygon is an island if under this share of the fixes near it are on it.
+_MAX_SHARE_ASHORE = 0.02
+
+# A fix is near a polygon if it is within so many of the polygon's widths and heights from its middle.
+_NEAR_ISLAND = 1.5
+
+# A polygon surrounds an obstacle if it holds more than this share of it. Drawn plans are seldom exact.
+_MIN_SHARE_INSIDE = 0.9
 
 
 class Cleaning(NamedTuple):
@@ -39,22 +51,22 @@ class Cleaning(NamedTuple):
 
 @dataclass(frozen=True)
 class Feature:
-    """One shape of a domain, with its properties. A zone has the role of a gate."""
+    """One shape of a domain in the user's coordinates, with its properties. A zone has the role of a gate."""
 
     where: str  # where it came from, for messages
     geometry: shapely.Geometry
     name: str | None = None
     role: Role | None = None
     radius: float | None = None  # in metres: of a point, or half the width of a wall
-    floors: tuple[str, ...] = ()  # that it is on, or that a ladder joins; none means all
+    floors: tuple[str, ...] = ()  # the floors that it is on, or that a ladder joins; none means all
     min_stop: float | None = None  # of a gate: a track that stays for fewer seconds only passes it
-    key: str | None = None  # of a gate: `counts_for` may call it so, which lets it be renamed
+    key: str | None = None  # of a gate: what `counts_for` may call it, so that it can be renamed
     counts_for: Pairs | None = None  # of an obstacle: the only pairs of gates whose classes it tells apart
     is_zone: bool = False
     stop_radius: float | None = None  # of a zone: the metres within which a track must stay, to have stopped
     min_trip_radius: float | None = None  # of a gate: a leg that gets so many metres from its start is always a trip
     anchor: tuple[float, float] | None = None  # of a zone, in place of its centroid
-    identity: str | None = None  # of what was found: it stands for the name in class ids
+    identity: str | None = None  # of a shape that was found in tracks: it stands for the name in class ids
     cleaning: tuple[float | None, ...] | None = None  # of a gate that `routes` has saved: the fields of a Cleaning
 
     def __post_init__(self) -> None:
@@ -64,26 +76,37 @@ class Feature:
             raise InputError(f"{self.where}: the radius is {self.radius:g}. Give metres above 0.")
         if self.min_stop is not None and not 0 <= self.min_stop <= MAX_COORDINATE:
             raise InputError(f"{self.where}: min_stop is {self.min_stop:g}. Give seconds, from 0 up.")
-        for value in (self.stop_radius, self.min_trip_radius, *(self.cleaning or ())):
-            if value is not None and not 0 < value <= MAX_COORDINATE:
-                raise InputError(f"{self.where}: one of its limits is {value:g}. Give a number above 0, or none.")
+
+        cleaning_limits = self.cleaning or ()
+        for limit in (self.stop_radius, self.min_trip_radius, *cleaning_limits):
+            if limit is not None and not 0 < limit <= MAX_COORDINATE:
+                raise InputError(f"{self.where}: one of its limits is {limit:g}. Give a number above 0, or none.")
+
         if self.anchor and not (np.abs(self.anchor) <= MAX_COORDINATE).all():
             raise InputError(f"{self.where}: its anchor is no point. Correct anchor_x and anchor_y, or remove them.")
 
     def transformed(self, move: Callable[[Floats], Floats]) -> Self:
-        anchor = tuple(move(np.array([self.anchor]))[0].tolist()) if self.anchor else None
+        """Return a copy of the feature whose shape and anchor have been moved by a function of points."""
+        anchor = None
+        if self.anchor:
+            moved = move(np.array([self.anchor]))[0]
+            anchor = tuple(moved.tolist())
         return replace(self, geometry=shapely.transform(self.geometry, move), anchor=anchor)
 
     @property
     def is_polygon(self) -> bool:
         return bool(shapely.get_dimensions(self.geometry) == 2)
 
+    def is_on_floor(self, floor: str) -> bool:
+        """Tell whether the feature is on a floor. One that names no floors is on all of them."""
+        return not self.floors or floor in self.floors
+
 
 @dataclass(frozen=True)
 class Layer:
-    """The features of one file or argument."""
+    """The features that one file or argument gave, with their coordinate system if it is known."""
 
-    origin: str
+    origin: str  # the file or argument, for messages
     features: Sequence[Feature]
     crs: str | None = None
 
@@ -93,12 +116,14 @@ class Layer:
 
     @property
     def points(self) -> Floats:
+        """The vertices of all the layer's features."""
         return shapely.get_coordinates(self.geometries)
 
     @property
     def floors(self) -> list[str]:
-        """The names of the floors: from the lowest up if they are numbers, or else as they come."""
-        names = list(dict.fromkeys(floor for f in self.features if f.role != "ladder" for floor in f.floors))
+        """The names of the layer's floors: from the lowest up if they are numbers, or else in the order they come."""
+        mentions = (floor for feature in self.features if feature.role != "ladder" for floor in feature.floors)
+        names = list(dict.fromkeys(mentions))
         try:
             return sorted(names, key=float)
         except ValueError:
@@ -106,78 +131,110 @@ class Layer:
 
     @property
     def likely_crs(self) -> str:
-        return self.crs or (DEGREES if could_be_degrees(self.points) else LOCAL)
+        """The layer's coordinate system. If it names none, this is degrees where its points allow, or else local."""
+        if self.crs:
+            return self.crs
+        return DEGREES if could_be_degrees(self.points) else LOCAL
 
     @property
     def cleaning(self) -> Cleaning:
-        """The cleaning that is saved with the gates. Each has a copy, so that any of them may be deleted."""
+        """The limits for cleaning tracks that are saved with the gates. Each gate has a copy, so any may be deleted."""
         saved = [Cleaning(*feature.cleaning) for feature in self.having("gate") if feature.cleaning]
         return saved[0] if saved else Cleaning()
 
     def having(self, role: Role) -> list[Feature]:
+        """List the layer's features that have a role."""
         return [feature for feature in self.features if feature.role == role]
 
     def only(self, role: Role) -> Self:
-        """The features with this role; if there are none, those with no role, given this one."""
-        chosen = self.having(role) or [replace(f, role=role) for f in self.features if f.role is None]
+        """Narrow the layer to the features of one role. If there are none, the features with no role are given it."""
+        chosen = self.having(role)
+        if not chosen:
+            chosen = [replace(feature, role=role) for feature in self.features if feature.role is None]
         if not chosen:
             raise InputError(f'{self.origin} holds no {role}. Give a feature the property "role": "{role}".')
-        if others := len(self.features) - len(chosen):
-            log.warning(f"{self.origin}: took {counted(len(chosen), role)}, and left {others:,} more features")
+
+        left_out = len(self.features) - len(chosen)
+        if left_out:
+            log.warning(f"{self.origin}: took {counted(len(chosen), role)}, and left {left_out:,} more features")
         return replace(self, features=chosen)
 
     def replacing(self, role: Role, layers: Sequence["Layer"], stays: Callable[[Feature], bool] | None = None) -> Self:
-        """Replace the features of one role by those of other layers: all of them, but for any that stay."""
+        """Replace the layer's features of one role by those of other layers, but keep any for which `stays` is true."""
         kept = [feature for feature in self.features if feature.role != role or (stays and stays(feature))]
-        if old := len(self.features) - len(kept):
-            log.warning(f"{self.origin}: its {counted(old, role)} gave way to what you passed")
+        replaced = len(self.features) - len(kept)
+        if replaced:
+            log.warning(f"{self.origin}: its {counted(replaced, role)} gave way to what you passed")
+
+        base = self
         if not self.features and not self.crs and layers:  # an empty domain is in the system of what it gets
-            self = replace(self, crs=layers[0].crs)
-        crs = self.likely_crs
-        new = [feature for layer in layers for feature in layer.only(role).converted(crs)]
-        return replace(self, features=[*kept, *new])
+            base = replace(self, crs=layers[0].crs)
+        crs = base.likely_crs
+        added = [feature for layer in layers for feature in layer.only(role).converted(crs)]
+        return replace(base, features=[*kept, *added])
 
     def adding(self, role: Role, layer: "Layer") -> Self:
-        """Add the features of another layer, in one role."""
+        """Return this layer with another layer's features of one role added to it."""
         return self.replacing(role, [layer], stays=lambda _: True)
 
     def converted(self, crs: str) -> list[Feature]:
-        own = self.likely_crs
-        return [feature.transformed(lambda points: convert(points, own, crs)) for feature in self.features]
+        """List the layer's features, converted to another coordinate system."""
+        source_crs = self.likely_crs
+        return [feature.transformed(lambda points: convert(points, source_crs, crs)) for feature in self.features]
 
     def check_size(self) -> None:
+        """Raise an InputError if the layer has too many vertices or features."""
         vertices = int(shapely.get_num_coordinates(self.geometries).sum())
-        for count, most, what in (vertices, MAX_VERTICES, "vertices"), (len(self.features), MAX_FEATURES, "features"):
-            if count > most:
-                raise InputError(
-                    f"{self.origin} has {count:,} {what}, and the limit is {most:,}. "
-                    "Crop it with --bbox, or simplify it."
-                )
+        self._check_count(vertices, MAX_VERTICES, "vertices")
+        self._check_count(len(self.features), MAX_FEATURES, "features")
+
+    def _check_count(self, count: int, limit: int, what: str) -> None:
+        if count > limit:
+            raise InputError(
+                f"{self.origin} has {count:,} {what}, and the limit is {limit:,}. Crop it with --bbox, or simplify it."
+            )
 
     def crs_in_use(self, degrees_likely: bool) -> str:
-        ground = replace(self, features=[f for f in self.features if f.role != "gate"] or self.features)
-        return self.crs or (DEGREES if degrees_likely and could_be_degrees(ground.points) else LOCAL)
+        """Decide the coordinate system of a domain, which is guessed if the layer names none.
+
+        Gates play no part in the guess, unless there is nothing else.
+        """
+        if self.crs:
+            return self.crs
+        without_gates = [feature for feature in self.features if feature.role != "gate"]
+        evidence = replace(self, features=without_gates or self.features)
+        return DEGREES if degrees_likely and could_be_degrees(evidence.points) else LOCAL
 
     def continuous(self, crs: str) -> Self:
-        """Shift longitudes so that they do not jump at the antimeridian."""
-        if not is_geographic(crs) or (middle := middle_across(self.geometries)) is None:
+        """Shift the layer's longitudes so that they do not jump at the antimeridian."""
+        if not is_geographic(crs):
             return self
-        moved = shapely.transform(self.geometries, lambda points: about(points, middle))
-        return replace(
-            self, features=[replace(f, geometry=g) for f, g in zip(self.features, moved, strict=True)], crs=crs
-        )
+        meridian = central_meridian(self.geometries)
+        if meridian is None:
+            return self
+
+        shapes = shapely.transform(self.geometries, lambda points: shift_near(points, meridian))
+        features = [replace(feature, geometry=shape) for feature, shape in zip(self.features, shapes, strict=True)]
+        return replace(self, features=features, crs=crs)
 
     def note_long_edges(self) -> None:
-        if (is_long := have_long_edges(self.geometries)).any():
+        """Warn of the first feature with an edge that goes the long way round the globe."""
+        has_long_edge = have_long_edges(self.geometries)
+        if has_long_edge.any():
+            feature = self.features[int(has_long_edge.argmax())]
             log.warning(
-                f"{self.features[int(is_long.argmax())].where}: took an edge of over 180° of longitude as it is "
+                f"{feature.where}: took an edge of over 180° of longitude as it is "
                 "written. If it is meant to cross the antimeridian, split the shape there"
             )
 
     def frame(self, degrees_likely: bool) -> Frame:
+        """Make the frame that converts the layer's coordinates to the plane, and check that they suit it."""
         crs = self.crs_in_use(degrees_likely)
         frame = Frame.around(self.continuous(crs).points, crs, guessed=self.crs is None, is_continuous=True)
-        for feature in self.features if frame.centre else ():
+        if not frame.centre:
+            return frame
+
+        for feature in self.features:
             if not (np.abs(shapely.get_coordinates(feature.geometry)) <= [360, 90]).all():
                 raise InputError(
                     f"{feature.where}: these coordinates cannot be degrees, as the domain's are ({crs}). "
@@ -186,67 +243,107 @@ class Layer:
         return frame
 
     def with_roles(self, fixes: Floats, gates: Sequence[shapely.Geometry]) -> Self:
-        """Every feature with a role: its own, or the likely one. No area has the fixes or the gates outside it."""
-        bare = [feature for feature in self.features if feature.role is None]
-        if not bare:
+        """Give each feature that has no role the likely one, and tell the user what was guessed.
+
+        A polygon that surrounds the rest is the area, unless the fixes or the gates keep outside it. A point or line
+        with a radius is a gate. All else is an obstacle.
+        """
+        roleless = [feature for feature in self.features if feature.role is None]
+        if not roleless:
             return self
-        areas: list[Feature] = []
-        for floors in dict.fromkeys(feature.floors for feature in bare):
-            here = replace(
-                self, features=[f for f in self.features if not f.floors or not floors or f.floors == floors]
-            )
-            if not here.having("area") and not any(not area.floors for area in areas):
-                area = _surrounding([f for f in here.features if f.role is None], here.having("obstacle"))
-                areas += [area] if area and area.floors == floors and not _is_island(area, fixes, gates) else []
+        areas = self._likely_areas(roleless, fixes, gates)
 
-        def likely(feature: Feature) -> Role:
-            if any(feature is area for area in areas):
-                return "area"
-            return "gate" if feature.radius and not feature.is_polygon else "obstacle"
-
-        roles = [likely(feature) for feature in bare]
-        taken = [f"{area.name or 'the outermost'} for the area" for area in areas]
-        taken += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
+        roles = [_likely_role(feature, areas) for feature in roleless]
+        guesses = [f"{area.name or 'the outermost'} for the area" for area in areas]
+        guesses += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
         say = log.info if set(roles) == {"obstacle"} else log.warning
-        say(f"{self.origin}: of {counted(len(bare), 'feature')} with no role, took {listed(taken)}")
-        return replace(self, features=[replace(f, role=f.role or likely(f)) for f in self.features])
+        say(f"{self.origin}: of {counted(len(roleless), 'feature')} with no role, took {listed(guesses)}")
+
+        features = [replace(feature, role=feature.role or _likely_role(feature, areas)) for feature in self.features]
+        return replace(self, features=features)
+
+    def _likely_areas(self, roleless: list[Feature], fixes: Floats, gates: Sequence[shapely.Geometry]) -> list[Feature]:
+        """Pick the features with no role that are likely to be areas: at most one for each set of floors."""
+        areas: list[Feature] = []
+        for floors in dict.fromkeys(feature.floors for feature in roleless):
+            features = [
+                feature for feature in self.features if not feature.floors or not floors or feature.floors == floors
+            ]
+            on_floors = replace(self, features=features)
+            has_area_for_all_floors = any(not area.floors for area in areas)
+            if on_floors.having("area") or has_area_for_all_floors:
+                continue
+
+            candidates = [feature for feature in features if feature.role is None]
+            area = _surrounding_polygon(candidates, on_floors.having("obstacle"))
+            if area and area.floors == floors and not _is_island(area, fixes, gates):
+                areas.append(area)
+        return areas
 
 
-def filled(geometry: shapely.Geometry) -> shapely.Geometry:
-    """Polygons without their holes."""
-    shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(shapely.get_parts(geometry))))
+def fill_holes(geometry: shapely.Geometry) -> shapely.Geometry:
+    """Return the union of a shape's polygons, with their holes filled in."""
+    polygons = shapely.get_parts(shapely.get_parts(geometry))  # twice, as a collection may hold multipolygons
+    shells = shapely.polygons(shapely.get_exterior_ring(polygons))
     return shapely.union_all(shapely.make_valid(shells))
 
 
-def _surrounding(bare: list[Feature], obstacles: list[Feature]) -> Feature | None:
-    """The polygon that surrounds all other obstacles, or a lone one with holes."""
-    polygons = [feature for feature in bare if feature.is_polygon]
+def _likely_role(feature: Feature, areas: list[Feature]) -> Role:
+    if any(feature is area for area in areas):
+        return "area"
+    if feature.radius and not feature.is_polygon:
+        return "gate"
+    return "obstacle"
+
+
+def _surrounding_polygon(candidates: list[Feature], obstacles: list[Feature]) -> Feature | None:
+    """Find the candidate that surrounds all other candidates and obstacles, or that is a lone polygon with holes."""
+    polygons = [feature for feature in candidates if feature.is_polygon]
     if not polygons:
         return None
     largest = max(polygons, key=lambda feature: feature.geometry.envelope.area)
-    others = [f.geometry for f in (*bare, *obstacles) if f is not largest and not f.radius]
+
+    others = [
+        feature.geometry for feature in (*candidates, *obstacles) if feature is not largest and not feature.radius
+    ]
     if not others:
-        return largest if shapely.get_num_interior_rings(shapely.get_parts(largest.geometry)).any() else None
-    if not shapely.intersects(largest.geometry.envelope, shapely.envelope(others)).all():
-        return None
-    whole, shapes = filled(largest.geometry), shapely.make_valid(others)
-    shapely.prepare(whole)
-    jutting = shapes[~shapely.contains(whole, shapes)]
-    mostly_inside = shapely.area(shapely.intersection(whole, jutting)) > _INSIDE * shapely.area(jutting)
-    lines = shapely.get_dimensions(jutting) == 1
-    inside = shapely.length(shapely.intersection(whole, jutting[lines]))
-    mostly_inside[lines] = inside > _INSIDE * shapely.length(jutting[lines])
-    return largest if mostly_inside.all() else None
+        has_holes = shapely.get_num_interior_rings(shapely.get_parts(largest.geometry)).any()
+        return largest if has_holes else None
+    return largest if _surrounds(largest.geometry, others) else None
+
+
+def _surrounds(polygon: shapely.Geometry, others: list[shapely.Geometry]) -> bool:
+    """Tell whether nearly all of each other shape is inside a polygon's outline: by area, or by length for a line."""
+    if not shapely.intersects(polygon.envelope, shapely.envelope(others)).all():
+        return False
+
+    filled = fill_holes(polygon)
+    shapes = shapely.make_valid(others)
+    shapely.prepare(filled)
+    jutting = shapes[~shapely.contains(filled, shapes)]
+
+    area_inside = shapely.area(shapely.intersection(filled, jutting))
+    is_mostly_inside = area_inside > _MIN_SHARE_INSIDE * shapely.area(jutting)
+
+    is_line = shapely.get_dimensions(jutting) == 1
+    length_inside = shapely.length(shapely.intersection(filled, jutting[is_line]))
+    is_mostly_inside[is_line] = length_inside > _MIN_SHARE_INSIDE * shapely.length(jutting[is_line])
+    return bool(is_mostly_inside.all())
 
 
 def _is_island(feature: Feature, fixes: Floats, gates: Sequence[shapely.Geometry]) -> bool:
-    """Whether the fixes about a polygon keep off it, or else all the gates."""
-    whole, (low, high) = filled(feature.geometry), np.reshape(feature.geometry.bounds, (2, 2))
-    if len(near := fixes[(np.abs(fixes - (low + high) / 2) <= 1.5 * (high - low)).all(axis=1)]):
-        return bool(shapely.intersects_xy(whole, *near.T).mean() < _ASHORE)
-    return len(gates) > 1 and not shapely.intersects(whole, gates).any()
+    """Tell whether a polygon is an island, because the fixes near it keep off it. With none near, the gates decide."""
+    filled = fill_holes(feature.geometry)
+    low, high = np.reshape(feature.geometry.bounds, (2, 2))
+    middle = (low + high) / 2
+    is_near = (np.abs(fixes - middle) <= _NEAR_ISLAND * (high - low)).all(axis=1)
+
+    if is_near.any():
+        share_ashore = shapely.intersects_xy(filled, *fixes[is_near].T).mean()
+        return bool(share_ashore < _MAX_SHARE_ASHORE)
+    return len(gates) > 1 and not shapely.intersects(filled, gates).any()
 
 
 def floor_name(value: object) -> str:
-    """1, 1.0 and "1" are one floor."""
+    """Turn the value that a file gives for a floor into the floor's name, so that 1, 1.0 and "1" are one floor."""
     return str(value).strip().removesuffix(".0")

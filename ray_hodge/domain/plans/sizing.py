@@ -1,95 +1,162 @@
-"""--wall-width and --min-size. Both change the layer itself, so a stored network is built again with them."""
+"""Implements --wall-width, which thickens lines into walls, and --min-size, which leaves out small obstacles.
+
+Both change the layer itself, so a stored network is built again with them.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from ray_hodge.base.arrays import Ints
 from ray_hodge.base.notes import counted, log, muted
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.cropping import is_cropped
-from ray_hodge.domain.plans.features import Layer
+from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.obstacles import parts_in_plane, parts_of
-from ray_hodge.domain.plans.roads import blocks_in
+from ray_hodge.domain.plans.roads import count_blocks
 from ray_hodge.topology.surface import components_of
 
 WALL_WIDTH = 0.2  # metres: an inner wall, which leaves any door open
-_RIM, _WHOLE = -1, -2
+
+# These stand in place of a hole's number.
+_RIM = -1  # the outer ring of an area that --bbox cut
+_WHOLE = -2  # the whole part
+
+
+class _ShapeId(NamedTuple):
+    """Identifies a shape within a layer: a part of a feature, or a hole in such a part."""
+
+    feature: int
+    part: int
+    hole: int  # or _RIM or _WHOLE
 
 
 def with_walls(layer: Layer, width: float | None) -> Layer:
-    """Obstacles that are lines get a radius."""
-    features, walls = list(layer.features), 0
+    """Make walls of a layer's obstacles that are lines, by giving them a radius of half the width."""
+    wall_width = width or WALL_WIDTH
+    features = list(layer.features)
+    wall_count = 0
     for number, feature in enumerate(features):
-        if feature.role != "obstacle" or feature.radius or feature.geometry.geom_type.endswith(("Polygon", "Point")):
-            continue
-        if (shapely.get_dimensions(parts_of(feature.geometry)) == 1).any():
-            features[number], walls = replace(feature, radius=(width or WALL_WIDTH) / 2), walls + 1
-    if walls:
-        cure = "" if width else ". --wall-width changes that"
-        if (blocks := blocks_in(layer)) > 1:
-            cure += (
-                f". They enclose {counted(blocks, 'block')} that no track can enter: if they are roads, give --roads"
-            )
-        log.warning(f"{layer.origin}: took {counted(walls, 'line')} for walls {width or WALL_WIDTH:g} m thick{cure}")
+        if _needs_width(feature):
+            features[number] = replace(feature, radius=wall_width / 2)
+            wall_count += 1
+
+    if wall_count:
+        advice = "" if width else ". --wall-width changes that"
+        block_count = count_blocks(layer)
+        if block_count > 1:
+            blocks = counted(block_count, "block")
+            advice += f". They enclose {blocks} that no track can enter: if they are roads, give --roads"
+        log.warning(f"{layer.origin}: took {counted(wall_count, 'line')} for walls {wall_width:g} m thick{advice}")
     elif width:
         log.warning(f"{layer.origin} has no lines, so --wall-width changes nothing")
     return replace(layer, features=features)
 
 
-def without_specks(layer: Layer, frame: Frame, metres: float) -> Layer:
-    """Shapes that intersect are measured as one. Punctures stay, and so does land that --bbox cut."""
-    parts = {n: parts_of(f.geometry) for n, f in enumerate(layer.features) if f.role in ("obstacle", "area")}
-    shapes: list[shapely.Geometry] = []
-    places = []  # a place is a feature, a part of it, and a hole in that, _RIM or _WHOLE
-    with muted():  # the plan will say what it repairs
-        for number, own in parts.items():
-            feature = layer.features[number]
-            for at, part in enumerate(own):
-                if feature.role == "area":
-                    holes = shapely.polygons(shapely.get_rings(part)[1:])
-                    found = dict(enumerate(shapely.make_valid(shapely.transform(holes, frame.to_plane))))
-                    if is_cropped(feature.name):
-                        found[_RIM] = shapely.transform(part.exterior, frame.to_plane)
-                    places += [(number, at, hole) for hole in found]
-                    shapes += found.values()
-                elif (feature.radius or part.geom_type != "Point") and (
-                    placed := parts_in_plane(replace(feature, geometry=part), frame)
-                ):
-                    places.append((number, at, _WHOLE))
-                    shapes.append(shapely.union_all(placed))
-    specks, count = set(), 0
-    if shapes:
-        first, second = shapely.STRtree(shapes).query(shapes, "intersects")
-        if floors := layer.floors:
-            on = np.array([[name in (layer.features[n].floors or [name]) for name in floors] for n, _, _ in places])
-            first, second = (each[(on[first] & on[second]).any(axis=1)] for each in (first, second))
-        group = components_of(first, second, len(shapes))
-        order = np.argsort(group, kind="stable")
-        wholes = shapely.geometrycollections(np.array(shapes, object)[order], indices=group[order])
-        is_small = 2 * shapely.minimum_bounding_radius(wholes) * frame.metres_per_unit < metres
-        specks, count = {places[i] for i in np.flatnonzero(is_small[group])}, int(is_small.sum())
-    log.warning(f"{layer.origin}: --min-size left out {counted(count, 'obstacle')} under {metres:g} m across")
+def _needs_width(feature: Feature) -> bool:
+    """Tell whether a feature is an obstacle that has a line among its parts, and no radius."""
+    if feature.role != "obstacle" or feature.radius or feature.geometry.geom_type.endswith(("Polygon", "Point")):
+        return False
+    return bool((shapely.get_dimensions(parts_of(feature.geometry)) == 1).any())
 
-    features, obstacles, changed = [], 0, {number for number, _, _ in specks}
+
+def without_specks(layer: Layer, frame: Frame, metres: float) -> Layer:
+    """Leave out a layer's obstacles, and the holes in its areas, that are under so many metres across.
+
+    Shapes that intersect are measured as one. Obstacles that are bare points stay, and so does land that --bbox cut.
+    """
+    shapes = _shapes_to_measure(layer, frame)
+    too_small, obstacle_count = _find_too_small(layer, frame, shapes, metres)
+    log.warning(f"{layer.origin}: --min-size left out {counted(obstacle_count, 'obstacle')} under {metres:g} m across")
+
+    changed = {shape_id.feature for shape_id in too_small}
+    features = []
+    obstacle_number = 0
     for number, feature in enumerate(layer.features):
         if feature.role == "obstacle":
-            obstacles += 1
-            feature = feature if feature.name else replace(feature, name=f"obstacle {obstacles}")
+            # Naming obstacles here keeps their numbers the same, whichever others are left out.
+            obstacle_number += 1
+            if not feature.name:
+                feature = replace(feature, name=f"obstacle {obstacle_number}")
+
         if number not in changed:
             features.append(feature)
-        elif kept := [
-            _filled_in(part, number, at, specks)
-            for at, part in enumerate(parts[number])
-            if (number, at, _WHOLE) not in specks
-        ]:
-            features.append(replace(feature, geometry=shapely.GeometryCollection(kept)))
+            continue
+        parts = _remaining_parts(feature, number, too_small)
+        if parts:
+            features.append(replace(feature, geometry=shapely.GeometryCollection(parts)))
     return replace(layer, features=features)
 
 
-def _filled_in(part: shapely.Geometry, number: int, at: int, specks: set[tuple[int, int, int]]) -> shapely.Geometry:
-    if part.geom_type != "Polygon":
-        return part
-    return shapely.Polygon(
-        part.exterior, [ring for hole, ring in enumerate(part.interiors) if (number, at, hole) not in specks]
-    )
+def _shapes_to_measure(layer: Layer, frame: Frame) -> dict[_ShapeId, shapely.Geometry]:
+    """Collect in the plane all that --min-size measures: the parts of obstacles, and the holes in areas."""
+    shapes = {}
+    with muted():  # the plan will say what it repairs
+        for number, feature in enumerate(layer.features):
+            if feature.role not in ("obstacle", "area"):
+                continue
+            for part_number, part in enumerate(parts_of(feature.geometry)):
+                for hole, shape in _shapes_of_part(feature, part, frame).items():
+                    shapes[_ShapeId(number, part_number, hole)] = shape
+    return shapes
+
+
+def _shapes_of_part(feature: Feature, part: shapely.Geometry, frame: Frame) -> dict[int, shapely.Geometry]:
+    """Give the shapes that --min-size measures for one part of a feature, by a hole's number, _RIM or _WHOLE."""
+    if feature.role == "area":
+        holes = shapely.polygons(shapely.get_rings(part)[1:])
+        shapes = dict(enumerate(shapely.make_valid(shapely.transform(holes, frame.to_plane))))
+        if is_cropped(feature.name):  # land that the box cut touches its rim, so it is measured with the rim and stays
+            shapes[_RIM] = shapely.transform(part.exterior, frame.to_plane)
+        return shapes
+
+    if part.geom_type == "Point" and not feature.radius:
+        return {}
+    in_plane = parts_in_plane(replace(feature, geometry=part), frame)
+    return {_WHOLE: shapely.union_all(in_plane)} if in_plane else {}
+
+
+def _find_too_small(
+    layer: Layer, frame: Frame, shapes: dict[_ShapeId, shapely.Geometry], metres: float
+) -> tuple[set[_ShapeId], int]:
+    """Find the shapes whose group of intersecting shapes is under so many metres across, and count those groups."""
+    if not shapes:
+        return set(), 0
+    ids = list(shapes)
+    geometries = list(shapes.values())
+
+    group = _group_intersecting(layer, ids, geometries)
+    order = np.argsort(group, kind="stable")
+    collections = shapely.geometrycollections(np.array(geometries, object)[order], indices=group[order])
+    diameters = 2 * shapely.minimum_bounding_radius(collections) * frame.metres_per_unit
+    is_small = diameters < metres
+    return {ids[i] for i in np.flatnonzero(is_small[group])}, int(is_small.sum())
+
+
+def _group_intersecting(layer: Layer, ids: list[_ShapeId], geometries: list[shapely.Geometry]) -> Ints:
+    """Number the groups of shapes that intersect on a common floor, and return the group of each shape."""
+    first, second = shapely.STRtree(geometries).query(geometries, "intersects")
+    floors = layer.floors
+    if floors:
+        features = [layer.features[shape_id.feature] for shape_id in ids]
+        is_on_floor = np.array([[feature.is_on_floor(floor) for floor in floors] for feature in features])
+        share_a_floor = (is_on_floor[first] & is_on_floor[second]).any(axis=1)
+        first = first[share_a_floor]
+        second = second[share_a_floor]
+    return components_of(first, second, len(geometries))
+
+
+def _remaining_parts(feature: Feature, number: int, too_small: set[_ShapeId]) -> list[shapely.Geometry]:
+    """List a feature's parts without those that are too small, and with the holes that are too small filled in."""
+    parts = []
+    for part_number, part in enumerate(parts_of(feature.geometry)):
+        if _ShapeId(number, part_number, _WHOLE) in too_small:
+            continue
+        if part.geom_type == "Polygon":
+            rings = enumerate(part.interiors)
+            holes = [ring for hole, ring in rings if _ShapeId(number, part_number, hole) not in too_small]
+            part = shapely.Polygon(part.exterior, holes)
+        parts.append(part)
+    return parts
