@@ -1,4 +1,4 @@
-"""The demo: the museum's inputs as files, their classes, a picture and a report."""
+"""Runs the demo, which generates a museum and its visitors as files, classifies them, and draws the result."""
 
 from pathlib import Path
 
@@ -16,28 +16,40 @@ from ray_hodge.formats.geojson import write_geojson
 from ray_hodge.formats.writing import make_folder, replacing
 
 VISITORS = 400
-DOMAIN, TRACKS, TRIPS, PICTURE = "museum.geojson", "visitors.csv", "trips.jsonl", "classes.png"
+
+# The files that the demo writes.
+DOMAIN = "museum.geojson"
+TRACKS = "visitors.csv"
+TRIPS = "trips.jsonl"
+PICTURE = "classes.png"
 REPORT = "report.html"
 
 
 def write_inputs(folder: Path, seed: int, count: int = VISITORS) -> None:
+    """Write the museum's floor plan, and the tracks of so many random visitors, into a folder."""
     make_folder(folder)
     write_geojson(folder / DOMAIN, museum.floor_plan(), LOCAL)
+
     visitors = museum.visitors(count, seed)
     x, y = np.vstack([visitor.points for visitor in visitors]).T
     names = np.repeat([visitor.name for visitor in visitors], [len(visitor.times) for visitor in visitors])
-    times = pl.from_epoch(pl.Series(np.concatenate([visitor.times for visitor in visitors]), dtype=pl.Int64))
+    seconds = np.concatenate([visitor.times for visitor in visitors])
+    times = pl.from_epoch(pl.Series(seconds, dtype=pl.Int64))
+    fixes = pl.DataFrame({"track": names, "time": times, "x": x, "y": y})
     with replacing(folder / TRACKS) as temporary:
-        pl.DataFrame({"track": names, "time": times, "x": x, "y": y}).write_csv(temporary, datetime_format="%FT%TZ")
+        fixes.write_csv(temporary, datetime_format="%FT%TZ")
 
 
 def run_demo(folder: Path, options: Options) -> Result:
+    """Generate the museum's inputs in a folder, classify them, and save the trips, a report and a picture there."""
     log.info(f"Generating a museum and {VISITORS} visitors")
     write_inputs(folder, options.get("seed") or 0)
+
     options = options | {"nodes": options.get("nodes") or museum.NODES}
     result = classify(folder / DOMAIN, folder / TRACKS, **options)
     result.save(folder / TRIPS)
     result.save_report(folder / REPORT, "Visitors in a generated museum")
+
     log.info("Drawing the classes")
     assert isinstance(result._domain, Plan)
     draw_classes(folder / PICTURE, result._domain, result.classes, result.trips)

@@ -1,4 +1,4 @@
-"""The paper's test domains, discs with round holes, and its random forms on them."""
+"""Makes the paper's test domains, which are discs with round holes, and decomposes random forms on them."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -17,34 +17,53 @@ from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.region.solver.bases import random_forms
 from ray_hodge.topology.forms import gradient
 
+# The holes of `disc_with_holes` are spaced evenly, this far from the middle of the unit disc.
+_HOLE_DISTANCE = 0.55
+_HOLE_RADIUS = 0.14
+
 
 @dataclass(frozen=True)
 class Trials:
-    """One column for each random form."""
+    """The results of decomposing some random forms on a mesh. Each array has one column for each form."""
 
     harmonic: Floats  # on half-edges
-    iterations: Ints  # of f, and of g
-    errors: Floats  # the largest dh on a face, and δh at a node
+    iterations: Ints  # for the gradient part df, and for the curl part δg
+    errors: Floats  # the largest curl dh on a face, and the largest divergence δh at a node
 
 
 def disc(centres: Floats, radius: float, nodes: int, seed: int) -> dict[str, Any]:
-    """The unit disc, on nodes drawn uniformly. A lattice would make the faces nearly bipartite, and gossip ring."""
+    """Mesh the unit disc with round holes at the given centres, and return the mesh's points and faces.
+
+    The inner nodes are drawn uniformly. A lattice would make the faces nearly bipartite, and gossip would oscillate.
+    """
     spacing = np.sqrt(np.pi / nodes)
-    circles = []
-    for centre, size in ((np.zeros(2), 1), *((centre, radius) for centre in centres)):
-        angles = np.linspace(0, 2 * np.pi, max(4, round(2 * np.pi * size / spacing)), endpoint=False)
-        circles.append(centre + size * np.column_stack([np.cos(angles), np.sin(angles)]))
-    inner = np.random.default_rng(seed).uniform(-1, 1, (4 * nodes, 2))
-    clear = np.hypot(*inner.T) < 1 - spacing / 4
-    inner = inner[clear & (cdist(inner, centres) > radius + spacing / 4).all(axis=1)][: nodes - sum(map(len, circles))]
+    rim = _circle(np.zeros(2), 1, spacing)
+    circles = [rim, *(_circle(centre, radius, spacing) for centre in centres)]
+    circle_sizes = [len(circle) for circle in circles]
+
+    candidates = np.random.default_rng(seed).uniform(-1, 1, (4 * nodes, 2))
+    is_clear_of_rim = np.hypot(*candidates.T) < 1 - spacing / 4
+    is_clear_of_holes = (cdist(candidates, centres) > radius + spacing / 4).all(axis=1)
+    inner = candidates[is_clear_of_rim & is_clear_of_holes][: nodes - sum(circle_sizes)]
     points = np.vstack([*circles, inner])
     faces = Delaunay(points).simplices
-    circle = rows_of(offsets_of([*map(len, circles), len(inner)]))[faces]
-    in_hole = (np.ptp(circle, axis=1) == 0) & (circle[:, 0] > 0) & (circle[:, 0] < len(circles))
-    return {"points": points, "faces": faces[~in_hole]}
+
+    # A face is in a hole if all its corners are on that hole's circle. The rim is group 0, and inner nodes the last.
+    corner_groups = rows_of(offsets_of([*circle_sizes, len(inner)]))[faces]
+    group = corner_groups[:, 0]
+    is_in_hole = (np.ptp(corner_groups, axis=1) == 0) & (group > 0) & (group < len(circles))
+    return {"points": points, "faces": faces[~is_in_hole]}
 
 
-def laid_out(mesh: dict[str, Any], options: Any) -> Layout:
+def _circle(centre: Floats, radius: float, spacing: float) -> Floats:
+    """Put at least four points evenly round a circle, about a given distance apart."""
+    count = max(4, round(2 * np.pi * radius / spacing))
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def make_layout(mesh: dict[str, Any], options: Any) -> Layout:
+    """Partition a mesh of points and faces into regions, giving a layout that has no forms to solve for."""
     options = options | {"forms": 0}
     layout = prepare(open_domain(mesh, options), False, options, None, False)
     assert isinstance(layout, Layout)
@@ -52,21 +71,31 @@ def laid_out(mesh: dict[str, Any], options: Any) -> Layout:
 
 
 def disc_with_holes(holes: int, nodes: int, options: Any) -> Layout:
+    """Make the layout of a unit disc with so many nodes, and with so many holes in a ring round its middle."""
     angles = 2 * np.pi * np.arange(holes) / holes
-    centres = 0.55 * np.column_stack([np.cos(angles), np.sin(angles)])
-    return laid_out(disc(centres, 0.14, nodes, options.get("seed", 0)), options)
+    centres = _HOLE_DISTANCE * np.column_stack([np.cos(angles), np.sin(angles)])
+    mesh = disc(centres, _HOLE_RADIUS, nodes, options.get("seed", 0))
+    return make_layout(mesh, options)
 
 
 def run_trials(layout: Layout, epsilon: float | None, trials: int, options: Any, damping: float = 1.0) -> Trials:
-    """The regions decompose random forms: by gossip, undamped as in the paper; or with no ε by the default solver."""
+    """Have a layout's regions decompose so many random forms, and measure how nearly harmonic the remainders are.
+
+    With an ε they use gossip, which by default is undamped as in the paper. With none, they use the layout's solver.
+    """
     if epsilon:
-        layout = replace(layout, method=replace(layout.method, solver="gossip", epsilon=epsilon, damping=damping))
+        gossip = replace(layout.method, solver="gossip", epsilon=epsilon, damping=damping)
+        layout = replace(layout, method=gossip)
     surface = layout.mesh.surface
     forms = random_forms(surface.tails, surface.heads, range(trials), layout.method.seed)
+
     with closing(engine_of(options).start(layout.regions, layout.method.seed)) as engine:
         client = Client(engine.connect(), layout, None)
         client.solve()
         parts = client.split(forms)
+
     harmonic = forms - parts.gradient - parts.curl
-    curl, divergence = harmonic.reshape(-1, 3, trials).sum(axis=1), gradient(surface.faces).T @ harmonic / 2
-    return Trials(harmonic, parts.steps, np.array([np.abs(curl).max(axis=0), np.abs(divergence).max(axis=0)]))
+    curl = harmonic.reshape(-1, 3, trials).sum(axis=1)
+    divergence = gradient(surface.faces).T @ harmonic / 2
+    errors = np.array([np.abs(curl).max(axis=0), np.abs(divergence).max(axis=0)])
+    return Trials(harmonic, parts.steps, errors)

@@ -1,4 +1,4 @@
-"""Figures for the demo and the paper. The classes are drawn all together, then each of the largest alone."""
+"""Draws figures of plans and of their classes of trips, for the demo and the paper's experiments."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -22,13 +22,32 @@ from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.writing import replacing
 from ray_hodge.trips.records import RouteClass, Trip
 
-_COLUMNS, _MOST_PANELS = 8, 32
-_WIDTH = 14  # inches
-_INK, _FLOOR = "#2b2f36", "#f7f5f0"
+_COLUMNS = 8
+_MAX_PANELS = 32
+_MAX_OBSTACLE_NAMES = 20
+_MARGIN = 0.01  # round a plan, as a share of its size
+
+# Sizes in inches.
+_WIDTH = 14
+_MAX_OVERVIEW_HEIGHT = 9
+_TITLE_HEIGHT = 0.45
+_GAP_HEIGHT = 0.15
+_PANEL_TITLE_HEIGHT = 0.25
+_FOOT_HEIGHT = 0.05
+
+# The figure's rows are its title, the overview and a gap. Then titles and panels take turns.
+_OVERVIEW_ROW = 1
+_FIRST_PANEL_ROW = 4
+
+_INK = "#2b2f36"
+_FLOOR = "#f7f5f0"
 
 
 def colour(number: int) -> Any:
-    return hsv_to_rgb([(0.58 + 0.382 * number) % 1, 0.85, 0.85 - 0.12 * (number % 3)])
+    """Choose the colour of a class from its number. Hues step by the golden angle, so that neighbours differ well."""
+    hue = (0.58 + 0.382 * number) % 1
+    brightness = 0.85 - 0.12 * (number % 3)
+    return hsv_to_rgb([hue, 0.85, brightness])
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -44,63 +63,94 @@ def draw_classes(
     simplified: Mapping[str, Floats] | None = None,
     title: str = "",
 ) -> None:
-    """A class with a simplified route shows that over its trips."""
-    lines: dict[str, list[Floats]] = {each.class_id: [] for each in classes}
-    for trip in trips:
-        lines[trip.class_id].append(plan.frame.to_plane(trip.line))
-    colours = {key: colour(number) for number, key in enumerate(lines)}
-    shown = classes[:_MOST_PANELS]
-    rows = math.ceil(len(shown) / _COLUMNS)
-    if not plan.areas and trips:  # show where most of the tracks go, too
-        corners = np.quantile(np.vstack([line for group in lines.values() for line in group]), [0.001, 0.999], axis=0)
-        corners = np.vstack([corners, plan.box(0)])
-        plan = replace(plan, extent=(*corners.min(axis=0), *corners.max(axis=0)))
-    width, height = np.ptp(plan.box(0.01), axis=0)
-    # Titles have rows of their own: a layout engine would draw all twice.
-    heights = [0.45, min(_WIDTH * height / width, 9), 0.15, *[0.25, _WIDTH / _COLUMNS * height / width] * rows, 0.05]
+    """Save a picture of all trips on a plan, coloured by class, above a small panel for each of the largest classes.
 
+    `simplified` may give a simplified route for each class id, which its panel shows over the trips.
+    """
+    lines_by_class: dict[str, list[Floats]] = {route_class.class_id: [] for route_class in classes}
+    for trip in trips:
+        lines_by_class[trip.class_id].append(plan.frame.to_plane(trip.line))
+    colours = {class_id: colour(number) for number, class_id in enumerate(lines_by_class)}
+    if not plan.areas and trips:
+        plan = _widen_to_tracks(plan, [line for lines in lines_by_class.values() for line in lines])
+
+    shown = classes[:_MAX_PANELS]
+    heights = _row_heights(plan, len(shown))
     with matplotlib.rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(_WIDTH, sum(heights)))
         margins: dict[str, Any] = {"left": 0.005, "right": 0.995, "top": 1, "bottom": 0, "hspace": 0, "wspace": 0.03}
         grid = figure.add_gridspec(len(heights), _COLUMNS, height_ratios=heights, **margins)
-        whole = figure.add_subplot(grid[1, :])
-        draw_plan(whole, plan, 2.5)
-        for key, group in lines.items():
-            whole.add_collection(LineCollection(group, colors=colours[key], linewidths=0.6, alpha=0.5))
-        _write_names(whole, plan)
+
+        overview = figure.add_subplot(grid[_OVERVIEW_ROW, :])
+        draw_plan(overview, plan, stroke=2.5)
+        for class_id, lines in lines_by_class.items():
+            overview.add_collection(LineCollection(lines, colors=colours[class_id], linewidths=0.6, alpha=0.5))
+        _write_names(overview, plan)
         title += f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}"
-        whole.set_title(title, fontsize=15, loc="left", y=1)
-        for number, each in enumerate(shown):
-            panel = figure.add_subplot(grid[4 + number // _COLUMNS * 2, number % _COLUMNS])
-            draw_plan(panel, plan, 0.8)
-            style = {"colors": colours[each.class_id], "linewidths": 0.5, "alpha": 0.15 if simplified else 1}
-            panel.add_collection(LineCollection(lines[each.class_id], **style))
-            if simplified:
-                panel.plot(*simplified[each.class_id].T, color=colours[each.class_id], linewidth=2)
-            panel.set_title(f"{each.class_id}: {counted(each.count, 'trip')}", fontsize=9, loc="left", pad=2, y=1)
+        overview.set_title(title, fontsize=15, loc="left", y=1)
+
+        for number, route_class in enumerate(shown):
+            row, column = divmod(number, _COLUMNS)
+            panel = figure.add_subplot(grid[_FIRST_PANEL_ROW + 2 * row, column])
+            class_id = route_class.class_id
+            route = simplified[class_id] if simplified else None
+            draw_plan(panel, plan, stroke=0.8)
+            _draw_one_class(panel, lines_by_class[class_id], route, colours[class_id])
+            panel.set_title(f"{class_id}: {counted(route_class.count, 'trip')}", fontsize=9, loc="left", pad=2, y=1)
         save_figure(figure, path)
 
 
+def _widen_to_tracks(plan: Plan, lines: list[Floats]) -> Plan:
+    """Widen a plan's extent so that a picture of it shows where nearly all of the tracks go, too."""
+    track_corners = np.quantile(np.vstack(lines), [0.001, 0.999], axis=0)
+    corners = np.vstack([track_corners, plan.box(0)])
+    return replace(plan, extent=(*corners.min(axis=0), *corners.max(axis=0)))
+
+
+def _row_heights(plan: Plan, panel_count: int) -> list[float]:
+    """Work out the height in inches of each row in the picture of a plan's classes.
+
+    Titles have rows of their own, because a layout engine would draw everything twice.
+    """
+    width, height = np.ptp(plan.box(_MARGIN), axis=0)
+    overview_height = min(_WIDTH * height / width, _MAX_OVERVIEW_HEIGHT)
+    panel_height = _WIDTH / _COLUMNS * height / width
+    panel_rows = [_PANEL_TITLE_HEIGHT, panel_height] * math.ceil(panel_count / _COLUMNS)
+    return [_TITLE_HEIGHT, overview_height, _GAP_HEIGHT, *panel_rows, _FOOT_HEIGHT]
+
+
+def _draw_one_class(axes: Axes, lines: list[Floats], route: Floats | None, class_colour: Any) -> None:
+    """Draw the trips of one class. If it has a simplified route, draw that boldly, and the trips faintly."""
+    opacity = 1 if route is None else 0.15
+    axes.add_collection(LineCollection(lines, colors=class_colour, linewidths=0.5, alpha=opacity))
+    if route is not None:
+        axes.plot(*route.T, color=class_colour, linewidth=2)
+
+
 def draw_plan(axes: Axes, plan: Plan, stroke: float) -> None:
+    """Draw a plan's areas, obstacles and gates, and fit the axes to it. `stroke` is the width of an area's outline."""
     _fill(axes, [area.geometry for area in plan.areas], facecolor=_FLOOR, edgecolor=_INK, linewidth=stroke)
     _fill(axes, plan.solids, facecolor=_INK, edgecolor=_INK, linewidth=stroke / 2, zorder=3)
     _fill(axes, [gate.geometry for gate in plan.gates], facecolor="white", edgecolor=_INK, zorder=4)
-    low, high = plan.box(0.01)
+
+    low, high = plan.box(_MARGIN)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.set_axis_off()
 
 
 def _fill(axes: Axes, shapes: Any, **style: Any) -> None:
+    """Draw polygons as one filled patch, leaving their holes open."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapes)))
-    outline = Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
-    axes.add_artist(PathPatch(outline, **style))
+    outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    axes.add_artist(PathPatch(Outline.make_compound_path(*outlines), **style))
 
 
 def _write_names(axes: Axes, plan: Plan) -> None:
+    """Label a plan's largest obstacles and all its gates with their names."""
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": _INK}
-    for obstacle in plan.obstacles[:20]:
+    for obstacle in plan.obstacles[:_MAX_OBSTACLE_NAMES]:
         x, y = shapely.get_coordinates(obstacle.geometry.point_on_surface())[0]
         axes.text(x, y, obstacle.name, ha="center", va="center", fontsize=11, bbox=box, zorder=5)
     for gate in plan.gates:
-        below = gate.anchor[0], gate.geometry.bounds[1] - 0.006 * plan.size
-        axes.text(*below, gate.name, ha="center", va="top", fontsize=11, bbox=box, zorder=5)
+        just_below = gate.geometry.bounds[1] - 0.006 * plan.size
+        axes.text(gate.anchor[0], just_below, gate.name, ha="center", va="top", fontsize=11, bbox=box, zorder=5)

@@ -1,6 +1,6 @@
-"""Running the paper's experiments."""
+"""Runs the paper's experiments by name, and writes their reports and figures to a folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,39 +16,60 @@ from ray_hodge.experiments.threshold import figure_8
 from ray_hodge.formats.sources import read_source
 from ray_hodge.formats.writing import make_folder, replacing
 
-_OF_THE_DOMAIN = "gates", "crs"
+# These options describe the user's own domain, which only tables 3 and 4 use.
+_DOMAIN_OPTIONS = "gates", "crs"
 
 
 def run_experiments(
     names: Sequence[str], folder: Path, options: Any, domain: Path | None, tracks: Sequence[Path] | None
 ) -> Iterator[str]:
-    """Each one's report, which is also written to the folder, with its plots."""
+    """Run the named experiments in turn, and yield the report of each. Reports and figures are saved in a folder."""
     options = checked(options)
-    if unknown := [name for name in names if name not in NAMES]:
-        raise InputError(f"there is no experiment {unknown[0]!r}. They are {listed(NAMES, len(NAMES))}.")
-    if (domain is None) != (not tracks):
-        raise InputError("--domain and --tracks go together. Give both, or neither for a generated city.")
-    if domain is None:
-        refuse(options, _OF_THE_DOMAIN, "the generated city")
-    for path in (domain, *tracks) if domain and tracks else ():
-        if not path.exists():
-            path.is_dir() or read_source(path)  # fails now, and not after the other experiments
-    running = {name: value for name, value in options.items() if name not in _OF_THE_DOMAIN}
-    experiments = [
-        partial(each, folder, running) for each in (table_1, figures_6_and_7, figure_8, one_floor, three_floors)
+    _check_arguments(names, options, domain, tracks)
+
+    general_options = {name: value for name, value in options.items() if name not in _DOMAIN_OPTIONS}
+    in_order_of_names = [
+        partial(table_1, folder, general_options),
+        partial(figures_6_and_7, folder, general_options),
+        partial(figure_8, folder, general_options),
+        partial(one_floor, folder, general_options),
+        partial(three_floors, folder, general_options),
+        partial(tables_3_and_4, folder, options, domain, tracks),
     ]
-    by_name = dict(zip(NAMES, [*experiments, partial(tables_3_and_4, folder, options, domain, tracks)], strict=True))
+    experiments = dict(zip(NAMES, in_order_of_names, strict=True))
 
     make_folder(folder)
     with engine_of(options).kept_ready():
         for name in names:
             log.info(f"Running {name}")
-            level = log.logger.level
-            log.setLevel("WARNING")  # each builds many networks
-            try:
-                report = by_name[name]()
-            finally:
-                log.setLevel(level)
+            report = _run_quietly(experiments[name])
             with replacing(folder / f"{name}.txt") as temporary:
                 temporary.write_text(report + "\n", "utf-8")
             yield report
+
+
+def _check_arguments(names: Sequence[str], options: Any, domain: Path | None, tracks: Sequence[Path] | None) -> None:
+    """Raise an InputError for an unknown experiment or a missing file, before any experiment has taken time."""
+    for name in names:
+        if name not in NAMES:
+            raise InputError(f"there is no experiment {name!r}. They are {listed(NAMES, len(NAMES))}.")
+
+    if domain is None and not tracks:
+        refuse(options, _DOMAIN_OPTIONS, "the generated city")
+        return
+    if domain is None or not tracks:
+        raise InputError("--domain and --tracks go together. Give both, or neither for a generated city.")
+
+    for path in (domain, *tracks):
+        if not path.exists():
+            read_source(path)  # raises the usual error for a file that is not there
+
+
+def _run_quietly(experiment: Callable[[], str]) -> str:
+    """Run an experiment while only warnings are logged, as it builds many networks."""
+    level = log.logger.level
+    log.setLevel("WARNING")
+    try:
+        return experiment()
+    finally:
+        log.setLevel(level)
