@@ -1,4 +1,11 @@
-"""One journey that appears twice, or in several parts."""
+"""Finding a journey that appears twice, or that was recorded in several parts.
+
+A *recording* is a track with no id, such as one in a GPX file. Folders of recordings often hold the same ride in two
+formats, and devices split one ride into laps. The first would count a trip twice, and the second would lose the trips
+that span a split.
+
+Throughout, `file_by_track` gives the file of each recording by its name. Tracks with ids are not in it.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,85 +15,147 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from ray_hodge.base.arrays import Bools, rows_of
+from ray_hodge.base.arrays import Bools, Ints, rows_of
 from ray_hodge.base.notes import counted, log
-from ray_hodge.formats.sense.motion import dots, in_space, noise_of, norms
+from ray_hodge.formats.sense.motion import dots, noise_length, norms, to_cartesian
 from ray_hodge.formats.sources import Source
 from ray_hodge.trips.fixes.tracks import Tracks
 
-TWICE = "journey that appears twice"
-_RECENT = 3e8  # seconds since 1970. Simulated tracks, which may well be alike, have smaller times
-_LEAST_ALIKE = 10  # fixes of two tracks that have ids of their own
-_LONGEST_PAUSE = 6 * 3600
-_PART = re.compile(r"(?i)(\W*\(\d+\)|[\W_]*(part|segment|section|lap|teil)[\W_]*\d+)+$")
+DUPLICATE_JOURNEY = "journey that appears twice"
+
+_MIN_REAL_TIME = 3e8  # seconds since 1970. Simulated tracks, which may well be alike, have smaller times
+_SAME_POSITION_TOLERANCE = 1e-5
+_MIN_TWIN_FIXES = 10  # for a warning about two equal tracks that both count
+_MAX_PAUSE_SECONDS = 6 * 3600  # between two parts of a journey that are named alike
+_PART_NUMBER = re.compile(r"(?i)(\W*\(\d+\)|[\W_]*(part|segment|section|lap|teil)[\W_]*\d+)+$")
 
 
-def without_copies(tracks: Tracks, file_of: Mapping[str, str]) -> Tracks:
-    """Leave out recordings that another file has too. `file_of` has the file of each track that has no id."""
-    lines, offsets = tracks.lines, tracks.lines.offsets
-    marks = np.array([offsets[:-1], (offsets[:-1] + offsets[1:]) // 2, offsets[1:] - 1])
-    keys = pl.DataFrame(np.column_stack([lines.sizes, *tracks.times[marks].round(), *lines.points[marks].round(4)]))
-    first = keys.with_row_index("n").select(pl.col("n").min().over(keys.columns)).to_series().to_numpy()
-    is_dated = (tracks.times[offsets[:-1]] > _RECENT) & (lines.sizes > 2)
-    copies, twins = [], []
-    for later in np.flatnonzero((first != np.arange(len(lines))) & is_dated).tolist():
-        pair = np.array([first[later], later])
-        if np.ptp(np.split(lines.take(pair).points, 2), axis=0).max() < 1e-5:
-            one, other = (file_of.get(tracks.names[each]) for each in pair)
-            if one and other and one != other:
+def drop_copies(tracks: Tracks, file_by_track: Mapping[str, str]) -> Tracks:
+    """Leave out each recording that repeats one in another file, and warn of other tracks that are equal."""
+    lines = tracks.lines
+    first_alike = _first_with_same_fingerprint(tracks)
+    is_repeat = first_alike != np.arange(len(lines))
+    is_real = (tracks.times[lines.offsets[:-1]] > _MIN_REAL_TIME) & (lines.sizes > 2)
+
+    copies = []
+    twins = []  # equal tracks that have ids or share a file, and so may be two movers
+    for later in np.flatnonzero(is_repeat & is_real).tolist():
+        pair = np.array([first_alike[later], later])
+        largest_difference = np.ptp(np.split(lines.take(pair).points, 2), axis=0).max()
+        if largest_difference < _SAME_POSITION_TOLERANCE:
+            first_file = file_by_track.get(tracks.names[pair[0]])
+            later_file = file_by_track.get(tracks.names[later])
+            if first_file and later_file and first_file != later_file:
                 copies.append(pair)
-            elif lines.sizes[later] >= _LEAST_ALIKE:
+            elif lines.sizes[later] >= _MIN_TWIN_FIXES:
                 twins.append(pair)
-    for pairs, cure in (copies, "Left the copy out"), (twins, "Both count; remove one if they are one mover"):
-        if pairs:
-            one, other = (tracks.names[each] for each in pairs[0])
-            more = f" (and {counted(len(pairs) - 1, 'more pair')})" * (len(pairs) > 1)
-            log.warning(f"{tracks.origin}: {one!r} and {other!r}{more} are the same journey twice. {cure}")
+
+    _warn_of_equal_tracks(tracks, copies, "Left the copy out")
+    _warn_of_equal_tracks(tracks, twins, "Both count; remove one if they are one mover")
     if not copies:
         return tracks
-    return tracks.without(np.isin(rows_of(offsets), [later for _, later in copies]), TWICE)
+    is_in_copy = np.isin(rows_of(lines.offsets), [later for _, later in copies])
+    return tracks.without(is_in_copy, DUPLICATE_JOURNEY)
 
 
-def with_parts_joined(tracks: Tracks, axes: Sequence[str], file_of: Mapping[str, str]) -> Tracks:
-    """Join each recording to the one before it, if it plainly carries that on."""
-    if len(file_of) < 2 or not (is_joint := _joints(tracks, axes, file_of)).any():
+def _first_with_same_fingerprint(tracks: Tracks) -> Ints:
+    """For each track, find the earliest with the same size and about the same first, middle and last fix."""
+    lines = tracks.lines
+    starts = lines.offsets[:-1]
+    stops = lines.offsets[1:]
+    key_fixes = np.array([starts, (starts + stops) // 2, stops - 1])
+
+    columns = [lines.sizes, *tracks.times[key_fixes].round(), *lines.points[key_fixes].round(4)]
+    fingerprints = pl.DataFrame(np.column_stack(columns))
+    first_alike = pl.col("track").min().over(fingerprints.columns)
+    return fingerprints.with_row_index("track").select(first_alike).to_series().to_numpy()
+
+
+def _warn_of_equal_tracks(tracks: Tracks, pairs: Sequence[Ints], advice: str) -> None:
+    if not pairs:
+        return
+    first, later = (tracks.names[track] for track in pairs[0])
+    more = f" (and {counted(len(pairs) - 1, 'more pair')})" if len(pairs) > 1 else ""
+    log.warning(f"{tracks.origin}: {first!r} and {later!r}{more} are the same journey twice. {advice}")
+
+
+def join_continuations(tracks: Tracks, axes: Sequence[str], file_by_track: Mapping[str, str]) -> Tracks:
+    """Join each recording to the one before it, if it plainly continues the same journey."""
+    if len(file_by_track) < 2:
         return tracks
-    one, other = tracks.names[int(is_joint.argmax()) :][:2]
-    more = f" (and {counted(int(is_joint.sum()) - 1, 'more part')})" * bool(is_joint.sum() > 1)
-    log.warning(f"{tracks.origin}: {other!r}{more} goes on where {one!r} ends, so took them for parts of one journey")
-    is_first, untimed = np.append(True, ~is_joint), set(tracks.audit.untimed)
-    names = [tracks.names[each] for each in np.flatnonzero(is_first).tolist()]
-    old = rows_of(tracks.lines.offsets)
-    track, is_untimed = (np.cumsum(is_first) - 1)[old], np.array([name in untimed for name in tracks.names])[old]
+    is_continued = _is_continued_by_next(tracks, axes, file_by_track)
+    if not is_continued.any():
+        return tracks
+
+    example = int(is_continued.argmax())
+    more_count = int(is_continued.sum()) - 1
+    more = f" (and {counted(more_count, 'more part')})" if more_count else ""
+    log.warning(
+        f"{tracks.origin}: {tracks.names[example + 1]!r}{more} goes on where {tracks.names[example]!r} ends, "
+        "so took them for parts of one journey"
+    )
+
+    starts_journey = np.append(True, ~is_continued)
+    names = [tracks.names[first] for first in np.flatnonzero(starts_journey).tolist()]
+    old_track = rows_of(tracks.lines.offsets)
+    track = (np.cumsum(starts_journey) - 1)[old_track]
+
+    # A track with no times counts its fixes instead, and that count must run on across the joints.
+    untimed = set(tracks.audit.untimed)
+    is_untimed = np.array([name in untimed for name in tracks.names])[old_track]
     times = np.where(is_untimed, np.arange(len(track)) - np.searchsorted(track, track), tracks.times)
+
     audit = replace(tracks.audit, untimed=[name for name in names if name in untimed])
     return Tracks.in_order(tracks.origin, names, track, times, tracks.lines.points, tracks.axes, tracks.floors, audit)
 
 
-def _joints(tracks: Tracks, axes: Sequence[str], file_of: Mapping[str, str]) -> Bools:
-    """Whether each track but the last is carried on by the next."""
-    offsets, sizes, untimed = tracks.lines.offsets, tracks.lines.sizes, set(tracks.audit.untimed)
-    joint, is_long = offsets[1:-1], np.minimum(sizes[:-1], sizes[1:]) > 1
-    about = np.array([joint - 1 - is_long, joint - 1, joint, joint + is_long])
-    before, gap, after = np.diff([in_space(tracks.lines.points[each], axes) for each in about], axis=0)
-    pace_before, pause, pace_after = np.diff(tracks.times[about], axis=0)
+def _is_continued_by_next(tracks: Tracks, axes: Sequence[str], file_by_track: Mapping[str, str]) -> Bools:
+    """Tell for each track but the last whether the next track continues its journey."""
+    points = tracks.lines.points
+    sizes = tracks.lines.sizes
 
-    def both(values: Sequence[object]) -> Bools:
-        return np.array([bool(one) and one == other for one, other in pairwise(values)], bool)
+    # Four fixes lie about each joint. They give a track's last step, the gap, and the next track's first step.
+    joint = tracks.lines.offsets[1:-1]
+    both_have_steps = np.minimum(sizes[:-1], sizes[1:]) > 1
+    reach = np.where(both_have_steps, 1, 0)
+    about_joint = np.array([joint - 1 - reach, joint - 1, joint, joint + reach])
+    step_before, gap, step_after = np.diff([to_cartesian(points[fixes], axes) for fixes in about_joint], axis=0)
+    seconds_before, pause, seconds_after = np.diff(tracks.times[about_joint], axis=0)
 
-    files = [file_of.get(name) for name in tracks.names]
-    is_alike = both([file and _journey_name(name, file) for name, file in zip(tracks.names, files, strict=True)])
-    is_onward = dots(before, after) > 0
-    is_near = norms(gap) <= 2 * np.maximum(norms(before), norms(after)) + noise_of(tracks.lines.points, axes)
-    is_prompt = both(files) & (pause <= 3 * np.maximum(pace_before, pace_after))
-    timed = is_near & is_onward & (pause >= 0) & (is_prompt | is_alike & (pause <= _LONGEST_PAUSE))
-    are_pieces = np.maximum(sizes[:-1], sizes[1:]) == 2
-    drawn = both(files) & (norms(gap) == 0) & (is_alike & is_onward | are_pieces & (norms(before + after) > 0))
-    is_untimed = [name in untimed for name in tracks.names]
-    return is_long & (both(is_untimed) & drawn | both([not each for each in is_untimed]) & timed)
+    files = [file_by_track.get(name) for name in tracks.names]
+    journey_names = [
+        _journey_name(name, file) if file else None for name, file in zip(tracks.names, files, strict=True)
+    ]
+    is_same_file = _is_shared_with_next(files)
+    is_same_name = _is_shared_with_next(journey_names)
+    is_onward = dots(step_before, step_after) > 0
+
+    # With times, the next part must start nearby and go on in the same direction, without much of a pause.
+    longer_step = np.maximum(norms(step_before), norms(step_after))
+    is_near = norms(gap) <= 2 * longer_step + noise_length(points, axes)
+    follows_at_once = is_same_file & (pause <= 3 * np.maximum(seconds_before, seconds_after))
+    follows_after_rest = is_same_name & (pause <= _MAX_PAUSE_SECONDS)
+    continues_in_time = is_near & is_onward & (pause >= 0) & (follows_at_once | follows_after_rest)
+
+    # With no times, the parts must touch. Some programs write each step of a line as a line of its own.
+    are_single_steps = np.maximum(sizes[:-1], sizes[1:]) == 2
+    is_next_step = are_single_steps & (norms(step_before + step_after) > 0)
+    continues_as_drawn = is_same_file & (norms(gap) == 0) & ((is_same_name & is_onward) | is_next_step)
+
+    untimed = set(tracks.audit.untimed)
+    both_untimed = _is_shared_with_next([name in untimed for name in tracks.names])
+    both_timed = _is_shared_with_next([name not in untimed for name in tracks.names])
+    return both_have_steps & ((both_untimed & continues_as_drawn) | (both_timed & continues_in_time))
+
+
+def _is_shared_with_next(values: Sequence[object]) -> Bools:
+    """Tell for each value but the last whether it is truthy and equal to the next."""
+    return np.array([bool(value) and value == following for value, following in pairwise(values)], bool)
 
 
 def _journey_name(name: str, file: str) -> str:
-    """A recording's name, without what numbers the parts of a journey."""
-    name, stem = name.removeprefix(f"{file}: "), Source(file, b"").stem
-    return _PART.sub("", stem if re.fullmatch(rf"{re.escape(stem)} \d+", name) else name) or name
+    """Strip from a recording's name whatever numbers the parts of a journey, such as "lap 2" or "(3)"."""
+    name = name.removeprefix(f"{file}: ")
+    stem = Source(file, b"").stem
+    is_named_after_file = re.fullmatch(rf"{re.escape(stem)} \d+", name)
+    return _PART_NUMBER.sub("", stem if is_named_after_file else name) or name

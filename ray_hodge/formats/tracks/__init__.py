@@ -1,1 +1,5 @@
-"""Tracks from files and data frames. Each format gives `Rows`, and `rows.tracks_of` makes tracks of them."""
+"""Reading tracks from files and data frames.
+
+`reading` tells each file's format and calls its reader. Every reader returns `Rows`: the file's fixes in its own order,
+with the decisions that were made in reading them. `joining.tracks_of` then makes tracks of the rows of all files.
+"""

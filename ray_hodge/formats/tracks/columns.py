@@ -1,4 +1,19 @@
-"""Which column is which: by a flag, else by our own name for it, else by its usual names."""
+"""Matching the columns of a table to their roles, such as the time, an axis or the id of a track.
+
+A role is looked for in these ways, and the first that finds a column counts:
+
+1. A flag such as --time-column names the column. That column's name is then barred from all other roles.
+2. The column has exactly the role's own name, such as "time".
+3. It has one of the role's usual names, such as "BaseDateTime" (see `column_names`).
+4. Its name holds a telling word, such as "gps_time_local".
+
+If one way finds several columns, the user must usually choose, as a wrong guess would give wrong trips unnoticed.
+
+The id of a track is the hardest role, since a table may have ids for *trips*, for *movers*, or only a *label* such as
+"id" or "name", which may as well count the rows. There, the cells are consulted as well as the names.
+
+Columns go by their numbers from 0, since names may be repeated.
+"""
 
 import re
 from collections import defaultdict
@@ -12,290 +27,354 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import listed
 from ray_hodge.formats.tables.header import key_of, words_of
 from ray_hodge.formats.tables.table import Table
+from ray_hodge.formats.tracks.column_names import MINOR_ROLES, MOVER_NAMES, NON_POSITION_WORDS, ROLE_WORDS, USUAL_NAMES
 from ray_hodge.formats.tracks.rows import ID_COLUMNS, NoTracksError
 from ray_hodge.trips.fixes.tracks import ReadContext
 
-NONE = "none"  # as a flag's value: do without this column
-_MOVERS = (
-    "vehicle device vessel ship boat bus taxi car truck user person animal individual tag agent object target unit"
-)
-# Of each role's groups of names, the first that the table has counts.
-_USUAL = {
-    "trip": (
-        "track trackid trackname trackno tracknumber trackfid traj trajid trajectory trajectoryid",
-        "trip tripid tripno tripnumber journey journeyid voyage voyageid flightid rideid shapeid",
-    ),
-    "mover": (
-        "mmsi icao24 individuallocalidentifier",
-        " ".join(f"{name}id" for name in _MOVERS.split()) + " assetid trackerid visitorid vehicleref imei uid",
-        _MOVERS.removesuffix(" unit") + " visitor tracker",
-        "vesselname shipname vehiclename devicename",
-        "callsign",
-        "imo",
-    ),
-    "label": ("id identifier", "name"),
-    "time": (
-        "time timestamp datetime basedatetime t ts tst epoch unixtime timeutc utctime datetimeutc timestamputc utc "
-        "timestamps timestampms fixtime gpstime recordedat recordedattime zeit uhrzeit zeitstempel heure hora "
-        "positiont",
-    ),
-    "date": ("date dateutc utcdate datum fecha", "day"),
-    "year": ("year yr yyyy jahr",),
-    "month": ("month mon monat",),
-    "day": ("day dd dayofmonth",),
-    "yearday": ("yday doy dayofyear julianday jday",),
-    "hour": ("hour hr hh hours stunde",),
-    "minute": ("minute min minutes mins",),
-    "second": ("second sec ss seconds secs sekunde",),
-    "seconds": ("seconds secs sec elapsed elapsedseconds times unix",),
-    "sequence": (
-        "frame frames frameid frameno framenum framenumber frameindex frameidx step timestep tick seq seqno sequence "
-        "sequenceno sequencenumber shapeptsequence ptsequence pointsequence pointorder vertexindex fixnumber",
-        "order",
-    ),
-    "validity": ("visible valid isvalid validity validfix gpsvalid fixvalid fix gpsfix fixtype fixquality",),
-    "outlier": ("outlier isoutlier manuallymarkedoutlier algorithmmarkedoutlier importmarkedoutlier invalid",),
-    "status": ("status gpsstatus fixstatus",),
-    "accuracy": (
-        "accuracy horizontalaccuracy haccuracy hacc acc eph gpsaccuracy locationaccuracy accuracym accuracymeters "
-        "horizontalerror positionerror locationerrornumerical eobshorizontalaccuracyestimate argoserrorradius",
-    ),
-    "lon": ("lon lng long longitude longitud longitudine langengrad laengengrad",),
-    "lat": ("lat latitude latitud latitudine breitengrad",),
-    "x": ("x easting xcoord xcoordinate coordx posx xpos positionx pointx utmx xm",),
-    "y": ("y northing ycoord ycoordinate coordy posy ypos positiony pointy utmy ym",),
-    "z": ("z zcoord zcoordinate coordz posz zpos positionz pointz zm",),
-    "floor": ("floor floorid floorname floorno floornumber storey", "level"),
-    "node": ("node nodeid",),
-    "sensor": ("sensor sensorid",),
-    "shape": ("geometry geom wkt thegeom wktgeom point shape location position latlng latlon coordinates polyline",),
+_NO_COLUMN = "none"  # as a flag's value: do without this column
+_COLUMN_OPTIONS = "track_column", "time_column", "x_column", "y_column", "floor_column"
+
+# The roles that are chosen by the flag of another role.
+_FLAG_BY_ROLE = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
+
+# The roles whose names can stand for each key of a live fix, from the best to the worst.
+_ROLES_BY_LIVE_KEY = {
+    "track": ["trip", "mover", "label"],
+    **{key: [key] for key in ("time", "lon", "lat", "x", "y", "z", "floor", "node", "sensor", "accuracy")},
 }
-_WORDS = {"time": "time timestamp datetime", "lon": _USUAL["lon"][0], "lat": _USUAL["lat"][0]}  # in longer names
-_WORDS |= {"accuracy": "accuracy"}
-# A name with one of these words is about something else than the position.
-_NO_POSITION = {"velocity", "vel", "speed", "acceleration", "accel", "acc", "force", "gyro", "mag"}
-_NO_POSITION |= {"error", "err", "std", "var", "sigma", "size", "scale", "offset", "delta"}
-_ASIDES = {"year", "month", "day", "yearday", "hour", "minute", "second", "seconds", "validity", "outlier", "status"}
-_NAMES_OF_MOVERS = " ".join(_USUAL["mover"][2:5]).split()
-_FLAGS = {"lon": "x", "lat": "y", "date": "time", "trip": "track", "mover": "track", "label": "track"}
-_LIVE_KEYS: dict[str, tuple[str, ...]] = {"track": ("trip", "mover", "label")}
-_LIVE_KEYS |= {role: (role,) for role in ("time", "lon", "lat", "x", "y", "z", "floor", "node", "sensor", "accuracy")}
-_OPTIONS = "track_column", "time_column", "x_column", "y_column", "floor_column"
+_RANK_OF_WORD_MATCH = 99
 
 
 def known_names(hints: Mapping[str, Any]) -> set[str]:
-    usual = {name for role in _USUAL.keys() - _ASIDES for group in _USUAL[role] for name in group.split()}
-    return usual | {key_of(hints[option]) for option in _OPTIONS if option in hints}
+    """List the column names by which a row is recognised as a header: the usual ones, and any that flags give."""
+    names = _flagged_names(hints)
+    for role in USUAL_NAMES.keys() - MINOR_ROLES:
+        names.update(*USUAL_NAMES[role])
+    return names
 
 
 @lru_cache(4096)
 def live_role(name: str) -> tuple[str, int] | None:
-    """The key of a live fix that a column's name stands for, and its rank among that key's names. Lower ones count."""
-    key, words = key_of(name), set(words_of(name))
-    for role, own in _LIVE_KEYS.items():
-        groups = [group.split() for each in own for group in _USUAL[each]]
-        if ranks := [rank for rank, group in enumerate(groups, 1) if key in group]:
-            return role, ranks[0] * (key != role)
-    return next(((role, 99) for role, own in _WORDS.items() if words & set(own.split())), None)
+    """Find the key of a live fix that a column's name stands for, and the name's rank for it. Lower ranks win."""
+    name_key = key_of(name)
+    for live_key, roles in _ROLES_BY_LIVE_KEY.items():
+        groups = [group for role in roles for group in USUAL_NAMES[role]]
+        for rank, group in enumerate(groups, 1):
+            if name_key in group:
+                return live_key, 0 if name_key == live_key else rank
+
+    words = words_of(name)
+    for live_key, telling_words in ROLE_WORDS.items():
+        if not telling_words.isdisjoint(words):
+            return live_key, _RANK_OF_WORD_MATCH
+    return None
+
+
+def _flagged_names(hints: Mapping[str, Any]) -> set[str]:
+    return {key_of(hints[option]) for option in _COLUMN_OPTIONS if option in hints}
 
 
 class ColumnMatcher:
-    def __init__(self, table: Table, reading: ReadContext) -> None:
-        self._table, self._reading, self._hints = table, reading, reading.hints
-        self._taken = {key_of(self._hints[option]) for option in _OPTIONS if option in self._hints}
+    """Finds which columns of one table hold the position, the time, the id of the track and the other roles."""
 
-    def axes(self) -> dict[str, int]:
-        """The columns by axis. Empty if there is no whole set."""
-        if self.is_flagged("x") or self.is_flagged("y"):
-            return self._flagged_axes()
-        for candidates in (self._exact, self._usual):
-            for axes in self._choices():
-                is_one_cell = len(axes) > 1 and candidates(axes[0]) == candidates(axes[1])  # such as lat_lon
-                if all(map(candidates, axes)) and not is_one_cell:
-                    return {axis: self._only(axis, self._exact(axis) or self._usual(axis)) for axis in axes}
-        return {}
+    def __init__(self, table: Table, context: ReadContext) -> None:
+        self._table = table
+        self._context = context
+        self._hints = context.hints
+        self._flagged_names = _flagged_names(context.hints)
 
-    def paired_axes(self) -> dict[str, int]:
-        """The first columns whose names differ only in their axis, such as `vehicle_x` and `vehicle_y`."""
-        axes = ("x", "y", "z") if self._reading.dimensions == 3 else ("x", "y")
-        groups: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)  # by the other words of their names
-        for at, name in enumerate(self._table.header):
-            words = words_of(re.sub(r"^([XYZ])(?=[A-Z][a-z])", r"\1 ", name))
-            own = [axis for axis in axes if axis in words]
-            if len(own) == 1 and _NO_POSITION.isdisjoint(words):
-                groups[tuple(word for word in words if word != own[0])].setdefault(own[0], at)
-        whole = [{axis: group[axis] for axis in axes} for group in groups.values() if len(group) == len(axes)]
-        if whole[1:]:
-            taken, passed_over = self._named(list(whole[0].values())), self._named([each["x"] for each in whole[1:]])
-            cure = "--x-column and --y-column choose another position or body part"
-            self._table.guess("position", f"took {taken} for the position, and not {passed_over}. {cure}")
-        return whole[0] if whole else {}
-
-    def rivals(self, role: str) -> list[int]:
-        """The columns that could each have a role, if no flag has chosen."""
-        return [] if self.is_flagged(role) else self._exact(role) or self._usual(role)
-
-    def no_axes_error(self) -> InputError:
-        choices = self._choices()
-        nearest = max(choices, key=lambda axes: sum(bool(self._usual(axis)) for axis in axes) / len(axes))
-        places = ", or ".join(" and ".join(axes) for axes in choices)
-        error = self._table.lacks(
-            listed([axis for axis in nearest if not self._usual(axis)]),
-            f"Name the columns track, time, and {places}; or give --x-column and --y-column.",
-        )
-        return error if any(map(self._usual, nearest)) or self._exact("time") else NoTracksError(str(error))
+    # Any role.
 
     def is_flagged(self, role: str) -> bool:
+        """Tell whether the user has chosen the column for a role with a flag, even if the choice is "none"."""
         return f"{role}_column" in self._hints
 
-    def one(self, role: str) -> int | None:
+    def find(self, role: str) -> int | None:
+        """Find the one column that has a role, or None. Raises an error if several could have it."""
         if self.is_flagged(role):
-            return self._flagged(role)
-        found = self._exact(role) or self._usual(role)
-        return self._only(role, found) if found else None
+            return self._flagged_column(role)
+        candidates = self.candidates(role)
+        return self._require_one(role, candidates) if candidates else None
 
-    def all(self, role: str) -> list[int]:
-        return self._usual(role)
+    def candidates(self, role: str) -> list[int]:
+        """List the columns that could each have a role by their names. There are none if a flag has chosen."""
+        if self.is_flagged(role):
+            return []
+        return self._exact_or_usual(role)
 
-    def track(self) -> list[int]:
-        """The columns that name a track: none, one, or those of a vehicle and of its trips."""
-        if self.is_flagged("track"):
-            return [] if (column := self.one("track")) is None else [column]
-        movers = next(filter(None, self._groups("mover", self._may_name_movers)), [])
-        if exact := self._exact("track"):
-            self._check_no_heading(column := self._only("track", exact), movers)
-            return [column]
-        if trips := next(filter(None, self._groups("trip", self._is_filled)), []):
-            trip = self._same("trip", trips)
-            self._check_no_heading(trip, movers)
-            return [max(movers, key=lambda mover: self._count(mover, trip)), trip] if movers else [trip]
-        if movers:
-            return [self._finest(self._same("mover", movers))]
-        if labels := next(filter(None, self._groups("label", self._recurs)), []):
-            return [self._same("mover", labels)]
-        others = [at for at, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
-        taken = [at for role in ("node", "sensor", "floor", "sequence") for at in self._usual(role)]
-        others = [at for at in others if at not in taken]
-        if others := [at for at in others if self._recurs(at) and self._count(at) > 1]:
-            raise InputError(
-                f"{self._table.locate(-1)}: {self._named(others)} may tell tracks apart. "
-                f"Choose with --track-column, or give --track-column {NONE} if all rows are one track."
-            )
-        return []
+    def find_all(self, role: str) -> list[int]:
+        """List the columns that are in the best group of a role's usual names that the table has."""
+        return self._best_group(role, lambda _: True)
 
-    def line_names(self) -> int | None:
-        """The column of names in a table with a whole track in each row, where no name need recur."""
-        found = self._usual("trip") + self._usual("mover") + self._usual("label")
-        return self.one("track") if self.is_flagged("track") or self._exact("track") else next(iter(found), None)
+    def find_first(self, role: str) -> int | None:
+        """Find the leftmost column with one of a role's best usual names, without minding that there may be others."""
+        columns = self.find_all(role)
+        return columns[0] if columns else None
 
     def carried(self) -> dict[str, int]:
-        """The columns of --carry that this table has, by the names that were given."""
-        found = {name: self._named_so(name) for name in self._hints.get("carry", ())}
-        return {name: columns[0] for name, columns in found.items() if columns}
+        """Find the columns of --carry that the table has, by the names that the user gave."""
+        columns_by_name = {name: self._columns_called(name) for name in self._hints.get("carry", ())}
+        return {name: columns[0] for name, columns in columns_by_name.items() if columns}
 
-    def _choices(self) -> list[tuple[str, ...]]:
-        ids: list[tuple[str, ...]] = [(name,) for name in ID_COLUMNS] if self._reading.nodes else []
-        if self._reading.dimensions is None:
-            return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
-        return [*ids, ("x", "y", "z")] if self._reading.dimensions == 3 else [*ids, ("lon", "lat"), ("x", "y")]
-
-    def _flagged_axes(self) -> dict[str, int]:
-        """The axes are `first` and `second` if the names do not say what they are."""
-        found = {}
-        for axis, other in (("x", "lon"), ("y", "lat")):
-            column = self.one(axis) if self.is_flagged(axis) or not self._usual(other) else self.one(other)
-            if column is None:
-                raise self._table.lacks(f"{other} or {axis}", f"Give --{axis}-column too.")
-            found[axis] = column
-        if self._reading.dimensions == 3:
-            if (z := self.one("z")) is None:
-                raise self._table.lacks("z", "A surface needs it: name it so.")
-            return found | {"z": z}
-        names = [self._table.header[column] for column in found.values()]
-        words = {word for name in names for word in (*words_of(name), key_of(name))}
-        for axes in (("lon", "lat"), ("x", "y")):
-            if all(words & set(_USUAL[axis][0].split()) for axis in axes):
-                return dict(zip(axes, found.values(), strict=True))
-        return dict(zip(("first", "second"), found.values(), strict=True))
-
-    def _flagged(self, role: str) -> int | None:
-        if found := self._named_so(name := self._hints[f"{role}_column"]):
-            return self._only(role, found)
-        if name.lower() == NONE:
+    def _flagged_column(self, role: str) -> int | None:
+        name = self._hints[f"{role}_column"]
+        columns = self._columns_called(name)
+        if columns:
+            return self._require_one(role, columns)
+        if name.lower() == _NO_COLUMN:
             return None
         raise self._table.lacks(repr(name), f"Check --{role}-column.")
 
-    def _named_so(self, name: str) -> list[int]:
-        """The columns that a user means by a name, or else by a number from 1."""
+    def _columns_called(self, name: str) -> list[int]:
+        """Find the columns that a user means by a name, matching it ever more loosely, or else by a number from 1."""
         header = self._table.header
-        spellings: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
-        for spelt in spellings:
-            if spelt(name) and (found := [at for at, each in enumerate(header) if spelt(each) == spelt(name)]):
-                return found
-        return [at for at in range(len(header)) if name.strip() == str(at + 1)]
+        normalisers: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
+        for normalise in normalisers:
+            wanted = normalise(name)
+            columns = [column for column, title in enumerate(header) if normalise(title) == wanted]
+            if wanted and columns:
+                return columns
+        return [column for column in range(len(header)) if name.strip() == str(column + 1)]
 
-    def _exact(self, role: str) -> list[int]:
-        return [at for at, name in enumerate(self._table.header) if name.lower() == role and role not in self._taken]
+    def _exactly_named(self, role: str) -> list[int]:
+        if role in self._flagged_names:
+            return []
+        return [column for column, name in enumerate(self._table.header) if name.lower() == role]
 
-    def _usual(self, role: str) -> list[int]:
-        return next(filter(None, self._groups(role, lambda _: True)), [])
+    def _exact_or_usual(self, role: str) -> list[int]:
+        return self._exactly_named(role) or self.find_all(role)
+
+    def _best_group(self, role: str, fits: Callable[[int], bool]) -> list[int]:
+        return next((columns for columns in self._groups(role, fits) if columns), [])
 
     def _groups(self, role: str, fits: Callable[[int], bool]) -> Iterator[list[int]]:
-        free = {at: name for at, name in enumerate(self._table.header) if key_of(name) not in self._taken}
-        for group in _USUAL[role]:
-            yield [at for at, name in free.items() if key_of(name) in group.split() and fits(at)]
-        words = set(_WORDS.get(role, "").split())
-        barred = _NO_POSITION if role in ("lon", "lat") else {"zone"}
-        yield [at for at, name in free.items() if words & set(words_of(name)) and barred.isdisjoint(words_of(name))]
+        """Yield the fitting columns in each group of a role's usual names, and last the columns with a telling word."""
+        header = self._table.header
+        free = [column for column, name in enumerate(header) if key_of(name) not in self._flagged_names]
+        for group in USUAL_NAMES[role]:
+            yield [column for column in free if key_of(header[column]) in group and fits(column)]
 
-    def _only(self, role: str, found: Sequence[int]) -> int:
-        if not found[1:]:
-            return found[0]
-        place, names, flag = self._table.locate(-1), self._table.header, f"{_FLAGS.get(role, role)}_column"
-        if len({names[at].lower() for at in found}) == 1:
-            raise InputError(f"{place}: two columns are named {names[found[0]].lower()}. Rename one.")
-        cure = f"Choose with --{flag.replace('_', '-')}" if flag in _OPTIONS else f"Name the right one {role}"
-        what = "track" if flag == "track_column" else role
-        raise InputError(f"{place}: {self._named(found)} could each be the {what}. {cure}.")
+        telling_words = ROLE_WORDS.get(role, frozenset())
+        barred_words = NON_POSITION_WORDS if role in ("lon", "lat") else {"zone"}
 
-    def _same(self, role: str, found: list[int]) -> int:
-        """Columns that part the rows alike are no rivals."""
-        is_alike = not found[1:] or {self._count(at) for at in found} == {self._count(*found)}
-        return found[0] if is_alike else self._only(role, found)
+        def has_telling_word(column: int) -> bool:
+            words = words_of(header[column])
+            return not telling_words.isdisjoint(words) and barred_words.isdisjoint(words)
 
-    def _finest(self, mover: int) -> int:
-        """An id beats a name, if each id has one name and some name has several ids."""
-        name = key_of(self._table.header[mover])
-        ids = next(self._groups("label", self._recurs)) if name in _NAMES_OF_MOVERS else []
-        return next((at for at in ids if self._count(mover) < self._count(at) == self._count(mover, at)), mover)
+        yield [column for column in free if has_telling_word(column)]
+
+    def _require_one(self, role: str, columns: Sequence[int]) -> int:
+        """Return the only candidate for a role, or raise an error that tells the user how to choose among several."""
+        if len(columns) == 1:
+            return columns[0]
+
+        where = self._table.locate(-1)
+        names = {self._table.header[column].lower() for column in columns}
+        if len(names) == 1:
+            raise InputError(f"{where}: two columns are named {names.pop()}. Rename one.")
+
+        flag = _FLAG_BY_ROLE.get(role, role)
+        has_flag = f"{flag}_column" in _COLUMN_OPTIONS
+        advice = f"Choose with --{flag}-column" if has_flag else f"Name the right one {role}"
+        shown_role = "track" if flag == "track" else role
+        raise InputError(f"{where}: {self._quote(columns)} could each be the {shown_role}. {advice}.")
+
+    def _quote(self, columns: Sequence[int]) -> str:
+        return listed([repr(self._table.header[column]) for column in columns], 12)
+
+    # The position.
+
+    def axes(self) -> dict[str, int]:
+        """Find the column of each axis of the position, or return no axes if the table has no whole set."""
+        if self.is_flagged("x") or self.is_flagged("y"):
+            return self._flagged_axes()
+        for columns_for in (self._exactly_named, self.find_all):
+            for axes in self._possible_axes():
+                is_one_column = len(axes) > 1 and columns_for(axes[0]) == columns_for(axes[1])  # such as lat_lon
+                if all(columns_for(axis) for axis in axes) and not is_one_column:
+                    return {axis: self._require_one(axis, self._exact_or_usual(axis)) for axis in axes}
+        return {}
+
+    def paired_axes(self) -> dict[str, int]:
+        """Find the first columns whose names differ only in their axis, such as `vehicle_x` and `vehicle_y`."""
+        axes = ("x", "y", "z") if self._context.dimensions == 3 else ("x", "y")
+        by_other_words: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
+        for column, name in enumerate(self._table.header):
+            words = words_of(re.sub(r"^([XYZ])(?=[A-Z][a-z])", r"\1 ", name))  # as in "XPos"
+            named_axes = [axis for axis in axes if axis in words]
+            if len(named_axes) == 1 and NON_POSITION_WORDS.isdisjoint(words):
+                other_words = tuple(word for word in words if word != named_axes[0])
+                by_other_words[other_words].setdefault(named_axes[0], column)
+
+        complete = [group for group in by_other_words.values() if len(group) == len(axes)]
+        if not complete:
+            return {}
+        chosen = {axis: complete[0][axis] for axis in axes}
+        if len(complete) > 1:
+            taken = self._quote(list(chosen.values()))
+            passed_over = self._quote([group["x"] for group in complete[1:]])
+            advice = "--x-column and --y-column choose another position or body part"
+            self._table.guess("position", f"took {taken} for the position, and not {passed_over}. {advice}")
+        return chosen
+
+    def no_axes_error(self) -> InputError:
+        """Build the error for a table with no position. With no axis and no time at all, it is no table of tracks."""
+
+        def missing_of(axes: tuple[str, ...]) -> list[str]:
+            return [axis for axis in axes if not self.find_all(axis)]
+
+        choices = self._possible_axes()
+        nearest = min(choices, key=lambda axes: len(missing_of(axes)) / len(axes))
+        missing = missing_of(nearest)
+        positions = ", or ".join(" and ".join(axes) for axes in choices)
+        advice = f"Name the columns track, time, and {positions}; or give --x-column and --y-column."
+        error = self._table.lacks(listed(missing), advice)
+
+        is_about_tracks = len(missing) < len(nearest) or self._exactly_named("time")
+        return error if is_about_tracks else NoTracksError(str(error))
+
+    def _possible_axes(self) -> list[tuple[str, ...]]:
+        """List the sets of axes that a position may have in the domain, from the most to the least preferred."""
+        ids: list[tuple[str, ...]] = [(name,) for name in ID_COLUMNS] if self._context.nodes else []
+        if self._context.dimensions is None:
+            return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
+        if self._context.dimensions == 3:
+            return [*ids, ("x", "y", "z")]
+        return [*ids, ("lon", "lat"), ("x", "y")]
+
+    def _flagged_axes(self) -> dict[str, int]:
+        """Find the position's columns when --x-column or --y-column is given.
+
+        The axes are called `first` and `second` if the columns' names do not say what they are.
+        """
+        x = self._flagged_axis("x", "lon")
+        y = self._flagged_axis("y", "lat")
+        if self._context.dimensions == 3:
+            z = self.find("z")
+            if z is None:
+                raise self._table.lacks("z", "A surface needs it: name it so.")
+            return {"x": x, "y": y, "z": z}
+
+        names = [self._table.header[x], self._table.header[y]]
+        words = {word for name in names for word in (*words_of(name), key_of(name))}
+        for first, second in (("lon", "lat"), ("x", "y")):
+            if words & USUAL_NAMES[first][0] and words & USUAL_NAMES[second][0]:
+                return {first: x, second: y}
+        return {"first": x, "second": y}
+
+    def _flagged_axis(self, axis: str, angle: str) -> int:
+        """Find the column for x or y: by its flag, else as the longitude or latitude, else by its own names."""
+        role = angle if not self.is_flagged(axis) and self.find_all(angle) else axis
+        column = self.find(role)
+        if column is None:
+            raise self._table.lacks(f"{angle} or {axis}", f"Give --{axis}-column too.")
+        return column
+
+    # The id of the track.
+
+    def track(self) -> list[int]:
+        """Find the columns that name each row's track: none, one, or that of a vehicle and then that of its trips."""
+        if self.is_flagged("track"):
+            column = self.find("track")
+            return [] if column is None else [column]
+
+        movers = self._best_group("mover", self._may_name_movers)
+        exact = self._exactly_named("track")
+        if exact:
+            column = self._require_one("track", exact)
+            self._check_is_no_course(column, movers)
+            return [column]
+
+        trips = self._best_group("trip", self._is_filled)
+        if trips:
+            trip = self._first_if_equivalent("trip", trips)
+            self._check_is_no_course(trip, movers)
+            if not movers:
+                return [trip]
+            return [max(movers, key=lambda mover: self._count_distinct(mover, trip)), trip]
+
+        if movers:
+            return [self._prefer_id_to_name(self._first_if_equivalent("mover", movers))]
+        labels = self._best_group("label", self._has_recurring_values)
+        if labels:
+            return [self._first_if_equivalent("mover", labels)]
+
+        self._check_has_no_other_ids()
+        return []
+
+    def line_names(self) -> int | None:
+        """Find the column of names in a table with a whole track in each row, where no name need recur."""
+        if self.is_flagged("track") or self._exactly_named("track"):
+            return self.find("track")
+        columns = self.find_all("trip") + self.find_all("mover") + self.find_all("label")
+        return columns[0] if columns else None
+
+    def _first_if_equivalent(self, role: str, columns: list[int]) -> int:
+        """Take the first of several columns of ids if they all group the rows alike, and otherwise raise an error."""
+        if len(columns) > 1:
+            counts = {self._count_distinct(column) for column in columns}
+            if counts == {self._count_distinct(*columns)}:
+                return columns[0]
+        return self._require_one(role, columns)
+
+    def _prefer_id_to_name(self, mover: int) -> int:
+        """Take a column "id" instead of the movers' names, if each id has one name and some name has several ids."""
+        if key_of(self._table.header[mover]) not in MOVER_NAMES:
+            return mover
+        id_columns = next(self._groups("label", self._has_recurring_values))
+        for column in id_columns:
+            if self._count_distinct(mover) < self._count_distinct(column) == self._count_distinct(mover, column):
+                return column
+        return mover
 
     def _may_name_movers(self, column: int) -> bool:
-        """Some loggers have a `tag` for the kind of each point: T on a track, and other letters for waypoints."""
+        """Tell whether a column with a usual name for movers is filled, and does not hold the kinds of points instead.
+
+        Some loggers have a `tag` for the kind of each point: T on a track, and other letters for waypoints.
+        """
         is_tag = key_of(self._table.header[column]) == "tag" and "T" in self._table.sample(column)
         return self._is_filled(column) and not (is_tag and self._table.holds(column, "^[TCVDG]$"))
 
-    def _check_no_heading(self, column: int, movers: Sequence[int]) -> None:
+    def _check_is_no_course(self, column: int, movers: Sequence[int]) -> None:
         """Refuse a column named "track" that may be the course over ground, as in aviation and in gpsd."""
         if not movers or key_of(self._table.header[column]) != "track":
             return
-        courses = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
-        is_course = len(courses) and courses.is_between(0, 360).fill_null(False).all() and (courses > 50).any()
-        if is_course and self._count(column, movers[0]) > max(self._count(column), self._count(movers[0])):
+        values = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
+        are_angles = len(values) > 0 and values.is_between(0, 360).fill_null(False).all()
+        if not (are_angles and (values > 50).any()):  # small numbers more likely count tracks
+            return
+
+        # A course changes along a mover's way, and different movers have the same course at times.
+        mover = movers[0]
+        if self._count_distinct(column, mover) > max(self._count_distinct(column), self._count_distinct(mover)):
             raise InputError(
-                f"{self._table.locate(-1)}: {self._named([column])} may be a course in degrees, and "
-                f"{self._named(movers[:1])} the track. Choose with --track-column."
+                f"{self._table.locate(-1)}: {self._quote([column])} may be a course in degrees, and "
+                f"{self._quote([mover])} the track. Choose with --track-column."
             )
 
-    def _named(self, columns: Sequence[int]) -> str:
-        return listed([repr(self._table.header[at]) for at in columns], 12)
+    def _check_has_no_other_ids(self) -> None:
+        """Refuse to take all rows for one track if a column whose name ends in "id" may tell tracks apart."""
+        ids = [column for column, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
+        explained = [column for role in ("node", "sensor", "floor", "sequence") for column in self.find_all(role)]
+        suspects = [
+            column
+            for column in ids
+            if column not in explained and self._has_recurring_values(column) and self._count_distinct(column) > 1
+        ]
+        if suspects:
+            raise InputError(
+                f"{self._table.locate(-1)}: {self._quote(suspects)} may tell tracks apart. "
+                f"Choose with --track-column, or give --track-column {_NO_COLUMN} if all rows are one track."
+            )
 
-    def _count(self, *columns: int) -> int:
-        return pl.DataFrame([self._table.texts(at) for at in columns]).drop_nulls().n_unique()
+    def _count_distinct(self, *columns: int) -> int:
+        """Count the different combinations of values in some columns, in the rows where all of them are filled."""
+        return pl.DataFrame([self._table.texts(column) for column in columns]).drop_nulls().n_unique()
 
     def _is_filled(self, column: int) -> bool:
         return self._table.texts(column).count() > 0
 
-    def _recurs(self, column: int) -> bool:
-        """A column with a new value in each row counts rows, and not tracks."""
+    def _has_recurring_values(self, column: int) -> bool:
+        """Tell whether a column is mostly filled and repeats its values, unlike one that only numbers the rows."""
         filled = self._table.texts(column).count()
-        return 2 * filled > len(self._table) and (filled == 1 or self._count(column) < 0.9 * filled)
+        return 2 * filled > len(self._table) and (filled == 1 or self._count_distinct(column) < 0.9 * filled)

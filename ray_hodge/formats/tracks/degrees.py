@@ -1,8 +1,14 @@
-"""Longitudes and latitudes that are not plain degrees, and plain coordinates that are degrees."""
+"""Deciding whether coordinates are degrees, and in what unit, sign and order they are written.
+
+Columns that are named for longitude and latitude may hold something other than plain degrees: degrees times 10^7, or
+degrees and minutes, or no signs but a column of hemispheres. Columns that are named x and y may hold degrees after all.
+The best evidence is the domain: the right reading puts the tracks near it.
+"""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,173 +17,263 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import could_be_degrees
 from ray_hodge.formats.decisions import Decision
-from ray_hodge.formats.sense.motion import Motion, in_space
+from ray_hodge.formats.sense.motion import Motion, to_cartesian
 from ray_hodge.formats.tables.header import key_of
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.tracks import ReadContext
 
 _HEMISPHERES = {"lon": "(e|w|east|west)", "lat": "(n|s|north|south)"}
-_MINUTES, _SEMICIRCLES = "degrees and minutes, as in 5500.24", "semicircles"
-_SCALES = {f"degrees times 10^{power}": 10.0**power for power in (7, 6, 5, 4, 8, 9)}
-_SCALES |= {_SEMICIRCLES: 2**31 / 180, "ten-thousandths of minutes": 600_000.0, "thousandths of seconds": 3.6e6}
-_FASTEST = 500  # metres a second
-_SAMPLE = 100_000  # fixes
-_NEAR = 5  # degrees from the domain
+_AXIS_ORDER_IN_NAME = r"(lat|y)(?:itude)?(?:lo?ng|lon|x)|(?:lo?ng|lon|x)(?:itude)?(?:lat|y)"
+
+# Units of angles, by the names that the user sees.
+_DEGREES_AND_MINUTES = "degrees and minutes, as in 5500.24"
+_SEMICIRCLES = "semicircles"
+_UNITS_PER_DEGREE = {
+    **{f"degrees times 10^{power}": 10.0**power for power in (7, 6, 5, 4, 8, 9)},
+    _SEMICIRCLES: 2**31 / 180,
+    "ten-thousandths of minutes": 600_000.0,
+    "thousandths of seconds": 3.6e6,
+}
+_COMMON_UNIT_COUNT = 3  # with no domain to bear a unit out, only the first so many are tried
+
+_MAX_METRES_PER_SECOND = 500
+_SPEED_SAMPLE_FIXES = 100_000
+_POSITION_SAMPLE_FIXES = 1000
+_NEAR_DEGREES = 5  # from the domain
 
 
-def in_degrees(place: pl.DataFrame, axes: Mapping[str, int], table: Table, reading: ReadContext) -> pl.DataFrame:
-    """Give `lon` and `lat` their signs and their unit."""
+class _Unit(NamedTuple):
+    """A unit of angles, and whether a column's name or the domain's position confirms it."""
+
+    name: str
+    is_sure: bool
+
+
+class AxisOrder(NamedTuple):
+    """The order of the two coordinates within one cell, and whether that order is certain."""
+
+    is_latitude_first: bool
+    is_sure: bool
+
+
+def to_plain_degrees(
+    positions: pl.DataFrame, axes: Mapping[str, int], table: Table, context: ReadContext
+) -> pl.DataFrame:
+    """Convert the longitudes and latitudes that were read from a table to signed decimal degrees."""
     _check_no_decimal_commas(axes, table)
-    sides = [_hemisphere_column(table, axis, at) for axis, at in axes.items()]
-    if None not in sides:
-        for axis, at in zip(axes, sides, strict=True):
-            assert at is not None
-            is_negative = table.texts(at).str.contains("^[swSW]").fill_null(False)
-            place = place.with_columns((-place[axis].abs()).zip_with(is_negative, place[axis]))
-        table.decide("hemispheres", "took the signs of the coordinates from the columns of hemispheres")
-    sample = place.gather_every(1 + len(place) // 1000).drop_nulls().to_numpy()
-    sample = sample[sample.any(axis=1)]
-    if "tracks_crs" in reading.hints or not len(sample) or (np.abs(_middle(sample)) <= 360).all():
-        return place
-    if unit := _unit_of(sample, key_of(table.header[axes["lat"]]), reading):
-        name, is_sure = unit
-        (table.decide if is_sure else table.guess)("unit of angles", f"took the coordinates for {name}")
-        return pl.DataFrame(_converted(place.to_numpy(), name), place.columns, orient="row").fill_nan(None)
-    return place
+    positions = _apply_hemispheres(positions, axes, table)
+
+    sample = _sample_points(positions)
+    are_plain = (np.abs(_median_point(sample)) <= 360).all()
+    if "tracks_crs" in context.hints or not len(sample) or are_plain:
+        return positions
+    unit = _find_unit(sample, key_of(table.header[axes["lat"]]), context)
+    if unit is None:
+        return positions
+
+    record = table.decide if unit.is_sure else table.guess
+    record("unit of angles", f"took the coordinates for {unit.name}")
+    return pl.DataFrame(_from_unit(positions.to_numpy(), unit.name), positions.columns, orient="row").fill_nan(None)
 
 
-def is_latitude_first(points: Floats, name: str, is_list: bool, reading: ReadContext) -> tuple[bool, bool]:
-    """Tell the order of two coordinates in one cell, and whether that is sure. Lists follow GeoJSON."""
-    if found := re.search(r"(lat|y)(?:itude)?(?:lo?ng|lon|x)|(?:lo?ng|lon|x)(?:itude)?(?:lat|y)", key_of(name)):
-        return bool(found[1]), True
-    middle = _middle(points)
-    if could_be_degrees(middle) != could_be_degrees(middle[::-1]) and not reading.holds_origin:
-        return not could_be_degrees(middle), True
-    if _is_near(middle, reading) != _is_near(middle[::-1], reading):
-        return not _is_near(middle, reading), True
-    is_plane = not could_be_degrees(middle) or (reading.holds_origin and reading.dimensions is not None)
-    return not (is_list or is_plane), is_plane
+def find_axis_order(points: Floats, column_name: str, is_list: bool, context: ReadContext) -> AxisOrder:
+    """Decide whether pairs of coordinates that each share one cell have the latitude first.
+
+    The column's name decides, else the range of the numbers, else the domain's position. Failing those, lists follow
+    GeoJSON, and other pairs of degrees have the latitude first.
+    """
+    match = re.search(_AXIS_ORDER_IN_NAME, key_of(column_name))
+    if match:
+        return AxisOrder(is_latitude_first=bool(match[1]), is_sure=True)
+
+    middle = _median_point(points)
+    swapped = middle[::-1]
+    if could_be_degrees(middle) != could_be_degrees(swapped) and not context.holds_origin:
+        return AxisOrder(is_latitude_first=could_be_degrees(swapped), is_sure=True)
+    if _is_near_domain(middle, context) != _is_near_domain(swapped, context):
+        return AxisOrder(is_latitude_first=_is_near_domain(swapped, context), is_sure=True)
+
+    is_plane = not could_be_degrees(middle) or (context.holds_origin and context.dimensions is not None)
+    return AxisOrder(is_latitude_first=not (is_list or is_plane), is_sure=is_plane)
 
 
-def in_likely_axes(rows: Rows, reading: ReadContext) -> Rows:
-    """Name the axes of coordinates that say neither what they are, nor in what system."""
+def guess_axes(rows: Rows, context: ReadContext) -> Rows:
+    """Call two coordinates either lon and lat or x and y, when nothing in their file says which they are."""
     if len(rows.axes) != 2:
         return rows
-    middle = rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
-    is_degrees = could_be_degrees(middle) and (reading.dimensions is None or not reading.holds_origin)
-    return _as_degrees(rows, reading, False) if is_degrees else _renamed(rows, ("x", "y"))
+    if could_be_degrees(median_position(rows)) and (context.dimensions is None or not context.holds_origin):
+        return _take_as_degrees(rows, context, is_guess=False)
+    return _rename_axes(rows, ("x", "y"))
 
 
-def with_plain_degrees(rows: Rows, reading: ReadContext) -> Rows:
-    """Take `x` and `y` for degrees if they are a speck, far from their origin, where the domain lies on the globe."""
-    if rows.axes != ("x", "y") or "tracks_crs" in reading.hints:
+def median_position(rows: Rows) -> Floats:
+    """Compute the median of each coordinate of some fixes, with 0 for a coordinate that is always empty."""
+    return rows.table[list(rows.axes)].median().fill_null(0).to_numpy()
+
+
+def use_degrees_if_likely(rows: Rows, context: ReadContext) -> Rows:
+    """Take x and y for degrees if they cover a tiny area far from their origin, where the domain lies on the globe."""
+    if rows.axes != ("x", "y") or "tracks_crs" in context.hints:
         return rows
-    points = rows.table["x", "y"].gather_every(1 + len(rows.table) // 1000).drop_nulls().to_numpy()
-    if not len(points := points[points.any(axis=1)]) or not could_be_degrees(middle := _middle(points)):
+    points = _sample_points(rows.table["x", "y"])
+    middle = _median_point(points)
+    if not len(points) or not could_be_degrees(middle):
         return rows
+
     extent = np.ptp(np.quantile(points, [0.05, 0.95], axis=0), axis=0).max()
-    is_speck = 0 < extent < min(_NEAR, np.abs(middle).max() / 10) and (points != points.round(2)).any()
-    has_no_place = reading.degrees_at is None and reading.is_open
-    return _as_degrees(rows, reading, True) if is_speck and (has_no_place or _is_near(middle, reading)) else rows
+    is_tiny = 0 < extent < min(_NEAR_DEGREES, np.abs(middle).max() / 10)
+    has_fine_decimals = (points != points.round(2)).any()
+    may_lie_anywhere = context.degrees_at is None and context.is_open
+    if is_tiny and has_fine_decimals and (may_lie_anywhere or _is_near_domain(middle, context)):
+        return _take_as_degrees(rows, context, is_guess=True)
+    return rows
 
 
-def unless_too_fast(rows: Rows, reading: ReadContext) -> Rows:
-    """Take guessed degrees for plain coordinates, if that makes far more sense."""
-    if not _are_too_fast_for_degrees(rows, reading):
-        return rows
+def use_metres_if_too_fast(rows: Rows, context: ReadContext) -> Rows:
+    """Take coordinates that were guessed to be degrees for metres, if as degrees the tracks would be far too fast."""
+    return _take_as_metres(rows) if _are_too_fast_for_degrees(rows, context) else rows
+
+
+def _are_too_fast_for_degrees(rows: Rows, context: ReadContext) -> bool:
+    """Tell whether tracks lie about their origin, as in a room, and as degrees would cross continents in seconds."""
+    fixes = rows.table.select("track", "time", *rows.axes).drop_nulls().head(_SPEED_SAMPLE_FIXES)
+    points = fixes[list(rows.axes)].to_numpy()
+    if "tracks_crs" in context.hints or not len(fixes) or _is_near_domain(_median_point(points), context):
+        return False
+
+    labels = fixes["track"].hash().to_numpy()
+    motion = Motion.from_labels(labels, fixes["time"].to_numpy(), to_cartesian(points, ("lon", "lat")), noise=0)
+    is_moving = (motion.step_seconds > 0) & (motion.step_lengths > 0)
+    is_about_origin = np.abs(_median_point(points)).max() < 3 * np.ptp(points, axis=0).max()
+    if not (is_about_origin and is_moving.any()):
+        return False
+
+    speeds = motion.step_lengths[is_moving] / motion.step_seconds[is_moving]
+    return bool(np.median(speeds) > _MAX_METRES_PER_SECOND)
+
+
+def _take_as_degrees(rows: Rows, context: ReadContext, is_guess: bool) -> Rows:
+    """Rename two axes to lon and lat and tell the user so, unless the tracks would then be far too fast."""
+    if _are_too_fast_for_degrees(rows, context):
+        return _take_as_metres(rows)
+    if "tracks_crs" not in context.hints:
+        note = "took the coordinates for degrees. If they are not, give --tracks-crs local"
+        rows = rows.with_decision(Decision("degrees", rows.origin, note, is_guess and context.degrees_at is None))
+    return _rename_axes(rows, ("lon", "lat"))
+
+
+def _take_as_metres(rows: Rows) -> Rows:
     note = (
         "as degrees, its tracks would be faster than an airliner, so took the coordinates for metres. "
         "If they are degrees, give --tracks-crs EPSG:4326"
     )
-    return _renamed(rows, ("x", "y")).deciding(Decision("degrees", rows.origin, note, is_guess=True))
+    return _rename_axes(rows, ("x", "y")).with_decision(Decision("degrees", rows.origin, note, is_guess=True))
 
 
-def _are_too_fast_for_degrees(rows: Rows, reading: ReadContext) -> bool:
-    """Whether tracks lie about their origin, as those in a room do, and would cross continents in seconds."""
-    fixes = rows.table.select("track", "time", *rows.axes).drop_nulls().head(_SAMPLE)
-    points = fixes[list(rows.axes)].to_numpy()
-    if "tracks_crs" in reading.hints or not len(fixes) or _is_near(_middle(points), reading):
-        return False
-    motion = Motion.of(fixes["track"].hash().to_numpy(), fixes["time"].to_numpy(), in_space(points, ("lon",)), 0)
-    is_step = (motion.seconds > 0) & (motion.lengths > 0)
-    is_about_origin = np.abs(_middle(points)).max() < 3 * np.ptp(points, axis=0).max()
-    if not (is_about_origin and is_step.any()):
-        return False
-    return bool(np.median(motion.lengths[is_step] / motion.seconds[is_step]) > _FASTEST)
+def _rename_axes(rows: Rows, axes: tuple[str, str]) -> Rows:
+    new_names = dict(zip(rows.axes, axes, strict=True))
+    return replace(rows, table=rows.table.rename(new_names), axes=axes)
 
 
-def _as_degrees(rows: Rows, reading: ReadContext, is_guess: bool) -> Rows:
-    if _are_too_fast_for_degrees(rows, reading):
-        return unless_too_fast(_renamed(rows, ("lon", "lat")), reading)
-    if "tracks_crs" not in reading.hints:
-        note = "took the coordinates for degrees. If they are not, give --tracks-crs local"
-        rows = rows.deciding(Decision("degrees", rows.origin, note, is_guess and reading.degrees_at is None))
-    return _renamed(rows, ("lon", "lat"))
+def _sample_points(positions: pl.DataFrame) -> Floats:
+    """Take an evenly spread sample of a table's positions, leaving out those that are empty or all zero."""
+    points = positions.gather_every(1 + len(positions) // _POSITION_SAMPLE_FIXES).drop_nulls().to_numpy()
+    return points[points.any(axis=1)]
 
 
-def _renamed(rows: Rows, axes: tuple[str, str]) -> Rows:
-    return replace(rows, table=rows.table.rename(dict(zip(rows.axes, axes, strict=True))), axes=axes)
-
-
-def _middle(points: Floats) -> Floats:
+def _median_point(points: Floats) -> Floats:
     return np.median(points, axis=0) if len(points) else np.zeros(2)
 
 
-def _is_near(place: Floats, reading: ReadContext) -> bool:
-    return _degrees_away(place, reading) < _NEAR
+def _is_near_domain(position: Floats, context: ReadContext) -> bool:
+    return _degrees_from_domain(position, context) < _NEAR_DEGREES
 
 
-def _degrees_away(place: Floats, reading: ReadContext) -> float:
-    if reading.degrees_at is None or not (np.abs(place) <= [360, 90]).all():
+def _degrees_from_domain(position: Floats, context: ReadContext) -> float:
+    """Measure how far a longitude and latitude lie from the domain, or give infinity if either is not on the globe."""
+    if context.degrees_at is None or not (np.abs(position) <= [360, 90]).all():
         return np.inf
-    return float(np.abs((place - reading.degrees_at + 180) % 360 - 180).max())
+    wrapped_difference = (position - context.degrees_at + 180) % 360 - 180
+    return float(np.abs(wrapped_difference).max())
 
 
-def _hemisphere_column(table: Table, axis: str, column: int) -> int | None:
-    """The column of an axis's hemispheres, which stands beside it or is named so."""
-    beside = [at for at in (column + 1, column - 1) if 0 <= at < len(table.header)]
-    names = rf"{axis}\w*(hemi\w*|dir\w*|ref|ind\w*|ns|ew)|(ns|ew|we)\w*"
-    named = [at for at, name in enumerate(table.header) if re.fullmatch(names, key_of(name))]
-    return next((at for at in named + beside if table.holds(at, f"(?i)^{_HEMISPHERES[axis]}$")), None)
+def _apply_hemispheres(positions: pl.DataFrame, axes: Mapping[str, int], table: Table) -> pl.DataFrame:
+    """Make western longitudes and southern latitudes negative, if the table has a column of hemispheres for both."""
+    hemisphere_columns = {axis: _find_hemisphere_column(table, axis, column) for axis, column in axes.items()}
+    if None in hemisphere_columns.values():
+        return positions
+
+    for axis, column in hemisphere_columns.items():
+        assert column is not None
+        is_negative = table.texts(column).str.contains("^[swSW]").fill_null(False)
+        positions = positions.with_columns((-positions[axis].abs()).zip_with(is_negative, positions[axis]))
+    table.decide("hemispheres", "took the signs of the coordinates from the columns of hemispheres")
+    return positions
 
 
-def _unit_of(points: Floats, name: str, reading: ReadContext) -> tuple[str, bool] | None:
-    """The unit that makes degrees of large numbers, and whether the name or the domain bears it out."""
-    if power := re.search(r"e([4-9])$", name):
-        return f"degrees times 10^{power[1]}", True
-    is_whole = (points == points.round()).all()
-    units = list(_SCALES) if is_whole else [_MINUTES] * bool((np.abs(points) % 100 < 60).all())
-    places = {unit: _middle(_converted(points, unit)) for unit in units}
-    if reading.degrees_at is not None:
-        best = min(places, key=lambda unit: _degrees_away(places[unit], reading), default=None)
-        return (best, True) if best and _is_near(places[best], reading) else None
-    if not reading.is_open:
+def _find_hemisphere_column(table: Table, axis: str, axis_column: int) -> int | None:
+    """Find the column of E and W, or of N and S, that is named for an axis or stands beside that axis's column."""
+    name_pattern = rf"{axis}\w*(hemi\w*|dir\w*|ref|ind\w*|ns|ew)|(ns|ew|we)\w*"
+    named = [column for column, name in enumerate(table.header) if re.fullmatch(name_pattern, key_of(name))]
+    beside = [column for column in (axis_column + 1, axis_column - 1) if 0 <= column < len(table.header)]
+    return next((column for column in named + beside if table.holds(column, f"(?i)^{_HEMISPHERES[axis]}$")), None)
+
+
+def _find_unit(points: Floats, column_name: str, context: ReadContext) -> _Unit | None:
+    """Find the unit of longitudes and latitudes that are too large to be degrees, or None if no unit fits."""
+    power = re.search(r"e([4-9])$", column_name)  # as in "latitudeE7"
+    if power:
+        return _Unit(f"degrees times 10^{power[1]}", is_sure=True)
+
+    are_whole = (points == points.round()).all()
+    if are_whole:
+        units = list(_UNITS_PER_DEGREE)
+    elif (np.abs(points) % 100 < 60).all():
+        units = [_DEGREES_AND_MINUTES]
+    else:
         return None
-    if is_whole and re.search("^position|semi", name):  # as FIT files have them
-        return _SEMICIRCLES, False
-    fitting = [unit for unit in units[:3] if could_be_degrees(places[unit])]
-    return (fitting[-1], False) if fitting else None
+    middles = {unit: _median_point(_from_unit(points, unit)) for unit in units}
+
+    if context.degrees_at is not None:
+        nearest = min(units, key=lambda unit: _degrees_from_domain(middles[unit], context))
+        return _Unit(nearest, is_sure=True) if _is_near_domain(middles[nearest], context) else None
+    if not context.is_open:
+        return None
+    if are_whole and re.search("^position|semi", column_name):  # as FIT files have them
+        return _Unit(_SEMICIRCLES, is_sure=False)
+
+    # The last that fits is the coarsest unit, which leaves the position furthest from (0, 0).
+    fitting = [unit for unit in units[:_COMMON_UNIT_COUNT] if could_be_degrees(middles[unit])]
+    return _Unit(fitting[-1], is_sure=False) if fitting else None
 
 
-def _converted(points: Floats, unit: str) -> Floats:
-    if unit == _MINUTES:
+def _from_unit(points: Floats, unit: str) -> Floats:
+    """Convert angles from one of the known units to decimal degrees."""
+    if unit == _DEGREES_AND_MINUTES:
         return np.trunc(points / 100) + np.fmod(points, 100) / 60
+
     # Some exports write a signed number of 32 bits as if it had no sign.
-    return np.where((points >= 2**31) & (_SCALES[unit] < 1e8), points - 2**32, points) / _SCALES[unit]
+    units_per_degree = _UNITS_PER_DEGREE[unit]
+    has_lost_sign = (points >= 2**31) & (units_per_degree < 1e8)
+    return np.where(has_lost_sign, points - 2**32, points) / units_per_degree
 
 
 def _check_no_decimal_commas(axes: Mapping[str, int], table: Table) -> None:
-    """Refuse coordinates whose decimals have slid into the next columns."""
+    """Refuse a comma-separated file in which decimal commas have split two coordinates into four cells."""
     first, second = sorted(axes.values())
     if table.separator != "," or second != first + 1 or second + 2 >= len(table.header):
         return
-    wholes, decimals = (first, second + 1), (second, second + 2)
-    if not all(table.holds(at, r"^-?\d{1,3}$") for at in wholes) or not all(
-        table.holds(at, r"^\d+$") for at in decimals
-    ):
+
+    whole_columns = first, first + 2
+    decimal_columns = first + 1, first + 3
+    if not all(table.holds(column, r"^-?\d{1,3}$") for column in whole_columns):
         return
-    if any(table.sample(at).str.contains(r"^0\d|^\d{4}").any() for at in decimals):
+    if not all(table.holds(column, r"^\d+$") for column in decimal_columns):
+        return
+
+    # Whole degrees have no leading zero, and never four digits.
+    if any(table.sample(column).str.contains(r"^0\d|^\d{4}").any() for column in decimal_columns):
         number = f"{table.sample(first)[0]},{table.sample(second)[0]}"
         raise InputError(
             f"{table.where(0)}: {number} seems to be one number with a decimal comma, which has pushed the cells out "

@@ -1,9 +1,23 @@
-"""From rows as they were read, to tracks. Every row becomes a fix, or is counted under a reason."""
+"""Joining the rows that were read from all files into tracks.
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+The rows come in *parts*: one `Rows` for each file, or for each piece of a large file. Rows with the same name are one
+track, whichever parts they are in, so most of the work is to make the names and the times right first:
+
+1. Bring all parts into the same axes.
+2. Give each mover one name, and different movers different names (`track_names`).
+3. Correct the times that disagree with the order of the rows (`sense.order`).
+4. Drop the unusable rows, and make up the missing times (`missing_times`).
+5. Sort the fixes into tracks, drop copied journeys, and join split ones (`sense.journeys`).
+
+Every row becomes a fix, or is counted in the audit under the reason for which it was left out. The input may be large,
+so the later steps empty the lists of tables that they are given, and it is never held twice.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,303 +29,325 @@ from ray_hodge.base.notes import counted, listed, log
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
 from ray_hodge.formats.decisions import Decision, tell
 from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, NO_POSITION
-from ray_hodge.formats.sense.journeys import with_parts_joined, without_copies
-from ray_hodge.formats.sense.movers import note_jumping, restart_in_each_file
-from ray_hodge.formats.sense.names import lookalikes, parted_by_season
-from ray_hodge.formats.sense.order import corrections
-from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED, FILE, ID_COLUMNS, INVALID, LINE_START, NO_BUILDING, Rows
+from ray_hodge.formats.sense.journeys import drop_copies, join_continuations
+from ray_hodge.formats.sense.movers import warn_of_jumping
+from ray_hodge.formats.sense.names import split_reused_names
+from ray_hodge.formats.sense.order import find_corrections
+from ray_hodge.formats.tracks.missing_times import fill_missing_times
+from ray_hodge.formats.tracks.rows import (
+    ACCURACY,
+    CARRIED_PREFIX,
+    FILE,
+    ID_COLUMNS,
+    INVALID,
+    LINE_START,
+    NO_BUILDING_ADVICE,
+    Rows,
+)
+from ray_hodge.formats.tracks.track_names import (
+    distrust_restarting_ids,
+    file_numbers,
+    merge_lookalikes,
+    names_in,
+    prefix_with_files,
+    prefix_with_movers,
+)
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.tracks import TIME_RANGE, ReadContext, Tracks
 
 T = TypeVar("T")
-NO_TIME = "no time"
-_TRACK, _TIME = pl.col("track"), pl.col("time")
+
+_OPTIONAL_COLUMN_TYPES = {INVALID: pl.Boolean, ACCURACY: pl.Float64, LINE_START: pl.Float64}
+
+# What AIS sends for a position that is not available.
+_NO_LONGITUDE = 181
+_NO_LATITUDE = 91
+
+_TRACK = pl.col("track")
+_TIME = pl.col("time")
 
 
-def tracks_of(given: Iterable[Rows], reading: ReadContext) -> Tracks:
-    """Join the rows of all files into tracks, and tell how they were read and what was left out."""
-    parts = [in_known_axes(part.compact(), reading) for part in given]
+def tracks_of(all_rows: Iterable[Rows], context: ReadContext) -> Tracks:
+    """Join the rows of all files into tracks, and tell the user how they were read and what was left out."""
+    parts = [in_known_axes(part.compact(), context) for part in all_rows]
     tell(decision for part in parts for decision in part.decisions)
     id_types = {part.id_type for part in parts}
-    parts = _with_movers(parts)
     origin = origin_of(parts)
-    parts = _with_lookalikes_joined(parts, origin)
-    axes = list(parts[0].axes)
-    if other := next((part for part in parts if part.axes != parts[0].axes), None):
-        raise InputError(
-            f"{other.origin} has {', '.join(other.axes)}, but {parts[0].origin} has {', '.join(axes)}. "
-            "Classify them apart, or give --tracks-crs."
-        )
-    has_floors = bool(reading.floors) and all("floor" in part.table.columns for part in parts)
-    if reading.floors > 1 and not has_floors:
-        raise InputError(
-            f"{origin} names no floors, which a building needs. Give a table with a floor column. {NO_BUILDING}"
-        )
-    space = [] if axes[0] in ID_COLUMNS else axes
-    parts = _named_apart(_numbered_apart(parts, space, origin))
-    file_of = {name: part.origin for part in parts if not part.has_ids for name in part.table["track"].unique()}
-    faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, reading), **_marks(parts, origin, reading)}
-    faults |= {"no floor": pl.col("floor").is_null()} if reading.floors > 1 else {}
-    marks = [name for name in (INVALID, ACCURACY, LINE_START) if any(name in part.table.columns for part in parts)]
-    parts = _in_sensible_order(_all_with(marks, parts), ~pl.any_horizontal(faults.values()), origin, reading)
-    columns = {name: _changes_of(name, parts, origin) for name in reading.hints.get("carry", ())}
-    if reading.keeps_accuracy and ACCURACY in marks:
-        columns[ACCURACY] = pl.concat(part.table.select(_TRACK.cast(pl.String), "time", ACCURACY) for part in parts)
-    dropped = sum((Counter(part.dropped) for part in parts), Counter())
-    tables = [part.table.select("track", "time", *axes, *["floor"] * has_floors, *marks) for part in _used_up(parts)]
-    audit, names = FixAudit(sum(map(len, tables)) + dropped.total(), dict(dropped)), _names_in(tables)
 
-    for reason, fault in faults.items():
-        count, tables = sum(map(len, tables)), [table.filter(~fault) for table in _used_up(tables)]
-        audit = audit.less(reason, count - sum(map(len, tables)))
-    if any(table["time"].null_count() for table in tables):
-        whole, untimed = _with_steady_times(pl.concat(tables), reading.hints.get("interval"), origin)
-        tables = [_with_times(whole, origin)]
-        audit = replace(audit, untimed=untimed).less(NO_TIME, len(whole) - len(tables[0]))
-    elif "interval" in reading.hints:
-        log.warning(f"{origin}: every fix has a time, so --interval is not used")
-    if audit.dropped:
-        reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
-        if not any(map(len, tables)):
-            raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
-        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
+    parts = prefix_with_movers(parts)
+    parts = merge_lookalikes(parts, origin)
+    axes = _common_axes(parts)
+    coordinate_axes = [] if axes[0] in ID_COLUMNS else axes
+    has_floors = _check_floors(parts, origin, context)
+    parts = distrust_restarting_ids(parts, coordinate_axes, origin)
+    parts = prefix_with_files(parts)
+    file_by_track = {name: part.origin for part in parts if not part.has_ids for name in part.table["track"].unique()}
 
-    used = _names_in(tables)
-    audit = replace(audit, emptied=names.filter(~names.is_in(used.implode())).to_list())
-    floors = pl.concat([t["floor"] for t in tables]).fill_null("").to_numpy().astype(str) if has_floors else None
-    track, times, points = _arrays_of(tables, used, axes)
-    tracks = Tracks.in_order(origin, used.to_list(), track, times, points, ", ".join(axes), floors, audit)
-    if space:
-        tracks = with_parts_joined(without_copies(tracks, file_of), space, file_of)
-        note_jumping(tracks, space)
-    return replace(tracks, columns=columns, id_type=id_types.pop() if len(id_types) == 1 else "")
+    faults = _fault_tests(parts, axes, origin, context)
+    optional_columns = [name for name in _OPTIONAL_COLUMN_TYPES if any(name in part.table.columns for part in parts)]
+    parts = [_add_empty_columns(part, optional_columns) for part in parts]
+    parts = _correct_tracks_and_times(parts, ~pl.any_horizontal(faults.values()), origin, context)
+
+    carried = {name: _carried_changes(name, parts, origin) for name in context.hints.get("carry", ())}
+    if context.keeps_accuracy and ACCURACY in optional_columns:
+        carried[ACCURACY] = pl.concat(part.table.select(_TRACK.cast(pl.String), "time", ACCURACY) for part in parts)
+
+    dropped = sum((Counter(part.dropped) for part in parts), Counter[str]())
+    floor_columns = ["floor"] if has_floors else []
+    tables = [part.table.select("track", "time", *axes, *floor_columns, *optional_columns) for part in _drain(parts)]
+    audit = FixAudit(_row_count(tables) + dropped.total(), dict(dropped))
+    all_names = names_in(tables)
+
+    tables, audit = _drop_faulty_rows(tables, faults, audit)
+    tables, audit = fill_missing_times(tables, audit, origin, context)
+    _report_dropped_rows(audit, _row_count(tables), origin)
+
+    names = names_in(tables)
+    audit = replace(audit, emptied=all_names.filter(~all_names.is_in(names.implode())).to_list())
+    floors = _floors_in(tables) if has_floors else None
+    track, times, positions = _to_arrays(tables, names, axes)
+    tracks = Tracks.in_order(origin, names.to_list(), track, times, positions, ", ".join(axes), floors, audit)
+
+    if coordinate_axes:
+        tracks = drop_copies(tracks, file_by_track)
+        tracks = join_continuations(tracks, coordinate_axes, file_by_track)
+        warn_of_jumping(tracks, coordinate_axes)
+    id_type = id_types.pop() if len(id_types) == 1 else ""
+    return replace(tracks, columns=carried, id_type=id_type)
 
 
 def origin_of(parts: Sequence[Rows]) -> str:
-    """The name of some parts' files, for messages."""
-    more = len({part.origin for part in parts}) - 1
-    return parts[0].origin + (f" and {counted(more, 'more file')}" if more else "")
+    """Name the files that some rows came from, for messages: the first file, and how many more there are."""
+    more_count = len({part.origin for part in parts}) - 1
+    more = f" and {counted(more_count, 'more file')}" if more_count else ""
+    return parts[0].origin + more
 
 
-def _marks(parts: list[Rows], origin: str, reading: ReadContext) -> dict[str, pl.Expr]:
-    """The tests for rows that their files mark as bad, by reason."""
-    is_marked = any(INVALID in part.table.columns for part in parts)
-    faults = {MARKED_INVALID: pl.col(INVALID).fill_null(False)} if is_marked else {}
-    if "max_error" not in reading.hints:
-        return faults
-    lacking = [part.origin for part in parts if ACCURACY not in part.table.columns]
-    if len(lacking) == len(parts):
-        raise InputError(f"{origin} reports no accuracy. Name a column of metres accuracy, or leave --max-error out.")
-    if lacking:
-        log.warning(f"{listed(list(dict.fromkeys(lacking)))}: no accuracy is reported, so --max-error drops nothing")
-    return faults | {INACCURATE: (pl.col(ACCURACY) > reading.hints["max_error"]).fill_null(False)}
+def in_known_axes(part: Rows, context: ReadContext) -> Rows:
+    """Convert rows in a named coordinate system to longitudes and latitudes, which every domain with a CRS takes.
 
+    In the local system, the axes only become x and y.
+    """
+    crs = context.hints.get("tracks_crs") or part.crs
+    if not crs or len(part.axes) != 2:
+        return part
+    axes = ("x", "y") if crs == LOCAL else ("lon", "lat")
+    original = part.table[list(part.axes)].to_numpy()
+    has_position = np.isfinite(original).all(axis=1)
 
-def _all_with(marks: list[str], parts: list[Rows]) -> list[Rows]:
-    empty = {
-        INVALID: pl.lit(None, pl.Boolean),
-        ACCURACY: pl.lit(None, pl.Float64),
-        LINE_START: pl.lit(None, pl.Float64),
-    }
-    return [
-        replace(part, table=part.table.with_columns(**{name: empty[name] for name in marks if name not in part.table}))
-        for part in parts
+    is_named_degrees = part.axes == ("lon", "lat") and crs != LOCAL
+    if is_named_degrees and not is_geographic(crs) and could_be_degrees(_median_point(original[has_position])):
+        note = f"it has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
+        return part.with_decision(Decision("degrees", part.origin, note, is_guess=True))
+
+    points = convert(original, crs, DEGREES)
+    is_outside = has_position & ~np.isfinite(points).all(axis=1)
+    if is_outside.sum() > has_position.sum() / 2:
+        x, y = original[is_outside.argmax()]
+        raise InputError(f"{part.origin}: the fix at ({x:.7g}, {y:.7g}) lies outside {crs}. Check --tracks-crs.")
+    points[is_outside] = MAX_COORDINATE  # to be counted as a bad position
+
+    columns = [
+        pl.Series(axis, values).set(pl.Series(~np.isfinite(values)), None)
+        for axis, values in zip(axes, points.T, strict=True)
     ]
+    return replace(part, table=part.table.drop(part.axes).with_columns(columns), axes=axes)
 
 
-def _in_sensible_order(parts: list[Rows], is_usable: pl.Expr, origin: str, reading: ReadContext) -> list[Rows]:
-    """Give rows other times or tracks, where sorting by their own would make no sense."""
-    axes, offsets = parts[0].axes, offsets_of([len(part.table) for part in parts]).tolist()
-    number = _file_numbers(parts)
-    place = pl.col(axes[0]).alias("node") if axes[0] in ID_COLUMNS else pl.col(axes)
-    files = [pl.col(FILE) if FILE in part.table.columns else pl.lit(number[part.origin]) for part in parts]
-    rows = pl.concat(
-        part.table.select("track", "time", place, file=file, has_id=pl.lit(part.has_ids), is_usable=is_usable)
-        for part, file in zip(parts, files, strict=True)
-    ).with_row_index("row")
+def _median_point(points: Floats) -> Floats:
+    return np.median(points, axis=0) if len(points) else points
+
+
+def _common_axes(parts: list[Rows]) -> list[str]:
+    """Return the axes that the rows of all files have, or raise an error if two files differ."""
+    first = parts[0]
+    for part in parts:
+        if part.axes != first.axes:
+            raise InputError(
+                f"{part.origin} has {', '.join(part.axes)}, but {first.origin} has {', '.join(first.axes)}. "
+                "Classify them apart, or give --tracks-crs."
+            )
+    return list(first.axes)
+
+
+def _check_floors(parts: list[Rows], origin: str, context: ReadContext) -> bool:
+    """Tell whether the domain has floors and all files name them, and raise an error if a building lacks them."""
+    has_floors = bool(context.floors) and all("floor" in part.table.columns for part in parts)
+    if context.floors > 1 and not has_floors:
+        raise InputError(
+            f"{origin} names no floors, which a building needs. Give a table with a floor column. {NO_BUILDING_ADVICE}"
+        )
+    return has_floors
+
+
+def _fault_tests(parts: list[Rows], axes: list[str], origin: str, context: ReadContext) -> dict[str, pl.Expr]:
+    """Build a test for each reason to leave a row out. A row is counted under the first reason that fits it."""
+    faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, context)}
+    if any(INVALID in part.table.columns for part in parts):
+        faults[MARKED_INVALID] = pl.col(INVALID).fill_null(False)
+    if "max_error" in context.hints:
+        _check_accuracy_is_reported(parts, origin)
+        faults[INACCURATE] = (pl.col(ACCURACY) > context.hints["max_error"]).fill_null(False)
+    if context.floors > 1:
+        faults["no floor"] = pl.col("floor").is_null()
+    return faults
+
+
+def _has_no_position(axes: list[str], context: ReadContext) -> pl.Expr:
+    """Build the test for a row whose position is empty, or is a value that receivers write when they have none."""
+    is_empty = pl.any_horizontal(pl.col(axes).is_null())
+    if axes != ["lon", "lat"]:
+        return is_empty
+    lon = pl.col("lon")
+    lat = pl.col("lat")
+    is_unset = (lon == 0) & (lat == 0) & (not context.holds_origin)  # what receivers write before their first fix
+    return is_empty | (lon == _NO_LONGITUDE) | (lat == _NO_LATITUDE) | is_unset
+
+
+def _check_accuracy_is_reported(parts: list[Rows], origin: str) -> None:
+    """Refuse --max-error if no file reports the accuracy of its fixes, and warn if only some do."""
+    if not any(ACCURACY in part.table.columns for part in parts):
+        raise InputError(f"{origin} reports no accuracy. Name a column of metres accuracy, or leave --max-error out.")
+    lacking = _files_without(ACCURACY, parts)
+    if lacking:
+        log.warning(f"{listed(lacking)}: no accuracy is reported, so --max-error drops nothing")
+
+
+def _files_without(column: str, parts: list[Rows]) -> list[str]:
+    return list(dict.fromkeys(part.origin for part in parts if column not in part.table.columns))
+
+
+def _add_empty_columns(part: Rows, names: list[str]) -> Rows:
+    """Fill with nulls the optional columns that one file's rows lack, so that all files' tables can be stacked."""
+    missing = {name: pl.lit(None, _OPTIONAL_COLUMN_TYPES[name]) for name in names if name not in part.table}
+    return part.with_columns(**missing)
+
+
+def _correct_tracks_and_times(parts: list[Rows], is_usable: pl.Expr, origin: str, context: ReadContext) -> list[Rows]:
+    """Give rows other times or other tracks, where sorting them by their own would make no sense."""
+    rows = _stack_for_judging(parts, is_usable)
     fixes = rows.filter(pl.col("is_usable") & _TIME.is_not_null())
     if fixes.is_empty():
         return parts
-    space = [] if axes[0] in ID_COLUMNS else axes
-    changed = corrections(fixes, space, origin, reading.hints)
-    if space and changed.is_empty() and all(part.has_mere_names for part in parts):
-        changed = next(iter(parted_by_season(fixes, space, origin)), changed)
-    if changed.is_empty():
+
+    axes = parts[0].axes
+    coordinate_axes = [] if axes[0] in ID_COLUMNS else axes
+    changes = find_corrections(fixes, coordinate_axes, origin, context.hints)
+    if coordinate_axes and changes.is_empty() and all(part.ids_are_names for part in parts):
+        renamed = split_reused_names(fixes, coordinate_axes, origin)
+        if renamed is not None:
+            changes = renamed
+    if changes.is_empty():
         return parts
-    names = pl.repeat(None, len(rows), dtype=pl.String, eager=True).scatter(changed["row"], changed["track"])
-    name = pl.coalesce(pl.col("name").forward_fill().over("track"), _TRACK.cast(pl.String)).cast(pl.Categorical)
-    times = rows["time"].clone().scatter(changed["row"], changed["time"])
-    mended = rows.with_columns(name=names).select(track=name, time=times)
+
+    # A row that was not judged, as it is unusable or has no time, follows the row before it in its old track.
+    new_names = pl.repeat(None, len(rows), dtype=pl.String, eager=True).scatter(changes["row"], changes["track"])
+    name = pl.coalesce(pl.col("new_name").forward_fill().over("track"), _TRACK.cast(pl.String)).cast(pl.Categorical)
+    times = rows["time"].clone().scatter(changes["row"], changes["time"])
+    corrected = rows.with_columns(new_name=new_names).select(track=name, time=times)
+
+    offsets = offsets_of([len(part.table) for part in parts]).tolist()
     return [
-        replace(part, table=part.table.with_columns(mended[start:stop]))
-        for part, start, stop in zip(parts, offsets, offsets[1:], strict=False)
+        part.with_columns(corrected[start:stop]) for part, (start, stop) in zip(parts, pairwise(offsets), strict=True)
     ]
 
 
-def _changes_of(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
-    """Each time that a track's value in a carried column changes. An empty cell changes nothing."""
-    value = pl.col("value")
-    tables = [p.table.select("track", "time", value=CARRIED + name) for p in parts if CARRIED + name in p.table.columns]
+def _stack_for_judging(parts: list[Rows], is_usable: pl.Expr) -> pl.DataFrame:
+    """Stack the rows of all files into one numbered table, with the columns that the checks of their order need."""
+    axes = parts[0].axes
+    position = pl.col(axes[0]).alias("node") if axes[0] in ID_COLUMNS else pl.col(axes)
+    number_by_file = file_numbers(parts)
+
+    tables = []
+    for part in parts:
+        file = pl.col(FILE) if FILE in part.table.columns else pl.lit(number_by_file[part.origin])
+        has_id = pl.lit(part.has_ids)
+        tables.append(part.table.select("track", "time", position, file=file, has_id=has_id, is_usable=is_usable))
+    return pl.concat(tables).with_row_index("row")
+
+
+def _carried_changes(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
+    """List the track, time and new value of each change in a column of --carry. An empty cell changes nothing."""
+    column = CARRIED_PREFIX + name
+    tables = [part.table.select("track", "time", value=column) for part in parts if column in part.table.columns]
     if not tables:
         raise InputError(f"{origin} has no column {name!r}. Check --carry.")
     if len(tables) < len(parts):
-        lacking = [part.origin for part in parts if CARRIED + name not in part.table.columns]
-        log.warning(f"{listed(list(dict.fromkeys(lacking)))}: there is no column {name!r} to carry")
-    rows = pl.concat(tables).drop_nulls(["track", "value"]).with_columns(_TIME.fill_null(TIME_RANGE[0]))
+        log.warning(f"{listed(_files_without(column, parts))}: there is no column {name!r} to carry")
+
+    earliest_time = TIME_RANGE[0]
+    rows = pl.concat(tables).drop_nulls(["track", "value"]).with_columns(_TIME.fill_null(earliest_time))
     rows = rows.sort(_TRACK.to_physical(), "time", maintain_order=True)
+
+    value = pl.col("value")
     changes = rows.filter(_TRACK.ne_missing(_TRACK.shift()) | value.ne_missing(value.shift()))
     return changes.with_columns(pl.col("track", "value").cast(pl.String))
 
 
-def _file_numbers(parts: list[Rows]) -> dict[str, int]:
-    """A large file comes in several parts."""
-    return {name: number for number, name in enumerate(dict.fromkeys(part.origin for part in parts))}
-
-
-def _used_up(items: list[T]) -> Iterator[T]:
+def _drain(items: list[T]) -> Iterator[T]:
     """Take the items out of a list one by one, so that a large input is never held twice."""
     items.reverse()
     while items:
         yield items.pop()
 
 
-def _names_in(tables: list[pl.DataFrame]) -> pl.Series:
-    each = [table["track"].unique(maintain_order=True) for table in tables]
-    return pl.concat(each).unique(maintain_order=True).drop_nulls()
+def _row_count(tables: list[pl.DataFrame]) -> int:
+    return sum(map(len, tables))
 
 
-def _arrays_of(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) -> tuple[Ints, Floats, NDArray[Any]]:
-    """Each fix's track, time and position."""
-    codes, offsets = names.to_physical().to_numpy(), offsets_of([len(table) for table in tables])
-    number = np.zeros(codes.max(initial=0) + 1, np.int64)
-    number[codes] = np.arange(len(names))
-    track, times, points = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), np.empty((offsets[-1], len(axes)))
-    ids = pl.concat([table[axes[0]] for table in tables]).to_numpy().astype(str) if axes[0] in ID_COLUMNS else None
-    for table, rows in zip(_used_up(tables), map(slice, offsets, offsets[1:]), strict=True):
-        track[rows], times[rows] = number[table["track"].to_physical().to_numpy()], table["time"].to_numpy()
-        for axis, name in enumerate(axes if ids is None else ()):
-            points[rows, axis] = table[name].to_numpy()
-    return track, times, points if ids is None else ids
+def _drop_faulty_rows(
+    tables: list[pl.DataFrame], faults: Mapping[str, pl.Expr], audit: FixAudit
+) -> tuple[list[pl.DataFrame], FixAudit]:
+    """Drop the rows that have a fault, and count them in the audit by reason. This empties the list of tables."""
+    for reason, is_faulty in faults.items():
+        count_before = _row_count(tables)
+        tables = [table.filter(~is_faulty) for table in _drain(tables)]
+        audit = audit.less(reason, count_before - _row_count(tables))
+    return tables, audit
 
 
-def in_known_axes(part: Rows, reading: ReadContext) -> Rows:
-    """Coordinates in a named system become longitudes and latitudes, which every domain with a CRS takes."""
-    crs = reading.hints.get("tracks_crs") or part.crs
-    if not crs or len(part.axes) != 2:
-        return part
-    axes, table = ("x", "y") if crs == LOCAL else ("lon", "lat"), part.table
-    given = table[list(part.axes)].to_numpy()
-    is_given = np.isfinite(given).all(axis=1)
-    if part.axes == axes == ("lon", "lat") and not is_geographic(crs) and could_be_degrees(_middle(given[is_given])):
-        note = f"it has longitudes and latitudes, so took them for WGS 84, and not for {crs[:40]}"
-        return part.deciding(Decision("degrees", part.origin, note, is_guess=True))
-    points = convert(given, crs, DEGREES)
-    if (wild := is_given & ~np.isfinite(points).all(axis=1)).sum() > is_given.sum() / 2:
-        x, y = given[wild.argmax()]
-        raise InputError(f"{part.origin}: the fix at ({x:.7g}, {y:.7g}) lies outside {crs}. Check --tracks-crs.")
-    points[wild] = MAX_COORDINATE  # to be counted as a bad position
-    columns = [
-        pl.Series(axis, values).set(pl.Series(~np.isfinite(values)), None)
-        for axis, values in zip(axes, points.T, strict=True)
-    ]
-    return replace(part, table=table.drop(part.axes).with_columns(columns), axes=axes)
+def _report_dropped_rows(audit: FixAudit, kept_count: int, origin: str) -> None:
+    """Warn of the rows that were left out, by reason, or raise an error if no row was kept."""
+    if not audit.dropped:
+        return
+    reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
+    if not kept_count:
+        raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
+    log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
 
 
-def _middle(points: Floats) -> Floats:
-    return np.median(points, axis=0) if len(points) else points
+def _floors_in(tables: list[pl.DataFrame]) -> NDArray[np.str_]:
+    return pl.concat([table["floor"] for table in tables]).fill_null("").to_numpy().astype(str)
 
 
-def _with_movers(parts: list[Rows]) -> list[Rows]:
-    """Put the vehicle in each track's name, if trips are numbered within each vehicle."""
-    pairs = [part.table.select("mover", "track").unique() for part in parts if "mover" in part.table.columns]
-    if not pairs or pl.concat(pairs).drop_nulls().unique()["track"].is_unique().all():
-        return parts
-    name = pl.concat_str(pl.col("mover", "track").cast(pl.String), separator="/").cast(pl.Categorical)
-    return [replace(p, table=p.table.with_columns(track=name)) if "mover" in p.table.columns else p for p in parts]
+class _FixArrays(NamedTuple):
+    """The track, time and position of every fix, as NumPy arrays in the order of the rows."""
+
+    track: Ints
+    times: Floats
+    positions: NDArray[Any]  # coordinates; or on a graph, the ids of nodes as text
 
 
-def _with_lookalikes_joined(parts: list[Rows], origin: str) -> list[Rows]:
-    merged = lookalikes(_names_in([part.table for part in parts]).to_list(), origin)
-    if not merged:
-        return parts
-    name = _TRACK.cast(pl.String).replace(merged).cast(pl.Categorical)
-    return [replace(part, table=part.table.with_columns(track=name)) for part in parts]
+def _to_arrays(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) -> _FixArrays:
+    """Copy tables of fixes into arrays, numbering the tracks in the order of `names`. This empties the list."""
+    codes = names.to_physical().to_numpy()
+    track_by_code = np.zeros(codes.max(initial=0) + 1, np.int64)
+    track_by_code[codes] = np.arange(len(names))
 
+    offsets = offsets_of([len(table) for table in tables])
+    fix_count = offsets[-1]
+    track = np.empty(fix_count, np.int64)
+    times = np.empty(fix_count)
+    has_coordinates = axes[0] not in ID_COLUMNS
+    if has_coordinates:
+        positions = np.empty((fix_count, len(axes)))
+    else:
+        positions = pl.concat([table[axes[0]] for table in tables]).to_numpy().astype(str)
 
-def _numbered_apart(parts: list[Rows], axes: list[str], origin: str) -> list[Rows]:
-    """Take the ids for mere names, if they start anew in each file."""
-    files = defaultdict(list)
-    for part in parts:
-        files[part.origin].append(part.table.select("track", "time", *axes))
-    if not axes or not all(part.has_ids for part in parts):
-        return parts
-    if not restart_in_each_file([pl.concat(tables) for tables in files.values()], axes):
-        return parts
-    log.warning(
-        f"{origin}: the ids restart in each file, and tracks do not go on where their namesakes ended, so kept the "
-        "files apart. If they are the same movers, put them in one file"
-    )
-    return [replace(part, has_ids=False) for part in parts]
-
-
-def _named_apart(parts: list[Rows]) -> list[Rows]:
-    """Keep apart the recordings of different files that share a name, such as "Morning ride"."""
-    if len(number := _file_numbers(parts)) == 1 or all(part.has_ids for part in parts):
-        return parts
-    each = [part.table.select(_TRACK.unique(), file=pl.lit(number[part.origin])) for part in parts]
-    seen = pl.concat(each).unique()["track"]
-    shared, text = _TRACK.is_in(seen.filter(seen.is_duplicated()).implode()), _TRACK.cast(pl.String)
-
-    def apart(part: Rows) -> Rows:
-        name = pl.when(shared).then(pl.lit(f"{part.origin}: ".encode(errors="replace").decode()) + text)
-        return part if part.has_ids else replace(part, table=part.table.with_columns(track=name.otherwise(text)))
-
-    return [apart(part).compact() for part in parts]
-
-
-def _has_no_position(axes: list[str], reading: ReadContext) -> pl.Expr:
-    missing = pl.any_horizontal(pl.col(axes).is_null())
-    if axes != ["lon", "lat"]:
-        return missing
-    lon, lat = pl.col("lon"), pl.col("lat")
-    unset = (lon == 0) & (lat == 0) & (not reading.holds_origin)  # what receivers write before their first fix
-    return missing | (lon == 181) | (lat == 91) | unset
-
-
-def _with_steady_times(table: pl.DataFrame, interval: float | None, origin: str) -> tuple[pl.DataFrame, list[str]]:
-    """Time the tracks that have no times, from their lines' starts. Also returns those whose times are made up."""
-    is_untimed = table.select(_TIME.count().over("track") == 0).to_series()
-    untimed = table.filter(is_untimed)
-    has_starts = LINE_START in table.columns and untimed[LINE_START].count() > 0
-    names = untimed["track"].unique().cast(pl.String).sort().to_list()
-    if not (interval or has_starts):
-        return table, names
-
-    start = pl.col(LINE_START).fill_null(0) if has_starts else pl.lit(0.0)
-    steady = start + (interval or 1.0) * pl.int_range(pl.len()).over("track")
-    table = table.with_columns(time=pl.when(is_untimed).then(steady).otherwise(_TIME))
-    if not interval:
-        log.warning(
-            f"{origin}: its lines have only start times, so durations are unknown. --interval times their points"
-        )
-    elif not names:
-        log.warning(f"{origin}: every track has times, so --interval is not used")
-    return table, [] if interval else names
-
-
-def _with_times(table: pl.DataFrame, origin: str) -> pl.DataFrame:
-    """Rows with no time take their place in the file, if their track's other rows are in order there."""
-    if not table["time"].null_count():
-        return table
-    row, steps = pl.int_range(pl.len()).cast(pl.Float64), _TIME.drop_nulls().diff()
-    known_row, sign = pl.when(_TIME.is_not_null()).then(row), pl.when((steps < 0).any()).then(-1).otherwise(1)
-    after, before = (
-        getattr(_TIME, fill)() + sign * (row - getattr(known_row, fill)()) for fill in ("forward_fill", "backward_fill")
-    )
-    guessed = pl.coalesce(_TIME.interpolate(), after, before, row)
-    timed = table.with_columns(
-        time=pl.when((steps < 0).any() & (steps > 0).any()).then(_TIME).otherwise(guessed).over("track")
-    )
-    if count := table["time"].null_count() - timed["time"].null_count():
-        log.warning(f"{origin}: took {counted(count, 'fix')} with no time in file order, with made-up times")
-    return timed.drop_nulls("time")
+    for table, (start, stop) in zip(_drain(tables), pairwise(offsets), strict=True):
+        track[start:stop] = track_by_code[table["track"].to_physical().to_numpy()]
+        times[start:stop] = table["time"].to_numpy()
+        if has_coordinates:
+            for column, axis in enumerate(axes):
+                positions[start:stop, column] = table[axis].to_numpy()
+    return _FixArrays(track, times, positions)

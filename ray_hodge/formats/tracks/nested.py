@@ -1,8 +1,14 @@
-"""JSON records as a table, with as much of what is nested in them as it takes to find the fixes."""
+"""Turning JSON records into a table, flattening as much of what is nested in them as it takes to find the fixes.
+
+For example, `{"id": 7, "points": [{"t": 0, "x": 1, "y": 2}, ...]}` has no position at its top. One level down, its list
+gives a row for each point, with the *paths* `id`, `points.t`, `points.x` and `points.y`. Each path then gets a short
+name for its column, such as `x`, by which the column's role can be recognised.
+"""
 
 import json
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import polars as pl
 
@@ -14,75 +20,128 @@ from ray_hodge.formats.tracks.shapes import holds_shapes
 from ray_hodge.trips.fixes.tracks import ReadContext
 
 Record: TypeAlias = dict[str, Any]
-_DEEPEST = 5
-_ALL_FOUND = True, True, True
+
+_MAX_DEPTH = 5
+_MAX_CELLS_PER_VALUE = 100  # beyond this, the table would be nearly all empty
 
 
-def frame_of(records: list[Record]) -> pl.DataFrame:
-    """Put records in a frame as text, like a CSV file's, so that a long id keeps its digits."""
-    keys = dict.fromkeys(key for record in records for key in record)
-    if len(keys) * len(records) > 100 * sum(map(len, records)):
+class _FoundRoles(NamedTuple):
+    """Which parts of a fix a table has columns for. In a comparison, earlier fields count before later ones."""
+
+    position: bool
+    time: bool
+    track: bool
+
+
+def frame_of_records(records: list[Record]) -> pl.DataFrame:
+    """Put JSON records in a data frame as text, like a CSV file's cells, so that a long id keeps its digits."""
+    keys = _all_keys(records)
+    if len(keys) * len(records) > _MAX_CELLS_PER_VALUE * sum(map(len, records)):
         raise InputError("the JSON objects have hardly a key in common. Give each fix the same keys.")
-    return pl.DataFrame([pl.Series(_text(key), [_text(each.get(key)) for each in records], pl.String) for key in keys])
+    columns = [pl.Series(_to_text(key), [_to_text(record.get(key)) for record in records], pl.String) for key in keys]
+    return pl.DataFrame(columns)
 
 
-def unnested(records: list[Record], reading: ReadContext) -> pl.DataFrame:
-    """Lift what is nested, a level at a time, until the columns give a position, a time and a track."""
-    best, known = frame_of(records), known_names(reading.hints)
-    most, names = _found(best, reading), {key: key for key in best.columns}
-    for _ in range(_DEEPEST):
-        if most == _ALL_FOUND or not any(_members(value) for record in records for value in record.values()):
+def flatten_records(records: list[Record], context: ReadContext) -> pl.DataFrame:
+    """Flatten nested JSON records a level at a time, until their columns give a position, a time and a track.
+
+    If no level gives all three, the shallowest of the best levels is returned.
+    """
+    best = frame_of_records(records)
+    known = known_names(context.hints)
+    best_roles = _find_roles(best, context)
+    name_by_path = {key: key for key in best.columns}
+
+    for _ in range(_MAX_DEPTH):
+        if all(best_roles) or not any(_is_nested(value) for record in records for value in record.values()):
             break
-        records = [row for record in records for row in _lifted(record, spread=not most[0])]
-        paths = dict.fromkeys(key for record in records for key in record)
-        names = {path: name for path, name in names.items() if path in paths}
-        taken = {key_of(name) for name in names.values()}
-        for path in (path for path in paths if path not in names):
-            *_, parent, leaf = ["", *path.split(".")]
-            choices = [each for each in (path, f"{parent}.{leaf}") if key_of(each) in known] + [leaf]
-            names[path] = next((each for each in choices if key_of(each) not in taken), path)
-            taken.add(key_of(names[path]))
-        frame = frame_of([{names[path]: value for path, value in record.items()} for record in records])
-        if (found := _found(frame, reading)) > most:
-            best, most = frame, found
+        records = [row for record in records for row in _flatten_level(record, spread_list=not best_roles.position)]
+        name_by_path = _name_paths(_all_keys(records), name_by_path, known)
+
+        frame = frame_of_records([{name_by_path[path]: value for path, value in row.items()} for row in records])
+        roles = _find_roles(frame, context)
+        if roles > best_roles:
+            best = frame
+            best_roles = roles
     return best
 
 
-def _found(frame: pl.DataFrame, reading: ReadContext) -> tuple[bool, bool, bool]:
+def _all_keys(records: list[Record]) -> Collection[str]:
+    """Collect the keys of all records, in the order in which they first appear."""
+    return dict.fromkeys(key for record in records for key in record)
+
+
+def _name_paths(paths: Collection[str], earlier_names: Mapping[str, str], known: Collection[str]) -> dict[str, str]:
+    """Choose a column name for each dotted path into JSON records, keeping the names that were chosen earlier.
+
+    A new path is named in full or by its last two keys if that is a known name, and else by its last key. If those
+    names are taken, it is named in full.
+    """
+    names = {path: name for path, name in earlier_names.items() if path in paths}
+    taken = {key_of(name) for name in names.values()}
+    for path in paths:
+        if path in names:
+            continue
+        *_, parent, leaf = ["", *path.split(".")]
+        choices = [name for name in (path, f"{parent}.{leaf}") if key_of(name) in known] + [leaf]
+        names[path] = next((name for name in choices if key_of(name) not in taken), path)
+        taken.add(key_of(names[path]))
+    return names
+
+
+def _find_roles(frame: pl.DataFrame, context: ReadContext) -> _FoundRoles:
+    """Check a frame for a position, a time and a track in turn. An ambiguous one and those after it count as absent."""
     table = Table.of_frame("", frame)
-    columns = ColumnMatcher(table, reading)
-    has_place = has_time = has_track = False
+    matcher = ColumnMatcher(table, context)
+    has_position = False
+    has_time = False
+    has_track = False
     with suppress(InputError):
-        has_place = bool(columns.axes()) or any(holds_shapes(table, at) for at in range(frame.width))
-        has_time = columns.one("time") is not None
-        has_track = bool(columns.track())
-    return has_place, has_time, has_track
+        has_position = bool(matcher.axes()) or any(holds_shapes(table, column) for column in range(frame.width))
+        has_time = matcher.find("time") is not None
+        has_track = bool(matcher.track())
+    return _FoundRoles(has_position, has_time, has_track)
 
 
-def _lifted(record: Record, spread: bool) -> list[Record]:
-    """A record with the members of its objects as its own. With `spread`, its longest list of objects gives rows."""
-    lists = [key for key, value in record.items() if spread and isinstance(value, list) and _members(value)]
-    longest = max(lists, key=lambda key: len(record[key]), default=None)
+def _flatten_level(record: Record, spread_list: bool) -> list[Record]:
+    """Lift the members of a JSON record's objects into the record itself, under dotted paths.
+
+    With `spread_list`, the record's longest list of objects gives one row for each of its items.
+    """
+    longest = None
+    if spread_list:
+        list_keys = [key for key, value in record.items() if isinstance(value, list) and _is_nested(value)]
+        longest = max(list_keys, key=lambda key: len(record[key]), default=None)
+
     flat = {key: value for key, value in record.items() if key != longest and not _is_object(value)}
-    flat |= {
-        f"{key}.{name}": each for key, value in record.items() if _is_object(value) for name, each in value.items()
-    }
+    for key, value in record.items():
+        if _is_object(value):
+            flat |= _prefix_keys(key, value)
+
     if longest is None:
         return [flat]
-    return [flat | {f"{longest}.{name}": each for name, each in item.items()} for item in record[longest]]
+    return [flat | _prefix_keys(longest, item) for item in record[longest]]
+
+
+def _prefix_keys(prefix: str, record: Record) -> Record:
+    return {f"{prefix}.{key}": value for key, value in record.items()}
 
 
 def _is_object(value: Any) -> bool:
+    """Tell whether a JSON value is an object, other than a GeoJSON geometry, which stays whole in one cell."""
     return isinstance(value, dict) and not {"type", "coordinates"} <= value.keys()
 
 
-def _members(value: Any) -> bool:
-    """Whether a value is an object, or a list of them."""
-    return all(map(_is_object, value)) and bool(value) if isinstance(value, list) else _is_object(value)
+def _is_nested(value: Any) -> bool:
+    """Tell whether a JSON value can be flattened, because it is an object or a list of objects."""
+    if isinstance(value, list):
+        return bool(value) and all(map(_is_object, value))
+    return _is_object(value)
 
 
-def _text(value: Any) -> str | None:
-    if value is None or _members(value):
+def _to_text(value: Any) -> str | None:
+    """Write a JSON value as the text of a cell, or give None for a null and for a value that can be flattened."""
+    if value is None or _is_nested(value):
         return None
     text = json.dumps(value, default=str) if isinstance(value, dict | list) else str(value)
-    return text.encode(errors="replace").decode()
+    return text.encode(errors="replace").decode()  # JSON can escape half of a surrogate pair

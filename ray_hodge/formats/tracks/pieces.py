@@ -1,4 +1,9 @@
-"""Large tables, read a piece at a time: as text, their cells take several times the room of their fixes."""
+"""Reading large tables a piece at a time, because as text their cells take several times the room of their fixes.
+
+A *piece* is a run of whole lines, which is read as a table of its own under the file's header. That gives the same rows
+as the whole file only if every piece is read in the same way, so the pieces' decisions are compared afterwards.
+A *span* is the share of a file that one task reads, in one or more pieces.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -19,116 +24,128 @@ from ray_hodge.trips.fixes.tracks import ReadContext
 
 PIECE_BYTES = 2**24
 _PIECES_IN_SPAN = 2
-_PARQUET = b"PAR1"
+_PARQUET_MAGIC = b"PAR1"
 
 
 @dataclass(frozen=True)
 class Span:
-    """The lines of a plain file that begin within some range of bytes; or with no range, a whole file."""
+    """The share of a file that one task reads: the lines that begin within a range of bytes, or else the whole file."""
 
     path: Path  # as the user gave it
-    whole_path: Path
+    whole_path: Path  # the absolute path
     file_bytes: int
     first: int = 0
-    stop: int | None = None
+    stop: int | None = None  # None for the whole file
 
 
 def spans_of(path: Path) -> list[Span]:
-    """Divide a file, so that several readers can share it. A packed one can only be read from its start."""
+    """Divide a file into spans, so that several tasks can share it. A compressed or Parquet file is one span."""
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(16)
-    if is_compressed(head) or head.startswith(_PARQUET):
+    if is_compressed(head) or head.startswith(_PARQUET_MAGIC):
         return [Span(path, path.absolute(), size)]
+
     count = max(1, round(size / (_PIECES_IN_SPAN * PIECE_BYTES)))
     bounds = [size * number // count for number in range(count + 1)]
     return [Span(path, path.absolute(), size, first, stop) for first, stop in pairwise(bounds)]
 
 
-def rows_in_pieces(path: Path, reading: ReadContext) -> list[Rows] | None:
-    """Read a large table piece by piece, or return None if it is to be read whole.
+def rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
+    """Read a large table piece by piece, or return None if it must be read whole.
 
-    It is if it is small, if a piece has a fault or a guess, or if two pieces were read differently. The whole
-    file then settles the doubt, or gives the fault its line.
+    It must if it is small, if a time zone is given, if a piece has a fault or needs a guess, or if two pieces were read
+    differently. Reading the whole file then settles what was uncertain, or gives the fault its true line.
     """
-    if "timezone" in reading.hints or not path.is_file() or path.stat().st_size < PIECE_BYTES:
+    if "timezone" in context.hints or not path.is_file() or path.stat().st_size < PIECE_BYTES:
         return None
-    parts = []
-    with closing(pieces_of(path, PIECE_BYTES)) as pieces, progress("Reading", 1) as reach:
 
-        def counted_pieces() -> Iterator[bytes]:
+    parts = []
+    with closing(pieces_of(path, PIECE_BYTES)) as pieces, progress("Reading", 1) as report_progress:
+
+        def pieces_with_progress() -> Iterator[bytes]:
             for piece, share in pieces:
-                reach(share)
+                report_progress(share)
                 yield piece
 
-        for rows in _read_each(str(path), counted_pieces(), b"", reading):
-            if not rows or any(decision.is_guess for decision in rows.decisions):
+        for rows in _read_pieces(str(path), pieces_with_progress(), b"", context):
+            if rows is None or any(decision.is_guess for decision in rows.decisions):
                 return None
             parts.append(rows)
     return parts if are_read_alike(parts) else None
 
 
-def rows_in_span(span: Span, reading: ReadContext) -> list[Rows] | None:
-    """Read a span piece by piece, or return None if a piece has a fault or cannot stand alone."""
+def rows_in_span(span: Span, context: ReadContext) -> list[Rows] | None:
+    """Read one span of a table piece by piece, or return None if a piece has a fault or cannot be read alone."""
+    name = str(span.path)
     with span.whole_path.open("rb") as file:
         if span.stop is not None:
             header = file.readline(PIECE_BYTES)
-            parts = list(_read_each(str(span.path), _lines_within(file, span), header, reading))
-        elif file.read(len(_PARQUET)) == _PARQUET:
-            parts = [_read(Source(str(span.path), read_source(span.whole_path).data), reading)]
+            parts = list(_read_pieces(name, _pieces_of_span(file, span), header, context))
+        elif file.read(len(_PARQUET_MAGIC)) == _PARQUET_MAGIC:
+            parts = [_read_piece(Source(name, read_source(span.whole_path).data), context)]
         else:
             with closing(pieces_of(span.whole_path, PIECE_BYTES)) as pieces:
-                parts = list(_read_each(str(span.path), (piece for piece, _ in pieces), b"", reading))
-    whole = [rows for rows in parts if rows]
-    return whole if len(whole) == len(parts) else None
+                parts = list(_read_pieces(name, (piece for piece, _ in pieces), b"", context))
+
+    good_parts = [rows for rows in parts if rows is not None]
+    return good_parts if len(good_parts) == len(parts) else None
 
 
 def are_read_alike(parts: Sequence[Rows]) -> bool:
-    """Whether the same choices were made for some pieces, and they have the same columns."""
-    ways = {
-        (tuple((each.choice, each.note) for each in rows.decisions), tuple(rows.table.columns), rows.axes, rows.crs)
-        for rows in parts
-    }
+    """Tell whether several pieces of a table were read with the same decisions, columns and coordinate system."""
+    ways = set()
+    for rows in parts:
+        choices = tuple((decision.choice, decision.note) for decision in rows.decisions)
+        ways.add((choices, tuple(rows.table.columns), rows.axes, rows.crs))
     return len(ways) <= 1
 
 
-def _lines_within(file: BinaryIO, span: Span) -> Iterator[bytes]:
-    """The pieces of a span, from a file whose header has just been read."""
+def _pieces_of_span(file: BinaryIO, span: Span) -> Iterator[bytes]:
+    """Yield a span's bytes in pieces of whole lines, from a file whose header has just been read."""
     assert span.stop is not None
     if span.first:
+        # A line that began before the span belongs to the span before.
         file.seek(span.first - 1)
         file.readline(PIECE_BYTES)
-    for remaining in range(_PIECES_IN_SPAN, 0, -1):
-        left = span.stop - file.tell()
-        size = left // remaining if left > PIECE_BYTES else left
+
+    for pieces_left in range(_PIECES_IN_SPAN, 0, -1):
+        bytes_left = span.stop - file.tell()
+        size = bytes_left // pieces_left if bytes_left > PIECE_BYTES else bytes_left
         if size > 0:
             piece = file.read(size)
             yield piece if piece.endswith(b"\n") else piece + file.readline(PIECE_BYTES)
 
 
-def _read_each(name: str, pieces: Iterator[bytes], header: bytes, reading: ReadContext) -> Iterator[Rows | None]:
-    """The rows of each piece, up to a None for the first that fails. Without a header, the first piece has it."""
+def _read_pieces(name: str, pieces: Iterator[bytes], header: bytes, context: ReadContext) -> Iterator[Rows | None]:
+    """Yield the rows of each piece of a table, and stop with a None at the first piece that fails.
+
+    If `header` is empty, the first piece begins with the header.
+    """
     try:
         for piece in pieces:
             source = Source(name, header + piece)
-            header = header or piece[: piece.find(b"\n") + 1]
-            is_readable = is_header(header, known_names(reading.hints)) and _stands_alone(piece, reading)
-            rows = _read(source, reading) if is_readable else None
+            if not header:
+                header = piece[: piece.find(b"\n") + 1]
+            is_readable = is_header(header, known_names(context.hints)) and _stands_alone(piece, context)
+            rows = _read_piece(source, context) if is_readable else None
             yield rows
-            if not rows:
+            if rows is None:
                 return
     except (InputError, OSError):
         yield None
 
 
-def _read(source: Source, reading: ReadContext) -> Rows | None:
+def _read_piece(source: Source, context: ReadContext) -> Rows | None:
+    """Read one piece of a table, or return None if it has a fault or no ids by which to join it to the others."""
     try:
-        rows = read_table_tracks(source, reading).compact()
+        rows = read_table_tracks(source, context).compact()
     except InputError:
         return None
     return rows if rows.has_ids else None
 
 
-def _stands_alone(piece: bytes, reading: ReadContext) -> bool:
-    """Whether a piece ends outside any quoted cell, and leaves no doubt about its encoding."""
-    return not (b'"' in piece and piece.count(b'"') % 2) and ("encoding" in reading.hints or is_utf8(piece))
+def _stands_alone(piece: bytes, context: ReadContext) -> bool:
+    """Tell whether a piece of a table ends outside any quoted cell, and has an encoding that is certain."""
+    ends_within_quotes = b'"' in piece and piece.count(b'"') % 2 == 1
+    return not ends_within_quotes and ("encoding" in context.hints or is_utf8(piece))

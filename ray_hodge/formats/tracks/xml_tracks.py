@@ -1,7 +1,8 @@
-"""Tracks in GPX, TCX and KML."""
+"""Reading tracks from GPX, TCX and KML files. Tags are matched in lower case, as `xml_root` gives them."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,111 +12,182 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import counted, log
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import xml_root
-from ray_hodge.formats.sense.movers import best_parting
-from ray_hodge.formats.sense.parts import chained, has_gaps
+from ray_hodge.formats.sense.line_parts import has_gaps, order_parts
+from ray_hodge.formats.sense.movers import find_separating_column
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows
 from ray_hodge.trips.fixes.tracks import ReadContext
 
-_TCX = "trainingcenterdatabase"
-_ACCURACIES = "accuracy", "hacc", "horizontalaccuracy", "accuracy_horizontal"  # in the extensions of various apps
+_TCX_ROOT = "trainingcenterdatabase"
+_ACCURACY_TAGS = "accuracy", "hacc", "horizontalaccuracy", "accuracy_horizontal"  # in the extensions of various apps
 
 
-def read_xml_tracks(source: Source, reading: ReadContext) -> Rows:
-    root, labels = xml_root(source, reading.hints.get("encoding")), list[str | None]()
+class _Contents(NamedTuple):
+    """The recordings in a GPX, TCX or KML file, and what else its reader found."""
+
+    recordings: list[Recording]
+    waypoint_count: int = 0  # points that are in no recording
+    point_names: Sequence[str | None] = ()  # of each fix that is a KML placemark of its own
+
+
+class _DatedPoint(NamedTuple):
+    """A KML placemark that is a single point with a time, as text."""
+
+    coordinates: str
+    time: str
+    name: str | None
+
+
+def read_xml_tracks(source: Source, context: ReadContext) -> Rows:
+    """Read the fixes in a GPX, TCX or KML file."""
+    root = xml_root(source, context.hints.get("encoding"))
     if root.tag == "gpx":
-        recordings, waypoints = _in_gpx(root, reading.needs_accuracy), len(root.findall("wpt"))
-    elif root.tag == _TCX:
-        recordings, waypoints = _in_tcx(root), 0
+        contents = _read_gpx(root, context.needs_accuracy)
+    elif root.tag == _TCX_ROOT:
+        contents = _read_tcx(root)
     elif root.tag in ("kml", "document"):
-        recordings, waypoints, labels = _in_kml(root, source.name)
+        contents = _read_kml(root, source.name)
     else:
         raise NoTracksError(
             f"{source.name} is XML, but not GPX, TCX or KML: its root is <{root.tag[:40]}>. Convert it."
         )
-    if not (recordings := [each for each in recordings if each.x]):
-        holds = f"waypoints only ({waypoints:,})" if waypoints else "no track, route or line"
-        links = " Its links to other files are not followed." * (root.find(".//networklink") is not None)
+
+    recordings = [recording for recording in contents.recordings if recording.x]
+    waypoint_count = contents.waypoint_count
+    if not recordings:
+        holds = f"waypoints only ({waypoint_count:,})" if waypoint_count else "no track, route or line"
+        links = "" if root.find(".//networklink") is None else " Its links to other files are not followed."
         raise NoTracksError(f"{source.name} holds {holds}. Give a file with recorded tracks.{links}")
-    if waypoints:
-        log.warning(f"{source.name}: passed over {counted(waypoints, 'waypoint')}, as no part of a track")
+    if waypoint_count:
+        log.warning(f"{source.name}: passed over {counted(waypoint_count, 'waypoint')}, as no part of a track")
+
     rows = rows_of_recordings(source, recordings)
-    return _by_placemark_names(rows, pl.Series(labels, dtype=pl.String)) if len(labels) == len(rows.table) else rows
+    if len(contents.point_names) == len(rows.table):
+        return _separate_by_point_names(rows, pl.Series(contents.point_names, dtype=pl.String))
+    return rows
 
 
-def _in_gpx(root: Element, with_accuracy: bool) -> list[Recording]:
-    """A track's segments are one track. --max-gap parts them."""
+def _read_gpx(root: Element, with_accuracy: bool) -> _Contents:
+    """Read each track and route of a GPX file as a recording. Segments stay together, for --max-gap to cut."""
     recordings = []
     for way in [*root.findall("trk"), *root.findall("rte")]:
-        points = [each for each in way.iter() if each.tag in (f"{way.tag}pt", "rpt")]  # Garmin's, between a route's own
-        places = [{key.lower(): value for key, value in point.items()} for point in points]
-        lon, lat = ([place.get(axis) for place in places] for axis in ("lon", "lat"))
-        times, invalid = [point.findtext("time") for point in points], [p.findtext("fix") == "none" for p in points]
-        accuracies = [next((e.text for e in p.iter() if e.tag in _ACCURACIES), None) for p in points if with_accuracy]
-        recordings.append(
-            Recording(way.findtext("name"), lon, lat, times, invalid, accuracies, is_plan=way.tag == "rte")
+        point_tags = f"{way.tag}pt", "rpt"  # Garmin puts the latter between a route's own points
+        points = [element for element in way.iter() if element.tag in point_tags]
+        attributes = [{key.lower(): value for key, value in point.items()} for point in points]
+        recording = Recording(
+            name=way.findtext("name"),
+            x=[values.get("lon") for values in attributes],
+            y=[values.get("lat") for values in attributes],
+            times=[point.findtext("time") for point in points],
+            invalid=[point.findtext("fix") == "none" for point in points],
+            accuracies=[_gpx_accuracy(point) for point in points] if with_accuracy else [],
+            is_planned=way.tag == "rte",
         )
-    return recordings
+        recordings.append(recording)
+    return _Contents(recordings, waypoint_count=len(root.findall("wpt")))
 
 
-def _in_tcx(root: Element) -> list[Recording]:
-    """An activity with all its laps is one track."""
+def _gpx_accuracy(point: Element) -> str | None:
+    return next((element.text for element in point.iter() if element.tag in _ACCURACY_TAGS), None)
+
+
+def _read_tcx(root: Element) -> _Contents:
+    """Read each activity of a TCX file, with all its laps, and each course as a recording."""
     recordings = []
     for way in [*root.iter("activity"), *root.iter("course")]:
-        paths = "position/longitudedegrees", "position/latitudedegrees", "time"
-        lon, lat, times = ([point.findtext(path) for point in way.iter("trackpoint")] for path in paths)
-        recordings.append(Recording(way.findtext("name"), lon, lat, times, is_plan=way.tag == "course"))
-    return recordings
+        points = list(way.iter("trackpoint"))
+        recording = Recording(
+            name=way.findtext("name"),
+            x=[point.findtext("position/longitudedegrees") for point in points],
+            y=[point.findtext("position/latitudedegrees") for point in points],
+            times=[point.findtext("time") for point in points],
+            is_planned=way.tag == "course",
+        )
+        recordings.append(recording)
+    return _Contents(recordings)
 
 
-def _in_kml(root: Element, origin: str) -> tuple[list[Recording], int, list[str | None]]:
-    """The recordings, the count of other points, and each fix's own name if the fixes are placemarks.
+def _read_kml(root: Element, origin: str) -> _Contents:
+    """Read the tracks and lines of a KML file as recordings.
 
-    The dated points of each folder are a track only if there is no longer track or line.
+    The dated points of a folder are a recording too, but only if they outnumber the points of every track and line.
     """
-    recordings = [each for placemark in root.iter("placemark") for each in _of_placemark(placemark, origin)]
-    waypoints, longest = len(root.findall(".//placemark/point")), max((len(each.x) for each in recordings), default=1)
-    dated, labels = [], list[str | None]()
+    recordings = [recording for mark in root.iter("placemark") for recording in _read_placemark(mark, origin)]
+    longest = max((len(recording.x) for recording in recordings), default=1)
+
+    folder_recordings = []
+    point_names = []
     for folder in [*root.iter("folder"), *root.iter("document")]:
-        paths = "point/coordinates", "timestamp/when", "name"
-        marks = [texts for mark in folder if all((texts := [mark.findtext(path) for path in paths])[:2])]
-        if len(marks) > max(longest, 1):
-            places, times, names = map(list, zip(*marks, strict=True))
-            dated.append(_recording(folder.findtext("name"), places, times))
-            waypoints, labels = waypoints - len(marks), labels + names
-    return dated + recordings, waypoints, labels
+        points = _dated_points_in(folder)
+        if len(points) > max(longest, 1):
+            coordinates = [point.coordinates for point in points]
+            times = [point.time for point in points]
+            folder_recordings.append(_kml_recording(folder.findtext("name"), coordinates, times))
+            point_names += [point.name for point in points]
+
+    waypoint_count = len(root.findall(".//placemark/point")) - len(point_names)
+    return _Contents(folder_recordings + recordings, waypoint_count, point_names)
 
 
-def _of_placemark(placemark: Element, origin: str) -> list[Recording]:
-    """Its tracks are one recording, with pauses. So are its lines, if they meet."""
-    name, places, times = placemark.findtext("name"), list[str](), list[str | None]()
+def _dated_points_in(folder: Element) -> list[_DatedPoint]:
+    points = []
+    for placemark in folder:
+        coordinates = placemark.findtext("point/coordinates")
+        time = placemark.findtext("timestamp/when")
+        if coordinates and time:
+            points.append(_DatedPoint(coordinates, time, placemark.findtext("name")))
+    return points
+
+
+def _read_placemark(placemark: Element, origin: str) -> list[Recording]:
+    """Read a KML placemark: all its tracks as one recording with pauses, and its lines as another if they meet."""
+    name = placemark.findtext("name")
+    coordinates: list[str] = []
+    times: list[str | None] = []
     for track in placemark.findall(".//track"):
-        own, stamps = ([each.text or "" for each in track.findall(tag)] for tag in ("coord", "when"))
-        if stamps and len(stamps) != len(own):
+        track_coordinates = [element.text or "" for element in track.findall("coord")]
+        track_times = [element.text or "" for element in track.findall("when")]
+        if track_times and len(track_times) != len(track_coordinates):
             raise InputError(
-                f"{origin}, track {name!r}: it has {counted(len(stamps), 'time')} for "
-                f"{counted(len(own), 'point')}. Give each <coord> its <when>."
+                f"{origin}, track {name!r}: it has {counted(len(track_times), 'time')} for "
+                f"{counted(len(track_coordinates), 'point')}. Give each <coord> its <when>."
             )
-        places += own
-        times += stamps or [None] * len(own)
+        coordinates += track_coordinates
+        times += track_times or [None] * len(track_coordinates)
+
+    # Spaces separate a line's points, so those beside its commas must go.
     texts = [re.sub(r"\s*,\s*", ",", line.findtext("coordinates") or "") for line in placemark.findall(".//linestring")]
-    lines = [_recording(name, text.split(), []) for text in texts if text.strip()]
-    if len(lines) > 1 and all((points := line.points) is not None for line in lines):
-        parts = chained([points for line in lines if (points := line.points) is not None])[0]
-        x, y = np.concatenate(parts).T.tolist()
-        lines = lines if has_gaps(parts) else [Recording(name, x, y, [None] * len(x))]
-    return [_recording(name, places, times), *lines]
+    lines = [_kml_recording(name, text.split(), []) for text in texts if text.strip()]
+    return [_kml_recording(name, coordinates, times), *_join_lines_that_meet(name, lines)]
 
 
-def _recording(name: str | None, places: list[str], times: list[str | None]) -> Recording:
-    numbers = [[*place.replace(",", " ").split(), None, None] for place in places]
-    return Recording(name, [each[0] for each in numbers], [each[1] for each in numbers], times or [None] * len(places))
+def _join_lines_that_meet(name: str | None, lines: list[Recording]) -> list[Recording]:
+    """Join the lines of one KML placemark into one recording, if they can be put in an order that leaves no gaps."""
+    if len(lines) < 2:
+        return lines
+    parts = [line.points for line in lines if line.points is not None]
+    if len(parts) < len(lines):
+        return lines
+
+    parts, _ = order_parts(parts)
+    if has_gaps(parts):
+        return lines
+    x, y = np.concatenate(parts).T.tolist()
+    return [Recording(name, x, y, times=[None] * len(x))]
 
 
-def _by_placemark_names(rows: Rows, names: pl.Series) -> Rows:
-    if best_parting(rows.table, rows.axes, [(0, names)]) is None:
+def _kml_recording(name: str | None, coordinates: list[str], times: Sequence[str | None]) -> Recording:
+    """Make a recording of KML's texts for points, such as "8.5,47.3,400" or "8.5 47.3 400"."""
+    padded = [[*text.replace(",", " ").split(), None, None] for text in coordinates]
+    x = [numbers[0] for numbers in padded]
+    y = [numbers[1] for numbers in padded]
+    return Recording(name, x, y, times or [None] * len(coordinates))
+
+
+def _separate_by_point_names(rows: Rows, names: pl.Series) -> Rows:
+    """Make a track of the KML points that share each name, if as one track they would jump to and fro."""
+    if find_separating_column(rows.table, rows.axes, [(0, names)]) is None:
         return rows
     note = "its points jump to and fro, as those of several movers would, so took each name for a track"
-    parted = replace(rows, table=rows.table.with_columns(track=names))
-    return parted.deciding(Decision("names", rows.origin, note, is_guess=True))
+    return rows.with_columns(track=names).with_decision(Decision("names", rows.origin, note, is_guess=True))

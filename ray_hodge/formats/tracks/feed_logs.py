@@ -1,4 +1,4 @@
-"""Tracks in saved feeds: AIS sentences, and a poll of GTFS-Realtime."""
+"""Reading tracks from live feeds that were saved to files: AIS sentences, and one poll of GTFS-Realtime."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,33 +13,39 @@ from ray_hodge.formats.text import utf8_of
 from ray_hodge.formats.tracks.rows import Rows
 
 _SCHEMA = {"track": pl.String, "time": pl.Float64, "lon": pl.Float64, "lat": pl.Float64}
+_UTF8_BOM = b"\xef\xbb\xbf"
 
 
 def read_ais(source: Source) -> Rows:
-    with _needing("ais", source):
+    """Read the ships' positions in a log of AIS sentences."""
+    with _requiring_extra("ais", source):
         from ray_hodge.formats.feeds.nmea import AisDecoder
 
-    data = utf8_of(source) if b"\0" in source.data[:100] else source.data.removeprefix(b"\xef\xbb\xbf")
-    return _rows(source, AisDecoder().decode_log(data.splitlines()))
+    has_wide_characters = b"\0" in source.data[:100]  # as in UTF-16
+    data = utf8_of(source) if has_wide_characters else source.data.removeprefix(_UTF8_BOM)
+    return _rows_of_decoded(source, AisDecoder().decode_log(data.splitlines()))
 
 
 def read_gtfs(source: Source) -> Rows:
-    with _needing("gtfs", source):
+    """Read the vehicles' positions in one saved message of GTFS-Realtime."""
+    with _requiring_extra("gtfs", source):
         from ray_hodge.formats.feeds.gtfs import decode_gtfs
 
-    if NO_GTFS in (decoded := decode_gtfs(source.data, None)).rejected:
+    decoded = decode_gtfs(source.data, None)
+    if NO_GTFS in decoded.rejected:
         raise InputError(f"{source.name} begins like GTFS-Realtime, but is damaged. Download it again.")
-    return _rows(source, decoded)
+    return _rows_of_decoded(source, decoded)
 
 
-def _rows(source: Source, decoded: Decoded) -> Rows:
+def _rows_of_decoded(source: Source, decoded: Decoded) -> Rows:
     if not decoded.records and not decoded.rejected:
         raise InputError(f"{source.name} holds no position. Check that it was saved whole.")
     return Rows(source.name, pl.DataFrame(decoded.records, _SCHEMA), ("lon", "lat"), dropped=decoded.rejected)
 
 
 @contextmanager
-def _needing(extra: str, source: Source) -> Iterator[None]:
+def _requiring_extra(extra: str, source: Source) -> Iterator[None]:
+    """Turn a failed import into an error that tells the user which optional extra to install for a file."""
     try:
         yield
     except ImportError:
