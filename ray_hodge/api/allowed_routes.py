@@ -57,7 +57,7 @@ def _read_references(expect: Any, origin: str, classify: Callable[[Any], Result]
         if not is_array:
             expect = list(expect)  # an iterator could be read only once
         if all(map(_is_reference, expect)):
-            return expect
+            return list(expect)
     return _classify_examples(expect, origin, classify)
 
 

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 import shapely
 from support.domains import GATES
@@ -96,6 +97,11 @@ def test_a_trip_is_held_against_the_allowed_route_most_like_it(network, trips):
     found = alerts(network, WAYS, expect=[trips["NN"].class_id, trips["NS"].class_id])
     assert obstacles(found) == {"SN": ["Ash"], "SS": ["Ash"]}
     assert [found[track]["expected"] for track in ("SN", "SS")] == [trips["NN"].class_id, trips["NS"].class_id]
+
+
+def test_class_ids_may_come_in_an_array(network, trips):
+    class_ids = np.array([trips["NN"].class_id, trips["NS"].class_id])
+    assert alerts(network, WAYS, expect=class_ids).keys() == {"SN", "SS"}
 
 
 def test_by_homotopy_the_order_of_turns_counts(network):

@@ -339,6 +339,7 @@ def test_a_body_over_the_limit_is_refused_packed_or_not(server):
     assert server.request("/fixes", gzip.compress(b" " * (16 * MIB + 1)), packed).status == 413
     assert server.request("/fixes", b"not packed at all", packed).status == 400
     assert "Traceback" not in server.errors
+    assert "Unhandled exception" not in server.errors
 
 
 def test_overload_gets_503_until_it_is_over(server):

@@ -191,7 +191,7 @@ def _quiet_logger() -> logging.Logger:
     """Make a logger for aiohttp that drops the traceback which it would print for each malformed request."""
 
     def is_wanted(record: logging.LogRecord) -> bool:
-        if "Error handling request" not in record.getMessage() or not record.exc_info:
+        if not record.exc_info:
             return True
         error = record.exc_info[1]
         return not type(error).__module__.startswith("aiohttp")
