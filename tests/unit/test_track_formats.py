@@ -2,18 +2,22 @@
 
 import functools
 import io
+import json
 import operator
 import sys
 
 import geopandas
 import numpy as np
+import polars as pl
 import pyarrow.parquet
 import pytest
 import shapely
 from support.tables import plain
 
 from ray_hodge import InputError
+from ray_hodge.formats.tracks.joining import in_known_axes
 from ray_hodge.formats.tracks.reading import read_tracks
+from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.tracks import ReadContext
 
 if sys.version_info >= (3, 14):
@@ -206,3 +210,32 @@ def test_other_formats_are_named_with_a_way_to_convert_them(start, words, read):
 
 def test_a_mark_between_thousands_makes_no_pair_of_one_axis(read):
     assert read('id,t,vehicle_x,vehicle_y\n1,0,"1,200.5",2.5\n').lines.points.tolist() == [[1200.5, 2.5]]
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "local"])
+def test_columns_that_lie_side_by_side_in_memory_take_a_crs(crs):
+    numbers = pl.Series([8.0, 8.1, 47.0, 47.1])
+    table = pl.DataFrame({"lon": numbers[:2], "lat": numbers[2:]})
+    assert not table.to_numpy().flags.writeable
+    rows = in_known_axes(Rows("tracks", table, ("lon", "lat")), ReadContext(hints={"tracks_crs": crs}))
+    assert rows.table.rows() == [(8.0, 47.0), (8.1, 47.1)]
+
+
+def test_a_geometry_that_is_a_text_is_refused_with_its_place(read):
+    geometries = [{"type": "Point", "coordinates": POINTS[0]}, "POINT (1 2)"]
+    features = [{"type": "Feature", "geometry": geometry, "properties": {}} for geometry in geometries]
+    with pytest.raises(InputError, match="feature 2: its geometry is no object"):
+        read(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def test_a_binary_column_may_hold_wkt(read):
+    shapes = [f"POINT ({x} {y})".encode() for x, y in POINTS]
+    file = io.BytesIO()
+    pl.DataFrame({"track": "a", "time": TIMES, "geometry": shapes}).write_parquet(file)
+    assert read(file.getvalue()).lines.points.tolist() == POINTS
+
+
+def test_a_column_that_a_headerless_table_lacks_is_on_no_line(read):
+    text = "".join(f"a,2008-10-23T{clock}Z,{x},{y}\n" for clock, (x, y) in FIXES)
+    with pytest.raises(InputError, match=r"tracks: there is no column"):
+        read(text, hints={"time_column": "when"})

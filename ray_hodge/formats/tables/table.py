@@ -121,7 +121,8 @@ class Table:
         """Make the error for a column that the table lacks, which lists the columns that it has."""
         present = listed([repr(name[:40]) for name in self.header if name], 12)
         only_present = f", only {present}" if present else ""
-        return InputError(f"{self.locate(-1)}: there is no column {what}{only_present}. {advice}")
+        where = self.locate(-1) if self.has_header else self.name
+        return InputError(f"{where}: there is no column {what}{only_present}. {advice}")
 
     def refuse(self, number: int, bad: pl.Series, fault: str, advice: str) -> None:
         """Raise an error that names the first bad cell of a column, if there is one."""

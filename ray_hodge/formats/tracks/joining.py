@@ -132,7 +132,7 @@ def in_known_axes(part: Rows, context: ReadContext) -> Rows:
     if not crs or len(part.axes) != 2:
         return part
     axes = ("x", "y") if crs == LOCAL else ("lon", "lat")
-    original = part.table[list(part.axes)].to_numpy()
+    original = part.table[list(part.axes)].to_numpy(writable=True)  # as `convert` may hand it back
     has_position = np.isfinite(original).all(axis=1)
 
     is_named_degrees = part.axes == ("lon", "lat") and crs != LOCAL

@@ -131,7 +131,10 @@ def _rows_of_points(source: Source, features: list[_Feature], context: ReadConte
     """Read point features as a table with a fix in each row, and a column for each property."""
     points = []
     for feature in features:
-        coordinates = (feature.geometry or {}).get("coordinates") or []
+        geometry = feature.geometry or {}
+        if not isinstance(geometry, dict):
+            raise InputError(f"{source.name}, feature {feature.number}: its geometry is no object. Correct it.")
+        coordinates = geometry.get("coordinates") or []
         ((x, y),) = _xy_pairs([coordinates], source, feature)
         points.append({"lon": x, "lat": y})
 

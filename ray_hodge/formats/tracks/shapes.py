@@ -45,7 +45,7 @@ def read_shapes(table: Table, column: int, context: ReadContext) -> tuple[NDArra
     notation = _notation_of(table, column)
     if isinstance(cells.dtype, pl.Struct):
         return shapely.points(cells.struct.unnest().to_numpy()[:, :3]), None
-    if cells.dtype != pl.Binary:
+    if notation or cells.dtype != pl.Binary:  # a notation shows that a binary column holds text
         cells = without_missing(table.texts(column))
 
     shapes = _parse(cells, notation)
