@@ -1,9 +1,16 @@
-"""Killing real actors, while a trial's work is under way."""
+"""Kills real Ray actors while a trial's work is under way, and measures how long each takes to recover.
+
+Each phase's work is repeated in *rounds*. At a random moment early in a round, a *strike* kills one region or two. A
+kill has *landed* if the client learns of the death while the work is still under way. Only those count, so the rounds
+go on until enough have landed.
+
+The killer has no thread of its own. It sees the client's messages through a wrapped port, and strikes when the client
+waits for replies.
+"""
 
 import random
 import signal
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,175 +22,265 @@ from ray_hodge.client.client import Client
 from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
 from ray_hodge.region.messages import Call, Envelope, LoadState, Message, RegionDied, RegionStatus, Reply
 
-_BATCHES = 40
-_TOGETHER, _AGAIN = 0.2, 0.15  # the chances of a second victim, and of a second death while recovering
-_FREEZE_EVERY = 10  # kills, as each freeze takes some ten seconds to notice
-_MOST_MISSES = 20  # rounds in a row in which no kill lands
+_LIVE_BATCHES = 40
+_SECOND_VICTIM_CHANCE = 0.2
+_SECOND_DEATH_CHANCE = 0.15  # that a region is killed again while it recovers
+_KILLS_BEFORE_FIRST_FREEZE = 2
+_KILLS_PER_FREEZE = 10  # Freezes are few, as each takes some ten seconds to notice.
+_MAX_MISSES = 20  # rounds in a row in which no kill lands
+_NO_STATUS_YET = -1  # below every LoadState
 
 
 @dataclass
 class Kill:
-    """One kill of one region, and what came of it."""
+    """The record of one kill of one region, and of what came of it."""
 
     phase: str
     region: int
-    how: str
-    time: float
-    while_recovering: bool
-    together: bool
+    how: str  # "SIGKILL", "SIGSTOP" or "ray.kill"
+    time: float  # on the monotonic clock
+    while_recovering: bool  # the region had not recovered from an earlier kill
+    together: bool  # another region was killed in the same strike
     landed: bool = False  # the work was still under way when its client learnt of the death
-    recovery: float | None = None  # until the region had its shard, and had answered again or the work was done
+    recovery: float | None = None  # seconds until the region had its shard, and had answered again or the work was done
 
 
 class Killer:
-    """Repeats each phase's work until enough kills have landed in it."""
+    """Repeats each phase of a trial on Ray, killing regions, until enough kills have landed amid its work."""
 
     def __init__(self, trial: Trial, engine: RayEngine, seed: int, state: Path | None) -> None:
         self.kills: list[Kill] = []
-        self.errors, self.rounds = Errors(), dict.fromkeys(PHASES, 0)
-        self._trial, self._engine, self._dice, self._state = trial, engine, random.Random(seed), state
-        self._phase, self._wanted, self._span = PHASES[0], 0, 0.0
+        self.errors = Errors()
+        self.rounds = dict.fromkeys(PHASES, 0)
+
+        self._trial = trial
+        self._engine = engine
+        self._dice = random.Random(seed)
+        self._state_parent = state  # the folder in which live state is kept, or None for a temporary one
+
+        # The current phase.
+        self._phase = PHASES[0]
+        self._kills_wanted = 0
+        self._round_seconds = 0.0  # how long its work takes undisturbed
+
+        # The current round. All three are None between rounds. Times are on the monotonic clock.
         self._client: Client | None = None
-        self._began: float | None = None  # the work of this round, until it ends
+        self._work_began: float | None = None
         self._strike_at: float | None = None
-        self._wounds: dict[int, list[Kill]] = {}  # of the regions that have not recovered
-        self._load_states: dict[int, int] = {}  # of those that are known to have died
+
+        # The kills of each region that has not recovered yet, oldest first.
+        self._unrecovered: dict[int, list[Kill]] = {}
+        # For those of them whose latest death the client has learnt of, the last load state that they reported.
+        self._load_states: dict[int, int] = {}
 
     def run(self, kills: int) -> None:
+        """Run every phase until its even share of the kills has landed, and then test the regions with no client."""
         for number, phase in enumerate(PHASES):
-            self._phase, self._wanted = phase, 0
-            self._span = min(self._round(), self._round())  # the first loads code
-            self._wanted, misses = len(range(number, kills, len(PHASES))), 0
-            while (landed := self._landed) < self._wanted:
-                self._round()
-                misses = 0 if self._landed > landed else misses + 1
-                if misses == _MOST_MISSES:
-                    raise EngineError(f"the {phase} phase ends before a kill can land. Give it more nodes or tracks.")
-                if not misses:
-                    log.info(f"{self._landed} of {self._wanted} kills have landed in the {phase} phase")
-        self._run_alone()
+            share = len(range(number, kills, len(PHASES)))  # as if the kills were dealt to the phases in turn
+            self._run_phase(phase, share)
+        self._run_without_client()
 
-    def sent(self, message: Message) -> None:
-        if self._began is None and self._client and isinstance(message, Call):
-            self._began = time.monotonic()
-            self._take_aim()
+    def on_send(self, message: Message) -> None:
+        """Take the client's first call in a round as the start of the work, and schedule a strike."""
+        if self._work_began is None and self._client and isinstance(message, Call):
+            self._work_began = time.monotonic()
+            self._schedule_strike()
 
-    def seconds_free(self) -> float:
-        """Make any strike that is due, and return the seconds until the next."""
-        if self._strike_at is not None and self._strike_at <= time.monotonic():
-            self._strike_at, regions = None, self._trial.layout.regions
-            count = 1 + (self._dice.random() < _TOGETHER and min(regions, self._wanted - self._landed) > 1)
-            assert self._client
-            for region in self._dice.sample(range(regions), count):
-                self._kill(region, self._client.caller.health[region].state, together=count > 1)
-        return float("inf") if self._strike_at is None else max(0.0, self._strike_at - time.monotonic())
+    def strike_if_due(self) -> None:
+        """Kill one random region, or sometimes two, if the time of the scheduled strike has come."""
+        if self._strike_at is None or self._strike_at > time.monotonic():
+            return
+        self._strike_at = None
 
-    def heard(self, envelope: Envelope) -> None:
+        regions = self._trial.layout.regions
+        can_kill_two = regions > 1 and self._kills_wanted - self._kills_landed > 1
+        kills_two = self._dice.random() < _SECOND_VICTIM_CHANCE and can_kill_two
+        victims = self._dice.sample(range(regions), 2 if kills_two else 1)
+
+        assert self._client
+        for region in victims:
+            self._kill(region, self._client.caller.health[region].state, together=kills_two)
+
+    def seconds_to_strike(self) -> float:
+        """Return the seconds until the next strike on a region, or infinity if none is scheduled."""
+        if self._strike_at is None:
+            return float("inf")
+        return max(0.0, self._strike_at - time.monotonic())
+
+    def on_receive(self, envelope: Envelope) -> None:
+        """Follow a killed region's death, restart and recovery in the messages that the client gets from it."""
         region = envelope.sender
         for message in envelope.messages:
-            if not (wounds := self._wounds.get(region)):
+            kills = self._unrecovered.get(region)
+            if not kills:
                 return
+
             if isinstance(message, RegionDied):
-                wounds[-1].landed, self._load_states[region] = self._began is not None, -1
+                kills[-1].landed = self._work_began is not None
+                self._load_states[region] = _NO_STATUS_YET
             elif isinstance(message, RegionStatus) and region in self._load_states:
-                is_first, self._load_states[region] = self._load_states[region] < 0, message.load_state
-                if is_first and self._may_strike and self._dice.random() < _AGAIN:
+                has_just_restarted = self._load_states[region] == _NO_STATUS_YET
+                self._load_states[region] = message.load_state
+                if has_just_restarted and self._may_strike and self._dice.random() < _SECOND_DEATH_CHANCE:
                     self._kill(region, message)
             elif isinstance(message, Reply) and self._is_loaded(region):
-                self._heal(region)
+                self._record_recovery(region)
 
     @property
-    def _landed(self) -> int:
+    def _kills_landed(self) -> int:
+        """The number of kills that have landed in the current phase."""
         return sum(kill.landed for kill in self.kills if kill.phase == self._phase)
 
     @property
     def _may_strike(self) -> bool:
-        unseen = sum(region not in self._load_states for region in self._wounds)
-        return self._began is not None and self._landed + unseen < self._wanted
+        """Whether work is under way and the phase needs another kill, even if all that are yet unnoticed land."""
+        unnoticed = sum(region not in self._load_states for region in self._unrecovered)
+        return self._work_began is not None and self._kills_landed + unnoticed < self._kills_wanted
 
-    def _round(self) -> float:
-        """Do the phase's work once, and return how long it took."""
-        trial, self.rounds[self._phase] = self._trial, self.rounds[self._phase] + 1
-        work: dict[str, Callable[[], Errors]] = {
-            "solve": lambda: trial.solve(self._connect(), ROUNDING),
-            "batch": lambda: trial.batch(self._connect()),
-            "live": lambda: trial.live(self._connect, Feeding(_BATCHES, parent=self._state)),
-        }
+    def _run_phase(self, phase: str, kills: int) -> None:
+        """Time a phase's work undisturbed, and then repeat it until the given number of kills have landed."""
+        self._phase = phase
+        self._kills_wanted = 0
+        # Two rounds are timed, as the first also loads code.
+        self._round_seconds = min(self._run_round(), self._run_round())
+
+        self._kills_wanted = kills
+        misses = 0
+        while self._kills_landed < kills:
+            landed_before = self._kills_landed
+            self._run_round()
+            if self._kills_landed > landed_before:
+                misses = 0
+                log.info(f"{self._kills_landed} of {kills} kills have landed in the {phase} phase")
+            else:
+                misses += 1
+            if misses == _MAX_MISSES:
+                raise EngineError(f"the {phase} phase ends before a kill can land. Give it more nodes or tracks.")
+
+    def _run_round(self) -> float:
+        """Do the current phase's work once, wait for all regions to recover, and return the seconds of the work."""
+        self.rounds[self._phase] += 1
         with muted():
-            self.errors += work[self._phase]()
+            self.errors += self._do_work()
             client = self._client
             assert client
-            seconds = time.monotonic() - (self._began or 0)
-            self._client = self._began = self._strike_at = None
-            client.caller.until(self._all_healed)
+            seconds = time.monotonic() - (self._work_began or 0)
+
+            self._client = None
+            self._work_began = None
+            self._strike_at = None
+            client.caller.until(self._check_all_recovered)
         return seconds
 
-    def _run_alone(self) -> None:
-        """Stream once more, and leave the regions with held fixes and no client. Then kill one of them."""
+    def _do_work(self) -> Errors:
+        if self._phase == "solve":
+            return self._trial.solve(self._connect(), ROUNDING)
+        if self._phase == "batch":
+            return self._trial.batch(self._connect())
+        return self._trial.live(self._connect, Feeding(_LIVE_BATCHES, parent=self._state_parent))
+
+    def _run_without_client(self) -> None:
+        """Stream the fixes once more, leave the regions with held fixes and no client, and then kill one region."""
         log.info("Leaving the regions alone with held fixes, and killing one")
-        trial, clients, self.rounds["live"] = self._trial, list[Client](), self.rounds["live"] + 1
+        self.rounds["live"] += 1
+        trial = self._trial
         trial.store_shards(self._engine.recovery_store)
+        clients: list[Client] = []
 
         def connect() -> Client:
-            clients.append(client := trial.client(self._engine.connect(), "live", has_stored_shards=True))
-            client.caller.until(lambda: all(health.state for health in client.caller.health))
+            client = trial.client(self._engine.connect(), "live", has_stored_shards=True)
+            clients.append(client)
+            _wait_for_statuses(client)
             return client
 
         def pass_time(seconds: float) -> None:
+            # The abandoned client knows the regions' processes. It is popped, so that only one kill is made.
             if clients:
                 region = self._dice.randrange(trial.layout.regions)
-                self._engine.kill(region, clients.pop().caller.health[region].state, signal.SIGKILL)
+                status = clients.pop().caller.health[region].state
+                self._engine.kill(region, status, signal.SIGKILL)
             time.sleep(seconds)
 
+        feeding = Feeding(_LIVE_BATCHES, reorder=1, parent=self._state_parent, pass_time=pass_time)
         with muted():
-            self.errors += trial.live(connect, Feeding(_BATCHES, reorder=1, parent=self._state, pass_time=pass_time))
+            self.errors += trial.live(connect, feeding)
 
     def _connect(self) -> Client:
-        self._client = client = self._trial.client(_WatchedPort(self._engine, self), self._phase)
-        client.caller.until(lambda: all(health.state for health in client.caller.health))
+        """Make the client for a round, on a port that lets the killer see its messages."""
+        client = self._trial.client(_WatchedPort(self._engine, self), self._phase)
+        self._client = client
+        _wait_for_statuses(client)
         return client
 
-    def _take_aim(self) -> None:
-        if self._may_strike and not self._wounds:
-            self._strike_at = time.monotonic() + self._dice.uniform(0, self._span / 2)
+    def _schedule_strike(self) -> None:
+        """Set a random time for the next kill, within half a round, if one is needed and no region is recovering."""
+        if self._may_strike and not self._unrecovered:
+            self._strike_at = time.monotonic() + self._dice.uniform(0, self._round_seconds / 2)
 
-    def _kill(self, region: int, state: RegionStatus | None, together: bool = False) -> None:
-        landed = [kill.how for kill in self.kills if kill.landed]
-        is_time_to_freeze = not self._wounds and len(landed) >= 2 + _FREEZE_EVERY * landed.count("SIGSTOP")
-        how = "SIGSTOP" if is_time_to_freeze else self._dice.choice(["SIGKILL", "ray.kill"])
-        how = how if state else "ray.kill"
-        self.kills.append(Kill(self._phase, region, how, time.monotonic(), region in self._wounds, together))
-        self._wounds.setdefault(region, []).append(self.kills[-1])
+    def _kill(self, region: int, status: RegionStatus | None, together: bool = False) -> None:
+        """Kill or freeze a region, and record the kill. A signal needs the region's status, which names its process."""
+        how = self._choose_method()
+        if not status:
+            how = "ray.kill"
+
+        kill = Kill(self._phase, region, how, time.monotonic(), region in self._unrecovered, together)
+        self.kills.append(kill)
+        self._unrecovered.setdefault(region, []).append(kill)
         self._load_states.pop(region, None)
-        self._engine.kill(region, state if how != "ray.kill" else None, getattr(signal, how, 0))
+
+        if how == "ray.kill":
+            self._engine.kill(region, None, 0)
+        else:
+            self._engine.kill(region, status, getattr(signal, how))
+
+    def _choose_method(self) -> str:
+        """Choose how to kill the next region: by a freeze if one is due, and otherwise by one of two ways at random."""
+        landed = [kill.how for kill in self.kills if kill.landed]
+        next_freeze = _KILLS_BEFORE_FIRST_FREEZE + _KILLS_PER_FREEZE * landed.count("SIGSTOP")
+        if not self._unrecovered and len(landed) >= next_freeze:
+            return "SIGSTOP"
+        return self._dice.choice(["SIGKILL", "ray.kill"])
 
     def _is_loaded(self, region: int) -> bool:
-        return self._load_states.get(region, -1) >= (LoadState.SHARD if self._phase == "solve" else LoadState.WEIGHTS)
+        """Whether a killed region has reported that it again holds all that the current phase needs."""
+        needed = LoadState.SHARD if self._phase == "solve" else LoadState.WEIGHTS
+        return self._load_states.get(region, _NO_STATUS_YET) >= needed
 
-    def _heal(self, region: int) -> None:
+    def _record_recovery(self, region: int) -> None:
+        """Note how long a region took to recover from each of its kills, and schedule the next strike."""
         del self._load_states[region]
-        for kill in self._wounds.pop(region):
+        for kill in self._unrecovered.pop(region):
             kill.recovery = time.monotonic() - kill.time
-        self._take_aim()
+        self._schedule_strike()
 
-    def _all_healed(self) -> bool:
-        for region in filter(self._is_loaded, list(self._wounds)):
-            self._heal(region)
-        return not self._wounds
+    def _check_all_recovered(self) -> bool:
+        """Record the recovery of every killed region that is loaded again, and return whether all have recovered."""
+        for region in list(self._unrecovered):
+            if self._is_loaded(region):
+                self._record_recovery(region)
+        return not self._unrecovered
+
+
+def _wait_for_statuses(client: Client) -> None:
+    """Wait until a client has had a status from every region."""
+    client.caller.until(lambda: all(health.state for health in client.caller.health))
 
 
 class _WatchedPort(RayPort):
+    """A client's port to the regions on Ray that shows every message to a killer, and lets it strike on time."""
+
     def __init__(self, engine: RayEngine, killer: Killer) -> None:
         super().__init__(engine)
         self._killer = killer
 
     def send(self, region: int, message: Message) -> None:
-        self._killer.sent(message)
+        self._killer.on_send(message)
         super().send(region, message)
 
     def receive(self, seconds: float) -> list[Envelope]:
         self.flush()
-        envelopes = super().receive(min(seconds, self._killer.seconds_free()))
+        self._killer.strike_if_due()
+        envelopes = super().receive(min(seconds, self._killer.seconds_to_strike()))
         for envelope in envelopes:
-            self._killer.heard(envelope)
+            self._killer.on_receive(envelope)
         return envelopes

@@ -1,4 +1,4 @@
-"""Sending fixes as a fleet would: again and again, late, and to gateways that are killed."""
+"""Sends fixes to gateways as a real fleet might: repeatedly, late, and to gateways that are killed meanwhile."""
 
 import math
 import random
@@ -13,120 +13,174 @@ from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway
 
 T = TypeVar("T")
-_PATIENCE_SECONDS = 600
-_ALONE_SECONDS = 240
-_LONGEST_DELAY = 16  # seconds, of a simulated message
+
+FixRecord = dict[str, Any]  # one fix, as a gateway takes it
+
+_PATIENCE_SECONDS = 600  # how long a request is tried again while the regions are unavailable
+_RETRY_SECONDS = 0.2
+_UNAIDED_SECONDS = 240  # the longest that the regions may need to finish their work by themselves
+_MAX_MESSAGE_DELAY = 16  # seconds, in the simulation
+_MAX_KILL_DELAY = 0.05  # seconds from handing a gateway a batch to killing it
+_STEP_SECONDS = 0.25  # the longest that one gateway waits before the next has its turn
 
 
 @dataclass
 class Feeding:
-    """How fixes reach the gateways."""
+    """The plan for how a chaos trial's fixes reach the gateways, and for the hardships that they meet."""
 
+    # The number of requests into which the fixes are divided, and the number of gateways that take them.
     batches: int
     gateways: int = 1
+    # The stream's --reorder, in seconds.
     reorder: float = 0.0
-    mischief: float = 0.0  # the chance, for each batch, that an old one is sent again, and that its gateway is killed
+    # The chance, for each batch, that a gateway is killed while storing it. Also that an old batch is sent again.
+    fault_chance: float = 0.0
     dice: random.Random = field(default_factory=lambda: random.Random(0))
-    parent: Path | None = None  # of the state folder
-    pass_time: Callable[[float], None] | None = None  # if it is given, the regions must finish with no client
-    late: float = 0.0  # the chance, for each track, that a stretch of it comes after the rest, newest first
+    # The folder in which the temporary state folder is made.
+    parent: Path | None = None
+    # Lets some seconds pass. If it is given, the regions must finish with no client.
+    pass_time: Callable[[float], None] | None = None
+    # The chance, for each track, that a stretch of it comes after all other fixes, newest first.
+    backlog_chance: float = 0.0
+    # The stream's --backfill, in seconds.
     backfill: float = 1e10
-    erases: bool = False  # one more track is sent, and erased amid the others
+    # Whether one more track is sent, and is erased amid the others.
+    erases: bool = False
+    # The stream's --keep, in seconds.
     keep: float = math.inf
-    skip_time: Callable[[float], None] | None = None  # with `keep`, an earlier track must be deleted amid the others
-    adopts: bool = False  # the first batches go to a network whose gates have other names
-    spreads: bool = False  # the first batches go to a state with fewer homes
+    # Makes the clock jump ahead. If it is given, `keep` must delete an earlier track amid the others.
+    skip_time: Callable[[float], None] | None = None
+    # Whether the first batches go to a network whose gates have other names.
+    adopts: bool = False
+    # Whether the first batches go to a state with fewer homes.
+    spreads: bool = False
 
 
 class Sender:
-    """Tries until it is acknowledged. It drives the gateways in turn, on this thread."""
+    """Sends requests to gateways, and tries each again until it is acknowledged.
 
-    def __init__(self, make: Callable[[], Gateway], feeding: Feeding) -> None:
-        self._make, self._feeding, self._dice = make, feeding, feeding.dice
+    The gateways have no threads. The sender steps them in turn while it waits.
+    """
+
+    def __init__(self, make_gateway: Callable[[], Gateway], feeding: Feeding) -> None:
+        self._make_gateway = make_gateway
+        self._feeding = feeding
+        self._dice = feeding.dice
         self._gateways: list[Gateway] = []
-        self.ghost: str | None = None  # a track that is to be erased
+        self._track_to_erase: str | None = None
         for _ in range(feeding.gateways):
             self._add_gateway()
 
-    def send(self, batches: Sequence[list[dict[str, Any]]]) -> int:
-        """Send every batch, and return how many fixes were rejected."""
+    def send(self, batches: Sequence[list[FixRecord]]) -> int:
+        """Send every batch of fixes, with the faults that are planned, and return how many fixes were rejected."""
         rejected = 0
         for number, batch in enumerate(batches):
-            if self._dice.random() < self._feeding.mischief:
-                self._kill_gateway_with(batch)
-            if (ghost := self.ghost) and self._dice.random() < 1 / (len(batches) - number):
-                self.ask(lambda gateway: gateway.erase(ghost))
-                self.ghost = None
+            if self._dice.random() < self._feeding.fault_chance:
+                self._kill_gateway_while_storing(batch)
+
+            self._maybe_erase(batches_left=len(batches) - number)
             rejected += sum(self._store(batch).values())
-            if self._dice.random() < self._feeding.mischief:
-                self._store(self._dice.choice(batches[: number + 1]))
+
+            if self._dice.random() < self._feeding.fault_chance:
+                sent_so_far = batches[: number + 1]
+                self._store(self._dice.choice(sent_so_far))
         return rejected
 
-    def send_ghost(self, fixes: list[dict[str, Any]]) -> None:
-        """Send a track that the next `send` erases, once no copy of its fixes can be on its way."""
+    def send_track_to_erase(self, fixes: list[FixRecord]) -> None:
+        """Send a track that the next `send` will erase, and wait until no copy of its fixes can be on its way."""
         self._store(fixes)
-        self._wait(self._gateways[0].timers.sleep(_LONGEST_DELAY))
-        self.ghost = fixes[0]["track"]
+        self._wait_out_messages()
+        self._track_to_erase = fixes[0]["track"]
 
-    def wait_until_none(self, count: Callable[[Gateway], Coroutine[Any, Any, int]]) -> None:
-        """Wait for a count to reach 0, for as long as the regions could need."""
-        for _ in range(_ALONE_SECONDS // _LONGEST_DELAY):
+    def wait_for_zero(self, count: Callable[[Gateway], Coroutine[Any, Any, int]]) -> None:
+        """Ask the gateways for a count until it is 0, but for no longer than the regions could need."""
+        for _ in range(_UNAIDED_SECONDS // _MAX_MESSAGE_DELAY):
             if not self.ask(count):
                 return
-            self._wait(self._gateways[0].timers.sleep(_LONGEST_DELAY))
+            self._wait_out_messages()
 
     def desert(self, pass_time: Callable[[float], None], count_missing: Callable[[], int]) -> int:
-        """Kill every gateway, and start one only when just the right trips are stored. Returns how many never were."""
+        """Kill every gateway, and wait for the regions to store just the right trips by themselves.
+
+        Then start one gateway again, and return by how many trips the regions still missed when the wait ended.
+        """
         self._gateways.clear()
-        for _ in range(_ALONE_SECONDS):
+        for _ in range(_UNAIDED_SECONDS):
             pass_time(1)
             missing = count_missing()
             if not missing:
                 break
+
         self._add_gateway()
         return missing
 
     def ask(self, work: Callable[[Gateway], Coroutine[Any, Any, T]], gateway: Gateway | None = None) -> T:
+        """Run a request on a given gateway or a random one, and try it again while the regions are unavailable."""
         now = self._gateways[0].timers.now
         deadline = now() + _PATIENCE_SECONDS
         while True:
-            asked = gateway or self._dice.choice(self._gateways)
+            chosen = gateway or self._dice.choice(self._gateways)
             try:
-                return self._wait(spawn(work(asked)))
+                return self._wait(spawn(work(chosen)))
             except UnavailableError:
                 if now() > deadline:
                     raise
-                self._wait(asked.timers.sleep(0.2))
+                self._wait(chosen.timers.sleep(_RETRY_SECONDS))
 
-    def _store(self, batch: list[dict[str, Any]]) -> dict[str, int]:
-        return self.ask(lambda gateway: gateway.store(Decoded(batch))).rejected
+    def _store(self, batch: list[FixRecord]) -> dict[str, int]:
+        """Store a batch of fixes, and return how many were rejected for each reason."""
+        receipt = self.ask(lambda gateway: gateway.store(Decoded(batch)))
+        return receipt.rejected
+
+    def _maybe_erase(self, batches_left: int) -> None:
+        """Erase the track that is due for it, with a chance that makes every batch as likely to follow the erasure."""
+        track = self._track_to_erase
+        if track and self._dice.random() < 1 / batches_left:
+            self.ask(lambda gateway: gateway.erase(track))
+            self._track_to_erase = None
 
     def _add_gateway(self) -> None:
-        self._gateways.append(self._make())
-        self.ask(Gateway.open, self._gateways[-1])
+        gateway = self._make_gateway()
+        self._gateways.append(gateway)
+        self.ask(Gateway.open, gateway)
 
-    def _kill_gateway_with(self, batch: list[dict[str, Any]]) -> None:
+    def _kill_gateway_while_storing(self, batch: list[FixRecord]) -> None:
+        """Hand a batch to a random gateway, abandon that gateway a moment later, and start another in its place."""
         victim = self._dice.choice(self._gateways)
         spawn(victim.store(Decoded(batch)))
-        self._wait(victim.timers.sleep(self._dice.uniform(0, 0.05)))
+        delay = self._dice.uniform(0, _MAX_KILL_DELAY)
+        self._wait(victim.timers.sleep(delay))
+
         self._gateways.remove(victim)
         self._add_gateway()
 
+    def _wait_out_messages(self) -> None:
+        """Wait for as long as the simulation can delay a message."""
+        self._wait(self._gateways[0].timers.sleep(_MAX_MESSAGE_DELAY))
+
     def _wait(self, future: Future[T]) -> T:
+        """Step every gateway in turn until a future is done, and return its result."""
         while not future.done():
             for gateway in self._gateways:
-                gateway.step(0.25)
+                gateway.step(_STEP_SECONDS)
         return future.result()
 
 
-def with_backlogs(fixes: list[dict[str, Any]], feeding: Feeding) -> list[dict[str, Any]]:
-    """The fixes in the order in which they are sent."""
-    tracks: dict[str, list[int]] = {}
-    for number, fix in enumerate(fixes):
-        tracks.setdefault(fix["track"], []).append(number)
-    late, dice = [], feeding.dice
-    for own in tracks.values() if feeding.late else ():
-        if dice.random() < feeding.late:
-            first, last = sorted(dice.choices(range(len(own)), k=2))
-            late += own[first : last + 1]
-    return [fixes[number] for number in [*sorted(set(range(len(fixes))) - set(late)), *sorted(late, reverse=True)]]
+def in_sending_order(fixes: list[FixRecord], feeding: Feeding) -> list[FixRecord]:
+    """Order fixes for sending, with a random stretch of some tracks held back to come last, newest first."""
+    if not feeding.backlog_chance:
+        return list(fixes)
+
+    rows_by_track: dict[str, list[int]] = {}
+    for row, fix in enumerate(fixes):
+        rows_by_track.setdefault(fix["track"], []).append(row)
+
+    late_rows: set[int] = set()
+    for rows in rows_by_track.values():
+        if feeding.dice.random() < feeding.backlog_chance:
+            first, last = sorted(feeding.dice.choices(range(len(rows)), k=2))
+            late_rows.update(rows[first : last + 1])
+
+    on_time = [fix for row, fix in enumerate(fixes) if row not in late_rows]
+    late = [fixes[row] for row in sorted(late_rows, reverse=True)]
+    return on_time + late

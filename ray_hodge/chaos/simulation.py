@@ -1,4 +1,4 @@
-"""Seeded runs of a trial on the simulated engine."""
+"""Runs a chaos trial on the simulated engine, under faults that are all drawn from one seed."""
 
 import random
 from collections import Counter
@@ -14,31 +14,42 @@ from ray_hodge.client.client import Client
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
 
 _BATCHES = 5
-_MOST_SENT_SINGLY = 200  # fixes. A longer trial always goes in batches, or its runs would take minutes
-_MISCHIEFS = 1.5  # of each kind in a run that has any, on average
+_MAX_FIXES_SENT_SINGLY = 200  # A longer trial always goes in batches, or its runs would take minutes.
+_MEAN_SENDER_FAULTS = 1.5  # killed gateways, and as many repeated batches, in a run that has any
+_BACKLOG_CHANCE = 0.5  # for each track, in a run that has backlogs
 _KEEP_SECONDS = 20_000.0  # far longer than a run, whose clock skips to get there
+
+# The chances that a run has each of these hardships.
+_SINGLE_FIX_CHANCE = 0.5
+_ERASURE_CHANCE = 0.35
+_SPREADING_CHANCE = 0.25
+_KEEP_CHANCE = 0.3
 
 
 @dataclass(frozen=True)
 class Run:
+    """The outcome of one simulated run of a trial: the faults that it met, and what went wrong."""
+
     seed: int
     errors: Errors
-    crash: str | None
-    faults: Counter[str]
+    crash: str | None  # the phase and the exception that ended the run early
+    faults: Counter[str]  # by kind
     kills: dict[str, int]  # by phase
-    trace: int
+    trace: int  # a checksum of who did what when, which is the same whenever the seed is replayed
 
 
 def simulate(trial: Trial, seed: int) -> Run:
-    """Run a trial's three phases under the faults that a seed gives."""
+    """Run a trial's solve, batch and live phases on the simulated engine, under the faults that a seed gives."""
     dice = random.Random(seed)
     errors = Errors()
     crash = None
     kills = dict.fromkeys(PHASES, 0)
-    engine = SimulatedEngine(trial.layout.regions, dice.getrandbits(64), FaultRates.drawn(dice))
+
+    engine_seed = dice.getrandbits(64)
+    engine = SimulatedEngine(trial.layout.regions, engine_seed, FaultRates.drawn(dice))
     with muted(), closing(engine):
-        feeding = _drawn_feeding(trial, engine, dice)
-        steps = _steps_in(trial, feeding.batches)
+        feeding = _draw_feeding(trial, engine, dice)
+        steps = _count_steps(trial, feeding.batches)
         for phase, work in _phases(trial, engine, feeding).items():
             engine.plan_faults(steps[phase])
             try:
@@ -48,31 +59,40 @@ def simulate(trial: Trial, seed: int) -> Run:
                 break
             finally:
                 kills[phase] = engine.faults["kill"] - sum(kills.values())
-    return Run(seed, errors, crash, +engine.faults, kills, engine.trace)
+
+    faults_met = +engine.faults  # the plus drops the counts of 0
+    return Run(seed, errors, crash, faults_met, kills, engine.trace)
 
 
-def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> Feeding:
-    """Draw a way of delivering the fixes, and count its hardships among the engine's faults."""
-    is_singly = trial.fix_count <= _MOST_SENT_SINGLY and dice.random() < 0.5
+def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> Feeding:
+    """Draw a random way of delivering a trial's fixes, and count its hardships among the engine's faults."""
+    is_singly = trial.fix_count <= _MAX_FIXES_SENT_SINGLY and dice.random() < _SINGLE_FIX_CHANCE
     batches = trial.fix_count if is_singly else _BATCHES
     feeding = Feeding(
         batches=batches,
         gateways=dice.choice([1, 2]),
         reorder=dice.choice([0, 5]),
-        mischief=dice.choice([0, _MISCHIEFS / batches]),
+        fault_chance=dice.choice([0, _MEAN_SENDER_FAULTS / batches]),
         dice=dice,
         pass_time=dice.choice([None, engine.pass_time]),
-        erases=dice.random() < 0.35,
-        spreads=dice.random() < 0.25,
+        erases=dice.random() < _ERASURE_CHANCE,
+        spreads=dice.random() < _SPREADING_CHANCE,
     )
-    # What happened under an earlier map is not corrected, so no run has both.
-    feeding.late, feeding.adopts = dice.choice([(0, False), (0.5, False), (0, trial.can_rename_gates)])
-    if dice.random() < 0.3:
+
+    # What happened under an earlier map is not corrected, so no run has both backlogs and an adoption.
+    hardship = dice.choice([None, "backlog", "adoption"])
+    if hardship == "backlog":
+        feeding.backlog_chance = _BACKLOG_CHANCE
+    elif hardship == "adoption":
+        feeding.adopts = trial.can_rename_gates
+
+    if dice.random() < _KEEP_CHANCE:
         feeding.keep = _KEEP_SECONDS
         feeding.skip_time = engine.skip_time
+
     engine.faults.update(
         {
-            "backlog": bool(feeding.late),
+            "backlog": bool(feeding.backlog_chance),
             "adoption": feeding.adopts,
             "spreading": feeding.spreads,
             "erasure": feeding.erases,
@@ -84,11 +104,14 @@ def _drawn_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -
 
 
 def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
+    """Return, for each phase of a trial, a function that does its work on a simulated engine and counts the errors."""
+    finishes_unaided = bool(feeding.pass_time)
+
     def connect(phase: str) -> Client:
-        """If the regions are to finish alone, no client gives them their shards after the solve."""
-        if feeding.pass_time and not engine.recovery_store:
+        # Regions that are to finish alone must find their shards in the recovery store, and get none from a client.
+        if finishes_unaided and not engine.recovery_store:
             trial.store_shards(engine.recovery_store)
-        return trial.client(engine.connect(), phase, has_stored_shards=bool(feeding.pass_time))
+        return trial.client(engine.connect(), phase, has_stored_shards=finishes_unaided)
 
     return {
         "solve": lambda: trial.solve(trial.client(engine.connect(), "solve"), rounding=0),
@@ -98,7 +121,7 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str
 
 
 @cache
-def _steps_in(trial: Trial, batches: int) -> dict[str, int]:
+def _count_steps(trial: Trial, batches: int) -> dict[str, int]:
     """Count the steps of each phase of an undisturbed run, so that faults can be spread over them."""
     steps: dict[str, int] = {}
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:

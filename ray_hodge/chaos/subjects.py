@@ -1,4 +1,4 @@
-"""What chaos works on: the user's network and tracks, or the demo's museum and a bus line."""
+"""Makes the trials that chaos runs: from the user's domain and tracks, or from the demo's museum and a bus line."""
 
 import tempfile
 from collections.abc import Callable, Sequence
@@ -16,10 +16,11 @@ from ray_hodge.chaos import bus_line
 from ray_hodge.chaos.trial import Trial
 from ray_hodge.experiments import demo, museum
 
-# Seeds go round these. They are small, as a fault is likelier to meet a rare state in many short runs.
-_SMALL = {"nodes": 150}
+# Successive seeds take these variants in turn.
+# They are small, as a fault is likelier to meet a rare state in many short runs.
+_SMALL_MESH = {"nodes": 150}
 _SMALL_VISITORS = 8
-_VARIANTS: list[dict[str, Any]] = [
+_MUSEUM_VARIANTS: list[dict[str, Any]] = [
     {"regions": 2},
     {"regions": 3, "by": "homotopy"},
     {"regions": 5},
@@ -38,36 +39,48 @@ _BUS_VARIANTS: list[dict[str, Any]] = [
 
 
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
-    given = checked(options)
-    opened = open_domain(domain, given)
-    read = as_tracks(tracks, read_context_for(opened, given))
-    layout = layout_of(prepare(opened, True, given, read, find_gates=True))
-    return Trial(layout, *cleaned_as_saved(read, rules_of(given), layout.source.cleaning, given))
+    """Make a chaos trial from the files of a domain or a network and of its tracks."""
+    options = checked(options)
+    opened_domain = open_domain(domain, options)
+    raw_tracks = as_tracks(tracks, read_context_for(opened_domain, options))
+    layout = layout_of(prepare(opened_domain, True, options, raw_tracks, find_gates=True))
+    clean_tracks, rules = cleaned_as_saved(raw_tracks, rules_of(options), layout.source.cleaning, options)
+    return Trial(layout, clean_tracks, rules)
 
 
 def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Trial:
+    """Make a chaos trial from the demo's museum and its generated visitors."""
+    defaults = {"nodes": museum.NODES, "regions": 4}
     with tempfile.TemporaryDirectory() as name:
-        demo.write_inputs(folder := Path(name), 0, visitors)
-        return trial_of(folder / demo.DOMAIN, [folder / demo.TRACKS], {"nodes": museum.NODES, "regions": 4} | options)
+        folder = Path(name)
+        demo.write_inputs(folder, 0, visitors)
+        return trial_of(folder / demo.DOMAIN, [folder / demo.TRACKS], defaults | options)
 
 
 def bus_trial(options: dict[str, Any], seed: int, has_zones: bool) -> Trial:
+    """Make a chaos trial from the generated bus line and a few buses."""
     with tempfile.TemporaryDirectory() as name:
         domain, tracks = bus_line.write_inputs(Path(name), seed, has_zones)
         return trial_of(domain, [tracks], options)
 
 
 def small_trials(options: dict[str, Any]) -> Callable[[int], Trial]:
-    """A function from a seed to its trial. Flags that choose a method take the place of the variants."""
-    has_method = bool(options.keys() & {"basis", "solver", "epsilon", "by"})
-    museums = [{}] if has_method else _VARIANTS
-    buses = [{"regions": 2}] if has_method else _BUS_VARIANTS
+    """Return a function that gives each seed a small trial, in the museum or on the bus line, and builds each once.
+
+    If the options choose a method, they take the place of the variants, leaving one museum and one bus line.
+    """
+    chooses_method = bool(options.keys() & {"basis", "solver", "epsilon", "by"})
+    museums = [{}] if chooses_method else _MUSEUM_VARIANTS
+    buses = [{"regions": 2}] if chooses_method else _BUS_VARIANTS
+    variant_count = len(museums) + len(buses)
 
     @cache
-    def variant(number: int) -> Trial:
+    def build_variant(number: int) -> Trial:
         with muted():
             if number < len(museums):
-                return museum_trial(_SMALL | museums[number] | options, _SMALL_VISITORS)
-            return bus_trial(_SMALL | buses[number - len(museums)] | options, number, has_zones=number % 2 == 1)
+                return museum_trial(_SMALL_MESH | museums[number] | options, _SMALL_VISITORS)
 
-    return lambda seed: variant(seed % (len(museums) + len(buses)))
+            bus_options = _SMALL_MESH | buses[number - len(museums)] | options
+            return bus_trial(bus_options, seed=number, has_zones=number % 2 == 1)
+
+    return lambda seed: build_variant(seed % variant_count)

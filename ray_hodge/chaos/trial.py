@@ -1,4 +1,11 @@
-"""The work that is disturbed, in its three phases, and how its answers are compared with undisturbed ones."""
+"""The work that chaos disturbs, and the comparison of its answers with undisturbed ones.
+
+A trial has three phases: solving for the forms, classifying the tracks as a batch, and sending the same tracks live.
+Each phase runs through a client on whatever engine is being disturbed, and returns a count of its errors.
+
+The live phase may add two copies of a real track, neither of which may leave a trip behind. One is erased on request.
+The other is sent so long before the rest that --keep deletes it.
+"""
 
 import math
 import tempfile
@@ -9,14 +16,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_hodge.api.inputs.tracks import placed
 from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError
-from ray_hodge.chaos.sender import Feeding, Sender, with_backlogs
+from ray_hodge.chaos.sender import Feeding, FixRecord, Sender, in_sending_order
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.client.loading import store_shards
@@ -39,20 +46,34 @@ from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.records import Trip, changed
 
-PHASES = "solve", "batch", "live"
+PHASES = ("solve", "batch", "live")
+
+# How far rounding alone may move a form's value, and a trip's length in metres.
 ROUNDING = 1e-9
-_LENGTH_ROUNDING = 1e-5  # metres
-_GHOST = "the ghost"  # a track that is erased
-_ELDER = "the elder"  # one that --keep deletes
-_OLD = "old "  # before the names of the gates of a map that is replaced
-_AGEING = 0.6  # of --keep, by which time is skipped twice: too little to delete a record, but twice is enough
-_LONGEST_UNAIDED_STOP = 60  # seconds. With a longer `min_stop`, the last trips would keep a run waiting
-_MOST_SENT = 20_000  # fixes at a time
+_LENGTH_ROUNDING = 1e-5
+
+_ERASED_TRACK = "the ghost"
+_EXPIRED_TRACK = "the elder"  # which --keep deletes
+_OLD_GATE_PREFIX = "old "  # before the names of the gates of a map that is replaced
+
+# The share of --keep by which the clock skips, twice. One skip is too little to delete a record, but two are enough.
+_SKIPPED_SHARE_OF_KEEP = 0.6
+
+# The longest `min_stop`, in seconds, with which regions are left to finish alone. With a longer one, the last trips
+# would keep a run waiting.
+_MAX_UNAIDED_MIN_STOP = 60
+
+_MAX_BATCH_FIXES = 20_000
+_FLUSH_SECONDS = 30
+_LEAVE_SECONDS = 1
 
 
 @dataclass
 class Errors:
-    """Counts of trips that went wrong. A fix that the homes miscounted, and a form that differs, count too."""
+    """Counts of the trips that a disturbed run lost, repeated or got wrong. It is true if any count is above 0.
+
+    A fix that the homes miscounted, and a form that differs, also count as wrong.
+    """
 
     lost: int = 0
     repeated: int = 0
@@ -65,27 +86,42 @@ class Errors:
         return Errors(self.lost + other.lost, self.repeated + other.repeated, self.wrong + other.wrong)
 
 
+class _LiveOutcome(NamedTuple):
+    """What the homes have stored at the end of a trial's live phase."""
+
+    trips: list[Trip]  # as they are known after all corrections
+    logged_keys: list[tuple[str, int]]  # the track and the number of each trip, as it was first written to the log
+    counts: Counter[str]  # of fixes by what became of them, over all homes
+
+
 class Trial:
-    """Some work and its undisturbed answers, from the plain local engine. Live trips must equal the batch's."""
+    """Some work to run under faults, with its undisturbed answers from the local engine.
+
+    Both a disturbed batch and a disturbed live stream must give the trips of the undisturbed batch.
+    """
 
     def __init__(self, layout: Layout, tracks: Tracks, rules: Rules) -> None:
         check_rules(rules, layout)
         if not layout.domain.gates:
             raise InputError("the network has no gates, which live feeds need. Give --gates or --gate.")
-        self.layout, self._tracks = layout, placed(layout, tracks, rules.limits)
+
+        self.layout = layout
+        self._tracks = placed(layout, tracks, rules.limits)
         self._fixes = table_of(tracks).to_dicts()
+
         with Network(layout, EngineChoice("local", None)) as network:
             self._solved = network._solved
             if self._solved.columns is None:
                 raise InputError("live feeds need whole-number classes, which these random forms lack. Use cuts.")
             self.trips = network._classify(self._tracks, rules, find_gates=False).trips
             self._classifier = Classifier(self._solved, rules)
+
         if not self.trips:
             raise InputError("these tracks make no trip, so there would be nothing to check. Try classify first.")
 
     @property
     def can_rename_gates(self) -> bool:
-        """Whether its gates may have other names for a while, as no landmark refers to them by name."""
+        """Whether the trial's gates may have other names for a while, because no landmark refers to them by name."""
         has_keys = all(getattr(gate, "key", None) for gate in self.layout.domain.gates)
         return has_keys or self._classifier.relevance.is_uniform
 
@@ -94,56 +130,79 @@ class Trial:
         return len(self._fixes)
 
     def client(self, port: Port, phase: str, has_stored_shards: bool = False) -> Client:
-        return Client(port, self.layout, None if phase == "solve" else self._solved.weights, has_stored_shards)
+        """Make a client for one phase of the trial. It is given the undisturbed weights, unless it is to solve."""
+        weights = None if phase == "solve" else self._solved.weights
+        return Client(port, self.layout, weights, has_stored_shards)
 
     def store_shards(self, recovery_store: RecoveryStore) -> None:
+        """Put the solved shards in a recovery store, so that killed regions can restart without a client."""
         store_shards(self._solved, recovery_store)
 
     def solve(self, client: Client, rounding: float) -> Errors:
-        found, expected = client.solve().on_edges(), self._solved.on_edges()
-        if found.shape != expected.shape:
-            return Errors(wrong=max(found.shape[1], expected.shape[1]))
-        return Errors(wrong=int((~(np.abs(found - expected) <= rounding).all(axis=0)).sum()))
+        """Solve for the forms, and count those that differ from the undisturbed ones by more than `rounding`."""
+        actual = client.solve().on_edges()
+        expected = self._solved.on_edges()
+        if actual.shape != expected.shape:
+            return Errors(wrong=max(actual.shape[1], expected.shape[1]))
+
+        form_agrees = (np.abs(actual - expected) <= rounding).all(axis=0)
+        return Errors(wrong=int((~form_agrees).sum()))
 
     def batch(self, client: Client) -> Errors:
-        return compared(find_trips(client, self._classifier, self._tracks).trips, self.trips, ROUNDING)
+        """Classify the tracks as a batch, and count how the trips differ from the undisturbed ones."""
+        trips = find_trips(client, self._classifier, self._tracks).trips
+        return compared(trips, self.trips, ROUNDING)
 
     def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
-        fixes = with_backlogs(self._fixes, feeding)
-        size = min(math.ceil(len(fixes) / feeding.batches), _MOST_SENT)
-        batches = [fixes[at : at + size] for at in range(0, len(fixes), size)]
+        """Send the tracks live, and count how the stored trips differ from those of the undisturbed batch."""
+        batches = self._split_into_batches(feeding)
         is_served_twice = feeding.adopts or feeding.skip_time or feeding.spreads
-        early_batches = batches[: len(batches) // 2] if is_served_twice else []
-        ghost = self._copy_of_a_track(_GHOST) if feeding.erases else []
-        elder = self._copy_of_a_track(_ELDER) if feeding.skip_time else []
+        early_count = len(batches) // 2 if is_served_twice else 0
+        erased_fixes = self._copy_of_a_track(_ERASED_TRACK) if feeding.erases else []
+        expired_fixes = self._copy_of_a_track(_EXPIRED_TRACK) if feeding.skip_time else []
         rejected = 0
 
-        with tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as path:
-            if early_batches or elder:
-                first_classifier = self._renamed if feeding.adopts else self._classifier
-                first_homes = max(1, self.layout.regions // 2) if feeding.spreads else self.layout.regions
-                with self._served(Path(path), first_classifier, first_homes, connect, feeding) as (sender, _):
-                    rejected += self._send_early(sender, feeding, elder, early_batches)
-            with self._served(Path(path), self._classifier, self.layout.regions, connect, feeding) as (sender, state):
-                if ghost:
-                    sender.send_ghost(ghost)
-                rejected += sender.send(batches[len(early_batches) :])
-                unaided = self._missing_without_clients(sender, feeding, state)
-                sender.ask(lambda gateway: gateway.flush(30))
-                if elder:
-                    sender.wait_until_none(_count_elders_trips)
-                trips, logged, counts = sender.ask(_stored_in)
-                sender.ask(lambda gateway: gateway.leave(1))
+        with tempfile.TemporaryDirectory(prefix="chaos-", dir=feeding.parent) as name:
+            folder = Path(name)
+            if early_count or expired_fixes:
+                rejected += self._serve_early(folder, connect, feeding, expired_fixes, batches[:early_count])
 
-        if feeding.late or self._longest_min_stop:  # a trip that was withdrawn leaves a gap in the numbers
-            trips = _renumbered(trips)
+            with self._served(folder, self._classifier, self.layout.regions, connect, feeding) as (sender, state):
+                if erased_fixes:
+                    sender.send_track_to_erase(erased_fixes)
+                rejected += sender.send(batches[early_count:])
+                missing_unaided = self._missing_without_clients(sender, feeding, state)
+
+                sender.ask(lambda gateway: gateway.flush(_FLUSH_SECONDS))
+                if expired_fixes:
+                    sender.wait_for_zero(_count_expired_trips)
+                outcome = sender.ask(_read_outcome)
+                sender.ask(lambda gateway: gateway.leave(_LEAVE_SECONDS))
+
+        fixes_taken = self.fix_count + len(erased_fixes) + len(expired_fixes) - rejected
+        errors = self._count_live_errors(outcome, feeding, fixes_taken)
+        errors.lost = max(errors.lost, missing_unaided)
+        return errors
+
+    def _split_into_batches(self, feeding: Feeding) -> list[list[FixRecord]]:
+        fixes = in_sending_order(self._fixes, feeding)
+        size = min(math.ceil(len(fixes) / feeding.batches), _MAX_BATCH_FIXES)
+        return [fixes[start : start + size] for start in range(0, len(fixes), size)]
+
+    def _count_live_errors(self, outcome: _LiveOutcome, feeding: Feeding, fixes_taken: int) -> Errors:
+        """Count the live trips that differ from the batch's or were logged twice, and the miscounted fixes."""
+        trips = outcome.trips
+        if feeding.backlog_chance or self._longest_min_stop:  # a trip that was withdrawn leaves a gap in the numbers
+            trips = _renumber(trips)
+        trips = [_restore_gate_names(trip, self._classifier.class_ids) for trip in trips]
+
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
-        trips = [_with_old_names_undone(trip, self._classifier.class_ids) for trip in trips]
         errors = compared(trips, self.trips, ROUNDING + self._solved.error)
-        errors.lost = max(errors.lost, unaided)
-        errors.repeated += len(logged) - len(set(logged))
-        sent = len(fixes) + len(ghost) + len(elder) - rejected
-        errors.wrong += abs(sent - counts["accepted"] - counts["late"])
+        errors.repeated += len(outcome.logged_keys) - len(set(outcome.logged_keys))
+
+        # Every fix that was taken is accepted or late, and every late one is backfilled or not counted.
+        counts = outcome.counts
+        errors.wrong += abs(fixes_taken - counts["accepted"] - counts["late"])
         errors.wrong += abs(counts["late"] - counts["backfilled"] - counts["not_counted"])
         return errors
 
@@ -151,59 +210,82 @@ class Trial:
     def _longest_min_stop(self) -> float:
         return float(self._classifier.segmenter.ends.min_stop.max(initial=0))
 
-    def _copy_of_a_track(self, name: str) -> list[dict[str, Any]]:
-        return [fix | {"track": name} for fix in self._fixes if fix["track"] == self.trips[0].track]
+    def _copy_of_a_track(self, name: str) -> list[FixRecord]:
+        """Copy the fixes of a track that makes a trip, under another track name."""
+        original = self.trips[0].track
+        return [fix | {"track": name} for fix in self._fixes if fix["track"] == original]
 
-    def _send_early(
-        self, sender: Sender, feeding: Feeding, elder: list[dict[str, Any]], batches: list[list[dict[str, Any]]]
+    def _serve_early(
+        self,
+        folder: Path,
+        connect: Callable[[], Client],
+        feeding: Feeding,
+        expired_fixes: list[FixRecord],
+        batches: list[list[FixRecord]],
     ) -> int:
-        """Send the first batches. With --keep, the elder goes long before them, and the others come long after."""
-        if not feeding.skip_time:
-            return sender.send(batches)
-        rejected = sender.send([elder])
-        sender.ask(lambda gateway: gateway.flush(30))
-        feeding.skip_time(_AGEING * feeding.keep)
-        rejected += sender.send(batches)
-        feeding.skip_time(_AGEING * feeding.keep)
-        return rejected
+        """Serve a live state for a first time, send it the early batches, and return how many fixes were rejected.
+
+        This serving may have other gate names or fewer homes than the next. With --keep, the track that is to expire
+        goes long before the early batches, and the other batches come long after.
+        """
+        classifier = self._classifier_with_old_names if feeding.adopts else self._classifier
+        homes = max(1, self.layout.regions // 2) if feeding.spreads else self.layout.regions
+
+        with self._served(folder, classifier, homes, connect, feeding) as (sender, _):
+            if not feeding.skip_time:
+                return sender.send(batches)
+
+            skipped_seconds = _SKIPPED_SHARE_OF_KEEP * feeding.keep
+            rejected = sender.send([expired_fixes])
+            sender.ask(lambda gateway: gateway.flush(_FLUSH_SECONDS))
+            feeding.skip_time(skipped_seconds)
+            rejected += sender.send(batches)
+            feeding.skip_time(skipped_seconds)
+            return rejected
 
     def _missing_without_clients(self, sender: Sender, feeding: Feeding, state: HeldState) -> int:
-        """If the regions are to finish alone, let them, and count the trips by which they miss."""
-        if not feeding.pass_time or self._longest_min_stop > _LONGEST_UNAIDED_STOP:
+        """Let the regions finish with no client, if that is planned, and count the trips by which they miss."""
+        if not feeding.pass_time or self._longest_min_stop > _MAX_UNAIDED_MIN_STOP:
             return 0
         return sender.desert(feeding.pass_time, lambda: abs(len(self.trips) - _trips_in(state)))
 
     @cached_property
-    def _renamed(self) -> Classifier:
+    def _classifier_with_old_names(self) -> Classifier:
+        """A classifier for the same network with every gate renamed, which stands for a map that is later replaced."""
         domain: Any = self.layout.domain
-        domain = replace(domain, gates=[replace(gate, name=_OLD + gate.name) for gate in domain.gates])
-        return Classifier(replace(self._solved, layout=replace(self.layout, domain=domain)), self._classifier.rules)
+        gates = [replace(gate, name=_OLD_GATE_PREFIX + gate.name) for gate in domain.gates]
+        layout = replace(self.layout, domain=replace(domain, gates=gates))
+        return Classifier(replace(self._solved, layout=layout), self._classifier.rules)
 
     @contextmanager
     def _served(
         self, path: Path, classifier: Classifier, homes: int, connect: Callable[[], Client], feeding: Feeding
     ) -> Iterator[tuple[Sender, HeldState]]:
+        """Hold the live state in a folder, and yield a sender whose gateways serve it, together with that state."""
         wanted = Wanted(map_of(classifier.solved, classifier.rules.by), homes, adopts=True)
         settings = Settings(Spans(feeding.reorder, feeding.backfill, keep=feeding.keep))
         is_detached = bool(feeding.pass_time)
+
         with held(path, wanted, "chaos", {}) as state:
-            yield Sender(lambda: Gateway(connect(), classifier, state, settings, is_detached), feeding), state
+            sender = Sender(lambda: Gateway(connect(), classifier, state, settings, is_detached), feeding)
+            yield sender, state
 
 
 def _trips_in(folder: HeldState) -> int:
-    """Count the stored trips, without a word to any region."""
+    """Count the trips in a live state by reading its SQLite journals, without asking any region."""
     count = 0
     for journal in folder.journals:
         with closing(SqliteDatabase(Path(journal))) as database:
-            count += database.run("SELECT coalesce(sum(count), 0) FROM classes")[0][0]
+            rows = database.run("SELECT coalesce(sum(count), 0) FROM classes")
+            count += rows[0][0]
     return count
 
 
-async def _stored_in(gateway: Gateway) -> tuple[list[Trip], list[tuple[str, int]], Counter[str]]:
-    """The trips as now known, the keys in the log as it was written, and the homes' counts."""
+async def _read_outcome(gateway: Gateway) -> _LiveOutcome:
+    """Read the whole log of trips through a gateway, and add up the homes' counts of fixes."""
     log = LogReader(gateway)
     trips = []
-    keys = []
+    logged_keys = []
     page = await log.events("0", TRIP_KINDS)
     while page.items:
         for _, event in page.items:
@@ -211,46 +293,66 @@ async def _stored_in(gateway: Gateway) -> tuple[list[Trip], list[tuple[str, int]
             if event.is_current:
                 trips.append(trip)
             if event.kind == TRIP:
-                keys.append((trip.track, trip.trip))
+                logged_keys.append((trip.track, trip.trip))
         page = await log.events(page.after, TRIP_KINDS)
-    return trips, keys, sum((Counter(link.status.counts) for link in gateway.links), Counter())
+
+    counts: Counter[str] = Counter()
+    for link in gateway.links:
+        counts += Counter(link.status.counts)
+    return _LiveOutcome(trips, logged_keys, counts)
 
 
-async def _count_elders_trips(gateway: Gateway) -> int:
-    page = await LogReader(gateway).events("0", TRIP_KINDS, filters={"track": _ELDER})
+async def _count_expired_trips(gateway: Gateway) -> int:
+    """Count the trip events that the log still has of the track that --keep should delete."""
+    page = await LogReader(gateway).events("0", TRIP_KINDS, filters={"track": _EXPIRED_TRACK})
     return len(page.items)
 
 
-def _renumbered(trips: list[Trip]) -> list[Trip]:
-    tracks = groupby(sorted(trips, key=lambda trip: (trip.track, trip.trip)), lambda trip: trip.track)
-    return [changed(trip, trip=number) for _, own in tracks for number, trip in enumerate(own, 1)]
+def _renumber(trips: list[Trip]) -> list[Trip]:
+    """Number each track's trips from 1 in their order, closing any gaps."""
+    in_order = sorted(trips, key=lambda trip: (trip.track, trip.trip))
+    renumbered = []
+    for _, track_trips in groupby(in_order, lambda trip: trip.track):
+        for number, trip in enumerate(track_trips, 1):
+            renumbered.append(changed(trip, trip=number))
+    return renumbered
 
 
-def _with_old_names_undone(trip: Trip, ids: ClassIds) -> Trip:
+def _restore_gate_names(trip: Trip, class_ids: ClassIds) -> Trip:
+    """Give a trip that was stored under the first map, whose gates were renamed, its true gate names and class id."""
     if trip.columns.get("map") != "1":
         return trip
-    source, target = (name.removeprefix(_OLD) for name in (trip.source, trip.target))
-    return changed(trip, source=source, target=target, class_id=ids.of(source, target, trip.winding, trip.word))
+
+    source = trip.source.removeprefix(_OLD_GATE_PREFIX)
+    target = trip.target.removeprefix(_OLD_GATE_PREFIX)
+    class_id = class_ids.of(source, target, trip.winding, trip.word)
+    return changed(trip, source=source, target=target, class_id=class_id)
 
 
-def compared(found: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
-    """Count the trips that are lost, repeated or wrong. A trip is known by its track and its start."""
-    wanted = {(trip.track, trip.start): trip for trip in expected}
-    seen = Counter((trip.track, trip.start) for trip in found)
-    return Errors(
-        lost=len(wanted.keys() - seen.keys()),
-        repeated=seen.total() - len(seen),
-        wrong=sum(not _same(trip, wanted.get((trip.track, trip.start)), h_error) for trip in found),
-    )
+def compared(actual: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
+    """Count the trips that are lost, repeated or wrong, against the expected ones, matching them by track and start."""
+    expected_by_key = {(trip.track, trip.start): trip for trip in expected}
+    times_seen = Counter((trip.track, trip.start) for trip in actual)
+
+    lost = len(expected_by_key.keys() - times_seen.keys())
+    repeated = times_seen.total() - len(times_seen)
+    wrong = sum(not _agrees(trip, expected_by_key.get((trip.track, trip.start)), h_error) for trip in actual)
+    return Errors(lost, repeated, wrong)
 
 
-def _same(trip: Trip, other: Trip | None, h_error: float) -> bool:
-    """Whether two trips agree. A label and `rare` depend on the other trips, so they need not."""
-    if not other or replace(trip, h=other.h) != other or list(trip.h) != list(other.h):
+def _agrees(trip: Trip, expected: Trip | None, h_error: float) -> bool:
+    """Whether a trip equals the expected one, but for small errors in its length and its `h`.
+
+    A label and `rare` depend on the other trips, so they need not be equal.
+    """
+    if not expected:
         return False
-    if abs((trip.length or 0) - (other.length or 0)) > _LENGTH_ROUNDING or other.longest_gap not in (
-        trip.longest_gap,
-        None,
-    ):
+    if replace(trip, h=expected.h) != expected or list(trip.h) != list(expected.h):
         return False
-    return all(abs(trip.h[name] - other.h[name]) <= h_error for name in trip.h)
+
+    length_error = abs((trip.length or 0) - (expected.length or 0))
+    if length_error > _LENGTH_ROUNDING:
+        return False
+    if expected.longest_gap not in (trip.longest_gap, None):
+        return False
+    return all(abs(trip.h[name] - expected.h[name]) <= h_error for name in trip.h)

@@ -1,4 +1,4 @@
-"""The command that checks recovery."""
+"""The `chaos` command, which checks that answers stay the same when regions are killed."""
 
 import json
 import os
@@ -10,6 +10,9 @@ from typer import Argument, Exit, Option
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.options import BUILDING, CLEANING, READING
 from ray_hodge.cli.flags import with_flags
+
+_DEFAULT_KILLS = 12
+_DEFAULT_RUNS = 100
 
 
 @with_flags("by", *READING, *CLEANING, *BUILDING)
@@ -34,18 +37,26 @@ def chaos(
     from ray_hodge.api.inputs.options import checked, engine_of, refuse
     from ray_hodge.chaos import reports, subjects
 
-    given = {name: value for name, value in {"kills": kills, "runs": runs, "state": state}.items() if value}
-    seed, engine = checked({"seed": options.pop("seed", 0)})["seed"], engine_of(options)
-    refuse(given, ["kills", "state"] if engine.name == "local" else ["runs"], f"chaos with --engine {engine.name}")
+    seed = checked({"seed": options.pop("seed", 0)})["seed"]
+    engine = engine_of(options)
+    is_simulated = engine.name == "local"
+
+    chaos_flags = {"kills": kills, "runs": runs, "state": state}
+    flags_used = {name: value for name, value in chaos_flags.items() if value}
+    flags_of_other_engine = ["kills", "state"] if is_simulated else ["runs"]
+    refuse(flags_used, flags_of_other_engine, f"chaos with --engine {engine.name}")
     if domain and not tracks:
         raise InputError(f"chaos needs tracks for {domain}. Give their files after it, or give neither for the demo.")
     if state and not (state.is_dir() and os.access(state, os.W_OK)):
         raise InputError(f"--state {state} is no folder that can be written. Give one that every host shares.")
 
-    own = subjects.trial_of(domain, tracks, options) if domain and tracks else None
-    if engine.name == "local":
-        report = reports.simulated((lambda _: own) if own else subjects.small_trials(options), runs or 100, seed)
+    user_trial = subjects.trial_of(domain, tracks, options) if domain and tracks else None
+    if is_simulated:
+        trial_for_seed = (lambda _: user_trial) if user_trial else subjects.small_trials(options)
+        report = reports.run_simulations(trial_for_seed, runs or _DEFAULT_RUNS, seed)
     else:
-        report = reports.on_ray(own or subjects.museum_trial(options), engine.address, kills or 12, seed, state)
+        trial = user_trial or subjects.museum_trial(options)
+        report = reports.run_on_ray(trial, engine.address, kills or _DEFAULT_KILLS, seed, state)
+
     print(json.dumps(report, indent=2) if as_json else reports.as_text(report))
     raise Exit(0 if report["passed"] else 1)

@@ -1,4 +1,4 @@
-"""The commands for detached networks."""
+"""The commands that start, list and stop detached networks, which stay running on a Ray cluster."""
 
 import json
 from pathlib import Path
@@ -30,8 +30,10 @@ def list_running(options: Any, as_json: Annotated[bool, Option("--json", help="P
     if as_json:
         print(json.dumps(networks, indent=2))
         return
-    line = "ray:{name}  {nodes:,} nodes, {alive:,} of {regions:,} regions alive, since {started}"
-    print("\n".join(printable(line.format_map(each)) for each in networks) or "No network is running.")
+
+    template = "ray:{name}  {nodes:,} nodes, {alive:,} of {regions:,} regions alive, since {started}"
+    lines = [printable(template.format_map(network)) for network in networks]
+    print("\n".join(lines) or "No network is running.")
 
 
 @with_flags("address")

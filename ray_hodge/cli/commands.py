@@ -1,4 +1,7 @@
-"""The commands. Each imports what it needs only when it runs, which keeps `--help` quick."""
+"""The Typer application, and its commands for batches of tracks and for stored networks.
+
+Each command imports what it needs only when it runs, which keeps `--help` quick.
+"""
 
 import json
 import shlex
@@ -20,7 +23,10 @@ from ray_hodge.experiments import NAMES
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_LARGE_BYTES = 2**20
+# With more input than this, Ray starts while the libraries are imported and the input is read.
+_EARLY_RAY_BYTES = 2**20
+
+_MAX_NAMES_SHOWN = 12  # gates or landmarks, in the description of a network
 _DOMAINS = "Obstacles (GeoJSON, GeoPackage, Shapefile, KML, WKT), a mesh (.off, .obj, .ply, .npz) or a CSV of sensors"
 DomainOrNetwork = Annotated[
     Path, Argument(metavar="DOMAIN|NETWORK", help=f"{_DOMAINS}; or a network, as made by build or start.")
@@ -34,8 +40,8 @@ TrackFiles = Annotated[
 StoredNetwork = Annotated[Path, Argument(metavar="NETWORK", help="A folder made by build, or ray:NAME.")]
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"ray-hodge {ray_hodge.__version__}")
         raise Exit
 
@@ -61,12 +67,14 @@ def demo(
     if is_live:
         live.live_demo(options, port)
         return
+
     from ray_hodge.engine.on_ray.startup import ray_soon
 
-    with ray_soon(options.get("address"), at_once=True) if options.get("engine", "ray") == "ray" else nullcontext():
+    with ray_soon(options.get("address"), at_once=True) if _uses_ray(options) else nullcontext():
         from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
 
         print(run_demo(out, options))
+
     print(f"\nReport:  {out / REPORT}\nPicture: {out / PICTURE}\nTrips:   {out / TRIPS}")
     print("The same from its input files, to copy for your own:")
     print(" ", shlex.join(["ray-hodge", "classify", str(out / DOMAIN), str(out / TRACKS)]))
@@ -91,7 +99,7 @@ def routes(
     outputs.domain = save_domain
     outputs.check(tracks, options)
     result = find_routes(tracks, checked(options), outputs.check_layout)
-    outputs.write(result, f"Routes in {listed([path.name for path in tracks], 2)}")
+    outputs.write(result, f"Routes in {_file_names(tracks)}")
 
 
 @app.command()
@@ -99,15 +107,18 @@ def routes(
 @with_outputs
 def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackFiles) -> None:
     """Cut tracks into trips between gates, and count the trips by the side on which they passed each obstacle."""
-    if domain.is_file() and not (outputs.needs_forms or options.keys() & {"forms", "basis", "solver"}):
-        options["forms"] = 0  # classes need none
-    with _ray_beside(options, domain, tracks):
+    chooses_forms = bool(options.keys() & {"forms", "basis", "solver"})
+    if domain.is_file() and not outputs.needs_forms and not chooses_forms:
+        options["forms"] = 0  # classes can be told apart without any form
+
+    with _start_ray_early(options, domain, tracks):
         from ray_hodge.api import pipeline
         from ray_hodge.api.inputs.options import checked
 
         outputs.check([domain, *tracks], options)
         result = pipeline.classify(domain, tracks, checked(options), outputs.check_layout)
-    outputs.write(result, f"{listed([path.name for path in tracks], 2)} in {domain.name}")
+
+    outputs.write(result, f"{_file_names(tracks)} in {domain.name}")
 
 
 @app.command()
@@ -118,12 +129,13 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="NETWORK", help="The folder to store it in.")],
 ) -> None:
     """Mesh a domain, solve for its forms, and store the network."""
-    with _ray_beside(options, domain):
+    with _start_ray_early(options, domain):
         from ray_hodge.formats.network_folder import check_can_save
 
         check_can_save(output)
         network = ray_hodge.build(domain, **options)
         network.close()
+
     network.save(output)
     log.info(f"Wrote the network to {output}")
     _print_info(network)
@@ -135,7 +147,7 @@ def info(
     options: Any, network: StoredNetwork, as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
 ) -> None:
     """Describe a stored network."""
-    stored = _opened(network, options)
+    stored = _open_for_reading(network, options)
     if as_json:
         print(json.dumps(stored.info(), indent=2))
     else:
@@ -150,7 +162,7 @@ def export(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.npz", help="Where to write them.")],
 ) -> None:
     """Write a stored network's mesh and edge weights as NumPy arrays."""
-    _opened(network, options).export(output)
+    _open_for_reading(network, options).export(output)
     log.info(f"Wrote the mesh and its forms to {output}")
 
 
@@ -170,10 +182,13 @@ def decompose(
     from ray_hodge.formats.graph_csv import is_tracks
 
     check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
-    if flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options))):
+
+    holds_tracks = flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options)))
+    if holds_tracks:
         parts = ray_hodge.decompose(domain, tracks=flow, **options)
     else:
         parts = ray_hodge.decompose(domain, flow, **options)
+
     if output:
         parts.save(output)
         log.info(f"Wrote the parts to {output}")
@@ -201,43 +216,64 @@ def reproduce(
     print(f"Plots and these tables are in {out}")
 
 
+# The commands of the other modules. `--help` lists commands in the order in which they are registered.
 for command in (live.serve, live.replay, live.trips, live.move_state, chaos.chaos, cluster.start, cluster.stop):
     app.command()(command)
 app.command("list")(cluster.list_running)
 
 
-def _ray_beside(options: Any, domain: Path, tracks: Sequence[Path] = ()) -> AbstractContextManager[None]:
-    """Start Ray even before the imports, unless the inputs are so small that a fault in them would show sooner."""
+def _uses_ray(options: Any) -> bool:
+    return options.get("engine", "ray") == "ray"
+
+
+def _file_names(paths: Sequence[Path]) -> str:
+    """List the names of the first few files, for the title of a report."""
+    return listed([path.name for path in paths], 2)
+
+
+def _start_ray_early(options: Any, domain: Path, tracks: Sequence[Path] = ()) -> AbstractContextManager[None]:
+    """Return a context that starts Ray in the background, even before the command imports its libraries.
+
+    For small inputs the context does nothing, as a fault in them would show before Ray had started.
+    """
     from ray_hodge.engine.on_ray.startup import ray_soon
 
     with suppress(OSError):
         is_large = are_large(tracks)
-        takes_long = is_large or sum(path.stat().st_size for path in [domain, *tracks]) > _LARGE_BYTES
-        if options.get("engine", "ray") == "ray" and takes_long:
+        takes_long = is_large or sum(path.stat().st_size for path in [domain, *tracks]) > _EARLY_RAY_BYTES
+        if _uses_ray(options) and takes_long:
             return ray_soon(options.get("address"), at_once=True, spills_early=is_large)
     return nullcontext()
 
 
-def _opened(network: Path, options: Any) -> "ray_hodge.Network":
-    """Open a network to read it, with no region started."""
+def _open_for_reading(network: Path, options: Any) -> "ray_hodge.Network":
+    """Open a stored or a running network only to read it, without starting any region."""
     from ray_hodge.api.detached import is_detached
 
-    return ray_hodge.load(network, **options) if is_detached(network) else ray_hodge.load(network, engine="local")
+    if is_detached(network):
+        return ray_hodge.load(network, **options)
+    return ray_hodge.load(network, engine="local")
 
 
 def _print_info(network: "ray_hodge.Network") -> None:
+    """Print a short table about a network: its mesh, forms, solve, coordinates, gates, obstacles and landmarks."""
     about = network.info()
-    amounts = {
-        key: counted(about[f"{key}s"], key)
-        for key in ("node", "edge", "face", "region", "form", "step", "round", "message")
-    }
+    nouns = ("node", "edge", "face", "region", "form", "step", "round", "message")
+    amounts = {noun: counted(about[f"{noun}s"], noun) for noun in nouns}
+
+    betti = f"{about['betti']:,}, with {amounts['form']}"
+    if not about["canonical"]:
+        betti += " (real-valued)"
+
     rows = {
         "Mesh": "{node}, {edge}, {face}, in {region}".format_map(amounts),
-        "Betti": f"{about['betti']:,}, with {amounts['form']}" + " (real-valued)" * (not about["canonical"]),
+        "Betti": betti,
         "Solve": "{step}, {round}, {message}".format_map(amounts) + f", {about['seconds']['solve']:.2f} s",
         "CRS": about["crs"],
-        "Gates": listed(about["gates"], 12) or "none; classify will find them",
+        "Gates": listed(about["gates"], _MAX_NAMES_SHOWN) or "none; classify will find them",
         "Obstacles": listed(about["obstacles"]) or "none",
-        "Landmarks": "all" if about["landmarks"] == about["obstacles"] else listed(about["landmarks"], 12),
+        "Landmarks": "all"
+        if about["landmarks"] == about["obstacles"]
+        else listed(about["landmarks"], _MAX_NAMES_SHOWN),
     }
     print("\n".join(f"{name:10} {printable(text)}" for name, text in rows.items()))

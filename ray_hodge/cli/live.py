@@ -1,8 +1,9 @@
-"""The commands for live feeds."""
+"""The commands for live tracking: serving feeds, replaying tracks to a server, and exporting or moving its state."""
 
 import gc
 import math
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,6 +17,8 @@ from ray_hodge.cli.flags import with_flags
 
 if TYPE_CHECKING:
     from ray_hodge.live.feeds.base import Feed
+
+_MIN_SPEED = 1e-3  # of a replay, as a multiple of real speed
 
 PORT = 8420
 Port = Annotated[int, Option(metavar="N", min=0, max=65535, help="The server's port; 0 takes a free one.")]
@@ -60,16 +63,21 @@ def serve(
 
     streaming = {name: options.pop(name) for name in STREAMING if name in options}
     recipients = recipients_at(notify or [])
+    feed_urls = feed or []
+
     with (
         serving.listening(host, port, token) as listener,
         lasting_temporary_folders(),
         ray_hodge.load(network, **options) as loaded,
     ):
-        _check_feeds(feeds_at(feed or [], ""), loaded)
+        # Check the feeds before the state is opened. They are made again below, once its identity is known.
+        _check_feed_coordinates(feeds_at(feed_urls, ""), loaded)
         loaded._let_go_of_mesh()
+
         with loaded.stream(state, **streaming) as stream:
-            feeds = feeds_at(feed or [], stream._thread.gateway.state.identity)
-            gc.freeze()  # or each full collection, of all that the libraries have loaded, holds fixes up
+            feeds = feeds_at(feed_urls, stream._thread.gateway.state.identity)
+            # Otherwise each full garbage collection scans all that the libraries have loaded, and holds fixes up.
+            gc.freeze()
             serving.serve(stream._thread, listener, token, feeds, recipients)
 
 
@@ -87,7 +95,7 @@ def replay(
     from ray_hodge.live.replay import replay as play
     from ray_hodge.trips.fixes.tracks import ReadContext
 
-    factor = _factor(speed)
+    speed_factor = _parse_speed(speed)
     reading = ReadContext(
         nodes=True,
         floors=1,
@@ -97,14 +105,19 @@ def replay(
         keeps_accuracy=True,
         hints=hints_of(options),
     )
-    receipt = play(read_tracks(tracks, reading), to, token, factor)
+    receipt = play(read_tracks(tracks, reading), to, token, speed_factor)
+
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in receipt.rejected.items())
-    if not receipt.accepted + receipt.repeated + receipt.late:
+    if receipt.accepted + receipt.repeated + receipt.late == 0:
         raise InputError(f"the server rejected every fix ({reasons}). In one batch, {receipt.problem}")
     if reasons:
         log.warning(f"the server rejected some fixes. In one batch, {receipt.problem}")
-    counts = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
-    print(f"{counts}, {sum(receipt.rejected.values()):,} rejected" + f" ({reasons})" * bool(reasons))
+
+    summary = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
+    summary += f", {sum(receipt.rejected.values()):,} rejected"
+    if reasons:
+        summary += f" ({reasons})"
+    print(summary)
 
 
 def trips(
@@ -120,11 +133,12 @@ def trips(
     from ray_hodge.journal.export import stored_trips
 
     check_file_writable(output, *TRIP_SUFFIXES)
-    found, frame = stored_trips(state)
+    known_trips, frame = stored_trips(state)
     if not frame and output.suffix.lower() not in RECORD_SUFFIXES:
         log.warning("the state does not say which coordinates its lines are in. It does once it has been served again")
-    write_trips(output, found, frame or Frame(LOCAL, guessed=True))
-    print(f"Wrote {counted(len(found), 'trip')} to {printable(str(output))}")
+
+    write_trips(output, known_trips, frame or Frame(LOCAL, guessed=True))
+    print(f"Wrote {counted(len(known_trips), 'trip')} to {printable(str(output))}")
 
 
 def move_state(
@@ -136,11 +150,14 @@ def move_state(
 
     if not is_database(url):
         raise InputError("the second argument must be a database. Give postgresql://HOST/DATABASE.")
-    trips = postgres(InputError, "this host").move(folder, url)
-    print(f"Moved {counted(trips, 'trip')} and all that is under way. Serve the database; {folder} is now a backup.")
+
+    trip_count = postgres(InputError, "this host").move(folder, url)
+    moved = counted(trip_count, "trip")
+    print(f"Moved {moved} and all that is under way. Serve the database; {folder} is now a backup.")
 
 
 def live_demo(options: Any, port: int) -> None:
+    """Serve a live map on which generated visitors walk through the demo's museum, until the user interrupts it."""
     from ray_hodge.domain.coordinates.frame import LOCAL
     from ray_hodge.experiments import museum
     from ray_hodge.experiments.visitors import Visitors
@@ -148,26 +165,36 @@ def live_demo(options: Any, port: int) -> None:
     from ray_hodge.live.server import serving
 
     with serving.listening("127.0.0.1", port, None) as listener, tempfile.TemporaryDirectory() as folder:
-        write_geojson(domain := Path(folder, "museum.geojson"), museum.floor_plan(), LOCAL)
-        with ray_hodge.build(domain, **{"nodes": museum.NODES} | options) as network:
+        domain = Path(folder, "museum.geojson")
+        write_geojson(domain, museum.floor_plan(), LOCAL)
+
+        build_options = {"nodes": museum.NODES} | options
+        with ray_hodge.build(domain, **build_options) as network:
             stream = network.stream(reorder=0, expire=5)
             log.info("Open the address below in a browser. Ctrl-C ends the demo")
-            serving.serve(stream._thread, listener, None, [Visitors(options.get("seed", 0))])
+            visitors = Visitors(options.get("seed", 0))
+            serving.serve(stream._thread, listener, None, [visitors])
 
 
-def _check_feeds(feeds: list["Feed"], network: "ray_hodge.Network") -> None:
-    for each in feeds:
-        if each.needs_degrees and network.info()["crs"] == "local":
+def _check_feed_coordinates(feeds: list["Feed"], network: "ray_hodge.Network") -> None:
+    """Refuse a feed that gives longitudes and latitudes if the network has only plain x and y."""
+    for feed in feeds:
+        if feed.needs_degrees and network.info()["crs"] == "local":
             raise InputError(
-                f"the feed {each.name} gives longitudes and latitudes, but the network has plain x and y. "
+                f"the feed {feed.name} gives longitudes and latitudes, but the network has plain x and y. "
                 "Build it with --crs."
             )
 
 
-def _factor(speed: str) -> float:
-    try:
-        if (factor := math.inf if speed == "max" else float(speed) or math.inf) >= 1e-3:
+def _parse_speed(speed: str) -> float:
+    """Parse the --speed of a replay as a multiple of real speed. Both "max" and 0 give infinity."""
+    if speed == "max":
+        return math.inf
+
+    with suppress(ValueError):
+        factor = float(speed)
+        if factor == 0:
+            return math.inf
+        if factor >= _MIN_SPEED:
             return factor
-    except ValueError:
-        pass
     raise InputError(f"--speed is {speed!r}. Give a number such as 1 or 60, or max.")

@@ -1,4 +1,4 @@
-"""What `routes` and `classify` write: the flags, their checks before the work, and the writing."""
+"""The output files of `routes` and `classify`: their flags, the checks made before the work, and the writing."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -17,17 +17,20 @@ if TYPE_CHECKING:
     from ray_hodge.domain.networks.layout import Layout
     from ray_hodge.report.pictures.choice import Picture
 
-PANEL = "Outputs"
-_INPUTS = "map", "area", "edges", "gates", "zones", "landmark", "names"  # the options that may name files
+PANEL = "Outputs"  # the heading of these flags in the help
+
+# The options that may name input files, which no output may overwrite.
+_INPUT_OPTIONS = ("map", "area", "edges", "gates", "zones", "landmark", "names")
 
 
 def _flag(placeholder: str | None, text: str, *names: str) -> Any:
+    """Declare a Typer option that the help lists among the outputs."""
     return Option(*names, metavar=placeholder, help=text, rich_help_panel=PANEL)
 
 
 @dataclass
 class Outputs:
-    """The files that are asked for. All fields but `domain` are flags."""
+    """The output files that the user asked a command to write. Every field but `domain` is a flag."""
 
     output: Annotated[
         list[Path] | None,
@@ -53,14 +56,15 @@ class Outputs:
     full_table: Annotated[
         bool, _flag(None, "Print every class, and the durations, places, sides and unusual trips.", "--full-table")
     ] = False
-    domain: Path | None = None
+    domain: Path | None = None  # from --save-domain, which only `routes` has
 
     @property
     def needs_forms(self) -> bool:
+        """Whether trip files or pictures are asked for, which are the outputs that may show the harmonic forms."""
         return bool(self.output or self.picture)
 
     def check(self, inputs: Sequence[Path], options: Mapping[str, Any]) -> None:
-        """Refuse names that cannot be written, or that are inputs, or that are given twice."""
+        """Refuse any output path that cannot be written, that is also an input, or that is named for two outputs."""
         from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
         from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES, TRIP_SUFFIXES
         from ray_hodge.report.page import REPORT_SUFFIXES
@@ -68,23 +72,27 @@ class Outputs:
 
         if self.tiles and not self.report:
             raise InputError("--tiles is for the report. Give --report FILE.html too.")
-        wanted: list[tuple[Path | None, tuple[str, ...]]] = [
+
+        paths_and_suffixes: list[tuple[Path | None, tuple[str, ...]]] = [
             (self.report, REPORT_SUFFIXES),
             (self.save_classes, CLASS_SUFFIXES),
             (self.save_tracks, RECORD_SUFFIXES),
-            *((path, GEOJSON_SUFFIXES) for path in (self.save_gates, self.domain)),
+            (self.save_gates, GEOJSON_SUFFIXES),
+            (self.domain, GEOJSON_SUFFIXES),
             *((path, TRIP_SUFFIXES) for path in self.output or []),
             *((picture.path, PICTURE_SUFFIXES) for picture in self._pictures),
         ]
-        given = [options.get(name) for name in _INPUTS]
-        files = [*inputs, *(each for value in given for each in (value if isinstance(value, list) else [value]))]
-        for path, suffixes in wanted:
-            check_output(path, suffixes, *files)
-            if path and sum(path.resolve() == other.resolve() for other, _ in wanted if other) > 1:
+        outputs = [(path, suffixes) for path, suffixes in paths_and_suffixes if path]
+        all_inputs = [*inputs, *_input_option_values(options)]
+
+        for path, suffixes in outputs:
+            check_output(path, suffixes, *all_inputs)
+            times_named = sum(path.resolve() == other.resolve() for other, _ in outputs)
+            if times_named > 1:
                 raise InputError(f"{path} is named for two outputs. Give each its own name.")
 
     def check_layout(self, layout: "Layout") -> None:
-        """Refuse what cannot be drawn of this layout."""
+        """Refuse any picture or background map that cannot be drawn for a layout."""
         from ray_hodge.report.tiles import tiles_for
 
         for picture in self._pictures:
@@ -93,7 +101,7 @@ class Outputs:
             tiles_for(self.tiles, layout.domain.frame, layout.facts.box)
 
     def write(self, result: "Result", title: str) -> None:
-        """Write the files, and print the table."""
+        """Write a result to every file that was asked for, and print its table of classes."""
         if self.domain:
             result.save_domain(self.domain)
             log.info(f"Wrote the domain to {self.domain}")
@@ -112,7 +120,9 @@ class Outputs:
         if self.report:
             result.save_report(self.report, title, self.tiles)
             log.info(f"Wrote the report to {self.report}")
-        print(result.table(self.full_table))  # before the pictures, as one of a pair may yet be refused
+
+        # The table goes before the pictures, as the picture of a pair of places may yet be refused.
+        print(result.table(self.full_table))
         for picture in self._pictures:
             result._draw(picture)
             log.info(f"Drew the {picture.kind} in {picture.path}")
@@ -125,22 +135,44 @@ class Outputs:
 
 
 def with_outputs(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of `Outputs` in place of its `outputs` argument."""
-    flags = [each for each in inspect.signature(Outputs).parameters.values() if each.name != "domain"]
+    """Decorate a command so that it has the flags for output files, and gets their values as its `outputs` argument."""
+    fields = inspect.signature(Outputs).parameters.values()
+    flags = [field for field in fields if field.name != "domain"]
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        command(outputs=Outputs(**{each.name: arguments.pop(each.name) for each in flags}), **arguments)
+        values = {flag.name: arguments.pop(flag.name) for flag in flags}
+        command(outputs=Outputs(**values), **arguments)
 
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "outputs"]
-    run.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+    declared = inspect.signature(command).parameters.values()
+    parameters = [parameter for parameter in declared if parameter.name != "outputs"]
+    run.__signature__ = inspect.Signature(parameters + flags)  # type: ignore[attr-defined]
     return run
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...], *inputs: Any) -> None:
+    """Refuse an output path that cannot be written, has the wrong suffix, or would overwrite an input.
+
+    A path of None passes, and inputs that are not paths are ignored.
+    """
     from ray_hodge.formats.writing import check_file_writable
 
-    if path:
-        check_file_writable(path, *suffixes)
-        if path.resolve() in {each.resolve() for each in inputs if isinstance(each, Path)}:
-            raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+    if not path:
+        return
+
+    check_file_writable(path, *suffixes)
+    input_paths = {value.resolve() for value in inputs if isinstance(value, Path)}
+    if path.resolve() in input_paths:
+        raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+
+
+def _input_option_values(options: Mapping[str, Any]) -> list[Any]:
+    """Collect the values of all options that may name input files, in one flat list. Not all of them are paths."""
+    values = []
+    for name in _INPUT_OPTIONS:
+        value = options.get(name)
+        if isinstance(value, list):
+            values.extend(value)
+        else:
+            values.append(value)
+    return values
