@@ -1,3 +1,5 @@
+"""Runs the named benchmarks, prints their tables, and writes them into docs/performance.md."""
+
 import argparse
 import tempfile
 from pathlib import Path
@@ -47,11 +49,14 @@ parser = argparse.ArgumentParser("scripts/benchmark", description="Measures, and
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; by default all")
 parser.add_argument("--tiny", action="store_true", help="for the answers only; writes nothing")
 arguments = parser.parse_args()
-if unknown := set(arguments.names) - BENCHMARKS.keys():
+
+unknown = set(arguments.names) - BENCHMARKS.keys()
+if unknown:
     parser.error(f"there is no benchmark {min(unknown)}")
+
 for name in arguments.names or BENCHMARKS:
     with tempfile.TemporaryDirectory() as folder:
-        found = BENCHMARKS[name](Path(folder), arguments.tiny)
-    print(f"{name}\n\n{found}\n", flush=True)
+        table = BENCHMARKS[name](Path(folder), arguments.tiny)
+    print(f"{name}\n\n{table}\n", flush=True)
     if not arguments.tiny:
-        page.write(name, found)
+        page.write(name, table)

@@ -1,4 +1,4 @@
-"""`classify` as a whole command, from CSV to a file of trips."""
+"""Benchmarks of `classify` as a whole command, from CSV to a file of trips."""
 
 import json
 import time
@@ -7,29 +7,36 @@ import numpy as np
 
 from benchmarks import city
 from benchmarks.measuring import run, side_by_side
-from benchmarks.page import Found, gigabytes, seconds, times
+from benchmarks.page import Table, gigabytes, seconds, times
 
 _DTW_SAMPLE = 100
 
 
 def turns_in(path, obstacles):
+    """Read a file of the city's trips as a matrix of windings, with a row a drive and a column a block."""
     rows = []
     with path.open() as file:
         for trip in map(json.loads, file):
             assert (trip["track"], trip["source"], trip["target"]) == (f"drive {len(rows)}", "West", "East")
-            rows.append(np.zeros(obstacles, np.int8))
-            rows[-1][[int(name.split()[1]) for name in trip["winding"]]] = list(trip["winding"].values())
+            turns = np.zeros(obstacles, np.int8)
+            blocks = [int(name.split()[1]) for name in trip["winding"]]
+            turns[blocks] = list(trip["winding"].values())
+            rows.append(turns)
     return np.array(rows)
 
 
 def ray_crossings(folder, tracks, obstacles):
-    np.save(centres := folder / f"centres-{obstacles}.npy", city.centres(obstacles))
+    """Save the obstacles' centres, and return the command that counts ray crossings with NumPy. Its output is last."""
+    centres = folder / f"centres-{obstacles}.npy"
+    np.save(centres, city.centres(obstacles))
     return "benchmarks.peers.ray_crossings", centres, tracks, folder / f"turns-{obstacles}.npy"
 
 
 def against_ray_crossings(folder, tiny):
+    """Compare the time of `classify` with counting ray crossings in NumPy, and with dynamic time warping."""
     count = 20 if tiny else 11_000
-    tracks, commands = city.write_drives(folder / "drives.csv", count), {}
+    tracks = city.write_drives(folder / "drives.csv", count)
+    commands = {}
     for obstacles in 1000, 10:
         ours = "ray_hodge", "classify", city.network(folder, obstacles), tracks
         commands[obstacles, "ray-hodge, on Ray"] = *ours, "-o", folder / f"ray-{obstacles}.jsonl"
@@ -38,7 +45,8 @@ def against_ray_crossings(folder, tiny):
     run("ray_hodge", "demo", "--engine", "local", "--out", folder)  # which compiles the kernels
     runs = dict(zip(commands, side_by_side(commands.values(), 1 if tiny else 3), strict=True))
 
-    rows, bars = [["Obstacles", "", "Time", "Ours ÷ NumPy's"]], {}
+    rows = [["Obstacles", "", "Time", "Ours ÷ NumPy's"]]
+    bars = {}
     for (obstacles, name), done in runs.items():
         if "ray-hodge" in name:
             expected = np.load(folder / f"turns-{obstacles}.npy")
@@ -47,15 +55,18 @@ def against_ray_crossings(folder, tiny):
         ratio = done.seconds / runs[obstacles, "NumPy ray crossings"].seconds
         rows.append([f"{obstacles:,}", name, seconds(done.seconds), times(ratio)])
         bars.setdefault(f"{obstacles:,} obstacles", {})[name] = done.seconds
+
     sample = min(count, _DTW_SAMPLE)
     all_pairs = _dtw_seconds(sample) * count * (count - 1) / (sample * (sample - 1))
     rows.append(["any", f"DTW of all pairs, scaled up from {sample} tracks", seconds(all_pairs), ""])
-    many, few = (runs[obstacles, "ray-hodge, on Ray"].seconds for obstacles in (1000, 10))
-    return Found([*rows, ["1,000 against 10", "ray-hodge, on Ray", f"{times(many / few)} as long", ""]], bars)
+
+    growth_with_obstacles = runs[1000, "ray-hodge, on Ray"].seconds / runs[10, "ray-hodge, on Ray"].seconds
+    rows.append(["1,000 against 10", "ray-hodge, on Ray", f"{times(growth_with_obstacles)} as long", ""])
+    return Table(rows, bars)
 
 
 def _dtw_seconds(count):
-    """Distances alone: clustering them would come on top, and need a threshold."""
+    """Time the DTW distances of all pairs of some drives. Clustering would come on top, and need a threshold."""
     from dtaidistance import dtw_ndim
 
     lines = city.drives(0, count)["x", "y"].to_numpy(order="c").reshape(count, city.FIXES, 2).copy()
@@ -65,7 +76,10 @@ def _dtw_seconds(count):
 
 
 def growth(folder, tiny):
-    """From a file for each day, so that a drive at midnight is in two."""
+    """Measure how the time and the memory of `classify` grow with ten times the fixes.
+
+    The input has a file for each day, so that a drive at midnight is in two.
+    """
     obstacles = 100
     network = city.network(folder, obstacles)
     output = folder / "trips.jsonl"
@@ -85,4 +99,4 @@ def growth(folder, tiny):
         took = seconds(done.seconds), times(done.seconds / first.seconds)
         memory = gigabytes(done.memory), times(done.memory / first.memory)
         rows.append([*sizes, *took, *memory, seconds(done.all_cpu), f"{done.own_cpu / done.all_cpu:.0%}"])
-    return Found(rows)
+    return Table(rows)

@@ -1,4 +1,4 @@
-"""A build on the local engine, timed once Python and numba have started. Usage: MESH.npz OPTIONS_AS_JSON OUT.npz"""
+"""Times a build on the local engine, once Python and numba have started. Usage: MESH.npz OPTIONS_AS_JSON OUT.npz"""
 
 import json
 import sys

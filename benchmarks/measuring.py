@@ -1,4 +1,4 @@
-"""Timing whole commands, with the memory of all their processes."""
+"""Runs and times whole commands, and samples the memory and the CPU of all their processes."""
 
 import json
 import subprocess
@@ -16,6 +16,8 @@ _SAMPLE_SECONDS = 0.25
 
 @dataclass(frozen=True)
 class Run:
+    """The time, output, memory and CPU of one finished command. Memory and `own_cpu` are 0 unless it was watched."""
+
     seconds: float
     output: str
     memory: float  # the peak of the summed proportional set sizes, in bytes
@@ -24,25 +26,31 @@ class Run:
     all_cpu: float  # those of the whole machine, but for this process
 
     @property
-    def said(self):
+    def json_output(self):
         return json.loads(self.output)
 
 
 def memory_of(process):
-    total = region = 0
+    """Return the bytes that a process and its descendants use in all, and those of the largest region among them."""
+    total = 0
+    largest_region = 0
     with suppress(psutil.Error):
-        for each in [process, *process.children(recursive=True)]:
+        for member in [process, *process.children(recursive=True)]:
             with suppress(psutil.Error):
-                memory = each.memory_full_info()
+                memory = member.memory_full_info()
                 total += memory.pss
-                region = max(region, memory.rss * each.name().startswith("ray::Region"))
-    return total, region
+                if member.name().startswith("ray::Region"):
+                    largest_region = max(largest_region, memory.rss)
+    return total, largest_region
 
 
 def run(*arguments, limit=1800, watch=False):
-    """`python -m` with these arguments. None if it passes the limit. Watching memory costs a little time."""
+    """Run `python -m` with some arguments and measure it, giving None if it takes over `limit` seconds.
+
+    With `watch`, its memory is sampled too, which costs a little time.
+    """
     command = [sys.executable, "-m", *map(str, arguments)]
-    samples = [(0, 0, 0)]
+    samples = [(0, 0, 0)]  # each has a Run's memory, region_memory and own_cpu
     ended = threading.Event()
 
     def sample():
@@ -68,16 +76,23 @@ def run(*arguments, limit=1800, watch=False):
                 process.terminate()
         errors.seek(0)
         assert not process.returncode, errors.read()
+
     peaks = map(max, zip(*samples, strict=True))
     return Run(time.perf_counter() - began, output, *peaks, _others_cpu() - cpu_before)
 
 
 def _others_cpu():
+    """Return the CPU seconds that the whole machine has used, less those of this process."""
     machine = psutil.cpu_times()
     return machine.user + machine.nice + machine.system - time.process_time()
 
 
+def median_run(runs):
+    """Pick the run that took the median time."""
+    return sorted(runs, key=lambda done: done.seconds)[len(runs) // 2]
+
+
 def side_by_side(commands, repeats, watch=False):
-    """The median run of each. They take turns, so that a busy minute slows them all."""
+    """Run commands several times, and return each one's median run. They take turns, so a busy minute slows all."""
     rounds = [[run(*command, watch=watch) for command in commands] for _ in range(repeats)]
-    return [sorted(runs, key=lambda each: each.seconds)[repeats // 2] for runs in zip(*rounds, strict=True)]
+    return [median_run(runs) for runs in zip(*rounds, strict=True)]

@@ -1,4 +1,4 @@
-"""What more regions cost: the CPU of a batch, the work that is sent twice, and the CPU of doing nothing."""
+"""Measures what more regions cost: the CPU of a batch, the work that is sent twice, and the CPU of doing nothing."""
 
 import subprocess
 import sys
@@ -12,17 +12,30 @@ import psutil
 import ray_hodge
 from benchmarks import city
 from benchmarks.clients import running
-from benchmarks.page import Found, seconds, times
+from benchmarks.page import Table, seconds, times
 from ray_hodge.client import blocks
 from ray_hodge.engine.on_ray.startup import ray_running
 from ray_hodge.region.messages import ClassifyBlock
 
 
 def batch_cost(folder, tiny):
-    """Each figure is the median of three, after a run that loads the kernels."""
+    """Measure the time and the CPU of a batch with few and with many regions, and count the blocks sent again.
+
+    Each figure is the median of three, after a run that loads the kernels.
+    """
     network = city.network(folder, 100 if tiny else 1000)
-    cases = [("local", 2200, 2, 0), ("local", 2200, 32, 0), ("ray", 11_000, 2, 0), ("ray", 11_000, 16, 0)]
-    cases = [("local", 20, 2, 0), ("local", 20, 4, 1)] if tiny else [*cases, ("ray", 11_000, 16, 2)]
+    # Each case has the engine, and the numbers of drives, of regions and of busy loops that compete for the cores.
+    if tiny:
+        cases = [("local", 20, 2, 0), ("local", 20, 4, 1)]
+    else:
+        cases = [
+            ("local", 2200, 2, 0),
+            ("local", 2200, 32, 0),
+            ("ray", 11_000, 2, 0),
+            ("ray", 11_000, 16, 0),
+            ("ray", 11_000, 16, 2),
+        ]
+
     rows = [["Engine", "Fixes", "Regions", "Busy loops", "Time", "CPU", "Against 2 regions", "Blocks sent again"]]
     for engine, count, regions, loops in cases:
         drives = city.drives(0, count)
@@ -40,16 +53,19 @@ def batch_cost(folder, tiny):
         again = len(sent) - len(set(sent)) + sum(request.walks_again for request in requests)
         figures = seconds(took), seconds(cpu), times(cpu / least_cpu), f"{again} of {len(set(sent))}"
         rows.append([engine, f"{len(drives):,}", regions, loops, *figures])
-    return Found(rows)
+    return Table(rows)
 
 
 def idle_cost(folder, tiny):
+    """Compare the CPU that an idle region uses with that of an empty Ray actor."""
     watched_seconds = 3 if tiny else 60
     with ray_running("local"), running(city.network(folder, 10), regions=2):
         import ray
 
         @ray.remote(num_cpus=0.01)
         class Empty:
+            """A Ray actor that does nothing but answer."""
+
             def greet(self):
                 return True
 
@@ -59,15 +75,18 @@ def idle_cost(folder, tiny):
         titles = {"An empty Ray actor": "ray::Empty", "A region": "ray::Region"}
         before = np.array([_family_cpu(title) for title in titles.values()])
         time.sleep(watched_seconds)
-        shares = ([_family_cpu(title) for title in titles.values()] - before) / len(actors) / watched_seconds
-    rows = [
-        [name, f"{share:.2%}", times(share / max(shares[0], 1e-9))] for name, share in zip(titles, shares, strict=True)
-    ]
-    return Found([["", "Share of a core", "Ratio"], *rows])
+        after = np.array([_family_cpu(title) for title in titles.values()])
+        shares = (after - before) / len(actors) / watched_seconds
+
+    rows = [["", "Share of a core", "Ratio"]]
+    empty_share = max(shares[0], 1e-9)
+    for name, share in zip(titles, shares, strict=True):
+        rows.append([name, f"{share:.2%}", times(share / empty_share)])
+    return Table(rows)
 
 
 def _cost_of(network, drives, busy_loops):
-    """The seconds that a classification takes, and its CPU in all processes."""
+    """Classify some drives, and return the seconds that it took and its CPU seconds in all processes."""
     began = time.perf_counter()
     cpu_before = time.process_time() + _family_cpu(leaving_out=busy_loops)
     network.classify(drives)
@@ -75,8 +94,9 @@ def _cost_of(network, drives, busy_loops):
 
 
 def _family_cpu(title="", leaving_out=()):
-    family = [each for each in psutil.Process().children(recursive=True) if each.pid not in leaving_out]
-    return sum(sum(each.cpu_times()[:2]) for each in family if each.name().startswith(title))
+    """Sum the CPU seconds of this process's descendants whose names start with `title`, but for some process ids."""
+    family = [child for child in psutil.Process().children(recursive=True) if child.pid not in leaving_out]
+    return sum(sum(child.cpu_times()[:2]) for child in family if child.name().startswith(title))
 
 
 @contextmanager
@@ -94,6 +114,7 @@ def _requests():
 
 @contextmanager
 def _busy_loops(count):
+    """Keep `count` processes spinning to compete for the cores, and yield their process ids."""
     with ExitStack() as stack:
         loops = []
         for _ in range(count):

@@ -19,16 +19,19 @@ def blocks():
 
 @dataclass(frozen=True)
 class Fleet:
-    """Each vehicle keeps to one street, and starts at some point of its way."""
+    """Vehicles that each drive to and fro along one street of the town, starting at different points of the way."""
 
     size: int
     late: int = 0  # one vehicle in so many sends every other 25 s newest first
 
     def fixes(self, first, stop):
-        """Fix number i is that of vehicle i % size, at second i // size."""
+        """Return the fixes numbered from `first` up to `stop`. Fix i is of vehicle i % size, at second i // size."""
         time, vehicle = np.divmod(np.arange(first, stop), self.size)
         if self.late:
-            time = np.where((vehicle % self.late == 1) & (time // 25 % 2 == 0), time // 25 * 50 + 24 - time, time)
+            stretch, offset = np.divmod(time, 25)
+            is_reversed = (vehicle % self.late == 1) & (stretch % 2 == 0)
+            time = np.where(is_reversed, 25 * stretch + 24 - offset, time)
+
         step = np.abs((time + vehicle) % (2 * STEPS) - STEPS)
         street = 10.0 * (vehicle // STEPS % (SIDE + 1))
         x = np.interp(step, [0, 10, STEPS - 10, STEPS], [-20, -1, 101, 120])
@@ -40,7 +43,7 @@ class Fleet:
         return self.fixes(first, stop).write_json().encode()
 
     def trips(self, seconds):
-        """How many end in the first seconds: one for each time at a gate's centre, but for a vehicle's first."""
+        """Count the trips that end in the first seconds: one for each time at a gate's centre but a vehicle's first."""
         vehicle = np.arange(self.size)
         at_gates = (vehicle + seconds - 1) // STEPS - (vehicle - 1) // STEPS
         return int(np.maximum(at_gates - 1, 0).sum())

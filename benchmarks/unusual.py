@@ -1,4 +1,4 @@
-"""How well the ranking of unusual trips finds detours and delays that are planted in real and in generated tracks."""
+"""Measures how well the ranking of unusual trips finds detours and delays planted in real and generated tracks."""
 
 import json
 
@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 
 import ray_hodge
 from benchmarks import traffic
-from benchmarks.page import Found
+from benchmarks.page import Table
 from benchmarks.routes import public_folder
 
 PLANTED_SHARE = 0.02
@@ -20,6 +20,7 @@ _SEEDS = range(3)
 
 
 def scores(folder, tiny):
+    """Tabulate how well our ranking and two simple ratios find planted trips, for each set and size of plant."""
     sets = {"Street grid": traffic.street_grid(150 if tiny else 1000, 0)[0]}
     if not tiny:
         sets |= {"New York": new_york(public_folder()), "Porto": porto(public_folder())}
@@ -29,19 +30,20 @@ def scores(folder, tiny):
         clean = ray_hodge.routes(tracks, engine="local", crs=None if name == "Street grid" else "EPSG:4326")
         for size, factors in SIZES.items():
             trials = [trial(tracks, clean, factors, seed) for seed in _SEEDS]
-            rows.append([name, size, *(f"{each:.3f}" for each in np.mean(trials, 0))])
-    return Found(rows)
+            rows.append([name, size, *(f"{area:.3f}" for area in np.mean(trials, 0))])
+    return Table(rows)
 
 
 def new_york(data):
-    """The ships' tracks, as rows of longitude, latitude and seconds."""
+    """Read the tracks of New York's ships, as rows of longitude, latitude and seconds."""
     fixes = pl.read_csv(data / "new-york" / "ships.csv.gz", schema_overrides={"track": pl.String}, try_parse_dates=True)
     fixes = fixes.with_columns(pl.col("time").dt.epoch("s")).sort("time")
     by_track = fixes.partition_by("track", as_dict=True)
-    return {track: own.select("lon", "lat", "time").to_numpy() for (track,), own in by_track.items()}
+    return {track: rows.select("lon", "lat", "time").to_numpy() for (track,), rows in by_track.items()}
 
 
 def porto(data):
+    """Read the tracks of Porto's taxis, as rows of longitude, latitude and seconds."""
     taxis = pl.read_csv(data / "porto" / "taxis.csv.gz").select("TIMESTAMP", "POLYLINE").rows()
     lines = [(start, np.reshape(json.loads(text), (-1, 2))) for start, text in taxis]
     return {
@@ -52,7 +54,10 @@ def porto(data):
 
 
 def trial(tracks, clean, factors, seed):
-    """The areas under the ROC curve: ours among all trips and in common pairs, and then those of the two peers."""
+    """Plant detours and delays, rank the trips, and return four areas under the ROC curve.
+
+    They are ours among all trips, ours in common pairs, and then those of the two peers.
+    """
     changed_tracks, plants = planted(tracks, clean.trips, factors, np.random.default_rng(seed))
     trips = ray_hodge.classify(clean, changed_tracks, engine="local", forms=0).trips
     is_planted = np.array([_holds_plant(trip, plants) for trip in trips])
@@ -71,7 +76,7 @@ def trial(tracks, clean, factors, seed):
 
 
 def planted(tracks, trips, factors, dice):
-    """Tracks with a detour or a delay in some trips. Also returns, by track, a time within each plant."""
+    """Copy tracks, with a detour or a delay in some trips. Also return, by track, a time within each plant."""
     tracks = {name: np.array(fixes, float) for name, fixes in tracks.items()}
     spans = [np.searchsorted(tracks[t.track][:, 2], [t.start.timestamp(), t.end.timestamp()]) for t in trips]
     eligible = [at for at, (first, stop) in enumerate(spans) if stop - first >= _LEAST_FIXES]
@@ -80,7 +85,7 @@ def planted(tracks, trips, factors, dice):
     for number, at in enumerate(chosen):
         fixes = tracks[trips[at].track]
         first, stop = spans[at]
-        kind = ("detour", "delay")[number % 2]
+        kind = "detour" if number % 2 == 0 else "delay"
         factor = dice.uniform(*factors[kind])
         if kind == "detour":
             _bend(fixes[first:stop, :2], factor, dice.choice([-1, 1]))
@@ -90,7 +95,7 @@ def planted(tracks, trips, factors, dice):
 
 
 def area_under_curve(values, is_planted):
-    """The chance that a planted trip has a higher value than another, by Mann and Whitney."""
+    """Return the chance that a planted trip has a higher value than another, by the method of Mann and Whitney."""
     count = is_planted.sum()
     return (rankdata(values)[is_planted].mean() - (count + 1) / 2) / (len(values) - count)
 

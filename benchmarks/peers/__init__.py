@@ -1,1 +1,1 @@
-"""What one would write without ray-hodge. Each is a program of its own, so that it is timed as ours is."""
+"""What one would write without ray-hodge. Those that are programs of their own are timed just as ours is."""

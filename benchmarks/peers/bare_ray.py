@@ -1,4 +1,4 @@
-"""Ray's start, some empty actors, and its end. It is kept off the network as ours is. Usage: ACTORS [lean]"""
+"""Starts Ray and some empty actors, and ends it, keeping it off the network as ours is. Usage: ACTORS [lean]"""
 
 import sys
 from contextlib import nullcontext
@@ -14,6 +14,8 @@ with ray_running("local"):
 
     @ray.remote(num_cpus=0.01)
     class Empty:
+        """A Ray actor that does nothing but answer."""
+
         def greet(self):
             return True
 

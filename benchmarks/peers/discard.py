@@ -1,4 +1,4 @@
-"""Our HTTP library and our parser, with nothing behind them."""
+"""A server that parses fixes with our HTTP library and our parser, and then discards them."""
 
 from aiohttp import web
 

@@ -1,4 +1,4 @@
-"""Clustering whole tracks by a distance between them. Each track is taken to be one trip."""
+"""Clusters whole tracks by a distance between them. Each track is taken to be one trip."""
 
 import numpy as np
 import shapely
@@ -21,18 +21,19 @@ def dtw(tracks):
 
 
 def hausdorff(tracks):
-    lines, (first, second) = shapely.linestrings(_resampled(tracks)), np.triu_indices(len(tracks), 1)
+    lines = shapely.linestrings(_resampled(tracks))
+    first, second = np.triu_indices(len(tracks), 1)
     return squareform(shapely.hausdorff_distance(lines[first], lines[second]))
 
 
 def by_hdbscan(distances, **settings):
-    """Labels, in which each track that it calls noise is a class of its own."""
+    """Label tracks by HDBSCAN on their distances. Each track that it calls noise is a class of its own."""
     labels = HDBSCAN(metric="precomputed", copy=True, **settings).fit_predict(distances)
     return np.where(labels < 0, -1 - np.arange(len(labels)), labels).tolist()
 
 
 def every_setting(distances):
-    """The labels from many settings of HDBSCAN and of hierarchical clustering, for the answers to choose among."""
+    """Yield the labels from many settings of HDBSCAN and of hierarchical clustering, so that the best can be picked."""
     for size in 2, 3, 5, 8, 12, 20:
         for samples in 1, 2, 5:
             yield by_hdbscan(distances, min_cluster_size=size, min_samples=samples)

@@ -1,4 +1,4 @@
-"""The null space of the Hodge Laplacian, by TopoNetX. Usage: MESH.npz HOLES OUT.npz"""
+"""Finds the null space of the Hodge Laplacian with TopoNetX. Usage: MESH.npz HOLES OUT.npz"""
 
 import json
 import sys
