@@ -63,7 +63,7 @@ def test_the_notebook(tmp_path, monkeypatch):
 
 def test_every_link_in_the_manual_leads_somewhere():
     for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
             if anchor:
