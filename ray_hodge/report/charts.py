@@ -1,4 +1,8 @@
-"""How the trips between two places divide among their classes: over time, and by each carried column."""
+"""The data of the report's bar charts, which show how the trips between two places divide among their classes.
+
+One chart goes by start time, and one by each column that was carried over from the input. A bar is a list: its name,
+its number of trips, and then its number of trips in each charted class.
+"""
 
 import re
 from collections import Counter
@@ -12,57 +16,76 @@ from ray_hodge.base.notes import clipped
 from ray_hodge.report.scene import Json
 from ray_hodge.trips.records import Trip
 
-MOST_BARS = 24
+_MAX_COLUMN_BARS = 24
+_MAX_TIME_BARS = 16
+_MAX_TITLE_CHARS = 120
+_MAX_BAR_NAME_CHARS = 80
+
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _EMPTY = "(empty)"
 
-# The usual lengths of a period, each as NumPy's unit and a count of those.
-_PERIODS = [
+# The usual lengths of a period, shortest first, each as NumPy's unit of time and a count of that unit.
+_PERIOD_LENGTHS = [
     *(("m", minutes) for minutes in (1, 5, 15, 30, 60, 120, 180, 360, 720)),
     *(("D", days) for days in (1, 2, 7, 14)),
     *(("M", months) for months in (1, 3, 6, 12, 60, 1200)),
 ]
-_MOST_PERIODS = 16
-_FIRST_MONDAY = 4  # days after 1970 began
+_FIRST_MONDAY = 4  # days after 1970 began. Days are counted from it, so that weeks start on Mondays
 
 
 def charts_of(trips: Sequence[Trip], class_ids: Sequence[str], clock: Clock) -> list[Json]:
-    """The charts of one pair's trips. A bar counts all of its trips, and those of each of these classes."""
-    timed = [trip for trip in trips if trip.duration is not None]
-    charts = [_over_time(timed, class_ids, clock)] if timed else []
-    return charts + [_by_column(trips, class_ids, column) for column in trips[0].columns]
+    """Build the bar charts of the trips between one source and one target, with counts for the given classes."""
+    charts = []
+    timed_trips = [trip for trip in trips if trip.duration is not None]
+    if timed_trips:
+        charts.append(_chart_by_time(timed_trips, class_ids, clock))
+
+    charts += [_chart_by_column(trips, class_ids, column) for column in trips[0].columns]
+    return charts
 
 
-def _over_time(trips: Sequence[Trip], class_ids: Sequence[str], clock: Clock) -> Json:
-    """A bar for every period from the first trip to the last, also for those that have none."""
-    local = clock.local_seconds(np.array([trip.start.timestamp() for trip in trips]))
-    starts = np.floor(local).astype(np.int64).astype("datetime64[s]")
-    for unit, count in _PERIODS:
+def _chart_by_time(trips: Sequence[Trip], class_ids: Sequence[str], clock: Clock) -> Json:
+    """Chart trips by their start time, with a bar for every period from the first to the last, also empty ones."""
+    local_seconds = clock.local_seconds(np.array([trip.start.timestamp() for trip in trips]))
+    starts = np.floor(local_seconds).astype(np.int64).astype("datetime64[s]")
+
+    # Take the shortest period that needs few enough bars.
+    for unit, count in _PERIOD_LENGTHS:
+        time_type = f"datetime64[{unit}]"
         origin = _FIRST_MONDAY if unit == "D" else 0
-        periods = (starts.astype(f"datetime64[{unit}]").astype(np.int64) - origin) // count
-        if np.ptp(periods) < _MOST_PERIODS:
+        periods = (starts.astype(time_type).astype(np.int64) - origin) // count
+        if np.ptp(periods) < _MAX_TIME_BARS:
             break
-    beginnings = np.arange(periods.min(), periods.max() + 1) * count + origin
-    names = [text.replace("T", " ") for text in beginnings.astype(f"datetime64[{unit}]").astype(str).tolist()]
-    own_names = [names[period] for period in (periods - periods.min()).tolist()]
-    return {"title": f"By start, in {clock.name}", "bars": _bars(trips, own_names, names, class_ids)}
+
+    period_starts = np.arange(periods.min(), periods.max() + 1) * count + origin
+    bar_names = [text.replace("T", " ") for text in period_starts.astype(time_type).astype(str).tolist()]
+    trip_bars = [bar_names[period] for period in (periods - periods.min()).tolist()]
+    return {"title": f"By start, in {clock.name}", "bars": _count_bars(trips, trip_bars, bar_names, class_ids)}
 
 
-def _by_column(trips: Sequence[Trip], class_ids: Sequence[str], column: str) -> Json:
-    """A bar for each of the commonest values. Numbers are in their own order."""
+def _chart_by_column(trips: Sequence[Trip], class_ids: Sequence[str], column: str) -> Json:
+    """Chart trips by a carried column, with a bar for each of its commonest values. Numbers go in numerical order."""
     values = [trip.columns[column] or _EMPTY for trip in trips]
     counts = Counter(values)
-    shown = [value for value, _ in counts.most_common(MOST_BARS)]
+    shown = [value for value, _ in counts.most_common(_MAX_COLUMN_BARS)]
     if all(_NUMBER.fullmatch(value) for value in shown if value != _EMPTY):
         shown.sort(key=lambda value: np.inf if value == _EMPTY else float(value))
-    cut_off = f": the {MOST_BARS} commonest of {len(counts):,}" if len(counts) > MOST_BARS else ""
-    return {"title": clipped(f"By {column}{cut_off}", 120), "bars": _bars(trips, values, shown, class_ids)}
+
+    title = f"By {column}"
+    if len(counts) > _MAX_COLUMN_BARS:
+        title += f": the {_MAX_COLUMN_BARS} commonest of {len(counts):,}"
+    return {"title": clipped(title, _MAX_TITLE_CHARS), "bars": _count_bars(trips, values, shown, class_ids)}
 
 
-def _bars(
-    trips: Sequence[Trip], values: Sequence[str], shown: Sequence[str], class_ids: Sequence[str]
+def _count_bars(
+    trips: Sequence[Trip], trip_bars: Sequence[str], shown_bars: Sequence[str], class_ids: Sequence[str]
 ) -> list[list[Any]]:
-    """For each value that is shown: its name, its number of trips, and that of each class."""
-    totals = Counter(values)
-    counts = Counter(zip(values, (trip.class_id for trip in trips), strict=True))
-    return [[clipped(value, 80), totals[value], *(counts[value, each] for each in class_ids)] for value in shown]
+    """Count the trips in each bar of a chart, in all and by class. `trip_bars` names the bar of each trip."""
+    totals = Counter(trip_bars)
+    counts = Counter(zip(trip_bars, (trip.class_id for trip in trips), strict=True))
+
+    bars = []
+    for name in shown_bars:
+        class_counts = [counts[name, class_id] for class_id in class_ids]
+        bars.append([clipped(name, _MAX_BAR_NAME_CHARS), totals[name], *class_counts])
+    return bars

@@ -1,4 +1,7 @@
-"""What the report holds of one level of detail. Its counts cover every trip, also those that it does not list."""
+"""Gathers the data that the HTML report holds for one level of detail.
+
+A level's counts cover every trip, also the trips that the report does not list.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,7 +13,7 @@ import numpy as np
 from ray_hodge.analysis.summary import main_routes, quickest
 from ray_hodge.analysis.totals import trips_by
 from ray_hodge.base.notes import clipped, listed
-from ray_hodge.report.answers import MOST_LANDMARKS, changed_routes, periods_text, sides_text
+from ray_hodge.report.answers import MAX_LABEL_CHARS, MAX_LANDMARKS, changed_routes, periods_text, sides_text
 from ray_hodge.report.charts import charts_of
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.packing import Pool
@@ -18,70 +21,91 @@ from ray_hodge.report.scene import Json
 from ray_hodge.report.totals import advice_lines
 from ray_hodge.trips.records import RouteClass, Trip
 
-MOST_PAIRS = 2000
+MAX_PAIRS = 2000
 MOST_CLASSES = 2500  # but each pair that is listed has one
-MOST_CHARTED_PAIRS = 200
-MOST_RANKED = 200  # of the unusual, the rare and the uncertain trips, that are sure to be listed
-_MOST_CHARTED_CLASSES = 8
-TripKey: TypeAlias = tuple[str, datetime, datetime, str]  # the same at every level
+MAX_CHARTED_PAIRS = 200
+MAX_NOTABLE_TRIPS = 200  # of the unusual, the rare and the uncertain trips each, that are sure to be listed
+_MAX_CHARTED_CLASSES = 8
+
+TripKey: TypeAlias = tuple[str, datetime, datetime, str]
 
 
-def key_of(trip: Trip) -> TripKey:
+def trip_key(trip: Trip) -> TripKey:
+    """Identify a trip by what stays the same at every level of detail, as its class and its number may not."""
     return trip.track, trip.start, trip.end, trip.source
 
 
 class LevelContents:
-    """Chooses what one level lists, and writes it once the trips of all levels have their numbers."""
+    """The part of an HTML report's data that belongs to one level of detail.
+
+    It is made in two steps, as all levels share one list of trips. First each level says which trips it needs. Once the
+    list is settled, each level writes itself as JSON, referring to trips by their indices in that list.
+    """
 
     def __init__(self, name: str, findings: Findings) -> None:
         self._name = name
         self._findings = findings
+
         choices_first = sorted(findings.pairs, key=lambda pair: len(main_routes(pair)) < 2)
-        self._pairs = choices_first[:MOST_PAIRS]
-        self._most_of_a_pair = _most_of_each([len(pair) for pair in self._pairs], MOST_CLASSES)
+        self._pairs = choices_first[:MAX_PAIRS]
+        self._max_classes_per_pair = _max_per_group([len(pair) for pair in self._pairs], MOST_CLASSES)
 
     @property
     def needed_trips(self) -> list[Trip]:
-        """The trips that this level cannot do without."""
+        """The trips that a report must list for this level: the central trip of each class, and the notable ones."""
         findings = self._findings
+        central = [route.central for pair in self._pairs for route in pair[: self._max_classes_per_pair]]
+        rare = [trip for trip in findings.trips if trip.rare]
+        uncertain = [trip for trip in findings.trips if trip.uncertain]
         return [
-            *(each.central for pair in self._pairs for each in pair[: self._most_of_a_pair]),
-            *findings.unusual[:MOST_RANKED],
-            *[trip for trip in findings.trips if trip.rare][:MOST_RANKED],
-            *[trip for trip in findings.trips if trip.uncertain][:MOST_RANKED],
+            *central,
+            *findings.unusual[:MAX_NOTABLE_TRIPS],
+            *rare[:MAX_NOTABLE_TRIPS],
+            *uncertain[:MAX_NOTABLE_TRIPS],
         ]
 
-    def written(self, numbers: Mapping[TripKey, int], tracks: Sequence[str], pool: Pool) -> Json:
-        """The level as JSON. `numbers` are those of the listed trips, and long or repeated parts are in the pool."""
+    def to_json(self, trip_indices: Mapping[TripKey, int], tracks: Sequence[str], pool: Pool) -> Json:
+        """Write a level of detail as JSON, given the trips and the tracks that the report lists.
+
+        Long or repeated parts go into the pool, and are replaced by their indices there.
+        """
         findings = self._findings
         names = findings.classifier.labeller.wording.names
-        by_key = {key_of(trip): trip for trip in findings.trips}
-        trips = [by_key.get(key) for key in numbers]  # a round trip may be none at a lower level
-        passings = findings.passings(MOST_LANDMARKS)
+        landmarks = [names[number] for number in findings.solved.layout.landmark_numbers] if self._name else None
+        sides = [
+            [names[number], passings.total, sides_text(passings)]
+            for number, passings in findings.passings(MAX_LANDMARKS).items()
+            if passings.total
+        ]
+
+        # A round trip of the finest level may be no trip at this one, and is then None.
+        trip_by_key = {trip_key(trip): trip for trip in findings.trips}
+        trips = [trip_by_key.get(key) for key in trip_indices]
+
         return {
             "name": self._name,
-            "landmarks": [names[number] for number in findings.solved.layout.landmark_numbers] if self._name else None,
+            "landmarks": landmarks,
             "deciding": [names[number] for number in sorted(findings.deciding)],
             "totals": self._totals(),
             "advice": advice_lines(findings),
-            "no_trip": _by_reason(findings.no_trip),
-            "pairs": [pool.number_of(pair) for pair in self._written_pairs(numbers)],
-            "headlines": [each.class_id for each in findings.headlines.routes],
-            "changed": [each.class_id for each in changed_routes(findings.classes)],
-            "sides": [[names[number], own.total, sides_text(own)] for number, own in passings.items() if own.total],
-            "trip_classes": pool.number_of([trip and pool.number_of(trip.class_id) for trip in trips]),
-            "trip_numbers": pool.number_of([trip and trip.trip for trip in trips]),
+            "no_trip": _group_by_reason(findings.no_trip),
+            "pairs": [pool.add(pair) for pair in self._pairs_json(trip_indices)],
+            "headlines": [route.class_id for route in findings.headlines.routes],
+            "changed": [route.class_id for route in changed_routes(findings.classes)],
+            "sides": sides,
+            "trip_classes": pool.add([pool.add(trip.class_id) if trip else None for trip in trips]),
+            "trip_numbers": pool.add([trip.trip if trip else None for trip in trips]),
             "unusual": [
-                [at, trip.unusual, pool.number_of(trip.unusual_because)]
-                for at, trip in enumerate(trips)
+                [index, trip.unusual, pool.add(trip.unusual_because)]
+                for index, trip in enumerate(trips)
                 if trip and trip.unusual_because
             ],
             "uncertain": [
-                [at, pool.number_of(listed(trip.uncertain, 3))]
-                for at, trip in enumerate(trips)
+                [index, pool.add(listed(trip.uncertain, 3))]
+                for index, trip in enumerate(trips)
                 if trip and trip.uncertain
             ],
-            "tracks": [pool.number_of(column) for column in self._track_columns(tracks, pool)],
+            "tracks": [pool.add(column) for column in self._track_columns(tracks, pool)],
         }
 
     def _totals(self) -> Json:
@@ -92,58 +116,74 @@ class LevelContents:
             "pairs": len(findings.pairs),
             "idle": len(findings.no_trip),
             "unusual": len(findings.unusual),
-            "rare": sum(bool(trip.rare) for trip in findings.trips),
-            "uncertain": sum(bool(trip.uncertain) for trip in findings.trips),
+            "rare": sum(1 for trip in findings.trips if trip.rare),
+            "uncertain": sum(1 for trip in findings.trips if trip.uncertain),
         }
 
-    def _written_pairs(self, numbers: Mapping[TripKey, int]) -> list[Json]:
+    def _pairs_json(self, trip_indices: Mapping[TripKey, int]) -> list[Json]:
+        """Describe each listed pair of source and target, with its classes. The first pairs get charts too."""
         findings = self._findings
         names = findings.classifier.labeller.wording.names
-        trips = trips_by(findings.trips, lambda trip: (trip.source, trip.target))
+        trips_by_pair = trips_by(findings.trips, lambda trip: (trip.source, trip.target))
+
         pairs = []
         for rank, pair in enumerate(self._pairs):
-            ends = pair[0].source, pair[0].target
-            classes = pair[: self._most_of_a_pair]
-            charted = [each.class_id for each in main_routes(classes) or classes][:_MOST_CHARTED_CLASSES]
-            has_charts = rank < MOST_CHARTED_PAIRS
-            best = quickest(pair)
-            written = {
-                "source": ends[0],
-                "target": ends[1],
-                "count": len(trips[ends]),
+            source = pair[0].source
+            target = pair[0].target
+            trips = trips_by_pair[source, target]
+            deciding = findings.summary.deciding.get((source, target), ())
+            routes = pair[: self._max_classes_per_pair]
+            quickest_route = quickest(pair)
+
+            charted_ids = []
+            charts = []
+            if rank < MAX_CHARTED_PAIRS:
+                charted_routes = main_routes(routes) or routes
+                charted_ids = [route.class_id for route in charted_routes[:_MAX_CHARTED_CLASSES]]
+                charts = charts_of(trips, charted_ids, findings.calendar.clock)
+
+            classes = [
+                _class_json(route, trip_indices[trip_key(route.central)], is_quickest=route is quickest_route)
+                for route in routes
+            ]
+            pair_json = {
+                "source": source,
+                "target": target,
+                "count": len(trips),
                 "class_count": len(pair),
-                "deciding": [names[number] for number in sorted(findings.summary.deciding.get(ends, ()))],
-                "classes": [_class(each, numbers[key_of(each.central)], each is best) for each in classes],
-                "charted": charted if has_charts else [],
-                "charts": charts_of(trips[ends], charted, findings.calendar.clock) if has_charts else [],
+                "deciding": [names[number] for number in sorted(deciding)],
+                "classes": classes,
+                "charted": charted_ids,
+                "charts": charts,
             }
-            pairs.append(written)
+            pairs.append(pair_json)
         return pairs
 
     def _track_columns(self, tracks: Sequence[str], pool: Pool) -> list[list[int | None]]:
-        """For some tracks: their trips, their unusual trips, their metres, and their reasons for having no trip."""
-        by_name = {each.track: each for each in self._findings.track_totals}
-        totals = [by_name[track] for track in tracks]
+        """Write four columns about some tracks: their trips, unusual trips, metres, and reasons for having no trip."""
+        totals_by_track = {totals.track: totals for totals in self._findings.track_totals}
+        rows = [totals_by_track[track] for track in tracks]
         return [
-            [each.trips for each in totals],
-            [each.unusual_trips for each in totals],
-            [round(each.length) for each in totals],
-            [pool.number_of(each.no_trip) if each.no_trip else None for each in totals],
+            [totals.trips for totals in rows],
+            [totals.unusual_trips for totals in rows],
+            [round(totals.length) for totals in rows],
+            [pool.add(totals.no_trip) if totals.no_trip else None for totals in rows],
         ]
 
 
-def _most_of_each(sizes: Sequence[int], room: int) -> int:
-    """The most items that each of some groups may keep, for all to fit. It is at least 1."""
-    limits = np.arange(1, min(max(sizes, default=1), room) + 1)
-    kept = np.minimum(np.array(sizes)[:, None], limits).sum(axis=0)
-    return int(limits[kept <= room].max(initial=1))
+def _max_per_group(sizes: Sequence[int], max_total: int) -> int:
+    """Find how many items each group may keep, so that all groups together stay within a total. It is at least 1."""
+    largest_limit = min(max(sizes, default=1), max_total)
+    limits = np.arange(1, largest_limit + 1)
+    total_at_limit = np.minimum(np.array(sizes)[:, None], limits).sum(axis=0)
+    return int(limits[total_at_limit <= max_total].max(initial=1))
 
 
-def _class(route: RouteClass, central: int, is_quickest: bool) -> Json:
-    """A class, without the fields that would be false, 0 or empty."""
-    fields = {
+def _class_json(route: RouteClass, central_index: int, is_quickest: bool) -> Json:
+    """Describe a class for the report. To save room, most fields are left out if they are false, 0 or empty."""
+    optional = {
         "class": route.class_id,
-        "label": clipped(route.label, 300),
+        "label": clipped(route.label, MAX_LABEL_CHARS),
         "count": route.count,
         "rare": route.rare,
         "uncertain": route.uncertain,
@@ -151,15 +191,18 @@ def _class(route: RouteClass, central: int, is_quickest: bool) -> Json:
         "change": route.change,
         "periods": periods_text(route),
         "durations": list(route.durations.values()),
-        "by_hour": {hour: list(each.values()) for hour, each in route.durations_by_hour.items()},
-        "by_weekday": {day: list(each.values()) for day, each in route.durations_by_weekday.items()},
+        "by_hour": {hour: list(figures.values()) for hour, figures in route.durations_by_hour.items()},
+        "by_weekday": {day: list(figures.values()) for day, figures in route.durations_by_weekday.items()},
     }
-    always = {"central": central, "length": float(f"{route.median_length:.3g}")}
-    return {name: value for name, value in fields.items() if value} | always
+    required = {"central": central_index, "length": float(f"{route.median_length:.3g}")}
+    return {name: value for name, value in optional.items() if value} | required
 
 
-def _by_reason(no_trip: Mapping[str, str]) -> list[tuple[str, int, str]]:
-    tracks = defaultdict(list)
+def _group_by_reason(no_trip: Mapping[str, str]) -> list[tuple[str, int, str]]:
+    """List the reasons why tracks made no trip, the commonest first, each with its count and some tracks' names."""
+    tracks_by_reason = defaultdict(list)
     for track, reason in no_trip.items():
-        tracks[reason].append(track)
-    return sorted(((reason, len(names), listed(names)) for reason, names in tracks.items()), key=lambda row: -row[1])
+        tracks_by_reason[reason].append(track)
+
+    commonest_first = sorted(tracks_by_reason.items(), key=lambda item: -len(item[1]))
+    return [(reason, len(tracks), listed(tracks)) for reason, tracks in commonest_first]

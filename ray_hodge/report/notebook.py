@@ -1,4 +1,4 @@
-"""A result as a notebook shows it. It is a plain table and a picture, as many viewers run no script."""
+"""Shows a result in a notebook. The HTML is a plain table and a picture, as many viewers run no script."""
 
 import base64
 import tempfile
@@ -15,40 +15,64 @@ from ray_hodge.report.pictures.drawing import draw
 from ray_hodge.report.totals import advice_lines, total_lines
 from ray_hodge.trips.records import RouteClass
 
-MOST_ROWS = 20
-_TEXTS, _FIGURES = ("from", "to", "route", "class"), ("trips", "share", "uncertain", "duration", "length")
+_MAX_ROWS = 20
+_TEXT_COLUMNS = ("from", "to", "route", "class")
+_NUMBER_COLUMNS = ("trips", "share", "uncertain", "duration", "length")
 _NO_MATH = "tex2jax_ignore mathjax_ignore"  # or a name between dollar signs would be typeset
 
 
 def notebook_html(findings: Findings) -> str:
-    classes = sorted(findings.classes, key=lambda each: each.rare) if findings.classes[MOST_ROWS:] else findings.classes
-    rows = [_row("th", (*_TEXTS, *_FIGURES)), *(_row("td", _cells(each)) for each in classes[:MOST_ROWS])]
-    lines = [line for section in brief_sections(findings) for line in (section.heading, *map(" ".join, section.rows))]
-    lines += total_lines(findings) + advice_lines(findings)
-    if rest := classes[MOST_ROWS:]:
-        lines.insert(0, f"Not shown: {counted(len(rest), 'more class')}. Result.classes has all.")
+    """Write the HTML that a notebook shows for a result: a table of its classes, its totals and a map."""
+    classes = findings.classes
+    if len(classes) > _MAX_ROWS:
+        classes = sorted(classes, key=lambda route: route.rare)  # so that the rare ones are cut off first
+
+    rows = [_row_html("th", (*_TEXT_COLUMNS, *_NUMBER_COLUMNS))]
+    rows += [_row_html("td", _class_cells(route)) for route in classes[:_MAX_ROWS]]
     table = f"<table>{''.join(rows)}</table>" if classes else ""
-    return f'<div class="{_NO_MATH}">{table}<p>{"<br>".join(map(escape, lines))}</p>{_map(findings)}</div>'
+
+    lines = []
+    if len(classes) > _MAX_ROWS:
+        lines.append(f"Not shown: {counted(len(classes) - _MAX_ROWS, 'more class')}. Result.classes has all.")
+    for section in brief_sections(findings):
+        lines.append(section.heading)
+        lines += [" ".join(row) for row in section.rows]
+    lines += total_lines(findings) + advice_lines(findings)
+    text = "<br>".join(map(escape, lines))
+
+    return f'<div class="{_NO_MATH}">{table}<p>{text}</p>{_map_html(findings)}</div>'
 
 
-def _cells(each: RouteClass) -> tuple[str, ...]:
-    counts = f"{each.count:,}", f"{each.share:.1%}", f"{each.uncertain:,}" if each.uncertain else ""
-    medians = duration_text(each.median_duration), length_text(each.median_length)
-    return each.source, each.target, each.label, each.class_id, *counts, *medians
-
-
-def _row(tag: str, cells: tuple[str, ...]) -> str:
-    sides = ["left"] * len(_TEXTS) + ["right"] * len(_FIGURES)
-    parts = (
-        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>' for side, cell in zip(sides, cells, strict=True)
+def _class_cells(route: RouteClass) -> tuple[str, ...]:
+    return (
+        route.source,
+        route.target,
+        route.label,
+        route.class_id,
+        f"{route.count:,}",
+        f"{route.share:.1%}",
+        f"{route.uncertain:,}" if route.uncertain else "",
+        duration_text(route.median_duration),
+        length_text(route.median_length),
     )
-    return f"<tr>{''.join(parts)}</tr>"
 
 
-def _map(findings: Findings) -> str:
+def _row_html(tag: str, cells: tuple[str, ...]) -> str:
+    """Write one row of an HTML table of classes, with texts to the left and numbers to the right."""
+    alignments = ["left"] * len(_TEXT_COLUMNS) + ["right"] * len(_NUMBER_COLUMNS)
+    elements = [
+        f'<{tag} style="text-align:{alignment}">{escape(cell)}</{tag}>'
+        for alignment, cell in zip(alignments, cells, strict=True)
+    ]
+    return f"<tr>{''.join(elements)}</tr>"
+
+
+def _map_html(findings: Findings) -> str:
+    """Draw the picture of a result's classes, as an HTML image that holds its own data."""
     with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "map.png")
         try:
-            draw(Picture(path := Path(folder, "map.png"), "classes"), findings)
+            draw(Picture(path, "classes"), findings)
         except InputError:  # such as too many floors
             return "<p>No picture can hold this map. Use Result.save_report.</p>"
         data = base64.b64encode(path.read_bytes()).decode()

@@ -1,4 +1,4 @@
-"""Outlines for drawing: of shapes and of patches of faces, and thinned to a number of points."""
+"""Traces the outlines of shapes and of patches of a mesh for drawing, and simplifies lines to fit a point budget."""
 
 from collections.abc import Sequence
 
@@ -9,53 +9,74 @@ from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, rows_of
 from ray_hodge.topology.searches import order_cycles
 from ray_hodge.topology.surface import Surface, components_of
 
-_LEAST_POINTS = 5  # that a line may count on: a closed square
+_MIN_POINTS_PER_LINE = 5  # the share of a budget that every kept line can count on: enough for a closed square
 
 
 def points_of(lines: Sequence[shapely.Geometry]) -> Lines:
+    """Convert Shapely's lines to one array of points with offsets."""
     return Lines(shapely.get_coordinates(lines), offsets_of(shapely.get_num_coordinates(lines)))
 
 
 def rings_of_shapes(shapes: Sequence[shapely.Geometry]) -> tuple[Lines, Ints]:
-    """Closed rings with the inside on their left, and the shape of each. A point has none."""
-    parts, shape = shapely.get_parts(shapely.orient_polygons(np.array(shapes, object)), return_index=True)
-    rings, part = shapely.get_rings(parts, return_index=True)
-    return points_of(rings), shape[part]
+    """Trace the closed rings of some shapes, with the inside on their left, and give the index of each ring's shape.
+
+    A point has no ring.
+    """
+    oriented = shapely.orient_polygons(np.array(shapes, object))
+    parts, part_shape = shapely.get_parts(oriented, return_index=True)
+    rings, ring_part = shapely.get_rings(parts, return_index=True)
+    return points_of(rings), part_shape[ring_part]
 
 
-def rings_of_patches(surface: Surface, patch: Ints) -> tuple[Lines, Ints]:
-    """The closed rings of nodes round faces that have the same patch number, and the patch of each."""
-    own = np.repeat(patch, 3)
-    sides = np.flatnonzero((surface.twins < 0) | (own != own[surface.twins]))
+def rings_of_patches(surface: Surface, face_patch: Ints) -> tuple[Lines, Ints]:
+    """Trace the closed rings of nodes round each patch of a mesh's faces, and give the patch of each ring."""
+    half_edge_patch = np.repeat(face_patch, 3)
+    is_on_outline = (surface.twins < 0) | (half_edge_patch != half_edge_patch[surface.twins])
+    sides = np.flatnonzero(is_on_outline)
     if not len(sides):
         return Lines(sides, np.zeros(1, np.int64)), sides
-    tails, heads, own = surface.tails[sides], surface.heads[sides], own[sides]
+
+    tails = surface.tails[sides]
+    heads = surface.heads[sides]
+    side_patch = half_edge_patch[sides]
+    del half_edge_patch, is_on_outline  # as large as the mesh
+
     # As many sides of a patch leave a node as reach it, and every way of pairing them encloses the same faces.
     successor = np.empty(len(sides), np.int64)
-    successor[np.lexsort([heads, own])] = np.lexsort([tails, own])
-    ring = components_of(np.arange(len(sides)), successor, len(sides))
-    _, lasts, sizes = np.unique(ring, return_index=True, return_counts=True)
-    return closed(Lines(tails[order_cycles(successor, lasts)], offsets_of(sizes))), own[lasts]
+    successor[np.lexsort([heads, side_patch])] = np.lexsort([tails, side_patch])
+
+    side_ring = components_of(np.arange(len(sides)), successor, len(sides))
+    _, last_sides, sizes = np.unique(side_ring, return_index=True, return_counts=True)
+    rings = Lines(tails[order_cycles(successor, last_sides)], offsets_of(sizes))
+    return close_rings(rings), side_patch[last_sides]
 
 
-def closed(rings: Lines) -> Lines:
-    """Each with its first point again at its end."""
-    return Lines(np.insert(rings.points, rings.offsets[1:], rings.first, axis=0), offsets_of(rings.sizes + 1))
+def close_rings(rings: Lines) -> Lines:
+    """Close each of some lines into a ring, by repeating its first point at its end."""
+    points = np.insert(rings.points, rings.offsets[1:], rings.first, axis=0)
+    return Lines(points, offsets_of(rings.sizes + 1))
 
 
-def joined(segments: Floats) -> Lines:
-    """Pairs of points, as the longest lines that do not branch."""
-    return points_of(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments)))))
+def join_segments(segments: Floats) -> Lines:
+    """Join segments, each given as a pair of points, into the longest lines that do not branch."""
+    merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments)))
+    return points_of(shapely.get_parts(merged))
 
 
-def thinned(lines: Lines, most_points: int, tolerance: float) -> tuple[Lines, Ints]:
-    """The lines within the tolerance, or as much coarser as it takes; and which are kept, if only the longest fit."""
+def simplify_to_budget(lines: Lines, max_points: int, tolerance: float) -> tuple[Lines, Ints]:
+    """Simplify lines to within a tolerance, or as much more coarsely as it takes to fit a number of points.
+
+    If there are too many lines, only the longest are kept. The second result has the indices of those that are kept.
+    """
     if not len(lines):
         return lines, np.empty(0, np.int64)
+
     shapes = shapely.linestrings(lines.points, indices=rows_of(lines.offsets))
-    kept = np.sort(np.argsort(-shapely.length(shapes), kind="stable")[: most_points // _LEAST_POINTS])
+    longest_first = np.argsort(-shapely.length(shapes), kind="stable")
+    kept = np.sort(longest_first[: max_points // _MIN_POINTS_PER_LINE])
+
     shapes = shapely.simplify(shapes[kept], tolerance, preserve_topology=False)
-    while shapely.get_num_coordinates(shapes).sum() > most_points:
+    while shapely.get_num_coordinates(shapes).sum() > max_points:
         tolerance *= 2
         shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
     return points_of(shapes), kept

@@ -1,4 +1,7 @@
-"""A background map for the report. It is the only thing that a report may ask a server for, and only if told to."""
+"""Describes the tiles of a report's background map.
+
+They are the only thing that a report may ask a server for, and only if the user has asked for them.
+"""
 
 import re
 from typing import Any
@@ -10,36 +13,58 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, convert
 
 _OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-_URL = re.compile(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/[!-~]*")
+_URL = re.compile(r"(https?://[A-Za-z0-9.-]+(?::\d+)?)/[!-~]*")  # its group is the origin
+_GRID_SIZE = 7  # sample points along each side of the square to which the conversions are fitted
 
 
-def tiles_for(given: str, frame: Frame, points: Floats) -> dict[str, Any]:
-    """Describe the tiles to the page. `points`, in the plane, span what it shows."""
-    url = _OSM if given == "osm" else given
+def tiles_for(source: str, frame: Frame, points: Floats) -> dict[str, Any]:
+    """Tell a report's page where to fetch background map tiles, and how to convert its coordinates to degrees.
+
+    `source` is "osm" or a URL template. `points` are in the plane, and span what the page shows.
+    """
+    url = _OSM if source == "osm" else source
     url = url.replace("{s}", "a").replace("{r}", "")  # as Leaflet has them: one of several hosts, and "@2x" or nothing
-    if not (found := _URL.fullmatch(url)) or not all(f"{{{name}}}" in url for name in "zxy"):
-        raise InputError(f"--tiles is {given[:80]!r}. Give osm, or an address such as {_OSM}.")
+    match = _URL.fullmatch(url)
+    has_placeholders = all(placeholder in url for placeholder in ("{z}", "{x}", "{y}"))
+    if not match or not has_placeholders:
+        raise InputError(f"--tiles is {source[:80]!r}. Give osm, or an address such as {_OSM}.")
     if frame.crs == LOCAL:
         raise InputError("--tiles needs to know where on Earth the coordinates are. Name their system with --crs.")
+
     # The page has no projections, so it gets a quadratic fit each way. Over 100 km that is true to about a metre.
-    low, high = frame.from_plane(np.array([points.min(axis=0), points.max(axis=0)])[:, :2])
-    steps = np.linspace(-0.5, 0.5, 7)
-    own = (low + high) / 2 + np.max(high - low) * np.column_stack([steps.repeat(7), np.tile(steps, 7)])
-    degrees = own if frame.centre else convert(own, frame.crs, DEGREES)
+    grid = _sample_grid(frame, points)
+    degrees = grid if frame.centre else convert(grid, frame.crs, DEGREES)
     if not np.isfinite(degrees).all():
         raise InputError(f"--tiles: the domain reaches beyond {frame.crs[:40]}. Crop it with --bbox.")
+
+    origin = match[1]
+    is_osm = "openstreetmap.org" in origin
     return {
         "url": url,
-        "origin": found[1],
-        "needs_referer": "openstreetmap.org" in found[1],
-        "credit": "© OpenStreetMap contributors" if "openstreetmap.org" in found[1] else f"Map: {found[1]}",
-        "to_degrees": _fit(own, degrees),
-        "from_degrees": _fit(degrees, own),
+        "origin": origin,
+        "needs_referer": is_osm,
+        "credit": "© OpenStreetMap contributors" if is_osm else f"Map: {origin}",
+        "to_degrees": _fit_quadratic(grid, degrees),
+        "from_degrees": _fit_quadratic(degrees, grid),
     }
 
 
-def _fit(given: Floats, wanted: Floats) -> dict[str, Any]:
-    centre, scale = given.mean(axis=0), np.ptp(given, axis=0).max()
-    x, y = ((given - centre) / scale).T
-    terms = np.linalg.lstsq(np.column_stack([x**0, x, y, x * x, x * y, y * y]), wanted)[0]
+def _sample_grid(frame: Frame, points: Floats) -> Floats:
+    """Lay a square grid of sample points, in the user's coordinates, over some points of the plane."""
+    corners = np.array([points.min(axis=0), points.max(axis=0)])
+    low, high = frame.from_plane(corners[:, :2])
+
+    steps = np.linspace(-0.5, 0.5, _GRID_SIZE)
+    unit_grid = np.column_stack([steps.repeat(_GRID_SIZE), np.tile(steps, _GRID_SIZE)])
+    return (low + high) / 2 + np.max(high - low) * unit_grid
+
+
+def _fit_quadratic(inputs: Floats, outputs: Floats) -> dict[str, Any]:
+    """Fit a quadratic map from one set of 2D points to another by least squares, after centring and scaling."""
+    centre = inputs.mean(axis=0)
+    scale = np.ptp(inputs, axis=0).max()
+    x, y = ((inputs - centre) / scale).T
+
+    monomials = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
+    terms = np.linalg.lstsq(monomials, outputs)[0]
     return {"centre": centre.tolist(), "scale": float(scale), "terms": terms.T.tolist()}

@@ -1,4 +1,4 @@
-"""The lines below a table: totals that account for every track and fix, and advice if the classes tell little."""
+"""Writes the last lines below a table of classes: totals for every track and fix, and advice on poor results."""
 
 import math
 from collections import Counter
@@ -10,27 +10,29 @@ from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.report.findings import Findings
 from ray_hodge.trips.records import Trip
 
-_ENOUGH = 8  # trips or classes, to say "most" of them
-_SILENT_SHARE = 0.1  # of the trips, that are mostly one silence
+_MIN_COUNT_FOR_MOST = 8  # the trips or classes that it takes to say "most" of them
+_MAX_SILENT_SHARE = 0.1  # if a greater share of the trips are mostly one silence, the user is told
 
 
 def total_lines(findings: Findings) -> list[str]:
-    trips, classes, audit = findings.trips, findings.classes, findings.audit
-    tracks = len({trip.track for trip in trips})
-    total = counted(tracks + len(findings.no_trip), "track")
-    lines = [f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}, from {tracks:,} of {total}."]
-    on_main_routes = [trip for trip in trips if not (trip.rare or is_mostly_silence(trip))]
-    if findings.coverage and findings.coverage.journey_count:
-        lines.append(_coverage_line(findings.coverage, trips, on_main_routes))
-    elif 0 < len(on_main_routes) < len(trips):
-        lines[0] += f" {_percent(len(on_main_routes) / len(trips))} of the trips are on main routes."
-    if doubts := Counter(name for trip in trips for name in trip.uncertain):
-        names = listed([f"{name} ({count:,})" for name, count in doubts.most_common()], 3)
-        lines.append(f"Uncertain: {counted(sum(each.uncertain for each in classes), 'trip')}, about {names}.")
-    if bridged := findings.bridged:
-        lines.append(f"Bridged: {counted(bridged, 'gap')} in the tracks, by shortest edge paths.")
-    if reasons := Counter(findings.no_trip.values()).most_common():
-        lines.append(f"No trip: {'; '.join(f'{count:,} {reason}' for reason, count in reasons)}.")
+    """Write the totals of a result, in lines of text that account for every track and every fix."""
+    lines = _trip_total_lines(findings)
+
+    uncertain_counts = Counter(landmark for trip in findings.trips for landmark in trip.uncertain)
+    if uncertain_counts:
+        landmarks = listed([f"{name} ({count:,})" for name, count in uncertain_counts.most_common()], 3)
+        trip_count = sum(route.uncertain for route in findings.classes)
+        lines.append(f"Uncertain: {counted(trip_count, 'trip')}, about {landmarks}.")
+
+    if findings.bridged:
+        lines.append(f"Bridged: {counted(findings.bridged, 'gap')} in the tracks, by shortest edge paths.")
+
+    if findings.no_trip:
+        reason_counts = Counter(findings.no_trip.values())
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in reason_counts.most_common())
+        lines.append(f"No trip: {reasons}.")
+
+    audit = findings.audit
     dropped = "".join(f"; {count:,} {reason}" for reason, count in audit.dropped.items())
     lines.append(f"Fixes: {audit.read:,} read: {audit.used:,} used{dropped}.")
     if audit.breaks:
@@ -39,35 +41,68 @@ def total_lines(findings: Findings) -> list[str]:
 
 
 def advice_lines(findings: Findings) -> list[str]:
-    trips, classes, lines = findings.trips, findings.classes, list(findings.verdict)
-    fewer = "Lower --detail" if findings.level else "Name a few --landmarks, or let routes with --map choose them"
-    pairs = len({(each.source, each.target) for each in classes})
-    singles = sum(each.count == 1 for each in classes)
-    if len(classes) >= _ENOUGH and 2 * singles > len(classes) and 4 * singles > len(trips):
-        if 2 * pairs <= len(classes):
-            lines.append(f"Most classes are single trips, as too many landmarks count. {fewer}.")
+    """Tell the user which options to change, if a result's classes say little about the traffic."""
+    trips = findings.trips
+    classes = findings.classes
+    lines = list(findings.verdict)
+    if findings.level:
+        use_fewer_landmarks = "Lower --detail"
+    else:
+        use_fewer_landmarks = "Name a few --landmarks, or let routes with --map choose them"
+
+    single_count = sum(1 for route in classes if route.count == 1)
+    are_mostly_single = single_count > len(classes) / 2 and single_count > len(trips) / 4
+    if len(classes) >= _MIN_COUNT_FOR_MOST and are_mostly_single:
+        pair_count = len({(route.source, route.target) for route in classes})
+        if len(classes) >= 2 * pair_count:
+            lines.append(f"Most classes are single trips, as too many landmarks count. {use_fewer_landmarks}.")
         elif findings.classifier.rules.ends == "gates":
             lines.append(
                 "Most classes are single trips, as few share their ends. Give fewer and wider --gates or --zones."
             )
-    if len(trips) >= _ENOUGH and 2 * sum(bool(trip.uncertain) for trip in trips) > len(trips):
-        lines.append(f"Most trips are uncertain, as their fixes are too far apart for these obstacles. {fewer}.")
-    silent = sum(map(is_mostly_silence, trips))
-    if silent > _SILENT_SHARE * len(trips):
-        lines.append(f"Mostly one long silence: {counted(silent, 'trip')}. Set --max-gap to end trips there.")
-    return list(map(respelt, lines))
+
+    uncertain_count = sum(1 for trip in trips if trip.uncertain)
+    if len(trips) >= _MIN_COUNT_FOR_MOST and uncertain_count > len(trips) / 2:
+        lines.append(
+            f"Most trips are uncertain, as their fixes are too far apart for these obstacles. {use_fewer_landmarks}."
+        )
+
+    silent_count = sum(1 for trip in trips if is_mostly_silence(trip))
+    if silent_count > _MAX_SILENT_SHARE * len(trips):
+        lines.append(f"Mostly one long silence: {counted(silent_count, 'trip')}. Set --max-gap to end trips there.")
+    return [respelt(line) for line in lines]
+
+
+def _trip_total_lines(findings: Findings) -> list[str]:
+    """Say how many trips, classes and tracks a result has, and how much of the traffic is on main routes."""
+    trips = findings.trips
+    tracks_with_trips = len({trip.track for trip in trips})
+    all_tracks = counted(tracks_with_trips + len(findings.no_trip), "track")
+    classes = counted(len(findings.classes), "class")
+    counts = f"{counted(len(trips), 'trip')} in {classes}, from {tracks_with_trips:,} of {all_tracks}."
+
+    on_main_routes = [trip for trip in trips if not (trip.rare or is_mostly_silence(trip))]
+    if findings.coverage and findings.coverage.journey_count:
+        return [counts, _coverage_line(findings.coverage, trips, on_main_routes)]
+    if 0 < len(on_main_routes) < len(trips):
+        return [f"{counts} {_percent_text(len(on_main_routes) / len(trips))} of the trips are on main routes."]
+    return [counts]
 
 
 def _coverage_line(coverage: Coverage, trips: list[Trip], on_main_routes: list[Trip]) -> str:
-    journeys, distance = map(_percent, coverage.shares(trips))
-    main_journeys, main_distance = map(_percent, coverage.shares(on_main_routes))
-    whole = ("a sample of " if coverage.is_sample else "") + counted(coverage.journey_count, "journey")
+    """Say what share of the journeys between stops, and of their distance, is in trips and on main routes."""
+    journeys, distance = map(_percent_text, coverage.shares(trips))
+    main_journeys, main_distance = map(_percent_text, coverage.shares(on_main_routes))
+
+    all_journeys = counted(coverage.journey_count, "journey")
+    if coverage.is_sample:
+        all_journeys = f"a sample of {all_journeys}"
     return (
-        f"Of {whole} between stops, {journeys} are in a trip and {main_journeys} on a main route. "
+        f"Of {all_journeys} between stops, {journeys} are in a trip and {main_journeys} on a main route. "
         f"Of their distance, {distance} and {main_distance}."
     )
 
 
-def _percent(share: float) -> str:
-    """A share that is rounded down, so that 100% means all."""
+def _percent_text(share: float) -> str:
+    """Write a share as a whole percentage, rounded down so that 100% means all."""
     return f"{math.floor(100 * share + 1e-6)}%"

@@ -1,1 +1,1 @@
-"""Pictures of a result, as PNG or SVG."""
+"""Draws pictures of a result with matplotlib, as PNG or SVG."""

@@ -1,10 +1,15 @@
-"""A canvas: a figure with a map of each floor, drawn from the scene, and room on the right for a key."""
+"""The canvas on which every picture is drawn: a figure with a title, a map of each floor, and a key on the right.
+
+Three kinds of length occur. The scene is in the user's coordinates, where a unit of x is `x_scale` times as long as a
+unit of y. The page is laid out in inches from its top left corner. Names and lines are sized in points, 72 to an inch.
+A *window* is the low and high corner of what a map shows, in the user's coordinates.
+"""
 
 import io
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -15,23 +20,53 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from ray_hodge.base.arrays import Floats
+from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import clipped, printable
 from ray_hodge.base.units import length_text
-from ray_hodge.report.scene import Json, Line
+from ray_hodge.report.scene import Json
+from ray_hodge.report.scene_writer import FlatLine
 
-INK, FAINT = "#1c2430", "#66707f"
-GROUND, FIELD, OBSTACLES, LINES, MARKS = range(5)  # from the bottom up
-_MAPS = 10.0, 8.5  # the most inches that the maps take, across and down
-_LEAST_HEIGHT = 3.0
-_MARGIN, _HEAD, _GAP = 0.3, 0.95, 0.35
-_MOST_NAMES = 14
-_Name: TypeAlias = tuple[Json, Any, float]  # what is named, the style, and the points from it to its name
-_BEARINGS = (0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)  # at which a name is tried, in order
+INK = "#1c2430"
+_FAINT_INK = "#66707f"
+_GROUND_COLOUR = "#fbfcfd"
+_OUTSIDE_COLOUR = "#e9ebee"
+_EDGE_COLOUR = "#d5dae2"
+
+# The order of drawing, from the bottom up.
+Z_GROUND, Z_FIELD, Z_OBSTACLES, Z_LINES, Z_MARKS = range(5)
+
+# The page, in inches.
+_MAX_MAPS_SIZE = (10.0, 8.5)  # of all floors together, across and down
+_MIN_MAP_HEIGHT = 3.0
+_MIN_FIGURE_WIDTH = 8
+_MARGIN = 0.3
+_HEADER_HEIGHT = 0.95
+_FLOOR_TITLE_HEIGHT = 0.2
+_MAP_GAP = 0.35
+_POINTS_PER_INCH = 72
+
+# As shares of a window's longer side.
+_MIN_SHORT_SIDE = 0.4
+_PADDING = 0.12
+
+_MAX_DECIDING_NAMES = 56  # on a map, of the landmarks that classes' labels name
+_MAX_OTHER_NAMES = 14  # of other landmarks, which are named only if none of those is in view
+_MIN_INCHES_TO_HOLD_NAME = 0.3  # the name of a smaller landmark goes beside it
+
+# The directions from a thing in which its name is tried, in order.
+_BEARINGS = (0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)
 
 
-class _ShownFigure(Figure):
-    """A figure that a notebook shows, though pyplot does not know of it."""
+class _Caption(NamedTuple):
+    """A name that is to be written on a map, beside the gate, ladder or landmark that it belongs to."""
+
+    item: Json  # from the scene, with a name and a place
+    style: dict[str, Any]
+    gap: float  # the points between the item's position and its name. With 0, the name may cover the position
+
+
+class _NotebookFigure(Figure):
+    """A matplotlib figure that a notebook can show, though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
         file = io.BytesIO()
@@ -40,7 +75,10 @@ class _ShownFigure(Figure):
 
 
 class Canvas:
-    """A figure with a map of each floor."""
+    """A matplotlib figure with a title and a map of each floor, on which a picture draws its own lines and key.
+
+    The ground, the obstacles, the gates, their names and a scale bar are drawn when it is made.
+    """
 
     def __init__(
         self,
@@ -48,159 +86,275 @@ class Canvas:
         window: Floats,
         title: str,
         subtitle: str,
-        key: tuple[float, float],
-        lines: Sequence[Floats] = (),
+        key_size: tuple[float, float],
+        lines_to_avoid: Sequence[Floats] = (),
     ) -> None:
-        """`window` has the low and high corner of what is shown, and `key` the key's inches. Names avoid `lines`."""
-        self._lines = [line[:, :2] for line in lines if len(line) > 1]
-        self.scene, scale = scene, np.array([scene["x_scale"], 1])
-        size = np.ptp(window, axis=0) * scale
-        size = np.maximum(size, 0.4 * size.max() or 1) + 0.12 * size.max()
-        floors = max(1, len(scene["floors"]))
-        columns = max(range(1, floors + 1), key=lambda n: (_MAPS / (size * [n, math.ceil(floors / n)])).min())
-        grid = np.array([columns, math.ceil(floors / columns)])
-        self.inches = (_MAPS / (size * grid)).min()  # for a unit of y
-        if floors == 1:
-            size[1] = max(size[1], max(key[1], _LEAST_HEIGHT) / self.inches)
-        self.window = window.mean(axis=0) + np.outer([-0.5, 0.5], size / scale)
-        panel, top = size * self.inches, _HEAD + 0.2 * (floors > 1)
-        across, down = grid * (panel + _GAP) - _GAP
-        self._size = np.array([max(across + key[0] + 3 * _MARGIN, 8), max(down, key[1]) + top + _MARGIN])
-        self.figure = _ShownFigure(figsize=(self._size[0], self._size[1]))
-        self.key_at = across + 2 * _MARGIN, top
-        self.figure.text(*self.at(_MARGIN, 0.42), label(title, 70), fontsize=16, weight="bold", color=INK)
-        self.figure.text(*self.at(_MARGIN, 0.72), subtitle, fontsize=10, color=FAINT)
-        corners = [(_MARGIN, top) + (panel + _GAP) * divmod(floor, columns)[::-1] for floor in range(floors)]
-        self.maps = [self.axes(left, upper, *panel) for left, upper in corners]
+        """Lay out and draw maps that show at least a window, with room for a key of some width and height in inches.
+
+        Names on the maps cover as little of `lines_to_avoid` as they can.
+        """
+        self.scene = scene
+        self._lines_to_avoid = [line[:, :2] for line in lines_to_avoid if len(line) > 1]
+        key_width, key_height = key_size
+        floor_count = max(1, len(scene["floors"]))
+
+        # Fit the maps to the page. A map's extent is in units of y, both ways.
+        extent = _padded_extent(np.ptp(window, axis=0) * axis_scales(scene))
+        grid = _best_grid(extent, floor_count)
+        self._inches_per_unit = _inches_per_unit(extent, grid)
+        if floor_count == 1:
+            extent[1] = max(extent[1], max(key_height, _MIN_MAP_HEIGHT) / self._inches_per_unit)
+        self.window = window.mean(axis=0) + np.outer([-0.5, 0.5], extent / axis_scales(scene))
+
+        # Size the figure to hold the maps and the key.
+        map_size = extent * self._inches_per_unit
+        maps_width, maps_height = grid * (map_size + _MAP_GAP) - _MAP_GAP
+        maps_top = _HEADER_HEIGHT
+        if floor_count > 1:
+            maps_top += _FLOOR_TITLE_HEIGHT
+        self._width = max(maps_width + key_width + 3 * _MARGIN, _MIN_FIGURE_WIDTH)
+        self._height = max(maps_height, key_height) + maps_top + _MARGIN
+        self.key_corner = (maps_width + 2 * _MARGIN, maps_top)  # its left and top, in inches
+
+        self.figure = _NotebookFigure(figsize=(self._width, self._height))
+        self._draw_titles(title, subtitle)
+
+        self.maps: list[Axes] = []  # by floor
+        for floor in range(floor_count):
+            row, column = divmod(floor, grid[0])
+            left, top = (_MARGIN, maps_top) + (map_size + _MAP_GAP) * (column, row)
+            self.maps.append(self.add_axes(left, top, *map_size))
+
         for floor, axes in enumerate(self.maps):
             self._draw_ground(axes, floor)
             self._draw_marks(axes, floor)
-        self._draw_scale(self.maps[-1], size[0])
-
-    def at(self, left: float, top: float) -> tuple[float, float]:
-        """Convert a position from inches to shares of the figure."""
-        return left / self._size[0], 1 - top / self._size[1]
-
-    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
-        return self.figure.add_axes((*self.at(left, top + height), width / self._size[0], height / self._size[1]))
+        self._draw_scale_bar(self.maps[-1], extent[0])
 
     @property
     def points_per_unit(self) -> Floats:
-        """How many points on paper a unit of x is, and one of y."""
-        return 72 * self.inches * np.array([self.scene["x_scale"], 1])
+        """The length on paper, in points, of one unit of the user's x and of one unit of the user's y."""
+        return _POINTS_PER_INCH * self._inches_per_unit * axis_scales(self.scene)
+
+    def add_axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        """Add axes to the figure, at a rectangle that is measured in inches from the top left corner."""
+        bottom_left = self._figure_position(left, top + height)
+        return self.figure.add_axes((*bottom_left, width / self._width, height / self._height))
 
     def add_key(self, handles: Sequence[Any], texts: Sequence[str], are_headings: Sequence[bool] = ()) -> None:
-        place = {"loc": "upper left", "bbox_to_anchor": self.at(*self.key_at), "borderaxespad": 0, "borderpad": 0}
-        style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelspacing": 0.9, "labelcolor": INK, **place}
-        if handles:
-            legend = self.figure.legend(handles, texts, **style)
-            for text in compress(legend.get_texts(), are_headings):
-                text.set_fontweight("bold")
+        """Draw a picture's key to the right of its maps, with any headings in bold."""
+        if not handles:
+            return
 
-    def _on(self, floor: int, kind: str) -> list[Json]:
+        legend = self.figure.legend(
+            handles,
+            texts,
+            loc="upper left",
+            bbox_to_anchor=self._figure_position(*self.key_corner),
+            borderaxespad=0,
+            borderpad=0,
+            frameon=False,
+            fontsize=9,
+            labelspacing=0.9,
+            labelcolor=INK,
+        )
+        for text in compress(legend.get_texts(), are_headings):
+            text.set_fontweight("bold")
+
+    def _figure_position(self, left: float, top: float) -> tuple[float, float]:
+        """Convert a position in inches from the top left corner to shares of the figure from its bottom left."""
+        return left / self._width, 1 - top / self._height
+
+    def _items_on(self, floor: int, kind: str) -> list[Json]:
+        """List the scene's areas, obstacles or gates that are on one floor."""
         return [item for item in self.scene[kind] if item["floor"] == floor]
 
+    def _draw_titles(self, title: str, subtitle: str) -> None:
+        title_position = self._figure_position(_MARGIN, 0.42)
+        subtitle_position = self._figure_position(_MARGIN, 0.72)
+        self.figure.text(*title_position, safe_text(title, 70), fontsize=16, weight="bold", color=INK)
+        self.figure.text(*subtitle_position, subtitle, fontsize=10, color=_FAINT_INK)
+
     def _draw_ground(self, axes: Axes, floor: int) -> None:
-        areas, obstacles = self._on(floor, "areas"), self._on(floor, "obstacles")
+        """Draw what lies under the trips on one floor's map: its frame, its areas, a graph's edges and obstacles."""
+        areas = self._items_on(floor, "areas")
         axes.set(xlim=self.window[:, 0], ylim=self.window[:, 1], xticks=[], yticks=[])
-        axes.set_facecolor("#e9ebee" if areas else "#fbfcfd")
-        axes.spines[:].set_color("#d5dae2")
+        axes.set_facecolor(_OUTSIDE_COLOUR if areas else _GROUND_COLOUR)
+        axes.spines[:].set_color(_EDGE_COLOUR)
         if self.scene["floors"]:
-            axes.set_title(label(f"Floor {self.scene['floors'][floor]}", 30), loc="left", fontsize=10, pad=4)
-        _fill(axes, areas, facecolor="#fbfcfd", edgecolor="none", zorder=GROUND)
-        _fill(axes, areas, facecolor="none", edgecolor="#566070", linewidth=1, zorder=OBSTACLES)
+            axes.set_title(safe_text(f"Floor {self.scene['floors'][floor]}", 30), loc="left", fontsize=10, pad=4)
+
+        _draw_shapes(axes, areas, facecolor=_GROUND_COLOUR, edgecolor="none", zorder=Z_GROUND)
+        _draw_shapes(axes, areas, facecolor="none", edgecolor="#566070", linewidth=1, zorder=Z_OBSTACLES)
         edges = np.reshape(self.scene["edges"], (-1, 2, 2))
-        axes.add_collection(LineCollection(list(edges), colors="#d5dae2", linewidths=0.4, zorder=GROUND))
-        for landmark, fill, rim in (False, "#e7e4dc", "#c3beb1"), (True, "#d8d1bf", "#8f866e"):
-            these = [each for each in obstacles if each["landmark"] == landmark]
-            _fill(axes, these, facecolor=fill, edgecolor=rim, linewidth=0.6, zorder=OBSTACLES)
-            _dots(axes, [each["place"] for each in these if not each["rings"]], rim, "white")
+        axes.add_collection(LineCollection(list(edges), colors=_EDGE_COLOUR, linewidths=0.4, zorder=Z_GROUND))
+
+        obstacles = self._items_on(floor, "obstacles")
+        _draw_obstacles(axes, [item for item in obstacles if not item["landmark"]], fill="#e7e4dc", rim="#c3beb1")
+        _draw_obstacles(axes, [item for item in obstacles if item["landmark"]], fill="#d8d1bf", rim="#8f866e")
 
     def _draw_marks(self, axes: Axes, floor: int) -> None:
-        gates = self._on(floor, "gates")
-        zones = [each for each in gates if each.get("is_zone")]
-        plain_gates = [each for each in gates if not each.get("is_zone")]
-        _fill(axes, zones, facecolor="none", edgecolor="#1c243066", linewidth=0.7, linestyle="--", zorder=MARKS)
-        _fill(axes, plain_gates, facecolor="#1c243014", edgecolor=INK, linewidth=1, zorder=MARKS)
+        """Draw what lies over the trips on one floor's map: its gates, zones and ladders, and all names."""
+        gates = self._items_on(floor, "gates")
+        zones = [gate for gate in gates if gate.get("is_zone")]
+        plain_gates = [gate for gate in gates if not gate.get("is_zone")]
         ladders = [
-            {"name": each["name"], "place": each["feet"][each["floors"].index(floor)]}
-            for each in self.scene["ladders"]
-            if floor in each["floors"]
+            {"name": ladder["name"], "place": ladder["feet"][ladder["floors"].index(floor)]}
+            for ladder in self.scene["ladders"]
+            if floor in ladder["floors"]
         ]
-        _dots(axes, [each["place"] for each in gates + ladders], "white", INK)
-        plate = {"color": "white", "bbox": {"boxstyle": "round,pad=0.3", "facecolor": INK, "edgecolor": "none"}}
-        halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
-        seen = [each for each in self._on(floor, "obstacles") if each["landmark"] and self._shows(each["place"])]
-        seen = [each for each in seen if each["deciding"]] or seen[:_MOST_NAMES]
-        gaps = [5 if each.get("is_zone") else min(36 * self._span(each), 60) + 3 for each in gates]
-        names: list[_Name] = [(each, plate, gap) for each, gap in zip(gates, gaps, strict=True)]
-        names += [(each, halo, 4) for each in ladders]
-        names += [(each, halo, 0 if self._span(each) > 0.3 else 4) for each in seen[: 4 * _MOST_NAMES]]
-        self._write(axes, [name for name in names if name[0]["name"] and self._shows(name[0]["place"])])
 
-    def _write(self, axes: Axes, names: Sequence[_Name]) -> None:
-        """Write each name beside its place, where it covers no earlier one, and the least of the lines."""
-        size = np.ptp(self.window, axis=0) * self.points_per_unit
-        lines = shapely.MultiLineString([(line - self.window[0]) * self.points_per_unit for line in self._lines])
-        taken = shapely.Polygon()
-        for item, style, gap in names:
-            text = label(item["name"], 28)
-            place = (item["place"] - self.window[0]) * self.points_per_unit
-            half = np.array([2.7 * len(text) + 4, 7])
+        _draw_shapes(
+            axes, zones, facecolor="none", edgecolor="#1c243066", linewidth=0.7, linestyle="--", zorder=Z_MARKS
+        )
+        _draw_shapes(axes, plain_gates, facecolor="#1c243014", edgecolor=INK, linewidth=1, zorder=Z_MARKS)
+        _draw_dots(axes, [item["place"] for item in gates + ladders], fill="white", rim=INK)
+        self._draw_captions(axes, self._captions(gates, ladders, self._landmarks_to_name(floor)))
+
+    def _landmarks_to_name(self, floor: int) -> list[Json]:
+        """Choose the landmarks that a map names: those in view that classes' labels name, or else the first few."""
+        obstacles = self._items_on(floor, "obstacles")
+        in_view = [item for item in obstacles if item["landmark"] and self._is_in_view(item["place"])]
+        deciding = [item for item in in_view if item["deciding"]]
+        return deciding[:_MAX_DECIDING_NAMES] if deciding else in_view[:_MAX_OTHER_NAMES]
+
+    def _captions(self, gates: list[Json], ladders: list[Json], landmarks: list[Json]) -> list[_Caption]:
+        """List the names to write on a map, the most important first, each with its style and distance."""
+        on_plate = {"color": "white", "bbox": {"boxstyle": "round,pad=0.3", "facecolor": INK, "edgecolor": "none"}}
+        with_halo = {"color": "#574f3b", "path_effects": [withStroke(linewidth=2.5, foreground="white")]}
+
+        captions = []
+        for gate in gates:
+            if gate.get("is_zone"):
+                captions.append(_Caption(gate, on_plate, gap=5))
+            else:
+                radius = _POINTS_PER_INCH / 2 * self._inches_across(gate)
+                captions.append(_Caption(gate, on_plate, gap=min(radius, 60) + 3))
+
+        captions += [_Caption(ladder, with_halo, gap=4) for ladder in ladders]
+        for landmark in landmarks:
+            holds_name = self._inches_across(landmark) > _MIN_INCHES_TO_HOLD_NAME
+            captions.append(_Caption(landmark, with_halo, gap=0 if holds_name else 4))
+        return [caption for caption in captions if caption.item["name"] and self._is_in_view(caption.item["place"])]
+
+    def _draw_captions(self, axes: Axes, captions: Sequence[_Caption]) -> None:
+        """Write names on a map, each beside its item, where it covers no earlier name and the least of the routes.
+
+        A name that finds no free room is left out.
+        """
+        map_size = np.ptp(self.window, axis=0) * self.points_per_unit
+        lines = shapely.MultiLineString([self._to_points(line) for line in self._lines_to_avoid])
+        covered = shapely.Polygon()
+
+        for item, style, gap in captions:
+            text = safe_text(item["name"], 28)
+            position = self._to_points(item["place"])
+            half_size = np.array([2.7 * len(text) + 4, 7])  # an estimate, in points
+
             bearings = np.array(_BEARINGS if gap else [(0, 0), *_BEARINGS])
-            centres = np.clip(place + bearings * (half + gap), half, size - half)
-            boxes = shapely.box(*(centres - half).T, *(centres + half).T)
-            free = np.flatnonzero(~shapely.intersects(boxes, taken))
+            centres = np.clip(position + bearings * (half_size + gap), half_size, map_size - half_size)
+            boxes = shapely.box(*(centres - half_size).T, *(centres + half_size).T)
+            free = np.flatnonzero(~shapely.intersects(boxes, covered))
             if not len(free):
                 continue
-            best = free[shapely.length(shapely.intersection(boxes[free], lines)).argmin()]
-            taken |= boxes[best]
-            where: Any = {
-                "xytext": centres[best] - place,
-                "textcoords": "offset points",
-                "ha": "center",
-                "va": "center",
-            }
-            axes.annotate(text, item["place"], fontsize=8.5, zorder=MARKS + 1, **where, **style)
 
-    def _shows(self, place: Line) -> bool:
-        return bool(((self.window[0] <= place) & (place <= self.window[1])).all())
+            hidden_lengths = shapely.length(shapely.intersection(boxes[free], lines))
+            best = free[hidden_lengths.argmin()]
+            covered |= boxes[best]
+            axes.annotate(
+                text,
+                item["place"],
+                xytext=centres[best] - position,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=8.5,
+                zorder=Z_MARKS + 1,
+                **style,
+            )
 
-    def _span(self, item: Json) -> float:
-        """The width of an item, in inches."""
-        return self.inches * np.ptp(corners_of([item]) * [self.scene["x_scale"], 1], axis=0).max()
+    def _to_points(self, positions: Floats | FlatLine) -> Floats:
+        """Convert positions from the user's coordinates to points on paper, from a map's bottom left corner."""
+        return (positions - self.window[0]) * self.points_per_unit
 
-    def _draw_scale(self, axes: Axes, width: float) -> None:
-        across = width * self.scene["metres_per_unit"]
-        power = 10 ** math.floor(math.log10(across / 5))
-        metres = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= across / 5)
-        style: dict[str, Any] = {"transform": axes.transAxes, "color": INK, "zorder": MARKS}
-        axes.plot([0.02, 0.02 + metres / across], [0.02, 0.02], linewidth=2, solid_capstyle="butt", **style)
-        axes.text(0.02, 0.028, length_text(metres), fontsize=8, va="bottom", **style)
+    def _is_in_view(self, position: FlatLine) -> bool:
+        low, high = self.window
+        return bool(((low <= position) & (position <= high)).all())
+
+    def _inches_across(self, item: Json) -> float:
+        """Measure the longer side of a gate or an obstacle on paper, in inches."""
+        extent = np.ptp(corners_of([item]) * axis_scales(self.scene), axis=0)
+        return self._inches_per_unit * extent.max()
+
+    def _draw_scale_bar(self, axes: Axes, map_width: float) -> None:
+        """Draw a map's scale bar, of a round length that is up to a fifth of the map's width."""
+        map_metres = map_width * self.scene["metres_per_unit"]
+        max_metres = map_metres / 5
+        power = 10 ** math.floor(math.log10(max_metres))
+        metres = max((step * power for step in (2, 5) if step * power <= max_metres), default=power)
+
+        inset = 0.02  # as a share of the map
+        style: dict[str, Any] = {"transform": axes.transAxes, "color": INK, "zorder": Z_MARKS}
+        axes.plot([inset, inset + metres / map_metres], [inset, inset], linewidth=2, solid_capstyle="butt", **style)
+        axes.text(inset, 0.028, length_text(metres), fontsize=8, va="bottom", **style)
 
 
-def label(text: str, most: int) -> str:
-    """XML has no way to hold a control character."""
-    return clipped(printable(text), most)
+def safe_text(text: str, max_chars: int) -> str:
+    """Shorten a text for a picture, and escape its control characters, which an SVG file has no way to hold."""
+    return clipped(printable(text), max_chars)
+
+
+def axis_scales(scene: Json) -> Floats:
+    """Give the factors for a map's x and y that make their units equally long on the ground."""
+    return np.array([scene["x_scale"], 1])
 
 
 def corners_of(items: Sequence[Json]) -> Floats:
-    """The points of a scene's gates or obstacles."""
-    return np.concatenate([[], *(line for item in items for line in (item["place"], *item["rings"]))]).reshape(-1, 2)
+    """Gather the positions and the outlines' corners of some gates or obstacles of a scene, as one array of points."""
+    flat_lines = [line for item in items for line in (item["place"], *item["rings"])]
+    return np.concatenate([[], *flat_lines]).reshape(-1, 2)
 
 
 def box_of(points: Floats) -> Floats:
+    """Give the low and high corner of the bounding box of some points."""
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def whole_window(scene: Json) -> Floats:
+    """Give the low and high corner of a map that shows a whole domain and all its gates."""
     return box_of(np.vstack([np.reshape(scene["bounds"], (2, 2)), corners_of(scene["gates"])]))
 
 
-def _fill(axes: Axes, items: Sequence[Json], **style: Any) -> None:
-    if rings := [Outline(np.reshape(ring, (-1, 2)), closed=True) for item in items for ring in item["rings"]]:
+def _padded_extent(extent: Floats) -> Floats:
+    """Enlarge the width and height of what a map shows, so that it has a margin and is not too thin."""
+    longer_side = extent.max()
+    min_side = _MIN_SHORT_SIDE * longer_side or 1
+    return np.maximum(extent, min_side) + _PADDING * longer_side
+
+
+def _best_grid(extent: Floats, floor_count: int) -> Ints:
+    """Choose the numbers of columns and rows in which the maps of a building's floors come out largest."""
+    grids = [np.array([columns, math.ceil(floor_count / columns)]) for columns in range(1, floor_count + 1)]
+    return max(grids, key=lambda grid: _inches_per_unit(extent, grid))
+
+
+def _inches_per_unit(extent: Floats, grid: Ints) -> float:
+    """Find the largest scale at which a grid of maps, each of the same width and height, fits on the page."""
+    return (_MAX_MAPS_SIZE / (extent * grid)).min()
+
+
+def _draw_obstacles(axes: Axes, obstacles: Sequence[Json], fill: str, rim: str) -> None:
+    """Draw obstacles on a map as filled shapes, or as dots if they have no outline."""
+    _draw_shapes(axes, obstacles, facecolor=fill, edgecolor=rim, linewidth=0.6, zorder=Z_OBSTACLES)
+    _draw_dots(axes, [item["place"] for item in obstacles if not item["rings"]], fill=rim, rim="white")
+
+
+def _draw_shapes(axes: Axes, items: Sequence[Json], **style: Any) -> None:
+    """Draw the outlines of some of a scene's items as one matplotlib patch."""
+    rings = [Outline(np.reshape(ring, (-1, 2)), closed=True) for item in items for ring in item["rings"]]
+    if rings:
         axes.add_artist(PathPatch(Outline.make_compound_path(*rings), **style))
 
 
-def _dots(axes: Axes, places: Sequence[Line], fill: str, rim: str) -> None:
-    axes.plot(*np.reshape(places, (-1, 2)).T, "o", markersize=4.5, color=fill, markeredgecolor=rim, zorder=MARKS)
+def _draw_dots(axes: Axes, positions: Sequence[FlatLine], fill: str, rim: str) -> None:
+    x, y = np.reshape(positions, (-1, 2)).T
+    axes.plot(x, y, "o", markersize=4.5, color=fill, markeredgecolor=rim, zorder=Z_MARKS)

@@ -1,9 +1,9 @@
-"""Pictures of routes: where the traffic goes, and the routes of one pair of places."""
+"""Draws the pictures of routes: that of all the traffic, and that of one source and target."""
 
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,187 +12,270 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from ray_hodge.analysis.summary import quickest
+from ray_hodge.analysis.summary import main_routes, quickest
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import counted
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.findings import Findings, box_of_lines
-from ray_hodge.report.headlines import COLOURS, Headlines, headlines_of
-from ray_hodge.report.pictures.canvas import LINES, Canvas, box_of, corners_of, label
+from ray_hodge.report.headlines import COLOURS, Headlines, choose_headlines
+from ray_hodge.report.pictures.canvas import Z_LINES, Canvas, box_of, corners_of, safe_text
 from ray_hodge.report.pictures.lines import busy_window, draw_lines
 from ray_hodge.report.scene import FEW_GATES, Json
 from ray_hodge.trips.records import RouteClass, Trip
 
-MOST_TRIPS = 5000
-_MOST_OTHER_ROUTES = 300
-_OTHER_ROUTES, _TRIPS, _IDLE = "#9db0cc", "#c3c9d3", "#dcd6e6"
-_NARROWEST, _WIDEST = 1.4, 8.0  # points
+_MAX_TRIPS = 5000
+_MAX_OTHER_ROUTES = 300  # main routes that are no headlines
+_MAX_PLACE_CHARS = 24
+
+_OTHER_ROUTE_COLOUR = "#9db0cc"
+_TRIP_COLOUR = "#c3c9d3"
+_IDLE_COLOUR = "#dcd6e6"  # of tracks that made no trip
+
+# The widths of routes, in points.
+_MIN_OTHER_WIDTH = 0.5
+_MIN_HEADLINE_WIDTH = 1.4
+_MAX_WIDTH = 8.0
+
+_WIGGLE_POINTS = 0.7  # smaller wiggles of a route are smoothed away
 _ARROWHEAD = Outline([(1.2, 0), (-0.7, 0.75), (-0.25, 0), (-0.7, -0.75), (1.2, 0)], closed=True)
-_KEY_WIDTH = 4.3  # inches
-_Key = list[tuple[str | None, str]]  # colours with their texts. A heading has no colour
+
+# The key, in inches.
+_KEY_WIDTH = 4.3
+_KEY_LINE_HEIGHT = 0.15
+_KEY_ENTRY_GAP = 0.13
+
+
+class _KeyEntry(NamedTuple):
+    """One entry in a picture's key: a text beside a stroke of colour, or a heading, which has no colour."""
+
+    colour: str | None
+    text: str
 
 
 def draw_routes(findings: Findings, scene: Json) -> Canvas:
-    """All the trips, faintly; over them the main routes, wider for more trips; and the headlines in colour."""
+    """Draw the picture of all a result's classes.
+
+    The trips are faint lines. Over them go the main routes, wider for more trips, with the headline routes in colour.
+    """
     headlines = findings.headlines
     colours = headlines.colours
-    others = [each for each in findings.classes if not each.rare and each.class_id not in colours]
-    others = sorted(others, key=lambda each: -each.count)[:_MOST_OTHER_ROUTES]
-    rest = len(findings.trips) - sum(each.count for each in [*headlines.routes, *others])
-    idle_colour = _IDLE if findings.trips else COLOURS[0]
+    other_routes = [route for route in findings.classes if not route.rare and route.class_id not in colours]
+    other_routes = _busiest_first(other_routes)[:_MAX_OTHER_ROUTES]
+    idle_colour = _IDLE_COLOUR if findings.trips else COLOURS[0]
+    key = _headlines_key(headlines) + _background_key(findings, other_routes, idle_colour)
 
-    key = _key_of(headlines)
-    if others:
-        key.append((_OTHER_ROUTES, f"{counted(len(others), 'other main route')}: {_trips_in(others)}"))
-    if rest:
-        key.append((_TRIPS, f"{counted(rest, 'trip')} in smaller classes"))
-    if findings.idle_lines:
-        key.append((idle_colour, f"{counted(len(findings.no_trip), 'track')} with no trip"))
-
-    title = f"{counted(len(findings.trips), 'trip')} in {counted(len(findings.classes), 'class')}"
-    ends = {end for each in headlines.routes for end in (each.source, each.target)}
     window = busy_window(findings, scene)
     if len(scene["gates"]) > FEW_GATES and headlines.routes:
-        scene = _naming_gates(scene, ends)
+        headline_ends = {end for route in headlines.routes for end in (route.source, route.target)}
+        scene = _name_only_gates(scene, headline_ends)
         window = findings.headline_box
-    canvas = _canvas(scene, window, title, findings.trips, key, headlines)
+
+    title = f"{counted(len(findings.trips), 'trip')} in {counted(len(findings.classes), 'class')}"
+    canvas = _canvas_with_key(scene, window, title, findings.trips, key, headlines)
     draw_lines(canvas, findings.idle_lines, [idle_colour] * len(findings.idle_lines), linewidths=0.5, alpha=0.5)
-    _draw_trips(canvas, findings.trips, {} if others else colours)
-    _draw_flows(canvas, [*others[::-1], *sorted(headlines.routes, key=lambda each: -each.count)], colours)
+    _draw_trips(canvas, findings.trips, colours={} if other_routes else colours)
+    _draw_route_lines(canvas, [*reversed(other_routes), *_busiest_first(headlines.routes)], colours)
     return canvas
 
 
 def draw_pair(findings: Findings, scene: Json, pair: Sequence[RouteClass]) -> Canvas:
-    """The trips between one source and one target, with their own gates and the landmarks that part them."""
-    ends = pair[0].source, pair[0].target
+    """Draw the trips between one source and one target, with those two gates and the landmarks that part the routes."""
+    ends = (pair[0].source, pair[0].target)
     trips = [trip for trip in findings.trips if (trip.source, trip.target) == ends]
-    headlines = headlines_of([pair])
-    colours = headlines.colours
-    key = [(colours[each.class_id], _described(each, each.label, pair)) for each in headlines.routes]
-    if pair[len(colours) :]:
-        rest = pair[len(colours) :]
-        key.append((_TRIPS, f"{counted(len(rest), 'other class')}: {_trips_in(rest)}"))
-
     scene = scene | {"gates": [gate for gate in scene["gates"] if gate["name"] in ends]}
-    places = [gate["place"] for gate in scene["gates"]]
-    lines = [each.central.line for each in headlines.routes if not each.rare] or [pair[0].central.line]
-    window = box_of(np.vstack([box_of_lines(lines, 0), box_of_lines([trip.line for trip in trips], 0.05), *places]))
-    if not any(gate.get("is_zone") for gate in scene["gates"]):
-        window = box_of(np.vstack([window, corners_of(scene["gates"])]))
-    title = f"{label(ends[0], 24)} → {label(ends[1], 24)}: {counted(len(trips), 'trip')}"
-    canvas = _canvas(scene, window, title, trips, list(key), headlines)
+    headlines = choose_headlines([pair])
+    colours = headlines.colours
+
+    key = [_KeyEntry(colours[route.class_id], _key_text(route, route.label, pair)) for route in headlines.routes]
+    uncoloured = pair[len(colours) :]
+    if uncoloured:
+        key.append(_KeyEntry(_TRIP_COLOUR, f"{counted(len(uncoloured), 'other class')}: {_trips_text(uncoloured)}"))
+
+    framed_routes = main_routes(headlines.routes) or [pair[0]]
+    window = _pair_window(framed_routes, trips, scene["gates"])
+    title = f"{_ends_text(pair[0])}: {counted(len(trips), 'trip')}"
+    canvas = _canvas_with_key(scene, window, title, trips, key, headlines)
     _draw_trips(canvas, trips, colours)
-    _draw_flows(canvas, headlines.routes, colours)
+    _draw_route_lines(canvas, headlines.routes, colours)
     return canvas
 
 
-def _canvas(scene: Json, window: Floats, title: str, trips: Sequence[Trip], key: _Key, headlines: Headlines) -> Canvas:
+def _pair_window(routes: Sequence[RouteClass], trips: Sequence[Trip], gates: Sequence[Json]) -> Floats:
+    """Choose the box that the picture of one source and target shows: some routes, most trips, and the two gates."""
+    routes_box = box_of_lines([route.central.line for route in routes], outlier_share=0)
+    trips_box = box_of_lines([trip.line for trip in trips], outlier_share=0.05)
+    anchors = [gate["place"] for gate in gates]
+    window = box_of(np.vstack([routes_box, trips_box, *anchors]))
+
+    if any(gate.get("is_zone") for gate in gates):
+        return window
+    return box_of(np.vstack([window, corners_of(gates)]))
+
+
+def _canvas_with_key(
+    scene: Json, window: Floats, title: str, trips: Sequence[Trip], key: list[_KeyEntry], headlines: Headlines
+) -> Canvas:
+    """Make the canvas for a picture of routes, with its subtitle and key, and with names that avoid the routes."""
     subtitle = "A route is drawn as its most central trip, wider for more trips. Figures are medians."
     if not trips:
         subtitle = "These are the tracks."
-    elif len(trips) > MOST_TRIPS:
+    elif len(trips) > _MAX_TRIPS:
         subtitle += " The thin lines are a sample."
-    height = sum(0.15 * (text.count("\n") + 1) + 0.13 for _, text in key)
-    canvas = Canvas(
-        scene, window, title, subtitle, (_KEY_WIDTH, height), [each.central.line for each in headlines.routes]
-    )
-    handles = [Line2D([], [], color=colour or "none", linewidth=3) for colour, _ in key]
-    canvas.add_key(handles, [text for _, text in key], [colour is None for colour, _ in key])
+
+    key_height = sum(_KEY_LINE_HEIGHT * (entry.text.count("\n") + 1) + _KEY_ENTRY_GAP for entry in key)
+    route_lines = [route.central.line for route in headlines.routes]
+    canvas = Canvas(scene, window, title, subtitle, (_KEY_WIDTH, key_height), lines_to_avoid=route_lines)
+
+    handles = [Line2D([], [], color=entry.colour or "none", linewidth=3) for entry in key]
+    canvas.add_key(handles, [entry.text for entry in key], are_headings=[entry.colour is None for entry in key])
     return canvas
 
 
-def _key_of(headlines: Headlines) -> _Key:
+def _headlines_key(headlines: Headlines) -> list[_KeyEntry]:
+    """List the key's entries for the coloured routes. Flows and choices get headings, if there are both."""
     colours = headlines.colours
-    has_both = bool(headlines.flows and headlines.choices)
-    key: _Key = [(None, "Busiest flows")] if has_both else []
-    key += [(colours[each.class_id], _described(each, _ends_of(each), [each])) for each in headlines.flows]
-    key += [(None, "Choices of route")] if has_both else []
-    for pair in headlines.choices:
-        key += [(colours[each.class_id], _described(each, f"{_ends_of(each)}: {each.label}", pair)) for each in pair]
+    flows = [
+        _KeyEntry(colours[route.class_id], _key_text(route, _ends_text(route), [route])) for route in headlines.flows
+    ]
+    choices = [
+        _KeyEntry(colours[route.class_id], _key_text(route, f"{_ends_text(route)}: {route.label}", pair))
+        for pair in headlines.choices
+        for route in pair
+    ]
+
+    if flows and choices:
+        return [_KeyEntry(None, "Busiest flows"), *flows, _KeyEntry(None, "Choices of route"), *choices]
+    return flows + choices
+
+
+def _background_key(findings: Findings, other_routes: Sequence[RouteClass], idle_colour: str) -> list[_KeyEntry]:
+    """List the key's entries for what is drawn in grey: other main routes, other trips, and tracks with no trip."""
+    key = []
+    if other_routes:
+        text = f"{counted(len(other_routes), 'other main route')}: {_trips_text(other_routes)}"
+        key.append(_KeyEntry(_OTHER_ROUTE_COLOUR, text))
+
+    drawn_routes = [*findings.headlines.routes, *other_routes]
+    other_trip_count = len(findings.trips) - sum(route.count for route in drawn_routes)
+    if other_trip_count:
+        key.append(_KeyEntry(_TRIP_COLOUR, f"{counted(other_trip_count, 'trip')} in smaller classes"))
+
+    if findings.idle_lines:
+        key.append(_KeyEntry(idle_colour, f"{counted(len(findings.no_trip), 'track')} with no trip"))
     return key
 
 
-def _ends_of(route: RouteClass) -> str:
-    return f"{label(route.source, 24)} → {label(route.target, 24)}"
+def _key_text(route: RouteClass, name: str, pair: Sequence[RouteClass]) -> str:
+    """Write a route's text for a picture's key: its name, and below that its trips, duration and length."""
+    trips = counted(route.count, "trip")
+    if route.share < 1:
+        trips += f" ({route.share:.0%})"
+
+    duration = duration_text(route.median_duration)
+    if route is quickest(pair):
+        duration += " (quickest)"
+
+    wrapped_name = textwrap.fill(safe_text(name, 220), width=56)
+    return f"{wrapped_name}\n{trips} · {duration} · {length_text(route.median_length)}"
 
 
-def _described(route: RouteClass, name: str, pair: Sequence[RouteClass]) -> str:
-    figures = [
-        counted(route.count, "trip") + (f" ({route.share:.0%})" if route.share < 1 else ""),
-        duration_text(route.median_duration) + (" (quickest)" if route is quickest(pair) else ""),
-        length_text(route.median_length),
-    ]
-    return f"{textwrap.fill(label(name, 220), 56)}\n{' · '.join(figures)}"
+def _ends_text(route: RouteClass) -> str:
+    return f"{safe_text(route.source, _MAX_PLACE_CHARS)} → {safe_text(route.target, _MAX_PLACE_CHARS)}"
 
 
-def _trips_in(routes: Sequence[RouteClass]) -> str:
-    return counted(sum(each.count for each in routes), "trip")
+def _trips_text(routes: Sequence[RouteClass]) -> str:
+    return counted(sum(route.count for route in routes), "trip")
 
 
-def _naming_gates(scene: Json, names: set[str]) -> Json:
-    return scene | {"gates": [gate if gate["name"] in names else gate | {"name": ""} for gate in scene["gates"]]}
+def _busiest_first(routes: Sequence[RouteClass]) -> list[RouteClass]:
+    return sorted(routes, key=lambda route: -route.count)
+
+
+def _name_only_gates(scene: Json, names: set[str]) -> Json:
+    """Copy a map's scene with the names of all gates but some made blank, so that only those are written."""
+    gates = [gate if gate["name"] in names else gate | {"name": ""} for gate in scene["gates"]]
+    return scene | {"gates": gates}
 
 
 def _draw_trips(canvas: Canvas, trips: Sequence[Trip], colours: dict[str, str]) -> None:
-    sample = trips[:: max(1, math.ceil(len(trips) / MOST_TRIPS))]
-    sample = sorted(sample, key=lambda trip: trip.class_id in colours)
+    """Draw an even sample of trips as thin lines, fainter if there are many. Trips of coloured classes go on top."""
+    step = max(1, math.ceil(len(trips) / _MAX_TRIPS))
+    sample = sorted(trips[::step], key=lambda trip: trip.class_id in colours)
+
     alpha = float(np.clip(4 / math.sqrt(len(sample) or 1), 0.15, 0.5))
-    own_colours = [colours.get(trip.class_id, _TRIPS) for trip in sample]
-    draw_lines(canvas, [trip.line for trip in sample], own_colours, linewidths=0.6, alpha=alpha)
+    trip_colours = [colours.get(trip.class_id, _TRIP_COLOUR) for trip in sample]
+    draw_lines(canvas, [trip.line for trip in sample], trip_colours, linewidths=0.6, alpha=alpha)
 
 
-def _draw_flows(canvas: Canvas, routes: Sequence[RouteClass], colours: dict[str, str]) -> None:
-    """Draw routes in order. Each keeps to the right of its line, so that the way back shows beside it."""
-    most = max((each.count for each in routes), default=1)
-    widest = min(_WIDEST, _NARROWEST + math.sqrt(most))
-    for number, route in enumerate(routes):
-        is_named = route.class_id in colours
-        colour = colours.get(route.class_id, _OTHER_ROUTES)
-        width = max(widest * (route.count / most) ** 0.75, _NARROWEST if is_named else 0.5)
-        line = _shifted_right(canvas, route.central.line, width / 2)
-        casing = [withStroke(linewidth=width + 1.2, foreground="white")] if is_named else []
-        draw_lines(canvas, [line], [colour], linewidths=width, path_effects=casing, alpha=1 if is_named else 0.7)
-        if is_named or width > _NARROWEST:
-            _draw_arrow(canvas, line, 0.4 + 0.1 * (number % 3), colour, width, is_named)
+def _draw_route_lines(canvas: Canvas, routes: Sequence[RouteClass], colours: dict[str, str]) -> None:
+    """Draw routes in order, each as its most central trip with an arrowhead, and wider for more trips.
+
+    Each keeps to the right of its line, so that the way back shows beside it.
+    """
+    max_count = max((route.count for route in routes), default=1)
+    max_width = min(_MAX_WIDTH, _MIN_HEADLINE_WIDTH + math.sqrt(max_count))
+
+    for index, route in enumerate(routes):
+        is_headline = route.class_id in colours
+        colour = colours.get(route.class_id, _OTHER_ROUTE_COLOUR)
+        min_width = _MIN_HEADLINE_WIDTH if is_headline else _MIN_OTHER_WIDTH
+        width = max(max_width * (route.count / max_count) ** 0.75, min_width)
+
+        line = _shift_right(canvas, route.central.line, width / 2)
+        casing = [withStroke(linewidth=width + 1.2, foreground="white")] if is_headline else []
+        draw_lines(canvas, [line], [colour], linewidths=width, path_effects=casing, alpha=1 if is_headline else 0.7)
+
+        if is_headline or width > _MIN_HEADLINE_WIDTH:
+            share = 0.4 + 0.1 * (index % 3)  # staggered, so that the arrowheads of like routes do not meet
+            _draw_arrowhead(canvas, line, share, colour, width, is_headline)
 
 
-def _shifted_right(canvas: Canvas, line: Floats, points: float) -> Floats:
-    """A line without its finest wiggles, moved to its right by so many points on paper."""
+def _shift_right(canvas: Canvas, line: Floats, distance: float) -> Floats:
+    """Move a line to its right by a distance in points on paper. A line of only x and y loses its finest wiggles."""
     on_paper = line[:, :2] * canvas.points_per_unit
     if line.shape[1] == 2 and len(line) > 2:
-        on_paper = shapely.get_coordinates(shapely.simplify(shapely.linestrings(on_paper), 0.7))
+        on_paper = shapely.get_coordinates(shapely.simplify(shapely.linestrings(on_paper), _WIGGLE_POINTS))
     if len(on_paper) < 2:
         return line
-    runs = _unit(np.diff(on_paper, axis=0))
-    headings = _unit(np.vstack([runs[:1], runs[:-1] + runs[1:], runs[-1:]]))
-    shifted = (on_paper + points * headings[:, ::-1] * [1, -1]) / canvas.points_per_unit
-    return np.column_stack([shifted, line[:, 2:]]) if line.shape[1] > 2 else shifted
+
+    # At each point, the line heads halfway between the segments before and after it.
+    directions = _unit_vectors(np.diff(on_paper, axis=0))
+    headings = _unit_vectors(np.vstack([directions[:1], directions[:-1] + directions[1:], directions[-1:]]))
+    rightwards = headings[:, ::-1] * [1, -1]
+
+    shifted = (on_paper + distance * rightwards) / canvas.points_per_unit
+    if line.shape[1] > 2:
+        return np.column_stack([shifted, line[:, 2:]])
+    return shifted
 
 
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.hypot(*vectors.T).clip(1e-12)[:, None]
+def _unit_vectors(vectors: Floats) -> Floats:
+    lengths = np.hypot(*vectors.T).clip(min=1e-12)
+    return vectors / lengths[:, None]
 
 
-def _draw_arrow(canvas: Canvas, line: Floats, share: float, colour: str, width: float, is_named: bool) -> None:
-    """Draw an arrowhead at some share of the way along a line."""
-    runs = np.diff(line[:, :2] * canvas.points_per_unit, axis=0)
-    along = np.append(0, np.hypot(*runs.T).cumsum())
-    if not along[-1]:
+def _draw_arrowhead(canvas: Canvas, line: Floats, share: float, colour: str, width: float, is_headline: bool) -> None:
+    """Draw an arrowhead on a route's line, at some share of the way along it."""
+    steps = np.diff(line[:, :2] * canvas.points_per_unit, axis=0)
+    arc_lengths = np.append(0, np.hypot(*steps.T).cumsum())
+    if not arc_lengths[-1]:
         return
-    segment = int(np.searchsorted(along, share * along[-1])) - 1
-    x, y = (np.interp(share * along[-1], along, axis) for axis in line[:, :2].T)
-    angle = math.degrees(math.atan2(runs[segment, 1], runs[segment, 0]))
-    axes = canvas.maps[int(line[segment, 2]) if canvas.scene["floors"] else 0]
-    style: dict[str, Any] = {
-        "color": colour,
-        "markeredgecolor": "white",
-        "markeredgewidth": 0.7,
-        "zorder": LINES + 0.5 * is_named,
-    }
-    axes.plot(
+
+    arc_length = share * arc_lengths[-1]
+    segment = int(np.searchsorted(arc_lengths, arc_length)) - 1
+    x = np.interp(arc_length, arc_lengths, line[:, 0])
+    y = np.interp(arc_length, arc_lengths, line[:, 1])
+    angle = math.degrees(math.atan2(steps[segment, 1], steps[segment, 0]))
+
+    floor = int(line[segment, 2]) if canvas.scene["floors"] else 0
+    base_size = 11 if is_headline else 5
+    canvas.maps[floor].plot(
         x,
         y,
         marker=MarkerStyle(_ARROWHEAD).rotated(deg=angle),
-        markersize=(11 if is_named else 5) + 1.5 * width,
-        **style,
+        markersize=base_size + 1.5 * width,
+        color=colour,
+        markeredgecolor="white",
+        markeredgewidth=0.7,
+        zorder=Z_LINES + 0.5 if is_headline else Z_LINES,
     )
