@@ -1,1 +1,1 @@
-"""Where regions run: as Ray actors, or together in this process."""
+"""The engines, which run a network's regions: as Ray actors, together in this process, or in a simulation."""

@@ -1,4 +1,4 @@
-"""What a client needs of an engine, which is where regions run."""
+"""The interfaces through which a client uses an engine, which is whatever runs the regions."""
 
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
@@ -10,19 +10,22 @@ from ray_hodge.region.messages import Envelope, Message
 class Port(Protocol):
     """One client's connection to every region. Only `wake` may be called from a second thread."""
 
-    address: int
+    address: int  # of the client. It is negative, whereas a region's address is its number
 
-    def now(self) -> float: ...
+    def now(self) -> float:
+        """Return the engine's time in seconds, by which a client measures its time-outs. It may be simulated."""
 
     def send(self, region: int, message: Message) -> None:
-        """Hand a message over, without waiting. It leaves by the next `flush` or `receive`, and may be lost."""
+        """Queue a message for a region without waiting. It leaves by the next `flush` or `receive`, and may be lost."""
 
-    def flush(self) -> None: ...
+    def flush(self) -> None:
+        """Send the queued messages to their regions."""
 
     def receive(self, seconds: float) -> list[Envelope]:
-        """Wait for envelopes, and return those that have come; or none, after this long or on `wake`."""
+        """Wait for envelopes from the regions and return them. The list is empty after a time-out or a `wake`."""
 
-    def wake(self) -> None: ...
+    def wake(self) -> None:
+        """Make a `receive` that is waiting on another thread return early."""
 
 
 class EngineAccess(Protocol):
@@ -33,18 +36,20 @@ class EngineAccess(Protocol):
     def close(self) -> None: ...
 
 
-EngineHandle: TypeAlias = Callable[[], EngineAccess]  # which can be handed to a task of the same engine
+# Opens an engine's regions to a task. It can be handed to any task that the same engine runs.
+EngineHandle: TypeAlias = Callable[[], EngineAccess]
 
 
 class Engine(Protocol):
-    """The running regions of one network."""
+    """The running regions of one network, to which clients can connect."""
 
     @property
     def recovery_store(self) -> RecoveryStore: ...
 
     def connect(self) -> Port: ...
 
-    def task_handle(self) -> EngineHandle: ...
+    def task_handle(self) -> EngineHandle:
+        """Make a handle with which a task, perhaps in another process, can connect to the same regions."""
 
     def close(self) -> None:
         """End the regions, unless they are detached, and whatever was started for them."""

@@ -1,4 +1,4 @@
-"""Which engine runs the regions, and how many of them suit this machine."""
+"""Chooses and starts the engine that runs the regions, and decides how many regions suit this machine."""
 
 import os
 import tempfile
@@ -20,16 +20,18 @@ from ray_hodge.engine.on_ray.tasks import RayTaskRunner
 from ray_hodge.engine.tasks import LocalTaskRunner, TaskRunner
 
 MAX_REGIONS = 1024
-_ACTOR_BYTES = 250e6  # with NumPy, SciPy and numba loaded, and room to work
+_MAX_DEFAULT_REGIONS = 8
+_MAX_PRIVATE_RAY_REGIONS = 64
+_ACTOR_BYTES = 250e6  # the memory of one actor, with NumPy, SciPy and numba loaded, and room to work
 
 
 @dataclass(frozen=True)
 class EngineChoice:
     """The engine that the user asked for, before it is started."""
 
-    name: str
-    address: str | None
-    detached: Listing | None = None  # whose regions are used, in place of new ones
+    name: str  # "ray" or "local"
+    address: str | None  # of a Ray cluster
+    detached: Listing | None = None  # a running network whose regions are used, in place of new ones
 
     def __post_init__(self) -> None:
         if self.name == "local" and self.address:
@@ -37,32 +39,33 @@ class EngineChoice:
 
     @property
     def is_cluster(self) -> bool:
-        """Whether it is a Ray that someone else runs."""
+        """Whether the chosen engine is a Ray cluster that someone else runs."""
         return self.name == "ray" and (bool(self.detached) or address_in_use(self.address) != "local")
 
     def regions(self, wanted: int | None) -> int:
-        """How many regions to run: as many as are wanted and fit, or by default one for each core."""
+        """Decide how many regions to run: as many as are wanted and fit, or by default one a core, from 2 to 8."""
         if wanted is None:
-            cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            return max(2, min(cpus, 8))
-        most = MAX_REGIONS
+            return max(2, min(_usable_cores(), _MAX_DEFAULT_REGIONS))
+
+        max_regions = MAX_REGIONS
         if self.name == "ray" and address_in_use(self.address) == "local":
-            most = max(2, min(64, int(psutil.virtual_memory().total / 2 / _ACTOR_BYTES)))
-        if wanted > most:
-            log.warning(f"using {most:,} regions, the most that this engine runs here, and not {wanted:,}")
-        return min(wanted, most)
+            actors_in_half_of_memory = int(psutil.virtual_memory().total / 2 / _ACTOR_BYTES)
+            max_regions = max(2, min(_MAX_PRIVATE_RAY_REGIONS, actors_in_half_of_memory))
+        if wanted > max_regions:
+            log.warning(f"using {max_regions:,} regions, the most that this engine runs here, and not {wanted:,}")
+        return min(wanted, max_regions)
 
     def kept_ready(self) -> AbstractContextManager[None]:
-        """Keep one Ray for all the networks that start in the block."""
+        """Keep one Ray running for all the networks that start in a `with` block, if the engine is Ray."""
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
     def warming_up(self, spills_early: bool = False) -> AbstractContextManager[None]:
-        """Start Ray while the block reads and meshes."""
+        """Start Ray in the background while a `with` block reads and meshes, if the engine is Ray."""
         return ray_soon(self.address, spills_early=spills_early) if self.name == "ray" else nullcontext()
 
     @contextmanager
     def task_runner(self) -> Iterator[TaskRunner]:
-        """Run tasks for the length of the block. What they have stored goes with it."""
+        """Provide the engine's task runner for a `with` block. What its tasks have stored goes with the block."""
         if self.name == "ray":
             with ray_running(self.address, spills_early=True):
                 yield RayTaskRunner()
@@ -71,4 +74,12 @@ class EngineChoice:
                 yield LocalTaskRunner(Path(folder))
 
     def start(self, regions: int, seed: int) -> Engine:
-        return LocalEngine(regions, seed) if self.name == "local" else RayEngine(regions, self.address, self.detached)
+        if self.name == "local":
+            return LocalEngine(regions, seed)
+        return RayEngine(regions, self.address, self.detached)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,4 +1,4 @@
-"""All regions in this process, under a seeded scheduler. Messages are encoded just as they are on Ray."""
+"""The local engine, which runs all regions in this process. Messages are encoded just as they are on Ray."""
 
 import os
 import random
@@ -19,27 +19,35 @@ from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Message
 from ray_hodge.region.region import Region
 
-Observer = Callable[[int, int, Message], None]  # sender, receiver, message
+# Is called with the sender, the receiver and the message, for every message that is posted.
+Observer = Callable[[int, int, Message], None]
+
 HOST = "localhost"
 
 
 class LocalEngine:
-    """Delivers waiting messages in random order, and each a second time with the chance `repeat`.
+    """Runs all regions in this process, and delivers their messages in a random order that a seed fixes.
 
-    Regions work on the thread of whichever client is waiting.
+    Each envelope is delivered a second time with the chance `repeat`. The engine has no thread of its own: regions work
+    on the thread of whichever client is waiting.
     """
 
     def __init__(self, regions: int, seed: int = 0, repeat: float = 0.0, observer: Observer | None = None) -> None:
-        self._dice, self._repeat, self._observer = random.Random(seed), repeat, observer
-        self.recovery_store, self._lock, self._ticked = MemoryRecoveryStore(), threading.RLock(), time.monotonic()
-        self._waiting: list[tuple[int, bytes]] = []
+        self.recovery_store = MemoryRecoveryStore()
+        self._dice = random.Random(seed)
+        self._repeat_chance = repeat
+        self._observer = observer
+
+        self._lock = threading.RLock()  # guards all below. A region's step holds it, and takes it again to post
+        self._last_tick = time.monotonic()
+        self._in_transit: list[tuple[int, bytes]] = []  # receivers and encoded envelopes
         self._ports: WeakValueDictionary[int, LocalPort] = WeakValueDictionary()
-        self._addresses = count(-1, -1)
-        self._hosts = [self._new_host(region, incarnation=0) for region in range(regions)]
+        self._client_addresses = count(-1, -1)
+        self._drivers = [self._new_driver(region, incarnation=0) for region in range(regions)]
 
     def connect(self) -> "LocalPort":
         with self._lock:
-            port = LocalPort(next(self._addresses), self.post, self.deliver_one)
+            port = LocalPort(next(self._client_addresses), self.post, self.deliver_one)
             self._ports[port.address] = port
         return port
 
@@ -48,52 +56,69 @@ class LocalEngine:
 
     def close(self) -> None:
         with self._lock:
-            for host in self._hosts:
-                host.homes.close()
-            self._hosts, self._waiting = [], []
+            for driver in self._drivers:
+                driver.homes.close()
+            self._drivers = []
+            self._in_transit = []
 
     def post(self, receiver: int, data: bytes) -> None:
+        """Queue an encoded envelope for delivery to a region or a client."""
         with self._lock:
             if self._observer:
                 envelope = decode(data)
                 for message in envelope.messages:
                     self._observer(envelope.sender, receiver, message)
-            self._waiting += [(receiver, data)] * (2 if self._dice.random() < self._repeat else 1)
+
+            copies = 2 if self._dice.random() < self._repeat_chance else 1
+            self._in_transit += [(receiver, data)] * copies
 
     def deliver_one(self) -> bool:
-        """Give the regions their tick if it is due. Deliver to one receiver, and say whether any had mail."""
+        """Give the regions a tick if it is due, and deliver to one random receiver. Says whether any had mail."""
         with self._lock:
-            if time.monotonic() - self._ticked >= TICK_SECONDS:
-                for host in self._hosts:
-                    self._step(host, [])
-                self._ticked = time.monotonic()
-            if not (self._waiting and self._hosts):
+            self._tick_if_due()
+            if not self._in_transit or not self._drivers:
                 return False
-            receiver, data = self._waiting.pop(self._dice.randrange(len(self._waiting)))
+
+            chosen = self._dice.randrange(len(self._in_transit))
+            receiver, data = self._in_transit.pop(chosen)
             if receiver >= 0:
-                deliveries = [data, *(each for to, each in self._waiting if to == receiver)]
-                self._waiting = [each for each in self._waiting if each[0] != receiver]
-                self._dice.shuffle(deliveries)
-                self._step(self._hosts[receiver], deliveries)
-            elif port := self._ports.get(receiver):
-                port.arrive(decode(data))
+                self._deliver_to_region(receiver, data)
+            else:
+                port = self._ports.get(receiver)
+                if port:
+                    port.arrive(decode(data))
             return True
 
-    def _new_host(self, region: int, incarnation: int) -> RegionDriver:
-        opener = partial(open_journal, incarnation=incarnation, host=HOST)
-        return RegionDriver(Region(region, incarnation, (HOST, os.getpid()), opener), self.recovery_store, self.post)
+    def _tick_if_due(self) -> None:
+        if time.monotonic() - self._last_tick >= TICK_SECONDS:
+            for driver in self._drivers:
+                self._step(driver, [])
+            self._last_tick = time.monotonic()
 
-    def _step(self, host: RegionDriver, deliveries: list[bytes]) -> None:
+    def _deliver_to_region(self, region: int, first: bytes) -> None:
+        """Hand a region one envelope and all others that wait for it, in random order and in one step."""
+        deliveries = [first]
+        deliveries += [data for receiver, data in self._in_transit if receiver == region]
+        self._in_transit = [(receiver, data) for receiver, data in self._in_transit if receiver != region]
+        self._dice.shuffle(deliveries)
+        self._step(self._drivers[region], deliveries)
+
+    def _new_driver(self, number: int, incarnation: int) -> RegionDriver:
+        opener = partial(open_journal, incarnation=incarnation, host=HOST)
+        region = Region(number, incarnation, (HOST, os.getpid()), opener)
+        return RegionDriver(region, self.recovery_store, self.post)
+
+    def _step(self, driver: RegionDriver, deliveries: list[bytes]) -> None:
         try:
-            host.step(deliveries, time.monotonic())
+            driver.step(deliveries, time.monotonic())
         except BaseException:  # such as Ctrl-C. Half a step may have left any state, so it counts as a death
-            host.homes.close()
-            self._hosts[host.number] = self._new_host(host.number, host.incarnation + 1)
+            driver.homes.close()
+            self._drivers[driver.number] = self._new_driver(driver.number, driver.incarnation + 1)
             raise
 
 
 class _LocalEngineAccess:
-    """See `EngineAccess`."""
+    """A task's access to the regions of a local engine, which run in the same process as the task."""
 
     def __init__(self, engine: LocalEngine) -> None:
         self._engine = engine
@@ -102,17 +127,19 @@ class _LocalEngineAccess:
         return self._engine.connect()
 
     def close(self) -> None:
-        """It holds nothing of its own."""
+        """Do nothing, as the regions belong to the client that started the local engine."""
 
 
 class LocalPort:
     """A client's connection to the local engine. While it waits, it delivers everyone's messages."""
 
     def __init__(self, address: int, post: Callable[[int, bytes], None], deliver_one: Callable[[], bool]) -> None:
-        self.address, self._post, self._deliver_one = address, post, deliver_one
+        self.address = address
+        self._post = post
+        self._deliver_one = deliver_one
         self._outgoing: dict[int, list[Message]] = defaultdict(list)
         self._arrived: list[Envelope] = []
-        self._news = threading.Event()
+        self._news = threading.Event()  # is set by an arrival or by `wake`
 
     def now(self) -> float:
         return time.monotonic()
@@ -123,7 +150,8 @@ class LocalPort:
     def flush(self) -> None:
         while self._outgoing:
             region, messages = self._outgoing.popitem()
-            self._post(region, encode(Envelope(self.address, 0, messages)))
+            envelope = Envelope(self.address, incarnation=0, messages=messages)
+            self._post(region, encode(envelope))
 
     def receive(self, seconds: float) -> list[Envelope]:
         self.flush()
@@ -132,12 +160,15 @@ class LocalPort:
         if not self._arrived:
             self._wait(seconds)
         self._news.clear()
+
+        # They are taken one by one, as another client's thread may be adding more.
         return [self._arrived.pop(0) for _ in range(len(self._arrived))]
 
     def wake(self) -> None:
         self._news.set()
 
     def arrive(self, envelope: Envelope) -> None:
+        """Take in an envelope that the engine delivers to this client."""
         self._arrived.append(envelope)
         self._news.set()
 

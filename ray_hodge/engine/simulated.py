@@ -1,7 +1,24 @@
-"""The local engine with a virtual clock and a hostile world. Regions, journals and clients are the real ones.
+"""The simulated engine, which runs the real regions, journals and clients under a virtual clock and injects faults.
 
-All chance comes from one seed, so a seed replays a run exactly. After every step of a region, the invariants of its
-homes are checked.
+Nothing here waits. The engine keeps a queue of timed events, such as "this envelope arrives" or "this region gets a
+tick". When a client waits for a reply, the engine takes the earliest event, sets the clock to its time and runs it,
+until the client has mail. So minutes of time-outs pass in moments, on one thread.
+
+A message may be dropped, repeated or delayed, and a commit may fail. These faults come by chance, at the `FaultRates`.
+The others strike whole regions, and are planned for random steps:
+
+| Fault | What happens to the region |
+|---|---|
+| Crash | It dies at one of its next few commits or sends, so in the middle of a step, and is started again |
+| Partition | For a while, a group of regions can reach only each other |
+| Freeze | It does nothing for a while. If the failure detector notices, it is replaced, and may wake all the same |
+| Disk wait | It takes no step for a while, but answers pings, so it must not be replaced |
+| Zombie | What it sends is lost, and it is replaced. Later it is heard again, beside its successor |
+
+After every step of a region, the invariants of its homes are checked.
+
+All chance comes from one seed, so a seed replays a run exactly. Adding, removing or reordering a random draw here
+changes the run of every seed.
 """
 
 import heapq
@@ -12,7 +29,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import Any, Self
+from typing import Self, TypeAlias
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.timeouts import PULSE_SECONDS, TICK_SECONDS, WATCHER_SILENT_PULSES
@@ -22,18 +39,33 @@ from ray_hodge.engine.local import HOST, LocalPort
 from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.journal.states import open_journal
+from ray_hodge.journal.tables import Database
 from ray_hodge.region.codec import decode
 from ray_hodge.region.messages import Envelope, RegionDied
 from ray_hodge.region.region import Region
 
-_LATENCY = 0.0005, 0.003
-_LONGEST_FAULT = 15.0  # seconds: beyond a visit's deadline
-_ZOMBIE_SECONDS = 30.0
+_Action: TypeAlias = Callable[[], object]
+
+_MIN_LATENCY_SECONDS = 0.0005
+_MAX_LATENCY_SECONDS = 0.003
+_MIN_RESTART_SECONDS = 0.05
+_MAX_RESTART_SECONDS = 3
+_MAX_FAULT_SECONDS = 15.0  # longer than a gateway waits for a home
+_MAX_ZOMBIE_SECONDS = 30.0  # that a replaced incarnation lives on
+
+_MAX_PLANNED_FAULTS = 3
+_FAULT_WITHOUT_CLIENT_CHANCE = 0.1
+_DEATH_REPORT_CHANCE = 0.8  # for each client
+_RECOVERY_CRASH_CHANCE = 0.25
+
+# A crash comes within this many effects, which are commits and sends.
+_CRASH_WITHIN_EFFECTS = 4
+_RECOVERY_CRASH_WITHIN_EFFECTS = 20
 
 
 @dataclass(frozen=True)
 class FaultRates:
-    """The chance of each fault, for each message or commit."""
+    """The chances that a simulated message is dropped, repeated or delayed, and that a simulated commit fails."""
 
     drop: float = 0.0
     repeat: float = 0.0
@@ -42,271 +74,375 @@ class FaultRates:
 
     @classmethod
     def drawn(cls, dice: random.Random) -> Self:
-        """Each kind is absent from half of the runs, as one kind of fault can hide another."""
-        return cls(*(dice.choice([0, dice.uniform(0, most)]) for most in (0.08, 0.2, 0.05, 0.05)))
+        """Draw random fault rates for a run. Each kind is absent from half of the runs, as one can hide another."""
+
+        def draw(max_rate: float) -> float:
+            rate = dice.uniform(0, max_rate)
+            return dice.choice([0, rate])
+
+        return cls(drop=draw(0.08), repeat=draw(0.2), delay=draw(0.05), disk=draw(0.05))
 
 
 class _Killed(BaseException):
-    """Unwinds a step, wherever it has got to."""
+    """Raised to simulate a region's crash. It unwinds the region's step, wherever that has got to."""
 
 
 class _Incarnation:
-    """One process of a region. A cut-off one that was given up for dead runs on beside its successor."""
+    """One simulated process of a region. One that was given up for dead may run on beside its successor."""
 
-    def __init__(self, engine: "SimulatedEngine", region: int, incarnation: int) -> None:
-        self.alive = True
-        self.cut_off = False
-        self.frozen = False  # it does nothing at all
-        self.is_waiting = False  # for its disk. It takes no step, but answers pings
-        self.detector = Detector(WATCHER_SILENT_PULSES)  # of the region that it watches
-        self.doom: int | None = None  # the commits and sends that it has left
-        self.is_replaced = False
+    def __init__(self, engine: "SimulatedEngine", number: int, incarnation: int) -> None:
+        self.is_alive = True
+        self.is_replaced = False  # its successor has started, or is planned. It may still be alive
+        self.is_cut_off = False  # what it sends is lost, and no ping gets through
+        self.is_frozen = False  # it does nothing at all
+        self.is_waiting_for_disk = False  # it takes no step, but answers pings
+        self.effects_before_crash: int | None = None  # the commits and sends that it has left, if it is to crash
+
         self.inbox: list[bytes] = []
+        self.detector = Detector(WATCHER_SILENT_PULSES)  # of the region that it watches
         self._engine = engine
-        make_journal = partial(_FrailJournal, self._at_commit, lambda: engine.time)
+
+        make_journal = partial(_FaultyJournal, self._maybe_fail_commit, lambda: engine.time)
         opener = partial(open_journal, incarnation=incarnation, host=HOST, make=make_journal)
-        self.host = RegionDriver(Region(region, incarnation, (HOST, 0), opener), engine.recovery_store, self._send)
+        region = Region(number, incarnation, (HOST, 0), opener)
+        self.host = RegionDriver(region, engine.recovery_store, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
-        self._near_death()
-        if not self.cut_off:
+        self._count_down_to_crash()
+        if not self.is_cut_off:
             self._engine.post(receiver, data, self.host.number)
 
-    def _at_commit(self) -> None:
-        self._near_death()
-        if self._engine.chance("disk"):
+    def _maybe_fail_commit(self) -> None:
+        self._count_down_to_crash()
+        if self._engine.draw_fault("disk"):
             raise UnavailableError("the simulated disk has failed")
 
-    def _near_death(self) -> None:
-        if self.doom == 0:
+    def _count_down_to_crash(self) -> None:
+        if self.effects_before_crash is None:
+            return
+        if self.effects_before_crash == 0:
             raise _Killed
-        self.doom = self.doom and self.doom - 1
+        self.effects_before_crash -= 1
 
 
-class _FrailJournal(SqlJournal):
-    """A journal whose commits may fail, before they are stored or after."""
+class _FaultyJournal(SqlJournal):
+    """A simulated home's journal, whose commits may fail either before they are stored or after."""
 
-    def __init__(self, at_commit: Callable[[], None], clock: Callable[[], float], *arguments: Any) -> None:
-        database, claim_id, incarnation = arguments
+    def __init__(
+        self,
+        maybe_fail: Callable[[], None],
+        clock: Callable[[], float],
+        database: Database,
+        claim_id: str,
+        incarnation: int,
+    ) -> None:
         super().__init__(database, claim_id, incarnation, clock)
-        self._at_commit = at_commit
+        self._maybe_fail = maybe_fail
 
     def commit(self) -> None:
         if self._database.in_transaction:
-            self._at_commit()
+            self._maybe_fail()
             super().commit()
-            self._at_commit()
+            self._maybe_fail()
 
 
 class SimulatedEngine:
-    """Runs every region on one thread as a queue of timed events, and injects the faults."""
+    """Runs every region of a network on one thread, as a queue of timed events, and injects random faults."""
 
     def __init__(self, regions: int, seed: int, fault_rates: FaultRates) -> None:
-        self.time, self.steps = 0.0, 0  # a step is a region's work on some messages
-        self.recovery_store = MemoryRecoveryStore()
-        self.faults: Counter[str] = Counter()
+        self.time = 0.0
+        self.steps = 0  # how often any region has worked on messages. Ticks with no messages do not count
+        self.faults: Counter[str] = Counter()  # how often each kind has happened
         self.trace = 0  # a checksum of who did what when
-        self._dice, self._fault_rates, self._order = random.Random(seed), fault_rates, count()
-        self._due: list[tuple[float, int, Callable[[], object]]] = []
-        self._planned: list[tuple[int, int, Callable[[], object]]] = []  # by step
-        self._ports: list[SimulatedPort] = []
-        self._mail = False
-        self._sides: list[set[int]] = []  # each is cut off from all else
+        self.recovery_store = MemoryRecoveryStore()
+        self._dice = random.Random(seed)
+        self._fault_rates = fault_rates
+
+        # Two heaps of (when, serial number, action). The serial number keeps ties in the order of their scheduling.
+        self._events: list[tuple[float, int, _Action]] = []  # by time
+        self._planned: list[tuple[int, int, _Action]] = []  # faults, by step
+        self._serial_numbers = count()
+
+        self._ports: list[SimulatedPort] = []  # the one at index i has the address ~i, so -1, -2 and so on
+        self._has_client_mail = False  # since `run` last began
+        self._partitions: list[set[int]] = []  # each set of regions is cut off from all else
+
+        # All incarnations that each region has had, dead or alive, with the latest last.
         self._incarnations: list[list[_Incarnation]] = [[] for _ in range(regions)]
         for region in range(regions):
             self._start(region)
 
     def connect(self) -> "SimulatedPort":
-        self._ports.append(SimulatedPort(self, ~len(self._ports)))
-        return self._ports[-1]
+        port = SimulatedPort(self, address=~len(self._ports))
+        self._ports.append(port)
+        return port
 
     def close(self) -> None:
         for incarnations in self._incarnations:
             for incarnation in incarnations:
                 incarnation.host.homes.close()
 
-    def chance(self, fault: str) -> bool:
-        happens = self._dice.random() < getattr(self._fault_rates, fault)
-        self.faults[fault] += happens
-        return bool(happens)
-
-    def plan_faults(self, steps: int) -> None:
-        """Plan a few kills, freezes and partitions within the next steps, in place of any that are still planned."""
-        dice, self._planned = self._dice, []
-        for _ in range(dice.randint(0, 3)):
-            victims = dice.sample(
-                range(len(self._incarnations)), dice.choice([1, 1, dice.randint(1, len(self._incarnations))])
-            )
-            fault = dice.choice([self._doom, self._doom, self._cut, self._split, self._freeze, self._make_wait])
-            act: Callable[[], object] = partial(fault, victims)
-            heapq.heappush(self._planned, (self.steps + dice.randrange(steps), next(self._order), act))
-
-    def kill(self, region: int, away: float) -> None:
-        """Kill a region. Its next incarnation starts after `away` seconds."""
-        if (incarnation := self._incarnations[region][-1]).alive and not incarnation.is_replaced:
-            self.faults["kill"] += 1
-            self._end(incarnation)
-            self._replace(region, away)
-
-    def post(self, receiver: int, data: bytes, sender: int = -1) -> None:
-        if any((sender in side) != (receiver in side) for side in self._sides) or self.chance("drop"):
-            return
-        for _ in range(1 + self.chance("repeat")):
-            seconds = self._dice.uniform(*_LATENCY) + (self._fault_seconds() if self.chance("delay") else 0)
-            if receiver < 0:
-                self._after(seconds, partial(self._hand_over, receiver, decode(data)))
-            else:  # a sender may not know of the latest incarnation yet
-                incarnations = [
-                    incarnation for incarnation in self._incarnations[receiver] if incarnation.alive
-                ] or self._incarnations[receiver]
-                self._after(seconds, partial(self._arrive, self._dice.choice(incarnations), data))
+    # The clock.
 
     def run(self, seconds: float) -> None:
-        """Advance the clock until some client has mail, or by this much."""
-        deadline, self._mail = self.time + seconds, False
-        while self._due and self._due[0][0] <= deadline and not self._mail:
-            self.time, _, act = heapq.heappop(self._due)
-            act()
-        self.time = self.time if self._mail else deadline + 1e-9
+        """Run the simulation until some client has mail, or until its clock has advanced by `seconds`."""
+        deadline = self.time + seconds
+        self._has_client_mail = False
+        while self._has_event_by(deadline) and not self._has_client_mail:
+            self.time, _, action = heapq.heappop(self._events)
+            action()
+        if not self._has_client_mail:
+            self.time = deadline + 1e-9  # a little over, so that the clock moves however short the wait
 
     def pass_time(self, seconds: float) -> None:
-        """Advance the clock while no client is there, and perhaps bring about a fault meanwhile."""
+        """Run the simulation for a time in which no client is there, and perhaps bring about a fault meanwhile."""
         self.faults["second with no client"] += 1
-        if self._dice.random() < 0.1:
-            self._dice.choice([self._doom, self._cut, self._freeze])([self._dice.randrange(len(self._incarnations))])
+        if self._dice.random() < _FAULT_WITHOUT_CLIENT_CHANCE:
+            fault = self._dice.choice([self._crash_soon, self._make_zombie, self._freeze])
+            victim = self._dice.randrange(len(self._incarnations))
+            fault([victim])
+
         deadline = self.time + seconds
         while self.time < deadline:
             self.run(deadline - self.time)
 
     def skip_time(self, seconds: float) -> None:
-        """Put the clock forward at once, as if the whole world had slept. All that is due moves with it."""
+        """Put the simulated clock forward at once, as if the whole world had slept. All events move with it."""
         self.time += seconds
-        self._due = [(due + seconds, order, act) for due, order, act in self._due]
-        heapq.heapify(self._due)
+        self._events = [(due + seconds, serial_number, action) for due, serial_number, action in self._events]
+        heapq.heapify(self._events)
 
-    def _after(self, seconds: float, act: Callable[[], object]) -> None:
-        heapq.heappush(self._due, (self.time + seconds, next(self._order), act))
+    def _schedule(self, seconds: float, action: _Action) -> None:
+        heapq.heappush(self._events, (self.time + seconds, next(self._serial_numbers), action))
 
-    def _fault_seconds(self) -> float:
-        return _LONGEST_FAULT * self._dice.random() ** 3
+    def _has_event_by(self, deadline: float) -> bool:
+        if not self._events:
+            return False
+        earliest, _, _ = self._events[0]
+        return earliest <= deadline
 
-    def _hand_over(self, client: int, envelope: Envelope) -> None:
+    # Messages.
+
+    def post(self, receiver: int, data: bytes, sender: int = -1) -> None:
+        """Send an encoded envelope over the simulated network, which may drop, repeat or delay it."""
+        if self._are_partitioned(sender, receiver) or self.draw_fault("drop"):
+            return
+
+        copies = 2 if self.draw_fault("repeat") else 1
+        for _ in range(copies):
+            latency = self._dice.uniform(_MIN_LATENCY_SECONDS, _MAX_LATENCY_SECONDS)
+            if self.draw_fault("delay"):
+                latency += self._draw_fault_seconds()
+
+            if receiver < 0:
+                self._schedule(latency, partial(self._deliver_to_client, receiver, decode(data)))
+            else:
+                self._schedule(latency, partial(self._deliver_to_region, self._draw_incarnation(receiver), data))
+
+    def _are_partitioned(self, first: int, second: int) -> bool:
+        return any((first in side) != (second in side) for side in self._partitions)
+
+    def _draw_incarnation(self, region: int) -> _Incarnation:
+        """Pick which incarnation of a region gets a message, as its sender may not know of the latest one yet."""
+        incarnations = self._incarnations[region]
+        alive = [incarnation for incarnation in incarnations if incarnation.is_alive]
+        return self._dice.choice(alive or incarnations)
+
+    def _deliver_to_client(self, client: int, envelope: Envelope) -> None:
         self._ports[~client].arrive(envelope)
-        self._mail = True
+        self._has_client_mail = True
 
-    def _arrive(self, incarnation: _Incarnation, data: bytes) -> None:
-        """Put an envelope in an inbox. Those that come close together share a step, as on Ray."""
+    def _deliver_to_region(self, incarnation: _Incarnation, data: bytes) -> None:
+        """Put an envelope in a region's inbox. Envelopes that come close together share a step, as on Ray."""
         incarnation.inbox.append(data)
-        self._after(self._dice.uniform(0, _LATENCY[0]), partial(self._step, incarnation))
+        self._schedule(self._dice.uniform(0, _MIN_LATENCY_SECONDS), partial(self._step, incarnation))
 
-    def _tick(self, incarnation: _Incarnation) -> None:
-        if incarnation.alive:
-            self._step(incarnation)
-            self._after(TICK_SECONDS, partial(self._tick, incarnation))
+    # The life of a region.
 
-    def _step(self, incarnation: _Incarnation) -> None:
-        if incarnation.frozen or incarnation.is_waiting:
-            return
-        deliveries, incarnation.inbox = incarnation.inbox, []
-        if not incarnation.alive:
-            return
-        if deliveries:
-            self.steps += 1
-            self.trace = zlib.crc32(f"{self.time} {incarnation.host.number} {len(deliveries)}".encode(), self.trace)
-            while self._planned and self._planned[0][0] < self.steps:
-                heapq.heappop(self._planned)[2]()
-        try:
-            incarnation.host.step(deliveries, self.time)
-            incarnation.host.homes.check()
-        except _Killed:
-            if incarnation is self._incarnations[incarnation.host.number][-1]:
-                self.kill(incarnation.host.number, self._dice.uniform(0.05, 3))
+    def kill(self, region: int, restart_seconds: float) -> None:
+        """Kill a region at once. Its next incarnation starts after `restart_seconds`."""
+        incarnation = self._latest(region)
+        if incarnation.is_alive and not incarnation.is_replaced:
+            self.faults["kill"] += 1
             self._end(incarnation)
+            self._replace(region, restart_seconds)
+
+    def _latest(self, region: int) -> _Incarnation:
+        return self._incarnations[region][-1]
 
     def _start(self, region: int) -> None:
-        self._incarnations[region].append(incarnation := _Incarnation(self, region, len(self._incarnations[region])))
-        self._after(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, incarnation))
-        self._after(self._dice.uniform(0, PULSE_SECONDS), partial(self._pulse, incarnation))
-        if incarnation.host.incarnation and self._dice.random() < 0.25:
+        """Start a region's next incarnation. One that is a restart may be set to crash while it recovers."""
+        earlier_starts = len(self._incarnations[region])
+        incarnation = _Incarnation(self, region, earlier_starts)
+        self._incarnations[region].append(incarnation)
+        self._schedule(self._dice.uniform(0, TICK_SECONDS), partial(self._tick, incarnation))
+        self._schedule(self._dice.uniform(0, PULSE_SECONDS), partial(self._pulse, incarnation))
+
+        if earlier_starts and self._dice.random() < _RECOVERY_CRASH_CHANCE:
             self.faults["kill while recovering"] += 1
-            incarnation.doom = self._dice.randrange(20)
+            incarnation.effects_before_crash = self._dice.randrange(_RECOVERY_CRASH_WITHIN_EFFECTS)
+
+    def _tick(self, incarnation: _Incarnation) -> None:
+        if incarnation.is_alive:
+            self._step(incarnation)
+            self._schedule(TICK_SECONDS, partial(self._tick, incarnation))
+
+    def _step(self, incarnation: _Incarnation) -> None:
+        """Let a region work on its inbox, unless it is held up or dead, and then check its homes' invariants."""
+        if incarnation.is_frozen or incarnation.is_waiting_for_disk:
+            return
+        deliveries = incarnation.inbox
+        incarnation.inbox = []
+        if not incarnation.is_alive:
+            return
+
+        driver = incarnation.host
+        if deliveries:
+            self.steps += 1
+            self.trace = zlib.crc32(f"{self.time} {driver.number} {len(deliveries)}".encode(), self.trace)
+            self._start_planned_faults()
+
+        try:
+            driver.step(deliveries, self.time)
+            driver.homes.check()
+        except _Killed:
+            if incarnation is self._latest(driver.number):
+                self.kill(driver.number, self._draw_restart_seconds())
+            self._end(incarnation)
 
     def _end(self, incarnation: _Incarnation) -> None:
-        incarnation.alive = False
+        incarnation.is_alive = False
         incarnation.host.homes.close()
 
-    def _replace(self, region: int, away: float) -> None:
-        """Plan a region's next incarnation. As on Ray, clients are told first, unless they missed the death."""
-        self._incarnations[region][-1].is_replaced = True
+    def _replace(self, region: int, restart_seconds: float) -> None:
+        """Schedule a region's next incarnation. As on Ray, clients are told first, unless they miss the death."""
+        self._latest(region).is_replaced = True
         for port in self._ports:
-            if self._dice.random() < 0.8:
-                self._after(
-                    away, partial(self._hand_over, port.address, Envelope(region, -1, [RegionDied("simulated")]))
-                )
-        self._after(away, partial(self._start, region))
+            if self._dice.random() < _DEATH_REPORT_CHANCE:
+                report = Envelope(region, -1, [RegionDied("simulated")])
+                self._schedule(restart_seconds, partial(self._deliver_to_client, port.address, report))
+        self._schedule(restart_seconds, partial(self._start, region))
 
-    def _doom(self, victims: list[int]) -> None:
-        for region in victims:
-            self._incarnations[region][-1].doom = self._dice.randrange(4)
-
-    def _split(self, side: list[int]) -> None:
-        self.faults["partition"] += 1
-        self._sides.append(members := set(side))
-        self._after(self._fault_seconds(), partial(self._sides.remove, members))
-
-    def _freeze(self, victims: list[int]) -> None:
-        """Stop a region for a while. If that is noticed, it is replaced; and here it wakes all the same."""
-        incarnation = self._incarnations[victims[0]][-1]
-        if incarnation.alive and not incarnation.frozen:
-            self.faults["freeze"] += 1
-            incarnation.frozen = True
-            self._after(2 * self._fault_seconds(), partial(setattr, incarnation, "frozen", False))
-
-    def _make_wait(self, victims: list[int]) -> None:
-        incarnation = self._incarnations[victims[0]][-1]
-        if incarnation.alive and not incarnation.is_waiting:
-            self.faults["wait for the disk"] += 1
-            incarnation.is_waiting = True
-            self._after(2 * self._fault_seconds(), partial(setattr, incarnation, "is_waiting", False))
+    # The failure detector.
 
     def _pulse(self, watcher: _Incarnation) -> None:
-        """Let a region ping the one that it watches, and examine it when the detector says so."""
-        number = watcher.host.number
-        region = watched_by(number, len(self._incarnations))
-        if not watcher.alive or region is None:
+        """Let a region ping the one that it watches, and examine that one when the failure detector says so."""
+        watcher_region = watcher.host.number
+        watched_region = watched_by(watcher_region, len(self._incarnations))
+        if not watcher.is_alive or watched_region is None:
             return
-        self._after(PULSE_SECONDS, partial(self._pulse, watcher))
-        watched = self._incarnations[region][-1]
-        is_apart = (
-            watcher.cut_off or watched.cut_off or any((number in side) != (region in side) for side in self._sides)
-        )
-        has_answered = watched.alive and not watched.frozen and not is_apart
-        if not watcher.frozen and watcher.detector.is_examination_due(has_answered):
+        self._schedule(PULSE_SECONDS, partial(self._pulse, watcher))
+
+        watched = self._latest(watched_region)
+        is_apart = watcher.is_cut_off or watched.is_cut_off or self._are_partitioned(watcher_region, watched_region)
+        has_answered = watched.is_alive and not watched.is_frozen and not is_apart
+        if not watcher.is_frozen and watcher.detector.is_examination_due(has_answered):
             self._examine(watched)
 
     def _examine(self, incarnation: _Incarnation) -> None:
-        if incarnation.frozen and incarnation.alive and not incarnation.is_replaced:
+        """Replace a silent region if it is frozen. The old incarnation is ended only later, so it may wake first."""
+        if incarnation.is_frozen and incarnation.is_alive and not incarnation.is_replaced:
             self.faults["frozen region replaced"] += 1
-            self._replace(incarnation.host.number, self._dice.uniform(0.05, 3))
-            self._after(self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, incarnation))
+            self._replace(incarnation.host.number, self._draw_restart_seconds())
+            self._schedule(self._dice.uniform(0, _MAX_ZOMBIE_SECONDS), partial(self._end, incarnation))
 
-    def _cut(self, victims: list[int]) -> None:
-        """Cut a region off until it is replaced. Later it comes back, and knows nothing of that."""
-        if (incarnation := self._incarnations[victims[0]][-1]).alive and not incarnation.is_replaced:
-            self.faults["zombie"] += 1
-            incarnation.cut_off, away = True, self._fault_seconds()
-            self._replace(victims[0], away)
-            self._after(away + self._fault_seconds(), partial(setattr, incarnation, "cut_off", False))
-            self._after(away + self._dice.uniform(0, _ZOMBIE_SECONDS), partial(self._end, incarnation))
+    # Drawing and planning faults.
+
+    def draw_fault(self, fault: str) -> bool:
+        """Decide by chance whether a fault happens, and count it if so. `fault` names a field of `FaultRates`."""
+        happens = bool(self._dice.random() < getattr(self._fault_rates, fault))
+        self.faults[fault] += int(happens)
+        return happens
+
+    def plan_faults(self, steps: int) -> None:
+        """Plan a few random faults of regions within the next `steps` steps, in place of any that are still planned."""
+        faults = [self._crash_soon, self._crash_soon, self._make_zombie, self._partition, self._freeze, self._stall]
+        self._planned = []
+        for _ in range(self._dice.randint(0, _MAX_PLANNED_FAULTS)):
+            victims = self._draw_victims()
+            fault = self._dice.choice(faults)
+            step = self.steps + self._dice.randrange(steps)
+            action: _Action = partial(fault, victims)
+            heapq.heappush(self._planned, (step, next(self._serial_numbers), action))
+
+    def _start_planned_faults(self) -> None:
+        while self._planned:
+            step, _, action = self._planned[0]
+            if step >= self.steps:
+                return
+            heapq.heappop(self._planned)
+            action()
+
+    def _draw_victims(self) -> list[int]:
+        """Pick the regions that a fault strikes: most often one, and otherwise any number."""
+        regions = len(self._incarnations)
+        any_number = self._dice.randint(1, regions)
+        victim_count = self._dice.choice([1, 1, any_number])
+        return self._dice.sample(range(regions), victim_count)
+
+    def _draw_fault_seconds(self) -> float:
+        """Draw how long a fault lasts. Most are short, and a few outlast a request's time-out."""
+        return _MAX_FAULT_SECONDS * self._dice.random() ** 3
+
+    def _draw_restart_seconds(self) -> float:
+        return self._dice.uniform(_MIN_RESTART_SECONDS, _MAX_RESTART_SECONDS)
+
+    # The faults of regions. All take a list of victims, though the last three strike only the first.
+
+    def _crash_soon(self, victims: list[int]) -> None:
+        for region in victims:
+            self._latest(region).effects_before_crash = self._dice.randrange(_CRASH_WITHIN_EFFECTS)
+
+    def _partition(self, victims: list[int]) -> None:
+        self.faults["partition"] += 1
+        side = set(victims)
+        self._partitions.append(side)
+        self._schedule(self._draw_fault_seconds(), partial(self._partitions.remove, side))
+
+    def _freeze(self, victims: list[int]) -> None:
+        """Stop a region for a while. If that is noticed, it is replaced, though here it may wake all the same."""
+        incarnation = self._latest(victims[0])
+        if incarnation.is_alive and not incarnation.is_frozen:
+            self.faults["freeze"] += 1
+            incarnation.is_frozen = True
+            thaw = partial(setattr, incarnation, "is_frozen", False)
+            self._schedule(2 * self._draw_fault_seconds(), thaw)
+
+    def _stall(self, victims: list[int]) -> None:
+        """Make a region wait for its disk for a while, during which it takes no step but answers pings."""
+        incarnation = self._latest(victims[0])
+        if incarnation.is_alive and not incarnation.is_waiting_for_disk:
+            self.faults["wait for the disk"] += 1
+            incarnation.is_waiting_for_disk = True
+            resume = partial(setattr, incarnation, "is_waiting_for_disk", False)
+            self._schedule(2 * self._draw_fault_seconds(), resume)
+
+    def _make_zombie(self, victims: list[int]) -> None:
+        """Cut a region off until it has been replaced. Later it comes back, and knows nothing of its successor."""
+        region = victims[0]
+        incarnation = self._latest(region)
+        if not incarnation.is_alive or incarnation.is_replaced:
+            return
+
+        self.faults["zombie"] += 1
+        incarnation.is_cut_off = True
+        restart_seconds = self._draw_fault_seconds()
+        self._replace(region, restart_seconds)
+
+        reconnect = partial(setattr, incarnation, "is_cut_off", False)
+        self._schedule(restart_seconds + self._draw_fault_seconds(), reconnect)
+        self._schedule(restart_seconds + self._dice.uniform(0, _MAX_ZOMBIE_SECONDS), partial(self._end, incarnation))
 
 
 class SimulatedPort(LocalPort):
+    """A client's connection to the simulated engine. When the client waits for mail, the simulation runs."""
+
     def __init__(self, engine: SimulatedEngine, address: int) -> None:
-        super().__init__(address, engine.post, lambda: False)
-        self._world = engine
+        super().__init__(address, engine.post, deliver_one=lambda: False)
+        self._engine = engine
 
     def now(self) -> float:
-        return self._world.time
+        return self._engine.time
 
     def _wait(self, seconds: float) -> None:
-        self._world.run(seconds)
+        self._engine.run(seconds)

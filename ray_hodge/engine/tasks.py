@@ -1,4 +1,4 @@
-"""Work that needs no region of its own, such as reading: what an engine offers for it, and the local way."""
+"""Defines tasks, which are work that needs no region, such as reading a file, and runs them for the local engine."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,25 +13,28 @@ Stored: TypeAlias = Any  # a handle to a value that a task has left with the eng
 
 
 class NotHereError(InputError):
-    """A task cannot see its file from the host that it runs on."""
+    """Raised by a task that cannot see its file from the host that it runs on."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """A call of `function(settings, *inputs)`, which returns its result and then a value for each of its `outputs`.
+    """A call of `function(settings, *inputs)` that an engine may run on any host, and more than once.
 
-    It may be run more than once. If it raises NotHereError, the client runs it.
+    The function returns a result for the client, followed by its outputs. Those stay with the engine, to be the inputs
+    of later tasks. If it raises NotHereError, the client runs it.
     """
 
     function: Callable[..., Sequence[Any]]
     settings: Any
     inputs: Sequence[Stored] = ()
-    outputs: int = 0
+    outputs: int = 0  # how many values follow the result
 
 
 class TaskRunner(Protocol):
+    """Runs tasks on an engine, and keeps their outputs for later tasks."""
+
     def run(self, tasks: Iterable[Task], meanwhile: Callable[[], None]) -> Iterator[tuple[Any, list[Stored]]]:
-        """Give each task's result and its stored outputs, in order. `meanwhile` is called often during a wait."""
+        """Run tasks, and yield each one's result and stored outputs in order. Calls `meanwhile` often in a wait."""
 
 
 class LocalTaskRunner:
@@ -44,9 +47,9 @@ class LocalTaskRunner:
         for task in tasks:
             inputs = (pickle.loads(path.read_bytes()) for path in task.inputs)
             result, *outputs = task.function(task.settings, *inputs)
-            yield result, list(map(self._stored, outputs))
+            yield result, list(map(self._store, outputs))
 
-    def _stored(self, value: Any) -> Path:
+    def _store(self, value: Any) -> Path:
         path = next(self._paths)
         path.write_bytes(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
         return path

@@ -1,1 +1,1 @@
-"""Regions as Ray actors. No other package imports Ray."""
+"""The Ray engine, which runs each region as a Ray actor. No other package imports Ray."""

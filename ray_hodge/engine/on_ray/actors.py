@@ -1,4 +1,4 @@
-"""A network's actors by name: making, finding and ending them. Clients and regions alike do so."""
+"""Makes, finds and ends the Ray actors of a network's regions, by their names. Clients and regions alike do so."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 from ray_hodge.base.errors import EngineError
 from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
 
-_MOST_CALLS = 1000  # waiting for one actor, at one sender
-_ATTEMPTS = 5
-_TOTALS_SECONDS = 3
+_MAX_PENDING_CALLS = 1000  # that wait for one actor, at one sender
+_START_ATTEMPTS = 5
+_TOTALS_TIMEOUT_SECONDS = 3
 NO_REGIONS = "ray-hodge/no-regions"  # the label that deploy/start-host gives to a head and to a gateway
 
 Process: TypeAlias = tuple[str, int]  # a node's id, and a process id there
@@ -17,31 +17,42 @@ Process: TypeAlias = tuple[str, int]  # a node's id, and a process id there
 
 @dataclass(frozen=True)
 class Actors:
-    identity: str
-    count: int
-    name: str | None  # if the network is detached
+    """Identifies the Ray actors of one network, so that any process in the cluster can find or make them."""
 
-    def made(self, actor_class: Any, region: int) -> Any:
-        """A region's actor, made if there is none. Ray starts it again after any death but `ray.kill`.
+    identity: str  # of the network. It begins each actor's name
+    count: int  # of regions
+    name: str | None  # of the network, if it is detached
+
+    def find_or_make(self, actor_class: Any, region: int) -> Any:
+        """Return a region's actor, making it if there is none. Ray starts it again after any death but `ray.kill`.
 
         The caller gives the class, because that class uses this module to make its peers.
         """
         import ray
 
-        options = {"scheduling_strategy": "SPREAD", "max_pending_calls": _MOST_CALLS, "max_restarts": -1}
-        options |= {"lifetime": "detached"} if self.name else {}
-        options |= {"name": self._name_of(region), "namespace": NAMESPACE, "get_if_exists": True}
-        for _ in range(_ATTEMPTS):
-            try:
-                return actor_class.options(**options, **_placement(ray.nodes())).remote(self, region)
-            except ValueError as error:  # another made it first, and it was killed before Ray could look it up
-                fault = error
-            finally:
-                self.check_listed()  # last, so that none is left
-        raise EngineError(f"Ray cannot start region {region}: {fault}")
+        options = {
+            "name": self._name_of(region),
+            "namespace": NAMESPACE,
+            "get_if_exists": True,
+            "scheduling_strategy": "SPREAD",
+            "max_pending_calls": _MAX_PENDING_CALLS,
+            "max_restarts": -1,
+        }
+        if self.name:
+            options["lifetime"] = "detached"
 
-    def found(self, region: int) -> Any:
-        """A region's actor, or None."""
+        for _ in range(_START_ATTEMPTS):
+            try:
+                placement = _placement_options(ray.nodes())
+                return actor_class.options(**options, **placement).remote(self, region)
+            except ValueError as error:  # another made it first, and it was killed before Ray could look it up
+                last_error = error
+            finally:
+                self.check_listed()  # last, so that a network that was stopped meanwhile is left with no actor
+        raise EngineError(f"Ray cannot start region {region}: {last_error}")
+
+    def find(self, region: int) -> Any:
+        """Return a region's actor, or None if it has none."""
         import ray
 
         with suppress(ValueError):
@@ -49,19 +60,30 @@ class Actors:
         return None
 
     def totals(self) -> dict[str, int]:
-        """`pending` and `trips`, of the regions that answer at once; or nothing if none has live state."""
+        """Sum the pending fixes and the trips of the regions that answer at once. Gives {} if none has live state."""
         import ray
 
-        asked = [actor.totals.remote() for actor in map(self.found, range(self.count)) if actor]
-        homes = []
-        for answer in ray.wait(asked, num_returns=len(asked), timeout=_TOTALS_SECONDS)[0] if asked else ():
+        calls = [actor.totals.remote() for actor in map(self.find, range(self.count)) if actor]
+        if not calls:
+            return {}
+
+        answered, _ = ray.wait(calls, num_returns=len(calls), timeout=_TOTALS_TIMEOUT_SECONDS)
+        home_totals = []
+        for call in answered:
             with suppress(ray.exceptions.RayError):
-                homes += ray.get(answer)
-        return dict(zip(("pending", "trips"), map(sum, zip(*homes, strict=True)), strict=False))
+                home_totals += ray.get(call)
+        if not home_totals:
+            return {}
+
+        pending, trips = zip(*home_totals, strict=True)
+        return {"pending": sum(pending), "trips": sum(trips)}
 
     def check_listed(self) -> None:
-        """If the network has been stopped, end what is left of it, and raise EngineError."""
-        if self.name and not ((listing := listed(self.name)) and listing.identity == self.identity):
+        """If the network is a detached one that has been stopped, end what is left of it and raise EngineError."""
+        if not self.name:
+            return
+        listing = listed(self.name)
+        if not listing or listing.identity != self.identity:
             end_regions(self.identity)
             raise EngineError(f"the network {self.name} has been stopped. Start it again.")
 
@@ -69,43 +91,49 @@ class Actors:
         return f"{self.identity}/region-{region}"
 
 
-def _placement(nodes: list[dict[str, Any]]) -> dict[str, Any]:
-    """Ray's options that put a region on a node that offers a CPU, even if tasks hold them all.
+def _placement_options(nodes: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return Ray's options that put a region's actor on a node that offers a CPU, even if tasks hold all CPUs.
 
-    A restart uses them again, so a node that joins later is barred only if it has the label.
+    A restart uses the same options, so a node that joins later is barred only if it has the label `NO_REGIONS`.
     """
     alive = [node for node in nodes if node["Alive"]]
-    barred = [node["NodeID"] for node in alive if not node["Resources"].get("CPU")]
+    ids_without_cpu = [node["NodeID"] for node in alive if not node["Resources"].get("CPU")]
     selector = {NO_REGIONS: "!true"}
-    if len(barred) == len(alive):
-        return {"num_cpus": 0.01, "label_selector": selector}  # wait for such a node, and ask an autoscaler for one
-    selector |= {"ray.io/node-id": f"!in({','.join(barred)})"} if barred else {}
-    # With no resource at all, Ray would place it at random, and not spread it.
+    if len(ids_without_cpu) == len(alive):
+        return {"num_cpus": 0.01, "label_selector": selector}  # wait for a node with one, and ask an autoscaler for it
+
+    if ids_without_cpu:
+        selector["ray.io/node-id"] = f"!in({','.join(ids_without_cpu)})"
+    # With no resource at all, Ray would place the actor at random, and not spread the regions.
     return {"num_cpus": 0, "memory": 1, "label_selector": selector}
 
 
 def process_of(actor: Any) -> Process | None:
-    """The node and the process id of an actor, unless Ray knows that it is not running."""
+    """Ask Ray for the node and the process id of an actor. Returns None if Ray does not take it to be running."""
     from ray._private.state import actors
 
-    about = actors(actor._actor_id.hex())
-    return (about["Address"]["NodeID"], about["Pid"]) if about.get("State") == "ALIVE" else None
+    record = actors(actor._actor_id.hex())
+    if record.get("State") != "ALIVE":
+        return None
+    return record["Address"]["NodeID"], record["Pid"]
 
 
 def count_alive(network: str) -> int:
-    """How many of a network's actors run, without those that wait for a host."""
+    """Count the running actors of the network with some identity, leaving out those that wait for a host."""
     from ray._private.state import actors
 
-    return sum(each["Name"].startswith(f"{network}/") for each in actors(actor_state_name="ALIVE").values())
+    records = actors(actor_state_name="ALIVE").values()
+    return sum(1 for record in records if record["Name"].startswith(f"{network}/"))
 
 
 def end_regions(network: str) -> None:
+    """Kill all actors of the network with some identity, and delete what it has in Ray's key-value store."""
     import ray
 
     forget(network)
-    named: Any = ray.util.list_named_actors(all_namespaces=True)
-    for each in named:
-        if each["namespace"] == NAMESPACE and each["name"].startswith(f"{network}/"):
+    named_actors: Any = ray.util.list_named_actors(all_namespaces=True)
+    for named in named_actors:
+        if named["namespace"] == NAMESPACE and named["name"].startswith(f"{network}/"):
             with suppress(ValueError):
-                ray.kill(ray.get_actor(each["name"], NAMESPACE))
-    forget(network)  # again, for any that was starting meanwhile
+                ray.kill(ray.get_actor(named["name"], NAMESPACE))
+    forget(network)  # again, for any region that was starting meanwhile

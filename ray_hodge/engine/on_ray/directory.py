@@ -1,4 +1,12 @@
-"""What a cluster knows of its networks, in Ray's own key-value store. Ray must be running."""
+"""Keeps what a cluster knows of its networks, in Ray's own key-value store. Ray must be running.
+
+| Key | Value |
+|---|---|
+| `listed/NAME` | The `Listing` of a detached network |
+| `IDENTITY/shelf/KEY` | The head of a value in a network's recovery store: a token, and a count of parts |
+| `IDENTITY/shelf/KEY/TOKEN/PART` | One part of that value |
+| `IDENTITY/lives/REGION/NUMBER` | Nothing. The key says that an incarnation has taken this number |
+"""
 
 import json
 import secrets
@@ -11,7 +19,7 @@ _PART_BYTES = 32 * 2**20
 
 @dataclass(frozen=True)
 class Listing:
-    """A detached network. While it is listed, any client or region may make its regions again."""
+    """A cluster's record of a detached network. While it is listed, any client or region may make its regions again."""
 
     name: str
     identity: str  # new each time that a name is started
@@ -22,71 +30,100 @@ class Listing:
 
 
 class RayRecoveryStore:
-    """A network's shelf. A value is stored in parts, and its head comes last, so no reader finds half of one."""
+    """A network's recovery store in Ray's key-value store.
+
+    A value is stored in parts under a new token. The head, which names the token, is written last, so no reader finds
+    half of a value.
+    """
 
     def __init__(self, network: str) -> None:
         self._prefix = f"{network}/shelf/"
 
     def put(self, key: str, data: bytes) -> None:
-        head, firsts, token = self._prefix + key, range(0, len(data), _PART_BYTES), secrets.token_hex(4)
-        for part, first in enumerate(firsts):
-            _put_new(f"{head}/{token}/{part}", data[first : first + _PART_BYTES])
-        old = _get(head)
-        _store()._internal_kv_put(head, json.dumps([token, len(firsts)]), namespace=NAMESPACE)
-        if old:
-            forget(f"{head}/{json.loads(old)[0]}")
+        head_key = self._prefix + key
+        token = secrets.token_hex(4)
+        starts = range(0, len(data), _PART_BYTES)
+        for part, start in enumerate(starts):
+            _put_if_new(f"{head_key}/{token}/{part}", data[start : start + _PART_BYTES])
+
+        old_head = _get(head_key)
+        _kv_store()._internal_kv_put(head_key, json.dumps([token, len(starts)]), namespace=NAMESPACE)
+        if old_head:
+            old_token, _ = json.loads(old_head)
+            _delete_under(f"{head_key}/{old_token}")
 
     def get(self, key: str) -> bytes | None:
-        token, count = json.loads(_get(head := self._prefix + key) or '["", 0]')
-        parts = [_get(f"{head}/{token}/{part}") for part in range(count)]
-        return b"".join(parts) if parts and all(parts) else None
+        head_key = self._prefix + key
+        head = _get(head_key)
+        if not head:
+            return None
+
+        token, part_count = json.loads(head)
+        parts = [_get(f"{head_key}/{token}/{part}") for part in range(part_count)]
+        if not parts or not all(parts):  # parts go missing if the value is replaced or deleted meanwhile
+            return None
+        return b"".join(parts)
 
 
 def claim_incarnation(network: str, region: int) -> int:
-    """A number above that of every earlier incarnation of this region, whoever started it."""
+    """Take a number for a region's new incarnation that is above those of all earlier ones, whoever started them."""
     prefix = f"{network}/lives/{region}/"
     incarnation = len(_keys(prefix))
-    while not _put_new(f"{prefix}{incarnation}", b""):
+    while not _put_if_new(f"{prefix}{incarnation}", b""):
         incarnation += 1
     return incarnation
 
 
 def forget(network: str) -> None:
-    _store()._internal_kv_del(f"{network}/", del_by_prefix=True, namespace=NAMESPACE)
+    """Delete the recovery store and the incarnation numbers of the network with some identity."""
+    _delete_under(network)
 
 
 def publish(listing: Listing) -> bool:
-    """List a network, and say whether its name was free."""
-    return _put_new(f"listed/{listing.name}", json.dumps(asdict(listing)).encode())
+    """List a detached network in the cluster if its name is free, and say whether it was."""
+    return _put_if_new(f"listed/{listing.name}", json.dumps(asdict(listing)).encode())
 
 
 def withdraw(listing: Listing) -> None:
+    """Remove a detached network's listing, unless another network has taken its name since."""
     if listed(listing.name) == listing:
-        _store()._internal_kv_del(f"listed/{listing.name}", namespace=NAMESPACE)
+        _kv_store()._internal_kv_del(f"listed/{listing.name}", namespace=NAMESPACE)
 
 
 def listed(name: str) -> Listing | None:
-    known = json.loads(_get(f"listed/{name}") or "{}")
-    return Listing(**{field: known[field] for field in Listing.__annotations__}) if known else None
+    """Look up the listing of a detached network by its name. Returns None if there is none."""
+    stored = json.loads(_get(f"listed/{name}") or "{}")
+    if not stored:
+        return None
+    # Another release may have stored more fields.
+    return Listing(**{field: stored[field] for field in Listing.__annotations__})
 
 
 def listings() -> list[Listing]:
-    return [each for key in sorted(_keys("listed/")) if (each := listed(key.decode().removeprefix("listed/")))]
+    """Return the listings of all detached networks in the cluster, in the order of their names."""
+    names = [key.decode().removeprefix("listed/") for key in sorted(_keys("listed/"))]
+    return [listing for listing in map(listed, names) if listing]
 
 
-def _put_new(key: str, value: bytes) -> bool:
-    return not _store()._internal_kv_put(key, value, overwrite=False, namespace=NAMESPACE)
+def _put_if_new(key: str, value: bytes) -> bool:
+    """Store a value in Ray's key-value store unless its key is taken, and say whether it was stored."""
+    was_taken = _kv_store()._internal_kv_put(key, value, overwrite=False, namespace=NAMESPACE)
+    return not was_taken
+
+
+def _delete_under(path: str) -> None:
+    _kv_store()._internal_kv_del(f"{path}/", del_by_prefix=True, namespace=NAMESPACE)
 
 
 def _get(key: str) -> Any:
-    return _store()._internal_kv_get(key, namespace=NAMESPACE)
+    return _kv_store()._internal_kv_get(key, namespace=NAMESPACE)
 
 
 def _keys(prefix: str) -> Any:
-    return _store()._internal_kv_list(prefix, namespace=NAMESPACE)
+    return _kv_store()._internal_kv_list(prefix, namespace=NAMESPACE)
 
 
-def _store() -> Any:
+def _kv_store() -> Any:
     from ray.experimental import internal_kv
 
     return internal_kv

@@ -1,4 +1,4 @@
-"""Each region in its own Ray actor, and a client's connection to them."""
+"""The Ray engine, which runs each region in its own Ray actor, and a client's connection to those actors."""
 
 import os
 import queue
@@ -8,7 +8,7 @@ from collections import defaultdict
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakSet
 
 from ray_hodge.base.errors import EngineError
@@ -21,38 +21,50 @@ from ray_hodge.engine.on_ray.startup import ray_ends_with_its_user, ray_running
 from ray_hodge.region.codec import decode, encode
 from ray_hodge.region.messages import Envelope, Message, Ping, RegionDied, RegionStatus
 
-_LOOK_SECONDS = 0.05  # between attempts to reach an actor that has failed
+_RECONNECT_SECONDS = 0.05  # between attempts to reach an actor that has failed
+
+# A client's open call to an actor, which ends with the encoded envelopes that the region has for that client.
+_Poll: TypeAlias = Future[list[bytes]]
 
 
 class RayEngine:
-    """The actors of one network: its own, or those of a detached network."""
+    """Runs the regions of one network as Ray actors, or gives access to the actors of a network that runs already."""
 
     def __init__(
         self, regions: int, address: str | None = None, detached: Listing | None = None, joined: Actors | None = None
     ) -> None:
-        """With `joined`, it is a guest of the client that has made those actors."""
-        identity = detached.identity if detached else secrets.token_hex(6)
-        self._named = joined or Actors(identity, regions, detached.name if detached else None)
+        """Get a running Ray for a network. Its actors are made, or found, when a client connects.
+
+        With `detached`, they are those of a detached network. With `joined`, they belong to another client. In both
+        cases, closing this engine leaves them running.
+        """
+        if joined:
+            self._actors = joined
+        elif detached:
+            self._actors = Actors(detached.identity, regions, detached.name)
+        else:
+            self._actors = Actors(secrets.token_hex(6), regions, None)
         self._owns_actors = not (joined or detached)
-        self.identity = self._named.identity
+        self.identity = self._actors.identity
         self.regions = regions
         self.recovery_store = RayRecoveryStore(self.identity)
+
         with ExitStack() as stack:
             stack.enter_context(ray_running(address))
             import ray
 
             self.ray = ray
             self._node = ray._private.worker.global_worker.node  # new with each `ray.init`
-            self._actors: dict[int, Any] = {}  # an actor lives only as long as its maker has a handle
+            self._handles: dict[int, Any] = {}  # by region. An actor lives only as long as its maker has a handle
             self.watches: WeakSet[Any] = WeakSet()  # of its ports
-            stack.callback(self._leave)
+            stack.callback(self._release)
             self._stack = stack.pop_all()
 
     def connect(self) -> "RayPort":
         return RayPort(self)
 
     def task_handle(self) -> EngineHandle:
-        return partial(RayEngine, self.regions, joined=self._named)
+        return partial(RayEngine, self.regions, joined=self._actors)
 
     def close(self) -> None:
         self._stack.close()
@@ -63,31 +75,34 @@ class RayEngine:
             raise EngineError("Ray has been shut down under this network. Close networks before ray.shutdown().")
 
     def actor(self, region: int) -> Any:
-        """The region's actor, made if there is none."""
+        """Return a handle to a region's Ray actor, making the actor if there is none."""
         from ray_hodge.engine.on_ray.region_actor import REMOTE_REGION  # which imports Ray
 
         self.check_connected()
         check_private_ray()
-        actor = self._named.made(REMOTE_REGION, region)
-        if region not in self._actors or actor != self._actors[region]:
-            self._actors[region] = actor
+        actor = self._actors.find_or_make(REMOTE_REGION, region)
+
+        # The first handle to an actor is kept, as that may be the one that keeps it alive.
+        if region not in self._handles or actor != self._handles[region]:
+            self._handles[region] = actor
         return actor
 
     def kill(self, region: int, process: RegionStatus | None, signal: int) -> None:
-        """Kill or stop a region: with a signal if its process is given, or else through Ray."""
+        """Kill or stop a region on purpose: with a signal if its process is given, or else through Ray."""
         if not process:
-            self.ray.kill(self._actors[region])
+            self.ray.kill(self._handles[region])
         elif process.host == self.ray.util.get_node_ip_address():
             with suppress(ProcessLookupError):
                 os.kill(process.pid, signal)
         else:
-            self._actors[region].send_signal.remote(signal)
+            self._handles[region].send_signal.remote(signal)
 
     @property
     def _is_connected(self) -> bool:
         return self.ray.is_initialized() and self.ray._private.worker.global_worker.node is self._node
 
-    def _leave(self) -> None:
+    def _release(self) -> None:
+        """Stop watching the regions, and end them if they are this engine's own."""
         for watch in list(self.watches):
             watch.close()
         # If Ray ends anyway, a signal to the whole process group may have ended its head already.
@@ -95,31 +110,48 @@ class RayEngine:
             end_regions(self.identity)
 
 
-class RayPort:
-    """A client's connection to the actors.
+class _Failure(NamedTuple):
+    """Records that a client's call to a region's actor has failed, until the client looks for that actor again."""
 
-    One call to each is kept open, and brings that region's messages or the news of its death.
-    Calls are what costs, so all that is bound for a region goes in one, and if possible in the one that is kept open.
+    retry_time: float
+    reason: str  # as Ray gave it
+
+
+class RayPort:
+    """A client's connection to the Ray actors of a network's regions.
+
+    An actor cannot call a client. So the client keeps one call to each actor open, its *poll*, which brings that
+    region's messages or the news of its death. Calls are what costs, so all that is bound for a region goes in one
+    call, and if possible in the next poll.
+
+    The client is told of a region's death by a `RegionDied` message, which the port makes up.
     """
 
     def __init__(self, engine: RayEngine) -> None:
         from ray_hodge.engine.on_ray.peer import Peer, Watch  # which imports Ray
 
-        self.address, self._engine, self._errors = ~secrets.randbits(62), engine, engine.ray.exceptions
-        self._returned: queue.SimpleQueue[tuple[int, Future[list[bytes]]] | None] = queue.SimpleQueue()
-        self._actors = [engine.actor(region) for region in range(engine.regions)]
+        regions = range(engine.regions)
+        self.address = ~secrets.randbits(62)
+        self._engine = engine
+        self._ray_errors = engine.ray.exceptions
+        self._actors = [engine.actor(region) for region in regions]
         self._outgoing: dict[int, list[Message]] = defaultdict(list)
-        self._unpolled = set(range(engine.regions))
-        self._dead: dict[int, tuple[float, str]] = {}  # when to look for each again, and what Ray said
-        self._reported_dead: set[int] = set()  # those whose death has been reported, until they are heard again
-        self._incarnations: dict[int, int] = {}  # that were heard last
-        self._polls: dict[int, Future[list[bytes]]] = {}  # the latest call to each
 
-        # With one region, or with all frozen, nobody else would notice.
-        patience = OTHERS_SILENT_PULSES if engine.regions > 1 else WATCHER_SILENT_PULSES
-        self._peers = [Peer(partial(engine.actor, region), patience, may_kill=True) for region in range(engine.regions)]
-        self._peer_actors: list[Any] = [None] * engine.regions  # as they were at the last look
-        self._looked = self.now()
+        self._polls: dict[int, _Poll] = {}  # the latest to each region
+        self._needs_poll = set(regions)  # the next flush opens a new poll to each of these
+
+        # Ray's threads put each poll here as it ends, after its region. `wake` puts None.
+        self._ended_polls: queue.SimpleQueue[tuple[int, _Poll] | None] = queue.SimpleQueue()
+
+        self._failures: dict[int, _Failure] = {}
+        self._reported_dead: set[int] = set()  # those whose death has been reported, until they are heard again
+        self._incarnations: dict[int, int] = {}  # the one that was heard last of each region
+
+        # The client watches the regions too. With one region, or with all frozen, nobody else would notice.
+        timeout_pulses = OTHERS_SILENT_PULSES if engine.regions > 1 else WATCHER_SILENT_PULSES
+        self._peers = [Peer(partial(engine.actor, region), timeout_pulses, may_kill=True) for region in regions]
+        self._peer_actors: list[Any] = [None] * engine.regions  # the peers' handles, as they were at the last check
+        self._last_peer_check = self.now()
         self._watch = Watch(self._peers_to_pulse)
         engine.watches.add(self._watch)
 
@@ -131,78 +163,117 @@ class RayPort:
 
     def flush(self) -> None:
         self._engine.check_connected()
-        for region in self._unpolled | self._outgoing.keys():
-            messages, actor = self._outgoing.pop(region, None), self._actors[region]
-            data = messages and encode(Envelope(self.address, 0, messages))
-            with suppress(self._errors.PendingCallsLimitExceeded):
-                if region in self._unpolled:
-                    self._polls[region] = actor.collect.remote(self.address, data).future()
-                    self._polls[region].add_done_callback(partial(self._return, region))
-                    self._unpolled.remove(region)
+        for region in self._needs_poll | self._outgoing.keys():
+            messages = self._outgoing.pop(region, None)
+            data = encode(Envelope(self.address, incarnation=0, messages=messages)) if messages else None
+            with suppress(self._ray_errors.PendingCallsLimitExceeded):
+                if region in self._needs_poll:
+                    self._open_poll(region, data)
                 else:
-                    actor.deliver.remote(data)
+                    self._actors[region].deliver.remote(data)
 
     def receive(self, seconds: float) -> list[Envelope]:
         self.flush()
-        envelopes: list[Envelope] = []
-        with suppress(queue.Empty):
-            first = self._returned.get(timeout=min(seconds, _LOOK_SECONDS) if self._dead else seconds)
-            for returned in [first, *(self._returned.get() for _ in range(self._returned.qsize()))]:
-                envelopes += self._collected(*returned) if returned else []
-        for region in [region for region, (due, _) in self._dead.items() if due <= self.now()]:
-            envelopes += self._look_again(region, self._dead.pop(region)[1])
-        if self.now() - self._looked >= PULSE_SECONDS:
-            self._looked = self.now()
+        timeout = min(seconds, _RECONNECT_SECONDS) if self._failures else seconds
+        envelopes = self._wait_for_polls(timeout)
+
+        due = [region for region, failure in self._failures.items() if failure.retry_time <= self.now()]
+        for region in due:
+            failure = self._failures.pop(region)
+            envelopes += self._reconnect(region, failure.reason)
+
+        if self.now() - self._last_peer_check >= PULSE_SECONDS:
+            self._last_peer_check = self.now()
             envelopes += self._follow_peers()
         return envelopes
 
     def wake(self) -> None:
-        if self._returned.empty():
-            self._returned.put(None)
+        if self._ended_polls.empty():
+            self._ended_polls.put(None)
+
+    def _open_poll(self, region: int, data: bytes | None) -> None:
+        poll = self._actors[region].collect.remote(self.address, data).future()
+        self._polls[region] = poll
+        poll.add_done_callback(partial(self._on_poll_ended, region))
+        self._needs_poll.remove(region)
+
+    def _on_poll_ended(self, region: int, poll: _Poll) -> None:
+        self._ended_polls.put((region, poll))
+
+    def _wait_for_polls(self, timeout: float) -> list[Envelope]:
+        """Wait until a call to some actor ends, and return the envelopes from all calls that have ended by then."""
+        try:
+            first = self._ended_polls.get(timeout=timeout)
+        except queue.Empty:
+            return []
+        others = [self._ended_polls.get() for _ in range(self._ended_polls.qsize())]
+
+        envelopes = []
+        for ended in [first, *others]:
+            if ended:
+                region, poll = ended
+                envelopes += self._read_poll(region, poll)
+        return envelopes
+
+    def _read_poll(self, region: int, poll: _Poll) -> list[Envelope]:
+        """Return the envelopes that an ended call to a region has brought, and note whether it failed."""
+        error = poll.exception()
+        if poll is not self._polls[region]:  # a newer poll is open, so only what this one brought matters
+            return [] if error else list(map(decode, poll.result()))
+
+        if error:
+            self._engine.check_connected()
+            if isinstance(error, self._ray_errors.ActorDiedError):
+                self._engine.ray.kill(self._actors[region])  # or it keeps its name
+            self._failures[region] = _Failure(self.now() + _RECONNECT_SECONDS, str(error))
+            return []
+
+        self._needs_poll.add(region)
+        envelopes = list(map(decode, poll.result()))
+        if not envelopes:
+            return []
+        return self._note_incarnation(region, envelopes[0].incarnation) + envelopes
+
+    def _note_incarnation(self, region: int, incarnation: int) -> list[Envelope]:
+        """Note which incarnation of a region has answered, and return a report of any death that the client missed.
+
+        A death is missed if Ray had not yet learnt of it when it was asked.
+        """
+        has_restarted = incarnation > self._incarnations.get(region, incarnation)
+        is_unreported = has_restarted and region not in self._reported_dead
+        self._incarnations[region] = incarnation
+        self._reported_dead.discard(region)
+        return [_death_report(region, "it was started again")] if is_unreported else []
+
+    def _reconnect(self, region: int, reason: str) -> list[Envelope]:
+        """Find a failed region's actor anew, and report a death if there was one. Ray may only have lost touch."""
+        old_actor = self._actors[region]
+        self._actors[region] = self._engine.actor(region)
+        self._needs_poll.add(region)
+        self.send(region, Ping())
+
+        is_same_actor = old_actor == self._actors[region]
+        if is_same_actor and (region in self._reported_dead or process_of(old_actor)):
+            return []
+        self._reported_dead.add(region)
+        return [_death_report(region, reason)]
 
     def _peers_to_pulse(self) -> list[tuple[Any, bool]]:
-        """The regions are watched only while this client waits for them."""
-        is_waiting = self.now() - self._looked < 2 * PULSE_SECONDS
+        """List the regions as peers, each with whether to ping it, which is only while this client waits for them."""
+        is_waiting = self.now() - self._last_peer_check < 2 * PULSE_SECONDS
         return [(peer, is_waiting) for peer in self._peers]
 
     def _follow_peers(self) -> list[Envelope]:
-        """Poll the actors that the watch has found in the place of ones that never reported their deaths."""
+        """Switch to the new actors that the watch has found in the place of ones whose deaths Ray never reported."""
         envelopes = []
         for region, peer in enumerate(self._peers):
             actor = peer.actor
-            if actor is not self._peer_actors[region] and actor is not None and actor != self._actors[region]:
-                envelopes += self._look_again(region, "it was made anew")
+            is_newly_found = actor is not None and actor is not self._peer_actors[region]
+            if is_newly_found and actor != self._actors[region]:
+                envelopes += self._reconnect(region, "it was made anew")
             self._peer_actors[region] = actor
         return envelopes
 
-    def _return(self, region: int, future: Future[list[bytes]]) -> None:
-        self._returned.put((region, future))
 
-    def _collected(self, region: int, future: Future[list[bytes]]) -> list[Envelope]:
-        if future is not self._polls[region]:
-            return [] if future.exception() else list(map(decode, future.result()))
-        if error := future.exception():
-            self._engine.check_connected()
-            if isinstance(error, self._errors.ActorDiedError):
-                self._engine.ray.kill(self._actors[region])  # or it keeps its name
-            self._dead[region] = self.now() + _LOOK_SECONDS, str(error)
-            return []
-        self._unpolled.add(region)
-        envelopes = list(map(decode, future.result()))
-        for envelope in envelopes[:1]:
-            is_new = envelope.incarnation > self._incarnations.get(region, envelope.incarnation)
-            if is_new and region not in self._reported_dead:  # Ray had not yet learnt of the death when it was asked
-                envelopes.insert(0, Envelope(region, -1, [RegionDied("it was started again")]))
-            self._incarnations[region] = envelope.incarnation
-            self._reported_dead.discard(region)
-        return envelopes
-
-    def _look_again(self, region: int, reason: str) -> list[Envelope]:
-        """Find a failed region's actor anew, and report a death if there was one. Ray may only have lost touch."""
-        old, self._actors[region] = self._actors[region], self._engine.actor(region)
-        self._unpolled.add(region)
-        self.send(region, Ping())
-        if old == self._actors[region] and (region in self._reported_dead or process_of(old)):
-            return []
-        self._reported_dead.add(region)
-        return [Envelope(region, -1, [RegionDied(reason)])]
+def _death_report(region: int, reason: str) -> Envelope:
+    return Envelope(region, incarnation=-1, messages=[RegionDied(reason)])

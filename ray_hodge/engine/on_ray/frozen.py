@@ -1,29 +1,45 @@
-"""Telling a frozen region from a busy one, on its own host. It imports little, as a new worker runs it."""
+"""Tells a frozen region's process from a busy one, and kills it if it is frozen.
+
+This must run on the region's own host. The module imports little, as a new worker may have to load it.
+"""
 
 import time
 from contextlib import suppress
 
 import psutil
 
-_WATCHED_SECONDS, _SAMPLES = 2, 10
-_BUSY = 0.03  # of a core. Ray's own threads use less
+_EXAMINATION_SECONDS = 2
+_SAMPLES = 10
+_BUSY = 0.03  # the share of a core from which a process counts as busy. Ray's own threads use less
 
 
 def kill_if_frozen(pid: int) -> None:
-    """Kill a region that has long been silent, unless it is computing or waiting for a core."""
+    """Kill the process of a region that has long been silent, unless it is computing or waiting for a core."""
     with suppress(psutil.Error):
-        process, runnable = psutil.Process(pid), 0
-        before = sum(process.cpu_times()[:2])
+        process = psutil.Process(pid)
+        cpu_seconds_before = _cpu_seconds(process)
+        runnable_samples = 0
         for _ in range(_SAMPLES):
-            runnable += _is_runnable(process)
-            time.sleep(_WATCHED_SECONDS / _SAMPLES)
-        if sum(process.cpu_times()[:2]) - before < _BUSY * _WATCHED_SECONDS and runnable < _SAMPLES / 2:
+            if _is_runnable(process):
+                runnable_samples += 1
+            time.sleep(_EXAMINATION_SECONDS / _SAMPLES)
+
+        is_computing = _cpu_seconds(process) - cpu_seconds_before >= _BUSY * _EXAMINATION_SECONDS
+        wants_a_core = runnable_samples >= _SAMPLES / 2
+        if not is_computing and not wants_a_core:
             process.kill()
 
 
+def _cpu_seconds(process: psutil.Process) -> float:
+    times = process.cpu_times()
+    return float(times.user + times.system)
+
+
 def _is_runnable(process: psutil.Process) -> bool:
-    """Whether a process is running or waiting for a core. Only Linux tells the state of each thread."""
-    for thread in process.threads() if psutil.LINUX else ():
+    """Say whether any thread of a process is running or waiting for a core. Only Linux tells, so elsewhere none is."""
+    if not psutil.LINUX:
+        return False
+    for thread in process.threads():
         with suppress(psutil.NoSuchProcess):
             if psutil.Process(thread.id).status() == psutil.STATUS_RUNNING:
                 return True

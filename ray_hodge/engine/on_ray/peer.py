@@ -1,4 +1,13 @@
-"""Sending to a region's actor, and mending the way to it when it is dead for good, frozen or out of reach."""
+"""Sends to a region's Ray actor, and restores contact when that actor is dead for good, frozen or out of reach.
+
+Ray restarts an actor whose process dies, but three faults are left to the senders:
+
+| Fault | How it shows | Cure |
+|---|---|---|
+| The actor is dead for good | A call fails, and Ray has no process for it | Free its name, for a new actor |
+| The handle is stale | Pings go unanswered, and Ray has another process than the last to answer | Kill the actor |
+| The process is frozen | Pings go unanswered, and Ray has one process throughout | Kill that, unless it is busy |
+"""
 
 import threading
 import time
@@ -17,59 +26,73 @@ from ray_hodge.engine.detector import Detector
 from ray_hodge.engine.on_ray.actors import Process, process_of
 from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 
-_DEAF_SECONDS = 60  # with a message not taken in, after which later ones are lost. Whoever misses one asks again
-_EXAMINE = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)(kill_if_frozen)
+# Once a message has waited this long to be taken in, later ones are dropped. Whoever misses one asks again.
+_DELIVERY_TIMEOUT_SECONDS = 60
+
+_REMOTE_KILL_IF_FROZEN = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)(kill_if_frozen)
 
 
 class Peer:
-    """One region, as a sender sees it. Its owner's thread sends, and a `Watch` calls `pulse`."""
+    """A sender's link to one region's actor, which carries messages to it and checks that it still answers.
 
-    def __init__(self, find: Callable[[], Any], patience: int, may_kill: bool) -> None:
-        """`find` gives the region's actor, or None. Only a peer that `may_kill` ends a frozen process."""
-        self.actor: Any = None
+    Two threads use it: its owner's calls `send`, and that of a `Watch` calls `pulse`.
+    """
+
+    def __init__(self, find: Callable[[], Any], timeout_pulses: int, may_kill: bool) -> None:
+        """Link to the actor that `find` returns, if any. Only a peer that `may_kill` ends a frozen process."""
+        self.actor: Any = None  # the handle in use, or None if the actor is yet to be found
         self._find = find
         self._may_kill = may_kill
-        self._detector = Detector(patience)
-        self._delivery: Future[None] | None = None  # the oldest that may not have been taken in
-        self._delivered_at = 0.0
-        self._ping: Future[Process] | None = None
-        self._answered_by: Process | None = None
-        self._suspect: Process | None = None  # that Ray had for the actor when the silence began
+        self._detector = Detector(timeout_pulses)
+
+        # One delivery at a time is followed, to tell whether the actor takes messages in.
+        self._delivery: Future[None] | None = None
+        self._delivery_sent_at = 0.0
+
+        self._ping: Future[Process] | None = None  # the latest, until a pulse has seen how it ended
+        self._answered_by: Process | None = None  # the process that last answered a ping through this handle
+        self._suspect: Process | None = None  # the process that Ray had for the actor when the silence began
 
     @property
     def is_awaited(self) -> bool:
-        """Whether a message to it has failed, or has waited for a whole pulse."""
+        """Whether a message to the region has failed, or has waited for a whole pulse to be taken in."""
         delivery = self._delivery
-        if delivery and delivery.done():
+        if not delivery:
+            return False
+        if delivery.done():
             return delivery.exception() is not None
-        return bool(delivery) and time.monotonic() - self._delivered_at > PULSE_SECONDS
+        return time.monotonic() - self._delivery_sent_at > PULSE_SECONDS
 
     def send(self, data: bytes) -> None:
+        """Send an encoded envelope to the region, without waiting. It is dropped if the region cannot take it."""
         if self._delivery and self._delivery.done():
             self._let_go_if_dead(self._delivery)
             self._delivery = None
-        if self._delivery and time.monotonic() - self._delivered_at > _DEAF_SECONDS:
+        if self._delivery and time.monotonic() - self._delivery_sent_at > _DELIVERY_TIMEOUT_SECONDS:
             return
-        actor = self.actor = self.actor or self._find()
+
+        actor = self.actor or self._find()  # kept in a local, as the watch's thread may change `self.actor`
+        self.actor = actor
         if not actor:
             return
         with suppress(ray.exceptions.PendingCallsLimitExceeded):
             sent = actor.deliver.remote(data)
             if not self._delivery:
-                self._delivered_at = time.monotonic()
+                self._delivery_sent_at = time.monotonic()
                 self._delivery = sent.future()
 
     def pulse(self, is_watched: bool) -> None:
-        """Look at the last ping, and send the next. A region that is not watched is pinged only while it is silent."""
+        """Check the last ping to the region and send the next, and examine the region if it has long been silent.
+
+        A region that is not watched is pinged only while it is silent.
+        """
         ping = self._ping
-        is_back = ping is not None and ping.done()
-        has_answered = ping is None or (is_back and ping.exception() is None)
-        if ping and has_answered:
-            self._answered_by = ping.result()
-        elif ping and is_back:
-            self._let_go_if_dead(ping)
-        if ping is None or is_back:
-            self._ping = self._new_ping() if is_watched or not has_answered else None
+        if ping is not None and not ping.done():
+            has_answered = False
+        else:
+            has_answered = ping is None or self._read_ping(ping)
+            needs_ping = is_watched or not has_answered
+            self._ping = self._send_ping() if needs_ping else None
 
         if has_answered:
             self._suspect = None
@@ -78,13 +101,23 @@ class Peer:
         if self._detector.is_examination_due(has_answered):
             self._examine()
 
-    def _new_ping(self) -> Future[Process] | None:
+    def _read_ping(self, ping: Future[Process]) -> bool:
+        """Note how a finished ping has ended, and say whether the region answered it."""
+        if ping.exception() is not None:
+            self._let_go_if_dead(ping)
+            return False
+        self._answered_by = ping.result()
+        return True
+
+    def _send_ping(self) -> Future[Process] | None:
+        """Ping the region's actor, if it has one. If Ray takes no more calls to it, the last ping is returned."""
         self.actor = self.actor or self._find()
         with suppress(ray.exceptions.PendingCallsLimitExceeded):
-            return self.actor and self.actor.ping.remote().future()
+            return self.actor.ping.remote().future() if self.actor else None
         return self._ping
 
     def _let_go_if_dead(self, call: Future[Any]) -> None:
+        """Drop the handle to the region's actor, if a finished call shows that Ray will not start the actor again."""
         error = call.exception()
         actor = self.actor
         if actor and isinstance(error, ray.exceptions.ActorDiedError) and not process_of(actor):
@@ -92,21 +125,22 @@ class Peer:
             self.actor = None
 
     def _examine(self) -> None:
-        """Find out why the region is silent, if one process has been so throughout."""
+        """Find out why the region is silent, and apply the cure for that fault."""
         suspect = self._suspect
         self._suspect = None
         current = self._find()
+
         if current is None or self.actor is None or current != self.actor:
             self._switch_to(current)
         elif not suspect or suspect != process_of(current):
-            return
+            return  # no one process has been silent throughout, so a new one may only be starting
         elif self._answered_by and suspect != self._answered_by:
             # Ray has started it again, but this handle has not heard. That happens once the head has been away, and
             # nothing mends the handle. A new actor gives everyone a new one.
             ray.kill(current)
             self._switch_to(self._find())
         elif self._may_kill:
-            _kill_if_frozen(suspect)
+            _examine_on_its_host(suspect)
 
     def _switch_to(self, actor: Any) -> None:
         self.actor = actor
@@ -115,38 +149,45 @@ class Peer:
         self._answered_by = None
 
 
-def _kill_if_frozen(process: Process) -> None:
-    """Examine a process on its own host. On this one, that starts no worker to add to the load."""
+def _examine_on_its_host(process: Process) -> None:
+    """Have a process killed if it is frozen. Another host needs a task for that, but here none adds to the load."""
     node, pid = process
     if node == ray.get_runtime_context().get_node_id():
         kill_if_frozen(pid)
     else:
-        _EXAMINE.options(scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)).remote(pid)
+        on_that_node = NodeAffinitySchedulingStrategy(node, soft=False)
+        _REMOTE_KILL_IF_FROZEN.options(scheduling_strategy=on_that_node).remote(pid)
 
 
 class Watch:
-    """A thread that gives some peers their pulses until it is closed or dropped. It alone waits for Ray's head."""
+    """A background thread that pings some regions once a pulse, until it is closed or garbage-collected.
+
+    Examining a region means waiting for Ray's head, which on this thread holds up no other work.
+    """
 
     def __init__(self, peers: Callable[[], Iterable[tuple[Peer, bool]]]) -> None:
-        """`peers` gives each with whether it is watched now."""
+        """Start the thread. `peers` is a bound method that lists the peers, each with whether it is watched now."""
         self._closed = threading.Event()
         self._lock = threading.Lock()  # held during a pulse
         weakref.finalize(self, self._closed.set)
-        arguments = weakref.WeakMethod(peers), self._closed, self._lock
-        threading.Thread(target=_watch, args=arguments, name="ray-hodge watch", daemon=True).start()
+
+        # The thread holds neither this object nor its owner, so that both can be collected.
+        arguments = (weakref.WeakMethod(peers), self._closed, self._lock)
+        threading.Thread(target=_pulse_until_closed, args=arguments, name="ray-hodge watch", daemon=True).start()
 
     def close(self) -> None:
-        """End the thread, and wait a moment for its pulse, so that it uses no Ray that is being shut down."""
+        """End the watch's thread, and wait a moment for its pulse, so that it uses no Ray that is being shut down."""
         self._closed.set()
         if self._lock.acquire(timeout=2 * PULSE_SECONDS):
             self._lock.release()
 
 
-def _watch(method: weakref.WeakMethod[Any], closed: threading.Event, lock: threading.Lock) -> None:
+def _pulse_until_closed(weak_peers: weakref.WeakMethod[Any], closed: threading.Event, lock: threading.Lock) -> None:
     while not closed.wait(PULSE_SECONDS):
-        peers_of = method()
-        peers = list(peers_of()) if peers_of else []
-        del peers_of
+        list_peers = weak_peers()
+        peers = list(list_peers()) if list_peers else []
+        del list_peers  # or it would keep the owner alive during the wait
+
         for peer, is_watched in peers:
             # The head may be away, or the network stopped. The owner learns of that by its own calls.
             with lock, suppress(EngineError, OSError, RuntimeError, ray.exceptions.RayError):

@@ -1,4 +1,4 @@
-"""What a private Ray's workers import as they start, so that they are ready to be regions."""
+"""Imported by a private Ray's workers as they start, so that they have loaded all that a region needs."""
 
 import gc
 

@@ -27,27 +27,33 @@ from ray_hodge.journal.states import open_journal
 from ray_hodge.region.homes.events import TRIP
 from ray_hodge.region.region import Region
 
-POLL_SECONDS = 30
-_MOST_ENVELOPES = 1000  # in the inbox, or in a client's mailbox. There the oldest are lost, and calls are repeated
-_MOST_MAILBOXES = 256
-_LONGEST_STEP_SECONDS = 3600
-_INTRODUCTIONS = 8  # in one pulse
+POLL_SECONDS = 30  # how long a client's call for envelopes stays open, if there are none
+
+# The limit for the inbox and for each client's mailbox. A full mailbox loses its oldest, and the client asks again.
+_MAX_ENVELOPES = 1000
+
+_MAX_MAILBOXES = 256
+_MAX_STEP_SECONDS = 3600
+_MAX_NEW_CONTACTS = 8  # peers that are pinged in one pulse only to find their actors
 
 # The wait for more walkers to come and go on together. For a batch it is this long for each region, up to a limit.
 _LINGER_SECONDS = 0.003
-_LONGEST_LINGER_SECONDS = 0.05
+_MAX_LINGER_SECONDS = 0.05
 
 
 @dataclass
 class _Mailbox:
-    envelopes: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MOST_ENVELOPES))
+    """Holds the envelopes that a region has for one client, until that client collects them."""
+
+    envelopes: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MAX_ENVELOPES))
     news: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class RegionActor:
-    """Feeds a `RegionDriver` with messages and ticks, and sends on what it says. Clients collect theirs from mailboxes.
+    """Runs one incarnation of a region as a Ray actor, by feeding a `RegionDriver` with messages and ticks.
 
-    The steps run on a thread of their own. Ray's event loop so stays free, and answers pings while a step waits.
+    Messages to other regions are sent to their actors. Those to clients wait in mailboxes until they are collected.
+    The steps run on a thread of their own. So Ray's event loop stays free, and answers pings while a step waits.
     """
 
     def __init__(self, actors: Actors, number: int) -> None:
@@ -56,32 +62,39 @@ class RegionActor:
         opener = partial(open_journal, incarnation=incarnation, host=address)
         region = Region(number, incarnation, (address, os.getpid()), opener)
         self._actors = actors
-        self._process = ray.get_runtime_context().get_node_id(), os.getpid()
-        self._watched = watched_by(number, actors.count)
+        self._process: Process = (ray.get_runtime_context().get_node_id(), os.getpid())
+        self._watched_region = watched_by(number, actors.count)
 
         # Only the loop touches the mailboxes. Only the stepping thread changes the rest, but for filling the inbox.
         self._loop = get_or_create_event_loop()
         self._mailboxes: dict[int, _Mailbox] = {}  # the one that was used last comes last
         self._inbox: SimpleQueue[bytes] = SimpleQueue()
-        self._host = RegionDriver(region, RayRecoveryStore(actors.identity), self._send)
+        self._driver = RegionDriver(region, RayRecoveryStore(actors.identity), self._send)
         self._peers: dict[int, Peer] = {}
-        self._step_began: float | None = None
+        self._step_began: float | None = None  # None between steps
 
         from threadpoolctl import threadpool_limits  # here, as it would change a client's environment
 
-        threadpool_limits(max(1, (os.cpu_count() or 1) // actors.count), "blas")  # its share, if all were on this host
+        cores = os.cpu_count() or 1
+        share_of_cores = max(1, cores // actors.count)  # as if all regions were on this host
+        threadpool_limits(share_of_cores, "blas")
         gc.freeze()
-        self._loop.call_soon_threadsafe(threading.Thread(target=self._run, name="region", daemon=True).start)
+
+        stepping_thread = threading.Thread(target=self._run, name="region", daemon=True)
+        self._loop.call_soon_threadsafe(stepping_thread.start)
 
     async def deliver(self, data: bytes | None) -> None:
-        """Take in an envelope. Nobody waits for this, so no cycle can deadlock. Those in one step share a commit."""
-        while self._inbox.qsize() >= _MOST_ENVELOPES:  # so that senders reach Ray's limit on their pending calls
+        """Put an encoded envelope in the region's inbox.
+
+        No sender waits for this call, so no cycle of actors can deadlock. The envelopes of one step share a commit.
+        """
+        while self._inbox.qsize() >= _MAX_ENVELOPES:  # so that senders reach Ray's limit on their pending calls
             await asyncio.sleep(TICK_SECONDS)
         if data:
             self._inbox.put(data)
 
     async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
-        """A client's envelopes, as soon as there are any."""
+        """Take in a client's envelope, if given, and return those for that client once there are any or time is up."""
         await self.deliver(data)
         mailbox = self._mailbox(client)
         with suppress(TimeoutError):
@@ -91,15 +104,15 @@ class RegionActor:
         return [mailbox.envelopes.popleft() for _ in range(len(mailbox.envelopes))]
 
     async def ping(self) -> Process:
-        """Name this process. A step that waits for ever ends it."""
+        """Answer a ping with this process's node and id. If a step seems to be stuck for good, kill the process."""
         began = self._step_began
-        if began and time.monotonic() - began > _LONGEST_STEP_SECONDS:
+        if began and time.monotonic() - began > _MAX_STEP_SECONDS:
             os.kill(os.getpid(), signal.SIGKILL)
         return self._process
 
     async def totals(self) -> list[tuple[int, int]]:
-        """The pending fixes and the trips of each detached home, as last known. It opens none."""
-        statuses = list(self._host.homes.statuses.values())
+        """Return the last known counts of pending fixes and of trips for each detached home, without opening any."""
+        statuses = list(self._driver.homes.statuses.values())
         return [(status.pending, status.counts.get(TRIP, 0)) for status in statuses]
 
     async def send_signal(self, number: int) -> None:
@@ -113,61 +126,80 @@ class RegionActor:
             self._step(self._next_deliveries())
 
     def _start(self) -> None:
+        """Start to watch the region's peers: the next region, and in a detached network all others too."""
         with suppress(EngineError, ray.exceptions.RayError):
-            self._actors.check_listed()
+            self._actors.check_listed()  # which kills this actor too, if the network has been stopped
+
+        is_detached = bool(self._actors.name)
         for number in range(self._actors.count):
-            if number == self._watched or (self._actors.name and number != self._host.number):
+            is_other = number != self._driver.number
+            if number == self._watched_region or (is_detached and is_other):
                 self._peer(number)
         self._watch = Watch(self._peers_to_pulse)
 
     def _next_deliveries(self) -> list[bytes]:
-        """Wait for envelopes, or give none when a tick is due. An idle region needs no tick."""
+        """Wait for envelopes in the region's inbox and take them all, or return none when a tick is due."""
+        timeout = None if self._driver.is_idle else TICK_SECONDS
         try:
-            first = self._inbox.get(timeout=None if self._host.is_idle else TICK_SECONDS)
+            first = self._inbox.get(timeout=timeout)
         except Empty:
             return []
-        if self._host.is_walking:
-            for_batch = min(_LINGER_SECONDS * self._actors.count, _LONGEST_LINGER_SECONDS)
-            time.sleep(_LINGER_SECONDS if self._host.is_live else for_batch)
-        return [first, *(self._inbox.get() for _ in range(self._inbox.qsize()))]
+
+        if self._driver.had_walkers:
+            batch_linger = min(_LINGER_SECONDS * self._actors.count, _MAX_LINGER_SECONDS)
+            time.sleep(_LINGER_SECONDS if self._driver.had_live_walkers else batch_linger)
+        others = [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [first, *others]
 
     def _step(self, deliveries: list[bytes]) -> None:
         self._step_began = time.monotonic()
         try:
-            self._host.step(deliveries, self._step_began)
-        except Exception:  # such as when the shelf is out of reach. Whoever misses a reply asks again
+            self._driver.step(deliveries, self._step_began)
+        except Exception:  # such as when the recovery store is out of reach. Whoever misses a reply asks again
             traceback.print_exc()
         self._step_began = None
 
     def _peers_to_pulse(self) -> list[tuple[Peer, bool]]:
-        """The peers, each with whether to ping it. One ping opens the way to a stranger, which takes Ray's head."""
-        peers = list(self._peers.items())
-        strangers = [number for number, peer in peers if peer.actor is None][:_INTRODUCTIONS]
-        return [(peer, number == self._watched or number in strangers or peer.is_awaited) for number, peer in peers]
+        """List the region's peers, each with whether to ping it in this pulse.
+
+        A few whose actors are yet to be found are pinged too. Making contact needs Ray's head, which may be away later.
+        """
+        peers = list(self._peers.items())  # a copy, as the stepping thread adds to them
+        unfound = [number for number, peer in peers if peer.actor is None]
+        to_contact = unfound[:_MAX_NEW_CONTACTS]
+
+        pulses = []
+        for number, peer in peers:
+            is_pinged = number == self._watched_region or number in to_contact or peer.is_awaited
+            pulses.append((peer, is_pinged))
+        return pulses
 
     def _peer(self, number: int) -> Peer:
+        """Return the link to another region, making it at its first use."""
         if number not in self._peers:
             # The actors of a network that is not detached must belong to its client, so as to end with it.
-            find = partial(self._actors.made, REMOTE_REGION) if self._actors.name else self._actors.found
-            is_watched = number == self._watched
-            patience = WATCHER_SILENT_PULSES if is_watched else OTHERS_SILENT_PULSES
-            self._peers[number] = Peer(partial(find, number), patience, may_kill=is_watched)
+            find = partial(self._actors.find_or_make, REMOTE_REGION) if self._actors.name else self._actors.find
+            is_watched = number == self._watched_region
+            timeout_pulses = WATCHER_SILENT_PULSES if is_watched else OTHERS_SILENT_PULSES
+            self._peers[number] = Peer(partial(find, number), timeout_pulses, may_kill=is_watched)
         return self._peers[number]
 
     def _mailbox(self, client: int) -> _Mailbox:
+        """Return a client's mailbox, making it if need be. With too many, the one unused for longest is dropped."""
         mailbox = self._mailboxes.pop(client) if client in self._mailboxes else _Mailbox()
         self._mailboxes[client] = mailbox
-        if len(self._mailboxes) > _MOST_MAILBOXES:
-            del self._mailboxes[next(iter(self._mailboxes))]
+        if len(self._mailboxes) > _MAX_MAILBOXES:
+            least_recent = next(iter(self._mailboxes))
+            del self._mailboxes[least_recent]
         return mailbox
 
     def _send(self, receiver: int, data: bytes) -> None:
         if receiver < 0:
-            self._loop.call_soon_threadsafe(self._post, receiver, data)
+            self._loop.call_soon_threadsafe(self._put_in_mailbox, receiver, data)
         else:
             self._peer(receiver).send(data)
 
-    def _post(self, client: int, data: bytes) -> None:
+    def _put_in_mailbox(self, client: int, data: bytes) -> None:
         mailbox = self._mailbox(client)
         mailbox.envelopes.append(data)
         mailbox.news.set()

@@ -1,4 +1,9 @@
-"""A private Ray's folder of sockets and logs. It is kept small, and safe from cleaners, for months."""
+"""The scratch folder, which holds a private Ray's sockets and logs.
+
+A server may run for months. In that time its logs must not fill the disk, and programs that clean out old temporary
+files must not remove its sockets. So the folder is locked, and a thread *tends* it: it empties large logs, and renews
+the time of every file.
+"""
 
 import fcntl
 import os
@@ -12,59 +17,77 @@ from pathlib import Path
 
 from ray_hodge.engine.on_ray.settings import environment
 
-BOOTSTRAP = "ray_bootstrap_config.yaml"  # which each folder holds
+BOOTSTRAP = "ray_bootstrap_config.yaml"  # the name of a file that every scratch folder holds
 MOST_LOG_BYTES = 2**20  # in one file
 TEND_SECONDS = 60
-_MAX_PATH = 43  # bytes, for Ray's socket paths to fit
+_MAX_PATH_BYTES = 43  # of a scratch folder, for Ray's socket paths to fit
 _LASTING = "/var/tmp"
 
 
 @contextmanager
 def lasting_temporary_folders() -> Iterator[None]:
-    """Keep Ray out of the usual temporary folder, which may be emptied at any time, unless RAY_TMPDIR says where."""
-    is_chosen = "RAY_TMPDIR" not in os.environ and os.access(_LASTING, os.W_OK | os.X_OK)
-    if is_chosen:
+    """Have scratch folders made in /var/tmp during a `with` block, if it is writable and RAY_TMPDIR is not set.
+
+    The usual temporary folder may be emptied at any time.
+    """
+    variables = {}
+    if "RAY_TMPDIR" not in os.environ and os.access(_LASTING, os.W_OK | os.X_OK):
         _remove_abandoned(Path(_LASTING))
-    with environment({"RAY_TMPDIR": _LASTING} if is_chosen else {}):
+        variables["RAY_TMPDIR"] = _LASTING
+    with environment(variables):
         yield
 
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    fits = len(os.fsencode(parent)) + len("/ray-hodge-12345678") <= _MAX_PATH and os.access(parent, os.W_OK)
-    with tempfile.TemporaryDirectory("", "ray-hodge-", parent if fits else "/tmp", ignore_cleanup_errors=True) as name:
-        descriptor, ended = os.open(name, os.O_RDONLY), threading.Event()
+    """Make a scratch folder for a private Ray, keep it locked and tended during a `with` block, and then remove it."""
+    with tempfile.TemporaryDirectory("", "ray-hodge-", _choose_parent(), ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        descriptor = os.open(name, os.O_RDONLY)
+        ended = threading.Event()
         try:
             with suppress(OSError):
                 fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)  # systemd-tmpfiles spares a locked folder
-            threading.Thread(
-                target=_tend_until, args=[ended, Path(name)], name="ray-hodge scratch", daemon=True
-            ).start()
-            yield Path(name)
+            threading.Thread(target=_tend_until, args=[ended, folder], name="ray-hodge scratch", daemon=True).start()
+            yield folder
         finally:
             ended.set()
             os.close(descriptor)
 
 
 def tend(folder: Path) -> None:
-    """Empty the logs that have grown large, and make every file look new to cleaners that go by age."""
+    """Empty a scratch folder's logs that have grown large, and make every file look new to cleaners that go by age."""
     for parent, _, names in os.walk(folder):
-        for path in (Path(parent, name) for name in (".", *names)):
+        for name in (".", *names):
+            path = Path(parent, name)
             with suppress(OSError):
-                if "logs" in path.relative_to(folder).parts and path.is_file() and path.stat().st_size > MOST_LOG_BYTES:
+                is_log = "logs" in path.relative_to(folder).parts and path.is_file()
+                if is_log and path.stat().st_size > MOST_LOG_BYTES:
                     os.truncate(path, 0)
                 os.utime(path, follow_symlinks=False)
 
 
+def _choose_parent() -> str:
+    """Choose where to make a scratch folder. It is /tmp if the preferred path is too long or cannot be written."""
+    preferred = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    path_bytes = len(os.fsencode(preferred)) + len("/ray-hodge-12345678")
+    if path_bytes <= _MAX_PATH_BYTES and os.access(preferred, os.W_OK):
+        return preferred
+    return "/tmp"
+
+
 def _remove_abandoned(parent: Path) -> None:
-    """Remove the folders of servers that were killed: they are neither locked nor tended."""
+    """Remove the scratch folders that this user's killed servers have left. Those are neither locked nor tended."""
     for folder in parent.glob("ray-hodge-????????"):
         with suppress(OSError), ExitStack() as stack:
-            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY | os.O_NOFOLLOW))
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            about = (folder / BOOTSTRAP).stat()
-            if about.st_uid == os.getuid() and time.time() - about.st_mtime > 10 * TEND_SECONDS:
+            descriptor = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # raises if the folder is in use
+
+            status = (folder / BOOTSTRAP).stat()
+            is_ours = status.st_uid == os.getuid()
+            is_untended = time.time() - status.st_mtime > 10 * TEND_SECONDS
+            if is_ours and is_untended:
                 shutil.rmtree(folder)
 
 
