@@ -1,4 +1,4 @@
-"""A state's trips, read with no network and no server. The state may be in use, and is left as it is."""
+"""Reads the trips of a live state, with no network and no server. The state may be in use, and is left as it is."""
 
 import json
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
 from ray_hodge.domain.networks.identity import frame_of
@@ -21,38 +22,77 @@ from ray_hodge.trips.records import Trip, changed
 _PAGE = 2000  # events at a time, so that a running home never waits long
 
 
-def stored_trips(place: str) -> tuple[list[Trip], Frame | None]:
-    """Each trip as now known, by track and number; and the frame of their lines, unless the state does not say."""
-    opened = postgres(InputError, "this host").opened(place) if is_database(place) else folder.opened(Path(place))
+def stored_trips(location: str) -> tuple[list[Trip], Frame | None]:
+    """Read the latest version of every trip in a live state, in the order of track and trip number.
+
+    Also returns the coordinate frame of the trips' lines, or None if the state does not record it.
+    """
+    if is_database(location):
+        reading = postgres(InputError, "this host").open_for_reading(location)
+    else:
+        reading = folder.open_for_reading(Path(location))
+
+    trips = {}
     try:
-        with opened as (manifest, journals):
+        with reading as (manifest, journals):
             maps = manifest["maps"]
-            trips = {(trip.track, trip.trip): trip for each in journals for trip in _trips_in(each, maps)}
+            for journal in journals:
+                for trip in _read_trips(journal, maps):
+                    trips[trip.track, trip.trip] = trip
     except UnavailableError as error:
         raise InputError(f"{error}.") from None
-    return [trips[key] for key in sorted(trips)], frame_of(maps[-1]) if "frame" in maps[-1] else None
+
+    frame = frame_of(maps[-1]) if "frame" in maps[-1] else None
+    return [trips[key] for key in sorted(trips)], frame
 
 
 def trip_of(event: Event, maps: list[dict[str, Any]]) -> Trip:
-    """An event's trip, with its line in the coordinates of the last map if that can be done."""
-    own, last, numbers = maps[event.map], maps[-1], np.frombuffer(event.line, "<f8")
-    width = own.get("width") or last.get("width", 2)
-    line = numbers.reshape(-1, width if len(numbers) % width == 0 else 5 - width)
-    if own is not last:
-        line, crs = np.pad(line, [(0, 0), (0, 1)])[:, : last["width"]], own.get("frame", {}).get("crs", LOCAL)
-        line[:, :2] = convert(line[:, :2], crs, last["frame"]["crs"])
+    """Make the trip that a stored event records, with its line in the last map's coordinates if possible."""
+    line = _line_on_last_map(event, maps)
     trip = Trip.from_record(json.loads(event.record), line)
-    return changed(trip, columns={"map": str(event.map + 1)}) if maps[1:] else trip
+    if len(maps) > 1:
+        return changed(trip, columns={"map": str(event.map + 1)})
+    return trip
 
 
-def _trips_in(database: Database, maps: list[dict[str, Any]]) -> Iterator[Trip]:
-    last = 0
+def _line_on_last_map(event: Event, maps: list[dict[str, Any]]) -> Floats:
+    """Decode the line of a stored trip, and convert it from the map on which it was made to the state's last."""
+    event_map = maps[event.map]
+    last_map = maps[-1]
+    coordinates = np.frombuffer(event.line, "<f8")
+
+    # A point has 2 or 3 coordinates. A map of format 1 does not say which, so the guess may prove wrong.
+    width = event_map.get("width") or last_map.get("width", 2)
+    if len(coordinates) % width:
+        width = 3 if width == 2 else 2
+    line = coordinates.reshape(-1, width)
+    if event_map is last_map:
+        return line
+
+    with_zero_column = np.pad(line, [(0, 0), (0, 1)])
+    line = with_zero_column[:, : last_map["width"]]
+    event_crs = event_map.get("frame", {}).get("crs", LOCAL)
+    line[:, :2] = convert(line[:, :2], event_crs, last_map["frame"]["crs"])
+    return line
+
+
+def _read_trips(database: Database, maps: list[dict[str, Any]]) -> Iterator[Trip]:
+    """Yield the current trips in one home's journal, reading a page at a time."""
     has_corrections = schema.version_of(database) >= 2
+    read_page = _read_page if has_corrections else _read_page_of_format_1
+    page = read_page(database, 0)
+    while page:
+        for _, event in page:
+            yield trip_of(event, maps)
+        last_number, _ = page[-1]
+        page = read_page(database, last_number)
+
+
+def _read_page(database: Database, after: int) -> list[list[Any]]:
+    return read_events(database, ReadEvents(after, _PAGE, TRIP_KINDS, {"stands": 1}))
+
+
+def _read_page_of_format_1(database: Database, after: int) -> list[list[Any]]:
     statement = "SELECT number, record, line FROM events WHERE number > ? AND kind = ? ORDER BY number LIMIT ?"
-    while rows := (
-        read_events(database, ReadEvents(last, _PAGE, TRIP_KINDS, {"stands": 1}))
-        if has_corrections
-        else [list[Any]([number, Event(TRIP, *event)]) for number, *event in database.run(statement, last, TRIP, _PAGE)]
-    ):
-        yield from (trip_of(event, maps) for _, event in rows)
-        last = rows[-1][0]
+    rows = database.run(statement, after, TRIP, _PAGE)
+    return [[number, Event(TRIP, record, line)] for number, record, line in rows]

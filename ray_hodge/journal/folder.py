@@ -1,4 +1,9 @@
-"""The state folder: a manifest, a journal for each home, and a lock that says which running network has it."""
+"""Keeps live state in a folder, which holds a manifest, an SQLite journal for each home, and a lock file.
+
+Every gateway that holds the state has a shared lock on the lock file. So a gateway that can lock it exclusively is the
+only one. It makes, migrates or spreads the state as needed, and writes its claim into the lock file. Gateways that come
+later read that claim, and join only if theirs is the same.
+"""
 
 import fcntl
 import json
@@ -22,8 +27,8 @@ from ray_hodge.journal.manifest import (
     check_same_map,
     new_manifest,
     read_manifest,
-    spread,
-    suited,
+    with_wanted_homes,
+    with_wanted_map,
 )
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
@@ -31,51 +36,54 @@ from ray_hodge.region.homes.journal import SupersededError
 from ray_hodge.region.homes.settings import Setup
 from ray_hodge.region.homes.spreading import COPY, ORIGINAL
 
-MANIFEST, _LOCK = "state.json", "lock"
-_CLAIM_SECONDS = 10
-_OURS = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journal)?|lost\+found")
+MANIFEST = "state.json"
+_LOCK = "lock"
+_CLAIM_TIMEOUT_SECONDS = 10
+_CLAIM_RETRY_SECONDS = 0.05
+
+# The files that a folder may hold before it has a manifest, and still count as new.
+_EXPECTED_FILE = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlite(-journal)?|lost\+found")
 
 
 @contextmanager
 def held(path: Path, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]:
+    """Hold the live state in a folder for the length of a `with` block, making it if it is new."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-        if not (path / MANIFEST).exists() and not all(_OURS.fullmatch(each.name) for each in path.iterdir()):
+        has_state = (path / MANIFEST).exists()
+        if not has_state and not all(_EXPECTED_FILE.fullmatch(file.name) for file in path.iterdir()):
             raise InputError(f"{path} holds other files, and no live state. Give --state a new or empty folder.")
         lock = (path / _LOCK).open("a+")
     except OSError as error:
-        raise _unwritable(path, error.strerror) from None
+        raise _unwritable_error(path, error.strerror) from None
+
     with lock:
         try:
-            folder = _claimed(path, lock, claim, wanted)
+            state = _claim(path, lock, claim, wanted)
         except OSError as error:
-            raise _unwritable(path, error.strerror) from None
-        yield folder
+            raise _unwritable_error(path, error.strerror) from None
+        yield state
 
 
 @contextmanager
-def taken_whole(path: Path) -> Iterator[tuple[HeldState, dict[str, Any]]]:
-    """Hold an existing folder alone, whatever its network. Gives its manifest too."""
-    manifest_in(path)
-    with held(path, Wanted(None), {"owner": secrets.token_hex(6)}) as state:
+def held_alone(path: Path) -> Iterator[tuple[HeldState, dict[str, Any]]]:
+    """Hold an existing state folder with no other gateway, whatever its network. Yields the state and its manifest."""
+    manifest_in(path)  # raises if there is no state, where `held` would make one
+    unique_claim = {"owner": secrets.token_hex(6)}
+    with held(path, Wanted(None), unique_claim) as state:
         yield state, manifest_in(path)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[tuple[dict[str, Any], Iterator[Database]]]:
-    """A state's manifest and its journals in turn, to be read, whether or not it is in use."""
-
-    def journals() -> Generator[Database]:
-        for journal in _journals(path, manifest):
-            with closing(SqliteDatabase(journal)) as database:
-                yield database
-
+def open_for_reading(path: Path) -> Iterator[tuple[dict[str, Any], Iterator[Database]]]:
+    """Open a state folder to be read, whether or not it is in use. Yields its manifest, and its journals in turn."""
     manifest = manifest_in(path)
-    with closing(each := journals()):
-        yield manifest, each
+    with closing(_open_in_turn(path, manifest)) as journals:
+        yield manifest, journals
 
 
 def manifest_in(path: Path) -> dict[str, Any]:
+    """Read the manifest of a state folder, in the present format. Raises InputError if it is missing or damaged."""
     try:
         manifest = json.loads((path / MANIFEST).read_bytes())
     except (FileNotFoundError, NotADirectoryError):
@@ -85,47 +93,63 @@ def manifest_in(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Only the user who served it may.") from None
     except (RecursionError, ValueError):
-        manifest = None
+        manifest = None  # which `read_manifest` reports as damage
     return read_manifest(manifest, str(path), MANIFEST)
 
 
-def database_of(setup: Setup, host: str) -> SqliteDatabase:
+def connect_home(setup: Setup, host: str) -> SqliteDatabase:
+    """Connect to a home's journal in a state folder, after checking that this host sees the claim of its gateways."""
     try:
         claim_id = json.loads(Path(setup.state, _LOCK).read_bytes())["term"]
     except (LookupError, OSError, TypeError, ValueError):
         claim_id = None
+
     if claim_id != setup.claim_id:
-        raise (SupersededError if claim_id else UnavailableError)(
+        error_type = SupersededError if claim_id else UnavailableError
+        raise error_type(
             f"the host {host} does not see the state folder {setup.state}. If it was removed or replaced, restart the "
             "server. On a cluster, --state must be a shared folder, at the same path on every host, or a database"
         )
     return SqliteDatabase(Path(setup.name))
 
 
-def _claimed(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> HeldState:
-    """The first gateway prepares the folder under an exclusive lock. Then all who hold it share the lock."""
-    theirs: dict[str, Any] = {}
-    deadline = time.monotonic() + _CLAIM_SECONDS
-    while not theirs and time.monotonic() < deadline:
-        if _locked(lock, fcntl.LOCK_EX):
+def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> HeldState:
+    """Take a share in a state folder's lock, and check that the folder has the claim and the map that are wanted."""
+    stored_claim = _share_lock(path, lock, claim, wanted)
+    check_same_claim(str(path), stored_claim, claim)
+    manifest = manifest_in(path)
+    check_same_map(str(path), manifest, wanted)
+
+    absolute = path.resolve()
+    journals = [str(journal) for journal in _journal_paths(absolute, manifest)]
+    return HeldState(str(absolute), str(absolute), stored_claim["term"], manifest["id"], journals, manifest["maps"])
+
+
+def _share_lock(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> dict[str, Any]:
+    """Lock a state folder together with its other gateways, and return their claim, or {} after a time-out.
+
+    A gateway that finds no other first prepares the folder under an exclusive lock, and stores its own claim.
+    """
+    stored_claim: dict[str, Any] = {}
+    deadline = time.monotonic() + _CLAIM_TIMEOUT_SECONDS
+    while not stored_claim and time.monotonic() < deadline:
+        if _try_lock(lock, fcntl.LOCK_EX):
             _prepare(path, wanted)
             lock.truncate(0)  # from here on, no home of an earlier claim can be opened
             _spread(path, wanted)
             json.dump(claim | {"term": secrets.token_hex(8)}, lock)
             lock.flush()
             os.fsync(lock.fileno())
-        if _locked(lock, fcntl.LOCK_SH):
+
+        if _try_lock(lock, fcntl.LOCK_SH):
             lock.seek(0)
-            theirs = json.loads(lock.read() or "{}")
+            stored_claim = json.loads(lock.read() or "{}")
         else:
-            time.sleep(0.05)
-    check_same_claim(str(path), theirs, claim)
-    check_same_map(str(path), manifest := manifest_in(path), wanted)
-    journals = list(map(str, _journals(whole := path.resolve(), manifest)))
-    return HeldState(str(whole), str(whole), theirs["term"], manifest["id"], journals, manifest["maps"])
+            time.sleep(_CLAIM_RETRY_SECONDS)
+    return stored_claim
 
 
-def _locked(lock: IO[str], kind: int) -> bool:
+def _try_lock(lock: IO[str], kind: int) -> bool:
     try:
         fcntl.flock(lock, kind | fcntl.LOCK_NB)
     except BlockingIOError:
@@ -134,73 +158,95 @@ def _locked(lock: IO[str], kind: int) -> bool:
 
 
 def _prepare(path: Path, wanted: Wanted) -> None:
-    """Make the state, or migrate it, or move it to another map.
+    """Make the live state in a folder, or migrate it to the present format, or move it to another map.
 
     Replacing the manifest is the one step that counts. Each journal catches up with it in a transaction of its own.
     """
-    manifest = suited(manifest_in(path), str(path), wanted) if (path / MANIFEST).exists() else _made(path, wanted)
-    journals, old = _journals(path, manifest), []
-    if missing := [journal.name for journal in journals if not journal.is_file()]:
+    if (path / MANIFEST).exists():
+        manifest = with_wanted_map(manifest_in(path), str(path), wanted)
+    else:
+        manifest = _make_journals(path, wanted)
+
+    journals = _journal_paths(path, manifest)
+    missing = [journal.name for journal in journals if not journal.is_file()]
+    if missing:
         raise InputError(f"the live state in {path} is damaged: {missing[0]} is missing. Restore it from a backup.")
-    for journal in journals:
-        with closing(SqliteDatabase(journal)) as database:
-            old += [] if schema.version_of(database) == schema.VERSION else [journal]
-    _write(path, json.dumps(manifest, indent=2) + "\n")
-    for each in [path, *filter(lambda file: _OURS.fullmatch(file.name) and file.is_file(), path.iterdir())] * bool(old):
-        with suppress(OSError):  # a mount point may be another's
-            each.chmod(each.stat().st_mode & 0o700)
-    for journal in old:
-        with closing(SqliteDatabase(journal)) as database:
-            database.begin()
+    outdated = [journal for journal in journals if _version_of(journal) != schema.VERSION]
+
+    _write(path, _manifest_text(manifest))
+    if outdated:
+        _restrict_to_owner(path)
+    for journal in outdated:
+        with _transaction(journal) as database:
             schema.migrate(database)
-            database.run("COMMIT")
 
 
-def _spread(path: Path, wanted: Wanted) -> None:
-    """Copy the journals for more homes, if more are wanted. Until the manifest is replaced, no copy counts."""
-    before = manifest_in(path)
-    originals = _journals(path, before)
-    for left_over in set(path.glob(f"home-{before['id']}-*.sqlite")) - set(originals):
-        left_over.unlink()
-    manifest = spread(before, str(path), wanted)
-    if manifest == before:
-        return
-
-    for original in originals:
-        _mark_split(original, ORIGINAL)
-    for original, copy in zip(cycle(originals), _journals(path, manifest)[len(originals) :]):
-        shutil.copy(original, copy)
-        _mark_split(copy, COPY)  # whose commit puts the whole file on the disk
-    _write(path, json.dumps(manifest, indent=2) + "\n")
-
-
-def _mark_split(journal: Path, mark: int) -> None:
-    with closing(SqliteDatabase(journal)) as database:
-        database.begin()
-        schema.mark_split(database, mark)
-        database.run("COMMIT")
-
-
-def _made(path: Path, wanted: Wanted) -> dict[str, Any]:
-    """Make the journals. Until their manifest is written, the folder counts as new."""
-    if any(each.stat().st_size and _was_opened(each) for each in path.glob("home-*.sqlite")):
+def _make_journals(path: Path, wanted: Wanted) -> dict[str, Any]:
+    """Make the journals of a new state folder, and return its manifest. Until that is written, the folder is new."""
+    if any(journal.stat().st_size and _was_opened(journal) for journal in path.glob("home-*.sqlite")):
         raise InputError(f"the live state in {path} is damaged: {MANIFEST} is missing. Restore it from a backup.")
-    for journal in _journals(path, manifest := new_manifest(wanted)):
+
+    manifest = new_manifest(wanted)
+    for journal in _journal_paths(path, manifest):
         journal.touch(0o600)
         with closing(SqliteDatabase(journal)) as database:
             database.define(f"BEGIN; {schema.FORMAT_1}; PRAGMA user_version = 1; COMMIT")
     return manifest
 
 
-def _write(path: Path, manifest: str) -> None:
-    if (path / MANIFEST).exists() and (path / MANIFEST).read_bytes() == manifest.encode():
+def _restrict_to_owner(path: Path) -> None:
+    """Take away all permissions on a state folder and its files but those of their owner."""
+    files = [file for file in path.iterdir() if _EXPECTED_FILE.fullmatch(file.name) and file.is_file()]
+    for entry in [path, *files]:
+        with suppress(OSError):  # a mount point may be another's
+            entry.chmod(entry.stat().st_mode & 0o700)
+
+
+def _spread(path: Path, wanted: Wanted) -> None:
+    """Copy a folder's journals for more homes, if more are wanted. Until the manifest is replaced, no copy counts."""
+    old_manifest = manifest_in(path)
+    originals = _journal_paths(path, old_manifest)
+    left_by_a_crash = set(path.glob(f"home-{old_manifest['id']}-*.sqlite")) - set(originals)
+    for journal in left_by_a_crash:
+        journal.unlink()
+
+    manifest = with_wanted_homes(old_manifest, str(path), wanted)
+    if manifest == old_manifest:
         return
-    (staged := path / f"{MANIFEST}.new").touch(0o600)
+
+    for original in originals:
+        _mark_split(original, ORIGINAL)
+    copies = _journal_paths(path, manifest)[len(originals) :]
+    for original, copy in zip(cycle(originals), copies):
+        shutil.copy(original, copy)
+        _mark_split(copy, COPY)  # whose commit puts the whole file on the disk
+    _write(path, _manifest_text(manifest))
+
+
+def _mark_split(journal: Path, mark: int) -> None:
+    with _transaction(journal) as database:
+        schema.mark_split(database, mark)
+
+
+def _manifest_text(manifest: dict[str, Any]) -> str:
+    return json.dumps(manifest, indent=2) + "\n"
+
+
+def _write(path: Path, text: str) -> None:
+    """Replace a folder's manifest with a text if it differs, so that a crash leaves either the old one or the new."""
+    manifest_path = path / MANIFEST
+    if manifest_path.exists() and manifest_path.read_bytes() == text.encode():
+        return
+
+    staged = path / f"{MANIFEST}.new"
+    staged.touch(0o600)
     with staged.open("w") as file:
-        file.write(manifest)
+        file.write(text)
         file.flush()
         os.fsync(file.fileno())
-    staged.replace(path / MANIFEST)
+    staged.replace(manifest_path)
+
+    # The new name lasts only once the folder itself is on the disk.
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -208,14 +254,40 @@ def _write(path: Path, manifest: str) -> None:
         os.close(descriptor)
 
 
-def _was_opened(journal: Path) -> bool:
+@contextmanager
+def _transaction(journal: Path) -> Iterator[SqliteDatabase]:
+    """Open a journal's file for one transaction, which is committed unless the `with` block raises."""
     with closing(SqliteDatabase(journal)) as database:
-        return bool(database.run("PRAGMA user_version")[0][0] and database.run("SELECT epoch FROM holder")[0][0])
+        database.begin()
+        yield database
+        database.run("COMMIT")
 
 
-def _journals(path: Path, manifest: dict[str, Any]) -> list[Path]:
+def _open_in_turn(path: Path, manifest: dict[str, Any]) -> Generator[Database]:
+    """Yield a connection to each of a folder's journals, closing each before the next is opened."""
+    for journal in _journal_paths(path, manifest):
+        with closing(SqliteDatabase(journal)) as database:
+            yield database
+
+
+def _version_of(journal: Path) -> int:
+    with closing(SqliteDatabase(journal)) as database:
+        return schema.version_of(database)
+
+
+def _was_opened(journal: Path) -> bool:
+    """Say whether a home has ever opened a journal's file, so that it may hold data."""
+    with closing(SqliteDatabase(journal)) as database:
+        has_tables = database.run("PRAGMA user_version")[0][0]
+        if not has_tables:
+            return False
+        epoch = database.run("SELECT epoch FROM holder")[0][0]
+        return bool(epoch)
+
+
+def _journal_paths(path: Path, manifest: dict[str, Any]) -> list[Path]:
     return [path / f"home-{manifest['id']}-{home}.sqlite" for home in range(manifest["homes"])]
 
 
-def _unwritable(path: Path, reason: Any) -> InputError:
+def _unwritable_error(path: Path, reason: Any) -> InputError:
     return InputError(f"{path} cannot hold live state ({reason}). Give --state a folder that can be written.")

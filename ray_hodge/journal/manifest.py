@@ -1,4 +1,11 @@
-"""What any live state says of itself: its format, its maps, and who holds it."""
+"""Reads, checks and updates what a live state of either kind says of itself: its manifest and its claim.
+
+The *manifest* has the state's format, its id, its number of homes and its maps. A *map* describes one network with
+which the state has been served. The last map is the present one, and each event notes on which it was made.
+
+The *claim* has the owner and the settings of the gateways that hold the state. Under the key "term" it also has an id,
+which is new with each claim. A home checks that id, so that a region of an earlier server cannot open a journal.
+"""
 
 import math
 import secrets
@@ -14,24 +21,29 @@ FORMAT = "ray-hodge live state"
 
 
 class Scrubber:
-    """Writes anew the files from which homes have erased something. In a folder, they do that themselves."""
+    """Rewrites a live state's files after an erasure, so that the deleted data is gone from the disk too.
+
+    This base class does nothing, and serves for a folder, where the homes rewrite their own files.
+    """
 
     def start(self) -> None:
-        """Begin, once the homes are open."""
+        """Begin scrubbing in the background. This is called once the homes are open."""
 
     def is_pending(self, home: int, wanted: int) -> bool:
-        """Whether any of the scrubs that a home has asked for is yet to be done."""
+        """Say whether any scrub is yet to be done for a home, given how many it has asked for in all."""
         return False
 
 
 @dataclass(frozen=True)
 class HeldState:
+    """Describes a live state that a gateway holds: where it is, under which claim, and its journals and maps."""
+
     place: str = field(repr=False)  # a path, or a URL that may hold a password
-    name: str
+    name: str  # for messages, so with no password
     claim_id: str
-    identity: str
-    journals: list[str]  # a name for each home's. Their number only ever grows to a multiple
-    maps: list[dict[str, Any]]  # that it has had, as `map_of` describes them
+    identity: str  # of the state, for all its life
+    journals: list[str]  # a name for each home's journal. Their number only ever grows to a multiple
+    maps: list[dict[str, Any]]  # all that the state has had, as `map_of` describes them
     scrubber: Scrubber = field(default_factory=Scrubber, repr=False)
 
     @property
@@ -41,15 +53,16 @@ class HeldState:
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a server asks of a state."""
+    """What a server asks of the live state that it is about to hold: a map, and a number of homes."""
 
     map: dict[str, Any] | None  # None takes the state as it is
     homes: int = 0  # at the least
-    adopts: bool = False
-    forms_of_format_1: str = ""  # the digest that it would have had there
+    adopts: bool = False  # whether a state with another map is to be moved to this one
+    forms_of_format_1: str = ""  # the digest that the network's forms would have had in a state of format 1
 
 
 def new_manifest(wanted: Wanted) -> dict[str, Any]:
+    """Make the manifest of a new live state, with a random id."""
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -60,7 +73,7 @@ def new_manifest(wanted: Wanted) -> dict[str, Any]:
 
 
 def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dict[str, Any]:
-    """Check a manifest, and return it in the present format."""
+    """Check a live state's parsed manifest, and return it in the present format. Errors refer to it as `called`."""
     match manifest:
         case {"format": kind, "version": int(version)} if kind == FORMAT and version > VERSION:
             raise InputError(
@@ -76,50 +89,70 @@ def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dic
                 "maps": [{"network": network}],
             }
         case {"version": 2 | 3, "id": str(), "homes": int(homes), "maps": [_, *_]} if homes > 0:
-            if all(isinstance(each, dict) and isinstance(each.get("network"), dict) for each in manifest["maps"]):
+            if all(map(_is_map, manifest["maps"])):
                 return dict(manifest) | {"version": VERSION}
     raise InputError(f"the live state in {name} is damaged: {called} cannot be read. Restore it from a backup.")
 
 
-def suited(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
-    """The manifest with the wanted map as its last. Raises InputError if that is another, and is not to be adopted."""
-    if not (ours := wanted.map) or ours["network"] == (last := manifest["maps"][-1])["network"]:
+def with_wanted_map(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+    """Return a live state's manifest with the map that a server wants as its last.
+
+    Raises InputError if the state has another map, and the server is not to adopt it.
+    """
+    wanted_map = wanted.map
+    *earlier_maps, last_map = manifest["maps"]
+    if not wanted_map or wanted_map["network"] == last_map["network"]:
         return manifest
-    theirs, earlier = last["network"], manifest["maps"][:-1]
-    others = [part for part, digest in ours["network"].items() if theirs.get(part) != digest]
-    if "frame" not in last:  # format 1, whose digest of the forms changed with the number of regions
-        if theirs.get("forms") == wanted.forms_of_format_1:
-            others.remove("forms")
-        elif others == ["forms"] and ours["basis"] == "cuts" and not wanted.adopts:
+
+    stored_digests = last_map["network"]
+    differing = [part for part, digest in wanted_map["network"].items() if stored_digests.get(part) != digest]
+
+    is_format_1 = "frame" not in last_map
+    if is_format_1:
+        # That format's digest of the forms changed with the number of regions, so a difference there may mean nothing.
+        if stored_digests.get("forms") == wanted.forms_of_format_1:
+            differing.remove("forms")
+        elif differing == ["forms"] and wanted_map["basis"] == "cuts" and not wanted.adopts:
             log.warning(f"{name} does not say which --basis it was made with, and is taken to have this network's")
-            others = []
-        if not others:
-            return manifest | {"maps": [*earlier, ours]}
-        last = ours | last if "mesh" not in others else last
+            differing = []
+
+        if not differing:
+            return manifest | {"maps": [*earlier_maps, wanted_map]}
+        if "mesh" not in differing:
+            last_map = wanted_map | last_map  # on the same mesh, the new map can fill in what format 1 left out
+
     if not wanted.adopts:
         raise InputError(
-            f"{name} belongs to another network: it differs in its {listed(others)}. Serve the network that it was "
+            f"{name} belongs to another network: it differs in its {listed(differing)}. Serve the network that it was "
             "made with, or give --adopt to move it to this one, or give --state a new folder or database."
         )
-    return manifest | {"maps": [*earlier, last, ours]}
+    return manifest | {"maps": [*earlier_maps, last_map, wanted_map]}
 
 
-def spread(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
-    """The manifest with as many homes as are wanted, or with the next multiple of those that it has."""
-    homes = manifest["homes"] * max(1, math.ceil(wanted.homes / manifest["homes"]))
-    if homes > manifest["homes"]:
-        log.info(f"Spreading {name} from {counted(manifest['homes'], 'home')} to {homes:,}, for the new regions")
+def with_wanted_homes(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+    """Return a live state's manifest with at least as many homes as a server wants, and a multiple of those it has."""
+    old_homes = manifest["homes"]
+    factor = max(1, math.ceil(wanted.homes / old_homes))
+    homes = old_homes * factor
+    if homes > old_homes:
+        log.info(f"Spreading {name} from {counted(old_homes, 'home')} to {homes:,}, for the new regions")
     return manifest | {"homes": homes}
 
 
-def check_same_claim(name: str, theirs: Mapping[str, Any], claim: Mapping[str, Any]) -> None:
-    """Gateways can hold a state together if they have one owner and the same settings."""
-    if theirs.get("owner") != claim["owner"]:
+def check_same_claim(name: str, stored_claim: Mapping[str, Any], claim: Mapping[str, Any]) -> None:
+    """Raise InputError unless a gateway has the same owner and settings as those that hold a live state already."""
+    if stored_claim.get("owner") != claim["owner"]:
         raise InputError(f"{name} is in use by another server. Stop that one, or give --state another place.")
-    if others := [setting for setting in claim if theirs.get(setting) != claim[setting]]:
-        raise InputError(f"{name} is in use by a gateway with another {listed(others)}. Give both the same.")
+    differing = [setting for setting in claim if stored_claim.get(setting) != claim[setting]]
+    if differing:
+        raise InputError(f"{name} is in use by a gateway with another {listed(differing)}. Give both the same.")
 
 
 def check_same_map(name: str, manifest: dict[str, Any], wanted: Wanted) -> None:
-    if suited(manifest, name, wanted) != manifest:
+    """Raise InputError unless a live state's present map is the one that a server wants."""
+    if with_wanted_map(manifest, name, wanted) != manifest:
         raise InputError(f"{name} is in use on its old map. Stop its other gateways, and give --adopt again.")
+
+
+def _is_map(value: Any) -> bool:
+    return isinstance(value, dict) and isinstance(value.get("network"), dict)

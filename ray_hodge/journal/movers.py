@@ -1,4 +1,4 @@
-"""The tables of a home's movers and of their checkpoints."""
+"""Stores a home's movers and their checkpoints in SQL, each as one encoded row."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -18,7 +18,7 @@ SET summed_count = excluded.summed_count, segment = excluded.segment, stored = e
 
 
 class SqlMovers:
-    """See `SavedMovers`."""
+    """The SQL table with the last saved state of each mover. The protocol `SavedMovers` describes its methods."""
 
     def __init__(self, tables: Tables, codec: SnapshotCodec) -> None:
         self._tables = tables
@@ -26,23 +26,25 @@ class SqlMovers:
 
     def put(self, names: list[str], snapshot: Snapshot) -> None:
         encoded = self._codec.encode(snapshot)
-        self._tables.write_each(_PUT_MOVER, [(name, *fields) for name, fields in zip(names, encoded, strict=True)])
+        rows = [(name, *fields) for name, fields in zip(names, encoded, strict=True)]
+        self._tables.write_each(_PUT_MOVER, rows)
 
     def read(self) -> Iterator[tuple[list[str], Snapshot]]:
         statement = "SELECT track, layout, checksum, data FROM movers WHERE track > ? ORDER BY track LIMIT ?"
         rows = self._tables.run(statement, "", _PAGE)
         while rows:
-            for indices, snapshot in self._codec.decode("movers", [row[1:] for row in rows]):
-                yield [rows[index][0] for index in indices.tolist()], snapshot
-            last_name = rows[-1][0]
-            rows = self._tables.run(statement, last_name, _PAGE)
+            names = [row[0] for row in rows]
+            encoded = [row[1:] for row in rows]
+            for indices, snapshot in self._codec.decode("movers", encoded):
+                yield [names[index] for index in indices.tolist()], snapshot
+            rows = self._tables.run(statement, names[-1], _PAGE)
 
     def delete(self, names: list[str]) -> None:
-        self._tables.write_each("DELETE FROM movers WHERE track = ?", zip(names))
+        self._tables.write_each("DELETE FROM movers WHERE track = ?", [(name,) for name in names])
 
 
 class SqlCheckpoints:
-    """See `Checkpoints`."""
+    """The SQL table of earlier states of movers, for replays. The protocol `Checkpoints` describes its methods."""
 
     def __init__(self, tables: Tables, codec: SnapshotCodec) -> None:
         self._tables = tables
@@ -62,25 +64,26 @@ class SqlCheckpoints:
 
     def snapshots(self, checkpoints: list[Checkpoint]) -> Iterator[tuple[Ints, Snapshot]]:
         statement = "SELECT layout, checksum, data FROM checkpoints WHERE track = ? AND time = ?"
-        rows = [self._tables.run(statement, each.track, each.time)[0] for each in checkpoints]
+        rows = [self._tables.run(statement, checkpoint.track, checkpoint.time)[0] for checkpoint in checkpoints]
         return self._codec.decode("checkpoints", rows)
 
     def delete_after(self, checkpoints: list[Checkpoint]) -> None:
-        keys = [(each.track, each.time) for each in checkpoints]
+        keys = [(checkpoint.track, checkpoint.time) for checkpoint in checkpoints]
         self._tables.write_each("DELETE FROM checkpoints WHERE track = ? AND time > ?", keys)
 
     def delete(self, names: list[str]) -> None:
-        self._tables.write_each("DELETE FROM checkpoints WHERE track = ?", zip(names))
+        self._tables.write_each("DELETE FROM checkpoints WHERE track = ?", [(name,) for name in names])
 
     def clear(self) -> None:
         self._tables.write("DELETE FROM checkpoints")
 
     def prune(self, before: float) -> None:
-        """Delete those that were stored before some time."""
+        """Delete the checkpoints that were stored before some time."""
         if self._tables.run("SELECT 1 FROM checkpoints WHERE stored < ? LIMIT 1", before):
             self._tables.write("DELETE FROM checkpoints WHERE stored < ?", before)
 
     def _first(self, test: str, name: str, *values: Any) -> Checkpoint | None:
+        """Find a mover's first checkpoint that passes an SQL test, which ends with the order in which to look."""
         statement = f"SELECT track, time, summed_count, segment FROM checkpoints WHERE track = ? AND {test} LIMIT 1"
         rows = self._tables.run(statement, name, *values)
         return Checkpoint(*rows[0]) if rows else None

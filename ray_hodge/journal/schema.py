@@ -1,9 +1,12 @@
-"""A journal's tables. A new one is made in format 1 and migrated like any other, so there is one way to each format."""
+"""Defines a journal's tables, and migrates them from each stored format to the next.
+
+A new journal is made in format 1 and migrated like any other, so there is only one way to each format.
+"""
 
 import time
 
-from ray_hodge.journal.events import IS_ALERT, KEYS, keys_of
-from ray_hodge.journal.tables import Database, damaged
+from ray_hodge.journal.events import DERIVED_COLUMNS, IS_ALERT, derive_fields
+from ray_hodge.journal.tables import Database, damage_error
 from ray_hodge.region.homes.events import Event
 from ray_hodge.region.homes.spreading import SPLIT
 
@@ -39,7 +42,7 @@ ALTER TABLE retired ADD stored REAL;
 CREATE TABLE segments (part INTEGER NOT NULL, number INTEGER NOT NULL, stored REAL NOT NULL, size INTEGER NOT NULL,
                        checksum INTEGER NOT NULL, data BLOB NOT NULL, PRIMARY KEY (part, number))
 """
-_INDEXES = """
+_FORMAT_2_INDEXES = """
 CREATE INDEX events_by_track ON events (track, number);
 CREATE INDEX events_in_brief ON events (number, time, source, target, kind, stands);
 CREATE INDEX segments_by_age ON segments (number, stored, size);
@@ -57,10 +60,11 @@ CREATE INDEX alerts_in_order ON events (number) WHERE {IS_ALERT};
 UPDATE counts SET amount = 3 WHERE name = 'format'
 """
 VERSION = 3
-_BATCH = 5000
+_PAGE = 5000  # events that are migrated at a time
 
 
 def version_of(database: Database) -> int:
+    """Read the number of the format that a journal's tables have. Format 1 did not record it."""
     rows = database.run("SELECT amount FROM counts WHERE name = 'format'")
     return rows[0][0] if rows else 1
 
@@ -78,7 +82,11 @@ def migrate(database: Database) -> None:
 
 
 def mark_split(database: Database, mark: int) -> None:
-    """Tell a journal's home to shed what is not its own, and stop any that still has it open from writing."""
+    """Mark a journal as split, so that its home will delete the movers that belong to other homes.
+
+    The epoch is raised, so that a home that still has the journal open cannot write. If an earlier mark is still there,
+    the higher one stays, as a copy remains a copy.
+    """
     database.run("UPDATE holder SET epoch = epoch + 1")
     database.run("DELETE FROM counts WHERE name = ? AND amount < ?", SPLIT, mark)
     database.run("INSERT INTO counts VALUES (?, ?) ON CONFLICT DO NOTHING", SPLIT, mark)
@@ -86,20 +94,32 @@ def mark_split(database: Database, mark: int) -> None:
 
 def _migrate_to_format_2(database: Database) -> None:
     database.define(_TO_FORMAT_2)
-    now, last = time.time(), 0
-    settings = ", ".join(f"{column} = ?" for column in (*KEYS, "stored"))
-    while rows := database.run(
-        "SELECT number, kind, record, line FROM events WHERE number > ? ORDER BY number LIMIT ?", last, _BATCH
-    ):
-        try:
-            keys = [(keys_of(Event(*event)), number) for number, *event in rows]
-        except (LookupError, TypeError, ValueError):
-            raise damaged(database.name, f"an event after number {last} cannot be read") from None
-        # When an event was stored is not known, so its own time stands in.
-        values = ((*own, min(own[KEYS.index("time")], now), number) for own, number in keys)
-        database.run_for_each(f"UPDATE events SET {settings} WHERE number = ?", values)
-        last = rows[-1][0]
+    now = time.time()
+    last_number = _fill_event_columns(database, now)
     for table in ("late", "retired"):
         database.run(f"UPDATE {table} SET stored = ?", now)
-    database.define(_INDEXES)
-    database.run("INSERT INTO counts VALUES ('format', 2), ('events', ?)", last)
+    database.define(_FORMAT_2_INDEXES)
+    database.run("INSERT INTO counts VALUES ('format', 2), ('events', ?)", last_number)
+
+
+def _fill_event_columns(database: Database, now: float) -> int:
+    """Fill the columns that format 2 adds to a journal's events. Returns the last event's number, or 0 for none."""
+    select = "SELECT number, kind, record, line FROM events WHERE number > ? ORDER BY number LIMIT ?"
+    assignments = ", ".join(f"{column} = ?" for column in (*DERIVED_COLUMNS, "stored"))
+    update = f"UPDATE events SET {assignments} WHERE number = ?"
+
+    last_number = 0
+    while True:
+        rows = database.run(select, last_number, _PAGE)
+        if not rows:
+            return last_number
+
+        try:
+            derived = {number: derive_fields(Event(kind, record, line)) for number, kind, record, line in rows}
+        except (LookupError, TypeError, ValueError):
+            raise damage_error(database.name, f"an event after number {last_number} cannot be read") from None
+
+        # When an event was stored is not known, so its own time stands in.
+        values = ((*fields, min(fields.time, now), number) for number, fields in derived.items())
+        database.run_for_each(update, values)
+        last_number = rows[-1][0]

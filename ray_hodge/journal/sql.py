@@ -1,4 +1,4 @@
-"""A home's journal, in a database. Only that home's region writes it."""
+"""Implements a home's journal in SQL. Only that home's region writes it."""
 
 import json
 import time
@@ -13,20 +13,22 @@ from ray_hodge.journal.events import SqlEventLog
 from ray_hodge.journal.movers import SqlCheckpoints, SqlMovers
 from ray_hodge.journal.rows import SnapshotCodec
 from ray_hodge.journal.segments import SqlSegments
-from ray_hodge.journal.tables import SCRUBS_WANTED, Database, Tables, packed
+from ray_hodge.journal.tables import SCRUBS_WANTED, Database, Tables, pack_entry
 from ray_hodge.region.homes.journal import Entry, NameTest, Retired
 from ray_hodge.region.homes.requests import Fixes, ReadLateFixes
 
-KEPT_LATE = 250_000  # the latest ones
+_MAX_LATE_FIXES = 250_000  # in the list of late fixes, which keeps the latest
 _RETIRE = """
 INSERT INTO retired VALUES (?, ?, ?, ?, ?) ON CONFLICT (track) DO UPDATE
 SET time = excluded.time, trips = excluded.trips, place = excluded.place, stored = excluded.stored
 """
-_BY_TRACK = "late", "retired"
+
+# The tables of late fixes and of retired movers. Both have the columns `track`, `place` and `stored`.
+_LATE_AND_RETIRED = ("late", "retired")
 
 
 class SqlJournal:
-    """See `Journal`."""
+    """A home's journal in SQLite or PostgreSQL. The protocol `Journal` describes its methods."""
 
     def __init__(
         self, database: Database, claim_id: str, incarnation: int, clock: Callable[[], float] = time.time
@@ -38,6 +40,7 @@ class SqlJournal:
         except BaseException:
             self.close()
             raise
+
         self.epoch = self._tables.epoch
         self.counts = self._tables.counts
         self.log = SqlEventLog(self._tables)
@@ -47,10 +50,10 @@ class SqlJournal:
 
     def entries(self) -> Iterator[Entry]:
         for (number,) in self._tables.run("SELECT number FROM entries ORDER BY number"):
-            yield self._tables.entry("entries", number)
+            yield self._tables.read_entry("entries", number)
 
     def append(self, entry: Entry) -> None:
-        self._tables.write("INSERT INTO entries (checksum, data) VALUES (?, ?)", *packed(entry))
+        self._tables.write("INSERT INTO entries (checksum, data) VALUES (?, ?)", *pack_entry(entry))
 
     def last_entry(self) -> int:
         return self._tables.run("SELECT coalesce(max(number), 0) FROM entries")[0][0]
@@ -62,60 +65,70 @@ class SqlJournal:
         self._tables.count(amounts)
 
     def add_late(self, fixes: Fixes) -> None:
-        names = map(fixes.names.__getitem__, fixes.track.tolist())
-        now = [self._tables.clock()] * len(fixes.times)
-        rows = zip(names, fixes.times.tolist(), map(json.dumps, fixes.places.tolist()), now, strict=True)
-        self._tables.write_each(
-            "INSERT INTO late (track, time, place, stored) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", rows
-        )
-        self._tables.write("DELETE FROM late WHERE number <= (SELECT max(number) FROM late) - ?", KEPT_LATE)
+        names = (fixes.names[track] for track in fixes.track.tolist())
+        positions = map(json.dumps, fixes.places.tolist())
+        stored_times = [self._tables.clock()] * len(fixes.times)
+        rows = zip(names, fixes.times.tolist(), positions, stored_times, strict=True)
+
+        insert = "INSERT INTO late (track, time, place, stored) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING"
+        self._tables.write_each(insert, rows)
+        self._tables.write("DELETE FROM late WHERE number <= (SELECT max(number) FROM late) - ?", _MAX_LATE_FIXES)
 
     def late(self, read: ReadLateFixes) -> list[list[Any]]:
         statement = (
             "SELECT number, track, time, place FROM late WHERE number > ? AND track <> '' ORDER BY number LIMIT ?"
         )
-        return [[*row, json.loads(place)] for *row, place in self._tables.run(statement, read.after, read.most)]
+        rows = self._tables.run(statement, read.after, read.most)
+        return [[number, track, fix_time, json.loads(position)] for number, track, fix_time, position in rows]
 
     def retire(self, movers: Mapping[str, Retired]) -> None:
         now = self._tables.clock()
-        rows = ((name, last, trips, place and json.dumps(place), now) for name, (last, trips, place) in movers.items())
+        rows = []
+        for name, (last_time, trips, position) in movers.items():
+            position_json = json.dumps(position) if position else None
+            rows.append((name, last_time, trips, position_json, now))
         self._tables.write_each(_RETIRE, rows)
 
     def retired(self, names: list[str]) -> dict[str, Retired]:
-        test, value = self._database.among(names)
+        test, value = self._database.membership_test(names)
         rows = self._tables.run(f"SELECT track, time, trips, place FROM retired WHERE track {test}", value)
-        return {name: Retired(last, trips, place and json.loads(place)) for name, last, trips, place in rows}
+        movers = {}
+        for name, last_time, trips, position_json in rows:
+            position = json.loads(position_json) if position_json else None
+            movers[name] = Retired(last_time, trips, position)
+        return movers
 
     def move_positions(self, move: Callable[[Floats], Floats]) -> None:
-        for table, key in zip(_BY_TRACK, ("number", "track"), strict=True):
-            if rows := self._tables.run(f"SELECT {key}, place FROM {table} WHERE place <> ''"):
-                keys, places = zip(*rows, strict=True)
-                moved = map(json.dumps, move(np.array(list(map(json.loads, places)))).tolist())
-                self._tables.write_each(f"UPDATE {table} SET place = ? WHERE {key} = ?", zip(moved, keys, strict=True))
+        self._move_positions_in("late", "number", move)
+        self._move_positions_in("retired", "track", move)
 
     def prune(self, seconds: float) -> None:
         before = self._tables.clock() - seconds
         self.log.prune(before)
         self.checkpoints.prune(before)
-        self._delete("stored < ?", before)
+        self._delete_late_and_retired("stored < ?", before)
 
     def is_empty(self) -> bool:
-        tables = "events", "checkpoints", "segments", *_BY_TRACK
-        return not any(self._tables.run(f"SELECT 1 FROM {each} WHERE stored IS NOT NULL LIMIT 1") for each in tables)
+        for table in ("events", "checkpoints", "segments", *_LATE_AND_RETIRED):
+            if self._tables.run(f"SELECT 1 FROM {table} WHERE stored IS NOT NULL LIMIT 1"):
+                return False
+        return True
 
     def erase(self, name: str) -> int | None:
-        events = self.log.erase(name)
-        return events if self._delete("track = ?", name) or events else None
+        event_count = self.log.erase(name)
+        had_other_rows = self._delete_late_and_retired("track = ?", name)
+        return event_count if event_count or had_other_rows else None
 
     def shed(self, are_foreign: NameTest) -> None:
-        tables = " UNION ".join(f"SELECT track FROM {table}" for table in ("events", "checkpoints", *_BY_TRACK))
-        names = [name for (name,) in self._tables.run(tables) if name]
+        tables = ("events", "checkpoints", *_LATE_AND_RETIRED)
+        all_tracks = " UNION ".join(f"SELECT track FROM {table}" for table in tables)
+        names = [name for (name,) in self._tables.run(all_tracks) if name]
         foreign = list(compress(names, are_foreign(names)))
         if foreign:
-            test, value = self._database.among(foreign)
+            test, value = self._database.membership_test(foreign)
             self.log.delete(f"track {test}", value)
             self.checkpoints.delete(foreign)
-            self._delete(f"track {test}", value)
+            self._delete_late_and_retired(f"track {test}", value)
 
     def scrub(self) -> None:
         self.count({SCRUBS_WANTED: 1})
@@ -132,14 +145,30 @@ class SqlJournal:
     def check_epoch(self) -> None:
         self._tables.check_epoch()
 
-    def _delete(self, test: str, value: Any) -> bool:
-        """Delete some late fixes and retired movers, and say whether there were any."""
-        tables = [each for each in _BY_TRACK if self._tables.run(f"SELECT 1 FROM {each} WHERE {test} LIMIT 1", value)]
-        if "late" in tables:  # an empty row holds the last number, which SQLite would hand out again
+    def _move_positions_in(self, table: str, key_column: str, move: Callable[[Floats], Floats]) -> None:
+        rows = self._tables.run(f"SELECT {key_column}, place FROM {table} WHERE place <> ''")
+        if not rows:
+            return
+        keys, positions_json = zip(*rows, strict=True)
+        positions = np.array([json.loads(text) for text in positions_json])
+        moved_json = map(json.dumps, move(positions).tolist())
+        update = f"UPDATE {table} SET place = ? WHERE {key_column} = ?"
+        self._tables.write_each(update, zip(moved_json, keys, strict=True))
+
+    def _delete_late_and_retired(self, test: str, value: Any) -> bool:
+        """Delete the late fixes and retired movers that pass an SQL test, and say whether there were any."""
+        tables = [
+            table
+            for table in _LATE_AND_RETIRED
+            if self._tables.run(f"SELECT 1 FROM {table} WHERE {test} LIMIT 1", value)
+        ]
+
+        # The last late fix is blanked and not deleted, or SQLite would hand its number out again.
+        if "late" in tables:
             blank = "track = '', time = number, place = '', stored = NULL"
-            self._tables.write(
-                f"UPDATE late SET {blank} WHERE number = (SELECT max(number) FROM late) AND {test}", value
-            )
+            blank_last = f"UPDATE late SET {blank} WHERE number = (SELECT max(number) FROM late) AND {test}"
+            self._tables.write(blank_last, value)
+
         for table in tables:
             self._tables.write(f"DELETE FROM {table} WHERE {test}", value)
         return bool(tables)

@@ -1,6 +1,6 @@
-"""A journal's SQLite file.
+"""Connects to the SQLite file that holds one home's journal.
 
-It uses a rollback journal and no lasting lock, so that it works in a shared folder, and so that a region can take over
+The file uses SQLite's rollback mode and no lasting lock. So it works in a shared folder, and a region can take over
 from a copy that is cut off but still running.
 """
 
@@ -13,18 +13,21 @@ from typing import Any
 
 from ray_hodge.base.errors import UnavailableError
 from ray_hodge.base.timeouts import SQLITE_LOCK_SECONDS
-from ray_hodge.journal.tables import damaged
+from ray_hodge.journal.tables import damage_error
 
 
 class SqliteDatabase:
+    """A connection to one journal's SQLite file. The protocol `Database` describes its methods."""
+
     bytes_type = "BLOB"
 
     def __init__(self, path: Path) -> None:
-        """Connect to a file that exists already."""
-        self.name, address = str(path), f"{path.absolute().as_uri()}?mode=rw"
+        """Connect to an SQLite file, which must exist already."""
+        self.name = str(path)
+        uri = f"{path.absolute().as_uri()}?mode=rw"
         try:
             self._connection = sqlite3.connect(
-                address, SQLITE_LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+                uri, timeout=SQLITE_LOCK_SECONDS, isolation_level=None, check_same_thread=False, uri=True
             )
             for setting in ("journal_mode = TRUNCATE", "synchronous = FULL", "secure_delete = OFF"):
                 self._connection.execute(f"PRAGMA {setting}")
@@ -49,6 +52,7 @@ class SqliteDatabase:
             raise self._failure("used", error) from None
 
     def rows(self, statement: str) -> Iterator[Any]:
+        """Yield the rows of a query one by one, so that a large table need not fit in memory."""
         try:
             yield from self._connection.execute(statement)
         except sqlite3.Error as error:
@@ -60,7 +64,7 @@ class SqliteDatabase:
         except sqlite3.Error as error:
             raise self._failure("written", error) from None
 
-    def among(self, values: list[Any]) -> tuple[str, Any]:
+    def membership_test(self, values: list[Any]) -> tuple[str, Any]:
         return "IN (SELECT value FROM json_each(?))", json.dumps(values)
 
     def vacuum(self) -> None:
@@ -70,9 +74,10 @@ class SqliteDatabase:
         with suppress(sqlite3.Error):
             self._connection.close()
 
-    def _failure(self, doing: str, error: sqlite3.Error) -> UnavailableError:
-        if (
-            type(error) is sqlite3.DatabaseError or "no such table" in str(error) or "UTF-8" in str(error)
-        ):  # it is malformed, or empty
-            return damaged(self.name, str(error))
-        return UnavailableError(f"{self.name} cannot be {doing} ({error})")
+    def _failure(self, verb: str, error: sqlite3.Error) -> UnavailableError:
+        """Turn an SQLite error into ours, which says either that the file is damaged or that it cannot be used now."""
+        is_malformed = type(error) is sqlite3.DatabaseError or "UTF-8" in str(error)
+        is_empty = "no such table" in str(error)
+        if is_malformed or is_empty:
+            return damage_error(self.name, str(error))
+        return UnavailableError(f"{self.name} cannot be {verb} ({error})")

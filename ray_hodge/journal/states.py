@@ -1,4 +1,4 @@
-"""Whether a live state is a folder or a database. psycopg is imported only for the latter."""
+"""Opens a live state by its location, which is a folder or a PostgreSQL URL. Only the latter imports psycopg."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -14,35 +14,45 @@ from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.settings import Setup
 
+# The start of a location that was meant as a URL. A URL that has been through `Path` has only one slash left.
+_URL_SCHEME = re.compile(r"(postgres(?:ql)?(?=:/)|[a-z][\w+]+(?=://))")
 
-def is_database(place: str) -> bool:
-    if place.startswith(("postgresql://", "postgres://")):
+
+def is_database(location: str) -> bool:
+    """Say whether a live state's location is a PostgreSQL URL, and not a folder. Any other URL raises InputError."""
+    if location.startswith(("postgresql://", "postgres://")):
         return True
-    if scheme := re.match(r"(postgres(?:ql)?(?=:/)|[a-z][\w+]+(?=://))", place):
+    scheme = _URL_SCHEME.match(location)
+    if scheme:
         raise InputError(f"--state cannot be at '{scheme[1]}:'. Give a folder, or postgresql://HOST/DATABASE as text.")
     return False
 
 
 def held(
-    place: str | Path, wanted: Wanted, owner: str, settings: Mapping[str, Any]
+    location: str | Path, wanted: Wanted, owner: str, settings: Mapping[str, Any]
 ) -> AbstractContextManager[HeldState]:
-    """Hold a state, which is made if it is new."""
+    """Hold a live state for the length of a `with` block, making it if it is new.
+
+    Other gateways can hold it at the same time only if they have the same `owner` and `settings`.
+    """
     claim = {"owner": owner, **settings}
-    if is_database(str(place)):
-        return postgres(InputError, "this host").held(str(place), wanted, claim)
-    return folder.held(Path(place), wanted, claim)
+    if is_database(str(location)):
+        return postgres(InputError, "this host").held(str(location), wanted, claim)
+    return folder.held(Path(location), wanted, claim)
 
 
 def open_journal(setup: Setup, incarnation: int, host: str, make: Callable[..., SqlJournal] = SqlJournal) -> Journal:
     """Open a home's journal in its region, which must see the very state that its gateways hold."""
-    kind = postgres(UnavailableError, f"the host {host}") if is_database(setup.state) else folder
-    return make(kind.database_of(setup, host), setup.claim_id, incarnation)
+    backend = postgres(UnavailableError, f"the host {host}") if is_database(setup.state) else folder
+    database = backend.connect_home(setup, host)
+    return make(database, setup.claim_id, incarnation)
 
 
-def postgres(failure: type[Exception], where: str) -> ModuleType:
+def postgres(error_type: type[Exception], where: str) -> ModuleType:
+    """Import the module for live state in PostgreSQL. Without psycopg, raise an error that says `where` lacks it."""
     try:
         from ray_hodge.journal import postgres_state
     except ImportError as error:
         cure = 'Run `pip install ".[postgres]"` in ray-hodge\'s folder there'
-        raise failure(f"PostgreSQL needs psycopg, which {where} lacks. {cure}") from error
+        raise error_type(f"PostgreSQL needs psycopg, which {where} lacks. {cure}") from error
     return postgres_state
