@@ -1,124 +1,220 @@
-// The class table: pairs of places with a real choice first, then the busiest; and within each the largest class.
-// What is not listed is counted in a last row, so the rows of a pair, and the pairs, add up.
+// The class table of both pages, which lists each pair of places with its classes under it.
+//
+// Pairs with more than one main route come first, and otherwise the busiest do. A pair's largest class comes first.
+// Whatever is not listed is counted in a last row, so the rows of a pair add up, and so do the pairs.
+//
+// The record of a class is called a route in the code, as `class` is a reserved word. Its field `class` is its id.
 
-const FIRST_CLASSES = 8; // of a pair, until more are asked for
-const FIRST_PAIRS = 30;
-const MORE = 100;
+// How many rows are listed at first, and how many each click on a last row adds.
+const INITIAL_CLASSES_PER_PAIR = 8;
+const INITIAL_PAIRS = 30;
+const TABLE_ROWS_PER_CLICK = 100;
 
-const pairKey = ({ source, target }) => JSON.stringify([source, target]);
+const PAIR_HEADING_PIXELS = 40; // a pair's heading sticks to the top, where it would hide a class
+const ROOM_BELOW_CHOSEN_PIXELS = 100;
 
+// Gives the text that identifies a pair of places.
+function pairKey({ source, target }) {
+  return JSON.stringify([source, target]);
+}
+
+// A table of classes, grouped by their pairs of places, in which the user can choose a class or a pair.
 class ClassTable {
-  #classes = [];
+  #routes = [];
   #chosen = {};
-  #mostPairs = FIRST_PAIRS;
-  #morePairs = button("more", () => {
-    this.#mostPairs += MORE;
-    this.#render();
-  });
-  #pairs;
+  #totals = null;
+  #maxPairs = INITIAL_PAIRS;
+  #pairRows;
+  #morePairsButton;
 
-  // `onChoose` gets the id of the class that was clicked, and `onChoosePair` the pair; or null, if that was chosen.
+  // `onChoose` is called with the id of a clicked class, and `onChoosePair` with a clicked pair. Each gets null instead
+  // if that was chosen already. Without `onChoosePair`, pairs cannot be clicked.
   constructor(container, { colourOf, onChoose, onChoosePair }) {
-    Object.assign(this, { container, colourOf, onChoose, onChoosePair });
-    this.#pairs = new Rows(element("div"), (pair) => pair.key, (pair) => this.#pairRow(pair));
-    container.append(this.#pairs.parent, this.#morePairs);
+    this.container = container;
+    this.colourOf = colourOf;
+    this.onChoose = onChoose;
+    this.onChoosePair = onChoosePair;
+
+    const keyOf = (pair) => pair.key;
+    this.#pairRows = new RowList(element("div"), keyOf, (pair) => this.#makePairRow(pair));
+    this.#morePairsButton = button("more", () => {
+      this.#maxPairs += TABLE_ROWS_PER_CLICK;
+      this.#render();
+    });
+    container.append(this.#pairRows.parent, this.#morePairsButton);
     this.#render();
   }
 
-  // `chosen` may have a `class`, the key of a `pair`, and the `totals` of all pairs, of which these may be only some.
-  show(classes, chosen) {
-    this.#classes = classes;
+  // Lists some classes. `chosen` may have a `classId` and a `pairKey`.
+  // If the classes are only some of all, `totals` has the numbers of all `pairs` and `trips`.
+  show(routes, chosen, totals = null) {
+    this.#routes = routes;
     this.#chosen = chosen;
+    this.#totals = totals;
     this.#render();
   }
 
-  // Scrolls the table, and not the page, to what is chosen.
-  reveal() {
+  // Scrolls the table, and not the page, to the chosen row.
+  scrollToChosen() {
     const row = this.container.querySelector("[aria-pressed=true]");
-    const frame = this.container.getBoundingClientRect();
-    const own = row?.getBoundingClientRect();
-    if (!own || (own.top >= frame.top && own.bottom + 100 <= frame.bottom)) return;
-    this.container.scrollTop += own.top - frame.top - (row.matches(".class") ? 40 : 0);
+    if (!row) return;
+
+    const tableRect = this.container.getBoundingClientRect();
+    const rowRect = row.getBoundingClientRect();
+    const isInView = rowRect.top >= tableRect.top && rowRect.bottom + ROOM_BELOW_CHOSEN_PIXELS <= tableRect.bottom;
+    if (isInView) return;
+
+    const roomAbove = row.matches(".class") ? PAIR_HEADING_PIXELS : 0;
+    this.container.scrollTop += rowRect.top - tableRect.top - roomAbove;
   }
 
   #render() {
-    const pairs = pairsOf(this.#classes);
-    const { class: id, pair: key, totals } = this.#chosen;
-    const isChosen = (pair) => pair.key === key || pair.classes.some((each) => each.class === id);
-    const shown = pairs.filter((pair, i) => i < this.#mostPairs || isChosen(pair));
-    this.#pairs.show(shown);
-    const morePairs = (totals?.pairs ?? pairs.length) - shown.length;
-    const moreTrips = (totals?.trips ?? sum(pairs.map((pair) => pair.count))) - sum(shown.map((pair) => pair.count));
-    this.#morePairs.hidden = !morePairs;
-    this.#morePairs.disabled = shown.length === pairs.length;
-    setText(this.#morePairs, `${counted(moreTrips, "trip")} between ${counted(morePairs, "more pair")}`);
+    const pairs = groupIntoPairs(this.#routes);
+    const listed = pairs.filter((pair, rank) => rank < this.#maxPairs || this.#holdsChoice(pair));
+    this.#pairRows.show(listed);
+
+    const pairCount = this.#totals?.pairs ?? pairs.length;
+    const tripCount = this.#totals?.trips ?? totalCount(pairs);
+    const otherPairs = pairCount - listed.length;
+    const otherTrips = tripCount - totalCount(listed);
+    const more = this.#morePairsButton;
+    more.hidden = !otherPairs;
+    more.disabled = listed.length === pairs.length;
+    setText(more, `${countText(otherTrips, "trip")} between ${countText(otherPairs, "more pair")}`);
   }
 
-  #pairRow(pair) {
-    let extra = 0;
+  // Tells whether a pair is chosen, or has the chosen class.
+  #holdsChoice(pair) {
+    return pair.key === this.#chosen.pairKey || pair.classes.some((route) => this.#isClassChosen(route.class));
+  }
+
+  #isPairChosen(pair) {
+    return pair.key === this.#chosen.pairKey && !this.#chosen.classId;
+  }
+
+  #isClassChosen(classId) {
+    return classId === this.#chosen.classId;
+  }
+
+  #makePairRow(firstState) {
     const total = element("span", "total");
-    const rows = new Rows(element("div"), (each) => each.class, (each) => this.#classRow(each));
+    const heading = this.#makePairHeading(firstState, total);
+    const keyOf = (route) => route.class;
+    const classRows = new RowList(element("div"), keyOf, (route) => this.#makeClassRow(route.class));
+
+    let extraRows = 0;
     const more = button("more", () => {
-      extra += MORE;
+      extraRows += TABLE_ROWS_PER_CLICK;
       this.#render();
     });
-    const isChosen = () => pair.key === this.#chosen.pair && !this.#chosen.class;
-    const parts = [element("span", "gates", `${pair.source} → ${pair.target}`), total];
-    const choose = () => this.onChoosePair(isChosen() ? null : pair);
-    const heading = this.onChoosePair ? button("", choose, ...parts) : element("div", "", ...parts);
 
-    const update = ({ classes, count, classCount, mains }) => {
-      const first = mains && classes.length > FIRST_CLASSES ? Math.min(mains, MORE) : FIRST_CLASSES;
-      const shown = classes.filter((each, i) => i < first + extra || each.class === this.#chosen.class);
-      if (this.onChoosePair) heading.ariaPressed = isChosen();
-      setText(total, counted(count, "trip"));
-      rows.show(shown.map((each) => ({ ...each, share: each.count / count })));
-      more.hidden = shown.length === classCount;
-      more.disabled = shown.length === classes.length;
-      const kind = classes[shown.length]?.rare ? "rare" : "more";
-      const trips = counted(count - sum(shown.map((each) => each.count)), "trip");
-      setText(more, `${trips} in ${counted(classCount - shown.length, `${kind} class`, `${kind} classes`)}`);
+    const update = (pair) => {
+      const maxRows = initialClassCount(pair) + extraRows;
+      const listed = pair.classes.filter((route, rank) => rank < maxRows || this.#isClassChosen(route.class));
+      if (this.onChoosePair) heading.ariaPressed = this.#isPairChosen(pair);
+      setText(total, countText(pair.count, "trip"));
+      classRows.show(listed.map((route) => ({ ...route, share: route.count / pair.count })));
+      showUnlistedClasses(more, pair, listed);
     };
-    return { node: element("section", "pair", element("h3", "", heading), rows.parent, more), update };
+    const node = element("section", "pair", element("h3", "", heading), classRows.parent, more);
+    return { node, update };
   }
 
-  #classRow({ class: id }) {
-    const names = ["swatch", "label", "count", "share", "bar", "figures", "doubts", "off-route"];
-    const [colour, label, count, share, bar, figures, doubts, offRoute] = names.map((name) => element("span", name));
-    const notes = element("span", "notes", element("code", "", id), figures, offRoute, doubts);
-    const choose = () => this.onChoose(id === this.#chosen.class ? null : id);
-    const node = button("class", choose, colour, label, count, share, notes, element("span", "gauge", bar));
-    const update = (each) => {
-      node.ariaPressed = id === this.#chosen.class;
-      colour.style.background = bar.style.background = this.colourOf(id);
-      setText(label, each.label ?? "");
-      setText(count, formatted(each.count));
-      setText(share, `${(100 * each.share).toFixed(1)}%`);
-      setText(figures, each.figures ?? "");
-      setText(doubts, each.uncertain ? `${formatted(each.uncertain)} uncertain` : "");
-      setText(offRoute, each.off_route ? `${formatted(each.off_route)} off route` : "");
-      bar.style.width = `${100 * each.share}%`;
+  #makePairHeading(pair, total) {
+    const name = element("span", "gates", pairText(pair));
+    if (!this.onChoosePair) return element("div", "", name, total);
+
+    const toggle = () => this.onChoosePair(this.#isPairChosen(pair) ? null : pair);
+    return button("", toggle, name, total);
+  }
+
+  #makeClassRow(classId) {
+    const colourSwatch = element("span", "swatch");
+    const label = element("span", "label");
+    const count = element("span", "count");
+    const share = element("span", "share");
+    const figures = element("span", "figures");
+    const offRoute = element("span", "off-route");
+    const uncertain = element("span", "doubts");
+    const notes = element("span", "notes", element("code", "", classId), figures, offRoute, uncertain);
+    const bar = element("span", "bar");
+    const gauge = element("span", "gauge", bar);
+
+    const toggle = () => this.onChoose(this.#isClassChosen(classId) ? null : classId);
+    const node = button("class", toggle, colourSwatch, label, count, share, notes, gauge);
+
+    const update = (route) => {
+      const colour = this.colourOf(classId);
+      node.ariaPressed = this.#isClassChosen(classId);
+      colourSwatch.style.background = colour;
+      bar.style.background = colour;
+      bar.style.width = `${100 * route.share}%`;
+
+      setText(label, route.label ?? "");
+      setText(count, formatNumber(route.count));
+      setText(share, `${(100 * route.share).toFixed(1)}%`);
+      setText(figures, route.figures ?? "");
+      setText(uncertain, route.uncertain ? `${formatNumber(route.uncertain)} uncertain` : "");
+      setText(offRoute, route.off_route ? `${formatNumber(route.off_route)} off route` : "");
     };
     return { node, update };
   }
 }
 
-// Only a report knows which classes are rare. It may leave some out, so it also gives each pair's own totals.
-function pairsOf(classes) {
-  const byKey = new Map();
-  for (const each of [...classes].sort((a, b) => b.count - a.count || (a.class < b.class ? -1 : 1))) {
-    const key = pairKey(each);
-    if (!byKey.has(key)) byKey.set(key, []);
-    byKey.get(key).push(each);
+// Decides how many of a pair's classes are listed at first. If it has many, they are its main routes, where known.
+function initialClassCount({ classes, mainRouteCount }) {
+  const hasManyClasses = classes.length > INITIAL_CLASSES_PER_PAIR;
+  if (hasManyClasses && mainRouteCount) return Math.min(mainRouteCount, TABLE_ROWS_PER_CLICK);
+  return INITIAL_CLASSES_PER_PAIR;
+}
+
+// Updates a pair's last row, a button that counts the classes that are not listed and their trips.
+function showUnlistedClasses(moreButton, pair, listed) {
+  moreButton.hidden = listed.length === pair.classCount;
+  moreButton.disabled = listed.length === pair.classes.length;
+
+  const nextRoute = pair.classes[listed.length];
+  const adjective = nextRoute?.rare ? "rare" : "more";
+  const trips = countText(pair.count - totalCount(listed), "trip");
+  const classes = countText(pair.classCount - listed.length, `${adjective} class`, `${adjective} classes`);
+  setText(moreButton, `${trips} in ${classes}`);
+}
+
+// Groups classes by their pairs of places, with both the pairs and their classes in the table's order.
+function groupIntoPairs(routes) {
+  const routesByPair = new Map();
+  for (const route of [...routes].sort(compareRoutes)) {
+    const key = pairKey(route);
+    if (!routesByPair.has(key)) routesByPair.set(key, []);
+    routesByPair.get(key).push(route);
   }
-  const pairs = [...byKey].map(([key, own]) => ({
+  const pairs = [...routesByPair].map(([key, pairRoutes]) => summarisePair(key, pairRoutes));
+  return pairs.sort(comparePairs);
+}
+
+// Builds the table's record of a pair from its classes.
+// Only a report knows which classes are rare. It may leave some out, so its classes also carry their pair's totals.
+function summarisePair(key, routes) {
+  const [first] = routes;
+  return {
     key,
-    source: own[0].source,
-    target: own[0].target,
-    classes: own,
-    count: own[0].pair_count ?? sum(own.map((each) => each.count)),
-    classCount: own[0].pair_classes ?? own.length,
-    mains: own.filter((each) => each.rare === false).length,
-  }));
-  return pairs.sort((a, b) => (b.mains > 1) - (a.mains > 1) || b.count - a.count || (a.key < b.key ? -1 : 1));
+    source: first.source,
+    target: first.target,
+    classes: routes,
+    count: first.pair_count ?? totalCount(routes),
+    classCount: first.pair_classes ?? routes.length,
+    mainRouteCount: routes.filter((route) => route.rare === false).length,
+  };
+}
+
+function compareRoutes(a, b) {
+  if (a.count !== b.count) return b.count - a.count;
+  return a.class < b.class ? -1 : 1;
+}
+
+function comparePairs(a, b) {
+  const byChoiceOfRoutes = trueFirst(a.mainRouteCount > 1, b.mainRouteCount > 1);
+  if (byChoiceOfRoutes) return byChoiceOfRoutes;
+  if (a.count !== b.count) return b.count - a.count;
+  return a.key < b.key ? -1 : 1;
 }
