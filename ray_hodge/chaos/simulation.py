@@ -90,16 +90,15 @@ def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) ->
         feeding.keep = _KEEP_SECONDS
         feeding.skip_time = engine.skip_time
 
-    engine.faults.update(
-        {
-            "backlog": bool(feeding.backlog_chance),
-            "adoption": feeding.adopts,
-            "spreading": feeding.spreads,
-            "erasure": feeding.erases,
-            "run with --keep": bool(feeding.skip_time),
-            "run with one fix a request": is_singly,
-        }
-    )
+    hardships = {
+        "backlog": feeding.backlog_chance,
+        "adoption": feeding.adopts,
+        "spreading": feeding.spreads,
+        "erasure": feeding.erases,
+        "run with --keep": feeding.skip_time,
+        "run with one fix a request": is_singly,
+    }
+    engine.faults.update({name: 1 if is_drawn else 0 for name, is_drawn in hardships.items()})
     return feeding
 
 
