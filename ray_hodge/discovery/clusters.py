@@ -1,8 +1,13 @@
-"""Parting journeys' ends into clusters, so that every end has one.
+"""Parts the ends of journeys into clusters, so that every end has one. Each cluster becomes a zone.
 
-Ends first climb to the peaks of their density, and peaks with no deep saddle between them are merged. That follows
-the places that the data shows. But a town is one broad peak, and its outskirts are many slight ones. So clusters that
-are wide beside their own journeys are then halved, and the least of the others are merged until few enough are left.
+1. Each end climbs to its nearest denser neighbour, and so on up to a peak of density. The ends that reach one peak are
+   its *basin*. Where two basins meet there is a *saddle*, and basins with no deep saddle between them are merged.
+2. That follows the places that the data shows, but a town is one broad peak. So clusters that are wide beside their own
+   journeys are halved.
+3. A receiver may begin to record some way into a journey. Clusters of such late starts join the place that was left.
+4. A town's outskirts are many slight peaks. So the least clusters are merged, until few enough are left.
+
+Density is measured by *spacing*, the distance from an end to the furthest of its nearest neighbours. Less is denser.
 """
 
 from dataclasses import dataclass
@@ -13,20 +18,22 @@ from scipy.spatial import KDTree
 from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 
 _NEIGHBOURS = 20
-_DEEP_SADDLE = 1.6  # how many times as far apart the ends lie at a saddle as at the lower peak, to part the two
-_LONGEST_LINK = 0.25  # of the smaller journey's size. Ends that lie further apart are no neighbours
-_WIDEST = 0.15  # of the size of a cluster's journeys: the root mean square distance of its ends from their centre
+_DEEP_SADDLE = 1.6  # times the spacing at the lower peak. A saddle with so wide a spacing parts two peaks
+_MAX_LINK_SHARE = 0.25  # of the smaller journey's size. Ends that lie further apart are no neighbours
+
+_MAX_WIDTH_SHARE = 0.15  # of the size of a cluster's journeys: the root mean square distance of its ends from centre
 _HALVING_ROUNDS = 10
-_ONLY_STARTS = 0.9  # of a cluster's ends
-_LATEST_START = 0.5  # of the size of what was recorded of its journeys: how far behind it their true start may lie
-_BEHIND = 0.6  # the least cosine between the way from that place and the way to the journeys' goal, roughly
+
+_LATE_START_SHARE = 0.9  # of a cluster's ends. If so many are starts, its recordings may have begun late
+_MAX_LATENESS = 0.5  # of the size of what was recorded of its journeys: how far behind it their true start may lie
+_BEHIND_COSINE = 0.6  # roughly the least, between the way from that true start and the way to the journeys' goal
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """Some ends, in one piece or more. The centres of the pieces draw its borders."""
+    """Some journeys' ends that belong together, in one piece or more. The centres of the pieces draw its borders."""
 
-    pieces: list[Ints]
+    pieces: list[Ints]  # each has the numbers of some ends
 
     @property
     def members(self) -> Ints:
@@ -35,125 +42,167 @@ class Cluster:
 
 @dataclass(frozen=True)
 class LooseEnds:
-    """The ends of journeys that no gate serves, a row each."""
+    """The starts and ends of journeys that no gate serves, with a row for each."""
 
     points: Floats
     sizes: Floats  # of its journey
     is_start: Bools
-    far_ends: Floats  # its journey's other end
+    far_ends: Floats  # the position of its journey's other end
 
     def take(self, rows: Ints) -> "LooseEnds":
         return LooseEnds(self.points[rows], self.sizes[rows], self.is_start[rows], self.far_ends[rows])
 
 
-def clusters_of(ends: LooseEnds, most: int) -> list[Cluster]:
-    """At most so many clusters of some ends."""
-    points = ends.points
-    peaks = density_peaks(points, ends.sizes)
-    clusters = [half for cluster in peaks for half in _halved(cluster, points, ends.sizes)]
-    return _merged(_with_late_starts_joined(clusters, ends), points, ends.sizes, most)
+def cluster_ends(ends: LooseEnds, max_clusters: int) -> list[Cluster]:
+    """Part the ends of journeys into at most so many clusters."""
+    clusters = []
+    for peak in _cluster_by_density(ends.points, ends.sizes):
+        clusters += _halve_if_wide(peak, ends.points, ends.sizes)
+    clusters = _join_late_starts(clusters, ends)
+    return _merge_least(clusters, ends.points, ends.sizes, max_clusters)
 
 
-def density_peaks(ends: Floats, sizes: Floats) -> list[Cluster]:
-    """A cluster for each peak of density that a deep saddle parts from the higher ones."""
-    count = min(_NEIGHBOURS, max(len(ends) // 4, 3), len(ends) - 1)
-    distances, neighbours = KDTree(ends).query(ends, np.arange(1, count + 2))
+def _cluster_by_density(points: Floats, sizes: Floats) -> list[Cluster]:
+    """Make a cluster of ends for each peak of their density that a deep saddle parts from the higher peaks."""
+    count = len(points)
+    neighbour_count = min(_NEIGHBOURS, max(count // 4, 3), count - 1)
+    distances, neighbours = KDTree(points).query(points, np.arange(1, neighbour_count + 2))  # itself among them
     spacing = distances[:, -1] + 1e-9 * sizes.max()
-    rank = np.argsort(np.argsort(spacing, kind="stable"))  # the densest end is first
-    is_linked = distances <= _LONGEST_LINK * np.minimum(sizes[:, None], sizes[neighbours])
-    neighbours = np.where(is_linked, neighbours, np.arange(len(ends))[:, None])
 
-    # Each end climbs to its nearest denser neighbour, and so on up to a peak.
+    # A neighbour that is too far away is replaced by the end itself.
+    is_linked = distances <= _MAX_LINK_SHARE * np.minimum(sizes[:, None], sizes[neighbours])
+    neighbours = np.where(is_linked, neighbours, np.arange(count)[:, None])
+
+    peaks, basin = np.unique(_climb_to_peaks(neighbours, spacing), return_inverse=True)
+    owner = _merge_peaks(basin, neighbours, spacing, spacing[peaks])
+    ends_by_basin = groups_of(basin, len(peaks))
+
+    clusters = []
+    for highest in np.unique(owner):
+        merged_basins = np.flatnonzero(owner == highest)
+        clusters.append(Cluster([ends_by_basin[number] for number in merged_basins]))
+    return clusters
+
+
+def _climb_to_peaks(neighbours: Ints, spacing: Floats) -> Ints:
+    """Follow each end to its nearest denser neighbour, and so on, and return the densest end that it reaches."""
+    ends = np.arange(len(spacing))
+    rank = np.argsort(np.argsort(spacing, kind="stable"))  # the densest end is first
     is_denser = rank[neighbours] < rank[:, None]
-    nearest_denser = neighbours[np.arange(len(ends)), is_denser.argmax(axis=1)]
-    peak = np.where(is_denser.any(axis=1), nearest_denser, np.arange(len(ends)))
+    nearest_denser = neighbours[ends, is_denser.argmax(axis=1)]
+
+    peak = np.where(is_denser.any(axis=1), nearest_denser, ends)
     while (peak != peak[peak]).any():
         peak = peak[peak]
-
-    peaks, basin = np.unique(peak, return_inverse=True)
-    owner = _peak_owners(basin, neighbours, spacing, spacing[peaks])
-    basins = groups_of(basin, len(peaks))
-    return [Cluster([basins[each] for each in np.flatnonzero(owner == root)]) for root in np.unique(owner)]
+    return peak
 
 
-def _peak_owners(basin: Ints, neighbours: Ints, spacing: Floats, peak_spacing: Floats) -> Ints:
-    """The highest peak that each is merged with. Saddles are taken from the highest down."""
+def _merge_peaks(basin: Ints, neighbours: Ints, spacing: Floats, peak_spacing: Floats) -> Ints:
+    """Merge the peaks of density that only a shallow saddle parts, and return the highest peak that each has joined."""
+    # A saddle is a link between two neighbours in different basins.
     tails = np.arange(len(basin)).repeat(neighbours.shape[1])
     heads = neighbours.ravel()
-    crosses = basin[tails] != basin[heads]
-    tails = tails[crosses]
-    heads = heads[crosses]
+    is_saddle = basin[tails] != basin[heads]
+    tails = tails[is_saddle]
+    heads = heads[is_saddle]
     saddle_spacing = np.maximum(spacing[tails], spacing[heads])
+
+    # Only the highest saddle between two basins counts, and those are taken from the highest down.
     order = np.argsort(saddle_spacing, kind="stable")
-    pairs = np.sort(np.column_stack([basin[tails], basin[heads]])[order], axis=1)
-    highest = np.sort(np.unique(pairs, axis=0, return_index=True)[1])
+    saddle_spacing = saddle_spacing[order]
+    basin_pairs = np.column_stack([basin[tails], basin[heads]])
+    basin_pairs = np.sort(basin_pairs[order], axis=1)
+    _, first_of_pair = np.unique(basin_pairs, axis=0, return_index=True)
 
     owner = np.arange(len(peak_spacing))
-    for pair, at_saddle in zip(pairs[highest], saddle_spacing[order][highest], strict=True):
-        higher, lower = sorted(owner[pair], key=peak_spacing.__getitem__)
-        if at_saddle < _DEEP_SADDLE * peak_spacing[lower]:
+    for saddle in np.sort(first_of_pair):
+        peaks = owner[basin_pairs[saddle]]
+        higher, lower = sorted(peaks, key=lambda peak: peak_spacing[peak])
+        if saddle_spacing[saddle] < _DEEP_SADDLE * peak_spacing[lower]:
             owner[owner == lower] = higher
     return owner
 
 
-def _halved(cluster: Cluster, ends: Floats, sizes: Floats) -> list[Cluster]:
-    """A cluster; or if it is too wide, its halves by 2-means, which may be halved again."""
+def _halve_if_wide(cluster: Cluster, points: Floats, sizes: Floats) -> list[Cluster]:
+    """Halve a cluster again and again by 2-means, until each part is narrow beside its journeys or has few ends."""
     members = cluster.members
-    offsets = ends[members] - ends[members].mean(axis=0)
+    offsets = points[members] - points[members].mean(axis=0)
     width = np.sqrt((offsets**2).sum(axis=1).mean())
-    if len(members) < 2 * _NEIGHBOURS or width <= _WIDEST * np.median(sizes[members]):
+    if len(members) < 2 * _NEIGHBOURS or width <= _MAX_WIDTH_SHARE * np.median(sizes[members]):
         return [cluster]
 
-    longest_axis = np.linalg.svd(offsets, full_matrices=False)[2][0]
-    is_first = offsets @ longest_axis > 0
+    _, _, axes = np.linalg.svd(offsets, full_matrices=False)
+    is_in_first = offsets @ axes[0] > 0  # the first guess cuts across the longest axis
     for _ in range(_HALVING_ROUNDS):
-        first = offsets[is_first].mean(axis=0)
-        second = offsets[~is_first].mean(axis=0)
-        is_first = (offsets - (first + second) / 2) @ (first - second) > 0
-    halves = [Cluster([members[is_first]]), Cluster([members[~is_first]])]
-    return [part for half in halves for part in _halved(half, ends, sizes)]
+        first_centre = offsets[is_in_first].mean(axis=0)
+        second_centre = offsets[~is_in_first].mean(axis=0)
+        middle = (first_centre + second_centre) / 2
+        is_in_first = (offsets - middle) @ (first_centre - second_centre) > 0
+
+    first_half = Cluster([members[is_in_first]])
+    second_half = Cluster([members[~is_in_first]])
+    return _halve_if_wide(first_half, points, sizes) + _halve_if_wide(second_half, points, sizes)
 
 
-def _with_late_starts_joined(clusters: list[Cluster], ends: LooseEnds) -> list[Cluster]:
+def _join_late_starts(clusters: list[Cluster], ends: LooseEnds) -> list[Cluster]:
     """Join each cluster of recordings that begin late to the place that their movers had left.
 
     Hardly any journey arrives in such a cluster, and a place where many do lies a short way behind it.
     """
-    own_ends = [ends.take(cluster.members) for cluster in clusters]
-    centres = np.array([own.points.mean(axis=0) for own in own_ends])
-    is_place = np.array([own.is_start.mean() < _ONLY_STARTS for own in own_ends])
-    pieces = [list(cluster.pieces) for cluster in clusters]
-    for number in np.flatnonzero(~is_place):
-        own = own_ends[number]
-        apart = np.linalg.norm(centres - centres[number], axis=1)
-        goal = np.median(own.far_ends, axis=0)
-        further_from_goal = np.linalg.norm(centres - goal, axis=1) - np.linalg.norm(centres[number] - goal)
-        is_behind = is_place & (apart < _LATEST_START * np.median(own.sizes)) & (further_from_goal > _BEHIND * apart)
-        if is_behind.any():
-            pieces[np.where(is_behind, apart, np.inf).argmin()] += pieces[number]
-            pieces[number] = []
-    return [Cluster(own) for own in pieces if own]
+    ends_by_cluster = [ends.take(cluster.members) for cluster in clusters]
+    centres = np.array([members.points.mean(axis=0) for members in ends_by_cluster])
+    has_arrivals = np.array([members.is_start.mean() < _LATE_START_SHARE for members in ends_by_cluster])
+
+    pieces_by_cluster = [list(cluster.pieces) for cluster in clusters]
+    for late in np.flatnonzero(~has_arrivals):
+        starts = ends_by_cluster[late]
+        distances = np.linalg.norm(centres - centres[late], axis=1)
+        is_near = distances < _MAX_LATENESS * np.median(starts.sizes)
+
+        goal = np.median(starts.far_ends, axis=0)
+        further_from_goal = np.linalg.norm(centres - goal, axis=1) - np.linalg.norm(centres[late] - goal)
+        is_behind = further_from_goal > _BEHIND_COSINE * distances
+
+        could_be_origin = has_arrivals & is_near & is_behind
+        if could_be_origin.any():
+            origin = np.where(could_be_origin, distances, np.inf).argmin()
+            pieces_by_cluster[origin] += pieces_by_cluster[late]
+            pieces_by_cluster[late] = []
+    return [Cluster(pieces) for pieces in pieces_by_cluster if pieces]
 
 
-def _merged(clusters: list[Cluster], ends: Floats, sizes: Floats, most: int) -> list[Cluster]:
-    """Merge clusters by Ward's method, with distances measured in the sizes of the smaller one's journeys."""
+def _merge_least(clusters: list[Cluster], points: Floats, sizes: Floats, max_clusters: int) -> list[Cluster]:
+    """Merge clusters into their nearest neighbours by Ward's method, small and close ones first, until few are left."""
     clusters = list(clusters)
     counts = np.array([len(cluster.members) for cluster in clusters], float)
-    centres = np.array([ends[cluster.members].mean(axis=0) for cluster in clusters])
+    centres = np.array([points[cluster.members].mean(axis=0) for cluster in clusters])
     scales = np.array([np.median(sizes[cluster.members]) for cluster in clusters])
-    while len(clusters) > most:
-        nearest = KDTree(centres).query(centres, 2)[1]
-        other = np.where(nearest[:, 0] == np.arange(len(centres)), nearest[:, 1], nearest[:, 0])
-        apart = np.linalg.norm(centres - centres[other], axis=1) / scales
-        costs = counts * counts[other] / (counts + counts[other]) * apart**2
-        gone = int(costs.argmin())
-        kept = int(other[gone])
 
-        clusters[kept] = Cluster(clusters[kept].pieces + clusters[gone].pieces)
+    while len(clusters) > max_clusters:
+        absorbed, kept = _cheapest_merge(counts, centres, scales)
+        clusters[kept] = Cluster(clusters[kept].pieces + clusters[absorbed].pieces)
         members = clusters[kept].members
         counts[kept] = len(members)
-        centres[kept] = ends[members].mean(axis=0)
+        centres[kept] = points[members].mean(axis=0)
         scales[kept] = np.median(sizes[members])
-        del clusters[gone]
-        counts, centres, scales = (np.delete(column, gone, axis=0) for column in (counts, centres, scales))
+
+        del clusters[absorbed]
+        counts = np.delete(counts, absorbed)
+        centres = np.delete(centres, absorbed, axis=0)
+        scales = np.delete(scales, absorbed)
     return clusters
+
+
+def _cheapest_merge(counts: Floats, centres: Floats, scales: Floats) -> tuple[int, int]:
+    """Find the cluster that costs least to merge into its nearest neighbour, and return it with that neighbour.
+
+    The cost is Ward's, with each cluster's distances measured in `scales`, the size of its own journeys.
+    """
+    _, two_nearest = KDTree(centres).query(centres, 2)
+    is_itself_first = two_nearest[:, 0] == np.arange(len(centres))  # it may not be, if two centres coincide
+    neighbour = np.where(is_itself_first, two_nearest[:, 1], two_nearest[:, 0])
+
+    distances = np.linalg.norm(centres - centres[neighbour], axis=1) / scales
+    weights = counts * counts[neighbour] / (counts + counts[neighbour])
+    cheapest = int((weights * distances**2).argmin())
+    return cheapest, int(neighbour[cheapest])

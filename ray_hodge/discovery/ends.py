@@ -1,4 +1,9 @@
-"""Giving every journey's ends a place: a gate where that serves better, and a zone everywhere else."""
+"""Gives every journey's ends a place: a gate where that serves better, and a zone everywhere else.
+
+A busy disc becomes a gate if movers call there too briefly for a zone to notice, as ferries do, or if it holds most of
+the ends round about, as an airport does. Any other disc is only the middle of a wider place, and a gate there would
+part its ends from those just outside it. The ends that no gate serves are *loose*, and get zones.
+"""
 
 import math
 from dataclasses import replace
@@ -10,153 +15,207 @@ from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import BLOCK, Bools, Ints, Lines
 from ray_hodge.discovery.clusters import LooseEnds
-from ray_hodge.discovery.discs import LEAST_TRIPS, NOWHERE, Disc, are_clear, busy_discs, disc_of
-from ray_hodge.discovery.gates import gates_at, is_free, min_stops_of, unused_names
-from ray_hodge.discovery.journeys import Journeys
-from ray_hodge.discovery.pace import diagonals, rounded, usual
+from ray_hodge.discovery.discs import LEAST_TRIPS, NO_DISC, Disc, disc_of, find_busy_discs, is_clear
+from ray_hodge.discovery.gates import gates_at, is_free, unused_names
+from ray_hodge.discovery.journeys import Journeys, StopRule
+from ray_hodge.discovery.min_stops import choose_min_stops
+from ray_hodge.discovery.pace import diagonals, two_figures, usual_size_of
 from ray_hodge.discovery.turns import cut_at_turnarounds
-from ray_hodge.discovery.zones import zones_round
+from ray_hodge.discovery.zones import draw_zones
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.plan import TRIP_RADII, Gate, Plan
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.legs import LineContext
 from ray_hodge.trips.segmenting.plan_ends import PlanEnds
 
-_DRIFT = 0.1  # of the usual speed and of the usual size. A journey that is below both is a ship swinging at anchor
-_BRIEF = 3  # times the shortest stop. A briefer call may well be missed between two fixes
-_BRIEF_SHARE = 0.25  # of a disc's ends. With so many brief calls, it must be a gate
-_SURROUNDINGS = 0.35  # of the size of a disc's journeys
-_FRINGE_SHARE = 0.02  # of a disc's ends. With more than so many in its surroundings, it is better a zone
-_BUSY = 50  # ends. A disc with so many stands out from thinner surroundings, as an airport does from its suburbs
-_OUTSKIRTS_SHARE = 0.5  # of its ends: the most that those surroundings may have
-_SPILL_RADII = 3  # and within so many radii of it,
-_SPILL_SHARE = 0.15  # at most this share
+_DRIFT_SHARE = 0.1  # of the usual speed and of the usual size. A journey below both is a ship swinging at anchor
 _ROUND_TRIP_RADII = 3  # times a gate's radius, that a trip must get from it to count though it returns
-_FEWEST_ZONES = 16  # that may always be had
-_MOST_ZONES = 40
-_ZONE_SPARSENESS = 3  # so that a pair of zones has about its square in journeys, which is enough for a route
+
+# A disc must be a gate if many calls there are brief.
+_BRIEF_STOPS = 3  # times the shortest stop. A briefer call may well be missed between two fixes
+_BRIEF_SHARE = 0.25  # of the disc's ends
+
+# A disc is also a gate if its surroundings have hardly any loose ends.
+_SURROUNDINGS_SHARE = 0.35  # of the size of the disc's journeys: how far its surroundings reach
+_ISOLATED_SHARE = 0.02  # of the disc's ends: the most that its surroundings may have
+
+# So is a very busy disc that stands out from thinner surroundings, as an airport does from its suburbs.
+_BUSY_ENDS = 50
+_OUTSKIRTS_SHARE = 0.5  # of the disc's ends: the most that its surroundings may have
+_SPILL_RADII = 3  # times its radius: the reach of the ground just outside it
+_SPILL_SHARE = 0.15  # of the disc's ends: the most that this ground may have
+
+# The limit on the count of zones grows with the root of the count of journeys.
+_ZONE_SPARSENESS = 3  # a pair of zones has about the square of this in journeys, which is enough for a route
+_MIN_ZONE_LIMIT = 16
+_MAX_ZONE_LIMIT = 40
 
 
 def found_ends(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:
-    """Find gates and zones. The plan's own gates stay beside them, and nothing that is found overlaps one."""
-    turns = np.empty(0, np.int64)
-    calls = journeys
-    if finds_turnarounds:
-        calls, turns = cut_at_turnarounds(journeys)
-    calls = calls.where(~_are_drifts(calls))
+    """Find gates and zones where journeys begin and end. None of them overlaps a gate that the plan has already."""
+    gates = _find_gates(plan, tracks, journeys, finds_turnarounds)
 
-    own_discs = list(map(_disc_round, plan.gates))
-    discs = busy_discs(
-        calls, lambda disc: is_free(disc, plan) and are_clear(disc.centre[None], disc.radius, own_discs)[0]
-    )
-    discs = _suited_to_gates(discs, own_discs, calls, turns)
-    gates = [_with_round_trips(gate, plan, calls) for gate in gates_at(discs, plan, tracks, calls)]
+    # A gate at which the trip rule ends no leg is dropped.
+    loose, ends_by_gate = _find_loose_ends(_with_more_gates(plan, gates), tracks, journeys.rule)
+    is_used = ends_by_gate[len(plan.gates) :] > 0
+    gates = _renumber(list(compress(gates, is_used)), plan)
 
-    loose, calls_at_gates = _ends_by_rule(_with_more_gates(plan, gates), tracks, journeys)
-    gates = _renumbered(list(compress(gates, calls_at_gates[len(plan.gates) :])), plan)
-    most_zones = int(np.clip(math.sqrt(len(journeys)) / _ZONE_SPARSENESS, _FEWEST_ZONES, _MOST_ZONES))
-    return gates + zones_round(loose, most_zones, journeys.rule, _with_more_gates(plan, gates))
+    zone_limit = math.sqrt(len(journeys)) / _ZONE_SPARSENESS
+    max_zones = int(np.clip(zone_limit, _MIN_ZONE_LIMIT, _MAX_ZONE_LIMIT))
+    return gates + draw_zones(loose, max_zones, journeys.rule, _with_more_gates(plan, gates))
 
 
 def with_min_stops(gates: list[Feature], plan: Plan, tracks: Tracks, journeys: Journeys) -> list[Feature]:
-    """Let journeys pass the gates that a user adds, as they may pass those that are found."""
-    own = plan.with_gates(gates)
-    stops = min_stops_of(own, list(map(_disc_round, own.gates)), tracks, journeys)
-    return [
-        gate
-        if gate.min_stop is not None or shapely.get_dimensions(gate.geometry) == 1
-        else replace(gate, min_stop=stop)
-        for gate, stop in zip(gates, stops, strict=True)
-    ]
+    """Give the gates that a user adds a `min_stop`, so that journeys may pass them as they may pass found gates."""
+    gated_plan = plan.with_gates(gates)
+    discs = [_disc_round(gate) for gate in gated_plan.gates]
+    min_stops = choose_min_stops(gated_plan, discs, tracks, journeys)
+
+    passable = []
+    for gate, min_stop in zip(gates, min_stops, strict=True):
+        is_line = shapely.get_dimensions(gate.geometry) == 1
+        if gate.min_stop is None and not is_line:
+            gate = replace(gate, min_stop=min_stop)
+        passable.append(gate)
+    return passable
+
+
+def _find_gates(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:
+    """Make gates at the busy discs that are clear of the plan's own gates, and that serve better than a zone would."""
+    turnarounds = np.empty(0, np.int64)
+    if finds_turnarounds:
+        journeys, turnarounds = cut_at_turnarounds(journeys)
+    journeys = journeys.where(~_are_drifts(journeys))
+
+    user_discs = [_disc_round(gate) for gate in plan.gates]
+    discs = find_busy_discs(journeys, lambda disc: is_free(disc, plan) and is_clear(disc, user_discs))
+    discs = _discs_for_gates(discs, user_discs, journeys, turnarounds)
+    gates = gates_at(discs, plan, tracks, journeys)
+    return [_with_round_trips(gate, plan, journeys.rule) for gate in gates]
 
 
 def _with_more_gates(plan: Plan, gates: list[Feature]) -> Plan:
     return replace(plan, gates=[*plan.gates, *plan.with_gates(gates).gates])
 
 
-def _renumbered(gates: list[Feature], plan: Plan) -> list[Feature]:
+def _renumber(gates: list[Feature], plan: Plan) -> list[Feature]:
     names = unused_names("gate", len(gates), {gate.name for gate in plan.gates})
     return [replace(gate, name=name) for gate, name in zip(gates, names, strict=True)]
 
 
 def _are_drifts(journeys: Journeys) -> Bools:
+    """Say which journeys are so slow and so small that their movers only drifted."""
     speeds = journeys.lengths / np.maximum(journeys.durations, 1e-9)
     usual_speed = journeys.lengths.sum() / max(journeys.durations.sum(), 1e-9)
-    return (speeds < _DRIFT * usual_speed) & (journeys.sizes < _DRIFT * usual(journeys.sizes))
+    is_slow = speeds < _DRIFT_SHARE * usual_speed
+    is_small = journeys.sizes < _DRIFT_SHARE * usual_size_of(journeys.sizes)
+    return is_slow & is_small
 
 
 def _disc_round(gate: Gate) -> Disc:
+    """Find the smallest disc that holds a gate."""
     circle = shapely.minimum_bounding_circle(gate.geometry)
-    return Disc(np.array(circle.centroid.coords[0]), float(shapely.minimum_bounding_radius(gate.geometry)))
+    radius = shapely.minimum_bounding_radius(gate.geometry)
+    return Disc(np.array(circle.centroid.coords[0]), float(radius))
 
 
-def _suited_to_gates(discs: list[Disc], own_discs: list[Disc], journeys: Journeys, turns: Ints) -> list[Disc]:
-    """The discs at which movers call too briefly for a zone to notice, and those that hold most ends about them.
-
-    Any other disc is only the middle of a wider place. A gate there would part its ends from those just outside it.
-    """
+def _discs_for_gates(discs: list[Disc], user_discs: list[Disc], journeys: Journeys, turnarounds: Ints) -> list[Disc]:
+    """Keep the discs at which movers call too briefly for a zone to notice, and those that hold most ends near them."""
     if not discs:
         return []
     ends = journeys.ends
+    disc_of_end = disc_of(ends, discs)
+    is_in_disc = disc_of_end != NO_DISC
+    is_in_user_gate = disc_of(ends, user_discs) != NO_DISC
+    counts = np.bincount(disc_of_end[is_in_disc], minlength=len(discs))
+
+    is_brief = _are_brief_calls(journeys, turnarounds)
+    brief_counts = np.bincount(disc_of_end[is_in_disc & is_brief], minlength=len(discs))
+    has_brief_calls = brief_counts >= _BRIEF_SHARE * counts
+
     sizes = journeys.sizes.repeat(2)
-    disc = disc_of(ends, discs)
-    is_held = disc != NOWHERE
-    counts = np.bincount(disc[is_held], minlength=len(discs))
+    journey_sizes = np.zeros(len(discs))
+    for number in np.flatnonzero(counts):
+        journey_sizes[number] = np.median(sizes[disc_of_end == number])
+    centres = np.array([disc.centre for disc in discs])
+    radii = np.array([disc.radius for disc in discs])
 
-    stays_after = journeys.stays
-    stays = np.column_stack([np.roll(stays_after, 1), stays_after]).ravel()
-    is_brief = (stays < _BRIEF * journeys.rule.seconds) | np.isin(journeys.fixes.ravel(), turns)
-    needs_gate = np.bincount(disc[is_held & is_brief], minlength=len(discs)) >= _BRIEF_SHARE * counts
-
-    usual_sizes = np.array([np.median(sizes[disc == number]) if count else 0 for number, count in enumerate(counts)])
-    centres = np.array([each.centre for each in discs])
-    radii = np.array([each.radius for each in discs])
+    # The ends of a disc that is no gate are loose, and may spoil the discs near it. So repeat until nothing changes.
     is_gate = counts >= LEAST_TRIPS
     while is_gate.any():
-        # The ends of a disc that is no gate lie in the surroundings of the others.
-        is_loose = ~(is_held & is_gate[disc]) & (disc_of(ends, own_discs) == NOWHERE)
-        loose = KDTree(ends[is_loose])
-        fringes = loose.query_ball_point(centres, _SURROUNDINGS * usual_sizes, return_length=True)
-        spills = loose.query_ball_point(centres, _SPILL_RADII * radii, return_length=True)
-        stands_out = (fringes <= _OUTSKIRTS_SHARE * counts) & (spills <= _SPILL_SHARE * counts) & (counts >= _BUSY)
-        suits = is_gate & (needs_gate | stands_out | (fringes <= _FRINGE_SHARE * counts))
-        if (suits == is_gate).all():
+        is_in_gate = (is_in_disc & is_gate[disc_of_end]) | is_in_user_gate
+        loose = KDTree(ends[~is_in_gate])
+        surrounding = loose.query_ball_point(centres, _SURROUNDINGS_SHARE * journey_sizes, return_length=True)
+        spilt = loose.query_ball_point(centres, _SPILL_RADII * radii, return_length=True)
+
+        is_isolated = surrounding <= _ISOLATED_SHARE * counts
+        has_thin_outskirts = (surrounding <= _OUTSKIRTS_SHARE * counts) & (spilt <= _SPILL_SHARE * counts)
+        stands_out = has_thin_outskirts & (counts >= _BUSY_ENDS)
+        is_still_gate = is_gate & (has_brief_calls | stands_out | is_isolated)
+        if (is_still_gate == is_gate).all():
             break
-        is_gate = suits
-    return [each for each, kept in zip(discs, is_gate, strict=True) if kept]
+        is_gate = is_still_gate
+    return list(compress(discs, is_gate))
 
 
-def _with_round_trips(gate: Feature, plan: Plan, journeys: Journeys) -> Feature:
-    shortest = TRIP_RADII * journeys.rule.radius * plan.frame.metres_per_unit
+def _are_brief_calls(journeys: Journeys, turnarounds: Ints) -> Bools:
+    """Say for each start and end of a journey whether the mover stayed there only briefly, or just turned round."""
+    stays_after = journeys.stays
+    stays_before = np.roll(stays_after, 1)
+    stays = np.column_stack([stays_before, stays_after]).ravel()
+    is_turnaround = np.isin(journeys.fixes.ravel(), turnarounds)
+    return (stays < _BRIEF_STOPS * journeys.rule.seconds) | is_turnaround
+
+
+def _with_round_trips(gate: Feature, plan: Plan, rule: StopRule) -> Feature:
+    """Set how far a mover must get from a gate for its return there to count as a trip."""
     assert gate.radius
-    return replace(gate, min_trip_radius=rounded(max(_ROUND_TRIP_RADII * gate.radius, shortest)))
+    min_journey_metres = TRIP_RADII * rule.radius * plan.frame.metres_per_unit
+    metres = max(_ROUND_TRIP_RADII * gate.radius, min_journey_metres)
+    return replace(gate, min_trip_radius=two_figures(metres))
 
 
-def _ends_by_rule(plan: Plan, tracks: Tracks, journeys: Journeys) -> tuple[LooseEnds, Ints]:
-    """Run the trip rule with one zone beneath the plan's gates. Returns the ends there, and the count at each gate."""
-    rule = journeys.rule
-    radius = rule.radius * plan.frame.metres_per_unit
-    fixes = tracks.lines.points
-    ground = shapely.box(*(fixes.min(axis=0) - rule.radius), *(fixes.max(axis=0) + rule.radius))
-    everywhere = Gate("", ground, (0, 0), 0, rule.seconds, None, True, radius, TRIP_RADII * radius)
-    plan_ends = PlanEnds(replace(plan, gates=[*plan.gates, everywhere]))
+def _find_loose_ends(plan: Plan, tracks: Tracks, rule: StopRule) -> tuple[LooseEnds, Ints]:
+    """Find the ends of legs that none of a plan's gates serves, and count the ends at each gate.
 
-    gates = []
-    points = []
-    sizes = []
+    The trip rule is run with one more zone beneath the gates, which catches every other stop.
+    """
+    zone_number = len(plan.gates)
+    plan_ends = PlanEnds(replace(plan, gates=[*plan.gates, _zone_under(tracks, plan, rule)]))
+
+    gates_by_block = []
+    points_by_block = []
+    sizes_by_block = []
     for block in tracks.in_blocks(BLOCK):
         legs, _ = plan_ends.cut(block, LineContext.of_whole_tracks(len(block.lines)))
         lines = Lines(legs.lines.points[:, :2], legs.lines.offsets)
-        gates.append(np.column_stack([legs.source, legs.target]))
-        points.append(np.stack([lines.first, lines.last], axis=1))
-        sizes.append(diagonals(lines))
+        gates_by_block.append(np.column_stack([legs.source, legs.target]))
+        points_by_block.append(np.stack([lines.first, lines.last], axis=1))
+        sizes_by_block.append(diagonals(lines))
 
-    gate = np.vstack(gates).ravel()
-    both_ends = np.vstack(points)
+    gate_of_end = np.vstack(gates_by_block).ravel()
+    both_ends = np.vstack(points_by_block)  # by leg, by start or end, and by axis
     ends = LooseEnds(
         points=both_ends.reshape(-1, 2),
-        sizes=np.concatenate(sizes).repeat(2),
-        is_start=np.arange(len(gate)) % 2 == 0,
+        sizes=np.concatenate(sizes_by_block).repeat(2),
+        is_start=np.arange(len(gate_of_end)) % 2 == 0,
         far_ends=both_ends[:, ::-1].reshape(-1, 2),
     )
-    return ends.take(np.flatnonzero(gate == len(plan.gates))), np.bincount(gate, minlength=len(plan.gates))
+    loose = ends.take(np.flatnonzero(gate_of_end == zone_number))
+    return loose, np.bincount(gate_of_end, minlength=len(plan.gates))
+
+
+def _zone_under(tracks: Tracks, plan: Plan, rule: StopRule) -> Gate:
+    """Make one nameless zone that covers all fixes of some tracks, and in which they stop by a given rule."""
+    low = tracks.lines.points.min(axis=0) - rule.radius
+    high = tracks.lines.points.max(axis=0) + rule.radius
+    stop_metres = rule.radius * plan.frame.metres_per_unit
+    return Gate(
+        name="",
+        geometry=shapely.box(*low, *high),
+        anchor=(0, 0),
+        min_stop=rule.seconds,
+        is_zone=True,
+        stop_radius=stop_metres,
+        min_trip_radius=TRIP_RADII * stop_metres,
+    )

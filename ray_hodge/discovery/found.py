@@ -1,4 +1,4 @@
-"""Features for what discovery has found, each with an identity that comes from its place."""
+"""Writes a discovered gate, zone or hole as a feature, with rounded coordinates and a stable identity."""
 
 import hashlib
 from dataclasses import replace
@@ -10,18 +10,25 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature
 
-
-def identified(feature: Feature) -> Feature:
-    """Give a feature the identity that stands for its name in class ids."""
-    place = f"{feature.role} {feature.geometry.wkt} {feature.radius} {feature.anchor} {feature.floors}"
-    return replace(feature, identity=hashlib.sha256(place.encode()).hexdigest()[:12])
+_IDENTITY_DIGITS = 12
+_DECIMALS_FOR_DEGREES = 5  # more than for metres, as a degree is about 100,000 m
 
 
-def in_users_coordinates(points: Floats, scale: float, frame: Frame) -> Floats:
-    """Convert points from the plane, and round them to about a hundredth of some length there."""
-    decimals = 2 - int(np.floor(np.log10(scale))) + (5 if frame.centre else 0)
+def with_identity(feature: Feature) -> Feature:
+    """Give a feature an identity that comes from where it lies. Class ids use that, so renaming changes no id."""
+    description = f"{feature.role} {feature.geometry.wkt} {feature.radius} {feature.anchor} {feature.floors}"
+    digest = hashlib.sha256(description.encode()).hexdigest()
+    return replace(feature, identity=digest[:_IDENTITY_DIGITS])
+
+
+def to_user_coordinates(points: Floats, scale: float, frame: Frame) -> Floats:
+    """Convert points from the plane to the user's coordinates, rounded to about a hundredth of the length `scale`."""
+    decimals = 2 - int(np.floor(np.log10(scale)))
+    if frame.centre:
+        decimals += _DECIMALS_FOR_DEGREES
     return frame.from_plane(points).round(decimals)
 
 
 def rounded_point(point: Floats, scale: float, frame: Frame) -> shapely.Point:
-    return shapely.Point(in_users_coordinates(point, scale, frame))
+    """Make a point geometry in the user's coordinates, rounded to about a hundredth of the length `scale`."""
+    return shapely.Point(to_user_coordinates(point, scale, frame))

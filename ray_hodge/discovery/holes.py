@@ -1,34 +1,34 @@
-"""Holes in the traffic between one pair of places: discs that trips pass on both sides and keep out of."""
+"""Finds holes in the traffic between one pair of places: discs that trips pass on both sides and keep out of.
+
+A `Grid` is laid over the trips, and each cell is a possible centre. `forks` tells which cells have the evidence for a
+hole, and how wide. Many neighbouring cells show the same hole, so holes are picked greedily: the next is the one whose
+radius times its gain is highest, where the gain counts the trips that it newly parts (see `partition`).
+
+The kinds are picked in turn, from the best evidence to none: forks, verges, dividers between lanes, and mere gaps.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
-from ray_hodge.base.kernels import compiled
-from ray_hodge.discovery.evidence import surprise
+from ray_hodge.base.arrays import Bools, Floats, Ints
+from ray_hodge.discovery.forks import MIN_EMPTY_RADIUS, MIN_RADIUS, MIN_SIDE_TRIPS, fork_and_verge_radii
 from ray_hodge.discovery.grid import Grid, sides_and_distances
-from ray_hodge.discovery.lanes import lane_divider
+from ray_hodge.discovery.lanes import find_lane_divider
 from ray_hodge.discovery.pairs import PairTraffic
+from ray_hodge.discovery.partition import Partition
 
-MOST_HOLES = 24  # of one pair
-LEAST_SIDE = 3  # trips
-# Radii, as shares of the median trip's size.
-_RADII = 0.01 * 2 ** (np.arange(28) / 4)
-_WIDE, _FAINT = 0.05, 0.02  # from here on: less evidence will do; and a disc that no trip enters is a difference
-_EVIDENCE, _WIDE_EVIDENCE = 8.0, 5.0
-_LOOKS = 1, 2, 4, 6  # how many radii further out to compare with
-_ENTERING = 0.1  # of the smaller side, at most: gaps and wild fixes cut across anything
-_STRAYING = 0.01  # the same for a verge, of the larger side
-MAIN_SHARE = 0.03  # of the trips, that a fork must newly part
+LEAST_SIDE = MIN_SIDE_TRIPS  # on each side of a hole
+MIN_FORK_SHARE = 0.03  # of a pair's trips, that a fork must newly part
+
+_MAX_HOLES = 24  # of one pair
+_RIVAL_SHARE = 0.95  # of the best score. A cell that scores so much does about as well
 
 
 class Kind(Enum):
-    """What shows that a disc is a hole, from the best evidence to none."""
+    """What shows that a disc is a hole in the traffic, from the best evidence to none."""
 
     FORK = "traffic thins out towards it from both sides"
     VERGE = "it lies beside a route, with only strays on its other side"
@@ -38,183 +38,107 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Hole:
+    """A disc that the trips between two places pass on both sides, with how each trip passes it."""
+
     centre: Floats
     radius: float
     kind: Kind
-    turns: Ints  # of each trip
-    is_clear: Bools  # whether each trip keeps out of it
+    turns: Ints  # of each trip about its centre
+    keeps_out: Bools  # whether each trip keeps out of it
 
 
-class Partition:
-    """The groups into which some holes have parted a pair's trips."""
+def find_holes(
+    pair: PairTraffic, survey_ground: Callable[[Floats], tuple[Bools, Bools]], fixed_points: Floats
+) -> list[Hole]:
+    """Find the holes in the traffic between two places, in order of their kinds and then of their weights.
 
-    def __init__(self, trips: int, is_loop: bool) -> None:
-        self._trips = trips
-        # Staying at home is one more way to make a round trip, which a loop must be told from.
-        self._at_home = (0, trips if is_loop else 0)
-        self._group = np.zeros(trips + self._at_home[1], np.int64)
-        self._is_clear = np.ones(len(self._group), bool)  # of all holes so far. The others' sides are chance
-
-    @property
-    def groups(self) -> list[Ints]:
-        group = self._group[: self._trips]
-        return groups_of(group, int(group.max()) + 1)
-
-    def part(self, turns: NDArray[Any], keeps_out: Bools | None = None) -> None:
-        """Part the groups by each trip's turns about one more hole."""
-        self._group = np.unique(256 * self._group + np.pad(turns, self._at_home), return_inverse=True)[1]
-        if keeps_out is not None:
-            self._is_clear[: self._trips] &= keeps_out
-
-    def gains(self, turns: NDArray[np.int8], keeps_out: Bools) -> Ints:
-        """How many trips each of some holes would part from the majority of their group. A hole has a row."""
-        if self._at_home[1]:
-            turns = np.pad(turns, ((0, 0), self._at_home))
-            keeps_out = np.pad(keeps_out, ((0, 0), self._at_home), constant_values=True)
-        rows = np.flatnonzero(self._is_clear)
-        by_group = rows[np.argsort(self._group[rows], kind="stable")]
-        return _newly_parted(np.ascontiguousarray(turns), np.ascontiguousarray(keeps_out), by_group, self._group)
-
-
-def holes_between(pair: PairTraffic, ground: Callable[[Floats], tuple[Bools, Bools]], given: Floats) -> list[Hole]:
-    """Rank the holes in one pair's traffic, by their kinds and then by their weights.
-
-    `ground` tells which points lie in real obstacles, which need no evidence, and which can be no holes.
-    `given` are points that count already.
+    `survey_ground` tells which points lie in real obstacles, which need no evidence, and which points can be no holes.
+    `fixed_points` are landmarks that count already.
     """
     if not pair.size:
         return []
     grid = Grid.under(pair.trips)
-    is_solid, is_barred = ground(grid.centres)
-    counts = _counts_by_side(grid.turns, grid.distances, (pair.size * _RADII).astype(np.float32), pair.is_loop)
-    forks, verges = (radius * pair.size * ~is_barred for radius in _proven_radii(counts, is_solid, pair.is_loop))
-    clearances = grid.distances.min(axis=0).astype(float) * ~is_barred
-    gaps = clearances * (clearances >= _FAINT * pair.size)
+    is_solid, is_barred = survey_ground(grid.centres)
 
-    picker = _Picker(pair, grid, given)
-    picker.pick(forks, max(LEAST_SIDE, MAIN_SHARE * len(pair.trips)), Kind.FORK)
+    fork_shares, verge_shares = fork_and_verge_radii(pair, grid, is_solid)
+    fork_radii = fork_shares * pair.size * ~is_barred
+    verge_radii = verge_shares * pair.size * ~is_barred
+    clearances = grid.distances.min(axis=0).astype(float) * ~is_barred
+    gap_radii = np.where(clearances >= MIN_EMPTY_RADIUS * pair.size, clearances, 0.0)
+
+    picker = _HolePicker(pair, grid, fixed_points)
+    min_fork_gain = max(MIN_SIDE_TRIPS, MIN_FORK_SHARE * len(pair.trips))
+    picker.pick(fork_radii, min_fork_gain, Kind.FORK)
     if picker.holes:  # only traffic that keeps to routes can have strays
-        picker.pick(verges, LEAST_SIDE, Kind.VERGE)
+        picker.pick(verge_radii, MIN_SIDE_TRIPS, Kind.VERGE)
     picker.pick_lane_dividers(is_barred)
-    picker.pick(np.maximum(forks, gaps), 1, Kind.GAP)
+    picker.pick(np.maximum(fork_radii, gap_radii), 1, Kind.GAP)
     return picker.holes
 
 
-class _Picker:
-    """Picks one pair's holes one by one, each for what it adds to those before it."""
+class _HolePicker:
+    """Picks the holes in one pair's traffic one by one, each for the trips that it parts beyond those before it."""
 
-    def __init__(self, pair: PairTraffic, grid: Grid, given: Floats) -> None:
+    def __init__(self, pair: PairTraffic, grid: Grid, fixed_points: Floats) -> None:
         self.holes: list[Hole] = []
         self._pair = pair
         self._grid = grid
         self._partition = Partition(len(pair.trips), pair.is_loop)
-        for turns in sides_and_distances(given, pair.trips)[0]:
-            self._partition.part(turns)
 
-    def pick(self, radius: Floats, least: float, kind: Kind) -> None:
-        """Take holes among the cells that have a radius, for as long as one newly parts `least` trips."""
+        fixed_turns, _ = sides_and_distances(fixed_points, pair.trips)
+        for turns in fixed_turns:
+            self._partition.split(turns)
+
+    def pick(self, radius_by_cell: Floats, min_gain: float, kind: Kind) -> None:
+        """Pick holes among the cells that have a radius, for as long as one newly parts `min_gain` trips."""
         grid = self._grid
-        cells = np.flatnonzero(radius)
-        radius = radius[cells]
+        cells = np.flatnonzero(radius_by_cell)
+        radii = radius_by_cell[cells]
         turns = np.ascontiguousarray(grid.turns[:, cells].T)
-        keeps_out = np.ascontiguousarray((grid.distances[:, cells] >= radius).T)
-        while len(self.holes) < MOST_HOLES and len(cells):
+        keeps_out = np.ascontiguousarray((grid.distances[:, cells] >= radii).T)
+
+        while len(self.holes) < _MAX_HOLES and len(cells):
             gains = self._partition.gains(turns, keeps_out)
-            is_useful = gains >= least
+            is_useful = gains >= min_gain
             if not is_useful.any():
                 return
-            scores = radius * gains * is_useful
-            best = _roomiest(grid, cells, np.flatnonzero(scores >= 0.95 * scores.max()))
-            self._take(cells[best], radius[best], kind, keeps_out[best].copy())
+
+            scores = radii * gains * is_useful
+            rivals = np.flatnonzero(scores >= _RIVAL_SHARE * scores.max())
+            best = rivals[_roomiest(grid, cells[rivals])]
+            self._add_hole(cells[best], radii[best], kind, keeps_out[best].copy())
+
+            # A cell's gain can only fall, so one that gains too little is dropped for good.
             cells = cells[is_useful]
-            radius = radius[is_useful]
+            radii = radii[is_useful]
             turns = turns[is_useful]
             keeps_out = keeps_out[is_useful]
 
     def pick_lane_dividers(self, is_barred: Bools) -> None:
-        """Part each group of trips that runs in two lanes, and then those lanes in turn."""
-        trips = self._pair.trips
-        while len(self.holes) < MOST_HOLES:
-            dividers = (lane_divider(trips, rows, self._grid, is_barred) for rows in self._partition.groups)
-            cell = next((each for each in dividers if each is not None), None)
+        """Put a small hole between the lanes of each group of trips that runs in two, and then look in those lanes."""
+        while len(self.holes) < _MAX_HOLES:
+            cell = self._next_lane_divider(is_barred)
             if cell is None:
                 return
-            self._take(cell, _RADII[0] * self._pair.size, Kind.LANE, np.ones(len(trips), bool))
+            all_keep_out = np.ones(len(self._pair.trips), bool)
+            self._add_hole(cell, MIN_RADIUS * self._pair.size, Kind.LANE, all_keep_out)
 
-    def _take(self, cell: int, radius: float, kind: Kind, keeps_out: Bools) -> None:
+    def _next_lane_divider(self, is_barred: Bools) -> int | None:
+        """Find the cell between the lanes of the first group of trips that runs in two lanes, if any does."""
+        for group in self._partition.groups:
+            cell = find_lane_divider(self._pair.trips, group, self._grid, is_barred)
+            if cell is not None:
+                return cell
+        return None
+
+    def _add_hole(self, cell: int, radius: float, kind: Kind, keeps_out: Bools) -> None:
         turns = self._grid.turns[:, cell].astype(int)
         self.holes.append(Hole(self._grid.centres[cell], radius, kind, turns, keeps_out))
-        self._partition.part(turns, keeps_out)
+        self._partition.split(turns, keeps_out)
 
 
-def _roomiest(grid: Grid, cells: Ints, rivals: Ints) -> int:
-    """Of cells that do about as well, the one from which the nearest trips stay furthest."""
-    distances = np.sort(grid.distances[:, cells[rivals]], axis=0)
-    return int(rivals[distances[: 1 + len(distances) // 10].mean(axis=0).argmax()])
-
-
-def _proven_radii(counts: Ints, is_solid: Bools, is_loop: bool) -> tuple[Floats, Floats]:
-    """The widest of the radii at which each cell is a fork, and at which it is a verge; or 0.
-
-    Few trips enter a fork, and the traffic thins out towards it from both sides. Were the traffic even, a disc would
-    meet trips in proportion to its radius. A verge lies beside a route, with only strays on its other side.
-    """
-    (forks, verges), sides = np.zeros((2, len(counts))), counts[:, :2, -1]
-    smaller = sides[:, 0] if is_loop else sides.min(axis=1)
-    entering = counts[:, :, : len(_RADII) - max(_LOOKS)].sum(axis=1)
-    is_avoided = entering <= _ENTERING * smaller[:, None]
-    is_nearly_empty = entering <= _STRAYING * sides[:, :1]
-    cell, step = np.nonzero((is_avoided | is_nearly_empty) & (smaller >= LEAST_SIDE)[:, None])
-    evidence = np.zeros((len(cell), 2))
-    for look in _LOOKS:
-        inner, outer, chance = counts[cell, :2, step], counts[cell, :2, step + look], 2 ** (-look / 4)
-        evidence = np.maximum(evidence, surprise(inner, outer, chance) * (inner < chance * outer))
-    needed = np.where(_RADII[step] >= _WIDE, _WIDE_EVIDENCE, _EVIDENCE)
-    is_fork = is_avoided[cell, step] & ((evidence[:, : 2 - is_loop].min(axis=1) >= needed) | is_solid[cell])
-    is_verge = (
-        is_nearly_empty[cell, step] & (evidence[:, 0] >= 2 * _EVIDENCE) & (_RADII[step] >= _FAINT) & (not is_loop)
-    )
-    np.maximum.at(forks, cell[is_fork], _RADII[step[is_fork]])
-    np.maximum.at(verges, cell[is_verge], _RADII[step[is_verge]])
-    return forks, verges
-
-
-@compiled
-def _counts_by_side(turns: Any, distances: Any, radii: Any, is_loop: bool) -> Ints:
-    """Count the trips within each radius of each cell, and last all: on its two commonest sides, and on any other.
-
-    Round trips have one side, as those that do not go round a cell need not come near it.
-    """
-    trips, cells = turns.shape
-    counts, tally = np.zeros((cells, 3, len(radii) + 1), np.int64), np.zeros(9, np.int64)
-    for cell in range(cells):
-        tally[:] = 0
-        for trip in range(trips):
-            tally[min(max(turns[trip, cell], -4), 4) + 4] += 1
-        tally[4] *= not is_loop
-        first = tally.argmax()
-        most, tally[first] = tally[first], 0
-        second = tally.argmax()
-        if (most if is_loop else tally[second]) < LEAST_SIDE:
-            continue
-        for trip in range(trips):
-            turn = turns[trip, cell] + 4
-            side = 0 if turn == first else 1 if turn == second else 2
-            counts[cell, side, np.searchsorted(radii, distances[trip, cell], "right")] += 1
-        for side in range(3):
-            for step in range(len(radii)):
-                counts[cell, side, step + 1] += counts[cell, side, step]
-    return counts
-
-
-@compiled
-def _newly_parted(sides: Any, keeps_out: Any, rows: Ints, groups: Ints) -> Ints:
-    """Count the trips that each cell would part from the majority of their group. `rows` are trips, by group."""
-    gains, tally = np.zeros(len(sides), np.int64), np.zeros(9, np.int64)
-    for cell in range(len(sides)):
-        for at, trip in enumerate(rows):
-            tally[min(max(sides[cell, trip], -4), 4) + 4] += keeps_out[cell, trip]
-            if at + 1 == len(rows) or groups[rows[at + 1]] != groups[trip]:
-                gains[cell] += tally.sum() - tally.max()
-                tally[:] = 0
-    return gains
+def _roomiest(grid: Grid, cells: Ints) -> int:
+    """Find the cell from which the nearest tenth of the trips stay furthest, as an index into `cells`."""
+    distances = np.sort(grid.distances[:, cells], axis=0)
+    nearest_tenth = distances[: 1 + len(distances) // 10]
+    return int(nearest_tenth.mean(axis=0).argmax())

@@ -1,6 +1,11 @@
-"""Journeys: the stretches of tracks between the places where they start, stop and end.
+"""Cuts tracks into journeys: the stretches between the positions at which they start, stop and end.
 
-They are the legs that the trip rule finds if one zone covers the whole map. This module chooses that zone's rule.
+Journeys are the legs that the trip rule finds if one zone covers the whole map. This module chooses that zone's rule,
+which says for how long, and within what radius, a mover must stay to have stopped.
+
+The first choice comes from the movers' pace. But a wait at a light or in a queue can outlast it. A wait is known by two
+signs: the mover goes straight on after it, and it is far shorter than the rests elsewhere. If there are waits, the
+tracks are cut again, with a stop that is longer than all of them.
 """
 
 from dataclasses import dataclass, replace
@@ -9,48 +14,57 @@ from typing import Self
 import numpy as np
 
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of
-from ray_hodge.discovery.pace import Pace, Steps, diagonals, rounded
+from ray_hodge.discovery.pace import Pace, Steps, diagonals, two_figures
 from ray_hodge.domain.plans.plan import TRIP_RADII
 from ray_hodge.trips.segmenting.rule import Crossings, Ending, Ends, Path, apply_rule, blank_states
 
-SHORTEST_STOP = 120.0  # seconds: longer than most red lights
-_STOP_INTERVALS = 1.5  # a stop is also so many times as long as the time between fixes
-_CREEP = 1 / 8  # of the usual speed. What is slower for the length of a stop is standing
-_YARD_METRES = 50.0  # the widest radius of a stop, unless the receivers' noise needs more
-_NOISES = 8  # times the noise, which a radius must then hold
-_WIDEST_STOP = 0.05  # of the usual track's size
+# The time and the radius of a stop.
+_MIN_STOP_SECONDS = 120.0  # longer than most red lights
+_MIN_STOP_INTERVALS = 1.5  # times the usual time between fixes
+_CREEP_SHARE = 1 / 8  # of the usual speed. A mover that is slower for the length of a stop is standing
+_MAX_RADIUS_METRES = 50.0  # unless the receivers' noise needs more
+_NOISE_MARGIN = 8  # times the noise, which the radius must then hold
+_MAX_RADIUS_SHARE = 0.05  # of the usual track's size
 
+# Telling waits from rests.
 _WAITS_IN_REST = 4  # a rest is at least so many times as long as a wait
-_LONGEST_WAIT = 900.0
-_REST_AT_END = 1200.0  # seconds for which a mover is taken to rest where its track ends
-_MOST_WAITS = 0.6  # of all stops. If there are more, they are what the movers came for
-_STRAIGHT_ON = -0.3  # the least cosine between the way in and the way out. A light may stand at a corner
+_MAX_WAIT_SECONDS = 900.0
+_FINAL_REST_SECONDS = 1200.0  # for which a mover is taken to rest where its track ends
+_MAX_WAIT_SHARE = 0.6  # of all stops. If there are more waits, they are what the movers came for
+_STRAIGHT_ON_COSINE = -0.3  # the least between the way in and the way out. A light may stand at a corner
+_HEADING_SHARE = 0.1  # of the smaller journey's size: the distance over which those ways are measured
+_WAIT_MARGIN = 1.25  # times the longest wait, for which a stop must then last
 
 
 @dataclass(frozen=True)
 class StopRule:
-    """A mover has stopped once it has stayed within a radius for so many seconds. The radius is in the lines' units."""
+    """The rule that a mover has stopped once it has stayed within a radius for so many seconds."""
 
     seconds: float
-    radius: float
+    radius: float  # in the lines' units
 
     @classmethod
-    def suiting(cls, pace: Pace, metres_per_unit: float, seconds: float | None = None) -> Self:
-        seconds = seconds or rounded(max(SHORTEST_STOP, _STOP_INTERVALS * pace.interval))
-        yard = max(_YARD_METRES / metres_per_unit, _NOISES * pace.noise)
-        radius = min(_CREEP * pace.speed * seconds, yard, _WIDEST_STOP * pace.size)
-        return cls(seconds, rounded(radius * metres_per_unit or 1.0) / metres_per_unit)
+    def for_pace(cls, pace: Pace, metres_per_unit: float, seconds: float | None = None) -> Self:
+        """Choose the radius of a stop, and its time unless that is given, to suit how the movers usually move."""
+        if not seconds:
+            seconds = two_figures(max(_MIN_STOP_SECONDS, _MIN_STOP_INTERVALS * pace.interval))
+
+        creep_distance = _CREEP_SHARE * pace.speed * seconds
+        max_radius = max(_MAX_RADIUS_METRES / metres_per_unit, _NOISE_MARGIN * pace.noise)
+        radius = min(creep_distance, max_radius, _MAX_RADIUS_SHARE * pace.size)
+        metres = two_figures(radius * metres_per_unit or 1.0)
+        return cls(seconds, metres / metres_per_unit)
 
 
 @dataclass(frozen=True)
 class Journeys:
-    """Journeys by line and time. An array with two columns is for their starts and their ends."""
+    """The stretches of some tracks from stop to stop, in order of line and then of time."""
 
     lines: Lines
-    times: Floats
+    times: Floats  # of each fix
     rule: StopRule
-    fixes: Ints  # the first and the last of each, among all the lines' fixes
-    sizes: Floats  # the diagonal of each one's bounding box
+    fixes: Ints  # a row for each journey: its first fix and its last, among all the lines' fixes
+    sizes: Floats  # the diagonal of each journey's bounding box
     travelled: Floats  # the distance along all the lines, up to each fix
 
     def __len__(self) -> int:
@@ -58,11 +72,12 @@ class Journeys:
 
     @property
     def line(self) -> Ints:
+        """The number of the line to which each journey belongs."""
         return np.searchsorted(self.lines.offsets, self.fixes[:, 0], "right") - 1
 
     @property
     def ends(self) -> Floats:
-        """The start and then the end of each, as rows."""
+        """The positions at which the journeys start and end, with two rows for each journey."""
         return self.lines.points[self.fixes.ravel()]
 
     @property
@@ -75,86 +90,133 @@ class Journeys:
 
     @property
     def stays(self) -> Floats:
-        """The seconds between each and the next of its line. They are infinite after a line's last."""
+        """The seconds from the end of each journey to the start of its line's next, or infinity after the last."""
+        followed = np.flatnonzero(np.diff(self.line) == 0)
+        arrivals = self.times[self.fixes[followed, 1]]
+        departures = self.times[self.fixes[followed + 1, 0]]
+
         stays = np.full(len(self), np.inf)
-        has_next = np.flatnonzero(np.diff(self.line) == 0)
-        stays[has_next] = self.times[self.fixes[has_next + 1, 0]] - self.times[self.fixes[has_next, 1]]
+        stays[followed] = departures - arrivals
         return stays
 
     def with_fixes(self, fixes: Ints) -> Self:
+        """Make other journeys on the same lines, from the first and the last fix of each."""
         return replace(self, fixes=fixes, sizes=_sizes_of(self.lines, fixes))
 
     def where(self, is_kept: Bools) -> Self:
         return replace(self, fixes=self.fixes[is_kept], sizes=self.sizes[is_kept])
 
-    def bends(self, arrivals: Ints, departures: Ints, distances: Floats) -> Floats:
-        """The cosine between the way to each of some fixes and the way from a later one, over a distance each."""
+    def bend_cosines(self, arrivals: Ints, departures: Ints, distances: Floats) -> Floats:
+        """Measure how straight movers go on after a halt, as the cosine between the way in and the way out.
+
+        The way in leads to a fix of `arrivals`, and the way out from one of `departures`. Each is measured over
+        `distances` along the line, or as far as the line goes.
+        """
         points = self.lines.points
-        line = np.searchsorted(self.lines.offsets, arrivals, "right") - 1
+        offsets = self.lines.offsets
+        line = np.searchsorted(offsets, arrivals, "right") - 1
+
         before = np.searchsorted(self.travelled, self.travelled[arrivals] - distances, "right") - 1
+        before = np.maximum(before, offsets[line])
         after = np.searchsorted(self.travelled, self.travelled[departures] + distances)
-        ways_in = points[arrivals] - points[np.maximum(before, self.lines.offsets[line])]
-        ways_out = points[np.minimum(after, self.lines.offsets[line + 1] - 1)] - points[departures]
+        after = np.minimum(after, offsets[line + 1] - 1)
+
+        ways_in = points[arrivals] - points[before]
+        ways_out = points[after] - points[departures]
         return cosines_between(ways_in, ways_out)
 
 
 def journeys_of(lines: Lines, times: Floats, metres_per_unit: float, stop_seconds: float | None = None) -> Journeys:
-    """Cut lines at their stops. Unless `stop_seconds` says what a stop is, waits on the way are told from stops."""
-    rule = StopRule.suiting(Pace.of(lines, times), metres_per_unit, stop_seconds)
+    """Cut tracks into journeys at their stops. Unless `stop_seconds` says what a stop is, mere waits do not count."""
+    rule = StopRule.for_pace(Pace.of(lines, times), metres_per_unit, stop_seconds)
     journeys = cut_at_stops(lines, times, rule)
-    longest_wait = 0 if stop_seconds else _longest_wait(journeys)
+    if stop_seconds:
+        return journeys
+
+    longest_wait = _longest_wait(journeys)
     if not longest_wait:
         return journeys
-    return cut_at_stops(lines, times, replace(rule, seconds=rounded(1.25 * longest_wait)))
+    longer_rule = replace(rule, seconds=two_figures(_WAIT_MARGIN * longest_wait))
+    return cut_at_stops(lines, times, longer_rule)
 
 
 def cut_at_stops(lines: Lines, times: Floats, rule: StopRule) -> Journeys:
-    radius = np.array([rule.radius])
-    everywhere = Ends(np.array([True]), np.array([rule.seconds]), radius, TRIP_RADII * radius)
+    """Cut tracks into journeys wherever a given rule says that they have stopped."""
     fixes = [np.empty((0, 2), np.int64)]
-    travelled = np.zeros(len(times) + 1)
+    lengths_to_fixes = np.zeros(len(times) + 1)  # of the step that leads to each fix
     for block in blocks_of(lines.offsets, BLOCK):
         first = lines.offsets[block.start]
         stop = lines.offsets[block.stop]
-        own = Lines(lines.points[first:stop], lines.offsets[block.start : block.stop + 1] - first)
-        travelled[first + 1 : stop + 1] = Steps(own, times[first:stop]).lengths
+        block_offsets = lines.offsets[block.start : block.stop + 1] - first
+        block_lines = Lines(lines.points[first:stop], block_offsets)
+        block_times = times[first:stop]
 
-        points = np.pad(own.points.astype(float), [(0, 0), (0, 3 - own.points.shape[1])])
-        path = Path(own.offsets, times[first:stop], points, np.zeros(len(points), np.int64), np.zeros(len(own), bool))
-        endings = np.full(len(own), Ending.ENDED)
-        ruling = apply_rule(everywhere, path, Crossings.none(), blank_states(len(own)), endings)
-        fixes.append(ruling.spans.segments.T + first)
+        lengths_to_fixes[first + 1 : stop + 1] = Steps(block_lines, block_times).lengths
+        fixes.append(_legs_in_one_zone(block_lines, block_times, rule) + first)
+
     all_fixes = np.vstack(fixes)
-    return Journeys(lines, times, rule, all_fixes, _sizes_of(lines, all_fixes), travelled.cumsum()[:-1])
+    sizes = _sizes_of(lines, all_fixes)
+    travelled = lengths_to_fixes.cumsum()[:-1]
+    return Journeys(lines, times, rule, all_fixes, sizes, travelled)
 
 
 def cosines_between(first: Floats, second: Floats) -> Floats:
-    """The cosine between each two rows, or 0 if one has no length."""
+    """Take the cosine between the vectors in each row of two arrays, or 0 if either has no length."""
     products = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     return np.einsum("ij,ij->i", first, second) / np.where(products > 0, products, 1)
 
 
+def _legs_in_one_zone(lines: Lines, times: Floats, rule: StopRule) -> Ints:
+    """Run the trip rule as if one zone covered the map, and return the first and the last fix of each leg."""
+    radius = np.array([rule.radius])
+    one_zone = Ends(
+        is_zone=np.array([True]),
+        min_stop=np.array([rule.seconds]),
+        stop_radius=radius,
+        min_trip_radius=TRIP_RADII * radius,
+    )
+
+    missing_axes = 3 - lines.points.shape[1]
+    points = np.pad(lines.points.astype(float), [(0, 0), (0, missing_axes)])
+    zone_of_point = np.zeros(len(points), np.int64)
+    starts_in_gate = np.zeros(len(lines), bool)
+    path = Path(lines.offsets, times, points, zone_of_point, starts_in_gate)
+
+    endings = np.full(len(lines), Ending.ENDED)
+    ruling = apply_rule(one_zone, path, Crossings.none(), blank_states(len(lines)), endings)
+    return ruling.spans.segments.T
+
+
 def _sizes_of(lines: Lines, fixes: Ints) -> Floats:
-    blocks = blocks_of(np.append(fixes[:, 0], len(lines.points))) if len(fixes) else []
-    sizes = [diagonals(lines.slices(fixes[block, 0], fixes[block, 1] + 1)) for block in blocks]
+    """Measure the diagonal of each journey's bounding box, a block at a time to save memory."""
+    if not len(fixes):
+        return np.empty(0)
+    firsts, lasts = fixes.T
+    blocks = blocks_of(np.append(firsts, len(lines.points)))
+    sizes = [diagonals(lines.slices(firsts[block], lasts[block] + 1)) for block in blocks]
     return np.concatenate([np.empty(0), *sizes])
 
 
 def _longest_wait(journeys: Journeys) -> float:
-    """The longest stay that is only a wait, or 0: the mover goes straight on, far sooner than it does after a rest."""
-    stays = journeys.stays
-    stops = np.flatnonzero(np.isfinite(stays))
-    if not len(stops):
+    """Find the longest stay between two journeys that is only a wait, as at a red light, or 0 if there are no waits."""
+    all_stays = journeys.stays
+    followed = np.flatnonzero(np.isfinite(all_stays))  # the journeys after which their line has another
+    if not len(followed):
         return 0.0
-    smaller_sizes = np.minimum(journeys.sizes[stops], journeys.sizes[stops + 1])
-    distances = np.maximum(TRIP_RADII * journeys.rule.radius, 0.1 * smaller_sizes)
-    bends = journeys.bends(journeys.fixes[stops, 1], journeys.fixes[stops + 1, 0], distances)
-    goes_straight_on = bends > _STRAIGHT_ON
+    stays = all_stays[followed]
 
-    at_ends = np.full(len(stays) - len(stops), _REST_AT_END)
-    usual_rest = np.median(np.concatenate([stays[stops[~goes_straight_on]], at_ends]))
-    is_short = stays[stops] < min(usual_rest / _WAITS_IN_REST, _LONGEST_WAIT)
-    waits = stays[stops[goes_straight_on & is_short]]
-    if not 0 < len(waits) <= _MOST_WAITS * len(stays):
+    smaller_sizes = np.minimum(journeys.sizes[followed], journeys.sizes[followed + 1])
+    distances = np.maximum(TRIP_RADII * journeys.rule.radius, _HEADING_SHARE * smaller_sizes)
+    arrivals = journeys.fixes[followed, 1]
+    departures = journeys.fixes[followed + 1, 0]
+    goes_straight_on = journeys.bend_cosines(arrivals, departures, distances) > _STRAIGHT_ON_COSINE
+
+    # A mover has surely rested where it turns back, and where its track ends.
+    final_rests = np.full(len(all_stays) - len(followed), _FINAL_REST_SECONDS)
+    usual_rest = np.median(np.concatenate([stays[~goes_straight_on], final_rests]))
+
+    is_short = stays < min(usual_rest / _WAITS_IN_REST, _MAX_WAIT_SECONDS)
+    waits = stays[goes_straight_on & is_short]
+    if not 0 < len(waits) <= _MAX_WAIT_SHARE * len(all_stays):
         return 0.0
     return max(float(waits.max()), journeys.rule.seconds)

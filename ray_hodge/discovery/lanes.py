@@ -1,4 +1,11 @@
-"""Lanes that touch: two streams of trips side by side, with no empty ground between them."""
+"""Finds lanes that touch: two streams of trips side by side, with no empty ground between them.
+
+Each trip gets one number, its sideways offset from the middle of the stream. The offsets are cut in two where that
+explains most of their variance (Otsu's method). Cutting a bell curve at its middle explains 2/π of its variance, and
+cutting two humps explains more. So there are two lanes if the share is above 2/π by more than chance would add.
+
+The divider is then the cell of the grid that has most of each lane on its own side.
+"""
 
 import numpy as np
 import shapely
@@ -6,56 +13,74 @@ import shapely
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross, rows_of
 from ray_hodge.discovery.grid import Grid
 
-LEAST_LANE = 10  # trips
-_STATIONS = 16  # at which a trip's offset from the middle of its stream is measured
-_ONE_LANE = 2 / np.pi  # the share of a bell curve's variance that lies between its two halves
-_MARGIN = 0.75  # over the root of the count of trips: what chance may add to that share
-_LEAST_AGREEMENT = 0.8  # of each lane's trips, that a point must have on their own side
+_MIN_LANE_TRIPS = 10
+_STATIONS = 16  # the points along a trip at which its offset from the middle of its stream is measured
+_ONE_LANE_SHARE = 2 / np.pi  # the share of a bell curve's variance that lies between its two halves
+_CHANCE_MARGIN = 0.75  # over the root of the count of trips: what chance may add to that share
+_MIN_AGREEMENT = 0.8  # of each lane's trips, that a divider must have on their own side
 
 
-def lane_divider(trips: Lines, rows: Ints, grid: Grid, is_barred: Bools) -> int | None:
-    """If some trips run in two lanes, the cell of their grid that parts those best."""
-    if len(rows) < 2 * LEAST_LANE:
+def find_lane_divider(trips: Lines, group: Ints, grid: Grid, is_barred: Bools) -> int | None:
+    """Find the cell of a grid that best parts a group of trips into its two lanes, or None if it has only one."""
+    if len(group) < 2 * _MIN_LANE_TRIPS:
         return None
-    is_in_first = _lanes(_offsets(trips.take(rows)))
-    if is_in_first is None:
+    is_in_first_lane = _split_into_lanes(_sideways_offsets(trips.take(group)))
+    if is_in_first_lane is None:
         return None
 
-    turns = grid.turns[rows]
-    first_turns = np.median(turns[is_in_first], axis=0).round()
-    is_on_first_side = turns == first_turns
-    agreement = np.minimum(is_on_first_side[is_in_first].mean(axis=0), (~is_on_first_side[~is_in_first]).mean(axis=0))
+    # For each cell, the first lane's side is the one that most of its trips take.
+    turns = grid.turns[group]
+    first_lane_turns = np.median(turns[is_in_first_lane], axis=0).round()
+    is_on_first_side = turns == first_lane_turns
+    first_agreement = is_on_first_side[is_in_first_lane].mean(axis=0)
+    second_agreement = (~is_on_first_side[~is_in_first_lane]).mean(axis=0)
+    agreement = np.minimum(first_agreement, second_agreement)
     agreement[is_barred] = 0
-    if agreement.max() < _LEAST_AGREEMENT:
+    if agreement.max() < _MIN_AGREEMENT:
         return None
-    best = np.flatnonzero(agreement == agreement.max())
-    return int(best[grid.distances[np.ix_(rows, best)].min(axis=0).argmax()])
+
+    best_cells = np.flatnonzero(agreement == agreement.max())
+    clearances = grid.distances[np.ix_(group, best_cells)].min(axis=0)
+    return int(best_cells[clearances.argmax()])
 
 
-def _offsets(trips: Lines) -> Floats:
-    """How far each trip keeps to one side: the first principal component of its offsets from the mean line."""
+def _sideways_offsets(trips: Lines) -> Floats:
+    """Measure how far each trip keeps to one side of its stream, as one number.
+
+    That is the first principal component of its offsets from the median line, at even stations along it.
+    """
     lines = shapely.linestrings(trips.points, indices=rows_of(trips.offsets))
-    shares = np.linspace(0, 1, _STATIONS + 2)
+    shares = np.linspace(0, 1, _STATIONS + 2)  # the two ends only give directions
     stations = shapely.line_interpolate_point(lines[:, None], shares, normalized=True)
     points = shapely.get_coordinates(stations).reshape(len(trips), len(shares), 2)
+
     middle = np.median(points, axis=0)
-    along = middle[2:] - middle[:-2]
-    along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-300)
-    offsets = cross(along, points[:, 1:-1] - middle[1:-1])
+    directions = middle[2:] - middle[:-2]
+    directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+    offsets = cross(directions, points[:, 1:-1] - middle[1:-1])
+
     # A stray must not be taken for the direction in which the trips differ most.
-    offsets = offsets.clip(*np.quantile(offsets, [0.02, 0.98], axis=0))
+    low, high = np.quantile(offsets, [0.02, 0.98], axis=0)
+    offsets = offsets.clip(low, high)
     offsets -= offsets.mean(axis=0)
-    return offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0]
+    _, _, components = np.linalg.svd(offsets, full_matrices=False)
+    return offsets @ components[0]
 
 
-def _lanes(offsets: Floats) -> Bools | None:
-    """Whether each trip is in the first of two lanes; or None, if the offsets are those of one."""
+def _split_into_lanes(offsets: Floats) -> Bools | None:
+    """Say from their sideways offsets which trips are in the first of two lanes, or give None if there is only one."""
     ordered = np.sort(offsets)
-    counts = np.arange(LEAST_LANE, len(ordered) - LEAST_LANE + 1)
-    lower_means = ordered.cumsum()[counts - 1] / counts
-    upper_means = (ordered.sum() - lower_means * counts) / (len(ordered) - counts)
-    variances_between = counts * (len(ordered) - counts) * ((upper_means - lower_means) / len(ordered)) ** 2
+    count = len(ordered)
+
+    # Every cut that leaves both lanes enough trips is tried.
+    lower_counts = np.arange(_MIN_LANE_TRIPS, count - _MIN_LANE_TRIPS + 1)
+    upper_counts = count - lower_counts
+    lower_means = ordered.cumsum()[lower_counts - 1] / lower_counts
+    upper_means = (ordered.sum() - lower_means * lower_counts) / upper_counts
+    variances_between = lower_counts * upper_counts * ((upper_means - lower_means) / count) ** 2
     best = variances_between.argmax()
-    if variances_between[best] <= (_ONE_LANE + _MARGIN / np.sqrt(len(ordered))) * ordered.var():
+
+    max_share_of_one_lane = _ONE_LANE_SHARE + _CHANCE_MARGIN / np.sqrt(count)
+    if variances_between[best] <= max_share_of_one_lane * ordered.var():
         return None
-    return offsets < ordered[counts[best]]
+    return offsets < ordered[lower_counts[best]]

@@ -1,85 +1,119 @@
-"""Lending the names of a user's places to the gates, zones and holes that were found."""
+"""Lends the names of a user's named shapes, from --names, to the gates, zones and holes that were found."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ray_hodge.base.arrays import Floats
+from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.notes import log
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.plan import Gate, Plan
 
-_GATE_REACH = 3  # times its radius, from its centre
+# How far from its centre a gate or a hole looks for a name, in its own radii.
+_GATE_REACH = 3
 _HOLE_REACH = 2
-_DISTRICT = 10  # a shape that is so many times as wide as a gate is only the district that it lies in
+_DISTRICT_WIDTHS = 10  # a shape that is so many times as wide as a gate is only the district that it lies in
+
+
+class _Match(NamedTuple):
+    """A named shape whose name a gate, zone or hole could take. Nearer matches sort first."""
+
+    distance: float
+    shape: int
 
 
 class Gazetteer:
-    """The named places of --names, in the plane. Without a layer, it lends nothing."""
+    """The user's named shapes, which lend their names to what is found near them. Without a layer, it lends nothing."""
 
     def __init__(self, layer: Layer | None, frame: Frame) -> None:
         features = layer.converted(frame.crs) if layer else []
+        geometries = np.array([feature.geometry for feature in features], object)
         self._origin = layer.origin if layer else None
         self._names = [str(feature.name) for feature in features]
-        self._shapes = shapely.transform(np.array([each.geometry for each in features], object), frame.to_plane)
-        self._widths = np.sqrt(shapely.area(self._shapes))
+        self._shapes = shapely.transform(geometries, frame.to_plane)
+        self._widths = np.sqrt(shapely.area(self._shapes))  # 0 for a point or a line
         self._tree = shapely.STRtree(self._shapes)
-        self._lent: dict[int, float] = {}  # by place: its distance from the first thing that took its name
+        self._lent_distances: dict[int, float] = {}  # by shape: its distance from the first thing that took its name
 
     def lent_to_ends(self, found: Sequence[Feature], plan: Plan, others: Sequence[Feature]) -> list[Feature]:
-        """Rename found gates and zones. Of several that take one name, all but the nearest add a number."""
+        """Rename found gates and zones after the named shapes near them.
+
+        Of several that take one name, all but the nearest add a number. The names of `others` are taken already.
+        """
         if not self._names:
             return list(found)
-        matches = [self._match(gate) for gate in plan.with_gates(found).gates]
-        taken = {str(each.name) for each in (*found, *others)}
-        named = list(found)
-        for match, at in sorted((match, at) for at, match in enumerate(matches) if match):
-            name = self._lend(*match, taken)
+        matches = [self._match_gate(gate) for gate in plan.with_gates(found).gates]
+        nearest_first = sorted((match, number) for number, match in enumerate(matches) if match)
+
+        taken = {str(feature.name) for feature in (*found, *others)}
+        renamed = list(found)
+        for match, number in nearest_first:
+            name = self._lend(match, taken)
             taken.add(name)
-            named[at] = replace(found[at], name=name)
-        return named
+            renamed[number] = replace(found[number], name=name)
+        return renamed
 
     def name_of_hole(self, centre: Floats, radius: float, taken: Collection[str]) -> str | None:
+        """Lend a hole the name of a shape at or near it, or return None if none suits."""
         point = shapely.Point(centre)
         near = self._tree.query(point, "dwithin", _HOLE_REACH * radius)
-        is_shore = (self._widths[near] > _DISTRICT * radius) & ~shapely.intersects(self._shapes[near], point)
-        match = self._best(near[~is_shore], point, np.inf)  # a hole in a river is not the land beside it
+
+        # A hole in a river is not the land beside it.
+        is_wide = self._widths[near] > _DISTRICT_WIDTHS * radius
+        is_shore = is_wide & ~shapely.intersects(self._shapes[near], point)
+        match = self._best_match(near[~is_shore], point, np.inf)
         if not match:
             return None
-        distance, place = match
-        is_anothers = not self._widths[place] and self._lent.get(place, np.inf) < distance  # as a station is its gate's
-        return None if is_anothers else self._lend(distance, place, taken)
+
+        # A shape with no area belongs to whatever nearer thing has its name, as a station does to its gate.
+        is_lent_to_nearer = self._lent_distances.get(match.shape, np.inf) < match.distance
+        if is_lent_to_nearer and not self._widths[match.shape]:
+            return None
+        return self._lend(match, taken)
 
     def tell_of_use(self) -> None:
-        if self._origin and not self._lent:
+        """Warn the user if names were given, but none of them was lent to anything."""
+        if self._origin and not self._lent_distances:
             log.warning(
                 f"{self._origin}: none of its places is at or near one that was found, so --names changed nothing"
             )
 
-    def _match(self, gate: Gate) -> tuple[float, int] | None:
+    def _match_gate(self, gate: Gate) -> _Match | None:
+        """Find the named shape that best names a gate or a zone: one near the gate, or one within the zone."""
         anchor = shapely.Point(gate.anchor)
         if gate.is_zone:
-            return self._best(self._tree.query(gate.geometry, "intersects"), anchor, np.inf)
+            within = self._tree.query(gate.geometry, "intersects")
+            return self._best_match(within, anchor, np.inf)
+
         radius = float(shapely.minimum_bounding_radius(gate.geometry))
-        return self._best(self._tree.query(anchor, "dwithin", _GATE_REACH * radius), anchor, 2 * _DISTRICT * radius)
+        near = self._tree.query(anchor, "dwithin", _GATE_REACH * radius)
+        return self._best_match(near, anchor, 2 * _DISTRICT_WIDTHS * radius)
 
-    def _best(self, near: np.ndarray, point: shapely.Point, widest: float) -> tuple[float, int] | None:
-        """The nearest of some places with its distance, or of those that hold the point the smallest.
+    def _best_match(self, shapes: Ints, point: shapely.Point, max_width: float) -> _Match | None:
+        """Choose the named shape that is nearest to a point, or the smallest of those that hold it.
 
-        One that is wider than `widest` is taken only if there is no other.
+        A shape that is wider than `max_width` is taken only if there is no other.
         """
-        if not len(near):
+        if not len(shapes):
             return None
-        distances = shapely.distance(self._shapes[near], point)
-        best = np.lexsort([near, self._widths[near], distances, self._widths[near] > widest])[0]
-        return float(distances[best]), int(near[best])
+        distances = shapely.distance(self._shapes[shapes], point)
+        widths = self._widths[shapes]
+        is_too_wide = widths > max_width
+        best = np.lexsort([shapes, widths, distances, is_too_wide])[0]  # the last key counts most
+        return _Match(float(distances[best]), int(shapes[best]))
 
-    def _lend(self, distance: float, place: int, taken: Collection[str]) -> str:
-        self._lent.setdefault(place, distance)
-        name = self._names[place]
-        numbered = (f"{name} ({number})" for number in count(2))
-        return name if name not in taken else next(each for each in numbered if each not in taken)
+    def _lend(self, match: _Match, taken: Collection[str]) -> str:
+        """Record that a shape's name is in use, and return it, with a number added if it is taken."""
+        self._lent_distances.setdefault(match.shape, match.distance)
+        name = self._names[match.shape]
+        if name not in taken:
+            return name
+
+        number = 2
+        while f"{name} ({number})" in taken:
+            number += 1
+        return f"{name} ({number})"

@@ -1,4 +1,7 @@
-"""How a file's movers move: their speeds, the time between their fixes, and the noise of their receivers."""
+"""Measures how a file's movers move: their speeds, the time between their fixes, and the noise of their receivers.
+
+Discovery takes its scales from these measures, so that the same rules serve walkers, ships and aircraft.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +11,9 @@ import numpy as np
 
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, rows_of
 
-_ONWARD = 0.7  # the least cosine between two steps, for the second to carry the first on
-_BACKWARD = -0.3  # and the greatest, for it to go back
-_LONGEST_JITTER = 2  # times the usual step. A longer step back is from a wild fix, or a true turn
+_ONWARD_COSINE = 0.7  # between two steps. Above this, the second carries the first on
+_BACKWARD_COSINE = -0.3  # between two steps. Below this, the second goes back
+_MAX_JITTER_STEPS = 2  # times the usual step. A longer step back is from a wild fix, or a true turn
 
 
 @dataclass(frozen=True)
@@ -21,21 +24,22 @@ class Steps:
     times: Floats
 
     @cached_property
-    def runs(self) -> Floats:
-        runs = np.diff(self.lines.points, axis=0, append=self.lines.points[-1:])
-        runs[self._lasts] = 0
-        return runs
+    def vectors(self) -> Floats:
+        vectors = np.diff(self.lines.points, axis=0, append=self.lines.points[-1:])
+        vectors[self._last_fixes] = 0
+        return vectors
 
     @cached_property
     def seconds(self) -> Floats:
         seconds = np.diff(self.times, append=self.times[-1:])
-        seconds[self._lasts] = 0
+        seconds[self._last_fixes] = 0
         return seconds
 
     @cached_property
     def lengths(self) -> Floats:
-        """A step that takes no time was put in to lead a line round the globe, and nobody went it."""
-        return np.sqrt(np.einsum("ij,ij->i", self.runs, self.runs)) * (self.seconds > 0)
+        """The length of each step, or 0 if it takes no time: such a step only leads a line round the globe."""
+        lengths = np.sqrt(np.einsum("ij,ij->i", self.vectors, self.vectors))
+        return lengths * (self.seconds > 0)
 
     @cached_property
     def speeds(self) -> Floats:
@@ -43,28 +47,31 @@ class Steps:
 
     @cached_property
     def cosines(self) -> Floats:
-        """Of the angle between each step and the next. It is 0 if either has no length."""
+        """The cosine of the angle between each step and the next, or 0 if either has no length."""
         products = self.lengths * np.roll(self.lengths, -1)
-        dots = np.einsum("ij,ij->i", self.runs, np.roll(self.runs, -1, axis=0))
-        return np.where(products > 0, dots, 0) / np.where(products > 0, products, 1)
+        dots = np.einsum("ij,ij->i", self.vectors, np.roll(self.vectors, -1, axis=0))
+        has_angle = products > 0
+        return np.where(has_angle, dots, 0) / np.where(has_angle, products, 1)
 
     @cached_property
     def is_steady(self) -> Bools:
-        """Whether each step carries on the one before it, and is carried on by the next. Noise seldom does that."""
-        return (self.cosines > _ONWARD) & (np.roll(self.cosines, 1) > _ONWARD)
+        """Whether each step keeps the direction of the steps before and after it, which noise seldom does."""
+        leads_onward = self.cosines > _ONWARD_COSINE
+        return leads_onward & np.roll(leads_onward, 1)
 
     @cached_property
     def line(self) -> Ints:
+        """The number of the line to which each step belongs."""
         return rows_of(self.lines.offsets)
 
     @property
-    def _lasts(self) -> Ints:
+    def _last_fixes(self) -> Ints:
         return self.lines.offsets[1:][self.lines.sizes > 0] - 1
 
 
 @dataclass(frozen=True)
 class Pace:
-    """What is usual among some lines, in their own units."""
+    """The usual speed, time between fixes, noise and extent of some tracks, in the units of their coordinates."""
 
     speed: float  # under way
     interval: float  # seconds between fixes, under way
@@ -73,51 +80,54 @@ class Pace:
 
     @classmethod
     def of(cls, lines: Lines, times: Floats) -> Self:
-        steps = _sampled_steps(lines, times)
+        """Measure how some tracks usually move, from a sample of their steps."""
+        steps = _sample_steps(lines, times)
+        is_under_way = steps.is_steady if steps.is_steady.any() else steps.lengths > 0
+
         # Short steps weigh less, as fleets hold many movers that only drift. But one flight must not outweigh a town.
-        under_way = steps.is_steady if steps.is_steady.any() else steps.lengths > 0
-        weights = np.sqrt(steps.lengths[under_way])
-        speed = weighted_median(steps.speeds[under_way], weights)
-        interval = weighted_median(steps.seconds[under_way], weights)
-        is_short = steps.lengths < _LONGEST_JITTER * speed * interval
-        jitters = steps.lengths[(steps.cosines < _BACKWARD) & is_short]
-        return cls(
-            speed=speed,
-            interval=interval,
-            noise=float(np.quantile(jitters, 0.25)) if len(jitters) else 0.0,
-            size=usual(diagonals(lines)),
-        )
+        weights = np.sqrt(steps.lengths[is_under_way])
+        speed = _weighted_median(steps.speeds[is_under_way], weights)
+        interval = _weighted_median(steps.seconds[is_under_way], weights)
+
+        is_short = steps.lengths < _MAX_JITTER_STEPS * speed * interval
+        goes_back = steps.cosines < _BACKWARD_COSINE
+        jitters = steps.lengths[goes_back & is_short]
+        noise = float(np.quantile(jitters, 0.25)) if len(jitters) else 0.0
+        return cls(speed=speed, interval=interval, noise=noise, size=usual_size_of(diagonals(lines)))
 
 
 def diagonals(lines: Lines) -> Floats:
-    """The diagonal of each line's bounding box."""
+    """Measure the diagonal of each line's bounding box. Discovery calls that the line's size."""
     if not len(lines):
         return np.empty(0)
     low, high = lines.boxes()
     return np.linalg.norm(high - low, axis=1)
 
 
-def usual(sizes: Floats) -> float:
-    """The median of sizes, each weighed by itself, as fleets hold many tracks that hardly move."""
-    return weighted_median(sizes, sizes)
+def usual_size_of(sizes: Floats) -> float:
+    """Take the median of some sizes, each weighted by itself, as fleets hold many tracks that hardly move."""
+    return _weighted_median(sizes, sizes)
 
 
-def weighted_median(values: Floats, weights: Floats) -> float:
-    """A median in which no weight counts for more than the 90th percentile of them, as the largest may be wild."""
-    if not (weights > 0).any():
-        return 0.0
-    order = np.argsort(values)
-    heaviest = np.quantile(weights[weights > 0], 0.9, method="lower")
-    sums = np.minimum(weights, heaviest)[order].cumsum()
-    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
-
-
-def rounded(value: float) -> float:
-    """A value to two significant figures, as it is shown and saved."""
+def two_figures(value: float) -> float:
+    """Round a value to two significant figures, as it will be shown and saved."""
     return float(f"{value:.2g}")
 
 
-def _sampled_steps(lines: Lines, times: Floats) -> Steps:
-    """The steps of an even sample of the lines, with about a block of fixes."""
-    rows = np.arange(0, len(lines), 1 + len(times) // BLOCK)
-    return Steps(lines.take(rows), Lines(times, lines.offsets).take(rows).points)
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    """Take a weighted median, with the weights capped at their 90th percentile, as the largest may be wild."""
+    if not (weights > 0).any():
+        return 0.0
+    order = np.argsort(values)
+    max_weight = np.quantile(weights[weights > 0], 0.9, method="lower")
+    running_weights = np.minimum(weights, max_weight)[order].cumsum()
+    middle = np.searchsorted(running_weights, running_weights[-1] / 2)
+    return float(values[order[middle]])
+
+
+def _sample_steps(lines: Lines, times: Floats) -> Steps:
+    """Take the steps of every nth line, where n is chosen to leave about one block of fixes."""
+    stride = 1 + len(times) // BLOCK
+    rows = np.arange(0, len(lines), stride)
+    sampled_times = Lines(times, lines.offsets).take(rows).points
+    return Steps(lines.take(rows), sampled_times)

@@ -1,4 +1,9 @@
-"""The landmarks of each pair of places in order of weight, and the levels of detail that this gives."""
+"""Orders the landmarks of each pair of places by weight, which gives the levels of detail of --detail.
+
+Levels nest: a higher one only adds landmarks, for every pair, and so only splits classes. The first levels each give
+every pair one more of its choices, up to the default level. The next give it one more of its proven holes. Once no pair
+has another of those, each level gives it one more of its gaps.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,12 +16,12 @@ from ray_hodge.trips.records import Trip, changed
 
 Detail: TypeAlias = int | Literal["all"] | None  # None is the default
 Pair: TypeAlias = tuple[str, str]  # the names of a source and a target
-_STEPS = 1, 2, 3, 5, 8, 12
+_OFFERED_LEVELS = 1, 2, 3, 5, 8, 12
 
 
 @dataclass
 class PairLandmarks:
-    """One pair's landmarks in four tiers, each in order of weight. The first two count by default."""
+    """The landmarks of one pair of places in four tiers, each in order of weight. The first two count by default."""
 
     choices: list[str] = field(default_factory=list)  # shared holes that part its trips
     passed: list[str] = field(default_factory=list)  # shared holes that it only passes
@@ -26,74 +31,82 @@ class PairLandmarks:
 
 @dataclass(frozen=True)
 class Ranking:
-    """The levels of detail, which nest: a higher one only adds landmarks, for every pair.
-
-    The first levels each give every pair one more of its choices, up to the default. The next give it one more of its
-    proven holes, and once no pair has another of those, one more of its gaps.
-    """
+    """Tells which landmarks count for each pair of places at each level of detail."""
 
     landmarks: dict[Pair, PairLandmarks]
     fixed: frozenset[str]  # the user's own, which count everywhere and at every level
 
     @cached_property
     def default_level(self) -> int:
-        return max([1, *(len(each.choices) for each in self.landmarks.values())])
+        """The lowest level of detail at which every pair has all the shared holes that part its trips."""
+        counts = [len(tiers.choices) for tiers in self.landmarks.values()]
+        return max([1, *counts])
 
     @cached_property
     def _proven_levels(self) -> int:
-        return max((len(each.proven) for each in self.landmarks.values()), default=0)
+        """The count of levels beyond the default that add proven holes."""
+        return max((len(tiers.proven) for tiers in self.landmarks.values()), default=0)
 
     def at(self, detail: Detail) -> dict[Pair, list[str]]:
-        """The landmarks of each pair at a level."""
-        return {pair: self._taken(own, detail) for pair, own in self.landmarks.items()}
+        """List the found landmarks that count for each pair of places at a level of detail."""
+        return {pair: self._select(tiers, detail) for pair, tiers in self.landmarks.items()}
 
     def of_pair(self, pair: Pair, detail: Detail) -> frozenset[str]:
-        """All that count for one pair at a level."""
-        return self.fixed.union(self._taken(self.landmarks.get(pair, PairLandmarks()), detail))
+        """Name all landmarks that count for one pair of places at a level of detail, with the user's own."""
+        tiers = self.landmarks.get(pair, PairLandmarks())
+        return self.fixed.union(self._select(tiers, detail))
 
     def pairs_by_landmark(self, detail: Detail) -> dict[str, list[Pair]]:
-        found = defaultdict(list)
+        """List the pairs of places for which each found landmark counts at a level of detail."""
+        pairs = defaultdict(list)
         for pair, names in self.at(detail).items():
             for name in names:
-                found[name].append(pair)
-        return dict(found)
+                pairs[name].append(pair)
+        return dict(pairs)
 
     def levels(self, chosen: Detail) -> list[Detail]:
-        """Some levels that differ, from coarse to fine, with the chosen one among them."""
+        """List some levels of detail that differ, from coarse to fine, with the chosen one among them."""
         last_proven = self.default_level + self._proven_levels
+        details: list[Detail] = [chosen, None, "all", last_proven, *_OFFERED_LEVELS]
+
+        # As levels nest, two with as many landmarks are the same. The one that is listed first is kept.
         by_size: dict[int, Detail] = {}
-        details: list[Detail] = [chosen, None, "all", last_proven, *_STEPS]
         for detail in details:
-            by_size.setdefault(sum(map(len, self.at(detail).values())), detail)
+            size = sum(len(names) for names in self.at(detail).values())
+            by_size.setdefault(size, detail)
         return [by_size[size] for size in sorted(by_size)]
 
     def coarsened(self, trips: Sequence[Trip], detail: Detail, ids: ClassIds) -> Iterator[Trip]:
-        """Trips as at a level, from those at the finest. Forgetting landmarks is all that it takes."""
-        kept = {pair: self.of_pair(pair, detail) for pair in self.landmarks}
-        shown = self.fixed.union(*kept.values())
+        """Reclassify trips from the finest level of detail at a coarser one, by forgetting the other landmarks."""
+        counted_by_pair = {pair: self.of_pair(pair, detail) for pair in self.landmarks}
+        counted_anywhere = self.fixed.union(*counted_by_pair.values())
         ranked = set(self.pairs_by_landmark("all"))
-        numbers = Counter[str]()
+
+        trips_by_track = Counter[str]()
         for trip in trips:
-            own = kept.get((trip.source, trip.target), self.fixed)
-            winding = {name: turns for name, turns in trip.winding.items() if name in own}
+            counted = counted_by_pair.get((trip.source, trip.target), self.fixed)
+            winding = {name: turns for name, turns in trip.winding.items() if name in counted}
             if not winding and trip._needs_winding:
-                continue
-            numbers[trip.track] += 1
+                continue  # it was a trip only because it went round a landmark that is forgotten
+
+            trips_by_track[trip.track] += 1
             yield changed(
                 trip,
-                trip=numbers[trip.track],
+                trip=trips_by_track[trip.track],
                 class_id=ids.of(trip.source, trip.target, winding),
                 winding=winding,
-                h={name: value for name, value in trip.h.items() if name in shown},
-                uncertain=[name for name in trip.uncertain if name in own or name not in ranked],
+                h={name: value for name, value in trip.h.items() if name in counted_anywhere},
+                uncertain=[name for name in trip.uncertain if name in counted or name not in ranked],
             )
 
-    def _taken(self, own: PairLandmarks, detail: Detail) -> list[str]:
+    def _select(self, tiers: PairLandmarks, detail: Detail) -> list[str]:
+        """Take from one pair's tiers of landmarks those that count at a level of detail."""
         if detail == "all":
-            return [*own.choices, *own.passed, *own.proven, *own.gaps]
+            return [*tiers.choices, *tiers.passed, *tiers.proven, *tiers.gaps]
         level = detail or self.default_level
         if level < self.default_level:
-            return own.choices[:level]
+            return tiers.choices[:level]
+
         beyond_default = level - self.default_level
         beyond_proven = max(0, beyond_default - self._proven_levels)
-        return [*own.choices, *own.passed, *own.proven[:beyond_default], *own.gaps[:beyond_proven]]
+        return [*tiers.choices, *tiers.passed, *tiers.proven[:beyond_default], *tiers.gaps[:beyond_proven]]

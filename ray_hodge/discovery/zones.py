@@ -1,92 +1,122 @@
-"""Zones for the journeys' ends that no gate serves: one for each cluster, drawn round its ends."""
+"""Draws zones for the journeys' ends that no gate serves: one round each cluster of those ends.
+
+A zone is the ground that is nearer to its own cluster than to any other, as far as its ends reach. It goes no further,
+so that there is room for holes between two zones.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ray_hodge.base.arrays import Floats, groups_of
-from ray_hodge.discovery.clusters import LooseEnds, clusters_of
-from ray_hodge.discovery.found import identified, in_users_coordinates
+from ray_hodge.base.arrays import Floats, Ints, groups_of
+from ray_hodge.discovery.clusters import Cluster, LooseEnds, cluster_ends
+from ray_hodge.discovery.found import to_user_coordinates, with_identity
 from ray_hodge.discovery.gates import unused_names
 from ray_hodge.discovery.journeys import StopRule
-from ray_hodge.discovery.pace import rounded
+from ray_hodge.discovery.pace import two_figures
+from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.obstacles import parts_of
 from ray_hodge.domain.plans.plan import Plan
 
-MOST_CLUSTERED = 6000  # ends. Of more, a sample is clustered
-_MARGIN = 0.06  # of the size of a zone's journeys, by which it reaches beyond its ends
+_MAX_CLUSTERED_ENDS = 6000  # of more, a sample is clustered
+_MARGIN_SHARE = 0.06  # of the size of a zone's journeys, by which it reaches beyond its ends
 
 
-def zones_round(loose: LooseEnds, most: int, rule: StopRule, plan: Plan) -> list[Feature]:
-    """At most so many zones that hold some ends, the busiest first.
+class _Outline(NamedTuple):
+    """The shape of a zone in the plane, before it is named and converted to the user's coordinates."""
 
-    A zone is the ground that is nearer to its own cluster than to any other, as far as its ends reach. It goes no
-    further, so that there is room for holes between two zones.
-    """
-    ends = loose.points
-    sizes = loose.sizes
-    if not len(ends):
+    shape: shapely.Geometry
+    anchor: Floats
+    margin: float  # by which it reaches beyond its ends
+
+
+def draw_zones(loose: LooseEnds, max_zones: int, rule: StopRule, plan: Plan) -> list[Feature]:
+    """Cluster the journeys' ends that no gate serves, and draw a zone round each cluster, the busiest first."""
+    points = loose.points
+    if not len(points):
         return []
-    sample = np.random.default_rng(0).permutation(len(ends))[:MOST_CLUSTERED]
-    clusters = clusters_of(loose.take(sample), most)
-    all_sites = np.array([ends[sample[piece]].mean(axis=0) for cluster in clusters for piece in cluster.pieces])
-    all_owners = np.repeat(np.arange(len(clusters)), [len(cluster.pieces) for cluster in clusters])
-    sites, distinct = np.unique(all_sites, axis=0, return_index=True)
-    owners = all_owners[distinct]
-    cells = _voronoi_cells(sites, ends, sizes.max())
+    sample = np.random.default_rng(0).permutation(len(points))[:_MAX_CLUSTERED_ENDS]
+    clusters = cluster_ends(loose.take(sample), max_zones)
 
-    members = groups_of(owners[KDTree(sites).query(ends)[1]], len(clusters))
-    zones = []
-    for number in np.argsort([-len(own) for own in members], kind="stable"):
-        own = members[number]
-        if not len(own):
+    # Every end, in the sample or not, goes to the cluster that has the nearest site.
+    sites, cluster_of_site = _sites_of(clusters, points[sample])
+    cells = _voronoi_cells(sites, points, loose.sizes.max())
+    _, nearest_site = KDTree(sites).query(points)
+    ends_by_cluster = groups_of(cluster_of_site[nearest_site], len(clusters))
+
+    outlines = []
+    for number in np.argsort([-len(members) for members in ends_by_cluster], kind="stable"):
+        members = ends_by_cluster[number]
+        if not len(members):
             continue
-        margin = max(_MARGIN * float(np.median(sizes[own])), 2 * rule.radius)
-        reach = shapely.convex_hull(shapely.multipoints(ends[own])).buffer(margin, quad_segs=2)
-        shape = shapely.union_all(cells[owners == number]).intersection(_on_the_globe(reach, plan))
+        journey_size = float(np.median(loose.sizes[members]))
+        margin = max(_MARGIN_SHARE * journey_size, 2 * rule.radius)
+        hull = shapely.convex_hull(shapely.multipoints(points[members]))
+        reach = _clip_to_globe(hull.buffer(margin, quad_segs=2), plan.frame)
+        shape = shapely.union_all(cells[cluster_of_site == number]).intersection(reach)
         if shape.area and plan.allows(shape):
-            zones.append((shape, _most_central(ends[own]), margin))
+            outlines.append(_Outline(shape, _most_central(points[members]), margin))
 
-    names = unused_names("zone", len(zones), {gate.name for gate in plan.gates})
-    return [_zone(name, *each, rule, plan) for name, each in zip(names, zones, strict=True)]
+    names = unused_names("zone", len(outlines), {gate.name for gate in plan.gates})
+    return [_zone_feature(name, outline, rule, plan.frame) for name, outline in zip(names, outlines, strict=True)]
+
+
+def _sites_of(clusters: list[Cluster], points: Floats) -> tuple[Floats, Ints]:
+    """Find the distinct centres of the pieces of some clusters, and the number of the cluster that owns each."""
+    centres = np.array([points[piece].mean(axis=0) for cluster in clusters for piece in cluster.pieces])
+    piece_counts = [len(cluster.pieces) for cluster in clusters]
+    owners = np.repeat(np.arange(len(clusters)), piece_counts)
+    sites, distinct = np.unique(centres, axis=0, return_index=True)
+    return sites, owners[distinct]
 
 
 def _voronoi_cells(sites: Floats, ends: Floats, margin: float) -> Floats:
-    """The ground that is nearest to each site, within a margin of some ends."""
-    everywhere = shapely.box(*(ends.min(axis=0) - margin), *(ends.max(axis=0) + margin))
+    """Draw a polygon for each site, of the ground that is nearest to it, out to a margin beyond some journeys' ends."""
+    low = ends.min(axis=0) - margin
+    high = ends.max(axis=0) + margin
+    everywhere = shapely.box(*low, *high)
     if len(sites) == 1:
         return np.array([everywhere])
-    return shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=everywhere, ordered=True))
+    diagram = shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=everywhere, ordered=True)
+    return shapely.get_parts(diagram)
 
 
-def _on_the_globe(shape: shapely.Geometry, plan: Plan) -> shapely.Geometry:
-    """The part of a shape that lies short of the poles, and of the meridian opposite the domain."""
-    frame = plan.frame
+def _clip_to_globe(shape: shapely.Geometry, frame: Frame) -> shapely.Geometry:
+    """Cut off any part of a shape that lies beyond the poles, or beyond the meridian opposite the domain."""
     if not frame.centre:
         return shape
-    corners = frame.to_plane(np.array([[frame.centre[0] - 179.99, -90], [frame.centre[0] + 179.99, 90]]))
+    south_west = [frame.centre[0] - 179.99, -90]
+    north_east = [frame.centre[0] + 179.99, 90]
+    corners = frame.to_plane(np.array([south_west, north_east]))
     return shape.intersection(shapely.box(*corners.ravel()))
 
 
 def _most_central(points: Floats) -> Floats:
-    return points[np.linalg.norm(points - np.median(points, axis=0), axis=1).argmin()]
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    return points[distances.argmin()]
 
 
-def _zone(name: str, shape: shapely.Geometry, anchor: Floats, scale: float, rule: StopRule, plan: Plan) -> Feature:
-    frame = plan.frame
-    drawn = shapely.transform(shape, lambda points: in_users_coordinates(points, scale, frame))
+def _zone_feature(name: str, outline: _Outline, rule: StopRule, frame: Frame) -> Feature:
+    """Write a zone's outline as a feature of a domain, in the user's coordinates."""
+    drawn = shapely.transform(outline.shape, lambda points: to_user_coordinates(points, outline.margin, frame))
+
+    # Rounding may have made the outline cross itself, or flattened a part of it.
     parts = parts_of(shapely.make_valid(drawn, method="structure", keep_collapsed=False))
     polygons = parts[shapely.get_dimensions(parts) == 2]
-    x, y = in_users_coordinates(anchor, scale, frame).tolist()
+    geometry = polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)
+
+    x, y = to_user_coordinates(outline.anchor, outline.margin, frame).tolist()
     zone = Feature(
         "a zone that was found",
-        shapely.orient_polygons(polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)),
+        shapely.orient_polygons(geometry),
         name,
         "gate",
         min_stop=rule.seconds,
         is_zone=True,
-        stop_radius=rounded(rule.radius * frame.metres_per_unit),
+        stop_radius=two_figures(rule.radius * frame.metres_per_unit),
         anchor=(x, y),
     )
-    return identified(zone)
+    return with_identity(zone)
