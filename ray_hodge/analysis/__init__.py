@@ -1,1 +1,1 @@
-"""What all the trips of a batch show together: their classes, the unusual trips, changes, durations and sides."""
+"""Works out what all the trips of a batch show together: their classes, unusual trips, changes, durations and sides."""

@@ -1,10 +1,12 @@
-"""Labels that tell the classes of one pair of gates apart, by as few landmarks as will do.
+"""Labels the classes of one pair of gates so that they are told apart, by as few landmarks as will do.
 
-A decision tree parts the main routes. A rare class is the main route that it is most like, "but" for some landmarks.
+A decision tree parts the main routes. At each node it takes the landmark that divides the trips most evenly, and a
+class is labelled by the landmarks on its way down the tree: "north of A, east of B". A rare class that ends at the same
+leaf as a main route takes that route's label, "but" for a landmark or two: "north of A, east of B, but south of C".
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import chain
 
@@ -18,129 +20,223 @@ from ray_hodge.trips.describing.labels import DirectWay, Labeller
 from ray_hodge.trips.describing.wording import NOT_BY, is_made_up, rightwards, with_order
 from ray_hodge.trips.records import RouteClass
 
-_DEEPEST = 6  # landmarks that part main routes
-_MOST_EXCEPTIONS = 2
-_EXAMPLES = 5  # classes whose typical trips show where a side is
-# What is added to labels that are still alike, in turn: the order of turns, a part of the id, and the rest of it.
-_DISTINCTIONS: list[Callable[[str, RouteClass], str]] = [
-    lambda label, each: with_order(label, each.word or []) or "no turn",
-    lambda label, each: f"{label} ({each.class_id[:4]})",
-    lambda label, each: f"{label[:-1]}{each.class_id[4:]})",
-]
+_MAX_DEPTH = 6  # landmarks that part main routes
+_MAX_EXCEPTIONS = 2  # landmarks after "but"
+_MAX_EXAMPLES = 5  # classes whose typical trips show where a side is
+_SHORT_ID_DIGITS = 4
+_AGREEMENT_COSINE = 0.6  # above this, the sides of the direct way are near enough to where the trips are
 
 
 def labels_of_pair(classes: Sequence[RouteClass], labeller: Labeller, direct: DirectWay) -> tuple[list[str], set[int]]:
-    """The label of each class, and the numbers of the landmarks that they name. The largest class comes first."""
+    """Give each class between two gates a distinct label, and return the labels with the landmarks that they name.
+
+    The largest class must come first.
+    """
     if len(classes) == 1:
         (only,) = classes
         return [labeller.label_in_brief(only.class_id, only.winding, only.word, direct)], set()
-    pair = _Pair(classes, labeller, direct)
-    pair.part(np.arange(len(classes)), [])
-    labels = pair.labels
-    for make_distinct in _DISTINCTIONS:
+
+    tree = _LabelTree(classes, labeller, direct)
+    tree.split(np.arange(len(classes)), [])
+
+    # Labels that are empty or still alike get more added to them, in three steps.
+    labels = tree.labels
+    for make_distinct in (_with_order_of_turns, _with_short_id, _with_whole_id):
         uses = Counter(labels)
         labels = [
-            label if uses[label] == 1 and label else make_distinct(label, each)
-            for label, each in zip(labels, classes, strict=True)
+            label if label and uses[label] == 1 else make_distinct(label, route)
+            for label, route in zip(labels, classes, strict=True)
         ]
-    return labels, pair.named
+    return labels, tree.named_landmarks
 
 
-class _Pair:
+def _with_order_of_turns(label: str, route: RouteClass) -> str:
+    return with_order(label, route.word or []) or "no turn"
+
+
+def _with_short_id(label: str, route: RouteClass) -> str:
+    return f"{label} ({route.class_id[:_SHORT_ID_DIGITS]})"
+
+
+def _with_whole_id(label: str, route: RouteClass) -> str:
+    """Complete the short class id in brackets with which a label ends."""
+    return f"{label[:-1]}{route.class_id[_SHORT_ID_DIGITS:]})"
+
+
+class _LabelTree:
+    """A decision tree over landmarks, which parts the classes between two gates and writes a label for each.
+
+    Classes are known by their rows in a matrix of turns, and landmarks by its columns.
+    """
+
     def __init__(self, classes: Sequence[RouteClass], labeller: Labeller, direct: DirectWay) -> None:
-        self._classes, self._labeller, self._direct, self._wording = classes, labeller, direct, labeller.wording
-        number, windings = self._wording.number, [each.winding for each in classes]
-        entries = (
-            np.fromiter(chain.from_iterable(map(dict.values, windings)), np.int64),
-            np.fromiter(map(number.__getitem__, chain.from_iterable(windings)), np.int64),
-            offsets_of(list(map(len, windings))),
-        )
-        self._turns = sparse.csr_array(entries, (len(classes), len(number)))
-        self._by_landmark = self._turns.tocsc()
-        self._counts = np.array([each.count for each in classes])
-        self._is_main = np.array([not each.rare for each in classes])
-        self._sides = cache(self._find_sides)
-        self.labels, self.named = [""] * len(classes), set[int]()
+        self.labels = [""] * len(classes)
+        self.named_landmarks: set[int] = set()
 
-    def part(self, rows: Ints, path: list[int]) -> None:
-        """Label some classes, which pass the landmarks of `path` alike."""
+        self._classes = classes
+        self._labeller = labeller
+        self._direct = direct
+        self._wording = labeller.wording
+        self._turns_by_class = self._matrix_of_turns()
+        self._turns_by_landmark = self._turns_by_class.tocsc()
+        self._counts = np.array([route.count for route in classes])
+        self._is_main = np.array([not route.rare for route in classes])
+        self._side_phrases = cache(self._find_side_phrases)
+
+    def split(self, rows: Ints, path: list[int]) -> None:
+        """Label some classes that pass the landmarks of `path` alike, after parting them further if that is needed."""
         mains = rows[self._is_main[rows]]
-        is_settled = len(rows) == 1 or len(path) == _DEEPEST or (len(mains) == 1 and bool(path))
-        if is_settled or (landmark := self._best_split(mains if len(mains) > 1 else rows)) is None:
-            self._label(rows, path, mains[0] if len(mains) else None)
+        has_one_main_route = len(mains) == 1 and len(path) > 0  # at the root, it has nothing to be labelled by yet
+        is_leaf = len(rows) == 1 or len(path) == _MAX_DEPTH or has_one_main_route
+
+        landmark = None
+        if not is_leaf:
+            landmark = self._best_landmark(mains if len(mains) > 1 else rows)
+        if landmark is None:
+            self._label_leaf(rows, path, mains[0] if len(mains) else None)
             return
-        turns = self._column(landmark)[rows]
+
+        turns = self._turns_about(landmark)[rows]
         for value in np.unique(turns):
-            self.part(rows[turns == value], [*path, landmark])
+            self.split(rows[turns == value], [*path, landmark])
 
-    def _best_split(self, rows: Ints) -> int | None:
-        """The landmark that parts the trips most evenly. Of equals it is a named one, and then the largest."""
-        entries, weights = self._turns[rows].tocoo(), self._counts[rows]
-        lowest, span = entries.data.min(initial=0), np.ptp(np.append(entries.data, 0)) + 1
-        taking = np.bincount(entries.col * span + entries.data - lowest, weights[entries.row])
-        balance = np.minimum(taking, weights.sum() - taking)
-        if not balance.any():
+    def _matrix_of_turns(self) -> sparse.csr_array:
+        """Gather the classes' windings in a sparse matrix, with a row for each class and a column for each landmark."""
+        number_of = self._wording.number
+        windings = [route.winding for route in self._classes]
+        all_turns = chain.from_iterable(winding.values() for winding in windings)
+        all_names = chain.from_iterable(windings)
+
+        values = np.fromiter(all_turns, np.int64)
+        columns = np.fromiter(map(number_of.__getitem__, all_names), np.int64)
+        row_offsets = offsets_of([len(winding) for winding in windings])
+        return sparse.csr_array((values, columns, row_offsets), (len(windings), len(number_of)))
+
+    def _best_landmark(self, rows: Ints) -> int | None:
+        """Find the landmark that parts the trips of some classes most evenly, or None if none parts them.
+
+        Of equals it is a named one, and then the largest.
+        """
+        entries = self._turns_by_class[rows].tocoo()
+        counts = self._counts[rows]
+
+        # Each way past a landmark, with one count of turns other than 0, gets a key. Trips are counted by that.
+        min_turns = entries.data.min(initial=0)
+        keys_per_landmark = entries.data.max(initial=0) - min_turns + 1
+        keys = entries.col * keys_per_landmark + entries.data - min_turns
+        trips_by_key = np.bincount(keys, counts[entries.row])
+
+        smaller_parts = np.minimum(trips_by_key, counts.sum() - trips_by_key)
+        if not smaller_parts.any():
             return None
-        best = (np.flatnonzero(balance == balance.max()) // span).tolist()
-        return int(min(best, key=lambda number: is_made_up(self._wording.names[number])))
+        best_keys = np.flatnonzero(smaller_parts == smaller_parts.max())
+        best_landmarks = (best_keys // keys_per_landmark).tolist()
+        return int(min(best_landmarks, key=lambda number: is_made_up(self._wording.names[number])))
 
-    def _label(self, rows: Ints, path: list[int], main: int | None) -> None:
-        number, usual = self._wording.number, self._classes[rows[0] if main is None else main].winding
-        label = self._described(rows[0], path)
+    def _label_leaf(self, rows: Ints, path: list[int], main: int | None) -> None:
+        """Label classes by the landmarks of `path`. Any that differs from the `main` route among them says where."""
+        label = self._describe(rows[0], path)
         for row in rows.tolist():
-            own = self._classes[row].winding
-            if main is None or row == main or own == usual:
-                self.labels[row] = label
+            exceptions = [] if main is None else self._differing_landmarks(row, main)
+            if exceptions:
+                self.labels[row] = f"{label}, but {self._describe(row, exceptions[:_MAX_EXCEPTIONS])}"
             else:
-                differing = sorted({number[name] for name, _ in own.items() ^ usual.items()})
-                self.labels[row] = f"{label}, but {self._described(row, differing[:_MOST_EXCEPTIONS])}"
+                self.labels[row] = label
 
-    def _described(self, row: int, landmarks: list[int]) -> str:
-        winding, wording = self._classes[row].winding, self._wording
+    def _differing_landmarks(self, row: int, other: int) -> list[int]:
+        """List in order the landmarks about which two classes turn differently."""
+        differences = self._classes[row].winding.items() ^ self._classes[other].winding.items()
+        return sorted({self._wording.number[name] for name, _ in differences})
 
-        def clauses(numbers: Iterable[int]) -> dict[int, str]:
-            return {number: self._phrase(number, winding.get(wording.domain.names[number], 0)) for number in numbers}
+    def _describe(self, row: int, landmarks: list[int]) -> str:
+        """Say in words how a class passes some landmarks, and record that those have been named."""
+        phrases = self._phrases(row, landmarks)
 
-        said = clauses(landmarks)
-        if NOT_BY in said.values():  # the ladders that it took say more than one that it did not
-            ladders = np.flatnonzero(np.diff(self._by_landmark.indptr)[wording.holes :]) + wording.holes
-            said = {n: phrase for n, phrase in (said | clauses(ladders.tolist())).items() if phrase != NOT_BY} or said
-        self.named.update(said)
-        return wording.joined(said.items(), _DEEPEST)
+        if NOT_BY in phrases.values():  # the ladders that it took say more than one that it did not
+            with_ladders = phrases | self._phrases(row, self._ladders_in_use())
+            positive = {landmark: phrase for landmark, phrase in with_ladders.items() if phrase != NOT_BY}
+            if positive:
+                phrases = positive
+
+        self.named_landmarks.update(phrases)
+        return self._wording.joined(phrases.items(), _MAX_DEPTH)
+
+    def _ladders_in_use(self) -> list[int]:
+        """List the ladders that are in some class's winding. As landmarks, they are numbered after the holes."""
+        first_ladder = self._wording.holes
+        class_counts = np.diff(self._turns_by_landmark.indptr)
+        return (np.flatnonzero(class_counts[first_ladder:]) + first_ladder).tolist()
+
+    def _phrases(self, row: int, landmarks: Iterable[int]) -> dict[int, str]:
+        """Word how a class passes each of some landmarks."""
+        winding = self._classes[row].winding
+        names = self._wording.domain.names
+        return {landmark: self._phrase(landmark, winding.get(names[landmark], 0)) for landmark in landmarks}
 
     def _phrase(self, landmark: int, turns: int) -> str:
-        if sides := self._sides(landmark):
-            return sides.get(turns) or self._wording.turning(landmark, turns)
-        return self._labeller.phrase(landmark, turns, self._direct)
+        """Word one way past a landmark: by where the trips are if that is known, and otherwise by the direct way."""
+        sides = self._side_phrases(landmark)
+        if not sides:
+            return self._labeller.phrase(landmark, turns, self._direct)
+        return sides.get(turns) or self._wording.turning(landmark, turns)
 
-    def _find_sides(self, landmark: int) -> dict[int, str]:
-        """Name the two commonest ways past an obstacle by where the trips are, unless the direct way tells as well."""
-        plan, ends, first = self._wording.domain, self._direct.ends, self._classes[0]
-        if not isinstance(plan, Plan) or landmark >= self._wording.holes or first.source == first.target:
+    def _find_side_phrases(self, landmark: int) -> dict[int, str]:
+        """Name the two commonest ways past an obstacle by the compass, from where their trips pass it.
+
+        The result is by turns. It is empty if those ways are not two clearly opposite sides.
+        """
+        plan = self._wording.domain
+        is_round_trip = self._classes[0].source == self._classes[0].target
+        if not isinstance(plan, Plan) or landmark >= self._wording.holes or is_round_trip:
             return {}
-        values, value = np.unique(turns := self._column(landmark), return_inverse=True)
-        low, high = sorted(values[np.argsort(-np.bincount(value, self._counts), kind="stable")[:2]].tolist())
-        left, right = (self._bearing(plan, landmark, np.flatnonzero(turns == each)) for each in (low, high))
-        if high - low != 1 or (length := np.hypot(*(across := right - left))) < 1:
+
+        turns = self._turns_about(landmark)
+        values, value_of_class = np.unique(turns, return_inverse=True)
+        trips_by_value = np.bincount(value_of_class, self._counts)
+        commonest = np.argsort(-trips_by_value, kind="stable")[:2]
+        low, high = sorted(values[commonest].tolist())
+        if high - low != 1:
             return {}
-        if ends is not None and across @ (usual := rightwards(ends[1] - ends[0])) > 0.6 * length * np.hypot(*usual):
-            across = usual
-        at = self._labeller.inside[landmark]
-        return {high: self._wording.side(across, at), low: self._wording.side(-across, at)}
+
+        # Each bearing is at most 1 long, so two opposite ones lie up to 2 apart.
+        left = self._bearing(plan, landmark, np.flatnonzero(turns == low))
+        right = self._bearing(plan, landmark, np.flatnonzero(turns == high))
+        across = right - left
+        length = np.hypot(*across)
+        if length < 1:
+            return {}
+
+        # If the direct way tells the sides as well, its words are used.
+        ends = self._direct.ends
+        if ends is not None:
+            right_of_direct = rightwards(ends[1] - ends[0])
+            if across @ right_of_direct > _AGREEMENT_COSINE * length * np.hypot(*right_of_direct):
+                across = right_of_direct
+
+        position = self._labeller.inside[landmark]
+        return {high: self._wording.side(across, position), low: self._wording.side(-across, position)}
 
     def _bearing(self, plan: Plan, landmark: int, rows: Ints) -> Floats:
-        """The mean direction from an obstacle to where the typical trips of some classes pass it on its floor."""
-        at, rows, total = self._labeller.inside[landmark], rows[:_EXAMPLES], np.zeros(2)
-        for row in rows:
-            line = self._classes[row].typical.line
-            line = line[line[:, 2] == plan.obstacles[landmark].floor] if plan.floors else line
-            if len(line) > 1:
-                link = shapely.shortest_line(shapely.linestrings(plan.frame.to_plane(line[:, :2])), shapely.points(at))
-                total += self._counts[row] * (link.coords[0] - at) / (link.length or 1)
-        return total / self._counts[rows].sum()
+        """Find the mean direction from an obstacle to where the typical trips of some classes pass it on its floor."""
+        position = self._labeller.inside[landmark]
+        examples = rows[:_MAX_EXAMPLES]
 
-    def _column(self, landmark: int) -> Ints:
-        matrix, turns = self._by_landmark, np.zeros(len(self._classes), np.int64)
+        total = np.zeros(2)
+        for row in examples:
+            line = self._classes[row].typical.line
+            if plan.floors:
+                line = line[line[:, 2] == plan.obstacles[landmark].floor]
+            if len(line) > 1:
+                line_in_plane = shapely.linestrings(plan.frame.to_plane(line[:, :2]))
+                link = shapely.shortest_line(line_in_plane, shapely.points(position))
+                to_line = link.coords[0] - position
+                total += self._counts[row] * to_line / (link.length or 1)
+        return total / self._counts[examples].sum()
+
+    def _turns_about(self, landmark: int) -> Ints:
+        """Return each class's turns about one landmark."""
+        matrix = self._turns_by_landmark
         entries = slice(matrix.indptr[landmark], matrix.indptr[landmark + 1])
+        turns = np.zeros(len(self._classes), np.int64)
         turns[matrix.indices[entries]] = matrix.data[entries]
         return turns

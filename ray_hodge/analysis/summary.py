@@ -1,4 +1,4 @@
-"""From all the trips of a batch to its classes, with their labels and figures, and to how unusual each trip is."""
+"""Sums up a batch's trips as classes, with their labels and figures, and scores how unusual each trip is."""
 
 import math
 from collections import Counter, defaultdict
@@ -41,7 +41,7 @@ UNDIVIDED = Calendar()
 
 @dataclass(frozen=True)
 class Summary:
-    """A batch's trips and classes, with all that depends on the other trips."""
+    """A batch's trips and classes, complete with the labels and scores that depend on the whole batch."""
 
     trips: list[Trip]
     classes: list[RouteClass]  # the busiest pair of gates first, and within it the largest class
@@ -50,69 +50,78 @@ class Summary:
 
 @uncollected()
 def summary_of(trips: Sequence[Trip], classifier: Classifier, calendar: Calendar) -> Summary:
+    """Gather a batch's trips into labelled classes, and give each trip its label and a score for being unusual."""
     if not trips:
         return Summary([], [], {})
     table = TripTable(trips, classifier.solved.layout.domain)
     is_rare = _are_rare(table)
-    central = table.shapes.central(table.route, table.is_uncertain | table.is_silent)
-    classes, deciding = _labelled(_classes_of(table, is_rare, central, calendar), trips, classifier)
+    central = table.shapes.most_central(table.route, table.is_uncertain | table.is_silent)
+    classes = _build_classes(table, is_rare, central, calendar)
+    classes, deciding = _label_classes(classes, trips, classifier)
 
-    by_id = {each.class_id: each for each in classes}
+    class_by_id = {route.class_id: route for route in classes}
     unusual = Unusual(table, is_rare, central)
-    finished = {}
+    finished = {}  # by the id() of the trip that each replaces
     for trip, score, reason in zip(trips, unusual.scores.tolist(), unusual.reasons(), strict=True):
-        route = by_id[trip.class_id]
+        route = class_by_id[trip.class_id]
         finished[id(trip)] = changed(trip, label=route.label, rare=route.rare, unusual=score, unusual_because=reason)
+
+    # The classes must refer to the finished trips too.
     classes = [
-        changed(each, typical=finished[id(each.typical)], central=finished[id(each.central)]) for each in classes
+        changed(route, typical=finished[id(route.typical)], central=finished[id(route.central)]) for route in classes
     ]
     return Summary(list(finished.values()), classes, deciding)
 
 
 def pairs_of(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:
-    """Group ordered classes by their source and target."""
-    return [list(pair) for _, pair in groupby(classes, lambda each: (each.source, each.target))]
+    """Group classes by their source and target. Those of one pair must lie together."""
+    return [list(pair) for _, pair in groupby(classes, lambda route: (route.source, route.target))]
 
 
 def main_routes(pair: Sequence[RouteClass]) -> list[RouteClass]:
-    return [each for each in pair if not each.rare]
+    return [route for route in pair if not route.rare]
 
 
 def quickest(pair: Sequence[RouteClass]) -> RouteClass | None:
-    """The main route with the lowest median duration, if a pair has several and one alone has that."""
-    timed = [each for each in main_routes(pair) if each.median_duration is not None]
-    timed.sort(key=lambda each: each.median_duration or 0)
-    return timed[0] if timed[1:] and timed[0].median_duration != timed[1].median_duration else None
+    """Find the main route with the lowest median duration, or None if a pair has no choice or two routes tie."""
+    timed = [route for route in main_routes(pair) if route.median_duration is not None]
+    if len(timed) < 2:
+        return None
+    best, runner_up, *_ = sorted(timed, key=lambda route: route.median_duration or 0)
+    return best if best.median_duration != runner_up.median_duration else None
 
 
 def _are_rare(table: TripTable) -> Bools:
-    """Whether each route is no main one."""
+    """Say for each class whether it has too few trips to be a main route. Mostly silent trips do not count."""
     largest = table.route_sizes[first_of_each(table.route_pairs, -table.route_sizes)]
-    needed = np.minimum(MAIN_SHARE * table.pair_sizes, MAIN_SHARE_OF_LARGEST * largest)
+    needed_by_pair = np.minimum(MAIN_SHARE * table.pair_sizes, MAIN_SHARE_OF_LARGEST * largest)
+    needed_by_pair = np.maximum(needed_by_pair, MAIN_TRIPS)
     seen_counts = np.bincount(table.route, ~table.is_silent)
-    return seen_counts < np.maximum(needed, MAIN_TRIPS)[table.route_pairs]
+    return seen_counts < needed_by_pair[table.route_pairs]
 
 
-def _labelled(
+def _label_classes(
     classes: list[RouteClass], trips: Sequence[Trip], classifier: Classifier
 ) -> tuple[list[RouteClass], dict[tuple[str, str], set[int]]]:
-    """Give classes the labels that tell those of a pair apart. Also returns the landmarks that each pair's name."""
+    """Give classes the labels that tell those of a pair apart. Also returns the landmarks that the labels use."""
     via = ViaFinder(classifier.solved.layout.domain, trips)
     labelled: list[RouteClass] = []
     deciding = {}
     for pair in pairs_of(classes):
         ends = pair[0].source, pair[0].target
-        labels = [each.label for each in pair]
-        if classifier.rules.mu is None:  # real-valued classes have no sides to name
+        if classifier.rules.mu is None:
             labels, deciding[ends] = labels_of_pair(pair, classifier.labeller, classifier.direct_ways[ends])
-            labels = via.added_to(labels, pair)
-        own = [changed(each, label=label) for each, label in zip(pair, labels, strict=True)]
-        labelled += sorted(own, key=lambda each: (-each.count, each.label))
+            labels = via.add_to_labels(labels, pair)
+        else:  # real-valued classes have no sides to name
+            labels = [route.label for route in pair]
+
+        routes = [changed(route, label=label) for route, label in zip(pair, labels, strict=True)]
+        labelled += sorted(routes, key=lambda route: (-route.count, route.label))
     return labelled, deciding
 
 
-def _classes_of(table: TripTable, is_rare: Bools, central: Ints, calendar: Calendar) -> list[RouteClass]:
-    """The classes, not yet labelled: the busiest pair first, and within it the largest."""
+def _build_classes(table: TripTable, is_rare: Bools, central: Ints, calendar: Calendar) -> list[RouteClass]:
+    """Make a batch's classes with their figures but no final labels, the busiest pair and its largest class first."""
     trips = table.trips
     median_durations = medians(table.duration, table.route)
     median_lengths = medians(table.length, table.route)
@@ -124,10 +133,11 @@ def _classes_of(table: TripTable, is_rare: Bools, central: Ints, calendar: Calen
     changes = Changes(table, calendar.splits) if calendar.splits else None
 
     classes = []
+    sort_keys = {}  # by class id
     for route, count in enumerate(table.route_sizes.tolist()):
         trip = trips[typical[route]]
         median_duration = float(median_durations[route])
-        each = RouteClass(
+        route_class = RouteClass(
             class_id=trip.class_id,
             source=trip.source,
             target=trip.target,
@@ -149,33 +159,46 @@ def _classes_of(table: TripTable, is_rare: Bools, central: Ints, calendar: Calen
             typical=trip,
             central=trips[central[route]],
         )
-        classes.append(((-pair_sizes[route], each.source, each.target, -count, each.class_id), each))
-    return [each for _, each in sorted(classes, key=lambda item: item[0])]
+        classes.append(route_class)
+        sort_keys[trip.class_id] = (-pair_sizes[route], trip.source, trip.target, -count, trip.class_id)
+    return sorted(classes, key=lambda route_class: sort_keys[route_class.class_id])
 
 
 def _typical_trips(table: TripTable, median_durations: Floats, median_lengths: Floats) -> Ints:
-    """The trip of each route that is nearest to both of its medians, and certain and timed if any is."""
-    off_length = _departures(table.length, median_lengths[table.route])
-    off_duration = _departures(table.duration, median_durations[table.route])
-    off = (off_length + off_duration).round(9)  # so that the trips on either side of a median tie on every machine
-    return first_of_each(table.route, table.is_uncertain, ~table.is_timed, off)
+    """Find the trip of each route that is nearest to its median length and duration, preferring certain, timed ones."""
+    length_deviations = _relative_deviations(table.length, median_lengths[table.route])
+    duration_deviations = _relative_deviations(table.duration, median_durations[table.route])
+    # Rounded, so that the trips on either side of a median tie on every machine.
+    deviations = (length_deviations + duration_deviations).round(9)
+    return first_of_each(table.route, table.is_uncertain, ~table.is_timed, deviations)
 
 
-def _departures(values: Floats, usual: Floats) -> Floats:
+def _relative_deviations(values: Floats, usual: Floats) -> Floats:
+    """Measure how far each value is from the usual one, as a share of that. A missing value gives 0."""
     return np.nan_to_num(np.abs(values - usual) / np.where(usual == 0, 1, usual))
 
 
 def _periods_of(changes: Changes, route: int) -> list[dict[str, Any]]:
-    counts = zip(changes.counts[route].tolist(), changes.pair_counts[route].tolist(), strict=True)
-    return [{"count": count, "share": count / total if total else None, "pair_count": total} for count, total in counts]
+    """List a route's count of trips in each period, with its pair's count and its share of that."""
+    periods = []
+    for count, pair_count in zip(changes.counts[route].tolist(), changes.pair_counts[route].tolist(), strict=True):
+        share = count / pair_count if pair_count else None
+        periods.append({"count": count, "share": share, "pair_count": pair_count})
+    return periods
 
 
 def _shares_by_column(trips: Sequence[Trip]) -> dict[str, dict[str, dict[str, float]]]:
-    """By class, column and value: its share of that value's trips between its gates. The commonest value is first."""
+    """Work out, for each value of each of the user's columns, what share of such trips takes each route of a pair.
+
+    The result is by class id, by column and by value, with the pair's commonest value first.
+    """
     shares: dict[str, dict[str, dict[str, float]]] = defaultdict(dict)
     for column in trips[0].columns:
-        totals = Counter((trip.source, trip.target, trip.columns[column] or "") for trip in trips)
-        counts = Counter((trip.class_id, (trip.source, trip.target, trip.columns[column] or "")) for trip in trips)
-        for (key, among), count in sorted(counts.items(), key=lambda each: (-totals[each[0][1]], each[0][1])):
-            shares[key].setdefault(column, {})[among[2]] = count / totals[among]
+        # A group is the trips with one source, target and value.
+        group_sizes = Counter((trip.source, trip.target, trip.columns[column] or "") for trip in trips)
+        counts = Counter(((trip.source, trip.target, trip.columns[column] or ""), trip.class_id) for trip in trips)
+
+        for group, class_id in sorted(counts, key=lambda key: (-group_sizes[key[0]], key[0])):
+            _, _, value = group
+            shares[class_id].setdefault(column, {})[value] = counts[group, class_id] / group_sizes[group]
     return shares
