@@ -10,7 +10,7 @@ from ray_hodge.engine.choice import EngineChoice
 
 def demo(folder, tiny):
     """Compare the time of the demo, and of classifying New York's ships, with that of only starting and ending Ray."""
-    actors = EngineChoice("ray", None).regions(None)
+    actors = EngineChoice("ray", None).region_count(None)
     bare = "benchmarks.peers.bare_ray", actors
     commands = {f"Ray's start, {actors} empty actors, and end": bare, "The same, without its helpers": (*bare, "lean")}
     commands["`demo`"] = "ray_hodge", "demo", "--out", folder

@@ -20,7 +20,7 @@ from benchmarks.page import Table, gigabytes, seconds, times
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.region.homes.events import Event
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import iso, time_from_seconds
 
 BATCH = 5000
 _TIMEOUT = aiohttp.ClientTimeout(total=1800)
@@ -150,7 +150,7 @@ def _store_many_trips(folder, count):
             "target": f"gate {n % 13}",
             "class": f"{n % 997:012x}",
         }
-        end = iso(moment(1.7e9 + 30 * n))
+        end = iso(time_from_seconds(1.7e9 + 30 * n))
         return Event("trip", json.dumps(record | keys | {"end": end}), line)
 
     for home, path in enumerate(sorted(folder.glob("state/*.sqlite"))):

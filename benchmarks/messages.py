@@ -27,7 +27,7 @@ def by_regions(folder, tiny):
     answers = set()
     for regions in counts:
         with ray_hodge.load(path, regions=regions, engine="local") as network:
-            tracks = network._placed(city.drives(0, drives))
+            tracks = network._read_and_place(city.drives(0, drives))
             cost, trips, sent, size = _counted(network, tracks)
         answers.add(tuple(trip.class_id for trip in trips))
 

@@ -17,7 +17,7 @@ from scipy import sparse
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.describing.labels import DirectWay, Labeller
-from ray_hodge.trips.describing.wording import NOT_BY, is_made_up, rightwards, with_order
+from ray_hodge.trips.describing.wording import NOT_BY, is_generated_name, rightwards, with_cut_order
 from ray_hodge.trips.records import RouteClass
 
 _MAX_DEPTH = 6  # landmarks that part main routes
@@ -51,7 +51,7 @@ def labels_of_pair(classes: Sequence[RouteClass], labeller: Labeller, direct: Di
 
 
 def _with_order_of_turns(label: str, route: RouteClass) -> str:
-    return with_order(label, route.word or []) or "no turn"
+    return with_cut_order(label, route.word or []) or "no turn"
 
 
 def _with_short_id(label: str, route: RouteClass) -> str:
@@ -131,7 +131,7 @@ class _LabelTree:
             return None
         best_keys = np.flatnonzero(smaller_parts == smaller_parts.max())
         best_landmarks = (best_keys // keys_per_landmark).tolist()
-        return int(min(best_landmarks, key=lambda number: is_made_up(self._wording.names[number])))
+        return int(min(best_landmarks, key=lambda number: is_generated_name(self._wording.names[number])))
 
     def _label_leaf(self, rows: Ints, path: list[int], main: int | None) -> None:
         """Label classes by the landmarks of `path`. Any that differs from the `main` route among them says where."""
@@ -159,7 +159,7 @@ class _LabelTree:
                 phrases = positive
 
         self.named_landmarks.update(phrases)
-        return self._wording.joined(phrases.items(), _MAX_DEPTH)
+        return self._wording.join_clauses(phrases.items(), _MAX_DEPTH)
 
     def _ladders_in_use(self) -> list[int]:
         """List the ladders that are in some class's winding. As landmarks, they are numbered after the holes."""

@@ -4,7 +4,7 @@ A trip passes a landmark if it turns through more than a right angle as seen fro
 way through that turn, and its direction follows from the sense of the turn. So a trip that is east of the landmark half
 way through a counter-clockwise turn is northbound.
 
-Points of the compass are numbered counter-clockwise from east, as in `POINTS`.
+Points of the compass are numbered counter-clockwise from east, as in `COMPASS_POINTS`.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,15 @@ import numpy as np
 from ray_hodge.analysis.groups import group_numbers
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross
 from ray_hodge.discovery.grid import sides_and_distances
-from ray_hodge.domain.coordinates.compass import POINTS, Compass
+from ray_hodge.domain.coordinates.compass import COMPASS_POINTS, Compass
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.describing.lengths import concatenate_lines
 from ray_hodge.trips.describing.resampling import in_plane
 from ray_hodge.trips.records import Trip
 
 # Each direction with the sides on which it can pass.
-WAYS = {
+SIDES_BY_DIRECTION = {
     "northbound": ("west", "east"),
     "southbound": ("west", "east"),
     "eastbound": ("north", "south"),
@@ -36,7 +36,7 @@ _RIGHT_ANGLE = np.pi / 2
 class Passings:
     """The counts of the trips that passed one landmark, by their direction and their side."""
 
-    counts: dict[tuple[str, str], int]  # by direction and side, as in WAYS
+    counts: dict[tuple[str, str], int]  # by direction and side, as in SIDES_BY_DIRECTION
     uncertain: int  # trips whose line cut through it. They are on neither side
 
     @property
@@ -52,7 +52,7 @@ def passings_by_landmark(trips: Sequence[Trip], classifier: Classifier, numbers:
     plan = classifier.solved.layout.domain
     if not isinstance(plan, Plan) or plan.floors or not trips:
         return {}
-    lines = in_plane(lines_of([trip.line for trip in trips]), plan)
+    lines = in_plane(concatenate_lines([trip.line for trip in trips]), plan)
 
     pairs = list(dict.fromkeys((trip.source, trip.target) for trip in trips))
     pair_of_trip = group_numbers((trip.source, trip.target) for trip in trips)
@@ -88,10 +88,10 @@ def _count_passings(lines: Lines, centre: Floats, compass: Compass, is_counted: 
     tally = np.bincount(4 * heading + side, minlength=16).reshape(4, 4)
 
     counts = {}
-    for way, side_names in WAYS.items():
-        by_side = tally[POINTS.index(way.removesuffix("bound"))]
+    for way, side_names in SIDES_BY_DIRECTION.items():
+        by_side = tally[COMPASS_POINTS.index(way.removesuffix("bound"))]
         for name in side_names:
-            counts[way, name] = int(by_side[POINTS.index(name)])
+            counts[way, name] = int(by_side[COMPASS_POINTS.index(name)])
     return Passings(counts, uncertain=int((has_passed & is_uncertain).sum()))
 
 

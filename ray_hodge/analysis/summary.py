@@ -18,9 +18,9 @@ from ray_hodge.analysis.unusual import Unusual
 from ray_hodge.analysis.via import ViaFinder
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.clock import Clock
-from ray_hodge.base.garbage import uncollected
+from ray_hodge.base.garbage import gc_paused
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.records import RouteClass, Trip, changed
+from ray_hodge.trips.records import RouteClass, Trip, copy_with
 
 # A main route has so many trips, and either this share of its pair's or this share of its pair's largest class.
 MAIN_TRIPS = 3
@@ -48,8 +48,8 @@ class Summary:
     deciding: dict[tuple[str, str], set[int]]  # by source and target: the landmarks that their labels name
 
 
-@uncollected()
-def summary_of(trips: Sequence[Trip], classifier: Classifier, calendar: Calendar) -> Summary:
+@gc_paused()
+def summarise_trips(trips: Sequence[Trip], classifier: Classifier, calendar: Calendar) -> Summary:
     """Gather a batch's trips into labelled classes, and give each trip its label and a score for being unusual."""
     if not trips:
         return Summary([], [], {})
@@ -64,16 +64,16 @@ def summary_of(trips: Sequence[Trip], classifier: Classifier, calendar: Calendar
     finished = {}  # by the id() of the trip that each replaces
     for trip, score, reason in zip(trips, unusual.scores.tolist(), unusual.reasons(), strict=True):
         route = class_by_id[trip.class_id]
-        finished[id(trip)] = changed(trip, label=route.label, rare=route.rare, unusual=score, unusual_because=reason)
+        finished[id(trip)] = copy_with(trip, label=route.label, rare=route.rare, unusual=score, unusual_because=reason)
 
     # The classes must refer to the finished trips too.
     classes = [
-        changed(route, typical=finished[id(route.typical)], central=finished[id(route.central)]) for route in classes
+        copy_with(route, typical=finished[id(route.typical)], central=finished[id(route.central)]) for route in classes
     ]
     return Summary(list(finished.values()), classes, deciding)
 
 
-def pairs_of(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:
+def group_by_pair(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:
     """Group classes by their source and target. Those of one pair must lie together."""
     return [list(pair) for _, pair in groupby(classes, lambda route: (route.source, route.target))]
 
@@ -107,7 +107,7 @@ def _label_classes(
     via = ViaFinder(classifier.solved.layout.domain, trips)
     labelled: list[RouteClass] = []
     deciding = {}
-    for pair in pairs_of(classes):
+    for pair in group_by_pair(classes):
         ends = pair[0].source, pair[0].target
         if classifier.rules.mu is None:
             labels, deciding[ends] = labels_of_pair(pair, classifier.labeller, classifier.direct_ways[ends])
@@ -115,7 +115,7 @@ def _label_classes(
         else:  # real-valued classes have no sides to name
             labels = [route.label for route in pair]
 
-        routes = [changed(route, label=label) for route, label in zip(pair, labels, strict=True)]
+        routes = [copy_with(route, label=label) for route, label in zip(pair, labels, strict=True)]
         labelled += sorted(routes, key=lambda route: (-route.count, route.label))
     return labelled, deciding
 

@@ -24,7 +24,7 @@ class TrackTotals:
     no_trip: str | None  # the reason why it has no trip, if it has none
 
 
-def trips_by(trips: Sequence[Trip], key: Callable[[Trip], Key]) -> dict[Key, list[Trip]]:
+def group_trips(trips: Sequence[Trip], key: Callable[[Trip], Key]) -> dict[Key, list[Trip]]:
     """Group trips by a key, and keep their order."""
     groups = defaultdict(list)
     for trip in trips:
@@ -32,7 +32,7 @@ def trips_by(trips: Sequence[Trip], key: Callable[[Trip], Key]) -> dict[Key, lis
     return dict(groups)
 
 
-def ranked_unusual(trips: Sequence[Trip]) -> list[Trip]:
+def rank_unusual(trips: Sequence[Trip]) -> list[Trip]:
     """List the trips that have a reason to be called unusual, the strangest first."""
     unusual = [trip for trip in trips if trip.unusual_because]
     return sorted(unusual, key=lambda trip: -(trip.unusual or 0))
@@ -43,7 +43,7 @@ def totals_by_track(trips: Sequence[Trip], no_trip: Mapping[str, str]) -> list[T
 
     `no_trip` has the reason for each track that has no trip.
     """
-    trips_by_track = trips_by(trips, lambda trip: trip.track)
+    trips_by_track = group_trips(trips, lambda trip: trip.track)
     with_trips = [_totals_of(track, track_trips) for track, track_trips in trips_by_track.items()]
     with_trips.sort(key=lambda totals: (-totals.unusual_trips, -totals.most_unusual))
     return with_trips + [_empty_totals(track, reason) for track, reason in no_trip.items()]

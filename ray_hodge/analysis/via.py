@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.describing.labels import ANY_WAY
@@ -67,5 +67,5 @@ class ViaFinder:
 def _with_via(label: str, gates: list[str]) -> str:
     if not gates:
         return label
-    via = f"via {listed(gates[:_MAX_NAMED_GATES])}"
+    via = f"via {join_with_and(gates[:_MAX_NAMED_GATES])}"
     return via if label == ANY_WAY else f"{via}; {label}"

@@ -12,13 +12,13 @@ from ray_hodge.api.inputs.frames import is_frame
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.result import Result
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import composed, counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log, normalise_unicode
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.formats.results.route_files import CLASS_ID, read_routes
 from ray_hodge.trips.classifying.class_ids import ClassIds
 from ray_hodge.trips.records import RouteClass, Trip
 from ray_hodge.trips.watching.alerts import Route
-from ray_hodge.trips.watching.guessing import routes_behind
+from ray_hodge.trips.watching.guessing import guess_routes
 
 # Examples that make this many trips are taken to be recorded tracks, of which some may make no trip. Fewer are taken
 # to be drawn, and each must make one.
@@ -36,7 +36,7 @@ def allowed_routes(
 
     routes = _resolve_references(references, origin, layout, by)
     pairs = sorted({f"{route.source} → {route.target}" for route in routes})
-    log.info(f"Expecting {counted(len(routes), 'route')}, for {listed(pairs)}")
+    log.info(f"Expecting {count_with_noun(len(routes), 'route')}, for {join_with_and(pairs)}")
 
     route_by_id = {route.class_id: route for route in routes}
     known_trips = [reference for reference in references if isinstance(reference, Trip)]
@@ -75,7 +75,7 @@ def _classify_examples(tracks: Any, origin: str, classify: Callable[[Any], Resul
         if len(result.trips) < _MIN_RECORDED_TRIPS:
             track, reason = next(iter(result.no_trip.items()))
             raise InputError(f"{origin}: the example {track!r} makes no trip ({reason}). Draw it from gate to gate.")
-        log.warning(f"{origin}: {counted(len(result.no_trip), 'track')} of the examples made no trip")
+        log.warning(f"{origin}: {count_with_noun(len(result.no_trip), 'track')} of the examples made no trip")
     return result.trips
 
 
@@ -90,13 +90,14 @@ def _resolve_references(references: Any, origin: str, layout: Layout, by: str) -
         route = _route_from_record(record, layout, by)
         if route:
             route_by_id[class_id] = route
-    for route in routes_behind(class_ids - route_by_id.keys(), layout, by):
+    for route in guess_routes(class_ids - route_by_id.keys(), layout, by):
         route_by_id[route.class_id] = route
 
     unknown = sorted(class_ids - route_by_id.keys())
     if unknown:
         raise InputError(
-            f"{origin}: no route was found behind {listed(unknown)}. An id is a hash, and only simple routes can be "
+            f"{origin}: no route was found behind {join_with_and(unknown)}. An id is a hash, "
+            "and only simple routes can be "
             "told from it. Give a trip's record or an example track instead, from the same gates, landmarks and --by."
         )
     return list(route_by_id.values())
@@ -125,11 +126,11 @@ def _route_from_record(record: Any, layout: Layout, by: str) -> Route | None:
         # The record may have its names in another Unicode form, so each is replaced by the network's own spelling.
         gate_names = _by_composed_form(gate.name for gate in domain.gates)
         landmark_names = _by_composed_form(domain.names[number] for number in layout.landmark_numbers)
-        source = gate_names[composed(source)]
-        target = gate_names[composed(target)]
-        winding = {landmark_names[composed(name)]: turns for name, turns in winding.items()}
+        source = gate_names[normalise_unicode(source)]
+        target = gate_names[normalise_unicode(target)]
+        winding = {landmark_names[normalise_unicode(name)]: turns for name, turns in winding.items()}
         if word:
-            word = [(landmark_names[composed(name)], sign) for name, sign in word]
+            word = [(landmark_names[normalise_unicode(name)], sign) for name, sign in word]
 
         label = str(fields.get("label") or "")
         return Route(class_ids.of(source, target, winding, word), source, target, winding, word, label)
@@ -138,4 +139,4 @@ def _route_from_record(record: Any, layout: Layout, by: str) -> Route | None:
 
 
 def _by_composed_form(names: Iterable[str]) -> dict[str, str]:
-    return {composed(name): name for name in names}
+    return {normalise_unicode(name): name for name in names}

@@ -14,18 +14,18 @@ from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.public import public
 from ray_hodge.base.arrays import Floats, Ints, Lines
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.graphs.graph import Graph, find_ids, id_array, id_texts
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.domains.meshes import read_arrays
 from ray_hodge.formats.graph_csv import read_flow, write_edge_values
 from ray_hodge.formats.sources import PathLike
-from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_file_writable
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.flows import edge_numbers, flow_along, nodes_passed
-from ray_hodge.trips.segmenting.floors import stretches_on
+from ray_hodge.trips.segmenting.floors import clean_on_plan
 
 FLOW_SUFFIXES = ".npz", ".csv"
 _PART_MEANINGS = {"gradient": "from sources to sinks", "curl": "in small loops", "harmonic": "round holes and handles"}
@@ -68,11 +68,11 @@ class Decomposition:
 
     def __str__(self) -> str:
         rows = [f"{name:9} {share:7.2%}  {_PART_MEANINGS[name]}" for name, share in self.shares.items()]
-        return "\n".join([f"Shares of the energy of a flow on {counted(len(self.edges), 'edge')}:", *rows])
+        return "\n".join([f"Shares of the energy of a flow on {count_with_noun(len(self.edges), 'edge')}:", *rows])
 
     def __repr__(self) -> str:
         shares = ", ".join(f"{share:.1%} {name}" for name, share in self.shares.items())
-        return f"<Decomposition of a flow on {counted(len(self.edges), 'edge')}: {shares}>"
+        return f"<Decomposition of a flow on {count_with_noun(len(self.edges), 'edge')}: {shares}>"
 
     @public
     def save(self, path: PathLike) -> None:
@@ -87,7 +87,7 @@ class Decomposition:
         if path.suffix.lower() == ".csv":
             write_edge_values(path, self.ids[self.edges], columns)
             return
-        with replacing(path) as temporary, temporary.open("wb") as file:
+        with atomic_write(path) as temporary, temporary.open("wb") as file:
             np.savez(file, edges=self.edges, ids=storable_ids(self.ids), **columns)
 
     def _energy(self, values: Floats) -> Any:
@@ -131,7 +131,7 @@ def flow_of_tracks(layout: Layout, tracks: Tracks) -> Floats:
 
 
 def _node_paths_on_plan(plan: Plan, layout: Layout, tracks: Tracks) -> Lines:
-    stretches, _ = stretches_on(plan, tracks, Limits())
+    stretches, _ = clean_on_plan(plan, tracks, Limits())
     return nodes_passed(plan, layout.mesh, stretches)
 
 
@@ -158,7 +158,7 @@ def flow_on_edges(layout: Layout, flow: Any) -> Floats:
             raise InputError(
                 f"{origin}: the mesh has no edge from node {tail} to node {head}. `export` lists its edges."
             )
-        links = counted(len(non_edges), "link")
+        links = count_with_noun(len(non_edges), "link")
         log.warning(f"{origin}: the flow on {links} outside the planar subgraph takes shortest paths")
     return flow_along(mesh, Lines.pairs(*pairs.T), values, bridge=len(non_edges) > 0)
 

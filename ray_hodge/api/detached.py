@@ -20,19 +20,19 @@ from ray_hodge.api.inputs.options import Options, engine_of
 from ray_hodge.api.inputs.shapes import is_path
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.base.options import TRIP_RULES, flag
 from ray_hodge.client.loading import store_shards
 from ray_hodge.domain.networks.identity import digests_of
-from ray_hodge.domain.networks.packing import read_packed, read_thin, thinly_packed, write_packed
+from ray_hodge.domain.networks.packing import pack_thin, read_packed, read_thin, write_packed
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.on_ray import directory
 from ray_hodge.engine.on_ray.actors import Actors, count_alive, end_regions
 from ray_hodge.engine.on_ray.directory import Listing, RayRecoveryStore
 from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running
-from ray_hodge.report.scene import regions_drawn
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.report.scene import describe_regions
+from ray_hodge.trips.records import iso, time_from_seconds
 
 PREFIX = "ray:"
 _VALID_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,62}", re.ASCII)
@@ -99,7 +99,7 @@ def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
     engine = engine_of(options)
     refused = [flag(option) for option in options if option not in _CLIENT_OPTIONS]
     if refused:
-        raise InputError(f"{listed(refused)} cannot change the running network {name}. Start another with it.")
+        raise InputError(f"{join_with_and(refused)} cannot change the running network {name}. Start another with it.")
 
     with on_cluster(engine):
         listing = _find_listing(name)
@@ -126,7 +126,7 @@ def publish(solved: SolvedNetwork, name: str) -> Listing:
         identity=secrets.token_hex(6),
         regions=solved.layout.regions,
         nodes=solved.layout.facts.real_nodes,
-        started=iso(moment(round(time.time()))),
+        started=iso(time_from_seconds(round(time.time()))),
         version=ray_hodge.__version__,
     )
     try:
@@ -150,14 +150,14 @@ def publish(solved: SolvedNetwork, name: str) -> Listing:
 def pack_thin_copy(solved: SolvedNetwork) -> bytes:
     """Pack only as much of a network as a client needs to classify on its running regions and to serve them."""
     # The drawing and the digests are worked out first, as they need the mesh and the weights.
-    layout = replace(solved.layout, drawn_regions=regions_drawn(solved.layout))
+    layout = replace(solved.layout, drawn_regions=describe_regions(solved.layout))
     solved = replace(solved, layout=layout, digests=digests_of(solved))
-    return thinly_packed(solved, with_mesh=layout.domain.follows_edges)
+    return pack_thin(solved, with_mesh=layout.domain.follows_edges)
 
 
 def check_name_is_free(name: str) -> None:
     """Raise InputError if the cluster already runs a network under a name."""
-    if directory.listed(name):
+    if directory.find_listing(name):
         raise _name_taken_error(name)
 
 
@@ -197,9 +197,9 @@ def _fetch(listing: Listing, key: str) -> bytes:
 
 def _find_listing(name: str) -> Listing:
     """Look a network up in the cluster's directory, or raise InputError with the names of those that do run."""
-    listing = directory.listed(name)
+    listing = directory.find_listing(name)
     if not listing:
-        others = listed([other.name for other in directory.listings()]) or "none"
+        others = join_with_and([other.name for other in directory.listings()]) or "none"
         raise InputError(f"the cluster runs no network named {name}. It runs {others}. See ray-hodge start.")
     return listing
 

@@ -1,7 +1,7 @@
 """Defines the public functions, such as `routes`, `classify` and `build`.
 
-Each lists all its options, so that `help()` and editors show them. It then hands its `locals()` to `checked`, which
-picks out the options that were given, and leaves the work to `pipeline` or `routing`.
+Each lists all its options, so that `help()` and editors show them. It then hands its `locals()` to `check_options`,
+which picks out the options that were given, and leaves the work to `pipeline` or `routing`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,17 +13,17 @@ import numpy as np
 from ray_hodge.api import pipeline
 from ray_hodge.api.decomposition import Decomposition
 from ray_hodge.api.inputs.calendar import Time
-from ray_hodge.api.inputs.options import checked
+from ray_hodge.api.inputs.options import check_options
 from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.api.network import Network
 from ray_hodge.api.public import public
 from ray_hodge.api.result import Result
 from ray_hodge.api.routing import find_routes
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.graphs.surfaces import triangulated
+from ray_hodge.domain.graphs.surfaces import triangulate_surface
 from ray_hodge.formats.domains.meshes import polygons_from
 from ray_hodge.formats.sources import PathLike
-from ray_hodge.topology.cover import DoubleCover, cover_of
+from ray_hodge.topology.cover import DoubleCover, make_double_cover
 
 
 @public
@@ -92,7 +92,7 @@ def routes(
         >>> [(each.label, each.count) for each in ray_hodge.routes(tracks, engine="local").classes]
         [('north of hole 1', 20), ('south of hole 1', 10)]
     """
-    return find_routes(tracks, checked(locals()))
+    return find_routes(tracks, check_options(locals()))
 
 
 @public
@@ -172,7 +172,7 @@ def classify(
         >>> result.trips[0].label
         'north of Isle'
     """
-    return pipeline.classify(domain, tracks, checked(locals()))
+    return pipeline.classify(domain, tracks, check_options(locals()))
 
 
 @public
@@ -227,7 +227,7 @@ def build(
         ...     network.save("isle.network")
         {'Isle': -1}
     """
-    return pipeline.build(domain, checked(locals()))
+    return pipeline.build(domain, check_options(locals()))
 
 
 @public
@@ -282,7 +282,7 @@ def load(
         >>> ray_hodge.load("isle.network").info()["gates"]
         ['West', 'East']
     """
-    return pipeline.load(folder, checked(locals()))
+    return pipeline.load(folder, check_options(locals()))
 
 
 @public
@@ -336,7 +336,7 @@ def start(
         >>> ray_hodge.start("isle.network", "isle", address="head:6379").close()  # doctest: +SKIP
         >>> ray_hodge.classify("ray:isle", "ferries.csv", address="head:6379")  # doctest: +SKIP
     """
-    return pipeline.start(domain, name, checked(locals()))
+    return pipeline.start(domain, name, check_options(locals()))
 
 
 @public
@@ -406,7 +406,7 @@ def decompose(
         >>> ray_hodge.decompose("isle.network", tracks=[round_the_isle], engine="local").shares["harmonic"] > 0
         True
     """
-    return pipeline.decompose(domain, flow, tracks, checked(locals()))
+    return pipeline.decompose(domain, flow, tracks, check_options(locals()))
 
 
 @public
@@ -432,8 +432,8 @@ def double_cover(faces: Any) -> DoubleCover:
         raise InputError(f"faces: face {is_no_triangle.argmax()} is no triangle. Cut it into triangles.")
 
     node_count = int(polygons.points.max(initial=0)) + 1
-    surface, used_nodes, _ = triangulated(polygons, node_count, "faces")
-    cover = cover_of(surface)
+    surface, used_nodes, _ = triangulate_surface(polygons, node_count, "faces")
+    cover = make_double_cover(surface)
 
     # The cover numbers only the nodes that some face uses, and then their mirror images. The result goes back to the
     # caller's numbers, in which unused ones stay unused, and the mirror images come after all of those.

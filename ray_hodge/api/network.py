@@ -16,12 +16,12 @@ from ray_hodge.api.detached import pack_thin_copy
 from ray_hodge.api.inputs.batches import BatchInput, read_and_process, sample_parts_for
 from ray_hodge.api.inputs.calendar import Time, calendar_of, note_empty_periods
 from ray_hodge.api.inputs.found_gates import with_found_gates
-from ray_hodge.api.inputs.options import Options, checked, rules_of
+from ray_hodge.api.inputs.options import Options, check_options, rules_of
 from ray_hodge.api.inputs.prepare import layout_of
 from ray_hodge.api.inputs.saved_cleaning import with_saved_limits
 from ray_hodge.api.inputs.shapes import Given
 from ray_hodge.api.inputs.stored_networks import centre_if_empty
-from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
+from ray_hodge.api.inputs.tracks import as_tracks, place_tracks, read_context_for
 from ray_hodge.api.public import public
 from ray_hodge.api.regions import Regions
 from ray_hodge.api.result import Result
@@ -31,7 +31,7 @@ from ray_hodge.api.t_tuples import TTuple
 from ray_hodge.api.views import as_networkx, describe_network, write_export
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, keeping_notes, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, keeping_notes, log
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.domain.networks.layout import Layout
@@ -43,7 +43,7 @@ from ray_hodge.formats.sources import PathLike
 from ray_hodge.parts.classifying import find_trips_in_parts
 from ray_hodge.report.findings import Findings, findings_of
 from ray_hodge.topology.forms import edge_ends, inner_product_weights, on_half_edges
-from ray_hodge.trips.classifying.classes import Rules, check_rules, threshold
+from ray_hodge.trips.classifying.classes import Rules, check_rules, choose_threshold
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
 
@@ -83,10 +83,13 @@ class Network:
 
     def __repr__(self) -> str:
         layout = self._layout
-        size = f"{counted(len(layout.domain.names), 'obstacle')}, {counted(layout.facts.real_nodes, 'node')}"
+        size = (
+            f"{count_with_noun(len(layout.domain.names), 'obstacle')}, "
+            f"{count_with_noun(layout.facts.real_nodes, 'node')}"
+        )
         gate_names = [gate.name for gate in layout.domain.gates]
-        gates = f"gates {listed(gate_names)}" if gate_names else "no gates"
-        return f"<Network: {size} in {counted(layout.regions, 'region')}; {gates}; {self._regions.state}>"
+        gates = f"gates {join_with_and(gate_names)}" if gate_names else "no gates"
+        return f"<Network: {size} in {count_with_noun(layout.regions, 'region')}; {gates}; {self._regions.state}>"
 
     def close(self) -> None:
         """Close the streams and end the regions. `info`, `save`, `export` and `graph` still work afterwards."""
@@ -135,7 +138,7 @@ class Network:
             >>> network.classify({"ferry": [(0, 0), (10, 8), (20, 0)]}, by="homotopy").trips[0].word
             [('Isle', -1)]
         """
-        options = checked(locals())
+        options = check_options(locals())
         rules = rules_of(options)
         calendar = calendar_of(options)
         with keeping_notes() as notes:
@@ -181,7 +184,7 @@ class Network:
             ...     stream.send({"track": "ferry", "time": 0, "x": 0, "y": 0}).accepted
             1
         """
-        options = checked(locals())
+        options = check_options(locals())
         saved = self._layout.source.cleaning
         if saved.max_error:
             options.setdefault("max_error", saved.max_error)
@@ -211,8 +214,8 @@ class Network:
             >>> network.t_tuple([(0, 0), (10, -8), (20, 0)]) - network.t_tuple([(0, 0), (10, 8), (20, 0)])
             {'Isle': 1}
         """
-        rules = rules_of(checked({"ends": "nodes", "mu": mu}))
-        tracks = self._placed({"path": path})
+        rules = rules_of(check_options({"ends": "nodes", "mu": mu}))
+        tracks = self._read_and_place({"path": path})
         result = Result(self._classify(tracks, rules, find_gates=False))
         if not result.trips:
             reason = result.no_trip["path"]
@@ -241,7 +244,7 @@ class Network:
         if tracks is None:
             edge_flow = flow_on_edges(self._layout, flow)
         else:
-            edge_flow = flow_of_tracks(self._layout, self._placed(tracks))
+            edge_flow = flow_of_tracks(self._layout, self._read_and_place(tracks))
         return self._decompose(edge_flow)
 
     def info(self) -> dict[str, Any]:
@@ -291,10 +294,10 @@ class Network:
         self._notes += notes
         return solved
 
-    def _placed(self, tracks: Given) -> Tracks:
+    def _read_and_place(self, tracks: Given) -> Tracks:
         """Read a caller's tracks with no options, and convert them to this network's own positions."""
         context = replace(read_context_for(self._solved, {}), keeps_accuracy=False)
-        return placed(self._layout, as_tracks(tracks, context))
+        return place_tracks(self._layout, as_tracks(tracks, context))
 
     def _classify_batch(
         self, rules: Rules, calendar: Calendar, options: Options, notes: Sequence[str], batch: BatchInput
@@ -324,7 +327,7 @@ class Network:
         layout = layout or self._layout
         if find_gates and rules.ends == "gates" and not layout.domain.gates:
             layout = with_found_gates(layout, tracks, rules.limits)
-        rules = replace(rules, mu=threshold(self._solved, rules.mu))
+        rules = replace(rules, mu=choose_threshold(self._solved, rules.mu))
         classifier = Classifier(replace(self._solved, layout=layout), rules)
 
         with self._regions.client(self._solved) as client:
@@ -333,13 +336,13 @@ class Network:
                 task_handle = self._regions.task_handle()
                 outcome = find_trips_in_parts(batch.parted, client, task_handle, classifier, batch.max_error)
             else:
-                log.info(f"Walking {counted(len(tracks.names), 'track')} through the regions")
+                log.info(f"Walking {count_with_noun(len(tracks.names), 'track')} through the regions")
                 outcome = find_trips(client, classifier, tracks)
 
         note_empty_periods(calendar, outcome.trips)
         return findings_of(classifier, outcome, calendar, tracks.id_type, [*self._notes, *notes])
 
-    def _let_go_of_mesh(self) -> None:
+    def _release_mesh(self) -> None:
         """Free this process's copy of the mesh and the weights, if the regions run in other processes.
 
         Any later call that needs the mesh or the weights here fails.
@@ -353,7 +356,7 @@ class Network:
         surface = self._layout.mesh.surface
         scale = np.abs(flow).max() or 1.0  # the solvers' tolerances are for values of about 1
         with self._regions.client(self._solved) as client:
-            log.info(f"Decomposing a flow on {counted(len(flow), 'edge')}")
+            log.info(f"Decomposing a flow on {count_with_noun(len(flow), 'edge')}")
             parts = client.split(on_half_edges(surface, flow[:, None] / scale))
 
         gradient = scale * parts.gradient[surface.edges, 0]
@@ -380,7 +383,7 @@ def _solve(client: Client, layout: Layout) -> SolvedNetwork:
     """Have the regions solve for a layout's forms, and tell the user what is being solved and if it looks wrong."""
     is_random = layout.method.basis == "random"
     if is_random or len(layout.forms):
-        forms = "random forms" if is_random else counted(len(layout.forms), "form")
+        forms = "random forms" if is_random else count_with_noun(len(layout.forms), "form")
         log.info(f"Solving for {forms} on {layout.facts.nodes:,} nodes")
     if layout.method.solver == "gossip":
         log.info("Gossip takes thousands of rounds, which is minutes on Ray. --engine local is quicker")

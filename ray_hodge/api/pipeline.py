@@ -14,10 +14,10 @@ from ray_hodge.api.inputs.batches import BatchInput, is_large, read_and_process,
 from ray_hodge.api.inputs.calendar import calendar_of
 from ray_hodge.api.inputs.domains import OpenedDomain, open_domain, open_network
 from ray_hodge.api.inputs.ends import END_OPTIONS
-from ray_hodge.api.inputs.options import Options, engine_of, refuse, rules_of
-from ray_hodge.api.inputs.prepare import layout_of, prepare
+from ray_hodge.api.inputs.options import Options, engine_of, refuse_options, rules_of
+from ray_hodge.api.inputs.prepare import layout_of, prepare_network
 from ray_hodge.api.inputs.shapes import Given, is_path
-from ray_hodge.api.inputs.tracks import as_tracks, placed, read_context_for
+from ray_hodge.api.inputs.tracks import as_tracks, place_tracks, read_context_for
 from ray_hodge.api.network import Network
 from ray_hodge.api.result import Result
 from ray_hodge.base.notes import keeping_notes
@@ -41,13 +41,13 @@ def classify(
         rules = rules_of(options)
         calendar = calendar_of(options)
         if rules.ends == "nodes":
-            refuse(options, END_OPTIONS, "--ends nodes")
+            refuse_options(options, END_OPTIONS, "--ends nodes")
         opened, engine = _open_or_attach(domain, options, open_domain)
         from_file = is_path(domain)
 
         def classify_batch(batch: BatchInput) -> Result:
             """Prepare the domain to suit the tracks that were read, start its regions, and classify the tracks."""
-            prepared = prepare(
+            prepared = prepare_network(
                 opened,
                 from_file,
                 options,
@@ -61,7 +61,7 @@ def classify(
                 check_layout(layout)
             rules_with_limits = batch.clean_and_place(layout, rules, options)
 
-            # For a domain of shapes, `prepare` has looked for gates already.
+            # For a domain of shapes, `prepare_network` has looked for gates already.
             find_gates = not isinstance(opened, Layer)
             with Network(prepared, engine) as network:
                 findings = network._classify(batch.tracks, rules_with_limits, find_gates, calendar, notes, batch=batch)
@@ -113,10 +113,14 @@ def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) 
 
     # Splitting a flow needs no basis, so the regions solve for no forms.
     no_forms = {**options, "forms": 0, "basis": "cuts"}
-    prepared = prepare(opened, from_file, no_forms, read_tracks, find_gates=False, is_running=bool(engine.detached))
+    prepared = prepare_network(
+        opened, from_file, no_forms, read_tracks, find_gates=False, is_running=bool(engine.detached)
+    )
     layout = layout_of(prepared)
 
-    edge_flow = flow_of_tracks(layout, placed(layout, read_tracks)) if read_tracks else flow_on_edges(layout, flow)
+    edge_flow = (
+        flow_of_tracks(layout, place_tracks(layout, read_tracks)) if read_tracks else flow_on_edges(layout, flow)
+    )
     with Network(prepared, engine) as network:
         return network._decompose(edge_flow)
 
@@ -132,14 +136,16 @@ def warming_up(options: Options, *inputs: Any, spills_early: bool = False) -> Ab
         items += value if is_several else [value]
 
     are_files = all(map(is_path, items)) and not any(map(detached.is_detached, items))
-    return engine_of(options).warming_up(spills_early) if are_files else nullcontext()
+    return engine_of(options).start_ray_early(spills_early) if are_files else nullcontext()
 
 
 def _make_network(domain: Any, options: Options, read_domain: _DomainReader) -> Network:
     """Open a domain with the given reader, apply the options, and return its network with the notes that were given."""
     with keeping_notes() as notes:
         opened, engine = _open_or_attach(domain, options, read_domain)
-        prepared = prepare(opened, is_path(domain), options, None, find_gates=False, is_running=bool(engine.detached))
+        prepared = prepare_network(
+            opened, is_path(domain), options, None, find_gates=False, is_running=bool(engine.detached)
+        )
     return Network(prepared, engine, notes)
 
 

@@ -8,7 +8,7 @@ from typing import ParamSpec, TypeVar
 
 from ray_hodge.base.errors import EngineError, InputError
 from ray_hodge.base.options import OPTIONS
-from ray_hodge.base.spelling import naming_options, respelt
+from ray_hodge.base.spelling import naming_options, respell_options
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -24,7 +24,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
             try:
                 return function(*arguments, **keywords)
             except (EngineError, InputError) as error:
-                error.args = (respelt(str(error)),)
+                error.args = (respell_options(str(error)),)
                 raise
 
     call.__doc__ = _docstring_with_options(function)

@@ -8,17 +8,17 @@ import shapely
 
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.features import Layer
 from ray_hodge.formats.geojson import write_geojson
-from ray_hodge.formats.results.frames import frame_of, with_id_type
+from ray_hodge.formats.results.frames import to_data_frame, with_id_type
 from ray_hodge.formats.results.trip_files import write_trips
 from ray_hodge.formats.sources import PathLike
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.layers import LayerName, layer_of, matrix_of, write_classes, write_tracks
 from ray_hodge.report.page import write_report
-from ray_hodge.report.pictures.choice import Kind, Picture
+from ray_hodge.report.pictures.request import Kind, Picture
 from ray_hodge.report.places import gates_of
 from ray_hodge.report.table import class_table
 from ray_hodge.trips.records import RouteClass, Trip
@@ -79,8 +79,8 @@ class Result:
     def __repr__(self) -> str:
         tracks_with_trips = len({trip.track for trip in self.trips})
         all_tracks = tracks_with_trips + len(self.no_trip)
-        totals = f"{counted(len(self.trips), 'trip')} in {counted(len(self.classes), 'class')}"
-        return f"<Result: {totals}, from {tracks_with_trips:,} of {counted(all_tracks, 'track')}>"
+        totals = f"{count_with_noun(len(self.trips), 'trip')} in {count_with_noun(len(self.classes), 'class')}"
+        return f"<Result: {totals}, from {tracks_with_trips:,} of {count_with_noun(all_tracks, 'track')}>"
 
     @public
     def _repr_html_(self) -> str:
@@ -137,7 +137,7 @@ class Result:
         """
         contents = layer_of(self._findings, layer)
         table = with_id_type(contents.table, self._findings.id_type)
-        return frame_of(replace(contents, table=table), library)
+        return to_data_frame(replace(contents, table=table), library)
 
     @public
     def matrix(self, library: Literal["polars", "pandas"] = "polars") -> Any:
@@ -148,7 +148,7 @@ class Result:
         Raises:
             InputError: That library is not installed.
         """
-        frame = frame_of(matrix_of(self._findings), library)
+        frame = to_data_frame(matrix_of(self._findings), library)
         if library == "polars":
             return frame
         source_column = frame.columns[0]

@@ -17,7 +17,7 @@ from ray_hodge.api.inputs.domains import MAP_EDIT_OPTIONS, open_domain
 from ray_hodge.api.inputs.landmarks import read_names
 from ray_hodge.api.inputs.layers import prepare_layer
 from ray_hodge.api.inputs.layouts import lay_out_plan
-from ray_hodge.api.inputs.options import Options, engine_of, refuse
+from ray_hodge.api.inputs.options import Options, engine_of, refuse_options
 from ray_hodge.api.inputs.shapes import Given, is_path
 from ray_hodge.api.inputs.tracks import read_context_for
 from ray_hodge.api.network import Network
@@ -26,7 +26,7 @@ from ray_hodge.api.result import Result
 from ray_hodge.api.routing_discovery import SAMPLE_PARTS, Discovery, discover, explain_lack_of_routes, landmarks_at
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import keeping_notes, log
-from ray_hodge.discovery.cleaning import chosen_max_error
+from ray_hodge.discovery.cleaning import choose_max_error
 from ray_hodge.discovery.ranking import Detail
 from ray_hodge.domain.coordinates.frame import polar_system
 from ray_hodge.domain.networks.layout import DEFAULT_FORMS, Layout
@@ -36,7 +36,7 @@ from ray_hodge.domain.plans.planning import make_plan
 from ray_hodge.formats.tracks.quality import accuracy_of, without_inaccurate
 from ray_hodge.report.findings import Findings, Level
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import placed_on
+from ray_hodge.trips.segmenting.floors import convert_for_plan
 from ray_hodge.walking.shard import Method
 
 # With any of these options, the user's own coordinates decide the domain's coordinate system.
@@ -91,7 +91,7 @@ def _find_routes_in(call: _RoutesCall, batch: BatchInput) -> Result:
         frame = replace(domain_to_save.frame(True), guessed=frame.guessed)
     plan = make_plan(finest_domain, frame)
     with batch.quiet_if_sample():
-        batch.tracks = placed_on(plan, batch.tracks, discovery.rules.limits)
+        batch.tracks = convert_for_plan(plan, batch.tracks, discovery.rules.limits)
 
     layout = lay_out_plan(finest_domain, plan, options, Method())
     layout = _with_forms_for(layout, landmarks_at(discovery.domain, detail))
@@ -108,7 +108,7 @@ def _find_routes_in(call: _RoutesCall, batch: BatchInput) -> Result:
 def _open_map(options: Options) -> Layer:
     """Read the obstacles of --map, which must be on one floor. Without a map, return an empty layer."""
     if "map" not in options:
-        refuse(options, MAP_EDIT_OPTIONS, "routes without --map")
+        refuse_options(options, MAP_EDIT_OPTIONS, "routes without --map")
         return Layer("the tracks' domain", [])
 
     opened = open_domain(options["map"], options)
@@ -121,7 +121,7 @@ def _open_map(options: Options) -> Layer:
 
 def _drop_inaccurate_fixes(batch: BatchInput, base_map: Layer, options: Options) -> None:
     """Drop the fixes whose reported error is above the limit of --max-error, of the map, or chosen from the tracks."""
-    max_error = options.get("max_error") or base_map.cleaning.max_error or chosen_max_error(accuracy_of(batch.tracks))
+    max_error = options.get("max_error") or base_map.cleaning.max_error or choose_max_error(accuracy_of(batch.tracks))
     batch.max_error = None if max_error is None else float(max_error)
     with batch.quiet_if_sample():
         batch.tracks = without_inaccurate(batch.tracks, batch.max_error)
@@ -152,9 +152,9 @@ def _with_levels(finest: Findings, discovery: Discovery, detail: Detail) -> Find
 
     @cache
     def findings_at(level: Detail) -> Findings:
-        trips = list(ranking.coarsened(finest.unlabelled, level, finest.classifier.class_ids))
+        trips = list(ranking.at_coarser_level(finest.unlabelled, level, finest.classifier.class_ids))
         landmarks = landmarks_at(discovery.domain, level)
-        coarser = finest.with_trips(trips, landmarks, explain_lack_of_routes(discovery, level))
+        coarser = finest.at_coarser_level(trips, landmarks, explain_lack_of_routes(discovery, level))
         classifier = finest.classifier.labelling_by(partial(ranking.of_pair, detail=level))
         return replace(coarser, classifier=classifier, coverage=discovery.coverage)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.base.notes import log
-from ray_hodge.discovery.cleaning import chosen_max_gap, chosen_max_speed
+from ray_hodge.discovery.cleaning import choose_max_gap, choose_max_speed
 from ray_hodge.domain.plans.features import Cleaning
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import stretches_on
+from ray_hodge.trips.segmenting.floors import clean_on_plan
 
 # What each limit is for, as the user is told when it has been chosen.
 _PURPOSES = {
@@ -34,14 +34,14 @@ def clean_choosing_limits(plan: Plan, placed: Tracks, limits: Limits) -> Cleaned
 
     # The limit of speed comes first, as it drops fixes.
     if has_times and math.isinf(limits.speed):
-        limits = replace(limits, speed=chosen_max_speed(placed, plan.frame) or math.inf)
-    tracks, _ = stretches_on(plan, placed, limits)
+        limits = replace(limits, speed=choose_max_speed(placed, plan.frame) or math.inf)
+    tracks, _ = clean_on_plan(plan, placed, limits)
 
     if has_times and math.isinf(limits.gap):
-        max_gap = chosen_max_gap(tracks, plan.frame.metres_per_unit)
+        max_gap = choose_max_gap(tracks, plan.frame.metres_per_unit)
         if max_gap:
             limits = replace(limits, gap=max_gap)
-            tracks, _ = stretches_on(plan, placed, limits)
+            tracks, _ = clean_on_plan(plan, placed, limits)
     return CleanedTracks(tracks, limits)
 
 

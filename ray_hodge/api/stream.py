@@ -12,12 +12,12 @@ from typing import Any, Self, TypeVar
 from ray_hodge.api.inputs.frames import is_frame, live_fixes_of
 from ray_hodge.api.public import public
 from ray_hodge.base.errors import InputError, UnavailableError
-from ray_hodge.base.notes import counted
-from ray_hodge.base.spelling import respelt
+from ray_hodge.base.notes import count_with_noun
+from ray_hodge.base.spelling import respell_options
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.log_reader import USUAL_KINDS, kinds_named
+from ray_hodge.live.log_reader import DEFAULT_KINDS, parse_kind_names
 from ray_hodge.live.receipt import Receipt
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
 from ray_hodge.trips.records import Trip
@@ -25,7 +25,7 @@ from ray_hodge.trips.records import Trip
 T = TypeVar("T")
 
 # How long a call waits for fixes to be stored, or to be summed.
-PATIENCE_SECONDS = 120
+CALL_TIMEOUT_SECONDS = 120
 _RETRY_SECONDS = 0.2
 
 # The most fixes that are stored in one request.
@@ -55,7 +55,7 @@ class Stream:
         self._news = threading.Condition()
         gateway.on_event = self._wake_waiters
 
-        # The gateway and its two readers run on this thread. `_ask` hands their coroutines to it.
+        # The gateway and its two readers run on this thread. `_run_on_gateway` hands their coroutines to it.
         self._thread = GatewayThread(gateway)
         self._gateway = gateway
         self._reader = self._thread.reader
@@ -76,7 +76,7 @@ class Stream:
         trips = sum(status.counts.get(TRIP, 0) for status in statuses)
         pending = sum(status.pending for status in statuses)
         state = "closed" if self._thread.ended.done() else "open"
-        counts = f"{counted(trips, 'trip')}, {counted(pending, 'fix')} pending"
+        counts = f"{count_with_noun(trips, 'trip')}, {count_with_noun(pending, 'fix')} pending"
         return f"<Stream: {counts}; {state}, with its state in {self._gateway.state.name}>"
 
     def close(self) -> None:
@@ -117,7 +117,7 @@ class Stream:
         Raises:
             EngineError: The fixes were not summed within 120 s. The stream stays open.
         """
-        self._ask(self._gateway.flush(PATIENCE_SECONDS))
+        self._run_on_gateway(self._gateway.flush(CALL_TIMEOUT_SECONDS))
 
     def trips(self, corrected: bool = False) -> list[Trip]:
         """Return every trip that has ended, in order within each track. A trip's `line` is thinned to 64 points.
@@ -134,7 +134,9 @@ class Stream:
         trip_by_key = {(trip.track, trip.trip): trip for trip in current_trips}
         return [trip_by_key[key] for key in sorted(trip_by_key)]
 
-    def events(self, after: str = "0", wait: float = 0, kinds: Iterable[str] = USUAL_KINDS) -> Iterator[dict[str, Any]]:
+    def events(
+        self, after: str = "0", wait: float = 0, kinds: Iterable[str] = DEFAULT_KINDS
+    ) -> Iterator[dict[str, Any]]:
         """Follow the log of trips and alerts, yielding each event as it comes.
 
         Args:
@@ -148,36 +150,36 @@ class Stream:
         Raises:
             InputError: `after` is not an id of this log, or a kind is unknown.
         """
-        wanted_kinds = kinds_named([kinds] if isinstance(kinds, str) else kinds)
+        wanted_kinds = parse_kind_names([kinds] if isinstance(kinds, str) else kinds)
         while True:
-            page = self._ask(self._log.events(after, wanted_kinds))
+            page = self._run_on_gateway(self._log.events(after, wanted_kinds))
             if not page.items and not self._wait_for_event(page.after, wait):
                 return
             for event_id, event in page.items:
-                yield {"id": event_id, "event": event.kind, "data": json.loads(self._log.text_of(event))}
+                yield {"id": event_id, "event": event.kind, "data": json.loads(self._log.event_json(event))}
             after = page.after
 
     def late(self) -> list[dict[str, Any]]:
         """Return the fixes that came after the window for reordering had closed, in the domain's coordinates."""
-        return list(self._read_all_pages(self._log.late))
+        return list(self._read_all_pages(self._log.late_fixes))
 
     def target(self, track: str) -> dict[str, Any] | None:
         """Return a track's position, source gate, running sum and likely routes, as of its last summed fix.
 
         The result is None if the track is not known.
         """
-        return self._ask(self._reader.target(str(track)))
+        return self._run_on_gateway(self._reader.describe_mover(str(track)))
 
     def erase(self, track: str) -> bool:
         """Erase a track with its fixes, trips and alerts, and say whether there was anything to erase."""
-        return self._ask(self._gateway.erase(str(track))) is not None
+        return self._run_on_gateway(self._gateway.erase(str(track))) is not None
 
     def status(self) -> dict[str, Any]:
         """Return the counts of fixes, targets and trips, and each region's health, as the server's `/status` does."""
-        return self._ask(self._reader.status())
+        return self._run_on_gateway(self._reader.status())
 
     @public
-    def _ask(self, work: Coroutine[Any, Any, T]) -> T:
+    def _run_on_gateway(self, work: Coroutine[Any, Any, T]) -> T:
         """Run a coroutine on the gateway's thread, and wait for its result."""
         return self._thread.submit(work).result()
 
@@ -190,7 +192,7 @@ class Stream:
         """Yield all the entries of a log, given a function that reads the page after an id."""
         after = _START_OF_LOG
         while True:
-            page = self._ask(read_page(after))
+            page = self._run_on_gateway(read_page(after))
             if not page.items:
                 return
             for _, entry in page.items:
@@ -199,10 +201,10 @@ class Stream:
 
     def _store_with_retries(self, records: list[Any]) -> Receipt:
         """Store one chunk of fixes, trying again while a home is unavailable, until the time-out."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        deadline = time.monotonic() + CALL_TIMEOUT_SECONDS
         while True:
             try:
-                return self._ask(self._gateway.store(Decoded(records)))
+                return self._run_on_gateway(self._gateway.store(Decoded(records)))
             except UnavailableError:
                 if time.monotonic() > deadline:
                     raise
@@ -245,4 +247,4 @@ def _reword_problem(receipt: Receipt, fixes_before: int) -> Receipt:
     if not receipt.problem:
         return receipt
     problem = re.sub(r"(?<=^fix )\d+", lambda number: str(fixes_before + int(number[0])), receipt.problem)
-    return replace(receipt, problem=respelt(problem))
+    return replace(receipt, problem=respell_options(problem))

@@ -15,14 +15,14 @@ from ray_hodge.api.stream import Stream
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.base.notes import log
 from ray_hodge.base.options import flag
-from ray_hodge.client.learning import learn
-from ray_hodge.domain.networks.identity import digests_of, map_of
+from ray_hodge.client.learning import learn_known_trips
+from ray_hodge.domain.networks.identity import describe_map, digests_of
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.formats.sources import PathLike
-from ray_hodge.journal.manifest import Wanted
+from ray_hodge.journal.manifest import StateRequirements
 from ray_hodge.journal.states import held
-from ray_hodge.live.gateway import Gateway, Settings
+from ray_hodge.live.gateway import Gateway, LiveSettings
 from ray_hodge.trips.classifying.classes import Rules, check_rules
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.records import Trip
@@ -45,8 +45,8 @@ def open_stream(
     _check_can_stream(solved, rules)
     settings, known_trips = _read_settings(options, solved.layout, rules, classify)
     shared_settings = _settings_to_agree_on(settings, rules)
-    wanted = Wanted(
-        map=map_of(solved, rules.by),
+    wanted = StateRequirements(
+        map=describe_map(solved, rules.by),
         homes=solved.layout.regions,
         adopts=bool(options.get("adopt")),
         forms_of_format_1=digests_of(solved)["forms"],
@@ -66,11 +66,11 @@ def open_stream(
         map_count = len(held_state.maps)
         if wanted.adopts and map_count > 1:
             log.info(f"The state is on its map {map_count}. Trips under way carry on where their fixes are kept")
-        settings = replace(settings, known=learn(client, classifier, settings.routes, known_trips))
+        settings = replace(settings, known=learn_known_trips(client, classifier, settings.routes, known_trips))
 
         gateway = Gateway(client, classifier, held_state, settings, is_detached)
         stream = Stream(gateway, resources)
-        stream._ask(gateway.open())
+        stream._run_on_gateway(gateway.open())
         held_state.scrubber.start()
     except BaseException as error:
         resources.close()
@@ -91,17 +91,17 @@ def _check_can_stream(solved: SolvedNetwork, rules: Rules) -> None:
 
 def _read_settings(
     options: Options, layout: Layout, rules: Rules, classify: Callable[[Any], Result]
-) -> tuple[Settings, list[Trip]]:
+) -> tuple[LiveSettings, list[Trip]]:
     """Convert a stream's options to its gateway's settings, and return those with the known trips of --expect."""
     spans = spans_of(options)
     limits = {name: options[name] for name in ("max_targets", "max_error") if name in options}
     if "expect" not in options:
-        return Settings(spans, **limits), []
+        return LiveSettings(spans, **limits), []
     routes, known_trips = allowed_routes(options["expect"], layout, rules.by, classify)
-    return Settings(spans, routes=routes, **limits), known_trips
+    return LiveSettings(spans, routes=routes, **limits), known_trips
 
 
-def _settings_to_agree_on(settings: Settings, rules: Rules) -> dict[str, Any]:
+def _settings_to_agree_on(settings: LiveSettings, rules: Rules) -> dict[str, Any]:
     """Return the settings that all gateways which share one state must have in common, by their flags."""
     spans = {flag(name): seconds for name, seconds in vars(settings.spans).items()}
     return {

@@ -9,7 +9,7 @@ from ray_hodge.api.decomposition import node_ids, storable_ids
 from ray_hodge.base.arrays import Floats
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_file_writable
 from ray_hodge.topology.forms import edge_ends, inner_product_weights
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def write_export(solved: SolvedNetwork, path: Path) -> None:
     """Write a network's mesh and the values of its forms on each edge to an .npz file."""
     check_file_writable(path, ".npz")
     surface = solved.layout.mesh.surface
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
         np.savez(
             file,
             points=_node_positions(solved.layout),

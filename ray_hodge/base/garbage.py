@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def uncollected() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Switch off the cyclic garbage collector until the block ends."""
     was_enabled = gc.isenabled()
     gc.disable()

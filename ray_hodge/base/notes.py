@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from ray_hodge.base.spelling import respelt
+from ray_hodge.base.spelling import respell_options
 
 _MAX_NAME_LENGTH = 80  # the names of merged obstacles run to thousands of letters
 
@@ -46,7 +46,7 @@ class _Log(logging.LoggerAdapter[logging.Logger]):
             held.append(Note(level, text))
             return
 
-        text = respelt(text)
+        text = respell_options(text)
         kept = _kept.get()
         if level == logging.WARNING and kept is not None:
             kept.append(text)
@@ -92,7 +92,7 @@ def ignoring_warnings() -> Iterator[None]:
         yield
 
 
-def counted(count: int, noun: str) -> str:
+def count_with_noun(count: int, noun: str) -> str:
     """Write a count with its noun in the singular or the plural: "1 fix", or "1,200 fixes"."""
     if count == 1:
         ending = ""
@@ -103,9 +103,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def listed(names: Sequence[str], max_names: int = 5) -> str:
+def join_with_and(names: Sequence[str], max_names: int = 5) -> str:
     """Join names into a list in prose: "a, b and c", or "a, b and 7 more" if there are too many to show."""
-    items = [clipped(name, _MAX_NAME_LENGTH) for name in names[:max_names]]
+    items = [clip_text(name, _MAX_NAME_LENGTH) for name in names[:max_names]]
     if len(names) > max_names:
         items.append(f"{len(names) - max_names:,} more")
 
@@ -114,19 +114,19 @@ def listed(names: Sequence[str], max_names: int = 5) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def clipped(text: str, max_length: int) -> str:
+def clip_text(text: str, max_length: int) -> str:
     """Shorten a text that is too long, and end it with an ellipsis."""
     if len(text) <= max_length:
         return text
     return f"{text[: max_length - 1]}…"
 
 
-def composed(text: str) -> str:
+def normalise_unicode(text: str) -> str:
     """Normalise Unicode text, so that an accent typed with its letter equals one that is stored apart."""
     return unicodedata.normalize("NFC", text)
 
 
-def printable(text: str) -> str:
+def escape_controls(text: str) -> str:
     """Escape the control characters in a text, so that a name from a file cannot command the terminal."""
     return "".join(map(_escape_if_control, text))
 

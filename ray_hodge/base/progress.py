@@ -6,15 +6,15 @@ from contextvars import ContextVar
 from typing import TypeAlias
 
 # A callback that is told how much of the work is done so far.
-Reach: TypeAlias = Callable[[float], None]
+ProgressCallback: TypeAlias = Callable[[float], None]
 
 # Something that shows progress. It is called with a description of the work, and its total amount if that is known.
-Display: TypeAlias = Callable[[str, float | None], AbstractContextManager[Reach]]
+Display: TypeAlias = Callable[[str, float | None], AbstractContextManager[ProgressCallback]]
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 
 
-def progress(work: str, total: float | None = None) -> AbstractContextManager[Reach]:
+def progress(work: str, total: float | None = None) -> AbstractContextManager[ProgressCallback]:
     """Show a progress bar until the block ends, and give the block a callback to report how much it has done.
 
     Without a `total`, the bar only shows that the work goes on.
@@ -26,7 +26,7 @@ def progress(work: str, total: float | None = None) -> AbstractContextManager[Re
 
 
 @contextmanager
-def displaying(display: Display | None) -> Iterator[None]:
+def use_display(display: Display | None) -> Iterator[None]:
     """Choose how progress is shown until the block ends. With None, it is not shown."""
     token = _display.set(display)
     try:

@@ -79,7 +79,7 @@ class SparseRows:
         entries = ranges(self.offsets[rows], sizes)
         return type(self)(offsets_of(sizes), self.columns[entries], self.amounts[entries])
 
-    def moved(self, columns: Ints) -> Self:
+    def move_columns(self, columns: Ints) -> Self:
         """Move each entry of the matrix to a new column of its row, or leave it out if that column is negative.
 
         Entries that land in the same column are added up.

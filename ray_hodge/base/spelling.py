@@ -49,7 +49,7 @@ def naming_options(as_keywords: bool) -> Iterator[None]:
         _in_python.reset(token)
 
 
-def respelt(message: str) -> str:
+def respell_options(message: str) -> str:
     """Rewrite the flags in a message as keywords if the caller is in Python: "--engine local" is `engine="local"`."""
     if not _in_python.get() or "-" not in message:
         return message

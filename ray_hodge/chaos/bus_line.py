@@ -15,7 +15,7 @@ import polars as pl
 import shapely
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.networks.relevance import pairs_text
+from ray_hodge.domain.networks.relevance import format_gate_pairs
 
 MIN_STOP = 25  # seconds
 MAX_SPEED = 60  # metres a second. Only wild fixes are faster
@@ -52,7 +52,7 @@ def domain(has_zones: bool = False) -> dict[str, Any]:
 
     pairs = [(source, target) for source in keys.values() for target in keys.values()]
     for (name, position), nearer_end in zip(_HOLES.items(), ("West", "East"), strict=True):
-        counts_for = pairs_text(pair for pair in pairs if keys[nearer_end] in pair)
+        counts_for = format_gate_pairs(pair for pair in pairs if keys[nearer_end] in pair)
         features.append(_point_feature(*position, role="obstacle", name=name, counts_for=counts_for))
 
     crs = {"type": "name", "properties": {"name": "local"}}

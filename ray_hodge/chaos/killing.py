@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log, muted
-from ray_hodge.chaos.sender import Feeding
+from ray_hodge.chaos.sender import DeliveryPlan
 from ray_hodge.chaos.trial import PHASES, ROUNDING, Errors, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.on_ray.engine import RayEngine, RayPort
@@ -177,7 +177,7 @@ class Killer:
             return self._trial.solve(self._connect(), ROUNDING)
         if self._phase == "batch":
             return self._trial.batch(self._connect())
-        return self._trial.live(self._connect, Feeding(_LIVE_BATCHES, parent=self._state_parent))
+        return self._trial.live(self._connect, DeliveryPlan(_LIVE_BATCHES, parent=self._state_parent))
 
     def _run_without_client(self) -> None:
         """Stream the fixes once more, leave the regions with held fixes and no client, and then kill one region."""
@@ -201,7 +201,7 @@ class Killer:
                 self._engine.kill(region, status, signal.SIGKILL)
             time.sleep(seconds)
 
-        feeding = Feeding(_LIVE_BATCHES, reorder=1, parent=self._state_parent, pass_time=pass_time)
+        feeding = DeliveryPlan(_LIVE_BATCHES, reorder=1, parent=self._state_parent, pass_time=pass_time)
         with muted():
             self.errors += trial.live(connect, feeding)
 

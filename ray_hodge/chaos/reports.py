@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ray_hodge.base.notes import counted, log, printable
+from ray_hodge.base.notes import count_with_noun, escape_controls, log
 from ray_hodge.chaos.killing import Kill, Killer
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.trial import PHASES, Errors, Trial
@@ -76,7 +76,7 @@ def run_simulations(trial_for_seed: Callable[[int], Trial], runs: int, first_see
 
         if time.monotonic() - last_progress >= _PROGRESS_SECONDS:
             last_progress = time.monotonic()
-            log.info(f"{runs_done:,} of {counted(runs, 'run')}, and {len(failures):,} failed")
+            log.info(f"{runs_done:,} of {count_with_noun(runs, 'run')}, and {len(failures):,} failed")
 
     return {
         "engine": "local",
@@ -131,5 +131,5 @@ def _simulation_lines(report: dict[str, Any]) -> list[str]:
 
     for failure in report["failures"][:_MAX_FAILURES_SHOWN]:
         reason = failure["error"] or "{lost} lost, {repeated} repeated, {wrong} wrong".format_map(failure)
-        lines.append(f"Failed  {printable(reason)}. To replay it: --runs 1 --seed {failure['seed']}")
+        lines.append(f"Failed  {escape_controls(reason)}. To replay it: --runs 1 --seed {failure['seed']}")
     return lines

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 FixRecord = dict[str, Any]  # one fix, as a gateway takes it
 
-_PATIENCE_SECONDS = 600  # how long a request is tried again while the regions are unavailable
+_RETRY_TIMEOUT_SECONDS = 600  # how long a request is tried again while the regions are unavailable
 _RETRY_SECONDS = 0.2
 _UNAIDED_SECONDS = 240  # the longest that the regions may need to finish their work by themselves
 _MAX_MESSAGE_DELAY = 16  # seconds, in the simulation
@@ -25,7 +25,7 @@ _STEP_SECONDS = 0.25  # the longest that one gateway waits before the next has i
 
 
 @dataclass
-class Feeding:
+class DeliveryPlan:
     """The plan for how a chaos trial's fixes reach the gateways, and for the hardships that they meet."""
 
     # The number of requests into which the fixes are divided, and the number of gateways that take them.
@@ -62,7 +62,7 @@ class Sender:
     The gateways have no threads. The sender steps them in turn while it waits.
     """
 
-    def __init__(self, make_gateway: Callable[[], Gateway], feeding: Feeding) -> None:
+    def __init__(self, make_gateway: Callable[[], Gateway], feeding: DeliveryPlan) -> None:
         self._make_gateway = make_gateway
         self._feeding = feeding
         self._dice = feeding.dice
@@ -117,7 +117,7 @@ class Sender:
     def ask(self, work: Callable[[Gateway], Coroutine[Any, Any, T]], gateway: Gateway | None = None) -> T:
         """Run a request on a given gateway or a random one, and try it again while the regions are unavailable."""
         now = self._gateways[0].timers.now
-        deadline = now() + _PATIENCE_SECONDS
+        deadline = now() + _RETRY_TIMEOUT_SECONDS
         while True:
             chosen = gateway or self._dice.choice(self._gateways)
             try:
@@ -166,7 +166,7 @@ class Sender:
         return future.result()
 
 
-def in_sending_order(fixes: list[FixRecord], feeding: Feeding) -> list[FixRecord]:
+def in_sending_order(fixes: list[FixRecord], feeding: DeliveryPlan) -> list[FixRecord]:
     """Order fixes for sending, with a random stretch of some tracks held back to come last, newest first."""
     if not feeding.backlog_chance:
         return list(fixes)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from ray_hodge.base.notes import muted
-from ray_hodge.chaos.sender import Feeding
+from ray_hodge.chaos.sender import DeliveryPlan
 from ray_hodge.chaos.trial import PHASES, Errors, Trial
 from ray_hodge.client.client import Client
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
@@ -64,11 +64,11 @@ def simulate(trial: Trial, seed: int) -> Run:
     return Run(seed, errors, crash, faults_met, kills, engine.trace)
 
 
-def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> Feeding:
+def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> DeliveryPlan:
     """Draw a random way of delivering a trial's fixes, and count its hardships among the engine's faults."""
     is_singly = trial.fix_count <= _MAX_FIXES_SENT_SINGLY and dice.random() < _SINGLE_FIX_CHANCE
     batches = trial.fix_count if is_singly else _BATCHES
-    feeding = Feeding(
+    feeding = DeliveryPlan(
         batches=batches,
         gateways=dice.choice([1, 2]),
         reorder=dice.choice([0, 5]),
@@ -102,7 +102,7 @@ def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) ->
     return feeding
 
 
-def _phases(trial: Trial, engine: SimulatedEngine, feeding: Feeding) -> dict[str, Callable[[], Errors]]:
+def _phases(trial: Trial, engine: SimulatedEngine, feeding: DeliveryPlan) -> dict[str, Callable[[], Errors]]:
     """Return, for each phase of a trial, a function that does its work on a simulated engine and counts the errors."""
     finishes_unaided = bool(feeding.pass_time)
 
@@ -124,7 +124,7 @@ def _count_steps(trial: Trial, batches: int) -> dict[str, int]:
     """Count the steps of each phase of an undisturbed run, so that faults can be spread over them."""
     steps: dict[str, int] = {}
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:
-        for phase, work in _phases(trial, engine, Feeding(batches)).items():
+        for phase, work in _phases(trial, engine, DeliveryPlan(batches)).items():
             work()
             steps[phase] = engine.steps - sum(steps.values())
     return steps

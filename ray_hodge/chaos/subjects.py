@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ray_hodge.api.inputs.domains import open_domain
-from ray_hodge.api.inputs.options import checked, rules_of
-from ray_hodge.api.inputs.prepare import layout_of, prepare
-from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved
+from ray_hodge.api.inputs.options import check_options, rules_of
+from ray_hodge.api.inputs.prepare import layout_of, prepare_network
+from ray_hodge.api.inputs.saved_cleaning import apply_saved_cleaning
 from ray_hodge.api.inputs.tracks import as_tracks, read_context_for
 from ray_hodge.base.notes import muted
 from ray_hodge.chaos import bus_line
@@ -40,11 +40,11 @@ _BUS_VARIANTS: list[dict[str, Any]] = [
 
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
     """Make a chaos trial from the files of a domain or a network and of its tracks."""
-    options = checked(options)
+    options = check_options(options)
     opened_domain = open_domain(domain, options)
     raw_tracks = as_tracks(tracks, read_context_for(opened_domain, options))
-    layout = layout_of(prepare(opened_domain, True, options, raw_tracks, find_gates=True))
-    clean_tracks, rules = cleaned_as_saved(raw_tracks, rules_of(options), layout.source.cleaning, options)
+    layout = layout_of(prepare_network(opened_domain, True, options, raw_tracks, find_gates=True))
+    clean_tracks, rules = apply_saved_cleaning(raw_tracks, rules_of(options), layout.source.cleaning, options)
     return Trial(layout, clean_tracks, rules)
 
 

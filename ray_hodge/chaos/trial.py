@@ -20,31 +20,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_hodge.api.inputs.tracks import placed
+from ray_hodge.api.inputs.tracks import place_tracks
 from ray_hodge.api.network import Network
 from ray_hodge.base.errors import InputError
-from ray_hodge.chaos.sender import Feeding, FixRecord, Sender, in_sending_order
+from ray_hodge.chaos.sender import DeliveryPlan, FixRecord, Sender, in_sending_order
 from ray_hodge.client.batch import find_trips
 from ray_hodge.client.client import Client
 from ray_hodge.client.loading import store_shards
-from ray_hodge.domain.networks.identity import map_of
+from ray_hodge.domain.networks.identity import describe_map
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.engine.base import Port
 from ray_hodge.engine.choice import EngineChoice
 from ray_hodge.engine.recovery_store import RecoveryStore
-from ray_hodge.journal.manifest import HeldState, Wanted
+from ray_hodge.journal.manifest import HeldState, StateRequirements
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.states import held
-from ray_hodge.live.gateway import Gateway, Settings
+from ray_hodge.live.gateway import Gateway, LiveSettings
 from ray_hodge.live.log_reader import LogReader
-from ray_hodge.live.replay import table_of
+from ray_hodge.live.replay import fixes_table
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.trips.classifying.class_ids import ClassIds
 from ray_hodge.trips.classifying.classes import Rules, check_rules
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.records import Trip, changed
+from ray_hodge.trips.records import Trip, copy_with
 
 PHASES = ("solve", "batch", "live")
 
@@ -106,8 +106,8 @@ class Trial:
             raise InputError("the network has no gates, which live feeds need. Give --gates or --gate.")
 
         self.layout = layout
-        self._tracks = placed(layout, tracks, rules.limits)
-        self._fixes = table_of(tracks).to_dicts()
+        self._tracks = place_tracks(layout, tracks, rules.limits)
+        self._fixes = fixes_table(tracks).to_dicts()
 
         with Network(layout, EngineChoice("local", None)) as network:
             self._solved = network._solved
@@ -151,9 +151,9 @@ class Trial:
     def batch(self, client: Client) -> Errors:
         """Classify the tracks as a batch, and count how the trips differ from the undisturbed ones."""
         trips = find_trips(client, self._classifier, self._tracks).trips
-        return compared(trips, self.trips, ROUNDING)
+        return count_errors(trips, self.trips, ROUNDING)
 
-    def live(self, connect: Callable[[], Client], feeding: Feeding) -> Errors:
+    def live(self, connect: Callable[[], Client], feeding: DeliveryPlan) -> Errors:
         """Send the tracks live, and count how the stored trips differ from those of the undisturbed batch."""
         batches = self._split_into_batches(feeding)
         is_served_twice = feeding.adopts or feeding.skip_time or feeding.spreads
@@ -184,12 +184,12 @@ class Trial:
         errors.lost = max(errors.lost, missing_unaided)
         return errors
 
-    def _split_into_batches(self, feeding: Feeding) -> list[list[FixRecord]]:
+    def _split_into_batches(self, feeding: DeliveryPlan) -> list[list[FixRecord]]:
         fixes = in_sending_order(self._fixes, feeding)
         size = min(math.ceil(len(fixes) / feeding.batches), _MAX_BATCH_FIXES)
         return [fixes[start : start + size] for start in range(0, len(fixes), size)]
 
-    def _count_live_errors(self, outcome: _LiveOutcome, feeding: Feeding, fixes_taken: int) -> Errors:
+    def _count_live_errors(self, outcome: _LiveOutcome, feeding: DeliveryPlan, fixes_taken: int) -> Errors:
         """Count the live trips that differ from the batch's or were logged twice, and the miscounted fixes."""
         trips = outcome.trips
         if feeding.backlog_chance or self._longest_min_stop:  # a trip that was withdrawn leaves a gap in the numbers
@@ -197,7 +197,7 @@ class Trial:
         trips = [_restore_gate_names(trip, self._classifier.class_ids) for trip in trips]
 
         # A live track is cut into other pieces, and so follows other edges. Random forms notice, by their stated error.
-        errors = compared(trips, self.trips, ROUNDING + self._solved.error)
+        errors = count_errors(trips, self.trips, ROUNDING + self._solved.error)
         errors.repeated += len(outcome.logged_keys) - len(set(outcome.logged_keys))
 
         # Every fix that was taken is accepted or late, and every late one is backfilled or not counted.
@@ -219,7 +219,7 @@ class Trial:
         self,
         folder: Path,
         connect: Callable[[], Client],
-        feeding: Feeding,
+        feeding: DeliveryPlan,
         expired_fixes: list[FixRecord],
         batches: list[list[FixRecord]],
     ) -> int:
@@ -243,11 +243,11 @@ class Trial:
             feeding.skip_time(skipped_seconds)
             return rejected
 
-    def _missing_without_clients(self, sender: Sender, feeding: Feeding, state: HeldState) -> int:
+    def _missing_without_clients(self, sender: Sender, feeding: DeliveryPlan, state: HeldState) -> int:
         """Let the regions finish with no client, if that is planned, and count the trips by which they miss."""
         if not feeding.pass_time or self._longest_min_stop > _MAX_UNAIDED_MIN_STOP:
             return 0
-        return sender.desert(feeding.pass_time, lambda: abs(len(self.trips) - _trips_in(state)))
+        return sender.desert(feeding.pass_time, lambda: abs(len(self.trips) - _count_stored_trips(state)))
 
     @cached_property
     def _classifier_with_old_names(self) -> Classifier:
@@ -259,11 +259,11 @@ class Trial:
 
     @contextmanager
     def _served(
-        self, path: Path, classifier: Classifier, homes: int, connect: Callable[[], Client], feeding: Feeding
+        self, path: Path, classifier: Classifier, homes: int, connect: Callable[[], Client], feeding: DeliveryPlan
     ) -> Iterator[tuple[Sender, HeldState]]:
         """Hold the live state in a folder, and yield a sender whose gateways serve it, together with that state."""
-        wanted = Wanted(map_of(classifier.solved, classifier.rules.by), homes, adopts=True)
-        settings = Settings(Spans(feeding.reorder, feeding.backfill, keep=feeding.keep))
+        wanted = StateRequirements(describe_map(classifier.solved, classifier.rules.by), homes, adopts=True)
+        settings = LiveSettings(TimeSpans(feeding.reorder, feeding.backfill, keep=feeding.keep))
         is_detached = bool(feeding.pass_time)
 
         with held(path, wanted, "chaos", {}) as state:
@@ -271,7 +271,7 @@ class Trial:
             yield sender, state
 
 
-def _trips_in(folder: HeldState) -> int:
+def _count_stored_trips(folder: HeldState) -> int:
     """Count the trips in a live state by reading its SQLite journals, without asking any region."""
     count = 0
     for journal in folder.journals:
@@ -314,7 +314,7 @@ def _renumber(trips: list[Trip]) -> list[Trip]:
     renumbered = []
     for _, track_trips in groupby(in_order, lambda trip: trip.track):
         for number, trip in enumerate(track_trips, 1):
-            renumbered.append(changed(trip, trip=number))
+            renumbered.append(copy_with(trip, trip=number))
     return renumbered
 
 
@@ -326,10 +326,10 @@ def _restore_gate_names(trip: Trip, class_ids: ClassIds) -> Trip:
     source = trip.source.removeprefix(_OLD_GATE_PREFIX)
     target = trip.target.removeprefix(_OLD_GATE_PREFIX)
     class_id = class_ids.of(source, target, trip.winding, trip.word)
-    return changed(trip, source=source, target=target, class_id=class_id)
+    return copy_with(trip, source=source, target=target, class_id=class_id)
 
 
-def compared(actual: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
+def count_errors(actual: Sequence[Trip], expected: Sequence[Trip], h_error: float) -> Errors:
     """Count the trips that are lost, repeated or wrong, against the expected ones, matching them by track and start."""
     expected_by_key = {(trip.track, trip.start): trip for trip in expected}
     times_seen = Counter((trip.track, trip.start) for trip in actual)

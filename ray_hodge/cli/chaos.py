@@ -34,17 +34,17 @@ def chaos(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Kill regions while they work, and check that no answer changes."""
-    from ray_hodge.api.inputs.options import checked, engine_of, refuse
+    from ray_hodge.api.inputs.options import check_options, engine_of, refuse_options
     from ray_hodge.chaos import reports, subjects
 
-    seed = checked({"seed": options.pop("seed", 0)})["seed"]
+    seed = check_options({"seed": options.pop("seed", 0)})["seed"]
     engine = engine_of(options)
     is_simulated = engine.name == "local"
 
     chaos_flags = {"kills": kills, "runs": runs, "state": state}
     flags_used = {name: value for name, value in chaos_flags.items() if value}
     flags_of_other_engine = ["kills", "state"] if is_simulated else ["runs"]
-    refuse(flags_used, flags_of_other_engine, f"chaos with --engine {engine.name}")
+    refuse_options(flags_used, flags_of_other_engine, f"chaos with --engine {engine.name}")
     if domain and not tracks:
         raise InputError(f"chaos needs tracks for {domain}. Give their files after it, or give neither for the demo.")
     if state and not (state.is_dir() and os.access(state, os.W_OK)):

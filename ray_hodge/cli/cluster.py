@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import ray_hodge
-from ray_hodge.base.notes import printable
+from ray_hodge.base.notes import escape_controls
 from ray_hodge.base.options import BUILDING
 from ray_hodge.cli.flags import with_flags
 
@@ -32,7 +32,7 @@ def list_running(options: Any, as_json: Annotated[bool, Option("--json", help="P
         return
 
     template = "ray:{name}  {nodes:,} nodes, {alive:,} of {regions:,} regions alive, since {started}"
-    lines = [printable(template.format_map(network)) for network in networks]
+    lines = [escape_controls(template.format_map(network)) for network in networks]
     print("\n".join(lines) or "No network is running.")
 
 

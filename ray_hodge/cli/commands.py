@@ -13,7 +13,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import ray_hodge
-from ray_hodge.base.notes import counted, listed, log, printable
+from ray_hodge.base.notes import count_with_noun, escape_controls, join_with_and, log
 from ray_hodge.base.options import BUILDING, CLASSIFYING, MESHING, READING, ROUTING, RUNNING
 from ray_hodge.base.sizes import are_large
 from ray_hodge.cli import chaos, cluster, live
@@ -68,9 +68,9 @@ def demo(
         live.live_demo(options, port)
         return
 
-    from ray_hodge.engine.on_ray.startup import ray_soon
+    from ray_hodge.engine.on_ray.startup import ray_starting_in_background
 
-    with ray_soon(options.get("address"), at_once=True) if _uses_ray(options) else nullcontext():
+    with ray_starting_in_background(options.get("address"), at_once=True) if _uses_ray(options) else nullcontext():
         from ray_hodge.experiments.demo import DOMAIN, PICTURE, REPORT, TRACKS, TRIPS, run_demo
 
         print(run_demo(out, options))
@@ -93,12 +93,12 @@ def routes(
     ] = None,
 ) -> None:
     """Find the main ways that things go, and where they part, from their tracks alone."""
-    from ray_hodge.api.inputs.options import checked
+    from ray_hodge.api.inputs.options import check_options
     from ray_hodge.api.routing import find_routes
 
     outputs.domain = save_domain
     outputs.check(tracks, options)
-    result = find_routes(tracks, checked(options), outputs.check_layout)
+    result = find_routes(tracks, check_options(options), outputs.check_layout)
     outputs.write(result, f"Routes in {_file_names(tracks)}")
 
 
@@ -113,10 +113,10 @@ def classify(options: Any, outputs: Any, domain: DomainOrNetwork, tracks: TrackF
 
     with _start_ray_early(options, domain, tracks):
         from ray_hodge.api import pipeline
-        from ray_hodge.api.inputs.options import checked
+        from ray_hodge.api.inputs.options import check_options
 
         outputs.check([domain, *tracks], options)
-        result = pipeline.classify(domain, tracks, checked(options), outputs.check_layout)
+        result = pipeline.classify(domain, tracks, check_options(options), outputs.check_layout)
 
     outputs.write(result, f"{_file_names(tracks)} in {domain.name}")
 
@@ -178,12 +178,12 @@ def decompose(
 ) -> None:
     """Split a flow into its gradient, curl and harmonic parts."""
     from ray_hodge.api.decomposition import FLOW_SUFFIXES
-    from ray_hodge.api.inputs.options import checked, hints_of
-    from ray_hodge.formats.graph_csv import is_tracks
+    from ray_hodge.api.inputs.options import check_options, reading_hints_of
+    from ray_hodge.formats.graph_csv import path_holds_tracks
 
     check_output(output, FLOW_SUFFIXES, domain, flow, options.get("edges"))
 
-    holds_tracks = flow.suffix.lower() != ".npz" and is_tracks(flow, hints_of(checked(options)))
+    holds_tracks = flow.suffix.lower() != ".npz" and path_holds_tracks(flow, reading_hints_of(check_options(options)))
     if holds_tracks:
         parts = ray_hodge.decompose(domain, tracks=flow, **options)
     else:
@@ -228,7 +228,7 @@ def _uses_ray(options: Any) -> bool:
 
 def _file_names(paths: Sequence[Path]) -> str:
     """List the names of the first few files, for the title of a report."""
-    return listed([path.name for path in paths], 2)
+    return join_with_and([path.name for path in paths], 2)
 
 
 def _start_ray_early(options: Any, domain: Path, tracks: Sequence[Path] = ()) -> AbstractContextManager[None]:
@@ -236,13 +236,13 @@ def _start_ray_early(options: Any, domain: Path, tracks: Sequence[Path] = ()) ->
 
     For small inputs the context does nothing, as a fault in them would show before Ray had started.
     """
-    from ray_hodge.engine.on_ray.startup import ray_soon
+    from ray_hodge.engine.on_ray.startup import ray_starting_in_background
 
     with suppress(OSError):
         is_large = are_large(tracks)
         takes_long = is_large or sum(path.stat().st_size for path in [domain, *tracks]) > _EARLY_RAY_BYTES
         if _uses_ray(options) and takes_long:
-            return ray_soon(options.get("address"), at_once=True, spills_early=is_large)
+            return ray_starting_in_background(options.get("address"), at_once=True, spills_early=is_large)
     return nullcontext()
 
 
@@ -259,7 +259,7 @@ def _print_info(network: "ray_hodge.Network") -> None:
     """Print a short table about a network: its mesh, forms, solve, coordinates, gates, obstacles and landmarks."""
     about = network.info()
     nouns = ("node", "edge", "face", "region", "form", "step", "round", "message")
-    amounts = {noun: counted(about[f"{noun}s"], noun) for noun in nouns}
+    amounts = {noun: count_with_noun(about[f"{noun}s"], noun) for noun in nouns}
 
     betti = f"{about['betti']:,}, with {amounts['form']}"
     if not about["canonical"]:
@@ -270,10 +270,10 @@ def _print_info(network: "ray_hodge.Network") -> None:
         "Betti": betti,
         "Solve": "{step}, {round}, {message}".format_map(amounts) + f", {about['seconds']['solve']:.2f} s",
         "CRS": about["crs"],
-        "Gates": listed(about["gates"], _MAX_NAMES_SHOWN) or "none; classify will find them",
-        "Obstacles": listed(about["obstacles"]) or "none",
+        "Gates": join_with_and(about["gates"], _MAX_NAMES_SHOWN) or "none; classify will find them",
+        "Obstacles": join_with_and(about["obstacles"]) or "none",
         "Landmarks": "all"
         if about["landmarks"] == about["obstacles"]
-        else listed(about["landmarks"], _MAX_NAMES_SHOWN),
+        else join_with_and(about["landmarks"], _MAX_NAMES_SHOWN),
     }
-    print("\n".join(f"{name:10} {printable(text)}" for name, text in rows.items()))
+    print("\n".join(f"{name:10} {escape_controls(text)}" for name, text in rows.items()))

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import ray_hodge
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log, printable
+from ray_hodge.base.notes import count_with_noun, escape_controls, log
 from ray_hodge.base.options import ENDS, READING, STREAMING
 from ray_hodge.cli.flags import with_flags
 
@@ -57,25 +57,25 @@ def serve(
 ) -> None:
     """Classify live feeds, and show them on a map."""
     from ray_hodge.engine.on_ray.scratch import lasting_temporary_folders
-    from ray_hodge.live.feeds.choice import feeds_at
+    from ray_hodge.live.feeds.from_url import make_feeds
     from ray_hodge.live.server import serving
-    from ray_hodge.live.server.recipients import recipients_at
+    from ray_hodge.live.server.recipients import make_recipients
 
     streaming = {name: options.pop(name) for name in STREAMING if name in options}
-    recipients = recipients_at(notify or [])
+    recipients = make_recipients(notify or [])
     feed_urls = feed or []
 
     with (
-        serving.listening(host, port, token) as listener,
+        serving.bind_listener(host, port, token) as listener,
         lasting_temporary_folders(),
         ray_hodge.load(network, **options) as loaded,
     ):
         # Check the feeds before the state is opened. They are made again below, once its identity is known.
-        _check_feed_coordinates(feeds_at(feed_urls, ""), loaded)
-        loaded._let_go_of_mesh()
+        _check_feed_coordinates(make_feeds(feed_urls, ""), loaded)
+        loaded._release_mesh()
 
         with loaded.stream(state, **streaming) as stream:
-            feeds = feeds_at(feed_urls, stream._thread.gateway.state.identity)
+            feeds = make_feeds(feed_urls, stream._thread.gateway.state.identity)
             # Otherwise each full garbage collection scans all that the libraries have loaded, and holds fixes up.
             gc.freeze()
             serving.serve(stream._thread, listener, token, feeds, recipients)
@@ -90,7 +90,7 @@ def replay(
     token: Token = None,
 ) -> None:
     """Play tracks into a server."""
-    from ray_hodge.api.inputs.options import hints_of
+    from ray_hodge.api.inputs.options import reading_hints_of
     from ray_hodge.formats.tracks.reading import read_tracks
     from ray_hodge.live.replay import replay as play
     from ray_hodge.trips.fixes.tracks import ReadContext
@@ -103,7 +103,7 @@ def replay(
         holds_origin=True,
         is_open=True,
         keeps_accuracy=True,
-        hints=hints_of(options),
+        hints=reading_hints_of(options),
     )
     receipt = play(read_tracks(tracks, reading), to, token, speed_factor)
 
@@ -113,7 +113,9 @@ def replay(
     if reasons:
         log.warning(f"the server rejected some fixes. In one batch, {receipt.problem}")
 
-    summary = f"{counted(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
+    summary = (
+        f"{count_with_noun(receipt.accepted, 'fix')} accepted, {receipt.repeated:,} repeated, {receipt.late:,} late"
+    )
     summary += f", {sum(receipt.rejected.values()):,} rejected"
     if reasons:
         summary += f" ({reasons})"
@@ -138,7 +140,7 @@ def trips(
         log.warning("the state does not say which coordinates its lines are in. It does once it has been served again")
 
     write_trips(output, known_trips, frame or Frame(LOCAL, guessed=True))
-    print(f"Wrote {counted(len(known_trips), 'trip')} to {printable(str(output))}")
+    print(f"Wrote {count_with_noun(len(known_trips), 'trip')} to {escape_controls(str(output))}")
 
 
 def move_state(
@@ -146,13 +148,13 @@ def move_state(
     url: Annotated[str, Argument(metavar="URL", envvar="RAY_HODGE_STATE", help="postgresql://HOST/DATABASE")],
 ) -> None:
     """Move a state folder into PostgreSQL."""
-    from ray_hodge.journal.states import is_database, postgres
+    from ray_hodge.journal.states import import_postgres_state, is_database
 
     if not is_database(url):
         raise InputError("the second argument must be a database. Give postgresql://HOST/DATABASE.")
 
-    trip_count = postgres(InputError, "this host").move(folder, url)
-    moved = counted(trip_count, "trip")
+    trip_count = import_postgres_state(InputError, "this host").move(folder, url)
+    moved = count_with_noun(trip_count, "trip")
     print(f"Moved {moved} and all that is under way. Serve the database; {folder} is now a backup.")
 
 
@@ -164,7 +166,7 @@ def live_demo(options: Any, port: int) -> None:
     from ray_hodge.formats.geojson import write_geojson
     from ray_hodge.live.server import serving
 
-    with serving.listening("127.0.0.1", port, None) as listener, tempfile.TemporaryDirectory() as folder:
+    with serving.bind_listener("127.0.0.1", port, None) as listener, tempfile.TemporaryDirectory() as folder:
         domain = Path(folder, "museum.geojson")
         write_geojson(domain, museum.floor_plan(), LOCAL)
 

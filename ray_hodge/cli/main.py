@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from ray_hodge.base.errors import EngineError, InputError
-from ray_hodge.base.notes import log, printable
-from ray_hodge.base.progress import Reach, displaying
+from ray_hodge.base.notes import escape_controls, log
+from ray_hodge.base.progress import ProgressCallback, use_display
 from ray_hodge.base.spelling import naming_options
 from ray_hodge.cli.commands import app
 
@@ -38,7 +38,7 @@ class _StderrHandler(logging.Handler):
         prefix = "Note: " if record.levelno >= logging.WARNING else ""
         seconds = record.relativeCreated / 1000
         with suppress(OSError, ValueError):  # the stream may be closed
-            sys.stderr.write(f"{seconds:5.1f} s  {prefix}{printable(record.getMessage())}\n")
+            sys.stderr.write(f"{seconds:5.1f} s  {prefix}{escape_controls(record.getMessage())}\n")
 
 
 def main() -> None:
@@ -80,10 +80,10 @@ def run_command(arguments: list[str]) -> None:
     """Run one command line, printing progress and errors on standard error. It always ends by raising SystemExit."""
     try:
         make_bar = _progress_bar if sys.stderr.isatty() else None
-        with _logging_to_stderr(), displaying(make_bar), naming_options(as_keywords=False):
+        with _logging_to_stderr(), use_display(make_bar), naming_options(as_keywords=False):
             app(arguments, prog_name="ray-hodge")
     except InputError as error:
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        print(f"Error: {escape_controls(str(error))}", file=sys.stderr)
         sys.exit(_EXIT_INPUT_ERROR)
     except EngineError as error:
         print(f"Error: {error}", file=sys.stderr)
@@ -91,7 +91,7 @@ def run_command(arguments: list[str]) -> None:
 
 
 @contextmanager
-def _progress_bar(work: str, total: float | None) -> Iterator[Reach]:
+def _progress_bar(work: str, total: float | None) -> Iterator[ProgressCallback]:
     """Show a progress bar on standard error, and yield a function that sets how much of the work is done."""
     from rich.console import Console
     from rich.progress import Progress

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 
 if TYPE_CHECKING:
     from ray_hodge.api import Result
     from ray_hodge.domain.networks.layout import Layout
-    from ray_hodge.report.pictures.choice import Picture
+    from ray_hodge.report.pictures.request import Picture
 
 PANEL = "Outputs"  # the heading of these flags in the help
 
@@ -68,7 +68,7 @@ class Outputs:
         from ray_hodge.formats.geojson import GEOJSON_SUFFIXES
         from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES, TRIP_SUFFIXES
         from ray_hodge.report.page import REPORT_SUFFIXES
-        from ray_hodge.report.pictures.choice import PICTURE_SUFFIXES
+        from ray_hodge.report.pictures.request import PICTURE_SUFFIXES
 
         if self.tiles and not self.report:
             raise InputError("--tiles is for the report. Give --report FILE.html too.")
@@ -107,13 +107,13 @@ class Outputs:
             log.info(f"Wrote the domain to {self.domain}")
         if self.save_gates:
             result.save_gates(self.save_gates)
-            log.info(f"Wrote {counted(len(result.gates), 'gate')} to {self.save_gates}")
+            log.info(f"Wrote {count_with_noun(len(result.gates), 'gate')} to {self.save_gates}")
         for path in self.output or []:
             result.save(path)
-            log.info(f"Wrote {counted(len(result.trips), 'trip')} to {path}")
+            log.info(f"Wrote {count_with_noun(len(result.trips), 'trip')} to {path}")
         if self.save_classes:
             result.save_classes(self.save_classes)
-            log.info(f"Wrote {counted(len(result.classes), 'class')} to {self.save_classes}")
+            log.info(f"Wrote {count_with_noun(len(result.classes), 'class')} to {self.save_classes}")
         if self.save_tracks:
             result.save_tracks(self.save_tracks)
             log.info(f"Wrote the totals of each track to {self.save_tracks}")
@@ -129,9 +129,9 @@ class Outputs:
 
     @property
     def _pictures(self) -> list["Picture"]:
-        from ray_hodge.report.pictures.choice import Picture
+        from ray_hodge.report.pictures.request import Picture
 
-        return [Picture.parsed(text) for text in self.picture or []]
+        return [Picture.parse(text) for text in self.picture or []]
 
 
 def with_outputs(command: Callable[..., None]) -> Callable[..., None]:

@@ -13,24 +13,24 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.base.progress import progress
 from ray_hodge.client.blocks import classify_in_blocks
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.topology.words import MAX_LETTERS
-from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.classifying.blocks import BlockResult
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.cleaning import TOO_FAST
 from ray_hodge.trips.fixes.diagnosis import note_likely_causes
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.records import LONG_WORD, Trip, changed
-from ray_hodge.trips.segmenting.crossings import with_floors
+from ray_hodge.trips.records import LONG_WORD, Trip, copy_with
+from ray_hodge.trips.segmenting.crossings import lines_with_floors
 
 # An *idle* track is one that gave no trip. The lines of some are kept, to be drawn.
-MOST_IDLE = 500
+MAX_IDLE_LINES = 500
 _MAX_IDLE_POINTS = 2000  # of each line
 
 
@@ -39,7 +39,7 @@ class PartResult:
     """The outcome of classifying one part of a batch of tracks, before it is combined with the other parts."""
 
     names: Sequence[str]  # of the part's tracks
-    blocks: list[Classified]  # which have those tracks in order
+    blocks: list[BlockResult]  # which have those tracks in order
     audit: FixAudit
     columns: Mapping[str, pl.DataFrame]  # as in Tracks
     idle_lines: list[Floats]  # of an even sample of the tracks with no trip
@@ -63,11 +63,11 @@ def find_trips(client: Client, classifier: Classifier, tracks: Tracks) -> BatchR
     """
     with progress("Classifying", len(tracks.names)) as on_progress:
         spec = ClassifierSpec.of(classifier.solved, classifier.rules)
-        part = classified_share(client, classifier, tracks, spec, on_progress=on_progress)
-    return batch_of([part], classifier, tracks.origin, tracks.audit)
+        part = classify_part_tracks(client, classifier, tracks, spec, on_progress=on_progress)
+    return combine_parts([part], classifier, tracks.origin, tracks.audit)
 
 
-def classified_share(
+def classify_part_tracks(
     client: Client,
     classifier: Classifier,
     tracks: Tracks,
@@ -95,12 +95,12 @@ def classified_share(
             on_progress(tracks_done)
 
     idle = np.flatnonzero(is_idle & (tracks.lines.sizes > 0))
-    max_lines = max(1, MOST_IDLE // part_count)
+    max_lines = max(1, MAX_IDLE_LINES // part_count)
     idle_lines = _sample_lines(classifier, tracks, idle, max_lines)
     return PartResult(tracks.names, blocks, tracks.audit, tracks.columns, idle_lines)
 
 
-def batch_of(
+def combine_parts(
     parts: Sequence[PartResult], classifier: Classifier, origin: str, audit: FixAudit, order: Ints | None = None
 ) -> BatchResult:
     """Combine the results of a batch's parts into one, and warn the user of anything that looks wrong.
@@ -122,7 +122,7 @@ def batch_of(
         classifier.direct_ways |= {(source, target): way for source, target, way in block.direct_ways}
 
     counts = sum((Counter(block.counts) for block in blocks), Counter[str]())
-    audit = audit.less(TOO_FAST, counts[TOO_FAST])
+    audit = audit.with_dropped(TOO_FAST, counts[TOO_FAST])
     audit = replace(audit, breaks=counts["breaks"])
     trips = _without_durations(trips, set(audit.untimed))
 
@@ -140,7 +140,7 @@ def batch_of(
     return BatchResult(
         trips=trips,
         no_trip=no_trip | dict.fromkeys(audit.emptied, "no usable fix"),
-        idle_lines=idle_lines[:MOST_IDLE],
+        idle_lines=idle_lines[:MAX_IDLE_LINES],
         audit=audit,
         bridged=counts["bridged"],
     )
@@ -162,7 +162,9 @@ def _without_durations(trips: list[Trip], untimed_tracks: set[str]) -> list[Trip
     """Blank the duration and the longest gap of each trip whose track has no times."""
     if not untimed_tracks:
         return trips
-    return [changed(trip, duration=None, longest_gap=None) if trip.track in untimed_tracks else trip for trip in trips]
+    return [
+        copy_with(trip, duration=None, longest_gap=None) if trip.track in untimed_tracks else trip for trip in trips
+    ]
 
 
 def _warn_of_unvisited_gates(classifier: Classifier, visited_gates: set[int]) -> None:
@@ -175,21 +177,22 @@ def _warn_of_unvisited_gates(classifier: Classifier, visited_gates: set[int]) ->
         name for gate, name in enumerate(segmenter.end_names) if gate not in visited_gates and not is_zone[gate]
     ]
     if unvisited:
-        log.warning(f"no track comes to {listed(unvisited)}. Check the place and size")
+        log.warning(f"no track comes to {join_with_and(unvisited)}. Check the place and size")
 
 
 def _warn_of_limits(classifier: Classifier, counts: Counter[str], trips: list[Trip]) -> None:
     """Warn of gaps in tracks that were bridged, of legs that were left out, and of words that grew too long."""
     if counts["bridged"]:
         noun = "missed detection" if classifier.solved.layout.domain.radio else "gap"
-        log.warning(f"bridged {counted(counts['bridged'], noun)} by shortest edge paths")
+        log.warning(f"bridged {count_with_noun(counts['bridged'], noun)} by shortest edge paths")
     if counts["parted"]:
-        log.warning(f"left out {counted(counts['parted'], 'passage')} between anchors that no free space joins")
+        log.warning(f"left out {count_with_noun(counts['parted'], 'passage')} between anchors that no free space joins")
 
     long_words = sum(LONG_WORD in trip.uncertain for trip in trips)
     if long_words:
         log.warning(
-            f"the words of {counted(long_words, 'trip')} pass {MAX_LETTERS:,} letters, so only their windings count"
+            f"the words of {count_with_noun(long_words, 'trip')} pass {MAX_LETTERS:,} letters, "
+            "so only their windings count"
         )
 
 
@@ -201,7 +204,7 @@ def _sample_lines(classifier: Classifier, tracks: Tracks, rows: Ints, max_lines:
     sample = tracks.take(rows[:: _stride(len(rows), max_lines)])
     stretches, _ = segmenter.stretches(sample, classifier.rules.limits)
     is_on_plan = isinstance(classifier.solved.layout.domain, Plan)
-    lines = with_floors(stretches) if is_on_plan else stretches.lines
+    lines = lines_with_floors(stretches) if is_on_plan else stretches.lines
 
     # Cleaning may have broken a track into several lines, so they are sampled again.
     bounds = pairwise(lines.offsets.tolist())
@@ -224,7 +227,7 @@ def _with_columns(trips: list[Trip], columns: Mapping[str, pl.DataFrame]) -> lis
     starts = pl.DataFrame({"track": [trip.track for trip in trips], "time": [trip.start.timestamp() for trip in trips]})
     values = [_values_at(starts, changes) for changes in columns.values()]
     rows = zip(trips, *values, strict=True)
-    return [changed(trip, columns=dict(zip(columns, row, strict=True))) for trip, *row in rows]
+    return [copy_with(trip, columns=dict(zip(columns, row, strict=True))) for trip, *row in rows]
 
 
 def _values_at(starts: pl.DataFrame, changes: pl.DataFrame) -> list[object]:

@@ -8,7 +8,7 @@ from ray_hodge.base.arrays import BLOCK
 from ray_hodge.client.client import Client
 from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.region.messages import Call, ClassifyBlock, NotFound
-from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.classifying.blocks import BlockResult
 from ray_hodge.trips.fixes.tracks import Tracks
 
 # Each block sends walkers to nearly every region. So blocks do not shrink as regions are added, or the number of
@@ -24,7 +24,7 @@ _TURN_STRIDE = 7  # regions, from one client's first to the next one's. A part o
 _RETRY_SECONDS = 4.0
 
 
-def classify_in_blocks(client: Client, spec: ClassifierSpec, tracks: Tracks, turn: int) -> Iterator[Classified]:
+def classify_in_blocks(client: Client, spec: ClassifierSpec, tracks: Tracks, turn: int) -> Iterator[BlockResult]:
     """Split tracks into blocks, have the regions classify those, and yield the result of each block in order.
 
     Clients that work side by side differ in their `turn`, so that they begin with different regions.
@@ -66,12 +66,12 @@ class _SentBlock:
         self._block = block
         self._is_sent = False  # whether the region is thought to have the tracks
         self._losses_when_sent = client.caller.losses
-        self._result: Classified | None = None
+        self._result: BlockResult | None = None
 
         self._call = client.caller.open(self._send, self._on_reply, _RETRY_SECONDS)
         client.port.flush()
 
-    def wait(self) -> Classified:
+    def wait(self) -> BlockResult:
         """Wait until the region has classified the block, and return the result."""
         self._client.caller.until(lambda: self._result is not None)
         assert self._result

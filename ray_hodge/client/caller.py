@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ray_hodge.base.errors import EngineError, InputError, JobError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.base.timeouts import NO_PROGRESS_SECONDS, REGION_DOWN_SECONDS, REGION_START_SECONDS, STATUS_PING_SECONDS
 from ray_hodge.engine.base import Port
 from ray_hodge.region.messages import Envelope, Failure, LoadShard, LoadState, Ping, RegionDied, RegionStatus, Reply
@@ -36,7 +36,7 @@ class Health:
     away_since: float | None  # set until it has started, and while it is dead or holds less than it should
     heard_at: float  # when it last sent anything
     incarnation: int = -1  # the latest that has been heard from, or -1
-    buried: bool = False  # that incarnation has died, so its messages that are still on their way are ignored
+    is_dead: bool = False  # that incarnation has died, so its messages that are still on their way are ignored
     deaths: int = 0
     state: RegionStatus | None = None  # the latest report of the living incarnation
     death_reason: str = ""  # of its last death
@@ -137,7 +137,7 @@ class Caller:
             self._check_regions(began, deaths_before, now)
             if now - self._progressed_at > NO_PROGRESS_SECONDS:
                 raise EngineError(
-                    f"nothing has advanced for {NO_PROGRESS_SECONDS} s: {self.silence()}. "
+                    f"nothing has advanced for {NO_PROGRESS_SECONDS} s: {self.describe_silence()}. "
                     "Check the load on Ray's hosts, and the links between them."
                 )
             self.step(STATUS_PING_SECONDS)
@@ -146,13 +146,13 @@ class Caller:
         """Wait until every region has come up. One that has died is not waited for, as the work may not need it."""
         self.until(lambda: all(health.away_since is None or health.deaths for health in self.health))
 
-    def silence(self) -> str:
+    def describe_silence(self) -> str:
         """Name the regions that are down, in a phrase for an error message."""
         down = [f"region {region}" for region, health in enumerate(self.health) if not health.is_up(self.port.now())]
         if not down:
             return "yet every region answers"
         verb = "are" if len(down) > 1 else "is"
-        return f"{listed(down)} {verb} silent"
+        return f"{join_with_and(down)} {verb} silent"
 
     def _repeat_overdue_calls(self, now: float) -> None:
         """Send again each call that has had no reply in time, and wait longer for it next time."""
@@ -189,18 +189,18 @@ class Caller:
                 continue
 
             is_newer = envelope.incarnation > health.incarnation
-            is_current = envelope.incarnation == health.incarnation and not health.buried
+            is_current = envelope.incarnation == health.incarnation and not health.is_dead
             if not (is_newer or is_current):
                 continue
 
             # A newer incarnation shows that the last one died, even if no notice of that has come.
-            was_thought_alive = health.incarnation >= 0 and not health.buried
+            was_thought_alive = health.incarnation >= 0 and not health.is_dead
             if is_newer and was_thought_alive:
                 self._on_death(region, "it was started again")
 
             health.incarnation = envelope.incarnation
             health.heard_at = now
-            health.buried = False
+            health.is_dead = False
             self._on_message(region, message, now)
 
     def _on_death(self, region: int, reason: str) -> None:
@@ -209,7 +209,7 @@ class Caller:
         health = self.health[region]
         health.deaths += 1
         health.death_reason = reason
-        health.buried = True
+        health.is_dead = True
         health.state = None
         health.pinged_at = -math.inf
         health.shard_sent_at = -math.inf

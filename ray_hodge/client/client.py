@@ -59,7 +59,7 @@ class Client:
 
         replies = self._run_job(lambda _: SolveJob(None))
         bases: list[Any] = [reply.result for reply in replies]
-        weights = self._shards.sharding.assembled([basis.weights for basis in bases])
+        weights = self._shards.sharding.assemble_weights([basis.weights for basis in bases])
 
         # From here on, a region that restarts is given its weights too.
         self._shards.weights = weights
@@ -96,7 +96,7 @@ class Client:
             nonlocal losses_when_sent
             pending.job = call
             if losses_when_sent < self.caller.losses:
-                for region, message in pending.walks():
+                for region, message in pending.unanswered_walks():
                     self.port.send(region, message)
             losses_when_sent = self.caller.losses
 
@@ -106,7 +106,7 @@ class Client:
             self.caller.until(lambda: bool(pending.answered.all()))
         finally:
             self.caller.close(call)
-        return pending.in_order()
+        return pending.combined_answer()
 
     def forget(self, call: int, regions: Iterable[int]) -> None:
         """Close a call, and tell some regions that they may drop what they keep for it."""

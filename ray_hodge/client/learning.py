@@ -15,14 +15,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, groups_of, offsets_of, ranges, rows_of
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.client.client import Client
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.describing.lengths import concatenate_lines
 from ray_hodge.trips.records import Trip
-from ray_hodge.trips.segmenting.legs import Legs, Segmenter, legs_of
+from ray_hodge.trips.segmenting.legs import Legs, Segmenter, make_legs
 from ray_hodge.trips.watching.alerts import Route
-from ray_hodge.trips.watching.known import AGREEMENT, KnownTrips
+from ray_hodge.trips.watching.known_trips import MAX_SUM_DIFFERENCE, KnownTrips
 from ray_hodge.trips.watching.sample_points import SamplePoints
 
 MAX_KNOWN_TRIPS = 5000  # of more, an even sample is taken, with one of each route
@@ -61,7 +61,9 @@ class _Examples:
     counted_forms: Bools  # by route: the forms that count between its gates
 
 
-def learn(client: Client, classifier: Classifier, routes: Sequence[Route], trips: Sequence[Trip]) -> KnownTrips | None:
+def learn_known_trips(
+    client: Client, classifier: Classifier, routes: Sequence[Route], trips: Sequence[Trip]
+) -> KnownTrips | None:
     """Learn from example trips where movers usually go, so that live ones can be watched for straying.
 
     A gate is watched only if every allowed route from it has an example. The result is None if no gate is watched.
@@ -83,7 +85,7 @@ def learn(client: Client, classifier: Classifier, routes: Sequence[Route], trips
 
     solved = classifier.solved
     answer = client.walk(points.query, solved.count)
-    running_sums = points.h(answer.pieces, solved.h(answer.sums))
+    running_sums = points.sums_at_points(answer.pieces, solved.h(answer.sums))
 
     route_number = {route.class_id: number for number, route in enumerate(routes)}
     counted_forms = [classifier.relevance.between(route.source, route.target)[solved.layout.forms] for route in routes]
@@ -91,11 +93,11 @@ def learn(client: Client, classifier: Classifier, routes: Sequence[Route], trips
         source=legs.source,
         route=np.array([route_number[trip.class_id] for trip in trips]),
         trip=points.leg,
-        positions=points.places,
+        positions=points.positions,
         sums=running_sums,
         counted_forms=np.array(counted_forms),
     )
-    log.info(f"Watching for targets that stray from {counted(len(trips), 'known trip')}")
+    log.info(f"Watching for targets that stray from {count_with_noun(len(trips), 'known trip')}")
     return _widen_until_few_stray(examples, reach, extent)
 
 
@@ -104,7 +106,7 @@ def _usable_trips(segmenter: Segmenter, routes: Sequence[Route], trips: Sequence
     example_of_class = {trip.class_id: trip for trip in trips if trip.line.shape[1] == segmenter.drawn_width}
     unwatched_gates = {route.source for route in routes if route.class_id not in example_of_class}
     if unwatched_gates:
-        log.info(f"Straying from {listed(sorted(unwatched_gates))} is not watched, as that takes example tracks")
+        log.info(f"Straying from {join_with_and(sorted(unwatched_gates))} is not watched, as that takes example tracks")
 
     usable_classes = {route.class_id for route in routes if route.class_id in example_of_class}
     usable = [trip for trip in trips if trip.class_id in usable_classes and trip.source not in unwatched_gates]
@@ -121,14 +123,14 @@ def _as_legs(segmenter: Segmenter, trips: Sequence[Trip]) -> Legs:
     """Turn reported trips back into legs that the regions can walk, in the domain's coordinates and with no times."""
     count = len(trips)
     gate_number = {name: number for number, name in enumerate(segmenter.end_names)}
-    drawn_lines = lines_of([trip.line for trip in trips])
+    drawn_lines = concatenate_lines([trip.line for trip in trips])
     gates = np.array([(gate_number[trip.source], gate_number[trip.target]) for trip in trips]).T
     lines = Lines(segmenter.undrawn(drawn_lines.points), drawn_lines.offsets)
 
     times = np.zeros((2, count))
     gaps = np.zeros(count)
     is_resumed = np.zeros(count, bool)
-    return legs_of(np.arange(count), gates, times, gaps, lines, is_resumed, None)
+    return make_legs(np.arange(count), gates, times, gaps, lines, is_resumed, None)
 
 
 def _first_reaches(segmenter: Segmenter, legs: Legs) -> tuple[Floats, Floats]:
@@ -183,7 +185,7 @@ def _widen_until_few_stray(examples: _Examples, reach: Floats, extent: Floats) -
     allowed_strays = _MAX_FALSE_ALERTS * np.bincount(examples.source[has_peer], minlength=gate_count)
 
     # However wide the reach, keep the points at which the sums have changed much.
-    sums_change = _enters_new_cell(examples.sums, examples.trip, np.full(len(examples.sums), 2 * AGREEMENT))
+    sums_change = _enters_new_cell(examples.sums, examples.trip, np.full(len(examples.sums), 2 * MAX_SUM_DIFFERENCE))
 
     while True:
         cell_size = reach[examples.source[examples.trip]] / 2
@@ -195,7 +197,7 @@ def _widen_until_few_stray(examples: _Examples, reach: Floats, extent: Floats) -
         known = KnownTrips.of(reach, source, positions, sums, trip, examples.route, examples.counted_forms)
 
         no_misses = np.zeros(trip_count, np.int64)
-        straying_points, _ = known.strays(source, positions, sums, trip, no_misses, leaves_out=True)
+        straying_points, _ = known.find_strays(source, positions, sums, trip, no_misses, leaves_out=True)
         straying_trips = trip[straying_points]
         judged_trips = straying_trips[has_peer[straying_trips]]
         stray_counts = np.bincount(examples.source[judged_trips], minlength=gate_count)

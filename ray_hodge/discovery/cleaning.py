@@ -28,7 +28,7 @@ _LONG_JOURNEY_QUANTILE = 0.95
 _GAP_MARGIN = 1.5  # times a long journey's duration, and times the longest silence under way
 
 
-def chosen_max_error(accuracy: Floats) -> float | None:
+def choose_max_error(accuracy: Floats) -> float | None:
     """Choose a limit in metres that drops the fixes whose reported accuracy is far worse than the rest, if any is."""
     reported = accuracy[~np.isnan(accuracy)]
     if not len(reported):
@@ -40,14 +40,16 @@ def chosen_max_error(accuracy: Floats) -> float | None:
     return limit if 0 < inaccurate_share < _MAX_INACCURATE_SHARE else None
 
 
-def chosen_max_speed(tracks: Tracks, frame: Frame) -> float | None:
+def choose_max_speed(tracks: Tracks, frame: Frame) -> float | None:
     """Choose a speed limit in metres a second that drops wild fixes, or return None if there are none.
 
     The limit also drops the fixes of another mover under the same name.
     """
     pace = Pace.of(tracks.lines, tracks.times)
     min_wild_length = _WILD_STEPS * max(pace.speed * pace.interval, pace.noise)
-    max_wild_length = frame.turn / 2 if frame.centre else np.inf  # a longer step only crosses the back of the map
+    max_wild_length = (
+        frame.parallel_length / 2 if frame.centre else np.inf
+    )  # a longer step only crosses the back of the map
 
     sustained_speed = 0.0
     catch_up_speed = 0.0
@@ -63,7 +65,7 @@ def chosen_max_speed(tracks: Tracks, frame: Frame) -> float | None:
     return two_figures(limit * frame.metres_per_unit) if is_needed else None
 
 
-def chosen_max_gap(tracks: Tracks, metres_per_unit: float) -> float | None:
+def choose_max_gap(tracks: Tracks, metres_per_unit: float) -> float | None:
     """Choose the length of silence, in seconds, that ends a trip, or return None if no limit is needed.
 
     A limit is needed if a mover is silent for longer than any journey takes, and then jumps to somewhere else.

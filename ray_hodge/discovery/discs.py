@@ -19,7 +19,7 @@ from ray_hodge.discovery.evidence import log_likelihood_ratio
 from ray_hodge.discovery.journeys import Journeys
 from ray_hodge.discovery.pace import usual_size_of
 
-LEAST_TRIPS = 3  # that begin or end in a disc
+MIN_DISC_ENDS = 3  # that begin or end in a disc
 NO_DISC = -1
 
 _MAX_DISCS = 100
@@ -109,7 +109,7 @@ def _scan(ends: Floats, sizes: Floats, min_radii: Floats, is_free: Callable[[Dis
     max_radii = _MAX_RADIUS_SHARE * sizes
 
     discs: list[Disc] = []
-    while np.count_nonzero(max_radii >= radius) >= LEAST_TRIPS:
+    while np.count_nonzero(max_radii >= radius) >= MIN_DISC_ENDS:
         is_at_this_scale = (max_radii >= radius) & (min_radii < _RADIUS_STEP * radius)
         tree = KDTree(ends[is_at_this_scale])
         trials = _thin(tree.data[_are_clear(tree.data, radius, discs)])

@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import BLOCK, Bools, Ints, Lines
 from ray_hodge.discovery.clusters import LooseEnds
-from ray_hodge.discovery.discs import LEAST_TRIPS, NO_DISC, Disc, disc_of, find_busy_discs, is_clear
+from ray_hodge.discovery.discs import MIN_DISC_ENDS, NO_DISC, Disc, disc_of, find_busy_discs, is_clear
 from ray_hodge.discovery.gates import gates_at, is_free, unused_names
 from ray_hodge.discovery.journeys import Journeys, StopRule
 from ray_hodge.discovery.min_stops import choose_min_stops
@@ -51,7 +51,7 @@ _MIN_ZONE_LIMIT = 16
 _MAX_ZONE_LIMIT = 40
 
 
-def found_ends(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:
+def find_gates_and_zones(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:
     """Find gates and zones where journeys begin and end. None of them overlaps a gate that the plan has already."""
     gates = _find_gates(plan, tracks, journeys, finds_turnarounds)
 
@@ -141,7 +141,7 @@ def _discs_for_gates(discs: list[Disc], user_discs: list[Disc], journeys: Journe
     radii = np.array([disc.radius for disc in discs])
 
     # The ends of a disc that is no gate are loose, and may spoil the discs near it. So repeat until nothing changes.
-    is_gate = counts >= LEAST_TRIPS
+    is_gate = counts >= MIN_DISC_ENDS
     while is_gate.any():
         is_in_gate = (is_in_disc & is_gate[disc_of_end]) | is_in_user_gate
         loose = KDTree(ends[~is_in_gate])

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats, Lines
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.discovery.discs import Disc, find_busy_discs
 from ray_hodge.discovery.found import rounded_point, with_identity
 from ray_hodge.discovery.journeys import Journeys, journeys_of
@@ -17,7 +17,7 @@ from ray_hodge.domain.coordinates.frame import FLOORS_APART, Frame
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.crossings import with_floors
+from ray_hodge.trips.segmenting.crossings import lines_with_floors
 
 _MAX_FLAGS = 6  # more gates than this are not spelt out as flags
 _CORE_SHARE = 0.9  # of a disc's radius: the part of it that the plan must allow
@@ -25,7 +25,7 @@ _CORE_SHARE = 0.9  # of a disc's radius: the part of it that the plan must allow
 
 def gates_on_plan(plan: Plan, tracks: Tracks, stop_seconds: float | None = None) -> list[Feature]:
     """Find two gates or more where tracks start, stop, turn round and end, even on thin evidence."""
-    floors = with_floors(tracks).points[:, 2]
+    floors = lines_with_floors(tracks).points[:, 2]
     lines = Lines(tracks.lines.points, tracks.lines.offsets)
     journeys = journeys_of(lines, tracks.times, plan.frame.metres_per_unit, stop_seconds)
     if plan.floors:
@@ -78,12 +78,12 @@ def unused_names(kind: str, count: int, taken: set[str]) -> list[str]:
     return [name for name in names if name not in taken][:count]
 
 
-def tell_of(gates: list[Feature]) -> None:
+def report_found_gates(gates: list[Feature]) -> None:
     """Tell the user of the gates that `classify` found, with flags to copy if flags can describe them fully."""
     if not gates:
         log.warning("no moving track starts or ends in free space, so no gates were found. Give --gate or --ends nodes")
         return
-    count = counted(len(gates), "gate")
+    count = count_with_noun(len(gates), "gate")
     log.warning(f"with no gates given, found {count} where tracks start, stop and end (--save-gates keeps them)")
 
     if len(gates) > _MAX_FLAGS or any(gate.min_stop for gate in gates):

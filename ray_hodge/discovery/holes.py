@@ -20,7 +20,6 @@ from ray_hodge.discovery.lanes import find_lane_divider
 from ray_hodge.discovery.pairs import PairTraffic
 from ray_hodge.discovery.partition import Partition
 
-LEAST_SIDE = MIN_SIDE_TRIPS  # on each side of a hole
 MIN_FORK_SHARE = 0.03  # of a pair's trips, that a fork must newly part
 
 _MAX_HOLES = 24  # of one pair

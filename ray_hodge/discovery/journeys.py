@@ -16,7 +16,7 @@ import numpy as np
 from ray_hodge.base.arrays import BLOCK, Bools, Floats, Ints, Lines, blocks_of
 from ray_hodge.discovery.pace import Pace, Steps, diagonals, two_figures
 from ray_hodge.domain.plans.plan import TRIP_RADII
-from ray_hodge.trips.segmenting.rule import Crossings, Ending, Ends, Path, apply_rule, blank_states
+from ray_hodge.trips.segmenting.rule import Crossings, Ending, PlaceSettings, RuleLines, apply_rule, blank_states
 
 # The time and the radius of a stop.
 _MIN_STOP_SECONDS = 120.0  # longer than most red lights
@@ -169,7 +169,7 @@ def cosines_between(first: Floats, second: Floats) -> Floats:
 def _legs_in_one_zone(lines: Lines, times: Floats, rule: StopRule) -> Ints:
     """Run the trip rule as if one zone covered the map, and return the first and the last fix of each leg."""
     radius = np.array([rule.radius])
-    one_zone = Ends(
+    one_zone = PlaceSettings(
         is_zone=np.array([True]),
         min_stop=np.array([rule.seconds]),
         stop_radius=radius,
@@ -180,7 +180,7 @@ def _legs_in_one_zone(lines: Lines, times: Floats, rule: StopRule) -> Ints:
     points = np.pad(lines.points.astype(float), [(0, 0), (0, missing_axes)])
     zone_of_point = np.zeros(len(points), np.int64)
     starts_in_gate = np.zeros(len(lines), bool)
-    path = Path(lines.offsets, times, points, zone_of_point, starts_in_gate)
+    path = RuleLines(lines.offsets, times, points, zone_of_point, starts_in_gate)
 
     endings = np.full(len(lines), Ending.ENDED)
     ruling = apply_rule(one_zone, path, Crossings.none(), blank_states(len(lines)), endings)

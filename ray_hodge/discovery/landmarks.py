@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.base.progress import progress
 from ray_hodge.discovery.forks import MIN_SIDE_TRIPS
 from ray_hodge.discovery.found import rounded_point, with_identity
@@ -27,7 +27,7 @@ from ray_hodge.discovery.ranking import Detail, PairLandmarks, Ranking
 from ray_hodge.discovery.sharing import Candidate, pick_shared_holes
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.describing.wording import is_made_up, short_names
+from ray_hodge.trips.describing.wording import is_generated_name, short_names
 from ray_hodge.trips.fixes.tracks import Tracks
 
 _MAX_SEARCHED_PAIRS = 150
@@ -56,7 +56,7 @@ class FoundDomain:
         fixed_names = frozenset(self._obstacle_names[number] for number in fixed_numbers)
 
         traffic = traffic_by_pair(plan, tracks)
-        self.most_trips = traffic[0].count if traffic else 0  # between any two places
+        self.max_pair_trips = traffic[0].count if traffic else 0  # between any two places
         ranked = self._rank_landmarks(traffic, self._search_pairs(traffic))
 
         landmarks_by_pair = {}
@@ -76,7 +76,7 @@ class FoundDomain:
             pairs_by_landmark[name] = tuple((key_of[source], key_of[target]) for source, target in pairs)
 
         features = []
-        for feature, gate in zip(self._source.having("gate"), plan.gates, strict=True):
+        for feature, gate in zip(self._source.features_with_role("gate"), plan.gates, strict=True):
             features.append(replace(feature, name=gate.name, key=key_of[gate.name], floors=()))
 
         for name, hole in self._holes_by_name.items():
@@ -102,7 +102,7 @@ class FoundDomain:
             more = len(searched) - _MAX_SEARCHED_PAIRS
             log.info(f"The {_MAX_SEARCHED_PAIRS} busiest pairs are searched for holes. {more:,} more only share those")
         searched = searched[:_MAX_SEARCHED_PAIRS]
-        log.info(f"Looking for holes in the traffic between {counted(len(searched), 'pair')} of places")
+        log.info(f"Looking for holes in the traffic between {count_with_noun(len(searched), 'pair')} of places")
 
         candidates_by_pair = []
         with progress("Finding holes", len(searched)) as report_progress:
@@ -170,7 +170,7 @@ class FoundDomain:
         """Find an obstacle near a hole that parts the trips alike, a named one if possible, or else one under it."""
         centre = shapely.Point(hole.centre)
         near = self._obstacle_tree.query(centre, "dwithin", _REACH_RADII * hole.radius).tolist()
-        near.sort(key=lambda number: (is_made_up(self._obstacle_names[number]), number))
+        near.sort(key=lambda number: (is_generated_name(self._obstacle_names[number]), number))
         for number in near:
             if self._can_go_round(number) and _parts_alike(self._obstacle_points[number], hole, pair):
                 return number

@@ -13,7 +13,7 @@ from ray_hodge.discovery.journeys import Journeys
 from ray_hodge.discovery.pace import two_figures
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.crossings import crossings_of, outlines_of, with_floors
+from ray_hodge.trips.segmenting.crossings import crossings_of, lines_with_floors, outlines_of
 from ray_hodge.trips.segmenting.rule import Crossings
 
 _BESIDE_RADII = 1.5  # times a gate's radius. A journey that ends within this does not just pass it
@@ -29,7 +29,7 @@ def choose_min_stops(plan: Plan, discs: list[Disc], tracks: Tracks, journeys: Jo
     """Choose the `min_stop` of each of a plan's gates, which lie at `discs`. It is None if no journey only passes."""
     if not discs or not len(journeys):
         return [None] * len(discs)
-    crossings = crossings_of(outlines_of(plan), with_floors(tracks))
+    crossings = crossings_of(outlines_of(plan), lines_with_floors(tracks))
     entries, exits = _entries_and_exits(crossings)
     stays = tracks.times[exits.segment + 1] - tracks.times[entries.segment + 1]
 

@@ -30,7 +30,7 @@ class Gazetteer:
     """The user's named shapes, which lend their names to what is found near them. Without a layer, it lends nothing."""
 
     def __init__(self, layer: Layer | None, frame: Frame) -> None:
-        features = layer.converted(frame.crs) if layer else []
+        features = layer.features_in_crs(frame.crs) if layer else []
         geometries = np.array([feature.geometry for feature in features], object)
         self._origin = layer.origin if layer else None
         self._names = [str(feature.name) for feature in features]
@@ -39,7 +39,7 @@ class Gazetteer:
         self._tree = shapely.STRtree(self._shapes)
         self._lent_distances: dict[int, float] = {}  # by shape: its distance from the first thing that took its name
 
-    def lent_to_ends(self, found: Sequence[Feature], plan: Plan, others: Sequence[Feature]) -> list[Feature]:
+    def rename_ends(self, found: Sequence[Feature], plan: Plan, others: Sequence[Feature]) -> list[Feature]:
         """Rename found gates and zones after the named shapes near them.
 
         Of several that take one name, all but the nearest add a number. The names of `others` are taken already.
@@ -75,7 +75,7 @@ class Gazetteer:
             return None
         return self._lend(match, taken)
 
-    def tell_of_use(self) -> None:
+    def warn_if_unused(self) -> None:
         """Warn the user if names were given, but none of them was lent to anything."""
         if self._origin and not self._lent_distances:
             log.warning(

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from ray_hodge.trips.classifying.class_ids import ClassIds
-from ray_hodge.trips.records import Trip, changed
+from ray_hodge.trips.records import Trip, copy_with
 
 Detail: TypeAlias = int | Literal["all"] | None  # None is the default
 Pair: TypeAlias = tuple[str, str]  # the names of a source and a target
@@ -76,7 +76,7 @@ class Ranking:
             by_size.setdefault(size, detail)
         return [by_size[size] for size in sorted(by_size)]
 
-    def coarsened(self, trips: Sequence[Trip], detail: Detail, ids: ClassIds) -> Iterator[Trip]:
+    def at_coarser_level(self, trips: Sequence[Trip], detail: Detail, ids: ClassIds) -> Iterator[Trip]:
         """Reclassify trips from the finest level of detail at a coarser one, by forgetting the other landmarks."""
         counted_by_pair = {pair: self.of_pair(pair, detail) for pair in self.landmarks}
         counted_anywhere = self.fixed.union(*counted_by_pair.values())
@@ -90,7 +90,7 @@ class Ranking:
                 continue  # it was a trip only because it went round a landmark that is forgotten
 
             trips_by_track[trip.track] += 1
-            yield changed(
+            yield copy_with(
                 trip,
                 trip=trips_by_track[trip.track],
                 class_id=ids.of(trip.source, trip.target, winding),

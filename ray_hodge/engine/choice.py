@@ -15,7 +15,7 @@ from ray_hodge.engine.base import Engine
 from ray_hodge.engine.local import LocalEngine
 from ray_hodge.engine.on_ray.directory import Listing
 from ray_hodge.engine.on_ray.engine import RayEngine
-from ray_hodge.engine.on_ray.startup import address_in_use, ray_running, ray_soon
+from ray_hodge.engine.on_ray.startup import address_in_use, ray_running, ray_starting_in_background
 from ray_hodge.engine.on_ray.tasks import RayTaskRunner
 from ray_hodge.engine.tasks import LocalTaskRunner, TaskRunner
 
@@ -42,7 +42,7 @@ class EngineChoice:
         """Whether the chosen engine is a Ray cluster that someone else runs."""
         return self.name == "ray" and (bool(self.detached) or address_in_use(self.address) != "local")
 
-    def regions(self, wanted: int | None) -> int:
+    def region_count(self, wanted: int | None) -> int:
         """Decide how many regions to run: as many as are wanted and fit, or by default one a core, from 2 to 8."""
         if wanted is None:
             return max(2, min(_usable_cores(), _MAX_DEFAULT_REGIONS))
@@ -55,13 +55,15 @@ class EngineChoice:
             log.warning(f"using {max_regions:,} regions, the most that this engine runs here, and not {wanted:,}")
         return min(wanted, max_regions)
 
-    def kept_ready(self) -> AbstractContextManager[None]:
+    def keep_ray_running(self) -> AbstractContextManager[None]:
         """Keep one Ray running for all the networks that start in a `with` block, if the engine is Ray."""
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
-    def warming_up(self, spills_early: bool = False) -> AbstractContextManager[None]:
+    def start_ray_early(self, spills_early: bool = False) -> AbstractContextManager[None]:
         """Start Ray in the background while a `with` block reads and meshes, if the engine is Ray."""
-        return ray_soon(self.address, spills_early=spills_early) if self.name == "ray" else nullcontext()
+        return (
+            ray_starting_in_background(self.address, spills_early=spills_early) if self.name == "ray" else nullcontext()
+        )
 
     @contextmanager
     def task_runner(self) -> Iterator[TaskRunner]:

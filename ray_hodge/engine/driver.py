@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable
 
 from ray_hodge.engine.recovery_store import RecoveryStore, homes_key, load_key
 from ray_hodge.region.codec import decode, encode
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.messages import Envelope, Message, Outbox, Walk, client_of
 from ray_hodge.region.region import Region
 
@@ -46,7 +46,7 @@ class RegionDriver:
 
         # The detached homes as the recovery store lists them, or None until it has been read. `homes.detached` is
         # replaced whenever it changes, so it needs storing exactly when it is another object than this.
-        self._stored_homes: dict[str, Setup] | None = None
+        self._stored_homes: dict[str, HomeSetup] | None = None
 
     @property
     def is_idle(self) -> bool:
@@ -77,7 +77,7 @@ class RegionDriver:
             if not may_have_ended_wave and not self._region.is_paused:
                 return
             while self._region.is_paused:
-                self._commit_and_send(self._region.go_on(now), now)
+                self._commit_and_send(self._region.resume(now), now)
 
     def _restore(self, now: float) -> Outbox:
         """Give the region its homes and its shard from the recovery store, as far as it lacks them."""
@@ -93,7 +93,7 @@ class RegionDriver:
             return []
         return self._region.load(decode(load_message), now)
 
-    def _read_home_list(self) -> tuple[int, dict[str, Setup]]:
+    def _read_home_list(self) -> tuple[int, dict[str, HomeSetup]]:
         """Read from the recovery store the incarnation that last listed this region's homes, and its list."""
         stored = self._recovery_store.get(homes_key(self.number))
         if not stored:

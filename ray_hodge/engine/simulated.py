@@ -105,12 +105,12 @@ class _Incarnation:
         make_journal = partial(_FaultyJournal, self._maybe_fail_commit, lambda: engine.time)
         opener = partial(open_journal, incarnation=incarnation, host=HOST, make=make_journal)
         region = Region(number, incarnation, (HOST, 0), opener)
-        self.host = RegionDriver(region, engine.recovery_store, self._send)
+        self.driver = RegionDriver(region, engine.recovery_store, self._send)
 
     def _send(self, receiver: int, data: bytes) -> None:
         self._count_down_to_crash()
         if not self.is_cut_off:
-            self._engine.post(receiver, data, self.host.number)
+            self._engine.post(receiver, data, self.driver.number)
 
     def _maybe_fail_commit(self) -> None:
         self._count_down_to_crash()
@@ -180,7 +180,7 @@ class SimulatedEngine:
     def close(self) -> None:
         for incarnations in self._incarnations:
             for incarnation in incarnations:
-                incarnation.host.homes.close()
+                incarnation.driver.homes.close()
 
     # The clock.
 
@@ -296,7 +296,7 @@ class SimulatedEngine:
         if not incarnation.is_alive:
             return
 
-        driver = incarnation.host
+        driver = incarnation.driver
         if deliveries:
             self.steps += 1
             self.trace = zlib.crc32(f"{self.time} {driver.number} {len(deliveries)}".encode(), self.trace)
@@ -312,7 +312,7 @@ class SimulatedEngine:
 
     def _end(self, incarnation: _Incarnation) -> None:
         incarnation.is_alive = False
-        incarnation.host.homes.close()
+        incarnation.driver.homes.close()
 
     def _replace(self, region: int, restart_seconds: float) -> None:
         """Schedule a region's next incarnation. As on Ray, clients are told first, unless they miss the death."""
@@ -327,7 +327,7 @@ class SimulatedEngine:
 
     def _pulse(self, watcher: _Incarnation) -> None:
         """Let a region ping the one that it watches, and examine that one when the failure detector says so."""
-        watcher_region = watcher.host.number
+        watcher_region = watcher.driver.number
         watched_region = watched_by(watcher_region, len(self._incarnations))
         if not watcher.is_alive or watched_region is None:
             return
@@ -343,7 +343,7 @@ class SimulatedEngine:
         """Replace a silent region if it is frozen. The old incarnation is ended only later, so it may wake first."""
         if incarnation.is_frozen and incarnation.is_alive and not incarnation.is_replaced:
             self.faults["frozen region replaced"] += 1
-            self._replace(incarnation.host.number, self._draw_restart_seconds())
+            self._replace(incarnation.driver.number, self._draw_restart_seconds())
             self._schedule(self._dice.uniform(0, _MAX_ZOMBIE_SECONDS), partial(self._end, incarnation))
 
     # Drawing and planning faults.

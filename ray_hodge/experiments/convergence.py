@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ray_hodge.base.arrays import Floats
 from ray_hodge.experiments.discs import disc_with_holes, run_trials
 from ray_hodge.experiments.drawing import save_figure
-from ray_hodge.report.table import aligned
+from ray_hodge.report.table import format_columns
 
 TRIALS = 100
 
@@ -81,7 +81,7 @@ def table_1(_: Path, options: Any) -> str:
             rows.append([name, *cells, f"{ratio:.2f}"])
 
         title = f"Table 1: {holes} holes, 3,000 nodes, ε = {epsilon:.0e}, {TRIALS} trials, undamped"
-        tables.append(f"{title}\n{aligned(rows)}")
+        tables.append(f"{title}\n{format_columns(rows)}")
     return "\n\n".join(tables)
 
 
@@ -103,10 +103,10 @@ def figures_6_and_7(folder: Path, options: Any) -> str:
         tight_rows.append([f"nodes = {nodes:,}", *map(_format_value, mean)])
 
     return (
-        f"Figures 6 and 7: {_CAPTION}\n{aligned(rows)}\n"
+        f"Figures 6 and 7: {_CAPTION}\n{format_columns(rows)}\n"
         "The paper: iterations go as 1/ε and errors as ε, and neither depends much on holes or nodes.\n\n"
         f"The same at ε = {_TIGHT_EPSILON:.0e}, which the paper does not show ({_TIGHT_TRIALS} trials)\n"
-        f"{aligned(tight_rows)}"
+        f"{format_columns(tight_rows)}"
     )
 
 

@@ -13,7 +13,7 @@ from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.experiments import museum
 from ray_hodge.experiments.drawing import draw_classes
 from ray_hodge.formats.geojson import write_geojson
-from ray_hodge.formats.writing import make_folder, replacing
+from ray_hodge.formats.writing import atomic_write, make_folder
 
 VISITORS = 400
 
@@ -36,7 +36,7 @@ def write_inputs(folder: Path, seed: int, count: int = VISITORS) -> None:
     seconds = np.concatenate([visitor.times for visitor in visitors])
     times = pl.from_epoch(pl.Series(seconds, dtype=pl.Int64))
     fixes = pl.DataFrame({"track": names, "time": times, "x": x, "y": y})
-    with replacing(folder / TRACKS) as temporary:
+    with atomic_write(folder / TRACKS) as temporary:
         fixes.write_csv(temporary, datetime_format="%FT%TZ")
 
 

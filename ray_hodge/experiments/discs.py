@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ray_hodge.api.inputs.domains import open_domain
 from ray_hodge.api.inputs.options import engine_of
-from ray_hodge.api.inputs.prepare import prepare
+from ray_hodge.api.inputs.prepare import prepare_network
 from ray_hodge.base.arrays import Floats, Ints, offsets_of, rows_of
 from ray_hodge.client.client import Client
 from ray_hodge.domain.networks.layout import Layout
@@ -65,7 +65,7 @@ def _circle(centre: Floats, radius: float, spacing: float) -> Floats:
 def make_layout(mesh: dict[str, Any], options: Any) -> Layout:
     """Partition a mesh of points and faces into regions, giving a layout that has no forms to solve for."""
     options = options | {"forms": 0}
-    layout = prepare(open_domain(mesh, options), False, options, None, False)
+    layout = prepare_network(open_domain(mesh, options), False, options, None, False)
     assert isinstance(layout, Layout)
     return layout
 

@@ -17,9 +17,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.formats.writing import replacing
+from ray_hodge.formats.writing import atomic_write
 from ray_hodge.trips.records import RouteClass, Trip
 
 _COLUMNS = 8
@@ -51,7 +51,7 @@ def colour(number: int) -> Any:
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         figure.savefig(temporary, dpi=100)
 
 
@@ -86,7 +86,7 @@ def draw_classes(
         for class_id, lines in lines_by_class.items():
             overview.add_collection(LineCollection(lines, colors=colours[class_id], linewidths=0.6, alpha=0.5))
         _write_names(overview, plan)
-        title += f"{counted(len(trips), 'trip')} in {counted(len(classes), 'class')}"
+        title += f"{count_with_noun(len(trips), 'trip')} in {count_with_noun(len(classes), 'class')}"
         overview.set_title(title, fontsize=15, loc="left", y=1)
 
         for number, route_class in enumerate(shown):
@@ -96,7 +96,9 @@ def draw_classes(
             route = simplified[class_id] if simplified else None
             draw_plan(panel, plan, stroke=0.8)
             _draw_one_class(panel, lines_by_class[class_id], route, colours[class_id])
-            panel.set_title(f"{class_id}: {counted(route_class.count, 'trip')}", fontsize=9, loc="left", pad=2, y=1)
+            panel.set_title(
+                f"{class_id}: {count_with_noun(route_class.count, 'trip')}", fontsize=9, loc="left", pad=2, y=1
+            )
         save_figure(figure, path)
 
 

@@ -20,7 +20,7 @@ from ray_hodge.experiments import museum
 from ray_hodge.experiments.demo import VISITORS
 from ray_hodge.experiments.drawing import colour, draw_classes, draw_plan, save_figure
 from ray_hodge.formats.geojson import write_geojson
-from ray_hodge.report.table import aligned
+from ray_hodge.report.table import format_columns
 
 
 class _Spot(NamedTuple):
@@ -70,7 +70,7 @@ def one_floor(folder: Path, options: Any) -> str:
         ["mean degree", f"{2 * info['edges'] / info['nodes']:.3f}", "5.565"],
         ["classes", len(result.classes), 32],
     ]
-    return f"The museum (figure 10)\n{aligned(comparison)}\n\n{aligned(class_rows)}"
+    return f"The museum (figure 10)\n{format_columns(comparison)}\n\n{format_columns(class_rows)}"
 
 
 def _sides_of_walls(route: Sequence[str]) -> str:
@@ -131,7 +131,7 @@ def three_floors(folder: Path, options: Any) -> str:
         ["handles of the double cover", handles, 20],
         ["classes of 3 visitors", len(result.classes), 3],
     ]
-    return f"Three floors (figure 11), each with five walls and a stairwell\n{aligned(comparison)}"
+    return f"Three floors (figure 11), each with five walls and a stairwell\n{format_columns(comparison)}"
 
 
 def _draw_floors(result: Result, path: Path) -> None:

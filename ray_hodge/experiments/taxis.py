@@ -16,7 +16,7 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.experiments.drawing import draw_classes
-from ray_hodge.report.table import aligned
+from ray_hodge.report.table import format_columns
 from ray_hodge.trips.records import RouteClass
 
 
@@ -121,7 +121,7 @@ def tables_3_and_4(folder: Path, options: Any, domain: Any, tracks: Any) -> str:
         draw_classes(folder / "figure-13.png", plan, classes, trips, title=f"Figure 13, on {Path(data_name).name}: ")
     return (
         f"Table 3, on {data_name}: {len(trips):,} trips from {ends[0]} to {ends[1]} (the paper has 243)\n"
-        f"{aligned(rows)}\n\n"
+        f"{format_columns(rows)}\n\n"
         "Table 4: h for a trip of each of the largest classes. As in the paper, they differ by whole numbers\n"
         f"{_table_4(result, classes[:_TABLE_4_CLASSES])}"
     )
@@ -155,4 +155,4 @@ def _table_4(result: Result, classes: list[RouteClass]) -> str:
         # Adding 0 turns -0.0 into 0.0.
         differences = [round(first.h[name] - value, 6) + 0 for name, value in trip.h.items()]
         rows.append([f"T({first.track}) - T({trip.track})", *(f"{value:.6f}" for value in differences)])
-    return aligned(rows)
+    return format_columns(rows)

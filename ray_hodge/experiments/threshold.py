@@ -14,12 +14,12 @@ from scipy.spatial.distance import pdist
 
 from ray_hodge.api import Result, build
 from ray_hodge.api.decomposition import flow_of_tracks
-from ray_hodge.api.inputs.tracks import as_tracks, placed
+from ray_hodge.api.inputs.tracks import as_tracks, place_tracks
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.experiments.discs import disc, make_layout, run_trials
 from ray_hodge.experiments.drawing import colour, save_figure
-from ray_hodge.report.table import aligned
+from ray_hodge.report.table import format_columns
 from ray_hodge.topology.forms import edge_ends
 from ray_hodge.trips.fixes.tracks import ReadContext
 
@@ -67,7 +67,7 @@ def figure_8(folder: Path, options: Any) -> str:
 
     figure.suptitle("Figure 8: edge paths by class, over one random harmonic form (darker is stronger)")
     save_figure(figure, folder / "figure-8.png")
-    table = aligned([["", "3,000 nodes", "85 nodes"], *rows.values()])
+    table = format_columns([["", "3,000 nodes", "85 nodes"], *rows.values()])
     return (
         f"Figure 8: the range of μ that sorts 20 paths into their 4 classes, with 3 random forms\n{table}\n"
         f"The paper: 1e-5 to 1e-4, at both sizes. Class sizes by --basis random: {', '.join(class_sizes)}."
@@ -92,7 +92,7 @@ def _random_path(gap: float, rng: np.random.Generator) -> Floats:
 def _flow_on_edges(layout: Layout, path: Floats) -> Floats:
     """Count how often a path goes along each edge of a mesh, less how often it goes against it."""
     tracks = as_tracks([path], ReadContext())
-    return flow_of_tracks(layout, placed(layout, tracks))
+    return flow_of_tracks(layout, place_tracks(layout, tracks))
 
 
 def _range_of_mu(sums: Floats, true_classes: Ints) -> str:

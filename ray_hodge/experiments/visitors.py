@@ -10,7 +10,7 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.experiments import museum
 from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 from ray_hodge.live.feeds.base import Feed
 
 _SPEED_UP = 6  # times as fast as people walk
@@ -37,7 +37,7 @@ class Visitors(Feed):
         super().__init__("museum visitors")
         self._visitors = museum.visitors(_DISTINCT_VISITORS, seed)
 
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         """Add the new fixes of all visitors to the backlog several times a second, without end."""
         self._note_connected()
         sent_until = time.time() - _CATCH_UP_SECONDS
@@ -46,7 +46,7 @@ class Visitors(Feed):
         walks: dict[str, _Walk] = {}
 
         while True:
-            await backlog.room()
+            await backlog.wait_for_room()
             now = time.time()
             while next_arrival < now:
                 number = next(numbers)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Decision:
     is_guess: bool = False  # the input does not prove it, so the user should check
 
 
-def tell(decisions: Iterable[Decision]) -> None:
+def log_decisions(decisions: Iterable[Decision]) -> None:
     """Log the notes of the readers' decisions, each once however many files it applies to.
 
     A guess is logged as a warning, and any other decision as progress.
@@ -35,6 +35,6 @@ def tell(decisions: Iterable[Decision]) -> None:
     for (note, is_guess), (first, *others) in files_by_note.items():
         if not note:
             continue
-        more = f" and {counted(len(others), 'more file')}" if others else ""
+        more = f" and {count_with_noun(len(others), 'more file')}" if others else ""
         report = log.warning if is_guess else log.info
         report(f"{first}{more}: {note}")

@@ -11,7 +11,7 @@ from xml.parsers import expat
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.text import is_utf8, utf8_of
+from ray_hodge.formats.text import is_utf8, to_utf8
 
 # A string, which is captured to be kept; a comma before a closing bracket; or a line of comment or Markdown fence.
 _STRING_OR_LITTER = re.compile(r'("(?:[^"\\]++|\\.)*+")|,(?=\s*+[\]}])|^\s?(?://|#|```).*', re.MULTILINE)
@@ -25,7 +25,7 @@ def json_values(source: Source, advice: str, encoding: str | None = None) -> lis
 
     Comments and trailing commas are skipped with a warning. `advice` ends the message of any error.
     """
-    text = utf8_of(source, encoding).decode()
+    text = to_utf8(source, encoding).decode()
     try:
         return _parse_json_values(text)
     except json.JSONDecodeError as error:
@@ -57,7 +57,7 @@ def xml_root(source: Source, encoding: str | None = None) -> Element:
     declared = _DECLARED_ENCODING.match(source.data)
     if declared and not declared[1].lower().startswith(b"utf") and not is_utf8(source.data):
         encoding = encoding or declared[1].decode()
-    data = utf8_of(source, encoding).lstrip()
+    data = to_utf8(source, encoding).lstrip()
 
     try:
         root = _parse_xml(data, source.name)

@@ -8,10 +8,10 @@ from typing import Any
 from shapely.geometry import mapping
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, crs_named
-from ray_hodge.domain.networks.relevance import pairs_text
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, parse_crs
+from ray_hodge.domain.networks.relevance import format_gate_pairs
 from ray_hodge.domain.plans.features import Feature
-from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_file_writable
 
 GEOJSON_SUFFIXES = (".geojson",)
 
@@ -23,14 +23,14 @@ CLEANING_FIELDS = ("tracks_max_speed", "tracks_max_gap", "tracks_max_error")
 _LOCAL_SYSTEM = 'LOCAL_CS["local",UNIT["metre",1],AXIS["x",EAST],AXIS["y",NORTH]]'
 
 
-def system_named(crs: str) -> str:
+def crs_for_export(crs: str) -> str:
     """Return the text by which other programs know a coordinate system, which for local coordinates is WKT."""
     return _LOCAL_SYSTEM if crs == LOCAL else crs
 
 
 def collection_lines(features: Iterable[str], crs: str) -> Iterator[str]:
     """Yield the text of a GeoJSON FeatureCollection, with one feature a line so that it is easy to edit."""
-    system = {"type": "name", "properties": {"name": system_named(crs)}}
+    system = {"type": "name", "properties": {"name": crs_for_export(crs)}}
     declared = "" if crs == DEGREES else f'"crs": {json.dumps(system)}, '
     yield f'{{"type": "FeatureCollection", {declared}"features": [\n'
     for number, feature in enumerate(features):
@@ -44,9 +44,9 @@ def declared_crs(document: dict[str, Any], origin: str) -> str | None:
         case None:
             return None
         case str(name) | {"properties": {"name": str(name)}}:
-            return crs_named(name, origin)
+            return parse_crs(name, origin)
         case {"properties": {"code": int(code)}}:
-            return crs_named(f"EPSG:{code}", origin)
+            return parse_crs(f"EPSG:{code}", origin)
     raise InputError(f'{origin}: its "crs" has no name. Remove it, and name the coordinate system with --crs.')
 
 
@@ -58,7 +58,7 @@ def write_geojson(path: Path, features: Sequence[Feature], crs: str) -> None:
         item = {"type": "Feature", "properties": _properties_of(feature), "geometry": mapping(feature.geometry)}
         lines.append(json.dumps(item, ensure_ascii=False))
 
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         temporary.write_text("".join(collection_lines(lines, crs)), "utf-8")
 
 
@@ -73,7 +73,7 @@ def _properties_of(feature: Feature) -> dict[str, Any]:
     properties |= {
         "gate_key": feature.key,
         "min_stop": feature.min_stop,
-        "counts_for": None if feature.counts_for is None else pairs_text(feature.counts_for),
+        "counts_for": None if feature.counts_for is None else format_gate_pairs(feature.counts_for),
         "found_id": feature.identity,
         "is_zone": feature.is_zone or None,
         "stop_radius": feature.stop_radius,

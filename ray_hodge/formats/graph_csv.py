@@ -14,22 +14,22 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log, muted
-from ray_hodge.formats.decisions import tell
-from ray_hodge.formats.results.trip_files import cell
-from ray_hodge.formats.sources import STDIN, members, read_source
-from ray_hodge.formats.tables.header import key_of, words_of
-from ray_hodge.formats.tables.numbers import numbers_in
+from ray_hodge.base.notes import count_with_noun, join_with_and, log, muted
+from ray_hodge.formats.decisions import log_decisions
+from ray_hodge.formats.results.trip_files import csv_cell
+from ray_hodge.formats.sources import STDIN, read_source, unpack_members
+from ray_hodge.formats.tables.header import column_key, column_words
+from ray_hodge.formats.tables.numbers import read_number_columns
 from ray_hodge.formats.tables.opening import open_table
-from ray_hodge.formats.tables.remarks import without_remarks
+from ray_hodge.formats.tables.remarks import drop_non_data_rows
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.tracks.columns import known_names
+from ray_hodge.formats.tracks.columns import known_column_names
 from ray_hodge.formats.tracks.reading import is_table
-from ray_hodge.formats.writing import replacing
+from ray_hodge.formats.writing import atomic_write
 
 Lookup = Callable[[NDArray[np.str_]], Ints]  # from ids to nodes, or to numbers below 0
 
-# The accepted names for a column or a pair of columns, in order of preference, as `key_of` spells them.
+# The accepted names for a column or a pair of columns, in order of preference, as `column_key` spells them.
 _ID_NAMES = (("id",), ("sensor",), ("node",), ("sensorid",), ("nodeid",), ("name",))
 _AXIS_NAMES = (
     ("x", "y"),
@@ -75,7 +75,7 @@ def _guess_sensor_columns(table: Table) -> Table:
 
     A column is taken if it is the only one whose name ends in "id", or has the word x or y.
     """
-    keys = list(map(key_of, table.header))
+    keys = list(map(column_key, table.header))
     names = list(table.header)
 
     candidates = {}
@@ -83,7 +83,7 @@ def _guess_sensor_columns(table: Table) -> Table:
         candidates["id"] = [column for column, key in enumerate(keys) if key.endswith("id")]
     if not any(x_name in keys and y_name in keys for x_name, y_name in _AXIS_NAMES):
         for axis in ("x", "y"):
-            candidates[axis] = [column for column, name in enumerate(names) if axis in words_of(name)]
+            candidates[axis] = [column for column, name in enumerate(names) if axis in column_words(name)]
 
     for role, columns in candidates.items():
         if len(columns) == 1:
@@ -101,13 +101,13 @@ def read_places(path: Path, name_column: str | None = None) -> NamedPoints:
 def places_in(table: Table, name_column: str | None = None) -> NamedPoints:
     """Read the names and positions of places from a table. Rows with no name are left out, with a warning."""
     accepted_names = [name_column] if name_column else _PLACE_NAMES
-    name_choices = [(key_of(name),) for name in accepted_names]
+    name_choices = [(column_key(name),) for name in accepted_names]
     advice = "Name the columns name, and x and y or lon and lat."
 
     (column,) = _find_columns(table, name_choices, advice)
     is_nameless = table.labels(column).is_null()
     if is_nameless.any():
-        log.warning(f"{table.name}: passed over {counted(int(is_nameless.sum()), 'row')} with no name")
+        log.warning(f"{table.name}: passed over {count_with_noun(int(is_nameless.sum()), 'row')} with no name")
         table = replace(table, cells=table.cells.filter(~is_nameless))
     return _read_named_points(table, name_choices, "place", advice)
 
@@ -116,7 +116,7 @@ def _read_named_points(table: Table, name_choices: Sequence[Sequence[str]], row_
     """Read a name and a position from each row of a table, leaving out remarks and rows of totals."""
     (name_column,) = _find_columns(table, name_choices, advice)
     axes = _find_columns(table, _AXIS_NAMES, advice)
-    in_degrees = "lat" in key_of(table.header[axes[1]])
+    in_degrees = "lat" in column_key(table.header[axes[1]])
     table = _keep_data_rows(table, [name_column, *axes], axes, row_noun)
 
     is_total = table.texts(name_column).str.contains(_TOTAL).fill_null(False)
@@ -163,11 +163,11 @@ def _open_graph_table(path: Path, member_name: re.Pattern[str]) -> Table:
     """Open the table in a file. In an archive, open the member whose name matches a pattern, or else the only one."""
     source = read_source(path)
     if source.is_archive:
-        all_members = members(source)
+        all_members = unpack_members(source)
         candidates = [member for member in all_members if member_name.search(member.name)] or all_members
         if len(candidates) != 1:
             raise InputError(
-                f"{path} holds {counted(len(candidates), 'file')} that may be meant. Unpack it, and give one."
+                f"{path} holds {count_with_noun(len(candidates), 'file')} that may be meant. Unpack it, and give one."
             )
         source = candidates[0]
     return open_table(source, _KNOWN_NAMES, {})
@@ -175,13 +175,13 @@ def _open_graph_table(path: Path, member_name: re.Pattern[str]) -> Table:
 
 def _assume_header(table: Table, names: Mapping[int, str]) -> Table:
     """Name some columns of a table that has no header, and warn the user of the assumption."""
-    assumed = listed([f"{column + 1} for {name}" for column, name in names.items()])
+    assumed = join_with_and([f"{column + 1} for {name}" for column, name in names.items()])
     log.warning(f"{table.name}: with no header, took the columns {assumed}. A header can name others")
     header = [names.get(column, name) for column, name in enumerate(table.header)]
     return replace(table, header=header)
 
 
-def is_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
+def path_holds_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
     """Tell whether a path holds tracks, rather than a table of flows on edges.
 
     Standard input cannot be read twice, so it is taken to hold tracks.
@@ -193,12 +193,12 @@ def is_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
         return True
 
     with muted():
-        header = open_table(source, _KNOWN_NAMES | known_names(hints), hints).header
-    names = set(map(key_of, header))
+        header = open_table(source, _KNOWN_NAMES | known_column_names(hints), hints).header
+    names = set(map(column_key, header))
     if "track" in names:
         return True
     is_flow = "flow" in names or names >= {"source", "target"}
-    return not is_flow and bool(names & known_names(hints))
+    return not is_flow and bool(names & known_column_names(hints))
 
 
 def read_flow(path: Path, lookup: Lookup) -> tuple[Ints, Floats]:
@@ -220,7 +220,7 @@ def _find_columns(table: Table, choices: Sequence[Sequence[str]], advice: str) -
     """
     # A name is simplified only if that would not make it another column's name, so "x" wins over "x (ft)".
     lower_names = [name.lower() for name in table.header]
-    header = [name if key_of(name) in lower_names else key_of(name) for name in lower_names]
+    header = [name if column_key(name) in lower_names else column_key(name) for name in lower_names]
 
     def share_present(names: Sequence[str]) -> float:
         return sum(name in header for name in names) / len(names)
@@ -228,7 +228,7 @@ def _find_columns(table: Table, choices: Sequence[Sequence[str]], advice: str) -
     wanted = max(choices, key=share_present)
     missing = [name for name in wanted if name not in header]
     if missing:
-        raise table.lacks(listed(missing), advice)
+        raise table.missing_column_error(join_with_and(missing), advice)
     repeated = [name for name in wanted if header.count(name) > 1]
     if repeated:
         raise InputError(f"{table.locate(-1)}: two columns are named {repeated[0]}. Rename one.")
@@ -237,9 +237,12 @@ def _find_columns(table: Table, choices: Sequence[Sequence[str]], advice: str) -
 
 def _keep_data_rows(table: Table, needed: list[int], numeric: list[int], row_noun: str) -> Table:
     """Drop the rows of a table that hold no data, with a warning, and raise an error if no row is left."""
-    table, dropped = without_remarks(table, needed, numeric)
+    table, dropped = drop_non_data_rows(table, needed, numeric)
     if dropped:
-        log.warning(f"{table.name}: passed over {counted(sum(dropped.values()), 'row')} ({listed(list(dropped))})")
+        log.warning(
+            f"{table.name}: passed over {count_with_noun(sum(dropped.values()), 'row')} "
+            f"({join_with_and(list(dropped))})"
+        )
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Add one for each {row_noun}.")
     return table
@@ -248,16 +251,16 @@ def _keep_data_rows(table: Table, needed: list[int], numeric: list[int], row_nou
 def _read_ids(table: Table, column: int) -> NDArray[Any]:
     """Read a column of ids or names, and refuse an empty cell."""
     ids = table.labels(column)
-    table.refuse(column, ids.is_null(), "", f"Give every row its {table.header[column]}.")
+    table.refuse_bad_cells(column, ids.is_null(), "", f"Give every row its {table.header[column]}.")
     return ids.to_numpy()
 
 
 def _read_numbers(table: Table, columns: list[int], are_degrees: bool = False) -> Floats:
     """Read some columns of a table as a matrix of numbers, and refuse an empty cell."""
-    number_columns = numbers_in(table, columns, are_degrees)
-    tell(table.decisions)
+    number_columns = read_number_columns(table, columns, are_degrees)
+    log_decisions(table.decisions)
     for column, numbers in zip(columns, number_columns, strict=True):
-        table.refuse(column, numbers.is_null(), "is no number", "Write a number, or remove the row.")
+        table.refuse_bad_cells(column, numbers.is_null(), "is no number", "Write a number, or remove the row.")
     return np.column_stack(number_columns)
 
 
@@ -274,9 +277,9 @@ def _read_end_nodes(table: Table, ends: list[int], lookup: Lookup) -> Ints:
 
 def write_edge_values(path: Path, ends: NDArray[Any], values: Mapping[str, Floats]) -> None:
     """Write a CSV file with a row for each edge: the ids of its two ends, and then its named values."""
-    id_columns = [map(cell, map(str, ids)) for ids in ends.T]
+    id_columns = [map(csv_cell, map(str, ids)) for ids in ends.T]
     value_columns = [column.tolist() for column in values.values()]
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["source", "target", *values])
         writer.writerows(zip(*id_columns, *value_columns, strict=True))

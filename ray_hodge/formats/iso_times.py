@@ -14,12 +14,12 @@ _ISO_FORMATS = "%FT%T%.f%#z", "%FT%T%.f", "%FT%R%#z", "%FT%R", "%F"
 _SPACE_BEFORE_OFFSET = re.compile(r"(\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?) (\d\d(?::?\d\d)?)$")
 
 
-def with_plus(text: str) -> str:
+def restore_offset_plus(text: str) -> str:
     """Restore the + of a time's UTC offset, which arrives as a space if a URL does not escape it."""
     return _SPACE_BEFORE_OFFSET.sub(r"\1+\2", text)
 
 
-def seconds_of(text: pl.Series) -> pl.Series:
+def parse_iso_or_epoch(text: pl.Series) -> pl.Series:
     """Parse ISO 8601 times, or counts since 1970, into seconds since 1970, with null for any text that is not a time.
 
     A time with no offset is UTC.

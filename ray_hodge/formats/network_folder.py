@@ -18,7 +18,7 @@ import shapely
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.networks.packing import read_packed, write_packed
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.formats.writing import check_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_writable
 
 FORMAT = "ray-hodge network"
 VERSION = 3
@@ -63,12 +63,12 @@ def save_network(solved: SolvedNetwork, folder: Path) -> None:
 def _write_files(solved: SolvedNetwork, folder: Path) -> None:
     """Write a network's data file and then its manifest into a folder, and delete the older data files."""
     data_path = folder / f"data-{secrets.token_hex(8)}.npz"
-    with replacing(data_path) as temporary:
+    with atomic_write(data_path) as temporary:
         write_packed(solved, temporary)
         checksum = _checksum(temporary)
 
     manifest = {"format": FORMAT, "version": VERSION, "data": data_path.name, "sha256": checksum}
-    with replacing(folder / MANIFEST) as temporary:
+    with atomic_write(folder / MANIFEST) as temporary:
         temporary.write_text(json.dumps(manifest, indent=2) + "\n")
 
     for path in folder.iterdir():

@@ -126,7 +126,7 @@ def is_compressed(head: bytes) -> bool:
     return _opener_for(head) is not None
 
 
-def pieces_of(path: Path, size: int) -> Generator[tuple[bytes, float], None, None]:
+def read_in_pieces(path: Path, size: int) -> Generator[tuple[bytes, float], None, None]:
     """Read a text file in decompressed pieces of whole lines, and yield each with the fraction of the file read so far.
 
     A piece has at least `size` bytes, unless the whole file has fewer.
@@ -163,7 +163,7 @@ def files_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.rglob("*") if path.is_file() and not _is_hidden(path.relative_to(folder)))
 
 
-def members(archive: Source) -> list[Source]:
+def unpack_members(archive: Source) -> list[Source]:
     """Unpack the files of a zip or tar archive into memory, sorted by name and without hidden ones."""
     unpacked = []
     bytes_left = _unpacked_limit(len(archive.data))

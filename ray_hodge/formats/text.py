@@ -25,10 +25,10 @@ _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) fo
 
 def read_utf8(path: Path) -> bytes:
     """Read a text file, in any supported encoding and compression, as UTF-8 bytes."""
-    return utf8_of(read_source(path))
+    return to_utf8(read_source(path))
 
 
-def utf8_of(source: Source, encoding: str | None = None) -> bytes:
+def to_utf8(source: Source, encoding: str | None = None) -> bytes:
     """Convert the text of a file to UTF-8, and refuse a file that is binary or empty.
 
     `encoding` is what the user or the file says. A byte order mark overrides it.

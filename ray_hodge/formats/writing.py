@@ -39,7 +39,7 @@ def check_file_writable(path: Path, *suffixes: str) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Provide a temporary file to write to, which replaces the file at `path` in one step once it is complete."""
     destination = path.resolve()
     temporary = destination.with_name(f".{secrets.token_hex(6)}{destination.suffix}")

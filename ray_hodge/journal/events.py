@@ -121,7 +121,7 @@ class SqlEventLog:
     def classes(self, page: ListClasses | None = None) -> list[dict[str, Any]]:
         if page:
             statement = "SELECT * FROM classes WHERE class > ? ORDER BY class LIMIT ?"
-            rows = self._tables.run(statement, page.after, page.most)
+            rows = self._tables.run(statement, page.after, page.limit)
         else:
             rows = self._tables.run("SELECT * FROM classes ORDER BY count DESC LIMIT ?", _MAX_CLASSES)
         return [dict(zip(_CLASS_COLUMNS, row, strict=True)) for row in rows]
@@ -191,7 +191,7 @@ def read_events(database: Database, read: ReadEvents) -> list[list[Any]]:
     statement = f"SELECT number, checksum, {columns} FROM events WHERE number IN ({numbers}) ORDER BY number"
 
     page = []
-    for number, checksum, *fields in database.run(statement, *values, read.most):
+    for number, checksum, *fields in database.run(statement, *values, read.limit):
         event = Event(*fields)
         if _checksum(event) != checksum:
             raise damage_error(database.name, f"event {number} does not match its checksum")

@@ -10,14 +10,14 @@ import numpy as np
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame, convert
-from ray_hodge.domain.networks.identity import frame_of
+from ray_hodge.domain.networks.identity import frame_of_map
 from ray_hodge.journal import folder, schema
 from ray_hodge.journal.events import read_events
-from ray_hodge.journal.states import is_database, postgres
+from ray_hodge.journal.states import import_postgres_state, is_database
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.events import TRIP, TRIP_KINDS, Event
 from ray_hodge.region.homes.requests import ReadEvents
-from ray_hodge.trips.records import Trip, changed
+from ray_hodge.trips.records import Trip, copy_with
 
 _PAGE = 2000  # events at a time, so that a running home never waits long
 
@@ -28,7 +28,7 @@ def stored_trips(location: str) -> tuple[list[Trip], Frame | None]:
     Also returns the coordinate frame of the trips' lines, or None if the state does not record it.
     """
     if is_database(location):
-        reading = postgres(InputError, "this host").open_for_reading(location)
+        reading = import_postgres_state(InputError, "this host").open_for_reading(location)
     else:
         reading = folder.open_for_reading(Path(location))
 
@@ -42,7 +42,7 @@ def stored_trips(location: str) -> tuple[list[Trip], Frame | None]:
     except UnavailableError as error:
         raise InputError(f"{error}.") from None
 
-    frame = frame_of(maps[-1]) if "frame" in maps[-1] else None
+    frame = frame_of_map(maps[-1]) if "frame" in maps[-1] else None
     return [trips[key] for key in sorted(trips)], frame
 
 
@@ -51,7 +51,7 @@ def trip_of(event: Event, maps: list[dict[str, Any]]) -> Trip:
     line = _line_on_last_map(event, maps)
     trip = Trip.from_record(json.loads(event.record), line)
     if len(maps) > 1:
-        return changed(trip, columns={"map": str(event.map + 1)})
+        return copy_with(trip, columns={"map": str(event.map + 1)})
     return trip
 
 

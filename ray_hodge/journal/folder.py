@@ -22,7 +22,7 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.journal import schema
 from ray_hodge.journal.manifest import (
     HeldState,
-    Wanted,
+    StateRequirements,
     check_same_claim,
     check_same_map,
     new_manifest,
@@ -33,7 +33,7 @@ from ray_hodge.journal.manifest import (
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.journal import SupersededError
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.spreading import COPY, ORIGINAL
 
 MANIFEST = "state.json"
@@ -46,7 +46,7 @@ _EXPECTED_FILE = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlit
 
 
 @contextmanager
-def held(path: Path, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]:
+def held(path: Path, wanted: StateRequirements, claim: dict[str, Any]) -> Iterator[HeldState]:
     """Hold the live state in a folder for the length of a `with` block, making it if it is new."""
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -70,7 +70,7 @@ def held_alone(path: Path) -> Iterator[tuple[HeldState, dict[str, Any]]]:
     """Hold an existing state folder with no other gateway, whatever its network. Yields the state and its manifest."""
     manifest_in(path)  # raises if there is no state, where `held` would make one
     unique_claim = {"owner": secrets.token_hex(6)}
-    with held(path, Wanted(None), unique_claim) as state:
+    with held(path, StateRequirements(None), unique_claim) as state:
         yield state, manifest_in(path)
 
 
@@ -97,7 +97,7 @@ def manifest_in(path: Path) -> dict[str, Any]:
     return read_manifest(manifest, str(path), MANIFEST)
 
 
-def connect_home(setup: Setup, host: str) -> SqliteDatabase:
+def connect_home(setup: HomeSetup, host: str) -> SqliteDatabase:
     """Connect to a home's journal in a state folder, after checking that this host sees the claim of its gateways."""
     try:
         claim_id = json.loads(Path(setup.state, _LOCK).read_bytes())["term"]
@@ -113,7 +113,7 @@ def connect_home(setup: Setup, host: str) -> SqliteDatabase:
     return SqliteDatabase(Path(setup.name))
 
 
-def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> HeldState:
+def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: StateRequirements) -> HeldState:
     """Take a share in a state folder's lock, and check that the folder has the claim and the map that are wanted."""
     stored_claim = _share_lock(path, lock, claim, wanted)
     check_same_claim(str(path), stored_claim, claim)
@@ -125,7 +125,7 @@ def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> 
     return HeldState(str(absolute), str(absolute), stored_claim["term"], manifest["id"], journals, manifest["maps"])
 
 
-def _share_lock(path: Path, lock: IO[str], claim: dict[str, Any], wanted: Wanted) -> dict[str, Any]:
+def _share_lock(path: Path, lock: IO[str], claim: dict[str, Any], wanted: StateRequirements) -> dict[str, Any]:
     """Lock a state folder together with its other gateways, and return their claim, or {} after a time-out.
 
     A gateway that finds no other first prepares the folder under an exclusive lock, and stores its own claim.
@@ -157,7 +157,7 @@ def _try_lock(lock: IO[str], kind: int) -> bool:
     return True
 
 
-def _prepare(path: Path, wanted: Wanted) -> None:
+def _prepare(path: Path, wanted: StateRequirements) -> None:
     """Make the live state in a folder, or migrate it to the present format, or move it to another map.
 
     Replacing the manifest is the one step that counts. Each journal catches up with it in a transaction of its own.
@@ -181,7 +181,7 @@ def _prepare(path: Path, wanted: Wanted) -> None:
             schema.migrate(database)
 
 
-def _make_journals(path: Path, wanted: Wanted) -> dict[str, Any]:
+def _make_journals(path: Path, wanted: StateRequirements) -> dict[str, Any]:
     """Make the journals of a new state folder, and return its manifest. Until that is written, the folder is new."""
     if any(journal.stat().st_size and _was_opened(journal) for journal in path.glob("home-*.sqlite")):
         raise InputError(f"the live state in {path} is damaged: {MANIFEST} is missing. Restore it from a backup.")
@@ -202,7 +202,7 @@ def _restrict_to_owner(path: Path) -> None:
             entry.chmod(entry.stat().st_mode & 0o700)
 
 
-def _spread(path: Path, wanted: Wanted) -> None:
+def _spread(path: Path, wanted: StateRequirements) -> None:
     """Copy a folder's journals for more homes, if more are wanted. Until the manifest is replaced, no copy counts."""
     old_manifest = manifest_in(path)
     originals = _journal_paths(path, old_manifest)

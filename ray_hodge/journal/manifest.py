@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.journal.schema import VERSION
 
 FORMAT = "ray-hodge live state"
@@ -38,12 +38,12 @@ class Scrubber:
 class HeldState:
     """Describes a live state that a gateway holds: where it is, under which claim, and its journals and maps."""
 
-    place: str = field(repr=False)  # a path, or a URL that may hold a password
+    location: str = field(repr=False)  # a path, or a URL that may hold a password
     name: str  # for messages, so with no password
     claim_id: str
     identity: str  # of the state, for all its life
     journals: list[str]  # a name for each home's journal. Their number only ever grows to a multiple
-    maps: list[dict[str, Any]]  # all that the state has had, as `map_of` describes them
+    maps: list[dict[str, Any]]  # all that the state has had, as `describe_map` describes them
     scrubber: Scrubber = field(default_factory=Scrubber, repr=False)
 
     @property
@@ -52,7 +52,7 @@ class HeldState:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class StateRequirements:
     """What a server asks of the live state that it is about to hold: a map, and a number of homes."""
 
     map: dict[str, Any] | None  # None takes the state as it is
@@ -61,7 +61,7 @@ class Wanted:
     forms_of_format_1: str = ""  # the digest that the network's forms would have had in a state of format 1
 
 
-def new_manifest(wanted: Wanted) -> dict[str, Any]:
+def new_manifest(wanted: StateRequirements) -> dict[str, Any]:
     """Make the manifest of a new live state, with a random id."""
     return {
         "format": FORMAT,
@@ -94,7 +94,7 @@ def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dic
     raise InputError(f"the live state in {name} is damaged: {called} cannot be read. Restore it from a backup.")
 
 
-def with_wanted_map(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+def with_wanted_map(manifest: dict[str, Any], name: str, wanted: StateRequirements) -> dict[str, Any]:
     """Return a live state's manifest with the map that a server wants as its last.
 
     Raises InputError if the state has another map, and the server is not to adopt it.
@@ -123,19 +123,20 @@ def with_wanted_map(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict
 
     if not wanted.adopts:
         raise InputError(
-            f"{name} belongs to another network: it differs in its {listed(differing)}. Serve the network that it was "
+            f"{name} belongs to another network: it differs in its {join_with_and(differing)}. "
+            "Serve the network that it was "
             "made with, or give --adopt to move it to this one, or give --state a new folder or database."
         )
     return manifest | {"maps": [*earlier_maps, last_map, wanted_map]}
 
 
-def with_wanted_homes(manifest: dict[str, Any], name: str, wanted: Wanted) -> dict[str, Any]:
+def with_wanted_homes(manifest: dict[str, Any], name: str, wanted: StateRequirements) -> dict[str, Any]:
     """Return a live state's manifest with at least as many homes as a server wants, and a multiple of those it has."""
     old_homes = manifest["homes"]
     factor = max(1, math.ceil(wanted.homes / old_homes))
     homes = old_homes * factor
     if homes > old_homes:
-        log.info(f"Spreading {name} from {counted(old_homes, 'home')} to {homes:,}, for the new regions")
+        log.info(f"Spreading {name} from {count_with_noun(old_homes, 'home')} to {homes:,}, for the new regions")
     return manifest | {"homes": homes}
 
 
@@ -145,10 +146,10 @@ def check_same_claim(name: str, stored_claim: Mapping[str, Any], claim: Mapping[
         raise InputError(f"{name} is in use by another server. Stop that one, or give --state another place.")
     differing = [setting for setting in claim if stored_claim.get(setting) != claim[setting]]
     if differing:
-        raise InputError(f"{name} is in use by a gateway with another {listed(differing)}. Give both the same.")
+        raise InputError(f"{name} is in use by a gateway with another {join_with_and(differing)}. Give both the same.")
 
 
-def check_same_map(name: str, manifest: dict[str, Any], wanted: Wanted) -> None:
+def check_same_map(name: str, manifest: dict[str, Any], wanted: StateRequirements) -> None:
     """Raise InputError unless a live state's present map is the one that a server wants."""
     if with_wanted_map(manifest, name, wanted) != manifest:
         raise InputError(f"{name} is in use on its old map. Stop its other gateways, and give --adopt again.")

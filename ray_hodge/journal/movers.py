@@ -56,8 +56,8 @@ class SqlCheckpoints:
         rows = [(*checkpoint, now, *fields) for checkpoint, fields in zip(checkpoints, encoded, strict=True)]
         self._tables.write_each(_PUT_CHECKPOINT, rows)
 
-    def earliest(self, name: str, least_count: int, least_segment: int) -> Checkpoint | None:
-        return self._first("summed_count >= ? AND segment >= ? ORDER BY time", name, least_count, least_segment)
+    def earliest(self, name: str, min_count: int, min_segment: int) -> Checkpoint | None:
+        return self._first("summed_count >= ? AND segment >= ? ORDER BY time", name, min_count, min_segment)
 
     def latest_before(self, name: str, time: float) -> Checkpoint | None:
         return self._first("time < ? ORDER BY time DESC", name, time)

@@ -17,7 +17,7 @@ from psycopg import sql
 from psycopg.conninfo import conninfo_to_dict
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import printable
+from ray_hodge.base.notes import escape_controls
 from ray_hodge.base.timeouts import DATABASE_CONNECT_SECONDS, DATABASE_SILENCE_SECONDS
 
 # A dead peer is given up within about 10 s at either end, and with it its locks.
@@ -137,7 +137,7 @@ def display_name(url: str) -> str:
         raise InputError(_MALFORMED_URL)
 
     address = f"{host}:{port}" if port else host
-    return printable(f"postgresql://{address}/{database}")
+    return escape_controls(f"postgresql://{address}/{database}")
 
 
 def make_if_missing(url: str) -> None:

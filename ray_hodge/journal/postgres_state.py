@@ -19,7 +19,7 @@ from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.journal import folder
 from ray_hodge.journal.manifest import (
     HeldState,
-    Wanted,
+    StateRequirements,
     check_same_claim,
     check_same_map,
     new_manifest,
@@ -43,7 +43,7 @@ from ray_hodge.journal.postgres_server import check_sessions_unshared, display_n
 from ray_hodge.journal.sqlite import SqliteDatabase
 from ray_hodge.journal.tables import Database
 from ray_hodge.region.homes.journal import SupersededError
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 
 _CLAIM_LOCK = 0x7261_7968_0000
 _HOLD_LOCK = 0x7261_7968_0001
@@ -52,7 +52,7 @@ _HOLD_CHECK_SECONDS = 1
 
 
 @contextmanager
-def held(url: str, wanted: Wanted, claim: dict[str, Any]) -> Iterator[HeldState]:
+def held(url: str, wanted: StateRequirements, claim: dict[str, Any]) -> Iterator[HeldState]:
     """Hold the live state in a PostgreSQL database for the length of a `with` block, making it if it is new."""
     name = display_name(url)
     make_if_missing(url)
@@ -92,7 +92,7 @@ def open_for_reading(url: str) -> Iterator[tuple[dict[str, Any], Iterator[Databa
         yield manifest, _journals_in_turn(database, manifest["homes"])
 
 
-def connect_home(setup: Setup, host: str) -> PostgresDatabase:
+def connect_home(setup: HomeSetup, host: str) -> PostgresDatabase:
     """Connect to a home's journal in PostgreSQL, after checking that the state still has the claim of its gateways."""
     database = PostgresDatabase(setup.state, setup.name, home_schema(setup.number))
     try:
@@ -170,7 +170,7 @@ def _begin_claim(database: PostgresDatabase) -> None:
 
 
 def _claim_if_alone(
-    database: PostgresDatabase, wanted: Wanted, claim: dict[str, Any]
+    database: PostgresDatabase, wanted: StateRequirements, claim: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Store a new claim on a database's live state, if this gateway wants any change and no other holds the state.
 

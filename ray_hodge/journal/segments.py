@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from ray_hodge.journal.tables import Tables, pack_entry
 from ray_hodge.region.homes.journal import Entry
 
-MOST_BYTES = 2 * 2**30  # of one home's segments, beyond which the oldest are pruned
+MAX_SEGMENT_BYTES = 2 * 2**30  # of one home's segments, beyond which the oldest are pruned
 
 
 class SqlSegments:
@@ -49,7 +49,7 @@ class SqlSegments:
 
     def prune(self, seconds: float) -> None:
         before = self._tables.clock() - seconds
-        excess_bytes = self._counts.get("kept bytes", 0) - MOST_BYTES
+        excess_bytes = self._counts.get("kept bytes", 0) - MAX_SEGMENT_BYTES
         segments = self._tables.run("SELECT number, min(stored), sum(size) FROM segments GROUP BY 1 ORDER BY 1")
 
         pruned = []

@@ -78,7 +78,7 @@ class SqlJournal:
         statement = (
             "SELECT number, track, time, place FROM late WHERE number > ? AND track <> '' ORDER BY number LIMIT ?"
         )
-        rows = self._tables.run(statement, read.after, read.most)
+        rows = self._tables.run(statement, read.after, read.limit)
         return [[number, track, fix_time, json.loads(position)] for number, track, fix_time, position in rows]
 
     def retire(self, movers: Mapping[str, Retired]) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 
 from ray_hodge.base.errors import InputError, UnavailableError
 from ray_hodge.journal import folder
-from ray_hodge.journal.manifest import HeldState, Wanted
+from ray_hodge.journal.manifest import HeldState, StateRequirements
 from ray_hodge.journal.sql import SqlJournal
 from ray_hodge.region.homes.journal import Journal
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 
 # The start of a location that was meant as a URL. A URL that has been through `Path` has only one slash left.
 _URL_SCHEME = re.compile(r"(postgres(?:ql)?(?=:/)|[a-z][\w+]+(?=://))")
@@ -29,7 +29,7 @@ def is_database(location: str) -> bool:
 
 
 def held(
-    location: str | Path, wanted: Wanted, owner: str, settings: Mapping[str, Any]
+    location: str | Path, wanted: StateRequirements, owner: str, settings: Mapping[str, Any]
 ) -> AbstractContextManager[HeldState]:
     """Hold a live state for the length of a `with` block, making it if it is new.
 
@@ -37,18 +37,20 @@ def held(
     """
     claim = {"owner": owner, **settings}
     if is_database(str(location)):
-        return postgres(InputError, "this host").held(str(location), wanted, claim)
+        return import_postgres_state(InputError, "this host").held(str(location), wanted, claim)
     return folder.held(Path(location), wanted, claim)
 
 
-def open_journal(setup: Setup, incarnation: int, host: str, make: Callable[..., SqlJournal] = SqlJournal) -> Journal:
+def open_journal(
+    setup: HomeSetup, incarnation: int, host: str, make: Callable[..., SqlJournal] = SqlJournal
+) -> Journal:
     """Open a home's journal in its region, which must see the very state that its gateways hold."""
-    backend = postgres(UnavailableError, f"the host {host}") if is_database(setup.state) else folder
+    backend = import_postgres_state(UnavailableError, f"the host {host}") if is_database(setup.state) else folder
     database = backend.connect_home(setup, host)
     return make(database, setup.claim_id, incarnation)
 
 
-def postgres(error_type: type[Exception], where: str) -> ModuleType:
+def import_postgres_state(error_type: type[Exception], where: str) -> ModuleType:
     """Import the module for live state in PostgreSQL. Without psycopg, raise an error that says `where` lacks it."""
     try:
         from ray_hodge.journal import postgres_state

@@ -21,7 +21,7 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.formats.iso_times import epoch_seconds, seconds_of
+from ray_hodge.formats.iso_times import epoch_seconds, parse_iso_or_epoch
 from ray_hodge.formats.tracks.columns import live_role
 
 _UNREADABLE = "\0"  # the text of a value that cannot be read. No id, number or time has it
@@ -56,7 +56,7 @@ class RecordColumns:
         numbers = _as_numbers(values)
         if numbers is not None:
             return epoch_seconds(numbers)
-        return seconds_of(pl.Series(_as_texts(values), dtype=pl.String)).to_numpy()
+        return parse_iso_or_epoch(pl.Series(_as_texts(values), dtype=pl.String)).to_numpy()
 
     def numbers(self, keys: Sequence[str]) -> tuple[Bools, Floats]:
         """Read several columns as numbers. Returns which records have them all, and a row of numbers for each record.

@@ -35,11 +35,11 @@ from ray_hodge.region.homes.requests import (
     IsSettled,
     ReleaseFixes,
 )
-from ray_hodge.region.homes.settings import Setup, Spans
+from ray_hodge.region.homes.settings import HomeSetup, TimeSpans
 from ray_hodge.region.homes.spreading import homes_of
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.watching.alerts import Route
-from ray_hodge.trips.watching.known import KnownTrips
+from ray_hodge.trips.watching.known_trips import KnownTrips
 
 _RETRY_SECONDS = 0.25  # after a request has failed
 _SLOW_REQUEST_SECONDS = 300  # for a home to open, or to write its files anew
@@ -57,10 +57,10 @@ _SPARE_MOVERS = 10
 
 
 @dataclass(frozen=True)
-class Settings:
+class LiveSettings:
     """The user's settings for live classification, with their defaults."""
 
-    spans: Spans = field(default_factory=Spans)
+    spans: TimeSpans = field(default_factory=TimeSpans)
     max_targets: int = 200_000
     max_error: float = math.inf
     routes: list[Route] = field(default_factory=list)  # those that are allowed
@@ -75,7 +75,7 @@ class Gateway:
         client: Client,
         classifier: Classifier,
         state: HeldState,
-        settings: Settings,
+        settings: LiveSettings,
         is_detached: bool,
     ) -> None:
         """Make a gateway that is not open yet. With `is_detached`, the homes go on after the gateway has gone."""
@@ -196,9 +196,9 @@ class Gateway:
 
         links = []
         for home, journal_name in enumerate(state.journals):
-            setup = Setup(
+            setup = HomeSetup(
                 journal_name,
-                state.place,
+                state.location,
                 home,
                 state.claim_id,
                 spec,
@@ -220,7 +220,7 @@ class Gateway:
 
         def give_up() -> None:
             troubles = [link.trouble for link in self.links if link.trouble]
-            cause = troubles[0] if troubles else self.client.caller.silence()
+            cause = troubles[0] if troubles else self.client.caller.describe_silence()
             for wait in waits:
                 wait.reject(UnavailableError(f"fixes are still not summed after {timeout:g} s: {cause}"))
 

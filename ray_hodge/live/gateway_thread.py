@@ -18,7 +18,7 @@ from ray_hodge.base.errors import EngineError, UnavailableError
 from ray_hodge.live.futures import Future, spawn
 from ray_hodge.live.gateway import Gateway
 from ray_hodge.live.log_reader import LogReader
-from ray_hodge.live.reader import Reader
+from ray_hodge.live.state_reader import StateReader
 
 T = TypeVar("T")
 MAX_UNFINISHED = 5000  # submitted coroutines, at one time
@@ -32,7 +32,7 @@ class GatewayThread:
 
     def __init__(self, gateway: Gateway) -> None:
         self.gateway = gateway
-        self.reader = Reader(gateway)
+        self.reader = StateReader(gateway)
         self.log = LogReader(gateway)
         self.ended: Future[None] = Future()  # with an error, if the gateway fails
 

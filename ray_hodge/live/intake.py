@@ -17,7 +17,7 @@ from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import floor_name
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.feeds import reasons
-from ray_hodge.formats.tracks.rows import ACCURACY, ID_COLUMNS
+from ray_hodge.formats.tracks.rows import ACCURACY, NODE_AXES
 from ray_hodge.live.columns import RecordColumns
 from ray_hodge.region.homes.requests import Fixes
 
@@ -99,7 +99,7 @@ class Intake:
         usable = np.flatnonzero(~has_bad_point)
         nodes[usable] = self._layout.meshing.locator.nodes_at(points[usable], graph.has_given_edges)
 
-        for key in reversed(ID_COLUMNS):  # so that the first key overrides the others
+        for key in reversed(NODE_AXES):  # so that the first key overrides the others
             if not columns.has(key):
                 continue
             ids, id_of_record = columns.labels(key)
@@ -116,7 +116,7 @@ class Intake:
         """Read each record's x and y, or its lon and lat, as a point in the mesh's coordinates, with its faults."""
         frame = self._domain.frame
         has_xy, points = columns.numbers("xyz"[: self._dimensions])
-        has_wrong_axes = has_xy & (not frame.suits("x, y"))
+        has_wrong_axes = has_xy & (not frame.suits_axes("x, y"))
         has_no_position = ~has_xy
         is_in_degrees = bool(frame.centre)
         is_out_of_range = _is_beyond_degrees(points[:, :2]) & is_in_degrees
@@ -128,7 +128,7 @@ class Intake:
             points[uses_degrees] = convert(degrees[uses_degrees], DEGREES, frame.crs)
 
             is_nonzero = degrees[uses_degrees].any(axis=1)
-            has_wrong_axes[uses_degrees] = not frame.suits("lon, lat")
+            has_wrong_axes[uses_degrees] = not frame.suits_axes("lon, lat")
             has_no_position[uses_degrees] = ~(is_nonzero | self._holds_origin)
             is_out_of_range[uses_degrees] = _is_beyond_degrees(degrees[uses_degrees]) & (frame.crs != LOCAL)
 

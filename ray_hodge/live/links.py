@@ -18,7 +18,7 @@ from ray_hodge.client.caller import Caller
 from ray_hodge.live.futures import Future
 from ray_hodge.live.timers import Timers
 from ray_hodge.region.homes.requests import RECENT_EVENTS, CloseHome, HomeReply, HomeRequest, HomeStatus, PollEvents
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.messages import Call, NotFound, Refusal
 
 BEST_EFFORT_SECONDS = 1.0  # the timeout of a read that can do without a home
@@ -35,7 +35,7 @@ class HomeLink:
         caller: Caller,
         timers: Timers,
         region: int,
-        setup: Setup,
+        setup: HomeSetup,
         max_movers: int,
         on_event: Callable[[], object],
     ) -> None:

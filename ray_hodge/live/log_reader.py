@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.journal.export import trip_of
 from ray_hodge.live.cursors import START, format_cursor, parse_cursor
 from ray_hodge.live.futures import Future
@@ -34,7 +34,7 @@ from ray_hodge.trips.records import Trip
 from ray_hodge.trips.watching.positions import fix_record
 
 PAGE_SIZE = 1000
-USUAL_KINDS = TRIP, OFF_ROUTE  # the other kinds go only to readers who name them
+DEFAULT_KINDS = TRIP, OFF_ROUTE  # the other kinds go only to readers who name them
 _SHOWN_AS = {REVISED_TRIP: TRIP, REVISED_ALERT: OFF_ROUTE}  # the kinds that users never see
 
 # Rows of one home's log, each a number and an item. A row whose item is None only moves the cursor.
@@ -70,17 +70,17 @@ class LogReader:
         self._shared_reads: dict[tuple[int, int], Future[Any]] = {}
 
     async def events(
-        self, after: str, kinds: Sequence[str], most: int = PAGE_SIZE, filters: dict[str, Any] | None = None
+        self, after: str, kinds: Sequence[str], limit: int = PAGE_SIZE, filters: dict[str, Any] | None = None
     ) -> Page:
         """Read a page of events of some kinds from every home. A page is empty only at the end of the logs."""
         numbers = parse_cursor(self._state, after)
-        share = self._share_of(most)
+        share = self._share_of(limit)
         reads = [ReadEvents(number, share, list(kinds), filters or {}) for number in numbers]
         futures = [link.request(read) for link, read in zip(self._links, reads, strict=True)]
         replies = {home: await future for home, future in enumerate(futures)}
 
         self._refuse_if_ahead(numbers, replies)
-        return self._merge_page(numbers, _rows_by_home(replies, share), most)
+        return self._merge_page(numbers, _rows_by_home(replies, share), limit)
 
     async def check_cursor(self, cursor: str) -> None:
         """Raise InputError if a cursor is not this state's, or is past the end of a log whose home answers."""
@@ -147,7 +147,7 @@ class LogReader:
         stored_numbers = [await future for future in futures]
         return format_cursor(self._state, stored_numbers)
 
-    async def late(self, after: str, limit: int = PAGE_SIZE) -> Page:
+    async def late_fixes(self, after: str, limit: int = PAGE_SIZE) -> Page:
         """Read a page of the fixes that came too late for reordering, as records in the domain's coordinates."""
         numbers = parse_cursor(self._state, after)
         share = self._share_of(limit)
@@ -156,7 +156,7 @@ class LogReader:
         rows = {home: self._late_rows(await future) for home, future in enumerate(futures)}
         return self._merge_page(numbers, rows, limit)
 
-    def text_of(self, event: Event, is_news: bool = True, with_kind: bool = False) -> str:
+    def event_json(self, event: Event, is_news: bool = True, with_kind: bool = False) -> str:
         """Write an event as the JSON that users get. As news, a correction also says what it changes."""
         # The record is JSON already, so more members are spliced in as text.
         members = []
@@ -213,11 +213,11 @@ class LogReader:
         return Page(items, format_cursor(self._state, numbers))
 
 
-def kinds_named(names: Iterable[str]) -> list[str]:
+def parse_kind_names(names: Iterable[str]) -> list[str]:
     """Check the kinds of event that a user has named, and return them without surrounding spaces."""
     kinds = [name.strip() for name in names]
     if not kinds or not set(kinds) <= set(KINDS):
-        raise InputError(f"kinds is {','.join(kinds)[:60]!r}. Name some of {listed(KINDS)}.")
+        raise InputError(f"kinds is {','.join(kinds)[:60]!r}. Name some of {join_with_and(KINDS)}.")
     return kinds
 
 

@@ -11,7 +11,7 @@ from ray_hodge.live.log_reader import LogReader
 from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, Event
 
 
-def notice_of(event: Event, log: LogReader) -> dict[str, Any] | None:
+def make_notice(event: Event, log: LogReader) -> dict[str, Any] | None:
     """Make the notice that tells recipients of an event, or return None if the event changes no alert.
 
     A notice is the event's record, with a sentence for people, and an id by which to know it if it comes twice.
@@ -19,7 +19,7 @@ def notice_of(event: Event, log: LogReader) -> dict[str, Any] | None:
     if event.kind not in (OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, CORRECTION):
         return None
 
-    record = json.loads(log.text_of(event, with_kind=True))
+    record = json.loads(log.event_json(event, with_kind=True))
     if event.kind == CORRECTION:
         # Events that were stored in formats 1 and 2 lack "amends_alert".
         changes_alert = record["withdraws_alert"] or record.get("amends_alert")

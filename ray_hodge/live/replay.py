@@ -13,7 +13,7 @@ import polars as pl
 
 from ray_hodge.base.arrays import rows_of
 from ray_hodge.base.errors import EngineError, InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.tracks.quality import accuracy_of
 from ray_hodge.formats.tracks.rows import ACCURACY
 from ray_hodge.live.receipt import Receipt
@@ -34,7 +34,7 @@ _TEMPORARY_STATUSES = _NO_ANSWER, 502, 503, 504
 _CONNECTION_TYPES = {"http": http.client.HTTPConnection, "https": http.client.HTTPSConnection}
 
 
-def table_of(tracks: Tracks) -> pl.DataFrame:
+def fixes_table(tracks: Tracks) -> pl.DataFrame:
     """Put the fixes of tracks into one table in time order, with the columns that `POST /fixes` takes."""
     points = tracks.lines.points.reshape(len(tracks.times), -1)
     axes = (tracks.axes or "x, y").split(", ")
@@ -53,7 +53,7 @@ def table_of(tracks: Tracks) -> pl.DataFrame:
 
 def replay(tracks: Tracks, url: str, token: str | None, speed: float) -> Receipt:
     """Send the fixes of tracks to a server, `speed` times as fast as they were recorded, and add up its receipts."""
-    fixes = table_of(tracks)
+    fixes = fixes_table(tracks)
     due = (fixes["time"] - fixes["time"][0]).to_numpy() / speed  # in seconds after the replay began
     if due[-1] > 60:
         log.info(f"At --speed {speed:g} this takes {due[-1] / 60:,.0f} minutes. --speed max sends it all at once")
@@ -76,7 +76,7 @@ def replay(tracks: Tracks, url: str, token: str | None, speed: float) -> Receipt
 
             if time.monotonic() - reported_at >= _REPORT_SECONDS:
                 reported_at = time.monotonic()
-                log.info(f"Sent {sent:,} of {counted(len(fixes), 'fix')}")
+                log.info(f"Sent {sent:,} of {count_with_noun(len(fixes), 'fix')}")
     return receipt
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import printable
+from ray_hodge.base.notes import escape_controls
 
 MAX_TOPIC_BYTES = 2**16 - 1  # MQTT's limit
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -48,7 +48,7 @@ def user_and_password(parts: SplitResult) -> tuple[str | None, str | None]:
 def display_name(parts: SplitResult, path: str) -> str:
     """Name a URL by its scheme, host, port and a path. Even the user is left out, as some services take a key there."""
     host_and_port = parts.netloc.rpartition("@")[2]
-    return printable(f"{parts.scheme}://{host_and_port}{path}")
+    return escape_controls(f"{parts.scheme}://{host_and_port}{path}")
 
 
 def number_duplicates(names: Sequence[str]) -> list[str]:
@@ -126,4 +126,4 @@ def _without_secrets(url: str) -> str:
 
     before_query = re.split(r"\?|[#&](?i:head)", rest)[0]
     after_login = rest.rfind("@") + 1
-    return printable(scheme + before_query[after_login:])
+    return escape_controls(scheme + before_query[after_login:])

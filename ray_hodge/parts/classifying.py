@@ -17,9 +17,9 @@ import polars as pl
 
 from ray_hodge.base.arrays import Ints
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import Note, counted, holding_notes, listed, log
+from ray_hodge.base.notes import Note, count_with_noun, holding_notes, join_with_and, log
 from ray_hodge.base.progress import progress
-from ray_hodge.client.batch import BatchResult, PartResult, batch_of, classified_share
+from ray_hodge.client.batch import BatchResult, PartResult, classify_part_tracks, combine_parts
 from ray_hodge.client.client import Client
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.engine.base import EngineHandle
@@ -31,7 +31,7 @@ from ray_hodge.region.classifier_specs import Classifiers, ClassifierSpec
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import placed_on
+from ray_hodge.trips.segmenting.floors import convert_for_plan
 
 # A note that says how many rows were left out. The audit has those counts for the whole input.
 _LEFT_OUT_NOTE = re.compile(r": (of [\d,]+ rows?, )?left out ")
@@ -98,12 +98,12 @@ def find_trips_in_parts(
     results = [part.result for part in parts]
     origin = parted.joiner.template.origin
     reading_audit = FixAudit(parted.dropped.total(), parted.dropped)
-    audit = FixAudit.added([reading_audit, *(result.audit for result in results)])
+    audit = FixAudit.of_parts([reading_audit, *(result.audit for result in results)])
     _warn_of_dropped_rows(audit, origin)
     _warn_once_of_each_kind([part.notes for part in parts], origin)
 
     track_order = np.argsort(np.concatenate([part.sort_keys for part in parts]), kind="stable")
-    return batch_of(results, classifier, origin, audit, track_order)
+    return combine_parts(results, classifier, origin, audit, track_order)
 
 
 def _classify_parts(
@@ -133,7 +133,7 @@ def _classify_parts(
 
 def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_ClassifiedPart | None]:
     """Join the tracks of one part and have the regions classify them, as a task. A part with no rows gives None."""
-    classifier = _classifiers.under(settings.spec)
+    classifier = _classifiers.get_or_build(settings.spec)
     layout = classifier.solved.layout
     assert isinstance(layout.domain, Plan)
 
@@ -147,10 +147,10 @@ def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_Class
         key_by_name = dict(zip(tracks.names, keys.tolist(), strict=True))  # as cleaning may drop whole tracks
 
         tracks = without_inaccurate(tracks, settings.max_error)
-        tracks = placed_on(layout.domain, tracks, classifier.rules.limits)
+        tracks = convert_for_plan(layout.domain, tracks, classifier.rules.limits)
         with closing(settings.task_handle()) as engine:
             client = Client(engine.connect(), layout, None, has_stored_shards=True)
-            result = classified_share(
+            result = classify_part_tracks(
                 client, classifier, tracks, settings.spec, settings.part_number, settings.part_count
             )
 
@@ -174,7 +174,9 @@ def _warn_of_dropped_rows(audit: FixAudit, origin: str) -> None:
     """Tell the user how many rows were left out of the whole input, and why."""
     if audit.dropped:
         reasons = [f"{count:,} ({reason})" for reason, count in audit.dropped.items()]
-        log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {listed(reasons, _MAX_LISTED_REASONS)}")
+        log.warning(
+            f"{origin}: of {count_with_noun(audit.read, 'row')}, left out {join_with_and(reasons, _MAX_LISTED_REASONS)}"
+        )
 
 
 def _warn_once_of_each_kind(notes_by_part: list[list[Note]], origin: str) -> None:
@@ -191,7 +193,7 @@ def _warn_once_of_each_kind(notes_by_part: list[list[Note]], origin: str) -> Non
         holds_for_whole_input = not has_numbers and all(other == first for other in others)
         text = first.text
         if not holds_for_whole_input:
-            text += f". That is in one of {counted(len(notes_by_part), 'part')} of the tracks"
+            text += f". That is in one of {count_with_noun(len(notes_by_part), 'part')} of the tracks"
             if others:
                 text += f", and {len(others):,} more have the like"
         log.warning(text)

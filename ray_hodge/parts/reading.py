@@ -14,16 +14,16 @@ import polars as pl
 
 from ray_hodge.base.arrays import Ints, groups_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.base.progress import progress
 from ray_hodge.base.sizes import text_bytes
 from ray_hodge.engine.tasks import NotHereError, Stored, Task, TaskRunner
-from ray_hodge.formats.decisions import tell
-from ray_hodge.formats.sense.movers import are_numbered_from_the_start, restart_in_each_file
-from ray_hodge.formats.sense.names import as_seen
+from ray_hodge.formats.decisions import log_decisions
+from ray_hodge.formats.sense.movers import are_numbered_from_the_start, ids_restart_in_each_file
+from ray_hodge.formats.sense.names import visible_spelling
 from ray_hodge.formats.sources import Source, files_in
-from ray_hodge.formats.tracks.joining import in_known_axes, origin_of, tracks_of
-from ray_hodge.formats.tracks.pieces import Span, are_read_alike, rows_in_span, spans_of
+from ray_hodge.formats.tracks.joining import convert_to_known_axes, describe_origins, join_into_tracks
+from ray_hodge.formats.tracks.pieces import Span, are_read_alike, divide_into_spans, rows_in_span
 from ray_hodge.formats.tracks.rows import FILE, Rows
 from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
@@ -90,7 +90,7 @@ class PartJoiner:
 
         first_row_by_track = dict(table.group_by("track").agg(pl.col(_ROW).min()).rows())
         rows = replace(self.template, table=table.drop(_ROW, "mover", strict=False))
-        tracks = tracks_of([rows], self.context)
+        tracks = join_into_tracks([rows], self.context)
         return tracks, _sort_keys(tracks.names, first_row_by_track)
 
 
@@ -127,7 +127,7 @@ def read_in_parts(paths: Sequence[Path], context: ReadContext, runner: TaskRunne
     Raises NeedsWholeError unless all the spans are read in the same way, and each id means one track in all files.
     """
     files = _list_tables(paths)
-    spans = [span for file in files for span in spans_of(file)]
+    spans = [span for file in files for span in divide_into_spans(file)]
     part_count = math.ceil(sum(map(text_bytes, files)) / PART_BYTES)
 
     summaries, slices_by_span = _read_spans(spans, part_count, context, runner)
@@ -136,8 +136,8 @@ def read_in_parts(paths: Sequence[Path], context: ReadContext, runner: TaskRunne
 
     templates = [summary.template for summary in summaries]
     template_by_file = {template.origin: template for template in templates}
-    tell(decision for template in template_by_file.values() for decision in template.decisions)
-    log.info(f"Read {counted(len(files), 'file')} into {counted(part_count, 'part')}")
+    log_decisions(decision for template in template_by_file.values() for decision in template.decisions)
+    log.info(f"Read {count_with_noun(len(files), 'file')} into {count_with_noun(part_count, 'part')}")
 
     joiner = _make_joiner(files, spans, summaries, context)
     slices_by_part = [list(slices) for slices in zip(*slices_by_span, strict=True)]
@@ -184,7 +184,7 @@ def _make_joiner(
     # The tasks that read the spans have applied --tracks-crs already.
     hints = {name: value for name, value in context.hints.items() if name != "tracks_crs"}
     return PartJoiner(
-        template=replace(templates[0], origin=origin_of(templates), dropped={}, decisions=()),
+        template=replace(templates[0], origin=describe_origins(templates), dropped={}, decisions=()),
         file_by_span=[number_by_file[span.path] for span in spans],
         prefixes_mover=_movers_share_track_ids(summaries),
         context=replace(context, hints=hints),
@@ -194,7 +194,7 @@ def _make_joiner(
 def read_span(settings: _SpanSettings) -> list[Any]:
     """Read one span of a file, as a task. Return its summary, and then a slice of its rows for each part."""
     rows = _read_span_rows(settings.span, settings.context)
-    rows = replace(in_known_axes(rows, settings.context), crs=None)
+    rows = replace(convert_to_known_axes(rows, settings.context), crs=None)
     table = rows.table.with_row_index(_ROW).rechunk()
 
     summary = _SpanSummary(
@@ -210,7 +210,7 @@ def read_span(settings: _SpanSettings) -> list[Any]:
 def _read_span_rows(span: Span, context: ReadContext) -> Rows:
     """Read all the rows of a span into one table. Raises NotHereError if this host cannot see the very same file."""
     try:
-        if span.whole_path.stat().st_size != span.file_bytes:
+        if span.absolute_path.stat().st_size != span.file_bytes:
             raise FileNotFoundError
         pieces = rows_in_span(span, context)
     except OSError:
@@ -233,7 +233,7 @@ def _assign_parts(track_ids: pl.Series, part_count: int) -> Ints:
     distinct_ids = track_ids.drop_nulls().unique()
     codes = distinct_ids.to_physical().to_numpy()
     part_by_code = np.zeros(codes.max(initial=0) + 1, np.int16)
-    part_by_code[codes] = [zlib.crc32(as_seen(name).encode()) % part_count for name in distinct_ids]
+    part_by_code[codes] = [zlib.crc32(visible_spelling(name).encode()) % part_count for name in distinct_ids]
     return part_by_code[track_ids.to_physical().fill_null(0).to_numpy()]
 
 
@@ -267,7 +267,7 @@ def _ids_restart_in_each_file(summaries: Sequence[_SpanSummary]) -> bool:
         return False
 
     tables = [pl.concat(excerpts) for excerpts in excerpts_by_file.values()]
-    return restart_in_each_file(tables, summaries[0].template.axes)
+    return ids_restart_in_each_file(tables, summaries[0].template.axes)
 
 
 def _movers_share_track_ids(summaries: Sequence[_SpanSummary]) -> bool:

@@ -10,7 +10,7 @@ from ray_hodge.base.timeouts import ABANDONED_JOB_SECONDS
 from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.messages import ClassifyBlock, NotFound, Outbox, Reply, WalkAnswer, caller_of
 from ray_hodge.region.pending_query import PendingQuery
-from ray_hodge.trips.classifying.blocks import Block, Classified
+from ray_hodge.trips.classifying.blocks import Block, BlockResult
 
 
 @dataclass
@@ -26,7 +26,7 @@ class _BlockJob:
     """The state of one block of tracks in a region: still being walked, or classified and kept for a repeated call."""
 
     last_active: float  # when the client last asked about it, or when it was finished
-    stage: _Walking | Classified
+    stage: _Walking | BlockResult
 
 
 class BlockJobs:
@@ -53,14 +53,14 @@ class BlockJobs:
 
         block_job = self._jobs[job]
         block_job.last_active = now
-        if isinstance(block_job.stage, Classified):
+        if isinstance(block_job.stage, BlockResult):
             return _reply(job, block_job.stage)
-        return block_job.stage.pending.walks() if request.walks_again else []
+        return block_job.stage.pending.unanswered_walks() if request.walks_again else []
 
     def answer(self, job: str, answer: WalkAnswer, now: float) -> Outbox:
         """Take in the sums of some of a block's pieces. Once all are in, classify the block and reply to its client."""
         stage = self._jobs[job].stage
-        if isinstance(stage, Classified):
+        if isinstance(stage, BlockResult):
             return []
 
         pending = stage.pending
@@ -68,7 +68,7 @@ class BlockJobs:
         if not pending.answered.all():
             return []
 
-        path_sums = pending.in_order().sums.joined(pending.query.path, pending.query.count)
+        path_sums = pending.combined_answer().sums.join_pieces(pending.query.path, pending.query.count)
         return self._finish(job, stage.block.classified(path_sums), now)
 
     def forget(self, job: str) -> None:
@@ -87,7 +87,7 @@ class BlockJobs:
         if isinstance(request.spec, str):
             classifier = self._classifiers.find(request.spec)
         else:
-            classifier = self._classifiers.under(request.spec)
+            classifier = self._classifiers.get_or_build(request.spec)
         if not classifier or not request.tracks:
             return _reply(job, NotFound())
 
@@ -97,13 +97,13 @@ class BlockJobs:
 
         pending = PendingQuery(block.query, self._region, job, classifier.solved.count, classifier.letters)
         self._jobs[job] = _BlockJob(now, _Walking(block, pending))
-        return pending.walks()
+        return pending.unanswered_walks()
 
-    def _finish(self, job: str, classified: Classified, now: float) -> Outbox:
+    def _finish(self, job: str, classified: BlockResult, now: float) -> Outbox:
         self._jobs[job] = _BlockJob(now, classified)
         return _reply(job, classified)
 
 
-def _reply(job: str, body: Classified | NotFound) -> Outbox:
+def _reply(job: str, body: BlockResult | NotFound) -> Outbox:
     client, call = caller_of(job)
     return [(client, Reply(call, body))]

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 from ray_hodge.base.notes import muted
-from ray_hodge.domain.networks.packing import read_thin, thinly_packed
+from ray_hodge.domain.networks.packing import pack_thin, read_thin
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.trips.classifying.classes import Rules
 from ray_hodge.trips.classifying.classifier import Classifier
@@ -25,7 +25,7 @@ class ClassifierSpec:
     def of(cls, solved: SolvedNetwork, rules: Rules) -> Self:
         """Make the spec for a network and some rules. It includes the mesh only if paths go from node to node."""
         needs_mesh = solved.layout.domain.follows_edges or rules.ends == "nodes"
-        return cls(thinly_packed(solved, with_mesh=needs_mesh), rules)
+        return cls(pack_thin(solved, with_mesh=needs_mesh), rules)
 
     @cached_property
     def key(self) -> str:
@@ -43,7 +43,7 @@ class Classifiers:
         """Look up a cached classifier by the key of its spec."""
         return self._by_key.get(key)
 
-    def under(self, spec: ClassifierSpec) -> Classifier:
+    def get_or_build(self, spec: ClassifierSpec) -> Classifier:
         """Get the classifier for a spec from the cache, or build it and drop the oldest if the cache is full."""
         classifier = self._by_key.pop(spec.key, None)
         if classifier is None:

@@ -32,7 +32,7 @@ class PendingQuery:
         empty = WalkAnswer(pieces=no_ints, sums=Sums.zero(0, self.forms), rings=no_ints, arc_lengths=np.empty(0))
         self._answers = [empty]
 
-    def walks(self) -> Outbox:
+    def unanswered_walks(self) -> Outbox:
         """Make the messages that send each unanswered piece to the region where its walk starts."""
         outbox: Outbox = []
         for pieces in self.query.parts:
@@ -53,7 +53,7 @@ class PendingQuery:
         if len(rows):
             self._answers.append(_take(answer, rows))
 
-    def in_order(self) -> WalkAnswer:
+    def combined_answer(self) -> WalkAnswer:
         """Combine all the answers so far into one, in the order of the pieces' numbers."""
         combined = WalkAnswer(
             pieces=np.concatenate([answer.pieces for answer in self._answers]),
@@ -71,7 +71,7 @@ class PendingQuery:
             corners=pieces.addresses[rows, 1],
             rings=pieces.rings[rows],
             arc_lengths=pieces.arc_lengths[rows],
-            sums=Sums.zero(len(rows), self.forms).doubted(pieces.is_doubtful[rows]),
+            sums=Sums.zero(len(rows), self.forms).with_uncertain(pieces.is_uncertain[rows]),
             signposts=None if pieces.signposts is None else pieces.signposts[rows],
         )
 

@@ -13,7 +13,7 @@ from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.homes.homes import Homes
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.requests import HomeRequest
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.messages import (
     BasisPart,
     Call,
@@ -50,7 +50,7 @@ class Region:
     """Holds one shard of the mesh, and acts on messages: it solves, walks paths, classifies tracks and keeps homes."""
 
     def __init__(
-        self, number: int, incarnation: int, process: tuple[str, int], open_journal: Callable[[Setup], Journal]
+        self, number: int, incarnation: int, process: tuple[str, int], open_journal: Callable[[HomeSetup], Journal]
     ) -> None:
         self.number = number
         self.incarnation = incarnation  # how often this region had been started before
@@ -120,7 +120,7 @@ class Region:
             self._weights = load.weights
         return self._catch_up(state_before, now)
 
-    def go_on(self, now: float) -> Outbox:
+    def resume(self, now: float) -> Outbox:
         """Resume the solves that have paused so that their messages could be sent."""
         state_before = self.load_state
         outbox: Outbox = []

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ray_hodge.analysis.sides import WAYS, Passings
+from ray_hodge.analysis.sides import SIDES_BY_DIRECTION, Passings
 from ray_hodge.analysis.summary import Calendar, main_routes
-from ray_hodge.base.notes import clipped, counted
+from ray_hodge.base.notes import clip_text, count_with_noun
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.places import coordinates_text, gates_of, landmarks_of
-from ray_hodge.trips.records import RouteClass, Trip, moment
+from ray_hodge.trips.records import RouteClass, Trip, time_from_seconds
 
 MAX_LANDMARKS = 64  # whose sides are counted for a table or a page
 MAX_TRACK_CHARS = 24  # of a track's name, where it names a trip
@@ -58,7 +58,7 @@ def full_sections(findings: Findings) -> list[Section]:
 
 def period_names(calendar: Calendar) -> list[str]:
     """Name the periods into which a calendar's splits divide time, such as "before 2024-05-01". It must have one."""
-    times = [calendar.clock.text(moment(split)).removesuffix(" 00:00") for split in calendar.splits]
+    times = [calendar.clock.text(time_from_seconds(split)).removesuffix(" 00:00") for split in calendar.splits]
     middle_periods = [f"{start} to {end}" for start, end in pairwise(times)]
     return [f"before {times[0]}", *middle_periods, f"from {times[-1]}"]
 
@@ -83,15 +83,15 @@ def periods_text(route: RouteClass) -> str:
 
 def route_text(route: RouteClass | Trip) -> str:
     """Name a route by its source, target and label, such as "West → East, north of Isle"."""
-    source = clipped(route.source, _MAX_NAME_CHARS)
-    target = clipped(route.target, _MAX_NAME_CHARS)
-    return f"{source} → {target}, {clipped(route.label, MAX_LABEL_CHARS)}"
+    source = clip_text(route.source, _MAX_NAME_CHARS)
+    target = clip_text(route.target, _MAX_NAME_CHARS)
+    return f"{source} → {target}, {clip_text(route.label, MAX_LABEL_CHARS)}"
 
 
 def sides_text(passings: Passings) -> str:
     """Say how many trips passed a landmark on each side, such as "northbound 80 west of it, 6 east; 2 uncertain"."""
     parts = []
-    for way, (first_side, second_side) in WAYS.items():
+    for way, (first_side, second_side) in SIDES_BY_DIRECTION.items():
         first_count = passings.counts[way, first_side]
         second_count = passings.counts[way, second_side]
         if first_count or second_count:
@@ -123,7 +123,7 @@ def _unusual_trips_section(findings: Findings, max_rows: int, with_details: bool
     clock = findings.calendar.clock
     rows = []
     for trip in findings.unusual[:max_rows]:
-        name = f"{clipped(trip.track, MAX_TRACK_CHARS)} #{trip.trip}"
+        name = f"{clip_text(trip.track, MAX_TRACK_CHARS)} #{trip.trip}"
         if with_details:
             start = "" if trip.duration is None else f" at {clock.text(trip.start)}"
             name += f", {trip.source} → {trip.target}{start}"
@@ -140,7 +140,7 @@ def _tracks_section(findings: Findings) -> list[Section]:
     rows = []
     for totals in tracks[:_MAX_FULL_ROWS]:
         lead = f"{totals.unusual_trips:,} of {totals.trips:,}"
-        rows.append((lead, f"{clipped(totals.track, _MAX_NAME_CHARS)}, {length_text(totals.length)} in all"))
+        rows.append((lead, f"{clip_text(totals.track, _MAX_NAME_CHARS)}, {length_text(totals.length)} in all"))
 
     heading = f"Unusual trips by track: {_shown_count_text(len(rows), len(tracks), 'track')} of several trips"
     return [Section(heading, rows)] if rows else []
@@ -200,5 +200,5 @@ def _sides_section(findings: Findings) -> list[Section]:
 def _shown_count_text(shown: int, total: int, noun: str) -> str:
     """Say how many things a list holds, such as "7 trips", or "the first 2 of 7 trips" if it is cut short."""
     if shown < total:
-        return f"the first {shown:,} of {counted(total, noun)}"
-    return counted(total, noun)
+        return f"the first {shown:,} of {count_with_noun(total, noun)}"
+    return count_with_noun(total, noun)

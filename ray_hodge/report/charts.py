@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ray_hodge.base.clock import Clock
-from ray_hodge.base.notes import clipped
+from ray_hodge.base.notes import clip_text
 from ray_hodge.report.scene import Json
 from ray_hodge.trips.records import Trip
 
@@ -74,7 +74,7 @@ def _chart_by_column(trips: Sequence[Trip], class_ids: Sequence[str], column: st
     title = f"By {column}"
     if len(counts) > _MAX_COLUMN_BARS:
         title += f": the {_MAX_COLUMN_BARS} commonest of {len(counts):,}"
-    return {"title": clipped(title, _MAX_TITLE_CHARS), "bars": _count_bars(trips, values, shown, class_ids)}
+    return {"title": clip_text(title, _MAX_TITLE_CHARS), "bars": _count_bars(trips, values, shown, class_ids)}
 
 
 def _count_bars(
@@ -87,5 +87,5 @@ def _count_bars(
     bars = []
     for name in shown_bars:
         class_counts = [counts[name, class_id] for class_id in class_ids]
-        bars.append([clipped(name, _MAX_BAR_NAME_CHARS), totals[name], *class_counts])
+        bars.append([clip_text(name, _MAX_BAR_NAME_CHARS), totals[name], *class_counts])
     return bars

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ray_hodge.base.notes import clipped
+from ray_hodge.base.notes import clip_text
 from ray_hodge.base.units import length_text
 from ray_hodge.report.answers import period_names
 from ray_hodge.report.findings import Findings
@@ -66,7 +66,7 @@ def contents_of(findings: Findings) -> Json:
         "totals": {"tracks": len(findings.track_totals), "fixes": audit.read, "notes": len(findings.notes)},
         "levels": level_data,
         "level": list(findings_by_level).index(findings.level),
-        "tracks": [clipped(track, _MAX_TRACK_CHARS) for track in tracks],
+        "tracks": [clip_text(track, _MAX_TRACK_CHARS) for track in tracks],
         "trips": _trip_rows(trips, tracks, findings, pool),
         "lines": lines.stretches[: len(trips)],
         "idle": lines.stretches[len(trips) :],
@@ -74,7 +74,7 @@ def contents_of(findings: Findings) -> Json:
         "error": length_text(math.ceil(100 * lines.error) / 100),
         "fixes": [["used", audit.used], *dropped_fixes],
         "breaks": int(audit.breaks),
-        "notes": [clipped(without_folders(note), _MAX_NOTE_CHARS) for note in findings.notes[:MAX_NOTES]],
+        "notes": [clip_text(without_folders(note), _MAX_NOTE_CHARS) for note in findings.notes[:MAX_NOTES]],
         "pool": pool.items,
     }
 
@@ -142,7 +142,7 @@ def _trip_rows(trips: Sequence[Trip], tracks: Sequence[str], findings: Findings,
         metres = float(f"{trip.length or 0:.3g}")
         row = [track_indices[trip.track], *times, metres]
 
-        carried = " · ".join(clipped(value, _MAX_VALUE_CHARS) for value in trip.columns.values() if value)
+        carried = " · ".join(clip_text(value, _MAX_VALUE_CHARS) for value in trip.columns.values() if value)
         if carried:
             row.append(pool.add(carried))
         rows.append(row)

@@ -8,16 +8,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ray_hodge.analysis.sides import Passings, passings_by_landmark
-from ray_hodge.analysis.summary import Calendar, Summary, pairs_of, summary_of
-from ray_hodge.analysis.totals import TrackTotals, ranked_unusual, totals_by_track
+from ray_hodge.analysis.summary import Calendar, Summary, group_by_pair, summarise_trips
+from ray_hodge.analysis.totals import TrackTotals, rank_unusual, totals_by_track
 from ray_hodge.base.arrays import Floats
-from ray_hodge.client.batch import MOST_IDLE, BatchResult
+from ray_hodge.client.batch import MAX_IDLE_LINES, BatchResult
 from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import Headlines, choose_headlines
-from ray_hodge.trips.classifying.blocks import NOT_ROUND
+from ray_hodge.trips.classifying.blocks import RETURNED_ROUND_NOTHING
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.describing.lengths import concatenate_lines
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.records import RouteClass, Trip
 
@@ -56,7 +56,7 @@ class Findings:
 
     @cached_property
     def summary(self) -> Summary:
-        return summary_of(self.unlabelled, self.classifier, self.calendar)
+        return summarise_trips(self.unlabelled, self.classifier, self.calendar)
 
     @property
     def trips(self) -> list[Trip]:
@@ -69,12 +69,12 @@ class Findings:
     @cached_property
     def pairs(self) -> list[list[RouteClass]]:
         """The classes, grouped by their pair of source and target. The busiest pair comes first."""
-        return pairs_of(self.classes)
+        return group_by_pair(self.classes)
 
     @cached_property
     def unusual(self) -> list[Trip]:
         """The unusual trips, the most unusual first."""
-        return ranked_unusual(self.trips)
+        return rank_unusual(self.trips)
 
     @cached_property
     def track_totals(self) -> list[TrackTotals]:
@@ -100,7 +100,7 @@ class Findings:
     @cached_property
     def lines_box(self) -> Floats | None:
         """The bounding box of nearly all the trips and the tracks that made no trip, or None if there are neither."""
-        lines = [*self._sample_lines(MOST_IDLE), *self.idle_lines]
+        lines = [*self._sample_lines(MAX_IDLE_LINES), *self.idle_lines]
         return box_of_lines(lines, outlier_share=0.02) if lines else None
 
     @cached_property
@@ -123,7 +123,7 @@ class Findings:
         high = np.maximum(routes_box[1], trips_box[1])
         return np.array([low, high])
 
-    def with_trips(self, trips: Sequence[Trip], landmarks: Sequence[str], verdict: Sequence[str]) -> Self:
+    def at_coarser_level(self, trips: Sequence[Trip], landmarks: Sequence[str], verdict: Sequence[str]) -> Self:
         """Make the findings of the same tracks at a coarser level of detail, from that level's trips and landmarks.
 
         With fewer landmarks, a round trip may go round none, and so be no trip.
@@ -137,8 +137,8 @@ class Findings:
             self,
             solved=replace(self.solved, layout=layout),
             unlabelled=trips,
-            no_trip={**self.no_trip, **dict.fromkeys(lost_lines, NOT_ROUND)},
-            idle_lines=[*self.idle_lines, *lost_lines.values()][:MOST_IDLE],
+            no_trip={**self.no_trip, **dict.fromkeys(lost_lines, RETURNED_ROUND_NOTHING)},
+            idle_lines=[*self.idle_lines, *lost_lines.values()][:MAX_IDLE_LINES],
             verdict=verdict,
         )
 
@@ -150,7 +150,7 @@ class Findings:
 
 def box_of_lines(lines: Sequence[Floats], outlier_share: float) -> Floats:
     """Find the low and high corner of a box round some lines, letting a share of them stick out on each side."""
-    lows, highs = lines_of(lines).boxes()
+    lows, highs = concatenate_lines(lines).boxes()
     low = np.quantile(lows[:, :2], outlier_share, axis=0, method="lower")
     high = np.quantile(highs[:, :2], 1 - outlier_share, axis=0, method="higher")
     return np.array([low, high])

@@ -16,15 +16,15 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.analysis.durations import PERCENTS
-from ray_hodge.analysis.sides import WAYS
+from ray_hodge.analysis.sides import SIDES_BY_DIRECTION
 from ray_hodge.analysis.summary import main_routes, quickest
-from ray_hodge.analysis.totals import trips_by
+from ray_hodge.analysis.totals import group_trips
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
-from ray_hodge.formats.results.layers import ResultLayer, shapes_of, table_of, write_geopackage
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.formats.results.layers import ResultLayer, make_line_shapes, table_from_records, write_geopackage
 from ray_hodge.formats.results.trip_files import CLASS_SUFFIXES, RECORD_SUFFIXES, trip_layer, write_records
-from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_file_writable
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.places import Site, gates_of, landmarks_of
 from ray_hodge.trips.records import RouteClass
@@ -59,7 +59,7 @@ _CLASS_FIELDS = {
 # Classes have these too, if time is split into periods.
 _SPLIT_FIELDS = {"periods": pl.String, "changed": pl.Boolean, "change": pl.String}
 _SITE_FIELDS = {"name": pl.String, "kind": pl.String, "x": pl.Float64, "y": pl.Float64, "floor": pl.String}
-_SIDE_FIELDS = {f"{way}_{side}": pl.Int64 for way, sides in WAYS.items() for side in sides}
+_SIDE_FIELDS = {f"{way}_{side}": pl.Int64 for way, sides in SIDES_BY_DIRECTION.items() for side in sides}
 _TRACK_FIELDS = {
     "track": pl.String,
     "trips": pl.Int64,
@@ -95,7 +95,7 @@ _DURATION_FIELDS = {
 def layer_of(findings: Findings, name: str) -> ResultLayer:
     """Build one of a result's layers, by its name."""
     if name not in _LAYER_BUILDERS:
-        raise InputError(f"{name!r} is no layer of a result. Use one of {listed(list(_LAYER_BUILDERS), 10)}.")
+        raise InputError(f"{name!r} is no layer of a result. Use one of {join_with_and(list(_LAYER_BUILDERS), 10)}.")
     return _LAYER_BUILDERS[name](findings)
 
 
@@ -109,7 +109,7 @@ def write_classes(path: Path, findings: Findings) -> None:
         return
 
     layers = {name: layer_of(findings, name) for name in ("routes", "gates", "landmarks", "flows")}
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         write_geopackage(temporary, layers.items())
 
 
@@ -176,14 +176,14 @@ def _trips_layer(findings: Findings) -> ResultLayer:
 def _routes_layer(findings: Findings) -> ResultLayer:
     """Build the layer that has a row for each class, with the line of its most central trip."""
     fields = {("trips" if name == "count" else name): dtype for name, dtype in _class_fields(findings).items()}
-    table = table_of(_class_records(findings), fields)
+    table = table_from_records(_class_records(findings), fields)
     lines = [route.central.line for route in findings.classes]
     return _layer_of_lines(table, lines, findings)
 
 
 def _flows_layer(findings: Findings) -> ResultLayer:
     """Build the layer that has a row for each pair of source and target, with a line between the two."""
-    trips_by_pair = trips_by(findings.trips, lambda trip: (trip.source, trip.target))
+    trips_by_pair = group_trips(findings.trips, lambda trip: (trip.source, trip.target))
     gates = gates_of(findings)
 
     records = []
@@ -202,7 +202,7 @@ def _flows_layer(findings: Findings) -> ResultLayer:
         }
         records.append(record)
 
-    table = table_of(records, _FLOW_FIELDS)
+    table = table_from_records(records, _FLOW_FIELDS)
     lines = [_flow_line(pair[0], gates, findings) for pair in findings.pairs]
     return _layer_of_lines(table, lines, findings)
 
@@ -252,7 +252,7 @@ def _landmarks_layer(findings: Findings) -> ResultLayer:
 
 def _tracks_layer(findings: Findings) -> ResultLayer:
     records = [asdict(totals) for totals in findings.track_totals]
-    return ResultLayer(table_of(records, _TRACK_FIELDS))
+    return ResultLayer(table_from_records(records, _TRACK_FIELDS))
 
 
 def _durations_layer(findings: Findings) -> ResultLayer:
@@ -264,13 +264,13 @@ def _durations_layer(findings: Findings) -> ResultLayer:
             records.append(names | route.durations)
         records += [names | {"hour": hour} | figures for hour, figures in route.durations_by_hour.items()]
         records += [names | {"weekday": day} | figures for day, figures in route.durations_by_weekday.items()]
-    return ResultLayer(table_of(records, _DURATION_FIELDS))
+    return ResultLayer(table_from_records(records, _DURATION_FIELDS))
 
 
 def _layer_of_lines(table: pl.DataFrame, lines: Sequence[Floats], findings: Findings) -> ResultLayer:
     """Make a layer from a table and a line for each row. The lines become shapes only if those are asked for."""
     frame = findings.solved.layout.domain.frame
-    return ResultLayer(table, partial(shapes_of, lines, frame), frame.crs)
+    return ResultLayer(table, partial(make_line_shapes, lines, frame), frame.crs)
 
 
 def _layer_of_sites(
@@ -283,7 +283,7 @@ def _layer_of_sites(
         records.append({"name": site.name, "kind": site.kind, "x": x, "y": y, "floor": site.floor} | site_figures)
 
     shapes = np.array([site.shape for site in sites], object)
-    table = table_of(records, _SITE_FIELDS | figure_fields)
+    table = table_from_records(records, _SITE_FIELDS | figure_fields)
     return ResultLayer(table, lambda: shapes, findings.solved.layout.domain.frame.crs)
 
 

@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ray_hodge.analysis.summary import main_routes, quickest
-from ray_hodge.analysis.totals import trips_by
-from ray_hodge.base.notes import clipped, listed
+from ray_hodge.analysis.totals import group_trips
+from ray_hodge.base.notes import clip_text, join_with_and
 from ray_hodge.report.answers import MAX_LABEL_CHARS, MAX_LANDMARKS, changed_routes, periods_text, sides_text
 from ray_hodge.report.charts import charts_of
 from ray_hodge.report.findings import Findings
@@ -22,7 +22,7 @@ from ray_hodge.report.totals import advice_lines
 from ray_hodge.trips.records import RouteClass, Trip
 
 MAX_PAIRS = 2000
-MOST_CLASSES = 2500  # but each pair that is listed has one
+MAX_CLASSES = 2500  # but each pair that is listed has one
 MAX_CHARTED_PAIRS = 200
 MAX_NOTABLE_TRIPS = 200  # of the unusual, the rare and the uncertain trips each, that are sure to be listed
 _MAX_CHARTED_CLASSES = 8
@@ -48,7 +48,7 @@ class LevelContents:
 
         choices_first = sorted(findings.pairs, key=lambda pair: len(main_routes(pair)) < 2)
         self._pairs = choices_first[:MAX_PAIRS]
-        self._max_classes_per_pair = _max_per_group([len(pair) for pair in self._pairs], MOST_CLASSES)
+        self._max_classes_per_pair = _max_per_group([len(pair) for pair in self._pairs], MAX_CLASSES)
 
     @property
     def needed_trips(self) -> list[Trip]:
@@ -101,7 +101,7 @@ class LevelContents:
                 if trip and trip.unusual_because
             ],
             "uncertain": [
-                [index, pool.add(listed(trip.uncertain, 3))]
+                [index, pool.add(join_with_and(trip.uncertain, 3))]
                 for index, trip in enumerate(trips)
                 if trip and trip.uncertain
             ],
@@ -124,7 +124,7 @@ class LevelContents:
         """Describe each listed pair of source and target, with its classes. The first pairs get charts too."""
         findings = self._findings
         names = findings.classifier.labeller.wording.names
-        trips_by_pair = trips_by(findings.trips, lambda trip: (trip.source, trip.target))
+        trips_by_pair = group_trips(findings.trips, lambda trip: (trip.source, trip.target))
 
         pairs = []
         for rank, pair in enumerate(self._pairs):
@@ -183,7 +183,7 @@ def _class_json(route: RouteClass, central_index: int, is_quickest: bool) -> Jso
     """Describe a class for the report. To save room, most fields are left out if they are false, 0 or empty."""
     optional = {
         "class": route.class_id,
-        "label": clipped(route.label, MAX_LABEL_CHARS),
+        "label": clip_text(route.label, MAX_LABEL_CHARS),
         "count": route.count,
         "rare": route.rare,
         "uncertain": route.uncertain,
@@ -205,4 +205,4 @@ def _group_by_reason(no_trip: Mapping[str, str]) -> list[tuple[str, int, str]]:
         tracks_by_reason[reason].append(track)
 
     commonest_first = sorted(tracks_by_reason.items(), key=lambda item: -len(item[1]))
-    return [(reason, len(tracks), listed(tracks)) for reason, tracks in commonest_first]
+    return [(reason, len(tracks), join_with_and(tracks)) for reason, tracks in commonest_first]

@@ -6,12 +6,12 @@ from html import escape
 from pathlib import Path
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.answers import brief_sections
 from ray_hodge.report.findings import Findings
-from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.drawing import draw
+from ray_hodge.report.pictures.request import Picture
 from ray_hodge.report.totals import advice_lines, total_lines
 from ray_hodge.trips.records import RouteClass
 
@@ -33,7 +33,7 @@ def notebook_html(findings: Findings) -> str:
 
     lines = []
     if len(classes) > _MAX_ROWS:
-        lines.append(f"Not shown: {counted(len(classes) - _MAX_ROWS, 'more class')}. Result.classes has all.")
+        lines.append(f"Not shown: {count_with_noun(len(classes) - _MAX_ROWS, 'more class')}. Result.classes has all.")
     for section in brief_sections(findings):
         lines.append(section.heading)
         lines += [" ".join(row) for row in section.rows]

@@ -12,7 +12,7 @@ import shapely
 from ray_hodge.base.arrays import Floats, Lines, groups_of, offsets_of, rows_of
 from ray_hodge.report.outlines import points_of
 from ray_hodge.report.scene import Json
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.describing.lengths import concatenate_lines
 
 MAX_POINTS = 200_000
 _MIN_POINTS_PER_LINE = 4  # on average. With very many lines, this goes before MAX_POINTS
@@ -55,7 +55,7 @@ def pack_lines(trip_lines: Sequence[Floats], scene: Json) -> PackedLines:
     if not trip_lines:
         return PackedLines([], 1.0, 0.0)
 
-    lines = lines_of(trip_lines)
+    lines = concatenate_lines(trip_lines)
     floors = lines.points[:, 2] if scene["floors"] else np.zeros(len(lines.points))
     scaled = Lines(lines.points[:, :2] * [scene["x_scale"], 1], lines.offsets)
     stretches, stretch_line = scaled.split_by(floors)

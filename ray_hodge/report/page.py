@@ -11,7 +11,7 @@ from string import Template
 
 import numpy as np
 
-from ray_hodge.formats.writing import check_file_writable, replacing
+from ray_hodge.formats.writing import atomic_write, check_file_writable
 from ray_hodge.report.contents import contents_of
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.tiles import tiles_for
@@ -58,7 +58,7 @@ def write_report(path: Path, findings: Findings, title: str, tiles: str | None =
     # With no "<" in it, no name can end the element that holds the data.
     data = json.dumps(contents, separators=(",", ":")).replace("<", "\\u003c")
     page, _ = _build_page("report", _REPORT_SCRIPTS, (images_rule,), title=html.escape(title), data=data)
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         temporary.write_bytes(page.encode(errors="replace"))
 
 

@@ -29,9 +29,9 @@ from ray_hodge.trips.describing.wording import Wording
 
 Json: TypeAlias = dict[str, Any]
 
-MOST_OBSTACLES = 10_000
-MOST_POINTS = 100_000  # in the obstacles' outlines; each other kind of line gets a part of this
-MOST_EDGES = 30_000  # a graph with more is drawn without its edges
+MAX_OBSTACLES = 10_000
+MAX_POINTS = 100_000  # in the obstacles' outlines; each other kind of line gets a part of this
+MAX_EDGES = 30_000  # a graph with more is drawn without its edges
 MAX_GATE_NODES = 200
 FEW_GATES = 12  # with more, a map opens on the traffic, and names only the gates of the main choices
 
@@ -65,14 +65,14 @@ def scene_of(
     scene["metres_per_unit"] = float(domain.frame.metres_per_unit / y_unit)  # of y
 
     if with_regions:
-        scene.update(regions_drawn(layout))
+        scene.update(describe_regions(layout))
     else:
         floor_count = max(1, len(scene["floors"]))
         scene.update(borders=[[]] * floor_count, regions=[])
     return scene
 
 
-def regions_drawn(layout: Layout) -> Mapping[str, Any]:
+def describe_regions(layout: Layout) -> Mapping[str, Any]:
     """Describe a network's regions and their borders for a map.
 
     This is the only part of a plan's scene that needs the mesh, so a layout without its mesh may hold it ready-made.
@@ -84,8 +84,8 @@ def regions_drawn(layout: Layout) -> Mapping[str, Any]:
     writer = SceneWriter(layout.domain.frame, math.dist(*_domain_box(layout)) or 1.0)
     floor_count = max(1, len(layout.domain.floors))
     return {
-        "borders": region_borders(layout, is_upper, floor_count, writer, MOST_POINTS // 4),
-        "regions": region_outlines(layout, is_upper, floor_count, writer, MOST_POINTS // 4),
+        "borders": region_borders(layout, is_upper, floor_count, writer, MAX_POINTS // 4),
+        "regions": region_outlines(layout, is_upper, floor_count, writer, MAX_POINTS // 4),
     }
 
 
@@ -114,14 +114,14 @@ def _choose_obstacles(layout: Layout, count: int) -> dict[int, bool]:
     Landmarks come before the others, and within each kind the largest come first.
     """
     is_landmark = np.isin(np.arange(count), layout.landmark_numbers)
-    numbers = np.argsort(~is_landmark, kind="stable")[:MOST_OBSTACLES]
+    numbers = np.argsort(~is_landmark, kind="stable")[:MAX_OBSTACLES]
     return dict(zip(numbers.tolist(), is_landmark[numbers].tolist(), strict=True))
 
 
 def _plan_scene(layout: Layout, plan: Plan, writer: SceneWriter) -> Json:
     """Describe the areas, obstacles, gates and ladders of a domain that is drawn as shapes, for a map."""
     chosen = _choose_obstacles(layout, len(plan.obstacles))
-    area_rings = writer.rings([area.geometry for area in plan.areas], MOST_POINTS // 2)
+    area_rings = writer.rings([area.geometry for area in plan.areas], MAX_POINTS // 2)
     return {
         "floors": list(plan.floors),
         "areas": [{"floor": area.floor, "rings": rings} for area, rings in zip(plan.areas, area_rings, strict=True)],
@@ -145,7 +145,7 @@ def _plan_obstacles(plan: Plan, is_landmark: dict[int, bool], writer: SceneWrite
     positions = np.reshape(writer.flatten(inner_points), (-1, 2)).tolist()
 
     items = []
-    for number, position, rings in zip(numbers, positions, writer.rings(shapes, MOST_POINTS), strict=True):
+    for number, position, rings in zip(numbers, positions, writer.rings(shapes, MAX_POINTS), strict=True):
         obstacle = plan.obstacles[number]
         item = {
             "name": obstacle.name,
@@ -167,7 +167,7 @@ def _is_found_hole(obstacle: Shape) -> bool:
 
 def _plan_gates(plan: Plan, writer: SceneWriter) -> list[Json]:
     """Describe a plan's gates and zones for a map."""
-    gate_rings = writer.rings([gate.geometry for gate in plan.gates], MOST_POINTS // 4)
+    gate_rings = writer.rings([gate.geometry for gate in plan.gates], MAX_POINTS // 4)
     items = []
     for gate, rings in zip(plan.gates, gate_rings, strict=True):
         anchor = writer.flatten(gate.anchor)
@@ -186,7 +186,7 @@ def _graph_scene(layout: Layout, graph: Graph, writer: SceneWriter) -> Json:
 
     # The ground is all the faces, as one patch.
     ground, ring_patch = patch_outlines(mesh, np.zeros(len(is_upper), np.int64), is_upper)
-    (ground_rings,) = writer.grouped_lines(ground, ring_patch, 1, MOST_POINTS // 2)
+    (ground_rings,) = writer.grouped_lines(ground, ring_patch, 1, MAX_POINTS // 2)
     holes = _graph_holes(layout, graph, writer)
 
     edges = edge_ends(mesh.surface)
@@ -207,7 +207,7 @@ def _graph_scene(layout: Layout, graph: Graph, writer: SceneWriter) -> Json:
         "obstacles_left_out": graph.holes - len(holes),
         "gates": gates,
         "ladders": [],
-        "edges": writer.flatten(points[edges]) if len(edges) <= MOST_EDGES else [],  # both ends of each
+        "edges": writer.flatten(points[edges]) if len(edges) <= MAX_EDGES else [],  # both ends of each
     }
 
 
@@ -228,7 +228,7 @@ def _graph_holes(layout: Layout, graph: Graph, writer: SceneWriter) -> list[Json
         rims = Lines(points[:0], np.zeros(1, np.int64))
 
     centres = np.add.reduceat(rims.points, rims.offsets[:-1]) / rims.sizes[:, None]
-    rings_by_hole = writer.grouped_lines(close_rings(rims), np.arange(len(rims)), len(rims), MOST_POINTS)
+    rings_by_hole = writer.grouped_lines(close_rings(rims), np.arange(len(rims)), len(rims), MAX_POINTS)
     return [
         {
             "name": graph.names[number],

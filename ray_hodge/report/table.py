@@ -10,8 +10,8 @@ import shutil
 from collections.abc import Sequence
 
 from ray_hodge.analysis.summary import main_routes, quickest
-from ray_hodge.base.notes import clipped, counted, printable
-from ray_hodge.base.spelling import respelt
+from ray_hodge.base.notes import clip_text, count_with_noun, escape_controls
+from ray_hodge.base.spelling import respell_options
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.answers import MAX_TRACK_CHARS, brief_sections, full_sections
 from ray_hodge.report.findings import Findings
@@ -119,9 +119,9 @@ def _footnote(findings: Findings, shown_pairs: list[list[RouteClass]]) -> str:
 
     if len(shown_pairs) < len(findings.pairs):
         shown_trip_count = sum(route.count for pair in shown_pairs for route in pair)
-        trips = counted(len(findings.trips) - shown_trip_count, "trip")
-        pairs = counted(len(findings.pairs) - len(shown_pairs), "more pair")
-        notes.append(respelt(f"{trips} between {pairs}: see --full-table"))
+        trips = count_with_noun(len(findings.trips) - shown_trip_count, "trip")
+        pairs = count_with_noun(len(findings.pairs) - len(shown_pairs), "more pair")
+        notes.append(respell_options(f"{trips} between {pairs}: see --full-table"))
     return " ".join(notes)
 
 
@@ -140,7 +140,7 @@ def _detailed_rows(pair: Sequence[RouteClass], names: dict[str, str], full: bool
     total = sum(route.count for route in pair)
     source = names.get(pair[0].source, pair[0].source)
     target = names.get(pair[0].target, pair[0].target)
-    rows = [{"heading": f"{source} → {target}: {counted(total, 'trip')}"}]
+    rows = [{"heading": f"{source} → {target}: {count_with_noun(total, 'trip')}"}]
 
     listed_count = len(pair) if full else _short_class_count(pair)
     quickest_route = quickest(pair)
@@ -173,7 +173,7 @@ def _carried_column_rows(route: RouteClass, full: bool) -> list[Row]:
     """Make a row for each carried column, which says what share of the trips with each value took a route."""
     rows = []
     for column, shares in route.shares_by.items():
-        texts = [f"{share:.0%} of {clipped(value or '(empty)', _MAX_VALUE_CHARS)}" for value, share in shares.items()]
+        texts = [f"{share:.0%} of {clip_text(value or '(empty)', _MAX_VALUE_CHARS)}" for value, share in shares.items()]
         if not full:
             texts = texts[:_MAX_COLUMN_VALUES]
         rows.append({"note": f"{column}: {', '.join(texts)}"})
@@ -199,13 +199,13 @@ def _class_row(route: RouteClass) -> Row:
         "duration": duration_text(route.median_duration),
         "length": length_text(route.median_length),
         "class": route.class_id,
-        "typical": f"{clipped(printable(route.typical.track), MAX_TRACK_CHARS)} #{route.typical.trip}",
+        "typical": f"{clip_text(escape_controls(route.typical.track), MAX_TRACK_CHARS)} #{route.typical.trip}",
     }
 
 
-def aligned(rows: Sequence[Sequence[object]]) -> str:
+def format_columns(rows: Sequence[Sequence[object]]) -> str:
     """Format rows of cells as a text table, with the first column aligned to the left and the others to the right."""
-    texts = [[printable(str(cell)) for cell in row] for row in rows]
+    texts = [[escape_controls(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
 
     lines = []

@@ -8,7 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.text import Text
 
-from ray_hodge.base.notes import printable
+from ray_hodge.base.notes import escape_controls
 from ray_hodge.report.answers import Section
 
 # A row's cells, by column. Two keys are no columns: a "heading" spans the whole row, and a "note" starts in the route's
@@ -47,7 +47,9 @@ class TableLayout:
         self._column_widths = {}
         for column in _COLUMNS:
             if any(row.get(column) for row in rows):
-                self._column_widths[column] = max(cell_len(printable(row.get(column, ""))) for row in [HEADER, *rows])
+                self._column_widths[column] = max(
+                    cell_len(escape_controls(row.get(column, ""))) for row in [HEADER, *rows]
+                )
 
         if self._width < _MIN_WIDTH_FOR_TYPICAL:
             self._column_widths.pop("typical", None)
@@ -76,13 +78,13 @@ class TableLayout:
 
         for lead, text in section.rows:
             first_line, *more_lines = self.wrap(text, self._width - indent)
-            lines.append(_join_cells([printable(lead).rjust(lead_width), first_line]))
+            lines.append(_join_cells([escape_controls(lead).rjust(lead_width), first_line]))
             lines += [" " * indent + line for line in more_lines]
         return lines
 
     def wrap(self, text: str, width: int | None = None) -> list[str]:
         """Wrap a text to a width, by default the terminal's, without breaking a name such as "hole 3"."""
-        glued = Text(_SPACE_IN_NAME.sub(_GLUE, printable(text)))
+        glued = Text(_SPACE_IN_NAME.sub(_GLUE, escape_controls(text)))
         lines = glued.wrap(self._console, max(width or self._width, _MIN_WRAP_WIDTH))
         return [line.plain.replace(_GLUE, " ").rstrip() for line in lines]
 

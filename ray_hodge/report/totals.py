@@ -4,8 +4,8 @@ import math
 from collections import Counter
 
 from ray_hodge.analysis.trip_table import is_mostly_silence
-from ray_hodge.base.notes import counted, listed
-from ray_hodge.base.spelling import respelt
+from ray_hodge.base.notes import count_with_noun, join_with_and
+from ray_hodge.base.spelling import respell_options
 from ray_hodge.discovery.coverage import Coverage
 from ray_hodge.report.findings import Findings
 from ray_hodge.trips.records import Trip
@@ -20,12 +20,12 @@ def total_lines(findings: Findings) -> list[str]:
 
     uncertain_counts = Counter(landmark for trip in findings.trips for landmark in trip.uncertain)
     if uncertain_counts:
-        landmarks = listed([f"{name} ({count:,})" for name, count in uncertain_counts.most_common()], 3)
+        landmarks = join_with_and([f"{name} ({count:,})" for name, count in uncertain_counts.most_common()], 3)
         trip_count = sum(route.uncertain for route in findings.classes)
-        lines.append(f"Uncertain: {counted(trip_count, 'trip')}, about {landmarks}.")
+        lines.append(f"Uncertain: {count_with_noun(trip_count, 'trip')}, about {landmarks}.")
 
     if findings.bridged:
-        lines.append(f"Bridged: {counted(findings.bridged, 'gap')} in the tracks, by shortest edge paths.")
+        lines.append(f"Bridged: {count_with_noun(findings.bridged, 'gap')} in the tracks, by shortest edge paths.")
 
     if findings.no_trip:
         reason_counts = Counter(findings.no_trip.values())
@@ -69,17 +69,19 @@ def advice_lines(findings: Findings) -> list[str]:
 
     silent_count = sum(1 for trip in trips if is_mostly_silence(trip))
     if silent_count > _MAX_SILENT_SHARE * len(trips):
-        lines.append(f"Mostly one long silence: {counted(silent_count, 'trip')}. Set --max-gap to end trips there.")
-    return [respelt(line) for line in lines]
+        lines.append(
+            f"Mostly one long silence: {count_with_noun(silent_count, 'trip')}. Set --max-gap to end trips there."
+        )
+    return [respell_options(line) for line in lines]
 
 
 def _trip_total_lines(findings: Findings) -> list[str]:
     """Say how many trips, classes and tracks a result has, and how much of the traffic is on main routes."""
     trips = findings.trips
     tracks_with_trips = len({trip.track for trip in trips})
-    all_tracks = counted(tracks_with_trips + len(findings.no_trip), "track")
-    classes = counted(len(findings.classes), "class")
-    counts = f"{counted(len(trips), 'trip')} in {classes}, from {tracks_with_trips:,} of {all_tracks}."
+    all_tracks = count_with_noun(tracks_with_trips + len(findings.no_trip), "track")
+    classes = count_with_noun(len(findings.classes), "class")
+    counts = f"{count_with_noun(len(trips), 'trip')} in {classes}, from {tracks_with_trips:,} of {all_tracks}."
 
     on_main_routes = [trip for trip in trips if not (trip.rare or is_mostly_silence(trip))]
     if findings.coverage and findings.coverage.journey_count:
@@ -94,7 +96,7 @@ def _coverage_line(coverage: Coverage, trips: list[Trip], on_main_routes: list[T
     journeys, distance = map(_percent_text, coverage.shares(trips))
     main_journeys, main_distance = map(_percent_text, coverage.shares(on_main_routes))
 
-    all_journeys = counted(coverage.journey_count, "journey")
+    all_journeys = count_with_noun(coverage.journey_count, "journey")
     if coverage.is_sample:
         all_journeys = f"a sample of {all_journeys}"
     return (

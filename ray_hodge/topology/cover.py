@@ -28,7 +28,7 @@ class DoubleCover(NamedTuple):
         return f"<DoubleCover: {len(self.origin):,} nodes, {len(self.edges):,} edges, {len(self.faces):,} faces>"
 
 
-def cover_of(surface: Surface) -> DoubleCover:
+def make_double_cover(surface: Surface) -> DoubleCover:
     """Build the double cover of a surface, by sewing a mirror image to it along its boundary."""
     twins = _sewn_twins(surface)
     mirrored_faces = surface.faces[:, ::-1]

@@ -19,7 +19,7 @@ half-edge stores only two *marks* that bound its range:
     marks (0, 0)    crosses nothing
 
 A path is summed by counting -1 at the first mark of each half-edge and +1 at the second, at a cost that does not depend
-on the number of cuts. `Cuts.crossed` turns the counts into crossings at the end.
+on the number of cuts. `Cuts.net_crossings` turns the counts into crossings at the end.
 """
 
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ from scipy.sparse import csgraph
 from ray_hodge.base.arrays import Bools, Ints, ranges, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
 from ray_hodge.topology.searches import fill_marks, search_faces, tree_crossings
-from ray_hodge.topology.surface import Surface, following
+from ray_hodge.topology.surface import Surface, next_half_edges
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Cuts:
         first_row = np.zeros((1, len(chosen)), np.int64)
         return np.vstack([first_row, steps.cumsum(axis=0)])
 
-    def crossed(self, counts: SparseRows) -> SparseRows:
+    def net_crossings(self, counts: SparseRows) -> SparseRows:
         """Convert each path's counts at the marks to its net crossings of each cut, without making a dense array."""
         # From one mark with a count up to the next, all tips were crossed equally often: that is one run.
         # Each row sums to 0, so one running sum serves all rows.
@@ -94,7 +94,7 @@ def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
     marks: Any = np.zeros((len(in_tree), 2), np.int32)  # 32 bits, as this is the largest array of a mesh
     fill_marks(surface.twins, in_tree, is_tip, roots, marks)
     # All the cuts of a component leave it by the outer seam, whose range reaches back to where the tour began.
-    marks[outer_seams, 1] = marks[following(outer_seams), 0]
+    marks[outer_seams, 1] = marks[next_half_edges(outer_seams), 0]
     tour_order = np.argsort(marks[tips, 0])
     crosses_nothing = marks[:, 0] == marks[:, 1]
     np.copyto(marks, 0, where=crosses_nothing[:, None])

@@ -19,7 +19,7 @@ def next_corners(polygons: Lines) -> Ints:
     return following
 
 
-def twins_if_plain(polygons: Lines) -> Ints | None:
+def twins_if_oriented_triangles(polygons: Lines) -> Ints | None:
     """Find the twin half-edges of a mesh that is made of consistently oriented triangles, or give None if it is not.
 
     This is a shortcut for the usual case, as mending a mesh takes several times as long.
@@ -38,7 +38,7 @@ def twins_if_plain(polygons: Lines) -> Ints | None:
         return None
 
 
-def oriented(polygons: Lines) -> tuple[Lines, int]:
+def orient_faces(polygons: Lines) -> tuple[Lines, int]:
     """Reverse as few polygons as possible so that all turn the same way. Returns them, and how many were reversed.
 
     Raises InputError if a polygon repeats a node, or if the mesh is not manifold or not orientable.
@@ -122,7 +122,7 @@ def _faces_to_reverse(first: Ints, second: Ints, clashes: Bools, face_count: int
     return votes[if_kept] < votes[if_reversed]
 
 
-def triangles(polygons: Lines, node_count: int) -> tuple[Ints, Ints]:
+def triangulate_polygons(polygons: Lines, node_count: int) -> tuple[Ints, Ints]:
     """Split oriented polygons into triangles. Returns those, and the polygons that got a new node at their centre.
 
     A polygon becomes a fan from its first corner. If that would draw an edge twice, it becomes a star round a new node.

@@ -18,7 +18,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.topology.searches import fill_twins, number_fans, order_cycles, search_faces
 
 
-def following(half_edges: Ints) -> Ints:
+def next_half_edges(half_edges: Ints) -> Ints:
     """Give, for each half-edge, the next one round the same face."""
     after = half_edges + 1
     is_in_next_face = after // 3 * 3 == after  # NumPy divides far faster than it takes remainders
@@ -48,7 +48,7 @@ def find_twins(faces: Ints) -> Ints:
     if repeated >= 0:
         raise InputError(
             f"two faces run the same way along the edge from node {tails[repeated]} to node "
-            f"{tails[following(np.array(repeated))]}. Give a manifold surface whose faces all turn the same way."
+            f"{tails[next_half_edges(np.array(repeated))]}. Give a manifold surface whose faces all turn the same way."
         )
     return twins
 
@@ -125,7 +125,7 @@ class Surface:
         # A boundary half-edge is followed by the one that leaves its head.
         leaving_node = np.empty(self.node_count, np.int64)
         leaving_node[self.tails[boundary]] = indices
-        successor = leaving_node[self.tails[following(boundary)]]
+        successor = leaving_node[self.tails[next_half_edges(boundary)]]
 
         # Each ring ends with its lowest half-edge, which is thus its seam.
         ring = components_of(indices, successor, len(boundary))

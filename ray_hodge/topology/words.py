@@ -20,7 +20,7 @@ def empty_words(count: int) -> Lines:
     return Lines(np.empty(0, np.int64), np.zeros(count + 1, np.int64))
 
 
-def spelt(marks: Ints, tip_letters: Ints) -> Lines:
+def spell_words(marks: Ints, tip_letters: Ints) -> Lines:
     """Spell out the cuts that each half-edge crosses as a word, given its two marks and the letter of each tip.
 
     `cuts` explains marks and tips.
@@ -37,14 +37,14 @@ def spelt(marks: Ints, tip_letters: Ints) -> Lines:
     return Lines(direction * tip_letters[tips], offsets)
 
 
-def inverses(words: Lines) -> Lines:
+def invert_words(words: Lines) -> Lines:
     """Invert words of crossings, as if each path were walked backwards: reverse the letters, and negate them."""
     backwards = words.reversed()
     letters = np.where(backwards.points == TOO_LONG, TOO_LONG, -backwards.points)
     return Lines(letters, backwards.offsets)
 
 
-def products(words: Lines, owner: Ints, count: int) -> Lines:
+def multiply_words(words: Lines, owner: Ints, count: int) -> Lines:
     """Join the words of each of `count` owners end to end, in the order given, and reduce each result.
 
     The letter 0 stands for no letter, and is dropped.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, indices_in, indices_within_rows, offsets_of, rows_of
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.meshes.locating import Locator
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.plans.plan import Plan
@@ -34,14 +34,14 @@ def flow_along(mesh: Mesh, paths: Lines, amounts: Floats, bridge: bool) -> Float
     With `bridge`, a step between nodes that are not neighbours follows a shortest path of edges.
     """
     if bridge:
-        paths, _ = mesh.router.bridged(paths)
+        paths, _ = mesh.router.bridge_gaps(paths)
     steps = paths.moves()
     pairs = np.column_stack([paths.points[steps], paths.points[steps + 1]])
 
     edge = edge_numbers(mesh, pairs)
     has_edge = edge >= 0
     if not has_edge.all():
-        log.warning(f"left out {counted((~has_edge).sum(), 'step')} between nodes that no edge path joins")
+        log.warning(f"left out {count_with_noun((~has_edge).sum(), 'step')} between nodes that no edge path joins")
 
     is_forwards = edge_ends(mesh.surface)[edge, 0] == pairs[:, 0]
     signed_amounts = amounts[rows_of(paths.offsets)[steps]] * np.where(is_forwards, 1, -1)

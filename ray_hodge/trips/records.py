@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
-from ray_hodge.base.garbage import uncollected
+from ray_hodge.base.garbage import gc_paused
 from ray_hodge.base.sparse_rows import SparseRows
 
 # The cuts that a trip crosses, in order. Each is a landmark's name, with 1 or -1 for the direction.
@@ -219,7 +219,7 @@ class TripColumns:
     classes: list[dict[str, Any]]  # the fields that a class decides, but for its winding
     shapes: Floats | None = None  # only in a batch
 
-    @uncollected()
+    @gc_paused()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
         """Make a `Trip` object of each row. Their lines, shapes and `h` are not copied, but stay in the columns."""
         offsets = self.lines.offsets.tolist()
@@ -235,8 +235,8 @@ class TripColumns:
             if word:
                 word = list(map(tuple, word))  # a message turns its letters into lists
 
-            start = moment(starts[row])
-            end = moment(ends[row])
+            start = time_from_seconds(starts[row])
+            end = time_from_seconds(ends[row])
             trip = Trip(
                 track=names[tracks[row]],
                 trip=numbers[row],
@@ -265,14 +265,14 @@ class TripColumns:
         return trips
 
 
-def changed(record: Record, **fields: Any) -> Record:
+def copy_with(record: Record, **fields: Any) -> Record:
     """Copy a trip or a class with some fields changed, as `dataclasses.replace` does but at a tenth of the cost."""
     new = object.__new__(type(record))
     vars(new).update(vars(record), **fields)
     return new
 
 
-def fields_of(trips: Sequence[Trip]) -> list[str]:
+def column_names_of(trips: Sequence[Trip]) -> list[str]:
     """List the names of the columns with which trips are written, or the usual ones if there are no trips."""
     if not trips:
         return [*_FIELDS, *_BATCH_FIELDS]
@@ -297,7 +297,7 @@ def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:
     return [f"[{', '.join(items[first:stop])}]" for first, stop in pairwise(windings.offsets.tolist())]
 
 
-def moment(seconds: float) -> datetime:
+def time_from_seconds(seconds: float) -> datetime:
     """Convert seconds since 1970 to a time in UTC, to the millisecond."""
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(1000 * seconds))
 

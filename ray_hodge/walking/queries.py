@@ -22,7 +22,7 @@ class Pieces:
     signposts: Floats | None  # only for lines of points. The way from a signpost to the start counts for nothing
     rings: Ints  # for a piece that starts inside an obstacle, the ring by which its path went in; or else FREE
     arc_lengths: Floats  # how far along that ring it went in
-    is_doubtful: Bools  # whether the piece is uncertain before it is walked
+    is_uncertain: Bools  # whether the piece is uncertain before it is walked
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Query:
         path = np.append(first.path, second.path + first.count)
         return cls(first.count + second.count, path, [*first.parts, *renumbered])
 
-    def joined(self, order: Ints, path: Ints, count: int) -> Self:
+    def join_paths(self, order: Ints, path: Ints, count: int) -> Self:
         """Join a query's paths end to end into `count` longer ones, and number the pieces anew.
 
         `order` lists the present paths in order of travel, and path[i] is the longer path that order[i] goes into.

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.topology.surface import following
+from ray_hodge.topology.surface import next_half_edges
 
 
 class Patch(NamedTuple):
@@ -83,7 +83,7 @@ class Shard:
         along = np.arange(len(self.beyond))
         against = np.flatnonzero(self.beyond < 0)
         tails = self.node_ids[self.patch.corners[along]]
-        heads = tails[following(along)]
+        heads = tails[next_half_edges(along)]
 
         keys = np.concatenate([edge_keys(tails, heads), edge_keys(heads[against], tails[against]), away.keys])
         order = np.argsort(keys)

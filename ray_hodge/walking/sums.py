@@ -13,11 +13,11 @@ from scipy import sparse
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.base.sparse_rows import SparseRows
-from ray_hodge.topology.words import empty_words, products
+from ray_hodge.topology.words import empty_words, multiply_words
 
 # A tally interleaves three kinds of column. That of mark or ring number n is KINDS * n + its kind.
 MARK = 0  # the count at a mark: see topology.cuts
-DOUBT = 1  # how many detours along a ring were so long that their side is uncertain
+UNCERTAIN_DETOURS = 1  # how many detours along a ring were so long that their side is uncertain
 DETOUR = 2  # the distance gone along a ring with the obstacle on the left
 KINDS = 3
 
@@ -46,17 +46,17 @@ class Sums:
     def __len__(self) -> int:
         return len(self.values)
 
-    def doubted(self, is_uncertain: Bools) -> Self:
+    def with_uncertain(self, is_uncertain: Bools) -> Self:
         """Flag some paths as uncertain, in sums that are still all zero. The flag is counted under the first ring."""
         count = int(is_uncertain.sum())
-        tally = SparseRows(offsets_of(is_uncertain), np.full(count, DOUBT), np.ones(count))
+        tally = SparseRows(offsets_of(is_uncertain), np.full(count, UNCERTAIN_DETOURS), np.ones(count))
         return replace(self, tally=tally)
 
     def take(self, rows: Ints) -> Self:
         """Select the sums of the paths in some rows."""
         return type(self)(self.tally.take(rows), self.values.take(rows, axis=0), self.words.take(rows))
 
-    def joined(self, path: Ints, count: int) -> Self:
+    def join_pieces(self, path: Ints, count: int) -> Self:
         """Add up the sums of pieces into those of `count` whole paths, given the path of each piece.
 
         The pieces of a path must be in order of travel, as that is the order in which their words are joined.
@@ -67,9 +67,9 @@ class Sums:
         piece_count = len(path)
         column_starts = np.arange(piece_count + 1)
         membership = sparse.csc_array((np.ones(piece_count), path, column_starts), shape=(count, piece_count))
-        return type(self)(tally, membership @ self.values, products(self.words, path, count))
+        return type(self)(tally, membership @ self.values, multiply_words(self.words, path, count))
 
     def of_kind(self, kind: int) -> SparseRows:
         """Extract one kind of count from each path's tally, with a column for each mark or for each ring."""
         numbers, kinds = np.divmod(self.tally.columns, KINDS)
-        return self.tally.moved(np.where(kinds == kind, numbers, -1))
+        return self.tally.move_columns(np.where(kinds == kind, numbers, -1))

@@ -13,10 +13,10 @@ from scipy import sparse
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of, ranges, rows_of
 from ray_hodge.base.sparse_rows import SparseRows
-from ray_hodge.topology.surface import following
-from ray_hodge.topology.words import products, spelt
+from ray_hodge.topology.surface import next_half_edges
+from ray_hodge.topology.words import multiply_words, spell_words
 from ray_hodge.walking.shard import Links, Patch, Shard, Weights, edge_keys
-from ray_hodge.walking.sums import DETOUR, DOUBT, KINDS, MARK, Sums
+from ray_hodge.walking.sums import DETOUR, KINDS, MARK, UNCERTAIN_DETOURS, Sums
 from ray_hodge.walking.walk import FREE, seek, walk
 
 _TallyEntries = tuple[Any, Any, Any]  # arrays of walkers, columns and amounts, as `SparseRows.summed` takes them
@@ -131,7 +131,7 @@ def _walk_nodes(links: Links, paths: Lines, current: Ints, corners: Ints) -> Flo
     has_moved = step_counts > 0
     last_link = link[(first_segments + step_counts - 1)[has_moved]]
     last_half_edge = links.half_edges[last_link]
-    corners[has_moved] = np.where(links.forward[last_link], following(last_half_edge), last_half_edge)
+    corners[has_moved] = np.where(links.forward[last_link], next_half_edges(last_half_edge), last_half_edge)
     corners[leaving] = links.half_edges[link[exit_segments]]
 
     steps = ranges(first_segments, step_counts)
@@ -160,9 +160,9 @@ def _add_events(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_
         entries.append((walker, KINDS * marks[:, 1] + MARK, np.full(len(walker), 1)))
 
         if tip_letters is not None:
-            old_then_new = Lines.stacked([words, spelt(marks, tip_letters)])
+            old_then_new = Lines.stacked([words, spell_words(marks, tip_letters)])
             owner = np.concatenate([np.arange(walker_count), walker])
-            words = products(old_then_new, owner, walker_count)
+            words = multiply_words(old_then_new, owner, walker_count)
 
     tally = SparseRows.summed(walker_count, sums.tally.entries(), *entries)
     return Sums(tally, values, words)
@@ -179,4 +179,4 @@ def _detour_entries(detours: Floats, patch: Patch) -> list[_TallyEntries]:
 
     ring_length = patch.ring_length[np.searchsorted(patch.rings, ring)]
     is_uncertain = np.abs(distance) > ring_length / 3 + patch.tolerance
-    return [(walker, KINDS * ring + DOUBT, is_uncertain), (walker, KINDS * ring + DETOUR, distance)]
+    return [(walker, KINDS * ring + UNCERTAIN_DETOURS, is_uncertain), (walker, KINDS * ring + DETOUR, distance)]

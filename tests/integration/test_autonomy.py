@@ -66,7 +66,7 @@ def test_a_fault_in_a_stream_ends_only_that_one_and_loses_no_fix(network, monkey
     finish = Wave.finish
 
     def broken_for_one(wave):
-        return broken() if "cursed" in wave.given.names else finish(wave)
+        return broken() if "cursed" in wave.inputs.names else finish(wave)
 
     with network.stream(reorder=0) as sound:
         with monkeypatch.context() as patch, network.stream(tmp_path, reorder=0) as cursed:

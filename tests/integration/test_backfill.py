@@ -126,7 +126,7 @@ def test_only_fixes_within_the_backfill_count(network, backfill, counts):
 
 def test_what_is_kept_is_bounded_and_older_fixes_stay_late(network, monkeypatch):
     monkeypatch.setattr(settings, "HOUSEKEEPING_SECONDS", 0)
-    monkeypatch.setattr(segments, "MOST_BYTES", 1)
+    monkeypatch.setattr(segments, "MAX_SEGMENT_BYTES", 1)
     with opened(network, None, reorder=0) as stream:
         for fix in (BY_THE_NORTH[0], *BY_THE_NORTH[-2:], BY_THE_NORTH[2]):
             summed(stream, fix)
@@ -158,7 +158,7 @@ def test_fixes_in_any_order_and_across_restarts_give_the_batch(
         assert_corrected_is_batch(stream, batch)
         corrections = [event["data"] for event in stream.events(kinds="correction")]
         assert min(sum(each["withdrawn"] for each in corrections), sum(not each["was"] for each in corrections)) >= 2
-        totals = stream._ask(stream._reader.classes("", 1000))
+        totals = stream._run_on_gateway(stream._reader.classes("", 1000))
         assert {row["class"]: row["count"] for row in totals} == Counter(trip.class_id for trip in batch)
         wrong = [t for t in batch if (t.source, t.target) == ("West", "East") and t.class_id != expect[0].class_id]
         assert sum(row["off_route"] for row in totals) == len(wrong) > 0

@@ -60,7 +60,7 @@ def drive(*places, start=0, track="bus"):
 def settled(stream, fixes):
     """Send fixes and let the home do all that it can, with no flush."""
     receipt = stream.send(fixes)
-    stream._ask(stream._gateway.settle(30))
+    stream._run_on_gateway(stream._gateway.settle(30))
     return receipt
 
 
@@ -114,7 +114,7 @@ def test_a_stop_that_a_silence_suggested_is_put_right_if_the_bus_drove_on(backfi
 
 def test_a_backlog_counts_after_the_first_checkpoints_are_pruned(line, clock, monkeypatch):
     """With --keep 150, a bus sends for 170 s. Then its present fix comes, and then what followed on from its last."""
-    monkeypatch.setattr(home_settings.Spans, "checkpoint_interval", 0)  # as the home's own clock does not leap
+    monkeypatch.setattr(home_settings.TimeSpans, "checkpoint_interval", 0)  # as the home's own clock does not leap
     fixes = drive(*[WEST, (400, 200), EAST, (400, 200)] * 3, WEST)
     with line.stream(reorder=0, keep=150) as stream:
         for fix in fixes[:7]:
@@ -129,14 +129,14 @@ def test_a_backlog_counts_after_the_first_checkpoints_are_pruned(line, clock, mo
 
 def test_checkpoints_come_more_often_than_keep_prunes_them():
     for keep in (2, 150, 86_400, np.inf):
-        spans = home_settings.Spans(keep=keep)
+        spans = home_settings.TimeSpans(keep=keep)
         assert spans.checkpoint_interval + spans.compaction_interval < spans.history_age <= keep
 
 
 @pytest.mark.parametrize("cause", ["the cap on history", "--backfill", "expiry"])
 def test_a_late_fix_that_cannot_count_is_reported(line, clock, monkeypatch, cause):
     if cause == "the cap on history":
-        monkeypatch.setattr(segments, "MOST_BYTES", 1)
+        monkeypatch.setattr(segments, "MAX_SEGMENT_BYTES", 1)
     options = {"--backfill": {"backfill": 5}, "expiry": {"expire": 0.2}}.get(cause, {})
     first, late, *others = drive(WEST, (200, 100), (400, -200), EAST)
     with line.stream(reorder=0, **options) as stream:

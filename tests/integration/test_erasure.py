@@ -45,7 +45,7 @@ def test_an_erased_target_leaves_no_trace_and_the_others_go_on(network, state_pl
         everything = [list(stream.events(kinds=["trip", "off-route", "correction", "straying"])), stream.late()]
         assert SECRET not in json.dumps(everything)
         assert (stream.target(SECRET), stream.status()["erased"]) == (None, 1)
-        assert sum(row["count"] for row in stream._ask(stream._reader.classes("", 99))) == 99
+        assert sum(row["count"] for row in stream._run_on_gateway(stream._reader.classes("", 99))) == 99
     with opened(network, state_place) as stream:
         summed(stream, [each[5] for each in others])
         summed(stream, [each[4] for each in others])
@@ -61,7 +61,7 @@ def test_what_is_older_than_keep_is_deleted_and_cursors_stay_good(network, state
         stream.send(fixes("ferry", NORTH)[0] | {"time": 0})
         (event,) = stream.events()
         wait_until(lambda: not (stream.trips() or stream.late() or stream.target("ferry")))
-        assert stream._ask(stream._reader.classes("", 9)) == []
+        assert stream._run_on_gateway(stream._reader.classes("", 9)) == []
         assert not any(link.status.counts.get("kept bytes") for link in stream._gateway.links)
     with opened(network, state_place) as stream:
         summed(stream, fixes("ferry", SOUTH, 9))

@@ -41,7 +41,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.formats.feeds import nmea, phones
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.live.feeds import ais, backlog, base, gtfs, mqtt
-from ray_hodge.live.feeds.choice import feed_at
+from ray_hodge.live.feeds.from_url import make_feed
 from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.stdin import StdinFeed
 
@@ -102,7 +102,7 @@ def numbers(count):
     ],
 )
 def test_a_url_gives_its_feed_a_name_without_secrets(url, kind, name, degrees):
-    feed = feed_at(url, "state")
+    feed = make_feed(url, "state")
     assert (type(feed), feed.name, feed.needs_degrees, feed.connected, feed.error) == (kind, name, degrees, False, None)
 
 
@@ -111,13 +111,14 @@ def test_a_url_gives_its_feed_a_name_without_secrets(url, kind, name, degrees):
     [("", "owntracks/+/+"), ("/", "owntracks/+/+"), ("/#", "#"), ("/a/+/#", "a/+/#"), ("//a/%23", "/a/#")],
 )
 def test_mqtt_topics(path, topic):
-    to = feed_at(f"mqtt://me:p%2Fw@localhost{path}", "state").subscription
+    to = make_feed(f"mqtt://me:p%2Fw@localhost{path}", "state").subscription
     assert (to.host, to.port, to.user, to.password, to.topic) == ("localhost", 1883, "me", "p/w", topic)
 
 
 def test_the_client_id_is_stable_and_differs_by_folder_and_topic():
     ids = [
-        feed_at(f"mqtt://localhost/{topic}", state).subscription.client_id for topic, state in ("ax", "ax", "bx", "ay")
+        make_feed(f"mqtt://localhost/{topic}", state).subscription.client_id
+        for topic, state in ("ax", "ax", "bx", "ay")
     ]
     assert ids[0] == ids[1]
     assert len(set(ids)) == 3
@@ -141,7 +142,7 @@ def test_the_client_id_is_stable_and_differs_by_folder_and_topic():
 )
 def test_a_bad_url_names_the_cure_and_no_secret(url, cure):
     with pytest.raises(InputError, match=cure) as caught:
-        feed_at(url, "state")
+        make_feed(url, "state")
     assert "secret" not in str(caught.value)
 
 
@@ -150,10 +151,10 @@ def test_a_missing_extra_says_what_to_install_and_stops_no_other_feed():
         import sys
         sys.modules.update(paho=None, pyais=None, google=None)
         from ray_hodge.base.errors import InputError
-        from ray_hodge.live.feeds.choice import feed_at
+        from ray_hodge.live.feeds.from_url import make_feed
         for url in "-", "mqtt://localhost", "udp://:1", "http://localhost":
             try:
-                print(feed_at(url, "state").name)
+                print(make_feed(url, "state").name)
             except InputError as error:
                 print(error)
     """
@@ -282,7 +283,7 @@ def test_no_lines_make_the_ais_decoder_raise(lines):
 async def test_ais_over_tcp_survives_bad_lines_and_a_broken_connection(caplog):
     caplog.set_level(logging.INFO, "ray_hodge")
     port = free_port()
-    feed = feed_at(f"ais+tcp://127.0.0.1:{port}", "state")
+    feed = make_feed(f"ais+tcp://127.0.0.1:{port}", "state")
     async with running(feed) as sink:
         await until(lambda: feed.error == "connection refused")
         for ship in 1, 2:
@@ -305,7 +306,7 @@ async def test_ais_over_tcp_survives_bad_lines_and_a_broken_connection(caplog):
 async def test_a_silent_tcp_peer_is_left_for_a_new_connection(monkeypatch):
     monkeypatch.setattr(ais, "SILENT_SECONDS", 0.3)
     with TcpServer() as server:
-        feed = feed_at(f"tcp://127.0.0.1:{server.port}", "state")
+        feed = make_feed(f"tcp://127.0.0.1:{server.port}", "state")
         async with running(feed) as sink:
             first = await asyncio.to_thread(server.accept)
             assert await asyncio.to_thread(first.recv, 1) == b""
@@ -320,7 +321,7 @@ async def test_udp_waits_for_its_port_and_counts_what_overflows(monkeypatch):
     with socket.socket(type=socket.SOCK_DGRAM) as holder:
         holder.bind(("127.0.0.1", 0))
         port = holder.getsockname()[1]
-        feed = feed_at(f"udp://:{port}", "state")
+        feed = make_feed(f"udp://:{port}", "state")
         async with running(feed) as sink:
             await until(lambda: feed.error == "address already in use")
             holder.close()
@@ -380,7 +381,7 @@ def test_no_bytes_make_the_gtfs_decoder_raise(patch, start, noise):
 async def test_polling_goes_on_after_a_fault(fault, error, reasons, monkeypatch, caplog):
     monkeypatch.setattr(gtfs, "POLL_SECONDS", 1)
     with http_server(gtfs_message([BUS])) as server:
-        feed = feed_at(f"gtfs+{server.url.replace('//', '//me:secret@')}/buses?key=secret#every=0.05", "state")
+        feed = make_feed(f"gtfs+{server.url.replace('//', '//me:secret@')}/buses?key=secret#every=0.05", "state")
         async with running(feed) as sink:
             await until(lambda: sink.records)
             vars(server).update(fault)
@@ -406,7 +407,9 @@ async def test_a_feeds_headers_are_sent_to_its_own_origin_alone(monkeypatch):
     monkeypatch.setenv("KEY", "secret")
     with http_server(gtfs_message([BUS])) as other, http_server() as server:
         server.status, server.headers = 302, {"Location": other.url}
-        async with running(feed_at(f"{server.url}#every=9&header=x-api-key:$KEY&header=Accept:a%20b", "state")) as sink:
+        async with running(
+            make_feed(f"{server.url}#every=9&header=x-api-key:$KEY&header=Accept:a%20b", "state")
+        ) as sink:
             await until(lambda: sink.records)
     assert [[each.requests[0][1][name] for name in ("x-api-key", "Accept")] for each in (server, other)] == [
         ["secret", "a b"],
@@ -422,7 +425,7 @@ async def test_a_feed_waits_for_as_long_as_it_is_told(as_date, monkeypatch):
     with http_server() as server:
         server.status = 429
         server.headers = {"Retry-After": email.utils.formatdate(time.time() + 600, usegmt=True) if as_date else 600}
-        async with running(feed_at(f"{server.url}#every=0.01", "state")):
+        async with running(make_feed(f"{server.url}#every=0.01", "state")):
             await until(lambda: pauses)
     assert (pauses, len(server.requests)) == ([pytest.approx(600, abs=30)], 1)
 
@@ -447,7 +450,7 @@ def test_no_bytes_make_the_mqtt_decoder_raise(payload, topic):
 async def test_mqtt_tells_payloads_apart_and_carries_on_after_the_broker_restarts():
     location = json.dumps({"_type": "location", "lon": 1, "lat": 2, "tst": NOW})
     with mosquitto() as broker:
-        feed = feed_at(f"{broker.url}/#", "state")
+        feed = make_feed(f"{broker.url}/#", "state")
         async with running(feed) as sink:
             await until(lambda: feed.connected)
             payloads = location, b"\xff{", b"", '{"_type": "lwt"}', bytes(MAX_BODY + 1), ours("ours")
@@ -464,7 +467,7 @@ async def test_mqtt_tells_payloads_apart_and_carries_on_after_the_broker_restart
 
 
 async def check_redelivery(broker, url):
-    feed = feed_at(url, "state")
+    feed = make_feed(url, "state")
     async with running(feed) as sink:
         await until(lambda: feed.connected)
         broker.publish("fleet", ours("stored"))
@@ -474,7 +477,7 @@ async def check_redelivery(broker, url):
         await until(lambda: sink.waiting)
         await asyncio.sleep(0.2)  # time for an acknowledgement to go out, if there wrongly were one
     broker.publish("fleet", ours("meanwhile"))
-    async with running(feed_at(url, "state")) as sink:
+    async with running(make_feed(url, "state")) as sink:
         await until(lambda: "meanwhile" in sink.tracks)
     return sink.tracks
 
@@ -519,7 +522,7 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(refusal):
 async def test_mqtt_gathers_bounded_batches_in_order_while_the_store_waits(qos, room, calls, monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", room)
     with mosquitto() as broker:
-        feed = feed_at(f"{broker.url}/fleet", "state")
+        feed = make_feed(f"{broker.url}/fleet", "state")
         async with running(feed) as sink:
             await until(lambda: feed.connected)
             sink.open.clear()
@@ -541,12 +544,12 @@ async def test_mqtts_checks_the_certificate_and_sends_the_password(tmp_path, mon
     port = free_port()
     tls = f"listener {port} 127.0.0.1", f"certfile {certificate}", f"keyfile {key}", f"password_file {users}"
     with mosquitto(*tls) as broker:
-        wrong = feed_at(f"mqtts://me:wrong@127.0.0.1:{port}/fleet", "state")
+        wrong = make_feed(f"mqtts://me:wrong@127.0.0.1:{port}/fleet", "state")
         async with running(wrong):
             await until(lambda: "not trusted" in (wrong.error or ""))
             monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
             await until(lambda: wrong.error == "the broker refused the connection: not authorized")
-        feed = feed_at(f"mqtts://me:se%2Fcret@127.0.0.1:{port}/fleet", "state")
+        feed = make_feed(f"mqtts://me:se%2Fcret@127.0.0.1:{port}/fleet", "state")
         async with running(feed) as sink:
             await until(lambda: feed.connected)
             broker.publish("fleet", *map(ours, range(50)))
@@ -559,7 +562,7 @@ async def test_a_broker_that_never_answers_is_given_up_and_leaves_no_thread(monk
     monkeypatch.setattr(mqtt, "CONNECT_SECONDS", 0.2)
     threads = set(threading.enumerate())
     with TcpServer() as server:
-        feed = feed_at(f"mqtt://127.0.0.1:{server.port}", "state")
+        feed = make_feed(f"mqtt://127.0.0.1:{server.port}", "state")
         async with running(feed):
             await until(lambda: feed.error)
     assert feed.error == "no answer in time"
@@ -620,4 +623,4 @@ async def test_what_the_sink_raises_ends_the_feed():
             raise OSError("disk full")
 
     with http_server(gtfs_message([BUS])) as server, pytest.raises(OSError, match="disk full"):
-        await feed_at(server.url, "state").run(BrokenSink())
+        await make_feed(server.url, "state").run(BrokenSink())

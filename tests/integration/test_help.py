@@ -17,7 +17,7 @@ from support.server import fixes, island_network
 import ray_hodge
 from ray_hodge import InputError
 from ray_hodge.base import options
-from ray_hodge.base.spelling import naming_options, respelt
+from ray_hodge.base.spelling import naming_options, respell_options
 
 PUBLIC = {name: getattr(ray_hodge, name) for name in ray_hodge.__all__}
 FUNCTIONS = {name: each for name, each in PUBLIC.items() if inspect.isfunction(each)}
@@ -110,7 +110,7 @@ def test_every_flag_that_a_python_caller_can_meet_is_respelt():
             docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
             texts = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant) and n not in docstrings]
             with naming_options(as_keywords=True):
-                left |= {flag for text in texts for flag in re.findall(r"(?<!\S)--[a-z-]+", respelt(str(text)))}
+                left |= {flag for text in texts for flag in re.findall(r"(?<!\S)--[a-z-]+", respell_options(str(text)))}
     assert left == {"--upgrade", "--out"}  # pip's, and that of the commands that write a folder
 
 

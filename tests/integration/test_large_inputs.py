@@ -16,7 +16,7 @@ from support.programs import alive, wait_until
 from support.tables import plain
 
 from ray_hodge import InputError
-from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running, ray_soon
+from ray_hodge.engine.on_ray.startup import is_ray_running, ray_running, ray_starting_in_background
 from ray_hodge.formats.tracks import pieces
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.region.solver.ordering import low_fill_order
@@ -38,7 +38,7 @@ def test_a_table_in_pieces(pack, in_pieces, read, tmp_path, caplog):
     caplog.set_level("INFO", "ray_hodge")
     tracks = read(pack((HEADER + "".join([*LINES, "v0,1600000000,9,9\n", "v1,1600000999,,\n"])).encode()))
     assert caplog.text.count("took vehicle_id for track") == 1
-    assert len(pieces.rows_in_pieces(tmp_path / "tracks", ReadContext())) > 10
+    assert len(pieces.read_rows_in_pieces(tmp_path / "tracks", ReadContext())) > 10
     ordered = sorted(FIXES)
     assert plain(tracks) == ([f"v{n}" for n in range(7)], [f[1] for f in ordered], [list(f[2:]) for f in ordered])
     assert tracks.audit.dropped == {"no position": 1, "repeated time": 1}
@@ -69,7 +69,7 @@ def test_pieces_return_their_decisions_and_log_none(in_pieces, read, tmp_path, c
     caplog.set_level("DEBUG", "ray_hodge")
     rows = [f"a;13/02/2020 00:{n // 60:02}:{n % 60:02};{n},5;0\n" for n in range(200)]
     (path := tmp_path / "fixes.csv").write_text(HEADER.replace(",", ";") + "".join(rows))
-    parts = pieces.rows_in_pieces(path, ReadContext())
+    parts = pieces.read_rows_in_pieces(path, ReadContext())
     assert len(parts) > 3
     assert {tuple(each.choice for each in part.decisions) for part in parts} == {
         ("decimal marks [',']", "day first", "columns")
@@ -121,7 +121,7 @@ def test_ray_starts_beside_slow_work_and_ends_when_that_fails():
     before, family = set(psutil.Process().children(recursive=True)), set()
 
     def work():
-        with ray_soon(None):
+        with ray_starting_in_background(None):
             wait_until(is_ray_running)
             with ray_running(None):
                 family.update(set(psutil.Process().children(recursive=True)) - before)
@@ -142,7 +142,7 @@ import os, signal, sys, time
 from ray_hodge.engine.on_ray.engine import RayEngine
 from ray_hodge.engine.on_ray import startup
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-with startup.ray_soon(None):
+with startup.ray_starting_in_background(None):
     while not startup.is_ray_running():
         time.sleep(0.1)
     engine = RayEngine(1)

@@ -103,7 +103,7 @@ def test_a_flush_holds_the_fixes_that_are_sent_after_it_began(network, monkeypat
 
 def test_a_private_rays_logs_are_cut_back_and_its_files_look_new(tmp_path):
     (logs := tmp_path / "session" / "logs").mkdir(parents=True)
-    for name, size in {"large": scratch.MOST_LOG_BYTES + 1, "small": 9}.items():
+    for name, size in {"large": scratch.MAX_LOG_BYTES + 1, "small": 9}.items():
         (logs / name).write_bytes(bytes(size))
         os.utime(logs / name, (0, 0))
     scratch.tend(tmp_path)
@@ -118,7 +118,7 @@ def test_only_the_folders_of_killed_servers_are_removed(tmp_path, monkeypatch):
     monkeypatch.delenv("RAY_TMPDIR", raising=False)
     for name in ("killed__", "starting", "running_", "other___"):
         (folder := tmp_path / f"ray-hodge-{name}").mkdir()
-        (file := folder / ("notes" if name == "other___" else scratch.BOOTSTRAP)).touch()
+        (file := folder / ("notes" if name == "other___" else scratch.BOOTSTRAP_FILE)).touch()
         os.utime(file, None if name == "starting" else (0, 0))
     fcntl.flock(descriptor := os.open(tmp_path / "ray-hodge-running_", os.O_RDONLY), fcntl.LOCK_SH)
     with scratch.lasting_temporary_folders():

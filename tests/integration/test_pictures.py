@@ -13,9 +13,9 @@ from support.domains import ISLAND, NORTH, SOUTH, classify
 
 from ray_hodge import InputError
 from ray_hodge.base.arrays import Lines, offsets_of
-from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.of_mesh import turns_at_corners
-from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places
+from ray_hodge.report.pictures.request import Picture
+from ray_hodge.report.pictures.traffic import links_between_clusters, links_between_nodes
 
 KINDS = ["classes", "traffic", "regions", "form"]
 TWO = ISLAND | {"Rock": box(15, 8, 16, 9)}
@@ -58,7 +58,7 @@ def test_a_control_character_leaves_the_svg_well_formed(tmp_path):
 def test_the_traffic_over_a_line_is_the_trips_that_cross_it():
     lines = [[(x, y, 0) for x, y in line] for line in [NORTH] * 5 + [NORTH[::-1]] * 2 + [SOUTH] * 3]
     lines = Lines(np.concatenate(lines).astype(float), offsets_of([3] * 10))
-    for ends, counts in links_between_places(lines, np.array([[0, -8], [20, 8]]), 0.5), links_between_nodes(lines):
+    for ends, counts in links_between_clusters(lines, np.array([[0, -8], [20, 8]]), 0.5), links_between_nodes(lines):
         for x in 4.1, 13.3:
             crosses, north = (ends[:, 0, 0] < x) != (ends[:, 1, 0] < x), ends[:, :, 1].mean(axis=1) > 0
             assert (counts[crosses & north].sum(), counts[crosses & ~north].sum()) == (7, 3)
@@ -97,4 +97,4 @@ def test_a_form_is_chosen_by_name(tmp_path):
 )
 def test_the_flag_is_read(text, parts, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    assert Picture.parsed(text) == Picture(Path(parts[0]), *parts[1:])
+    assert Picture.parse(text) == Picture(Path(parts[0]), *parts[1:])

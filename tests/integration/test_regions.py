@@ -25,7 +25,7 @@ from ray_hodge.region.messages import (
     Walk,
     WalkAnswer,
 )
-from ray_hodge.trips.classifying.blocks import Classified
+from ray_hodge.trips.classifying.blocks import BlockResult
 from ray_hodge.trips.segmenting.pieces import PIECE_FIXES
 
 CLIENT = -1
@@ -99,7 +99,7 @@ def test_rounds_and_sums_pass_only_between_neighbours(options):
         ("client", "region", ClassifyBlock),
         ("region", "region", Walk),
         ("region", "region", WalkAnswer),
-        ("region", "client", Classified),
+        ("region", "client", BlockResult),
     }
     assert kinds["client", "region", LoadShard] == kinds["client", "region", SolveJob] / 2 == REGIONS
     solving = sent[: next(i for i, (_, _, message) in enumerate(sent) if isinstance(message, Walk))]
@@ -171,4 +171,4 @@ def test_the_client_has_only_a_few_blocks_out_at_a_time(monkeypatch):
 
 
 def is_about_a_block(message):
-    return isinstance(getattr(message, "request", None) or getattr(message, "body", None), ClassifyBlock | Classified)
+    return isinstance(getattr(message, "request", None) or getattr(message, "body", None), ClassifyBlock | BlockResult)

@@ -12,10 +12,10 @@ import pytest
 from support.programs import invoke
 
 from ray_hodge import EngineError
-from ray_hodge.chaos.sender import Feeding
+from ray_hodge.chaos.sender import DeliveryPlan
 from ray_hodge.chaos.simulation import simulate
 from ray_hodge.chaos.subjects import small_trials
-from ray_hodge.chaos.trial import Errors, _trips_in, compared
+from ray_hodge.chaos.trial import Errors, _count_stored_trips, count_errors
 from ray_hodge.engine.driver import RegionDriver
 from ray_hodge.engine.recovery_store import homes_key
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
@@ -152,7 +152,7 @@ def test_the_simulation_checks_the_homes_invariants(monkeypatch):
     monkeypatch.setattr(Alarms, "set", lambda *_: None)
     trial = TRIAL(BUS_LINE)
     with closing(Calm(trial)) as engine, pytest.raises(InvariantError, match="it should hold that"):
-        trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(5))
+        trial.live(lambda: trial.client(engine.connect(), "live"), DeliveryPlan(5))
 
 
 def test_a_home_names_waves_only_by_a_stored_epoch(monkeypatch):
@@ -168,7 +168,7 @@ def test_a_home_names_waves_only_by_a_stored_epoch(monkeypatch):
     monkeypatch.setattr(Wave, "__init__", note_epochs)
     monkeypatch.setattr(homes, "_RETRY_SECONDS", 0)  # so that a home opens in a tick, which also begins a wave
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates(disk=0.3))) as engine:
-        assert not trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(20))
+        assert not trial.live(lambda: trial.client(engine.connect(), "live"), DeliveryPlan(20))
     named, stored = zip(*epochs, strict=True)
     assert named == stored
     assert max(stored) > 1  # so homes did open again
@@ -176,10 +176,10 @@ def test_a_home_names_waves_only_by_a_stored_epoch(monkeypatch):
 
 def test_lost_repeated_and_wrong_trips_are_told_apart():
     first, second, third, *rest = trips = TRIAL(0).trips
-    assert compared(trips[::-1], trips, 0) == Errors()
+    assert count_errors(trips[::-1], trips, 0) == Errors()
     found = [second, second, replace(third, class_id="other"), *rest, replace(first, track="ghost")]
-    assert compared(found, trips, 0) == Errors(lost=1, repeated=1, wrong=2)
-    assert compared([replace(first, h={name: h + 1e-6 for name, h in first.h.items()})], [first], 1e-9).wrong == 1
+    assert count_errors(found, trips, 0) == Errors(lost=1, repeated=1, wrong=2)
+    assert count_errors([replace(first, h={name: h + 1e-6 for name, h in first.h.items()})], [first], 1e-9).wrong == 1
 
 
 class Calm(SimulatedEngine):
@@ -195,14 +195,14 @@ class Calm(SimulatedEngine):
 def left_alone(trial, engine, state, keep):
     """Send a trial's fixes to homes that outlive their gateway, and drop that. Returns a count of the stored trips."""
     trial.store_shards(engine.recovery_store)
-    feeding = Feeding(1, keep=keep, pass_time=engine.pass_time)
+    feeding = DeliveryPlan(1, keep=keep, pass_time=engine.pass_time)
     with trial._served(
         state, trial._classifier, trial.layout.regions, lambda: trial.client(engine.connect(), "live", True), feeding
     ) as served:
         sender, held = served
         sender.send([trial._fixes])
         sender.ask(lambda gateway: gateway.flush(30))
-    return lambda: _trips_in(held)
+    return lambda: _count_stored_trips(held)
 
 
 @pytest.mark.parametrize("keep", [100, np.inf])
@@ -210,7 +210,7 @@ def test_with_no_gateway_keep_still_deletes_and_a_closed_home_is_forgotten(keep,
     trial = TRIAL(BUS_LINE)
     with closing(Calm(trial)) as engine:
         stored_trips = left_alone(trial, engine, tmp_path, keep)
-        hosts = [incarnations[-1].host for incarnations in engine._incarnations]
+        hosts = [incarnations[-1].driver for incarnations in engine._incarnations]
         assert (
             stored_trips()
             == len(trial.trips)
@@ -258,21 +258,21 @@ def test_an_outage_makes_no_fix_late_that_was_within_the_window(longest_stall, m
     with closing(Calm(trial)) as engine:
         for number in range(5):
             engine.at_step(150 * (number + 1), lambda number=number: engine.kill(number, 30))
-        errors = trial.live(lambda: trial.client(engine.connect(), "live"), Feeding(100, reorder=20, backfill=0))
+        errors = trial.live(lambda: trial.client(engine.connect(), "live"), DeliveryPlan(100, reorder=20, backfill=0))
     assert engine.faults["kill"] >= 3
     assert bool(errors) == (not longest_stall)
 
 
 @pytest.mark.parametrize("phase", ["solve", "batch", pytest.param("live", marks=pytest.mark.full)])
 def test_a_region_that_cannot_return_is_named_by_a_deadline(phase, monkeypatch):
-    monkeypatch.setattr("ray_hodge.chaos.sender._PATIENCE_SECONDS", 60)  # the sender's, which is slow to simulate
+    monkeypatch.setattr("ray_hodge.chaos.sender._RETRY_TIMEOUT_SECONDS", 60)  # the sender's, which is slow to simulate
     trial = TRIAL(FOUR_REGIONS)
     with closing(Calm(trial)) as engine:
         engine.at_step(6, lambda: engine.kill(2, 1e9))
         work = {
             "solve": lambda connect: trial.solve(connect(), 0),
             "batch": lambda connect: trial.batch(connect()),
-            "live": lambda connect: trial.live(connect, Feeding(5, dice=random.Random(0))),
+            "live": lambda connect: trial.live(connect, DeliveryPlan(5, dice=random.Random(0))),
         }[phase]
         with pytest.raises(EngineError, match="region 2 "):
             work(lambda: trial.client(engine.connect(), phase))

@@ -276,7 +276,7 @@ def test_a_stored_state_carries_on_with_fixes_waiting_in_a_gate(thawed, version,
         rest += [("gappy", 40, 300, 100), ("gappy", 30, 150, 100)]
         for fix in rest:
             stream.send(dict(zip(("track", "time", "x", "y"), fix, strict=True)))
-            stream._ask(stream._gateway.settle(30))
+            stream._run_on_gateway(stream._gateway.settle(30))
         trips = [(trip.track, trip.target, trip.winding) for trip in stream.trips(corrected=True)]
         assert [stream.status()[key] for key in ("pending", "backfilled", "not_counted")] == [0, 2, 0]
     north = {"hole": -1}

@@ -8,8 +8,8 @@ from support.programs import invoke, wait_until
 
 import ray_hodge
 from ray_hodge import InputError
-from ray_hodge.api.inputs.options import checked
-from ray_hodge.api.inputs.prepare import prepare
+from ray_hodge.api.inputs.options import check_options
+from ray_hodge.api.inputs.prepare import prepare_network
 from ray_hodge.api.inputs.shapes import as_layer, layer_options_of
 from ray_hodge.api.inputs.tracks import as_tracks
 from ray_hodge.chaos.simulation import simulate
@@ -79,7 +79,7 @@ def test_live_is_batch_a_fix_at_a_time_and_across_restarts(options, tmp_path, mo
             with network.stream(tmp_path, reorder=0, **options) as stream:
                 for step in part:
                     stream.send(as_fixes({name: [rows[step]] for name, rows in tracks.items()}))
-                    stream._ask(stream._gateway.settle(30))
+                    stream._run_on_gateway(stream._gateway.settle(30))
                     waited += stream.status()["pending"]
                 if part[-1] == 29:
                     stream.flush()
@@ -100,9 +100,11 @@ def test_a_live_track_that_falls_silent_in_the_gate_has_stopped():
 
 @pytest.mark.parametrize("seeds", [2, pytest.param(12, marks=pytest.mark.full)])
 def test_stops_under_faults(seeds):
-    options = checked({"engine": "local", "nodes": 100, "regions": 2})
+    options = check_options({"engine": "local", "nodes": 100, "regions": 2})
     slow = {name: np.multiply(rows[:12], [1, 1, 100]) for name, rows in wanderers(1).items()}
-    layout = prepare(as_layer(domain(min_stop=1000), "domain", layer_options_of(options)), False, options, None, False)
+    layout = prepare_network(
+        as_layer(domain(min_stop=1000), "domain", layer_options_of(options)), False, options, None, False
+    )
     trial = Trial(layout, as_tracks(slow, ReadContext()), Rules())
     runs = [simulate(trial, seed) for seed in range(seeds)]
     assert sum(run.faults["kill"] for run in runs)

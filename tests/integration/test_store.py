@@ -147,15 +147,15 @@ def test_a_damaged_or_newer_network_is_refused(stored, pattern, harm, message):
 
 
 def test_an_interrupted_save_leaves_the_old_network_or_none(stored, monkeypatch):
-    before, replacing = ray_hodge.load(stored).info(), store.replacing
+    before, atomic_write = ray_hodge.load(stored).info(), store.atomic_write
 
     def stop_at_the_manifest(path):
         if path.name == store.MANIFEST:
             raise KeyboardInterrupt
-        return replacing(path)
+        return atomic_write(path)
 
     with monkeypatch.context() as patched:
-        patched.setattr(store, "replacing", stop_at_the_manifest)
+        patched.setattr(store, "atomic_write", stop_at_the_manifest)
         for folder in (stored, stored.with_name("new")):
             with pytest.raises(KeyboardInterrupt):
                 save(folder, nodes=600)

@@ -8,7 +8,7 @@ from support.domains import NORTH, classify
 
 from ray_hodge import InputError
 from ray_hodge.formats import writing
-from ray_hodge.formats.results.trip_files import cell
+from ray_hodge.formats.results.trip_files import csv_cell
 
 
 def test_csv_and_json_lines_carry_the_same_fields(tmp_path):
@@ -38,7 +38,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path.write_text("old")
 
     def fill_the_disk():
-        with writing.replacing(path) as temporary:
+        with writing.atomic_write(path) as temporary:
             temporary.write_text("half")
             raise OSError(28, "No space left on device")
 
@@ -49,4 +49,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 @pytest.mark.parametrize(("text", "written"), [("-3.5", "-3.5"), ("+1e-3", "+1e-3"), ("-1+2", "'-1+2"), ("=1", "'=1")])
 def test_a_signed_number_is_no_formula(text, written):
-    assert cell(text) == written
+    assert csv_cell(text) == written

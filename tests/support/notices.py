@@ -2,7 +2,7 @@
 
 import json
 
-from ray_hodge.live.notices import notice_of
+from ray_hodge.live.notices import make_notice
 from ray_hodge.region.homes.events import ALERT_KINDS, KINDS, STRAYING
 
 ADDED_BY_NOTICES = "kind", "id", "text"
@@ -11,14 +11,14 @@ ADDED_BY_NOTICES = "kind", "id", "text"
 def notices_of(stream):
     """All that a webhook would have been sent."""
     log = stream._log
-    events = stream._ask(log.events("0", KINDS, most=10**6)).items
-    return [notice for _, event in events if (notice := notice_of(event, log))]
+    events = stream._run_on_gateway(log.events("0", KINDS, limit=10**6)).items
+    return [notice for _, event in events if (notice := make_notice(event, log))]
 
 
 def current_alerts(stream):
     """What /alerts?corrected=true&kinds=off-route,straying gives."""
     log = stream._log
-    events = stream._ask(log.events("0", [*ALERT_KINDS, STRAYING], 10**6, {"stands": 1})).items
+    events = stream._run_on_gateway(log.events("0", [*ALERT_KINDS, STRAYING], 10**6, {"stands": 1})).items
     return in_order(json.loads(event.record) for _, event in events)
 
 

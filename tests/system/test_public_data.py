@@ -19,7 +19,7 @@ import ray_hodge
 from benchmarks import straying
 from benchmarks.routes import labelled_set
 from benchmarks.traffic import adjusted_rand_index, score
-from ray_hodge.discovery.discs import LEAST_TRIPS
+from ray_hodge.discovery.discs import MIN_DISC_ENDS
 
 CITIES = {"new-york": ("harbour.geojson", "ships.csv.gz", 1105), "chicago": ("blocks.geojson", "vehicles.csv.gz", 129)}
 
@@ -175,7 +175,7 @@ def test_an_hour_of_ships_as_published_needs_no_flags():
     assert result.fixes_read == 8689 == result.fixes_used + sum(result.dropped.values())
     ends = Counter(gate for trip in result.trips for gate in {trip.source, trip.target})
     assert len(ends) >= 2
-    assert min(ends.values()) >= LEAST_TRIPS
+    assert min(ends.values()) >= MIN_DISC_ENDS
     # Found gates may change. These are the first release's, with the trips that it gave.
     gates = {"1": (991_340, 195_750, 450), "2": (980_990, 189_260, 450), "3": (992_850, 204_440, 450)}
     pairs = Counter(trip.source + trip.target for trip in ray_hodge.classify(*files, gates=gates, engine="local").trips)

@@ -16,10 +16,10 @@ from ray_hodge.engine import choice
 from ray_hodge.engine.driver import RegionDriver
 from ray_hodge.engine.recovery_store import MemoryRecoveryStore
 from ray_hodge.engine.simulated import FaultRates, SimulatedEngine
-from ray_hodge.journal.manifest import Wanted
+from ray_hodge.journal.manifest import StateRequirements
 from ray_hodge.journal.states import held, open_journal
 from ray_hodge.region.codec import encode
-from ray_hodge.region.homes.settings import Setup, Spans
+from ray_hodge.region.homes.settings import HomeSetup, TimeSpans
 from ray_hodge.region.messages import Envelope, Ping
 from ray_hodge.region.region import Region
 
@@ -54,8 +54,10 @@ def test_messages_from_an_earlier_incarnation_are_ignored():
 
 
 def test_a_copy_that_was_given_up_can_neither_write_nor_open_again(state_place):
-    with held(state_place, Wanted({"network": {}}, 1), "network", {}) as folder:
-        setup = Setup(folder.journals[0], folder.place, 0, folder.claim_id, None, [], None, Spans(), [], [], False)
+    with held(state_place, StateRequirements({"network": {}}, 1), "network", {}) as folder:
+        setup = HomeSetup(
+            folder.journals[0], folder.location, 0, folder.claim_id, None, [], None, TimeSpans(), [], [], False
+        )
         with closing(open_journal(setup, 0, "old host")) as old:
             old.append({"by": "old"})
             old.commit()
@@ -89,7 +91,7 @@ def test_a_running_network_reads_a_folder_that_was_restored_between_streams(tmp_
 
 
 def test_a_folder_that_goes_back_in_time_under_a_gateway_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(stream_module, "PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(stream_module, "CALL_TIMEOUT_SECONDS", 1)
     state, snapshot = tmp_path / "state", tmp_path / "snapshot"
     network = ray_hodge.build(ISLAND, gates=GATES, nodes=300, regions=1, engine="local")
     with network, network.stream(state, reorder=0) as stream:

@@ -89,7 +89,7 @@ def test_packed_lines_come_back_where_they_were(tmp_path):
 
 
 def test_classes_that_are_left_out_still_count_in_the_shares(monkeypatch, tmp_path):
-    monkeypatch.setattr("ray_hodge.report.level_contents.MOST_CLASSES", 1)
+    monkeypatch.setattr("ray_hodge.report.level_contents.MAX_CLASSES", 1)
     with opened(classify(ISLAND, [NORTH, NORTH, NORTH, SOUTH]), tmp_path) as page:
         expect(page.locator(".share")).to_have_text(["75.0%"])
         expect(page.locator(".pair .more")).to_have_text("1 trip in 1 more class")

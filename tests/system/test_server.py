@@ -367,7 +367,7 @@ def test_targets_over_the_limit_wait_until_others_expire(network, tmp_path):
 
 
 def test_a_reader_that_takes_nothing_is_dropped_and_holds_nobody_up(network, tmp_path):
-    command = patched("server.events", WRITE_SECONDS=0.5, MOST_READERS=1)
+    command = patched("server.events", WRITE_SECONDS=0.5, MAX_READERS=1)
     with Server(network, tmp_path, command=command) as server, socket.socket() as slow:
         slow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         slow.settimeout(30)

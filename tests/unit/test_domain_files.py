@@ -59,7 +59,7 @@ def classify(domain, folder, **options):
 def test_one_domain_in_every_format_and_system(kind, crs, tmp_path):
     path = written(tmp_path, kind, crs)
     assert windings(classify(path, tmp_path)) == SIDES
-    atoll = read_layer(path).converted("EPSG:4326")[0].geometry
+    atoll = read_layer(path).features_in_crs("EPSG:4326")[0].geometry
     assert shapely.hausdorff_distance(atoll.boundary, ATOLL.boundary) < 1e-6
 
 

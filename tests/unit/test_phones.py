@@ -82,7 +82,7 @@ def test_osmand_times(stamp, time):
     ],
 )
 def test_osmand_requests_without_a_fix_are_counted(query, body, reason):
-    assert osmand(query, body) == Decoded.nothing(reason)
+    assert osmand(query, body) == Decoded.of_rejection(reason)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_owntracks_identity(given_as, track):
 
 
 def test_owntracks_never_takes_tid_for_an_id():
-    assert owntracks(LOCATION) == Decoded.nothing("no id")
+    assert owntracks(LOCATION) == Decoded.of_rejection("no id")
 
 
 def test_an_empty_owntracks_body_is_nothing_at_all():

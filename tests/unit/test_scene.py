@@ -123,8 +123,8 @@ def test_sensors_show_only_their_own_links():
 
 
 def test_a_huge_plan_is_cut_down_and_keeps_its_landmarks(monkeypatch):
-    monkeypatch.setattr(limits, "MOST_OBSTACLES", 10)
-    monkeypatch.setattr(limits, "MOST_POINTS", 200)
+    monkeypatch.setattr(limits, "MAX_OBSTACLES", 10)
+    monkeypatch.setattr(limits, "MAX_POINTS", 200)
     discs = {f"disc {i}": Point(10 * i, 0).buffer(1 + i / 10) for i in range(25)}
     found = scene(discs, landmarks=["disc 0"], nodes=300)
     assert [obstacle["name"] for obstacle in found["obstacles"]] == [f"disc {i}" for i in (0, *range(24, 15, -1))]
@@ -134,7 +134,7 @@ def test_a_huge_plan_is_cut_down_and_keeps_its_landmarks(monkeypatch):
 
 
 def test_a_huge_surface_has_only_its_outline(monkeypatch):
-    monkeypatch.setattr(limits, "MOST_EDGES", 100)
+    monkeypatch.setattr(limits, "MAX_EDGES", 100)
     found = scene(flat_grid(6, 8))
     assert found["edges"] == []
     assert polygons(found["areas"][0])[0].equals(box(0, 0, 8, 6))

@@ -63,7 +63,7 @@ def test_counting_marks_equals_adding_crossings_edge_by_edge(name):
     table = cuts.at_marks(np.arange(len(cuts)))
     plain = (table[cuts.marks[paths, 1]] - table[cuts.marks[paths, 0]]).sum(axis=1)
     assert plain.any()
-    crossed = cuts.crossed(SparseRows.summed(len(counts), (*counts.nonzero(), counts[counts != 0])))
+    crossed = cuts.net_crossings(SparseRows.summed(len(counts), (*counts.nonzero(), counts[counts != 0])))
     assert crossed.dicts() == [{cut: row[cut] for cut in row.nonzero()[0]} for row in plain]
 
 

@@ -15,7 +15,7 @@ import shapely
 from support.tables import plain
 
 from ray_hodge import InputError
-from ray_hodge.formats.tracks.joining import in_known_axes
+from ray_hodge.formats.tracks.joining import convert_to_known_axes
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -217,7 +217,7 @@ def test_columns_that_lie_side_by_side_in_memory_take_a_crs(crs):
     numbers = pl.Series([8.0, 8.1, 47.0, 47.1])
     table = pl.DataFrame({"lon": numbers[:2], "lat": numbers[2:]})
     assert not table.to_numpy().flags.writeable
-    rows = in_known_axes(Rows("tracks", table, ("lon", "lat")), ReadContext(hints={"tracks_crs": crs}))
+    rows = convert_to_known_axes(Rows("tracks", table, ("lon", "lat")), ReadContext(hints={"tracks_crs": crs}))
     assert rows.table.rows() == [(8.0, 47.0), (8.1, 47.1)]
 
 

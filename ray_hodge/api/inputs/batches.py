@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 from ray_hodge.api.inputs.domains import OpenedDomain
 from ray_hodge.api.inputs.options import Options
-from ray_hodge.api.inputs.saved_cleaning import cleaned_as_saved, saved_max_error
+from ray_hodge.api.inputs.saved_cleaning import apply_saved_cleaning, saved_max_error
 from ray_hodge.api.inputs.shapes import is_path
-from ray_hodge.api.inputs.tracks import as_tracks, placed
+from ray_hodge.api.inputs.tracks import as_tracks, place_tracks
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log, muted
+from ray_hodge.base.notes import count_with_noun, log, muted
 from ray_hodge.base.sizes import are_large
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
@@ -49,9 +49,9 @@ class BatchInput:
         saved = layout.source.cleaning
         self.max_error = saved_max_error(saved, options)
         with self.quiet_if_sample():
-            self.tracks, rules = cleaned_as_saved(self.tracks, rules, saved, options)
+            self.tracks, rules = apply_saved_cleaning(self.tracks, rules, saved, options)
             try:
-                self.tracks = placed(layout, self.tracks, rules.limits)
+                self.tracks = place_tracks(layout, self.tracks, rules.limits)
             except InputError as error:
                 if self.parted:
                     raise NeedsWholeError(f"a part of it cannot be used alone ({error})") from None
@@ -103,5 +103,5 @@ def _as_sequence(tracks: Any) -> Sequence[Any]:
 
 def _read_whole(caller_input: Any, context: ReadContext) -> Tracks:
     tracks = as_tracks(caller_input, context)
-    log.info(f"Read {counted(len(tracks.names), 'track')} with {counted(len(tracks.times), 'fix')}")
+    log.info(f"Read {count_with_noun(len(tracks.names), 'track')} with {count_with_noun(len(tracks.times), 'fix')}")
     return tracks

@@ -11,7 +11,7 @@ from ray_hodge.analysis.summary import Calendar
 from ray_hodge.api.inputs.options import Options
 from ray_hodge.base.clock import Clock
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.iso_times import epoch_seconds
 from ray_hodge.trips.records import Trip
 
@@ -39,7 +39,7 @@ def note_empty_periods(calendar: Calendar, trips: Sequence[Trip]) -> None:
     starts = [trip.start for trip in trips if trip.duration is not None]
     untimed_count = len(trips) - len(starts)
     if untimed_count:
-        log.warning(f"--split leaves out {counted(untimed_count, 'trip')} of tracks that have no times")
+        log.warning(f"--split leaves out {count_with_noun(untimed_count, 'trip')} of tracks that have no times")
 
     period_by_trip = np.searchsorted(calendar.splits, [start.timestamp() for start in starts], "right")
     period_count = len(calendar.splits) + 1
@@ -47,7 +47,9 @@ def note_empty_periods(calendar: Calendar, trips: Sequence[Trip]) -> None:
     if starts and empty_count:
         first = calendar.clock.text(min(starts))
         last = calendar.clock.text(max(starts))
-        log.warning(f"--split makes {counted(empty_count, 'period')} with no trip. Trips start from {first} to {last}")
+        log.warning(
+            f"--split makes {count_with_noun(empty_count, 'period')} with no trip. Trips start from {first} to {last}"
+        )
 
 
 def _parse_split_time(time: Any, clock: Clock) -> float:

@@ -6,19 +6,19 @@ from typing import Any, TypeAlias
 
 import shapely
 
-from ray_hodge.api.inputs.options import Options, refuse
+from ray_hodge.api.inputs.options import Options, refuse_options
 from ray_hodge.api.inputs.sensors import as_sensors, hole_choice_of, is_networkx
 from ray_hodge.api.inputs.shapes import as_layer, is_path, layer_options_of
 from ray_hodge.api.result import Result
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.base.options import flag
 from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.graphs.sensors import Sensors, sensor_domain
 from ray_hodge.domain.graphs.surfaces import surface_domain
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.domain.plans.cropping import checked_box
+from ray_hodge.domain.plans.cropping import parse_bbox
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.formats.domains.meshes import mesh_from, mesh_suffix, read_mesh
 from ray_hodge.formats.domains.reading import is_table_of_shapes
@@ -38,14 +38,14 @@ PLAN_OPTIONS = "area", "nodes", "landmark", *FILE_OPTIONS
 def open_domain(domain: Any, options: Options) -> OpenedDomain:
     """Read a domain of any kind, and refuse the options that this kind has no use for."""
     if isinstance(domain, Result):
-        refuse(options, (*SENSOR_OPTIONS, *FILE_OPTIONS), "a Result")
+        refuse_options(options, (*SENSOR_OPTIONS, *FILE_OPTIONS), "a Result")
         return domain._as_domain()
     if is_path(domain) and Path(domain).is_dir():
         return open_network(domain, options)
 
     file_name = Path(domain).name.lower().removesuffix(".gz") if is_path(domain) else ""
     if _is_mesh(domain, file_name):
-        refuse(options, (*SENSOR_OPTIONS, *PLAN_OPTIONS, "crs"), "a mesh")
+        refuse_options(options, (*SENSOR_OPTIONS, *PLAN_OPTIONS, "crs"), "a mesh")
         if file_name:
             return surface_domain(*read_mesh(Path(domain)), str(domain))
         return surface_domain(*mesh_from(domain["points"], domain["faces"], "domain"), "domain")
@@ -53,13 +53,13 @@ def open_domain(domain: Any, options: Options) -> OpenedDomain:
     if file_name and is_graph_archive(Path(domain)) and "range" not in options:
         options = {"edges": domain} | options  # the archive holds the edges too
     if options.get("roads") and "edges" in options:
-        refuse(options, [name for name in SENSOR_OPTIONS if name != "edges"], "--roads")
+        refuse_options(options, [name for name in SENSOR_OPTIONS if name != "edges"], "--roads")
         return _roads_along(as_sensors(domain, options))
     if _is_sensor_network(domain, file_name, options):
-        refuse(options, PLAN_OPTIONS, "a sensor network")
+        refuse_options(options, PLAN_OPTIONS, "a sensor network")
         return sensor_domain(as_sensors(domain, options), hole_choice_of(options))
 
-    refuse(options, SENSOR_OPTIONS, "a domain of obstacles")
+    refuse_options(options, SENSOR_OPTIONS, "a domain of obstacles")
     return _read_obstacles(domain, options)
 
 
@@ -71,7 +71,7 @@ def open_network(folder: Any, options: Options) -> SolvedNetwork:
     refused = [flag(name) for name in (*SENSOR_OPTIONS, *fixed_options) if name in options]
     if refused:
         raise InputError(
-            f"{listed(refused)} cannot change the stored network {folder}. Give the domain's own file instead."
+            f"{join_with_and(refused)} cannot change the stored network {folder}. Give the domain's own file instead."
         )
     return solved
 
@@ -96,7 +96,7 @@ def _is_sensor_network(domain: Any, file_name: str, options: Options) -> bool:
 def _read_obstacles(domain: Any, options: Options) -> Layer:
     """Read a domain of shapes, and check its size unless --bbox is yet to crop it."""
     if "bbox" in options:
-        checked_box(options["bbox"])  # a bad box is refused before a large file is read
+        parse_bbox(options["bbox"])  # a bad box is refused before a large file is read
         return as_layer(domain, "domain", layer_options_of(options))
     layer = as_layer(domain, "domain", layer_options_of(options))
     layer.check_size()

@@ -28,9 +28,9 @@ def with_ends(source: Layer, ends: list[Layer], options: Options) -> Layer:
     """
     if ends:
         gates_stay = "gates" not in options
-        source = source.replacing("gate", ends, stays=lambda feature: gates_stay and not feature.is_zone)
+        source = source.replace_role("gate", ends, stays=lambda feature: gates_stay and not feature.is_zone)
     for layer in _read_gate_layers(options, "add_gate"):
-        source = source.adding("gate", layer)
+        source = source.add_role_from("gate", layer)
     return with_stop_option(source, options)
 
 
@@ -53,7 +53,7 @@ def _read_gate_layers(options: Options, name: str) -> list[Layer]:
     if name not in options:
         return []
     layers = as_layers(options[name], name, layer_options_of(options, "gate"))
-    return [layer.only("gate") for layer in layers]
+    return [layer.narrow_to_role("gate") for layer in layers]
 
 
 def _as_zones(layer: Layer) -> Layer:

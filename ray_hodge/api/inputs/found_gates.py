@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ray_hodge.base.arrays import Lines
-from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, tell_of
+from ray_hodge.discovery.gates import gates_on_nodes, gates_on_plan, report_found_gates
 from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.graphs.node_gates import with_node_gates
 from ray_hodge.domain.networks.layout import Layout
@@ -17,7 +17,7 @@ from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import stretches_on
+from ray_hodge.trips.segmenting.floors import clean_on_plan
 from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 
 
@@ -34,9 +34,9 @@ def with_found_gates(layout: Layout, tracks: Tracks, limits: Limits) -> Layout:
 
 def find_plan_gates(plan: Plan, tracks: Tracks, limits: Limits, stop_seconds: float | None = None) -> list[Feature]:
     """Find gates from tracks that are placed on a plan, and tell the user which were found."""
-    stretches, _ = stretches_on(plan, tracks, limits)
+    stretches, _ = clean_on_plan(plan, tracks, limits)
     gates = gates_on_plan(plan, stretches, stop_seconds)
-    tell_of(gates)
+    report_found_gates(gates)
     return gates
 
 
@@ -48,5 +48,5 @@ def _graph_with_gates(graph: Graph, layout: Layout, tracks: Tracks, limits: Limi
     lines = Lines(mesh.points[node_paths.points], node_paths.offsets)
 
     gates = gates_on_nodes(graph.frame, lines, stretches.times)
-    tell_of(gates)
+    report_found_gates(gates)
     return with_node_gates(graph, mesh.points[: mesh.real_nodes], gates)

@@ -11,12 +11,12 @@ import polars as pl
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, crs_named
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, parse_crs
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.columns import ColumnMatcher
 from ray_hodge.formats.tracks.rows import Rows
-from ray_hodge.formats.tracks.tables import names_axes, rows_of_frame, rows_of_shapes
+from ray_hodge.formats.tracks.tables import has_axis_flags, rows_of_frame, rows_of_shapes
 from ray_hodge.trips.fixes.tracks import ReadContext
 
 # NumPy's codes for kinds of dtype.
@@ -55,12 +55,12 @@ def rows_of_any_frame(frame: Any, where: str, context: ReadContext, track_name: 
     cells = as_polars(frame)
     row_count = None if geometry is None else len(geometry)  # the geometry may be the only column
     table = Table.of_frame(where, cells, row_count)
-    if track_name is not None and not ColumnMatcher(table, context).track():
+    if track_name is not None and not ColumnMatcher(table, context).track_columns():
         cells = cells.with_columns(track=pl.repeat(track_name, len(table), eager=True))
         table = Table.of_frame(where, cells)
 
     source = Source(where, b"")
-    if geometry is None or names_axes(context):
+    if geometry is None or has_axis_flags(context):
         return [rows_of_frame(cells, source, context)]
     return [rows_of_shapes(table, np.asarray(geometry), _crs_of(geometry, where), source, context)]
 
@@ -142,7 +142,7 @@ def _geometry_of(frame: Any) -> Any:
 
 
 def _crs_of(geometry: Any, where: str) -> str | None:
-    return None if geometry.crs is None else crs_named(geometry.crs.to_string(), where)
+    return None if geometry.crs is None else parse_crs(geometry.crs.to_string(), where)
 
 
 def _trajectories_of(value: Any) -> list[Any] | None:

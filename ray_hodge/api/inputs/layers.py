@@ -11,11 +11,11 @@ from ray_hodge.api.inputs.options import Options
 from ray_hodge.api.inputs.shapes import MAX_DEGREES, as_layers, layer_options_of
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.notes import log
-from ray_hodge.domain.coordinates.frame import DEGREES, Frame, convert, could_be_degrees, crs_named, is_geographic
-from ray_hodge.domain.plans.cropping import checked_box, cropped
+from ray_hodge.domain.coordinates.frame import DEGREES, Frame, convert, could_be_degrees, is_geographic, parse_crs
+from ray_hodge.domain.plans.cropping import crop_layer, parse_bbox
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.roads import with_blocks
-from ray_hodge.domain.plans.sizing import with_walls, without_specks
+from ray_hodge.domain.plans.sizing import with_walls, without_small_obstacles
 from ray_hodge.trips.fixes.tracks import Tracks
 
 # About how many fixes are sampled to tell the roles of shapes, and to find the middle of the tracks.
@@ -45,32 +45,32 @@ def apply_layer_options(
 ) -> tuple[Layer, Frame]:
     """Change a domain's shapes as the options say, give every feature its role, and return them with their frame."""
     if "crs" in options:
-        source = replace(source, crs=crs_named(str(options["crs"]), "--crs"))
+        source = replace(source, crs=parse_crs(str(options["crs"]), "--crs"))
     if "area" in options:
         areas = as_layers(options["area"], "area", layer_options_of(options, "area"))
-        source = source.replacing("area", areas)
+        source = source.replace_role("area", areas)
 
     crs = source.crs_in_use(degrees_likely)
     ends = read_ends(options)
-    source = source.continuous(crs)
+    source = source.unwrap_longitudes(crs)
 
     # Roles are settled before cropping, after which a coast may surround its islands.
     source = source.with_roles(_sample_fixes(tracks, crs), _rough_gate_shapes(source, ends, crs))
     if is_geographic(crs):
         source.note_long_edges()
     if "bbox" in options:
-        source = cropped(source, checked_box(options["bbox"]), crs)
+        source = crop_layer(source, parse_bbox(options["bbox"]), crs)
 
     source = with_ends(source, ends, options)
     for landmarks in read_landmarks(options.get("landmark", [])):
-        source = source.adding("obstacle", landmarks)
+        source = source.add_role_from("obstacle", landmarks)
     source.check_size()
 
     frame = source.frame(degrees_likely)
     wall_width = options.get("wall_width")
     source = with_blocks(source, frame, wall_width) if options.get("roads") else with_walls(source, wall_width)
     if options.get("min_size"):
-        source = without_specks(source, frame, options["min_size"])
+        source = without_small_obstacles(source, frame, options["min_size"])
 
     if tracks and not source.features:
         frame = frame_around_tracks(frame, tracks)
@@ -121,7 +121,7 @@ def _sample_fixes(tracks: Tracks | None, crs: str) -> Floats:
 
 def _rough_gate_shapes(source: Layer, ends: list[Layer], crs: str) -> list[shapely.Geometry]:
     """Return shapes that cover the caller's gates and zones, or else the domain's own, in the domain's coordinates."""
-    gates = [gate for layer in ends for gate in layer.converted(crs)]
+    gates = [gate for layer in ends for gate in layer.features_in_crs(crs)]
     if not gates:
         gates = [feature for feature in source.features if _looks_like_gate(feature)]
 

@@ -8,11 +8,11 @@ import numpy as np
 from ray_hodge.api.inputs.ends import with_stop_option
 from ray_hodge.api.inputs.found_gates import find_plan_gates
 from ray_hodge.api.inputs.landmarks import user_landmark_names
-from ray_hodge.api.inputs.options import Options, engine_of, method_of, refuse, rules_of, seconds_of
+from ray_hodge.api.inputs.options import Options, engine_of, method_of, refuse_options, rules_of, seconds_of
 from ray_hodge.api.inputs.shapes import as_node_gates
 from ray_hodge.base.arrays import Ints
 from ray_hodge.base.lazy import Lazy
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame
 from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.graphs.node_gates import with_node_gates
@@ -24,9 +24,9 @@ from ray_hodge.domain.meshes.plan_mesh import mesh_of_plan
 from ray_hodge.domain.networks.layout import DEFAULT_FORMS, Layout, landmarks_named
 from ray_hodge.domain.plans.features import Layer
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.domain.plans.planning import furnished, make_plan
+from ray_hodge.domain.plans.planning import make_plan, with_gates_and_ladders
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.floors import placed_on
+from ray_hodge.trips.segmenting.floors import convert_for_plan
 from ray_hodge.walking.shard import Method
 
 
@@ -45,13 +45,13 @@ def lay_out_layer(
     elif not plan.gates:
         # Gates are found before meshing, so that the mesh reaches them.
         source = _with_gates_from_tracks(source, plan, tracks_for_gates, options)
-        plan = furnished(plan, source)
+        plan = with_gates_and_ladders(plan, source)
     return lay_out_plan(source, plan, options, default_method)
 
 
 def lay_out_plan(source: Layer, plan: Plan, options: Options, default_method: Method) -> Layout:
     """Mesh a finished plan, and partition the mesh into regions."""
-    log.info(f"Meshing {counted(len(plan.obstacles), 'obstacle')}")
+    log.info(f"Meshing {count_with_noun(len(plan.obstacles), 'obstacle')}")
     seed = method_of(options, default_method).seed
     mesh = mesh_of_plan(plan, options.get("nodes"), seed)
     return _lay_out_mesh(source, plan, mesh, options, default_method)
@@ -66,7 +66,7 @@ def lay_out_graph(graph: Graph, mesh: Mesh, options: Options) -> Layout:
 
 def graph_with_given_gates(graph: Graph, mesh: Mesh, options: Options) -> Graph:
     """Put the gates of --gates on the nodes of a surface or a sensor network, which can have no zones or stops."""
-    refuse(options, ["zones", "stop"], "a surface or a sensor network")
+    refuse_options(options, ["zones", "stop"], "a surface or a sensor network")
     if "gates" not in options:
         return graph
     return with_node_gates(graph, mesh.points[: mesh.real_nodes], as_node_gates(options["gates"]))
@@ -82,15 +82,15 @@ def chosen_landmarks(domain: Domain, options: Options) -> Ints | None:
 
 def refuse_stop_without_ends(source: Layer, options: Options) -> None:
     """Raise InputError if --stop is given for a domain that has no gate or zone to apply it to."""
-    if not source.having("gate"):
-        refuse(options, ["stop"], "a domain with no gates and no zones")
+    if not source.features_with_role("gate"):
+        refuse_options(options, ["stop"], "a domain with no gates and no zones")
 
 
 def _with_gates_from_tracks(source: Layer, plan: Plan, tracks: Tracks, options: Options) -> Layer:
     """Find gates where the tracks start, stop and end, and add them to the domain's shapes."""
     limits = rules_of(options).limits
     stop_seconds = seconds_of(options, "stop") if "stop" in options else None
-    gates = find_plan_gates(plan, placed_on(plan, tracks, limits), limits, stop_seconds)
+    gates = find_plan_gates(plan, convert_for_plan(plan, tracks, limits), limits, stop_seconds)
     source = replace(source, features=[*source.features, *gates])
     return with_stop_option(source, options)
 
@@ -98,7 +98,7 @@ def _with_gates_from_tracks(source: Layer, plan: Plan, tracks: Tracks, options: 
 def _lay_out_mesh(source: Layer, domain: Domain, mesh: Mesh, options: Options, default_method: Method) -> Layout:
     """Partition a domain's mesh into regions, and choose its landmarks and the forms to solve for."""
     method = method_of(options, default_method)
-    region_count = engine_of(options).regions(options.get("regions"))
+    region_count = engine_of(options).region_count(options.get("regions"))
     meshing = Meshing(mesh, partition(mesh, region_count, method.seed))
 
     facts = meshing.facts()

@@ -9,12 +9,12 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.base.options import OPTIONS, READING, flag
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.domain.networks.layout import MAX_NODES
 from ray_hodge.engine.choice import EngineChoice
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.trips.classifying.classes import Rules
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.walking.shard import Method
@@ -40,7 +40,7 @@ _UNITS_BY_OPTION = {
 }
 
 
-def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def check_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Pick the options that were given out of a call's arguments, and check each as far as it can be checked alone."""
     options = {name: value for name, value in arguments.items() if name in OPTIONS and value is not None}
     for name, value in options.items():
@@ -82,12 +82,12 @@ def _cure_for_bad_whole_number(name: str, value: Any) -> str | None:
     return f"{cure}, or all" if allows_all else cure
 
 
-def refuse(options: Options, names: Sequence[str], what: str) -> None:
+def refuse_options(options: Options, names: Sequence[str], what: str) -> None:
     """Raise InputError if any of the named options was given. `what` is the input or mode that has no use for them."""
     flags = [flag(name) for name in names if name in options]
     if flags:
         pronoun = "them" if len(flags) > 1 else "it"
-        raise InputError(f"{what} has no use for {listed(flags)}. Leave {pronoun} out.")
+        raise InputError(f"{what} has no use for {join_with_and(flags)}. Leave {pronoun} out.")
 
 
 def engine_of(options: Options) -> EngineChoice:
@@ -101,11 +101,11 @@ def method_of(options: Options, default: Method) -> Method:
     changes: Any = {name: to_type(options[name]) for name, to_type in types.items() if name in options}
     method = replace(default, **changes)
     if method.solver != "gossip":
-        refuse(options, ["epsilon"], "any solver but --solver gossip")
+        refuse_options(options, ["epsilon"], "any solver but --solver gossip")
     return method
 
 
-def hints_of(options: Options) -> dict[str, Any]:
+def reading_hints_of(options: Options) -> dict[str, Any]:
     """Return the options for reading tracks, converted to the types that the readers take."""
     hints: dict[str, Any] = {name: str(options[name]) for name in READING if name in options}
     if "max_error" in options:
@@ -119,7 +119,7 @@ def hints_of(options: Options) -> dict[str, Any]:
         hints["carry"] = list(dict.fromkeys(columns))  # each once, in the order given
 
     if "tracks_crs" in hints:
-        hints["tracks_crs"] = crs_named(hints["tracks_crs"], "--tracks-crs")
+        hints["tracks_crs"] = parse_crs(hints["tracks_crs"], "--tracks-crs")
     return hints
 
 
@@ -130,11 +130,11 @@ def rules_of(options: Options) -> Rules:
     return Rules(**choices, limits=limits)
 
 
-def spans_of(options: Options) -> Spans:
+def spans_of(options: Options) -> TimeSpans:
     """Return a stream's spans of time, in seconds, from --reorder, --expire, --backfill and --keep."""
     plain_seconds = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
     with_units = {name: _parse_quantity(options, name) for name in ("backfill", "keep") if name in options}
-    return Spans(**plain_seconds, **with_units)
+    return TimeSpans(**plain_seconds, **with_units)
 
 
 def seconds_of(options: Options, name: str) -> float:

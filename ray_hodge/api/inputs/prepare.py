@@ -21,7 +21,7 @@ from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.walking.shard import Method
 
 
-def prepare(
+def prepare_network(
     opened: OpenedDomain,
     from_file: bool,
     options: Options,

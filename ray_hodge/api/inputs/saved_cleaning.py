@@ -19,7 +19,7 @@ def with_saved_limits(rules: Rules, saved: Cleaning) -> Rules:
     return replace(rules, limits=Limits(speed, gap))
 
 
-def cleaned_as_saved(tracks: Tracks, rules: Rules, saved: Cleaning, options: Options) -> tuple[Tracks, Rules]:
+def apply_saved_cleaning(tracks: Tracks, rules: Rules, saved: Cleaning, options: Options) -> tuple[Tracks, Rules]:
     """Drop the fixes that are less accurate than a domain's saved limit, and add its other limits to the rules."""
     tracks = without_inaccurate(tracks, saved_max_error(saved, options))
     saved_rules = with_saved_limits(rules, saved)

@@ -13,7 +13,7 @@ from ray_hodge.api.inputs.options import Options
 from ray_hodge.api.inputs.shapes import MAX_DEGREES, array_of, is_path
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, crs_named
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, parse_crs
 from ray_hodge.domain.graphs.graph import find_ids, id_array, id_texts
 from ray_hodge.domain.graphs.sensors import HOLE_SIDES, HoleChoice, Sensors
 from ray_hodge.formats.graph_csv import read_edges, read_sensors
@@ -93,7 +93,7 @@ def _read_ids_and_positions(domain: Any) -> tuple[NDArray[Any], Floats, bool]:
 def _frame_around(points: Floats, in_degrees: bool, options: Options) -> Frame:
     """Choose the coordinate frame for sensors: by --crs, by their being in degrees, or else as plain x and y."""
     if "crs" in options:
-        return Frame.around(points, crs_named(str(options["crs"]), "--crs"), guessed=False)
+        return Frame.around(points, parse_crs(str(options["crs"]), "--crs"), guessed=False)
     if in_degrees:
         return Frame.around(points, DEGREES, guessed=False)
     return Frame.around(points, LOCAL, guessed=True)

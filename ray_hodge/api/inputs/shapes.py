@@ -12,12 +12,12 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.domain.graphs.node_gates import NodeIds
 from ray_hodge.domain.plans.features import Feature, Layer, Role, floor_name
-from ray_hodge.formats.domains.geojson import records_in
+from ray_hodge.formats.domains.geojson import records_from_geojson
 from ray_hodge.formats.domains.reading import read_layer
-from ray_hodge.formats.domains.records import LayerOptions, layer_of
+from ray_hodge.formats.domains.records import LayerOptions, layer_from_records
 from ray_hodge.formats.sources import PathLike
 
 # The largest size that a longitude and a latitude can have. Longitudes may be written from 0 to 360.
@@ -58,7 +58,7 @@ def layer_options_of(options: Mapping[str, Any], role: Role | None = None) -> La
     def text_of(name: str) -> str | None:
         return str(options[name]) if name in options else None
 
-    crs = crs_named(str(options["crs"]), "--crs") if "crs" in options and not role else None
+    crs = parse_crs(str(options["crs"]), "--crs") if "crs" in options and not role else None
     return LayerOptions(text_of("layer"), text_of("name_field"), text_of("role_field"), crs, role)
 
 
@@ -74,9 +74,9 @@ def as_layer(shapes: Any, origin: str, layer_options: LayerOptions) -> Layer:
 
     if _is_geo_object(shapes):
         layer_options = _with_crs_of(shapes, origin, layer_options)
-        return layer_of(records_in(shapes.__geo_interface__, origin, layer_options), layer_options)
+        return layer_from_records(records_from_geojson(shapes.__geo_interface__, origin, layer_options), layer_options)
     if is_geojson(shapes):
-        return layer_of(records_in(shapes, origin, layer_options), layer_options)
+        return layer_from_records(records_from_geojson(shapes, origin, layer_options), layer_options)
 
     if isinstance(shapes, Iterable) and not isinstance(shapes, Mapping):
         shapes = list(shapes)  # an iterator could be read only once
@@ -98,7 +98,7 @@ def as_node_gates(gates: Any) -> list[Feature | NodeIds]:
         if isinstance(source, Mapping) and not is_geojson(source):
             converted += [_as_node_gate(item) for item in items_of(source, "gates")]
         else:
-            converted += as_layer(source, "gates", LayerOptions(role="gate")).only("gate").features
+            converted += as_layer(source, "gates", LayerOptions(role="gate")).narrow_to_role("gate").features
     return converted
 
 
@@ -137,7 +137,7 @@ def _with_crs_of(geo_object: Any, origin: str, layer_options: LayerOptions) -> L
     if not crs:
         return layer_options
     text = crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs)
-    return replace(layer_options, crs=crs_named(text, origin))
+    return replace(layer_options, crs=parse_crs(text, origin))
 
 
 def _are_geojson_features(items: list[Any]) -> bool:
@@ -200,7 +200,7 @@ def _as_feature(value: Any, name: str | None, where: str) -> Feature:
 
 def _geometry_of_geo_object(geo_object: Any, where: str) -> shapely.Geometry:
     """Return all the shapes of another library's object as one geometry, for an object given among other shapes."""
-    records = records_in(geo_object.__geo_interface__, where, LayerOptions())
+    records = records_from_geojson(geo_object.__geo_interface__, where, LayerOptions())
     shapes = [record.geometry for record in records.items]
     if getattr(geo_object, "crs", None):
         raise InputError(f"{where} has a coordinate system of its own. Give it alone, and not among other shapes.")

@@ -63,7 +63,7 @@ def with_new_ends(layout: Layout, options: Options) -> Layout:
 
     source = with_ends(layout.source, read_ends(options), options)
     refuse_stop_without_ends(source, options)
-    return replace(layout, source=source, domain=layout.domain.with_gates(source.having("gate")))
+    return replace(layout, source=source, domain=layout.domain.with_gates(source.features_with_role("gate")))
 
 
 def centre_if_empty(layout: Layout, tracks: Tracks) -> Layout:
@@ -104,7 +104,7 @@ def _reuse_mesh(solved: SolvedNetwork, options: Options, form_limit: int) -> Lay
     layout = with_new_ends(solved.layout, options)
     method = method_of(options, layout.method)
 
-    region_count = engine_of(options).regions(options.get("regions") or layout.regions)
+    region_count = engine_of(options).region_count(options.get("regions") or layout.regions)
     if region_count != layout.regions:
         layout = layout.with_partition(partition(layout.mesh, region_count, method.seed))
     if "landmarks" in options:

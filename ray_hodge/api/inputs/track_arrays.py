@@ -43,7 +43,7 @@ def tracks_of_arrays(tracks: Any, context: ReadContext) -> Tracks:
     if crs and crs != LOCAL and points.shape[1:] == (2,):
         axes = "lon, lat"
         points = convert(points, crs, DEGREES)
-    return Tracks.in_order("tracks", names, track_by_fix, times, points, axes, floors if len(floors) else None)
+    return Tracks.from_unsorted("tracks", names, track_by_fix, times, points, axes, floors if len(floors) else None)
 
 
 def _number_graph_tracks(tracks: Any) -> Any:

@@ -11,27 +11,27 @@ import numpy as np
 
 from ray_hodge.api.inputs.domains import OpenedDomain
 from ray_hodge.api.inputs.frames import has_positions, is_frame, rows_of_any_frame, trajectory_ids
-from ray_hodge.api.inputs.options import Options, hints_of
+from ray_hodge.api.inputs.options import Options, reading_hints_of
 from ray_hodge.api.inputs.shapes import is_geojson, is_path
 from ray_hodge.api.inputs.track_arrays import tracks_of_arrays
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.options import flag
-from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, crs_named, near_origin
+from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, convert, near_origin, parse_crs
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.domain.plans.features import Layer
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.tracks.joining import tracks_of
+from ray_hodge.formats.tracks.joining import join_into_tracks
 from ray_hodge.formats.tracks.json_tracks import rows_of_json
 from ray_hodge.formats.tracks.reading import read_tracks
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
-from ray_hodge.trips.segmenting.floors import placed_on
-from ray_hodge.trips.segmenting.on_graph import placed_on_nodes
+from ray_hodge.trips.segmenting.floors import convert_for_plan
+from ray_hodge.trips.segmenting.on_graph import convert_for_graph
 
 # About how many of a mesh's points are sampled to find where on the globe it lies.
 _POINTS_FOR_MIDDLE = 1000
@@ -43,7 +43,7 @@ def read_context_for(opened: OpenedDomain, options: Options, from_file: bool = F
     `from_file` says that the domain came from a file. One that names no coordinate system may then be in degrees, as
     GeoJSON is.
     """
-    hints = hints_of(options)
+    hints = reading_hints_of(options)
     if isinstance(opened, Layer):
         context = _context_of_layer(opened, options, from_file)
         saved_max_error = opened.cleaning.max_error
@@ -64,7 +64,7 @@ def _context_of_layer(layer: Layer, options: Options, from_file: bool) -> ReadCo
     is_local = str(named_crs).strip().lower() == LOCAL
     holds_origin = is_local or near_origin(layer.points)
 
-    crs = crs_named(str(options["crs"]), "--crs") if "crs" in options else layer.crs
+    crs = parse_crs(str(options["crs"]), "--crs") if "crs" in options else layer.crs
     assumed_crs = DEGREES if from_file else LOCAL
     return ReadContext(
         holds_origin=holds_origin,
@@ -115,7 +115,7 @@ def as_tracks(tracks: Any, context: ReadContext) -> Tracks:
 
     tables = _read_named_columns(tracks, context)
     if tables:
-        return _with_id_type(tracks_of(tables, context), tracks)
+        return _with_id_type(join_into_tracks(tables, context), tracks)
 
     for name in ("carry", "max_error"):
         if name in context.hints:
@@ -130,7 +130,7 @@ def _with_crs_of_geoseries(tracks: Any, context: ReadContext) -> ReadContext:
     crs = getattr(tracks, "crs", None)
     if not crs or is_frame(tracks):
         return context
-    return replace(context, hints={"tracks_crs": crs_named(crs.to_string(), "tracks"), **context.hints})
+    return replace(context, hints={"tracks_crs": parse_crs(crs.to_string(), "tracks"), **context.hints})
 
 
 def _with_id_type(tracks: Tracks, caller_input: Any) -> Tracks:
@@ -177,9 +177,9 @@ def _is_json(tracks: Any) -> bool:
     return isinstance(tracks, list) and bool(tracks) and all(isinstance(item, dict) for item in tracks)
 
 
-def placed(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
+def place_tracks(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
     """Convert tracks as they were read to a domain's own positions: in a plan's plane, or on a graph's nodes."""
     limits = limits or Limits()
     if isinstance(layout.domain, Plan):
-        return placed_on(layout.domain, tracks, limits)
-    return placed_on_nodes(layout.domain, layout.meshing, tracks, limits)
+        return convert_for_plan(layout.domain, tracks, limits)
+    return convert_for_graph(layout.domain, layout.meshing, tracks, limits)

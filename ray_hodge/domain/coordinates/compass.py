@@ -9,7 +9,7 @@ from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, Frame, convert
 
-POINTS = "east", "north", "west", "south"  # counter-clockwise
+COMPASS_POINTS = "east", "north", "west", "south"  # counter-clockwise
 
 
 class Compass:
@@ -49,4 +49,4 @@ class Compass:
         """Name a direction in the plane by the nearest of east, north, west and south."""
         quarter_turns = self.angles_of(direction) / (np.pi / 2)
         nearest = int(np.floor(quarter_turns + 0.5))
-        return POINTS[nearest % 4]
+        return COMPASS_POINTS[nearest % 4]

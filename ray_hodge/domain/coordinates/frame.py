@@ -85,7 +85,7 @@ def polar_system(latitudes: Floats) -> str | None:
     return None
 
 
-def crs_named(text: str, where: str) -> str:
+def parse_crs(text: str, where: str) -> str:
     """Check the name or definition of a coordinate system, and return the system's usual name.
 
     `where` is the flag or the file that gave the text. Only a flag may give a definition that refers to a file.
@@ -208,11 +208,11 @@ class Frame:
         return _METRES_PER_DEGREE * np.array([math.cos(latitude), 1])
 
     @property
-    def turn(self) -> float:
+    def parallel_length(self) -> float:
         """The length in the plane of 360° of longitude. Only a frame of degrees has one."""
         return 360 * float(self._metres_per_degree[0])
 
-    def suits(self, axes: str | None) -> bool:
+    def suits_axes(self, axes: str | None) -> bool:
         """Tell whether tracks whose columns are "x, y" or "lon, lat" can be meant for this frame's domain.
 
         They always can, unless the domain's coordinate system was guessed and the columns contradict that guess.

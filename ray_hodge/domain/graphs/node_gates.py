@@ -33,7 +33,7 @@ def with_node_gates(graph: Graph, points: Floats, wanted: Sequence[Feature | Nod
     return replace(graph, gates=gates)
 
 
-def as_features(graph: Graph, points: Floats) -> list[Feature]:
+def node_gates_as_features(graph: Graph, points: Floats) -> list[Feature]:
     """Turn a graph's gates into features that are sets of points, which `with_node_gates` can read back."""
     positions = graph.frame.from_plane(points)
     return [Feature("gates", shapely.multipoints(positions[gate.nodes]), gate.name, "gate") for gate in graph.gates]

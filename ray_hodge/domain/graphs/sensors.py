@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, best_of_each, cross, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import MAX_COORDINATE, Frame
 from ray_hodge.domain.graphs.graph import Graph, Radio, id_texts
 from ray_hodge.domain.graphs.planar import choose_uncrossed, edges_in_range, faces_of
@@ -91,7 +91,10 @@ def sensor_domain(sensors: Sensors, choice: HoleChoice) -> tuple[Graph, Mesh]:
     areas = _signed_areas(faces, points)
     outside = best_of_each(component[faces.first], -areas)
     holes = _choose_holes(faces, points, areas, outside, choice, sensors.frame)
-    log.info(f"Found {counted(len(holes), 'hole')} among {counted(len(faces) - len(outside), 'face')} between sensors")
+    log.info(
+        f"Found {count_with_noun(len(holes), 'hole')} among "
+        f"{count_with_noun(len(faces) - len(outside), 'face')} between sensors"
+    )
 
     mesh = _make_mesh(points, faces, outside, np.array(list(holes.values()), np.int64))
     radio = Radio((sensors.reach or 0) / sensors.frame.metres_per_unit, dropped_edges)
@@ -135,7 +138,7 @@ def _planar_edges(sensors: Sensors, points: Floats) -> tuple[Ints, Ints]:
     edges = np.unique(np.sort(sensors.edges[~is_loop]), axis=0)
     is_kept = choose_uncrossed(points, edges) if len(edges) else np.empty(0, bool)
     if not is_kept.all():
-        log.warning(f"{sensors.origin}: left out {counted((~is_kept).sum(), 'edge')} that cross shorter ones")
+        log.warning(f"{sensors.origin}: left out {count_with_noun((~is_kept).sum(), 'edge')} that cross shorter ones")
     return edges[is_kept], edges[~is_kept]
 
 
@@ -144,7 +147,7 @@ def _report_components(origin: str, linked_components: Ints, unlinked: list[str]
     if not len(linked_components):
         raise InputError(f"{origin}: no three sensors are linked. Give more edges, or a longer --range.")
     if unlinked:
-        log.warning(f"{origin}: left out the sensors that reach one other at most: {listed(unlinked)}")
+        log.warning(f"{origin}: left out the sensors that reach one other at most: {join_with_and(unlinked)}")
 
     component_count = len(np.unique(linked_components))
     if component_count > 1:
@@ -197,7 +200,7 @@ def _face_named(name_of_face: dict[int, str], name: str) -> int:
     face_of_name = {hole_name: face for face, hole_name in name_of_face.items()}
     if name not in face_of_name:
         raise InputError(
-            f"--fill: no hole is named {name!r}. Give a point X,Y, or one of {listed(list(face_of_name))}."
+            f"--fill: no hole is named {name!r}. Give a point X,Y, or one of {join_with_and(list(face_of_name))}."
         )
     return face_of_name[name]
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.coordinates.frame import LOCAL, MAX_COORDINATE, Frame
 from ray_hodge.domain.graphs.graph import Graph
 from ray_hodge.domain.meshes.mesh import AREA, Mesh, outer_rings, ring_areas, ring_lengths
 from ray_hodge.topology.cuts import find_cuts
-from ray_hodge.topology.polygons import check_no_pinch, oriented, triangles, twins_if_plain
+from ray_hodge.topology.polygons import check_no_pinch, orient_faces, triangulate_polygons, twins_if_oriented_triangles
 from ray_hodge.topology.surface import Surface, find_twins, make_surface
 
 
@@ -23,14 +23,14 @@ class TriangulatedSurface(NamedTuple):
     centred_polygons: Ints  # the polygons that got a new node at their centre
 
 
-def triangulated(polygons: Lines, node_count: int, origin: str) -> TriangulatedSurface:
+def triangulate_surface(polygons: Lines, node_count: int, origin: str) -> TriangulatedSurface:
     """Check the user's polygons, make them all turn the same way, and split them into a surface of triangles."""
     try:
         _check_polygons(polygons, node_count)
-        twins = twins_if_plain(polygons)
+        twins = twins_if_oriented_triangles(polygons)
         if twins is None:
-            polygons, reversed_count = oriented(polygons)
-            faces, centred_polygons = triangles(polygons, node_count)
+            polygons, reversed_count = orient_faces(polygons)
+            faces, centred_polygons = triangulate_polygons(polygons, node_count)
             twins = find_twins(faces)
         else:
             reversed_count = 0
@@ -42,7 +42,7 @@ def triangulated(polygons: Lines, node_count: int, origin: str) -> TriangulatedS
         raise InputError(f"{origin}: {error} (Nodes and faces count from 0.)") from None
 
     if reversed_count:
-        log.warning(f"{origin}: reversed {counted(reversed_count, 'face')}, so that all turn the same way")
+        log.warning(f"{origin}: reversed {count_with_noun(reversed_count, 'face')}, so that all turn the same way")
     return TriangulatedSurface(surface, source_nodes, centred_polygons)
 
 
@@ -69,7 +69,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
         )
 
     node_count = len(points)
-    surface, source_nodes, centred_polygons = triangulated(polygons, node_count, origin)
+    surface, source_nodes, centred_polygons = triangulate_surface(polygons, node_count, origin)
     if len(centred_polygons):
         points = np.vstack([points, _centres(polygons.take(centred_polygons), points)])
     points = points[source_nodes]
@@ -79,7 +79,7 @@ def surface_domain(points: Floats, polygons: Lines, origin: str) -> tuple[Graph,
     if is_flat and ring_areas(surface, points).sum() < 0:
         surface = surface.mirrored()
     if len(ids) < node_count:
-        log.warning(f"{origin}: left out {counted(node_count - len(ids), 'node')} that no face uses")
+        log.warning(f"{origin}: left out {count_with_noun(node_count - len(ids), 'node')} that no face uses")
 
     # The largest ring of each component is its outer one, and the others are holes.
     ring_sizes = np.abs(ring_areas(surface, points)) if is_flat else ring_lengths(surface, points)[0]

@@ -27,7 +27,7 @@ from ray_hodge.domain.meshes.mesh import Bands, Mesh
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.topology.cuts import Cuts
 from ray_hodge.topology.surface import Surface
-from ray_hodge.topology.words import TOO_LONG, inverses, products, spelt
+from ray_hodge.topology.words import TOO_LONG, invert_words, multiply_words, spell_words
 
 # The six half-edges of a band, in the order of its two faces.
 _ALONG_LOWER_FLOOR = 0
@@ -164,7 +164,7 @@ def _band_words(mesh: Mesh, feet: Ints, band_ends: Ints) -> Lines:
     # letter is left. 0 is no letter.
     lower = 2 * np.arange(band_count)
     own_letters = Lines(len(mesh.cuts) + 1 + np.arange(band_count), np.arange(band_count + 1))
-    parts = Lines.stacked([inverses(to_band.take(lower)), own_letters, to_band.take(lower + 1)])
+    parts = Lines.stacked([invert_words(to_band.take(lower)), own_letters, to_band.take(lower + 1)])
     band_by_band = np.arange(3 * band_count).reshape(3, band_count).T.ravel()
     letters = parts.take(band_by_band)
 
@@ -177,7 +177,7 @@ def _shortest_ways(mesh: Mesh, stops: Ints) -> Lines:
     """Join the nodes in each row of a table by shortest ways along a mesh's edges. A gap between floors stays."""
     row_count, stops_per_row = stops.shape
     lines = Lines(stops.ravel(), stops_per_row * np.arange(row_count + 1))
-    return mesh.router.bridged(lines)[0]
+    return mesh.router.bridge_gaps(lines)[0]
 
 
 def _words_along(mesh: Mesh, paths: Lines) -> Lines:
@@ -194,6 +194,6 @@ def _words_along(mesh: Mesh, paths: Lines) -> Lines:
     against = half_edge_between[heads, tails]
     marks = np.where(along[:, None] > 0, cuts.marks[along - 1], cuts.marks[against - 1, ::-1])
 
-    step_words = spelt(marks, cuts.tip_sign * (cuts.tip_cut + 1))
-    words = products(step_words, rows_of(paths.offsets)[steps], len(paths))
+    step_words = spell_words(marks, cuts.tip_sign * (cuts.tip_cut + 1))
+    words = multiply_words(step_words, rows_of(paths.offsets)[steps], len(paths))
     return Lines(np.where(words.points == TOO_LONG, 0, words.points), words.offsets)

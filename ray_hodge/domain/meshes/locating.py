@@ -36,12 +36,12 @@ class Locator:
     @cached_property
     def _used_node_tree(self) -> KDTree:
         nodes = self._used_nodes
-        return KDTree(lifted(self._mesh.points[nodes], self._mesh.floor[nodes]), balanced_tree=False)
+        return KDTree(with_floor_coordinate(self._mesh.points[nodes], self._mesh.floor[nodes]), balanced_tree=False)
 
     @cached_property
     def _real_node_tree(self) -> KDTree:
         mesh = self._mesh
-        return KDTree(lifted(mesh.points, mesh.floor)[: mesh.real_nodes], balanced_tree=False)
+        return KDTree(with_floor_coordinate(mesh.points, mesh.floor)[: mesh.real_nodes], balanced_tree=False)
 
     @cached_property
     def _edge_tree(self) -> shapely.STRtree:
@@ -53,7 +53,7 @@ class Locator:
 
     def nearest_nodes(self, points: Floats, floors: Ints) -> Ints:
         """Find the node nearest to each point on its floor, among the nodes that a path can use."""
-        return self._real_node_tree.query(lifted(points, floors))[1]
+        return self._real_node_tree.query(with_floor_coordinate(points, floors))[1]
 
     def nodes_at(self, points: Floats, has_given_edges: bool) -> Ints:
         """Find the node of a graph that each fix counts as, which is usually the nearest node.
@@ -69,7 +69,7 @@ class Locator:
         nodes[fix] = self._edges[edge, distances_to_ends.argmin(axis=1)]
         return nodes
 
-    def beside(self, nodes: Ints) -> Floats:
+    def points_beside(self, nodes: Ints) -> Floats:
         """Give a point right beside each node, inside a free face of which that node is the nearest corner."""
         mesh = self._mesh
         faces = mesh.faces[self.corner[nodes] // 3]
@@ -79,7 +79,7 @@ class Locator:
     def corners(self, points: Floats, floors: Ints) -> Ints:
         """Find the face that holds each point, and return that face's corner which is nearest to the point."""
         mesh = self._mesh
-        near = self._used_node_tree.query(lifted(points, floors), eps=_SEARCH_SLACK)[1]
+        near = self._used_node_tree.query(with_floor_coordinate(points, floors), eps=_SEARCH_SLACK)[1]
         start_faces = self.corner[self._used_nodes[near]] // 3
         return locate(mesh.points, mesh.faces.ravel(), mesh.twins, np.ascontiguousarray(points), start_faces)
 
@@ -88,6 +88,6 @@ class Locator:
         return self._face_component[corners // 3]
 
 
-def lifted(points: Floats, floors: Ints | Floats) -> Floats:
+def with_floor_coordinate(points: Floats, floors: Ints | Floats) -> Floats:
     """Add a coordinate to points that puts floors far apart, so that a search for the nearest stays on one floor."""
     return np.column_stack([points, FLOORS_APART * floors])

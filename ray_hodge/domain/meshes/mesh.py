@@ -13,8 +13,8 @@ import numpy as np
 from ray_hodge.base.arrays import Floats, Ints, Lines, best_of_each, cross, rows_of
 from ray_hodge.topology.cuts import Cuts
 from ray_hodge.topology.forms import edge_ends
-from ray_hodge.topology.routes import Router
-from ray_hodge.topology.surface import Surface, following
+from ray_hodge.topology.shortest_paths import Router
+from ray_hodge.topology.surface import Surface, next_half_edges
 
 # Stands in place of a name's number, for a ring that runs along the edge of the area.
 AREA = -1
@@ -93,7 +93,7 @@ def ring_areas(surface: Surface, points: Floats) -> Floats:
     # Measuring from a point of the ring itself keeps the area of a tiny ring exact.
     origins = points[surface.tails[rings.seams]][ring]
     tails = points[surface.tails[rings.half_edges]] - origins
-    heads = points[surface.tails[following(rings.half_edges)]] - origins
+    heads = points[surface.tails[next_half_edges(rings.half_edges)]] - origins
     return np.bincount(ring, cross(tails, heads)).astype(float)
 
 
@@ -101,7 +101,7 @@ def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
     """Measure the length of each boundary ring of a surface, and of each half-edge along the rings."""
     half_edges = surface.rings.half_edges
     tails = points[surface.tails[half_edges]]
-    heads = points[surface.tails[following(half_edges)]]
+    heads = points[surface.tails[next_half_edges(half_edges)]]
     lengths = np.linalg.norm(heads - tails, axis=1)
     return np.bincount(rows_of(surface.rings.offsets), lengths).astype(float), lengths
 

@@ -5,7 +5,7 @@ import pymetis
 from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Ints, Sparse
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.topology.surface import Surface, graph_of
 
@@ -23,7 +23,7 @@ def partition(mesh: Mesh, regions: int, seed: int) -> Ints:
     free_region = _split_surface(mesh.surface, possible_regions, seed)
     region_count = free_region.max() + 1
     if region_count < regions:
-        log.warning(f"this mesh has room for {counted(region_count, 'region')}, not {regions:,}")
+        log.warning(f"this mesh has room for {count_with_noun(region_count, 'region')}, not {regions:,}")
     return _extend_to_blocked_faces(mesh, free_region)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats, Ints, best_of_each, cross, offsets_of, rows_of
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.domain.meshes.bands import with_bands
 from ray_hodge.domain.meshes.mesh import AREA, Mesh, outer_rings, ring_areas, twins_among
 from ray_hodge.domain.meshes.triangulate import Triangulation, triangulate
@@ -35,7 +35,7 @@ def mesh_of_plan(plan: Plan, nodes: int | None, seed: int) -> Mesh:
     cut_name = ring_name[cuts.cut_ring]
     without_cut = np.setdiff1d(np.arange(len(plan.obstacles)), cut_name)
     if len(without_cut):
-        names = listed([plan.obstacles[number].name for number in without_cut])
+        names = join_with_and([plan.obstacles[number].name for number in without_cut])
         log.warning(f"no trip can go round an obstacle on or beyond the area's edge, so these only block: {names}")
 
     mesh = Mesh(points, floor, faces, twins, free_faces, surface.node_count, cuts, cut_name, ring_name)

@@ -25,7 +25,7 @@ from ray_hodge.domain.plans.plan import Plan
 _DIGEST_LENGTH = 16
 
 
-def map_of(solved: SolvedNetwork, by: str) -> dict[str, Any]:
+def describe_map(solved: SolvedNetwork, by: str) -> dict[str, Any]:
     """Describe a network as a live state stores it: by its digests, and by what the positions of its fixes mean.
 
     On a graph, whose positions are nodes, `floors` is None.
@@ -44,7 +44,7 @@ def map_of(solved: SolvedNetwork, by: str) -> dict[str, Any]:
     return {"network": _identity_of(solved, by)} | as_read_back
 
 
-def frame_of(described: dict[str, Any]) -> Frame:
+def frame_of_map(described: dict[str, Any]) -> Frame:
     """Rebuild a network's frame from the description that a live state stores."""
     fields = dict(described["frame"])
     if fields["centre"]:
@@ -52,7 +52,7 @@ def frame_of(described: dict[str, Any]) -> Frame:
     return Frame(**fields)
 
 
-def move_between(old: dict[str, Any], new: dict[str, Any]) -> Callable[[Floats], Floats]:
+def position_converter(old: dict[str, Any], new: dict[str, Any]) -> Callable[[Floats], Floats]:
     """Make a function that converts the positions of fixes from one map to another, giving NaN where it cannot."""
     return lambda positions: _convert_positions(positions, old, new)
 
@@ -73,8 +73,8 @@ def _convert_positions(positions: Floats, old: dict[str, Any], new: dict[str, An
     if not are_both_plans or "frame" not in old:
         return converted
 
-    old_frame = frame_of(old)
-    new_frame = frame_of(new)
+    old_frame = frame_of_map(old)
+    new_frame = frame_of_map(new)
     if (old_frame.crs == LOCAL) != (new_frame.crs == LOCAL):
         return converted
 

@@ -11,7 +11,7 @@ import numpy as np
 from ray_hodge.base.arrays import Ints, indices_in
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.lazy import Lazy
-from ray_hodge.base.notes import composed, listed, log
+from ray_hodge.base.notes import join_with_and, log, normalise_unicode
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.meshes.mesh import Mesh
 from ray_hodge.domain.meshes.meshing import MeshFacts, Meshing
@@ -103,7 +103,7 @@ class Layout:
             return
         without_cut = np.setdiff1d(self.landmarks, self.facts.cut_name)
         if len(without_cut):
-            names = listed([self.domain.names[number] for number in without_cut])
+            names = join_with_and([self.domain.names[number] for number in without_cut])
             log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
 
     def _check_random_basis(self, form_count: int) -> None:
@@ -129,8 +129,8 @@ def landmarks_named(known: Sequence[str], names: Sequence[str]) -> Ints:
 
     A name also finds the merged obstacle that it is part of, so "A" finds "A+B".
     """
-    known = [composed(name) for name in known]
-    names = [composed(name) for name in names]
+    known = [normalise_unicode(name) for name in known]
+    names = [normalise_unicode(name) for name in names]
     number_of = {part: number for number, name in enumerate(known) for part in name.split("+")}
     number_of |= {name: number for number, name in enumerate(known)}
 
@@ -138,6 +138,6 @@ def landmarks_named(known: Sequence[str], names: Sequence[str]) -> Ints:
         if name not in number_of:
             suggestions = get_close_matches(name, number_of, cutoff=0.5) or known
             examples = [repr(suggestion) for suggestion in suggestions[:3]]
-            advice = f"Use names such as {listed(examples)}." if examples else "The domain has none."
+            advice = f"Use names such as {join_with_and(examples)}." if examples else "The domain has none."
             raise InputError(f"--landmarks: no obstacle is named {name!r}. {advice}")
     return np.unique(np.array([number_of[name] for name in names], np.int64))

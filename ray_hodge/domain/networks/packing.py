@@ -69,7 +69,7 @@ def read_packed(file: Path | IO[bytes], origin: str) -> SolvedNetwork:
         return _unpack_network(about, arrays, origin, meshing.facts(), Lazy.of(meshing), Lazy.of(weights))
 
 
-def thinly_packed(solved: SolvedNetwork, with_mesh: bool) -> bytes:
+def pack_thin(solved: SolvedNetwork, with_mesh: bool) -> bytes:
     """Pack a network into bytes without its weights, and perhaps without its mesh, to send it to a client."""
     layout = solved.layout
     summary = {"count": solved.count, "digests": solved.digests, "drawn_regions": layout.drawn_regions}

@@ -11,12 +11,12 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import NO_PAIRS, Pairs
 
 
-def pairs_in(text: str, where: str) -> Pairs:
+def parse_gate_pairs(text: str, where: str) -> Pairs:
     """Parse the property `counts_for`: "1>2; 2>1", with the keys or the names of gates, or "none"."""
     if text.lower() == NO_PAIRS:
         return ()
@@ -28,7 +28,7 @@ def pairs_in(text: str, where: str) -> Pairs:
     return tuple((source, target) for source, target in pairs)
 
 
-def pairs_text(pairs: Iterable[tuple[str, str]]) -> str:
+def format_gate_pairs(pairs: Iterable[tuple[str, str]]) -> str:
     """Write pairs of gates as a value of the property `counts_for`, such as "A>B; B>A" or "none"."""
     return "; ".join(">".join(pair) for pair in pairs) or NO_PAIRS
 
@@ -61,7 +61,8 @@ class Relevance:
 
         if unknown:
             log.warning(
-                f"counts_for names {listed(sorted(unknown))}, but no gate has that name or gate_key, so those pairs "
+                f"counts_for names {join_with_and(sorted(unknown))}, but no gate has that name or gate_key, "
+                "so those pairs "
                 "are passed over. A landmark without counts_for, or named in --landmarks, counts for all"
             )
 

@@ -30,7 +30,7 @@ from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.domain.meshes.sides import Sides
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.topology.surface import following
+from ray_hodge.topology.surface import next_half_edges
 from ray_hodge.walking.shard import Boundary, Links, Patch, Shard, Weights, edge_keys
 
 # The costs of joining two regions in a spanning tree of all regions. The cheapest that applies counts.
@@ -107,7 +107,7 @@ class Sharding:
         dense = None if weights.dense is None else self._rows_of_z(weights.dense, half_edges, patch.rings)
         return shard, Weights(weights.potentials[shard.node_ids], dense)
 
-    def assembled(self, parts: Sequence[Weights]) -> Weights:
+    def assemble_weights(self, parts: Sequence[Weights]) -> Weights:
         """Put the weights that each region has solved for together into the weights of the whole mesh."""
         form_count = parts[0].potentials.shape[1]
         potentials = np.empty((self._mesh.surface.node_count, form_count))
@@ -148,7 +148,7 @@ class Sharding:
         As a rule, that is the corner at the half-edge's tail in the face beyond. With no face there, the walk stays.
         """
         twins = self._mesh.twins[half_edges]
-        across = following(twins)
+        across = next_half_edges(twins)
         across[twins < 0] = half_edges[twins < 0]
 
         # A walk leaves the free space at the tail of a free side, so it comes back at such a tail too.
@@ -227,10 +227,10 @@ class Sharding:
 
         # An edge of the boundary has only one half-edge, which must serve for the other direction too.
         boundary = surface.rings.half_edges
-        against = boundary[is_shared[surface.tails[following(boundary)]]]
+        against = boundary[is_shared[surface.tails[next_half_edges(boundary)]]]
 
-        start_corners = np.concatenate([along, following(against)])
-        end_corners = np.concatenate([following(along), against])
+        start_corners = np.concatenate([along, next_half_edges(against)])
+        end_corners = np.concatenate([next_half_edges(along), against])
         keys = edge_keys(surface.tails[start_corners], surface.tails[end_corners])
         return _BorderEdges(keys, np.concatenate([along, against]), start_corners)
 

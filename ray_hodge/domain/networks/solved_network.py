@@ -116,7 +116,7 @@ class SolvedNetwork:
             marks = sums.of_kind(MARK)
             if less:
                 marks = marks - less.of_kind(MARK)
-            return self.by_landmark(facts.cuts.crossed(marks), facts.cut_name)
+            return self.by_landmark(facts.cuts.net_crossings(marks), facts.cut_name)
 
         if self.columns is None or not less:
             return SparseRows.zero(len(sums))
@@ -131,7 +131,7 @@ class SolvedNetwork:
         Columns with the same name are added up, and those whose name is no landmark are dropped.
         """
         new_column = np.where(np.isin(name, self.layout.landmark_numbers), name, -1)
-        return values.moved(new_column[values.columns])
+        return values.move_columns(new_column[values.columns])
 
     @cached_property
     def _at_marks(self) -> Floats:

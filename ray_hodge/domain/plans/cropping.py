@@ -12,7 +12,7 @@ import shapely
 from shapely.affinity import translate
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, is_geographic
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.obstacles import parts_of, repair_polygon
@@ -34,7 +34,7 @@ def is_cropped(area: str | None) -> bool:
     return area == BBOX or (area or "").endswith(f" in {BBOX}")
 
 
-def checked_box(value: Any) -> tuple[float, float, float, float]:
+def parse_bbox(value: Any) -> tuple[float, float, float, float]:
     """Parse and check the value of --bbox, which is a text or four numbers: west, south, east and north."""
     try:
         numbers = value.split(",") if isinstance(value, str) else value
@@ -46,7 +46,7 @@ def checked_box(value: Any) -> tuple[float, float, float, float]:
     raise InputError(f"--bbox is {value!r}. Give west, south, east and north, such as 22.5,35,28.5,41.")
 
 
-def cropped(layer: Layer, box: Sequence[float], crs: str) -> Layer:
+def crop_layer(layer: Layer, box: Sequence[float], crs: str) -> Layer:
     """Crop a layer to a box, which becomes the area of each floor that has none. Every feature must have its role."""
     window = _window(layer, box, crs)
     in_degrees = is_geographic(crs)
@@ -54,18 +54,18 @@ def cropped(layer: Layer, box: Sequence[float], crs: str) -> Layer:
     kept = _cropped_features(layer, parts_by_feature, window)
 
     result = replace(layer, features=kept, crs=crs if in_degrees else layer.crs)
-    needed_role = "area" if layer.having("area") else "obstacle"
+    needed_role = "area" if layer.features_with_role("area") else "obstacle"
     if not any(feature.role == needed_role for feature in kept):
         raise InputError(
             f"--bbox holds nothing of {layer.origin}, which spans {_bounds_text(layer)}. "
             "Give west, south, east and north."
         )
 
-    log.warning(f"{layer.origin}: --bbox kept {len(kept):,} of {counted(len(layer.features), 'feature')}")
+    log.warning(f"{layer.origin}: --bbox kept {len(kept):,} of {count_with_noun(len(layer.features), 'feature')}")
     left_out = [feature for number, feature in enumerate(layer.features) if not parts_by_feature.get(number)]
     lost_names = [feature.name or feature.where for feature in left_out if feature.role in ("gate", "ladder")]
     if lost_names:
-        log.warning(f"{layer.origin}: left out {listed(lost_names)}, outside --bbox")
+        log.warning(f"{layer.origin}: left out {join_with_and(lost_names)}, outside --bbox")
     return replace(result, features=[*kept, *_window_as_areas(result, window)])
 
 
@@ -168,7 +168,7 @@ def _cropped_features(
 
 def _window_as_areas(layer: Layer, window: shapely.Polygon) -> list[Feature]:
     """Make the window of a crop into an area for each floor of a layer that has no area."""
-    areas = layer.having("area")
+    areas = layer.features_with_role("area")
     if not areas:
         return [Feature("--bbox", window, BBOX, "area")]
 

@@ -12,7 +12,7 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import (
     DEGREES,
     LOCAL,
@@ -139,16 +139,16 @@ class Layer:
     @property
     def cleaning(self) -> Cleaning:
         """The limits for cleaning tracks that are saved with the gates. Each gate has a copy, so any may be deleted."""
-        saved = [Cleaning(*feature.cleaning) for feature in self.having("gate") if feature.cleaning]
+        saved = [Cleaning(*feature.cleaning) for feature in self.features_with_role("gate") if feature.cleaning]
         return saved[0] if saved else Cleaning()
 
-    def having(self, role: Role) -> list[Feature]:
+    def features_with_role(self, role: Role) -> list[Feature]:
         """List the layer's features that have a role."""
         return [feature for feature in self.features if feature.role == role]
 
-    def only(self, role: Role) -> Self:
+    def narrow_to_role(self, role: Role) -> Self:
         """Narrow the layer to the features of one role. If there are none, the features with no role are given it."""
-        chosen = self.having(role)
+        chosen = self.features_with_role(role)
         if not chosen:
             chosen = [replace(feature, role=role) for feature in self.features if feature.role is None]
         if not chosen:
@@ -156,28 +156,32 @@ class Layer:
 
         left_out = len(self.features) - len(chosen)
         if left_out:
-            log.warning(f"{self.origin}: took {counted(len(chosen), role)}, and left {left_out:,} more features")
+            log.warning(
+                f"{self.origin}: took {count_with_noun(len(chosen), role)}, and left {left_out:,} more features"
+            )
         return replace(self, features=chosen)
 
-    def replacing(self, role: Role, layers: Sequence["Layer"], stays: Callable[[Feature], bool] | None = None) -> Self:
+    def replace_role(
+        self, role: Role, layers: Sequence["Layer"], stays: Callable[[Feature], bool] | None = None
+    ) -> Self:
         """Replace the layer's features of one role by those of other layers, but keep any for which `stays` is true."""
         kept = [feature for feature in self.features if feature.role != role or (stays and stays(feature))]
         replaced = len(self.features) - len(kept)
         if replaced:
-            log.warning(f"{self.origin}: its {counted(replaced, role)} gave way to what you passed")
+            log.warning(f"{self.origin}: its {count_with_noun(replaced, role)} gave way to what you passed")
 
         base = self
         if not self.features and not self.crs and layers:  # an empty domain is in the system of what it gets
             base = replace(self, crs=layers[0].crs)
         crs = base.likely_crs
-        added = [feature for layer in layers for feature in layer.only(role).converted(crs)]
+        added = [feature for layer in layers for feature in layer.narrow_to_role(role).features_in_crs(crs)]
         return replace(base, features=[*kept, *added])
 
-    def adding(self, role: Role, layer: "Layer") -> Self:
+    def add_role_from(self, role: Role, layer: "Layer") -> Self:
         """Return this layer with another layer's features of one role added to it."""
-        return self.replacing(role, [layer], stays=lambda _: True)
+        return self.replace_role(role, [layer], stays=lambda _: True)
 
-    def converted(self, crs: str) -> list[Feature]:
+    def features_in_crs(self, crs: str) -> list[Feature]:
         """List the layer's features, converted to another coordinate system."""
         source_crs = self.likely_crs
         return [feature.transformed(lambda points: convert(points, source_crs, crs)) for feature in self.features]
@@ -205,7 +209,7 @@ class Layer:
         evidence = replace(self, features=without_gates or self.features)
         return DEGREES if degrees_likely and could_be_degrees(evidence.points) else LOCAL
 
-    def continuous(self, crs: str) -> Self:
+    def unwrap_longitudes(self, crs: str) -> Self:
         """Shift the layer's longitudes so that they do not jump at the antimeridian."""
         if not is_geographic(crs):
             return self
@@ -230,7 +234,7 @@ class Layer:
     def frame(self, degrees_likely: bool) -> Frame:
         """Make the frame that converts the layer's coordinates to the plane, and check that they suit it."""
         crs = self.crs_in_use(degrees_likely)
-        frame = Frame.around(self.continuous(crs).points, crs, guessed=self.crs is None, is_continuous=True)
+        frame = Frame.around(self.unwrap_longitudes(crs).points, crs, guessed=self.crs is None, is_continuous=True)
         if not frame.centre:
             return frame
 
@@ -257,7 +261,9 @@ class Layer:
         guesses = [f"{area.name or 'the outermost'} for the area" for area in areas]
         guesses += [f"{roles.count(role):,} for {role}s" for role in ("obstacle", "gate") if role in roles]
         say = log.info if set(roles) == {"obstacle"} else log.warning
-        say(f"{self.origin}: of {counted(len(roleless), 'feature')} with no role, took {listed(guesses)}")
+        say(
+            f"{self.origin}: of {count_with_noun(len(roleless), 'feature')} with no role, took {join_with_and(guesses)}"
+        )
 
         features = [replace(feature, role=feature.role or _likely_role(feature, areas)) for feature in self.features]
         return replace(self, features=features)
@@ -271,11 +277,11 @@ class Layer:
             ]
             on_floors = replace(self, features=features)
             has_area_for_all_floors = any(not area.floors for area in areas)
-            if on_floors.having("area") or has_area_for_all_floors:
+            if on_floors.features_with_role("area") or has_area_for_all_floors:
                 continue
 
             candidates = [feature for feature in features if feature.role is None]
-            area = _surrounding_polygon(candidates, on_floors.having("obstacle"))
+            area = _surrounding_polygon(candidates, on_floors.features_with_role("obstacle"))
             if area and area.floors == floors and not _is_island(area, fixes, gates):
                 areas.append(area)
         return areas

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Ints, groups_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature, Pairs, fill_holes
 from ray_hodge.topology.surface import components_of
@@ -113,7 +113,7 @@ def area_and_its_holes(features: Sequence[Feature], frame: Frame) -> tuple[Shape
     filled = fill_holes(drawn)
     holes = [Shape(name, hole) for hole in shapely.get_parts(filled.difference(drawn)) if not hole.is_empty]
     if holes:
-        log.warning(f"took {counted(len(holes), 'hole')} in {name} for obstacles")
+        log.warning(f"took {count_with_noun(len(holes), 'hole')} in {name} for obstacles")
     return Shape(name, filled), _number_by_area(f"{name} hole", holes)
 
 
@@ -139,9 +139,11 @@ def named_obstacles(features: Sequence[Feature], frame: Frame) -> list[Shape]:
         shapes += _number_by_area(name, obstacles)
 
     if empty_names:
-        log.warning(f"left out {counted(len(empty_names), 'obstacle')} with no extent: {listed(empty_names)}")
+        log.warning(
+            f"left out {count_with_noun(len(empty_names), 'obstacle')} with no extent: {join_with_and(empty_names)}"
+        )
     if split_names:
-        log.warning(f"numbered the parts of {listed(split_names)} by falling area")
+        log.warning(f"numbered the parts of {join_with_and(split_names)} by falling area")
     return shapes
 
 
@@ -172,7 +174,7 @@ def merge_intersecting(shapes: list[Shape]) -> list[Shape]:
             merged_names.append(merged.name)
 
     if merged_names:
-        log.warning(f"obstacles that intersect count as one: {listed(merged_names)}")
+        log.warning(f"obstacles that intersect count as one: {join_with_and(merged_names)}")
     return sorted(_make_names_distinct(disjoint), key=largest_first)
 
 
@@ -218,6 +220,6 @@ def _make_names_distinct(shapes: list[Shape]) -> list[Shape]:
         return shapes
 
     repeated = [name for name, namesakes in by_name.items() if len(namesakes) > 1]
-    log.warning(f"numbered the obstacles that share a name by falling area: {listed(repeated)}")
+    log.warning(f"numbered the obstacles that share a name by falling area: {join_with_and(repeated)}")
     numbered = [shape for name, namesakes in by_name.items() for shape in _number_by_area(name, namesakes)]
     return _make_names_distinct(numbered)  # another obstacle may have had a numbered name already

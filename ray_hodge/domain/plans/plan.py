@@ -14,7 +14,7 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.obstacles import Shape, is_open_line, parts_in_plane, parts_of
@@ -198,7 +198,7 @@ class Plan:
         """List the numbers of the floors that a feature is on, in order. One that names no floors is on all."""
         for floor in feature.floors:
             if floor not in self.floors:
-                advice = f"The floors are {listed(self.floors)}." if self.floors else "The domain has no floors."
+                advice = f"The floors are {join_with_and(self.floors)}." if self.floors else "The domain has no floors."
                 raise InputError(f"{feature.where}: nothing else is on floor {floor}. {advice}")
 
         if not feature.floors:
@@ -211,7 +211,9 @@ class Plan:
         for number, feature in enumerate(features, 1):
             floors = self.floor_numbers(feature)
             if len(floors) > 1:
-                raise InputError(f"{feature.where}: a gate is on one floor. Give it a floor: {listed(self.floors)}.")
+                raise InputError(
+                    f"{feature.where}: a gate is on one floor. Give it a floor: {join_with_and(self.floors)}."
+                )
             gate = self.storeys[floors[0]]._make_gate(feature, number)
             gates.append(replace(gate, floor=floors[0]))
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.obstacles import (
@@ -34,21 +34,21 @@ def make_plan(layer: Layer, frame: Frame) -> Plan:
         raise InputError(f"{layer.origin} has {len(floors):,} floors, and the limit is {MAX_FLOORS}. Check `floor`.")
     with_heights = sum(feature.geometry.has_z for feature in layer.features if feature.role != "ladder")
     if with_heights:
-        log.warning(f"{layer.origin}: passed over the Z values of {counted(with_heights, 'feature')}")
+        log.warning(f"{layer.origin}: passed over the Z values of {count_with_noun(with_heights, 'feature')}")
 
     obstacles = []
     areas = []
     for floor, name in enumerate(floors or [""]):
         on_floor = replace(layer, features=[feature for feature in layer.features if feature.is_on_floor(name)])
-        area, holes = area_and_its_holes(on_floor.having("area"), frame)
+        area, holes = area_and_its_holes(on_floor.features_with_role("area"), frame)
         if area:
             areas.append(replace(area, floor=floor))
-        shapes = merge_intersecting(named_obstacles(on_floor.having("obstacle"), frame) + holes)
+        shapes = merge_intersecting(named_obstacles(on_floor.features_with_role("obstacle"), frame) + holes)
         obstacles += [replace(shape, floor=floor) for shape in shapes]
 
     obstacles = _add_floors_to_names(obstacles, floors)
     obstacles.sort(key=largest_first)
-    return furnished(Plan(frame, obstacles, areas, extent=(0, 0, 0, 0), floors=floors), layer)
+    return with_gates_and_ladders(Plan(frame, obstacles, areas, extent=(0, 0, 0, 0), floors=floors), layer)
 
 
 def _add_floors_to_names(obstacles: list[Shape], floors: list[str]) -> list[Shape]:
@@ -62,7 +62,7 @@ def _add_floors_to_names(obstacles: list[Shape], floors: list[str]) -> list[Shap
     return renamed
 
 
-def furnished(plan: Plan, layer: Layer) -> Plan:
+def with_gates_and_ladders(plan: Plan, layer: Layer) -> Plan:
     """Give a plan the gates and ladders of a layer, and an extent that holds them."""
     plan = replace(plan, extent=_extent(plan, layer))
     for storey in plan.storeys:
@@ -71,8 +71,8 @@ def furnished(plan: Plan, layer: Layer) -> Plan:
                 f"{layer.origin}: the obstacles cover the whole of {storey.areas[0].name}. Check the roles."
             )
 
-    with_gates = plan.with_gates(layer.having("gate"))
-    return replace(with_gates, ladders=_make_ladders(plan, layer.having("ladder")))
+    with_gates = plan.with_gates(layer.features_with_role("gate"))
+    return replace(with_gates, ladders=_make_ladders(plan, layer.features_with_role("ladder")))
 
 
 def _extent(plan: Plan, layer: Layer) -> tuple[float, float, float, float]:
@@ -80,8 +80,10 @@ def _extent(plan: Plan, layer: Layer) -> tuple[float, float, float, float]:
     shapes = [area.geometry for area in plan.areas]
     if len(plan.areas) < len(plan.storeys):
         shapes += [obstacle.geometry for obstacle in plan.obstacles]
-        shapes += [part for gate in layer.having("gate") for part in parts_in_plane(gate, plan.frame)]
-        shapes += [shapely.transform(ladder.geometry, plan.frame.to_plane) for ladder in layer.having("ladder")]
+        shapes += [part for gate in layer.features_with_role("gate") for part in parts_in_plane(gate, plan.frame)]
+        shapes += [
+            shapely.transform(ladder.geometry, plan.frame.to_plane) for ladder in layer.features_with_role("ladder")
+        ]
 
     bounds = shapely.total_bounds(shapes).tolist() if shapes else [0.0, 0.0, 0.0, 0.0]
     min_x, min_y, max_x, max_y = bounds

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.features import Feature, Layer
 from ray_hodge.domain.plans.obstacles import parts_of
@@ -30,7 +30,8 @@ def with_blocks(layer: Layer, frame: Frame, width: float | None) -> Layer:
             f"{layer.origin} has no lines that enclose a block. Give roads that meet, or leave --roads out."
         )
     log.info(
-        f"{layer.origin}: took the {counted(len(blocks), 'block')} between {counted(len(roads), 'road')} "
+        f"{layer.origin}: took the {count_with_noun(len(blocks), 'block')} between "
+        f"{count_with_noun(len(roads), 'road')} "
         f"{road_width:g} m wide for obstacles. --wall-width changes that"
     )
 

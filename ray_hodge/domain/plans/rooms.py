@@ -44,7 +44,7 @@ class Rooms:
             rooms[in_no_room] = candidates[nearest]
         return rooms[distinct_of_point]
 
-    def hold(self, rooms: Ints, points: Floats) -> Bools:
+    def are_well_inside(self, rooms: Ints, points: Floats) -> Bools:
         """Tell whether each point is inside the room that is given for it, and clear of that room's outline."""
         is_inside = shapely.contains_xy(self._shapes[rooms], points[:, 0], points[:, 1])
         if is_inside.any():

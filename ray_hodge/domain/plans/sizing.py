@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Ints
-from ray_hodge.base.notes import counted, log, muted
+from ray_hodge.base.notes import count_with_noun, log, muted
 from ray_hodge.domain.coordinates.frame import Frame
 from ray_hodge.domain.plans.cropping import is_cropped
 from ray_hodge.domain.plans.features import Feature, Layer
@@ -47,9 +47,11 @@ def with_walls(layer: Layer, width: float | None) -> Layer:
         advice = "" if width else ". --wall-width changes that"
         block_count = count_blocks(layer)
         if block_count > 1:
-            blocks = counted(block_count, "block")
+            blocks = count_with_noun(block_count, "block")
             advice += f". They enclose {blocks} that no track can enter: if they are roads, give --roads"
-        log.warning(f"{layer.origin}: took {counted(wall_count, 'line')} for walls {wall_width:g} m thick{advice}")
+        log.warning(
+            f"{layer.origin}: took {count_with_noun(wall_count, 'line')} for walls {wall_width:g} m thick{advice}"
+        )
     elif width:
         log.warning(f"{layer.origin} has no lines, so --wall-width changes nothing")
     return replace(layer, features=features)
@@ -62,14 +64,16 @@ def _needs_width(feature: Feature) -> bool:
     return bool((shapely.get_dimensions(parts_of(feature.geometry)) == 1).any())
 
 
-def without_specks(layer: Layer, frame: Frame, metres: float) -> Layer:
+def without_small_obstacles(layer: Layer, frame: Frame, metres: float) -> Layer:
     """Leave out a layer's obstacles, and the holes in its areas, that are under so many metres across.
 
     Shapes that intersect are measured as one. Obstacles that are bare points stay, and so does land that --bbox cut.
     """
     shapes = _shapes_to_measure(layer, frame)
     too_small, obstacle_count = _find_too_small(layer, frame, shapes, metres)
-    log.warning(f"{layer.origin}: --min-size left out {counted(obstacle_count, 'obstacle')} under {metres:g} m across")
+    log.warning(
+        f"{layer.origin}: --min-size left out {count_with_noun(obstacle_count, 'obstacle')} under {metres:g} m across"
+    )
 
     changed = {shape_id.feature for shape_id in too_small}
     features = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ray_hodge.base.errors import EngineError
-from ray_hodge.engine.on_ray.directory import NAMESPACE, forget, listed
+from ray_hodge.engine.on_ray.directory import NAMESPACE, find_listing, forget
 
 _MAX_PENDING_CALLS = 1000  # that wait for one actor, at one sender
 _START_ATTEMPTS = 5
@@ -82,7 +82,7 @@ class Actors:
         """If the network is a detached one that has been stopped, end what is left of it and raise EngineError."""
         if not self.name:
             return
-        listing = listed(self.name)
+        listing = find_listing(self.name)
         if not listing or listing.identity != self.identity:
             end_regions(self.identity)
             raise EngineError(f"the network {self.name} has been stopped. Start it again.")

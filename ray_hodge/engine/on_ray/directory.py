@@ -86,11 +86,11 @@ def publish(listing: Listing) -> bool:
 
 def withdraw(listing: Listing) -> None:
     """Remove a detached network's listing, unless another network has taken its name since."""
-    if listed(listing.name) == listing:
+    if find_listing(listing.name) == listing:
         _kv_store()._internal_kv_del(f"listed/{listing.name}", namespace=NAMESPACE)
 
 
-def listed(name: str) -> Listing | None:
+def find_listing(name: str) -> Listing | None:
     """Look up the listing of a detached network by its name. Returns None if there is none."""
     stored = json.loads(_get(f"listed/{name}") or "{}")
     if not stored:
@@ -102,7 +102,7 @@ def listed(name: str) -> Listing | None:
 def listings() -> list[Listing]:
     """Return the listings of all detached networks in the cluster, in the order of their names."""
     names = [key.decode().removeprefix("listed/") for key in sorted(_keys("listed/"))]
-    return [listing for listing in map(listed, names) if listing]
+    return [listing for listing in map(find_listing, names) if listing]
 
 
 def _put_if_new(key: str, value: bytes) -> bool:

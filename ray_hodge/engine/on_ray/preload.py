@@ -2,9 +2,9 @@
 
 import gc
 
-from ray_hodge.base.garbage import uncollected
+from ray_hodge.base.garbage import gc_paused
 
-with uncollected():
+with gc_paused():
     import ray_hodge.engine.on_ray.region_actor  # noqa: F401
     from ray_hodge.walking.predicates import turn
 

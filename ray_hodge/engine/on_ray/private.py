@@ -18,7 +18,7 @@ import psutil
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
-from ray_hodge.engine.on_ray.scratch import BOOTSTRAP, scratch_folder
+from ray_hodge.engine.on_ray.scratch import BOOTSTRAP_FILE, scratch_folder
 from ray_hodge.engine.on_ray.settings import environment, imported_ray, init_ray, replaced_attribute
 
 _VARIABLES = {
@@ -49,7 +49,7 @@ def private_ray(spills_early: bool = False) -> Iterator[None]:
         ray = stack.enter_context(imported_ray(**_VARIABLES, RAY_AUTH_TOKEN=secrets.token_hex(32)))
 
         # Ray skips its cloud probes if HOME holds this file.
-        (folder / BOOTSTRAP).write_text("{}\n")
+        (folder / BOOTSTRAP_FILE).write_text("{}\n")
         home_variables = _variables_for_home(folder)
 
         earlier_children = set(psutil.Process().children())

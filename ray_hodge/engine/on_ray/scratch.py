@@ -17,8 +17,8 @@ from pathlib import Path
 
 from ray_hodge.engine.on_ray.settings import environment
 
-BOOTSTRAP = "ray_bootstrap_config.yaml"  # the name of a file that every scratch folder holds
-MOST_LOG_BYTES = 2**20  # in one file
+BOOTSTRAP_FILE = "ray_bootstrap_config.yaml"  # the name of a file that every scratch folder holds
+MAX_LOG_BYTES = 2**20  # in one file
 TEND_SECONDS = 60
 _MAX_PATH_BYTES = 43  # of a scratch folder, for Ray's socket paths to fit
 _LASTING = "/var/tmp"
@@ -62,7 +62,7 @@ def tend(folder: Path) -> None:
             path = Path(parent, name)
             with suppress(OSError):
                 is_log = "logs" in path.relative_to(folder).parts and path.is_file()
-                if is_log and path.stat().st_size > MOST_LOG_BYTES:
+                if is_log and path.stat().st_size > MAX_LOG_BYTES:
                     os.truncate(path, 0)
                 os.utime(path, follow_symlinks=False)
 
@@ -84,7 +84,7 @@ def _remove_abandoned(parent: Path) -> None:
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # raises if the folder is in use
 
-            status = (folder / BOOTSTRAP).stat()
+            status = (folder / BOOTSTRAP_FILE).stat()
             is_ours = status.st_uid == os.getuid()
             is_untended = time.time() - status.st_mtime > 10 * TEND_SECONDS
             if is_ours and is_untended:

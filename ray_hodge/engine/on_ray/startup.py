@@ -1,8 +1,8 @@
 """The one way to get a running Ray: it uses the caller's, joins a cluster, or starts a private one.
 
-A process can have only one Ray, which all its networks share. Each open `with` block of `ray_running` or `ray_soon` is
-a *user* of that Ray. When the last user leaves, all that was done here is undone: a private Ray is ended, and a cluster
-is left. A Ray that the caller has started keeps running.
+A process can have only one Ray, which all its networks share. Each open `with` block of `ray_running` or
+`ray_starting_in_background` is a *user* of that Ray. When the last user leaves, all that was done here is undone: a
+private Ray is ended, and a cluster is left. A Ray that the caller has started keeps running.
 """
 
 import os
@@ -16,12 +16,12 @@ from ray_hodge.engine.on_ray.cluster import check_reachable, joined_cluster
 from ray_hodge.engine.on_ray.private import is_ray_private, private_ray
 from ray_hodge.engine.on_ray.settings import imported_ray, replaced_attribute
 
-_START_DELAY_SECONDS = 0.3  # a block of `ray_soon` that ends sooner starts no Ray
+_START_DELAY_SECONDS = 0.3  # a block of `ray_starting_in_background` that ends sooner starts no Ray
 
 _lock = threading.Lock()  # held while Ray starts or ends
 _undo = ExitStack()  # undoes all that was done to Ray here
 
-# Whether each user needs Ray now, as in `ray_running`, or only expects to, as in `ray_soon`.
+# Whether each user needs Ray now, as in `ray_running`, or only expects to, as in `ray_starting_in_background`.
 _users: dict[object, bool] = {}
 
 
@@ -37,7 +37,9 @@ def ray_running(address: str | None, spills_early: bool = False) -> Iterator[Non
 
 
 @contextmanager
-def ray_soon(address: str | None, at_once: bool = False, spills_early: bool = False) -> Iterator[None]:
+def ray_starting_in_background(
+    address: str | None, at_once: bool = False, spills_early: bool = False
+) -> Iterator[None]:
     """Start a private Ray in the background while a `with` block does other work.
 
     Unless `at_once` is set, the start is delayed a little. So quick work, and with it most bad input, starts no Ray.

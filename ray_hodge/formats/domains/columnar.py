@@ -12,11 +12,11 @@ import shapely
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import ignoring_warnings
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.faults import unreadable_as
-from ray_hodge.formats.tables.parquet import geometry_of, read_parquet
+from ray_hodge.formats.tables.parquet import find_geometry_column, read_parquet
 
 FLATGEOBUF = b"fgb\3fgb"  # the first bytes of such a file
 _GDAL_HEAD_BYTES = 65_536
@@ -26,7 +26,7 @@ _ADVICE = "Export it again, with straight segments and WKB for the shapes."
 def read_geoparquet(source: Source, options: LayerOptions) -> Records:
     """Read the shapes of a GeoParquet file, each with its other columns as properties."""
     table = read_parquet(source)
-    geometry = geometry_of(source)
+    geometry = find_geometry_column(source)
     if not geometry or geometry.name not in table.header:
         raise InputError(
             f"{source.name} is Parquet with no shapes. Give GeoParquet; the domain comes before the tracks."
@@ -51,10 +51,10 @@ def read_flatgeobuf(source: Source, options: LayerOptions) -> Records:
 
     crs = options.crs
     if not crs and metadata["crs"]:
-        crs = crs_named(metadata["crs"], source.name)
+        crs = parse_crs(metadata["crs"], source.name)
     columns = dict(zip(metadata["fields"], field_values, strict=True))
     records = _records_from_columns(source, "FlatGeobuf", wkb, columns, crs)
-    return replace(records, is_sorted_by_place=is_indexed)
+    return replace(records, is_sorted_by_position=is_indexed)
 
 
 def _records_from_columns(

@@ -28,10 +28,10 @@ def read_geojson(source: Source, options: LayerOptions) -> Records:
     """Read the shapes of a GeoJSON file, which may also be a sequence of features with no collection round them."""
     values = json_values(source, "Give a GeoJSON file; the domain comes before the tracks.")
     document = values[0] if len(values) == 1 else {"type": "FeatureCollection", "features": values}
-    return records_in(document, source.name, options)
+    return records_from_geojson(document, source.name, options)
 
 
-def records_in(document: Any, origin: str, options: LayerOptions) -> Records:
+def records_from_geojson(document: Any, origin: str, options: LayerOptions) -> Records:
     """Read the shapes and properties of a parsed GeoJSON document: a collection, one feature or a bare geometry."""
     kind = document.get("type") if isinstance(document, Mapping) else None
     if kind == "FeatureCollection" and isinstance(document.get("features"), list | tuple):

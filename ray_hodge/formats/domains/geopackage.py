@@ -12,7 +12,7 @@ from typing import Any
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.formats.domains.records import LayerOptions, Layers, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 
@@ -96,10 +96,10 @@ def _read_crs(database: sqlite3.Connection, srs_id: Any, origin: str) -> str | N
 
     authority, code, definition = map(str, row)
     if authority.upper() == "EPSG":
-        return crs_named(f"EPSG:{code}", origin)
+        return parse_crs(f"EPSG:{code}", origin)
     if srs_id in _UNDEFINED_SRS_IDS or "undefined" in definition[:30].lower():
         return None
-    return crs_named(definition, origin)
+    return parse_crs(definition, origin)
 
 
 def _is_table(database: sqlite3.Connection, name: str) -> bool:

@@ -9,7 +9,7 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import DEGREES
 from ray_hodge.domain.plans.features import Role
 from ray_hodge.formats.documents import xml_root
@@ -36,7 +36,7 @@ def read_kml(source: Source, options: LayerOptions) -> Records:
         )
     link_count = len(root.findall(".//networklink"))
     if link_count:
-        log.warning(f"{source.name}: did not follow {counted(link_count, 'link')} to other files")
+        log.warning(f"{source.name}: did not follow {count_with_noun(link_count, 'link')} to other files")
 
     folders = [_Folder((element.findtext("name") or "").strip(), element) for element in root.iter("folder")]
     placemarks = _choose_placemarks(root, folders, options, source.name)
@@ -69,7 +69,7 @@ def _choose_placemarks(root: Element, folders: list[_Folder], options: LayerOpti
         parents = [folder.element for folder in folders if folder.name.lower() == options.layer.lower()]
         if not parents:
             names = [folder.name for folder in folders]
-            advice = f"Give --layer one of {listed(names, 20)}." if folders else "Leave --layer out."
+            advice = f"Give --layer one of {join_with_and(names, 20)}." if folders else "Leave --layer out."
             raise InputError(f"{origin} has no folder {options.layer!r}. {advice}")
 
     # Folders of one name may lie inside each other, and a placemark counts only once.

@@ -7,17 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.domain.plans.features import Layer
 from ray_hodge.formats.domains import geopackage, shapefiles
 from ray_hodge.formats.domains.columnar import FLATGEOBUF, read_flatgeobuf, read_geoparquet
 from ray_hodge.formats.domains.geojson import read_geojson
 from ray_hodge.formats.domains.kml import read_kml
-from ray_hodge.formats.domains.records import LayerOptions, Layers, layer_of, role_named
+from ray_hodge.formats.domains.records import LayerOptions, Layers, layer_from_records, role_named
 from ray_hodge.formats.domains.wkt import holds_wkt, read_wkt
-from ray_hodge.formats.foreign import refuse_foreign
-from ray_hodge.formats.sources import Source, members, read_source
+from ray_hodge.formats.sources import Source, read_source, unpack_members
 from ray_hodge.formats.tables.parquet import is_parquet
+from ray_hodge.formats.unsupported_formats import refuse_foreign
 
 # The members of an archive that are read as shapes. A text file is read only if it holds WKT.
 _VECTOR_SUFFIXES = (".shp", ".gpkg", ".kml", ".geojson", ".json", ".wkt", ".fgb", ".parquet", ".geoparquet")
@@ -35,14 +35,14 @@ def read_layer(path: Path, options: LayerOptions | None = None) -> Layer:
     if source.is_archive:
         readers = _layers_in_archive(source, options)
     else:
-        readers = layers_in(source, files_beside(path, source), options)
+        readers = layer_readers(source, read_companion_files(path, source), options)
     if not readers:
         raise InputError(f"{source.name} holds no layer of shapes. {_ADVICE}")
 
     layers = []
     for name in _choose_layers(list(readers), options, source):
         default_role = role_named(name) if len(readers) > 1 else None
-        layers.append(layer_of(readers[name](), options, default_role))
+        layers.append(layer_from_records(readers[name](), options, default_role))
 
     layer = _merge_layers(layers, source.name)
     if not layer.features and not _is_json(source):
@@ -57,7 +57,7 @@ def _merge_layers(layers: Sequence[Layer], origin: str) -> Layer:
         return first
     features = list(first.features)
     for layer in others:
-        features.extend(layer.converted(first.likely_crs))
+        features.extend(layer.features_in_crs(first.likely_crs))
     return replace(first, origin=origin, features=features)
 
 
@@ -71,7 +71,7 @@ def is_table_of_shapes(path: Path) -> bool:
     return holds_wkt(read_source(path))
 
 
-def layers_in(source: Source, companions: Mapping[str, Source], options: LayerOptions) -> Layers:
+def layer_readers(source: Source, companions: Mapping[str, Source], options: LayerOptions) -> Layers:
     """Detect a vector file's format from its content, and list its layers by name, each as a function that reads it.
 
     `companions` are the other files of a Shapefile, by suffix.
@@ -102,15 +102,15 @@ def layers_in(source: Source, companions: Mapping[str, Source], options: LayerOp
 
 def _layers_in_archive(archive: Source, options: LayerOptions) -> Layers:
     """List the layers of all vector files in an archive. A name that is taken gets its file's path as a prefix."""
-    all_members = members(archive)
+    all_members = unpack_members(archive)
     vector_files = [member for member in all_members if _is_vector_file(member)]
     if len(vector_files) > 1:  # then --layer chooses among the files' layers, and is no folder inside a KML file
         options = replace(options, layer=None)
 
     layers: Layers = {}
     for member in vector_files:
-        companions = members_beside(member, all_members)
-        for name, read in layers_in(member, companions, options).items():
+        companions = find_companion_members(member, all_members)
+        for name, read in layer_readers(member, companions, options).items():
             if name in layers:
                 path_in_archive = member.name.removeprefix(archive.name + "/")
                 name = f"{path_in_archive}/{name}"
@@ -122,7 +122,7 @@ def _is_vector_file(member: Source) -> bool:
     return member.suffix in _VECTOR_SUFFIXES or (member.suffix in _TEXT_SUFFIXES and holds_wkt(member))
 
 
-def members_beside(member: Source, inside: Sequence[Source]) -> dict[str, Source]:
+def find_companion_members(member: Source, inside: Sequence[Source]) -> dict[str, Source]:
     """Find the files of a Shapefile among the members of its archive, by suffix. Any other format has none."""
     if not member.data.startswith(shapefiles.MAGIC):
         return {}
@@ -130,7 +130,7 @@ def members_beside(member: Source, inside: Sequence[Source]) -> dict[str, Source
     return {other.suffix: other for other in inside if other.name.lower() == stem + other.suffix}
 
 
-def files_beside(path: Path, source: Source) -> dict[str, Source]:
+def read_companion_files(path: Path, source: Source) -> dict[str, Source]:
     """Read the companion files that lie beside a Shapefile on the disk, by suffix. Any other format has none.
 
     A GeoPackage is refused if a write-ahead log beside it still holds changes.
@@ -164,15 +164,17 @@ def _choose_layers(names: Sequence[str], options: LayerOptions, source: Source) 
             if name.lower() == options.layer.lower():
                 return [name]
         if not options.role:
-            raise InputError(f"{source.name} has no layer {options.layer!r}. Give --layer one of {listed(names, 20)}.")
+            raise InputError(
+                f"{source.name} has no layer {options.layer!r}. Give --layer one of {join_with_and(names, 20)}."
+            )
 
     if len(names) == 1:
         return names
     if all(map(role_named, names)):
-        log.info(f"{source.name}: took the roles from the names of the layers {listed(names)}")
+        log.info(f"{source.name}: took the roles from the names of the layers {join_with_and(names)}")
         return names
     advice = f"Name one of them {options.role}s, or choose" if options.role else "Choose"
-    raise InputError(f"{source.name} has the layers {listed(names, 20)}. {advice} one with --layer.")
+    raise InputError(f"{source.name} has the layers {join_with_and(names, 20)}. {advice} one with --layer.")
 
 
 def _is_json(source: Source) -> bool:

@@ -12,8 +12,8 @@ from typing import Any, TypeAlias, get_args
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import composed, counted, listed, log
-from ray_hodge.domain.networks.relevance import pairs_in
+from ray_hodge.base.notes import count_with_noun, join_with_and, log, normalise_unicode
+from ray_hodge.domain.networks.relevance import parse_gate_pairs
 from ray_hodge.domain.plans.features import Feature, Layer, Role, floor_name
 from ray_hodge.formats.geojson import CLEANING_FIELDS
 
@@ -55,7 +55,7 @@ class Records:
     items: Sequence[Record]
     crs: str | None = None
     unclosed: int = 0  # the shapes whose rings the reader closed
-    is_sorted_by_place: bool = False  # for a spatial index, so that the order in which they were written is lost
+    is_sorted_by_position: bool = False  # for a spatial index, so that the order in which they were written is lost
 
 
 # A file's layers by name, each as a function that reads it. Only those that are chosen get read.
@@ -74,15 +74,17 @@ def role_named(layer: str) -> Role | None:
     return _ROLES.get(name) or _ROLES.get(name.removesuffix("s"))
 
 
-def layer_of(records: Records, options: LayerOptions, default_role: Role | None = None) -> Layer:
+def layer_from_records(records: Records, options: LayerOptions, default_role: Role | None = None) -> Layer:
     """Convert the shapes that were read from a file to a layer of features, by interpreting their properties."""
     origin = records.origin
     items = [item for item in records.items if item.geometry is not None and not item.geometry.is_empty]
     empty_count = len(records.items) - len(items)
     if empty_count:
-        log.warning(f"{origin}: left out {counted(empty_count, 'feature')} with no geometry")
+        log.warning(f"{origin}: left out {count_with_noun(empty_count, 'feature')} with no geometry")
     if records.unclosed:
-        log.warning(f"{origin}: repaired {counted(records.unclosed, 'feature')} with a ring that was not closed")
+        log.warning(
+            f"{origin}: repaired {count_with_noun(records.unclosed, 'feature')} with a ring that was not closed"
+        )
 
     # Fields are matched by key, whatever their case. `fields` keeps the file's own spelling, for messages.
     rows = [{_field_key(field): value for field, value in item.properties.items()} for item in items]
@@ -136,7 +138,7 @@ def _require_field(name: str, flag: str, fields: dict[str, str], origin: str) ->
     """Return the key of a field that the user named with a flag, or raise an error that lists the layer's fields."""
     key = _field_key(name)
     if key not in fields:
-        advice = f"Give {flag} one of {listed(list(fields.values()), 20)}." if fields else f"Leave {flag} out."
+        advice = f"Give {flag} one of {join_with_and(list(fields.values()), 20)}." if fields else f"Leave {flag} out."
         raise InputError(f"{origin} has no field {name!r}. {advice}")
     return key
 
@@ -187,7 +189,7 @@ def _make_feature(
         floors=_parse_floors(properties, role),
         min_stop=number("min_stop", "seconds"),
         key=gate_key,
-        counts_for=pairs_in(pairs, where) if pairs else None,
+        counts_for=parse_gate_pairs(pairs, where) if pairs else None,
         is_zone=is_zone,
         stop_radius=stop_radius,
         min_trip_radius=min_trip_radius,
@@ -239,4 +241,4 @@ def _text(value: Any) -> str | None:
         return None
     # JSON can spell half a surrogate pair, which no output could hold.
     text = str(value).strip().encode(errors="replace").decode()
-    return composed(text) or None
+    return normalise_unicode(text) or None

@@ -17,7 +17,7 @@ import shapely
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import ignoring_warnings, log
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
 
@@ -51,7 +51,7 @@ def read_shapefile(shp: Source, companions: Mapping[str, Source], options: Layer
     crs = options.crs
     prj = companions.get(".prj")
     if not crs and prj:
-        crs = crs_named(prj.data.decode("utf-8-sig", "replace"), prj.name)
+        crs = parse_crs(prj.data.decode("utf-8-sig", "replace"), prj.name)
 
     rows = None
     if ".dbf" in companions:

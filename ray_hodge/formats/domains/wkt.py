@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import shapely
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.formats.domains.records import LayerOptions, Record, Records, check_count
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.text import utf8_of
+from ray_hodge.formats.text import to_utf8
 
 _KINDS = r"(?:MULTI|CURVE)?(?:POINT|LINESTRING|POLYGON|SURFACE|CURVE)|GEOMETRYCOLLECTION|LINEARRING"
 
@@ -51,7 +51,7 @@ def holds_wkt(source: Source) -> bool:
 
 def read_wkt(source: Source, options: LayerOptions) -> Records:
     """Read the shapes of a file in well-known text (WKT). In a table, the other columns are their properties."""
-    text = re.sub(r"\r\n?", "\n", utf8_of(source).decode())
+    text = re.sub(r"\r\n?", "\n", to_utf8(source).decode())
     head_without_comments = re.sub(r"(?m)^\s*#.*", "", text[:_HEAD_BYTES])
     starts_with_shape = _START.match(head_without_comments.lstrip())
     entries = _split_bare_shapes(text) if starts_with_shape else _split_table(text, source.name)
@@ -74,7 +74,7 @@ def read_wkt(source: Source, options: LayerOptions) -> Records:
         raise InputError(f"{source.name} mixes the SRIDs {min(srids)} and {max(srids)}. Export it in one of them.")
     crs = options.crs or None
     if not crs and srids:
-        crs = crs_named(f"EPSG:{min(srids)}", source.name)
+        crs = parse_crs(f"EPSG:{min(srids)}", source.name)
     return Records(source.name, records, crs, unclosed)
 
 

@@ -12,7 +12,7 @@ from ray_hodge.formats.feeds.reasons import NO_JSON, TOO_LONG
 MAX_BODY = 16 * 2**20  # bytes in one request, message or poll
 
 # The JSON objects in one body. No more fixes fit in it, and empty ones would cost far more than their bytes.
-MOST_OBJECTS = 2**19
+MAX_JSON_OBJECTS = 2**19
 
 _ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"{}[]"))
 _BETWEEN_OBJECTS = re.compile(rb"}[ \t]*+[\r\n]\s*+{")  # never inside a string, which holds no line break
@@ -30,7 +30,7 @@ class Decoded:
     rejected: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def nothing(cls, reason: str) -> Self:
+    def of_rejection(cls, reason: str) -> Self:
         """Make the result of decoding one message that was rejected, and so gave no fix."""
         return cls([], Counter([reason]))
 
@@ -39,7 +39,7 @@ class Decoded:
         self.rejected += other.rejected
 
 
-def json_of(data: bytes) -> Any:
+def parse_json_or_none(data: bytes) -> Any:
     """Parse JSON, or return None if the bytes are not JSON. Numbers stay text, so that a long id keeps its digits."""
     try:
         return json.loads(data, parse_int=str, parse_float=str, parse_constant=str)
@@ -53,9 +53,9 @@ def decode_json(data: bytes) -> Decoded:
     One broken line spoils no other.
     """
     if _has_too_many_brackets(data):
-        return Decoded.nothing(TOO_LONG)
+        return Decoded.of_rejection(TOO_LONG)
 
-    values = json_of(data)
+    values = parse_json_or_none(data)
     if values is None:
         return _decode_json_lines(_as_utf8(data))
     return _keep_objects(values if isinstance(values, list) else [values])
@@ -64,18 +64,18 @@ def decode_json(data: bytes) -> Decoded:
 def _decode_json_lines(data: bytes) -> Decoded:
     """Decode fixes from a body that is not one JSON value, but may have an object starting on each line."""
     if data.lstrip().startswith(b"["):  # a broken array: storing only its last fix would make the others late
-        return Decoded.nothing(NO_JSON)
+        return Decoded.of_rejection(NO_JSON)
 
     # Parsing the objects as one array is faster, and lets an object span several lines.
     joined, joint_count = _BETWEEN_OBJECTS.subn(b"},{", data)
-    values = json_of(b"[%b]" % joined)
+    values = parse_json_or_none(b"[%b]" % joined)
     if values is not None and len(values) == joint_count + 1:
         return _keep_objects(values)
 
-    if data.count(b"\n") + data.count(b"\r") > 2 * MOST_OBJECTS:
-        return Decoded.nothing(TOO_LONG)
+    if data.count(b"\n") + data.count(b"\r") > 2 * MAX_JSON_OBJECTS:
+        return Decoded.of_rejection(TOO_LONG)
     lines = filter(None, map(bytes.strip, data.splitlines()))
-    values = [json_of(line) if line.endswith(b"}") else None for line in lines]
+    values = [parse_json_or_none(line) if line.endswith(b"}") else None for line in lines]
     return _keep_objects(values)
 
 
@@ -90,7 +90,7 @@ def _keep_objects(values: list[Any]) -> Decoded:
 
 def _has_too_many_brackets(data: bytes) -> bool:
     """Tell, without parsing it, whether a JSON body has the brackets for more objects than are allowed."""
-    max_brackets = 2 * MOST_OBJECTS
+    max_brackets = 2 * MAX_JSON_OBJECTS
     return len(data) > max_brackets and len(data.translate(None, _ALL_BUT_BRACKETS)) > max_brackets
 
 

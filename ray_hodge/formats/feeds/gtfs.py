@@ -21,9 +21,9 @@ def decode_gtfs(data: bytes, now: float | None, shared_labels: set[str] | None =
     try:
         message = FeedMessage.FromString(data)
     except (DecodeError, UnicodeDecodeError):
-        return Decoded.nothing(NO_GTFS)
+        return Decoded.of_rejection(NO_GTFS)
     if not message.HasField("header") and not message.entity:
-        return Decoded.nothing(NO_GTFS)
+        return Decoded.of_rejection(NO_GTFS)
 
     if shared_labels is None:
         shared_labels = set()

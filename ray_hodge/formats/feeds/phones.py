@@ -9,9 +9,9 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from ray_hodge.base.notes import log
-from ray_hodge.formats.feeds.decoded import Decoded, decode_json, json_of
+from ray_hodge.formats.feeds.decoded import Decoded, decode_json, parse_json_or_none
 from ray_hodge.formats.feeds.reasons import ENCRYPTED, NO_ID, NO_JSON, NO_LOCATION, NO_POSITION, TOO_LONG
-from ray_hodge.formats.iso_times import with_plus
+from ray_hodge.formats.iso_times import restore_offset_plus
 
 _MAX_FORM_FIELDS = 1000
 _DEFAULT_USER = "user/"
@@ -33,17 +33,17 @@ def decode_osmand(query: Mapping[str, str], body: bytes, content_type: str, now:
     """
     body = body.strip()
     if body.startswith((b"{", b"[")) or (body and "json" in content_type.lower()):
-        return _decode_osmand_json(json_of(body), query, now)
+        return _decode_osmand_json(parse_json_or_none(body), query, now)
     try:
         form = parse_qsl(body.decode(errors="replace"), max_num_fields=_MAX_FORM_FIELDS)
     except ValueError:
-        return Decoded.nothing(TOO_LONG)
+        return Decoded.of_rejection(TOO_LONG)
     return _decode_flat_fix({**query, **dict(form)}, now)
 
 
 def is_overland(body: bytes) -> bool:
     """Tell whether a request body is a batch from the Overland app, which resends it until the answer says "ok"."""
-    return b'"locations"' in body and isinstance(_member(json_of(body), "locations"), list)
+    return b'"locations"' in body and isinstance(_member(parse_json_or_none(body), "locations"), list)
 
 
 def decode_owntracks(data: bytes, topic: str | None, user: str | None, device: str | None) -> Decoded:
@@ -64,7 +64,7 @@ def owntracks_fix(
     """Decode one parsed OwnTracks message into a fix, whose track id is "user/device"."""
     kind = message.get("_type")
     if kind != "location":
-        return Decoded.nothing(ENCRYPTED if kind == "encrypted" else NO_LOCATION)
+        return Decoded.of_rejection(ENCRYPTED if kind == "encrypted" else NO_LOCATION)
 
     # The id is never `tid`: that is two letters, which different phones share.
     track: str | None
@@ -84,7 +84,7 @@ def forwarded_fix(message: Mapping[str, Any]) -> Decoded | None:
     if not (isinstance(position, dict) and isinstance(device, dict)):
         return None
     if position.get("valid") is False or position.get("outdated") is True:
-        return Decoded.nothing(NO_POSITION)
+        return Decoded.of_rejection(NO_POSITION)
 
     return _make_fix(
         track=device.get("uniqueId") or position.get("deviceId"),
@@ -107,9 +107,9 @@ def _warn_of_default_names() -> None:
 def _make_fix(track: Any, time: Any, lon: Any, lat: Any, accuracy: Any) -> Decoded:
     """Build the decoded record of one fix, or a rejection if it lacks a position or a track id."""
     if lon in (None, "") or lat in (None, ""):
-        return Decoded.nothing(NO_POSITION)
+        return Decoded.of_rejection(NO_POSITION)
     if not track:
-        return Decoded.nothing(NO_ID)
+        return Decoded.of_rejection(NO_ID)
 
     record = {"track": track, "time": time, "lon": lon, "lat": lat}
     if accuracy:
@@ -123,7 +123,7 @@ def _decode_osmand_json(message: Any, query: Mapping[str, str], now: float) -> D
     It may be forwarded by Traccar, be a batch from Overland, hold its fixes under `location`, or be one flat fix.
     """
     if not isinstance(message, dict):
-        return Decoded.nothing(NO_JSON)
+        return Decoded.of_rejection(NO_JSON)
     forwarded = forwarded_fix(message)
     if forwarded:
         return forwarded
@@ -155,7 +155,7 @@ def _decode_osmand_json(message: Any, query: Mapping[str, str], now: float) -> D
 def _decode_flat_fix(fields: Mapping[str, Any], now: float) -> Decoded:
     """Decode one fix from the fields of a URL's query, a form, or a JSON object with no nesting."""
     if str(fields.get("valid")).lower() in ("false", "0"):
-        return Decoded.nothing(NO_POSITION)
+        return Decoded.of_rejection(NO_POSITION)
 
     paired_lat, _, paired_lon = str(fields.get("location", "")).partition(",")
     return _make_fix(
@@ -205,7 +205,7 @@ def _osmand_time(stamp: Any, now: float) -> Any:
     try:
         return float(stamp)  # in seconds or milliseconds, as for any fix
     except ValueError:
-        return with_plus(stamp)
+        return restore_offset_plus(stamp)
 
 
 def _member(value: Any, name: str) -> Any:

@@ -6,11 +6,11 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.geojson import system_named
+from ray_hodge.formats.geojson import crs_for_export
 from ray_hodge.formats.results.layers import ResultLayer
 
 
-def frame_of(layer: ResultLayer, library: str) -> Any:
+def to_data_frame(layer: ResultLayer, library: str) -> Any:
     """Convert a table of results to a data frame of the named library. Only a GeoPandas frame includes the shapes."""
     if library not in ("polars", "pandas", "geopandas"):
         raise InputError(f"{library!r} is no library of data frames. Use 'polars', 'pandas' or 'geopandas'.")
@@ -30,7 +30,7 @@ def frame_of(layer: ResultLayer, library: str) -> Any:
         return plain
     if layer.shapes is None:
         raise InputError("this table has no shapes. Use 'pandas' or 'polars'.")
-    return module.GeoDataFrame(plain, geometry=layer.shapes(), crs=system_named(layer.crs))
+    return module.GeoDataFrame(plain, geometry=layer.shapes(), crs=crs_for_export(layer.crs))
 
 
 def with_id_type(table: pl.DataFrame, type_name: str) -> pl.DataFrame:

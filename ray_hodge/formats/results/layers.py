@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, rows_of
 from ray_hodge.domain.coordinates.frame import LOCAL, Frame
-from ray_hodge.formats.geojson import collection_lines, system_named
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.formats.geojson import collection_lines, crs_for_export
+from ray_hodge.trips.describing.lengths import concatenate_lines
 from ray_hodge.trips.records import Trip
 
 PART_ROWS = 2000  # how many rows are written at a time
@@ -37,7 +37,7 @@ class ResultLayer:
         return [name for name, kind in self.table.schema.items() if kind == pl.Datetime]
 
 
-def table_of(records: Sequence[Mapping[str, Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
+def table_from_records(records: Sequence[Mapping[str, Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
     """Build a data frame from records, with a column for each field that a schema names.
 
     Lists and objects become JSON text, so that no column's type depends on the domain.
@@ -50,12 +50,12 @@ def _as_scalar(value: Any) -> Any:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
 
 
-def shapes_of(parts: Sequence[Floats], frame: Frame, are_multiple: bool = False) -> NDArray[Any]:
+def make_line_shapes(parts: Sequence[Floats], frame: Frame, are_multiple: bool = False) -> NDArray[Any]:
     """Make a LineString from each array of points, cutting any line that crosses the antimeridian.
 
     If any line is cut, or `are_multiple` is set, all the shapes are MultiLineStrings.
     """
-    lines = lines_of(parts)
+    lines = concatenate_lines(parts)
     if not parts:
         return np.empty(0, object)
 
@@ -121,7 +121,7 @@ def write_geojson_trips(path: Path, parts: Iterable[Sequence[Trip]], frame: Fram
 
     def features() -> Iterator[str]:
         for trips in parts:
-            shapes = shapes_of([trip.line for trip in trips], frame, are_multiple)
+            shapes = make_line_shapes([trip.line for trip in trips], frame, are_multiple)
             for trip, geometry in zip(trips, shapely.to_geojson(shapes), strict=True):
                 yield f'{{"type": "Feature", "properties": {json.dumps(trip.record())}, "geometry": {geometry}}}'
 
@@ -150,7 +150,7 @@ def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> N
                 append=name in written,
                 geometry_type=_geometry_type(shapes),
                 promote_to_multi=False,
-                crs=system_named(layer.crs),
+                crs=crs_for_export(layer.crs),
                 gdal_tz_offsets={column: np.full(len(shapes), _GDAL_UTC) for column in layer.time_columns},
                 dataset_options={"VERSION": "1.2"},  # older QGIS warns of later versions
             )
@@ -170,7 +170,7 @@ def write_geoparquet(path: Path, parts: Iterable[ResultLayer]) -> None:
             layer.table.with_columns(geometry=geometry).write_parquet(part_path)
             part_paths.append(part_path)
 
-        system = pyproj.CRS(system_named(layer.crs)).to_json_dict()
+        system = pyproj.CRS(crs_for_export(layer.crs)).to_json_dict()
         column = {"encoding": "WKB", "geometry_types": [_geometry_type(shapes)], "crs": system}
         geo_metadata = {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
         with path.open("wb") as file:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.sources import read_source
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tables.parquet import is_parquet
 from ray_hodge.formats.tables.workbook import is_workbook
-from ray_hodge.formats.text import utf8_of
+from ray_hodge.formats.text import to_utf8
 from ray_hodge.formats.tracks.reading import is_table
 
 CLASS_ID = re.compile(r"[0-9a-f]{12}")
@@ -43,7 +43,7 @@ def read_routes(path: Path) -> list[Any] | None:
     if not is_table(source) and not _starts_like_json(source.data):
         return None
 
-    lines = _content_lines(utf8_of(source).decode())
+    lines = _content_lines(to_utf8(source).decode())
     if not lines:
         raise InputError(f"{path} names no route. {_ADVICE}")
     try:
@@ -105,7 +105,7 @@ def _is_track(value: Any) -> bool:
 
 
 def _has_position(field_names: Iterable[str]) -> bool:
-    return not _POSITION_FIELDS.isdisjoint(map(key_of, field_names))
+    return not _POSITION_FIELDS.isdisjoint(map(column_key, field_names))
 
 
 def _routes_from_rows(path: Path, lines: list[_Line]) -> list[Any] | None:

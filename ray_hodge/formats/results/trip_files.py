@@ -15,14 +15,14 @@ from ray_hodge.formats.results.layers import (
     PART_ROWS,
     ResultLayer,
     is_any_cut,
-    shapes_of,
-    table_of,
+    make_line_shapes,
+    table_from_records,
     write_geojson_trips,
     write_geopackage,
     write_geoparquet,
 )
-from ray_hodge.formats.writing import check_file_writable, replacing
-from ray_hodge.trips.records import Trip, fields_of
+from ray_hodge.formats.writing import atomic_write, check_file_writable
+from ray_hodge.trips.records import Trip, column_names_of
 
 RECORD_SUFFIXES = ".jsonl", ".csv"
 CLASS_SUFFIXES = *RECORD_SUFFIXES, ".gpkg"
@@ -47,9 +47,9 @@ _COLUMN_TYPES = {
 def trip_layer(trips: Sequence[Trip], frame: Frame, are_multiple: bool = False) -> ResultLayer:
     """Build a table of results with a row for each trip, whose shape is the trip's line."""
     records = [trip.record() | {"start": trip.start, "end": trip.end} for trip in trips]
-    schema = {name: _COLUMN_TYPES.get(name, pl.String) for name in fields_of(trips)}
-    make_shapes = partial(shapes_of, [trip.line for trip in trips], frame, are_multiple)
-    return ResultLayer(table_of(records, schema), make_shapes, frame.crs)
+    schema = {name: _COLUMN_TYPES.get(name, pl.String) for name in column_names_of(trips)}
+    make_shapes = partial(make_line_shapes, [trip.line for trip in trips], frame, are_multiple)
+    return ResultLayer(table_from_records(records, schema), make_shapes, frame.crs)
 
 
 def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
@@ -60,14 +60,14 @@ def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
     check_file_writable(path, *TRIP_SUFFIXES)
     suffix = path.suffix.lower()
     if suffix in RECORD_SUFFIXES:
-        write_records(path, (trip.record() for trip in trips), fields_of(trips))
+        write_records(path, (trip.record() for trip in trips), column_names_of(trips))
         return
 
     part_starts = range(0, max(len(trips), 1), PART_ROWS)  # with no trips, there is one empty part
     parts = [trips[start : start + PART_ROWS] for start in part_starts]
     are_multiple = is_any_cut((trip.line for trip in trips), frame)  # as a layer has one type of shape
     layers = (trip_layer(part, frame, are_multiple) for part in parts)
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         if suffix == ".geojson":
             write_geojson_trips(temporary, parts, frame, are_multiple)
         elif suffix == ".gpkg":
@@ -78,16 +78,16 @@ def write_trips(path: Path, trips: Sequence[Trip], frame: Frame) -> None:
 
 def write_records(path: Path, records: Iterable[dict[str, Any]], columns: Sequence[str]) -> None:
     """Write records as JSON Lines or as CSV, by the suffix of the path. A CSV file has only the given columns."""
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".jsonl":
             file.writelines(json.dumps(record) + "\n" for record in records)
         else:
             writer = csv.writer(file)
-            writer.writerow(map(cell, columns))
-            writer.writerows([cell(record[column]) for column in columns] for record in records)
+            writer.writerow(map(csv_cell, columns))
+            writer.writerows([csv_cell(record[column]) for column in columns] for record in records)
 
 
-def cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     """Prepare a value for a cell of a CSV file.
 
     Booleans, lists and objects become JSON. Text that a spreadsheet would run as a formula gets a leading apostrophe.

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Bools, Ints, rows_of
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.sense.motion import dots, noise_length, norms, to_cartesian
 from ray_hodge.formats.sources import Source
 from ray_hodge.trips.fixes.tracks import Tracks
@@ -75,7 +75,7 @@ def _warn_of_equal_tracks(tracks: Tracks, pairs: Sequence[Ints], advice: str) ->
     if not pairs:
         return
     first, later = (tracks.names[track] for track in pairs[0])
-    more = f" (and {counted(len(pairs) - 1, 'more pair')})" if len(pairs) > 1 else ""
+    more = f" (and {count_with_noun(len(pairs) - 1, 'more pair')})" if len(pairs) > 1 else ""
     log.warning(f"{tracks.origin}: {first!r} and {later!r}{more} are the same journey twice. {advice}")
 
 
@@ -89,7 +89,7 @@ def join_continuations(tracks: Tracks, axes: Sequence[str], file_by_track: Mappi
 
     example = int(is_continued.argmax())
     more_count = int(is_continued.sum()) - 1
-    more = f" (and {counted(more_count, 'more part')})" if more_count else ""
+    more = f" (and {count_with_noun(more_count, 'more part')})" if more_count else ""
     log.warning(
         f"{tracks.origin}: {tracks.names[example + 1]!r}{more} goes on where {tracks.names[example]!r} ends, "
         "so took them for parts of one journey"
@@ -106,7 +106,9 @@ def join_continuations(tracks: Tracks, axes: Sequence[str], file_by_track: Mappi
     times = np.where(is_untimed, np.arange(len(track)) - np.searchsorted(track, track), tracks.times)
 
     audit = replace(tracks.audit, untimed=[name for name in names if name in untimed])
-    return Tracks.in_order(tracks.origin, names, track, times, tracks.lines.points, tracks.axes, tracks.floors, audit)
+    return Tracks.from_unsorted(
+        tracks.origin, names, track, times, tracks.lines.points, tracks.axes, tracks.floors, audit
+    )
 
 
 def _is_continued_by_next(tracks: Tracks, axes: Sequence[str], file_by_track: Mapping[str, str]) -> Bools:

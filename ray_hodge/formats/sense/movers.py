@@ -16,7 +16,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.sense.motion import LOOK_AHEAD, Motion, noise_length, norms, to_cartesian
 from ray_hodge.trips.fixes.tracks import Tracks
 
@@ -94,7 +94,7 @@ def warn_of_jumping(tracks: Tracks, axes: Sequence[str]) -> None:
     """Warn of tracks that keep leaving a position and coming back to it, as several movers under one id would."""
     jumping = _find_jumping_tracks(tracks, axes)
     if len(jumping):
-        more = f" (and {counted(len(jumping) - 1, 'more track')})" if len(jumping) > 1 else ""
+        more = f" (and {count_with_noun(len(jumping) - 1, 'more track')})" if len(jumping) > 1 else ""
         log.warning(
             f"{tracks.origin}: track {tracks.names[jumping[0]]!r}{more} jumps to and fro, as several movers under one "
             "name would. Give --track-column a column that tells them apart, or --max-speed to keep to one of them"
@@ -149,7 +149,7 @@ def are_numbered_from_the_start(ids: pl.Series) -> bool:
     return not numbers.null_count() and bool((numbers <= 1).any())
 
 
-def restart_in_each_file(files: Sequence[pl.DataFrame], axes: Sequence[str]) -> bool:
+def ids_restart_in_each_file(files: Sequence[pl.DataFrame], axes: Sequence[str]) -> bool:
     """Tell whether several files each number their tracks anew, so that equal ids mean different movers.
 
     They do if all count from 0 or 1, and most tracks start far from where the earlier track with their id ended.

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Ints
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.sense.motion import Motion
 from ray_hodge.formats.tables.dates import DAY
 
@@ -20,7 +20,7 @@ _TRACK = pl.col("track")
 _TIME = pl.col("time")
 
 
-def as_seen(name: str) -> str:
+def visible_spelling(name: str) -> str:
     """Spell a name as it looks: with plain spaces, and without the characters that have no width."""
     return name if name.isascii() else name.translate(_TO_VISIBLE).strip()
 
@@ -29,7 +29,7 @@ def find_lookalikes(names: Iterable[str], origin: str) -> dict[str, str]:
     """Map each id that looks just like another to the plain spelling that stands for both, and warn if any does."""
     spellings_by_look = defaultdict(list)
     for name in names:
-        spellings_by_look[as_seen(name)].append(name)
+        spellings_by_look[visible_spelling(name)].append(name)
 
     replacements: dict[str, str] = {}
     for plain, spellings in spellings_by_look.items():
@@ -38,7 +38,7 @@ def find_lookalikes(names: Iterable[str], origin: str) -> dict[str, str]:
 
     if replacements:
         name, plain = min(replacements.items())
-        more = f" (and {counted(len(replacements) - 1, 'more id')} likewise)" if len(replacements) > 1 else ""
+        more = f" (and {count_with_noun(len(replacements) - 1, 'more id')} likewise)" if len(replacements) > 1 else ""
         log.warning(f"{origin}: took the id {name!r} for {plain!r}, which looks the same{more}")
     return replacements
 
@@ -61,7 +61,7 @@ def split_reused_names(fixes: pl.DataFrame, axes: Sequence[str], origin: str) ->
         return None
 
     more_count = int(is_reused.sum()) - 1
-    more = f" (and {counted(more_count, 'more name')})" if more_count else ""
+    more = f" (and {count_with_noun(more_count, 'more name')})" if more_count else ""
     log.warning(
         f"{origin}: the name {fixes['track'][int(ends_use.argmax())]!r}{more} comes back elsewhere after half a year "
         "or more, so took each use for a track. --track-column overrides that"

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.sense.motion import Motion
 from ray_hodge.formats.sense.time_breaks import repair_breaks
 from ray_hodge.formats.tables.dates import DAY
@@ -78,7 +78,8 @@ def _correct_wrong_years(fixes: pl.DataFrame, origin: str, hints: Mapping[str, A
         return fixes.head(0)
 
     log.warning(
-        f"{origin}: the clock is decades early in {counted(len(wrong), 'fix')}, first in track {wrong['track'][0]!r}. "
+        f"{origin}: the clock is decades early in {count_with_noun(len(wrong), 'fix')}, "
+        f"first in track {wrong['track'][0]!r}. "
         "Moved those of an earlier GPS era to fit, and took those of 1970 to have no time; --time-column overrides that"
     )
     return wrong.with_columns(time=pl.when("is_wrapped").then(_TIME + _GPS_ERA))
@@ -196,7 +197,10 @@ def _spread_ties(fixes: pl.DataFrame, axes: Sequence[str], unit: str, origin: st
     if not lost:
         return []
 
-    fault = f"{origin}: its times are whole {unit}, as if the seconds were cut, and {counted(lost, 'fix')} share theirs"
+    fault = (
+        f"{origin}: its times are whole {unit}, as if the seconds were cut, "
+        f"and {count_with_noun(lost, 'fix')} share theirs"
+    )
     if 4 * lost < len(fixes):
         log.warning(f"{fault}. To keep those, export it with the seconds")
         return []
@@ -212,7 +216,7 @@ def _unset_constant_times(fixes: pl.DataFrame, axes: Sequence[str], origin: str)
     moving = fixes.filter(pl.struct(axes).n_unique().over("track") > 2)
     if moving.is_empty():
         return []
-    tracks = counted(moving["track"].n_unique(), "track")
+    tracks = count_with_noun(moving["track"].n_unique(), "track")
     log.warning(f"{origin}: in {tracks}, all fixes have one time, so kept the file's order. Check --time-column")
     return [moving.with_columns(time=_NO_TIME)]
 

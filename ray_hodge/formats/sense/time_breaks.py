@@ -17,10 +17,10 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, offsets_of
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.sense.motion import Motion, dots, norms
 from ray_hodge.formats.tables.dates import DAY
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import iso, time_from_seconds
 
 _HOUR = 3600
 _YEARS = 5 * 365 * DAY  # no recording pauses for so long, but an unset clock or a new GPS week is further off
@@ -87,8 +87,8 @@ def _describe_first_break(fixes: pl.DataFrame, motion: Motion, is_break: Bools, 
     """Begin a warning with the track and the two times of the first step at which time goes back."""
     fix = int(is_break.argmax())
     more_count = len(np.unique(motion.track[is_break])) - 1
-    more = f" (and in {counted(more_count, 'more track')})" if more_count else ""
-    before, after = (iso(moment(time)) for time in motion.times[fix : fix + 2])
+    more = f" (and in {count_with_noun(more_count, 'more track')})" if more_count else ""
+    before, after = (iso(time_from_seconds(time)) for time in motion.times[fix : fix + 2])
     return f"{origin}: in track {fixes['track'][fix]!r}{more}, the time goes back from {before} to {after}"
 
 

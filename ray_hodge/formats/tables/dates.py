@@ -240,7 +240,7 @@ def _infer_day_first(table: Table, column: int, parts: pl.DataFrame) -> bool:
     ).fill_null(False)
 
     advice = "Write the year in full, or give --dates year-first, day-first or month-first."
-    table.refuse(column, evidence["short_with_dashes"], "may begin or end with its year", advice)
+    table.refuse_bad_cells(column, evidence["short_with_dashes"], "may begin or end with its year", advice)
 
     is_day_first = evidence["day_first"].any()
     is_month_first = evidence["month_first"].any()
@@ -248,11 +248,11 @@ def _infer_day_first(table: Table, column: int, parts: pl.DataFrame) -> bool:
         day_first_row = int(evidence["day_first"].arg_true()[0])
         day_first_line = table.where(day_first_row).rpartition(", ")[2]
         fault = f"has its month first, but {day_first_line} its day"
-        table.refuse(column, evidence["month_first"], fault, "Write all dates one way.")
+        table.refuse_bad_cells(column, evidence["month_first"], fault, "Write all dates one way.")
 
     if not (is_day_first or is_month_first):
         advice = "Give --dates day-first or --dates month-first."
-        table.refuse(column, evidence["ambiguous"], "may have its day or its month first", advice)
+        table.refuse_bad_cells(column, evidence["ambiguous"], "may have its day or its month first", advice)
     elif evidence["ambiguous"].any():
         table.decide("date order", f"took dates to be {'day' if is_day_first else 'month'}-first, as some can only be")
     return is_day_first

@@ -20,7 +20,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.formats.sources import Source, check_size
 from ray_hodge.formats.tables.header import TITLE_ROWS, HeaderGuess, find_header, qualify_repeated_names
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.text import utf8_of
+from ray_hodge.formats.text import to_utf8
 
 _SEPARATORS = ",;\t|"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([\t -~])"?[,;\s]*', re.IGNORECASE)  # a first line, as Excel knows it
@@ -47,7 +47,7 @@ class _HeaderlessLayout(NamedTuple):
 
 def read_delimited(source: Source, known: Collection[str], encoding: str | None) -> Table:
     """Read CSV or other delimited text as a table, detecting its separator, and its header by the `known` names."""
-    data = _normalise_line_ends(utf8_of(source, encoding).removesuffix(_DOS_END_OF_FILE))
+    data = _normalise_line_ends(to_utf8(source, encoding).removesuffix(_DOS_END_OF_FILE))
     top_lines = list(islice(io.BytesIO(data), TITLE_ROWS))
     top_texts = [line[:_MAX_HEADER_BYTES].decode(errors="replace") for line in top_lines]
 
@@ -292,4 +292,4 @@ def _check_no_rows_swallowed(table: Table, separator: str) -> None:
     for column in range(width):
         cells = table.column(column)
         holds_rows = cells.str.contains(whole_row) & cells.str.contains(two_numbers)
-        table.refuse(column, holds_rows.fill_null(False), "runs on over whole rows", advice)
+        table.refuse_bad_cells(column, holds_rows.fill_null(False), "runs on over whole rows", advice)

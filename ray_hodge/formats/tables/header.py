@@ -22,7 +22,7 @@ class HeaderGuess(NamedTuple):
     row: int
 
 
-def words_of(name: str) -> list[str]:
+def column_words(name: str) -> list[str]:
     """Split a column's name into words, without case, accents, punctuation or a unit in brackets."""
     decomposed = unicodedata.normalize("NFKD", name[:_MAX_NAME_LENGTH])
     without_accents = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
@@ -32,9 +32,9 @@ def words_of(name: str) -> list[str]:
 
 
 @lru_cache(4096)
-def key_of(name: str) -> str:
+def column_key(name: str) -> str:
     """Reduce a column's name to the key by which names are compared, so that "Stop Lat (deg)" becomes "stoplat"."""
-    return "".join(words_of(name))
+    return "".join(column_words(name))
 
 
 def find_header(rows: Sequence[Sequence[str | None]], known: Collection[str]) -> HeaderGuess:
@@ -46,7 +46,7 @@ def find_header(rows: Sequence[Sequence[str | None]], known: Collection[str]) ->
     scores = []
     for row in rows[:TITLE_ROWS]:
         filled = [cell for cell in row[:_MAX_SCORED_COLUMNS] if cell and cell.strip()]
-        keys = {key_of(cell) for cell in filled if any(map(str.isalpha, cell))}
+        keys = {column_key(cell) for cell in filled if any(map(str.isalpha, cell))}
         filled_rows.append(filled)
         scores.append(sum(key in known for key in keys))
 

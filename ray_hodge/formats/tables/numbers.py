@@ -27,12 +27,12 @@ _ANGLE = (
 )
 
 
-def numbers_in(table: Table, columns: Sequence[int], are_degrees: bool = False) -> list[pl.Series]:
+def read_number_columns(table: Table, columns: Sequence[int], are_degrees: bool = False) -> list[pl.Series]:
     """Read columns of a table as numbers, with null where a cell is empty, and refuse any cell that is no number.
 
     One column may settle the decimal mark for all.
     """
-    if table.separator and all(map(table.is_plain, columns)):
+    if table.separator and all(map(table.is_all_numbers, columns)):
         return list(map(table.floats, columns))
 
     cell_columns = [_numbers_or_texts(table, column) for column in columns]
@@ -47,7 +47,7 @@ def numbers_in(table: Table, columns: Sequence[int], are_degrees: bool = False) 
 
     for column, cells, numbers in zip(columns, cell_columns, parsed, strict=True):
         is_bad = (numbers.is_null() & cells.is_not_null()) | numbers.is_infinite().fill_null(False)
-        table.refuse(column, is_bad, "is no number", "Write a number, or remove the row.")
+        table.refuse_bad_cells(column, is_bad, "is no number", "Write a number, or remove the row.")
     return [numbers.fill_nan(None) for numbers in parsed]
 
 
@@ -101,7 +101,7 @@ def _parse_with_marks(table: Table, columns: Sequence[int], text_columns: list[p
         is_ambiguous = texts.str.contains(_AMBIGUOUS).fill_null(False)
         if len(marks) != 1:
             advice = "Write numbers with a point for decimals, and no mark between thousands."
-            table.refuse(column, is_ambiguous, "may have a decimal mark, or one between thousands", advice)
+            table.refuse_bad_cells(column, is_ambiguous, "may have a decimal mark, or one between thousands", advice)
         else:
             has_thousands = is_ambiguous & ~texts.str.contains(marks[0], literal=True)
             if has_thousands.any():

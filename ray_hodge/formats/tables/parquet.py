@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.domain.coordinates.frame import DEGREES, crs_named
+from ray_hodge.domain.coordinates.frame import DEGREES, parse_crs
 from ray_hodge.formats.sources import Source, check_size
 from ray_hodge.formats.tables import parquet_footer as thrift
 from ray_hodge.formats.tables.faults import unreadable_as
@@ -57,7 +57,7 @@ def _unpacked_bytes(chunk: dict[int, Any]) -> int:
     return max(value_bytes, metadata[thrift.METADATA_UNCOMPRESSED_BYTES], 0)
 
 
-def geometry_of(source: Source) -> GeometryColumn | None:
+def find_geometry_column(source: Source) -> GeometryColumn | None:
     """Find the column of shapes in a Parquet file, with their coordinate system. Return None if it has no shapes."""
     with unreadable_as(source, "GeoParquet", _ADVICE):
         footer = parse_footer(source.data)
@@ -72,7 +72,7 @@ def _column_from_geo_metadata(geo: Any, origin: str) -> GeometryColumn:
     """Read the main column of shapes and its coordinate system from a GeoParquet file's `geo` metadata."""
     crs = geo["columns"][geo["primary_column"]].get("crs", DEGREES)
     if crs:
-        crs = crs_named(crs if isinstance(crs, str) else json.dumps(crs), origin)
+        crs = parse_crs(crs if isinstance(crs, str) else json.dumps(crs), origin)
     return GeometryColumn(geo["primary_column"], crs)
 
 
@@ -85,5 +85,5 @@ def _column_with_geometry_type(footer: Footer, metadata: dict[str, bytes], origi
             declared = logical_type[kind].get(thrift.GEOMETRY_CRS, b"").decode() or DEGREES
             described = metadata.get(declared.removeprefix("projjson:"), b"").decode()
             crs = described or declared.replace("srid:", "EPSG:")
-            return GeometryColumn(column[thrift.COLUMN_NAME].decode(), crs_named(crs, origin))
+            return GeometryColumn(column[thrift.COLUMN_NAME].decode(), parse_crs(crs, origin))
     return None

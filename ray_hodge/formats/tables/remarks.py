@@ -26,7 +26,7 @@ _MAX_LOWER_HEADERS = 4  # rows of other names or of units, under the header
 _BLANK = ""  # the reason for a blank row, which is dropped without being counted
 
 
-def without_remarks(table: Table, needed: Sequence[int], numeric: Sequence[int]) -> tuple[Table, dict[str, int]]:
+def drop_non_data_rows(table: Table, needed: Sequence[int], numeric: Sequence[int]) -> tuple[Table, dict[str, int]]:
     """Drop the rows of a table that hold no data, such as comments and footers, and count them by reason.
 
     A row of data fills the `needed` columns, some of them `numeric`. Only what is plainly a remark goes: a faulty row
@@ -66,7 +66,7 @@ def _suspect_test(table: Table, needed: Sequence[int], numeric: Sequence[int]) -
     """Build a quick test for the rows of a table that may hold no data. Return None if no row can be one."""
     signs = []
     for column in numeric or needed:
-        if not table.is_plain(column):
+        if not table.is_all_numbers(column):
             signs.append(~_matches(pl.nth(column), _STARTS_WITH_DIGIT))
 
     first_named_column = next((column for column, name in enumerate(table.header) if name), 0)

@@ -9,7 +9,7 @@ from typing import Self
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.formats.decisions import Decision
 
 # What programs and people write in a cell that has no value, in lower case.
@@ -60,7 +60,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def adding(self, name: str, column: pl.Series) -> Self:
+    def with_column(self, name: str, column: pl.Series) -> Self:
         """Return a copy of the table with one more column after the others."""
         cells = self.cells.select(pl.exclude(ROW), column.alias(str(len(self.header))), ROW)
         return replace(self, header=[*self.header, name], cells=cells)
@@ -93,11 +93,11 @@ class Table:
             return column
         return self.texts(number).str.replace(r'^="(.*)"$', "$1").str.normalize("NFC")
 
-    def is_plain(self, number: int) -> bool:
+    def is_all_numbers(self, number: int) -> bool:
         """Tell whether every cell of a column is a finite number that needs no special parsing."""
         return self.floats(number).is_finite().sum() == len(self)
 
-    def holds(self, number: int, pattern: str) -> bool:
+    def sample_matches(self, number: int, pattern: str) -> bool:
         """Tell whether a column has filled cells, and a sample of them from its top all match a pattern."""
         cells = self.sample(number)
         return len(cells) > 0 and bool(cells.str.contains(pattern).all())
@@ -117,14 +117,14 @@ class Table:
         """Name the file and line of one of the table's remaining rows, for a message."""
         return self.locate(self.cells[ROW][row])
 
-    def lacks(self, what: str, advice: str) -> InputError:
+    def missing_column_error(self, what: str, advice: str) -> InputError:
         """Make the error for a column that the table lacks, which lists the columns that it has."""
-        present = listed([repr(name[:40]) for name in self.header if name], 12)
+        present = join_with_and([repr(name[:40]) for name in self.header if name], 12)
         only_present = f", only {present}" if present else ""
         where = self.locate(-1) if self.has_header else self.name
         return InputError(f"{where}: there is no column {what}{only_present}. {advice}")
 
-    def refuse(self, number: int, bad: pl.Series, fault: str, advice: str) -> None:
+    def refuse_bad_cells(self, number: int, bad: pl.Series, fault: str, advice: str) -> None:
         """Raise an error that names the first bad cell of a column, if there is one."""
         count = int(bad.sum())
         if not count:

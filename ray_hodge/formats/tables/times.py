@@ -12,7 +12,7 @@ import polars as pl
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.formats.tables.dates import DAY, PACKED, parse_date_times
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tables.zones import local_to_utc, note_clock_change
 from ray_hodge.trips.fixes.tracks import TIME_RANGE
@@ -65,7 +65,9 @@ class _ParsedTimes(NamedTuple):
     cells: pl.Series  # what was parsed; null where a time is missing, which is no fault
 
 
-def times_in(table: Table, column: int, date: int | None, track: pl.Series, hints: Mapping[str, Any]) -> pl.Series:
+def read_time_column(
+    table: Table, column: int, date: int | None, track: pl.Series, hints: Mapping[str, Any]
+) -> pl.Series:
     """Read a table's column of times as seconds since 1970, with null where a cell is empty.
 
     `date` is the column with the days, if `column` has only times of day. `track` has each row's track id.
@@ -87,7 +89,7 @@ def times_in(table: Table, column: int, date: int | None, track: pl.Series, hint
         times = _parse_date_and_clock(table, date, column, track, hints.get("dates"))
 
     is_in_range = times.seconds.is_between(*TIME_RANGE).fill_null(False)
-    table.refuse(column, times.cells.is_not_null() & ~is_in_range, "is no time", _ADVICE)
+    table.refuse_bad_cells(column, times.cells.is_not_null() & ~is_in_range, "is no time", _ADVICE)
     if not times.is_local.any():
         return times.seconds
 
@@ -139,7 +141,9 @@ def _parse_date_and_clock(
     clocks = _add_colons(without_missing(table.texts(clock_column)))
     dates = _parse_any_form(table, date_column, _date_texts(table, date_column), track, order)
     is_whole_day = (dates.seconds % DAY == 0).fill_null(False)
-    table.refuse(date_column, dates.cells.is_not_null() & ~is_whole_day, "is no date", "Write it as 2020-12-01.")
+    table.refuse_bad_cells(
+        date_column, dates.cells.is_not_null() & ~is_whole_day, "is no date", "Write it as 2020-12-01."
+    )
 
     parts = parse_date_times(table, clock_column, clocks, None)
     seconds = dates.seconds + parts["clock"] - parts["offset"].fill_null(0)
@@ -154,7 +158,7 @@ def _parse_date_and_clock(
 def _date_texts(table: Table, column: int) -> pl.Series:
     """Return a column of dates as text, with any time of midnight removed, and marks put into dates such as 240514."""
     texts = without_missing(table.texts(column)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
-    if not table.holds(column, r"^\d{5,6}$"):
+    if not table.sample_matches(column, r"^\d{5,6}$"):
         return texts
     are_excel_days = texts.cast(pl.Float64, strict=False).is_between(*_EXCEL_DAYS).all()
     if are_excel_days:
@@ -279,7 +283,7 @@ def _numbers_to_seconds(
         seconds = numbers * unit if unit > 1 else numbers / round(1 / unit)
         return seconds, False
 
-    if _are_excel_days(numbers, track, are_dates=has_written or "date" in key_of(name)):
+    if _are_excel_days(numbers, track, are_dates=has_written or "date" in column_key(name)):
         table.guess("Excel days", f"took numbers in {name}, such as {numbers.drop_nulls()[0]}, for Excel's dates")
         return ((numbers - _EXCEL_1970) * DAY).round(3), True
 

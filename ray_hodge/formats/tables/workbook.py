@@ -14,7 +14,7 @@ import polars as pl
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.formats.sources import Source, check_unpacked_size
 from ray_hodge.formats.tables.faults import unreadable_as
 from ray_hodge.formats.tables.header import TITLE_ROWS, HeaderGuess, find_header, qualify_repeated_names
@@ -80,7 +80,9 @@ def _find_sheet(source: Source, names: list[str], sheet: str) -> str:
     for number, name in enumerate(names, 1):
         if str(number) == sheet:
             return name
-    raise InputError(f"{source.name} has no sheet {sheet!r}, only {listed(list(map(repr, names)), 12)}. Check --sheet.")
+    raise InputError(
+        f"{source.name} has no sheet {sheet!r}, only {join_with_and(list(map(repr, names)), 12)}. Check --sheet."
+    )
 
 
 def _choose_sheet(source: Source, headers: dict[str, HeaderGuess]) -> str:
@@ -92,7 +94,7 @@ def _choose_sheet(source: Source, headers: dict[str, HeaderGuess]) -> str:
     candidates = [repr(name) for name, header in headers.items() if header.score >= candidate_score]
     if len(candidates) > 1:
         raise InputError(
-            f"{source.name}: the sheets {listed(candidates, 12)} could each be meant. Choose with --sheet."
+            f"{source.name}: the sheets {join_with_and(candidates, 12)} could each be meant. Choose with --sheet."
         )
 
     if len(headers) > 1:

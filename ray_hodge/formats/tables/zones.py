@@ -8,7 +8,7 @@ import polars as pl
 
 from ray_hodge.base.arrays import Bools, Floats
 from ray_hodge.base.clock import fixed_offset, unknown_zone
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.formats.tables.dates import DAY
 from ray_hodge.formats.tables.table import Table
 
@@ -28,15 +28,17 @@ def local_to_utc(table: Table, column: int, local: pl.Series, track: pl.Series, 
 
     early, late = _earliest_and_latest_utc(local, zone)
     was_skipped = early.is_null() & local.is_not_null()
-    table.refuse(column, was_skipped, f"never was in {zone}, as clocks went forward", "Check --timezone.")
+    table.refuse_bad_cells(column, was_skipped, f"never was in {zone}, as clocks went forward", "Check --timezone.")
     is_repeated = (early != late).fill_null(False)
     if not is_repeated.any():
         return early
 
     is_late, is_unclear = _resolve_repeated_hours(local, track, is_repeated)
     fault = f"came twice in {zone}, and the order of the rows does not tell which is meant"
-    table.refuse(column, pl.Series(is_unclear), fault, "Add offsets to the times, or keep the rows as recorded.")
-    fixes = counted(int(is_repeated.sum()), "fix")
+    table.refuse_bad_cells(
+        column, pl.Series(is_unclear), fault, "Add offsets to the times, or keep the rows as recorded."
+    )
+    fixes = count_with_noun(int(is_repeated.sum()), "fix")
     table.guess("repeated hour", f"took {fixes} in file order, in the hour that came twice in {zone}")
     return late.zip_with(pl.Series(is_late), early)
 

@@ -1,6 +1,7 @@
 """The names that columns of tracks usually have, for each role that a column can play.
 
-Names are written as `key_of` gives them: in lower case, and without accents, spaces, punctuation or a unit in brackets.
+Names are written as `column_key` gives them: in lower case, and without accents, spaces, punctuation or a unit in
+brackets.
 """
 
 

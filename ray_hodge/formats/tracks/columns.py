@@ -24,11 +24,11 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
-from ray_hodge.formats.tables.header import key_of, words_of
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.formats.tables.header import column_key, column_words
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.column_names import MINOR_ROLES, MOVER_NAMES, NON_POSITION_WORDS, ROLE_WORDS, USUAL_NAMES
-from ray_hodge.formats.tracks.rows import ID_COLUMNS, NoTracksError
+from ray_hodge.formats.tracks.rows import NODE_AXES, NoTracksError
 from ray_hodge.trips.fixes.tracks import ReadContext
 
 _NO_COLUMN = "none"  # as a flag's value: do without this column
@@ -45,7 +45,7 @@ _ROLES_BY_LIVE_KEY = {
 _RANK_OF_WORD_MATCH = 99
 
 
-def known_names(hints: Mapping[str, Any]) -> set[str]:
+def known_column_names(hints: Mapping[str, Any]) -> set[str]:
     """List the column names by which a row is recognised as a header: the usual ones, and any that flags give."""
     names = _flagged_names(hints)
     for role in USUAL_NAMES.keys() - MINOR_ROLES:
@@ -56,14 +56,14 @@ def known_names(hints: Mapping[str, Any]) -> set[str]:
 @lru_cache(4096)
 def live_role(name: str) -> tuple[str, int] | None:
     """Find the key of a live fix that a column's name stands for, and the name's rank for it. Lower ranks win."""
-    name_key = key_of(name)
+    name_key = column_key(name)
     for live_key, roles in _ROLES_BY_LIVE_KEY.items():
         groups = [group for role in roles for group in USUAL_NAMES[role]]
         for rank, group in enumerate(groups, 1):
             if name_key in group:
                 return live_key, 0 if name_key == live_key else rank
 
-    words = words_of(name)
+    words = column_words(name)
     for live_key, telling_words in ROLE_WORDS.items():
         if not telling_words.isdisjoint(words):
             return live_key, _RANK_OF_WORD_MATCH
@@ -71,7 +71,7 @@ def live_role(name: str) -> tuple[str, int] | None:
 
 
 def _flagged_names(hints: Mapping[str, Any]) -> set[str]:
-    return {key_of(hints[option]) for option in _COLUMN_OPTIONS if option in hints}
+    return {column_key(hints[option]) for option in _COLUMN_OPTIONS if option in hints}
 
 
 class ColumnMatcher:
@@ -123,12 +123,12 @@ class ColumnMatcher:
             return self._require_one(role, columns)
         if name.lower() == _NO_COLUMN:
             return None
-        raise self._table.lacks(repr(name), f"Check --{role}-column.")
+        raise self._table.missing_column_error(repr(name), f"Check --{role}-column.")
 
     def _columns_called(self, name: str) -> list[int]:
         """Find the columns that a user means by a name, matching it ever more loosely, or else by a number from 1."""
         header = self._table.header
-        normalisers: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), key_of]
+        normalisers: list[Callable[[str], str]] = [str.strip, lambda text: text.strip().casefold(), column_key]
         for normalise in normalisers:
             wanted = normalise(name)
             columns = [column for column, title in enumerate(header) if normalise(title) == wanted]
@@ -150,15 +150,15 @@ class ColumnMatcher:
     def _groups(self, role: str, fits: Callable[[int], bool]) -> Iterator[list[int]]:
         """Yield the fitting columns in each group of a role's usual names, and last the columns with a telling word."""
         header = self._table.header
-        free = [column for column, name in enumerate(header) if key_of(name) not in self._flagged_names]
+        free = [column for column, name in enumerate(header) if column_key(name) not in self._flagged_names]
         for group in USUAL_NAMES[role]:
-            yield [column for column in free if key_of(header[column]) in group and fits(column)]
+            yield [column for column in free if column_key(header[column]) in group and fits(column)]
 
         telling_words = ROLE_WORDS.get(role, frozenset())
         barred_words = NON_POSITION_WORDS if role in ("lon", "lat") else {"zone"}
 
         def has_telling_word(column: int) -> bool:
-            words = words_of(header[column])
+            words = column_words(header[column])
             return not telling_words.isdisjoint(words) and barred_words.isdisjoint(words)
 
         yield [column for column in free if has_telling_word(column)]
@@ -180,7 +180,7 @@ class ColumnMatcher:
         raise InputError(f"{where}: {self._quote(columns)} could each be the {shown_role}. {advice}.")
 
     def _quote(self, columns: Sequence[int]) -> str:
-        return listed([repr(self._table.header[column]) for column in columns], 12)
+        return join_with_and([repr(self._table.header[column]) for column in columns], 12)
 
     # The position.
 
@@ -200,7 +200,7 @@ class ColumnMatcher:
         axes = ("x", "y", "z") if self._context.dimensions == 3 else ("x", "y")
         by_other_words: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
         for column, name in enumerate(self._table.header):
-            words = words_of(re.sub(r"^([XYZ])(?=[A-Z][a-z])", r"\1 ", name))  # as in "XPos"
+            words = column_words(re.sub(r"^([XYZ])(?=[A-Z][a-z])", r"\1 ", name))  # as in "XPos"
             named_axes = [axis for axis in axes if axis in words]
             if len(named_axes) == 1 and NON_POSITION_WORDS.isdisjoint(words):
                 other_words = tuple(word for word in words if word != named_axes[0])
@@ -228,14 +228,14 @@ class ColumnMatcher:
         missing = missing_of(nearest)
         positions = ", or ".join(" and ".join(axes) for axes in choices)
         advice = f"Name the columns track, time, and {positions}; or give --x-column and --y-column."
-        error = self._table.lacks(listed(missing), advice)
+        error = self._table.missing_column_error(join_with_and(missing), advice)
 
         is_about_tracks = len(missing) < len(nearest) or self._exactly_named("time")
         return error if is_about_tracks else NoTracksError(str(error))
 
     def _possible_axes(self) -> list[tuple[str, ...]]:
         """List the sets of axes that a position may have in the domain, from the most to the least preferred."""
-        ids: list[tuple[str, ...]] = [(name,) for name in ID_COLUMNS] if self._context.nodes else []
+        ids: list[tuple[str, ...]] = [(name,) for name in NODE_AXES] if self._context.nodes else []
         if self._context.dimensions is None:
             return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
         if self._context.dimensions == 3:
@@ -252,11 +252,11 @@ class ColumnMatcher:
         if self._context.dimensions == 3:
             z = self.find("z")
             if z is None:
-                raise self._table.lacks("z", "A surface needs it: name it so.")
+                raise self._table.missing_column_error("z", "A surface needs it: name it so.")
             return {"x": x, "y": y, "z": z}
 
         names = [self._table.header[x], self._table.header[y]]
-        words = {word for name in names for word in (*words_of(name), key_of(name))}
+        words = {word for name in names for word in (*column_words(name), column_key(name))}
         for first, second in (("lon", "lat"), ("x", "y")):
             if words & USUAL_NAMES[first][0] and words & USUAL_NAMES[second][0]:
                 return {first: x, second: y}
@@ -267,12 +267,12 @@ class ColumnMatcher:
         role = angle if not self.is_flagged(axis) and self.find_all(angle) else axis
         column = self.find(role)
         if column is None:
-            raise self._table.lacks(f"{angle} or {axis}", f"Give --{axis}-column too.")
+            raise self._table.missing_column_error(f"{angle} or {axis}", f"Give --{axis}-column too.")
         return column
 
     # The id of the track.
 
-    def track(self) -> list[int]:
+    def track_columns(self) -> list[int]:
         """Find the columns that name each row's track: none, one, or that of a vehicle and then that of its trips."""
         if self.is_flagged("track"):
             column = self.find("track")
@@ -319,7 +319,7 @@ class ColumnMatcher:
 
     def _prefer_id_to_name(self, mover: int) -> int:
         """Take a column "id" instead of the movers' names, if each id has one name and some name has several ids."""
-        if key_of(self._table.header[mover]) not in MOVER_NAMES:
+        if column_key(self._table.header[mover]) not in MOVER_NAMES:
             return mover
         id_columns = next(self._groups("label", self._has_recurring_values))
         for column in id_columns:
@@ -332,12 +332,12 @@ class ColumnMatcher:
 
         Some loggers have a `tag` for the kind of each point: T on a track, and other letters for waypoints.
         """
-        is_tag = key_of(self._table.header[column]) == "tag" and "T" in self._table.sample(column)
-        return self._is_filled(column) and not (is_tag and self._table.holds(column, "^[TCVDG]$"))
+        is_tag = column_key(self._table.header[column]) == "tag" and "T" in self._table.sample(column)
+        return self._is_filled(column) and not (is_tag and self._table.sample_matches(column, "^[TCVDG]$"))
 
     def _check_is_no_course(self, column: int, movers: Sequence[int]) -> None:
         """Refuse a column named "track" that may be the course over ground, as in aviation and in gpsd."""
-        if not movers or key_of(self._table.header[column]) != "track":
+        if not movers or column_key(self._table.header[column]) != "track":
             return
         values = self._table.texts(column).drop_nulls().cast(pl.Float64, strict=False)
         are_angles = len(values) > 0 and values.is_between(0, 360).fill_null(False).all()
@@ -354,7 +354,7 @@ class ColumnMatcher:
 
     def _check_has_no_other_ids(self) -> None:
         """Refuse to take all rows for one track if a column whose name ends in "id" may tell tracks apart."""
-        ids = [column for column, name in enumerate(self._table.header) if words_of(name)[-1:] == ["id"]]
+        ids = [column for column, name in enumerate(self._table.header) if column_words(name)[-1:] == ["id"]]
         explained = [column for role in ("node", "sensor", "floor", "sequence") for column in self.find_all(role)]
         suspects = [
             column

@@ -18,7 +18,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.domain.coordinates.frame import could_be_degrees
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sense.motion import Motion, to_cartesian
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -68,7 +68,7 @@ def to_plain_degrees(
     are_plain = (np.abs(_median_point(sample)) <= 360).all()
     if "tracks_crs" in context.hints or not len(sample) or are_plain:
         return positions
-    unit = _find_unit(sample, key_of(table.header[axes["lat"]]), context)
+    unit = _find_unit(sample, column_key(table.header[axes["lat"]]), context)
     if unit is None:
         return positions
 
@@ -83,7 +83,7 @@ def find_axis_order(points: Floats, column_name: str, is_list: bool, context: Re
     The column's name decides, else the range of the numbers, else the domain's position. Failing those, lists follow
     GeoJSON, and other pairs of degrees have the latitude first.
     """
-    match = re.search(_AXIS_ORDER_IN_NAME, key_of(column_name))
+    match = re.search(_AXIS_ORDER_IN_NAME, column_key(column_name))
     if match:
         return AxisOrder(is_latitude_first=bool(match[1]), is_sure=True)
 
@@ -215,9 +215,11 @@ def _apply_hemispheres(positions: pl.DataFrame, axes: Mapping[str, int], table: 
 def _find_hemisphere_column(table: Table, axis: str, axis_column: int) -> int | None:
     """Find the column of E and W, or of N and S, that is named for an axis or stands beside that axis's column."""
     name_pattern = rf"{axis}\w*(hemi\w*|dir\w*|ref|ind\w*|ns|ew)|(ns|ew|we)\w*"
-    named = [column for column, name in enumerate(table.header) if re.fullmatch(name_pattern, key_of(name))]
+    named = [column for column, name in enumerate(table.header) if re.fullmatch(name_pattern, column_key(name))]
     beside = [column for column in (axis_column + 1, axis_column - 1) if 0 <= column < len(table.header)]
-    return next((column for column in named + beside if table.holds(column, f"(?i)^{_HEMISPHERES[axis]}$")), None)
+    return next(
+        (column for column in named + beside if table.sample_matches(column, f"(?i)^{_HEMISPHERES[axis]}$")), None
+    )
 
 
 def _find_unit(points: Floats, column_name: str, context: ReadContext) -> _Unit | None:
@@ -267,9 +269,9 @@ def _check_no_decimal_commas(axes: Mapping[str, int], table: Table) -> None:
 
     whole_columns = first, first + 2
     decimal_columns = first + 1, first + 3
-    if not all(table.holds(column, r"^-?\d{1,3}$") for column in whole_columns):
+    if not all(table.sample_matches(column, r"^-?\d{1,3}$") for column in whole_columns):
         return
-    if not all(table.holds(column, r"^\d+$") for column in decimal_columns):
+    if not all(table.sample_matches(column, r"^\d+$") for column in decimal_columns):
         return
 
     # Whole degrees have no leading zero, and never four digits.

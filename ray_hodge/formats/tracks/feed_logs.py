@@ -9,7 +9,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.formats.feeds.decoded import Decoded
 from ray_hodge.formats.feeds.reasons import NO_GTFS
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.text import utf8_of
+from ray_hodge.formats.text import to_utf8
 from ray_hodge.formats.tracks.rows import Rows
 
 _SCHEMA = {"track": pl.String, "time": pl.Float64, "lon": pl.Float64, "lat": pl.Float64}
@@ -22,7 +22,7 @@ def read_ais(source: Source) -> Rows:
         from ray_hodge.formats.feeds.nmea import AisDecoder
 
     has_wide_characters = b"\0" in source.data[:100]  # as in UTF-16
-    data = utf8_of(source) if has_wide_characters else source.data.removeprefix(_UTF8_BOM)
+    data = to_utf8(source) if has_wide_characters else source.data.removeprefix(_UTF8_BOM)
     return _rows_of_decoded(source, AisDecoder().decode_log(data.splitlines()))
 
 

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
-from ray_hodge.formats.tables.numbers import numbers_in
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.formats.tables.numbers import read_number_columns
 from ray_hodge.formats.tables.table import Table
 from ray_hodge.formats.tables.times import DATE
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -115,7 +115,9 @@ def _flagged_columns(hints: Mapping[str, Any], width: int) -> dict[str, int]:
 def _apply_roles(table: Table, roles: dict[str, int]) -> Table:
     """Write the guessed roles into a table's header, and record the guess for the user."""
     if roles:
-        choices = listed([f"{roles[role] + 1} for {role}" for role in sorted(roles, key=lambda role: roles[role])], 6)
+        choices = join_with_and(
+            [f"{roles[role] + 1} for {role}" for role in sorted(roles, key=lambda role: roles[role])], 6
+        )
         advice = "Flags such as --x-column take a column's number"
         table.guess(NO_HEADER, f"with no header, took the columns {choices}. {advice}")
     role_by_column = {column: role for role, column in roles.items()}
@@ -161,9 +163,9 @@ def _name_tracker_columns(table: Table, sample: _Sample) -> Table:
     )
     if is_mot:
         table.guess("boxes", "took the columns 3 to 6 for MOT's bounding boxes, and the middle of each foot for a fix")
-        left, top, width, height = numbers_in(table, [2, 3, 4, 5])
-        table = table.adding("x", (left + width / 2).cast(pl.String))
-        table = table.adding("y", (top + height).cast(pl.String))
+        left, top, width, height = read_number_columns(table, [2, 3, 4, 5])
+        table = table.with_column("x", (left + width / 2).cast(pl.String))
+        table = table.with_column("y", (top + height).cast(pl.String))
         return _apply_roles(table, _TRACKER_ROLES)
 
     varying = [column for column in numbers if column > 1 and numbers[column].n_unique() > 1]  # a height may stay 0

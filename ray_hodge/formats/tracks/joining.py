@@ -25,9 +25,9 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Floats, Ints, offsets_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, convert, could_be_degrees, is_geographic
-from ray_hodge.formats.decisions import Decision, tell
+from ray_hodge.formats.decisions import Decision, log_decisions
 from ray_hodge.formats.feeds.reasons import INACCURATE, MARKED_INVALID, NO_ID, NO_POSITION
 from ray_hodge.formats.sense.journeys import drop_copies, join_continuations
 from ray_hodge.formats.sense.movers import warn_of_jumping
@@ -38,10 +38,10 @@ from ray_hodge.formats.tracks.rows import (
     ACCURACY,
     CARRIED_PREFIX,
     FILE,
-    ID_COLUMNS,
     INVALID,
     LINE_START,
     NO_BUILDING_ADVICE,
+    NODE_AXES,
     Rows,
 )
 from ray_hodge.formats.tracks.track_names import (
@@ -67,17 +67,17 @@ _TRACK = pl.col("track")
 _TIME = pl.col("time")
 
 
-def tracks_of(all_rows: Iterable[Rows], context: ReadContext) -> Tracks:
+def join_into_tracks(all_rows: Iterable[Rows], context: ReadContext) -> Tracks:
     """Join the rows of all files into tracks, and tell the user how they were read and what was left out."""
-    parts = [in_known_axes(part.compact(), context) for part in all_rows]
-    tell(decision for part in parts for decision in part.decisions)
+    parts = [convert_to_known_axes(part.compact(), context) for part in all_rows]
+    log_decisions(decision for part in parts for decision in part.decisions)
     id_types = {part.id_type for part in parts}
-    origin = origin_of(parts)
+    origin = describe_origins(parts)
 
     parts = prefix_with_movers(parts)
     parts = merge_lookalikes(parts, origin)
     axes = _common_axes(parts)
-    coordinate_axes = [] if axes[0] in ID_COLUMNS else axes
+    coordinate_axes = [] if axes[0] in NODE_AXES else axes
     has_floors = _check_floors(parts, origin, context)
     parts = distrust_restarting_ids(parts, coordinate_axes, origin)
     parts = prefix_with_files(parts)
@@ -106,7 +106,7 @@ def tracks_of(all_rows: Iterable[Rows], context: ReadContext) -> Tracks:
     audit = replace(audit, emptied=all_names.filter(~all_names.is_in(names.implode())).to_list())
     floors = _floors_in(tables) if has_floors else None
     track, times, positions = _to_arrays(tables, names, axes)
-    tracks = Tracks.in_order(origin, names.to_list(), track, times, positions, ", ".join(axes), floors, audit)
+    tracks = Tracks.from_unsorted(origin, names.to_list(), track, times, positions, ", ".join(axes), floors, audit)
 
     if coordinate_axes:
         tracks = drop_copies(tracks, file_by_track)
@@ -116,14 +116,14 @@ def tracks_of(all_rows: Iterable[Rows], context: ReadContext) -> Tracks:
     return replace(tracks, columns=carried, id_type=id_type)
 
 
-def origin_of(parts: Sequence[Rows]) -> str:
+def describe_origins(parts: Sequence[Rows]) -> str:
     """Name the files that some rows came from, for messages: the first file, and how many more there are."""
     more_count = len({part.origin for part in parts}) - 1
-    more = f" and {counted(more_count, 'more file')}" if more_count else ""
+    more = f" and {count_with_noun(more_count, 'more file')}" if more_count else ""
     return parts[0].origin + more
 
 
-def in_known_axes(part: Rows, context: ReadContext) -> Rows:
+def convert_to_known_axes(part: Rows, context: ReadContext) -> Rows:
     """Convert rows in a named coordinate system to longitudes and latitudes, which every domain with a CRS takes.
 
     In the local system, the axes only become x and y.
@@ -210,7 +210,7 @@ def _check_accuracy_is_reported(parts: list[Rows], origin: str) -> None:
         raise InputError(f"{origin} reports no accuracy. Name a column of metres accuracy, or leave --max-error out.")
     lacking = _files_without(ACCURACY, parts)
     if lacking:
-        log.warning(f"{listed(lacking)}: no accuracy is reported, so --max-error drops nothing")
+        log.warning(f"{join_with_and(lacking)}: no accuracy is reported, so --max-error drops nothing")
 
 
 def _files_without(column: str, parts: list[Rows]) -> list[str]:
@@ -231,7 +231,7 @@ def _correct_tracks_and_times(parts: list[Rows], is_usable: pl.Expr, origin: str
         return parts
 
     axes = parts[0].axes
-    coordinate_axes = [] if axes[0] in ID_COLUMNS else axes
+    coordinate_axes = [] if axes[0] in NODE_AXES else axes
     changes = find_corrections(fixes, coordinate_axes, origin, context.hints)
     if coordinate_axes and changes.is_empty() and all(part.ids_are_names for part in parts):
         renamed = split_reused_names(fixes, coordinate_axes, origin)
@@ -255,7 +255,7 @@ def _correct_tracks_and_times(parts: list[Rows], is_usable: pl.Expr, origin: str
 def _stack_for_judging(parts: list[Rows], is_usable: pl.Expr) -> pl.DataFrame:
     """Stack the rows of all files into one numbered table, with the columns that the checks of their order need."""
     axes = parts[0].axes
-    position = pl.col(axes[0]).alias("node") if axes[0] in ID_COLUMNS else pl.col(axes)
+    position = pl.col(axes[0]).alias("node") if axes[0] in NODE_AXES else pl.col(axes)
     number_by_file = file_numbers(parts)
 
     tables = []
@@ -273,7 +273,7 @@ def _carried_changes(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
     if not tables:
         raise InputError(f"{origin} has no column {name!r}. Check --carry.")
     if len(tables) < len(parts):
-        log.warning(f"{listed(_files_without(column, parts))}: there is no column {name!r} to carry")
+        log.warning(f"{join_with_and(_files_without(column, parts))}: there is no column {name!r} to carry")
 
     earliest_time = TIME_RANGE[0]
     rows = pl.concat(tables).drop_nulls(["track", "value"]).with_columns(_TIME.fill_null(earliest_time))
@@ -302,7 +302,7 @@ def _drop_faulty_rows(
     for reason, is_faulty in faults.items():
         count_before = _row_count(tables)
         tables = [table.filter(~is_faulty) for table in _drain(tables)]
-        audit = audit.less(reason, count_before - _row_count(tables))
+        audit = audit.with_dropped(reason, count_before - _row_count(tables))
     return tables, audit
 
 
@@ -310,10 +310,10 @@ def _report_dropped_rows(audit: FixAudit, kept_count: int, origin: str) -> None:
     """Warn of the rows that were left out, by reason, or raise an error if no row was kept."""
     if not audit.dropped:
         return
-    reasons = listed([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
+    reasons = join_with_and([f"{count:,} ({reason})" for reason, count in audit.dropped.items()], 12)
     if not kept_count:
         raise InputError(f"{origin} has no usable fix. Of its rows, left out {reasons}. Check the file.")
-    log.warning(f"{origin}: of {counted(audit.read, 'row')}, left out {reasons}")
+    log.warning(f"{origin}: of {count_with_noun(audit.read, 'row')}, left out {reasons}")
 
 
 def _floors_in(tables: list[pl.DataFrame]) -> NDArray[np.str_]:
@@ -338,7 +338,7 @@ def _to_arrays(tables: list[pl.DataFrame], names: pl.Series, axes: list[str]) ->
     fix_count = offsets[-1]
     track = np.empty(fix_count, np.int64)
     times = np.empty(fix_count)
-    has_coordinates = axes[0] not in ID_COLUMNS
+    has_coordinates = axes[0] not in NODE_AXES
     if has_coordinates:
         positions = np.empty((fix_count, len(axes)))
     else:

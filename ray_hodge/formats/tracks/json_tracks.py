@@ -10,16 +10,16 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, listed, log
+from ray_hodge.base.notes import count_with_noun, join_with_and, log
 from ray_hodge.domain.coordinates.frame import could_be_degrees
 from ray_hodge.domain.plans.features import floor_name
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import json_values
 from ray_hodge.formats.geojson import declared_crs
-from ray_hodge.formats.iso_times import seconds_of
+from ray_hodge.formats.iso_times import parse_iso_or_epoch
 from ray_hodge.formats.sense.line_parts import join_parts
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tracks.degrees import median_position
 from ray_hodge.formats.tracks.nested import flatten_records, frame_of_records
 from ray_hodge.formats.tracks.recordings import Recording, rows_of_recordings
@@ -113,15 +113,16 @@ def _rows_of_features(source: Source, items: list[dict[str, Any]], context: Read
     has_lines = not _LINE_TYPES.isdisjoint(types)
     if not has_lines and "Point" not in types:
         raise NoTracksError(
-            f"{source.name} holds no lines and no points, only {listed([kind or 'empty' for kind in set(types)])} "
+            f"{source.name} holds no lines and no points, "
+            f"only {join_with_and([kind or 'empty' for kind in set(types)])} "
             "features. Give tracks; the domain comes before them."
         )
 
     wanted = _LINE_TYPES if has_lines else _POINT_TYPES
     unwanted_counts = Counter(kind or "empty" for kind in types if kind not in wanted)
     if unwanted_counts:
-        unwanted = [counted(count, f"{kind} feature") for kind, count in unwanted_counts.items()]
-        log.warning(f"{source.name}: passed over {listed(unwanted)}")
+        unwanted = [count_with_noun(count, f"{kind} feature") for kind, count in unwanted_counts.items()]
+        log.warning(f"{source.name}: passed over {join_with_and(unwanted)}")
 
     chosen = [feature for feature, kind in zip(features, types, strict=True) if kind in wanted]
     return _rows_of_lines(source, chosen, context) if has_lines else _rows_of_points(source, chosen, context)
@@ -170,7 +171,8 @@ def _read_line(source: Source, feature: _Feature, hints: Mapping[str, Any], deci
     where = f"{source.name}, feature {feature.number}"
     if len(times) != len(points):
         raise InputError(
-            f"{where}: it has {counted(len(times), 'time')} for {counted(len(points), 'point')}. Give each point one."
+            f"{where}: it has {count_with_noun(len(times), 'time')} for {count_with_noun(len(points), 'point')}. "
+            "Give each point one."
         )
 
     name_keys = _keys_to_try(hints.get("track_column"), _NAME_KEYS)
@@ -215,13 +217,13 @@ def _join_untimed_parts(parts: Any, origin: str, decisions: list[Decision]) -> A
 
 def _read_line_start(properties: dict[str, Any], time_column: str | None, where: str) -> float | None:
     """Read the time of a line as a whole, from the property that --time-column names or that has a usual name."""
-    keys = [time_column.lower()] if time_column else [key for key in properties if key_of(key) in _START_KEYS]
+    keys = [time_column.lower()] if time_column else [key for key in properties if column_key(key) in _START_KEYS]
     values = [properties[key] for key in keys if isinstance(properties.get(key), str | int | float)]
     if not values:
         return None
 
     text = str(values[0])
-    start = seconds_of(pl.Series([text.strip()]))[0]
+    start = parse_iso_or_epoch(pl.Series([text.strip()]))[0]
     if start is None and time_column:
         raise InputError(f"{where}: {text[:40]!r} is no time. Write it as ISO 8601 (2020-12-01T11:31:39Z).")
     return start

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
-from ray_hodge.formats.domains.reading import layers_in
+from ray_hodge.base.notes import join_with_and, log
+from ray_hodge.formats.domains.reading import layer_readers
 from ray_hodge.formats.domains.records import LayerOptions, Records
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tables.table import Table
@@ -21,7 +21,7 @@ _GPX_POINTS_LAYER = "track_points"  # as GDAL and QGIS name a GPX file's fixes, 
 
 def read_layer_tracks(source: Source, companions: Mapping[str, Source], context: ReadContext) -> Rows:
     """Read the fixes in a GIS file's only layer of points or lines, or in the layer that --sheet names."""
-    loaders = layers_in(source, companions, LayerOptions(crs=context.hints.get("tracks_crs")))
+    loaders = layer_readers(source, companions, LayerOptions(crs=context.hints.get("tracks_crs")))
     candidates = {}
     for name in _layers_to_try(loaders, context.hints.get("sheet"), source):
         records = loaders[name]()
@@ -31,7 +31,9 @@ def read_layer_tracks(source: Source, companions: Mapping[str, Source], context:
     if not candidates:
         raise NoTracksError(f"{source.name} holds no points or lines of tracks. The domain comes before them.")
     if len(candidates) > 1:
-        raise InputError(f"{source.name} has the layers {listed(list(candidates), 20)}. Choose one with --sheet.")
+        raise InputError(
+            f"{source.name} has the layers {join_with_and(list(candidates), 20)}. Choose one with --sheet."
+        )
     name, records = candidates.popitem()
     if len(loaders) > 1:
         log.info(f"{source.name}: took the tracks from the layer {name}")
@@ -40,7 +42,7 @@ def read_layer_tracks(source: Source, companions: Mapping[str, Source], context:
     properties = frame_of_records([dict(item.properties) for item in records.items])
     table = Table.of_frame(records.origin, properties, len(shapes))
     rows = rows_of_shapes(table, shapes, records.crs, source, context)
-    if records.is_sorted_by_place and not are_lines(shapes, source.name):
+    if records.is_sorted_by_position and not are_lines(shapes, source.name):
         _check_order_is_known(rows)
     return rows
 
@@ -50,7 +52,9 @@ def _layers_to_try(names: Collection[str], sheet: str | None, source: Source) ->
     if sheet and len(names) > 1:
         matching = [name for name in names if name.lower() == sheet.lower()]
         if not matching:
-            raise InputError(f"{source.name} has no layer {sheet!r}. Give --sheet one of {listed(list(names), 20)}.")
+            raise InputError(
+                f"{source.name} has no layer {sheet!r}. Give --sheet one of {join_with_and(list(names), 20)}."
+            )
         return matching
     return [_GPX_POINTS_LAYER] if _GPX_POINTS_LAYER in names else list(names)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.tracks.rows import LINE_START
 from ray_hodge.trips.fixes.audit import FixAudit
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -25,7 +25,7 @@ def fill_missing_times(
 
     table, untimed = _space_untimed_tracks(pl.concat(tables), context.hints.get("interval"), origin)
     timed = _time_by_row_order(table, origin)
-    return [timed], replace(audit, untimed=untimed).less(NO_TIME, len(table) - len(timed))
+    return [timed], replace(audit, untimed=untimed).with_dropped(NO_TIME, len(table) - len(timed))
 
 
 def _space_untimed_tracks(table: pl.DataFrame, interval: float | None, origin: str) -> tuple[pl.DataFrame, list[str]]:
@@ -78,5 +78,7 @@ def _time_by_row_order(table: pl.DataFrame, origin: str) -> pl.DataFrame:
 
     filled_count = table["time"].null_count() - timed["time"].null_count()
     if filled_count:
-        log.warning(f"{origin}: took {counted(filled_count, 'fix')} with no time in file order, with made-up times")
+        log.warning(
+            f"{origin}: took {count_with_noun(filled_count, 'fix')} with no time in file order, with made-up times"
+        )
     return timed.drop_nulls("time")

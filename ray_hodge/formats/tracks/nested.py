@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeAlias
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
+from ray_hodge.formats.tracks.columns import ColumnMatcher, known_column_names
 from ray_hodge.formats.tracks.shapes import holds_shapes
 from ray_hodge.trips.fixes.tracks import ReadContext
 
@@ -48,7 +48,7 @@ def flatten_records(records: list[Record], context: ReadContext) -> pl.DataFrame
     If no level gives all three, the shallowest of the best levels is returned.
     """
     best = frame_of_records(records)
-    known = known_names(context.hints)
+    known = known_column_names(context.hints)
     best_roles = _find_roles(best, context)
     name_by_path = {key: key for key in best.columns}
 
@@ -78,14 +78,14 @@ def _name_paths(paths: Collection[str], earlier_names: Mapping[str, str], known:
     names are taken, it is named in full.
     """
     names = {path: name for path, name in earlier_names.items() if path in paths}
-    taken = {key_of(name) for name in names.values()}
+    taken = {column_key(name) for name in names.values()}
     for path in paths:
         if path in names:
             continue
         *_, parent, leaf = ["", *path.split(".")]
-        choices = [name for name in (path, f"{parent}.{leaf}") if key_of(name) in known] + [leaf]
-        names[path] = next((name for name in choices if key_of(name) not in taken), path)
-        taken.add(key_of(names[path]))
+        choices = [name for name in (path, f"{parent}.{leaf}") if column_key(name) in known] + [leaf]
+        names[path] = next((name for name in choices if column_key(name) not in taken), path)
+        taken.add(column_key(names[path]))
     return names
 
 
@@ -99,7 +99,7 @@ def _find_roles(frame: pl.DataFrame, context: ReadContext) -> _FoundRoles:
     with suppress(InputError):
         has_position = bool(matcher.axes()) or any(holds_shapes(table, column) for column in range(frame.width))
         has_time = matcher.find("time") is not None
-        has_track = bool(matcher.track())
+        has_track = bool(matcher.track_columns())
     return _FoundRoles(has_position, has_time, has_track)
 
 

@@ -14,10 +14,10 @@ from typing import BinaryIO
 
 from ray_hodge.base.errors import InputError
 from ray_hodge.base.progress import progress
-from ray_hodge.formats.sources import Source, is_compressed, pieces_of, read_source
+from ray_hodge.formats.sources import Source, is_compressed, read_in_pieces, read_source
 from ray_hodge.formats.tables.delimited import is_header
 from ray_hodge.formats.text import is_utf8
-from ray_hodge.formats.tracks.columns import known_names
+from ray_hodge.formats.tracks.columns import known_column_names
 from ray_hodge.formats.tracks.rows import Rows
 from ray_hodge.formats.tracks.tables import read_table_tracks
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -32,13 +32,13 @@ class Span:
     """The share of a file that one task reads: the lines that begin within a range of bytes, or else the whole file."""
 
     path: Path  # as the user gave it
-    whole_path: Path  # the absolute path
+    absolute_path: Path  # the absolute path
     file_bytes: int
     first: int = 0
     stop: int | None = None  # None for the whole file
 
 
-def spans_of(path: Path) -> list[Span]:
+def divide_into_spans(path: Path) -> list[Span]:
     """Divide a file into spans, so that several tasks can share it. A compressed or Parquet file is one span."""
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -51,7 +51,7 @@ def spans_of(path: Path) -> list[Span]:
     return [Span(path, path.absolute(), size, first, stop) for first, stop in pairwise(bounds)]
 
 
-def rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
+def read_rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
     """Read a large table piece by piece, or return None if it must be read whole.
 
     It must if it is small, if a time zone is given, if a piece has a fault or needs a guess, or if two pieces were read
@@ -61,7 +61,7 @@ def rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
         return None
 
     parts = []
-    with closing(pieces_of(path, PIECE_BYTES)) as pieces, progress("Reading", 1) as report_progress:
+    with closing(read_in_pieces(path, PIECE_BYTES)) as pieces, progress("Reading", 1) as report_progress:
 
         def pieces_with_progress() -> Iterator[bytes]:
             for piece, share in pieces:
@@ -78,14 +78,14 @@ def rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
 def rows_in_span(span: Span, context: ReadContext) -> list[Rows] | None:
     """Read one span of a table piece by piece, or return None if a piece has a fault or cannot be read alone."""
     name = str(span.path)
-    with span.whole_path.open("rb") as file:
+    with span.absolute_path.open("rb") as file:
         if span.stop is not None:
             header = file.readline(PIECE_BYTES)
             parts = list(_read_pieces(name, _pieces_of_span(file, span), header, context))
         elif file.read(len(_PARQUET_MAGIC)) == _PARQUET_MAGIC:
-            parts = [_read_piece(Source(name, read_source(span.whole_path).data), context)]
+            parts = [_read_piece(Source(name, read_source(span.absolute_path).data), context)]
         else:
-            with closing(pieces_of(span.whole_path, PIECE_BYTES)) as pieces:
+            with closing(read_in_pieces(span.absolute_path, PIECE_BYTES)) as pieces:
                 parts = list(_read_pieces(name, (piece for piece, _ in pieces), b"", context))
 
     good_parts = [rows for rows in parts if rows is not None]
@@ -127,7 +127,7 @@ def _read_pieces(name: str, pieces: Iterator[bytes], header: bytes, context: Rea
             source = Source(name, header + piece)
             if not header:
                 header = piece[: piece.find(b"\n") + 1]
-            is_readable = is_header(header, known_names(context.hints)) and _stands_alone(piece, context)
+            is_readable = is_header(header, known_column_names(context.hints)) and _stands_alone(piece, context)
             rows = _read_piece(source, context) if is_readable else None
             yield rows
             if rows is None:

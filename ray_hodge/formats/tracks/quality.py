@@ -43,7 +43,7 @@ def _read_invalid_marks(table: Table, matcher: ColumnMatcher) -> pl.Series | Non
     for role, pattern in _BAD_VALUES.items():
         for column in matcher.find_all(role):
             is_bad = table.texts(column).str.contains(pattern).fill_null(False)
-            if role == "status" and not table.holds(column, _RECEIVER_STATUS):
+            if role == "status" and not table.sample_matches(column, _RECEIVER_STATUS):
                 continue
             if is_bad.all():
                 note = f"{table.header[column]} marks every row as invalid, so took no notice of it"
@@ -58,7 +58,9 @@ def _read_accuracy(table: Table, column: int, context: ReadContext) -> pl.Series
     texts = without_missing(table.texts(column))
     metres = texts.str.replace(r"\s*m$", "").str.replace(",", ".").cast(pl.Float64, strict=False)
     if "max_error" in context.hints:
-        table.refuse(column, metres.is_null() & texts.is_not_null(), "is no number", "--max-error needs metres.")
+        table.refuse_bad_cells(
+            column, metres.is_null() & texts.is_not_null(), "is no number", "--max-error needs metres."
+        )
     return metres
 
 

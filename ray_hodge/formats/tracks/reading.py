@@ -8,23 +8,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed, log
-from ray_hodge.formats.domains.reading import files_beside, is_binary_layer, members_beside
+from ray_hodge.base.notes import join_with_and, log
+from ray_hodge.formats.domains.reading import find_companion_members, is_binary_layer, read_companion_files
 from ray_hodge.formats.domains.shapefiles import COMPANIONS
-from ray_hodge.formats.foreign import ForeignFormatError, refuse_foreign
-from ray_hodge.formats.sources import Source, files_in, members, read_source
+from ray_hodge.formats.sources import Source, files_in, read_source, unpack_members
 from ray_hodge.formats.tables.delimited import is_header
-from ray_hodge.formats.tracks.columns import known_names
+from ray_hodge.formats.tracks.columns import known_column_names
 from ray_hodge.formats.tracks.feed_logs import read_ais, read_gtfs
 from ray_hodge.formats.tracks.gps_logs import GPS_SENTENCE, read_gps_log
 from ray_hodge.formats.tracks.headerless import NO_HEADER
-from ray_hodge.formats.tracks.joining import tracks_of
+from ray_hodge.formats.tracks.joining import join_into_tracks
 from ray_hodge.formats.tracks.json_tracks import read_json_tracks
 from ray_hodge.formats.tracks.layers import read_layer_tracks
-from ray_hodge.formats.tracks.pieces import rows_in_pieces
+from ray_hodge.formats.tracks.pieces import read_rows_in_pieces
 from ray_hodge.formats.tracks.rows import NoTracksError, Rows
 from ray_hodge.formats.tracks.tables import read_table_tracks
 from ray_hodge.formats.tracks.xml_tracks import read_xml_tracks
+from ray_hodge.formats.unsupported_formats import ForeignFormatError, refuse_foreign
 from ray_hodge.trips.fixes.tracks import ReadContext, Tracks
 
 # In a folder or an archive, files with other names are passed over, unless they are logs of NMEA or GTFS-Realtime.
@@ -41,7 +41,7 @@ _ZIP_OR_PARQUET = b"PK", b"PAR1"
 def read_tracks(paths: Sequence[Path], context: ReadContext) -> Tracks:
     """Read files, folders and archives as tracks. Rows with the same id are one track, whatever file they are in."""
     all_rows = (rows for path in paths for rows in _PathReader(path, context).read())
-    return tracks_of(all_rows, context)
+    return join_into_tracks(all_rows, context)
 
 
 def is_table(source: Source) -> bool:
@@ -87,18 +87,18 @@ class _PathReader:
         """Read a file of tracks in pieces if it is a large table, and otherwise whole."""
         is_named = file == self._path
         if is_named or _SUFFIXES.fullmatch(Source(file.name, b"").suffix):
-            pieces = rows_in_pieces(file, self._context)
+            pieces = read_rows_in_pieces(file, self._context)
             if pieces:
                 return pieces
         source = read_source(file)
-        return self._read_source(source, files_beside(file, source), is_named)
+        return self._read_source(source, read_companion_files(file, source), is_named)
 
     def _read_source(self, source: Source, companions: Mapping[str, Source], is_named: bool) -> Iterator[Rows]:
         """Yield the rows of one file, or of each member of an archive. Only a file that was named must hold tracks."""
         if source.is_archive:
-            inside = members(source)
+            inside = unpack_members(source)
             for member in inside:
-                yield from self._read_source(member, members_beside(member, inside), is_named=False)
+                yield from self._read_source(member, find_companion_members(member, inside), is_named=False)
         elif is_named:
             yield _read_any_format(source, companions, self._context)
         else:
@@ -121,14 +121,14 @@ class _PathReader:
     def _no_tracks_error(self) -> InputError:
         if self._foreign_errors:
             return InputError(self._foreign_errors[0])
-        contents = f"only {listed(self._passed_over)}" if self._passed_over else "no files"
+        contents = f"only {join_with_and(self._passed_over)}" if self._passed_over else "no files"
         return InputError(
             f"{self._path} holds {contents}. Give files of tracks, such as CSV, xlsx, Parquet, GPX, KML or GeoJSON."
         )
 
     def _warn_of_passed_over(self) -> None:
         if self._passed_over:
-            log.warning(f"{self._path}: passed over {listed(self._passed_over)}, as no files of tracks")
+            log.warning(f"{self._path}: passed over {join_with_and(self._passed_over)}, as no files of tracks")
         # A file that gpsbabel can convert probably does hold tracks.
         convertible = [message for message in self._foreign_errors if "gpsbabel" in message]
         if convertible:
@@ -147,7 +147,7 @@ def _read_if_tracks(source: Source, companions: Mapping[str, Source], context: R
     except NoTracksError:
         return None
     except InputError:
-        if source.suffix == ".txt" and not is_header(_first_line(source.head), known_names(context.hints)):
+        if source.suffix == ".txt" and not is_header(_first_line(source.head), known_column_names(context.hints)):
             return None
         raise
 
@@ -179,7 +179,7 @@ def _log_reader_for(source: Source) -> Callable[[Source], Rows] | None:
     if _AIS.search(head):
         return read_ais
     # A table may have raw sentences in one of its columns.
-    if GPS_SENTENCE.search(head) and not is_header(_first_line(head), known_names({})):
+    if GPS_SENTENCE.search(head) and not is_header(_first_line(head), known_column_names({})):
         return read_gps_log
     return None
 

@@ -12,8 +12,8 @@ import shapely
 
 from ray_hodge.base.arrays import Floats
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
-from ray_hodge.formats.iso_times import seconds_of
+from ray_hodge.base.notes import count_with_noun, log
+from ray_hodge.formats.iso_times import parse_iso_or_epoch
 from ray_hodge.formats.sources import Source
 from ray_hodge.formats.tracks.rows import ACCURACY, CARRIED_PREFIX, INVALID, LINE_START, Rows
 
@@ -109,7 +109,7 @@ def _parse_values(values: list[Any], kind: Literal["time", "number"], track: pl.
     """
     texts = pl.Series([None if value is None else str(value) for value in values], dtype=pl.String)
     texts = texts.str.strip_chars().replace("", None)
-    parsed = seconds_of(texts) if kind == "time" else texts.str.replace(",", ".").cast(pl.Float64, strict=False)
+    parsed = parse_iso_or_epoch(texts) if kind == "time" else texts.str.replace(",", ".").cast(pl.Float64, strict=False)
 
     is_unread = parsed.is_null() & texts.is_not_null()
     if is_unread.any():
@@ -175,7 +175,9 @@ def _drop_outlines(recordings: Sequence[Recording], origin: str) -> Sequence[Rec
     outlines = {number for number in lines if ranks[number] != best_rank and is_outline(number)}
     if outlines:
         kind = "route" if recordings[min(outlines)].is_planned else "line"
-        log.warning(f"{origin}: passed over {counted(len(outlines), kind)}, as a track there is the same journey")
+        log.warning(
+            f"{origin}: passed over {count_with_noun(len(outlines), kind)}, as a track there is the same journey"
+        )
     return [recording for number, recording in enumerate(recordings) if number not in outlines]
 
 

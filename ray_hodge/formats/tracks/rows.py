@@ -10,7 +10,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.formats.decisions import Decision
 
 # The axes that give a position on a graph by an id, and not by coordinates.
-ID_COLUMNS = "node", "sensor"
+NODE_AXES = "node", "sensor"
 
 # Columns that only some tables have.
 ACCURACY = "accuracy"  # in metres, as the receiver reports it

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Ints, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
-from ray_hodge.formats.tables.header import key_of
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.formats.tables.header import column_key
 from ray_hodge.formats.tables.table import Table, without_missing
 from ray_hodge.formats.tracks.degrees import find_axis_order
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -67,7 +67,7 @@ def are_lines(shapes: NDArray[Any], name: str) -> bool:
         return False
     if np.isin(types, _LINE_TYPES).all():
         return True
-    found = listed([shapely.GeometryType(type_id).name.lower() for type_id in types])
+    found = join_with_and([shapely.GeometryType(type_id).name.lower() for type_id in types])
     raise InputError(f"{name} holds {found} shapes. Give only points or only lines; the domain comes before them.")
 
 
@@ -85,11 +85,11 @@ def _notation_of(table: Table, column: int) -> str | None:
     for notation in (_WKT, _HEX_WKB, _GEOJSON):
         if cells.str.contains(notation).any():
             return notation
-    if table.holds(column, _LIST_OF_PAIRS) and not table.holds(column, r"^\[\s*\]$"):
+    if table.sample_matches(column, _LIST_OF_PAIRS) and not table.sample_matches(column, r"^\[\s*\]$"):
         return _LIST_OF_PAIRS
-    if table.holds(column, _PAIR) and cells.str.contains(r"[.\[(]").any():  # or else 12,5 might be a pair
+    if table.sample_matches(column, _PAIR) and cells.str.contains(r"[.\[(]").any():  # or else 12,5 might be a pair
         return _PAIR
-    if "polyline" in key_of(table.header[column]) and table.holds(column, _POLYLINE):
+    if "polyline" in column_key(table.header[column]) and table.sample_matches(column, _POLYLINE):
         return _POLYLINE
     return None
 
@@ -125,7 +125,7 @@ def _common_crs(shapes: NDArray[Any], table: Table, column: int) -> str | None:
     first_code = codes[has_code][0]
     crs = f"EPSG:{first_code}"
     is_other = pl.Series(has_code & (codes != first_code))
-    table.refuse(column, is_other, f"is not in {crs}, as others are", "Give all in one system.")
+    table.refuse_bad_cells(column, is_other, f"is not in {crs}, as others are", "Give all in one system.")
     return crs
 
 
@@ -154,7 +154,7 @@ def _put_x_first(shapes: NDArray[Any], table: Table, column: int, context: ReadC
     """Swap the coordinates of shapes that were written with the latitude first, and record the order that was taken."""
     name = table.header[column]
     sample = shapely.get_coordinates(shapes[:: 1 + len(shapes) // _SAMPLE_SHAPES])
-    order = find_axis_order(sample, name, is_list=table.holds(column, r"^\["), context=context)
+    order = find_axis_order(sample, name, is_list=table.sample_matches(column, r"^\["), context=context)
 
     meaning = "latitude and longitude" if order.is_latitude_first else "x or longitude, and y or latitude"
     if order.is_sure:

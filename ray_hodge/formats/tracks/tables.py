@@ -10,24 +10,24 @@ import shapely
 from numpy.typing import NDArray
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
-from ray_hodge.domain.coordinates.frame import crs_named
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.domain.coordinates.frame import parse_crs
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.sense.line_parts import join_parts
 from ray_hodge.formats.sense.movers import SAMPLE_ROWS, find_separating_column
 from ray_hodge.formats.sources import Source
-from ray_hodge.formats.tables.header import words_of
-from ray_hodge.formats.tables.numbers import numbers_in
+from ray_hodge.formats.tables.header import column_words
+from ray_hodge.formats.tables.numbers import read_number_columns
 from ray_hodge.formats.tables.opening import open_table
-from ray_hodge.formats.tables.parquet import geometry_of, is_parquet
-from ray_hodge.formats.tables.remarks import without_remarks
+from ray_hodge.formats.tables.parquet import find_geometry_column, is_parquet
+from ray_hodge.formats.tables.remarks import drop_non_data_rows
 from ray_hodge.formats.tables.table import Table
-from ray_hodge.formats.tracks.columns import ColumnMatcher, known_names
+from ray_hodge.formats.tracks.columns import ColumnMatcher, known_column_names
 from ray_hodge.formats.tracks.degrees import guess_axes, to_plain_degrees, use_degrees_if_likely, use_metres_if_too_fast
 from ray_hodge.formats.tracks.headerless import name_columns
 from ray_hodge.formats.tracks.quality import read_quality
 from ray_hodge.formats.tracks.recordings import distinct_names
-from ray_hodge.formats.tracks.rows import CARRIED_PREFIX, ID_COLUMNS, LINE_START, NO_BUILDING_ADVICE, Rows
+from ray_hodge.formats.tracks.rows import CARRIED_PREFIX, LINE_START, NO_BUILDING_ADVICE, NODE_AXES, Rows
 from ray_hodge.formats.tracks.shapes import are_lines, coordinates_of_points, holds_shapes, read_shapes
 from ray_hodge.formats.tracks.timing import hide_redundant_times, order_by_sequence, read_line_starts, read_times
 from ray_hodge.trips.fixes.tracks import ReadContext
@@ -39,14 +39,14 @@ _SHOWN_AXES = {"first": "x", "second": "y"}
 
 def read_table_tracks(source: Source, context: ReadContext) -> Rows:
     """Read the fixes in a file that is a table, such as CSV, a workbook or Parquet."""
-    table = open_table(source, known_names(context.hints), context.hints)
+    table = open_table(source, known_column_names(context.hints), context.hints)
     if not table.has_header:
         table = name_columns(table, context)
 
-    geometry = geometry_of(source) if is_parquet(source) else None
+    geometry = find_geometry_column(source) if is_parquet(source) else None
     if geometry:
         name, crs = geometry
-        if name in table.header and not names_axes(context):
+        if name in table.header and not has_axis_flags(context):
             shapes, _ = read_shapes(table, table.header.index(name), context)
             return rows_of_shapes(table, shapes, crs, source, context)
     return _rows_of_table(table, source, context)
@@ -72,7 +72,7 @@ def rows_of_shapes(table: Table, shapes: NDArray[Any], crs: str | None, source: 
     return replace(rows, crs=crs) if crs else guess_axes(rows, context)
 
 
-def names_axes(context: ReadContext) -> bool:
+def has_axis_flags(context: ReadContext) -> bool:
     """Tell whether the user has chosen a column of the position, with --x-column or --y-column."""
     return "x_column" in context.hints or "y_column" in context.hints
 
@@ -89,14 +89,14 @@ def _rows_of_table(table: Table, source: Source, context: ReadContext) -> Rows:
     if not axes:
         raise matcher.no_axes_error()
 
-    has_node_ids = any(axis in ID_COLUMNS for axis in axes)
+    has_node_ids = any(axis in NODE_AXES for axis in axes)
     numeric_columns = [] if has_node_ids else list(axes.values())
-    table, dropped = without_remarks(table, [*axes.values(), *_likely_time_column(matcher)], numeric_columns)
+    table, dropped = drop_non_data_rows(table, [*axes.values(), *_likely_time_column(matcher)], numeric_columns)
 
     if has_node_ids:
         values = [table.labels(column) for column in axes.values()]
     else:
-        values = numbers_in(table, numeric_columns, "lon" in axes)
+        values = read_number_columns(table, numeric_columns, "lon" in axes)
     positions = pl.DataFrame(dict(zip(axes, values, strict=True)))
     if "lon" in axes:
         positions = to_plain_degrees(positions, axes, table, context)
@@ -121,7 +121,7 @@ def _find_shape_column(table: Table, matcher: ColumnMatcher) -> int | None:
     """Find the column of a table that holds points or lines, trying those with a usual name first."""
     candidates = matcher.find_all("shape")
     for column, name in enumerate(table.header):
-        words = set(words_of(name))
+        words = set(column_words(name))
         # A column that is named for a single axis holds no shapes, though 1,200.5 looks like a pair.
         is_one_axis = len(words & {"x", "y"}) == 1 and words.isdisjoint({"geometry", "geom", "wkt"})
         if not is_one_axis:
@@ -130,9 +130,9 @@ def _find_shape_column(table: Table, matcher: ColumnMatcher) -> int | None:
 
 
 def _rows_of_shape_column(table: Table, column: int, source: Source, context: ReadContext) -> Rows:
-    table, dropped = without_remarks(table, [column], [])
+    table, dropped = drop_non_data_rows(table, [column], [])
     shapes, crs_name = read_shapes(table, column, context)
-    crs = crs_named(crs_name, source.name) if crs_name else None
+    crs = parse_crs(crs_name, source.name) if crs_name else None
     return replace(rows_of_shapes(table, shapes, crs, source, context), dropped=dropped)
 
 
@@ -146,7 +146,7 @@ def _rows_of_fixes(
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Add one for each fix.")
     matcher = ColumnMatcher(table, context)
-    id_columns = matcher.track()
+    id_columns = matcher.track_columns()
     floor_column = _find_floor_column(table, context)
 
     mover, track = _read_movers_and_tracks(table, id_columns, source)
@@ -168,7 +168,7 @@ def _rows_of_fixes(
         fixes = fixes[order]
         table = replace(table, cells=table.cells[order])
 
-    has_name_column = any(words_of(table.header[column])[-1:] == ["name"] for column in id_columns)
+    has_name_column = any(column_words(table.header[column])[-1:] == ["name"] for column in id_columns)
     rows = Rows(
         source.name,
         fixes,
@@ -178,7 +178,7 @@ def _rows_of_fixes(
         decisions=tuple(table.decisions),
         id_type=_numeric_type_name(table, id_columns[-1] if id_columns else None),
     )
-    if matcher.is_flagged("track") or rows.axes[0] in ID_COLUMNS:
+    if matcher.is_flagged("track") or rows.axes[0] in NODE_AXES:
         return rows
     return _separate_movers(rows, table, [*id_columns, *axis_columns.values(), *matcher.find_all("time")])
 
@@ -187,7 +187,9 @@ def _find_floor_column(table: Table, context: ReadContext) -> int | None:
     """Find the column of floors if the domain has any, and raise an error if a building's table lacks it."""
     column = ColumnMatcher(table, context).find("floor") if context.floors else None
     if column is None and context.floors > 1:
-        raise table.lacks("floor", f"A building needs it: name it so, or give --floor-column. {NO_BUILDING_ADVICE}")
+        raise table.missing_column_error(
+            "floor", f"A building needs it: name it so, or give --floor-column. {NO_BUILDING_ADVICE}"
+        )
     return column
 
 
@@ -264,7 +266,7 @@ def _record_roles(
     ]
     if not choices:
         return
-    note = f"took {listed(choices, 6)}"
+    note = f"took {join_with_and(choices, 6)}"
     if len(id_names) > 1:
         # A trip's id may change before its mover has arrived.
         mover_name, trip_name = id_names

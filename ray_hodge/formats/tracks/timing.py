@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.tables.header import key_of, words_of
+from ray_hodge.formats.tables.header import column_key, column_words
 from ray_hodge.formats.tables.table import Table, without_missing
-from ray_hodge.formats.tables.times import CLOCK, DATE, holds_times_of_day, times_in
+from ray_hodge.formats.tables.times import CLOCK, DATE, holds_times_of_day, read_time_column
 from ray_hodge.formats.tracks.columns import ColumnMatcher
 
 # The names of a column or a property that holds the time at which a whole line starts.
@@ -64,7 +64,9 @@ def hide_redundant_times(table: Table, matcher: ColumnMatcher, track: pl.Series,
     if len(candidates) < 2:
         return table
     try:
-        times = {column: times_in(replace(table, decisions=[]), column, None, track, hints) for column in candidates}
+        times = {
+            column: read_time_column(replace(table, decisions=[]), column, None, track, hints) for column in candidates
+        }
     except InputError:
         return table
 
@@ -89,10 +91,10 @@ def read_line_starts(table: Table, matcher: ColumnMatcher, hints: Mapping[str, A
     A column that cannot be read is passed over, unless --time-column names it.
     """
     track = pl.int_range(len(table), eager=True).cast(pl.String)  # each row is a track
-    start_columns = [column for column, name in enumerate(table.header) if key_of(name) in LINE_START_NAMES]
+    start_columns = [column for column, name in enumerate(table.header) if column_key(name) in LINE_START_NAMES]
     try:
         if start_columns and not matcher.is_flagged("time"):
-            times = times_in(table, start_columns[0], None, track, hints)
+            times = read_time_column(table, start_columns[0], None, track, hints)
             names = table.header[start_columns[0]]
         else:
             times, names = read_times(table, matcher, track, hints)
@@ -131,7 +133,7 @@ def _parse_time_columns(
     if columns.time is None:
         return _null_times(table), ""
     names = " with ".join(table.header[column] for column in (columns.date, columns.time) if column is not None)
-    return times_in(table, columns.time, columns.date, track, hints), names
+    return read_time_column(table, columns.time, columns.date, track, hints), names
 
 
 def _null_times(table: Table) -> pl.Series:
@@ -183,7 +185,7 @@ def _infer_time_columns(table: Table, matcher: ColumnMatcher) -> tuple[Table, Ti
             return table, TimeColumns(date if seconds is None else seconds, None)
 
     am_or_pm = _first_column_like(table, _AM_OR_PM)
-    if am_or_pm is not None and table.holds(time, r"^[\d:.]+$"):
+    if am_or_pm is not None and table.sample_matches(time, r"^[\d:.]+$"):
         name = f"{table.header[time]} with {table.header[am_or_pm]}"
         table, time = _add_column(table, name, table.texts(time) + " " + table.texts(am_or_pm))
 
@@ -205,10 +207,10 @@ def _find_date(table: Table, matcher: ColumnMatcher, time: int | None) -> tuple[
         return table, matcher.find("date")
 
     # Prefer a column whose name shares a word with the time's, and then one with more different dates.
-    time_words = set() if time is None else set(words_of(table.header[time]))
+    time_words = set() if time is None else set(column_words(table.header[time]))
 
     def rank(column: int) -> tuple[bool, int]:
-        return time_words.isdisjoint(words_of(table.header[column])), -table.sample(column).n_unique()
+        return time_words.isdisjoint(column_words(table.header[column])), -table.sample(column).n_unique()
 
     others = [column for column in range(len(table.header)) if column != time]
     likely = sorted((column for column in others if _looks_like_dates(table, column, time is not None)), key=rank)
@@ -247,7 +249,7 @@ def _find_time_of_day(table: Table, matcher: ColumnMatcher, has_date: bool) -> t
     hour = matcher.find_first("hour")
     minute = matcher.find_first("minute")
     second = matcher.find_first("second")
-    if hour is None or not table.holds(hour, r"^\d\d?(\.0)?$") or (minute is None and not has_date):
+    if hour is None or not table.sample_matches(hour, r"^\d\d?(\.0)?$") or (minute is None and not has_date):
         return table, _first_column_like(table, CLOCK) if has_date else None
 
     def two_digits(column: int | None) -> pl.Expr:
@@ -270,7 +272,7 @@ def _add_assembled(table: Table, parts: list[int | None], assembled: pl.Expr) ->
 
 
 def _add_column(table: Table, name: str, cells: pl.Series) -> tuple[Table, int]:
-    return table.adding(name, cells), len(table.header)
+    return table.with_column(name, cells), len(table.header)
 
 
 def _may_hold_times_of_day(table: Table, column: int) -> bool:
@@ -289,16 +291,18 @@ def _looks_like_dates(table: Table, column: int, has_time_column: bool) -> bool:
 
     Beside a column of times, bare dates do. Without one, it must be named for dates, or have whole times that vary.
     """
-    is_named = not _DATE_WORDS.isdisjoint(words_of(table.header[column]))
+    is_named = not _DATE_WORDS.isdisjoint(column_words(table.header[column]))
     if has_time_column:
-        return table.holds(column, DATE + r"([T ]00:00\S*)?$") or (is_named and table.holds(column, r"^\d{5,8}$"))
+        return table.sample_matches(column, DATE + r"([T ]00:00\S*)?$") or (
+            is_named and table.sample_matches(column, r"^\d{5,8}$")
+        )
 
-    if not table.holds(column, DATE):
+    if not table.sample_matches(column, DATE):
         return False
     cells = table.sample(column)
     varies = cells.n_unique() > min(2, len(cells) / 2)
-    return is_named or (table.holds(column, _HAS_TIME_OF_DAY) and varies)
+    return is_named or (table.sample_matches(column, _HAS_TIME_OF_DAY) and varies)
 
 
 def _first_column_like(table: Table, pattern: str) -> int | None:
-    return next((column for column in range(len(table.header)) if table.holds(column, pattern)), None)
+    return next((column for column in range(len(table.header)) if table.sample_matches(column, pattern)), None)

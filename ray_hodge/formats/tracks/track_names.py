@@ -9,7 +9,7 @@ from dataclasses import replace
 import polars as pl
 
 from ray_hodge.base.notes import log
-from ray_hodge.formats.sense.movers import restart_in_each_file
+from ray_hodge.formats.sense.movers import ids_restart_in_each_file
 from ray_hodge.formats.sense.names import find_lookalikes
 from ray_hodge.formats.tracks.rows import Rows
 
@@ -59,7 +59,7 @@ def distrust_restarting_ids(parts: list[Rows], axes: list[str], origin: str) -> 
     tables_by_file = defaultdict(list)
     for part in parts:
         tables_by_file[part.origin].append(part.table.select("track", "time", *axes))
-    if not restart_in_each_file([pl.concat(tables) for tables in tables_by_file.values()], axes):
+    if not ids_restart_in_each_file([pl.concat(tables) for tables in tables_by_file.values()], axes):
         return parts
 
     log.warning(

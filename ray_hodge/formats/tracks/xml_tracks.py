@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.formats.decisions import Decision
 from ray_hodge.formats.documents import xml_root
 from ray_hodge.formats.sense.line_parts import has_gaps, order_parts
@@ -60,7 +60,7 @@ def read_xml_tracks(source: Source, context: ReadContext) -> Rows:
         links = "" if root.find(".//networklink") is None else " Its links to other files are not followed."
         raise NoTracksError(f"{source.name} holds {holds}. Give a file with recorded tracks.{links}")
     if waypoint_count:
-        log.warning(f"{source.name}: passed over {counted(waypoint_count, 'waypoint')}, as no part of a track")
+        log.warning(f"{source.name}: passed over {count_with_noun(waypoint_count, 'waypoint')}, as no part of a track")
 
     rows = rows_of_recordings(source, recordings)
     if len(contents.point_names) == len(rows.table):
@@ -150,8 +150,8 @@ def _read_placemark(placemark: Element, origin: str) -> list[Recording]:
         track_times = [element.text or "" for element in track.findall("when")]
         if track_times and len(track_times) != len(track_coordinates):
             raise InputError(
-                f"{origin}, track {name!r}: it has {counted(len(track_times), 'time')} for "
-                f"{counted(len(track_coordinates), 'point')}. Give each <coord> its <when>."
+                f"{origin}, track {name!r}: it has {count_with_noun(len(track_times), 'time')} for "
+                f"{count_with_noun(len(track_coordinates), 'point')}. Give each <coord> its <when>."
             )
         coordinates += track_coordinates
         times += track_times or [None] * len(track_coordinates)

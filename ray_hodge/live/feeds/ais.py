@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.nmea import MAX_LINE, AisDecoder
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.waiting import wait_until_readable
@@ -33,7 +33,7 @@ class _AisFeed(Feed):
 class AisTcpFeed(_AisFeed):
     """A feed that connects to a TCP server, and reads AIS sentences from it line by line."""
 
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         async with asyncio.timeout(CONNECT_SECONDS):
             reader, writer = await asyncio.open_connection(self.host, self.port)
         try:
@@ -41,7 +41,7 @@ class AisTcpFeed(_AisFeed):
             splitter = LineSplitter(MAX_LINE)
             decoder = AisDecoder()
             while True:
-                await backlog.room()
+                await backlog.wait_for_room()
                 chunk = await _read_chunk(reader)
                 decoded = decoder.decode(splitter.split(chunk), time.time())
                 backlog.add(decoded, len(chunk))
@@ -54,7 +54,7 @@ class AisTcpFeed(_AisFeed):
 class AisUdpFeed(_AisFeed):
     """A feed that listens on a UDP port for AIS sentences. Senders cannot wait, so a full backlog drops fixes."""
 
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         async with asyncio.timeout(CONNECT_SECONDS):
             choices = await asyncio.get_running_loop().getaddrinfo(self.host, self.port, type=socket.SOCK_DGRAM)
         family, kind, _, _, address = min(choices, key=lambda choice: choice[0])  # IPv4, if the name has both
@@ -74,7 +74,7 @@ class AisUdpFeed(_AisFeed):
                 _read_datagrams(listener, decoder, backlog)
 
 
-def _read_datagrams(listener: socket.socket, decoder: AisDecoder, backlog: Backlog) -> None:
+def _read_datagrams(listener: socket.socket, decoder: AisDecoder, backlog: FeedBacklog) -> None:
     """Decode the AIS datagrams that wait at a socket into a backlog, up to a limit."""
     with suppress(BlockingIOError):  # no more are waiting
         for _ in range(_MAX_DATAGRAMS_A_TURN):

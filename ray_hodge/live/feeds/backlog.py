@@ -10,7 +10,7 @@ MAX_BYTES = 2**20  # as they came over the wire. The message that crosses this l
 _MIN_MESSAGE_BYTES = 64  # that each message counts as, so that empty ones fill the backlog too
 
 
-class Backlog:
+class FeedBacklog:
     """The records that a feed has received and has not yet handed over to be stored.
 
     They gather while the previous batch is being stored, so batches grow with the load and keep their order.
@@ -24,13 +24,13 @@ class Backlog:
 
         self._is_closed = False
         self._added = asyncio.Event()  # wakes `drain`
-        self._taken = asyncio.Event()  # wakes `room`
+        self._taken = asyncio.Event()  # wakes `wait_for_room`
 
     @property
     def is_full(self) -> bool:
         return self._bytes >= MAX_BYTES
 
-    async def room(self) -> None:
+    async def wait_for_room(self) -> None:
         """Wait until the backlog has room for another message."""
         while self.is_full:
             self._taken.clear()

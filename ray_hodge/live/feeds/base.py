@@ -1,7 +1,7 @@
 """What all feeds share: reconnecting, taking turns with other gateways, and storing what has come.
 
-A running feed is two asyncio tasks with a `Backlog` between them. One receives from the source and reconnects after a
-failure. The other stores what has gathered. If storing is slow, the backlog fills, and the receiver stops reading.
+A running feed is two asyncio tasks with a `FeedBacklog` between them. One receives from the source and reconnects after
+a failure. The other stores what has gathered. If storing is slow, the backlog fills, and the receiver stops reading.
 
 A kind of feed only has to implement `_receive`, for the life of one connection.
 """
@@ -21,7 +21,7 @@ from typing import Protocol
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import Decoded
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 
 CONNECT_SECONDS = 10.0
 LEASE_SECONDS = 5.0
@@ -77,7 +77,7 @@ class Feed(ABC):
 
         A failure of the source is never raised, so any error is the sink's.
         """
-        backlog = Backlog()
+        backlog = FeedBacklog()
         if self.lease_key and lease:
             receiving = asyncio.create_task(self._take_turns(backlog, self.lease_key, lease))
         else:
@@ -98,13 +98,13 @@ class Feed(ABC):
             self._receiving.cancel()
 
     @abstractmethod
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         """Connect to the source once, and add what it sends to the backlog.
 
         It raises to have the connection tried again, and returns only if the source has ended for good.
         """
 
-    async def _take_turns(self, backlog: Backlog, key: str, lease: Lease) -> None:
+    async def _take_turns(self, backlog: FeedBacklog, key: str, lease: Lease) -> None:
         """Receive from the source while this gateway has the feed's lease, and stand by while another has it."""
         receiving: asyncio.Task[None] | None = None
         try:
@@ -126,7 +126,7 @@ class Feed(ABC):
             with suppress(EngineError):
                 await lease(key, 0)  # gives it up, so that another gateway need not wait
 
-    async def _keep_receiving(self, backlog: Backlog) -> None:
+    async def _keep_receiving(self, backlog: FeedBacklog) -> None:
         """Receive from the source until it ends for good, reconnecting with growing pauses after each failure."""
         failures = 0
         while True:

@@ -9,7 +9,7 @@ from yarl import URL
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded
 from ray_hodge.formats.feeds.gtfs import decode_gtfs
 from ray_hodge.formats.feeds.reasons import NO_GTFS, TOO_LONG
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 from ray_hodge.live.feeds.base import Feed, FeedError, http_error
 
 POLL_SECONDS = 30.0  # the timeout of one poll
@@ -30,22 +30,22 @@ class GtfsFeed(Feed):
         self._min_pause = interval  # failing is no reason to ask more often
         self._shared_labels: set[str] = set()  # that several vehicles have had. The decoder keeps them across polls
 
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         # A kept connection that the server closes between polls would look like a failure.
         connector = aiohttp.TCPConnector(force_close=True)
         async with aiohttp.ClientSession(connector=connector) as session:
             while True:
-                await backlog.room()
+                await backlog.wait_for_room()
                 next_poll = time.monotonic() + self._interval
                 await self._poll(session, backlog)
                 self._note_connected()
                 await asyncio.sleep(next_poll - time.monotonic())
 
-    async def _poll(self, session: aiohttp.ClientSession, backlog: Backlog) -> None:
+    async def _poll(self, session: aiohttp.ClientSession, backlog: FeedBacklog) -> None:
         """Fetch the vehicles' positions once, and add them to the backlog. A bad answer is counted, and then raised."""
         body = await self._fetch_body(session)
         if body is None:
-            backlog.add(Decoded.nothing(TOO_LONG), 0)
+            backlog.add(Decoded.of_rejection(TOO_LONG), 0)
             raise FeedError(f"the answer is over {MAX_BODY:,} bytes")
 
         decoded = decode_gtfs(body, time.time(), self._shared_labels)

@@ -25,7 +25,7 @@ from paho.mqtt.properties import Properties
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.phones import forwarded_fix, owntracks_fix
 from ray_hodge.formats.feeds.reasons import TOO_LONG
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 from ray_hodge.live.feeds.base import CONNECT_SECONDS, Feed, FeedError
 from ray_hodge.live.feeds.mqtt_broker import KEEPALIVE_SECONDS, BrokerTopic, VersionRefusedError, connection_refusal
 from ray_hodge.live.feeds.waiting import run_in_thread, watching
@@ -39,7 +39,7 @@ _TICK_SECONDS = 1  # the longest wait for the socket, as paho must keep the conn
 def decode_mqtt(payload: bytes, topic: str | None) -> Decoded:
     """Decode an MQTT message's JSON into records. An object with `_type` is OwnTracks', and any other is ours."""
     if len(payload) > MAX_BODY:
-        return Decoded.nothing(TOO_LONG)
+        return Decoded.of_rejection(TOO_LONG)
 
     messages = decode_json(payload)
     decoded = Decoded([], messages.rejected)
@@ -58,8 +58,8 @@ class MqttFeed(Feed):
         super().__init__(name)
         self.subscription = subscription
 
-    async def _receive(self, backlog: Backlog) -> None:
-        await backlog.room()
+    async def _receive(self, backlog: FeedBacklog) -> None:
+        await backlog.wait_for_room()
         with suppress(VersionRefusedError):
             await _Connection(self.subscription, MQTTProtocolVersion.MQTTv5, backlog, self._note_connected).run()
         await _Connection(self.subscription, MQTTProtocolVersion.MQTTv311, backlog, self._note_connected).run()
@@ -69,7 +69,11 @@ class _Connection:
     """One connection to an MQTT broker, which adds messages to a backlog and acknowledges each once it is stored."""
 
     def __init__(
-        self, broker: BrokerTopic, version: MQTTProtocolVersion, backlog: Backlog, when_subscribed: Callable[[], None]
+        self,
+        broker: BrokerTopic,
+        version: MQTTProtocolVersion,
+        backlog: FeedBacklog,
+        when_subscribed: Callable[[], None],
     ) -> None:
         self._broker = broker
         self._backlog = backlog

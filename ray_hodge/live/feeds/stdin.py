@@ -7,7 +7,7 @@ from contextlib import suppress
 from ray_hodge.base.notes import log
 from ray_hodge.formats.feeds.decoded import MAX_BODY, Decoded, decode_json
 from ray_hodge.formats.feeds.reasons import TOO_LONG
-from ray_hodge.live.feeds.backlog import Backlog
+from ray_hodge.live.feeds.backlog import FeedBacklog
 from ray_hodge.live.feeds.base import Feed, describe_error
 from ray_hodge.live.feeds.line_splitter import LineSplitter
 from ray_hodge.live.feeds.waiting import wait_until_readable
@@ -25,7 +25,7 @@ def decode_lines(lines: list[bytes]) -> Decoded:
         if len(line) <= MAX_BODY:
             decoded.extend(decode_json(line))
         else:
-            decoded.extend(Decoded.nothing(TOO_LONG))
+            decoded.extend(Decoded.of_rejection(TOO_LONG))
     return decoded
 
 
@@ -36,11 +36,11 @@ class StdinFeed(Feed):
         super().__init__("stdin:")
         self._descriptor = descriptor
 
-    async def _receive(self, backlog: Backlog) -> None:
+    async def _receive(self, backlog: FeedBacklog) -> None:
         self._note_connected()
         splitter = LineSplitter(MAX_BODY)
         while True:
-            await backlog.room()
+            await backlog.wait_for_room()
             chunk = await self._read_chunk()
             lines = splitter.split(chunk)
             if lines:

@@ -71,7 +71,7 @@ def _without_mentions(text: str) -> str:
     return re.sub(r"(?i)(?<!\w)@(?=(channel|here|all|everyone)\b)", f"@{_ZERO_WIDTH}", text)
 
 
-BODIES: dict[str, BodyFormatter] = {
+BODY_FORMATTERS: dict[str, BodyFormatter] = {
     "json": _json_body,
     "slack": _slack_body,
     "discord": _discord_body,

@@ -12,11 +12,11 @@ from aiohttp import web
 
 from ray_hodge.base.errors import EngineError
 from ray_hodge.live.gateway_thread import GatewayThread
-from ray_hodge.live.log_reader import USUAL_KINDS, Page
+from ray_hodge.live.log_reader import DEFAULT_KINDS, Page
 from ray_hodge.live.server.guard import error_response
 from ray_hodge.live.server.queries import parse_kinds
 
-MOST_READERS = 100
+MAX_READERS = 100
 WRITE_SECONDS = 10  # after which a reader that takes nothing is dropped
 _HEARTBEAT_SECONDS = 10
 _RETRY_SECONDS = 0.2  # for a home that has events but is down
@@ -51,9 +51,9 @@ class EventStreams:
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         """Send one reader server-sent events, until it leaves or stops reading, or the server stops."""
-        if len(self._wakers) >= MOST_READERS:
-            return error_response(503, f"{MOST_READERS} readers are connected already.")
-        kinds = parse_kinds(request.query) or USUAL_KINDS
+        if len(self._wakers) >= MAX_READERS:
+            return error_response(503, f"{MAX_READERS} readers are connected already.")
+        kinds = parse_kinds(request.query) or DEFAULT_KINDS
 
         waker = asyncio.Event()
         self._wakers.add(waker)
@@ -104,7 +104,7 @@ class EventStreams:
     def _format_events(self, page: Page, kinds: Sequence[str]) -> str:
         """Write the events of the wanted kinds in a page of the log as the text of server-sent events."""
         return "".join(
-            f"id: {cursor}\nevent: {event.kind}\ndata: {self._log.text_of(event)}\n\n"
+            f"id: {cursor}\nevent: {event.kind}\ndata: {self._log.event_json(event)}\n\n"
             for cursor, event in page.items
             if event.kind in kinds
         )

@@ -20,7 +20,7 @@ from aiohttp.typedefs import Handler
 
 from ray_hodge.base.errors import EngineError, InputError, UnavailableError
 from ray_hodge.base.timeouts import RETRY_AFTER_SECONDS
-from ray_hodge.formats.feeds.decoded import MAX_BODY, MOST_OBJECTS
+from ray_hodge.formats.feeds.decoded import MAX_BODY, MAX_JSON_OBJECTS
 
 MAX_OPEN_REQUESTS = 1000
 MAX_OPEN_BYTES = 4 * MAX_BODY  # in the bodies of all open requests together
@@ -52,7 +52,8 @@ def error_response(status: int, message: str, **details: Any) -> web.Response:
 def too_large_response() -> web.Response:
     return error_response(
         413,
-        f"a body may hold {MAX_BODY // 2**20} MiB, in {MOST_OBJECTS:,} objects. Send the fixes in several requests.",
+        f"a body may hold {MAX_BODY // 2**20} MiB, in {MAX_JSON_OBJECTS:,} objects. "
+        "Send the fixes in several requests.",
     )
 
 

@@ -16,7 +16,7 @@ from ray_hodge.live.cursors import START
 from ray_hodge.live.feeds.base import MessageRefusedError, describe_error, pause_after
 from ray_hodge.live.gateway_thread import GatewayThread
 from ray_hodge.live.log_reader import Page
-from ray_hodge.live.notices import notice_of
+from ray_hodge.live.notices import make_notice
 from ray_hodge.live.server.recipients import SEND_SECONDS, Recipient
 
 _LEASE_SECONDS = SEND_SECONDS + 5  # it is renewed before each notice, and must outlast the sending of that
@@ -73,7 +73,7 @@ class Notifier:
     async def _send_page(self, page: Page) -> bool:
         """Send the notices for a page of events, moving the bookmark past each. Returns whether all are dealt with."""
         for cursor, event in page.items:
-            notice = notice_of(event, self._log)
+            notice = make_notice(event, self._log)
             if not notice:
                 continue
             if not await self._acquire_lease():

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.iso_times import seconds_of, with_plus
-from ray_hodge.live.log_reader import PAGE_SIZE, kinds_named
+from ray_hodge.formats.iso_times import parse_iso_or_epoch, restore_offset_plus
+from ray_hodge.live.log_reader import PAGE_SIZE, parse_kind_names
 
 MAX_PAGE_SIZE = 10_000
 TEXT_FILTERS = "track", "source", "target", "class"
@@ -69,13 +69,13 @@ def parse_kinds(query: Mapping[str, str]) -> list[str] | None:
     """Read the kinds of event that a query asks for, or None if it names none."""
     if "kinds" not in query:
         return None
-    return kinds_named(query["kinds"].split(","))
+    return parse_kind_names(query["kinds"].split(","))
 
 
 def _parse_time(query: Mapping[str, str], name: str) -> float:
     """Read a query's parameter as a time in seconds since 1970, raising InputError if it is not a time."""
-    text = with_plus(parse_text(query, name))
-    seconds = seconds_of(pl.Series([text]))[0]
+    text = restore_offset_plus(parse_text(query, name))
+    seconds = parse_iso_or_epoch(pl.Series([text]))[0]
     if seconds is None:
         raise InputError(f"{name} is {query[name][:40]!r}. Give ISO 8601, or seconds since 1970.")
     return seconds

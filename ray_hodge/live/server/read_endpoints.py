@@ -51,7 +51,7 @@ class ReadEndpoints:
 
     async def late(self, request: web.Request) -> web.Response:
         after = request.query.get("after", START)
-        page = await self._ask(self._log.late(after, parse_limit(request.query)))
+        page = await self._ask(self._log.late_fixes(after, parse_limit(request.query)))
         return _page_response(request, page.after, [json.dumps(fix) for _, fix in page.items])
 
     async def targets(self, request: web.Request) -> web.Response:
@@ -64,7 +64,7 @@ class ReadEndpoints:
         return web.json_response(openapi_document())
 
     async def target(self, request: web.Request) -> web.Response:
-        record = await self._ask(self._reader.target(request.match_info["track"]))
+        record = await self._ask(self._reader.describe_mover(request.match_info["track"]))
         if not record:
             return error_response(404, "no fix of this track has been stored.")
         return web.json_response(record)
@@ -92,7 +92,7 @@ class ReadEndpoints:
         after = query.get("after", START)
         page = await self._ask(self._log.events(after, kinds, parse_limit(query), filters))
         with_kind = "kinds" in query
-        lines = [self._log.text_of(event, is_news=not is_corrected, with_kind=with_kind) for _, event in page.items]
+        lines = [self._log.event_json(event, is_news=not is_corrected, with_kind=with_kind) for _, event in page.items]
         return _page_response(request, page.after, lines)
 
     async def _sorted_page(self, request: web.Request, read: Callable[[str, int], Any], sort_key: str) -> web.Response:

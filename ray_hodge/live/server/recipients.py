@@ -14,7 +14,7 @@ import aiohttp
 from ray_hodge.live import urls
 from ray_hodge.live.feeds.base import MessageRefusedError, http_error
 from ray_hodge.live.feeds.waiting import run_in_thread
-from ray_hodge.live.server.chat_bodies import BODIES, Notice, format_for
+from ray_hodge.live.server.chat_bodies import BODY_FORMATTERS, Notice, format_for
 
 SEND_SECONDS = 10  # the timeout for sending one notice
 _BAD_BODY_STATUSES = 400, 413, 415, 422  # which blame the message. With any other, trying again may help
@@ -33,7 +33,7 @@ class Recipient:
     skipped: int = 0  # notices that it has refused for good
 
 
-def recipients_at(locations: list[str]) -> list[Recipient]:
+def make_recipients(locations: list[str]) -> list[Recipient]:
     """Make the recipients that some URLs name, and see that no two have the same name or key."""
     recipients = [_make_recipient(url) for url in locations]
     names = urls.number_duplicates([recipient.name for recipient in recipients])
@@ -61,9 +61,9 @@ def _webhook_sender(parts: SplitResult, host: str) -> Send:
     """Make the function that posts a notice to a webhook, with the headers and the format that its URL asks for."""
     given_headers, settings = urls.fragment_settings(parts)
     format_name = settings.pop("format", format_for(host))
-    format_body = BODIES.get(format_name)
+    format_body = BODY_FORMATTERS.get(format_name)
     if settings or not format_body:
-        raise urls.BadUrl(f"After the #, give only header=NAME:VALUE, and format={'|'.join(BODIES)}")
+        raise urls.BadUrl(f"After the #, give only header=NAME:VALUE, and format={'|'.join(BODY_FORMATTERS)}")
     url = parts._replace(fragment="").geturl()
     headers = {"Content-Type": "application/json"} | given_headers
 

@@ -42,7 +42,7 @@ _RESPONSE_HEADERS = {
 }
 
 
-def listening(host: str, port: int, token: str | None) -> socket.socket:
+def bind_listener(host: str, port: int, token: str | None) -> socket.socket:
     """Check the server's token and bind its socket, which accepts nothing yet.
 
     This is done before the regions start, so that a fault shows at once.

@@ -15,9 +15,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.domain.networks.identity import move_between
+from ray_hodge.domain.networks.identity import position_converter
 from ray_hodge.region.homes.journal import Entry, Journal, Snapshot
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.backlog import ADOPTED, ADOPTED_MID_TRIP
 from ray_hodge.region.homes.state.history import MAX_REPLAYED, SEGMENT_PARTS
 from ray_hodge.trips.classifying.classifier import Classifier
@@ -43,10 +43,10 @@ _ON_ANY_MAP = (
 )
 
 
-def adopt_map(journal: Journal, setup: Setup, classifier: Classifier) -> None:
+def adopt_map(journal: Journal, setup: HomeSetup, classifier: Classifier) -> None:
     """Convert a journal that was written on an earlier map to the latest map, within the caller's transaction."""
     maps_behind = len(setup.maps) - 1 - journal.counts.get("map", 0)
-    move = move_between(setup.maps[-1 - maps_behind], setup.maps[-1])
+    move = position_converter(setup.maps[-1 - maps_behind], setup.maps[-1])
     if maps_behind:
         journal.move_positions(move)
         journal.segments.rewrite(range(SEGMENT_PARTS), lambda entry: _convert_fixes(entry, move))
@@ -63,7 +63,7 @@ def adopt_map(journal: Journal, setup: Setup, classifier: Classifier) -> None:
         journal.count({"forms checked": 1})
 
 
-def adopt_limits(journal: Journal, setup: Setup) -> None:
+def adopt_limits(journal: Journal, setup: HomeSetup) -> None:
     """Delete a journal's checkpoints if --max-speed or --max-gap has changed, or if --backfill is 0."""
     digest = _digest_of(setup.spec.rules.limits)
     earlier_digest = journal.counts.get("limits", 0)

@@ -37,7 +37,7 @@ from ray_hodge.region.homes.events import (
 )
 from ray_hodge.region.homes.journal import EventLog
 from ray_hodge.region.homes.requests import ReadEvents
-from ray_hodge.trips.records import Trip, changed, iso, moment
+from ray_hodge.trips.records import Trip, copy_with, iso, time_from_seconds
 
 Record: TypeAlias = dict[str, Any]
 
@@ -127,7 +127,7 @@ class Corrector:
             self._correct_number(revision.track, number, versions)
 
         highest = max([revision.highest_number, *new_trips])
-        self._writer.add_trips(changed(trip, trip=number) for number, trip in enumerate(later_trips, highest + 1))
+        self._writer.add_trips(copy_with(trip, trip=number) for number, trip in enumerate(later_trips, highest + 1))
         return highest + len(later_trips)
 
     def correct_strayings(self, track: str, since: float, alerts: list[Record], leg_start: float) -> None:
@@ -145,7 +145,7 @@ class Corrector:
 
         if math.isnan(leg_start):
             return
-        start = iso(moment(leg_start))
+        start = iso(time_from_seconds(leg_start))
         has_had_alert = any(logged.record["start"] == start for logged in events)
         if not has_had_alert:
             self._writer.add_strayings(alert for alert in alerts if alert["start"] == start)
@@ -276,7 +276,7 @@ def _number_trips(trips: list[Trip], old_trips: _EventsByTrip) -> dict[int, Trip
     for trip in trips:
         old_number = number_by_start.get(iso(trip.start)) or number_by_end.get(iso(trip.end), 0)
         number = max(number + 1, old_number)
-        numbered[number] = changed(trip, trip=number)
+        numbered[number] = copy_with(trip, trip=number)
     return numbered
 
 
@@ -304,4 +304,4 @@ def _has_same_figures(new: Record, old: Record) -> bool:
 
 def _round_time(time: float) -> float:
     """Round a time in seconds to whole milliseconds, as a trip's record does. NaN and infinity stay as they are."""
-    return moment(time).timestamp() if math.isfinite(time) else time
+    return time_from_seconds(time).timestamp() if math.isfinite(time) else time

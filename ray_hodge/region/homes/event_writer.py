@@ -6,7 +6,7 @@ from typing import Any
 
 from ray_hodge.region.homes.events import OFF_ROUTE, STRAYING, TRIP, Event
 from ray_hodge.region.homes.journal import EventLog
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.trips.records import Trip
 from ray_hodge.trips.watching.alerts import RouteWatch
 
@@ -14,7 +14,7 @@ from ray_hodge.trips.watching.alerts import RouteWatch
 class EventWriter:
     """Builds the log's events for trips and alerts, and appends those that correct no earlier event."""
 
-    def __init__(self, log: EventLog, setup: Setup) -> None:
+    def __init__(self, log: EventLog, setup: HomeSetup) -> None:
         self._log = log
         self.watch = RouteWatch(setup.routes)  # tells which trips are off the allowed routes
         self.map = len(setup.maps) - 1  # the index of the present map, which each new event carries

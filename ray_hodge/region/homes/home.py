@@ -12,7 +12,7 @@ from ray_hodge.region.homes.migration import migrate
 from ray_hodge.region.homes.requests import RECENT_EVENTS, HomeReply, HomeRequest, HomeStatus, ReadEvents
 from ray_hodge.region.homes.retention import Retention
 from ray_hodge.region.homes.scheduler import WaveScheduler
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.spreading import shed_if_split
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
@@ -40,7 +40,7 @@ class Home:
     It writes to its journal but leaves the commit to `Homes`, which holds the replies back until then.
     """
 
-    def __init__(self, region: int, setup: Setup, classifier: Classifier, journal: Journal, now: float) -> None:
+    def __init__(self, region: int, setup: HomeSetup, classifier: Classifier, journal: Journal, now: float) -> None:
         """Open a home: bring its journal up to date, and restore its movers from it."""
         migrate(journal, setup)
         adopt_limits(journal, setup)

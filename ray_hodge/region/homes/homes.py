@@ -16,7 +16,7 @@ from ray_hodge.region.classifier_specs import Classifiers
 from ray_hodge.region.homes.home import Home
 from ray_hodge.region.homes.journal import Journal, SupersededError
 from ray_hodge.region.homes.requests import CloseHome, HomeRequest, HomeStatus
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.messages import Failure, NotFound, Outbox, Refusal, Reply, WalkAnswer
 
 # The time between attempts to open a home that no gateway is asking for.
@@ -32,7 +32,7 @@ _Calls: TypeAlias = list[tuple[int, int | str]]  # each a gateway and its call
 class _Slot:
     """A region's record of one home that should be open, whether or not it could be opened."""
 
-    setup: Setup
+    setup: HomeSetup
     last_request: float
     home: Home | None = None  # None while it is closed
     replies: Outbox = field(default_factory=list)  # those that wait for the home's commit
@@ -66,7 +66,7 @@ class _Slot:
 class Homes:
     """Passes requests to homes, lets them work, and holds their replies back until their journals have committed."""
 
-    def __init__(self, region: int, open_journal: Callable[[Setup], Journal], classifiers: Classifiers) -> None:
+    def __init__(self, region: int, open_journal: Callable[[HomeSetup], Journal], classifiers: Classifiers) -> None:
         self._region = region
         self._open_journal = open_journal
         self._classifiers = classifiers
@@ -75,7 +75,7 @@ class Homes:
 
         # The homes that the region's next incarnation must open. Each has a slot. The dict is replaced on each change,
         # never edited, as the region's driver notices a change by its identity.
-        self.detached: dict[str, Setup] = {}
+        self.detached: dict[str, HomeSetup] = {}
 
         # The status of each detached home that has a slot, as of its last commit.
         self.statuses: dict[str, HomeStatus] = {}
@@ -83,7 +83,7 @@ class Homes:
     def __len__(self) -> int:
         return len(self._slots)
 
-    def resume(self, detached: dict[str, Setup], now: float) -> None:
+    def resume(self, detached: dict[str, HomeSetup], now: float) -> None:
         """Take over the homes that an earlier incarnation of the region ran. The next tick opens them."""
         self.detached = detached
         self._slots = {name: _Slot(setup, now) for name, setup in detached.items()}
@@ -182,7 +182,7 @@ class Homes:
             with self._closed_on_failure(older, []):
                 self._commit(older)
 
-        classifier = self._classifiers.under(setup.spec)
+        classifier = self._classifiers.get_or_build(setup.spec)
         journal = self._open_journal(setup)
         try:
             home = Home(self._region, setup, classifier, journal, now)

@@ -5,7 +5,7 @@ import numpy as np
 from ray_hodge.base.arrays import Bools, Ints
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.requests import Fixes, Verdict
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT
@@ -16,7 +16,7 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 class FixIntake:
     """Sorts the fixes that reach a home: timely ones go to the queue, late ones to the backlog, others are dropped."""
 
-    def __init__(self, movers: Movers, store: Store, journal: Journal, spans: Spans) -> None:
+    def __init__(self, movers: Movers, store: Store, journal: Journal, spans: TimeSpans) -> None:
         self._movers = movers
         self._store = store
         self._journal = journal

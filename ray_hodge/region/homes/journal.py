@@ -81,7 +81,7 @@ class Checkpoints(Protocol):
 
     def add(self, checkpoints: list[Checkpoint], snapshot: Snapshot) -> None: ...
 
-    def earliest(self, name: str, least_count: int, least_segment: int) -> Checkpoint | None:
+    def earliest(self, name: str, min_count: int, min_segment: int) -> Checkpoint | None:
         """Find a mover's earliest checkpoint whose count of fixes and whose segment are at least the given ones."""
 
     def latest_before(self, name: str, time: float) -> Checkpoint | None:

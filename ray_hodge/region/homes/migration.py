@@ -14,7 +14,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.journal import Checkpoint, Entry, Journal, Snapshot
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.history import SEGMENT_PARTS
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.walking.walk import FREE
@@ -54,7 +54,7 @@ class _Origin(NamedTuple):
     position: Floats | None
 
 
-def migrate(journal: Journal, setup: Setup) -> None:
+def migrate(journal: Journal, setup: HomeSetup) -> None:
     """Convert a journal to the present format within the caller's transaction, unless that has been done."""
     if not journal.counts.get(_MIGRATED):
         migration = _Migration(journal, np.array(setup.potential_offset))

@@ -9,10 +9,10 @@ from ray_hodge.base.arrays import Bools, Ints, offsets_of
 from ray_hodge.region.homes.corrections import Corrector, Revision
 from ray_hodge.region.homes.event_writer import EventWriter
 from ray_hodge.region.homes.journal import EventLog
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.wave import Outcome
-from ray_hodge.trips.records import changed
+from ray_hodge.trips.records import copy_with
 from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
@@ -22,7 +22,7 @@ class Reporter:
     In each method, `rows` has the home's row for each of the wave's movers, even if the wave ran on copies of them.
     """
 
-    def __init__(self, setup: Setup, movers: Movers, log: EventLog) -> None:
+    def __init__(self, setup: HomeSetup, movers: Movers, log: EventLog) -> None:
         self._movers = movers
         self._writer = EventWriter(log, setup)
         self._corrector = Corrector(log, self._writer)
@@ -39,7 +39,7 @@ class Reporter:
         numbers_before = numbering.trips[rows].repeat(outcome.trip_counts).tolist()
         are_new = (~was_presumed).repeat(outcome.trip_counts).tolist()
         new_trips = [
-            changed(trip, trip=number_before + trip.trip)
+            copy_with(trip, trip=number_before + trip.trip)
             for trip, number_before, is_new in zip(outcome.trips, numbers_before, are_new, strict=True)
             if is_new
         ]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.trips.segmenting.legs import OpenLegs
 from ray_hodge.walking.sums import Sums
 
@@ -20,7 +20,7 @@ class HomeRequest:
 
     home: str  # the name of the home
     claim_id: str
-    setup: Setup | None  # only if the region may not have it
+    setup: HomeSetup | None  # only if the region may not have it
     body: Any  # one of the requests below, or None for the status alone
     progress: int  # the highest `HomeStatus.progress` that the gateway has seen
     max_movers: int  # the home admits no more
@@ -179,7 +179,7 @@ class MoverState:
 class GetMapView:
     """Asks a home for what the live map shows. The reply is a `MoverList`, and the totals of the largest classes."""
 
-    most: int  # the limit on the movers that were heard last, and again on those that stray
+    limit: int  # the limit on the movers that were heard last, and again on those that stray
     find: str = ""  # some more movers are listed that have this text in their names
 
 
@@ -188,7 +188,7 @@ class ListMovers:
     """Asks a home for a page of movers, in order of name after a given name. The reply is a `MoverList`."""
 
     after: str
-    most: int
+    limit: int
 
 
 @dataclass(frozen=True)
@@ -196,7 +196,7 @@ class ListClasses:
     """Asks a home for the totals of a page of classes, in order of id after a given id."""
 
     after: str
-    most: int
+    limit: int
 
 
 @dataclass(frozen=True)
@@ -218,7 +218,7 @@ class ReadEvents:
     """Asks a home for a page of its log. The reply is the last event's number, and a list of numbers and events."""
 
     after: int | None  # the number of the event before the page, or None for the latest events
-    most: int
+    limit: int
     kinds: list[str] | None = None
     filters: dict[str, Any] = field(default_factory=dict)  # track, source, target, class, since, until or stands
 
@@ -228,4 +228,4 @@ class ReadLateFixes:
     """Asks a home for a page of its late fixes. The reply lists the number, track, time and position of each."""
 
     after: int
-    most: int
+    limit: int

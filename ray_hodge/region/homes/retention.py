@@ -6,7 +6,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Ints
 from ray_hodge.region.homes.journal import Journal, Retired
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.roster import ABSENT, keys_of_names
 from ray_hodge.region.homes.store import Store
@@ -20,7 +20,7 @@ class Retention:
     Both a sweep and an erasure remove movers, so no wave may be in flight during either.
     """
 
-    def __init__(self, movers: Movers, store: Store, journal: Journal, spans: Spans, now: float) -> None:
+    def __init__(self, movers: Movers, store: Store, journal: Journal, spans: TimeSpans, now: float) -> None:
         self._movers = movers
         self._store = store
         self._journal = journal

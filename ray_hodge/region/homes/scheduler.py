@@ -17,7 +17,7 @@ from ray_hodge.region.homes.advance import Advance
 from ray_hodge.region.homes.journal import Journal
 from ray_hodge.region.homes.replay import Replay
 from ray_hodge.region.homes.reporting import Reporter
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.ordering import earliest_fixes
 from ray_hodge.region.homes.store import Store
@@ -56,7 +56,7 @@ class WaveScheduler:
     One wave is in flight at a time, and only the end of a wave changes its movers.
     """
 
-    def __init__(self, region: int, setup: Setup, movers: Movers, store: Store, journal: Journal) -> None:
+    def __init__(self, region: int, setup: HomeSetup, movers: Movers, store: Store, journal: Journal) -> None:
         self._region = region
         self._name = setup.name
         self._movers = movers
@@ -183,7 +183,7 @@ class WaveScheduler:
         if mover_count >= _BUSY_MOVERS:
             self._paused_until = now + min(mover_count * _PAUSE_SECONDS_PER_MOVER, _MAX_PAUSE_SECONDS)
 
-        walks = wave.pending.walks()
+        walks = wave.pending.unanswered_walks()
         if walks:
             # A full wave gets three times as long as a small one.
             timeout = self._timeout * (1 + 2 * len(wave_input.fixes) / WAVE_FIXES)

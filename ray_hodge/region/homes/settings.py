@@ -6,7 +6,7 @@ from typing import Any
 
 from ray_hodge.region.classifier_specs import ClassifierSpec
 from ray_hodge.trips.watching.alerts import Route
-from ray_hodge.trips.watching.known import KnownTrips
+from ray_hodge.trips.watching.known_trips import KnownTrips
 
 # The longest time between two compactions of a busy journal, and between two sweeps for what has expired.
 HOUSEKEEPING_SECONDS = 60.0
@@ -16,7 +16,7 @@ _INTERVALS = 4
 
 
 @dataclass(frozen=True)
-class Spans:
+class TimeSpans:
     """The user's time limits for live tracks, in seconds, with their defaults."""
 
     reorder: float = 3.0  # how long a fix is held, in case an earlier one follows
@@ -51,7 +51,7 @@ class Spans:
 
 
 @dataclass(frozen=True)
-class Setup:
+class HomeSetup:
     """All the settings that a region needs to open a home and run it without a gateway."""
 
     name: str  # of its journal, with no secret
@@ -61,8 +61,8 @@ class Setup:
     spec: ClassifierSpec
     routes: list[Route]  # those that are allowed
     known: KnownTrips | None  # the trips against which straying is judged, if it is watched
-    spans: Spans
-    maps: list[dict[str, Any]]  # that the state has had, as `map_of` describes them. The last is that of `spec`
+    spans: TimeSpans
+    maps: list[dict[str, Any]]  # that the state has had, as `describe_map` describes them. The last is that of `spec`
     potential_offset: list[float]  # the mean of each form's potential, which differs between two builds of one network
     is_detached: bool  # whether it outlives its gateways, and its region's deaths
     homes: int = 1  # how many homes the state has

@@ -19,7 +19,7 @@ import numpy as np
 from ray_hodge.base.arrays import Ints
 from ray_hodge.region.homes.events import KINDS, REVISED_ALERT, REVISED_TRIP
 from ray_hodge.region.homes.journal import Journal
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.store import Store
 
@@ -42,7 +42,7 @@ def homes_of(names: Sequence[str], homes: int) -> Ints:
     return np.fromiter(checksums, np.int64, len(names)) % homes
 
 
-def shed_if_split(setup: Setup, movers: Movers, store: Store, journal: Journal, now: float) -> None:
+def shed_if_split(setup: HomeSetup, movers: Movers, store: Store, journal: Journal, now: float) -> None:
     """If a journal is marked as split, delete all in it that belongs to other homes.
 
     The mark is removed last, so after a crash it is all done again.

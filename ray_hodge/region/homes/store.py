@@ -17,7 +17,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.region.homes.journal import Entry, Journal
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.state.repeats import keys_of_fixes
@@ -55,7 +55,7 @@ class Store:
     - `reset`: the names of movers whose fixes in earlier entries are void.
     """
 
-    def __init__(self, movers: Movers, journal: Journal, spans: Spans, now: float) -> None:
+    def __init__(self, movers: Movers, journal: Journal, spans: TimeSpans, now: float) -> None:
         self._movers = movers
         self._journal = journal
         self._spans = spans

@@ -62,7 +62,7 @@ class Wave:
 
     def __init__(self, region: int, name: str, wave_input: WaveInput) -> None:
         """Clean a wave's fixes, split them into legs, and prepare the query for the regions."""
-        self.given = wave_input
+        self.inputs = wave_input
         progress = wave_input.progress
         rows = wave_input.rows
         classifier = progress.classifier
@@ -79,13 +79,13 @@ class Wave:
 
     def finish(self) -> Outcome:
         """Advance the movers whose pieces have all come back, and return their trips. The others stay as they were."""
-        progress = self.given.progress
-        rows = self.given.rows
+        progress = self.inputs.progress
+        rows = self.inputs.rows
         legs = self._legs
         is_done = self._find_walked_movers()
         is_leg_done = is_done[legs.track]
 
-        answer = self.pending.in_order()
+        answer = self.pending.combined_answer()
         totals = progress.sums.totals(self._leg_rows, legs, self.pending.query, answer)
         comparison = self._compare_with_known_trips(answer)
         trips, trip_counts = self._make_trips(totals, is_leg_done)
@@ -128,9 +128,9 @@ class Wave:
 
     def _make_trips(self, totals: LegTotals, is_leg_done: Bools) -> tuple[list[Trip], Ints]:
         """Classify the legs that have ended. Return those that are trips, and each mover's count of them."""
-        classifier = self.given.progress.classifier
+        classifier = self.inputs.progress.classifier
         legs = self._legs
-        mover_count = len(self.given.rows)
+        mover_count = len(self.inputs.rows)
         ended = np.flatnonzero(legs.ended & is_leg_done)
         if not len(ended):
             return [], np.zeros(mover_count, np.int64)
@@ -140,13 +140,15 @@ class Wave:
         direct_ways = len(legs.track) + needed_pairs
         sums = totals.sums.take(np.concatenate([ended, direct_ways]))
 
-        named = classifier.named(legs.take(ended), sums, totals.sketches.take(ended), totals.lengths[ended], label=True)
-        trips = named.trips(self.given.names, classifier.solved.form_names)
+        named = classifier.make_trips(
+            legs.take(ended), sums, totals.sketches.take(ended), totals.lengths[ended], label=True
+        )
+        trips = named.trips(self.inputs.names, classifier.solved.form_names)
         return trips, np.bincount(named.track, minlength=mover_count)
 
     def _compare_with_known_trips(self, answer: WalkAnswer) -> Comparison:
         """Work out the running sums at each leg's sample points, and compare them with those of the known trips."""
-        progress = self.given.progress
+        progress = self.inputs.progress
         solved = progress.classifier.solved
         samples = self._samples
 
@@ -154,7 +156,7 @@ class Wave:
         if len(samples.leg):
             h_stored = solved.h(progress.sums.sums(self._leg_rows))
             h_before_wave = np.where(self._legs.resumed[:, None], h_stored, 0.0)
-            h_within_wave = samples.h(answer.pieces, solved.h(answer.sums))
+            h_within_wave = samples.sums_at_points(answer.pieces, solved.h(answer.sums))
             h = h_before_wave[samples.leg] + h_within_wave
         return progress.straying.compare(self._leg_rows, self._split, samples, h)
 
@@ -165,8 +167,8 @@ class Wave:
 
         alerts = []
         for leg, position in zip(straying_legs.tolist(), comparison.positions[is_sure], strict=True):
-            name = self.given.names[self._legs.track[leg]]
-            alerts.append(self.given.progress.straying.alert(name, self._split, leg, position))
+            name = self.inputs.names[self._legs.track[leg]]
+            alerts.append(self.inputs.progress.straying.alert(name, self._split, leg, position))
         return alerts, self._count_by_mover(straying_legs)
 
     def _drove_on(self, presumed_end: Floats) -> Bools:
@@ -178,4 +180,4 @@ class Wave:
 
     def _count_by_mover(self, legs: Ints) -> Ints:
         """Count how many of the given legs belong to each of the wave's movers."""
-        return np.bincount(self._legs.track[legs], minlength=len(self.given.rows))
+        return np.bincount(self._legs.track[legs], minlength=len(self.inputs.rows))

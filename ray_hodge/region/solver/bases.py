@@ -25,7 +25,7 @@ from ray_hodge.region.messages import BasisPart
 from ray_hodge.region.solver.hodge import Hodge
 from ray_hodge.region.solver.rounds import PAUSE, Program, Tree, agree_on_tree
 from ray_hodge.topology.forms import difference
-from ray_hodge.topology.surface import following
+from ray_hodge.topology.surface import next_half_edges
 from ray_hodge.walking.shard import Boundary, Method, Shard, Weights
 
 MAX_DRAWS = 1024
@@ -73,7 +73,7 @@ def find_basis(region: int, shard: Shard, method: Method) -> Program[BasisPart]:
 def _divergence_of_cuts(shard: Shard, marks: Ints, at_marks: Ints) -> Floats:
     """Compute a region's part of the divergence δz at each node, for the form z that counts each cut's crossings."""
     crossing = np.flatnonzero(shard.patch.weighted[: 3 * shard.free_faces])  # z is 0 on all other half-edges
-    ends = shard.patch.corners[np.column_stack([crossing, following(crossing)])]
+    ends = shard.patch.corners[np.column_stack([crossing, next_half_edges(crossing)])]
     d = difference(ends, len(shard.node_ids))
 
     # z is `between_marks @ at_marks`, but multiplying in the other order never makes that large dense array.

@@ -21,7 +21,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.base.notes import clipped, printable
+from ray_hodge.base.notes import clip_text, escape_controls
 from ray_hodge.base.units import length_text
 from ray_hodge.report.scene import Json
 from ray_hodge.report.scene_writer import FlatLine
@@ -300,7 +300,7 @@ class Canvas:
 
 def safe_text(text: str, max_chars: int) -> str:
     """Shorten a text for a picture, and escape its control characters, which an SVG file has no way to hold."""
-    return clipped(printable(text), max_chars)
+    return clip_text(escape_controls(text), max_chars)
 
 
 def axis_scales(scene: Json) -> Floats:

@@ -7,13 +7,13 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.formats.writing import replacing
+from ray_hodge.formats.writing import atomic_write
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.canvas import Canvas
-from ray_hodge.report.pictures.choice import Picture
 from ray_hodge.report.pictures.of_mesh import draw_form, draw_regions
 from ray_hodge.report.pictures.of_routes import draw_pair, draw_routes
 from ray_hodge.report.pictures.of_traffic import draw_traffic
+from ray_hodge.report.pictures.request import Picture
 from ray_hodge.report.scene import scene_of
 from ray_hodge.trips.records import RouteClass
 
@@ -34,7 +34,7 @@ def draw(picture: Picture, findings: Findings) -> Figure:
         figure = _draw_canvas(picture, findings).figure
         if picture.path:
             file_format = picture.path.suffix.lower().removeprefix(".")
-            with replacing(picture.path) as temporary:
+            with atomic_write(picture.path) as temporary:
                 figure.savefig(temporary, format=file_format, dpi=_DOTS_PER_INCH)
     return figure
 

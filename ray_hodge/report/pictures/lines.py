@@ -10,7 +10,7 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.canvas import Z_LINES, Canvas, box_of, corners_of, whole_window
 from ray_hodge.report.scene import FEW_GATES, Json
-from ray_hodge.trips.describing.lengths import lines_of
+from ray_hodge.trips.describing.lengths import concatenate_lines
 
 _LARGE_BUSY_SHARE = 0.6  # if the traffic spans more of the domain's width or height, all of the domain is shown
 
@@ -34,7 +34,7 @@ def busy_window(findings: Findings, scene: Json) -> Floats:
 
 def lines_with_floors(trip_lines: Sequence[Floats], scene: Json) -> Lines:
     """Gather lines into one array whose points have x, y and floor. The floor is 0 if the map has no floors."""
-    lines = lines_of(trip_lines)
+    lines = concatenate_lines(trip_lines)
     floors = lines.points[:, 2] if scene["floors"] else np.zeros(len(lines.points))
     return Lines(np.column_stack([lines.points[:, :2], floors]), lines.offsets)
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ray_hodge.base.arrays import Floats, Ints
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
 from ray_hodge.report.headlines import COLOURS
@@ -52,7 +52,10 @@ class _FloorFaces(NamedTuple):
 def draw_regions(layout: Layout, scene: Json) -> Canvas:
     """Draw a mesh with the faces of each region in a tint of its own, and with the regions' borders and numbers."""
     listed_regions = range(min(layout.regions, _MAX_REGIONS_IN_KEY))
-    title = f"{counted(layout.regions, 'region')} on a mesh of {counted(layout.mesh.surface.node_count, 'node')}"
+    title = (
+        f"{count_with_noun(layout.regions, 'region')} on a mesh of "
+        f"{count_with_noun(layout.mesh.surface.node_count, 'node')}"
+    )
     subtitle = "Each region holds its own faces, and talks only to its neighbours."
     canvas = Canvas(scene, whole_window(scene), title, subtitle, key_size=(2.3, 0.26 * len(listed_regions)))
 
@@ -74,7 +77,7 @@ def draw_regions(layout: Layout, scene: Json) -> Canvas:
     face_counts = np.bincount(layout.face_region[: len(layout.mesh.floor_surface.faces)], minlength=layout.regions)
     canvas.add_key(
         [Patch(color=tints[region % len(tints)]) for region in listed_regions],
-        [f"region {region}: {counted(face_counts[region], 'face')}" for region in listed_regions],
+        [f"region {region}: {count_with_noun(face_counts[region], 'face')}" for region in listed_regions],
     )
     return canvas
 

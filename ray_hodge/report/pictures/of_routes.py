@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from ray_hodge.analysis.summary import main_routes, quickest
 from ray_hodge.base.arrays import Floats
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.base.units import duration_text, length_text
 from ray_hodge.report.findings import Findings, box_of_lines
 from ray_hodge.report.headlines import COLOURS, Headlines, choose_headlines
@@ -70,7 +70,7 @@ def draw_routes(findings: Findings, scene: Json) -> Canvas:
         scene = _name_only_gates(scene, headline_ends)
         window = findings.headline_box
 
-    title = f"{counted(len(findings.trips), 'trip')} in {counted(len(findings.classes), 'class')}"
+    title = f"{count_with_noun(len(findings.trips), 'trip')} in {count_with_noun(len(findings.classes), 'class')}"
     canvas = _canvas_with_key(scene, window, title, findings.trips, key, headlines)
     draw_lines(canvas, findings.idle_lines, [idle_colour] * len(findings.idle_lines), linewidths=0.5, alpha=0.5)
     _draw_trips(canvas, findings.trips, colours={} if other_routes else colours)
@@ -89,11 +89,13 @@ def draw_pair(findings: Findings, scene: Json, pair: Sequence[RouteClass]) -> Ca
     key = [_KeyEntry(colours[route.class_id], _key_text(route, route.label, pair)) for route in headlines.routes]
     uncoloured = pair[len(colours) :]
     if uncoloured:
-        key.append(_KeyEntry(_TRIP_COLOUR, f"{counted(len(uncoloured), 'other class')}: {_trips_text(uncoloured)}"))
+        key.append(
+            _KeyEntry(_TRIP_COLOUR, f"{count_with_noun(len(uncoloured), 'other class')}: {_trips_text(uncoloured)}")
+        )
 
     framed_routes = main_routes(headlines.routes) or [pair[0]]
     window = _pair_window(framed_routes, trips, scene["gates"])
-    title = f"{_ends_text(pair[0])}: {counted(len(trips), 'trip')}"
+    title = f"{_ends_text(pair[0])}: {count_with_noun(len(trips), 'trip')}"
     canvas = _canvas_with_key(scene, window, title, trips, key, headlines)
     _draw_trips(canvas, trips, colours)
     _draw_route_lines(canvas, headlines.routes, colours)
@@ -152,22 +154,22 @@ def _background_key(findings: Findings, other_routes: Sequence[RouteClass], idle
     """List the key's entries for what is drawn in grey: other main routes, other trips, and tracks with no trip."""
     key = []
     if other_routes:
-        text = f"{counted(len(other_routes), 'other main route')}: {_trips_text(other_routes)}"
+        text = f"{count_with_noun(len(other_routes), 'other main route')}: {_trips_text(other_routes)}"
         key.append(_KeyEntry(_OTHER_ROUTE_COLOUR, text))
 
     drawn_routes = [*findings.headlines.routes, *other_routes]
     other_trip_count = len(findings.trips) - sum(route.count for route in drawn_routes)
     if other_trip_count:
-        key.append(_KeyEntry(_TRIP_COLOUR, f"{counted(other_trip_count, 'trip')} in smaller classes"))
+        key.append(_KeyEntry(_TRIP_COLOUR, f"{count_with_noun(other_trip_count, 'trip')} in smaller classes"))
 
     if findings.idle_lines:
-        key.append(_KeyEntry(idle_colour, f"{counted(len(findings.no_trip), 'track')} with no trip"))
+        key.append(_KeyEntry(idle_colour, f"{count_with_noun(len(findings.no_trip), 'track')} with no trip"))
     return key
 
 
 def _key_text(route: RouteClass, name: str, pair: Sequence[RouteClass]) -> str:
     """Write a route's text for a picture's key: its name, and below that its trips, duration and length."""
-    trips = counted(route.count, "trip")
+    trips = count_with_noun(route.count, "trip")
     if route.share < 1:
         trips += f" ({route.share:.0%})"
 
@@ -184,7 +186,7 @@ def _ends_text(route: RouteClass) -> str:
 
 
 def _trips_text(routes: Sequence[RouteClass]) -> str:
-    return counted(sum(route.count for route in routes), "trip")
+    return count_with_noun(sum(route.count for route in routes), "trip")
 
 
 def _busiest_first(routes: Sequence[RouteClass]) -> list[RouteClass]:

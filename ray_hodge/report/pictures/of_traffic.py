@@ -7,12 +7,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
-from ray_hodge.base.notes import counted
+from ray_hodge.base.notes import count_with_noun
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.report.findings import Findings
 from ray_hodge.report.pictures.canvas import Z_LINES, Canvas
 from ray_hodge.report.pictures.lines import busy_window, lines_with_floors
-from ray_hodge.report.pictures.traffic import links_between_nodes, links_between_places
+from ray_hodge.report.pictures.traffic import links_between_clusters, links_between_nodes
 from ray_hodge.report.scene import Json
 
 _CLUSTERS_ACROSS = 50  # along a map's longer side
@@ -29,7 +29,7 @@ _DARK_BLUE = (0.06, 0.25, 0.58)
 
 def draw_traffic(findings: Findings, scene: Json) -> Canvas:
     """Draw a result's traffic as a web of short links, each wider and darker the more trips pass along it."""
-    title = f"Traffic of {counted(len(findings.trips), 'trip')}"
+    title = f"Traffic of {count_with_noun(len(findings.trips), 'trip')}"
     subtitle = "A line's width is the number of trips that pass there, in either direction."
     canvas = Canvas(scene, busy_window(findings, scene), title, subtitle, key_size=(1.5, 1.5))
     if not findings.trips:
@@ -60,7 +60,7 @@ def _count_traffic(findings: Findings, canvas: Canvas) -> tuple[Floats, Ints]:
     scales = np.array([canvas.scene["x_scale"], 1, 1])
     window = canvas.window * scales[:2]
     spacing = np.ptp(window, axis=0).max() / _CLUSTERS_ACROSS
-    ends, counts = links_between_places(Lines(lines.points * scales, lines.offsets), window, spacing)
+    ends, counts = links_between_clusters(Lines(lines.points * scales, lines.offsets), window, spacing)
     return ends / scales, counts
 
 
@@ -89,5 +89,5 @@ def _add_key(canvas: Canvas, max_count: int) -> None:
     for count in sorted(counts, reverse=True):
         width, colour = _link_style(count, max_count)
         handles.append(Line2D([], [], linewidth=width, color=colour, solid_capstyle="butt"))
-        texts.append(counted(count, "trip"))
+        texts.append(count_with_noun(count, "trip"))
     canvas.add_key(handles, texts)

@@ -22,7 +22,7 @@ def links_between_nodes(lines: Lines) -> tuple[Floats, Ints]:
     return _count_links(positions, Lines(point_node.ravel(), lines.offsets))
 
 
-def links_between_places(lines: Lines, window: Floats, spacing: float) -> tuple[Floats, Ints]:
+def links_between_clusters(lines: Lines, window: Floats, spacing: float) -> tuple[Floats, Ints]:
     """Gather free lines of x, y and floor into clusters about `spacing` apart, and count the trips between those.
 
     The result is the two ends of each link, and its count. The mesh's own edges would not do as links: they are fine

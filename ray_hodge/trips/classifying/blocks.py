@@ -15,11 +15,11 @@ from ray_hodge.trips.segmenting.legs import Legs, LineContext, Segmenter
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.walking.sums import Sums
 
-NOT_ROUND = "back to the same gate, round no landmark"
+RETURNED_ROUND_NOTHING = "back to the same gate, round no landmark"
 
 
 @dataclass(frozen=True)
-class Classified:
+class BlockResult:
     """The result of classifying a block of tracks: its trips, and what a report needs to explain the rest."""
 
     trips: TripColumns | None  # None if there was no leg to walk
@@ -72,21 +72,21 @@ class Block:
         self._legs = legs.take(np.flatnonzero(is_passable))
         self.query = classifier.query(self._legs) if is_passable.any() else None
 
-    def classified(self, sums: Sums | None) -> Classified:
+    def classified(self, sums: Sums | None) -> BlockResult:
         """Finish classifying the block, given the sums along its `query`, or None if it has no query."""
         if not sums:
-            return Classified(None, [], self._reasons, self._gates, self._counts)
+            return BlockResult(None, [], self._reasons, self._gates, self._counts)
 
         classifier = self._classifier
         legs = self._legs
         domain = classifier.solved.layout.domain
         lines = Lines(classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
-        trips = classifier.named(legs, sums, lines, legs.lengths(lines, domain), label=False)
+        trips = classifier.make_trips(legs, sums, lines, legs.lengths(lines, domain), label=False)
         trips = replace(trips, shapes=resample_shapes(trips.lines, domain))
 
         pairs = {(fields["source"], fields["target"]) for fields in trips.classes}
         direct_ways = [(source, target, classifier.direct_ways[source, target]) for source, target in sorted(pairs)]
-        return Classified(trips, direct_ways, self._reasons, self._gates, self._counts)
+        return BlockResult(trips, direct_ways, self._reasons, self._gates, self._counts)
 
     def _reasons_for_no_trip(
         self, stretches: Tracks, tracks_at_gates: Ints, legs: Legs, is_passable: Bools
@@ -108,7 +108,7 @@ class Block:
             never_at_a_place: ~np.isin(tracks, tracks_at_gates),
             "broken by a gap or a jump": np.bincount(owner) > 1,
             "between anchors that no free space joins": np.isin(tracks, legs.track[~is_passable]),
-            NOT_ROUND: np.isin(tracks, legs.track),
+            RETURNED_ROUND_NOTHING: np.isin(tracks, legs.track),
         }
         return np.select(list(applies.values()), list(applies), default=at_one_place).tolist()
 

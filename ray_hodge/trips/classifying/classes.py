@@ -17,7 +17,7 @@ from ray_hodge.base.errors import InputError
 from ray_hodge.base.notes import log
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.networks.solved_network import SolvedNetwork
-from ray_hodge.topology.words import TOO_LONG, inverses, products
+from ray_hodge.topology.words import TOO_LONG, invert_words, multiply_words
 from ray_hodge.trips.fixes.cleaning import Limits
 from ray_hodge.trips.records import Word
 
@@ -63,15 +63,15 @@ def loop_words(words: Lines, direct: Lines, names: list[str], counted: Bools | N
     A word that is too long is given as None. `counted` has a row for each trip that tells which names count, or is
     None if all do.
     """
-    halves = Lines.stacked([words, inverses(direct)])
+    halves = Lines.stacked([words, invert_words(direct)])
     trip_of_half = np.tile(np.arange(len(words)), 2)
     if counted is not None:
         letters = np.flatnonzero(halves.points != TOO_LONG)
         trip = trip_of_half[rows_of(halves.offsets)[letters]]
         name_number = np.abs(halves.points[letters]) - 1
-        halves.points[letters[~counted[trip, name_number]]] = 0  # which `products` leaves out
+        halves.points[letters[~counted[trip, name_number]]] = 0  # which `multiply_words` leaves out
 
-    loops = products(halves, trip_of_half, len(words))
+    loops = multiply_words(halves, trip_of_half, len(words))
     return [_spell(letters, names) for letters in np.split(loops.points, loops.offsets[1:-1])]
 
 
@@ -82,7 +82,7 @@ def _spell(letters: Ints, names: list[str]) -> Word | None:
     return [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in letters.tolist()]
 
 
-def threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
+def choose_threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
     """Choose the threshold μ within which two trips' real-valued sums are one class, and warn if it is not safe.
 
     By default it is the geometric mean of the sums' error and the gap between classes. It is None if the forms give

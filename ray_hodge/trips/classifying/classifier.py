@@ -27,7 +27,7 @@ from ray_hodge.trips.segmenting.legs import Legs, Segmenter
 from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 from ray_hodge.trips.segmenting.on_plan import PlanSegmenter
 from ray_hodge.walking.queries import Query
-from ray_hodge.walking.sums import DETOUR, DOUBT, Sums
+from ray_hodge.walking.sums import DETOUR, UNCERTAIN_DETOURS, Sums
 
 _MAX_CACHED_LABELS = 10_000
 _MAX_VALUES_IN_LABEL = 6
@@ -110,7 +110,7 @@ class Classifier:
         pairs, _ = legs.pairs
         return Query.stacked(along, self.segmenter.direct(pairs))
 
-    def named(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, label: bool) -> TripColumns:
+    def make_trips(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, label: bool) -> TripColumns:
         """Make trips with classes out of legs that have ended, given the sums along their `query`.
 
         A leg that is no trip is left out, and each track's trips are numbered from 1. Without `label`, labels are left
@@ -202,7 +202,7 @@ class Classifier:
         if counted is not None:
             is_counted = counted[rows_of(turns.offsets), turns.columns]
             columns[~is_counted] = -1
-        return turns.moved(columns)
+        return turns.move_columns(columns)
 
     def _class_of(self, source: str, target: str, way: _Way, wants_label: bool) -> _LegClass:
         """Make the id and the label of the class of a leg that went a certain way between two gates."""
@@ -268,7 +268,7 @@ class Classifier:
         """
         name_of_ring = self._uncertain_name_of_ring
         uncertain = []
-        for rings in sums.of_kind(DOUBT).dicts():
+        for rings in sums.of_kind(UNCERTAIN_DETOURS).dicts():
             names = {name_of_ring[ring] for ring in rings}
             uncertain.append(sorted(name for name in names if name))
         if self.relevance.is_uniform:

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, cross
 from ray_hodge.domain.networks.layout import Layout
-from ray_hodge.trips.describing.wording import NOT_BY, Wording, rightwards, with_order
+from ray_hodge.trips.describing.wording import NOT_BY, Wording, rightwards, with_cut_order
 from ray_hodge.trips.records import Word
 
 ANY_WAY = "by any way"  # no landmark counts, so nothing is known of how many ways there are
@@ -112,7 +112,7 @@ class Labeller:
         clauses = [(number, self.phrase(number, count, direct)) for number, count in turns.items()]
         telling_clauses = [(number, phrase) for number, phrase in clauses if phrase != NOT_BY]
         letters = word or []
-        label = with_order(wording.joined(telling_clauses or clauses, _MAX_NAMES), letters)
+        label = with_cut_order(wording.join_clauses(telling_clauses or clauses, _MAX_NAMES), letters)
         if not label:
             label = "the direct way" if direct.has_choice else ANY_WAY
 
@@ -127,7 +127,7 @@ class Labeller:
         turns = self._turns_to_name(winding, direct)
         largest = sorted(turns)[: _MAX_LANDMARKS_IN_BRIEF // 2]  # larger obstacles have lower numbers
         clauses = [(number, self.phrase(number, turns[number], direct)) for number in largest]
-        return self.wording.joined(clauses, _MAX_NAMES)
+        return self.wording.join_clauses(clauses, _MAX_NAMES)
 
     def phrase(self, number: int, turns: int, direct: DirectWay) -> str:
         """Say how a trip with so many turns passed a landmark, such as "north of" or "twice clockwise round"."""

@@ -22,7 +22,7 @@ class _Globe(NamedTuple):
     degrees_per_unit: float
 
 
-def lines_of(parts: Sequence[Floats]) -> Lines:
+def concatenate_lines(parts: Sequence[Floats]) -> Lines:
     """Pack separate arrays of points, one for each line, into one `Lines`."""
     points = np.concatenate(parts) if parts else np.empty((0, 2))
     return Lines(points, offsets_of([len(part) for part in parts]))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ray_hodge.base.arrays import Floats
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.domain.coordinates.compass import Compass
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.networks.layout import Layout
@@ -62,7 +62,7 @@ class Wording:
             return "not over"
         return _repeated(turns, "forwards over" if turns > 0 else "backwards over")
 
-    def joined(self, clauses: Iterable[tuple[int, str]], max_names: int) -> str:
+    def join_clauses(self, clauses: Iterable[tuple[int, str]], max_names: int) -> str:
         """Join pairs of a landmark's number and its phrase into one label, such as "north of A and B; south of C".
 
         Each phrase names only its `max_names` largest landmarks, and counts the rest.
@@ -76,7 +76,7 @@ class Wording:
             names = [self.names[number] for number in numbers[:max_names]]
             names.sort(key=_natural_order)
             only_counted = [""] * (len(numbers) - len(names))
-            parts.append(f"{phrase} {listed(names + only_counted, max_names)}")
+            parts.append(f"{phrase} {join_with_and(names + only_counted, max_names)}")
         return "; ".join(parts)
 
 
@@ -91,12 +91,12 @@ def short_names(names: Iterable[str], user_names: set[str]) -> list[str]:
     return [short if uses[short] == 1 else full for full, short in zip(names, shortened, strict=True)]
 
 
-def is_made_up(name: str) -> bool:
+def is_generated_name(name: str) -> bool:
     """Tell whether a landmark's name looks generated, such as "obstacle 7", and so means little to the user."""
     return bool(_GENERATED_NAME.fullmatch(name))
 
 
-def with_order(label: str, word: Word) -> str:
+def with_cut_order(label: str, word: Word) -> str:
     """Extend a class's label with the order in which it crosses cuts, if it crosses at least two."""
     if len(word) < 2:
         return label
@@ -104,7 +104,7 @@ def with_order(label: str, word: Word) -> str:
     letters = []
     for name, sign in word[:_MAX_LETTERS]:
         prefix = "+" if sign > 0 else "-"
-        letters.append(prefix + listed([name]))  # which clips a long name
+        letters.append(prefix + join_with_and([name]))  # which clips a long name
     more = f" and {len(word) - _MAX_LETTERS:,} more" if len(word) > _MAX_LETTERS else ""
     return f"{label or 'no net turn'}; cuts crossed: {', '.join(letters)}{more}"
 
@@ -122,7 +122,7 @@ def _best_member(merged_name: str) -> str:
     members = merged_name.split("+")
     if not all(members):
         return merged_name
-    return min(members, key=is_made_up)
+    return min(members, key=is_generated_name)
 
 
 def _natural_order(name: str) -> list[object]:

@@ -18,7 +18,7 @@ class FixAudit:
     suspicion: str | None = None  # a warning, if some fix looks wild
 
     @classmethod
-    def added(cls, parts: Sequence[Self]) -> Self:
+    def of_parts(cls, parts: Sequence[Self]) -> Self:
         """Combine the audits of several parts of the input into one. Their counts of breaks are not carried over."""
         dropped = Counter[str]()
         for part in parts:
@@ -38,7 +38,7 @@ class FixAudit:
         """The number of rows that became fixes of tracks."""
         return self.read - sum(self.dropped.values())
 
-    def less(self, reason: str, count: int) -> Self:
+    def with_dropped(self, reason: str, count: int) -> Self:
         """Make a copy of the audit in which `count` more rows were left out for the given reason."""
         if not count:
             return self

@@ -54,7 +54,7 @@ class SpeedFilterState:
 
 
 @dataclass(frozen=True)
-class Cleaned:
+class FilterVerdicts:
     """The speed filter's verdicts: which fixes are kept, and at which of them a track breaks."""
 
     kept: Bools  # of each fix
@@ -93,7 +93,7 @@ def check_limits(tracks: Tracks, metres: Floats, limits: Limits) -> Tracks:
 
 def clean_tracks(
     tracks: Tracks, metres: Floats, limits: Limits, before: SpeedFilterState | None
-) -> tuple[Tracks, Cleaned]:
+) -> tuple[Tracks, FilterVerdicts]:
     """Drop the fixes that are too fast, and break tracks into stretches. `metres` has the position of each fix."""
     verdicts = judge_fixes(Lines(metres, tracks.lines.offsets), tracks.times, limits, before)
     if limits == Limits():
@@ -105,7 +105,7 @@ def clean_tracks(
     return replace(tracks, lines=lines, times=times, floors=floors, owner=owner), verdicts
 
 
-def judge_fixes(metres: Lines, times: Floats, limits: Limits, before: SpeedFilterState | None = None) -> Cleaned:
+def judge_fixes(metres: Lines, times: Floats, limits: Limits, before: SpeedFilterState | None = None) -> FilterVerdicts:
     """Run the speed filter along tracks, to decide which fixes to keep and where the tracks break.
 
     With `before`, each line continues a live track. It must then start with that track's last kept fix, followed by
@@ -118,12 +118,12 @@ def judge_fixes(metres: Lines, times: Floats, limits: Limits, before: SpeedFilte
 
     if limits == Limits():
         trusted = before.trusted | (metres.sizes > 1)
-        return Cleaned(kept, begins, SpeedFilterState(np.zeros_like(before.run), trusted))
+        return FilterVerdicts(kept, begins, SpeedFilterState(np.zeros_like(before.run), trusted))
 
     after = SpeedFilterState(before.run.copy(), before.trusted.copy())
     points = np.ascontiguousarray(metres.points, float)
     _run_filter(points, times, metres.offsets, limits.speed, limits.gap, after.run, after.trusted, kept, begins)
-    return Cleaned(kept, begins, after)
+    return FilterVerdicts(kept, begins, after)
 
 
 @compiled

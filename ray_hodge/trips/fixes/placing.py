@@ -10,7 +10,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import BLOCK, Floats, Lines
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.coordinates.frame import DEGREES, LOCAL, MAX_COORDINATE, NEAR_POLE, Frame, convert
 from ray_hodge.trips.fixes.tracks import Tracks
 
@@ -91,7 +91,7 @@ def convert_to_plane(tracks: Tracks, frame: Frame, bounds: Floats) -> Tracks:
         example = _describe_fix(tracks, int(is_wild.argmax()))
         raise InputError(f"{tracks.origin}: {example}, {fault}. {cure}")
     if is_wild.any():
-        count = counted(is_wild.sum(), "fix")
+        count = count_with_noun(is_wild.sum(), "fix")
         example = _describe_fix(tracks, int(is_wild.argmax()))
         log.warning(f"{tracks.origin}: left out {count} that no map of the domain can hold; {example}")
         return convert_to_plane(tracks.without(is_wild, BAD_POSITION), frame, bounds)
@@ -119,7 +119,7 @@ def avoid_far_meridian(tracks: Tracks, frame: Frame) -> Tracks:
     if not frame.centre or not len(tracks.times):
         return tracks
     points = tracks.lines.points
-    max_width = _WRAPPING_STEP * frame.turn
+    max_width = _WRAPPING_STEP * frame.parallel_length
     if np.ptp(points[:, 0]) <= max_width:
         return tracks
 
@@ -132,7 +132,7 @@ def avoid_far_meridian(tracks: Tracks, frame: Frame) -> Tracks:
     # Find where each step meets the edge, with its end moved by a whole turn to the side of its start.
     start_x, start_y = points[steps].T
     stop_x, stop_y = points[steps + 1].T
-    edge_x = np.sign(start_x) * frame.turn / 2
+    edge_x = np.sign(start_x) * frame.parallel_length / 2
     width = stop_x + 2 * edge_x - start_x
     shares = (edge_x - start_x) / np.where(width, width, 1)
     edge_y = start_y + shares * (stop_y - start_y)
@@ -149,7 +149,7 @@ def avoid_far_meridian(tracks: Tracks, frame: Frame) -> Tracks:
 
 def _check_axes(tracks: Tracks, frame: Frame) -> None:
     """Refuse tracks in degrees on a domain that is not on a map, and plain x and y on a domain in degrees."""
-    if frame.suits(tracks.axes):
+    if frame.suits_axes(tracks.axes):
         return
     if tracks.axes == "lon, lat":
         raise InputError(
@@ -172,7 +172,9 @@ def _warn_of_swapped_tracks(tracks: Tracks, projection: _Projection, bounds: Flo
     swapped_starts = projection.swapped_to_plane(tracks.lines.first[far_tracks])
     if _share_inside(swapped_starts, bounds) > 0.5:
         example = _describe_fix(tracks, tracks.lines.offsets[far_tracks[0]])
-        log.warning(f"{tracks.origin}: the coordinates of {counted(len(far_tracks), 'track')} seem swapped; {example}")
+        log.warning(
+            f"{tracks.origin}: the coordinates of {count_with_noun(len(far_tracks), 'track')} seem swapped; {example}"
+        )
 
 
 def _check_nearest_track(tracks: Tracks, projection: _Projection, bounds: Floats, remoteness: float) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, blocks_of, offsets_of, ranges, rows_of
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.trips.fixes.audit import FixAudit
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import iso, time_from_seconds
 
 TIME_RANGE = -1.5e10, 1.5e10  # in seconds since 1970: about the years 1500 to 2440. A number beyond is in another unit
 
@@ -55,7 +55,7 @@ class Tracks:
     id_type: str = ""  # polars' name for the type of the names, if they came as numbers
 
     @classmethod
-    def in_order(
+    def from_unsorted(
         cls,
         origin: str,
         names: Sequence[str],
@@ -83,7 +83,7 @@ class Tracks:
         count = int(sizes.sum())
         repeated = len(times) - count
         if repeated:
-            log.warning(f"{origin}: left out {counted(repeated, 'fix')} with the time of an earlier one")
+            log.warning(f"{origin}: left out {count_with_noun(repeated, 'fix')} with the time of an earlier one")
             _reorder(columns, np.flatnonzero(is_kept))
         return cls(
             origin=origin,
@@ -92,7 +92,7 @@ class Tracks:
             times=times[:count],
             axes=axes,
             floors=None if floors is None else floors[:count],
-            audit=audit.less("repeated time", repeated),
+            audit=audit.with_dropped("repeated time", repeated),
         )
 
     @property
@@ -110,7 +110,7 @@ class Tracks:
 
     def time_of(self, fix: int) -> str:
         """Format the time of a fix as ISO 8601 text."""
-        return iso(moment(self.times[fix]))
+        return iso(time_from_seconds(self.times[fix]))
 
     def in_blocks(self, size: int) -> Iterator[Self]:
         """Yield the tracks in blocks of whole tracks, with about `size` fixes in each block."""
@@ -133,7 +133,7 @@ class Tracks:
         sizes = np.diff(offsets_of(is_kept)[self.lines.offsets])
         empty_tracks = np.flatnonzero(sizes == 0).tolist()
         emptied = [self.names[track] for track in empty_tracks]
-        audit = self.audit.less(reason, int(is_lost.sum()))
+        audit = self.audit.with_dropped(reason, int(is_lost.sum()))
         return replace(
             self,
             names=[self.names[track] for track in np.flatnonzero(sizes).tolist()],

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, cross, rows_at
-from ray_hodge.base.notes import listed, log
+from ray_hodge.base.notes import join_with_and, log
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.segmenting.rule import Crossings
@@ -101,13 +101,13 @@ def outlines_of(plan: Plan) -> list[Outline]:
             grown[number] = grown[number].difference(cutouts[other])
             overlaps.append(f"{gates[other].name} with {gates[number].name}")
     if overlaps:
-        log.warning(f"where gates overlap, the smaller counts: {listed(overlaps)}")
+        log.warning(f"where gates overlap, the smaller counts: {join_with_and(overlaps)}")
 
     grown = shapely.orient_polygons(grown)
     return [Outline(shape, gate.floor) for shape, gate in zip(grown, gates, strict=True)]
 
 
-def with_floors(tracks: Tracks) -> Lines:
+def lines_with_floors(tracks: Tracks) -> Lines:
     """Give the lines of tracks on a plan, with points that are rows of x, y and floor."""
     assert tracks.floors is not None
     return Lines(np.column_stack([tracks.lines.points, tracks.floors]), tracks.lines.offsets)

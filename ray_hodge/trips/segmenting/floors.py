@@ -13,11 +13,11 @@ from scipy.sparse import csgraph
 
 from ray_hodge.base.arrays import Floats, Ints, Lines, indices_within_rows, offsets_of, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.domain.plans.features import floor_name
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.topology.surface import components_of
-from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState, check_limits, clean_tracks
+from ray_hodge.trips.fixes.cleaning import FilterVerdicts, Limits, SpeedFilterState, check_limits, clean_tracks
 from ray_hodge.trips.fixes.placing import avoid_far_meridian, convert_to_plane
 from ray_hodge.trips.fixes.tracks import Tracks
 
@@ -25,7 +25,7 @@ _MAX_FLOORS_LISTED = 12
 _FLIGHT_TOLERANCES = 1000  # added to each flight's length, so that even a vertical ladder costs something
 
 
-def placed_on(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
+def convert_for_plan(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
     """Convert tracks to a plan's plane, check them against the limits, and turn their floors' names into numbers."""
     bounds = [plan.extent] if plan.obstacles or plan.areas else []
     bounds += [gate.geometry.bounds for gate in plan.gates]
@@ -45,15 +45,15 @@ def _floor_numbers(plan: Plan, tracks: Tracks) -> Ints:
         if floor_name(name) not in plan.floors:
             raise InputError(
                 f"{tracks.origin}: track {tracks.name_at(fix)!r} is on floor {name}, but the domain's floors are "
-                f"{listed(plan.floors, _MAX_FLOORS_LISTED)}. Use the same names in both."
+                f"{join_with_and(plan.floors, _MAX_FLOORS_LISTED)}. Use the same names in both."
             )
     numbers = np.array([plan.floors.index(floor_name(name)) for name in names])
     return numbers[name_of_fix]
 
 
-def stretches_on(
+def clean_on_plan(
     plan: Plan, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
-) -> tuple[Tracks, Cleaned]:
+) -> tuple[Tracks, FilterVerdicts]:
     """Clean tracks on a plan, break them into unbroken stretches, and lead them by ladders where they change floors.
 
     With `before`, the tracks are parts of live ones. A live track cannot be refused, so it breaks between floors that

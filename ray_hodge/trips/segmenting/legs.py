@@ -23,9 +23,9 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 from ray_hodge.domain.kinds import Domain
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.trips.describing.lengths import lengths_of
-from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState
+from ray_hodge.trips.fixes.cleaning import FilterVerdicts, Limits, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.rule import NO_GATE, Ending, Ends, Ruling, States, blank_states
+from ray_hodge.trips.segmenting.rule import NO_GATE, Ending, PlaceSettings, RuleResult, States, blank_states
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.walk import FREE
 
@@ -155,7 +155,7 @@ class Legs:
         return self.lines.between(first, last)
 
 
-def legs_of(
+def make_legs(
     track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, open_legs: OpenLegs | None
 ) -> Legs:
     """Assemble a table of legs, in which each resumed leg takes its start and its longest gap from its open leg too.
@@ -189,7 +189,7 @@ def legs_of_whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) 
     times = np.array([tracks.times[first_fixes], tracks.times[last_fixes]])
     longest_gaps = max_in_ranges(tracks.gaps, first_fixes, last_fixes)
     is_resumed = np.zeros(len(track), bool)
-    return legs_of(track, ends.reshape(2, -1), times, longest_gaps, lines, is_resumed, open_legs=None)
+    return make_legs(track, ends.reshape(2, -1), times, longest_gaps, lines, is_resumed, open_legs=None)
 
 
 def max_in_ranges(values: Floats, starts: Ints, stops: Ints) -> Floats:
@@ -212,19 +212,19 @@ class Segmenter(Protocol):
 
     gates: Sequence[Feature]  # the gates and zones, as shapes to show to the user
     end_names: Sequence[str]
-    ends: Ends
+    ends: PlaceSettings
     bridged: int  # how many gaps in tracks have been filled with a shortest path of edges
     drawn_width: int  # how many coordinates a point has in the user's coordinates
 
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
-    ) -> tuple[Tracks, Cleaned]:
+    ) -> tuple[Tracks, FilterVerdicts]:
         """Drop the fixes that are too fast, and break tracks into stretches where no line leads on.
 
         With `before`, the tracks are parts of live ones.
         """
 
-    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
         """Cut tracks into legs from gate to gate, by the trip rule."""
 
     def between_nodes(self, tracks: Tracks) -> Legs:

@@ -11,17 +11,17 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of, rows_at, rows_of
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import counted, log
+from ray_hodge.base.notes import count_with_noun, log
 from ray_hodge.domain.graphs.graph import UNKNOWN, Graph
-from ray_hodge.domain.graphs.node_gates import as_features
+from ray_hodge.domain.graphs.node_gates import node_gates_as_features
 from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.plans.features import Feature
-from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState, check_limits, clean_tracks
+from ray_hodge.trips.fixes.cleaning import FilterVerdicts, Limits, SpeedFilterState, check_limits, clean_tracks
 from ray_hodge.trips.fixes.placing import convert_to_plane
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of, legs_of_whole_tracks, max_in_ranges
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of_whole_tracks, make_legs, max_in_ranges
 from ray_hodge.trips.segmenting.pieces import query_of_nodes
-from ray_hodge.trips.segmenting.rule import NO_GATE, Crossings, Ends, Path, Ruling, apply_rule
+from ray_hodge.trips.segmenting.rule import NO_GATE, Crossings, PlaceSettings, RuleLines, RuleResult, apply_rule
 from ray_hodge.walking.queries import Query
 from ray_hodge.walking.shard import edge_keys
 
@@ -30,7 +30,7 @@ from ray_hodge.walking.shard import edge_keys
 _LONG_WAY_FACTOR = 2
 
 
-def placed_on_nodes(graph: Graph, meshing: Meshing, tracks: Tracks, limits: Limits) -> Tracks:
+def convert_for_graph(graph: Graph, meshing: Meshing, tracks: Tracks, limits: Limits) -> Tracks:
     """Convert tracks to sequences of a graph's nodes, and check them against the limits.
 
     Speeds are measured between nodes, which are all that a live feed keeps of its fixes.
@@ -54,18 +54,18 @@ def _as_nodes(graph: Graph, meshing: Meshing, tracks: Tracks) -> Tracks:
     if len(unknown):
         raise InputError(
             f"{tracks.origin}: track {tracks.name_at(unknown[0])!r} is at node {str(lines.points[unknown[0]])!r}, "
-            f"which the network does not have ({counted(len(unknown), 'such fix')}). Check the ids."
+            f"which the network does not have ({count_with_noun(len(unknown), 'such fix')}). Check the ids."
         )
 
     has_links = nodes >= 0
     unlinked_count = int((~has_links).sum())
     if unlinked_count:
-        log.warning(f"{tracks.origin}: left out {counted(unlinked_count, 'fix')} at nodes that have no links")
+        log.warning(f"{tracks.origin}: left out {count_with_noun(unlinked_count, 'fix')} at nodes that have no links")
     return replace(
         tracks,
         lines=Lines(nodes[has_links], offsets_of(has_links)[lines.offsets]),
         times=tracks.times[has_links],
-        audit=tracks.audit.less("node with no links", unlinked_count),
+        audit=tracks.audit.with_dropped("node with no links", unlinked_count),
     )
 
 
@@ -91,9 +91,9 @@ class GraphSegmenter:
         self._meshing = meshing
         self._mesh = mesh
 
-        self.gates: Sequence[Feature] = as_features(graph, mesh.points)
+        self.gates: Sequence[Feature] = node_gates_as_features(graph, mesh.points)
         self.end_names: Sequence[str] = [gate.name for gate in graph.gates]
-        self.ends = Ends.of_plain_gates(len(graph.gates))
+        self.ends = PlaceSettings.of_plain_gates(len(graph.gates))
         self.bridged = 0
         self.drawn_width = mesh.points.shape[1]
         self._anchors = np.array([gate.anchor for gate in graph.gates], np.int64)
@@ -106,21 +106,21 @@ class GraphSegmenter:
 
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
-    ) -> tuple[Tracks, Cleaned]:
+    ) -> tuple[Tracks, FilterVerdicts]:
         metres = self._mesh.points[tracks.lines.points] * self._graph.frame.metres_per_unit
         return clean_tracks(tracks, metres, limits, before)
 
-    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
         """Bridge the gaps in tracks of nodes, and cut them into legs by the trip rule."""
         bridged = self._bridge_gaps(tracks)
         paths = bridged.paths
-        path = Path.without_points(paths.offsets, bridged.times)
+        path = RuleLines.without_points(paths.offsets, bridged.times)
         ruling = apply_rule(self.ends, path, self._crossings(paths), context.states, context.endings)
 
         spans = ruling.spans
         end_points = spans.segments + spans.shares.astype(np.int64)  # on a graph, each share is 0 or 1
         first, last = end_points
-        legs = legs_of(
+        legs = make_legs(
             track=spans.track,
             gates=spans.gates,
             times=bridged.times[end_points],
@@ -205,7 +205,7 @@ class GraphSegmenter:
     def _bridge_gaps(self, tracks: Tracks) -> _BridgedTracks:
         """Join the fixes of tracks by shortest paths along edges, and add the gaps that this fills to `bridged`."""
         fix_nodes = tracks.lines.points
-        paths, fix_indices = self._mesh.router.bridged(tracks.lines)  # the index of each fix among the paths' nodes
+        paths, fix_indices = self._mesh.router.bridge_gaps(tracks.lines)  # the index of each fix among the paths' nodes
         self.bridged += self._count_gaps(fix_nodes, fix_indices)
         if not len(fix_indices):
             no_values = tracks.times
@@ -240,5 +240,5 @@ class GraphSegmenter:
         return np.linalg.norm(np.diff(self._mesh.points[nodes], axis=0), axis=1)
 
     def _query(self, paths: Lines, is_uncertain: Bools | None = None) -> Query:
-        edge_paths, _ = self._mesh.router.bridged(paths)
+        edge_paths, _ = self._mesh.router.bridge_gaps(paths)
         return query_of_nodes(self._meshing, edge_paths, is_uncertain)

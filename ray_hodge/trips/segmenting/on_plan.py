@@ -8,18 +8,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, rows_at
-from ray_hodge.domain.meshes.locating import lifted
+from ray_hodge.domain.meshes.locating import with_floor_coordinate
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.features import Feature
 from ray_hodge.domain.plans.plan import Plan
-from ray_hodge.trips.fixes.cleaning import Cleaned, Limits, SpeedFilterState
+from ray_hodge.trips.fixes.cleaning import FilterVerdicts, Limits, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.crossings import with_floors
-from ray_hodge.trips.segmenting.floors import feet_of, stretches_on
+from ray_hodge.trips.segmenting.crossings import lines_with_floors
+from ray_hodge.trips.segmenting.floors import clean_on_plan, feet_of
 from ray_hodge.trips.segmenting.legs import Legs, LineContext, OpenLegs, legs_of_whole_tracks
 from ray_hodge.trips.segmenting.pieces import LineCutter, query_of_nodes
 from ray_hodge.trips.segmenting.plan_ends import PlanEnds
-from ray_hodge.trips.segmenting.rule import Ruling
+from ray_hodge.trips.segmenting.rule import RuleResult
 from ray_hodge.walking.queries import Query
 
 
@@ -46,7 +46,7 @@ class PlanSegmenter:
         self._cutter = LineCutter(plan, layout)
         self._plan_ends = PlanEnds(plan)
 
-        features = layout.source.having("gate")
+        features = layout.source.features_with_role("gate")
         self.gates: Sequence[Feature] = [
             replace(feature, name=gate.name) for feature, gate in zip(features, plan.gates, strict=True)
         ]
@@ -57,22 +57,22 @@ class PlanSegmenter:
 
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
-    ) -> tuple[Tracks, Cleaned]:
-        return stretches_on(self._plan, tracks, limits, before)
+    ) -> tuple[Tracks, FilterVerdicts]:
+        return clean_on_plan(self._plan, tracks, limits, before)
 
-    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+    def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
         return self._plan_ends.cut(tracks, context)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
         """Make one leg of each track, and take the mesh's nodes nearest its two ends as its source and target."""
-        lines = with_floors(tracks)
+        lines = lines_with_floors(tracks)
         locator = self._layout.meshing.locator
         end_points = np.concatenate([lines.first, lines.last])
         end_nodes = locator.nearest_nodes(end_points[:, :2], end_points[:, 2].astype(np.int64))
 
         nodes, ends = np.unique(end_nodes, return_inverse=True)
         self.end_names = nodes.astype(str).tolist()
-        self._anchors = np.column_stack([locator.beside(nodes), self._layout.mesh.floor[nodes]])
+        self._anchors = np.column_stack([locator.points_beside(nodes), self._layout.mesh.floor[nodes]])
         return legs_of_whole_tracks(np.arange(len(lines)), ends, tracks, lines)
 
     def passable(self, legs: Legs) -> Bools:
@@ -103,7 +103,7 @@ class PlanSegmenter:
         # In the order of travel, each climb comes between the part that it follows and the next.
         order = np.argsort(np.concatenate([np.arange(len(parts.leg)), climbs + 0.5]))
         leg_of_path = np.concatenate([parts.leg, parts.leg[climbs]])
-        return Query.stacked(on_floors, on_ladders).joined(order, leg_of_path[order], len(legs.track))
+        return Query.stacked(on_floors, on_ladders).join_paths(order, leg_of_path[order], len(legs.track))
 
     def direct(self, pairs: Ints) -> Query:
         """Make the query that walks the direct way between each pair of gates.
@@ -120,11 +120,11 @@ class PlanSegmenter:
         meshing = self._layout.meshing
         source_nodes = self._nodes_at(sources[~is_straight])
         target_nodes = self._nodes_at(targets[~is_straight])
-        edge_paths, _ = meshing.mesh.router.bridged(Lines.pairs(source_nodes, target_nodes))
+        edge_paths, _ = meshing.mesh.router.bridge_gaps(Lines.pairs(source_nodes, target_nodes))
         both = Query.stacked(straight_query, query_of_nodes(meshing, edge_paths))
 
         pair_of_path = np.argsort(~is_straight, kind="stable")
-        return both.joined(np.argsort(pair_of_path), np.arange(len(pairs)), len(pairs))
+        return both.join_paths(np.argsort(pair_of_path), np.arange(len(pairs)), len(pairs))
 
     def direct_line(self, source: int, target: int) -> Floats | None:
         anchors = self._anchors[[source, target]]
@@ -142,7 +142,7 @@ class PlanSegmenter:
         return np.column_stack([self._plan.frame.to_plane(points[:, :2]), floors])
 
     def located(self, points: Floats) -> Floats:
-        return lifted(points[:, :2], points[:, 2])
+        return with_floor_coordinate(points[:, :2], points[:, 2])
 
     def is_free(self, legs: Legs, points: Ints) -> Bools:
         parts = self._split_by_floor(legs)
@@ -156,7 +156,7 @@ class PlanSegmenter:
         return self._plan_ends.gates_at(points)
 
     def points_of(self, tracks: Tracks) -> Lines:
-        return with_floors(tracks)
+        return lines_with_floors(tracks)
 
     def _split_by_floor(self, legs: Legs) -> _FloorParts:
         """Extend legs to their anchors, and split them wherever they change floors."""

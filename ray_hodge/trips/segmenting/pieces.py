@@ -20,7 +20,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, indices_within_rows, offsets_of, rows_at, rows_of
-from ray_hodge.domain.meshes.locating import lifted
+from ray_hodge.domain.meshes.locating import with_floor_coordinate
 from ray_hodge.domain.meshes.meshing import Meshing
 from ray_hodge.domain.networks.layout import Layout
 from ray_hodge.domain.plans.plan import Plan
@@ -62,12 +62,12 @@ class LineCutter:
         later_pieces = np.flatnonzero(~can_start)
         if len(later_pieces):
             rooms = self.rooms_at(lines.first, before.rings)[path[later_pieces]]
-            can_start[later_pieces] = self._rooms.hold(rooms, paths.points[starts[later_pieces]])
+            can_start[later_pieces] = self._rooms.are_well_inside(rooms, paths.points[starts[later_pieces]])
         path = path[can_start]
         starts = starts[can_start]
 
         floors = lines.first[path, 2]
-        _, signpost = self._signpost_tree.query(lifted(paths.points[starts], floors))
+        _, signpost = self._signpost_tree.query(with_floor_coordinate(paths.points[starts], floors))
         is_first_piece = starts == paths.offsets[path]
         rings = np.where(is_first_piece, before.rings[path], FREE)
         pieces = Pieces(
@@ -77,7 +77,7 @@ class LineCutter:
             signposts=self._facts.signposts[signpost, :2],
             rings=rings,
             arc_lengths=before.arc_lengths[path],
-            is_doubtful=np.zeros(len(path), bool),
+            is_uncertain=np.zeros(len(path), bool),
         )
         return Query(len(paths), path, [pieces])
 
@@ -86,7 +86,7 @@ class LineCutter:
         line = rows_at(lines.offsets, points)
         rooms = self.rooms_at(lines.first, before.rings)[line]
         positions = np.clip(lines.points[points, :2], *self._plan.reach)
-        return self._rooms.hold(rooms, positions)
+        return self._rooms.are_well_inside(rooms, positions)
 
     @cached_property
     def _rooms(self) -> Rooms:
@@ -95,7 +95,7 @@ class LineCutter:
     @cached_property
     def _signpost_tree(self) -> KDTree:
         signposts = self._facts.signposts
-        return KDTree(lifted(signposts[:, :2], signposts[:, 2]))
+        return KDTree(with_floor_coordinate(signposts[:, :2], signposts[:, 2]))
 
 
 def query_of_nodes(meshing: Meshing, paths: Lines, is_uncertain: Bools | None = None) -> Query:
@@ -114,7 +114,7 @@ def query_of_nodes(meshing: Meshing, paths: Lines, is_uncertain: Bools | None = 
         signposts=None,
         rings=np.full(count, FREE),
         arc_lengths=np.zeros(count),
-        is_doubtful=np.zeros(count, bool) if is_uncertain is None else is_uncertain[path],
+        is_uncertain=np.zeros(count, bool) if is_uncertain is None else is_uncertain[path],
     )
     return Query(len(paths), path, [pieces])
 

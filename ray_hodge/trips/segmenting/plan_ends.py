@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from ray_hodge.base.arrays import Floats, Ints, Lines
-from ray_hodge.domain.meshes.locating import lifted
+from ray_hodge.domain.meshes.locating import with_floor_coordinate
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.segmenting.crossings import crossings_of, outlines_of, with_floors
-from ray_hodge.trips.segmenting.legs import Legs, LineContext, legs_of, max_in_ranges
-from ray_hodge.trips.segmenting.rule import NO_GATE, Ends, Path, Ruling, apply_rule
+from ray_hodge.trips.segmenting.crossings import crossings_of, lines_with_floors, outlines_of
+from ray_hodge.trips.segmenting.legs import Legs, LineContext, make_legs, max_in_ranges
+from ray_hodge.trips.segmenting.rule import NO_GATE, PlaceSettings, RuleLines, RuleResult, apply_rule
 
 
 class PlanEnds:
@@ -23,7 +23,7 @@ class PlanEnds:
     def __init__(self, plan: Plan) -> None:
         gates = plan.gates
         unit = plan.frame.metres_per_unit
-        self.ends = Ends(
+        self.ends = PlaceSettings(
             is_zone=np.array([gate.is_zone for gate in gates], bool),
             min_stop=np.array([gate.min_stop for gate in gates], float),
             stop_radius=np.array([gate.stop_radius for gate in gates], float) / unit,
@@ -43,9 +43,9 @@ class PlanEnds:
         self._zone_bounds = shapely.bounds(zone_shapes).reshape(-1, 4)
         shapely.prepare(zone_shapes)
 
-    def cut(self, tracks: Tracks, context: LineContext) -> tuple[Legs, Ruling]:
+    def cut(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
         """Cut tracks on a plan into legs between its gates and zones, by the trip rule."""
-        lines = with_floors(tracks)
+        lines = lines_with_floors(tracks)
         crossings = crossings_of(self._outlines, lines)
         crossings = crossings._replace(gate=self._gate_numbers[crossings.gate])
         ruling = apply_rule(self.ends, self._path(lines, tracks.times), crossings, context.states, context.endings)
@@ -61,7 +61,7 @@ class PlanEnds:
         inner_stops = np.maximum(fix_after[1], inner_starts)
         leg_lines = lines.slices(inner_starts, inner_stops).between(end_points[0], end_points[1])
         longest_gaps = max_in_ranges(tracks.gaps, fix_before[0], fix_after[1])
-        legs = legs_of(
+        legs = make_legs(
             spans.track, spans.gates, end_times, longest_gaps, leg_lines, spans.is_resumed, context.open_legs
         )
         return replace(legs, has_gone_far=spans.has_gone_far), ruling
@@ -101,13 +101,13 @@ class PlanEnds:
             gate_of_point[outline.contains(points)] = gate
         return gate_of_point
 
-    def _path(self, lines: Lines, times: Floats) -> Path:
+    def _path(self, lines: Lines, times: Floats) -> RuleLines:
         """Put lines in the form that the trip rule reads, with their points only if it must measure distances."""
         if np.isinf(self.ends.min_trip_radius).all():  # so there is no zone either
-            return Path.without_points(lines.offsets, times)
-        points = np.ascontiguousarray(lifted(lines.points[:, :2], lines.points[:, 2]))
+            return RuleLines.without_points(lines.offsets, times)
+        points = np.ascontiguousarray(with_floor_coordinate(lines.points[:, :2], lines.points[:, 2]))
         starts_in_gate = self._true_gates_at(lines.first) != NO_GATE
-        return Path(lines.offsets, times, points, self.zones_at(lines.points), starts_in_gate)
+        return RuleLines(lines.offsets, times, points, self.zones_at(lines.points), starts_in_gate)
 
 
 def _interpolate(first: Floats, second: Floats, shares: Floats) -> Floats:

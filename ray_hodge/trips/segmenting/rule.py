@@ -33,12 +33,22 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.trips.segmenting.rule_steps import LEG, NO_GATE, STATE, Ending, run_rule
 
-__all__ = ["NO_GATE", "Crossings", "Ending", "Ends", "Path", "Ruling", "States", "apply_rule", "blank_states"]
+__all__ = [
+    "NO_GATE",
+    "Crossings",
+    "Ending",
+    "PlaceSettings",
+    "RuleLines",
+    "RuleResult",
+    "States",
+    "apply_rule",
+    "blank_states",
+]
 
 States: TypeAlias = NDArray[Any]  # records of the type STATE
 
 
-class Ends(NamedTuple):
+class PlaceSettings(NamedTuple):
     """The settings of each gate and zone that the trip rule needs. Distances are in the units of the points."""
 
     is_zone: Bools
@@ -47,7 +57,7 @@ class Ends(NamedTuple):
     min_trip_radius: Floats  # how far a leg must get from its start to be a trip in any case. It may be infinite
 
     @classmethod
-    def of_plain_gates(cls, count: int) -> "Ends":
+    def of_plain_gates(cls, count: int) -> "PlaceSettings":
         """Make the settings of gates at which a mover stops as soon as it enters."""
         return cls(
             is_zone=np.zeros(count, bool),
@@ -57,7 +67,7 @@ class Ends(NamedTuple):
         )
 
 
-class Path(NamedTuple):
+class RuleLines(NamedTuple):
     """The movers' lines that the trip rule reads, stored end to end.
 
     If no gate or zone has a radius, `points` and `zones` are never read, and may be empty.
@@ -70,7 +80,7 @@ class Path(NamedTuple):
     starts_in_gate: Bools  # of each line
 
     @classmethod
-    def without_points(cls, offsets: Ints, times: Floats) -> "Path":
+    def without_points(cls, offsets: Ints, times: Floats) -> "RuleLines":
         """Make lines that have only times, which is all that the trip rule needs if it measures no distances."""
         return cls(
             offsets=offsets,
@@ -117,7 +127,7 @@ class LegSpans:
 
 
 @dataclass(frozen=True)
-class Ruling:
+class RuleResult:
     """The result of running the trip rule along some lines: their legs, and each mover's state afterwards."""
 
     spans: LegSpans
@@ -134,7 +144,7 @@ def blank_states(count: int) -> States:
     return states
 
 
-def apply_rule(ends: Ends, path: Path, crossings: Crossings, before: States, endings: Ints) -> Ruling:
+def apply_rule(ends: PlaceSettings, path: RuleLines, crossings: Crossings, before: States, endings: Ints) -> RuleResult:
     """Cut movers' lines into legs by the trip rule, starting each line from its mover's state in `before`.
 
     `endings` has an `Ending` for each line.
@@ -167,7 +177,7 @@ def apply_rule(ends: Ends, path: Path, crossings: Crossings, before: States, end
     states["is_resumed"] = states["source"] != NO_GATE
     states["departure_segment"] = 0
     states["arrival_segment"] = 0
-    return Ruling(_spans_of(legs[:leg_count]), visits[:visit_count].copy(), states, tail_starts)
+    return RuleResult(_spans_of(legs[:leg_count]), visits[:visit_count].copy(), states, tail_starts)
 
 
 def _spans_of(legs: NDArray[Any]) -> LegSpans:

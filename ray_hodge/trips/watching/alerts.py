@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from ray_hodge.base.notes import listed
-from ray_hodge.trips.records import Trip, Word, iso, moment
+from ray_hodge.base.notes import join_with_and
+from ray_hodge.trips.records import Trip, Word, iso, time_from_seconds
 
 # An alert mentions a gap between fixes that is longer than both of these.
 _SILENCE_SECONDS = 300
@@ -60,13 +60,15 @@ class RouteWatch:
         alert["expected"] = expected.class_id
         alert["obstacles"] = obstacles
         alert["uncertain"] = trip.uncertain
-        alert["message"] = f"{trip.track} passed {listed(obstacles)} {fault}, from {trip.source} to {trip.target}"
+        alert["message"] = (
+            f"{trip.track} passed {join_with_and(obstacles)} {fault}, from {trip.source} to {trip.target}"
+        )
         return _with_silence(alert, trip.longest_gap or 0, trip.duration or 0)
 
 
 def straying_alert(track: str, source: str, start: float, fix: dict[str, Any], longest_gap: float) -> dict[str, Any]:
     """Make the alert for a mover that is still under way, and has left every known route from its gate at some fix."""
-    alert = {"track": track, "source": source, "start": iso(moment(start)), **fix}
+    alert = {"track": track, "source": source, "start": iso(time_from_seconds(start)), **fix}
     alert["message"] = f"{track} has left every known route from {source}"
     duration = datetime.fromisoformat(fix["time"]).timestamp() - start
     return _with_silence(alert, longest_gap, duration)

@@ -21,7 +21,7 @@ _MAX_GUESSES = 1_000_000  # in all, which takes a few seconds
 _MAX_TURNS = 6
 
 
-def routes_behind(class_ids: Iterable[str], layout: Layout, by: str) -> list[Route]:
+def guess_routes(class_ids: Iterable[str], layout: Layout, by: str) -> list[Route]:
     """Find the routes that have the given class ids, by hashing likely routes. An id that none has is left out."""
     wanted = set(class_ids)
     routes = []

@@ -13,7 +13,7 @@ from ray_hodge.base.arrays import Floats, Lines
 from ray_hodge.domain.plans.plan import Plan
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.fixes.tracks import Tracks
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import iso, time_from_seconds
 
 _DEGREE_DECIMALS = 9
 
@@ -36,7 +36,7 @@ def tracks_of(positions: Lines, times: Floats) -> Tracks:
 
 def fix_record(classifier: Classifier, time: float, position: Floats | None) -> dict[str, Any]:
     """Describe a live fix as users see it in JSON: its time, and its position in the domain's coordinates if known."""
-    record: dict[str, Any] = {"time": iso(moment(time)) if math.isfinite(time) else None}
+    record: dict[str, Any] = {"time": iso(time_from_seconds(time)) if math.isfinite(time) else None}
     if position is None or np.isnan(position).any():
         return record
 

@@ -28,7 +28,7 @@ class SamplePoints:
         else:
             points = _choose_points(segmenter, legs, spacing)
         self.leg: Ints = rows_at(legs.lines.offsets, points)  # of each sample point
-        self.places = segmenter.located(legs.lines.points[points])
+        self.positions = segmenter.located(legs.lines.points[points])
         if not len(points):
             self.query = segmenter.along(legs)
             return
@@ -41,7 +41,7 @@ class SamplePoints:
         self._first_piece = np.searchsorted(self.query.path, self.leg)
         self._stop_piece = np.searchsorted(query_of_parts.path, part_after_point)
 
-    def h(self, pieces: Ints, h: Floats) -> Floats:
+    def sums_at_points(self, pieces: Ints, h: Floats) -> Floats:
         """Add up the running sums at each sample point from the start of its line, given the sums along pieces.
 
         Pieces that are not part of `query`, such as those of direct ways, are ignored.

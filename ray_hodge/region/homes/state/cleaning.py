@@ -12,7 +12,7 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines, offsets_of
 from ray_hodge.region.homes.state.columns import Part, require, stored
 from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.trips.classifying.classifier import Classifier
-from ray_hodge.trips.fixes.cleaning import Cleaned, SpeedFilterState
+from ray_hodge.trips.fixes.cleaning import FilterVerdicts, SpeedFilterState
 from ray_hodge.trips.fixes.tracks import Tracks
 from ray_hodge.trips.watching.positions import tracks_of
 
@@ -26,7 +26,7 @@ class CleanLines:
     is_last: Bools  # whether each stretch is its mover's last
     lines: Lines  # for each mover: its last kept fix, its last dropped one if that is later, and its new ones
     times: Floats  # of the points of `lines`
-    verdicts: Cleaned  # on the points of `lines`
+    verdicts: FilterVerdicts  # on the points of `lines`
     dropped: Ints  # how many of each mover's fixes were too fast
 
 

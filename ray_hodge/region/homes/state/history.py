@@ -24,7 +24,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Bools, Floats, Ints, groups_of
 from ray_hodge.region.homes.journal import Checkpoint, Entry, Journal, NameTest
-from ray_hodge.region.homes.settings import Spans
+from ray_hodge.region.homes.settings import TimeSpans
 from ray_hodge.region.homes.state.columns import Part, require, stored, transient
 from ray_hodge.region.homes.state.fixes import MoverFixes
 from ray_hodge.region.homes.state.progress import Progress
@@ -60,7 +60,7 @@ class History(Part):
     checkpoint_taken: Floats = transient(-np.inf)  # when that checkpoint was taken, by the home's clock
     checkpoint_segment: Ints = transient(-1)  # the segment that was then being gathered
 
-    def __init__(self, roster: Roster, progress: Progress, journal: Journal, spans: Spans) -> None:
+    def __init__(self, roster: Roster, progress: Progress, journal: Journal, spans: TimeSpans) -> None:
         super().__init__()
         self._roster = roster
         self._progress = progress

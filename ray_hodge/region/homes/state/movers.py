@@ -6,7 +6,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.region.homes.journal import Journal, Retired, Snapshot
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.alarms import Alarms
 from ray_hodge.region.homes.state.arrivals import Arrivals
 from ray_hodge.region.homes.state.backlog import Backlog
@@ -27,7 +27,7 @@ class Movers:
     A stored fix is in exactly one place: the queue or the backlog until it is summed, and the history afterwards.
     """
 
-    def __init__(self, classifier: Classifier, setup: Setup, journal: Journal) -> None:
+    def __init__(self, classifier: Classifier, setup: HomeSetup, journal: Journal) -> None:
         self.roster = Roster()
         self.progress = Progress(classifier, setup)
         self.ordering = Ordering(self.roster, self.progress.width, setup.spans.reorder)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ray_hodge.base.arrays import Floats, Ints
 from ray_hodge.region.homes.journal import Snapshot
-from ray_hodge.region.homes.settings import Setup
+from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.cleaning import Cleaning
 from ray_hodge.region.homes.state.columns import Part, require
 from ray_hodge.region.homes.state.straying import Straying
@@ -21,7 +21,7 @@ class Progress:
     A wave advances it, and a checkpoint is a copy of one mover's row of it.
     """
 
-    def __init__(self, classifier: Classifier, setup: Setup) -> None:
+    def __init__(self, classifier: Classifier, setup: HomeSetup) -> None:
         self.classifier = classifier
         self._setup = setup
         self.width = classifier.solved.layout.domain.position_width  # the coordinates in one position

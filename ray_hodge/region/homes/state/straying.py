@@ -14,7 +14,7 @@ from ray_hodge.region.homes.state.columns import Part, require, stored
 from ray_hodge.region.homes.state.trip_rule import LegSplit
 from ray_hodge.trips.classifying.classifier import Classifier
 from ray_hodge.trips.watching.alerts import straying_alert
-from ray_hodge.trips.watching.known import MISSES, KnownTrips
+from ray_hodge.trips.watching.known_trips import MISSES_TO_STRAY, KnownTrips
 from ray_hodge.trips.watching.positions import fix_record
 from ray_hodge.trips.watching.sample_points import SamplePoints
 
@@ -34,7 +34,7 @@ class Comparison:
 class Straying(Part):
     """Counts how many sample points in a row on each mover's leg have matched no known trip.
 
-    Once that count reaches MISSES, the leg has strayed for good.
+    Once that count reaches MISSES_TO_STRAY, the leg has strayed for good.
     """
 
     misses: Ints = stored(0)
@@ -45,7 +45,7 @@ class Straying(Part):
         self._known = known
 
     def has_strayed(self, rows: Ints) -> Bools:
-        return self.misses[rows] >= MISSES
+        return self.misses[rows] >= MISSES_TO_STRAY
 
     def sample_points(self, rows: Ints, split: LegSplit) -> SamplePoints:
         """Choose the points at which to compare a wave's legs with the known trips. `rows` has each leg's mover."""
@@ -66,8 +66,8 @@ class Straying(Part):
         strays = np.empty(0, np.int64)  # the sample point at which each straying leg strays
         if self._known and len(samples.leg):
             sources = legs.source[samples.leg]
-            strays, misses = self._known.strays(sources, samples.places, h, samples.leg, misses)
-        return Comparison(misses, samples.leg[strays], samples.places[strays])
+            strays, misses = self._known.find_strays(sources, samples.positions, h, samples.leg, misses)
+        return Comparison(misses, samples.leg[strays], samples.positions[strays])
 
     def commit(self, rows: Ints, continuing: Ints, comparison: Comparison) -> None:
         """Record the run of misses of each leg that continues beyond a wave. `rows` has each leg's mover."""
@@ -100,4 +100,4 @@ class Straying(Part):
         return straying_alert(name, source_name, legs.start[leg], where, float(silence))
 
     def check(self) -> None:
-        require((self.misses >= 0) & (self.misses <= MISSES), "a run of misses ends with its alert")
+        require((self.misses >= 0) & (self.misses <= MISSES_TO_STRAY), "a run of misses ends with its alert")

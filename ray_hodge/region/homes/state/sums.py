@@ -84,7 +84,7 @@ class RunningSums(Part):
         path_of_piece = query.path[answer.pieces]
         parts = Sums.stacked([self.sums(rows[resumed]), answer.sums])
         path_of_part = np.concatenate([resumed, path_of_piece])
-        sums = parts.joined(path_of_part, query.count)
+        sums = parts.join_pieces(path_of_part, query.count)
 
         drawn = Lines(self._classifier.segmenter.drawn(legs.lines.points), legs.lines.offsets)
         lengths = legs.lengths(drawn, self._classifier.solved.layout.domain)

@@ -18,7 +18,7 @@ from ray_hodge.live.links import ask_region, best_effort_read
 from ray_hodge.region.homes.events import CORRECTION, OFF_ROUTE, STRAYING, STRAYING_WITHDRAWN, TRIP
 from ray_hodge.region.homes.requests import FindMover, GetMapView, ListClasses, ListMovers, MoverList, MoverState
 from ray_hodge.region.messages import FindRingNode
-from ray_hodge.trips.records import iso, moment
+from ray_hodge.trips.records import iso, time_from_seconds
 from ray_hodge.trips.segmenting.rule import NO_GATE
 from ray_hodge.trips.watching.positions import fix_record, points_of
 from ray_hodge.walking.walk import FREE
@@ -44,7 +44,7 @@ _STORED_COUNTS = {
 _CLASS_TOTALS = "count", "uncertain", "off_route"  # the fields of a class that add up over the homes
 
 
-class Reader:
+class StateReader:
     """Reads the state of movers, the totals of classes and the status from a gateway's homes."""
 
     def __init__(self, gateway: Gateway) -> None:
@@ -54,7 +54,7 @@ class Reader:
         self._solved = gateway.classifier.solved
         self._segmenter = gateway.classifier.segmenter
 
-    async def target(self, name: str) -> dict[str, Any] | None:
+    async def describe_mover(self, name: str) -> dict[str, Any] | None:
         """Describe one mover, with its running sums and its likely routes; or return None if it is unknown."""
         if not is_valid_id(name):
             return None
@@ -131,7 +131,7 @@ class Reader:
                 "track": name,
                 "place": position,
                 "source": gate_names[source],
-                "time": iso(moment(time)),
+                "time": iso(time_from_seconds(time)),
                 "idle": round(idle, 1),
                 "straying": is_straying,
             }
@@ -151,7 +151,7 @@ class Reader:
         """Describe the leg that a mover is on: the gate that it left, when it left, and whether it strays."""
         if source == NO_GATE:
             return {"source": None, "start": None}
-        record: dict[str, Any] = {"source": self._segmenter.end_names[source], "start": iso(moment(start))}
+        record: dict[str, Any] = {"source": self._segmenter.end_names[source], "start": iso(time_from_seconds(start))}
         if is_straying:
             record["straying"] = True
         return record
@@ -198,7 +198,7 @@ class Reader:
         records = []
         for region, health in enumerate(self._gateway.client.caller.health):
             # Incarnations count from 0, and one that has died is being replaced by the next.
-            restarts = health.incarnation + 1 if health.buried else health.incarnation
+            restarts = health.incarnation + 1 if health.is_dead else health.incarnation
             records.append(
                 {
                     "id": region,

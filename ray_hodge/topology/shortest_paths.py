@@ -26,7 +26,7 @@ class Router:
         self._graph = sparse.csr_array((lengths + _TINY_LENGTH, (tails, heads)), shape=(node_count, node_count))
         self.component = components_of(tails, heads, node_count)  # of each node
 
-    def bridged(self, paths: Lines) -> tuple[Lines, Ints]:
+    def bridge_gaps(self, paths: Lines) -> tuple[Lines, Ints]:
         """Fill each gap in some paths of nodes with a shortest way along the edges.
 
         Returns the filled paths, and the index in them of each original node. A gap between components stays.

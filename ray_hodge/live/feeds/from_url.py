@@ -19,16 +19,16 @@ _DEFAULT_POLL_INTERVAL = 15.0  # seconds
 _TOPIC_FILTER = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 
 
-def feeds_at(locations: list[str], identity: str) -> list[Feed]:
+def make_feeds(locations: list[str], identity: str) -> list[Feed]:
     """Make the feeds that some URLs name, and see that no two have the same name."""
-    feeds = [feed_at(url, identity) for url in locations]
+    feeds = [make_feed(url, identity) for url in locations]
     names = urls.number_duplicates([feed.name for feed in feeds])
     for feed, name in zip(feeds, names, strict=True):
         feed.name = name
     return feeds
 
 
-def feed_at(url: str, identity: str) -> Feed:
+def make_feed(url: str, identity: str) -> Feed:
     """Make the feed that a URL names. `identity` is the state's, and lets a broker know the server after a restart."""
     if url in ("-", "stdin:"):
         return StdinFeed()

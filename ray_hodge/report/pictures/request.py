@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, Self, TypeAlias, cast, get_args
 
 from ray_hodge.base.errors import InputError
-from ray_hodge.base.notes import listed
+from ray_hodge.base.notes import join_with_and
 from ray_hodge.domain.networks.layout import Layout, landmarks_named
 from ray_hodge.formats.writing import check_file_writable
 
@@ -42,7 +42,7 @@ class Picture:
             check_file_writable(self.path, *PICTURE_SUFFIXES)
 
     @classmethod
-    def parsed(cls, text: str) -> Self:
+    def parse(cls, text: str) -> Self:
         """Parse a request for a picture: FILE, KIND=FILE, form:LANDMARK=FILE or pair:SOURCE,TARGET=FILE.
 
         A name or a folder may hold "=" too.
@@ -80,7 +80,9 @@ class Picture:
         # A name may hold a comma, so the pair cannot simply be split.
         sources = [name for name in names if self.pair.startswith(name)]
         if not any(self.is_of_pair(source, target) for source, target in product(sources, names)):
-            raise InputError(f"{self.where}: {self.pair!r} is no source and target. Name two of {listed(names, 12)}.")
+            raise InputError(
+                f"{self.where}: {self.pair!r} is no source and target. Name two of {join_with_and(names, 12)}."
+            )
 
     def form_index(self, layout: Layout) -> int:
         """Find the harmonic form that a picture is to show among a network's forms, or raise an InputError."""

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ray_hodge.base.arrays import Bools, Floats, Ints
 from ray_hodge.base.kernels import compiled
 
-AGREEMENT = 1 / 8  # of a turn. Passing through a door or round a wall's end changes a sum by more
-MISSES = 2  # in a row, after which a mover is straying
+MAX_SUM_DIFFERENCE = 1 / 8  # of a turn. Passing through a door or round a wall's end changes a sum by more
+MISSES_TO_STRAY = 2  # in a row, after which a mover is straying
 
 _UNITS_PER_TURN = 64  # in which the sums are stored, as whole numbers
 _NO_TRIP = -1
@@ -55,7 +55,7 @@ class KnownTrips:
         sums = np.rint(_UNITS_PER_TURN * h[order]).clip(limits.min, limits.max).astype(np.int16)
         return cls(reach, cells[order], positions[order], sums, trip[order], route, counted)
 
-    def strays(
+    def find_strays(
         self, source: Ints, positions: Floats, h: Floats, leg: Ints, misses: Ints, leaves_out: bool = False
     ) -> tuple[Ints, Ints]:
         """Compare the sample points of legs under way with the known trips, to find where legs stray.
@@ -75,7 +75,7 @@ class KnownTrips:
 
         misses_after = misses.copy()
         misses_after[leg[is_last_of_leg]] = np.where(is_miss[is_last_of_leg], 1, 0)
-        misses_after[leg[repeated_misses]] = MISSES
+        misses_after[leg[repeated_misses]] = MISSES_TO_STRAY
 
         _, first_of_each_leg = np.unique(leg[repeated_misses], return_index=True)
         return repeated_misses[first_of_each_leg], misses_after
@@ -162,7 +162,7 @@ def _find_matches(
 
                 form = 0
                 while agrees and form < known_sums.shape[1]:
-                    is_near = abs(known_sums[point, form] - sums[sample, form]) < _UNITS_PER_TURN * AGREEMENT
+                    is_near = abs(known_sums[point, form] - sums[sample, form]) < _UNITS_PER_TURN * MAX_SUM_DIFFERENCE
                     agrees = is_near or not counted[route[known_trip[point]], form]
                     form += 1
 
