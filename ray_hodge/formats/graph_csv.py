@@ -182,7 +182,7 @@ def _assume_header(table: Table, names: Mapping[int, str]) -> Table:
 
 
 def path_holds_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
-    """Tell whether a path holds tracks, rather than a table of flows on edges.
+    """Tell whether an input path holds tracks, rather than a table of the traffic (flow) along each edge of a graph.
 
     Standard input cannot be read twice, so it is taken to hold tracks.
     """
@@ -202,7 +202,7 @@ def path_holds_tracks(path: Path, hints: Mapping[str, Any]) -> bool:
 
 
 def read_flow(path: Path, lookup: Lookup) -> tuple[Ints, Floats]:
-    """Read a table of flows on edges, and return the two node numbers and the flow of each row."""
+    """Read a table of the traffic (flow) along a graph's edges, and return each row's two node numbers and flow."""
     table = open_table(read_source(path), _KNOWN_NAMES, {})
     choices = [(*end_names, "flow") for end_names in _END_NAMES]
     *ends, flow_column = _find_columns(table, choices, "Name the columns source, target and flow; or give tracks.")
@@ -214,7 +214,7 @@ def read_flow(path: Path, lookup: Lookup) -> tuple[Ints, Floats]:
 
 
 def _find_columns(table: Table, choices: Sequence[Sequence[str]], advice: str) -> list[int]:
-    """Return the column numbers for the first of several sets of names that a table has in full.
+    """Find the columns that a table needs, by the first of several alternative sets of names that it has in full.
 
     If it has none in full, the error says what the most complete set lacks.
     """

@@ -1,4 +1,6 @@
-"""Saves and loads a solved network, as a folder with a manifest and the one data file that the manifest names.
+"""Saves and loads a solved network: a mesh or graph, with the edge weights by which trips are classified.
+
+It is kept as a folder with a manifest and the one data file that the manifest names.
 
 Each save writes a data file under a new name, and replaces the manifest last, in one step. So a reader, or a
 crash, meets either the old network or the new one.
@@ -27,7 +29,7 @@ _DATA_NAME = re.compile(r"data-[0-9a-f]{16}\.npz")
 
 
 def check_can_save(folder: Path) -> None:
-    """Raise an error unless a network can be saved to a folder, which must be new, empty or a network already."""
+    """Raise an error unless a solved mesh (network) can be saved to a folder, which must be new, empty or hold one."""
     check_writable(folder)
     if not folder.exists():
         return
@@ -37,13 +39,16 @@ def check_can_save(folder: Path) -> None:
 
 
 def _holds_network(folder: Path) -> bool:
-    """Tell whether a folder has a network's data file or its manifest. A damaged network may have only one."""
+    """Tell whether a folder holds a saved mesh (network), even a damaged one, by its data file or its manifest."""
     has_data_file = any(_DATA_NAME.fullmatch(path.name) for path in folder.iterdir())
     return has_data_file or _read_manifest(folder) is not None
 
 
 def save_network(solved: SolvedNetwork, folder: Path) -> None:
-    """Save a solved network to a folder, in place of any network there. A new folder appears only when it is whole."""
+    """Save a mesh with its solved weights (a network) to a folder for later runs, in place of any network there.
+
+    A new folder appears only when it is whole.
+    """
     check_can_save(folder)
     if folder.exists():
         _write_files(solved, folder)
@@ -61,7 +66,7 @@ def save_network(solved: SolvedNetwork, folder: Path) -> None:
 
 
 def _write_files(solved: SolvedNetwork, folder: Path) -> None:
-    """Write a network's data file and then its manifest into a folder, and delete the older data files."""
+    """Write a solved mesh (network) into a folder, as a data file and then a manifest, and delete older data files."""
     data_path = folder / f"data-{secrets.token_hex(8)}.npz"
     with atomic_write(data_path) as temporary:
         write_packed(solved, temporary)
@@ -77,7 +82,7 @@ def _write_files(solved: SolvedNetwork, folder: Path) -> None:
 
 
 def load_network(folder: Path) -> SolvedNetwork:
-    """Load a solved network from its folder, after checking its format version and its checksum."""
+    """Load a saved mesh with its solved weights (a network) from a folder, checking its format version and checksum."""
     if not folder.is_dir():
         fault = "is a file, not a network's folder" if folder.exists() else "does not exist"
         raise InputError(f"{folder} {fault}. Make a network with: ray-hodge build DOMAIN -o NETWORK")
@@ -111,7 +116,7 @@ def load_network(folder: Path) -> SolvedNetwork:
 
 
 def _read_manifest(folder: Path) -> dict[str, Any] | None:
-    """Read the manifest in a network's folder. Return None if it is missing, unreadable or of another program."""
+    """Read the manifest that describes a saved mesh (network). Return None if it is missing, unreadable or foreign."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
     except (OSError, RecursionError, ValueError):

@@ -189,7 +189,7 @@ def check_unpacked_size(archive: Source) -> None:
 
 
 def check_size(source: Source, unpacked: int) -> None:
-    """Refuse a file that would expand to more bytes than its own size allows, once it is parsed."""
+    """Refuse a likely decompression bomb: a file that would expand to far more bytes than its own size, once parsed."""
     if unpacked > _unpacked_limit(len(source.data)):
         raise _too_large(source.name)
 
@@ -265,7 +265,7 @@ def _unpacked_limit(packed_size: int) -> int:
 
 
 def _next_nesting(source: Source) -> int:
-    """Return the nesting depth of what is packed inside a file, or raise an error if that is too deep."""
+    """Count one more level of archive or compression inside a file, and raise an error if they nest too deeply."""
     if source.nesting >= MAX_NESTING:
         raise InputError(f"{source.name} is packed over {MAX_NESTING} times. Unpack it first.")
     return source.nesting + 1

@@ -84,7 +84,7 @@ def _keep_xy(coordinates: Any) -> Any:
 
 
 def _is_unclosed(geometry: Any) -> bool:
-    """Tell whether a GeoJSON geometry has a polygon ring whose last position differs from its first."""
+    """Tell whether a GeoJSON geometry has a polygon outline that is not closed, so that its repair can be reported."""
     match geometry:
         case {"type": "Polygon", "coordinates": [*rings]}:
             return any(map(_is_open_ring, rings))

@@ -69,7 +69,7 @@ def _read_layer(source: Source, table: str, column: str, srs_id: Any, options: L
 
 
 def _parse_geometry(blob: Any, where: str) -> tuple[shapely.Geometry | None, bool]:
-    """Parse a GeoPackage's binary geometry, and return the shape and whether a ring had to be closed."""
+    """Parse a GeoPackage's binary geometry, and return the shape and whether a polygon's outline had to be closed."""
     if blob is None:
         return None, False
     try:

@@ -78,7 +78,7 @@ def _choose_placemarks(root: Element, folders: list[_Folder], options: LayerOpti
 
 
 def _roles_from_folders(folders: list[_Folder]) -> dict[Element, Role]:
-    """Give each KML placemark the role of the innermost folder round it that is named for one, such as "gates"."""
+    """Give each KML placemark a role, such as gate or obstacle, from the innermost folder that is named for one."""
     roles = {}
     for folder in folders:
         role = role_named(folder.name)
@@ -89,7 +89,10 @@ def _roles_from_folders(folders: list[_Folder]) -> dict[Element, Role]:
 
 
 def _read_properties(placemark: Element, folder_role: Role | None) -> dict[Any, Any]:
-    """Collect a KML placemark's name and extended data. A role in that data overrides the role of its folder."""
+    """Collect a KML placemark's name and extended data as the properties of a map feature.
+
+    A role in that data, such as gate or obstacle, overrides the role of its folder.
+    """
     properties: dict[Any, Any] = {}
     if folder_role:
         properties["role"] = folder_role
@@ -105,7 +108,7 @@ def _read_properties(placemark: Element, folder_role: Role | None) -> dict[Any, 
 
 
 def _read_geometry(placemark: Element) -> tuple[shapely.Geometry | None, bool]:
-    """Build one shape from all the geometry in a KML placemark, and tell whether a ring was left open."""
+    """Build one shape from all the geometry in a KML placemark, and tell whether a polygon's outline was left open."""
     parts = [shapely.Point(_parse_coordinates(point.find("coordinates"))) for point in placemark.iter("point")]
 
     lines = [

@@ -50,7 +50,7 @@ def read_mesh(path: Path) -> tuple[Floats, Lines]:
 
 
 def read_arrays(path: Path, *needed: str) -> dict[str, Any]:
-    """Read the named arrays from a NumPy .npz file, and also its array `edges` if it has one."""
+    """Read the named arrays of a mesh or graph from a NumPy .npz file, and also its `edges` if it has them."""
     data = io.BytesIO(read_source(path).data)
     try:
         unpacked_size = sum(member.file_size for member in zipfile.ZipFile(data).infolist())

@@ -36,7 +36,7 @@ _MAX_NODE = 2.0**62  # node numbers are clipped to this, so that they fit in 64 
 
 
 class _Property(NamedTuple):
-    """One field of the rows of a PLY element, which holds a number or a list of numbers."""
+    """One column that a PLY mesh file declares for its vertices or faces, with a number or a list in each row."""
 
     name: str
     length_type: np.dtype[Any] | None  # None if it is no list
@@ -144,7 +144,10 @@ def _read_element(body: bytes, start: int, element: _Element) -> tuple[dict[str,
 
 
 def _read_run(body: bytes, start: int, properties: list[_Property], max_rows: int) -> Any:
-    """Read rows of a PLY element as one structured array, for as long as their lists are as long as the first row's."""
+    """Read a run of equally long rows from a PLY mesh file as one array, such as faces that are all triangles.
+
+    The run lasts for as long as the rows' lists are as long as the first row's.
+    """
     fields: list[Any] = []
     row_bytes = 0
     for name, length_type, value_type in properties:
@@ -169,7 +172,7 @@ def _read_run(body: bytes, start: int, properties: list[_Property], max_rows: in
 
 
 def _join_runs(runs: list[Any]) -> Lines:
-    """Join two-dimensional arrays of different widths into one list of rows of varying length."""
+    """Join the runs of rows that were read from a PLY file, such as triangles and then quads, into one ragged list."""
     widths = [run.shape[1] for run in runs]
     row_counts = [len(run) for run in runs]
     values = np.concatenate([run.ravel() for run in runs])

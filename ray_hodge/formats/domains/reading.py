@@ -123,7 +123,7 @@ def _is_vector_file(member: Source) -> bool:
 
 
 def find_companion_members(member: Source, inside: Sequence[Source]) -> dict[str, Source]:
-    """Find the files of a Shapefile among the members of its archive, by suffix. Any other format has none."""
+    """Find a Shapefile's companion files, such as its .dbf and .prj, in its archive. Any other format has none."""
     if not member.data.startswith(shapefiles.MAGIC):
         return {}
     stem = member.name.lower().removesuffix(member.suffix)

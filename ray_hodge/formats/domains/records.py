@@ -75,7 +75,7 @@ def role_named(layer: str) -> Role | None:
 
 
 def layer_from_records(records: Records, options: LayerOptions, default_role: Role | None = None) -> Layer:
-    """Convert the shapes that were read from a file to a layer of features, by interpreting their properties."""
+    """Convert the shapes from a file to map features, such as obstacles and gates, by their properties."""
     origin = records.origin
     items = [item for item in records.items if item.geometry is not None and not item.geometry.is_empty]
     empty_count = len(records.items) - len(items)
@@ -120,7 +120,10 @@ def _choose_name_field(rows: list[dict[str, Any]], fields: dict[str, str], optio
 
 
 def _choose_role_field(rows: list[dict[str, Any]], fields: dict[str, str], options: LayerOptions, origin: str) -> str:
-    """Choose the property that holds the roles of a layer's features, or "" if its properties mean something else."""
+    """Choose the property that gives each shape of a layer its role, such as gate or obstacle.
+
+    Returns "" if the layer's properties mean something else.
+    """
     if not options.role_field:
         return "role"
 
@@ -135,7 +138,10 @@ def _choose_role_field(rows: list[dict[str, Any]], fields: dict[str, str], optio
 
 
 def _require_field(name: str, flag: str, fields: dict[str, str], origin: str) -> str:
-    """Return the key of a field that the user named with a flag, or raise an error that lists the layer's fields."""
+    """Check that a layer of shapes has the property that a command-line flag names, and return its key.
+
+    If it does not, the error lists the layer's properties.
+    """
     key = _field_key(name)
     if key not in fields:
         advice = f"Give {flag} one of {join_with_and(list(fields.values()), 20)}." if fields else f"Leave {flag} out."
@@ -222,7 +228,7 @@ def _parse_number(text: str | None, label: str, unit: str, where: str) -> float 
 
 
 def _parse_floors(properties: dict[str, Any], role: Role | None) -> tuple[str, ...]:
-    """Return the names of the floors that a feature is on, or that a ladder joins, from `floors` or `floor`."""
+    """Return the floors of a building that a map feature is on, or that a ladder joins, from `floors` or `floor`."""
     floors = properties.get("floors")
     if floors is None or not (role == "ladder" or isinstance(floors, list)):  # a city block's `floors` is its height
         floors = properties.get("floor")

@@ -180,7 +180,7 @@ def _convert_shape(shape: Any, where: str) -> tuple[shapely.Geometry | None, boo
 
 
 def _make_ring(points: Floats) -> shapely.LinearRing:
-    """Make a closed ring from points. Fewer than the four that a ring needs are padded with copies of the first."""
+    """Make a polygon's closed outline from points. Fewer than the four that it needs are padded with the first."""
     if len(points) < 4:
         points = points[[0, *range(len(points)), 0, 0]]
     return shapely.linearrings(points)
@@ -211,7 +211,7 @@ def _assemble_polygons(rings: list[shapely.LinearRing]) -> shapely.Geometry:
 
 
 def _find_parent_rings(rings: list[shapely.LinearRing], discs: Any, areas: Floats) -> dict[int, int]:
-    """Map the number of each polygon ring that lies inside others to the number of the smallest of those.
+    """Find the smallest outline round each nested outline (ring) of a Shapefile's polygon, to tell holes from shells.
 
     `discs` are the rings filled in. A ring is inside a larger one that holds a point of it, if they run in opposite
     directions or the larger covers it wholly.

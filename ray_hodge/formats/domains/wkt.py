@@ -88,7 +88,7 @@ def _split_srid(text: str) -> tuple[int, str]:
 
 
 def _parse_geometry(text: str, where: str) -> tuple[shapely.Geometry | None, bool]:
-    """Parse one shape in well-known text, and return it and whether a ring had to be closed."""
+    """Parse one shape in well-known text (WKT), and return it and whether a polygon's outline had to be closed."""
     if not text:
         return None, False
 
@@ -162,7 +162,10 @@ def _detect_layout(text: str, origin: str) -> _TableLayout:
 
 
 def _try_separator(text: str, separator: str) -> _TableLayout | None:
-    """Split a table at one separator, and return its layout if the first shape is then a whole cell under a header."""
+    """Try one separator on a table with a column of WKT shapes, and return the table's layout if the separator fits.
+
+    It fits if the first shape is then a whole cell under a header.
+    """
     reader = _csv_reader(text, separator)
     rows_above: list[tuple[list[str], int]] = []  # each with its last line
     for cells in reader:

@@ -89,7 +89,7 @@ def _keep_objects(values: list[Any]) -> Decoded:
 
 
 def _has_too_many_brackets(data: bytes) -> bool:
-    """Tell, without parsing it, whether a JSON body has the brackets for more objects than are allowed."""
+    """Tell from its count of brackets whether a JSON request has too many objects, so that it is refused unparsed."""
     max_brackets = 2 * MAX_JSON_OBJECTS
     return len(data) > max_brackets and len(data.translate(None, _ALL_BUT_BRACKETS)) > max_brackets
 

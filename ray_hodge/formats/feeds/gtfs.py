@@ -46,7 +46,7 @@ def decode_gtfs(data: bytes, now: float | None, shared_labels: set[str] | None =
 
 
 def _add_shared_labels(message: Any, shared_labels: set[str]) -> None:
-    """Add to a set each label that several vehicles without ids have in one GTFS-Realtime message."""
+    """Note each label that several GTFS-Realtime vehicles without ids share, as it cannot name a track."""
     vehicles = (entity.vehicle.vehicle for entity in message.entity)
     label_counts = Counter(vehicle.label for vehicle in vehicles if not vehicle.id)
     for label, count in label_counts.items():

@@ -182,7 +182,7 @@ class AisDecoder:
         return {"track": f"{report.mmsi:09}", "time": time, "lon": report.lon, "lat": report.lat}
 
     def _unique_arrival(self, arrival: float) -> float:
-        """Return a time of arrival, moved on by a little if need be so that it is later than the one before.
+        """Return the arrival time with which to date an AIS report, nudged if need be to be later than the one before.
 
         Two reports of one ship in one read would otherwise share a time, and pass for a repeat.
         """

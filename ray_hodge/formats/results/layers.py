@@ -82,7 +82,7 @@ def is_any_cut(parts: Iterable[Floats], frame: Frame) -> bool:
 
 
 def _turns_east(longitudes: Floats) -> Floats:
-    """Count the whole turns of 360° by which each longitude lies east of the range from -180° to 180°."""
+    """Count the whole turns of 360° to subtract from each longitude to bring it between -180° and 180°."""
     return np.ceil((longitudes - 180) / 360)
 
 
@@ -117,7 +117,7 @@ def _cut_at_antimeridian(points: Floats, line_of_point: NDArray[Any]) -> tuple[N
 
 
 def write_geojson_trips(path: Path, parts: Iterable[Sequence[Trip]], frame: Frame, are_multiple: bool) -> None:
-    """Write trips to a GeoJSON file, making the shapes for only one part of them at a time."""
+    """Write trips to a GeoJSON file, making the shapes for only one batch of them at a time to save memory."""
 
     def features() -> Iterator[str]:
         for trips in parts:
@@ -159,7 +159,7 @@ def write_geopackage(path: Path, layers: Iterable[tuple[str, ResultLayer]]) -> N
 
 
 def write_geoparquet(path: Path, parts: Iterable[ResultLayer]) -> None:
-    """Write one or more parts of a layer of results to one GeoParquet file. Their shapes must be of one type."""
+    """Write a table of results with shapes, given in chunks, to one GeoParquet file. The shapes must be of one type."""
     with tempfile.TemporaryDirectory() as folder:
         part_paths: list[Path] = []
         for layer in parts:

@@ -1,4 +1,7 @@
-"""Reads a file of allowed routes, given as class ids or trip records, and recognises one of example tracks."""
+"""Reads the file that lists the routes which trips are allowed to take, as route class ids or records of trips.
+
+It also recognises a file that gives the routes as example tracks.
+"""
 
 import csv
 import json
@@ -71,7 +74,10 @@ def _content_lines(text: str) -> list[_Line]:
 
 
 def _routes_from_json(path: Path, lines: list[_Line]) -> list[Any] | None:
-    """Read allowed routes from a JSON array, one object, or an object on each line. Return None for tracks."""
+    """Read the routes that trips are allowed to take from a JSON array, one object, or an object on each line.
+
+    Returns None if the file holds example tracks instead.
+    """
     try:
         document = json.loads("\n".join(line.text for line in lines))
     except ValueError as error:
@@ -109,7 +115,9 @@ def _has_position(field_names: Iterable[str]) -> bool:
 
 
 def _routes_from_rows(path: Path, lines: list[_Line]) -> list[Any] | None:
-    """Read allowed routes from a list of class ids, or from a table with a `class` column. Return None for tracks.
+    """Read the routes that trips are allowed to take from a list of class ids, or a table with a `class` column.
+
+    Returns None if the file holds example tracks instead.
 
     An id may have a remark after it, and a table may have a title above it.
     """
@@ -160,7 +168,10 @@ def _parse_json(text: str, where: str) -> Any:
 
 
 def _check_route(value: Any, where: str) -> Any:
-    """Check that a value is a class id, or a trip's record with one, and return it with the id in lower case."""
+    """Check one entry in a file of allowed routes, and return it with the id of its route class in lower case.
+
+    The entry must be a class id, or a trip's record with one.
+    """
     class_id = value.get("class") if isinstance(value, dict) else value
     if isinstance(class_id, str):
         class_id = class_id.strip().lower()

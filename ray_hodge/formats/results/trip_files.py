@@ -45,7 +45,7 @@ _COLUMN_TYPES = {
 
 
 def trip_layer(trips: Sequence[Trip], frame: Frame, are_multiple: bool = False) -> ResultLayer:
-    """Build a table of results with a row for each trip, whose shape is the trip's line."""
+    """Build a table of results for export, with a row for each trip and the trip's path as that row's shape."""
     records = [trip.record() | {"start": trip.start, "end": trip.end} for trip in trips]
     schema = {name: _COLUMN_TYPES.get(name, pl.String) for name in column_names_of(trips)}
     make_shapes = partial(make_line_shapes, [trip.line for trip in trips], frame, are_multiple)

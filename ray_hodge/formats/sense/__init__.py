@@ -1,4 +1,4 @@
-"""Checks that judge a reading of a file by whether the tracks that it gives make sense.
+"""Checks that catch a misread file of tracks, by whether the tracks that come out of it move plausibly.
 
 A file can parse without fault and still be misread: two movers share an id, a clock jumps, or one journey was exported
 twice. No single cell shows that, but the result does, since real tracks move smoothly and each journey appears once.

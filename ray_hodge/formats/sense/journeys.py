@@ -31,7 +31,7 @@ _PART_NUMBER = re.compile(r"(?i)(\W*\(\d+\)|[\W_]*(part|segment|section|lap|teil
 
 
 def drop_copies(tracks: Tracks, file_by_track: Mapping[str, str]) -> Tracks:
-    """Leave out each recording that repeats one in another file, and warn of other tracks that are equal."""
+    """Leave out each track that is a copy of one in another file, and warn of other tracks that are equal."""
     lines = tracks.lines
     first_alike = _first_with_same_fingerprint(tracks)
     is_repeat = first_alike != np.arange(len(lines))
@@ -59,7 +59,7 @@ def drop_copies(tracks: Tracks, file_by_track: Mapping[str, str]) -> Tracks:
 
 
 def _first_with_same_fingerprint(tracks: Tracks) -> Ints:
-    """For each track, find the earliest with the same size and about the same first, middle and last fix."""
+    """Find likely duplicate tracks: for each, the earliest with its size and about its first, middle and last fix."""
     lines = tracks.lines
     starts = lines.offsets[:-1]
     stops = lines.offsets[1:]
@@ -80,7 +80,7 @@ def _warn_of_equal_tracks(tracks: Tracks, pairs: Sequence[Ints], advice: str) ->
 
 
 def join_continuations(tracks: Tracks, axes: Sequence[str], file_by_track: Mapping[str, str]) -> Tracks:
-    """Join each recording to the one before it, if it plainly continues the same journey."""
+    """Join each recorded track to the one before it, if it plainly continues the same journey."""
     if len(file_by_track) < 2:
         return tracks
     is_continued = _is_continued_by_next(tracks, axes, file_by_track)
@@ -151,12 +151,12 @@ def _is_continued_by_next(tracks: Tracks, axes: Sequence[str], file_by_track: Ma
 
 
 def _is_shared_with_next(values: Sequence[object]) -> Bools:
-    """Tell for each value but the last whether it is truthy and equal to the next."""
+    """Tell whether each track shares a value, such as its file, with the next. An empty or false one does not count."""
     return np.array([bool(value) and value == following for value, following in pairwise(values)], bool)
 
 
 def _journey_name(name: str, file: str) -> str:
-    """Strip from a recording's name whatever numbers the parts of a journey, such as "lap 2" or "(3)"."""
+    """Strip a counter such as "lap 2" or "(3)" from a track's name, so that the parts of one journey have one name."""
     name = name.removeprefix(f"{file}: ")
     stem = Source(file, b"").stem
     is_named_after_file = re.fullmatch(rf"{re.escape(stem)} \d+", name)

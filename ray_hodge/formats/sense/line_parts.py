@@ -1,4 +1,4 @@
-"""Joining the parts of a multi-part line, which programs write in any order and direction.
+"""Joining the parts of a track that is stored as a MultiLineString, which programs write in any order and direction.
 
 If the parts meet as they are written, they stay so. Otherwise a chain is grown from the first part, by adding the
 nearest free part at either end. The chain replaces the written order only if it more than halves the gaps.
@@ -18,14 +18,14 @@ _REVERSAL_PENALTY = 4  # a part is turned round only if that makes its gap this 
 
 
 class _Link(NamedTuple):
-    """One part of a line, with the direction in which a chain of parts uses it."""
+    """One part of a multi-part line, with the direction that it takes when the parts are joined into a track."""
 
     part: int
     is_reversed: bool
 
 
 class _Attachment(NamedTuple):
-    """One way to add a part of a line to a chain of parts."""
+    """One way to attach a part of a multi-part line to those joined so far: before or after, and reversed or not."""
 
     is_before: bool
     is_reversed: bool
@@ -41,7 +41,7 @@ _ATTACHMENTS = (
 
 
 def join_parts(parts: Sequence[Floats], origin: str, decisions: list[Decision]) -> Floats:
-    """Join the parts of a line into one array of points, and add any guesses that this took to `decisions`."""
+    """Join the parts of a multi-part line into one track's points, and add any guesses made to `decisions`."""
     parts, is_changed = order_parts(parts)
     if is_changed:
         note = "put the parts of a line in the order in which they meet"
@@ -53,7 +53,7 @@ def join_parts(parts: Sequence[Floats], origin: str, decisions: list[Decision]) 
 
 
 def order_parts(parts: Sequence[Floats]) -> tuple[list[Floats], bool]:
-    """Put a line's parts in the order and direction that join them best. Also returns whether that changed them."""
+    """Order and turn the parts of a multi-part line so that they join best, and tell whether that changed them."""
     parts = [part for part in parts if len(part)]
     if len(parts) > _MAX_PARTS or not has_gaps(parts):
         return parts, False
@@ -72,7 +72,7 @@ def order_parts(parts: Sequence[Floats]) -> tuple[list[Floats], bool]:
 
 
 def has_gaps(parts: Sequence[Floats]) -> bool:
-    """Tell whether any part of a line begins further from the end of the part before than the longest step."""
+    """Tell whether the parts of a multi-part line fail to meet, by a gap longer than any step within a part."""
     if len(parts) < 2:
         return False
     longest_gap = _gap_lengths(parts).max()
@@ -81,7 +81,7 @@ def has_gaps(parts: Sequence[Floats]) -> bool:
 
 
 def _grow_chain(parts: Sequence[Floats]) -> list[_Link]:
-    """Chain a line's parts greedily: start with the first, and keep adding the free part that is nearest to an end."""
+    """Order the parts of a multi-part line into one path, by adding to the first whichever is nearest to an end."""
     starts = np.array([part[0] for part in parts])
     ends = np.array([part[-1] for part in parts])
     chain = [_Link(0, is_reversed=False)]
@@ -108,7 +108,7 @@ def _grow_chain(parts: Sequence[Floats]) -> list[_Link]:
 
 
 def _gap_lengths(parts: Sequence[Floats]) -> Floats:
-    """Measure the distance from the end of each part of a line to the start of the next."""
+    """Measure the gaps in a multi-part line, from the end of each part to the start of the next."""
     starts = np.array([part[0] for part in parts[1:]])
     ends = [part[-1] for part in parts[:-1]]
     return norms(starts - ends)

@@ -1,4 +1,4 @@
-"""Measures of how tracks move, by which one reading of a file is compared with another.
+"""Measures of how smoothly tracks move, for choosing the more plausible of two ways to interpret a file.
 
 A *step* leads from a fix to the next fix of its track. A right reading has short steps that mostly keep their
 direction. A wrong one has long steps that turn back, because it hops between movers or between parts of a journey.
@@ -53,7 +53,7 @@ def dots(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Motion:
-    """Fixes grouped by track, with measures of the step from each fix to the next.
+    """Fixes grouped by track, with measures of each step between fixes, for judging whether the tracks are plausible.
 
     Arrays about steps have one item for each fix. The step from a track's last fix has no length and takes no time.
     """
@@ -65,13 +65,13 @@ class Motion:
 
     @classmethod
     def from_labels(cls, labels: NDArray[Any], times: Floats, points: Floats, noise: float) -> Self:
-        """Make a track of the fixes that share each label, in time order."""
+        """Group fixes into a candidate track for each label, in time order, so that their motion can be judged."""
         _, track = np.unique(labels, return_inverse=True)
         return cls(track, times, points, noise).sorted_by_time()
 
     @classmethod
     def from_table(cls, fixes: pl.DataFrame, axes: Sequence[str]) -> Self:
-        """Take a table's fixes in the order of its rows. The rows of each track must be together."""
+        """Take a table's fixes in row order, to judge how its tracks move. Each track's rows must be together."""
         points = fixes[list(axes)].to_numpy()
         track = fixes["track"].to_physical().rle_id().cast(pl.Int64).to_numpy()
         return cls(track, fixes["time"].to_numpy(), to_cartesian(points, axes), noise_length(points, axes))
@@ -95,7 +95,10 @@ class Motion:
 
     @cached_property
     def turns_back(self) -> Bools:
-        """Whether each step is longer than noise, and at over a right angle to the step before or after it."""
+        """Whether each step between fixes doubles back, as the steps of a misread track often do.
+
+        It does if it is longer than noise, and at over a right angle to the step before or after it.
+        """
         steps = self.displacement(1)
         turns_at_start = dots(steps, self.displacement(-1)) > 0
         turns_at_end = dots(steps, steps[self.index_ahead(1)]) < 0
@@ -116,7 +119,7 @@ class Motion:
         return np.bincount(self.track, values).astype(float)
 
     def quantile_by_track(self, values: Floats, is_included: Bools, share: float) -> Floats:
-        """Compute a quantile of the included values of each track, or 0 for a track that has none."""
+        """Compute each track's quantile of a measure such as speed, over its included fixes, or 0 if it has none."""
         included = pl.DataFrame({"track": self.track[is_included], "value": values[is_included]})
         by_track = included.group_by("track").agg(pl.col("value").quantile(share))
         quantiles = np.zeros(len(self.sizes))
@@ -124,7 +127,7 @@ class Motion:
         return quantiles
 
     def count_returns(self) -> int:
-        """Count the steps that lead far from a position to which their track soon comes back."""
+        """Count the jumps away from a position to which a track soon returns, a sign of two movers under one id."""
         later_distances = []
         for count in range(2, LOOK_AHEAD):
             is_within_track = self.index_ahead(count) > self.index_ahead(count - 1)

@@ -37,7 +37,10 @@ _MAX_POLL_FIXES = 3  # a file with no more fixes of a track is one poll of a fee
 
 
 class _Separation(NamedTuple):
-    """The result of splitting tracks by a further column. Fewer tracks are better, and then shorter ones."""
+    """A score for how well a further column tells apart movers that share an id.
+
+    Fewer resulting tracks are better, and then shorter ones.
+    """
 
     track_count: int
     total_length: float
@@ -102,7 +105,7 @@ def warn_of_jumping(tracks: Tracks, axes: Sequence[str]) -> None:
 
 
 def _find_jumping_tracks(tracks: Tracks, axes: Sequence[str]) -> Ints:
-    """Find the tracks that often come back to a position soon after leaving it, judging by a sample of fixes."""
+    """Find the tracks that seem to mix several movers, as in a sample they often leave a position and come back."""
     points = tracks.lines.points
     offsets = tracks.lines.offsets
     fixes = np.arange(0, len(points), 1 + len(points) // _WARNING_SAMPLE_FIXES)
@@ -118,7 +121,10 @@ def _find_jumping_tracks(tracks: Tracks, axes: Sequence[str]) -> Ints:
     last_fix = offsets[track + 1] - 1
 
     def distances_ahead(count: int, chosen: slice | Ints) -> Floats:
-        """Measure from each chosen sample fix to the fix `count` later, giving NaN if its track ends sooner."""
+        """Measure how far each sampled fix is from the fix `count` later, to see whether its track comes back to it.
+
+        Gives NaN if the track ends sooner.
+        """
         wanted = fixes[chosen] + count
         later = np.minimum(wanted, last_fix[chosen])
         distances = norms(to_cartesian(points[later], axes) - positions[chosen])
@@ -130,7 +136,10 @@ def _find_jumping_tracks(tracks: Tracks, axes: Sequence[str]) -> Ints:
     sample_sizes = np.bincount(track)
 
     def count_returns(distances: Floats, nearness: float) -> NDArray[Any]:
-        """Count each track's steps that are over `nearness` times as long as the distance to a later fix."""
+        """Count each track's jumps away and back, which suggest several movers under one id.
+
+        A step is one if it is over `nearness` times as long as the distance to a later fix.
+        """
         is_return = nearness * distances < step_lengths[leaving]
         return np.bincount(track[leaving], is_return, len(sample_sizes))
 
@@ -144,7 +153,7 @@ def _find_jumping_tracks(tracks: Tracks, axes: Sequence[str]) -> Ints:
 
 
 def are_numbered_from_the_start(ids: pl.Series) -> bool:
-    """Tell whether every id in a column ends in a number, and one of those numbers is 0 or 1."""
+    """Tell whether track ids look like a counter that restarts in each file: all end in a number, one in 0 or 1."""
     numbers = ids.unique().drop_nulls().cast(pl.String).str.extract(r"^\D*(\d{1,9})$").cast(pl.Int64)
     return not numbers.null_count() and bool((numbers <= 1).any())
 
@@ -179,7 +188,10 @@ def ids_restart_in_each_file(files: Sequence[pl.DataFrame], axes: Sequence[str])
 
 
 def _summarise_tracks(table: pl.DataFrame, axes: Sequence[str]) -> pl.DataFrame:
-    """Make a row for each track of a table, with its first and last time and position, its size and its bounds."""
+    """Summarise each track of a file, to judge whether its id means the same mover in another file.
+
+    Each row has a track's first and last time and position, its size and its bounds.
+    """
     position = pl.concat_arr(axes)
     time = pl.col("time")
     by_track = table.drop_nulls(["track", *axes]).group_by("track")

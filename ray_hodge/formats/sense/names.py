@@ -21,7 +21,7 @@ _TIME = pl.col("time")
 
 
 def visible_spelling(name: str) -> str:
-    """Spell a name as it looks: with plain spaces, and without the characters that have no width."""
+    """Spell a track's name with plain spaces and no zero-width characters, so that names which look alike are equal."""
     return name if name.isascii() else name.translate(_TO_VISIBLE).strip()
 
 
@@ -44,7 +44,7 @@ def find_lookalikes(names: Iterable[str], origin: str) -> dict[str, str]:
 
 
 def split_reused_names(fixes: pl.DataFrame, axes: Sequence[str], origin: str) -> pl.DataFrame | None:
-    """Split each track whose name comes back elsewhere after half a year or more, as the names of storms do.
+    """Split each track whose name is reused by another mover, elsewhere and half a year or more later, as with storms.
 
     Returns the fixes of the split tracks, with the first day of each use added to the name; or None if there are none.
     """

@@ -39,7 +39,7 @@ _NO_TIME = pl.lit(None, pl.Float64)
 
 
 def find_corrections(fixes: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mapping[str, Any]) -> pl.DataFrame:
-    """Find the fixes that make more sense with another track, another time or no time, and warn of them.
+    """Find the fixes of a file whose time or track id seems wrong, work out corrections for them, and warn of them.
 
     `fixes` is in the order of the files, and has the columns `row`, `track`, `time`, `file`, `has_id` and the `axes`.
     On a graph there are no `axes`, but a `node`. The result has the `row`, and its new `track` and `time`.
@@ -86,7 +86,9 @@ def _correct_wrong_years(fixes: pl.DataFrame, origin: str, hints: Mapping[str, A
 
 
 def _count_steps(fixes: pl.DataFrame) -> pl.DataFrame | None:
-    """Count how often each track's time goes forward, goes back or ties, or return None if all is plainly in order.
+    """Count how often each track's time goes forward, goes back or ties from row to row, to find faulty timestamps.
+
+    Returns None if all is plainly in order.
 
     The result has a row for each track, which also gives its `size`, its `breaks`, whether it `is_reversed`, and
     whether it `has_ids_and_dates`.
@@ -112,7 +114,7 @@ def _count_steps(fixes: pl.DataFrame) -> pl.DataFrame | None:
 
 
 def _is_plainly_in_order(fixes: pl.DataFrame) -> bool:
-    """Tell cheaply, without grouping by track, whether the rows' times can need no correction."""
+    """Tell cheaply whether a file's fixes are already in time order, so that the repair of times can be skipped."""
     track = fixes["track"].to_physical().to_numpy()
     seconds = np.diff(fixes["time"].to_numpy())
     is_step = track[1:] == track[:-1]
@@ -127,7 +129,10 @@ def _is_plainly_in_order(fixes: pl.DataFrame) -> bool:
 def _correct_by_row_order(
     fixes: pl.DataFrame, step_counts: pl.DataFrame, axes: Sequence[str], origin: str, hints: Mapping[str, Any]
 ) -> list[pl.DataFrame]:
-    """Apply to each track the remedy that fits its counts of steps in time, and return tables of corrected fixes."""
+    """Repair the tracks whose timestamps repeat or go back from row to row, and return tables of the corrected fixes.
+
+    Each track gets the remedy that fits its counts of such steps.
+    """
     breaks = pl.col("breaks")
     size = pl.col("size")
     has_ids_and_dates = pl.col("has_ids_and_dates")
@@ -167,7 +172,7 @@ def _correct_by_row_order(
 
 
 def _fixes_of_tracks(fixes: pl.DataFrame, tracks: pl.DataFrame) -> pl.DataFrame:
-    """Select the fixes of some tracks, one track after the other, each in row order from its oldest end."""
+    """Select the fixes of some tracks in the file's order, reversing any track that is written newest first."""
     chosen = fixes.join(tracks.select("track", "is_reversed"), "track")
     row = pl.col("row").cast(pl.Int64)
     return chosen.sort(_TRACK.to_physical(), pl.when("is_reversed").then(-row).otherwise(row))
@@ -183,13 +188,16 @@ def _rounding_unit(times: pl.Series) -> str | None:
 
 
 def _has_moved(axes: Sequence[str]) -> pl.Expr:
-    """Build the test of whether a fix is elsewhere than the fix in the row before it."""
+    """Build the Polars test of whether a mover has moved: its fix is not at the position in the row before."""
     position = pl.col(axes) if axes else pl.col("node")
     return pl.any_horizontal(position != position.shift()).fill_null(True)
 
 
 def _spread_ties(fixes: pl.DataFrame, axes: Sequence[str], unit: str, origin: str) -> list[pl.DataFrame]:
-    """Spread the fixes that share a rounded time evenly over its minute, hour or day, if many would else be lost."""
+    """Spread fixes that share a rounded time evenly over its minute, hour or day, so they are not dropped as repeats.
+
+    If only a few would be dropped, this merely warns.
+    """
     # Of the fixes with one time, a track keeps only the first.
     starts_tie = ((_TRACK.shift() != _TRACK) | (_TIME.shift() != _TIME)).fill_null(True)
     fixes = fixes.with_columns(tie=starts_tie.cum_sum(), is_lost=_has_moved(axes) & ~starts_tie)
@@ -222,7 +230,7 @@ def _unset_constant_times(fixes: pl.DataFrame, axes: Sequence[str], origin: str)
 
 
 def _are_times_meaningless(fixes: pl.DataFrame, step_counts: pl.DataFrame, axes: Sequence[str]) -> bool:
-    """Tell whether most fixes have shuffled times, and sorting by those would tangle tracks that are smooth."""
+    """Tell whether to ignore a file's times, as most are shuffled and sorting by them would tangle smooth tracks."""
     size = pl.col("size")
     is_shuffled = 3 * pl.col("breaks") > size
     shuffled = step_counts.filter(is_shuffled)

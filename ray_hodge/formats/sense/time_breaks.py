@@ -35,7 +35,9 @@ _HEADING_FIXES = 10
 def repair_breaks(
     fixes: pl.DataFrame, axes: Sequence[str], origin: str, *, may_split: bool, may_retime: bool
 ) -> list[pl.DataFrame]:
-    """Split or retime the tracks whose time goes back and that sorting would harm, and return their fixes.
+    """Repair the tracks whose timestamps jump back, by splitting them or shifting their times, and return their fixes.
+
+    Only tracks that sorting by time would scramble are repaired.
 
     The rows of each track must be together, from its oldest end. A repair that is not allowed still gets its warning.
     """
@@ -84,7 +86,7 @@ def repair_breaks(
 
 
 def _describe_first_break(fixes: pl.DataFrame, motion: Motion, is_break: Bools, origin: str) -> str:
-    """Begin a warning with the track and the two times of the first step at which time goes back."""
+    """Word the start of a warning that a track's time goes backwards, naming the first such track and the two times."""
     fix = int(is_break.argmax())
     more_count = len(np.unique(motion.track[is_break])) - 1
     more = f" (and in {count_with_noun(more_count, 'more track')})" if more_count else ""
@@ -107,7 +109,7 @@ class _Readings:
         self.high_speed = as_written.quantile_by_track(speeds, is_forward, 0.9)
 
     def runs_on(self) -> Bools:
-        """Tell whether each written step could continue the same mover's path.
+        """Tell whether each step from one row's fix to the next could be the same mover going on, and not a new one.
 
         It could if it is about as long as its neighbours and is no return to the track's start, or goes back by years.
         """
@@ -121,7 +123,7 @@ class _Readings:
         return (lengths <= limit) | (motion.step_seconds < -_YEARS)
 
     def zigzags_if_sorted(self) -> Bools:
-        """Tell whether each track, once sorted by time, leaps to and fro far faster than it moves as written."""
+        """Tell whether sorting by time would make each track leap to and fro, far faster than in the file's order."""
         by_time = self.by_time
         is_leap = self._is_leap(by_time)
         sharp_leaps = by_time.sum_by_track(is_leap & by_time.turns_back)
@@ -130,7 +132,7 @@ class _Readings:
         return are_new & are_most_leaps
 
     def is_torn_if_sorted(self, is_clock_jump: Bools) -> Bools:
-        """Tell whether sorting by time would tear each track apart at a few jumps of its clock.
+        """Tell whether sorting by time would scramble each track, because its clock was set back a few times.
 
         All of the track's breaks must be such jumps. Then either sorting makes it leap, or most of the jumps have a
         size that is typical of clocks.
@@ -155,7 +157,7 @@ class _Readings:
         return has_only_few_jumps & keeps_interval & ((2 * typical_jumps > jumps) | is_impossible)
 
     def _goes_back_whole_hours(self) -> Bools:
-        """Tell whether each written step sets the clock back by whole hours while the mover is under way."""
+        """Tell whether each step of a moving track goes back in time by whole hours, as at a change of time zone."""
         motion = self.as_written
         behind = motion.displacement(-_HEADING_FIXES)
         ahead = motion.displacement(_HEADING_FIXES)
@@ -167,12 +169,15 @@ class _Readings:
         return is_under_way & (interval < _MAX_INTERVAL_FOR_HOURS) & is_whole_hours
 
     def _is_leap(self, motion: Motion) -> Bools:
-        """Tell whether each step of one reading is far faster than its track usually moves in the order of its rows."""
+        """Tell whether each step between fixes is implausibly fast, against its track's speed in the file's order."""
         reach = self.long_step[motion.track] + 2 * self.high_speed[motion.track] * motion.step_seconds
         return motion.step_lengths > np.maximum(reach, motion.noise)
 
     def _count_written_leaps(self) -> Floats:
-        """Count the steps forward in time that are far too fast in each track, even in the order of its rows."""
+        """Count each track's implausibly fast steps in the file's order, as a baseline for judging the sorted order.
+
+        Only steps forward in time count.
+        """
         motion = self.as_written
         return motion.sum_by_track(self._is_leap(motion) & (motion.step_seconds > 0))
 

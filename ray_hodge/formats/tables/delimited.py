@@ -138,7 +138,7 @@ def _detect_dialect(lines: list[str], known: Collection[str]) -> _Dialect:
 
 
 def _try_separator(lines: list[str], separator: str, known: Collection[str]) -> _Dialect:
-    """Split the first lines of a file at one separator, and find the header that they then have."""
+    """Try one candidate separator on the first lines of a CSV file, and find the header that they then have."""
     rows = [_split_line(line, separator) for line in lines] or [[]]
     header = find_header(rows, known)
     return _Dialect(separator, header, width=len(rows[header.row]))
@@ -171,7 +171,7 @@ def _detect_headerless(lines: list[str]) -> _HeaderlessLayout | None:
 
 
 def _is_like_data(is_number: tuple[bool, ...], usual: tuple[bool, ...]) -> bool:
-    """Tell whether a row is as wide as the usual row of data, and has numbers in two of the same columns."""
+    """Tell whether a CSV row looks like data: as wide as the usual row, with numbers in two of the same columns."""
     if len(is_number) != len(usual):
         return False
     return sum(here and usually for here, usually in zip(is_number, usual, strict=True)) >= 2
@@ -277,7 +277,7 @@ def _settle_long_rows(rows: list[list[str]], width: int) -> int | None:
 
 
 def _check_no_rows_swallowed(table: Table, separator: str) -> None:
-    """Raise an error if a cell of a delimited table holds whole rows of it.
+    """Raise an error if stray quotation marks have made one cell of a CSV file swallow whole rows.
 
     Two stray quotation marks, such as those for inches, make one cell of all the lines between them.
     """

@@ -95,7 +95,7 @@ class _RowTests:
         self.filled_count = pl.sum_horizontal(cell.is_not_null() for cell in self._cells)
 
     def is_repeated_header(self) -> pl.Expr:
-        """Build the test for a row whose needed cells repeat the names in the table's header."""
+        """Build the test for a row that repeats the table's header in the needed columns, as in joined files."""
         header = self._table.header
         return pl.all_horizontal(
             _alphanumerics(self._cells[column]) == _alphanumerics(pl.lit(header[column])) for column in self._needed
@@ -140,7 +140,7 @@ class _RowTests:
         return (self.filled_count == 1) & self._first_filled.str.contains(_UNSPLIT_ROW) & (len(self._cells) > 1)
 
     def _is_complete(self) -> pl.Expr:
-        """Build the test for a row that has its needed cells filled, and digits in its numeric ones."""
+        """Build the test for a row that looks like data, with its needed cells filled and digits in numeric ones."""
         conditions = [self._cells[column].is_not_null() for column in self._needed]
         for column in self._numeric:
             cell = self._cells[column]

@@ -79,7 +79,7 @@ class Table:
         return self._cached(self._read_floats, number)
 
     def distinct(self, number: int) -> pl.Series:
-        """Return the different cells of a column, in no order."""
+        """Return the distinct values in a column of the table, in no order."""
         return self._cached(self._read_distinct, number)
 
     def sample(self, number: int) -> pl.Series:
@@ -105,7 +105,7 @@ class Table:
     # Reporting choices and faults.
 
     def decide(self, choice: str, note: str = "") -> None:
-        """Record a choice about how to read the table, which its cells have settled."""
+        """Record for the user how the table's cells settled an ambiguity, such as the order of day and month."""
         self.decisions.append(Decision(choice, self.name, note))
 
     def guess(self, choice: str, note: str, row: int | None = None) -> None:
@@ -139,7 +139,7 @@ class Table:
 
     @cached_property
     def _cache(self) -> dict[tuple[str, int], pl.Series]:
-        """The columns that were read so far, by the reading method's name and the column. A copy starts with none."""
+        """The cache of the table's parsed columns, by reading method and column. A copy starts with none."""
         return {}
 
     def _cached(self, read: Callable[[int], pl.Series], number: int) -> pl.Series:

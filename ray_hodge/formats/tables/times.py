@@ -156,7 +156,7 @@ def _parse_date_and_clock(
 
 
 def _date_texts(table: Table, column: int) -> pl.Series:
-    """Return a column of dates as text, with any time of midnight removed, and marks put into dates such as 240514."""
+    """Prepare a column of dates for parsing, as text with no time of midnight and with separators put into 240514."""
     texts = without_missing(table.texts(column)).str.replace(r"[T ]00:00(:00(\.0+)?)?$", "")
     if not table.sample_matches(column, r"^\d{5,6}$"):
         return texts
@@ -257,7 +257,7 @@ def _are_short_compact_dates(texts: pl.Series) -> bool:
 
 
 def _is_compact_date(texts: pl.Series, numbers: pl.Series) -> pl.Series:
-    """Mark the numbers in a column of times that are dates with no marks, such as 20240514, rather than counts.
+    """Mark the numbers in a column of times that are dates with no separators, such as 20240514, and not elapsed time.
 
     Eight or twelve digits may also be a count, so they are dates only if all the numbers can be.
     """
@@ -310,7 +310,7 @@ def _unit_in(name: str) -> float | None:
 
 
 def _parse_numbers_with_marks(texts: pl.Series) -> pl.Series:
-    """Parse counts of time that have a decimal comma, or marks that are too many to part anything but thousands."""
+    """Parse numeric timestamps that are written with a decimal comma, or with unmistakable thousands separators."""
     has_several_groups = texts.str.contains(r"^\d{1,3}([,.\s']\d{3}){2,}$")
     has_mixed_marks = texts.str.contains(r",.*\.|\..*,|[\s'].*[.,]")
     is_grouped = (has_several_groups & ~has_mixed_marks).fill_null(False)

@@ -56,7 +56,7 @@ def _earliest_and_latest_utc(local: pl.Series, zone: str) -> tuple[pl.Series, pl
 
 
 def _resolve_repeated_hours(local: pl.Series, track: pl.Series, is_repeated: pl.Series) -> tuple[Bools, Bools]:
-    """Decide, track by track, which rows in a repeated hour came after the clocks went back.
+    """Decide, track by track, which rows in the hour that repeats when summer time ends came after the clock change.
 
     Returns a mask of the rows that came after, and a mask of those for which it cannot be told.
     """
@@ -81,7 +81,7 @@ def _resolve_repeated_hours(local: pl.Series, track: pl.Series, is_repeated: pl.
 
 
 def _rows_after_clock_change(local: Floats, is_repeated: Bools) -> Bools | None:
-    """Mark the rows of one track that came after the clocks went back. Return None if their order does not tell."""
+    """Mark the rows of one track that came after summer time ended. Return None if their order does not tell."""
     starts_before = (local < local[is_repeated].min()).any()
     ends_after = (local > local[is_repeated].max()).any()
     repeated_count = is_repeated.sum()

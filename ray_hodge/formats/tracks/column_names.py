@@ -1,4 +1,4 @@
-"""The names that columns of tracks usually have, for each role that a column can play.
+"""The names that a table's columns usually have for the time, position, track id and so on, by which they are found.
 
 Names are written as `column_key` gives them: in lower case, and without accents, spaces, punctuation or a unit in
 brackets.
@@ -6,7 +6,7 @@ brackets.
 
 
 def _groups(*groups: str) -> tuple[frozenset[str], ...]:
-    """Turn each string of names, which spaces separate, into a set."""
+    """Build the ranked sets of usual names for one kind of column, from strings of names that spaces separate."""
     return tuple(frozenset(group.split()) for group in groups)
 
 

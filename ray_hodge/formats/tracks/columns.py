@@ -55,7 +55,10 @@ def known_column_names(hints: Mapping[str, Any]) -> set[str]:
 
 @lru_cache(4096)
 def live_role(name: str) -> tuple[str, int] | None:
-    """Find the key of a live fix that a column's name stands for, and the name's rank for it. Lower ranks win."""
+    """Find which field of a live fix, such as its time or latitude, a sender's column name stands for.
+
+    Also returns the name's rank for that field. Lower ranks win.
+    """
     name_key = column_key(name)
     for live_key, roles in _ROLES_BY_LIVE_KEY.items():
         groups = [group for role in roles for group in USUAL_NAMES[role]]
@@ -86,33 +89,33 @@ class ColumnMatcher:
     # Any role.
 
     def is_flagged(self, role: str) -> bool:
-        """Tell whether the user has chosen the column for a role with a flag, even if the choice is "none"."""
+        """Tell whether a command-line flag says which column holds a role, such as the time, even if it says "none"."""
         return f"{role}_column" in self._hints
 
     def find(self, role: str) -> int | None:
-        """Find the one column that has a role, or None. Raises an error if several could have it."""
+        """Find the column that holds a role, such as the time, or None. Raises an error if several could hold it."""
         if self.is_flagged(role):
             return self._flagged_column(role)
         candidates = self.candidates(role)
         return self._require_one(role, candidates) if candidates else None
 
     def candidates(self, role: str) -> list[int]:
-        """List the columns that could each have a role by their names. There are none if a flag has chosen."""
+        """List the columns whose names suggest a role, such as the time. There are none if a flag has chosen one."""
         if self.is_flagged(role):
             return []
         return self._exact_or_usual(role)
 
     def find_all(self, role: str) -> list[int]:
-        """List the columns that are in the best group of a role's usual names that the table has."""
+        """List the columns whose names best suggest a role, such as the time, by its ranked groups of usual names."""
         return self._best_group(role, lambda _: True)
 
     def find_first(self, role: str) -> int | None:
-        """Find the leftmost column with one of a role's best usual names, without minding that there may be others."""
+        """Find the leftmost column whose name best suggests a role, such as the time, even if others do too."""
         columns = self.find_all(role)
         return columns[0] if columns else None
 
     def carried(self) -> dict[str, int]:
-        """Find the columns of --carry that the table has, by the names that the user gave."""
+        """Find the extra columns that the user wants copied onto trips (--carry), by the names that the user gave."""
         columns_by_name = {name: self._columns_called(name) for name in self._hints.get("carry", ())}
         return {name: columns[0] for name, columns in columns_by_name.items() if columns}
 
@@ -148,7 +151,10 @@ class ColumnMatcher:
         return next((columns for columns in self._groups(role, fits) if columns), [])
 
     def _groups(self, role: str, fits: Callable[[int], bool]) -> Iterator[list[int]]:
-        """Yield the fitting columns in each group of a role's usual names, and last the columns with a telling word."""
+        """Yield groups of columns that may hold a role, such as the time, with the likeliest names first.
+
+        The fitting columns in each group of its usual names come first, and last those with a telling word.
+        """
         header = self._table.header
         free = [column for column, name in enumerate(header) if column_key(name) not in self._flagged_names]
         for group in USUAL_NAMES[role]:
@@ -164,7 +170,7 @@ class ColumnMatcher:
         yield [column for column in free if has_telling_word(column)]
 
     def _require_one(self, role: str, columns: Sequence[int]) -> int:
-        """Return the only candidate for a role, or raise an error that tells the user how to choose among several."""
+        """Return the only column that could hold a role, such as the time, or raise an error that asks for a choice."""
         if len(columns) == 1:
             return columns[0]
 
@@ -185,7 +191,7 @@ class ColumnMatcher:
     # The position.
 
     def axes(self) -> dict[str, int]:
-        """Find the column of each axis of the position, or return no axes if the table has no whole set."""
+        """Find a table's columns of coordinates, such as lon and lat, or none if it has no whole set of them."""
         if self.is_flagged("x") or self.is_flagged("y"):
             return self._flagged_axes()
         for columns_for in (self._exactly_named, self.find_all):
@@ -196,7 +202,7 @@ class ColumnMatcher:
         return {}
 
     def paired_axes(self) -> dict[str, int]:
-        """Find the first columns whose names differ only in their axis, such as `vehicle_x` and `vehicle_y`."""
+        """Find the first coordinate columns named alike but for their axis, such as `vehicle_x` and `vehicle_y`."""
         axes = ("x", "y", "z") if self._context.dimensions == 3 else ("x", "y")
         by_other_words: dict[tuple[str, ...], dict[str, int]] = defaultdict(dict)
         for column, name in enumerate(self._table.header):
@@ -218,7 +224,7 @@ class ColumnMatcher:
         return chosen
 
     def no_axes_error(self) -> InputError:
-        """Build the error for a table with no position. With no axis and no time at all, it is no table of tracks."""
+        """Build the error for a table with no position. With no coordinate or time at all, it holds no tracks."""
 
         def missing_of(axes: tuple[str, ...]) -> list[str]:
             return [axis for axis in axes if not self.find_all(axis)]
@@ -234,7 +240,7 @@ class ColumnMatcher:
         return error if is_about_tracks else NoTracksError(str(error))
 
     def _possible_axes(self) -> list[tuple[str, ...]]:
-        """List the sets of axes that a position may have in the domain, from the most to the least preferred."""
+        """List the sets of coordinate columns to look for, such as lon and lat, with the best for the map first."""
         ids: list[tuple[str, ...]] = [(name,) for name in NODE_AXES] if self._context.nodes else []
         if self._context.dimensions is None:
             return [("lon", "lat"), ("x", "y", "z"), ("x", "y"), *ids]
@@ -310,7 +316,7 @@ class ColumnMatcher:
         return columns[0] if columns else None
 
     def _first_if_equivalent(self, role: str, columns: list[int]) -> int:
-        """Take the first of several columns of ids if they all group the rows alike, and otherwise raise an error."""
+        """Choose the first of several possible columns of track ids if all group the rows alike, or raise an error."""
         if len(columns) > 1:
             counts = {self._count_distinct(column) for column in columns}
             if counts == {self._count_distinct(*columns)}:
@@ -318,7 +324,10 @@ class ColumnMatcher:
         return self._require_one(role, columns)
 
     def _prefer_id_to_name(self, mover: int) -> int:
-        """Take a column "id" instead of the movers' names, if each id has one name and some name has several ids."""
+        """Identify movers by a column "id" rather than by their names, if it tells apart movers that share a name.
+
+        Each id must have only one name.
+        """
         if column_key(self._table.header[mover]) not in MOVER_NAMES:
             return mover
         id_columns = next(self._groups("label", self._has_recurring_values))
@@ -328,7 +337,7 @@ class ColumnMatcher:
         return mover
 
     def _may_name_movers(self, column: int) -> bool:
-        """Tell whether a column with a usual name for movers is filled, and does not hold the kinds of points instead.
+        """Tell whether a column that is named like a mover's id can be one: it is filled, and not with point types.
 
         Some loggers have a `tag` for the kind of each point: T on a track, and other letters for waypoints.
         """
@@ -375,6 +384,6 @@ class ColumnMatcher:
         return self._table.texts(column).count() > 0
 
     def _has_recurring_values(self, column: int) -> bool:
-        """Tell whether a column is mostly filled and repeats its values, unlike one that only numbers the rows."""
+        """Tell whether a column could hold track ids: it is mostly filled and its values recur, unlike row numbers."""
         filled = self._table.texts(column).count()
         return 2 * filled > len(self._table) and (filled == 1 or self._count_distinct(column) < 0.9 * filled)

@@ -44,7 +44,10 @@ _NEAR_DEGREES = 5  # from the domain
 
 
 class _Unit(NamedTuple):
-    """A unit of angles, and whether a column's name or the domain's position confirms it."""
+    """The unit in which a table's longitudes and latitudes seem to be written, and whether that is confirmed.
+
+    A column's name or the domain's position can confirm it.
+    """
 
     name: str
     is_sure: bool
@@ -113,7 +116,10 @@ def median_position(rows: Rows) -> Floats:
 
 
 def use_degrees_if_likely(rows: Rows, context: ReadContext) -> Rows:
-    """Take x and y for degrees if they cover a tiny area far from their origin, where the domain lies on the globe."""
+    """Treat a file's x and y as longitude and latitude, if they look like degrees.
+
+    They do if they cover a tiny area far from their origin, where the domain lies on the globe.
+    """
     if rows.axes != ("x", "y") or "tracks_crs" in context.hints:
         return rows
     points = _sample_points(rows.table["x", "y"])
@@ -131,12 +137,15 @@ def use_degrees_if_likely(rows: Rows, context: ReadContext) -> Rows:
 
 
 def use_metres_if_too_fast(rows: Rows, context: ReadContext) -> Rows:
-    """Take coordinates that were guessed to be degrees for metres, if as degrees the tracks would be far too fast."""
+    """Treat coordinates as metres after all, if the guess that they are degrees would make the tracks far too fast."""
     return _take_as_metres(rows) if _are_too_fast_for_degrees(rows, context) else rows
 
 
 def _are_too_fast_for_degrees(rows: Rows, context: ReadContext) -> bool:
-    """Tell whether tracks lie about their origin, as in a room, and as degrees would cross continents in seconds."""
+    """Tell whether coordinates cannot be degrees, as the tracks would then cross continents in seconds.
+
+    This holds only for tracks that lie about their origin, as in a room.
+    """
     fixes = rows.table.select("track", "time", *rows.axes).drop_nulls().head(_SPEED_SAMPLE_FIXES)
     points = fixes[list(rows.axes)].to_numpy()
     if "tracks_crs" in context.hints or not len(fixes) or _is_near_domain(_median_point(points), context):
@@ -154,7 +163,7 @@ def _are_too_fast_for_degrees(rows: Rows, context: ReadContext) -> bool:
 
 
 def _take_as_degrees(rows: Rows, context: ReadContext, is_guess: bool) -> Rows:
-    """Rename two axes to lon and lat and tell the user so, unless the tracks would then be far too fast."""
+    """Treat a file's coordinates as longitude and latitude and say so, unless its tracks would then be too fast."""
     if _are_too_fast_for_degrees(rows, context):
         return _take_as_metres(rows)
     if "tracks_crs" not in context.hints:

@@ -37,7 +37,7 @@ _Pair: TypeAlias = tuple[int, int]  # the numbers of two columns
 
 @dataclass(frozen=True)
 class _Sample:
-    """The first rows of a table with no header, as text and, for the numeric columns, as numbers too."""
+    """The first rows of a table with no header, as text and as numbers, from which to guess what each column holds."""
 
     texts: list[pl.Series]
     numbers: dict[int, pl.Series]  # by column, for those in which over 90% of the filled cells are numbers
@@ -53,11 +53,11 @@ class _Sample:
         return cls(texts, numbers)
 
     def typical_size(self, column: int) -> float:
-        """Compute the median of the absolute values in a numeric column."""
+        """Compute the median absolute value of a column's numbers, to help guess what the column holds."""
         return self.numbers[column].abs().to_frame().median().item()
 
     def decimals(self, pair: _Pair) -> int:
-        """Count the most decimals that are written in the coarser of two columns."""
+        """Count the decimal places in the less precise of two columns, as many of them suggest coordinates."""
         fractions = [self.texts[column].str.extract(r"[.,](\d+)$") for column in pair]
         return min(digits.str.len_bytes().fill_null(0).to_numpy().max() for digits in fractions)
 
@@ -68,7 +68,7 @@ class _Sample:
 
 
 class _PositionScore(NamedTuple):
-    """How much two columns look like coordinates. Earlier fields count before later ones."""
+    """A score for how much two columns of a headerless table look like coordinates. Its fields compare in order."""
 
     could_be_degrees: bool
     decimals: int
@@ -103,7 +103,7 @@ def name_columns(table: Table, context: ReadContext) -> Table:
 
 
 def _flagged_columns(hints: Mapping[str, Any], width: int) -> dict[str, int]:
-    """Find the columns that flags give by their numbers from 1, by role."""
+    """Find the columns of a headerless table that the user chose by number from 1, for the time, track and so on."""
     columns = {}
     for role in ("track", "time", "x", "y", "floor"):
         number = hints.get(f"{role}_column", "").strip()
@@ -113,7 +113,7 @@ def _flagged_columns(hints: Mapping[str, Any], width: int) -> dict[str, int]:
 
 
 def _apply_roles(table: Table, roles: dict[str, int]) -> Table:
-    """Write the guessed roles into a table's header, and record the guess for the user."""
+    """Name a headerless table's columns by what they were guessed to hold, such as the time, and record the guess."""
     if roles:
         choices = join_with_and(
             [f"{roles[role] + 1} for {role}" for role in sorted(roles, key=lambda role: roles[role])], 6
@@ -146,7 +146,10 @@ def _begins_with_frame_and_id(sample: _Sample) -> bool:
 
 
 def _roughness(values: pl.DataFrame, track: pl.Series | None) -> float:
-    """Measure how much some columns change from row to row within each track, relative to their spread."""
+    """Measure how jerkily some columns change within each track, to tell which hold a smoothly moving position.
+
+    The measure is their change from row to row, relative to their spread.
+    """
     columns = pl.exclude("track")
     relative_step = columns.diff().abs().over("track").mean() / columns.std()
     return values.with_columns(track=track).select(relative_step).fill_nan(0).sum_horizontal().item()
@@ -174,7 +177,7 @@ def _name_tracker_columns(table: Table, sample: _Sample) -> Table:
 
 
 def _find_written_times(sample: _Sample) -> dict[str, int]:
-    """Find the columns that hold dates or times of day as text, by role."""
+    """Find the columns of a headerless table that hold the dates and the times of day as text."""
 
     def columns_like(pattern: str) -> list[int]:
         return [
@@ -195,7 +198,10 @@ def _find_written_times(sample: _Sample) -> dict[str, int]:
 
 
 def _find_numeric_time(sample: _Sample, taken: Collection[int], track: int | None) -> int | None:
-    """Find the free column of numbers that rises within each track. Of several, take that with the largest values."""
+    """Guess a headerless table's column of times, as an unassigned column of numbers that rises within each track.
+
+    Of several, it takes that with the largest values.
+    """
     ids = None if track is None else sample.texts[track]
     free = [column for column in sample.numbers if column not in taken and column != track]
     rising = [column for column in free if _rises(sample.numbers[column], ids)]
@@ -207,7 +213,7 @@ def _find_numeric_time(sample: _Sample, taken: Collection[int], track: int | Non
 
 
 def _find_position(table: Table, sample: _Sample, taken: Collection[int], roles: dict[str, int]) -> dict[str, int]:
-    """Find the two free neighbouring columns that look most like coordinates, and name their axes."""
+    """Guess a headerless table's position, as the two unassigned adjacent columns that look most like coordinates."""
     free = [column for column in sample.numbers if column not in taken]
     rising = set() if "time" in roles else {column for column in free if _rises(sample.numbers[column], None)}
 

@@ -171,7 +171,10 @@ def _common_axes(parts: list[Rows]) -> list[str]:
 
 
 def _check_floors(parts: list[Rows], origin: str, context: ReadContext) -> bool:
-    """Tell whether the domain has floors and all files name them, and raise an error if a building lacks them."""
+    """Tell whether the map has floors and all track files say which floor each fix is on.
+
+    Raises an error if the map is a building of several floors and they do not.
+    """
     has_floors = bool(context.floors) and all("floor" in part.table.columns for part in parts)
     if context.floors > 1 and not has_floors:
         raise InputError(
@@ -181,7 +184,7 @@ def _check_floors(parts: list[Rows], origin: str, context: ReadContext) -> bool:
 
 
 def _fault_tests(parts: list[Rows], axes: list[str], origin: str, context: ReadContext) -> dict[str, pl.Expr]:
-    """Build a test for each reason to leave a row out. A row is counted under the first reason that fits it."""
+    """Build a test for each reason to drop a fix, such as having no position. The first reason that fits counts."""
     faults = {NO_ID: _TRACK.is_null(), NO_POSITION: _has_no_position(axes, context)}
     if any(INVALID in part.table.columns for part in parts):
         faults[MARKED_INVALID] = pl.col(INVALID).fill_null(False)
@@ -224,7 +227,7 @@ def _add_empty_columns(part: Rows, names: list[str]) -> Rows:
 
 
 def _correct_tracks_and_times(parts: list[Rows], is_usable: pl.Expr, origin: str, context: ReadContext) -> list[Rows]:
-    """Give rows other times or other tracks, where sorting them by their own would make no sense."""
+    """Correct the times or track ids of fixes, where sorting by those in the files would give implausible tracks."""
     rows = _stack_for_judging(parts, is_usable)
     fixes = rows.filter(pl.col("is_usable") & _TIME.is_not_null())
     if fixes.is_empty():
@@ -267,7 +270,10 @@ def _stack_for_judging(parts: list[Rows], is_usable: pl.Expr) -> pl.DataFrame:
 
 
 def _carried_changes(name: str, parts: list[Rows], origin: str) -> pl.DataFrame:
-    """List the track, time and new value of each change in a column of --carry. An empty cell changes nothing."""
+    """List each change along a track in a column that is copied onto trips (--carry), as its track, time and new value.
+
+    An empty cell changes nothing.
+    """
     column = CARRIED_PREFIX + name
     tables = [part.table.select("track", "time", value=column) for part in parts if column in part.table.columns]
     if not tables:
@@ -298,7 +304,7 @@ def _row_count(tables: list[pl.DataFrame]) -> int:
 def _drop_faulty_rows(
     tables: list[pl.DataFrame], faults: Mapping[str, pl.Expr], audit: FixAudit
 ) -> tuple[list[pl.DataFrame], FixAudit]:
-    """Drop the rows that have a fault, and count them in the audit by reason. This empties the list of tables."""
+    """Drop the rows that are unusable as fixes, and count them in the audit by reason. This empties `tables`."""
     for reason, is_faulty in faults.items():
         count_before = _row_count(tables)
         tables = [table.filter(~is_faulty) for table in _drain(tables)]

@@ -153,7 +153,7 @@ def _rows_of_lines(source: Source, features: list[_Feature], context: ReadContex
 
 
 def _read_line(source: Source, feature: _Feature, hints: Mapping[str, Any], decisions: list[Decision]) -> Recording:
-    """Read one line feature as a recording, and add any guesses about the order of its parts to `decisions`."""
+    """Read one GeoJSON line feature as a track, and add any guesses about the order of its parts to `decisions`."""
     properties = _line_properties(feature)
     times_keys = _keys_to_try(hints.get("time_column"), _TIMES_KEYS)
     times = next((properties[key] for key in times_keys if isinstance(properties.get(key), list)), None)
@@ -190,7 +190,10 @@ def _read_line(source: Source, feature: _Feature, hints: Mapping[str, Any], deci
 
 
 def _line_properties(feature: _Feature) -> dict[str, Any]:
-    """Gather a line feature's id, its properties under lower-case keys, and the lists that it has for its points."""
+    """Gather a GeoJSON line's id, properties and lists for each point, among which to find its track's name and times.
+
+    The properties' keys are put in lower case.
+    """
     properties = {"id": feature.item.get("id")}
     properties |= {str(key).lower(): value for key, value in _properties(feature.item).items()}
 
@@ -216,7 +219,7 @@ def _join_untimed_parts(parts: Any, origin: str, decisions: list[Decision]) -> A
 
 
 def _read_line_start(properties: dict[str, Any], time_column: str | None, where: str) -> float | None:
-    """Read the time of a line as a whole, from the property that --time-column names or that has a usual name."""
+    """Read the start time of a track that is a GeoJSON line, from --time-column or a property with a usual name."""
     keys = [time_column.lower()] if time_column else [key for key in properties if column_key(key) in _START_KEYS]
     values = [properties[key] for key in keys if isinstance(properties.get(key), str | int | float)]
     if not values:
@@ -234,7 +237,7 @@ def _is_list_of_lists(value: Any) -> bool:
 
 
 def _concatenate(parts: Any) -> Any:
-    """Concatenate a list of lists, and leave any other value as it is."""
+    """Merge the coordinates or times of a MultiLineString's parts into one list. Any other value is left as it is."""
     return [item for part in parts for item in part] if _is_list_of_lists(parts) else parts
 
 

@@ -48,7 +48,7 @@ def read_layer_tracks(source: Source, companions: Mapping[str, Source], context:
 
 
 def _layers_to_try(names: Collection[str], sheet: str | None, source: Source) -> list[str]:
-    """Choose the layers that may hold the tracks: that of --sheet, else that of a GPX file's points, else all."""
+    """Choose the layers of a GIS file that may hold the tracks: that of --sheet, else that of GPX points, else all."""
     if sheet and len(names) > 1:
         matching = [name for name in names if name.lower() == sheet.lower()]
         if not matching:

@@ -29,7 +29,7 @@ def fill_missing_times(
 
 
 def _space_untimed_tracks(table: pl.DataFrame, interval: float | None, origin: str) -> tuple[pl.DataFrame, list[str]]:
-    """Give evenly spaced times to the tracks that have none at all, if --interval or their lines' starts are known.
+    """Give evenly spaced times to the tracks that have none at all, if --interval or their start times are known.
 
     Also returns the names of the tracks whose durations are still unknown.
     """

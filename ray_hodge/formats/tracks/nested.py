@@ -26,7 +26,10 @@ _MAX_CELLS_PER_VALUE = 100  # beyond this, the table would be nearly all empty
 
 
 class _FoundRoles(NamedTuple):
-    """Which parts of a fix a table has columns for. In a comparison, earlier fields count before later ones."""
+    """Whether a table has columns for a fix's position, time and track id, to judge if its JSON is flattened enough.
+
+    In a comparison, earlier fields count before later ones.
+    """
 
     position: bool
     time: bool
@@ -90,7 +93,10 @@ def _name_paths(paths: Collection[str], earlier_names: Mapping[str, str], known:
 
 
 def _find_roles(frame: pl.DataFrame, context: ReadContext) -> _FoundRoles:
-    """Check a frame for a position, a time and a track in turn. An ambiguous one and those after it count as absent."""
+    """Tell whether a table of flattened JSON has columns for a fix's position, time and track id.
+
+    They are checked in turn. An ambiguous one and those after it count as absent.
+    """
     table = Table.of_frame("", frame)
     matcher = ColumnMatcher(table, context)
     has_position = False

@@ -1,4 +1,4 @@
-"""Reading large tables a piece at a time, because as text their cells take several times the room of their fixes.
+"""Reading large tables of fixes in chunks (pieces) to save memory, as their text takes several times the fixes' room.
 
 A *piece* is a run of whole lines, which is read as a table of its own under the file's header. That gives the same rows
 as the whole file only if every piece is read in the same way, so the pieces' decisions are compared afterwards.
@@ -29,7 +29,7 @@ _PARQUET_MAGIC = b"PAR1"
 
 @dataclass(frozen=True)
 class Span:
-    """The share of a file that one task reads: the lines that begin within a range of bytes, or else the whole file."""
+    """The portion of a large track file that one parallel task reads: the lines that begin in a byte range, or all."""
 
     path: Path  # as the user gave it
     absolute_path: Path  # the absolute path
@@ -39,7 +39,7 @@ class Span:
 
 
 def divide_into_spans(path: Path) -> list[Span]:
-    """Divide a file into spans, so that several tasks can share it. A compressed or Parquet file is one span."""
+    """Divide a file into byte ranges (spans) for tasks to read in parallel. A compressed or Parquet file has one."""
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(16)
@@ -52,7 +52,7 @@ def divide_into_spans(path: Path) -> list[Span]:
 
 
 def read_rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
-    """Read a large table piece by piece, or return None if it must be read whole.
+    """Read a large table of fixes a chunk (piece) at a time to save memory, or return None if it must be read whole.
 
     It must if it is small, if a time zone is given, if a piece has a fault or needs a guess, or if two pieces were read
     differently. Reading the whole file then settles what was uncertain, or gives the fault its true line.
@@ -76,7 +76,10 @@ def read_rows_in_pieces(path: Path, context: ReadContext) -> list[Rows] | None:
 
 
 def rows_in_span(span: Span, context: ReadContext) -> list[Rows] | None:
-    """Read one span of a table piece by piece, or return None if a piece has a fault or cannot be read alone."""
+    """Read the fixes in one task's byte range (span) of a large table, a chunk at a time.
+
+    Returns None if a chunk has a fault or cannot be read alone.
+    """
     name = str(span.path)
     with span.absolute_path.open("rb") as file:
         if span.stop is not None:
@@ -93,7 +96,10 @@ def rows_in_span(span: Span, context: ReadContext) -> list[Rows] | None:
 
 
 def are_read_alike(parts: Sequence[Rows]) -> bool:
-    """Tell whether several pieces of a table were read with the same decisions, columns and coordinate system."""
+    """Tell whether the separately read chunks of a table can be combined, as all were interpreted in the same way.
+
+    They must have the same decisions, columns and coordinate system.
+    """
     ways = set()
     for rows in parts:
         choices = tuple((decision.choice, decision.note) for decision in rows.decisions)
@@ -102,7 +108,7 @@ def are_read_alike(parts: Sequence[Rows]) -> bool:
 
 
 def _pieces_of_span(file: BinaryIO, span: Span) -> Iterator[bytes]:
-    """Yield a span's bytes in pieces of whole lines, from a file whose header has just been read."""
+    """Yield one task's byte range (span) of a table in chunks of whole lines. The header must just have been read."""
     assert span.stop is not None
     if span.first:
         # A line that began before the span belongs to the span before.
@@ -118,7 +124,7 @@ def _pieces_of_span(file: BinaryIO, span: Span) -> Iterator[bytes]:
 
 
 def _read_pieces(name: str, pieces: Iterator[bytes], header: bytes, context: ReadContext) -> Iterator[Rows | None]:
-    """Yield the rows of each piece of a table, and stop with a None at the first piece that fails.
+    """Parse each chunk (piece) of a large table into fixes, and stop with a None at the first chunk that fails.
 
     If `header` is empty, the first piece begins with the header.
     """
@@ -137,7 +143,7 @@ def _read_pieces(name: str, pieces: Iterator[bytes], header: bytes, context: Rea
 
 
 def _read_piece(source: Source, context: ReadContext) -> Rows | None:
-    """Read one piece of a table, or return None if it has a fault or no ids by which to join it to the others."""
+    """Parse one chunk of a large table into fixes, or return None if it has a fault or no track ids to join it by."""
     try:
         rows = read_table_tracks(source, context).compact()
     except InputError:
@@ -146,6 +152,6 @@ def _read_piece(source: Source, context: ReadContext) -> Rows | None:
 
 
 def _stands_alone(piece: bytes, context: ReadContext) -> bool:
-    """Tell whether a piece of a table ends outside any quoted cell, and has an encoding that is certain."""
+    """Tell whether a chunk of a CSV file can be parsed alone: it ends outside quotes, and its encoding is certain."""
     ends_within_quotes = b'"' in piece and piece.count(b'"') % 2 == 1
     return not ends_within_quotes and ("encoding" in context.hints or is_utf8(piece))

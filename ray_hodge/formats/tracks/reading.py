@@ -45,7 +45,7 @@ def read_tracks(paths: Sequence[Path], context: ReadContext) -> Tracks:
 
 
 def is_table(source: Source) -> bool:
-    """Tell whether a file is a table, and neither an archive nor in a format for tracks alone."""
+    """Tell whether a file is to be read as a plain table, being no archive, GIS layer, feed log, XML or JSON."""
     if source.is_archive or is_binary_layer(source) or _log_reader_for(source):
         return False
     return not (_XML.match(source.head) or _JSON.match(source.head))
@@ -94,7 +94,10 @@ class _PathReader:
         return self._read_source(source, read_companion_files(file, source), is_named)
 
     def _read_source(self, source: Source, companions: Mapping[str, Source], is_named: bool) -> Iterator[Rows]:
-        """Yield the rows of one file, or of each member of an archive. Only a file that was named must hold tracks."""
+        """Yield the fixes in one file, or in each member of an archive.
+
+        A file with no tracks is an error if the user named it, and is otherwise passed over.
+        """
         if source.is_archive:
             inside = unpack_members(source)
             for member in inside:

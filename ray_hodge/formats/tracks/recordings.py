@@ -41,7 +41,7 @@ class Recording:
 
     @cached_property
     def points(self) -> Floats | None:
-        """The recording's coordinates as an array, or None if any of them is not a finite number."""
+        """The recorded track's coordinates as an array, or None if any of them is not a finite number."""
         try:
             points = np.array([self.x, self.y], float).T
         except (TypeError, ValueError):
@@ -95,7 +95,7 @@ def distinct_names(stem: str, written_names: Sequence[str | None]) -> list[str]:
 
 
 def _values_of_fixes(recordings: Sequence[Recording], values_of: Callable[[Recording], Sequence[Any]]) -> list[Any]:
-    """List one kind of value for every point of some recordings, with None throughout a recording that has none."""
+    """Gather one field, such as the time, from every point of a file's tracks, with None for a track that lacks it."""
     values: list[Any] = []
     for recording in recordings:
         values += values_of(recording) or [None] * len(recording.x)
@@ -122,7 +122,7 @@ def _parse_values(values: list[Any], kind: Literal["time", "number"], track: pl.
 
 
 def _columns_of_whole_recordings(recordings: Sequence[Recording], sizes: pl.Series) -> dict[str, pl.Series]:
-    """Make columns of the floor, the start and the carried values, which are the same for all fixes of a recording."""
+    """Make columns that repeat each track's floor, start time and --carry properties for all of its fixes."""
     columns = {}
     if any(recording.floor for recording in recordings):
         columns["floor"] = _repeat_for_fixes([recording.floor for recording in recordings], sizes)
@@ -136,7 +136,7 @@ def _columns_of_whole_recordings(recordings: Sequence[Recording], sizes: pl.Seri
 
 
 def _repeat_for_fixes(values: Sequence[str | None], sizes: pl.Series) -> pl.Series:
-    """Repeat one text of each recording once for each of that recording's fixes."""
+    """Make a column that repeats a text which belongs to a whole track, such as its floor, for each of its fixes."""
     repeated = pl.Series(values, dtype=pl.String).repeat_by(sizes)
     return pl.select(repeated.filter(sizes > 0).explode()).to_series()
 
@@ -149,7 +149,7 @@ def _unset_constant_times(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _drop_outlines(recordings: Sequence[Recording], origin: str) -> Sequence[Recording]:
-    """Leave out the planned routes and untimed lines that only repeat a better recording in the same file."""
+    """Leave out the planned routes and untimed lines that only duplicate a better track in the same file."""
     # A record of what was done is better than a plan, and then one with times is better than one without.
     ranks = [(not recording.is_planned, any(recording.times)) for recording in recordings]
     if len(set(ranks)) < 2:
@@ -182,7 +182,7 @@ def _drop_outlines(recordings: Sequence[Recording], origin: str) -> Sequence[Rec
 
 
 def _repeats_track(line: shapely.LineString, track: shapely.LineString, has_same_name: bool) -> bool:
-    """Tell whether a line is the same journey as a track, or is one straight step along that track."""
+    """Tell whether a drawn line only duplicates a recorded track, as the same journey or one straight step along it."""
     line_points = shapely.get_coordinates(line)
     track_points = shapely.get_coordinates(track)
     tolerance = _NEAR_SHARE * np.linalg.norm(np.ptp(track_points, axis=0))

@@ -51,10 +51,10 @@ class Rows:
         return replace(self, decisions=(*self.decisions, decision))
 
     def with_columns(self, *columns: pl.Expr | pl.DataFrame, **named_columns: pl.Expr | pl.Series) -> Self:
-        """Copy the rows, with some columns of their table added or replaced."""
+        """Copy the fixes that were read from a file, with some columns of their table added or replaced."""
         return replace(self, table=self.table.with_columns(*columns, **named_columns))
 
     def compact(self) -> Self:
-        """Copy the rows with their ids and carried values as categories, so that each text is stored once."""
+        """Copy a file's fixes in a form that saves memory, with their ids and --carry values as categories."""
         names = [name for name in self.table.columns if name in ("track", "mover") or name.startswith(CARRIED_PREFIX)]
         return self.with_columns(pl.col(names).cast(pl.Categorical))

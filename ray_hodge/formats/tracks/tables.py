@@ -184,7 +184,7 @@ def _rows_of_fixes(
 
 
 def _find_floor_column(table: Table, context: ReadContext) -> int | None:
-    """Find the column of floors if the domain has any, and raise an error if a building's table lacks it."""
+    """Find the column that says which floor each fix is on, if the map has floors. A building's table must have it."""
     column = ColumnMatcher(table, context).find("floor") if context.floors else None
     if column is None and context.floors > 1:
         raise table.missing_column_error(
@@ -224,7 +224,10 @@ def _read_carried(table: Table, matcher: ColumnMatcher) -> dict[str, pl.Series]:
 
 
 def _numeric_type_name(table: Table, column: int | None) -> str:
-    """Name a column's type if the table has types and that one is numeric, and otherwise return an empty string."""
+    """Name the numeric type of a column of track ids, so that results can give the ids that type again.
+
+    Returns an empty string if the table has no types, or the column is not numeric.
+    """
     if column is None or not table.is_typed:
         return ""
     dtype = table.cells.dtypes[column]
@@ -232,7 +235,7 @@ def _numeric_type_name(table: Table, column: int | None) -> str:
 
 
 def _separate_movers(rows: Rows, table: Table, used_columns: Collection[int]) -> Rows:
-    """Name the tracks by a further column of their table, if they jump to and fro and that column stops it."""
+    """Tell apart movers that share a track id by a further column, if the tracks jump to and fro and it stops that."""
     head = replace(table, cells=table.cells.head(SAMPLE_ROWS))
     free = [column for column in range(len(table.header)) if column not in used_columns and len(head.sample(column))]
     column = find_separating_column(rows.table, rows.axes, ((column, head.labels(column)) for column in free))
@@ -252,7 +255,7 @@ def _separate_movers(rows: Rows, table: Table, used_columns: Collection[int]) ->
 def _record_roles(
     table: Table, id_columns: Sequence[int], time_names: str, floor_column: int | None, axis_columns: Mapping[str, int]
 ) -> None:
-    """Record for the user which column was taken for each role, unless it has the role's own name."""
+    """Record for the user which columns were taken for the track id, time, floor and position, unless named just so."""
     id_names = [table.header[column] for column in id_columns]
     name_by_role = {"track": " with ".join(id_names), "time": time_names}
     if floor_column is not None:

@@ -56,7 +56,9 @@ def read_times(
 
 
 def hide_redundant_times(table: Table, matcher: ColumnMatcher, track: pl.Series, hints: Mapping[str, Any]) -> Table:
-    """Blank the names of all but the best of several columns of times, if they all agree to within a second.
+    """Keep one of several columns of times that agree to within a second, so that the user is not asked to choose.
+
+    The names of all but the best are blanked.
 
     A count of seconds from each track's start agrees with a date, if their difference is constant along the track.
     """
@@ -86,7 +88,7 @@ def hide_redundant_times(table: Table, matcher: ColumnMatcher, track: pl.Series,
 
 
 def read_line_starts(table: Table, matcher: ColumnMatcher, hints: Mapping[str, Any]) -> pl.Series:
-    """Read the time at which the line in each row of a table starts, or null.
+    """Read each track's start time, or null, from a table that has a whole track as a line in each row.
 
     A column that cannot be read is passed over, unless --time-column names it.
     """
@@ -266,7 +268,10 @@ def _part(table: Table, column: int) -> pl.Expr:
 
 
 def _add_assembled(table: Table, parts: list[int | None], assembled: pl.Expr) -> tuple[Table, int]:
-    """Add a column that is assembled from other columns and named after them, and return its number too."""
+    """Add a column of dates or times that is assembled from others, such as month and day, and return its number too.
+
+    It is named after those columns.
+    """
     name = ", ".join(table.header[column] for column in parts if column is not None)
     return _add_column(table, name, pl.select(assembled).to_series())
 

@@ -23,7 +23,7 @@ def names_in(tables: list[pl.DataFrame]) -> pl.Series:
 
 
 def file_numbers(parts: list[Rows]) -> dict[str, int]:
-    """Number the files that some rows came from, by name. The several parts of a large file share a number."""
+    """Give a number to each input file that fixes came from, by name. The chunks of one large file share its number."""
     files = dict.fromkeys(part.origin for part in parts)
     return {file: number for number, file in enumerate(files)}
 
@@ -52,7 +52,7 @@ def merge_lookalikes(parts: list[Rows], origin: str) -> list[Rows]:
 
 
 def distrust_restarting_ids(parts: list[Rows], axes: list[str], origin: str) -> list[Rows]:
-    """Mark all rows as having no ids if each file numbers its tracks anew, so that the files are kept apart."""
+    """Keep different files' tracks apart if each file numbers its tracks anew, by marking all rows as having no ids."""
     if not axes or not all(part.has_ids for part in parts):
         return parts
 
@@ -70,7 +70,10 @@ def distrust_restarting_ids(parts: list[Rows], axes: list[str], origin: str) -> 
 
 
 def prefix_with_files(parts: list[Rows]) -> list[Rows]:
-    """Put the file's name before that of each track with no id whose name, such as "Morning ride", is in two files."""
+    """Prefix the file's name to a track's name, such as "Morning ride", that is in two files, so they are not merged.
+
+    Tracks that have ids keep their names.
+    """
     number_by_file = file_numbers(parts)
     if len(number_by_file) == 1 or all(part.has_ids for part in parts):
         return parts

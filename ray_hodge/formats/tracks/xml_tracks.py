@@ -141,7 +141,7 @@ def _dated_points_in(folder: Element) -> list[_DatedPoint]:
 
 
 def _read_placemark(placemark: Element, origin: str) -> list[Recording]:
-    """Read a KML placemark: all its tracks as one recording with pauses, and its lines as another if they meet."""
+    """Read the journeys in a KML placemark: its tracks as one with pauses, and its lines as another if they meet."""
     name = placemark.findtext("name")
     coordinates: list[str] = []
     times: list[str | None] = []
@@ -163,7 +163,7 @@ def _read_placemark(placemark: Element, origin: str) -> list[Recording]:
 
 
 def _join_lines_that_meet(name: str | None, lines: list[Recording]) -> list[Recording]:
-    """Join the lines of one KML placemark into one recording, if they can be put in an order that leaves no gaps."""
+    """Join the lines of one KML placemark into one track, if they can be put in an order that leaves no gaps."""
     if len(lines) < 2:
         return lines
     parts = [line.points for line in lines if line.points is not None]
@@ -178,7 +178,7 @@ def _join_lines_that_meet(name: str | None, lines: list[Recording]) -> list[Reco
 
 
 def _kml_recording(name: str | None, coordinates: list[str], times: Sequence[str | None]) -> Recording:
-    """Make a recording of KML's texts for points, such as "8.5,47.3,400" or "8.5 47.3 400"."""
+    """Make a track (recording) from KML's texts for points, such as "8.5,47.3,400" or "8.5 47.3 400"."""
     padded = [[*text.replace(",", " ").split(), None, None] for text in coordinates]
     x = [numbers[0] for numbers in padded]
     y = [numbers[1] for numbers in padded]
@@ -186,7 +186,7 @@ def _kml_recording(name: str | None, coordinates: list[str], times: Sequence[str
 
 
 def _separate_by_point_names(rows: Rows, names: pl.Series) -> Rows:
-    """Make a track of the KML points that share each name, if as one track they would jump to and fro."""
+    """Split a KML file's points into one track for each name, if as a single track they would jump to and fro."""
     if find_separating_column(rows.table, rows.axes, [(0, names)]) is None:
         return rows
     note = "its points jump to and fro, as those of several movers would, so took each name for a track"
