@@ -79,7 +79,7 @@ class RecordColumns:
         return has_all, table
 
     def _values(self, key: str) -> list[Any]:
-        """Take each record's raw value for a standard key, or None if it has none."""
+        """Take one column's raw values from senders' records, by a standard name such as "lon", with None for gaps."""
         best_field, *fallbacks = self._fields_by_key.get(key, [key])
         with suppress(KeyError):
             return list(map(itemgetter(best_field), self._records))
@@ -95,7 +95,10 @@ class RecordColumns:
 
 
 def _match_fields(fields: set[Any]) -> dict[str, list[str]]:
-    """Group the names of records' fields by the standard key that each stands for, with the best name first."""
+    """Work out which of senders' field names stand for each standard column, such as "longitude" for "lon".
+
+    The best name comes first.
+    """
     matches = {(key, _STANDARD_RANK, key) for key in fields & _STANDARD_KEYS}
     for field in islice(fields, _MAX_FIELDS):
         role = live_role(field) if isinstance(field, str) else None

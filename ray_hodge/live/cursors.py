@@ -1,4 +1,4 @@
-"""Cursors, which mark how far a reader has read the homes' logs.
+"""Cursors, which mark how far a reader has read the logs of live events, so that it can resume there.
 
 Each home numbers its own events, so a cursor holds one number for each home: that of the last event that was read
 there. As text, it is the state's identity and then those numbers, joined by dashes. So "3fa9-12-0-7" is after event 12
@@ -15,12 +15,15 @@ _MAX_DIGITS = 17  # so that a number fits in 64 bits
 
 
 def format_cursor(state: HeldState, numbers: Sequence[int]) -> str:
-    """Write one event number for each home as the text of a cursor."""
+    """Write a reader's position in the event logs as the text of a cursor, with one number for each home's log."""
     return "-".join([state.identity, *map(str, numbers)])
 
 
 def parse_cursor(state: HeldState, text: str) -> list[int]:
-    """Read a cursor's text as one event number for each home. Raises InputError if it is no cursor of this state."""
+    """Parse a cursor, a reader's position in the event logs, into one event number for each home's log.
+
+    Raises InputError if it is no cursor of this state.
+    """
     if text in ("", START):
         return [0] * state.homes
 

@@ -1,4 +1,4 @@
-"""Getting the fixes of many senders to their homes, in order and in few messages.
+"""Getting many senders' fixes to the homes (parts of regions) that store them, in order and in few messages.
 
 A sender's request may hold fixes for many homes, and a home gets fixes from many requests. So fixes are regrouped:
 
@@ -65,7 +65,7 @@ class _Request(NamedTuple):
 
 
 class _UnansweredRequest(NamedTuple):
-    """A sender's request that has been read, and waits for the outcomes of its records."""
+    """A sender's request to store fixes, which has been read and waits to hear whether each was stored or rejected."""
 
     undecoded: Counter[str]  # by reason: the messages that were rejected before they became records
     receipt: Future[Receipt]
@@ -73,7 +73,10 @@ class _UnansweredRequest(NamedTuple):
 
 
 class _RequestGroup:
-    """Senders' requests that were read together. Each is answered as soon as its own records have their outcomes."""
+    """Several senders' requests to store fixes, which were read as one batch.
+
+    Each is answered as soon as its own records have their outcomes.
+    """
 
     def __init__(self, requests: Sequence[_Request], faults: Ints) -> None:
         # One for each record of the requests, in their order. It is written in place, as the requests have views of it.
@@ -87,7 +90,7 @@ class _RequestGroup:
         ]
 
     def answer_finished(self) -> None:
-        """Answer each request whose records all have their outcomes, and fail each that has a fix that failed."""
+        """Answer each sender whose fixes have all been stored or rejected, and fail each that has a fix that failed."""
         for request in self._unanswered:
             lowest = request.outcomes.min(initial=0)
             if lowest >= 0:
@@ -98,7 +101,7 @@ class _RequestGroup:
 
 
 def _make_receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
-    """Count the outcomes of one request's records into a receipt, which also explains the first rejection."""
+    """Make a sender's receipt, which counts what became of its fixes and explains the first rejection."""
     counts = np.bincount(outcomes, minlength=_FIRST_REJECTION + len(_REASONS)).tolist()
     accepted, repeated, late, *rejections = counts
     rejected = undecoded + Counter(dict(zip(_REASONS, rejections, strict=True)))
@@ -112,7 +115,7 @@ def _make_receipt(outcomes: Ints, undecoded: Counter[str]) -> Receipt:
 
 
 class _QueuedFixes(NamedTuple):
-    """The fixes of one group of requests that are bound for one home."""
+    """Fixes from one group of senders' requests, waiting to go to the home (part of a region) that stores them."""
 
     fixes: Fixes
     group: _RequestGroup
@@ -120,7 +123,7 @@ class _QueuedFixes(NamedTuple):
 
 
 class _HomeQueue:
-    """Sends fixes to one home in the order in which they came, with at most one message on its way."""
+    """Queues the fixes that one home (part of a region) is to store, and sends them in order, one message at a time."""
 
     def __init__(self, link: HomeLink, capacity: float, now: Callable[[], float]) -> None:
         self._link = link
@@ -144,12 +147,12 @@ class _HomeQueue:
         self._barriers.append(reply)
 
     def raise_if_crashed(self) -> None:
-        """Raise any unexpected error that has ended the sending of fixes to the home."""
+        """Raise any unexpected error that has ended the background task that sends fixes to be stored."""
         if self._sending and self._sending.done():
             self._sending.result()
 
     def add(self, entry: _QueuedFixes) -> None:
-        """Queue fixes for the home and see that they are sent, or mark them as failed if the queue is full."""
+        """Queue fixes to be sent to the home that stores them, or mark them as failed if the queue is full."""
         if self._fix_count and self._fix_count + len(entry.rows) > self._capacity:
             entry.group.outcomes[entry.rows] = _FAILED
             entry.group.failure = UnavailableError("fixes come faster than they are stored")
@@ -168,7 +171,7 @@ class _HomeQueue:
             await self._send_message()
 
     async def _send_message(self) -> None:
-        """Send all the queued fixes to the home in one message, and pass its verdicts on to their requests."""
+        """Send all queued fixes in one message to the home that stores them, and tell their senders the outcomes."""
         entries = self._entries.copy()
         reply = self._link.request(Fixes.stacked([entry.fixes for entry in entries]))
         self._sent_at = self._now()
@@ -196,7 +199,7 @@ class _HomeQueue:
 
 
 class Dispatcher:
-    """Turns senders' records into fixes, and sends each fix to its mover's home, in order."""
+    """Turns senders' records into fixes, and sends each in order to its home, where a region stores its mover."""
 
     def __init__(self, intake: Intake, links: Sequence[HomeLink], now: Callable[[], float]) -> None:
         self._intake = intake
@@ -206,12 +209,12 @@ class Dispatcher:
         self._unread_records = 0  # in those requests
 
     def is_stalled(self) -> bool:
-        """Whether some sender has been waiting for a home for a while, or a home has just failed one."""
+        """Whether the storing of fixes is held up: a sender has waited for a while, or an attempt has just failed."""
         now = self._now()
         return any(queue.is_stalled(now) for queue in self._queues)
 
     def store(self, decoded: Decoded) -> Future[Receipt]:
-        """Take a sender's records for the next `dispatch`, and return the future of their receipt."""
+        """Accept a sender's fixes to be stored at the next `dispatch`, and return the future of their receipt."""
         receipt: Future[Receipt] = Future()
         if self._unread_records and self._unread_records + len(decoded.records) > MAX_WAITING:
             receipt.reject(UnavailableError("fixes come faster than they are read"))
@@ -221,11 +224,14 @@ class Dispatcher:
         return receipt
 
     def hold_until(self, home: int, reply: Future[Any]) -> None:
-        """Send a home no more fixes until another request to it has ended, so that no fix overtakes that request."""
+        """Hold back fixes from the home that stores them until another request to it has ended.
+
+        Thus no fix overtakes that request.
+        """
         self._queues[home].hold_until(reply)
 
     def dispatch(self) -> None:
-        """Read the records that have come since the last call as fixes, and queue those for their homes."""
+        """Convert the records that senders have sent since the last call into fixes, and queue those to be stored."""
         for queue in self._queues:
             queue.raise_if_crashed()
         if not self._unread:

@@ -1,4 +1,4 @@
-"""The gateway, which hands fixes to the homes that store them, and hears of their trips.
+"""The gateway, which hands live fixes to the homes (parts of regions) that store them, and hears of their trips.
 
 A gateway holds nothing that must survive. A sender is answered only once the homes have stored its fixes, so a gateway
 may be killed at any time, and several may serve one state.
@@ -68,7 +68,10 @@ class LiveSettings:
 
 
 class Gateway:
-    """A client of all the homes of one live state. It stores fixes in them, and keeps polling each for its events."""
+    """The way in and out of live classification: it has the regions store fixes, and polls them for trips and alerts.
+
+    It is a client of all the homes of one live state. A home is the part of a region that stores some of the movers.
+    """
 
     def __init__(
         self,
@@ -78,7 +81,10 @@ class Gateway:
         settings: LiveSettings,
         is_detached: bool,
     ) -> None:
-        """Make a gateway that is not open yet. With `is_detached`, the homes go on after the gateway has gone."""
+        """Make a gateway for live fixes, which is not open yet.
+
+        With `is_detached`, the homes that store the movers go on after the gateway has gone.
+        """
         self.client = client
         self.classifier = classifier
         self.state = state
@@ -97,20 +103,23 @@ class Gateway:
 
     @property
     def is_ready(self) -> bool:
-        """Whether every region answers and every home can store. Any thread may ask."""
+        """Whether the gateway can take fixes, as every region answers and every home can store. Any thread may ask."""
         now = self.timers.now()
         regions_are_up = all(health.is_up(now) for health in self.client.caller.health)
         return regions_are_up and not any(link.trouble for link in self.links)
 
     async def open(self) -> None:
-        """Open every home, once the regions are up. Raises UnavailableError if one cannot be opened."""
+        """Get ready to take fixes, by opening every home (a region's store of movers) once the regions are up.
+
+        Raises UnavailableError if one cannot be opened.
+        """
         replies = [link.request(None, _SLOW_REQUEST_SECONDS) for link in self.links]
         for reply in replies:
             await reply
         self._poll_loops = [spawn(self._keep_polling(home)) for home in range(len(self.links))]
 
     async def leave(self, timeout: float) -> None:
-        """Close the homes that do not outlive their gateway, so that their state is free."""
+        """On shutdown, close the homes (stores of movers) that end with this gateway, so that their state is free."""
         self._is_leaving = True
         if self._is_detached:
             return
@@ -132,7 +141,7 @@ class Gateway:
                 poll_loop.result()  # raises what ended it
 
     async def store(self, decoded: Decoded) -> Receipt:
-        """Store decoded records as fixes in their homes, and say what became of them."""
+        """Have the regions store a sender's decoded records as fixes, and say what became of them."""
         receipt = await self._dispatcher.store(decoded)
         self.rejected.update(receipt.rejected)
         return receipt
@@ -152,12 +161,12 @@ class Gateway:
         return await link.request(EraseMover(track), _SLOW_REQUEST_SECONDS, resend_after=_ERASE_RESEND_SECONDS)
 
     def link_for(self, name: str) -> HomeLink:
-        """The link to the home that the name of a mover or a lease hashes to."""
+        """Find the link to the home (part of a region) that stores a mover or a lease, by a hash of its name."""
         home = homes_of([name], len(self.links))[0]
         return self.links[home]
 
     async def flush(self, timeout: float) -> None:
-        """Release the fixes that are now held for reordering, and wait until they are summed.
+        """Have the fixes that are now held for reordering classified at once, and wait until they are summed.
 
         Fixes that come later are held as usual.
         """
@@ -177,11 +186,11 @@ class Gateway:
         await self._wait_for_homes(is_flushed, timeout)
 
     async def settle(self, timeout: float) -> None:
-        """Wait until every fix that is not held for reordering is summed."""
+        """Wait until classification has caught up: every stored fix is summed, except those held for reordering."""
         await self._wait_for_homes(lambda home: self.links[home].request(IsSettled()), timeout)
 
     def _make_links(self) -> list[HomeLink]:
-        """Make a link to each home, with the setup that the home's region needs to run it."""
+        """Make the gateway's link to each home (a region's store of movers), with the setup needed to run it."""
         state = self.state
         settings = self.settings
         solved = self.classifier.solved
@@ -215,7 +224,10 @@ class Gateway:
         return links
 
     async def _wait_for_homes(self, is_done: Callable[[int], Awaitable[bool]], timeout: float) -> None:
-        """Check all homes side by side until each has summed its fixes. Raises UnavailableError after the timeout."""
+        """Wait until every home (a region's store of movers) has classified its fixes, checking them side by side.
+
+        Raises UnavailableError after the timeout.
+        """
         waits = [Future[None]() for _ in self.links]
 
         def give_up() -> None:
@@ -231,7 +243,10 @@ class Gateway:
             await wait
 
     async def _check_until_done(self, home: int, is_done: Callable[[int], Awaitable[bool]], wait: Future[None]) -> None:
-        """Check one home with growing pauses, until the check passes or the wait for it has been given up."""
+        """Ask one home (a store of movers) whether it has classified its fixes, until it has or the wait is given up.
+
+        The pauses between the checks grow.
+        """
         pause = _BASE_PAUSE_SECONDS
         while not wait.done():
             try:
@@ -243,7 +258,10 @@ class Gateway:
                 await self.timers.sleep(_RETRY_SECONDS)
 
     async def _keep_polling(self, home: int) -> None:
-        """Poll a home for its events until the gateway leaves, and tell the user when it fails or comes back."""
+        """Keep fetching new trips and alerts from one home (a store of movers), until the gateway leaves.
+
+        The user is told when the home fails or comes back.
+        """
         link = self.links[home]
         failing_since = None
         while not self._is_leaving:

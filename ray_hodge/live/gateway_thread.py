@@ -28,7 +28,10 @@ _JOIN_SECONDS = 60  # for the thread to end
 
 
 class GatewayThread:
-    """Steps a gateway until it is stopped or fails, and runs other threads' coroutines between the steps."""
+    """Runs the gateway for live fixes on a thread of its own, so that other threads can call it safely.
+
+    It steps the gateway until that is stopped or fails, and runs other threads' coroutines between the steps.
+    """
 
     def __init__(self, gateway: Gateway) -> None:
         self.gateway = gateway
@@ -66,7 +69,7 @@ class GatewayThread:
         return await asyncio.wrap_future(self.submit(coroutine))
 
     def stop(self) -> None:
-        """Have the gateway leave its homes, and then end its thread. A caller on another thread waits for that."""
+        """Shut the gateway down, and then end its thread. A caller on another thread waits for that."""
 
         def end_thread(_: object) -> None:
             self._is_stopping = True

@@ -93,7 +93,7 @@ class Intake:
     def _find_nodes(
         self, graph: Graph, columns: RecordColumns, points: Floats, masks: _FaultMasks
     ) -> tuple[Floats, _FaultMasks]:
-        """Find each record's node on a graph: the node that it names, or else the one that its point counts as."""
+        """Find the graph node at which each incoming fix lies: the node that it names, or else that of its position."""
         nodes = np.zeros(len(points))
         has_bad_point = np.any(list(masks.values()), axis=0)
         usable = np.flatnonzero(~has_bad_point)
@@ -172,7 +172,7 @@ def _check_names(names: list[str], track: Ints) -> _FaultMasks:
 
 
 def _first_faults(masks: _FaultMasks, record_count: int) -> Ints:
-    """Give each record the index of the first of `FAULTS` that it has, or NO_FAULT."""
+    """Choose the reason for rejecting each record: the index of the first of `FAULTS` that it has, or NO_FAULT."""
     faults = np.full(record_count, NO_FAULT)
     for number, reason in reversed(list(enumerate(FAULTS))):  # so that an earlier fault overwrites a later one
         if reason in masks:

@@ -1,4 +1,4 @@
-"""A gateway's link to each home, over which every request ends in a reply or an error by its deadline.
+"""A gateway's requests to the homes, the parts of regions that store movers. Each is answered or fails by its deadline.
 
 Messages may be lost and regions may restart, so a request is sent again until it is answered. A region that does not
 know the home answers `NotFound`, and the link then sends the home's setup, from which the region opens it.
@@ -28,7 +28,10 @@ _SETUP_INTERVAL_SECONDS = 0.5  # the least time between two resends of a setup
 
 
 class HomeLink:
-    """Sends a gateway's requests to one home, and keeps that home's latest status and events."""
+    """A gateway's connection to one home, the part of a region that stores some of the movers.
+
+    It sends the home requests, and keeps the home's latest status and events.
+    """
 
     def __init__(
         self,
@@ -65,7 +68,7 @@ class HomeLink:
     def request(
         self, body: Any, timeout: float = HOME_REQUEST_SECONDS, resend_after: float = _RESEND_SECONDS
     ) -> Future[Any]:
-        """Send the home a request, again and again until it is answered, and return the future of the reply's body.
+        """Send a request to a home (a region's store of movers) until it answers, and return the future of the reply.
 
         The future fails with UnavailableError if the home refuses or the timeout passes. A body of None only refreshes
         `status`.
@@ -91,7 +94,7 @@ class HomeLink:
         return future
 
     async def poll_events(self, is_stalled: bool) -> None:
-        """Wait a moment for the home's next events, and keep them, so that readers who keep up cost no request."""
+        """Wait a moment for new events, such as trips, and cache them, so that readers who keep up cost no request."""
         erased_before = self.status.counts.get("erased")
         poll = PollEvents(self._last_polled, is_stalled)
         last_event, rows = await self.request(poll, resend_after=_POLL_RESEND_SECONDS)
@@ -108,14 +111,14 @@ class HomeLink:
             self._on_event()
 
     def recent_events(self, after: int) -> list[list[Any]]:
-        """The kept rows of the home's log after an event's number; or none, if they do not reach back that far."""
+        """The cached rows of a home's event log after an event's number; or none, if they do not reach that far."""
         last_before_kept = (self._last_polled or 0) - len(self._recent)
         if after < last_before_kept:
             return []
         return list(islice(self._recent, after - last_before_kept, None))
 
     def _send(self, call: int, body: Any) -> None:
-        """Send one copy of a request to the home's region, with the home's setup if the region needs that."""
+        """Send one copy of a request to a home (a store of movers), with its setup if its region needs that."""
         setup = self._setup if self._needs_setup else None
         self._needs_setup = False
         request = HomeRequest(
@@ -130,7 +133,10 @@ class HomeLink:
         self._caller.port.send(self.region, Call(call, request))
 
     def _resend_with_setup(self) -> None:
-        """Send all open requests again, the first with the home's setup, unless that has just been done."""
+        """Resend all open requests to a region that lacks their home (store of movers), with the setup to open it.
+
+        Nothing is sent if that has just been done.
+        """
         if self._timers.now() - self._setup_resent_at < _SETUP_INTERVAL_SECONDS:
             return
         self._needs_setup = True
@@ -139,7 +145,7 @@ class HomeLink:
             self._caller.repeat(call)
 
     def _end_call(self, call: int, reply: HomeReply | Refusal) -> None:
-        """End a request to the home with a reply or a refusal, unless it has ended already."""
+        """Give a pending request its reply or refusal, and note the status in a reply, unless it has ended already."""
         future = self._open_calls.pop(call, None)
         if not future:
             return
@@ -156,7 +162,7 @@ class HomeLink:
 
 
 def ask_region(caller: Caller, timers: Timers, region: int, body: Any) -> Future[Any]:
-    """Send a request to a region itself, and not to a home in it, and return the future of the reply."""
+    """Send a request to a region's actor, not to a home (store of movers) in it, and return the future of the reply."""
     future = Future[Any]()
 
     def send(call: int) -> None:
@@ -172,13 +178,16 @@ def ask_region(caller: Caller, timers: Timers, region: int, body: Any) -> Future
 
 
 async def best_effort_read(links: Sequence[HomeLink], body: Any) -> dict[int, Any]:
-    """Send a request to every home that is up, and return the replies that come promptly, by home."""
+    """Ask every home (store of movers) that is up, for a read that can do without some. Returns the prompt replies.
+
+    They are keyed by the home's number.
+    """
     futures = {home: link.request(body, BEST_EFFORT_SECONDS) for home, link in enumerate(links) if link.is_up}
     return await successful_replies(futures)
 
 
 async def successful_replies(futures: dict[int, Future[Any]]) -> dict[int, Any]:
-    """Wait for requests to several homes, and return their replies by home, leaving out those that failed."""
+    """Await requests to several homes (stores of movers), and return the replies by home, leaving out failures."""
     replies = {}
     for home, future in futures.items():
         with suppress(UnavailableError):

@@ -1,4 +1,4 @@
-"""Reading the homes' separate logs as one, in pages of events or of late fixes.
+"""Reading live trips, alerts and late fixes in pages, from the separate logs of the homes (stores of movers) as one.
 
 Each home numbers its own events, and there is no order between homes. None is needed, as all of a track's events are in
 one home. So a reader's position is a *cursor* with one number for each home (see `cursors`), and a page is made by
@@ -43,7 +43,7 @@ _Rows: TypeAlias = list[list[Any]]
 
 @dataclass(frozen=True)
 class Page:
-    """Some events or late fixes from the homes' logs, and the cursor from which to read on."""
+    """One page of logged events, such as trips, or of late fixes, with the cursor from which to read the next."""
 
     items: list[tuple[str, Any]]  # pairs of the cursor just after an item, and the item
     after: str
@@ -51,7 +51,7 @@ class Page:
 
 @dataclass(frozen=True)
 class CurrentEvent:
-    """An event that no later event has corrected or withdrawn."""
+    """A logged trip or alert that still holds, as no later event has corrected or withdrawn it."""
 
     id: str  # unique within its state
     event: Event
@@ -59,7 +59,7 @@ class CurrentEvent:
 
 
 class LogReader:
-    """Reads the logs of all of a gateway's homes as one log, and turns its events into what users see."""
+    """Reads live events, such as trips and alerts, for users, from the logs of all homes (stores of movers)."""
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
@@ -72,7 +72,7 @@ class LogReader:
     async def events(
         self, after: str, kinds: Sequence[str], limit: int = PAGE_SIZE, filters: dict[str, Any] | None = None
     ) -> Page:
-        """Read a page of events of some kinds from every home. A page is empty only at the end of the logs."""
+        """Read the next page of logged events of some kinds, such as trips. It is empty only at the logs' end."""
         numbers = parse_cursor(self._state, after)
         share = self._share_of(limit)
         reads = [ReadEvents(number, share, list(kinds), filters or {}) for number in numbers]
@@ -83,13 +83,16 @@ class LogReader:
         return self._merge_page(numbers, _rows_by_home(replies, share), limit)
 
     async def check_cursor(self, cursor: str) -> None:
-        """Raise InputError if a cursor is not this state's, or is past the end of a log whose home answers."""
+        """Check a reader's position in the event logs, and raise InputError if it is another state's or past the end.
+
+        A log whose home does not answer is not checked.
+        """
         numbers = parse_cursor(self._state, cursor)
         replies = await best_effort_read(self._links, None)
         self._refuse_if_ahead(numbers, replies)
 
     async def news(self, after: str) -> Page:
-        """Read a page of events of every kind, from the homes that are known to have some after a cursor.
+        """Read the next page of live events of every kind, from the logs that are known to have some after a cursor.
 
         It is meant for readers who follow the log. One who keeps up is served from the events that the links have
         kept. A home that does not answer promptly is left for a later page.
@@ -111,16 +114,17 @@ class LogReader:
         return self._merge_page(numbers, kept_rows | _rows_by_home(replies, share))
 
     def has_news(self, after: str) -> bool:
-        """Whether any home is known to have events after a cursor. Any thread may ask."""
+        """Whether the event logs are known to hold anything new for a reader at a cursor. Any thread may ask."""
         numbers = parse_cursor(self._state, after)
         return any(link.status.last_event > number for link, number in zip(self._links, numbers, strict=True))
 
     async def current_events(
         self, kinds: list[str], limit: int, filters: dict[str, Any], after: str
     ) -> tuple[list[CurrentEvent], str]:
-        """Read the latest events that still hold from the homes that answer promptly, and a cursor after them.
+        """Read the latest trips or alerts that have not been corrected or withdrawn, and a cursor after them.
 
-        The cursor that is given selects nothing. It only tells which of the events are new to the reader.
+        Only the homes that answer promptly are read. The cursor that is given selects nothing. It only tells which of
+        the events are new to the reader.
         """
         numbers = parse_cursor(self._state, after)
         read_latest = ReadEvents(None, self._share_of(limit), kinds, filters | {"stands": 1})
@@ -133,12 +137,12 @@ class LogReader:
         return events, format_cursor(self._state, numbers)
 
     async def end_cursor(self) -> str:
-        """Return the cursor after the last event that each home is known to have."""
+        """Return the cursor at the known end of the event logs, from which a reader gets only new events."""
         await best_effort_read(self._links, None)
         return format_cursor(self._state, [link.status.last_event for link in self._links])
 
     async def move_bookmark(self, name: str, after: str = START) -> str:
-        """Move a bookmark, which is a named cursor that the homes store, on to a cursor, and return where it is.
+        """Save how far a named reader has read the event logs, and return that position, which is its bookmark.
 
         A bookmark never moves back, so with no cursor this only reads it. A new one starts at the end of the logs.
         """
@@ -175,18 +179,18 @@ class LogReader:
         return trip_of(event, self._state.maps)
 
     def _share_of(self, limit: int) -> int:
-        """How many rows to ask of each home, for a page of some size."""
+        """How many rows to ask of each home's event log, so that together they fill a page of some size."""
         return math.ceil(limit / len(self._links))
 
     def _shared_read(self, home: int, after: int, limit: int) -> Future[Any]:
-        """Read a home's events after a number, in one request for all the readers who want them at the same time."""
+        """Read one home's event log after a number, in one request for all the readers who want that at once."""
         key = home, after
         if key not in self._shared_reads:
             self._shared_reads[key] = self._links[home].request(ReadEvents(after, limit), BEST_EFFORT_SECONDS)
         return self._shared_reads[key]
 
     def _late_rows(self, reply: list[list[Any]]) -> _Rows:
-        """Turn a home's late fixes into rows of a number and the record that users get."""
+        """Turn stored fixes that came too late for reordering into numbered rows of the records that users get."""
         classifier = self._gateway.classifier
         return [
             [number, {"track": track} | fix_record(classifier, time, np.array(position))]
@@ -194,12 +198,12 @@ class LogReader:
         ]
 
     def _refuse_if_ahead(self, numbers: list[int], homes_just_heard: Iterable[int]) -> None:
-        """Raise InputError if a cursor is past the end of a home's log. Only a fresh status can show that."""
+        """Raise InputError if a reader's cursor is past the end of an event log. Only a fresh status can show that."""
         if any(numbers[home] > self._links[home].status.last_event for home in homes_just_heard):
             raise InputError("that place is past the end of this log, which must have been restored. Give 0 to begin.")
 
     def _merge_page(self, numbers: list[int], rows_by_home: dict[int, _Rows], limit: float = math.inf) -> Page:
-        """Join the homes' rows into one page, moving the cursor's numbers on in place as each row is passed."""
+        """Join rows from several homes' logs into one page for a reader, moving its cursor's numbers on in place."""
         items: list[tuple[str, Any]] = []
         for home, rows in rows_by_home.items():
             for number, item in rows:
@@ -222,7 +226,7 @@ def parse_kind_names(names: Iterable[str]) -> list[str]:
 
 
 def _rows_by_home(replies: dict[int, Any], share: int) -> dict[int, _Rows]:
-    """Take the rows from the homes' replies to `ReadEvents`, adding a row at the end of each log that is exhausted.
+    """Take the rows of events from replies to `ReadEvents`, and mark the end of each log that has no more to give.
 
     A home that gave fewer rows than were asked for has no more that match. The added row moves the cursor on to that
     home's last event, so that the events in between are not searched again.

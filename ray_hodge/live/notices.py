@@ -37,7 +37,7 @@ def make_notice(event: Event, log: LogReader) -> dict[str, Any] | None:
 
 
 def _as_correction(straying: dict[str, Any]) -> dict[str, Any]:
-    """Give the record of a withdrawn straying alert the shape of a correction.
+    """Rewrite the withdrawal of an alert about a straying mover as a correction, which is what recipients expect.
 
     A recipient cannot name the kinds of event that it wants, so every withdrawal comes as that one kind.
     """
@@ -53,7 +53,7 @@ def _as_correction(straying: dict[str, Any]) -> dict[str, Any]:
 
 
 def _describe_correction(correction: dict[str, Any]) -> str:
-    """Say in words what the correction of a trip does to the alert under that trip's number."""
+    """Tell an alert's recipients in words whether a trip's correction withdraws, renumbers or changes the alert."""
     subject = f"The alert for {correction['track']}'s trip"
     number = correction["trip"]
     sentences = []

@@ -1,4 +1,4 @@
-"""Answering questions about live movers, classes and health, by asking the homes and combining their replies.
+"""Answering users' questions about live movers, classes and health, by combining the replies of the regions' homes.
 
 The answers are the records that users get, as dicts. Events are read by `log_reader`.
 """
@@ -45,7 +45,7 @@ _CLASS_TOTALS = "count", "uncertain", "off_route"  # the fields of a class that 
 
 
 class StateReader:
-    """Reads the state of movers, the totals of classes and the status from a gateway's homes."""
+    """Answers users' questions about live movers, class totals and health, from the homes that store the movers."""
 
     def __init__(self, gateway: Gateway) -> None:
         self._gateway = gateway
@@ -82,7 +82,7 @@ class StateReader:
         }
 
     async def targets(self, after: str, limit: int) -> list[dict[str, Any]]:
-        """List the movers whose names come next after a name, leaving out those that have expired."""
+        """List a page of the live movers, in order of name after a given name, leaving out those that have expired."""
         futures = [link.request(ListMovers(after, limit)) for link in self._links]
         lists: list[MoverList] = [await future for future in futures]
         by_name = sorted(
@@ -91,13 +91,13 @@ class StateReader:
         return [self._list_record(lists[home], row) for _, home, row in by_name[:limit]]
 
     async def classes(self, after: str, limit: int) -> list[dict[str, Any]]:
-        """List the classes whose ids come next after an id, with their totals over all homes."""
+        """List one page of the classes of live trips, in order of id after a given id, each with its overall totals."""
         futures = [link.request(ListClasses(after, limit)) for link in self._links]
         classes = _add_up_classes([await future for future in futures])
         return sorted(classes, key=lambda row: row["class"])[:limit]
 
     async def status(self) -> dict[str, Any]:
-        """Report the live counts and the regions' health. A home that does not answer counts as it last did."""
+        """Report the live counts and the regions' health. For a home that does not answer, its last counts are used."""
         await best_effort_read(self._links, None)
         return self._last_known_status()
 
@@ -114,7 +114,7 @@ class StateReader:
         return status | {"target_count": status["targets"], "targets": markers, "classes": classes}
 
     def _map_markers(self, movers: MoverList) -> list[dict[str, Any]]:
-        """Describe one home's movers as the live map draws them."""
+        """Describe some movers as markers for the live map, each with its position and the gate that it left."""
         gate_names = [*self._segmenter.end_names, None]  # NO_GATE is -1, and so picks the None
         positions = self._segmenter.drawn(points_of(movers.positions))
         rows = zip(
@@ -139,7 +139,7 @@ class StateReader:
         ]
 
     def _list_record(self, movers: MoverList, row: int) -> dict[str, Any]:
-        """Describe one of a home's movers in brief, as the list of all movers shows it."""
+        """Describe one live mover in brief, as the list of all movers shows it."""
         record = self._fix_record(movers.names[row], movers.times[row], movers.positions[row])
         record |= self._leg_record(movers.sources[row], movers.starts[row], movers.is_straying[row])
         return record | {"trips": int(movers.trips[row])}
@@ -148,7 +148,7 @@ class StateReader:
         return {"track": name} | fix_record(self._classifier, time, position)
 
     def _leg_record(self, source: int, start: float, is_straying: bool) -> dict[str, Any]:
-        """Describe the leg that a mover is on: the gate that it left, when it left, and whether it strays."""
+        """Describe a mover's trip in progress: the gate that it left, when, and whether it strays from known routes."""
         if source == NO_GATE:
             return {"source": None, "start": None}
         record: dict[str, Any] = {"source": self._segmenter.end_names[source], "start": iso(time_from_seconds(start))}
@@ -173,7 +173,7 @@ class StateReader:
         return likely
 
     def _last_known_status(self) -> dict[str, Any]:
-        """Put the status together from what each home and each region last reported, without asking any."""
+        """Build the report of live counts and health from what the regions last said, without asking them again."""
         state = self._gateway.state
         counts = sum((Counter(link.status.counts) for link in self._links), Counter())
         regions = self._region_records()
@@ -211,7 +211,10 @@ class StateReader:
         return records
 
     async def _running_h(self, mover: MoverState) -> Floats:
-        """Sum each form along a mover's trip so far. For a mover inside an obstacle, the sums end where it went in."""
+        """Compute the sums that tell how a mover's trip so far has wound round the obstacles.
+
+        There is one for each harmonic form. For a mover inside an obstacle, the sums end where it went in.
+        """
         h = self._solved.h(mover.sums)[0]
         ring = mover.open_leg.rings[0]
         if ring == FREE:
@@ -230,7 +233,7 @@ class StateReader:
 
 
 def _add_up_classes(classes_by_home: Iterable[list[dict[str, Any]]]) -> list[dict[str, Any]]:
-    """Merge the homes' rows of classes into one row for each class, adding up their totals."""
+    """Add up the trip counts that the homes (stores of movers) each keep by class, into one row for each class."""
     merged: dict[str, dict[str, Any]] = {}
     for rows in classes_by_home:
         for row in rows:

@@ -20,7 +20,7 @@ class BadUrl(Exception):
 
 @contextmanager
 def parsing(url: str, subject: str) -> Iterator[SplitResult]:
-    """Split a URL for a block to check, and turn any `BadUrl` into an InputError that shows the URL without secrets."""
+    """Parse a URL for a `with` block, and turn any `BadUrl` there into an InputError that shows it without secrets."""
     try:
         yield _split(url)
     except BadUrl as fault:
@@ -46,7 +46,10 @@ def user_and_password(parts: SplitResult) -> tuple[str | None, str | None]:
 
 
 def display_name(parts: SplitResult, path: str) -> str:
-    """Name a URL by its scheme, host, port and a path. Even the user is left out, as some services take a key there."""
+    """Make a name for a URL that is safe to show, from its scheme, host, port and a path.
+
+    Even the user is left out, as some services take a key there.
+    """
     host_and_port = parts.netloc.rpartition("@")[2]
     return escape_controls(f"{parts.scheme}://{host_and_port}{path}")
 

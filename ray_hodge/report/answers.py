@@ -57,7 +57,7 @@ def full_sections(findings: Findings) -> list[Section]:
 
 
 def period_names(calendar: Calendar) -> list[str]:
-    """Name the periods into which a calendar's splits divide time, such as "before 2024-05-01". It must have one."""
+    """Name the periods between the dates at which the user split time, such as "before 2024-05-01". It needs one."""
     times = [calendar.clock.text(time_from_seconds(split)).removesuffix(" 00:00") for split in calendar.splits]
     middle_periods = [f"{start} to {end}" for start, end in pairwise(times)]
     return [f"before {times[0]}", *middle_periods, f"from {times[-1]}"]
@@ -73,7 +73,7 @@ def changed_routes(classes: Sequence[RouteClass]) -> list[RouteClass]:
 
 
 def periods_text(route: RouteClass) -> str:
-    """Say how many of its pair's trips a route had in each period, such as "3 of 40, then 28 of 35"."""
+    """Say how many of the trips between its two places took a route in each period, as in "3 of 40, then 28 of 35"."""
     shares = [
         f"{period['count']:,} of {period['pair_count']:,}" if period["pair_count"] else "none"
         for period in route.periods
@@ -147,7 +147,10 @@ def _tracks_section(findings: Findings) -> list[Section]:
 
 
 def _durations_section(findings: Findings) -> list[Section]:
-    """List the durations of the main routes between places that have several, or else those of the busiest pair."""
+    """Build the text section on how long the main routes take, for the pairs of places that have several.
+
+    If none has, it covers the busiest pair.
+    """
     pairs_with_choice = [pair for pair in findings.pairs if len(main_routes(pair)) > 1]
     rows = []
     for pair in pairs_with_choice or findings.pairs[:1]:

@@ -64,7 +64,10 @@ def _chart_by_time(trips: Sequence[Trip], class_ids: Sequence[str], clock: Clock
 
 
 def _chart_by_column(trips: Sequence[Trip], class_ids: Sequence[str], column: str) -> Json:
-    """Chart trips by a carried column, with a bar for each of its commonest values. Numbers go in numerical order."""
+    """Chart trips by an extra column of the input, such as vessel type, with a bar for each of its commonest values.
+
+    Numbers go in numerical order.
+    """
     values = [trip.columns[column] or _EMPTY for trip in trips]
     counts = Counter(values)
     shown = [value for value, _ in counts.most_common(_MAX_COLUMN_BARS)]

@@ -82,7 +82,7 @@ class Findings:
 
     @cached_property
     def deciding(self) -> set[int]:
-        """The numbers of the deciding landmarks, which are those that any class's label names."""
+        """The numbers of the deciding landmarks: the obstacles that tell routes apart in classes' labels."""
         return set().union(*self.summary.deciding.values())
 
     def passings(self, max_landmarks: int | None = None) -> dict[int, Passings]:
@@ -115,7 +115,7 @@ class Findings:
 
     @property
     def headline_box(self) -> Floats:
-        """The bounding box of the routes that a first view names, and of most trips. There must be a trip."""
+        """The box on which a map opens, which holds its highlighted routes and most trips. There must be a trip."""
         routes_box = box_of_lines([route.central.line for route in self.headlines.routes], outlier_share=0)
         trips_box = box_of_lines(self._sample_lines(_MAX_BOX_TRIPS), outlier_share=0.2)
 
@@ -143,7 +143,7 @@ class Findings:
         )
 
     def _sample_lines(self, max_count: int) -> list[Floats]:
-        """Take the lines of an even sample of the trips."""
+        """Take the paths of an even sample of the trips, from which to find the part of the map that has traffic."""
         step = 1 + len(self.unlabelled) // max_count
         return [trip.line for trip in self.unlabelled[::step]]
 

@@ -34,12 +34,15 @@ class Headlines:
 
     @property
     def colours(self) -> dict[str, str]:
-        """The colour of each headline route, by its class id."""
+        """The colour of each route that a map highlights, by its class id."""
         return {route.class_id: colour for route, colour in zip(self.routes, COLOURS, strict=False)}
 
 
 def choose_headlines(pairs: Sequence[Sequence[RouteClass]]) -> Headlines:
-    """Choose the routes that a map's first view names, from the classes of some pairs, which come busiest first."""
+    """Choose the few routes that a map names and colours when it opens.
+
+    `pairs` has the classes of each pair of source and target, the busiest pair first.
+    """
     if sum(map(len, pairs)) <= len(COLOURS) or len(pairs) == 1:
         return _headlines_of_all_classes(pairs)
 
@@ -66,7 +69,7 @@ def choose_headlines(pairs: Sequence[Sequence[RouteClass]]) -> Headlines:
 
 
 def _headlines_of_all_classes(pairs: Sequence[Sequence[RouteClass]]) -> Headlines:
-    """Make a headline of every class, also the rare ones, as far as the colours go."""
+    """Choose every class of trips to be named and coloured on a map, also the rare ones, as far as the colours go."""
     flows = [pair[0] for pair in pairs if len(pair) == 1]
     choices = [list(pair[: len(COLOURS)]) for pair in pairs if len(pair) > 1]
     return Headlines(flows, choices)

@@ -93,7 +93,7 @@ _DURATION_FIELDS = {
 
 
 def layer_of(findings: Findings, name: str) -> ResultLayer:
-    """Build one of a result's layers, by its name."""
+    """Build one of a result's layers (tables for export, such as "trips" or "gates"), by its name."""
     if name not in _LAYER_BUILDERS:
         raise InputError(f"{name!r} is no layer of a result. Use one of {join_with_and(list(_LAYER_BUILDERS), 10)}.")
     return _LAYER_BUILDERS[name](findings)
@@ -174,7 +174,7 @@ def _trips_layer(findings: Findings) -> ResultLayer:
 
 
 def _routes_layer(findings: Findings) -> ResultLayer:
-    """Build the layer that has a row for each class, with the line of its most central trip."""
+    """Build the map layer of routes for export: a row for each class, with the path of its most central trip."""
     fields = {("trips" if name == "count" else name): dtype for name, dtype in _class_fields(findings).items()}
     table = table_from_records(_class_records(findings), fields)
     lines = [route.central.line for route in findings.classes]
@@ -208,7 +208,10 @@ def _flows_layer(findings: Findings) -> ResultLayer:
 
 
 def _flow_line(busiest: RouteClass, gates: dict[str, Site], findings: Findings) -> Floats:
-    """Draw the straight line from a route's source to its target. A round trip has none, so it keeps its own line."""
+    """Make the straight line that stands for the traffic from a source to a target on an exported map.
+
+    A round trip has none, so it keeps its own line.
+    """
     line = busiest.central.line[:, :2]
     if busiest.source == busiest.target:
         return line
@@ -268,7 +271,7 @@ def _durations_layer(findings: Findings) -> ResultLayer:
 
 
 def _layer_of_lines(table: pl.DataFrame, lines: Sequence[Floats], findings: Findings) -> ResultLayer:
-    """Make a layer from a table and a line for each row. The lines become shapes only if those are asked for."""
+    """Make a map layer for export from a table and a polyline for each row. Shapes are made only if asked for."""
     frame = findings.solved.layout.domain.frame
     return ResultLayer(table, partial(make_line_shapes, lines, frame), frame.crs)
 

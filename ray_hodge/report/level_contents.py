@@ -52,7 +52,7 @@ class LevelContents:
 
     @property
     def needed_trips(self) -> list[Trip]:
-        """The trips that a report must list for this level: the central trip of each class, and the notable ones."""
+        """The trips that a report must list at one level of detail: each class's central trip, and notable ones."""
         findings = self._findings
         central = [route.central for pair in self._pairs for route in pair[: self._max_classes_per_pair]]
         rare = [trip for trip in findings.trips if trip.rare]
@@ -172,7 +172,7 @@ class LevelContents:
 
 
 def _max_per_group(sizes: Sequence[int], max_total: int) -> int:
-    """Find how many items each group may keep, so that all groups together stay within a total. It is at least 1."""
+    """Find how many items each group may keep, so that a report's lists stay within a total. It is at least 1."""
     largest_limit = min(max(sizes, default=1), max_total)
     limits = np.arange(1, largest_limit + 1)
     total_at_limit = np.minimum(np.array(sizes)[:, None], limits).sum(axis=0)

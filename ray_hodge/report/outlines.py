@@ -18,9 +18,9 @@ def points_of(lines: Sequence[shapely.Geometry]) -> Lines:
 
 
 def rings_of_shapes(shapes: Sequence[shapely.Geometry]) -> tuple[Lines, Ints]:
-    """Trace the closed rings of some shapes, with the inside on their left, and give the index of each ring's shape.
+    """Trace the outlines of some shapes as closed loops (rings), and give the index of each ring's shape.
 
-    A point has no ring.
+    The inside is on a ring's left. A point has no ring.
     """
     oriented = shapely.orient_polygons(np.array(shapes, object))
     parts, part_shape = shapely.get_parts(oriented, return_index=True)
@@ -29,7 +29,7 @@ def rings_of_shapes(shapes: Sequence[shapely.Geometry]) -> tuple[Lines, Ints]:
 
 
 def rings_of_patches(surface: Surface, face_patch: Ints) -> tuple[Lines, Ints]:
-    """Trace the closed rings of nodes round each patch of a mesh's faces, and give the patch of each ring."""
+    """Trace the outline of each patch (group of mesh faces) as closed loops of nodes, and give each loop's patch."""
     half_edge_patch = np.repeat(face_patch, 3)
     is_on_outline = (surface.twins < 0) | (half_edge_patch != half_edge_patch[surface.twins])
     sides = np.flatnonzero(is_on_outline)
@@ -52,13 +52,13 @@ def rings_of_patches(surface: Surface, face_patch: Ints) -> tuple[Lines, Ints]:
 
 
 def close_rings(rings: Lines) -> Lines:
-    """Close each of some lines into a ring, by repeating its first point at its end."""
+    """Close each of some polylines into a loop, by repeating its first point at its end."""
     points = np.insert(rings.points, rings.offsets[1:], rings.first, axis=0)
     return Lines(points, offsets_of(rings.sizes + 1))
 
 
 def join_segments(segments: Floats) -> Lines:
-    """Join segments, each given as a pair of points, into the longest lines that do not branch."""
+    """Join straight line segments, each given by its two end points, into the longest polylines that do not branch."""
     merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments)))
     return points_of(shapely.get_parts(merged))
 

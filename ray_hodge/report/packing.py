@@ -30,7 +30,7 @@ class Pool:
         self._index_by_json: dict[str, int] = {}
 
     def add(self, item: Any) -> int:
-        """Store a value in the pool, unless an equal one is there already, and give its index."""
+        """Store a JSON value once for a report, reusing any equal one, and give its index in the pool."""
         key = json.dumps(item)
         if key not in self._index_by_json:
             self._index_by_json[key] = len(self.items)
@@ -72,7 +72,10 @@ def pack_lines(trip_lines: Sequence[Floats], scene: Json) -> PackedLines:
 
 
 def _typical_extent(lines: Lines, scene: Json) -> float:
-    """Measure the median diagonal of some lines' bounding boxes. If that is 0, take the map's diagonal, or else 1."""
+    """Measure how large a typical trip is on a map, to set the precision with which a report stores trips' paths.
+
+    It is the median diagonal of their bounding boxes. If that is 0, it is the map's diagonal, or else 1.
+    """
     low, high = lines.boxes()
     diagonals = np.hypot(*(high - low).T)
     return float(np.median(diagonals)) or math.dist(*np.reshape(scene["bounds"], (2, 2))) or 1
@@ -92,7 +95,7 @@ def _simplify(lines: Lines, tolerance: float) -> tuple[Lines, float]:
 
 
 def _grid_steps(lines: Lines, unit: float) -> list[int]:
-    """Round lines to a grid, and list x and y of each line's first point and then of its steps, all in one list."""
+    """Encode polylines compactly as one list of integers on a grid: x and y of each first point, and then its steps."""
     grid = np.rint(lines.points / unit).astype(np.int64)
     steps = np.diff(grid, axis=0, prepend=0)
     firsts = lines.offsets[:-1]

@@ -69,7 +69,7 @@ def landmarks_of(findings: Findings) -> dict[int, Site]:
 
 
 def coordinates_text(site: Site, frame: Frame) -> str:
-    """Write the position of a gate or landmark as --gate takes it.
+    """Write the position of a gate or landmark as text, in the form that the option --gate takes.
 
     Degrees are rounded to about 10 m, and other units to about a thousandth of the larger coordinate.
     """

@@ -1,4 +1,4 @@
-"""Builds the scene: all that stands still on a map, ready for JSON, in the user's coordinates and seen from above.
+"""Builds a map's fixed background (the scene) for JSON, in the user's coordinates and seen from above.
 
 The report, the live map and the pictures all draw from a scene. In it:
 
@@ -90,14 +90,14 @@ def describe_regions(layout: Layout) -> Mapping[str, Any]:
 
 
 def _domain_box(layout: Layout) -> Floats:
-    """Give the low and high corner of a domain, in the plane."""
+    """Give the bounding box of a whole domain as its low and high corner, in the plane in which it is meshed."""
     if isinstance(layout.domain, Plan):
         return layout.domain.box(0)
     return layout.facts.box[:, :2]
 
 
 def _box_with_traffic(plan: Plan, plan_box: Floats, traffic: Floats) -> Floats:
-    """Find the box in the plane that holds both the traffic and a plan's obstacles and gates, if it has any."""
+    """Find the box that a map must cover to show both the traffic and any obstacles and gates, in the mesh's plane."""
     corners = plan.frame.to_plane(traffic)
     if plan.obstacles or plan.gates:
         corners = np.vstack([corners, plan_box])
@@ -137,7 +137,10 @@ def _plan_scene(layout: Layout, plan: Plan, writer: SceneWriter) -> Json:
 
 
 def _plan_obstacles(plan: Plan, is_landmark: dict[int, bool], writer: SceneWriter) -> list[Json]:
-    """Describe a plan's obstacles for a map. The keys of `is_landmark` are the numbers of those that have room."""
+    """Describe obstacles for a map, each by its name, position and outline.
+
+    The keys of `is_landmark` are the numbers of those that the map has room for.
+    """
     # A hole that was found in the traffic is nothing unless it counts.
     numbers = [number for number in is_landmark if is_landmark[number] or not _is_found_hole(plan.obstacles[number])]
     shapes = [plan.obstacles[number].geometry for number in numbers]
@@ -161,7 +164,10 @@ def _plan_obstacles(plan: Plan, is_landmark: dict[int, bool], writer: SceneWrite
 
 
 def _is_found_hole(obstacle: Shape) -> bool:
-    """Tell whether an obstacle is a gap that was found in the traffic: a point that counts only for some pairs."""
+    """Tell whether an obstacle was inferred from a gap in the traffic, and not given on a map.
+
+    Such a hole is a point, and counts only for some pairs of source and target.
+    """
     return obstacle.geometry.geom_type == "Point" and obstacle.counts_for is not None
 
 

@@ -38,7 +38,7 @@ def are_edges_visible(mesh: Mesh, is_upper: Bools, half_edges: Ints) -> Bools:
 
 
 def patch_outlines(mesh: Mesh, face_patch: Ints, is_upper: Bools) -> tuple[Lines, Ints]:
-    """Trace rings round the ground that each patch of faces covers, seen from above, and give each ring's patch."""
+    """Trace the outline of each patch (group of mesh faces) from above, for a map, and give each loop's patch."""
     # Each patch is traced as two halves: an odd number for its upper faces, and an even one for its underside.
     face_half = 2 * face_patch + is_upper.astype(np.int64)
     rings, ring_half = rings_of_patches(mesh.floor_surface, face_half)
@@ -101,7 +101,10 @@ def region_outlines(
 def _distances_to_outline(
     points: Floats, point_patch: Ints, outlines: Lines, ring_patch: Ints, map_size: float
 ) -> Floats:
-    """Measure the distance from each point to the nearest node on the outline of its own patch of faces."""
+    """Measure how far each point is from the outline of its own patch of mesh faces, to place labels well inside.
+
+    The distance is to the outline's nearest node.
+    """
     # A third coordinate keeps the patches far apart, so that one tree serves them all.
     separation = 10 * map_size
     tree = KDTree(np.column_stack([outlines.points, separation * ring_patch[rows_of(outlines.offsets)]]))

@@ -28,24 +28,24 @@ class SceneWriter:
 
     @property
     def user_units(self) -> Floats:
-        """The length of one unit of the plane, in the user's x and in the user's y."""
+        """The scale from the mesh's plane to the user's coordinates: the length of one unit in the user's x and y."""
         unit_square = self.frame.from_plane(np.array([[0.0, 0.0], [1.0, 1.0]]))
         return unit_square[1] - unit_square[0]
 
     def flatten(self, points: ArrayLike) -> FlatLine:
-        """Convert points of the plane to one flat list of the user's coordinates, with no more digits than matter."""
+        """Convert points of the mesh's plane to a flat list of the user's coordinates for a map, suitably rounded."""
         decimals = math.ceil(-math.log10(_RESOLUTION * self.size * self.user_units[1]))
         user_points = self.frame.from_plane(np.reshape(points, (-1, 2)).astype(float))
         return user_points.round(decimals).ravel().tolist()
 
     def grouped_lines(self, lines: Lines, line_group: Ints, group_count: int, max_points: int) -> list[list[FlatLine]]:
-        """Simplify lines to fit a number of points, flatten them, and give a list of them for each group."""
+        """Simplify polylines for a map to a budget of points, and give them as flat lists of coordinates, by group."""
         lines, kept = simplify_to_budget(lines, max_points, _RESOLUTION * self.size)
         numbers = self.flatten(lines.points)
         flat_lines = [numbers[start:stop] for start, stop in pairwise((2 * lines.offsets).tolist())]
         return [[flat_lines[row] for row in rows] for rows in groups_of(line_group[kept], group_count)]
 
     def rings(self, shapes: Sequence[shapely.Geometry], max_points: int) -> list[list[FlatLine]]:
-        """Give the outline of each shape as a list of flat rings, simplified to fit a number of points in all."""
+        """Give each shape's outline for a map, as flat lists of closed loops, simplified to a budget of points."""
         rings, ring_shape = rings_of_shapes(shapes)
         return self.grouped_lines(rings, ring_shape, len(shapes), max_points)

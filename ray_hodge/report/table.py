@@ -170,7 +170,10 @@ def _short_class_count(pair: Sequence[RouteClass]) -> int:
 
 
 def _carried_column_rows(route: RouteClass, full: bool) -> list[Row]:
-    """Make a row for each carried column, which says what share of the trips with each value took a route."""
+    """Make table rows that break a route's use down by each extra column of the input, such as vessel type.
+
+    A row says what share of the trips with each value took the route.
+    """
     rows = []
     for column, shares in route.shares_by.items():
         texts = [f"{share:.0%} of {clip_text(value or '(empty)', _MAX_VALUE_CHARS)}" for value, share in shares.items()]
@@ -181,7 +184,10 @@ def _carried_column_rows(route: RouteClass, full: bool) -> list[Row]:
 
 
 def _brief_row(pair: Sequence[RouteClass]) -> Row:
-    """Make the table's single row for a source and target with no choice of main routes, from their largest class."""
+    """Make the one-row summary of the trips between two places that have at most one main route.
+
+    Its figures are those of their largest class.
+    """
     largest = pair[0]
     text = f"{largest.source} → {largest.target}"
     rare_count = sum(route.count for route in pair[1:])

@@ -71,7 +71,7 @@ class TableLayout:
         return lines
 
     def format_section(self, section: Section) -> list[str]:
-        """Format a section below the table as lines of text, with each row's text wrapped beside its lead."""
+        """Format a section below the table of classes for a terminal, with each row's text wrapped to fit."""
         lines = self.wrap(section.heading)
         lead_width = max((len(lead) for lead, _ in section.rows), default=0)
         indent = _MARGIN + lead_width + _GAP

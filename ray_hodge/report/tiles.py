@@ -50,7 +50,10 @@ def tiles_for(source: str, frame: Frame, points: Floats) -> dict[str, Any]:
 
 
 def _sample_grid(frame: Frame, points: Floats) -> Floats:
-    """Lay a square grid of sample points, in the user's coordinates, over some points of the plane."""
+    """Lay a square grid of sample points over a map, for fitting the conversion of its coordinates to degrees.
+
+    `points` are in the plane, and the grid is in the user's coordinates.
+    """
     corners = np.array([points.min(axis=0), points.max(axis=0)])
     low, high = frame.from_plane(corners[:, :2])
 
@@ -60,7 +63,10 @@ def _sample_grid(frame: Frame, points: Floats) -> Floats:
 
 
 def _fit_quadratic(inputs: Floats, outputs: Floats) -> dict[str, Any]:
-    """Fit a quadratic map from one set of 2D points to another by least squares, after centring and scaling."""
+    """Fit a quadratic conversion between two sets of 2D coordinates, with which a report's page places map tiles.
+
+    It is fitted by least squares, after centring and scaling.
+    """
     centre = inputs.mean(axis=0)
     scale = np.ptp(inputs, axis=0).max()
     x, y = ((inputs - centre) / scale).T

@@ -31,13 +31,13 @@ class FeedBacklog:
         return self._bytes >= MAX_BYTES
 
     async def wait_for_room(self) -> None:
-        """Wait until the backlog has room for another message."""
+        """Wait until a feed's buffer of unstored records has room for another message."""
         while self.is_full:
             self._taken.clear()
             await self._taken.wait()
 
     def add(self, decoded: Decoded, size: int, when_stored: Callable[[], None] | None = None) -> None:
-        """Add the records of a message of some bytes to the backlog. The caller sees to it that there is room."""
+        """Buffer the records of a feed's message, of `size` bytes, until they are stored. There must be room."""
         self._gathered.extend(decoded)
         self._bytes += max(size, _MIN_MESSAGE_BYTES)
         if when_stored:
@@ -45,7 +45,7 @@ class FeedBacklog:
         self._added.set()
 
     def add_or_drop(self, decoded: Decoded, size: int) -> None:
-        """Add records if there is room, and else count them as dropped. It is for senders that cannot wait."""
+        """Buffer a feed's records if there is room, and else count them as dropped, for senders that cannot wait."""
         if self.is_full:
             decoded.rejected[QUEUE_FULL] += len(decoded.records)
             decoded.records = []
@@ -56,7 +56,7 @@ class FeedBacklog:
         self._added.set()
 
     async def drain(self, store: Callable[[Decoded], Awaitable[None]]) -> None:
-        """Store the backlog's records batch by batch as they gather, until it is closed and all are stored."""
+        """Store a feed's buffered records batch by batch as they gather, until it is closed and all are stored."""
         while self._bytes or not self._is_closed:
             await self._added.wait()
             batch, callbacks = self._take_batch()
@@ -66,7 +66,7 @@ class FeedBacklog:
                 callback()
 
     def _take_batch(self) -> tuple[Decoded, list[Callable[[], None]]]:
-        """Empty the backlog, and return its records with the callbacks that wait for them to be stored."""
+        """Empty a feed's buffer, and return its records with the callbacks that wait for them to be stored."""
         batch = self._gathered
         callbacks = self._callbacks
 

@@ -52,7 +52,7 @@ class FeedError(Exception):
 
 
 class MessageRefusedError(FeedError):
-    """The other end will never take this message, though it may take the next."""
+    """The recipient of an alert has refused this message for good, though it may take the next."""
 
 
 class Feed(ABC):
@@ -99,13 +99,13 @@ class Feed(ABC):
 
     @abstractmethod
     async def _receive(self, backlog: FeedBacklog) -> None:
-        """Connect to the source once, and add what it sends to the backlog.
+        """Connect once to a feed's source, and add the fixes that it sends to the backlog of those to be stored.
 
         It raises to have the connection tried again, and returns only if the source has ended for good.
         """
 
     async def _take_turns(self, backlog: FeedBacklog, key: str, lease: Lease) -> None:
-        """Receive from the source while this gateway has the feed's lease, and stand by while another has it."""
+        """Read a feed only while this gateway holds its lease, so that one gateway reads it and the others stand by."""
         receiving: asyncio.Task[None] | None = None
         try:
             while True:

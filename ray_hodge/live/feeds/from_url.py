@@ -29,7 +29,10 @@ def make_feeds(locations: list[str], identity: str) -> list[Feed]:
 
 
 def make_feed(url: str, identity: str) -> Feed:
-    """Make the feed that a URL names. `identity` is the state's, and lets a broker know the server after a restart."""
+    """Make the feed of live fixes that a URL names.
+
+    `identity` is the state's, and lets a broker know the server after a restart.
+    """
     if url in ("-", "stdin:"):
         return StdinFeed()
 
@@ -51,7 +54,7 @@ def make_feed(url: str, identity: str) -> Feed:
 
 
 def _lease_key(name: str, parts: SplitResult) -> str:
-    """Hash what tells a feed's source from others into a key that all gateways agree on, and that shows no secret."""
+    """Make the key by which gateways agree which of them reads a feed: a hash of its source, which shows no secret."""
     headers = urls.fragment_settings(parts)[0] if "http" in parts.scheme else ""
     source = name, parts.username, parts.query, headers
     return hashlib.sha256(repr(source).encode()).hexdigest()

@@ -16,7 +16,7 @@ _READ_BYTES = 2**16
 
 
 def decode_lines(lines: list[bytes]) -> Decoded:
-    """Decode each line as JSON by itself, so that the result does not depend on where reads happened to end."""
+    """Decode lines of JSON into records of fixes, each line by itself, so that it does not matter where reads ended."""
     if all(line.startswith(b"{") and line.endswith((b"}", b"}\r")) and len(line) <= MAX_BODY for line in lines):
         return decode_json(b"\n".join(lines))  # the same result, in one call of the parser
 

@@ -1,4 +1,4 @@
-"""Streaming the log to HTTP clients as server-sent events.
+"""Streaming live events, such as trips and alerts, to HTTP clients as server-sent events.
 
 A reader is only a cursor into the homes' logs, so nothing is queued for it, and a slow reader holds up no other. Each
 event's id is the cursor after it, with which a reader that was cut off can resume.

@@ -145,7 +145,7 @@ class _BodyReader:
         self._reserved = 0
 
     def reserve(self, size: int) -> None:
-        """Raise a body's reservation to some size, or fail if that is too much for one body or for all together."""
+        """Reserve memory for a request's body up to some size, or fail if that is too much for one body or for all."""
         if size > MAX_BODY:
             raise web.HTTPRequestEntityTooLarge(MAX_BODY, size)
         growth = size - self._reserved

@@ -26,7 +26,7 @@ _BOOKMARK_SECONDS = 60  # after which the cursor is stored even though nothing w
 
 
 class Notifier:
-    """Follows the log, and sends one recipient the notices of alerts, whenever this gateway has the lease for that."""
+    """Sends the logged alerts to one recipient, such as a webhook, whenever this gateway holds the lease to do so."""
 
     def __init__(self, thread: GatewayThread, recipient: Recipient) -> None:
         self._ask = thread.ask
@@ -40,7 +40,7 @@ class Notifier:
         await self._move_bookmark()
 
     async def run(self) -> None:
-        """Send alerts whenever this gateway has the lease, until cancelled."""
+        """Keep sending a recipient its alerts until cancelled, whenever this gateway holds the lease to do so."""
         try:
             while True:
                 with suppress(EngineError):
@@ -51,7 +51,7 @@ class Notifier:
                 await self._acquire_lease(0)  # gives it up
 
     async def _take_turn(self) -> None:
-        """Send the alerts after the bookmark as they come, until this gateway lacks the lease or one is not sent."""
+        """Send a recipient its waiting alerts and then new ones, until one fails or this gateway lacks the lease."""
         if not await self._acquire_lease():
             return
 
@@ -71,7 +71,10 @@ class Notifier:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _send_page(self, page: Page) -> bool:
-        """Send the notices for a page of events, moving the bookmark past each. Returns whether all are dealt with."""
+        """Send a recipient the alerts in a page of events, saving progress after each.
+
+        Returns whether all are dealt with.
+        """
         for cursor, event in page.items:
             notice = make_notice(event, self._log)
             if not notice:
@@ -116,5 +119,8 @@ class Notifier:
         return await self._ask(self._gateway.acquire_lease(f"notify {self._recipient.key}", seconds))
 
     async def _move_bookmark(self, after: str = START) -> str:
-        """Move the recipient's stored cursor on, and return where it is. With no cursor given, it is only read."""
+        """Save how far through the event log a recipient's alerts have been sent, and return that position.
+
+        With no cursor given, it is only read.
+        """
         return await self._ask(self._log.move_bookmark(self._recipient.key, after))

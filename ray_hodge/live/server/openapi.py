@@ -129,7 +129,7 @@ def _filter_parameters() -> list[dict[str, Any]]:
 
 
 def _operation(summary: str, media_type: str, schema: Schema, parameters: list[Any] | None = None) -> dict[str, Any]:
-    """Describe one method of one endpoint, which answers with some schema or else with the usual error."""
+    """Describe one method of one HTTP endpoint for OpenAPI, with the schemas of its answer and of the usual error."""
     success = {"description": "OK", "content": {media_type: {"schema": schema}}}
     refusal = {"description": "Refused. After a 503, send it again", "content": {_JSON: {"schema": ref("Error")}}}
     return {"summary": summary, "parameters": parameters or [], "responses": {"200": success, "default": refusal}}
@@ -152,6 +152,6 @@ def _parameter(name: str, schema: Schema, meaning: str) -> dict[str, Any]:
 
 
 def _request_body(schemas: dict[str, Schema]) -> dict[str, Any]:
-    """Describe the bodies that an operation takes, from the schema for each media type."""
+    """Describe for OpenAPI the request bodies that an endpoint takes, from the schema for each media type."""
     content = {media_type: {"schema": schema} for media_type, schema in schemas.items()}
     return {"requestBody": {"content": content}}

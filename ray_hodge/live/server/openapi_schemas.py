@@ -143,7 +143,7 @@ def _mover(more_fields: dict[str, Schema]) -> Schema:
 
 
 def _mover_details() -> dict[str, Schema]:
-    """Describe the fields that a mover has when it is asked for alone, and lacks in a list."""
+    """Give the JSON schemas of the extra fields that the server returns for a single mover, and omits in a list."""
     likely_route = _record({"class": TEXT, "target": TEXT, "share": NUMBER, "label": TEXT})
     return {"h": _or_null(_dict_of(NUMBER)), "likely": list_of(likely_route), "pending": INTEGER, "expired": BOOLEAN}
 

@@ -51,7 +51,10 @@ def parse_text(query: Mapping[str, str], name: str) -> str:
 
 
 def parse_filters(query: Mapping[str, str]) -> dict[str, Any]:
-    """Read a query's filters on events, as `ReadEvents` takes them. `corrected=true` becomes the filter "stands"."""
+    """Parse the filters on trips and alerts in an HTTP query, into the form that `ReadEvents` takes.
+
+    `corrected=true` becomes the filter "stands", which keeps only the events that still hold.
+    """
     filters: dict[str, Any] = {name: parse_text(query, name) for name in TEXT_FILTERS if name in query}
     for name in TIME_FILTERS:
         if name in query:

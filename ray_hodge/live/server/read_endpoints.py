@@ -115,7 +115,7 @@ class ReadEndpoints:
 
 
 def _with_replacing_kinds(kinds: list[str]) -> list[str]:
-    """Extend some kinds of event by the kinds that may have replaced such an event, as a correction does a trip."""
+    """Widen the kinds of event that a reader asks for by those that may replace them, such as trips' corrections."""
     extended = list(kinds)
     if TRIP in kinds:
         extended += TRIP_KINDS

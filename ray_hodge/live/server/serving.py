@@ -151,7 +151,10 @@ class _Server:
             raise
 
     async def _drain(self, feed_tasks: list[asyncio.Task[None]]) -> list[BaseException | None]:
-        """Take no more fixes or requests, and give those that have come some time to end. Returns how tasks ended."""
+        """On shutdown, take no more fixes or requests, and give those under way time to end.
+
+        Returns how the tasks ended.
+        """
         for feed in self._feeds:
             feed.finish()
         closing_guard = asyncio.create_task(self._guard.close(self._streams.count_readers))
@@ -160,7 +163,10 @@ class _Server:
         return await _cancel_all(tasks)
 
     async def _settle(self) -> None:
-        """Give stored fixes some time to be summed, so that readers hear of the last trips. The rest stay stored."""
+        """On shutdown, give stored fixes some time to be classified, so that readers hear of the last trips.
+
+        The rest stay stored.
+        """
         thread = self._thread
         if not thread.ended.done() and thread.gateway.is_ready:
             with suppress(UnavailableError):

@@ -88,7 +88,7 @@ class WriteEndpoints:
         return web.json_response({"erased": track, "events": event_count})
 
     async def store(self, decoded: Decoded) -> None:
-        """Store a feed's fixes, trying again for as long as the homes are unavailable."""
+        """Store a feed's fixes, trying again for as long as the regions cannot take them."""
         while True:
             try:
                 await self._store_once(decoded)
@@ -120,7 +120,7 @@ def _has_stored_nothing(receipt: Receipt) -> bool:
 
 
 def _with_problem(receipt: Receipt) -> Receipt:
-    """Fill in a receipt's missing problem, if nothing was stored or a message was rejected before it became a fix."""
+    """Add an explanation to a sender's receipt that lacks one, if nothing was stored or a message was undecodable."""
     needs_explaining = receipt.rejected or _has_stored_nothing(receipt)
     if receipt.problem or not needs_explaining:
         return receipt

@@ -89,9 +89,9 @@ class Canvas:
         key_size: tuple[float, float],
         lines_to_avoid: Sequence[Floats] = (),
     ) -> None:
-        """Lay out and draw maps that show at least a window, with room for a key of some width and height in inches.
+        """Lay out and draw a picture's background maps, which show at least the box `window`, with room for a key.
 
-        Names on the maps cover as little of `lines_to_avoid` as they can.
+        The key's width and height are in inches. Names on the maps cover as little of `lines_to_avoid` as they can.
         """
         self.scene = scene
         self._lines_to_avoid = [line[:, :2] for line in lines_to_avoid if len(line) > 1]
@@ -165,7 +165,7 @@ class Canvas:
         return left / self._width, 1 - top / self._height
 
     def _items_on(self, floor: int, kind: str) -> list[Json]:
-        """List the scene's areas, obstacles or gates that are on one floor."""
+        """List the areas, obstacles or gates that are to be drawn on one floor's map."""
         return [item for item in self.scene[kind] if item["floor"] == floor]
 
     def _draw_titles(self, title: str, subtitle: str) -> None:
@@ -309,7 +309,7 @@ def axis_scales(scene: Json) -> Floats:
 
 
 def corners_of(items: Sequence[Json]) -> Floats:
-    """Gather the positions and the outlines' corners of some gates or obstacles of a scene, as one array of points."""
+    """Gather the positions and the outlines' corners of some gates or obstacles on a map, as one array of points."""
     flat_lines = [line for item in items for line in (item["place"], *item["rings"])]
     return np.concatenate([[], *flat_lines]).reshape(-1, 2)
 
@@ -349,7 +349,7 @@ def _draw_obstacles(axes: Axes, obstacles: Sequence[Json], fill: str, rim: str) 
 
 
 def _draw_shapes(axes: Axes, items: Sequence[Json], **style: Any) -> None:
-    """Draw the outlines of some of a scene's items as one matplotlib patch."""
+    """Draw the outlines of some of a map's items, such as obstacles or gates, as one matplotlib patch."""
     rings = [Outline(np.reshape(ring, (-1, 2)), closed=True) for item in items for ring in item["rings"]]
     if rings:
         axes.add_artist(PathPatch(Outline.make_compound_path(*rings), **style))

@@ -40,7 +40,7 @@ def draw(picture: Picture, findings: Findings) -> Figure:
 
 
 def _draw_canvas(picture: Picture, findings: Findings) -> Canvas:
-    """Build the scene for a requested picture, and hand it to the function that draws that kind."""
+    """Build the background map (scene) of a requested picture, and hand it to the function that draws that kind."""
     layout = findings.solved.layout
     if picture.pair is not None:
         pair = _requested_pair(picture, findings)

@@ -83,7 +83,10 @@ def draw_regions(layout: Layout, scene: Json) -> Canvas:
 
 
 def draw_form(solved: SolvedNetwork, form: int, scene: Json) -> Canvas:
-    """Draw a landmark's harmonic form, as colours and contour lines of its sum along paths."""
+    """Draw the edge weights that count a path's turns round one landmark (its harmonic form), as colours and contours.
+
+    Both show the form's sum along paths.
+    """
     name = solved.form_names[form]
     title = f"The harmonic form of {safe_text(name, 40)}"
     subtitle = (
@@ -119,9 +122,10 @@ def draw_form(solved: SolvedNetwork, form: int, scene: Json) -> Canvas:
 
 
 def turns_at_corners(solved: SolvedNetwork, form: int) -> Floats:
-    """Sum a harmonic form along paths to the three corners of each face, in turns, with the first corner in [0, 1).
+    """Compute how many turns round a landmark a path has made at each corner of each mesh face, to colour a picture.
 
-    Sums along two paths differ by whole turns, so any path will do.
+    It is a harmonic form's sum along a path to the corner. A face's first corner is in [0, 1). Sums along two paths
+    differ by whole turns, so any path will do.
     """
     surface = solved.layout.mesh.surface
     node_count = surface.node_count
@@ -166,7 +170,7 @@ def _faces_by_floor(layout: Layout, canvas: Canvas) -> Iterator[_FloorFaces]:
 
 
 def _landmark_window(scene: Json, name: str) -> Floats:
-    """Choose the box that the picture of a form shows: its landmark's surroundings if that is small, or else all."""
+    """Choose the box that the picture of a landmark's harmonic form shows: the surroundings of a small one, or all."""
     whole = whole_window(scene)
     landmarks = [item for item in scene["obstacles"] if item["name"] == name and item["rings"]]
     if scene["floors"] or not landmarks:

@@ -134,7 +134,10 @@ def _canvas_with_key(
 
 
 def _headlines_key(headlines: Headlines) -> list[_KeyEntry]:
-    """List the key's entries for the coloured routes. Flows and choices get headings, if there are both."""
+    """List the entries of a picture's key for the coloured routes.
+
+    Flows (the only main route between two places) and choices (one of several) get headings, if there are both.
+    """
     colours = headlines.colours
     flows = [
         _KeyEntry(colours[route.class_id], _key_text(route, _ends_text(route), [route])) for route in headlines.flows
@@ -233,7 +236,10 @@ def _draw_route_lines(canvas: Canvas, routes: Sequence[RouteClass], colours: dic
 
 
 def _shift_right(canvas: Canvas, line: Floats, distance: float) -> Floats:
-    """Move a line to its right by a distance in points on paper. A line of only x and y loses its finest wiggles."""
+    """Shift a drawn route to its right by some points on paper, so that it does not hide the opposite direction.
+
+    A line of only x and y loses its finest wiggles.
+    """
     on_paper = line[:, :2] * canvas.points_per_unit
     if line.shape[1] == 2 and len(line) > 2:
         on_paper = shapely.get_coordinates(shapely.simplify(shapely.linestrings(on_paper), _WIGGLE_POINTS))

@@ -17,16 +17,17 @@ _MARGIN_SPACINGS = 3  # lines that go further out of the window are pressed on t
 
 
 def links_between_nodes(lines: Lines) -> tuple[Floats, Ints]:
-    """Count the trips on each link of lines that go from node to node, and give the links' two ends and the counts."""
+    """Count the trips along each link between two graph nodes, for a picture of traffic. Gives the ends and counts."""
     positions, point_node = np.unique(lines.points, axis=0, return_inverse=True)
     return _count_links(positions, Lines(point_node.ravel(), lines.offsets))
 
 
 def links_between_clusters(lines: Lines, window: Floats, spacing: float) -> tuple[Floats, Ints]:
-    """Gather free lines of x, y and floor into clusters about `spacing` apart, and count the trips between those.
+    """Turn trips' paths into a web of short links with a count of trips on each, for a picture of traffic.
 
-    The result is the two ends of each link, and its count. The mesh's own edges would not do as links: they are fine
-    along outlines and coarse in the open, where the traffic is.
+    The paths' points, of x, y and floor, are gathered into clusters about `spacing` apart, which the links join. The
+    result is the two ends of each link, and its count. The mesh's own edges would not do as links: they are fine along
+    outlines and coarse in the open, where the traffic is.
     """
     low, high = window
     margin = _MARGIN_SPACINGS * spacing
