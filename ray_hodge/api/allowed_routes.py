@@ -1,4 +1,4 @@
-"""Works out which routes a stream allows, from the value of --expect.
+"""Works out which routes live tracks are allowed to take, from the value of --expect.
 
 A user may name a route by its class id, by a trip or a class from an earlier result, by a trip's record in a file, or
 by an example track, which is then classified.
@@ -28,7 +28,7 @@ _MIN_RECORDED_TRIPS = 10
 def allowed_routes(
     expect: Any, layout: Layout, by: str, classify: Callable[[Any], Result]
 ) -> tuple[list[Route], list[Trip]]:
-    """Return the routes that the value of --expect allows, and the known trips: those of its trips that have lines."""
+    """Return the routes that --expect allows live tracks to take, and any trips that it gives as examples."""
     origin = str(expect) if is_path(expect) else "expect"
     references = _read_references(expect, origin, classify)
     if not references:
@@ -80,7 +80,7 @@ def _classify_examples(tracks: Any, origin: str, classify: Callable[[Any], Resul
 
 
 def _resolve_references(references: Any, origin: str, layout: Layout, by: str) -> list[Route]:
-    """Find the route behind each distinct class id: from a record that spells it out, or else by guessing."""
+    """Work out the allowed route that each class id of --expect stands for, from a record of it or else by guessing."""
     record_by_id = {_fields_of(record)["class"]: record for record in references if not isinstance(record, str)}
     bare_ids = {reference for reference in references if isinstance(reference, str)}
     class_ids = bare_ids | record_by_id.keys()
@@ -104,14 +104,14 @@ def _resolve_references(references: Any, origin: str, layout: Layout, by: str) -
 
 
 def _fields_of(record: Any) -> Mapping[str, Any]:
-    """Return the fields of a trip, a class or a record from a file, with its class id under "class"."""
+    """Return the fields of a trip, a class or a saved record that names an allowed route, with its id under "class"."""
     if isinstance(record, Mapping):
         return record
     return vars(record) | {"class": record.class_id}
 
 
 def _route_from_record(record: Any, layout: Layout, by: str) -> Route | None:
-    """Read the route that a record spells out. Return None unless its fields give its id and belong to this network."""
+    """Read an allowed route from a saved trip or class, or return None if it does not fit its id or this network."""
     domain = layout.domain
     class_ids = ClassIds(domain)
     try:

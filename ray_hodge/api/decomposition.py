@@ -60,7 +60,7 @@ class Decomposition:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each part's share of the flow's energy, by the part's name."""
+        """The fraction of the flow's energy that is in each of its gradient, curl and harmonic parts, by name."""
         total = self._energy(self.flow)
         if not total:
             return dict.fromkeys(_PART_MEANINGS, 0.0)
@@ -76,7 +76,7 @@ class Decomposition:
 
     @public
     def save(self, path: PathLike) -> None:
-        """Write the flow and its parts to an .npz or .csv file.
+        """Write the flow and its gradient, curl and harmonic parts to an .npz or .csv file.
 
         Raises:
             InputError: The name has another ending, or the file cannot be written.
@@ -91,12 +91,12 @@ class Decomposition:
             np.savez(file, edges=self.edges, ids=storable_ids(self.ids), **columns)
 
     def _energy(self, values: Floats) -> Any:
-        """Return the weighted sum of the squares of some values on the edges."""
+        """Return the energy of a flow on the mesh's edges, which is the weighted sum of the squares of its values."""
         return self.weights @ values**2
 
 
 def node_ids(layout: Layout) -> NDArray[Any]:
-    """Return the id by which users know each node of a mesh. On a plan, that is the node's number.
+    """Return the id by which users know each node of a mesh. On a map drawn as shapes, that is the node's number.
 
     On a graph, the nodes that meshing has added are called "virtual 0", "virtual 1" and so on.
     """
@@ -123,7 +123,7 @@ def check_flow_or_tracks(flow: Any, tracks: Any) -> None:
 
 
 def flow_of_tracks(layout: Layout, tracks: Tracks) -> Floats:
-    """Count how often placed tracks go along each edge of the mesh, less how often they go against it."""
+    """Turn tracks into a net flow: how often they go along each edge of the mesh, less how often they go against it."""
     node_paths = tracks.lines
     if isinstance(layout.domain, Plan):
         node_paths = _node_paths_on_plan(layout.domain, layout, tracks)

@@ -1,4 +1,4 @@
-"""Publishes, lists, attaches to and stops detached networks, which run on a cluster and outlive their clients.
+"""Publishes, lists, joins and stops detached networks: those whose regions stay on a cluster after their client exits.
 
 A detached network has a listing under its name in the cluster's directory. Its recovery store holds its shards, for
 the regions, and two packed copies of it, for clients. The *thin* copy is enough to classify and to serve. A client
@@ -88,13 +88,16 @@ def stop(name: str, *, address: str | None = None) -> None:
 
 
 def end_network(listing: Listing) -> None:
-    """Take a detached network out of the cluster's directory, and end its regions."""
+    """Stop a network that was left running on a cluster: drop it from the cluster's directory, and end its regions."""
     directory.withdraw(listing)
     end_regions(listing.identity)
 
 
 def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
-    """Fetch the thin copy of the running network "ray:NAME", and return it with the engine that reaches its regions."""
+    """Join the network that runs on a cluster as "ray:NAME", to classify on its regions without starting any.
+
+    Return the thin copy of it that a client needs, with the engine that reaches its regions.
+    """
     name = checked_name(str(domain))
     engine = engine_of(options)
     refused = [flag(option) for option in options if option not in _CLIENT_OPTIONS]
@@ -120,7 +123,10 @@ def attach(domain: Any, options: Options) -> tuple[SolvedNetwork, EngineChoice]:
 
 
 def publish(solved: SolvedNetwork, name: str) -> Listing:
-    """Put a network in a new recovery store for its regions and its clients, and list it on the cluster by name."""
+    """List a network on the cluster by name, and store its data where its regions and later clients can fetch it.
+
+    The data goes in a new recovery store.
+    """
     listing = Listing(
         name=name,
         identity=secrets.token_hex(6),
@@ -162,7 +168,7 @@ def check_name_is_free(name: str) -> None:
 
 
 def checked_name(name: str) -> str:
-    """Return a detached network's name without any "ray:" before it, or raise InputError if it is not a valid name."""
+    """Return the name of a network on a cluster without any "ray:" before it, or raise InputError if it is invalid."""
     name = str(name).removeprefix(PREFIX)
     if not _VALID_NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a network. Use up to 63 letters, digits, dots, dashes and underscores.")
@@ -171,7 +177,7 @@ def checked_name(name: str) -> str:
 
 @contextmanager
 def on_cluster(engine: EngineChoice) -> Iterator[None]:
-    """Stay connected to a Ray cluster for the length of a block, or raise InputError if there is none to join."""
+    """Stay connected to a Ray cluster inside a `with` block, or raise InputError if there is none to join."""
     address = engine.address or os.environ.get("RAY_ADDRESS") or "local"
     if engine.name == "local" or (address == "local" and not is_ray_running()):
         raise InputError("a detached network runs on a Ray cluster. Give its --address, or set RAY_ADDRESS.")
@@ -180,7 +186,7 @@ def on_cluster(engine: EngineChoice) -> Iterator[None]:
 
 
 def _describe(listing: Listing) -> dict[str, Any]:
-    """Return what `running` reports about one detached network, asking its regions for their totals."""
+    """Return the size and health of one network that runs on a cluster, for `running`, with its regions' totals."""
     facts = {key: getattr(listing, key) for key in ("name", "nodes", "regions", "started", "version")}
     facts["alive"] = count_alive(listing.identity)
     actors = Actors(listing.identity, listing.regions, listing.name)
@@ -188,7 +194,7 @@ def _describe(listing: Listing) -> dict[str, Any]:
 
 
 def _fetch(listing: Listing, key: str) -> bytes:
-    """Read a packed copy of a detached network from its recovery store, or raise InputError if it has been stopped."""
+    """Download a packed copy of a network that runs on a cluster, or raise InputError if it has been stopped."""
     data = RayRecoveryStore(listing.identity).get(key)
     if not data:
         raise InputError(f"the network {listing.name} has been stopped. Start it again.")

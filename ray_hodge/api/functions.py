@@ -208,7 +208,7 @@ def build(
     epsilon: float | None = None,
     seed: int | None = None,
 ) -> Network:
-    """Mesh a domain, start its regions, and have them solve for the forms.
+    """Prepare a map for classifying: mesh it, start its regions, and solve for the forms that tell routes apart.
 
     Args:
         domain: The domain, in any form that `classify` takes.

@@ -200,7 +200,7 @@ class Network:
 
     @public
     def t_tuple(self, path: Any, mu: float | None = None) -> TTuple:
-        """Return the paper's record of one path: the nodes nearest its ends, and the sum of each form along it.
+        """Return a path's T-tuple, which defines its class: the nodes nearest its ends, and each form's sum along it.
 
         Args:
             path: One track, as points or as node ids.
@@ -284,7 +284,7 @@ class Network:
         write_export(self._solved, Path(path))
 
     def _solve_or_close(self, layout: Layout) -> SolvedNetwork:
-        """Start the regions and have them solve a layout. On any failure, end them, as the caller gets no network."""
+        """Start the regions and have them solve for the mesh's edge weights. On any failure, end them and raise."""
         try:
             with keeping_notes() as notes, self._regions.client(layout) as client:
                 solved = _solve(client, layout)
@@ -302,7 +302,7 @@ class Network:
     def _classify_batch(
         self, rules: Rules, calendar: Calendar, options: Options, notes: Sequence[str], batch: BatchInput
     ) -> Findings:
-        """Clean, place and classify tracks that have just been read."""
+        """Clean tracks that have just been read, convert them to the mesh's coordinates, and classify their trips."""
         layout = centre_if_empty(self._layout, batch.tracks)
         rules = batch.clean_and_place(layout, rules, options)
         return self._classify(
@@ -380,7 +380,7 @@ class Network:
 
 
 def _solve(client: Client, layout: Layout) -> SolvedNetwork:
-    """Have the regions solve for a layout's forms, and tell the user what is being solved and if it looks wrong."""
+    """Have the regions solve for the edge weights (forms) that tell routes apart, and warn if they look wrong."""
     is_random = layout.method.basis == "random"
     if is_random or len(layout.forms):
         forms = "random forms" if is_random else count_with_noun(len(layout.forms), "form")

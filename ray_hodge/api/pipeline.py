@@ -33,7 +33,7 @@ _DomainReader: TypeAlias = Callable[[Any, Options], OpenedDomain]
 def classify(
     domain: Given | Result, tracks: Given, options: Options, check_layout: Callable[[Layout], None] | None = None
 ) -> Result:
-    """Classify tracks against a domain, on a network that ends with the call.
+    """Classify tracks against a map in one call, on regions that are ended afterwards unless they were running already.
 
     `check_layout` may refuse the layout before a region starts.
     """
@@ -105,7 +105,7 @@ def start(domain: Given, name: str, options: Options) -> Network:
 
 
 def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) -> Decomposition:
-    """Split a flow, or the net flow of tracks, into its three parts, on a network that ends with the call."""
+    """Split a flow, or tracks' net flow, into gradient, curl and harmonic parts, on regions that end with the call."""
     check_flow_or_tracks(flow, tracks)
     opened, engine = _open_or_attach(domain, options, open_domain)
     from_file = is_path(domain)
@@ -126,7 +126,7 @@ def decompose(domain: Given, flow: Any, tracks: Given | None, options: Options) 
 
 
 def warming_up(options: Options, *inputs: Any, spills_early: bool = False) -> AbstractContextManager[None]:
-    """Start Ray in the background while a block reads and meshes, but only if all the inputs are files.
+    """Save time by starting Ray in the background while the inputs are read and meshed, if they are all files.
 
     Reading any other input may run the caller's own code.
     """
@@ -140,7 +140,10 @@ def warming_up(options: Options, *inputs: Any, spills_early: bool = False) -> Ab
 
 
 def _make_network(domain: Any, options: Options, read_domain: _DomainReader) -> Network:
-    """Open a domain with the given reader, apply the options, and return its network with the notes that were given."""
+    """Read a map with the given reader, apply the options, and return a `Network` that is ready to classify on it.
+
+    The network keeps the notes that the user was given meanwhile.
+    """
     with keeping_notes() as notes:
         opened, engine = _open_or_attach(domain, options, read_domain)
         prepared = prepare_network(

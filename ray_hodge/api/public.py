@@ -1,4 +1,4 @@
-"""The decorator for public functions, which lists their options in `help()` and makes their messages name keywords."""
+"""The decorator for public functions, which lists their options in `help()` and words their messages for Python."""
 
 import inspect
 import textwrap
@@ -16,7 +16,7 @@ _HELP_WIDTH = 100
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Make a function's errors and notes name keywords, not flags, and add its options to its docstring."""
+    """Wrap a function so that its messages name Python keywords, not command-line flags, and its help lists them."""
 
     @wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:

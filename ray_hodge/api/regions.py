@@ -66,19 +66,19 @@ class Regions:
             self._client = client
 
     def new_client(self, network: SolvedNetwork) -> Client:
-        """Connect a client for a stream to keep, and wait until every region holds its weights."""
+        """Connect a client of the regions for a live stream to keep, and wait until every region holds its weights."""
         with self._lock, self._closing_on_engine_failure():
             client = self._connect(network)
         client.caller.until(lambda: all(health.away_since is None for health in client.caller.health))
         return client
 
     def task_handle(self) -> EngineHandle:
-        """Return what a task needs to become a client of the regions too. They must have been started."""
+        """Return a handle by which a Ray task can connect to the regions too. They must have been started."""
         assert self._engine
         return self._engine.task_handle()
 
     def store_shards(self, solved: SolvedNetwork) -> bool:
-        """Put a network's shards in the recovery store, and say whether that was done.
+        """Store each region's part of the mesh in Ray, so it can restart without a client. Say if that was done.
 
         It is not done if they are there already, or if the regions run in this process.
         """
@@ -92,7 +92,7 @@ class Regions:
         return True
 
     def close(self) -> None:
-        """Close the open streams, and then the engine. Calling it again does nothing."""
+        """Shut down a network's open live streams, and then its regions. Calling it again does nothing."""
         self._is_closed = True
         with self._resources:
             # The stack unwinds from the top, so the streams close first, and a failure in one stops no other.
@@ -100,7 +100,7 @@ class Regions:
                 self._resources.push(stream)
 
     def _connect(self, network: Layout | SolvedNetwork) -> Client:
-        """Make a new client of the regions, which holds the weights only if it may have to send them."""
+        """Make a new client of the regions, which holds the mesh's edge weights only if it may have to send them."""
         if isinstance(network, Layout):
             return Client(self._ensure_started(network).connect(), network, None)
         weights = None if self._has_stored_shards else network.weights
@@ -108,7 +108,7 @@ class Regions:
         return Client(port, network.layout, weights, self._has_stored_shards)
 
     def _ensure_started(self, layout: Layout) -> Engine:
-        """Return the engine, starting it on first use. Raises EngineError if the network is closed."""
+        """Return the engine that runs the regions, starting it on first use. Raises EngineError if they are closed."""
         if self._is_closed:
             raise EngineError("this network is closed. Use it inside its `with` block, or load it again.")
         if not self._engine:
@@ -121,7 +121,7 @@ class Regions:
 
     @contextmanager
     def _closing_on_engine_failure(self) -> Iterator[None]:
-        """Close the streams and the regions if the engine fails in a block. One job's failure leaves them running."""
+        """Close the streams and regions if their engine fails in a `with` block. A failed job leaves them running."""
         try:
             yield
         except JobError:

@@ -223,7 +223,7 @@ class Result:
         return draw(picture, self._findings)
 
     def _as_domain(self) -> Layer | SolvedNetwork:
-        """Return the domain that a result stands for when it is given as one.
+        """Return the gates and obstacles behind a result, so that the result can be given as the map for other tracks.
 
         That is what `routes` found, or else the network that was classified on, with its gates.
         """

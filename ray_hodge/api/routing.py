@@ -1,4 +1,4 @@
-"""Finds routes from tracks alone, for `routes`: discovery writes a domain, and the regions classify against it.
+"""Finds routes from tracks alone, for `routes`: it infers gates and obstacles, and classifies the tracks by them.
 
 Discovery ranks its landmarks in levels of detail. The regions classify once, against the landmarks of the finest level.
 The classes of any coarser level then follow from those trips, with no further walk.
@@ -56,7 +56,7 @@ class _RoutesCall:
 
 
 def find_routes(tracks: Given, options: Options, check_layout: Callable[[Layout], None] | None = None) -> Result:
-    """Discover a domain from tracks and classify them against it, on a network that ends with the call.
+    """Infer gates and obstacles from tracks and classify the tracks by them, on regions that end with the call.
 
     `check_layout` may refuse the layout before a region starts.
     """
@@ -75,7 +75,7 @@ def find_routes(tracks: Given, options: Options, check_layout: Callable[[Layout]
 
 
 def _find_routes_in(call: _RoutesCall, batch: BatchInput) -> Result:
-    """Discover a domain from tracks that have been read, and have the regions classify them against it."""
+    """Infer gates and obstacles from tracks that have been read, and have the regions classify the tracks by them."""
     options = call.options
     detail = options.get("detail")
     _drop_inaccurate_fixes(batch, call.base_map, options)
@@ -140,14 +140,14 @@ def _with_polar_crs_if_needed(base_map: Layer, tracks: Tracks, options: Options)
 
 
 def _with_forms_for(layout: Layout, landmarks: list[str]) -> Layout:
-    """Have a layout solved only for the forms of the named landmarks, up to the default number of forms."""
+    """Limit the solve to the edge weights (forms) of the named obstacles, up to the default number of them."""
     landmark_numbers = np.flatnonzero(np.isin(layout.domain.names, landmarks))
     forms = np.intersect1d(layout.possible_forms, landmark_numbers)
     return replace(layout, forms=forms[:DEFAULT_FORMS])
 
 
 def _with_levels(finest: Findings, discovery: Discovery, detail: Detail) -> Findings:
-    """Coarsen the findings of the finest level to the detail asked for, and attach the other levels for the report."""
+    """Merge the finest route classes to the level of detail asked for, and attach the other levels for the report."""
     ranking = discovery.domain.ranking
 
     @cache

@@ -1,4 +1,4 @@
-"""Discovers a domain from tracks, as the first half of `routes`: it cleans them, and finds places and landmarks."""
+"""Infers a map from tracks, as the first half of `routes`: where trips end, and the obstacles between them."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ SAMPLE_PARTS = 4
 
 @dataclass(frozen=True)
 class Discovery:
-    """The domain that was discovered from some tracks, with the rules by which to classify them against it."""
+    """The gates and obstacles that were inferred from some tracks, with the rules by which to classify those tracks."""
 
     domain: FoundDomain
     rules: Rules  # with the cleaning limits that were chosen
@@ -68,7 +68,7 @@ def discover(source: Layer, plan: Plan, batch: BatchInput, names: Layer | None, 
 
 
 def landmarks_at(domain: FoundDomain, detail: Detail) -> list[str]:
-    """List the names of the landmarks that count at one level of detail, with the user's own first."""
+    """List the landmarks (obstacles) that tell routes apart at one level of detail, by name, the user's own first."""
     return [*domain.ranking.fixed, *domain.ranking.pairs_by_landmark(detail)]
 
 
@@ -92,7 +92,7 @@ def explain_lack_of_routes(discovery: Discovery, detail: Detail) -> list[str]:
 
 
 def _clean(source: Layer, plan: Plan, batch: BatchInput, options: Options) -> tuple[Tracks, Rules]:
-    """Place and clean a batch's tracks, and return them with rules that hold the limits that were used.
+    """Convert tracks to the map's coordinates and clean them, and return them with rules that hold the limits used.
 
     Each limit comes from the options, or else from the saved domain, or else is chosen from the tracks.
     """
@@ -129,7 +129,7 @@ def _log_found_ends(ends: list[Feature], tracks: Tracks, journeys: Journeys) -> 
 
 
 def _with_cleaning_on_gates(source: Layer, cleaning: Cleaning) -> Layer:
-    """Record the cleaning limits on each gate of a domain, which is where a saved domain keeps them."""
+    """Record the limits used to clean the tracks on each gate, so that a saved map cleans later tracks the same way."""
     features = [
         replace(feature, cleaning=cleaning) if feature.role == "gate" else feature for feature in source.features
     ]

@@ -110,7 +110,7 @@ class Stream:
         return Receipt.total(receipts)
 
     def flush(self) -> None:
-        """Release the stored fixes that are being held for reordering, and wait until they are summed.
+        """Process now the live fixes that are being held in case earlier ones arrive, and wait until that is done.
 
         Fixes that other threads send meanwhile are held as usual.
 
@@ -160,7 +160,7 @@ class Stream:
             after = page.after
 
     def late(self) -> list[dict[str, Any]]:
-        """Return the fixes that came after the window for reordering had closed, in the domain's coordinates."""
+        """Return the live fixes that arrived too late to be put in time order, in the domain's coordinates."""
         return list(self._read_all_pages(self._log.late_fixes))
 
     def target(self, track: str) -> dict[str, Any] | None:
@@ -180,7 +180,7 @@ class Stream:
 
     @public
     def _run_on_gateway(self, work: Coroutine[Any, Any, T]) -> T:
-        """Run a coroutine on the gateway's thread, and wait for its result."""
+        """Run a coroutine on the background thread that handles the stream's live fixes, and wait for its result."""
         return self._thread.submit(work).result()
 
     def _read_trips(self, kinds: Sequence[str], filters: dict[str, Any]) -> list[Trip]:
@@ -200,7 +200,7 @@ class Stream:
             after = page.after
 
     def _store_with_retries(self, records: list[Any]) -> Receipt:
-        """Store one chunk of fixes, trying again while a home is unavailable, until the time-out."""
+        """Store a chunk of live fixes, retrying until the time-out while a region is unavailable."""
         deadline = time.monotonic() + CALL_TIMEOUT_SECONDS
         while True:
             try:
@@ -216,7 +216,7 @@ class Stream:
 
     @public
     def _wait_for_event(self, after: str, seconds: float) -> bool:
-        """Wait for an event after the given id, and say whether one came in time.
+        """Wait for a trip or an alert to be logged after the given event id, and say whether one came in time.
 
         Closing the stream ends the wait, and a failure of the gateway is raised.
         """
@@ -243,7 +243,10 @@ def _as_records(fixes: Any) -> list[Any]:
 
 
 def _reword_problem(receipt: Receipt, fixes_before: int) -> Receipt:
-    """Reword the problem in a chunk's receipt to count fixes from the start of the send, and to name keywords."""
+    """Reword the error about a rejected fix for a Python caller, who does not know that the fixes went in chunks.
+
+    It then counts fixes from the start of the send, and names keywords in place of flags.
+    """
     if not receipt.problem:
         return receipt
     problem = re.sub(r"(?<=^fix )\d+", lambda number: str(fixes_before + int(number[0])), receipt.problem)

@@ -1,4 +1,4 @@
-"""Opens a stream: checks that the network can serve one, takes hold of its state, and starts its gateway."""
+"""Sets up live classification from Python: checks the network, claims its state, and starts a gateway for fixes."""
 
 import os
 import tempfile
@@ -36,7 +36,7 @@ def open_stream(
     classify: Callable[[Any], Result],
     keep_alive: object,
 ) -> Stream:
-    """Open a stream on a network's regions, refusing whatever can be refused before they start.
+    """Open a stream that classifies live fixes on a network's regions, checking what it can before they start.
 
     `classify` is used for example tracks of allowed routes. `keep_alive` is held until the stream closes.
     """
@@ -92,7 +92,7 @@ def _check_can_stream(solved: SolvedNetwork, rules: Rules) -> None:
 def _read_settings(
     options: Options, layout: Layout, rules: Rules, classify: Callable[[Any], Result]
 ) -> tuple[LiveSettings, list[Trip]]:
-    """Convert a stream's options to its gateway's settings, and return those with the known trips of --expect."""
+    """Convert a caller's options to the settings for live tracking, and list any example trips of --expect."""
     spans = spans_of(options)
     limits = {name: options[name] for name in ("max_targets", "max_error") if name in options}
     if "expect" not in options:
@@ -102,7 +102,7 @@ def _read_settings(
 
 
 def _settings_to_agree_on(settings: LiveSettings, rules: Rules) -> dict[str, Any]:
-    """Return the settings that all gateways which share one state must have in common, by their flags."""
+    """Return the settings, by flag, on which all servers must agree if they store live tracks in the same state."""
     spans = {flag(name): seconds for name, seconds in vars(settings.spans).items()}
     return {
         **spans,

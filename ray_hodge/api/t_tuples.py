@@ -1,4 +1,4 @@
-"""Defines T-tuples, the paper's record of a path's class: its two end nodes, and the sum of each form along it."""
+"""Defines T-tuples, which identify a path's way round the obstacles by its end nodes and each form's sum along it."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from ray_hodge.base.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class TTuple:
-    """The record of one path's class: its end nodes, and the sum of each form along it.
+    """Identifies the way that one path takes round the obstacles, by its end nodes and the sum of each form along it.
 
     Get one from `Network.t_tuple`. Two T-tuples from one network are equal if their paths are in the same class.
     Subtracting one from another gives the turns of the loop that the two paths make.
@@ -28,7 +28,7 @@ class TTuple:
     _mu: float | None = field(repr=False)  # the threshold between classes, or None unless the forms are real-valued
 
     def __sub__(self, other: Self) -> dict[str, float]:
-        """Return the counter-clockwise turns of the loop that goes out by this path and back by the other.
+        """Compare two paths: return the counter-clockwise turns round each obstacle, out by one and back by the other.
 
         The turns are whole numbers, unless the forms are real-valued.
         """
@@ -58,9 +58,10 @@ class TTuple:
 
 
 def class_numbers(t_tuples: Iterable[TTuple]) -> list[int]:
-    """Give each T-tuple the number of its class, which is the paper's compact form.
+    """Number paths by their T-tuples, so that those which take the same way round the obstacles get the same number.
 
-    The classes between each pair of end nodes are numbered from 0, in the order in which they first come.
+    That is the paper's compact form. The classes between each pair of end nodes are numbered from 0, in the order in
+    which they first come.
 
     Args:
         t_tuples: T-tuples that all come from one network.

@@ -1,4 +1,4 @@
-"""Checks that the same work gives the same answers under faults as it does undisturbed.
+"""Checks that classifying gives the same answers under faults, such as killed regions, as it does undisturbed.
 
 A *trial* is some work with its undisturbed answers, and `subjects` makes trials. `simulation` runs one under simulated
 faults, and `killing` runs one on Ray while it kills real actors. `reports` drives either, and sums up the outcome.

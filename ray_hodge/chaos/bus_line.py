@@ -1,4 +1,4 @@
-"""Generates a small bus line that is hard on the trip rule: its stops lie close together, and buses may only pass.
+"""Generates a small bus line to test where trips begin and end: its stops lie close together, and buses may only pass.
 
     West ---- hole 1 ---- A -- B ---- hole 2 ---- East
 
@@ -40,7 +40,7 @@ _OUTAGE_CHANCE = 0.04
 
 
 def domain(has_zones: bool = False) -> dict[str, Any]:
-    """Return the bus line's stops and holes as a GeoJSON feature collection."""
+    """Return the map of the generated bus line, with its stops and obstacles, as a GeoJSON feature collection."""
     keys = {name: str(number) for number, name in enumerate(_STOP_X, 1)}
 
     features = []
@@ -80,7 +80,7 @@ def write_inputs(folder: Path, seed: int, has_zones: bool) -> tuple[Path, Path]:
 
 
 def _waypoints(runs: int) -> list[int]:
-    """List the x of every stop and hole that a bus gets to as it drives to and fro, starting eastwards."""
+    """List the x of every stop and obstacle that a generated bus meets as it drives to and fro, starting eastwards."""
     hole_xs = [x for x, _ in _HOLES.values()]
     eastwards = sorted([*_STOP_X.values(), *hole_xs])
     westwards = eastwards[::-1]

@@ -1,4 +1,4 @@
-"""Kills real Ray actors while a trial's work is under way, and measures how long each takes to recover.
+"""Tests fault tolerance by killing real Ray actors while they work, and measures how long each takes to recover.
 
 Each phase's work is repeated in *rounds*. At a random moment early in a round, a *strike* kills one region or two. A
 kill has *landed* if the client learns of the death while the work is still under way. Only those count, so the rounds
@@ -46,7 +46,7 @@ class Kill:
 
 
 class Killer:
-    """Repeats each phase of a trial on Ray, killing regions, until enough kills have landed amid its work."""
+    """Tests recovery on Ray by repeating a solve, a batch and a live feed until enough region kills have hit each."""
 
     def __init__(self, trial: Trial, engine: RayEngine, seed: int, state: Path | None) -> None:
         self.kills: list[Kill] = []
@@ -74,20 +74,20 @@ class Killer:
         self._load_states: dict[int, int] = {}
 
     def run(self, kills: int) -> None:
-        """Run every phase until its even share of the kills has landed, and then test the regions with no client."""
+        """Spread some region kills evenly over solving, batch and live work, and then kill one with no client."""
         for number, phase in enumerate(PHASES):
             share = len(range(number, kills, len(PHASES)))  # as if the kills were dealt to the phases in turn
             self._run_phase(phase, share)
         self._run_without_client()
 
     def on_send(self, message: Message) -> None:
-        """Take the client's first call in a round as the start of the work, and schedule a strike."""
+        """Note that the work under test begins when the client sends its first call, and schedule a region's kill."""
         if self._work_began is None and self._client and isinstance(message, Call):
             self._work_began = time.monotonic()
             self._schedule_strike()
 
     def strike_if_due(self) -> None:
-        """Kill one random region, or sometimes two, if the time of the scheduled strike has come."""
+        """Kill one random region, or sometimes two, if the time that was set for the next kill has come."""
         if self._strike_at is None or self._strike_at > time.monotonic():
             return
         self._strike_at = None
@@ -102,7 +102,7 @@ class Killer:
             self._kill(region, self._client.caller.health[region].state, together=kills_two)
 
     def seconds_to_strike(self) -> float:
-        """Return the seconds until the next strike on a region, or infinity if none is scheduled."""
+        """Return the seconds until a region is next to be killed, or infinity if no kill is scheduled."""
         if self._strike_at is None:
             return float("inf")
         return max(0.0, self._strike_at - time.monotonic())
@@ -128,17 +128,17 @@ class Killer:
 
     @property
     def _kills_landed(self) -> int:
-        """The number of kills that have landed in the current phase."""
+        """The number of region kills in this phase of the test that landed, by being noticed during the work."""
         return sum(kill.landed for kill in self.kills if kill.phase == self._phase)
 
     @property
     def _may_strike(self) -> bool:
-        """Whether work is under way and the phase needs another kill, even if all that are yet unnoticed land."""
+        """Whether to kill another region: work is under way, and too few kills have hit it or may yet do so."""
         unnoticed = sum(region not in self._load_states for region in self._unrecovered)
         return self._work_began is not None and self._kills_landed + unnoticed < self._kills_wanted
 
     def _run_phase(self, phase: str, kills: int) -> None:
-        """Time a phase's work undisturbed, and then repeat it until the given number of kills have landed."""
+        """Time one phase of the fault test undisturbed, and then repeat it until enough region kills have hit it."""
         self._phase = phase
         self._kills_wanted = 0
         # Two rounds are timed, as the first also loads code.
@@ -158,7 +158,7 @@ class Killer:
                 raise EngineError(f"the {phase} phase ends before a kill can land. Give it more nodes or tracks.")
 
     def _run_round(self) -> float:
-        """Do the current phase's work once, wait for all regions to recover, and return the seconds of the work."""
+        """Do the work under test once, wait for any killed regions to recover, and return the work's seconds."""
         self.rounds[self._phase] += 1
         with muted():
             self.errors += self._do_work()
@@ -180,7 +180,7 @@ class Killer:
         return self._trial.live(self._connect, DeliveryPlan(_LIVE_BATCHES, parent=self._state_parent))
 
     def _run_without_client(self) -> None:
-        """Stream the fixes once more, leave the regions with held fixes and no client, and then kill one region."""
+        """Test that regions finish live trips unaided: send them fixes, take away their client, and kill one."""
         log.info("Leaving the regions alone with held fixes, and killing one")
         self.rounds["live"] += 1
         trial = self._trial
@@ -206,14 +206,14 @@ class Killer:
             self.errors += trial.live(connect, feeding)
 
     def _connect(self) -> Client:
-        """Make the client for a round, on a port that lets the killer see its messages."""
+        """Make the client for a fault test's round, whose messages the killer watches to time kills and recoveries."""
         client = self._trial.client(_WatchedPort(self._engine, self), self._phase)
         self._client = client
         _wait_for_statuses(client)
         return client
 
     def _schedule_strike(self) -> None:
-        """Set a random time for the next kill, within half a round, if one is needed and no region is recovering."""
+        """Set a random time to kill the next region, early in the work, if a kill is needed and none is recovering."""
         if self._may_strike and not self._unrecovered:
             self._strike_at = time.monotonic() + self._dice.uniform(0, self._round_seconds / 2)
 
@@ -242,12 +242,12 @@ class Killer:
         return self._dice.choice(["SIGKILL", "ray.kill"])
 
     def _is_loaded(self, region: int) -> bool:
-        """Whether a killed region has reported that it again holds all that the current phase needs."""
+        """Whether a killed region has reported reloading its mesh, and its weights if the work needs them."""
         needed = LoadState.SHARD if self._phase == "solve" else LoadState.WEIGHTS
         return self._load_states.get(region, _NO_STATUS_YET) >= needed
 
     def _record_recovery(self, region: int) -> None:
-        """Note how long a region took to recover from each of its kills, and schedule the next strike."""
+        """Note how long a region took to recover from each of its kills, and schedule the next kill."""
         del self._load_states[region]
         for kill in self._unrecovered.pop(region):
             kill.recovery = time.monotonic() - kill.time
@@ -267,7 +267,7 @@ def _wait_for_statuses(client: Client) -> None:
 
 
 class _WatchedPort(RayPort):
-    """A client's port to the regions on Ray that shows every message to a killer, and lets it strike on time."""
+    """A client's connection to the regions in a fault test, which lets the killer watch messages and kill on time."""
 
     def __init__(self, engine: RayEngine, killer: Killer) -> None:
         super().__init__(engine)

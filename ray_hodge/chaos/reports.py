@@ -20,7 +20,7 @@ _MAX_FAILURES_SHOWN = 10
 
 
 def run_on_ray(trial: Trial, address: str | None, kills: int, seed: int, state: Path | None) -> dict[str, Any]:
-    """Run a trial on Ray until enough kills have landed, and return a report of the kills, recoveries and errors."""
+    """Run a fault test on Ray until enough region kills have hit its work, and report kills, recoveries and errors."""
     with closing(RayEngine(trial.layout.regions, address)) as engine:
         killer = Killer(trial, engine, seed, state)
         killer.run(kills)
@@ -55,7 +55,7 @@ def _recovery_summary(kills: list[Kill]) -> dict[str, float] | None:
 
 
 def run_simulations(trial_for_seed: Callable[[int], Trial], runs: int, first_seed: int) -> dict[str, Any]:
-    """Simulate one run for each of some consecutive seeds, and return a report of the faults and the failures."""
+    """Simulate a fault test for each of some consecutive seeds, and return a report of the faults and the failures."""
     errors = Errors()
     faults: Counter[str] = Counter()
     kills: Counter[str] = Counter()

@@ -1,4 +1,4 @@
-"""Sends fixes to gateways as a real fleet might: repeatedly, late, and to gateways that are killed meanwhile."""
+"""Sends live fixes in a fault test as a real fleet might: repeatedly, late, and to gateways that die meanwhile."""
 
 import math
 import random
@@ -26,7 +26,7 @@ _STEP_SECONDS = 0.25  # the longest that one gateway waits before the next has i
 
 @dataclass
 class DeliveryPlan:
-    """The plan for how a chaos trial's fixes reach the gateways, and for the hardships that they meet."""
+    """How a fault test sends its live fixes, and the hardships that they meet, such as delays and killed gateways."""
 
     # The number of requests into which the fixes are divided, and the number of gateways that take them.
     batches: int
@@ -57,7 +57,7 @@ class DeliveryPlan:
 
 
 class Sender:
-    """Sends requests to gateways, and tries each again until it is acknowledged.
+    """Plays the sender of live fixes in a fault test, and tries each request to a gateway until it is acknowledged.
 
     The gateways have no threads. The sender steps them in turn while it waits.
     """
@@ -87,20 +87,20 @@ class Sender:
         return rejected
 
     def send_track_to_erase(self, fixes: list[FixRecord]) -> None:
-        """Send a track that the next `send` will erase, and wait until no copy of its fixes can be on its way."""
+        """Test erasure by sending a track for the next `send` to erase, and wait until none of it is in transit."""
         self._store(fixes)
         self._wait_out_messages()
         self._track_to_erase = fixes[0]["track"]
 
     def wait_for_zero(self, count: Callable[[Gateway], Coroutine[Any, Any, int]]) -> None:
-        """Ask the gateways for a count until it is 0, but for no longer than the regions could need."""
+        """Poll a count, such as of trips that await deletion, until it is 0 or the regions have had time enough."""
         for _ in range(_UNAIDED_SECONDS // _MAX_MESSAGE_DELAY):
             if not self.ask(count):
                 return
             self._wait_out_messages()
 
     def desert(self, pass_time: Callable[[float], None], count_missing: Callable[[], int]) -> int:
-        """Kill every gateway, and wait for the regions to store just the right trips by themselves.
+        """Test that regions finish live trips unaided: kill every gateway, and wait until the right trips are stored.
 
         Then start one gateway again, and return by how many trips the regions still missed when the wait ended.
         """
@@ -133,7 +133,7 @@ class Sender:
         return receipt.rejected
 
     def _maybe_erase(self, batches_left: int) -> None:
-        """Erase the track that is due for it, with a chance that makes every batch as likely to follow the erasure."""
+        """Erase the extra track that tests erasure, at random, so that it is as likely before any batch of fixes."""
         track = self._track_to_erase
         if track and self._dice.random() < 1 / batches_left:
             self.ask(lambda gateway: gateway.erase(track))
@@ -145,7 +145,7 @@ class Sender:
         self.ask(Gateway.open, gateway)
 
     def _kill_gateway_while_storing(self, batch: list[FixRecord]) -> None:
-        """Hand a batch to a random gateway, abandon that gateway a moment later, and start another in its place."""
+        """Simulate a gateway's crash while it stores fixes: hand it a batch, soon abandon it, and start another."""
         victim = self._dice.choice(self._gateways)
         spawn(victim.store(Decoded(batch)))
         delay = self._dice.uniform(0, _MAX_KILL_DELAY)
@@ -155,11 +155,11 @@ class Sender:
         self._add_gateway()
 
     def _wait_out_messages(self) -> None:
-        """Wait for as long as the simulation can delay a message."""
+        """Wait for as long as the simulation can delay a message, so that none sent earlier is still on its way."""
         self._wait(self._gateways[0].timers.sleep(_MAX_MESSAGE_DELAY))
 
     def _wait(self, future: Future[T]) -> T:
-        """Step every gateway in turn until a future is done, and return its result."""
+        """Wait for a future's result, letting each gateway run in turn meanwhile, as they have no threads."""
         while not future.done():
             for gateway in self._gateways:
                 gateway.step(_STEP_SECONDS)
@@ -167,7 +167,7 @@ class Sender:
 
 
 def in_sending_order(fixes: list[FixRecord], feeding: DeliveryPlan) -> list[FixRecord]:
-    """Order fixes for sending, with a random stretch of some tracks held back to come last, newest first."""
+    """Order fixes to mimic lost signal in a fault test: a random stretch of some tracks comes last, newest first."""
     if not feeding.backlog_chance:
         return list(fixes)
 

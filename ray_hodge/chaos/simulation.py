@@ -1,4 +1,4 @@
-"""Runs a chaos trial on the simulated engine, under faults that are all drawn from one seed."""
+"""Runs a fault test on simulated regions, under faults that are all drawn from one seed so that it can be repeated."""
 
 import random
 from collections import Counter
@@ -28,7 +28,7 @@ _KEEP_CHANCE = 0.3
 
 @dataclass(frozen=True)
 class Run:
-    """The outcome of one simulated run of a trial: the faults that it met, and what went wrong."""
+    """The outcome of one simulated fault test: the faults that it met, and what went wrong."""
 
     seed: int
     errors: Errors
@@ -39,7 +39,7 @@ class Run:
 
 
 def simulate(trial: Trial, seed: int) -> Run:
-    """Run a trial's solve, batch and live phases on the simulated engine, under the faults that a seed gives."""
+    """Solve, classify a batch and feed live fixes on simulated regions under a seed's faults, and check the answers."""
     dice = random.Random(seed)
     errors = Errors()
     crash = None
@@ -65,7 +65,7 @@ def simulate(trial: Trial, seed: int) -> Run:
 
 
 def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) -> DeliveryPlan:
-    """Draw a random way of delivering a trial's fixes, and count its hardships among the engine's faults."""
+    """Choose at random how a simulated fault test sends its live fixes, and add the hardships to its faults."""
     is_singly = trial.fix_count <= _MAX_FIXES_SENT_SINGLY and dice.random() < _SINGLE_FIX_CHANCE
     batches = trial.fix_count if is_singly else _BATCHES
     feeding = DeliveryPlan(
@@ -103,7 +103,7 @@ def _draw_feeding(trial: Trial, engine: SimulatedEngine, dice: random.Random) ->
 
 
 def _phases(trial: Trial, engine: SimulatedEngine, feeding: DeliveryPlan) -> dict[str, Callable[[], Errors]]:
-    """Return, for each phase of a trial, a function that does its work on a simulated engine and counts the errors."""
+    """Return a function for each phase of a simulated fault test (solve, batch, live) to run it and count errors."""
     finishes_unaided = bool(feeding.pass_time)
 
     def connect(phase: str) -> Client:
@@ -121,7 +121,7 @@ def _phases(trial: Trial, engine: SimulatedEngine, feeding: DeliveryPlan) -> dic
 
 @cache
 def _count_steps(trial: Trial, batches: int) -> dict[str, int]:
-    """Count the steps of each phase of an undisturbed run, so that faults can be spread over them."""
+    """Count the simulation's steps in each phase of an undisturbed run, so that faults can be spread over them."""
     steps: dict[str, int] = {}
     with closing(SimulatedEngine(trial.layout.regions, 0, FaultRates())) as engine:
         for phase, work in _phases(trial, engine, DeliveryPlan(batches)).items():

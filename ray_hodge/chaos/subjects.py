@@ -1,4 +1,4 @@
-"""Makes the trials that chaos runs: from the user's domain and tracks, or from the demo's museum and a bus line."""
+"""Makes the workloads for fault tests (chaos trials), from the user's files or from a generated museum and bus line."""
 
 import tempfile
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ _BUS_VARIANTS: list[dict[str, Any]] = [
 
 
 def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> Trial:
-    """Make a chaos trial from the files of a domain or a network and of its tracks."""
+    """Make the workload for a fault test from the user's files: a domain or a network, and its tracks."""
     options = check_options(options)
     opened_domain = open_domain(domain, options)
     raw_tracks = as_tracks(tracks, read_context_for(opened_domain, options))
@@ -49,7 +49,7 @@ def trial_of(domain: Path, tracks: Sequence[Path], options: dict[str, Any]) -> T
 
 
 def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Trial:
-    """Make a chaos trial from the demo's museum and its generated visitors."""
+    """Make the workload for a fault test from the demo's museum and its generated visitors."""
     defaults = {"nodes": museum.NODES, "regions": 4}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -58,14 +58,14 @@ def museum_trial(options: dict[str, Any], visitors: int = demo.VISITORS) -> Tria
 
 
 def bus_trial(options: dict[str, Any], seed: int, has_zones: bool) -> Trial:
-    """Make a chaos trial from the generated bus line and a few buses."""
+    """Make the workload for a fault test from the generated bus line and a few buses."""
     with tempfile.TemporaryDirectory() as name:
         domain, tracks = bus_line.write_inputs(Path(name), seed, has_zones)
         return trial_of(domain, [tracks], options)
 
 
 def small_trials(options: dict[str, Any]) -> Callable[[int], Trial]:
-    """Return a function that gives each seed a small trial, in the museum or on the bus line, and builds each once.
+    """Return a function that gives each seed a small workload for a fault test, a museum or a bus line, built once.
 
     If the options choose a method, they take the place of the variants, leaving one museum and one bus line.
     """

@@ -1,4 +1,4 @@
-"""The work that chaos disturbs, and the comparison of its answers with undisturbed ones.
+"""The work that a fault test (a chaos trial) disturbs, and the comparison of its answers with undisturbed ones.
 
 A trial has three phases: solving for the forms, classifying the tracks as a batch, and sending the same tracks live.
 Each phase runs through a client on whatever engine is being disturbed, and returns a count of its errors.
@@ -87,7 +87,7 @@ class Errors:
 
 
 class _LiveOutcome(NamedTuple):
-    """What the homes have stored at the end of a trial's live phase."""
+    """The trips and the counts of fixes that the regions have stored after a fault test's live feed, to be checked."""
 
     trips: list[Trip]  # as they are known after all corrections
     logged_keys: list[tuple[str, int]]  # the track and the number of each trip, as it was first written to the log
@@ -95,7 +95,7 @@ class _LiveOutcome(NamedTuple):
 
 
 class Trial:
-    """Some work to run under faults, with its undisturbed answers from the local engine.
+    """The workload of a fault test: a map and tracks, with the answers that they give undisturbed on the local engine.
 
     Both a disturbed batch and a disturbed live stream must give the trips of the undisturbed batch.
     """
@@ -121,7 +121,7 @@ class Trial:
 
     @property
     def can_rename_gates(self) -> bool:
-        """Whether the trial's gates may have other names for a while, because no landmark refers to them by name."""
+        """Whether the test can mimic a change of map by renaming the gates, as no obstacle refers to them by name."""
         has_keys = all(getattr(gate, "key", None) for gate in self.layout.domain.gates)
         return has_keys or self._classifier.relevance.is_uniform
 
@@ -130,16 +130,16 @@ class Trial:
         return len(self._fixes)
 
     def client(self, port: Port, phase: str, has_stored_shards: bool = False) -> Client:
-        """Make a client for one phase of the trial. It is given the undisturbed weights, unless it is to solve."""
+        """Make a client of the regions for a fault test's phase, with the true edge weights unless it is to solve."""
         weights = None if phase == "solve" else self._solved.weights
         return Client(port, self.layout, weights, has_stored_shards)
 
     def store_shards(self, recovery_store: RecoveryStore) -> None:
-        """Put the solved shards in a recovery store, so that killed regions can restart without a client."""
+        """Store each region's part of the solved mesh, so that killed regions can restart without a client."""
         store_shards(self._solved, recovery_store)
 
     def solve(self, client: Client, rounding: float) -> Errors:
-        """Solve for the forms, and count those that differ from the undisturbed ones by more than `rounding`."""
+        """Solve for the edge weights under faults, and count the forms that are wrong by more than `rounding`."""
         actual = client.solve().on_edges()
         expected = self._solved.on_edges()
         if actual.shape != expected.shape:
@@ -211,7 +211,7 @@ class Trial:
         return float(self._classifier.segmenter.ends.min_stop.max(initial=0))
 
     def _copy_of_a_track(self, name: str) -> list[FixRecord]:
-        """Copy the fixes of a track that makes a trip, under another track name."""
+        """Copy a track that makes a trip under another name, as an extra track with which to test erasure or expiry."""
         original = self.trips[0].track
         return [fix | {"track": name} for fix in self._fixes if fix["track"] == original]
 
@@ -223,7 +223,7 @@ class Trial:
         expired_fixes: list[FixRecord],
         batches: list[list[FixRecord]],
     ) -> int:
-        """Serve a live state for a first time, send it the early batches, and return how many fixes were rejected.
+        """Send a fault test's first live fixes, before it changes the set-up or the clock, and count those rejected.
 
         This serving may have other gate names or fewer homes than the next. With --keep, the track that is to expire
         goes long before the early batches, and the other batches come long after.
@@ -244,14 +244,14 @@ class Trial:
             return rejected
 
     def _missing_without_clients(self, sender: Sender, feeding: DeliveryPlan, state: HeldState) -> int:
-        """Let the regions finish with no client, if that is planned, and count the trips by which they miss."""
+        """Test that regions finish live trips with no client, if planned, and return how far off their count is."""
         if not feeding.pass_time or self._longest_min_stop > _MAX_UNAIDED_MIN_STOP:
             return 0
         return sender.desert(feeding.pass_time, lambda: abs(len(self.trips) - _count_stored_trips(state)))
 
     @cached_property
     def _classifier_with_old_names(self) -> Classifier:
-        """A classifier for the same network with every gate renamed, which stands for a map that is later replaced."""
+        """A classifier with every gate renamed, which stands for an old map when a test changes maps in a live feed."""
         domain: Any = self.layout.domain
         gates = [replace(gate, name=_OLD_GATE_PREFIX + gate.name) for gate in domain.gates]
         layout = replace(self.layout, domain=replace(domain, gates=gates))
@@ -261,7 +261,7 @@ class Trial:
     def _served(
         self, path: Path, classifier: Classifier, homes: int, connect: Callable[[], Client], feeding: DeliveryPlan
     ) -> Iterator[tuple[Sender, HeldState]]:
-        """Hold the live state in a folder, and yield a sender whose gateways serve it, together with that state."""
+        """Start live tracking for a fault test, stored in a folder, and yield a sender of fixes with that state."""
         wanted = StateRequirements(describe_map(classifier.solved, classifier.rules.by), homes, adopts=True)
         settings = LiveSettings(TimeSpans(feeding.reorder, feeding.backfill, keep=feeding.keep))
         is_detached = bool(feeding.pass_time)
@@ -272,7 +272,7 @@ class Trial:
 
 
 def _count_stored_trips(folder: HeldState) -> int:
-    """Count the trips in a live state by reading its SQLite journals, without asking any region."""
+    """Count the trips that live tracking has stored by reading its SQLite files directly, without asking any region."""
     count = 0
     for journal in folder.journals:
         with closing(SqliteDatabase(Path(journal))) as database:
@@ -282,7 +282,7 @@ def _count_stored_trips(folder: HeldState) -> int:
 
 
 async def _read_outcome(gateway: Gateway) -> _LiveOutcome:
-    """Read the whole log of trips through a gateway, and add up the homes' counts of fixes."""
+    """Read back all the trips and the counts of fixes that the regions stored in a live fault test, to check them."""
     log = LogReader(gateway)
     trips = []
     logged_keys = []
@@ -303,7 +303,7 @@ async def _read_outcome(gateway: Gateway) -> _LiveOutcome:
 
 
 async def _count_expired_trips(gateway: Gateway) -> int:
-    """Count the trip events that the log still has of the track that --keep should delete."""
+    """Count the trip events that are still logged for the test's old track, to check that --keep has deleted it."""
     page = await LogReader(gateway).events("0", TRIP_KINDS, filters={"track": _EXPIRED_TRACK})
     return len(page.items)
 
@@ -319,7 +319,7 @@ def _renumber(trips: list[Trip]) -> list[Trip]:
 
 
 def _restore_gate_names(trip: Trip, class_ids: ClassIds) -> Trip:
-    """Give a trip that was stored under the first map, whose gates were renamed, its true gate names and class id."""
+    """Undo a test's renaming of gates in a trip stored under the old map, to compare it with the expected one."""
     if trip.columns.get("map") != "1":
         return trip
 
@@ -341,7 +341,7 @@ def count_errors(actual: Sequence[Trip], expected: Sequence[Trip], h_error: floa
 
 
 def _agrees(trip: Trip, expected: Trip | None, h_error: float) -> bool:
-    """Whether a trip equals the expected one, but for small errors in its length and its `h`.
+    """Whether a trip equals the expected one, but for small errors in its length and its sums of edge weights (`h`).
 
     A label and `rare` depend on the other trips, so they need not be equal.
     """

@@ -1,4 +1,4 @@
-"""The commands that start, list and stop detached networks, which stay running on a Ray cluster."""
+"""The commands that start, list and stop detached networks, whose regions stay running on a Ray cluster."""
 
 import json
 from pathlib import Path

@@ -92,7 +92,7 @@ class Outputs:
                 raise InputError(f"{path} is named for two outputs. Give each its own name.")
 
     def check_layout(self, layout: "Layout") -> None:
-        """Refuse any picture or background map that cannot be drawn for a layout."""
+        """Refuse, before the work, any requested picture or background map that cannot be drawn for this domain."""
         from ray_hodge.report.tiles import tiles_for
 
         for picture in self._pictures:

@@ -1,4 +1,4 @@
-"""Reads and classifies batches that are too large for one process to hold, in tasks that each take a share.
+"""Reads and classifies files of tracks that are too large for one process, by dividing them among parallel tasks.
 
     files ──> spans ──(read)──> one slice for each part ──(classify)──> trips, as columns ──> the client
 

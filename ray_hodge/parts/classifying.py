@@ -1,4 +1,4 @@
-"""Classifies a large input: a task joins each part's tracks, and has the regions classify them.
+"""Classifies tracks too many for one process: each task assembles one part of them, and has the regions classify it.
 
 This is the second of two steps. Each such task is a client of the regions. The first client only gathers their trips,
 and keeps their columns on disk.
@@ -45,7 +45,7 @@ _classifiers = Classifiers()
 
 @dataclass(frozen=True)
 class _PartSettings:
-    """What a task needs to join the tracks of one part, and to have the regions classify them."""
+    """What a task needs to assemble one part of a large input's tracks, and to have the regions classify them."""
 
     joiner: PartJoiner
     spec: ClassifierSpec
@@ -65,7 +65,7 @@ class _ClassifiedPart:
 
 
 def sample_tracks(parted: PartedInput, part_count: int) -> Tracks:
-    """Fetch the tracks of the first few parts of a large input, which are a random sample of whole tracks.
+    """Fetch a random sample of whole tracks from an input too large to load, by taking its first few parts.
 
     No notes are given about them.
     """
@@ -77,7 +77,10 @@ def sample_tracks(parted: PartedInput, part_count: int) -> Tracks:
 
 
 def join_sample(settings: tuple[PartJoiner, int], *slices: pl.DataFrame) -> list[Tracks]:
-    """Join the tracks of several parts into one sample, as a task. The slices come one part after the other."""
+    """Assemble a sample of a large input's tracks from the rows of several of its parts, as a task.
+
+    The slices of rows come one part after the other.
+    """
     joiner, part_count = settings
     span_count = len(slices) // part_count
     with holding_notes(), _reading_whole_on_fault():
@@ -92,7 +95,10 @@ def join_sample(settings: tuple[PartJoiner, int], *slices: pl.DataFrame) -> list
 def find_trips_in_parts(
     parted: PartedInput, client: Client, task_handle: EngineHandle, classifier: Classifier, max_error: float | None
 ) -> BatchResult:
-    """Have tasks classify every part of a large input, and merge their trips. The classifier learns the direct ways."""
+    """Classify a large input's tracks in parallel tasks, one for each part, and merge their trips into one result.
+
+    The classifier learns the direct ways.
+    """
     parts = _classify_parts(parted, client, task_handle, classifier, max_error)
 
     results = [part.result for part in parts]
@@ -109,7 +115,7 @@ def find_trips_in_parts(
 def _classify_parts(
     parted: PartedInput, client: Client, task_handle: EngineHandle, classifier: Classifier, max_error: float | None
 ) -> list[_ClassifiedPart]:
-    """Run a task to classify each part, and collect the results with their arrays in a temporary file."""
+    """Run a task to classify each part of a large input's tracks, keeping the results on disk to save memory."""
     spec = ClassifierSpec.of(classifier.solved, classifier.rules)
     part_count = len(parted.slices)
     tasks = (
@@ -132,7 +138,7 @@ def _classify_parts(
 
 
 def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_ClassifiedPart | None]:
-    """Join the tracks of one part and have the regions classify them, as a task. A part with no rows gives None."""
+    """Assemble one part of a large input's tracks and have the regions classify them, as a task. No rows give None."""
     classifier = _classifiers.get_or_build(settings.spec)
     layout = classifier.solved.layout
     assert isinstance(layout.domain, Plan)
@@ -160,7 +166,7 @@ def classify_part(settings: _PartSettings, *slices: pl.DataFrame) -> list[_Class
 
 @contextmanager
 def _reading_whole_on_fault() -> Iterator[None]:
-    """Turn any fault in the input of one part into NeedsWholeError, so that the input is read whole instead.
+    """Make a large input be read whole if one part of its tracks seems faulty, by raising NeedsWholeError.
 
     What is wrong with a part, such as that none of its tracks is near the map, may be no fault of the whole.
     """
@@ -180,7 +186,7 @@ def _warn_of_dropped_rows(audit: FixAudit, origin: str) -> None:
 
 
 def _warn_once_of_each_kind(notes_by_part: list[list[Note]], origin: str) -> None:
-    """Pass on the warnings that the parts gave, showing only the first of those that differ just in particulars."""
+    """Show the user the warnings from the tasks that classified a large input, but only the first of each kind."""
     warnings_by_kind: dict[str, list[Note]] = defaultdict(list)
     for notes in notes_by_part:
         for note in notes:

@@ -1,4 +1,7 @@
-"""Reads a large input: tasks read its spans, and deal their rows out to the parts. This is the first of two steps."""
+"""Reads large files of tracks in parallel, and regroups their rows into parts that each hold whole tracks.
+
+Each task reads one span of a file. This is the first of two steps, and classifying is the second.
+"""
 
 import math
 import re
@@ -43,12 +46,15 @@ _MAX_SPAN_ROWS = 2**32
 
 
 class NeedsWholeError(InputError):
-    """The input cannot be read in parts. Reading it whole either works, or finds the fault with its line."""
+    """Signals that large files of tracks cannot be divided among tasks, and must be read whole by one process.
+
+    Reading them whole either works, or finds the fault with its line.
+    """
 
 
 @dataclass(frozen=True)
 class _SpanSettings:
-    """What a task needs to read one span of a file, and to deal its rows out to the parts."""
+    """What a task needs to read one span of lines of a large file, and to divide its rows into parts by track."""
 
     span: Span
     context: ReadContext
@@ -57,7 +63,7 @@ class _SpanSettings:
 
 @dataclass(frozen=True)
 class _SpanSummary:
-    """What the client learns about one span of a file, whose rows it never sees."""
+    """What a task reports on its span of a large file of tracks, so that the client can check that all spans agree."""
 
     template: Rows  # how the span was read and how many rows were dropped, with an empty table
     mover_track_pairs: pl.DataFrame | None  # each distinct pair, if the table has both columns
@@ -66,7 +72,7 @@ class _SpanSummary:
 
 @dataclass(frozen=True)
 class PartJoiner:
-    """Joins the slices of a part into tracks, in a way that was decided once for all the files."""
+    """Assembles the rows of one part of a large input into tracks, in a way that was decided once for all the files."""
 
     template: Rows  # how all the spans were read, with an empty table
     file_by_span: Sequence[int]  # the number of each span's file
@@ -74,7 +80,7 @@ class PartJoiner:
     context: ReadContext
 
     def join(self, slices: Sequence[pl.DataFrame]) -> tuple[Tracks, Ints] | None:
-        """Return the tracks of one part, with a key for each that orders them as the files do.
+        """Assemble one part of a large input into tracks, and return them with keys that sort them in the files' order.
 
         There is a slice for each span. The result is None if they have no rows.
         """
@@ -95,13 +101,13 @@ class PartJoiner:
 
 
 def _with_origin_columns(part_slice: pl.DataFrame, span: int, file: int) -> pl.DataFrame:
-    """Renumber a slice's rows so that they sort across the whole input, and add the number of their file."""
+    """Mark some rows of a large input with their file and their place in the whole, so that their order is not lost."""
     row_in_input = pl.col(_ROW).cast(pl.Int64) + span * _MAX_SPAN_ROWS
     return part_slice.with_columns(row_in_input, pl.lit(file, pl.Int32).alias(FILE))
 
 
 def _sort_keys(names: Sequence[str], first_row_by_track: dict[str, int]) -> Ints:
-    """Give each track of a part a key that sorts it among the tracks of all parts, by where its first row was."""
+    """Give each track a key from where its first row was, to restore the input's order after parallel tasks finish."""
     keys = []
     for name in names:
         # A track that a repair has split off is named "NAME (...)", and follows the one that it came from.
@@ -113,7 +119,7 @@ def _sort_keys(names: Sequence[str], first_row_by_track: dict[str, int]) -> Ints
 
 @dataclass(frozen=True)
 class PartedInput:
-    """A large input that has been read and dealt out to parts, whose rows the engine holds."""
+    """Large files of tracks that were read and divided into parts, which the engine holds for tasks to classify."""
 
     runner: TaskRunner
     joiner: PartJoiner
@@ -122,7 +128,7 @@ class PartedInput:
 
 
 def read_in_parts(paths: Sequence[Path], context: ReadContext, runner: TaskRunner) -> PartedInput:
-    """Have tasks read large tables of tracks, and deal the rows out to parts.
+    """Have parallel tasks read large tables of fixes, and divide the rows into parts that each hold whole tracks.
 
     Raises NeedsWholeError unless all the spans are read in the same way, and each id means one track in all files.
     """
@@ -145,7 +151,7 @@ def read_in_parts(paths: Sequence[Path], context: ReadContext, runner: TaskRunne
 
 
 def _list_tables(paths: Sequence[Path]) -> list[Path]:
-    """List the given files and those in the given folders. Raises NeedsWholeError if one is not a plain table."""
+    """List the files of tracks to read in parallel, opening folders. Raises NeedsWholeError unless all are tables."""
     files: list[Path] = []
     for path in paths:
         files += files_in(path) if path.is_dir() else [path]
@@ -160,7 +166,7 @@ def _list_tables(paths: Sequence[Path]) -> list[Path]:
 def _read_spans(
     spans: Sequence[Span], part_count: int, context: ReadContext, runner: TaskRunner
 ) -> tuple[list[_SpanSummary], list[list[Stored]]]:
-    """Run a task to read each span, and return each span's summary and the handles to its slices."""
+    """Read large files of tracks with a task for each span of lines, and return summaries and handles to the rows."""
     tasks = (Task(read_span, _SpanSettings(span, context, part_count), outputs=part_count) for span in spans)
     summaries: list[_SpanSummary] = []
     slices_by_span = []
@@ -177,7 +183,7 @@ def _read_spans(
 def _make_joiner(
     files: Sequence[Path], spans: Sequence[Span], summaries: Sequence[_SpanSummary], context: ReadContext
 ) -> PartJoiner:
-    """Decide from the summaries of all spans how every part is to be joined into tracks."""
+    """Decide once, for all the files of a large input, how tasks are to assemble its rows into named tracks."""
     templates = [summary.template for summary in summaries]
     number_by_file = {file: number for number, file in enumerate(files)}
 
@@ -192,7 +198,10 @@ def _make_joiner(
 
 
 def read_span(settings: _SpanSettings) -> list[Any]:
-    """Read one span of a file, as a task. Return its summary, and then a slice of its rows for each part."""
+    """Read one span of lines of a large file of tracks, as a task, and divide its rows into parts by track.
+
+    Return its summary, and then a slice of its rows for each part.
+    """
     rows = _read_span_rows(settings.span, settings.context)
     rows = replace(convert_to_known_axes(rows, settings.context), crs=None)
     table = rows.table.with_row_index(_ROW).rechunk()
@@ -208,7 +217,7 @@ def read_span(settings: _SpanSettings) -> list[Any]:
 
 
 def _read_span_rows(span: Span, context: ReadContext) -> Rows:
-    """Read all the rows of a span into one table. Raises NotHereError if this host cannot see the very same file."""
+    """Read one span of lines of a file of tracks as a table. Raises NotHereError if this host lacks the same file."""
     try:
         if span.absolute_path.stat().st_size != span.file_bytes:
             raise FileNotFoundError
@@ -223,12 +232,12 @@ def _read_span_rows(span: Span, context: ReadContext) -> Rows:
 
 
 def _total_dropped(readings: Sequence[Rows]) -> Counter[str]:
-    """Add up how many rows were dropped from several readings, by reason."""
+    """Add up, by reason, how many rows were left out while reading the several spans or chunks of a file of tracks."""
     return sum((Counter(rows.dropped) for rows in readings), Counter[str]())
 
 
 def _assign_parts(track_ids: pl.Series, part_count: int) -> Ints:
-    """Choose the part of each row by a hash of its track's id. The hash is the same on every host."""
+    """Assign rows to parts by a hash of the track's id, so that one task gets all of a track. All hosts hash alike."""
     # The ids are categorical, so each distinct one is hashed once, and rows are looked up by their codes.
     distinct_ids = track_ids.drop_nulls().unique()
     codes = distinct_ids.to_physical().to_numpy()
@@ -238,9 +247,10 @@ def _assign_parts(track_ids: pl.Series, part_count: int) -> Ints:
 
 
 def _excerpt_of(rows: Rows) -> pl.DataFrame | None:
-    """Pick a few rows of a span's lowest-numbered tracks: their first, and those at their extremes in time and space.
+    """Pick a few rows from a span of a file, by which to tell later whether each file numbers its tracks afresh.
 
-    The result is None unless the tracks are numbered from 0 or 1.
+    They are the first rows of its lowest-numbered tracks, and those at their extremes in time and space. The result is
+    None unless the tracks are numbered from 0 or 1.
     """
     if not are_numbered_from_the_start(rows.table["track"]):
         return None

@@ -1,4 +1,4 @@
-"""Reads the tracks of a batch, either whole or in parts.
+"""Reads the tracks of a batch, either whole or, if the files are large, in parts that parallel tasks handle.
 
 Most inputs are read whole, into this process. Large files are read in parts by the engine's tasks, and this process
 then holds only a sample of their tracks. If the parts turn out not to stand alone, the work starts again on the whole.
@@ -41,11 +41,14 @@ class BatchInput:
     max_error: float | None = None  # a limit on the error of fixes that is yet to be applied to the parts
 
     def quiet_if_sample(self) -> AbstractContextManager[None]:
-        """Mute notes for a block if the tracks are only a sample. The notes come when its parts are classified."""
+        """Mute notes to the user in a `with` block if the tracks are only a sample, as the full run will give them."""
         return muted() if self.parted else nullcontext()
 
     def clean_and_place(self, layout: Layout, rules: Rules, options: Options) -> Rules:
-        """Clean the tracks as a domain's saved limits say, put them on it, and return the rules with those limits."""
+        """Get tracks ready to classify: clean them by the limits saved with the map, and convert them to its positions.
+
+        Return the rules with those limits.
+        """
         saved = layout.source.cleaning
         self.max_error = saved_max_error(saved, options)
         with self.quiet_if_sample():
@@ -60,7 +63,7 @@ class BatchInput:
 
 
 def sample_parts_for(rules: Rules, opened: OpenedDomain) -> int:
-    """Return how many parts of a large input a classification needs as its sample.
+    """Return how many parts (groups of tracks) of a large input to load as a sample before classifying it all.
 
     It is 0 if the trips depend on each other, so that the input must be read whole.
     """
@@ -69,7 +72,7 @@ def sample_parts_for(rules: Rules, opened: OpenedDomain) -> int:
 
 
 def is_large(tracks: Any, is_on_cluster: bool = False) -> bool:
-    """Say whether tracks are given as files that are large enough to be read in parts."""
+    """Say whether tracks are given as files so large that parallel tasks should read them, and not this process."""
     inputs = _as_sequence(tracks)
     return all(map(is_path, inputs)) and are_large(inputs, is_on_cluster)
 

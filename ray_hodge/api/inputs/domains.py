@@ -94,7 +94,7 @@ def _is_sensor_network(domain: Any, file_name: str, options: Options) -> bool:
 
 
 def _read_obstacles(domain: Any, options: Options) -> Layer:
-    """Read a domain of shapes, and check its size unless --bbox is yet to crop it."""
+    """Read a map that is drawn as shapes, and refuse one that is too large, unless --bbox is yet to crop it."""
     if "bbox" in options:
         parse_bbox(options["bbox"])  # a bad box is refused before a large file is read
         return as_layer(domain, "domain", layer_options_of(options))

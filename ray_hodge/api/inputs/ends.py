@@ -35,7 +35,7 @@ def with_ends(source: Layer, ends: list[Layer], options: Options) -> Layer:
 
 
 def with_stop_option(source: Layer, options: Options) -> Layer:
-    """Set the `min_stop` of a domain's gates and zones to the time that --stop gives, if it is given."""
+    """Apply --stop, if given, as `min_stop`: how long a mover must stay in a gate or zone for its trip to end there."""
     if "stop" not in options:
         return source
     seconds = seconds_of(options, "stop")

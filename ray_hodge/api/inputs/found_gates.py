@@ -22,7 +22,7 @@ from ray_hodge.trips.segmenting.on_graph import GraphSegmenter
 
 
 def with_found_gates(layout: Layout, tracks: Tracks, limits: Limits) -> Layout:
-    """Find gates from tracks that are placed on a domain, and add them to its layout, which is already meshed."""
+    """Find gates where tracks start, stop and end, and add them to a domain that is already meshed."""
     domain = layout.domain
     if isinstance(domain, Graph):
         return replace(layout, domain=_graph_with_gates(domain, layout, tracks, limits))
@@ -33,7 +33,7 @@ def with_found_gates(layout: Layout, tracks: Tracks, limits: Limits) -> Layout:
 
 
 def find_plan_gates(plan: Plan, tracks: Tracks, limits: Limits, stop_seconds: float | None = None) -> list[Feature]:
-    """Find gates from tracks that are placed on a plan, and tell the user which were found."""
+    """Find gates where tracks start, stop and end on a map of shapes, and tell the user which were found."""
     stretches, _ = clean_on_plan(plan, tracks, limits)
     gates = gates_on_plan(plan, stretches, stop_seconds)
     report_found_gates(gates)

@@ -35,7 +35,7 @@ def has_geometry(frame: Any) -> bool:
 
 
 def has_positions(frame: Any, context: ReadContext) -> bool:
-    """Say whether a frame has a geometry or named coordinates. One that has neither may still be read as an array."""
+    """Say whether a data frame has a geometry or named coordinates. One with neither may still be read as an array."""
     if _trajectories_of(frame) is not None or has_geometry(frame):
         return True
     header = Table.of_frame("tracks", as_polars(frame.head(0)))
@@ -44,7 +44,7 @@ def has_positions(frame: Any, context: ReadContext) -> bool:
 
 
 def rows_of_any_frame(frame: Any, where: str, context: ReadContext, track_name: str | None = None) -> list[Rows]:
-    """Read the fixes in a frame of any library. If no column names the tracks, all rows get the `track_name`."""
+    """Read the fixes in a data frame of any library. If no column names the tracks, all rows get the `track_name`."""
     trajectories = _trajectories_of(frame)
     if trajectories is not None:
         if not trajectories:
@@ -66,7 +66,7 @@ def rows_of_any_frame(frame: Any, where: str, context: ReadContext, track_name: 
 
 
 def live_fixes_of(frame: Any) -> list[dict[str, Any]]:
-    """Convert the rows of a frame to the dicts that a stream takes as live fixes."""
+    """Convert the rows of a data frame to the dicts that a stream takes as live fixes."""
     trajectories = _trajectories_of(frame)
     if trajectories is not None:
         return [fix for trajectory in trajectories for fix in _live_fixes_of_trajectory(trajectory)]

@@ -35,7 +35,7 @@ def read_landmarks(landmarks: Any) -> list[Layer]:
 
 
 def read_names(names: Any, options: Options) -> Layer:
-    """Read the shapes of --names, which lend their names to what `routes` finds.
+    """Read the named shapes of --names, which lend their names to the gates and obstacles that `routes` finds.
 
     --name-field may choose the property that holds the names.
     """

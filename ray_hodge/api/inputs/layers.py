@@ -1,4 +1,4 @@
-"""Applies a caller's options to the shapes of a plan, and chooses the coordinate frame in which they are meshed."""
+"""Applies a caller's options to the shapes of a map, and chooses the coordinate frame in which they are meshed."""
 
 from dataclasses import replace
 
@@ -26,7 +26,10 @@ _ROUGH_METRES_PER_DEGREE = 60_000
 
 
 def prepare_layer(opened: Layer, from_file: bool, options: Options, tracks: Tracks | None) -> tuple[Layer, Frame]:
-    """Guess whether newly read shapes are in degrees, apply the options to them, and return them with their frame."""
+    """Get a map's newly read shapes ready to mesh: guess whether they are in degrees, and apply the options.
+
+    Return them with their coordinate frame.
+    """
     # GeoJSON is in degrees by its standard. Geometries in memory are more often in some plane.
     degrees_likely = tracks_are_in_degrees(tracks, default=from_file)
 
@@ -43,7 +46,10 @@ def prepare_layer(opened: Layer, from_file: bool, options: Options, tracks: Trac
 def apply_layer_options(
     source: Layer, degrees_likely: bool, options: Options, tracks: Tracks | None
 ) -> tuple[Layer, Frame]:
-    """Change a domain's shapes as the options say, give every feature its role, and return them with their frame."""
+    """Change a map's shapes as the options say, and settle the role of each, such as obstacle or gate.
+
+    Return them with the coordinate frame in which they are to be meshed.
+    """
     if "crs" in options:
         source = replace(source, crs=parse_crs(str(options["crs"]), "--crs"))
     if "area" in options:
@@ -78,7 +84,7 @@ def apply_layer_options(
 
 
 def frame_around_tracks(frame: Frame, tracks: Tracks) -> Frame:
-    """Move the frame of an empty domain to where the tracks are, so that its metres are true there."""
+    """Centre the projection of a map that has no shapes on the tracks, so that distances in metres are true there."""
     in_degrees = tracks.axes == "lon, lat"
     step = 1 + len(tracks.times) // _FIXES_FOR_MIDDLE
     points = tracks.lines.points[::step]
@@ -111,7 +117,7 @@ def _runs_past_180(points: Floats) -> bool:
 
 
 def _sample_fixes(tracks: Tracks | None, crs: str) -> Floats:
-    """Take an even sample of the tracks' positions, in the domain's coordinates."""
+    """Take an even sample of the tracks' positions in the map's coordinates, to help tell obstacles from free space."""
     if not tracks:
         return np.empty((0, 2))
     step = 1 + len(tracks.times) // _FIXES_FOR_ROLES
@@ -120,7 +126,10 @@ def _sample_fixes(tracks: Tracks | None, crs: str) -> Floats:
 
 
 def _rough_gate_shapes(source: Layer, ends: list[Layer], crs: str) -> list[shapely.Geometry]:
-    """Return shapes that cover the caller's gates and zones, or else the domain's own, in the domain's coordinates."""
+    """Return rough outlines of the gates and zones, to help tell which of a map's other shapes are obstacles.
+
+    They are the caller's, or else the domain's own, and are in the domain's coordinates.
+    """
     gates = [gate for layer in ends for gate in layer.features_in_crs(crs)]
     if not gates:
         gates = [feature for feature in source.features if _looks_like_gate(feature)]
@@ -130,5 +139,5 @@ def _rough_gate_shapes(source: Layer, ends: list[Layer], crs: str) -> list[shape
 
 
 def _looks_like_gate(feature: Feature) -> bool:
-    """Say whether a feature is a gate, or has a radius and no role yet."""
+    """Say whether a map's shape is probably a gate: it is marked as one, or has a radius and no role yet."""
     return feature.role == "gate" or (feature.role is None and bool(feature.radius))

@@ -33,7 +33,7 @@ from ray_hodge.walking.shard import Method
 def lay_out_layer(
     source: Layer, frame: Frame, options: Options, tracks_for_gates: Tracks | None, default_method: Method
 ) -> Layout:
-    """Make a plan from prepared shapes, and mesh and partition it. If it has no gates, any given tracks show where."""
+    """Mesh a map's prepared shapes, and partition the mesh into regions. If it has no gates, any tracks show where."""
     plan = make_plan(source, frame)
     if "landmarks" in options:
         names = [*_as_names(options["landmarks"]), *user_landmark_names(source)]
@@ -50,7 +50,7 @@ def lay_out_layer(
 
 
 def lay_out_plan(source: Layer, plan: Plan, options: Options, default_method: Method) -> Layout:
-    """Mesh a finished plan, and partition the mesh into regions."""
+    """Mesh a map whose obstacles and gates are settled, and partition the mesh into regions."""
     log.info(f"Meshing {count_with_noun(len(plan.obstacles), 'obstacle')}")
     seed = method_of(options, default_method).seed
     mesh = mesh_of_plan(plan, options.get("nodes"), seed)
@@ -73,7 +73,7 @@ def graph_with_given_gates(graph: Graph, mesh: Mesh, options: Options) -> Graph:
 
 
 def chosen_landmarks(domain: Domain, options: Options) -> Ints | None:
-    """Return the numbers of the landmarks that --landmarks names, or None if the choice is left to the domain."""
+    """Return the numbers of the obstacles that --landmarks picks to tell routes apart, or None if it is not given."""
     names = options.get("landmarks")
     if names is None:
         return None
@@ -96,7 +96,7 @@ def _with_gates_from_tracks(source: Layer, plan: Plan, tracks: Tracks, options: 
 
 
 def _lay_out_mesh(source: Layer, domain: Domain, mesh: Mesh, options: Options, default_method: Method) -> Layout:
-    """Partition a domain's mesh into regions, and choose its landmarks and the forms to solve for."""
+    """Partition a mesh into regions, and choose the obstacles that tell routes apart and the forms to solve for."""
     method = method_of(options, default_method)
     region_count = engine_of(options).region_count(options.get("regions"))
     meshing = Meshing(mesh, partition(mesh, region_count, method.seed))

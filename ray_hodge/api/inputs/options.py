@@ -96,7 +96,7 @@ def engine_of(options: Options) -> EngineChoice:
 
 
 def method_of(options: Options, default: Method) -> Method:
-    """Return the method of solving for the forms: the default one, with whatever the options change in it."""
+    """Return how the mesh's edge weights (forms) are to be solved: the default method, as the options change it."""
     types = {"basis": str, "solver": str, "epsilon": float, "seed": int}
     changes: Any = {name: to_type(options[name]) for name, to_type in types.items() if name in options}
     method = replace(default, **changes)
@@ -131,7 +131,7 @@ def rules_of(options: Options) -> Rules:
 
 
 def spans_of(options: Options) -> TimeSpans:
-    """Return a stream's spans of time, in seconds, from --reorder, --expire, --backfill and --keep."""
+    """Return how long live fixes and tracks are awaited and kept, from --reorder, --expire, --backfill and --keep."""
     plain_seconds = {name: float(options[name]) for name in ("reorder", "expire") if name in options}
     with_units = {name: _parse_quantity(options, name) for name in ("backfill", "keep") if name in options}
     return TimeSpans(**plain_seconds, **with_units)

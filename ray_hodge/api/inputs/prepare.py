@@ -1,4 +1,4 @@
-"""Turns an opened domain and the caller's options into what the regions will be given.
+"""Turns a domain that has been read, and the caller's options, into the partitioned mesh that the regions are given.
 
 Every fault of the input comes to light here, before any process is started. The steps are in three modules:
 
@@ -29,7 +29,7 @@ def prepare_network(
     find_gates: bool,
     is_running: bool = False,
 ) -> Layout | SolvedNetwork:
-    """Turn a domain into a layout that the regions must solve, or reuse a solved network if its forms suit the options.
+    """Get a domain ready for the regions: mesh and partition it, or reuse a solved network if it suits the options.
 
     Args:
         opened: The domain, as it was read.
@@ -54,5 +54,5 @@ def prepare_network(
 
 
 def layout_of(prepared: Layout | SolvedNetwork) -> Layout:
-    """Return the layout of a prepared network, whether or not it has been solved."""
+    """Return a network's layout, which is its map with its mesh and regions, whether or not it has been solved."""
     return prepared if isinstance(prepared, Layout) else prepared.layout

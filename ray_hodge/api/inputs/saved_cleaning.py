@@ -1,4 +1,4 @@
-"""Applies the cleaning limits that `routes` has saved with a domain. A caller's own option overrides a saved limit."""
+"""Applies the limits on speed, gaps and error that `routes` saved with a domain, unless an option overrides them."""
 
 import math
 from dataclasses import replace
@@ -35,7 +35,7 @@ def saved_max_error(saved: Cleaning, options: Options) -> float | None:
 
 
 def _limit_in_force(from_caller: float, saved: float | None) -> float:
-    """Choose the caller's limit if it is finite, and else the saved one. Infinity means that there is no limit."""
+    """Choose a limit for cleaning tracks: the caller's if finite, and else the one saved with the map, or infinity."""
     if math.isfinite(from_caller):
         return from_caller
     return saved or math.inf

@@ -63,7 +63,7 @@ def layer_options_of(options: Mapping[str, Any], role: Role | None = None) -> La
 
 
 def as_layer(shapes: Any, origin: str, layer_options: LayerOptions) -> Layer:
-    """Convert a file, GeoJSON, another library's object, or plain shapes to one layer.
+    """Read a file, GeoJSON, another library's object, or plain shapes as one layer of map features.
 
     `origin` is how messages refer to an input that is not a file.
     """
@@ -87,7 +87,7 @@ def as_layer(shapes: Any, origin: str, layer_options: LayerOptions) -> Layer:
 
 
 def as_layers(shapes: Any, origin: str, layer_options: LayerOptions) -> list[Layer]:
-    """Convert one source of shapes, or a list of files and other sources, to a layer for each source."""
+    """Read one source of shapes, or a list of files and other sources, as a layer of map features for each source."""
     return [as_layer(source, origin, layer_options) for source in _list_sources(shapes)]
 
 
@@ -146,7 +146,7 @@ def _are_geojson_features(items: list[Any]) -> bool:
 
 
 def _list_sources(shapes: Any) -> list[Any]:
-    """Split an input into its sources, if it is a list of files, mappings or geo objects. Any other is one source."""
+    """List the separate sources of shapes in a caller's input: each file, mapping or geo object, or else the whole."""
     is_several = isinstance(shapes, list | tuple) and all(
         is_path(item) or isinstance(item, Mapping) or _is_geo_object(item) for item in shapes
     )

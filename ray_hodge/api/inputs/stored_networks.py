@@ -36,7 +36,10 @@ _OPTIONS_THAT_CHANGE_THE_MESH = "area", "crs", "nodes", "landmark"
 def adapt_stored_network(
     solved: SolvedNetwork, options: Options, tracks: Tracks | None, find_gates: bool
 ) -> Layout | SolvedNetwork:
-    """Apply options to a stored network. Return it solved if its forms still serve, and else a layout to be solved."""
+    """Apply a caller's options to a saved network, reusing its mesh and its solution where they still serve.
+
+    Return it solved if its forms can be kept, and else a layout to be solved.
+    """
     layout = solved.layout
     form_limit = _default_form_limit(layout)
     degrees_likely = tracks_are_in_degrees(tracks, default=layout.domain.frame.centre is not None)
@@ -55,7 +58,7 @@ def adapt_stored_network(
 
 
 def with_new_ends(layout: Layout, options: Options) -> Layout:
-    """Apply --gates, --zones and --stop to a layout, without changing its mesh."""
+    """Apply --gates, --zones and --stop to a domain that is already meshed, without changing its mesh."""
     if isinstance(layout.domain, Graph):
         return replace(layout, domain=graph_with_given_gates(layout.domain, layout.mesh, options))
     if not options.keys() & END_OPTIONS:
@@ -67,7 +70,7 @@ def with_new_ends(layout: Layout, options: Options) -> Layout:
 
 
 def centre_if_empty(layout: Layout, tracks: Tracks) -> Layout:
-    """Move the frame of a plan that has no shapes to where the tracks are. Any other layout stays as it is."""
+    """Centre the projection of a map that has no shapes on the tracks. Any other map stays as it is."""
     if not isinstance(layout.domain, Plan) or layout.source.features:
         return layout
     frame = frame_around_tracks(layout.domain.frame, tracks)
@@ -75,7 +78,7 @@ def centre_if_empty(layout: Layout, tracks: Tracks) -> Layout:
 
 
 def _default_form_limit(layout: Layout) -> int:
-    """Return the most forms that a stored network may have when it is changed and --forms is not given."""
+    """Return the default for --forms, the most obstacles to solve weights for, when a saved network is changed."""
     stored_count = len(layout.forms)
     was_limited = stored_count < len(layout.possible_forms)
     return stored_count if was_limited else max(stored_count, DEFAULT_FORMS)
@@ -122,7 +125,10 @@ def _differ_at_most_in_seed(method: Method, other: Method) -> bool:
 
 
 def _reuse_forms(solved: SolvedNetwork, layout: Layout) -> Layout | SolvedNetwork:
-    """Give a changed layout the forms of a solved network, or return it unsolved if it needs one that is missing."""
+    """Reuse a saved network's edge weights (forms) after its options change, to avoid solving again.
+
+    Return the changed layout unsolved if it needs a form that was not stored.
+    """
     if not solved.has_cuts:  # a random basis always has all the forms
         return replace(solved, layout=layout)
 

@@ -47,7 +47,7 @@ def tracks_of_arrays(tracks: Any, context: ReadContext) -> Tracks:
 
 
 def _number_graph_tracks(tracks: Any) -> Any:
-    """Put unnamed tracks on a graph under numbers, so that lists of ids are not taken for one track of points."""
+    """Key unnamed tracks on a graph by number, so that several lists of node ids are not misread as one track."""
     if isinstance(tracks, np.ndarray) and tracks.ndim == 2:
         return {0: tracks}
     if not isinstance(tracks, list) or not tracks:

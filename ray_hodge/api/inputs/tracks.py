@@ -59,7 +59,7 @@ def read_context_for(opened: OpenedDomain, options: Options, from_file: bool = F
 
 
 def _context_of_layer(layer: Layer, options: Options, from_file: bool) -> ReadContext:
-    """Describe a domain of shapes for the readers of tracks, before its coordinate system is settled."""
+    """Collect facts about an unmeshed map, such as where it lies, that help readers interpret tracks' coordinates."""
     named_crs = options.get("crs", layer.crs)
     is_local = str(named_crs).strip().lower() == LOCAL
     holds_origin = is_local or near_origin(layer.points)
@@ -76,7 +76,10 @@ def _context_of_layer(layer: Layer, options: Options, from_file: bool) -> ReadCo
 
 
 def _context_of_meshed_domain(domain: Domain, points: Floats) -> ReadContext:
-    """Describe a domain that has a mesh for the readers of tracks. The `points` span it, in the mesh's coordinates."""
+    """Collect the facts about a meshed map, such as where it lies, that help readers interpret tracks' coordinates.
+
+    The `points` span it, in the mesh's coordinates.
+    """
     frame = domain.frame
     step = 1 + len(points) // _POINTS_FOR_MIDDLE
     context = ReadContext(
@@ -134,7 +137,7 @@ def _with_crs_of_geoseries(tracks: Any, context: ReadContext) -> ReadContext:
 
 
 def _with_id_type(tracks: Tracks, caller_input: Any) -> Tracks:
-    """Record that the tracks' names are whole numbers, if they came as such keys of a mapping or trajectory ids."""
+    """Record that the caller's track ids were whole numbers, if they were, so that results can give them as numbers."""
     keys = caller_input if isinstance(caller_input, Mapping) else trajectory_ids(caller_input)
     are_numbers = all(isinstance(key, Integral) for key in keys)
     if are_numbers and set(tracks.names) <= set(map(str, keys)):
@@ -151,7 +154,7 @@ def _are_files(inputs: list[Any], context: ReadContext) -> bool:
 
 
 def _read_named_columns(tracks: Any, context: ReadContext) -> list[Rows]:
-    """Read tracks in memory that name their columns, which are frames and JSON. Shapes and arrays give no rows."""
+    """Read tracks that are given as data frames or JSON, whose columns have names. Shapes and arrays give no rows."""
     if is_frame(tracks):
         return rows_of_any_frame(tracks, "tracks", context)
     if _is_json(tracks):
@@ -178,7 +181,7 @@ def _is_json(tracks: Any) -> bool:
 
 
 def place_tracks(layout: Layout, tracks: Tracks, limits: Limits | None = None) -> Tracks:
-    """Convert tracks as they were read to a domain's own positions: in a plan's plane, or on a graph's nodes."""
+    """Convert tracks from their input coordinates to the mesh's own: points in its plane, or nodes of its graph."""
     limits = limits or Limits()
     if isinstance(layout.domain, Plan):
         return convert_for_plan(layout.domain, tracks, limits)
