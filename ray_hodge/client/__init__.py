@@ -1,1 +1,1 @@
-"""The client's side of a network: it hands the regions their shards and their work, and waits for the answers."""
+"""The client's side: it hands each region its part of the mesh and its work, and waits for the answers."""

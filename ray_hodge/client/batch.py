@@ -147,7 +147,7 @@ def combine_parts(
 
 
 def _trips_of_part(part: PartResult, classifier: Classifier) -> list[Trip]:
-    """Make a record of each trip in one part of a batch, with its track's name and its carried columns."""
+    """Make a record of each trip in one part of a batch, with its track's name and the input's extra columns."""
     trips = []
     first_track = 0
     for block in part.blocks:
@@ -181,7 +181,10 @@ def _warn_of_unvisited_gates(classifier: Classifier, visited_gates: set[int]) ->
 
 
 def _warn_of_limits(classifier: Classifier, counts: Counter[str], trips: list[Trip]) -> None:
-    """Warn of gaps in tracks that were bridged, of legs that were left out, and of words that grew too long."""
+    """Warn the user of gaps in tracks that were filled in, and of trips that could not be fully classified.
+
+    Those are passages between gates that no free space joins, and trips whose words of crossings grew too long.
+    """
     if counts["bridged"]:
         noun = "missed detection" if classifier.solved.layout.domain.radio else "gap"
         log.warning(f"bridged {count_with_noun(counts['bridged'], noun)} by shortest edge paths")
@@ -221,7 +224,7 @@ def _stride(count: int, limit: int) -> int:
 
 
 def _with_columns(trips: list[Trip], columns: Mapping[str, pl.DataFrame]) -> list[Trip]:
-    """Give each trip the value that each carried column of the input had at its start, or else its track's first."""
+    """Copy the input's extra columns to each trip: their values at its start, or else its track's first values."""
     if not columns or not trips:
         return trips
     starts = pl.DataFrame({"track": [trip.track for trip in trips], "time": [trip.start.timestamp() for trip in trips]})

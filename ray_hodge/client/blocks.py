@@ -104,7 +104,7 @@ class _SentBlock:
             self._is_sent = False
 
     def _on_reply(self, _: int, body: Any) -> None:
-        """Keep the region's result; or if it lacks the tracks or the classifier spec, send both again."""
+        """Keep the trips that a region has found; or if it lacks the tracks or the gates and rules, send both again."""
         if isinstance(body, NotFound):
             self._is_sent = False
             self._client.sent_specs[self._region] = ""

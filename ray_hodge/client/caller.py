@@ -45,7 +45,7 @@ class Health:
     quiet_reports: int = 0  # its reports since the client last saw a walk anywhere, opened a call or counted a stall
 
     def is_up(self, now: float) -> bool:
-        """Tell whether the region holds all that it should, and has been heard from lately."""
+        """Tell whether the region is fit for work: it holds all the data that it should, and was heard from lately."""
         return self.away_since is None and now - self.heard_at < REGION_DOWN_SECONDS
 
 
@@ -60,12 +60,19 @@ class _OpenCall:
 
 
 class Caller:
-    """Repeats a client's calls to the regions, pings each region, and loads any that lacks its shard or its weights."""
+    """Gets a client's calls through to the regions despite lost messages and restarts.
+
+    It repeats the calls, pings each region, and loads any that lacks its shard of the mesh or its weights.
+    """
 
     def __init__(
         self, port: Port, regions: int, shard_message: Callable[[int], LoadShard] | None, wanted: LoadState
     ) -> None:
-        """`shard_message` makes the message that loads a region. Without it, regions load from the recovery store."""
+        """Set up a client's tracking of its calls to the regions, and of each region's health.
+
+        `shard_message` makes the message that gives a region its part of the mesh. Without it, regions load themselves
+        from the recovery store.
+        """
         self.port = port
         self.wanted = wanted  # a region that holds less counts as away
         self.health = [Health(away_since=port.now(), heard_at=port.now()) for _ in range(regions)]
@@ -80,7 +87,7 @@ class Caller:
     def open(
         self, send: Callable[[int], None], on_reply: Callable[[int, Any], None], retry_seconds: float = 1.0
     ) -> int:
-        """Open a call that is repeated until it is closed, and return its number.
+        """Start a call to the regions that is repeated until it is closed, and return its number.
 
         `send` is given that number at once, and again after each silence. `on_reply` is given each reply's region and
         its body.
@@ -98,11 +105,11 @@ class Caller:
         self._reports_for_stall = _MIN_QUIET_REPORTS
 
     def repeat(self, number: int) -> None:
-        """Send an open call again at once."""
+        """Send an unfinished call to the regions again at once, without waiting for its time-out."""
         self._calls[number].send(number)
 
     def want(self, load_state: LoadState) -> None:
-        """Set how much data each region should hold, and load those that are known to hold less."""
+        """Set what each region should hold, such as its mesh or its weights too, and load any known to hold less."""
         self.wanted = load_state
         for region, health in enumerate(self.health):
             if health.state:
@@ -179,7 +186,7 @@ class Caller:
                 )
 
     def _on_envelope(self, envelope: Envelope) -> None:
-        """Handle the messages from a region, other than those of an incarnation that is known to have died."""
+        """Handle the messages from a region, but ignore those from a process of it that is known to have died."""
         region = envelope.sender
         health = self.health[region]
         now = self.port.now()
@@ -204,7 +211,7 @@ class Caller:
             self._on_message(region, message, now)
 
     def _on_death(self, region: int, reason: str) -> None:
-        """Record that a region has died, so that the next one is pinged and loaded without delay."""
+        """Record that a region has died, so that its replacement is pinged and given its data without delay."""
         log.warning(f"region {region} died, and is being started again")
         health = self.health[region]
         health.deaths += 1
@@ -232,7 +239,7 @@ class Caller:
                 self._on_status(region, message, now)
 
     def _on_status(self, region: int, status: RegionStatus, now: float) -> None:
-        """Update a region's health from its report, and send it its shard if it holds too little."""
+        """Update a region's health from its report, and send it its shard of the mesh if it lacks any data."""
         health = self.health[region]
         previous = health.state
         if previous and status.load_state < previous.load_state:  # a later report has overtaken this one
@@ -254,7 +261,7 @@ class Caller:
                 self._on_return(now)
 
     def _send_shard_if_due(self, region: int, now: float) -> None:
-        """Send a region its shard, unless it loads itself or has just been sent it."""
+        """Send a region its shard of the mesh, unless it loads that itself or has just been sent it."""
         health = self.health[region]
         if self._shard_message and now - health.shard_sent_at >= STATUS_PING_SECONDS:
             self.port.send(region, self._shard_message(region))
@@ -262,7 +269,11 @@ class Caller:
             health.shard_sent_at = self.port.now()
 
     def _look_for_stall(self, health: Health, status: RegionStatus, now: float) -> None:
-        """Count a region's report as quiet if it shows no new walk. Once all have long been quiet, count a loss."""
+        """Watch the regions' reports for a stall, which suggests that work was lost and must be sent again.
+
+        A report is quiet if it shows no new walk of a path. Once all regions have long been quiet, that counts as a
+        loss.
+        """
         if not health.state:  # there is no earlier report to compare with
             self._reset_quiet_reports()
             return
@@ -286,7 +297,7 @@ class Caller:
             health.quiet_reports = 0
 
     def _on_return(self, now: float) -> None:
-        """Count a loss because a dead region is back, and make every open call due at once."""
+        """Note that work may have been lost, as a dead region is back, and have every open call repeated at once."""
         self.losses += 1
         for call in self._calls.values():
             call.due = now

@@ -1,4 +1,4 @@
-"""The client gives the regions their shards and their questions, and waits. It relays nothing between regions."""
+"""The client gives the regions their shards of the mesh and their work, and waits. It relays nothing between them."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -34,10 +34,16 @@ _SOLVE_RETRY_SECONDS = 2.0
 
 
 class Client:
-    """Asks a network's regions to solve, to decompose flows and to walk paths. Its `caller` carries all other calls."""
+    """Asks the regions to solve for the edge weights, to decompose flows, and to sum the weights along paths.
+
+    Its `caller` carries all other calls.
+    """
 
     def __init__(self, port: Port, layout: Layout, weights: Weights | None, has_stored_shards: bool = False) -> None:
-        """If the shards are in the engine's recovery store, the client needs neither the mesh nor the weights."""
+        """Set up a client of the regions that hold a partitioned mesh.
+
+        If their shards are already in the engine's recovery store, the client needs neither the mesh nor the weights.
+        """
         self.port = port
         self._layout = layout
         self._shards = ShardSource(layout, weights)
@@ -48,7 +54,10 @@ class Client:
         self.caller = Caller(port, layout.regions, shard_message, wanted)
 
     def solve(self) -> SolvedNetwork:
-        """Have the regions find the harmonic forms. They keep them, and the result is a copy to be stored."""
+        """Have the regions solve for the harmonic forms, the edge weights whose sums tell routes apart.
+
+        The regions keep them, and the result is a copy to be stored.
+        """
         caller = self.caller
 
         # Wait for the regions before loading them, as the time that actors take to start is no part of the cost.
@@ -87,7 +96,7 @@ class Client:
         )
 
     def walk(self, query: Query, forms: int) -> WalkAnswer:
-        """Have the regions sum the forms along each piece of a query."""
+        """Have the regions sum the forms (the edge weights) along each piece of some paths, and wait for the sums."""
         pending = PendingQuery(query, asker=self.port.address, job=0, forms=forms, tip_letters=None)
         losses_when_sent = -1
 
@@ -116,7 +125,7 @@ class Client:
         self.port.flush()
 
     def _form_columns(self, weights: Weights, rings: Ints | None) -> Ints | None:
-        """Find which landmark each solved form counts turns about, or give None if the forms are tied to none."""
+        """Find which obstacle each solved form (a set of edge weights) counts turns about, or None if tied to none."""
         if weights.dense is None:  # the forms come from cuts
             return self._layout.forms
         if rings is None:  # they are random, and not canonical

@@ -47,7 +47,10 @@ _WIDENING = 2**0.5
 
 @dataclass(frozen=True)
 class _Examples:
-    """Example trips as points along them, with the running sums of the forms at each point."""
+    """Example trips as sample points, from which to learn where movers usually go.
+
+    Each point has its trip's running sums of the forms, which tell on which side it has passed each obstacle.
+    """
 
     # By trip.
     source: Ints  # its first gate
@@ -120,7 +123,10 @@ def _usable_trips(segmenter: Segmenter, routes: Sequence[Route], trips: Sequence
 
 
 def _as_legs(segmenter: Segmenter, trips: Sequence[Trip]) -> Legs:
-    """Turn reported trips back into legs that the regions can walk, in the domain's coordinates and with no times."""
+    """Turn example trips back into legs (paths from gate to gate), so that the regions can sum along them.
+
+    The legs are in the domain's coordinates, and have no times.
+    """
     count = len(trips)
     gate_number = {name: number for number, name in enumerate(segmenter.end_names)}
     drawn_lines = concatenate_lines([trip.line for trip in trips])
@@ -134,7 +140,10 @@ def _as_legs(segmenter: Segmenter, trips: Sequence[Trip]) -> Legs:
 
 
 def _first_reaches(segmenter: Segmenter, legs: Legs) -> tuple[Floats, Floats]:
-    """Estimate each gate's reach, and the usual extent of the trips from it. Both are 0 for a gate with no trips."""
+    """Estimate each gate's reach: how far a mover from it may be from the example trips before it is straying.
+
+    Also returns the usual extent of the trips from each gate. Both are 0 for a gate with no trips.
+    """
     gate_count = len(segmenter.end_names)
     reach = np.zeros(gate_count)
     extent = np.zeros(gate_count)
@@ -145,9 +154,10 @@ def _first_reaches(segmenter: Segmenter, legs: Legs) -> tuple[Floats, Floats]:
 
 
 def _reach_and_extent(segmenter: Segmenter, lines: Lines) -> tuple[float, float]:
-    """Measure the distance within which nearly all of some trips keep to the others, plus a margin; and their extent.
+    """Measure how closely some example trips keep together, as a limit for straying, and how large they are.
 
-    The extent is the median diagonal of the trips' bounding boxes.
+    The limit is the distance within which nearly all keep to the others, plus a margin. The extent is the median
+    diagonal of the trips' bounding boxes.
     """
     low, high = Lines(segmenter.located(lines.points)[:, :2], lines.offsets).boxes()
     extent = float(np.median(np.linalg.norm(high - low, axis=1)))
@@ -176,7 +186,10 @@ def _reach_and_extent(segmenter: Segmenter, lines: Lines) -> tuple[float, float]
 
 
 def _widen_until_few_stray(examples: _Examples, reach: Floats, extent: Floats) -> KnownTrips:
-    """Build the known trips, widening each gate's reach until few of its own trips stray from the others."""
+    """Build the known trips against which live movers are checked for straying, with few false alerts.
+
+    Each gate's reach, the distance allowed from them, is widened until few of its own trips stray from the others.
+    """
     gate_count = len(reach)
     trip_count = len(examples.route)
 
@@ -210,10 +223,7 @@ def _widen_until_few_stray(examples: _Examples, reach: Floats, extent: Floats) -
 
 
 def _enters_new_cell(points: Floats, line: Ints, cell_size: Floats) -> Bools:
-    """Flag each point that begins its line, or is in another cell of a grid than the point before it.
-
-    Keeping only those points thins the lines.
-    """
+    """Flag the points to keep in thinning some lines: the first of each, and any that enters a new grid cell."""
     cells = np.floor(points / cell_size[:, None])
     changes_cell = (cells[1:] != cells[:-1]).any(axis=1)
     changes_line = np.diff(line) != 0
@@ -221,7 +231,7 @@ def _enters_new_cell(points: Floats, line: Ints, cell_size: Floats) -> Bools:
 
 
 def _subdivide(lines: Lines, max_lengths: Floats) -> Lines:
-    """Add points to lines on a plan, so that no segment within a floor is longer than its line's maximum length.
+    """Add points along lines, so that no step between two on one floor is longer than its line's maximum length.
 
     A maximum of 0 means none, and no segment gets more than _MAX_STEPS parts. Lines of nodes stay as they are.
     """

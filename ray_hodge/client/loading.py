@@ -1,4 +1,4 @@
-"""How a region gets its shard. Every shard is cut here, and `Region.load` takes it in.
+"""How a region gets its shard, which is its part of the mesh. Each is cut here, and `Region.load` takes it in.
 
 A shard travels by one of two routes, which depends on who must outlive whom:
 
@@ -21,7 +21,7 @@ from ray_hodge.walking.shard import Weights
 
 @dataclass
 class ShardSource:
-    """Cuts each region's shard from a partitioned mesh, with its part of the weights once those are known."""
+    """Cuts out each region's part of the mesh (its shard), with its edge weights once those are known."""
 
     layout: Layout
     weights: Weights | None
@@ -31,13 +31,13 @@ class ShardSource:
         return Sharding(self.layout)
 
     def message_for(self, region: int) -> LoadShard:
-        """Make the message that gives a region its shard, and its weights if they are known."""
+        """Make the message that gives a region its shard of the mesh, and its edge weights if they are known."""
         shard, own_weights = self.sharding.shard(region, self.weights)
         return LoadShard(shard, self.layout.method, own_weights)
 
 
 def store_shards(solved: SolvedNetwork, recovery_store: RecoveryStore) -> None:
-    """Put each region's shard in the recovery store, so that it needs no client to start."""
+    """Store each region's shard of the mesh where it outlives the region, which can then start with no client."""
     source = ShardSource(solved.layout, solved.weights)
     for region in range(source.sharding.count):
         recovery_store.put(load_key(region), encode(source.message_for(region)))

@@ -22,7 +22,7 @@ class Port(Protocol):
         """Send the queued messages to their regions."""
 
     def receive(self, seconds: float) -> list[Envelope]:
-        """Wait for envelopes from the regions and return them. The list is empty after a time-out or a `wake`."""
+        """Wait for messages from the regions and return them. The list is empty after a time-out or a `wake`."""
 
     def wake(self) -> None:
         """Make a `receive` that is waiting on another thread return early."""
@@ -52,4 +52,4 @@ class Engine(Protocol):
         """Make a handle with which a task, perhaps in another process, can connect to the same regions."""
 
     def close(self) -> None:
-        """End the regions, unless they are detached, and whatever was started for them."""
+        """Shut down the regions and whatever was started for them, unless they are detached to outlive their client."""

@@ -27,7 +27,7 @@ _ACTOR_BYTES = 250e6  # the memory of one actor, with NumPy, SciPy and numba loa
 
 @dataclass(frozen=True)
 class EngineChoice:
-    """The engine that the user asked for, before it is started."""
+    """The user's choice of how to run the regions, on Ray or in this process, before any is started."""
 
     name: str  # "ray" or "local"
     address: str | None  # of a Ray cluster
@@ -60,14 +60,14 @@ class EngineChoice:
         return ray_running(self.address) if self.name == "ray" else nullcontext()
 
     def start_ray_early(self, spills_early: bool = False) -> AbstractContextManager[None]:
-        """Start Ray in the background while a `with` block reads and meshes, if the engine is Ray."""
+        """Start Ray in the background, if it is to be used, while a `with` block reads input and builds the mesh."""
         return (
             ray_starting_in_background(self.address, spills_early=spills_early) if self.name == "ray" else nullcontext()
         )
 
     @contextmanager
     def task_runner(self) -> Iterator[TaskRunner]:
-        """Provide the engine's task runner for a `with` block. What its tasks have stored goes with the block."""
+        """Provide a runner of tasks, such as reading files, for a `with` block. Their outputs go with the block."""
         if self.name == "ray":
             with ray_running(self.address, spills_early=True):
                 yield RayTaskRunner()

@@ -28,7 +28,7 @@ class Detector:
         self._silent_pulses = 0  # since the last answer or examination
 
     def is_examination_due(self, has_answered: bool) -> bool:
-        """Count a pulse, given whether the last ping was answered, and say whether to examine the region now."""
+        """Count one round of pinging, and say whether a region has been silent long enough to check if it is frozen."""
         if has_answered:
             self._timeout_pulses = self._first_timeout_pulses
             self._silent_pulses = 0

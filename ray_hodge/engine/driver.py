@@ -1,4 +1,4 @@
-"""Runs one incarnation of a region in any engine: it decodes messages, commits the homes, and sends the replies.
+"""Does the I/O for a running region in any engine: it decodes messages, commits live state, and sends the replies.
 
 An *incarnation* is one start of a region. A region that dies is started again, and each start takes a higher number.
 The earlier copy is not always dead: it may only have been frozen or cut off, and it can wake and carry on, unaware that
@@ -24,7 +24,7 @@ from ray_hodge.region.region import Region
 
 
 class RegionDriver:
-    """Does the I/O of one incarnation of a region: its messages, its homes' commits and the recovery store."""
+    """Does the I/O of one run of a region: its messages, its live movers' commits, and its data for a restart."""
 
     def __init__(self, region: Region, recovery_store: RecoveryStore, send: Callable[[int, bytes], None]) -> None:
         self.number = region.number
@@ -53,7 +53,7 @@ class RegionDriver:
         return self._region.is_idle
 
     def step(self, deliveries: Iterable[bytes], now: float) -> None:
-        """Have the region handle some encoded envelopes and then a tick, and send the messages that result."""
+        """Have the region handle some encoded messages and then its timed work, and send the messages that result."""
         outbox = self._restore(now)
         if self._is_replaced:
             return
@@ -80,7 +80,7 @@ class RegionDriver:
                 self._commit_and_send(self._region.resume(now), now)
 
     def _restore(self, now: float) -> Outbox:
-        """Give the region its homes and its shard from the recovery store, as far as it lacks them."""
+        """Restore what a newly started region lacks: its shard of the mesh, and its homes (stores of live movers)."""
         load_message = None if self._region.load_state else self._recovery_store.get(load_key(self.number))
 
         if self._stored_homes is None:
@@ -94,7 +94,7 @@ class RegionDriver:
         return self._region.load(decode(load_message), now)
 
     def _read_home_list(self) -> tuple[int, dict[str, HomeSetup]]:
-        """Read from the recovery store the incarnation that last listed this region's homes, and its list."""
+        """Read the saved list of this region's homes (stores of live movers), and which run of the region wrote it."""
         stored = self._recovery_store.get(homes_key(self.number))
         if not stored:
             return 0, {}
@@ -102,10 +102,11 @@ class RegionDriver:
         return incarnation, homes
 
     def _write_home_list(self) -> None:
-        """List the region's detached homes in the recovery store, unless a later incarnation has done so.
+        """Save the list of the region's lasting stores of live movers (detached homes), for a restart to reopen.
 
-        In that case this is an old copy, and it falls silent. Were it to store fixes in a home that the new copy does
-        not know of, they would wait there for the next gateway.
+        Nothing is saved if a later incarnation of the region has saved its own list. In that case this is an old copy,
+        and it falls silent. Were it to store fixes in a home that the new copy does not know of, they would wait there
+        for the next gateway.
         """
         self._stored_homes = self.homes.detached
         last_incarnation, _ = self._read_home_list()
@@ -116,7 +117,10 @@ class RegionDriver:
             self.homes.close()
 
     def _is_current(self, envelope: Envelope) -> bool:
-        """Note an envelope's incarnation, and say whether it is from a client or from its sender's latest known one."""
+        """Say whether to accept some messages: they must be from a client, or from a region's latest known run.
+
+        This also notes that run's number, its incarnation, so that a copy which has been replaced is ignored.
+        """
         if envelope.sender < 0:
             return True
         latest = max(envelope.incarnation, self._peer_incarnations.get(envelope.sender, 0))
@@ -124,7 +128,7 @@ class RegionDriver:
         return envelope.incarnation == latest
 
     def _commit_and_send(self, outbox: Outbox, now: float) -> bool:
-        """Handle the region's messages to itself, commit its homes, and send the other messages.
+        """Handle the region's messages to itself, commit its live movers' state, and only then send the others.
 
         Returns whether the region handled any message from itself, in which case a wave may have ended.
         """

@@ -62,7 +62,7 @@ class LocalEngine:
             self._in_transit = []
 
     def post(self, receiver: int, data: bytes) -> None:
-        """Queue an encoded envelope for delivery to a region or a client."""
+        """Queue an encoded envelope of messages for delivery to a region or a client."""
         with self._lock:
             if self._observer:
                 envelope = decode(data)
@@ -73,7 +73,7 @@ class LocalEngine:
             self._in_transit += [(receiver, data)] * copies
 
     def deliver_one(self) -> bool:
-        """Give the regions a tick if it is due, and deliver to one random receiver. Says whether any had mail."""
+        """Run the regions' timed work if due, and deliver messages to one random receiver. Says if any were waiting."""
         with self._lock:
             self._tick_if_due()
             if not self._in_transit or not self._drivers:
@@ -96,7 +96,7 @@ class LocalEngine:
             self._last_tick = time.monotonic()
 
     def _deliver_to_region(self, region: int, first: bytes) -> None:
-        """Hand a region one envelope and all others that wait for it, in random order and in one step."""
+        """Hand a region all the messages that wait for it, starting from one envelope, shuffled and in one step."""
         deliveries = [first]
         deliveries += [data for receiver, data in self._in_transit if receiver == region]
         self._in_transit = [(receiver, data) for receiver, data in self._in_transit if receiver != region]
@@ -168,7 +168,7 @@ class LocalPort:
         self._news.set()
 
     def arrive(self, envelope: Envelope) -> None:
-        """Take in an envelope that the engine delivers to this client."""
+        """Take in an envelope of messages that a region has sent to this client."""
         self._arrived.append(envelope)
         self._news.set()
 

@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class RecoveryStore(Protocol):
-    """A store of bytes by key that outlives the processes of a network's regions."""
+    """A store of bytes by key that outlives the regions' processes, and holds what they need in order to restart."""
 
     def put(self, key: str, data: bytes) -> None: ...
 
@@ -12,17 +12,17 @@ class RecoveryStore(Protocol):
 
 
 class MemoryRecoveryStore(dict[str, bytes]):
-    """A recovery store in memory, for the engines that run all regions in this process."""
+    """Keeps what regions need in order to restart in memory, for the engines that run them all in this process."""
 
     def put(self, key: str, data: bytes) -> None:
         self[key] = data
 
 
 def load_key(region: int) -> str:
-    """Return the recovery store's key for the message that loads a region with its shard."""
+    """Return the key under which a region's shard of the mesh is saved, for it to load after a restart."""
     return f"load-{region}"
 
 
 def homes_key(region: int) -> str:
-    """Return the recovery store's key for the list of a region's detached homes."""
+    """Return the key of a region's saved list of stores of live movers (homes), which it reopens after a restart."""
     return f"homes-{region}"

@@ -126,7 +126,7 @@ class _Incarnation:
 
 
 class _FaultyJournal(SqlJournal):
-    """A simulated home's journal, whose commits may fail either before they are stored or after."""
+    """A database journal of live movers for the simulation, whose commits may fail before they are stored or after."""
 
     def __init__(
         self,
@@ -224,7 +224,7 @@ class SimulatedEngine:
     # Messages.
 
     def post(self, receiver: int, data: bytes, sender: int = -1) -> None:
-        """Send an encoded envelope over the simulated network, which may drop, repeat or delay it."""
+        """Send encoded messages over the simulated network, which may drop, repeat or delay them."""
         if self._are_partitioned(sender, receiver) or self.draw_fault("drop"):
             return
 
@@ -243,7 +243,7 @@ class SimulatedEngine:
         return any((first in side) != (second in side) for side in self._partitions)
 
     def _draw_incarnation(self, region: int) -> _Incarnation:
-        """Pick which incarnation of a region gets a message, as its sender may not know of the latest one yet."""
+        """Pick which copy of a restarted region gets a message, as its sender may not know of the latest one yet."""
         incarnations = self._incarnations[region]
         alive = [incarnation for incarnation in incarnations if incarnation.is_alive]
         return self._dice.choice(alive or incarnations)
@@ -253,14 +253,14 @@ class SimulatedEngine:
         self._has_client_mail = True
 
     def _deliver_to_region(self, incarnation: _Incarnation, data: bytes) -> None:
-        """Put an envelope in a region's inbox. Envelopes that come close together share a step, as on Ray."""
+        """Put messages in a simulated region's inbox. Those that come close together share a step, as on Ray."""
         incarnation.inbox.append(data)
         self._schedule(self._dice.uniform(0, _MIN_LATENCY_SECONDS), partial(self._step, incarnation))
 
     # The life of a region.
 
     def kill(self, region: int, restart_seconds: float) -> None:
-        """Kill a region at once. Its next incarnation starts after `restart_seconds`."""
+        """Kill a simulated region at once. It starts again after `restart_seconds`."""
         incarnation = self._latest(region)
         if incarnation.is_alive and not incarnation.is_replaced:
             self.faults["kill"] += 1
@@ -271,7 +271,7 @@ class SimulatedEngine:
         return self._incarnations[region][-1]
 
     def _start(self, region: int) -> None:
-        """Start a region's next incarnation. One that is a restart may be set to crash while it recovers."""
+        """Start a new simulated process for a region. One that is a restart may be set to crash while it recovers."""
         earlier_starts = len(self._incarnations[region])
         incarnation = _Incarnation(self, region, earlier_starts)
         self._incarnations[region].append(incarnation)
@@ -288,7 +288,7 @@ class SimulatedEngine:
             self._schedule(TICK_SECONDS, partial(self._tick, incarnation))
 
     def _step(self, incarnation: _Incarnation) -> None:
-        """Let a region work on its inbox, unless it is held up or dead, and then check its homes' invariants."""
+        """Let a simulated region work on its inbox, unless held up or dead, and check its live movers' invariants."""
         if incarnation.is_frozen or incarnation.is_waiting_for_disk:
             return
         deliveries = incarnation.inbox
@@ -315,7 +315,7 @@ class SimulatedEngine:
         incarnation.driver.homes.close()
 
     def _replace(self, region: int, restart_seconds: float) -> None:
-        """Schedule a region's next incarnation. As on Ray, clients are told first, unless they miss the death."""
+        """Schedule a simulated region's restart. As on Ray, clients are told first, unless they miss the death."""
         self._latest(region).is_replaced = True
         for port in self._ports:
             if self._dice.random() < _DEATH_REPORT_CHANCE:
@@ -340,7 +340,7 @@ class SimulatedEngine:
             self._examine(watched)
 
     def _examine(self, incarnation: _Incarnation) -> None:
-        """Replace a silent region if it is frozen. The old incarnation is ended only later, so it may wake first."""
+        """Replace a silent simulated region if it is frozen. The old copy is ended only later, so it may wake first."""
         if incarnation.is_frozen and incarnation.is_alive and not incarnation.is_replaced:
             self.faults["frozen region replaced"] += 1
             self._replace(incarnation.driver.number, self._draw_restart_seconds())
@@ -400,7 +400,7 @@ class SimulatedEngine:
         self._schedule(self._draw_fault_seconds(), partial(self._partitions.remove, side))
 
     def _freeze(self, victims: list[int]) -> None:
-        """Stop a region for a while. If that is noticed, it is replaced, though here it may wake all the same."""
+        """Simulate a region that freezes for a while. If that is noticed it is replaced, but may wake all the same."""
         incarnation = self._latest(victims[0])
         if incarnation.is_alive and not incarnation.is_frozen:
             self.faults["freeze"] += 1
@@ -409,7 +409,7 @@ class SimulatedEngine:
             self._schedule(2 * self._draw_fault_seconds(), thaw)
 
     def _stall(self, victims: list[int]) -> None:
-        """Make a region wait for its disk for a while, during which it takes no step but answers pings."""
+        """Simulate a slow disk: for a while a region does no work, but still answers pings."""
         incarnation = self._latest(victims[0])
         if incarnation.is_alive and not incarnation.is_waiting_for_disk:
             self.faults["wait for the disk"] += 1
@@ -418,7 +418,7 @@ class SimulatedEngine:
             self._schedule(2 * self._draw_fault_seconds(), resume)
 
     def _make_zombie(self, victims: list[int]) -> None:
-        """Cut a region off until it has been replaced. Later it comes back, and knows nothing of its successor."""
+        """Simulate a region that is cut off until it has been replaced, and then returns unaware of its successor."""
         region = victims[0]
         incarnation = self._latest(region)
         if not incarnation.is_alive or incarnation.is_replaced:

@@ -31,7 +31,7 @@ class Task:
 
 
 class TaskRunner(Protocol):
-    """Runs tasks on an engine, and keeps their outputs for later tasks."""
+    """Runs work that needs no region, such as reading files, on Ray or locally, and keeps outputs for later tasks."""
 
     def run(self, tasks: Iterable[Task], meanwhile: Callable[[], None]) -> Iterator[tuple[Any, list[Stored]]]:
         """Run tasks, and yield each one's result and stored outputs in order. Calls `meanwhile` often in a wait."""

@@ -1,1 +1,1 @@
-"""What one region knows and does, as a state machine with no I/O: it solves, walks, classifies and keeps homes."""
+"""One region as a state machine with no I/O: it solves for edge weights, classifies tracks and follows live movers."""

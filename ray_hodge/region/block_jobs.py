@@ -15,7 +15,7 @@ from ray_hodge.trips.classifying.blocks import Block, BlockResult
 
 @dataclass
 class _Walking:
-    """A block of tracks whose pieces have been sent out to be walked, and have not all been answered."""
+    """A block of tracks that a region is classifying, while it waits for the sums along the tracks' pieces."""
 
     block: Block
     pending: PendingQuery
@@ -23,7 +23,7 @@ class _Walking:
 
 @dataclass
 class _BlockJob:
-    """The state of one block of tracks in a region: still being walked, or classified and kept for a repeated call."""
+    """One block of tracks in a region: still being summed, or classified and kept in case the client asks again."""
 
     last_active: float  # when the client last asked about it, or when it was finished
     stage: _Walking | BlockResult
@@ -58,7 +58,7 @@ class BlockJobs:
         return block_job.stage.pending.unanswered_walks() if request.walks_again else []
 
     def answer(self, job: str, answer: WalkAnswer, now: float) -> Outbox:
-        """Take in the sums of some of a block's pieces. Once all are in, classify the block and reply to its client."""
+        """Take in the regions' sums along some pieces of a block's tracks. Once all are in, reply with the trips."""
         stage = self._jobs[job].stage
         if isinstance(stage, BlockResult):
             return []
@@ -75,7 +75,7 @@ class BlockJobs:
         self._jobs.pop(job, None)
 
     def tick(self, now: float) -> None:
-        """Drop the blocks that no client has asked about for a long time."""
+        """Drop the blocks of tracks that no client has asked about for a long time, to free their memory."""
         self._jobs = {
             job: block_job
             for job, block_job in self._jobs.items()
@@ -83,7 +83,10 @@ class BlockJobs:
         }
 
     def _start(self, job: str, request: ClassifyBlock, now: float) -> Outbox:
-        """Cut a new block of tracks into pieces and send them out, or reply that its tracks or its spec are missing."""
+        """Start to classify a block of tracks, by cutting them into pieces for the regions to sum along.
+
+        If the tracks or the classifier spec are missing, the client is told so instead.
+        """
         if isinstance(request.spec, str):
             classifier = self._classifiers.find(request.spec)
         else:

@@ -23,28 +23,31 @@ class ClassifierSpec:
 
     @classmethod
     def of(cls, solved: SolvedNetwork, rules: Rules) -> Self:
-        """Make the spec for a network and some rules. It includes the mesh only if paths go from node to node."""
+        """Pack a client's gates and rules, so that regions can classify tracks as it would.
+
+        The mesh is included only if paths go from node to node.
+        """
         needs_mesh = solved.layout.domain.follows_edges or rules.ends == "nodes"
         return cls(pack_thin(solved, with_mesh=needs_mesh), rules)
 
     @cached_property
     def key(self) -> str:
-        """A short text that identifies the spec, and is sent in its place to a region that has it already."""
+        """A short text that identifies these gates and rules, and is sent in their place to a region that has them."""
         return f"{hashlib.sha256(self.network).hexdigest()} {self.rules}"
 
 
 class Classifiers:
-    """A cache of the classifiers that one region has built, for the few specs that it was given most recently."""
+    """A region's cache of track classifiers, one for each of the last few sets of gates and rules it was given."""
 
     def __init__(self) -> None:
         self._by_key: dict[str, Classifier] = {}  # with the most recent last
 
     def find(self, key: str) -> Classifier | None:
-        """Look up a cached classifier by the key of its spec."""
+        """Look up a cached classifier of tracks, by the key of the gates and rules that it was built from."""
         return self._by_key.get(key)
 
     def get_or_build(self, spec: ClassifierSpec) -> Classifier:
-        """Get the classifier for a spec from the cache, or build it and drop the oldest if the cache is full."""
+        """Get the cached classifier of tracks for some gates and rules, or build it and drop the oldest if need be."""
         classifier = self._by_key.pop(spec.key, None)
         if classifier is None:
             with muted():  # the client has given the notes

@@ -36,7 +36,7 @@ class LoadState(IntEnum):
 
 @dataclass(frozen=True)
 class LoadShard:
-    """Gives a region its part of a network. It comes from the recovery store, or straight from a client."""
+    """A message that gives a region its part of the mesh. It comes from a client, or from storage after a restart."""
 
     shard: Shard
     method: Method
@@ -96,7 +96,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Reply:
-    """A region's answer to a call or to a walk, with the number or the name of what it answers."""
+    """A region's answer to a request from a client or a region, with the number or the name of that request."""
 
     number: int | str  # the number of a client's call; or if a region has asked, the name of its job or wave
     body: Any
@@ -111,7 +111,7 @@ class Refusal:
 
 @dataclass(frozen=True)
 class SolveJob:
-    """A request to every region to solve with its neighbours: to decompose flows, or else to find the forms."""
+    """A request to every region to solve with its neighbours: to decompose flows, or else to find the edge weights."""
 
     flows: Floats | None  # on the region's free half-edges
 
@@ -127,7 +127,7 @@ class ClassifyBlock:
 
 @dataclass(frozen=True)
 class FindRingNode:
-    """A request for a region's last node on a boundary ring before some arc length.
+    """A request for a region's last mesh node before some distance along a boundary loop (ring) of the mesh.
 
     The reply is the node's own arc length and its potentials f, or None if the region has no such node.
     """
@@ -145,7 +145,7 @@ class ForgetJob:
 
 @dataclass(frozen=True)
 class Share:
-    """The values that a region sends to a neighbour in one round of a solve."""
+    """The intermediate values that a region sends to a neighbour in one round of their joint linear solve."""
 
     job: str
     number: int  # counts up on the link from this sender to this neighbour
@@ -155,7 +155,7 @@ class Share:
 
 @dataclass(frozen=True)
 class ResendShares:
-    """A region's request that a neighbour send its values for a solve again, from a given share's number on."""
+    """A region's request that a neighbour resend the solver values that it has missed, from a given message on."""
 
     job: str
     number: int
@@ -163,7 +163,7 @@ class ResendShares:
 
 @dataclass(frozen=True)
 class BasisPart:
-    """One region's part of the solved harmonic forms, with the solver's steps and its residual."""
+    """One region's part of the solved edge weights (harmonic forms), with the solver's steps and its residual."""
 
     weights: Weights
     steps: int
@@ -194,7 +194,7 @@ class JobDone:
 
 @dataclass(frozen=True)
 class Walk:
-    """A message that hands a region pieces of paths to walk, with their sums so far."""
+    """A message that hands a region pieces of paths, for it to add the weights of its edges to their sums so far."""
 
     jobs: list[tuple[int, int | str]]  # pairs of an asker, to whom the answers go, and the asker's job
     walkers: Walkers
@@ -204,7 +204,7 @@ class Walk:
 
 @dataclass(frozen=True)
 class WalkAnswer:
-    """The sums along pieces of paths that have been walked to their ends, which go back to whoever asked."""
+    """The finished sums of edge weights along some pieces of paths, which go back to whoever asked for them."""
 
     pieces: Ints
     sums: Sums
@@ -239,7 +239,10 @@ def caller_of(job: str) -> tuple[int, int]:
 
 
 def client_of(asker: int, job: int | str) -> int | None:
-    """Find the client that waits for a walk, directly or through a block of tracks. A home's wave has none."""
+    """Find the client that waits for some sums along paths, directly or through a block of tracks.
+
+    Sums for live movers, which a home asks for in a wave, have no client.
+    """
     if asker < 0:
         return asker
     if not _JOB_NAME.fullmatch(str(job)):

@@ -1,4 +1,4 @@
-"""A query whose pieces are out being walked. A client may ask one, and so may a region, for a block or for a home."""
+"""A request for sums along paths that the regions are still working on, for a client, a batch or live movers."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from ray_hodge.walking.walkers import Walkers
 
 @dataclass
 class PendingQuery:
-    """Sends the pieces of some paths to the regions to be walked, and collects their sums.
+    """Sends pieces of paths to the regions, which add up the edge weights along them, and collects those sums.
 
     Each piece counts once, however often it is answered. So it is always safe to send pieces again.
     """
@@ -33,7 +33,7 @@ class PendingQuery:
         self._answers = [empty]
 
     def unanswered_walks(self) -> Outbox:
-        """Make the messages that send each unanswered piece to the region where its walk starts."""
+        """Make the messages that send each piece of a path that still lacks its sum to the region where it starts."""
         outbox: Outbox = []
         for pieces in self.query.parts:
             unanswered = np.flatnonzero(~self.answered[pieces.numbers])
@@ -46,7 +46,7 @@ class PendingQuery:
         return outbox
 
     def add(self, answer: WalkAnswer) -> None:
-        """Keep the sums in a region's answer, for those pieces that have not been answered before."""
+        """Keep the sums that a region has sent for some pieces of paths, ignoring any that were answered before."""
         pieces, first_rows = np.unique(answer.pieces, return_index=True)
         rows = first_rows[~self.answered[pieces]]
         self.answered[pieces] = True
@@ -54,7 +54,7 @@ class PendingQuery:
             self._answers.append(_take(answer, rows))
 
     def combined_answer(self) -> WalkAnswer:
-        """Combine all the answers so far into one, in the order of the pieces' numbers."""
+        """Combine all the sums received so far for pieces of paths into one answer, in the order of the pieces."""
         combined = WalkAnswer(
             pieces=np.concatenate([answer.pieces for answer in self._answers]),
             sums=Sums.stacked([answer.sums for answer in self._answers]),
@@ -64,7 +64,7 @@ class PendingQuery:
         return _take(combined, np.argsort(combined.pieces))
 
     def _new_walkers(self, pieces: Pieces, rows: Ints) -> Walkers:
-        """Make a walker for each of some pieces, at its starting corner and with nothing summed yet."""
+        """Make the records (walkers) that carry pieces of paths through the regions, at their starts with zero sums."""
         return Walkers(
             pieces=pieces.numbers[rows],
             lines=pieces.lines.take(rows),

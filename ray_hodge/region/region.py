@@ -47,7 +47,10 @@ _MAX_CLIENTS = 256  # whose walks are counted
 
 
 class Region:
-    """Holds one shard of the mesh, and acts on messages: it solves, walks paths, classifies tracks and keeps homes."""
+    """Holds one shard of the mesh, and acts on messages about it.
+
+    It solves for the edge weights, sums them along paths, classifies tracks, and stores live movers in its homes.
+    """
 
     def __init__(
         self, number: int, incarnation: int, process: tuple[str, int], open_journal: Callable[[HomeSetup], Journal]
@@ -71,7 +74,7 @@ class Region:
 
     @property
     def load_state(self) -> LoadState:
-        """How much of its data the region holds: nothing, its shard, or its shard and the weights."""
+        """How much of its data the region holds: nothing, its shard of the mesh, or the solved edge weights too."""
         if self._weights:
             return LoadState.WEIGHTS
         if self._loaded:
@@ -85,11 +88,11 @@ class Region:
 
     @property
     def is_idle(self) -> bool:
-        """Whether the region has nothing to do until a message comes, and so needs no tick."""
+        """Whether the region has nothing to do until a message comes, and so need not be woken by a timer."""
         return bool(self._loaded) and not (self._solve_jobs or self._block_jobs or self.homes)
 
     def handle_all(self, inbox: Iterable[tuple[int, Message]], now: float) -> Outbox:
-        """Handle several messages that came together. Their walkers are merged, and are handled last."""
+        """Handle several messages that came together. Those with paths to sum along are merged, and handled last."""
         outbox: Outbox = []
         walks = []
         for sender, message in inbox:
@@ -112,7 +115,7 @@ class Region:
         return outbox + self._catch_up(state_before, now)
 
     def load(self, load: LoadShard, now: float) -> Outbox:
-        """Take in the region's shard and its weights, unless it has them, and handle the messages that waited."""
+        """Take in the region's part of the mesh and its weights, if new, and handle the messages that awaited them."""
         state_before = self.load_state
         if not self._loaded:
             self._loaded = load
@@ -132,7 +135,7 @@ class Region:
         return outbox + self._catch_up(state_before, now)
 
     def tick(self, now: float) -> Outbox:
-        """Do the region's timed work: drop abandoned jobs, ask again for overdue shares, and let the homes work."""
+        """Do the region's timed work: drop abandoned jobs, ask for late solver values, and advance live movers."""
         self._block_jobs.tick(now)
         self._solve_jobs = {
             job: runner for job, runner in self._solve_jobs.items() if now - runner.last_active < ABANDONED_JOB_SECONDS
@@ -144,7 +147,7 @@ class Region:
         return outbox + self.homes.tick(now)
 
     def _catch_up(self, state_before: LoadState, now: float) -> Outbox:
-        """Adopt the weights of a finished solve. If the region then holds more than before, retry deferred messages."""
+        """Adopt the edge weights of a finished solve, and retry the messages that waited for data that has come."""
         for runner in self._solve_jobs.values():
             if not self._weights and runner.done and isinstance(runner.done.result, BasisPart):
                 self._weights = runner.done.result.weights
@@ -229,7 +232,7 @@ class Region:
         return [(client, RegionStatus(self.load_state, rounds, host, pid, walks))]
 
     def _count_walk(self, walk: Walk) -> None:
-        """Count a walk for each client that waits for it. A client tells slow work from lost work by that count."""
+        """Count some summing along paths as progress for each client that waits, so it can tell slow work from lost."""
         for asker, job in walk.jobs:
             client = client_of(asker, job)
             if client is not None:
@@ -240,13 +243,13 @@ class Region:
             del self._walk_counts[oldest]
 
     def _runner(self, job: str, now: float) -> Runner:
-        """Get the runner of a solve, and make it if this is the first that the region hears of the job."""
+        """Get the object that runs this region's part of a joint solve, making it if the job is new here."""
         if job not in self._solve_jobs:
             self._solve_jobs[job] = Runner(job, now)
         return self._solve_jobs[job]
 
     def _start_solve(self, client: int, call: Call, loaded: LoadShard, flows: Floats | None, now: float) -> Outbox:
-        """Start the region's part of a solve: to decompose flows if any are given, or else to find the forms."""
+        """Start the region's part of a joint solve: to decompose flows if given, or else to find the edge weights."""
         program: JobProgram
         if flows is None:
             program = find_basis(self.number, loaded.shard, loaded.method)
@@ -263,7 +266,10 @@ class Region:
 
 
 def _find_ring_node(request: FindRingNode, shard: Shard, weights: Weights) -> list[float | Floats] | None:
-    """Find a shard's last node before a point on a ring, and give its arc length and its potentials, or else None."""
+    """Find the region's last node before a point on a boundary loop (ring) of the mesh, or else give None.
+
+    The result is the node's distance along the loop, and its solved potentials.
+    """
     before = shard.node_before(request.ring, request.arc_length)
     if before is None:
         return None

@@ -1,4 +1,4 @@
-"""A region's part in walks: it adds to the sums of the walkers that come, and forwards each or answers for it.
+"""A region's part in summing along paths: it adds its edges' weights, and passes each path on or returns its total.
 
 One message may carry the walkers of several jobs. A walker's number then says which: see JOB_PIECES.
 """
@@ -16,7 +16,7 @@ from ray_hodge.walking.walkers import Walkers
 
 
 def merge_walks(walks: Iterable[Walk]) -> list[Walk]:
-    """Merge the messages whose walkers can go on together, whatever their jobs.
+    """Merge the messages whose pieces of paths (walkers) can be summed and sent on together, whatever their jobs.
 
     Otherwise each border between regions would split the walkers into ever more messages.
     """
@@ -30,7 +30,7 @@ def merge_walks(walks: Iterable[Walk]) -> list[Walk]:
 
 
 def handle_walk(walk: Walk, shard: Shard, weights: Weights) -> Outbox:
-    """Walk a message's pieces through this region. Answer for those that end here, and forward the others.
+    """Sum along some pieces of paths within this region. Return the totals of those that end, and forward the rest.
 
     Walking changes nothing in the region, so a repeated message only repeats an answer.
     """
@@ -56,7 +56,7 @@ def handle_walk(walk: Walk, shard: Shard, weights: Weights) -> Outbox:
 
 
 def _merge(walks: list[Walk]) -> Walk:
-    """Merge compatible messages of walkers into one, and renumber the walkers for the combined list of jobs."""
+    """Merge messages that carry pieces of paths into one, and renumber the pieces for the combined list of jobs."""
     if len(walks) == 1:
         return walks[0]
 
@@ -70,7 +70,7 @@ def _merge(walks: list[Walk]) -> Walk:
 
 
 def _answer(walk: Walk, ended: Walkers) -> Outbox:
-    """Send the sums of walkers that have reached their ends to whoever asked, in one reply for each job."""
+    """Send the totals along the pieces of paths that have ended to whoever asked, in one reply for each job."""
     outbox: Outbox = []
     rows_by_job = groups_of(ended.pieces // JOB_PIECES, len(walk.jobs))
     for (asker, job), rows in zip(walk.jobs, rows_by_job, strict=True):
@@ -82,7 +82,7 @@ def _answer(walk: Walk, ended: Walkers) -> Outbox:
 
 
 def _forward(walk: Walk, shard: Shard) -> Outbox:
-    """Send the walkers that stand at the region's exits on to the neighbours there, in one message for each."""
+    """Hand the paths that are leaving this region, with their sums so far, to the neighbours that they enter."""
     walkers = walk.walkers
     leaving = np.flatnonzero(walkers.corners < 0)
     exits = ~walkers.corners[leaving]
@@ -97,7 +97,7 @@ def _forward(walk: Walk, shard: Shard) -> Outbox:
 
 
 def _message_for(walkers: Walkers, walk: Walk) -> Walk:
-    """Make a message for some of another message's walkers, which lists only the jobs that they belong to."""
+    """Make a message to forward some of another message's pieces of paths, listing only the jobs they belong to."""
     if len(walk.jobs) == 1:
         return replace(walk, walkers=walkers)
 

@@ -1,1 +1,1 @@
-"""The topology of orientable triangulated surfaces: half-edges, cuts, forms and words, all held in plain arrays."""
+"""The topology of triangle meshes: how faces join, where the holes are, and which way a path passed them."""

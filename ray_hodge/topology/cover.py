@@ -1,4 +1,4 @@
-"""The double cover of a surface: two copies, sewn together along the boundary."""
+"""The double cover of a mesh: two copies sewn together along the boundary, to give a surface with no boundary."""
 
 from typing import NamedTuple
 

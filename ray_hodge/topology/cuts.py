@@ -37,7 +37,10 @@ from ray_hodge.topology.surface import Surface, next_half_edges
 
 @dataclass(frozen=True)
 class Cuts:
-    """The cuts of a surface, stored as the range of them that each half-edge crosses."""
+    """Curves across the mesh (cuts) whose crossings tell on which side a path passed each hole.
+
+    They are stored as the range of them that each half-edge crosses.
+    """
 
     marks: Ints  # (half-edges, 2): the bounds of each half-edge's range of tips
     tip_cut: Ints  # the cut of each tip, in the order of the tour
@@ -49,16 +52,20 @@ class Cuts:
         return len(self.cut_ring)
 
     def at_marks(self, chosen: Ints) -> Ints:
-        """Tabulate the running count of some chosen cuts over the tips, as (marks, chosen cuts).
+        """Build a table for looking up how often any mesh edge crosses some chosen cuts, the curves drawn from holes.
 
-        Row j minus row i is how often a half-edge with the marks (i, j) crosses each chosen cut.
+        It holds the running count of each over the tips, as (marks, chosen cuts). Row j minus row i is how often a
+        half-edge with the marks (i, j) crosses each chosen cut.
         """
         steps = np.where(self.tip_cut[:, None] == chosen, self.tip_sign[:, None], 0)
         first_row = np.zeros((1, len(chosen)), np.int64)
         return np.vstack([first_row, steps.cumsum(axis=0)])
 
     def net_crossings(self, counts: SparseRows) -> SparseRows:
-        """Convert each path's counts at the marks to its net crossings of each cut, without making a dense array."""
+        """Work out each path's net crossings of each cut (a curve from a hole), from its compact counts at the marks.
+
+        No dense array is made.
+        """
         # From one mark with a count up to the next, all tips were crossed equally often: that is one run.
         # Each row sums to 0, so one running sum serves all rows.
         crossings = -counts.amounts.cumsum()
@@ -73,7 +80,7 @@ class Cuts:
 
 
 def find_cuts(surface: Surface, outer_rings: Ints) -> Cuts:
-    """Find a cut for each hole of a surface, and two for each handle.
+    """Find the curves (cuts) whose crossings tell a mesh's routes apart: one for each hole, and two for each handle.
 
     `outer_rings` names one ring of each component that has a boundary. All other rings are holes.
     """
@@ -114,9 +121,10 @@ def _tree_of_faces(surface: Surface, roots: Ints) -> Bools:
 
 
 def _handle_edges(surface: Surface, in_tree: Bools) -> Ints:
-    """Find two edges for each handle: the inner edges that are in neither the tree of faces nor the tree of nodes.
+    """Find two edges for each handle of a surface, such as a bridge, from which to draw the cuts that it needs.
 
-    Each ring counts as one node, so that the tree of nodes holds all of the ring but its seam.
+    They are the inner edges that are in neither the tree of faces nor the tree of nodes. Each ring counts as one node,
+    so that the tree of nodes holds all of the ring but its seam.
     """
     rings = surface.rings
     node_count = surface.node_count

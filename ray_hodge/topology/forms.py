@@ -1,4 +1,4 @@
-"""The matrices of discrete calculus on a triangle mesh, which act on 1-forms.
+"""The matrices of discrete calculus on a triangle mesh, such as the gradient and the Laplacian, for flows on edges.
 
 A *1-form* gives each directed edge a number, which changes sign with the direction, as a flow does. The gradient d
 takes values on nodes to their differences along edges. Its adjoint δ takes a 1-form to its divergence at each node, and
@@ -41,7 +41,7 @@ def laplacian_of(faces: Ints) -> Sparse:
 
 
 def cogradient(beyond: Ints, size: int) -> Sparse:
-    """Build the matrix δ that takes values on faces to half-edges: the value of the own face, less the one beyond.
+    """Build the matrix δ that gives a flow's curl part: across each half-edge, its face's value less the one beyond.
 
     `beyond` has the face on the other side of each half-edge, or -1 on the boundary. Beyond the boundary lies the
     face's mirror image, with the opposite value.
@@ -62,12 +62,12 @@ def edge_ends(surface: Surface) -> Ints:
 
 
 def inner_product_weights(surface: Surface) -> Floats:
-    """Give each edge its weight in the inner product of two forms: 1/2 on the boundary, and 1 elsewhere."""
+    """Weight each mesh edge for the inner product of two flows (forms): 1/2 on the boundary, and 1 elsewhere."""
     return np.where(surface.twins[surface.edges] < 0, 0.5, 1.0)
 
 
 def on_half_edges(surface: Surface, on_edges: Floats) -> Floats:
-    """Convert a form's values on edges to values on half-edges, where twins have opposite signs."""
+    """Convert a flow's values on mesh edges to values on half-edges, with opposite signs in the two directions."""
     is_inner = surface.twins[surface.edges] >= 0
     values = np.empty((len(surface.twins), *on_edges.shape[1:]))
     values[surface.edges] = on_edges

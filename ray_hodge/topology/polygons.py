@@ -75,7 +75,7 @@ def _check_no_repeated_node(face: Ints, nodes: Ints, node_count: int) -> None:
 
 
 def _corners_on_one_edge(tails: Ints, heads: Ints, node_count: int) -> tuple[Ints, Ints]:
-    """Find the two corners that name each inner edge. Raises InputError if an edge has more than two faces."""
+    """Match up the two polygon corners that start each shared edge. Raises InputError if an edge has over two faces."""
     edge_key = np.minimum(tails, heads) * node_count + np.maximum(tails, heads)
     order = np.argsort(edge_key, kind="stable")
     sorted_keys = edge_key[order]
@@ -95,7 +95,7 @@ def _edge_error(tail: int, head: int, fault: str, cure: str) -> InputError:
 
 
 def _faces_to_reverse(first: Ints, second: Ints, clashes: Bools, face_count: int) -> Bools:
-    """Choose the fewest faces to reverse, so that neighbours agree all along a spanning forest of the faces.
+    """Choose the fewest faces of a mesh to flip so that all turn the same way, judging along a spanning forest.
 
     Faces first[i] and second[i] are neighbours, and clashes[i] says that they turn in opposite ways.
     """

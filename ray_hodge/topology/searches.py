@@ -149,11 +149,12 @@ def tree_crossings(twins: Ints, parent: Ints) -> Bools:
 
 @compiled
 def fill_marks(twins: Ints, in_tree: Bools, is_tip: Bools, roots: Ints, marks: Ints) -> None:
-    """Tour each tree of faces, and give each half-edge its two marks: the counts of tips before it and after it.
+    """Work out which cuts (curves drawn from holes) each half-edge crosses, by touring each tree of faces.
 
-    The tour goes round each face, and crosses every edge of the tree that it meets. So it comes back over that edge
-    after the whole subtree, whose tips then lie between the edge's marks. It ends at the tree's half-edge in `roots`.
-    `cuts` explains tips and marks.
+    Each half-edge gets two marks, which are the counts of the cuts' tips before it and after it. The tour goes round
+    each face, and crosses every edge of the tree that it meets. So it comes back over that edge after the whole
+    subtree, whose tips then lie between the edge's marks. It ends at the tree's half-edge in `roots`. `cuts` explains
+    tips and marks.
     """
     tips_passed = 0
     for root in roots:

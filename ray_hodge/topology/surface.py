@@ -65,7 +65,10 @@ class Rings:
 
     @property
     def seams(self) -> Ints:
-        """The seam of each boundary ring: its last half-edge, and the only one of the ring that a cut crosses."""
+        """The seam of each boundary loop: its last half-edge, where turns round the loop are counted.
+
+        It is the only half-edge of the ring that a cut crosses.
+        """
         return self.half_edges[self.offsets[1:] - 1]
 
 

@@ -1,4 +1,6 @@
-"""Words, which list in order the cuts that a path crosses, and so tell apart paths that have the same windings.
+"""Words, which record in order how a path passed the obstacles, to tell apart paths that wind round each equally.
+
+A word lists the cuts that the path crosses, which are curves drawn from the holes.
 
 A *letter* is a number other than 0, which is negated for crossing its cut backwards. A word is *reduced* by cancelling
 each letter that stands next to its negative: [1, 2, -2, 3] becomes [1, 3], but [1, 2, -1, -2] stays as it is. On a
@@ -21,9 +23,9 @@ def empty_words(count: int) -> Lines:
 
 
 def spell_words(marks: Ints, tip_letters: Ints) -> Lines:
-    """Spell out the cuts that each half-edge crosses as a word, given its two marks and the letter of each tip.
+    """List in order the cuts (curves drawn from obstacles) that each half-edge crosses, as a word of letters.
 
-    `cuts` explains marks and tips.
+    It is given each half-edge's two marks, and the letter of each tip. `cuts` explains marks and tips.
     """
     span = marks[:, 1] - marks[:, 0]
     lengths = np.abs(span)
@@ -38,16 +40,20 @@ def spell_words(marks: Ints, tip_letters: Ints) -> Lines:
 
 
 def invert_words(words: Lines) -> Lines:
-    """Invert words of crossings, as if each path were walked backwards: reverse the letters, and negate them."""
+    """Reverse paths' records of how they passed obstacles (words), as if each path were travelled backwards.
+
+    The letters are put in the opposite order, and negated.
+    """
     backwards = words.reversed()
     letters = np.where(backwards.points == TOO_LONG, TOO_LONG, -backwards.points)
     return Lines(letters, backwards.offsets)
 
 
 def multiply_words(words: Lines, owner: Ints, count: int) -> Lines:
-    """Join the words of each of `count` owners end to end, in the order given, and reduce each result.
+    """Join the lists of crossings (words) of paths' pieces into one for each path, and cancel those that undo.
 
-    The letter 0 stands for no letter, and is dropped.
+    Each of `count` owners gets its words end to end, in the order given. The letter 0 stands for no letter, and is
+    dropped.
     """
     if not len(words.points):
         return empty_words(count)
@@ -61,7 +67,10 @@ def multiply_words(words: Lines, owner: Ints, count: int) -> Lines:
 
 @compiled
 def _reduce(letters: Ints, bounds: Ints, max_letters: int) -> tuple[Ints, Ints]:
-    """Cancel adjacent opposite letters in each word. Returns the letters that are left, and the words' offsets."""
+    """Simplify paths' lists of crossings (words), by cancelling each crossing that is at once undone.
+
+    Returns the letters that are left, and the words' offsets.
+    """
     stack = np.empty_like(letters)
     offsets = np.zeros_like(bounds)
     top = 0

@@ -1,1 +1,1 @@
-"""Walking paths through one shard of a mesh, and summing the forms along them."""
+"""Following paths through one region's part of the mesh, and summing the edge weights that tell their routes apart."""

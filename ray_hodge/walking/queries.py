@@ -1,4 +1,4 @@
-"""A query asks the regions for the sums along some paths, which it holds cut into pieces that are walked separately.
+"""A query asks the regions to sum the edge weights along some paths, which it holds cut into separate pieces.
 
 Batches and live feeds send the same queries.
 """
@@ -14,7 +14,10 @@ from ray_hodge.base.arrays import Bools, Floats, Ints, Lines
 
 @dataclass(frozen=True)
 class Pieces:
-    """Pieces of paths, each with where its walk starts. Either all are lines of points, or all are lines of nodes."""
+    """Pieces of paths for the regions to sum along, each with where in the mesh it starts.
+
+    Either all are lines of points, or all are lines of nodes.
+    """
 
     numbers: Ints  # of each piece in its query
     lines: Lines
@@ -27,7 +30,7 @@ class Pieces:
 
 @dataclass(frozen=True)
 class Query:
-    """A set of paths along which the regions are to sum the forms, cut into numbered pieces."""
+    """A set of paths along which the regions are to sum the edge weights (forms), cut into numbered pieces."""
 
     count: int  # of paths
     path: Ints  # of each piece. Pieces are numbered in order of travel, path by path
@@ -35,13 +38,13 @@ class Query:
 
     @classmethod
     def stacked(cls, first: Self, second: Self) -> Self:
-        """Combine two queries into one, in which the paths of the second follow those of the first."""
+        """Combine two requests for sums along paths into one, with the second's paths after those of the first."""
         renumbered = [replace(part, numbers=part.numbers + len(first.path)) for part in second.parts]
         path = np.append(first.path, second.path + first.count)
         return cls(first.count + second.count, path, [*first.parts, *renumbered])
 
     def join_paths(self, order: Ints, path: Ints, count: int) -> Self:
-        """Join a query's paths end to end into `count` longer ones, and number the pieces anew.
+        """Join the paths that are to be summed end to end into `count` longer ones, and number their pieces anew.
 
         `order` lists the present paths in order of travel, and path[i] is the longer path that order[i] goes into.
         """

@@ -19,7 +19,7 @@ from ray_hodge.topology.surface import next_half_edges
 
 
 class Patch(NamedTuple):
-    """The geometry of a region's faces, as the compiled walk needs it. It is a named tuple so that numba can read it.
+    """The geometry of a region's triangles, for following tracks through them. It is a named tuple for numba's sake.
 
     A *side* is an edge of an outline, between the free space and what is not free.
     """
@@ -39,7 +39,7 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True)
 class Boundary:
-    """A region's half-edges that lie on the boundary of the free space, in order of travel along each ring."""
+    """A region's half-edges that lie on the outlines of obstacles or of the map, in order along each outline."""
 
     half_edges: Ints
     ring: Ints
@@ -58,7 +58,7 @@ class Links:
 
 @dataclass(frozen=True)
 class Shard:
-    """The part of a mesh that one region holds, with all that it needs to solve for the forms and to walk paths."""
+    """The part of a mesh that one region holds, with all it needs to solve for edge weights and sum along paths."""
 
     patch: Patch
     free_faces: int  # how many there are
@@ -94,9 +94,10 @@ class Shard:
         )
 
     def node_before(self, ring: int, arc_length: float) -> tuple[float, int] | None:
-        """Find the shard's last node on a ring before some arc length. Returns the node's own arc length, and the node.
+        """Find this region's last mesh node before some distance (arc length) along a boundary loop (ring).
 
-        The node at which the ring starts always counts as before. If the shard has no such node, the result is None.
+        Returns the node's own arc length, and the node. The node at which the ring starts always counts as before. If
+        the shard has no such node, the result is None.
         """
         half_edges = self.boundary.half_edges[self.boundary.ring == ring]
         starts = self.patch.side_span[self.patch.side[half_edges], 0]
@@ -110,7 +111,10 @@ class Shard:
 
 @dataclass(frozen=True)
 class Weights:
-    """The solved forms z - df, of one region or of a whole mesh. With any marks, they give each edge's weights."""
+    """The solved edge weights, whose sums along a path tell its route, for one region or for a whole mesh.
+
+    They are stored as the forms z - df. Where there are cuts, the marks give z.
+    """
 
     potentials: Floats  # f, as (free nodes, forms)
     dense: Floats | None  # z, if there are no cuts to give it
@@ -118,7 +122,7 @@ class Weights:
 
 @dataclass(frozen=True)
 class Method:
-    """The settings by which the regions find the forms: which basis, which solver, and their parameters."""
+    """The settings by which the regions solve for the edge weights: which basis, which solver, and their parameters."""
 
     basis: Literal["cuts", "random"] = "cuts"
     solver: Literal["condensed", "gossip"] = "condensed"

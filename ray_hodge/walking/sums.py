@@ -1,4 +1,6 @@
-"""The quantities that are summed along paths: crossings of cuts, the forms, detours round obstacles, and words.
+"""The quantities that are summed along paths, to tell on which side each path passed each obstacle.
+
+They are crossings of cuts, the forms, detours round obstacles, and words.
 
 The sums of a path follow from those of its parts. So a path can be cut into pieces, and a region can forward a sum for
 the next region to add to.
@@ -24,7 +26,7 @@ KINDS = 3
 
 @dataclass(frozen=True)
 class Sums:
-    """The totals along each of some paths, from which their windings and classes are worked out."""
+    """The totals along each of some paths, from which it is worked out on which side each passed each obstacle."""
 
     tally: SparseRows  # a row for each path, with the kinds of column above
     values: Floats  # (paths, forms): the sum of z - df, without the part of z that the marks give
@@ -32,7 +34,7 @@ class Sums:
 
     @classmethod
     def zero(cls, count: int, forms: int) -> Self:
-        """Make the sums of `count` paths that have not been walked yet."""
+        """Make all-zero totals for `count` paths along which nothing has been summed yet."""
         return cls(SparseRows.zero(count), np.zeros((count, forms)), empty_words(count))
 
     @classmethod
@@ -47,7 +49,10 @@ class Sums:
         return len(self.values)
 
     def with_uncertain(self, is_uncertain: Bools) -> Self:
-        """Flag some paths as uncertain, in sums that are still all zero. The flag is counted under the first ring."""
+        """Flag some paths as having passed an obstacle on an uncertain side, in sums that are still all zero.
+
+        The flag is counted under the first ring.
+        """
         count = int(is_uncertain.sum())
         tally = SparseRows(offsets_of(is_uncertain), np.full(count, UNCERTAIN_DETOURS), np.ones(count))
         return replace(self, tally=tally)
@@ -70,6 +75,9 @@ class Sums:
         return type(self)(tally, membership @ self.values, multiply_words(self.words, path, count))
 
     def of_kind(self, kind: int) -> SparseRows:
-        """Extract one kind of count from each path's tally, with a column for each mark or for each ring."""
+        """Extract one kind of count from each path's totals: crossings, uncertain detours, or detours' lengths.
+
+        There is a column for each mark or for each ring.
+        """
         numbers, kinds = np.divmod(self.tally.columns, KINDS)
         return self.tally.move_columns(np.where(kinds == kind, numbers, -1))

@@ -78,7 +78,7 @@ def _way_out(points: Floats, nodes: Ints, face: int, start: Point, stop: Point) 
 
 @compiled
 def _record_step(events: Events, walker: int, weighted: Bools, corner: int, to_corner: int) -> None:
-    """Record a walker's step between two corners of a triangle, if they differ and their edge carries weight."""
+    """Record a path's step along one edge of a triangle for summing, if it moves and the edge carries weight."""
     is_forward = to_corner == _next(corner)
     edge = corner if is_forward else to_corner
     direction = 1.0 if is_forward else -1.0
@@ -88,9 +88,10 @@ def _record_step(events: Events, walker: int, weighted: Bools, corner: int, to_c
 
 @compiled
 def _record_detour(events: Events, walker: int, patch: Patch, ring: int, left_at: float, back_at: float) -> None:
-    """Record a walker's detour round an obstacle: the shorter way along its ring, between two arc lengths.
+    """Record that a track which cuts through an obstacle is taken to go the shorter way round its outline.
 
-    In a tie the walker goes against the ring, which keeps the obstacle on the left.
+    The detour runs along that ring, between two arc lengths. In a tie the walker goes against the ring, which keeps the
+    obstacle on the left.
     """
     ring_index = int(np.searchsorted(patch.rings, ring))
     ring_length = patch.ring_length[ring_index]
@@ -105,7 +106,7 @@ def _record_detour(events: Events, walker: int, patch: Patch, ring: int, left_at
 
 @compiled
 def _arc_length_on_edge(patch: Patch, edge: int, fraction: float, ring: int) -> float:
-    """Find how far along a ring lies the point at some fraction of a half-edge, giving NaN if it is off the ring."""
+    """Find how far along an obstacle's outline (ring) a point on a half-edge lies, or NaN if it is off that outline."""
     side = patch.side[edge]
     if side >= 0 and patch.side_ring[side] == ring:
         side_start = patch.side_span[side, 0]
@@ -134,7 +135,7 @@ def _crossing_fraction(points: Floats, nodes: Ints, edge: int, start: Point, sto
 
 @compiled
 def _arc_length_of_fix(patch: Patch, face: int, fix: Point, ring: int) -> float:
-    """Find how far along a ring lies a fix in a given triangle, giving NaN if the fix does not touch the ring."""
+    """Find how far along an obstacle's outline (ring) a fix in a given triangle lies, or NaN if it is not on it."""
     for edge in range(3 * face, 3 * face + 3):
         tail = _point(patch.points, patch.corners[edge])
         head = _point(patch.points, patch.corners[_next(edge)])
@@ -155,11 +156,12 @@ def _arc_length_of_fix(patch: Patch, face: int, fix: Point, ring: int) -> float:
 def walk(
     patch: Patch, fixes: Floats, current_fixes: Ints, ends: Ints, corners: Ints, rings: Ints, arc_lengths: Floats
 ) -> Floats:
-    """Move each walker along its line until it reaches its last fix or leaves the region, and list its steps as rows.
+    """Follow tracks through a region's triangles, and list the steps along edges whose weights are to be summed.
 
-    Walker i follows fixes[current_fixes[i] : ends[i]]. `current_fixes`, `corners`, `rings` and `arc_lengths` are
-    updated in place. A free walker that arrives ends on the corner nearest its last fix, and a walker that leaves has
-    the corner ~exit. Each row of the result is one of the `Events`.
+    Each track's walker moves until it reaches its last fix or leaves the region. Walker i follows
+    fixes[current_fixes[i] : ends[i]]. `current_fixes`, `corners`, `rings` and `arc_lengths` are updated in place. A
+    free walker that arrives ends on the corner nearest its last fix, and a walker that leaves has the corner ~exit.
+    Each row of the result is one of the `Events`.
     """
     points = patch.points
     nodes = patch.corners
@@ -224,9 +226,10 @@ def walk(
 
 @compiled
 def seek(patch: Patch, signposts: Floats, fixes: Floats, corners: Ints) -> None:
-    """Move each walker from its signpost towards its first fix, in a straight line and without summing anything.
+    """Find where each track starts in the mesh, by going straight to its first fix from a known point (signpost).
 
-    `corners` is updated in place, to the corner nearest the fix, or to ~exit if the line leaves the region first.
+    Nothing is summed on the way. `corners` is updated in place, to the corner nearest the fix, or to ~exit if the line
+    leaves the region first.
     """
     for walker in range(len(corners)):
         start = _point(signposts, walker)

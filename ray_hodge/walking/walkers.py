@@ -36,7 +36,7 @@ class Walkers:
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
-        """Combine several batches of walkers into one.
+        """Combine several batches of walkers, the pieces of paths that are being summed, into one.
 
         All must have lines of the same kind, points or nodes, and either all have signposts or none has.
         """
@@ -52,7 +52,7 @@ class Walkers:
         )
 
     def take(self, rows: Ints) -> Self:
-        """Select some walkers of a batch, by rows that must be distinct and in ascending order."""
+        """Select some pieces of paths (walkers) from a batch, by rows that must be distinct and in ascending order."""
         if len(rows) == len(self.pieces):
             return self
         return type(self)(
@@ -66,7 +66,10 @@ class Walkers:
         )
 
     def seek_starts(self, shard: Shard) -> Self:
-        """Return the walkers moved from their signposts to their first points, or to the shard's exits on the way."""
+        """Locate each path's first point in the mesh, by moving its walker there from a known point (signpost).
+
+        Returns the moved walkers. One whose way leaves the shard stops at that exit.
+        """
         if self.signposts is None:
             return self
         corners = self.corners.copy()
@@ -74,9 +77,10 @@ class Walkers:
         return replace(self, corners=corners)
 
     def with_potentials(self, sign: int, shard: Shard, weights: Weights) -> Self:
-        """Return the walkers with the potential f at each one's node, times `sign`, added to its sums.
+        """Add the term for a path's start or end to each walker's sums: the potential f at its node, times `sign`.
 
-        A walker inside an obstacle adds nothing, at the end of one piece as at the start of the next.
+        The result is a new batch of walkers. A walker inside an obstacle adds nothing, at the end of one piece as at
+        the start of the next.
         """
         is_free = self.rings == FREE
         nodes = shard.patch.corners[self.corners[is_free]]
@@ -85,9 +89,9 @@ class Walkers:
         return replace(self, sums=replace(self.sums, values=values))
 
     def advance(self, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Self:
-        """Return the walkers moved on to their ends or to the shard's exits, with their steps added to their sums.
+        """Follow each piece of a path to its end or out of this region, adding the edge weights on the way to its sums.
 
-        With `tip_letters`, they also spell out the cuts that they cross.
+        The result is a new batch of walkers. With `tip_letters`, they also spell out the cuts that they cross.
         """
         current = self.lines.offsets[:-1].copy()  # the index of the point or node that each has reached
         ends = self.lines.offsets[1:]
@@ -106,7 +110,7 @@ class Walkers:
 
 
 def _walk_nodes(links: Links, paths: Lines, current: Ints, corners: Ints) -> Floats:
-    """Move each walker along its path of nodes until it arrives or leaves the region, and list its steps as rows.
+    """Follow paths of mesh nodes until they end or leave the region, and list the edges taken, for summing.
 
     This is to paths of nodes what `walk` is to lines of points. `current` and `corners` are updated in place.
     """
@@ -140,7 +144,7 @@ def _walk_nodes(links: Links, paths: Lines, current: Ints, corners: Ints) -> Flo
 
 
 def _add_events(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_letters: Ints | None) -> Sums:
-    """Add the steps and the detours that a walk has reported to the sums of its walkers."""
+    """Add to paths' running sums the edges that they took, and the detours that they made round obstacles."""
     walker_count = len(sums)
     values = sums.values
     words = sums.words
@@ -169,7 +173,7 @@ def _add_events(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_
 
 
 def _detour_entries(detours: Floats, patch: Patch) -> list[_TallyEntries]:
-    """Convert detours round obstacles to entries of a tally: whether each is uncertain, and the distance that it went.
+    """Convert paths' detours round obstacles to counts for summing: each one's length, and if its side is uncertain.
 
     A detour of over a third of its ring is uncertain, as the other way round is then less than twice as long.
     """

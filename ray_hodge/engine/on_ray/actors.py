@@ -60,7 +60,10 @@ class Actors:
         return None
 
     def totals(self) -> dict[str, int]:
-        """Sum the pending fixes and the trips of the regions that answer at once. Gives {} if none has live state."""
+        """Total the live fixes that wait and the trips logged, over the regions that answer at once.
+
+        Gives {} if no region has live state.
+        """
         import ray
 
         calls = [actor.totals.remote() for actor in map(self.find, range(self.count)) if actor]
@@ -79,7 +82,10 @@ class Actors:
         return {"pending": sum(pending), "trips": sum(trips)}
 
     def check_listed(self) -> None:
-        """If the network is a detached one that has been stopped, end what is left of it and raise EngineError."""
+        """Raise EngineError if these regions were left running (detached) but have since been stopped.
+
+        Whatever is left of their actors is ended first.
+        """
         if not self.name:
             return
         listing = find_listing(self.name)

@@ -1,4 +1,4 @@
-"""Keeps what a cluster knows of its networks, in Ray's own key-value store. Ray must be running.
+"""Keeps the records by which running regions are found and restarted, in Ray's key-value store. Ray must be running.
 
 | Key | Value |
 |---|---|
@@ -19,7 +19,10 @@ _PART_BYTES = 32 * 2**20
 
 @dataclass(frozen=True)
 class Listing:
-    """A cluster's record of a detached network. While it is listed, any client or region may make its regions again."""
+    """A cluster's record of a named set of regions that runs on with no client: a detached network.
+
+    While it is listed, any client or region may make its regions again.
+    """
 
     name: str
     identity: str  # new each time that a name is started
@@ -30,7 +33,7 @@ class Listing:
 
 
 class RayRecoveryStore:
-    """A network's recovery store in Ray's key-value store.
+    """Keeps what regions need in order to restart, in Ray's key-value store, which outlives their processes.
 
     A value is stored in parts under a new token. The head, which names the token, is written last, so no reader finds
     half of a value.
@@ -66,7 +69,7 @@ class RayRecoveryStore:
 
 
 def claim_incarnation(network: str, region: int) -> int:
-    """Take a number for a region's new incarnation that is above those of all earlier ones, whoever started them."""
+    """Number a new start (incarnation) of a region above all earlier ones, so that stale copies can be ignored."""
     prefix = f"{network}/lives/{region}/"
     incarnation = len(_keys(prefix))
     while not _put_if_new(f"{prefix}{incarnation}", b""):
@@ -75,23 +78,23 @@ def claim_incarnation(network: str, region: int) -> int:
 
 
 def forget(network: str) -> None:
-    """Delete the recovery store and the incarnation numbers of the network with some identity."""
+    """Delete what Ray keeps for restarting one network's regions: their saved data and their counts of starts."""
     _delete_under(network)
 
 
 def publish(listing: Listing) -> bool:
-    """List a detached network in the cluster if its name is free, and say whether it was."""
+    """Register a set of regions that outlives its client under a name, if that is free, and say whether it was."""
     return _put_if_new(f"listed/{listing.name}", json.dumps(asdict(listing)).encode())
 
 
 def withdraw(listing: Listing) -> None:
-    """Remove a detached network's listing, unless another network has taken its name since."""
+    """Remove the record by which clients find a running set of regions, unless another has taken its name since."""
     if find_listing(listing.name) == listing:
         _kv_store()._internal_kv_del(f"listed/{listing.name}", namespace=NAMESPACE)
 
 
 def find_listing(name: str) -> Listing | None:
-    """Look up the listing of a detached network by its name. Returns None if there is none."""
+    """Look up by name the record of a set of regions that was left running on the cluster, or give None."""
     stored = json.loads(_get(f"listed/{name}") or "{}")
     if not stored:
         return None
@@ -100,7 +103,7 @@ def find_listing(name: str) -> Listing | None:
 
 
 def listings() -> list[Listing]:
-    """Return the listings of all detached networks in the cluster, in the order of their names."""
+    """Return the records of all sets of regions that were left running on the cluster, in order of name."""
     names = [key.decode().removeprefix("listed/") for key in sorted(_keys("listed/"))]
     return [listing for listing in map(find_listing, names) if listing]
 

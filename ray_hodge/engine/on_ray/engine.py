@@ -33,7 +33,7 @@ class RayEngine:
     def __init__(
         self, regions: int, address: str | None = None, detached: Listing | None = None, joined: Actors | None = None
     ) -> None:
-        """Get a running Ray for a network. Its actors are made, or found, when a client connects.
+        """Start or join Ray, to run some regions on it. Their actors are made, or found, when a client connects.
 
         With `detached`, they are those of a detached network. With `joined`, they belong to another client. In both
         cases, closing this engine leaves them running.
@@ -88,7 +88,7 @@ class RayEngine:
         return actor
 
     def kill(self, region: int, process: RegionStatus | None, signal: int) -> None:
-        """Kill or stop a region on purpose: with a signal if its process is given, or else through Ray."""
+        """Kill or freeze a region to test recovery: with a signal if its process is given, or else through Ray."""
         if not process:
             self.ray.kill(self._handles[region])
         elif process.host == self.ray.util.get_node_ip_address():
@@ -201,7 +201,7 @@ class RayPort:
         self._ended_polls.put((region, poll))
 
     def _wait_for_polls(self, timeout: float) -> list[Envelope]:
-        """Wait until a call to some actor ends, and return the envelopes from all calls that have ended by then."""
+        """Wait until a call to some region's actor ends, and return the messages from all calls that have ended."""
         try:
             first = self._ended_polls.get(timeout=timeout)
         except queue.Empty:
@@ -216,7 +216,7 @@ class RayPort:
         return envelopes
 
     def _read_poll(self, region: int, poll: _Poll) -> list[Envelope]:
-        """Return the envelopes that an ended call to a region has brought, and note whether it failed."""
+        """Return the messages that a finished call to a region's actor has brought, and note whether it failed."""
         error = poll.exception()
         if poll is not self._polls[region]:  # a newer poll is open, so only what this one brought matters
             return [] if error else list(map(decode, poll.result()))
@@ -235,7 +235,7 @@ class RayPort:
         return self._note_incarnation(region, envelopes[0].incarnation) + envelopes
 
     def _note_incarnation(self, region: int, incarnation: int) -> list[Envelope]:
-        """Note which incarnation of a region has answered, and return a report of any death that the client missed.
+        """Detect from a region's answer that it has restarted, and return a report of any death the client missed.
 
         A death is missed if Ray had not yet learnt of it when it was asked.
         """
@@ -259,12 +259,12 @@ class RayPort:
         return [_death_report(region, reason)]
 
     def _peers_to_pulse(self) -> list[tuple[Any, bool]]:
-        """List the regions as peers, each with whether to ping it, which is only while this client waits for them."""
+        """List the links to the regions, each with whether to ping it, which is only while this client waits."""
         is_waiting = self.now() - self._last_peer_check < 2 * PULSE_SECONDS
         return [(peer, is_waiting) for peer in self._peers]
 
     def _follow_peers(self) -> list[Envelope]:
-        """Switch to the new actors that the watch has found in the place of ones whose deaths Ray never reported."""
+        """Reconnect to regions whose actors were replaced with no word from Ray, as background pings have found."""
         envelopes = []
         for region, peer in enumerate(self._peers):
             actor = peer.actor

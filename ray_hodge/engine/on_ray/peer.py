@@ -55,7 +55,7 @@ class Peer:
 
     @property
     def is_awaited(self) -> bool:
-        """Whether a message to the region has failed, or has waited for a whole pulse to be taken in."""
+        """Whether a message to the region has failed or is overdue, so that the region should be pinged."""
         delivery = self._delivery
         if not delivery:
             return False
@@ -64,7 +64,7 @@ class Peer:
         return time.monotonic() - self._delivery_sent_at > PULSE_SECONDS
 
     def send(self, data: bytes) -> None:
-        """Send an encoded envelope to the region, without waiting. It is dropped if the region cannot take it."""
+        """Send encoded messages to the region, without waiting. They are dropped if the region cannot take them."""
         if self._delivery and self._delivery.done():
             self._let_go_if_dead(self._delivery)
             self._delivery = None
@@ -125,7 +125,7 @@ class Peer:
             self.actor = None
 
     def _examine(self) -> None:
-        """Find out why the region is silent, and apply the cure for that fault."""
+        """Find out why a region ignores pings, and mend it: switch to its new actor, or kill a stale or frozen one."""
         suspect = self._suspect
         self._suspect = None
         current = self._find()
@@ -150,7 +150,10 @@ class Peer:
 
 
 def _examine_on_its_host(process: Process) -> None:
-    """Have a process killed if it is frozen. Another host needs a task for that, but here none adds to the load."""
+    """Have a silent region's process killed if it is frozen: directly on this host, or else by a Ray task.
+
+    A task is avoided where it can be, as it adds to the load.
+    """
     node, pid = process
     if node == ray.get_runtime_context().get_node_id():
         kill_if_frozen(pid)
@@ -160,13 +163,16 @@ def _examine_on_its_host(process: Process) -> None:
 
 
 class Watch:
-    """A background thread that pings some regions once a pulse, until it is closed or garbage-collected.
+    """A background thread that pings some regions regularly to detect failures, until it is closed or collected.
 
     Examining a region means waiting for Ray's head, which on this thread holds up no other work.
     """
 
     def __init__(self, peers: Callable[[], Iterable[tuple[Peer, bool]]]) -> None:
-        """Start the thread. `peers` is a bound method that lists the peers, each with whether it is watched now."""
+        """Start the thread that pings regions to detect failures.
+
+        `peers` is a bound method that lists the links to the regions, each with whether it is watched now.
+        """
         self._closed = threading.Event()
         self._lock = threading.Lock()  # held during a pulse
         weakref.finalize(self, self._closed.set)
@@ -176,7 +182,7 @@ class Watch:
         threading.Thread(target=_pulse_until_closed, args=arguments, name="ray-hodge watch", daemon=True).start()
 
     def close(self) -> None:
-        """End the watch's thread, and wait a moment for its pulse, so that it uses no Ray that is being shut down."""
+        """End the pinging thread, and wait briefly for its last round, so that it uses no Ray that is shutting down."""
         self._closed.set()
         if self._lock.acquire(timeout=2 * PULSE_SECONDS):
             self._lock.release()

@@ -1,4 +1,4 @@
-"""The Ray actor: a thin shell that carries bytes to and from one incarnation of a region."""
+"""The Ray actor of a region: a thin shell that carries encoded messages to and from the region's logic."""
 
 import asyncio
 import gc
@@ -43,14 +43,14 @@ _MAX_LINGER_SECONDS = 0.05
 
 @dataclass
 class _Mailbox:
-    """Holds the envelopes that a region has for one client, until that client collects them."""
+    """Holds the messages that a region has for one client, until that client collects them."""
 
     envelopes: deque[bytes] = field(default_factory=lambda: deque(maxlen=_MAX_ENVELOPES))
     news: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class RegionActor:
-    """Runs one incarnation of a region as a Ray actor, by feeding a `RegionDriver` with messages and ticks.
+    """Runs a region as a Ray actor, by feeding a `RegionDriver` with messages and with ticks of the clock.
 
     Messages to other regions are sent to their actors. Those to clients wait in mailboxes until they are collected.
     The steps run on a thread of their own. So Ray's event loop stays free, and answers pings while a step waits.
@@ -84,7 +84,7 @@ class RegionActor:
         self._loop.call_soon_threadsafe(stepping_thread.start)
 
     async def deliver(self, data: bytes | None) -> None:
-        """Put an encoded envelope in the region's inbox.
+        """Put an encoded envelope of messages in the region's inbox.
 
         No sender waits for this call, so no cycle of actors can deadlock. The envelopes of one step share a commit.
         """
@@ -94,7 +94,7 @@ class RegionActor:
             self._inbox.put(data)
 
     async def collect(self, client: int, data: bytes | None = None) -> list[bytes]:
-        """Take in a client's envelope, if given, and return those for that client once there are any or time is up."""
+        """Take in a client's messages, if any, and return the region's for it once there are any or time is up."""
         await self.deliver(data)
         mailbox = self._mailbox(client)
         with suppress(TimeoutError):
@@ -111,12 +111,15 @@ class RegionActor:
         return self._process
 
     async def totals(self) -> list[tuple[int, int]]:
-        """Return the last known counts of pending fixes and of trips for each detached home, without opening any."""
+        """Report the last known counts of waiting fixes and of trips in each lasting store of live movers.
+
+        Those stores are the region's detached homes, and none is opened for this.
+        """
         statuses = list(self._driver.homes.statuses.values())
         return [(status.pending, status.counts.get(TRIP, 0)) for status in statuses]
 
     async def send_signal(self, number: int) -> None:
-        """Send this process a signal for `chaos`, which cannot signal one on another host."""
+        """Send this process a signal, so that the fault-injecting `chaos` can kill or freeze it from another host."""
         os.kill(os.getpid(), number)
 
     def _run(self) -> None:
@@ -126,7 +129,7 @@ class RegionActor:
             self._step(self._next_deliveries())
 
     def _start(self) -> None:
-        """Start to watch the region's peers: the next region, and in a detached network all others too."""
+        """Start watching other regions for failure: the next one, and all others if they outlive their client."""
         with suppress(EngineError, ray.exceptions.RayError):
             self._actors.check_listed()  # which kills this actor too, if the network has been stopped
 
@@ -138,7 +141,7 @@ class RegionActor:
         self._watch = Watch(self._peers_to_pulse)
 
     def _next_deliveries(self) -> list[bytes]:
-        """Wait for envelopes in the region's inbox and take them all, or return none when a tick is due."""
+        """Wait for messages in the region's inbox and take them all, or return none when timed work is due."""
         timeout = None if self._driver.is_idle else TICK_SECONDS
         try:
             first = self._inbox.get(timeout=timeout)
@@ -160,7 +163,7 @@ class RegionActor:
         self._step_began = None
 
     def _peers_to_pulse(self) -> list[tuple[Peer, bool]]:
-        """List the region's peers, each with whether to ping it in this pulse.
+        """List the links to other regions, each with whether to ping it in this round of failure detection.
 
         A few whose actors are yet to be found are pinged too. Making contact needs Ray's head, which may be away later.
         """
@@ -185,7 +188,10 @@ class RegionActor:
         return self._peers[number]
 
     def _mailbox(self, client: int) -> _Mailbox:
-        """Return a client's mailbox, making it if need be. With too many, the one unused for longest is dropped."""
+        """Return the queue of messages that wait for a client, making it if need be.
+
+        With too many such mailboxes, the one unused for longest is dropped.
+        """
         mailbox = self._mailboxes.pop(client) if client in self._mailboxes else _Mailbox()
         self._mailboxes[client] = mailbox
         if len(self._mailboxes) > _MAX_MAILBOXES:

@@ -26,7 +26,7 @@ _LASTING = "/var/tmp"
 
 @contextmanager
 def lasting_temporary_folders() -> Iterator[None]:
-    """Have scratch folders made in /var/tmp during a `with` block, if it is writable and RAY_TMPDIR is not set.
+    """Put Ray's scratch folders in /var/tmp during a `with` block, if it is writable and RAY_TMPDIR is not set.
 
     The usual temporary folder may be emptied at any time.
     """
@@ -77,7 +77,7 @@ def _choose_parent() -> str:
 
 
 def _remove_abandoned(parent: Path) -> None:
-    """Remove the scratch folders that this user's killed servers have left. Those are neither locked nor tended."""
+    """Remove the Ray scratch folders that this user's killed servers have left: those unlocked and long untouched."""
     for folder in parent.glob("ray-hodge-????????"):
         with suppress(OSError), ExitStack() as stack:
             descriptor = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)

@@ -1,4 +1,4 @@
-"""How the regions solve for the harmonic forms together, in rounds of exchange with their neighbours.
+"""How the regions jointly solve for the harmonic forms, the edge weights whose sums tell routes apart.
 
 Finding a form comes down to one sparse linear system, a Laplace equation, of which each region holds the rows of its
 own part of the mesh. The modules are, from the top down:

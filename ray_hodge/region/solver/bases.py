@@ -1,4 +1,4 @@
-"""The two ways in which regions find a basis of the harmonic forms: from cuts, and by the paper's random draws.
+"""How regions find the harmonic forms, the edge weights that tell routes apart: from cuts, or by random draws.
 
 *From cuts.* The integer form z that counts crossings of a cut already has the right sum round every loop. Taking away
 its gradient part df changes no such sum, and makes it harmonic. That takes one Laplace equation for each cut.
@@ -37,7 +37,7 @@ _MAX_CONDITION = 1e8  # of a matrix of periods that is inverted
 
 
 class _Arc(NamedTuple):
-    """An unbroken stretch of a boundary ring that lies in one region, with the sum of each form along it."""
+    """One region's unbroken stretch of a boundary loop of the mesh, with the sum of the edge weights along it."""
 
     rank: int  # of its first half-edge: see Boundary
     ring: int
@@ -46,7 +46,7 @@ class _Arc(NamedTuple):
 
 
 class _RingSums(NamedTuple):
-    """The sums of some forms along the boundary rings of a mesh."""
+    """The sums of some forms (sets of edge weights) along the mesh's boundary loops, such as obstacles' outlines."""
 
     before: Floats  # from the start of its ring up to each of this region's boundary half-edges
     periods: dict[int, Floats]  # all round each ring of any region
@@ -54,7 +54,10 @@ class _RingSums(NamedTuple):
 
 
 def find_basis(region: int, shard: Shard, method: Method) -> Program[BasisPart]:
-    """Run one region's part of the job that finds the harmonic forms: from cuts if it has them, or else at random."""
+    """Run one region's part of solving for the harmonic forms, the edge weights whose sums tell routes apart.
+
+    It starts from cuts if it has them, or else from random draws.
+    """
     has_no_forms = shard.at_marks is not None and shard.at_marks.shape[1] == 0
     if has_no_forms:
         no_potentials = np.zeros((len(shard.node_ids), 0))
@@ -71,7 +74,10 @@ def find_basis(region: int, shard: Shard, method: Method) -> Program[BasisPart]:
 
 
 def _divergence_of_cuts(shard: Shard, marks: Ints, at_marks: Ints) -> Floats:
-    """Compute a region's part of the divergence δz at each node, for the form z that counts each cut's crossings."""
+    """Compute a region's part of the right-hand side of the equations that give the edge weights.
+
+    That is the divergence δz at each node, for the form z that counts each cut's crossings.
+    """
     crossing = np.flatnonzero(shard.patch.weighted[: 3 * shard.free_faces])  # z is 0 on all other half-edges
     ends = shard.patch.corners[np.column_stack([crossing, next_half_edges(crossing)])]
     d = difference(ends, len(shard.node_ids))
@@ -82,11 +88,11 @@ def _divergence_of_cuts(shard: Shard, marks: Ints, at_marks: Ints) -> Floats:
 
 
 def random_forms(tails: Ints, heads: Ints, draws: range, seed: int) -> Floats:
-    """Draw random 1-forms on some directed edges, as (edges, draws), in the way of the paper's section 4.2.
+    """Draw random weights (1-forms) on some directed edges, as the raw material for finding the harmonic forms.
 
-    Each node has a random number from -1 to 1. An edge gets the mean of its nodes' numbers if it goes from the lower
-    node to the higher, and the negative otherwise. The numbers are hashes of the seed, the draw and the node, so
-    regions agree on them without talking.
+    The result is (edges, draws), and the method is that of the paper's section 4.2. Each node has a random number from
+    -1 to 1. An edge gets the mean of its nodes' numbers if it goes from the lower node to the higher, and the negative
+    otherwise. The numbers are hashes of the seed, the draw and the node, so regions agree on them without talking.
     """
     hashed_seed = _mix_bits(np.array([seed % 2**64], np.uint64))
     draw_keys = _mix_bits(hashed_seed + np.array(draws, np.uint64))
@@ -108,7 +114,7 @@ def _mix_bits(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 
 def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[BasisPart]:
-    """Find a basis of the harmonic forms from random draws, and make it canonical if the holes allow."""
+    """Find the edge weights (harmonic forms) from random draws, with one form for each hole if the holes allow."""
     forms = yield from _orthonormal_forms(hodge, shard, seed)
     rank = forms.shape[1]
 
@@ -139,7 +145,7 @@ def _random_basis(hodge: Hodge, shard: Shard, seed: int) -> Program[BasisPart]:
 
 
 def _orthonormal_forms(hodge: Hodge, shard: Shard, seed: int) -> Program[Floats]:
-    """Draw random harmonic forms until they surely span all there are, and return an orthonormal basis of them."""
+    """Find an orthonormal basis of the harmonic forms, by drawing random ones until they surely span them all."""
     faces = shard.node_ids[shard.patch.corners[: 3 * shard.free_faces]].reshape(-1, 3)
     tails = faces.ravel()
     heads = np.roll(faces, -1, axis=1).ravel()
@@ -167,7 +173,7 @@ def _orthonormal_forms(hodge: Hodge, shard: Shard, seed: int) -> Program[Floats]
 
 
 def _sum_along_rings(tree: Tree, boundary: Boundary, forms: Floats) -> Program[_RingSums]:
-    """Sum some forms along every boundary ring, together with the other regions that the rings pass through."""
+    """Sum some edge weights along every boundary loop (ring) of the mesh, with the other regions that it passes."""
     on_boundary = forms[boundary.half_edges]
     rows_by_rank = _arc_rows(boundary)
     own_arcs = [
@@ -193,7 +199,10 @@ def _sum_along_rings(tree: Tree, boundary: Boundary, forms: Floats) -> Program[_
 
 
 def _arc_rows(boundary: Boundary) -> dict[int, Ints]:
-    """Split a region's boundary into unbroken stretches of one ring. Returns the rows of each, by its first rank."""
+    """Split a region's part of the mesh's boundary into unbroken stretches, each within one boundary loop.
+
+    Returns the rows of each stretch, by its first rank.
+    """
     skips_ahead = np.diff(boundary.rank, prepend=-2) != 1
     changes_ring = np.diff(boundary.ring, prepend=-1) != 0
     starts = np.flatnonzero(skips_ahead | changes_ring)
@@ -202,6 +211,6 @@ def _arc_rows(boundary: Boundary) -> dict[int, Ints]:
 
 
 def _periods_of(ring_sums: _RingSums, rings: list[int]) -> Floats:
-    """Tabulate the sum of each form round each of some rings, as (rings, forms)."""
+    """Tabulate the sum of each form's edge weights round some boundary loops of the mesh, as (rings, forms)."""
     form_count = ring_sums.before.shape[1]
     return np.array([ring_sums.periods[ring] for ring in rings]).reshape(len(rings), form_count)

@@ -22,7 +22,10 @@ class Border:
     """The nodes that one region shares with its neighbours, and the ways to combine the regions' values on them."""
 
     def __init__(self, region: int, shared: dict[int, Ints]) -> None:
-        """`shared` has the nodes in common with each neighbour, in the order in which that neighbour has them too."""
+        """Index the mesh nodes that a region has in common with its neighbours, so that they can add up values there.
+
+        `shared` has those nodes for each neighbour, in the order in which that neighbour has them too.
+        """
         self._region = region
 
         with_repeats = np.concatenate([np.empty(0, np.int64), *shared.values()])
@@ -38,7 +41,7 @@ class Border:
         return total
 
     def add_up_with_news(self, values: Floats, news: T) -> Program[tuple[Floats, list[T]]]:
-        """Sum the values at each shared node, and send the neighbours some news in the same message.
+        """Sum the values at each node that regions share, and send the neighbours extra data in the same message.
 
         Returns the sums, and the news of each neighbour and of this region.
         """
@@ -101,7 +104,7 @@ class Border:
         return weights
 
     def _gather(self, own_part: Any, for_neighbours: dict[int, Any]) -> Program[list[tuple[Ints, Any]]]:
-        """Exchange parts with the neighbours, and list all of them and this region's own in the order of the regions.
+        """Swap values on shared nodes with the neighbours, and list theirs and this region's in order of region.
 
         Each part comes after the rows of the border that it is for.
         """
@@ -111,7 +114,7 @@ class Border:
         return [parts[region] for region in sorted(parts)]
 
     def _stretches(self) -> list[Ints]:
-        """Group the rows of the border by the set of neighbours that hold them."""
+        """Group the nodes on a region's border by which neighbours share them, and give the rows of each group."""
         if not self._rows:
             return []
         all_rows = np.arange(len(self.nodes))

@@ -48,15 +48,18 @@ class Condensed:
         self._schur_factor = linalg.cho_factor(self.schur + on_constants)
 
     def condense_load(self, load: Floats) -> tuple[Floats, Floats]:
-        """Eliminate the interior from a right-hand side. Returns what `extend` will need, and the border's load."""
+        """Reduce the right-hand side of a region's equations to its border nodes, by eliminating the interior.
+
+        Returns what `extend` will need, and the reduced right-hand side, which is the border's load.
+        """
         eliminated = load.take(self._fronts.order, axis=0)
         self._fronts.forward(eliminated)
         return eliminated, eliminated[self._interior_count :].copy()
 
     def solve_alone(self, border_load: Floats) -> Floats:
-        """Solve for the border values that a load would give if the region had no neighbours, up to constants.
+        """Solve a region's equations on its border as if it had no neighbours, as a step of the preconditioner.
 
-        This is the region's Neumann problem.
+        This is the region's Neumann problem, and its solution is only fixed up to constants.
         """
         return linalg.cho_solve(self._schur_factor, border_load, check_finite=False)
 
@@ -78,9 +81,10 @@ def _interior_first(laplacian: Sparse, border: Ints, points: Floats) -> Ints:
 
 
 def _ground(laplacian: Sparse, part: Ints, isolated_parts: Ints) -> Sparse:
-    """Add 1 to the diagonal at the first node of each floating part that has no border, to make the matrix definite.
+    """Make a region's Laplacian invertible, by pinning one node of each component that nothing else holds in place.
 
-    That only fixes the part's constant, on which no form depends.
+    Those are the floating parts with no border, and each gets 1 added to the diagonal at its first node. That only
+    fixes the part's constant, on which no form depends.
     """
     if not len(isolated_parts):
         return laplacian

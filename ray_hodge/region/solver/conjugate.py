@@ -78,7 +78,10 @@ class ConjugateGradients:
         self._coarse_inverse = linalg.pinvh(coarse_matrix.toarray(), atol=_COARSE_ZERO)
 
     def solve(self, load: Floats) -> Program[Solution]:
-        """Solve for every column of a load at once, to a relative residual of TOLERANCE. The load is overwritten."""
+        """Solve the regions' joint linear system for all right-hand sides at once, by conjugate gradients.
+
+        It stops at a relative residual of TOLERANCE. The right-hand sides, `load`, are overwritten.
+        """
         coarse_basis = self._coarse_basis
         form_count = load.shape[1]
 
@@ -121,9 +124,10 @@ class ConjugateGradients:
         raise EngineError(f"the solver's residual is still {relative_residual.max():.1e} after {MAX_STEPS} steps")
 
     def _precondition(self, own_residual: Floats) -> Program[tuple[Floats, _StepSums]]:
-        """Do all the talking of one solver step, given this region's terms of the residual on its border.
+        """Precondition the residual for one step of conjugate gradients, which takes all of that step's messages.
 
-        Returns the average of the regions' stand-alone solutions for that residual, and the step's inner products.
+        It is given this region's terms of the residual on its border. Returns the average of the regions' stand-alone
+        solutions for that residual, and the step's inner products.
         """
         border = self._border
         residual = yield from border.add_up(own_residual)
@@ -151,9 +155,10 @@ def _dot(first: Floats, second: Floats) -> Floats:
 
 
 def _ratio(numerator: Floats, denominator: Floats, has_converged: Bools) -> Floats:
-    """Divide two numbers for each form, giving 0 if the denominator is not positive or the form has converged.
+    """Compute a step size of conjugate gradients for each right-hand side, as a ratio that is safe to take.
 
-    A step size of 0 holds a converged form still while the others go on.
+    It is 0 if the denominator is not positive or that form has converged. A step size of 0 holds a converged form still
+    while the others go on.
     """
     is_wanted = ~has_converged & (denominator > 0)
     return np.divide(numerator, denominator, out=np.zeros_like(numerator), where=is_wanted)

@@ -24,7 +24,10 @@ _MAX_CHAIN = 192  # unknowns in a chain that is one block
 
 @compiled
 def find_block_tops(row_starts: Ints, columns: Ints, order: Ints, rank: Ints, count: int) -> Ints:
-    """Group the first `count` unknowns into blocks that are eliminated together, and give each its block's last one."""
+    """Group a sparse matrix's first `count` unknowns into blocks, so that elimination can use dense arithmetic.
+
+    Returns, for each unknown, the last one of its block.
+    """
     parent = np.full(count, -1)
     subtree_size = np.full(count, 1)
     large_children = np.full(count, 0)  # those whose subtrees are not small
@@ -64,7 +67,7 @@ def find_block_tops(row_starts: Ints, columns: Ints, order: Ints, rank: Ints, co
 
 @compiled
 def find_rims(row_starts: Ints, columns: Ints, order: Ints, rank: Ints, starts: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Find the later unknowns that each block's elimination will change, and the tree that the blocks form.
+    """Plan a sparse elimination: find the later unknowns that each block of unknowns changes, and the blocks' tree.
 
     Block i is the unknowns from starts[i] up to starts[i + 1]. Returns the offsets of the rims; the rims end to end,
     each unsorted; and each block's first child and next sibling, or -1.

@@ -41,12 +41,16 @@ class _Factors(NamedTuple):
 
 
 class Fronts:
-    """A sparse matrix with its first unknowns eliminated, which gives the Schur complement of the rest and solves."""
+    """A partly factorised sparse matrix, which reduces a linear system to its last unknowns and recovers the rest.
+
+    The reduced matrix is the Schur complement.
+    """
 
     def __init__(self, matrix: Sparse, order: Ints, eliminated_count: int) -> None:
-        """Eliminate the first `eliminated_count` unknowns of `order`, which should be one that keeps the fronts small.
+        """Factorise a sparse matrix in part, by eliminating the first `eliminated_count` unknowns of `order`.
 
-        Those are rearranged to bring each block together, and `self.order` is the order that is really used.
+        The order should be one that keeps the dense fronts small. Those are rearranged to bring each block together,
+        and `self.order` is the order that is really used.
         """
         row_starts = matrix.indptr.astype(np.int64)
         columns = matrix.indices.astype(np.int32, copy=False)
@@ -69,14 +73,14 @@ class Fronts:
         )
 
     def forward(self, values: Floats) -> None:
-        """Do the forward pass of a solve, in place, on right-hand sides whose rows are in `order`.
+        """Do the forward substitution of a linear solve, in place, on right-hand sides whose rows are in `order`.
 
         The kept rows then hold the load of the Schur complement, and the others hold what `backward` needs.
         """
         _substitute_forward(*self._factors, values)
 
     def backward(self, values: Floats) -> None:
-        """Do the backward pass of a solve, in place: given the solution in the kept rows, fill it in for all others."""
+        """Do the back substitution of a linear solve, in place: from the kept unknowns, find the eliminated ones."""
         _substitute_backward(*self._factors, values)
 
 
@@ -175,9 +179,10 @@ def _add_updates(
     rims: Ints,
     front_row: Ints,
 ) -> None:
-    """Add the updates left by a block's children, from its first `child` on, to one part of the block's dense front.
+    """Assemble part of a block's dense matrix (front) in a sparse elimination, by adding its children's updates.
 
-    The part begins at row and column `offset` of the front. Only entries on or below the diagonal are added.
+    The children are taken from `child` on. The part begins at row and column `offset` of the front. Only entries on or
+    below the diagonal are added.
     """
     while child >= 0:
         rim = rims[rim_starts[child] : rim_starts[child + 1]]
@@ -244,7 +249,10 @@ def _lower_product(left: Floats, right: Floats) -> Floats:
 def _substitute_forward(
     starts: Ints, rim_starts: Ints, rims: Ints, factor_starts: Ints, factors: Floats, values: Floats
 ) -> None:
-    """Pass each block's load on to its rim, first block to last, and replace it with A⁻¹ times itself."""
+    """Do the forward substitution of a sparse solve, block by block from the first, in place.
+
+    Each block's right-hand side is passed on to the later unknowns on its rim, and replaced with A⁻¹ times itself.
+    """
     form_count = values.shape[1]
     for block in range(len(factor_starts) - 1):
         in_block = values[starts[block] : starts[block + 1]]
@@ -266,7 +274,7 @@ def _substitute_forward(
 def _substitute_backward(
     starts: Ints, rim_starts: Ints, rims: Ints, factor_starts: Ints, factors: Floats, values: Floats
 ) -> None:
-    """Complete each block's solution from the solved values on its rim, last block to first."""
+    """Do the back substitution of a sparse solve: complete each block's unknowns from later ones, last block first."""
     form_count = values.shape[1]
     for block in range(len(factor_starts) - 2, -1, -1):
         rim = rims[rim_starts[block] : rim_starts[block + 1]]

@@ -1,4 +1,6 @@
-"""The paper's solver (its equations 4 and 5), in which each value moves towards the mean that its neighbours suggest.
+"""The paper's iterative solver for the edge weights, in which each value moves towards what its neighbours suggest.
+
+This is the method of its equations 4 and 5.
 
 That is damped Jacobi iteration: x += damping * (load - laplacian @ x) / degree. A round is one exchange between
 neighbouring regions, which adds up their parts of that residual on the border.
@@ -31,14 +33,17 @@ class Gossip:
         self._method = method
 
     def prepare(self) -> Program[None]:
-        """Find each unknown's step size, from its whole number of neighbours in all regions."""
+        """Set each unknown's step size for Jacobi iteration, from its number of neighbours over all regions."""
         border = self._problem.border
         degree = self._problem.degree[:, None].copy()
         degree[border.nodes] = yield from border.add_up(degree[border.nodes])
         self._step_size = self._method.damping / degree
 
     def solve(self, load: Floats) -> Program[Solution]:
-        """Iterate until, for each column of the load, no value in any region changes by as much as epsilon."""
+        """Solve the linear system by Jacobi iteration, until no value in any region changes by as much as epsilon.
+
+        Each column of the load, which is the right-hand side, converges by itself.
+        """
         laplacian = self._problem.laplacian
         border = self._problem.border
         delay = self._tree.diameter  # the rounds that news takes to reach every region
@@ -77,7 +82,7 @@ class Gossip:
         )
 
     def _residual(self, load: Floats, values: Floats) -> Program[float]:
-        """Measure the norm of a solution's residual over all regions, relative to the load, for the worst column."""
+        """Measure how well a solution fits: its worst relative residual for any right-hand side, over all regions."""
         residual_and_load = np.hstack([load - self._problem.laplacian @ values, load])
         own_squares = yield from self._problem.border.squared_norms(residual_and_load)
         (squares,) = yield from self._tree.total(own_squares.reshape(2, -1))

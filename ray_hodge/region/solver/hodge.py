@@ -1,4 +1,6 @@
-"""One region's part in the Hodge decomposition of 1-forms, which both bases and `decompose` use.
+"""One region's part in splitting edge values into gradient, curl and harmonic parts: the Hodge decomposition.
+
+Both the search for a basis and `decompose` use it.
 
 Any 1-form ω, such as a flow along the edges, is the sum of three orthogonal parts: ω = df + δg + h. The *gradient* df
 is the differences of a potential f on the nodes. The *curl* δg is the differences of a potential g on the faces. What
@@ -24,7 +26,7 @@ from ray_hodge.walking.shard import Method, Shard
 
 
 class Hodge:
-    """Sets up and solves one region's Laplace equations, by which forms are split into gradient, curl and the rest."""
+    """Sets up and solves a region's Laplace equations, to split flows on edges into gradient, curl and the rest."""
 
     def __init__(self, region: int, tree: Tree, shard: Shard, method: Method) -> None:
         self.tree = tree
@@ -47,15 +49,18 @@ class Hodge:
 
     @cached_property
     def gradient(self) -> Sparse:
-        """The matrix d, which takes values on the region's nodes to differences along its free half-edges."""
+        """The gradient matrix d, which takes values on the region's nodes to differences along its free half-edges."""
         return gradient(self._faces)
 
     def solve_on_nodes(self, load: Floats) -> Program[Solution]:
-        """Solve for the potential f on the nodes, given this region's part of the divergence δω of some forms."""
+        """Solve for the potential f on the nodes whose differences best fit some flows along edges.
+
+        The load is this region's part of the flows' divergence δω.
+        """
         return (yield from self._solve("nodes", self.node_problem, load))
 
     def split(self, forms: Floats) -> Program[HodgeParts]:
-        """Find the gradient part and the curl part of some forms, which are given as (free half-edges, forms)."""
+        """Find the gradient part and the curl part of some flows along edges, given as (free half-edges, forms)."""
         shard = self._shard
         face_count = max(shard.free_faces, int(shard.beyond.max()) + 1)  # with the halo
         d = self.gradient
@@ -67,7 +72,10 @@ class Hodge:
         return HodgeParts(gradient=d @ f.values, curl=delta @ g.values, steps=np.array([f.steps, g.steps]))
 
     def _face_problem(self, delta: Sparse, face_count: int) -> Problem:
-        """Set up the Laplace equation on the region's free faces and its halo, the neighbours' faces next to them."""
+        """Set up the Laplace equation that gives a flow's curl, on the region's triangles and those next to them.
+
+        The unknowns are on its free faces and on its halo, which is the neighbours' adjoining faces.
+        """
         shard = self._shard
         degree = np.where(np.arange(face_count) < shard.free_faces, 3.0, 0.0)
 
@@ -79,7 +87,7 @@ class Hodge:
         return Problem(laplacian, degree, Border(self._region, shard.shared_faces), points)
 
     def _solve(self, name: str, problem: Problem, load: Floats) -> Program[Solution]:
-        """Solve a Laplace equation for a load, with a solver that is prepared once and then kept under `name`."""
+        """Solve a Laplace equation for a right-hand side, with a solver that is prepared once and kept under `name`."""
         if name not in self._solvers:
             yield PAUSE
             self._solvers[name] = self._new_solver(problem)

@@ -62,7 +62,7 @@ def _edges_of(matrix: Sparse) -> tuple[Ints, Ints]:
 
 
 def _dissect(points: Floats, tails: Ints, heads: Ints) -> tuple[Ints, Ints]:
-    """Split a graph again and again along straight lines, and choose the nodes that separate each pair of halves.
+    """Find the separators for nested dissection, by halving a graph again and again along straight lines.
 
     Returns each node's leaf in the k-d tree, and the height of the fork whose separator it is in, or 0.
     """

@@ -1,4 +1,4 @@
-"""The interface between the programs that find forms and the solvers that they use.
+"""The interface between the code that sets up the equations for the edge weights, and the solvers of those equations.
 
 Both sides deal in one least-squares problem: find values on nodes, or on faces, whose differences are nearest to a
 1-form. Its normal equations are `laplacian @ x = load`, where *load* is the right-hand side, with a column for each
@@ -36,7 +36,7 @@ class Solver(Protocol):
     """One region's side of a method by which all regions solve a Laplace equation together."""
 
     def prepare(self) -> Program[None]:
-        """Do the setting up that needs other regions. This runs once, before the first solve."""
+        """Do the solver's setting up that needs messages from other regions. This runs once, before the first solve."""
 
     def solve(self, load: Floats) -> Program[Solution]:
         """Solve `laplacian @ x = load`, where both are summed over all regions. The load may be overwritten."""

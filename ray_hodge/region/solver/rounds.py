@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Round:
-    """One turn of talk in a region's program: what it sends to which neighbours, and whom it then waits for."""
+    """One round of messages in a joint solve: what a region sends to which neighbours, and whom it then waits for."""
 
     send: dict[int, Any]
     expect: Sequence[int]
@@ -97,7 +97,7 @@ def agree_on_tree(region: int, neighbours: Iterable[int]) -> Program[Tree]:
 
 
 class _Flood:
-    """What one region has learnt of the graph of regions, as each region's list of neighbours spreads a hop a round."""
+    """What one region has learnt of which regions adjoin which, while all flood that news to agree on a tree."""
 
     def __init__(self, region: int, neighbours: list[int]) -> None:
         self._neighbours = neighbours
@@ -106,11 +106,11 @@ class _Flood:
         self.rounds = 0
 
     def lacks_regions(self) -> bool:
-        """Tell whether the latest news names a region whose own neighbours are not known yet."""
+        """Tell whether the map of the regions is still incomplete, as some region's neighbours are not known yet."""
         return any(region not in self.known for neighbours in self._news.values() for region in neighbours)
 
     def pass_on_news(self) -> Program[None]:
-        """Tell the neighbours what the last round brought, and keep whatever is new in what they tell."""
+        """Do one round of spreading which regions adjoin which: pass on the latest news, and keep what is new."""
         heard = yield from exchange(dict.fromkeys(self._neighbours, self._news))
         self._news = {
             region: neighbours

@@ -22,7 +22,7 @@ JobProgram = Program[BasisPart] | Program[HodgeParts]
 
 
 class Runner:
-    """Runs one region's program for a solve, as far as the messages that have come from its neighbours allow.
+    """Runs one region's part of a joint solve, as far as the messages that have come from its neighbours allow.
 
     Neighbours' shares may arrive before the client's call does, so a runner can exist without a program.
     """
@@ -51,11 +51,11 @@ class Runner:
 
     @property
     def rounds(self) -> int:
-        """How many messages from neighbours the program has used, which shows that the solve is advancing."""
+        """How many messages from neighbours this region's solver has used, which shows that the solve is advancing."""
         return self._used.total()
 
     def start(self, client: int, call: Call, program: JobProgram, now: float) -> Outbox:
-        """Start the program for a client's call. If the call is a repeat, only repeat the reply, if there is one."""
+        """Start this region's part of a solve for a client. A repeated call only gets the reply again, if any."""
         self.last_active = now
         if self._caller:
             return self._reply(self.done) if self.done else []
@@ -66,35 +66,35 @@ class Runner:
         return self._run_to_next_round(None) + self._advance(now)
 
     def receive(self, sender: int, share: Share, now: float) -> Outbox:
-        """Take in a neighbour's values for a round, unless they were used already, and run the program if it can."""
+        """Take in a neighbour's solver values, unless they were used already, and carry the solve on if it can."""
         if share.number >= self._used[sender]:
             self._inbox[sender, share.number] = share
         return self._advance(now)
 
     def resume(self, now: float) -> Outbox:
-        """Go on with a program that has paused so that its messages could be sent."""
+        """Go on with a solve that has paused before long work, so that its messages could be sent first."""
         self.is_paused = False
         return self._advance(now)
 
     def resend(self, neighbour: int, first: int) -> Outbox:
-        """Send a neighbour its shares again from number `first` on, or tell the client that those have been dropped."""
+        """Resend a neighbour the solver values it missed, from number `first` on, or tell the client they are gone."""
         if first < self._first_kept[neighbour]:
             return self._reply(Refusal("a restarted region needs older shares than its neighbours keep"))
         return [(neighbour, self._kept[neighbour, number]) for number in range(first, self._sent[neighbour])]
 
     def ask_to_resend(self, neighbours: Iterable[int]) -> Outbox:
-        """Ask some neighbours to send again all the shares that this region has not used yet."""
+        """Ask some neighbours to send again all their solver values (shares) that this region has not used yet."""
         return [(neighbour, ResendShares(self._job, self._used[neighbour])) for neighbour in neighbours]
 
     def tick(self, now: float) -> Outbox:
-        """Ask again for the messages that the program is waiting for, if it has waited too long."""
+        """Ask the neighbours again for the values that the solve is waiting for, if it has waited too long."""
         if not self._program or now - self._waiting_since < _RESEND_SECONDS:
             return []
         self._waiting_since = now
         return self.ask_to_resend(self._awaited_neighbours())
 
     def _awaited_neighbours(self) -> list[int]:
-        """List the neighbours whose values for the present round have not arrived."""
+        """List the neighbouring regions whose values for the present round of the solve have not arrived."""
         return [neighbour for neighbour in self._expected if (neighbour, self._used[neighbour]) not in self._inbox]
 
     def _reply(self, body: JobDone | Refusal) -> Outbox:
@@ -103,7 +103,7 @@ class Runner:
         return [(client, Reply(call, body))]
 
     def _advance(self, now: float) -> Outbox:
-        """Run the program round after round, until it ends, pauses, or must wait for a neighbour."""
+        """Run this region's solve round after round, until it ends, pauses, or must wait for a neighbour."""
         outbox: Outbox = []
         while self._program and not self.is_paused and not self._awaited_neighbours():
             received = {}
@@ -119,7 +119,7 @@ class Runner:
         return outbox
 
     def _run_to_next_round(self, received: dict[int, Any] | None) -> Outbox:
-        """Resume the program with its neighbours' values, or start it with None, and return what it then sends."""
+        """Run one round of a solve on the neighbours' values, or start it with None, and return what it sends."""
         assert self._program
         try:
             next_round = next(self._program) if received is None else self._program.send(received)
@@ -133,7 +133,7 @@ class Runner:
         return [(neighbour, self._new_share(neighbour, values)) for neighbour, values in next_round.send.items()]
 
     def _new_share(self, neighbour: int, values: Any) -> Share:
-        """Make the next numbered message for a neighbour, and keep it in case the neighbour asks for it again."""
+        """Make the next numbered message of solver values for a neighbour, and keep it in case it must be resent."""
         share = Share(self._job, self._sent[neighbour], self._depth + 1, encode(values))
         self._sent[neighbour] += 1
         self._kept[neighbour, share.number] = share
