@@ -66,7 +66,7 @@ def choose_max_speed(tracks: Tracks, frame: Frame) -> float | None:
 
 
 def choose_max_gap(tracks: Tracks, metres_per_unit: float) -> float | None:
-    """Choose the length of silence, in seconds, that ends a trip, or return None if no limit is needed.
+    """Choose how many seconds without a fix end a trip, or return None if the tracks need no such limit.
 
     A limit is needed if a mover is silent for longer than any journey takes, and then jumps to somewhere else.
     """
@@ -97,14 +97,14 @@ def _max_sustained_speed(steps: Steps) -> float:
 
 
 def _max_catch_up_speed(steps: Steps) -> float:
-    """Find the fastest leap by which a receiver that had repeated its position catches up, and then goes on."""
+    """Find the top speed of a stuck receiver's leap back to its true position, which a speed limit must still allow."""
     is_repeat = (steps.lengths == 0) & (steps.seconds > 0)
     catches_up = np.roll(is_repeat, 1) & (steps.cosines > 0)
     return steps.speeds[catches_up].max(initial=0)
 
 
 def _find_silences(tracks: Tracks, pace: Pace, rule: StopRule) -> tuple[Ints, Bools]:
-    """Find the fixes after which a mover is silent and then elsewhere, and say which of those silences are jumps.
+    """Find the long gaps in tracks after which a mover is elsewhere, and say which are jumps and not steady travel.
 
     A silence is a jump if the mover got too short a way to have simply carried on at its own speed.
     """
@@ -124,7 +124,7 @@ def _find_silences(tracks: Tracks, pace: Pace, rule: StopRule) -> tuple[Ints, Bo
 
 
 def _speeds_by_line(steps: Steps, default: float) -> Floats:
-    """Measure each line's speed under way, as a geometric mean in which long steps weigh more."""
+    """Measure each track's speed under way, as a geometric mean in which long steps weigh more."""
     steady = np.flatnonzero(steps.is_steady)
     line = steps.line[steady]
     weights = np.sqrt(steps.lengths[steady])

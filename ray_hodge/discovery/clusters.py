@@ -1,4 +1,4 @@
-"""Parts the ends of journeys into clusters, so that every end has one. Each cluster becomes a zone.
+"""Clusters the points at which journeys start and end, leaving none out. Each cluster becomes a zone where trips end.
 
 1. Each end climbs to its nearest denser neighbour, and so on up to a peak of density. The ends that reach one peak are
    its *basin*. Where two basins meet there is a *saddle*, and basins with no deep saddle between them are merged.
@@ -31,7 +31,10 @@ _BEHIND_COSINE = 0.6  # roughly the least, between the way from that true start 
 
 @dataclass(frozen=True)
 class Cluster:
-    """Some journeys' ends that belong together, in one piece or more. The centres of the pieces draw its borders."""
+    """A cluster of points at which journeys start or end, which will become a zone.
+
+    It has one sub-cluster (piece) or more, whose centres decide the zone's borders.
+    """
 
     pieces: list[Ints]  # each has the numbers of some ends
 
@@ -42,7 +45,7 @@ class Cluster:
 
 @dataclass(frozen=True)
 class LooseEnds:
-    """The starts and ends of journeys that no gate serves, with a row for each."""
+    """The starts and ends of journeys that lie at no gate, and so need zones to be drawn round them. Each has a row."""
 
     points: Floats
     sizes: Floats  # of its journey
@@ -54,7 +57,7 @@ class LooseEnds:
 
 
 def cluster_ends(ends: LooseEnds, max_clusters: int) -> list[Cluster]:
-    """Part the ends of journeys into at most so many clusters."""
+    """Group the points at which journeys start and end into at most so many clusters, each of which will be a zone."""
     clusters = []
     for peak in _cluster_by_density(ends.points, ends.sizes):
         clusters += _halve_if_wide(peak, ends.points, ends.sizes)
@@ -63,7 +66,7 @@ def cluster_ends(ends: LooseEnds, max_clusters: int) -> list[Cluster]:
 
 
 def _cluster_by_density(points: Floats, sizes: Floats) -> list[Cluster]:
-    """Make a cluster of ends for each peak of their density that a deep saddle parts from the higher peaks."""
+    """Cluster journeys' end points by density, with a cluster for each peak that a deep dip parts from higher peaks."""
     count = len(points)
     neighbour_count = min(_NEIGHBOURS, max(count // 4, 3), count - 1)
     distances, neighbours = KDTree(points).query(points, np.arange(1, neighbour_count + 2))  # itself among them
@@ -85,7 +88,7 @@ def _cluster_by_density(points: Floats, sizes: Floats) -> list[Cluster]:
 
 
 def _climb_to_peaks(neighbours: Ints, spacing: Floats) -> Ints:
-    """Follow each end to its nearest denser neighbour, and so on, and return the densest end that it reaches."""
+    """Find the density peak that each journey's end point belongs to, by climbing to ever denser neighbours."""
     ends = np.arange(len(spacing))
     rank = np.argsort(np.argsort(spacing, kind="stable"))  # the densest end is first
     is_denser = rank[neighbours] < rank[:, None]
@@ -98,7 +101,10 @@ def _climb_to_peaks(neighbours: Ints, spacing: Floats) -> Ints:
 
 
 def _merge_peaks(basin: Ints, neighbours: Ints, spacing: Floats, peak_spacing: Floats) -> Ints:
-    """Merge the peaks of density that only a shallow saddle parts, and return the highest peak that each has joined."""
+    """Merge the peaks in the density of journeys' end points that only a shallow dip (saddle) parts.
+
+    Returns the highest peak that each has joined.
+    """
     # A saddle is a link between two neighbours in different basins.
     tails = np.arange(len(basin)).repeat(neighbours.shape[1])
     heads = neighbours.ravel()
@@ -124,7 +130,10 @@ def _merge_peaks(basin: Ints, neighbours: Ints, spacing: Floats, peak_spacing: F
 
 
 def _halve_if_wide(cluster: Cluster, points: Floats, sizes: Floats) -> list[Cluster]:
-    """Halve a cluster again and again by 2-means, until each part is narrow beside its journeys or has few ends."""
+    """Split a cluster of journeys' end points that is too wide for one zone, by halving it repeatedly with 2-means.
+
+    That goes on until each part is narrow beside its journeys, or has few ends.
+    """
     members = cluster.members
     offsets = points[members] - points[members].mean(axis=0)
     width = np.sqrt((offsets**2).sum(axis=1).mean())
@@ -145,7 +154,7 @@ def _halve_if_wide(cluster: Cluster, points: Floats, sizes: Floats) -> list[Clus
 
 
 def _join_late_starts(clusters: list[Cluster], ends: LooseEnds) -> list[Cluster]:
-    """Join each cluster of recordings that begin late to the place that their movers had left.
+    """Merge each cluster of false starts, where receivers began to record late, into the place that the movers left.
 
     Hardly any journey arrives in such a cluster, and a place where many do lies a short way behind it.
     """
@@ -172,7 +181,7 @@ def _join_late_starts(clusters: list[Cluster], ends: LooseEnds) -> list[Cluster]
 
 
 def _merge_least(clusters: list[Cluster], points: Floats, sizes: Floats, max_clusters: int) -> list[Cluster]:
-    """Merge clusters into their nearest neighbours by Ward's method, small and close ones first, until few are left."""
+    """Reduce the clusters of journeys' end points to a given count, by merging small and close ones (Ward's method)."""
     clusters = list(clusters)
     counts = np.array([len(cluster.members) for cluster in clusters], float)
     centres = np.array([points[cluster.members].mean(axis=0) for cluster in clusters])

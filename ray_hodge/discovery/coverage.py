@@ -11,13 +11,16 @@ from ray_hodge.trips.records import Trip
 
 
 class Coverage:
-    """Tells what share of a batch's journeys, and of their distance, lies within a set of trips.
+    """Measures how much of the movement in some tracks the trips account for, by stop-to-stop journeys and by distance.
 
     All journeys are laid end to end along one axis of distance, on which any trip is an interval.
     """
 
     def __init__(self, tracks: Tracks, journeys: Journeys, is_sample: bool = False) -> None:
-        """Lay journeys end to end. `tracks` are the cleaned ones in which the journeys were found."""
+        """Lay the journeys from stop to stop along one axis of distance, to measure how much of them the trips cover.
+
+        `tracks` are the cleaned ones in which the journeys were found.
+        """
         assert tracks.owner is not None
         self.is_sample = is_sample  # whether the tracks are a sample. The trips of the others then count for nothing
         self._track_numbers = {name: number for number, name in enumerate(tracks.names)}
@@ -39,7 +42,7 @@ class Coverage:
         self._journey_bounds = self._fix_distances[journeys.fixes]
 
     def shares(self, trips: Sequence[Trip]) -> tuple[float, float]:
-        """Return the share of the journeys that lie mostly in some trips, and the share of all distance that does."""
+        """Measure how much movement some trips cover: the fraction of journeys mostly in them, and of all distance."""
         trips = [trip for trip in trips if trip.track in self._track_numbers]
         if not trips or not self.journey_count:
             return 0.0, 0.0

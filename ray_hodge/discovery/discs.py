@@ -37,7 +37,10 @@ _MIN_SPILL_SHARE = 0.002  # of the ends in a disc's core. No more than this outs
 
 @dataclass(frozen=True)
 class Disc:
-    """A round patch of the plane. In a building with floors, its centre has a third coordinate for the floor."""
+    """A circular patch of ground that may become a gate.
+
+    In a building, its centre has a third coordinate for the floor.
+    """
 
     centre: Floats
     radius: float
@@ -72,7 +75,7 @@ def find_busy_discs(journeys: Journeys, is_free: Callable[[Disc], bool], at_leas
 
 
 def disc_of(points: Floats, discs: list[Disc], margin: float = 1.0) -> Ints:
-    """Find the number of the disc that holds each point within `margin` times its radius, or NO_DISC."""
+    """Find which possible site of a gate (disc) holds each point within `margin` times its radius, or NO_DISC."""
     numbers = np.full(len(points), NO_DISC)
     for number, disc in enumerate(discs):
         distances = np.linalg.norm(points - disc.centre, axis=1)
@@ -81,12 +84,12 @@ def disc_of(points: Floats, discs: list[Disc], margin: float = 1.0) -> Ints:
 
 
 def is_clear(disc: Disc, others: list[Disc]) -> bool:
-    """Say whether a disc keeps its distance from all of some other discs."""
+    """Say whether a disc, the possible site of a gate, is far enough from some other discs not to overlap any."""
     return bool(_are_clear(disc.centre[None], disc.radius, others)[0])
 
 
 def _are_clear(centres: Floats, radius: float, others: list[Disc]) -> Bools:
-    """Say for each of some centres whether a disc there would keep its distance from all of some other discs."""
+    """Say for each of some centres whether a round gate there would be far enough from all of some other discs."""
     if not others:
         return np.ones(len(centres), bool)
     other_centres = np.array([disc.centre for disc in others])
@@ -96,7 +99,7 @@ def _are_clear(centres: Floats, radius: float, others: list[Disc]) -> Bools:
 
 
 def _scan(ends: Floats, sizes: Floats, min_radii: Floats, is_free: Callable[[Disc], bool]) -> list[Disc]:
-    """Try ever wider discs on journeys' ends, and keep those that hold far more ends than their surroundings do.
+    """Find sites for gates: discs that hold far more of journeys' end points than their surroundings, narrowest first.
 
     `sizes` has the size of each end's journey, and `min_radii` the radius from which each end takes part.
     """
@@ -130,7 +133,10 @@ def _scan(ends: Floats, sizes: Floats, min_radii: Floats, is_free: Callable[[Dis
 
 
 def _crowding_scores(tree: KDTree, centres: Floats, radius: float) -> Floats:
-    """Score the evidence that a disc at each centre holds more ends than its surroundings explain, or 0 if fewer."""
+    """Score each possible site of a gate by the evidence that more journeys end in it than its surroundings explain.
+
+    A disc in which fewer do scores 0.
+    """
     inside = tree.query_ball_point(centres, radius, return_length=True)
     round_about = tree.query_ball_point(centres, _SURROUNDING_RADII * radius, return_length=True)
     is_crowded = inside > round_about / _SURROUNDING_RADII
@@ -138,7 +144,7 @@ def _crowding_scores(tree: KDTree, centres: Floats, radius: float) -> Floats:
 
 
 def _grow(disc: Disc, tree: KDTree, sizes: Floats, others: list[Disc]) -> Disc:
-    """Centre a disc on the ends that it holds, and widen it for as long as those just outside seem to belong to it."""
+    """Fit a possible gate's disc to the journeys' end points: centre it, and widen it while more lie just outside."""
     while True:
         held = tree.query_ball_point(disc.centre, disc.radius)
         centre = tree.data[held].mean(axis=0)
@@ -155,7 +161,7 @@ def _grow(disc: Disc, tree: KDTree, sizes: Floats, others: list[Disc]) -> Disc:
 
 
 def _spills_over(disc: Disc, tree: KDTree) -> bool:
-    """Say whether more ends lie in a ring about a disc's rim than in the far larger ring beyond that."""
+    """Say whether a possible gate's disc is too small, as more journeys end at its rim than in a wide band beyond."""
     core = tree.query_ball_point(disc.centre, 0.8 * disc.radius, return_length=True)
     near = tree.query_ball_point(disc.centre, 2 * disc.radius, return_length=True)
     far = tree.query_ball_point(disc.centre, 4 * disc.radius, return_length=True)
@@ -166,7 +172,7 @@ def _spills_over(disc: Disc, tree: KDTree) -> bool:
 
 
 def _densest_disc(ends: Floats, radius: float, others: list[Disc], is_free: Callable[[Disc], bool]) -> Disc | None:
-    """Find the allowed disc of a given radius that holds the most ends and is clear of some other discs."""
+    """Find a fallback site for a gate: the allowed disc of a given radius, clear of others, where most journeys end."""
     trials = _thin(ends[_are_clear(ends, radius, others)])
     counts = KDTree(ends).query_ball_point(trials, radius, return_length=True)
     for row in np.argsort(-counts, kind="stable"):
@@ -177,6 +183,6 @@ def _densest_disc(ends: Floats, radius: float, others: list[Disc], is_free: Call
 
 
 def _thin(ends: Floats) -> Floats:
-    """Take every nth of some journeys' ends, to bound the centres that are tried."""
+    """Take every nth of some journeys' end points, to limit how many are tried as the centres of gates."""
     stride = 1 + 2 * (len(ends) // (2 * _MAX_TRIALS))  # odd, as starts and ends take turns
     return ends[::stride]

@@ -1,4 +1,4 @@
-"""Gives every journey's ends a place: a gate where that serves better, and a zone everywhere else.
+"""Finds the places where journeys start and end: a compact gate where that serves better, and a wider zone elsewhere.
 
 A busy disc becomes a gate if movers call there too briefly for a zone to notice, as ferries do, or if it holds most of
 the ends round about, as an airport does. Any other disc is only the middle of a wider place, and a gate there would
@@ -66,7 +66,7 @@ def find_gates_and_zones(plan: Plan, tracks: Tracks, journeys: Journeys, finds_t
 
 
 def with_min_stops(gates: list[Feature], plan: Plan, tracks: Tracks, journeys: Journeys) -> list[Feature]:
-    """Give the gates that a user adds a `min_stop`, so that journeys may pass them as they may pass found gates."""
+    """Give each gate that a user adds the least stay that ends a trip there (`min_stop`), so movers can pass it."""
     gated_plan = plan.with_gates(gates)
     discs = [_disc_round(gate) for gate in gated_plan.gates]
     min_stops = choose_min_stops(gated_plan, discs, tracks, journeys)
@@ -81,7 +81,7 @@ def with_min_stops(gates: list[Feature], plan: Plan, tracks: Tracks, journeys: J
 
 
 def _find_gates(plan: Plan, tracks: Tracks, journeys: Journeys, finds_turnarounds: bool) -> list[Feature]:
-    """Make gates at the busy discs that are clear of the plan's own gates, and that serve better than a zone would."""
+    """Make new gates at the compact spots where many journeys end, if no gate is there and a zone would do worse."""
     turnarounds = np.empty(0, np.int64)
     if finds_turnarounds:
         journeys, turnarounds = cut_at_turnarounds(journeys)
@@ -120,7 +120,10 @@ def _disc_round(gate: Gate) -> Disc:
 
 
 def _discs_for_gates(discs: list[Disc], user_discs: list[Disc], journeys: Journeys, turnarounds: Ints) -> list[Disc]:
-    """Keep the discs at which movers call too briefly for a zone to notice, and those that hold most ends near them."""
+    """Choose which busy spots (discs) become gates, and are not left to wider zones.
+
+    Those do at which movers call too briefly for a zone to notice, or that hold most of the journeys' ends near them.
+    """
     if not discs:
         return []
     ends = journeys.ends
@@ -176,7 +179,7 @@ def _with_round_trips(gate: Feature, plan: Plan, rule: StopRule) -> Feature:
 
 
 def _find_loose_ends(plan: Plan, tracks: Tracks, rule: StopRule) -> tuple[LooseEnds, Ints]:
-    """Find the ends of legs that none of a plan's gates serves, and count the ends at each gate.
+    """Find the points where movers start or stop outside every gate, which need zones, and count the ends at each gate.
 
     The trip rule is run with one more zone beneath the gates, which catches every other stop.
     """
@@ -206,7 +209,7 @@ def _find_loose_ends(plan: Plan, tracks: Tracks, rule: StopRule) -> tuple[LooseE
 
 
 def _zone_under(tracks: Tracks, plan: Plan, rule: StopRule) -> Gate:
-    """Make one nameless zone that covers all fixes of some tracks, and in which they stop by a given rule."""
+    """Make a nameless zone over all fixes of some tracks, to catch each stop, by a given rule, outside the gates."""
     low = tracks.lines.points.min(axis=0) - rule.radius
     high = tracks.lines.points.max(axis=0) + rule.radius
     stop_metres = rule.radius * plan.frame.metres_per_unit

@@ -14,6 +14,6 @@ from ray_hodge.base.arrays import Floats
 
 
 def log_likelihood_ratio(hits: Any, trials: Any, chance: Any) -> Floats:
-    """Measure how strongly a count of hits speaks against each trial being a hit with the given chance."""
+    """Measure the evidence that a count of hits is no fluke, as a log-likelihood ratio against a given chance."""
     misses = trials - hits
     return rel_entr(hits, trials * chance) + rel_entr(misses, trials * (1 - chance))

@@ -1,4 +1,4 @@
-"""Tests each cell of a grid for whether it is a true hole in one pair's traffic, and how wide that hole is.
+"""Finds where the trips between two places part round unmapped obstacles (holes), by testing each cell of a grid.
 
 The two commonest counts of turns about a cell are its two *sides*. Any cell in the midst of a stream has trips on both
 sides, so that alone shows nothing. What shows a hole is that the traffic thins out towards it. Were the traffic even, a
@@ -48,7 +48,10 @@ _NEITHER_SIDE = 2
 
 
 def fork_and_verge_radii(pair: PairTraffic, grid: Grid, is_solid: Bools) -> tuple[Floats, Floats]:
-    """Find the widest radius at which each cell of a grid is a fork in the traffic, and at which it is a verge, or 0.
+    """Measure how wide a patch the trips avoid round each cell of a grid, to find unmapped obstacles.
+
+    It gives the widest radius at which the cell is a fork, which traffic passes on both sides, and that at which it is
+    a verge, which lies beside a route. Either may be 0.
 
     The radii are shares of the pair's size. A cell that `is_solid`, in a real obstacle, needs no evidence to be a fork.
     """
@@ -82,7 +85,7 @@ def fork_and_verge_radii(pair: PairTraffic, grid: Grid, is_solid: Bools) -> tupl
 
 
 def _evidence_of_thinning(counts: Ints, cell: Ints, step: Ints) -> Floats:
-    """Score how strongly the traffic thins out towards each of some discs, with a column for each of its two sides."""
+    """Score the evidence that trips avoid each of some discs, as they would an obstacle, with a column per side."""
     inner = counts[cell, :_NEITHER_SIDE, step]
     evidence = np.zeros((len(cell), 2))
     for further in _COMPARED_STEPS:
@@ -95,7 +98,9 @@ def _evidence_of_thinning(counts: Ints, cell: Ints, step: Ints) -> Floats:
 
 @compiled
 def _count_by_side(turns: Any, distances: Any, radii: Any, is_loop: bool) -> Ints:
-    """Count the trips that come within each radius of each cell, on its larger side, its smaller side and neither.
+    """Count the trips that come within each radius of each grid cell, to test whether they avoid it like an obstacle.
+
+    Trips are counted apart by how they pass it: on its larger (busier) side, on its smaller side, or on neither.
 
     The result is by cell, by side and by radius. One more count after the radii is of all the side's trips. A cell with
     too few trips on a side has only zeros.

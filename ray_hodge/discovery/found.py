@@ -1,4 +1,4 @@
-"""Writes a discovered gate, zone or hole as a feature, with rounded coordinates and a stable identity."""
+"""Makes map features of gates, zones and obstacles found in tracks, with rounded coordinates and stable ids."""
 
 import hashlib
 from dataclasses import replace
@@ -15,7 +15,7 @@ _DECIMALS_FOR_DEGREES = 5  # more than for metres, as a degree is about 100,000 
 
 
 def with_identity(feature: Feature) -> Feature:
-    """Give a feature an identity that comes from where it lies. Class ids use that, so renaming changes no id."""
+    """Give a discovered gate or obstacle an identity from where it lies, so that renaming it changes no class id."""
     description = f"{feature.role} {feature.geometry.wkt} {feature.radius} {feature.anchor} {feature.floors}"
     digest = hashlib.sha256(description.encode()).hexdigest()
     return replace(feature, identity=digest[:_IDENTITY_DIGITS])

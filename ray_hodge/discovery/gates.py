@@ -53,14 +53,14 @@ def gates_on_nodes(frame: Frame, tracks: Lines, times: Floats) -> list[Feature]:
 
 
 def is_free(disc: Disc, plan: Plan) -> bool:
-    """Say whether a plan has room for a gate at a disc."""
+    """Say whether a disc reaches into the map's free space, so that a gate can be put there."""
     storey = plan.storeys[_floor_of(disc)]
     core = shapely.Point(disc.centre[:2]).buffer(_CORE_SHARE * disc.radius)
     return storey.allows(core)
 
 
 def gates_at(discs: list[Disc], plan: Plan, tracks: Tracks, journeys: Journeys) -> list[Feature]:
-    """Make a gate at each disc, with a name that the plan lacks, and a `min_stop` if some journeys only pass it."""
+    """Make a gate with an unused name at each disc where journeys end, and a `min_stop` if some only pass it."""
     names = unused_names("gate", len(discs), {gate.name for gate in plan.gates})
     gates = []
     for disc, name in zip(discs, names, strict=True):

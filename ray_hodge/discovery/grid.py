@@ -1,4 +1,4 @@
-"""Measures how trips pass points: how often each trip turns about each point, and how near it comes.
+"""Measures on which side, and how closely, trips pass many points, in order to find the obstacles that they avoid.
 
 A trip is closed into a loop by the straight way back from its end to its start. Its *turns* about a point are the
 winding number of that loop, counter-clockwise. Two trips with the same ends passed a point on the same side if they
@@ -33,7 +33,7 @@ _FAR_AWAY = 1e15
 
 @dataclass(frozen=True)
 class Grid:
-    """A grid of cells over some trips, with each trip's turns about each cell and its distance from it.
+    """A grid for finding obstacles that trips avoid, with each trip's turns about each cell and its distance from it.
 
     `turns` and `distances` have a row for each trip, and a column for each cell.
     """
@@ -62,7 +62,10 @@ class Grid:
 
 
 def sides_and_distances(points: Floats, trips: Lines) -> tuple[NDArray[np.int8], Floats]:
-    """Measure each trip's turns about each of some points, and its distance from it. Each point has a row."""
+    """Measure on which side each trip passes each point, as its turns about it, and how closely.
+
+    Each point has a row.
+    """
     turns = np.zeros((len(points), len(trips)), np.int8)
     squares = np.full(turns.shape, np.inf)
     corners = np.ascontiguousarray(trips.points)
@@ -87,7 +90,10 @@ def _extent_of(trips: Lines) -> tuple[Floats, Floats]:
 
 @compiled
 def _measure_points(points: Floats, corners: Floats, offsets: Ints, turns: Any, squares: Floats) -> None:
-    """Fill in each trip's squared distance from each point, and its turns: its crossings of the ray east from there."""
+    """Fill in how closely each trip passes each point, as a squared distance, and on which side, as its turns about it.
+
+    The turns are its crossings of the ray that runs east from the point.
+    """
     for point in range(len(points)):
         for trip in range(len(offsets) - 1):
             for tail in range(offsets[trip], offsets[trip + 1]):
@@ -122,7 +128,9 @@ def _square_from_origin(x0: float, y0: float, x1: float, y1: float) -> float:
 
 @compiled
 def _rasterise(points: Floats, offsets: Ints, crossings: Any, squares: Any, nearest: Floats) -> None:
-    """Fill in where each trip crosses the rows of a grid, and its squared distance from each cell.
+    """Draw trips onto a grid, to tell on which side and how closely each passes each cell.
+
+    It fills in where each trip crosses the rows, and its squared distance from each cell.
 
     Lengths are in cells. `nearest` is space to work in.
     """
@@ -150,7 +158,10 @@ def _rasterise(points: Floats, offsets: Ints, crossings: Any, squares: Any, near
 
 @compiled_step
 def _mark_crossings(crossings: Any, trip: int, x0: float, y0: float, x1: float, y1: float) -> None:
-    """Mark the first cell east of a line segment in each row that it crosses: +1 if it runs south, and -1 if north."""
+    """Record where one step of a trip crosses a grid's rows, so that sums along a row give its turns about each cell.
+
+    The first cell east of each crossing gets +1 if the step runs south, and -1 if north.
+    """
     _, rows, columns = crossings.shape
     first_row = max(0, math.ceil(min(y0, y1)))
     stop_row = min(rows, math.ceil(max(y0, y1)))
@@ -163,7 +174,10 @@ def _mark_crossings(crossings: Any, trip: int, x0: float, y0: float, x1: float, 
 
 @compiled_step
 def _offer_segment(nearest: Floats, x0: float, y0: float, x1: float, y1: float, is_way_back: bool) -> None:
-    """Offer points along a line segment, about two a cell, each to the cell that is nearest to it."""
+    """Start a map of each grid cell's distance from a trip, by offering points along one of its steps to their cells.
+
+    About two points are taken for each cell's length.
+    """
     rows, columns, _ = nearest.shape
     if is_way_back:
         steps = 1  # only its start is a part of the trip
@@ -181,7 +195,10 @@ def _offer_segment(nearest: Floats, x0: float, y0: float, x1: float, y1: float, 
 
 @compiled_step
 def _sweep_row(nearest: Floats, row: int, previous_row: int) -> None:
-    """Offer each cell of a row the nearest points that its neighbours know: in the previous row, and on either side."""
+    """Spread a map of distances from a trip along one grid row: each cell tries its neighbours' nearest points.
+
+    The neighbours are in the previous row, and on either side.
+    """
     columns = nearest.shape[1]
     for column in range(columns):
         _offer(nearest, row, column, nearest[previous_row, column, _X], nearest[previous_row, column, _Y])
@@ -194,7 +211,7 @@ def _sweep_row(nearest: Floats, row: int, previous_row: int) -> None:
 
 @compiled_step
 def _offer(nearest: Floats, row: int, column: int, x: float, y: float) -> None:
-    """Keep a point as the nearest to a cell, with its squared distance, if it is nearer than the one that was kept."""
+    """Update a grid cell's nearest known point of a trip, and its squared distance, if the given point is nearer."""
     square = (x - column) * (x - column) + (y - row) * (y - row)
     if square < nearest[row, column, _SQUARE]:
         nearest[row, column, _X] = x

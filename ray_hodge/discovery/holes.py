@@ -27,7 +27,7 @@ _RIVAL_SHARE = 0.95  # of the best score. A cell that scores so much does about 
 
 
 class Kind(Enum):
-    """What shows that a disc is a hole in the traffic, from the best evidence to none."""
+    """The kinds of evidence that a patch of ground acts as an obstacle (a hole in traffic), from best to none."""
 
     FORK = "traffic thins out towards it from both sides"
     VERGE = "it lies beside a route, with only strays on its other side"
@@ -37,7 +37,10 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Hole:
-    """A disc that the trips between two places pass on both sides, with how each trip passes it."""
+    """An obstacle inferred from traffic: a disc that the trips between two places pass on both sides.
+
+    It records how each trip passes it.
+    """
 
     centre: Floats
     radius: float
@@ -49,7 +52,7 @@ class Hole:
 def find_holes(
     pair: PairTraffic, survey_ground: Callable[[Floats], tuple[Bools, Bools]], fixed_points: Floats
 ) -> list[Hole]:
-    """Find the holes in the traffic between two places, in order of their kinds and then of their weights.
+    """Find the patches (holes) that the trips between two places go round, ordered by kind of evidence, then by weight.
 
     `survey_ground` tells which points lie in real obstacles, which need no evidence, and which points can be no holes.
     `fixed_points` are landmarks that count already.
@@ -76,7 +79,7 @@ def find_holes(
 
 
 class _HolePicker:
-    """Picks the holes in one pair's traffic one by one, each for the trips that it parts beyond those before it."""
+    """Picks inferred obstacles (holes) for the trips between two places, each for those that it newly tells apart."""
 
     def __init__(self, pair: PairTraffic, grid: Grid, fixed_points: Floats) -> None:
         self.holes: list[Hole] = []
@@ -89,7 +92,10 @@ class _HolePicker:
             self._partition.split(turns)
 
     def pick(self, radius_by_cell: Floats, min_gain: float, kind: Kind) -> None:
-        """Pick holes among the cells that have a radius, for as long as one newly parts `min_gain` trips."""
+        """Pick grid cells as inferred obstacles (holes), for as long as one tells `min_gain` more trips apart.
+
+        Only the cells that have a radius are considered.
+        """
         grid = self._grid
         cells = np.flatnonzero(radius_by_cell)
         radii = radius_by_cell[cells]
@@ -114,7 +120,7 @@ class _HolePicker:
             keeps_out = keeps_out[is_useful]
 
     def pick_lane_dividers(self, is_barred: Bools) -> None:
-        """Put a small hole between the lanes of each group of trips that runs in two, and then look in those lanes."""
+        """Put a small obstacle (hole) between side-by-side lanes of trips to tell them apart, and repeat in each."""
         while len(self.holes) < _MAX_HOLES:
             cell = self._next_lane_divider(is_barred)
             if cell is None:
@@ -123,7 +129,7 @@ class _HolePicker:
             self._add_hole(cell, MIN_RADIUS * self._pair.size, Kind.LANE, all_keep_out)
 
     def _next_lane_divider(self, is_barred: Bools) -> int | None:
-        """Find the cell between the lanes of the first group of trips that runs in two lanes, if any does."""
+        """Find a grid cell that separates two side-by-side lanes of trips, in the first group that has two, if any."""
         for group in self._partition.groups:
             cell = find_lane_divider(self._pair.trips, group, self._grid, is_barred)
             if cell is not None:
@@ -137,7 +143,10 @@ class _HolePicker:
 
 
 def _roomiest(grid: Grid, cells: Ints) -> int:
-    """Find the cell from which the nearest tenth of the trips stay furthest, as an index into `cells`."""
+    """Choose the grid cell that trips avoid most widely, as the centre of an inferred obstacle.
+
+    That is the one from which the nearest tenth of the trips stay furthest. It is returned as an index into `cells`.
+    """
     distances = np.sort(grid.distances[:, cells], axis=0)
     nearest_tenth = distances[: 1 + len(distances) // 10]
     return int(nearest_tenth.mean(axis=0).argmax())

@@ -58,7 +58,10 @@ class StopRule:
 
 @dataclass(frozen=True)
 class Journeys:
-    """The stretches of some tracks from stop to stop, in order of line and then of time."""
+    """The stretches of some tracks from stop to stop, whose ends show where gates belong.
+
+    They are in order of track, and then of time.
+    """
 
     lines: Lines
     times: Floats  # of each fix
@@ -72,7 +75,7 @@ class Journeys:
 
     @property
     def line(self) -> Ints:
-        """The number of the line to which each journey belongs."""
+        """The number of the track (line) to which each journey from stop to stop belongs."""
         return np.searchsorted(self.lines.offsets, self.fixes[:, 0], "right") - 1
 
     @property
@@ -90,7 +93,7 @@ class Journeys:
 
     @property
     def stays(self) -> Floats:
-        """The seconds from the end of each journey to the start of its line's next, or infinity after the last."""
+        """The seconds that the mover rests after each journey before its track's next, or infinity after the last."""
         followed = np.flatnonzero(np.diff(self.line) == 0)
         arrivals = self.times[self.fixes[followed, 1]]
         departures = self.times[self.fixes[followed + 1, 0]]
@@ -100,7 +103,7 @@ class Journeys:
         return stays
 
     def with_fixes(self, fixes: Ints) -> Self:
-        """Make other journeys on the same lines, from the first and the last fix of each."""
+        """Make a new set of journeys on the same tracks, given the first and the last fix of each."""
         return replace(self, fixes=fixes, sizes=_sizes_of(self.lines, fixes))
 
     def where(self, is_kept: Bools) -> Self:
@@ -167,7 +170,10 @@ def cosines_between(first: Floats, second: Floats) -> Floats:
 
 
 def _legs_in_one_zone(lines: Lines, times: Floats, rule: StopRule) -> Ints:
-    """Run the trip rule as if one zone covered the map, and return the first and the last fix of each leg."""
+    """Find the first and the last fix of each stretch of a track between stops.
+
+    It runs the usual rule for where trips begin and end, as if one zone covered the map.
+    """
     radius = np.array([rule.radius])
     one_zone = PlaceSettings(
         is_zone=np.array([True]),

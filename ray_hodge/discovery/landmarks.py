@@ -1,4 +1,4 @@
-"""Turns the holes in the traffic into named landmarks, and writes them with the places as a domain.
+"""Turns the patches that traffic goes round (holes) into named landmarks, and writes a map of them with the gates.
 
 Where the user's map has an obstacle that parts the trips as a hole does, the obstacle takes the hole's place. Every
 other hole becomes a point.
@@ -36,10 +36,16 @@ _MAX_MISFIT_SHARE = 0.1  # of the smaller side: the trips that the obstacle may 
 
 
 class FoundDomain:
-    """A plan's places and obstacles, with the landmarks that its traffic shows, at any level of detail."""
+    """A map discovered from tracks: its gates, zones and obstacles, and the landmarks that tell its routes apart.
+
+    It can be written at any level of detail.
+    """
 
     def __init__(self, source: Layer, plan: Plan, tracks: Tracks, fixed: Sequence[str], gazetteer: Gazetteer) -> None:
-        """Search the traffic on a plan for landmarks. The obstacles named in `fixed` count whatever is found."""
+        """Search the traffic on a map for landmarks that tell routes apart.
+
+        The obstacles named in `fixed` always count.
+        """
         self._source = source
         self._plan = plan
         self._gazetteer = gazetteer
@@ -67,7 +73,10 @@ class FoundDomain:
         self.ranking = Ranking(landmarks_by_pair, fixed_names)
 
     def layer(self, detail: Detail) -> Layer:
-        """Write the domain in which just the landmarks of one level of detail count. Other obstacles still block."""
+        """Write the discovered map, in which only one level of detail's landmarks classify trips.
+
+        Other obstacles still block.
+        """
         plan = self._plan
         origin = self._source.origin
         key_of = {gate.name: str(number) for number, gate in enumerate(plan.gates, 1)}
@@ -96,7 +105,10 @@ class FoundDomain:
         return Layer(origin, features, plan.frame.crs)
 
     def _search_pairs(self, traffic: list[PairTraffic]) -> list[list[Candidate]]:
-        """Find the holes that each of the busiest pairs of places shows by itself. Quieter pairs get no list."""
+        """Find the patches (holes) that trips go round, for each of the busiest pairs of places.
+
+        Quieter pairs get no list.
+        """
         searched = [pair for pair in traffic if pair.count >= MIN_SIDE_TRIPS]
         if len(searched) > _MAX_SEARCHED_PAIRS:
             more = len(searched) - _MAX_SEARCHED_PAIRS
@@ -115,7 +127,10 @@ class FoundDomain:
     def _rank_landmarks(
         self, traffic: list[PairTraffic], candidates_by_pair: list[list[Candidate]]
     ) -> list[PairLandmarks]:
-        """Name the holes, and sort each pair's into tiers. Shared holes are named first, to get the low numbers."""
+        """Name the obstacles inferred from traffic (holes), and rank them by importance for each pair of places.
+
+        Those that are shared among pairs are named first, to get the low numbers.
+        """
         landmarks_by_pair = [PairLandmarks() for _ in traffic]
         points_by_pair = [list(self._fixed_points) for _ in traffic]  # of the landmarks that count so far
 
@@ -140,7 +155,7 @@ class FoundDomain:
         return landmarks_by_pair
 
     def _survey_ground(self, pair: PairTraffic, points: Floats) -> tuple[Bools, Bools]:
-        """Say which cells of a grid lie in an obstacle that trips can go round, and which can be no hole at all.
+        """Say which grid cells lie in a mapped obstacle that trips can go round, and in which none may be inferred.
 
         No hole can lie at the pair's own ends, outside the area, or in an obstacle that touches the area's edge.
         """
@@ -161,13 +176,19 @@ class FoundDomain:
         return is_solid, is_barred
 
     def _candidate_for(self, hole: Hole, pair: PairTraffic) -> Candidate:
-        """Make a hole a possible landmark, which lies in the obstacle that stands for the hole if there is one."""
+        """Make a possible landmark of a patch that traffic avoids (a hole).
+
+        It lies in the mapped obstacle that stands for the hole, if there is one.
+        """
         obstacle = self._obstacle_for(hole, pair)
         point = hole.centre if obstacle is None else self._obstacle_points[obstacle]
         return Candidate(point, hole.radius, hole.kind, obstacle)
 
     def _obstacle_for(self, hole: Hole, pair: PairTraffic) -> int | None:
-        """Find an obstacle near a hole that parts the trips alike, a named one if possible, or else one under it."""
+        """Find the mapped obstacle that explains a patch which traffic avoids (a hole), if there is one.
+
+        That is one nearby that divides the trips alike, named if possible, or else one under the hole.
+        """
         centre = shapely.Point(hole.centre)
         near = self._obstacle_tree.query(centre, "dwithin", _REACH_RADII * hole.radius).tolist()
         near.sort(key=lambda number: (is_generated_name(self._obstacle_names[number]), number))
@@ -179,7 +200,7 @@ class FoundDomain:
         return under[0] if under else None
 
     def _assign_name(self, candidate: Candidate) -> str:
-        """Return the name of the obstacle that stands for a hole, or else record the hole under a new name."""
+        """Name a discovered landmark: after the mapped obstacle that stands for it, or else by a new, recorded name."""
         if candidate.obstacle is not None:
             return self._obstacle_names[candidate.obstacle]
 
@@ -207,7 +228,7 @@ def _cells_within(shape: shapely.Geometry, centres: Floats) -> Ints:
 
 
 def _still_useful(pair: PairTraffic, candidates: list[Candidate], counted_points: list[Floats]) -> list[Candidate]:
-    """Keep those of a pair's own holes that part its trips further than the landmarks that count for it already."""
+    """Keep the obstacles inferred between two places that tell their trips apart beyond the landmarks so far."""
     candidate_points = [candidate.point for candidate in candidates]
     points = np.reshape([*counted_points, *candidate_points], (-1, 2))
     turns, distances = sides_and_distances(points, pair.trips)
@@ -230,7 +251,7 @@ def _still_useful(pair: PairTraffic, candidates: list[Candidate], counted_points
 
 
 def _parts_alike(point: Floats, hole: Hole, pair: PairTraffic) -> bool:
-    """Say whether nearly all trips that keep out of a hole pass a given point just as they pass the hole."""
+    """Say whether a point could stand for an inferred obstacle (hole), as nearly all trips pass the two alike."""
     hole_turns = hole.turns[hole.keeps_out]
     all_point_turns, _ = sides_and_distances(point[None], pair.trips)
     differences = all_point_turns[0, hole.keeps_out] - hole_turns

@@ -45,7 +45,7 @@ def find_lane_divider(trips: Lines, group: Ints, grid: Grid, is_barred: Bools) -
 
 
 def _sideways_offsets(trips: Lines) -> Floats:
-    """Measure how far each trip keeps to one side of its stream, as one number.
+    """Measure how far each trip keeps to the left or right of its stream of traffic, as one number, to detect lanes.
 
     That is the first principal component of its offsets from the median line, at even stations along it.
     """

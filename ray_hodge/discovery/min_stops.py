@@ -26,7 +26,10 @@ _THRESHOLD_MARGIN = 1.05  # keeps the threshold from falling when it is rounded 
 
 
 def choose_min_stops(plan: Plan, discs: list[Disc], tracks: Tracks, journeys: Journeys) -> list[float | None]:
-    """Choose the `min_stop` of each of a plan's gates, which lie at `discs`. It is None if no journey only passes."""
+    """Choose for each gate the least stay that ends a trip there (`min_stop`), or None if no journey only passes.
+
+    The plan's gates lie at `discs`.
+    """
     if not discs or not len(journeys):
         return [None] * len(discs)
     crossings = crossings_of(outlines_of(plan), lines_with_floors(tracks))

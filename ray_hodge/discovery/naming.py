@@ -20,14 +20,17 @@ _DISTRICT_WIDTHS = 10  # a shape that is so many times as wide as a gate is only
 
 
 class _Match(NamedTuple):
-    """A named shape whose name a gate, zone or hole could take. Nearer matches sort first."""
+    """A named place from --names, whose name a discovered gate, zone or obstacle could take.
+
+    Nearer matches sort first.
+    """
 
     distance: float
     shape: int
 
 
 class Gazetteer:
-    """The user's named shapes, which lend their names to what is found near them. Without a layer, it lends nothing."""
+    """Names discovered gates, zones and obstacles after the user's named shapes near them, if the user gave any."""
 
     def __init__(self, layer: Layer | None, frame: Frame) -> None:
         features = layer.features_in_crs(frame.crs) if layer else []
@@ -58,7 +61,7 @@ class Gazetteer:
         return renamed
 
     def name_of_hole(self, centre: Floats, radius: float, taken: Collection[str]) -> str | None:
-        """Lend a hole the name of a shape at or near it, or return None if none suits."""
+        """Name an obstacle inferred from traffic (a hole) after a named shape at or near it, or return None."""
         point = shapely.Point(centre)
         near = self._tree.query(point, "dwithin", _HOLE_REACH * radius)
 
@@ -76,7 +79,7 @@ class Gazetteer:
         return self._lend(match, taken)
 
     def warn_if_unused(self) -> None:
-        """Warn the user if names were given, but none of them was lent to anything."""
+        """Warn the user if --names gave named places, but no discovered gate, zone or obstacle was named after any."""
         if self._origin and not self._lent_distances:
             log.warning(
                 f"{self._origin}: none of its places is at or near one that was found, so --names changed nothing"
@@ -107,7 +110,7 @@ class Gazetteer:
         return _Match(float(distances[best]), int(shapes[best]))
 
     def _lend(self, match: _Match, taken: Collection[str]) -> str:
-        """Record that a shape's name is in use, and return it, with a number added if it is taken."""
+        """Take a named shape's name for a discovered place, adding a number if it is taken, and record its use."""
         self._lent_distances.setdefault(match.shape, match.distance)
         name = self._names[match.shape]
         if name not in taken:

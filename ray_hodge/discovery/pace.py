@@ -18,7 +18,7 @@ _MAX_JITTER_STEPS = 2  # times the usual step. A longer step back is from a wild
 
 @dataclass(frozen=True)
 class Steps:
-    """The step from each fix of some lines to the next. A line's last fix has a step of no length and no time."""
+    """The step from each fix of some tracks to the next. A track's last fix has a step of no length and no time."""
 
     lines: Lines
     times: Floats
@@ -37,7 +37,7 @@ class Steps:
 
     @cached_property
     def lengths(self) -> Floats:
-        """The length of each step, or 0 if it takes no time: such a step only leads a line round the globe."""
+        """The distance from each fix to the next, or 0 if no time passes, as when a track wraps round the globe."""
         lengths = np.sqrt(np.einsum("ij,ij->i", self.vectors, self.vectors))
         return lengths * (self.seconds > 0)
 
@@ -47,7 +47,7 @@ class Steps:
 
     @cached_property
     def cosines(self) -> Floats:
-        """The cosine of the angle between each step and the next, or 0 if either has no length."""
+        """How straight a track runs: the cosine between each fix's step and the next, or 0 if either has no length."""
         products = self.lengths * np.roll(self.lengths, -1)
         dots = np.einsum("ij,ij->i", self.vectors, np.roll(self.vectors, -1, axis=0))
         has_angle = products > 0
@@ -55,13 +55,13 @@ class Steps:
 
     @cached_property
     def is_steady(self) -> Bools:
-        """Whether each step keeps the direction of the steps before and after it, which noise seldom does."""
+        """Whether each step between fixes is true travel: it keeps its neighbours' direction, as noise seldom does."""
         leads_onward = self.cosines > _ONWARD_COSINE
         return leads_onward & np.roll(leads_onward, 1)
 
     @cached_property
     def line(self) -> Ints:
-        """The number of the line to which each step belongs."""
+        """The number of the track (line) to which each step from fix to fix belongs."""
         return rows_of(self.lines.offsets)
 
     @property
@@ -97,7 +97,7 @@ class Pace:
 
 
 def diagonals(lines: Lines) -> Floats:
-    """Measure the diagonal of each line's bounding box. Discovery calls that the line's size."""
+    """Measure the size of each track or trip, as the diagonal of its bounding box."""
     if not len(lines):
         return np.empty(0)
     low, high = lines.boxes()
@@ -105,7 +105,7 @@ def diagonals(lines: Lines) -> Floats:
 
 
 def usual_size_of(sizes: Floats) -> float:
-    """Take the median of some sizes, each weighted by itself, as fleets hold many tracks that hardly move."""
+    """Find the typical size of some tracks: a median with each size weighted by itself, as many tracks hardly move."""
     return _weighted_median(sizes, sizes)
 
 
@@ -126,7 +126,7 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
 
 
 def _sample_steps(lines: Lines, times: Floats) -> Steps:
-    """Take the steps of every nth line, where n is chosen to leave about one block of fixes."""
+    """Sample the steps from fix to fix of every nth track, where n is chosen to leave about `BLOCK` fixes."""
     stride = 1 + len(times) // BLOCK
     rows = np.arange(0, len(lines), stride)
     sampled_times = Lines(times, lines.offsets).take(rows).points

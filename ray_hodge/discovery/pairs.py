@@ -1,4 +1,4 @@
-"""Gathers the trips between each two places, with both directions taken together, to be searched for holes."""
+"""Gathers the trips between each two places, in both directions, to be searched for obstacles that they avoid."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,10 @@ _MAX_APPROACH_SHARE = 0.1  # of the pair's size
 
 @dataclass(frozen=True)
 class PairTraffic:
-    """A sample of the trips between two places, all turned to run from the first one's anchor to the second one's."""
+    """A sample of the trips between two places, to be searched for the obstacles that they avoid.
+
+    All are turned to run the same way, from a fixed point (anchor) of the first place to that of the second.
+    """
 
     ends: tuple[Gate, Gate]
     trips: Lines
@@ -38,7 +41,7 @@ class PairTraffic:
 
     @cached_property
     def size(self) -> float:
-        """The median diagonal of the trips' bounding boxes, which is the scale of the search for holes."""
+        """The median diagonal of the trips' bounding boxes, which scales the search for obstacles that they avoid."""
         return float(np.median(diagonals(self.trips)))
 
     @cached_property
@@ -48,7 +51,10 @@ class PairTraffic:
 
     @cached_property
     def end_ground(self) -> shapely.Geometry:
-        """The ground in and near the two places, where a hole would sort trips by their ends and not by their way."""
+        """The ground in and near the trips' two end places, where no obstacle may be inferred.
+
+        One there would sort trips by their ends, and not by their way.
+        """
         ground = shapely.union_all([self._ground_of(end) for end in self.ends])
         shapely.prepare(ground)
         return ground
@@ -93,7 +99,10 @@ def traffic_by_pair(plan: Plan, tracks: Tracks) -> list[PairTraffic]:
 
 
 def _anchored_legs(plan: Plan, tracks: Tracks) -> tuple[Lines, Ints]:
-    """Cut tracks into legs from anchor to anchor. Returns their lines, and a row with each one's source and target."""
+    """Cut tracks into stretches from gate to gate (legs), each extended to a fixed point (anchor) of both its gates.
+
+    Returns their lines, and a row with each one's source and target.
+    """
     plan_ends = PlanEnds(plan)
     anchors = np.array([(*gate.anchor, 0) for gate in plan.gates])
 

@@ -1,4 +1,4 @@
-"""Keeps the groups into which holes have parted one pair's trips, and tells how much one more hole would add.
+"""Groups the trips between two places by how they pass inferred obstacles (holes), and scores what one more would add.
 
 Two trips are in one group if they have the same turns about every hole so far. The *gain* of a further hole is the
 count of trips that it would part from the majority of their group. If a group of 10 passes it as 7 on one side and 3 on
@@ -20,7 +20,7 @@ _INT8_VALUES = 256
 
 
 class Partition:
-    """The groups into which some holes have parted the trips between two places."""
+    """The trips between two places, grouped by the side on which they pass each obstacle (hole) picked so far."""
 
     def __init__(self, trip_count: int, is_loop: bool) -> None:
         self._trip_count = trip_count
@@ -38,14 +38,17 @@ class Partition:
         return groups_of(group, int(group.max()) + 1)
 
     def split(self, turns: NDArray[Any], keeps_out: Bools | None = None) -> None:
-        """Split the groups of trips by each trip's turns about one more hole."""
+        """Split the groups of trips by the side on which each trip passes one more inferred obstacle (hole)."""
         all_turns = np.pad(turns, (0, self._stay_at_home_count))
         _, self._group = np.unique(_INT8_VALUES * self._group + all_turns, return_inverse=True)
         if keeps_out is not None:
             self._is_clear[: self._trip_count] &= keeps_out
 
     def gains(self, turns: NDArray[np.int8], keeps_out: Bools) -> Ints:
-        """Count the trips that each of some holes would part from the majority of their group. A hole has a row."""
+        """Score each possible obstacle (hole) by how many trips it would split from most of their group.
+
+        A hole has a row.
+        """
         if self._stay_at_home_count:
             padding = ((0, 0), (0, self._stay_at_home_count))
             turns = np.pad(turns, padding)
@@ -58,7 +61,7 @@ class Partition:
 
 @compiled
 def _count_parted(turns: Any, keeps_out: Any, trips: Ints, group: Ints) -> Ints:
-    """Count for each hole the trips that keep out of it and pass it unlike most of their group.
+    """Score each possible obstacle (hole) by the trips that keep out of it, and pass it unlike most of their group.
 
     `trips` are in order of their groups.
     """

@@ -1,4 +1,4 @@
-"""Orders the landmarks of each pair of places by weight, which gives the levels of detail of --detail.
+"""Ranks the landmarks that tell routes apart between each two places, so that --detail can choose how many count.
 
 Levels nest: a higher one only adds landmarks, for every pair, and so only splits classes. The first levels each give
 every pair one more of its choices, up to the default level. The next give it one more of its proven holes. Once no pair
@@ -21,7 +21,10 @@ _OFFERED_LEVELS = 1, 2, 3, 5, 8, 12
 
 @dataclass
 class PairLandmarks:
-    """The landmarks of one pair of places in four tiers, each in order of weight. The first two count by default."""
+    """The landmarks that tell routes apart between two places, in four ranks (tiers) of importance.
+
+    Each tier is in order of weight. The first two count by default.
+    """
 
     choices: list[str] = field(default_factory=list)  # shared holes that part its trips
     passed: list[str] = field(default_factory=list)  # shared holes that it only passes
@@ -31,33 +34,33 @@ class PairLandmarks:
 
 @dataclass(frozen=True)
 class Ranking:
-    """Tells which landmarks count for each pair of places at each level of detail."""
+    """Tells which discovered landmarks classify the trips between each two places, at each level of --detail."""
 
     landmarks: dict[Pair, PairLandmarks]
     fixed: frozenset[str]  # the user's own, which count everywhere and at every level
 
     @cached_property
     def default_level(self) -> int:
-        """The lowest level of detail at which every pair has all the shared holes that part its trips."""
+        """The default --detail: the lowest at which each two places get all shared landmarks that split their trips."""
         counts = [len(tiers.choices) for tiers in self.landmarks.values()]
         return max([1, *counts])
 
     @cached_property
     def _proven_levels(self) -> int:
-        """The count of levels beyond the default that add proven holes."""
+        """How many levels of --detail beyond the default add lesser landmarks for which the traffic gives evidence."""
         return max((len(tiers.proven) for tiers in self.landmarks.values()), default=0)
 
     def at(self, detail: Detail) -> dict[Pair, list[str]]:
-        """List the found landmarks that count for each pair of places at a level of detail."""
+        """List the discovered landmarks that classify the trips between each two places, at a level of --detail."""
         return {pair: self._select(tiers, detail) for pair, tiers in self.landmarks.items()}
 
     def of_pair(self, pair: Pair, detail: Detail) -> frozenset[str]:
-        """Name all landmarks that count for one pair of places at a level of detail, with the user's own."""
+        """Name all landmarks that classify the trips between two places at a level of --detail, with the user's own."""
         tiers = self.landmarks.get(pair, PairLandmarks())
         return self.fixed.union(self._select(tiers, detail))
 
     def pairs_by_landmark(self, detail: Detail) -> dict[str, list[Pair]]:
-        """List the pairs of places for which each found landmark counts at a level of detail."""
+        """List for each discovered landmark the pairs of places whose trips it classifies, at a level of --detail."""
         pairs = defaultdict(list)
         for pair, names in self.at(detail).items():
             for name in names:
@@ -65,7 +68,7 @@ class Ranking:
         return dict(pairs)
 
     def levels(self, chosen: Detail) -> list[Detail]:
-        """List some levels of detail that differ, from coarse to fine, with the chosen one among them."""
+        """List distinct levels of --detail to offer the user, from few landmarks to many, including the chosen one."""
         last_proven = self.default_level + self._proven_levels
         details: list[Detail] = [chosen, None, "all", last_proven, *_OFFERED_LEVELS]
 
@@ -100,7 +103,7 @@ class Ranking:
             )
 
     def _select(self, tiers: PairLandmarks, detail: Detail) -> list[str]:
-        """Take from one pair's tiers of landmarks those that count at a level of detail."""
+        """Take from the ranked landmarks between two places those that classify their trips at a level of --detail."""
         if detail == "all":
             return [*tiers.choices, *tiers.passed, *tiers.proven, *tiers.gaps]
         level = detail or self.default_level

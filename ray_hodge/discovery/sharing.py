@@ -1,4 +1,4 @@
-"""Picks a few holes for all pairs of places, from the candidates that single pairs have shown.
+"""Picks a few landmarks to classify all trips by, from the patches (holes) that traffic between each two places avoids.
 
 A hole counts for every pair that passes it cleanly, even one with too few trips to have shown it. It does not count for
 a pair in whose stream it lies.
@@ -36,7 +36,7 @@ _MAX_WIDTH_SHARE = 0.25  # of a pair's size. A wider hole counts as only so wide
 
 @dataclass(frozen=True)
 class Candidate:
-    """A possible landmark: a hole that one pair's traffic has shown, or the map's obstacle that stands for it."""
+    """A possible landmark: a patch (hole) that trips between two places go round, or the mapped obstacle there."""
 
     point: Floats
     radius: float
@@ -46,7 +46,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class SharedHole:
-    """A candidate that was picked as a landmark, with the numbers of the pairs of places for which it counts."""
+    """An obstacle picked as a landmark, with the numbers of the pairs of places whose trips it helps to classify."""
 
     candidate: int
     counts_for: Ints
@@ -54,7 +54,7 @@ class SharedHole:
 
 
 class _Scores(NamedTuple):
-    """What each candidate hole would add to those that have been picked."""
+    """How well each possible landmark would tell trips apart, beyond the landmarks that have been picked already."""
 
     total: Floats  # over all pairs
     is_useful: Bools  # whether it still parts enough of some one pair's trips
@@ -62,7 +62,7 @@ class _Scores(NamedTuple):
 
 
 class _PairView:
-    """How the trips of one pair of places pass the candidate holes that could count for that pair."""
+    """How the trips between two places pass each possible landmark, to judge which best tell their routes apart."""
 
     def __init__(self, traffic: PairTraffic, candidates: list[Candidate], fixed_points: Floats) -> None:
         points = np.array([candidate.point for candidate in candidates])
@@ -97,7 +97,7 @@ class _PairView:
         self.gains = self._partition.gains(self._turns, self._keeps_out)
 
     def split_by(self, candidate: int) -> None:
-        """Part the pair's trips by a candidate that was picked, and update what the other candidates would gain."""
+        """Split the trips between two places by a newly picked landmark, and update what the others would add."""
         row = self._row_of(candidate)
         self._partition.split(self._turns[row], self._keeps_out[row])
         self.gains = self._partition.gains(self._turns, self._keeps_out)
@@ -112,7 +112,10 @@ class _PairView:
 def pick_shared_holes(
     traffic: list[PairTraffic], candidates: list[Candidate], fixed_points: Floats
 ) -> list[SharedHole]:
-    """Pick the holes that count by default, the best first. The `fixed_points` count for every pair already."""
+    """Pick the inferred obstacles (holes) that classify trips by default, the best first.
+
+    The `fixed_points` are landmarks that already count between all places.
+    """
     if not candidates:
         return []
     pairs = [_PairView(pair, candidates, fixed_points) for pair in traffic]
@@ -141,7 +144,7 @@ def pick_shared_holes(
 
 
 def _score_candidates(pairs: list[_PairView], is_fork: Bools) -> _Scores:
-    """Score each candidate hole by the trips that it would newly part, in all pairs of places together."""
+    """Score each possible landmark by the trips that it would newly tell apart, over all pairs of places together."""
     total = np.zeros(len(is_fork))
     is_useful = np.zeros(len(is_fork), bool)
     is_strong = np.zeros(len(is_fork), bool)

@@ -71,7 +71,7 @@ def _simplify(journeys: Journeys, chosen: Ints) -> tuple[Ints, Ints]:
 
 
 def _have_paused(journeys: Journeys, corners: Ints, journey: Ints) -> Bools:
-    """Say for each corner of a journey whether the mover all but stood still at some step near it."""
+    """Say whether the mover paused near each sharp bend (corner) of a journey, a sign that it turned back there."""
     firsts, lasts = journeys.fixes[journey].T
     near = corners[:, None] + np.arange(-_PAUSE_FIXES, _PAUSE_FIXES)
     steps = near.clip(firsts[:, None], lasts[:, None] - 1)

@@ -1,4 +1,4 @@
-"""Draws zones for the journeys' ends that no gate serves: one round each cluster of those ends.
+"""Draws zones, the wide places where trips start and end, round each cluster of journeys' ends that lie at no gate.
 
 A zone is the ground that is nearer to its own cluster than to any other, as far as its ends reach. It goes no further,
 so that there is room for holes between two zones.
@@ -65,7 +65,10 @@ def draw_zones(loose: LooseEnds, max_zones: int, rule: StopRule, plan: Plan) -> 
 
 
 def _sites_of(clusters: list[Cluster], points: Floats) -> tuple[Floats, Ints]:
-    """Find the distinct centres of the pieces of some clusters, and the number of the cluster that owns each."""
+    """Find the points that decide the borders between zones: the distinct centres of sub-clusters of journeys' ends.
+
+    Returns them, and the number of the cluster that owns each.
+    """
     centres = np.array([points[piece].mean(axis=0) for cluster in clusters for piece in cluster.pieces])
     piece_counts = [len(cluster.pieces) for cluster in clusters]
     owners = np.repeat(np.arange(len(clusters)), piece_counts)
@@ -74,7 +77,7 @@ def _sites_of(clusters: list[Cluster], points: Floats) -> tuple[Floats, Ints]:
 
 
 def _voronoi_cells(sites: Floats, ends: Floats, margin: float) -> Floats:
-    """Draw a polygon for each site, of the ground that is nearest to it, out to a margin beyond some journeys' ends."""
+    """Divide the ground among zones, as the Voronoi cell of each site, out to a margin beyond the journeys' ends."""
     low = ends.min(axis=0) - margin
     high = ends.max(axis=0) + margin
     everywhere = shapely.box(*low, *high)

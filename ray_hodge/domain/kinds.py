@@ -1,4 +1,4 @@
-"""The two kinds of domain, and what code may ask of either.
+"""The two kinds of map (domain), drawn shapes and a graph of nodes, and the members that code may use on either.
 
 A `Plan` is drawn as shapes, and tracks cross it in straight lines. A `Graph` comes with its own nodes, and tracks go
 from node to node. Both have these members, so most code need not know which it has:

@@ -1,4 +1,4 @@
-"""Reproduces sections 5.1 to 5.3 of the paper: how soon gossip stops, and how good its forms are by then."""
+"""Reproduces the paper's sections 5.1 to 5.3: how soon its gossip solver for edge weights stops, and how accurately."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,7 +49,7 @@ _TIGHT_TRIALS = 4
 
 
 class _Plot(NamedTuple):
-    """What one of figures 6 and 7 shows."""
+    """What is plotted in the paper's figure 6 or 7, which show the solver's iterations and its errors."""
 
     number: int
     y_label: str
@@ -60,13 +60,16 @@ _PLOTS = _Plot(6, "iterations", (0, 1)), _Plot(7, "largest error", (2, 3))
 
 
 def measure(holes: Any, nodes: Any, epsilon: float, options: Any, trials: int = TRIALS) -> Floats:
-    """Run gossip on random forms on a disc with holes, and return its iterations and errors as (measures, trials)."""
+    """Measure the iterations and errors of the paper's gossip solver, on random edge weights on a disc with holes.
+
+    The result is a (measures, trials) table.
+    """
     results = run_trials(disc_with_holes(holes, nodes, options), epsilon, trials, options)
     return np.vstack([results.iterations, results.errors])
 
 
 def table_1(_: Path, options: Any) -> str:
-    """Reproduce the paper's table 1, of gossip's iterations and errors, with the paper's values beside ours."""
+    """Reproduce the paper's table 1, of its gossip solver's iterations and errors, with its values beside ours."""
     tables = []
     for (holes, epsilon), paper_rows in TABLE_1.items():
         values = measure(holes, _USUAL["nodes"], epsilon, options)
@@ -86,7 +89,7 @@ def table_1(_: Path, options: Any) -> str:
 
 
 def figures_6_and_7(folder: Path, options: Any) -> str:
-    """Draw how gossip's iterations and errors vary with the holes, the nodes and ε, and return the values as text."""
+    """Plot how the gossip solver's iterations and errors vary with holes, nodes and ε, and return them as text."""
     means = _run_sweeps(options)
     for plot in _PLOTS:
         _draw_sweeps(plot, means, folder)
@@ -111,7 +114,7 @@ def figures_6_and_7(folder: Path, options: Any) -> str:
 
 
 def _run_sweeps(options: Any) -> dict[str, list[Floats]]:
-    """Vary each setting of gossip in turn, and return the means of the four measures at each of its values."""
+    """Vary each setting of the solver's experiment in turn, and return its mean iterations and errors at each value."""
     measured: dict[tuple[float, ...], Floats] = {}  # all sweeps have the usual setting, which is run only once
     means: dict[str, list[Floats]] = {}
     for varied, values in _SWEEPS.items():
@@ -126,7 +129,7 @@ def _run_sweeps(options: Any) -> dict[str, list[Floats]]:
 
 
 def _draw_sweeps(plot: _Plot, means: dict[str, list[Floats]], folder: Path) -> None:
-    """Draw figure 6 or figure 7 into a folder, with a panel for each setting that is varied."""
+    """Draw the paper's figure 6 or 7, of the solver's iterations or errors, with a panel for each varied setting."""
     figure = Figure(figsize=(12, 3.6), layout="constrained")
     for axes, (varied, values) in zip(figure.subplots(1, len(_SWEEPS)), _SWEEPS.items(), strict=True):
         for index in plot.measures:

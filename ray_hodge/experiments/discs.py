@@ -1,4 +1,4 @@
-"""Makes the paper's test domains, which are discs with round holes, and decomposes random forms on them."""
+"""Makes the paper's test meshes, discs with round holes, and tries the solver on random edge weights on them."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -24,7 +24,10 @@ _HOLE_RADIUS = 0.14
 
 @dataclass(frozen=True)
 class Trials:
-    """The results of decomposing some random forms on a mesh. Each array has one column for each form."""
+    """The results of trying the solver on random sets of edge weights (forms).
+
+    Each array has a column for each form.
+    """
 
     harmonic: Floats  # on half-edges
     iterations: Ints  # for the gradient part df, and for the curl part δg
@@ -63,7 +66,7 @@ def _circle(centre: Floats, radius: float, spacing: float) -> Floats:
 
 
 def make_layout(mesh: dict[str, Any], options: Any) -> Layout:
-    """Partition a mesh of points and faces into regions, giving a layout that has no forms to solve for."""
+    """Divide a test mesh of points and faces among regions, for experiments that supply edge weights of their own."""
     options = options | {"forms": 0}
     layout = prepare_network(open_domain(mesh, options), False, options, None, False)
     assert isinstance(layout, Layout)
@@ -71,7 +74,7 @@ def make_layout(mesh: dict[str, Any], options: Any) -> Layout:
 
 
 def disc_with_holes(holes: int, nodes: int, options: Any) -> Layout:
-    """Make the layout of a unit disc with so many nodes, and with so many holes in a ring round its middle."""
+    """Make the paper's test mesh, divided among regions: a unit disc with so many nodes and holes."""
     angles = 2 * np.pi * np.arange(holes) / holes
     centres = _HOLE_DISTANCE * np.column_stack([np.cos(angles), np.sin(angles)])
     mesh = disc(centres, _HOLE_RADIUS, nodes, options.get("seed", 0))
@@ -79,7 +82,7 @@ def disc_with_holes(holes: int, nodes: int, options: Any) -> Layout:
 
 
 def run_trials(layout: Layout, epsilon: float | None, trials: int, options: Any, damping: float = 1.0) -> Trials:
-    """Have a layout's regions decompose so many random forms, and measure how nearly harmonic the remainders are.
+    """Test the solver by decomposing random edge weights (forms), and measuring how nearly harmonic the rest is.
 
     With an ε they use gossip, which by default is undamped as in the paper. With none, they use the layout's solver.
     """

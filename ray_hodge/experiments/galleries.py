@@ -74,7 +74,7 @@ def one_floor(folder: Path, options: Any) -> str:
 
 
 def _sides_of_walls(route: Sequence[str]) -> str:
-    """Write the side on which a sequence of rooms first comes to each wall, such as "north south south north north"."""
+    """Label a route through the museum by the side on which it first comes to each wall, as in "north south south"."""
     side_of_wall: dict[str, str] = {}
     for room in route:
         kind, wall = room.split()

@@ -91,7 +91,7 @@ def floor_plan() -> list[Feature]:
 
 
 def _room_sides(number: int) -> tuple[int, int]:
-    """Give the x of the west and the east side of a pair of rooms. The pairs count from 1."""
+    """Give the x of the west and the east side of a pair of the museum's rooms. The pairs count from 1."""
     return _BAY_WIDTH * (number - 1) + _HALL_WIDTH, _BAY_WIDTH * number
 
 
@@ -156,7 +156,10 @@ def _make_visitor(graph: nx.Graph, route: tuple[str, ...], number: int, rng: np.
 
 
 def _with_side_trips(graph: nx.Graph, route: tuple[str, ...], rng: np.random.Generator) -> list[str]:
-    """Add random looks into neighbouring rooms to a route. Each comes back by the same door, so the class is kept."""
+    """Add random detours into neighbouring rooms to a visitor's route.
+
+    Each comes back by the same door, so the class is kept.
+    """
     rooms = []
     for room in route[:-1]:
         rooms.append(room)
@@ -174,7 +177,7 @@ def walk_through(
     last: Sequence[float],
     rng: np.random.Generator | None,
 ) -> Floats:
-    """Draw a line from a first to a last point through a sequence of rooms, stopping at one point in each room.
+    """Draw a visitor's path from a first to a last point through a sequence of rooms, stopping at one point in each.
 
     The line is taut through the doors. The stops are random, or with no `rng` they are the centres of the rooms.
     """

@@ -66,7 +66,7 @@ def _check_arguments(names: Sequence[str], options: Any, domain: Path | None, tr
 
 
 def _run_quietly(experiment: Callable[[], str]) -> str:
-    """Run an experiment while only warnings are logged, as it builds many networks."""
+    """Run one of the paper's experiments with only warnings logged, as its many meshes would flood the log."""
     level = log.logger.level
     log.setLevel("WARNING")
     try:

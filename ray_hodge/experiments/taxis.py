@@ -21,7 +21,7 @@ from ray_hodge.trips.records import RouteClass
 
 
 class ClassCounts(NamedTuple):
-    """One row of table 3, which says how finely some holes divide trips into classes."""
+    """One row of the paper's table 3, which says how finely some obstacles (holes) divide taxi trips into classes."""
 
     classes: int
     largest: int  # the trips in the largest class
@@ -91,7 +91,9 @@ def _random_ride(streets: nx.Graph, rng: np.random.Generator) -> Floats:
 
 
 def tables_3_and_4(folder: Path, options: Any, domain: Any, tracks: Any) -> str:
-    """Classify the trips between two gates by 3, 5 and 7 holes, draw the last classes, and return tables 3 and 4.
+    """Reproduce the paper's tables 3 and 4, by classifying the taxi trips between two gates by 3, 5 and 7 obstacles.
+
+    It draws the last classes, and returns the tables.
 
     With no domain, a city is generated.
     """
@@ -128,7 +130,7 @@ def tables_3_and_4(folder: Path, options: Any, domain: Any, tracks: Any) -> str:
 
 
 def _choose_ends_and_holes(domain: Any, tracks: Any, options: Any, data_name: str) -> tuple[tuple[Any, Any], list[str]]:
-    """Choose the two gates and the holes for table 3.
+    """Choose the two gates and the obstacles (holes) by which taxi trips are classified for the paper's table 3.
 
     The gates are the ends of the largest class that is no round trip. The holes are the largest, by name.
     """
@@ -142,7 +144,7 @@ def _choose_ends_and_holes(domain: Any, tracks: Any, options: Any, data_name: st
 
 
 def _table_4(result: Result, classes: list[RouteClass]) -> str:
-    """Write a table of h for one trip of each class, and of how the first of those trips differs from the others."""
+    """Write the paper's table 4: the signature h of one trip of each class, and how the first differs from the rest."""
     trips = []
     for route_class in classes:
         trips.append(next(trip for trip in result.trips if trip.class_id == route_class.class_id))

@@ -40,7 +40,10 @@ _EPSILON_OF_SOLVER = {
 
 
 def figure_8(folder: Path, options: Any) -> str:
-    """Draw 20 paths by class on a fine and a coarse mesh, and report the range of μ that sorts them rightly."""
+    """Reproduce the paper's figure 8: draw 20 paths by class on a fine and a coarse mesh.
+
+    It reports the range of the threshold μ, on the difference between two paths' sums, that sorts them rightly.
+    """
     seed = options.get("seed", 0)
     rng = np.random.default_rng(seed)
     true_classes = np.repeat(np.arange(len(_GAPS)), _PATHS_PER_CLASS)
@@ -96,7 +99,7 @@ def _flow_on_edges(layout: Layout, path: Floats) -> Floats:
 
 
 def _range_of_mu(sums: Floats, true_classes: Ints) -> str:
-    """Write the range of thresholds that sort paths into their true classes, from each path's sum of each form."""
+    """Report which thresholds on the difference between two paths' sums of edge weights give their true classes."""
     is_same_class = pdist(true_classes[:, None]) == 0
     differences = pdist(sums, "chebyshev")
     low = differences[is_same_class].max()
@@ -105,7 +108,7 @@ def _range_of_mu(sums: Floats, true_classes: Ints) -> str:
 
 
 def _draw_form(axes: Any, layout: Layout, form: Floats) -> None:
-    """Draw a mesh whose edges are darker where a form is stronger."""
+    """Draw a mesh whose edges are darker where their weight in a harmonic form is larger."""
     mesh = layout.mesh
     axes.set(aspect="equal")
     axes.set_axis_off()

@@ -38,7 +38,7 @@ class Visitors(Feed):
         self._visitors = museum.visitors(_DISTINCT_VISITORS, seed)
 
     async def _receive(self, backlog: FeedBacklog) -> None:
-        """Add the new fixes of all visitors to the backlog several times a second, without end."""
+        """Feed the live demo without end, by queueing all simulated visitors' new fixes several times a second."""
         self._note_connected()
         sent_until = time.time() - _CATCH_UP_SECONDS
         next_arrival = sent_until

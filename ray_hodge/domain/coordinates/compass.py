@@ -1,4 +1,4 @@
-"""Converts directions in the plane to directions on the ground.
+"""Converts directions in the flat plane that the mesh lies in to compass directions on the ground.
 
 The axes of a coordinate system need not point east and north, and they may even be mirrored.
 """
@@ -13,7 +13,7 @@ COMPASS_POINTS = "east", "north", "west", "south"  # counter-clockwise
 
 
 class Compass:
-    """Tells where directions point on the ground, near one position in a frame's plane.
+    """Converts directions in the mesh's plane to compass directions on the ground, near one position.
 
     In a local frame, and in a frame of degrees, x is east and y is north.
     """

@@ -63,7 +63,7 @@ def could_be_degrees(points: Floats) -> bool:
 
 
 def near_origin(points: Floats) -> bool:
-    """Tell whether a domain's points are drawn about (0, 0), as those of a made-up domain are.
+    """Tell whether a map is drawn about (0, 0), as a made-up one is, so that a fix at (0, 0) may be real.
 
     In any other domain, a fix at (0, 0) means that the receiver had no position.
     """
@@ -209,11 +209,11 @@ class Frame:
 
     @property
     def parallel_length(self) -> float:
-        """The length in the plane of 360° of longitude. Only a frame of degrees has one."""
+        """The length of 360° of longitude in the mesh's plane. Only a map that was given in degrees has one."""
         return 360 * float(self._metres_per_degree[0])
 
     def suits_axes(self, axes: str | None) -> bool:
-        """Tell whether tracks whose columns are "x, y" or "lon, lat" can be meant for this frame's domain.
+        """Tell whether tracks whose columns are "x, y" or "lon, lat" can be in the same coordinates as the map.
 
         They always can, unless the domain's coordinate system was guessed and the columns contradict that guess.
         """

@@ -37,7 +37,7 @@ class NodeGate:
 
 @dataclass(frozen=True)
 class Radio:
-    """Says which sensors hear each other, beyond the edges of the planar subgraph that is meshed."""
+    """The radio links of a sensor network: which sensors hear each other, beyond those that are edges of the mesh."""
 
     reach: float  # the radio's range in the plane, or 0 if the user listed the links
     edges: Ints  # the listed links that the planar subgraph leaves out
@@ -70,7 +70,10 @@ class Graph:
         return bool(self.radio and not self.radio.reach)
 
     def without_floors(self, points: Floats) -> Floats:
-        """Return points as they are. A graph has no floors, so a third column is a height."""
+        """Return points unchanged, where a floor plan would drop their floor.
+
+        On a graph, a third column is a height.
+        """
         return points
 
     @cached_property
@@ -92,7 +95,7 @@ def id_texts(ids: NDArray[Any]) -> NDArray[np.str_]:
 
 
 def find_ids(known: NDArray[np.str_], texts: NDArray[np.str_]) -> Ints:
-    """Find the index of each text among the known ids, giving UNKNOWN for any that is not there."""
+    """Look up node ids, given as texts, and return each one's index among the known ids, or UNKNOWN if it is absent."""
     indices = indices_in(texts, known)
     return np.where(known[indices] == texts, indices, UNKNOWN)
 

@@ -40,7 +40,10 @@ def node_gates_as_features(graph: Graph, points: Floats) -> list[Feature]:
 
 
 def _make_gate(graph: Graph, points: Floats, source: Feature | NodeIds, number: int) -> NodeGate:
-    """Make one gate of a graph from a shape or from ids. Its anchor is the node nearest to the middle of its nodes."""
+    """Make a gate, as a set of a graph's nodes, from a shape or from node ids.
+
+    Its anchor, the one node to which its trips are joined, is the nearest to the middle of those nodes.
+    """
     if isinstance(source, NodeIds):
         nodes = _nodes_by_id(graph, source)
     elif source.min_stop:

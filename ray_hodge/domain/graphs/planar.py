@@ -34,7 +34,7 @@ def edges_in_range(points: Floats, reach: float) -> Ints:
 
 
 def choose_uncrossed(points: Floats, edges: Ints) -> Bools:
-    """Choose which edges to keep so that none cross or overlap, as if taking each in turn from the shortest up."""
+    """Choose which links between sensors to keep so that none cross or overlap, taking them from the shortest up."""
     shorter, longer = _conflicting_pairs(points, edges)
     is_kept = np.ones(len(edges), bool)
     while len(shorter):

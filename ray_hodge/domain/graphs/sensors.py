@@ -53,7 +53,7 @@ class Sensors:
 
 @dataclass(frozen=True)
 class HoleChoice:
-    """The user's choice of which faces between sensors are holes."""
+    """The user's choice of which gaps (faces) between linked sensors are holes, which trips go round like obstacles."""
 
     sides: int = HOLE_SIDES  # a face with at least this many is a hole
     mark: Mapping[str, Floats] = field(default_factory=dict)  # a point in each face that is a hole too, by name
@@ -61,7 +61,7 @@ class HoleChoice:
 
 
 class _Filling(NamedTuple):
-    """The triangles that fill the faces between sensors."""
+    """The triangles that fill the gaps between linked sensors, to make a mesh of a sensor network."""
 
     points: Floats  # of the sensors, and then of the virtual nodes
     triangles: Ints
@@ -115,7 +115,7 @@ def _check_sensors(sensors: Sensors, points: Floats) -> None:
 
 
 def _check_distinct(sensors: Sensors, values: NDArray[Any], what: str, advice: str) -> None:
-    """Raise an InputError that names two sensors, if any two have the same value."""
+    """Raise an InputError that names two sensors, if any two have the same value, such as an id or a position."""
     order = np.argsort(values, kind="stable")
     repeats = np.flatnonzero(values[order[1:]] == values[order[:-1]])
     if len(repeats):
@@ -170,7 +170,7 @@ def _choose_holes(
     name_of_face = {face: f"hole {number}" for number, face in enumerate(many_sided, 1)}
 
     def face_at(point: Floats, flag: str) -> int:
-        """Find the smallest face that winds round a point, which a flag gave in the user's coordinates."""
+        """Find the face between sensors that --fill or --mark points at: the smallest that winds round the point."""
         to_corners = _as_complex(points[faces.points] - frame.to_plane(point[None]))
         step_angles = np.angle(to_corners[next_corners(faces)] * to_corners.conj())
         total_angles = np.add.reduceat(step_angles, faces.offsets[:-1])
@@ -196,7 +196,7 @@ def _choose_holes(
 
 
 def _face_named(name_of_face: dict[int, str], name: str) -> int:
-    """Find the face of the hole that --fill names."""
+    """Find the gap (face) between sensors that --fill names, which the user wants to count as a hole no longer."""
     face_of_name = {hole_name: face for face, hole_name in name_of_face.items()}
     if name not in face_of_name:
         raise InputError(
@@ -219,7 +219,10 @@ def _make_mesh(points: Floats, faces: Lines, outside: Ints, hole_faces: Ints) ->
 
 
 def _fill_faces(points: Floats, faces: Lines, is_open: Bools) -> _Filling:
-    """Fill the faces between sensors that are not open with triangles, and give a collar to the faces that need one."""
+    """Mesh a sensor network, by filling its faces with triangles, except the open ones: the holes and the outside.
+
+    A face that needs it gets a collar, a strip of triangles along its edge that keeps boundary loops from touching.
+    """
     # These arrays have an item for each corner of each face, and so for the edge that starts there.
     face = rows_of(faces.offsets)
     tails = faces.points
@@ -251,7 +254,10 @@ def _fill_faces(points: Floats, faces: Lines, is_open: Bools) -> _Filling:
 
 
 def _corners_needing_collar(faces: Lines, is_open: Bools, node_count: int) -> Bools:
-    """Tell for each corner of each face whether that face touches itself, or is open and touches another open face."""
+    """Tell which corners of a sensor network's faces need a collar, a strip that keeps boundary loops from touching.
+
+    They are those of each face that touches itself, or that is open (left unfilled) and touches another open face.
+    """
     face = rows_of(faces.offsets)
     nodes = faces.points
 

@@ -101,7 +101,10 @@ def _centres(polygons: Lines, points: Floats) -> Floats:
 
 
 def mesh_of_surface(points: Floats, surface: Surface, real_nodes: int, outer: Ints, holes: Ints) -> Mesh:
-    """Find the cuts of a surface, to make its mesh. `holes` are the inner rings, in the order of their names."""
+    """Make a surface into a mesh, by finding its cuts: the lines whose crossings count a path's turns about each hole.
+
+    `holes` are the inner boundary loops (rings), in the order of their names.
+    """
     cuts = find_cuts(surface, outer)
     ring_name = np.full(len(surface.rings), AREA)
     ring_name[holes] = np.arange(len(holes))

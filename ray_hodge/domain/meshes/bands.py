@@ -1,4 +1,4 @@
-"""Joins the floors of a building into one surface, with a band of two faces for each ladder.
+"""Joins the meshes of a building's floors into one surface, with a band of two faces for each stairway (ladder).
 
 Each floor is meshed alone. To make a ladder part of the surface, a strip is sewn from one edge of an outline on the
 lower floor to one on the upper floor. This strip is the ladder's *band*:
@@ -40,7 +40,10 @@ _BAND_HALF_EDGES = 6
 
 
 def with_bands(mesh: Mesh, plan: Plan) -> Mesh:
-    """Add a band to a mesh for each of its plan's ladders, with the band's faces, its cut and the way up it."""
+    """Join the floors of a building's mesh, by adding a band of two faces for each stairway (ladder).
+
+    Each band comes with the way up it, and with a cut, whose crossings count the climbs.
+    """
     ladder_count = len(plan.ladders)
     feet, sides = _feet_and_sides(mesh, plan)
     lower_tail, upper_tail = mesh.floor_surface.tails[sides].T
@@ -68,7 +71,7 @@ def with_bands(mesh: Mesh, plan: Plan) -> Mesh:
 
 
 def _feet_and_sides(mesh: Mesh, plan: Plan) -> tuple[Ints, Ints]:
-    """Find the node at each foot of each ladder, and the half-edge of an outline that the ladder leans on there.
+    """Find where each stairway (ladder) attaches to the mesh on its two floors: at a node, and at an outline's edge.
 
     Both arrays have a row for each ladder, with the lower floor first. No two of the half-edges share a node.
     """
@@ -100,7 +103,10 @@ def _feet_and_sides(mesh: Mesh, plan: Plan) -> tuple[Ints, Ints]:
 
 
 def _seams(first_half_edge: int, sides: Ints) -> Ints:
-    """List the pairs of half-edges that the bands make twins: on the lower floor, on the upper, and on the diagonal."""
+    """List the pairs of half-edges that are glued as twins, to sew each stairway's band of two faces into the mesh.
+
+    A band has a pair on the lower floor, one on the upper, and one on its diagonal.
+    """
     band = first_half_edge + _BAND_HALF_EDGES * np.arange(len(sides))
     lower = band + _ALONG_LOWER_FLOOR, sides[:, 0]
     upper = band + _ALONG_UPPER_FLOOR, sides[:, 1]
@@ -109,7 +115,7 @@ def _seams(first_half_edge: int, sides: Ints) -> Ints:
 
 
 def _ladders_closing_no_loop(floor_surface: Surface, sides: Ints) -> Ints:
-    """Find the ladders that each join two parts of a building which no earlier ladders have connected."""
+    """Find the stairways (ladders) that close no loop, as they join parts of a building that no earlier ones do."""
     part_of_room = np.arange(floor_surface.face_component.max() + 1)
     rooms = floor_surface.face_component[sides // 3].tolist()
     ladders = []
@@ -123,7 +129,9 @@ def _ladders_closing_no_loop(floor_surface: Surface, sides: Ints) -> Ints:
 
 
 def _cuts_across_bands(cuts: Cuts, words: Lines) -> Cuts:
-    """Extend the floors' cuts over the bands, given the word of the cuts that each band crosses upwards.
+    """Extend the cuts, the lines whose crossings count turns about obstacles, over the bands that join the floors.
+
+    `words` has the sequence of cuts that each band crosses upwards.
 
     Each letter becomes a new tip, so a band's word is one range of marks: see `topology/cuts.py`.
     """
@@ -145,7 +153,9 @@ def _cuts_across_bands(cuts: Cuts, words: Lines) -> Cuts:
 
 
 def _band_words(mesh: Mesh, feet: Ints, band_ends: Ints) -> Lines:
-    """Spell the word of the cuts that each band crosses, going up. The letter of cut i is i + 1.
+    """List the cuts that a climb of each stairway counts as crossing, so that trips between floors get the right class.
+
+    A cut is a line whose crossings count turns about an obstacle. Each list is a word, in which cut i is letter i + 1.
 
     The word has the band's own cut, between the cuts that make the ways between ladders count for nothing. Where a
     floor's cuts run is an accident of the mesh. Without those letters, going up one ladder and down its neighbour could
@@ -174,14 +184,20 @@ def _band_words(mesh: Mesh, feet: Ints, band_ends: Ints) -> Lines:
 
 
 def _shortest_ways(mesh: Mesh, stops: Ints) -> Lines:
-    """Join the nodes in each row of a table by shortest ways along a mesh's edges. A gap between floors stays."""
+    """Make a path through each row of nodes, by shortest ways along a mesh's edges.
+
+    Jumps between floors stay as given.
+    """
     row_count, stops_per_row = stops.shape
     lines = Lines(stops.ravel(), stops_per_row * np.arange(row_count + 1))
     return mesh.router.bridge_gaps(lines)[0]
 
 
 def _words_along(mesh: Mesh, paths: Lines) -> Lines:
-    """Spell the reduced word of the cuts that each path of nodes crosses. A word that is too long becomes a 0."""
+    """Describe how each path of nodes winds among the obstacles, as the sequence (word) of the cuts that it crosses.
+
+    Crossings that undo each other are cancelled. A word that is too long becomes a 0.
+    """
     surface = mesh.floor_surface
     cuts = mesh.cuts
     steps = paths.moves()

@@ -70,7 +70,7 @@ class Locator:
         return nodes
 
     def points_beside(self, nodes: Ints) -> Floats:
-        """Give a point right beside each node, inside a free face of which that node is the nearest corner."""
+        """Give a point that stands for each mesh node: right beside it, in a free face whose nearest corner it is."""
         mesh = self._mesh
         faces = mesh.faces[self.corner[nodes] // 3]
         centres = mesh.points[faces].mean(axis=1)

@@ -1,4 +1,4 @@
-"""A mesh is a triangulated surface with its cuts, and whatever else a path needs to find its way over it.
+"""The triangle mesh over which tracks are traced, with the cuts whose crossings count their turns about obstacles.
 
 The *free* faces make up the surface on which movers travel. A plan's mesh also has *blocked* faces, which fill its
 obstacles and a border round it, so that a walk can follow a line that leaves the free space. A *ring* is one closed
@@ -26,7 +26,10 @@ def _no_lines() -> Lines:
 
 @dataclass(frozen=True)
 class Bands:
-    """The ladders of a mesh. Each is a band of two faces, sewn to a side of the outline on each of its two floors."""
+    """The stairways (ladders) that join a mesh's floors.
+
+    Each is a band of two faces, sewn to an outline on both floors.
+    """
 
     # The pairs of half-edges that the bands make twins.
     seams: Ints = field(default_factory=lambda: np.empty((0, 2), np.int64))
@@ -57,13 +60,13 @@ class Mesh:
 
     @cached_property
     def floor_surface(self) -> Surface:
-        """The surface of the mesh's free faces without the bands between floors. Its rings are the outlines."""
+        """The mesh's free space without the stairways between floors, so its boundary loops are the map's outlines."""
         face_count = self.free_faces - 2 * len(self.bands.climbs)
         return Surface(self.faces[:face_count], twins_among(self.twins, face_count))
 
     @cached_property
     def surface(self) -> Surface:
-        """The surface of all the mesh's free faces, in which the bands join the floors."""
+        """The whole surface on which movers travel: the mesh's free faces, with the floors joined by stairways."""
         if not len(self.bands.seams):
             return self.floor_surface
         twins = twins_among(self.twins, self.free_faces)
@@ -72,21 +75,21 @@ class Mesh:
 
     @cached_property
     def router(self) -> Router:
-        """The finder of shortest ways along the edges between the mesh's real nodes."""
+        """The finder of shortest ways along the mesh's edges, which avoids the virtual nodes that only fill faces."""
         edges = edge_ends(self.surface)
         is_real = edges.max(axis=1) < self.real_nodes
         return Router(self.points[: self.real_nodes], edges[is_real])
 
 
 def twins_among(twins: Ints, face_count: int) -> Ints:
-    """Restrict a table of twin half-edges to the first so many faces. A twin in any later face becomes -1."""
+    """Restrict a mesh's adjacency, its table of twin half-edges, to the first so many faces. Twins beyond become -1."""
     half_edge_count = 3 * face_count
     kept = twins[:half_edge_count]
     return np.where(kept < half_edge_count, kept, -1)
 
 
 def ring_areas(surface: Surface, points: Floats) -> Floats:
-    """Compute twice the area that each boundary ring encloses in the plane: positive if it turns counter-clockwise."""
+    """Compute twice the area inside each boundary loop (ring) of a mesh: positive if it turns counter-clockwise."""
     rings = surface.rings
     ring = rows_of(rings.offsets)
 
@@ -98,7 +101,7 @@ def ring_areas(surface: Surface, points: Floats) -> Floats:
 
 
 def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
-    """Measure the length of each boundary ring of a surface, and of each half-edge along the rings."""
+    """Measure the length of each boundary loop (ring) of a mesh's surface, and of each half-edge along those loops."""
     half_edges = surface.rings.half_edges
     tails = points[surface.tails[half_edges]]
     heads = points[surface.tails[next_half_edges(half_edges)]]
@@ -107,6 +110,9 @@ def ring_lengths(surface: Surface, points: Floats) -> tuple[Floats, Floats]:
 
 
 def outer_rings(surface: Surface, scores: Floats) -> Ints:
-    """Choose the outer ring of each component of a surface: the one with the highest score, such as its area."""
+    """Choose which boundary loop (ring) is the outer edge of each connected part of a mesh, and so is no hole.
+
+    It is the one with the highest score, such as its area.
+    """
     ring_component = surface.face_component[surface.rings.seams // 3]
     return best_of_each(ring_component, scores)

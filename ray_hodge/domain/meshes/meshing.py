@@ -39,7 +39,7 @@ class MeshFacts:
 
     @property
     def betti(self) -> int:
-        """The number of independent loops in the mesh, which is how many harmonic forms it has."""
+        """The number of independent loops round the mesh's obstacles and handles, and so of its harmonic forms."""
         return len(self.cuts) - len(self.spare_cuts)
 
 
@@ -107,7 +107,7 @@ class Meshing:
         return shifts
 
     def _choose_signpost_faces(self) -> Ints:
-        """Choose a sample of each floor's faces, whose centres serve as the starting points of walks."""
+        """Choose a sample of each floor's faces as signposts, from whose centres a search of the mesh finds a point."""
         mesh = self.mesh
         band_faces = slice(len(mesh.floor_surface.faces), mesh.free_faces)
         floor_faces = np.delete(np.arange(len(mesh.faces)), band_faces)

@@ -28,7 +28,10 @@ def partition(mesh: Mesh, regions: int, seed: int) -> Ints:
 
 
 def _extend_to_blocked_faces(mesh: Mesh, free_region: Ints) -> Ints:
-    """Extend a partition of the free faces to the whole mesh. A blocked face goes with the nearest free one."""
+    """Give a region to the mesh's blocked faces too, such as those in obstacles.
+
+    Each goes with the nearest free face.
+    """
     free_count = len(free_region)
     face_region = np.concatenate([free_region, np.full(len(mesh.faces) - free_count, -1)])
 
@@ -67,7 +70,7 @@ def _split_surface(surface: Surface, regions: int, seed: int) -> Ints:
 
 
 def _patch_graph(surface: Surface, face_patch: Ints, patch_count: int) -> Sparse:
-    """Build the graph of which patches of faces are neighbours, weighted by the number of edges between them."""
+    """Build the graph that METIS divides into regions: which patches of faces adjoin, weighted by common edges."""
     patch_inside = face_patch.astype(np.int32).repeat(3)  # of each half-edge
     patch_beyond = face_patch.astype(np.int32)[surface.twins // 3]
     is_border = (surface.twins >= 0) & (patch_inside != patch_beyond)

@@ -1,4 +1,4 @@
-"""Builds the mesh of a plan: on each floor, the surface of the free space inside a convex border of blocked faces."""
+"""Builds the mesh of a drawn map (plan): on each floor, the free space inside a convex border of blocked faces."""
 
 import numpy as np
 import shapely
@@ -14,7 +14,10 @@ from ray_hodge.topology.surface import Surface, find_twins, make_surface
 
 
 def mesh_of_plan(plan: Plan, nodes: int | None, seed: int) -> Mesh:
-    """Triangulate a plan with about so many nodes, find the cuts of its obstacles, and join its floors by ladders."""
+    """Build the mesh of a drawn map (plan), with about so many nodes, and with its floors joined by their stairways.
+
+    Each obstacle gets a cut, a line whose crossings count a path's turns about it.
+    """
     (points, faces, is_free), floor = _triangulate_floors(plan, nodes, seed)
     free_faces = int(is_free.sum())
     faces = np.vstack([faces[is_free], faces[~is_free]])
@@ -62,7 +65,7 @@ def _triangulate_floors(plan: Plan, nodes: int | None, seed: int) -> tuple[Trian
 
 
 def _required_points(plan: Plan, floor: int) -> Floats:
-    """List the points of one floor that should be nodes of the mesh: the anchors of gates, and the feet of ladders."""
+    """List the points of a floor that must be mesh nodes: where trips end in each gate, and where stairways stand."""
     points = [gate.anchor for gate in plan.storeys[floor].gates]
     for ladder in plan.ladders:
         for foot_floor, foot in zip(ladder.floors, ladder.feet, strict=True):
@@ -72,7 +75,9 @@ def _required_points(plan: Plan, floor: int) -> Floats:
 
 
 def _renumber_blocked_faces(blocked_faces: Ints, surface_origin: Ints, point_count: int) -> tuple[Ints, Ints]:
-    """Number the corners of the blocked faces by the nodes of the free surface, with more nodes after those.
+    """Renumber the nodes of the triangles outside the free space, so that they fit into one mesh with the free ones.
+
+    These blocked faces use the free surface's node numbers, with more nodes after those.
 
     A point gets a node of its own where the surface has none, or where it has several, at a pinch. `surface_origin` has
     the point that each node of the surface came from. Returns the same for all nodes, and the renumbered faces.
@@ -85,7 +90,7 @@ def _renumber_blocked_faces(blocked_faces: Ints, surface_origin: Ints, point_cou
 
 
 def _obstacles_along(plan: Plan, surface: Surface, outer: Ints, behind: Floats, ring_floor: Ints) -> Ints:
-    """Find the number of the obstacle that each boundary ring runs along, or AREA for a ring of the area.
+    """Find the number of the obstacle that each boundary loop (ring) of a mesh runs along, or AREA for the map's edge.
 
     `behind` has the three corners of the blocked face behind each half-edge of the rings.
     """

@@ -1,4 +1,4 @@
-"""Numbers the half-edges along a mesh's outlines, and measures how far along its ring each one is."""
+"""Numbers the half-edges along a mesh's boundary loops (rings), and measures how far round its loop each one is."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ray_hodge.domain.meshes.mesh import Mesh, ring_lengths
 
 
 class Sides:
-    """A table of the half-edges that run along the boundary rings of a mesh, which are called sides.
+    """A table of the half-edges (sides) along a mesh's boundary loops (rings), for following an obstacle's outline.
 
     First come the sides with the free space on their left, ring by ring in order of travel. Then come their twins in
     blocked faces.
@@ -41,7 +41,7 @@ class Sides:
 
 
 def _spans(lengths: Floats, ring_length: Floats, ring_offsets: Ints) -> Floats:
-    """Add up the lengths of the sides of each ring, to get the arc lengths at which each side starts and ends."""
+    """Find how far round its boundary loop of the mesh each edge (side) starts and ends, by adding up lengths."""
     # The running sum goes back to 0 after each ring. That keeps a tiny ring's arc lengths exact beside a long one's.
     steps = lengths.copy()
     steps[ring_offsets[1:] - 1] -= ring_length

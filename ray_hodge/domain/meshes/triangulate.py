@@ -62,7 +62,7 @@ class Outlines:
         self._is_tight = self._find_tight_sides(_TIGHT_GAP * plan.tolerance)
 
     def _find_tight_sides(self, gap: float) -> Bools:
-        """Tell which sides are so near to another that the rounding of a node put on them could make the two cross."""
+        """Tell which sides of outlines must stay undivided, as a new node's rounding could make them cross another."""
         lines = shapely.linestrings(self.vertices[self.sides])
         side, vertex = shapely.STRtree(shapely.points(self.vertices)).query(lines, "dwithin", gap)
         is_of_other_side = (self.sides[side] != vertex[:, None]).all(axis=1)
@@ -91,7 +91,7 @@ class Outlines:
         return np.vstack([self.vertices, start_points[is_new]]), np.column_stack([tails, heads])
 
     def lattice(self, spacing: float) -> Floats:
-        """List the points of a triangular lattice that are in the free space, by scanning it row by row."""
+        """List evenly spaced points in the free space, to become mesh nodes, from a triangular lattice."""
         # In the lattice's own units, rows are at whole y, and points at whole x. Odd rows are shifted by a half.
         origin = self.vertices.min(axis=0) - 0.5 * spacing
         scale = spacing * np.array([1, _ROW_HEIGHT])
@@ -117,7 +117,7 @@ class Outlines:
 
 
 def triangulate(plan: Plan, anchors: Floats, nodes: int | None, seed: int) -> Triangulation:
-    """Triangulate a plan with one floor. About so many nodes are in the free space, with the anchors among them."""
+    """Triangulate one floor of a map, with about so many nodes in its free space, the given `anchors` among them."""
     outlines = Outlines(plan)
     anchors = np.unique(anchors[shapely.contains_xy(plan.free, anchors)], axis=0)
     points, outline_edges = _scatter_nodes(outlines, anchors, plan.free.area, nodes, seed)

@@ -1,1 +1,1 @@
-"""Networks: a domain with its mesh, partition and forms, as it is stored and given to regions."""
+"""Networks: maps that are ready for classifying trips, with their mesh, its regions and the weights on its edges."""

@@ -1,4 +1,4 @@
-"""Describes a network by digests, so that a live state can tell when it is given another one.
+"""Fingerprints a meshed map (network), so that a live service can tell when its stored sums belong to another map.
 
 A live state keeps running sums for its movers. They hold only for the mesh, gates, landmarks and forms that they were
 summed with. So the state stores a description of each network that it has been served with, which is called a *map*.
@@ -26,7 +26,9 @@ _DIGEST_LENGTH = 16
 
 
 def describe_map(solved: SolvedNetwork, by: str) -> dict[str, Any]:
-    """Describe a network as a live state stores it: by its digests, and by what the positions of its fixes mean.
+    """Describe a meshed map (network) for a live service to store, so that it can notice a change of map.
+
+    The description has digests of the map, and says what the positions of its fixes mean.
 
     On a graph, whose positions are nodes, `floors` is None.
     """
@@ -45,7 +47,7 @@ def describe_map(solved: SolvedNetwork, by: str) -> dict[str, Any]:
 
 
 def frame_of_map(described: dict[str, Any]) -> Frame:
-    """Rebuild a network's frame from the description that a live state stores."""
+    """Rebuild a map's coordinate conversion (frame) from the description of the map that a live service has stored."""
     fields = dict(described["frame"])
     if fields["centre"]:
         fields["centre"] = tuple(fields["centre"])
@@ -90,12 +92,15 @@ def _convert_positions(positions: Floats, old: dict[str, Any], new: dict[str, An
 
 
 def _match_floors(old_names: list[str], new_names: list[str]) -> list[float]:
-    """Find each old floor's number among the new floors by its name, giving NaN for a floor that is gone."""
+    """Match the floors of an old map to a new one's by name, and return their new numbers, or NaN if one is gone."""
     return [new_names.index(name) if name in new_names else np.nan for name in old_names]
 
 
 def _identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
-    """Compute a digest for each part of a network that running sums depend on. The regions play no part in any."""
+    """Fingerprint each part of a map that live tracks' running sums depend on, so that a change to it is noticed.
+
+    The division into regions plays no part in any of these digests.
+    """
     layout = solved.layout
     digests = digests_of(solved)
     random_forms = "" if solved.has_cuts else digests["forms"]
@@ -109,7 +114,7 @@ def _identity_of(solved: SolvedNetwork, by: str) -> dict[str, str]:
 
 
 def digests_of(solved: SolvedNetwork) -> Mapping[str, Any]:
-    """Compute those digests of a network that need its mesh or its weights, or return them if it came with them.
+    """Compute the digests that reveal a change to a map's mesh or edge weights, or return them if it came with them.
 
     The key "gauge" has the potential offsets: the mean of each potential, which is free to be any constant.
     """
@@ -127,7 +132,7 @@ def digests_of(solved: SolvedNetwork) -> Mapping[str, Any]:
 
 
 def _gate_digest_parts(domain: Domain) -> list[Any]:
-    """List the values that go into the digest of a domain's gates.
+    """List the values that are hashed to notice a change to a map's gates.
 
     Optional properties go in only where they are used, so that a domain without them keeps its digest.
     """
@@ -155,7 +160,7 @@ def _gate_digest_parts(domain: Domain) -> list[Any]:
 
 
 def _pair_digest_parts(layout: Layout) -> list[Any]:
-    """List for a digest the pairs of gates that each landmark counts for, and the gates' keys.
+    """List the pairs of gates that each landmark counts for, and the gates' keys, to be hashed so that a change shows.
 
     The list is empty if no landmark is limited to certain pairs.
     """

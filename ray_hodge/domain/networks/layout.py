@@ -1,4 +1,4 @@
-"""A layout is all that is decided about a network before its regions start to solve for its forms."""
+"""A layout is a map with its mesh and its regions: all that is decided before the regions solve for edge weights."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,9 @@ MAX_RANDOM_HOLES = 1000
 
 @dataclass(frozen=True)
 class Layout:
-    """A domain with its mesh, its partition into regions, and the choice of its landmarks and forms.
+    """A map with its mesh, its partition into regions, and the choice of the obstacles (landmarks) that classify trips.
+
+    It also says which of those get a form: a set of edge weights, whose sum along a trip measures its turns about one.
 
     Obstacles, holes, handles and ladders are known by their number among the domain's `names`.
     """
@@ -60,7 +62,7 @@ class Layout:
 
     @cached_property
     def landmark_numbers(self) -> Ints:
-        """The numbers of the landmarks: all names that tell apart the classes of some pair of gates."""
+        """The numbers of the landmarks: the obstacles and the like that tell trips apart between some pair of gates."""
         if self.landmarks is not None:
             return self.landmarks
         obstacles = self.domain.obstacles
@@ -69,12 +71,12 @@ class Layout:
 
     @property
     def form_cuts(self) -> Ints:
-        """The cut of the mesh that belongs to each of the layout's forms."""
+        """For each form (the edge weights for one obstacle), the mesh's cut whose crossings count turns about it."""
         return indices_in(self.forms, self.facts.cut_name)
 
     @property
     def possible_forms(self) -> Ints:
-        """The numbers of the landmarks that can have a form, because some loop goes round them."""
+        """The numbers of the landmarks that can get edge weights (a form), because a path can loop round them."""
         names_with_loops = np.delete(self.facts.cut_name, self.facts.spare_cuts)
         return np.intersect1d(self.landmark_numbers, names_with_loops)
 
@@ -84,7 +86,7 @@ class Layout:
         return replace(self, facts=meshing.facts(), lazy_meshing=Lazy.of(meshing))
 
     def with_forms(self, count: FormCount) -> Self:
-        """Return a copy of the layout with a form for each of its largest landmarks, up to a count."""
+        """Return a copy of the layout in which the largest landmarks, up to a count, will get edge weights (forms)."""
         self._warn_of_landmarks_without_cuts()
         forms = self.possible_forms if count == "all" else self.possible_forms[:count]
         if self.method.basis == "random":
@@ -107,7 +109,10 @@ class Layout:
             log.warning(f"these landmarks are no holes, so they tell no classes apart: {names}")
 
     def _check_random_basis(self, form_count: int) -> None:
-        """Raise an InputError if --basis random cannot serve this layout, and warn if it must give more forms."""
+        """Raise an InputError if --basis random, which solves for edge weights from random draws, cannot serve a map.
+
+        Warn if it must give more sets of weights (forms) than were asked for.
+        """
         facts = self.facts
         if facts.nodes * facts.betti > MAX_RANDOM_VALUES or facts.betti > MAX_RANDOM_HOLES:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Writes a solved network as one .npz file, and reads it back.
+"""Saves a solved network, which is a map with its mesh and its edge weights, as one .npz file, and reads it back.
 
 The file has named arrays, and one more that is called "about" and holds all other values as JSON. Shapes are stored as
 WKB. The names of many dataclass fields serve as keys, so renaming such a field would make stored networks unreadable.
@@ -47,7 +47,7 @@ _FACT_PREFIX = "fact_"
 
 
 class _Packed(NamedTuple):
-    """Some part of a network, ready to be written: JSON values and arrays, each by its key."""
+    """Some part of a meshed map (network), ready to be saved to a file: JSON values and arrays, each by its key."""
 
     about: dict[str, Any]
     arrays: dict[str, Any]
@@ -70,7 +70,7 @@ def read_packed(file: Path | IO[bytes], origin: str) -> SolvedNetwork:
 
 
 def pack_thin(solved: SolvedNetwork, with_mesh: bool) -> bytes:
-    """Pack a network into bytes without its weights, and perhaps without its mesh, to send it to a client."""
+    """Serialise a meshed map (network) for a client, leaving out its edge weights, and perhaps its mesh."""
     layout = solved.layout
     summary = {"count": solved.count, "digests": solved.digests, "drawn_regions": layout.drawn_regions}
     parts = [_pack_description(solved), _Packed(summary, {})]
@@ -84,7 +84,10 @@ def pack_thin(solved: SolvedNetwork, with_mesh: bool) -> bytes:
 
 
 def read_thin(data: bytes, origin: str, fetch: Callable[[], SolvedNetwork] | None = None) -> SolvedNetwork:
-    """Unpack a network that was sent without its weights. It calls `fetch` for the whole one if it ever needs that."""
+    """Deserialise a meshed map (network) that came without its edge weights.
+
+    It calls `fetch` for the rest if need be.
+    """
 
     def cannot_fetch() -> SolvedNetwork:
         raise EngineError(f"only the regions hold the mesh of {origin}. Load the network again.")
@@ -100,7 +103,7 @@ def read_thin(data: bytes, origin: str, fetch: Callable[[], SolvedNetwork] | Non
 
 
 def _write(parts: Sequence[_Packed], file: Path | IO[bytes]) -> None:
-    """Write the packed parts of a network together as one .npz file."""
+    """Write the serialised parts of a meshed map (network) together as one .npz file."""
     about: dict[str, Any] = {}
     arrays: dict[str, Any] = {}
     for part in parts:
@@ -113,7 +116,7 @@ def _write(parts: Sequence[_Packed], file: Path | IO[bytes]) -> None:
 
 
 def _pack_description(solved: SolvedNetwork) -> _Packed:
-    """Pack all of a network but its mesh and its weights."""
+    """Serialise the description of a meshed map (network), to save or send it: all but its mesh and edge weights."""
     layout = solved.layout
     domain = _pack_plan(layout.domain) if isinstance(layout.domain, Plan) else _pack_graph(layout.domain)
     about = {
@@ -138,7 +141,7 @@ def _unpack_network(
     meshing: Lazy[Meshing],
     weights: Lazy[Weights],
 ) -> SolvedNetwork:
-    """Rebuild a network from its packed description, given its mesh and its weights or the means to fetch them."""
+    """Rebuild a meshed map (network) from its saved description, given its mesh and weights or a way to get them."""
     domain = _unpack_domain(about, arrays)
     features = [Feature(origin, **fields) for fields in _unpack_items("source", about["source"]["features"], arrays)]
     layout = Layout(
@@ -173,7 +176,7 @@ def _pack_weights(weights: Weights) -> _Packed:
 
 
 def _pack_meshing(meshing: Meshing) -> _Packed:
-    """Pack a mesh with its cuts, its bands and its partition."""
+    """Serialise a mesh, to save or send it, with its cuts, the bands that join its floors, and its regions."""
     mesh = meshing.mesh
     about = {"free_faces": mesh.free_faces, "real_nodes": mesh.real_nodes}
     arrays = {
@@ -189,7 +192,7 @@ def _pack_meshing(meshing: Meshing) -> _Packed:
 
 
 def _unpack_meshing(about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Meshing:
-    """Rebuild a mesh and its partition from a packed network."""
+    """Rebuild a mesh and its division into regions from the values and arrays in which they were saved or sent."""
     mesh = Mesh(
         **{name: arrays[name] for name in _MESH_FIELDS},
         free_faces=about["free_faces"],
@@ -205,14 +208,14 @@ def _unpack_meshing(about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Mesh
 
 
 def _pack_facts(facts: MeshFacts) -> _Packed:
-    """Pack the summary of a mesh as one array for each of its fields, and for each field of its cuts."""
+    """Serialise the summary of a mesh for a client, as one array for each of its fields and each field of its cuts."""
     fields = vars(facts) | vars(facts.cuts)
     del fields["cuts"]
     return _Packed({}, {_FACT_PREFIX + name: value for name, value in fields.items()})
 
 
 def _unpack_facts(arrays: Mapping[str, Any]) -> MeshFacts:
-    """Rebuild the summary of a mesh from the arrays of a thin network."""
+    """Rebuild the summary of a mesh from the arrays in which it was sent to a client."""
     fields = {}
     for key in arrays:
         if key.startswith(_FACT_PREFIX):
@@ -235,7 +238,7 @@ def _unpack_domain(about: Mapping[str, Any], arrays: Mapping[str, Any]) -> Domai
 
 
 def _pack_plan(plan: Plan) -> _Packed:
-    """Pack a plan, with its shapes as arrays and all their other fields as JSON values."""
+    """Serialise a drawn map (plan), to save or send it, with its shapes as arrays and their other fields as JSON."""
     about = {
         "extent": plan.extent,
         "floors": plan.floors,
@@ -253,7 +256,7 @@ def _pack_plan(plan: Plan) -> _Packed:
 
 
 def _unpack_plan(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Frame) -> Plan:
-    """Rebuild a plan from its JSON values, and from its shapes in a packed network's arrays."""
+    """Rebuild a drawn map (plan) from the JSON values and the arrays of shapes in which it was saved or sent."""
     return Plan(
         frame=frame,
         obstacles=[Shape(**fields) for fields in _unpack_items("obstacles", about["obstacles"], arrays)],
@@ -266,7 +269,10 @@ def _unpack_plan(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Fra
 
 
 def _pack_graph(graph: Graph) -> _Packed:
-    """Pack a graph. Its ids go in an array if they are numbers or texts, and in JSON if they are Python objects."""
+    """Serialise a surface's or a sensor network's graph, to save or send it.
+
+    Its ids go in an array if they are numbers or texts, and in JSON if they are Python objects.
+    """
     has_object_ids = graph.ids.dtype == object
     about = {
         "ids": [_id_for_json(node_id) for node_id in graph.ids] if has_object_ids else None,
@@ -299,7 +305,7 @@ def _unpack_graph(about: Mapping[str, Any], arrays: Mapping[str, Any], frame: Fr
 
 
 def _id_for_json(node_id: Any) -> Any:
-    """Return a node's id as it is if JSON can hold it, or else the text that it is looked up by."""
+    """Make a node's id fit to be saved: as it is if JSON can hold it, or else as the text that it is looked up by."""
     parts = node_id if isinstance(node_id, tuple) else [node_id]
     is_plain = all(type(part) in (int, float, str) for part in parts)
     return node_id if is_plain else str(node_id)
@@ -309,7 +315,7 @@ def _id_for_json(node_id: Any) -> Any:
 
 
 def _pack_fields(items: Sequence[Any], names: Sequence[str]) -> list[dict[str, Any]]:
-    """Copy the named fields of each item to a dict for JSON.
+    """Copy the named fields of each of a map's items, such as its gates or obstacles, to a dict to be saved as JSON.
 
     Fields that an earlier format version lacks are read back as their defaults.
     """
@@ -317,7 +323,7 @@ def _pack_fields(items: Sequence[Any], names: Sequence[str]) -> list[dict[str, A
 
 
 def _pack_shapes(key: str, items: Sequence[Feature | Shape | Gate]) -> dict[str, Any]:
-    """Pack the shapes of a list of items as two arrays: their WKB bytes end to end, and the offset of each."""
+    """Serialise the shapes of gates, obstacles or the like as two arrays: their WKB bytes end to end, and offsets."""
     encoded = [item.geometry.wkb for item in items]
     return {
         f"{key}_wkb": np.frombuffer(b"".join(encoded), np.uint8),
@@ -326,7 +332,7 @@ def _pack_shapes(key: str, items: Sequence[Feature | Shape | Gate]) -> dict[str,
 
 
 def _unpack_items(key: str, items: list[Any], arrays: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Rebuild the fields of each item in a stored list, from its JSON values and from its shape in the arrays."""
+    """Read back the fields of each saved gate, obstacle or the like, from its JSON and its shape in the arrays."""
     ends = arrays[f"{key}_offsets"][1:]
     encoded = np.split(arrays[f"{key}_wkb"], ends)[:-1]  # nothing follows the last end
     shapes = shapely.from_wkb([wkb.tobytes() for wkb in encoded])

@@ -1,4 +1,4 @@
-"""Decides which landmarks tell classes apart between which pairs of gates.
+"""Decides which obstacles count, as landmarks, when the trips between each pair of gates are classified.
 
 A hole in one pair's traffic may lie in the stream of another's, where it would split one route in two. So an obstacle
 may have the property `counts_for`, which lists the only pairs for which it is a landmark.
@@ -17,7 +17,10 @@ from ray_hodge.domain.plans.features import NO_PAIRS, Pairs
 
 
 def parse_gate_pairs(text: str, where: str) -> Pairs:
-    """Parse the property `counts_for`: "1>2; 2>1", with the keys or the names of gates, or "none"."""
+    """Parse `counts_for`, the property that lists the pairs of gates whose trips an obstacle helps to classify.
+
+    It is "none", or a text such as "1>2; 2>1" with the keys or the names of gates.
+    """
     if text.lower() == NO_PAIRS:
         return ()
 
@@ -29,12 +32,15 @@ def parse_gate_pairs(text: str, where: str) -> Pairs:
 
 
 def format_gate_pairs(pairs: Iterable[tuple[str, str]]) -> str:
-    """Write pairs of gates as a value of the property `counts_for`, such as "A>B; B>A" or "none"."""
+    """Write the pairs of gates whose trips an obstacle helps to classify as its `counts_for`: "A>B; B>A", or "none"."""
     return "; ".join(">".join(pair) for pair in pairs) or NO_PAIRS
 
 
 class Relevance:
-    """Tells which of a layout's names count between two gates. Landmarks that the user names count everywhere."""
+    """Tells which obstacles count in classifying the trips between two gates.
+
+    Those that the user names always count.
+    """
 
     def __init__(self, layout: Layout) -> None:
         domain = layout.domain
@@ -67,7 +73,7 @@ class Relevance:
             )
 
     def between(self, source: str, target: str) -> Bools:
-        """Tell for each of the domain's names whether it is a landmark for trips from one gate to another."""
+        """Tell for each obstacle, hole or stairway whether it counts in classifying trips from one gate to another."""
         if self.is_uniform:
             return self._counts_everywhere
         counts = self._counts_everywhere.copy()

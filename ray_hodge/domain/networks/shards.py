@@ -40,14 +40,17 @@ _COST_IF_NEXT_BY_NUMBER = 3
 
 
 class _Shared(NamedTuple):
-    """What regions hold in common. Item [a][b] has region a's local numbers for what it shares with region b."""
+    """The mesh nodes and faces that regions hold in common, and so exchange values for while they solve.
+
+    Item [a][b] has region a's local numbers for what it shares with region b.
+    """
 
     nodes: list[dict[int, Ints]]
     faces: list[dict[int, Ints]]
 
 
 class _BorderEdges(NamedTuple):
-    """The directed edges of a mesh that start at a node which several regions share."""
+    """The directed mesh edges that start at a node which several regions share, by which a path may change regions."""
 
     keys: Ints  # see `edge_keys`
     half_edges: Ints  # one that runs along each edge, or else against it
@@ -108,7 +111,7 @@ class Sharding:
         return shard, Weights(weights.potentials[shard.node_ids], dense)
 
     def assemble_weights(self, parts: Sequence[Weights]) -> Weights:
-        """Put the weights that each region has solved for together into the weights of the whole mesh."""
+        """Put the edge weights that each region has solved for together into the weights of the whole mesh."""
         form_count = parts[0].potentials.shape[1]
         potentials = np.empty((self._mesh.surface.node_count, form_count))
         for nodes, part in zip(self._free_nodes, parts, strict=True):
@@ -129,7 +132,7 @@ class Sharding:
     # What a region needs to walk.
 
     def _across_and_exits(self, region: int, half_edges: Ints) -> tuple[Ints, Ints]:
-        """Find where a walk gets to by crossing each of a region's half-edges, and the addresses of the region's exits.
+        """Find where a track gets to by crossing each half-edge of a region's mesh, and where it enters other regions.
 
         A crossing leads to a local corner, or else to ~i for exit i.
         """
@@ -143,7 +146,7 @@ class Sharding:
         return across.astype(np.int32), exits
 
     def _corners_across(self, half_edges: Ints) -> Ints:
-        """Find the corner of the mesh that a walk gets to by crossing each half-edge.
+        """Find the triangle's corner at which a track goes on through the mesh after crossing each half-edge.
 
         As a rule, that is the corner at the half-edge's tail in the face beyond. With no face there, the walk stays.
         """
@@ -157,7 +160,10 @@ class Sharding:
         return across
 
     def _marks_and_patch(self, region: int, half_edges: Ints, across: Ints) -> tuple[Ints | None, Patch]:
-        """Make the patch of faces that a region walks through, and its marks if the basis has cuts."""
+        """Make the patch of the mesh through which a region traces tracks, and the marks that tell the cuts they cross.
+
+        A cut is a line whose crossings count turns about an obstacle. The marks are None if the basis has no cuts.
+        """
         mesh = self._mesh
         sides = self._sides
 
@@ -196,7 +202,10 @@ class Sharding:
         return marks, patch
 
     def _rows_of_z(self, table: np.ndarray, half_edges: Ints, rings: Ints) -> np.ndarray:
-        """Take a region's rows from a table of the form z: one for each half-edge, then one for each ring's seam.
+        """Take one region's rows from a table of the whole mesh's edge weights (the form z).
+
+        It gets a row for each half-edge, and then one for the seam of each boundary loop, the one half-edge of it that
+        a cut crosses.
 
         The table has rows for free half-edges only, so the others get zeros.
         """
@@ -208,7 +217,7 @@ class Sharding:
     # What a region needs to follow paths that are given as nodes.
 
     def _links_and_exits(self, region: int, exits: Ints) -> tuple[Links, Ints]:
-        """Find the edges from a region's nodes that are in other regions' faces, and add an exit for each."""
+        """Find the edges by which a path of nodes can leave a region for another's faces, and add an exit for each."""
         keys, half_edges, corners = self._border_edges
         away = np.flatnonzero(self._face_region[half_edges // 3] != region)
         tails = keys[away] >> 32
@@ -220,7 +229,7 @@ class Sharding:
 
     @cached_property
     def _border_edges(self) -> _BorderEdges:
-        """All directed edges of the mesh that start at a node which several regions share."""
+        """All directed mesh edges from a node that several regions share, by which a path may change regions."""
         surface = self._mesh.surface
         is_shared = np.bincount(np.concatenate(self._free_nodes)) > 1
         along = np.flatnonzero(is_shared[surface.tails])
@@ -237,7 +246,7 @@ class Sharding:
     # What a region needs to solve.
 
     def _faces_beyond(self, region: int) -> Ints:
-        """Find the free face beyond each of a region's free half-edges, or -1 on the boundary."""
+        """Find the neighbouring mesh triangle across each half-edge of a region's free space, or -1 on the boundary."""
         twins_by_face = self._mesh.surface.twins.reshape(-1, 3)
         return twins_by_face.take(self._free_faces[region], axis=0).ravel() // 3
 
@@ -253,7 +262,7 @@ class Sharding:
 
     @cached_property
     def _shared(self) -> _Shared:
-        """The nodes and the faces that each region holds in common with each of its neighbours."""
+        """The mesh nodes and faces that each region shares with each neighbour, and exchanges solver values for."""
         nodes = _items_in_common(self._free_nodes)
         faces = _items_in_common(self._faces_with_halo)
         if self._has_cuts:
@@ -268,7 +277,7 @@ class Sharding:
         return _Shared(nodes, faces)
 
     def _extra_neighbours(self, shared_nodes: list[dict[int, Ints]]) -> list[tuple[int, int]]:
-        """Choose pairs of regions that share no node, but that must be neighbours for all regions to be connected.
+        """Choose extra pairs of regions to exchange solver messages, though they share no node, to connect them all.
 
         The random basis needs that, so that one rank test counts all holes. The pairs meet across blocked faces if they
         can. Only the parts of a mesh that do not meet at all are chained by number.
@@ -285,7 +294,7 @@ class Sharding:
         return list(zip(tree.row[is_extra].tolist(), tree.col[is_extra].tolist(), strict=True))
 
     def _boundary(self, free_half_edges: Ints) -> Boundary:
-        """List those of a region's free half-edges that run along the mesh's rings, in order of travel."""
+        """List a region's half-edges that run along the mesh's boundary loops (rings), in order round each loop."""
         side = self._sides.of_half_edge[free_half_edges]
         on_rings = np.flatnonzero(side >= 0)
         on_rings = on_rings[np.argsort(side[on_rings])]
@@ -304,7 +313,10 @@ def _half_edges(faces: Ints) -> Ints:
 
 
 def _distinct(numbers: Ints) -> Ints:
-    """Sort numbers from 0 up, and drop repeats. A table does that faster than `np.unique`, as they fit the mesh."""
+    """Sort some numbers of mesh nodes or edges, and drop repeats.
+
+    A table of flags does that faster than `np.unique`.
+    """
     is_present = np.zeros(numbers.max(initial=0) + 1, bool)
     is_present[numbers] = True
     return np.flatnonzero(is_present)

@@ -1,4 +1,7 @@
-"""Holds the harmonic forms that the regions solved for, and turns sums along paths into h and windings."""
+"""Holds the edge weights (harmonic forms) that the regions solved for, and interprets their sums along paths.
+
+The sums become each path's signature h, and its windings: its turns about each landmark.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ from ray_hodge.walking.sums import MARK, Sums
 
 @dataclass(frozen=True)
 class Cost:
-    """The work that solving for a network's forms took, and the residual that was left."""
+    """The work that the regions took to solve for a mesh's edge weights (forms), and the residual that was left."""
 
     steps: int
     residual: float
@@ -30,7 +33,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class SolvedNetwork:
-    """A layout together with the forms that were solved for it. This is all that is stored of a network."""
+    """A meshed map with the edge weights (forms) solved for it: all that is stored to classify trips on it."""
 
     layout: Layout
     lazy_weights: Lazy[Weights]  # lazy, as a client of a running network need not fetch them
@@ -42,7 +45,7 @@ class SolvedNetwork:
 
     @classmethod
     def of(cls, layout: Layout, weights: Weights, columns: Ints | None, error: float, cost: Cost) -> Self:
-        """Make a solved network from weights that are at hand."""
+        """Make a map that is ready for classifying trips, from its layout and edge weights that are in memory."""
         form_count = weights.potentials.shape[1]
         return cls(layout, Lazy.of(weights), form_count, columns, error, cost)
 
@@ -52,26 +55,29 @@ class SolvedNetwork:
 
     @property
     def has_cuts(self) -> bool:
-        """Whether the network's forms were made from cuts, and not from random draws."""
+        """Whether the edge weights (forms) come from cuts, a line from each obstacle, and not from random draws."""
         return self.layout.method.basis == "cuts"
 
     @property
     def _columns_in_h(self) -> Ints:
-        """The columns of the weights whose forms users see in h. The random basis may have solved for more."""
+        """The columns of the edge weights whose sums users see in a trip's signature h.
+
+        The random basis may have more.
+        """
         if self.columns is None:
             return np.arange(self.count)
         return indices_in(self.layout.forms, self.columns)
 
     @property
     def form_names(self) -> list[str]:
-        """The names of the forms in h: those of their landmarks, or numbers if the forms belong to no landmark."""
+        """The labels of the values in a trip's signature h: the landmarks whose turns they measure, or numbers."""
         if self.columns is None:
             return [f"form {number + 1}" for number in range(self.count)]
         return [self.layout.domain.names[number] for number in self.layout.forms]
 
     @property
     def gap(self) -> float:
-        """The least by which the sums of two classes differ in some form.
+        """The least by which trips of different classes differ, in their sums of some set of edge weights (form).
 
         For canonical forms it is 1. Otherwise, a loop that is not trivial crosses some cut, an integer form of norm at
         most √edges. So its sums of orthonormal forms have a length of at least 1/√edges.
@@ -81,7 +87,7 @@ class SolvedNetwork:
         return float(1 / np.sqrt(self.layout.facts.edges * max(self.count, 1)))
 
     def on_edges(self) -> Floats:
-        """Compute the value of each form in h on each edge of the mesh, as an (edges, forms) table."""
+        """Compute the harmonic weights whose sums along a trip give its signature h, as an (edges, forms) table."""
         mesh = self.layout.mesh
         surface = mesh.surface
         weights = self.weights
@@ -96,7 +102,10 @@ class SolvedNetwork:
         return harmonic[:, self._columns_in_h]
 
     def h(self, sums: Sums) -> Floats:
-        """Compute the sum of each harmonic form along each path, as (paths, forms), from what the regions summed."""
+        """Compute each path's signature h, which tells how it winds round the obstacles, from what the regions summed.
+
+        It has the sum of each harmonic form along each path, as (paths, forms).
+        """
         if not self.has_cuts:
             return sums.values[:, self._columns_in_h]
 
@@ -126,7 +135,9 @@ class SolvedNetwork:
         return self.by_landmark(turns_by_form, self.columns)
 
     def by_landmark(self, values: SparseRows, name: Ints) -> SparseRows:
-        """Regroup a sparse table by landmark, given the number of the name that each of its columns belongs to.
+        """Regroup a sparse table, such as that of paths' turns about obstacles, to have a column for each landmark.
+
+        `name` has the number of the name that each column belongs to.
 
         Columns with the same name are added up, and those whose name is no landmark are dropped.
         """
@@ -135,5 +146,5 @@ class SolvedNetwork:
 
     @cached_property
     def _at_marks(self) -> Floats:
-        """The table that converts a path's counts by mark to its crossings of each form's cut."""
+        """The table that turns a path's raw counts from regions (marks) into its crossings of each obstacle's cut."""
         return self.layout.facts.cuts.at_marks(self.layout.form_cuts).astype(float)

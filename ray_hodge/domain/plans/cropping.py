@@ -30,7 +30,10 @@ _PROJECTED_SIDES = 200
 
 
 def is_cropped(area: str | None) -> bool:
-    """Tell from an area's name whether --bbox made it or cut it. The name is all that a stored network keeps."""
+    """Tell from the name of a map's area whether --bbox made it or cropped it.
+
+    A saved map keeps no other sign of that.
+    """
     return area == BBOX or (area or "").endswith(f" in {BBOX}")
 
 
@@ -47,7 +50,10 @@ def parse_bbox(value: Any) -> tuple[float, float, float, float]:
 
 
 def crop_layer(layer: Layer, box: Sequence[float], crs: str) -> Layer:
-    """Crop a layer to a box, which becomes the area of each floor that has none. Every feature must have its role."""
+    """Crop a map's shapes to a box, which becomes the area of each floor that has none.
+
+    Every shape must have its role.
+    """
     window = _window(layer, box, crs)
     in_degrees = is_geographic(crs)
     parts_by_feature = _parts_in_window(layer, window, in_degrees)
@@ -103,7 +109,7 @@ def _window_from_degrees(layer: Layer, box: Sequence[float], crs: str) -> shapel
 
 
 def _parts_in_window(layer: Layer, window: shapely.Polygon, in_degrees: bool) -> dict[int, list[shapely.Geometry]]:
-    """Cut a layer's features to a window, and return what is left of each, by the feature's number."""
+    """Clip a map's features to the window of --bbox, and return what is left of each, by the feature's number."""
     shorter_side = np.ptp(np.reshape(window.bounds, (2, 2)), axis=0).min()
     with_margin = window.buffer(_MARGIN * shorter_side, join_style="mitre")
     tree = shapely.STRtree(np.array(layer.geometries, object))
@@ -121,7 +127,9 @@ def _parts_in_window(layer: Layer, window: shapely.Polygon, in_degrees: bool) ->
 
 
 def _cut_to_window(feature: Feature, window: shapely.Polygon, with_margin: shapely.Polygon) -> list[shapely.Geometry]:
-    """List the parts of one feature that reach into a window, cut off at it. A gate or a ladder is kept whole.
+    """Clip one shape of a map to the window of --bbox, and list the parts that are left.
+
+    A gate or a ladder stays whole.
 
     An area is cut at the window itself, and an obstacle at the margin round it.
     """
@@ -167,7 +175,7 @@ def _cropped_features(
 
 
 def _window_as_areas(layer: Layer, window: shapely.Polygon) -> list[Feature]:
-    """Make the window of a crop into an area for each floor of a layer that has no area."""
+    """Make the window of --bbox the area in which movers travel, on each floor of a map that has no such area."""
     areas = layer.features_with_role("area")
     if not areas:
         return [Feature("--bbox", window, BBOX, "area")]

@@ -86,7 +86,7 @@ class Feature:
             raise InputError(f"{self.where}: its anchor is no point. Correct anchor_x and anchor_y, or remove them.")
 
     def transformed(self, move: Callable[[Floats], Floats]) -> Self:
-        """Return a copy of the feature whose shape and anchor have been moved by a function of points."""
+        """Return a copy of a map's feature with all its coordinates, its anchor's too, transformed by a function."""
         anchor = None
         if self.anchor:
             moved = move(np.array([self.anchor]))[0]
@@ -104,7 +104,7 @@ class Feature:
 
 @dataclass(frozen=True)
 class Layer:
-    """The features that one file or argument gave, with their coordinate system if it is known."""
+    """The map shapes (features) that one file or argument gave, with their coordinate system if it is known."""
 
     origin: str  # the file or argument, for messages
     features: Sequence[Feature]
@@ -138,16 +138,22 @@ class Layer:
 
     @property
     def cleaning(self) -> Cleaning:
-        """The limits for cleaning tracks that are saved with the gates. Each gate has a copy, so any may be deleted."""
+        """The limits on speed, gaps and error for cleaning tracks, as they were saved with the map's gates.
+
+        Each gate has a copy, so any gate may be deleted.
+        """
         saved = [Cleaning(*feature.cleaning) for feature in self.features_with_role("gate") if feature.cleaning]
         return saved[0] if saved else Cleaning()
 
     def features_with_role(self, role: Role) -> list[Feature]:
-        """List the layer's features that have a role."""
+        """List the map's features that have the given role: obstacle, area, gate or ladder."""
         return [feature for feature in self.features if feature.role == role]
 
     def narrow_to_role(self, role: Role) -> Self:
-        """Narrow the layer to the features of one role. If there are none, the features with no role are given it."""
+        """Keep only the map's features of one role, such as gates.
+
+        If there are none, those with no role are given it.
+        """
         chosen = self.features_with_role(role)
         if not chosen:
             chosen = [replace(feature, role=role) for feature in self.features if feature.role is None]
@@ -164,7 +170,7 @@ class Layer:
     def replace_role(
         self, role: Role, layers: Sequence["Layer"], stays: Callable[[Feature], bool] | None = None
     ) -> Self:
-        """Replace the layer's features of one role by those of other layers, but keep any for which `stays` is true."""
+        """Replace a map's features of one role, such as gates, by other layers', but keep any that `stays` picks."""
         kept = [feature for feature in self.features if feature.role != role or (stays and stays(feature))]
         replaced = len(self.features) - len(kept)
         if replaced:
@@ -178,7 +184,7 @@ class Layer:
         return replace(base, features=[*kept, *added])
 
     def add_role_from(self, role: Role, layer: "Layer") -> Self:
-        """Return this layer with another layer's features of one role added to it."""
+        """Return this map's features, with another layer's features of one role, such as its gates, added to them."""
         return self.replace_role(role, [layer], stays=lambda _: True)
 
     def features_in_crs(self, crs: str) -> list[Feature]:
@@ -247,7 +253,7 @@ class Layer:
         return frame
 
     def with_roles(self, fixes: Floats, gates: Sequence[shapely.Geometry]) -> Self:
-        """Give each feature that has no role the likely one, and tell the user what was guessed.
+        """Guess whether each map shape that has no role is the area, a gate or an obstacle, and tell the user.
 
         A polygon that surrounds the rest is the area, unless the fixes or the gates keep outside it. A point or line
         with a radius is a gate. All else is an obstacle.
@@ -269,7 +275,7 @@ class Layer:
         return replace(self, features=features)
 
     def _likely_areas(self, roleless: list[Feature], fixes: Floats, gates: Sequence[shapely.Geometry]) -> list[Feature]:
-        """Pick the features with no role that are likely to be areas: at most one for each set of floors."""
+        """Guess which of a map's shapes with no role outline the area of travel: at most one for each set of floors."""
         areas: list[Feature] = []
         for floors in dict.fromkeys(feature.floors for feature in roleless):
             features = [
@@ -303,7 +309,7 @@ def _likely_role(feature: Feature, areas: list[Feature]) -> Role:
 
 
 def _surrounding_polygon(candidates: list[Feature], obstacles: list[Feature]) -> Feature | None:
-    """Find the candidate that surrounds all other candidates and obstacles, or that is a lone polygon with holes."""
+    """Find the shape that may be a map's outer limit: one round all other shapes, or a lone polygon with holes."""
     polygons = [feature for feature in candidates if feature.is_polygon]
     if not polygons:
         return None
@@ -338,7 +344,10 @@ def _surrounds(polygon: shapely.Geometry, others: list[shapely.Geometry]) -> boo
 
 
 def _is_island(feature: Feature, fixes: Floats, gates: Sequence[shapely.Geometry]) -> bool:
-    """Tell whether a polygon is an island, because the fixes near it keep off it. With none near, the gates decide."""
+    """Tell whether a polygon is an island and not the area of travel, because the fixes near it keep off it.
+
+    With no fixes near it, the gates decide.
+    """
     filled = fill_holes(feature.geometry)
     low, high = np.reshape(feature.geometry.bounds, (2, 2))
     middle = (low + high) / 2

@@ -24,7 +24,7 @@ _MIN_OVERLAP = 1e-9
 
 @dataclass(frozen=True)
 class Shape:
-    """An obstacle or an area of a plan, with its outline in the plane."""
+    """An obstacle, or the area within which movers travel, with its outline in the plane of the mesh."""
 
     name: str
     geometry: shapely.Geometry
@@ -42,7 +42,10 @@ def parts_of(geometry: shapely.Geometry) -> NDArray[np.object_]:
 
 
 def parts_in_plane(feature: Feature, frame: Frame) -> list[shapely.Geometry]:
-    """Convert a feature to valid polygons in the plane, and to points where an obstacle has no radius."""
+    """Convert a shape of the user's map to valid polygons in the mesh's plane.
+
+    An obstacle's bare point stays a point.
+    """
     if feature.role == "gate" and frame.centre:
         latitudes = feature.geometry.bounds[1::2]
         if (np.abs(latitudes) > np.float64(90)).any():
@@ -184,7 +187,7 @@ def largest_first(shape: Shape) -> tuple[float, str]:
 
 
 def _merge(shapes: list[Shape]) -> Shape:
-    """Make one obstacle of several. It counts for every pair of gates that any of them counts for."""
+    """Merge several obstacles into one, which helps to classify trips between any two gates that one of them did."""
     name = "+".join(sorted(shape.name for shape in shapes))
     geometry = shapely.union_all([shape.geometry for shape in shapes])
     if any(shape.counts_for is None for shape in shapes):

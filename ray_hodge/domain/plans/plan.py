@@ -82,12 +82,15 @@ class Plan:
 
     @property
     def holes(self) -> int:
-        """How many of the plan's `names` are those of obstacles. The rest are those of ladders."""
+        """The number of the map's obstacles, which come first among its `names`, before the stairways (ladders)."""
         return len(self.obstacles)
 
     @property
     def follows_edges(self) -> bool:
-        """Whether some paths go from node to node, as they do up ladders. Finding those takes the whole mesh."""
+        """Whether some paths must be routed along the mesh's edges, as they are up stairways.
+
+        That takes the whole mesh.
+        """
         return bool(self.ladders)
 
     def without_floors(self, points: Floats) -> Floats:
@@ -101,7 +104,7 @@ class Plan:
 
     @cached_property
     def storeys(self) -> list[Self]:
-        """Each floor of the plan as a plan of its own. A plan with no floors is its own one storey."""
+        """Each floor of a building's map as a map (plan) of its own. A plan with no floors is its own one storey."""
         if not self.floors:
             return [self]
         return [self._storey(floor) for floor in range(len(self.floors))]
@@ -114,22 +117,22 @@ class Plan:
 
     @property
     def size(self) -> float:
-        """The length of the diagonal of the plan's extent."""
+        """The size of the map: the length of the diagonal of its bounding box."""
         min_x, min_y, max_x, max_y = self.extent
         return float(np.hypot(max_x - min_x, max_y - min_y))
 
     @property
     def tolerance(self) -> float:
-        """The distance within which a line counts as touching an outline. It is far above rounding."""
+        """The distance within which a track counts as touching an outline on the map. It is far above rounding."""
         return 1e-10 * self.size + 1e-14 * float(np.abs(self.extent).max())
 
     def box(self, margin: float) -> Floats:
-        """Return the low and the high corner of the plan's extent, grown on every side by a share of its size."""
+        """Return the low and the high corner of the map's bounding box, grown by a fraction of its diagonal."""
         return np.reshape(self.extent, (2, 2)) + margin * self.size * np.array([[-1], [1]])
 
     @cached_property
     def reach(self) -> Floats:
-        """The corners of a box that is round every outline and inside the mesh.
+        """The corners of the box to which far-off fixes are clamped. It is round every outline, and inside the mesh.
 
         Paths are pressed into this box, which keeps their class.
         """
@@ -178,7 +181,7 @@ class Plan:
         return bool(self.free.intersects(geometry) and not self.free.touches(geometry))
 
     def _is_in_open_surroundings(self, geometry: shapely.Geometry) -> bool:
-        """Tell whether a shape goes beyond the `reach` of a plan that has no area. Everything is free out there."""
+        """Tell whether a shape reaches the open space beyond the `reach` of a map that has no outer limit (area)."""
         return not self.areas and not shapely.box(*self.reach.ravel()).covers(geometry)
 
     def nearest_free(self, point: shapely.Point) -> shapely.Point:
@@ -243,7 +246,10 @@ class Plan:
         return self._as_zone(gate, feature) if feature.is_zone else gate
 
     def _gate_centre(self, feature: Feature, in_plane: shapely.Geometry) -> shapely.Point:
-        """Find where a gate's anchor belongs if no obstacle is there: where the feature says, or else in its middle."""
+        """Find the point of a gate to which trips are joined (its anchor), before it is moved clear of any obstacle.
+
+        It is where the feature says, or else in the gate's middle.
+        """
         if feature.anchor:
             return shapely.Point(self.frame.to_plane(np.array(feature.anchor)))
         if feature.geometry.geom_type == "Point":
@@ -256,7 +262,7 @@ class Plan:
         return in_plane.centroid
 
     def _as_zone(self, gate: Gate, feature: Feature) -> Gate:
-        """Make a gate a zone, with defaults for what its feature does not say."""
+        """Make a gate a zone, in which trips end only where movers stop, with defaults for what the user left out."""
         if is_open_line(feature.geometry):
             raise InputError(f"{feature.where}: a zone must hold stops. Draw it as a polygon, or as a disc.")
         min_stop = feature.min_stop or ZONE_STOP_SECONDS
@@ -300,7 +306,10 @@ def _check_gates_distinct(gates: Sequence[Gate], features: Sequence[Feature]) ->
 
 
 def _find_repeat(values: Sequence[str | None]) -> int | None:
-    """Find the index at which the first text that is used twice comes again, or None. Empty texts do not count."""
+    """Find a duplicate among some names: the index at which the first one used twice comes again, or None.
+
+    Empty texts do not count.
+    """
     for value, uses in Counter(filter(None, values)).items():
         if uses > 1:
             first = values.index(value)

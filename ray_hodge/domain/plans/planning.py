@@ -1,4 +1,4 @@
-"""Builds a plan from a layer of features: first each floor's area and obstacles, then the gates and the ladders."""
+"""Builds the map to be meshed (a plan) from the user's shapes: first areas and obstacles, then gates and stairways."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _FAR_MOVE = 0.1
 
 
 def make_plan(layer: Layer, frame: Frame) -> Plan:
-    """Build the plan that a layer describes. Every feature of the layer must have its role."""
+    """Build the map to be meshed (a plan) from a layer of the user's shapes, each of which must have its role."""
     floors = layer.floors
     if len(floors) > MAX_FLOORS:
         raise InputError(f"{layer.origin} has {len(floors):,} floors, and the limit is {MAX_FLOORS}. Check `floor`.")
@@ -63,7 +63,7 @@ def _add_floors_to_names(obstacles: list[Shape], floors: list[str]) -> list[Shap
 
 
 def with_gates_and_ladders(plan: Plan, layer: Layer) -> Plan:
-    """Give a plan the gates and ladders of a layer, and an extent that holds them."""
+    """Add the user's gates and stairways (ladders) to a map, and give it a bounding box that holds them."""
     plan = replace(plan, extent=_extent(plan, layer))
     for storey in plan.storeys:
         if storey.areas and storey.free.is_empty:
@@ -93,7 +93,10 @@ def _extent(plan: Plan, layer: Layer) -> tuple[float, float, float, float]:
 
 
 def _make_ladders(plan: Plan, features: Sequence[Feature]) -> list[Ladder]:
-    """Make a ladder for each flight between two floors. A feature that joins three floors gives two ladders."""
+    """Make a ladder, a way between two floors, for each flight of the user's stairways.
+
+    One over three floors gives two.
+    """
     ladders: list[Ladder] = []
     for number, feature in enumerate(features, 1):
         floors = plan.floor_numbers(feature)
@@ -114,7 +117,7 @@ def _make_ladders(plan: Plan, features: Sequence[Feature]) -> list[Ladder]:
 
 
 def _ladder_feet(plan: Plan, feature: Feature, floors: list[int]) -> dict[int, tuple[float, float]]:
-    """Find the free point at which a ladder stands on each floor that it joins.
+    """Find the point in free space at which a stairway (ladder) stands on each floor that it joins.
 
     A ladder that is a line has its floors spaced evenly along it. Any other stands at its centroid.
     """

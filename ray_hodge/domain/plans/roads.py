@@ -17,7 +17,7 @@ _SAMPLE_LINES = 2000
 
 
 def with_blocks(layer: Layer, frame: Frame, width: float | None) -> Layer:
-    """Replace a layer's lines by the blocks that they enclose, less half a road's width all round."""
+    """Turn a map's road lines into obstacles: the city blocks that they enclose, less half a road's width all round."""
     roads = [feature.geometry for feature in layer.features if _is_line(feature)]
     others = [feature for feature in layer.features if not _is_line(feature)]
     road_width = width or ROAD_WIDTH
@@ -63,7 +63,10 @@ def _blocks_between(lines: NDArray[np.object_], half_width: float) -> NDArray[np
 
 
 def count_blocks(layer: Layer) -> int:
-    """Count the blocks that a layer's lines enclose. In a large layer, only the first lines are looked at."""
+    """Count the city blocks that a map's lines would enclose as roads.
+
+    In a large map, only the first lines are used.
+    """
     lines = [feature.geometry for feature in layer.features if _is_line(feature)]
     split_at_crossings = parts_of(shapely.union_all(lines[:_SAMPLE_LINES]))
     return len(parts_of(shapely.polygonize(split_at_crossings)))

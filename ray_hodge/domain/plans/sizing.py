@@ -26,7 +26,7 @@ _WHOLE = -2  # the whole part
 
 
 class _ShapeId(NamedTuple):
-    """Identifies a shape within a layer: a part of a feature, or a hole in such a part."""
+    """Identifies a shape that --min-size may drop from a map as too small: a part of a feature, or a hole in one."""
 
     feature: int
     part: int
@@ -58,7 +58,7 @@ def with_walls(layer: Layer, width: float | None) -> Layer:
 
 
 def _needs_width(feature: Feature) -> bool:
-    """Tell whether a feature is an obstacle that has a line among its parts, and no radius."""
+    """Tell whether an obstacle needs to be thickened into a wall, as it has a line among its parts, and no radius."""
     if feature.role != "obstacle" or feature.radius or feature.geometry.geom_type.endswith(("Polygon", "Point")):
         return False
     return bool((shapely.get_dimensions(parts_of(feature.geometry)) == 1).any())
@@ -95,7 +95,7 @@ def without_small_obstacles(layer: Layer, frame: Frame, metres: float) -> Layer:
 
 
 def _shapes_to_measure(layer: Layer, frame: Frame) -> dict[_ShapeId, shapely.Geometry]:
-    """Collect in the plane all that --min-size measures: the parts of obstacles, and the holes in areas."""
+    """Collect the shapes that --min-size may drop as too small, in the plane: obstacles' parts, and holes in areas."""
     shapes = {}
     with muted():  # the plan will say what it repairs
         for number, feature in enumerate(layer.features):
@@ -108,7 +108,10 @@ def _shapes_to_measure(layer: Layer, frame: Frame) -> dict[_ShapeId, shapely.Geo
 
 
 def _shapes_of_part(feature: Feature, part: shapely.Geometry, frame: Frame) -> dict[int, shapely.Geometry]:
-    """Give the shapes that --min-size measures for one part of a feature, by a hole's number, _RIM or _WHOLE."""
+    """Give the shapes in one part of a map's feature that --min-size measures, to drop obstacles that are too small.
+
+    Their keys are a hole's number, _RIM or _WHOLE.
+    """
     if feature.role == "area":
         holes = shapely.polygons(shapely.get_rings(part)[1:])
         shapes = dict(enumerate(shapely.make_valid(shapely.transform(holes, frame.to_plane))))
@@ -125,7 +128,10 @@ def _shapes_of_part(feature: Feature, part: shapely.Geometry, frame: Frame) -> d
 def _find_too_small(
     layer: Layer, frame: Frame, shapes: dict[_ShapeId, shapely.Geometry], metres: float
 ) -> tuple[set[_ShapeId], int]:
-    """Find the shapes whose group of intersecting shapes is under so many metres across, and count those groups."""
+    """Find the obstacles too small to keep: those whose group of intersecting shapes is under so many metres across.
+
+    Returns them, and the count of those groups.
+    """
     if not shapes:
         return set(), 0
     ids = list(shapes)
