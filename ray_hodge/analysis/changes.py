@@ -75,17 +75,23 @@ class Changes:
 
 
 class _ShareTest:
-    """Tests whether a part's share of its whole's trips differs between periods: a route's share of its pair's, say."""
+    """Tests whether a subgroup's fraction of a group of trips differs between periods, beyond chance.
+
+    The subgroup is called a part, and the group its whole: a route, say, and all trips between the same two gates.
+    """
 
     def __init__(self, part: Ints, whole_of: Ints, track: Ints, period: Ints, period_count: int) -> None:
-        """Count trips, for which `part`, `track` and `period` each have an item. `whole_of` has one for each part."""
+        """Count the trips of each subgroup (`part`) and of its group in each period, to test for changes in traffic.
+
+        `part`, `track` and `period` have an item for each trip, and `whole_of` has the group of each part.
+        """
         shape = (len(whole_of), period_count)
         self.counts = _tally(part, period, shape)  # by part and by period
         self.totals = _tally(whole_of[part], period, shape)[whole_of]  # likewise, the trips of each part's whole
         self._design_effects = self._measure_design_effects(part, whole_of, track, period)
 
     def differs(self, risk: float, weights: Floats) -> Bools:
-        """Say for each part and period whether the part's share there differs from that in the other periods.
+        """Say for each route, or other subgroup of trips, in which periods its share of traffic differs beyond chance.
 
         `risk` is the chance of any false result, and `weights` says for how many tests each part counts.
         """
@@ -106,13 +112,18 @@ class _ShareTest:
         return (p_values <= threshold).reshape(self.counts.shape)
 
     def _effective_counts(self, counts: Ints) -> tuple[Floats, Floats]:
-        """Convert counts of trips to the independent trips that they are worth, inside each period and outside it."""
+        """Discount counts of trips for movers' habits, to the independent trips that a test of significance may assume.
+
+        Returns the counts inside each period, and those outside it.
+        """
         effects = self._design_effects[:, None]
         outside = counts.sum(axis=1, keepdims=True) - counts
         return np.rint(counts / effects), np.rint(outside / effects)
 
     def _measure_design_effects(self, part: Ints, whole_of: Ints, track: Ints, period: Ints) -> Floats:
-        """Estimate for each part how many trips are worth one independent trip: 1 if tracks choose afresh each time.
+        """Estimate how far movers' habits inflate the evidence for a change in each route's share of traffic.
+
+        For each part, it is how many trips are worth one independent trip: 1 if tracks choose afresh each time.
 
         That is the variance of the part's share between the tracks of a period, over the variance that chance gives.
         """

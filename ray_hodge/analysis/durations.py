@@ -33,7 +33,10 @@ class Durations:
             self.by_weekday[route] = {WEEKDAYS[day]: percentiles for day, percentiles in days.items()}
 
     def _percentiles_by_slot(self, slot: Ints, min_trips: int) -> dict[int, dict[int, Percentiles]]:
-        """Take percentiles of duration by route and then by slot, such as an hour, in order, where trips are enough."""
+        """Take percentiles of trips' durations for each route and time slot, such as an hour, that has enough trips.
+
+        They come in order of route, and then of slot.
+        """
         slot_count = int(slot.max(initial=0)) + 1
         keys, group, counts = np.unique(self._route * slot_count + slot, return_inverse=True, return_counts=True)
         shares = [percent / 100 for percent in PERCENTS]

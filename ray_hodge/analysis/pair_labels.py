@@ -28,7 +28,7 @@ _AGREEMENT_COSINE = 0.6  # above this, the sides of the direct way are near enou
 
 
 def labels_of_pair(classes: Sequence[RouteClass], labeller: Labeller, direct: DirectWay) -> tuple[list[str], set[int]]:
-    """Give each class between two gates a distinct label, and return the labels with the landmarks that they name.
+    """Give each class of trips between two gates a distinct label. Returns the labels, and the landmarks they name.
 
     The largest class must come first.
     """
@@ -59,12 +59,12 @@ def _with_short_id(label: str, route: RouteClass) -> str:
 
 
 def _with_whole_id(label: str, route: RouteClass) -> str:
-    """Complete the short class id in brackets with which a label ends."""
+    """Lengthen the short class id at the end of a route's label to the whole id, to tell equal labels apart."""
     return f"{label[:-1]}{route.class_id[_SHORT_ID_DIGITS:]})"
 
 
 class _LabelTree:
-    """A decision tree over landmarks, which parts the classes between two gates and writes a label for each.
+    """A decision tree that labels the routes between two gates by the few landmarks whose sides tell them apart.
 
     Classes are known by their rows in a matrix of turns, and landmarks by its columns.
     """
@@ -84,7 +84,7 @@ class _LabelTree:
         self._side_phrases = cache(self._find_side_phrases)
 
     def split(self, rows: Ints, path: list[int]) -> None:
-        """Label some classes that pass the landmarks of `path` alike, after parting them further if that is needed."""
+        """Label some routes that pass the landmarks in `path` alike, first splitting them by others if needed."""
         mains = rows[self._is_main[rows]]
         has_one_main_route = len(mains) == 1 and len(path) > 0  # at the root, it has nothing to be labelled by yet
         is_leaf = len(rows) == 1 or len(path) == _MAX_DEPTH or has_one_main_route
@@ -101,7 +101,10 @@ class _LabelTree:
             self.split(rows[turns == value], [*path, landmark])
 
     def _matrix_of_turns(self) -> sparse.csr_array:
-        """Gather the classes' windings in a sparse matrix, with a row for each class and a column for each landmark."""
+        """Tabulate how often each class of trips turns round each landmark, as a sparse matrix.
+
+        It has a row for each class, and a column for each landmark.
+        """
         number_of = self._wording.number
         windings = [route.winding for route in self._classes]
         all_turns = chain.from_iterable(winding.values() for winding in windings)
@@ -113,7 +116,7 @@ class _LabelTree:
         return sparse.csr_array((values, columns, row_offsets), (len(windings), len(number_of)))
 
     def _best_landmark(self, rows: Ints) -> int | None:
-        """Find the landmark that parts the trips of some classes most evenly, or None if none parts them.
+        """Find the landmark whose sides divide some routes' trips most evenly, to label them by, or None if none does.
 
         Of equals it is a named one, and then the largest.
         """
@@ -134,7 +137,10 @@ class _LabelTree:
         return int(min(best_landmarks, key=lambda number: is_generated_name(self._wording.names[number])))
 
     def _label_leaf(self, rows: Ints, path: list[int], main: int | None) -> None:
-        """Label classes by the landmarks of `path`. Any that differs from the `main` route among them says where."""
+        """Label the routes at one leaf of the decision tree by how they pass the landmarks in `path`, which led there.
+
+        Any that differs from the `main` route among them says where.
+        """
         label = self._describe(rows[0], path)
         for row in rows.tolist():
             exceptions = [] if main is None else self._differing_landmarks(row, main)
@@ -144,12 +150,12 @@ class _LabelTree:
                 self.labels[row] = label
 
     def _differing_landmarks(self, row: int, other: int) -> list[int]:
-        """List in order the landmarks about which two classes turn differently."""
+        """List in order the landmarks that two classes of trips pass differently."""
         differences = self._classes[row].winding.items() ^ self._classes[other].winding.items()
         return sorted({self._wording.number[name] for name, _ in differences})
 
     def _describe(self, row: int, landmarks: list[int]) -> str:
-        """Say in words how a class passes some landmarks, and record that those have been named."""
+        """Say in words how a class of trips passes some landmarks, and record that those have been named."""
         phrases = self._phrases(row, landmarks)
 
         if NOT_BY in phrases.values():  # the ladders that it took say more than one that it did not
@@ -162,19 +168,25 @@ class _LabelTree:
         return self._wording.join_clauses(phrases.items(), _MAX_DEPTH)
 
     def _ladders_in_use(self) -> list[int]:
-        """List the ladders that are in some class's winding. As landmarks, they are numbered after the holes."""
+        """List the staircases and lifts (ladders) whose use tells some route from the direct way, to name in labels.
+
+        As landmarks, they are numbered after the holes.
+        """
         first_ladder = self._wording.holes
         class_counts = np.diff(self._turns_by_landmark.indptr)
         return (np.flatnonzero(class_counts[first_ladder:]) + first_ladder).tolist()
 
     def _phrases(self, row: int, landmarks: Iterable[int]) -> dict[int, str]:
-        """Word how a class passes each of some landmarks."""
+        """Give a phrase such as "north of" for how a class of trips passes each of some landmarks."""
         winding = self._classes[row].winding
         names = self._wording.domain.names
         return {landmark: self._phrase(landmark, winding.get(names[landmark], 0)) for landmark in landmarks}
 
     def _phrase(self, landmark: int, turns: int) -> str:
-        """Word one way past a landmark: by where the trips are if that is known, and otherwise by the direct way."""
+        """Give a phrase such as "north of" for passing a landmark with so many turns round it, for a route's label.
+
+        It goes by where the trips are if that is known, and otherwise by the direct way.
+        """
         sides = self._side_phrases(landmark)
         if not sides:
             return self._labeller.phrase(landmark, turns, self._direct)
@@ -234,7 +246,7 @@ class _LabelTree:
         return total / self._counts[examples].sum()
 
     def _turns_about(self, landmark: int) -> Ints:
-        """Return each class's turns about one landmark."""
+        """Return how often each class of trips turns round one landmark, which tells the side on which it passes."""
         matrix = self._turns_by_landmark
         entries = slice(matrix.indptr[landmark], matrix.indptr[landmark + 1])
         turns = np.zeros(len(self._classes), np.int64)

@@ -13,7 +13,7 @@ _BLOCK = 2000  # trips, whose arrays stay in the cache
 
 
 class Shapes:
-    """The lines of some trips, each resampled to the same number of points, in metres."""
+    """The paths of some trips, each resampled to the same number of points in metres, so that they can be compared."""
 
     def __init__(self, trips: Sequence[Trip]) -> None:
         self._points: Floats = np.array([trip._shape for trip in trips])  # by trip, by step and by axis
@@ -24,7 +24,9 @@ class Shapes:
         return np.linalg.norm(self._points[:, -1] - self._points[:, 0], axis=1)
 
     def most_central(self, group: Ints, is_uncertain: Bools) -> Ints:
-        """Find the trip of each group whose shape is most central. An uncertain one is taken only if all are.
+        """Find the trip whose shape is most central in each group, to stand for it on maps.
+
+        An uncertain one is taken only if all are.
 
         It is the nearest to the mean shape of the half that is nearest to the mean of all, so outliers do not pull it.
         """
@@ -50,7 +52,7 @@ class Shapes:
 
 
 def _distances_from_lines(shapes: Floats, lines: Floats) -> Floats:
-    """Measure the distance of each point of each shape from the line in the same row."""
+    """Measure how far each point of a trip lies from the path of another trip, for many such pairs of trips at once."""
     points = np.ascontiguousarray(shapes.T)  # by axis, by step and by trip
     corners = np.ascontiguousarray(lines.transpose(1, 2, 0))[:, :, None]
 

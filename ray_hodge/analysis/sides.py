@@ -45,7 +45,7 @@ class Passings:
 
 
 def passings_by_landmark(trips: Sequence[Trip], classifier: Classifier, numbers: Sequence[int]) -> dict[int, Passings]:
-    """Count the trips that passed on each side of some landmarks, among those for whose pair the landmark counts.
+    """Count the trips that passed on each side of some landmarks, among those between gates for which each matters.
 
     Only a plan of one floor has sides.
     """
@@ -74,7 +74,7 @@ def passings_by_landmark(trips: Sequence[Trip], classifier: Classifier, numbers:
 
 
 def _count_passings(lines: Lines, centre: Floats, compass: Compass, is_counted: Bools, is_uncertain: Bools) -> Passings:
-    """Count the lines that pass one point, by their direction and by the side on which they pass."""
+    """Count the trips that pass one landmark, by their direction and by the side on which they pass."""
     to_start = lines.first - centre
     to_end = lines.last - centre
     straight_angles = np.arctan2(cross(to_start, to_end), (to_start * to_end).sum(axis=1))
@@ -96,7 +96,7 @@ def _count_passings(lines: Lines, centre: Floats, compass: Compass, is_counted: 
 
 
 def _whole_turns(lines: Lines, centre: Floats, is_wanted: Bools) -> Ints:
-    """Count the turns of some lines about a point, beyond those of the straight way between their ends."""
+    """Count how often each trip's path winds round a point, beyond what the straight way between its ends does."""
     low, high = lines.boxes()
     box_holds_centre = ((low <= centre) & (centre <= high)).all(axis=1)
     could_turn = np.flatnonzero(is_wanted & box_holds_centre)

@@ -30,7 +30,7 @@ MAIN_SHARE_OF_LARGEST = 0.2
 
 @dataclass(frozen=True)
 class Calendar:
-    """How the user divides time: by which clock, and into which periods."""
+    """The time zone in which trips' hours and days are reported, and the periods between which traffic is compared."""
 
     clock: Clock = field(default_factory=Clock)
     splits: Sequence[float] = ()  # seconds since 1970, ascending. A trip that starts at one is in the later period
@@ -74,7 +74,7 @@ def summarise_trips(trips: Sequence[Trip], classifier: Classifier, calendar: Cal
 
 
 def group_by_pair(classes: Sequence[RouteClass]) -> list[list[RouteClass]]:
-    """Group classes by their source and target. Those of one pair must lie together."""
+    """Group classes of trips by their source and target gates. Those of one pair of gates must be adjacent."""
     return [list(pair) for _, pair in groupby(classes, lambda route: (route.source, route.target))]
 
 
@@ -83,7 +83,7 @@ def main_routes(pair: Sequence[RouteClass]) -> list[RouteClass]:
 
 
 def quickest(pair: Sequence[RouteClass]) -> RouteClass | None:
-    """Find the main route with the lowest median duration, or None if a pair has no choice or two routes tie."""
+    """Find the main route between two gates with the lowest median duration, or None if there is no choice or a tie."""
     timed = [route for route in main_routes(pair) if route.median_duration is not None]
     if len(timed) < 2:
         return None
@@ -92,7 +92,7 @@ def quickest(pair: Sequence[RouteClass]) -> RouteClass | None:
 
 
 def _are_rare(table: TripTable) -> Bools:
-    """Say for each class whether it has too few trips to be a main route. Mostly silent trips do not count."""
+    """Say for each class whether it has too few trips to be a main route, not counting those that are mostly a gap."""
     largest = table.route_sizes[first_of_each(table.route_pairs, -table.route_sizes)]
     needed_by_pair = np.minimum(MAIN_SHARE * table.pair_sizes, MAIN_SHARE_OF_LARGEST * largest)
     needed_by_pair = np.maximum(needed_by_pair, MAIN_TRIPS)
@@ -103,7 +103,7 @@ def _are_rare(table: TripTable) -> Bools:
 def _label_classes(
     classes: list[RouteClass], trips: Sequence[Trip], classifier: Classifier
 ) -> tuple[list[RouteClass], dict[tuple[str, str], set[int]]]:
-    """Give classes the labels that tell those of a pair apart. Also returns the landmarks that the labels use."""
+    """Label classes of trips so that those between the same gates are told apart. Also returns the landmarks named."""
     via = ViaFinder(classifier.solved.layout.domain, trips)
     labelled: list[RouteClass] = []
     deciding = {}
@@ -121,7 +121,10 @@ def _label_classes(
 
 
 def _build_classes(table: TripTable, is_rare: Bools, central: Ints, calendar: Calendar) -> list[RouteClass]:
-    """Make a batch's classes with their figures but no final labels, the busiest pair and its largest class first."""
+    """Make a batch's classes of trips with their statistics, but no final labels.
+
+    The busiest pair of gates comes first, and within it the largest class.
+    """
     trips = table.trips
     median_durations = medians(table.duration, table.route)
     median_lengths = medians(table.length, table.route)
@@ -165,7 +168,10 @@ def _build_classes(table: TripTable, is_rare: Bools, central: Ints, calendar: Ca
 
 
 def _typical_trips(table: TripTable, median_durations: Floats, median_lengths: Floats) -> Ints:
-    """Find the trip of each route that is nearest to its median length and duration, preferring certain, timed ones."""
+    """Choose a typical trip for each route: the nearest to its median length and duration.
+
+    Trips that have times, and whose sides are certain, are preferred.
+    """
     length_deviations = _relative_deviations(table.length, median_lengths[table.route])
     duration_deviations = _relative_deviations(table.duration, median_durations[table.route])
     # Rounded, so that the trips on either side of a median tie on every machine.
@@ -174,12 +180,12 @@ def _typical_trips(table: TripTable, median_durations: Floats, median_lengths: F
 
 
 def _relative_deviations(values: Floats, usual: Floats) -> Floats:
-    """Measure how far each value is from the usual one, as a share of that. A missing value gives 0."""
+    """Measure how far each value is from the usual one, as a fraction of that. A missing value gives 0."""
     return np.nan_to_num(np.abs(values - usual) / np.where(usual == 0, 1, usual))
 
 
 def _periods_of(changes: Changes, route: int) -> list[dict[str, Any]]:
-    """List a route's count of trips in each period, with its pair's count and its share of that."""
+    """List a route's count of trips in each period, with the count of all between its gates, and its share of those."""
     periods = []
     for count, pair_count in zip(changes.counts[route].tolist(), changes.pair_counts[route].tolist(), strict=True):
         share = count / pair_count if pair_count else None
@@ -188,7 +194,9 @@ def _periods_of(changes: Changes, route: int) -> list[dict[str, Any]]:
 
 
 def _shares_by_column(trips: Sequence[Trip]) -> dict[str, dict[str, dict[str, float]]]:
-    """Work out, for each value of each of the user's columns, what share of such trips takes each route of a pair.
+    """Break down the choice of routes between two gates by the user's own columns, such as a type of vessel.
+
+    For each value of each column, it gives the share of such trips that takes each route.
 
     The result is by class id, by column and by value, with the pair's commonest value first.
     """

@@ -13,7 +13,7 @@ _LONG_SILENCE_SECONDS = 1800
 
 
 class TripTable:
-    """One or more trips as arrays, with their tracks, routes and pairs of places numbered from 0."""
+    """Trips as arrays for computing statistics, with their tracks, routes and pairs of end places numbered from 0."""
 
     def __init__(self, trips: Sequence[Trip], domain: Domain) -> None:
         self.trips = trips

@@ -42,14 +42,14 @@ _MIN_UNLIKE_TRIPS = 4 * _MIN_PEERS
 
 @dataclass(frozen=True)
 class _Measure:
-    """The length or duration that would be usual for each trip, and the spreads by which the trip exceeds that."""
+    """The length or duration that would be usual for each trip, and a score for how far the trip exceeds that."""
 
     usual: Floats
     score: Floats  # never below 0
 
 
 class _Excess(NamedTuple):
-    """The median of each value's group, and the spreads by which the value is above that."""
+    """The median of each value's group, and an outlier score: how many robust standard deviations it is above that."""
 
     median: Floats
     score: Floats  # never below 0
@@ -103,7 +103,7 @@ class Unusual:
         return reasons
 
     def _compare_with_peers(self, values: Floats, sizes: Floats, min_spread: float) -> _Measure:
-        """Judge each trip's length or duration, for the trip's size, within the narrowest group that has trips enough.
+        """Score how unusually long or slow each trip is for its size, in the narrowest big enough group of peers.
 
         That is its route, its pair, or its pair both ways. Zones cut the map at will, so a trip to or from a zone can
         fall back on all such trips.
@@ -133,7 +133,10 @@ class Unusual:
         return _Measure(np.exp(median + explained_by_size), score)
 
     def _distances_from_routes(self, central: Ints) -> tuple[Floats, Floats]:
-        """Measure the furthest that each trip gets from its route, or else from its pair's busiest, and score that."""
+        """Measure and score how far each trip strays from its route's central trip, as one sign of being unusual.
+
+        If its route has too few trips, the busiest route between the same gates is used.
+        """
         table = self._table
         busiest_routes = first_of_each(table.route_pairs, -table.route_sizes)
         route = np.where(self._has_route_peers, table.route, busiest_routes[table.pair])
@@ -151,7 +154,7 @@ class Unusual:
         return furthest, np.where(self._has_route_peers, by_route.score, by_pair.score)
 
     def _rarity_scores(self, is_rare: Bools) -> Floats:
-        """Score each trip in a rare class by how few of its pair's trips are in classes as small as its own.
+        """Score how unusual each trip on a rare route is, by how few trips between its gates take routes as rare.
 
         The score is minus the logarithm of their share, so it is 3 for one trip in 20.
         """
@@ -170,7 +173,7 @@ class Unusual:
 
 
 def _distances_to_go(table: TripTable) -> Floats:
-    """Estimate how far each trip had to go, from the straight distance between its own ends.
+    """Estimate how far each trip had to go, from the straight distance between its ends, as a yardstick for detours.
 
     A round trip had a purpose too, so it is allowed at least the median distance of its pair.
     """
@@ -203,7 +206,10 @@ def _slope(x: Floats, y: Floats, group: Ints) -> float:
 
 
 def _excess(values: Floats, group: Ints, min_spread: float) -> _Excess:
-    """Count the spreads by which each value is above the median of its group, or 0 if it has too few peers."""
+    """Score each value as an outlier, by the robust standard deviations (spreads) that it is above its group's median.
+
+    The score is 0 if it has too few peers.
+    """
     median, upper_quartile = quantiles(values, group, 0.5, 0.75)
     spreads = (upper_quartile - median) / _NORMAL_QUARTILE
     is_known = ~np.isnan(values)

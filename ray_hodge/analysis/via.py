@@ -35,7 +35,7 @@ class ViaFinder:
                 self._trips_by_class[trip.class_id].append(trip)
 
     def add_to_labels(self, labels: list[str], classes: Sequence[RouteClass]) -> list[str]:
-        """Add to each main route's label the gates that it passes, unless its pair's other main routes all do too."""
+        """Add "via" and the gates that it passes to each main route's label, unless its rivals all pass them too."""
         if not self._passable_gates:
             return labels
         gates_by_class = [[] if route.rare else self._gates_passed_by(route) for route in classes]

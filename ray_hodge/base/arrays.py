@@ -102,7 +102,7 @@ def row_norms(vectors: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Lines:
-    """Many sequences of points, of nodes or of letters, stored end to end in one array.
+    """Many sequences, such as polylines, paths of nodes or strings of symbols, stored end to end in one array.
 
     Line i is points[offsets[i]:offsets[i + 1]]. A segment is the step from one point of a line to the next, and is
     known by the index of its first point.
@@ -113,13 +113,13 @@ class Lines:
 
     @classmethod
     def pairs(cls, first: NDArray[Any], last: NDArray[Any]) -> Self:
-        """Make lines of two points each, from an array of first points and an array of last points."""
+        """Make straight polylines of two points each, from an array of first points and an array of last points."""
         empty_lines = cls(first[:0], np.zeros(len(first) + 1, np.int64))
         return empty_lines.between(first, last)
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Self:
-        """Concatenate several collections of lines into one."""
+        """Concatenate several collections of polylines into one."""
         sizes = np.concatenate([part.sizes for part in parts])
         points = np.concatenate([part.points for part in parts])
         return cls(points, offsets_of(sizes))
@@ -129,49 +129,52 @@ class Lines:
 
     @property
     def sizes(self) -> Ints:
-        """The number of points in each line."""
+        """The number of points in each polyline."""
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def first(self) -> NDArray[Any]:
-        """The first point of each line."""
+        """The first point of each polyline."""
         return self.points[self.offsets[:-1]]
 
     @property
     def last(self) -> NDArray[Any]:
-        """The last point of each line."""
+        """The last point of each polyline."""
         return self.points[self.offsets[1:] - 1]
 
     def boxes(self) -> tuple[Floats, Floats]:
-        """Find the low and the high corner of each line's bounding box."""
+        """Find the low and the high corner of each polyline's bounding box."""
         starts = self.offsets[:-1]
         low = np.minimum.reduceat(self.points, starts)
         high = np.maximum.reduceat(self.points, starts)
         return low, high
 
     def segments(self) -> Ints:
-        """List the segments of all lines, each as the index of its first point."""
+        """List the steps from one point to the next in all polylines, each as the index of its first point."""
         last_points = self.offsets[1:][self.sizes > 0] - 1
         return np.delete(np.arange(len(self.points)), last_points)
 
     def moves(self) -> Ints:
-        """List the segments, in lines of nodes, that go to another node and do not stay at the same one."""
+        """List the steps, in paths of nodes, that go to another node and do not stay at the same one."""
         segments = self.segments()
         return segments[self.points[segments] != self.points[segments + 1]]
 
     def split_by(self, labels: NDArray[Any]) -> tuple[Self, Ints]:
-        """Split lines wherever their points' label changes. Returns the parts, and the line that each came from."""
+        """Split polylines wherever a label of their points, such as the floor, changes.
+
+        Returns the parts, and the line that each came from.
+        """
         changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
         offsets = np.union1d(self.offsets, changes)
         return type(self)(self.points, offsets), rows_at(self.offsets, offsets[:-1])
 
     def reversed(self) -> Self:
-        """Reverse the points within each line, and keep the lines in their order."""
+        """Reverse the points within each polyline, and keep the polylines in their order."""
         backwards = type(self)(self.points[::-1], self.offsets[-1] - self.offsets[::-1])
         return backwards.take(np.arange(len(self))[::-1])
 
     def slices(self, starts: Ints, stops: Ints) -> Self:
-        """Make a new line of points[start:stop] for each start and its stop."""
+        """Cut out a new polyline of points[start:stop] for each start and its stop."""
         sizes = stops - starts
         points = self.points.take(ranges(starts, sizes), axis=0)
         return type(self)(points, offsets_of(sizes))
@@ -180,7 +183,7 @@ class Lines:
         return self.slices(self.offsets[rows], self.offsets[rows + 1])
 
     def between(self, first: NDArray[Any], last: NDArray[Any]) -> Self:
-        """Extend each line by one given point before its start, and one after its end."""
+        """Extend each polyline by one given point before its start, and one after its end."""
         sizes = self.sizes + 2
         offsets = offsets_of(sizes)
         if len(self.points):

@@ -59,7 +59,7 @@ class Clock:
         return f"{time.astimezone(self.zone):%Y-%m-%d %H:%M}"
 
     def local_seconds(self, seconds: Floats) -> Floats:
-        """Convert seconds since 1970 to what this clock shows, counted as if it were UTC."""
+        """Shift seconds since 1970 into this time zone, so that local hours and weekdays can be read as if in UTC."""
         quarters, quarter_of_time = np.unique(seconds // _QUARTER_HOUR, return_inverse=True)
         offsets = [self._offset_at(_QUARTER_HOUR * quarter) for quarter in quarters.tolist()]
         return seconds + np.array(offsets)[quarter_of_time]

@@ -10,8 +10,8 @@ class EngineError(RuntimeError):
 
 
 class JobError(EngineError):
-    """A region failed at one call or stream. All else goes on."""
+    """The error when a region fails at one call or stream, while all its other work goes on."""
 
 
 class UnavailableError(EngineError):
-    """Something cannot be done now, for the reason given. Asking again later is safe."""
+    """The error when a request cannot be served just now, for the reason given. Asking again later is safe."""

@@ -33,7 +33,7 @@ class Note(NamedTuple):
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
-    """A logger that spells options to suit the caller, and can collect its messages or hold them back.
+    """A logger that writes options as flags or as Python keywords to suit the caller, and can collect or hold messages.
 
     Notes are collected before the logger's level is checked, so that a program which logs nothing still gets them.
     """

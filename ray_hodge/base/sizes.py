@@ -1,4 +1,4 @@
-"""Deciding which input files are large enough to be read in parts.
+"""Deciding which input files are so large that parallel tasks should read them, a part each.
 
 This is known before any library is loaded, as it decides how Ray is started.
 """
@@ -22,7 +22,7 @@ def text_bytes(file: Path) -> int:
 
 
 def are_large(paths: Iterable[str | os.PathLike[str]], is_on_cluster: bool = False) -> bool:
-    """Tell whether the given files and folders hold so much data that it should be read in parts."""
+    """Tell whether the given files and folders hold so much data that parallel tasks should read it, a part each."""
     min_bytes = LARGE_BYTES if is_on_cluster else _ONE_MACHINE_FACTOR * LARGE_BYTES
     with suppress(OSError):
         files: list[Path] = []

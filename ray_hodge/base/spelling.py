@@ -1,4 +1,4 @@
-"""Rewriting the names of options in messages, to suit the caller.
+"""Rewriting command-line flags in messages as Python keywords, when the caller uses the Python API.
 
 Messages are written for the command line, and so name options as flags. For a caller in Python, they are respelt on
 their way out: "--engine local" becomes `engine="local"`, and "--report" becomes `Result.save_report`.
@@ -40,7 +40,10 @@ _NUMBER = re.compile(r"-?[\d.]+(e[-+]\d+)?")
 
 @contextmanager
 def naming_options(as_keywords: bool) -> Iterator[None]:
-    """Choose whether messages name options as keywords or as flags within a block, unless an outer block has chosen."""
+    """Choose whether messages in a `with` block name options as Python keywords or as command-line flags.
+
+    An outer block's choice stands.
+    """
     outer_choice = _in_python.get()
     token = _in_python.set(as_keywords if outer_choice is None else outer_choice)
     try:
@@ -58,7 +61,7 @@ def respell_options(message: str) -> str:
 
 
 def _flag_in_python(match: re.Match[str]) -> str:
-    """Spell a matched flag as its keyword or method in Python. A flag that has neither stays as it is."""
+    """Rewrite a command-line flag found in a message as its Python keyword or method. One that has neither stays."""
     name, value = match.groups()
     if name in _KEYWORDS:
         keyword = _KEYWORDS[name]
@@ -69,7 +72,7 @@ def _flag_in_python(match: re.Match[str]) -> str:
 
 
 def _gate_as_dict_item(match: re.Match[str]) -> str:
-    """Spell a matched flag such as --gate 'Pier=1,2,30' as an item of a Python dict: 'Pier': (1, 2, 30)."""
+    """Rewrite a message's flag such as --gate 'Pier=1,2,30' for Python users, as a dict item: 'Pier': (1, 2, 30)."""
     name, definition = match.groups()
     values = [value if _NUMBER.fullmatch(value) else repr(value) for value in definition.split(",")]
     return f"{name!r}: ({', '.join(values)}),"

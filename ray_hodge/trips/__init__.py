@@ -1,1 +1,1 @@
-"""From tracks to trips: cleaning fixes, cutting tracks into legs, and naming the class of each leg from its sums."""
+"""From tracks to trips: cleaning fixes, cutting tracks at gates, and classing each trip by how it passed obstacles."""

@@ -29,7 +29,7 @@ def _undirected_keys(pairs: Ints) -> Ints:
 
 
 def flow_along(mesh: Mesh, paths: Lines, amounts: Floats, bridge: bool) -> Floats:
-    """Add up the net flow on each of a mesh's edges, when each path of nodes carries its own amount.
+    """Add up the net traffic on each of a mesh's edges, from paths of nodes that each carry a given amount.
 
     With `bridge`, a step between nodes that are not neighbours follows a shortest path of edges.
     """

@@ -92,14 +92,14 @@ class Trip:
             return dict(zip(form_names, column[row].tolist(), strict=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Give the state to pickle or copy, which has the trip's own `h` and not the column of all trips' sums."""
+        """Give the trip's state to pickle or copy, with its own sums `h` and not the array that all trips share."""
         state = {name: value for name, value in vars(self).items() if name != "_h_source"}
         state["h"] = self.h
         return state
 
     @classmethod
     def from_record(cls, record: dict[str, Any], line: Floats) -> Self:
-        """Make a trip from its line, and from the dict that `record` gives."""
+        """Rebuild a trip from the points of its path, and from the dict of plain values that `record` gave."""
         start = datetime.fromisoformat(record["start"])
         end = datetime.fromisoformat(record["end"])
         word = record.get("word")
@@ -195,7 +195,7 @@ class RouteClass:
 
     @property
     def changed(self) -> bool:
-        """Whether its share differs between the periods of `split` beyond chance."""
+        """Whether this route's share of its gates' trips differs beyond chance between the periods of `split`."""
         return self.change is not None
 
 
@@ -221,7 +221,10 @@ class TripColumns:
 
     @gc_paused()
     def trips(self, names: Sequence[str], form_names: Sequence[str]) -> list[Trip]:
-        """Make a `Trip` object of each row. Their lines, shapes and `h` are not copied, but stay in the columns."""
+        """Unpack the table of trips into `Trip` objects.
+
+        Their lines, shapes and sums `h` are not copied, but stay in the columns.
+        """
         offsets = self.lines.offsets.tolist()
         windings = self.windings.dicts(np.array(self.landmarks, object), int)
         tracks = self.track.tolist()
@@ -280,7 +283,7 @@ def column_names_of(trips: Sequence[Trip]) -> list[str]:
 
 
 def winding_texts(windings: SparseRows, names: NDArray[Any]) -> list[str]:
-    """Write each winding as a JSON list of landmarks' names with their turns, such as [["Isle", -1]].
+    """Write each trip's turns round the landmarks (its winding) as a JSON list, such as [["Isle", -1]].
 
     The text is just what `json.dumps` would give, as class ids need. For speed, each distinct item is written once.
     """

@@ -1,1 +1,1 @@
-"""Turning legs and their sums into trips and classes."""
+"""Turning legs, the gate-to-gate stretches of tracks, into trips that are classed by how they passed obstacles."""

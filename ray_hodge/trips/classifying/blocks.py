@@ -73,7 +73,10 @@ class Block:
         self.query = classifier.query(self._legs) if is_passable.any() else None
 
     def classified(self, sums: Sums | None) -> BlockResult:
-        """Finish classifying the block, given the sums along its `query`, or None if it has no query."""
+        """Make the block's classified trips from the sums of edge weights that the regions found along its `query`.
+
+        `sums` is None if it has no query.
+        """
         if not sums:
             return BlockResult(None, [], self._reasons, self._gates, self._counts)
 
@@ -114,7 +117,7 @@ class Block:
 
 
 def _starts_in_gates(segmenter: Segmenter, tracks: Tracks) -> Ints:
-    """List the lines that start in a gate, as rows of a line and its gate.
+    """List the tracks that start inside a gate, as rows of a track's line number and its gate.
 
     Such a line has been at that gate, even if it never leaves.
     """

@@ -1,4 +1,4 @@
-"""Making class ids, which are short hashes that name a class in the same way in every run and release.
+"""Making class ids, which are short hashes that name a class of trips in the same way in every run and release.
 
 An id is the start of the SHA-256 of a JSON list of the source, the target and the way, such as
 ["West", "East", [["Isle", -1]]]. The way is usually the winding or the word. Users store these ids, so the recipe must
@@ -16,7 +16,7 @@ _ID_DIGITS = 12
 
 
 class ClassIds:
-    """Makes the class ids of one domain, by hashing each class's source, target and way.
+    """Makes stable ids for one domain's classes of trips, by hashing their gates and their way round the obstacles.
 
     A gate or a landmark enters the hash by its name, unless it was discovered from tracks. It then has an identity that
     came from its position. So renaming it changes no id, and one that was discovered elsewhere under the same name
@@ -31,23 +31,26 @@ class ClassIds:
 
     @property
     def uses_landmark_names(self) -> bool:
-        """Whether every landmark enters the hash of a class id by its name."""
+        """Whether class ids are hashed from the names of all landmarks, as none is identified by its position."""
         return not self._landmark_identities
 
     def of(self, source: str, target: str, winding: Mapping[str, int], word: Word | None = None) -> str:
-        """Make the id of a class from its gates and its winding. A word that is not empty takes the winding's place."""
+        """Make the id of a class of trips from its gates and its winding, which counts its turns round each landmark.
+
+        A `word` that is not empty takes the winding's place. It lists the turns in order.
+        """
         if word:
             letters = [(self._landmark_key(name), sign) for name, sign in word]
             return self.of_text(source, target, json.dumps({"word": letters}))
         return self.of_text(source, target, self.winding_text(winding))
 
     def winding_text(self, winding: Mapping[str, int]) -> str:
-        """Write a winding as the JSON text that is hashed into a class id."""
+        """Write a winding, a trip's turns round each landmark, as the JSON text that is hashed into its class id."""
         items = [(self._landmark_key(name), turns) for name, turns in winding.items()]
         return json.dumps(sorted(items))
 
     def of_text(self, source: str, target: str, way: str) -> str:
-        """Make the id of a class from its gates, and from its way as JSON text."""
+        """Make the id of a class of trips by hashing its two gates, and JSON text of how it passed the obstacles."""
         source_text = json.dumps(self._gate_identities.get(source, source))
         target_text = json.dumps(self._gate_identities.get(target, target))
         text = f"[{source_text}, {target_text}, {way}]"

@@ -1,4 +1,4 @@
-"""The user's rules for classifying, and the helpers for classes by homotopy and by threshold.
+"""The user's rules for classifying trips, and helpers that class them by order of turns (homotopy) or by threshold.
 
 A trip is always compared with the direct way between its gates. There are three ways to tell its class:
 
@@ -36,7 +36,7 @@ class Rules:
 
 
 def check_rules(rules: Rules, layout: Layout) -> None:
-    """Refuse to classify by homotopy on a network that cannot do so."""
+    """Refuse to class trips by the order of their turns (homotopy) where the surface or the basis rules it out."""
     if rules.by == "homotopy" and layout.facts.is_closed:
         raise InputError(
             "--by homotopy is not offered on a closed surface, where reduced words do not tell classes apart. "
@@ -47,7 +47,9 @@ def check_rules(rules: Rules, layout: Layout) -> None:
 
 
 def tip_letters(layout: Layout) -> Ints:
-    """Give each tip of a cut the letter that stands for that cut in the words of homotopy classes.
+    """Choose the letters that spell the order in which a trip passes obstacles, as homotopy classes need.
+
+    A cut is a line from an obstacle, whose crossings are counted. Each tip of a cut gets that cut's letter.
 
     The letter is the number of the cut's landmark plus 1, with the tip's sign. It is 0 if the cut has no landmark.
     """
@@ -58,7 +60,9 @@ def tip_letters(layout: Layout) -> Ints:
 
 
 def loop_words(words: Lines, direct: Lines, names: list[str], counted: Bools | None) -> list[Word | None]:
-    """Spell each trip's homotopy class: the reduced word of the loop out along the trip and back by the direct way.
+    """Spell each trip's homotopy class as a word that lists its turns round the obstacles in order.
+
+    It is the reduced word of the loop out along the trip and back by the direct way.
 
     A word that is too long is given as None. `counted` has a row for each trip that tells which names count, or is
     None if all do.
@@ -76,14 +80,14 @@ def loop_words(words: Lines, direct: Lines, names: list[str], counted: Bools | N
 
 
 def _spell(letters: Ints, names: list[str]) -> Word | None:
-    """Convert a word's letters from signed numbers to landmarks' names with signs, or give None if it is too long."""
+    """Decode a trip's ordered turns from signed numbers to landmarks' names with signs, or give None if too long."""
     if TOO_LONG in letters:
         return None
     return [(names[abs(letter) - 1], 1 if letter > 0 else -1) for letter in letters.tolist()]
 
 
 def choose_threshold(solved: SolvedNetwork, mu: float | None) -> float | None:
-    """Choose the threshold μ within which two trips' real-valued sums are one class, and warn if it is not safe.
+    """Choose the threshold μ within which two trips' sums of edge weights mean one class, and warn if it is not safe.
 
     By default it is the geometric mean of the sums' error and the gap between classes. It is None if the forms give
     whole numbers.

@@ -1,4 +1,6 @@
-"""Turning legs and their sums into trips with classes, in batch and live. docs/concepts.md states the rules.
+"""Turning gate-to-gate stretches of tracks (legs) into trips, classed by how they passed obstacles, in batch and live.
+
+docs/concepts.md states the rules.
 
 The regions walk each leg, and also the direct way between its two gates. A leg's class is how its sums differ from the
 direct way's. That difference gives the class its id and its label.
@@ -36,7 +38,7 @@ _NO_WINDING = "[]"  # as JSON
 
 
 class _Way(NamedTuple):
-    """How one leg differs from the direct way between its gates, which decides its class."""
+    """How one trip passed the obstacles, compared with the direct way between its gates. It decides the class."""
 
     winding_text: str  # JSON of its turns, as pairs of a landmark's name and a count
     word: Word | None  # None unless classes are by homotopy, or if it is too long
@@ -45,14 +47,16 @@ class _Way(NamedTuple):
 
 
 class _LegClass(NamedTuple):
-    """The class of one leg."""
+    """The route class that was found for one leg, or gate-to-gate stretch of a track, with its id and its label."""
 
     is_direct: bool  # whether it is the class of the direct way
     fields: dict[str, Any]  # those of a trip that its class decides, but for the winding
 
 
 class Classifier:
-    """Turns legs and the sums along them into trips with classes, for one solved network and one set of rules.
+    """Classes trips by how they passed the obstacles, from the sums of edge weights along each gate-to-gate leg.
+
+    It serves one solved network and one set of rules.
 
     `rules.mu` is set if the forms are real-valued.
     """
@@ -76,13 +80,16 @@ class Classifier:
         self._name_rank = np.argsort(np.argsort(names))
 
     def for_one_job(self) -> Self:
-        """Copy the classifier for one job. The copy shares all that is costly, but has its own counts and end nodes."""
+        """Copy the classifier so that one job's counts and end nodes stay apart from others'.
+
+        All that is costly is shared.
+        """
         classifier = copy(self)
         classifier.segmenter = copy(self.segmenter)
         return classifier
 
     def labelling_by(self, landmarks_of: Callable[[tuple[str, str]], Collection[str]]) -> Self:
-        """Make a copy of the classifier whose labels name fewer landmarks.
+        """Make a copy of the classifier whose labels of routes name fewer landmarks, for a less detailed view.
 
         `landmarks_of` gives the landmarks to name between a source and a target.
         """
@@ -100,7 +107,9 @@ class Classifier:
         return classifier
 
     def query(self, legs: Legs, along: Query | None = None) -> Query:
-        """Make the query that walks some legs, and then the direct way of each pair of gates that they join.
+        """Make the request for regions to sum edge weights along some legs of tracks, so that those can be classified.
+
+        After the legs comes the direct way of each pair of gates that they join, with which they are compared.
 
         `along` is the query of the legs alone, if the caller has one already.
         """
@@ -111,7 +120,7 @@ class Classifier:
         return Query.stacked(along, self.segmenter.direct(pairs))
 
     def make_trips(self, legs: Legs, sums: Sums, lines: Lines, lengths: Floats, label: bool) -> TripColumns:
-        """Make trips with classes out of legs that have ended, given the sums along their `query`.
+        """Make classified trips of finished gate-to-gate legs, given the sums of edge weights along their `query`.
 
         A leg that is no trip is left out, and each track's trips are numbered from 1. Without `label`, labels are left
         for a summary to make.
@@ -146,7 +155,7 @@ class Classifier:
         )
 
     def _are_trips(self, legs: Legs, lines: Lines, lengths: Floats, is_direct: Bools) -> Bools:
-        """Tell whether each leg is a trip. One that returns to its gate must go round something, or far enough."""
+        """Tell whether each gate-to-gate leg counts as a trip. One back to its gate must go round something, or far."""
         if self.rules.ends == "nodes":
             return np.ones(len(lengths), bool)
         is_trip = (legs.source != legs.target) | ~is_direct | legs.has_gone_far
@@ -162,7 +171,10 @@ class Classifier:
     def _classify(
         self, sums: Sums, direct_sums: Sums, pairs: Ints, pair_of_leg: Ints, wants_labels: bool
     ) -> tuple[SparseRows, list[_LegClass]]:
-        """Find each leg's winding and class, by comparing its sums with those of the direct way between its gates."""
+        """Find each candidate trip's turns round the obstacles and its class, from the sums of edge weights along it.
+
+        They are compared with the sums along the direct way between its gates.
+        """
         end_names = self.segmenter.end_names
         pair_names = [(end_names[source], end_names[target]) for source, target in pairs.tolist()]
         self._learn_direct_ways(pair_names, pairs, direct_sums)
@@ -196,7 +208,10 @@ class Classifier:
         return windings, leg_classes
 
     def _windings(self, sums: Sums, direct: Sums, counted: Bools | None) -> SparseRows:
-        """Count each leg's turns about the landmarks that count for it, with columns in the order of their names."""
+        """Count how often each candidate trip turns round each landmark that matters to it, beyond the direct way.
+
+        The columns are in the order of the landmarks' names.
+        """
         turns = self.solved.windings(sums, direct)
         columns = self._name_rank[turns.columns]
         if counted is not None:
@@ -205,7 +220,7 @@ class Classifier:
         return turns.move_columns(columns)
 
     def _class_of(self, source: str, target: str, way: _Way, wants_label: bool) -> _LegClass:
-        """Make the id and the label of the class of a leg that went a certain way between two gates."""
+        """Make the id and the label of a trip's class, from its two gates and the way that it passed the obstacles."""
         way_text = self._way_text(way)
         is_direct = way_text == _NO_WINDING and not way.word
         if way.word:
@@ -231,7 +246,7 @@ class Classifier:
         return _LegClass(is_direct, fields)
 
     def _way_text(self, way: _Way) -> str:
-        """Write the way that a leg went as the JSON that is hashed into its class id, unless it has a word.
+        """Write how a trip passed the obstacles as the JSON that is hashed into its class id, unless it has a `word`.
 
         This is part of the recipe of class ids, and so must never change.
         """
@@ -248,7 +263,7 @@ class Classifier:
         return text
 
     def _learn_direct_ways(self, pair_names: list[tuple[str, str]], pairs: Ints, direct_sums: Sums) -> None:
-        """Describe the direct way of each pair of gates that has not been seen before, and keep it for labels."""
+        """Note where the landmarks lie about the direct way between each new pair of gates, for labelling its trips."""
         new_pairs = [pair for pair, names in enumerate(pair_names) if names not in self.direct_ways]
         if not new_pairs:
             return
@@ -262,7 +277,7 @@ class Classifier:
             self.direct_ways[pair_names[pair]] = self.labeller.direct_way(line, detours[pair], crossings[pair], counted)
 
     def _uncertain_names(self, sums: Sums, gates: Ints) -> list[list[str]]:
-        """List, for each leg, the obstacles that its line cut through, so that the side on which it passed is a guess.
+        """List the obstacles that each candidate trip cut straight through, so that the side it passed on is a guess.
 
         `gates` has each leg's source and target.
         """
@@ -286,7 +301,9 @@ class Classifier:
 
     @cached_property
     def _uncertain_name_of_ring(self) -> list[str | None]:
-        """The name to report as uncertain if a walk makes a detour along each boundary ring, or None to report nothing.
+        """For each boundary loop (ring) of the mesh, the obstacle to report as uncertain if a trip cuts through it.
+
+        It is None where nothing is to be reported.
 
         An area's name always counts, as a detour along its outline changes every winding.
         """
@@ -318,7 +335,7 @@ def _segmenter_for(layout: Layout) -> Segmenter:
 
 
 def _distinct_classes(leg_classes: list[_LegClass]) -> tuple[list[dict[str, Any]], Ints]:
-    """List the fields of each distinct class among some legs, and give the index of each leg's class in that list."""
+    """List the distinct classes among some trips, as their fields, and give each trip's index into that list."""
     classes: list[dict[str, Any]] = []
     index_of_id: dict[str, int] = {}
     indices = []
@@ -332,7 +349,10 @@ def _distinct_classes(leg_classes: list[_LegClass]) -> tuple[list[dict[str, Any]
 
 
 def _real_valued_label(h_difference: Floats, is_direct: bool) -> str:
-    """Label a class of real-valued forms by how its first few sums differ from those of the direct way."""
+    """Label a class of trips by numbers, where the edge weights give no whole turns and so no sides to name.
+
+    The label says how its first few sums differ from those of the direct way.
+    """
     if is_direct:
         return "the direct way's h"
     values = ", ".join(f"{value:+.3f}" for value in h_difference[:_MAX_VALUES_IN_LABEL])

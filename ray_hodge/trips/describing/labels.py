@@ -1,4 +1,4 @@
-"""Putting one class into plain words, such as "north of Isle", from the domain alone.
+"""Putting one class of trips into plain words, such as "north of Isle", from the map alone.
 
 A winding only says how a class differs from the direct way, which is the straight line between the two gates. So a
 label starts from where the landmarks lie about that line. Suppose that it runs east, and passes south of Isle:
@@ -38,7 +38,10 @@ _ID_DIGITS_IN_LABEL = 4
 
 @dataclass(frozen=True)
 class DirectWay:
-    """Where the landmarks lie about the direct way between two gates, as labels need it. They are known by number."""
+    """Where the landmarks lie about the direct way between two gates, so that labels can name the side a trip took.
+
+    Landmarks are known by number.
+    """
 
     ends: Floats | None  # None if it is not a straight line
     other_side: NDArray[Any]  # for each name, the turn that passes it on the other side; or 0 if it is not abreast
@@ -51,7 +54,10 @@ class DirectWay:
 
 
 class Labeller:
-    """Writes the labels of classes on one layout, by comparing each class with the direct way between its gates."""
+    """Labels classes of trips in words such as "north of Isle".
+
+    It compares each class with the direct way between its gates.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.wording = Wording(layout)
@@ -63,7 +69,7 @@ class Labeller:
     def direct_way(
         self, ends: Floats | None, detours: dict[int, float], crossings: dict[int, int], counted: Bools
     ) -> DirectWay:
-        """Work out where the landmarks that are `counted` lie about the direct way between two gates."""
+        """Work out on which side of the direct way between two gates each `counted` landmark lies, to label trips."""
         other_side = np.zeros(len(counted), np.int8)
         sides: dict[int, str] = {}
         in_the_way: list[int] = []
@@ -96,7 +102,7 @@ class Labeller:
         )
 
     def label(self, class_id: str, winding: Mapping[str, int], word: Word | None, direct: DirectWay) -> str:
-        """Write the full label of a class, which says how it passed each landmark of note.
+        """Write the full label of a class of trips, which says how they passed each landmark of note.
 
         A label that counts some landmarks without naming them may fit several classes, so it ends in a part of the id.
         """
@@ -140,7 +146,10 @@ class Labeller:
         return self.wording.turning(number, turns, direct.crossings.get(number, 0))
 
     def _turns_to_name(self, winding: Mapping[str, int], direct: DirectWay) -> dict[int, int]:
-        """Give a class's turns by landmark number, with 0 for each other landmark that the direct way runs through."""
+        """Choose the landmarks that a route's label names, and give the route's turns round each, by landmark number.
+
+        They are those that it turns about, and with 0 turns any others that the direct way runs through.
+        """
         turns = {self.wording.number[name]: count for name, count in winding.items()}
         return dict.fromkeys(direct.in_the_way, 0) | turns
 
@@ -158,7 +167,10 @@ class Labeller:
         return leftness, is_abreast
 
     def _landmarks_in_the_way(self, way_length: float, detours: dict[int, float], counted: Bools) -> list[int]:
-        """List the landmarks that a direct way runs through. A mainland whose shore it only clips is left out."""
+        """List the landmarks that block the straight way between two gates, so that labels say how trips passed them.
+
+        A mainland whose shore that way only clips is left out.
+        """
         in_the_way = []
         for obstacle, detour in sorted(detours.items()):
             if not counted[obstacle]:

@@ -15,7 +15,7 @@ _ROUNDING_DEGREES = 1e-9
 
 
 class _Globe(NamedTuple):
-    """The system of longitudes and latitudes on which a coordinate system is based."""
+    """The ellipsoid and the longitudes and latitudes behind a coordinate system, on which true lengths are measured."""
 
     crs: str
     ellipsoid: pyproj.Geod
@@ -23,7 +23,7 @@ class _Globe(NamedTuple):
 
 
 def concatenate_lines(parts: Sequence[Floats]) -> Lines:
-    """Pack separate arrays of points, one for each line, into one `Lines`."""
+    """Pack the point arrays of several polylines, such as trips, into one `Lines`, to work on all at once."""
     points = np.concatenate(parts) if parts else np.empty((0, 2))
     return Lines(points, offsets_of([len(part) for part in parts]))
 
@@ -58,7 +58,10 @@ def _step_lengths(points: Floats, frame: Frame) -> Floats:
 
 
 def _are_polar_detours(points: Floats, frame: Frame) -> Bools:
-    """Tell whether each step is part of the way by the pole that `avoid_far_meridian` puts in, which nobody went."""
+    """Tell which steps of a track are an artificial detour by the pole, so that they do not count in its length.
+
+    `avoid_far_meridian` puts them in.
+    """
     if not frame.centre:
         return np.zeros(len(points) - 1, bool)
     degrees_from_centre = np.abs(points[:, 0] - frame.centre[0])

@@ -9,13 +9,15 @@ SHAPE_POINTS = 16
 
 
 def in_plane(lines: Lines, domain: Domain) -> Lines:
-    """Convert lines from the user's coordinates to the domain's plane, without their floors."""
+    """Convert the paths of trips from the user's coordinates to the flat plane of the mesh, dropping their floors."""
     points = domain.without_floors(lines.points)
     return Lines(domain.frame.to_plane(points), lines.offsets)
 
 
 def resample_shapes(lines: Lines, domain: Domain) -> Floats:
-    """Resample each line, given in the user's coordinates, as a fixed number of evenly spaced points in metres.
+    """Resample each trip's path as a fixed number of evenly spaced points in metres, so that shapes can be compared.
+
+    The paths are given in the user's coordinates.
 
     The result is indexed by line, by point and by axis.
     """

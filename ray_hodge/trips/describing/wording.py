@@ -97,7 +97,10 @@ def is_generated_name(name: str) -> bool:
 
 
 def with_cut_order(label: str, word: Word) -> str:
-    """Extend a class's label with the order in which it crosses cuts, if it crosses at least two."""
+    """Add to a route's label the order of its turns round obstacles, if it has at least two.
+
+    They are given as the cuts that it crosses.
+    """
     if len(word) < 2:
         return label
 
@@ -132,7 +135,7 @@ def _natural_order(name: str) -> list[object]:
 
 
 def _repeated(turns: int, phrase: str) -> str:
-    """Put "twice" or "3 times" before a phrase, if there is more than one turn."""
+    """Put "twice" or "3 times" before a phrase such as "clockwise round", if a trip circled a landmark repeatedly."""
     count = abs(turns)
     if count == 1:
         return phrase

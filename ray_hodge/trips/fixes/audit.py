@@ -19,7 +19,10 @@ class FixAudit:
 
     @classmethod
     def of_parts(cls, parts: Sequence[Self]) -> Self:
-        """Combine the audits of several parts of the input into one. Their counts of breaks are not carried over."""
+        """Add up the tallies of rows read and left out, from several parts of the input.
+
+        Their counts of breaks are not carried over.
+        """
         dropped = Counter[str]()
         for part in parts:
             dropped += Counter(part.dropped)

@@ -62,7 +62,7 @@ class FilterVerdicts:
     state: SpeedFilterState  # of each track, after its last fix
 
     def stretches(self, lines: Lines) -> tuple[Lines, Ints]:
-        """Remove the dropped fixes from the tracks' lines, and split the lines at each break.
+        """Apply the speed filter's verdicts: remove the dropped fixes, and split the tracks at each long gap or jump.
 
         Returns the stretches, and the line that each is part of. An empty line is one empty stretch.
         """
@@ -138,7 +138,10 @@ def _run_filter(
     kept: Bools,
     begins: Bools,
 ) -> None:
-    """Run the speed filter's loop over all fixes. It updates `run` and `trusted`, and writes to `kept` and `begins`."""
+    """Mark, in one compiled loop, which fixes are slow enough to keep and where tracks break at a gap or a jump.
+
+    It writes to `kept` and `begins`, and updates the filter's state in `run` and `trusted`.
+    """
 
     def follows(earlier: int, later: int) -> bool:
         squared_distance = 0.0

@@ -111,7 +111,9 @@ def convert_to_plane(tracks: Tracks, frame: Frame, bounds: Floats) -> Tracks:
 
 
 def avoid_far_meridian(tracks: Tracks, frame: Frame) -> Tracks:
-    """Lead each step that crosses the meridian opposite the domain round by the North Pole.
+    """Reroute by the North Pole each step of a track that wraps round the map's edge, lest it seem to cross the domain.
+
+    Such a step crosses the meridian opposite the domain.
 
     That meridian is both the left and the right edge of the plane. So a straight line for such a step would cross the
     whole plane, and cut through the domain. The step is led to one edge, up to the pole, and down the other edge.
@@ -210,7 +212,10 @@ def _describe_fix(tracks: Tracks, fix: int) -> str:
 
 
 def _share_inside(points: Floats, bounds: Floats) -> float:
-    """Find the share of points that are inside the domain's bounding box, widened by its own size on each side."""
+    """Find the fraction of points in or near the domain, as a test of whether their coordinates are read correctly.
+
+    Near is inside the domain's bounding box, widened by its own size on each side.
+    """
     if not len(bounds):
         return 0
     low = bounds.min(axis=0)

@@ -122,7 +122,7 @@ class Tracks:
             yield self._subset(self.names[block], lines, fixes)
 
     def take(self, rows: Ints) -> Self:
-        """Select tracks by their numbers. The audit and the carried columns are left behind."""
+        """Select tracks by their numbers, without the tally of dropped rows or the user's extra columns."""
         names = [self.names[row] for row in rows.tolist()]
         fixes = ranges(self.lines.offsets[rows], self.lines.sizes[rows])
         return self._subset(names, self.lines.take(rows), fixes)
@@ -144,7 +144,10 @@ class Tracks:
         )
 
     def insert_points(self, after: Ints, points: Floats, shares: Floats, floors: Ints | None) -> Self:
-        """Make a copy of the tracks with extra points after some fixes, each at a share of the time to the next fix."""
+        """Make a copy of the tracks with extra waypoints, such as the ends of stairs, put in after some fixes.
+
+        `shares` gives each point's time, as a fraction of the time to the next fix.
+        """
         times = self.times[after] + shares * (self.times[after + 1] - self.times[after])
         offsets = self.lines.offsets + np.searchsorted(after, self.lines.offsets)
 
@@ -188,6 +191,6 @@ def _sort_by_time(columns: Sequence[NDArray[Any]], times: Floats, sizes: Ints) -
 
 
 def _reorder(columns: Sequence[NDArray[Any]], order: Ints) -> None:
-    """Move the items at the indices `order` to the front of each array, in place."""
+    """Reorder or filter parallel arrays in place, by moving the items at the indices `order` to the front of each."""
     for column in columns:
         column[: len(order)] = column[order]

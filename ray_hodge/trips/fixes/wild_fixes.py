@@ -76,7 +76,7 @@ def _measure_steps(tracks: Tracks, metres: Floats, fixes: Ints) -> _Steps:
 
 
 def _usual(values: Floats) -> float:
-    """Find the length or the speed that nearly all steps stay under."""
+    """Find the length or the speed that nearly all steps between fixes stay under, as a yardstick for GPS glitches."""
     highest_rank = len(values) - 1 - _MIN_UNUSUAL_STEPS
     rank = min(int(_USUAL_SHARE * len(values)), highest_rank)
     rank = max(1, rank)

@@ -16,7 +16,7 @@ _RELATIVE_ROUNDING = 1e-14  # of the largest coordinate. It stands in for a tole
 
 
 class _GateCrossings(NamedTuple):
-    """Some crossings of one gate, in no order. A field with a single value holds for all of them."""
+    """Some places where tracks enter or leave one gate, in no order. A field with a single value holds for all."""
 
     segment: Ints
     share: Floats | float
@@ -45,7 +45,7 @@ class Outline:
         return shapely.contains_xy(self._shape, points[:, :2]) & (points[:, 2] == self._floor)
 
     def is_near(self, low: Floats, high: Floats) -> Bools:
-        """Tell whether each box meets the gate's bounding box, and lies wholly on its floor.
+        """Tell which bounding boxes of track steps meet the gate's and lie wholly on its floor, so may cross the gate.
 
         The corners `low` and `high` have a row for each axis, and a column for each box.
         """
@@ -108,7 +108,7 @@ def outlines_of(plan: Plan) -> list[Outline]:
 
 
 def lines_with_floors(tracks: Tracks) -> Lines:
-    """Give the lines of tracks on a plan, with points that are rows of x, y and floor."""
+    """Give the paths of tracks on a drawn map (a plan), with each point as a row of x, y and floor."""
     assert tracks.floors is not None
     return Lines(np.column_stack([tracks.lines.points, tracks.floors]), tracks.lines.offsets)
 

@@ -1,4 +1,4 @@
-"""Putting tracks on a plan: their coordinates, the floor of each fix, and the ladders between floors.
+"""Fitting tracks to a map or floor plan: their coordinates, each fix's floor, and the stairs (ladders) between floors.
 
 A track in a building may be on one floor at one fix, and on another at the next. It is taken to have gone by the
 ladders that make the shortest way, and the feet of those ladders are added to its line. A ladder is anything that joins
@@ -26,7 +26,7 @@ _FLIGHT_TOLERANCES = 1000  # added to each flight's length, so that even a verti
 
 
 def convert_for_plan(plan: Plan, tracks: Tracks, limits: Limits) -> Tracks:
-    """Convert tracks to a plan's plane, check them against the limits, and turn their floors' names into numbers."""
+    """Prepare tracks for a map or floor plan: project them, check the speed and gap limits, and number their floors."""
     bounds = [plan.extent] if plan.obstacles or plan.areas else []
     bounds += [gate.geometry.bounds for gate in plan.gates]
     tracks = convert_to_plane(tracks, plan.frame, np.reshape(bounds, (-1, 2)))
@@ -54,7 +54,7 @@ def _floor_numbers(plan: Plan, tracks: Tracks) -> Ints:
 def clean_on_plan(
     plan: Plan, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
 ) -> tuple[Tracks, FilterVerdicts]:
-    """Clean tracks on a plan, break them into unbroken stretches, and lead them by ladders where they change floors.
+    """Drop fixes that are too fast, break tracks at gaps, and route them by stairs (ladders) where they change floors.
 
     With `before`, the tracks are parts of live ones. A live track cannot be refused, so it breaks between floors that
     no ladders join.
@@ -77,7 +77,7 @@ def _in_metres(plan: Plan, tracks: Tracks) -> Floats:
 
 
 def feet_of(plan: Plan) -> Floats:
-    """List both ends of each of a plan's ladders, as rows of x, y and floor.
+    """List both ends of each staircase or lift (ladder) of a floor plan, as rows of x, y and floor.
 
     Ladder i goes up from row 2i to row 2i + 1. So `row ^ 1` is the other end of the same ladder.
     """
@@ -89,21 +89,21 @@ def feet_of(plan: Plan) -> Floats:
 
 
 def _linked_floors(plan: Plan) -> Ints:
-    """Number a plan's floors so that those which ladders join share a number."""
+    """Group a building's floors by which can be reached from each other: those that stairs join share a number."""
     ends = np.reshape([ladder.floors for ladder in plan.ladders], (-1, 2)).astype(np.int64)
     return components_of(ends[:, 0], ends[:, 1], len(plan.storeys))
 
 
 @dataclass
 class _BestClimbs:
-    """The shortest way by ladders that is known so far, for each step of a track that changes floors."""
+    """The shortest way by stairs or lifts that is known so far, for each step of a track that changes floors."""
 
     length: Floats  # infinite while no way is known
     first_foot: Ints
     last_foot: Ints
 
     def keep_shorter(self, length: Floats, first_foot: int, last_foot: Ints | int) -> None:
-        """Compare one more way for each step with the best so far, and keep whichever is shorter."""
+        """Compare one more way by stairs for each change of floor with the best so far, and keep the shorter."""
         is_shorter = length < self.length
         self.length = np.where(is_shorter, length, self.length)
         self.first_foot = np.where(is_shorter, first_foot, self.first_foot)
@@ -111,7 +111,7 @@ class _BestClimbs:
 
 
 def _insert_climbs(plan: Plan, tracks: Tracks) -> Tracks:
-    """Insert, between a track's fixes on different floors, the feet of the ladders that make the shortest way."""
+    """Fill in how tracks changed floors, by inserting between fixes the ends of the stairs on the shortest way."""
     assert tracks.floors is not None
     points = np.column_stack([tracks.lines.points, tracks.floors])
     feet = feet_of(plan)
@@ -142,7 +142,7 @@ def _insert_climbs(plan: Plan, tracks: Tracks) -> Tracks:
 
 
 def _no_ladders_error(plan: Plan, tracks: Tracks, fix: int) -> InputError:
-    """Make the error for a track that goes from a fix to another floor, which no ladders lead to."""
+    """Make the error for a track that goes from a fix to another floor, which no stairs or lifts lead to."""
     assert tracks.floors is not None
     from_floor = plan.floors[tracks.floors[fix]]
     to_floor = plan.floors[tracks.floors[fix + 1]]
@@ -153,7 +153,7 @@ def _no_ladders_error(plan: Plan, tracks: Tracks, fix: int) -> InputError:
 
 
 def _distances_to_feet(positions: Floats, feet: Floats, tolerance: float) -> Floats:
-    """Measure the straight distance from each position to each ladder's foot. It is infinite to another floor.
+    """Measure the straight distance from each position to each end (foot) of a staircase, or infinity across floors.
 
     The tolerance is added to each, as a sparse graph takes a distance of 0 for a missing edge.
     """
@@ -163,7 +163,7 @@ def _distances_to_feet(positions: Floats, feet: Floats, tolerance: float) -> Flo
 
 
 def _ways_between_feet(feet: Floats, tolerance: float) -> tuple[Floats, Ints]:
-    """Find the shortest way between every two ladders' feet, across floors and along flights.
+    """Find the shortest way through a building between every two ends (feet) of its staircases and lifts.
 
     Returns the lengths of the ways, and SciPy's matrix of predecessors along them.
     """
@@ -179,7 +179,7 @@ def _ways_between_feet(feet: Floats, tolerance: float) -> tuple[Floats, Ints]:
 
 
 def _best_climbs(starts: Floats, stops: Floats, feet: Floats, between_feet: Floats, tolerance: float) -> _BestClimbs:
-    """Find the first and the last ladder's foot on the shortest way from each start to its stop on another floor."""
+    """Find where a mover that changed floors first got on stairs and last got off, if it took the shortest way."""
     count = len(starts)
     best = _BestClimbs(np.full(count, np.inf), np.zeros(count, np.int64), np.zeros(count, np.int64))
 
@@ -211,7 +211,7 @@ def _length_by_flight(starts: Floats, stops: Floats, near: Floats, far: Floats) 
 
 
 def _nearest_on_flight(positions: Floats, near: Floats, far: Floats) -> Floats:
-    """Project positions on to the line segment between a ladder's two feet, as seen from above."""
+    """Find the point of a flight of stairs that is nearest to each position, as seen from above."""
     direction = (far - near)[:2]
     squared_length = (direction @ direction) or 1  # a vertical ladder has none
     shares = (positions[:, :2] - near[:2]) @ direction / squared_length
@@ -219,7 +219,7 @@ def _nearest_on_flight(positions: Floats, near: Floats, far: Floats) -> Floats:
 
 
 def _trace_way(predecessors: Ints, start: int, stop: int) -> list[int]:
-    """List the ladders' feet along the shortest way from one foot to another, with both ends."""
+    """List the ends (feet) of staircases along the shortest way through a building from one to another, inclusive."""
     way = [stop]
     while way[-1] != start:
         way.append(predecessors[start, way[-1]])

@@ -36,7 +36,7 @@ _TARGET_MASK = 2**_TARGET_BITS - 1
 
 @dataclass(frozen=True)
 class OpenLegs:
-    """The unfinished leg that each live line continues, as far as that leg has been summed."""
+    """The trips that live movers have under way, as far as they have been summed, for new fixes to continue."""
 
     source: Ints  # the gate that it left, or NO_GATE if no leg is under way
     start: Floats  # the time at which it left
@@ -47,7 +47,7 @@ class OpenLegs:
 
     @classmethod
     def nothing(cls, count: int) -> Self:
-        """Make the open legs of `count` lines that have no leg under way."""
+        """Make the record of trips under way for `count` tracks that have none."""
         return cls(
             source=np.full(count, NO_GATE),
             start=np.zeros(count),
@@ -61,7 +61,7 @@ class OpenLegs:
         return type(self)(**{name: column[rows] for name, column in vars(self).items()})
 
     def take_where(self, rows: Ints, wanted: Bools) -> Self:
-        """Select the open legs at some rows, and mark each that is not `wanted` as no leg."""
+        """Select some rows of the trips under way, and mark each that is not `wanted` as having no trip to continue."""
         taken = self.take(rows)
         source = np.where(wanted, taken.source, NO_GATE)
         rings = np.where(wanted, taken.rings, FREE)
@@ -70,7 +70,7 @@ class OpenLegs:
 
 @dataclass(frozen=True)
 class LineContext:
-    """What the trip rule must know beside each line: the mover's state at its start, and whether the track goes on."""
+    """What is needed to cut a run of a track's fixes into trips: the mover's state before, and if more follow."""
 
     states: States
     open_legs: OpenLegs
@@ -78,7 +78,7 @@ class LineContext:
 
     @classmethod
     def of_whole_tracks(cls, count: int) -> Self:
-        """Make the context of lines that are complete tracks, with nothing before them or after them."""
+        """Make the context for cutting complete tracks into trips, with no fixes before them and none to come."""
         return cls(blank_states(count), OpenLegs.nothing(count), np.full(count, Ending.ENDED))
 
 
@@ -102,17 +102,17 @@ class Legs:
 
     @property
     def resumed(self) -> Bools:
-        """Whether each leg began before its line."""
+        """Whether each leg, or candidate trip, continues one that began in a live track's earlier fixes."""
         return self.before.source != NO_GATE
 
     @property
     def ended(self) -> Bools:
-        """Whether each leg has reached its target gate."""
+        """Whether each leg, or candidate trip, has reached its target gate and is no longer under way."""
         return self.target != NO_GATE
 
     @cached_property
     def pairs(self) -> tuple[Ints, Ints]:
-        """The distinct pairs of source and target among the legs that have ended, and each such leg's pair's index."""
+        """The distinct pairs of source and target gates among finished trips, and each such trip's index into them."""
         keys = (self.source.astype(np.int64) << _TARGET_BITS) | self.target
         distinct_keys, pair_of_leg = np.unique(keys[self.ended], return_inverse=True)
         sources = distinct_keys >> _TARGET_BITS
@@ -120,7 +120,7 @@ class Legs:
         return np.column_stack([sources, targets]), pair_of_leg
 
     def take(self, rows: Ints) -> Self:
-        """Select the legs at some rows. Nothing is copied if those are all the rows in order."""
+        """Select some rows of the table of candidate trips. Nothing is copied if those are all the rows in order."""
         if np.array_equal(rows, np.arange(len(self.track))):
             return self
         return type(self)(
@@ -137,12 +137,15 @@ class Legs:
         )
 
     def lengths(self, drawn: Lines, domain: Domain) -> Floats:
-        """Measure each leg in metres from its very start, given its line in the user's coordinates."""
+        """Measure each trip in metres, including any part from a live track's earlier fixes.
+
+        Its line is given in the user's coordinates.
+        """
         earlier_lengths = np.where(self.resumed, self.before.length, 0)
         return lengths_of(drawn, domain) + earlier_lengths
 
     def anchored(self, anchors: NDArray[Any]) -> Lines:
-        """Extend each leg's line to the anchors of the gates where it begins and ends.
+        """Extend each trip's path to a fixed point (anchor) in each of its gates, so that rival trips share their ends.
 
         Every line gains two points. An end at which the leg is resumed, or goes on, is repeated instead.
         """
@@ -158,7 +161,9 @@ class Legs:
 def make_legs(
     track: Ints, gates: Ints, times: Floats, gaps: Floats, lines: Lines, resumed: Bools, open_legs: OpenLegs | None
 ) -> Legs:
-    """Assemble a table of legs, in which each resumed leg takes its start and its longest gap from its open leg too.
+    """Assemble the table of legs, which are the candidate trips that were cut from tracks.
+
+    One that resumes a live trip under way takes its start and its longest gap from that open leg too.
 
     `gates` and `times` have two rows: where and when each leg leaves, and where and when it enters.
     """
@@ -180,7 +185,7 @@ def make_legs(
 
 
 def legs_of_whole_tracks(track: Ints, ends: Ints, tracks: Tracks, lines: Lines) -> Legs:
-    """Make one leg of each of the given tracks, from its first fix to its last.
+    """Make one candidate trip (leg) of each of the given tracks, from its first fix to its last, ignoring gates.
 
     `ends` has all the legs' sources, and then all their targets.
     """
@@ -204,7 +209,9 @@ def max_in_ranges(values: Floats, starts: Ints, stops: Ints) -> Floats:
 
 
 class Segmenter(Protocol):
-    """Cuts tracks into legs on one kind of domain, and turns legs into queries for the regions to walk.
+    """The interface for cutting tracks into gate-to-gate legs, and for making requests for regions to sum along them.
+
+    Each kind of domain has its own.
 
     The points of legs are rows of x, y and floor on a plan, and numbers of nodes on a graph. A leg's source and target
     are indices into `end_names`, which `between_nodes` replaces. So they hold only for the legs that were cut last.
@@ -219,43 +226,46 @@ class Segmenter(Protocol):
     def stretches(
         self, tracks: Tracks, limits: Limits, before: SpeedFilterState | None = None
     ) -> tuple[Tracks, FilterVerdicts]:
-        """Drop the fixes that are too fast, and break tracks into stretches where no line leads on.
+        """Drop the fixes that are too fast, and break tracks into unbroken stretches at long gaps and jumps.
 
         With `before`, the tracks are parts of live ones.
         """
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
-        """Cut tracks into legs from gate to gate, by the trip rule."""
+        """Cut tracks into candidate trips (legs), each from the gate a mover left to the next at which it stopped."""
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        """Make one leg of each whole track, between the mesh's nodes at its two ends."""
+        """Make one candidate trip (leg) of each whole track, between the mesh's nodes at its ends, ignoring gates."""
 
     def passable(self, legs: Legs) -> Bools:
-        """Tell whether free space joins each leg's two anchors, as far as the leg has come."""
+        """Tell whether each trip is possible: whether free space joins its two gates, as far as it has come."""
 
     def along(self, legs: Legs) -> Query:
-        """Make the query that walks each leg from anchor to anchor."""
+        """Make the request for regions to sum edge weights along each trip, between fixed points in its two gates."""
 
     def direct(self, pairs: Ints) -> Query:
-        """Make the query that walks the direct way between each pair of a source and a target."""
+        """Make the request for regions to sum edge weights along the direct way between each pair of gates.
+
+        Trips are classed by how their own sums differ from those.
+        """
 
     def direct_line(self, source: int, target: int) -> Floats | None:
         """Give the two ends of the direct way between two gates, or None if that way is not a straight line."""
 
     def drawn(self, points: NDArray[Any]) -> Floats:
-        """Convert points of legs to the user's coordinates."""
+        """Convert points of trips from internal form, mesh coordinates or node numbers, to the user's coordinates."""
 
     def undrawn(self, points: Floats) -> NDArray[Any]:
-        """Convert points in the user's coordinates to points of legs."""
+        """Convert points of trips from the user's coordinates to internal form: mesh coordinates or node numbers."""
 
     def located(self, points: NDArray[Any]) -> Floats:
-        """Convert points of legs to positions in three dimensions, for measuring distances. Floors are far apart."""
+        """Convert points of trips to positions in three dimensions, for measuring distances. Floors are far apart."""
 
     def is_free(self, legs: Legs, points: Ints) -> Bools:
-        """Tell whether a leg's walk is in free space at each of the given points, so that it can be cut there."""
+        """Tell whether a trip is clear of obstacles at each of the given points, so that its sum can be split there."""
 
     def gates_at(self, points: NDArray[Any]) -> Ints:
-        """Find the gate, or else the zone, that holds each point of legs. It is NO_GATE if there is neither."""
+        """Find the gate, or else the zone, that holds each point of a track. It is NO_GATE if there is neither."""
 
     def points_of(self, tracks: Tracks) -> Lines:
-        """Give the lines of tracks, with their points in the same form as the points of legs."""
+        """Give the paths of tracks in the internal form that trips use: rows of x, y and floor, or numbers of nodes."""

@@ -1,4 +1,4 @@
-"""Cutting tracks into legs on a surface or a sensor network, where a track is a sequence of nodes.
+"""Cutting tracks into gate-to-gate legs on a surface or a sensor network, where a track is a sequence of nodes.
 
 If two fixes in a row are not at neighbouring nodes, the gap is bridged by a shortest path of edges.
 """
@@ -31,7 +31,7 @@ _LONG_WAY_FACTOR = 2
 
 
 def convert_for_graph(graph: Graph, meshing: Meshing, tracks: Tracks, limits: Limits) -> Tracks:
-    """Convert tracks to sequences of a graph's nodes, and check them against the limits.
+    """Convert tracks to sequences of a graph's nodes, and check them against the limits on speed and gaps.
 
     Speeds are measured between nodes, which are all that a live feed keeps of its fixes.
     """
@@ -78,12 +78,15 @@ class _BridgedTracks(NamedTuple):
     long_ways: Floats  # 1 if the path between those two fixes is a long way round, and else 0
 
     def has_long_way(self, first_nodes: Ints, last_nodes: Ints) -> Bools:
-        """Tell whether each part of the paths, from a first node to a last, has a long way round between two fixes."""
+        """Tell which stretches of tracks are uncertain, as a gap between two fixes was filled in by a long detour."""
         return max_in_ranges(self.long_ways, first_nodes, last_nodes) > 0
 
 
 class GraphSegmenter:
-    """Cuts tracks into legs on a graph, where points are numbers of nodes. `Segmenter` describes its members."""
+    """Cuts tracks into candidate trips (legs) on a graph, where points are node numbers.
+
+    `Segmenter` describes its members.
+    """
 
     def __init__(self, graph: Graph, meshing: Meshing) -> None:
         mesh = meshing.mesh
@@ -111,7 +114,7 @@ class GraphSegmenter:
         return clean_tracks(tracks, metres, limits, before)
 
     def between_gates(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
-        """Bridge the gaps in tracks of nodes, and cut them into legs by the trip rule."""
+        """Fill in the nodes that tracks skipped, and cut the tracks into candidate trips (legs) from gate to gate."""
         bridged = self._bridge_gaps(tracks)
         paths = bridged.paths
         path = RuleLines.without_points(paths.offsets, bridged.times)
@@ -132,7 +135,7 @@ class GraphSegmenter:
         return replace(legs, is_uncertain=bridged.has_long_way(first, last)), ruling
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        """Make one leg of each track that is not empty, and take its first and last node as its source and target."""
+        """Make one candidate trip (leg) of each track that is not empty, from its first node to its last."""
         bridged = self._bridge_gaps(tracks)
         paths = bridged.paths
         track = np.flatnonzero(paths.sizes)
@@ -147,7 +150,7 @@ class GraphSegmenter:
         return replace(legs, is_uncertain=bridged.has_long_way(first, last))
 
     def passable(self, legs: Legs) -> Bools:
-        """Tell whether each leg stays in one connected component of the graph, from anchor to anchor."""
+        """Tell whether each trip is possible: whether it stays, with its gates, in one connected part of the graph."""
         paths = legs.anchored(self._anchors)
         component = self._mesh.router.component[paths.points]
         leg = rows_of(paths.offsets)
@@ -203,7 +206,7 @@ class GraphSegmenter:
         return crossings.take(crossings.gate != NO_GATE)
 
     def _bridge_gaps(self, tracks: Tracks) -> _BridgedTracks:
-        """Join the fixes of tracks by shortest paths along edges, and add the gaps that this fills to `bridged`."""
+        """Fill in the nodes that tracks skipped between fixes, by shortest paths, and count those gaps in `bridged`."""
         fix_nodes = tracks.lines.points
         paths, fix_indices = self._mesh.router.bridge_gaps(tracks.lines)  # the index of each fix among the paths' nodes
         self.bridged += self._count_gaps(fix_nodes, fix_indices)

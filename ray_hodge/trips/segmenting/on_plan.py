@@ -1,4 +1,4 @@
-"""Cutting tracks into legs on a plan, where a track is straight lines on each floor, joined by ladders."""
+"""Cutting tracks into gate-to-gate legs on a map or floor plan, where they go straight between fixes or take stairs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,19 +24,22 @@ from ray_hodge.walking.queries import Query
 
 
 class _FloorParts(NamedTuple):
-    """Legs from anchor to anchor, split into parts that each stay on one floor."""
+    """The paths of trips from gate to gate, split into parts that each stay on one floor and can be summed there."""
 
     lines: Lines
     leg: Ints  # of each part
     before: OpenLegs  # how each part begins. Only the first of a leg can resume an earlier walk
 
     def followed_by_climb(self) -> Ints:
-        """List the parts after which the same leg goes on, by a ladder to another floor."""
+        """List the single-floor parts of trips after which the same trip goes on, by stairs to another floor."""
         return np.flatnonzero(self.leg[1:] == self.leg[:-1])
 
 
 class PlanSegmenter:
-    """Cuts tracks into legs on a plan, where points are rows of x, y and floor. `Segmenter` describes its members."""
+    """Cuts tracks into candidate trips (legs) on a map or floor plan, where points are rows of x, y and floor.
+
+    `Segmenter` describes its members.
+    """
 
     bridged = 0  # a straight line joins any two fixes, so there is no gap to bridge
 
@@ -64,7 +67,7 @@ class PlanSegmenter:
         return self._plan_ends.cut(tracks, context)
 
     def between_nodes(self, tracks: Tracks) -> Legs:
-        """Make one leg of each track, and take the mesh's nodes nearest its two ends as its source and target."""
+        """Make one candidate trip (leg) of each whole track, between the mesh's nodes nearest its two ends."""
         lines = lines_with_floors(tracks)
         locator = self._layout.meshing.locator
         end_points = np.concatenate([lines.first, lines.last])
@@ -76,7 +79,7 @@ class PlanSegmenter:
         return legs_of_whole_tracks(np.arange(len(lines)), ends, tracks, lines)
 
     def passable(self, legs: Legs) -> Bools:
-        """Tell whether each leg, on each floor that it visits, ends in the same connected room in which it began."""
+        """Tell whether each trip is possible: on each floor, it must end in the connected free space where it began."""
         parts = self._split_by_floor(legs)
 
         # The last part of a leg that goes on cannot be judged yet.
@@ -90,7 +93,10 @@ class PlanSegmenter:
         return ~np.isin(np.arange(len(legs.track)), parts.leg[blocked])
 
     def along(self, legs: Legs) -> Query:
-        """Make the query that walks each leg: by straight lines on each floor, and from node to node on ladders."""
+        """Make the request for regions to sum edge weights along each trip, so that it can be classified.
+
+        It goes by straight lines on each floor, and from node to node on ladders.
+        """
         parts = self._split_by_floor(legs)
         on_floors = self._cutter.query(parts.lines, parts.before)
         climbs = parts.followed_by_climb()
@@ -106,7 +112,7 @@ class PlanSegmenter:
         return Query.stacked(on_floors, on_ladders).join_paths(order, leg_of_path[order], len(legs.track))
 
     def direct(self, pairs: Ints) -> Query:
-        """Make the query that walks the direct way between each pair of gates.
+        """Make the request for regions to sum edge weights along the direct way between gates, to compare trips with.
 
         That is a straight line if both anchors are in one room, and else a shortest path along the mesh's edges.
         """
@@ -159,14 +165,14 @@ class PlanSegmenter:
         return lines_with_floors(tracks)
 
     def _split_by_floor(self, legs: Legs) -> _FloorParts:
-        """Extend legs to their anchors, and split them wherever they change floors."""
+        """Extend trips to the fixed points (anchors) in their gates, and split them wherever they change floors."""
         anchored = legs.anchored(self._anchors)
         lines, leg = anchored.split_by(anchored.points[:, 2])
         is_first_of_leg = np.diff(leg, prepend=-1) != 0
         return _FloorParts(lines, leg, legs.before.take_where(leg, is_first_of_leg))
 
     def _ladder_paths(self, starts: Floats, stops: Floats) -> Lines:
-        """Find the path of nodes up or down a ladder, for each climb from one of a ladder's feet to the other."""
+        """Find the mesh's nodes up or down a staircase or lift, for each change of floor that a trip makes."""
         feet = feet_of(self._plan)
         other_feet = feet[np.arange(len(feet)) ^ 1]
         flights = np.column_stack([feet, other_feet])  # up ladder 0, down ladder 0, up ladder 1, and so on

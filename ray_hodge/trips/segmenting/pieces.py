@@ -1,4 +1,4 @@
-"""Cutting paths into the pieces that regions walk, and finding the face of the mesh at which each walk starts.
+"""Cutting trips into short pieces that regions sum along in parallel, and finding where in the mesh each piece starts.
 
 A walk is sequential, as it follows a line from one face to the next. So a long path is cut into pieces of about
 PIECE_FIXES fixes, which regions can walk at the same time. Each piece ends on the first point of the next, and so the
@@ -33,7 +33,10 @@ PIECE_FIXES = 128
 
 
 class LineCutter:
-    """Cuts lines on a plan into pieces for the regions to walk, without the mesh. Points are rows of x, y and floor."""
+    """Cuts the paths of trips into short pieces for the regions to sum along in parallel, without needing the mesh.
+
+    Points are rows of x, y and floor.
+    """
 
     def __init__(self, plan: Plan, layout: Layout) -> None:
         self._plan = plan
@@ -50,7 +53,7 @@ class LineCutter:
         return self._rooms.at(points)
 
     def query(self, lines: Lines, before: OpenLegs) -> Query:
-        """Make the query that walks lines which each stay on one floor, cutting them only where they are in free space.
+        """Make the request for regions to sum edge weights along single-floor paths, in pieces cut clear of obstacles.
 
         A line that resumes an open leg may start inside an obstacle.
         """
@@ -82,7 +85,10 @@ class LineCutter:
         return Query(len(paths), path, [pieces])
 
     def is_free(self, lines: Lines, before: OpenLegs, points: Ints) -> Bools:
-        """Tell whether each point of some lines, given by its index, is well inside the room that its line began in."""
+        """Tell whether a path can be split for summing at each given point, as it is well clear of obstacles there.
+
+        Points are given by index. Each must be well inside the room that its line began in.
+        """
         line = rows_at(lines.offsets, points)
         rooms = self.rooms_at(lines.first, before.rings)[line]
         positions = np.clip(lines.points[points, :2], *self._plan.reach)
@@ -99,7 +105,10 @@ class LineCutter:
 
 
 def query_of_nodes(meshing: Meshing, paths: Lines, is_uncertain: Bools | None = None) -> Query:
-    """Make the query that walks paths of nodes, in which each node repeats the one before it or is its neighbour."""
+    """Make the request for regions to sum edge weights along paths of the mesh's nodes.
+
+    Each node must repeat the one before it, or be its neighbour.
+    """
     is_kept = np.diff(paths.points, prepend=-1) != 0  # a repeated node adds nothing
     is_kept[paths.offsets[:-1]] = True
     paths = Lines(paths.points[is_kept], offsets_of(is_kept)[paths.offsets])
@@ -120,7 +129,10 @@ def query_of_nodes(meshing: Meshing, paths: Lines, is_uncertain: Bools | None = 
 
 
 def _piece_starts(paths: Lines) -> tuple[Ints, Ints]:
-    """Choose where to cut paths into pieces. Returns each piece's path, and the index of its first point."""
+    """Choose where to cut long paths into short pieces that regions can sum along in parallel.
+
+    Returns each piece's path, and the index of its first point.
+    """
     # No piece begins at the last point of a longer path, and every path has at least one piece.
     last_start = np.maximum(paths.sizes - 2, 0)
     piece_counts = last_start // PIECE_FIXES + 1
@@ -130,14 +142,17 @@ def _piece_starts(paths: Lines) -> tuple[Ints, Ints]:
 
 
 def _piece_lines(paths: Lines, path: Ints, starts: Ints) -> Lines:
-    """Copy out the points of each piece of some paths, up to the first point of the next piece or its path's end."""
+    """Copy out the points of each short piece of a path that a region is to sum along.
+
+    A piece runs up to the first point of the next piece, or to its path's end.
+    """
     after_next_start = np.append(starts[1:] + 1, len(paths.points))
     stops = np.minimum(after_next_start, paths.offsets[path + 1])
     return paths.slices(starts, stops)
 
 
 def clamp_to_box(lines: Lines, box: Floats) -> Lines:
-    """Move every part of some lines that is outside a box to the nearest point of the box.
+    """Confine polylines to a box, such as the mesh's extent, by moving whatever is outside to the box's nearest point.
 
     The box is given by its low and its high corner. What is inside does not move.
     """

@@ -1,4 +1,4 @@
-"""Applying the trip rule on a plan: which gate or zone holds each point, and the legs between those places."""
+"""Finding where trips begin and end on a map: which gate or zone holds each point, and the legs between them."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from ray_hodge.trips.segmenting.rule import NO_GATE, PlaceSettings, RuleLines, R
 
 
 class PlanEnds:
-    """The gates and zones of a plan, prepared for cutting tracks into legs between them.
+    """The gates and zones of a map, prepared for finding where tracks begin and end their trips.
 
     They are numbered as the plan's `gates` are. Points are rows of x, y and floor.
     """
@@ -44,7 +44,7 @@ class PlanEnds:
         shapely.prepare(zone_shapes)
 
     def cut(self, tracks: Tracks, context: LineContext) -> tuple[Legs, RuleResult]:
-        """Cut tracks on a plan into legs between its gates and zones, by the trip rule."""
+        """Cut tracks on a map into candidate trips (legs), each from a stop in a gate or zone to the next."""
         lines = lines_with_floors(tracks)
         crossings = crossings_of(self._outlines, lines)
         crossings = crossings._replace(gate=self._gate_numbers[crossings.gate])
@@ -102,7 +102,10 @@ class PlanEnds:
         return gate_of_point
 
     def _path(self, lines: Lines, times: Floats) -> RuleLines:
-        """Put lines in the form that the trip rule reads, with their points only if it must measure distances."""
+        """Pack tracks as input for the rule that finds where trips begin and end.
+
+        Their points are included only if it must measure distances.
+        """
         if np.isinf(self.ends.min_trip_radius).all():  # so there is no zone either
             return RuleLines.without_points(lines.offsets, times)
         points = np.ascontiguousarray(with_floor_coordinate(lines.points[:, :2], lines.points[:, 2]))
@@ -111,5 +114,5 @@ class PlanEnds:
 
 
 def _interpolate(first: Floats, second: Floats, shares: Floats) -> Floats:
-    """Interpolate linearly from first values to second values, with exact results at the shares 0 and 1."""
+    """Interpolate linearly from first values to second values, with exact results at the fractions 0 and 1."""
     return np.where(shares == 1, second, first + shares * (second - first))

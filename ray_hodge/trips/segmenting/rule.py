@@ -1,4 +1,4 @@
-"""The trip rule, which decides where trips begin and end. Batches, waves and backlogs all run this one rule.
+"""The trip rule, the one state machine that decides where trips begin and end, in batches, live feeds and replays.
 
 The rule cuts a mover's line into legs. A leg runs from the gate or zone that the mover left to the next one at which
 it stopped. A bus that drives through a stop without waiting is thus still on the same leg.
@@ -49,7 +49,10 @@ States: TypeAlias = NDArray[Any]  # records of the type STATE
 
 
 class PlaceSettings(NamedTuple):
-    """The settings of each gate and zone that the trip rule needs. Distances are in the units of the points."""
+    """The settings of each gate and zone that decide what counts as a stop there, and so where trips begin and end.
+
+    Distances are in the units of the points.
+    """
 
     is_zone: Bools
     min_stop: Floats  # the seconds that a mover must stay, for that to be a stop
@@ -68,7 +71,7 @@ class PlaceSettings(NamedTuple):
 
 
 class RuleLines(NamedTuple):
-    """The movers' lines that the trip rule reads, stored end to end.
+    """The movers' fixes, stored end to end, as input for the rule that decides where trips begin and end.
 
     If no gate or zone has a radius, `points` and `zones` are never read, and may be empty.
     """
@@ -81,7 +84,7 @@ class RuleLines(NamedTuple):
 
     @classmethod
     def without_points(cls, offsets: Ints, times: Floats) -> "RuleLines":
-        """Make lines that have only times, which is all that the trip rule needs if it measures no distances."""
+        """Pack only the times of movers' fixes, which suffice to find where trips end if no distances are needed."""
         return cls(
             offsets=offsets,
             times=times,
@@ -92,7 +95,7 @@ class RuleLines(NamedTuple):
 
 
 class Crossings(NamedTuple):
-    """The positions at which movers' lines enter and leave gates, in order of line and time."""
+    """The positions at which movers' tracks enter and leave gates, in order of track and time."""
 
     track: Ints
     segment: Ints
@@ -112,7 +115,7 @@ class Crossings(NamedTuple):
 
 @dataclass(frozen=True)
 class LegSpans:
-    """The positions along movers' lines at which the trip rule begins and ends each leg, in order of line and time.
+    """The positions along movers' tracks where each candidate trip (leg) begins and ends, in order of track and time.
 
     `gates`, `segments` and `shares` have two rows: one for the legs' starts, and one for their ends.
     """
@@ -128,7 +131,7 @@ class LegSpans:
 
 @dataclass(frozen=True)
 class RuleResult:
-    """The result of running the trip rule along some lines: their legs, and each mover's state afterwards."""
+    """The result of cutting tracks into trips: where each begins and ends, and each mover's state for later fixes."""
 
     spans: LegSpans
     visits: Ints  # a line and a gate, for each stop and each departure
@@ -137,7 +140,7 @@ class RuleResult:
 
 
 def blank_states(count: int) -> States:
-    """Make the trip rule's states for movers of which no fix has been seen yet."""
+    """Make the initial states from which tracks are cut into trips, for movers of which no fix has been seen yet."""
     states = np.zeros(count, STATE)
     for field in ("source", "gate", "resting_zone"):
         states[field] = NO_GATE
@@ -145,7 +148,7 @@ def blank_states(count: int) -> States:
 
 
 def apply_rule(ends: PlaceSettings, path: RuleLines, crossings: Crossings, before: States, endings: Ints) -> RuleResult:
-    """Cut movers' lines into legs by the trip rule, starting each line from its mover's state in `before`.
+    """Find where trips begin and end along each mover's fixes, going on from that mover's state in `before`.
 
     `endings` has an `Ending` for each line.
 
@@ -181,7 +184,7 @@ def apply_rule(ends: PlaceSettings, path: RuleLines, crossings: Crossings, befor
 
 
 def _spans_of(legs: NDArray[Any]) -> LegSpans:
-    """Convert the leg records that the compiled trip rule has written into columns."""
+    """Convert the records of where each trip begins and ends, as the compiled loop wrote them, into columns."""
     return LegSpans(
         track=legs["line"].copy(),
         gates=np.array([legs["source"], legs["target"]]),

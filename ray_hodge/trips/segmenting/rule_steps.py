@@ -71,7 +71,7 @@ LEG = np.dtype(
 
 
 class Ending(IntEnum):
-    """What is known of a track at the end of a line."""
+    """Whether a track goes on after the fixes at hand, seems to have ended, or has surely ended."""
 
     GOES_ON = 0
     PRESUMED = 1  # it seems to have ended, but it may yet go on
@@ -80,7 +80,7 @@ class Ending(IntEnum):
 
 @compiled_step
 def run_rule(states: Any, ends: Any, path: Any, crossings: Any, endings: Ints, results: Any) -> None:
-    """Run the trip rule along each mover's line, and update its state in place.
+    """Go through each mover's fixes to find where its trips begin and end, and update its state in place.
 
     `results` are arrays to fill in: the legs, the visits to gates, and the counts of both.
     """
@@ -143,7 +143,7 @@ def _end(mover: Any, ends: Any, path: Any, last_point: int, output: Any) -> None
 
 @compiled_step
 def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool, output: Any) -> None:
-    """Finish a line whose track may go on, by reporting as much of the leg under way as is certain.
+    """Report as much of a mover's trip under way as is certain, when its fixes run out but more may come.
 
     If the mover is presumed to have stopped, the whole leg is reported too.
     """
@@ -167,7 +167,7 @@ def _pause(mover: Any, ends: Any, path: Any, last_point: int, presumes_end: bool
 
 @compiled_step
 def _stop_if_stayed(mover: Any, ends: Any, time: float, output: Any) -> None:
-    """Stop a mover that is arriving at a gate, if it has stayed long enough by the time of its next point.
+    """End the trip of a mover that has entered a gate, if by its next fix it has stayed long enough to have stopped.
 
     That point may be outside. So a mover that is silent in a gate for long enough has stopped, wherever it turns up.
     """
@@ -178,7 +178,7 @@ def _stop_if_stayed(mover: Any, ends: Any, time: float, output: Any) -> None:
 
 @compiled_step
 def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None:
-    """Record that a mover enters a gate, at which it is then arriving."""
+    """Record that a mover enters a gate, where its trip will end if it stays long enough."""
     mover["is_in_gate"] = True
     _arrive(mover, gate, segment, share, path.times[segment + 1])
     if len(path.points):
@@ -188,7 +188,7 @@ def _enter(mover: Any, path: Any, gate: int, segment: int, share: float) -> None
 
 @compiled_step
 def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, output: Any) -> None:
-    """Record that a mover leaves a gate: on the same leg if it has only passed through, and else on a new one."""
+    """Record that a mover leaves a gate: on the same trip if it has only passed through, and else on a new one."""
     mover["is_in_gate"] = False
     if mover["gate"] != NO_GATE:
         _drive_on(mover)
@@ -201,7 +201,7 @@ def _leave(mover: Any, path: Any, gate: int, segment: int, share: float, output:
 
 @compiled_step
 def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, output: Any) -> None:
-    """Apply the rule for zones to one step of a mover that is outside every gate.
+    """Decide whether one step of a mover outside every gate ends or begins a trip, by a stop or a start in a zone.
 
     The step may show that the mover has stopped, that it has moved on without stopping, or that its stop is over.
     """
@@ -234,7 +234,7 @@ def _step_in_zones(mover: Any, ends: Any, path: Any, segment: int, enters_gate: 
 
 @compiled_step
 def _leave_rest(mover: Any, ends: Any, path: Any, segment: int, enters_gate: bool, output: Any) -> None:
-    """End a mover's stop in a zone, and begin a leg where it last stood.
+    """End a mover's stop in a zone, and begin a new trip where it last stood.
 
     If its logger slept through the start, the leg begins where the mover is next heard.
     """
@@ -275,7 +275,7 @@ def _has_stopped(mover: Any, path: Any, segment: int, is_near: bool, distance: f
 
 @compiled_step
 def _reach_point(mover: Any, path: Any, point: int) -> None:
-    """Bring a mover to the point at the end of a step. If it is moving in a zone, it is then arriving there."""
+    """Advance a mover to its next fix. If it is moving in a zone, note that spot as one where its trip may end."""
     if mover["is_in_gate"]:
         return
     mover["reach"] = max(mover["reach"], _distance(path.points[point], mover["origin"]))
@@ -310,7 +310,7 @@ def _arrival_at(mover: Any, path: Any, last_point: int) -> int:
 
 @compiled_step
 def _final_arrival(mover: Any, ends: Any, path: Any, last_point: int) -> int:
-    """Find the segment at which an arriving mover's leg ends, if its track ends at `last_point`."""
+    """Find the step of its track at which a mover's trip ends, if the track ends in a gate or zone at `last_point`."""
     if ends.is_zone[mover["gate"]]:
         return _arrival_at(mover, path, last_point)
     return mover["arrival_segment"]
@@ -329,7 +329,7 @@ def _note_speed(mover: Any, distance: float, seconds: float) -> None:
 
 @compiled_step
 def _depart(mover: Any, path: Any, gate: int, segment: int, share: float, output: Any) -> None:
-    """Begin a new leg from a gate or a zone, at a position along the mover's line."""
+    """Begin a mover's new trip from a gate or a zone, at a given position along its track."""
     _add_visit(gate, output)
     mover["source"] = gate
     mover["departure_segment"] = segment
@@ -352,14 +352,14 @@ def _arrive(mover: Any, gate: int, segment: int, share: float, time: float) -> N
 
 @compiled_step
 def _drive_on(mover: Any) -> None:
-    """End a mover's arrival without a stop, so that its leg goes on."""
+    """Record that a mover has passed through a gate or a zone without stopping, so that its trip goes on."""
     mover["gate"] = NO_GATE
     mover["is_presumed"] = False
 
 
 @compiled_step
 def _stop(mover: Any, ends: Any, segment: int, output: Any) -> None:
-    """Turn a mover's arrival into a stop, which ends its leg at the given segment."""
+    """Record that a mover has stopped at the gate or zone that it reached, which ends its trip at the given step."""
     _add_visit(mover["gate"], output)
     _add_leg(mover, ends, mover["gate"], segment, mover["arrival_share"], False, output)
     mover["source"] = NO_GATE
@@ -372,7 +372,7 @@ def _stop(mover: Any, ends: Any, segment: int, output: Any) -> None:
 
 @compiled_step
 def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_presumed: bool, output: Any) -> None:
-    """Report a mover's leg under way, if it has one, up to a position along its line.
+    """Add a mover's trip under way, if it has one, to the results, up to a given position along its track.
 
     A leg from or to a zone is left out if it has not gone far, as the mover has only shuffled about.
     """
@@ -403,7 +403,7 @@ def _add_leg(mover: Any, ends: Any, target: int, segment: int, share: float, is_
 
 @compiled_step
 def _add_visit(gate: int, output: Any) -> None:
-    """Report that the current line has been at a gate, unless that is what was reported last."""
+    """Record in the results that the current track has visited a gate, unless that repeats the last record."""
     line, _, visits, counts = output
     count = counts[_VISIT_COUNT]
     is_repeat = count > 0 and visits[count - 1, 0] == line and visits[count - 1, 1] == gate
@@ -415,7 +415,7 @@ def _add_visit(gate: int, output: Any) -> None:
 
 @compiled_step
 def _copy_point(path: Any, segment: int, share: float, point: Floats) -> None:
-    """Write the coordinates of a position along a line into the array `point`."""
+    """Interpolate the coordinates of a position between two fixes of a track, and write them into `point`."""
     for axis in range(3):
         point[axis] = path.points[segment, axis]
         if share:

@@ -48,7 +48,10 @@ def guess_routes(class_ids: Iterable[str], layout: Layout, by: str) -> list[Rout
 
 
 def _landmarks_nearest_first(layout: Layout, start: Any, stop: Any) -> list[str]:
-    """List the landmarks that have cuts, by name. On a plan, the nearest to the line between two anchors is first."""
+    """List by name the landmarks that a route may turn round, in the order in which to try them when guessing it.
+
+    They are those that have cuts. On a plan, the nearest to the line between the two gates' anchors is first.
+    """
     domain = layout.domain
     numbers = np.intersect1d(layout.landmark_numbers, layout.facts.cut_name)
     if isinstance(domain, Plan):
@@ -61,7 +64,9 @@ def _landmarks_nearest_first(layout: Layout, start: Any, stop: Any) -> list[str]
 
 
 def _guess_turns(names: Sequence[str], turn_count: int, by: str) -> Iterator[Word]:
-    """Yield every way to turn once, in either direction, round each of `turn_count` different landmarks.
+    """Yield candidate routes to test against a class id: every way to turn once round `turn_count` different landmarks.
+
+    Each turn may be in either direction.
 
     All the ways that use only the first names come before any that uses a later one.
     """

@@ -31,7 +31,7 @@ _MAX_CELLS_FROM_ORIGIN = _ORIGIN_CELL - 2  # which leaves room for the neighbour
 
 @dataclass(frozen=True)
 class KnownTrips:
-    """An index of the sample points along example trips, in which to look up the points of a trip under way.
+    """An index of points along example trips, for telling whether a trip under way still follows a known route.
 
     The points are sorted by their cell, in a grid that each source gate has to itself.
     """
@@ -48,7 +48,10 @@ class KnownTrips:
     def of(
         cls, reach: Floats, source: Ints, positions: Floats, h: Floats, trip: Ints, route: Ints, counted: Bools
     ) -> Self:
-        """Index the sample points of example trips, given each point's source gate, position, running sums and trip."""
+        """Index points along example trips, so that live trips can be checked against them for straying.
+
+        Each point comes with its source gate, its position, its running sums and its trip.
+        """
         cells = _cell_keys(reach, source, positions)
         order = np.argsort(cells, kind="stable")
         limits = np.iinfo(np.int16)
@@ -58,7 +61,7 @@ class KnownTrips:
     def find_strays(
         self, source: Ints, positions: Floats, h: Floats, leg: Ints, misses: Ints, leaves_out: bool = False
     ) -> tuple[Ints, Ints]:
-        """Compare the sample points of legs under way with the known trips, to find where legs stray.
+        """Find where trips under way stray from every known route, by comparing points along them with example trips.
 
         `misses` has each leg's misses in a row before these points. Returns the first point at which each straying leg
         strays, and each leg's misses afterwards.
@@ -81,7 +84,7 @@ class KnownTrips:
         return repeated_misses[first_of_each_leg], misses_after
 
     def shares(self, source: int, position: Floats, h: Floats) -> Floats:
-        """Estimate which route a mover is on: each route's share of the known trips that match its position and sums.
+        """Estimate which route a mover is on, as each route's fraction of the example trips that got here the same way.
 
         All shares are 0 if no trip matches.
         """
@@ -92,7 +95,9 @@ class KnownTrips:
         return counts / max(matching_trips.sum(), 1)
 
     def _matches(self, source: Ints, positions: Floats, h: Floats, ignored_trip: Ints, matching_trips: Bools) -> Bools:
-        """Tell whether each sample point matches a known trip, other than the one that it is to ignore.
+        """Tell whether each point of a trip is on a known route: near an example trip that passed the obstacles alike.
+
+        Each point may have one example trip to ignore.
 
         Unless `matching_trips` is empty, every known trip that matches is marked in it.
         """
@@ -116,7 +121,9 @@ class KnownTrips:
 
 
 def _cell_keys(reach: Floats, source: Ints, positions: Floats) -> Ints:
-    """Find the key of the cell that holds each position, in its source gate's grid, whose cells are one reach wide.
+    """Find the grid cell of each position, as a key under which nearby points of example trips are looked up.
+
+    Each source gate has its own grid, whose cells are one `reach` wide.
 
     Positions beyond a million cells from the origin share the outermost cells, which only costs time.
     """
@@ -142,7 +149,9 @@ def _find_matches(
     has_match: Bools,
     matching_trips: Bools,
 ) -> None:
-    """Search the nine cells round each sample point for a matching point of a known trip, and fill in `has_match`.
+    """Mark in `has_match` each point of a trip that is near an example trip which passed the obstacles the same way.
+
+    The nine grid cells round each point are searched.
 
     If `matching_trips` is empty, a search ends at its first match. Otherwise every trip that matches is marked there.
     """

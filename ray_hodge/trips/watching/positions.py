@@ -1,4 +1,4 @@
-"""Converting the positions of live fixes, as homes store them, to tracks and to records for the user.
+"""Converting the stored positions of live fixes to tracks for classifying, and to records for the user.
 
 A stored position is a row of floats: x, y and floor on a plan, or just the number of a node on a graph.
 """
@@ -19,13 +19,13 @@ _DEGREE_DECIMALS = 9
 
 
 def points_of(positions: Floats) -> NDArray[Any]:
-    """Convert the stored positions of live fixes to points of legs: unchanged on a plan, and integers on a graph."""
+    """Convert the stored positions of live fixes to the form trips use: unchanged on a map, integers on a graph."""
     is_on_plan = positions.shape[1] > 1
     return positions if is_on_plan else positions[:, 0].astype(np.int64)
 
 
 def tracks_of(positions: Lines, times: Floats) -> Tracks:
-    """Make nameless tracks from lines of live fixes' stored positions, which already lie on their domain."""
+    """Wrap runs of stored live fixes as nameless tracks, to cut them into trips. They are in the mesh's coordinates."""
     points = points_of(positions.points)
     floors = None
     if points.ndim > 1:

@@ -1,4 +1,4 @@
-"""Sample points: the points along legs at which the running sums are wanted, to compare with known trips.
+"""Sample points: the points along a trip at which it is compared with known trips, to notice whether it has strayed.
 
 Regions return only the total along each piece of a leg. So legs are cut at their sample points too. The running sum
 at a sample point is then the total of the leg's pieces before it.
@@ -15,14 +15,17 @@ from ray_hodge.walking.walk import FREE
 
 
 class SamplePoints:
-    """The points along some legs at which running sums are wanted, with the query whose pieces are cut there.
+    """The points at which trips are checked for straying, and the request for regions to sum edge weights up to each.
 
     A point is sampled if it is in free space, and lies in another cell of a grid than the point before it. So the
     choice does not depend on how a live track is cut into waves.
     """
 
     def __init__(self, segmenter: Segmenter, legs: Legs, spacing: Floats | None) -> None:
-        """Choose the sample points. `spacing` is the size of each leg's cells, or 0 for a leg that is not sampled."""
+        """Choose the points at which trips are checked for straying, one wherever a trip enters another cell of a grid.
+
+        `spacing` is the size of each leg's cells, or 0 for a leg that is not sampled.
+        """
         if spacing is None or not spacing.any():
             points = np.empty(0, np.int64)
         else:
@@ -42,7 +45,9 @@ class SamplePoints:
         self._stop_piece = np.searchsorted(query_of_parts.path, part_after_point)
 
     def sums_at_points(self, pieces: Ints, h: Floats) -> Floats:
-        """Add up the running sums at each sample point from the start of its line, given the sums along pieces.
+        """Total the edge weights along a trip up to each point at which it is checked for straying from known routes.
+
+        The totals run from the start of the leg's line, and are added up from the sums along its pieces.
 
         Pieces that are not part of `query`, such as those of direct ways, are ignored.
         """
@@ -55,7 +60,7 @@ class SamplePoints:
 
 
 def _choose_points(segmenter: Segmenter, legs: Legs, spacing: Floats) -> Ints:
-    """Choose the points of legs to sample: those in free space at which a leg enters another cell of its grid."""
+    """Choose where to check trips for straying: at each point in free space at which one enters another grid cell."""
     lines = legs.lines
     cell_size = spacing[rows_of(lines.offsets)]
     cells = np.floor(segmenter.located(lines.points) / np.where(cell_size, cell_size, 1)[:, None])
@@ -71,7 +76,7 @@ def _choose_points(segmenter: Segmenter, legs: Legs, spacing: Floats) -> Ints:
 
 
 def _split_legs(legs: Legs, points: Ints) -> tuple[Legs, Ints, Ints]:
-    """Split legs into parts at some of their points, so that each part resumes the one before it.
+    """Split trips into consecutive parts at some of their points, so that regions report the sums up to those points.
 
     Returns the parts, the leg of each part, and the part that begins at each point.
     """
