@@ -1,4 +1,4 @@
-"""Stores live state, in a folder of SQLite files or in PostgreSQL.
+"""Stores live state, which is the live feeds' fixes, movers and trips, in a folder of SQLite files or in PostgreSQL.
 
 A state has one *journal* for each home, which is a set of tables that only that home writes. Its *manifest* says how
 many homes there are, and with which maps the state has been served. Its *claim* says which gateways hold it now.

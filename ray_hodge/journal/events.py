@@ -56,7 +56,7 @@ class DerivedFields(NamedTuple):
 
 
 class _CountedEvent(NamedTuple):
-    """The fields of a logged event that decide how it counts in the totals of its class."""
+    """The fields of a logged trip or alert that decide how it counts in the totals of its route class."""
 
     kind: str
     class_id: str | None
@@ -68,7 +68,10 @@ class _CountedEvent(NamedTuple):
 
 @dataclass
 class _ClassChange:
-    """The amounts by which some events change the totals of one class, with what describes the class if it is new."""
+    """The amounts by which some events change a route class's counts of trips and alerts.
+
+    It also has what describes the class, in case that is new.
+    """
 
     class_id: str | None
     source: str | None

@@ -1,4 +1,7 @@
-"""Reads the trips of a live state, with no network and no server. The state may be in use, and is left as it is."""
+"""Reads the trips that live tracking has stored, for export, with no mesh and no running server.
+
+The state may be in use, and is left as it is.
+"""
 
 import json
 from collections.abc import Iterator

@@ -47,7 +47,7 @@ _EXPECTED_FILE = re.compile(rf"{_LOCK}|{MANIFEST}\.new|home-[0-9a-f]+-\d+\.sqlit
 
 @contextmanager
 def held(path: Path, wanted: StateRequirements, claim: dict[str, Any]) -> Iterator[HeldState]:
-    """Hold the live state in a folder for the length of a `with` block, making it if it is new."""
+    """Lock a folder of live tracks' state for a gateway's use during a `with` block, making it if it is new."""
     try:
         path.mkdir(parents=True, exist_ok=True)
         has_state = (path / MANIFEST).exists()
@@ -67,7 +67,10 @@ def held(path: Path, wanted: StateRequirements, claim: dict[str, Any]) -> Iterat
 
 @contextmanager
 def held_alone(path: Path) -> Iterator[tuple[HeldState, dict[str, Any]]]:
-    """Hold an existing state folder with no other gateway, whatever its network. Yields the state and its manifest."""
+    """Lock an existing folder of live tracks' state against all other gateways, whatever map it was made for.
+
+    Yields the state and its manifest.
+    """
     manifest_in(path)  # raises if there is no state, where `held` would make one
     unique_claim = {"owner": secrets.token_hex(6)}
     with held(path, StateRequirements(None), unique_claim) as state:
@@ -98,7 +101,7 @@ def manifest_in(path: Path) -> dict[str, Any]:
 
 
 def connect_home(setup: HomeSetup, host: str) -> SqliteDatabase:
-    """Connect to a home's journal in a state folder, after checking that this host sees the claim of its gateways."""
+    """Connect a region to the SQLite file of some live tracks, if it sees the folder that its gateways claimed."""
     try:
         claim_id = json.loads(Path(setup.state, _LOCK).read_bytes())["term"]
     except (LookupError, OSError, TypeError, ValueError):
@@ -114,7 +117,7 @@ def connect_home(setup: HomeSetup, host: str) -> SqliteDatabase:
 
 
 def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: StateRequirements) -> HeldState:
-    """Take a share in a state folder's lock, and check that the folder has the claim and the map that are wanted."""
+    """Join the gateways that lock a folder of live state, and check that it has the wanted owner, settings and map."""
     stored_claim = _share_lock(path, lock, claim, wanted)
     check_same_claim(str(path), stored_claim, claim)
     manifest = manifest_in(path)
@@ -126,7 +129,9 @@ def _claim(path: Path, lock: IO[str], claim: dict[str, Any], wanted: StateRequir
 
 
 def _share_lock(path: Path, lock: IO[str], claim: dict[str, Any], wanted: StateRequirements) -> dict[str, Any]:
-    """Lock a state folder together with its other gateways, and return their claim, or {} after a time-out.
+    """Take a shared lock on a folder of live state, and return its gateways' owner and settings (their claim).
+
+    After a time-out it returns {}.
 
     A gateway that finds no other first prepares the folder under an exclusive lock, and stores its own claim.
     """
@@ -182,7 +187,10 @@ def _prepare(path: Path, wanted: StateRequirements) -> None:
 
 
 def _make_journals(path: Path, wanted: StateRequirements) -> dict[str, Any]:
-    """Make the journals of a new state folder, and return its manifest. Until that is written, the folder is new."""
+    """Make the empty SQLite files of a new folder of live state, and return its manifest.
+
+    Until that is written, the folder is new.
+    """
     if any(journal.stat().st_size and _was_opened(journal) for journal in path.glob("home-*.sqlite")):
         raise InputError(f"the live state in {path} is damaged: {MANIFEST} is missing. Restore it from a backup.")
 
@@ -203,7 +211,10 @@ def _restrict_to_owner(path: Path) -> None:
 
 
 def _spread(path: Path, wanted: StateRequirements) -> None:
-    """Copy a folder's journals for more homes, if more are wanted. Until the manifest is replaced, no copy counts."""
+    """Copy a folder's SQLite files so that its live tracks can be divided among more regions, if that is wanted.
+
+    Until the manifest is replaced, no copy counts.
+    """
     old_manifest = manifest_in(path)
     originals = _journal_paths(path, old_manifest)
     left_by_a_crash = set(path.glob(f"home-{old_manifest['id']}-*.sqlite")) - set(originals)
@@ -276,7 +287,7 @@ def _version_of(journal: Path) -> int:
 
 
 def _was_opened(journal: Path) -> bool:
-    """Say whether a home has ever opened a journal's file, so that it may hold data."""
+    """Say whether a region has ever opened an SQLite file for live tracks, so that it may hold data."""
     with closing(SqliteDatabase(journal)) as database:
         has_tables = database.run("PRAGMA user_version")[0][0]
         if not has_tables:

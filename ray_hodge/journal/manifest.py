@@ -1,4 +1,4 @@
-"""Reads, checks and updates what a live state of either kind says of itself: its manifest and its claim.
+"""Reads, checks and updates the metadata of stored live tracks: their format and maps, and which gateways use them.
 
 The *manifest* has the state's format, its id, its number of homes and its maps. A *map* describes one network with
 which the state has been served. The last map is the present one, and each event notes on which it was made.
@@ -27,16 +27,16 @@ class Scrubber:
     """
 
     def start(self) -> None:
-        """Begin scrubbing in the background. This is called once the homes are open."""
+        """Begin rewriting files in the background to purge erased tracks. This is called once the homes are open."""
 
     def is_pending(self, home: int, wanted: int) -> bool:
-        """Say whether any scrub is yet to be done for a home, given how many it has asked for in all."""
+        """Say whether erased tracks have yet to be purged from a home's files, given how many purges it wants."""
         return False
 
 
 @dataclass(frozen=True)
 class HeldState:
-    """Describes a live state that a gateway holds: where it is, under which claim, and its journals and maps."""
+    """Describes the storage of live tracks that a gateway has locked: its location, claim, journals and maps."""
 
     location: str = field(repr=False)  # a path, or a URL that may hold a password
     name: str  # for messages, so with no password
@@ -53,7 +53,7 @@ class HeldState:
 
 @dataclass(frozen=True)
 class StateRequirements:
-    """What a server asks of the live state that it is about to hold: a map, and a number of homes."""
+    """What a server requires of the storage of live tracks: a map, and a number of partitions (homes)."""
 
     map: dict[str, Any] | None  # None takes the state as it is
     homes: int = 0  # at the least
@@ -95,7 +95,7 @@ def read_manifest(manifest: Any, name: str, called: str = "its manifest") -> dic
 
 
 def with_wanted_map(manifest: dict[str, Any], name: str, wanted: StateRequirements) -> dict[str, Any]:
-    """Return a live state's manifest with the map that a server wants as its last.
+    """Return the manifest of stored live tracks, updated so that the map that a server wants is the present one.
 
     Raises InputError if the state has another map, and the server is not to adopt it.
     """
@@ -131,7 +131,10 @@ def with_wanted_map(manifest: dict[str, Any], name: str, wanted: StateRequiremen
 
 
 def with_wanted_homes(manifest: dict[str, Any], name: str, wanted: StateRequirements) -> dict[str, Any]:
-    """Return a live state's manifest with at least as many homes as a server wants, and a multiple of those it has."""
+    """Return the manifest of stored live tracks, with at least as many partitions (homes) as a server wants.
+
+    The new number is a multiple of the old.
+    """
     old_homes = manifest["homes"]
     factor = max(1, math.ceil(wanted.homes / old_homes))
     homes = old_homes * factor

@@ -44,7 +44,10 @@ class SqlMovers:
 
 
 class SqlCheckpoints:
-    """The SQL table of earlier states of movers, for replays. The protocol `Checkpoints` describes its methods."""
+    """The SQL table of movers' earlier states, from which tracks are summed again with late fixes.
+
+    The protocol `Checkpoints` describes its methods.
+    """
 
     def __init__(self, tables: Tables, codec: SnapshotCodec) -> None:
         self._tables = tables

@@ -76,7 +76,7 @@ class PostgresDatabase:
         return "= ANY(?)", without_nuls(values)
 
     def vacuum(self) -> None:
-        """Do nothing: rewriting the files is left to `PostgresScrubber`, as it may have to wait for long."""
+        """Do nothing, as purging erased rows from the files may wait for long and is left to `PostgresScrubber`."""
 
     def close(self) -> None:
         self.connection.close()

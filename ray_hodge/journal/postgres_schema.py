@@ -59,7 +59,7 @@ _NO_EVENTS = "SELECT 0 AS home, 0::bigint AS number, '' AS kind, '' AS record, 0
 
 
 def home_schema(home: int) -> str:
-    """Return the name of the PostgreSQL schema that holds a home's journal."""
+    """Return the name of the PostgreSQL schema that holds one partition (home) of the live tracks."""
     return f"{MAIN_SCHEMA}_home_{home}"
 
 
@@ -88,7 +88,7 @@ def make_state(database: PostgresDatabase, manifest: Mapping[str, Any]) -> None:
 
 
 def migrate_state(database: PostgresDatabase, homes: int) -> None:
-    """Bring the journals of all homes in a database to the present format, and define the views over them."""
+    """Migrate all the tables of live tracks in a database to the present format, and define the views over them."""
     # A view keeps the columns that it reads from being altered, so for a moment the views read none.
     _define_views(database, _NO_EVENTS)
 
@@ -107,7 +107,10 @@ def migrate_state(database: PostgresDatabase, homes: int) -> None:
 
 
 def spread_state(database: PostgresDatabase, old_homes: int, homes: int) -> None:
-    """Copy the journals in a database for more homes, and mark all journals as split."""
+    """Copy the tables of live tracks in a database, so that the tracks can be divided among more regions.
+
+    All the journals are marked as split, so that each home then deletes the tracks of the others.
+    """
     _make_journals(database, range(old_homes, homes))
     migrate_state(database, homes)
 
@@ -152,7 +155,10 @@ def _make_journals(database: PostgresDatabase, homes: range) -> None:
 
 
 def _copy_journal(database: PostgresDatabase, original: str, copy: str) -> None:
-    """Fill a new home's schema with the rows of an old home's. The new schema must be the search path."""
+    """Copy the rows of one partition (home) of the live tracks into a new one's schema, as part of splitting it.
+
+    The new schema must be the search path.
+    """
     database.run("DELETE FROM counts")
     for table in _COPIED_TABLES:
         database.run(f"INSERT INTO {table} SELECT * FROM {original}.{table}")

@@ -46,7 +46,10 @@ class _PlannedScrub(NamedTuple):
 
 
 class PostgresScrubber(Scrubber):
-    """A thread that rewrites homes' tables in PostgreSQL after erasures. Each gateway has one, and any may do it."""
+    """A thread that rewrites PostgreSQL tables so that erased tracks leave the disk.
+
+    Each gateway has one, and any may do it.
+    """
 
     def __init__(self, url: str, name: str, schemas: list[str]) -> None:
         self._url = url
@@ -65,7 +68,7 @@ class PostgresScrubber(Scrubber):
         return wanted > self._done[home]
 
     def close(self) -> None:
-        """End the scrubber's thread. A table that it is writing stays as it was."""
+        """End the thread that purges erased tracks from the disk. A table that it is rewriting stays as it was."""
         self._ended.set()
         if self._database:
             with suppress(psycopg.Error):
@@ -74,7 +77,7 @@ class PostgresScrubber(Scrubber):
             self._thread.join(10)
 
     def _run(self) -> None:
-        """Look for scrubs to do until the scrubber is closed, and connect anew after any failure."""
+        """Keep looking for erased tracks to purge from PostgreSQL's files until closed, reconnecting on failure."""
         while not self._ended.is_set():
             with suppress(UnavailableError), closing(PostgresDatabase(self._url, self._name, "pg_catalog")) as database:
                 self._database = database
@@ -87,7 +90,7 @@ class PostgresScrubber(Scrubber):
             self._ended.wait(_PAUSE_SECONDS)
 
     def _scrub_if_ready(self, database: PostgresDatabase, home: int) -> None:
-        """Scrub a home's tables if it has asked for that, and no transaction that might see the erased rows is left."""
+        """Purge erased rows from a home's table files if it has asked for that, and no transaction can see them."""
         statement = f"SELECT * FROM {self._schemas[home]}.counts WHERE name IN (?, ?)"
         counts = dict(database.run(statement, SCRUBS_WANTED, _SCRUBS_DONE))
         self._done[home] = counts.get(_SCRUBS_DONE, 0)
@@ -108,7 +111,10 @@ class PostgresScrubber(Scrubber):
             self._rewrite_home(database, home, plan.wanted)
 
     def _rewrite_home(self, database: PostgresDatabase, home: int, wanted: int) -> None:
-        """Write a home's tables anew and record its scrubs up to `wanted` as done, unless another has the lock."""
+        """Rewrite a home's tables to purge erased tracks from the disk, unless another gateway has the lock for that.
+
+        Its requests for such scrubs, up to `wanted`, are then recorded as done.
+        """
         schema = self._schemas[home]
         has_lock = database.run(f"SELECT pg_try_advisory_lock({REWRITE_LOCK}, {home})")[0][0]
         if not has_lock:
@@ -131,7 +137,7 @@ class PostgresScrubber(Scrubber):
 
 
 def _rewrite_table(database: PostgresDatabase, table: str) -> None:
-    """Write a PostgreSQL table to a new file, and raise UnavailableError if it still has its old one.
+    """Rewrite a PostgreSQL table to a new file, to purge deleted rows. Raises UnavailableError if it keeps the old.
 
     For a user who does not own the table, PostgreSQL skips it with no more than a warning.
     """

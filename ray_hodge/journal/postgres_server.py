@@ -117,7 +117,7 @@ class Server:
 
 @cache
 def server_at(url: str) -> Server:
-    """Return this process's one `Server` for a URL, so that all connections share the news of its silence."""
+    """Return this process's one `Server` for a PostgreSQL URL, so that all connections learn if it stops answering."""
     return Server(url)
 
 

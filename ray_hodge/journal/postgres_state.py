@@ -53,7 +53,7 @@ _HOLD_CHECK_SECONDS = 1
 
 @contextmanager
 def held(url: str, wanted: StateRequirements, claim: dict[str, Any]) -> Iterator[HeldState]:
-    """Hold the live state in a PostgreSQL database for the length of a `with` block, making it if it is new."""
+    """Lock the live tracks' state in PostgreSQL for a gateway's use during a `with` block, making it if it is new."""
     name = display_name(url)
     make_if_missing(url)
     check_sessions_unshared(url)
@@ -93,7 +93,7 @@ def open_for_reading(url: str) -> Iterator[tuple[dict[str, Any], Iterator[Databa
 
 
 def connect_home(setup: HomeSetup, host: str) -> PostgresDatabase:
-    """Connect to a home's journal in PostgreSQL, after checking that the state still has the claim of its gateways."""
+    """Connect a region to its tables of live tracks in PostgreSQL, checking that no other server has claimed them."""
     database = PostgresDatabase(setup.state, setup.name, home_schema(setup.number))
     try:
         claim_json = database.run(f"SELECT claim FROM {MAIN_SCHEMA}.state")[0][0]
@@ -141,7 +141,7 @@ class _Hold:
         self.database.run(f"SELECT pg_advisory_lock_shared({_HOLD_LOCK})")
 
     def keep(self) -> None:
-        """Start a thread that takes the share in the lock again whenever the connection has been lost."""
+        """Start a thread that retakes the shared lock that marks the database as in use, after any lost connection."""
         self._thread.start()
 
     def close(self) -> None:
@@ -172,7 +172,7 @@ def _begin_claim(database: PostgresDatabase) -> None:
 def _claim_if_alone(
     database: PostgresDatabase, wanted: StateRequirements, claim: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Store a new claim on a database's live state, if this gateway wants any change and no other holds the state.
+    """Record this gateway's owner and settings (its claim) in the database, if it wants a change and is the only user.
 
     The state is then also migrated, moved to the wanted map and spread, as needed. Returns the manifest and the claim
     that are in force afterwards, whether they are new or not.
@@ -202,14 +202,17 @@ def _claim_if_alone(
 
 
 def _journals_in_turn(database: PostgresDatabase, homes: int) -> Iterator[Database]:
-    """Yield one connection again and again, switched each time to the next home's journal."""
+    """Yield one connection again and again, switched each time to the schema of the next partition of live tracks."""
     for home in range(homes):
         database.run(f"SET search_path = {home_schema(home)}")
         yield database
 
 
 def _check_not_being_scrubbed(database: PostgresDatabase, home: int) -> None:
-    """Raise UnavailableError while a scrub has a home's tables, as waiting for them would hold up the whole region."""
+    """Raise UnavailableError while a home's tables are being rewritten to purge erased tracks.
+
+    Waiting for them would hold up the whole region.
+    """
     is_free = database.run(f"SELECT pg_try_advisory_xact_lock_shared({REWRITE_LOCK}, {home})")[0][0]
     if not is_free:
         raise UnavailableError(f"{database.name} is being written anew after an erasure")

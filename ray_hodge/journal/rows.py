@@ -26,7 +26,7 @@ from ray_hodge.region.homes.journal import Snapshot
 
 
 class _Column(NamedTuple):
-    """Describes one column of a snapshot of movers. A layout is a JSON list of such descriptions."""
+    """Describes one column of movers' saved state, so that it can be decoded. A layout is a JSON list of these."""
 
     name: str
     dtype: str
@@ -46,7 +46,10 @@ class SnapshotCodec:
         self._layouts: dict[int, str] = dict(tables.run("SELECT number, columns FROM layouts"))
 
     def encode(self, snapshot: Snapshot) -> list[tuple[int, int, bytes]]:
-        """Encode a snapshot as a layout's number, a checksum and bytes for each mover. A new layout is stored."""
+        """Encode movers' state for storage, as a layout's number, a checksum and bytes for each mover.
+
+        The layout describes the columns, and is stored if it is new.
+        """
         columns = [_describe_column(name, values) for name, values in snapshot.items()]
         layout_number = self._store_layout(json.dumps(columns))
         return [(layout_number, zlib.crc32(data, layout_number), data) for data in _pack_rows(columns, snapshot)]
@@ -67,7 +70,7 @@ class SnapshotCodec:
             yield np.array(indices), _unpack_rows(columns, [data for _, _, data in group])
 
     def _store_layout(self, layout: str) -> int:
-        """Store a layout of rows unless the journal has it already, and return its number."""
+        """Store the description of the columns in movers' encoded rows unless it is there, and return its number."""
         number = zlib.crc32(layout.encode())
         if self._layouts.get(number) != layout:
             self._tables.write("INSERT INTO layouts VALUES (?, ?)", number, layout)
@@ -82,7 +85,10 @@ def _describe_column(name: str, values: Any) -> _Column:
 
 
 def _head_dtype(columns: list[_Column]) -> np.dtype[Any]:
-    """Make the record type of a row's head, with a value for each fixed column and a count for each ragged one."""
+    """Make the NumPy type of the fixed-size head of a mover's encoded state.
+
+    It has a value for each fixed column, and a count of items for each ragged one.
+    """
     fields: list[Any] = []
     for column in columns:
         if column.is_ragged:
@@ -93,7 +99,7 @@ def _head_dtype(columns: list[_Column]) -> np.dtype[Any]:
 
 
 def _pack_rows(columns: list[_Column], snapshot: Snapshot) -> Iterator[bytes]:
-    """Turn a snapshot into the bytes of each mover's row."""
+    """Serialise the columns of some movers' state into one string of bytes for each mover, for storage."""
     mover_count = len(snapshot[columns[0].name])
     heads = np.empty(mover_count, _head_dtype(columns))
     ragged_parts = []  # for each ragged column that has any items, the bytes of each mover's

@@ -82,7 +82,7 @@ def migrate(database: Database) -> None:
 
 
 def mark_split(database: Database, mark: int) -> None:
-    """Mark a journal as split, so that its home will delete the movers that belong to other homes.
+    """Mark a store of live tracks as split, so that its home will delete the movers that now belong to other homes.
 
     The epoch is raised, so that a home that still has the journal open cannot write. If an earlier mark is still there,
     the higher one stays, as a copy remains a copy.

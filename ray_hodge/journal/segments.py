@@ -1,4 +1,4 @@
-"""Stores the segments of a home's history in SQL. They hold the summed fixes that are kept for replays."""
+"""Stores batches of past fixes (segments) in SQL, so that live tracks can be summed again when late fixes come."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
@@ -9,7 +9,10 @@ MAX_SEGMENT_BYTES = 2 * 2**30  # of one home's segments, beyond which the oldest
 
 
 class SqlSegments:
-    """The SQL table of a home's segments, with a row for each part. The protocol `Segments` describes its methods."""
+    """The SQL table of batches of past fixes (segments), kept for summing tracks again with late fixes.
+
+    It has a row for each part of a segment. The protocol `Segments` describes its methods.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables

@@ -1,4 +1,4 @@
-"""Implements a home's journal in SQL. Only that home's region writes it."""
+"""Implements a journal, the durable record of some live tracks, in SQL. Only the region of their home writes it."""
 
 import json
 import time
@@ -28,7 +28,10 @@ _LATE_AND_RETIRED = ("late", "retired")
 
 
 class SqlJournal:
-    """A home's journal in SQLite or PostgreSQL. The protocol `Journal` describes its methods."""
+    """The durable record of some live tracks' fixes, movers and events, in SQLite or PostgreSQL.
+
+    The protocol `Journal` describes its methods.
+    """
 
     def __init__(
         self, database: Database, claim_id: str, incarnation: int, clock: Callable[[], float] = time.time

@@ -1,4 +1,4 @@
-"""Connects to the SQLite file that holds one home's journal.
+"""Connects to an SQLite file that holds a journal: the fixes, movers and events of some live tracks.
 
 The file uses SQLite's rollback mode and no lasting lock. So it works in a shared folder, and a region can take over
 from a copy that is cut off but still running.

@@ -31,7 +31,7 @@ def is_database(location: str) -> bool:
 def held(
     location: str | Path, wanted: StateRequirements, owner: str, settings: Mapping[str, Any]
 ) -> AbstractContextManager[HeldState]:
-    """Hold a live state for the length of a `with` block, making it if it is new.
+    """Lock the storage of live tracks for a gateway's use during a `with` block, making it if it is new.
 
     Other gateways can hold it at the same time only if they have the same `owner` and `settings`.
     """
@@ -44,7 +44,7 @@ def held(
 def open_journal(
     setup: HomeSetup, incarnation: int, host: str, make: Callable[..., SqlJournal] = SqlJournal
 ) -> Journal:
-    """Open a home's journal in its region, which must see the very state that its gateways hold."""
+    """Open the storage of some live tracks in their region, which must see the very state that its gateways hold."""
     backend = import_postgres_state(UnavailableError, f"the host {host}") if is_database(setup.state) else folder
     database = backend.connect_home(setup, host)
     return make(database, setup.claim_id, incarnation)

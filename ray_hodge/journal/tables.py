@@ -1,4 +1,4 @@
-"""Guards the writes to one journal's tables, in SQL that SQLite and PostgreSQL both take.
+"""Lets only one copy of a region write its tables of live tracks, in SQL that SQLite and PostgreSQL both take.
 
 A region that was given up for dead may still run, with its homes' journals open, while its successor opens them too.
 Only one of them may write. So each journal stores an *epoch*, which every opening raises by one. The opener remembers
@@ -57,10 +57,13 @@ class Database(Protocol):
 
 
 class Tables:
-    """A journal's tables as one copy of a home has opened them. Writes fail once another copy opens them."""
+    """The SQL tables of some live tracks, as one copy of a region has opened them.
+
+    Writes fail once another copy opens them.
+    """
 
     def __init__(self, database: Database, claim_id: str, incarnation: int, clock: Callable[[], float]) -> None:
-        """Take the journal over by raising its epoch, in a transaction that the caller must commit."""
+        """Become the only writer of the tables by raising their epoch, in a transaction that the caller must commit."""
         self.database = database
         self.run = database.run
         self.clock = clock  # seconds since 1970, by which records are dated and pruned
@@ -92,7 +95,7 @@ class Tables:
         self.database.run_for_each(statement, rows)
 
     def count(self, amounts: Mapping[str, SupportsInt]) -> None:
-        """Add amounts, which may be negative, to the journal's named counts."""
+        """Add amounts, which may be negative, to stored named counters, such as that of accepted fixes."""
         changed = {name: self.counts.get(name, 0) + int(amount) for name, amount in amounts.items() if amount}
         if changed:
             self.write_each(_SET_COUNT, changed.items())

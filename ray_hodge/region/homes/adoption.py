@@ -1,4 +1,4 @@
-"""Adapts a home's stored state when it is served with another map, or with other limits of cleaning.
+"""Adapts the stored state of live tracks when it is served with another map, or another --max-speed or --max-gap.
 
 A map is one of the networks that a live state has been served with. Positions can be converted from one map to the
 next, but sums cannot, as the forms differ. So each mover keeps only what holds on any map, and is marked for a replay,
@@ -64,7 +64,10 @@ def adopt_map(journal: Journal, setup: HomeSetup, classifier: Classifier) -> Non
 
 
 def adopt_limits(journal: Journal, setup: HomeSetup) -> None:
-    """Delete a journal's checkpoints if --max-speed or --max-gap has changed, or if --backfill is 0."""
+    """Delete movers' checkpoints if --max-speed or --max-gap has changed, or if --backfill is 0.
+
+    Old fixes then cannot be summed again under other limits than at first.
+    """
     digest = _digest_of(setup.spec.rules.limits)
     earlier_digest = journal.counts.get("limits", 0)
     has_changed = earlier_digest not in (0, digest)  # formats 1 and 2 did not store it
@@ -74,12 +77,12 @@ def adopt_limits(journal: Journal, setup: HomeSetup) -> None:
 
 
 def _digest_of(limits: Limits) -> int:
-    """Hash the limits of cleaning to a number that a journal can store as a count. It is never 0."""
+    """Hash --max-speed and --max-gap to a number that is stored to notice when they change. It is never 0."""
     return 1 + zlib.crc32(np.array([limits.speed, limits.gap], "<f8").tobytes())
 
 
 def _convert_movers(snapshot: Snapshot, move: Move) -> Snapshot:
-    """Convert saved movers to a new map: drop their sums, move their positions, and mark them for a replay."""
+    """Convert saved movers to a new map: drop their sums, move their positions, and mark them to be summed again."""
     count = len(snapshot["time"])
     has_leg = snapshot.get("source", np.full(count, NO_GATE)) != NO_GATE
     is_presumed_stopped = snapshot.get("is_presumed", np.zeros(count, bool))
@@ -110,7 +113,7 @@ def _convert_checkpoints(journal: Journal, names: list[str], movers: Snapshot, m
 
 
 def _bare_positions(snapshot: Snapshot, move: Move) -> Snapshot:
-    """Cut a snapshot down to movers that stand at their last kept fixes on the new map, with no trip under way."""
+    """Cut movers' saved state down to what holds on a new map: their times and last kept positions, with no trip."""
     bare = {column: snapshot[column] for column in _TIMES}
     if "kept_position" in snapshot:
         bare["kept_position"] = move(snapshot["kept_position"])
@@ -118,7 +121,7 @@ def _bare_positions(snapshot: Snapshot, move: Move) -> Snapshot:
 
 
 def _convert_entries(journal: Journal, move: Move) -> None:
-    """Write a journal's entries again in the same order, with their fixes on the new map."""
+    """Rewrite the stored log of incoming fixes in the same order, with the positions converted to a new map."""
     entries = list(journal.entries())
     journal.delete_entries(journal.last_entry())
     for entry in entries:

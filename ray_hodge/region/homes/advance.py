@@ -1,4 +1,4 @@
-"""The usual kind of wave, which takes movers forwards through their queued fixes. `replay` has the other kind."""
+"""Turns live movers' newly queued fixes into trips, in one batch (a wave). `replay` does that for late fixes."""
 
 import numpy as np
 
@@ -12,14 +12,17 @@ from ray_hodge.region.homes.wave import Wave, WaveInput
 
 
 class Advance:
-    """One wave that takes movers through their next fixes, and then reports and saves what they did.
+    """One batch of work (a wave) that takes movers through their next fixes, then logs their trips and saves them.
 
     None of its movers waits for a replay. Some have no new fix, and take part only because they are presumed to have
     stopped.
     """
 
     def __init__(self, movers: Movers, fixes: MoverFixes, presumed: Ints) -> None:
-        """Prepare a wave of fixes, sorted by mover and time, and of the movers that are `presumed` to have stopped."""
+        """Prepare to process one batch of new fixes, and to end the trips of movers `presumed` to have stopped.
+
+        The fixes are sorted by mover and time.
+        """
         self._movers = movers
         rows = np.union1d(fixes.row, presumed)
 
@@ -33,7 +36,7 @@ class Advance:
         self.wave_input = WaveInput(movers.progress, rows, movers.roster.names_of(rows), fixes, presumes_end)
 
     def finish(self, wave: Wave, reporter: Reporter, store: Store, journal: Journal, now: float) -> None:
-        """End a wave of new fixes: advance its movers, log their trips, and save those that a restart must not redo."""
+        """End a batch of new fixes: advance its movers, log their trips, and save any that a restart must not redo."""
         movers = self._movers
         rows = self.wave_input.rows
 

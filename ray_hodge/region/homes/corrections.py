@@ -1,4 +1,4 @@
-"""Corrects the trips and alerts in a home's log, once more is known of a stretch of a track.
+"""Corrects the live trips and alerts that were reported already, once more is known of a stretch of a track.
 
 A trip that was reported can prove wrong in two ways. Late fixes may show that its mover took another route, or stopped
 on the way. Or the mover was presumed to have stopped, and its next fixes show that it drove on. The home then has a
@@ -62,7 +62,7 @@ class Revision:
 
 @dataclass(frozen=True)
 class _LoggedEvent:
-    """An event that was read from a home's log, with its number there."""
+    """A trip or alert that was read back from the event log to see if it needs correcting, with its number there."""
 
     number: int
     event: Event
@@ -94,7 +94,7 @@ class _Versions:
     new_alerts: dict[int, Record]
 
     def has_same_alert(self, number: int) -> bool:
-        """Say whether a trip number keeps the very alert that it had, or has none either before or after."""
+        """Say whether revising a track leaves the off-route alert of one trip number as it was, or absent as before."""
         old_alert = self.old_alerts.get(number)
         old_record = old_alert.record if old_alert else None
         return self.new_alerts.get(number) == old_record
@@ -131,7 +131,9 @@ class Corrector:
         return highest + len(later_trips)
 
     def correct_strayings(self, track: str, since: float, alerts: list[Record], leg_start: float) -> None:
-        """Bring a track's straying alerts after some time into line with the `alerts` that a replay has found.
+        """Correct a track's logged alerts of straying from known trips to the `alerts` found by summing it again.
+
+        Only those after `since` are affected.
 
         Alerts that the replay did not find are withdrawn. Only the leg under way can get a new one. It began at
         `leg_start`, which is NaN if there is no such leg.
@@ -194,7 +196,7 @@ class Corrector:
         return alerts
 
     def _correct_number(self, track: str, number: int, versions: _Versions) -> None:
-        """Bring the log up to date for one trip number: by a correction, by a silent revision, or not at all."""
+        """Bring one logged trip up to date after its track is revised: by a correction, silently, or not at all."""
         old = versions.old_trips.get(number)
         trip = versions.new_trips.get(number)
         if not (old and trip and versions.has_same_alert(number)):
@@ -281,7 +283,10 @@ def _number_trips(trips: list[Trip], old_trips: _EventsByTrip) -> dict[int, Trip
 
 
 def _find_same_alert(alert: Record, alerts: dict[int, Record]) -> int | None:
-    """Find the trip number under which an alert recurs: with the same class, and the same start or the same end."""
+    """Find the number of the trip that has the same off-route alert, as a correction may renumber trips.
+
+    Two alerts are the same if they have the same class, and the same start or the same end.
+    """
     for number, other in alerts.items():
         is_same_trip = other["start"] == alert["start"] or other["end"] == alert["end"]
         if is_same_trip and other["class"] == alert["class"]:

@@ -1,4 +1,4 @@
-"""Turns trips and alerts into the events of a home's log."""
+"""Turns live trips and alerts into events, for the log that users read."""
 
 import json
 from collections.abc import Iterable

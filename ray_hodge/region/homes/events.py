@@ -1,4 +1,4 @@
-"""The kinds of event in a home's log, and the record that holds one event."""
+"""The kinds of event that live tracking logs for users, such as trips and alerts, and the record of one event."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A home's side of a flush, by which a gateway waits until all the fixes stored so far have had their effect.
+"""A region's side of a flush, by which a gateway waits until all live fixes stored so far have been processed.
 
 A home normally holds fixes back, in case earlier ones are still on their way. A flush ends that wait, but only for the
 fixes that were there when it began. So the gateway first asks for marks: the time of each mover's newest fix. It then
@@ -14,14 +14,17 @@ from ray_hodge.region.homes.state.roster import ABSENT
 
 
 def newest_pending(movers: Movers) -> FlushMarks:
-    """Return the marks for a flush: the time of the newest fix of each mover that has anything pending."""
+    """Return what a flush of pending fixes must wait for: the newest fix's time for each mover that has any."""
     pending = [movers.ordering.queue.row, movers.backlog.behind, movers.arrivals.undecided_movers()]
     rows = np.unique(np.concatenate(pending))
     return FlushMarks(movers.roster.names_of(rows), movers.ordering.newest[rows])
 
 
 def release(movers: Movers, marks: FlushMarks) -> FlushMarks:
-    """Stop holding movers' fixes up to the marks of a flush, and return the marks that are not yet reached."""
+    """Stop holding fixes back for reordering, up to each mover's time in `marks`, so that a flush can finish.
+
+    Returns the marks that processing has not yet reached.
+    """
     rows = movers.roster.rows_of(marks.names)
     is_present = rows != ABSENT  # a mover expires only with nothing pending
     rows = rows[is_present]
@@ -39,7 +42,10 @@ def release(movers: Movers, marks: FlushMarks) -> FlushMarks:
 
 
 def is_settled(movers: Movers, silent_since: float) -> bool:
-    """Release the fixes of silent movers, and say whether a home has summed every fix that it is not holding back."""
+    """Say whether live processing has caught up with every fix that is not being held back for reordering.
+
+    The held fixes of silent movers are released first.
+    """
     movers.ordering.release_silent(silent_since)
     if len(movers.ordering.ready()) or len(movers.backlog.behind):
         return False

@@ -1,4 +1,7 @@
-"""What a home remembers of its gateways, in memory only: their presence, their open polls, and their leases."""
+"""What a store of live tracks (a home) remembers of the gateways that bring it fixes, in memory only.
+
+That is whether any is there, their open polls for events, and their leases on feeds and on recipients of alerts.
+"""
 
 import math
 from dataclasses import dataclass
@@ -53,7 +56,7 @@ class Presence:
 
 @dataclass(frozen=True)
 class Poll:
-    """A gateway's open call to a home, which is answered when there are new events or its deadline passes."""
+    """A gateway's long poll for new trips and alerts, which is answered when there are some or its deadline passes."""
 
     call: int
     after: int | None  # the number of the last event that the gateway has had. None asks only for the status
@@ -61,7 +64,7 @@ class Poll:
 
 
 class Polls:
-    """The calls that wait for a home's events, at most one for each gateway."""
+    """The gateways' long polls that wait for new trips and alerts, at most one for each gateway."""
 
     def __init__(self) -> None:
         self.open: dict[int, Poll] = {}  # by gateway

@@ -1,4 +1,4 @@
-"""One home, which stores and orders the fixes of its share of the movers, and turns them into trips."""
+"""One home: the part of a region that stores and orders some live movers' fixes, and turns them into trips."""
 
 from typing import Any, NamedTuple
 
@@ -41,7 +41,7 @@ class Home:
     """
 
     def __init__(self, region: int, setup: HomeSetup, classifier: Classifier, journal: Journal, now: float) -> None:
-        """Open a home: bring its journal up to date, and restore its movers from it."""
+        """Open a home, the store of some live movers: update its saved data, and restore the movers from it."""
         migrate(journal, setup)
         adopt_limits(journal, setup)
         adopt_map(journal, setup, classifier)
@@ -73,12 +73,12 @@ class Home:
 
     @property
     def has_work(self) -> bool:
-        """Whether the home has work even without a gateway: fixes to sum, or records that --keep will delete."""
+        """Whether this store of live tracks has work even with no gateway: fixes to sum, or records for --keep."""
         return self.movers.pending > 0 or self._retention.has_work_ahead
 
     @property
     def open_polls(self) -> list[tuple[int, int | str]]:
-        """The gateways that are waiting for the home's events, each with the number of its call."""
+        """The gateways that are waiting to hear of new trips and alerts, each with the number of its call."""
         return [(gateway, poll.call) for gateway, poll in self._polls.open.items()]
 
     def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> Outbox:
@@ -113,7 +113,10 @@ class Home:
             return [(gateway, Reply(call, Refusal(str(error))))]
 
     def work(self, now: float) -> Outbox:
-        """Do a home's housekeeping that is due, and begin its next wave. Return the pieces for the regions to walk."""
+        """Do any housekeeping that is due, and begin summing the next batch of live fixes.
+
+        Returns the messages that ask the regions to sum along pieces of those tracks.
+        """
         self._scheduler.end_overdue_wave(now)
         if self._scheduler.is_idle:
             self._retention.sweep_if_due(now, self._presence.has_gateway(now))
@@ -121,7 +124,7 @@ class Home:
         return self._scheduler.begin_wave(now, self._presence.silent_since(now))
 
     def answer(self, wave: str, answer: WalkAnswer, now: float) -> None:
-        """Pass a region's sums for some pieces to the wave that asked for them."""
+        """Pass a region's sums along pieces of live tracks to the batch of fixes (the wave) that asked for them."""
         self._scheduler.answer(wave, answer, now)
 
     def answer_polls(self, now: float) -> Outbox:
@@ -136,7 +139,10 @@ class Home:
         return replies
 
     def _answer_to(self, gateway: int, body: Any, now: float) -> Any:
-        """Carry out a request that is safe to repeat and is answered at once, and return the body of its reply."""
+        """Answer a gateway's query or command about live tracks, of a kind that is safe to repeat and needs no wait.
+
+        Returns the body of the reply.
+        """
         movers = self.movers
         log = self.journal.log
         match body:
@@ -204,7 +210,9 @@ class Home:
         return self._erasures[gateway, call]
 
     def _move_bookmark(self, name: str, number: int) -> int:
-        """Move a named bookmark in the log forwards to an event's number, and return the number at which it stands.
+        """Move a named bookmark, which records how far a reader has got in the event log, forwards to an event.
+
+        Returns the number of the event at which it stands.
 
         A new bookmark starts at the end of the log. Each is stored as a count that is one higher, so that 0 is none.
         """

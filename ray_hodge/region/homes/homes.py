@@ -1,4 +1,4 @@
-"""Opens, runs and closes all the homes of one region.
+"""Opens, runs and closes a region's homes, each of which stores some live movers and turns their fixes into trips.
 
 A home's replies wait until its journal has committed, so a gateway never hears of anything that a crash could undo. If
 a home fails, its memory may be ahead of its disk. It is then closed, and is opened again from its journal.
@@ -30,7 +30,7 @@ _Calls: TypeAlias = list[tuple[int, int | str]]  # each a gateway and its call
 
 @dataclass
 class _Slot:
-    """A region's record of one home that should be open, whether or not it could be opened."""
+    """A region's record of one store of live tracks (a home) that should be open, even if opening it has failed."""
 
     setup: HomeSetup
     last_request: float
@@ -45,7 +45,7 @@ class _Slot:
     failure: Failure | None = None
 
     def is_needed(self, now: float) -> bool:
-        """Say whether a home should stay: a gateway has asked for it lately, or it has or may have work left."""
+        """Say whether a store of live tracks should stay open: a gateway has used it lately, or it may have work."""
         idle_seconds = now - self.last_request
         if idle_seconds <= HOME_IDLE_SECONDS:
             return True
@@ -56,7 +56,7 @@ class _Slot:
         return self.home.status.pending > 0
 
     def close(self) -> None:
-        """Close the home. What it has not committed is lost, with its replies."""
+        """Close this store of live tracks. What it has not committed is lost, with its replies."""
         if self.home:
             self.home.journal.close()
         self.home = None
@@ -64,7 +64,7 @@ class _Slot:
 
 
 class Homes:
-    """Passes requests to homes, lets them work, and holds their replies back until their journals have committed."""
+    """Runs a region's stores of live tracks (homes), and holds their replies back until their writes are committed."""
 
     def __init__(self, region: int, open_journal: Callable[[HomeSetup], Journal], classifiers: Classifiers) -> None:
         self._region = region
@@ -84,12 +84,15 @@ class Homes:
         return len(self._slots)
 
     def resume(self, detached: dict[str, HomeSetup], now: float) -> None:
-        """Take over the homes that an earlier incarnation of the region ran. The next tick opens them."""
+        """Take over the stores of live tracks that the region ran before it restarted. The next tick opens them."""
         self.detached = detached
         self._slots = {name: _Slot(setup, now) for name, setup in detached.items()}
 
     def handle(self, gateway: int, call: int, request: HomeRequest, now: float) -> None:
-        """Pass a gateway's request to its home, opening that if need be. The reply comes out of the next `commit`."""
+        """Pass a gateway's request to the store of live tracks (the home) that it names, opening that if need be.
+
+        The reply comes out of the next `commit`.
+        """
         slot = self._slot_for(request, now)
         is_closing = isinstance(request.body, CloseHome)
         if slot and is_closing:
@@ -111,7 +114,7 @@ class Homes:
             slot.replies += home.handle(gateway, call, request, now)
 
     def answer(self, wave: str, body: WalkAnswer | Failure, now: float) -> None:
-        """Pass a region's answer to the home whose wave asked for it. If the walk failed, close that home."""
+        """Pass a region's sums along live tracks to the store (the home) that asked. If summing failed, close it."""
         home_name, _, _ = wave.rpartition(" ")
         slot = self._slots.get(home_name)
         if not slot or not slot.home:
@@ -124,7 +127,10 @@ class Homes:
                 slot.home.answer(wave, body, now)
 
     def tick(self, now: float) -> Outbox:
-        """Open and close the homes that are due, and let each work. Return the pieces for the regions to walk."""
+        """Open and close the region's stores of live tracks as is due, and let each process its waiting fixes.
+
+        Returns the messages that ask the regions to sum along pieces of those tracks.
+        """
         walks: Outbox = []
         for name, slot in list(self._slots.items()):
             if not slot.is_needed(now):
@@ -140,7 +146,7 @@ class Homes:
         return walks
 
     def commit(self, now: float) -> Outbox:
-        """Commit the journal of every open home, and return the replies that may then be sent."""
+        """Commit the writes of every open store of live tracks, and return the replies that may then be sent."""
         for slot in list(self._slots.values()):
             if slot.home:
                 with self._closed_on_failure(slot, []):
@@ -152,18 +158,21 @@ class Homes:
         return ready
 
     def close(self) -> None:
-        """Close every home. What was not committed is lost, with its replies."""
+        """Close all the region's stores of live tracks. What was not committed is lost, with its replies."""
         for slot in self._slots.values():
             slot.close()
 
     def check(self) -> None:
-        """Raise InvariantError unless the invariants of every open home hold."""
+        """Raise InvariantError unless the state of all the region's live movers is consistent."""
         for slot in self._slots.values():
             if slot.home:
                 slot.home.movers.check()
 
     def _slot_for(self, request: HomeRequest, now: float) -> _Slot | None:
-        """Find the slot of the home that a request is for, or make a new one if the request brings the setup."""
+        """Find the region's record (slot) of the store of live tracks that a request is for.
+
+        If there is none to use, a new one is made, provided that the request brings the setup.
+        """
         slot = self._slots.get(request.home)
 
         # Under another claim, the state may have been restored since the home opened.
@@ -174,7 +183,10 @@ class Homes:
         return _Slot(request.setup, now) if request.setup else None
 
     def _open(self, slot: _Slot, now: float) -> Home:
-        """Open a home from its journal. One of the same name under an older claim is closed only if this succeeds."""
+        """Open a store of live tracks (a home) from its saved data.
+
+        One of the same name that an earlier server's claim left open is closed only if this succeeds.
+        """
         setup = slot.setup
         slot.last_attempt = now
         older = self._slots.setdefault(setup.name, slot)
@@ -200,7 +212,7 @@ class Homes:
         return home
 
     def _commit(self, slot: _Slot) -> None:
-        """Commit one home's journal, and release the replies that were waiting for that."""
+        """Commit the writes of one store of live tracks, and release the replies that were waiting for that."""
         assert slot.home
         slot.home.journal.commit()
         if slot.setup.is_detached:
@@ -209,7 +221,7 @@ class Homes:
         slot.replies = []
 
     def _drop(self, name: str) -> None:
-        """Close a home and forget it, so that only a gateway's request can have it opened again."""
+        """Close a store of live tracks and forget it, so that only a gateway's request can have it opened again."""
         slot = self._slots.pop(name, None)
         if slot:
             slot.close()
@@ -218,7 +230,7 @@ class Homes:
             self.detached = {other: setup for other, setup in self.detached.items() if other != name}
 
     def _fail(self, slot: _Slot, calls: _Calls, body: Refusal | Failure) -> None:
-        """Close a failed home, whose memory may be ahead of its disk, and send the reason to each call that waits."""
+        """Close a failed store of live tracks, as its memory may be ahead of its disk, and tell waiting calls why."""
         waiting = calls + [(gateway, reply.number) for gateway, reply in slot.replies if isinstance(reply, Reply)]
         if slot.home:
             waiting += slot.home.open_polls
@@ -230,7 +242,10 @@ class Homes:
 
     @contextmanager
     def _closed_on_failure(self, slot: _Slot, calls: _Calls) -> Iterator[None]:
-        """Run a block of a home's work. If it raises, close the home, and answer `calls` and all others that wait."""
+        """Guard a block of work on a store of live tracks: if it raises, close the store and report the error.
+
+        The error goes to `calls`, and to all other calls that wait.
+        """
         try:
             yield
         except UnavailableError as error:

@@ -1,4 +1,4 @@
-"""Takes new fixes into a home, where each is judged, counted and stored before it is acknowledged."""
+"""Takes in new live fixes, each of which is judged, counted and stored before it is acknowledged."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class FixIntake:
-    """Sorts the fixes that reach a home: timely ones go to the queue, late ones to the backlog, others are dropped."""
+    """Sorts incoming live fixes: timely ones go to the queue, late ones to the backlog, and others are dropped."""
 
     def __init__(self, movers: Movers, store: Store, journal: Journal, spans: TimeSpans) -> None:
         self._movers = movers
@@ -88,7 +88,7 @@ class FixIntake:
         return movers.clocks.refuse_leaps(fixes, newest, today)
 
     def _accept(self, fixes: MoverFixes, now: float) -> None:
-        """Write timely fixes to the journal, queue them for a wave, and remember them so as to notice repeats."""
+        """Store fixes that came in time, queue them to be summed, and remember them so as to notice repeats."""
         ordering = self._movers.ordering
         self._store.log_accepted(fixes)
         ordering.accept(fixes)

@@ -1,4 +1,4 @@
-"""The interface to a home's durable storage, which the package `ray_hodge.journal` implements in SQL."""
+"""The interface to a journal, the durable storage of live tracks, which `ray_hodge.journal` implements in SQL."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, SupportsInt, TypeAlias
@@ -19,11 +19,11 @@ Snapshot: TypeAlias = dict[str, Any]
 
 
 class SupersededError(UnavailableError):
-    """Raised when a later claim or incarnation holds a journal, so that this copy of its home can never use it."""
+    """Raised when a newer server or a restarted region has taken over stored live tracks, shutting this copy out."""
 
 
 class DamagedError(UnavailableError):
-    """Raised when something in a home's journal does not read back as it was written."""
+    """Raised when stored data of live tracks does not read back as it was written."""
 
 
 class Retired(NamedTuple):
@@ -47,7 +47,7 @@ class Checkpoint(NamedTuple):
 
 
 class EventLog(Protocol):
-    """A home's log of trips, alerts and corrections, whose events are numbered from 1."""
+    """The log of live trips, alerts and corrections that users read, whose events are numbered from 1."""
 
     @property
     def last(self) -> int:
@@ -59,7 +59,7 @@ class EventLog(Protocol):
         """Read a page of the log, as pairs of an event's number and the event."""
 
     def supersede(self, numbers: list[int]) -> None:
-        """Mark the events with the given numbers as no longer current."""
+        """Mark logged trips or alerts as no longer current, by their event numbers, as when they are corrected."""
 
     def classes(self, page: ListClasses | None = None) -> list[dict[str, Any]]:
         """Read the counts of trips and alerts for a page of classes, or by default for the largest classes."""
@@ -77,18 +77,24 @@ class SavedMovers(Protocol):
 
 
 class Checkpoints(Protocol):
-    """The journal's table of checkpoints: earlier states of movers, from which they can be replayed."""
+    """The table of checkpoints: earlier states of movers, from which their tracks are summed again with late fixes."""
 
     def add(self, checkpoints: list[Checkpoint], snapshot: Snapshot) -> None: ...
 
     def earliest(self, name: str, min_count: int, min_segment: int) -> Checkpoint | None:
-        """Find a mover's earliest checkpoint whose count of fixes and whose segment are at least the given ones."""
+        """Find a mover's earliest saved state (checkpoint) that is recent enough to sum its track again from.
+
+        Its count of fixes, and the number of its segment of stored fixes, must be at least the given ones.
+        """
 
     def latest_before(self, name: str, time: float) -> Checkpoint | None:
         """Find a mover's latest checkpoint from strictly before a time."""
 
     def snapshots(self, checkpoints: list[Checkpoint]) -> Iterator[tuple[Ints, Snapshot]]:
-        """Read the states that checkpoints hold, in groups. Each is the indices in the list, and their snapshot."""
+        """Load the movers' earlier states that some checkpoints hold, in groups.
+
+        Each group is its indices in the list, and their snapshot.
+        """
 
     def delete_after(self, checkpoints: list[Checkpoint]) -> None:
         """For each given checkpoint, delete the later checkpoints of the same mover."""
@@ -99,33 +105,40 @@ class Checkpoints(Protocol):
 
 
 class Segments(Protocol):
-    """The journal's table of segments: numbered batches of summed fixes, which are kept for replays.
+    """The table of segments: numbered batches of past fixes, kept so that tracks can be summed again with late ones.
 
     Each segment is stored in parts, by a hash of the track's name.
     """
 
     @property
     def numbers(self) -> range:
-        """The numbers of the segments that are kept. The next segment gets the range's `stop`."""
+        """The numbers of the stored batches of past fixes (segments). The next one gets the range's `stop`."""
 
     def add(self, parts: Mapping[int, Entry]) -> None:
-        """Store the next segment, given the fixes of each of its parts by the part's number."""
+        """Store the next batch of past fixes (a segment), given as numbered parts that each hold some tracks."""
 
     def read(self, part: int, first_number: int = 0) -> Iterator[tuple[int, Entry]]:
-        """Yield one part of each segment from `first_number` on, after the segment's number. The newest comes first."""
+        """Read back past fixes: one part, holding some tracks, of each stored batch (segment) from `first_number` on.
+
+        Each is yielded after its segment's number, and the newest comes first.
+        """
 
     def rewrite(self, parts: Iterable[int], change: Callable[[Entry], Entry | None]) -> None:
-        """Replace some parts of every segment by what `change` makes of them, newest first. None changes nothing."""
+        """Edit the stored past fixes, as to erase a track or to move them to another map.
+
+        The given parts of every segment are replaced by what `change` makes of them, newest first. None changes
+        nothing.
+        """
 
     def prune(self, seconds: float) -> None:
-        """Delete the segments older than `seconds`, and the oldest of any beyond the limit on size.
+        """Delete the stored batches of past fixes that are older than `seconds`, or the oldest beyond the size limit.
 
         The checkpoints that need those segments are deleted with them.
         """
 
 
 class Journal(Protocol):
-    """A home's durable record of fixes, movers and events.
+    """The durable record of the fixes, movers and events of one group of live tracks (a home).
 
     Writes last only once the engine commits them, which it does before it sends anything that followed from them.
     Any method may raise UnavailableError.
@@ -152,16 +165,16 @@ class Journal(Protocol):
     def append(self, entry: Entry) -> None: ...
 
     def last_entry(self) -> int:
-        """Return the number of the journal's last entry, or 0 if it has none."""
+        """Return the number of the last entry in the write-ahead log of fixes, or 0 if it has none."""
 
     def delete_entries(self, last: int) -> None:
-        """Delete the journal's entries up to and including the one numbered `last`."""
+        """Delete the entries of the write-ahead log of fixes, up to and including the one numbered `last`."""
 
     def count(self, amounts: Mapping[str, SupportsInt]) -> None:
-        """Add amounts, which may be negative, to the journal's named counters."""
+        """Add amounts, which may be negative, to stored named counters, such as that of accepted fixes."""
 
     def add_late(self, fixes: Fixes) -> None:
-        """Add fixes to the list of late fixes that users can read. Replays do not use that list."""
+        """Add fixes to the list of late fixes that users can read. The list plays no part in correcting trips."""
 
     def late(self, read: ReadLateFixes) -> list[list[Any]]:
         """Read a page of the list of late fixes, each as its number, track, time and position."""
@@ -182,13 +195,16 @@ class Journal(Protocol):
         """Say whether the journal has nothing left that pruning would one day delete."""
 
     def erase(self, name: str) -> int | None:
-        """Delete a track's events, late fixes and retirement.
+        """Delete a track's events, its late fixes, and what was kept of it if it expired.
 
         Returns its count of events, or None if there was nothing to delete.
         """
 
     def shed(self, are_foreign: NameTest) -> None:
-        """Delete the events, checkpoints, late fixes and retirements of the tracks that belong to other homes."""
+        """Delete the records of tracks that now belong elsewhere, after the live tracks were spread over more homes.
+
+        The records are their events, checkpoints, late fixes and retirements.
+        """
 
     def scrub(self) -> None:
         """Commit, and have the journal's files written anew, so that nothing that was deleted is left in them."""

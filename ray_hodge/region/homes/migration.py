@@ -1,4 +1,4 @@
-"""Migrates a home's journal from formats 1 and 2, in which movers and checkpoints had no tables of their own.
+"""Upgrades stored live tracks from formats 1 and 2, in which movers and checkpoints had no tables of their own.
 
 In those formats, an entry with the key `targets` held some movers' columns, and each part of a segment held checkpoints
 beside its fixes. Fixes that waited in a gate were still in the queue, so no migrated mover is arriving yet.
@@ -97,7 +97,7 @@ class _Migration:
                 journal.append(entry)
 
     def convert_segments(self) -> None:
-        """Move the checkpoints out of an old journal's segments, into their own table."""
+        """Move movers' checkpoints into their own table, out of the batches of fixes where old formats kept them."""
         segments = self._journal.segments
         for part in range(SEGMENT_PARTS):
             for number, entry in segments.read(part):
@@ -108,7 +108,7 @@ class _Migration:
         self._add_origins()
 
     def _convert_movers(self, entry: Entry) -> None:
-        """Put the movers of an old entry into the table of movers, and note their counts of trips and their origins."""
+        """Migrate old-format movers into their table, noting their trip counts and where their fixes begin."""
         names = entry["targets"]
         self._journal.movers.put(names, self._snapshot_of(entry))
         self._trips.update(zip(names, entry["trips"].tolist(), strict=True))
@@ -120,7 +120,7 @@ class _Migration:
                 self._origins[name] = _Origin(segment, time, position)
 
     def _convert_reset(self, entry: Entry) -> None:
-        """Convert an old entry that restarted some movers, saving each as blank but for its time and count of trips."""
+        """Migrate an old-format record that restarted movers, saving each as blank but for its time and trip count."""
         names = entry["reset"]
         trips = np.array([self._trips.get(name, 0) for name in names])
         snapshot = dict.fromkeys(("time", "kept_time", "newest", "watermark"), entry["times"])
@@ -131,7 +131,7 @@ class _Migration:
             self._origins[name] = _Origin(self._journal.segments.numbers.stop, time, None)
 
     def _convert_fixes(self, entry: Entry) -> None:
-        """Convert an old entry of fixes: note the movers that first appear in it, and give late fixes their serials."""
+        """Migrate an old-format record of fixes: note the movers that are new in it, and number its late fixes."""
         journal = self._journal
         new_names = [name for name in entry["tracks"] if name not in self._trips]
         retired = journal.retired(new_names)
@@ -151,7 +151,7 @@ class _Migration:
         journal.append(entry)
 
     def _convert_checkpoints(self, entry: Entry, segment: int) -> None:
-        """Store the checkpoints from the end of an old segment, but for any that a later late fix has made wrong."""
+        """Migrate the movers' checkpoints from an old-format batch of fixes, but for any that a late fix made wrong."""
         indices = []
         checkpoints = []
         for index, (name, time) in enumerate(zip(entry["targets"], entry["time"].tolist(), strict=True)):
@@ -168,7 +168,10 @@ class _Migration:
             self._journal.checkpoints.add(checkpoints, snapshot)
 
     def _note_fixes(self, entry: Entry) -> None:
-        """Add one part of a segment to each mover's count of later fixes, and to the time of the earliest of them."""
+        """Tally a batch of stored fixes during migration, to learn which fixes follow each old checkpoint.
+
+        It updates each mover's count of later fixes, and the time of the earliest of them.
+        """
         names = entry["tracks"]
         counts = np.bincount(entry["track"], minlength=len(names))
         earliest = np.full(len(names), np.inf)
@@ -178,7 +181,7 @@ class _Migration:
             self._earliest_later_fix[name] = min(time, self._earliest_later_fix.get(name, np.inf))
 
     def _add_origins(self) -> None:
-        """Give a checkpoint at its very start to each mover whose fixes are all kept."""
+        """Give each migrated mover whose fixes are all kept a checkpoint at its start, so that late fixes can count."""
         for name, (segment, time, position) in self._origins.items():
             if segment < self._journal.segments.numbers.start:
                 continue
@@ -203,7 +206,7 @@ class _Migration:
         return snapshot
 
     def _sums_in(self, entry: Entry) -> Snapshot:
-        """Convert the running sums of some movers from an old format, taking the potential offset out of them."""
+        """Convert movers' running sums from an old format, less the offset that depends on the network's build."""
         offset = np.array(entry.get("gauge", self._potential_offset))
         values = entry["values"].copy()
         if len(offset) == values.shape[1]:
@@ -226,7 +229,7 @@ def _take_rows(snapshot: Snapshot, rows: Ints) -> Snapshot:
 
 
 def _without_checkpoints(entry: Entry) -> Entry | None:
-    """Return a part of an old segment without its checkpoints, or None if it has none."""
+    """Return an old-format batch of stored fixes without the checkpoints that it held, or None if it held none."""
     if not entry["checkpoints"]:
         return None
     return {key: value for key, value in entry.items() if key != "checkpoints"}

@@ -40,7 +40,7 @@ _ENOUGH_FIXES = 100_000
 
 @dataclass(frozen=True)
 class _Selection:
-    """The movers that are chosen for one replay, and the checkpoints to which they go back."""
+    """The movers whose tracks are to be summed again in one batch, and the checkpoints to which they go back."""
 
     rows: Ints  # in ascending order
     checkpoints: dict[int, Checkpoint]  # by row. A mover that needs none, or has none that would help, is left out
@@ -55,10 +55,13 @@ class _Selection:
 
 
 class Replay:
-    """One wave that sums movers' tracks again from checkpoints, with their late fixes, and then corrects the log."""
+    """One batch that sums movers' tracks again from checkpoints, with their late fixes, and corrects their trips."""
 
     def __init__(self, movers: Movers, due: Ints) -> None:
-        """Choose among the movers that are due for a replay, always taking the first, and rewind copies of them."""
+        """Choose a batch of movers whose tracks are due to be summed again, and rewind copies of them to checkpoints.
+
+        The first mover that is due is always taken.
+        """
         self._movers = movers
         backlog = movers.backlog
         self._last_serial = int(backlog.serials.max(initial=0))  # late fixes beyond this wait for another replay
@@ -89,7 +92,7 @@ class Replay:
         self.wave_input = WaveInput(rewound.progress, copy_rows, names, fixes, presumes_end)
 
     def finish(self, wave: Wave | None, reporter: Reporter, store: Store, journal: Journal, now: float) -> None:
-        """End a replay: give the movers their copies' progress, correct the log, and clear their backlog.
+        """Apply the result of summing tracks again: update the movers, correct their trips, and clear their backlog.
 
         `wave` is None if no mover had anything to sum again. A mover whose pieces did not all come back stays behind.
         """
@@ -117,7 +120,10 @@ class Replay:
         store.save(done)
 
     def _settle_late_fixes(self, rows: Ints, journal: Journal) -> None:
-        """Take replayed movers' late fixes out of the backlog, count them, and queue any that are yet to be summed."""
+        """Take movers' late fixes out of the backlog once their tracks have been summed again.
+
+        The fixes are counted, and any that are yet to be summed are queued.
+        """
         is_settled = np.isin(self._late.row, rows)
         is_used = self._is_ahead | self._is_replayed
         journal.count({"backfilled": (is_settled & is_used).sum(), "not_counted": (is_settled & ~is_used).sum()})
@@ -134,7 +140,10 @@ class Replay:
         return times[np.searchsorted(rows, self._late.row)]
 
     def _take_over_copies(self, outcome: Outcome) -> None:
-        """Replace the progress of each mover whose replay is complete by that of its copy, and update its history."""
+        """Replace each mover's state by that of its copy, if the copy's track has been fully summed again.
+
+        The mover's history is updated to match.
+        """
         movers = self._movers
         rows = self._wave_rows[outcome.is_done]
         copy_rows = self.wave_input.rows[outcome.is_done]
@@ -145,7 +154,7 @@ class Replay:
 
 
 def _select_movers(movers: Movers, due: Ints) -> _Selection:
-    """Choose the movers of one replay among those that are due, and find the checkpoint that each goes back to."""
+    """Choose a batch of movers whose tracks are due to be summed again, and the checkpoint that each goes back to."""
     history = movers.history
 
     # Movers are taken by their part of the segments, from the first mover's part on, so that few parts are read.
@@ -174,7 +183,7 @@ def _select_movers(movers: Movers, due: Ints) -> _Selection:
 
 
 def _passed_late_times(movers: Movers, rows: Ints) -> dict[int, Floats]:
-    """Collect, by mover, the ascending times of the late fixes that the mover has already been summed past."""
+    """Collect, by mover, the ascending times of the late fixes that are too old to add without rewinding the mover."""
     late = movers.backlog.fixes
     is_passed = late.time <= movers.progress.cleaning.time[late.row]
     passed = late.where(is_passed & np.isin(late.row, rows)).distinct()

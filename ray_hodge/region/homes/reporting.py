@@ -1,4 +1,4 @@
-"""Writes a wave's trips and alerts to the log: as new events, or as corrections if that time is in the log already."""
+"""Logs the trips and alerts found in a batch of live fixes: as new events, or as corrections of earlier ones."""
 
 from collections import defaultdict
 from typing import Any
@@ -17,7 +17,7 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Reporter:
-    """Numbers the trips that a wave has found, and writes them and their alerts to the home's log.
+    """Numbers the trips found in a batch of live fixes (a wave), and writes them and their alerts to the event log.
 
     In each method, `rows` has the home's row for each of the wave's movers, even if the wave ran on copies of them.
     """
@@ -51,13 +51,13 @@ class Reporter:
         self._correct_trips(rows, outcome, was_presumed, outcome.drove_on)
 
     def report_replay(self, rows: Ints, outcome: Outcome) -> None:
-        """Correct the log to the trips and alerts that a replay has found since the movers' checkpoints."""
+        """Correct the logged trips and alerts to those found by summing movers' tracks again from checkpoints."""
         self._correct_trips(rows, outcome, outcome.is_done, drove_on=np.zeros(len(rows), bool))
         if self._watches_straying:
             self._correct_strayings(rows, outcome)
 
     def _correct_trips(self, rows: Ints, outcome: Outcome, is_revised: Bools, drove_on: Bools) -> None:
-        """Correct the logged trips of each mover that `is_revised` to those that a wave has found for it."""
+        """Correct the logged trips of each mover that `is_revised` to those that have just been found for it."""
         numbering = self._movers.numbering
         revised = np.flatnonzero(is_revised)
         offsets = offsets_of(outcome.trip_counts)
@@ -77,7 +77,7 @@ class Reporter:
         numbering.raise_to(rows[revised], np.array(highest_numbers, np.int64))
 
     def _correct_strayings(self, rows: Ints, outcome: Outcome) -> None:
-        """Correct the logged straying alerts of each replayed mover to those that the replay has found for it."""
+        """Correct movers' logged alerts of straying from known trips to those found by summing their tracks again."""
         progress = self._movers.progress
         alerts: dict[str, list[dict[str, Any]]] = defaultdict(list)
         for alert in outcome.strayings:

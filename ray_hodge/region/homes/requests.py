@@ -1,4 +1,4 @@
-"""The requests that a gateway sends to a home, and the replies that it gets."""
+"""The requests that a gateway sends to a home, which stores live tracks in a region, and the replies that it gets."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -16,7 +16,7 @@ RECENT_EVENTS = 500  # the most events that come with the reply to a poll
 
 @dataclass(frozen=True)
 class HomeRequest:
-    """The envelope of any request from a gateway to a home, with what the region needs to find or open that home."""
+    """A gateway's request to a store of live tracks (a home), with what a region needs to find or open that store."""
 
     home: str  # the name of the home
     claim_id: str
@@ -29,7 +29,7 @@ class HomeRequest:
 
 @dataclass(frozen=True)
 class HomeStatus:
-    """A summary of a home's load and of its work so far, which comes with every reply."""
+    """The load and the work so far of one store of live tracks (a home), which come with its every reply."""
 
     pending: int  # the fixes that are stored, but whose effect on trips is still to come
     movers: int
@@ -38,20 +38,20 @@ class HomeStatus:
 
     @property
     def progress(self) -> int:
-        """A count of the home's work. It never falls, unless the journal is swapped for an older one."""
+        """A count of work done on live tracks, which falls only if their storage was swapped for an older copy."""
         return self.last_event + sum(self.counts.get(name, 0) for name in ("accepted", "late", "erased"))
 
 
 @dataclass(frozen=True)
 class HomeReply:
-    """A home's reply to a gateway's request, together with the home's status."""
+    """The reply of a store of live tracks (a home) to a gateway's request, together with the store's status."""
 
     status: HomeStatus
     body: Any
 
 
 class Verdict(IntEnum):
-    """A home's judgement of one fix that was sent to it."""
+    """What became of one live fix that was sent to be stored: accepted, repeated, late or refused."""
 
     ACCEPTED = 0
     REPEATED = 1
@@ -90,7 +90,7 @@ class Fixes:
 
 @dataclass(frozen=True)
 class FlushMarks:
-    """What a flush must wait for: some movers, each with the time of its newest fix when the flush began."""
+    """What a flush of pending fixes must wait for: some movers, each with its newest fix's time when it began."""
 
     names: list[str]
     times: Floats
@@ -98,19 +98,25 @@ class FlushMarks:
 
 @dataclass(frozen=True)
 class BeginFlush:
-    """Asks a home for the `FlushMarks` of the movers that have fixes pending. It changes nothing."""
+    """Begins a flush, by asking which movers have fixes still to be processed, and up to what time.
+
+    The reply is a `FlushMarks`. The request changes nothing.
+    """
 
 
 @dataclass(frozen=True)
 class ReleaseFixes:
-    """Asks a home to stop holding fixes up to the marks of a flush. The reply is the marks that are not yet reached."""
+    """Asks that fixes up to each mover's given time be processed now, and no longer held back for reordering.
+
+    It serves a flush. The reply is the marks that are not yet reached.
+    """
 
     newest: FlushMarks
 
 
 @dataclass(frozen=True)
 class PollEvents:
-    """Asks a home for its last event's number, and for the events after a given one.
+    """Asks for the live trips and alerts logged after a given event, and for the number of the last event.
 
     If there are none, the reply waits for some, but for less than a second.
     """
@@ -121,7 +127,7 @@ class PollEvents:
 
 @dataclass(frozen=True)
 class IsSettled:
-    """Asks whether a home has summed every fix that it is not holding back for reordering."""
+    """Asks whether live processing has caught up with every fix that is not being held back for reordering."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,9 @@ class AcquireLease:
 
 @dataclass(frozen=True)
 class MoveBookmark:
-    """Asks a home to move a named bookmark in its log forwards to an event. The reply is where the bookmark stands.
+    """Asks to move a named bookmark, which records how far a reader has got in the event log, forwards to an event.
+
+    The reply is where the bookmark stands.
 
     A new bookmark starts at the end of the log.
     """
@@ -152,7 +160,7 @@ class EraseMover:
 
 @dataclass(frozen=True)
 class CloseHome:
-    """Asks a region to close one of its homes. The reply is `NotFound`."""
+    """Asks a region to close one of its stores of live tracks (homes). The reply is `NotFound`."""
 
 
 @dataclass(frozen=True)
@@ -164,7 +172,7 @@ class FindMover:
 
 @dataclass(frozen=True)
 class MoverState:
-    """A home's account of one mover: its last position, its count of trips, and the leg that it has under way."""
+    """The answer to a query about one live mover: its last position, its count of trips, and its trip under way."""
 
     time: float  # of the last summed fix
     trips: int
@@ -193,7 +201,7 @@ class ListMovers:
 
 @dataclass(frozen=True)
 class ListClasses:
-    """Asks a home for the totals of a page of classes, in order of id after a given id."""
+    """Asks for the counts of live trips and alerts in a page of route classes, in order of id after a given id."""
 
     after: str
     limit: int
@@ -215,7 +223,10 @@ class MoverList:
 
 @dataclass(frozen=True)
 class ReadEvents:
-    """Asks a home for a page of its log. The reply is the last event's number, and a list of numbers and events."""
+    """Asks for a page of the log of live trips and alerts.
+
+    The reply is the last event's number, and a list of numbers and events.
+    """
 
     after: int | None  # the number of the event before the page, or None for the latest events
     limit: int

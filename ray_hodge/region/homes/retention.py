@@ -1,4 +1,4 @@
-"""Deletes what a home should no longer hold: expired movers, records that are too old, and tracks that are erased."""
+"""Deletes live data that should no longer be held: expired movers, records that are too old, and erased tracks."""
 
 import math
 
@@ -15,7 +15,7 @@ from ray_hodge.trips.watching.positions import points_of
 
 
 class Retention:
-    """Applies --expire and --keep to a home in periodic sweeps, and erases tracks on request.
+    """Removes silent movers (--expire) and old records (--keep) in periodic sweeps, and erases tracks on request.
 
     Both a sweep and an erasure remove movers, so no wave may be in flight during either.
     """
@@ -32,7 +32,7 @@ class Retention:
         self.has_work_ahead = math.isfinite(spans.keep)  # whether --keep has more to delete, as of the last sweep
 
     def note_new_data(self) -> None:
-        """Note that the home has stored something new, which --keep will one day have to delete."""
+        """Note that something new has been stored, which the limit on age (--keep) will one day have to delete."""
         self.has_work_ahead = math.isfinite(self._spans.keep)
 
     def sweep_if_due(self, now: float, has_gateway: bool) -> None:

@@ -1,4 +1,4 @@
-"""Schedules a home's waves: which movers go next, and how long to wait for the regions.
+"""Schedules the batches (waves) in which live fixes are summed: which movers go next, and how long to wait.
 
 A wave is one batch of movers whose next fixes are summed together (see `wave`). A home has at most one in flight, and
 fixes gather meanwhile for the next. A wave is either an advance through new fixes, or a replay for late ones.
@@ -43,7 +43,7 @@ _TIMED_OUT_WAVES = 32  # how many waves are remembered after their time-out, so 
 
 @dataclass(frozen=True)
 class _WaveInFlight:
-    """A wave whose pieces the regions are walking, with the work that it belongs to and its deadline."""
+    """A batch of live fixes that the regions are summing, with the work that it belongs to and its deadline."""
 
     work: Advance | Replay
     wave: Wave
@@ -51,7 +51,7 @@ class _WaveInFlight:
 
 
 class WaveScheduler:
-    """Chooses a home's next wave, sends it to the regions, and ends it once it is answered or overdue.
+    """Chooses the next batch (wave) of live fixes, has the regions sum it, and ends it once answered or overdue.
 
     One wave is in flight at a time, and only the end of a wave changes its movers.
     """
@@ -76,13 +76,13 @@ class WaveScheduler:
         return self._in_flight is None
 
     def end_overdue_wave(self, now: float) -> None:
-        """End the wave in flight if its deadline has passed, advancing the movers whose pieces have all come back."""
+        """End the batch of fixes being summed if it is overdue, advancing the movers whose sums have all come back."""
         if self._in_flight and now >= self._in_flight.deadline:
             self._timed_out.append(str(self._in_flight.wave.pending.job))
             self._finish(self._in_flight.work, self._in_flight.wave, now)
 
     def begin_wave(self, now: float, silent_since: float) -> Outbox:
-        """Begin the next wave if none is in flight and some mover is ready, and return its pieces for the regions.
+        """Begin summing the next batch of ready fixes if none is in flight, and return the requests to the regions.
 
         A wave with nothing to walk ends at once, and the one after it is begun.
         """
@@ -97,7 +97,7 @@ class WaveScheduler:
         return []
 
     def answer(self, name: str, answer: WalkAnswer, now: float) -> None:
-        """Take in a region's sums for some pieces of the named wave, and end that wave if it then has them all."""
+        """Take in a region's sums along pieces of track, and end the named batch of fixes if it then has them all."""
         if name in self._timed_out:
             # Its pieces were slow, and not lost.
             self._timed_out.clear()
@@ -115,19 +115,22 @@ class WaveScheduler:
             self._finish(in_flight.work, in_flight.wave, now)
 
     def abandon_wave(self) -> None:
-        """Forget the wave in flight, which is safe because a wave changes nothing until it ends."""
+        """Give up the batch of fixes that is being summed, which is safe because it changes nothing until it ends."""
         self._in_flight = None
 
     def end_pause(self) -> None:
-        """Let the next wave begin at once, without waiting for more fixes to gather."""
+        """Let the next batch of fixes be summed at once, without waiting for more to gather."""
         self._paused_until = -np.inf
 
     def _is_paused(self, now: float) -> bool:
-        """Say whether the next wave should wait for more fixes to gather. It never waits once it would be full."""
+        """Say whether the next batch to sum should wait for more fixes to gather. A full one never waits."""
         return now < self._paused_until and len(self._movers.ordering.queue) < WAVE_FIXES
 
     def _next_work(self, now: float, silent_since: float) -> Advance | Replay | None:
-        """Choose the next wave: a replay, an advance, or none. The two kinds take turns, so that neither starves."""
+        """Choose what to sum next: old tracks again (a replay), new fixes (an advance), or nothing.
+
+        The two kinds take turns, so that neither starves.
+        """
         movers = self._movers
         movers.ordering.release_silent(silent_since)
         ready = movers.ordering.ready()
@@ -149,7 +152,7 @@ class WaveScheduler:
         return None
 
     def _due_for_replay(self, now: float, blocked: Ints) -> Ints:
-        """Find the movers whose replay should not wait any longer, with the one that has waited longest first.
+        """Find the movers whose tracks are now due to be summed again, as for late fixes, the longest waiting first.
 
         `blocked` has the movers whose new fixes are ready, and wait only for their replay.
         """
@@ -170,7 +173,10 @@ class WaveScheduler:
         return rows[is_due][longest_first]
 
     def _begin(self, work: Advance | Replay, now: float) -> Outbox:
-        """Start a wave, and return its pieces for the regions to walk. A wave with no pieces ends at once."""
+        """Start summing a batch of fixes, and return the requests to the regions.
+
+        With none to send, it ends at once.
+        """
         wave_input = work.wave_input
         mover_count = len(wave_input.rows)
         if isinstance(work, Replay) and not mover_count:

@@ -1,4 +1,4 @@
-"""The settings with which a home runs, and the intervals of housekeeping that follow from the user's time limits."""
+"""The settings for storing and processing live tracks, and the housekeeping intervals that follow from them."""
 
 import math
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class TimeSpans:
 
     @property
     def compaction_interval(self) -> float:
-        """The seconds after which a journal with new entries is compacted, however few they are."""
+        """The seconds after which the write-ahead log of fixes is compacted, however few new entries it has."""
         return min(HOUSEKEEPING_SECONDS, self.keep / _INTERVALS)
 
     @property
@@ -41,7 +41,7 @@ class TimeSpans:
 
     @property
     def history_age(self) -> float:
-        """The age in seconds at which a segment of fixes that was kept for replays is deleted.
+        """The age in seconds at which past fixes, kept so that late ones can be fitted in among them, are deleted.
 
         A mover may be silent until it expires, and then send a fix that is a whole backfill old, which needs the
         checkpoint before it. But --keep comes first, and a segment's fixes are up to one compaction older than it is.
@@ -52,7 +52,7 @@ class TimeSpans:
 
 @dataclass(frozen=True)
 class HomeSetup:
-    """All the settings that a region needs to open a home and run it without a gateway."""
+    """All the settings that a region needs to open a store of live tracks (a home), and run it without a gateway."""
 
     name: str  # of its journal, with no secret
     state: str  # the path of a folder, or the URL of a database

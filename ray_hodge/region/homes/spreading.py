@@ -1,4 +1,4 @@
-"""Assigns movers to homes, and spreads a live state over more homes when more regions serve it.
+"""Assigns each live mover to a home, the part of a region that stores it, and splits homes when regions are added.
 
 A mover's home is its hash modulo the number of homes. That number only ever grows to a multiple, so each new home gets
 its movers from one old home:
@@ -37,13 +37,18 @@ _TOTALS = (
 
 
 def homes_of(names: Sequence[str], homes: int) -> Ints:
-    """Return the number of the home of each track's name. Stored state rests on this hash, so it must never change."""
+    """Hash each track's name to the number of the home that stores it.
+
+    Stored state rests on this hash, so it must never change.
+    """
     checksums = map(zlib.crc32, map(str.encode, names))
     return np.fromiter(checksums, np.int64, len(names)) % homes
 
 
 def shed_if_split(setup: HomeSetup, movers: Movers, store: Store, journal: Journal, now: float) -> None:
-    """If a journal is marked as split, delete all in it that belongs to other homes.
+    """Finish splitting a store of live tracks (a home), by deleting the tracks that now belong to the others.
+
+    Nothing is done unless its journal is marked as split.
 
     The mark is removed last, so after a crash it is all done again.
     """

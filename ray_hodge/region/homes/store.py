@@ -38,7 +38,7 @@ SAVED_AT_ONCE = 500
 
 @dataclass
 class _Compaction:
-    """What is left to do of a compaction of the journal that is under way."""
+    """What is left to do of a compaction under way, which saves movers so that old logged fixes can be deleted."""
 
     last_entry: int  # the number of the last entry that it will delete
     rows: Ints  # of the movers that it has yet to save
@@ -101,11 +101,11 @@ class Store:
 
     @property
     def is_compact(self) -> bool:
-        """Whether the journal needs no compaction, and none is under way."""
+        """Whether the write-ahead log of fixes needs no compaction, and none is under way."""
         return not (self._entry_count or self._compaction)
 
     def compact_if_due(self, now: float) -> None:
-        """Take one step of compacting the journal, if a compaction is under way or due."""
+        """Take one step of compacting the write-ahead log of fixes, if a compaction is under way or due."""
         max_fixes = max(COMPACT_FIXES, _FIXES_PER_MOVER * len(self._movers.roster))
         is_large = self._fix_count >= max_fixes or self._entry_count >= _COMPACT_ENTRIES
         is_old = self._entry_count > 0 and now - self._last_compaction >= self._spans.compaction_interval
@@ -120,7 +120,7 @@ class Store:
             self._continue_compaction(self._compaction)
 
     def compact(self, now: float) -> None:
-        """Compact the whole journal at once, so that it keeps none of its present entries."""
+        """Compact the whole write-ahead log of fixes at once, so that it keeps none of its present entries."""
         while self._compaction:
             self._continue_compaction(self._compaction)
         self._begin_compaction(now)
@@ -140,7 +140,7 @@ class Store:
         movers.ordering.accept(fixes.where(~is_summed))
 
     def _read_entries(self, now: float) -> MoverFixes:
-        """Restore the backlog and the memory of repeats from the journal's entries, and return all the other fixes."""
+        """Restore late fixes and the memory of repeats from the write-ahead log, and return all its other fixes."""
         entries = list(self._journal.entries())
         last_resets = {name: number for number, entry in enumerate(entries) for name in entry.get("reset", ())}
 
@@ -156,7 +156,7 @@ class Store:
         return MoverFixes.stacked(batches).distinct()
 
     def _restore_fixes(self, entry: Entry, is_void: Bools, now: float) -> MoverFixes:
-        """Put one entry's late fixes back in the backlog if they still await a replay, and return its other fixes.
+        """After a restart, put a log entry's unprocessed late fixes back in the backlog, and return its other fixes.
 
         `is_void` says of each of the entry's tracks whether a later entry resets it. Its fixes are then left out.
         """
@@ -180,7 +180,7 @@ class Store:
         return fixes.where(is_settled)
 
     def _begin_compaction(self, now: float) -> None:
-        """Start a compaction: store the summed fixes as a segment, and log again all else that the old entries hold."""
+        """Start compacting the write-ahead log: move summed fixes to the stored history, and log all else again."""
         movers = self._movers
         queue = movers.ordering.queue
         late = movers.backlog.fixes

@@ -1,4 +1,4 @@
-"""A wave: one batch of movers, whose next fixes are cut into legs, walked by the regions and added to their sums.
+"""A wave: one batch of live movers' next fixes, which the regions sum along so that trips can be classified.
 
 A trip's class comes from sums along its line, and only the regions hold the weights to sum. A message costs much, so a
 home does not ask about each fix. It gathers the next fixes of many movers, and asks about them all in one query.
@@ -28,7 +28,7 @@ from ray_hodge.trips.records import Trip
 
 @dataclass(frozen=True)
 class WaveInput:
-    """The movers and the fixes that one wave is to sum."""
+    """The movers and their fixes that are to be processed into trips in one batch (a wave)."""
 
     progress: Progress  # which the end of the wave changes: the home's own, or a replay's copy
     rows: Ints  # of the movers in that progress, in ascending order
@@ -39,7 +39,7 @@ class WaveInput:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The trips, alerts and counts that a finished wave has produced. Each array has a value for each of its movers."""
+    """The trips, alerts and counts that one batch of live fixes has produced. Each array has a value for each mover."""
 
     is_done: Bools  # whether it has advanced. One that has not has no trips or alerts, and its counts are 0
     trips: list[Trip]  # by mover and time, each mover's numbered from 1
@@ -61,7 +61,7 @@ class Wave:
     """
 
     def __init__(self, region: int, name: str, wave_input: WaveInput) -> None:
-        """Clean a wave's fixes, split them into legs, and prepare the query for the regions."""
+        """Clean a batch of live fixes, cut it into gate-to-gate legs, and prepare the query for the regions' sums."""
         self.inputs = wave_input
         progress = wave_input.progress
         rows = wave_input.rows
@@ -78,7 +78,10 @@ class Wave:
         self.pending = PendingQuery(query, region, name, classifier.solved.count, classifier.letters)
 
     def finish(self) -> Outcome:
-        """Advance the movers whose pieces have all come back, and return their trips. The others stay as they were."""
+        """Advance the movers whose sums have all come back from the regions, and return the trips that they ended.
+
+        The others stay as they were.
+        """
         progress = self.inputs.progress
         rows = self.inputs.rows
         legs = self._legs
@@ -114,7 +117,10 @@ class Wave:
         return outcome
 
     def _find_walked_movers(self) -> Bools:
-        """Say of each mover whether the regions have answered for all its legs, and for their direct ways too."""
+        """Say of each mover whether the regions have returned all the sums that are needed to classify its trips.
+
+        Those are the sums along its legs, and along the direct ways between their gates.
+        """
         legs = self._legs
         leg_count = len(legs.track)
         query = self.pending.query
@@ -127,7 +133,10 @@ class Wave:
         return self._count_by_mover(np.flatnonzero(~is_leg_walked)) == 0
 
     def _make_trips(self, totals: LegTotals, is_leg_done: Bools) -> tuple[list[Trip], Ints]:
-        """Classify the legs that have ended. Return those that are trips, and each mover's count of them."""
+        """Classify the stretches of track (legs) that have ended at a gate.
+
+        Returns those that are trips, and each mover's count of them.
+        """
         classifier = self.inputs.progress.classifier
         legs = self._legs
         mover_count = len(self.inputs.rows)
@@ -147,7 +156,7 @@ class Wave:
         return trips, np.bincount(named.track, minlength=mover_count)
 
     def _compare_with_known_trips(self, answer: WalkAnswer) -> Comparison:
-        """Work out the running sums at each leg's sample points, and compare them with those of the known trips."""
+        """Check live trips for straying, by comparing their running sums at sample points with the known trips'."""
         progress = self.inputs.progress
         solved = progress.classifier.solved
         samples = self._samples
@@ -161,7 +170,10 @@ class Wave:
         return progress.straying.compare(self._leg_rows, self._split, samples, h)
 
     def _make_straying_alerts(self, comparison: Comparison, is_leg_done: Bools) -> tuple[list[dict[str, Any]], Ints]:
-        """Make an alert for each fully walked leg that strays. Return the alerts, and each mover's count of them."""
+        """Make an alert for each fully summed trip under way that strays from the known trips.
+
+        Returns the alerts, and each mover's count of them.
+        """
         is_sure = is_leg_done[comparison.straying_legs]
         straying_legs = comparison.straying_legs[is_sure]
 
@@ -172,12 +184,12 @@ class Wave:
         return alerts, self._count_by_mover(straying_legs)
 
     def _drove_on(self, presumed_end: Floats) -> Bools:
-        """Say of each mover whether it was presumed to have stopped, but has no leg that ends at the presumed time."""
+        """Say of each mover whether its new fixes show that it drove on, after it was presumed to have stopped."""
         legs = self._legs
         ends_as_presumed = legs.ended & (legs.end == presumed_end[legs.track])
         is_confirmed = self._count_by_mover(np.flatnonzero(ends_as_presumed)) > 0
         return ~np.isnan(presumed_end) & ~is_confirmed
 
     def _count_by_mover(self, legs: Ints) -> Ints:
-        """Count how many of the given legs belong to each of the wave's movers."""
+        """Count how many of the given gate-to-gate stretches (legs) belong to each mover in the batch."""
         return np.bincount(self._legs.track[legs], minlength=len(self.inputs.rows))

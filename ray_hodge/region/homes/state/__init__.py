@@ -1,4 +1,4 @@
-"""What a home knows of its movers, divided into parts that each have one concern.
+"""The in-memory state of live movers, divided into parts that each have one concern.
 
 Each part is a table of arrays with a row for each mover (see `columns`), and a mover has the same row in all of them.
 So a variable named `rows` stands for some movers. Only its own module writes a part, and that module states and

@@ -11,7 +11,10 @@ from ray_hodge.region.homes.state.columns import Part, transient
 
 
 class _Run(NamedTuple):
-    """Alarms that were set together, sorted by time. Runs compare by their earliest times, so they can form a heap."""
+    """Movers' timers that were set together, sorted by time.
+
+    Such runs compare by their earliest times, so they can form a heap.
+    """
 
     earliest: float
     serial: int  # breaks ties, so that the arrays are never compared

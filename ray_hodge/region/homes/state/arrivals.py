@@ -35,7 +35,9 @@ class Arrivals(Part):
         self.alarms = Alarms()
 
     def watch(self, rows: Ints) -> None:
-        """Set the alarm for a presumed stop, for any of some distinct movers that has undecided fixes.
+        """Start a timer for each mover arriving at a gate, so that a stop is presumed if it stays silent.
+
+        The movers are distinct, and only those with undecided fixes get one.
 
         It must be called whenever a mover's progress has changed.
         """
@@ -43,16 +45,19 @@ class Arrivals(Part):
         self.alarms.set(rows, self._deadlines(rows))
 
     def flush(self, rows: Ints, times: Floats) -> None:
-        """Note that a flush waits for each mover's fixes up to a time, so that a stop there is presumed at once."""
+        """Note that a caller wants each mover's trips up to a time now (a flush), so a stop is presumed at once."""
         self.flushed_time[rows] = times
         self.watch(rows)
 
     def is_flushed(self, rows: Ints, times: Floats) -> Bools:
-        """Say of each mover whether the given time is that of the last fix that a flush has asked about."""
+        """Say of each mover whether a caller has asked for immediate results (a flush) up to exactly the given time."""
         return self.flushed_time[rows] == times
 
     def due(self, silent_since: float) -> Ints:
-        """Find the movers whose stops should be presumed. Each stays due until a wave has advanced it."""
+        """Find the movers that have been silent at a gate for long enough to be presumed to have stopped there.
+
+        Each stays due until a wave has advanced it.
+        """
         rows = self._undecided(self.alarms.pop_due(silent_since))
         deadlines = self._deadlines(rows)
         self.alarms.set(rows, deadlines)
@@ -75,7 +80,10 @@ class Arrivals(Part):
         return rows[self._progress.rule.undecided(rows) > 0]
 
     def _deadlines(self, rows: Ints) -> Floats:
-        """Return when each arriving mover's stop may be presumed, by the home's clock. After a flush, it is at once."""
+        """Return when each mover that is silent at a gate may be presumed to have stopped, by the home's clock.
+
+        After a flush, it is at once.
+        """
         is_flushed = self.is_flushed(rows, self._progress.cleaning.time[rows])
         end_of_silence = self._roster.heard[rows] + self._progress.rule.min_stop(rows)
         return np.where(is_flushed, -np.inf, end_of_silence)

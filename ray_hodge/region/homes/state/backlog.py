@@ -1,4 +1,4 @@
-"""The backlog: late fixes that are yet to count, and the movers that must be replayed before they go on.
+"""The backlog: late fixes that are yet to count, and the movers whose tracks must first be summed again (replayed).
 
 A fix is late if it comes after its mover's watermark has passed its time, as when a device leaves a tunnel and sends
 what it had buffered. The mover may have been summed beyond it, so it cannot simply join the queue. It waits here until
@@ -22,7 +22,7 @@ ADOPTED_MID_TRIP = 2  # the same, and it had a trip under way there
 
 
 class Backlog(Part):
-    """Holds a home's late fixes until they are replayed, and knows which movers are waiting for a replay.
+    """Holds late fixes until their tracks are summed again with them (a replay), and knows which movers wait for that.
 
     Each late fix has a serial number, which rises in the order in which they came. A late fix is in the backlog if and
     only if its serial is beyond its mover's `settled_serial`, so a restart can tell which of the journal's late fixes
@@ -41,16 +41,16 @@ class Backlog(Part):
 
     @property
     def pending(self) -> int:
-        """The count of late fixes that wait for a replay, plus that of movers that wait for one on a new map."""
+        """The count of late fixes yet to be fitted into their tracks, plus that of movers to sum again on a new map."""
         return len(self.fixes) + int(np.count_nonzero(self.adoption[self.behind]))
 
     @property
     def is_adopting(self) -> bool:
-        """Whether some mover's sums were made on an earlier map, and have yet to be replayed on the present one."""
+        """Whether some mover's track was summed on an earlier map, and has yet to be summed on the present one."""
         return bool(self.adoption[self.behind].any())
 
     def is_behind(self, rows: Ints) -> Bools:
-        """Say of each mover whether it is waiting for a replay."""
+        """Say of each mover whether its track is waiting to be summed again, for late fixes or for a new map."""
         return self.behind_since[rows] < np.inf
 
     def add(self, fixes: MoverFixes, serials: Ints, now: float) -> None:
@@ -59,16 +59,18 @@ class Backlog(Part):
         self.fall_behind(fixes.row, now)
 
     def fall_behind(self, rows: Ints, now: float) -> None:
-        """Mark movers as waiting for a replay from the given time on, unless they have been waiting for longer."""
+        """Mark movers' tracks as waiting to be summed again since a given time, unless they have waited for longer."""
         self.behind_since[rows] = np.minimum(self.behind_since[rows], now)
         self.behind = np.union1d(self.behind, rows)
 
     def make_due(self, rows: Ints) -> None:
-        """Make the replay due at once for any of the given movers that is waiting for one."""
+        """End the delay for any of the given movers whose tracks are waiting to be summed again, as for late fixes."""
         self.behind_since[rows[self.is_behind(rows)]] = -np.inf
 
     def settle(self, rows: Ints, last_serial: int) -> None:
-        """Drop the late fixes of movers that have been replayed, up to the last serial that the replay had.
+        """Drop the late fixes that have now been dealt with by summing their movers' tracks again.
+
+        They are those up to the last serial number that the replay had.
 
         A mover that has sent more late fixes since then stays behind.
         """

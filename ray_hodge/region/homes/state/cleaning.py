@@ -19,7 +19,10 @@ from ray_hodge.trips.watching.positions import tracks_of
 
 @dataclass(frozen=True)
 class CleanLines:
-    """The next fixes of a wave's movers, cleaned and broken into stretches. Each mover has one stretch or more."""
+    """A batch of movers' next fixes, without those that are too fast, and broken into stretches at gaps and jumps.
+
+    Each mover has one stretch or more.
+    """
 
     stretches: Tracks  # the fixes that are kept. Their `owner` counts the movers from 0
     continues: Bools  # whether each stretch goes on from its mover's last kept fix
@@ -48,7 +51,7 @@ class Cleaning(Part):
         self._classifier = classifier
 
     def begin(self, rows: Ints, times: Floats, positions: Floats | float) -> None:
-        """Give blank movers a starting time, and a starting position unless that is NaN."""
+        """Set the time, and the position unless it is NaN, from which new or restarted movers' fixes are filtered."""
         self.time[rows] = times
         self.kept_time[rows] = times
         self.kept_position[rows] = positions
@@ -88,7 +91,7 @@ class Cleaning(Part):
         return CleanLines(stretches, continues, is_last, lines, joined.time, verdicts, newly_dropped)
 
     def commit(self, rows: Ints, clean: CleanLines, is_done: Bools) -> None:
-        """Record the last fix and the speed filter's new state for each of a wave's movers that `is_done`."""
+        """Record the last fix and the speed filter's new state for each mover whose batch of fixes `is_done`."""
         rows = rows[is_done]
         stops = clean.lines.offsets[1:][is_done]
         last = stops - 1

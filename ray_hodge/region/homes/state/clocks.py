@@ -1,4 +1,4 @@
-"""Tells a sender's wrong clock from a true silence.
+"""Tells whether a jump forwards in a track's times is a sender's wrong clock, or a true pause in its fixes.
 
 One fix that is dated next year would make every right fix after it late, so it must not count. But a time ahead of the
 server's clock proves nothing, as a whole feed may be ahead. What gives a wrong clock away is a leap: a step into the
@@ -44,19 +44,19 @@ _MAX_REFUSED = 2
 
 @dataclass(frozen=True)
 class _Timeline:
-    """The distinct times of some movers' fixes, sorted by mover and time, in which to look for leaps."""
+    """The distinct times of some movers' fixes, sorted by mover and time, in which to look for wrong clocks."""
 
     row: Ints
     time: Floats
 
     @property
     def last_indices(self) -> Ints:
-        """The index in the timeline of each mover's last time."""
+        """The index of each mover's latest fix, in this sorted list of fixes' times."""
         return np.flatnonzero(np.diff(self.row, append=-1))
 
     @property
     def steps(self) -> Floats:
-        """The seconds from each time back to the one before it, or 0 where a mover's timeline begins.
+        """The seconds since the same mover's previous fix, for each fix's time, or 0 where a mover's times begin.
 
         The step to a mover's very first fix is infinite, as it comes from minus infinity.
         """
@@ -66,7 +66,7 @@ class _Timeline:
 
     @property
     def paces(self) -> Floats:
-        """The seconds from each time back to the one before it, with 0 in place of the infinite step to a first fix."""
+        """The seconds from each fix back to its mover's previous one, with 0 and not infinity for a first fix."""
         return np.nan_to_num(self.steps, posinf=0)
 
     def without(self, indices: Ints) -> "_Timeline":
@@ -151,7 +151,7 @@ class Clocks(Part):
         require(self.pace >= 0, "a pace is not negative")
 
     def _make_timeline(self, movers: Ints, newest: Floats, fixes: MoverFixes) -> _Timeline:
-        """Make a timeline of each mover's two newest times so far, followed by the times of its new fixes."""
+        """List each mover's two newest times so far and its new fixes' times, to be checked for a wrong clock."""
         rows = np.concatenate([movers, movers, fixes.row])
         times = np.concatenate([newest - self.pace[movers], newest, fixes.time])
         order = np.lexsort([times, rows])
@@ -164,7 +164,10 @@ class Clocks(Part):
         return _Timeline(rows[is_distinct], times[is_distinct])
 
     def _record_leaps(self, timeline: _Timeline, newest: Floats, future: float) -> Ints:
-        """Record each mover's pace and any new long leap from a timeline, and return the movers with such a leap."""
+        """Record each mover's interval between fixes and any new long leap of its clock, to judge later fixes by.
+
+        Returns the movers with such a leap.
+        """
         last_indices = timeline.last_indices
         self.pace[timeline.row[last_indices]] = timeline.paces[last_indices]
 
@@ -176,7 +179,7 @@ class Clocks(Part):
         return np.unique(movers)
 
     def _leaps_of(self, rows: Ints, newest: Floats, has_trips: Bools, today: float) -> tuple[Floats, Floats]:
-        """Return the start and the end of each mover's leap in time, making a safe guess where none is known.
+        """Return the times from which and to which each mover's clock leapt ahead, with a safe guess if unknown.
 
         A leap that is not known is taken to end at the newest fix. A mover with trips must not make them twice, so it
         goes back only to about today, and only from far ahead.

@@ -20,7 +20,7 @@ from ray_hodge.region.homes.journal import Snapshot
 
 
 class InvariantError(AssertionError):
-    """Raised when a home's state breaks one of its own invariants, which is always a fault in the code."""
+    """Raised when the state of live movers breaks one of its own invariants, which is always a fault in the code."""
 
 
 def require(holds: Bools | bool, invariant: str) -> None:
@@ -69,7 +69,10 @@ class RaggedColumn:
         self._rooms = np.pad(self._rooms, added)
 
     def _move_to_end(self, rows: Ints, sizes: Ints) -> None:
-        """Empty some rows, and give them new room at the end of the buffer: their sizes, rounded up to powers of 2."""
+        """Make room for rows of a variable-length column that have outgrown their places in its buffer.
+
+        They are emptied, and get room at the end of the buffer: their sizes, rounded up to powers of 2.
+        """
         self.clear(rows)
         rooms = 2 ** np.ceil(np.log2(sizes)).astype(np.int64)
         offsets = offsets_of(rooms)
@@ -152,7 +155,7 @@ class Part:
                 getattr(self, name)[rows] = column.blank
 
     def snapshot(self, rows: Ints) -> Snapshot:
-        """Copy some rows of the table's stored columns, by column name."""
+        """Copy some movers' rows of the columns that are saved to disk, by column name."""
         return {name: values[rows] for name, values in self._stored_columns().items()}
 
     def restore(self, rows: Ints, snapshot: Snapshot) -> None:
@@ -162,7 +165,10 @@ class Part:
                 values[rows] = snapshot[name]
 
     def _stored_columns(self) -> dict[str, Any]:
-        """Return the table's stored columns by name. Each field of a column of records counts as a column."""
+        """Return the columns of movers' state that are saved to disk, by name.
+
+        Each field of a column of records counts as a column.
+        """
         by_name: dict[str, Any] = {}
         for name, column in self._columns.items():
             if not column.is_stored:

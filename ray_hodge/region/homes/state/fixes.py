@@ -47,7 +47,7 @@ class MoverFixes:
         return self.where(~np.isin(self.row, rows))
 
     def with_rows(self, rows: Ints) -> Self:
-        """Return the same fixes with a new row for each, as when they pass to a copy of their movers."""
+        """Return the same fixes with other row numbers for their movers, as when they pass to movers' copies."""
         return replace(self, row=rows)
 
     def distinct(self) -> Self:

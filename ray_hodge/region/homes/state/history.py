@@ -50,7 +50,7 @@ class Rewound:
 
 
 class History(Part):
-    """Keeps checkpoints of the movers and the fixes that they have summed, so that they can be rewound for a replay.
+    """Keeps movers' checkpoints and past fixes, so that their tracks can be rewound and summed again with late fixes.
 
     With a --backfill of 0, it keeps nothing.
     """
@@ -93,18 +93,18 @@ class History(Part):
         return due
 
     def add_summed(self, fixes: MoverFixes) -> None:
-        """Count fixes that have just been summed, and keep them for later replays."""
+        """Count fixes that have just been summed, and keep them in case a late fix has their track summed again."""
         np.add.at(self.summed_count, fixes.row, 1)
         self.keep(fixes)
 
     def keep(self, fixes: MoverFixes) -> None:
-        """Keep summed fixes in memory until the next segment is stored, without counting them."""
+        """Buffer processed fixes until they are written to their tracks' stored history, without counting them."""
         if len(fixes) and self._spans.backfill:
             self._recent.append(fixes)
             self.recent_count += len(fixes)
 
     def store_segment(self) -> None:
-        """Write the summed fixes that are held in memory to the journal, as its next segment."""
+        """Write the buffered past fixes to disk as one batch (a segment), from which tracks can be summed again."""
         fixes = self._recent_fixes()
         self.recent_count = 0
         if not len(fixes):
@@ -118,11 +118,11 @@ class History(Part):
         self._recent = [MoverFixes.none(self._progress.width)]
 
     def parts_of(self, rows: Ints) -> Ints:
-        """Return, for each mover, the number of the part that holds its fixes in every segment."""
+        """Return the number of the hash bucket (part) in which each mover's past fixes are stored."""
         return _parts_of(self._roster.key[rows])
 
     def checkpoint_for(self, row: int, late_times: Floats) -> Checkpoint | None:
-        """Find the latest checkpoint from which a replay takes in as many as possible of one mover's late fixes.
+        """Find the latest checkpoint to rewind a mover to, so that as many as possible of its late fixes can count.
 
         `late_times` ascend. Returns None if no usable checkpoint comes before any of them.
         """
@@ -156,7 +156,7 @@ class History(Part):
         return Rewound(copies, fixes.with_rows(copy_rows).where(follows_checkpoint & is_summed))
 
     def _read_kept_fixes(self, rows: Ints, checkpoints: list[Checkpoint]) -> MoverFixes:
-        """Read movers' kept fixes, from the segment of each one's checkpoint up to those that are still in memory."""
+        """Read the past fixes needed to sum movers' tracks again from their checkpoints, from disk and from memory."""
         first_segments = np.array([checkpoint.segment for checkpoint in checkpoints], np.int64)
         parts = self.parts_of(rows)
 
@@ -174,7 +174,7 @@ class History(Part):
         return MoverFixes.stacked(batches)
 
     def note_replay(self, rows: Ints, checkpoints: list[Checkpoint], late: MoverFixes) -> None:
-        """Keep the late fixes with which some movers have been replayed, and delete the checkpoints that lack them."""
+        """Add late fixes to movers' history once they have been summed, and delete the checkpoints that lack them."""
         self._journal.checkpoints.delete_after(checkpoints)
         self.checkpoint_taken[rows] = -np.inf  # so that each takes a new one when it next advances
         self.add_summed(late)
@@ -189,7 +189,7 @@ class History(Part):
         self._recent = [self._recent_fixes().without(rows)]
 
     def erase(self, name: str) -> None:
-        """Remove one mover's fixes from every stored segment."""
+        """Remove one mover's fixes from the stored history of past fixes, as when its track is erased."""
 
         def are_erased(names: Sequence[str]) -> list[bool]:
             return [other == name for other in names]
@@ -198,7 +198,7 @@ class History(Part):
         self._journal.segments.rewrite(parts, partial(_without_movers, are_erased))
 
     def shed(self, are_foreign: NameTest) -> None:
-        """Remove the fixes of the movers that belong to other homes from every stored segment."""
+        """Remove from the stored past fixes those of movers that now belong to other homes, after a home was split."""
         self._journal.segments.rewrite(range(SEGMENT_PARTS), partial(_without_movers, are_foreign))
 
     def check(self) -> None:
@@ -209,7 +209,7 @@ class History(Part):
         require(self.checkpoint_segment <= self._journal.segments.numbers.stop, "no checkpoint skips a segment")
 
     def _recent_fixes(self) -> MoverFixes:
-        """Return the summed fixes that are not yet in a segment, joining them into one batch."""
+        """Return the past fixes that are buffered in memory and not yet in the stored history, as one batch."""
         if len(self._recent) > 1:
             self._recent = [MoverFixes.stacked(self._recent)]
         return self._recent[0]
@@ -220,7 +220,7 @@ def _parts_of(keys: Keys) -> Ints:
 
 
 def _without_movers(are_removed: NameTest, entry: Entry) -> Entry | None:
-    """Return a part of a segment without the fixes of the movers that a test selects, or None if it has none."""
+    """Return a stored batch of past fixes without those of the movers that a test selects, or None if it has none."""
     is_track_kept = ~np.array(are_removed(entry["tracks"]), bool)
     if is_track_kept.all():
         return None

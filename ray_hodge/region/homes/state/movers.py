@@ -1,4 +1,4 @@
-"""Joins the parts of a home's state, and does what concerns a mover as a whole, such as adding or removing it."""
+"""Joins the tables of live movers' state, and does what concerns a whole mover, such as adding or removing it."""
 
 from collections.abc import Mapping
 
@@ -93,7 +93,7 @@ class Movers:
         return {name: column for part in self._parts for name, column in part.snapshot(rows).items()}
 
     def restore(self, rows: Ints, snapshot: Snapshot, now: float) -> None:
-        """Set movers to their saved state, and work out which of them wait for a replay or for a presumed stop."""
+        """Restore movers from their saved state, and note which wait to be summed again or to be presumed stopped."""
         for part in self._parts:
             part.restore(rows, snapshot)
 

@@ -43,7 +43,7 @@ class Ordering(Part):
         self.queue = self.queue.without(rows)
 
     def begin(self, rows: Ints, times: Floats) -> None:
-        """Give blank movers a starting time, so that any fix up to that time is late."""
+        """Give new or restarted movers a starting time, so that any fix up to that time counts as late."""
         self.newest[rows] = times
         self.watermark[rows] = times
 
@@ -58,7 +58,7 @@ class Ordering(Part):
         return verdicts
 
     def accept(self, fixes: MoverFixes) -> None:
-        """Queue fixes that have come in time, and advance their movers' watermarks to match."""
+        """Queue fixes that have come in time, and advance the time up to which their movers expect no more fixes."""
         rows = fixes.row
         self.queue = MoverFixes.stacked([self.queue, fixes])
         np.maximum.at(self.newest, rows, fixes.time)
@@ -66,12 +66,15 @@ class Ordering(Part):
         self.release(rows, just_before_window)
 
     def insert(self, late: MoverFixes) -> None:
-        """Queue late fixes that their movers have not been summed past, unless they are queued already."""
+        """Queue late fixes that still follow their mover's last summed fix, unless they are queued already."""
         is_queued = is_among(self.keys_of(late), self.keys_of(self.queue))
         self.queue = MoverFixes.stacked([self.queue, late.where(~is_queued)])
 
     def release(self, rows: Ints, times: Floats) -> None:
-        """Advance each mover's watermark to a given time, so that its queued fixes up to then are ready for a wave."""
+        """Stop waiting for out-of-order fixes up to a time for each mover, so that its queued ones can be summed.
+
+        That time becomes its watermark.
+        """
         self.watermark[rows] = np.maximum(self.watermark[rows], np.minimum(times, self.newest[rows]))
 
     def release_silent(self, silent_since: float) -> None:

@@ -16,7 +16,7 @@ from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Progress:
-    """The state that movers' summed fixes have produced: their last positions, their legs under way, and the sums.
+    """The state that movers' processed fixes have produced: their last positions, trips under way, and running sums.
 
     A wave advances it, and a checkpoint is a copy of one mover's row of it.
     """
@@ -32,7 +32,7 @@ class Progress:
         self.parts: list[Part] = [self.cleaning, self.rule, self.sums, self.straying]
 
     def blank_copy(self, count: int) -> "Progress":
-        """Make a separate progress with the same settings, for `count` movers that have had no fix."""
+        """Make a blank state with the same settings for `count` movers, on which to sum their tracks again."""
         copy = Progress(self.classifier, self._setup)
         for part in copy.parts:
             part.grow(count)
@@ -46,11 +46,11 @@ class Progress:
             part.restore(rows, snapshot)
 
     def open_legs(self, rows: Ints) -> OpenLegs:
-        """Return the leg that each mover has under way, if any, as far as it has been summed."""
+        """Return each mover's unfinished trip (its open leg), if any, as far as it has been summed."""
         return self.sums.open_legs(rows, self.rule.source(rows))
 
     def summed_until(self, rows: Ints) -> Floats:
-        """Return the time up to which each mover's line is summed. A trip that it has yet to end cannot end sooner."""
+        """Return the time up to which each mover's track is summed. A trip that it has yet to end cannot end sooner."""
         return self.rule.summed_until(rows, self.cleaning.kept_time[rows])
 
     def check(self) -> None:

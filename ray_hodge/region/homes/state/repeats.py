@@ -31,7 +31,7 @@ class RecentFixes:
         self._count += len(keys)
 
     def holds(self, keys: Keys) -> Bools:
-        """Say of each key whether its fix is among those that are remembered."""
+        """Say of each fix, given by its key, whether it was received lately and so is a repeat."""
         return is_among(keys, self._ring[: self._count])
 
     def oldest_first(self) -> Keys:
@@ -39,7 +39,10 @@ class RecentFixes:
         return np.roll(self._ring[: self._count], -self._count)
 
     def forget(self, mover_key: np.uint64) -> None:
-        """Forget one mover's fixes. A few other movers' may go with them, and then count as late if sent again."""
+        """Drop one mover's fixes from the memory by which repeats are noticed.
+
+        A few other movers' may go with them, and then count as late if sent again.
+        """
         keys = self.oldest_first()
 
         # Undoing the mover's part of a key leaves a time, if the key is that mover's. Other keys leave noise.

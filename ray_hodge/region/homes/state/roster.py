@@ -55,7 +55,7 @@ class Roster(Part):
         self._names += [""] * (capacity - len(self._names))
 
     def add(self, names: list[str], now: float) -> Ints:
-        """Give a free row to each of some distinct new names, and return the rows."""
+        """Give a free row in the tables of movers to each of some distinct new movers' names, and return the rows."""
         rows = np.array([self._free_rows.pop() for _ in names], np.int64)
         for row, name in zip(rows.tolist(), names, strict=True):
             self._names[row] = name
@@ -110,7 +110,7 @@ class Roster(Part):
         return list(map(self._names.__getitem__, rows.tolist()))
 
     def unknown(self, names: list[str]) -> list[str]:
-        """Select the names that belong to none of the home's movers, each once and in their order."""
+        """Select the names that belong to no known mover, each once and in their order."""
         absent = np.flatnonzero(self.rows_of(names) == ABSENT)
         return list(dict.fromkeys(names[index] for index in absent.tolist()))
 
@@ -120,7 +120,10 @@ class Roster(Part):
         return {"tracks": self.names_of(rows), "track": track, "times": fixes.time, "places": fixes.position}
 
     def fixes_in(self, entry: Entry) -> MoverFixes:
-        """Convert a stored entry back to fixes with rows. A fix whose mover the home does not have gets ABSENT."""
+        """Convert fixes from their stored form, with movers' names, to that in memory, with movers' row numbers.
+
+        A fix whose mover the home does not have gets ABSENT.
+        """
         rows = self.rows_of(entry["tracks"])
         return MoverFixes(rows[entry["track"]], entry["times"], entry["places"])
 

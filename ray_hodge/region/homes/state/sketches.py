@@ -12,7 +12,7 @@ SKETCH_POINTS = 64
 
 
 def extend_sketches(sketches: Lines, lines: Lines) -> Lines:
-    """Append each line's points to its sketch, and return the new sketches.
+    """Extend live trips' simplified lines for the map (sketches) with new points, and return the new sketches.
 
     To make room, a full sketch gives up the point that matters least, as in Visvalingam's method.
     """
@@ -25,7 +25,10 @@ def extend_sketches(sketches: Lines, lines: Lines) -> Lines:
 
 @compiled
 def _extend(sketches: Floats, sketch_offsets: Ints, sizes: Ints, points: Floats, offsets: Ints) -> None:
-    """Append lines to sketches in place, one point at a time. `sizes` says how much of each sketch is filled."""
+    """Append points to trips' simplified lines (sketches) in place, dropping the straightest point of a full one.
+
+    `sizes` says how much of each sketch is filled.
+    """
     for row in range(len(sizes)):
         sketch = sketches[sketch_offsets[row] : sketch_offsets[row + 1]]
         size = sizes[row]
@@ -41,7 +44,7 @@ def _extend(sketches: Floats, sketch_offsets: Ints, sizes: Ints, points: Floats,
 
 @compiled
 def _straightest_point(line: Floats) -> int:
-    """Find the index of the inner point at which a line bends least."""
+    """Find the index of the inner point at which a polyline bends least, which is the one to drop to simplify it."""
     straightest = 1
     least_bend = np.inf
     for middle in range(1, len(line) - 1):

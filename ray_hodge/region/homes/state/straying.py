@@ -1,4 +1,4 @@
-"""Watches each mover's leg under way for straying from the known trips, so that an alert need not wait for its end.
+"""Watches each trip under way (a leg) for straying from the known trips, so that an alert need not wait for its end.
 
 A wave asks for the running sums at sample points along each leg. A sample point is a miss if no known trip from the
 same gate passes near it with the same sums. `trips/watching/known` has that comparison.
@@ -24,7 +24,7 @@ _SAMPLES_IN_REACH = 4
 
 @dataclass(frozen=True)
 class Comparison:
-    """The result of comparing a wave's legs with the known trips: which legs stray, and where."""
+    """The result of comparing live trips under way with the known trips: which stray from them, and where."""
 
     misses: Ints  # each leg's run of misses, at its end
     straying_legs: Ints
@@ -32,7 +32,7 @@ class Comparison:
 
 
 class Straying(Part):
-    """Counts how many sample points in a row on each mover's leg have matched no known trip.
+    """Notices a mover straying from the known trips, by counting the sample points in a row that match none of them.
 
     Once that count reaches MISSES_TO_STRAY, the leg has strayed for good.
     """
@@ -48,7 +48,10 @@ class Straying(Part):
         return self.misses[rows] >= MISSES_TO_STRAY
 
     def sample_points(self, rows: Ints, split: LegSplit) -> SamplePoints:
-        """Choose the points at which to compare a wave's legs with the known trips. `rows` has each leg's mover."""
+        """Choose the points along trips under way (legs) at which to check for straying from the known trips.
+
+        `rows` has each leg's mover.
+        """
         legs = split.legs
         if not self._known:
             return SamplePoints(self._classifier.segmenter, legs, None)
@@ -60,7 +63,10 @@ class Straying(Part):
         return SamplePoints(self._classifier.segmenter, legs, spacing)
 
     def compare(self, rows: Ints, split: LegSplit, samples: SamplePoints, h: Floats) -> Comparison:
-        """Compare legs with the known trips, given the running sums at their sample points, changing no state."""
+        """Find which trips under way stray from the known trips, given the running sums at their sample points.
+
+        This changes no state.
+        """
         legs = split.legs
         misses = np.where(legs.resumed, self.misses[rows], 0)
         strays = np.empty(0, np.int64)  # the sample point at which each straying leg strays
@@ -70,11 +76,17 @@ class Straying(Part):
         return Comparison(misses, samples.leg[strays], samples.positions[strays])
 
     def commit(self, rows: Ints, continuing: Ints, comparison: Comparison) -> None:
-        """Record the run of misses of each leg that continues beyond a wave. `rows` has each leg's mover."""
+        """Record, for each unfinished trip (leg), how many sample points in a row have matched no known trip.
+
+        `rows` has each leg's mover.
+        """
         self.misses[rows[continuing]] = comparison.misses[continuing]
 
     def alert(self, name: str, split: LegSplit, leg: int, position: Floats) -> dict[str, Any]:
-        """Make the alert for a leg that strays at a position, with the nearest fix and the longest silence up to it."""
+        """Make the alert that a mover has strayed from the known trips at a position.
+
+        It has the nearest fix, and the longest silence up to that.
+        """
         segmenter = self._classifier.segmenter
         legs = split.legs
         stretches = split.stretches

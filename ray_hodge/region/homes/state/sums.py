@@ -1,4 +1,4 @@
-"""Keeps the running sums of each mover's leg under way, with its length, its longest gap and its sketch.
+"""Keeps the running sums that will classify each mover's trip under way (its leg), with its length, gaps and sketch.
 
 Sums add up when paths are joined. So a wave walks only the new part of a leg, and adds that to what is kept here. None
 of this grows with the leg's count of fixes.
@@ -23,7 +23,7 @@ from ray_hodge.walking.walk import FREE
 
 @dataclass(frozen=True)
 class LegTotals:
-    """The sums, lengths and sketches of a wave's legs from their very starts, with what earlier waves have summed."""
+    """The sums, lengths and simplified lines of live trips from their very starts, up to the latest batch of fixes."""
 
     sums: Sums  # of each leg, and then of each direct way
     lengths: Floats
@@ -32,7 +32,9 @@ class LegTotals:
 
 
 class RunningSums(Part):
-    """The sums and other figures of each mover's leg under way, as far as the trip rule has handed that leg out.
+    """The running sums that will classify each mover's trip under way (its leg), with its length and other figures.
+
+    They reach as far as the points that the trip rule has assigned to that leg.
 
     A mover with no leg has stale values.
     """
@@ -59,7 +61,7 @@ class RunningSums(Part):
         self._potential_offset = np.array(potential_offset)
 
     def open_legs(self, rows: Ints, sources: Ints) -> OpenLegs:
-        """Describe each mover's leg under way so that it can be resumed, given the gate that each has left."""
+        """Describe each mover's unfinished trip (leg) so that it can be resumed, given the gate that each has left."""
         return OpenLegs(
             source=sources,
             start=self.start[rows],
@@ -70,13 +72,13 @@ class RunningSums(Part):
         )
 
     def sums(self, rows: Ints) -> Sums:
-        """Return the sums so far along each mover's leg under way."""
+        """Return the sums so far along each mover's trip under way, from which its class will follow."""
         columns = self.tally_columns[rows]
         tally = SparseRows(columns.offsets, columns.points, self.tally_amounts[rows].points)
         return Sums(tally, self.values[rows], self.letters[rows])
 
     def totals(self, rows: Ints, legs: Legs, query: Query, answer: WalkAnswer) -> LegTotals:
-        """Add the regions' sums for a wave's legs to what was summed of those legs before, changing no state.
+        """Add the regions' sums along the newest fixes of live trips (legs) to their earlier sums, changing no state.
 
         `rows` has each leg's mover.
         """
@@ -99,7 +101,10 @@ class RunningSums(Part):
         return LegTotals(sums, lengths, sketches, last_pieces)
 
     def commit(self, rows: Ints, legs: Legs, continuing: Ints, totals: LegTotals, answer: WalkAnswer) -> None:
-        """Record the totals of each leg that continues beyond a wave. `rows` has each leg's mover."""
+        """Record the running totals of each trip (leg) that is still under way after a batch of fixes.
+
+        `rows` has each leg's mover.
+        """
         rows = rows[continuing]
         pieces = totals.last_pieces[continuing]
         sums = totals.sums.take(continuing)
@@ -116,12 +121,15 @@ class RunningSums(Part):
         self.sketch[rows] = totals.sketches.take(continuing)
 
     def snapshot(self, rows: Ints) -> Snapshot:
-        """Copy movers' sums for saving, less the potential offset, which differs between two builds of one network."""
+        """Copy movers' running sums for saving, in a form that stays valid if the same network is built again.
+
+        That is, less the potential offset, which differs between two builds.
+        """
         snapshot = super().snapshot(rows)
         return snapshot | {"values": self.values[rows] - self._offsets_in(rows)}
 
     def restore(self, rows: Ints, snapshot: Snapshot) -> None:
-        """Set movers' sums from a snapshot, and add the potential offset of the present network back in."""
+        """Restore movers' running sums from a saved copy, adding back the offset of this build of the network."""
         super().restore(rows, snapshot)
         if "values" in snapshot:
             self.values[rows] += self._offsets_in(rows)
@@ -133,7 +141,7 @@ class RunningSums(Part):
         require(np.isfinite(self.values[under_way]), "a leg under way has sums")
 
     def _offsets_in(self, rows: Ints) -> Floats:
-        """Return how much of each mover's sums is due to the potential offset.
+        """Return how much of each mover's sums is due to a constant offset that differs between builds of the network.
 
         The offset cancels between the two ends of a sum, unless one end is inside an obstacle.
         """

@@ -1,4 +1,4 @@
-"""Runs the trip rule on live fixes, and keeps each mover's state between waves: stopped, under way, or arriving.
+"""Decides where live trips begin and end (the trip rule), and keeps whether each mover stops, travels or arrives.
 
 The rule itself is in `trips/segmenting/rule`. It can read a line in any number of parts, given the state that the last
 part left. But it cannot always tell at once to which leg a point belongs. A mover that has entered a gate may stop
@@ -29,7 +29,7 @@ _TAIL_WIDTH = 5
 
 @dataclass(frozen=True)
 class LegSplit:
-    """The legs into which the trip rule splits a wave's fixes, and the state in which it leaves each mover."""
+    """The result of cutting a batch of live fixes into gate-to-gate legs, with each mover's state afterwards."""
 
     legs: Legs  # whose `track` counts the movers from 0
     is_presumed: Bools  # whether each leg ends only on the presumption that its mover has stopped
@@ -40,7 +40,7 @@ class LegSplit:
 
 
 class TripRule(Part):
-    """Holds the trip rule's state for each mover, with the tail of points whose leg is not yet known.
+    """Holds each mover's state for deciding where its trips begin and end, with its tail of points not yet assigned.
 
     A tail leaves out the last kept fix, which `Cleaning` holds. It has as many points as the state's `read_segments`. A
     mover that is arriving at a gate has a tail. In a zone, one that arrives or rests may have one.
@@ -56,11 +56,11 @@ class TripRule(Part):
         self.undecided_total = 0  # the sum of `undecided` over all movers
 
     def source(self, rows: Ints) -> Ints:
-        """Return the gate that each mover's leg has left, or NO_GATE if it has no leg under way."""
+        """Return the gate from which each mover's trip under way set out, or NO_GATE if it has none."""
         return self.state["source"][rows]
 
     def reported_source(self, rows: Ints) -> Ints:
-        """Return the gate that each mover's leg has left as users are told it: NO_GATE once a stop is presumed."""
+        """Return the gate from which each mover's trip set out, as users are told: NO_GATE once a stop is presumed."""
         return np.where(self.state["is_presumed"][rows], NO_GATE, self.source(rows))
 
     def is_presumed(self, rows: Ints) -> Bools:
@@ -85,7 +85,7 @@ class TripRule(Part):
         return self._segmenter.ends.min_stop[self.state["gate"][rows]]
 
     def summed_until(self, rows: Ints, kept_time: Floats) -> Floats:
-        """Return the time up to which each mover's line is summed, given the time of each one's last kept fix.
+        """Return the time up to which each mover's track is summed, given the time of each one's last kept fix.
 
         With no tail, that is the time of that fix. Otherwise it lies on the tail's first segment.
         """
@@ -105,7 +105,7 @@ class TripRule(Part):
         return times
 
     def split_into_legs(self, rows: Ints, clean: CleanLines, open_legs: OpenLegs, presumes_end: Bools) -> LegSplit:
-        """Run the trip rule along some movers' cleaned fixes to find their legs, changing no state.
+        """Cut some movers' cleaned fixes into legs, which run from one gate to the next, changing no state.
 
         Each stretch but a mover's last is ended by a break in its track, and so has ended for good.
         """
@@ -144,7 +144,10 @@ class TripRule(Part):
         return LegSplit(legs, is_presumed[passable], stretches, states, tails, abandoned)
 
     def commit(self, rows: Ints, split: LegSplit, is_done: Bools) -> None:
-        """Record the trip rule's new state and tail for each of a wave's movers that `is_done`."""
+        """Record whether each mover is stopped, under way or arriving, once its batch of fixes `is_done`.
+
+        Its tail, the points that belong to no leg yet, is recorded too.
+        """
         presumed_ends = np.full(len(rows), np.nan)
         presumed_ends[split.legs.track[split.is_presumed]] = split.legs.end[split.is_presumed]
         done = np.flatnonzero(is_done)
@@ -166,7 +169,7 @@ class TripRule(Part):
         self.undecided_total += int(self.undecided(rows).sum())
 
     def check(self, kept_time: Floats) -> None:
-        """Raise InvariantError unless every mover's state under the trip rule is consistent with its tail."""
+        """Raise InvariantError unless each mover's state (stopped, under way, arriving) fits its undecided points."""
         state = self.state
         is_arriving = state["gate"] != NO_GATE
         is_resting = state["resting_zone"] != NO_GATE
@@ -191,7 +194,10 @@ class TripRule(Part):
 
 
 def _prepend_tails(stretches: Tracks, continued: Ints, tails: Lines) -> Tracks:
-    """Insert movers' stored tails before their new fixes. `continued` has the stretch that each tail belongs to."""
+    """Put movers' tails, the earlier points not yet assigned to a trip, before their new fixes.
+
+    `continued` has the stretch that each tail belongs to.
+    """
     if not len(tails.points):
         return stretches
 
@@ -211,7 +217,10 @@ def _prepend_tails(stretches: Tracks, continued: Ints, tails: Lines) -> Tracks:
 
 
 def _extract_tails(stretches: Tracks, starts: Ints, sizes: Ints) -> Lines:
-    """Copy runs of points out of the stretches, with their floors, times and gaps, to be stored as movers' tails."""
+    """Copy out movers' tails, the last points not yet assigned to a trip, to be kept until more fixes come.
+
+    Each point has its floor, time and gap.
+    """
     if not sizes.any():
         return Lines(np.empty((0, _TAIL_WIDTH)), offsets_of(sizes))
 
