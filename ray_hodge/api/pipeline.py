@@ -1,4 +1,4 @@
-"""Does the work of the public functions, from a caller's inputs to a network, a result or a decomposition.
+"""Runs `build`, `classify` and the other public functions: reads the inputs, starts the regions, and does the work.
 
 All input is checked before a region starts.
 """

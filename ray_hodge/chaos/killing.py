@@ -213,7 +213,7 @@ class Killer:
         return client
 
     def _schedule_strike(self) -> None:
-        """Set a random time to kill the next region, early in the work, if a kill is needed and none is recovering."""
+        """Choose a random time for the fault test's next kill, if it still owes one and no region is recovering."""
         if self._may_strike and not self._unrecovered:
             self._strike_at = time.monotonic() + self._dice.uniform(0, self._round_seconds / 2)
 

@@ -33,7 +33,7 @@ class PendingQuery:
         self._answers = [empty]
 
     def unanswered_walks(self) -> Outbox:
-        """Make the messages that send each piece of a path that still lacks its sum to the region where it starts."""
+        """Make the messages that ask regions to add up the edge weights along each unanswered piece of a path."""
         outbox: Outbox = []
         for pieces in self.query.parts:
             unanswered = np.flatnonzero(~self.answered[pieces.numbers])

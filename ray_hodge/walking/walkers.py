@@ -173,7 +173,7 @@ def _add_events(sums: Sums, events: Floats, shard: Shard, weights: Weights, tip_
 
 
 def _detour_entries(detours: Floats, patch: Patch) -> list[_TallyEntries]:
-    """Convert paths' detours round obstacles to counts for summing: each one's length, and if its side is uncertain.
+    """Record how far each path was led round an obstacle that it cut through, and whether that side is a guess.
 
     A detour of over a third of its ring is uncertain, as the other way round is then less than twice as long.
     """
