@@ -40,6 +40,7 @@ def describe_network(solved: SolvedNetwork) -> dict[str, Any]:
         "crs": layout.domain.frame.crs,
         "gates": [gate.name for gate in layout.domain.gates],
         "obstacles": names,
+        "ladders": [ladder.name for ladder in layout.domain.ladders],
         "landmarks": [names[number] for number in layout.landmark_numbers],
     }
 

@@ -265,15 +265,19 @@ def _print_info(network: "ray_hodge.Network") -> None:
     if not about["canonical"]:
         betti += " (real-valued)"
 
+    ladders = about["ladders"]
+    obstacles = [name for name in about["obstacles"] if name not in ladders]
+    all_are_landmarks = about["landmarks"] == about["obstacles"]
+
     rows = {
         "Mesh": "{node}, {edge}, {face}, in {region}".format_map(amounts),
         "Betti": betti,
         "Solve": "{step}, {round}, {message}".format_map(amounts) + f", {about['seconds']['solve']:.2f} s",
         "CRS": about["crs"],
         "Gates": join_with_and(about["gates"], _MAX_NAMES_SHOWN) or "none; classify will find them",
-        "Obstacles": join_with_and(about["obstacles"]) or "none",
-        "Landmarks": "all"
-        if about["landmarks"] == about["obstacles"]
-        else join_with_and(about["landmarks"], _MAX_NAMES_SHOWN),
+        "Obstacles": join_with_and(obstacles) or "none",
     }
+    if ladders:
+        rows["Ladders"] = join_with_and(ladders)
+    rows["Landmarks"] = "all" if all_are_landmarks else join_with_and(about["landmarks"], _MAX_NAMES_SHOWN)
     print("\n".join(f"{name:10} {escape_controls(text)}" for name, text in rows.items()))

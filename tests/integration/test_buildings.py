@@ -128,6 +128,14 @@ def test_bad_buildings(domain, options, message):
         ray_hodge.classify(domain, **{"tracks": TRACKS} | options, **LOCAL)
 
 
+def test_build_lists_ladders_apart_from_obstacles(tmp_path):
+    (tmp_path / "hall.geojson").write_text(json.dumps(building(*LADDERS)))
+    table = invoke("build", "hall.geojson", "-o", "hall.network", "--engine", "local", cwd=tmp_path).stdout
+    rows = dict(line.split(maxsplit=1) for line in table.splitlines())
+    assert rows["Obstacles"] == "Pillar (floor 1) and Pillar (floor 2)"
+    assert rows["Ladders"] == "North and South"
+
+
 def test_a_lift_is_ridden_past_a_floor():
     ladders = feature(Point(6, 9), role="lift", name="L"), feature(Point(6, 1), role="stairs", name="S")
     ride = [(1, 5, 1), (6, 9, 1), (6, 9, 3), (19, 9, 3), (19, 5, 3)]
