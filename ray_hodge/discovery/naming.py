@@ -49,7 +49,7 @@ class Gazetteer:
         """
         if not self._names:
             return list(found)
-        matches = [self._match_gate(gate) for gate in plan.with_gates(found).gates]
+        matches = self._match_ends(plan.with_gates(found).gates)
         nearest_first = sorted((match, number) for number, match in enumerate(matches) if match)
 
         taken = {str(feature.name) for feature in (*found, *others)}
@@ -85,13 +85,26 @@ class Gazetteer:
                 f"{self._origin}: none of its places is at or near one that was found, so --names changed nothing"
             )
 
-    def _match_gate(self, gate: Gate) -> _Match | None:
-        """Find the named shape that best names a gate or a zone: one near the gate, or one within the zone."""
-        anchor = shapely.Point(gate.anchor)
-        if gate.is_zone:
-            within = self._tree.query(gate.geometry, "intersects")
-            return self._best_match(within, anchor, np.inf)
+    def _match_ends(self, ends: Sequence[Gate]) -> list[_Match | None]:
+        """Find the named shape that best names each gate or zone."""
+        matches = [None if end.is_zone else self._match_gate(end) for end in ends]
 
+        # A station that names a gate does not also name the zone round that gate.
+        points_of_gates = [match.shape for match in matches if match and not self._widths[match.shape]]
+        for number, end in enumerate(ends):
+            if end.is_zone:
+                matches[number] = self._match_zone(end, points_of_gates)
+        return matches
+
+    def _match_zone(self, zone: Gate, barred: list[int]) -> _Match | None:
+        """Find the named shape within a zone that best names it, passing over the barred shapes."""
+        within = self._tree.query(zone.geometry, "intersects")
+        allowed = within[~np.isin(within, barred)]
+        return self._best_match(allowed, shapely.Point(zone.anchor), np.inf)
+
+    def _match_gate(self, gate: Gate) -> _Match | None:
+        """Find the named shape near a gate that best names it."""
+        anchor = shapely.Point(gate.anchor)
         radius = float(shapely.minimum_bounding_radius(gate.geometry))
         near = self._tree.query(anchor, "dwithin", _GATE_REACH * radius)
         return self._best_match(near, anchor, 2 * _DISTRICT_WIDTHS * radius)
