@@ -9,9 +9,10 @@ import sqlite3
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -25,9 +26,8 @@ from ray_hodge import EngineError, InputError
 from ray_hodge.api import detached
 from ray_hodge.base.timeouts import OTHERS_SILENT_PULSES, PULSE_SECONDS
 from ray_hodge.client import caller
-from ray_hodge.engine.on_ray import frozen
+from ray_hodge.engine.on_ray import frozen, peer
 from ray_hodge.engine.on_ray.engine import RayEngine
-from ray_hodge.engine.on_ray.frozen import kill_if_frozen
 from ray_hodge.engine.on_ray.startup import ray_running
 from ray_hodge.engine.on_ray.tasks import RayTaskRunner
 from ray_hodge.engine.tasks import NotHereError, Task
@@ -157,14 +157,43 @@ class TestOnARunningRay:
         monkeypatch.setattr(frozen, "_BUSY", busy)
         with psutil.Popen([sys.executable, "-c", "while True: pass"]) as process:
             try:
-                kill_if_frozen(process.pid)
-                assert process.poll() is None
+                assert not frozen.is_idle(process.pid)
                 process.suspend()
-                kill_if_frozen(process.pid)
-                assert process.wait(10) == -signal.SIGKILL
+                assert frozen.is_idle(process.pid)
             finally:
-                if process.poll() is None:
-                    process.kill()
+                process.kill()
+
+    @pytest.mark.parametrize("is_this_host", [True, False], ids=["directly", "by a task"])
+    @pytest.mark.parametrize("answers", [True, False], ids=["answers late", "stays silent"])
+    def test_an_idle_process_is_killed_only_if_it_is_still_silent(self, ray, answers, is_this_host, monkeypatch):
+        ping = Future()
+        actor = Mock()
+        actor.ping.remote().future.return_value = ping
+        link = peer.Peer(lambda: actor, timeout_pulses=1, may_kill=True)
+        called = []
+        call_on_its_host = peer._call_on_its_host
+
+        def call_and_answer_meanwhile(function, process):
+            called.append(function)
+            call = call_on_its_host(function, process)
+            call.result(120)
+            if answers:
+                ping.set_result(process)
+            return call
+
+        with psutil.Popen(["sleep", "300"]) as idle:
+            monkeypatch.setattr(peer, "process_of", lambda _: (ray.get_runtime_context().get_node_id(), idle.pid))
+            monkeypatch.setattr(peer, "_is_this_host", lambda _: is_this_host)
+            monkeypatch.setattr(peer, "_call_on_its_host", call_and_answer_meanwhile)
+            try:
+                link.pulse(is_watched=True)  # sends the ping
+                link.pulse(is_watched=True)  # finds it unanswered
+                if answers:
+                    assert (called, idle.poll()) == ([frozen.is_idle], None)
+                else:
+                    assert idle.wait(10) == -signal.SIGKILL
+            finally:
+                frozen.kill(idle.pid)
 
     def test_an_exception_in_a_region_reaches_only_the_client_whose_job_it_was(self):
         with closing(RayEngine(1)) as engine:

@@ -1,4 +1,4 @@
-"""Tells a frozen region's process from a busy one, and kills it if it is frozen.
+"""Tells a frozen region's process from a busy one, and kills it.
 
 This must run on the region's own host. The module imports little, as a new worker may have to load it.
 """
@@ -13,9 +13,12 @@ _SAMPLES = 10
 _BUSY = 0.03  # the share of a core from which a process counts as busy. Ray's own threads use less
 
 
-def kill_if_frozen(pid: int) -> None:
-    """Kill the process of a region that has long been silent, unless it is computing or waiting for a core."""
-    with suppress(psutil.Error):
+def is_idle(pid: int) -> bool:
+    """Watch a process for a while, and say whether it neither computes nor waits for a core.
+
+    A frozen region is idle, but so is a healthy one with no work. Only its silence tells them apart.
+    """
+    try:
         process = psutil.Process(pid)
         cpu_seconds_before = _cpu_seconds(process)
         runnable_samples = 0
@@ -23,11 +26,19 @@ def kill_if_frozen(pid: int) -> None:
             if _is_runnable(process):
                 runnable_samples += 1
             time.sleep(_EXAMINATION_SECONDS / _SAMPLES)
+        cpu_seconds = _cpu_seconds(process) - cpu_seconds_before
+    except psutil.Error:  # it has ended
+        return False
 
-        is_computing = _cpu_seconds(process) - cpu_seconds_before >= _BUSY * _EXAMINATION_SECONDS
-        wants_a_core = runnable_samples >= _SAMPLES / 2
-        if not is_computing and not wants_a_core:
-            process.kill()
+    is_computing = cpu_seconds >= _BUSY * _EXAMINATION_SECONDS
+    wants_a_core = runnable_samples >= _SAMPLES / 2
+    return not is_computing and not wants_a_core
+
+
+def kill(pid: int) -> None:
+    """Kill a process, unless it has ended."""
+    with suppress(psutil.Error):
+        psutil.Process(pid).kill()
 
 
 def _cpu_seconds(process: psutil.Process) -> float:

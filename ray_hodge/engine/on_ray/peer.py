@@ -15,7 +15,7 @@ import weakref
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -24,12 +24,20 @@ from ray_hodge.base.errors import EngineError
 from ray_hodge.base.timeouts import PULSE_SECONDS
 from ray_hodge.engine.detector import Detector
 from ray_hodge.engine.on_ray.actors import Process, process_of
-from ray_hodge.engine.on_ray.frozen import kill_if_frozen
+from ray_hodge.engine.on_ray.frozen import is_idle, kill
 
 # Once a message has waited this long to be taken in, later ones are dropped. Whoever misses one asks again.
 _DELIVERY_TIMEOUT_SECONDS = 60
 
-_REMOTE_KILL_IF_FROZEN = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)(kill_if_frozen)
+_as_task = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)
+_TASKS: dict[Callable[[int], Any], Any] = {is_idle: _as_task(is_idle), kill: _as_task(kill)}
+
+
+class _Examination(NamedTuple):
+    """A look at a silent region's process on its own host, to learn whether it is idle."""
+
+    process: Process
+    is_idle: Future[bool]
 
 
 class Peer:
@@ -52,6 +60,7 @@ class Peer:
         self._ping: Future[Process] | None = None  # the latest, until a pulse has seen how it ended
         self._answered_by: Process | None = None  # the process that last answered a ping through this handle
         self._suspect: Process | None = None  # the process that Ray had for the actor when the silence began
+        self._examination: _Examination | None = None  # only one that began in the present silence
 
     @property
     def is_awaited(self) -> bool:
@@ -96,10 +105,12 @@ class Peer:
 
         if has_answered:
             self._suspect = None
+            self._examination = None
         elif self.actor and not self._suspect:
             self._suspect = process_of(self.actor)
         if self._detector.is_examination_due(has_answered):
             self._examine()
+        self._kill_if_frozen()
 
     def _read_ping(self, ping: Future[Process]) -> bool:
         """Note how a finished ping has ended, and say whether the region answered it."""
@@ -125,7 +136,7 @@ class Peer:
             self.actor = None
 
     def _examine(self) -> None:
-        """Find out why a region ignores pings, and mend it: switch to its new actor, or kill a stale or frozen one."""
+        """Act on a region's long silence: switch to its new actor, kill a stale one, or examine its process."""
         suspect = self._suspect
         self._suspect = None
         current = self._find()
@@ -139,27 +150,53 @@ class Peer:
             # nothing mends the handle. A new actor gives everyone a new one.
             ray.kill(current)
             self._switch_to(self._find())
-        elif self._may_kill:
-            _examine_on_its_host(suspect)
+        elif self._may_kill and not self._examination:
+            self._examination = _Examination(suspect, _call_on_its_host(is_idle, suspect))
+
+    def _kill_if_frozen(self) -> None:
+        """Kill the region's process if an examination has found it idle, and it has still not answered.
+
+        On a busy host, an examination may come so late that the region has caught up, and merely has no work.
+        """
+        examination = self._examination
+        if not examination or not examination.is_idle.done():
+            return
+        self._examination = None
+        if _result_or_none(examination.is_idle) and not _result_or_none(self._ping):
+            _call_on_its_host(kill, examination.process)
 
     def _switch_to(self, actor: Any) -> None:
         self.actor = actor
         self._delivery = None
         self._ping = None
         self._answered_by = None
+        self._examination = None
 
 
-def _examine_on_its_host(process: Process) -> None:
-    """Have a silent region's process killed if it is frozen: directly on this host, or else by a Ray task.
+def _result_or_none(call: Future[Any] | None) -> Any:
+    """Return the result of a call that has succeeded, or None if it has failed or is still under way."""
+    if call and call.done() and call.exception() is None:
+        return call.result()
+    return None
+
+
+def _call_on_its_host(function: Callable[[int], Any], process: Process) -> Future[Any]:
+    """Call a function with a process's id on that process's host: directly on this host, or else by a Ray task.
 
     A task is avoided where it can be, as it adds to the load.
     """
     node, pid = process
-    if node == ray.get_runtime_context().get_node_id():
-        kill_if_frozen(pid)
-    else:
-        on_that_node = NodeAffinitySchedulingStrategy(node, soft=False)
-        _REMOTE_KILL_IF_FROZEN.options(scheduling_strategy=on_that_node).remote(pid)
+    if _is_this_host(node):
+        finished: Future[Any] = Future()
+        finished.set_result(function(pid))
+        return finished
+
+    on_that_node = NodeAffinitySchedulingStrategy(node, soft=False)
+    return _TASKS[function].options(scheduling_strategy=on_that_node).remote(pid).future()
+
+
+def _is_this_host(node: str) -> bool:
+    return node == ray.get_runtime_context().get_node_id()
 
 
 class Watch:
