@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shapely import Point
+from shapely import Point, box
 from support.domains import collection, feature
 from support.notices import applied, current_alerts, notices_of
 from support.programs import wait_until
@@ -110,6 +110,24 @@ def test_a_stop_that_a_silence_suggested_is_put_right_if_the_bus_drove_on(backfi
             settled(stream, fix)
         assert ways(stream.trips(corrected=True)) == expected
         assert [each["withdrawn"] for each in corrections(stream)] == [True] * (len(expected) == 1)
+
+
+@pytest.mark.parametrize("checkpoint_fixes", [1, 256])
+def test_a_backlog_that_fills_a_gap_withdraws_the_trip_that_the_gap_ended(monkeypatch, checkpoint_fixes):
+    """In a zone, that trip ends at the last fix before the gap, which may be just where a checkpoint stands."""
+    monkeypatch.setattr(history, "CHECKPOINT_FIXES", checkpoint_fixes)
+    ends = {"gates": {"West": (WEST, 0, 40), "East": (EAST, 0, 40)}, "zones": {"Town": box(300, -200, 600, 200)}}
+    fixes = drive(WEST, 200, 400, 550, 700, 800, EAST)
+    with (
+        ray_hodge.build({"hole": Point(200, 5)}, crs="local", **ends, **LOCAL) as network,
+        network.stream(reorder=0, max_gap=25) as stream,
+    ):
+        for fix in [*fixes[:3], fixes[-1]]:
+            settled(stream, fix)
+        assert ways(stream.trips()) == ["West → Town"]
+
+        settled(stream, fixes[3:-1])
+        assert ways(stream.trips(corrected=True)) == ["West → East"]
 
 
 def test_a_backlog_counts_after_the_first_checkpoints_are_pruned(line, clock, monkeypatch):
@@ -222,7 +240,7 @@ def test_corrected_trips_and_alerts_are_the_batchs(
     options = {"reorder": 0, "keep": keep, "adopt": adopts, **cleaning}
 
     with pytest.MonkeyPatch.context() as patch, ExitStack() as running:
-        patch.setattr(history, "CHECKPOINT_FIXES", 3)
+        patch.setattr(history, "CHECKPOINT_FIXES", 1 + seed % 3)
         patch.setattr(scheduler, "_QUIET_SECONDS", 0)
         patch.setattr(home_settings, "HOUSEKEEPING_SECONDS", 0 if tidies_always else 60)
         if adopts:

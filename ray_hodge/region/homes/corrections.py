@@ -56,6 +56,7 @@ class Revision:
     since: float
     trips: list[Trip]  # all that end from `since` on, in order
     highest_number: int  # that any trip of the track has had
+    open_leg_start: float  # the start of the leg that was under way at `since`, or NaN
     presumed_end: float  # the end of a trip that had been reported by `since` on the presumption of a stop, or NaN
     drove_on: bool  # whether the mover's next fixes have disproved that presumption
 
@@ -159,10 +160,13 @@ class Corrector:
         trips = revision.trips
         ever_logged = [logged for logged in events if logged.event.kind in TRIP_KINDS]
 
-        # A trip that ends in the very millisecond at which the revision begins may belong before it.
-        revised_ends = {trip.end.timestamp() for trip in trips} | {presumed_end}
+        # A trip that ends in the very millisecond at which the revision begins may belong before it. But it cannot if
+        # a leg was under way across that moment. It is then that leg, which a gap has ended at its last fix.
         current = [old for old in ever_logged if old.event.is_current]
-        current = [old for old in current if old.end > since or old.end in revised_ends]
+        begins_mid_leg = _round_time(revision.open_leg_start) < since
+        if not begins_mid_leg:
+            revised_ends = {trip.end.timestamp() for trip in trips} | {presumed_end}
+            current = [old for old in current if old.end > since or old.end in revised_ends]
 
         # If the log has no trace of a trip that was reported, --keep has deleted it. It must not come back.
         is_presumed_trip_logged = any(old.end == presumed_end for old in ever_logged)

@@ -13,7 +13,6 @@ from ray_hodge.region.homes.settings import HomeSetup
 from ray_hodge.region.homes.state.movers import Movers
 from ray_hodge.region.homes.wave import Outcome
 from ray_hodge.trips.records import copy_with
-from ray_hodge.trips.segmenting.rule import NO_GATE
 
 
 class Reporter:
@@ -70,6 +69,7 @@ class Reporter:
                 since=float(outcome.began_at[mover]),
                 trips=outcome.trips[offsets[mover] : offsets[mover + 1]],
                 highest_number=int(numbering.trips[rows[mover]]),
+                open_leg_start=float(outcome.open_leg_start[mover]),
                 presumed_end=float(outcome.presumed_end[mover]),
                 drove_on=bool(drove_on[mover]),
             )
@@ -84,9 +84,8 @@ class Reporter:
             alerts[alert["track"]].append(alert)
 
         done = rows[outcome.is_done]
-        is_under_way = progress.rule.source(done) != NO_GATE
         names = self._movers.roster.names_of(done)
-        leg_starts = np.where(is_under_way, progress.sums.start[done], np.nan).tolist()
+        leg_starts = progress.open_leg_start(done).tolist()
         began_at = outcome.began_at[outcome.is_done].tolist()
         for name, since, leg_start in zip(names, began_at, leg_starts, strict=True):
             self._corrector.correct_strayings(name, since, alerts[name], leg_start)

@@ -49,6 +49,7 @@ class Outcome:
     abandoned: Ints  # how many of its legs can never become trips
     too_fast: Ints  # how many of its fixes --max-speed has dropped
     began_at: Floats  # the time up to which its line had been summed before the wave
+    open_leg_start: Floats  # the start of the leg that it had under way before the wave, or NaN
     presumed_end: Floats  # the end of a trip that was reported before the wave on the presumption of a stop, or NaN
     drove_on: Bools  # whether that presumption has proved false
 
@@ -105,6 +106,7 @@ class Wave:
             abandoned=np.where(is_done, self._split.abandoned, 0),
             too_fast=np.where(is_done, self._clean.dropped, 0),
             began_at=progress.summed_until(rows),
+            open_leg_start=progress.open_leg_start(rows),
             presumed_end=presumed_end,
             drove_on=self._drove_on(presumed_end) & is_done,
         )

@@ -49,6 +49,11 @@ class Progress:
         """Return each mover's unfinished trip (its open leg), if any, as far as it has been summed."""
         return self.sums.open_legs(rows, self.rule.source(rows))
 
+    def open_leg_start(self, rows: Ints) -> Floats:
+        """Return the time at which each mover's unfinished trip (its open leg) began, or NaN if it has none."""
+        is_under_way = self.rule.source(rows) != NO_GATE
+        return np.where(is_under_way, self.sums.start[rows], np.nan)
+
     def summed_until(self, rows: Ints) -> Floats:
         """Return the time up to which each mover's track is summed. A trip that it has yet to end cannot end sooner."""
         return self.rule.summed_until(rows, self.cleaning.kept_time[rows])
