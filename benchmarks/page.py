@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import textwrap
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -62,10 +63,9 @@ def _machine():
     model = match[1] if match and match[1] else platform.machine()
     cores = len(os.sched_getaffinity(0))
     memory = psutil.virtual_memory().total
-    return (
-        f"{cores} cores ({model}) and {memory / 1e9:.0f} GB, under Linux, "
-        f"with Python {platform.python_version()},\n{', '.join(f'{name} {version(name)}' for name in _PACKAGES)}."
-    )
+    packages = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    machine = f"{cores} cores ({model}) and {memory / 1e9:.0f} GB, under Linux"
+    return textwrap.fill(f"{machine}, with Python {platform.python_version()}, {packages}.", 120)
 
 
 def _draw(panels, path):
