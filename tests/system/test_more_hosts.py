@@ -131,11 +131,12 @@ def test_a_state_spreads_and_its_stream_survives_the_head_and_then_a_region(clus
         send(server, names, SOUTH[::-1], 3)
         check(server, 2)
 
-        cluster.start_head()
-        for round_ in range(2):
+        for round_ in range(3):
             victim = named("ray::Region", *cluster.workers)[round_]
             victim.kill()
-            send(server, names, (NORTH, SOUTH[::-1])[round_], 6 + 3 * round_)
+            if round_ == 0:  # so the first region dies while the head is away, and the others after its return
+                cluster.start_head()
+            send(server, names, (NORTH, SOUTH[::-1])[round_ % 2], 6 + 3 * round_)
             check(server, 3 + round_)
             wait_until(lambda: len(named("ray::Region", *cluster.workers)) == 4)
         assert not named("ray::Region", cluster.head)

@@ -124,6 +124,14 @@ def process_of(actor: Any) -> Process | None:
     return record["Address"]["NodeID"], record["Pid"]
 
 
+def was_restarted(actor: Any) -> bool:
+    """Ask Ray whether it has ever started an actor again after a death."""
+    from ray._private.state import actors
+
+    record = actors(actor._actor_id.hex())
+    return record.get("NumRestarts", 0) > 0
+
+
 def count_alive(network: str) -> int:
     """Count the running actors of the network with some identity, leaving out those that wait for a host."""
     from ray._private.state import actors

@@ -5,7 +5,7 @@ Ray restarts an actor whose process dies, but three faults are left to the sende
 | Fault | How it shows | Cure |
 |---|---|---|
 | The actor is dead for good | A call fails, and Ray has no process for it | Free its name, for a new actor |
-| The handle is stale | Pings go unanswered, and Ray has another process than the last to answer | Kill the actor |
+| The handle is stale | Pings go unanswered, and no answer has come since Ray restarted the actor | Kill the actor |
 | The process is frozen | Pings go unanswered, and Ray has one process throughout | Kill that, unless it is busy |
 """
 
@@ -23,7 +23,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.timeouts import PULSE_SECONDS
 from ray_hodge.engine.detector import Detector
-from ray_hodge.engine.on_ray.actors import Process, process_of
+from ray_hodge.engine.on_ray.actors import Process, process_of, was_restarted
 from ray_hodge.engine.on_ray.frozen import is_idle, kill
 
 # Once a message has waited this long to be taken in, later ones are dropped. Whoever misses one asks again.
@@ -145,7 +145,7 @@ class Peer:
             self._switch_to(current)
         elif not suspect or suspect != process_of(current):
             return  # no one process has been silent throughout, so a new one may only be starting
-        elif self._answered_by and suspect != self._answered_by:
+        elif suspect != self._answered_by and was_restarted(current):
             # Ray has started it again, but this handle has not heard. That happens once the head has been away, and
             # nothing mends the handle. A new actor gives everyone a new one.
             ray.kill(current)
