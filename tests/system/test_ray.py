@@ -183,6 +183,7 @@ class TestOnARunningRay:
 
         with psutil.Popen(["sleep", "300"]) as idle:
             monkeypatch.setattr(peer, "process_of", lambda _: (ray.get_runtime_context().get_node_id(), idle.pid))
+            monkeypatch.setattr(peer, "is_dead_for_good", lambda _: False)
             monkeypatch.setattr(peer, "was_restarted", lambda _: False)
             monkeypatch.setattr(peer, "_is_this_host", lambda _: is_this_host)
             monkeypatch.setattr(peer, "_call_on_its_host", call_and_answer_meanwhile)

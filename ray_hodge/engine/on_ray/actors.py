@@ -116,9 +116,7 @@ def _placement_options(nodes: list[dict[str, Any]]) -> dict[str, Any]:
 
 def process_of(actor: Any) -> Process | None:
     """Ask Ray for the node and the process id of an actor. Returns None if Ray does not take it to be running."""
-    from ray._private.state import actors
-
-    record = actors(actor._actor_id.hex())
+    record = _record_of(actor)
     if record.get("State") != "ALIVE":
         return None
     return record["Address"]["NodeID"], record["Pid"]
@@ -126,10 +124,18 @@ def process_of(actor: Any) -> Process | None:
 
 def was_restarted(actor: Any) -> bool:
     """Ask Ray whether it has ever started an actor again after a death."""
+    return _record_of(actor).get("NumRestarts", 0) > 0
+
+
+def is_dead_for_good(actor: Any) -> bool:
+    """Ask Ray whether an actor has died, and will not be started again."""
+    return _record_of(actor).get("State") == "DEAD"
+
+
+def _record_of(actor: Any) -> dict[str, Any]:
     from ray._private.state import actors
 
-    record = actors(actor._actor_id.hex())
-    return record.get("NumRestarts", 0) > 0
+    return actors(actor._actor_id.hex())
 
 
 def count_alive(network: str) -> int:

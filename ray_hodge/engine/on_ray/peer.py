@@ -4,7 +4,7 @@ Ray restarts an actor whose process dies, but three faults are left to the sende
 
 | Fault | How it shows | Cure |
 |---|---|---|
-| The actor is dead for good | A call fails, and Ray has no process for it | Free its name, for a new actor |
+| The actor is dead for good | Calls fail or hang, and Ray has no process for it | Free its name, for a new actor |
 | The handle is stale | Pings go unanswered, and no answer has come since Ray restarted the actor | Kill the actor |
 | The process is frozen | Pings go unanswered, and Ray has one process throughout | Kill that, unless it is busy |
 """
@@ -23,7 +23,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from ray_hodge.base.errors import EngineError
 from ray_hodge.base.timeouts import PULSE_SECONDS
 from ray_hodge.engine.detector import Detector
-from ray_hodge.engine.on_ray.actors import Process, process_of, was_restarted
+from ray_hodge.engine.on_ray.actors import Process, is_dead_for_good, process_of, was_restarted
 from ray_hodge.engine.on_ray.frozen import is_idle, kill
 
 # Once a message has waited this long to be taken in, later ones are dropped. Whoever misses one asks again.
@@ -143,13 +143,14 @@ class Peer:
 
         if current is None or self.actor is None or current != self.actor:
             self._switch_to(current)
+        elif is_dead_for_good(current):
+            self._give_up(current)  # this process has missed the death, and still finds the actor by its name
         elif not suspect or suspect != process_of(current):
             return  # no one process has been silent throughout, so a new one may only be starting
         elif suspect != self._answered_by and was_restarted(current):
             # Ray has started it again, but this handle has not heard. That happens once the head has been away, and
             # nothing mends the handle. A new actor gives everyone a new one.
-            ray.kill(current)
-            self._switch_to(self._find())
+            self._give_up(current)
         elif self._may_kill and not self._examination:
             self._examination = _Examination(suspect, _call_on_its_host(is_idle, suspect))
 
@@ -164,6 +165,11 @@ class Peer:
         self._examination = None
         if _result_or_none(examination.is_idle) and not _result_or_none(self._ping):
             _call_on_its_host(kill, examination.process)
+
+    def _give_up(self, actor: Any) -> None:
+        """Kill an actor for good, and leave its successor to be found later. A search now could find the old one."""
+        ray.kill(actor)
+        self._switch_to(None)
 
     def _switch_to(self, actor: Any) -> None:
         self.actor = actor
