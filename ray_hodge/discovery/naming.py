@@ -90,7 +90,8 @@ class Gazetteer:
         matches = [None if end.is_zone else self._match_gate(end) for end in ends]
 
         # A station that names a gate does not also name the zone round that gate.
-        points_of_gates = [match.shape for match in matches if match and not self._widths[match.shape]]
+        shapes_of_gates = [match.shape for match in matches if match]
+        points_of_gates = [shape for shape in shapes_of_gates if self._widths[shape] == 0]
         for number, end in enumerate(ends):
             if end.is_zone:
                 matches[number] = self._match_zone(end, points_of_gates)

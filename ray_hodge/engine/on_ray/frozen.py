@@ -1,4 +1,4 @@
-"""Tells a frozen region's process from a busy one, and kills it.
+"""Examines and kills the processes of regions that may be frozen.
 
 This must run on the region's own host. The module imports little, as a new worker may have to load it.
 """

@@ -29,6 +29,7 @@ from ray_hodge.engine.on_ray.frozen import is_idle, kill
 # Once a message has waited this long to be taken in, later ones are dropped. Whoever misses one asks again.
 _DELIVERY_TIMEOUT_SECONDS = 60
 
+# The functions that may have to run on another host, each with the Ray task that runs it there.
 _as_task = ray.remote(num_cpus=0, max_retries=0, enable_task_events=False)
 _TASKS: dict[Callable[[int], Any], Any] = {is_idle: _as_task(is_idle), kill: _as_task(kill)}
 
@@ -60,7 +61,7 @@ class Peer:
         self._ping: Future[Process] | None = None  # the latest, until a pulse has seen how it ended
         self._answered_by: Process | None = None  # the process that last answered a ping through this handle
         self._suspect: Process | None = None  # the process that Ray had for the actor when the silence began
-        self._examination: _Examination | None = None  # only one that began in the present silence
+        self._examination: _Examination | None = None  # forgotten as soon as the region answers
 
     @property
     def is_awaited(self) -> bool:
@@ -144,7 +145,8 @@ class Peer:
         if current is None or self.actor is None or current != self.actor:
             self._switch_to(current)
         elif is_dead_for_good(current):
-            self._give_up(current)  # this process has missed the death, and still finds the actor by its name
+            # This sender has missed the death, so Ray's cache still gives it the dead actor for that name.
+            self._give_up(current)
         elif not suspect or suspect != process_of(current):
             return  # no one process has been silent throughout, so a new one may only be starting
         elif suspect != self._answered_by and was_restarted(current):
@@ -163,7 +165,10 @@ class Peer:
         if not examination or not examination.is_idle.done():
             return
         self._examination = None
-        if _result_or_none(examination.is_idle) and not _result_or_none(self._ping):
+
+        was_found_idle = _result_or_none(examination.is_idle)
+        is_still_silent = _result_or_none(self._ping) is None
+        if was_found_idle and is_still_silent:
             _call_on_its_host(kill, examination.process)
 
     def _give_up(self, actor: Any) -> None:

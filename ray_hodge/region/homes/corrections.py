@@ -160,8 +160,8 @@ class Corrector:
         trips = revision.trips
         ever_logged = [logged for logged in events if logged.event.kind in TRIP_KINDS]
 
-        # A trip that ends in the very millisecond at which the revision begins may belong before it. But it cannot if
-        # a leg was under way across that moment. It is then that leg, which a gap has ended at its last fix.
+        # A trip that ends in the very millisecond at which the revision begins may belong before the revision.
+        # But if a leg was already under way then, the trip must be that leg, which a later gap ended at its last fix.
         current = [old for old in ever_logged if old.event.is_current]
         begins_mid_leg = _round_time(revision.open_leg_start) < since
         if not begins_mid_leg:
